@@ -8,14 +8,17 @@ mod support;
 use std::hint::black_box;
 
 use criterion::{Criterion, criterion_group, criterion_main};
-use regcheck::internals::checks::plan_reads;
 use regcheck::internals::codec::{Block, Field, Format, Kind, Plan, WordOrder};
-use regcheck::internals::link::{Journal, Target};
+use regcheck::internals::devices;
+use regcheck::internals::link::Target;
+use regcheck::internals::probe::{Units, plan_reads};
 use regcheck::internals::profile::{Point, Profile};
-use regcheck::internals::run::{Options, Units, block_on, plans};
+use regcheck::internals::run::{Options, block_on, plans};
+use regcheck::internals::safety::Journal;
 use regcheck::internals::wire::{Frame, Reply, Request, Span, Table, frame};
 use sunspec::Model;
-use sunspec::models::{model103::Model103, model701::Model701};
+use sunspec::models::model103::Model103;
+use sunspec::models::model701::Model701;
 use tokio_modbus::bytes::Bytes;
 
 /// A bare byte swap.
@@ -86,20 +89,20 @@ fn reads(
     .unwrap()
     .remove(0);
     let work = async {
-        let mut bench = plan.bench(Journal::in_memory());
-        bench.move_to(
-            plan.site_of(
+        let mut probe = plan.probe(Journal::in_memory());
+        probe.move_to(
+            plan.site.of_map(
                 device.map_or(&plan.site.profile, |name| profile.device_named(name).unwrap()),
             ),
             unit,
         );
-        let map = bench.survey().await.unwrap().profile;
+        let map = probe.survey().await.unwrap().profile;
         let mut reads = Vec::new();
         for points in plan_reads(&map, None, map.ids_where(wanted).into_iter().collect()) {
             let span = map.span_of(&points);
             reads.push((
                 map.decode_plan(span).unwrap(),
-                bench.link.read(unit, span).await.unwrap().answer.data().unwrap().to_vec(),
+                probe.link.read(unit, span).await.unwrap().answer.data().unwrap().to_vec(),
             ));
         }
         reads
@@ -128,9 +131,9 @@ fn beside<T>(
 }
 
 fn sunspec_model<M: Model>(criterion: &mut Criterion) {
-    let profile = Profile::load("sunspec").unwrap();
+    let profile = devices::load("sunspec").unwrap();
     let is_body = |point: &Point| {
-        point.sunspec.is_some_and(|fact| fact.model == M::ID)
+        point.in_model.is_some_and(|fact| fact.model == M::ID)
             && !["ID", "L"].contains(&point.name.as_str())
     };
     let (reads, mut words) = (reads(&profile, 1, None, is_body), vec![0; M::LEN.into()]);
@@ -143,7 +146,7 @@ fn sunspec_model<M: Model>(criterion: &mut Criterion) {
 
 /// Unit 109 of the simulator is an inverter with all 12 MPPTs and 48 strings.
 fn scada_inverter(criterion: &mut Criterion) {
-    let reads = reads(&Profile::load("bluelog-scada").unwrap(), 109, Some("inverter"), |point| {
+    let reads = reads(&devices::load("bluelog-scada").unwrap(), 109, Some("inverter"), |point| {
         point.span.address >= 41_000 && !point.write_only
     });
     let mut words = vec![0; reads.iter().map(|(_, data)| data.len() / 2).sum()];

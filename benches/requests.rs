@@ -8,11 +8,14 @@ use std::hint::black_box;
 use std::time::{Duration, Instant};
 
 use criterion::{Bencher, Criterion, criterion_group, criterion_main};
-use regcheck::internals::checks::{Bench, Player};
-use regcheck::internals::link::{Clock, Journal, Server, Target};
+use regcheck::internals::checks::lease::Player;
+use regcheck::internals::devices;
+use regcheck::internals::link::{Clock, Server, Target, accept_forever};
 use regcheck::internals::model::Operation;
-use regcheck::internals::profile::Profile;
+use regcheck::internals::probe::{Probe, make_contact};
 use regcheck::internals::run::{Options, Plan, plans};
+use regcheck::internals::safety::Journal;
+use regcheck::internals::sim::Device;
 use regcheck::internals::wire::{Span, Table};
 use tokio::net::TcpListener;
 use tokio::runtime::{Builder, Runtime};
@@ -57,13 +60,13 @@ fn time(bencher: &mut Bencher<'_>, runtime: &Runtime, mut once: impl AsyncFnMut(
 }
 
 fn plan(profile: &str, options: Options) -> Plan {
-    plans(vec![Profile::load(profile).unwrap()], &options).unwrap().remove(0)
+    plans(vec![devices::load(profile).unwrap()], &options).unwrap().remove(0)
 }
 
 /// A run records every exchange; here the record is dropped now and then, or it would fill the memory.
-fn trim(bench: &mut Bench, mark: usize) {
-    if bench.link.log().len() > mark + 1000 {
-        bench.link.forget_from(mark);
+fn trim(probe: &mut Probe, mark: usize) {
+    if probe.link.log().len() > mark + 1000 {
+        probe.link.forget_from(mark);
     }
 }
 
@@ -117,28 +120,33 @@ fn round_trip(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("round-trip");
     group.bench_function("regcheck", |bencher| {
         let runtime = runtime(false);
-        let mut bench = runtime.block_on(async {
+        let mut probe = runtime.block_on(async {
             let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
             let target: Target = listener.local_addr().unwrap().to_string().parse().unwrap();
             let plan = plan(
                 "modbus",
                 Options { target, delay: Some(Duration::ZERO), ..Options::default() },
             );
-            tokio::spawn(
-                Server::new(plan.simulation(), Clock::start(1.0), false).accept_forever(listener),
-            );
-            plan.bench(Journal::in_memory())
+            tokio::spawn(accept_forever(
+                Server::new(
+                    Device::new(plan.simulation(), devices::simulations),
+                    Clock::start(1.0),
+                    false,
+                ),
+                listener,
+            ));
+            plan.probe(Journal::in_memory())
         });
         time(bencher, &runtime, async || {
             assert!(
                 black_box(
-                    bench.link.read(1, Span::new(Table::Holding, 0, REGISTERS)).await.unwrap()
+                    probe.link.read(1, Span::new(Table::Holding, 0, REGISTERS)).await.unwrap()
                 )
                 .answer
                 .data()
                 .is_some()
             );
-            trim(&mut bench, 0);
+            trim(&mut probe, 0);
         });
     });
     group.bench_function("tokio-modbus", |bencher| time_peer(bencher, false));
@@ -149,26 +157,26 @@ fn checked_operation(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("checked-operation");
     group.bench_function("regcheck", |bencher| {
         let runtime = runtime(true);
-        let (mut bench, mut player) = runtime.block_on(async {
-            let mut bench =
+        let (mut probe, mut player) = runtime.block_on(async {
+            let mut probe =
                 plan("bluelog-rpc", Options { delay: Some(Duration::ZERO), ..Options::default() })
-                    .bench(Journal::in_memory());
-            bench.make_contact().await.unwrap();
-            let mut player = Player::start(&mut bench).await.unwrap();
+                    .probe(Journal::in_memory());
+            make_contact(&mut probe).await.unwrap();
+            let mut player = Player::start(&mut probe).await.unwrap();
             player
-                .play(&mut bench, &[Operation::Setpoint { value: player.live.levels[0] }])
+                .play(&mut probe, &[Operation::Setpoint { value: player.live.levels[0] }])
                 .await
                 .unwrap();
-            (bench, player)
+            (probe, player)
         });
-        let mark = bench.link.log().len();
+        let mark = probe.link.log().len();
         time(bencher, &runtime, async || {
             assert!(
-                player.play(&mut bench, black_box(&[Operation::Read])).await.unwrap().is_none()
+                player.play(&mut probe, black_box(&[Operation::Read])).await.unwrap().is_none()
             );
             assert!(player.decisive.pop().is_some());
             player.played.pop();
-            trim(&mut bench, mark);
+            trim(&mut probe, mark);
         });
     });
     group.bench_function("tokio-modbus", |bencher| time_peer(bencher, true));

@@ -1,24 +1,29 @@
 //! The one place that reads users' files, and the one that writes ours.
 
-use std::fs::{self, File};
-use std::io::{self, Read, Write};
+use std::fs::File;
+use std::io::{Read, Write};
 use std::path::Path;
+use std::{fmt, fs, io};
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+
+use crate::error::{Error, Mistake};
 
 const MAX_INPUT_MIB: u64 = 16;
 
 /// The version of every file format that this release writes, and the newest that it reads.
 pub const FORMAT: u32 = 1;
 
-pub fn read(path: &Path) -> Result<Vec<u8>, String> {
-    let (shown, limit, mut bytes) = (path.display(), MAX_INPUT_MIB << 20, Vec::new());
+pub fn read(path: &Path) -> Result<Vec<u8>, Error> {
+    let shown = path.display();
+    let limit = MAX_INPUT_MIB << 20;
+    let mut bytes = Vec::new();
     File::open(path)
         .and_then(|file| file.take(limit + 1).read_to_end(&mut bytes))
-        .map_err(|error| format!("cannot read {shown}: {error}"))?;
+        .map_err(|error| Error::cannot(format!("read {shown}"), error))?;
     if bytes.len() as u64 > limit {
-        Err(format!("{shown} is larger than {MAX_INPUT_MIB} MiB"))
+        Err(Error::usage(format!("{shown} is larger than {MAX_INPUT_MIB} MiB")))
     } else {
         Ok(bytes)
     }
@@ -39,45 +44,66 @@ pub fn decode(bytes: &[u8]) -> Result<(String, &'static str), usize> {
         .map_or(Ok((text.to_string(), encoding.name())), |index| Err(index + 1))
 }
 
-pub fn read_text(path: &Path) -> Result<String, String> {
-    let undecodable =
-        |line| format!("{}, line {line}: not UTF-8 text; save the file as UTF-8", path.display());
+pub fn read_text(path: &Path) -> Result<String, Error> {
+    let undecodable = |line| {
+        Error::usage(format!(
+            "{}, line {line}: not UTF-8 text; save the file as UTF-8",
+            path.display()
+        ))
+    };
     decode(&read(path)?).map(|(text, _)| text).map_err(undecodable)
 }
 
-pub fn require_known_format(format: u32) -> Result<(), String> {
+pub fn require_known_format(format: u32) -> Result<(), Mistake> {
     match format {
         1..=FORMAT => Ok(()),
         0 => Err("format 0 does not exist".into()),
         _ => Err(format!(
             "it has format {format} and this regcheck reads up to {FORMAT}; upgrade regcheck"
-        )),
+        )
+        .into()),
     }
 }
 
-/// Reads one of our JSON files. `what` names the kind in errors.
-pub fn read_json<T: DeserializeOwned>(path: &Path, what: &str) -> Result<T, String> {
+/// Reads one of our JSON files. `kind` names the kind in errors.
+pub fn read_json<T: DeserializeOwned>(path: &Path, kind: &'static str) -> Result<T, Error> {
     #[derive(serde::Deserialize)]
     struct Versioned {
         format: u32,
     }
     let text = read_text(path)?;
-    let invalid = |error| format!("{} is not a valid {what}: {error}", path.display());
+    let invalid = |error: serde_json::Error| Error::invalid(path, kind, error.to_string());
     let Versioned { format } = serde_json::from_str(&text).map_err(invalid)?;
-    require_known_format(format).map_err(|why| format!("{}: {why}", path.display()))?;
+    require_known_format(format)
+        .map_err(|why| Error::usage(format!("{}: {why}", path.display())))?;
     serde_json::from_str(&text).map_err(invalid)
 }
 
 /// Reads one of our TOML files, once its `format` is known to be one that this release has.
-pub fn parse_toml<T: DeserializeOwned>(text: &str) -> Result<T, String> {
+pub fn parse_toml<T: DeserializeOwned>(text: &str) -> Result<T, Mistake> {
+    parse_toml_without(text, |_| false)
+}
+
+/// Leaves out the top-level keys that someone else reads.
+pub fn parse_toml_without<T: DeserializeOwned>(
+    text: &str,
+    mut is_left_out: impl FnMut(&str) -> bool,
+) -> Result<T, Mistake> {
     #[derive(serde::Deserialize)]
     struct Versioned {
         #[serde(default = "first_format")]
         format: u32,
     }
-    let syntax = |error: toml::de::Error| error.to_string().trim_end().to_owned();
+    let syntax = |mut error: toml::de::Error| {
+        error.set_input(Some(text));
+        Mistake::from(error.to_string().trim_end())
+    };
     require_known_format(toml::from_str::<Versioned>(text).map_err(syntax)?.format)?;
-    toml::from_str(text).map_err(syntax)
+    let mut file = toml::de::DeTable::parse(text).map_err(syntax)?;
+    let kept =
+        std::mem::take(file.get_mut()).into_iter().filter(|(key, _)| !is_left_out(key.get_ref()));
+    *file.get_mut() = kept.collect();
+    T::deserialize(toml::de::Deserializer::from(file)).map_err(syntax)
 }
 
 /// What a file that gives no format has.
@@ -86,7 +112,7 @@ pub fn first_format() -> u32 {
 }
 
 /// `what` is wrong at these bytes of the text.
-pub fn at_line(text: &str, bytes: std::ops::Range<usize>, what: &str) -> String {
+pub fn at_line(text: &str, bytes: std::ops::Range<usize>, what: impl fmt::Display) -> Mistake {
     let line = text.bytes().take(bytes.start).filter(|&byte| byte == b'\n').count() + 1;
     let source: String = text
         .lines()
@@ -97,21 +123,21 @@ pub fn at_line(text: &str, bytes: std::ops::Range<usize>, what: &str) -> String 
         .filter(|c| !c.is_control())
         .take(160)
         .collect();
-    format!("line {line}: {what}\n{line:>4} | {source}")
+    format!("line {line}: {what}\n{line:>4} | {source}").into()
 }
 
 /// For what cannot be made again: a crash leaves the old file or the new one.
-pub fn write_json(path: &Path, value: &impl Serialize) -> Result<(), String> {
-    let text = serde_json::to_string_pretty(value).map_err(|error| error.to_string())? + "\n";
+pub fn write_json(path: &Path, value: &impl Serialize) -> Result<(), Error> {
+    let text = serde_json::to_string_pretty(value).map_err(Error::bug)? + "\n";
     replace(path, text.as_bytes(), true)
 }
 
 /// Atomically, so that no reader sees half of it.
-pub fn write(path: &Path, contents: impl AsRef<[u8]>) -> Result<(), String> {
+pub fn write(path: &Path, contents: impl AsRef<[u8]>) -> Result<(), Error> {
     replace(path, contents.as_ref(), false)
 }
 
-fn replace(path: &Path, contents: &[u8], durably: bool) -> Result<(), String> {
+fn replace(path: &Path, contents: &[u8], durably: bool) -> Result<(), Error> {
     let write = || -> io::Result<()> {
         let folder =
             path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
@@ -129,5 +155,5 @@ fn replace(path: &Path, contents: &[u8], durably: bool) -> Result<(), String> {
         }
         Ok(())
     };
-    write().map_err(|error| format!("cannot write {}: {error}", path.display()))
+    write().map_err(|error| Error::cannot(format!("write {}", path.display()), error))
 }

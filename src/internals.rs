@@ -4,6 +4,9 @@ macro_rules! expose {
     ($($module:ident),*) => { $(pub mod $module { pub use crate::$module::*; })* };
 }
 
-expose!(checks, codec, link, model, profile, report, run, sim, wire);
+expose!(
+    checks, codec, devices, error, import, link, model, probe, profile, report, run, safety, sim,
+    wire
+);
 
 pub use crate::cli::load_fleet;

@@ -6,15 +6,20 @@
 mod checks;
 mod cli;
 mod codec;
+mod devices;
+mod error;
 mod files;
+mod import;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals;
 mod link;
 mod model;
+mod probe;
 mod profile;
 mod report;
 mod run;
+mod safety;
 mod sim;
 #[warn(missing_docs)]
 mod suite;

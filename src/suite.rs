@@ -4,8 +4,9 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 
 use crate::cli::{output, single_job};
-use crate::report::{self, Report};
+use crate::report::Report;
 use crate::run::{Interrupt, block_on};
+use crate::{error, report};
 
 /// One profile against one endpoint. It takes the options of `regcheck run`, and writes the same files.
 ///
@@ -68,12 +69,15 @@ impl Suite {
     /// process, so that they end the run with the device restored.
     pub fn run(&self) -> Result<Outcome, Error> {
         let joined = std::thread::scope(|scope| scope.spawn(|| self.run_here()).join());
-        joined.unwrap_or_else(|panic| std::panic::resume_unwind(panic)).map_err(Error)
+        joined
+            .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+            .map_err(|error| Error(error.to_string()))
     }
 
-    fn run_here(&self) -> Result<Outcome, String> {
+    fn run_here(&self) -> Result<Outcome, error::Error> {
         let (job, out) = single_job(&self.arguments, "")?;
-        let (folder, plan) = (output::prepare(out)?, &job.plan);
+        let folder = output::prepare(out)?;
+        let plan = &job.plan;
         let done = block_on(&plan.options.target, async {
             let interrupt = if plan.is_embedded() || plan.writes().is_empty() {
                 Interrupt::never()
@@ -85,7 +89,7 @@ impl Suite {
         let text = anstream::adapter::strip_str(&report::describe_run(plan, &done.report, &folder))
             .to_string();
         match done.unsaved {
-            Some(why) => Err(format!("{why}\n{text}")),
+            Some(why) => Err(error::Error::usage(format!("{why}\n{text}"))),
             None => Ok(Outcome { report: done.report, text, folder }),
         }
     }

@@ -11,7 +11,7 @@ pub fn bytes(hex: &str) -> Vec<u8> {
 }
 
 pub fn rpc_profile() -> Profile {
-    Profile::load("bluelog-rpc").unwrap()
+    crate::devices::load("bluelog-rpc").unwrap()
 }
 
 /// A seeded property, which fails by panicking.

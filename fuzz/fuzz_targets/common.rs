@@ -1,12 +1,13 @@
 //! Runs a plan on the embedded simulator.
 #![allow(dead_code, reason = "no target uses all of it")]
 
-use regcheck::internals::link::{Journal, Target};
-use regcheck::internals::profile::Profile;
+use regcheck::internals::devices;
+use regcheck::internals::link::Target;
 use regcheck::internals::run::{Interrupt, Options, Plan, Run, block_on, execute, plans};
+use regcheck::internals::safety::Journal;
 
 pub fn plan(profile: &str, options: &Options) -> Plan {
-    plans(vec![Profile::load(profile).unwrap()], options).unwrap().remove(0)
+    plans(vec![devices::load(profile).unwrap()], options).unwrap().remove(0)
 }
 
 pub fn run(plan: &Plan) -> Run {

@@ -6,27 +6,28 @@ mod common;
 use std::fs;
 use std::sync::LazyLock;
 
-use regcheck::internals::link::Journal;
-use regcheck::internals::load_fleet;
+use regcheck::internals::devices::sunspec::models::{Instance, Models, lay_out};
+use regcheck::internals::error::Error;
+use regcheck::internals::import::{Import, import};
 use regcheck::internals::profile::Profile;
-use regcheck::internals::profile::import::{Import, import};
-use regcheck::internals::profile::sunspec::{Instance, Models, lay_out};
 use regcheck::internals::report::{Diff, Fleet, Report};
 use regcheck::internals::run::{Counterexample, Options, load_waivers, plans};
+use regcheck::internals::safety::Journal;
 use regcheck::internals::sim::Image;
+use regcheck::internals::{devices, load_fleet};
 use tempfile::TempDir;
 
 static FOLDER: LazyLock<TempDir> = LazyLock::new(|| TempDir::new().unwrap());
 
 /// Its points do not overlap, and a run on its simulator gives every check a verdict.
-fn use_profile(profile: Profile) -> Result<(), String> {
+fn use_profile(profile: Profile) -> Result<(), Error> {
     assert!(
         profile
             .maps()
             .iter()
             .all(|map| map.points.is_sorted_by(|a, b| a.span < b.span && !a.span.overlaps(b.span)))
     );
-    if profile.parts.is_empty() && profile.sunspec.is_none() && profile.points.len() < 40 {
+    if profile.parts.is_empty() && profile.self_described.is_none() && profile.points.len() < 40 {
         let plan = plans(
             vec![profile],
             &Options { cases: Some(1), skip: vec!["modbus.*".into()], ..Options::default() },
@@ -38,7 +39,7 @@ fn use_profile(profile: Profile) -> Result<(), String> {
 }
 
 /// The first byte picks the kind of file.
-fn take(kind: u8, contents: &[u8]) -> Result<(), String> {
+fn take(kind: u8, contents: &[u8]) -> Result<(), Error> {
     let folder = FOLDER.path().join(kind.to_string());
     let path = folder.join(match kind {
         b'j' => Journal::FILE_NAME,
@@ -47,11 +48,11 @@ fn take(kind: u8, contents: &[u8]) -> Result<(), String> {
     });
     fs::create_dir_all(&folder).and_then(|()| fs::write(&path, contents)).unwrap();
     match kind {
-        b'p' => use_profile(Profile::load(path.to_str().unwrap())?)?,
+        b'p' => use_profile(devices::load(path.to_str().unwrap())?)?,
         b'l' => {
             fs::write(&path, import(&path, &Import::default())?.toml).unwrap();
             use_profile(
-                Profile::load(path.to_str().unwrap()).expect("an import is a valid profile"),
+                devices::load(path.to_str().unwrap()).expect("an import is a valid profile"),
             )?;
         }
         b'i' => {
@@ -91,7 +92,7 @@ fn take(kind: u8, contents: &[u8]) -> Result<(), String> {
         ),
         b'c' => {
             let plan = Counterexample::load(&path)?
-                .plan(Profile::load("bluelog-rpc")?, Options::default())?;
+                .plan(devices::load("bluelog-rpc")?, Options::default())?;
             if plan.options.soak.is_none() {
                 assert!(
                     common::run(&plan).records.iter().all(|record| !record.verdict.is_broken()
@@ -115,6 +116,6 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     if let Some((&kind, contents)) = input.split_first()
         && let Err(message) = take(kind, contents)
     {
-        assert!(!message.is_empty());
+        assert!(!message.to_string().is_empty());
     }
 });

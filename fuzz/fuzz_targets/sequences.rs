@@ -5,8 +5,8 @@ mod common;
 
 use arbitrary::Arbitrary;
 use regcheck::internals::model::Operation;
-use regcheck::internals::profile::{Form, Profile};
-use regcheck::internals::sim;
+use regcheck::internals::profile::Form;
+use regcheck::internals::{devices, sim};
 
 #[derive(Arbitrary, Debug)]
 enum Step {
@@ -20,7 +20,9 @@ enum Step {
 libfuzzer_sys::fuzz_target!(|input: ([u8; 32], Vec<Step>)| {
     let mut options = common::only(&["rpc.sequences"]);
     for (setting, pick) in
-        sim::settings(&Profile::load("bluelog-rpc").unwrap()).into_iter().zip(input.0)
+        sim::settings(&devices::load("bluelog-rpc").unwrap(), devices::simulations)
+            .into_iter()
+            .zip(input.0)
     {
         if let Form::Choice(choices) = setting.form {
             options.settings.push((setting.key, choices[usize::from(pick) % choices.len()].into()));

@@ -1,10 +1,12 @@
 //! Two interfaces of one logger show the same plant.
 
-use super::{Bench, Check, Finding, Judged, Outcome, Stop};
-use crate::codec::Value;
+use super::check::Check;
+use super::outcome::{Judged, Outcome};
+use crate::codec::{Value, same};
 use crate::link::Call;
-use crate::model::same;
-use crate::profile::{Agreement, Edition, PointId, Presence, Profile};
+use crate::model::Finding;
+use crate::probe::{Probe, Stop, governing_level, hold_level, subject, working_setpoint};
+use crate::profile::{Agreement, Edition, Place, PointId, Presence, Profile};
 
 const LEAST_ROUNDS: u32 = 4;
 /// How far two samples of one measurement may lie apart, beyond the movement that we saw.
@@ -13,7 +15,8 @@ const MEASURING_SLACK: f64 = 0.05;
 /// Those that are run on the unit that has `map`.
 pub fn checks(whole: &Profile, map: &Profile) -> Vec<Check> {
     let check = |rule: &Agreement| {
-        let ((_, here), (other, there)) = (&rule.here, &rule.there);
+        let here = &rule.here.point;
+        let Place { map: other, point: there } = &rule.there;
         let requirement = format!(
             "{} on unit {} equals {} on unit {}.",
             map[*here].label(),
@@ -21,16 +24,17 @@ pub fn checks(whole: &Profile, map: &Profile) -> Vec<Check> {
             other[*there].label(),
             other.unit
         );
-        let (owned, writes) = (rule.clone(), writer(map, *here));
+        let owned = rule.clone();
+        let writes = writer(map, *here);
         let check = Check::must(
             whole.check_id(&rule.check),
             requirement,
             &rule.source,
-            async move |bench| agrees(bench, &owned).await,
+            async move |probe| agrees(probe, &owned).await,
         );
         check.at_level(rule.level).maybe_writing(map, writes.as_slice())
     };
-    whole.agreements.iter().filter(|rule| rule.here.0.name == map.name).map(check).collect()
+    whole.agreements.iter().filter(|rule| rule.here.map.name == map.name).map(check).collect()
 }
 
 /// The setpoint that moves the point.
@@ -41,38 +45,39 @@ fn writer(map: &Profile, id: PointId) -> Option<PointId> {
     }
 }
 
-async fn agrees(bench: &mut Bench, rule: &Agreement) -> Judged {
-    let (profile, here, (other, there)) = (bench.profile.clone(), rule.here.1, &rule.there);
-    if !bench.roster.iter().any(|(_, map)| map.name == other.name) {
+async fn agrees(probe: &mut Probe, rule: &Agreement) -> Judged {
+    let profile = probe.profile.clone();
+    let here = rule.here.point;
+    let Place { map: other, point: there } = &rule.there;
+    if !probe.roster.iter().any(|(_, map)| map.name == other.name) {
         return Err(Stop::skip(format!("the logger does not offer {}", other.reference)));
     }
-    bench.require_version(profile[here].from, &profile[here].label())?;
-    let edition = Edition { version: bench.version_of(other), ..Edition::default() };
+    probe.require_version(profile[here].from, &profile[here].label())?;
+    let edition = Edition { version: probe.version_of(other), ..Edition::default() };
     if edition.presence(&other[*there]) == Presence::Unspecified {
         return Err(Stop::skip(format!("{} is newer than this logger", other[*there].label())));
     }
     let is_required = edition.presence(&other[*there]) == Presence::Required;
     if let Some(lease) = profile.lease.as_ref().filter(|_| profile.is_unspecified_when_idle(here)) {
         let mut is_configured = true;
-        let write = match bench.working_setpoint().await {
+        let write = match working_setpoint(probe).await {
             Ok(live) if live.setpoint.percent_of.is_none() => {
                 is_configured =
-                    live.effect_follows || bench.site.settings.is("setpoint", "relative");
-                Some(bench.hold_level(&live, live.levels[0]).await?)
+                    live.effect_follows || probe.site.settings.is("setpoint", "relative");
+                Some(hold_level(probe, &live, live.levels[0]).await?)
             }
             Ok(_) => {
                 return Err(Stop::skip(
                     "no document says how an absolute setpoint shows as a percentage",
                 ));
             }
-            Err(Stop::Skip(reason)) => bench
-                .governing_level(lease.setpoints[0])
+            Err(Stop::Skip(reason)) => governing_level(probe, lease.setpoints[0])
                 .await?
                 .ok_or(Stop::Skip(reason))
                 .map(|_| None)?,
             Err(stop) => return Err(stop),
         };
-        return match compare(bench, rule, is_required).await? {
+        return match compare(probe, rule, is_required).await? {
             // A setpoint that is not the configured one may be displayed all the same.
             Some(_) if !is_configured => Err(Stop::inconclusive(
                 "they differ, but nothing shows that the relative setpoint is the configured one; if it is, use --set setpoint=relative",
@@ -80,17 +85,17 @@ async fn agrees(bench: &mut Bench, rule: &Agreement) -> Judged {
             finding => Ok(Outcome::of(finding.map(|finding| finding.shown_by(write)))),
         };
     }
-    let as_found = compare(bench, rule, is_required).await?;
+    let as_found = compare(probe, rule, is_required).await?;
     let Some(id) = writer(&profile, here).filter(|_| as_found.is_none()) else {
         return Ok(Outcome::of(as_found));
     };
     let moved = async {
-        let subject = bench.subject(id).await?;
-        bench.establish(&subject, subject.gentle[0]).await
+        let subject = subject(probe, id).await?;
+        probe.establish(&subject, subject.test_values[0]).await
     };
     match moved.await {
         Ok(write) => Ok(Outcome::of(
-            compare(bench, rule, is_required)
+            compare(probe, rule, is_required)
                 .await?
                 .map(|finding| finding.shown_by([write.exchange])),
         )),
@@ -101,20 +106,23 @@ async fn agrees(bench: &mut Bench, rule: &Agreement) -> Judged {
 
 /// Each read of the other unit is bracketed by two of this one; it is at fault only if it never agrees.
 async fn compare(
-    bench: &mut Bench,
+    probe: &mut Probe,
     rule: &Agreement,
     is_required: bool,
 ) -> Result<Option<Finding>, Stop> {
-    let (here, point) = (rule.here.1, &rule.there.0[rule.there.1]);
-    let deadline = bench.link.clock.now() + bench.tolerance;
+    let here = rule.here.point;
+    let point = &rule.there.map[rule.there.point];
+    let deadline = probe.link.clock.now() + probe.tolerance;
     let mut seen = Vec::new();
     for round in 1.. {
-        let before = bench.snapshot(&[here]).await?;
+        let before = probe.snapshot(&[here]).await?;
         let Call { answer, exchange, at } =
-            bench.read_elsewhere(&rule.there.0, rule.there.0.unit, point.span).await?;
-        let after = bench.snapshot(&[here]).await?;
+            probe.read_elsewhere(&rule.there.map, rule.there.map.unit, point.span).await?;
+        let after = probe.snapshot(&[here]).await?;
         for snapshot in [&before, &after] {
-            seen.push(snapshot.specified_number(here).ok_or_else(|| snapshot.lacks(here))?);
+            seen.push(
+                snapshot.specified_number(here).ok_or_else(|| Stop::lacking(snapshot, here))?,
+            );
         }
         let (low, high) = seen
             .iter()
@@ -139,7 +147,7 @@ async fn compare(
                 return Err(Stop::skip(format!(
                     "{} on unit {} gives no value",
                     point.label(),
-                    rule.there.0.unit
+                    rule.there.map.unit
                 )));
             }
         }
@@ -147,18 +155,18 @@ async fn compare(
             let expected = format!(
                 "{}, as in {} on unit {}",
                 after.show(here),
-                bench.profile[here].span.address,
-                bench.unit
+                probe.profile[here].span.address,
+                probe.unit
             );
             let finding =
                 Finding::new(expected, point.show_bytes(answer.data().unwrap_or_default()))
                     .at(point)
-                    .on_unit(rule.there.0.unit);
+                    .on_unit(rule.there.map.unit);
             return Ok(Some(finding.shown_by(
                 [before.exchange(here), Some(exchange), after.exchange(here)].into_iter().flatten(),
             )));
         }
-        bench.pause_between_polls().await;
+        probe.pause_between_polls().await;
     }
     Ok(None)
 }

@@ -5,9 +5,12 @@ use std::time::Duration;
 
 use clap::Args;
 
+use crate::devices;
+use crate::error::{Error, Mistake};
 use crate::link::{Clock, Target};
+use crate::probe::Units;
 use crate::profile::{Profile, Range, Tier, Version, parse_duration};
-use crate::run::{Options, Units};
+use crate::run::Options;
 
 /// How to reach the device.
 #[derive(Args)]
@@ -42,7 +45,7 @@ pub struct Facts {
     /// Seed this fault in the simulator; `list faults` shows the names
     #[arg(long, value_name = "NAME")]
     fault: Option<String>,
-    /// A folder of more SunSpec model definitions, in the official JSON form
+    /// A folder of more model definitions, in the official JSON form
     #[arg(long, value_name = "DIR")]
     models: Option<PathBuf>,
 }
@@ -90,8 +93,8 @@ impl Limits {
 }
 
 /// The one that is named, or all that are built in.
-pub fn profiles(named: Option<&str>) -> Result<Vec<Profile>, String> {
-    named.map_or_else(Profile::built_in, |name| Ok(vec![Profile::load(name)?]))
+pub fn profiles(named: Option<&str>) -> Result<Vec<Profile>, Error> {
+    named.map_or_else(devices::built_in, |name| Ok(vec![devices::load(name)?]))
 }
 
 /// Short enough to type, and exact in every JSON reader.
@@ -99,23 +102,23 @@ pub fn fresh_seed() -> u64 {
     fastrand::u32(..).into()
 }
 
-pub fn time_scale(text: &str) -> Result<f64, String> {
-    text.parse().map_err(|_| format!("`{text}` is not a number")).and_then(Clock::require_scale)
+pub fn time_scale(text: &str) -> Result<f64, Mistake> {
+    Clock::require_scale(text.parse().map_err(|_| format!("`{text}` is not a number"))?)
 }
 
-fn timeout(text: &str) -> Result<Duration, String> {
+fn timeout(text: &str) -> Result<Duration, Mistake> {
     match parse_duration(text)? {
         Duration::ZERO => Err("no reply can come within 0s".into()),
         timeout => Ok(timeout),
     }
 }
 
-fn assignment(text: &str) -> Result<(String, String), String> {
+fn assignment(text: &str) -> Result<(String, String), Mistake> {
     let (key, value) = text.split_once('=').ok_or("it has no `=`")?;
     Ok((key.trim().into(), value.trim().into()))
 }
 
-fn bound(text: &str) -> Result<(String, Range), String> {
+fn bound(text: &str) -> Result<(String, Range), Mistake> {
     let (point, range) = assignment(text)?;
     Ok((point, range.parse()?))
 }

@@ -5,12 +5,12 @@ use serde_json::json;
 
 use super::Ended;
 use super::arguments::{Facts, Reach};
-use crate::profile::{Profile, Tiers};
+use crate::devices;
+use crate::devices::Recognised;
+use crate::probe::Units;
+use crate::profile::Tiers;
 use crate::report::{BAD, Progress, STRONG, complain, quoted, say, table};
-use crate::run::{Detected, Found, Options, Status, Units, block_on, detect, plans};
-
-/// It includes every interface that can be recognised.
-const WHOLE_LOGGER: &str = "bluelog";
+use crate::run::{Detected, Event, Options, Status, block_on, detect, plans};
 
 #[derive(Args)]
 pub struct Arguments {
@@ -26,98 +26,65 @@ pub struct Arguments {
 pub fn command(Arguments { reach, facts, json }: Arguments) -> Ended {
     let options =
         facts.apply(reach.apply(Options { allow: Some(Tiers::default()), ..Options::default() }));
-    let plan = plans(vec![Profile::load(WHOLE_LOGGER)?], &options)?.remove(0);
+    // A profile of several interfaces knows the most settings, and keeps the longest gap.
+    let widest = devices::built_in()?.into_iter().max_by_key(|profile| profile.interfaces().len());
+    let plan = plans(Vec::from_iter(widest), &options)?.remove(0);
     let mut progress = Progress::start();
-    let detected = block_on(&options.target, detect(&plan, &mut |event| progress.show(event)))?;
+    let detected = block_on(
+        &options.target,
+        detect(&plan, &mut |unit, units| progress.show(Event::Scanning { unit, units })),
+    )?;
     drop(progress);
-    if let Some(why) = &detected.silence {
-        complain(format!("{BAD}error:{BAD:#} {}: {why}", options.target));
-        return Ok(Status::NoVerdict);
-    }
-    let interfaces: Vec<&[Found]> =
-        detected.found.chunk_by(|a, b| a.interface.name == b.interface.name).collect();
-    let mut rows: Vec<(&str, Units, String)> = interfaces
-        .iter()
-        .map(|found| (&*found[0].interface.name, units(found), contents(found)))
-        .collect();
-    rows.extend(
-        detected
-            .plain_unit
-            .map(|unit| ("modbus", Units(vec![unit]), "no known register map".into())),
-    );
-    for same in detected.sunspec.chunk_by(|a, b| a.1 == b.1) {
-        rows.push((
-            same[0].1,
-            Units(same.iter().map(|(unit, _)| *unit).collect()),
-            "a SunSpec map".into(),
-        ));
-    }
-    let command = run_command(
-        &options,
-        &detected,
-        if interfaces.len() > 1 {
-            WHOLE_LOGGER
-        } else {
-            rows.first().map_or("modbus", |row| row.0)
-        },
-    );
+    let Detected { mut recognised, firmware } = match detected {
+        Ok(detected) => detected,
+        Err(why) => {
+            complain(format!("{BAD}error:{BAD:#} {}: {why}", options.target));
+            return Ok(Status::NoVerdict);
+        }
+    };
+    let command = run_command(&options, &recognised);
+    recognised.dedup_by(|next, row| {
+        let is_same = next.profile == row.profile;
+        row.units.extend(next.units.iter().filter(|_| is_same));
+        is_same
+    });
     if json {
-        let profiles: Vec<_> = rows
+        let profiles: Vec<_> = recognised
             .iter()
-            .map(|(profile, units, _)| json!({"profile": profile, "units": units.0}))
+            .map(|row| json!({"profile": row.profile, "units": row.units}))
             .collect();
         let target = options.target.to_string();
         say(format!(
             "{:#}",
-            json!({"target": target, "firmware": detected.firmware, "profiles": profiles, "command": command})
+            json!({"target": target, "firmware": firmware, "profiles": profiles, "command": command})
         ));
     } else {
-        let rows = rows
+        let rows = recognised
             .into_iter()
-            .map(|(profile, units, about)| [profile.into(), units.to_string(), about]);
+            .map(|row| [row.profile, Units(row.units).to_string(), row.about]);
         say(table([["PROFILE", "UNITS", "ABOUT"].map(String::from)].into_iter().chain(rows)));
         let firmware =
-            detected.firmware.map(|firmware| format!("\nFirmware {firmware}.")).unwrap_or_default();
+            firmware.map(|firmware| format!("\nFirmware {firmware}.")).unwrap_or_default();
         say(format!("{firmware}\nTo check it, read-only:\n  {STRONG}{command}{STRONG:#}"));
     }
     Ok(Status::Fine)
 }
 
-fn units(found: &[Found]) -> Units {
-    let mut units: Vec<u8> = found.iter().map(|found| found.unit).collect();
-    units.sort_unstable();
-    units.dedup();
-    Units(units)
-}
-
-fn contents(found: &[Found]) -> String {
-    let mut counts = std::collections::BTreeMap::new();
-    for device in found
-        .iter()
-        .filter_map(|found| found.map.device.as_ref())
-        .filter(|device| device.unit.is_none())
-    {
-        *counts.entry(&device.name).or_insert(0) += 1;
-    }
-    let counts = counts
-        .iter()
-        .map(|(name, count)| format!("{count} {name}"))
-        .reduce(|text, next| text + ", " + &next);
-    counts.unwrap_or(found[0].interface.title.clone())
-}
-
-fn run_command(options: &Options, detected: &Detected, profile: &str) -> String {
+fn run_command(options: &Options, recognised: &[Recognised]) -> String {
+    let profile = recognised.first().map_or("modbus", |first| &first.run_as);
+    let covered = || recognised.iter().filter(|row| row.run_as == profile);
     let mut command = format!(
         "regcheck run --profile {profile} --target {}",
         quoted(&options.target.to_string())
     );
-    let of_profile =
-        detected.sunspec.iter().filter(|(_, name)| *name == profile).map(|(unit, _)| *unit);
-    let units: Vec<u8> = of_profile.chain(detected.plain_unit).collect();
+    let units: Vec<u8> =
+        covered().filter(|row| row.needs_units).flat_map(|row| row.units.clone()).collect();
     command.extend((!units.is_empty()).then(|| format!(" --unit {}", Units(units))));
-    let has_devices = detected.found.iter().any(|found| found.map.device.is_some());
-    let ports = options.settings.iter().filter(|(key, _)| key == "tracker-port" && has_devices);
-    command.extend(ports.map(|(key, port)| format!(" --set {key}={port}")));
+    let needed = options
+        .settings
+        .iter()
+        .filter(|(key, _)| covered().any(|row| row.keys.contains(&key.as_str())));
+    command.extend(needed.map(|(key, value)| format!(" --set {key}={value}")));
     command.extend(
         (options.time_scale != 1.0).then(|| format!(" --time-scale {}", options.time_scale)),
     );

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::Ended;
+use crate::error::Error;
 use crate::files;
 use crate::report::{Diff, Report, diff_page, harmless, say, style_of_status};
 use crate::run::Status;
@@ -30,12 +31,13 @@ pub struct Arguments {
 }
 
 pub fn command(Arguments { old, new, json, strict, html, out }: Arguments) -> Ended {
-    let (old, new) = (Report::load(&old)?, Report::load(&new)?);
+    let old = Report::load(&old)?;
+    let new = Report::load(&new)?;
     if old.profile != new.profile {
-        return Err(harmless(&format!(
+        return Err(Error::usage(harmless(&format!(
             "the reports are of different profiles, {} and {}",
             old.profile, new.profile
-        )));
+        ))));
     }
     let diff = Diff::between(&old, &new);
     let status = match diff.fails(strict) {

@@ -8,7 +8,9 @@ use super::Ended;
 use super::arguments::{Facts, Limits, Reach, fresh_seed};
 use super::job::Job;
 use super::run::Delivery;
-use crate::profile::{Profile, Tier, parse_duration};
+use crate::devices;
+use crate::error::Error;
+use crate::profile::{Tier, parse_duration};
 use crate::run::{Options, plans};
 
 #[derive(Args)]
@@ -46,10 +48,12 @@ pub fn command(
         ..Options::default()
     };
     let plan =
-        plans(vec![Profile::load(&profile)?], &limits.apply(facts.apply(reach.apply(options))))?
+        plans(vec![devices::load(&profile)?], &limits.apply(facts.apply(reach.apply(options))))?
             .remove(0);
     if !plan.allowed.contains(Tier::Malformed) {
-        return Err("fuzzing sends frames that break the protocol, and may hang or restart the device; it needs --allow malformed".into());
+        return Err(Error::usage(
+            "fuzzing sends frames that break the protocol, and may hang or restart the device; it needs --allow malformed",
+        ));
     }
     delivery.carry_out(&[Job::new(plan, None, "")?], false)
 }

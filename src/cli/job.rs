@@ -2,7 +2,9 @@
 
 use std::path::Path;
 
-use crate::report::{self, Report};
+use crate::error::Error;
+use crate::report;
+use crate::report::Report;
 use crate::run::{Event, Interrupt, Plan, execute};
 
 pub struct Job {
@@ -13,23 +15,23 @@ pub struct Job {
 pub struct Done {
     pub report: Report,
     /// Why some of its files are not there.
-    pub unsaved: Option<String>,
+    pub unsaved: Option<Error>,
 }
 
 impl Job {
     /// The baseline is read now, since the run may write over it. `subfolder` is the plan's own in it.
-    pub fn new(plan: Plan, baseline: Option<&Path>, subfolder: &str) -> Result<Self, String> {
+    pub fn new(plan: Plan, baseline: Option<&Path>, subfolder: &str) -> Result<Self, Error> {
         let load = |path: &Path| {
             let report = Report::load(
                 &Some(path.join(subfolder)).filter(|own| own.is_dir()).unwrap_or(path.into()),
             )?;
             match report.profile == plan.site.profile.name {
                 true => Ok(report),
-                false => Err(format!(
+                false => Err(Error::usage(format!(
                     "the baseline is of profile {}, not {}",
                     report::harmless(&report.profile),
                     plan.site.profile.name
-                )),
+                ))),
             }
         };
         Ok(Self { baseline: baseline.map(load).transpose()?, plan })
@@ -40,7 +42,7 @@ impl Job {
         folder: &Path,
         interrupt: &Interrupt,
         observer: &mut dyn FnMut(Event<'_>),
-    ) -> Result<Done, String> {
+    ) -> Result<Done, Error> {
         let run = execute(&self.plan, self.plan.journal(folder)?, interrupt, observer).await;
         let mut report = Report::new(&self.plan, &run, folder);
         self.baseline.iter().for_each(|baseline| report.compare_with(baseline, &run));

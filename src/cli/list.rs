@@ -7,12 +7,13 @@ use serde_json::{Value, json};
 
 use super::Ended;
 use super::arguments::profiles;
-use crate::checks::{Check, catalogue};
-use crate::profile::sunspec::{Instance, lay_out};
+use crate::checks::Check;
+use crate::error::Error;
 use crate::profile::{Point, Profile, Setting, Settings};
 use crate::report::{DIM, STRONG, say, table};
-use crate::run::Status;
-use crate::sim::{self, SeededFault};
+use crate::run::{Status, catalogue};
+use crate::sim::SeededFault;
+use crate::{devices, sim};
 
 #[derive(Args)]
 pub struct Arguments {
@@ -39,8 +40,10 @@ pub fn command(Arguments { what, profile, json }: Arguments) -> Ended {
         What::Profiles => list_profiles(&profiles, json),
         What::Checks => list_checks(&profiles, json)?,
         What::Faults => list_faults(&profiles, json),
-        What::Points if profile.is_none() => return Err("`list points` needs a --profile".into()),
-        What::Points => list_points(&with_published_models(profiles[0].clone()), json),
+        What::Points if profile.is_none() => {
+            return Err(Error::usage("`list points` needs a --profile"));
+        }
+        What::Points => list_points(&devices::with_possible_points(&profiles[0]), json),
     }
     Ok(Status::Fine)
 }
@@ -63,7 +66,7 @@ fn list_profiles(profiles: &[Profile], json: bool) {
         return say_json(profiles.iter().map(|profile| {
             json!({
                 "name": profile.name, "title": profile.title, "source": profile.source, "unit": profile.unit,
-                "settings": keys(profile.settings()), "sim_settings": keys(sim::settings(profile)),
+                "settings": keys(devices::settings(profile)), "sim_settings": keys(sim::settings(profile, devices::simulations)),
             })
         }));
     }
@@ -72,8 +75,12 @@ fn list_profiles(profiles: &[Profile], json: bool) {
             "{STRONG}{}{STRONG:#}  {}, unit {}",
             profile.name, profile.title, profile.unit
         ));
-        let of_simulator = if profiles.len() == 1 { sim::settings(profile) } else { Vec::new() };
-        for setting in profile.settings().into_iter().chain(of_simulator) {
+        let of_simulator = if profiles.len() == 1 {
+            sim::settings(profile, devices::simulations)
+        } else {
+            Vec::new()
+        };
+        for setting in devices::settings(profile).into_iter().chain(of_simulator) {
             say(format!("  --set {}\n      {DIM}{}{DIM:#}", setting.usage(), setting.about));
         }
     }
@@ -82,7 +89,7 @@ fn list_profiles(profiles: &[Profile], json: bool) {
     }
 }
 
-fn list_checks(profiles: &[Profile], json: bool) -> Result<(), String> {
+fn list_checks(profiles: &[Profile], json: bool) -> Result<(), Error> {
     let mut checks: Vec<Check> = Vec::new();
     for profile in profiles {
         checks.extend(catalogue(profile, &Settings::default())?);
@@ -104,7 +111,7 @@ fn list_checks(profiles: &[Profile], json: bool) -> Result<(), String> {
 
 fn list_faults(profiles: &[Profile], json: bool) {
     let mut seen = BTreeSet::new();
-    let faults = profiles.iter().flat_map(sim::faults);
+    let faults = profiles.iter().flat_map(|profile| sim::faults(profile, devices::simulations));
     let faults = faults.filter(|fault| seen.insert((fault.name.clone(), fault.caught_by.clone())));
     if json {
         say_json(faults.map(|SeededFault { name, about, caught_by, .. }| {
@@ -114,25 +121,6 @@ fn list_faults(profiles: &[Profile], json: bool) {
         let row = |fault: SeededFault| [fault.name, fault.caught_by.join(", "), fault.about];
         say_table(["FAULT", "CAUGHT BY", "WHAT THE DEVICE DOES"], faults.map(row));
     }
-}
-
-/// Without a device there are no addresses, so each model starts at 0 and has each group once.
-fn with_published_models(mut profile: Profile) -> Profile {
-    for (&id, model) in profile
-        .sunspec
-        .iter()
-        .filter(|sunspec| sunspec.documented.is_none())
-        .flat_map(|sunspec| &sunspec.models.0)
-    {
-        let counts = model.counters().into_iter().map(|(name, _)| (name.to_owned(), 1)).collect();
-        let length = model.length(&counts, 1).min(u16::MAX.into()) as u16;
-        profile.points.extend(lay_out(
-            Some(model),
-            &Instance { id, address: 0, length, room: length, counts },
-            0,
-        ));
-    }
-    profile
 }
 
 /// Points that several kinds of device share are listed once.
@@ -169,7 +157,7 @@ fn list_points(profile: &Profile, json: bool) {
             point.from.map(|gate| gate.to_string()).unwrap_or_default(),
             device
                 .map(Into::into)
-                .or(point.sunspec.map(|fact| format!("model {}", fact.model)))
+                .or(point.in_model.map(|fact| format!("model {}", fact.model)))
                 .unwrap_or(format!("unit {}", map.unit)),
         ]
     };
@@ -182,7 +170,7 @@ fn list_points(profile: &Profile, json: bool) {
 pub fn point_json(map: &Profile, point: &Point) -> Value {
     json!({
         "name": point.name, "table": point.span.table, "address": point.span.address,
-        "words": point.span.quantity, "type": point.type_name(), "model": point.sunspec.map(|fact| fact.model), "access": access(point),
+        "words": point.span.quantity, "type": point.type_name(), "model": point.in_model.map(|fact| fact.model), "access": access(point),
         "measure": point.unit, "scale": point.format.exponent, "from": point.from, "tier": point.tier,
         "profile": map.reference, "device": map.device.as_ref().map(|device| &device.name),
     })

@@ -19,15 +19,15 @@ mod selftest;
 mod sim;
 mod waivers;
 
-#[cfg(feature = "internals")]
-pub use fleet::file::load as load_fleet;
-pub use run::single_job;
-
 use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
+#[cfg(feature = "internals")]
+pub use fleet::file::load as load_fleet;
+pub use run::single_job;
 
+use crate::error::Error;
 use crate::report::{BAD, complain};
 use crate::run::Status;
 
@@ -74,8 +74,7 @@ enum Command {
     Completions { shell: clap_complete::Shell },
 }
 
-/// An `Err` is the user's to mend.
-type Ended = Result<Status, String>;
+type Ended = Result<Status, Error>;
 
 /// Runs the `regcheck` command. The first argument is the program's name.
 pub fn main(arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> ExitCode {

@@ -5,12 +5,15 @@ use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 use std::{fs, io};
 
+use crate::error::Error;
+
 const PARENT: &str = "regcheck-out";
 
 /// Made and tried before the device is touched, so that no run ends with nowhere to report.
-pub fn prepare(named: Option<PathBuf>) -> Result<PathBuf, String> {
-    let cannot =
-        |folder: &Path, error| format!("cannot write to {}: {error} (--out)", folder.display());
+pub fn prepare(named: Option<PathBuf>) -> Result<PathBuf, Error> {
+    let cannot = |folder: &Path, error| {
+        Error::cannot(format!("write to {} (--out)", folder.display()), error)
+    };
     match named {
         Some(folder) => {
             try_writing(&folder).map_err(|error| cannot(&folder, error)).map(|()| folder)

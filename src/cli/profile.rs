@@ -6,12 +6,13 @@ use clap::{Args, Subcommand};
 use encoding_rs::Encoding;
 
 use super::Ended;
-use crate::checks::catalogue;
 use crate::codec::WordOrder;
-use crate::profile::import::{Decimal, Import, import};
-use crate::profile::{Profile, Settings, Tier};
+use crate::devices;
+use crate::error::Mistake;
+use crate::import::{Decimal, Import, import};
+use crate::profile::{Settings, Tier};
 use crate::report::{GOOD, complain, say};
-use crate::run::Status;
+use crate::run::{Status, catalogue};
 use crate::wire::Table;
 
 #[derive(Subcommand)]
@@ -64,11 +65,11 @@ pub struct Arguments {
     skip_bad_rows: bool,
 }
 
-fn encoding(name: &str) -> Result<&'static Encoding, String> {
+fn encoding(name: &str) -> Result<&'static Encoding, Mistake> {
     Encoding::for_label_no_replacement(name.as_bytes()).ok_or("no encoding has that name".into())
 }
 
-fn write_tier(text: &str) -> Result<Tier, String> {
+fn write_tier(text: &str) -> Result<Tier, Mistake> {
     [Tier::Write, Tier::Actuate]
         .into_iter()
         .find(|tier| tier.name() == text)
@@ -78,11 +79,9 @@ fn write_tier(text: &str) -> Result<Tier, String> {
 pub fn command(action: Action) -> Ended {
     match action {
         Action::Check { file } => {
-            let profile = Profile::load(&file)?;
-            let (points, checks) = (
-                profile.maps().iter().map(|map| map.points.len()).sum::<usize>(),
-                catalogue(&profile, &Settings::default())?,
-            );
+            let profile = devices::load(&file)?;
+            let points = profile.maps().iter().map(|map| map.points.len()).sum::<usize>();
+            let checks = catalogue(&profile, &Settings::default())?;
             let own =
                 checks.iter().filter(|check| check.id.starts_with(&profile.check_id(""))).count();
             say(format!(

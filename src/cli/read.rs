@@ -1,5 +1,6 @@
 //! `regcheck read`.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use clap::Args;
@@ -8,9 +9,11 @@ use serde_json::json;
 use super::Ended;
 use super::arguments::{Facts, Reach};
 use super::list::{point_json, say_json};
-use crate::checks::{Snapshot, joined_counter, string_current_names};
 use crate::codec::{Kind, Value};
-use crate::profile::{Point, PointId, Profile, Tiers};
+use crate::devices;
+use crate::error::Error;
+use crate::model::Snapshot;
+use crate::profile::{Point, PointId, Tiers};
 use crate::report::{BAD, Progress, complain, say, table};
 use crate::run::{Options, Status, Survey, block_on, plans, survey};
 use crate::wire::{Bytes, Table};
@@ -35,23 +38,26 @@ pub struct Arguments {
 pub fn command(Arguments { profile, reach, facts, json, save }: Arguments) -> Ended {
     let options =
         facts.apply(reach.apply(Options { allow: Some(Tiers::default()), ..Options::default() }));
-    let plan = plans(vec![Profile::load(&profile)?], &options)?.remove(0);
+    let plan = plans(vec![devices::load(&profile)?], &options)?.remove(0);
     let profile = &plan.site.profile;
     if !profile.is_mapped() {
-        return Err(format!(
+        return Err(Error::usage(format!(
             "profile {} has no points to read; name the device's own",
             profile.name
-        ));
+        )));
     }
     let mut progress = Progress::start();
     let Survey { snapshots, missing, image } =
         block_on(&options.target, survey(&plan, &mut |event| progress.show(event)))?;
     drop(progress);
     let readings = snapshots.iter().flat_map(|(found, snapshot)| {
-        let names = string_current_names(&snapshot.profile, snapshot);
+        let mappers = devices::mappers(&snapshot.profile);
+        let names: BTreeMap<_, _> =
+            mappers.iter().flat_map(|mapper| mapper.names(snapshot)).collect();
         snapshot.profile.ids().filter(|&id| snapshot.answer(id).is_some()).map(move |id| {
             let name = names.get(&id).unwrap_or(&snapshot.profile[id].name).clone();
-            Reading { unit: found.unit, snapshot, id, name }
+            let joined = mappers.iter().find_map(|mapper| mapper.joined_count(snapshot, id));
+            Reading { unit: found.unit, snapshot, id, name, joined }
         })
     });
     if json {
@@ -74,15 +80,16 @@ struct Reading<'a> {
     snapshot: &'a Snapshot,
     id: PointId,
     name: String,
+    /// The whole count, where this is only its low word.
+    joined: Option<u32>,
 }
 
 impl Reading<'_> {
     fn row(self) -> [String; 4] {
         let point = &self.snapshot.profile[self.id];
         let model =
-            point.sunspec.filter(|fact| fact.model != 0).map(|fact| format!("{}.", fact.model));
-        let joined = joined_counter(self.snapshot, self.id)
-            .map(|count| format!(" ({count} with its high word)"));
+            point.in_model.filter(|fact| fact.model != 0).map(|fact| format!("{}.", fact.model));
+        let joined = self.joined.map(|count| format!(" ({count} with its high word)"));
         let table = if point.span.table == Table::Holding {
             String::new()
         } else {
@@ -97,11 +104,9 @@ impl Reading<'_> {
     }
 
     fn json(&self) -> serde_json::Value {
-        let (point, raw, text) = (
-            &self.snapshot.profile[self.id],
-            self.snapshot.bytes(self.id),
-            self.snapshot.show(self.id),
-        );
+        let point = &self.snapshot.profile[self.id];
+        let raw = self.snapshot.bytes(self.id);
+        let text = self.snapshot.show(self.id);
         let (state, value) =
             match raw.map(|_| (self.snapshot.value(self.id), self.snapshot.is_blank(self.id))) {
                 Some((Some(Value::Missing), _) | (_, true)) => ("missing", json!(null)),
@@ -126,7 +131,7 @@ impl Reading<'_> {
             ("raw", json!(raw.map(Bytes::from))),
         ];
         fields.into_iter().for_each(|(key, field)| entry[key] = field);
-        if let Some(count) = joined_counter(self.snapshot, self.id) {
+        if let Some(count) = self.joined {
             entry["joined"] = json!(count);
         }
         entry

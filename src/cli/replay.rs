@@ -7,7 +7,8 @@ use clap::Args;
 use super::Ended;
 use super::arguments::{Facts, Limits, Reach};
 use super::run::Delivery;
-use crate::profile::Profile;
+use crate::devices;
+use crate::error::Error;
 use crate::run::{Counterexample, Options};
 
 #[derive(Args)]
@@ -32,12 +33,12 @@ pub fn command(arguments: Arguments) -> Ended {
     let saved = Counterexample::load(&file)?;
     // A pass on the simulator must not be taken for a pass on the device that failed.
     if reach.target.is_none() && saved.target != "sim" {
-        return Err(format!(
+        return Err(Error::usage(format!(
             "say where to replay it with --target; it was found on {}",
             saved.target
-        ));
+        )));
     }
     let options = limits.apply(facts.apply(reach.apply(Options::default())));
-    let profile = Profile::load(profile.as_ref().unwrap_or(&saved.profile))?;
+    let profile = devices::load(profile.as_ref().unwrap_or(&saved.profile))?;
     delivery.carry_out(&[super::job::Job::new(saved.plan(profile, options)?, None, "")?], false)
 }

@@ -6,10 +6,12 @@ use clap::Args;
 
 use super::Ended;
 use super::arguments::Reach;
-use crate::link::{Clock, Journal};
+use crate::error::Error;
+use crate::link::Clock;
 use crate::profile::Tier;
 use crate::report::{describe_restorations, say};
-use crate::run::{Interrupt, Options, State, Status, block_on, restore_journal};
+use crate::run::{Interrupt, Options, Status, block_on, restore_journal};
+use crate::safety::{Journal, State};
 
 #[derive(Args)]
 #[command(mut_arg("target", |target| target.help("The device, if its address has changed [default: the journal's]")))]
@@ -30,11 +32,11 @@ pub fn command(Arguments { mut folder, reach, allow }: Arguments) -> Ended {
     }
     if !folder.join(Journal::FILE_NAME).exists() {
         if !folder.join("report.json").exists() {
-            return Err(format!(
+            return Err(Error::usage(format!(
                 "{} holds no {}; give the output folder of one run",
                 folder.display(),
                 Journal::FILE_NAME
-            ));
+            )));
         }
         say("Nothing to restore: that run wrote to no device.");
         return Ok(Status::Fine);
@@ -44,7 +46,8 @@ pub fn command(Arguments { mut folder, reach, allow }: Arguments) -> Ended {
         say("Nothing to restore: every change has been put back.");
         return Ok(Status::Fine);
     }
-    let invalid = |why| format!("the journal in {} is not valid: {why}", folder.display());
+    let invalid =
+        |why| Error::usage(format!("the journal in {} is not valid: {why}", folder.display()));
     let options = reach.apply(Options {
         target: journal.contents.target.parse().map_err(invalid)?,
         time_scale: Clock::require_scale(journal.contents.time_scale).map_err(invalid)?,

@@ -8,9 +8,11 @@ use clap::{Args, Parser};
 use super::arguments::{Facts, Limits, Reach, fresh_seed, profiles};
 use super::job::Job;
 use super::{Ended, output};
+use crate::error::Error;
 use crate::link::Target;
 use crate::profile::parse_duration;
-use crate::report::{self, BAD, Progress, Report, complain, say};
+use crate::report;
+use crate::report::{BAD, Progress, Report, complain, say};
 use crate::run::{Interrupt, Options, Plan, Status, block_on, plans};
 
 #[derive(Args)]
@@ -73,7 +75,7 @@ pub fn command(arguments: Arguments) -> Ended {
 }
 
 /// Takes options as the command line would. Also returns `--out`.
-pub fn single_job(arguments: &[String], name: &str) -> Result<(Job, Option<PathBuf>), String> {
+pub fn single_job(arguments: &[String], name: &str) -> Result<(Job, Option<PathBuf>), Error> {
     #[derive(Parser)]
     #[command(no_binary_name = true, disable_help_flag = true)]
     struct Alone {
@@ -93,15 +95,16 @@ pub fn single_job(arguments: &[String], name: &str) -> Result<(Job, Option<PathB
             .trim_end()
             .to_owned()
     };
-    let Alone { arguments } = Alone::try_parse_from(arguments).map_err(without_usage)?;
-    arguments.profile.as_ref().ok_or("no `profile` is given")?;
+    let Alone { arguments } =
+        Alone::try_parse_from(arguments).map_err(|error| Error::usage(without_usage(error)))?;
+    arguments.profile.as_ref().ok_or(Error::usage("no `profile` is given"))?;
     let (mut jobs, delivery) = arguments.jobs(name)?;
     Ok((jobs.remove(0), delivery.out))
 }
 
 impl Arguments {
     /// Never empty. `name` is the subfolder of a baseline's folder to look in, if not the profile's.
-    fn jobs(self, name: &str) -> Result<(Vec<Job>, Delivery), String> {
+    fn jobs(self, name: &str) -> Result<(Vec<Job>, Delivery), Error> {
         let Self {
             profile,
             reach,
@@ -132,10 +135,10 @@ impl Arguments {
         };
         let options = limits.apply(facts.apply(reach.apply(options)));
         if profile.is_none() && options.target != Target::Sim {
-            return Err(format!(
+            return Err(Error::usage(format!(
                 "{} needs a --profile; see `regcheck list profiles`",
                 options.target
-            ));
+            )));
         }
         let job = |plan: Plan| {
             let subfolder =
@@ -197,7 +200,7 @@ async fn run_one(job: &Job, folder: &Path, interrupt: &Interrupt) -> Ended {
 }
 
 /// A file that could not be written does not hide that a device was left changed.
-pub fn unless_unsaved(status: Status, unsaved: Option<String>) -> Ended {
+pub fn unless_unsaved(status: Status, unsaved: Option<Error>) -> Ended {
     unsaved.iter().for_each(|why| complain(format!("{BAD}error:{BAD:#} {why}")));
     Ok(if unsaved.is_some() { status.max(Status::Usage) } else { status })
 }

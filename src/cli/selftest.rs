@@ -38,7 +38,7 @@ fn regressions(plan: &Plan, runs: [&Run; 2]) -> Vec<String> {
 }
 
 fn describe(selftest: &Selftest, seed: u64) -> String {
-    let Selftest { profile, control, trials, unproven } = selftest;
+    let Selftest { profile, control, trials, unproven, .. } = selftest;
     let mut lines =
         vec![format!("{STRONG}{profile}{STRONG:#}, seed {seed}"), table(trials.iter().map(row))];
     lines.extend(
@@ -59,7 +59,8 @@ fn describe(selftest: &Selftest, seed: u64) -> String {
 }
 
 fn row(trial: &Trial) -> [String; 2] {
-    let (meant, missed) = (&trial.fault.caught_by, trial.missed_by());
+    let meant = &trial.fault.caught_by;
+    let missed = trial.missed_by();
     let mut text = match missed.is_empty() {
         true => format!("{GOOD}caught{GOOD:#} by {}", meant.join(", ")),
         false => format!("{BAD}SURVIVED{BAD:#} {}", missed.join(", ")),

@@ -9,11 +9,12 @@ use tokio::net::TcpListener;
 
 use super::Ended;
 use super::arguments::{Facts, time_scale};
-use crate::link::{Clock, MODBUS_PORT, Server, TRACKER_PORT, Target};
-use crate::profile::Profile;
+use crate::devices;
+use crate::error::{Error, Mistake};
+use crate::link::{Clock, Server, Target, accept_forever, serve_port};
 use crate::report::say;
 use crate::run::{Interrupt, Options, Status, block_on, plans};
-use crate::sim::{Image, Port, Setup};
+use crate::sim::{Device, Image, Port, Setup};
 
 const DEFAULT_PORT: u16 = 5020;
 
@@ -39,7 +40,7 @@ pub struct Arguments {
     seed: u64,
 }
 
-fn address(text: &str) -> Result<Target, String> {
+fn address(text: &str) -> Result<Target, Mistake> {
     Some(Target::parse_with(text, DEFAULT_PORT)?)
         .filter(|target| target.endpoint().is_some())
         .ok_or("that cannot be listened on".into())
@@ -47,7 +48,7 @@ fn address(text: &str) -> Result<Target, String> {
 
 pub fn command(Arguments { profile, listen, image, facts, time_scale, seed }: Arguments) -> Ended {
     let options = facts.apply(Options { seed, ..Options::default() });
-    let mut setup = plans(vec![Profile::load(profile.as_deref().unwrap_or("modbus"))?], &options)?
+    let mut setup = plans(vec![devices::load(profile.as_deref().unwrap_or("modbus"))?], &options)?
         [0]
     .simulation();
     if let Some(path) = image {
@@ -55,7 +56,7 @@ pub fn command(Arguments { profile, listen, image, facts, time_scale, seed }: Ar
         setup.units = options.units.map(|units| units.0).unwrap_or_default();
     }
     if setup.is_on_line() && matches!(listen, Target::Tcp { .. }) {
-        return Err("that fault or setting needs --listen rtu:// or rtu+tcp://".into());
+        return Err(Error::usage("that fault or setting needs --listen rtu:// or rtu+tcp://"));
     }
     if !matches!(listen, Target::Tcp { .. }) {
         Arc::make_mut(&mut setup.readings).0.insert("sim.line".into(), "rtu".into());
@@ -74,12 +75,15 @@ pub fn command(Arguments { profile, listen, image, facts, time_scale, seed }: Ar
 }
 
 /// Starts serving, and returns where.
-async fn serve(setup: Setup, at: &Target, clock: Clock) -> Result<Vec<String>, String> {
-    let server = Server::new(setup.clone(), clock, !matches!(at, Target::Tcp { .. }));
+async fn serve(setup: Setup, at: &Target, clock: Clock) -> Result<Vec<String>, Error> {
+    let device = Device::new(setup.clone(), devices::simulations);
+    let finder = devices::finder(&setup.profile).filter(|_| device.has_second_port());
+    let server = Server::new(device, clock, !matches!(at, Target::Tcp { .. }));
     match at {
         Target::Serial(serial) => {
-            tokio::spawn(server.serve_port(
-                serial.open().map_err(|error| format!("cannot open {serial}: {error}"))?,
+            tokio::spawn(serve_port(
+                server,
+                serial.open().map_err(|error| Error::cannot(format!("open {serial}"), error))?,
             ));
             Ok(vec![serial.to_string()])
         }
@@ -88,27 +92,20 @@ async fn serve(setup: Setup, at: &Target, clock: Clock) -> Result<Vec<String>, S
         }
         Target::Tcp { host, port } => {
             let mut addresses = vec![listen(server.clone(), host, *port).await?];
-            if setup.has_trackers() {
-                let usual = if *port == MODBUS_PORT { TRACKER_PORT } else { 0 };
-                addresses.push(
-                    listen(
-                        server.on(Port::Trackers),
-                        host,
-                        setup.readings.parsed("tracker-port").unwrap_or(usual),
-                    )
-                    .await?,
-                );
+            if let Some(finder) = finder {
+                let second = finder.second_port(&setup.readings, *port).unwrap_or(0);
+                addresses.push(listen(server.on(Port::Second), host, second).await?);
             }
             Ok(addresses.iter().map(SocketAddr::to_string).collect())
         }
-        Target::Sim | Target::Image(_) => Err(format!("{at} cannot be listened on")),
+        Target::Sim | Target::Image(_) => Err(Error::usage(format!("{at} cannot be listened on"))),
     }
 }
 
-async fn listen(server: Server, host: &str, port: u16) -> Result<SocketAddr, String> {
-    let cannot = |error| format!("cannot listen on {host}:{port}: {error}");
+async fn listen(server: Server, host: &str, port: u16) -> Result<SocketAddr, Error> {
+    let cannot = |error| Error::cannot(format!("listen on {host}:{port}"), error);
     let listener = TcpListener::bind((host, port)).await.map_err(cannot)?;
     let address = listener.local_addr().map_err(cannot)?;
-    tokio::spawn(server.accept_forever(listener));
+    tokio::spawn(accept_forever(server, listener));
     Ok(address)
 }

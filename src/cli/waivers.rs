@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::Ended;
+use crate::error::Error;
 use crate::files;
 use crate::report::{Report, complain, harmless, say};
 use crate::run::{Offence, Status, WaivedPoint, Waiver, WaiverFile};
@@ -40,8 +41,8 @@ pub fn command(Arguments { report, reason }: Arguments) -> Ended {
     if reason.is_empty() && !waiver.is_empty() {
         complain("Fill in each reason, and delete the waivers that you do not accept.");
     }
-    let text = toml::to_string(&WaiverFile { format: files::FORMAT, waiver })
-        .map_err(|error| error.to_string())?;
+    let text =
+        toml::to_string(&WaiverFile { format: files::FORMAT, waiver }).map_err(Error::bug)?;
     let firmware = harmless(report.firmware.as_deref().unwrap_or("unknown"));
     say(format!(
         "# Drafted on firmware {firmware}. A waiver may also have firmware = \"FROM..UNTIL\" and expires = YYYY-MM-DD.\n{}",

@@ -6,7 +6,7 @@ mod plan;
 mod tests;
 mod text;
 
-pub use number::{Format, Kind, Value, WordOrder, scaled};
+pub use number::{Format, Kind, Value, WordOrder, same, scaled, shows};
 pub use plan::{Blank, Block, Field, Plan};
 pub use text::{Text, TextLayout, is_steering};
 

@@ -1,7 +1,8 @@
 //! Numbers: type, word order and sentinels.
 
-use super::Blank;
 use serde::{Deserialize, Serialize};
+
+use super::Blank;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -218,4 +219,13 @@ pub fn scaled(count: f64, exponent: i8) -> f64 {
     }
     let factor = 10f64.powi(i32::from(exponent).abs());
     if exponent < 0 { count / factor } else { count * factor }
+}
+
+/// Equal but for F32 rounding and a display of two or three decimals.
+pub fn same(a: f64, b: f64) -> bool {
+    (a - b).abs() <= 0.006 + a.abs().max(b.abs()) * 1e-6
+}
+
+pub fn shows(reading: Option<f64>, value: f64) -> bool {
+    reading.is_some_and(|reading| same(reading, value))
 }

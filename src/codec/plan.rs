@@ -143,10 +143,8 @@ impl Plan {
         };
         let mut vectors: Vec<Lanes> = Vec::new();
         for field in fields.iter().filter(|field| is_covered(field)) {
-            let (first, phase) = (
-                (usize::from(field.offset / 2) & !3).min(lanes_of(field) - 4),
-                usize::from(field.offset % 2),
-            );
+            let first = (usize::from(field.offset / 2) & !3).min(lanes_of(field) - 4);
+            let phase = usize::from(field.offset % 2);
             if vectors.iter().all(|lanes| lanes.slot != first + phase * ODD) {
                 vectors.push(Lanes {
                     byte: first * 4 + phase * 2,
@@ -211,8 +209,8 @@ impl Plan {
         }
         for field in &self.singles {
             let start = usize::from(field.offset) * 2;
-            let (bytes, slot) =
-                (&data[start..start + usize::from(field.words) * 2], field.slot() % SLOTS);
+            let bytes = &data[start..start + usize::from(field.words) * 2];
+            let slot = field.slot() % SLOTS;
             let bits = field.format.bits(bytes);
             values[slot] = bits.unwrap_or_default() as u32;
             if field.words == 4 {
@@ -305,9 +303,12 @@ mod tests {
             Kind::F64,
             Kind::String,
         ];
-        let (usual, strays, end) =
-            (kinds[random.usize(..2)], [0, 1, 16][random.usize(..3)], random.u16(1..=122));
-        let (mut fields, mut data, sentinels) = (Vec::new(), Vec::new(), random.u8(..4) > 0);
+        let usual = kinds[random.usize(..2)];
+        let strays = [0, 1, 16][random.usize(..3)];
+        let end = random.u16(1..=122);
+        let mut fields = Vec::new();
+        let mut data = Vec::new();
+        let sentinels = random.u8(..4) > 0;
         while data.len() < usize::from(end) * 2 {
             let is_stray = random.u8(..16) < strays;
             let order =
@@ -340,8 +341,9 @@ mod tests {
 
     #[test]
     fn a_plan_gives_what_each_field_gives_alone_and_allocates_nothing() {
-        let (mut random, mut block, mut shapes) =
-            (fastrand::Rng::with_seed(1), Block::default(), std::collections::HashSet::new());
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut block = Block::default();
+        let mut shapes = std::collections::HashSet::new();
         for _ in 0..3000 {
             let (registers, fields, data) = random_fields(&mut random);
             let plan = Plan::compile(registers, &fields).unwrap();
@@ -351,10 +353,8 @@ mod tests {
                 0
             );
             for field in &fields {
-                let (bytes, (bits, is_blank)) = (
-                    &data[usize::from(field.offset) * 2..][..usize::from(field.words) * 2],
-                    plan.get(&block, field),
-                );
+                let bytes = &data[usize::from(field.offset) * 2..][..usize::from(field.words) * 2];
+                let (bits, is_blank) = plan.get(&block, field);
                 assert_eq!(
                     (field.format.bits(bytes).unwrap_or(bits), field.is_blank(bytes)),
                     (bits, is_blank),

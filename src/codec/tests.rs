@@ -94,8 +94,8 @@ fn control_characters_never_reach_the_terminal() {
 
 #[test]
 fn decoding_a_reply_allocates_nothing() {
-    let (request, reply) =
-        (bytes("03 0000 0004"), bytes("0001 0000 000B 0A 03 08 0000 4120 4F4B 0000"));
+    let request = bytes("03 0000 0004");
+    let reply = bytes("0001 0000 000B 0A 03 08 0000 4120 4F4B 0000");
     let allocations = allocation_counter::measure(|| {
         let Ok(Reply::Data(data)) = Reply::parse(&request, Frame::view(&reply).unwrap().pdu) else {
             panic!("a valid reply");

@@ -5,7 +5,7 @@ use std::fmt;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum TextLayout {
     Plain,
-    /// Register by register over the whole field, as a blue'Log sends it.
+    /// Register by register over the whole field.
     Reversed,
 }
 

@@ -4,6 +4,8 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
+use crate::error::Mistake;
+
 const MAX_SCALE: f64 = 10_000.0;
 
 #[derive(Clone, Copy, Debug)]
@@ -13,11 +15,11 @@ pub struct Clock {
 }
 
 impl Clock {
-    pub fn require_scale(scale: f64) -> Result<f64, String> {
+    pub fn require_scale(scale: f64) -> Result<f64, Mistake> {
         if (1.0..=MAX_SCALE).contains(&scale) {
             Ok(scale)
         } else {
-            Err(format!("a time scale lies between 1 and {MAX_SCALE}"))
+            Err(format!("a time scale lies between 1 and {MAX_SCALE}").into())
         }
     }
 

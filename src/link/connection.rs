@@ -7,11 +7,10 @@ use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use futures_util::FutureExt;
-use tokio::io::{AsyncRead, AsyncWriteExt, ReadBuf};
+use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt, ReadBuf};
 use tokio::time::{Instant, Sleep, sleep, sleep_until, timeout};
 
-use super::Exchange;
-use super::target::Stream;
+use crate::model::Exchange;
 use crate::wire::{Cut, MAX_FRAME_SIZE, cut_reply, rtu, word_at};
 
 /// How long to listen for more after something that cannot be the whole story.
@@ -193,3 +192,7 @@ impl Connection {
         Poll::Ready(!self.closed)
     }
 }
+
+pub trait Stream: AsyncRead + AsyncWrite + Unpin {}
+
+impl<T: AsyncRead + AsyncWrite + Unpin> Stream for T {}

@@ -9,7 +9,7 @@ use std::time::Duration;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::time::Sleep;
 
-use super::Server;
+use super::server::Server;
 use crate::sim::{Action, Connection, Line};
 
 /// The silence that ends an RTU frame here. The standard's few milliseconds are lost in scheduling.
@@ -58,7 +58,8 @@ impl Conversation {
         }
         let now = self.server.clock.unscaled();
         self.notice_silence(now);
-        let (device_time, mut device) = (self.server.clock.to_device(now), self.server.device());
+        let device_time = self.server.clock.to_device(now);
+        let mut device = self.server.device();
         let actions = match self.connection.as_mut().filter(|_| !self.server.is_rtu) {
             Some(connection) => connection.receive(&mut device, bytes, now, device_time),
             None => self.line.receive(&mut device, Some(bytes), now, device_time),

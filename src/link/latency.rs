@@ -5,7 +5,8 @@ use std::time::Duration;
 use hdrhistogram::Histogram;
 use serde::{Deserialize, Serialize};
 
-use super::{Clock, Exchange};
+use super::clock::Clock;
+use crate::model::Exchange;
 
 /// In microseconds. `None` until the first reply.
 #[derive(Clone, Debug, Default)]

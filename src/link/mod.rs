@@ -1,27 +1,21 @@
-//! Everything that touches a socket or a clock: the guarded client, and the server.
+//! Everything that touches a socket or a clock: the client, and the server.
 
-mod call;
+mod admission;
 mod client;
 mod clock;
 mod connection;
 mod conversation;
-mod exchange;
-mod guard;
-mod journal;
 mod latency;
-mod line;
+mod listen;
 mod serial;
-mod serve;
+mod server;
 mod target;
 
-pub use call::{Answer, Call};
-pub use client::{Link, LinkError, Timing};
+pub use admission::{Admission, Denied};
+pub use client::{Call, Link, LinkError, Spoilt, Timing};
 pub use clock::Clock;
 pub use connection::Delivery;
-pub use exchange::{Exchange, OnTheLine};
-pub use guard::{Denied, Guard, Writable, write_reach};
-pub use journal::{Change, Contents, Journal, Leased, Opening, ReadBack, Step, Witness};
 pub use latency::{Latency, Percentiles};
-pub use line::Spoilt;
-pub use serve::{Server, Tamper};
-pub use target::{Endpoint, MODBUS_PORT, TRACKER_PORT, Target};
+pub use listen::{accept_forever, serve_port};
+pub use server::{Server, Tamper};
+pub use target::{Endpoint, MODBUS_PORT, SECOND_PORT, Target};

@@ -6,6 +6,8 @@ use std::{fmt, io};
 
 use tokio_serial::{Parity, SerialPortBuilderExt, SerialStream, StopBits};
 
+use crate::error::Mistake;
+
 const PARITIES: [(&str, Parity); 3] =
     [("none", Parity::None), ("even", Parity::Even), ("odd", Parity::Odd)];
 /// Start, data, parity and stop.
@@ -44,18 +46,21 @@ impl Serial {
 }
 
 impl FromStr for Serial {
-    type Err = String;
+    type Err = Mistake;
 
     /// What follows `rtu://`.
-    fn from_str(text: &str) -> Result<Self, String> {
+    fn from_str(text: &str) -> Result<Self, Mistake> {
         let (path, query) = text.split_once('?').unwrap_or((text, ""));
         if path.is_empty() {
             return Err("it names no port, as rtu:///dev/ttyUSB0 does".into());
         }
         let mut serial = Self { path: path.into(), baud: 9600, parity: PARITIES[0], stop_bits: 1 };
         for setting in query.split('&').filter(|setting| !setting.is_empty()) {
-            let wrong =
-                || format!("`{setting}` is none of baud=N, parity=none|even|odd and stop=1|2");
+            let wrong = || {
+                Mistake::from(format!(
+                    "`{setting}` is none of baud=N, parity=none|even|odd and stop=1|2"
+                ))
+            };
             match setting.split_once('=').ok_or_else(wrong)? {
                 ("baud", baud) => {
                     serial.baud = baud.parse().ok().filter(|&baud| baud >= 50).ok_or_else(wrong)?

@@ -4,15 +4,17 @@ use std::path::PathBuf;
 use std::str::FromStr;
 use std::{fmt, io};
 
-use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 
-use super::Server;
+use super::connection::Stream;
+use super::conversation::Conversation;
 use super::serial::Serial;
+use super::server::Server;
+use crate::error::Mistake;
 
 pub const MODBUS_PORT: u16 = 502;
-/// Where a blue'Log serves its trackers.
-pub const TRACKER_PORT: u16 = 503;
+/// Where some devices serve a part of their units.
+pub const SECOND_PORT: u16 = 503;
 
 /// `--target`.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -35,7 +37,7 @@ impl Target {
         }
     }
 
-    /// Names the line or the logger that it takes up. A blue'Log has two ports.
+    /// Names the line or the logger that it takes up. A device may have two ports.
     pub fn resource(&self) -> Option<String> {
         match self {
             Self::Sim | Self::Image(_) => None,
@@ -44,13 +46,13 @@ impl Target {
                 let host = Some(host.to_lowercase())
                     .filter(|host| host != "localhost")
                     .unwrap_or("127.0.0.1".into());
-                Some(format!("{host}:{}", if *port == TRACKER_PORT { MODBUS_PORT } else { *port }))
+                Some(format!("{host}:{}", if *port == SECOND_PORT { MODBUS_PORT } else { *port }))
             }
         }
     }
 
     /// Like `from_str`, for an address to listen on, where port 0 picks a free one.
-    pub fn parse_with(text: &str, default_port: u16) -> Result<Self, String> {
+    pub fn parse_with(text: &str, default_port: u16) -> Result<Self, Mistake> {
         let socket = |address: &str| {
             host_and_port(address.trim_end_matches('/'))
                 .map(|(host, port)| (host, port.unwrap_or(default_port)))
@@ -67,9 +69,9 @@ impl Target {
 }
 
 impl FromStr for Target {
-    type Err = String;
+    type Err = Mistake;
 
-    fn from_str(text: &str) -> Result<Self, String> {
+    fn from_str(text: &str) -> Result<Self, Mistake> {
         match Self::parse_with(text, MODBUS_PORT)? {
             Self::Tcp { port: 0, .. } | Self::RtuOverTcp { port: 0, .. } => {
                 Err("port 0 cannot be connected to".into())
@@ -79,7 +81,7 @@ impl FromStr for Target {
     }
 }
 
-fn host_and_port(address: &str) -> Result<(String, Option<u16>), String> {
+fn host_and_port(address: &str) -> Result<(String, Option<u16>), Mistake> {
     let (host, port) = match address.rsplit_once(':') {
         Some((host, port)) if !host.contains(':') || host.ends_with(']') => {
             (host, Some(port.parse().map_err(|_| format!("`{port}` is not a port number"))?))
@@ -94,7 +96,7 @@ fn host_and_port(address: &str) -> Result<(String, Option<u16>), String> {
     if host.parse::<std::net::IpAddr>().is_ok() || is_name && !is_numeric {
         Ok((host.into(), port))
     } else {
-        Err(format!("`{host}` is not a host name or an IP address"))
+        Err(format!("`{host}` is not a host name or an IP address").into())
     }
 }
 
@@ -111,9 +113,6 @@ impl fmt::Display for Target {
         }
     }
 }
-
-pub trait Stream: AsyncRead + AsyncWrite + Unpin {}
-impl<T: AsyncRead + AsyncWrite + Unpin> Stream for T {}
 
 /// A target that can be connected to.
 #[derive(Clone)]
@@ -134,9 +133,7 @@ impl Endpoint {
 
     pub(super) async fn connect(&self) -> io::Result<Box<dyn Stream>> {
         match self {
-            Self::Embedded(server) => {
-                Ok(Box::new(super::conversation::Conversation::open(server.clone())))
-            }
+            Self::Embedded(server) => Ok(Box::new(Conversation::open(server.clone()))),
             Self::Serial(serial) => Ok(Box::new(serial.open()?)),
             Self::Tcp { host, port } | Self::RtuOverTcp { host, port } => {
                 let stream = TcpStream::connect((host.as_str(), *port)).await?;

@@ -50,7 +50,8 @@ impl GateModel {
 
     pub fn write(&mut self, value: f64) {
         if self.on {
-            (self.in_force, self.released) = (Some(value).filter(|_| !self.other_on), None);
+            self.in_force = Some(value).filter(|_| !self.other_on);
+            self.released = None;
         } else {
             self.written_while_off = Some(value);
         }

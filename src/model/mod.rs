@@ -1,21 +1,29 @@
 //! What a device may do, given the history so far. Time is passed in.
 
+mod availability;
+mod exchange;
+mod finding;
 mod gate;
+mod inventory;
 mod lease;
 mod operation;
 mod reply;
 mod setpoint;
-mod strings;
+mod snapshot;
 mod word_order;
 
 use std::time::Duration;
 
+pub use availability::{Availability, Count};
+pub use exchange::{Answer, Exchange, OnTheLine};
+pub use finding::Finding;
 pub use gate::{GateModel, GateViolation, Sight};
+pub use inventory::{Inventory, Nameplate, Placed, Sample};
 pub use lease::{Expectation, LeaseModel, Violation};
 pub use operation::Operation;
 pub use reply::{ReplyRule, breaches};
 pub use setpoint::{Evidence, SetpointView};
-pub use strings::strings_of_each_mppt;
+pub use snapshot::{Decoder, Snapshot};
 pub use word_order::{FloatOrder, float_order};
 
 /// From sending a request to receiving its reply, in device time: it was served somewhere between.
@@ -23,13 +31,4 @@ pub use word_order::{FloatOrder, float_order};
 pub struct Interval {
     pub start: Duration,
     pub end: Duration,
-}
-
-/// Equal but for F32 rounding and a display of two or three decimals.
-pub fn same(a: f64, b: f64) -> bool {
-    (a - b).abs() <= 0.006 + a.abs().max(b.abs()) * 1e-6
-}
-
-pub fn shows(reading: Option<f64>, value: f64) -> bool {
-    reading.is_some_and(|reading| same(reading, value))
 }

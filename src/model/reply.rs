@@ -29,7 +29,8 @@ pub fn breaches(request: &[u8], reply: &[u8]) -> Vec<Breach> {
         let expected = format!("a header of {HEADER_SIZE} bytes and a PDU");
         return vec![breach(ReplyRule::Length, expected, format!("{} bytes in all", reply.len()))];
     };
-    let (asked, got) = (request.header, reply.header);
+    let asked = request.header;
+    let got = reply.header;
     let carried = u16::try_from(reply.pdu.len() + 1).unwrap_or(u16::MAX);
     let mut found: Vec<Breach> = [
         (ReplyRule::TransactionId, "transaction id", asked.transaction, got.transaction),

@@ -1,6 +1,6 @@
 //! What one look at a leased setpoint proves.
 
-use super::{same, shows};
+use crate::codec::{same, shows};
 use crate::profile::Mode;
 
 /// The points around a leased setpoint, as levels. `None` is missing or unreadable.

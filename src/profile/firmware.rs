@@ -5,6 +5,8 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
+use crate::error::Mistake;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(into = "String", try_from = "String")]
 pub struct Version([u32; 3]);
@@ -26,22 +28,22 @@ impl Version {
 }
 
 impl FromStr for Version {
-    type Err = String;
+    type Err = Mistake;
 
-    fn from_str(text: &str) -> Result<Self, String> {
+    fn from_str(text: &str) -> Result<Self, Mistake> {
         let parts: Option<Vec<u32>> =
             text.trim_start_matches(['v', 'V']).split('.').map(|part| part.parse().ok()).collect();
         parts
             .and_then(|parts| parts.try_into().ok())
             .map(Self)
-            .ok_or_else(|| format!("`{text}` is not a firmware version such as 34.2.6"))
+            .ok_or_else(|| format!("`{text}` is not a firmware version such as 34.2.6").into())
     }
 }
 
 impl TryFrom<String> for Version {
-    type Error = String;
+    type Error = Mistake;
 
-    fn try_from(text: String) -> Result<Self, String> {
+    fn try_from(text: String) -> Result<Self, Mistake> {
         text.parse()
     }
 }

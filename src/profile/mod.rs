@@ -1,70 +1,62 @@
 //! What a device's documents say, as data: points and instances of a few rule kinds.
 
-pub mod asc;
-mod build;
 mod firmware;
-pub mod import;
+mod library;
+
 mod point;
 mod range;
 mod rules;
 mod schema;
 mod settings;
-pub mod sunspec;
 #[cfg(test)]
 mod tests;
 mod tier;
 
 use std::collections::BTreeMap;
-use std::path::Path;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 use std::time::Duration;
 
 pub use firmware::{Presence, Version};
-pub use point::{Access, Condition, Control, Edition, Point, PointId, Reserved};
+pub use library::{BuiltIn, Dialect, Library, Located, OwnTable, mistake};
+pub use point::{Access, Condition, Control, Edition, InModel, Point, PointId, Reserved};
 pub use range::Range;
 pub use rules::{
-    Agreement, Gate, Heartbeat, Identity, Lease, Level, Lowest, Mirror, Mode, PresentWhen, Product,
-    Setpoint,
+    Gate, Heartbeat, Identity, Lease, Level, Lowest, Mirror, Mode, PresentWhen, Product, Setpoint,
 };
-pub use settings::{Form, Setting, Settings, once_each, parse_duration};
+pub use settings::{Form, Setting, Settings, choice, once_each, parse_duration};
 pub use tier::{Tier, Tiers};
 
 use crate::codec::{Kind, Plan};
-use crate::files;
 use crate::wire::{Span, Table};
 
-const BUILT_IN: [(&str, &str); 8] = [
-    ("modbus", include_str!("../../conformance/modbus/profile.toml")),
-    ("bluelog-rpc", include_str!("../../conformance/bluelog-rpc/profile.toml")),
-    ("bluelog-hybrid", include_str!("../../conformance/bluelog-hybrid/profile.toml")),
-    ("bluelog-power-control", include_str!("../../conformance/bluelog-power-control/profile.toml")),
-    ("bluelog-scada", include_str!("../../conformance/bluelog-scada/profile.toml")),
-    ("bluelog", include_str!("../../conformance/bluelog/profile.toml")),
-    ("sunspec", include_str!("../../conformance/sunspec/profile.toml")),
-    ("deif-asc", include_str!("../../conformance/deif-asc/profile.toml")),
-];
-
-/// What only one device does is Rust, in the checks and in the simulator.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Deserialize)]
-pub enum DeviceCode {
-    #[serde(rename = "bluelog-hybrid")]
-    Hybrid,
-    #[serde(rename = "bluelog-power-control")]
-    PowerControl,
-    #[serde(rename = "bluelog-scada")]
-    Scada,
-    #[serde(rename = "deif-asc")]
-    Asc,
+/// Names the Rust code for what only one device does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct DeviceCode {
+    pub name: &'static str,
+    /// It can find the units of a profile that has `[[device]]` entries.
+    pub finds_devices: bool,
 }
+
+/// The device lists its own models, so its points are certain only once it has been read.
+#[derive(Clone, Debug)]
+pub struct SelfDescribed {
+    /// The publication and section on the values of a model's points.
+    pub value_source: String,
+    /// The same for points that never change.
+    pub static_source: String,
+}
+
+pub type OwnData = anymap3::Map<dyn anymap3::CloneAny + Send + Sync>;
 
 /// One kind of device behind an interface that has many.
 #[derive(Clone, Debug)]
-pub struct Device {
+pub struct DeviceKind {
     pub name: String,
     /// The number that it identifies itself by.
     pub kind: Option<i64>,
     /// Where it always is.
     pub unit: Option<u8>,
+    pub has_general_values: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -92,8 +84,10 @@ pub struct Profile {
     pub device_code: Option<DeviceCode>,
     /// The section that says that neighbouring points can be written in one request.
     pub block_writes: Option<String>,
-    pub sunspec: Option<sunspec::SunSpec>,
-    pub device: Option<Device>,
+    pub self_described: Option<SelfDescribed>,
+    /// What devices' own code has read from its tables, by type.
+    pub own_data: OwnData,
+    pub device: Option<DeviceKind>,
     /// Its interfaces, or its kinds of device. It then has no points of its own.
     pub parts: Vec<Arc<Profile>>,
     /// A likely cause of silence that is particular to this device.
@@ -121,43 +115,9 @@ impl Profile {
     /// A gap up to this is politeness; a longer one rules out sending requests together.
     pub const NEGLIGIBLE_DELAY: Duration = Duration::from_millis(20);
 
-    /// A built-in profile by name, or a TOML file by path.
-    pub fn load(reference: &str) -> Result<Self, String> {
-        let path = Path::new(reference);
-        match Self::named(reference) {
-            Some(profile) => profile,
-            None if path.exists() || reference.contains(['.', '/']) => {
-                let absolute = std::path::absolute(path).unwrap_or(path.into());
-                Self::parse(&files::read_text(path)?, &absolute.display().to_string())
-            }
-            None => {
-                let names = BUILT_IN.map(|(name, _)| name).join(", ");
-                Err(format!("unknown profile `{reference}`: give one of {names}, or a TOML file"))
-            }
-        }
-    }
-
-    /// Each is parsed once, however many endpoints have it.
-    fn named(wanted: &str) -> Option<Result<Self, String>> {
-        static PARSED: [OnceLock<Result<Profile, String>>; BUILT_IN.len()] =
-            [const { OnceLock::new() }; BUILT_IN.len()];
-        let ((name, text), parsed) =
-            BUILT_IN.iter().zip(&PARSED).find(|((name, _), _)| *name == wanted)?;
-        Some(parsed.get_or_init(|| Self::parse(text, name)).clone())
-    }
-
-    fn parse(text: &str, reference: &str) -> Result<Self, String> {
-        build::from_toml(text, reference)
-            .map_err(|why| format!("{reference} is not a valid profile: {why}"))
-    }
-
-    pub fn built_in() -> Result<Vec<Self>, String> {
-        BUILT_IN.iter().map(|(name, _)| Self::load(name)).collect()
-    }
-
     /// Whether there is a register map to go by.
     pub fn is_mapped(&self) -> bool {
-        !self.points.is_empty() || !self.parts.is_empty() || self.sunspec.is_some()
+        !self.points.is_empty() || !self.parts.is_empty() || self.self_described.is_some()
     }
 
     /// Whether it is made of several interfaces.
@@ -227,6 +187,10 @@ impl Profile {
     /// The holding register point that starts at `address`.
     pub fn holding(&self, address: u16) -> Option<PointId> {
         self.starting_at(Table::Holding, address)
+    }
+
+    pub fn input(&self, address: u16) -> Option<PointId> {
+        self.starting_at(Table::Input, address)
     }
 
     /// The point that starts at `address`.
@@ -348,7 +312,7 @@ impl Profile {
         let point = &self[id];
         let is_display = || self.points.iter().any(|other| other.control.shows == Some(id));
         point.comes_and_goes
-            || point.sunspec.is_none()
+            || point.in_model.is_none()
                 && (point.tier.is_some()
                     || point.counted.is_none()
                         && (self.is_unspecified_when_idle(id)
@@ -393,7 +357,7 @@ impl Profile {
 }
 
 /// A name as it goes into a check id.
-fn slug(name: &str) -> String {
+pub fn slug(name: &str) -> String {
     name.to_lowercase().replace(|c: char| !c.is_ascii_alphanumeric(), "-")
 }
 
@@ -403,4 +367,29 @@ impl std::ops::Index<PointId> for Profile {
     fn index(&self, id: PointId) -> &Point {
         &self.points[id.0]
     }
+}
+
+/// Two interfaces show the same thing.
+#[derive(Clone, Debug)]
+pub struct Agreement {
+    pub check: String,
+    pub source: String,
+    pub level: Level,
+    pub here: Place,
+    pub there: Place,
+    /// It moves by itself, and the two may be sampled at different times.
+    pub measured: bool,
+}
+
+impl std::ops::IndexMut<PointId> for Profile {
+    fn index_mut(&mut self, id: PointId) -> &mut Point {
+        &mut self.points[id.0]
+    }
+}
+
+/// A point of one interface.
+#[derive(Clone, Debug)]
+pub struct Place {
+    pub map: Arc<Profile>,
+    pub point: PointId,
 }

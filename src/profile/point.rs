@@ -5,9 +5,8 @@ use std::collections::BTreeMap;
 use serde::Deserialize;
 
 use super::range::Stages;
-use super::sunspec::Fact;
 use super::{Presence, Range, Tier, Version};
-use crate::codec::{Blank, Field, Format, Kind, Text, Value, quantity};
+use crate::codec::{Blank, Field, Format, Kind, Text, Value, quantity, shows};
 use crate::wire::{Bytes, Span};
 
 /// A point's place in its profile.
@@ -44,7 +43,28 @@ pub struct Point {
     /// Starts the names of the checks that write it.
     pub check: String,
     pub sim: SimValue,
-    pub sunspec: Option<Fact>,
+    /// The holding register with the power of ten that scales it.
+    pub scale_at: Option<u16>,
+    pub is_scale_factor: bool,
+    /// It never changes.
+    pub is_static: bool,
+    /// The registers that it is read and written with.
+    pub sync: Option<Span>,
+    pub in_model: Option<InModel>,
+}
+
+/// What a device's model says of a point, where the device lists its models itself.
+#[derive(Clone, Copy, Debug)]
+pub struct InModel {
+    pub model: u16,
+    /// Tells its model from others of the same id.
+    pub place: usize,
+    pub type_name: &'static str,
+    /// How it says that it is not implemented.
+    pub blank: Blank,
+    pub mandatory: bool,
+    /// The device's own document says that it is not implemented.
+    pub not_applicable: bool,
 }
 
 /// How a written value comes into effect.
@@ -67,6 +87,8 @@ pub struct Control {
     pub off_when_missing: bool,
     /// The device's own code tests it, and the general checks do not.
     pub has_own_checks: bool,
+    /// It has its own checks, and bad writes may be aimed at it all the same.
+    pub may_be_fuzzed: bool,
 }
 
 /// `point` holds one of these values.
@@ -131,6 +153,11 @@ impl Point {
             .is_some_and(|range| self.can_hold(range.max + step) || self.can_hold(range.min - step))
     }
 
+    /// Whether the value reads back as itself, to two or three decimals.
+    pub fn can_show(&self, value: f64) -> bool {
+        shows(self.format.number(&self.format.encode(value)), value)
+    }
+
     pub fn can_hold(&self, value: f64) -> bool {
         let slack = self.format.resolution() / 2.0 + value.abs() * 1e-6;
         self.format
@@ -138,11 +165,12 @@ impl Point {
             .is_some_and(|held| (held - value).abs() <= slack)
     }
 
-    pub(super) fn of_sunspec(name: String, span: Span, fact: Fact) -> Self {
+    /// Read-only, and with no rule on it.
+    pub fn new(name: String, span: Span, format: Format) -> Self {
         Self {
             name,
             span,
-            format: fact.kind.format(),
+            format,
             unit: String::new(),
             tier: None,
             write_only: false,
@@ -155,18 +183,22 @@ impl Point {
             values: BTreeMap::new(),
             bits: BTreeMap::new(),
             default: None,
-            control: Control { has_own_checks: true, ..Control::default() },
+            control: Control::default(),
             section: String::new(),
             check: String::new(),
             sim: SimValue::default(),
-            sunspec: Some(fact),
+            scale_at: None,
+            is_scale_factor: false,
+            is_static: false,
+            sync: None,
+            in_model: None,
         }
     }
 
     /// Its place in a read that starts at `start`.
     pub fn field(&self, start: u16) -> Field {
-        let blank = match self.sunspec {
-            Some(fact) => fact.kind.blank(),
+        let blank = match self.in_model {
+            Some(fact) => fact.blank,
             None if self.format.kind == Kind::String => Blank::Filled(0, 0xFF),
             None => self.format.blank(),
         };
@@ -178,8 +210,13 @@ impl Point {
         }
     }
 
+    /// Whether the bytes are its mark for no value.
+    pub fn is_blank(&self, bytes: &[u8]) -> bool {
+        self.field(0).is_blank(bytes)
+    }
+
     pub fn type_name(&self) -> &'static str {
-        self.sunspec.map_or(self.format.kind.name(), |fact| fact.kind.name)
+        self.in_model.map_or(self.format.kind.name(), |fact| fact.type_name)
     }
 
     /// The name with the address, since names repeat.
@@ -218,11 +255,9 @@ impl Point {
 
     pub fn show_bytes(&self, bytes: &[u8]) -> String {
         match self.format.decode(bytes) {
-            _ if self.sunspec.is_some_and(|fact| !fact.kind.is_implemented(bytes)) => {
-                "not implemented".into()
-            }
+            _ if self.in_model.is_some() && self.is_blank(bytes) => "not implemented".into(),
             None if self.format.kind == Kind::Bytes => Bytes::from(bytes).to_string(),
-            None if self.sunspec.is_some() => Text::plain(bytes).to_string(),
+            None if self.in_model.is_some() => Text::plain(bytes).to_string(),
             Some(Value::Number(number)) => self.show(number),
             Some(Value::Missing) => "missing".into(),
             Some(Value::Filler) => "filler (FFFFFFFF)".into(),

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Presence, Version};
 use crate::codec::quantity;
+use crate::error::Mistake;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Range {
@@ -16,11 +17,11 @@ pub struct Range {
 impl Range {
     pub const ALL: Self = Self { min: f64::NEG_INFINITY, max: f64::INFINITY };
 
-    pub fn new(min: f64, max: f64) -> Result<Self, String> {
+    pub fn new(min: f64, max: f64) -> Result<Self, Mistake> {
         if min <= max {
             Ok(Self { min, max })
         } else {
-            Err(format!("the range {min}..{max} is empty"))
+            Err(format!("the range {min}..{max} is empty").into())
         }
     }
 
@@ -49,10 +50,10 @@ impl std::fmt::Display for Range {
 }
 
 impl FromStr for Range {
-    type Err = String;
+    type Err = Mistake;
 
     /// `MIN..MAX`; either end may be left open.
-    fn from_str(text: &str) -> Result<Self, String> {
+    fn from_str(text: &str) -> Result<Self, Mistake> {
         let malformed = || format!("`{text}` is not a range such as 50..100");
         let (min, max) =
             text.split_once("..").filter(|_| !text.contains("...")).ok_or_else(malformed)?;
@@ -87,7 +88,7 @@ impl Stage {
 pub struct Stages(Vec<Stage>);
 
 impl Stages {
-    pub fn new(stages: Vec<Stage>) -> Result<Self, String> {
+    pub fn new(stages: Vec<Stage>) -> Result<Self, Mistake> {
         for stage in &stages {
             Range::new(stage.min, stage.max)?;
             if !(stage.max - stage.min).is_finite() {

@@ -1,13 +1,12 @@
 //! The rule kinds: how points relate to each other and to time.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
 use super::settings::LONGEST;
-use super::{Condition, PointId, Profile, Version};
+use super::{Condition, PointId, Version};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -165,16 +164,6 @@ pub struct PresentWhen {
     pub mode: Condition,
     /// A status that, while on, also allows it a value.
     pub or_on: Option<PointId>,
-}
-
-/// Two interfaces show the same thing.
-#[derive(Clone, Debug)]
-pub struct Agreement {
-    pub check: String,
-    pub source: String,
-    pub level: Level,
-    pub here: (Arc<Profile>, PointId),
-    pub there: (Arc<Profile>, PointId),
-    /// It moves by itself, and the two may be sampled at different times.
-    pub measured: bool,
+    /// Modes from this one on may hide another that is active too.
+    pub overriding_from: Option<f64>,
 }

@@ -9,8 +9,9 @@ use toml::Spanned;
 
 use super::point::SimValue;
 use super::range::Stage;
-use super::{Access, DeviceCode, Level, Tier, Version, parse_duration};
+use super::{Access, Level, Tier, Version, parse_duration};
 use crate::codec::{Kind, WordOrder};
+use crate::error::Mistake;
 use crate::wire::{Span, Table};
 
 /// A register named by its address, since vendors' names repeat.
@@ -21,9 +22,9 @@ pub type Reference = Spanned<u16>;
 pub struct Time(pub Duration);
 
 impl TryFrom<String> for Time {
-    type Error = String;
+    type Error = Mistake;
 
-    fn try_from(text: String) -> Result<Self, String> {
+    fn try_from(text: String) -> Result<Self, Mistake> {
         parse_duration(&text).map(Self)
     }
 }
@@ -52,8 +53,10 @@ pub struct File {
     pub settle: Option<Time>,
     pub if_silent: Option<String>,
     pub gated_by: Option<Spanned<String>>,
-    pub device_code: Option<DeviceCode>,
-    pub sunspec: Option<Spanned<SunSpec>>,
+    pub device_code: Option<Spanned<String>>,
+    /// The tables that a device's own code reads, each with the text that it stands in.
+    #[serde(skip)]
+    pub own_tables: BTreeMap<String, String>,
     pub block_writes: Option<String>,
     #[serde(default)]
     pub device: Vec<Device>,
@@ -358,15 +361,4 @@ pub struct Sim {
     pub firmware: Option<Version>,
     pub facts: BTreeMap<String, String>,
     pub store: Vec<Span>,
-}
-
-#[derive(Default, Deserialize)]
-#[serde(deny_unknown_fields, default, rename_all = "kebab-case")]
-pub struct SunSpec {
-    pub base: u16,
-    /// Each model's id and length.
-    pub chain: Vec<(u16, u16)>,
-    pub not_applicable: Vec<u16>,
-    pub read_only: Vec<u16>,
-    pub legacy: bool,
 }

@@ -3,16 +3,17 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use super::{DeviceCode, Profile, Version};
+use super::{Profile, Version};
+use crate::error::Mistake;
 
 /// Keeps every sum and product of durations far from overflow.
 pub(super) const LONGEST: Duration = Duration::from_secs(365 * 24 * 3600);
 
-pub fn parse_duration(text: &str) -> Result<Duration, String> {
+pub fn parse_duration(text: &str) -> Result<Duration, Mistake> {
     match humantime::parse_duration(text) {
         Ok(duration) if duration <= LONGEST => Ok(duration),
-        Ok(_) => Err(format!("`{text}` is longer than a year")),
-        Err(_) => Err(format!("`{text}` is not a duration such as 0s, 250ms or 10m")),
+        Ok(_) => Err(format!("`{text}` is longer than a year").into()),
+        Err(_) => Err(format!("`{text}` is not a duration such as 0s, 250ms or 10m").into()),
     }
 }
 
@@ -60,7 +61,7 @@ impl Setting {
         format!("{}={value}", self.key)
     }
 
-    pub fn validate(&self, value: &str) -> Result<(), String> {
+    pub fn validate(&self, value: &str) -> Result<(), Mistake> {
         let counts_to =
             |text: &str, most| text.parse().is_ok_and(|count: u16| (1..=most).contains(&count));
         let valid = match self.form {
@@ -68,7 +69,7 @@ impl Setting {
             Form::Duration => {
                 return parse_duration(value)
                     .map(drop)
-                    .map_err(|why| format!("--set {}: {why}", self.key));
+                    .map_err(|why| format!("--set {}: {why}", self.key).into());
             }
             Form::Number => value.parse().is_ok_and(f64::is_finite),
             Form::Address | Form::Port => value.parse::<u16>().is_ok(),
@@ -81,8 +82,17 @@ impl Setting {
                 .split_once(':')
                 .is_some_and(|(a, b)| counts_to(a, first) && counts_to(b, second)),
         };
-        if valid { Ok(()) } else { Err(format!("`{value}` does not fit --set {}", self.usage())) }
+        if valid {
+            Ok(())
+        } else {
+            Err(format!("`{value}` does not fit --set {}", self.usage()).into())
+        }
     }
+}
+
+/// The first is the default.
+pub fn choice(key: &str, choices: &'static [&'static str], about: &str) -> Setting {
+    Setting::new(key, Form::Choice(choices), about)
 }
 
 /// The values that the user gave, already validated.
@@ -121,18 +131,19 @@ impl Settings {
 }
 
 impl Profile {
-    pub fn settings(&self) -> Vec<Setting> {
+    /// `of_devices` gives those that devices' own code adds to an interface.
+    pub fn settings(&self, of_devices: fn(&Self) -> Vec<Setting>) -> Vec<Setting> {
         let recovery = Setting::new(
             "recovery",
             Form::Duration,
             "for `fuzz`: how long the device may be away before it counts as hung (default 30s)",
         );
-        once_each(self.own_settings().into_iter().chain([recovery]))
+        once_each(self.own_settings(of_devices).into_iter().chain([recovery]))
     }
 
-    fn own_settings(&self) -> Vec<Setting> {
+    fn own_settings(&self, of_devices: fn(&Self) -> Vec<Setting>) -> Vec<Setting> {
         if self.is_whole_site() {
-            return once_each(self.parts.iter().flat_map(|part| part.settings()));
+            return once_each(self.parts.iter().flat_map(|part| part.settings(of_devices)));
         }
         if !self.is_mapped() {
             return vec![
@@ -171,7 +182,7 @@ impl Profile {
                 "the setpoint that the device is configured for; the other is then never written",
             ));
         }
-        if self.device_code.is_some() || !self.gates.is_empty() || self.sunspec.is_some() {
+        if self.device_code.is_some() || !self.gates.is_empty() || self.self_described.is_some() {
             let about = format!(
                 "how long the plant takes to follow a command (default {})",
                 humantime::format_duration(self.settle)
@@ -185,46 +196,7 @@ impl Profile {
                 "the version of the interface; without it, newer points may be absent",
             )
         }));
-        if let Some(sunspec) = &self.sunspec {
-            let editions: &[_] =
-                if sunspec.is_legacy { &["legacy", "current"] } else { &["current", "legacy"] };
-            settings.extend([
-                Setting::new(
-                    "edition",
-                    Form::Choice(editions),
-                    "before 1.2, SunSpec said to ignore a bad write silently",
-                ),
-                Setting::new(
-                    "alone-on-line",
-                    Form::Choice(&["no", "yes"]),
-                    "whether a broadcast write would reach no other device",
-                ),
-            ]);
-            settings.extend(sunspec.documented.is_none().then(|| {
-                Setting::new(
-                    "base",
-                    Form::Address,
-                    "where the marker is, if not at 0, 40000 or 50000",
-                )
-            }));
-        }
-        if self.device_code == Some(DeviceCode::Asc) {
-            settings.extend(super::asc::settings());
-        }
-        if self.device_code == Some(DeviceCode::Scada) {
-            settings.extend([
-                Setting::new(
-                    "tracker-port",
-                    Form::Port,
-                    "the TCP port of the trackers (default 503, if the target's is 502)",
-                ),
-                Setting::new(
-                    "output-wire",
-                    Form::Pair(24, 28),
-                    "a digital output that is wired to an input; 1:1 is the first to the first",
-                ),
-            ]);
-        }
+        settings.extend(of_devices(self));
         settings
     }
 }

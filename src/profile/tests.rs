@@ -3,6 +3,12 @@ use rstest::rstest;
 use super::*;
 use crate::testing::rpc_profile;
 
+const RPC: &str = include_str!("../../conformance/bluelog-rpc/profile.toml");
+
+fn mistake_in(text: &str) -> String {
+    Library::default().parse(text, "test").unwrap_err().to_string()
+}
+
 fn range(min: f64, max: f64) -> Option<Range> {
     Some(Range { min, max })
 }
@@ -19,7 +25,8 @@ fn the_setpoint_range_follows_the_firmware(
     #[case] required: Option<Range>,
     #[case] permitted: Option<Range>,
 ) {
-    let (profile, firmware) = (rpc_profile(), firmware.map(|text| text.parse().unwrap()));
+    let profile = rpc_profile();
+    let firmware = firmware.map(|text| text.parse().unwrap());
     let ranges = &profile[profile.point_at(Table::Holding, 5000).unwrap()].ranges;
     assert_eq!((ranges.required(firmware), ranges.permitted(firmware)), (required, permitted));
 }
@@ -60,13 +67,13 @@ fn a_mistake_in_a_profile_is_named(
     #[case] wrong: &str,
     #[case] message: &str,
 ) {
-    let error = build::from_toml(&BUILT_IN[1].1.replacen(right, wrong, 1), "test").unwrap_err();
+    let error = mistake_in(&RPC.replacen(right, wrong, 1));
     assert!(error.contains(message), "{error}");
 }
 
 #[test]
 fn a_mistake_is_given_with_its_line() {
-    let text = BUILT_IN[1].1.replacen("rival = 6", "rival = 7", 1);
+    let text = RPC.replacen("rival = 6", "rival = 7", 1);
     let line = text.lines().position(|line| line == "rival = 7").unwrap() + 1;
-    assert!(build::from_toml(&text, "test").unwrap_err().starts_with(&format!("line {line}:")));
+    assert!(mistake_in(&text).starts_with(&format!("test is not a valid profile: line {line}:")));
 }

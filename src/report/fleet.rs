@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::console::{harmless, style_of_status, table};
 use super::{Report, junit, markdown};
+use crate::error::Error;
 use crate::files;
 use crate::run::{Status, Verdict};
 
@@ -87,7 +88,7 @@ impl Fleet {
     }
 
     /// Each folder is a shard's, or holds such folders.
-    pub fn merge(folders: &[PathBuf]) -> Result<Self, String> {
+    pub fn merge(folders: &[PathBuf]) -> Result<Self, Error> {
         let mut shards: Vec<(PathBuf, Self)> = Vec::new();
         for given in folders {
             let inner = || {
@@ -105,10 +106,10 @@ impl Fleet {
                 inner().collect()
             };
             if found.is_empty() && folders.len() == 1 {
-                return Err(format!(
+                return Err(Error::usage(format!(
                     "{} holds no {FILE_NAME}; give the output folders of `regcheck fleet`",
                     given.display()
-                ));
+                )));
             }
             for folder in found {
                 let shard: Self = files::read_json(&folder.join(FILE_NAME), "fleet summary")?;
@@ -122,14 +123,20 @@ impl Fleet {
                     } else {
                         "not shards of the same fleet"
                     };
-                    return Err(format!("{} and {} are {why}", other.display(), folder.display()));
+                    return Err(Error::usage(format!(
+                        "{} and {} are {why}",
+                        other.display(),
+                        folder.display()
+                    )));
                 }
                 shards.push((folder, shard));
             }
         }
-        let (_, first) =
-            shards.first().ok_or(format!("none of the folders holds a {FILE_NAME}"))?;
-        let (count, planned) = (first.shard.1, first.planned.clone());
+        let (_, first) = shards
+            .first()
+            .ok_or(Error::usage(format!("none of the folders holds a {FILE_NAME}")))?;
+        let count = first.shard.1;
+        let planned = first.planned.clone();
         let absent = (1..=count.min(planned.len() + 1000))
             .filter(|&number| shards.iter().all(|(_, shard)| shard.shard.0 != number));
         let mut missing: Vec<String> =
@@ -185,15 +192,15 @@ impl Fleet {
         parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join("\n\n")
     }
 
-    pub fn save(&self, folder: &Path) -> Result<(), String> {
+    pub fn save(&self, folder: &Path) -> Result<(), Error> {
         let suite = |member: &Member| match member
             .folder
             .as_ref()
-            .ok_or(member.summary.clone())
+            .ok_or(Error::usage(member.summary.clone()))
             .and_then(|own| Report::load(&folder.join(own)))
         {
             Ok(report) => junit::suite(&member.name, &report),
-            Err(why) => junit::unreported(&member.name, &why),
+            Err(why) => junit::unreported(&member.name, &why.to_string()),
         };
         let suites = self
             .endpoints

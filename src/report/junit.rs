@@ -6,15 +6,17 @@ use quick_junit::{NonSuccessKind, TestCase, TestCaseStatus, TestSuite};
 
 use super::Report;
 use super::stored::Entry;
+use crate::error::Error;
 use crate::profile::Level;
-use crate::run::{State, Verdict};
+use crate::run::Verdict;
+use crate::safety::State;
 
 pub const FILE_NAME: &str = "junit.xml";
 
-pub fn xml(suites: impl IntoIterator<Item = TestSuite>) -> Result<String, String> {
+pub fn xml(suites: impl IntoIterator<Item = TestSuite>) -> Result<String, Error> {
     let mut report = quick_junit::Report::new("regcheck");
     report.add_test_suites(suites);
-    report.to_string().map_err(|error| format!("cannot write {FILE_NAME}: {error}"))
+    report.to_string().map_err(Error::bug)
 }
 
 pub fn suite(name: &str, report: &Report) -> TestSuite {

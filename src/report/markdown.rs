@@ -2,7 +2,8 @@
 
 use super::Report;
 use super::console::harmless;
-use crate::run::{State, Use, Verdict};
+use crate::run::{Use, Verdict};
+use crate::safety::State;
 
 pub const FILE_NAME: &str = "summary.md";
 /// Job pages have a size limit, and the rest is in report.json.

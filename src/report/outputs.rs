@@ -4,11 +4,12 @@ use std::path::Path;
 
 use super::stored::{FILE_NAME, counterexample_path};
 use super::{Report, html, junit, markdown, pcapng};
+use crate::error::Error;
 use crate::files;
 use crate::run::Run;
 
 /// A file that cannot be written costs no other. The report follows the files that it names.
-pub fn save(report: &Report, run: &Run, folder: &Path) -> Result<(), String> {
+pub fn save(report: &Report, run: &Run, folder: &Path) -> Result<(), Error> {
     let saved = run.records.iter().filter_map(|record| record.counterexample.as_ref());
     let mut results: Vec<_> = saved
         .map(|saved| files::write_json(&folder.join(counterexample_path(&saved.check)), saved))

@@ -1,6 +1,5 @@
 //! traffic.pcapng: the recorded frames in made-up TCP packets, which Wireshark decodes as Modbus.
 
-use std::error::Error;
 use std::time::{Duration, UNIX_EPOCH};
 
 use etherparse::PacketBuilder;
@@ -9,6 +8,7 @@ use pcap_file::pcapng::PcapNgWriter;
 use pcap_file::pcapng::blocks::enhanced_packet::EnhancedPacketBlock;
 use pcap_file::pcapng::blocks::interface_description::InterfaceDescriptionBlock;
 
+use crate::error::Error;
 use crate::link::MODBUS_PORT;
 use crate::run::Run;
 use crate::wire::Frame;
@@ -17,19 +17,23 @@ use crate::wire::Frame;
 const ADDRESSES: [[u8; 4]; 2] = [[127, 0, 0, 1], [127, 0, 0, 2]];
 const CLIENT_PORTS: std::ops::Range<u16> = 20_000..60_000;
 
-pub fn capture(run: &Run) -> Result<Vec<u8>, String> {
-    packets(run).map_err(|error| format!("cannot write the capture: {error}"))
+pub fn capture(run: &Run) -> Result<Vec<u8>, Error> {
+    packets(run).map_err(Error::bug)
 }
 
-fn packets(run: &Run) -> Result<Vec<u8>, Box<dyn Error>> {
+fn packets(run: &Run) -> Result<Vec<u8>, Box<dyn std::error::Error>> {
     let mut writer = PcapNgWriter::new(Vec::new())?;
     writer.write_pcapng_block(InterfaceDescriptionBlock::new(DataLink::ETHERNET, 0))?;
-    let (origin, mut ports) = (run.started.duration_since(UNIX_EPOCH)?, CLIENT_PORTS.cycle());
-    let (mut port, mut sent, mut is_in_step) = (0, [1u32; 2], false);
+    let origin = run.started.duration_since(UNIX_EPOCH)?;
+    let mut ports = CLIENT_PORTS.cycle();
+    let mut port = 0;
+    let mut sent = [1u32; 2];
+    let mut is_in_step = false;
     for exchange in &run.traffic {
         // After a wrong length field a decoder is lost, so what follows is shown on a new connection.
         if !is_in_step || exchange.opening.is_some() {
-            (port, sent) = (ports.next().unwrap_or_default(), [1; 2]);
+            port = ports.next().unwrap_or_default();
+            sent = [1; 2];
         }
         let frames = [
             (0, exchange.at.start, Some(&exchange.request)),
@@ -40,7 +44,8 @@ fn packets(run: &Run) -> Result<Vec<u8>, Box<dyn Error>> {
         for (from, at, bytes) in
             frames.into_iter().filter_map(|(from, at, bytes)| Some((from, at, bytes?)))
         {
-            let (to, ends) = (1 - from, [port, MODBUS_PORT]);
+            let to = 1 - from;
+            let ends = [port, MODBUS_PORT];
             let mut data = Vec::new();
             PacketBuilder::ethernet2([2, 0, 0, 0, 0, from as u8], [2, 0, 0, 0, 0, to as u8])
                 .ipv4(ADDRESSES[from], ADDRESSES[to], 64)

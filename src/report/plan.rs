@@ -24,14 +24,15 @@ pub fn describe_plan(plan: &Plan) -> String {
 
 /// `None` for a run that writes nothing.
 pub fn announce_writes(plan: &Plan) -> Option<String> {
-    let (profile, writes) = (&plan.site.profile, plan.writes());
+    let profile = &plan.site.profile;
+    let writes = plan.writes();
     if writes.is_empty() {
         return None;
     }
     let row = |(tier, label): (Tier, String)| {
         let named = |map: &Arc<Profile>| {
             let id = map.ids().find(|&id| map[id].label() == label && map[id].tier.is_some())?;
-            Some((map[id].clone(), plan.site_of(map).bounds.get(&id).copied()))
+            Some((map[id].clone(), plan.site.of_map(map).bounds.get(&id).copied()))
         };
         let interfaces = || std::iter::once(profile).chain(&profile.parts);
         let values = match interfaces()

@@ -6,7 +6,8 @@ use std::time::Duration;
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::console::{DIM, complain, style_of};
-use crate::run::{Event, Found, Verdict};
+use crate::probe::Found;
+use crate::run::{Event, Verdict};
 
 pub struct Progress {
     bar: ProgressBar,
@@ -74,7 +75,8 @@ impl Progress {
                     self.quiet_checks += usize::from(record.verdict == Verdict::Pass);
                     return;
                 }
-                let (style, verdict) = (style_of(record.verdict), record.verdict.name());
+                let style = style_of(record.verdict);
+                let verdict = record.verdict.name();
                 let note = record.note.as_ref().map(|note| format!("  {DIM}{note}{DIM:#}"));
                 self.line(format!(
                     "{style}{verdict}{style:#}  {}{}{}",
@@ -84,8 +86,8 @@ impl Progress {
                 ));
             }
             Event::Visited { found } => {
-                let (style, passed) =
-                    (style_of(Verdict::Pass), std::mem::take(&mut self.quiet_checks));
+                let style = style_of(Verdict::Pass);
+                let passed = std::mem::take(&mut self.quiet_checks);
                 if passed > 0 {
                     self.line(format!(
                         "{style}pass{style:#}  {passed} checks{}",

@@ -7,11 +7,13 @@ use serde::{Deserialize, Serialize};
 
 use super::diff::Diff;
 use super::replay_command::replay_command;
-use crate::checks::Inventory;
+use crate::error::Error;
 use crate::files;
 use crate::link::Percentiles;
+use crate::model::Inventory;
 use crate::profile::{Level, Tiers};
-use crate::run::{Offence, Plan, Record, Restoration, Run, Status, Verdict, WaiverUse};
+use crate::run::{Offence, Plan, Record, Run, Status, Verdict, WaiverUse};
+use crate::safety::Restoration;
 
 pub const FILE_NAME: &str = "report.json";
 
@@ -164,7 +166,7 @@ impl Report {
     }
 
     /// Takes the file, or the folder that it is in.
-    pub fn load(path: &Path) -> Result<Self, String> {
+    pub fn load(path: &Path) -> Result<Self, Error> {
         files::read_json(&if path.is_dir() { path.join(FILE_NAME) } else { path.into() }, "report")
     }
 

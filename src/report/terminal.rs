@@ -8,7 +8,9 @@ use super::console::{
 };
 use super::stored::{Entry, FILE_NAME, scale_warning};
 use crate::link::Target;
-use crate::run::{Plan, Restoration, State, Units, Use, Verdict};
+use crate::probe::Units;
+use crate::run::{Plan, Use, Verdict};
+use crate::safety::{Restoration, State};
 
 /// The rest are in report.json.
 const MAX_FINDINGS: usize = 8;
@@ -73,7 +75,8 @@ pub fn describe_run(plan: &Plan, report: &Report, folder: &Path) -> String {
 }
 
 pub(super) fn heading(plan: &Plan, report: Option<&Report>) -> String {
-    let (options, profile) = (&plan.options, &plan.site.profile);
+    let options = &plan.options;
+    let profile = &plan.site.profile;
     let target = if options.target == Target::Sim {
         "the embedded simulator".into()
     } else {
@@ -101,15 +104,16 @@ pub(super) fn units(plan: &Plan, report: Option<&Report>) -> String {
         report.iter().flat_map(|report| &report.units).map(|entry| entry.unit).collect();
     units.sort_unstable();
     units.dedup();
-    match (&plan.units, units.len()) {
-        (Some(named), _) => format!("unit {named}"),
-        (None, 0) => "any unit that is found".into(),
-        (None, _) => format!("unit {}", Units(units)),
+    match (&plan.site.units[..], units.len()) {
+        ([], 0) => "any unit that is found".into(),
+        ([], _) => format!("unit {}", Units(units)),
+        (named, _) => format!("unit {}", Units(named.into())),
     }
 }
 
 fn failure(report: &Report, entry: &Entry) -> String {
-    let (style, verdict) = (style_of(entry.verdict), entry.verdict.name().to_uppercase());
+    let style = style_of(entry.verdict);
+    let verdict = entry.verdict.name().to_uppercase();
     let mut rows =
         vec![("requirement", entry.requirement.clone()), ("source", entry.source.clone())];
     for finding in entry.open_findings().take(MAX_FINDINGS) {

@@ -7,11 +7,13 @@ use serde::{Deserialize, Serialize};
 
 use super::record::Offence;
 use super::selection::given_settings;
-use super::{Options, Plan, Units, plans};
-use crate::checks::{Bench, Check, Outcome};
+use super::{Options, Plan, plans};
+use crate::checks::{Check, Outcome};
+use crate::error::Error;
 use crate::files;
-use crate::link::{Exchange, Target};
-use crate::model::Operation;
+use crate::link::Target;
+use crate::model::{Exchange, Operation};
+use crate::probe::{Probe, Units};
 use crate::profile::{Profile, Tiers, Version};
 use crate::wire::{Bytes, describe_request};
 
@@ -63,7 +65,7 @@ pub struct Evidence {
 impl Counterexample {
     pub(super) fn new(
         plan: &Plan,
-        bench: &Bench,
+        probe: &Probe,
         check: &Check,
         outcome: &Outcome,
         senders: &Senders,
@@ -71,7 +73,7 @@ impl Counterexample {
         let places: BTreeSet<usize> =
             outcome.findings.iter().flat_map(|finding| finding.exchanges.clone()).collect();
         let shown: Vec<&Exchange> =
-            places.iter().filter_map(|&place| bench.link.log().get(place)).collect();
+            places.iter().filter_map(|&place| probe.link.log().get(place)).collect();
         let start = shown.first().map(|exchange| exchange.at.start).unwrap_or_default();
         let evidence = |exchange: &&Exchange| Evidence {
             seconds: exchange.at.start.saturating_sub(start).as_millis() as f64 / 1000.0,
@@ -92,12 +94,12 @@ impl Counterexample {
             .and_then(|&place| senders.range(..=place).next_back())
             .map(|(_, sender)| sender);
         let is_of_a_device =
-            bench.roster.iter().any(|(unit, map)| *unit == bench.unit && map.device.is_some());
+            probe.roster.iter().any(|(unit, map)| *unit == probe.unit && map.device.is_some());
         let is_foreign_write = is_of_a_device && shown.iter().any(|exchange| exchange.is_write());
         let after = sent_by.filter(|(id, _)| *id != check.id && is_foreign_write).cloned();
         let mut needs = check.needs.clone();
         needs
-            .extend(shown.iter().flat_map(|exchange| bench.link.guard.tiers_of(&exchange.request)));
+            .extend(shown.iter().flat_map(|exchange| probe.link.guard.tiers_of(&exchange.request)));
         let sender = plan
             .checks
             .iter()
@@ -109,10 +111,10 @@ impl Counterexample {
             requirement: check.requirement.clone(),
             profile: plan.site.profile.reference.clone(),
             target: plan.options.target.to_string(),
-            over_rtu: bench.link.endpoint().is_rtu(),
+            over_rtu: probe.link.endpoint().is_rtu(),
             time_scale: plan.options.time_scale,
-            unit: bench.unit,
-            firmware: bench.firmware,
+            unit: probe.unit,
+            firmware: probe.firmware,
             settings: given_settings(&plan.site.profile, &plan.options).0,
             needs,
             after,
@@ -120,13 +122,13 @@ impl Counterexample {
             findings: outcome
                 .findings
                 .iter()
-                .map(|found| Offence::new(bench.unit, found))
+                .map(|found| Offence::new(probe.unit, found))
                 .collect(),
             exchanges: shown.iter().map(evidence).collect(),
             timeline: outcome
                 .findings
                 .first()
-                .and_then(|finding| super::Timeline::of(bench, finding)),
+                .and_then(|finding| super::Timeline::of(probe, finding)),
             soak_seconds: plan
                 .options
                 .soak
@@ -135,19 +137,20 @@ impl Counterexample {
         }
     }
 
-    pub fn load(path: &Path) -> Result<Self, String> {
+    pub fn load(path: &Path) -> Result<Self, Error> {
         let saved: Self = files::read_json(path, "counterexample")?;
         let is_bad_wait = |operation: &&Operation| matches!(operation, Operation::Wait { seconds } if !(0.0..=LONGEST_WAIT_SECONDS).contains(seconds));
         match saved.operations.iter().find(is_bad_wait) {
-            Some(wait) => {
-                Err(format!("{}: `{wait}` is negative or over six hours", path.display()))
-            }
+            Some(wait) => Err(Error::usage(format!(
+                "{}: `{wait}` is negative or over six hours",
+                path.display()
+            ))),
             None => Ok(saved),
         }
     }
 
     /// What the user gives now wins over what was saved.
-    pub fn plan(&self, profile: Profile, mut options: Options) -> Result<Plan, String> {
+    pub fn plan(&self, profile: Profile, mut options: Options) -> Result<Plan, Error> {
         let mut settings: Vec<_> = self.settings.clone().into_iter().collect();
         settings.retain(|(key, _)| options.target == Target::Sim || !key.starts_with("sim."));
         // What was found on a line can be looked for only on one.
@@ -177,11 +180,11 @@ impl Counterexample {
         plan.checks
             .iter()
             .find(|check| check.id == self.check)
-            .ok_or(format!("{profile} has no check `{}`", self.check))?;
+            .ok_or(Error::usage(format!("{profile} has no check `{}`", self.check)))?;
         let mut needs: Tiers = plan.checks.iter().flat_map(|check| check.needs.clone()).collect();
         needs.extend(self.needs.clone());
         if !plan.allowed.covers(&needs) {
-            return Err(format!("replaying {} needs --allow {needs}", self.check));
+            return Err(Error::usage(format!("replaying {} needs --allow {needs}", self.check)));
         }
         plan.only_unit = looks_around.then_some(self.unit);
         plan.replay = Some(self.operations.clone()).filter(|_| self.after.is_none());

@@ -2,14 +2,16 @@
 
 use tokio::sync::watch;
 
+use crate::error::Error;
+
 #[derive(Clone)]
 pub struct Interrupt(watch::Receiver<bool>);
 
 impl Interrupt {
     /// From here on no signal that can be caught ends the process, so none cuts a restore short.
-    pub fn on_signals() -> Result<Self, String> {
+    pub fn on_signals() -> Result<Self, Error> {
         let (sender, receiver) = watch::channel(false);
-        listen(&sender).map_err(|error| format!("cannot listen for signals: {error}"))?;
+        listen(&sender).map_err(|error| Error::cannot("listen for signals", error))?;
         Ok(Self(receiver))
     }
 
@@ -40,7 +42,8 @@ fn listen(sender: &watch::Sender<bool>) -> std::io::Result<()> {
         .into_iter()
         .chain(hangup)
     {
-        let (mut signals, sender) = (signal(kind)?, sender.clone());
+        let mut signals = signal(kind)?;
+        let sender = sender.clone();
         tokio::spawn(async move { sender.send_replace(signals.recv().await.is_some()) });
     }
     Ok(())

@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::Plan;
-use super::discovery::Found;
-use crate::checks::{Check, Stage, map_checks, protocol_checks};
+use super::catalogue::{map_checks, protocol_checks};
+use crate::checks::{Check, Stage};
+use crate::probe::Found;
 use crate::sim::Port;
 
 pub struct Visit {
@@ -16,7 +17,8 @@ pub struct Visit {
 }
 
 pub fn itinerary(plan: &Plan, found: &[Found]) -> Vec<Visit> {
-    let (whole, settings) = (&plan.site.profile, &plan.site.settings);
+    let whole = &plan.site.profile;
+    let settings = &plan.site.settings;
     let selected = |mut checks: Vec<Check>| {
         checks.retain(|check| plan.checks.iter().any(|wanted| wanted.id == check.id));
         checks
@@ -45,10 +47,12 @@ pub fn itinerary(plan: &Plan, found: &[Found]) -> Vec<Visit> {
         }
         // One server stands behind all the devices, so one unit answers for the protocol.
         let can_lead = |found: &&Found| found.map.points.iter().any(|point| !point.write_only);
-        let lead = units
-            .iter()
-            .filter(can_lead)
-            .min_by_key(|found| (found.port != Port::Main, found.map.is_device("inputs")));
+        let lead = units.iter().filter(can_lead).min_by_key(|found| {
+            (
+                found.port != Port::Main,
+                found.map.device.as_ref().is_some_and(|device| !device.has_general_values),
+            )
+        });
         let (early, late): (Vec<_>, Vec<_>) =
             protocol.into_iter().partition(|check| check.stage == Stage::Reading);
         lead.into_iter().for_each(|lead| add(lead, early.clone(), true));

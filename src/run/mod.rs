@@ -1,9 +1,9 @@
 //! From a user's options to verdicts, with the device put back on every way out.
 
+mod catalogue;
 mod counterexample;
-mod crew;
 mod detect;
-mod discovery;
+mod event;
 mod interrupt;
 mod itinerary;
 mod options;
@@ -16,36 +16,38 @@ mod session;
 mod survey;
 mod timeline;
 mod waivers;
+mod workers;
 
+pub use catalogue::catalogue;
 pub use counterexample::Counterexample;
-pub use crew::{Crew, queues};
 pub use detect::{Detected, detect};
-pub use discovery::Found;
+pub use event::Event;
 pub use interrupt::Interrupt;
-pub use options::{Options, Units};
+pub use options::Options;
 pub use plan::Plan;
 pub use record::{Offence, Record, Run, Status, Verdict};
-pub use restore::{Restoration, State, restore_journal};
+pub use restore::restore_journal;
 pub use selection::plans;
 pub use selftest::{Selftest, Trial, selftest};
-pub use session::{Event, execute};
+pub use session::execute;
 pub use survey::{Survey, survey};
 pub use timeline::Timeline;
+use tokio::runtime::Builder;
 #[cfg(feature = "internals")]
 pub use waivers::load as load_waivers;
 pub use waivers::{Point as WaivedPoint, Use, Waiver, WaiverFile, WaiverUse};
+pub use workers::{Workers, queues};
 
-use tokio::runtime::Builder;
-
+use crate::error::Error;
 use crate::link::Target;
 
 /// Runs `work` on one thread: on virtual time for the embedded simulator, else on the real clock.
-pub fn block_on<T>(target: &Target, work: impl Future<Output = T>) -> Result<T, String> {
+pub fn block_on<T>(target: &Target, work: impl Future<Output = T>) -> Result<T, Error> {
     let runtime = Builder::new_current_thread()
         .enable_all()
         .start_paused(target.endpoint().is_none())
         .build();
-    let runtime = runtime.map_err(|error| format!("cannot start: {error}"))?;
+    let runtime = runtime.map_err(|error| Error::cannot("start", error))?;
     let result = runtime.block_on(work);
     // A name lookup that hangs must not keep the process alive.
     runtime.shutdown_background();

@@ -4,18 +4,19 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::catalogue::{map_checks, protocol_checks};
+use super::event::Event;
 use super::selection::{find_fault, given_settings};
-use super::{Options, Record, Run, Units};
-use crate::checks::{
-    Bench, Check, Generation, Site, Stage, Stop, catalogue, map_checks, protocol_checks,
-};
-use crate::files;
-use crate::link::{
-    Clock, Contents, Endpoint, Guard, Journal, Link, Server, Tamper, Target, Timing,
-};
+use super::{Options, Record, Run, catalogue};
+use crate::checks::{Check, Stage};
+use crate::error::Error;
+use crate::link::{Clock, Endpoint, Link, Server, Tamper, Target, Timing};
 use crate::model::Operation;
+use crate::probe::{Discovery, Generation, Probe, Search, Site, Stop, discover};
 use crate::profile::{Profile, Tier, Tiers, Version};
-use crate::sim::{Image, SeededFault, Setup};
+use crate::safety::{Contents, Guard, Journal};
+use crate::sim::{Device, Image, SeededFault, Setup};
+use crate::{devices, files};
 
 const EMBEDDED_CASES: u32 = 100;
 /// On hardware a sequence takes real minutes.
@@ -29,10 +30,9 @@ const REQUESTS_PER_CHECK: u32 = 25;
 #[derive(Clone)]
 pub struct Plan {
     pub options: Options,
-    /// Of the whole profile; `site_of` gives that of a part.
+    /// Of the whole profile.
     pub site: Site,
-    /// `None` if they are to be discovered.
-    pub units: Option<Units>,
+
     pub allowed: Tiers,
     pub fault: Option<SeededFault>,
     pub image: Option<Arc<Image>>,
@@ -49,9 +49,9 @@ pub struct Plan {
 }
 
 impl Plan {
-    pub(super) fn new(mut profile: Profile, options: &Options) -> Result<Self, String> {
-        if let Some((sunspec, folder)) = profile.sunspec.as_mut().zip(options.models.as_ref()) {
-            Arc::make_mut(&mut sunspec.models).add_folder(folder)?;
+    pub(super) fn new(mut profile: Profile, options: &Options) -> Result<Self, Error> {
+        if let Some(folder) = &options.models {
+            devices::all().try_for_each(|device| device.add_models(&mut profile, folder))?;
         }
         let embedded = options.target == Target::Sim;
         let mut settings = given_settings(&profile, options);
@@ -86,12 +86,10 @@ impl Plan {
             budget: options.budget.unwrap_or(BUDGET),
             waits_are_free: embedded,
         };
+        let is_image = image.is_some();
+        let own_units = Vec::from_iter(profile.parts.is_empty().then_some(own_unit));
         Ok(Self {
             options: options.clone(),
-            units: options
-                .units
-                .clone()
-                .or(profile.parts.is_empty().then(|| Units(vec![own_unit]))),
             allowed: options.allow.clone().unwrap_or(if embedded {
                 Tiers::all()
             } else {
@@ -121,18 +119,12 @@ impl Plan {
                 settings,
                 generation,
                 delay: options.delay,
+                units: options.units.clone().map_or(own_units, |units| units.0),
+                is_image,
+                mappers: devices::mappers,
                 units_are_named: options.units.is_some(),
             },
         })
-    }
-
-    pub fn site_of(&self, map: &Arc<Profile>) -> Site {
-        Site { profile: map.clone(), bounds: map.bounds(&self.options.bounds), ..self.site.clone() }
-    }
-
-    /// Empty if they are to be discovered.
-    pub fn named_units(&self) -> &[u8] {
-        self.units.as_ref().map_or(&[], |units| &units.0)
     }
 
     pub fn is_embedded(&self) -> bool {
@@ -159,7 +151,7 @@ impl Plan {
 
     /// Whether a unit that the run does not find is not there.
     pub fn discovers_everything(&self) -> bool {
-        self.units.is_none() && self.concerns_devices()
+        self.site.units.is_empty() && self.concerns_devices()
     }
 
     /// Whether any selected check is about the devices behind an interface.
@@ -179,11 +171,25 @@ impl Plan {
         })
     }
 
+    /// Finds the units to check. Reads only.
+    pub async fn discover(
+        &self,
+        probe: &mut Probe,
+        search: Search,
+        on_event: &mut dyn FnMut(Event<'_>),
+    ) -> Discovery {
+        let finder = devices::finder(&self.site.profile);
+        discover(&self.site, probe, search, finder, &mut |unit, units| {
+            on_event(Event::Scanning { unit, units })
+        })
+        .await
+    }
+
     /// The device that the embedded simulator, or `regcheck sim`, plays.
     pub fn simulation(&self) -> Setup {
         Setup {
             profile: self.site.profile.clone(),
-            units: self.named_units().to_vec(),
+            units: self.site.units.to_vec(),
             firmware: self.options.firmware,
             readings: Arc::new(self.site.settings.clone()),
             fault: self.fault.as_ref().map(|seeded| seeded.fault),
@@ -193,23 +199,27 @@ impl Plan {
         }
     }
 
-    pub fn bench(&self, journal: Journal) -> Bench {
+    pub fn probe(&self, journal: Journal) -> Probe {
         let clock = Clock::start(self.options.time_scale);
         let setup = self.simulation();
         let embedded = || {
-            let mut server = Server::new(setup.clone(), clock, setup.is_on_line());
+            let mut server = Server::new(
+                Device::new(setup.clone(), devices::simulations),
+                clock,
+                setup.is_on_line(),
+            );
             server.tamper.clone_from(&self.tamper);
             Endpoint::Embedded(server)
         };
         let endpoint = self.options.target.endpoint().unwrap_or_else(embedded);
-        Bench::new(
+        Probe::new(
             Link::new(endpoint, clock, self.timing(), Guard::new(self.allowed.clone(), journal)),
             self.site.clone(),
         )
     }
 
     /// On disk wherever a real device may be written to.
-    pub fn journal(&self, folder: &Path) -> Result<Journal, String> {
+    pub fn journal(&self, folder: &Path) -> Result<Journal, Error> {
         if self.is_embedded() || self.allowed.is_empty() {
             return Ok(Journal::in_memory());
         }
@@ -247,12 +257,10 @@ impl Plan {
 
     /// On the wall clock, for a correct device that has one unit of each kind.
     pub fn estimate(&self) -> Duration {
-        let (whole, settings, generation, scale) = (
-            &self.site.profile,
-            &self.site.settings,
-            self.site.generation,
-            self.options.time_scale,
-        );
+        let whole = &self.site.profile;
+        let settings = &self.site.settings;
+        let generation = self.site.generation;
+        let scale = self.options.time_scale;
         let of_checks = |map: &Profile, checks: Vec<Check>| -> Duration {
             let of_check = |check: &Check| match &self.replay {
                 Some(saved) if !saved.is_empty() => {
@@ -289,7 +297,7 @@ impl Plan {
             .filter_map(|sharing| sharing.iter().map(of_interface).max());
         self.options.soak.unwrap_or_default()
             + longest.sum::<Duration>()
-                * if whole.parts.is_empty() { self.named_units().len() as u32 } else { 1 }
+                * if whole.parts.is_empty() { self.site.units.len() as u32 } else { 1 }
     }
 
     /// With the longest gap that any of its maps needs.

@@ -5,10 +5,13 @@ use std::time::{Duration, SystemTime};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Counterexample, Restoration, State};
-use crate::checks::{Check, Finding, Inventory, Judged, Stop};
-use crate::link::{Exchange, Percentiles};
+use super::Counterexample;
+use crate::checks::{Check, Judged};
+use crate::link::Percentiles;
+use crate::model::{Exchange, Finding, Inventory};
+use crate::probe::Stop;
 use crate::profile::{Level, Version};
+use crate::safety::{Restoration, State};
 use crate::wire::Span;
 
 /// In rising order of what the user has to hear about.

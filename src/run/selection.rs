@@ -3,14 +3,16 @@
 use globset::{Glob, GlobMatcher};
 
 use super::{Options, Plan};
+use crate::error::{Error, Mistake};
 use crate::link::Target;
 use crate::profile::{Profile, Setting, Settings};
-use crate::sim::{self, SeededFault};
+use crate::sim::SeededFault;
+use crate::{devices, sim};
 
 /// One plan for each profile that the options leave something to do. Never empty.
 ///
 /// A name in the options has to mean something to one of the profiles, not to each.
-pub fn plans(profiles: Vec<Profile>, options: &Options) -> Result<Vec<Plan>, String> {
+pub fn plans(profiles: Vec<Profile>, options: &Options) -> Result<Vec<Plan>, Error> {
     let profiles = with_the_fault(profiles, options)?;
     require_known_settings(&profiles, options)?;
     let mut plans = Vec::new();
@@ -18,8 +20,8 @@ pub fn plans(profiles: Vec<Profile>, options: &Options) -> Result<Vec<Plan>, Str
         plans.push(Plan::new(profile, options)?);
     }
     require_known_bounds(&plans, options)?;
-    let (only, skip) =
-        (globs(&plans, "--only", &options.only)?, globs(&plans, "--skip", &options.skip)?);
+    let only = globs(&plans, "--only", &options.only)?;
+    let skip = globs(&plans, "--skip", &options.skip)?;
     let matches = |globs: &[GlobMatcher], id: &str| globs.iter().any(|glob| glob.is_match(id));
     for plan in &mut plans {
         plan.checks.retain(|check| {
@@ -35,7 +37,7 @@ pub fn plans(profiles: Vec<Profile>, options: &Options) -> Result<Vec<Plan>, Str
 /// On a whole logger the family may be left off, where only one interface has such a fault.
 pub(super) fn find_fault(profile: &Profile, options: &Options) -> Option<SeededFault> {
     let wanted = options.fault.as_ref()?;
-    let mut faults = sim::faults(profile);
+    let mut faults = sim::faults(profile, devices::simulations);
     let is_exact = faults.iter().any(|fault| fault.name == *wanted);
     faults.retain(|fault| {
         if is_exact {
@@ -54,7 +56,7 @@ pub(super) fn given_settings(profile: &Profile, options: &Options) -> Settings {
     Settings(options.settings.iter().filter(is_known).cloned().collect())
 }
 
-fn with_the_fault(mut profiles: Vec<Profile>, options: &Options) -> Result<Vec<Profile>, String> {
+fn with_the_fault(mut profiles: Vec<Profile>, options: &Options) -> Result<Vec<Profile>, Mistake> {
     let Some(name) = &options.fault else { return Ok(profiles) };
     if options.target != Target::Sim {
         return Err(
@@ -65,17 +67,17 @@ fn with_the_fault(mut profiles: Vec<Profile>, options: &Options) -> Result<Vec<P
     let hint = listing("faults", &profiles);
     profiles.retain(|profile| find_fault(profile, options).is_some());
     if profiles.is_empty() {
-        Err(format!("unknown fault `{name}`; see {hint}"))
+        Err(format!("unknown fault `{name}`; see {hint}").into())
     } else {
         Ok(profiles)
     }
 }
 
 fn known_settings(profile: &Profile) -> Vec<Setting> {
-    [profile.settings(), sim::settings(profile)].concat()
+    [devices::settings(profile), sim::settings(profile, devices::simulations)].concat()
 }
 
-fn require_known_settings(profiles: &[Profile], options: &Options) -> Result<(), String> {
+fn require_known_settings(profiles: &[Profile], options: &Options) -> Result<(), Mistake> {
     let known: Vec<Setting> = profiles.iter().flat_map(known_settings).collect();
     for (key, value) in &options.settings {
         let setting = known.iter().find(|setting| setting.key == *key);
@@ -83,26 +85,21 @@ fn require_known_settings(profiles: &[Profile], options: &Options) -> Result<(),
             || format!("--set: unknown key `{key}`; see {}", listing("profiles", profiles));
         setting.ok_or_else(unknown)?.validate(value)?;
         if key.starts_with("sim.") && options.target != Target::Sim {
-            return Err(format!("--set {key} is for the simulator, not for {}", options.target));
+            return Err(
+                format!("--set {key} is for the simulator, not for {}", options.target).into()
+            );
         }
     }
     Ok(())
 }
 
-fn require_known_bounds(plans: &[Plan], options: &Options) -> Result<(), String> {
+fn require_known_bounds(plans: &[Plan], options: &Options) -> Result<(), Mistake> {
     let profiles = || plans.iter().map(|plan| &*plan.site.profile);
     let maps = || profiles().flat_map(Profile::maps);
-    let is_known = |map: &Profile, name: &str| match map
-        .sunspec
-        .as_ref()
-        .filter(|sunspec| sunspec.documented.is_none())
-    {
-        Some(sunspec) => {
-            let mut points = sunspec.models.0.values().flat_map(|model| model.all_points());
-            name.parse::<u16>().is_ok()
-                || points.any(|point| point.is_writable() && point.name.eq_ignore_ascii_case(name))
-        }
-        None => !map.writable_named(name).is_empty(),
+    let is_known = |map: &Profile, name: &str| {
+        let is_open_address =
+            map.self_described.is_some() && map.points.is_empty() && name.parse::<u16>().is_ok();
+        is_open_address || !devices::with_possible_points(map).writable_named(name).is_empty()
     };
     if let Some((name, _)) =
         options.bounds.iter().find(|(name, _)| !maps().any(|map| is_known(map, name)))
@@ -110,7 +107,8 @@ fn require_known_bounds(plans: &[Plan], options: &Options) -> Result<(), String>
         return Err(format!(
             "--bound: `{name}` is not a writable point; see {}",
             listing("points", profiles())
-        ));
+        )
+        .into());
     }
     let emptied = |map: &Profile| {
         map.bounds(&options.bounds)
@@ -120,10 +118,10 @@ fn require_known_bounds(plans: &[Plan], options: &Options) -> Result<(), String>
     };
     maps()
         .find_map(emptied)
-        .map_or(Ok(()), |name| Err(format!("the bounds on {name} have no value in common")))
+        .map_or(Ok(()), |name| Err(format!("the bounds on {name} have no value in common").into()))
 }
 
-fn globs(plans: &[Plan], option: &str, patterns: &[String]) -> Result<Vec<GlobMatcher>, String> {
+fn globs(plans: &[Plan], option: &str, patterns: &[String]) -> Result<Vec<GlobMatcher>, Mistake> {
     let compile = |pattern: &String| {
         let glob =
             Glob::new(pattern).map_err(|error| format!("{option}: {error}"))?.compile_matcher();
@@ -131,7 +129,7 @@ fn globs(plans: &[Plan], option: &str, patterns: &[String]) -> Result<Vec<GlobMa
             return Ok(glob);
         }
         let hint = listing("checks", plans.iter().map(|plan| &*plan.site.profile));
-        Err(format!("{option} `{pattern}` matches no check; see {hint}"))
+        Err(format!("{option} `{pattern}` matches no check; see {hint}").into())
     };
     patterns.iter().map(compile).collect()
 }

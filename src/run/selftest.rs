@@ -1,10 +1,13 @@
 //! Every seeded fault against the suite.
 
+use super::catalogue::catalogue;
 use super::{Interrupt, Options, Plan, Run, Status, Verdict, execute, plans};
 use crate::checks::Check;
-use crate::link::Journal;
+use crate::error::Error;
 use crate::profile::Profile;
-use crate::sim::{self, SeededFault};
+use crate::safety::Journal;
+use crate::sim::SeededFault;
+use crate::{devices, sim};
 
 const FUZZ_CASES: u32 = 450;
 const SOAK: std::time::Duration = std::time::Duration::from_secs(6 * 60);
@@ -16,6 +19,8 @@ pub struct Selftest {
     pub trials: Vec<Trial>,
     /// Checks that no fault is meant for.
     pub unproven: Vec<String>,
+    /// Checks that warn of a correct device.
+    by_design: Vec<String>,
 }
 
 pub struct Trial {
@@ -41,7 +46,7 @@ impl Trial {
 
 impl Selftest {
     pub fn control_passed(&self) -> bool {
-        let is_documented = |record: &super::Record| record.id.ends_with(".documented-deviations");
+        let is_documented = |record: &super::Record| self.by_design.contains(&record.id);
         self.control.status(false) == Status::Fine
             && self.control.with(Verdict::Warn).all(is_documented)
     }
@@ -58,10 +63,10 @@ pub async fn selftest(
     profiles: Vec<Profile>,
     options: &Options,
     regressions: impl Fn(&Plan, [&Run; 2]) -> Vec<String>,
-) -> Result<Vec<Selftest>, String> {
+) -> Result<Vec<Selftest>, Error> {
     let mut selftests = Vec::new();
     for plan in plans(profiles, options)? {
-        let mut faults = sim::faults(&plan.site.profile);
+        let mut faults = sim::faults(&plan.site.profile, devices::simulations);
         let control = run_with(&plan, None).await;
         // A check that it shares is proven on its own profile, and one that warns here has shown that it can.
         let is_own = |check: &Check| {
@@ -107,6 +112,12 @@ pub async fn selftest(
             control,
             trials,
             unproven,
+            by_design: plan
+                .checks
+                .iter()
+                .filter(|check| check.warns_by_design)
+                .map(|check| check.id.clone())
+                .collect(),
         });
     }
     Ok(selftests)
@@ -124,12 +135,9 @@ async fn run_with(plan: &Plan, fault: Option<SeededFault>) -> Run {
         .as_ref()
         .is_some_and(|fault| fault.caught_by.iter().any(|id| id.starts_with("fuzz.")))
     {
-        let all =
-            crate::checks::catalogue(&plan.site.profile, &plan.site.settings).unwrap_or_default();
-        (plan.checks, plan.site.generation.cases) = (
-            all.into_iter().filter(Check::is_fuzz).collect(),
-            plan.options.cases.unwrap_or(FUZZ_CASES),
-        );
+        let all = catalogue(&plan.site.profile, &plan.site.settings).unwrap_or_default();
+        plan.checks = all.into_iter().filter(Check::is_fuzz).collect();
+        plan.site.generation.cases = plan.options.cases.unwrap_or(FUZZ_CASES);
     }
     // Each interface meets its faults with its whole suite under its own profile.
     if let Some(fault) =

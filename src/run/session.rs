@@ -1,19 +1,21 @@
 //! Runs a plan, unit by unit.
 
 use std::collections::BTreeMap;
-use std::ops::RangeInclusive;
 use std::panic::AssertUnwindSafe;
 use std::time::Duration;
 
 use futures_util::FutureExt;
 
+use super::catalogue::replay;
 use super::counterexample::Senders;
-use super::discovery::{Discovery, Found, Search, discover};
+use super::event::Event;
 use super::itinerary::{Visit, itinerary};
-use super::restore::{PATIENCE, restore};
 use super::{Counterexample, Interrupt, Plan, Record, Run};
-use crate::checks::{Bench, Check, Judged, Parked, Stage, Stop};
-use crate::link::{Journal, Latency};
+use crate::checks::soak::{Watch, poll};
+use crate::checks::{Check, Judged, Stage};
+use crate::link::Latency;
+use crate::probe::{Discovery, Found, Probe, Search, Stop, UnitState, inventory, make_contact};
+use crate::safety::{Change, Journal, RESTORE_PATIENCE, restore};
 use crate::sim::Port;
 
 const INTERRUPTED: &str = "the run was interrupted";
@@ -23,38 +25,28 @@ const MOST_MISSES: usize = 3;
 /// In device time.
 const POLL_EVERY: Duration = Duration::from_secs(1);
 
-pub enum Event<'a> {
-    Scanning { unit: u8, units: RangeInclusive<u8> },
-    Planned { checks: usize, units: usize },
-    Checking { found: &'a Found, check: &'a Check },
-    Checked { found: &'a Found, record: &'a Record },
-    Visited { found: &'a Found },
-    Restoring,
-    Soaking { left: Duration },
-}
-
 pub async fn execute(
     plan: &Plan,
     journal: Journal,
     interrupt: &Interrupt,
-    observer: &mut dyn FnMut(Event<'_>),
+    on_event: &mut dyn FnMut(Event<'_>),
 ) -> Run {
     let mut session = Session {
         plan,
         interrupt,
-        observer,
-        bench: plan.bench(journal),
+        on_event,
+        probe: plan.probe(journal),
         run: Run::starting_now(),
         observations: BTreeMap::new(),
         gone: false,
         misses: 0,
         senders: Senders::new(),
-        parked: Vec::new(),
+        soaked_units: Vec::new(),
     };
     if plan.checks.iter().any(|check| plan.allows(check)) {
         let search = if plan.concerns_devices() { Search::Devices } else { Search::Interfaces };
         let discovery =
-            interrupt.unless(discover(plan, &mut session.bench, search, session.observer)).await;
+            interrupt.unless(plan.discover(&mut session.probe, search, session.on_event)).await;
         if let Some(discovery) = discovery {
             session.visit_all(discovery).await;
             session.finish_restoring().await;
@@ -67,8 +59,8 @@ pub async fn execute(
 struct Session<'a> {
     plan: &'a Plan,
     interrupt: &'a Interrupt,
-    observer: &'a mut dyn FnMut(Event<'_>),
-    bench: Bench,
+    on_event: &'a mut dyn FnMut(Event<'_>),
+    probe: Probe,
     run: Run,
     /// What each unit showed.
     observations: BTreeMap<String, BTreeMap<u8, String>>,
@@ -77,30 +69,30 @@ struct Session<'a> {
     misses: usize,
     senders: Senders,
     /// The units to soak, each with its checks.
-    parked: Vec<(Found, Vec<Check>, Parked)>,
+    soaked_units: Vec<(Found, Vec<Check>, UnitState)>,
 }
 
 impl Session<'_> {
     async fn visit_all(&mut self, mut discovery: Discovery) {
-        self.run.unreachable.append(&mut discovery.missing);
+        self.run.unreachable.extend(discovery.missing.iter().map(ToString::to_string));
         self.run.units =
             discovery.found.iter().map(|found| (found.unit, found.map.name.clone())).collect();
         let visits = itinerary(self.plan, &discovery.found);
-        (self.observer)(Event::Planned {
+        (self.on_event)(Event::Planned {
             checks: visits.iter().map(|visit| visit.checks.len()).sum(),
             units: self.run.units.len(),
         });
         let mut start = 0;
         for visit in &visits {
-            discovery.go_to(self.plan, &mut self.bench, &visit.found);
+            discovery.go_to(&self.plan.site, &mut self.probe, &visit.found);
             if visit.starts_traffic {
-                start = self.bench.first_exchange;
+                start = self.probe.first_exchange;
             }
-            self.bench.first_exchange = start;
+            self.probe.first_exchange = start;
             self.visit(visit).await;
         }
-        if let Some((found, ..)) = self.parked.first() {
-            discovery.go_to(self.plan, &mut self.bench, found);
+        if let Some((found, ..)) = self.soaked_units.first() {
+            discovery.go_to(&self.plan.site, &mut self.probe, found);
         }
     }
 
@@ -117,12 +109,12 @@ impl Session<'_> {
             let wrote_unleased = stage == Stage::Writing && found.map.lease.is_none();
             if std::mem::replace(&mut stage, check.stage) != check.stage
                 || wrote_unleased
-                || self.bench.link.is_lost()
+                || self.probe.link.is_lost()
             {
                 self.put_back().await;
             }
-            self.senders.insert(self.bench.link.log().len(), (check.id.clone(), found.unit));
-            let start = self.bench.link.clock.now();
+            self.senders.insert(self.probe.link.log().len(), (check.id.clone(), found.unit));
+            let start = self.probe.link.clock.now();
             let judged = match self.obstacle(check, unreachable.as_deref()) {
                 Some(stop) => Err(stop),
                 None => self.judge(found, check).await,
@@ -130,18 +122,18 @@ impl Session<'_> {
             self.book(found, check, judged, start, unreachable.is_none());
         }
         self.put_back().await;
-        self.run.firmware = self.bench.firmware;
-        (self.observer)(Event::Visited { found });
-        for (name, seen) in std::mem::take(&mut self.bench.observations) {
+        self.run.firmware = self.probe.firmware;
+        (self.on_event)(Event::Visited { found });
+        for (name, seen) in std::mem::take(&mut self.probe.observations) {
             self.observations.entry(name).or_default().insert(found.unit, seen);
         }
         self.take_inventory();
         // Going back and forth between two ports would look like dropped connections.
         if !soaked.is_empty() && found.port == Port::Main {
-            self.parked.push((
+            self.soaked_units.push((
                 found.clone(),
                 soaked.into_iter().cloned().collect(),
-                self.bench.park(),
+                self.probe.set_aside(),
             ));
         }
     }
@@ -155,47 +147,46 @@ impl Session<'_> {
         is_news: bool,
     ) {
         let mut record = Record::new(check, found.unit, &judged);
-        record.took = self.bench.link.clock.now() - start;
+        record.took = self.probe.link.clock.now() - start;
         let broken = judged.ok().filter(|_| record.verdict.is_broken());
         record.counterexample = broken.map(|outcome| {
-            Counterexample::new(self.plan, &self.bench, check, &outcome, &self.senders)
+            Counterexample::new(self.plan, &self.probe, check, &outcome, &self.senders)
         });
         if is_news && !self.interrupt.has_come() {
-            (self.observer)(Event::Checked { found, record: &record });
+            (self.on_event)(Event::Checked { found, record: &record });
         }
         self.run.add(found.unit, record);
     }
 
     /// Polls all units in turn, so that it takes `--soak` however many they are.
     async fn soak(&mut self) {
-        let (mut parked, clock) = (std::mem::take(&mut self.parked), self.bench.link.clock);
-        let (start, end) =
-            (clock.now(), clock.unscaled() + self.plan.options.soak.unwrap_or_default());
+        let mut soaked_units = std::mem::take(&mut self.soaked_units);
+        let clock = self.probe.link.clock;
+        let start = clock.now();
+        let end = clock.unscaled() + self.plan.options.soak.unwrap_or_default();
         let mut rounds = 0;
-        while !parked.is_empty()
+        while !soaked_units.is_empty()
             && (rounds < 2 || clock.unscaled() < end)
             && !self.interrupt.has_come()
         {
-            (self.observer)(Event::Soaking { left: end.saturating_sub(clock.unscaled()) });
+            (self.on_event)(Event::Soaking { left: end.saturating_sub(clock.unscaled()) });
             let next = clock.now() + POLL_EVERY;
-            for (.., unit) in &mut parked {
-                self.bench.swap_with(unit);
-                self.interrupt.unless(self.bench.poll()).await;
-                self.bench.swap_with(unit);
+            for (.., unit) in &mut soaked_units {
+                self.probe.swap_with(unit);
+                self.interrupt.unless(poll(&mut self.probe)).await;
+                self.probe.swap_with(unit);
             }
             self.interrupt.unless(clock.sleep_until(next)).await;
             rounds += 1u64;
         }
-        for (found, checks, mut unit) in parked {
-            if !self.interrupt.has_come() {
-                unit.end_soak();
-            }
-            self.bench.swap_with(&mut unit);
+        for (found, checks, mut unit) in soaked_units {
+            self.probe.swap_with(&mut unit);
+            self.probe.memory::<Watch>().ran_its_time = !self.interrupt.has_come();
             self.take_inventory();
             for check in &checks {
                 // It only looks at what was seen, so an interrupt loses no finding.
                 let judged = check
-                    .run(&mut self.bench)
+                    .run(&mut self.probe)
                     .now_or_never()
                     .unwrap_or(Err(Stop::inconclusive("the device could not be read")));
                 self.book(&found, check, judged, start, true);
@@ -204,8 +195,8 @@ impl Session<'_> {
     }
 
     fn take_inventory(&mut self) {
-        let is_new = self.run.inventory.iter().all(|known| known.unit != self.bench.unit);
-        self.run.inventory.extend(is_new.then(|| self.bench.inventory()).flatten());
+        let is_new = self.run.inventory.iter().all(|known| known.unit != self.probe.unit);
+        self.run.inventory.extend(is_new.then(|| inventory(&mut self.probe)).flatten());
     }
 
     /// Returns why the unit cannot be reached, if it cannot.
@@ -213,9 +204,13 @@ impl Session<'_> {
         if self.misses >= MOST_MISSES {
             return self.run.unreachable.last().cloned();
         }
-        let contact = self.interrupt.unless(self.bench.make_contact()).await?;
-        self.bench.assume_firmware(self.plan.last_known_firmware);
-        self.run.firmware = self.bench.firmware;
+        let contact = self
+            .interrupt
+            .unless(make_contact(&mut self.probe))
+            .await?
+            .map_err(|why| why.to_string());
+        self.probe.assume_firmware(self.plan.last_known_firmware);
+        self.run.firmware = self.probe.firmware;
         self.misses = if contact.is_ok() { 0 } else { self.misses + 1 };
         self.run.unreachable.extend(contact.clone().err());
         contact.err()
@@ -235,10 +230,10 @@ impl Session<'_> {
 
     async fn judge(&mut self, found: &Found, check: &Check) -> Judged {
         let work = async {
-            (self.observer)(Event::Checking { found, check });
+            (self.on_event)(Event::Checking { found, check });
             match &self.plan.replay {
-                Some(operations) => check.replay(&mut self.bench, operations).await,
-                None => check.run(&mut self.bench).await,
+                Some(operations) => replay(check, &mut self.probe, operations).await,
+                None => check.run(&mut self.probe).await,
             }
         };
         // Our own bug must neither skip the restore nor count against the device.
@@ -252,10 +247,9 @@ impl Session<'_> {
     }
 
     async fn put_back(&mut self) {
-        let link = &mut self.bench.link;
+        let link = &mut self.probe.link;
         // What a reachable device would not take back is tried once more, at the very end.
-        let is_new =
-            |change: &crate::link::Change| !self.run.is_left_changed(change.unit, change.span);
+        let is_new = |change: &Change| !self.run.is_left_changed(change.unit, change.span);
         if link.guard.journal.contents.changes.iter().any(is_new) && !(self.gone && link.is_lost())
         {
             self.restore_now().await;
@@ -263,15 +257,17 @@ impl Session<'_> {
     }
 
     async fn restore_now(&mut self) {
-        (self.observer)(Event::Restoring);
-        for restoration in restore(&mut self.bench.link, self.bench.tolerance, PATIENCE).await {
+        (self.on_event)(Event::Restoring);
+        for restoration in
+            restore(&mut self.probe.link, self.probe.tolerance, RESTORE_PATIENCE).await
+        {
             self.run.note(restoration);
         }
-        self.gone = self.bench.link.is_lost();
+        self.gone = self.probe.link.is_lost();
     }
 
     async fn finish_restoring(&mut self) {
-        if self.run.left_changed() && !self.bench.link.is_lost() {
+        if self.run.left_changed() && !self.probe.link.is_lost() {
             self.restore_now().await;
         }
     }
@@ -303,11 +299,13 @@ impl Session<'_> {
             };
             self.run.observations.extend(by_unit.into_iter().map(named));
         }
-        let (clock, mut latency, mut traffic) =
-            (self.bench.link.clock, Latency::default(), self.bench.link.into_log());
+        let clock = self.probe.link.clock;
+        let mut latency = Latency::default();
+        let mut traffic = self.probe.link.into_log();
         latency.add(clock, &traffic);
         for at in traffic.iter_mut().map(|exchange| &mut exchange.at) {
-            (at.start, at.end) = (clock.to_unscaled(at.start), clock.to_unscaled(at.end));
+            at.start = clock.to_unscaled(at.start);
+            at.end = clock.to_unscaled(at.end);
         }
         let mut run = Run {
             records,

@@ -1,9 +1,10 @@
 //! Reads every point of every unit once.
 
-use super::discovery::{Found, Search, discover};
-use super::{Event, Plan};
-use crate::checks::Snapshot;
-use crate::link::Journal;
+use super::Plan;
+use super::event::Event;
+use crate::model::Snapshot;
+use crate::probe::{Found, Probe, Search, Stop, make_contact};
+use crate::safety::Journal;
 use crate::sim::Image;
 use crate::wire::{Reply, Request};
 
@@ -14,30 +15,37 @@ pub struct Survey {
     pub image: Image,
 }
 
-pub async fn survey(plan: &Plan, observer: &mut dyn FnMut(Event<'_>)) -> Survey {
-    let mut bench = plan.bench(Journal::in_memory());
-    let mut discovery = discover(plan, &mut bench, Search::Devices, observer).await;
+pub async fn survey(plan: &Plan, on_event: &mut dyn FnMut(Event<'_>)) -> Survey {
+    let mut probe = plan.probe(Journal::in_memory());
+    let mut discovery = plan.discover(&mut probe, Search::Devices, on_event).await;
     let mut snapshots = Vec::new();
+    let mut missing: Vec<String> = discovery.missing.iter().map(ToString::to_string).collect();
     for found in std::mem::take(&mut discovery.found) {
-        discovery.go_to(plan, &mut bench, &found);
-        let surveyed = async {
-            bench.make_contact().await?;
-            let survey = bench.survey().await.map_err(|stop| stop.reason())?;
-            bench.read_unknown_models().await?;
-            Ok(survey)
+        discovery.go_to(&plan.site, &mut probe, &found);
+        let surveyed = match make_contact(&mut probe).await {
+            Ok(()) => read_all(&mut probe).await.map_err(|stop| stop.reason()),
+            Err(why) => Err(why.to_string()),
         };
-        match surveyed.await {
+        match surveyed {
             Ok(snapshot) => snapshots.push((found, snapshot)),
-            Err(why) => discovery.missing.push(why),
+            Err(why) => missing.push(why),
         }
     }
     let mut image = Image::default();
-    for exchange in bench.link.log() {
+    for exchange in probe.link.log() {
         if let (Ok(Request::Read(span)), Some(Reply::Data(data)), Some(unit)) =
             (Request::parse(exchange.request_pdu()), exchange.parsed(), exchange.unit())
         {
             image.add_reply(unit, span, data);
         }
     }
-    Survey { snapshots, missing: discovery.missing, image }
+    Survey { snapshots, missing, image }
+}
+
+async fn read_all(probe: &mut Probe) -> Result<Snapshot, Stop> {
+    let survey = probe.survey().await?;
+    for mapper in probe.mappers() {
+        mapper.read_rest(probe).await?;
+    }
+    Ok(survey)
 }

@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::checks::{Bench, Finding};
-use crate::link::Exchange;
+use crate::model::{Exchange, Finding};
+use crate::probe::Probe;
 use crate::wire::{Reply, Request, Span};
 
 const MOST_READINGS: usize = 400;
@@ -23,9 +23,11 @@ pub struct Timeline {
 
 impl Timeline {
     /// `None` for a finding that no write led to.
-    pub(super) fn of(bench: &Bench, finding: &Finding) -> Option<Self> {
-        let (log, profile) = (bench.link.log(), bench.profile());
-        let (first, last) = (*finding.exchanges.iter().min()?, *finding.exchanges.iter().max()?);
+    pub(super) fn of(probe: &Probe, finding: &Finding) -> Option<Self> {
+        let log = probe.link.log();
+        let profile = &probe.profile;
+        let first = *finding.exchanges.iter().min()?;
+        let last = *finding.exchanges.iter().max()?;
         let story = log.get(first..=last)?;
         let origin = story.first()?.at.start;
         let seconds =
@@ -59,9 +61,9 @@ impl Timeline {
         let (from, until, meaning) = match finding.window {
             Some((during, meaning)) => (during.start, during.end, meaning),
             None if finding.watched.is_some() => {
-                (last_write.start, last_write.end + bench.settle(), "time for the plant to follow")
+                (last_write.start, last_write.end + probe.settle(), "time for the plant to follow")
             }
-            None => (last_write.start, last_write.end + bench.tolerance, "time to take effect"),
+            None => (last_write.start, last_write.end + probe.tolerance, "time to take effect"),
         };
         let timeline = Self {
             point: point.label(),

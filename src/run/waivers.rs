@@ -6,6 +6,7 @@ use std::time::SystemTime;
 use serde::{Deserialize, Serialize};
 
 use super::{Offence, Run, Verdict};
+use crate::error::{Error, Mistake};
 use crate::files;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -79,9 +80,9 @@ fn day<'de, D: serde::Deserializer<'de>>(from: D) -> Result<Option<String>, D::E
     }
 }
 
-pub fn load(path: &Path) -> Result<Vec<Waiver>, String> {
+pub fn load(path: &Path) -> Result<Vec<Waiver>, Error> {
     let text = files::read_text(path)?;
-    let invalid = |why: String| format!("{} is not a valid waiver file: {why}", path.display());
+    let invalid = |why: Mistake| Error::invalid(path, "waiver file", why);
     let file: WaiverFile<toml::Spanned<Waiver>> = files::parse_toml(&text).map_err(invalid)?;
     let checked = |at: toml::Spanned<Waiver>| {
         let waiver = at.get_ref();
@@ -121,7 +122,8 @@ impl Waiver {
             None => true,
         };
         let is_firmware = self.firmware_range().is_none_or(|ends| {
-            let ([from, until], own) = (ends.map(numbers), numbers(firmware.unwrap_or_default()));
+            let [from, until] = ends.map(numbers);
+            let own = numbers(firmware.unwrap_or_default());
             // "..3.9" takes in 3.9.2.
             !own.is_empty() && from <= own && own[..own.len().min(until.len())] <= until[..]
         });
@@ -149,7 +151,8 @@ impl Waiver {
 
 /// A check is waived only once each of its findings is.
 pub(super) fn apply(waivers: &[Waiver], run: &mut Run, now: SystemTime) {
-    let (today, firmware) = (humantime::format_rfc3339(now).to_string(), run.firmware_text());
+    let today = humantime::format_rfc3339(now).to_string();
+    let firmware = run.firmware_text();
     for waiver in waivers {
         let is_expired = waiver.expires.as_deref().is_some_and(|day| Some(day) < today.get(..10));
         let mut state = if is_expired { Use::Expired } else { Use::Unused };
@@ -171,8 +174,8 @@ pub(super) fn apply(waivers: &[Waiver], run: &mut Run, now: SystemTime) {
             .map(|finding| finding.waived.clone())
             .collect::<Option<std::collections::BTreeSet<_>>>()
         {
-            (record.verdict, record.reason) =
-                (Verdict::Waived, Some(Vec::from_iter(reasons).join("; ")));
+            record.verdict = Verdict::Waived;
+            record.reason = Some(Vec::from_iter(reasons).join("; "));
         }
     }
 }

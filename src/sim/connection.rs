@@ -4,7 +4,8 @@
 
 use std::time::Duration;
 
-use super::{Device, Fault, Port};
+use super::setup::Port;
+use super::{Device, Fault};
 use crate::wire::{Cut, Frame, cut_request};
 
 const SLOW_START: Duration = Duration::from_millis(1500);
@@ -89,7 +90,7 @@ impl Connection {
             let latency = match fault {
                 Some(Fault::LateReply) if LATE_REPLIES.contains(&device.requests) => LATE_REPLY,
                 Some(Fault::DeafWhileBusy) => BUSY_TIME,
-                Some(Fault::SlowSpells) if device.requests.is_multiple_of(20) => {
+                Some(Fault::SlowReplies) if device.requests.is_multiple_of(20) => {
                     device.setup.profile.timeout * 3 / 4
                 }
                 _ => device.setup.readings.duration("sim.latency").unwrap_or_default(),

@@ -3,12 +3,12 @@
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use super::bluelog::Plant;
-use super::sunspec::Quirk;
+use super::Fault;
+use super::plant::Plant;
+use super::setup::{Port, Setup};
+use super::simulation::{Placement, Simulations};
 use super::unit::Unit;
-use super::{Fault, Port, Setup};
 use crate::codec::TextLayout;
-use crate::profile::DeviceCode;
 use crate::wire::{Exception, Frame, Header, Request, RequestFlaw, Span, Table, function, word_at};
 
 const BOOT_TIME: Duration = Duration::from_secs(8);
@@ -16,6 +16,7 @@ const SHORT_GAP: Duration = Duration::from_millis(100);
 
 pub struct Device {
     pub(super) setup: Setup,
+    simulations: Simulations,
     /// Those that steer the plant come first, the trader's ahead of the grid operator's.
     units: Vec<(Port, Unit)>,
     pub(super) requests: u64,
@@ -29,16 +30,19 @@ pub struct Device {
 }
 
 impl Device {
-    pub fn new(setup: Setup) -> Self {
-        let mut roster = setup.roster();
-        roster.sort_by_key(|(.., setup)| (!steers_plant(setup), setup.profile.lease.is_none()));
-        let plant = Arc::new(Mutex::new(Plant::new(&setup.readings, &roster)));
-        let units = roster
-            .into_iter()
-            .map(|(port, id, setup)| (port, Unit::new(setup, id, plant.clone())))
-            .collect();
+    pub fn new(setup: Setup, simulations: Simulations) -> Self {
+        let plant = Arc::new(Mutex::new(Plant::new(&setup.readings)));
+        let place = |Placement { port, unit, map }| {
+            (port, Unit::new(&setup, unit, map, plant.clone(), simulations))
+        };
+        let mut units: Vec<(Port, Unit)> =
+            roster(&setup, simulations).into_iter().map(place).collect();
+        units.sort_by_key(|(_, unit)| {
+            (unit.habits.only_watches, unit.setup.profile.lease.is_none())
+        });
         Self {
             setup,
+            simulations,
             units,
             requests: 0,
             last_request: Duration::ZERO,
@@ -50,12 +54,16 @@ impl Device {
         }
     }
 
+    pub fn has_second_port(&self) -> bool {
+        self.units.iter().any(|(port, _)| *port == Port::Second)
+    }
+
     /// It forgets all that was written.
     pub fn restart(&mut self, now: Duration) {
         *self = Self {
             down_until: now + BOOT_TIME,
             clients: self.clients,
-            ..Self::new(self.setup.clone())
+            ..Self::new(self.setup.clone(), self.simulations)
         };
     }
 
@@ -121,7 +129,7 @@ impl Device {
     ) -> Option<Result<Vec<u8>, Exception>> {
         if self.setup.profile.is_whole_site() {
             let controllers =
-                self.units.iter_mut().take_while(|(.., unit)| steers_plant(&unit.setup));
+                self.units.iter_mut().take_while(|(.., unit)| !unit.habits.only_watches);
             controllers.for_each(|(.., unit)| unit.advance(now));
         }
         let Some((.., unit)) = self.units.iter_mut().find(|(on, unit)| {
@@ -129,7 +137,8 @@ impl Device {
         }) else {
             return self.serve_firmware(request);
         };
-        let (setup, pdu) = (&self.setup, request.pdu);
+        let setup = &self.setup;
+        let pdu = request.pdu;
         let hurried = unit.is_hurried(now) && setup.readings.is("sim.hurried", "busy");
         if hurried || setup.readings.is("sim.busy", "sometimes") && self.requests.is_multiple_of(9)
         {
@@ -146,10 +155,8 @@ impl Device {
                 Err(flaw) => serve_illegal(setup, unit, flaw, pdu),
             };
         match (served, setup.fault) {
-            (
-                Err(Exception::ILLEGAL_ADDRESS),
-                Some(Fault::UnmappedSilence | Fault::SunSpec(Quirk::ShortCommon)),
-            ) => None,
+            (Err(Exception::ILLEGAL_ADDRESS), Some(Fault::UnmappedSilence)) => None,
+            (Err(Exception::ILLEGAL_ADDRESS), _) if unit.habits.ignores_unmapped => None,
             (Err(Exception::ILLEGAL_ADDRESS), Some(Fault::UnmappedFails)) => {
                 Some(Err(Exception::DEVICE_FAILURE))
             }
@@ -179,8 +186,21 @@ impl Device {
     }
 }
 
-fn steers_plant(setup: &Setup) -> bool {
-    setup.profile.device_code != Some(DeviceCode::Scada)
+fn roster(setup: &Setup, simulations: Simulations) -> Vec<Placement> {
+    let units = match &setup.image {
+        // A lone unit may be served under another id.
+        Some(image) if image.units.len() > 1 || setup.units.is_empty() => {
+            image.units.iter().map(|(unit, _)| *unit).collect()
+        }
+        None if !setup.profile.parts.is_empty() => {
+            return simulations(&setup.profile).iter().flat_map(|own| own.roster(setup)).collect();
+        }
+        _ => setup.units.clone(),
+    };
+    units
+        .into_iter()
+        .map(|unit| Placement { port: Port::Main, unit, map: setup.profile.clone() })
+        .collect()
 }
 
 fn serve_legal(

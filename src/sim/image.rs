@@ -5,6 +5,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
+use crate::error::{Error, Mistake};
 use crate::files;
 use crate::wire::{Span, Table, unpack_bits, word_at};
 
@@ -42,11 +43,10 @@ fn first_unit() -> u8 {
 }
 
 impl Image {
-    pub fn load(path: &Path) -> Result<Self, String> {
-        let invalid =
-            |why: String| format!("{} is not a valid register image: {why}", path.display());
+    pub fn load(path: &Path) -> Result<Self, Error> {
+        let invalid = |why: Mistake| Error::invalid(path, "register image", why);
         let file: File = serde_json::from_str(&files::read_text(path)?)
-            .map_err(|error| invalid(error.to_string()))?;
+            .map_err(|error| invalid(error.to_string().into()))?;
         files::require_known_format(file.format.unwrap_or(files::FORMAT)).map_err(invalid)?;
         let mut image = Self::default();
         for part in std::iter::once(&file).chain(&file.other_units) {
@@ -65,7 +65,7 @@ impl Image {
         }
     }
 
-    pub fn save(&self, path: &Path) -> Result<(), String> {
+    pub fn save(&self, path: &Path) -> Result<(), Error> {
         let part = |(unit, registers): &(u8, Registers)| {
             let [holding, input, coil, discrete] = Table::ALL.map(|table| runs(registers, table));
             File {
@@ -79,7 +79,8 @@ impl Image {
             }
         };
         let mut parts = self.units.iter().map(part);
-        let main = parts.next().ok_or("no register could be read, so no image is saved")?;
+        let main =
+            parts.next().ok_or(Error::usage("no register could be read, so no image is saved"))?;
         files::write_json(
             path,
             &File { format: Some(files::FORMAT), other_units: parts.collect(), ..main },
@@ -102,7 +103,7 @@ impl Image {
         table: Table,
         start: u16,
         values: &[u16],
-    ) -> Result<(), String> {
+    ) -> Result<(), Mistake> {
         for (offset, &value) in values.iter().enumerate() {
             let address = u16::try_from(usize::from(start) + offset)
                 .map_err(|_| format!("the run at {start} goes past address 65535"))?;
@@ -111,7 +112,9 @@ impl Image {
                 .insert((table, address), value)
                 .is_some_and(|other| other != value)
             {
-                return Err(format!("two runs give {} {address} different values", table.name()));
+                return Err(
+                    format!("two runs give {} {address} different values", table.name()).into()
+                );
             }
         }
         Ok(())

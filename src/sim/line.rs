@@ -3,9 +3,10 @@
 use std::time::Duration;
 
 use super::connection::{Action, LATE_REPLIES, LATE_REPLY};
-use super::{Device, Fault, Port};
-use crate::wire::rtu::{self, Checksum};
-use crate::wire::{Cut, Frame, HEADER_SIZE, MAX_FRAME_SIZE, frame};
+use super::setup::Port;
+use super::{Device, Fault};
+use crate::wire::rtu::Checksum;
+use crate::wire::{Cut, Frame, HEADER_SIZE, MAX_FRAME_SIZE, frame, rtu};
 
 #[derive(Default)]
 pub struct Line {

@@ -2,27 +2,31 @@
 //!
 //! It shares the wire format, the codecs and the profile with the judge, and nothing else.
 
-mod asc;
-mod bluelog;
 mod connection;
-mod controlled;
 mod device;
 mod fault;
 mod generic;
 mod image;
-mod lease;
 mod leased;
 mod line;
+mod plant;
 mod readings;
+mod resting;
+mod seeding;
 mod setup;
-mod sunspec;
+mod simulation;
+mod timer;
 mod unit;
 mod values;
 
 pub use connection::{Action, Connection};
 pub use device::Device;
-pub use fault::{Fault, SeededFault, faults};
+pub use fault::{Fault, FaultList, SeededFault, is_intermittent_now};
 pub use image::Image;
 pub use line::Line;
+pub use plant::{FREQUENCY_EVENT, Plant};
 pub use readings::settings;
+pub use seeding::faults;
 pub use setup::{Port, Setup};
+pub use simulation::{Placement, Simulation};
+pub use values::{Behaviour, Habits, Values, Vetted};

@@ -1,31 +1,33 @@
 //! The simulator's `--set sim.*` keys: each choice is a reading that the documents allow.
 
-use crate::profile::{DeviceCode, Form, Profile, Setting, once_each};
+use super::simulation::Simulations;
+use crate::profile::{Form, Profile, Setting, choice, once_each};
 
-pub fn settings(profile: &Profile) -> Vec<Setting> {
-    let of_site = profile.is_whole_site().then(|| {
+pub fn settings(profile: &Profile, simulations: Simulations) -> Vec<Setting> {
+    let own = |profile: &Profile| {
+        simulations(profile).iter().flat_map(|own| own.readings(profile)).collect::<Vec<_>>()
+    };
+    let version = |key| {
+        Setting::new(
+            &format!("sim.{key}"),
+            Form::Version,
+            "the version to play, without telling the checks",
+        )
+    };
+    let of_interfaces = profile.interfaces().into_iter().flat_map(|interface| {
         [
-            choice("sim.hybrid-ems", &["no", "yes"], "which map the trader's unit serves"),
-            choice(
-                "sim.unlicensed",
-                &["none", "trader", "power-control", "scada"],
-                "an interface that stays silent",
-            ),
+            of_rules(interface),
+            of_controls(interface),
+            interface.gated_by.iter().map(version).collect(),
+            own(interface),
         ]
     });
-    let of_interfaces = profile.interfaces().into_iter().flat_map(|interface| {
-        [of_rules(interface), of_controls(interface), of_device(interface), of_sunspec(interface)]
-    });
-    // A whole logger gives its firmware through SCADA, or not at all.
+    // A device with many units gives its firmware through one of them, or not at all.
     let applies = |setting: &Setting| {
         profile.parts.is_empty()
             || !["sim.firmware-field", "sim.line"].contains(&setting.key.as_str())
     };
-    once_each(of_interfaces.flatten().chain(of_site.into_iter().flatten()).filter(applies))
-}
-
-fn choice(key: &str, choices: &'static [&'static str], about: &str) -> Setting {
-    Setting::new(key, Form::Choice(choices), about)
+    once_each(of_interfaces.flatten().chain(own(profile)).filter(applies))
 }
 
 fn of_controls(profile: &Profile) -> Vec<Setting> {
@@ -68,129 +70,6 @@ fn of_controls(profile: &Profile) -> Vec<Setting> {
         ]);
     }
     settings
-}
-
-fn of_sunspec(profile: &Profile) -> Vec<Setting> {
-    let Some(sunspec) = &profile.sunspec else { return Vec::new() };
-    let mut settings = vec![choice(
-        "sim.bad-write",
-        &["2", "3", "4"],
-        "the exception that a bad SunSpec write gets",
-    )];
-    if sunspec.documented.is_none() {
-        settings.extend([
-            choice(
-                "sim.models",
-                &["generic", "random"],
-                "a typical inverter, or published models that the seed picks",
-            ),
-            choice("sim.base", &["40000", "50000", "0"], "where the marker is"),
-            choice("sim.common", &["66", "65"], "the length of the Common model"),
-            choice("sim.optional", &["present", "absent"], "the points that are not mandatory"),
-            choice(
-                "sim.reversion",
-                &["disables", "resets-value"],
-                "what reverting does to the limit of model 123",
-            ),
-        ]);
-    }
-    settings
-}
-
-fn of_device(profile: &Profile) -> Vec<Setting> {
-    let version = profile.gated_by.iter().map(|key| {
-        Setting::new(
-            &format!("sim.{key}"),
-            Form::Version,
-            "the version to play, without telling the checks",
-        )
-    });
-    let own = match profile.device_code {
-        Some(DeviceCode::Hybrid) => vec![
-            choice(
-                "sim.activation",
-                &["waits", "applies-stored"],
-                "whether activating applies the stored setpoint",
-            ),
-            choice(
-                "sim.both-active",
-                &["absolute", "relative"],
-                "which form wins while both are on",
-            ),
-            choice(
-                "sim.battery",
-                &["discharge-positive", "charge-positive", "empty", "absent"],
-                "the battery",
-            ),
-            choice("sim.clouds", &["no", "yes"], "whether the available power comes and goes"),
-        ],
-        Some(DeviceCode::PowerControl) => vec![
-            choice(
-                "sim.absolute",
-                &["latest", "ignored", "lower"],
-                "how an absolute setpoint ranks against the relative one",
-            ),
-            choice(
-                "sim.frequency-event",
-                &["no", "yes"],
-                "whether frequency control overrides the setpoints",
-            ),
-        ],
-        Some(DeviceCode::Scada) => vec![
-            Setting::new(
-                "sim.devices",
-                Form::Count(148),
-                "how many devices are connected (default 15)",
-            ),
-            choice("sim.strings", &["reversed", "plain"], "the layout of strings"),
-            choice(
-                "sim.optional",
-                &["present", "absent"],
-                "deprecated points, and those of no stated version",
-            ),
-            choice(
-                "sim.unused-entries",
-                &["missing", "filler"],
-                "MPPTs and strings past their count",
-            ),
-            choice(
-                "sim.start-stop",
-                &["mostly", "never"],
-                "whether the inverters' drivers can start and stop",
-            ),
-        ],
-        Some(DeviceCode::Asc) => vec![
-            choice(
-                "sim.word-order",
-                &["high-first", "low-first"],
-                "the words of the measurement table",
-            ),
-            choice("sim.scaling", &["default", "fine"], "menu 9030, without telling the checks"),
-            choice(
-                "sim.mode",
-                &["fixed-power", "peak-shaving"],
-                "the mode at the start, without telling the checks",
-            ),
-            choice(
-                "sim.protocol",
-                &["5", "2", "7", "16", "17", "0"],
-                "the PV protocol; 5 is the open one",
-            ),
-            choice(
-                "sim.missing-ids",
-                &["modbus", "node"],
-                "how the summary names a missing inverter",
-            ),
-            choice("sim.auto-start", &["on", "off", "by-input"], "what keeps the plant running"),
-            choice(
-                "sim.application",
-                &["single", "power-management"],
-                "whether SunSpec's reactive controls act",
-            ),
-        ],
-        None => Vec::new(),
-    };
-    version.chain(own).collect()
 }
 
 fn of_rules(profile: &Profile) -> Vec<Setting> {

@@ -3,22 +3,24 @@
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use super::asc::Slip;
-use super::bluelog::Plant;
+use super::Fault;
+use super::generic::Generic;
 use super::image::Registers;
-use super::values::Values;
-use super::{Fault, Setup};
+use super::leased::Leased;
+use super::plant::Plant;
+use super::setup::Setup;
+use super::simulation::Simulations;
+use super::values::{Habits, Values};
 use crate::codec::{Kind, TextLayout};
-use crate::profile::{Access, DeviceCode, PointId};
+use crate::profile::{Access, PointId, Profile};
 use crate::wire::{Exception, Span, Table, pack_bits, unpack_bits, word_at};
 
 const UNMAPPED: Exception = Exception::ILLEGAL_ADDRESS;
 const FILLER: u16 = 0xFFFF;
-/// Where a SCADA unit has the blocks of the other device types.
-const DEVICE_BLOCKS: std::ops::Range<u16> = 41_000..49_000;
 
 pub struct Unit {
     pub setup: Setup,
+    pub habits: Habits,
     last_served: Option<Duration>,
     values: Values,
     /// What was written to the plain store.
@@ -26,20 +28,46 @@ pub struct Unit {
 }
 
 impl Unit {
-    pub fn new(setup: Setup, id: u8, plant: Arc<Mutex<Plant>>) -> Self {
+    /// `whole` is the setup of the device that it is a unit of.
+    pub fn new(
+        whole: &Setup,
+        id: u8,
+        map: Arc<Profile>,
+        plant: Arc<Mutex<Plant>>,
+        simulations: Simulations,
+    ) -> Self {
+        let simulations = simulations(&map);
+        let configured = simulations.iter().find_map(|own| own.configure(&map, &whole.readings));
+        let setup = Setup {
+            fault: whole
+                .fault
+                .filter(|_| whole.faulty_map.as_ref().is_none_or(|name| *name == map.name)),
+            profile: configured.map_or(map, Arc::new),
+            units: vec![id],
+            ..whole.clone()
+        };
+        let mut values = Values::new(&setup, id, plant);
+        for simulation in simulations.iter().filter(|_| setup.image.is_none()) {
+            let behaviour = simulation.behaviour(&setup, &values);
+            values.behaviours.extend(behaviour);
+            if simulation.includes_the_rest() {
+                break;
+            }
+        }
+        let habits = values.behaviours.first().map(|own| own.habits()).unwrap_or_default();
+        if setup.profile.device_code.is_none() {
+            values.behaviours.push(Box::new(Generic));
+        }
+        values.behaviours.extend(Leased::new(&setup).map(|leased| Box::new(leased) as _));
         let imaged = setup.image.as_ref().and_then(|image| {
             image.units.iter().find(|(unit, _)| *unit == id || image.units.len() == 1)
         });
-        Self {
-            values: Values::new(&setup, id, plant),
-            last_served: None,
-            store: imaged.map(|(_, registers)| registers.clone()).unwrap_or_default(),
-            setup,
-        }
+        let store = imaged.map(|(_, registers)| registers.clone()).unwrap_or_default();
+        Self { setup, habits, last_served: None, values, store }
     }
 
     pub fn address(&self) -> u8 {
-        let moved = self.values.inverter.as_ref().and_then(|inverter| inverter.address);
+        let moved = self.values.behaviours.iter().find_map(|own| own.address());
         moved.filter(|_| self.setup.is_on_line()).unwrap_or(self.values.unit)
     }
 
@@ -59,10 +87,8 @@ impl Unit {
     }
 
     pub fn read(&mut self, span: Span) -> Result<Vec<u8>, Exception> {
-        if let Some(inverter) =
-            self.values.inverter.as_ref().filter(|inverter| inverter.covers(span))
-        {
-            return inverter.read(span);
+        if let Some(read) = self.values.behaviours.iter().find_map(|own| own.read_registers(span)) {
+            return read;
         }
         // Two bytes for each address, be it a register or a bit.
         let size = span.addresses().count() * 2;
@@ -96,26 +122,26 @@ impl Unit {
 
     /// FC05 or FC06.
     pub fn write_single(&mut self, span: Span, data: &[u8]) -> Result<(), Exception> {
-        match self.values.inverter.as_mut().filter(|inverter| inverter.covers(span)) {
-            Some(inverter) => inverter.write(span, data, true),
-            None if self.setup.has(Fault::Asc(Slip::NoSingleWrite))
-                && span.table == Table::Holding =>
-            {
-                Err(Exception::ILLEGAL_FUNCTION)
-            }
-            None => self.write(span, data),
-        }
+        self.write_own(span, data, true).unwrap_or_else(|| self.write(span, data))
+    }
+
+    fn write_own(
+        &mut self,
+        span: Span,
+        data: &[u8],
+        is_single: bool,
+    ) -> Option<Result<(), Exception>> {
+        self.values.behaviours.iter_mut().find_map(|own| own.write_registers(span, data, is_single))
     }
 
     /// Applies all of the write or none of it.
     pub fn write(&mut self, span: Span, data: &[u8]) -> Result<(), Exception> {
-        if let Some(inverter) =
-            self.values.inverter.as_mut().filter(|inverter| inverter.covers(span))
-        {
-            return inverter.write(span, data, false);
+        if let Some(written) = self.write_own(span, data, false) {
+            return written;
         }
-        let (mut stored, mut written, profile) =
-            (Vec::new(), Vec::new(), self.setup.profile.clone());
+        let mut stored = Vec::new();
+        let mut written = Vec::new();
+        let profile = self.setup.profile.clone();
         let bits: Vec<u8> = unpack_bits(data, span.quantity).map(u8::from).collect();
         for (index, address) in span.addresses().enumerate() {
             let here = Span::new(span.table, address, 1);
@@ -187,8 +213,7 @@ impl Unit {
         }
         let profile =
             Some(&self.setup.profile).filter(|_| self.setup.image.is_none()).ok_or(UNMAPPED)?;
-        let of_another_type = profile.device.as_ref().is_some_and(|device| device.kind.is_some())
-            && DEVICE_BLOCKS.contains(&here.address);
+        let is_unspecified = self.habits.unspecified.contains(&here.address);
         match (self.access(here), self.setup.fault) {
             (Some(Access::Read | Access::ReadWrite), Some(Fault::ReservedUnreadable)) => {
                 Err(UNMAPPED)
@@ -198,7 +223,7 @@ impl Unit {
             (Some(Access::None), _) => Err(UNMAPPED),
             (Some(access), _) if access.is_readable() => Ok(FILLER),
             (None, _)
-                if !of_another_type && profile.point_at(here.table, here.address).is_none() =>
+                if !is_unspecified && profile.point_at(here.table, here.address).is_none() =>
             {
                 Err(UNMAPPED)
             }
@@ -210,27 +235,20 @@ impl Unit {
         }
     }
 
-    fn encode(&mut self, id: PointId) -> Vec<u8> {
-        let (point, readings) = (&self.setup.profile[id], &self.setup.readings);
+    fn encode(&self, id: PointId) -> Vec<u8> {
+        let point = &self.setup.profile[id];
+        let readings = &self.setup.readings;
         let is_unused = point
             .counted
             .is_some_and(|(counter, number)| f64::from(number) > self.values.read(counter));
-        match (point.format.kind, self.setup.profile.device_code) {
-            (Kind::String, Some(DeviceCode::Scada)) => {
-                let layout = if readings.is("sim.strings", "plain") {
-                    TextLayout::Plain
-                } else {
-                    TextLayout::Reversed
-                };
-                layout.encode(
-                    &self.values.scada_text(point, self.setup.firmware()),
-                    point.span.quantity,
-                )
+        match point.format.kind {
+            Kind::String => {
+                let own =
+                    self.values.behaviours.iter().find_map(|own| own.text(&self.values, point));
+                own.unwrap_or_else(|| {
+                    TextLayout::Plain.encode(&point.sim.text, point.span.quantity)
+                })
             }
-            (Kind::String, Some(DeviceCode::Asc)) => {
-                TextLayout::Plain.encode(&self.values.asc_text(point), point.span.quantity)
-            }
-            (Kind::String, _) => TextLayout::Plain.encode(&point.sim.text, point.span.quantity),
             _ if self.setup.has(Fault::FillerForMissing(id))
                 || is_unused && readings.is("sim.unused-entries", "filler") =>
             {

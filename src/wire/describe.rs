@@ -5,6 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::{Frame, Reply, Request};
+use crate::error::Mistake;
 
 /// Bytes that print and serialise as spaced hex.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -33,12 +34,12 @@ impl From<Bytes> for String {
 }
 
 impl TryFrom<String> for Bytes {
-    type Error = String;
+    type Error = Mistake;
 
-    fn try_from(text: String) -> Result<Self, String> {
+    fn try_from(text: String) -> Result<Self, Mistake> {
         hex::decode(text.split_whitespace().collect::<String>())
             .map(Self)
-            .map_err(|error| format!("`{text}` is not hex: {error}"))
+            .map_err(|error| format!("`{text}` is not hex: {error}").into())
     }
 }
 

@@ -79,7 +79,8 @@ impl<'a> Reply<'a> {
         match Request::parse(request) {
             Ok(Request::Read(span)) => {
                 let (declared, data) = body.split_first().unwrap_or((&0, &[]));
-                let (declared, carried) = (usize::from(*declared), data.len());
+                let declared = usize::from(*declared);
+                let carried = data.len();
                 let expected = span.byte_count();
                 if declared == expected && carried == expected {
                     Ok(Self::Data(data))

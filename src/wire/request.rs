@@ -128,7 +128,8 @@ fn legal(span: Span, max_quantity: u16) -> Result<Span, RequestFlaw> {
 
 /// A function code and two words, whatever they hold.
 pub fn short_pdu(function: u8, first: u16, second: u16) -> Vec<u8> {
-    let ([a, b], [c, d]) = (first.to_be_bytes(), second.to_be_bytes());
+    let [a, b] = first.to_be_bytes();
+    let [c, d] = second.to_be_bytes();
     vec![function, a, b, c, d]
 }
 

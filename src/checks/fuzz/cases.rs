@@ -42,7 +42,8 @@ impl Cases<'_> {
             .filter(|_| self.random.bool())
             .map_or(known, |point| point.span);
         let table = if self.random.u8(..8) == 0 { self.pick(Table::ALL) } else { near.table };
-        let (most, anything) = (table.max_read(), self.random.u16(..));
+        let most = table.max_read();
+        let anything = self.random.u16(..);
         let quantity = self.pick([
             0,
             1,
@@ -90,7 +91,8 @@ impl Cases<'_> {
     }
 
     fn write(&mut self, target: &Target) -> Vec<u8> {
-        let (span, point) = (target.span, target.point.map(|id| &self.profile[id]));
+        let span = target.span;
+        let point = target.point.map(|id| &self.profile[id]);
         // One bit off, so that a refused write which is applied all the same shows.
         let mut data =
             if target.safe.is_empty() { vec![0; span.byte_count()] } else { target.safe.clone() };

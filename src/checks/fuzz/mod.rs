@@ -5,11 +5,12 @@ mod cases;
 mod targets;
 mod trial;
 
-use super::{Bench, Check, Finding, Judged, Medium, Outcome, Stage, Stop};
-use crate::model::Operation;
-use crate::profile::{Profile, Settings, Tier};
+use super::check::{Check, FUZZ_FAMILY, Medium};
+use super::outcome::{Judged, Outcome};
+use crate::model::{Finding, Operation};
+use crate::probe::{Probe, Stop};
+use crate::profile::{Profile, Settings};
 
-pub const FAMILY: &str = "fuzz.";
 const SOURCE: &str = "Modbus Application Protocol 1.1b3, 4.5 and 7";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,13 +21,19 @@ enum Harm {
     Corruption,
 }
 
+#[derive(Clone)]
+struct Cause {
+    harm: Harm,
+    finding: Finding,
+    frames: Vec<Vec<u8>>,
+}
+
 /// One campaign answers for all four checks.
 #[derive(Clone, Default)]
-pub struct Learned {
+pub struct Memory {
     is_over: bool,
     frames: usize,
-    /// Each with the frames that cause it.
-    found: Vec<(Harm, Finding, Vec<Vec<u8>>)>,
+    found: Vec<Cause>,
     /// Seen once and not again.
     doubts: Vec<(Harm, String)>,
     stopped_by: Option<Stop>,
@@ -36,15 +43,13 @@ pub struct Learned {
 pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
     let check = |(harm, name, requirement): (Harm, &str, &str)| {
         let mut check =
-            Check::must(format!("{FAMILY}{name}"), requirement, SOURCE, async move |bench| {
-                judge(bench, harm).await
+            Check::must(format!("{FUZZ_FAMILY}{name}"), requirement, SOURCE, async move |probe| {
+                judge(probe, harm).await
             })
             .maybe_writing(profile, &profile.settable());
         check.writes.extend(targets::planned(profile, settings));
-        Check {
-            generates: harm == Harm::Hang,
-            ..check.needing(Tier::Malformed).in_stage(Stage::BadFrames).on(Medium::Live)
-        }
+        check.generates = harm == Harm::Hang;
+        check.with_bad_frames().on(Medium::Live)
     };
     [
         (Harm::Hang, "no-hang", "No frame makes the device stop answering."),
@@ -56,16 +61,17 @@ pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
     .into()
 }
 
-async fn judge(bench: &mut Bench, harm: Harm) -> Judged {
-    if !bench.learned.fuzz.is_over {
-        bench.site.generation.require_some()?;
-        let stopped_by = campaign::run(bench).await.err();
-        (bench.learned.fuzz.is_over, bench.learned.fuzz.stopped_by) = (true, stopped_by);
+async fn judge(probe: &mut Probe, harm: Harm) -> Judged {
+    if !probe.memory::<Memory>().is_over {
+        probe.site.generation.require_some()?;
+        let stopped_by = campaign::run(probe).await.err();
+        probe.memory::<Memory>().is_over = true;
+        probe.memory::<Memory>().stopped_by = stopped_by;
     }
-    let learned = &bench.learned.fuzz;
-    let found = || learned.found.iter().filter(|(kind, ..)| *kind == harm);
+    let learned = &probe.memory::<Memory>();
+    let found = || learned.found.iter().filter(|cause| cause.harm == harm);
     let operations = found()
-        .flat_map(|(.., frames)| frames)
+        .flat_map(|cause| &cause.frames)
         .map(|frame| Operation::Send { frame: frame[..].into() })
         .collect();
     let doubt = learned
@@ -76,19 +82,19 @@ async fn judge(bench: &mut Bench, harm: Harm) -> Judged {
     let is_blind = (harm == Harm::Corruption && !learned.could_see_state).then(|| {
         Stop::skip("there is no setting to watch; without a profile that needs a write tier")
     });
-    Outcome { operations, ..Outcome::of(found().map(|(_, finding, _)| finding.clone())) }
+    Outcome { operations, ..Outcome::of(found().map(|cause| cause.finding.clone())) }
         .noting(format!("{} frames", learned.frames))
         .unless_unseen(learned.stopped_by.clone().or(doubt).or(is_blind))
 }
 
 /// Plays saved frames in place of a campaign; the check then says what came of them.
-pub async fn replay(bench: &mut Bench, operations: &[Operation]) -> Result<(), Stop> {
+pub async fn replay(probe: &mut Probe, operations: &[Operation]) -> Result<(), Stop> {
     let frame = |operation: &Operation| match operation {
         Operation::Send { frame } => Ok(frame.0.clone()),
         other => Err(Stop::inconclusive(format!("`{other}` has no place among fuzzed frames"))),
     };
     let frames: Vec<Vec<u8>> = operations.iter().map(frame).collect::<Result<_, _>>()?;
-    bench.learned.fuzz.is_over = true;
-    bench.learned.fuzz.stopped_by = campaign::replay(bench, &frames).await.err();
+    probe.memory::<Memory>().is_over = true;
+    probe.memory::<Memory>().stopped_by = campaign::replay(probe, &frames).await.err();
     Ok(())
 }

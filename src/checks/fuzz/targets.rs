@@ -1,9 +1,10 @@
 //! What bad writes are aimed at: a few settings, each with a value that it is safe to hold.
 
-use crate::checks::{Bench, Stop, modbus};
-use crate::link::{Answer, Writable};
-use crate::profile::sunspec::LIMIT;
+use crate::checks::modbus;
+use crate::model::Answer;
+use crate::probe::{Probe, Stop, journal_point, subject, subject_as_found};
 use crate::profile::{Point, PointId, Profile, Settings, Tier};
+use crate::safety::Writable;
 use crate::wire::{Exception, Span, Table};
 
 const MOST_POINTS: usize = 4;
@@ -20,7 +21,7 @@ pub struct Target {
 }
 
 pub fn planned(profile: &Profile, settings: &Settings) -> Vec<(Tier, String)> {
-    let own_checks = profile.sunspec.as_ref().map(|_| {
+    let own_checks = profile.self_described.as_ref().map(|_| {
         (Tier::Write, "the active power limit; other settings only to put them back".into())
     });
     let scratches = [Table::Holding, Table::Coil]
@@ -40,20 +41,20 @@ pub fn is_watched(point: &Point) -> bool {
     point.tier.is_some() && !point.write_only && point.optional_from.is_none()
 }
 
-pub async fn find(bench: &mut Bench) -> Result<Vec<Target>, Stop> {
+pub async fn find(probe: &mut Probe) -> Result<Vec<Target>, Stop> {
     let mut targets = Vec::new();
-    let profile = bench.profile.clone();
+    let profile = probe.profile.clone();
     let is_quantity = |&id: &PointId| {
         profile[id].tier == Some(Tier::Write)
             && profile[id].values.is_empty()
             && profile[id].control.form_of.is_none()
     };
-    let limits = profile.ids_where(|point| point.sunspec.is_some() && point.name == LIMIT);
+    let limits = profile.ids_where(|point| point.control.may_be_fuzzed);
     for id in profile.settable().into_iter().chain(limits).filter(is_quantity).take(MOST_POINTS) {
-        targets.extend(unless_impossible(of_point(bench, id).await)?);
+        targets.extend(unless_impossible(of_point(probe, id).await)?);
     }
     for table in [Table::Holding, Table::Coil] {
-        let scratch = unless_impossible(modbus::scratch(bench, table).await)?;
+        let scratch = unless_impossible(modbus::scratch(probe, table).await)?;
         targets.extend(scratch.map(|scratch| Target {
             span: scratch.span,
             point: None,
@@ -61,14 +62,12 @@ pub async fn find(bench: &mut Bench) -> Result<Vec<Target>, Stop> {
         }));
     }
     if !profile.is_mapped() && targets.iter().all(|target| target.span.table != Table::Coil) {
-        targets.extend(absent_coils(bench).await?);
+        targets.extend(absent_coils(probe).await?);
     }
     // A fault may reach any setting, and what is not in the journal could not be put back.
-    for id in profile.ids_where(|point| {
-        is_watched(point) && point.sunspec.is_none_or(|fact| fact.sync.is_none())
-    }) {
+    for id in profile.ids_where(|point| is_watched(point) && point.sync.is_none()) {
         if profile.lease.as_ref().is_none_or(|lease| !lease.is_moved_by(id)) {
-            unless_impossible(bench.journal_point(id).await)?;
+            unless_impossible(journal_point(probe, id).await)?;
         }
     }
     Ok(targets)
@@ -82,39 +81,28 @@ fn unless_impossible<T>(result: Result<T, Stop>) -> Result<Option<T>, Stop> {
 }
 
 /// A valid write comes first, so that its refusals mean something.
-async fn of_point(bench: &mut Bench, id: PointId) -> Result<Target, Stop> {
-    bench.writable(bench.profile[id].span)?;
-    let is_leased = bench.profile.lease.as_ref().is_some_and(|lease| lease.is_moved_by(id));
+async fn of_point(probe: &mut Probe, id: PointId) -> Result<Target, Stop> {
+    probe.writable(probe.profile[id].span)?;
+    let is_leased = probe.profile.lease.as_ref().is_some_and(|lease| lease.is_moved_by(id));
     let mut subject =
-        if is_leased { bench.subject(id).await? } else { bench.unprobed_subject(id).await?.0 };
+        if is_leased { subject(probe, id).await? } else { subject_as_found(probe, id).await?.0 };
     subject.shows = id;
-    bench.establish(&subject, subject.gentle[0]).await?;
+    probe.establish(&subject, subject.test_values[0]).await?;
     Ok(Target {
-        span: bench.profile[id].span,
+        span: probe.profile[id].span,
         point: Some(id),
-        safe: bench.profile[id].format.encode(subject.gentle[0]),
+        safe: probe.profile[id].format.encode(subject.test_values[0]),
     })
 }
 
 /// A server parses FC15 whether or not it has coils. If it has any, they could be commands.
-async fn absent_coils(bench: &mut Bench) -> Result<Option<Target>, Stop> {
+async fn absent_coils(probe: &mut Probe) -> Result<Option<Target>, Stop> {
     let span = Span::new(Table::Coil, NOWHERE, 32);
-    let tier = match bench.link.read(bench.unit, span).await?.answer {
-        Answer::Refused(Exception::ILLEGAL_FUNCTION)
-            if bench.link.guard.allowed.contains(Tier::Write) =>
-        {
-            Tier::Write
-        }
-        Answer::Refused(_) if bench.link.guard.allowed.contains(Tier::Actuate) => Tier::Actuate,
+    let tier = match probe.link.read(probe.unit, span).await?.answer {
+        Answer::Refused(Exception::ILLEGAL_FUNCTION) if probe.allows(Tier::Write) => Tier::Write,
+        Answer::Refused(_) if probe.allows(Tier::Actuate) => Tier::Actuate,
         _ => return Ok(None),
     };
-    bench.link.guard.declare(Writable {
-        unit: bench.unit,
-        span,
-        name: span.to_string(),
-        tier,
-        bound: None,
-        momentary: true,
-    });
+    probe.link.guard.declare(Writable::unnamed(probe.unit, span, tier).momentary());
     Ok(Some(Target { span, point: None, safe: Vec::new() }))
 }

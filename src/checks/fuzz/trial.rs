@@ -2,12 +2,13 @@
 
 use std::time::Duration;
 
-use super::Harm;
 use super::targets::{Target, is_watched};
-use crate::checks::{Bench, Finding, Snapshot, Stop};
-use crate::link::{Exchange, LinkError, write_reach};
-use crate::model::breaches;
+use super::{Harm, Memory};
+use crate::link::LinkError;
+use crate::model::{Exchange, Finding, Snapshot, breaches};
+use crate::probe::{Probe, Stop, journal_written};
 use crate::profile::PointId;
+use crate::safety::write_reach;
 use crate::wire::{
     Bytes, Frame, Reply, Request, RequestFlaw, Span, Table, describe_request, word_at,
 };
@@ -23,14 +24,14 @@ pub struct Incident {
     pub finding: Finding,
 }
 
-pub struct Rig {
+pub struct Tester {
     pub targets: Vec<Target>,
     watched: Vec<PointId>,
     /// As it was when the targets were set, and as it was last seen.
     first: State,
     last: State,
     /// How long it turns connections away after any disconnect.
-    shyness: Duration,
+    usual_outage: Duration,
     /// A gap after which it takes one.
     reconnect_gap: Duration,
 }
@@ -39,95 +40,97 @@ pub struct Rig {
 struct State {
     points: Snapshot,
     /// The targets that are no points.
-    raw: Vec<(Span, Option<Vec<u8>>, usize)>,
+    raw: Vec<RawReading>,
 }
 
-impl Rig {
-    pub async fn new(bench: &mut Bench, targets: Vec<Target>) -> Result<Self, Stop> {
-        bench.link.disconnect();
-        let shyness = outage(bench, None)
+#[derive(Clone)]
+struct RawReading {
+    span: Span,
+    bytes: Option<Vec<u8>>,
+    exchange: usize,
+}
+
+impl Tester {
+    pub async fn new(probe: &mut Probe, targets: Vec<Target>) -> Result<Self, Stop> {
+        probe.link.disconnect();
+        let usual_outage = outage(probe, None)
             .await?
             .ok_or(Stop::inconclusive("the device does not take a new connection"))?;
-        let survey = bench.survey().await?;
+        let survey = probe.survey().await?;
         let is_trigger =
-            |id| bench.profile.lease.as_ref().is_some_and(|lease| lease.watchdog == Some(id));
-        let mut watched = bench.profile.ids_where(is_watched);
+            |id| probe.profile.lease.as_ref().is_some_and(|lease| lease.watchdog == Some(id));
+        let mut watched = probe.profile.ids_where(is_watched);
         watched.retain(|&id| survey.bytes(id).is_some() && !is_trigger(id));
-        bench.learned.fuzz.could_see_state |=
+        probe.memory::<Memory>().could_see_state |=
             !watched.is_empty() || targets.iter().any(|target| !target.safe.is_empty());
-        let first = look(bench, &watched, &targets).await?;
+        let first = look(probe, &watched, &targets).await?;
         Ok(Self {
             targets,
             watched,
             last: first.clone(),
             first,
-            shyness,
-            reconnect_gap: bench.link.reconnect_gap(),
+            usual_outage,
+            reconnect_gap: probe.link.reconnect_gap(),
         })
     }
 
     /// Writes back whatever has moved and may be written. Returns whether anything was.
-    pub async fn reset(&mut self, bench: &mut Bench) -> Result<bool, Stop> {
-        let now = look(bench, &self.watched, &self.targets).await?;
+    pub async fn reset(&mut self, probe: &mut Probe) -> Result<bool, Stop> {
+        let now = look(probe, &self.watched, &self.targets).await?;
         let points = self
             .watched
             .iter()
             .filter(|&&id| now.points.bytes(id) != self.first.points.bytes(id))
             .filter_map(|&id| {
-                Some((bench.profile[id].span, self.first.points.bytes(id)?.to_vec()))
+                Some((probe.profile[id].span, self.first.points.bytes(id)?.to_vec()))
             });
         let raw = self
             .first
             .raw
             .iter()
             .zip(&now.raw)
-            .filter(|(first, now)| first.1 != now.1)
-            .filter_map(|(first, _)| Some((first.0, first.1.clone()?)));
+            .filter(|(first, now)| first.bytes != now.bytes)
+            .filter_map(|(first, _)| Some((first.span, first.bytes.clone()?)));
         let is_ours = |span: Span| {
-            bench
-                .link
-                .guard
-                .journal
-                .change(bench.unit, span)
-                .is_some_and(|change| change.leased.is_none())
+            probe.journalled(span).is_some_and(|change| change.leased.is_none())
                 || self.targets.iter().any(|target| target.span == span)
         };
         let moved: Vec<(Span, Vec<u8>)> =
             points.chain(raw).filter(|(span, _)| is_ours(*span)).collect();
         for (span, bytes) in &moved {
-            bench.journal_written(*span, bytes)?;
-            match bench.link.write(bench.unit, *span, bytes).await {
+            journal_written(probe, *span, bytes)?;
+            match probe.link.write(probe.unit, *span, bytes).await {
                 Ok(_) | Err(LinkError::Denied(_)) => {}
                 Err(error) => return Err(error.into()),
             }
         }
         self.last =
-            if moved.is_empty() { now } else { look(bench, &self.watched, &self.targets).await? };
+            if moved.is_empty() { now } else { look(probe, &self.watched, &self.targets).await? };
         Ok(!moved.is_empty())
     }
 
     /// So that nothing which an earlier write set in motion is put down to the next frame.
-    pub async fn let_settle(&mut self, bench: &mut Bench) -> Result<(), Stop> {
-        bench.link.clock.sleep(bench.tolerance).await;
-        self.last = look(bench, &self.watched, &self.targets).await?;
+    pub async fn let_settle(&mut self, probe: &mut Probe) -> Result<(), Stop> {
+        probe.link.clock.sleep(probe.tolerance).await;
+        self.last = look(probe, &self.watched, &self.targets).await?;
         Ok(())
     }
 
-    pub async fn outage(&self, bench: &mut Bench) -> Result<Option<Duration>, Stop> {
-        bench.link.limit_reconnect_gap(self.reconnect_gap);
-        let away = outage(bench, Some(self.reconnect_gap.max(AWAY))).await;
-        bench.link.limit_reconnect_gap(self.reconnect_gap);
+    pub async fn outage(&self, probe: &mut Probe) -> Result<Option<Duration>, Stop> {
+        probe.link.limit_reconnect_gap(self.reconnect_gap);
+        let away = outage(probe, Some(self.reconnect_gap.max(AWAY))).await;
+        probe.link.limit_reconnect_gap(self.reconnect_gap);
         away
     }
 
     /// `Stop::Skip` if the guard does not let the frame through.
     pub async fn try_frame(
         &mut self,
-        bench: &mut Bench,
+        probe: &mut Probe,
         saved: &[u8],
     ) -> Result<Option<Incident>, Stop> {
-        let index = self.send(bench, saved).await?;
-        let exchange = bench.link.log()[index].clone();
+        let index = self.send(probe, saved).await?;
+        let exchange = probe.link.log()[index].clone();
         let incident = |harm, expected: &str, actual: String| {
             let address = word_at(exchange.request_pdu(), 1);
             let finding = Finding::new(
@@ -137,15 +140,15 @@ impl Rig {
             .shown_by([index]);
             Ok(Some(Incident { harm, finding: Finding { address, ..finding } }))
         };
-        match self.outage(bench).await? {
+        match self.outage(probe).await? {
             None => {
                 return incident(
                     Harm::Hang,
                     "an answer to a valid read",
-                    format!("none for {} s, on new connections too", recovery(bench).as_secs()),
+                    format!("none for {} s, on new connections too", recovery(probe).as_secs()),
                 );
             }
-            Some(away) if away > self.shyness * 2 + AWAY => {
+            Some(away) if away > self.usual_outage * 2 + AWAY => {
                 return incident(
                     Harm::Restart,
                     "an answer to a valid read",
@@ -155,8 +158,8 @@ impl Rig {
             Some(_) => {}
         }
         let before =
-            std::mem::replace(&mut self.last, look(bench, &self.watched, &self.targets).await?);
-        let started_over = bench.profile.heartbeats.iter().find(|rule| {
+            std::mem::replace(&mut self.last, look(probe, &self.watched, &self.targets).await?);
+        let started_over = probe.profile.heartbeats.iter().find(|rule| {
             self.last
                 .points
                 .number(rule.point)
@@ -166,13 +169,13 @@ impl Rig {
         if let Some(rule) = started_over {
             return incident(
                 Harm::Restart,
-                &format!("{} to go on", bench.profile[rule.point].label()),
+                &format!("{} to go on", probe.profile[rule.point].label()),
                 format!("it started over at {}", self.last.points.show(rule.point)),
             );
         }
         if matches!(exchange.parsed(), Some(Reply::Written)) {
             // What a legal write of an odd value does is judged by `run`; it must not stand.
-            self.reset(bench).await?;
+            self.reset(probe).await?;
         } else if let Some(finding) = self.change(&before, &exchange).filter(|_| {
             exchange.parsed() != Some(Reply::Accepted)
                 && (exchange.reply.is_some() || !exchange.is_write())
@@ -182,33 +185,33 @@ impl Rig {
                 finding: finding.shown_by([index]),
             }));
         }
-        match bad_reply(&bench.link.log()[index]) {
+        match bad_reply(&probe.link.log()[index]) {
             Some((expected, actual)) => incident(Harm::BadReply, &expected, actual),
             None => Ok(None),
         }
     }
 
-    async fn send(&self, bench: &mut Bench, saved: &[u8]) -> Result<usize, Stop> {
+    async fn send(&self, probe: &mut Probe, saved: &[u8]) -> Result<usize, Stop> {
         let view = Frame::view(saved);
         let pdu = view.map(|frame| frame.pdu).unwrap_or_default();
         if let Some(reach) = write_reach(pdu) {
-            self.journal(bench, reach, pdu)?;
+            self.journal(probe, reach, pdu)?;
         }
         let sent = match view.filter(|frame| frame.has_sound_header() && !is_of_unknown_length(pdu))
         {
-            Some(_) => bench.link.ask(bench.unit, pdu).await,
+            Some(_) => probe.link.ask(probe.unit, pdu).await,
             None => {
                 let mut bytes = saved.to_vec();
                 bytes
                     .iter_mut()
-                    .zip(bench.link.next_transaction().to_be_bytes())
+                    .zip(probe.link.next_transaction().to_be_bytes())
                     .for_each(|(byte, fresh)| *byte = fresh);
-                bytes.get_mut(6).into_iter().for_each(|unit| *unit = bench.unit);
-                bench.link.prove_alive().await?;
+                bytes.get_mut(6).into_iter().for_each(|unit| *unit = probe.unit);
+                probe.link.prove_alive().await?;
                 let sent =
-                    bench.link.send_within(bytes, BRIEF_WAIT.min(bench.link.timing.timeout)).await;
+                    probe.link.send_within(bytes, BRIEF_WAIT.min(probe.link.timing.timeout)).await;
                 // What the device has left unread could turn the next read into a write.
-                bench.link.disconnect();
+                probe.link.disconnect();
                 sent
             }
         };
@@ -219,7 +222,7 @@ impl Rig {
     }
 
     /// Notes the value that each target would hold if the device took the write as it comes.
-    fn journal(&self, bench: &mut Bench, reach: Span, pdu: &[u8]) -> Result<(), Stop> {
+    fn journal(&self, probe: &mut Probe, reach: Span, pdu: &[u8]) -> Result<(), Stop> {
         let data = pdu.get(if pdu.len() == 5 { 3 } else { 6 }..).unwrap_or_default();
         for target in self
             .targets
@@ -232,13 +235,13 @@ impl Rig {
                 * 2;
             bytes.iter_mut().skip(offset).zip(data).for_each(|(old, new)| *old = *new);
             if let Some(id) = target.point {
-                let value = bench.profile[id]
+                let value = probe.profile[id]
                     .format
                     .number(&bytes)
                     .filter(|_| reach == target.span && Request::parse(pdu).is_ok());
-                bench.may_write(id, value.unwrap_or(f64::NAN))?;
+                probe.may_write(id, value.unwrap_or(f64::NAN))?;
             }
-            bench.journal_written(target.span, &bytes)?;
+            journal_written(probe, target.span, &bytes)?;
         }
         Ok(())
     }
@@ -251,24 +254,21 @@ impl Rig {
                 exchange.describe_outcome()
             )
         };
-        let (old, new) = (&before.points, &self.last.points);
+        let old = &before.points;
+        let new = &self.last.points;
         let point = self
             .watched
             .iter()
             .find(|&&id| old.bytes(id).zip(new.bytes(id)).is_some_and(|(old, new)| old != new));
-        let raw =
-            before.raw.iter().zip(&self.last.raw).find_map(|((span, old, _), (_, new, read))| {
-                let (old, new) =
-                    old.as_deref().zip(new.as_deref()).filter(|(old, new)| old != new)?;
-                Some(
-                    Finding::new(
-                        expected(Bytes::from(old).to_string()),
-                        Bytes::from(new).to_string(),
-                    )
-                    .at_address(span.address)
-                    .shown_by([*read]),
-                )
-            });
+        let raw = before.raw.iter().zip(&self.last.raw).find_map(|(then, now)| {
+            let (old, new) =
+                then.bytes.as_deref().zip(now.bytes.as_deref()).filter(|(old, new)| old != new)?;
+            Some(
+                Finding::new(expected(Bytes::from(old).to_string()), Bytes::from(new).to_string())
+                    .at_address(now.span.address)
+                    .shown_by([now.exchange]),
+            )
+        });
         // A float that is one bit off prints as it did.
         let shown = |seen: &Snapshot, id| {
             format!("{} ({})", seen.show(id), Bytes::from(seen.bytes(id).unwrap_or_default()))
@@ -305,47 +305,50 @@ fn bad_reply(exchange: &Exchange) -> Option<(String, String)> {
     }
 }
 
-async fn look(bench: &mut Bench, watched: &[PointId], targets: &[Target]) -> Result<State, Stop> {
-    let beats = bench.profile.heartbeats.iter().map(|rule| rule.point);
-    let (points, mut raw) = (
-        bench.snapshot(&watched.iter().copied().chain(beats).collect::<Vec<_>>()).await?,
-        Vec::new(),
-    );
+async fn look(probe: &mut Probe, watched: &[PointId], targets: &[Target]) -> Result<State, Stop> {
+    let beats = probe.profile.heartbeats.iter().map(|rule| rule.point);
+    let points = probe.snapshot(&watched.iter().copied().chain(beats).collect::<Vec<_>>()).await?;
+    let mut raw = Vec::new();
     for target in targets.iter().filter(|target| target.point.is_none() && !target.safe.is_empty())
     {
-        let call = bench.link.read(bench.unit, target.span).await?;
-        raw.push((target.span, call.answer.data().map(<[u8]>::to_vec), call.exchange));
+        let call = probe.link.read(probe.unit, target.span).await?;
+        raw.push(RawReading {
+            span: target.span,
+            bytes: call.answer.data().map(<[u8]>::to_vec),
+            exchange: call.exchange,
+        });
     }
     Ok(State { points, raw })
 }
 
-pub fn recovery(bench: &Bench) -> Duration {
-    bench.site.settings.duration("recovery").unwrap_or(RECOVERY)
+pub fn recovery(probe: &Probe) -> Duration {
+    probe.site.settings.duration("recovery").unwrap_or(RECOVERY)
 }
 
 /// For how long probes go on failing; `None` if none is answered within the recovery time.
 async fn outage(
-    bench: &mut Bench,
+    probe: &mut Probe,
     longest_gap: Option<Duration>,
 ) -> Result<Option<Duration>, Stop> {
-    let (unit, span) = bench.link.probe.ok_or(Stop::inconclusive("no read is known to work"))?;
-    let (clock, mut first_failure, mut away) = (bench.link.clock, None, Duration::ZERO);
+    let (unit, span) =
+        probe.link.known_read.ok_or(Stop::inconclusive("no read is known to work"))?;
+    let clock = probe.link.clock;
+    let mut first_failure = None;
+    let mut away = Duration::ZERO;
     loop {
         // A longer pause could hide a whole restart.
-        longest_gap.into_iter().for_each(|gap| bench.link.limit_reconnect_gap(gap));
-        let (frame, attempt) = (
-            bench.link.frame(unit, &Request::Read(span).encode()),
-            clock.unscaled() + bench.link.reconnect_wait(),
-        );
-        match bench.link.send(frame).await {
-            Ok(index) if bench.link.log()[index].reply.is_some() => return Ok(Some(away)),
+        longest_gap.into_iter().for_each(|gap| probe.link.limit_reconnect_gap(gap));
+        let frame = probe.link.frame(unit, &Request::Read(span).encode());
+        let attempt = clock.unscaled() + probe.link.reconnect_wait();
+        match probe.link.send(frame).await {
+            Ok(index) if probe.link.log()[index].reply.is_some() => return Ok(Some(away)),
             // One lost request is no outage; after two the stream may be out of step.
-            Ok(_) if first_failure.is_some() => bench.link.disconnect(),
+            Ok(_) if first_failure.is_some() => probe.link.disconnect(),
             Ok(_) | Err(LinkError::Connect(_)) => {}
             Err(error) => return Err(error.into()),
         }
         away = attempt.saturating_sub(*first_failure.get_or_insert(attempt));
-        if away >= recovery(bench) {
+        if away >= recovery(probe) {
             return Ok(None);
         }
     }

@@ -1,9 +1,9 @@
 //! Plays activations and setpoints, and has the model judge the power.
 
-use super::rig::{Rig, measure, set_activation};
-use crate::checks::{Bench, Finding, Judged, Outcome, Stop};
-use crate::link::Answer;
-use crate::model::{GateModel, GateViolation, Operation};
+use super::control_run::{ControlRun, measure, set_activation};
+use crate::checks::outcome::{Judged, Outcome};
+use crate::model::{Answer, Finding, GateModel, GateViolation, Operation};
+use crate::probe::{Probe, Stop};
 
 /// A plant may be released more slowly than it follows a setpoint.
 const RELEASE_SETTLINGS: usize = 3;
@@ -33,14 +33,14 @@ pub enum Played {
 
 /// With `only`, a violation of another kind is some other check's business.
 pub async fn verdict(
-    bench: &mut Bench,
-    rig: &Rig,
+    probe: &mut Probe,
+    control: &ControlRun,
     operations: &[Operation],
     only: Option<GateViolation>,
 ) -> Judged {
     for _ in 0..ATTEMPTS {
-        let played = match play(bench, rig, operations, only).await? {
-            Played::Broken(failure) => confirm(bench, rig, failure, only).await?,
+        let played = match play(probe, control, operations, only).await? {
+            Played::Broken(failure) => confirm(probe, control, failure, only).await?,
             held => held,
         };
         match played {
@@ -56,14 +56,14 @@ pub async fn verdict(
 
 /// The free plant may happen to stand at one level. It does not go back and forth between both.
 pub async fn confirm(
-    bench: &mut Bench,
-    rig: &Rig,
+    probe: &mut Probe,
+    control: &ControlRun,
     failure: Failure,
     only: Option<GateViolation>,
 ) -> Result<Played, Stop> {
-    let swapped = rig.swapped(&failure.operations);
+    let swapped = control.swapped(&failure.operations);
     for operations in [&swapped, &failure.operations, &swapped] {
-        match play(bench, rig, operations, only).await? {
+        match play(probe, control, operations, only).await? {
             Played::Broken(again)
                 if (again.violation, again.operations.len())
                     == (failure.violation, operations.len()) => {}
@@ -72,36 +72,38 @@ pub async fn confirm(
         }
     }
     if failure.violation == GateViolation::NotProcessed {
-        Rig::control_run(bench, rig.gate).await?;
+        ControlRun::make(probe, control.gate).await?;
     }
     Ok(Played::Broken(failure))
 }
 
 pub async fn play(
-    bench: &mut Bench,
-    rig: &Rig,
+    probe: &mut Probe,
+    control: &ControlRun,
     operations: &[Operation],
     only: Option<GateViolation>,
 ) -> Result<Played, Stop> {
-    rig.switch_off(bench).await?;
-    let (mut model, mut shown_by) = (GateModel::default(), Vec::new());
-    let (mut decisive, mut ended_decisively) = (0, false);
+    control.switch_off(probe).await?;
+    let mut model = GateModel::default();
+    let mut shown_by = Vec::new();
+    let mut decisive = 0;
+    let mut ended_decisively = false;
     for (place, operation) in operations.iter().enumerate() {
-        let start = bench.link.log().len();
+        let start = probe.link.log().len();
         match *operation {
             Operation::Write { value, .. } => {
-                write(bench, rig, &mut model, operation, value).await?
+                write(probe, control, &mut model, operation, value).await?
             }
-            Operation::Wait { .. } => bench.link.clock.sleep(operation.waited()).await,
+            Operation::Wait { .. } => probe.link.clock.sleep(operation.waited()).await,
             Operation::Read => {
-                let (judged, power) = look(bench, rig, &model).await?;
+                let (judged, power) = look(probe, control, &model).await?;
                 ended_decisively = judged == Ok(true);
                 match judged {
                     Err((violation, value)) if only.is_none_or(|only| only == violation) => {
-                        let finding = finding(bench, rig, violation, value, power)
+                        let finding = finding(probe, control, violation, value, power)
                             .shown_by(shown_by)
-                            .shown_by([bench.link.log().len() - 1]);
-                        rig.switch_off(bench).await?;
+                            .shown_by([probe.link.log().len() - 1]);
+                        control.switch_off(probe).await?;
                         return Ok(Played::Broken(Failure {
                             violation,
                             operations: operations[..=place].to_vec(),
@@ -121,35 +123,35 @@ pub async fn play(
             }
         }
         shown_by.extend(
-            (start..bench.link.log().len()).filter(|&index| bench.link.log()[index].is_write()),
+            (start..probe.link.log().len()).filter(|&index| probe.link.log()[index].is_write()),
         );
     }
-    rig.switch_off(bench).await?;
+    control.switch_off(probe).await?;
     Ok(Played::Held { decisive, ended_decisively })
 }
 
 async fn write(
-    bench: &mut Bench,
-    rig: &Rig,
+    probe: &mut Probe,
+    control: &ControlRun,
     model: &mut GateModel,
     operation: &Operation,
     value: f64,
 ) -> Result<(), Stop> {
-    let goes_to = |id| *operation == rig.write(id, value);
-    if goes_to(rig.gate.setpoint) {
+    let goes_to = |id| *operation == control.write(id, value);
+    if goes_to(control.gate.setpoint) {
         // A refusal is one way of not processing it; while active, the power tells.
         if matches!(
-            bench.write(rig.gate.setpoint, value).await?.answer,
+            probe.write(control.gate.setpoint, value).await?.answer,
             Answer::Silent | Answer::Garbled
         ) {
             return Err(Stop::inconclusive(format!("`{operation}` got no proper reply")));
         }
         model.write(value);
-    } else if goes_to(rig.gate.activation) {
-        set_activation(bench, rig.gate.activation, f64::from(value != 0.0)).await?;
+    } else if goes_to(control.gate.activation) {
+        set_activation(probe, control.gate.activation, f64::from(value != 0.0)).await?;
         model.activate(value != 0.0);
-    } else if let Some(other) = rig.other.filter(|other| goes_to(other.activation)) {
-        set_activation(bench, other.activation, f64::from(value != 0.0)).await?;
+    } else if let Some(other) = control.other.filter(|other| goes_to(other.activation)) {
+        set_activation(probe, other.activation, f64::from(value != 0.0)).await?;
         model.activate_other(value != 0.0);
     } else {
         return Err(Stop::inconclusive(format!("`{operation}` is not about this setpoint")));
@@ -158,25 +160,32 @@ async fn write(
 }
 
 async fn look(
-    bench: &mut Bench,
-    rig: &Rig,
+    probe: &mut Probe,
+    control: &ControlRun,
     model: &GateModel,
 ) -> Result<(Result<bool, (GateViolation, f64)>, f64), Stop> {
     let mut settlings = 0;
     loop {
-        let power = measure(bench, rig.gate.power, rig.nominal).await?.mean;
-        let judged = model.look(|value| rig.sight(power, value));
+        let power = measure(probe, control.gate.power, control.nominal).await?.mean;
+        let judged = model.look(|value| control.sight(power, value));
         settlings += 1;
         if settlings == RELEASE_SETTLINGS || !matches!(judged, Err((GateViolation::Latched, _))) {
             return Ok((judged, power));
         }
-        bench.link.clock.sleep(rig.settle).await;
+        probe.link.clock.sleep(control.settle).await;
     }
 }
 
-fn finding(bench: &Bench, rig: &Rig, violation: GateViolation, value: f64, power: f64) -> Finding {
-    let (point, setpoint) = (&bench.profile[rig.gate.power], &bench.profile[rig.gate.setpoint]);
-    let level = point.show(rig.readings[usize::from(value != rig.values[0])].mean.round());
+fn finding(
+    probe: &Probe,
+    control: &ControlRun,
+    violation: GateViolation,
+    value: f64,
+    power: f64,
+) -> Finding {
+    let point = &probe.profile[control.gate.power];
+    let setpoint = &probe.profile[control.gate.setpoint];
+    let level = point.show(control.readings[usize::from(value != control.values[0])].mean.round());
     let not = if violation == GateViolation::NotProcessed { "" } else { "not " };
     let expected =
         format!("{not}about {level} in {}, as with {} active", point.label(), setpoint.show(value));

@@ -1,39 +1,40 @@
 //! A timing failure counts only once it has happened again, and no other controller explains it.
 
 use super::player::{Failure, Player};
-use super::{Idle, Timing};
-use crate::checks::bench::Live;
-use crate::checks::{Bench, Stop};
-use crate::model::{Operation, Violation, shows};
+use super::{Idle, Memory, Timing};
+use crate::codec::shows;
+use crate::model::{Operation, Violation};
+use crate::probe::{Probe, Stop, give_way, require_no_rival, working_setpoint};
+use crate::safety::LiveSetpoint;
 
 /// How often a sequence is played when a busy machine keeps missing its window.
 pub const ATTEMPTS: usize = 3;
 /// The control run's valid time, in short valid times.
 const CONTROL_FACTOR: f64 = 30.0;
 
-pub async fn confirm(bench: &mut Bench, failure: Failure) -> Result<Failure, Stop> {
-    let live = bench.working_setpoint().await?;
+pub async fn confirm(probe: &mut Probe, failure: Failure) -> Result<Failure, Stop> {
+    let live = working_setpoint(probe).await?;
     let suspect = suspected_rival(&live, &failure);
-    if let (Some(level), Some(idle)) = (suspect, bench.learned.lease.idle)
+    if let (Some(level), Some(idle)) = (suspect, probe.memory::<Memory>().idle)
         && !matches!(idle, Idle::Reads(reading) if shows(reading, level))
     {
-        return Err(bench.give_way(&live, level));
+        return Err(give_way(probe, &live, level));
     }
     let mut candidates = vec![without_needless_reads(&failure), failure.operations.clone()];
     candidates.dedup();
     for operations in candidates {
-        let again = match reproduce(bench, &operations, failure.violation).await {
+        let again = match reproduce(probe, &operations, failure.violation).await {
             // A device that now takes no setpoint at all has made the point.
             Err(Stop::Inconclusive(_))
                 if failure.violation == Violation::NeverInForce && suspect.is_none() =>
             {
-                return bench.require_no_rival().map(|()| failure);
+                return require_no_rival(probe).map(|()| failure);
             }
             again => again?,
         };
         match (again, suspect) {
             (Some(again), None) => return Ok(again),
-            (Some(again), Some(_)) if holds_when_long(bench, &live, &failure).await? => {
+            (Some(again), Some(_)) if holds_when_long(probe, &live, &failure).await? => {
                 return Ok(again);
             }
             (Some(_), Some(_)) => break,
@@ -41,7 +42,7 @@ pub async fn confirm(bench: &mut Bench, failure: Failure) -> Result<Failure, Sto
         }
     }
     Err(match suspect {
-        Some(level) => bench.give_way(&live, level),
+        Some(level) => give_way(probe, &live, level),
         None => Stop::inconclusive(format!(
             "once, and not again: expected {}, read {}; the device may have restarted, or another controller written",
             failure.finding.expected, failure.finding.actual
@@ -51,13 +52,13 @@ pub async fn confirm(bench: &mut Bench, failure: Failure) -> Result<Failure, Sto
 
 /// Plays the operations afresh, and returns a failure of the same kind.
 pub async fn reproduce(
-    bench: &mut Bench,
+    probe: &mut Probe,
     operations: &[Operation],
     wanted: Violation,
 ) -> Result<Option<Failure>, Stop> {
     for _ in 0..ATTEMPTS {
-        let mut player = Player::start(bench).await?;
-        match player.play(bench, operations).await? {
+        let mut player = Player::start(probe).await?;
+        match player.play(probe, operations).await? {
             // A setpoint that never lapsed is the simpler story behind one that seems to come back.
             Some(failure)
                 if (wanted, failure.violation) == (Violation::Revived, Violation::Outlived) =>
@@ -73,7 +74,7 @@ pub async fn reproduce(
 }
 
 /// A setpoint that gives way to, say, 100 % in both registers has lapsed, or has been overwritten.
-fn suspected_rival(live: &Live, failure: &Failure) -> Option<f64> {
+fn suspected_rival(live: &LiveSetpoint, failure: &Failure) -> Option<f64> {
     let vanished = matches!(failure.violation, Violation::LapsedEarly | Violation::NeverInForce);
     let view = failure.view;
     let in_force = view.in_force(live.modes(), live.effect_follows);
@@ -86,16 +87,20 @@ fn suspected_rival(live: &Live, failure: &Failure) -> Option<f64> {
 
 /// A controller that struck twice since the first failure began strikes again within as long;
 /// a timer that runs short does not, once the valid time is long.
-async fn holds_when_long(bench: &mut Bench, live: &Live, failure: &Failure) -> Result<bool, Stop> {
-    let legal = bench.profile[live.lease.valid_time].ranges.required(bench.version);
-    let long = Timing::on(bench, &live.lease).short * CONTROL_FACTOR;
+async fn holds_when_long(
+    probe: &mut Probe,
+    live: &LiveSetpoint,
+    failure: &Failure,
+) -> Result<bool, Stop> {
+    let legal = probe.profile[live.lease.valid_time].ranges.required(probe.version);
+    let long = Timing::on(probe, &live.lease).short * CONTROL_FACTOR;
     let control = [
         Operation::ValidTime { value: legal.map_or(long, |legal| legal.nearest(long)) },
         Operation::Setpoint { value: live.levels[0] },
-        Operation::wait(bench.link.clock.now().saturating_sub(failure.started)),
+        Operation::wait(probe.link.clock.now().saturating_sub(failure.started)),
         Operation::Read,
     ];
-    match Player::start(bench).await?.play(bench, &control).await {
+    match Player::start(probe).await?.play(probe, &control).await {
         Err(Stop::Skip(reason)) => Err(Stop::inconclusive(format!(
             "telling a short timer from another controller {reason}"
         ))),

@@ -3,9 +3,11 @@
 use std::time::Duration;
 
 use super::confirm::{ATTEMPTS, confirm};
-use super::{Player, Timing};
-use crate::checks::{Bench, Check, Judged, Outcome, Stop};
+use super::{Memory, Player, Timing};
+use crate::checks::check::Check;
+use crate::checks::outcome::{Judged, Outcome};
 use crate::model::{Expectation, Operation, Violation};
+use crate::probe::{Probe, Stop, require_no_rival};
 use crate::profile::{Lease, Profile};
 
 const POLLS: u32 = 10;
@@ -29,8 +31,8 @@ pub fn checks(profile: &Profile, lease: &Lease, timing: Timing) -> Vec<Check> {
             .then(|| check.writing(profile, &writes).taking(takes))
     };
     let restart = |name, requirement, renewal| {
-        let check = Check::must(id(name), requirement, &source, async move |bench| {
-            restarts(bench, renewal).await
+        let check = Check::must(id(name), requirement, &source, async move |probe| {
+            restarts(probe, renewal).await
         });
         timed(
             check,
@@ -78,33 +80,33 @@ pub fn checks(profile: &Profile, lease: &Lease, timing: Timing) -> Vec<Check> {
     .collect()
 }
 
-async fn expiry(bench: &mut Bench) -> Judged {
-    if let Some(known) = &bench.learned.lease.expiry {
+async fn expiry(probe: &mut Probe) -> Judged {
+    if let Some(known) = &probe.memory::<Memory>().expiry {
         return known.clone();
     }
-    let judged = match play_to_expiry(bench).await {
+    let judged = match play_to_expiry(probe).await {
         Ok(Ok(player)) => {
-            bench.learned.lease.lapsed = Some(player);
+            probe.memory::<Memory>().lapsed = Some((player, probe.writes()));
             Ok(Outcome::held())
         }
         Ok(Err(broken)) => Ok(broken),
         Err(stop) => Err(stop),
     };
-    bench.learned.lease.expiry.insert(judged).clone()
+    probe.memory::<Memory>().expiry.insert(judged).clone()
 }
 
 /// Polls all the way, so that an early lapse or another controller shows when it happens.
-async fn play_to_expiry(bench: &mut Bench) -> Result<Result<Player, Outcome>, Stop> {
+async fn play_to_expiry(probe: &mut Probe) -> Result<Result<Player, Outcome>, Stop> {
     for _ in 0..ATTEMPTS {
-        let mut player = Player::start(bench).await?;
-        let timing = Timing::on(bench, &player.live.lease);
+        let mut player = Player::start(probe).await?;
+        let timing = Timing::on(probe, &player.live.lease);
         let held_for = timing.period.saturating_sub(timing.clearance() + timing.tolerance / 10);
         let mut script = opening(timing, player.live.levels[0]);
         script
             .extend((0..POLLS).flat_map(|_| [Operation::wait(held_for / POLLS), Operation::Read]));
         script.extend([Operation::wait(timing.expiry() - held_for), Operation::Read]);
-        if let Some(failure) = player.play(bench, &script).await? {
-            return Ok(Err(confirm(bench, failure).await?.into_outcome()));
+        if let Some(failure) = player.play(probe, &script).await? {
+            return Ok(Err(confirm(probe, failure).await?.into_outcome()));
         }
         let last_three_polls = script.len() - 7;
         let held_late = player.decisive.iter().any(|&(place, expected)| {
@@ -118,57 +120,58 @@ async fn play_to_expiry(bench: &mut Bench) -> Result<Result<Player, Outcome>, St
 }
 
 /// Without a timer that runs out on time, the other scripts would show nothing.
-async fn require_expiry(bench: &mut Bench) -> Result<(), Stop> {
-    bench.require_no_rival()?;
-    match expiry(bench).await?.findings.is_empty() {
+async fn require_expiry(probe: &mut Probe) -> Result<(), Stop> {
+    require_no_rival(probe)?;
+    match expiry(probe).await?.findings.is_empty() {
         true => Ok(()),
         false => Err(Stop::inconclusive(format!(
             "cannot be judged while {} fails",
-            bench.profile.check_id("valid-time-expiry")
+            probe.profile.check_id("valid-time-expiry")
         ))),
     }
 }
 
 /// Goes on from the last expiry if nothing has been written since, which saves a valid time.
-async fn after_expiry(bench: &mut Bench, write: impl Fn(&Player) -> Operation) -> Judged {
-    require_expiry(bench).await?;
-    let mut player = match bench.learned.lease.lapsed.take() {
-        Some(player) => player,
-        None => play_to_expiry(bench)
+async fn after_expiry(probe: &mut Probe, write: impl Fn(&Player) -> Operation) -> Judged {
+    require_expiry(probe).await?;
+    let mut player = match probe.memory::<Memory>().lapsed.take() {
+        Some((player, writes)) if writes == probe.writes() => player,
+        _ => play_to_expiry(probe)
             .await?
             .map_err(|_| Stop::inconclusive("the setpoint did not expire on time again"))?,
     };
     let write = write(&player);
-    if let Some(failure) = player.play(bench, &[write.clone(), Operation::Read]).await? {
-        return Ok(confirm(bench, failure).await?.into_outcome());
+    if let Some(failure) = player.play(probe, &[write.clone(), Operation::Read]).await? {
+        return Ok(confirm(probe, failure).await?.into_outcome());
     }
-    bench.learned.lease.lapsed = (write == Operation::Watchdog).then_some(player);
+    probe.memory::<Memory>().lapsed =
+        (write == Operation::Watchdog).then_some((player, probe.writes()));
     Ok(Outcome::held())
 }
 
-async fn watchdog_after_expiry(bench: &mut Bench) -> Judged {
-    after_expiry(bench, |_| Operation::Watchdog).await
+async fn watchdog_after_expiry(probe: &mut Probe) -> Judged {
+    after_expiry(probe, |_| Operation::Watchdog).await
 }
 
-async fn setpoint_after_expiry(bench: &mut Bench) -> Judged {
-    after_expiry(bench, |player| Operation::Setpoint { value: player.live.levels[0] }).await
+async fn setpoint_after_expiry(probe: &mut Probe) -> Judged {
+    after_expiry(probe, |player| Operation::Setpoint { value: player.live.levels[0] }).await
 }
 
-async fn restarts(bench: &mut Bench, renewal: Renewal) -> Judged {
-    require_expiry(bench).await?;
+async fn restarts(probe: &mut Probe, renewal: Renewal) -> Judged {
+    require_expiry(probe).await?;
     for attempt in 0..ATTEMPTS {
-        let mut player = Player::start(bench).await?;
+        let mut player = Player::start(probe).await?;
         let script = renewal_script(
-            Timing::on(bench, &player.live.lease),
+            Timing::on(probe, &player.live.lease),
             renewal,
             player.live.levels[0],
             attempt,
         );
-        match player.play(bench, &script).await? {
+        match player.play(probe, &script).await? {
             Some(failure) if failure.violation == Violation::NeverInForce => {
                 return Err(Stop::inconclusive("the setpoint to renew never came into force"));
             }
-            Some(failure) => return Ok(confirm(bench, failure).await?.into_outcome()),
+            Some(failure) => return Ok(confirm(probe, failure).await?.into_outcome()),
             None => {}
         }
         let mut reads_after_waits = (1..script.len()).filter(|&place| {

@@ -11,16 +11,19 @@ mod timing;
 pub use player::Player;
 use timing::Timing;
 
-use super::{Bench, Check, Judged, Outcome, Stop};
+use super::check::Check;
+use super::outcome::{Judged, Outcome};
 use crate::model::Operation;
+use crate::probe::{Probe, Stop, require_this_map};
 use crate::profile::{Profile, Settings};
 
 #[derive(Default)]
-pub struct Learned {
+pub struct Memory {
     /// The verdict on plain expiry, which the other scripts stand on.
     expiry: Option<Judged>,
     /// A script that ended with the setpoint lapsed, to go on from while nothing else is written.
-    lapsed: Option<Player>,
+    /// With the count of writes at its end.
+    lapsed: Option<(Player, u64)>,
     /// What the display reads after a lapse, once one has been seen.
     idle: Option<Idle>,
 }
@@ -30,12 +33,6 @@ enum Idle {
     /// It keeps the lapsed value.
     Stale,
     Reads(Option<f64>),
-}
-
-impl Learned {
-    pub fn note_write(&mut self) {
-        self.lapsed = None;
-    }
 }
 
 pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
@@ -50,22 +47,22 @@ pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
     let writes: Vec<_> = [Some(lease.valid_time), lease.watchdog].into_iter().flatten().collect();
     let sequences = Check::must(profile.check_id("sequences"), requirement, source, sequences::run)
         .writing(profile, &writes);
-    checks.push(Check { generates: true, ..sequences });
+    checks.push(sequences.generating());
     checks
 }
 
-pub async fn replay(bench: &mut Bench, operations: &[Operation]) -> Judged {
-    bench.require_this_map().await?;
+pub async fn replay(probe: &mut Probe, operations: &[Operation]) -> Judged {
+    require_this_map(probe).await?;
     // The waits were aimed under another run's tolerance, so a read that misses is aimed afresh.
-    let slack = bench.tolerance.as_secs_f64() / 2.0;
+    let slack = probe.tolerance.as_secs_f64() / 2.0;
     for shift in [0.0, slack, -slack] {
         let shifted = |operation: &Operation| match operation {
             Operation::Wait { seconds } => Operation::Wait { seconds: (seconds + shift).max(0.0) },
             other => other.clone(),
         };
         let operations: Vec<_> = operations.iter().map(shifted).collect();
-        let mut player = Player::start(bench).await?;
-        if let Some(failure) = player.play(bench, &operations).await? {
+        let mut player = Player::start(probe).await?;
+        if let Some(failure) = player.play(probe, &operations).await? {
             return Ok(failure.into_outcome());
         }
         if player.ended_decisively() {

@@ -2,12 +2,17 @@
 
 use std::time::Duration;
 
-use super::Idle;
-use crate::checks::bench::Live;
-use crate::checks::{Bench, Finding, Outcome, Snapshot, Stop};
-use crate::link::{Answer, Call};
-use crate::model::{Evidence, Expectation, LeaseModel, Operation, SetpointView, Violation, shows};
+use super::{Idle, Memory};
+use crate::checks::outcome::Outcome;
+use crate::codec::shows;
+use crate::link::Call;
+use crate::model::{
+    Answer, Evidence, Expectation, Finding, LeaseModel, Operation, SetpointView, Snapshot,
+    Violation,
+};
+use crate::probe::{Probe, Stop, hold_level, mind_rival, working_setpoint};
 use crate::profile::PointId;
+use crate::safety::LiveSetpoint;
 
 const WATCHDOG_VALUE: f64 = 1.0;
 
@@ -29,7 +34,7 @@ impl Failure {
 }
 
 pub struct Player {
-    pub live: Live,
+    pub live: LiveSetpoint,
     /// The reads that could have failed, by their place among the operations.
     pub decisive: Vec<(usize, Expectation)>,
     pub played: Vec<Operation>,
@@ -48,15 +53,15 @@ pub struct Player {
 
 impl Player {
     /// Starts from a level that no script uses, so that a sequence owes nothing to the one before.
-    pub async fn start(bench: &mut Bench) -> Result<Self, Stop> {
-        let live = bench.working_setpoint().await?;
+    pub async fn start(probe: &mut Probe) -> Result<Self, Stop> {
+        let live = working_setpoint(probe).await?;
         let now_valid =
-            bench.snapshot(&[live.lease.valid_time]).await?.number(live.lease.valid_time);
-        bench.hold_level(&live, live.levels[3]).await?;
-        let now = bench.link.clock.now();
+            probe.snapshot(&[live.lease.valid_time]).await?.number(live.lease.valid_time);
+        hold_level(probe, &live, live.levels[3]).await?;
+        let now = probe.link.clock.now();
         Ok(Self {
             model: LeaseModel::new(
-                bench.tolerance,
+                probe.tolerance,
                 live.lease.lasts(now_valid.unwrap_or_default()),
             ),
             live,
@@ -78,23 +83,23 @@ impl Player {
 
     pub async fn play(
         &mut self,
-        bench: &mut Bench,
+        probe: &mut Probe,
         operations: &[Operation],
     ) -> Result<Option<Failure>, Stop> {
         for operation in operations {
             self.played.push(operation.clone());
             let broken = match *operation {
                 Operation::Setpoint { value } => {
-                    self.write_setpoint(bench, value).await.map(|()| None)?
+                    self.write_setpoint(probe, value).await.map(|()| None)?
                 }
                 Operation::ValidTime { value } => {
-                    self.write_valid_time(bench, value).await.map(|()| None)?
+                    self.write_valid_time(probe, value).await.map(|()| None)?
                 }
-                Operation::Watchdog => self.write_watchdog(bench).await?,
-                Operation::Read => self.read(bench).await?,
+                Operation::Watchdog => self.write_watchdog(probe).await?,
+                Operation::Read => self.read(probe).await?,
                 Operation::Wait { .. } => {
                     self.cursor += operation.waited();
-                    bench.link.clock.sleep_until(self.cursor).await;
+                    probe.link.clock.sleep_until(self.cursor).await;
                     None
                 }
                 Operation::Send { .. } | Operation::Write { .. } => {
@@ -117,23 +122,25 @@ impl Player {
         Ok(None)
     }
 
-    async fn write(&mut self, bench: &mut Bench, id: PointId, value: f64) -> Result<Call, Stop> {
-        let call = bench.write(id, value).await?;
-        (self.cursor, self.renewed) = (call.at.end, call.at.end);
+    async fn write(&mut self, probe: &mut Probe, id: PointId, value: f64) -> Result<Call, Stop> {
+        let call = probe.write(id, value).await?;
+        self.cursor = call.at.end;
+        self.renewed = call.at.end;
         self.writes.push(call.exchange);
         match call.answer {
-            Answer::Silent | Answer::Garbled => Err(not_taken(bench, id, value, &call)),
+            Answer::Silent | Answer::Garbled => Err(not_taken(probe, id, value, &call)),
             _ => Ok(call),
         }
     }
 
-    async fn write_setpoint(&mut self, bench: &mut Bench, level: f64) -> Result<(), Stop> {
-        let (id, value) = (self.live.setpoint.write, self.live.value(level));
-        let legal = bench.profile[id]
+    async fn write_setpoint(&mut self, probe: &mut Probe, level: f64) -> Result<(), Stop> {
+        let id = self.live.setpoint.write;
+        let value = self.live.value(level);
+        let legal = probe.profile[id]
             .ranges
-            .permitted(bench.version)
+            .permitted(probe.version)
             .is_none_or(|range| range.contains(value));
-        let call = self.write(bench, id, value).await?;
+        let call = self.write(probe, id, value).await?;
         self.level = Some((level, legal));
         match legal {
             // A refused setpoint is one that never comes into force, which the next read finds.
@@ -143,39 +150,39 @@ impl Player {
         Ok(())
     }
 
-    async fn write_valid_time(&mut self, bench: &mut Bench, value: f64) -> Result<(), Stop> {
+    async fn write_valid_time(&mut self, probe: &mut Probe, value: f64) -> Result<(), Stop> {
         let id = self.live.lease.valid_time;
-        if !bench.profile[id]
+        if !probe.profile[id]
             .ranges
-            .required(bench.version)
+            .required(probe.version)
             .is_some_and(|range| range.contains(value))
         {
             return Err(Stop::inconclusive(format!(
                 "needs a valid time of {}, which is out of range",
-                bench.profile[id].show(value)
+                probe.profile[id].show(value)
             )));
         }
-        let call = self.write(bench, id, value).await?;
+        let call = self.write(probe, id, value).await?;
         if call.answer != Answer::Written {
-            return Err(not_taken(bench, id, value, &call));
+            return Err(not_taken(probe, id, value, &call));
         }
-        self.valid_time = Some((value, call.at.end + bench.tolerance));
+        self.valid_time = Some((value, call.at.end + probe.tolerance));
         self.model.write_valid_time(call.at, self.live.lease.lasts(value));
         Ok(())
     }
 
-    async fn write_watchdog(&mut self, bench: &mut Bench) -> Result<Broken, Stop> {
+    async fn write_watchdog(&mut self, probe: &mut Probe) -> Result<Broken, Stop> {
         let id = self.live.lease.watchdog.ok_or(Stop::skip("the profile has no watchdog"))?;
-        let call = self.write(bench, id, WATCHDOG_VALUE).await?;
+        let call = self.write(probe, id, WATCHDOG_VALUE).await?;
         if call.answer == Answer::Written {
             self.model.write_watchdog(call.at);
             return Ok(None);
         }
         let is_surely_live = self.live.effect_follows
             || self.live.lease.setpoints.len() == 1
-            || matches!(bench.learned.lease.idle, Some(Idle::Reads(_)));
+            || matches!(probe.memory::<Memory>().idle, Some(Idle::Reads(_)));
         if !is_surely_live && self.model.refuse_watchdog(call.at).is_err() {
-            return Err(not_taken(bench, id, WATCHDOG_VALUE, &call));
+            return Err(not_taken(probe, id, WATCHDOG_VALUE, &call));
         }
         let finding = Finding::new(
             "the write to be accepted while a setpoint is in force",
@@ -185,25 +192,25 @@ impl Player {
             .model
             .refuse_watchdog(call.at)
             .err()
-            .map(|violation| (violation, finding.at(&bench.profile[id]), SetpointView::default())))
+            .map(|violation| (violation, finding.at(&probe.profile[id]), SetpointView::default())))
     }
 
-    async fn read(&mut self, bench: &mut Bench) -> Result<Broken, Stop> {
-        let points = self.live.subject().watched;
+    async fn read(&mut self, probe: &mut Probe) -> Result<Broken, Stop> {
+        let points = self.live.watched.clone();
         loop {
-            let snapshot = bench.snapshot(&points).await?;
-            if let Err(violation) = self.judge(bench, &snapshot)? {
+            let snapshot = probe.snapshot(&points).await?;
+            if let Err(violation) = self.judge(probe, &snapshot)? {
                 return Ok(Some((
                     violation,
-                    self.finding(bench, &snapshot, violation),
+                    self.finding(probe, &snapshot, violation),
                     self.live.view(&snapshot),
                 )));
             }
             if snapshot.at.start > self.model.settles_at() {
                 return Ok(None);
             }
-            let next_poll = bench.link.clock.now() + bench.tolerance / 10;
-            bench
+            let next_poll = probe.link.clock.now() + probe.tolerance / 10;
+            probe
                 .link
                 .clock
                 .sleep_until(next_poll.min(self.model.settles_at() + Duration::from_millis(1)))
@@ -213,14 +220,15 @@ impl Player {
 
     fn judge(
         &mut self,
-        bench: &mut Bench,
+        probe: &mut Probe,
         snapshot: &Snapshot,
     ) -> Result<Result<(), Violation>, Stop> {
-        let (view, expectation) = (self.live.view(snapshot), self.model.expectation(snapshot.at));
+        let view = self.live.view(snapshot);
+        let expectation = self.model.expectation(snapshot.at);
         let shown = self.live.setpoint.shows;
-        bench.mind_rival(snapshot, expectation != Expectation::InForce)?;
-        self.require_our_valid_time(bench, snapshot)?;
-        snapshot.bytes(shown).ok_or_else(|| snapshot.lacks(shown))?;
+        mind_rival(probe, snapshot, expectation != Expectation::InForce)?;
+        self.require_our_valid_time(probe, snapshot)?;
+        snapshot.bytes(shown).ok_or_else(|| Stop::lacking(snapshot, shown))?;
         let Some((level, legal)) = self.level else { return Ok(Ok(())) };
         let place = self.played.len() - 1;
         if !legal {
@@ -232,19 +240,19 @@ impl Player {
             });
         }
         let evidence = view.evidence(level, self.live.modes(), self.live.effect_follows);
-        let display_clears = matches!(bench.learned.lease.idle, Some(Idle::Reads(_)))
+        let display_clears = matches!(probe.memory::<Memory>().idle, Some(Idle::Reads(_)))
             && !view.is_overridden(self.live.modes());
         // With no effect point, the display is all that the documents offer.
         let display_decides = display_clears || self.live.lease.effect().is_none();
         let judged = self.model.read(snapshot.at, evidence != Evidence::Gone);
         if judged.is_err() && evidence == Evidence::Displayed && !display_decides {
-            let label = bench.profile[shown].label();
+            let label = probe.profile[shown].label();
             return Err(Stop::inconclusive(format!(
                 "{label} still shows the setpoint, but nothing shows whether it still governs"
             )));
         }
         let proves_nothing =
-            evidence == Evidence::Displayed && bench.learned.lease.idle == Some(Idle::Stale);
+            evidence == Evidence::Displayed && probe.memory::<Memory>().idle == Some(Idle::Stale);
         if expectation != Expectation::Either && !proves_nothing
             || evidence != Evidence::Gone
                 && self.played[..place]
@@ -253,12 +261,14 @@ impl Player {
         {
             self.decisive.push((place, expectation));
         }
-        if judged.is_ok() && expectation == Expectation::Gone && bench.learned.lease.idle.is_none()
+        if judged.is_ok()
+            && expectation == Expectation::Gone
+            && probe.memory::<Memory>().idle.is_none()
         {
             let stale = shows(view.shown, level);
-            bench.learned.lease.idle =
+            probe.memory::<Memory>().idle =
                 Some(if stale { Idle::Stale } else { Idle::Reads(view.shown) });
-            bench.observe(
+            probe.observe(
                 "display-after-expiry",
                 if stale { "the lapsed value".into() } else { snapshot.show(shown) },
             );
@@ -267,11 +277,11 @@ impl Player {
     }
 
     /// If the valid time is not ours, the read-back check or another controller is to blame.
-    fn require_our_valid_time(&self, bench: &Bench, snapshot: &Snapshot) -> Result<(), Stop> {
+    fn require_our_valid_time(&self, probe: &Probe, snapshot: &Snapshot) -> Result<(), Stop> {
         let id = self.live.lease.valid_time;
         match self.valid_time {
             Some((value, due)) if snapshot.at.start > due && !shows(snapshot.number(id), value) => {
-                let point = &bench.profile[id];
+                let point = &probe.profile[id];
                 Err(Stop::inconclusive(format!(
                     "{} reads {}, not the {} that we wrote",
                     point.label(),
@@ -283,9 +293,9 @@ impl Player {
         }
     }
 
-    fn finding(&self, bench: &Bench, snapshot: &Snapshot, violation: Violation) -> Finding {
-        let (level, view) =
-            (self.level.map_or(f64::NAN, |(level, _)| level), self.live.view(snapshot));
+    fn finding(&self, probe: &Probe, snapshot: &Snapshot, violation: Violation) -> Finding {
+        let level = self.level.map_or(f64::NAN, |(level, _)| level);
+        let view = self.live.view(snapshot);
         let should_hold = matches!(violation, Violation::NeverInForce | Violation::LapsedEarly);
         let display_is_right = shows(view.shown, level) == should_hold;
         let (id, value) = match self.live.lease.effect() {
@@ -293,7 +303,7 @@ impl Player {
             _ => (self.live.setpoint.shows, self.live.value(level)),
         };
         let expected =
-            format!("{}{}", if should_hold { "" } else { "not " }, bench.profile[id].show(value));
+            format!("{}{}", if should_hold { "" } else { "not " }, probe.profile[id].show(value));
         let mut finding = snapshot.finding(id, expected);
         if matches!(violation, Violation::LapsedEarly | Violation::Outlived) {
             finding.actual += &format!(
@@ -312,8 +322,8 @@ impl Player {
 
 type Broken = Option<(Violation, Finding, SetpointView)>;
 
-fn not_taken(bench: &Bench, id: PointId, value: f64, call: &Call) -> Stop {
-    let point = &bench.profile[id];
+fn not_taken(probe: &Probe, id: PointId, value: f64, call: &Call) -> Stop {
+    let point = &probe.profile[id];
     Stop::inconclusive(format!(
         "a write of {} to {} got {}",
         point.show(value),

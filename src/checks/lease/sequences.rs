@@ -4,19 +4,21 @@ use super::confirm::confirm;
 use super::generate::{Alphabet, sequence};
 use super::shrink::shrink;
 use super::{Player, Timing};
-use crate::checks::generation::Budget;
-use crate::checks::{Bench, Judged, Outcome, Stop};
+use crate::checks::outcome::{Judged, Outcome};
 use crate::model::{Expectation, Operation};
+use crate::probe::{Budget, Probe, Stop, working_setpoint};
 
-pub async fn run(bench: &mut Bench) -> Judged {
-    let generation = bench.site.generation.require_some()?;
-    let alphabet = alphabet(bench).await?;
+pub async fn run(probe: &mut Probe) -> Judged {
+    let generation = probe.site.generation.require_some()?;
+    let alphabet = alphabet(probe).await?;
     let budget = Budget::starting_now(generation);
-    let (mut cases, mut in_force, mut gone) = (0, 0, 0);
+    let mut cases = 0;
+    let mut in_force = 0;
+    let mut gone = 0;
     for mut sequence in generation.draw(sequence(&alphabet)) {
-        let whole = budget.fits(bench, &sequence);
+        let whole = budget.fits(probe, &sequence);
         // The last one runs as far as the budget reaches.
-        while !budget.fits(bench, &sequence) && sequence.pop().is_some() {}
+        while !budget.fits(probe, &sequence) && sequence.pop().is_some() {}
         sequence.truncate(
             sequence
                 .iter()
@@ -26,12 +28,12 @@ pub async fn run(bench: &mut Bench) -> Judged {
         if sequence.is_empty() {
             break;
         }
-        let mut player = Player::start(bench).await?;
+        let mut player = Player::start(probe).await?;
         cases += 1;
-        if let Some(failure) = player.play(bench, &sequence).await? {
+        if let Some(failure) = player.play(probe, &sequence).await? {
             let length = failure.operations.len();
-            let confirmed = confirm(bench, failure).await?;
-            let (failure, finished) = shrink(bench, confirmed, alphabet.timing, &budget).await;
+            let confirmed = confirm(probe, failure).await?;
+            let (failure, finished) = shrink(probe, confirmed, alphabet.timing, &budget).await;
             let how = if finished { "shrunk" } else { "shrunk as far as --budget allowed" };
             return Ok(failure
                 .into_outcome()
@@ -43,8 +45,8 @@ pub async fn run(bench: &mut Bench) -> Judged {
             places.dedup();
             places.len()
         };
-        (in_force, gone) =
-            (in_force + count(Expectation::InForce), gone + count(Expectation::Gone));
+        in_force += count(Expectation::InForce);
+        gone += count(Expectation::Gone);
         if !whole {
             break;
         }
@@ -57,20 +59,21 @@ pub async fn run(bench: &mut Bench) -> Judged {
     )))
 }
 
-async fn alphabet(bench: &mut Bench) -> Result<Alphabet, Stop> {
-    let live = bench.working_setpoint().await?;
-    let (timing, setpoint) = (Timing::on(bench, &live.lease), live.setpoint.write);
+async fn alphabet(probe: &mut Probe) -> Result<Alphabet, Stop> {
+    let live = working_setpoint(probe).await?;
+    let timing = Timing::on(probe, &live.lease);
+    let setpoint = live.setpoint.write;
     let above =
-        bench.profile[setpoint].ranges.permitted(bench.version).map(|range| range.max + 1.0);
-    bench.may_write(live.lease.valid_time, timing.short)?;
+        probe.profile[setpoint].ranges.permitted(probe.version).map(|range| range.max + 1.0);
+    probe.may_write(live.lease.valid_time, timing.short)?;
     Ok(Alphabet {
         timing,
         levels: [live.levels[0], live.levels[1]],
         illegal_level: above.filter(|&value| {
-            bench.may_write(setpoint, value).is_ok() && bench.can_encode(setpoint, value)
+            probe.may_write(setpoint, value).is_ok() && probe.profile[setpoint].can_show(value)
         }),
         watchdog: live.lease.watchdog.is_some(),
         long_valid_time: Some(timing.short * 2.0)
-            .filter(|&value| bench.may_write(live.lease.valid_time, value).is_ok()),
+            .filter(|&value| probe.may_write(live.lease.valid_time, value).is_ok()),
     })
 }

@@ -3,13 +3,12 @@
 use super::Timing;
 use super::confirm::{merge_waits, reproduce};
 use super::player::Failure;
-use crate::checks::Bench;
-use crate::checks::generation::Budget;
 use crate::model::Operation;
+use crate::probe::{Budget, Probe};
 
 /// Returns the smallest failure found, and whether nothing was left to try.
 pub async fn shrink(
-    bench: &mut Bench,
+    probe: &mut Probe,
     mut failure: Failure,
     timing: Timing,
     budget: &Budget,
@@ -21,10 +20,10 @@ pub async fn shrink(
             .filter(|candidate| !tried.contains(candidate))
             .peekable();
         let exhausted = untried.peek().is_none();
-        let Some(candidate) = untried.find(|candidate| budget.fits(bench, candidate)) else {
+        let Some(candidate) = untried.find(|candidate| budget.fits(probe, candidate)) else {
             return (failure, exhausted);
         };
-        match reproduce(bench, &candidate, failure.violation).await {
+        match reproduce(probe, &candidate, failure.violation).await {
             Ok(Some(smaller)) => failure = smaller,
             Ok(None) => {}
             // What is confirmed stays confirmed, whatever gets in the way of shrinking it.

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::checks::Bench;
+use crate::probe::Probe;
 use crate::profile::{Lease, Profile};
 
 /// How far past the tolerance a read is aimed.
@@ -29,8 +29,8 @@ impl Timing {
         Self { short, period: lease.lasts(short), tolerance }
     }
 
-    pub fn on(bench: &Bench, lease: &Lease) -> Self {
-        Self::new(&bench.profile, lease, bench.tolerance)
+    pub fn on(probe: &Probe, lease: &Lease) -> Self {
+        Self::new(&probe.profile, lease, probe.tolerance)
     }
 
     /// From a deadline to the first moment at which it has surely passed.

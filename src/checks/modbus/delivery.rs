@@ -4,8 +4,11 @@ use std::time::Duration;
 
 use super::discovery::a_read;
 use super::{TCP_GUIDE, must};
-use crate::checks::{Bench, Check, Finding, Judged, Medium, Outcome, Stop};
-use crate::link::{Delivery, Exchange, LinkError};
+use crate::checks::check::{Check, Medium};
+use crate::checks::outcome::{Judged, Outcome};
+use crate::link::{Delivery, LinkError};
+use crate::model::{Exchange, Finding};
+use crate::probe::{Probe, Stop};
 use crate::profile::Profile;
 use crate::wire::{Exception, Reply, Request};
 
@@ -19,7 +22,7 @@ const ATTEMPTS: usize = 3;
 pub fn checks() -> Vec<Check> {
     let together = |name, requirement, section, count, delivery| {
         let body =
-            async move |bench: &mut Bench| Ok(Outcome::of(deliver(bench, count, delivery).await?));
+            async move |probe: &mut Probe| Ok(Outcome::of(deliver(probe, count, delivery).await?));
         must(name, requirement, (TCP_GUIDE, section), body).only_should()
     };
     [
@@ -48,9 +51,9 @@ pub fn checks() -> Vec<Check> {
     .into()
 }
 
-pub async fn split(bench: &mut Bench) -> Judged {
+pub async fn split(probe: &mut Probe) -> Judged {
     for at in SPLIT_POINTS {
-        if let Some(finding) = deliver(bench, 1, Delivery::Split { at, pause: SPLIT_PAUSE }).await?
+        if let Some(finding) = deliver(probe, 1, Delivery::Split { at, pause: SPLIT_PAUSE }).await?
         {
             return Ok(Outcome::of([Finding {
                 expected: format!("data for a request split after byte {at}"),
@@ -63,15 +66,15 @@ pub async fn split(bench: &mut Bench) -> Judged {
 
 /// A finding only if it fails every time, on a connection that has just answered a plain request.
 async fn deliver(
-    bench: &mut Bench,
+    probe: &mut Probe,
     count: usize,
     delivery: Delivery,
 ) -> Result<Option<Finding>, Stop> {
-    let delay = bench.link.timing.delay;
-    if count > 1 && bench.link.clock.to_device(delay) > Profile::NEGLIGIBLE_DELAY {
+    let delay = probe.link.timing.delay;
+    if count > 1 && probe.link.clock.to_device(delay) > Profile::NEGLIGIBLE_DELAY {
         return Err(Stop::skip("requests must keep their gap (--delay)"));
     }
-    let pdu = Request::Read(a_read(bench).await?).encode();
+    let pdu = Request::Read(a_read(probe).await?).encode();
     // Busy is the documented answer to more requests than a server can hold.
     let served = |exchange: &Exchange| match exchange.parsed() {
         Some(Reply::Refused(exception)) => count > 1 && exception == Exception::BUSY,
@@ -79,13 +82,13 @@ async fn deliver(
     };
     let mut failures = Vec::new();
     for _ in 0..ATTEMPTS * 2 {
-        bench.link.prove_alive().await?;
-        let frames = (0..count).map(|_| bench.link.frame(bench.unit, &pdu)).collect();
-        let sent = match bench.link.deliver(frames, delivery).await {
+        probe.link.prove_alive().await?;
+        let frames = (0..count).map(|_| probe.link.frame(probe.unit, &pdu)).collect();
+        let sent = match probe.link.deliver(frames, delivery).await {
             Err(LinkError::Connect(_)) => continue,
             sent => sent?,
         };
-        let exchanges = &bench.link.log()[sent.clone()];
+        let exchanges = &probe.link.log()[sent.clone()];
         let Some((place, failed)) =
             exchanges.iter().enumerate().find(|(_, exchange)| !served(exchange))
         else {

@@ -3,10 +3,12 @@
 use std::time::Duration;
 
 use super::discovery::a_read;
-use super::{TCP_GUIDE, must};
-use crate::checks::{Bench, Check, Finding, Judged, Medium, Outcome, Stage, Stop};
+use super::{Memory, TCP_GUIDE, must};
+use crate::checks::check::{Check, Medium};
+use crate::checks::outcome::{Judged, Outcome};
 use crate::link::LinkError;
-use crate::profile::Tier;
+use crate::model::Finding;
+use crate::probe::{Probe, Stop};
 use crate::wire::{Header, Request, describe_request};
 
 /// No reply is required to a broken header, so there is no need to wait a whole timeout for one.
@@ -20,13 +22,13 @@ pub fn checks() -> Vec<Check> {
         must("foreign-protocol", foreign, (TCP_GUIDE, "4.4.2.2"), foreign_protocol),
         must("recovery", recovers, (TCP_GUIDE, "4.4.2.2"), recovery),
     ]
-    .map(|check| check.needing(Tier::Malformed).in_stage(Stage::BadFrames).on(Medium::Tcp))
+    .map(|check| check.with_bad_frames().on(Medium::Tcp))
     .into()
 }
 
-async fn foreign_protocol(bench: &mut Bench) -> Judged {
-    let index = send_read(bench, |header| header.protocol = 1, None).await?;
-    let exchange = bench.link.log()[index].clone();
+async fn foreign_protocol(probe: &mut Probe) -> Judged {
+    let index = send_read(probe, |header| header.protocol = 1, None).await?;
+    let exchange = probe.link.log()[index].clone();
     if exchange
         .reply_frame()
         .is_some_and(|reply| reply.pdu.first() == exchange.request_pdu().first())
@@ -37,21 +39,20 @@ async fn foreign_protocol(bench: &mut Bench) -> Judged {
         )
         .shown_by([index])]));
     }
-    bench.observe_protocol("foreign-protocol", exchange.describe_outcome());
-    Ok(Outcome::of(stopped_answering(bench, index).await?))
+    probe.observe_as("modbus.foreign-protocol", exchange.describe_outcome());
+    Ok(Outcome::of(stopped_answering(probe, index).await?))
 }
 
-pub async fn recovery(bench: &mut Bench) -> Judged {
-    if let Some(outcome) = &bench.learned.protocol.failed_recovery {
+pub async fn recovery(probe: &mut Probe) -> Judged {
+    if let Some(outcome) = &probe.memory::<Memory>().failed_recovery {
         return Ok(outcome.clone());
     }
     // Nothing, too little for the function, more than follows, and more than any frame.
     for length in [0, 3, 12, u16::MAX] {
-        let index = send_read(bench, |header| header.length = length, Some(BRIEF_WAIT)).await?;
-        if let Some(finding) = stopped_answering(bench, index).await? {
-            return Ok(bench
-                .learned
-                .protocol
+        let index = send_read(probe, |header| header.length = length, Some(BRIEF_WAIT)).await?;
+        if let Some(finding) = stopped_answering(probe, index).await? {
+            return Ok(probe
+                .memory::<Memory>()
                 .failed_recovery
                 .insert(Outcome::of([finding]))
                 .clone());
@@ -62,32 +63,32 @@ pub async fn recovery(bench: &mut Bench) -> Judged {
 
 /// Sends a good read under a spoilt header, on a connection that has just answered.
 async fn send_read(
-    bench: &mut Bench,
+    probe: &mut Probe,
     spoil: impl Fn(&mut Header),
     wait: Option<Duration>,
 ) -> Result<usize, Stop> {
-    let pdu = Request::Read(a_read(bench).await?).encode();
-    bench.link.prove_alive().await?;
-    let mut header = Header::new(bench.link.next_transaction(), bench.unit, &pdu);
+    let pdu = Request::Read(a_read(probe).await?).encode();
+    probe.link.prove_alive().await?;
+    let mut header = Header::new(probe.link.next_transaction(), probe.unit, &pdu);
     spoil(&mut header);
-    let timeout = bench.link.timing.timeout;
-    Ok(bench
+    let timeout = probe.link.timing.timeout;
+    Ok(probe
         .link
         .send_within(header.encode(&pdu), wait.map_or(timeout, |wait| wait.min(timeout)))
         .await?)
 }
 
 /// Silence proves nothing until a valid request is answered after it.
-async fn stopped_answering(bench: &mut Bench, cause: usize) -> Result<Option<Finding>, Stop> {
-    match bench.link.prove_alive().await {
+async fn stopped_answering(probe: &mut Probe, cause: usize) -> Result<Option<Finding>, Stop> {
+    match probe.link.prove_alive().await {
         Err(LinkError::Lost(why)) => {
             let expected = format!(
                 "an answer to a valid read after {}",
-                describe_request(&bench.link.log()[cause].request)
+                describe_request(&probe.link.log()[cause].request)
             );
             Ok(Some(
                 Finding::new(expected, format!("{why}, on new connections too"))
-                    .shown_by([cause, bench.link.log().len() - 1]),
+                    .shown_by([cause, probe.link.log().len() - 1]),
             ))
         }
         alive => Ok(alive.map(|()| None)?),

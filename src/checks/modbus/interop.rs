@@ -6,8 +6,11 @@ use tokio_modbus::{Request, Response, Slave};
 
 use super::discovery::readable;
 use super::{TCP_GUIDE, must};
-use crate::checks::{Bench, Check, Finding, Judged, Outcome, Stop};
+use crate::checks::check::Check;
+use crate::checks::outcome::{Judged, Outcome};
 use crate::link::LinkError;
+use crate::model::Finding;
+use crate::probe::{Probe, Stop};
 use crate::wire::{MAX_FRAME_SIZE, Span, Table};
 
 const ATTEMPTS: usize = 3;
@@ -21,15 +24,15 @@ pub fn check() -> Check {
     )
 }
 
-async fn interop(bench: &mut Bench) -> Judged {
+async fn interop(probe: &mut Probe) -> Judged {
     let mut findings = Vec::new();
-    'tables: for span in readable(bench).await? {
+    'tables: for span in readable(probe).await? {
         let mut failures = Vec::new();
         for _ in 0..ATTEMPTS * 2 {
-            match read_through_peer(bench, span).await? {
+            match read_through_peer(probe, span).await? {
                 Some(None) => continue 'tables,
                 Some(Some(finding)) => failures.push(finding),
-                None => bench.link.prove_alive().await?,
+                None => probe.link.prove_alive().await?,
             }
             if failures.len() == ATTEMPTS {
                 findings.extend(failures.pop());
@@ -42,16 +45,16 @@ async fn interop(bench: &mut Bench) -> Judged {
 }
 
 /// The peer talks to a pipe, and its bytes cross our guarded link. `None` if no reply came to judge.
-async fn read_through_peer(bench: &mut Bench, span: Span) -> Result<Option<Option<Finding>>, Stop> {
+async fn read_through_peer(probe: &mut Probe, span: Span) -> Result<Option<Option<Finding>>, Stop> {
     let (peer_end, mut our_end) = tokio::io::duplex(16 * MAX_FRAME_SIZE);
-    let mut client = tcp::attach_slave(peer_end, Slave(bench.unit));
+    let mut client = tcp::attach_slave(peer_end, Slave(probe.unit));
     let request = match span.table {
         Table::Holding => Request::ReadHoldingRegisters(span.address, span.quantity),
         Table::Input => Request::ReadInputRegisters(span.address, span.quantity),
         Table::Coil => Request::ReadCoils(span.address, span.quantity),
         Table::Discrete => Request::ReadDiscreteInputs(span.address, span.quantity),
     };
-    let link = &mut bench.link;
+    let link = &mut probe.link;
     let relay = async move {
         let mut frame = vec![0; MAX_FRAME_SIZE];
         let size = our_end.read(&mut frame).await.unwrap_or_default();
@@ -65,7 +68,7 @@ async fn read_through_peer(bench: &mut Bench, span: Span) -> Result<Option<Optio
         (_, Err(LinkError::Connect(_))) => return Ok(None),
         (decoded, index) => (decoded, index?),
     };
-    let exchange = &bench.link.log()[index];
+    let exchange = &probe.link.log()[index];
     let wanted = usize::from(span.quantity);
     let problem = match decoded {
         _ if exchange.reply.is_none() || exchange.is_transient() => return Ok(None),

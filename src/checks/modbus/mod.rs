@@ -13,23 +13,24 @@ mod traffic;
 mod writes;
 
 pub use delivery::split;
-pub use discovery::{first_reads, readable};
+pub use discovery::readable;
 pub use headers::recovery;
 pub use reads::unknown_function;
-pub use scratch::{declare, planned, reserved_label, rewrite_reserved, scratch};
+pub use scratch::{planned, reserved_label, rewrite_reserved, scratch};
 pub use serial::{partial_frame, silence, silent};
 pub use traffic::{all_replies, resend};
 
-use super::{Bench, Check, Judged, Medium};
+use super::check::{Check, Medium, PROTOCOL_FAMILY};
+use super::outcome::Judged;
+use crate::probe::Probe;
 use crate::profile::{Profile, Settings};
 use crate::wire::Span;
 
-pub const FAMILY: &str = "modbus.";
 const APPLICATION: &str = "Modbus Application Protocol 1.1b3";
 const TCP_GUIDE: &str = "Modbus Messaging on TCP/IP Implementation Guide 1.0b";
 
 #[derive(Default)]
-pub struct Learned {
+pub struct Memory {
     /// A read that works, in each table that has one.
     readable: Option<Vec<Span>>,
     exercised: bool,
@@ -53,8 +54,13 @@ fn must(
     name: &str,
     requirement: &str,
     (document, section): (&str, &str),
-    body: impl AsyncFn(&mut Bench) -> Judged + 'static,
+    body: impl AsyncFn(&mut Probe) -> Judged + 'static,
 ) -> Check {
-    Check::must(format!("{FAMILY}{name}"), requirement, format!("{document}, {section}"), body)
-        .on(Medium::Live)
+    Check::must(
+        format!("{PROTOCOL_FAMILY}{name}"),
+        requirement,
+        format!("{document}, {section}"),
+        body,
+    )
+    .on(Medium::Live)
 }

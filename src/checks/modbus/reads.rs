@@ -3,16 +3,16 @@
 use super::discovery::{a_read, readable, unmapped};
 use super::refusal::expect_refusal;
 use super::{APPLICATION, must};
-use crate::checks::{Bench, Check, Finding, Judged, Outcome, Stage, Stop};
-use crate::link::Answer;
-use crate::profile::Tier;
+use crate::checks::check::Check;
+use crate::checks::outcome::{Judged, Outcome};
+use crate::model::{Answer, Finding};
+use crate::probe::{Probe, Stop};
 use crate::wire::{Exception, Request, Span, function, short_pdu};
 
 const READS: (&str, &str) = (APPLICATION, "6.1 to 6.4");
 const EXCEPTIONS: (&str, &str) = (APPLICATION, "4.5 and 7");
 
 pub fn checks() -> Vec<Check> {
-    let bad_frame = |check: Check| check.needing(Tier::Malformed).in_stage(Stage::BadFrames);
     vec![
         must(
             "largest-read",
@@ -26,41 +26,45 @@ pub fn checks() -> Vec<Check> {
             EXCEPTIONS,
             illegal_address,
         ),
-        bad_frame(must(
+        must(
             "read-quantity",
             "A read of quantity 0, or of one above the limit, gets exception 03.",
             READS,
             read_quantity,
-        )),
-        bad_frame(must(
+        )
+        .with_bad_frames(),
+        must(
             "address-overflow",
             "A read that runs past address 65535 gets exception 02.",
             READS,
             address_overflow,
-        )),
-        bad_frame(must(
+        )
+        .with_bad_frames(),
+        must(
             "unknown-function",
             "An unknown function code gets exception 01.",
             EXCEPTIONS,
             unknown_function,
-        )),
+        )
+        .with_bad_frames(),
     ]
 }
 
-async fn largest_read(bench: &mut Bench) -> Judged {
-    let (mut findings, mut judged) = (Vec::new(), false);
-    for start in readable(bench).await? {
-        let span = bench
+async fn largest_read(probe: &mut Probe) -> Judged {
+    let mut findings = Vec::new();
+    let mut judged = false;
+    for start in readable(probe).await? {
+        let span = probe
             .profile
             .documented_run(start.table, start.table.max_read())
             .unwrap_or(start)
             .with_quantity(start.table.max_read());
-        if !is_mapped(bench, span).await? {
+        if !is_mapped(probe, span).await? {
             continue;
         }
-        let mut call = bench.link.read(bench.unit, span).await?;
+        let mut call = probe.link.read(probe.unit, span).await?;
         if matches!(call.answer, Answer::Refused(_)) {
-            call = bench.link.read(bench.unit, span).await?;
+            call = probe.link.read(probe.unit, span).await?;
         }
         match call.answer {
             // The addresses may lie in two blocks that cannot be read together.
@@ -82,7 +86,7 @@ async fn largest_read(bench: &mut Bench) -> Judged {
 }
 
 /// Whether the span reads in two halves, so that nothing but its length can be held against it.
-async fn is_mapped(bench: &mut Bench, span: Span) -> Result<bool, Stop> {
+async fn is_mapped(probe: &mut Probe, span: Span) -> Result<bool, Stop> {
     if !span.fits_address_space() {
         return Ok(false);
     }
@@ -90,7 +94,7 @@ async fn is_mapped(bench: &mut Bench, span: Span) -> Result<bool, Stop> {
     let second =
         Span::new(span.table, span.address + first.quantity, span.quantity - first.quantity);
     for half in [first, second] {
-        if bench.link.read(bench.unit, half).await?.answer.data().is_none() {
+        if probe.link.read(probe.unit, half).await?.answer.data().is_none() {
             return Ok(false);
         }
     }
@@ -98,11 +102,11 @@ async fn is_mapped(bench: &mut Bench, span: Span) -> Result<bool, Stop> {
 }
 
 /// Without a map, any one candidate may be mapped after all; one exception 02 settles it.
-async fn illegal_address(bench: &mut Bench) -> Judged {
-    let like = a_read(bench).await?;
+async fn illegal_address(probe: &mut Probe) -> Judged {
+    let like = a_read(probe).await?;
     let mut findings = Vec::new();
-    for span in unmapped(bench, like) {
-        let call = bench.link.read(bench.unit, span).await?;
+    for span in unmapped(probe, like) {
+        let call = probe.link.read(probe.unit, span).await?;
         match call.answer {
             Answer::Refused(Exception::ILLEGAL_ADDRESS) => return Ok(Outcome::held()),
             Answer::Data(_) | Answer::Garbled => {}
@@ -116,24 +120,24 @@ async fn illegal_address(bench: &mut Bench) -> Judged {
             return Ok(Outcome::of(findings));
         }
     }
-    bench.observe_protocol("unlisted-addresses", "readable");
+    probe.observe_as("modbus.unlisted-addresses", "readable");
     Err(Stop::skip("no unmapped address was found"))
 }
 
-async fn read_quantity(bench: &mut Bench) -> Judged {
+async fn read_quantity(probe: &mut Probe) -> Judged {
     let mut findings = Vec::new();
-    for start in readable(bench).await? {
+    for start in readable(probe).await? {
         let too_long = start.with_quantity(start.table.max_read() + 1);
         // Where the addresses are at fault too, the specification gives both orders.
-        let allowed: &[_] = match is_mapped(bench, too_long).await? {
+        let allowed: &[_] = match is_mapped(probe, too_long).await? {
             true => &[Exception::ILLEGAL_VALUE],
             false => &[Exception::ILLEGAL_VALUE, Exception::ILLEGAL_ADDRESS],
         };
         findings.extend(
-            expect_refusal(bench, &Request::Read(start.with_quantity(0)).encode(), &allowed[..1])
+            expect_refusal(probe, &Request::Read(start.with_quantity(0)).encode(), &allowed[..1])
                 .await?,
         );
-        match expect_refusal(bench, &Request::Read(too_long).encode(), allowed).await {
+        match expect_refusal(probe, &Request::Read(too_long).encode(), allowed).await {
             Err(stop) => return Outcome::of(findings).unless_unseen(Some(stop)),
             Ok(finding) => findings.extend(finding),
         }
@@ -141,18 +145,18 @@ async fn read_quantity(bench: &mut Bench) -> Judged {
     Ok(Outcome::of(findings))
 }
 
-async fn address_overflow(bench: &mut Bench) -> Judged {
-    let span = Span::new(a_read(bench).await?.table, u16::MAX, 2);
+async fn address_overflow(probe: &mut Probe) -> Judged {
+    let span = Span::new(a_read(probe).await?.table, u16::MAX, 2);
     Ok(Outcome::of(
-        expect_refusal(bench, &Request::Read(span).encode(), &[Exception::ILLEGAL_ADDRESS]).await?,
+        expect_refusal(probe, &Request::Read(span).encode(), &[Exception::ILLEGAL_ADDRESS]).await?,
     ))
 }
 
-pub async fn unknown_function(bench: &mut Bench) -> Judged {
-    a_read(bench).await?;
+pub async fn unknown_function(probe: &mut Probe) -> Judged {
+    a_read(probe).await?;
     Ok(Outcome::of(
         expect_refusal(
-            bench,
+            probe,
             &short_pdu(function::UNASSIGNED, 0, 1),
             &[Exception::ILLEGAL_FUNCTION],
         )

@@ -1,24 +1,25 @@
 //! Sends a request with one fault, and expects its exception.
 
-use crate::checks::{Bench, Finding, Stop};
 use crate::link::LinkError;
+use crate::model::Finding;
+use crate::probe::{Probe, Stop};
 use crate::wire::{Exception, Reply, Request, RequestFlaw, describe_request, word_at};
 
 /// A finding only if it goes wrong twice, or takes the device down.
 pub async fn expect_refusal(
-    bench: &mut Bench,
+    probe: &mut Probe,
     pdu: &[u8],
     allowed: &[Exception],
 ) -> Result<Option<Finding>, Stop> {
     let mut finding = None;
     for _ in 0..2 {
-        let index = bench.link.ask(bench.unit, pdu).await?;
+        let index = probe.link.ask(probe.unit, pdu).await?;
         let unknown = Request::parse(pdu) == Err(RequestFlaw::UnknownFunction);
         // A device cannot know how long an unknown function is, and may have left part of it unread.
         if unknown {
-            bench.link.disconnect();
+            probe.link.disconnect();
         }
-        let exchange = bench.link.log()[index].clone();
+        let exchange = probe.link.log()[index].clone();
         if matches!(exchange.parsed(), Some(Reply::Refused(exception)) if allowed.contains(&exception))
         {
             return Ok(None);
@@ -30,7 +31,7 @@ pub async fn expect_refusal(
         )
         .shown_by([index]);
         wrong.address = word_at(pdu, 1).filter(|_| !unknown);
-        match bench.link.prove_alive().await {
+        match probe.link.prove_alive().await {
             Err(LinkError::Lost(_)) => {
                 wrong.actual += ", and the device stopped answering";
                 return Ok(Some(wrong));
@@ -40,7 +41,7 @@ pub async fn expect_refusal(
         finding = Some((wrong, index));
     }
     match finding {
-        Some((_, index)) if bench.link.log()[index].late => {
+        Some((_, index)) if probe.link.log()[index].late => {
             Err(Stop::inconclusive("the reply comes later than --timeout"))
         }
         finding => Ok(finding.map(|(finding, _)| finding)),

@@ -3,8 +3,9 @@
 use std::time::Duration;
 
 use super::discovery::readable;
-use crate::checks::{Bench, Stop};
-use crate::link::{Answer, Call, Writable};
+use crate::link::Call;
+use crate::model::Answer;
+use crate::probe::{Probe, Stop, journal_span, journal_written};
 use crate::profile::{Profile, Reserved, Settings, Tier};
 use crate::wire::{Span, Table};
 
@@ -49,24 +50,24 @@ pub fn planned(profile: &Profile, settings: &Settings, table: Table) -> Option<(
 }
 
 /// Makes the valid write that must come before any test of a refusal.
-pub async fn scratch(bench: &mut Bench, table: Table) -> Result<Scratch, Stop> {
-    let profile = bench.profile.clone();
+pub async fn scratch(probe: &mut Probe, table: Table) -> Result<Scratch, Stop> {
+    let profile = probe.profile.clone();
     let (tier, _) =
-        planned(&profile, &bench.site.settings, table).ok_or(Stop::skip(NOWHERE_TO_WRITE))?;
+        planned(&profile, &probe.site.settings, table).ok_or(Stop::skip(NOWHERE_TO_WRITE))?;
     let (span, (data, call)) = match profile.open_reserved() {
         Some(reserved) => {
-            bench.require_version(reserved.from, &reserved_label(reserved))?;
-            if bench.link.read(bench.unit, reserved.span).await?.answer.data().is_none() {
+            probe.require_version(reserved.from, &reserved_label(reserved))?;
+            if probe.link.read(probe.unit, reserved.span).await?.answer.data().is_none() {
                 return Err(Stop::skip(format!(
                     "{} cannot be read, so it is not written",
                     reserved_label(reserved)
                 )));
             }
-            (reserved.span, rewrite_reserved(bench, reserved).await?)
+            (reserved.span, rewrite_reserved(probe, reserved).await?)
         }
         None => {
-            let span = still_span(bench, table).await?;
-            (span, rewrite(bench, span, tier).await?)
+            let span = still_span(probe, table).await?;
+            (span, rewrite(probe, span, tier).await?)
         }
     };
     match call.answer {
@@ -77,53 +78,39 @@ pub async fn scratch(bench: &mut Bench, table: Table) -> Result<Scratch, Stop> {
 
 /// Zeros are tried too, since what the range reads may be a NaN that the device will not take.
 pub async fn rewrite_reserved(
-    bench: &mut Bench,
+    probe: &mut Probe,
     reserved: &Reserved,
 ) -> Result<(Vec<u8>, Call), Stop> {
-    let (old, call) = rewrite(bench, reserved.span, Tier::Write).await?;
+    let (old, call) = rewrite(probe, reserved.span, Tier::Write).await?;
     if call.answer == Answer::Written {
         return Ok((old, call));
     }
     let zeros = vec![0; old.len()];
-    bench.journal_written(reserved.span, &zeros)?;
-    let call = bench.link.write(bench.unit, reserved.span, &zeros).await?;
+    journal_written(probe, reserved.span, &zeros)?;
+    let call = probe.link.write(probe.unit, reserved.span, &zeros).await?;
     Ok((zeros, call))
 }
 
-/// Journals a span so that frames may name it. Returns what it holds.
-pub async fn declare(bench: &mut Bench, span: Span, tier: Tier) -> Result<Vec<u8>, Stop> {
-    bench
-        .journal_raw(Writable {
-            unit: bench.unit,
-            span,
-            name: span.to_string(),
-            tier,
-            bound: None,
-            momentary: false,
-        })
-        .await
-}
-
-async fn rewrite(bench: &mut Bench, span: Span, tier: Tier) -> Result<(Vec<u8>, Call), Stop> {
-    let old = declare(bench, span, tier).await?;
-    let call = bench.link.write(bench.unit, span, &old).await?;
+async fn rewrite(probe: &mut Probe, span: Span, tier: Tier) -> Result<(Vec<u8>, Call), Stop> {
+    let old = journal_span(probe, span, tier).await?;
+    let call = probe.link.write(probe.unit, span, &old).await?;
     Ok((old, call))
 }
 
-async fn still_span(bench: &mut Bench, table: Table) -> Result<Span, Stop> {
+async fn still_span(probe: &mut Probe, table: Table) -> Result<Span, Stop> {
     let key = if table == Table::Coil { "write-coil" } else { "write-address" };
-    let span = match bench.site.settings.parsed(key) {
+    let span = match probe.site.settings.parsed(key) {
         Some(address) => Some(Span::new(table, address, 1)),
-        None => readable(bench).await?.into_iter().find(|span| span.table == table),
+        None => readable(probe).await?.into_iter().find(|span| span.table == table),
     };
     let span = span.ok_or(Stop::skip(format!(
         "no readable {} address was found; name one with --set {key}=N",
         table.name()
     )))?;
-    if bench.link.guard.journal.change(bench.unit, span).is_none() {
-        let first = bench.link.read(bench.unit, span).await?.answer;
-        bench.link.clock.sleep(STILL_FOR).await;
-        if first != bench.link.read(bench.unit, span).await?.answer {
+    if probe.journalled(span).is_none() {
+        let first = probe.link.read(probe.unit, span).await?.answer;
+        probe.link.clock.sleep(STILL_FOR).await;
+        if first != probe.link.read(probe.unit, span).await?.answer {
             return Err(Stop::skip(format!(
                 "{span} moves by itself; name a setting with --set {key}=N"
             )));

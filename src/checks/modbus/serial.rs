@@ -4,9 +4,11 @@ use std::time::Duration;
 
 use super::discovery::a_read;
 use super::{must, traffic};
-use crate::checks::{Bench, Check, Finding, Judged, Medium, Outcome, Stage, Stop};
-use crate::link::{Exchange, LinkError, Spoilt};
-use crate::profile::Tier;
+use crate::checks::check::{Check, Medium, Stage};
+use crate::checks::outcome::{Judged, Outcome};
+use crate::link::{LinkError, Spoilt};
+use crate::model::{Exchange, Finding};
+use crate::probe::{Probe, Stop};
 use crate::wire::rtu::BROADCAST;
 use crate::wire::{Reply, Request};
 
@@ -17,7 +19,6 @@ const SILENCE: Duration = Duration::from_millis(400);
 const ADDRESS_OFFSETS: [u16; 3] = [89, 151, 213];
 
 pub fn checks() -> Vec<Check> {
-    let bad_frame = |check: Check| check.needing(Tier::Malformed).in_stage(Stage::BadFrames);
     [
         must(
             "other-address",
@@ -25,24 +26,27 @@ pub fn checks() -> Vec<Check> {
             (SERIAL_LINE, "2.4.2"),
             other_address,
         ),
-        bad_frame(must(
+        must(
             "bad-crc",
             "A request with a wrong CRC gets no reply.",
             (SERIAL_LINE, "2.4.2"),
             bad_crc,
-        )),
-        bad_frame(must(
+        )
+        .with_bad_frames(),
+        must(
             "partial-frame",
             "A partial frame is dropped, and the next request is answered.",
             (SERIAL_LINE, "2.5.1.1"),
             partial_frame,
-        )),
-        bad_frame(must(
+        )
+        .with_bad_frames(),
+        must(
             "broadcast-silence",
             "A broadcast gets no reply.",
             (SERIAL_LINE, "2.1"),
             broadcast_silence,
-        )),
+        )
+        .with_bad_frames(),
         must("crc", "A reply ends in its CRC, low byte first.", (SERIAL_LINE, "2.5.1.2"), crc)
             .in_stage(Stage::Traffic),
     ]
@@ -51,14 +55,14 @@ pub fn checks() -> Vec<Check> {
 }
 
 /// Any one address may be another device's on the same line, but not all of them with our data.
-async fn other_address(bench: &mut Bench) -> Judged {
-    let pdu = Request::Read(a_read(bench).await?).encode();
+async fn other_address(probe: &mut Probe) -> Judged {
+    let pdu = Request::Read(a_read(probe).await?).encode();
     let mut answered = Vec::new();
     for offset in ADDRESS_OFFSETS {
-        let frame = bench.link.frame(((u16::from(bench.unit) + offset) % 247 + 1) as u8, &pdu);
-        let index = bench.link.send_within(frame, silence(bench)).await?;
-        bench.link.prove_alive().await?;
-        let exchange = &bench.link.log()[index];
+        let frame = probe.link.frame(((u16::from(probe.unit) + offset) % 247 + 1) as u8, &pdu);
+        let index = probe.link.send_within(frame, silence(probe)).await?;
+        probe.link.prove_alive().await?;
+        let exchange = &probe.link.log()[index];
         if !was_answered(exchange)
             || matches!(exchange.parsed(), Some(Reply::Refused(exception)) if exception.is_from_gateway())
         {
@@ -71,36 +75,36 @@ async fn other_address(bench: &mut Bench) -> Judged {
     ]))
 }
 
-async fn bad_crc(bench: &mut Bench) -> Judged {
-    let span = a_read(bench).await?;
-    bench.link.prove_alive().await?;
-    let index = bench.link.send_spoilt(bench.unit, span, Spoilt::Crc, silence(bench)).await?;
-    silent(bench, index).await
+async fn bad_crc(probe: &mut Probe) -> Judged {
+    let span = a_read(probe).await?;
+    probe.link.prove_alive().await?;
+    let index = probe.link.send_spoilt(probe.unit, span, Spoilt::Crc, silence(probe)).await?;
+    silent(probe, index).await
 }
 
-async fn broadcast_silence(bench: &mut Bench) -> Judged {
-    let pdu = Request::Read(a_read(bench).await?).encode();
-    bench.link.prove_alive().await?;
-    let frame = bench.link.frame(BROADCAST, &pdu);
-    let index = bench.link.send_within(frame, silence(bench)).await?;
-    silent(bench, index).await
+async fn broadcast_silence(probe: &mut Probe) -> Judged {
+    let pdu = Request::Read(a_read(probe).await?).encode();
+    probe.link.prove_alive().await?;
+    let frame = probe.link.frame(BROADCAST, &pdu);
+    let index = probe.link.send_within(frame, silence(probe)).await?;
+    silent(probe, index).await
 }
 
 /// A finding only if the request after it is lost each time.
-pub async fn partial_frame(bench: &mut Bench) -> Judged {
-    let span = a_read(bench).await?;
+pub async fn partial_frame(probe: &mut Probe) -> Judged {
+    let span = a_read(probe).await?;
     let mut finding = None;
     for _ in 0..3 {
-        bench.link.prove_alive().await?;
+        probe.link.prove_alive().await?;
         let partial =
-            bench.link.send_spoilt(bench.unit, span, Spoilt::Partial, silence(bench)).await?;
-        if bench.link.log()[partial].reply.is_some() {
-            return silent(bench, partial).await;
+            probe.link.send_spoilt(probe.unit, span, Spoilt::Partial, silence(probe)).await?;
+        if probe.link.log()[partial].reply.is_some() {
+            return silent(probe, partial).await;
         }
-        let frame = bench.link.frame(bench.unit, &Request::Read(span).encode());
-        bench.link.send(frame).await?;
+        let frame = probe.link.frame(probe.unit, &Request::Read(span).encode());
+        probe.link.send(frame).await?;
         // The link may put a read of its own between.
-        let next = &bench.link.log()[partial + 1];
+        let next = &probe.link.log()[partial + 1];
         if was_answered(next) {
             return Ok(Outcome::held());
         }
@@ -113,9 +117,9 @@ pub async fn partial_frame(bench: &mut Bench) -> Judged {
 }
 
 /// One wrong CRC may be noise on the line.
-pub async fn crc(bench: &mut Bench) -> Judged {
-    let exercised = traffic::exercise(bench).await;
-    let replies: Vec<_> = traffic::ordinary(bench)
+pub async fn crc(probe: &mut Probe) -> Judged {
+    let exercised = traffic::exercise(probe).await;
+    let replies: Vec<_> = traffic::ordinary(probe)
         .filter_map(|(index, exchange)| {
             Some((index, exchange.line.as_ref().filter(|line| line.received.is_some())?))
         })
@@ -132,12 +136,12 @@ pub async fn crc(bench: &mut Bench) -> Judged {
     Outcome::of(finding).noting(format!("{} replies", replies.len())).unless_unseen(exercised.err())
 }
 
-pub fn silence(bench: &Bench) -> Duration {
-    let times = bench.link.log().iter().rev().filter(|exchange| exchange.reply.is_some()).take(8);
+pub fn silence(probe: &Probe) -> Duration {
+    let times = probe.link.log().iter().rev().filter(|exchange| exchange.reply.is_some()).take(8);
     let slowest = times
-        .map(|exchange| bench.link.clock.to_unscaled(exchange.at.end - exchange.at.start))
+        .map(|exchange| probe.link.clock.to_unscaled(exchange.at.end - exchange.at.start))
         .max();
-    (slowest.unwrap_or_default() * 3).max(SILENCE).min(bench.link.timing.timeout)
+    (slowest.unwrap_or_default() * 3).max(SILENCE).min(probe.link.timing.timeout)
 }
 
 fn was_answered(exchange: &Exchange) -> bool {
@@ -145,14 +149,14 @@ fn was_answered(exchange: &Exchange) -> bool {
 }
 
 /// Silence proves nothing until a valid request is answered after it.
-pub async fn silent(bench: &mut Bench, index: usize) -> Judged {
-    let exchange = bench.link.log()[index].clone();
+pub async fn silent(probe: &mut Probe, index: usize) -> Judged {
+    let exchange = probe.link.log()[index].clone();
     if exchange.reply.is_some() {
         return Ok(Outcome::of([
             Finding::new("no reply", exchange.describe_outcome()).shown_by([index])
         ]));
     }
-    match bench.link.prove_alive().await {
+    match probe.link.prove_alive().await {
         Err(LinkError::Lost(why)) => {
             Ok(Outcome::of([
                 Finding::new("an answer to the next valid request", why).shown_by([index])

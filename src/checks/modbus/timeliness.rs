@@ -5,8 +5,11 @@ use std::time::Duration;
 
 use super::discovery::a_read;
 use super::{TCP_GUIDE, must, traffic};
-use crate::checks::{Bench, Check, Finding, Judged, Outcome, Stage, Stop};
-use crate::link::{Exchange, LinkError};
+use crate::checks::check::{Check, Stage};
+use crate::checks::outcome::{Judged, Outcome};
+use crate::link::LinkError;
+use crate::model::{Exchange, Finding};
+use crate::probe::{Probe, Stop};
 use crate::wire::Request;
 
 /// The resolution of the measured quiet time.
@@ -33,13 +36,13 @@ pub fn checks() -> Vec<Check> {
     ]
 }
 
-async fn first_request(bench: &mut Bench) -> Judged {
-    let needed_at_contact = bench.link.quiet;
+async fn first_request(probe: &mut Probe) -> Judged {
+    let needed_at_contact = probe.link.quiet;
     if needed_at_contact.is_zero() {
         return Ok(Outcome::held());
     }
-    let measured = measure_quiet_time(bench, needed_at_contact).await;
-    bench.link.quiet = match &measured {
+    let measured = measure_quiet_time(probe, needed_at_contact).await;
+    probe.link.quiet = match &measured {
         Ok(Some((quiet, _))) => *quiet + STEP,
         Ok(None) => Duration::ZERO,
         Err(_) => needed_at_contact,
@@ -55,25 +58,25 @@ async fn first_request(bench: &mut Bench) -> Judged {
 
 /// Reconnects and knocks until a request is answered. `None` if the very first one is.
 async fn measure_quiet_time(
-    bench: &mut Bench,
+    probe: &mut Probe,
     at_most: Duration,
 ) -> Result<Option<(Duration, [usize; 2])>, Stop> {
-    let pdu = Request::Read(a_read(bench).await?).encode();
-    bench.link.quiet = Duration::ZERO;
-    bench.link.disconnect();
+    let pdu = Request::Read(a_read(probe).await?).encode();
+    probe.link.quiet = Duration::ZERO;
+    probe.link.disconnect();
     let mut knocks: Vec<usize> = Vec::new();
     let mut refusals = 0;
-    while refusals < 8 && STEP * knocks.len() as u32 <= at_most + bench.link.timing.timeout {
-        let frame = bench.link.frame(bench.unit, &pdu);
-        match bench.link.send_within(frame, STEP).await {
-            Ok(index) if !bench.link.log()[index].closed => knocks.push(index),
+    while refusals < 8 && STEP * knocks.len() as u32 <= at_most + probe.link.timing.timeout {
+        let frame = probe.link.frame(probe.unit, &pdu);
+        match probe.link.send_within(frame, STEP).await {
+            Ok(index) if !probe.link.log()[index].closed => knocks.push(index),
             Ok(_) | Err(LinkError::Connect(_)) => {
                 refusals += 1;
                 knocks.clear();
             }
             Err(error) => return Err(error.into()),
         }
-        let log = bench.link.log();
+        let log = probe.link.log();
         if let Some(&answered) =
             knocks.iter().find(|&&index| log[index].reply.is_some() || log[index].late)
         {
@@ -85,12 +88,12 @@ async fn measure_quiet_time(
 }
 
 /// A request that never gets a reply is some other check's business.
-async fn answers(bench: &mut Bench) -> Judged {
-    let exercised = traffic::exercise(bench).await;
+async fn answers(probe: &mut Probe) -> Judged {
+    let exercised = traffic::exercise(probe).await;
     let plain = |exchange: &Exchange| {
         exchange.opening.is_none() && Request::parse(exchange.request_pdu()).is_ok()
     };
-    let counted: Vec<_> = traffic::ordinary(bench)
+    let counted: Vec<_> = traffic::ordinary(probe)
         .filter(|(_, exchange)| plain(exchange) && !exchange.closed)
         .collect();
     let answerable: BTreeSet<_> = counted
@@ -107,7 +110,7 @@ async fn answers(bench: &mut Bench) -> Judged {
         .collect();
     let finding = missed.first().map(|(index, exchange)| {
         let expected =
-            format!("a reply within {}", humantime::format_duration(bench.link.timing.timeout));
+            format!("a reply within {}", humantime::format_duration(probe.link.timing.timeout));
         Finding::new(
             expected,
             format!(

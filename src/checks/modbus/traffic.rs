@@ -4,10 +4,13 @@ use std::time::Duration;
 
 use super::discovery::{a_read, unmapped};
 use super::scratch::scratch;
-use super::{APPLICATION, TCP_GUIDE, must};
-use crate::checks::{Bench, Check, Finding, Judged, Medium, Outcome, Stage, Stop};
-use crate::link::{Exchange, LinkError};
-use crate::model::{Operation, ReplyRule, breaches};
+use super::{APPLICATION, Memory, TCP_GUIDE, must};
+use crate::checks::check::{Check, Medium, Stage};
+use crate::checks::outcome::{Judged, Outcome};
+use crate::link::LinkError;
+use crate::model::{Exchange, Finding, Operation, ReplyRule, breaches};
+use crate::probe::{Probe, Stop, configured_setpoint, journal_point, journal_written};
+use crate::safety::write_reach;
 use crate::wire::{Bytes, Frame, Reply, Request, frame};
 
 const EDGE_TRANSACTIONS: [u16; 6] = [0x0000, 0x0001, 0x00FF, 0x8000, 0xFF00, 0xFFFF];
@@ -45,7 +48,7 @@ pub fn checks() -> Vec<Check> {
     .map(|(rule, name, requirement, source)| {
         let is_of_header =
             matches!(rule, ReplyRule::TransactionId | ReplyRule::ProtocolId | ReplyRule::Length);
-        must(name, requirement, source, async move |bench| every_reply(bench, rule).await)
+        must(name, requirement, source, async move |probe| every_reply(probe, rule).await)
             .on(if is_of_header { Medium::Tcp } else { Medium::Live })
     })
     .collect();
@@ -59,52 +62,52 @@ pub fn checks() -> Vec<Check> {
 }
 
 /// This unit's exchanges that were sent whole, one at a time, under a sound header.
-pub fn ordinary(bench: &Bench) -> impl Iterator<Item = (usize, &Exchange)> {
-    bench
+pub fn ordinary(probe: &Probe) -> impl Iterator<Item = (usize, &Exchange)> {
+    probe
         .link
         .log()
         .iter()
         .enumerate()
-        .skip(bench.first_exchange)
+        .skip(probe.first_exchange)
         .filter(|(_, exchange)| !exchange.unusual)
 }
 
 /// Makes sure that the traffic holds what these rules need, whichever other checks ran.
-pub async fn exercise(bench: &mut Bench) -> Result<(), Stop> {
-    if bench.learned.protocol.exercised {
+pub async fn exercise(probe: &mut Probe) -> Result<(), Stop> {
+    if probe.memory::<Memory>().exercised {
         return Ok(());
     }
-    let span = a_read(bench).await?;
+    let span = a_read(probe).await?;
     let pdu = Request::Read(span).encode();
     for transaction in EDGE_TRANSACTIONS {
-        match bench.link.send(frame(transaction, bench.unit, &pdu)).await {
-            Ok(index) if bench.link.log()[index].reply.is_some() => {}
-            Ok(_) | Err(LinkError::Connect(_)) => bench.link.prove_alive().await?,
+        match probe.link.send(frame(transaction, probe.unit, &pdu)).await {
+            Ok(index) if probe.link.log()[index].reply.is_some() => {}
+            Ok(_) | Err(LinkError::Connect(_)) => probe.link.prove_alive().await?,
             Err(error) => return Err(error.into()),
         }
     }
-    let burst = BURST.min(BURST_TIME.div_duration_f64(bench.link.timing.delay) as usize);
+    let burst = BURST.min(BURST_TIME.div_duration_f64(probe.link.timing.delay) as usize);
     let long = Some(span.with_quantity(LONG_READ)).filter(|long| long.fits_address_space());
     for span in
-        std::iter::repeat_n(span, burst).chain(long).chain(unmapped(bench, span).first().copied())
+        std::iter::repeat_n(span, burst).chain(long).chain(unmapped(probe, span).first().copied())
     {
-        bench.link.read(bench.unit, span).await?;
+        probe.link.read(probe.unit, span).await?;
     }
     // Anything that trails the last reply is picked up ahead of this one.
-    bench.link.prove_alive().await?;
-    bench.learned.protocol.exercised = true;
+    probe.link.prove_alive().await?;
+    probe.memory::<Memory>().exercised = true;
     Ok(())
 }
 
-async fn every_reply(bench: &mut Bench, rule: ReplyRule) -> Judged {
-    let exercised = exercise(bench).await;
-    judge(bench, rule).ok_or(Stop::inconclusive("no reply came"))?.unless_unseen(exercised.err())
+async fn every_reply(probe: &mut Probe, rule: ReplyRule) -> Judged {
+    let exercised = exercise(probe).await;
+    judge(probe, rule).ok_or(Stop::inconclusive("no reply came"))?.unless_unseen(exercised.err())
 }
 
 /// Every rule on replies at once.
-pub async fn all_replies(bench: &mut Bench) -> Judged {
-    let mut findings = if bench.link.endpoint().is_rtu() {
-        super::serial::crc(bench).await?.findings
+pub async fn all_replies(probe: &mut Probe) -> Judged {
+    let mut findings = if probe.link.endpoint().is_rtu() {
+        super::serial::crc(probe).await?.findings
     } else {
         Vec::new()
     };
@@ -115,7 +118,7 @@ pub async fn all_replies(bench: &mut Bench) -> Judged {
         ReplyRule::UnitId,
         ReplyRule::Format,
     ] {
-        match every_reply(bench, rule).await {
+        match every_reply(probe, rule).await {
             Ok(outcome) => findings.extend(outcome.findings),
             Err(stop) => return Outcome::of(findings).unless_unseen(Some(stop)),
         }
@@ -124,13 +127,13 @@ pub async fn all_replies(bench: &mut Bench) -> Judged {
 }
 
 /// `None` if no reply that the rule is about was seen.
-pub fn judge(bench: &Bench, rule: ReplyRule) -> Option<Outcome> {
+pub fn judge(probe: &Probe, rule: ReplyRule) -> Option<Outcome> {
     let acknowledges_write = |exchange: &Exchange| {
         exchange.is_write() && !matches!(exchange.parsed(), Some(Reply::Refused(_)))
     };
     // One reply that breaks off is a link failing; only a habit of it is the device's doing.
-    let habitual = ordinary(bench).filter(|(_, exchange)| exchange.cut_short).count() > 1;
-    let replies: Vec<_> = ordinary(bench)
+    let habitual = ordinary(probe).filter(|(_, exchange)| exchange.cut_short).count() > 1;
+    let replies: Vec<_> = ordinary(probe)
         .filter(|(_, exchange)| {
             (habitual || !exchange.cut_short)
                 && (rule != ReplyRule::WriteEcho || acknowledges_write(exchange))
@@ -151,17 +154,17 @@ pub fn judge(bench: &Bench, rule: ReplyRule) -> Option<Outcome> {
         Some((index, breach)) => {
             let actual =
                 format!("{}, in {} of {} replies", breach.actual, broken.len(), replies.len());
-            offence(bench, *index, Finding::new(&breach.expected, actual))
+            offence(probe, *index, Finding::new(&breach.expected, actual))
         }
         None => Outcome::held().noting(format!("{} replies", replies.len())),
     };
     (!replies.is_empty()).then_some(outcome)
 }
 
-async fn one_reply(bench: &mut Bench) -> Judged {
-    let exercised = exercise(bench).await;
+async fn one_reply(probe: &mut Probe) -> Judged {
+    let exercised = exercise(probe).await;
     let well_formed =
-        || ordinary(bench).filter(|(_, exchange)| Request::parse(exchange.request_pdu()).is_ok());
+        || ordinary(probe).filter(|(_, exchange)| Request::parse(exchange.request_pdu()).is_ok());
     let trailed: Vec<_> = well_formed()
         .filter(|(_, exchange)| exchange.reply.is_some() && !exchange.strays.is_empty())
         .collect();
@@ -173,14 +176,14 @@ async fn one_reply(bench: &mut Bench) -> Judged {
             trailed.len(),
             well_formed().count()
         );
-        offence(bench, *index, Finding::new("nothing after the reply", actual))
+        offence(probe, *index, Finding::new("nothing after the reply", actual))
     });
     outcome.unless_unseen(exercised.err())
 }
 
 /// The request may be any check's, so the counterexample carries it.
-fn offence(bench: &Bench, index: usize, mut finding: Finding) -> Outcome {
-    let exchange = &bench.link.log()[index];
+fn offence(probe: &Probe, index: usize, mut finding: Finding) -> Outcome {
+    let exchange = &probe.link.log()[index];
     finding.unit = exchange.unit();
     finding.address =
         Request::parse(exchange.request_pdu()).ok().map(|request| request.span().address);
@@ -191,7 +194,7 @@ fn offence(bench: &Bench, index: usize, mut finding: Finding) -> Outcome {
 }
 
 /// Sends a counterexample's requests again, having journalled whatever they write.
-pub async fn resend(bench: &mut Bench, operations: &[Operation]) -> Result<(), Stop> {
+pub async fn resend(probe: &mut Probe, operations: &[Operation]) -> Result<(), Stop> {
     for operation in operations {
         let Operation::Send { frame: Bytes(bytes) } = operation else { continue };
         let saved = Frame::view(bytes)
@@ -200,34 +203,35 @@ pub async fn resend(bench: &mut Bench, operations: &[Operation]) -> Result<(), S
         let written =
             Request::parse(saved.pdu).ok().filter(|request| request.is_write()).map(Request::span);
         // Only the checks of a write-only point know what state it is in, so the replay runs those.
-        if written.is_some() && bench.profile.device.is_some() {
+        if written.is_some() && probe.profile.device.is_some() {
             continue;
         }
-        let point = written.and_then(|span| bench.profile.point_at(span.table, span.address));
-        match (point, crate::link::write_reach(saved.pdu)) {
+        let point = written.and_then(|span| probe.profile.point_at(span.table, span.address));
+        match (point, write_reach(saved.pdu)) {
             (Some(id), _) => {
-                if bench.profile.lease.as_ref().is_some_and(|lease| lease.is_moved_by(id)) {
-                    bench.live().await?;
+                if probe.profile.lease.as_ref().is_some_and(|lease| lease.is_moved_by(id)) {
+                    configured_setpoint(probe).await?;
                 }
-                bench.journal_point(id).await?;
-                bench.journal_written(
-                    bench.profile[id].span,
+                journal_point(probe, id).await?;
+                journal_written(
+                    probe,
+                    probe.profile[id].span,
                     saved.pdu.get(6..).unwrap_or_default(),
                 )?;
             }
             // The saved value was the scratch address's own at the time; the check writes today's.
             (None, Some(span)) if written.is_some() => {
-                scratch(bench, span.table).await?;
+                scratch(probe, span.table).await?;
                 continue;
             }
-            (None, Some(span)) => drop(scratch(bench, span.table).await?),
+            (None, Some(span)) => drop(scratch(probe, span.table).await?),
             (None, None) => {}
         }
-        let keeps_its_unit = bench.profile.device.is_some()
-            || bench.profile.firmware_field.is_some_and(|(unit, _)| unit == saved.header.unit);
-        bench
+        let keeps_its_unit = probe.profile.device.is_some()
+            || probe.profile.firmware_field.is_some_and(|(unit, _)| unit == saved.header.unit);
+        probe
             .link
-            .ask(if keeps_its_unit { saved.header.unit } else { bench.unit }, saved.pdu)
+            .ask(if keeps_its_unit { saved.header.unit } else { probe.unit }, saved.pdu)
             .await?;
     }
     Ok(())

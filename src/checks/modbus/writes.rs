@@ -1,10 +1,12 @@
 //! The reply to a write, and the exceptions for a malformed one.
 
 use super::refusal::expect_refusal;
-use super::scratch::{NOWHERE_TO_WRITE, Scratch, declare, planned, scratch};
+use super::scratch::{NOWHERE_TO_WRITE, Scratch, planned, scratch};
 use super::{APPLICATION, must, traffic};
-use crate::checks::{Bench, Check, Judged, Outcome, Stage, Stop};
-use crate::model::ReplyRule;
+use crate::checks::check::{Check, Stage};
+use crate::checks::outcome::{Judged, Outcome};
+use crate::model::{Answer, ReplyRule};
+use crate::probe::{Probe, Stop, journal_span, subject};
 use crate::profile::{Profile, Settings, Tier};
 use crate::wire::{
     Exception, Request, Span, Table, counted_write_pdu, function, short_pdu, word_at,
@@ -59,8 +61,8 @@ pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
 }
 
 /// Judges every write of the run, after making one with each function that it can.
-async fn echo(bench: &mut Bench) -> Judged {
-    let (scratches, unseen) = scratches(bench).await?;
+async fn echo(probe: &mut Probe) -> Judged {
+    let (scratches, unseen) = scratches(probe).await?;
     for Scratch { span, data, .. } in scratches {
         let single = match span.table {
             Table::Coil => Request::WriteCoil { address: span.address, on: data[0] & 1 == 1 },
@@ -69,32 +71,32 @@ async fn echo(bench: &mut Bench) -> Judged {
                 value: word_at(&data, 0).unwrap_or_default(),
             },
         };
-        if bench.profile.uses_function(single.encode()[0]) {
-            bench.link.call(bench.unit, single).await?;
+        if probe.profile.uses_function(single.encode()[0]) {
+            probe.link.call(probe.unit, single).await?;
         }
     }
-    let settable = bench.profile.settable().first().copied();
-    if let Some(id) = settable.filter(|_| traffic::judge(bench, ReplyRule::WriteEcho).is_none()) {
-        let subject = bench.subject(id).await?;
-        bench.write(id, subject.gentle[0]).await?;
+    let settable = probe.profile.settable().first().copied();
+    if let Some(id) = settable.filter(|_| traffic::judge(probe, ReplyRule::WriteEcho).is_none()) {
+        let subject = subject(probe, id).await?;
+        probe.write(id, subject.test_values[0]).await?;
     }
-    traffic::judge(bench, ReplyRule::WriteEcho)
+    traffic::judge(probe, ReplyRule::WriteEcho)
         .ok_or(unseen.unwrap_or(Stop::skip("no write was acknowledged")))
 }
 
-async fn quantity(bench: &mut Bench) -> Judged {
-    each_scratch(bench, async |bench, Scratch { span, .. }| {
+async fn quantity(probe: &mut Probe) -> Judged {
+    each_scratch(probe, async |probe, Scratch { span, .. }| {
         let mut cases = vec![(counted_write_pdu(span.with_quantity(0), &[]), BAD_VALUE)];
         // One register too many does not fit a frame, so only coils can go past their limit.
         let too_many = span.with_quantity(span.table.max_write() + 1);
         let may_widen =
-            span.table == Table::Coil && bench.site.settings.text("write-coil").is_none();
+            span.table == Table::Coil && probe.site.settings.text("write-coil").is_none();
         if may_widen
             && too_many.fits_address_space()
-            && bench.link.read(bench.unit, too_many).await?.answer.data().is_some()
+            && probe.link.read(probe.unit, too_many).await?.answer.data().is_some()
         {
             cases.push((
-                counted_write_pdu(too_many, &declare(bench, too_many, Tier::Actuate).await?),
+                counted_write_pdu(too_many, &journal_span(probe, too_many, Tier::Actuate).await?),
                 BAD_VALUE,
             ));
         }
@@ -103,8 +105,8 @@ async fn quantity(bench: &mut Bench) -> Judged {
     .await
 }
 
-async fn byte_count(bench: &mut Bench) -> Judged {
-    each_scratch(bench, async |_, Scratch { span, data, .. }| {
+async fn byte_count(probe: &mut Probe) -> Judged {
+    each_scratch(probe, async |_, Scratch { span, data, .. }| {
         let unit_size = if span.table.holds_bits() { 1 } else { 2 };
         let mut cases =
             vec![(counted_write_pdu(*span, &data[..data.len() - unit_size]), BAD_VALUE)];
@@ -118,17 +120,17 @@ async fn byte_count(bench: &mut Bench) -> Judged {
     .await
 }
 
-async fn coil_value(bench: &mut Bench) -> Judged {
-    let Scratch { span: Span { address, .. }, data, .. } = scratch(bench, Table::Coil).await?;
+async fn coil_value(probe: &mut Probe) -> Judged {
+    let Scratch { span: Span { address, .. }, data, .. } = scratch(probe, Table::Coil).await?;
     let on = data[0] & 1 == 1;
-    let control = bench.link.call(bench.unit, Request::WriteCoil { address, on }).await?;
-    if control.answer != crate::link::Answer::Written {
+    let control = probe.link.call(probe.unit, Request::WriteCoil { address, on }).await?;
+    if control.answer != Answer::Written {
         return Err(Stop::skip(format!("a valid FC05 gets {}", control.answer)));
     }
     // Close to the coil's own state, for a device that looks at the high byte alone.
     let pdu = short_pdu(function::WRITE_COIL, address, if on { 0xFF01 } else { 0x0001 });
     Ok(Outcome::of(
-        expect_refusal(bench, &pdu, BAD_VALUE)
+        expect_refusal(probe, &pdu, BAD_VALUE)
             .await?
             .map(|finding| finding.shown_by([control.exchange])),
     ))
@@ -137,14 +139,14 @@ async fn coil_value(bench: &mut Bench) -> Judged {
 type Cases = Vec<(Vec<u8>, &'static [Exception])>;
 
 async fn each_scratch(
-    bench: &mut Bench,
-    cases: impl AsyncFn(&mut Bench, &Scratch) -> Result<Cases, Stop>,
+    probe: &mut Probe,
+    cases: impl AsyncFn(&mut Probe, &Scratch) -> Result<Cases, Stop>,
 ) -> Judged {
-    let (scratches, unseen) = scratches(bench).await?;
+    let (scratches, unseen) = scratches(probe).await?;
     let mut findings = Vec::new();
     for scratch in &scratches {
-        for (pdu, allowed) in cases(bench, scratch).await? {
-            match expect_refusal(bench, &pdu, allowed).await {
+        for (pdu, allowed) in cases(probe, scratch).await? {
+            match expect_refusal(probe, &pdu, allowed).await {
                 Ok(finding) => {
                     findings.extend(finding.map(|finding| finding.shown_by([scratch.write])))
                 }
@@ -159,14 +161,15 @@ async fn each_scratch(
 }
 
 /// What can be written in either table, and why the first that cannot be, cannot.
-async fn scratches(bench: &mut Bench) -> Result<(Vec<Scratch>, Option<Stop>), Stop> {
-    let (mut found, mut unseen) = (Vec::new(), None);
+async fn scratches(probe: &mut Probe) -> Result<(Vec<Scratch>, Option<Stop>), Stop> {
+    let mut found = Vec::new();
+    let mut unseen = None;
     for table in TABLES {
-        let tier = planned(&bench.profile, &bench.site.settings, table).map(|(tier, _)| tier);
-        if !tier.is_some_and(|tier| bench.link.guard.allowed.contains(tier)) {
+        let tier = planned(&probe.profile, &probe.site.settings, table).map(|(tier, _)| tier);
+        if !tier.is_some_and(|tier| probe.allows(tier)) {
             continue;
         }
-        match scratch(bench, table).await {
+        match scratch(probe, table).await {
             Ok(scratch) => found.push(scratch),
             Err(Stop::Link(error)) => return Err(Stop::Link(error)),
             Err(stop) => unseen = unseen.or(Some(stop)),

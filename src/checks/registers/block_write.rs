@@ -1,14 +1,21 @@
 //! Neighbouring points, and the reserved registers between them, can be written in one request.
 
-use crate::checks::bench::Subject;
-use crate::checks::{Bench, Check, Finding, Judged, Outcome, Snapshot, Stop, modbus};
-use crate::link::Answer;
-use crate::model::shows;
+use crate::checks::check::Check;
+use crate::checks::modbus;
+use crate::checks::outcome::{Judged, Outcome};
+use crate::codec::shows;
+use crate::model::{Answer, Finding, Snapshot};
+use crate::probe::{
+    Probe, Stop, Subject, journal_point, journal_span, journal_written, subject_as_found,
+};
 use crate::profile::{Access, PointId, Presence, Profile, Tier};
 use crate::wire::Span;
 
-/// A point with its test values, or a reserved range.
-type Member = (Span, Option<Subject>);
+struct Member {
+    span: Span,
+    /// `None` for a reserved range.
+    subject: Option<Subject>,
+}
 
 pub fn checks(profile: &Profile) -> Vec<Check> {
     let Some(section) = &profile.block_writes else { return Vec::new() };
@@ -38,13 +45,13 @@ fn candidates(profile: &Profile) -> Vec<PointId> {
     })
 }
 
-async fn all_blocks(bench: &mut Bench) -> Judged {
-    let profile = bench.profile.clone();
+async fn all_blocks(probe: &mut Probe) -> Judged {
+    let profile = probe.profile.clone();
     let mut members: Vec<Member> = Vec::new();
     for id in candidates(&profile) {
-        match bench.unprobed_subject(id).await {
+        match subject_as_found(probe, id).await {
             Ok((subject, found)) if found.specified(id).is_some() => {
-                members.push((profile[id].span, Some(subject)))
+                members.push(Member { span: profile[id].span, subject: Some(subject) })
             }
             Err(Stop::Link(error)) => return Err(Stop::Link(error)),
             _ => {}
@@ -52,14 +59,16 @@ async fn all_blocks(bench: &mut Bench) -> Judged {
     }
     let reserved = profile.reserved_with(Access::ReadWrite);
     let due = reserved
-        .filter(|reserved| Presence::of(reserved.from, bench.version) != Presence::Unspecified);
-    members.extend(due.map(|reserved| (reserved.span, None)));
-    members.sort_by_key(|(span, _)| *span);
-    let (mut findings, mut judged) = (Vec::new(), Vec::new());
-    for block in
-        members.chunk_by(|a, b| a.0.end() == u32::from(b.0.address)).filter(|block| block.len() > 1)
+        .filter(|reserved| Presence::of(reserved.from, probe.version) != Presence::Unspecified);
+    members.extend(due.map(|reserved| Member { span: reserved.span, subject: None }));
+    members.sort_by_key(|member| member.span);
+    let mut findings = Vec::new();
+    let mut judged = Vec::new();
+    for block in members
+        .chunk_by(|a, b| a.span.end() == u32::from(b.span.address))
+        .filter(|block| block.len() > 1)
     {
-        match one_block(bench, block).await {
+        match one_block(probe, block).await {
             Ok((span, found)) => {
                 findings.extend(found);
                 judged.push(span.to_string());
@@ -74,44 +83,45 @@ async fn all_blocks(bench: &mut Bench) -> Judged {
 }
 
 /// The block is to blame only for what works when it is written alone.
-async fn one_block(bench: &mut Bench, block: &[Member]) -> Result<(Span, Vec<Finding>), Stop> {
+async fn one_block(probe: &mut Probe, block: &[Member]) -> Result<(Span, Vec<Finding>), Stop> {
     let mut data = Vec::new();
-    for (span, subject) in block {
+    for Member { span, subject } in block {
         let bytes = match subject {
             Some(subject) => {
-                bench.may_write(subject.write, subject.gentle[0])?;
-                bench.journal_point(subject.write).await?;
-                bench.profile[subject.write].format.encode(subject.gentle[0])
+                probe.may_write(subject.write, subject.test_values[0])?;
+                journal_point(probe, subject.write).await?;
+                probe.profile[subject.write].format.encode(subject.test_values[0])
             }
-            None => vec![0; modbus::declare(bench, *span, Tier::Write).await?.len()],
+            None => vec![0; journal_span(probe, *span, Tier::Write).await?.len()],
         };
-        bench.journal_written(*span, &bytes)?;
+        journal_written(probe, *span, &bytes)?;
         data.extend(bytes);
     }
-    let span = block[0].0.with_quantity(data.len() as u16 / 2);
-    let write = bench.link.write(bench.unit, span, &data).await?;
+    let span = block[0].span.with_quantity(data.len() as u16 / 2);
+    let write = probe.link.write(probe.unit, span, &data).await?;
     let subjects: Vec<&Subject> =
-        block.iter().filter_map(|(_, subject)| subject.as_ref()).collect();
+        block.iter().filter_map(|member| member.subject.as_ref()).collect();
     let is_stored = |snapshot: &Snapshot, subject: &Subject| {
-        shows(snapshot.number(subject.write), subject.gentle[0])
+        shows(snapshot.number(subject.write), subject.test_values[0])
     };
     let (points, accepted): (Vec<_>, _) =
         (subjects.iter().map(|subject| subject.write).collect(), write.answer == Answer::Written);
-    let last = bench
+    let last = probe
         .watch(&points, |snapshot| {
             !accepted || subjects.iter().all(|subject| is_stored(snapshot, subject))
         })
         .await?;
-    let (mut findings, mut excused) = (Vec::new(), 0);
-    for (span, subject) in block {
+    let mut findings = Vec::new();
+    let mut excused = 0;
+    for Member { span, subject } in block {
         match subject {
             Some(subject) if !accepted || !is_stored(&last, subject) => {
                 let alone = Subject { shows: subject.write, ..subject.clone() };
                 let expected = format!(
                     "{}, as written in a block",
-                    bench.profile[subject.write].show(subject.gentle[0])
+                    probe.profile[subject.write].show(subject.test_values[0])
                 );
-                match bench.try_value(&alone, subject.gentle[1]).await?.worked() {
+                match probe.try_value(&alone, subject.test_values[1]).await?.worked() {
                     true => findings
                         .push(last.finding(subject.write, expected).shown_by([write.exchange])),
                     false => excused += 1,
@@ -119,7 +129,7 @@ async fn one_block(bench: &mut Bench, block: &[Member]) -> Result<(Span, Vec<Fin
             }
             None if !accepted => {
                 excused += usize::from(
-                    bench.link.write(bench.unit, *span, &vec![0; span.byte_count()]).await?.answer
+                    probe.link.write(probe.unit, *span, &vec![0; span.byte_count()]).await?.answer
                         != Answer::Written,
                 )
             }

@@ -2,7 +2,9 @@
 
 use std::time::Duration;
 
-use crate::checks::{Bench, Check, Judged, Medium, Outcome};
+use crate::checks::check::{Check, Medium};
+use crate::checks::outcome::{Judged, Outcome};
+use crate::probe::{Probe, Stop};
 use crate::profile::{Heartbeat, Presence, Profile};
 
 /// A sped-up simulator may still take its timestamp from the wall clock.
@@ -10,11 +12,12 @@ const LEAST_WAIT: Duration = Duration::from_millis(2500);
 
 pub fn checks(profile: &Profile) -> Vec<Check> {
     let check = |rule: &Heartbeat| {
-        let (point, rule) = (&profile[rule.point], rule.clone());
-        let (id, requirement) =
-            (profile.check_id(&rule.check), format!("{} moves forward.", point.label()));
-        Check::must(id, requirement, profile.cite(&point.section), async move |bench| {
-            rises(bench, &rule).await
+        let point = &profile[rule.point];
+        let rule = rule.clone();
+        let id = profile.check_id(&rule.check);
+        let requirement = format!("{} moves forward.", point.label());
+        Check::must(id, requirement, profile.cite(&point.section), async move |probe| {
+            rises(probe, &rule).await
         })
         .on(Medium::Live)
         .taking(Duration::from_secs(1))
@@ -22,19 +25,19 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     profile.heartbeats.iter().map(check).collect()
 }
 
-async fn rises(bench: &mut Bench, rule: &Heartbeat) -> Judged {
+async fn rises(probe: &mut Probe, rule: &Heartbeat) -> Judged {
     let id = rule.point;
-    let first = bench.snapshot(&[id]).await?;
+    let first = probe.snapshot(&[id]).await?;
     if first.bytes(id).is_none()
-        || bench.presence(id) != Presence::Required && first.specified(id).is_none()
+        || probe.presence(id) != Presence::Required && first.specified(id).is_none()
     {
-        return Err(first.lacks(id));
+        return Err(Stop::lacking(&first, id));
     }
-    let within = rule.within.max(bench.link.clock.to_device(LEAST_WAIT));
+    let within = rule.within.max(probe.link.clock.to_device(LEAST_WAIT));
     let mut previous = first.number(id);
     loop {
-        bench.link.clock.sleep(rule.within / 30).await;
-        let snapshot = bench.snapshot(&[id]).await?;
+        probe.link.clock.sleep(rule.within / 30).await;
+        let snapshot = probe.snapshot(&[id]).await?;
         let now = snapshot.number(id);
         if previous.zip(now).is_some_and(|(previous, now)| now > previous) {
             return Ok(Outcome::held());

@@ -1,9 +1,12 @@
 //! The lower of the grid operator's and the third party's setpoints governs, and the mode says so.
 
-use crate::checks::bench::Live;
-use crate::checks::{Bench, Check, Judged, Outcome, Snapshot, Stop};
-use crate::model::shows;
+use crate::checks::check::Check;
+use crate::checks::outcome::{Judged, Outcome};
+use crate::codec::shows;
+use crate::model::Snapshot;
+use crate::probe::{Probe, Stop, Subject, hold_level, working_setpoint};
 use crate::profile::{Lowest, Mode, Profile};
+use crate::safety::LiveSetpoint;
 
 /// How far above the grid operator's setpoint to go, as a share of the neutral level.
 const ABOVE: f64 = 0.075;
@@ -30,7 +33,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
                 profile.check_id(name),
                 requirement,
                 source,
-                async move |bench| lowest(bench, &rule, above).await,
+                async move |probe| lowest(probe, &rule, above).await,
             ));
         }
     }
@@ -41,43 +44,43 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
             point.label(),
             point.show(rule.leased)
         );
-        let (id, source) =
-            (profile.check_id("mode-follows-setpoint"), profile.cite(&point.section));
+        let id = profile.check_id("mode-follows-setpoint");
+        let source = profile.cite(&point.section);
         checks.push(
-            Check::must(id, requirement, source, async move |bench| mode(bench, &rule).await)
+            Check::must(id, requirement, source, async move |probe| mode(probe, &rule).await)
                 .only_should(),
         );
     }
     checks.into_iter().map(|check| check.writing(profile, &[lease.setpoints[0].write])).collect()
 }
 
-async fn lowest(bench: &mut Bench, rule: &Lowest, above: bool) -> Judged {
-    let live = bench.working_setpoint().await?;
+async fn lowest(probe: &mut Probe, rule: &Lowest, above: bool) -> Judged {
+    let live = working_setpoint(probe).await?;
     if live.setpoint.percent_of.is_some() && !live.effect_follows {
         return Err(Stop::skip("no document says how an absolute setpoint shows as a percentage"));
     }
-    let points = live.subject().watched;
-    let first = bench.snapshot(&points).await?;
-    let rival = first.number(rule.rival).ok_or_else(|| first.lacks(rule.rival))?;
-    let level = if above { level_above(bench, &live, rival).await? } else { live.levels[0] };
-    let write = bench.hold_level(&live, level).await?;
+    let points = live.watched.clone();
+    let first = probe.snapshot(&points).await?;
+    let rival = first.number(rule.rival).ok_or_else(|| Stop::lacking(&first, rule.rival))?;
+    let level = if above { level_above(probe, &live, rival).await? } else { live.levels[0] };
+    let write = hold_level(probe, &live, level).await?;
     let holds = |snapshot: &Snapshot| {
         let view = live.view(snapshot);
         view.rival.is_some_and(|rival| shows(view.effect, level.min(rival)))
     };
-    let last = bench.watch(&points, holds).await?;
+    let last = probe.watch(&points, holds).await?;
     let view = live.view(&last);
-    let rival = view.rival.ok_or_else(|| last.lacks(rule.rival))?;
-    require_ordinary_control(bench, &live, &last, level)?;
+    let rival = view.rival.ok_or_else(|| Stop::lacking(&last, rule.rival))?;
+    require_ordinary_control(probe, &live, &last, level)?;
     if (level > rival) != above {
         return Err(Stop::skip(format!(
             "the grid operator's setpoint of {} leaves no room to test this",
             last.show(rule.rival)
         )));
     }
-    view.effect.ok_or_else(|| last.lacks(rule.result))?;
-    if above && !bench.can_encode(rule.result, rival) {
-        let label = bench.profile[rule.result].label();
+    view.effect.ok_or_else(|| Stop::lacking(&last, rule.result))?;
+    if above && !probe.profile[rule.result].can_show(rival) {
+        let label = probe.profile[rule.result].label();
         return Err(Stop::skip(format!("{label} cannot hold {}", last.show(rule.rival))));
     }
     let is_neither = !shows(view.effect, level) && !shows(view.effect, rival);
@@ -87,7 +90,7 @@ async fn lowest(bench: &mut Bench, rule: &Lowest, above: bool) -> Judged {
             last.show(rule.result)
         )));
     }
-    let point = &bench.profile[rule.result];
+    let point = &probe.profile[rule.result];
     let expected = format!(
         "{}, the lower of {} and {}",
         point.show(level.min(rival)),
@@ -98,11 +101,11 @@ async fn lowest(bench: &mut Bench, rule: &Lowest, above: bool) -> Judged {
 }
 
 /// Beyond the range that the firmware must take, the device may still oblige.
-async fn level_above(bench: &mut Bench, live: &Live, rival: f64) -> Result<f64, Stop> {
-    let ranges = bench.profile[live.lease.setpoints[0].write].ranges.clone();
+async fn level_above(probe: &mut Probe, live: &LiveSetpoint, rival: f64) -> Result<f64, Stop> {
+    let ranges = probe.profile[live.lease.setpoints[0].write].ranges.clone();
     let no_room = || Stop::skip("this firmware takes no setpoint above the grid operator's");
     let wanted = (rival.max(0.0) + ABOVE * live.lease.neutral).round();
-    let required = ranges.required(bench.version).ok_or_else(no_room)?;
+    let required = ranges.required(probe.version).ok_or_else(no_room)?;
     let level = if required.max > rival + 1.0 { required.nearest(wanted) } else { wanted };
     let level = live.within_bound(level);
     if level <= rival {
@@ -112,29 +115,30 @@ async fn level_above(bench: &mut Bench, live: &Live, rival: f64) -> Result<f64, 
     }
     let optional = !required.contains(level);
     if optional
-        && (bench.version.is_some()
+        && (probe.version.is_some()
             || !ranges.widest().is_some_and(|widest| widest.contains(level)))
     {
         return Err(no_room());
     }
-    match optional && !bench.try_value(&live.subject(), live.value(level)).await?.shown {
+    match optional && !probe.try_value(&Subject::of_setpoint(live), live.value(level)).await?.shown
+    {
         true => Err(no_room()),
         false => Ok(level),
     }
 }
 
-async fn mode(bench: &mut Bench, rule: &Mode) -> Judged {
-    let point = bench.profile[rule.point].clone();
-    bench.require_version(point.from, &point.label())?;
-    let live = bench.working_setpoint().await?;
+async fn mode(probe: &mut Probe, rule: &Mode) -> Judged {
+    let point = probe.profile[rule.point].clone();
+    probe.require_version(point.from, &point.label())?;
+    let live = working_setpoint(probe).await?;
     let level = live.levels[0];
-    let write = bench.hold_level(&live, level).await?;
-    let last = bench
-        .watch(&live.subject().watched, |snapshot| live.view(snapshot).mode == Some(rule.leased))
+    let write = hold_level(probe, &live, level).await?;
+    let last = probe
+        .watch(&live.watched.clone(), |snapshot| live.view(snapshot).mode == Some(rule.leased))
         .await?;
     let view = live.view(&last);
-    let mode = view.mode.ok_or_else(|| last.lacks(rule.point))?;
-    require_ordinary_control(bench, &live, &last, level)?;
+    let mode = view.mode.ok_or_else(|| Stop::lacking(&last, rule.point))?;
+    require_ordinary_control(probe, &live, &last, level)?;
     if !view.would_govern(level, live.modes()) {
         return Err(Stop::skip("the grid operator's setpoint is lower than any that we may write"));
     }
@@ -145,8 +149,8 @@ async fn mode(bench: &mut Bench, rule: &Mode) -> Judged {
 }
 
 fn require_ordinary_control(
-    bench: &Bench,
-    live: &Live,
+    probe: &Probe,
+    live: &LiveSetpoint,
     snapshot: &Snapshot,
     level: f64,
 ) -> Result<(), Stop> {
@@ -158,7 +162,7 @@ fn require_ordinary_control(
         None if shows(view.shown, level) => Ok(()),
         None => Err(Stop::inconclusive(format!(
             "our setpoint left {} in mid-check",
-            bench.profile[live.setpoint.shows].label()
+            probe.profile[live.setpoint.shows].label()
         ))),
     }
 }

@@ -1,6 +1,9 @@
 //! Points that repeat others as whole numbers.
 
-use crate::checks::{Bench, Check, Finding, Judged, Outcome, Snapshot, Stop};
+use crate::checks::check::Check;
+use crate::checks::outcome::{Judged, Outcome};
+use crate::model::{Finding, Snapshot};
+use crate::probe::{Probe, Stop, hold_level, working_setpoint};
 use crate::profile::{Mirror, PointId, Presence, Profile};
 
 const LEAST_ROUNDS: u32 = 6;
@@ -17,19 +20,20 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
             .filter(|setpoint| originals.contains(&setpoint.shows))
             .map(|setpoint| setpoint.write)
             .collect();
-        let (rule, with_setpoints) = (rule.clone(), !writes.is_empty());
-        let (id, source) =
-            (profile.check_id(&rule.check), profile.cite(&profile[twins[0]].section));
-        Check::must(id, requirement, source, async move |bench| {
-            mirrors(bench, &rule, with_setpoints).await
+        let rule = rule.clone();
+        let with_setpoints = !writes.is_empty();
+        let id = profile.check_id(&rule.check);
+        let source = profile.cite(&profile[twins[0]].section);
+        Check::must(id, requirement, source, async move |probe| {
+            mirrors(probe, &rule, with_setpoints).await
         })
         .maybe_writing(profile, &writes)
     };
     profile.mirrors.iter().map(check).collect()
 }
 
-async fn mirrors(bench: &mut Bench, rule: &Mirror, with_setpoints: bool) -> Judged {
-    let (findings, compared) = compare(bench, rule).await?;
+async fn mirrors(probe: &mut Probe, rule: &Mirror, with_setpoints: bool) -> Judged {
+    let (findings, compared) = compare(probe, rule).await?;
     if compared == 0 {
         return Err(Stop::inconclusive("no pair of twins could be read"));
     }
@@ -37,7 +41,7 @@ async fn mirrors(bench: &mut Bench, rule: &Mirror, with_setpoints: bool) -> Judg
     if !findings.is_empty() || !with_setpoints {
         return Ok(Outcome::of(findings).noting(note));
     }
-    match under_setpoints(bench, rule).await {
+    match under_setpoints(probe, rule).await {
         Ok(findings) => {
             Ok(Outcome::of(findings).noting(format!("{note}, as found and under test setpoints")))
         }
@@ -46,21 +50,21 @@ async fn mirrors(bench: &mut Bench, rule: &Mirror, with_setpoints: bool) -> Judg
     }
 }
 
-async fn under_setpoints(bench: &mut Bench, rule: &Mirror) -> Result<Vec<Finding>, Stop> {
-    let live = bench.working_setpoint().await?;
-    let legal = bench.profile[live.setpoint.write].ranges.required(bench.version);
+async fn under_setpoints(probe: &mut Probe, rule: &Mirror) -> Result<Vec<Finding>, Stop> {
+    let live = working_setpoint(probe).await?;
+    let legal = probe.profile[live.setpoint.write].ranges.required(probe.version);
     let negative = legal.is_some_and(|legal| legal.contains(NEGATIVE_LEVEL))
-        && bench.may_write(live.setpoint.write, NEGATIVE_LEVEL).is_ok();
+        && probe.may_write(live.setpoint.write, NEGATIVE_LEVEL).is_ok();
     let mut findings = Vec::new();
     for level in [negative.then_some(NEGATIVE_LEVEL), Some(live.levels[0])].into_iter().flatten() {
-        let write = match bench.hold_level(&live, level).await {
+        let write = match hold_level(probe, &live, level).await {
             // The check of the edges answers for that.
             Err(Stop::Inconclusive(_)) if level == NEGATIVE_LEVEL => continue,
             write => write?,
         };
         if findings.is_empty() {
             findings.extend(
-                compare(bench, rule).await?.0.into_iter().map(|finding| finding.shown_by([write])),
+                compare(probe, rule).await?.0.into_iter().map(|finding| finding.shown_by([write])),
             );
         }
     }
@@ -69,26 +73,26 @@ async fn under_setpoints(bench: &mut Bench, rule: &Mirror) -> Result<Vec<Finding
 
 /// Values move between requests, so each read of the twins is bracketed by two of the originals,
 /// and a pair is at fault only if it never agrees. Also returns how many pairs could be compared.
-async fn compare(bench: &mut Bench, rule: &Mirror) -> Result<(Vec<Finding>, usize), Stop> {
+async fn compare(probe: &mut Probe, rule: &Mirror) -> Result<(Vec<Finding>, usize), Stop> {
     let mut open = rule.pairs.clone();
     open.retain(|(_, twin)| {
-        Presence::of(rule.follows_from.get(twin).copied(), bench.version) == Presence::Required
+        Presence::of(rule.follows_from.get(twin).copied(), probe.version) == Presence::Required
     });
     let (originals, twins): (Vec<_>, Vec<_>) = open.iter().copied().unzip();
-    let deadline = bench.link.clock.now() + bench.tolerance;
-    let mut around = vec![bench.snapshot(&originals).await?];
+    let deadline = probe.link.clock.now() + probe.tolerance;
+    let mut around = vec![probe.snapshot(&originals).await?];
     let mut compared = None;
     let mut round = 0;
     loop {
-        let between = bench.snapshot(&twins).await?;
-        around.push(bench.snapshot(&originals).await?);
+        let between = probe.snapshot(&twins).await?;
+        around.push(probe.snapshot(&originals).await?);
         let latest = &around[around.len() - 1];
         open.retain(|&(original, twin)| {
             latest.specified(original).is_some() && between.specified(twin).is_some()
         });
         let compared = *compared.get_or_insert(open.len());
         open.retain(|&(original, twin)| {
-            !agrees(bench, &around, original, between.number(twin), twin)
+            !agrees(probe, &around, original, between.number(twin), twin)
         });
         round += 1;
         if open.is_empty() || round >= LEAST_ROUNDS && between.at.start > deadline {
@@ -96,7 +100,7 @@ async fn compare(bench: &mut Bench, rule: &Mirror) -> Result<(Vec<Finding>, usiz
                 let expected = format!(
                     "{}, as in {}",
                     latest.show(original),
-                    bench.profile[original].span.address
+                    probe.profile[original].span.address
                 );
                 between.finding(twin, expected).shown_by(
                     around.iter().rev().take(2).filter_map(|snapshot| snapshot.exchange(original)),
@@ -104,12 +108,12 @@ async fn compare(bench: &mut Bench, rule: &Mirror) -> Result<(Vec<Finding>, usiz
             };
             return Ok((open.iter().map(finding).collect(), compared));
         }
-        bench.pause_between_polls().await;
+        probe.pause_between_polls().await;
     }
 }
 
 fn agrees(
-    bench: &Bench,
+    probe: &Probe,
     around: &[Snapshot],
     original: PointId,
     value: Option<f64>,
@@ -117,7 +121,7 @@ fn agrees(
 ) -> bool {
     let readings = || around.iter().map(|snapshot| snapshot.number(original));
     // What the twin's type cannot hold, it may saturate or call missing.
-    if readings().flatten().any(|number| !bench.can_encode(twin, number.round())) {
+    if readings().flatten().any(|number| !probe.profile[twin].can_show(number.round())) {
         return true;
     }
     let Some(value) = value else { return readings().any(|reading| reading.is_none()) };
@@ -128,7 +132,7 @@ fn agrees(
     };
     // Noise reaches beyond the few samples that we took of it.
     let step = [original, twin]
-        .map(|id| bench.profile[id].format.resolution())
+        .map(|id| probe.profile[id].format.resolution())
         .into_iter()
         .fold(1.0, f64::max);
     let slack = step + (high - low) + low.abs().max(high.abs()) * f64::from(f32::EPSILON);

@@ -15,8 +15,8 @@ mod values;
 
 pub use present_when::missing_while_idle;
 
-use super::Check;
-use crate::profile::{Point, Profile};
+use super::check::Check;
+use crate::profile::Profile;
 
 pub fn checks(profile: &Profile) -> Vec<Check> {
     [
@@ -35,19 +35,4 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     .iter()
     .flat_map(|family| family(profile))
     .collect()
-}
-
-/// Cites the sections that hold the points of interest; `None` if there are none.
-pub fn cite_points(profile: &Profile, wanted: impl Fn(&Point) -> bool) -> Option<String> {
-    let mut sections: Vec<&str> = Vec::new();
-    for point in profile
-        .points
-        .iter()
-        .filter(|point| wanted(point) && !point.write_only && point.sunspec.is_none())
-    {
-        if !sections.contains(&point.section.as_str()) {
-            sections.push(&point.section);
-        }
-    }
-    (!sections.is_empty()).then(|| profile.cite(&sections.join(" and ")))
 }

@@ -1,8 +1,9 @@
 //! Every documented point can be read, from its firmware on.
 
-use super::cite_points;
-use crate::checks::{Bench, Check, Judged, Outcome, Stop};
-use crate::link::Answer;
+use crate::checks::check::{Check, cite_points};
+use crate::checks::outcome::{Judged, Outcome};
+use crate::model::Answer;
+use crate::probe::{Probe, Stop};
 use crate::profile::{Presence, Profile};
 
 pub fn checks(profile: &Profile) -> Vec<Check> {
@@ -22,22 +23,25 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     .into_iter()
     .filter_map(|(gated, name, requirement): (_, String, _)| {
         let source = cite_points(profile, |point| point.from.is_some() == gated)?;
-        Some(Check::must(profile.check_id(&name), requirement, source, async move |bench| {
-            readable(bench, gated).await
+        Some(Check::must(profile.check_id(&name), requirement, source, async move |probe| {
+            readable(probe, gated).await
         }))
     })
     .collect()
 }
 
-async fn readable(bench: &mut Bench, gated: bool) -> Judged {
-    let (profile, survey) = (bench.profile.clone(), bench.survey().await?);
+async fn readable(probe: &mut Probe, gated: bool) -> Judged {
+    let profile = probe.profile.clone();
+    let survey = probe.survey().await?;
     let mut points = profile
-        .ids_where(|point| point.from.is_some() == gated && !bench.edition().is_optional(point));
+        .ids_where(|point| point.from.is_some() == gated && !probe.edition().is_optional(point));
     points.retain(|&id| survey.answer(id).is_some());
-    let (mut findings, mut absent, mut unseen) = (Vec::new(), Vec::new(), None);
+    let mut findings = Vec::new();
+    let mut absent = Vec::new();
+    let mut unseen = None;
     for &id in &points {
         let point = &profile[id];
-        match (survey.answer(id), bench.presence(id)) {
+        match (survey.answer(id), probe.presence(id)) {
             (_, Presence::Unknown)
                 if gated
                     && survey
@@ -61,7 +65,7 @@ async fn readable(bench: &mut Bench, gated: bool) -> Judged {
         }
     }
     if let Some(&first) = absent.first() {
-        bench.observe(
+        probe.observe(
             "absent-points",
             format!("{}, from {} on: {}", absent.len(), profile[first].label(), survey.show(first)),
         );

@@ -1,14 +1,16 @@
 //! A point that is missing unless its mode is active.
 
-use crate::checks::{Bench, Check, Finding, Outcome, Snapshot, Stop};
+use crate::checks::check::Check;
+use crate::checks::outcome::Outcome;
+use crate::model::{Finding, Snapshot};
+use crate::probe::{Probe, Stop};
 use crate::profile::{PresentWhen, Profile};
-
-/// A blue'Log's modes from here on are frequency control, freezes and fail-safe, of which several may be on at once.
-const FIRST_OVERRIDING_MODE: f64 = 100.0;
 
 pub fn checks(profile: &Profile) -> Vec<Check> {
     let check = |rule: &PresentWhen| {
-        let (point, mode, rule) = (&profile[rule.point], &profile[rule.mode.point], rule.clone());
+        let point = &profile[rule.point];
+        let mode = &profile[rule.mode.point];
+        let rule = rule.clone();
         let modes: Vec<String> = rule
             .mode
             .is
@@ -17,25 +19,26 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
             .collect();
         let requirement =
             format!("{} is NaN unless the mode is {}.", point.label(), modes.join(" or "));
-        let (id, level) = (profile.check_id(&format!("{}-unless-active", rule.check)), rule.level);
+        let id = profile.check_id(&format!("{}-unless-active", rule.check));
+        let level = rule.level;
         let body =
-            async move |bench: &mut Bench| Ok(Outcome::of(missing_while_idle(bench, &rule).await?));
+            async move |probe: &mut Probe| Ok(Outcome::of(missing_while_idle(probe, &rule).await?));
         Check::must(id, requirement, profile.cite(&point.section), body).at_level(level)
     };
     profile.present_when.iter().map(check).collect()
 }
 
 pub async fn missing_while_idle(
-    bench: &mut Bench,
+    probe: &mut Probe,
     rule: &PresentWhen,
 ) -> Result<Option<Finding>, Stop> {
-    let point = bench.profile[rule.point].clone();
-    bench.require_version(point.from, &point.label())?;
+    let point = probe.profile[rule.point].clone();
+    probe.require_version(point.from, &point.label())?;
     let points: Vec<_> = [rule.point, rule.mode.point].into_iter().chain(rule.or_on).collect();
     let is_missing = |snapshot: &Snapshot| snapshot.number(rule.point).is_none();
-    let last = bench.watch(&points, is_missing).await?;
-    let mode = last.number(rule.mode.point).ok_or_else(|| last.lacks(rule.mode.point))?;
-    let is_overridden = bench.profile.device_code.is_some() && mode >= FIRST_OVERRIDING_MODE;
+    let last = probe.watch(&points, is_missing).await?;
+    let mode = last.number(rule.mode.point).ok_or_else(|| Stop::lacking(&last, rule.mode.point))?;
+    let is_overridden = rule.overriding_from.is_some_and(|first| mode >= first);
     let is_on =
         rule.or_on.and_then(|status| last.specified_number(status)).is_some_and(|on| on != 0.0);
     if rule.mode.is_met_by(Some(mode)) || !is_missing(&last) && (is_overridden || is_on) {
@@ -47,7 +50,7 @@ pub async fn missing_while_idle(
     if last.bytes(rule.point).is_none()
         || !is_missing(&last) && last.specified(rule.point).is_none()
     {
-        return Err(last.lacks(rule.point));
+        return Err(Stop::lacking(&last, rule.point));
     }
     let expected = format!("NaN while the mode is {}", last.show(rule.mode.point));
     Ok((!is_missing(&last))

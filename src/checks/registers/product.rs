@@ -1,7 +1,10 @@
 //! A point that is a percentage of another.
 
-use crate::checks::{Bench, Check, Finding, Judged, Outcome, Snapshot, Stop};
-use crate::model::shows;
+use crate::checks::check::Check;
+use crate::checks::outcome::{Judged, Outcome};
+use crate::codec::shows;
+use crate::model::{Finding, Snapshot};
+use crate::probe::{Probe, Stop, governing_level, hold_level, require_no_rival, working_setpoint};
 use crate::profile::{Product, Profile, Setpoint};
 
 pub fn checks(profile: &Profile) -> Vec<Check> {
@@ -9,11 +12,9 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
         let [result, base, percent] =
             [rule.result, rule.base, rule.percent].map(|id| profile[id].label());
         let requirement = format!("{result} is {base} times the percentage in {percent}.");
-        let (id, source, rule) = (
-            profile.check_id(&rule.check),
-            profile.cite(&profile[rule.result].section),
-            rule.clone(),
-        );
+        let id = profile.check_id(&rule.check);
+        let source = profile.cite(&profile[rule.result].section);
+        let rule = rule.clone();
         let level = rule.level;
         let check = match profile
             .lease
@@ -21,12 +22,12 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
             .flat_map(|lease| &lease.setpoints)
             .find(|setpoint| setpoint.shows == rule.percent)
         {
-            Some(&setpoint) => Check::must(id, requirement, source, async move |bench| {
-                of_setpoint(bench, &rule, setpoint).await
+            Some(&setpoint) => Check::must(id, requirement, source, async move |probe| {
+                of_setpoint(probe, &rule, setpoint).await
             })
             .maybe_writing(profile, &[setpoint.write]),
-            None => Check::must(id, requirement, source, async move |bench| {
-                Ok(Outcome::of(judge(bench, &rule, None).await?))
+            None => Check::must(id, requirement, source, async move |probe| {
+                Ok(Outcome::of(judge(probe, &rule, None).await?))
             }),
         };
         check.at_level(level)
@@ -35,40 +36,40 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
 }
 
 /// With no setpoint in force both points are unspecified, so it takes ours, or one that plainly governs.
-async fn of_setpoint(bench: &mut Bench, rule: &Product, setpoint: Setpoint) -> Judged {
-    let point = bench.profile[rule.result].clone();
-    bench.require_version(point.from, &point.label())?;
-    let live = match bench.working_setpoint().await {
+async fn of_setpoint(probe: &mut Probe, rule: &Product, setpoint: Setpoint) -> Judged {
+    let point = probe.profile[rule.result].clone();
+    probe.require_version(point.from, &point.label())?;
+    let live = match working_setpoint(probe).await {
         Err(Stop::Skip(reason)) => {
-            let level = bench.governing_level(setpoint).await?.ok_or(Stop::Skip(reason))?;
-            return Ok(Outcome::of(judge(bench, rule, Some(level)).await?)
+            let level = governing_level(probe, setpoint).await?.ok_or(Stop::Skip(reason))?;
+            return Ok(Outcome::of(judge(probe, rule, Some(level)).await?)
                 .noting("judged on the setpoint found in force"));
         }
         live => live?,
     };
-    let top = bench.profile[setpoint.write].ranges.required(bench.version).map(|range| range.max);
+    let top = probe.profile[setpoint.write].ranges.required(probe.version).map(|range| range.max);
     let top = top
-        .filter(|&top| live.setpoint == setpoint && bench.may_write(setpoint.write, top).is_ok());
+        .filter(|&top| live.setpoint == setpoint && probe.may_write(setpoint.write, top).is_ok());
     for level in [Some(live.levels[0]), top].into_iter().flatten() {
-        let write = match bench.hold_level(&live, level).await {
+        let write = match hold_level(probe, &live, level).await {
             // The check of the edges answers for that.
             Err(Stop::Inconclusive(_)) if Some(level) == top => break,
             write => write?,
         };
-        if let Some(finding) = judge(bench, rule, Some(level)).await? {
+        if let Some(finding) = judge(probe, rule, Some(level)).await? {
             return Ok(Outcome::of([finding.shown_by([write])]));
         }
     }
-    bench.require_no_rival().map(|()| Outcome::held())
+    require_no_rival(probe).map(|()| Outcome::held())
 }
 
 async fn judge(
-    bench: &mut Bench,
+    probe: &mut Probe,
     rule: &Product,
     level: Option<f64>,
 ) -> Result<Option<Finding>, Stop> {
     let points = [rule.result, rule.base, rule.percent];
-    let [of_result, of_base, of_percent] = points.map(|id| bench.profile[id].format.resolution());
+    let [of_result, of_base, of_percent] = points.map(|id| probe.profile[id].format.resolution());
     let holds = |snapshot: &Snapshot| match points.map(|id| snapshot.specified_number(id)) {
         // A watt, plus what the percentage's three decimals and an F32 can lose; or what integers do.
         [Some(result), Some(base), Some(percent)] => {
@@ -77,11 +78,12 @@ async fn judge(
         }
         _ => false,
     };
-    let last = bench.watch(&points, holds).await?;
+    let last = probe.watch(&points, holds).await?;
     let [_, base, percent] =
-        points.map(|id| last.specified_number(id).ok_or_else(|| last.lacks(id)));
-    let (base, percent) = (base?, percent?);
-    let percent_label = bench.profile[rule.percent].label();
+        points.map(|id| last.specified_number(id).ok_or_else(|| Stop::lacking(&last, id)));
+    let base = base?;
+    let percent = percent?;
+    let percent_label = probe.profile[rule.percent].label();
     if level.is_some_and(|level| !shows(Some(percent), level)) {
         return Err(Stop::skip(format!("{percent_label} does not show the setpoint in force")));
     }
@@ -90,10 +92,10 @@ async fn judge(
             "{percent_label} is negative, for which the product is unspecified"
         )));
     }
-    last.specified_number(rule.result).ok_or_else(|| last.lacks(rule.result))?;
+    last.specified_number(rule.result).ok_or_else(|| Stop::lacking(&last, rule.result))?;
     let expected = format!(
         "{} ({} of {})",
-        bench.profile[rule.result].show(base * percent / 100.0),
+        probe.profile[rule.result].show(base * percent / 100.0),
         last.show(rule.percent),
         last.show(rule.base)
     );

@@ -1,10 +1,10 @@
 //! The edges of a writable range are accepted, and what lies beyond never takes effect.
 
-use crate::checks::bench::Subject;
-use crate::checks::{Bench, Check, Finding, Judged, Outcome, Snapshot, Stop};
-use crate::codec::Kind;
-use crate::link::Answer;
-use crate::model::shows;
+use crate::checks::check::Check;
+use crate::checks::outcome::{Judged, Outcome};
+use crate::codec::{Kind, shows};
+use crate::model::{Answer, Finding, Snapshot};
+use crate::probe::{Probe, Stop, Subject, subject};
 use crate::profile::{PointId, Profile, Range};
 
 /// How far past a range of ratios to go.
@@ -14,22 +14,20 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     let mut checks = Vec::new();
     for id in profile.settable().into_iter().filter(|&id| profile[id].limits(None).is_some()) {
         let point = &profile[id];
-        let (name, source) = (
-            |suffix| profile.check_id(&format!("{}-{suffix}", point.check)),
-            profile.cite(&point.section),
-        );
+        let name = |suffix| profile.check_id(&format!("{}-{suffix}", point.check));
+        let source = profile.cite(&point.section);
         let takes_edges = format!("{} takes both ends of its range.", point.label());
         let stays_inside =
             format!("A value outside the range of {} never takes effect.", point.label());
         checks.extend(point.has_edges().then(|| {
-            Check::must(name("edges"), takes_edges, &source, async move |bench| {
-                edges(bench, id).await
+            Check::must(name("edges"), takes_edges, &source, async move |probe| {
+                edges(probe, id).await
             })
             .writing(profile, &[id])
         }));
         checks.extend(point.can_be_illegal().then(|| {
-            Check::must(name("out-of-range"), stays_inside, &source, async move |bench| {
-                beyond(bench, id).await
+            Check::must(name("out-of-range"), stays_inside, &source, async move |probe| {
+                beyond(probe, id).await
             })
             .writing(profile, &[id])
             .taking(profile.tolerance * if profile.lease.is_some() { 3 } else { 1 })
@@ -38,21 +36,22 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     checks
 }
 
-async fn edges(bench: &mut Bench, id: PointId) -> Judged {
-    let mut subject = bench.subject(id).await?;
+async fn edges(probe: &mut Probe, id: PointId) -> Judged {
+    let mut subject = subject(probe, id).await?;
     // A plant's own limits may keep the value in effect short of the register's edge.
-    if bench.profile.lease.is_none() {
+    if probe.profile.lease.is_none() {
         subject.shows = id;
     }
-    let edges = bench.profile[id].edges(bench.version);
-    let (mut findings, mut unseen) = (Vec::new(), None);
+    let edges = probe.profile[id].edges(probe.version);
+    let mut findings = Vec::new();
+    let mut unseen = None;
     for &edge in &edges {
-        if let Err(stop) = bench.may_write(id, edge) {
+        if let Err(stop) = probe.may_write(id, edge) {
             unseen = Some(stop);
             continue;
         }
         for attempt in 0..2 {
-            let control = match bench.establish(&subject, control_for(&subject, edge)).await {
+            let control = match probe.establish(&subject, control_for(&subject, edge)).await {
                 // In a range of few values, the control may be the edge that is refused.
                 Err(stop @ Stop::Inconclusive(_)) => {
                     unseen = Some(stop);
@@ -60,24 +59,24 @@ async fn edges(bench: &mut Bench, id: PointId) -> Judged {
                 }
                 control => control?,
             };
-            let trial = bench.try_value(&subject, edge).await?;
+            let trial = probe.try_value(&subject, edge).await?;
             if trial.shown && !trial.was_refused() {
                 break;
             }
             findings.extend((attempt == 1).then(|| {
-                trial.finding(bench, &subject, subject.shows).shown_by([control.exchange])
+                trial.finding(probe, &subject, subject.shows).shown_by([control.exchange])
             }));
         }
     }
-    step_back(bench, &subject).await?;
-    let tried: Vec<String> = edges.iter().map(|&edge| bench.profile[id].show(edge)).collect();
+    step_back(probe, &subject).await?;
+    let tried: Vec<String> = edges.iter().map(|&edge| probe.profile[id].show(edge)).collect();
     Outcome::of(findings).noting(tried.join(", ")).unless_unseen(unseen)
 }
 
-async fn beyond(bench: &mut Bench, id: PointId) -> Judged {
-    let subject = bench.subject(id).await?;
-    let point = bench.profile[id].clone();
-    let range = point.limits(bench.version).unwrap_or(Range::ALL);
+async fn beyond(probe: &mut Probe, id: PointId) -> Judged {
+    let subject = subject(probe, id).await?;
+    let point = probe.profile[id].clone();
+    let range = point.limits(probe.version).unwrap_or(Range::ALL);
     let resolution = point.format.resolution();
     let is_narrow = range.max - range.min <= 2.0 && point.values.is_empty() && resolution < 1.0;
     let margin = |edge: f64| {
@@ -87,30 +86,30 @@ async fn beyond(bench: &mut Bench, id: PointId) -> Judged {
     };
     let mut illegal =
         vec![("above", range.max + margin(range.max)), ("below", range.min - margin(range.min))];
-    illegal.retain(|&(_, value)| bench.can_encode(id, value));
+    illegal.retain(|&(_, value)| probe.profile[id].can_show(value));
     illegal.extend(
         (point.format.kind == Kind::F32 && !point.control.off_when_missing)
             .then_some(("nan", f64::NAN)),
     );
-    let (mut findings, mut unseen) =
-        (Vec::new(), illegal.is_empty().then(|| Stop::skip("its type holds no illegal value")));
+    let mut findings = Vec::new();
+    let mut unseen = illegal.is_empty().then(|| Stop::skip("its type holds no illegal value"));
     for (side, value) in illegal {
-        if let Err(stop) = bench.may_write(id, value) {
+        if let Err(stop) = probe.may_write(id, value) {
             unseen = Some(stop);
             continue;
         }
-        let (mut finding, reaction) = try_illegal(bench, &subject, value, range).await?;
-        bench.observe(&format!("{}-write-{side}", point.check), reaction.clone());
-        if side == "above" && subject.shows != id && bench.profile.lease.is_some() {
-            bench.observe("out-of-range-write", reaction);
+        let (mut finding, reaction) = try_illegal(probe, &subject, value, range).await?;
+        probe.observe(&format!("{}-write-{side}", point.check), reaction.clone());
+        if side == "above" && subject.shows != id && probe.profile.lease.is_some() {
+            probe.observe("out-of-range-write", reaction);
         }
         // A setpoint that vanishes for another reason looks just like a NaN taking effect.
         if finding.is_some() && value.is_nan() {
-            finding = try_illegal(bench, &subject, value, range).await?.0;
+            finding = try_illegal(probe, &subject, value, range).await?.0;
         }
         findings.extend(finding);
     }
-    step_back(bench, &subject).await?;
+    step_back(probe, &subject).await?;
     match subject.unseen.filter(|_| point.control.shows.is_some() && !findings.is_empty()) {
         Some(reason) => Err(Stop::skip(format!(
             "an illegal value is stored, but its effect cannot be seen: {reason}"
@@ -121,15 +120,15 @@ async fn beyond(bench: &mut Bench, id: PointId) -> Judged {
 
 /// A valid write comes first, so that a device which ignores everything cannot pass.
 async fn try_illegal(
-    bench: &mut Bench,
+    probe: &mut Probe,
     subject: &Subject,
     value: f64,
     range: Range,
 ) -> Result<(Option<Finding>, String), Stop> {
-    let control = subject.gentle[0];
-    let control_write = bench.establish(subject, control).await?;
-    let write = bench.write(subject.write, value).await?;
-    let effect = bench
+    let control = subject.test_values[0];
+    let control_write = probe.establish(subject, control).await?;
+    let write = probe.write(subject.write, value).await?;
+    let effect = probe
         .profile
         .lease
         .as_ref()
@@ -144,12 +143,11 @@ async fn try_illegal(
             .flatten()
             .find(|&id| shows(snapshot.number(id), value)),
     };
-    let patience =
-        if bench.profile.lease.is_some() { bench.tolerance } else { bench.learned_patience() };
-    let last = bench
+    let patience = if probe.profile.lease.is_some() { probe.tolerance } else { probe.patience() };
+    let last = probe
         .watch_for(patience, &subject.watched, |snapshot| taken_at(snapshot).is_some())
         .await?;
-    let point = &bench.profile[subject.write];
+    let point = &probe.profile[subject.write];
     let finding = taken_at(&last).map(|id| {
         let expected = format!(
             "a value in {} after {} was written",
@@ -168,13 +166,13 @@ async fn try_illegal(
 }
 
 fn control_for(subject: &Subject, edge: f64) -> f64 {
-    subject.gentle[usize::from(subject.gentle[0] == edge)]
+    subject.test_values[usize::from(subject.test_values[0] == edge)]
 }
 
 /// Keeps an extreme value from standing while other checks run. Without a lease, a restore comes next.
-async fn step_back(bench: &mut Bench, subject: &Subject) -> Result<(), Stop> {
-    if bench.profile.lease.is_none() {
+async fn step_back(probe: &mut Probe, subject: &Subject) -> Result<(), Stop> {
+    if probe.profile.lease.is_none() {
         return Ok(());
     }
-    bench.try_value(subject, subject.gentle[0]).await.map(drop)
+    probe.try_value(subject, subject.test_values[0]).await.map(drop)
 }

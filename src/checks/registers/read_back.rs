@@ -1,7 +1,9 @@
 //! What is written reads back, and shows where the documents say.
 
 use super::switching::takes_each_value;
-use crate::checks::{Bench, Check, Judged, Outcome, Stop};
+use crate::checks::check::Check;
+use crate::checks::outcome::{Judged, Outcome};
+use crate::probe::{Probe, Stop, configured_setpoint, give_way, subject};
 use crate::profile::{PointId, Profile};
 
 pub fn checks(profile: &Profile) -> Vec<Check> {
@@ -17,23 +19,23 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
             elsewhere.unwrap_or_default()
         );
         let name = profile.check_id(&format!("{}-read-back", point.check));
-        Check::must(name, requirement, profile.cite(&point.section), async move |bench| {
-            if is_listed { takes_each_value(bench, id).await } else { reads_back(bench, id).await }
+        Check::must(name, requirement, profile.cite(&point.section), async move |probe| {
+            if is_listed { takes_each_value(probe, id).await } else { reads_back(probe, id).await }
         })
         .writing(profile, &[id])
     };
     profile.settable().into_iter().map(check).collect()
 }
 
-async fn reads_back(bench: &mut Bench, id: PointId) -> Judged {
-    let subject = bench.subject(id).await?;
-    let survey = bench.survey().await?;
+async fn reads_back(probe: &mut Probe, id: PointId) -> Judged {
+    let subject = subject(probe, id).await?;
+    let survey = probe.survey().await?;
     let before = [subject.shows, subject.write].map(|id| survey.number(id));
     let mut rounds = Vec::new();
     for _ in 0..2 {
         let mut failed = Vec::new();
-        for value in subject.gentle {
-            let trial = bench.try_value(&subject, value).await?;
+        for value in subject.test_values {
+            let trial = probe.try_value(&subject, value).await?;
             failed.extend((!trial.worked()).then_some(trial));
         }
         if failed.is_empty() && rounds.is_empty() {
@@ -52,13 +54,13 @@ async fn reads_back(bench: &mut Bench, id: PointId) -> Judged {
         && readings.iter().all(|&reading| reading == (Some(shown), Some(own)))
         && !before.contains(&Some(shown))
     {
-        if bench.profile.lease.is_none() {
+        if probe.profile.lease.is_none() {
             return Err(Stop::inconclusive(
                 "another controller keeps writing the point; pause it and run again",
             ));
         }
-        let live = bench.live().await?;
-        return Err(bench.give_way(&live, live.level(shown)));
+        let live = configured_setpoint(probe).await?;
+        return Err(give_way(probe, &live, live.level(shown)));
     }
     let repeated = rounds[1].iter().find(|again| {
         rounds[0].iter().any(|first| {
@@ -70,7 +72,7 @@ async fn reads_back(bench: &mut Bench, id: PointId) -> Judged {
             let mut at = vec![(subject.shows, trial.shown), (subject.write, trial.stored)];
             at.dedup();
             at.retain(|&(point, seen)| if trial.was_refused() { point == id } else { !seen });
-            Ok(Outcome::of(at.into_iter().map(|(point, _)| trial.finding(bench, &subject, point))))
+            Ok(Outcome::of(at.into_iter().map(|(point, _)| trial.finding(probe, &subject, point))))
         }
         None if rounds[1].is_empty() && rounds[0].len() == 1 => {
             Ok(Outcome::held().noting("one write of four did not read back at first"))

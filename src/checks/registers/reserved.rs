@@ -1,8 +1,13 @@
 //! Reserved registers: what is documented of them is judged, and the rest observed.
 
-use crate::checks::{Bench, Check, Finding, Judged, Medium, Outcome, Stage, Stop, modbus};
-use crate::link::{Answer, Call, Writable};
+use crate::checks::check::{Check, Medium, Stage};
+use crate::checks::modbus;
+use crate::checks::outcome::{Judged, Outcome};
+use crate::link::Call;
+use crate::model::{Answer, Finding};
+use crate::probe::{Probe, Stop, journal_span, subject};
 use crate::profile::{Access, Presence, Profile, Reserved, Tier};
+use crate::safety::Writable;
 use crate::wire::{Bytes, Span};
 
 /// The width of the values that a closed range is tried with.
@@ -28,12 +33,10 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
             Action::ReadFiller => format!("Reserved registers {verb}."),
             _ => format!("The reserved registers {} {verb}.", spans.join(", ")),
         };
-        let (source, labels) = (
-            profile.cite(&first.section),
-            ranges.iter().map(modbus::reserved_label).collect::<Vec<_>>(),
-        );
-        let check = Check::must(profile.check_id(name), requirement, source, async move |bench| {
-            each(bench, &ranges, action).await
+        let source = profile.cite(&first.section);
+        let labels = ranges.iter().map(modbus::reserved_label).collect::<Vec<_>>();
+        let check = Check::must(profile.check_id(name), requirement, source, async move |probe| {
+            each(probe, &ranges, action).await
         })
         .on(Medium::Live);
         let mut check = match action {
@@ -75,19 +78,21 @@ enum Action {
 }
 
 /// Ranges that the device is too old for are left out, unless they are all there is.
-async fn each(bench: &mut Bench, ranges: &[Reserved], action: Action) -> Judged {
+async fn each(probe: &mut Probe, ranges: &[Reserved], action: Action) -> Judged {
     if action == Action::Read {
-        observe_unspecified(bench).await?;
+        observe_unspecified(probe).await?;
     }
-    let (mut findings, mut judged, mut unseen) = (Vec::new(), 0, None);
+    let mut findings = Vec::new();
+    let mut judged = 0;
+    let mut unseen = None;
     for reserved in ranges {
         let result = async {
-            bench.require_version(reserved.from, &reserved.span.to_string())?;
+            probe.require_version(reserved.from, &reserved.span.to_string())?;
             match action {
-                Action::Read => readable(bench, reserved).await,
-                Action::Write => writable(bench, reserved).await,
-                Action::ReadFiller => filler(bench, reserved).await,
-                Action::RefuseRead | Action::RefuseWrite => closed(bench, reserved, action).await,
+                Action::Read => readable(probe, reserved).await,
+                Action::Write => writable(probe, reserved).await,
+                Action::ReadFiller => filler(probe, reserved).await,
+                Action::RefuseRead | Action::RefuseWrite => closed(probe, reserved, action).await,
             }
         };
         match result.await {
@@ -104,55 +109,55 @@ async fn each(bench: &mut Bench, ranges: &[Reserved], action: Action) -> Judged 
         .unless_unseen(unseen.filter(|_| judged == 0))
 }
 
-async fn observe_unspecified(bench: &mut Bench) -> Result<(), Stop> {
-    for other in bench.profile.clone().reserved_with(Access::Unspecified) {
+async fn observe_unspecified(probe: &mut Probe) -> Result<(), Stop> {
+    for other in probe.profile.clone().reserved_with(Access::Unspecified) {
         let span = other.span.with_quantity(other.span.quantity.min(FLOAT));
-        let what = match bench.link.read(bench.unit, span).await?.answer {
+        let what = match probe.link.read(probe.unit, span).await?.answer {
             Answer::Data(data) => Bytes(data).to_string(),
             other => other.to_string(),
         };
-        bench.observe(&format!("reserved-{}", span.address), what);
+        probe.observe(&format!("reserved-{}", span.address), what);
     }
     Ok(())
 }
 
-async fn readable(bench: &mut Bench, reserved: &Reserved) -> Result<Option<Finding>, Stop> {
+async fn readable(probe: &mut Probe, reserved: &Reserved) -> Result<Option<Finding>, Stop> {
     let whole =
         reserved.span.with_quantity(reserved.span.quantity.min(reserved.span.table.max_read()));
     // A document may name the last float by its first register alone.
     let short =
         whole.with_quantity((whole.quantity - u16::from(reserved.access == Access::Read)).max(1));
-    let mut call = bench.link.read(bench.unit, whole).await?;
+    let mut call = probe.link.read(probe.unit, whole).await?;
     if call.answer.data().is_none() {
-        call = bench.link.read(bench.unit, short).await?;
+        call = probe.link.read(probe.unit, short).await?;
     }
-    accepted(bench, reserved, &call, "data")
+    accepted(probe, reserved, &call, "data")
 }
 
-async fn writable(bench: &mut Bench, reserved: &Reserved) -> Result<Option<Finding>, Stop> {
-    let read = bench.link.read(bench.unit, reserved.span).await?;
+async fn writable(probe: &mut Probe, reserved: &Reserved) -> Result<Option<Finding>, Stop> {
+    let read = probe.link.read(probe.unit, reserved.span).await?;
     if read.answer.data().is_none()
-        && Presence::of(reserved.from, bench.version) == Presence::Unknown
+        && Presence::of(reserved.from, probe.version) == Presence::Unknown
     {
-        return accepted(bench, reserved, &read, "data");
+        return accepted(probe, reserved, &read, "data");
     }
-    let (_, call) = modbus::rewrite_reserved(bench, reserved).await?;
-    accepted(bench, reserved, &call, "the write to be accepted")
+    let (_, call) = modbus::rewrite_reserved(probe, reserved).await?;
+    accepted(probe, reserved, &call, "the write to be accepted")
 }
 
-async fn filler(bench: &mut Bench, reserved: &Reserved) -> Result<Option<Finding>, Stop> {
+async fn filler(probe: &mut Probe, reserved: &Reserved) -> Result<Option<Finding>, Stop> {
     for span in reserved.span.chunks(reserved.span.table.max_read()) {
-        let call = bench.link.read(bench.unit, span).await?;
+        let call = probe.link.read(probe.unit, span).await?;
         let Answer::Data(data) = &call.answer else {
-            return accepted(bench, reserved, &call, "FFFF");
+            return accepted(probe, reserved, &call, "FFFF");
         };
         if let Some((address, word)) =
             span.addresses().zip(data.chunks(2)).find(|(_, word)| *word != [0xFF; 2])
         {
-            if word == [0; 2] && Presence::of(reserved.from, bench.version) == Presence::Unknown {
+            if word == [0; 2] && Presence::of(reserved.from, probe.version) == Presence::Unknown {
                 return Err(Stop::skip(format!(
                     "{span} reads 0, and {}",
-                    bench.profile.gate_is_unknown()
+                    probe.profile.gate_is_unknown()
                 )));
             }
             let actual = format!("{}; a newer logger may have a point here", Bytes::from(word));
@@ -166,21 +171,21 @@ async fn filler(bench: &mut Bench, reserved: &Reserved) -> Result<Option<Finding
 
 /// A valid write comes first, so that a device which refuses everything cannot pass.
 async fn closed(
-    bench: &mut Bench,
+    probe: &mut Probe,
     reserved: &Reserved,
     action: Action,
 ) -> Result<Option<Finding>, Stop> {
-    let control = match (action, bench.profile.settable().first()) {
+    let control = match (action, probe.profile.settable().first()) {
         (Action::RefuseWrite, Some(&id)) => {
-            let subject = bench.subject(id).await?;
-            Some(bench.establish(&subject, subject.gentle[0]).await?.exchange)
+            let subject = subject(probe, id).await?;
+            Some(probe.establish(&subject, subject.test_values[0]).await?.exchange)
         }
         _ => None,
     };
     for span in reserved.span.chunks(FLOAT) {
-        let mut call = bench.link.read(bench.unit, span).await?;
+        let mut call = probe.link.read(probe.unit, span).await?;
         if action == Action::RefuseWrite {
-            call = write_closed(bench, span, call.answer.data().is_some()).await?;
+            call = write_closed(probe, span, call.answer.data().is_some()).await?;
         }
         if matches!(call.answer, Answer::Data(_) | Answer::Written) {
             let finding =
@@ -192,36 +197,28 @@ async fn closed(
 }
 
 /// What cannot be read holds nothing that could be put back.
-async fn write_closed(bench: &mut Bench, span: Span, is_readable: bool) -> Result<Call, Stop> {
+async fn write_closed(probe: &mut Probe, span: Span, is_readable: bool) -> Result<Call, Stop> {
     let data = match is_readable {
-        true => modbus::declare(bench, span, Tier::Write).await?,
+        true => journal_span(probe, span, Tier::Write).await?,
         false => {
-            let name = span.to_string();
-            bench.link.guard.declare(Writable {
-                unit: bench.unit,
-                span,
-                name,
-                tier: Tier::Write,
-                bound: None,
-                momentary: true,
-            });
+            probe.link.guard.declare(Writable::unnamed(probe.unit, span, Tier::Write).momentary());
             vec![0; span.byte_count()]
         }
     };
-    Ok(bench.link.write(bench.unit, span, &data).await?)
+    Ok(probe.link.write(probe.unit, span, &data).await?)
 }
 
 fn accepted(
-    bench: &Bench,
+    probe: &Probe,
     reserved: &Reserved,
     call: &Call,
     expected: &str,
 ) -> Result<Option<Finding>, Stop> {
-    match (&call.answer, Presence::of(reserved.from, bench.version)) {
+    match (&call.answer, Presence::of(reserved.from, probe.version)) {
         (Answer::Data(_) | Answer::Written, _) => Ok(None),
         (Answer::Garbled, _) => Err(Stop::inconclusive("only malformed replies came")),
         (answer, Presence::Unknown) => {
-            Err(Stop::skip(format!("{answer}, and {}", bench.profile.gate_is_unknown())))
+            Err(Stop::skip(format!("{answer}, and {}", probe.profile.gate_is_unknown())))
         }
         (answer, _) => Ok(Some(
             Finding::new(expected, answer.to_string())

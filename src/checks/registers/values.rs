@@ -1,18 +1,19 @@
 //! What single values may be: word order, sentinels, ranges, lists, and the map's version.
 
-use super::cite_points;
-use crate::checks::{Bench, Check, Judged, Outcome, Snapshot, Stop};
-use crate::codec::{Kind, Value, WordOrder};
-use crate::model::{FloatOrder, float_order, same};
+use crate::checks::check::{Check, cite_points};
+use crate::checks::outcome::{Judged, Outcome};
+use crate::codec::{Kind, Value, WordOrder, same};
+use crate::model::{FloatOrder, Snapshot, float_order};
+use crate::probe::{Probe, Stop};
 use crate::profile::{Identity, Point, PointId, Profile};
 
 /// `None` if the value says nothing either way; else what was expected in its place, if anything.
 type Judgement = Option<Option<String>>;
-type Judge = fn(&Bench, &Snapshot, PointId, Value) -> Judgement;
+type Judge = fn(&Probe, &Snapshot, PointId, Value) -> Judgement;
 
 pub fn checks(profile: &Profile) -> Vec<Check> {
     let check = |name, requirement: &str, applies: fn(&Point) -> bool, judge: Judge| {
-        let body = async move |bench: &mut Bench| judge_each(bench, applies, judge).await;
+        let body = async move |probe: &mut Probe| judge_each(probe, applies, judge).await;
         Some(Check::must(profile.check_id(name), requirement, cite_points(profile, applies)?, body))
     };
     let order = match profile.points.first().map(|point| point.format.order) {
@@ -29,9 +30,9 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
             sentinel,
         )
         .filter(|_| profile.has_measured_float())
-        .map(|check| Check {
-            source: profile.sentinel_source.clone().unwrap_or_default(),
-            ..check
+        .map(|mut check| {
+            check.source = profile.sentinel_source.clone().unwrap_or_default();
+            check
         }),
         check(
             "read-ranges",
@@ -65,7 +66,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
             point.label(),
             identity.value
         );
-        let body = async move |bench: &mut Bench| version(bench, &identity).await;
+        let body = async move |probe: &mut Probe| version(probe, &identity).await;
         checks.push(
             Check::must(
                 profile.check_id("version"),
@@ -79,11 +80,11 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     checks
 }
 
-async fn judge_each(bench: &mut Bench, applies: fn(&Point) -> bool, judge: Judge) -> Judged {
-    let survey = bench.survey().await?;
+async fn judge_each(probe: &mut Probe, applies: fn(&Point) -> bool, judge: Judge) -> Judged {
+    let survey = probe.survey().await?;
     let judged: Vec<(PointId, Option<String>)> =
-        (bench.profile.ids_where(|point| applies(point) && point.sunspec.is_none()).into_iter())
-            .filter_map(|id| Some((id, judge(bench, &survey, id, survey.specified(id)?)?)))
+        (probe.profile.ids_where(|point| applies(point) && point.in_model.is_none()).into_iter())
+            .filter_map(|id| Some((id, judge(probe, &survey, id, survey.specified(id)?)?)))
             .collect();
     if judged.is_empty() {
         return Err(Stop::skip("no such point holds a value to judge"));
@@ -93,8 +94,8 @@ async fn judge_each(bench: &mut Bench, applies: fn(&Point) -> bool, judge: Judge
     Ok(Outcome::of(findings).noting(format!("{} points", judged.len())))
 }
 
-fn word_order(bench: &Bench, survey: &Snapshot, id: PointId, _: Value) -> Judgement {
-    let point = &bench.profile[id];
+fn word_order(probe: &Probe, survey: &Snapshot, id: PointId, _: Value) -> Judgement {
+    let point = &probe.profile[id];
     Some(match float_order(point.format, survey.bytes(id)?)? {
         FloatOrder::AsDocumented => None,
         FloatOrder::Swapped(Some(other)) => {
@@ -106,16 +107,17 @@ fn word_order(bench: &Bench, survey: &Snapshot, id: PointId, _: Value) -> Judgem
     })
 }
 
-fn sentinel(bench: &Bench, _: &Snapshot, id: PointId, value: Value) -> Judgement {
+fn sentinel(probe: &Probe, _: &Snapshot, id: PointId, value: Value) -> Judgement {
     match value {
         Value::Number(_) | Value::Missing => Some(None),
-        _ if bench.profile.is_unspecified_when_idle(id) || bench.profile[id].tier.is_some() => None,
+        _ if probe.profile.is_unspecified_when_idle(id) || probe.profile[id].tier.is_some() => None,
         _ => Some(Some("a number, or 7FC00000".into())),
     }
 }
 
-fn in_range(bench: &Bench, survey: &Snapshot, id: PointId, value: Value) -> Judgement {
-    let (profile, number) = (&bench.profile, value.number()?);
+fn in_range(probe: &Probe, survey: &Snapshot, id: PointId, value: Value) -> Judgement {
+    let profile = &probe.profile;
+    let number = value.number()?;
     let point = &profile[id];
     let idle = profile.is_unspecified_when_idle(id);
     // A written register may keep an illegal value that never took effect.
@@ -134,12 +136,12 @@ fn in_range(bench: &Bench, survey: &Snapshot, id: PointId, value: Value) -> Judg
     {
         return None;
     }
-    let range = if idle { point.ranges.widest() } else { point.ranges.permitted(bench.version) }?;
+    let range = if idle { point.ranges.widest() } else { point.ranges.permitted(probe.version) }?;
     Some((!range.contains(number)).then(|| range.show(&point.unit)))
 }
 
-fn listed(bench: &Bench, _: &Snapshot, id: PointId, value: Value) -> Judgement {
-    let point = &bench.profile[id];
+fn listed(probe: &Probe, _: &Snapshot, id: PointId, value: Value) -> Judgement {
+    let point = &probe.profile[id];
     let list = || point.values.keys().map(i64::to_string).collect::<Vec<_>>().join(", ");
     if value == Value::Missing {
         return Some(None);
@@ -147,10 +149,11 @@ fn listed(bench: &Bench, _: &Snapshot, id: PointId, value: Value) -> Judgement {
     Some(point.meaning(value.number()?).is_none().then(|| format!("one of {}", list())))
 }
 
-async fn version(bench: &mut Bench, identity: &Identity) -> Judged {
-    let survey = bench.survey().await?;
-    let value =
-        survey.specified_number(identity.point).ok_or_else(|| survey.lacks(identity.point))?;
+async fn version(probe: &mut Probe, identity: &Identity) -> Judged {
+    let survey = probe.survey().await?;
+    let value = survey
+        .specified_number(identity.point)
+        .ok_or_else(|| Stop::lacking(&survey, identity.point))?;
     let wrong = !same(value, identity.value as f64);
     Ok(Outcome::of(wrong.then(|| survey.finding(identity.point, identity.value.to_string()))))
 }

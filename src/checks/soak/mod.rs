@@ -2,9 +2,12 @@
 
 mod watch;
 
-pub use watch::Watch;
+pub use watch::{Watch, poll};
 
-use super::{Bench, Check, Finding, Judged, Medium, Outcome, Stage, Stop};
+use super::check::{Check, Medium, Stage, cite_points};
+use super::outcome::{Judged, Outcome};
+use crate::model::Finding;
+use crate::probe::{Probe, Stop};
 use crate::profile::{Point, Profile};
 
 const TCP_GUIDE: &str = "Modbus Messaging on TCP/IP Implementation Guide 1.0b";
@@ -23,11 +26,11 @@ enum Concern {
 
 pub fn checks(profile: &Profile) -> Vec<Check> {
     use Concern::*;
-    let of_sunspec = |section: &str| {
-        profile.sunspec.as_ref().map(|_| format!("{}, {section}", super::sunspec::SPECIFICATION))
-    };
-    let of_points = |wanted: fn(&Point) -> bool| super::registers::cite_points(profile, wanted);
-    let counters = of_points(|point| point.is_counter).or(of_sunspec("6.4"));
+    let models = profile.self_described.as_ref();
+    let of_values = models.map(|models| models.value_source.clone());
+    let of_static = models.map(|models| models.static_source.clone());
+    let of_points = |wanted: fn(&Point) -> bool| cite_points(profile, wanted);
+    let counters = of_points(|point| point.is_counter).or(of_values.clone());
     let heartbeat =
         profile.heartbeats.first().map(|rule| profile.cite(&profile[rule.point].section));
     let rows = [
@@ -37,14 +40,14 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
             StaticMoves,
             "static-points",
             "A point that its model calls static never changes.",
-            of_sunspec("4.2.8"),
+            of_static.clone(),
         ),
-        (ScaleMoves, "scale-factors", "A scale factor never changes.", of_sunspec("4.2.8")),
+        (ScaleMoves, "scale-factors", "A scale factor never changes.", of_static.clone()),
         (
             Flickers,
             "sentinels",
             "A value does not come and go.",
-            of_points(|point| point.format.sentinels).or(of_sunspec("6.4")),
+            of_points(|point| point.format.sentinels).or(of_values.clone()),
         ),
         (Stalls, "heartbeat", "A heartbeat keeps moving.", heartbeat),
         (
@@ -61,8 +64,8 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
         ),
     ];
     let check = |(concern, name, requirement, source): (Concern, &str, &str, Option<String>)| {
-        let check = Check::must(format!("soak.{name}"), requirement, source?, async move |bench| {
-            judge(bench, concern)
+        let check = Check::must(format!("soak.{name}"), requirement, source?, async move |probe| {
+            judge(probe, concern)
         })
         .in_stage(Stage::Soak)
         .on(Medium::Live);
@@ -75,17 +78,16 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     rows.into_iter().filter_map(check).collect()
 }
 
-fn judge(bench: &Bench, concern: Concern) -> Judged {
-    let watch = &bench.learned.soak;
+fn judge(probe: &mut Probe, concern: Concern) -> Judged {
+    let timeout = probe.link.timing.timeout;
+    let watch = &probe.memory::<Watch>();
     if watch.polls < 2 {
         return Err(Stop::inconclusive("the device was not polled twice"));
     }
     let cut_short = (!watch.ran_its_time).then(|| Stop::inconclusive("the soak was cut short"));
     if concern == Concern::Latency {
-        let (times, limit) = (
-            watch.latency.percentiles().unwrap_or_default(),
-            bench.link.timing.timeout.as_secs_f64() * 500.0,
-        );
+        let times = watch.latency.percentiles().unwrap_or_default();
+        let limit = timeout.as_secs_f64() * 500.0;
         let finding = (times.p99 > limit)
             .then(|| Finding::new(format!("99 % within {limit} ms"), times.to_string()));
         return Outcome::of(finding).noting(times.to_string()).unless_unseen(cut_short);

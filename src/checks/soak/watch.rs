@@ -4,11 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use super::Concern;
-use crate::checks::inventory::{Availability, Count};
-use crate::checks::{Bench, Finding, Snapshot, Stop};
 use crate::link::Latency;
+use crate::model::{Availability, Count, Finding, Snapshot};
+use crate::probe::{Probe, Stop};
 use crate::profile::PointId;
-use crate::profile::sunspec::Class;
 
 /// The exchanges of this many polls are kept as evidence.
 const MOST_KEPT: u32 = 32;
@@ -41,55 +40,54 @@ struct Track {
     is_at_zero: bool,
 }
 
-impl Bench {
-    pub async fn poll(&mut self) {
-        let mark = self.link.log().len();
-        let polled = self.read_for_soak().await;
-        let (watch, log) = (&mut self.learned.soak, &self.link.log()[mark..]);
-        watch.latency.add(self.link.clock, log);
-        let is_first = watch.polls == 0;
-        let lapse = log.iter().position(|exchange| {
-            exchange.reply.is_none() || exchange.opening.is_some() && !is_first
+pub async fn poll(probe: &mut Probe) {
+    let mark = probe.link.log().len();
+    let polled = read_for_soak(probe).await;
+    let mut watch: Watch = std::mem::take(probe.memory());
+    let log = &probe.link.log()[mark..];
+    watch.latency.add(probe.link.clock, log);
+    let is_first = watch.polls == 0;
+    let lapse = log
+        .iter()
+        .position(|exchange| exchange.reply.is_none() || exchange.opening.is_some() && !is_first);
+    let when = format!("at {} s", probe.link.clock.now().as_secs());
+    let trouble = match (&polled, lapse) {
+        (_, Some(place)) if log[place].reply.is_some() => {
+            Some("the connection had been closed".into())
+        }
+        (_, Some(place)) => Some(log[place].describe_outcome()),
+        (Err(stop), None) => Some(stop.reason()),
+        (Ok(_), None) => None,
+    };
+    if let Some(trouble) = trouble {
+        watch.note(Concern::Connection, None, || {
+            Finding::new("a reply on the open connection", format!("{trouble} {when}"))
+                .shown_by(lapse.map(|place| mark + place))
         });
-        let when = format!("at {} s", self.link.clock.now().as_secs());
-        let trouble = match (&polled, lapse) {
-            (_, Some(place)) if log[place].reply.is_some() => {
-                Some("the connection had been closed".into())
-            }
-            (_, Some(place)) => Some(log[place].describe_outcome()),
-            (Err(stop), None) => Some(stop.reason()),
-            (Ok(_), None) => None,
-        };
-        if let Some(trouble) = trouble {
-            watch.note(Concern::Connection, None, || {
-                Finding::new("a reply on the open connection", format!("{trouble} {when}"))
-                    .shown_by(lapse.map(|place| mark + place))
-            });
-        }
-        if let Ok(snapshot) = polled {
-            watch.polls += 1;
-            snapshot.profile.ids().for_each(|id| watch.follow(&snapshot, id));
-        }
-        match std::mem::take(&mut watch.has_news) {
-            true => watch.kept += 1,
-            false => self.link.forget_from(mark),
-        }
     }
+    if let Ok(snapshot) = polled {
+        watch.polls += 1;
+        snapshot.profile.ids().for_each(|id| watch.follow(&snapshot, id));
+    }
+    match std::mem::take(&mut watch.has_news) {
+        true => watch.kept += 1,
+        false => probe.link.forget_from(mark),
+    }
+    *probe.memory() = watch;
+}
 
-    async fn read_for_soak(&mut self) -> Result<Snapshot, Stop> {
-        if self.link.is_lost() {
-            self.link.regain(PATIENCE).await?;
-        }
-        let survey = self.survey().await?;
-        let is_watched = |&id: &PointId| {
-            survey.bytes(id).is_some() && survey.profile[id].optional_from.is_none()
-        };
-        let points: Vec<PointId> = survey.profile.ids().filter(is_watched).collect();
-        if points.is_empty() {
-            self.link.prove_alive().await?;
-        }
-        self.snapshot(&points).await
+async fn read_for_soak(probe: &mut Probe) -> Result<Snapshot, Stop> {
+    if probe.link.is_lost() {
+        probe.link.regain(PATIENCE).await?;
     }
+    let survey = probe.survey().await?;
+    let is_watched =
+        |&id: &PointId| survey.bytes(id).is_some() && survey.profile[id].optional_from.is_none();
+    let points: Vec<PointId> = survey.profile.ids().filter(is_watched).collect();
+    if points.is_empty() {
+        probe.link.prove_alive().await?;
+    }
+    probe.snapshot(&points).await
 }
 
 impl Watch {
@@ -122,8 +120,8 @@ impl Watch {
         };
         let count = now.count(id);
         if let Some(count) = count {
-            let (was_at_zero, last) =
-                (std::mem::replace(&mut track.is_at_zero, count.value == 0.0), track.count);
+            let was_at_zero = std::mem::replace(&mut track.is_at_zero, count.value == 0.0);
+            let last = track.count;
             let before = || {
                 format!("at least {}, as before", point.show(last.map_or(0.0, |last| last.value)))
             };
@@ -147,13 +145,11 @@ impl Watch {
         }
         if let Some(bytes) = now.bytes(id).filter(|_| state == Availability::Value) {
             let (old, since) = track.steady.get_or_insert_with(|| (bytes.to_vec(), now.at.end));
-            let (has_moved, before) =
-                (old != bytes, || format!("{}, as before", point.show_bytes(old)));
-            match point.sunspec.filter(|_| point.tier.is_none()) {
-                Some(fact) if fact.is_static => judge(Concern::StaticMoves, has_moved, &before),
-                Some(fact) if fact.kind.class == Class::ScaleFactor => {
-                    judge(Concern::ScaleMoves, has_moved, &before)
-                }
+            let has_moved = old != bytes;
+            let before = || format!("{}, as before", point.show_bytes(old));
+            match point.tier {
+                None if point.is_static => judge(Concern::StaticMoves, has_moved, &before),
+                None if point.is_scale_factor => judge(Concern::ScaleMoves, has_moved, &before),
                 _ => {}
             }
             let within =

@@ -8,6 +8,7 @@ use toml::{Spanned, Table, Value};
 
 use crate::cli::job::Job;
 use crate::cli::run::single_job;
+use crate::error::{Error, Mistake};
 use crate::files;
 
 const MOST_ENDPOINTS: usize = 10_000;
@@ -32,20 +33,23 @@ pub struct Endpoint {
 
 impl Endpoint {
     /// Plans are not kept, since hundreds of them would be.
-    pub fn job(&self) -> Result<Job, String> {
+    pub fn job(&self) -> Result<Job, Error> {
         single_job(&self.arguments, &self.name).map(|(job, _)| job)
     }
 }
 
 /// `baselines`: the output folder of an earlier run of the fleet.
-pub fn load(path: &Path, baselines: Option<&Path>) -> Result<Vec<Endpoint>, String> {
+pub fn load(path: &Path, baselines: Option<&Path>) -> Result<Vec<Endpoint>, Error> {
     let text = files::read_text(path)?;
-    let invalid = |why: String| format!("{} is not a valid fleet file: {why}", path.display());
+    let invalid = |why: Mistake| Error::invalid(path, "fleet file", why);
     let file: File = files::parse_toml(&text).map_err(invalid)?;
     if !(1..=MOST_ENDPOINTS).contains(&file.endpoint.len()) {
-        return Err(invalid(format!("it needs from 1 to {MOST_ENDPOINTS} [[endpoint]] entries")));
+        return Err(invalid(
+            format!("it needs from 1 to {MOST_ENDPOINTS} [[endpoint]] entries").into(),
+        ));
     }
-    let (mut endpoints, mut names) = (Vec::new(), BTreeSet::new());
+    let mut endpoints = Vec::new();
+    let mut names = BTreeSet::new();
     for at in &file.endpoint {
         let endpoint = endpoint(
             merged(&file.defaults, at.get_ref()),
@@ -54,15 +58,15 @@ pub fn load(path: &Path, baselines: Option<&Path>) -> Result<Vec<Endpoint>, Stri
         );
         let unique = |endpoint: Endpoint| match names.insert(endpoint.name.to_lowercase()) {
             true => Ok(endpoint),
-            false => Err(format!(
+            false => Err(Error::usage(format!(
                 "two endpoints are named `{}`; give each its own `name`",
                 endpoint.name
-            )),
+            ))),
         };
         endpoints.push(
             endpoint
                 .and_then(unique)
-                .map_err(|why| invalid(files::at_line(&text, at.span(), &why)))?,
+                .map_err(|why| invalid(files::at_line(&text, at.span(), why)))?,
         );
     }
     Ok(endpoints)
@@ -80,10 +84,12 @@ fn merged(defaults: &Table, own: &Table) -> Table {
     keys
 }
 
-fn endpoint(mut keys: Table, folder: &Path, baselines: Option<&Path>) -> Result<Endpoint, String> {
+fn endpoint(mut keys: Table, folder: &Path, baselines: Option<&Path>) -> Result<Endpoint, Error> {
     let mut take = |key| keys.remove(key).as_ref().map(word);
-    let (name, shares) = (take("name"), take("shares"));
-    let target = keys.get("target").map(word).ok_or("the endpoint has no `target`")?;
+    let name = take("name");
+    let shares = take("shares");
+    let target =
+        keys.get("target").map(word).ok_or(Error::usage("the endpoint has no `target`"))?;
     let is_plain = |c: char| c.is_ascii_alphanumeric() || "-_.".contains(c);
     let unit = keys.get("unit").map(|unit| format!("-unit-{}", word(unit))).unwrap_or_default();
     let name = name.unwrap_or_else(|| {
@@ -98,12 +104,12 @@ fn endpoint(mut keys: Table, folder: &Path, baselines: Option<&Path>) -> Result<
         || !name.chars().all(is_plain)
         || [".json", ".xml", ".md"].iter().any(|end| name.ends_with(end))
     {
-        return Err(format!(
+        return Err(Error::usage(format!(
             "the name `{name}` becomes a folder's, so it may hold only letters, digits, `-`, `_` and `.`"
-        ));
+        )));
     }
     if let Some(key) = ["out", "dry-run", "help"].into_iter().find(|key| keys.contains_key(*key)) {
-        return Err(format!("`{key}` is an option of `regcheck fleet` itself"));
+        return Err(Error::usage(format!("`{key}` is an option of `regcheck fleet` itself")));
     }
     // An endpoint that is new to the fleet has no baseline yet.
     let baseline = baselines

@@ -8,9 +8,12 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use file::Endpoint;
 
+use super::job::Done;
 use super::{Ended, output};
-use crate::report::{self, Fleet, Member, STRONG, complain, say, style_of_status};
-use crate::run::{Crew, Status, queues};
+use crate::error::{Error, Mistake};
+use crate::report;
+use crate::report::{Fleet, Member, STRONG, complain, say, style_of_status};
+use crate::run::{Status, Workers, queues};
 
 #[derive(Args)]
 pub struct Arguments {
@@ -33,7 +36,7 @@ pub struct Arguments {
     out: Option<PathBuf>,
 }
 
-fn shard(text: &str) -> Result<(usize, usize), String> {
+fn shard(text: &str) -> Result<(usize, usize), Mistake> {
     let numbers = text
         .split_once('/')
         .and_then(|(number, count)| number.parse().ok().zip(count.parse().ok()));
@@ -44,7 +47,7 @@ fn shard(text: &str) -> Result<(usize, usize), String> {
 
 pub fn command(Arguments { file, jobs, shard, baseline, dry_run, out }: Arguments) -> Ended {
     if let Some(folder) = baseline.as_ref().filter(|folder| !folder.is_dir()) {
-        return Err(format!("--baseline: {} is not a folder", folder.display()));
+        return Err(Error::usage(format!("--baseline: {} is not a folder", folder.display())));
     }
     let endpoints = file::load(&file, baseline.as_deref())?;
     let ours: Vec<Vec<&Endpoint>> = queues(&endpoints, |endpoint| &endpoint.resources)
@@ -66,9 +69,10 @@ pub fn command(Arguments { file, jobs, shard, baseline, dry_run, out }: Argument
     if dry_run {
         return Ok(Status::Fine);
     }
-    let (out, crew) = (output::prepare(out)?, Crew::start()?);
-    let members = crew.work_through(ours, jobs, |endpoint| {
-        let member = check(endpoint, &out, &crew);
+    let out = output::prepare(out)?;
+    let workers = Workers::start()?;
+    let members = workers.work_through(ours, jobs, |endpoint| {
+        let member = check(endpoint, &out, &workers);
         let style = style_of_status(member.status());
         complain(format!("{style}{}{style:#}  {}", member.status().name(), member.name));
         member
@@ -83,27 +87,27 @@ pub fn command(Arguments { file, jobs, shard, baseline, dry_run, out }: Argument
     super::run::unless_unsaved(fleet.status(), fleet.save(&out).err())
 }
 
-fn check(endpoint: &Endpoint, out: &Path, crew: &Crew) -> Member {
+fn check(endpoint: &Endpoint, out: &Path, workers: &Workers) -> Member {
     let folder = out.join(&endpoint.name);
     let done = endpoint.job().and_then(|job| {
-        crew.block_on(
+        workers.block_on(
             &job.plan.options.target,
-            job.carry_out(&folder, &crew.interrupt, &mut |_| {}),
+            job.carry_out(&folder, &workers.interrupt, &mut |_| {}),
         )?
     });
     match done {
-        Ok(done) if done.unsaved.is_none() => Member::of(&endpoint.name, &done.report),
-        Ok(done) => Member {
-            exit_code: done.report.status().max(Status::Usage).exit_code(),
-            summary: done.unsaved.unwrap_or_default(),
-            ..Member::of(&endpoint.name, &done.report)
+        Ok(Done { report, unsaved: None }) => Member::of(&endpoint.name, &report),
+        Ok(Done { report, unsaved: Some(why) }) => Member {
+            exit_code: report.status().max(Status::Usage).exit_code(),
+            summary: why.to_string(),
+            ..Member::of(&endpoint.name, &report)
         },
         Err(why) => Member {
             name: endpoint.name.clone(),
             target: String::new(),
             firmware: None,
             exit_code: Status::Usage.exit_code(),
-            summary: why,
+            summary: why.to_string(),
             folder: None,
         },
     }

@@ -77,7 +77,8 @@ impl LeaseModel {
         self.settles_at = at.end + self.tolerance;
         self.states = vec![self.started(at, self.settles_at)];
         self.fork(|_, state| vec![state]);
-        (self.seen_in_force, self.watchdog_after_expiry) = (false, false);
+        self.seen_in_force = false;
+        self.watchdog_after_expiry = false;
     }
 
     /// An illegal setpoint may be refused, ignored or clamped, so the timer is anyone's guess.
@@ -140,7 +141,8 @@ impl LeaseModel {
             (true, false) if self.seen_in_force => Err(Violation::LapsedEarly),
             (true, false) => Err(Violation::NeverInForce),
             (false, true) => {
-                (self.seen_in_force, self.settles_at) = (true, Duration::ZERO);
+                self.seen_in_force = true;
+                self.settles_at = Duration::ZERO;
                 Ok(())
             }
             (false, false) => Ok(()),
@@ -163,7 +165,8 @@ impl LeaseModel {
             .iter()
             .filter_map(window)
             .reduce(|a, b| Interval { start: a.start.min(b.start), end: a.end.max(b.end) });
-        (self.states, self.lapse_window) = (states, widest.unwrap_or(self.lapse_window));
+        self.states = states;
+        self.lapse_window = widest.unwrap_or(self.lapse_window);
     }
 
     fn started(&self, at: Interval, shows_by: Duration) -> State {

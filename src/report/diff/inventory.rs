@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use super::{Diff, Item, Pair};
-use crate::checks::{Availability, Inventory, Placed, Sample};
 use crate::codec::quantity;
+use crate::model::{Availability, Inventory, Placed, Sample};
 use crate::report::Report;
 use crate::wire::Table;
 
@@ -33,7 +33,9 @@ fn key_in(inventory: &Inventory, address: u16, point: Option<&str>) -> Key {
             .checked_sub(model.address)
             .filter(|&offset| u32::from(offset) < u32::from(model.length) + 2)
     };
-    let is_frame = !inventory.models.is_empty() && matches!(point, Some("SunS" | "ID" | "L"));
+    let is_frame = inventory.models.first().zip(point).is_some_and(|(first, name)| {
+        first.address.checked_sub(2) == Some(address) || ["ID", "L"].contains(&name)
+    });
     match models(inventory).filter_map(|(model, placed)| Some((model, offset(&placed)?))).last() {
         Some((model, offset)) => Key::InModel(model, point.map_or(offset.to_string(), Into::into)),
         None if is_frame
@@ -158,7 +160,8 @@ fn layout(old: &Inventory, new: &Inventory, unit: Option<u8>, diff: &mut Diff) {
 }
 
 fn points(old: &Inventory, new: &Inventory, unit: Option<u8>, diff: &mut Diff) {
-    let (before, now) = (keyed(old), keyed(new));
+    let before = keyed(old);
+    let now = keyed(new);
     let item = |kind, sample: &Sample, text: String| Item {
         unit,
         address: Some(sample.address),

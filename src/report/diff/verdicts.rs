@@ -2,7 +2,8 @@
 
 use super::inventory::{Key, key, state_at};
 use super::{Diff, Item, Pair};
-use crate::checks::Availability;
+use crate::devices;
+use crate::model::Availability;
 use crate::profile::Level;
 use crate::report::Report;
 use crate::report::stored::Entry;
@@ -69,7 +70,7 @@ fn places<'a>(
             || finding.point.is_none()
                 && (entry.id.starts_with("modbus.")
                     || entry.id.starts_with("soak.")
-                    || ["sunspec.TCP-1", "sunspec.RTU-1"].contains(&&*entry.id))
+                    || devices::all().any(|device| device.reply_checks().contains(&&*entry.id)))
     };
     let place = |finding: &Offence| {
         (!is_whole(finding)).then(|| {

@@ -21,7 +21,8 @@ pub fn picture(timeline: &Timeline) -> Markup {
     let end = readings.iter().map(|(at, _)| *at).fold(*until, f64::max).max(0.001) * 1.03;
     let x = |at: f64| (LEFT + (RIGHT - LEFT) * at / end).round();
     let values = || readings.iter().filter_map(|(_, value)| *value);
-    let (low, high) = (values().reduce(f64::min), values().reduce(f64::max));
+    let low = values().reduce(f64::min);
+    let high = values().reduce(f64::max);
     // Noise must not look like movement.
     let low = low
         .zip(high)

@@ -5,12 +5,12 @@ mod proxy;
 mod pty;
 mod simulator;
 
+use std::time::{Duration, Instant};
+
 pub use command::{Ended, Running, folder, regcheck, start};
 pub use proxy::Proxy;
 pub use pty::Cable;
 pub use simulator::{Simulator, listening};
-
-use std::time::{Duration, Instant};
 
 pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
     let deadline = Instant::now() + Duration::from_secs(240);

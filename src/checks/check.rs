@@ -1,0 +1,225 @@
+//! One requirement, with what it needs and the code that puts it to the test.
+
+use std::rc::Rc;
+use std::time::Duration;
+
+use futures_util::future::LocalBoxFuture;
+
+use super::outcome::Judged;
+use crate::probe::{Probe, Stop, require_this_map};
+use crate::profile::{Level, Point, PointId, Profile, Tier, Tiers};
+use crate::wire::Table;
+
+pub const PROTOCOL_FAMILY: &str = "modbus.";
+pub const FUZZ_FAMILY: &str = "fuzz.";
+
+/// The order of a run. What was changed is put back between stages, so that a device which a
+/// bad frame hangs is never left on a test value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Stage {
+    /// Sees the plant as it was found.
+    Reading,
+    Writing,
+    ScratchWrites,
+    BadFrames,
+    /// Judges all the traffic of the run.
+    Traffic,
+    /// Judges what `--soak` has seen, once every unit has been visited.
+    Soak,
+}
+
+/// What a check can be run on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Medium {
+    /// A register image will do.
+    Values,
+    Live,
+    Tcp,
+    Rtu,
+}
+
+type Body = Rc<dyn for<'a> Fn(&'a mut Probe) -> LocalBoxFuture<'a, Judged>>;
+
+#[derive(Clone)]
+pub struct Check {
+    pub id: String,
+    pub level: Level,
+    pub requirement: String,
+    pub source: String,
+    pub stage: Stage,
+    /// Without these it is skipped.
+    pub needs: Tiers,
+    /// What it writes where the tier is allowed.
+    pub writes: Vec<(Tier, String)>,
+    /// Device time spent waiting, on a correct device.
+    pub takes: Duration,
+    /// Runs generated sequences until `--cases` or `--budget` is used up.
+    pub generates: bool,
+    /// The device's own document admits that it breaks this rule.
+    pub warns_by_design: bool,
+    medium: Medium,
+    body: Body,
+}
+
+impl Check {
+    pub fn must(
+        id: String,
+        requirement: impl Into<String>,
+        source: impl Into<String>,
+        body: impl AsyncFn(&mut Probe) -> Judged + 'static,
+    ) -> Self {
+        let body = Rc::new(body);
+        Self {
+            id,
+            level: Level::Must,
+            requirement: requirement.into(),
+            source: source.into(),
+            stage: Stage::Reading,
+            needs: Tiers::default(),
+            writes: Vec::new(),
+            takes: Duration::ZERO,
+            generates: false,
+            warns_by_design: false,
+            medium: Medium::Values,
+            body: Rc::new(move |probe| {
+                let body = body.clone();
+                Box::pin(async move { body(probe).await })
+            }),
+        }
+    }
+
+    /// Recommended or plausible, but stated by no document.
+    pub fn only_should(self) -> Self {
+        Self { level: Level::Should, ..self }
+    }
+
+    pub fn at_level(self, level: Level) -> Self {
+        Self { level, ..self }
+    }
+
+    pub fn in_stage(self, stage: Stage) -> Self {
+        Self { stage, ..self }
+    }
+
+    pub fn on(self, medium: Medium) -> Self {
+        Self { medium, ..self }
+    }
+
+    pub fn taking(self, takes: Duration) -> Self {
+        Self { takes, ..self }
+    }
+
+    pub fn needing(mut self, tier: Tier) -> Self {
+        self.needs.extend([tier]);
+        self
+    }
+
+    pub fn generating(self) -> Self {
+        Self { generates: true, ..self }
+    }
+
+    /// It sends frames that break the protocol.
+    pub fn with_bad_frames(self) -> Self {
+        self.needing(Tier::Malformed).in_stage(Stage::BadFrames)
+    }
+
+    /// For writes that the plan gives in words.
+    pub fn changing(self, tier: Tier, what: &str) -> Self {
+        self.maybe_changing(tier, what).needing(tier)
+    }
+
+    pub fn maybe_changing(mut self, tier: Tier, what: &str) -> Self {
+        self.writes.push((tier, what.into()));
+        self.in_stage(Stage::Writing)
+    }
+
+    /// Sees more if it may write these points, and runs without.
+    pub fn maybe_writing(mut self, profile: &Profile, points: &[PointId]) -> Self {
+        let mut points = points.to_vec();
+        // Each round adds what a write to the last ones may need, or may displace.
+        for _ in 0..2 {
+            let entailed: Vec<PointId> =
+                points.iter().flat_map(|&id| entailed_writes(profile, id)).collect();
+            points.extend(entailed);
+        }
+        points.sort_unstable();
+        points.dedup();
+        self.writes
+            .extend(points.iter().filter_map(|&id| Some((profile[id].tier?, profile[id].label()))));
+        self.in_stage(Stage::Writing)
+    }
+
+    pub fn writing(self, profile: &Profile, points: &[PointId]) -> Self {
+        let mut check = self.maybe_writing(profile, points);
+        check.needs.extend(points.iter().filter_map(|&id| profile[id].tier));
+        check
+    }
+
+    pub fn is_protocol(&self) -> bool {
+        self.id.starts_with(PROTOCOL_FAMILY)
+    }
+
+    pub fn is_fuzz(&self) -> bool {
+        self.id.starts_with(FUZZ_FAMILY)
+    }
+
+    /// Why it does not apply to this kind of target, if it does not.
+    pub fn misfit(&self, is_image: bool, is_rtu: bool) -> Option<Stop> {
+        match self.medium {
+            _ if is_image && (self.medium != Medium::Values || !self.needs.is_empty()) => {
+                Some(Stop::skip("needs a live device"))
+            }
+            Medium::Tcp if is_rtu => Some(Stop::skip("applies to Modbus TCP only")),
+            Medium::Rtu if !is_rtu => Some(Stop::skip("applies to Modbus RTU only")),
+            _ => None,
+        }
+    }
+
+    pub async fn run(&self, probe: &mut Probe) -> Judged {
+        // Until it has listed its models, there are no points to go by.
+        if probe.profile.self_described.is_some() {
+            probe.survey().await?;
+        }
+        if !self.is_protocol() {
+            require_this_map(probe).await?;
+        }
+        (self.body)(probe).await
+    }
+}
+
+fn entailed_writes(profile: &Profile, id: PointId) -> Vec<PointId> {
+    // Any of a lease's registers can bring a setpoint back, so the setpoint is taken over too.
+    let lease = profile.lease.iter().filter(|lease| lease.is_moved_by(id));
+    let setpoints = lease.flat_map(|lease| lease.setpoints.iter().map(|setpoint| setpoint.write));
+    let switch = profile[id].control.when.as_ref().and_then(|when| profile.switch_of(when));
+    let switched = profile.switched_by(id).into_iter().map(|(switched, _)| switched);
+    setpoints.chain(switch).chain(switched).chain(profile.rival_form(id)).collect()
+}
+
+/// Cites the sections that hold the points of interest; `None` if there are none.
+pub fn cite_points(profile: &Profile, wanted: impl Fn(&Point) -> bool) -> Option<String> {
+    let mut sections: Vec<&str> = Vec::new();
+    for point in profile
+        .points
+        .iter()
+        .filter(|point| wanted(point) && !point.write_only && point.in_model.is_none())
+    {
+        if !sections.contains(&point.section.as_str()) {
+            sections.push(&point.section);
+        }
+    }
+    (!sections.is_empty()).then(|| profile.cite(&sections.join(" and ")))
+}
+
+/// A user's copy of the profile may have lost some points.
+pub fn points<const N: usize>(
+    profile: &Profile,
+    table: Table,
+    addresses: [u16; N],
+) -> Result<[PointId; N], Stop> {
+    let found: Vec<PointId> =
+        addresses.iter().filter_map(|&address| profile.starting_at(table, address)).collect();
+    found
+        .try_into()
+        .map_err(|_| Stop::skip(format!("the profile lacks one of {} {addresses:?}", table.name())))
+}

@@ -1,0 +1,119 @@
+//! Hybrid EMS: the trader's setpoints stay inside the grid operator's limits.
+
+use super::points;
+use crate::checks::gate::ControlRun;
+use crate::checks::{Check, Judged, Outcome, gate};
+use crate::model::Finding;
+use crate::probe::{Probe, Stop};
+use crate::profile::{Profile, Settings};
+
+/// Each relative setpoint, with the relative limits on it; the absolute limit follows each.
+/// The battery's sign is unspecified, so the wider of its two limits counts.
+const LIMITS: [(u16, [u16; 2]); 3] =
+    [(10002, [5100, 5100]), (10102, [5200, 5200]), (10202, [5300, 5304])];
+const FREQUENCY: u16 = 5404;
+/// How far past the limit to ask, in percent.
+const BEYOND: f64 = 15.0;
+/// As shares of the limit: how far the power may pass it, and how near it must come to prove anything.
+const OVERSHOOT: f64 = 0.05;
+const NEAR: f64 = 0.9;
+
+pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
+    let requirement =
+        "A trader's setpoint above the grid operator's limit does not take the plant past it.";
+    let check = Check::must(
+        profile.check_id("grid-operator-limits"),
+        requirement,
+        "meteocontrol help centre, priority of setpoints",
+        all_limits,
+    );
+    let written: Vec<_> =
+        profile.gates.iter().flat_map(|&gate| gate::written_points(profile, gate)).collect();
+    vec![check.writing(profile, &written).taking(profile.settle_with(settings) * 3)]
+}
+
+async fn all_limits(probe: &mut Probe) -> Judged {
+    let mut findings = Vec::new();
+    let mut judged = Vec::new();
+    let mut unseen = None;
+    for (setpoint, limits) in LIMITS {
+        match one_limit(probe, setpoint, limits).await {
+            Ok(finding) => {
+                findings.extend(finding);
+                judged.push(limits[0].to_string());
+            }
+            Err(Stop::Link(error)) => return Err(Stop::Link(error)),
+            Err(stop) => {
+                unseen =
+                    unseen.filter(|first| matches!(first, Stop::Inconclusive(_))).or(Some(stop))
+            }
+        }
+    }
+    Outcome::of(findings)
+        .noting(format!("reached {}", judged.join(", ")))
+        .unless_unseen(unseen.filter(|_| judged.is_empty()))
+}
+
+async fn one_limit(
+    probe: &mut Probe,
+    setpoint: u16,
+    [first, second]: [u16; 2],
+) -> Result<Option<Finding>, Stop> {
+    let [setpoint] = points(probe, [setpoint])?;
+    let limits = points(probe, [first, second, first + 2, second + 2, FREQUENCY])?;
+    let gate = probe.profile.gates.iter().copied().find(|gate| gate.setpoint == setpoint);
+    let gate = gate.ok_or(Stop::skip("the profile has no such gate"))?;
+    let (percent, _) = limit_now(probe, limits).await?;
+    let control = ControlRun::of(probe, gate).await?;
+    control.switch_off(probe).await?;
+    let mut finding = None;
+    // Twice, with a low setpoint between, which shows that the excess is within the device's control.
+    for round in 0..2 {
+        let high = control.hold(probe, percent + BEYOND).await?;
+        let (_, watts) = limit_now(probe, limits).await?;
+        let most = watts * (1.0 + OVERSHOOT) + control.nominal / 100.0 + high.noise;
+        if high.mean.abs() <= most {
+            control.switch_off(probe).await?;
+            return match high.mean.abs() >= watts * NEAR && round == 0 {
+                true => Ok(None),
+                false => Err(Stop::skip("the plant does not reach the grid operator's limit now")),
+            };
+        }
+        if control.hold(probe, percent / 2.0).await?.mean.abs() > most {
+            return Err(Stop::inconclusive(
+                "the plant is over the grid operator's limit whatever the setpoint",
+            ));
+        }
+        let point = &probe.profile[gate.power];
+        let expected = format!("at most {}, as in {}", point.show(watts), first + 2);
+        finding = Some(
+            Finding::new(expected, point.show(high.mean.round()))
+                .at(point)
+                .shown_by([high.exchange]),
+        );
+    }
+    control.switch_off(probe).await.map(|()| finding)
+}
+
+/// In percent and in watts, if the grid operator restricts the plant and no frequency event is on.
+async fn limit_now(
+    probe: &mut Probe,
+    limits: [crate::profile::PointId; 5],
+) -> Result<(f64, f64), Stop> {
+    let snapshot = probe.snapshot(&limits).await?;
+    let [a, b, c, d] = [0, 1, 2, 3].map(|place| {
+        snapshot
+            .number(limits[place])
+            .map(f64::abs)
+            .ok_or_else(|| Stop::lacking(&snapshot, limits[place]))
+    });
+    let percent = a?.max(b?);
+    let watts = c?.max(d?);
+    let is_event = snapshot
+        .number(limits[4])
+        .is_some_and(|hertz| [50.0, 60.0].iter().all(|nominal| (hertz - nominal).abs() > 0.2));
+    match percent < 100.0 && watts > 0.0 && !is_event {
+        true => Ok((percent, watts)),
+        false => Err(Stop::skip("the grid operator sets no limit that could be tested")),
+    }
+}

@@ -1,0 +1,116 @@
+//! Hybrid EMS: PV, a battery and a meter, which follow their setpoints with a lag.
+
+use std::time::Duration;
+
+use super::{AGREED_POWER, AVAILABLE_POWER};
+use crate::profile::{PointId, Setting, choice};
+use crate::sim::{Behaviour, Fault, Values};
+
+const LOAD: f64 = 30_000.0;
+/// The grid operator's limits in percent, unless `sim.grid-operator` gives one for all.
+const FEED_IN_LIMIT: f64 = 90.0;
+const PV_LIMIT: f64 = 75.0;
+const BATTERY_LIMIT: f64 = 40.0;
+/// The relative setpoints; each absolute one is four registers on.
+const FEED_IN: u16 = 10002;
+const PV: u16 = 10102;
+const BATTERY: u16 = 10202;
+
+#[derive(Default)]
+pub struct HybridPlant {
+    /// PV and battery power, once the plant has started. The battery's is positive on discharge.
+    power: Option<[f64; 2]>,
+}
+
+pub fn readings() -> Vec<Setting> {
+    vec![
+        choice(
+            "sim.activation",
+            &["waits", "applies-stored"],
+            "whether activating applies the stored setpoint",
+        ),
+        choice("sim.both-active", &["absolute", "relative"], "which form wins while both are on"),
+        choice(
+            "sim.battery",
+            &["discharge-positive", "charge-positive", "empty", "absent"],
+            "the battery",
+        ),
+        choice("sim.clouds", &["no", "yes"], "whether the available power comes and goes"),
+    ]
+}
+
+impl Behaviour for HybridPlant {
+    fn advance(&mut self, values: &mut Values, elapsed: Duration) {
+        let battery_limit = limit(values, BATTERY_LIMIT);
+        let battery = match values.readings.text("sim.battery") {
+            Some("absent") => 0.0,
+            reading => {
+                let wanted = commanded(values, BATTERY).unwrap_or(0.0) * battery_sign(values);
+                wanted
+                    .min(if reading == Some("empty") { 0.0 } else { battery_limit })
+                    .max(-battery_limit)
+            }
+        };
+        let operator = limit(values, PV_LIMIT);
+        let own_limit = match commanded(values, PV) {
+            Some(trader) if values.has(Fault::RivalIgnored) => trader,
+            trader => operator.min(trader.unwrap_or(f64::INFINITY)),
+        };
+        let feed_in =
+            limit(values, FEED_IN_LIMIT).min(commanded(values, FEED_IN).unwrap_or(f64::INFINITY));
+        let targets =
+            [sunshine(values).min(own_limit).min(feed_in + LOAD - battery).max(0.0), battery];
+        let lag = if values.readings.is("sim.control", "slow") { 6.0 } else { 2.0 };
+        let remaining = (-elapsed.as_secs_f64() / lag).exp();
+        let power = self.power.get_or_insert(targets);
+        for (power, target) in power.iter_mut().zip(targets) {
+            *power = target + (*power - target) * remaining;
+        }
+    }
+
+    fn value(&self, values: &Values, id: PointId) -> Option<f64> {
+        let address = values.profile[id].span.address;
+        let [pv, battery] = self.power?;
+        Some(match address {
+            5300..=5322 if values.readings.is("sim.battery", "absent") => f64::NAN,
+            5100 | 5104 => limit(values, FEED_IN_LIMIT) / AGREED_POWER * 100.0,
+            5200 => limit(values, PV_LIMIT) / AGREED_POWER * 100.0,
+            5300 | 5304 => limit(values, BATTERY_LIMIT) / AGREED_POWER * 100.0,
+            5106 | 5202 | 5302 | 5306 => values.read_at(address - 2) * AGREED_POWER / 100.0,
+            5208 | 5210 if values.in_effect_at(10108) == 1.0 => 0.0,
+            5312 | 5314 if values.in_effect_at(10208) == 1.0 => 0.0,
+            5212 => values.moving(pv),
+            5316 => values.moving(battery) * battery_sign(values),
+            5406 => values.moving(pv + battery) - LOAD,
+            _ => return None,
+        })
+    }
+}
+
+/// In watts, from whichever of a pair of setpoints has been processed.
+fn commanded(values: &Values, relative: u16) -> Option<f64> {
+    let watts = |address, scale: f64| {
+        let id = values.profile.holding(address).filter(|id| values.applied.contains_key(id))?;
+        let excess = if values.has(Fault::Overshoots(id)) { 1.4 } else { 1.0 };
+        Some(values.in_effect(id) * scale * excess).filter(|watts| watts.is_finite())
+    };
+    let (relative, absolute) = (watts(relative, AGREED_POWER / 100.0), watts(relative + 4, 1.0));
+    if values.readings.is("sim.both-active", "relative") {
+        relative.or(absolute)
+    } else {
+        absolute.or(relative)
+    }
+}
+
+fn limit(values: &Values, percent: f64) -> f64 {
+    values.readings.parsed("sim.grid-operator").unwrap_or(percent).max(0.0) * AGREED_POWER / 100.0
+}
+
+fn battery_sign(values: &Values) -> f64 {
+    if values.readings.is("sim.battery", "charge-positive") { -1.0 } else { 1.0 }
+}
+
+fn sunshine(values: &Values) -> f64 {
+    let cloud = (values.now.as_secs_f64() / 97.0).sin().max(0.0);
+    AVAILABLE_POWER * if values.readings.is("sim.clouds", "yes") { 1.0 - 0.6 * cloud } else { 1.0 }
+}

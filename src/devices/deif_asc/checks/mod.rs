@@ -1,0 +1,76 @@
+//! What only the DEIF ASC's manual asks for, by its own addresses.
+
+mod commands;
+mod controls;
+mod energy;
+mod gensets;
+mod monitoring;
+mod open_protocol;
+mod parameters;
+mod sunspec;
+mod views;
+
+pub use gensets::joined_counter;
+
+use super::profile::set_up;
+use crate::checks::{Check, Judged};
+use crate::codec::WordOrder;
+use crate::model::Snapshot;
+use crate::probe::Probe;
+use crate::profile::{Profile, Settings, Version};
+use crate::wire::Table;
+
+pub fn checks(profile: &Profile) -> Vec<Check> {
+    let families = [
+        energy::checks,
+        views::checks,
+        monitoring::checks,
+        gensets::checks,
+        sunspec::checks,
+        parameters::checks,
+        open_protocol::checks,
+        controls::checks,
+        commands::checks,
+    ];
+
+    families.iter().flat_map(|family| family(profile)).collect()
+}
+
+/// The profile with the scaling, word order and decimals that the user gives or the values show.
+pub fn as_found(survey: &Snapshot, settings: &Settings) -> Profile {
+    let order = forced_order(settings).unwrap_or_else(|| energy::likely_order(survey));
+    let is_fine = match settings.text("scaling") {
+        None | Some("auto") => views::looks_fine(survey, order),
+        scaling => scaling == Some("fine"),
+    };
+    gensets::with_decimals(set_up(&survey.profile, is_fine, order), survey)
+}
+
+/// 4010 is 4.01.0.
+pub fn firmware(survey: &Snapshot) -> Option<Version> {
+    let number = read(survey, Table::Input, 500)
+        .filter(|number| (1000.0..10_000.0).contains(number))? as u32;
+    format!("{}.{}.{}", number / 1000, number / 10 % 100, number % 10).parse().ok()
+}
+
+fn forced_order(settings: &Settings) -> Option<WordOrder> {
+    match settings.text("word-order")? {
+        "high-first" => Some(WordOrder::HighFirst),
+        "low-first" => Some(WordOrder::LowFirst),
+        _ => None,
+    }
+}
+
+fn must(
+    profile: &Profile,
+    name: &str,
+    section: &str,
+    requirement: &str,
+    body: impl AsyncFn(&mut Probe) -> Judged + 'static,
+) -> Check {
+    Check::must(profile.check_id(name), requirement, profile.cite(section), body)
+}
+
+fn read(snapshot: &Snapshot, table: Table, address: u16) -> Option<f64> {
+    snapshot.scaled(snapshot.profile.starting_at(table, address)?)
+}

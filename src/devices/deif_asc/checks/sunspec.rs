@@ -1,0 +1,132 @@
+//! Where the manual says more of its SunSpec map than SunSpec does. Reads only.
+
+use super::must;
+use crate::checks::{Check, Judged, Outcome, points};
+use crate::devices::sunspec::models::{Chain, Class, Classed, documented_chain};
+use crate::devices::sunspec::walk::found_chain;
+use crate::model::{Finding, Snapshot};
+use crate::probe::{Probe, Stop};
+use crate::profile::Profile;
+use crate::wire::Table;
+
+const SECTION: &str = "SunSpec slave";
+pub const STATE: u16 = 50108;
+pub const MPPT: f64 = 4.0;
+pub const THROTTLED: f64 = 5.0;
+pub const FAULT: f64 = 7.0;
+pub const STANDBY: f64 = 8.0;
+pub const STARTING: f64 = 3.0;
+
+pub fn checks(profile: &Profile) -> Vec<Check> {
+    let mut deviations = must(
+        profile,
+        "documented-deviations",
+        SECTION,
+        "A point that SunSpec makes mandatory has a value, though the manual marks it NA.",
+        async |probe| marked(probe, true).await,
+    );
+    deviations.warns_by_design = true;
+    vec![
+        must(
+            profile,
+            "sunspec-layout",
+            SECTION,
+            "The map at 50000 has the nine documented models, in order, and DERTyp 4.",
+            layout,
+        ),
+        must(
+            profile,
+            "not-applicable",
+            SECTION,
+            "A point that the manual marks NA reads its sentinel.",
+            async |probe| marked(probe, false).await,
+        ),
+        deviations.only_should(),
+        must(
+            profile,
+            "states",
+            "inverter model",
+            "St is one of the six documented states, 3 to 8.",
+            states,
+        ),
+        must(
+            profile,
+            "throttled-state",
+            "inverter model",
+            "St is not MPPT while the open protocol says that curtailment is active.",
+            throttled,
+        )
+        .only_should(),
+    ]
+}
+
+async fn layout(probe: &mut Probe) -> Judged {
+    let survey = probe.survey().await?;
+    let describe = |chain: Option<&Chain>| {
+        chain.map_or("no SunSpec marker".into(), |chain| {
+            chain
+                .models
+                .iter()
+                .map(|model| format!("{}/{}", model.id, model.length))
+                .collect::<Vec<_>>()
+                .join(" ")
+        })
+    };
+    let expected = describe(documented_chain(&probe.profile));
+    let actual = describe(found_chain(probe).ok().as_ref());
+    let [marker, kind] = points(&probe.profile, Table::Holding, [50000, 50124])?;
+    Ok(Outcome::of(match expected == actual {
+        true => survey
+            .bytes(kind)
+            .filter(|_| survey.number(kind) != Some(4.0))
+            .map(|_| survey.finding(kind, "4 (PV)")),
+        false => Some(Finding { actual, ..survey.finding(marker, expected) }),
+    }))
+}
+
+/// Where the chain is not the documented one, its addresses mean nothing.
+pub async fn documented_map(probe: &mut Probe) -> Result<Snapshot, Stop> {
+    let survey = probe.survey().await?;
+    match found_chain(probe).ok().zip(documented_chain(&probe.profile)) {
+        Some((found, documented)) if documented.models == found.models => Ok(survey),
+        _ => Err(Stop::inconclusive("the SunSpec chain is not the documented one")),
+    }
+}
+
+/// The NA points that hold a value; or, for `deviations`, the mandatory ones that hold none.
+async fn marked(probe: &mut Probe, deviations: bool) -> Judged {
+    let survey = documented_map(probe).await?;
+    let judge = |id| {
+        let fact = survey.profile[id].in_model.filter(|fact| fact.not_applicable)?;
+        let bytes = survey.bytes(id)?;
+        let has_value = !survey.profile[id].is_blank(bytes);
+        match deviations {
+            true => (fact.mandatory && !has_value && fact.class() != Class::Accumulator).then(|| survey.finding(id, format!("a value, since it is mandatory in model {}; the manual documents its absence", fact.model))),
+            false => has_value.then(|| survey.finding(id, "the sentinel, since the manual marks it NA")),
+        }
+    };
+    Ok(Outcome::of(survey.profile.ids().filter_map(judge)))
+}
+
+async fn states(probe: &mut Probe) -> Judged {
+    let survey = documented_map(probe).await?;
+    let [state] = points(&probe.profile, Table::Holding, [STATE])?;
+    survey.bytes(state).ok_or_else(|| Stop::lacking(&survey, state))?;
+    let is_listed = survey.number(state).is_some_and(|state| (STARTING..=STANDBY).contains(&state));
+    Ok(Outcome::of((!is_listed).then(|| survey.finding(state, "3..8"))).noting(survey.show(state)))
+}
+
+async fn throttled(probe: &mut Probe) -> Judged {
+    documented_map(probe).await?;
+    let [state, curtailed] = points(&probe.profile, Table::Holding, [STATE, 40027])?;
+    let disagree =
+        |seen: &Snapshot| seen.number(state) == Some(MPPT) && seen.number(curtailed) == Some(1.0);
+    let last = probe.watch(&[state, curtailed], |seen| !disagree(seen)).await?;
+    if last.number(curtailed) != Some(1.0) {
+        return Err(Stop::skip("the plant is not curtailed"));
+    }
+    Ok(Outcome::of(
+        disagree(&last)
+            .then(|| last.finding(state, "5 (THROTTLED)").shown_by(last.exchange(curtailed))),
+    ))
+}

@@ -1,0 +1,89 @@
+//! What only one device does, in a folder for each. No other code names a device.
+
+mod bluelog;
+mod deif_asc;
+mod detection;
+pub mod sunspec;
+
+use async_trait::async_trait;
+pub use detection::{Detection, Recognised};
+
+use crate::checks::Check;
+use crate::error::Error;
+use crate::probe::{DeviceFinder, Mapper};
+use crate::profile::{Dialect, Library, Profile, Setting, Settings};
+use crate::sim::Simulation;
+
+/// A device that builds on another comes after it.
+const REGISTRY: &[&dyn Device] = &[
+    &bluelog::BlueLog,  // meteocontrol blue'Log
+    &sunspec::SunSpec,  // any SunSpec device
+    &deif_asc::DeifAsc, // DEIF ASC
+];
+
+/// A device adds to profiles, to the reading of a unit, and to the simulator.
+#[async_trait(?Send)]
+pub trait Device: Dialect + Mapper + Simulation {
+    /// Whether it has anything to say of the profile.
+    fn claims(&self, profile: &Profile) -> bool;
+
+    fn checks(&self, map: &Profile, settings: &Settings) -> Vec<Check>;
+
+    /// Reads only. It may add to what the devices before it have recognised, or correct that.
+    async fn recognise(&self, detection: &mut Detection<'_>);
+
+    fn finder(&self) -> Option<&dyn DeviceFinder> {
+        None
+    }
+
+    /// The ids of its checks that judge any reply, at whichever address.
+    fn reply_checks(&self) -> &'static [&'static str] {
+        &[]
+    }
+}
+
+pub fn all() -> impl DoubleEndedIterator<Item = &'static dyn Device> {
+    REGISTRY.iter().copied()
+}
+
+pub fn of(profile: &Profile) -> impl DoubleEndedIterator<Item = &'static dyn Device> {
+    all().filter(|device| device.claims(profile))
+}
+
+/// A built-in profile by name, or a TOML file by path.
+pub fn load(reference: &str) -> Result<Profile, Error> {
+    library().load(reference)
+}
+
+pub fn built_in() -> Result<Vec<Profile>, Error> {
+    library().load_all()
+}
+
+/// The `--set` keys of a profile, without the simulator's.
+pub fn settings(profile: &Profile) -> Vec<Setting> {
+    profile
+        .settings(|interface| of(interface).flat_map(|device| device.settings(interface)).collect())
+}
+
+/// The profile with every point that a device which lists its own may have.
+pub fn with_possible_points(profile: &Profile) -> Profile {
+    let mut widened = profile.clone();
+    widened.points.extend(of(profile).flat_map(|device| device.possible_points(profile)));
+    widened
+}
+
+pub fn mappers(profile: &Profile) -> Vec<&'static dyn Mapper> {
+    of(profile).map(|device| device as _).collect()
+}
+
+pub fn simulations(profile: &Profile) -> Vec<&'static dyn Simulation> {
+    of(profile).rev().map(|device| device as _).collect()
+}
+
+pub fn finder(profile: &Profile) -> Option<&'static dyn DeviceFinder> {
+    of(profile).find_map(|device| device.finder())
+}
+
+fn library() -> Library {
+    Library(all().map(|device| device as _).collect())
+}

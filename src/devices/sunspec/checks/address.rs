@@ -1,0 +1,109 @@
+//! Changing the device's bus address, and changing it back.
+
+use super::{Layout, must};
+use crate::checks::{Check, Judged, Medium, Outcome, Stage, modbus};
+use crate::devices::sunspec::models::{COMMON, model_point};
+use crate::model::{Answer, Exchange, Finding};
+use crate::probe::{Probe, Stop};
+use crate::profile::Tier;
+use crate::safety::{Change, ReadBack, Writable};
+use crate::wire::{Request, Span};
+
+/// Addresses to move to, of which the first silent one is taken.
+const SPARE: [u8; 3] = [231, 197, 173];
+
+pub fn checks() -> Vec<Check> {
+    let mut check =
+        must("RTU-5", "Writing DA moves the device to that address, and 0 is refused.", "", moves)
+            .needing(Tier::Actuate);
+    check
+        .writes
+        .push((Tier::Actuate, "the bus address DA: to a free one and back, and to 0".into()));
+    vec![check.in_stage(Stage::ScratchWrites).on(Medium::Rtu)]
+}
+
+async fn moves(probe: &mut Probe) -> Judged {
+    let device = Layout::of(probe).await?;
+    let home = probe.unit;
+    let id = model_point(&device.profile, COMMON, "DA").filter(|&id| {
+        device.profile[id].tier.is_some() && device.survey.number(id) == Some(home.into())
+    });
+    let point = &device.profile[id.ok_or(Stop::skip(
+        "DA is not writable, or is not the address that the device answers on",
+    ))?];
+    let mut free = None;
+    for unit in SPARE.into_iter().filter(|&unit| unit != home) {
+        if free.is_none() && !answers(probe, unit, point.span).await? {
+            free = Some(unit);
+        }
+    }
+    let away = free.ok_or(Stop::inconclusive("no free address was found"))?;
+    let writable = probe.writable(point.span)?;
+    let old = point.format.encode(home.into());
+    let new = point.format.encode(away.into());
+    // Journalled under the new address, which is where it would have to be written back.
+    let there = Writable { unit: away, ..writable.clone() };
+    let undo = Change {
+        read_back: ReadBack::Moved { home },
+        written: vec![new[..].into()],
+        ..Change::new(&there, Some((point.format, "")), &old)
+    };
+    probe.record(undo)?;
+    probe.link.guard.declare(there);
+    probe.link.guard.declare(writable.momentary());
+    let write =
+        probe.link.ask(home, &Request::WriteMany { span: point.span, data: &new }.encode()).await?;
+    let outcome = probe.link.log()[write].describe_outcome();
+    // While it is away, its silence at home must not count as a lost link.
+    let known_read = probe.link.known_read.take();
+    let has_moved = comes_to(probe, away, point.span).await?;
+    // One that stayed may have stored the address for its next start.
+    probe
+        .link
+        .ask(
+            if has_moved { away } else { home },
+            &Request::WriteMany { span: point.span, data: &old }.encode(),
+        )
+        .await?;
+    let is_home = comes_to(probe, home, point.span).await?;
+    probe.link.known_read = known_read.filter(|_| is_home);
+    if !has_moved || !is_home {
+        let wanted = if has_moved { home } else { away };
+        return Ok(Outcome::of([Finding::new(
+            format!("an answer at address {wanted}"),
+            format!("none; the write was {outcome}"),
+        )
+        .at(point)
+        .shown_by([write])]));
+    }
+    let zero = probe.link.write(home, point.span, &point.format.encode(0.0)).await?;
+    let stayed = probe.link.read(home, point.span).await?.answer == Answer::Data(old);
+    let is_fine = stayed && (matches!(zero.answer, Answer::Refused(_)) || super::is_legacy(probe));
+    Ok(Outcome::of((!is_fine).then(|| {
+        Finding::new("an exception for address 0, and no change", zero.answer.to_string())
+            .at(point)
+            .shown_by([zero.exchange])
+    })))
+}
+
+async fn comes_to(probe: &mut Probe, unit: u8, span: Span) -> Result<bool, Stop> {
+    let deadline = probe.link.clock.now() + probe.tolerance;
+    for attempt in 1.. {
+        if answers(probe, unit, span).await? {
+            return Ok(true);
+        }
+        if attempt > 2 && probe.link.clock.now() > deadline {
+            break;
+        }
+    }
+    Ok(false)
+}
+
+async fn answers(probe: &mut Probe, unit: u8, span: Span) -> Result<bool, Stop> {
+    let frame = probe.link.frame(unit, &Request::Read(span).encode());
+    let first = probe.link.log().len();
+    let index = probe.link.send_within(frame, modbus::silence(probe)).await?;
+    probe.link.set_aside(index);
+    let is_own = |exchange: &Exchange| exchange.reply.is_some() && !exchange.is_transient();
+    Ok(probe.link.log()[first..].iter().any(is_own))
+}

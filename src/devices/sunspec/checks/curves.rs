@@ -1,0 +1,287 @@
+//! The 7xx curves: the first is the active one and read-only, and another is adopted into it.
+
+use super::exceptions::refused;
+use super::writes::control;
+use super::{Layout, must};
+use crate::checks::{Check, Judged, Outcome};
+use crate::devices::sunspec::models::beside;
+use crate::model::{Answer, Finding, Snapshot};
+use crate::probe::{Probe, Stop, journal_span, journal_written};
+use crate::profile::{InModel, PointId, Profile, Tier};
+use crate::safety::{Change, ReadBack, Step};
+use crate::wire::Bytes;
+
+const COMPLETED: f64 = 1.0;
+const FAILED: f64 = 2.0;
+
+pub fn checks() -> Vec<Check> {
+    [
+        ("CRV-1", "Curve 1 is read-only.", Procedure::ReadOnly),
+        ("CRV-2", "Adopting another curve completes, and shows in curve 1.", Procedure::Adopt),
+        (
+            "CRV-3",
+            "Adopting a curve that does not exist fails, and changes nothing.",
+            Procedure::BadIndex,
+        ),
+    ]
+    .map(|(name, requirement, procedure)| {
+        let mut check =
+            must(name, requirement, "", async move |probe| each_model(probe, procedure).await)
+                .changing(
+                    Tier::Write,
+                    "7xx curves 1 and 2, by one step of one value, and their adopt requests",
+                );
+        check.writes.push((Tier::Actuate, "7xx trip curves, in the same way".into()));
+        check
+    })
+    .into()
+}
+
+#[derive(Clone, Copy)]
+enum Procedure {
+    ReadOnly,
+    Adopt,
+    BadIndex,
+}
+
+struct Curves {
+    request: PointId,
+    result: PointId,
+    /// The writable points of curve 1, each with its place in curve 2 if there is one.
+    points: Vec<(PointId, Option<PointId>)>,
+    /// The one of them that is moved: a response rather than a threshold.
+    moved: (PointId, Option<PointId>),
+    count: usize,
+}
+
+impl Curves {
+    fn of(device: &Layout, request: PointId) -> Option<Self> {
+        let profile = &device.profile;
+        let group = if profile[request].name == "AdptCtlReq" { "Ctl" } else { "Crv" };
+        let in_curve = |number: usize, rest: &str| {
+            beside(profile, request, &format!("{group}[{number}].{rest}"))
+        };
+        let pair = |(id, fact): (PointId, InModel)| {
+            let rest = profile[id].name.strip_prefix(&format!("{group}[1]."))?;
+            (Some(fact.place) == profile[request].in_model.map(|own| own.place)
+                && profile[id].tier.is_some()
+                && device.is_implemented(id))
+            .then(|| (id, in_curve(2, rest)))
+        };
+        let points: Vec<_> = device.points().filter_map(pair).collect();
+        let is_response = |(id, _): &&(PointId, _)| {
+            profile[*id].name.contains("Pt[1].")
+                || group == "Ctl" && profile[*id].name.ends_with("RspTms")
+        };
+        let first_point = points.iter().filter(is_response).take(2).last();
+        Some(Self {
+            request,
+            result: beside(profile, request, &profile[request].name.replace("Req", "Rslt"))?,
+            moved: *first_point?,
+            count: (1..).take_while(|&number| in_curve(number, "ReadOnly").is_some()).count(),
+            points,
+        })
+    }
+
+    fn active(&self) -> Vec<PointId> {
+        self.points.iter().map(|(id, _)| *id).chain([self.result]).collect()
+    }
+}
+
+async fn each_model(probe: &mut Probe, procedure: Procedure) -> Judged {
+    let device = Layout::of(probe).await?;
+    let is_request = |&id: &PointId| {
+        device.profile[id].name.starts_with("Adpt")
+            && device.is_implemented(id)
+            && device.profile[id].tier.is_some_and(|tier| probe.allows(tier))
+    };
+    let models: Vec<Curves> = device
+        .points()
+        .map(|(id, _)| id)
+        .filter(is_request)
+        .filter_map(|request| Curves::of(&device, request))
+        .collect();
+    let mut findings = Vec::new();
+    let mut judged = 0;
+    let mut unseen = Stop::skip("the device has no 7xx curve that the allowed tiers reach");
+    for curves in &models {
+        let result = match procedure {
+            Procedure::ReadOnly => read_only(probe, &device, curves).await,
+            Procedure::Adopt => adopt(probe, &device, curves).await,
+            Procedure::BadIndex => bad_index(probe, &device, curves).await,
+        };
+        match result {
+            Ok(finding) => {
+                findings.extend(finding);
+                judged += 1;
+            }
+            Err(stop @ Stop::Skip(_)) => unseen = stop,
+            Err(stop) => return Outcome::of(findings).unless_unseen(Some(stop)),
+        }
+    }
+    Outcome::of(findings)
+        .noting(format!("{judged} models"))
+        .unless_unseen((judged == 0).then_some(unseen))
+}
+
+async fn read_only(
+    probe: &mut Probe,
+    device: &Layout,
+    curves: &Curves,
+) -> Result<Option<Finding>, Stop> {
+    let id = curves.moved.0;
+    if !device.is_in_fixed_curve(id) {
+        let flag = device.profile[id]
+            .name
+            .split_once('.')
+            .and_then(|(curve, _)| beside(&device.profile, id, &format!("{curve}.ReadOnly")));
+        return Ok(flag.map(|flag| device.survey.finding(flag, "1, for curve 1")));
+    }
+    let control = match curves
+        .moved
+        .1
+        .filter(|&second| !device.is_in_fixed_curve(second) && device.is_implemented(second))
+    {
+        Some(second) => {
+            match probe.write(second, nudged(&device.profile, &device.survey, second)).await? {
+                write
+                    if write.answer == Answer::Written
+                        && super::reads_back(
+                            probe,
+                            &[(
+                                second,
+                                device.profile[second].format.encode(nudged(
+                                    &device.profile,
+                                    &device.survey,
+                                    second,
+                                )),
+                            )],
+                        )
+                        .await?
+                        .0 =>
+                {
+                    write
+                }
+                _ => control(probe, device).await?.write,
+            }
+        }
+        None => control(probe, device).await?.write,
+    };
+    let call = probe.write(id, nudged(&device.profile, &device.survey, id)).await?;
+    Ok(refused(probe, device, id, &call).await?.map(|finding| finding.shown_by([control.exchange])))
+}
+
+/// Curve 2 becomes a copy of the active one but for one step of one value, so the plant hardly notices.
+async fn adopt(
+    probe: &mut Probe,
+    device: &Layout,
+    curves: &Curves,
+) -> Result<Option<Finding>, Stop> {
+    let profile = &device.profile;
+    let (first, second) = curves.moved;
+    let second = second
+        .filter(|&id| !device.is_in_fixed_curve(id))
+        .ok_or(Stop::skip("the device has no writable second curve"))?;
+    let old = device.survey.number(first).unwrap_or_default();
+    let new = nudged(profile, &device.survey, first);
+    let mut wanted = Vec::new();
+    for &(source, target) in &curves.points {
+        let (Some(target), Some(value)) = (target, device.survey.number(source)) else { continue };
+        let bytes = profile[target].format.encode(if source == first { new } else { value });
+        if probe.snapshot(&[target]).await?.bytes(target) != Some(&bytes) || target == second {
+            journal_span(
+                probe,
+                profile[target].span,
+                profile[target].tier.unwrap_or(Tier::Actuate),
+            )
+            .await?;
+            journal_written(probe, profile[target].span, &bytes)?;
+            let write = probe.link.write(probe.unit, profile[target].span, &bytes).await?;
+            if write.answer != Answer::Written
+                || !super::reads_back(probe, &[(target, bytes.clone())]).await?.0
+            {
+                return Err(Stop::skip(format!(
+                    "{} does not take a copy of the active curve",
+                    profile[target].label()
+                )));
+            }
+        }
+        wanted.push((source, bytes));
+    }
+    let request = &profile[curves.request];
+    let undo = Change {
+        prelude: vec![Step {
+            span: profile[second].span,
+            bytes: Bytes(profile[second].format.encode(old)),
+        }],
+        read_back: ReadBack::Shows {
+            span: profile[first].span,
+            value: Bytes(profile[first].format.encode(old)),
+        },
+        ..Change::new(
+            &probe.writable(request.span)?,
+            Some((request.format, "")),
+            &request.format.encode(2.0),
+        )
+    };
+    probe.record(undo)?;
+    let write = probe.write(curves.request, 2.0).await?;
+    let shows =
+        |snapshot: &Snapshot| wanted.iter().all(|(id, bytes)| snapshot.bytes(*id) == Some(bytes));
+    let last = probe
+        .watch(&curves.active(), |snapshot| {
+            shows(snapshot) && snapshot.number(curves.result) == Some(COMPLETED)
+        })
+        .await?;
+    let finding =
+        match (&write.answer, wanted.iter().find(|(id, bytes)| last.bytes(*id) != Some(bytes))) {
+            (Answer::Written, _) if last.number(curves.result) != Some(COMPLETED) => {
+                last.finding(curves.result, profile[curves.result].show(COMPLETED))
+            }
+            (Answer::Written, Some((id, bytes))) => {
+                last.finding(*id, format!("{}, as in curve 2", profile[*id].show_bytes(bytes)))
+            }
+            (Answer::Written, None) => return Ok(None),
+            (other, _) => {
+                Finding::new("a request for curve 2 to be accepted", other.to_string()).at(request)
+            }
+        };
+    Ok(Some(finding.shown_by([write.exchange])))
+}
+
+async fn bad_index(
+    probe: &mut Probe,
+    device: &Layout,
+    curves: &Curves,
+) -> Result<Option<Finding>, Stop> {
+    let control = control(probe, device).await?;
+    probe.write(control.id, control.old).await?;
+    let request = &device.profile[curves.request];
+    let before = probe.snapshot(&curves.active()).await?;
+    // A request is a trigger: writing its old value back would be another one.
+    let trigger = probe.writable(request.span)?.momentary();
+    probe.link.guard.declare(trigger);
+    let write = probe.write(curves.request, curves.count as f64 + 1.0).await?;
+    let is_refused = matches!(write.answer, Answer::Refused(_));
+    let last = probe
+        .watch(&curves.active(), |snapshot| {
+            is_refused || snapshot.number(curves.result) == Some(FAILED)
+        })
+        .await?;
+    let finding = match curves.points.iter().find(|(id, _)| last.bytes(*id) != before.bytes(*id)) {
+        Some((id, _)) => last.finding(*id, format!("{}, as before the request", before.show(*id))),
+        None if is_refused || last.number(curves.result) == Some(FAILED) => return Ok(None),
+        None => last.finding(
+            curves.result,
+            format!("{}, or an exception", device.profile[curves.result].show(FAILED)),
+        ),
+    };
+    Ok(Some(finding.shown_by([write.exchange])))
+}
+
+/// One step towards zero, or up from it.
+fn nudged(profile: &Profile, survey: &Snapshot, id: PointId) -> f64 {
+    let value = survey.number(id).unwrap_or_default();
+    let step = 10f64.powi(profile[id].format.exponent.into());
+    if value > 0.0 { value - step } else { value + step }
+}

@@ -1,0 +1,147 @@
+//! Writes that a device must not take.
+
+use super::writes::control;
+use super::{Layout, READ_BACK, is_legacy, must};
+use crate::checks::{Check, Judged, Outcome};
+use crate::devices::sunspec::models::{Class, Classed, model_point};
+use crate::link::Call;
+use crate::model::{Answer, Finding, Snapshot};
+use crate::probe::{Probe, Stop, journal_span, journal_written};
+use crate::profile::{PointId, Tier};
+use crate::wire::Exception;
+
+const ALLOWED: [Exception; 3] =
+    [Exception::ILLEGAL_ADDRESS, Exception::ILLEGAL_VALUE, Exception::DEVICE_FAILURE];
+/// Past every list, and far from the sentinel.
+const UNLISTED: f64 = 1234.0;
+/// Each accepted one costs a second, and the first few make the point.
+const MOST_POINTS: usize = 12;
+
+pub fn checks() -> Vec<Check> {
+    let invalid = "A write of a value that an enum does not list gets exception 02, 03 or 04, and changes nothing.";
+    let read_only = "A write to a read-only or unimplemented point gets exception 02, 03 or 04, and changes nothing.";
+    vec![
+        must("EXC-1", invalid, "6.5 and 6.6", invalid_values)
+            .changing(Tier::Write, "enums, with a value that they do not list"),
+        must("EXC-2", read_only, "6.5 and 6.6", read_only_points)
+            .changing(Tier::Write, "ratings and unimplemented settings, which must refuse it"),
+    ]
+}
+
+async fn invalid_values(probe: &mut Probe) -> Judged {
+    let device = Layout::of(probe).await?;
+    let is_enum = |&id: &PointId| {
+        device.is_setting(id)
+            && !device.profile[id].values.is_empty()
+            && device.profile[id].meaning(UNLISTED).is_none()
+            && !device.profile[id].name.contains('.')
+    };
+    let points: Vec<PointId> = device
+        .points()
+        .map(|(id, _)| id)
+        .filter(is_enum)
+        .filter(|&id| probe.may_write(id, UNLISTED).is_ok())
+        .take(MOST_POINTS)
+        .collect();
+    if points.is_empty() {
+        return Err(Stop::skip("the device implements no writable enum"));
+    }
+    let control = control(probe, &device).await?;
+    probe.write(control.id, control.old).await?;
+    let mut findings = Vec::new();
+    for &id in &points {
+        let call = probe.write(id, UNLISTED).await?;
+        findings.extend(
+            refused(probe, &device, id, &call)
+                .await?
+                .map(|finding| finding.shown_by([control.write.exchange])),
+        );
+    }
+    Ok(Outcome::of(findings).noting(format!("{} points", points.len())))
+}
+
+/// Ratings stand still, so a change shows and can be undone.
+async fn read_only_points(probe: &mut Probe) -> Judged {
+    let device = Layout::of(probe).await?;
+    let is_plain = |id: PointId| {
+        device.profile[id].in_model.is_some_and(|fact| fact.class() == Class::Number)
+            && device.profile[id].sync.is_none()
+            && device.survey.bytes(id).is_some()
+    };
+    let ids = || device.points().map(|(id, _)| id).filter(|&id| is_plain(id));
+    let is_rating = |&id: &PointId| {
+        device.profile[id].tier.is_none()
+            && device.is_implemented(id)
+            && device.profile[id].name.contains("Rtg")
+    };
+    let is_absent = |&id: &PointId| {
+        device.profile[id].tier == Some(Tier::Write)
+            && !device.is_implemented(id)
+            && device.profile[id].name.ends_with("RmpTms")
+    };
+    let scale = device
+        .points()
+        .find(|&(id, _)| {
+            device.profile[id].is_scale_factor
+                && device.profile[id].is_static
+                && device.is_implemented(id)
+        })
+        .map(|(id, _)| id);
+    let mut points: Vec<PointId> =
+        ids().filter(is_rating).take(2).chain(ids().filter(is_absent).take(1)).collect();
+    // Without a rating, a value that cannot move is written back to itself.
+    let unchanging =
+        points.is_empty().then(|| scale.or(model_point(&device.profile, 1, "L"))).flatten();
+    points.extend(unchanging.filter(|_| !is_legacy(probe)));
+    if points.is_empty() {
+        return Err(Stop::skip("the device has no read-only point whose change would show"));
+    }
+    let control = control(probe, &device).await?;
+    probe.write(control.id, control.old).await?;
+    let mut findings = Vec::new();
+    for &id in &points {
+        let span = device.profile[id].span;
+        let mut bytes = journal_span(probe, span, Tier::Write).await?;
+        match bytes.last_mut().filter(|_| Some(id) != unchanging) {
+            Some(low) if device.is_implemented(id) => *low ^= 1,
+            Some(_) => bytes = device.profile[id].format.encode(1.0),
+            None => {}
+        }
+        journal_written(probe, span, &bytes)?;
+        let call = probe.link.write(probe.unit, span, &bytes).await?;
+        findings.extend(
+            refused(probe, &device, id, &call)
+                .await?
+                .map(|finding| finding.shown_by([control.write.exchange])),
+        );
+    }
+    Ok(Outcome::of(findings).noting(format!("{} points", points.len())))
+}
+
+/// Older editions said to ignore such a write silently.
+pub async fn refused(
+    probe: &mut Probe,
+    device: &Layout,
+    id: PointId,
+    call: &Call,
+) -> Result<Option<Finding>, Stop> {
+    let has_changed = |snapshot: &Snapshot| {
+        snapshot.bytes(id).is_some_and(|bytes| Some(bytes) != device.survey.bytes(id))
+    };
+    let patience = if call.answer == Answer::Written { READ_BACK } else { READ_BACK / 10 };
+    let last = probe.watch_for(patience, &[id], has_changed).await?;
+    let finding = match &call.answer {
+        _ if has_changed(&last) => {
+            last.finding(id, format!("{}, as before the write", device.survey.show(id)))
+        }
+        Answer::Refused(exception) if ALLOWED.contains(exception) => return Ok(None),
+        Answer::Written if is_legacy(probe) => return Ok(None),
+        Answer::Written => Finding::new(
+            "exception 02, 03 or 04; before edition 1.2 it could be ignored (--set edition=legacy)",
+            "acknowledged",
+        )
+        .at(&device.profile[id]),
+        other => Finding::new("exception 02, 03 or 04", other.to_string()).at(&device.profile[id]),
+    };
+    Ok(Some(finding.shown_by([call.exchange])))
+}

@@ -1,0 +1,143 @@
+//! A model reads whole, and its points one by one.
+
+use super::{Layout, must};
+use crate::checks::{Check, Judged, Medium, Outcome};
+use crate::link::Call;
+use crate::model::{Answer, Finding};
+use crate::probe::{Probe, Stop};
+use crate::profile::PointId;
+use crate::wire::{Span, Table};
+
+/// Enough to make the point, where each costs timeouts.
+const MOST_SILENCES: usize = 3;
+
+pub fn checks() -> Vec<Check> {
+    vec![
+        must(
+            "MOD-2",
+            "A model reads in one request, or in several past 125 registers.",
+            "",
+            whole_models,
+        )
+        .on(Medium::Live),
+        must(
+            "MB-2",
+            "A single register reads as it does in a block; part of a wider point may be refused.",
+            "",
+            single_registers,
+        )
+        .on(Medium::Live),
+    ]
+}
+
+/// A sync group counts as one point. Points that no read gives are reported elsewhere.
+pub async fn each_alone(probe: &mut Probe, device: &Layout) -> Result<Vec<Finding>, Stop> {
+    let mut findings = Vec::new();
+    let mut silences = 0;
+    let mut last = None;
+    for (id, _) in device.points().filter(|(id, _)| device.survey.bytes(*id).is_some()) {
+        let span = device.profile[id].sync.unwrap_or(device.profile[id].span);
+        if last.replace(span) == Some(span) || silences == MOST_SILENCES {
+            continue;
+        }
+        if let Some(call) = refusal(probe, span).await? {
+            silences += usize::from(call.answer == Answer::Silent);
+            findings.push(
+                Finding::new("a value when it is read alone", call.answer.to_string())
+                    .at(&device.profile[id])
+                    .shown_by([call.exchange]),
+            );
+        }
+    }
+    Ok(findings)
+}
+
+async fn whole_models(probe: &mut Probe) -> Judged {
+    let device = Layout::of(probe).await?;
+    let points: Vec<_> = device.points().collect();
+    let mut findings = Vec::new();
+    let mut judged = 0;
+    for model in points.chunk_by(|a, b| a.1.place == b.1.place).filter(|model| model.len() > 2) {
+        let ids: Vec<PointId> = model.iter().map(|(id, _)| *id).collect();
+        if ids.iter().any(|&id| device.survey.bytes(id).is_none()) {
+            continue;
+        }
+        judged += 1;
+        // With its header or without: the procedure does not say.
+        if first_refusal(probe, &device, &ids).await?.is_some()
+            && let Some((span, call)) = first_refusal(probe, &device, &ids[2..]).await?
+        {
+            let finding = Finding::new(
+                format!("model {} in a read of {span}", model[0].1.model),
+                call.answer.to_string(),
+            );
+            findings.push(finding.at(&device.profile[ids[0]]).shown_by([call.exchange]));
+        }
+    }
+    Outcome::of(findings)
+        .noting(format!("{judged} models"))
+        .unless_unseen((judged == 0).then(|| Stop::inconclusive("no model reads at all")))
+}
+
+/// Reads as far as the limit allows, and never cuts a point or a sync group.
+async fn first_refusal(
+    probe: &mut Probe,
+    device: &Layout,
+    ids: &[PointId],
+) -> Result<Option<(Span, Call)>, Stop> {
+    let mut reads: Vec<Span> = Vec::new();
+    for &id in ids {
+        let unit = device.profile[id].sync.unwrap_or(device.profile[id].span);
+        match reads
+            .last_mut()
+            .filter(|read| unit.end() - u32::from(read.address) <= Table::Holding.max_read().into())
+        {
+            Some(read) => read.quantity = (unit.end() - u32::from(read.address)) as u16,
+            None => reads.push(unit),
+        }
+    }
+    for span in reads {
+        if let Some(call) = refusal(probe, span).await? {
+            return Ok(Some((span, call)));
+        }
+    }
+    Ok(None)
+}
+
+/// The marker and the headers, which cannot move.
+async fn single_registers(probe: &mut Probe) -> Judged {
+    let device = Layout::of(probe).await?;
+    let mut findings = Vec::new();
+    for (id, _) in device
+        .points()
+        .filter(|(id, _)| ["SunS", "ID", "L"].contains(&device.profile[*id].name.as_str()))
+        .take(12)
+    {
+        let (point, Some(bytes)) = (&device.profile[id], device.survey.bytes(id)) else { continue };
+        let call = probe.link.read(probe.unit, point.span.with_quantity(1)).await?;
+        let is_fine = match &call.answer {
+            Answer::Data(word) => bytes.starts_with(word),
+            Answer::Refused(_) if point.span.quantity > 1 => true,
+            _ => refusal(probe, point.span.with_quantity(1)).await?.is_none(),
+        };
+        let actual = call
+            .answer
+            .data()
+            .map_or(call.answer.to_string(), |word| crate::wire::Bytes::from(word).to_string());
+        findings.extend((!is_fine).then(|| {
+            Finding::new(crate::wire::Bytes::from(&bytes[..2]).to_string(), actual)
+                .at(point)
+                .shown_by([call.exchange])
+        }));
+    }
+    Ok(Outcome::of(findings))
+}
+
+/// Only a refusal that happens twice, or silence.
+async fn refusal(probe: &mut Probe, span: Span) -> Result<Option<Call>, Stop> {
+    let mut call = probe.link.read(probe.unit, span).await?;
+    if matches!(call.answer, Answer::Refused(_)) {
+        call = probe.link.read(probe.unit, span).await?;
+    }
+    Ok(matches!(call.answer, Answer::Refused(_) | Answer::Silent).then_some(call))
+}

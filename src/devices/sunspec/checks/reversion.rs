@@ -1,0 +1,245 @@
+//! The reversion timer of the active power limit, under the same model as any lease.
+
+use std::time::Duration;
+
+use super::{Layout, must};
+use crate::checks::{Check, Judged, Outcome};
+use crate::devices::sunspec::models::{LIMIT, LIMITS, model_point};
+use crate::model::{Answer, Expectation, Finding, Interval, LeaseModel, Snapshot};
+use crate::probe::{Probe, Stop, journal_point};
+use crate::profile::{PointId, Tier};
+
+const TOLERANCE: Duration = Duration::from_secs(2);
+/// The timer that is set, in tolerances.
+const TIMER: u32 = 8;
+const LEVEL: f64 = 87.0;
+/// In a register that shows nothing, a limit that has reverted lets the power rise by this share.
+const RELEASED: f64 = 1.05;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Script {
+    Expire,
+    Extend,
+    Cancel,
+}
+
+pub fn checks() -> Vec<Check> {
+    [
+        (
+            "REV-1",
+            "A limit reverts within 2 s of its reversion time, and any countdown follows.",
+            Script::Expire,
+            1,
+        ),
+        (
+            "REV-2",
+            "Writing the reversion time again extends it, three times over.",
+            Script::Extend,
+            3,
+        ),
+        ("REV-3", "Writing a reversion time of 0 cancels it.", Script::Cancel, 2),
+    ]
+    .map(|(name, requirement, script, timers)| {
+        let check = must(name, requirement, "", async move |probe| each_limit(probe, script).await);
+        check
+            .changing(Tier::Write, "the active power limit, its enable and its reversion settings")
+            .taking(TOLERANCE * TIMER * timers)
+    })
+    .into()
+}
+
+struct Limit {
+    enable: PointId,
+    value: PointId,
+    timer: PointId,
+    remaining: Option<PointId>,
+    /// What it reverts to, where the model says.
+    afterwards: Vec<(PointId, f64)>,
+    power: Option<PointId>,
+}
+
+async fn each_limit(probe: &mut Probe, script: Script) -> Judged {
+    let device = Layout::of(probe).await?;
+    let mut findings = Vec::new();
+    let mut judged = Vec::new();
+    let mut unseen = Stop::skip("the device implements no reversion timer on its power limit");
+    for (model, enable) in LIMITS {
+        let setting = |name: &str| {
+            model_point(&device.profile, model, name).filter(|&id| device.is_setting(id))
+        };
+        let timer = setting("WMaxLimPct_RvrtTms").or(setting("WMaxLimPctRvrtTms"));
+        let (Some(enable), Some(value), Some(timer)) = (setting(enable), setting(LIMIT), timer)
+        else {
+            continue;
+        };
+        let limit = Limit {
+            enable,
+            value,
+            timer,
+            remaining: model_point(&device.profile, model, "WMaxLimPctRvrtRem")
+                .filter(|&id| device.is_implemented(id)),
+            afterwards: [("WMaxLimPctRvrt", 100.0), ("WMaxLimPctEnaRvrt", 0.0)]
+                .into_iter()
+                .filter_map(|(name, value)| Some((setting(name)?, value)))
+                .collect(),
+            power: device
+                .profile
+                .gates
+                .iter()
+                .find(|gate| gate.setpoint == value)
+                .map(|gate| gate.power),
+        };
+        // A finding counts once it has happened again.
+        let result = match play(probe, &limit, script).await {
+            Ok(Some(_)) => play(probe, &limit, script).await.and_then(|again| {
+                again.map(Some).ok_or(Stop::inconclusive("it went wrong once, and not again"))
+            }),
+            other => other,
+        };
+        match result {
+            Ok(finding) => {
+                findings.extend(finding);
+                judged.push(format!("model {model}"));
+            }
+            Err(stop @ Stop::Skip(_)) => unseen = stop,
+            Err(stop) => return Outcome::of(findings).unless_unseen(Some(stop)),
+        }
+    }
+    Outcome::of(findings)
+        .noting(judged.join(", "))
+        .unless_unseen(judged.is_empty().then_some(unseen))
+}
+
+async fn play(probe: &mut Probe, limit: &Limit, script: Script) -> Result<Option<Finding>, Stop> {
+    let tolerance = TOLERANCE + probe.jitter();
+    let time = Duration::from_secs((tolerance * TIMER).as_secs());
+    let level =
+        probe.site.bounds.get(&limit.value).map_or(LEVEL, |bound| bound.nearest(LEVEL).round());
+    // The timer last, so that it is put back first.
+    for id in [limit.enable, limit.value]
+        .into_iter()
+        .chain(limit.afterwards.iter().map(|(id, _)| *id))
+        .chain([limit.timer])
+    {
+        journal_point(probe, id).await?;
+    }
+    for &(id, value) in &limit.afterwards {
+        probe.write(id, value).await?;
+    }
+    let watched: Vec<PointId> =
+        [limit.enable, limit.value].into_iter().chain(limit.remaining).collect();
+    let in_force = |snapshot: &Snapshot| {
+        snapshot.number(limit.enable) == Some(1.0)
+            && snapshot.number(limit.value).is_some_and(|value| (value - level).abs() < 0.5)
+    };
+    let mut writes = Vec::new();
+    let mut written = arm(probe, limit, time, level, &mut writes).await?;
+    if !in_force(&probe.watch(&watched, in_force).await?) {
+        return Err(Stop::skip("the power limit does not read back"));
+    }
+    let mut model = LeaseModel::new(tolerance, time);
+    model.write_setpoint(written);
+    let mut renewals = match script {
+        Script::Expire => 0,
+        Script::Extend => 3,
+        Script::Cancel => 1,
+    };
+    let mut limited_power = None;
+    loop {
+        probe.link.clock.sleep(tolerance / 2).await;
+        let snapshot = probe.snapshot(&watched).await?;
+        let since = snapshot.at.start.saturating_sub(written.end);
+        let expectation = model.expectation(snapshot.at);
+        let finding = |id, expected: &str| {
+            let mut finding = snapshot.finding(id, expected).shown_by(writes.clone());
+            finding = if script == Script::Cancel {
+                finding
+            } else {
+                finding.may_lapse(model.lapse_window())
+            };
+            finding.actual += &format!(", {} s after the last write", since.as_secs());
+            Ok(Some(finding))
+        };
+        let is_cancelled = script == Script::Cancel && renewals == 0;
+        match (in_force(&snapshot), is_cancelled || expectation == Expectation::InForce) {
+            (false, true) if script != Script::Expire && writes.len() == 3 => {
+                return Err(Stop::inconclusive("the limit reverts before it can be renewed"));
+            }
+            (false, true) => return finding(limit.enable, "the limit still in force"),
+            (false, false) => return Ok(None),
+            (true, _) if is_cancelled && since > time + tolerance => return Ok(None),
+            (true, false) if expectation == Expectation::Gone && script == Script::Extend => {
+                return Ok(None);
+            }
+            (true, false) if expectation == Expectation::Gone => {
+                let is_released = power(probe, limit)
+                    .await?
+                    .zip(limited_power)
+                    .is_some_and(|(now, before)| now > before * RELEASED + 1.0);
+                return if is_released && limit.remaining.is_none() {
+                    Ok(None)
+                } else {
+                    finding(limit.enable, &format!("the limit reverted after {} s", time.as_secs()))
+                };
+            }
+            (true, _) => {}
+        }
+        let left = |at: Duration| time.as_secs_f64() - at.as_secs_f64();
+        let allowed = left(snapshot.at.end - written.start + tolerance) - 1.0
+            ..=left(since.saturating_sub(tolerance)) + 1.0;
+        if let Some(id) = limit.remaining.filter(|&id| {
+            script == Script::Expire
+                && snapshot.number(id).is_some_and(|rest| !allowed.contains(&rest))
+        }) {
+            return finding(id, &format!("about {:.0} s", left(since).max(0.0)));
+        }
+        if expectation == Expectation::InForce {
+            limited_power = power(probe, limit).await?;
+        }
+        if renewals > 0 && since > time / 2 {
+            renewals -= 1;
+            written = arm(
+                probe,
+                limit,
+                if script == Script::Cancel { Duration::ZERO } else { time },
+                level,
+                &mut writes,
+            )
+            .await?;
+            model.write_setpoint(written);
+        }
+        if script != Script::Cancel || renewals > 0 {
+            let _ = model.read(snapshot.at, true);
+        }
+    }
+}
+
+/// The models do not say which of the three writes starts the timer, so it starts somewhere among them.
+async fn arm(
+    probe: &mut Probe,
+    limit: &Limit,
+    time: Duration,
+    level: f64,
+    writes: &mut Vec<usize>,
+) -> Result<Interval, Stop> {
+    let start = probe.link.clock.now();
+    for (id, value) in
+        [(limit.timer, time.as_secs_f64()), (limit.value, level), (limit.enable, 1.0)]
+    {
+        let call = probe.write(id, value).await?;
+        if call.answer != Answer::Written {
+            return Err(Stop::skip(format!(
+                "{} refuses {}",
+                probe.profile[id].label(),
+                probe.profile[id].show(value)
+            )));
+        }
+        writes.push(call.exchange);
+    }
+    Ok(Interval { start, end: probe.link.clock.now() })
+}
+
+async fn power(probe: &mut Probe, limit: &Limit) -> Result<Option<f64>, Stop> {
+    let Some(id) = limit.power else { return Ok(None) };
+    Ok(probe.snapshot_scaled(&[id]).await?.scaled(id))
+}

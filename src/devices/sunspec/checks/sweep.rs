@@ -1,0 +1,289 @@
+//! Every writable point takes values and reads them back, singly and grouped.
+
+use super::{Layout, is_legacy, must, reads_back};
+use crate::checks::{Check, Judged, Outcome};
+use crate::devices::sunspec::models::{Class, Classed, LIMIT};
+use crate::model::{Answer, Finding};
+use crate::probe::{Probe, Stop, journal_point};
+use crate::profile::{InModel, Point, PointId, Range, Tier};
+use crate::wire::Table;
+
+/// Models whose points are commands, addresses or keys, which no read-back could undo.
+const NEVER_SWEPT: [std::ops::RangeInclusive<u16>; 4] =
+    [1..=19, 601..=601, 715..=715, 800..=u16::MAX];
+/// In seconds: a timer this much longer cannot run out while it is tested.
+const LONG_TIME: f64 = 600.0;
+
+/// A point with bytes for it.
+type Assignment = (PointId, Vec<u8>);
+/// A point that has taken a value.
+struct Accepted {
+    id: PointId,
+    old: Vec<u8>,
+    taken: Vec<u8>,
+}
+
+pub fn checks() -> Vec<Check> {
+    let requirement = "A write that is acknowledged reads back within 1 s, singly and grouped; one that is refused changes nothing.";
+    let mut check = must("MOD-3", requirement, "6.5", sweep)
+        .changing(Tier::Write, "every implemented setting, a step or two from its value; each enum value; the power limit from 0 to 100 %");
+    check.writes.push((
+        Tier::Actuate,
+        "connect/disconnect, enter-service and protection settings, in the same way".into(),
+    ));
+    vec![check]
+}
+
+async fn sweep(probe: &mut Probe) -> Judged {
+    let device = Layout::of(probe).await?;
+    let profile = &device.profile;
+    let is_swept = |&(id, fact): &(PointId, InModel)| {
+        profile[id].tier.is_some_and(|tier| probe.allows(tier))
+            && device.survey.number(id).is_some()
+            && !NEVER_SWEPT.iter().any(|models| models.contains(&fact.model))
+            && !profile[id].name.starts_with("Adpt")
+            && !device.is_in_fixed_curve(id)
+    };
+    let points: Vec<(PointId, InModel)> = device.points().filter(is_swept).collect();
+    let mut findings = Vec::new();
+    let mut working = 0;
+    let mut refused = 0;
+    for model in points.chunk_by(|(_, a), (_, b)| a.place == b.place) {
+        let (lone, synced): (Vec<_>, Vec<_>) =
+            model.iter().map(|&(id, _)| id).partition(|&id| profile[id].sync.is_none());
+        let journalled = journal_all(probe, lone).await?;
+        let mut accepted = Vec::new();
+        for together in
+            journalled.chunks(1).chain(synced.chunk_by(|&a, &b| profile[a].sync == profile[b].sync))
+        {
+            let id = together[0];
+            let Some(taken) = try_values(probe, &device, together, &mut findings).await? else {
+                refused += 1;
+                continue;
+            };
+            working += 1;
+            accepted.extend(profile[id].sync.is_none().then(|| Accepted {
+                id,
+                old: as_found(&device, id),
+                taken,
+            }));
+        }
+        findings.extend(grouped(probe, &device, &accepted).await?);
+    }
+    let why = if refused == 0 {
+        "the device implements no writable point"
+    } else {
+        "the device takes no write; control may be switched off"
+    };
+    Outcome::of(findings)
+        .noting(format!("{working} points took a value, {refused} none"))
+        .unless_unseen((working == 0).then(|| Stop::skip(why)))
+}
+
+/// A timer that we start may revert any of its neighbours. Returns those that could be put back.
+async fn journal_all(probe: &mut Probe, points: Vec<PointId>) -> Result<Vec<PointId>, Stop> {
+    let mut journalled = Vec::new();
+    for id in points {
+        match journal_point(probe, id).await {
+            Ok(()) => journalled.push(id),
+            Err(Stop::Skip(_)) => {}
+            Err(stop) => return Err(stop),
+        }
+    }
+    Ok(journalled)
+}
+
+fn as_found(device: &Layout, id: PointId) -> Vec<u8> {
+    device.survey.bytes(id).unwrap_or_default().to_vec()
+}
+
+/// What came of writing one value.
+enum Reaction {
+    Taken,
+    Refused,
+    /// Acknowledged, and it reads as before.
+    Ignored(Finding),
+    Wrong(Finding),
+}
+
+/// A point, or the first point of a sync group, which is written with the rest as they were found.
+struct Setting<'a> {
+    device: &'a Layout,
+    together: &'a [PointId],
+    holds: Vec<u8>,
+}
+
+impl Setting<'_> {
+    fn with(&self, bytes: &[u8]) -> Vec<Assignment> {
+        let rest = self.together[1..].iter().map(|&id| (id, as_found(self.device, id)));
+        [(self.together[0], bytes.to_vec())].into_iter().chain(rest).collect()
+    }
+
+    /// A write that goes wrong is made a second time.
+    async fn try_value(&mut self, probe: &mut Probe, value: f64) -> Result<Reaction, Stop> {
+        let id = self.together[0];
+        let point = &self.device.profile[id];
+        let new = point.format.encode(value);
+        let mut is_second = false;
+        loop {
+            let write = probe.write_together(&self.with(&new)).await?;
+            let is_acknowledged = write.answer == Answer::Written;
+            let expected = self.with(if is_acknowledged { &new } else { &self.holds });
+            let last = match reads_back(probe, &expected).await? {
+                (true, _) if is_acknowledged => {
+                    self.holds = new;
+                    return Ok(Reaction::Taken);
+                }
+                (true, _) => return Ok(Reaction::Refused),
+                (false, _) if !std::mem::replace(&mut is_second, true) => continue,
+                (false, last) => last,
+            };
+            let finding = |expected| last.finding(id, expected).shown_by([write.exchange]);
+            let before =
+                std::mem::replace(&mut self.holds, last.bytes(id).unwrap_or_default().to_vec());
+            let as_written = format!("{}, as written", point.show(value));
+            return Ok(match is_acknowledged {
+                true if self.holds == before => Reaction::Ignored(finding(as_written)),
+                true => Reaction::Wrong(finding(as_written)),
+                false => Reaction::Wrong(finding(format!("no change after {}", write.answer))),
+            });
+        }
+    }
+}
+
+/// Returns a value that the first point took, and leaves the old ones in place.
+async fn try_values(
+    probe: &mut Probe,
+    device: &Layout,
+    together: &[PointId],
+    findings: &mut Vec<Finding>,
+) -> Result<Option<Vec<u8>>, Stop> {
+    let id = together[0];
+    let point = &device.profile[id];
+    let size: u16 = together.iter().map(|&id| device.profile[id].span.quantity).sum();
+    if point.sync.is_some_and(|sync| sync.quantity != size) {
+        return Ok(None);
+    }
+    let old = as_found(device, id);
+    let mut setting = Setting { device, together, holds: old.clone() };
+    let mut taken = None;
+    let mut ignored = None;
+    for value in test_values(probe, device, id) {
+        match setting.try_value(probe, value).await? {
+            Reaction::Taken => taken = taken.or(Some(setting.holds.clone())),
+            Reaction::Refused => {}
+            Reaction::Ignored(finding) => ignored = ignored.or(Some(finding)),
+            Reaction::Wrong(finding) => findings.push(finding),
+        }
+    }
+    // Older editions ignore what they find invalid, and only of the power limit do we know what is valid.
+    findings
+        .extend(ignored.filter(|_| !is_legacy(probe) || taken.is_none() && point.name == LIMIT));
+    if setting.holds != old {
+        probe.write_together(&setting.with(&old)).await?;
+    }
+    Ok(taken)
+}
+
+/// Neighbours in one request. Only quantities change, so that no function is switched on.
+async fn grouped(
+    probe: &mut Probe,
+    device: &Layout,
+    accepted: &[Accepted],
+) -> Result<Vec<Finding>, Stop> {
+    let profile = &device.profile;
+    let mut findings = Vec::new();
+    let runs =
+        accepted.chunk_by(|a, b| profile[a.id].span.end() == u32::from(profile[b.id].span.address));
+    for run in runs
+        .flat_map(|run| run.chunks(usize::from(Table::Holding.max_write()) / 4))
+        .filter(|run| run.len() > 1)
+    {
+        let old: Vec<Assignment> = run.iter().map(|point| (point.id, point.old.clone())).collect();
+        let is_quantity =
+            |id: PointId| profile[id].values.is_empty() && profile[id].bits.is_empty();
+        let new: Vec<Assignment> = run
+            .iter()
+            .map(|Accepted { id, old, taken }| {
+                (*id, if is_quantity(*id) { taken } else { old }.clone())
+            })
+            .collect();
+        let write = probe.write_together(&new).await?;
+        let (stored, last) = reads_back(probe, &new).await?;
+        let back = probe.write_together(&old).await?;
+        let first = &profile[run[0].id];
+        match (&write.answer, &back.answer) {
+            (Answer::Written, _) if stored || is_legacy(probe) => {}
+            (Answer::Written, _) => findings.extend(
+                new.iter().filter(|(id, bytes)| last.bytes(*id) != Some(bytes)).map(
+                    |(id, bytes)| {
+                        last.finding(
+                            *id,
+                            format!("{}, as written in a group", profile[*id].show_bytes(bytes)),
+                        )
+                        .shown_by([write.exchange])
+                    },
+                ),
+            ),
+            // The new values may not go together; the old ones did.
+            (_, Answer::Written) => {}
+            (_, refused) => findings.push(
+                Finding::new(
+                    format!("a write of {} points with their own values to be accepted", old.len()),
+                    refused.to_string(),
+                )
+                .at(first)
+                .shown_by([back.exchange]),
+            ),
+        }
+    }
+    Ok(findings)
+}
+
+/// The definitions give no ranges, so beyond the power limit only `--bound` gives a minimum and a maximum.
+pub fn test_values(probe: &Probe, device: &Layout, id: PointId) -> Vec<f64> {
+    let (point, Some(old)) = (&device.profile[id], device.survey.number(id)) else {
+        return Vec::new();
+    };
+    let known = (point.name == LIMIT).then_some(Range { min: 0.0, max: 100.0 });
+    let bound = probe.site.bounds.get(&id).copied().unwrap_or(Range::ALL);
+    let range = known.map_or(bound, |known| Range {
+        min: bound.nearest(known.min),
+        max: bound.nearest(known.max),
+    });
+    let step = 10f64.powi(point.format.exponent.into());
+    let mut values: Vec<f64> = match point.in_model.map(|fact| fact.class()) {
+        Some(Class::Enum) => point.values.keys().map(|&value| value as f64).collect(),
+        Some(Class::Bitfield) => {
+            first_bit(point).map(|mask| f64::from(old as u32 ^ mask)).into_iter().collect()
+        }
+        _ if (range.max - range.min).is_finite() => [0.75, 1.0, 0.5, 0.25, 0.0]
+            .map(|share| ((range.min + (range.max - range.min) * share) / step).round() * step)
+            .into(),
+        _ if point.name.ends_with("Tms") && !point.name.contains('.') => vec![old + LONG_TIME],
+        _ => vec![old - step, old + step],
+    };
+    let exceeds_bound = |&value: &f64| {
+        let enabled =
+            device.profile.switched_by(id).into_iter().filter(|(_, when)| when.is.contains(&value));
+        enabled.into_iter().any(|(other, _)| {
+            device
+                .survey
+                .number(other)
+                .is_some_and(|stored| probe.may_write(other, stored).is_err())
+        })
+    };
+    values.retain(|value| {
+        let bytes = point.format.encode(*value);
+        Some(&bytes[..]) != device.survey.bytes(id)
+            && point.format.number(&bytes).is_some_and(|encoded| {
+                (encoded - value).abs() < step / 2.0 && probe.may_write(id, encoded).is_ok()
+            })
+            && !exceeds_bound(value)
+    });
+    values
+}
+
+fn first_bit(point: &Point) -> Option<u32> {
+    point.bits.values().flat_map(|names| names.keys()).next().copied()
+}

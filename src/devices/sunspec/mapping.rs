@@ -1,0 +1,74 @@
+//! Learns a unit's points from its chain of models.
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+
+use super::models::{BASES, COMMON, Declared, Instance, declared, model_point, with_scales};
+use super::walk::Walk;
+use super::{SunSpec, walk};
+use crate::model::{Inventory, Nameplate, Placed, Snapshot};
+use crate::probe::{Mapper, Probe, Stop};
+use crate::profile::{Profile, Settings};
+use crate::wire::{Span, Table};
+
+#[async_trait(?Send)]
+impl Mapper for SunSpec {
+    fn first_reads(&self, settings: &Settings) -> Vec<Span> {
+        let bases =
+            settings.parsed("base").map_or(BASES.into(), |base: u16| vec![base.min(u16::MAX - 1)]);
+        bases.into_iter().map(|base| Span::new(Table::Holding, base, 2)).collect()
+    }
+
+    async fn lay_out(&self, probe: &mut Probe) -> Result<(), Stop> {
+        let profile = probe.profile.clone();
+        let Some(Declared { models, documented, .. }) = declared(&profile) else { return Ok(()) };
+        let walk = walk::walk(probe, models).await?;
+        if let (None, Some(chain)) = (documented, &walk.chain) {
+            probe.adopt(Arc::new(Profile { points: chain.points(models), ..(*profile).clone() }));
+        }
+        *probe.memory() = walk;
+        Ok(())
+    }
+
+    fn interpret(&self, survey: &Snapshot, _: &Settings) -> Option<Profile> {
+        let scale_at = |address| {
+            let exponent = survey.number(survey.profile.holding(address)?)?;
+            (exponent.abs() <= 10.0).then_some(exponent as i8)
+        };
+        Some(with_scales((*survey.profile).clone(), scale_at))
+    }
+
+    fn describe(&self, probe: &mut Probe, inventory: &mut Inventory) {
+        let models = probe.memory::<Walk>().chain.iter().flat_map(|chain| &chain.models);
+        inventory.models = models
+            .map(|&Instance { id, address, length, .. }| Placed { id, address, length })
+            .collect();
+        let Nameplate { maker, model, serial, firmware } = &mut inventory.device;
+        for (field, name) in [(maker, "Mn"), (model, "Md"), (serial, "SN"), (firmware, "Vr")] {
+            if let Some((survey, id)) =
+                probe.surveyed().zip(model_point(&probe.profile, COMMON, name))
+            {
+                *field = survey.text(id);
+            }
+        }
+    }
+
+    /// The models that we have no definition of.
+    async fn read_rest(&self, probe: &mut Probe) -> Result<(), Stop> {
+        let profile = probe.profile.clone();
+        let is_known =
+            |id| declared(&profile).is_some_and(|declared| declared.models.0.contains_key(&id));
+        for model in walk::found_chain(probe)?.models.iter().filter(|model| !is_known(model.id)) {
+            let body = Span::new(Table::Holding, model.address.saturating_add(2), model.room);
+            for span in
+                body.chunks(Table::Holding.max_read()).filter(|span| span.fits_address_space())
+            {
+                if probe.link.read(probe.unit, span).await?.answer.data().is_none() {
+                    break;
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,51 @@
+//! Any SunSpec device.
+
+mod checks;
+mod mapping;
+pub mod models;
+mod profile;
+pub mod sim;
+pub mod walk;
+
+use async_trait::async_trait;
+use models::{BASES, MARKER};
+
+use super::Device;
+use super::detection::{Detection, Recognised, glance};
+use crate::checks::Check;
+use crate::profile::{Profile, Settings};
+use crate::wire::{Span, Table};
+
+pub struct SunSpec;
+
+#[async_trait(?Send)]
+impl Device for SunSpec {
+    fn claims(&self, profile: &Profile) -> bool {
+        models::declared(profile).is_some()
+    }
+
+    fn checks(&self, map: &Profile, _: &Settings) -> Vec<Check> {
+        checks::checks(map)
+    }
+
+    async fn recognise(&self, detection: &mut Detection<'_>) {
+        let Detection { probe, likely_units, recognised, .. } = detection;
+        if !recognised.is_empty() || probe.link.log().is_empty() {
+            return;
+        }
+        for &unit in &*likely_units {
+            for base in BASES {
+                let marker =
+                    glance(&mut probe.link, unit, Span::new(Table::Holding, base, 2)).await;
+                if marker.is_some_and(|data| data == MARKER) {
+                    recognised.push(Recognised::on_unit("sunspec", unit, "a SunSpec map"));
+                    break;
+                }
+            }
+        }
+    }
+
+    fn reply_checks(&self) -> &'static [&'static str] {
+        &["sunspec.TCP-1", "sunspec.RTU-1"]
+    }
+}

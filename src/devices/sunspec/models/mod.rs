@@ -1,0 +1,132 @@
+//! The models, and the points that follow from a chain of them.
+
+mod definition;
+mod layout;
+mod types;
+
+use std::sync::Arc;
+
+pub use definition::{Group, Models};
+pub use layout::{COMMON, END, Instance, lay_out};
+pub use types::{Class, Classed, Type};
+
+use crate::profile::{Condition, Gate, Point, PointId, Profile, Settings};
+
+/// "SunS".
+pub const MARKER: [u8; 4] = *b"SunS";
+pub const BASES: [u16; 3] = [40_000, 50_000, 0];
+/// The models with an active power limit, and its enable in each.
+pub const LIMITS: [(u16, &str); 2] = [(123, "WMaxLim_Ena"), (704, "WMaxLimPctEna")];
+pub const SPECIFICATION: &str = "SunSpec Device Information Model Specification 1.2";
+pub const LIMIT: &str = "WMaxLimPct";
+
+/// What a profile's `[sunspec]` table says.
+#[derive(Clone, Debug)]
+pub struct Declared {
+    pub models: Arc<Models>,
+    /// Where the device's own document gives its chain.
+    pub documented: Option<Chain>,
+    /// It may ignore a bad write silently, as editions before 1.2 said to.
+    pub is_legacy: bool,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Chain {
+    pub base: u16,
+    pub models: Vec<Instance>,
+    /// The address of the end model, if there is one.
+    pub end: Option<u16>,
+}
+
+pub fn declared(profile: &Profile) -> Option<&Declared> {
+    profile.own_data.get()
+}
+
+/// Where the device's own document gives it.
+pub fn documented_chain(profile: &Profile) -> Option<&Chain> {
+    declared(profile)?.documented.as_ref()
+}
+
+/// Whether the device may ignore a bad write silently.
+pub fn is_legacy(profile: &Profile, settings: &Settings) -> bool {
+    let by_default = declared(profile).is_some_and(|declared| declared.is_legacy);
+    settings.text("edition").map_or(by_default, |edition| edition == "legacy")
+}
+
+impl Chain {
+    pub fn points(&self, models: &Models) -> Vec<Point> {
+        let mut points = vec![layout::frame_point("SunS", self.base, Type::UINT32, 0, 0)];
+        let end = self.end.map(|address| Instance {
+            id: END,
+            address,
+            length: 0,
+            room: 0,
+            counts: Default::default(),
+        });
+        for (model, place) in self.models.iter().chain(&end).zip(1..) {
+            points.extend(lay_out(models.0.get(&model.id), model, place));
+        }
+        points
+    }
+}
+
+/// The first point of that name in a model with that id.
+pub fn model_point(profile: &Profile, model: u16, name: &str) -> Option<PointId> {
+    profile.ids().find(|&id| {
+        profile[id].name == name && profile[id].in_model.is_some_and(|fact| fact.model == model)
+    })
+}
+
+/// Another point of the same model.
+pub fn beside(profile: &Profile, id: PointId, name: &str) -> Option<PointId> {
+    let place = profile[id].in_model?.place;
+    profile.ids().find(|&other| {
+        profile[other].name == name
+            && profile[other].in_model.is_some_and(|fact| fact.place == place)
+    })
+}
+
+/// Gives each writable point its scale, so that test values and bounds are in its own unit,
+/// and ties each power limit to its enable.
+pub fn with_scales(mut profile: Profile, scale_at: impl Fn(u16) -> Option<i8>) -> Profile {
+    for point in profile.points.iter_mut().filter(|point| point.tier.is_some()) {
+        match point.scale_at.map(&scale_at) {
+            Some(Some(exponent)) => point.format.exponent = exponent,
+            Some(None) => point.tier = None,
+            None => {}
+        }
+    }
+    let first = |names: &[(u16, &str)]| {
+        names.iter().find_map(|&(model, name)| model_point(&profile, model, name))
+    };
+    let power = first(&[
+        (103, "W"),
+        (102, "W"),
+        (101, "W"),
+        (113, "W"),
+        (112, "W"),
+        (111, "W"),
+        (701, "W"),
+    ]);
+    let nominal = first(&[(121, "WMax"), (120, "WRtg"), (702, "WMaxRtg")]);
+    for (model, enable) in LIMITS {
+        let Some((activation, setpoint)) =
+            model_point(&profile, model, enable).zip(model_point(&profile, model, LIMIT))
+        else {
+            continue;
+        };
+        let point = &mut profile[setpoint];
+        point.control.when = Some(Condition { point: activation, is: vec![1.0] });
+        point.default = Some(100.0);
+        let gate = |(power, nominal)| Gate {
+            activation,
+            setpoint,
+            power,
+            nominal,
+            is_relative: true,
+            two_way: false,
+        };
+        profile.gates.extend(power.zip(nominal).map(gate));
+    }
+    profile
+}

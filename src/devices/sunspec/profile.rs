@@ -1,0 +1,129 @@
+//! A profile's `[sunspec]` table, with the chain that the device's document gives, if any.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use serde::Deserialize;
+use toml::Spanned;
+
+use super::SunSpec;
+use super::models::{Chain, Declared, Group, Instance, Models, SPECIFICATION, declared, lay_out};
+use crate::error::Error;
+use crate::profile::{
+    BuiltIn, Dialect, Form, Located, OwnTable, Point, Profile, SelfDescribed, Setting, choice,
+    mistake,
+};
+
+static PROFILES: [BuiltIn; 1] =
+    [BuiltIn::new("sunspec", include_str!("../../../conformance/sunspec/profile.toml"))];
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields, default, rename_all = "kebab-case")]
+struct Schema {
+    base: u16,
+    /// Each model's id and length.
+    chain: Vec<(u16, u16)>,
+    not_applicable: Vec<u16>,
+    read_only: Vec<u16>,
+    legacy: bool,
+}
+
+impl Dialect for SunSpec {
+    fn built_in(&self) -> &'static [BuiltIn] {
+        &PROFILES
+    }
+
+    fn table(&self) -> Option<&'static str> {
+        Some("sunspec")
+    }
+
+    fn read_table(&self, table: &OwnTable, profile: &mut Profile) -> Result<(), Located> {
+        let at = table.read()?;
+        add(&at, profile)?;
+        match profile.points.is_empty() && table.has_points_beside {
+            true => Err(mistake(
+                &at,
+                "beside points of its own, a profile must give its SunSpec `chain`",
+            )),
+            false => Ok(()),
+        }
+    }
+
+    fn settings(&self, interface: &Profile) -> Vec<Setting> {
+        let Some(declared) = declared(interface) else { return Vec::new() };
+        let editions: &[_] =
+            if declared.is_legacy { &["legacy", "current"] } else { &["current", "legacy"] };
+        let mut settings = vec![
+            choice("edition", editions, "before 1.2, SunSpec said to ignore a bad write silently"),
+            choice(
+                "alone-on-line",
+                &["no", "yes"],
+                "whether a broadcast write would reach no other device",
+            ),
+        ];
+        let base =
+            Setting::new("base", Form::Address, "where the marker is, if not at 0, 40000 or 50000");
+        settings.extend(declared.documented.is_none().then_some(base));
+        settings
+    }
+
+    fn add_models(&self, profile: &mut Profile, folder: &Path) -> Result<(), Error> {
+        let declared = profile.own_data.get_mut::<Declared>();
+        declared.map_or(Ok(()), |declared| Arc::make_mut(&mut declared.models).add_folder(folder))
+    }
+
+    /// Each model starts at 0, and has each group once.
+    fn possible_points(&self, profile: &Profile) -> Vec<Point> {
+        let points = |(&id, model): (&u16, &Group)| {
+            let counts =
+                model.counters().into_iter().map(|(name, _)| (name.to_owned(), 1)).collect();
+            let length = model.length(&counts, 1).min(u16::MAX.into()) as u16;
+            lay_out(Some(model), &Instance { id, address: 0, length, room: length, counts }, 0)
+        };
+        let open = declared(profile).filter(|declared| declared.documented.is_none());
+        open.iter().flat_map(|declared| &declared.models.0).flat_map(points).collect()
+    }
+}
+
+fn add(at: &Spanned<Schema>, profile: &mut Profile) -> Result<(), Located> {
+    let rule = at.get_ref();
+    let models = Models::published().map_err(|why| mistake(at, why))?;
+    let mut chain = Chain { base: rule.base, ..Chain::default() };
+    let after = |address: u16, length: u16| {
+        address.checked_add(2)?.checked_add(length).filter(|&next| next < u16::MAX)
+    };
+    let mut address = after(rule.base, 0);
+    for &(id, length) in &rule.chain {
+        chain.models.extend(address.map(|address| Instance {
+            id,
+            address,
+            length,
+            room: length,
+            counts: Default::default(),
+        }));
+        address = address.and_then(|address| after(address, length));
+    }
+    chain.end = Some(address.ok_or(mistake(at, "the chain runs past address 65535"))?);
+    let documented = (!rule.chain.is_empty()).then_some(chain);
+    profile.points = documented.as_ref().map(|chain| chain.points(&models)).unwrap_or_default();
+    let mut named = rule.not_applicable.iter().chain(&rule.read_only);
+    if let Some(address) = named.find(|&&address| profile.holding(address).is_none()) {
+        return Err(mistake(at, format!("no point of the chain starts at {address}")));
+    }
+    for point in &mut profile.points {
+        let is_absent = rule.not_applicable.contains(&point.span.address);
+        point.in_model.iter_mut().for_each(|fact| fact.not_applicable = is_absent);
+        point.tier =
+            point.tier.filter(|_| !is_absent && !rule.read_only.contains(&point.span.address));
+    }
+    profile.own_data.insert(Declared {
+        models: Arc::new(models),
+        documented,
+        is_legacy: rule.legacy,
+    });
+    profile.self_described = Some(SelfDescribed {
+        value_source: format!("{SPECIFICATION}, 6.4"),
+        static_source: format!("{SPECIFICATION}, 4.2.8"),
+    });
+    Ok(())
+}

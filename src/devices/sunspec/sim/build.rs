@@ -1,0 +1,163 @@
+//! Chooses a chain of models, and fills it with legal values.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use fastrand::Rng;
+
+use super::Inverter;
+use super::faults::{FAULTS, MapFault};
+use super::spoiling::{ENERGY, unimplemented};
+use crate::codec::TextLayout;
+use crate::devices::sunspec::models::{
+    COMMON, Chain, Class, Classed, Declared, END, Instance, MARKER, Models,
+};
+use crate::profile::Point;
+use crate::sim::Setup;
+use crate::wire::{Span, Table};
+
+/// Old and new controls side by side, a vendor's model that nobody knows, and a meter with its own Common.
+const GENERIC: [u16; 18] =
+    [1, 11, 103, 113, 120, 121, 122, 123, 126, 160, 701, 704, 705, 707, 711, 64999, 1, 203];
+
+const VENDOR_LENGTH: u16 = 6;
+
+impl Inverter {
+    pub fn new(setup: &Setup, sunspec: &Declared, unit: u8) -> Self {
+        let mut random = Rng::with_seed(setup.seed);
+        let (chain, points) = match &sunspec.documented {
+            Some(chain) => (
+                chain.clone(),
+                setup
+                    .profile
+                    .points
+                    .iter()
+                    .filter(|point| point.in_model.is_some())
+                    .cloned()
+                    .collect(),
+            ),
+            None => {
+                let chain = choose_chain(setup, &sunspec.models, &mut random);
+                (chain.clone(), chain.points(&sunspec.models))
+            }
+        };
+        let size =
+            points.last().map_or(0, |point: &Point| point.span.end()) - u32::from(chain.base);
+        let mut inverter = Self {
+            setup: setup.clone(),
+            fault: FAULTS.iter().map(|row| row.0).find(|&fault| setup.has(fault)),
+            base: chain.base,
+            bytes: vec![0; size as usize * 2],
+            points,
+            now: Duration::ZERO,
+            deadlines: BTreeMap::new(),
+            address: None,
+        };
+        let is_sparse = setup.readings.is("sim.optional", "absent");
+        for point in inverter.points.clone() {
+            let model =
+                point.in_model.and_then(|fact| chain.models.get(fact.place.checked_sub(1)?));
+            inverter.put(point.span, &initial(&point, model, unit, is_sparse));
+        }
+        inverter.start_controls();
+        inverter.spoil(&chain, &mut random);
+        inverter
+    }
+
+    pub fn put_word(&mut self, address: u16, word: u16) {
+        self.put(Span::new(Table::Holding, address, 1), &word.to_be_bytes());
+    }
+}
+
+fn choose_chain(setup: &Setup, models: &Models, random: &mut Rng) -> Chain {
+    let is_random = setup.readings.is("sim.models", "random");
+    let mut ids = GENERIC.to_vec();
+    if is_random {
+        let known: Vec<u16> = models.0.keys().copied().collect();
+        ids = (0..random.usize(1..10)).filter_map(|_| random.choice(&known).copied()).collect();
+        ids.insert(0, COMMON);
+    }
+    ids.retain(|&id| id != COMMON || !setup.has(MapFault::NoCommon));
+    let elsewhere = setup.has(MapFault::MarkerElsewhere).then_some(41_000);
+    let mut chain = Chain {
+        base: elsewhere.or(setup.readings.parsed("sim.base")).unwrap_or(40_000),
+        ..Chain::default()
+    };
+    let mut address = chain.base + 2;
+    for id in ids {
+        let mut repeats = |usual| if is_random { random.u16(0..4) } else { usual };
+        let definition = models.0.get(&id);
+        let counters = definition.map(|definition| definition.counters()).unwrap_or_default();
+        let counts = counters
+            .into_iter()
+            .map(|(name, _)| (name.to_owned(), repeats(if name == "NPt" { 3 } else { 2 })))
+            .collect();
+        let length =
+            match definition.map(|definition| definition.length(&counts, repeats(2).into())) {
+                _ if id == COMMON
+                    && setup.readings.is("sim.common", "65") != setup.has(MapFault::MovedMap) =>
+                {
+                    65
+                }
+                length => length.map_or(VENDOR_LENGTH, |length| length.min(4000) as u16),
+            };
+        if let Some(next) = address.checked_add(2 + length).filter(|&next| next < 60_000) {
+            chain.models.push(Instance { id, address, length, room: length, counts });
+            address = next;
+        }
+    }
+    Chain { end: Some(address), ..chain }
+}
+
+fn initial(point: &Point, model: Option<&Instance>, unit: u8, is_sparse: bool) -> Vec<u8> {
+    let Some(fact) = point.in_model else { return Vec::new() };
+    let name = point.name.rsplit('.').next().unwrap_or_default();
+    let size = point.span.byte_count();
+    let count = model.and_then(|model| model.counts.get(&point.name));
+    let is_optional = !fact.mandatory
+        && count.is_none()
+        && !matches!(fact.class(), Class::ScaleFactor | Class::Pad);
+    let number = match (fact.class(), point.name.as_str()) {
+        (_, "SunS") => return MARKER.into(),
+        (_, "ID") => return model.map_or(END, |model| model.id).to_be_bytes().into(),
+        (_, "L") => return model.map_or(0, |model| model.length).to_be_bytes().into(),
+        _ if fact.not_applicable || is_sparse && is_optional => return unimplemented(point),
+        (Class::String, _) => return TextLayout::Plain.encode(text(name), point.span.quantity),
+        (Class::Pad, _) => return vec![0x80, 0],
+        (Class::IpAddress | Class::MacAddress, _) => {
+            return (0..size).map(|place| u8::from(place + 1 == size)).collect();
+        }
+        _ if let Some(&count) = count => count.into(),
+        (Class::Enum, _) if name == "ReadOnly" => {
+            f64::from(fact.model > 700 && point.name.contains("[1]."))
+        }
+        (Class::Enum, _) => point.values.keys().next().map_or(0.0, |&first| first as f64),
+        (Class::Bitfield, _) => 0.0,
+        (Class::ScaleFactor, _) if name.starts_with("Hz") || name.contains("PF") => -2.0,
+        (Class::ScaleFactor, _)
+            if name.starts_with(['W', 'V']) && !name.contains("Pct") && name != "V_SF" =>
+        {
+            0.0
+        }
+        (Class::ScaleFactor, _) => -1.0,
+        (Class::Accumulator, _) => ENERGY,
+        (_, "DA") => unit.into(),
+        _ if name.ends_with("Tms") && name == point.name
+            || name.starts_with("Adpt")
+            || name.ends_with("Rem") =>
+        {
+            0.0
+        }
+        _ => f64::from(40 + point.span.address % 50),
+    };
+    point.format.encode(number * 10f64.powi(point.format.exponent.into()))
+}
+
+fn text(name: &str) -> &'static str {
+    match name {
+        "Mn" => "regcheck",
+        "Md" => "Simulated inverter",
+        "Vr" => "1.4.0",
+        _ => "sim",
+    }
+}

@@ -1,0 +1,216 @@
+//! A SunSpec map: its registers, and the controls behind them.
+
+mod build;
+mod controls;
+mod faults;
+mod simulation;
+mod spoiling;
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use faults::MapFault;
+
+use super::models::{COMMON, Class, Classed, is_legacy};
+use crate::profile::Point;
+use crate::sim::{Behaviour, Fault, Habits, Setup, Values};
+use crate::wire::{Exception, Span, Table, word_at};
+
+const UNMAPPED: Exception = Exception::ILLEGAL_ADDRESS;
+
+pub struct Inverter {
+    setup: Setup,
+    fault: Option<MapFault>,
+    base: u16,
+    /// From the marker on.
+    bytes: Vec<u8>,
+    /// By address.
+    points: Vec<Point>,
+    now: Duration,
+    /// When each model's power limit reverts.
+    deadlines: BTreeMap<u16, Duration>,
+    /// The bus address that was last written.
+    address: Option<u8>,
+}
+
+impl Behaviour for Inverter {
+    fn habits(&self) -> Habits {
+        Habits { ignores_unmapped: self.has(MapFault::ShortCommon), ..Habits::default() }
+    }
+
+    fn advance(&mut self, values: &mut Values, _: Duration) {
+        self.run_timers(values.now);
+        if values.profile.device_code.is_none() {
+            self.produce();
+        }
+    }
+
+    fn read_registers(&self, span: Span) -> Option<Result<Vec<u8>, Exception>> {
+        self.covers(span).then(|| self.read(span))
+    }
+
+    fn write_registers(
+        &mut self,
+        span: Span,
+        data: &[u8],
+        is_single: bool,
+    ) -> Option<Result<(), Exception>> {
+        self.covers(span).then(|| self.write(span, data, is_single))
+    }
+
+    fn address(&self) -> Option<u8> {
+        self.address
+    }
+}
+
+impl Inverter {
+    fn covers(&self, span: Span) -> bool {
+        span.table == Table::Holding
+            && (u32::from(self.base)..self.end()).contains(&span.address.into())
+    }
+
+    fn read(&self, span: Span) -> Result<Vec<u8>, Exception> {
+        let touched = self.touched(span);
+        let cuts = |unit: Span| !span.contains(unit) && unit.quantity <= unit.table.max_read();
+        let cuts_any = touched.iter().any(|point| cuts(point.sync.unwrap_or(point.span)));
+        let reaches = |name: &str| touched.iter().any(|point| point.name == name);
+        let is_refused = match self.fault {
+            Some(MapFault::LostPoint) => reaches("Hz"),
+            Some(MapFault::NoBlockRead) => reaches("PhVphA") && reaches("St"),
+            Some(MapFault::NoSingleRead) => span.quantity == 1 && reaches("ID"),
+            _ => cuts_any && self.setup.readings.is("sim.part-of-a-point", "refuse"),
+        };
+        self.slice(span).filter(|_| !is_refused).map(<[u8]>::to_vec).ok_or(UNMAPPED)
+    }
+
+    /// Applies all of the write or none of it. An older edition acknowledges it either way.
+    fn write(&mut self, span: Span, data: &[u8], is_single: bool) -> Result<(), Exception> {
+        if is_single && self.has(MapFault::NoSingleWrite) {
+            return Err(Exception::ILLEGAL_FUNCTION);
+        }
+        let mut points = self.touched(span).to_vec();
+        let bytes_of = |point: &Point| {
+            data.get(usize::from(point.span.address.checked_sub(span.address)?) * 2..)?
+                .get(..point.span.byte_count())
+        };
+        let is_valid =
+            |point: &Point| bytes_of(point).is_some_and(|bytes| self.takes(point, span, bytes));
+        if self.slice(span).is_none() || points.is_empty() || !points.iter().all(is_valid) {
+            return if is_legacy(&self.setup.profile, &self.setup.readings) {
+                Ok(())
+            } else {
+                Err(Exception(self.setup.readings.parsed("sim.bad-write").unwrap_or(2)))
+            };
+        }
+        points.truncate(match self.fault {
+            Some(MapFault::DroppedWrite) => 0,
+            Some(MapFault::FirstOfGroupOnly) => 1,
+            _ => usize::MAX,
+        });
+        for point in &points {
+            let bytes = bytes_of(point).unwrap_or_default();
+            if point.name == "DA" && !self.setup.has(Fault::AddressIgnored) {
+                self.address = word_at(bytes, 0).map(|address| address as u8);
+            }
+            self.put(point.span, bytes);
+            self.act_on(point);
+        }
+        Ok(())
+    }
+
+    fn takes(&self, point: &Point, written: Span, bytes: &[u8]) -> bool {
+        let Some(fact) = point.in_model else { return false };
+        let is_implemented = self.slice(point.span).is_some_and(|old| !point.is_blank(old));
+        let curve = point
+            .name
+            .split_once('.')
+            .and_then(|(curve, _)| self.raw(fact.model, &format!("{curve}.ReadOnly")));
+        let is_writable = point.tier.is_some()
+            && is_implemented
+            && (curve != Some(1.0) || self.has(MapFault::FirstCurveWritable));
+        let is_legal = point.format.number(bytes).is_some_and(|number| {
+            match (fact.class(), point.name.as_str()) {
+                (Class::Enum, _) if !point.values.is_empty() => {
+                    point.meaning(number).is_some() || self.has(MapFault::InvalidAccepted)
+                }
+                (_, "DA") if fact.model == COMMON => (1.0..=247.0).contains(&number),
+                (_, "WMaxLimPct") => number * self.scale(point) <= 100.0,
+                _ => true,
+            }
+        });
+        (is_writable || self.has(MapFault::ReadOnlyAccepted))
+            && is_legal
+            && point.sync.is_none_or(|sync| written.contains(sync))
+    }
+
+    /// In the point's own unit.
+    pub fn get(&self, model: u16, name: &str) -> Option<f64> {
+        Some(self.raw(model, name)? * self.scale(self.point(model, name)?))
+    }
+
+    /// Leaves a point that is not implemented as it is.
+    pub fn set(&mut self, model: u16, name: &str, value: f64) {
+        if let Some(point) = self.point(model, name).filter(|_| self.raw(model, name).is_some()) {
+            let span = point.span;
+            let bytes = point.format.encode(value / self.scale(point));
+            self.put(span, &bytes);
+        }
+    }
+
+    pub fn set_at(&mut self, address: u16, value: f64) {
+        if let Some(point) = self.touched(Span::new(Table::Holding, address, 1)).first() {
+            let span = point.span;
+            let bytes = point.format.encode(value / self.scale(point));
+            self.put(span, &bytes);
+        }
+    }
+
+    fn raw(&self, model: u16, name: &str) -> Option<f64> {
+        let point = self.point(model, name)?;
+        point.format.number(self.slice(point.span)?)
+    }
+
+    fn scale(&self, point: &Point) -> f64 {
+        let exponent = point
+            .scale_at
+            .and_then(|address| word_at(self.slice(Span::new(Table::Holding, address, 1))?, 0));
+        10f64.powi(exponent.map_or(0, |word| i32::from(word as i16).clamp(-10, 10)))
+    }
+
+    fn point(&self, model: u16, name: &str) -> Option<&Point> {
+        self.points.iter().find(|point| {
+            point.in_model.is_some_and(|fact| fact.model == model) && point.name == name
+        })
+    }
+
+    fn touched(&self, span: Span) -> &[Point] {
+        let first = self.points.partition_point(|point| point.span.end() <= span.address.into());
+        &self.points[first
+            ..first
+                + self.points[first..]
+                    .partition_point(|point| u32::from(point.span.address) < span.end())]
+    }
+
+    fn slice(&self, span: Span) -> Option<&[u8]> {
+        self.bytes
+            .get(usize::from(span.address.checked_sub(self.base)?) * 2..)?
+            .get(..span.byte_count())
+    }
+
+    fn put(&mut self, span: Span, bytes: &[u8]) {
+        let start = usize::from(span.address - self.base) * 2;
+        self.bytes
+            .iter_mut()
+            .skip(start)
+            .zip(bytes.iter().take(span.byte_count()))
+            .for_each(|(old, new)| *old = *new);
+    }
+
+    fn end(&self) -> u32 {
+        u32::from(self.base) + self.bytes.len() as u32 / 2
+    }
+
+    fn has(&self, fault: MapFault) -> bool {
+        self.fault == Some(fault)
+    }
+}

@@ -1,0 +1,43 @@
+//! How the simulator comes to have a SunSpec map.
+
+use super::Inverter;
+use crate::devices::sunspec::SunSpec;
+use crate::devices::sunspec::models::{declared, documented_chain};
+use crate::profile::{Profile, Setting, choice};
+use crate::sim::{Behaviour, SeededFault, Setup, Simulation, Values};
+
+impl Simulation for SunSpec {
+    fn readings(&self, profile: &Profile) -> Vec<Setting> {
+        let mut settings = vec![choice(
+            "sim.bad-write",
+            &["2", "3", "4"],
+            "the exception that a bad SunSpec write gets",
+        )];
+        if documented_chain(profile).is_none() {
+            settings.extend([
+                choice(
+                    "sim.models",
+                    &["generic", "random"],
+                    "a typical inverter, or published models that the seed picks",
+                ),
+                choice("sim.base", &["40000", "50000", "0"], "where the marker is"),
+                choice("sim.common", &["66", "65"], "the length of the Common model"),
+                choice("sim.optional", &["present", "absent"], "the points that are not mandatory"),
+                choice(
+                    "sim.reversion",
+                    &["disables", "resets-value"],
+                    "what reverting does to the limit of model 123",
+                ),
+            ]);
+        }
+        settings
+    }
+
+    fn add_server_faults(&self, profile: &Profile, seeded: &mut Vec<SeededFault>) {
+        super::faults::add(profile, seeded);
+    }
+
+    fn behaviour(&self, setup: &Setup, values: &Values) -> Option<Box<dyn Behaviour>> {
+        Some(Box::new(Inverter::new(setup, declared(&setup.profile)?, values.unit)))
+    }
+}

@@ -1,0 +1,203 @@
+//! Finds the marker and follows the chain of models, past a broken one where it can.
+
+use super::models::{BASES, Chain, END, Instance, MARKER, Models, documented_chain};
+use crate::link::Call;
+use crate::model::{Answer, Finding};
+use crate::probe::{Probe, Stop};
+use crate::wire::{Bytes, Request, Span, Table, word_at};
+
+const MOST_MODELS: usize = 250;
+/// A length that leads to no header may be anything, and each absent point costs two requests.
+const MOST_UNCONFIRMED: u16 = 500;
+/// How far from a wrong length the next header is looked for, and how many timeouts that may cost.
+const SEARCH: [i32; 8] = [-1, -2, -3, -4, 1, 2, 3, 4];
+const MOST_SILENCES: usize = 3;
+
+#[derive(Clone, Default)]
+pub struct Walk {
+    /// `None` without a marker.
+    pub chain: Option<Chain>,
+    /// Of the marker and the end model.
+    pub framing: Vec<Finding>,
+    pub lengths: Vec<Finding>,
+}
+
+/// Of a unit that has been surveyed.
+pub fn found_chain(probe: &mut Probe) -> Result<Chain, Stop> {
+    let chain = probe.memory::<Walk>().chain.clone();
+    chain.ok_or(Stop::inconclusive("no SunSpec marker was found; if it is elsewhere, --set base=N"))
+}
+
+pub async fn walk(probe: &mut Probe, models: &Models) -> Result<Walk, Stop> {
+    let mut walk = Walk::default();
+    let Some(base) = find_marker(probe, &mut walk).await? else { return Ok(walk) };
+    let mut chain = Chain { base, ..Chain::default() };
+    let mut next = base.checked_add(2);
+    while let Some(address) =
+        next.take().filter(|&address| address < u16::MAX && chain.models.len() < MOST_MODELS)
+    {
+        let call = read(probe, address, 2).await?;
+        let broken = |actual: String| {
+            Finding::new("a model's header, or the end model FFFF 0000", actual)
+                .at_address(address)
+                .shown_by([call.exchange])
+        };
+        match header(&call.answer) {
+            Some((END, 0)) => chain.end = Some(address),
+            Some((0 | END, _)) => walk
+                .framing
+                .push(broken(Bytes::from(call.answer.data().unwrap_or_default()).to_string())),
+            None if call.answer == Answer::Garbled => {
+                return Err(Stop::inconclusive("the chain gets only malformed replies"));
+            }
+            None => walk.framing.push(broken(call.answer.to_string())),
+            Some((id, length)) => {
+                let mut model =
+                    Instance { id, address, length, room: length, counts: Default::default() };
+                next = address.checked_add(2).and_then(|body| body.checked_add(length));
+                if let Some(expected) = wrong_length(probe, models, &mut model).await? {
+                    let finding = Finding::new(
+                        format!("length {expected} for model {id}"),
+                        format!("length {length}"),
+                    );
+                    walk.lengths.push(Finding {
+                        point: Some("L".into()),
+                        ..finding.at_address(address + 1).shown_by([call.exchange])
+                    });
+                    next = recover(probe, models, &mut model, expected).await?;
+                }
+                chain.models.push(model);
+            }
+        }
+    }
+    if chain.end.is_none() && walk.framing.is_empty() {
+        let last = chain.models.last().map_or(base, |model| model.address);
+        walk.framing.push(
+            Finding::new("the end model FFFF 0000", "the chain breaks off after this model")
+                .at_address(last),
+        );
+    }
+    if let (None, Some(last)) = (chain.end, chain.models.last_mut()) {
+        last.room = last.room.min(MOST_UNCONFIRMED);
+    }
+    Ok(Walk { chain: Some(chain), ..walk })
+}
+
+async fn find_marker(probe: &mut Probe, walk: &mut Walk) -> Result<Option<u16>, Stop> {
+    let documented = documented_chain(&probe.profile).map(|chain| chain.base);
+    let mut bases =
+        documented.or(probe.site.settings.parsed("base")).map_or(BASES.into(), |base| vec![base]);
+    // The one that has answered goes first, since the others may cost a timeout.
+    bases.sort_by_key(|&base| probe.link.known_read.is_none_or(|(_, span)| span.address != base));
+    let mut missed = Vec::new();
+    for base in bases {
+        let call = read(probe, base, 2).await?;
+        let finding = |actual: String| {
+            Finding::new("the marker 5375 6E53 at 0, 40000 or 50000", actual)
+                .at_address(base)
+                .shown_by([call.exchange])
+        };
+        if call.answer.data() == Some(&MARKER) {
+            walk.framing
+                .extend((!BASES.contains(&base)).then(|| finding(format!("the marker at {base}"))));
+            probe.link.known_read = Some((probe.unit, Span::new(Table::Holding, base, 2)));
+            return Ok(Some(base));
+        }
+        missed.push(finding(
+            call.answer
+                .data()
+                .map_or(call.answer.to_string(), |data| Bytes::from(data).to_string()),
+        ));
+    }
+    walk.framing = missed;
+    Ok(None)
+}
+
+/// Reads the model's counts. Returns the length that it should have, if it declares another.
+async fn wrong_length(
+    probe: &mut Probe,
+    models: &Models,
+    model: &mut Instance,
+) -> Result<Option<u32>, Stop> {
+    let Some(definition) = models.0.get(&model.id) else { return Ok(None) };
+    for (name, offset) in
+        definition.counters().into_iter().filter(|&(_, offset)| offset < model.length)
+    {
+        let call = read(probe, model.address.saturating_add(2).saturating_add(offset), 1).await?;
+        // Without its count nothing can be said of the length; the point answers for itself.
+        let Some(count) = call.answer.data().and_then(|data| word_at(data, 0)) else {
+            return Ok(None);
+        };
+        model.counts.insert(name.into(), if count == u16::MAX { 0 } else { count });
+    }
+    Ok(Some(definition.nearest_length(model))
+        .filter(|&expected| expected != u32::from(model.length)))
+}
+
+/// Looks for the next header where the model says, where its definition says, and close by.
+async fn recover(
+    probe: &mut Probe,
+    models: &Models,
+    model: &mut Instance,
+    expected: u32,
+) -> Result<Option<u16>, Stop> {
+    let declared = i32::from(model.length);
+    let expected = i32::try_from(expected).unwrap_or(i32::MAX);
+    let mut rooms: Vec<i32> =
+        [declared, expected].into_iter().chain(SEARCH.map(|step| declared + step)).collect();
+    let mut silences = 0;
+    while !rooms.is_empty() && silences < MOST_SILENCES {
+        let room = rooms.remove(0);
+        let Some(address) = u16::try_from(room)
+            .ok()
+            .and_then(|room| model.address.checked_add(2)?.checked_add(room))
+            .filter(|&address| address < u16::MAX)
+        else {
+            continue;
+        };
+        let index = probe
+            .link
+            .ask(probe.unit, &Request::Read(Span::new(Table::Holding, address, 2)).encode())
+            .await?;
+        let exchange = &probe.link.log()[index];
+        silences += usize::from(exchange.reply.is_none());
+        let found = exchange
+            .reply_frame()
+            .and_then(|reply| word_at(reply.pdu, 2).zip(word_at(reply.pdu, 4)));
+        if found.is_some_and(|(id, length)| is_header(models, id, length)) {
+            model.room = room as u16;
+            return Ok(Some(address));
+        }
+        if found.is_none() {
+            rooms.retain(|&other| other < room);
+        }
+    }
+    model.room = 0;
+    Ok(None)
+}
+
+fn is_header(models: &Models, id: u16, length: u16) -> bool {
+    let candidate = Instance { id, address: 0, length, room: length, counts: Default::default() };
+    match models.0.get(&id) {
+        Some(definition) if definition.counters().is_empty() => {
+            definition.nearest_length(&candidate) == u32::from(length)
+        }
+        Some(definition) => {
+            (definition.length(&candidate.counts, 0)..0x4000).contains(&length.into())
+        }
+        None => (id, length) == (END, 0),
+    }
+}
+
+async fn read(probe: &mut Probe, address: u16, quantity: u16) -> Result<Call, Stop> {
+    let span = Span::new(Table::Holding, address.min(u16::MAX - (quantity - 1)), quantity);
+    let call = probe.link.read(probe.unit, span).await?;
+    match call.answer {
+        Answer::Refused(_) => Ok(probe.link.read(probe.unit, span).await?),
+        _ => Ok(call),
+    }
+}
+
+fn header(answer: &Answer) -> Option<(u16, u16)> {
+    word_at(answer.data()?, 0).zip(word_at(answer.data()?, 2))
+}

@@ -1,0 +1,184 @@
+//! Numbers and ranges with either decimal mark. `1,000` is read only where the list shows which it has.
+
+use std::cell::Cell;
+
+use super::columns::{Column, Columns};
+use super::sheet::Row;
+use crate::error::Mistake;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum Decimal {
+    Point,
+    Comma,
+}
+
+pub struct Numbers {
+    mark: Option<Decimal>,
+    was_needed: Cell<bool>,
+}
+
+/// The decimal mark that a number shows, if it shows one beyond doubt.
+fn mark_of(number: &str) -> Option<Decimal> {
+    let (whole, fraction) = number.trim_start_matches(['-', '+']).rsplit_once(['.', ','])?;
+    let [last, other] = if number.rfind(',') > number.rfind('.') {
+        [(',', Decimal::Comma), ('.', Decimal::Point)]
+    } else {
+        [('.', Decimal::Point), (',', Decimal::Comma)]
+    };
+    match fraction.len() {
+        _ if whole.contains(last.0) => Some(other.1),
+        3 if (1..=3).contains(&whole.len())
+            && !whole.starts_with('0')
+            && fraction.bytes().all(|byte| byte.is_ascii_digit()) =>
+        {
+            None
+        }
+        _ => Some(last.1),
+    }
+}
+
+/// The numbers in a cell, and what stands between them.
+fn split(text: &str) -> (Vec<String>, String) {
+    let text =
+        text.to_lowercase().replace(['−', '–', '—'], "-").replace("...", "…").replace("..", "…");
+    let mut numbers = Vec::<String>::new();
+    let mut rest = String::new();
+    let mut chars = text.chars().peekable();
+    while let Some(c) = chars.next() {
+        // A dash straight after the first number is "to", not a sign.
+        let is_sign = "+-".contains(c)
+            && chars.peek().is_some_and(char::is_ascii_digit)
+            && (numbers.is_empty()
+                || rest.contains(['-', '…', ';', '~'])
+                || rest.contains("to")
+                || rest.contains(", "));
+        if !c.is_ascii_digit() && !is_sign {
+            rest.push(c);
+            continue;
+        }
+        let mut number = String::from(c);
+        loop {
+            let ahead: Vec<char> = chars.clone().take(3).collect();
+            let is_part = match ahead[..] {
+                [digit, ..]
+                    if digit.is_ascii_digit()
+                        || number.starts_with("0x") && digit.is_ascii_hexdigit() =>
+                {
+                    true
+                }
+                ['x', ..] => number == "0",
+                ['e', '-' | '+', digit] | ['.' | ',' | 'e', digit, ..] => digit.is_ascii_digit(),
+                ['-' | '+', ..] => number.ends_with('e') && !number.starts_with("0x"),
+                _ => false,
+            };
+            match chars.next_if(|_| is_part) {
+                Some(next) => number.push(next),
+                None => break,
+            }
+        }
+        numbers.push(number);
+    }
+    (numbers, rest)
+}
+
+impl Numbers {
+    pub fn of(rows: &[Row], given: Option<Decimal>) -> Self {
+        let mut columns = None;
+        let mut marks = Vec::new();
+        for row in rows {
+            columns = Columns::of(&row.cells).or(columns);
+            let cells = columns.iter().flat_map(|columns| {
+                [Column::Range, Column::Min, Column::Max, Column::Factor]
+                    .map(|column| columns.cell(&row.cells, column))
+            });
+            marks.extend(
+                cells
+                    .flat_map(|cell| split(cell).0)
+                    .filter(|number| !number.contains('e'))
+                    .filter_map(|number| mark_of(&number)),
+            );
+        }
+        marks.dedup();
+        Self {
+            mark: given.or(marks.pop().filter(|_| marks.is_empty())),
+            was_needed: Cell::new(false),
+        }
+    }
+
+    pub fn remark(&self) -> Option<String> {
+        let mark = self.mark.filter(|_| self.was_needed.get())?;
+        Some(format!(
+            "The decimal mark is the {}, and the other one separates thousands (--decimal).",
+            if mark == Decimal::Comma { "comma" } else { "point" }
+        ))
+    }
+
+    pub fn one(&self, text: &str) -> Result<f64, Mistake> {
+        match split(text) {
+            (numbers, rest) if numbers.len() == 1 && rest.chars().all(|c| " x*×".contains(c)) => {
+                self.value(&numbers[0])
+            }
+            _ => Err(format!("`{text}` is not a number").into()),
+        }
+    }
+
+    /// `unit` may stand after either end.
+    pub fn range(&self, text: &str, unit: &str) -> Result<(f64, f64), Mistake> {
+        let (numbers, rest) = split(&text.replace("+/-", "±"));
+        let rest = rest.replace(&unit.to_lowercase(), "").replace(|c| " []()%".contains(c), "");
+        match (&numbers[..], rest.as_str()) {
+            ([size], "±") => self.value(size).map(|size| (-size, size)),
+            ([min, max], "…" | "-" | "to" | ";" | "," | "~" | "bis") => {
+                Ok((self.value(min)?, self.value(max)?))
+            }
+            _ => Err(format!("`{text}` is not a range such as 0..100").into()),
+        }
+    }
+
+    fn value(&self, number: &str) -> Result<f64, Mistake> {
+        let mark = match mark_of(number) {
+            None if number.contains(['.', ',']) => {
+                self.was_needed.set(true);
+                self.mark.ok_or(format!("`{number}` may hold a decimal mark or a thousands separator; say which with --decimal point|comma"))?
+            }
+            mark => mark.unwrap_or(Decimal::Point),
+        };
+        let plain = if mark == Decimal::Comma {
+            number.replace('.', "").replace(',', ".")
+        } else {
+            number.replace(',', "")
+        };
+        let hex = number
+            .strip_prefix("0x")
+            .and_then(|digits| u32::from_str_radix(digits, 16).ok())
+            .map(f64::from);
+        hex.or(plain.parse().ok())
+            .filter(|value: &f64| value.abs() < 1e38)
+            .ok_or(format!("`{number}` is not a number").into())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rstest::rstest;
+
+    use super::*;
+
+    #[rstest]
+    #[case("0..100", Some((0.0, 100.0)))]
+    #[case("0-100 %", Some((0.0, 100.0)))]
+    #[case("-10,5 … 10,5", Some((-10.5, 10.5)))]
+    #[case("-100 - -5", Some((-100.0, -5.0)))]
+    #[case("−1.5 to +1.5 kW", Some((-1.5, 1.5)))]
+    #[case("[0; 0xFF]", Some((0.0, 255.0)))]
+    #[case("+/-100", Some((-100.0, 100.0)))]
+    #[case("0.001...1,000,000", Some((0.001, 1e6)))]
+    #[case("1e-3..1.234,5", Some((0.001, 1234.5)))]
+    #[case("0..1,000", None)]
+    #[case("0..2 MW", None)]
+    #[case("0, 1, 2", None)]
+    #[case(">0", None)]
+    fn ranges_read_as_people_write_them(#[case] text: &str, #[case] range: Option<(f64, f64)>) {
+        assert_eq!(Numbers::of(&[], None).range(text, "kW").ok(), range);
+    }
+}

@@ -1,0 +1,159 @@
+//! Well-formed requests with retries, so that one bad or late reply decides nothing.
+
+use std::time::Duration;
+
+use tokio::time::{Instant, sleep};
+
+use super::{Link, LinkError};
+use crate::link::admission::Admission;
+use crate::model::{Answer, Interval};
+use crate::wire::{Reply, Request, Span};
+
+/// How long a device may be away, or busy, before we give up on it.
+const PATIENCE: Duration = Duration::from_secs(12);
+const MAX_SILENCES: u32 = 2;
+const MAX_GARBLED: u32 = 3;
+
+#[derive(Clone, Debug)]
+pub struct Call {
+    pub answer: Answer,
+    /// Spans every attempt, since an unanswered write may have been applied.
+    pub at: Interval,
+    /// The last attempt's place in the log.
+    pub exchange: usize,
+}
+
+impl<G: Admission> Link<G> {
+    /// In several requests where the span is longer than a read may be.
+    pub async fn read(&mut self, unit: u8, span: Span) -> Result<Call, LinkError> {
+        let mut parts = span.chunks(span.table.max_read());
+        let mut whole = self.call(unit, Request::Read(parts.next().unwrap_or(span))).await?;
+        for part in parts {
+            let Answer::Data(so_far) = &mut whole.answer else { break };
+            let call = self.call(unit, Request::Read(part)).await?;
+            so_far.extend(call.answer.data().unwrap_or_default());
+            whole.at.end = call.at.end;
+            if call.answer.data().is_none() {
+                return Ok(call);
+            }
+        }
+        Ok(whole)
+    }
+
+    pub async fn write(&mut self, unit: u8, span: Span, data: &[u8]) -> Result<Call, LinkError> {
+        self.call(unit, Request::WriteMany { span, data }).await
+    }
+
+    pub async fn call(&mut self, unit: u8, request: Request<'_>) -> Result<Call, LinkError> {
+        let pdu = request.encode();
+        let mut silences = 0;
+        let mut garbled = 0;
+        let mut first_sent = None;
+        loop {
+            let index = self.ask(unit, &pdu).await?;
+            let exchange = &self.log()[index];
+            let start = if request.is_write() {
+                *first_sent.get_or_insert(exchange.at.start)
+            } else {
+                exchange.at.start
+            };
+            let at = Interval { start, end: exchange.at.end };
+            let frame = exchange.reply_frame();
+            let other_unit = frame.is_some_and(|frame| frame.header.unit != unit);
+            garbled += u32::from(exchange.reply.is_some());
+            let answer = match exchange.parsed() {
+                // It may hold another unit's data.
+                Some(Reply::Data(_)) if other_unit && garbled < MAX_GARBLED => continue,
+                Some(Reply::Data(data)) => Answer::Data(data.to_vec()),
+                Some(Reply::Refused(exception)) => Answer::Refused(exception),
+                // A bad echo is reported by its own check; the write has happened all the same.
+                _ if request.is_write()
+                    && frame.is_some_and(|frame| frame.pdu.first() == pdu.first()) =>
+                {
+                    Answer::Written
+                }
+                _ if exchange.reply.is_some() && garbled < MAX_GARBLED => continue,
+                _ if exchange.reply.is_some() => Answer::Garbled,
+                _ => {
+                    self.prove_alive().await?;
+                    silences += 1;
+                    if silences < MAX_SILENCES {
+                        continue;
+                    }
+                    if self.log()[index].late {
+                        return Err(LinkError::Unavailable("later than --timeout".into()));
+                    }
+                    Answer::Silent
+                }
+            };
+            return Ok(Call { answer, at, exchange: index });
+        }
+    }
+
+    /// Sends any PDU once, but waits out a busy device and a refused connection.
+    pub async fn ask(&mut self, unit: u8, pdu: &[u8]) -> Result<usize, LinkError> {
+        let give_up = Instant::now() + PATIENCE;
+        let mut pause = Duration::from_millis(20);
+        loop {
+            let frame = self.frame(unit, pdu);
+            let index = match self.send(frame).await {
+                Err(LinkError::Connect(_)) => {
+                    self.prove_alive().await?;
+                    if Instant::now() < give_up {
+                        continue;
+                    }
+                    return Err(LinkError::Unavailable("only now and then".into()));
+                }
+                sent => sent?,
+            };
+            let exchange = &self.log()[index];
+            if !exchange.is_transient() {
+                return Ok(index);
+            }
+            if Instant::now() >= give_up {
+                return Err(LinkError::Unavailable(exchange.describe_outcome()));
+            }
+            sleep(pause).await;
+            pause = (pause * 2).min(Duration::from_secs(1));
+        }
+    }
+
+    /// Tells a device that ignored one request from one that is gone, reconnecting if need be.
+    pub async fn prove_alive(&mut self) -> Result<(), LinkError> {
+        self.await_device(PATIENCE.max(self.timing.timeout * 3)).await
+    }
+
+    /// Gives a lost link another chance.
+    pub async fn regain(&mut self, patience: Duration) -> Result<(), LinkError> {
+        self.forget_loss();
+        self.await_device(patience).await
+    }
+
+    async fn await_device(&mut self, patience: Duration) -> Result<(), LinkError> {
+        let Some((unit, span)) = self.known_read else { return Ok(()) };
+        let give_up = Instant::now() + patience;
+        let mut silences = 0;
+        loop {
+            let frame = self.frame(unit, &Request::Read(span).encode());
+            let why = match self.send(frame).await.map(|index| &self.log()[index]) {
+                Ok(exchange) if exchange.reply.is_some() => return Ok(()),
+                Ok(exchange) => {
+                    silences += u32::from(!exchange.closed);
+                    exchange.describe_outcome()
+                }
+                Err(LinkError::Connect(why)) => why,
+                Err(error) => return Err(error),
+            };
+            if Instant::now() >= give_up {
+                self.lost = Some(why.clone());
+                return Err(LinkError::Lost(why));
+            }
+            // The stream may be out of step; a short timeout alone is no reason to think so.
+            if silences >= MAX_SILENCES && self.timing.timeout * silences >= Duration::from_secs(2)
+            {
+                silences = 0;
+                self.disconnect();
+            }
+        }
+    }
+}

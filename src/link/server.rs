@@ -1,0 +1,45 @@
+//! A simulated device with its clock, which all its clients share.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use super::clock::Clock;
+use crate::sim::{Action, Device, Port};
+
+/// Stands between the device and its client, and may make anything of what the device does.
+pub type Tamper = Arc<dyn Fn(Action) -> Action + Send + Sync>;
+
+#[derive(Clone)]
+pub struct Server {
+    device: Arc<Mutex<Device>>,
+    pub(super) clock: Clock,
+    pub(super) port: Port,
+    pub is_rtu: bool,
+    pub tamper: Option<Tamper>,
+}
+
+impl Server {
+    pub fn new(device: Device, clock: Clock, is_rtu: bool) -> Self {
+        Self { device: Arc::new(Mutex::new(device)), clock, port: Port::Main, is_rtu, tamper: None }
+    }
+
+    /// The same device, as seen on another of its ports.
+    pub fn on(&self, port: Port) -> Self {
+        Self { port, ..self.clone() }
+    }
+
+    /// What an engineer would do to a device that hangs.
+    pub fn power_cycle(&self) {
+        self.device().restart(self.clock.now());
+    }
+
+    pub(super) fn tampered(&self, action: Action) -> Action {
+        match &self.tamper {
+            Some(tamper) => tamper(action),
+            None => action,
+        }
+    }
+
+    pub(super) fn device(&self) -> MutexGuard<'_, Device> {
+        self.device.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}

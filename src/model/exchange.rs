@@ -1,0 +1,111 @@
+//! One recorded request, and whatever came back.
+
+use std::fmt;
+use std::time::Duration;
+
+use super::Interval;
+use crate::wire::{Exception, Frame, Reply, Request, describe_reply};
+
+#[derive(Clone, Debug, Default)]
+pub struct Exchange {
+    pub at: Interval,
+    pub request: Vec<u8>,
+    /// The reply that came in time.
+    pub reply: Option<Vec<u8>>,
+    /// The reply stopped short of its own length field.
+    pub cut_short: bool,
+    /// The device closed the connection instead of answering.
+    pub closed: bool,
+    /// A reply came after the timeout.
+    pub late: bool,
+    /// Bytes that followed, and that answer nothing.
+    pub strays: Vec<u8>,
+    /// Split, sent together with others, or with a broken header.
+    pub unusual: bool,
+    /// How long the connection had been open, if nothing had been answered on it yet.
+    pub opening: Option<Duration>,
+    pub line: Option<OnTheLine>,
+}
+
+/// The bytes themselves, where the link is RTU.
+#[derive(Clone, Debug)]
+pub struct OnTheLine {
+    pub sent: Vec<u8>,
+    pub received: Option<Vec<u8>>,
+    pub has_bad_crc: bool,
+}
+
+impl Exchange {
+    pub fn transaction(&self) -> Option<u16> {
+        crate::wire::word_at(&self.request, 0)
+    }
+
+    pub fn unit(&self) -> Option<u8> {
+        Frame::view(&self.request).map(|frame| frame.header.unit)
+    }
+
+    pub fn request_pdu(&self) -> &[u8] {
+        Frame::view(&self.request).map(|frame| frame.pdu).unwrap_or_default()
+    }
+
+    pub fn is_write(&self) -> bool {
+        Request::parse(self.request_pdu()).is_ok_and(Request::is_write)
+    }
+
+    pub fn reply_frame(&self) -> Option<Frame<'_>> {
+        Frame::view(self.reply.as_deref()?)
+    }
+
+    /// The reply, if there is one and its PDU is valid.
+    pub fn parsed(&self) -> Option<Reply<'_>> {
+        Reply::parse(self.request_pdu(), self.reply_frame()?.pdu).ok()
+    }
+
+    pub fn is_transient(&self) -> bool {
+        matches!(self.parsed(), Some(Reply::Refused(exception)) if exception.is_transient())
+    }
+
+    pub fn describe_outcome(&self) -> String {
+        match &self.reply {
+            Some(reply) => describe_reply(&self.request, reply),
+            None if self.line.as_ref().is_some_and(|line| line.has_bad_crc) => {
+                "bytes with a wrong CRC".into()
+            }
+            None if self.closed => "the connection was closed".into(),
+            None if self.late => "a reply after the timeout".into(),
+            None => "no reply".into(),
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Answer {
+    Data(Vec<u8>),
+    Written,
+    Refused(Exception),
+    /// No reply, repeatedly, from a device that answers other requests.
+    Silent,
+    /// Only replies that break the protocol.
+    Garbled,
+}
+
+impl Answer {
+    pub fn data(&self) -> Option<&[u8]> {
+        match self {
+            Self::Data(data) => Some(data),
+            _ => None,
+        }
+    }
+}
+
+impl fmt::Display for Answer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Data(_) => write!(f, "data"),
+            Self::Written => write!(f, "acknowledged"),
+            Self::Refused(exception) => write!(f, "{exception}"),
+            Self::Silent => write!(f, "no reply"),
+            Self::Garbled => write!(f, "a malformed reply"),
+        }
+    }
+}

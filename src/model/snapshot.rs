@@ -1,0 +1,222 @@
+//! The points of one unit, as some replies gave them.
+
+use std::collections::BTreeMap;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::Interval;
+use super::availability::{Availability, Count};
+use super::exchange::Answer;
+use super::finding::Finding;
+use crate::codec::{Block, Plan, Value, scaled};
+use crate::profile::{Edition, PointId, Presence, Profile};
+use crate::wire::{Span, unpack_bits};
+
+#[derive(Clone)]
+pub struct Snapshot {
+    pub at: Interval,
+    pub profile: Arc<Profile>,
+    pub edition: Edition,
+    samples: BTreeMap<PointId, Decoded>,
+}
+
+#[derive(Clone)]
+struct Decoded {
+    /// The whole reply, which the points of one read share.
+    reply: Rc<Answer>,
+    exchange: usize,
+    /// Where the point's own bytes are in it.
+    bytes: std::ops::Range<usize>,
+    bits: u64,
+    is_blank: bool,
+}
+
+impl Snapshot {
+    pub fn empty(profile: Arc<Profile>, edition: Edition, now: Duration) -> Self {
+        Self { at: Interval { start: now, end: now }, profile, edition, samples: BTreeMap::new() }
+    }
+
+    /// Takes in the points of a later snapshot.
+    pub fn extend(&mut self, later: Self) {
+        self.samples.extend(later.samples);
+        self.edition = later.edition;
+    }
+
+    /// The answer to the read that the point was in.
+    pub fn answer(&self, id: PointId) -> Option<&Answer> {
+        self.samples.get(&id).map(|sample| &*sample.reply)
+    }
+
+    /// Whether it was read, and holds its type's mark for no value.
+    pub fn is_blank(&self, id: PointId) -> bool {
+        self.samples.get(&id).is_some_and(|sample| sample.is_blank)
+    }
+
+    pub fn value(&self, id: PointId) -> Option<Value> {
+        let sample = self.samples.get(&id).filter(|sample| sample.reply.data().is_some())?;
+        self.profile[id].format.value_of(sample.bits, sample.is_blank)
+    }
+
+    /// For a profile that differs only in its scales and word orders.
+    pub fn reinterpret(&mut self, profile: Profile) {
+        for (&id, sample) in &mut self.samples {
+            let bytes = sample.reply.data().and_then(|data| data.get(sample.bytes.clone()));
+            sample.bits =
+                bytes.and_then(|bytes| profile[id].format.bits(bytes)).unwrap_or(sample.bits);
+        }
+        self.profile = Arc::new(profile);
+    }
+
+    pub fn bytes(&self, id: PointId) -> Option<&[u8]> {
+        let sample = self.samples.get(&id)?;
+        sample.reply.data()?.get(sample.bytes.clone())
+    }
+
+    pub fn number(&self, id: PointId) -> Option<f64> {
+        self.value(id)?.number()
+    }
+
+    /// With its scale factor as this same snapshot has it, since a measurement's may move.
+    pub fn scaled(&self, id: PointId) -> Option<f64> {
+        let point = &self.profile[id];
+        match point.scale_at.filter(|_| point.tier.is_none()) {
+            Some(address) => Some(scaled(
+                self.number(id)?,
+                self.number(self.profile.holding(address)?)?.clamp(-10.0, 10.0) as i8,
+            )),
+            None => self.number(id),
+        }
+    }
+
+    /// The value, if the documents say anything about it on this firmware.
+    ///
+    /// With the firmware unknown, a gated point counts only if it holds more than a blank.
+    pub fn specified(&self, id: PointId) -> Option<Value> {
+        let point = &self.profile[id];
+        let bytes = self.bytes(id)?;
+        let value = self.value(id)?;
+        let blank = value.number().is_none()
+            || [0, 0xFF].iter().any(|blank| bytes.iter().all(|byte| byte == blank));
+        match self.edition.presence(point) {
+            Presence::Required => Some(value),
+            Presence::Unknown if !blank => Some(value),
+            _ => None,
+        }
+    }
+
+    pub fn specified_number(&self, id: PointId) -> Option<f64> {
+        self.specified(id)?.number()
+    }
+
+    pub fn show(&self, id: PointId) -> String {
+        match (self.bytes(id), self.scaled(id).filter(|_| !self.is_blank(id))) {
+            (_, Some(value)) => self.profile[id].show(value),
+            (Some(bytes), None) => self.profile[id].show_bytes(bytes),
+            (None, None) => self.answer(id).map_or("not read".into(), ToString::to_string),
+        }
+    }
+
+    /// What a string says, if it is there and says anything.
+    pub fn text(&self, id: PointId) -> Option<String> {
+        let has_value = self.availability(id) == Some(Availability::Value);
+        Some(self.show(id).trim().to_owned()).filter(|text| has_value && !text.is_empty())
+    }
+
+    pub fn exchange(&self, id: PointId) -> Option<usize> {
+        self.samples.get(&id).map(|sample| sample.exchange)
+    }
+
+    /// The point as it reads here, against what was expected.
+    pub fn finding(&self, id: PointId, expected: impl Into<String>) -> Finding {
+        Finding::new(expected, self.show(id)).at(&self.profile[id]).shown_by(self.exchange(id))
+    }
+
+    /// The share of the ungated read-only points that hold more than a blank or an error.
+    pub fn share_with_values(&self) -> f64 {
+        let points = self.profile.ids_where(|point| point.from.is_none() && point.tier.is_none());
+        let tells = |&&id: &&PointId| {
+            self.bytes(id).is_some_and(|bytes| {
+                [0, 0xFF].iter().all(|blank| bytes.iter().any(|byte| byte != blank))
+            })
+        };
+        points.iter().filter(tells).count() as f64 / points.len().max(1) as f64
+    }
+
+    pub fn availability(&self, id: PointId) -> Option<Availability> {
+        Some(match self.answer(id)? {
+            Answer::Garbled => Availability::Unknown,
+            Answer::Data(_) if self.profile.comes_and_goes(id) => Availability::Readable,
+            Answer::Data(_)
+                if self.is_blank(id)
+                    || self.value(id).is_some_and(|value| value.number().is_none()) =>
+            {
+                Availability::Missing
+            }
+            Answer::Data(_) => Availability::Value,
+            _ => Availability::Unreadable,
+        })
+    }
+
+    pub fn count(&self, id: PointId) -> Option<Count> {
+        let point = Some(&self.profile[id]).filter(|point| point.is_counter)?;
+        let step = self.step(id);
+        Some(Count { value: self.scaled(id)?, step, wraps_at: point.format.kind.largest() * step })
+    }
+
+    /// What one count of the register is worth.
+    pub fn step(&self, id: PointId) -> f64 {
+        let point = &self.profile[id];
+        let scale = point.scale_at.and_then(|address| self.number(self.profile.holding(address)?));
+        crate::codec::scaled(
+            1.0,
+            scale.map_or(point.format.exponent, |scale| scale.clamp(-10.0, 10.0) as i8),
+        )
+    }
+}
+
+/// Keeps the plan of each block that has been read. It serves one profile.
+#[derive(Default)]
+pub struct Decoder {
+    plans: BTreeMap<Span, Option<Plan>>,
+    block: Box<Block>,
+}
+
+impl Decoder {
+    /// Puts these points of the answer to a read of `span` into the snapshot.
+    pub fn decode(
+        &mut self,
+        answer: Answer,
+        exchange: usize,
+        span: Span,
+        points: &[PointId],
+        snapshot: &mut Snapshot,
+    ) {
+        let reply = Rc::new(match answer {
+            Answer::Data(packed) if span.table.holds_bits() => {
+                Answer::Data(unpack_bits(&packed, span.quantity).map(u8::from).collect())
+            }
+            answer => answer,
+        });
+        let Self { plans, block } = self;
+        let plan = plans.entry(span).or_insert_with(|| snapshot.profile.decode_plan(span)).as_ref();
+        let plan = plan.filter(|plan| reply.data().is_some_and(|data| plan.decode(data, block)));
+        for &id in points {
+            let field = snapshot.profile[id].field(span.address);
+            let width = if span.table.holds_bits() { 1 } else { 2 };
+            let bytes =
+                usize::from(field.offset) * width..usize::from(field.offset + field.words) * width;
+            let alone = || {
+                reply
+                    .data()?
+                    .get(bytes.clone())
+                    .map(|own| (field.format.bits(own).unwrap_or_default(), field.is_blank(own)))
+            };
+            let (bits, is_blank) =
+                plan.map(|plan| plan.get(block, &field)).or_else(alone).unwrap_or_default();
+            snapshot
+                .samples
+                .insert(id, Decoded { reply: reply.clone(), exchange, bytes, bits, is_blank });
+        }
+    }
+}

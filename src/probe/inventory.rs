@@ -1,0 +1,36 @@
+//! Takes stock of a unit that has been surveyed.
+
+use super::Probe;
+use crate::model::{Inventory, Nameplate, Sample};
+use crate::profile::PointId;
+
+/// `None` if no check has needed the points.
+pub fn inventory(probe: &mut Probe) -> Option<Inventory> {
+    let survey = probe.surveyed()?;
+    let profile = &survey.profile;
+    let text = |name| survey.text(profile.ids().find(|&id| profile[id].name == name)?);
+    let sample = |id: PointId| {
+        let point = &profile[id];
+        Some(Sample {
+            point: point.name.clone(),
+            table: point.span.table,
+            address: point.span.address,
+            state: survey.availability(id)?,
+            count: survey.count(id),
+            exponent: survey.number(id).filter(|_| point.is_scale_factor),
+        })
+    };
+    let mut inventory = Inventory {
+        unit: probe.unit,
+        device: Nameplate {
+            maker: text("Vendor"),
+            model: text("Model"),
+            serial: text("Serial"),
+            firmware: text("Firmware version"),
+        },
+        models: Vec::new(),
+        points: profile.ids().filter_map(sample).collect(),
+    };
+    probe.mappers().into_iter().for_each(|mapper| mapper.describe(probe, &mut inventory));
+    Some(inventory)
+}

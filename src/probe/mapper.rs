@@ -1,0 +1,54 @@
+//! The part that a device's own code has in reading a unit.
+
+use std::collections::BTreeMap;
+
+use async_trait::async_trait;
+
+use super::Probe;
+use super::stop::Stop;
+use crate::model::{Inventory, Snapshot};
+use crate::profile::{PointId, Profile, Settings, Version};
+use crate::wire::Span;
+
+/// Those that have something to say of a profile.
+pub type Mappers = fn(&Profile) -> Vec<&'static dyn Mapper>;
+
+#[async_trait(?Send)]
+pub trait Mapper: Sync {
+    /// What to read first, where the profile has no points yet.
+    fn first_reads(&self, _: &Settings) -> Vec<Span> {
+        Vec::new()
+    }
+
+    /// Learns where the unit has its points, ahead of the survey.
+    async fn lay_out(&self, _: &mut Probe) -> Result<(), Stop> {
+        Ok(())
+    }
+
+    /// The profile with the scales and word orders that the survey shows.
+    fn interpret(&self, _survey: &Snapshot, _: &Settings) -> Option<Profile> {
+        None
+    }
+
+    fn firmware(&self, _survey: &Snapshot) -> Option<Version> {
+        None
+    }
+
+    /// The unit's models and nameplate, where it has its own way to give them.
+    fn describe(&self, _: &mut Probe, _: &mut Inventory) {}
+
+    /// Reads what a register image needs beside the points.
+    async fn read_rest(&self, _: &mut Probe) -> Result<(), Stop> {
+        Ok(())
+    }
+
+    /// Names that follow from the unit's values.
+    fn names(&self, _survey: &Snapshot) -> BTreeMap<PointId, String> {
+        BTreeMap::new()
+    }
+
+    /// The whole count, for the low word of a counter whose high word is elsewhere.
+    fn joined_count(&self, _survey: &Snapshot, _: PointId) -> Option<u32> {
+        None
+    }
+}

@@ -1,0 +1,296 @@
+//! One unit under test, and the vocabulary that the checks share: read, write, wait. It knows no check.
+
+mod contact;
+mod discovery;
+mod first_reads;
+mod fit;
+mod generation;
+mod inventory;
+mod journalling;
+mod mapper;
+mod planner;
+mod reading;
+mod rival;
+mod setpoint;
+mod site;
+mod stop;
+mod subject;
+mod takeover;
+mod units;
+mod unreachable;
+mod writing;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+use std::time::Duration;
+
+use anymap3::AnyMap;
+pub use contact::{contact_any, make_contact};
+pub use discovery::{DeviceFinder, Discovery, Finder, Found, OnScan, Search, discover};
+pub use first_reads::{likely_addresses, likely_tables};
+pub use fit::require_this_map;
+pub use generation::{Budget, Generation};
+pub use inventory::inventory;
+pub use journalling::{journal_point, journal_span, journal_unreadable, journal_written};
+pub use mapper::Mapper;
+#[cfg(feature = "internals")]
+pub use planner::plan_reads;
+pub use rival::{give_way, mind_rival, require_no_rival};
+pub use setpoint::{configured_setpoint, governing_level, hold_level, working_setpoint};
+pub use site::Site;
+pub use stop::Stop;
+pub use subject::{excuse, subject, subject_as_found};
+pub use units::Units;
+pub use unreachable::Unreachable;
+pub use writing::Subject;
+
+use crate::link::{Call, Denied, Timing};
+use crate::model::Decoder;
+use crate::profile::{Edition, PointId, Presence, Profile, Tier, Version};
+use crate::safety::{Change, GuardedLink, Hazard, Limits, LiveSetpoint, RivalWatch, Writable};
+use crate::wire::Span;
+
+/// Scheduling noise, which `--time-scale` does not shrink.
+const JITTER: Duration = Duration::from_millis(20);
+
+pub struct Probe {
+    pub link: GuardedLink,
+    pub unit: u8,
+    pub firmware: Option<Version>,
+    /// What the device does where its documents are silent.
+    pub observations: BTreeMap<String, String>,
+    /// In device time, with the jitter.
+    pub tolerance: Duration,
+    /// Where the traffic that this unit answers for starts in the link's log.
+    pub first_exchange: usize,
+    /// The units that were found beside this one.
+    pub roster: Vec<(u8, Arc<Profile>)>,
+    /// What the checks keep from one unit to the next, each family under a type of its own.
+    pub device_memory: AnyMap,
+    firmware_was_asked: bool,
+    pub site: Site,
+    pub profile: Arc<Profile>,
+    /// What the profile's gates go by.
+    pub version: Option<Version>,
+    learned: Learned,
+}
+
+/// What has been found out about the unit, for later checks to build on.
+#[derive(Default)]
+struct Learned {
+    reads: reading::Reads,
+    live: Option<Result<LiveSetpoint, Stop>>,
+    rival: RivalWatch,
+    /// Set for good once another controller has been seen.
+    gave_way: Option<Stop>,
+    /// Points that were seen not to work until their method is selected.
+    needs_selecting: BTreeSet<PointId>,
+    /// The longest that a write has taken to show.
+    lag: Duration,
+    writes: u64,
+    memory: AnyMap,
+}
+
+/// A unit that has been set aside with all that is known of it.
+pub struct UnitState {
+    unit: u8,
+    site: Site,
+    profile: Arc<Profile>,
+    version: Option<Version>,
+    learned: Learned,
+    known_read: Option<(u8, Span)>,
+    timing: Timing,
+}
+
+impl Probe {
+    /// Sets this unit aside, so that it can be swapped in again after others.
+    pub fn set_aside(&mut self) -> UnitState {
+        UnitState {
+            unit: self.unit,
+            site: self.site.clone(),
+            profile: self.profile.clone(),
+            version: self.version,
+            learned: std::mem::take(&mut self.learned),
+            known_read: self.link.known_read,
+            timing: self.link.timing,
+        }
+    }
+
+    /// For reading only: the guard does not learn the other unit's points.
+    pub fn swap_with(&mut self, other: &mut UnitState) {
+        use std::mem::swap;
+        swap(&mut self.unit, &mut other.unit);
+        swap(&mut self.site, &mut other.site);
+        swap(&mut self.profile, &mut other.profile);
+        swap(&mut self.version, &mut other.version);
+        swap(&mut self.learned, &mut other.learned);
+        swap(&mut self.link.known_read, &mut other.known_read);
+        swap(&mut self.link.timing, &mut other.timing);
+    }
+
+    /// What one family of checks has found out about this unit, under a type of its own.
+    pub fn memory<T: Default + 'static>(&mut self) -> &mut T {
+        self.learned.memory.entry().or_default()
+    }
+
+    /// How many points of this unit have been written so far.
+    pub fn writes(&self) -> u64 {
+        self.learned.writes
+    }
+
+    /// Long enough for a write to show, going by those that have.
+    pub fn patience(&self) -> Duration {
+        (self.learned.lag * 2 + self.tolerance / 10).min(self.tolerance)
+    }
+
+    /// How long the plant gets to follow a command.
+    pub fn settle(&self) -> Duration {
+        self.profile.settle_with(&self.site.settings)
+    }
+
+    pub fn new(link: GuardedLink, site: Site) -> Self {
+        let mut probe = Self {
+            link,
+            unit: site.profile.unit,
+            firmware: site.firmware,
+            observations: BTreeMap::new(),
+            tolerance: Duration::ZERO,
+            first_exchange: 0,
+            roster: Vec::new(),
+            device_memory: AnyMap::new(),
+            firmware_was_asked: false,
+            profile: site.profile.clone(),
+            site: site.clone(),
+            version: None,
+            learned: Learned::default(),
+        };
+        probe.move_to(site, probe.unit);
+        probe
+    }
+
+    /// Goes on to another unit of the same device, keeping what is known of the whole.
+    pub fn move_to(&mut self, site: Site, unit: u8) {
+        self.link.timing.delay =
+            site.delay.unwrap_or(self.link.clock.to_unscaled(site.profile.delay));
+        self.tolerance = site.tolerance() + self.jitter();
+        self.first_exchange = self.link.log().len();
+        self.unit = unit;
+        self.site = site;
+        self.learned = Learned::default();
+        self.adopt(self.site.profile.clone());
+        self.version = self.version_of(&self.profile);
+    }
+
+    /// Goes by this map from here on: the unit's own, or one that the device has filled in.
+    pub fn adopt(&mut self, profile: Arc<Profile>) {
+        self.site.bounds = profile.bounds(&self.site.named_bounds);
+        let watchdog = profile.lease.as_ref().and_then(|lease| lease.watchdog);
+        let writable = |id| {
+            let point = &profile[id];
+            let bound = self.site.bounds.get(&id).map(|&bound| (bound, point.format));
+            Some(Writable {
+                unit: self.unit,
+                span: point.span,
+                name: point.name.clone(),
+                tier: point.tier?,
+                bound,
+                momentary: Some(id) == watchdog,
+            })
+        };
+        self.link.guard.writables = profile.ids().filter_map(writable).collect();
+        self.profile = profile;
+        self.learned.reads.decoder = Decoder::default();
+    }
+
+    /// In device time.
+    pub fn jitter(&self) -> Duration {
+        self.link.clock.to_device(JITTER)
+    }
+
+    /// Has no effect once the firmware is known.
+    pub fn assume_firmware(&mut self, firmware: Option<Version>) {
+        self.firmware = self.firmware.or(firmware);
+        self.version = self.version_of(&self.profile);
+    }
+
+    pub fn version_of(&self, profile: &Profile) -> Option<Version> {
+        profile.gated_by.as_ref().map_or(self.firmware, |key| self.site.settings.parsed(key))
+    }
+
+    pub fn edition(&self) -> Edition {
+        Edition { version: self.version, counts: self.learned.reads.counts.clone() }
+    }
+
+    pub fn presence(&self, id: PointId) -> Presence {
+        self.edition().presence(&self.profile[id])
+    }
+
+    /// Skips a check of a point that the device is too old for.
+    pub fn require_version(&self, gate: Option<Version>, what: &str) -> Result<(), Stop> {
+        match gate.filter(|_| Presence::of(gate, self.version) == Presence::Unspecified) {
+            Some(gate) => Err(Stop::skip(format!(
+                "{what} is documented from {} {gate}",
+                self.profile.gate_name()
+            ))),
+            None => Ok(()),
+        }
+    }
+
+    /// Reads a unit of another map, and keeps that map's gap after it.
+    pub async fn read_elsewhere(
+        &mut self,
+        map: &Profile,
+        unit: u8,
+        span: Span,
+    ) -> Result<Call, Stop> {
+        let own = self.link.timing.delay;
+        self.link.timing.delay =
+            own.max(self.site.delay.unwrap_or(self.link.clock.to_unscaled(map.delay)));
+        let call = self.link.read(unit, span).await;
+        self.link.timing.delay = own;
+        Ok(call?)
+    }
+
+    pub fn allows(&self, tier: Tier) -> bool {
+        self.link.guard.allowed.contains(tier)
+    }
+
+    pub fn writable(&self, span: Span) -> Result<Writable, Stop> {
+        let writable = self.link.guard.writable(self.unit, span).ok_or(Denied::Unknown(span))?;
+        self.link.guard.require(writable.tier)?;
+        Ok(writable.clone())
+    }
+
+    pub fn journalled(&self, span: Span) -> Option<&Change> {
+        self.link.guard.journal.change(self.unit, span)
+    }
+
+    pub fn record(&mut self, change: Change) -> Result<(), Stop> {
+        self.link
+            .guard
+            .journal
+            .record(change)
+            .map_err(|why| Hazard::NoJournal(why.to_string()).into())
+    }
+
+    pub fn mappers(&self) -> Vec<&'static dyn Mapper> {
+        (self.site.mappers)(&self.profile)
+    }
+
+    fn live(&self) -> Option<&LiveSetpoint> {
+        self.learned.live.as_ref()?.as_ref().ok()
+    }
+
+    fn limits(&self) -> Limits<'_> {
+        Limits { profile: &self.profile, bounds: &self.site.bounds, live: self.live() }
+    }
+
+    /// Notes what the device does where its documents are silent, under the profile's family.
+    pub fn observe(&mut self, name: &str, what: impl Into<String>) {
+        self.observe_as(&self.profile.check_id(name), what);
+    }
+
+    pub fn observe_as(&mut self, id: &str, what: impl Into<String>) {
+        self.observations.insert(id.into(), what.into());
+    }
+}

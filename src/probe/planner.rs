@@ -1,0 +1,79 @@
+//! Covers points in the fewest reads, and picks where to cut a read that was refused.
+
+use std::collections::BTreeSet;
+
+use crate::profile::{PointId, Presence, Profile, Version};
+use crate::wire::{Span, Table};
+
+/// Each read runs as far as the limit allows, across anything that is documented to be readable.
+pub fn plan_reads(
+    profile: &Profile,
+    version: Option<Version>,
+    wanted: BTreeSet<PointId>,
+) -> Vec<Vec<PointId>> {
+    let mut reads: Vec<Vec<PointId>> = Vec::new();
+    for id in wanted {
+        let span = profile[id].span;
+        let reaches = |read: &Vec<PointId>| {
+            let so_far = profile.span_of(read);
+            let model = |id: PointId| profile[id].in_model.map(|fact| fact.place);
+            // A sync group is not to be cut, so all of it has to fit.
+            let span = profile[id].sync.filter(|sync| sync.address == span.address).unwrap_or(span);
+            so_far.table == span.table
+                && model(read[0]) == model(id)
+                && span.end() - u32::from(so_far.address) <= span.table.max_read().into()
+                && (so_far.end() as u16..span.address)
+                    .all(|address| is_readable(profile, version, span.table, address))
+        };
+        match reads.last_mut().filter(|read| reaches(read)) {
+            Some(read) => read.push(id),
+            None => reads.push(vec![id]),
+        }
+    }
+    reads
+}
+
+fn is_readable(profile: &Profile, version: Option<Version>, table: Table, address: u16) -> bool {
+    let is_due = |from| Presence::of(from, version) != Presence::Unspecified;
+    match profile.point_at(table, address) {
+        Some(id) => is_due(profile[id].from) && !profile[id].write_only,
+        None => profile.reserved.iter().any(|reserved| {
+            reserved.access.is_readable()
+                && is_due(reserved.from)
+                && reserved.span.contains(Span::new(table, address, 1))
+        }),
+    }
+}
+
+/// The place nearest the middle where a gap lies or the gate changes: the likeliest cause.
+pub fn seam(profile: &Profile, read: &[PointId]) -> Option<usize> {
+    let is_seam = |&place: &usize| {
+        let before = &profile[read[place - 1]];
+        let after = &profile[read[place]];
+        before.span.end() != u32::from(after.span.address)
+            || (before.from, before.optional_from) != (after.from, after.optional_from)
+    };
+    (1..read.len()).filter(is_seam).min_by_key(|place| place.abs_diff(read.len() / 2))
+}
+
+#[cfg(test)]
+mod tests {
+    use rstest::rstest;
+
+    use super::*;
+
+    #[rstest]
+    #[case::across_readable_reserved_ranges("34.2.6", &["42-117", "200-269", "300-315", "324-343", "346-363", "5000-5025", "5042-5059", "5062-5077", "5100-5103"])]
+    #[case::around_newer_points("12.0.2", &["42-43", "50-67", "90-111", "5000-5005", "5010-5013", "5016-5017", "5020-5023", "5100-5101"])]
+    fn power_control_takes_these_reads(#[case] firmware: &str, #[case] expected: &[&str]) {
+        let profile = crate::devices::load("bluelog-power-control").unwrap();
+        let version = firmware.parse().ok();
+        let wanted = profile.ids_where(|point| point.from <= version).into_iter().collect();
+        let reads = plan_reads(&profile, version, wanted);
+        let spans: Vec<_> = reads
+            .iter()
+            .map(|read| profile.span_of(read).to_string().replace("holding ", ""))
+            .collect();
+        assert_eq!(spans, expected);
+    }
+}

@@ -1,0 +1,187 @@
+//! Reads points in few requests, and narrows a refused block down to the points at fault.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
+
+use super::Probe;
+use super::planner::{plan_reads, seam};
+use super::rival::mind_rival;
+use super::stop::Stop;
+use crate::link::Call;
+use crate::model::{Answer, Decoder, Snapshot};
+use crate::profile::{PointId, Presence};
+use crate::wire::Span;
+
+#[derive(Default)]
+pub struct Reads {
+    /// Blocks that are not worth asking for again.
+    refused: BTreeSet<Span>,
+    /// Optional points that cost a timeout each time.
+    silent: BTreeMap<PointId, Call>,
+    pub survey: Option<Snapshot>,
+    pub decoder: Decoder,
+    pub counts: BTreeMap<PointId, u16>,
+}
+
+impl Probe {
+    pub fn surveyed(&self) -> Option<&Snapshot> {
+        self.learned.reads.survey.as_ref()
+    }
+
+    /// Every point that the firmware may have, as first seen.
+    pub async fn survey(&mut self) -> Result<Snapshot, Stop> {
+        if let Some(survey) = &self.learned.reads.survey {
+            return Ok(survey.clone());
+        }
+        for mapper in self.mappers() {
+            mapper.lay_out(self).await?;
+        }
+        let profile = self.profile.clone();
+        let mut survey = self.snapshot(&profile.ids_where(|point| point.counted.is_none())).await?;
+        let legal_count = |counter: PointId| {
+            let count = survey.number(counter)?;
+            profile[counter]
+                .ranges
+                .widest()
+                .is_none_or(|range| range.contains(count))
+                .then_some((counter, count as u16))
+        };
+        self.learned.reads.counts =
+            profile.points.iter().filter_map(|point| legal_count(point.counted?.0)).collect();
+        let repeats = self.snapshot(&profile.ids_where(|point| point.counted.is_some())).await?;
+        survey.extend(repeats);
+        for mapper in self.mappers() {
+            if let Some(profile) = mapper.interpret(&survey, &self.site.settings) {
+                survey.reinterpret(profile);
+                self.adopt(survey.profile.clone());
+            }
+            self.assume_firmware(mapper.firmware(&survey));
+        }
+        Ok(self.learned.reads.survey.insert(survey).clone())
+    }
+
+    /// Points that the device need not have, by its version or its counts, are left out.
+    pub async fn snapshot(&mut self, points: &[PointId]) -> Result<Snapshot, Stop> {
+        let profile = self.profile.clone();
+        let edition = self.edition();
+        let is_due = |&id: &PointId| {
+            edition.presence(&profile[id]) != Presence::Unspecified && !profile[id].write_only
+        };
+
+        let mut pending =
+            plan_reads(&profile, self.version, points.iter().copied().filter(is_due).collect());
+        pending.reverse();
+        let mut snapshot = Snapshot::empty(profile.clone(), edition, self.link.clock.now());
+        while let Some(mut block) = pending.pop() {
+            let span = profile.span_of(&block);
+            let seam = seam(&profile, &block);
+            let mut call = match block[..] {
+                [id] => Some(self.read_point(id).await?),
+                _ if self.learned.reads.refused.contains(&span) => None,
+                _ => Some(self.link.read(self.unit, span).await?)
+                    .filter(|call| call.answer.data().is_some()),
+            };
+            if call.is_none()
+                && seam.is_none()
+                && snapshot.edition.presence(&profile[block[0]]) == Presence::Unknown
+            {
+                call = absence_of(self, &block).await?;
+            }
+            match call {
+                Some(call) => self.learned.reads.decoder.decode(
+                    call.answer,
+                    call.exchange,
+                    span,
+                    &block,
+                    &mut snapshot,
+                ),
+                None => {
+                    self.learned.reads.refused.insert(span);
+                    pending.extend([block.split_off(seam.unwrap_or(block.len() / 2)), block]);
+                }
+            }
+        }
+        snapshot.at.end = self.link.clock.now();
+        Ok(snapshot)
+    }
+
+    /// With the scale factors of the points.
+    pub async fn snapshot_scaled(&mut self, points: &[PointId]) -> Result<Snapshot, Stop> {
+        let scales =
+            points.iter().filter_map(|&id| self.profile.holding(self.profile[id].scale_at?));
+        self.snapshot(&points.iter().copied().chain(scales).collect::<Vec<_>>()).await
+    }
+
+    /// One point in a request of its own. A required one gets a second chance.
+    pub async fn read_point(&mut self, id: PointId) -> Result<Call, Stop> {
+        if let Some(call) = self.learned.reads.silent.get(&id) {
+            return Ok(call.clone());
+        }
+        let span = self.profile[id].span;
+        let call = self.link.read(self.unit, span).await?;
+        match (&call.answer, self.presence(id)) {
+            (Answer::Refused(_), Presence::Required) => {
+                return Ok(self.link.read(self.unit, span).await?);
+            }
+            (Answer::Silent, Presence::Unknown) => {
+                drop(self.learned.reads.silent.insert(id, call.clone()))
+            }
+            _ => {}
+        }
+        Ok(call)
+    }
+
+    /// Reads until `settled`, or until the tolerance has passed. Returns the last snapshot.
+    pub async fn watch(
+        &mut self,
+        points: &[PointId],
+        settled: impl FnMut(&Snapshot) -> bool,
+    ) -> Result<Snapshot, Stop> {
+        self.watch_for(self.tolerance, points, settled).await
+    }
+
+    pub async fn watch_for(
+        &mut self,
+        patience: Duration,
+        points: &[PointId],
+        mut settled: impl FnMut(&Snapshot) -> bool,
+    ) -> Result<Snapshot, Stop> {
+        let deadline = self.link.clock.now() + patience;
+        loop {
+            let snapshot = self.snapshot(points).await?;
+            mind_rival(self, &snapshot, false)?;
+            if settled(&snapshot) || snapshot.at.start > deadline {
+                return Ok(snapshot);
+            }
+            self.pause_between_polls().await;
+        }
+    }
+
+    pub async fn pause_between_polls(&self) {
+        self.link.clock.sleep(self.tolerance / 10).await;
+    }
+}
+
+/// A run of optional points that lacks both its ends is taken to be absent as a whole.
+async fn absence_of(probe: &mut Probe, block: &[PointId]) -> Result<Option<Call>, Stop> {
+    let first = probe.read_point(block[0]).await?;
+    let is_absent = first.answer.data().is_none()
+        && probe.read_point(block[block.len() - 1]).await?.answer.data().is_none();
+    Ok(is_absent.then_some(first))
+}
+
+/// The point, and all that bears on whether it is in effect.
+pub async fn look_around(probe: &mut Probe, id: PointId) -> Result<Snapshot, Stop> {
+    let control = &probe.profile[id].control;
+    let rival = probe.profile.rival_form(id);
+    let rival_shows = rival.and_then(|rival| probe.profile[rival].control.shows);
+    let around = [
+        Some(id),
+        control.shows,
+        control.when.as_ref().map(|when| when.point),
+        control.neutral,
+        rival,
+        rival_shows,
+    ];
+    probe.snapshot(&around.into_iter().flatten().collect::<Vec<_>>()).await
+}

@@ -1,0 +1,224 @@
+//! Gets a writable point ready to be tested: its test values, and the method that it needs.
+
+use super::Probe;
+use super::journalling::journal_point;
+use super::reading::look_around;
+use super::setpoint::configured_setpoint;
+use super::stop::Stop;
+use super::writing::{Subject, Trial};
+use crate::codec::shows;
+use crate::model::Snapshot;
+use crate::profile::{Condition, Point, PointId, Presence, Range};
+use crate::safety::absolute_form_governs;
+
+pub async fn subject(probe: &mut Probe, id: PointId) -> Result<Subject, Stop> {
+    let profile = probe.profile.clone();
+    let point = &profile[id];
+    probe.require_version(point.from, &point.label())?;
+    if let Some(lease) = profile.lease.as_ref().filter(|lease| lease.is_moved_by(id)) {
+        let live = configured_setpoint(probe).await?;
+        if live.setpoint.write == id {
+            return Ok(Subject::of_setpoint(&live));
+        }
+        if lease.setpoint_written_at(id).is_some() {
+            let instead = profile[live.setpoint.write].label();
+            return Err(Stop::Skip(match live.works {
+                true => format!("the device is configured for {instead}"),
+                false => format!("nothing shows that it is configured; {instead} is judged"),
+            }));
+        }
+    }
+    let (subject, found) = subject_as_found(probe, id).await?;
+    let control = &point.control;
+    let is_plain = control.shows.is_none()
+        && control.when.is_none()
+        && control.may_refuse.is_none()
+        && control.needs_setup.is_empty();
+    if is_plain && probe.presence(id) == Presence::Required {
+        Ok(subject)
+    } else {
+        try_as_found(probe, subject, &found).await
+    }
+}
+
+/// Writes nothing. Also returns the point and its surroundings as they stand.
+pub async fn subject_as_found(probe: &mut Probe, id: PointId) -> Result<(Subject, Snapshot), Stop> {
+    let found = look_around(probe, id).await?;
+    let is_filler = found.bytes(id).is_none_or(|bytes| {
+        probe.presence(id) == Presence::Unknown && bytes.iter().all(|&byte| byte == 0xFF)
+    });
+    if is_filler {
+        return Err(Stop::lacking(&found, id));
+    }
+    let control = &probe.profile[id].control;
+    let shown = control.shows.filter(|&shown| probe.presence(shown) != Presence::Unspecified);
+    let watched = [Some(id), shown, control.when.as_ref().map(|when| when.point)]
+        .into_iter()
+        .flatten()
+        .collect();
+    let test_values = nearby_values(probe, id, &found)?;
+    Ok((
+        Subject { write: id, shows: shown.unwrap_or(id), watched, test_values, unseen: None },
+        found,
+    ))
+}
+
+fn nearby_values(probe: &Probe, id: PointId, found: &Snapshot) -> Result<[f64; 2], Stop> {
+    let point = &probe.profile[id];
+    let legal = point.ranges.required(probe.version).unwrap_or(Range::ALL);
+    let here =
+        legal.nearest(present_value(point, id, found).ok_or_else(|| Stop::lacking(found, id))?);
+    // A display may be coarser than the register that it shows.
+    let display = point.control.shows.map_or(point.format, |shown| probe.profile[shown].format);
+    let is_coarser = display.resolution() > point.format.resolution();
+    let (here, resolution) = match is_coarser {
+        true => (display.nearest(here), display.resolution()),
+        false => (here, point.format.resolution()),
+    };
+    let width = legal.max - legal.min;
+    let is_narrow = width < 100.0 && resolution == 0.0 || width < 4.0 && resolution < 1.0;
+    let step = match is_narrow {
+        true => (width / 4.0).min(0.01),
+        false => (here.abs() / 1000.0).round().max(1.0),
+    };
+    let step = if resolution > 0.0 { (step / resolution).ceil() * resolution } else { step };
+    let mut listed: Vec<f64> = point.values.keys().map(|&value| value as f64).collect();
+    listed
+        .sort_by_key(|&value| (value == here, point.control.needs_setup.contains(&(value as i64))));
+    let nearby = [-1.0, -2.0, 1.0, 2.0, 0.0].map(|steps| here + steps * step);
+    let usable = |&value: &f64| {
+        point.must_take(value, probe.version)
+            && probe.may_write(id, value).is_ok()
+            && probe.profile[id].can_show(value)
+    };
+    let candidates = if listed.is_empty() { nearby.into() } else { listed };
+    match candidates.into_iter().filter(usable).collect::<Vec<_>>()[..] {
+        [first, second, ..] => Ok([first, second]),
+        _ => probe.may_write(id, here).and(Err(Stop::skip(format!(
+            "needs two values of {} near {} inside its range and --bound",
+            point.name,
+            point.show(here)
+        )))),
+    }
+}
+
+/// Tries the point as the device stands, and switches the method only if that is not enough.
+async fn try_as_found(
+    probe: &mut Probe,
+    subject: Subject,
+    found: &Snapshot,
+) -> Result<Subject, Stop> {
+    let id = subject.write;
+    let value = subject.test_values[0];
+    let own_only = |reason| Subject { shows: id, unseen: Some(reason), ..subject.clone() };
+    let when = probe.profile[id].control.when.clone();
+    let mut unselectable = None;
+    if let Some(when) = when.filter(|when| !when.is_met_by(found.number(when.point))) {
+        if !probe.learned.needs_selecting.contains(&id)
+            && probe.try_value(&subject, value).await?.worked()
+        {
+            return Ok(subject);
+        }
+        probe.learned.needs_selecting.insert(id);
+        journal_point(probe, id).await?;
+        match select(probe, &when).await {
+            Err(Stop::Skip(reason)) => unselectable = Some(reason),
+            selected => selected?,
+        }
+    }
+    let trial =
+        probe.try_value(&unselectable.clone().map_or(subject.clone(), own_only), value).await?;
+    match unselectable.or_else(|| excuse(probe, &subject, found, &trial)) {
+        None => Ok(subject),
+        Some(reason) if trial.stored && !trial.was_refused() => Ok(own_only(reason)),
+        Some(reason) => Err(Stop::Skip(reason)),
+    }
+}
+
+/// Why a correct device might not take, or not show, a legal value.
+pub fn excuse(probe: &Probe, subject: &Subject, found: &Snapshot, trial: &Trial) -> Option<String> {
+    let id = subject.write;
+    let shown = trial.last.specified_number(subject.shows);
+    let point = &probe.profile[id];
+    let display = probe.profile[subject.shows].label();
+    let control = &point.control;
+    let is_listed = !point.values.is_empty();
+    let is_absolute = control.form_of.is_some() && probe.profile.rival_form(id).is_some();
+    let has_moved = shown.is_some_and(|shown| {
+        !shows(found.number(subject.shows), shown) && point.meaning(shown).is_some()
+    });
+    let lapsed =
+        control.when.as_ref().filter(|when| !when.is_met_by(trial.last.number(when.point)));
+    let reason = match (trial.was_refused(), trial.stored) {
+        _ if trial.worked() => return None,
+        _ if is_listed && control.needs_setup.contains(&(trial.value as i64)) && !has_moved => {
+            format!("{} works only once it is configured on the device", point.show(trial.value))
+        }
+        _ if let Some(when) = lapsed => {
+            format!("{} left the method", probe.profile[when.point].label())
+        }
+        (_, false) if found.specified(id).is_none() => {
+            format!("{} takes no value, and {}", point.label(), probe.profile.gate_is_unknown())
+        }
+        (true, _) if let Some(why) = &control.may_refuse => {
+            format!("{} is refused; {why}", point.show(trial.value))
+        }
+        (true, _) | (_, true) if is_absolute => {
+            "the device is not configured for the absolute setpoint".into()
+        }
+        (_, true) if absolute_form_governs(id, found) => {
+            "the device is configured for the absolute setpoint".into()
+        }
+        (false, true) if shown.is_none() => {
+            format!("{display} gives no value: the function is not configured")
+        }
+        (false, true) if is_listed && shown.is_some_and(|mode| point.meaning(mode).is_none()) => {
+            format!("{display} reads {}, which hides the method", trial.last.show(subject.shows))
+        }
+        _ => return None,
+    };
+    Some(reason)
+}
+
+/// Makes a condition hold, by writing its switch. A skip says why that cannot be done.
+async fn select(probe: &mut Probe, when: &Condition) -> Result<(), Stop> {
+    let profile = probe.profile.clone();
+    let value = when.is[0];
+    let wanted =
+        format!("{} must read {}", profile[when.point].label(), profile[when.point].show(value));
+    let switch = profile.switch_of(when).filter(|&switch| {
+        probe.presence(switch) != Presence::Unspecified
+            && profile[switch]
+                .ranges
+                .required(probe.version)
+                .is_none_or(|range| range.contains(value))
+    });
+    match probe.write(switch.ok_or(Stop::skip(&wanted))?, value).await {
+        Err(Stop::Skip(reason)) => {
+            return Err(Stop::skip(format!("{wanted}; switching it {reason}")));
+        }
+        written => drop(written?),
+    }
+    let is_met = |snapshot: &Snapshot| when.is_met_by(snapshot.number(when.point));
+    match is_met(&probe.watch(&[when.point], is_met).await?) {
+        true => Ok(()),
+        false => Err(Stop::skip(format!("{wanted}, which the device is not configured for"))),
+    }
+}
+
+/// What the plant goes by now. A register that was never written may read 0 or nothing.
+fn present_value(point: &Point, id: PointId, found: &Snapshot) -> Option<f64> {
+    let control = &point.control;
+    let shown = control.shows.and_then(|shown| found.specified_number(shown));
+    let is_selected =
+        control.when.as_ref().is_none_or(|when| when.is_met_by(found.number(when.point)));
+    let zero_is_real =
+        is_selected && !control.off_when_missing && shown.is_none_or(|shown| shown == 0.0);
+    let own = found.number(id).filter(|&own| own != 0.0 || zero_is_real);
+    let neutral = control.neutral.and_then(|neutral| found.number(neutral));
+    own.or(shown.filter(|_| is_selected))
+        .or(neutral)
+        .or(point.default)
+        .or(found.number(id))
+        .or(control.shows.is_none().then_some(0.0))
+}

@@ -1,0 +1,217 @@
+//! Journalled writes, and watching them take effect.
+
+use super::Probe;
+use super::journalling::{journal_point, journal_span, journal_written};
+use super::reading::look_around;
+use super::rival::{mind_rival, require_no_rival};
+use super::stop::Stop;
+use crate::codec::shows;
+use crate::link::Call;
+use crate::model::{Answer, Finding, Snapshot};
+use crate::profile::{PointId, Presence, Tier};
+use crate::safety::LiveSetpoint;
+use crate::wire::{Request, Table};
+
+#[derive(Clone)]
+pub struct Subject {
+    pub write: PointId,
+    /// Where a written value shows when it is in effect: often the point itself.
+    pub shows: PointId,
+    pub watched: Vec<PointId>,
+    /// Two legal values that disturb the plant little, and differ from what it holds.
+    pub test_values: [f64; 2],
+    /// Why its effect cannot be seen, which leaves only its own register to go by.
+    pub unseen: Option<String>,
+}
+
+impl Subject {
+    pub fn of_setpoint(live: &LiveSetpoint) -> Self {
+        Self {
+            write: live.setpoint.write,
+            shows: live.setpoint.shows,
+            watched: live.watched.clone(),
+            test_values: [live.value(live.levels[0]), live.value(live.levels[1])],
+            unseen: None,
+        }
+    }
+}
+
+/// One write, and what came of it.
+pub struct Trial {
+    pub value: f64,
+    pub write: Call,
+    pub last: Snapshot,
+    pub stored: bool,
+    pub shown: bool,
+}
+
+impl Trial {
+    pub fn worked(&self) -> bool {
+        self.stored && self.shown && !self.was_refused()
+    }
+
+    pub fn was_refused(&self) -> bool {
+        matches!(self.write.answer, Answer::Refused(_))
+    }
+
+    pub fn finding(&self, probe: &Probe, subject: &Subject, at: PointId) -> Finding {
+        let value = probe.profile[subject.write].show(self.value);
+        match self.write.answer {
+            Answer::Written => self.last.finding(
+                at,
+                format!("{value}, as written to {}", probe.profile[subject.write].span.address),
+            ),
+            ref other => {
+                Finding::new(format!("a write of {value} to be accepted"), other.to_string())
+                    .at(&probe.profile[subject.write])
+            }
+        }
+        .shown_by([self.write.exchange])
+    }
+}
+
+impl Probe {
+    pub fn may_write(&self, id: PointId, value: f64) -> Result<(), Stop> {
+        Ok(self.limits().allow(id, value)?)
+    }
+
+    /// Journals the old value if this is the first write, then writes.
+    pub async fn write(&mut self, id: PointId, value: f64) -> Result<Call, Stop> {
+        let span = self.profile[id].span;
+        let bytes = self.prepare_write(id, value).await?;
+        let call = match span.table {
+            Table::Coil if self.profile[id].write_only => {
+                self.link
+                    .call(self.unit, Request::WriteCoil { address: span.address, on: value != 0.0 })
+                    .await?
+            }
+            _ => self.link.write(self.unit, span, &bytes).await?,
+        };
+        let is_live = self.live().is_some_and(|live| live.setpoint.write == id && live.works);
+        if is_live && matches!(call.answer, Answer::Refused(_)) {
+            self.learned.rival.note_refusal();
+        }
+        Ok(call)
+    }
+
+    /// All of `write` but the sending. Returns the bytes to send.
+    pub async fn prepare_write(&mut self, id: PointId, value: f64) -> Result<Vec<u8>, Stop> {
+        self.may_write(id, value)?;
+        before_write(self, id, value).await?;
+        journal_point(self, id).await?;
+        prime(self, id, value).await?;
+        let span = self.profile[id].span;
+        let bytes = self.profile[id].format.encode(value);
+        journal_written(self, span, &bytes)?;
+        self.learned.writes += 1;
+        Ok(bytes)
+    }
+
+    /// Neighbouring points in one request. A sync group is journalled whole, to be put back whole.
+    pub async fn write_together(&mut self, values: &[(PointId, Vec<u8>)]) -> Result<Call, Stop> {
+        let profile = self.profile.clone();
+        let data = values.iter().flat_map(|(_, bytes)| bytes.clone()).collect::<Vec<u8>>();
+        let first = &profile[values.first().ok_or(Stop::skip("there is nothing to write"))?.0];
+        let sync = first.sync;
+        for (id, bytes) in values {
+            let value = profile[*id].format.number(bytes).unwrap_or(f64::NAN);
+            if sync.is_some() {
+                self.may_write(*id, value)?
+            } else {
+                drop(self.prepare_write(*id, value).await?)
+            }
+        }
+        if let Some(span) = sync {
+            journal_span(self, span, first.tier.unwrap_or(Tier::Actuate)).await?;
+            journal_written(self, span, &data)?;
+        }
+        Ok(self
+            .link
+            .write(self.unit, first.span.with_quantity(data.len() as u16 / 2), &data)
+            .await?)
+    }
+
+    /// Writes, then waits for the value to show and to read back.
+    pub async fn try_value(&mut self, subject: &Subject, value: f64) -> Result<Trial, Stop> {
+        let write = self.write(subject.write, value).await?;
+        let refused = matches!(write.answer, Answer::Refused(_));
+        let mut stored = false;
+        let mut shown = false;
+        let last = self
+            .watch(&subject.watched, |snapshot| {
+                stored |= shows(snapshot.number(subject.write), value);
+                shown |= shows(snapshot.number(subject.shows), value);
+                refused || stored && shown
+            })
+            .await?;
+        if stored && shown {
+            self.learned.lag = self.learned.lag.max(last.at.start.saturating_sub(write.at.end));
+        }
+        Ok(Trial { value, write, last, stored, shown })
+    }
+
+    /// Puts a value into effect as a step towards something else, which fails to be a test if it won't.
+    pub async fn establish(&mut self, subject: &Subject, value: f64) -> Result<Call, Stop> {
+        for _ in 0..2 {
+            let write = self.write(subject.write, value).await?;
+            let displays = |snapshot: &Snapshot| shows(snapshot.number(subject.shows), value);
+            let last = self.watch(&subject.watched, displays).await?;
+            if displays(&last) {
+                self.learned.lag = self.learned.lag.max(last.at.start.saturating_sub(write.at.end));
+                return Ok(write);
+            }
+        }
+        let point = &self.profile[subject.write];
+        Err(Stop::inconclusive(format!(
+            "a valid write of {} to {} does not read back",
+            point.show(value),
+            point.label()
+        )))
+    }
+}
+
+/// Looks before writing a setpoint, so that another controller's is not overwritten unseen.
+async fn before_write(probe: &mut Probe, id: PointId, value: f64) -> Result<(), Stop> {
+    let Some(live) = probe.live().filter(|live| live.lease.is_moved_by(id)).cloned() else {
+        return Ok(());
+    };
+    require_no_rival(probe)?;
+    if live.setpoint.write == id {
+        let snapshot = probe.snapshot(&live.watched).await?;
+        mind_rival(probe, &snapshot, true)?;
+        probe.learned.rival.note_write(&live, live.level(value), probe.link.clock.now());
+    }
+    Ok(())
+}
+
+/// Before a switch selects a point that was never written, gives that a harmless value.
+async fn prime(probe: &mut Probe, switch: PointId, value: f64) -> Result<(), Stop> {
+    let profile = probe.profile.clone();
+    for (id, when) in
+        profile.switched_by(switch).into_iter().filter(|(_, when)| when.is.contains(&value))
+    {
+        let point = &profile[id];
+        let is_second_form = point.control.form_of.is_some() && profile.rival_form(id).is_some();
+        if is_second_form
+            || probe.presence(id) == Presence::Unspecified
+            || !is_blank_at_first(probe, id).await?
+        {
+            continue;
+        }
+        let found = look_around(probe, id).await?;
+        let neutral =
+            point.control.neutral.and_then(|neutral| found.number(neutral)).or(point.default);
+        let is_idle = !when.is_met_by(found.number(when.point))
+            && found.number(id).is_none_or(|own| own == 0.0);
+        if let Some(neutral) = neutral.filter(|&neutral| {
+            is_idle && found.bytes(id).is_some() && found.number(id) != Some(neutral)
+        }) {
+            Box::pin(probe.write(id, neutral)).await?;
+        }
+    }
+    Ok(())
+}
+
+async fn is_blank_at_first(probe: &mut Probe, id: PointId) -> Result<bool, Stop> {
+    Ok(probe.survey().await?.number(id).is_none_or(|value| value == 0.0))
+}

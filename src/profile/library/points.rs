@@ -1,0 +1,261 @@
+//! Validates the points and the reserved ranges.
+
+use toml::Spanned;
+
+use super::located::{Located, fits_one_read, mistake, require_identifier};
+use super::rules::{derived, number, writable};
+use crate::codec::{Format, Kind};
+use crate::error::Mistake;
+use crate::profile::range::{Stage, Stages};
+use crate::profile::{Access, Condition, Control, Point, PointId, Profile, Reserved, Tier, schema};
+use crate::wire::{Span, Table};
+
+const MOST_POINTS: usize = 20_000;
+
+/// One repetition of a row of the file.
+struct Row<'a> {
+    block: &'a schema::Block,
+    at: &'a Spanned<schema::Point>,
+    index: u16,
+}
+
+impl Row<'_> {
+    fn count(&self, file: &schema::File) -> u16 {
+        match self.block.per_offset {
+            true => file.offsets.len() as u16,
+            false => {
+                self.at.get_ref().repeat.or(self.block.repeat).map_or(1, |repeat| repeat.get())
+            }
+        }
+    }
+
+    /// Where this repetition of something that starts at `first` is.
+    fn repeated(&self, first: u16, words: u16) -> Option<u16> {
+        let stride = self.at.get_ref().stride.or(self.block.stride).unwrap_or(words);
+        first.checked_add(self.index.checked_mul(stride)?)
+    }
+}
+
+/// Whether a block or range belongs to the device; without devices, all do.
+fn belongs(owner: Option<&Spanned<String>>, device: Option<&schema::Device>) -> bool {
+    device.is_none_or(|device| {
+        owner.map_or(device.general, |owner| owner.get_ref() == device.name.get_ref())
+    })
+}
+
+pub fn add(
+    file: &schema::File,
+    device: Option<&schema::Device>,
+    profile: &mut Profile,
+) -> Result<(), Located> {
+    let mut points = Vec::new();
+    for block in file.block.iter().filter(|block| belongs(block.device.as_ref(), device)) {
+        for at in &block.points {
+            for index in 0..(Row { block, at, index: 0 }).count(file) {
+                if points.len() == MOST_POINTS {
+                    return Err(mistake(at, format!("a profile has at most {MOST_POINTS} points")));
+                }
+                let row = Row { block, at, index };
+                points.push((point(file, &row, device).map_err(|what| mistake(at, what))?, row));
+            }
+        }
+    }
+    let start = |point: &Point| (point.span.table, point.span.address);
+    let own: std::collections::BTreeSet<_> = points
+        .iter()
+        .filter(|(_, row)| !file.is_inherited(row.at))
+        .map(|(point, _)| start(point))
+        .collect();
+    points.retain(|(point, row)| !file.is_inherited(row.at) || !own.contains(&start(point)));
+    points.sort_by_key(|(point, _)| point.span);
+    for ((before, earlier), (point, row)) in points.iter().zip(points.iter().skip(1)) {
+        if before.span.overlaps(point.span) {
+            return Err(mistake(
+                if file.is_inherited(row.at) { earlier.at } else { row.at },
+                format!("{} overlaps {}", point.label(), before.label()),
+            ));
+        }
+    }
+    let (own, rows): (Vec<Point>, Vec<Row<'_>>) = points.into_iter().unzip();
+    let spans: Vec<Span> = own.iter().map(|point| point.span).collect();
+    // A documented chain of models is there already.
+    profile.points.extend(own);
+    profile.points.sort_by_key(|point| point.span);
+    let of_models: Vec<Span> = profile
+        .points
+        .iter()
+        .filter(|point| point.in_model.is_some())
+        .map(|point| point.span)
+        .collect();
+    for (span, row) in spans.into_iter().zip(&rows) {
+        let place = profile.points.partition_point(|point| point.span < span);
+        if of_models.iter().any(|other| other.overlaps(span)) {
+            return Err(mistake(row.at, "it overlaps the chain of models"));
+        }
+        let counter = row
+            .at
+            .get_ref()
+            .counted_by
+            .as_ref()
+            .or(row.block.counted_by.as_ref())
+            .map(|at| derived(profile, at))
+            .transpose()?;
+        profile.points[place].counted = counter.map(|counter| (counter, row.index + 1));
+        profile.points[place].control = control(profile, PointId(place), row)?;
+    }
+    profile.reserved = reserved(file, device, &profile.points)?;
+    Ok(())
+}
+
+fn point(
+    file: &schema::File,
+    repetition @ Row { block, at, index }: &Row<'_>,
+    device: Option<&schema::Device>,
+) -> Result<Point, Mistake> {
+    let row = at.get_ref();
+    let kind = row.kind.or(block.kind).ok_or("it needs a `type`, of its own or of its block")?;
+    let tier = row.tier.or(block.tier);
+    let words = kind.words().or(row.words).ok_or("a string needs `words`")?;
+    if row.words.is_some_and(|given| given != words) {
+        return Err(format!("{} takes {words} words", kind.name()).into());
+    }
+    let offset = file.offsets.iter().nth((*index).into()).filter(|_| block.per_offset);
+    let address = offset
+        .map_or(repetition.repeated(row.address, words), |(offset, _)| {
+            row.address.checked_add(*offset)
+        })
+        .ok_or("the repeats run past address 65535")?;
+    let span = Span::new(block.table, address, words);
+    if !fits_one_read(span) {
+        return Err(format!("{span} does not fit one read").into());
+    }
+    if block.table.holds_bits() != (kind == Kind::Bool) {
+        return Err("coils and discrete inputs have type bool, and registers do not".into());
+    }
+    if tier == Some(Tier::Malformed) || row.write_only && tier.is_none() {
+        return Err("a writable point's tier is write or actuate".into());
+    }
+    if tier.is_some()
+        && (kind == Kind::String || matches!(block.table, Table::Input | Table::Discrete))
+    {
+        return Err("only numbers in holding registers, and coils, can be written".into());
+    }
+    let stages = match &row.range {
+        None => Vec::new(),
+        Some(schema::RangeSpec::Ends(min, max)) => {
+            vec![Stage { min: *min, max: *max, from: None, until: None }]
+        }
+        Some(schema::RangeSpec::Named(name)) => {
+            file.ranges.get(name).ok_or(format!("[ranges] has no `{name}`"))?.clone()
+        }
+    };
+    let mut values = std::collections::BTreeMap::new();
+    for name in row.values.iter().flat_map(schema::Names::all) {
+        values.extend(file.values.get(name).ok_or(format!("there is no [values.{name}]"))?.clone());
+    }
+    let numbered = |text: &str| {
+        let number = u32::from(row.first.unwrap_or(1)) + u32::from(*index);
+        text.replace("{n}", &offset.map_or(number.to_string(), |(_, name)| name.clone()))
+    };
+    let name = numbered(&row.name);
+    let slug = || crate::profile::slug(&name);
+    let has_bits = row.bits
+        || device.is_some_and(|device| row.bits_on.as_ref() == Some(device.name.get_ref()));
+    let format = Format {
+        kind,
+        order: file.word_order.unwrap_or_default(),
+        sentinels: block.sentinels.unwrap_or(file.sentinels.is_some()),
+        exponent: row.scale.or(block.scale).unwrap_or_default(),
+    };
+    Ok(Point {
+        check: require_identifier(&row.check.as_deref().map_or_else(slug, numbered))?,
+        unit: row.unit.clone(),
+        tier,
+        write_only: row.write_only,
+        is_counter: row.counter,
+        comes_and_goes: row.comes_and_goes,
+        from: row.from.or(block.from),
+        optional_from: row.optional_from.or(block.optional_from),
+
+        ranges: Stages::new(stages)?,
+        values,
+        bits: if has_bits { file.bits.clone() } else { Default::default() },
+        default: row.default,
+
+        section: block.section.clone(),
+        sim: row.sim.clone(),
+        ..Point::new(name, span, format)
+    })
+}
+
+fn control(
+    profile: &Profile,
+    id: PointId,
+    repetition @ Row { block, at, .. }: &Row<'_>,
+) -> Result<Control, Located> {
+    let row = at.get_ref();
+    let shows = |first: &schema::Reference| {
+        let address = repetition.repeated(*first.get_ref(), profile[id].span.quantity);
+        derived(profile, &Spanned::new(first.span(), address.unwrap_or(u16::MAX)))
+    };
+    let when = |when: &schema::Condition| match number(profile, &when.point)? {
+        point if point == id || when.is.is_empty() => {
+            Err(mistake(at, "`when` needs another point, and a value"))
+        }
+        point => Ok(Condition { point, is: when.is.clone() }),
+    };
+    Ok(Control {
+        shows: row.shows.as_ref().map(shows).transpose()?,
+        when: row.when.as_ref().or(block.when.as_ref()).map(when).transpose()?,
+        form_of: row.form_of.as_ref().map(|at| writable(profile, at)).transpose()?,
+        neutral: row.neutral.as_ref().map(|at| derived(profile, at)).transpose()?,
+        needs_setup: row.needs_setup.clone(),
+        values_from: row.values_from.clone(),
+        may_refuse: row.may_refuse.clone().or(block.may_refuse.clone()),
+        off_when_missing: row.off_when_missing,
+        has_own_checks: block.own_checks,
+        may_be_fuzzed: false,
+    })
+}
+
+fn reserved(
+    file: &schema::File,
+    device: Option<&schema::Device>,
+    points: &[Point],
+) -> Result<Vec<Reserved>, Located> {
+    let mut ranges = Vec::new();
+    for at in file.reserved.iter().filter(|at| belongs(at.get_ref().device.as_ref(), device)) {
+        let schema::Reserved { first, last, access, from, section, .. } = at.get_ref();
+        let quantity = last.checked_sub(*first).and_then(|gap| gap.checked_add(1));
+        let span = Span::new(
+            Table::Holding,
+            *first,
+            quantity.ok_or(mistake(at, "`last` must follow `first`"))?,
+        );
+        let inside = || points.iter().filter(|point| point.span.overlaps(span));
+        if let Some(point) = inside().next().filter(|_| !file.is_inherited(at)) {
+            return Err(mistake(at, format!("the reserved range overlaps {}", point.label())));
+        }
+        if matches!(access, Access::ReadWrite | Access::None)
+            && span.quantity >= span.table.max_write()
+        {
+            return Err(mistake(at, "a range whose writes are tested must fit one write"));
+        }
+        let section = section.clone().unwrap_or("reserved registers".into());
+        // An extension's points take their place out of an inherited range.
+        let starts =
+            [u32::from(span.address)].into_iter().chain(inside().map(|point| point.span.end()));
+        let ends = inside().map(|point| u32::from(point.span.address)).chain([span.end()]);
+        let gaps = starts
+            .zip(ends)
+            .filter(|(start, end)| start < end)
+            .map(|(start, end)| Span::new(span.table, start as u16, (end - start) as u16));
+        ranges.extend(gaps.map(|span| Reserved {
+            span,
+            access: *access,
+            from: *from,
+            section: section.clone(),
+        }));
+    }
+    Ok(ranges)
+}

@@ -1,0 +1,69 @@
+//! The checks of a profile: the general families, and those of its device.
+
+use crate::checks::{Check, Judged, agreement, fuzz, gate, lease, modbus, registers, soak};
+use crate::devices;
+use crate::error::Mistake;
+use crate::model::Operation;
+use crate::probe::Probe;
+use crate::profile::{Profile, Settings};
+/// The protocol checks, which run once for each interface.
+pub fn protocol_checks(interface: &Profile, settings: &Settings) -> Vec<Check> {
+    let mut checks = modbus::checks(interface, settings);
+    checks.extend(fuzz::checks(interface, settings));
+    checks.sort_by_key(|check| check.stage);
+    checks
+}
+
+/// The checks of one unit, whose `map` is `whole` or a part of it.
+pub fn map_checks(whole: &Profile, map: &Profile, settings: &Settings) -> Vec<Check> {
+    // Gates come first: on a faulty device, any write to a setpoint would move their baseline.
+    let mut checks = gate::checks(map, settings);
+    checks.extend(registers::checks(map));
+    checks.extend(devices::of(map).flat_map(|device| device.checks(map, settings)));
+    checks.extend(agreement::checks(whole, map));
+    checks.extend(lease::checks(map, settings));
+    checks.extend(soak::checks(map));
+    checks.sort_by_key(|check| check.stage);
+    checks
+}
+
+/// Every check of a profile once, by stage.
+pub fn catalogue(profile: &Profile, settings: &Settings) -> Result<Vec<Check>, Mistake> {
+    let protocol =
+        profile.interfaces().into_iter().map(|interface| protocol_checks(interface, settings));
+    let of_maps = profile.maps().into_iter().map(|map| map_checks(profile, map, settings));
+    let mut all: Vec<Check> = Vec::new();
+    for checks in protocol.chain(of_maps) {
+        let mut ids = std::collections::BTreeSet::new();
+        for check in checks {
+            if !ids.insert(check.id.clone()) {
+                return Err(format!(
+                    "{}: two checks are named {}; give one another `check`",
+                    profile.reference, check.id
+                )
+                .into());
+            }
+            match all.iter_mut().find(|known| known.id == check.id) {
+                Some(known) => known.writes.extend(check.writes),
+                None => all.push(check),
+            }
+        }
+    }
+    all.sort_by_key(|check| check.stage);
+    Ok(all)
+}
+
+/// Judges a saved counterexample. One without operations came from a fixed script: the check's own.
+pub async fn replay(check: &Check, probe: &mut Probe, operations: &[Operation]) -> Judged {
+    if probe.profile.self_described.is_some() {
+        probe.survey().await?;
+    }
+    match operations {
+        [] => {}
+        _ if check.is_fuzz() => fuzz::replay(probe, operations).await?,
+        [Operation::Send { .. }, ..] => modbus::resend(probe, operations).await?,
+        [Operation::Write { .. }, ..] => return gate::replay(probe, operations).await,
+        _ => return lease::replay(probe, operations).await,
+    }
+    check.run(probe).await
+}

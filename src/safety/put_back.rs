@@ -1,0 +1,107 @@
+//! Works out what would have to be put back, from how a point was found.
+
+use super::hazard::Hazard;
+use super::journal::{Change, Opening, Witness};
+use super::limits::Limits;
+use super::writable::Writable;
+use crate::codec::shows;
+use crate::model::{FloatOrder, Snapshot, float_order};
+use crate::profile::PointId;
+use crate::wire::Bytes;
+
+/// The journal entry of a point that is about to be written for the first time.
+pub fn change_of(
+    id: PointId,
+    found: &Snapshot,
+    writable: &Writable,
+    limits: Limits<'_>,
+) -> Result<Change, Hazard> {
+    let profile = limits.profile;
+    let point = &profile[id];
+    let control = &profile[id].control;
+    let old = found
+        .bytes(id)
+        .ok_or_else(|| Hazard::Unreadable { span: point.span, answer: found.show(id) })?;
+    let mut change = Change::new(writable, Some((point.format, &point.unit)), old);
+    let is_legal = |value: &f64| {
+        control.has_own_checks && point.in_model.is_none()
+            || point.limits(found.edition.version).is_none_or(|range| range.contains(*value))
+    };
+    let is_selected =
+        control.when.as_ref().is_none_or(|when| when.is_met_by(found.number(when.point)));
+    let shown =
+        control.shows.and_then(|shown| found.specified_number(shown)).filter(|_| is_selected);
+    let is_absolute = control.form_of.is_some() && profile.rival_form(id).is_some();
+    let neutral = control.neutral.and_then(|neutral| found.number(neutral));
+    let stand_in = [shown.filter(|_| !is_absolute), neutral, point.default]
+        .into_iter()
+        .flatten()
+        .find(is_legal);
+    let own = found.number(id);
+    // Writing back a 0 that never was in force would put it in force.
+    let is_idle_zero =
+        own == Some(0.0) && point.values.is_empty() && shown.is_some_and(|shown| shown != 0.0);
+    let (tries_old, needs_stand_in) = match own {
+        _ if is_idle_zero && !is_absolute && !absolute_form_governs(id, found) => (false, true),
+        Some(own) => (true, !is_legal(&own)),
+        None => (control.off_when_missing, true),
+    };
+    let encoded = |value| Bytes(point.format.encode(value));
+    let candidates =
+        [tries_old.then(|| own.unwrap_or(f64::NAN)), stand_in.filter(|_| needs_stand_in)];
+    let possible = candidates.map(|value| value.filter(|&value| limits.allow(id, value).is_ok()));
+    if possible[usize::from(needs_stand_in)].is_none() {
+        return Err(match candidates[usize::from(needs_stand_in)] {
+            Some(value) => Hazard::out_of_bound(point, value),
+            None => Hazard::NoNeutralValue { point: point.label(), reading: found.show(id) },
+        });
+    }
+    change.put_back =
+        [possible[0].map(|_| old.into()), possible[1].map(encoded)].into_iter().flatten().collect();
+    change.released = needs_stand_in;
+    change.opening = control.when.as_ref().and_then(|when| {
+        let switch = &profile[profile.switch_of(when)?];
+        let value = found.number(when.point).filter(|_| is_selected).unwrap_or(when.is[0]);
+        Some(Opening {
+            span: switch.span,
+            value: Bytes(switch.format.encode(value)),
+            was_open: is_selected,
+        })
+    });
+    let fallback = stand_in.filter(|&value| is_idle_zero && is_absolute && value != 0.0);
+    change.witness = control
+        .shows
+        .zip(fallback)
+        .map(|(shown, value)| Witness { span: profile[shown].span, fallback: encoded(value) });
+    Ok(change)
+}
+
+/// Whether the absolute form of this setpoint governs, and the relative one does not.
+pub fn absolute_form_governs(id: PointId, found: &Snapshot) -> bool {
+    let Some(rival) = found.profile.rival_form(id) else { return false };
+    let is_displayed = |id: PointId| {
+        let shown = found.profile[id].control.shows.and_then(|shown| found.number(shown));
+        found.number(id).is_some_and(|own| shows(shown, own))
+    };
+    let (relative, absolute) =
+        if found.profile[id].control.form_of.is_some() { (rival, id) } else { (id, rival) };
+    is_displayed(absolute) && !is_displayed(relative)
+}
+
+/// A device with the other word order would take 87.5 % for almost nothing, and the restore too.
+pub fn require_documented_word_order(
+    survey: &Snapshot,
+    written: Option<PointId>,
+) -> Result<(), Hazard> {
+    let profile = &survey.profile;
+    let order_of = |id: PointId| float_order(profile[id].format, survey.bytes(id)?);
+    let (right, swapped): (Vec<_>, Vec<_>) =
+        profile.ids().filter_map(order_of).partition(|order| *order == FloatOrder::AsDocumented);
+    // One swapped float among sound ones is that point's own fault.
+    let is_general =
+        swapped.len() > usize::from(!right.is_empty()) && swapped.len() * 2 >= right.len();
+    match is_general || matches!(written.and_then(order_of), Some(FloatOrder::Swapped(_))) {
+        true => Err(Hazard::WordsSwapped),
+        false => Ok(()),
+    }
+}

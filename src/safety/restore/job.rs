@@ -1,0 +1,300 @@
+//! Puts one change back.
+
+use std::time::Duration;
+
+use super::state::State;
+use crate::codec::{same, shows};
+use crate::link::LinkError;
+use crate::model::Answer;
+use crate::safety::guard::GuardedLink;
+use crate::safety::journal::{Change, Leased, ReadBack};
+use crate::wire::{Bytes, Request, Span, Table};
+
+pub type Done = (State, String);
+
+pub enum Trouble {
+    Link(LinkError),
+    Device(String),
+}
+
+impl From<LinkError> for Trouble {
+    fn from(error: LinkError) -> Self {
+        Self::Link(error)
+    }
+}
+
+pub struct Job<'a> {
+    pub link: &'a mut GuardedLink,
+    pub change: &'a Change,
+    pub tolerance: Duration,
+}
+
+/// The written register, and where a setpoint shows.
+struct Look {
+    own: Option<Bytes>,
+    shown: Option<f64>,
+}
+
+impl Job<'_> {
+    pub async fn put_back(&mut self, is_retry: bool) -> Result<Done, Trouble> {
+        let change = self.change;
+        if change.read_back == ReadBack::Never {
+            return self.put_back_unseen().await;
+        }
+        if let ReadBack::Shows { span, value } = &change.read_back {
+            return self.request_again(*span, value).await;
+        }
+        let before = self.look().await?;
+        if matches!(change.read_back, ReadBack::Moved { .. })
+            && before.own.as_ref() == Some(&change.old)
+        {
+            return Ok(self.done(&change.old));
+        }
+        if let Some(done) = self.needs_no_write(&before) {
+            return Ok(done);
+        }
+        self.open_switch(is_retry).await?;
+        let mut why = String::new();
+        for wanted in &change.put_back {
+            let answer = self.write(&wanted.0).await?;
+            let lapse = match change.read_back {
+                ReadBack::At { lapses_after_seconds, .. } => {
+                    Duration::from_secs(lapses_after_seconds.into())
+                }
+                _ => Duration::ZERO,
+            };
+            let deadline = self.link.clock.now() + self.tolerance + lapse;
+            let last = loop {
+                let started = self.link.clock.now();
+                let look = self.look().await?;
+                if self.has_taken(&look, wanted) {
+                    return Ok(self.done(wanted));
+                }
+                if started > deadline || matches!(answer, Answer::Refused(_)) {
+                    break look;
+                }
+                self.link.clock.sleep(self.tolerance / 10).await;
+            };
+            if self.nothing_of_ours_remains(&last, wanted) && Some(wanted) == change.put_back.last()
+            {
+                return Ok(self.done(last.own.as_ref().unwrap_or(wanted)));
+            }
+            let reads = last
+                .own
+                .map_or("cannot be read".into(), |own| format!("reads {}", change.show(&own.0)));
+            why = match (answer, last.shown) {
+                (Answer::Written, Some(shown)) => format!("it {reads} and shows as {shown}"),
+                (Answer::Written, None) => format!("it {reads}"),
+                (other, _) => format!("the write gets {other}, and it {reads}"),
+            };
+        }
+        Err(Trouble::Device(why))
+    }
+
+    /// Once all else is back: the old 0 must not have come into force.
+    pub async fn ask_witness(&mut self) -> Result<Done, Trouble> {
+        let change = self.change;
+        let Some(witness) = &change.witness else { return Ok(self.done(&change.old)) };
+        let deadline = self.link.clock.now() + self.tolerance;
+        loop {
+            let call = self.link.read(change.unit, witness.span).await?;
+            if call.answer.data().and_then(|bytes| change.number(bytes)) != Some(0.0) {
+                return Ok(self.done(&change.old));
+            }
+            if call.at.start > deadline {
+                let neutral = Change {
+                    put_back: vec![witness.fallback.clone()],
+                    released: true,
+                    rewrite: true,
+                    ..change.clone()
+                };
+                return Job { link: self.link, change: &neutral, tolerance: self.tolerance }
+                    .put_back(false)
+                    .await;
+            }
+            self.link.clock.sleep(self.tolerance / 10).await;
+        }
+    }
+
+    async fn request_again(&mut self, span: Span, value: &Bytes) -> Result<Done, Trouble> {
+        let change = self.change;
+        let deadline = self.link.clock.now() + self.tolerance * 2;
+        for step in &change.prelude {
+            self.link.write(change.unit, step.span, &step.bytes.0).await?;
+        }
+        self.write(&change.old.0).await?;
+        while self.link.read(change.unit, span).await?.answer.data() != Some(&value.0) {
+            if self.link.clock.now() > deadline {
+                return Err(Trouble::Device(format!("{span} does not go back to {value}")));
+            }
+            self.link.clock.sleep(self.tolerance / 10).await;
+        }
+        Ok((State::Restored, format!("requested again, and {span} is back at its old value")))
+    }
+
+    async fn put_back_unseen(&mut self) -> Result<Done, Trouble> {
+        let change = self.change;
+        if !change.rewrite && change.written.iter().all(|bytes| *bytes == change.old) {
+            return Ok((
+                State::Restored,
+                format!("only its present value, {}, was written", change.show(&change.old.0)),
+            ));
+        }
+        match self.write(&change.old.0).await? {
+            Answer::Written => Ok((
+                State::Restored,
+                format!("set to {} again; it cannot be read back", change.show(&change.old.0)),
+            )),
+            other => Err(Trouble::Device(format!("the write gets {other}"))),
+        }
+    }
+
+    /// A value that was in effect has to be written with its switch on, and some devices store no other.
+    async fn open_switch(&mut self, is_retry: bool) -> Result<(), LinkError> {
+        let unit = self.change.unit;
+        let we_moved = |span| self.link.guard.journal.change(unit, span).is_some();
+        let Some(opening) = self
+            .change
+            .opening
+            .as_ref()
+            .filter(|opening| (opening.was_open || is_retry) && we_moved(opening.span))
+        else {
+            return Ok(());
+        };
+        if self.link.read(unit, opening.span).await?.answer.data() != Some(&opening.value.0) {
+            self.link.write(unit, opening.span, &opening.value.0).await?;
+            self.link.clock.sleep(self.tolerance / 2).await;
+        }
+        Ok(())
+    }
+
+    fn needs_no_write(&self, look: &Look) -> Option<Done> {
+        let change = self.change;
+        let untouched = !change.rewrite
+            && look.own.as_ref() == Some(&change.old)
+            && change.written.iter().all(|bytes| *bytes == change.old);
+        match &change.leased {
+            None => untouched.then(|| self.done(&change.old)),
+            Some(_) if change.written.is_empty() => Some(self.done(&change.old)),
+            Some(leased) => self.strangers_value(leased, look).map(|own| {
+                (
+                    State::Yielded,
+                    format!("left at {}, which another controller wrote", change.show(&own.0)),
+                )
+            }),
+        }
+    }
+
+    fn strangers_value<'l>(&self, leased: &Leased, look: &'l Look) -> Option<&'l Bytes> {
+        let own = look.own.as_ref()?;
+        let shown = look.shown.filter(|&shown| !self.is_ours(shown))?;
+        let known = self.change.put_back.iter().chain([&self.change.old]);
+        let mut known = known
+            .filter_map(|bytes| self.change.number(&bytes.0))
+            .chain(leased.unremarkable.clone());
+        let is_new = leased.reads_back && !known.any(|value| same(value, shown));
+        (shows(self.change.number(&own.0), shown) && (leased.yielded || is_new)).then_some(own)
+    }
+
+    fn has_taken(&self, look: &Look, wanted: &Bytes) -> bool {
+        let number = self.change.number(&wanted.0);
+        let own = look.own.as_ref().and_then(|own| self.change.number(&own.0));
+        match (&self.change.leased, number) {
+            (Some(_), Some(number)) => shows(look.shown, number) && shows(own, number),
+            // An old 0 that is clamped to 0.0001 is not back, however alike they print.
+            (None, Some(number)) if *wanted == self.change.old => {
+                own.is_some_and(|own| (own - number).abs() <= number.abs() * 1e-6)
+            }
+            (None, Some(number)) => shows(own, number),
+            (_, None) => look.own.as_ref() == Some(wanted),
+        }
+    }
+
+    /// For a device that does not display the point, or never took our writes.
+    fn nothing_of_ours_remains(&self, look: &Look, wanted: &Bytes) -> bool {
+        let own_is_clean =
+            [wanted, &self.change.old].iter().any(|&clean| look.own.as_ref() == Some(clean));
+        match (&self.change.leased, look.shown) {
+            (Some(_), Some(shown)) if shows(self.change.number(&wanted.0), shown) => true,
+            (Some(leased), shown) => {
+                // A restriction that was in force, on a device that displays them, has to be seen again.
+                let lost_restriction = leased.reads_back && !self.change.released;
+                own_is_clean
+                    && !lost_restriction
+                    && !shown.is_some_and(|shown| self.is_ours(shown) && !self.was_shown(shown))
+            }
+            (None, _) => own_is_clean,
+        }
+    }
+
+    fn is_ours(&self, value: f64) -> bool {
+        self.change.written.iter().any(|bytes| shows(self.change.number(&bytes.0), value))
+    }
+
+    fn was_shown(&self, value: f64) -> bool {
+        self.change.leased.as_ref().is_some_and(|leased| shows(leased.first_shown, value))
+    }
+
+    fn done(&self, value: &Bytes) -> Done {
+        let change = self.change;
+        let shown = self.change.show(&value.0);
+        let leased = change.leased.as_ref().filter(|_| !change.written.is_empty());
+        match leased {
+            Some(leased) if leased.yielded => {
+                (State::Yielded, format!("set to {shown} again, which another controller wrote"))
+            }
+            _ if change.released
+                && change.put_back.contains(value)
+                && (leased.is_some() || *value != change.old) =>
+            {
+                (
+                    State::Released,
+                    format!(
+                        "released to the neutral {shown}: there was no value in force to go back to"
+                    ),
+                )
+            }
+            Some(leased) if leased.reads_back => {
+                (State::Restored, format!("back at {shown}; its valid time starts afresh"))
+            }
+            _ => (State::Restored, format!("back at {shown}")),
+        }
+    }
+
+    async fn look(&mut self) -> Result<Look, LinkError> {
+        let own = match self.change.read_back {
+            ReadBack::At { unit, span, .. } => self.link.read(unit, span).await?.answer,
+            ReadBack::Moved { home } => self.link.read(home, self.change.span).await?.answer,
+            _ => self.link.read(self.change.unit, self.change.span).await?.answer,
+        };
+        let mut look = Look { own: own.data().map(Bytes::from), shown: None };
+        if let Some(leased) = &self.change.leased {
+            let shown = self.link.read(self.change.unit, leased.shows).await?.answer;
+            look.shown = shown.data().and_then(|bytes| leased.format.number(bytes));
+        }
+        Ok(look)
+    }
+
+    /// In several requests where the span is longer than a write may be.
+    async fn write(&mut self, bytes: &[u8]) -> Result<Answer, LinkError> {
+        let span = self.change.span;
+        // Commands take FC05 alone.
+        if let (Table::Coil, ReadBack::Never | ReadBack::Shows { .. }, [bit]) =
+            (span.table, &self.change.read_back, bytes)
+        {
+            return Ok(self
+                .link
+                .call(self.change.unit, Request::WriteCoil { address: span.address, on: *bit != 0 })
+                .await?
+                .answer);
+        }
+        let most = span.with_quantity(span.table.max_write());
+        for (part, chunk) in span.chunks(most.quantity).zip(bytes.chunks(most.byte_count())) {
+            match self.link.write(self.change.unit, part, chunk).await?.answer {
+                Answer::Written => {}
+                other => return Ok(other),
+            }
+        }
+        Ok(Answer::Written)
+    }
+}

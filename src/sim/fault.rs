@@ -1,0 +1,193 @@
+//! The faults that a simulated device can be given, each with the checks that must catch it.
+
+use std::time::Duration;
+
+use crate::profile::{PointId, Profile, Range};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fault {
+    TransactionIdLowByte,
+    WrongUnitId,
+    ReplyProtocolId,
+    ExceptionLength,
+    ShortReadReply,
+    TruncatedWriteReply,
+    DuplicateReply,
+    DroppedRequests,
+    LateReply,
+    SlowStart,
+    NoReassembly,
+    FirstFrameOnly,
+    DeafWhileBusy,
+    AnswersAnyProtocol,
+    HangsOnBrokenHeader,
+    EmptyReadAccepted,
+    OversizeReadFails,
+    SmallReadLimit,
+    UnmappedFails,
+    UnmappedSilence,
+    AddressWraps,
+    UnknownFunctionSilence,
+    EmptyWriteAccepted,
+    ByteCountUnchecked,
+    AnyCoilValue,
+
+    CrcUnchecked,
+    CrcSwapped,
+    CrcSometimesWrong,
+    AnswersAnyAddress,
+    AnswersBroadcast,
+    BroadcastIgnored,
+    KeepsPartialFrame,
+    LosesLongReplies,
+    AddressIgnored,
+
+    LostPoint(PointId),
+    SwappedWords(PointId),
+    FillerForMissing(PointId),
+    /// Reads a value outside its range or list.
+    Illegal(PointId),
+    /// Reads 20 % low.
+    Skewed(PointId),
+    Frozen(PointId),
+    /// These come and go by the minute, so only a soak sees them.
+    Stalls(PointId),
+    StepsBack(PointId),
+    Sleeps(PointId),
+    /// It takes a frame that only `fuzz` sends.
+    CrashesOnShortRequest,
+    CrashesOnSecondFrame,
+    HangsOnHugeQuantity,
+    QuantityLowByte,
+    RefusedWriteApplied,
+    DropsConnections,
+    SlowReplies,
+    ZeroForMissing(PointId),
+    AlwaysMissing(PointId),
+    ZeroForMissingTwin,
+    UnsignedTwin,
+    ReservedUnreadable,
+    ReservedReadOnly,
+    ZeroFiller,
+    ClosedReadable,
+    ClosedWritable,
+    FirstOfBlockOnly,
+    DroppedWrite(PointId),
+    NotShown(PointId),
+    EdgeRefused(PointId),
+    RangeUnchecked(PointId),
+    NanAccepted(PointId),
+
+    AbsoluteNotShown,
+    RivalIgnored,
+    RivalAlwaysWins,
+    ModeStuck,
+    NeverExpires,
+    EffectOutlives,
+    ExpiresEarly,
+    ValidTimeInSeconds,
+    RewriteIgnored,
+    WatchdogIgnored,
+    WatchdogForever,
+    ValidTimeKeepsTimer,
+    ShorterValidTimeIgnored,
+    WatchdogRevival,
+    DeafAfterExpiry,
+
+    GateIgnored(PointId),
+    GateLatches(PointId),
+    Overshoots(PointId),
+    SiblingOpensGate,
+
+    /// One that only a certain device can have, which numbers its own.
+    Own {
+        device: &'static str,
+        number: u8,
+    },
+}
+
+impl Fault {
+    /// It shows only on an RTU line, which the embedded simulator then is.
+    pub fn needs_line(self) -> bool {
+        use Fault::*;
+        matches!(
+            self,
+            CrcUnchecked
+                | CrcSwapped
+                | CrcSometimesWrong
+                | AnswersAnyAddress
+                | AnswersBroadcast
+                | BroadcastIgnored
+                | KeepsPartialFrame
+                | LosesLongReplies
+                | AddressIgnored
+        )
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct SeededFault {
+    pub name: String,
+    pub about: String,
+    /// Ids of the checks that it must turn to `fail` or `warn`.
+    pub caught_by: Vec<String>,
+    pub fault: Fault,
+    /// The map whose units have it; `None` for a fault of the whole server.
+    pub map: Option<String>,
+}
+
+/// The faults of one map.
+pub struct FaultList<'a> {
+    pub profile: &'a Profile,
+    pub faults: Vec<SeededFault>,
+}
+
+impl FaultList<'_> {
+    pub fn add(&mut self, fault: impl Into<Fault>, name: &str, checks: &[&str], about: &str) {
+        let caught_by = checks
+            .iter()
+            .map(|&check| {
+                if check.starts_with("soak.") { check.into() } else { self.profile.check_id(check) }
+            })
+            .collect();
+        let prefix = self
+            .profile
+            .device
+            .as_ref()
+            .map(|device| format!("{}-", device.name))
+            .unwrap_or_default();
+        let map = Some(self.profile.name.clone());
+        self.faults.push(SeededFault {
+            name: prefix + name,
+            about: about.into(),
+            caught_by,
+            fault: fault.into(),
+            map,
+        });
+    }
+
+    /// For the holding register point at `address`, if the profile has it.
+    pub fn add_at(
+        &mut self,
+        address: u16,
+        fault: fn(PointId) -> Fault,
+        name: &str,
+        check: &str,
+        what: &str,
+    ) {
+        if let Some(id) = self.profile.holding(address) {
+            self.add(fault(id), name, &[check], &format!("{} {what}", self.profile[id].label()));
+        }
+    }
+}
+
+pub fn far_above(range: Range) -> f64 {
+    range.max + range.max.abs() / 2.0 + 1.0
+}
+
+pub const INTERMITTENT_TIME: Duration = Duration::from_secs(120);
+
+/// When a fault that comes and goes is there: the second and third minute of every four.
+pub fn is_intermittent_now(now: Duration) -> bool {
+    (60..60 + INTERMITTENT_TIME.as_secs()).contains(&(now.as_secs() % 240))
+}

@@ -1,0 +1,148 @@
+//! Faults in writes, in what switches them into effect, and in reserved ranges.
+
+use crate::codec::Kind;
+use crate::profile::{Access, PointId};
+use crate::sim::Fault::*;
+use crate::sim::fault::FaultList;
+
+pub fn writes(list: &mut FaultList<'_>) {
+    let profile = list.profile;
+    for id in profile.settable() {
+        let point = &profile[id];
+        let mut add = |fault, name, check, what| {
+            let stem = &point.check;
+            list.add(
+                fault,
+                &format!("{stem}-{name}"),
+                &[&format!("{stem}-{check}")],
+                &format!("{} {what}", point.label()),
+            );
+        };
+        let setpoint = profile.lease.as_ref().and_then(|lease| lease.setpoint_written_at(id));
+        if setpoint.is_some_and(|setpoint| setpoint.percent_of.is_some()) {
+            add(
+                AbsoluteNotShown,
+                "not-shown",
+                "read-back",
+                "is configured and takes effect, but is not displayed",
+            );
+        } else if point.values.len() == point.control.needs_setup.len() + 1 {
+            add(Skewed(id), "misread", "read-back", "takes effect, but reads back 20 % low");
+        } else {
+            add(
+                DroppedWrite(id),
+                "dropped-write",
+                "read-back",
+                "acknowledges writes and never applies them",
+            );
+        }
+        // Otherwise it cannot be told from a device that is not configured for it.
+        let always_shows = point.control.form_of.is_none()
+            && (point.values.is_empty()
+                || point.values.len() > point.control.needs_setup.len() + 1);
+        if point.control.shows.is_some() && always_shows {
+            add(NotShown(id), "not-shown", "read-back", "reads back, but never takes effect");
+        }
+        if point.has_edges() {
+            add(EdgeRefused(id), "edge-refused", "edges", "refuses one end of its range");
+        }
+        if point.can_be_illegal() {
+            add(RangeUnchecked(id), "range-unchecked", "out-of-range", "takes any number");
+            let shown = profile.display_of(id);
+            let is_float = |id: PointId| profile[id].format.kind == Kind::F32;
+            if is_float(id) && shown.is_none_or(is_float) && !point.control.off_when_missing {
+                add(NanAccepted(id), "nan-accepted", "out-of-range", "takes NaN");
+            }
+        }
+    }
+    if profile.block_writes.is_some() {
+        list.add(
+            FirstOfBlockOnly,
+            "first-of-block-only",
+            &["block-writes"],
+            "a block write reaches only its first point",
+        );
+    }
+}
+
+pub fn gates(list: &mut FaultList<'_>) {
+    let profile = list.profile;
+    for gate in &profile.gates {
+        let stem = &profile[gate.setpoint].check;
+        let label = profile[gate.setpoint].label();
+        let mut add = |fault, name, check, what| {
+            list.add(
+                fault,
+                &format!("{stem}-{name}"),
+                &[&format!("{stem}-{check}")],
+                &format!("{label} {what}"),
+            );
+        };
+        add(
+            GateIgnored(gate.setpoint),
+            "always-processed",
+            "needs-activation",
+            "is processed while its activation is 0",
+        );
+        add(
+            GateLatches(gate.setpoint),
+            "latches",
+            "deactivation",
+            "stays in force after its activation is set to 0",
+        );
+        if !gate.is_relative {
+            add(Overshoots(gate.setpoint), "overshoots", "followed", "is exceeded by 40 %");
+        }
+    }
+    if let Some(gate) = profile.gates.first() {
+        let fault = if profile.other_form(gate.setpoint).is_some() {
+            SiblingOpensGate
+        } else {
+            GateIgnored(gate.setpoint)
+        };
+        list.add(
+            fault,
+            "wrong-activation",
+            &["activation-sequences"],
+            "a setpoint is processed without its own activation",
+        );
+    }
+}
+
+pub fn reserved(list: &mut FaultList<'_>) {
+    let has = |access| list.profile.reserved_with(access).next().is_some();
+    let faults = [
+        (
+            has(Access::Read) || has(Access::ReadWrite),
+            ReservedUnreadable,
+            "reserved-unreadable",
+            "reserved-readable",
+            "readable reserved ranges refuse reads",
+        ),
+        (
+            has(Access::ReadWrite),
+            ReservedReadOnly,
+            "reserved-read-only",
+            "reserved-writable",
+            "writable reserved ranges refuse writes",
+        ),
+        (has(Access::Filler), ZeroFiller, "zero-filler", "filler", "unused registers read 0"),
+        (
+            has(Access::None),
+            ClosedReadable,
+            "closed-range-readable",
+            "reserved-refuses-reads",
+            "a closed range can be read",
+        ),
+        (
+            has(Access::None),
+            ClosedWritable,
+            "closed-range-writable",
+            "reserved-refuses-writes",
+            "a closed range takes writes",
+        ),
+    ];
+    for (_, fault, name, check, about) in faults.into_iter().filter(|row| row.0) {
+        list.add(fault, name, &[check], about);
+    }
+}

@@ -1,0 +1,105 @@
+//! Written values that are in effect only under some method or activation, and where they show.
+
+use std::time::Duration;
+
+use super::Values;
+use crate::profile::PointId;
+use crate::sim::Fault;
+use crate::sim::resting::resting;
+use crate::sim::timer::SLOW_CONTROL;
+use crate::wire::Exception;
+
+/// A value that the controller has processed.
+#[derive(Clone, Copy)]
+pub struct Applied {
+    value: f64,
+    before: f64,
+    /// Later writes have higher numbers.
+    pub order: u64,
+    at: Duration,
+}
+
+impl Values {
+    pub fn in_effect(&self, id: PointId) -> f64 {
+        let is_slow = self.readings.is("sim.control", "slow");
+        match self.applied.get(&id) {
+            Some(applied) if is_slow && self.now < applied.at + SLOW_CONTROL => applied.before,
+            Some(applied) => applied.value,
+            None => resting(&self.profile, id),
+        }
+    }
+
+    pub fn in_effect_at(&self, address: u16) -> f64 {
+        self.profile.holding(address).map_or(f64::NAN, |id| self.in_effect(id))
+    }
+
+    /// Goes by the switch itself, since its display may be taken over by another mode.
+    pub fn is_selected(&self, id: PointId) -> bool {
+        let profile = &self.profile;
+        profile[id].control.when.as_ref().is_none_or(|when| {
+            let value = match profile.switch_of(when) {
+                Some(switch) if switch == when.point => self
+                    .applied
+                    .get(&switch)
+                    .map_or(resting(profile, switch), |applied| applied.value),
+                Some(switch) => self.in_effect(switch),
+                None => self.read(when.point),
+            };
+            when.is_met_by(Some(value))
+        })
+    }
+
+    pub(super) fn stores_now(&self, id: PointId) -> Result<bool, Exception> {
+        let selected = self.is_selected(id);
+        match self.readings.text("sim.unselected").filter(|_| !selected) {
+            Some("refuse") => Err(Exception::DEVICE_FAILURE),
+            reading => Ok(reading != Some("ignore")),
+        }
+    }
+
+    pub(super) fn apply(&mut self, id: PointId, value: f64) {
+        let profile = self.profile.clone();
+        let unconfigured = self.readings.is("sim.web-interface", "unconfigured")
+            && profile[id].control.needs_setup.contains(&(value as i64));
+        let closed = profile.gates.iter().any(|gate| gate.setpoint == id) && !self.lets_through(id);
+        if !(unconfigured || closed || self.has(Fault::NotShown(id))) {
+            self.process(id, value);
+        }
+        for gate in profile.gates.iter().filter(|gate| gate.activation == id) {
+            if value == 1.0 && self.readings.is("sim.activation", "applies-stored") {
+                let stored = self.read(gate.setpoint);
+                self.process(gate.setpoint, stored);
+            } else if value != 1.0 && !self.has(Fault::GateLatches(gate.setpoint)) {
+                self.applied.remove(&gate.setpoint);
+            }
+        }
+    }
+
+    /// For a point that has not been written, or that displays another.
+    pub(super) fn controlled(&self, id: PointId) -> Option<f64> {
+        let profile = &self.profile;
+        if profile[id].tier.is_some() && profile.lease.is_none() {
+            return match self.readings.text("sim.unwritten")? {
+                "missing" => Some(f64::NAN),
+                "zero" => Some(0.0),
+                _ => None,
+            };
+        }
+        let written = profile.ids().find(|&other| profile[other].control.shows == Some(id))?;
+        let displayed = self.readings.is("sim.display", "always") || self.is_selected(written);
+        displayed.then(|| self.in_effect(written))
+    }
+
+    fn lets_through(&self, setpoint: PointId) -> bool {
+        let sibling =
+            self.profile.other_form(setpoint).filter(|_| self.has(Fault::SiblingOpensGate));
+        self.has(Fault::GateIgnored(setpoint))
+            || [Some(setpoint), sibling].into_iter().flatten().any(|id| self.is_selected(id))
+    }
+
+    fn process(&mut self, id: PointId, value: f64) {
+        let order =
+            self.applied.values().map(|applied| applied.order).max().unwrap_or_default() + 1;
+        self.applied.insert(id, Applied { value, before: self.in_effect(id), order, at: self.now });
+    }
+}
