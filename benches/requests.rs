@@ -65,8 +65,9 @@ fn plan(profile: &str, options: Options) -> Plan {
 
 /// A run records every exchange; here the record is dropped now and then, or it would fill the memory.
 fn trim(probe: &mut Probe, mark: usize) {
-    if probe.link.log().len() > mark + 1000 {
-        probe.link.forget_from(mark);
+    let log = probe.link.log();
+    if log.since(mark).len() > 1000 {
+        probe.link.forget(mark..log.next_number(), &Default::default());
     }
 }
 
@@ -169,7 +170,7 @@ fn checked_operation(criterion: &mut Criterion) {
                 .unwrap();
             (probe, player)
         });
-        let mark = probe.link.log().len();
+        let mark = probe.link.log().next_number();
         time(bencher, &runtime, async || {
             assert!(
                 player.play(&mut probe, black_box(&[Operation::Read])).await.unwrap().is_none()

@@ -1,11 +1,12 @@
 //! Two interfaces of one logger show the same plant.
 
 use super::check::Check;
-use super::outcome::{Judged, Outcome};
 use crate::codec::{Value, same};
 use crate::link::Call;
 use crate::model::Finding;
-use crate::probe::{Probe, Stop, governing_level, hold_level, subject, working_setpoint};
+use crate::probe::{
+    Judged, Outcome, Probe, Stop, governing_level, hold_level, subject, working_setpoint,
+};
 use crate::profile::{Agreement, Edition, Place, PointId, Presence, Profile};
 
 const LEAST_ROUNDS: u32 = 4;
@@ -82,25 +83,26 @@ async fn agrees(probe: &mut Probe, rule: &Agreement) -> Judged {
             Some(_) if !is_configured => Err(Stop::inconclusive(
                 "they differ, but nothing shows that the relative setpoint is the configured one; if it is, use --set setpoint=relative",
             )),
-            finding => Ok(Outcome::of(finding.map(|finding| finding.shown_by(write)))),
+            finding => Ok(probe.report(finding.map(|finding| finding.shown_by(write)))),
         };
     }
     let as_found = compare(probe, rule, is_required).await?;
     let Some(id) = writer(&profile, here).filter(|_| as_found.is_none()) else {
-        return Ok(Outcome::of(as_found));
+        return Ok(probe.report(as_found));
     };
     let moved = async {
         let subject = subject(probe, id).await?;
         probe.establish(&subject, subject.test_values[0]).await
     };
     match moved.await {
-        Ok(write) => Ok(Outcome::of(
-            compare(probe, rule, is_required)
+        Ok(write) => {
+            let finding = compare(probe, rule, is_required)
                 .await?
-                .map(|finding| finding.shown_by([write.exchange])),
-        )),
+                .map(|finding| finding.shown_by([write.exchange]));
+            Ok(probe.report(finding))
+        }
         Err(Stop::Link(error)) => Err(Stop::Link(error)),
-        Err(_) => Ok(Outcome::held().noting("as found only")),
+        Err(_) => Ok(Outcome::done().noting("as found only")),
     }
 }
 

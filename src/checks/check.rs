@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use futures_util::future::LocalBoxFuture;
 
-use super::outcome::Judged;
-use crate::probe::{Probe, Stop, require_this_map};
+use crate::model::observer::Observer;
+use crate::probe::{Judged, Outcome, Probe, Stop, require_this_map};
 use crate::profile::{Level, Point, PointId, Profile, Tier, Tiers};
 use crate::wire::Table;
 
@@ -26,6 +26,25 @@ pub enum Stage {
     Traffic,
     /// Judges what `--soak` has seen, once every unit has been visited.
     Soak,
+}
+
+/// The traffic that a check's observer sees.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Period {
+    Whole,
+    /// For a rule that a `soak.*` check takes over once the soak begins.
+    Run,
+    /// For a rule that our own writes could make a correct device break.
+    Soak,
+}
+
+/// The part of a check that judges the traffic. The check's body then only decides what to send.
+#[derive(Clone)]
+pub struct Observing {
+    pub period: Period,
+    pub start: Rc<dyn Fn(&Probe) -> Box<dyn Observer>>,
+    /// The verdict if it has had nothing to judge; `None` where the body has judged enough for a pass.
+    pub if_unseen: Option<Stop>,
 }
 
 /// What a check can be run on.
@@ -57,6 +76,7 @@ pub struct Check {
     pub generates: bool,
     /// The device's own document admits that it breaks this rule.
     pub warns_by_design: bool,
+    pub observing: Option<Observing>,
     medium: Medium,
     body: Body,
 }
@@ -80,6 +100,7 @@ impl Check {
             takes: Duration::ZERO,
             generates: false,
             warns_by_design: false,
+            observing: None,
             medium: Medium::Values,
             body: Rc::new(move |probe| {
                 let body = body.clone();
@@ -111,6 +132,26 @@ impl Check {
 
     pub fn needing(mut self, tier: Tier) -> Self {
         self.needs.extend([tier]);
+        self
+    }
+
+    pub fn observed(
+        self,
+        if_unseen: impl Into<Option<Stop>>,
+        start: impl Fn(&Probe) -> Box<dyn Observer> + 'static,
+    ) -> Self {
+        Self {
+            observing: Some(Observing {
+                period: Period::Whole,
+                start: Rc::new(start),
+                if_unseen: if_unseen.into(),
+            }),
+            ..self
+        }
+    }
+
+    pub fn during(mut self, period: Period) -> Self {
+        self.observing.iter_mut().for_each(|observing| observing.period = period);
         self
     }
 
@@ -185,6 +226,17 @@ impl Check {
         }
         (self.body)(probe).await
     }
+}
+
+/// The body of a check whose observer needs every point to be read once.
+pub async fn read_all(probe: &mut Probe) -> Judged {
+    probe.survey().await.map(|_| Outcome::done())
+}
+
+/// The body of a check whose observer is about one point.
+pub async fn read_one(probe: &mut Probe, id: PointId) -> Judged {
+    let survey = probe.survey().await?;
+    survey.specified_number(id).map(|_| Outcome::done()).ok_or_else(|| Stop::lacking(&survey, id))
 }
 
 fn entailed_writes(profile: &Profile, id: PointId) -> Vec<PointId> {

@@ -6,9 +6,7 @@ pub mod fuzz;
 pub mod gate;
 pub mod lease;
 pub mod modbus;
-mod outcome;
 pub mod registers;
 pub mod soak;
 
-pub use check::{Check, Medium, Stage, points};
-pub use outcome::{Judged, Outcome};
+pub use check::{Check, Medium, Observing, Period, Stage, points, read_all};

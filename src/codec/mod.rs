@@ -6,8 +6,8 @@ mod plan;
 mod tests;
 mod text;
 
-pub use number::{Format, Kind, Value, WordOrder, same, scaled, shows};
-pub use plan::{Blank, Block, Field, Plan};
+pub use number::{Blank, Format, Kind, Value, WordOrder, same, scaled, shows};
+pub use plan::{Block, Field, Plan};
 pub use text::{Text, TextLayout, is_steering};
 
 /// A number as an engineer would write it, with its unit.

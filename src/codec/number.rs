@@ -2,8 +2,6 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Blank;
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Kind {
@@ -228,4 +226,13 @@ pub fn same(a: f64, b: f64) -> bool {
 
 pub fn shows(reading: Option<f64>, value: f64) -> bool {
     reading.is_some_and(|reading| same(reading, value))
+}
+
+/// How a field says that it has no value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Blank {
+    Never,
+    Bits(u64),
+    /// Every byte from the first of these on is the second.
+    Filled(usize, u8),
 }

@@ -4,21 +4,13 @@
 use bytemuck::{cast, cast_mut, cast_ref};
 use wide::{i32x4, u16x8, u32x4};
 
+use super::number::Blank;
 use super::{Format, Kind, WordOrder};
 
 /// A read has at most 125 registers.
 const SLOTS: usize = 128;
 /// Values at odd offsets have the second half of the slots.
 const ODD: usize = SLOTS / 2;
-
-/// How a field says that it has no value.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Blank {
-    Never,
-    Bits(u64),
-    /// Every byte from the first of these on is the second.
-    Filled(usize, u8),
-}
 
 #[derive(Clone, Copy, Debug)]
 pub struct Field {

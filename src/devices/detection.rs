@@ -43,7 +43,7 @@ impl Recognised {
 /// Most of these reads go to nobody, so each waits in full only for a reply that has come late.
 pub async fn glance(link: &mut GuardedLink, unit: u8, span: Span) -> Option<Vec<u8>> {
     for _ in 0..3 {
-        let is_slow = link.log().iter().any(|exchange| exchange.late);
+        let is_slow = link.log().all().iter().any(|exchange| exchange.late);
         let frame = link.frame(unit, &Request::Read(span).encode());
         let wait = link.timing.timeout / if is_slow { 1 } else { 5 };
         let Ok(index) = link.send_within(frame, wait).await else { continue };

@@ -1,6 +1,7 @@
 //! One way in which a device broke a requirement.
 
 use super::Interval;
+use super::operation::Operation;
 use crate::profile::Point;
 
 #[derive(Clone, Debug)]
@@ -11,12 +12,26 @@ pub struct Finding {
     pub point: Option<String>,
     pub expected: String,
     pub actual: String,
-    /// The places in the link's log that show it.
+    /// The numbers of the exchanges that show it.
     pub exchanges: Vec<usize>,
     /// For its picture: a time, and what the documents allow then.
     pub window: Option<(Interval, &'static str)>,
     /// The point whose readings show it, where that is not its own.
     pub watched: Option<Box<Point>>,
+    /// The sequence that shows it, where that is not simply the check's own.
+    pub operations: Vec<Operation>,
+    pub onset: Onset,
+}
+
+/// What it takes to see a finding again.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Onset {
+    /// The check alone.
+    AtOnce,
+    /// The value was sound at first, so it takes some polling.
+    InTime,
+    /// The value was sound until something had been written.
+    AfterWrite,
 }
 
 impl Finding {
@@ -30,6 +45,8 @@ impl Finding {
             exchanges: Vec::new(),
             window: None,
             watched: None,
+            operations: Vec::new(),
+            onset: Onset::AtOnce,
         }
     }
 
@@ -47,6 +64,10 @@ impl Finding {
 
     pub fn watching(self, point: Point) -> Self {
         Self { watched: Some(Box::new(point)), ..self }
+    }
+
+    pub fn replayed_by(self, operations: Vec<Operation>) -> Self {
+        Self { operations, ..self }
     }
 
     pub fn on_unit(self, unit: u8) -> Self {

@@ -6,6 +6,7 @@ mod finding;
 mod gate;
 mod inventory;
 mod lease;
+pub mod observer;
 mod operation;
 mod reply;
 mod setpoint;
@@ -14,9 +15,9 @@ mod word_order;
 
 use std::time::Duration;
 
-pub use availability::{Availability, Count};
+pub use availability::Availability;
 pub use exchange::{Answer, Exchange, OnTheLine};
-pub use finding::Finding;
+pub use finding::{Finding, Onset};
 pub use gate::{GateModel, GateViolation, Sight};
 pub use inventory::{Inventory, Nameplate, Placed, Sample};
 pub use lease::{Expectation, LeaseModel, Violation};

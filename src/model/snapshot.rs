@@ -105,6 +105,16 @@ impl Snapshot {
         }
     }
 
+    /// The length of a repeating block, if the point gives a legal one.
+    pub fn legal_count(&self, id: PointId) -> Option<u16> {
+        let count = self.number(id)?;
+        self.profile[id]
+            .ranges
+            .widest()
+            .is_none_or(|range| range.contains(count))
+            .then_some(count as u16)
+    }
+
     pub fn specified_number(&self, id: PointId) -> Option<f64> {
         self.specified(id)?.number()
     }
@@ -175,6 +185,9 @@ impl Snapshot {
     }
 }
 
+/// A client may read any number of different blocks.
+const MOST_PLANS: usize = 512;
+
 /// Keeps the plan of each block that has been read. It serves one profile.
 #[derive(Default)]
 pub struct Decoder {
@@ -199,7 +212,13 @@ impl Decoder {
             answer => answer,
         });
         let Self { plans, block } = self;
-        let plan = plans.entry(span).or_insert_with(|| snapshot.profile.decode_plan(span)).as_ref();
+        if plans.len() > MOST_PLANS {
+            plans.clear();
+        }
+        let compile = || snapshot.profile.decode_plan(span);
+        let plan = (points.len() > 1)
+            .then(|| plans.entry(span).or_insert_with(compile).as_ref())
+            .flatten();
         let plan = plan.filter(|plan| reply.data().is_some_and(|data| plan.decode(data, block)));
         for &id in points {
             let field = snapshot.profile[id].field(span.address);

@@ -38,7 +38,7 @@ pub async fn contact_any(probe: &mut Probe, reads: &[(u8, Span)]) -> Result<(), 
 
 async fn knock(probe: &mut Probe, candidates: &[(u8, Span)]) -> Result<(), Unreachable> {
     let has_just_answered =
-        probe.link.log().last().is_some_and(|exchange| exchange.reply.is_some());
+        probe.link.log().all().last().is_some_and(|exchange| exchange.reply.is_some());
     let is_reconnecting = has_just_answered && !probe.link.reconnect_wait().is_zero();
     let give_up = Instant::now() + if is_reconnecting { KNOWN_KNOCK_TIME } else { KNOCK_TIME };
     let mut silences: usize = 0;
@@ -90,7 +90,7 @@ async fn knock(probe: &mut Probe, candidates: &[(u8, Span)]) -> Result<(), Unrea
 fn explain_silence(probe: &Probe) -> Unreachable {
     let unit = probe.unit;
     let timeout = probe.link.timing.timeout.into();
-    let log = &probe.link.log()[probe.first_exchange..];
+    let log = probe.link.log().since(probe.first_exchange);
     if log.iter().any(|exchange| exchange.late) {
         return Unreachable::Late { unit, timeout };
     }

@@ -2,6 +2,7 @@
 
 use super::Probe;
 use super::stop::Stop;
+use crate::model::Snapshot;
 use crate::safety::require_documented_word_order;
 
 /// A device with fewer of a map's points than this does not have that map.
@@ -16,15 +17,17 @@ pub async fn has_this_map(probe: &mut Probe) -> bool {
 
 /// A device with another map on this unit must be neither accused nor written to.
 pub async fn require_this_map(probe: &mut Probe) -> Result<(), Stop> {
-    let profile = probe.profile.clone();
-    let Some(identity) = &profile.identity else { return Ok(()) };
-    let survey = probe.survey().await?;
-    let value = survey.number(identity.point).filter(|_| survey.share_with_values() < LEAST_SHARE);
-    match value.and_then(|value| identity.others.get_key_value(&(value as i64))) {
-        Some((value, other)) => Err(Stop::inconclusive(format!(
-            "{} reads {value}: this unit serves the {other} map",
-            profile[identity.point].label()
-        ))),
-        None => Ok(()),
+    if probe.profile.identity.is_none() {
+        return Ok(());
     }
+    other_map(&probe.survey().await?).map_or(Ok(()), Err)
+}
+
+pub fn other_map(survey: &Snapshot) -> Option<Stop> {
+    let identity = survey.profile.identity.as_ref()?;
+    let value =
+        survey.number(identity.point).filter(|_| survey.share_with_values() < LEAST_SHARE)?;
+    let other = identity.others.get(&(value as i64))?;
+    let label = survey.profile[identity.point].label();
+    Some(Stop::inconclusive(format!("{label} reads {value}: this unit serves the {other} map")))
 }

@@ -2,12 +2,14 @@
 
 mod contact;
 mod discovery;
+mod findings;
 mod first_reads;
 mod fit;
 mod generation;
 mod inventory;
 mod journalling;
 mod mapper;
+mod observing;
 mod planner;
 mod reading;
 mod rival;
@@ -27,12 +29,14 @@ use std::time::Duration;
 use anymap3::AnyMap;
 pub use contact::{contact_any, make_contact};
 pub use discovery::{DeviceFinder, Discovery, Finder, Found, OnScan, Search, discover};
+pub use findings::{Judged, Outcome};
 pub use first_reads::{likely_addresses, likely_tables};
 pub use fit::require_this_map;
 pub use generation::{Budget, Generation};
 pub use inventory::inventory;
 pub use journalling::{journal_point, journal_span, journal_unreadable, journal_written};
 pub use mapper::Mapper;
+pub use observing::{show_traffic, tracker};
 #[cfg(feature = "internals")]
 pub use planner::plan_reads;
 pub use rival::{give_way, mind_rival, require_no_rival};
@@ -73,6 +77,7 @@ pub struct Probe {
     /// What the profile's gates go by.
     pub version: Option<Version>,
     learned: Learned,
+    sink: findings::Sink,
 }
 
 /// What has been found out about the unit, for later checks to build on.
@@ -88,6 +93,7 @@ struct Learned {
     /// The longest that a write has taken to show.
     lag: Duration,
     writes: u64,
+    has_other_models: bool,
     memory: AnyMap,
 }
 
@@ -133,6 +139,11 @@ impl Probe {
         self.learned.memory.entry().or_default()
     }
 
+    /// The device's models are not where the profile has them, so their addresses mean nothing.
+    pub fn distrust_models(&mut self) {
+        self.learned.has_other_models = true;
+    }
+
     /// How many points of this unit have been written so far.
     pub fn writes(&self) -> u64 {
         self.learned.writes
@@ -163,6 +174,7 @@ impl Probe {
             site: site.clone(),
             version: None,
             learned: Learned::default(),
+            sink: Default::default(),
         };
         probe.move_to(site, probe.unit);
         probe
@@ -173,10 +185,11 @@ impl Probe {
         self.link.timing.delay =
             site.delay.unwrap_or(self.link.clock.to_unscaled(site.profile.delay));
         self.tolerance = site.tolerance() + self.jitter();
-        self.first_exchange = self.link.log().len();
+        self.first_exchange = self.link.log().next_number();
         self.unit = unit;
         self.site = site;
         self.learned = Learned::default();
+        self.sink = Default::default();
         self.adopt(self.site.profile.clone());
         self.version = self.version_of(&self.profile);
     }
@@ -292,5 +305,12 @@ impl Probe {
 
     pub fn observe_as(&mut self, id: &str, what: impl Into<String>) {
         self.observations.insert(id.into(), what.into());
+    }
+}
+
+impl UnitState {
+    /// For a unit that will not be read again, of which there may be hundreds.
+    pub fn forget_readings(&mut self) {
+        self.learned = Learned::default();
     }
 }

@@ -38,14 +38,7 @@ impl Probe {
         }
         let profile = self.profile.clone();
         let mut survey = self.snapshot(&profile.ids_where(|point| point.counted.is_none())).await?;
-        let legal_count = |counter: PointId| {
-            let count = survey.number(counter)?;
-            profile[counter]
-                .ranges
-                .widest()
-                .is_none_or(|range| range.contains(count))
-                .then_some((counter, count as u16))
-        };
+        let legal_count = |counter| Some((counter, survey.legal_count(counter)?));
         self.learned.reads.counts =
             profile.points.iter().filter_map(|point| legal_count(point.counted?.0)).collect();
         let repeats = self.snapshot(&profile.ids_where(|point| point.counted.is_some())).await?;

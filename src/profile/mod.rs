@@ -242,6 +242,15 @@ impl Profile {
         self.ids().filter(|&id| wanted(&self[id])).collect()
     }
 
+    /// The points that lie in the span, if only in part.
+    pub fn ids_in(&self, span: Span) -> impl Iterator<Item = PointId> {
+        let before = |point: &Point| {
+            (point.span.table, point.span.end()) <= (span.table, span.address.into())
+        };
+        let from_first = (self.points.partition_point(before)..self.points.len()).map(PointId);
+        from_first.take_while(move |&id| self[id].span.overlaps(span))
+    }
+
     pub fn point_at(&self, table: Table, address: u16) -> Option<PointId> {
         let after = self
             .points

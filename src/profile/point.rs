@@ -249,6 +249,10 @@ impl Point {
         }
     }
 
+    pub fn show_list(&self) -> String {
+        format!("one of {}", self.values.keys().map(i64::to_string).collect::<Vec<_>>().join(", "))
+    }
+
     pub fn meaning(&self, number: f64) -> Option<&str> {
         self.values.get(&(number as i64)).filter(|_| number.fract() == 0.0).map(String::as_str)
     }

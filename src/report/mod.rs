@@ -1,5 +1,6 @@
 //! A run's results, for programs and for people.
 
+mod changes;
 mod console;
 mod diff;
 mod fleet;
@@ -14,10 +15,10 @@ mod replay_command;
 mod stored;
 mod terminal;
 
+pub use changes::Diff;
 pub use console::{
     BAD, DIM, GOOD, STRONG, complain, harmless, quoted, say, style_of_status, table,
 };
-pub use diff::Diff;
 pub use fleet::{Fleet, Member};
 pub use html::of_diff as diff_page;
 pub use outputs::save;

@@ -2,7 +2,8 @@
 
 use std::path::Path;
 
-use super::stored::{FILE_NAME, counterexample_path};
+use super::replay_command::counterexample_path;
+use super::stored::FILE_NAME;
 use super::{Report, html, junit, markdown, pcapng};
 use crate::error::Error;
 use crate::files;

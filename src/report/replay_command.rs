@@ -4,7 +4,6 @@ use std::path::Path;
 use std::time::Duration;
 
 use super::console::quoted;
-use super::stored::counterexample_path;
 use crate::run::{Counterexample, Plan};
 
 pub fn replay_command(plan: &Plan, saved: &Counterexample, folder: &Path) -> String {
@@ -29,4 +28,9 @@ pub fn replay_command(plan: &Plan, saved: &Counterexample, folder: &Path) -> Str
         command.extend(value.map(|value| format!(" {option} {}", quoted(&value))));
     }
     command
+}
+
+/// Relative to the report.
+pub fn counterexample_path(id: &str) -> String {
+    format!("counterexamples/{id}.json")
 }

@@ -5,8 +5,8 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::diff::Diff;
-use super::replay_command::replay_command;
+use super::changes::Diff;
+use super::replay_command::{counterexample_path, replay_command};
 use crate::error::Error;
 use crate::files;
 use crate::link::Percentiles;
@@ -103,11 +103,6 @@ pub struct Entry {
     pub device_seconds: f64,
 }
 
-/// Relative to the report.
-pub fn counterexample_path(id: &str) -> String {
-    format!("counterexamples/{id}.json")
-}
-
 /// What verdicts need beside them, if the clock was not the real one.
 pub fn scale_warning(scale: f64) -> Option<String> {
     (scale != 1.0).then(|| format!("TIME SCALE {scale}: the device's clock is taken to run {scale} times faster. These verdicts hold only for such a simulator."))
@@ -156,13 +151,6 @@ impl Report {
             latency_ms: run.latency,
             inventory: run.inventory.clone(),
         }
-    }
-
-    /// From here on only a regression counts as a failure.
-    pub fn compare_with(&mut self, baseline: &Self, run: &Run) {
-        let diff = Diff::between(baseline, self);
-        self.exit_code = run.status_if(diff.fails(self.strict)).exit_code();
-        self.baseline = Some(diff);
     }
 
     /// Takes the file, or the folder that it is in.

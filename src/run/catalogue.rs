@@ -1,10 +1,10 @@
 //! The checks of a profile: the general families, and those of its device.
 
-use crate::checks::{Check, Judged, agreement, fuzz, gate, lease, modbus, registers, soak};
+use crate::checks::{Check, agreement, fuzz, gate, lease, modbus, registers, soak};
 use crate::devices;
 use crate::error::Mistake;
 use crate::model::Operation;
-use crate::probe::Probe;
+use crate::probe::{Judged, Probe};
 use crate::profile::{Profile, Settings};
 /// The protocol checks, which run once for each interface.
 pub fn protocol_checks(interface: &Profile, settings: &Settings) -> Vec<Check> {

@@ -14,6 +14,8 @@ pub struct Visit {
     pub checks: Vec<Check>,
     /// The rules on all traffic count from here.
     pub starts_traffic: bool,
+    /// The units whose replies its checks answer for.
+    pub peers: Vec<u8>,
 }
 
 pub fn itinerary(plan: &Plan, found: &[Found]) -> Vec<Visit> {
@@ -31,18 +33,28 @@ pub fn itinerary(plan: &Plan, found: &[Found]) -> Vec<Visit> {
             .clone()
     };
     let mut visits = Vec::new();
-    let mut add = |found: &Found, mut checks: Vec<Check>, starts_traffic| {
+    let mut add = |found: &Found, mut checks: Vec<Check>, starts_traffic, peers: &[Found]| {
         checks.sort_by_key(|check| check.stage);
         if plan.only_unit.is_none_or(|unit| unit == found.unit) {
-            visits.push(Visit { found: found.clone(), checks, starts_traffic });
+            visits.push(Visit {
+                found: found.clone(),
+                checks,
+                starts_traffic,
+                peers: peers.iter().map(|peer| peer.unit).collect(),
+            });
         }
     };
     for units in found.chunk_by(|a, b| Arc::ptr_eq(&a.interface, &b.interface)) {
         let protocol = selected(protocol_checks(&units[0].interface, settings));
         if units[0].map.device.is_none() {
-            units
-                .iter()
-                .for_each(|found| add(found, [protocol.clone(), own_checks(found)].concat(), true));
+            units.iter().for_each(|found| {
+                add(
+                    found,
+                    [protocol.clone(), own_checks(found)].concat(),
+                    true,
+                    std::slice::from_ref(found),
+                )
+            });
             continue;
         }
         // One server stands behind all the devices, so one unit answers for the protocol.
@@ -55,9 +67,11 @@ pub fn itinerary(plan: &Plan, found: &[Found]) -> Vec<Visit> {
         });
         let (early, late): (Vec<_>, Vec<_>) =
             protocol.into_iter().partition(|check| check.stage == Stage::Reading);
-        lead.into_iter().for_each(|lead| add(lead, early.clone(), true));
-        units.iter().for_each(|found| add(found, own_checks(found), false));
-        lead.into_iter().for_each(|lead| add(lead, late.clone(), false));
+        lead.into_iter().for_each(|lead| add(lead, early.clone(), true, units));
+        units
+            .iter()
+            .for_each(|found| add(found, own_checks(found), false, std::slice::from_ref(found)));
+        lead.into_iter().for_each(|lead| add(lead, late.clone(), false, units));
     }
     visits
 }

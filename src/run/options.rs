@@ -5,7 +5,9 @@ use std::time::Duration;
 
 use crate::link::Target;
 use crate::probe::Units;
-use crate::profile::{Range, Tiers, Version};
+use crate::profile::{Profile, Range, Setting, Settings, Tiers, Version};
+use crate::sim::SeededFault;
+use crate::{devices, sim};
 
 /// `None` stands for the profile's default, or the target's.
 #[derive(Clone, Debug)]
@@ -58,4 +60,30 @@ impl Default for Options {
             waivers: None,
         }
     }
+}
+
+/// On a whole logger the family may be left off, where only one interface has such a fault.
+pub(super) fn find_fault(profile: &Profile, options: &Options) -> Option<SeededFault> {
+    let wanted = options.fault.as_ref()?;
+    let mut faults = sim::faults(profile, devices::simulations);
+    let is_exact = faults.iter().any(|fault| fault.name == *wanted);
+    faults.retain(|fault| {
+        if is_exact {
+            fault.name == *wanted
+        } else {
+            fault.name.split_once('.').is_some_and(|(_, name)| name == wanted)
+        }
+    });
+    faults.pop().filter(|_| faults.is_empty())
+}
+
+/// Those that the user gave and the profile knows.
+pub(super) fn given_settings(profile: &Profile, options: &Options) -> Settings {
+    let known = known_settings(profile);
+    let is_known = |(key, _): &&(String, String)| known.iter().any(|setting| setting.key == *key);
+    Settings(options.settings.iter().filter(is_known).cloned().collect())
+}
+
+pub(super) fn known_settings(profile: &Profile) -> Vec<Setting> {
+    [devices::settings(profile), sim::settings(profile, devices::simulations)].concat()
 }

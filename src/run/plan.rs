@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::catalogue::{map_checks, protocol_checks};
 use super::event::Event;
-use super::selection::{find_fault, given_settings};
+use super::options::{find_fault, given_settings};
 use super::{Options, Record, Run, catalogue};
 use crate::checks::{Check, Stage};
 use crate::error::Error;
@@ -237,7 +237,7 @@ impl Plan {
 
     /// The run that `--dry-run` reports: nothing was sent.
     pub fn dry_run(&self) -> Run {
-        let skipped = |check| Record::new(check, 0, &Err(Stop::skip("--dry-run")));
+        let skipped = |check| Record::new(check, 0, &Err(Stop::skip("--dry-run")), &[]);
         Run { records: self.checks.iter().map(skipped).collect(), ..Run::starting_now() }
     }
 

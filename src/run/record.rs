@@ -3,73 +3,16 @@
 use std::collections::BTreeMap;
 use std::time::{Duration, SystemTime};
 
-use serde::{Deserialize, Serialize};
-
 use super::Counterexample;
-use crate::checks::{Check, Judged};
+use super::verdict::{Offence, Status, Verdict};
+use super::waivers::{Use, Waiver, WaiverUse};
+use crate::checks::Check;
 use crate::link::Percentiles;
 use crate::model::{Exchange, Finding, Inventory};
-use crate::probe::Stop;
+use crate::probe::{Judged, Stop};
 use crate::profile::{Level, Version};
 use crate::safety::{Restoration, State};
 use crate::wire::Span;
-
-/// In rising order of what the user has to hear about.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Verdict {
-    Skip,
-    Pass,
-    Waived,
-    Inconclusive,
-    Warn,
-    Fail,
-}
-
-impl Verdict {
-    pub const WORST_FIRST: [Self; 6] =
-        [Self::Fail, Self::Warn, Self::Inconclusive, Self::Waived, Self::Pass, Self::Skip];
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Skip => "skip",
-            Self::Pass => "pass",
-            Self::Waived => "waived",
-            Self::Inconclusive => "inconclusive",
-            Self::Warn => "warn",
-            Self::Fail => "fail",
-        }
-    }
-
-    pub fn is_broken(self) -> bool {
-        self >= Self::Warn
-    }
-}
-
-/// A finding as reports and counterexamples store it.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Offence {
-    #[serde(default)]
-    pub unit: u8,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub address: Option<u16>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub point: Option<String>,
-    #[serde(default)]
-    pub expected: String,
-    #[serde(default)]
-    pub actual: String,
-    /// The reason for which it is accepted.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub waived: Option<String>,
-}
-
-impl Offence {
-    pub fn new(unit: u8, finding: &Finding) -> Self {
-        let Finding { address, point, expected, actual, .. } = finding.clone();
-        Self { unit: finding.unit.unwrap_or(unit), address, point, expected, actual, waived: None }
-    }
-}
 
 #[derive(Clone, Debug)]
 pub struct Record {
@@ -90,25 +33,31 @@ pub struct Record {
 }
 
 impl Record {
-    pub(super) fn new(check: &Check, unit: u8, judged: &Judged) -> Self {
-        let outcome = judged.as_ref().ok();
+    /// Findings stand however the check has ended.
+    pub(super) fn new(check: &Check, unit: u8, judged: &Judged, findings: &[Finding]) -> Self {
         let verdict = match (judged, check.level) {
-            (Ok(outcome), _) if outcome.findings.is_empty() => Verdict::Pass,
-            (Ok(_), Level::Must) => Verdict::Fail,
-            (Ok(_), Level::Should) => Verdict::Warn,
+            (_, Level::Must) if !findings.is_empty() => Verdict::Fail,
+            (_, Level::Should) if !findings.is_empty() => Verdict::Warn,
+            (Ok(_), _) => Verdict::Pass,
             (Err(Stop::Skip(_)), _) => Verdict::Skip,
             (Err(_), _) => Verdict::Inconclusive,
         };
-        let findings = outcome.iter().flat_map(|outcome| &outcome.findings);
+        let note = match judged {
+            Ok(outcome) => outcome.note.clone(),
+            Err(Stop::Skip(_)) => None,
+            Err(stop) => {
+                verdict.is_broken().then(|| format!("there may be more: {}", stop.reason()))
+            }
+        };
         Self {
             id: check.id.clone(),
             level: check.level,
             verdict,
             requirement: check.requirement.clone(),
             source: check.source.clone(),
-            reason: judged.as_ref().err().map(Stop::reason),
-            note: outcome.and_then(|outcome| outcome.note.clone()),
-            findings: findings.map(|finding| Offence::new(unit, finding)).collect(),
+            reason: judged.as_ref().err().filter(|_| !verdict.is_broken()).map(Stop::reason),
+            note,
+            findings: findings.iter().map(|finding| Offence::new(unit, finding)).collect(),
             counterexample: None,
             units_passed: usize::from(verdict == Verdict::Pass),
             took: Duration::ZERO,
@@ -123,46 +72,6 @@ impl Record {
         }
         self.findings.extend(other.findings);
         (self.took, self.units_passed) = totals;
-    }
-}
-
-/// How a command ended, in rising order of precedence.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Status {
-    Fine,
-    NoVerdict,
-    Failed,
-    Usage,
-    Interrupted,
-    LeftChanged,
-}
-
-impl Status {
-    pub fn of_exit_code(code: u8) -> Self {
-        let all = [Self::Fine, Self::Failed, Self::Usage, Self::LeftChanged, Self::Interrupted];
-        all.into_iter().find(|status| status.exit_code() == code).unwrap_or(Self::NoVerdict)
-    }
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Fine => "OK",
-            Self::Failed => "FAILED",
-            Self::Usage => "ERROR",
-            Self::NoVerdict => "NO VERDICT",
-            Self::LeftChanged => "DEVICE LEFT CHANGED",
-            Self::Interrupted => "INTERRUPTED",
-        }
-    }
-
-    pub fn exit_code(self) -> u8 {
-        match self {
-            Self::Fine => 0,
-            Self::Failed => 1,
-            Self::Usage => 2,
-            Self::NoVerdict => 3,
-            Self::LeftChanged => 4,
-            Self::Interrupted => 130,
-        }
     }
 }
 
@@ -266,6 +175,37 @@ impl Run {
             Status::NoVerdict
         } else {
             Status::Fine
+        }
+    }
+}
+
+/// A check is waived only once each of its findings is.
+pub(super) fn apply_waivers(waivers: &[Waiver], run: &mut Run, now: SystemTime) {
+    let today = humantime::format_rfc3339(now).to_string();
+    let firmware = run.firmware_text();
+    for waiver in waivers {
+        let is_expired = waiver.expires.as_deref().is_some_and(|day| Some(day) < today.get(..10));
+        let mut state = if is_expired { Use::Expired } else { Use::Unused };
+        let of_check =
+            run.records.iter_mut().filter(|record| record.id == waiver.check && !is_expired);
+        for finding in of_check
+            .flat_map(|record| &mut record.findings)
+            .filter(|finding| waiver.covers(finding, firmware.as_deref()))
+        {
+            finding.waived.get_or_insert(waiver.reason.clone());
+            state = Use::Used;
+        }
+        run.waivers.push(WaiverUse { waiver: waiver.clone(), state });
+    }
+    for record in run.records.iter_mut().filter(|record| record.verdict.is_broken()) {
+        if let Some(reasons) = record
+            .findings
+            .iter()
+            .map(|finding| finding.waived.clone())
+            .collect::<Option<std::collections::BTreeSet<_>>>()
+        {
+            record.verdict = Verdict::Waived;
+            record.reason = Some(Vec::from_iter(reasons).join("; "));
         }
     }
 }

@@ -2,12 +2,12 @@
 
 use globset::{Glob, GlobMatcher};
 
+use super::options::{find_fault, known_settings};
 use super::{Options, Plan};
+use crate::devices;
 use crate::error::{Error, Mistake};
 use crate::link::Target;
-use crate::profile::{Profile, Setting, Settings};
-use crate::sim::SeededFault;
-use crate::{devices, sim};
+use crate::profile::{Profile, Setting};
 
 /// One plan for each profile that the options leave something to do. Never empty.
 ///
@@ -34,28 +34,6 @@ pub fn plans(profiles: Vec<Profile>, options: &Options) -> Result<Vec<Plan>, Err
     Ok(plans)
 }
 
-/// On a whole logger the family may be left off, where only one interface has such a fault.
-pub(super) fn find_fault(profile: &Profile, options: &Options) -> Option<SeededFault> {
-    let wanted = options.fault.as_ref()?;
-    let mut faults = sim::faults(profile, devices::simulations);
-    let is_exact = faults.iter().any(|fault| fault.name == *wanted);
-    faults.retain(|fault| {
-        if is_exact {
-            fault.name == *wanted
-        } else {
-            fault.name.split_once('.').is_some_and(|(_, name)| name == wanted)
-        }
-    });
-    faults.pop().filter(|_| faults.is_empty())
-}
-
-/// Those that the user gave and the profile knows.
-pub(super) fn given_settings(profile: &Profile, options: &Options) -> Settings {
-    let known = known_settings(profile);
-    let is_known = |(key, _): &&(String, String)| known.iter().any(|setting| setting.key == *key);
-    Settings(options.settings.iter().filter(is_known).cloned().collect())
-}
-
 fn with_the_fault(mut profiles: Vec<Profile>, options: &Options) -> Result<Vec<Profile>, Mistake> {
     let Some(name) = &options.fault else { return Ok(profiles) };
     if options.target != Target::Sim {
@@ -71,10 +49,6 @@ fn with_the_fault(mut profiles: Vec<Profile>, options: &Options) -> Result<Vec<P
     } else {
         Ok(profiles)
     }
-}
-
-fn known_settings(profile: &Profile) -> Vec<Setting> {
-    [devices::settings(profile), sim::settings(profile, devices::simulations)].concat()
 }
 
 fn require_known_settings(profiles: &[Profile], options: &Options) -> Result<(), Mistake> {

@@ -1,7 +1,8 @@
 //! Every seeded fault against the suite.
 
 use super::catalogue::catalogue;
-use super::{Interrupt, Options, Plan, Run, Status, Verdict, execute, plans};
+use super::verdict::{Status, Verdict};
+use super::{Interrupt, Options, Plan, Run, execute, plans};
 use crate::checks::Check;
 use crate::error::Error;
 use crate::profile::Profile;

@@ -1,29 +1,30 @@
 //! Runs a plan, unit by unit.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::panic::AssertUnwindSafe;
-use std::time::Duration;
 
 use futures_util::FutureExt;
 
 use super::catalogue::replay;
-use super::counterexample::Senders;
 use super::event::Event;
+use super::evidence::{Origin, Senders};
 use super::itinerary::{Visit, itinerary};
+use super::record::apply_waivers;
+use super::soaking::Soak;
+use super::watch::{Attempt, Marks, Scope, Watch, Watched};
 use super::{Counterexample, Interrupt, Plan, Record, Run};
-use crate::checks::soak::{Watch, poll};
-use crate::checks::{Check, Judged, Stage};
+use crate::checks::soak::Polls;
+use crate::checks::{Check, Observing, Period, Stage};
 use crate::link::Latency;
-use crate::probe::{Discovery, Found, Probe, Search, Stop, UnitState, inventory, make_contact};
+use crate::probe::{
+    Discovery, Found, Judged, Probe, Search, Stop, inventory, make_contact, show_traffic, tracker,
+};
 use crate::safety::{Change, Journal, RESTORE_PATIENCE, restore};
 use crate::sim::Port;
 
 const INTERRUPTED: &str = "the run was interrupted";
 /// After this many units in a row cannot be reached, the rest are not tried.
 const MOST_MISSES: usize = 3;
-
-/// In device time.
-const POLL_EVERY: Duration = Duration::from_secs(1);
 
 pub async fn execute(
     plan: &Plan,
@@ -41,16 +42,17 @@ pub async fn execute(
         gone: false,
         misses: 0,
         senders: Senders::new(),
-        soaked_units: Vec::new(),
+        watches: Vec::new(),
     };
     if plan.checks.iter().any(|check| plan.allows(check)) {
         let search = if plan.concerns_devices() { Search::Devices } else { Search::Interfaces };
         let discovery =
             interrupt.unless(plan.discover(&mut session.probe, search, session.on_event)).await;
         if let Some(discovery) = discovery {
+            let first_check = session.probe.link.log().next_number();
             session.visit_all(discovery).await;
             session.finish_restoring().await;
-            session.soak().await;
+            session.soak_and_conclude(first_check).await;
         }
     }
     session.finish()
@@ -68,8 +70,8 @@ struct Session<'a> {
     gone: bool,
     misses: usize,
     senders: Senders,
-    /// The units to soak, each with its checks.
-    soaked_units: Vec<(Found, Vec<Check>, UnitState)>,
+    /// The units whose checks have their verdicts only once all the traffic has been seen.
+    watches: Vec<Watch>,
 }
 
 impl Session<'_> {
@@ -91,19 +93,16 @@ impl Session<'_> {
             self.probe.first_exchange = start;
             self.visit(visit).await;
         }
-        if let Some((found, ..)) = self.soaked_units.first() {
-            discovery.go_to(&self.plan.site, &mut self.probe, found);
+        if let Some(watch) = self.watches.iter().find(|watch| watch.is_polled) {
+            discovery.go_to(&self.plan.site, &mut self.probe, &watch.found);
         }
     }
 
-    async fn visit(&mut self, Visit { found, checks, .. }: &Visit) {
+    async fn visit(&mut self, Visit { found, checks, peers, .. }: &Visit) {
         let any_allowed = checks.iter().any(|check| self.plan.allows(check));
         let unreachable = if any_allowed { self.make_contact().await } else { None };
         let mut stage = Stage::Reading;
-        let is_soaked = |check: &&Check| {
-            check.stage == Stage::Soak && self.obstacle(check, unreachable.as_deref()).is_none()
-        };
-        let (soaked, checks): (Vec<&Check>, Vec<&Check>) = checks.iter().partition(is_soaked);
+        let mut watched = Vec::new();
         for check in checks {
             // Under a lease, one check goes on from the last one's timer.
             let wrote_unleased = stage == Stage::Writing && found.map.lease.is_none();
@@ -113,13 +112,7 @@ impl Session<'_> {
             {
                 self.put_back().await;
             }
-            self.senders.insert(self.probe.link.log().len(), (check.id.clone(), found.unit));
-            let start = self.probe.link.clock.now();
-            let judged = match self.obstacle(check, unreachable.as_deref()) {
-                Some(stop) => Err(stop),
-                None => self.judge(found, check).await,
-            };
-            self.book(found, check, judged, start, unreachable.is_none());
+            watched.extend(self.attempt(found, check, unreachable.as_deref()).await);
         }
         self.put_back().await;
         self.run.firmware = self.probe.firmware;
@@ -128,68 +121,133 @@ impl Session<'_> {
             self.observations.entry(name).or_default().insert(found.unit, seen);
         }
         self.take_inventory();
-        // Going back and forth between two ports would look like dropped connections.
-        if !soaked.is_empty() && found.port == Port::Main {
-            self.soaked_units.push((
-                found.clone(),
-                soaked.into_iter().cloned().collect(),
-                self.probe.set_aside(),
-            ));
+        if !watched.is_empty() {
+            self.watch(found, peers, watched);
         }
     }
 
-    fn book(
+    /// Books the check, or returns it if its verdict has to wait for the rest of the traffic.
+    async fn attempt(
         &mut self,
         found: &Found,
         check: &Check,
-        judged: Judged,
-        start: Duration,
-        is_news: bool,
-    ) {
-        let mut record = Record::new(check, found.unit, &judged);
-        record.took = self.probe.link.clock.now() - start;
-        let broken = judged.ok().filter(|_| record.verdict.is_broken());
-        record.counterexample = broken.map(|outcome| {
-            Counterexample::new(self.plan, &self.probe, check, &outcome, &self.senders)
-        });
-        if is_news && !self.interrupt.has_come() {
-            (self.on_event)(Event::Checked { found, record: &record });
+        unreachable: Option<&str>,
+    ) -> Option<Watched> {
+        self.senders.insert(self.probe.link.log().next_number(), (check.id.clone(), found.unit));
+        let start = self.probe.link.clock.now();
+        let obstacle = self.obstacle(check, unreachable);
+        // What a soak looks for may show in a run too, though it takes a soak to pass.
+        let is_of_soak =
+            check.stage == Stage::Soak && unreachable.is_none() && !self.plan.site.is_image;
+        let is_watched = is_of_soak || obstacle.is_none() && check.observing.is_some();
+        let judged = match obstacle {
+            Some(stop) => Err(stop),
+            None if is_of_soak => Err(Stop::skip("only the units on the main port are soaked")),
+            None => self.judge(found, check).await,
+        };
+        let findings = self.probe.take_findings(&check.id);
+        let attempt = Attempt {
+            check: check.clone(),
+            judged,
+            findings,
+            took: self.probe.link.clock.now() - start,
+        };
+        if !is_watched {
+            let record = self.record(found, attempt, usize::MAX);
+            if unreachable.is_none() {
+                self.show(found, &record);
+            }
+            self.run.add(found.unit, record);
+            return None;
         }
-        self.run.add(found.unit, record);
+        let start = |observing: &Observing| (observing.period, (observing.start)(&self.probe));
+        let observer = check.observing.as_ref().map(start);
+        let mut shown = None;
+        if let Some((_, mut so_far)) = check.observing.as_ref().filter(|_| !is_of_soak).map(start) {
+            show_traffic(&self.probe, &mut *so_far, self.probe.first_exchange);
+            let Attempt { judged, findings, .. } = attempt.with(&*so_far);
+            let record = Record::new(check, found.unit, &judged, &findings);
+            self.show(found, &record);
+            shown = Some(record.verdict);
+        }
+        Some(Watched { attempt, observer, shown })
     }
 
-    /// Polls all units in turn, so that it takes `--soak` however many they are.
-    async fn soak(&mut self) {
-        let mut soaked_units = std::mem::take(&mut self.soaked_units);
-        let clock = self.probe.link.clock;
-        let start = clock.now();
-        let end = clock.unscaled() + self.plan.options.soak.unwrap_or_default();
-        let mut rounds = 0;
-        while !soaked_units.is_empty()
-            && (rounds < 2 || clock.unscaled() < end)
-            && !self.interrupt.has_come()
-        {
-            (self.on_event)(Event::Soaking { left: end.saturating_sub(clock.unscaled()) });
-            let next = clock.now() + POLL_EVERY;
-            for (.., unit) in &mut soaked_units {
-                self.probe.swap_with(unit);
-                self.interrupt.unless(poll(&mut self.probe)).await;
-                self.probe.swap_with(unit);
-            }
-            self.interrupt.unless(clock.sleep_until(next)).await;
-            rounds += 1u64;
+    /// Sets the unit aside until the end.
+    fn watch(&mut self, found: &Found, peers: &[u8], checks: Vec<Watched>) {
+        let gains_by_polls = |Watched { observer, .. }: &Watched| {
+            observer.as_ref().is_none_or(|(period, _)| *period != Period::Run)
+        };
+        // Going back and forth between two ports would look like dropped connections.
+        let is_polled = self.plan.options.soak.is_some()
+            && found.port == Port::Main
+            && checks.iter().any(gains_by_polls)
+            && self.watches.iter().all(|other| !other.is_polled || other.found.unit != found.unit);
+        let visited = self.probe.first_exchange..self.probe.link.log().next_number();
+        let tracker = tracker(&self.probe);
+        let mut state = self.probe.set_aside();
+        if !is_polled {
+            state.forget_readings();
         }
-        for (found, checks, mut unit) in soaked_units {
-            self.probe.swap_with(&mut unit);
-            self.probe.memory::<Watch>().ran_its_time = !self.interrupt.has_come();
+        let scope = Scope { units: peers.into(), visited };
+        self.watches.push(Watch { found: found.clone(), state, scope, tracker, is_polled, checks });
+    }
+
+    /// `soak_start`: the number of the first exchange of the soak.
+    fn record(&self, found: &Found, attempt: Attempt, soak_start: usize) -> Record {
+        let Attempt { check, judged, findings, took } = attempt;
+        let record = Record::new(&check, found.unit, &judged, &findings);
+        let origin = Origin { senders: &self.senders, soak_start };
+        let counterexample = record
+            .verdict
+            .is_broken()
+            .then(|| Counterexample::new(self.plan, &self.probe, &check, &findings, origin));
+        Record { took, counterexample, ..record }
+    }
+
+    fn show(&mut self, found: &Found, record: &Record) {
+        if !self.interrupt.has_come() {
+            (self.on_event)(Event::Checked { found, record });
+        }
+    }
+
+    /// Lets the observers see all the traffic, that of a soak included, and books their checks.
+    async fn soak_and_conclude(&mut self, first_check: usize) {
+        let mut watches = std::mem::take(&mut self.watches);
+        let start = self.probe.link.clock.now();
+        let marks = Marks { checks: first_check, soak: self.probe.link.log().next_number() };
+        let time = self.plan.options.soak.filter(|_| watches.iter().any(|watch| watch.is_polled));
+        let mut soak = Soak {
+            probe: &mut self.probe,
+            watches: &mut watches,
+            marks,
+            fed: 0,
+            evidence: BTreeSet::new(),
+        };
+        if let Some(time) = time {
+            soak.poll_for(time, self.interrupt, self.on_event).await;
+        }
+        soak.finish();
+        for Watch { found, mut state, is_polled, checks, .. } in watches {
+            self.probe.swap_with(&mut state);
+            self.probe.memory::<Polls>().ran_their_time = !self.interrupt.has_come();
             self.take_inventory();
-            for check in &checks {
-                // It only looks at what was seen, so an interrupt loses no finding.
-                let judged = check
-                    .run(&mut self.probe)
-                    .now_or_never()
-                    .unwrap_or(Err(Stop::inconclusive("the device could not be read")));
-                self.book(&found, check, judged, start, true);
+            for Watched { mut attempt, observer, shown } in checks {
+                if attempt.check.stage == Stage::Soak && is_polled {
+                    let unread = Err(Stop::inconclusive("the device could not be read"));
+                    attempt.judged =
+                        attempt.check.run(&mut self.probe).now_or_never().unwrap_or(unread);
+                    attempt.findings = self.probe.take_findings(&attempt.check.id);
+                    attempt.took = self.probe.link.clock.now() - start;
+                }
+                if let Some((_, observer)) = observer {
+                    attempt = attempt.with(&*observer);
+                }
+                let record = self.record(&found, attempt, marks.soak);
+                if shown != Some(record.verdict) {
+                    self.show(&found, &record);
+                }
+                self.run.add(found.unit, record);
             }
         }
     }
@@ -284,7 +342,7 @@ impl Session<'_> {
                     false => Stop::skip("no such interface or device was found"),
                 },
             );
-            Record::new(check, 0, &Err(stop))
+            Record::new(check, 0, &Err(stop), &[])
         };
         let records = self
             .plan
@@ -301,7 +359,7 @@ impl Session<'_> {
         }
         let clock = self.probe.link.clock;
         let mut latency = Latency::default();
-        let mut traffic = self.probe.link.into_log();
+        let mut traffic = self.probe.link.into_log().into_exchanges();
         latency.add(clock, &traffic);
         for at in traffic.iter_mut().map(|exchange| &mut exchange.at) {
             at.start = clock.to_unscaled(at.start);
@@ -315,7 +373,7 @@ impl Session<'_> {
             ..self.run
         };
         let started = run.started;
-        super::waivers::apply(&self.plan.waivers, &mut run, started);
+        apply_waivers(&self.plan.waivers, &mut run, started);
         run
     }
 }

@@ -23,7 +23,7 @@ pub async fn survey(plan: &Plan, on_event: &mut dyn FnMut(Event<'_>)) -> Survey 
     for found in std::mem::take(&mut discovery.found) {
         discovery.go_to(&plan.site, &mut probe, &found);
         let surveyed = match make_contact(&mut probe).await {
-            Ok(()) => read_all(&mut probe).await.map_err(|stop| stop.reason()),
+            Ok(()) => read_whole_unit(&mut probe).await.map_err(|stop| stop.reason()),
             Err(why) => Err(why.to_string()),
         };
         match surveyed {
@@ -32,7 +32,7 @@ pub async fn survey(plan: &Plan, on_event: &mut dyn FnMut(Event<'_>)) -> Survey 
         }
     }
     let mut image = Image::default();
-    for exchange in probe.link.log() {
+    for exchange in probe.link.log().all() {
         if let (Ok(Request::Read(span)), Some(Reply::Data(data)), Some(unit)) =
             (Request::parse(exchange.request_pdu()), exchange.parsed(), exchange.unit())
         {
@@ -42,7 +42,7 @@ pub async fn survey(plan: &Plan, on_event: &mut dyn FnMut(Event<'_>)) -> Survey 
     Survey { snapshots, missing, image }
 }
 
-async fn read_all(probe: &mut Probe) -> Result<Snapshot, Stop> {
+async fn read_whole_unit(probe: &mut Probe) -> Result<Snapshot, Stop> {
     let survey = probe.survey().await?;
     for mapper in probe.mappers() {
         mapper.read_rest(probe).await?;

@@ -28,7 +28,7 @@ impl Timeline {
         let profile = &probe.profile;
         let first = *finding.exchanges.iter().min()?;
         let last = *finding.exchanges.iter().max()?;
-        let story = log.get(first..=last)?;
+        let story = log.between(first..last + 1);
         let origin = story.first()?.at.start;
         let seconds =
             |at: std::time::Duration| at.saturating_sub(origin).as_millis() as f64 / 1000.0;

@@ -1,11 +1,10 @@
 //! Accepted deviations.
 
 use std::path::Path;
-use std::time::SystemTime;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Offence, Run, Verdict};
+use super::verdict::Offence;
 use crate::error::{Error, Mistake};
 use crate::files;
 
@@ -112,7 +111,7 @@ impl Waiver {
         self.firmware.as_deref().map(|text| text.split_once("..").unwrap_or((text, text)).into())
     }
 
-    fn covers(&self, finding: &Offence, firmware: Option<&str>) -> bool {
+    pub(super) fn covers(&self, finding: &Offence, firmware: Option<&str>) -> bool {
         let is_point = match &self.point {
             Some(Point::Address(address)) => finding.address == Some(*address),
             Some(Point::Name(name)) => {
@@ -146,36 +145,5 @@ impl Waiver {
             self.expires.as_ref().map(|day| format!("until {day}")),
         ];
         parts.into_iter().flatten().fold(self.check.clone(), |text, part| text + ", " + &part)
-    }
-}
-
-/// A check is waived only once each of its findings is.
-pub(super) fn apply(waivers: &[Waiver], run: &mut Run, now: SystemTime) {
-    let today = humantime::format_rfc3339(now).to_string();
-    let firmware = run.firmware_text();
-    for waiver in waivers {
-        let is_expired = waiver.expires.as_deref().is_some_and(|day| Some(day) < today.get(..10));
-        let mut state = if is_expired { Use::Expired } else { Use::Unused };
-        let of_check =
-            run.records.iter_mut().filter(|record| record.id == waiver.check && !is_expired);
-        for finding in of_check
-            .flat_map(|record| &mut record.findings)
-            .filter(|finding| waiver.covers(finding, firmware.as_deref()))
-        {
-            finding.waived.get_or_insert(waiver.reason.clone());
-            state = Use::Used;
-        }
-        run.waivers.push(WaiverUse { waiver: waiver.clone(), state });
-    }
-    for record in run.records.iter_mut().filter(|record| record.verdict.is_broken()) {
-        if let Some(reasons) = record
-            .findings
-            .iter()
-            .map(|finding| finding.waived.clone())
-            .collect::<Option<std::collections::BTreeSet<_>>>()
-        {
-            record.verdict = Verdict::Waived;
-            record.reason = Some(Vec::from_iter(reasons).join("; "));
-        }
     }
 }

@@ -10,7 +10,7 @@ mod restore;
 mod rival;
 mod writable;
 
-pub use guard::{Guard, GuardedLink, write_reach};
+pub use guard::{Guard, GuardedLink};
 pub use hazard::Hazard;
 pub use journal::{Change, Contents, Journal, ReadBack, Step};
 pub use limits::Limits;

@@ -54,6 +54,8 @@ pub enum Fault {
     Stalls(PointId),
     StepsBack(PointId),
     Sleeps(PointId),
+    /// Reads a little below 0, and now and then with the high word of 0.
+    Torn(PointId),
     /// It takes a frame that only `fuzz` sends.
     CrashesOnShortRequest,
     CrashesOnSecondFrame,

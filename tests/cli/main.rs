@@ -11,6 +11,7 @@ mod harness;
 mod hostile;
 mod images;
 mod importing;
+mod layout;
 mod logger;
 mod outputs;
 mod over_tcp;

@@ -5,13 +5,12 @@ use std::mem::discriminant;
 
 use super::cases::Cases;
 use super::trial::{Incident, Tester};
-use super::{Cause, Harm, Memory, targets};
+use super::{Harm, Memory, targets};
 use crate::checks::modbus;
 use crate::link::Endpoint;
 use crate::model::Finding;
 use crate::probe::{Budget, Generation, Probe, Stop};
-use crate::safety::write_reach;
-use crate::wire::{Frame, Request, describe_request};
+use crate::wire::{Frame, Request, describe_request, write_reach};
 
 /// How far back a cause is looked for.
 const MEMORY: usize = 128;
@@ -82,11 +81,7 @@ pub async fn replay(probe: &mut Probe, frames: &[Vec<u8>]) -> Result<(), Stop> {
     for (place, frame) in frames.iter().enumerate() {
         probe.memory::<Memory>().frames += 1;
         if let Some(Incident { harm, finding }) = tester.try_frame(probe, frame).await? {
-            probe.memory::<Memory>().found.push(Cause {
-                harm,
-                finding,
-                frames: frames[..=place].to_vec(),
-            });
+            harm.report(probe, finding, &frames[..=place]);
             revive(probe, &tester, harm).await?;
             tester.reset(probe).await?;
         }
@@ -120,7 +115,7 @@ async fn investigate(
                     describe_request(&frames[0])
                 )
             }));
-            probe.memory::<Memory>().found.push(Cause { harm, finding, frames });
+            harm.report(probe, finding, &frames);
         }
         // It cannot happen again on a device that never comes back.
         None if is_booked => {
@@ -129,11 +124,7 @@ async fn investigate(
                 first.finding.actual,
                 history.len()
             );
-            probe.memory::<Memory>().found.push(Cause {
-                harm,
-                finding: Finding { actual, ..first.finding },
-                frames: history,
-            });
+            harm.report(probe, Finding { actual, ..first.finding }, &history);
         }
         // One lost reply, or a setting that someone else has moved, is no harm of ours.
         None if matches!(harm, Harm::BadReply)
@@ -192,7 +183,7 @@ async fn play(
     frames: &[Vec<u8>],
 ) -> Result<Option<(Finding, Frames)>, Stop> {
     let mut may_be_moving = tester.reset(probe).await?;
-    let first = probe.link.log().len();
+    let first = probe.link.log().next_number();
     for (place, frame) in frames.iter().enumerate() {
         let is_last = place + 1 == frames.len();
         if is_last && may_be_moving && harm == Harm::Corruption {

@@ -6,9 +6,8 @@ mod targets;
 mod trial;
 
 use super::check::{Check, FUZZ_FAMILY, Medium};
-use super::outcome::{Judged, Outcome};
 use crate::model::{Finding, Operation};
-use crate::probe::{Probe, Stop};
+use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::profile::{Profile, Settings};
 
 const SOURCE: &str = "Modbus Application Protocol 1.1b3, 4.5 and 7";
@@ -21,11 +20,22 @@ enum Harm {
     Corruption,
 }
 
-#[derive(Clone)]
-struct Cause {
-    harm: Harm,
-    finding: Finding,
-    frames: Vec<Vec<u8>>,
+impl Harm {
+    fn check_id(self) -> String {
+        let name = match self {
+            Self::Hang => "no-hang",
+            Self::Restart => "no-restart",
+            Self::BadReply => "replies",
+            Self::Corruption => "refusal-changes-nothing",
+        };
+        format!("{FUZZ_FAMILY}{name}")
+    }
+
+    /// Under its own check, whichever is running the campaign.
+    fn report(self, probe: &mut Probe, finding: Finding, frames: &[Vec<u8>]) {
+        let operations = frames.iter().map(|frame| Operation::Send { frame: frame[..].into() });
+        probe.report_under(self.check_id(), finding.replayed_by(operations.collect()));
+    }
 }
 
 /// One campaign answers for all four checks.
@@ -33,7 +43,7 @@ struct Cause {
 pub struct Memory {
     is_over: bool,
     frames: usize,
-    found: Vec<Cause>,
+
     /// Seen once and not again.
     doubts: Vec<(Harm, String)>,
     stopped_by: Option<Stop>,
@@ -41,21 +51,20 @@ pub struct Memory {
 }
 
 pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
-    let check = |(harm, name, requirement): (Harm, &str, &str)| {
-        let mut check =
-            Check::must(format!("{FUZZ_FAMILY}{name}"), requirement, SOURCE, async move |probe| {
-                judge(probe, harm).await
-            })
-            .maybe_writing(profile, &profile.settable());
+    let check = |(harm, requirement): (Harm, &str)| {
+        let mut check = Check::must(harm.check_id(), requirement, SOURCE, async move |probe| {
+            judge(probe, harm).await
+        })
+        .maybe_writing(profile, &profile.settable());
         check.writes.extend(targets::planned(profile, settings));
         check.generates = harm == Harm::Hang;
         check.with_bad_frames().on(Medium::Live)
     };
     [
-        (Harm::Hang, "no-hang", "No frame makes the device stop answering."),
-        (Harm::Restart, "no-restart", "No frame makes the device restart, or go away for a while."),
-        (Harm::BadReply, "replies", "A request under a sound header gets a well-formed reply, and an illegal one an exception."),
-        (Harm::Corruption, "refusal-changes-nothing", "A request that is refused changes nothing."),
+        (Harm::Hang, "No frame makes the device stop answering."),
+        (Harm::Restart, "No frame makes the device restart, or go away for a while."),
+        (Harm::BadReply, "A request under a sound header gets a well-formed reply, and an illegal one an exception."),
+        (Harm::Corruption, "A request that is refused changes nothing."),
     ]
     .map(check)
     .into()
@@ -69,11 +78,6 @@ async fn judge(probe: &mut Probe, harm: Harm) -> Judged {
         probe.memory::<Memory>().stopped_by = stopped_by;
     }
     let learned = &probe.memory::<Memory>();
-    let found = || learned.found.iter().filter(|cause| cause.harm == harm);
-    let operations = found()
-        .flat_map(|cause| &cause.frames)
-        .map(|frame| Operation::Send { frame: frame[..].into() })
-        .collect();
     let doubt = learned
         .doubts
         .iter()
@@ -82,7 +86,7 @@ async fn judge(probe: &mut Probe, harm: Harm) -> Judged {
     let is_blind = (harm == Harm::Corruption && !learned.could_see_state).then(|| {
         Stop::skip("there is no setting to watch; without a profile that needs a write tier")
     });
-    Outcome { operations, ..Outcome::of(found().map(|cause| cause.finding.clone())) }
+    Outcome::done()
         .noting(format!("{} frames", learned.frames))
         .unless_unseen(learned.stopped_by.clone().or(doubt).or(is_blind))
 }

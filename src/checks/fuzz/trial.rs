@@ -8,9 +8,8 @@ use crate::link::LinkError;
 use crate::model::{Exchange, Finding, Snapshot, breaches};
 use crate::probe::{Probe, Stop, journal_written};
 use crate::profile::PointId;
-use crate::safety::write_reach;
 use crate::wire::{
-    Bytes, Frame, Reply, Request, RequestFlaw, Span, Table, describe_request, word_at,
+    Bytes, Frame, Reply, Request, RequestFlaw, Span, Table, describe_request, word_at, write_reach,
 };
 
 /// A frame that is cut short or mislabelled need get no reply, so none is waited for long.

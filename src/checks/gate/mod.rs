@@ -7,9 +7,8 @@ mod sequences;
 pub use control_run::ControlRun;
 
 use super::check::Check;
-use super::outcome::{Judged, Outcome};
 use crate::model::{Finding, GateViolation, Operation};
-use crate::probe::{Probe, Stop};
+use crate::probe::{Judged, Probe, Stop};
 use crate::profile::{Gate, PointId, Profile, Settings};
 
 /// How far the plant may overshoot an absolute setpoint, as shares of it and of the nominal power.
@@ -26,7 +25,10 @@ pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
         let source = profile.cite(&point.section);
         let id = |suffix| profile.check_id(&format!("{}-{suffix}", point.check));
         let scripted = |suffix, requirement: String, violation, settlings| {
-            let body = async move |probe: &mut Probe| script(probe, gate, violation).await;
+            let body = async move |probe: &mut Probe| {
+                let finding = script(probe, gate, violation).await?;
+                Ok(probe.report(finding))
+            };
             Check::must(id(suffix), requirement, &source, body)
                 .writing(profile, &written_points(profile, gate))
                 .taking(settle * settlings)
@@ -73,11 +75,15 @@ pub fn written_points(profile: &Profile, gate: Gate) -> Vec<PointId> {
         .collect()
 }
 
-pub async fn needs_activation(probe: &mut Probe, gate: Gate) -> Judged {
+pub async fn needs_activation(probe: &mut Probe, gate: Gate) -> Result<Option<Finding>, Stop> {
     script(probe, gate, GateViolation::ProcessedWhileOff).await
 }
 
-async fn script(probe: &mut Probe, gate: Gate, violation: GateViolation) -> Judged {
+async fn script(
+    probe: &mut Probe,
+    gate: Gate,
+    violation: GateViolation,
+) -> Result<Option<Finding>, Stop> {
     let control = ControlRun::of(probe, gate).await?;
     let [low, high] = control.values.map(|value| control.write(gate.setpoint, value));
     let [off, on] = [0.0, 1.0].map(|value| control.write(gate.activation, value));
@@ -105,7 +111,7 @@ async fn followed(probe: &mut Probe, gate: Gate) -> Judged {
                 .shown_by([reading.exchange])
         })
     };
-    Ok(Outcome::of(control.values.into_iter().zip(&control.readings).filter_map(overshoot)))
+    Ok(probe.report(control.values.into_iter().zip(&control.readings).filter_map(overshoot)))
 }
 
 /// The saved values suited another day's sun, so today's stand in for them.
@@ -125,5 +131,6 @@ pub async fn replay(probe: &mut Probe, operations: &[Operation]) -> Judged {
     let lowest = written_to(gate.setpoint).fold(f64::INFINITY, f64::min);
     let operations =
         control.with_setpoints(operations, |value| control.values[usize::from(value > lowest)]);
-    play::verdict(probe, &control, &operations, None).await
+    let finding = play::verdict(probe, &control, &operations, None).await?;
+    Ok(probe.report(finding))
 }

@@ -1,7 +1,6 @@
 //! Plays activations and setpoints, and has the model judge the power.
 
 use super::control_run::{ControlRun, measure, set_activation};
-use crate::checks::outcome::{Judged, Outcome};
 use crate::model::{Answer, Finding, GateModel, GateViolation, Operation};
 use crate::probe::{Probe, Stop};
 
@@ -17,8 +16,8 @@ pub struct Failure {
 }
 
 impl Failure {
-    pub fn into_outcome(self) -> Outcome {
-        Outcome { operations: self.operations, ..Outcome::of([self.finding]) }
+    pub fn to_finding(&self) -> Finding {
+        self.finding.clone().replayed_by(self.operations.clone())
     }
 }
 
@@ -37,15 +36,15 @@ pub async fn verdict(
     control: &ControlRun,
     operations: &[Operation],
     only: Option<GateViolation>,
-) -> Judged {
+) -> Result<Option<Finding>, Stop> {
     for _ in 0..ATTEMPTS {
         let played = match play(probe, control, operations, only).await? {
             Played::Broken(failure) => confirm(probe, control, failure, only).await?,
             held => held,
         };
         match played {
-            Played::Broken(failure) => return Ok(failure.into_outcome()),
-            Played::Held { ended_decisively: true, .. } => return Ok(Outcome::held()),
+            Played::Broken(failure) => return Ok(Some(failure.to_finding())),
+            Played::Held { ended_decisively: true, .. } => return Ok(None),
             Played::Held { .. } => {}
         }
     }
@@ -89,7 +88,7 @@ pub async fn play(
     let mut decisive = 0;
     let mut ended_decisively = false;
     for (place, operation) in operations.iter().enumerate() {
-        let start = probe.link.log().len();
+        let start = probe.link.log().next_number();
         match *operation {
             Operation::Write { value, .. } => {
                 write(probe, control, &mut model, operation, value).await?
@@ -102,7 +101,7 @@ pub async fn play(
                     Err((violation, value)) if only.is_none_or(|only| only == violation) => {
                         let finding = finding(probe, control, violation, value, power)
                             .shown_by(shown_by)
-                            .shown_by([probe.link.log().len() - 1]);
+                            .shown_by([probe.link.log().next_number() - 1]);
                         control.switch_off(probe).await?;
                         return Ok(Played::Broken(Failure {
                             violation,
@@ -123,7 +122,8 @@ pub async fn play(
             }
         }
         shown_by.extend(
-            (start..probe.link.log().len()).filter(|&index| probe.link.log()[index].is_write()),
+            (start..probe.link.log().next_number())
+                .filter(|&index| probe.link.log()[index].is_write()),
         );
     }
     control.switch_off(probe).await?;

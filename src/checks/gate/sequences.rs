@@ -5,9 +5,8 @@ use proptest::sample::select;
 
 use super::control_run::ControlRun;
 use super::play::{Failure, Played, confirm, play};
-use crate::checks::outcome::{Judged, Outcome};
 use crate::model::{GateViolation, Operation};
-use crate::probe::{Budget, Probe, Stop};
+use crate::probe::{Budget, Judged, Outcome, Probe, Stop};
 
 #[derive(Clone, Copy, Debug)]
 enum Step {
@@ -71,10 +70,9 @@ pub async fn run(probe: &mut Probe) -> Judged {
                     "sequence {cases}, shrunk from {} operations",
                     failure.operations.len()
                 );
-                return Ok(shrink(probe, control, failure, &budget)
-                    .await
-                    .into_outcome()
-                    .noting(note));
+                probe.report([failure.to_finding()]);
+                shrink(probe, control, failure, &budget).await;
+                return Ok(Outcome::done().noting(note));
             }
         }
     }
@@ -83,7 +81,7 @@ pub async fn run(probe: &mut Probe) -> Judged {
         None if reads == 0 => {
             Err(Stop::skip("no sequence within --cases and --budget bound the plant to anything"))
         }
-        None => Ok(Outcome::held().noting(format!(
+        None => Ok(Outcome::done().noting(format!(
             "{cases} sequences on {} setpoints; {reads} reads could have failed",
             controls.len()
         ))),
@@ -113,12 +111,7 @@ fn operations(control: &ControlRun, steps: &[Step]) -> Vec<Operation> {
 }
 
 /// Drops one write, or one look, at a time. The last look stays.
-async fn shrink(
-    probe: &mut Probe,
-    control: &ControlRun,
-    mut failure: Failure,
-    budget: &Budget,
-) -> Failure {
+async fn shrink(probe: &mut Probe, control: &ControlRun, mut failure: Failure, budget: &Budget) {
     let mut place = 0;
     while place + 2 < failure.operations.len() {
         let size = if failure.operations[place].waited().is_zero() { 1 } else { 2 };
@@ -128,12 +121,14 @@ async fn shrink(
             break;
         }
         match still_fails(probe, control, &candidate, failure.violation).await {
-            Ok(Some(smaller)) => failure = smaller,
+            Ok(Some(smaller)) => {
+                probe.refine(smaller.to_finding());
+                failure = smaller;
+            }
             Ok(None) => place += size,
             Err(_) => break,
         }
     }
-    failure
 }
 
 /// With either value, so that it does not live off what the last attempt left behind.

@@ -5,9 +5,8 @@ use std::time::Duration;
 use super::confirm::{ATTEMPTS, confirm};
 use super::{Memory, Player, Timing};
 use crate::checks::check::Check;
-use crate::checks::outcome::{Judged, Outcome};
-use crate::model::{Expectation, Operation, Violation};
-use crate::probe::{Probe, Stop, require_no_rival};
+use crate::model::{Expectation, Finding, Operation, Violation};
+use crate::probe::{Judged, Outcome, Probe, Stop, require_no_rival};
 use crate::profile::{Lease, Profile};
 
 const POLLS: u32 = 10;
@@ -81,22 +80,27 @@ pub fn checks(profile: &Profile, lease: &Lease, timing: Timing) -> Vec<Check> {
 }
 
 async fn expiry(probe: &mut Probe) -> Judged {
+    let finding = plain_expiry(probe).await?;
+    Ok(probe.report(finding))
+}
+
+/// Played once, however many checks stand on it.
+async fn plain_expiry(probe: &mut Probe) -> Result<Option<Finding>, Stop> {
     if let Some(known) = &probe.memory::<Memory>().expiry {
         return known.clone();
     }
-    let judged = match play_to_expiry(probe).await {
-        Ok(Ok(player)) => {
+    let played = play_to_expiry(probe).await.map(|played| match played {
+        Ok(player) => {
             probe.memory::<Memory>().lapsed = Some((player, probe.writes()));
-            Ok(Outcome::held())
+            None
         }
-        Ok(Err(broken)) => Ok(broken),
-        Err(stop) => Err(stop),
-    };
-    probe.memory::<Memory>().expiry.insert(judged).clone()
+        Err(finding) => Some(finding),
+    });
+    probe.memory::<Memory>().expiry.insert(played).clone()
 }
 
 /// Polls all the way, so that an early lapse or another controller shows when it happens.
-async fn play_to_expiry(probe: &mut Probe) -> Result<Result<Player, Outcome>, Stop> {
+async fn play_to_expiry(probe: &mut Probe) -> Result<Result<Player, Finding>, Stop> {
     for _ in 0..ATTEMPTS {
         let mut player = Player::start(probe).await?;
         let timing = Timing::on(probe, &player.live.lease);
@@ -106,7 +110,7 @@ async fn play_to_expiry(probe: &mut Probe) -> Result<Result<Player, Outcome>, St
             .extend((0..POLLS).flat_map(|_| [Operation::wait(held_for / POLLS), Operation::Read]));
         script.extend([Operation::wait(timing.expiry() - held_for), Operation::Read]);
         if let Some(failure) = player.play(probe, &script).await? {
-            return Ok(Err(confirm(probe, failure).await?.into_outcome()));
+            return Ok(Err(confirm(probe, failure).await?.to_finding()));
         }
         let last_three_polls = script.len() - 7;
         let held_late = player.decisive.iter().any(|&(place, expected)| {
@@ -122,7 +126,7 @@ async fn play_to_expiry(probe: &mut Probe) -> Result<Result<Player, Outcome>, St
 /// Without a timer that runs out on time, the other scripts would show nothing.
 async fn require_expiry(probe: &mut Probe) -> Result<(), Stop> {
     require_no_rival(probe)?;
-    match expiry(probe).await?.findings.is_empty() {
+    match plain_expiry(probe).await?.is_none() {
         true => Ok(()),
         false => Err(Stop::inconclusive(format!(
             "cannot be judged while {} fails",
@@ -142,11 +146,12 @@ async fn after_expiry(probe: &mut Probe, write: impl Fn(&Player) -> Operation) -
     };
     let write = write(&player);
     if let Some(failure) = player.play(probe, &[write.clone(), Operation::Read]).await? {
-        return Ok(confirm(probe, failure).await?.into_outcome());
+        let finding = [confirm(probe, failure).await?.to_finding()];
+        return Ok(probe.report(finding));
     }
     probe.memory::<Memory>().lapsed =
         (write == Operation::Watchdog).then_some((player, probe.writes()));
-    Ok(Outcome::held())
+    Ok(Outcome::done())
 }
 
 async fn watchdog_after_expiry(probe: &mut Probe) -> Judged {
@@ -171,14 +176,17 @@ async fn restarts(probe: &mut Probe, renewal: Renewal) -> Judged {
             Some(failure) if failure.violation == Violation::NeverInForce => {
                 return Err(Stop::inconclusive("the setpoint to renew never came into force"));
             }
-            Some(failure) => return Ok(confirm(probe, failure).await?.into_outcome()),
+            Some(failure) => {
+                let finding = [confirm(probe, failure).await?.to_finding()];
+                return Ok(probe.report(finding));
+            }
             None => {}
         }
         let mut reads_after_waits = (1..script.len()).filter(|&place| {
             script[place] == Operation::Read && !script[place - 1].waited().is_zero()
         });
         if reads_after_waits.all(|read| player.decisive.iter().any(|&(place, _)| place == read)) {
-            return Ok(Outcome::held());
+            return Ok(Outcome::done());
         }
     }
     Err(missed_window())

@@ -12,15 +12,14 @@ pub use player::Player;
 use timing::Timing;
 
 use super::check::Check;
-use super::outcome::{Judged, Outcome};
-use crate::model::Operation;
-use crate::probe::{Probe, Stop, require_this_map};
+use crate::model::{Finding, Operation};
+use crate::probe::{Judged, Outcome, Probe, Stop, require_this_map};
 use crate::profile::{Profile, Settings};
 
 #[derive(Default)]
 pub struct Memory {
     /// The verdict on plain expiry, which the other scripts stand on.
-    expiry: Option<Judged>,
+    expiry: Option<Result<Option<Finding>, Stop>>,
     /// A script that ended with the setpoint lapsed, to go on from while nothing else is written.
     /// With the count of writes at its end.
     lapsed: Option<(Player, u64)>,
@@ -63,10 +62,10 @@ pub async fn replay(probe: &mut Probe, operations: &[Operation]) -> Judged {
         let operations: Vec<_> = operations.iter().map(shifted).collect();
         let mut player = Player::start(probe).await?;
         if let Some(failure) = player.play(probe, &operations).await? {
-            return Ok(failure.into_outcome());
+            return Ok(probe.report([failure.to_finding()]));
         }
         if player.ended_decisively() {
-            return Ok(Outcome::held());
+            return Ok(Outcome::done());
         }
     }
     Err(Stop::inconclusive("the last read of the sequence falls where either answer is allowed"))

@@ -3,7 +3,6 @@
 use std::time::Duration;
 
 use super::{Idle, Memory};
-use crate::checks::outcome::Outcome;
 use crate::codec::shows;
 use crate::link::Call;
 use crate::model::{
@@ -28,8 +27,8 @@ pub struct Failure {
 }
 
 impl Failure {
-    pub fn into_outcome(self) -> Outcome {
-        Outcome { operations: self.operations, ..Outcome::of([self.finding]) }
+    pub fn to_finding(&self) -> Finding {
+        self.finding.clone().replayed_by(self.operations.clone())
     }
 }
 

@@ -4,9 +4,8 @@ use super::confirm::confirm;
 use super::generate::{Alphabet, sequence};
 use super::shrink::shrink;
 use super::{Player, Timing};
-use crate::checks::outcome::{Judged, Outcome};
 use crate::model::{Expectation, Operation};
-use crate::probe::{Budget, Probe, Stop, working_setpoint};
+use crate::probe::{Budget, Judged, Outcome, Probe, Stop, working_setpoint};
 
 pub async fn run(probe: &mut Probe) -> Judged {
     let generation = probe.site.generation.require_some()?;
@@ -33,11 +32,12 @@ pub async fn run(probe: &mut Probe) -> Judged {
         if let Some(failure) = player.play(probe, &sequence).await? {
             let length = failure.operations.len();
             let confirmed = confirm(probe, failure).await?;
-            let (failure, finished) = shrink(probe, confirmed, alphabet.timing, &budget).await;
+            probe.report([confirmed.to_finding()]);
+            let finished = shrink(probe, confirmed, alphabet.timing, &budget).await;
             let how = if finished { "shrunk" } else { "shrunk as far as --budget allowed" };
-            return Ok(failure
-                .into_outcome()
-                .noting(format!("sequence {cases}, {how} from {length} operations")));
+            return Ok(
+                Outcome::done().noting(format!("sequence {cases}, {how} from {length} operations"))
+            );
         }
         let count = |wanted| {
             let mut places: Vec<_> =
@@ -54,7 +54,7 @@ pub async fn run(probe: &mut Probe) -> Judged {
     if in_force + gone == 0 {
         return Err(Stop::skip("--budget is too short for a sequence to reach any deadline"));
     }
-    Ok(Outcome::held().noting(format!(
+    Ok(Outcome::done().noting(format!(
         "{cases} sequences; the setpoint had to be in force in {in_force} reads, and gone in {gone}"
     )))
 }

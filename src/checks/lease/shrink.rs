@@ -6,13 +6,13 @@ use super::player::Failure;
 use crate::model::Operation;
 use crate::probe::{Budget, Probe};
 
-/// Returns the smallest failure found, and whether nothing was left to try.
+/// Refines the finding that has been reported. Returns whether nothing was left to try.
 pub async fn shrink(
     probe: &mut Probe,
     mut failure: Failure,
     timing: Timing,
     budget: &Budget,
-) -> (Failure, bool) {
+) -> bool {
     let mut tried: Vec<Vec<Operation>> = Vec::new();
     loop {
         let mut untried = simpler(&failure.operations, timing)
@@ -21,13 +21,16 @@ pub async fn shrink(
             .peekable();
         let exhausted = untried.peek().is_none();
         let Some(candidate) = untried.find(|candidate| budget.fits(probe, candidate)) else {
-            return (failure, exhausted);
+            return exhausted;
         };
         match reproduce(probe, &candidate, failure.violation).await {
-            Ok(Some(smaller)) => failure = smaller,
+            Ok(Some(smaller)) => {
+                probe.refine(smaller.to_finding());
+                failure = smaller;
+            }
             Ok(None) => {}
             // What is confirmed stays confirmed, whatever gets in the way of shrinking it.
-            Err(_) => return (failure, false),
+            Err(_) => return false,
         }
         tried.push(candidate);
     }

@@ -5,10 +5,9 @@ use std::time::Duration;
 use super::discovery::a_read;
 use super::{TCP_GUIDE, must};
 use crate::checks::check::{Check, Medium};
-use crate::checks::outcome::{Judged, Outcome};
 use crate::link::{Delivery, LinkError};
 use crate::model::{Exchange, Finding};
-use crate::probe::{Probe, Stop};
+use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::profile::Profile;
 use crate::wire::{Exception, Reply, Request};
 
@@ -21,8 +20,10 @@ const ATTEMPTS: usize = 3;
 
 pub fn checks() -> Vec<Check> {
     let together = |name, requirement, section, count, delivery| {
-        let body =
-            async move |probe: &mut Probe| Ok(Outcome::of(deliver(probe, count, delivery).await?));
+        let body = async move |probe: &mut Probe| {
+            let finding = deliver(probe, count, delivery).await?;
+            Ok(probe.report(finding))
+        };
         must(name, requirement, (TCP_GUIDE, section), body).only_should()
     };
     [
@@ -55,13 +56,13 @@ pub async fn split(probe: &mut Probe) -> Judged {
     for at in SPLIT_POINTS {
         if let Some(finding) = deliver(probe, 1, Delivery::Split { at, pause: SPLIT_PAUSE }).await?
         {
-            return Ok(Outcome::of([Finding {
+            return Ok(probe.report([Finding {
                 expected: format!("data for a request split after byte {at}"),
                 ..finding
             }]));
         }
     }
-    Ok(Outcome::held())
+    Ok(Outcome::done())
 }
 
 /// A finding only if it fails every time, on a connection that has just answered a plain request.
@@ -88,7 +89,7 @@ async fn deliver(
             Err(LinkError::Connect(_)) => continue,
             sent => sent?,
         };
-        let exchanges = &probe.link.log()[sent.clone()];
+        let exchanges = probe.link.log().between(sent.clone());
         let Some((place, failed)) =
             exchanges.iter().enumerate().find(|(_, exchange)| !served(exchange))
         else {

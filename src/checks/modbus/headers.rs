@@ -5,10 +5,9 @@ use std::time::Duration;
 use super::discovery::a_read;
 use super::{Memory, TCP_GUIDE, must};
 use crate::checks::check::{Check, Medium};
-use crate::checks::outcome::{Judged, Outcome};
 use crate::link::LinkError;
 use crate::model::Finding;
-use crate::probe::{Probe, Stop};
+use crate::probe::{Judged, Probe, Stop};
 use crate::wire::{Header, Request, describe_request};
 
 /// No reply is required to a broken header, so there is no need to wait a whole timeout for one.
@@ -33,32 +32,27 @@ async fn foreign_protocol(probe: &mut Probe) -> Judged {
         .reply_frame()
         .is_some_and(|reply| reply.pdu.first() == exchange.request_pdu().first())
     {
-        return Ok(Outcome::of([Finding::new(
+        return Ok(probe.report([Finding::new(
             "no reply, or an exception",
             exchange.describe_outcome(),
         )
         .shown_by([index])]));
     }
     probe.observe_as("modbus.foreign-protocol", exchange.describe_outcome());
-    Ok(Outcome::of(stopped_answering(probe, index).await?))
+    let finding = stopped_answering(probe, index).await?;
+    Ok(probe.report(finding))
 }
 
 pub async fn recovery(probe: &mut Probe) -> Judged {
-    if let Some(outcome) = &probe.memory::<Memory>().failed_recovery {
-        return Ok(outcome.clone());
-    }
     // Nothing, too little for the function, more than follows, and more than any frame.
     for length in [0, 3, 12, u16::MAX] {
-        let index = send_read(probe, |header| header.length = length, Some(BRIEF_WAIT)).await?;
-        if let Some(finding) = stopped_answering(probe, index).await? {
-            return Ok(probe
-                .memory::<Memory>()
-                .failed_recovery
-                .insert(Outcome::of([finding]))
-                .clone());
+        if probe.memory::<Memory>().failed_recovery.is_none() {
+            let index = send_read(probe, |header| header.length = length, Some(BRIEF_WAIT)).await?;
+            probe.memory::<Memory>().failed_recovery = stopped_answering(probe, index).await?;
         }
     }
-    Ok(Outcome::held())
+    let finding = probe.memory::<Memory>().failed_recovery.clone();
+    Ok(probe.report(finding))
 }
 
 /// Sends a good read under a spoilt header, on a connection that has just answered.
@@ -88,7 +82,7 @@ async fn stopped_answering(probe: &mut Probe, cause: usize) -> Result<Option<Fin
             );
             Ok(Some(
                 Finding::new(expected, format!("{why}, on new connections too"))
-                    .shown_by([cause, probe.link.log().len() - 1]),
+                    .shown_by([cause, probe.link.log().next_number() - 1]),
             ))
         }
         alive => Ok(alive.map(|()| None)?),

@@ -7,10 +7,9 @@ use tokio_modbus::{Request, Response, Slave};
 use super::discovery::readable;
 use super::{TCP_GUIDE, must};
 use crate::checks::check::Check;
-use crate::checks::outcome::{Judged, Outcome};
 use crate::link::LinkError;
 use crate::model::Finding;
-use crate::probe::{Probe, Stop};
+use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::wire::{MAX_FRAME_SIZE, Span, Table};
 
 const ATTEMPTS: usize = 3;
@@ -25,7 +24,6 @@ pub fn check() -> Check {
 }
 
 async fn interop(probe: &mut Probe) -> Judged {
-    let mut findings = Vec::new();
     'tables: for span in readable(probe).await? {
         let mut failures = Vec::new();
         for _ in 0..ATTEMPTS * 2 {
@@ -35,13 +33,13 @@ async fn interop(probe: &mut Probe) -> Judged {
                 None => probe.link.prove_alive().await?,
             }
             if failures.len() == ATTEMPTS {
-                findings.extend(failures.pop());
+                probe.report(failures.pop());
                 continue 'tables;
             }
         }
         return Err(Stop::inconclusive("the device was busy or silent each time"));
     }
-    Ok(Outcome::of(findings))
+    Ok(Outcome::done())
 }
 
 /// The peer talks to a pipe, and its bytes cross our guarded link. `None` if no reply came to judge.

@@ -6,6 +6,7 @@ mod headers;
 mod interop;
 mod reads;
 mod refusal;
+mod resend;
 mod scratch;
 mod serial;
 mod timeliness;
@@ -18,11 +19,10 @@ pub use headers::recovery;
 pub use reads::unknown_function;
 pub use scratch::{planned, reserved_label, rewrite_reserved, scratch};
 pub use serial::{partial_frame, silence, silent};
-pub use traffic::{all_replies, resend};
 
 use super::check::{Check, Medium, PROTOCOL_FAMILY};
-use super::outcome::Judged;
-use crate::probe::Probe;
+use crate::model::Finding;
+use crate::probe::{Judged, Probe};
 use crate::profile::{Profile, Settings};
 use crate::wire::Span;
 
@@ -35,7 +35,7 @@ pub struct Memory {
     readable: Option<Vec<Span>>,
     exercised: bool,
     /// A device that failed it is gone, and cannot be asked again under another id.
-    failed_recovery: Option<super::Outcome>,
+    failed_recovery: Option<Finding>,
 }
 
 pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
@@ -64,3 +64,6 @@ fn must(
     )
     .on(Medium::Live)
 }
+
+pub use resend::resend;
+pub use traffic::{exercise, of_all_replies};

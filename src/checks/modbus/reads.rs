@@ -4,9 +4,8 @@ use super::discovery::{a_read, readable, unmapped};
 use super::refusal::expect_refusal;
 use super::{APPLICATION, must};
 use crate::checks::check::Check;
-use crate::checks::outcome::{Judged, Outcome};
 use crate::model::{Answer, Finding};
-use crate::probe::{Probe, Stop};
+use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::wire::{Exception, Request, Span, function, short_pdu};
 
 const READS: (&str, &str) = (APPLICATION, "6.1 to 6.4");
@@ -51,7 +50,6 @@ pub fn checks() -> Vec<Check> {
 }
 
 async fn largest_read(probe: &mut Probe) -> Judged {
-    let mut findings = Vec::new();
     let mut judged = false;
     for start in readable(probe).await? {
         let span = probe
@@ -72,17 +70,14 @@ async fn largest_read(probe: &mut Probe) -> Judged {
             Answer::Data(_) => {}
             other => {
                 let expected = format!("data for {span}, which reads in two halves");
-                findings.push(
-                    Finding::new(expected, other.to_string())
-                        .at_address(span.address)
-                        .shown_by([call.exchange]),
-                );
+                probe.report([Finding::new(expected, other.to_string())
+                    .at_address(span.address)
+                    .shown_by([call.exchange])]);
             }
         }
         judged = true;
     }
-    Outcome::of(findings)
-        .unless_unseen((!judged).then(|| Stop::skip("no readable range is that long")))
+    Outcome::done().unless_unseen((!judged).then(|| Stop::skip("no readable range is that long")))
 }
 
 /// Whether the span reads in two halves, so that nothing but its length can be held against it.
@@ -104,20 +99,20 @@ async fn is_mapped(probe: &mut Probe, span: Span) -> Result<bool, Stop> {
 /// Without a map, any one candidate may be mapped after all; one exception 02 settles it.
 async fn illegal_address(probe: &mut Probe) -> Judged {
     let like = a_read(probe).await?;
-    let mut findings = Vec::new();
+    let mut suspects = Vec::new();
     for span in unmapped(probe, like) {
         let call = probe.link.read(probe.unit, span).await?;
         match call.answer {
-            Answer::Refused(Exception::ILLEGAL_ADDRESS) => return Ok(Outcome::held()),
+            Answer::Refused(Exception::ILLEGAL_ADDRESS) => return Ok(Outcome::done()),
             Answer::Data(_) | Answer::Garbled => {}
-            other => findings.push(
+            other => suspects.push(
                 Finding::new("exception 02", other.to_string())
                     .at_address(span.address)
                     .shown_by([call.exchange]),
             ),
         }
-        if findings.len() == 2 {
-            return Ok(Outcome::of(findings));
+        if suspects.len() == 2 {
+            return Ok(probe.report(suspects));
         }
     }
     probe.observe_as("modbus.unlisted-addresses", "readable");
@@ -125,7 +120,6 @@ async fn illegal_address(probe: &mut Probe) -> Judged {
 }
 
 async fn read_quantity(probe: &mut Probe) -> Judged {
-    let mut findings = Vec::new();
     for start in readable(probe).await? {
         let too_long = start.with_quantity(start.table.max_read() + 1);
         // Where the addresses are at fault too, the specification gives both orders.
@@ -133,33 +127,30 @@ async fn read_quantity(probe: &mut Probe) -> Judged {
             true => &[Exception::ILLEGAL_VALUE],
             false => &[Exception::ILLEGAL_VALUE, Exception::ILLEGAL_ADDRESS],
         };
-        findings.extend(
+        let finding =
             expect_refusal(probe, &Request::Read(start.with_quantity(0)).encode(), &allowed[..1])
-                .await?,
-        );
-        match expect_refusal(probe, &Request::Read(too_long).encode(), allowed).await {
-            Err(stop) => return Outcome::of(findings).unless_unseen(Some(stop)),
-            Ok(finding) => findings.extend(finding),
-        }
+                .await?;
+        probe.report(finding);
+        let finding = expect_refusal(probe, &Request::Read(too_long).encode(), allowed).await?;
+        probe.report(finding);
     }
-    Ok(Outcome::of(findings))
+    Ok(Outcome::done())
 }
 
 async fn address_overflow(probe: &mut Probe) -> Judged {
     let span = Span::new(a_read(probe).await?.table, u16::MAX, 2);
-    Ok(Outcome::of(
-        expect_refusal(probe, &Request::Read(span).encode(), &[Exception::ILLEGAL_ADDRESS]).await?,
-    ))
+    let finding =
+        expect_refusal(probe, &Request::Read(span).encode(), &[Exception::ILLEGAL_ADDRESS]).await?;
+    Ok(probe.report(finding))
 }
 
 pub async fn unknown_function(probe: &mut Probe) -> Judged {
     a_read(probe).await?;
-    Ok(Outcome::of(
-        expect_refusal(
-            probe,
-            &short_pdu(function::UNASSIGNED, 0, 1),
-            &[Exception::ILLEGAL_FUNCTION],
-        )
-        .await?,
-    ))
+    let finding = expect_refusal(
+        probe,
+        &short_pdu(function::UNASSIGNED, 0, 1),
+        &[Exception::ILLEGAL_FUNCTION],
+    )
+    .await?;
+    Ok(probe.report(finding))
 }

@@ -3,12 +3,13 @@
 use std::time::Duration;
 
 use super::discovery::a_read;
-use super::{must, traffic};
-use crate::checks::check::{Check, Medium, Stage};
-use crate::checks::outcome::{Judged, Outcome};
+use super::must;
+use super::traffic::{exercise, of_all_replies};
+use crate::checks::check::{Check, Medium};
 use crate::link::{LinkError, Spoilt};
+use crate::model::observer::Crc;
 use crate::model::{Exchange, Finding};
-use crate::probe::{Probe, Stop};
+use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::wire::rtu::BROADCAST;
 use crate::wire::{Reply, Request};
 
@@ -47,8 +48,15 @@ pub fn checks() -> Vec<Check> {
             broadcast_silence,
         )
         .with_bad_frames(),
-        must("crc", "A reply ends in its CRC, low byte first.", (SERIAL_LINE, "2.5.1.2"), crc)
-            .in_stage(Stage::Traffic),
+        of_all_replies(
+            must(
+                "crc",
+                "A reply ends in its CRC, low byte first.",
+                (SERIAL_LINE, "2.5.1.2"),
+                exercise,
+            ),
+            Crc::default,
+        ),
     ]
     .map(|check| check.on(Medium::Rtu))
     .into()
@@ -66,13 +74,13 @@ async fn other_address(probe: &mut Probe) -> Judged {
         if !was_answered(exchange)
             || matches!(exchange.parsed(), Some(Reply::Refused(exception)) if exception.is_from_gateway())
         {
-            return Ok(Outcome::held());
+            return Ok(Outcome::done());
         }
         answered.push(index);
     }
-    Ok(Outcome::of([
-        Finding::new("no reply", "a reply from each of three other addresses").shown_by(answered)
-    ]))
+    Ok(probe
+        .report([Finding::new("no reply", "a reply from each of three other addresses")
+            .shown_by(answered)]))
 }
 
 async fn bad_crc(probe: &mut Probe) -> Judged {
@@ -106,38 +114,19 @@ pub async fn partial_frame(probe: &mut Probe) -> Judged {
         // The link may put a read of its own between.
         let next = &probe.link.log()[partial + 1];
         if was_answered(next) {
-            return Ok(Outcome::held());
+            return Ok(Outcome::done());
         }
         finding = Some(
             Finding::new("a reply to the request after a partial frame", next.describe_outcome())
                 .shown_by([partial, partial + 1]),
         );
     }
-    Ok(Outcome::of(finding))
-}
-
-/// One wrong CRC may be noise on the line.
-pub async fn crc(probe: &mut Probe) -> Judged {
-    let exercised = traffic::exercise(probe).await;
-    let replies: Vec<_> = traffic::ordinary(probe)
-        .filter_map(|(index, exchange)| {
-            Some((index, exchange.line.as_ref().filter(|line| line.received.is_some())?))
-        })
-        .collect();
-    let bad: Vec<usize> =
-        replies.iter().filter(|(_, line)| line.has_bad_crc).map(|(index, _)| *index).collect();
-    let actual = format!(
-        "a wrong CRC in {} of {} replies; rule out noise on the line",
-        bad.len(),
-        replies.len()
-    );
-    let finding = (bad.len() > 1)
-        .then(|| Finding::new("the frame's CRC", actual).shown_by(bad.first().copied()));
-    Outcome::of(finding).noting(format!("{} replies", replies.len())).unless_unseen(exercised.err())
+    Ok(probe.report(finding))
 }
 
 pub fn silence(probe: &Probe) -> Duration {
-    let times = probe.link.log().iter().rev().filter(|exchange| exchange.reply.is_some()).take(8);
+    let times =
+        probe.link.log().all().iter().rev().filter(|exchange| exchange.reply.is_some()).take(8);
     let slowest = times
         .map(|exchange| probe.link.clock.to_unscaled(exchange.at.end - exchange.at.start))
         .max();
@@ -152,16 +141,16 @@ fn was_answered(exchange: &Exchange) -> bool {
 pub async fn silent(probe: &mut Probe, index: usize) -> Judged {
     let exchange = probe.link.log()[index].clone();
     if exchange.reply.is_some() {
-        return Ok(Outcome::of([
-            Finding::new("no reply", exchange.describe_outcome()).shown_by([index])
-        ]));
+        return Ok(
+            probe.report([Finding::new("no reply", exchange.describe_outcome()).shown_by([index])])
+        );
     }
     match probe.link.prove_alive().await {
         Err(LinkError::Lost(why)) => {
-            Ok(Outcome::of([
+            Ok(probe.report([
                 Finding::new("an answer to the next valid request", why).shown_by([index])
             ]))
         }
-        alive => alive.map(|()| Outcome::held()).map_err(Stop::from),
+        alive => alive.map(|()| Outcome::done()).map_err(Stop::from),
     }
 }

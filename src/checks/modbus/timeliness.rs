@@ -1,15 +1,15 @@
 //! Requests that go unanswered. No response time is specified, so these only warn.
 
-use std::collections::BTreeSet;
 use std::time::Duration;
 
 use super::discovery::a_read;
-use super::{TCP_GUIDE, must, traffic};
-use crate::checks::check::{Check, Stage};
-use crate::checks::outcome::{Judged, Outcome};
+use super::traffic::exercise;
+use super::{TCP_GUIDE, must};
+use crate::checks::check::{Check, Period, Stage};
 use crate::link::LinkError;
-use crate::model::{Exchange, Finding};
-use crate::probe::{Probe, Stop};
+use crate::model::Finding;
+use crate::model::observer::Answers;
+use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::wire::Request;
 
 /// The resolution of the measured quiet time.
@@ -29,17 +29,21 @@ pub fn checks() -> Vec<Check> {
             "answers",
             "Every well-formed request is answered within the timeout.",
             source,
-            answers,
+            exercise,
         )
         .only_should()
-        .in_stage(Stage::Traffic),
+        .in_stage(Stage::Traffic)
+        .observed(Stop::inconclusive("no plain request was sent"), |probe| {
+            Box::new(Answers::within(probe.link.timing.timeout))
+        })
+        .during(Period::Run),
     ]
 }
 
 async fn first_request(probe: &mut Probe) -> Judged {
     let needed_at_contact = probe.link.quiet;
     if needed_at_contact.is_zero() {
-        return Ok(Outcome::held());
+        return Ok(Outcome::done());
     }
     let measured = measure_quiet_time(probe, needed_at_contact).await;
     probe.link.quiet = match &measured {
@@ -47,7 +51,7 @@ async fn first_request(probe: &mut Probe) -> Judged {
         Ok(None) => Duration::ZERO,
         Err(_) => needed_at_contact,
     };
-    Ok(Outcome::of(measured?.map(|(quiet, exchanges)| {
+    Ok(probe.report(measured?.map(|(quiet, exchanges)| {
         let actual = format!(
             "no reply; it needs up to {:.2} s of quiet after connecting",
             quiet.as_secs_f64()
@@ -85,44 +89,4 @@ async fn measure_quiet_time(
         }
     }
     Err(Stop::inconclusive("the new connection was not answered"))
-}
-
-/// A request that never gets a reply is some other check's business.
-async fn answers(probe: &mut Probe) -> Judged {
-    let exercised = traffic::exercise(probe).await;
-    let plain = |exchange: &Exchange| {
-        exchange.opening.is_none() && Request::parse(exchange.request_pdu()).is_ok()
-    };
-    let counted: Vec<_> = traffic::ordinary(probe)
-        .filter(|(_, exchange)| plain(exchange) && !exchange.closed)
-        .collect();
-    let answerable: BTreeSet<_> = counted
-        .iter()
-        .filter(|(_, exchange)| exchange.reply.is_some() || exchange.late)
-        .map(|(_, exchange)| (exchange.unit(), exchange.request_pdu().get(..5)))
-        .collect();
-    let missed: Vec<_> = counted
-        .iter()
-        .filter(|(_, exchange)| {
-            (exchange.reply.is_none() || exchange.cut_short)
-                && answerable.contains(&(exchange.unit(), exchange.request_pdu().get(..5)))
-        })
-        .collect();
-    let finding = missed.first().map(|(index, exchange)| {
-        let expected =
-            format!("a reply within {}", humantime::format_duration(probe.link.timing.timeout));
-        Finding::new(
-            expected,
-            format!(
-                "{}, for {} of {} requests",
-                exchange.describe_outcome(),
-                missed.len(),
-                counted.len()
-            ),
-        )
-        .shown_by([*index])
-    });
-    Outcome::of(finding)
-        .noting(format!("{} requests", counted.len()))
-        .unless_unseen(exercised.err())
 }

@@ -2,16 +2,17 @@
 
 use super::refusal::expect_refusal;
 use super::scratch::{NOWHERE_TO_WRITE, Scratch, planned, scratch};
-use super::{APPLICATION, must, traffic};
+use super::{APPLICATION, must};
 use crate::checks::check::{Check, Stage};
-use crate::checks::outcome::{Judged, Outcome};
+use crate::model::observer::{Observer, Replies};
 use crate::model::{Answer, ReplyRule};
-use crate::probe::{Probe, Stop, journal_span, subject};
+use crate::probe::{Judged, Outcome, Probe, Stop, journal_span, show_traffic, subject};
 use crate::profile::{Profile, Settings, Tier};
 use crate::wire::{
     Exception, Request, Span, Table, counted_write_pdu, function, short_pdu, word_at,
 };
 
+const NONE_ACKNOWLEDGED: &str = "no write was acknowledged";
 const TABLES: [Table; 2] = [Table::Holding, Table::Coil];
 const MULTIPLE: (&str, &str) = (APPLICATION, "6.11 and 6.12");
 const BAD_VALUE: &[Exception] = &[Exception::ILLEGAL_VALUE];
@@ -33,7 +34,9 @@ pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
         echo,
     );
     let fallback = profile.settable().into_iter().take(1).collect::<Vec<_>>();
-    let echo = echo.maybe_writing(profile, &fallback);
+    let echo = echo
+        .maybe_writing(profile, &fallback)
+        .observed(Stop::skip(NONE_ACKNOWLEDGED), |_| Box::new(echoes()));
     let quantity = must(
         "write-quantity",
         "A write of quantity 0, or of one above the limit, gets exception 03.",
@@ -60,7 +63,17 @@ pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
     ]
 }
 
-/// Judges every write of the run, after making one with each function that it can.
+fn echoes() -> Replies {
+    Replies::new(&[ReplyRule::WriteEcho])
+}
+
+fn has_acknowledged_a_write(probe: &Probe) -> bool {
+    let mut observer = echoes();
+    show_traffic(probe, &mut observer, probe.first_exchange);
+    observer.coverage().is_some()
+}
+
+/// Makes a write with each function that it can.
 async fn echo(probe: &mut Probe) -> Judged {
     let (scratches, unseen) = scratches(probe).await?;
     for Scratch { span, data, .. } in scratches {
@@ -76,12 +89,11 @@ async fn echo(probe: &mut Probe) -> Judged {
         }
     }
     let settable = probe.profile.settable().first().copied();
-    if let Some(id) = settable.filter(|_| traffic::judge(probe, ReplyRule::WriteEcho).is_none()) {
+    if let Some(id) = settable.filter(|_| !has_acknowledged_a_write(probe)) {
         let subject = subject(probe, id).await?;
         probe.write(id, subject.test_values[0]).await?;
     }
-    traffic::judge(probe, ReplyRule::WriteEcho)
-        .ok_or(unseen.unwrap_or(Stop::skip("no write was acknowledged")))
+    Outcome::done().unless_unseen(unseen.filter(|_| !has_acknowledged_a_write(probe)))
 }
 
 async fn quantity(probe: &mut Probe) -> Judged {
@@ -129,11 +141,10 @@ async fn coil_value(probe: &mut Probe) -> Judged {
     }
     // Close to the coil's own state, for a device that looks at the high byte alone.
     let pdu = short_pdu(function::WRITE_COIL, address, if on { 0xFF01 } else { 0x0001 });
-    Ok(Outcome::of(
-        expect_refusal(probe, &pdu, BAD_VALUE)
-            .await?
-            .map(|finding| finding.shown_by([control.exchange])),
-    ))
+    let finding = expect_refusal(probe, &pdu, BAD_VALUE)
+        .await?
+        .map(|finding| finding.shown_by([control.exchange]));
+    Ok(probe.report(finding))
 }
 
 type Cases = Vec<(Vec<u8>, &'static [Exception])>;
@@ -143,19 +154,14 @@ async fn each_scratch(
     cases: impl AsyncFn(&mut Probe, &Scratch) -> Result<Cases, Stop>,
 ) -> Judged {
     let (scratches, unseen) = scratches(probe).await?;
-    let mut findings = Vec::new();
     for scratch in &scratches {
         for (pdu, allowed) in cases(probe, scratch).await? {
-            match expect_refusal(probe, &pdu, allowed).await {
-                Ok(finding) => {
-                    findings.extend(finding.map(|finding| finding.shown_by([scratch.write])))
-                }
-                Err(stop) => return Outcome::of(findings).unless_unseen(Some(stop)),
-            }
+            let finding = expect_refusal(probe, &pdu, allowed).await?;
+            probe.report(finding.map(|finding| finding.shown_by([scratch.write])));
         }
     }
     let spans: Vec<_> = scratches.iter().map(|scratch| scratch.span.to_string()).collect();
-    Outcome::of(findings)
+    Outcome::done()
         .noting(spans.join(", "))
         .unless_unseen(scratches.is_empty().then(|| unseen.unwrap_or(Stop::skip(NOWHERE_TO_WRITE))))
 }

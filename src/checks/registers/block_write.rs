@@ -2,11 +2,11 @@
 
 use crate::checks::check::Check;
 use crate::checks::modbus;
-use crate::checks::outcome::{Judged, Outcome};
 use crate::codec::shows;
 use crate::model::{Answer, Finding, Snapshot};
 use crate::probe::{
-    Probe, Stop, Subject, journal_point, journal_span, journal_written, subject_as_found,
+    Judged, Outcome, Probe, Stop, Subject, journal_point, journal_span, journal_written,
+    subject_as_found,
 };
 use crate::profile::{Access, PointId, Presence, Profile, Tier};
 use crate::wire::Span;
@@ -62,7 +62,6 @@ async fn all_blocks(probe: &mut Probe) -> Judged {
         .filter(|reserved| Presence::of(reserved.from, probe.version) != Presence::Unspecified);
     members.extend(due.map(|reserved| Member { span: reserved.span, subject: None }));
     members.sort_by_key(|member| member.span);
-    let mut findings = Vec::new();
     let mut judged = Vec::new();
     for block in members
         .chunk_by(|a, b| a.span.end() == u32::from(b.span.address))
@@ -70,7 +69,7 @@ async fn all_blocks(probe: &mut Probe) -> Judged {
     {
         match one_block(probe, block).await {
             Ok((span, found)) => {
-                findings.extend(found);
+                probe.report(found);
                 judged.push(span.to_string());
             }
             Err(Stop::Link(error)) => return Err(Stop::Link(error)),
@@ -79,7 +78,7 @@ async fn all_blocks(probe: &mut Probe) -> Judged {
     }
     let unseen =
         judged.is_empty().then(|| Stop::skip("no block has points that each take a write"));
-    Outcome::of(findings).noting(judged.join(", ")).unless_unseen(unseen)
+    Outcome::done().noting(judged.join(", ")).unless_unseen(unseen)
 }
 
 /// The block is to blame only for what works when it is written alone.
@@ -111,7 +110,7 @@ async fn one_block(probe: &mut Probe, block: &[Member]) -> Result<(Span, Vec<Fin
             !accepted || subjects.iter().all(|subject| is_stored(snapshot, subject))
         })
         .await?;
-    let mut findings = Vec::new();
+    let mut suspects = Vec::new();
     let mut excused = 0;
     for Member { span, subject } in block {
         match subject {
@@ -122,7 +121,7 @@ async fn one_block(probe: &mut Probe, block: &[Member]) -> Result<(Span, Vec<Fin
                     probe.profile[subject.write].show(subject.test_values[0])
                 );
                 match probe.try_value(&alone, subject.test_values[1]).await?.worked() {
-                    true => findings
+                    true => suspects
                         .push(last.finding(subject.write, expected).shown_by([write.exchange])),
                     false => excused += 1,
                 }
@@ -146,5 +145,5 @@ async fn one_block(probe: &mut Probe, block: &[Member]) -> Result<(Span, Vec<Fin
     if !accepted || block.len() - excused < 2 || excused == subjects.len() {
         return Err(Stop::skip("its points do not take writes by themselves"));
     }
-    Ok((span, findings))
+    Ok((span, suspects))
 }

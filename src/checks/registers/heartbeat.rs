@@ -3,8 +3,7 @@
 use std::time::Duration;
 
 use crate::checks::check::{Check, Medium};
-use crate::checks::outcome::{Judged, Outcome};
-use crate::probe::{Probe, Stop};
+use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::profile::{Heartbeat, Presence, Profile};
 
 /// A sped-up simulator may still take its timestamp from the wall clock.
@@ -40,11 +39,11 @@ async fn rises(probe: &mut Probe, rule: &Heartbeat) -> Judged {
         let snapshot = probe.snapshot(&[id]).await?;
         let now = snapshot.number(id);
         if previous.zip(now).is_some_and(|(previous, now)| now > previous) {
-            return Ok(Outcome::held());
+            return Ok(Outcome::done());
         }
         if snapshot.at.start > first.at.end + within {
             let expected = format!("more than {} within {} s", first.show(id), within.as_secs());
-            return Ok(Outcome::of([snapshot.finding(id, expected).shown_by(first.exchange(id))]));
+            return Ok(probe.report([snapshot.finding(id, expected).shown_by(first.exchange(id))]));
         }
         previous = now;
     }

@@ -1,10 +1,9 @@
 //! The lower of the grid operator's and the third party's setpoints governs, and the mode says so.
 
 use crate::checks::check::Check;
-use crate::checks::outcome::{Judged, Outcome};
 use crate::codec::shows;
 use crate::model::Snapshot;
-use crate::probe::{Probe, Stop, Subject, hold_level, working_setpoint};
+use crate::probe::{Judged, Probe, Stop, Subject, hold_level, working_setpoint};
 use crate::profile::{Lowest, Mode, Profile};
 use crate::safety::LiveSetpoint;
 
@@ -97,7 +96,7 @@ async fn lowest(probe: &mut Probe, rule: &Lowest, above: bool) -> Judged {
         point.show(level),
         point.show(rival)
     );
-    Ok(Outcome::of((!holds(&last)).then(|| last.finding(rule.result, expected).shown_by([write]))))
+    Ok(probe.report((!holds(&last)).then(|| last.finding(rule.result, expected).shown_by([write]))))
 }
 
 /// Beyond the range that the firmware must take, the device may still oblige.
@@ -142,7 +141,7 @@ async fn mode(probe: &mut Probe, rule: &Mode) -> Judged {
     if !view.would_govern(level, live.modes()) {
         return Err(Stop::skip("the grid operator's setpoint is lower than any that we may write"));
     }
-    Ok(Outcome::of(
+    Ok(probe.report(
         (mode != rule.leased)
             .then(|| last.finding(rule.point, point.show(rule.leased)).shown_by([write])),
     ))

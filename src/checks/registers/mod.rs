@@ -1,6 +1,7 @@
 //! Checks of a profile's points, and of the rules between them.
 
 mod block_write;
+mod following;
 mod heartbeat;
 mod lowest;
 mod mirror;

@@ -1,9 +1,8 @@
 //! Every documented point can be read, from its firmware on.
 
 use crate::checks::check::{Check, cite_points};
-use crate::checks::outcome::{Judged, Outcome};
 use crate::model::Answer;
-use crate::probe::{Probe, Stop};
+use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::profile::{Presence, Profile};
 
 pub fn checks(profile: &Profile) -> Vec<Check> {
@@ -36,7 +35,6 @@ async fn readable(probe: &mut Probe, gated: bool) -> Judged {
     let mut points = profile
         .ids_where(|point| point.from.is_some() == gated && !probe.edition().is_optional(point));
     points.retain(|&id| survey.answer(id).is_some());
-    let mut findings = Vec::new();
     let mut absent = Vec::new();
     let mut unseen = None;
     for &id in &points {
@@ -60,7 +58,7 @@ async fn readable(probe: &mut Probe, gated: bool) -> Judged {
             (_, Presence::Unknown) => absent.extend(gated.then_some(id)),
             _ => {
                 let from = point.from.map(|gate| format!(", from {} {gate}", profile.gate_name()));
-                findings.push(survey.finding(id, format!("a value{}", from.unwrap_or_default())));
+                probe.report([survey.finding(id, format!("a value{}", from.unwrap_or_default()))]);
             }
         }
     }
@@ -77,5 +75,5 @@ async fn readable(probe: &mut Probe, gated: bool) -> Judged {
     if points.is_empty() {
         return Err(Stop::skip(format!("the {} is older than every gate", profile.gate_name())));
     }
-    Outcome::of(findings).noting(format!("{} points", points.len())).unless_unseen(unseen)
+    Outcome::done().noting(format!("{} points", points.len())).unless_unseen(unseen)
 }

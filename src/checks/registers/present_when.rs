@@ -1,7 +1,6 @@
 //! A point that is missing unless its mode is active.
 
 use crate::checks::check::Check;
-use crate::checks::outcome::Outcome;
 use crate::model::{Finding, Snapshot};
 use crate::probe::{Probe, Stop};
 use crate::profile::{PresentWhen, Profile};
@@ -21,8 +20,10 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
             format!("{} is NaN unless the mode is {}.", point.label(), modes.join(" or "));
         let id = profile.check_id(&format!("{}-unless-active", rule.check));
         let level = rule.level;
-        let body =
-            async move |probe: &mut Probe| Ok(Outcome::of(missing_while_idle(probe, &rule).await?));
+        let body = async move |probe: &mut Probe| {
+            let finding = missing_while_idle(probe, &rule).await?;
+            Ok(probe.report(finding))
+        };
         Check::must(id, requirement, profile.cite(&point.section), body).at_level(level)
     };
     profile.present_when.iter().map(check).collect()

@@ -1,10 +1,12 @@
 //! A point that is a percentage of another.
 
+use super::following::follow;
 use crate::checks::check::Check;
-use crate::checks::outcome::{Judged, Outcome};
-use crate::codec::shows;
-use crate::model::{Finding, Snapshot};
-use crate::probe::{Probe, Stop, governing_level, hold_level, require_no_rival, working_setpoint};
+use crate::codec::same;
+use crate::model::observer::{Observer, Relations};
+use crate::probe::{
+    Judged, Outcome, Probe, Stop, governing_level, hold_level, require_no_rival, working_setpoint,
+};
 use crate::profile::{Product, Profile, Setpoint};
 
 pub fn checks(profile: &Profile) -> Vec<Check> {
@@ -16,6 +18,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
         let source = profile.cite(&profile[rule.result].section);
         let rule = rule.clone();
         let level = rule.level;
+        let observed = rule.clone();
         let check = match profile
             .lease
             .iter()
@@ -27,10 +30,11 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
             })
             .maybe_writing(profile, &[setpoint.write]),
             None => Check::must(id, requirement, source, async move |probe| {
-                Ok(Outcome::of(judge(probe, &rule, None).await?))
+                judge(probe, &rule, None, None).await
             }),
         };
-        check.at_level(level)
+
+        check.at_level(level).observed(None, move |_| Box::new(Relations::product(&observed, None)))
     };
     profile.products.iter().map(check).collect()
 }
@@ -42,7 +46,8 @@ async fn of_setpoint(probe: &mut Probe, rule: &Product, setpoint: Setpoint) -> J
     let live = match working_setpoint(probe).await {
         Err(Stop::Skip(reason)) => {
             let level = governing_level(probe, setpoint).await?.ok_or(Stop::Skip(reason))?;
-            return Ok(Outcome::of(judge(probe, rule, Some(level)).await?)
+            return Ok(judge(probe, rule, Some(level), None)
+                .await?
                 .noting("judged on the setpoint found in force"));
         }
         live => live?,
@@ -56,51 +61,38 @@ async fn of_setpoint(probe: &mut Probe, rule: &Product, setpoint: Setpoint) -> J
             Err(Stop::Inconclusive(_)) if Some(level) == top => break,
             write => write?,
         };
-        if let Some(finding) = judge(probe, rule, Some(level)).await? {
-            return Ok(Outcome::of([finding.shown_by([write])]));
+        let outcome = judge(probe, rule, Some(level), Some(write)).await?;
+        if probe.has_findings() {
+            return Ok(outcome);
         }
     }
-    require_no_rival(probe).map(|()| Outcome::held())
+    require_no_rival(probe).map(|()| Outcome::done().noting("under test setpoints"))
 }
 
+/// `level`: the setpoint in force, where the percentage is its display.
 async fn judge(
     probe: &mut Probe,
     rule: &Product,
     level: Option<f64>,
-) -> Result<Option<Finding>, Stop> {
-    let points = [rule.result, rule.base, rule.percent];
-    let [of_result, of_base, of_percent] = points.map(|id| probe.profile[id].format.resolution());
-    let holds = |snapshot: &Snapshot| match points.map(|id| snapshot.specified_number(id)) {
-        // A watt, plus what the percentage's three decimals and an F32 can lose; or what integers do.
-        [Some(result), Some(base), Some(percent)] => {
-            let rounding = of_result + (of_base * percent.abs() + of_percent * base.abs()) / 100.0;
-            (result - base * percent / 100.0).abs() <= rounding.max(1.0 + base.abs() * 1e-5)
-        }
-        _ => false,
-    };
-    let last = probe.watch(&points, holds).await?;
-    let [_, base, percent] =
+    write: Option<usize>,
+) -> Judged {
+    let points = [rule.base, rule.percent, rule.result];
+    let (seen, last) = follow(probe, Relations::product(rule, level), &[&points]).await?;
+    if let Some(coverage) = seen.coverage() {
+        return Ok(probe
+            .report(seen.findings().into_iter().map(|finding| finding.shown_by(write)))
+            .noting(coverage));
+    }
+    let [base, percent, result] =
         points.map(|id| last.specified_number(id).ok_or_else(|| Stop::lacking(&last, id)));
-    let base = base?;
-    let percent = percent?;
-    let percent_label = probe.profile[rule.percent].label();
-    if level.is_some_and(|level| !shows(Some(percent), level)) {
-        return Err(Stop::skip(format!("{percent_label} does not show the setpoint in force")));
-    }
-    if percent < 0.0 {
-        return Err(Stop::skip(format!(
-            "{percent_label} is negative, for which the product is unspecified"
-        )));
-    }
-    last.specified_number(rule.result).ok_or_else(|| Stop::lacking(&last, rule.result))?;
-    let expected = format!(
-        "{} ({} of {})",
-        probe.profile[rule.result].show(base * percent / 100.0),
-        last.show(rule.percent),
-        last.show(rule.base)
-    );
-    Ok((!holds(&last)).then(|| {
-        last.finding(rule.result, expected)
-            .shown_by(points.into_iter().filter_map(|id| last.exchange(id)))
-    }))
+    let label = probe.profile[rule.percent].label();
+    Err(match base.and(percent)? {
+        percent if level.is_some_and(|level| !same(percent, level)) => {
+            Stop::skip(format!("{label} does not show the setpoint in force"))
+        }
+        ..0.0 => Stop::skip(format!("{label} is negative, for which the product is unspecified")),
+        _ => {
+            result.err().unwrap_or(Stop::inconclusive("too few replies came to compare the points"))
+        }
+    })
 }

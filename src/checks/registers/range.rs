@@ -1,10 +1,9 @@
 //! The edges of a writable range are accepted, and what lies beyond never takes effect.
 
 use crate::checks::check::Check;
-use crate::checks::outcome::{Judged, Outcome};
 use crate::codec::{Kind, shows};
 use crate::model::{Answer, Finding, Snapshot};
-use crate::probe::{Probe, Stop, Subject, subject};
+use crate::probe::{Judged, Outcome, Probe, Stop, Subject, subject};
 use crate::profile::{PointId, Profile, Range};
 
 /// How far past a range of ratios to go.
@@ -43,7 +42,6 @@ async fn edges(probe: &mut Probe, id: PointId) -> Judged {
         subject.shows = id;
     }
     let edges = probe.profile[id].edges(probe.version);
-    let mut findings = Vec::new();
     let mut unseen = None;
     for &edge in &edges {
         if let Err(stop) = probe.may_write(id, edge) {
@@ -63,14 +61,14 @@ async fn edges(probe: &mut Probe, id: PointId) -> Judged {
             if trial.shown && !trial.was_refused() {
                 break;
             }
-            findings.extend((attempt == 1).then(|| {
+            probe.report((attempt == 1).then(|| {
                 trial.finding(probe, &subject, subject.shows).shown_by([control.exchange])
             }));
         }
     }
     step_back(probe, &subject).await?;
     let tried: Vec<String> = edges.iter().map(|&edge| probe.profile[id].show(edge)).collect();
-    Outcome::of(findings).noting(tried.join(", ")).unless_unseen(unseen)
+    Outcome::done().noting(tried.join(", ")).unless_unseen(unseen)
 }
 
 async fn beyond(probe: &mut Probe, id: PointId) -> Judged {
@@ -91,7 +89,8 @@ async fn beyond(probe: &mut Probe, id: PointId) -> Judged {
         (point.format.kind == Kind::F32 && !point.control.off_when_missing)
             .then_some(("nan", f64::NAN)),
     );
-    let mut findings = Vec::new();
+    let hidden = subject.unseen.clone().filter(|_| point.control.shows.is_some());
+    let mut is_stored_unseen = false;
     let mut unseen = illegal.is_empty().then(|| Stop::skip("its type holds no illegal value"));
     for (side, value) in illegal {
         if let Err(stop) = probe.may_write(id, value) {
@@ -107,14 +106,15 @@ async fn beyond(probe: &mut Probe, id: PointId) -> Judged {
         if finding.is_some() && value.is_nan() {
             finding = try_illegal(probe, &subject, value, range).await?.0;
         }
-        findings.extend(finding);
+        is_stored_unseen |= hidden.is_some() && finding.is_some();
+        probe.report(finding.filter(|_| hidden.is_none()));
     }
     step_back(probe, &subject).await?;
-    match subject.unseen.filter(|_| point.control.shows.is_some() && !findings.is_empty()) {
+    match hidden.filter(|_| is_stored_unseen) {
         Some(reason) => Err(Stop::skip(format!(
             "an illegal value is stored, but its effect cannot be seen: {reason}"
         ))),
-        None => Outcome::of(findings).unless_unseen(unseen),
+        None => Outcome::done().unless_unseen(unseen),
     }
 }
 

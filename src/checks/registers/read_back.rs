@@ -2,8 +2,7 @@
 
 use super::switching::takes_each_value;
 use crate::checks::check::Check;
-use crate::checks::outcome::{Judged, Outcome};
-use crate::probe::{Probe, Stop, configured_setpoint, give_way, subject};
+use crate::probe::{Judged, Outcome, Probe, Stop, configured_setpoint, give_way, subject};
 use crate::profile::{PointId, Profile};
 
 pub fn checks(profile: &Profile) -> Vec<Check> {
@@ -39,7 +38,7 @@ async fn reads_back(probe: &mut Probe, id: PointId) -> Judged {
             failed.extend((!trial.worked()).then_some(trial));
         }
         if failed.is_empty() && rounds.is_empty() {
-            return Outcome::held().unless_unseen(subject.unseen.map(Stop::Skip));
+            return Outcome::done().unless_unseen(subject.unseen.map(Stop::Skip));
         }
         rounds.push(failed);
     }
@@ -72,10 +71,10 @@ async fn reads_back(probe: &mut Probe, id: PointId) -> Judged {
             let mut at = vec![(subject.shows, trial.shown), (subject.write, trial.stored)];
             at.dedup();
             at.retain(|&(point, seen)| if trial.was_refused() { point == id } else { !seen });
-            Ok(Outcome::of(at.into_iter().map(|(point, _)| trial.finding(probe, &subject, point))))
+            Ok(probe.report(at.into_iter().map(|(point, _)| trial.finding(probe, &subject, point))))
         }
         None if rounds[1].is_empty() && rounds[0].len() == 1 => {
-            Ok(Outcome::held().noting("one write of four did not read back at first"))
+            Ok(Outcome::done().noting("one write of four did not read back at first"))
         }
         None => Err(Stop::inconclusive(
             "some writes read back and some do not; another controller may be writing too",

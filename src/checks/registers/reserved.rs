@@ -2,10 +2,9 @@
 
 use crate::checks::check::{Check, Medium, Stage};
 use crate::checks::modbus;
-use crate::checks::outcome::{Judged, Outcome};
 use crate::link::Call;
 use crate::model::{Answer, Finding};
-use crate::probe::{Probe, Stop, journal_span, subject};
+use crate::probe::{Judged, Outcome, Probe, Stop, journal_span, subject};
 use crate::profile::{Access, Presence, Profile, Reserved, Tier};
 use crate::safety::Writable;
 use crate::wire::{Bytes, Span};
@@ -82,7 +81,6 @@ async fn each(probe: &mut Probe, ranges: &[Reserved], action: Action) -> Judged 
     if action == Action::Read {
         observe_unspecified(probe).await?;
     }
-    let mut findings = Vec::new();
     let mut judged = 0;
     let mut unseen = None;
     for reserved in ranges {
@@ -97,14 +95,14 @@ async fn each(probe: &mut Probe, ranges: &[Reserved], action: Action) -> Judged 
         };
         match result.await {
             Ok(finding) => {
-                findings.extend(finding);
+                probe.report(finding);
                 judged += 1;
             }
             Err(stop @ Stop::Skip(_)) => unseen = Some(stop),
-            Err(stop) => return Outcome::of(findings).unless_unseen(Some(stop)),
+            Err(stop) => return Err(stop),
         }
     }
-    Outcome::of(findings)
+    Outcome::done()
         .noting(format!("{judged} of {} ranges", ranges.len()))
         .unless_unseen(unseen.filter(|_| judged == 0))
 }

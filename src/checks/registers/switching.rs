@@ -1,7 +1,6 @@
 //! Each listed value of a method or a switch is taken, and shows.
 
-use crate::checks::outcome::{Judged, Outcome};
-use crate::probe::{Probe, Stop, excuse, subject_as_found};
+use crate::probe::{Judged, Outcome, Probe, Stop, excuse, subject_as_found};
 use crate::profile::PointId;
 
 pub async fn takes_each_value(probe: &mut Probe, id: PointId) -> Judged {
@@ -12,7 +11,6 @@ pub async fn takes_each_value(probe: &mut Probe, id: PointId) -> Judged {
     values.retain(|&value| point.must_take(value, probe.version));
     // The present value comes last, so that it too is a change.
     values.sort_by_key(|&value| found.number(subject.shows) == Some(value));
-    let mut findings = Vec::new();
     let mut seen = 0;
     let mut unseen = Vec::new();
     let mut refused = 0;
@@ -32,11 +30,13 @@ pub async fn takes_each_value(probe: &mut Probe, id: PointId) -> Judged {
         match excuse(probe, &subject, &before, &trial) {
             Some(reason) => unseen.push(reason),
             None if trial.worked() => seen += 1,
-            None => findings.push(trial.finding(
-                probe,
-                &subject,
-                if trial.stored { subject.shows } else { id },
-            )),
+            None => {
+                probe.report([trial.finding(
+                    probe,
+                    &subject,
+                    if trial.stored { subject.shows } else { id },
+                )]);
+            }
         }
         before = trial.last;
     }
@@ -44,7 +44,5 @@ pub async fn takes_each_value(probe: &mut Probe, id: PointId) -> Judged {
         return Err(Stop::skip("every value is refused: switching is not enabled on the device"));
     }
     let too_few = unseen.into_iter().next().filter(|_| seen < 2).map(Stop::Skip);
-    Outcome::of(findings)
-        .noting(format!("{seen} of {} values", values.len()))
-        .unless_unseen(too_few)
+    Outcome::done().noting(format!("{seen} of {} values", values.len())).unless_unseen(too_few)
 }

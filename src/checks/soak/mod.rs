@@ -1,108 +1,125 @@
-//! Faults that one snapshot cannot show. The run polls; these checks say what came of it.
+//! Faults that one snapshot cannot show. They take `--soak` to pass.
 
-mod watch;
+mod poll;
 
-pub use watch::{Watch, poll};
+pub use poll::{Polls, poll};
 
-use super::check::{Check, Medium, Stage, cite_points};
-use super::outcome::{Judged, Outcome};
+use super::check::{Check, Medium, Period, Stage, cite_points};
 use crate::model::Finding;
-use crate::probe::{Probe, Stop};
+use crate::model::observer::{
+    Observer, counters_rise, counters_stay, may_tear, moving_heartbeats, scale_factors,
+    static_points, steady_presence, torn_values,
+};
+use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::profile::{Point, Profile};
 
 const TCP_GUIDE: &str = "Modbus Messaging on TCP/IP Implementation Guide 1.0b";
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Concern {
-    Falls,
-    DropsToZero,
-    StaticMoves,
-    ScaleMoves,
-    Flickers,
-    Stalls,
-    Connection,
-    Latency,
-}
-
 pub fn checks(profile: &Profile) -> Vec<Check> {
-    use Concern::*;
+    let must = |name, requirement, source: String, judge: fn(&mut Probe) -> Outcome| {
+        let check = Check::must(format!("soak.{name}"), requirement, source, async move |probe| {
+            after_polls(probe, judge)
+        });
+        check.in_stage(Stage::Soak).on(Medium::Live)
+    };
+    let observed = |name, requirement, source: Option<String>, start: fn() -> Box<dyn Observer>| {
+        let check = must(name, requirement, source?, |_| Outcome::done());
+        Some(check.observed(Stop::skip("the device has no such point"), move |_| start()))
+    };
+    let should = |check: Option<Check>| check.map(Check::only_should);
+    let in_soak = |check: Option<Check>| check.map(|check| check.during(Period::Soak));
     let models = profile.self_described.as_ref();
-    let of_values = models.map(|models| models.value_source.clone());
-    let of_static = models.map(|models| models.static_source.clone());
-    let of_points = |wanted: fn(&Point) -> bool| cite_points(profile, wanted);
-    let counters = of_points(|point| point.is_counter).or(of_values.clone());
-    let heartbeat =
+    let of_values = |wanted: fn(&Point) -> bool| {
+        cite_points(profile, wanted).or(models.map(|models| models.value_source.clone()))
+    };
+    let of_static = || models.map(|models| models.static_source.clone());
+    let of_counters = || of_values(|point| point.is_counter);
+    let of_heartbeat =
         profile.heartbeats.first().map(|rule| profile.cite(&profile[rule.point].section));
-    let rows = [
-        (Falls, "counters-rise", "A lifetime counter never steps back.", counters.clone()),
-        (DropsToZero, "counters-stay", "A lifetime counter never reads 0 for a while.", counters),
-        (
-            StaticMoves,
+    let whole = "Both words of a 32-bit number are of the same moment.";
+    [
+        observed(
+            "counters-rise",
+            "A lifetime counter never steps back.",
+            of_counters(),
+            counters_rise,
+        ),
+        should(observed(
+            "counters-stay",
+            "A lifetime counter never reads 0 for a while.",
+            of_counters(),
+            counters_stay,
+        )),
+        in_soak(observed(
             "static-points",
             "A point that its model calls static never changes.",
-            of_static.clone(),
-        ),
-        (ScaleMoves, "scale-factors", "A scale factor never changes.", of_static.clone()),
-        (
-            Flickers,
+            of_static(),
+            static_points,
+        )),
+        in_soak(should(observed(
+            "scale-factors",
+            "A scale factor never changes.",
+            of_static(),
+            scale_factors,
+        ))),
+        in_soak(should(observed(
             "sentinels",
             "A value does not come and go.",
-            of_points(|point| point.format.sentinels).or(of_values.clone()),
-        ),
-        (Stalls, "heartbeat", "A heartbeat keeps moving.", heartbeat),
-        (
-            Connection,
+            of_values(|point| point.format.sentinels),
+            steady_presence,
+        ))),
+        should(observed("torn-values", whole, of_values(may_tear), torn_values)),
+        in_soak(observed(
+            "heartbeat",
+            "A heartbeat keeps moving.",
+            of_heartbeat,
+            moving_heartbeats,
+        )),
+        should(Some(must(
             "connection",
             "The connection stays up, and every poll is answered.",
-            Some(format!("{TCP_GUIDE}, 4.2.1")),
-        ),
-        (
-            Latency,
+            format!("{TCP_GUIDE}, 4.2.1"),
+            connection,
+        ))),
+        should(Some(must(
             "latency",
             "99 % of the replies come within half the timeout.",
-            Some(format!("{TCP_GUIDE}, 4.4.2")),
-        ),
-    ];
-    let check = |(concern, name, requirement, source): (Concern, &str, &str, Option<String>)| {
-        let check = Check::must(format!("soak.{name}"), requirement, source?, async move |probe| {
-            judge(probe, concern)
-        })
-        .in_stage(Stage::Soak)
-        .on(Medium::Live);
-        Some(if matches!(concern, Falls | StaticMoves | Stalls) {
-            check
-        } else {
-            check.only_should()
-        })
-    };
-    rows.into_iter().filter_map(check).collect()
+            format!("{TCP_GUIDE}, 4.4.2"),
+            latency,
+        ))),
+    ]
+    .into_iter()
+    .flatten()
+    .collect()
 }
 
-fn judge(probe: &mut Probe, concern: Concern) -> Judged {
-    let timeout = probe.link.timing.timeout;
-    let watch = &probe.memory::<Watch>();
-    if watch.polls < 2 {
-        return Err(Stop::inconclusive("the device was not polled twice"));
+/// It sends nothing, so an interrupt cannot cost it a finding.
+fn after_polls(probe: &mut Probe, judge: fn(&mut Probe) -> Outcome) -> Judged {
+    let outcome = judge(probe);
+    match probe.memory::<Polls>() {
+        Polls { answered: ..2, .. } => Err(Stop::inconclusive("the device was not polled twice")),
+        Polls { ran_their_time: false, .. } => Err(Stop::inconclusive("the soak was cut short")),
+        Polls { answered, .. } => {
+            Ok(Outcome { note: outcome.note.or(Some(format!("{answered} polls"))) })
+        }
     }
-    let cut_short = (!watch.ran_its_time).then(|| Stop::inconclusive("the soak was cut short"));
-    if concern == Concern::Latency {
-        let times = watch.latency.percentiles().unwrap_or_default();
-        let limit = timeout.as_secs_f64() * 500.0;
-        let finding = (times.p99 > limit)
-            .then(|| Finding::new(format!("99 % within {limit} ms"), times.to_string()));
-        return Outcome::of(finding).noting(times.to_string()).unless_unseen(cut_short);
-    }
-    let is_idle = concern != Concern::Connection && !watch.exercised.contains(&concern);
-    let counted = |(finding, times): &(Finding, u64)| Finding {
-        actual: format!("{}; {times} times in {} polls", finding.actual, watch.polls),
-        ..finding.clone()
-    };
-    let findings = watch
-        .findings
-        .iter()
-        .filter(|((kind, _), _)| *kind == concern)
-        .map(|(_, found)| counted(found));
-    Outcome::of(findings)
-        .noting(format!("{} polls", watch.polls))
-        .unless_unseen(is_idle.then(|| Stop::skip("the device has no such point")).or(cut_short))
+}
+
+fn connection(probe: &mut Probe) -> Outcome {
+    let Polls { trouble, answered, .. } = probe.memory();
+    let finding = trouble.clone().filter(|_| *answered > 1).map(|(finding, times)| Finding {
+        actual: format!("{}; {times} times in {answered} polls", finding.actual),
+        ..finding
+    });
+    probe.report(finding)
+}
+
+fn latency(probe: &mut Probe) -> Outcome {
+    let limit = probe.link.timing.timeout.as_secs_f64() * 500.0;
+    let Polls { latency, answered, .. } = probe.memory();
+    let times = latency.percentiles().unwrap_or_default();
+    let is_slow = *answered > 1 && times.p99 > limit;
+    probe
+        .report(is_slow.then(|| Finding::new(format!("99 % within {limit} ms"), times.to_string())))
+        .noting(times.to_string())
 }

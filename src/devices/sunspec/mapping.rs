@@ -27,6 +27,11 @@ impl Mapper for SunSpec {
         if let (None, Some(chain)) = (documented, &walk.chain) {
             probe.adopt(Arc::new(Profile { points: chain.points(models), ..(*profile).clone() }));
         }
+        if documented.as_ref().is_some_and(|documented| {
+            walk.chain.as_ref().is_none_or(|found| found.models != documented.models)
+        }) {
+            probe.distrust_models();
+        }
         *probe.memory() = walk;
         Ok(())
     }

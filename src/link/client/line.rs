@@ -136,7 +136,7 @@ impl<G: Admission> Link<G> {
             self.file(bytes, None);
             sleep_until(Instant::now() + gap).await;
         }
-        let index = self.log.len();
+        let index = self.log.next_number();
         let start = self.clock.now();
         self.log.push(Exchange {
             at: Interval { start, end: start },
@@ -198,16 +198,21 @@ impl<G: Admission> Link<G> {
         let oldest = |fits: &dyn Fn(&[u8]) -> bool| {
             self.line.owed.iter().copied().find(|&index| is_for(index, fits))
         };
-        let repeats_last =
-            self.log.iter().rev().find_map(|exchange| exchange.line.as_ref()?.received.as_ref())
-                == Some(&bytes);
+        let repeats_last = self
+            .log
+            .all()
+            .iter()
+            .rev()
+            .find_map(|exchange| exchange.line.as_ref()?.received.as_ref())
+            == Some(&bytes);
         let owner = oldest(&exactly)
             .or(waiting
                 .filter(|&index| !repeats_last || exactly(self.log[index].request_pdu()))
                 .filter(|&index| oldest(&loosely).is_none_or(|oldest| oldest == index)))
             .or(oldest(&loosely));
         let Some(owner) = owner else {
-            let answered = self.log.iter_mut().rev().find(|exchange| exchange.reply.is_some());
+            let answered =
+                self.log.all_mut().iter_mut().rev().find(|exchange| exchange.reply.is_some());
             return answered.into_iter().for_each(|exchange| exchange.strays.clone_from(&bytes));
         };
         let log = &self.log;

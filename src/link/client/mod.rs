@@ -3,6 +3,7 @@
 mod call;
 mod line;
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 use std::time::Duration;
 
@@ -14,6 +15,7 @@ use tokio::time::{Instant, sleep, sleep_until, timeout};
 use super::admission::{Admission, Denied};
 use super::clock::Clock;
 use super::connection::{Connection, Delivery, GRACE, Received};
+use super::log::Log;
 use super::target::Endpoint;
 use crate::model::{Exchange, Interval};
 use crate::wire::{Frame, Span, frame, word_at};
@@ -53,7 +55,7 @@ pub struct Link<G> {
     lost: Option<String>,
     endpoint: Endpoint,
     connection: Option<Connection>,
-    log: Vec<Exchange>,
+    log: Log,
     transaction: u16,
     /// Set while a request is on its way, so that a cancelled one leaves no half frame in use.
     in_flight: bool,
@@ -75,7 +77,7 @@ impl<G: Admission> Link<G> {
             lost: None,
             endpoint,
             connection: None,
-            log: Vec::new(),
+            log: Log::default(),
             // Both bytes in use from the start, so that a half-echoed id shows.
             transaction: 0x5A00,
             in_flight: false,
@@ -87,23 +89,22 @@ impl<G: Admission> Link<G> {
         }
     }
 
-    pub fn log(&self) -> &[Exchange] {
+    pub fn log(&self) -> &Log {
         &self.log
     }
 
-    /// Drops the exchanges from `mark` on, but for those that a late reply on a line may yet answer.
-    pub fn forget_from(&mut self, mark: usize) {
-        let end =
-            self.line.owed.iter().copied().find(|&index| index >= mark).unwrap_or(self.log.len());
-        self.log.drain(mark..end);
-        self.line
-            .owed
-            .iter_mut()
-            .filter(|index| **index >= mark)
-            .for_each(|index| *index -= end - mark);
+    /// The exchanges before this number will not change any more, as one does when its reply is late.
+    pub fn settled_until(&self) -> usize {
+        let recent = self.log.next_number().saturating_sub(LATE_WINDOW);
+        self.line.owed.first().map_or(recent, |&oldest| oldest.min(recent))
     }
 
-    pub fn into_log(self) -> Vec<Exchange> {
+    /// Drops the settled exchanges among these, but for the `evidence`.
+    pub fn forget(&mut self, numbers: Range<usize>, evidence: &BTreeSet<usize>) {
+        self.log.thin(numbers.start..numbers.end.min(self.settled_until()), evidence);
+    }
+
+    pub fn into_log(self) -> Log {
         self.log
     }
 
@@ -217,7 +218,7 @@ impl<G: Admission> Link<G> {
             }
         }
         if self.endpoint.is_rtu() {
-            let mut sent = self.log.len()..self.log.len();
+            let mut sent = self.log.next_number()..self.log.next_number();
             for (place, frame) in frames.into_iter().enumerate() {
                 let index = self.send_on_line(frame, None, limit).await?;
                 sent = if place == 0 { index } else { sent.start }..index + 1;
@@ -225,32 +226,34 @@ impl<G: Admission> Link<G> {
             return Ok(sent);
         }
         let mut connection = self.ready_connection().await?;
-        let first = self.log.len();
+        let first = self.log.next_number();
         let start = self.clock.now();
         let unusual = delivery != Delivery::Whole || frames.len() > 1;
         let broken =
             frames.iter().any(|frame| !Frame::view(frame).is_some_and(Frame::has_sound_header));
-        self.log.extend(frames.into_iter().map(|request| Exchange {
-            at: Interval { start, end: start },
-            request,
-            unusual: unusual || broken,
-            opening: (!connection.answered).then(|| connection.opened.elapsed()),
-            ..Exchange::default()
-        }));
+        for request in frames {
+            self.log.push(Exchange {
+                at: Interval { start, end: start },
+                request,
+                unusual: unusual || broken,
+                opening: (!connection.answered).then(|| connection.opened.elapsed()),
+                ..Exchange::default()
+            });
+        }
         self.in_flight = true;
-        connection.transmit(&self.log[first..], delivery, limit).await;
+        connection.transmit(self.log.since(first), delivery, limit).await;
         self.collect_replies(&mut connection, first, limit).await;
         self.in_flight = false;
         self.next_request = Instant::now() + self.timing.delay;
         // Leftovers of a misread frame could turn the next read into a write, so that stream is done with.
         let misread = broken
-            || unusual && self.log[first..].iter().any(|exchange| exchange.parsed().is_none());
+            || unusual && self.log.since(first).iter().any(|exchange| exchange.parsed().is_none());
         let spent = misread || connection.is_closed();
         self.connection = Some(connection);
         if spent {
             self.disconnect();
         }
-        Ok(first..self.log.len())
+        Ok(first..self.log.next_number())
     }
 
     fn back_off(&mut self) {
@@ -271,7 +274,7 @@ impl<G: Admission> Link<G> {
                 if let Received::Frame(bytes) | Received::Fragment(bytes) =
                     connection.receive(deadline, GRACE, |id| self.owner(id).is_some()).await
                 {
-                    self.file_unasked(bytes, self.log.len());
+                    self.file_unasked(bytes, self.log.next_number());
                 }
             }
             if !connection.is_closed() && !connection.has_pending() {
@@ -311,7 +314,7 @@ impl<G: Admission> Link<G> {
         let mut deadline = Instant::now() + limit;
         let mut mismatched: Option<Vec<u8>> = None;
         while let Some(waiting) =
-            (first..self.log.len()).find(|&index| self.log[index].reply.is_none())
+            (first..self.log.next_number()).find(|&index| self.log[index].reply.is_none())
         {
             let received = connection.receive(deadline, limit, |id| self.owner(id).is_some()).await;
             let cut_short = matches!(received, Received::Fragment(_));
@@ -329,10 +332,13 @@ impl<G: Admission> Link<G> {
                         continue;
                     }
                     // A repeat of an earlier reply says nothing about when ours will come.
-                    None if self.log[..first].last().is_some_and(|last| {
-                        last.reply.as_ref() == Some(&bytes)
-                            && last.transaction() == word_at(&bytes, 0)
-                    }) =>
+                    None if first
+                        .checked_sub(1)
+                        .and_then(|last| self.log.get(last))
+                        .is_some_and(|last| {
+                            last.reply.as_ref() == Some(&bytes)
+                                && last.transaction() == word_at(&bytes, 0)
+                        }) =>
                     {
                         mismatched = Some(bytes);
                         continue;
@@ -363,8 +369,10 @@ impl<G: Admission> Link<G> {
             exchange.cut_short = cut_short;
             exchange.at.end = self.clock.now();
         }
-        for exchange in self.log[first..].iter_mut().filter(|exchange| exchange.reply.is_none()) {
-            exchange.at.end = self.clock.now();
+        for number in first..self.log.next_number() {
+            if self.log[number].reply.is_none() {
+                self.log[number].at.end = self.clock.now();
+            }
         }
     }
 
@@ -376,7 +384,7 @@ impl<G: Admission> Link<G> {
                 && !exchange.late
                 && exchange.transaction() == Some(transaction)
         };
-        (0..self.log.len()).rev().take(LATE_WINDOW).find(is_it)
+        (0..self.log.next_number()).rev().take(LATE_WINDOW).find(is_it)
     }
 
     fn owner_of(&self, reply: &[u8]) -> Option<usize> {
@@ -388,8 +396,10 @@ impl<G: Admission> Link<G> {
         match self.owner_of(&bytes).filter(|&index| index < before) {
             Some(index) => self.log[index].late = true,
             None => {
-                if let Some(last) =
-                    self.log[..before].last_mut().filter(|last| last.strays.is_empty())
+                if let Some(last) = before
+                    .checked_sub(1)
+                    .and_then(|last| self.log.get_mut(last))
+                    .filter(|last| last.strays.is_empty())
                 {
                     last.strays = bytes;
                 }

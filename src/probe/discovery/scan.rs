@@ -35,7 +35,8 @@ impl Finder<'_> {
         span: Span,
     ) -> Result<BTreeMap<u8, Vec<u8>>, Unreachable> {
         let link = &self.probe.link;
-        let answered = link.log().iter().rev().filter(|exchange| exchange.reply.is_some()).take(8);
+        let answered =
+            link.log().all().iter().rev().filter(|exchange| exchange.reply.is_some()).take(8);
         let slowest = answered
             .map(|exchange| link.clock.to_unscaled(exchange.at.end - exchange.at.start))
             .max();

@@ -2,10 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use super::{Diff, Item, Pair};
+use super::Pair;
 use crate::codec::quantity;
 use crate::model::{Availability, Inventory, Placed, Sample};
 use crate::report::Report;
+use crate::report::changes::{Diff, Item};
 use crate::wire::Table;
 
 /// A model's id, and how many of that id come before it.

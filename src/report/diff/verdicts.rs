@@ -1,11 +1,12 @@
 //! Compares the checks, finding by finding.
 
+use super::Pair;
 use super::inventory::{Key, key, state_at};
-use super::{Diff, Item, Pair};
 use crate::devices;
 use crate::model::Availability;
 use crate::profile::Level;
 use crate::report::Report;
+use crate::report::changes::{Diff, Item};
 use crate::report::stored::Entry;
 use crate::run::{Offence, Verdict};
 

@@ -5,7 +5,7 @@ mod timeline;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use super::Report;
-use super::diff::Diff;
+use super::changes::Diff;
 use super::stored::Entry;
 use crate::run::{Counterexample, Run, Status, Verdict};
 

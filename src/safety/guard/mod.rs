@@ -8,7 +8,7 @@ use super::writable::Writable;
 use crate::link::{Admission, Denied, Link};
 use crate::profile::{Tier, Tiers};
 use crate::wire::rtu::BROADCAST;
-use crate::wire::{Frame, Request, Span, Table, function, word_at};
+use crate::wire::{Frame, Request, Span, Table, function, reach, value_in, write_reach};
 
 pub type GuardedLink = Link<Guard>;
 
@@ -139,44 +139,5 @@ impl Admission for Guard {
 
     fn admit_spoilt(&self) -> Result<(), Denied> {
         self.require(Tier::Malformed)
-    }
-}
-
-/// The addresses that a PDU could change, if it is a write.
-pub fn write_reach(pdu: &[u8]) -> Option<Span> {
-    reach(pdu).map(|(span, _)| span)
-}
-
-/// Every address that a careless device might write for this PDU, whichever count it believes.
-fn reach(pdu: &[u8]) -> Option<(Span, &[u8])> {
-    let address = word_at(pdu, 1)?;
-    let quantity = word_at(pdu, 3)?;
-    let (table, quantity, data) = match *pdu {
-        [function::WRITE_COIL, _, _, _, _] => (Table::Coil, 1, &pdu[3..]),
-        [function::WRITE_REGISTER, _, _, _, _] => (Table::Holding, 1, &pdu[3..]),
-        [function::WRITE_COILS, _, _, _, _, count, ref data @ ..]
-            if data.len() == usize::from(count) =>
-        {
-            let expected = Span::new(Table::Coil, address, quantity).byte_count();
-            (Table::Coil, if data.len() > expected { u16::from(count) * 8 } else { quantity }, data)
-        }
-        [function::WRITE_REGISTERS, _, _, _, _, count, ref data @ ..]
-            if data.len() == usize::from(count) =>
-        {
-            (Table::Holding, quantity.max(u16::from(count).div_ceil(2)), data)
-        }
-        _ => return None,
-    };
-    Some((Span::new(table, address, quantity.max(1)), data))
-}
-
-/// The bytes that a well-formed write gives to `point`, if it writes all of it.
-fn value_in(point: Span, written: Span, data: &[u8]) -> Option<Vec<u8>> {
-    let offset = usize::from(
-        point.address.checked_sub(written.address).filter(|_| written.contains(point))?,
-    );
-    match point.table.holds_bits() {
-        true => Some(vec![data.get(offset / 8)? >> (offset % 8) & 1]),
-        false => data.get(offset * 2..offset * 2 + point.byte_count()).map(<[u8]>::to_vec),
     }
 }

@@ -166,6 +166,21 @@ fn relations(list: &mut FaultList<'_>) {
             );
         }
     }
+    let is_plain_number = |point: &Point| {
+        let has_no_rule =
+            point.ranges.widest().is_none() && point.values.is_empty() && point.bits.is_empty();
+        point.format.kind == Kind::I32
+            && point.tier.is_none()
+            && !point.is_counter
+            && has_no_rule
+            && point.from.is_none()
+            && point.counted.is_none()
+            && point.in_model.is_none()
+    };
+    if let Some(&id) = profile.ids_where(is_plain_number).first() {
+        let about = format!("{} reads -26 counts, and now and then 0000 FFE6", profile[id].label());
+        list.add(Torn(id), "torn-value", &["soak.torn-values"], &about);
+    }
     if let Some(&id) = profile
         .ids_where(|point| point.is_counter && point.in_model.is_none() && point.from.is_none())
         .first()

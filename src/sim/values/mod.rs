@@ -160,6 +160,10 @@ impl Values {
                 value * 0.99
             }
             Some(Fault::Sleeps(faulty)) if faulty == id && is_intermittent_now(self.now) => 0.0,
+            Some(Fault::Torn(faulty)) if faulty == id => {
+                let is_torn = self.now.as_secs() % 40 == 20;
+                profile[id].format.resolution() * if is_torn { 65_510.0 } else { -26.0 }
+            }
             Some(Fault::AlwaysMissing(faulty)) if faulty == id => f64::NAN,
             _ => value,
         }

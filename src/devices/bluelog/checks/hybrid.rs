@@ -2,9 +2,9 @@
 
 use super::points;
 use crate::checks::gate::ControlRun;
-use crate::checks::{Check, Judged, Outcome, gate};
+use crate::checks::{Check, gate};
 use crate::model::Finding;
-use crate::probe::{Probe, Stop};
+use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::profile::{Profile, Settings};
 
 /// Each relative setpoint, with the relative limits on it; the absolute limit follows each.
@@ -33,13 +33,12 @@ pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
 }
 
 async fn all_limits(probe: &mut Probe) -> Judged {
-    let mut findings = Vec::new();
     let mut judged = Vec::new();
     let mut unseen = None;
     for (setpoint, limits) in LIMITS {
         match one_limit(probe, setpoint, limits).await {
             Ok(finding) => {
-                findings.extend(finding);
+                probe.report(finding);
                 judged.push(limits[0].to_string());
             }
             Err(Stop::Link(error)) => return Err(Stop::Link(error)),
@@ -49,7 +48,7 @@ async fn all_limits(probe: &mut Probe) -> Judged {
             }
         }
     }
-    Outcome::of(findings)
+    Outcome::done()
         .noting(format!("reached {}", judged.join(", ")))
         .unless_unseen(unseen.filter(|_| judged.is_empty()))
 }

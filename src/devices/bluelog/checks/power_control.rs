@@ -1,11 +1,11 @@
 //! Power Control: the setpoint that governs, the frequency modes, and the meter's plausibility.
 
 use super::points;
+use crate::checks::Check;
 use crate::checks::registers::missing_while_idle;
-use crate::checks::{Check, Judged, Outcome};
 use crate::codec::shows;
 use crate::model::{Finding, Snapshot};
-use crate::probe::{Probe, Stop, subject, subject_as_found};
+use crate::probe::{Judged, Outcome, Probe, Stop, subject, subject_as_found};
 use crate::profile::{Level, PointId, Profile, Settings};
 
 const SETPOINT: u16 = 5000;
@@ -98,14 +98,14 @@ async fn plausible(
         }
     };
     let last = probe.watch(&ids, |snapshot| !matches!(judge(snapshot), Ok(Some(_)))).await?;
-    Ok(Outcome::of(judge(&last)?.map(|expected| {
+    Ok(probe.report(judge(&last)?.map(|expected| {
         last.finding(ids[2], format!("about {}", probe.profile[ids[2]].show(expected)))
     })))
 }
 
 async fn lower_setpoint_wins(probe: &mut Probe) -> Judged {
     if let Some(finding) = governing_setpoint(probe).await? {
-        return Ok(Outcome::of([finding]));
+        return Ok(probe.report([finding]));
     }
     let moved = async {
         let subject = subject(probe, points(probe, [SETPOINT])?[0]).await?;
@@ -113,9 +113,9 @@ async fn lower_setpoint_wins(probe: &mut Probe) -> Judged {
         Ok(governing_setpoint(probe).await?.map(|finding| finding.shown_by([write.exchange])))
     };
     match moved.await {
-        Ok(finding) => Ok(Outcome::of(finding)),
+        Ok(finding) => Ok(probe.report(finding)),
         Err(Stop::Link(error)) => Err(Stop::Link(error)),
-        Err(_) => Ok(Outcome::held().noting("as found only")),
+        Err(_) => Ok(Outcome::done().noting("as found only")),
     }
 }
 
@@ -182,9 +182,8 @@ async fn frequency_mode(probe: &mut Probe, wanted: f64, step: f64) -> Judged {
     }
     let missing =
         active.iter().filter(|&&id| is_missing(&last, id) && last.specified(id).is_some());
-    let mut findings: Vec<_> = missing
-        .map(|&id| last.finding(id, format!("a value while the mode is {}", last.show(mode))))
-        .collect();
+    let expected = format!("a value while the mode is {}", last.show(mode));
+    probe.report(missing.map(|&id| last.finding(id, &expected).shown_by([write.exchange])));
     let release = probe.write(test, nominal).await?;
     let mut unseen =
         active.iter().find(|&&id| last.specified(id).is_none()).map(|&id| Stop::lacking(&last, id));
@@ -192,7 +191,9 @@ async fn frequency_mode(probe: &mut Probe, wanted: f64, step: f64) -> Judged {
         for rule in rules.iter().filter(|rule| active.contains(&rule.point)) {
             match missing_while_idle(probe, rule).await {
                 Ok(finding) => {
-                    findings.extend(finding.map(|finding| finding.shown_by([release.exchange])))
+                    probe.report(
+                        finding.map(|finding| finding.shown_by([release.exchange, write.exchange])),
+                    );
                 }
                 Err(Stop::Skip(_)) => {}
                 Err(stop) => unseen = Some(stop),
@@ -202,8 +203,7 @@ async fn frequency_mode(probe: &mut Probe, wanted: f64, step: f64) -> Judged {
         unseen =
             Some(Stop::inconclusive("the mode outlasts the simulated event; raise --set settle"));
     }
-    Outcome::of(findings.into_iter().map(|finding| finding.shown_by([write.exchange])))
-        .unless_unseen(unseen)
+    Outcome::done().unless_unseen(unseen)
 }
 
 async fn reaches(

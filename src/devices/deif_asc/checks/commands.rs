@@ -2,11 +2,11 @@
 
 use super::must;
 use super::sunspec::{MPPT, STANDBY, STARTING, STATE, THROTTLED, documented_map};
-use crate::checks::{Check, Judged, Outcome, points};
+use crate::checks::{Check, points};
 use crate::devices::deif_asc::profile::MODES;
 use crate::link::Call;
 use crate::model::{Answer, Finding, Snapshot};
-use crate::probe::{Probe, Stop};
+use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::profile::{PointId, Profile, Tier};
 use crate::safety::{Change, ReadBack};
 use crate::wire::{Exception, Table};
@@ -58,7 +58,6 @@ pub fn present_state(probe: &Probe, key: &str) -> Option<u16> {
 }
 
 async fn each_command(probe: &mut Probe) -> Judged {
-    let mut findings = Vec::new();
     let mut accepted = 0;
     for (key, states) in STATES {
         let Some(present) = present_state(probe, key) else { continue };
@@ -77,17 +76,17 @@ async fn each_command(probe: &mut Probe) -> Judged {
                 {
                     probe.observe(&format!("command-{coil}"), exception.to_string())
                 }
-                other => findings.push(
-                    Finding::new("the command to be accepted", other.to_string())
+                other => {
+                    probe.report([Finding::new("the command to be accepted", other.to_string())
                         .at(&probe.profile[id])
-                        .shown_by([call.exchange]),
-                ),
+                        .shown_by([call.exchange])]);
+                }
             }
         }
     }
     let unseen = (accepted == 0)
         .then(|| Stop::skip("no register gives the state that undoes a command; give it with --set mode, pv-breaker or semi"));
-    Outcome::of(findings)
+    Outcome::done()
         .noting(format!("{accepted} commands accepted; their effect is not judged"))
         .unless_unseen(unseen)
 }
@@ -148,15 +147,15 @@ async fn conn_starts(probe: &mut Probe) -> Judged {
         }
     };
     match (conn_moves, conn_returns) {
-        (true, true) => Ok(Outcome::held()),
+        (true, true) => Ok(Outcome::done()),
         _ if !commands_work => Err(Stop::skip(
             "neither Conn nor the commands move the plant; it may not be in auto, or an input may hold it",
         )),
-        (false, _) => Ok(Outcome::of([after_conn
+        (false, _) => Ok(probe.report([after_conn
             .finding(state, wanted(!was_running))
             .shown_by([write.exchange])
             .shown_by(commands)])),
-        (_, false) => Ok(Outcome::of([after_return
+        (_, false) => Ok(probe.report([after_return
             .finding(state, wanted(was_running))
             .shown_by([write_back.exchange])
             .shown_by(commands)])),

@@ -3,9 +3,9 @@
 use super::commands::{present_state, send, undo_with};
 use super::must;
 use super::sunspec::documented_map;
-use crate::checks::{Check, Judged, Outcome, points};
+use crate::checks::{Check, points};
 use crate::model::{Answer, Finding, Snapshot};
-use crate::probe::{Probe, Stop, journal_point};
+use crate::probe::{Judged, Outcome, Probe, Stop, journal_point};
 use crate::profile::{PointId, Profile, Tier};
 use crate::wire::Table;
 
@@ -80,9 +80,9 @@ async fn limit_by_mode(probe: &mut Probe) -> Judged {
         probe.observe("power-limit", if acts { "acts" } else { "does not act" });
         return Err(Stop::skip("no register gives the mode; give it with --set mode"));
     };
-    let mut findings = Vec::from_iter((acts != (present == FIXED_POWER)).then_some(finding));
+    probe.report((acts != (present == FIXED_POWER)).then_some(finding));
     if !probe.allows(Tier::Actuate) {
-        return Ok(Outcome::of(findings).noting("in the present mode only"));
+        return Ok(Outcome::done().noting("in the present mode only"));
     }
     let other = if present == FIXED_POWER { PEAK_SHAVING } else { FIXED_POWER };
     undo_with(probe, present)?;
@@ -91,10 +91,10 @@ async fn limit_by_mode(probe: &mut Probe) -> Judged {
     (acts, finding) = match try_limit(probe).await {
         Ok(tried) if command.answer == Answer::Written => tried,
         Err(Stop::Link(error)) => return Err(Stop::Link(error)),
-        _ => return Ok(Outcome::of(findings).noting("in the present mode only")),
+        _ => return Ok(Outcome::done().noting("in the present mode only")),
     };
-    findings.extend((acts != (other == FIXED_POWER)).then(|| finding.shown_by([command.exchange])));
-    Ok(Outcome::of(findings).noting("in fixed power mode and in another"))
+    probe.report((acts != (other == FIXED_POWER)).then(|| finding.shown_by([command.exchange])));
+    Ok(Outcome::done().noting("in fixed power mode and in another"))
 }
 
 /// Whether the limit acts, and the finding for a mode in which it should do the opposite.
@@ -176,7 +176,7 @@ async fn var_first(probe: &mut Probe) -> Judged {
     let wrong = [factor_last, var_last]
         .into_iter()
         .find(|(value, _)| (value - by_var).abs() > (value - by_factor).abs());
-    Ok(Outcome::of(wrong.map(|(_, seen)| {
+    Ok(probe.report(wrong.map(|(_, seen)| {
         seen.finding(reference, format!("about {by_var} kvar, as with VArPct_Ena alone"))
             .shown_by(writes)
     })))

@@ -1,10 +1,10 @@
 //! The 32-bit counters of the measurement table, whose word order the manual leaves in doubt.
 
 use super::{forced_order, must, read};
-use crate::checks::{Check, Judged, Outcome, points};
+use crate::checks::{Check, points};
 use crate::codec::{Format, WordOrder};
 use crate::model::Snapshot;
-use crate::probe::{Probe, Stop};
+use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::profile::{PointId, Profile};
 use crate::wire::Table;
 
@@ -96,29 +96,29 @@ async fn one_order(probe: &mut Probe) -> Judged {
         .collect();
     odd.sort_unstable();
     odd.dedup();
-    Ok(Outcome::of(
-        odd.into_iter()
-            .map(|id| survey.finding(id, format!("a count that makes sense {name}, as {why}"))),
-    )
-    .noting(name))
+    Ok(probe
+        .report(
+            odd.into_iter()
+                .map(|id| survey.finding(id, format!("a count that makes sense {name}, as {why}"))),
+        )
+        .noting(name))
 }
 
 async fn periods(probe: &mut Probe) -> Judged {
-    let mut findings = Vec::new();
     for series in SERIES {
         let ids = points(&probe.profile, Table::Input, series)?;
         // Twice, since a period may end between two requests.
         let first = probe.survey().await?;
         let second = probe.snapshot(&ids).await?;
         if let Some(&id) = ids.iter().find(|&&id| second.number(id).is_none()) {
-            return Outcome::of(findings).unless_unseen(Some(Stop::lacking(&second, id)));
+            return Err(Stop::lacking(&second, id));
         }
         let exceeds = |&&(part, whole): &&(usize, usize)| {
             [&first, &second].iter().all(|seen| {
                 seen.number(ids[part]) > seen.number(ids[whole]).map(|whole| whole + 1.0)
             })
         };
-        findings.extend(CONTAINED.iter().find(exceeds).map(|&(part, whole)| {
+        probe.report(CONTAINED.iter().find(exceeds).map(|&(part, whole)| {
             second.finding(
                 ids[part],
                 format!(
@@ -129,5 +129,5 @@ async fn periods(probe: &mut Probe) -> Judged {
             )
         }));
     }
-    Ok(Outcome::of(findings))
+    Ok(Outcome::done())
 }

@@ -1,9 +1,9 @@
 //! Genset data: arrays of 16, with counters split over two of them and decimals given in another.
 
 use super::{must, read};
-use crate::checks::{Check, Judged, Outcome, points};
+use crate::checks::{Check, points};
 use crate::model::{Finding, Snapshot};
-use crate::probe::{Probe, Stop};
+use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::profile::{PointId, Profile};
 use crate::wire::{Table, word_at};
 
@@ -82,7 +82,8 @@ async fn conversion(probe: &mut Probe) -> Judged {
         .iter()
         .filter(|(_, decimals)| decimals.contains(&3))
         .map(|(id, _)| survey.finding(*id, "0, 1 or 2 in each of bits 0-1, 2-3 and 4-5"));
-    Outcome::of(wrong)
+    probe
+        .report(wrong)
         .noting(format!("{} gensets", given.len()))
         .unless_unseen(given.is_empty().then(|| Stop::skip("no genset gives its Conversion")))
 }
@@ -90,7 +91,6 @@ async fn conversion(probe: &mut Probe) -> Judged {
 async fn plausibility(probe: &mut Probe) -> Judged {
     let (survey, gensets) = present(probe).await?;
     let [on, off] = points(&probe.profile, Table::Input, [1701, 1702])?;
-    let mut findings = Vec::new();
     for &genset in &gensets {
         let [trip, total, engine] = points(
             &probe.profile,
@@ -101,26 +101,26 @@ async fn plausibility(probe: &mut Probe) -> Judged {
             (joined_counter(&survey, trip), joined_counter(&survey, total))
             && used > ever
         {
-            findings.push(Finding {
+            probe.report([Finding {
                 actual: format!("{used} with its high word"),
                 ..survey.finding(trip, format!("at most the total of {ever}"))
-            });
+            }]);
         }
         if survey
             .number(engine)
             .is_some_and(|kind| kind != 0.0 && probe.profile[engine].meaning(kind).is_none())
         {
-            findings.push(survey.finding(engine, "1..15; newer firmware may know more engines"));
+            probe.report([survey.finding(engine, "1..15; newer firmware may know more engines")]);
         }
         if [on, off]
             .iter()
             .all(|&id| survey.number(id).is_some_and(|bits| bits as u16 >> genset & 1 == 1))
         {
-            findings.push(survey.finding(
+            probe.report([survey.finding(
                 off,
                 format!("bit {genset} clear, since it is set in {}", probe.profile[on].label()),
-            ));
+            )]);
         }
     }
-    Ok(Outcome::of(findings).noting(format!("{} gensets", gensets.len())))
+    Ok(Outcome::done().noting(format!("{} gensets", gensets.len())))
 }

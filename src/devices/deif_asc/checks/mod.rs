@@ -13,10 +13,10 @@ mod views;
 pub use gensets::joined_counter;
 
 use super::profile::set_up;
-use crate::checks::{Check, Judged};
+use crate::checks::Check;
 use crate::codec::WordOrder;
 use crate::model::Snapshot;
-use crate::probe::Probe;
+use crate::probe::{Judged, Probe};
 use crate::profile::{Profile, Settings, Version};
 use crate::wire::Table;
 

@@ -1,15 +1,21 @@
 //! PV monitoring: what each inverter protocol provides, and the summary of missing inverters.
 
-use super::must;
-use crate::checks::{Check, Judged, Outcome, points};
+use super::{must, read};
+use crate::checks::{Check, points, read_all};
 use crate::codec::{Kind, Text, Value};
 use crate::devices::deif_asc::profile::Support;
+use crate::model::observer::{Judgement, each_value};
 use crate::model::{Finding, Snapshot};
-use crate::probe::{Probe, Stop};
+use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::profile::{PointId, Profile};
 use crate::wire::Table;
 
 const SECTION: &str = "PV monitoring";
+
+const PROTOCOL: u16 = 49941;
+const PROTOCOL_NAME: u16 = 49942;
+const ENABLED: u16 = 49952;
+const COUNT: u16 = 49953;
 
 pub fn checks(profile: &Profile) -> Vec<Check> {
     vec![
@@ -18,9 +24,23 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
             "support-matrix",
             "PV monitoring inverter maker specifics",
             "What the inverters' protocol does not provide reads its type's sentinel.",
-            unsupported,
+            async |probe| {
+                known(monitored(probe).await?.support)
+                    .map(|support| Outcome::done().noting(support.protocol))
+            },
+        )
+        .observed(Stop::inconclusive("none of those points can be read"), |_| {
+            each_value(|point| point.counted.is_some(), unsupported)
+        }),
+        must(profile, "strings", SECTION, "A string ends in a NUL.", read_all).observed(
+            Stop::skip("no string holds anything"),
+            |_| {
+                each_value(
+                    |point| point.in_model.is_none() && point.format.kind == Kind::String,
+                    ends_in_nul,
+                )
+            },
         ),
-        must(profile, "strings", SECTION, "A string ends in a NUL.", strings),
         must(
             profile,
             "missing-nodes",
@@ -31,11 +51,15 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     ]
 }
 
-/// The points of the monitored inverters, and their protocol's column if it has one.
-async fn monitored(probe: &mut Probe) -> Result<(Snapshot, Vec<PointId>, Option<Support>), Stop> {
+struct Monitored {
+    nodes: Vec<PointId>,
+    support: Option<Support>,
+}
+
+async fn monitored(probe: &mut Probe) -> Result<Monitored, Stop> {
     let survey = probe.survey().await?;
-    let [protocol, name, enabled, count] =
-        points(&probe.profile, Table::Input, [49941, 49942, 49952, 49953])?;
+    let [protocol, enabled, count] =
+        points(&probe.profile, Table::Input, [PROTOCOL, ENABLED, COUNT])?;
     let count = survey.number(count).ok_or_else(|| Stop::lacking(&survey, count))?;
     let nodes = probe
         .profile
@@ -43,52 +67,48 @@ async fn monitored(probe: &mut Probe) -> Result<(Snapshot, Vec<PointId>, Option<
     if survey.number(enabled) != Some(1.0) || nodes.is_empty() {
         return Err(Stop::skip("PV monitoring is off, or has no inverter"));
     }
-    let name = Text::plain(survey.bytes(name).unwrap_or_default()).to_string();
-    let support = survey.number(protocol).and_then(|number| Support::of(number as u16, &name));
     probe.observe("pv-protocol", survey.show(protocol));
-    Ok((survey, nodes, support))
+    Ok(Monitored { nodes, support: support(&survey) })
+}
+
+/// The protocol's column in the matrices, while monitoring is on.
+fn support(seen: &Snapshot) -> Option<Support> {
+    let number = read(seen, Table::Input, PROTOCOL)
+        .filter(|_| read(seen, Table::Input, ENABLED) == Some(1.0))?;
+    let name = seen.profile.input(PROTOCOL_NAME).and_then(|id| seen.bytes(id));
+    Support::of(number as u16, &Text::plain(name.unwrap_or_default()).to_string())
+}
+
+/// The same for a point of an inverter that is monitored.
+fn support_of(seen: &Snapshot, id: PointId) -> Option<Support> {
+    let (_, node) = seen.profile[id].counted?;
+    support(seen).filter(|_| read(seen, Table::Input, COUNT) >= Some(node.into()))
 }
 
 fn known(support: Option<Support>) -> Result<Support, Stop> {
     support.ok_or(Stop::skip("the PV protocol is not in the support matrices"))
 }
 
-async fn unsupported(probe: &mut Probe) -> Judged {
-    let (survey, nodes, support) = monitored(probe).await?;
-    let support = known(support)?;
-    let profile = &probe.profile;
-    let lacking: Vec<(PointId, Value)> = nodes
-        .into_iter()
-        .filter(|&id| support.lacks(&profile[id].name))
-        .filter_map(|id| Some((id, profile[id].format.decode(survey.bytes(id)?)?)))
-        .collect();
-    let wrong = lacking.iter().filter(|(_, value)| *value != Value::Missing).map(|(id, _)| {
-        survey.finding(*id, format!("the sentinel, since {} does not provide it", support.protocol))
-    });
-    Outcome::of(wrong)
-        .noting(format!("{} points under {}", lacking.len(), support.protocol))
-        .unless_unseen(
-            lacking.is_empty().then(|| Stop::inconclusive("none of those points can be read")),
-        )
+fn unsupported(seen: &Snapshot, id: PointId) -> Judgement {
+    let value = seen.value(id)?;
+    let Support { protocol, .. } =
+        support_of(seen, id).filter(|support| support.lacks(&seen.profile[id].name))?;
+    Some(
+        (value != Value::Missing).then(|| {
+            seen.finding(id, format!("the sentinel, since {protocol} does not provide it"))
+        }),
+    )
 }
 
-async fn strings(probe: &mut Probe) -> Judged {
-    let survey = probe.survey().await?;
-    let mut ids = points(&probe.profile, Table::Input, [49942])?.to_vec();
-    if let Ok((_, nodes, Some(support))) = monitored(probe).await {
-        ids.extend(nodes.into_iter().filter(|&id| {
-            probe.profile[id].format.kind == Kind::String && !support.lacks(&probe.profile[id].name)
-        }));
-    }
-    ids.retain(|&id| survey.bytes(id).is_some_and(|bytes| bytes.iter().any(|&byte| byte != 0xFF)));
-    let open = ids.iter().filter(|&&id| survey.bytes(id).is_some_and(|bytes| !bytes.contains(&0)));
-    Outcome::of(open.map(|&id| survey.finding(id, "a NUL after the text")))
-        .noting(format!("{} strings", ids.len()))
-        .unless_unseen(ids.is_empty().then(|| Stop::skip("no string holds anything")))
+fn ends_in_nul(seen: &Snapshot, id: PointId) -> Judgement {
+    let point = &seen.profile[id];
+    let is_given = point.span.address == PROTOCOL_NAME || !support_of(seen, id)?.lacks(&point.name);
+    let bytes = seen.bytes(id).filter(|_| is_given && !seen.is_blank(id))?;
+    Some((!bytes.contains(&0)).then(|| seen.finding(id, "a NUL after the text")))
 }
 
 async fn missing_nodes(probe: &mut Probe) -> Judged {
-    let (_, nodes, support) = monitored(probe).await?;
+    let Monitored { nodes, support } = monitored(probe).await?;
     let alive: Vec<PointId> =
         nodes.into_iter().filter(|&id| probe.profile[id].name.ends_with("ALIVE")).collect();
     if known(support)?.lacks("ALIVE") {
@@ -98,10 +118,10 @@ async fn missing_nodes(probe: &mut Probe) -> Judged {
     // An inverter may come or go between two requests.
     let last = probe
         .watch(&[&alive[..], &summary].concat(), |seen| {
-            judge_summary(seen, &alive, summary).is_ok_and(|findings| findings.is_empty())
+            judge_summary(seen, &alive, summary).is_ok_and(|suspects| suspects.is_empty())
         })
         .await?;
-    Ok(Outcome::of(judge_summary(&last, &alive, summary)?).noting(format!(
+    Ok(probe.report(judge_summary(&last, &alive, summary)?).noting(format!(
         "{} of {} missing",
         last.show(summary[0]),
         alive.len()
@@ -124,9 +144,9 @@ fn judge_summary(
     let evidence = || {
         alive.iter().filter_map(|&id| seen.exchange(id).filter(|_| seen.number(id) == Some(0.0)))
     };
-    let mut findings = Vec::new();
+    let mut suspects = Vec::new();
     if seen.number(count) != Some(missing.len() as f64) {
-        findings.push(
+        suspects.push(
             seen.finding(count, format!("{}, the inverters whose ALIVE is 0", missing.len()))
                 .shown_by(evidence()),
         );
@@ -135,11 +155,11 @@ fn judge_summary(
         let Some(place) = place else { continue };
         let modbus_id = seen.number(first_id).unwrap_or(1.0) + place;
         if ![modbus_id, place + 1.0, *place].map(Some).contains(&seen.number(id)) {
-            findings.push(
+            suspects.push(
                 seen.finding(id, format!("Modbus id {modbus_id}, or node {}", place + 1.0))
                     .shown_by(evidence()),
             );
         }
     }
-    Ok(findings)
+    Ok(suspects)
 }

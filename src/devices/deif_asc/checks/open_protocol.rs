@@ -5,9 +5,9 @@ use std::time::Duration;
 use super::commands::ACKNOWLEDGE;
 use super::sunspec::{FAULT, STATE};
 use super::{commands, must};
-use crate::checks::{Check, Judged, Outcome, points};
+use crate::checks::{Check, points};
 use crate::model::{Answer, Finding, Snapshot};
-use crate::probe::{Probe, Stop};
+use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::profile::{Point, PointId, Profile, Tier};
 use crate::safety::{Change, ReadBack};
 use crate::wire::{Bytes, Request, Table, word_at};
@@ -70,7 +70,6 @@ async fn sweep(probe: &mut Probe) -> Judged {
     let ids = profile
         .ids_where(|point| is_swept(point) && point.tier.is_some_and(|tier| probe.allows(tier)));
     let found = probe.snapshot(&ids).await?;
-    let mut findings = Vec::new();
     let mut judged = 0;
     for id in ids {
         let (point, Some(old)) = (&profile[id], found.number(id)) else { continue };
@@ -93,11 +92,13 @@ async fn sweep(probe: &mut Probe) -> Judged {
         {
             finding = write_and_read(probe, id, value + 1.0, false).await?;
         }
+        let has_worked = finding.is_none();
+        probe.report(finding);
         let back = write_and_read(probe, id, old, point.span.quantity == 1).await?;
-        findings.extend(finding.or(back.filter(|_| point.values.is_empty())));
+        probe.report(back.filter(|_| has_worked && point.values.is_empty()));
         judged += 1;
     }
-    Outcome::of(findings)
+    Outcome::done()
         .noting(format!("{judged} points"))
         .unless_unseen((judged == 0).then(|| Stop::inconclusive("the write area cannot be read")))
 }
@@ -153,8 +154,6 @@ async fn pv_error(probe: &mut Probe) -> Judged {
         read_back,
         ..Change::new(&probe.writable(probe.profile[coil].span)?, None, &[1])
     })?;
-    let mut silent = Vec::new();
-    let mut findings = Vec::new();
     for value in [100.0, 200.0, 300.0] {
         let write = probe.write(error, value).await?;
         let is_raised = |seen: &Snapshot| {
@@ -163,16 +162,13 @@ async fn pv_error(probe: &mut Probe) -> Judged {
                 || seen.number(state) == Some(FAULT) && before.number(state) != Some(FAULT)
         };
         let raised = probe.watch_for(probe.tolerance * 3, &watched, is_raised).await?;
+        let expected = format!("more than {} after PV_error {value}", before.show(alarms));
+        probe.report(
+            (!is_raised(&raised))
+                .then(|| raised.finding(alarms, expected).shown_by([write.exchange])),
+        );
         probe.write(error, old).await?;
         if !is_raised(&raised) {
-            silent.push(
-                raised
-                    .finding(
-                        alarms,
-                        format!("more than {} after PV_error {value}", before.show(alarms)),
-                    )
-                    .shown_by([write.exchange]),
-            );
             continue;
         }
         probe.link.clock.sleep(probe.tolerance).await;
@@ -181,15 +177,13 @@ async fn pv_error(probe: &mut Probe) -> Judged {
             .watch(&watched, |seen| seen.number(unacknowledged) == Some(0.0) && !is_raised(seen))
             .await?;
         if cleared.number(unacknowledged) != Some(0.0) {
-            findings.push(
-                cleared
-                    .finding(unacknowledged, "0 after the alarm acknowledge command")
-                    .shown_by([acknowledge.exchange]),
-            );
+            probe.report([cleared
+                .finding(unacknowledged, "0 after the alarm acknowledge command")
+                .shown_by([acknowledge.exchange])]);
             break;
         }
     }
-    Ok(Outcome::of(findings.into_iter().chain(silent)))
+    Ok(Outcome::done())
 }
 
 async fn fuel_trip(probe: &mut Probe) -> Judged {
@@ -202,7 +196,7 @@ async fn fuel_trip(probe: &mut Probe) -> Judged {
     let write = probe.write(reset, 100.0).await?;
     let is_reset = |seen: &Snapshot| seen.number(count).is_some_and(|now| now <= used / 2.0);
     let last = probe.watch_for(probe.settle(), &[count], is_reset).await?;
-    let outcome = Outcome::of(
+    let outcome = probe.report(
         (!is_reset(&last)).then(|| last.finding(count, "about 0").shown_by([write.exchange])),
     );
     Ok(outcome.noting(format!("the count was {}, which cannot be put back", before.show(count))))
@@ -216,5 +210,5 @@ async fn alarm_counts(probe: &mut Probe) -> Judged {
     let wrong = [unacknowledged, acknowledged]
         .into_iter()
         .filter(|&id| survey.number(id).is_some_and(|part| !(0.0..=count).contains(&part)));
-    Ok(Outcome::of(wrong.map(|id| survey.finding(id, format!("0..{count}")))))
+    Ok(probe.report(wrong.map(|id| survey.finding(id, format!("0..{count}")))))
 }

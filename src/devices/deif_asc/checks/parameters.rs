@@ -1,10 +1,10 @@
 //! Parameters: each setting of one is at a base address plus its offset.
 
 use super::must;
-use crate::checks::{Check, Judged, Outcome};
+use crate::checks::Check;
 use crate::link::Call;
 use crate::model::{Answer, Finding};
-use crate::probe::{Probe, Stop, journal_span, journal_written};
+use crate::probe::{Judged, Outcome, Probe, Stop, journal_span, journal_written};
 use crate::profile::{Profile, Tier};
 use crate::wire::Table::{Coil, Discrete, Holding, Input};
 use crate::wire::{Exception, Request, Span, Table, word_at};
@@ -114,7 +114,6 @@ async fn cells<const N: usize>(
 }
 
 async fn limits(probe: &mut Probe) -> Judged {
-    let mut findings = Vec::new();
     let mut judged = 0;
     for offset in offsets(probe) {
         for bases in LIMITED {
@@ -125,20 +124,19 @@ async fn limits(probe: &mut Probe) -> Judged {
                 continue;
             };
             judged += 1;
-            findings.extend((!value.is_within(min, max)).then(|| {
+            probe.report((!value.is_within(min, max)).then(|| {
                 value
                     .finding(probe, format!("{}..{}", min.word as i16, max.word as i16))
                     .shown_by([min.exchange, max.exchange])
             }));
         }
     }
-    Outcome::of(findings)
+    Outcome::done()
         .noting(format!("{judged} settings"))
         .unless_unseen((judged == 0).then(|| Stop::skip("no parameter gives its limits")))
 }
 
 async fn flags(probe: &mut Probe) -> Judged {
-    let mut findings = Vec::new();
     let mut judged = 0;
     for offset in offsets(probe) {
         for bases in TWICE {
@@ -148,14 +146,14 @@ async fn flags(probe: &mut Probe) -> Judged {
                 continue;
             };
             judged += 1;
-            findings.extend((coil.word != other.word).then(|| {
+            probe.report((coil.word != other.word).then(|| {
                 other
                     .finding(probe, format!("{}, as in {}", coil.word, coil.span))
                     .shown_by([coil.exchange])
             }));
         }
     }
-    Outcome::of(findings).noting(format!("{judged} flags")).unless_unseen(
+    Outcome::done().noting(format!("{judged} flags")).unless_unseen(
         (judged == 0).then(|| Stop::skip("no flag can be read through two functions")),
     )
 }
@@ -232,7 +230,6 @@ async fn put(
 
 async fn writes(probe: &mut Probe) -> Judged {
     let movables = movables(probe).await?;
-    let mut findings = Vec::new();
     for Movable { value, step, .. } in &movables {
         // One function steps away and the other back, so that each is a change.
         for (function, word) in [("FC16", *step), ("FC06", value.word)] {
@@ -243,15 +240,15 @@ async fn writes(probe: &mut Probe) -> Judged {
             if cell.word != word || call.answer != Answer::Written {
                 let finding =
                     cell.finding(probe, format!("{}, as written with {function}", word as i16));
-                findings.push(Finding {
+                probe.report([Finding {
                     actual: format!("{}; the write was {}", finding.actual, call.answer),
                     ..finding.shown_by([call.exchange])
-                });
+                }]);
                 break;
             }
         }
     }
-    Ok(Outcome::of(findings).noting(format!("{} parameters", movables.len())))
+    Ok(Outcome::done().noting(format!("{} parameters", movables.len())))
 }
 
 /// Past the nearer limit of the parameter that is nearest to one, in case the value is taken.
@@ -285,7 +282,7 @@ async fn beyond(probe: &mut Probe) -> Judged {
         ref other => other.to_string(),
     };
     probe.observe("out-of-range-write", reaction);
-    Ok(Outcome::of(is_taken.then(|| {
+    Ok(probe.report(is_taken.then(|| {
         cell.finding(probe, format!("a value within its limits after {illegal} was written"))
             .shown_by([control.exchange, call.exchange])
     })))
@@ -308,7 +305,7 @@ async fn flag_writes(probe: &mut Probe) -> Judged {
         let refused = calls
             .iter()
             .filter(|(_, call)| is_unknown(call) || any_works && call.answer != Answer::Written);
-        let outcome = Outcome::of(refused.map(|(function, call)| {
+        let outcome = probe.report(refused.map(|(function, call)| {
             Finding::new(format!("{function} to be accepted"), call.answer.to_string())
                 .at_address(flag.span.address)
                 .shown_by([call.exchange])

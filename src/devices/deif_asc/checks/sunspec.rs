@@ -1,12 +1,13 @@
 //! Where the manual says more of its SunSpec map than SunSpec does. Reads only.
 
 use super::must;
-use crate::checks::{Check, Judged, Outcome, points};
+use crate::checks::{Check, points};
 use crate::devices::sunspec::models::{Chain, Class, Classed, documented_chain};
 use crate::devices::sunspec::walk::found_chain;
+use crate::model::observer::{Judgement, each_value};
 use crate::model::{Finding, Snapshot};
-use crate::probe::{Probe, Stop};
-use crate::profile::Profile;
+use crate::probe::{Judged, Outcome, Probe, Stop};
+use crate::profile::{PointId, Profile};
 use crate::wire::Table;
 
 const SECTION: &str = "SunSpec slave";
@@ -48,7 +49,10 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
             "inverter model",
             "St is one of the six documented states, 3 to 8.",
             states,
-        ),
+        )
+        .observed(Stop::skip("St was not read"), |_| {
+            each_value(|point| point.span.address == STATE, listed_state)
+        }),
         must(
             profile,
             "throttled-state",
@@ -75,7 +79,7 @@ async fn layout(probe: &mut Probe) -> Judged {
     let expected = describe(documented_chain(&probe.profile));
     let actual = describe(found_chain(probe).ok().as_ref());
     let [marker, kind] = points(&probe.profile, Table::Holding, [50000, 50124])?;
-    Ok(Outcome::of(match expected == actual {
+    Ok(probe.report(match expected == actual {
         true => survey
             .bytes(kind)
             .filter(|_| survey.number(kind) != Some(4.0))
@@ -105,15 +109,20 @@ async fn marked(probe: &mut Probe, deviations: bool) -> Judged {
             false => has_value.then(|| survey.finding(id, "the sentinel, since the manual marks it NA")),
         }
     };
-    Ok(Outcome::of(survey.profile.ids().filter_map(judge)))
+    Ok(probe.report(survey.profile.ids().filter_map(judge)))
 }
 
 async fn states(probe: &mut Probe) -> Judged {
     let survey = documented_map(probe).await?;
     let [state] = points(&probe.profile, Table::Holding, [STATE])?;
     survey.bytes(state).ok_or_else(|| Stop::lacking(&survey, state))?;
-    let is_listed = survey.number(state).is_some_and(|state| (STARTING..=STANDBY).contains(&state));
-    Ok(Outcome::of((!is_listed).then(|| survey.finding(state, "3..8"))).noting(survey.show(state)))
+    Ok(Outcome::done().noting(survey.show(state)))
+}
+
+fn listed_state(seen: &Snapshot, id: PointId) -> Judgement {
+    let is_listed =
+        seen.value(id)?.number().is_some_and(|state| (STARTING..=STANDBY).contains(&state));
+    Some((!is_listed).then(|| seen.finding(id, "3..8")))
 }
 
 async fn throttled(probe: &mut Probe) -> Judged {
@@ -125,7 +134,7 @@ async fn throttled(probe: &mut Probe) -> Judged {
     if last.number(curtailed) != Some(1.0) {
         return Err(Stop::skip("the plant is not curtailed"));
     }
-    Ok(Outcome::of(
+    Ok(probe.report(
         disagree(&last)
             .then(|| last.finding(state, "5 (THROTTLED)").shown_by(last.exchange(curtailed))),
     ))

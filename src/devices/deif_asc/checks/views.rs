@@ -2,11 +2,11 @@
 
 use super::energy::counter;
 use super::{must, read};
-use crate::checks::{Check, Judged, Outcome};
+use crate::checks::Check;
 use crate::codec::WordOrder;
 use crate::devices::deif_asc::profile::MEASUREMENTS;
 use crate::model::Snapshot;
-use crate::probe::{Probe, Stop};
+use crate::probe::{Judged, Probe, Stop};
 use crate::profile::{PointId, Profile};
 use crate::wire::Table;
 
@@ -133,7 +133,8 @@ async fn agree(probe: &mut Probe, pairs: &[Pair]) -> Judged {
                 )
                 .shown_by(last.exchange(own))
             };
-            return Outcome::of(open.iter().map(finding))
+            return probe
+                .report(open.iter().map(finding))
                 .noting(format!("{compared} pairs"))
                 .unless_unseen(
                     (compared == 0).then(|| Stop::inconclusive("no pair could be read")),

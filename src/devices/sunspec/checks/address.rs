@@ -1,10 +1,10 @@
 //! Changing the device's bus address, and changing it back.
 
 use super::{Layout, must};
-use crate::checks::{Check, Judged, Medium, Outcome, Stage, modbus};
+use crate::checks::{Check, Medium, Stage, modbus};
 use crate::devices::sunspec::models::{COMMON, model_point};
 use crate::model::{Answer, Exchange, Finding};
-use crate::probe::{Probe, Stop};
+use crate::probe::{Judged, Probe, Stop};
 use crate::profile::Tier;
 use crate::safety::{Change, ReadBack, Writable};
 use crate::wire::{Request, Span};
@@ -69,7 +69,7 @@ async fn moves(probe: &mut Probe) -> Judged {
     probe.link.known_read = known_read.filter(|_| is_home);
     if !has_moved || !is_home {
         let wanted = if has_moved { home } else { away };
-        return Ok(Outcome::of([Finding::new(
+        return Ok(probe.report([Finding::new(
             format!("an answer at address {wanted}"),
             format!("none; the write was {outcome}"),
         )
@@ -79,7 +79,7 @@ async fn moves(probe: &mut Probe) -> Judged {
     let zero = probe.link.write(home, point.span, &point.format.encode(0.0)).await?;
     let stayed = probe.link.read(home, point.span).await?.answer == Answer::Data(old);
     let is_fine = stayed && (matches!(zero.answer, Answer::Refused(_)) || super::is_legacy(probe));
-    Ok(Outcome::of((!is_fine).then(|| {
+    Ok(probe.report((!is_fine).then(|| {
         Finding::new("an exception for address 0, and no change", zero.answer.to_string())
             .at(point)
             .shown_by([zero.exchange])
@@ -101,9 +101,9 @@ async fn comes_to(probe: &mut Probe, unit: u8, span: Span) -> Result<bool, Stop>
 
 async fn answers(probe: &mut Probe, unit: u8, span: Span) -> Result<bool, Stop> {
     let frame = probe.link.frame(unit, &Request::Read(span).encode());
-    let first = probe.link.log().len();
+    let first = probe.link.log().next_number();
     let index = probe.link.send_within(frame, modbus::silence(probe)).await?;
     probe.link.set_aside(index);
     let is_own = |exchange: &Exchange| exchange.reply.is_some() && !exchange.is_transient();
-    Ok(probe.link.log()[first..].iter().any(is_own))
+    Ok(probe.link.log().since(first).iter().any(is_own))
 }

@@ -3,10 +3,10 @@
 use super::exceptions::refused;
 use super::writes::control;
 use super::{Layout, must};
-use crate::checks::{Check, Judged, Outcome};
+use crate::checks::Check;
 use crate::devices::sunspec::models::beside;
 use crate::model::{Answer, Finding, Snapshot};
-use crate::probe::{Probe, Stop, journal_span, journal_written};
+use crate::probe::{Judged, Outcome, Probe, Stop, journal_span, journal_written};
 use crate::profile::{InModel, PointId, Profile, Tier};
 use crate::safety::{Change, ReadBack, Step};
 use crate::wire::Bytes;
@@ -101,7 +101,6 @@ async fn each_model(probe: &mut Probe, procedure: Procedure) -> Judged {
         .filter(is_request)
         .filter_map(|request| Curves::of(&device, request))
         .collect();
-    let mut findings = Vec::new();
     let mut judged = 0;
     let mut unseen = Stop::skip("the device has no 7xx curve that the allowed tiers reach");
     for curves in &models {
@@ -112,14 +111,14 @@ async fn each_model(probe: &mut Probe, procedure: Procedure) -> Judged {
         };
         match result {
             Ok(finding) => {
-                findings.extend(finding);
+                probe.report(finding);
                 judged += 1;
             }
             Err(stop @ Stop::Skip(_)) => unseen = stop,
-            Err(stop) => return Outcome::of(findings).unless_unseen(Some(stop)),
+            Err(stop) => return Err(stop),
         }
     }
-    Outcome::of(findings)
+    Outcome::done()
         .noting(format!("{judged} models"))
         .unless_unseen((judged == 0).then_some(unseen))
 }

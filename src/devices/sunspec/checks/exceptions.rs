@@ -2,11 +2,11 @@
 
 use super::writes::control;
 use super::{Layout, READ_BACK, is_legacy, must};
-use crate::checks::{Check, Judged, Outcome};
+use crate::checks::Check;
 use crate::devices::sunspec::models::{Class, Classed, model_point};
 use crate::link::Call;
 use crate::model::{Answer, Finding, Snapshot};
-use crate::probe::{Probe, Stop, journal_span, journal_written};
+use crate::probe::{Judged, Outcome, Probe, Stop, journal_span, journal_written};
 use crate::profile::{PointId, Tier};
 use crate::wire::Exception;
 
@@ -48,16 +48,14 @@ async fn invalid_values(probe: &mut Probe) -> Judged {
     }
     let control = control(probe, &device).await?;
     probe.write(control.id, control.old).await?;
-    let mut findings = Vec::new();
     for &id in &points {
         let call = probe.write(id, UNLISTED).await?;
-        findings.extend(
-            refused(probe, &device, id, &call)
-                .await?
-                .map(|finding| finding.shown_by([control.write.exchange])),
-        );
+        let finding = refused(probe, &device, id, &call)
+            .await?
+            .map(|finding| finding.shown_by([control.write.exchange]));
+        probe.report(finding);
     }
-    Ok(Outcome::of(findings).noting(format!("{} points", points.len())))
+    Ok(Outcome::done().noting(format!("{} points", points.len())))
 }
 
 /// Ratings stand still, so a change shows and can be undone.
@@ -98,7 +96,6 @@ async fn read_only_points(probe: &mut Probe) -> Judged {
     }
     let control = control(probe, &device).await?;
     probe.write(control.id, control.old).await?;
-    let mut findings = Vec::new();
     for &id in &points {
         let span = device.profile[id].span;
         let mut bytes = journal_span(probe, span, Tier::Write).await?;
@@ -109,13 +106,12 @@ async fn read_only_points(probe: &mut Probe) -> Judged {
         }
         journal_written(probe, span, &bytes)?;
         let call = probe.link.write(probe.unit, span, &bytes).await?;
-        findings.extend(
-            refused(probe, &device, id, &call)
-                .await?
-                .map(|finding| finding.shown_by([control.write.exchange])),
-        );
+        let finding = refused(probe, &device, id, &call)
+            .await?
+            .map(|finding| finding.shown_by([control.write.exchange]));
+        probe.report(finding);
     }
-    Ok(Outcome::of(findings).noting(format!("{} points", points.len())))
+    Ok(Outcome::done().noting(format!("{} points", points.len())))
 }
 
 /// Older editions said to ignore such a write silently.

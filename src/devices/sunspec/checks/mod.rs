@@ -15,9 +15,9 @@ use std::time::Duration;
 
 use super::models::{Chain, SPECIFICATION, beside, documented_chain};
 use super::walk::found_chain;
-use crate::checks::{Check, Judged, Outcome, gate};
+use crate::checks::{Check, gate};
 use crate::model::Snapshot;
-use crate::probe::{Probe, Stop};
+use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::profile::{InModel, PointId, Profile, Tier};
 
 const PROCEDURES: &str = "SunSpec Modbus Conformance Test Procedures 1.4";
@@ -124,7 +124,6 @@ async fn enable_gates_limit(probe: &mut Probe) -> Judged {
     let device = Layout::of(probe).await?;
     let mut unseen =
         Stop::skip("the device has no power limit, or does not give its power and rating");
-    let mut findings = Vec::new();
     let mut judged = false;
     for &gate in device
         .profile
@@ -133,13 +132,14 @@ async fn enable_gates_limit(probe: &mut Probe) -> Judged {
         .filter(|gate| device.is_setting(gate.setpoint) && device.is_setting(gate.activation))
     {
         match gate::needs_activation(probe, gate).await {
-            Ok(outcome) => {
-                findings.extend(outcome.findings);
+            Ok(finding) => {
+                // The check's own script shows it, on whichever limit.
+                probe.report(finding.map(|finding| finding.replayed_by(Vec::new())));
                 judged = true;
             }
             Err(Stop::Link(error)) => return Err(Stop::Link(error)),
             Err(stop) => unseen = Stop::Skip(stop.reason()),
         }
     }
-    Outcome::of(findings).unless_unseen((!judged).then_some(unseen))
+    Outcome::done().unless_unseen((!judged).then_some(unseen))
 }

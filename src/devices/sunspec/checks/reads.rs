@@ -1,10 +1,10 @@
 //! A model reads whole, and its points one by one.
 
 use super::{Layout, must};
-use crate::checks::{Check, Judged, Medium, Outcome};
+use crate::checks::{Check, Medium};
 use crate::link::Call;
 use crate::model::{Answer, Finding};
-use crate::probe::{Probe, Stop};
+use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::profile::PointId;
 use crate::wire::{Span, Table};
 
@@ -31,8 +31,7 @@ pub fn checks() -> Vec<Check> {
 }
 
 /// A sync group counts as one point. Points that no read gives are reported elsewhere.
-pub async fn each_alone(probe: &mut Probe, device: &Layout) -> Result<Vec<Finding>, Stop> {
-    let mut findings = Vec::new();
+pub async fn each_alone(probe: &mut Probe, device: &Layout) -> Result<(), Stop> {
     let mut silences = 0;
     let mut last = None;
     for (id, _) in device.points().filter(|(id, _)| device.survey.bytes(*id).is_some()) {
@@ -42,20 +41,17 @@ pub async fn each_alone(probe: &mut Probe, device: &Layout) -> Result<Vec<Findin
         }
         if let Some(call) = refusal(probe, span).await? {
             silences += usize::from(call.answer == Answer::Silent);
-            findings.push(
-                Finding::new("a value when it is read alone", call.answer.to_string())
-                    .at(&device.profile[id])
-                    .shown_by([call.exchange]),
-            );
+            probe.report([Finding::new("a value when it is read alone", call.answer.to_string())
+                .at(&device.profile[id])
+                .shown_by([call.exchange])]);
         }
     }
-    Ok(findings)
+    Ok(())
 }
 
 async fn whole_models(probe: &mut Probe) -> Judged {
     let device = Layout::of(probe).await?;
     let points: Vec<_> = device.points().collect();
-    let mut findings = Vec::new();
     let mut judged = 0;
     for model in points.chunk_by(|a, b| a.1.place == b.1.place).filter(|model| model.len() > 2) {
         let ids: Vec<PointId> = model.iter().map(|(id, _)| *id).collect();
@@ -71,10 +67,10 @@ async fn whole_models(probe: &mut Probe) -> Judged {
                 format!("model {} in a read of {span}", model[0].1.model),
                 call.answer.to_string(),
             );
-            findings.push(finding.at(&device.profile[ids[0]]).shown_by([call.exchange]));
+            probe.report([finding.at(&device.profile[ids[0]]).shown_by([call.exchange])]);
         }
     }
-    Outcome::of(findings)
+    Outcome::done()
         .noting(format!("{judged} models"))
         .unless_unseen((judged == 0).then(|| Stop::inconclusive("no model reads at all")))
 }
@@ -107,7 +103,6 @@ async fn first_refusal(
 /// The marker and the headers, which cannot move.
 async fn single_registers(probe: &mut Probe) -> Judged {
     let device = Layout::of(probe).await?;
-    let mut findings = Vec::new();
     for (id, _) in device
         .points()
         .filter(|(id, _)| ["SunS", "ID", "L"].contains(&device.profile[*id].name.as_str()))
@@ -124,13 +119,13 @@ async fn single_registers(probe: &mut Probe) -> Judged {
             .answer
             .data()
             .map_or(call.answer.to_string(), |word| crate::wire::Bytes::from(word).to_string());
-        findings.extend((!is_fine).then(|| {
+        probe.report((!is_fine).then(|| {
             Finding::new(crate::wire::Bytes::from(&bytes[..2]).to_string(), actual)
                 .at(point)
                 .shown_by([call.exchange])
         }));
     }
-    Ok(Outcome::of(findings))
+    Ok(Outcome::done())
 }
 
 /// Only a refusal that happens twice, or silence.

@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use super::{Layout, must};
-use crate::checks::{Check, Judged, Outcome};
+use crate::checks::Check;
 use crate::devices::sunspec::models::{LIMIT, LIMITS, model_point};
 use crate::model::{Answer, Expectation, Finding, Interval, LeaseModel, Snapshot};
-use crate::probe::{Probe, Stop, journal_point};
+use crate::probe::{Judged, Outcome, Probe, Stop, journal_point};
 use crate::profile::{PointId, Tier};
 
 const TOLERANCE: Duration = Duration::from_secs(2);
@@ -60,7 +60,6 @@ struct Limit {
 
 async fn each_limit(probe: &mut Probe, script: Script) -> Judged {
     let device = Layout::of(probe).await?;
-    let mut findings = Vec::new();
     let mut judged = Vec::new();
     let mut unseen = Stop::skip("the device implements no reversion timer on its power limit");
     for (model, enable) in LIMITS {
@@ -98,16 +97,14 @@ async fn each_limit(probe: &mut Probe, script: Script) -> Judged {
         };
         match result {
             Ok(finding) => {
-                findings.extend(finding);
+                probe.report(finding);
                 judged.push(format!("model {model}"));
             }
             Err(stop @ Stop::Skip(_)) => unseen = stop,
-            Err(stop) => return Outcome::of(findings).unless_unseen(Some(stop)),
+            Err(stop) => return Err(stop),
         }
     }
-    Outcome::of(findings)
-        .noting(judged.join(", "))
-        .unless_unseen(judged.is_empty().then_some(unseen))
+    Outcome::done().noting(judged.join(", ")).unless_unseen(judged.is_empty().then_some(unseen))
 }
 
 async fn play(probe: &mut Probe, limit: &Limit, script: Script) -> Result<Option<Finding>, Stop> {

@@ -1,10 +1,10 @@
 //! Every writable point takes values and reads them back, singly and grouped.
 
 use super::{Layout, is_legacy, must, reads_back};
-use crate::checks::{Check, Judged, Outcome};
+use crate::checks::Check;
 use crate::devices::sunspec::models::{Class, Classed, LIMIT};
 use crate::model::{Answer, Finding};
-use crate::probe::{Probe, Stop, journal_point};
+use crate::probe::{Judged, Outcome, Probe, Stop, journal_point};
 use crate::profile::{InModel, Point, PointId, Range, Tier};
 use crate::wire::Table;
 
@@ -45,7 +45,6 @@ async fn sweep(probe: &mut Probe) -> Judged {
             && !device.is_in_fixed_curve(id)
     };
     let points: Vec<(PointId, InModel)> = device.points().filter(is_swept).collect();
-    let mut findings = Vec::new();
     let mut working = 0;
     let mut refused = 0;
     for model in points.chunk_by(|(_, a), (_, b)| a.place == b.place) {
@@ -57,7 +56,7 @@ async fn sweep(probe: &mut Probe) -> Judged {
             journalled.chunks(1).chain(synced.chunk_by(|&a, &b| profile[a].sync == profile[b].sync))
         {
             let id = together[0];
-            let Some(taken) = try_values(probe, &device, together, &mut findings).await? else {
+            let Some(taken) = try_values(probe, &device, together).await? else {
                 refused += 1;
                 continue;
             };
@@ -68,14 +67,14 @@ async fn sweep(probe: &mut Probe) -> Judged {
                 taken,
             }));
         }
-        findings.extend(grouped(probe, &device, &accepted).await?);
+        grouped(probe, &device, &accepted).await?;
     }
     let why = if refused == 0 {
         "the device implements no writable point"
     } else {
         "the device takes no write; control may be switched off"
     };
-    Outcome::of(findings)
+    Outcome::done()
         .noting(format!("{working} points took a value, {refused} none"))
         .unless_unseen((working == 0).then(|| Stop::skip(why)))
 }
@@ -156,7 +155,6 @@ async fn try_values(
     probe: &mut Probe,
     device: &Layout,
     together: &[PointId],
-    findings: &mut Vec<Finding>,
 ) -> Result<Option<Vec<u8>>, Stop> {
     let id = together[0];
     let point = &device.profile[id];
@@ -173,12 +171,13 @@ async fn try_values(
             Reaction::Taken => taken = taken.or(Some(setting.holds.clone())),
             Reaction::Refused => {}
             Reaction::Ignored(finding) => ignored = ignored.or(Some(finding)),
-            Reaction::Wrong(finding) => findings.push(finding),
+            Reaction::Wrong(finding) => {
+                probe.report([finding]);
+            }
         }
     }
     // Older editions ignore what they find invalid, and only of the power limit do we know what is valid.
-    findings
-        .extend(ignored.filter(|_| !is_legacy(probe) || taken.is_none() && point.name == LIMIT));
+    probe.report(ignored.filter(|_| !is_legacy(probe) || taken.is_none() && point.name == LIMIT));
     if setting.holds != old {
         probe.write_together(&setting.with(&old)).await?;
     }
@@ -186,13 +185,8 @@ async fn try_values(
 }
 
 /// Neighbours in one request. Only quantities change, so that no function is switched on.
-async fn grouped(
-    probe: &mut Probe,
-    device: &Layout,
-    accepted: &[Accepted],
-) -> Result<Vec<Finding>, Stop> {
+async fn grouped(probe: &mut Probe, device: &Layout, accepted: &[Accepted]) -> Result<(), Stop> {
     let profile = &device.profile;
-    let mut findings = Vec::new();
     let runs =
         accepted.chunk_by(|a, b| profile[a.id].span.end() == u32::from(profile[b.id].span.address));
     for run in runs
@@ -210,34 +204,25 @@ async fn grouped(
             .collect();
         let write = probe.write_together(&new).await?;
         let (stored, last) = reads_back(probe, &new).await?;
+        let is_acknowledged = write.answer == Answer::Written;
+        if is_acknowledged && !stored && !is_legacy(probe) {
+            let lost = new.iter().filter(|(id, bytes)| last.bytes(*id) != Some(bytes));
+            probe.report(lost.map(|(id, bytes)| {
+                let expected = format!("{}, as written in a group", profile[*id].show_bytes(bytes));
+                last.finding(*id, expected).shown_by([write.exchange])
+            }));
+        }
+        // The new values may not go together; the old ones did.
         let back = probe.write_together(&old).await?;
-        let first = &profile[run[0].id];
-        match (&write.answer, &back.answer) {
-            (Answer::Written, _) if stored || is_legacy(probe) => {}
-            (Answer::Written, _) => findings.extend(
-                new.iter().filter(|(id, bytes)| last.bytes(*id) != Some(bytes)).map(
-                    |(id, bytes)| {
-                        last.finding(
-                            *id,
-                            format!("{}, as written in a group", profile[*id].show_bytes(bytes)),
-                        )
-                        .shown_by([write.exchange])
-                    },
-                ),
-            ),
-            // The new values may not go together; the old ones did.
-            (_, Answer::Written) => {}
-            (_, refused) => findings.push(
-                Finding::new(
-                    format!("a write of {} points with their own values to be accepted", old.len()),
-                    refused.to_string(),
-                )
-                .at(first)
-                .shown_by([back.exchange]),
-            ),
+        if !is_acknowledged && back.answer != Answer::Written {
+            let expected =
+                format!("a write of {} points with their own values to be accepted", old.len());
+            probe.report([Finding::new(expected, back.answer.to_string())
+                .at(&profile[run[0].id])
+                .shown_by([back.exchange])]);
         }
     }
-    Ok(findings)
+    Ok(())
 }
 
 /// The definitions give no ranges, so beyond the power limit only `--bound` gives a minimum and a maximum.

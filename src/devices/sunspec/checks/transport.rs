@@ -1,10 +1,11 @@
 //! The procedures on the transport. Most are a protocol check under SunSpec's id.
 
 use super::{Layout, must};
-use crate::checks::{Check, Judged, Medium, Outcome, Stage, modbus};
+use crate::checks::{Check, Medium, modbus};
 use crate::link::Endpoint;
 use crate::model::Finding;
-use crate::probe::Probe;
+use crate::model::observer::Replies;
+use crate::probe::{Judged, Outcome, Probe};
 use crate::wire::{Request, Span, Table};
 
 const LONG_READS: usize = 20;
@@ -13,7 +14,10 @@ const LONG_READ: u16 = 52;
 
 pub fn checks() -> Vec<Check> {
     let sound = |name, medium, requirement| {
-        must(name, requirement, "", modbus::all_replies).on(medium).in_stage(Stage::Traffic)
+        modbus::of_all_replies(
+            must(name, requirement, "", modbus::exercise).on(medium),
+            Replies::all,
+        )
     };
     vec![
         sound("TCP-1", Medium::Tcp, "Over TCP, every reply of the run is well-formed."),
@@ -48,7 +52,7 @@ async fn baud_rate(probe: &mut Probe) -> Judged {
         lost.extend(probe.link.log()[index].reply.is_none().then_some(index));
         if lost.len() > 1 {
             probe.link.prove_alive().await?;
-            return Ok(Outcome::of([Finding::new(
+            return Ok(probe.report([Finding::new(
                 format!("at most one of {LONG_READS} long replies lost"),
                 "two lost",
             )
@@ -56,7 +60,7 @@ async fn baud_rate(probe: &mut Probe) -> Judged {
         }
     }
     Ok(match probe.link.endpoint() {
-        Endpoint::Serial(serial) => Outcome::held().noting(format!("{} baud only", serial.baud)),
-        _ => Outcome::held().noting("at whatever rate the line behind runs"),
+        Endpoint::Serial(serial) => Outcome::done().noting(format!("{} baud only", serial.baud)),
+        _ => Outcome::done().noting("at whatever rate the line behind runs"),
     })
 }

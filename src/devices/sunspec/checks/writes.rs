@@ -2,11 +2,11 @@
 
 use super::sweep::test_values;
 use super::{Layout, must, reads_back};
-use crate::checks::{Check, Judged, Medium, Outcome, modbus};
+use crate::checks::{Check, Medium, modbus};
 use crate::devices::sunspec::models::LIMIT;
 use crate::link::Call;
 use crate::model::{Answer, Finding};
-use crate::probe::{Probe, Stop};
+use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::profile::{PointId, Tier};
 use crate::wire::rtu::BROADCAST;
 use crate::wire::{Exception, Request, word_at};
@@ -82,18 +82,18 @@ async fn try_settings(
 async fn both_functions(probe: &mut Probe) -> Judged {
     let device = Layout::of(probe).await?;
     let unsupported = |id: PointId, function, call: &Call| {
-        Outcome::of([Finding::new(format!("{function} to be accepted"), call.answer.to_string())
+        Finding::new(format!("{function} to be accepted"), call.answer.to_string())
             .at(&device.profile[id])
-            .shown_by([call.exchange])])
+            .shown_by([call.exchange])
     };
     let Control { id, old, write } = match try_settings(probe, &device).await? {
         Ok(control) => control,
         Err(Some((id, call))) if call.answer == Answer::Refused(Exception::ILLEGAL_FUNCTION) => {
-            return Ok(unsupported(id, "FC16", &call));
+            return Ok(probe.report([unsupported(id, "FC16", &call)]));
         }
         Err(_) => return Err(Stop::skip("no setting takes a valid write and reads it back")),
     };
-    let mut outcome = Outcome::held();
+    let mut finding = None;
     for _ in 0..2 {
         let bytes = probe.prepare_write(id, old).await?;
         let single = Request::WriteRegister {
@@ -101,19 +101,20 @@ async fn both_functions(probe: &mut Probe) -> Judged {
             value: word_at(&bytes, 0).unwrap_or_default(),
         };
         let call = probe.link.call(probe.unit, single).await?;
-        outcome = match (&call.answer, reads_back(probe, &[(id, bytes)]).await?) {
-            (Answer::Written, (true, _)) => return Ok(Outcome::held()),
-            (Answer::Written, (_, last)) => Outcome::of([last
-                .finding(id, format!("{}, as written with FC06", device.profile[id].show(old)))
-                .shown_by([write.exchange, call.exchange])]),
+        finding = match (&call.answer, reads_back(probe, &[(id, bytes)]).await?) {
+            (Answer::Written, (true, _)) => return Ok(Outcome::done()),
+            (Answer::Written, (_, last)) => Some(
+                last.finding(id, format!("{}, as written with FC06", device.profile[id].show(old)))
+                    .shown_by([write.exchange, call.exchange]),
+            ),
             // The old value itself may be one that the device would not take.
             _ if probe.write(id, old).await?.answer != Answer::Written => {
                 return Err(Stop::inconclusive("the setting will not take its old value back"));
             }
-            _ => return Ok(unsupported(id, "FC06", &call)),
+            _ => return Ok(probe.report([unsupported(id, "FC06", &call)])),
         };
     }
-    Ok(outcome)
+    Ok(probe.report(finding))
 }
 
 async fn broadcast(probe: &mut Probe) -> Judged {
@@ -124,7 +125,7 @@ async fn broadcast(probe: &mut Probe) -> Judged {
     }
     let device = Layout::of(probe).await?;
     let Control { id, old, .. } = control(probe, &device).await?;
-    let mut outcome = Outcome::held();
+    let mut finding = None;
     for _ in 0..2 {
         let span = device.profile[id].span;
         let bytes = probe.prepare_write(id, old).await?;
@@ -136,13 +137,14 @@ async fn broadcast(probe: &mut Probe) -> Judged {
         let sent = sent?;
         let silence = modbus::silent(probe, sent).await?;
         match reads_back(probe, &[(id, bytes)]).await? {
-            (applied, _) if applied || !silence.findings.is_empty() => return Ok(silence),
+            (applied, _) if applied || probe.has_findings() => return Ok(silence),
             (_, last) => {
-                outcome = Outcome::of([last
-                    .finding(id, format!("{}, as broadcast", device.profile[id].show(old)))
-                    .shown_by([sent])])
+                finding = Some(
+                    last.finding(id, format!("{}, as broadcast", device.profile[id].show(old)))
+                        .shown_by([sent]),
+                )
             }
         }
     }
-    Ok(outcome)
+    Ok(probe.report(finding))
 }

@@ -1,10 +1,14 @@
 //! The device type, and the strings that name a device.
 
-use crate::checks::{Check, Judged, Outcome};
+use std::collections::BTreeSet;
+
+use crate::checks::Check;
 use crate::codec::{Kind, Text, TextLayout};
 use crate::devices::bluelog::checks::points;
-use crate::probe::{Probe, Stop};
-use crate::profile::Profile;
+use crate::model::observer::{Judgement, each_value};
+use crate::model::{Finding, Snapshot};
+use crate::probe::{Judged, Outcome, Probe, Stop};
+use crate::profile::{PointId, Profile};
 use crate::wire::{Bytes, Span, Table};
 
 const DEVICE_TYPE: u16 = 40000;
@@ -24,7 +28,10 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
             "The device type is a listed one, and 0 for the logger itself.",
             &source,
             device_type,
-        ),
+        )
+        .observed(Stop::skip("the device type was not read"), |_| {
+            each_value(|point| point.span.address == DEVICE_TYPE, listed_type)
+        }),
         Check::must(
             id("known-device-type"),
             "The device type is one whose values the document gives.",
@@ -36,9 +43,12 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
             id("strings"),
             "A string is text, padded with NULs at one end.",
             &source,
-            strings,
+            note_string_layout,
         )
-        .only_should(),
+        .only_should()
+        .observed(Stop::skip("every string is empty"), |_| {
+            each_value(|point| point.format.kind == Kind::String, padded_text)
+        }),
     ]
 }
 
@@ -46,8 +56,7 @@ async fn device_type(probe: &mut Probe) -> Judged {
     let [id] = points(probe, [DEVICE_TYPE])?;
     let survey = probe.survey().await?;
     survey.bytes(id).ok_or_else(|| Stop::lacking(&survey, id))?;
-    let is_logger = probe.profile.is_device("logger");
-    if is_logger {
+    if probe.profile.is_device("logger") {
         let other =
             probe.link.read(probe.unit, Span::new(Table::Holding, super::P_AC, 2)).await?.answer;
         probe.observe(
@@ -55,9 +64,14 @@ async fn device_type(probe: &mut Probe) -> Judged {
             other.data().map_or(other.to_string(), |data| Bytes::from(data).to_string()),
         );
     }
-    let (last, expected) = if is_logger { (0.0, "0") } else { (NEWER_TYPE, "0..8") };
-    let is_listed = survey.number(id).is_some_and(|kind| (0.0..=last).contains(&kind));
-    Ok(Outcome::of((!is_listed).then(|| survey.finding(id, expected))))
+    Ok(Outcome::done())
+}
+
+fn listed_type(seen: &Snapshot, id: PointId) -> Judgement {
+    let (last, expected) =
+        if seen.profile.is_device("logger") { (0.0, "0") } else { (NEWER_TYPE, "0..8") };
+    let is_listed = seen.value(id)?.number().is_some_and(|kind| (0.0..=last).contains(&kind));
+    Some((!is_listed).then(|| seen.finding(id, expected)))
 }
 
 async fn known_type(probe: &mut Probe) -> Judged {
@@ -69,35 +83,35 @@ async fn known_type(probe: &mut Probe) -> Judged {
         finding.actual += ", which newer loggers add; only its general values are checked";
         finding
     });
-    Ok(Outcome::of(finding))
+    Ok(probe.report(finding))
 }
 
-async fn strings(probe: &mut Probe) -> Judged {
-    let profile = probe.profile.clone();
+fn padded_text(seen: &Snapshot, id: PointId) -> Judgement {
+    let bytes = seen
+        .bytes(id)
+        .filter(|_| !seen.is_blank(id))
+        .filter(|bytes| bytes.iter().any(|&byte| byte != 0))?;
+    let text = Text::view(bytes);
+    let is_sound = text.bytes().count() == bytes.iter().filter(|&&byte| byte != 0).count()
+        && text.bytes().all(|byte| byte >= b' ');
+    Some((!is_sound).then(|| Finding {
+        actual: Bytes::from(bytes).to_string(),
+        ..seen.finding(id, "text, then only NULs")
+    }))
+}
+
+async fn note_string_layout(probe: &mut Probe) -> Judged {
     let survey = probe.survey().await?;
-    let mut findings = Vec::new();
-    let mut layouts = Vec::new();
-    let mut judged = 0;
-    for id in profile.ids_where(|point| point.format.kind == Kind::String) {
-        let is_blank =
-            |bytes: &&[u8]| [0, 0xFF].iter().any(|blank| bytes.iter().all(|byte| byte == blank));
-        let Some(bytes) = survey.bytes(id).filter(|bytes| !is_blank(bytes)) else { continue };
-        let text = Text::view(bytes);
-        judged += 1;
-        if text.bytes().count() != bytes.iter().filter(|&&byte| byte != 0).count()
-            || text.bytes().any(|byte| byte < b' ')
-        {
-            let mut finding = survey.finding(id, "text, then only NULs");
-            finding.actual = Bytes::from(bytes).to_string();
-            findings.push(finding);
-        } else if bytes.contains(&0) {
-            layouts.push(if text.layout() == TextLayout::Reversed { "reversed" } else { "plain" });
-        }
-    }
-    layouts.sort_unstable();
-    layouts.dedup();
+    let layout = |id| {
+        let bytes = survey
+            .bytes(id)
+            .filter(|bytes| bytes.contains(&0) && matches!(padded_text(&survey, id), Some(None)))?;
+        Some(if Text::view(bytes).layout() == TextLayout::Reversed { "reversed" } else { "plain" })
+    };
+    let strings = survey.profile.ids_where(|point| point.format.kind == Kind::String);
+    let layouts: BTreeSet<&str> = strings.into_iter().filter_map(layout).collect();
     if !layouts.is_empty() {
-        probe.observe("string-layout", layouts.join(" and "));
+        probe.observe("string-layout", Vec::from_iter(layouts).join(" and "));
     }
-    Outcome::of(findings).unless_unseen((judged == 0).then(|| Stop::skip("every string is empty")))
+    Ok(Outcome::done())
 }

@@ -1,9 +1,9 @@
 //! The logger's sum of its inverters' power.
 
 use super::P_AC;
-use crate::checks::{Check, Judged, Outcome};
+use crate::checks::Check;
 use crate::devices::bluelog::checks::points;
-use crate::probe::{Probe, Stop};
+use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::profile::Profile;
 
 const SUM: u16 = 10000;
@@ -45,7 +45,7 @@ async fn covers_inverters(probe: &mut Probe) -> Judged {
         }
         let after = probe.snapshot(&[id]).await?;
         if first.max(after.number(id).unwrap_or(first)) >= sum * (1.0 - SLACK) {
-            return Ok(Outcome::held().noting(format!("{} inverters", inverters.len())));
+            return Ok(Outcome::done().noting(format!("{} inverters", inverters.len())));
         }
         finding = Some(
             after
@@ -54,5 +54,5 @@ async fn covers_inverters(probe: &mut Probe) -> Judged {
         );
         probe.link.clock.sleep(probe.tolerance).await;
     }
-    Ok(Outcome::of(finding))
+    Ok(probe.report(finding))
 }

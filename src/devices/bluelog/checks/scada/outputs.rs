@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
-use crate::checks::{Check, Judged, Outcome};
+use crate::checks::Check;
 use crate::devices::bluelog::checks::points;
 use crate::link::Call;
 use crate::model::{Answer, Expectation, Finding, LeaseModel};
-use crate::probe::{Probe, Stop, journal_unreadable};
+use crate::probe::{Judged, Outcome, Probe, Stop, journal_unreadable};
 use crate::profile::{PointId, Presence, Profile, Settings};
 use crate::safety::ReadBack;
 use crate::wire::{Span, Table};
@@ -60,9 +60,9 @@ async fn twice(
     script: impl AsyncFn(&mut Probe) -> Result<Option<Finding>, Stop>,
 ) -> Judged {
     if script(probe).await?.is_none() {
-        return Ok(Outcome::held());
+        return Ok(Outcome::done());
     }
-    script(probe).await?.map(|finding| Outcome::of([finding])).ok_or(Stop::inconclusive(
+    script(probe).await?.map(|finding| probe.report([finding])).ok_or(Stop::inconclusive(
         "it went wrong once, and not again; another client may be writing",
     ))
 }

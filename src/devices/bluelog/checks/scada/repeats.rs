@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 
 use super::strings::strings_of_each_mppt;
-use crate::checks::{Check, Judged, Outcome};
+use crate::checks::Check;
 use crate::devices::bluelog::checks::points;
 use crate::model::{Finding, Snapshot};
-use crate::probe::{Probe, Stop};
+use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::profile::{PointId, Presence, Profile};
 
 const MPPT_COUNT: u16 = 41090;
@@ -64,12 +64,11 @@ async fn nothing_past_counts(probe: &mut Probe) -> Judged {
     let next = profile.ids_where(|point| {
         point.counted.is_some_and(|(counter, number)| counts.get(&counter) == Some(&(number - 1)))
     });
-    let mut findings = Vec::new();
     for block in next.chunk_by(|a, b| profile[*a].counted == profile[*b].counted) {
         let span = profile.span_of(block);
         let call = probe.link.read(probe.unit, span).await?;
         let values = block.iter().zip(call.answer.data().unwrap_or_default().chunks(4));
-        findings.extend(values.filter_map(|(&id, bytes)| {
+        probe.report(values.filter_map(|(&id, bytes)| {
             let value = profile[id].format.number(bytes).filter(|&value| value != 0.0)?;
             Some(
                 Finding::new("no value, since it is past the count", profile[id].show(value))
@@ -78,7 +77,7 @@ async fn nothing_past_counts(probe: &mut Probe) -> Judged {
             )
         }));
     }
-    Outcome::of(findings)
+    Outcome::done()
         .unless_unseen(next.is_empty().then(|| Stop::skip("no count leaves an entry unused")))
 }
 
@@ -125,7 +124,7 @@ async fn distribution(probe: &mut Probe) -> Judged {
             judge(snapshot).is_none_or(|misfits| misfits.is_empty())
         })
         .await?;
-    judge(&last).map(Outcome::of).ok_or(Stop::skip(
+    judge(&last).map(|misfits| probe.report(misfits)).ok_or(Stop::skip(
         "no inverter has several MPPTs whose strings are all measured and carry current",
     ))
 }

@@ -3,11 +3,11 @@
 use std::time::Duration;
 
 use super::P_AC;
-use crate::checks::{Check, Judged, Outcome};
+use crate::checks::Check;
 use crate::devices::bluelog::checks::points;
 use crate::link::Call;
 use crate::model::{Answer, Finding, Snapshot};
-use crate::probe::{Probe, Stop, journal_unreadable};
+use crate::probe::{Judged, Outcome, Probe, Stop, journal_unreadable};
 use crate::profile::{PointId, Presence, Profile};
 use crate::safety::ReadBack;
 use crate::wire::Exception;
@@ -60,7 +60,7 @@ async fn replies(probe: &mut Probe) -> Judged {
         let ([command, _], call, _) = start_running(probe).await?;
         match (call.answer, probe.presence(command)) {
             (Answer::Written | Answer::Refused(Exception::DEVICE_FAILURE), _) => {
-                return Ok(Outcome::held());
+                return Ok(Outcome::done());
             }
             (other, Presence::Required) => {
                 let wrong = Finding::new("an acknowledgement, or exception 04", other.to_string());
@@ -74,7 +74,7 @@ async fn replies(probe: &mut Probe) -> Judged {
             }
         }
     }
-    Ok(Outcome::of(finding))
+    Ok(probe.report(finding))
 }
 
 async fn stops_and_starts(probe: &mut Probe) -> Judged {
@@ -97,7 +97,7 @@ async fn stops_and_starts(probe: &mut Probe) -> Judged {
     let stop = probe.write(command, STOP).await?;
     if stop.answer != Answer::Written {
         let finding = Finding::new("a stop to be accepted, as a start is", stop.answer.to_string());
-        return Ok(Outcome::of([finding
+        return Ok(probe.report([finding
             .at(&probe.profile[command])
             .shown_by([control.exchange, stop.exchange])]));
     }
@@ -107,7 +107,7 @@ async fn stops_and_starts(probe: &mut Probe) -> Judged {
     let last = probe.watch_for(settle, &[power], is_stopped).await?;
     if !is_stopped(&last) {
         let expected = format!("about 0 W within {} s of a stop", settle.as_secs());
-        return Ok(Outcome::of([last.finding(power, expected).shown_by([stop.exchange])]));
+        return Ok(probe.report([last.finding(power, expected).shown_by([stop.exchange])]));
     }
     let start = probe.write(command, START).await?;
     let last = probe
@@ -117,7 +117,7 @@ async fn stops_and_starts(probe: &mut Probe) -> Judged {
         "power again within {} s of a start; the inverter may still be stopped",
         (settle * START_SETTLINGS).as_secs()
     );
-    Ok(Outcome::of(
+    Ok(probe.report(
         is_stopped(&last)
             .then(|| last.finding(power, expected).shown_by([stop.exchange, start.exchange])),
     ))

@@ -1,0 +1,49 @@
+//! Replays the request of a reply that broke a rule.
+
+use super::scratch::scratch;
+use crate::model::Operation;
+use crate::probe::{Probe, Stop, configured_setpoint, journal_point, journal_written};
+use crate::wire::{Bytes, Frame, Request, write_reach};
+/// Sends a counterexample's requests again, having journalled whatever they write.
+pub async fn resend(probe: &mut Probe, operations: &[Operation]) -> Result<(), Stop> {
+    for operation in operations {
+        let Operation::Send { frame: Bytes(bytes) } = operation else { continue };
+        let saved = Frame::view(bytes)
+            .filter(|frame| frame.has_sound_header())
+            .ok_or(Stop::inconclusive("the saved frame is not a request"))?;
+        let written =
+            Request::parse(saved.pdu).ok().filter(|request| request.is_write()).map(Request::span);
+        // Only the checks of a write-only point know what state it is in, so the replay runs those.
+        if written.is_some() && probe.profile.device.is_some() {
+            continue;
+        }
+        let point = written.and_then(|span| probe.profile.point_at(span.table, span.address));
+        match (point, write_reach(saved.pdu)) {
+            (Some(id), _) => {
+                if probe.profile.lease.as_ref().is_some_and(|lease| lease.is_moved_by(id)) {
+                    configured_setpoint(probe).await?;
+                }
+                journal_point(probe, id).await?;
+                journal_written(
+                    probe,
+                    probe.profile[id].span,
+                    saved.pdu.get(6..).unwrap_or_default(),
+                )?;
+            }
+            // The saved value was the scratch address's own at the time; the check writes today's.
+            (None, Some(span)) if written.is_some() => {
+                scratch(probe, span.table).await?;
+                continue;
+            }
+            (None, Some(span)) => drop(scratch(probe, span.table).await?),
+            (None, None) => {}
+        }
+        let keeps_its_unit = probe.profile.device.is_some()
+            || probe.profile.firmware_field.is_some_and(|(unit, _)| unit == saved.header.unit);
+        probe
+            .link
+            .ask(if keeps_its_unit { saved.header.unit } else { probe.unit }, saved.pdu)
+            .await?;
+    }
+    Ok(())
+}

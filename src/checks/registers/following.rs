@@ -1,0 +1,46 @@
+//! Polls the points of a product or a mirror until its observer has made up its mind.
+
+use crate::model::Snapshot;
+use crate::model::observer::{Observer, Relations, replay_to};
+use crate::probe::{Probe, Stop, mind_rival, tracker};
+use crate::profile::PointId;
+
+/// Reads each set of points in turn, over and over. Returns what was seen, and the last snapshot.
+///
+/// The check has an observer on all the traffic too. This one tells when to stop.
+pub async fn follow(
+    probe: &mut Probe,
+    mut relations: Relations,
+    sets: &[&[PointId]],
+) -> Result<(Relations, Snapshot), Stop> {
+    probe.survey().await?;
+    let mut tracker = tracker(probe);
+    let deadline = probe.link.clock.now() + probe.tolerance;
+    loop {
+        let start = probe.link.log().next_number();
+        let mut last =
+            Snapshot::empty(probe.profile.clone(), probe.edition(), probe.link.clock.now());
+        for points in sets {
+            last.extend(probe.snapshot(points).await?);
+        }
+        mind_rival(probe, &last, false)?;
+        let log = probe.link.log();
+        replay_to(&mut relations, tracker.as_mut(), log.numbered(start..log.next_number()));
+        let has_judged = relations.coverage().is_some();
+        let is_over = match relations.is_in_doubt() {
+            true => {
+                last.at.start
+                    > deadline
+                        + MOST_DOUBT * (probe.tolerance + (probe.link.clock.now() - last.at.start))
+            }
+            false => has_judged || last.at.start > deadline,
+        };
+        if is_over {
+            return Ok((relations, last));
+        }
+        probe.pause_between_polls().await;
+    }
+}
+
+/// In tolerances and in rounds. Replies that keep getting lost could leave a doubt open for ever.
+const MOST_DOUBT: u32 = 8;

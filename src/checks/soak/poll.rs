@@ -1,0 +1,62 @@
+//! Reads every point of a unit once more, and notes how the link held.
+
+use std::time::Duration;
+
+use crate::link::Latency;
+use crate::model::Finding;
+use crate::probe::{Probe, Stop};
+use crate::profile::PointId;
+
+const PATIENCE: Duration = Duration::from_secs(2);
+
+#[derive(Default)]
+pub struct Polls {
+    pub(super) answered: u64,
+    pub ran_their_time: bool,
+    pub(super) latency: Latency,
+    /// The first trouble with the connection, and in how many polls there was any.
+    pub(super) trouble: Option<(Finding, u64)>,
+}
+
+/// Returns the exchange that shows the first trouble with the connection, once there is one.
+pub async fn poll(probe: &mut Probe) -> Option<usize> {
+    let mark = probe.link.log().next_number();
+    let polled = read_watched(probe).await;
+    let mut polls: Polls = std::mem::take(probe.memory());
+    let sent = probe.link.log().since(mark);
+    polls.latency.add(probe.link.clock, sent);
+    let lapse = sent.iter().position(|exchange| {
+        exchange.reply.is_none() || exchange.opening.is_some() && polls.answered > 0
+    });
+    let trouble = match lapse.map(|place| &sent[place]) {
+        Some(exchange) if exchange.reply.is_some() => Some("the connection had been closed".into()),
+        Some(exchange) => Some(exchange.describe_outcome()),
+        None => polled.as_ref().err().map(Stop::reason),
+    };
+    if let Some(trouble) = trouble {
+        let actual = format!("{trouble} at {} s", probe.link.clock.now().as_secs());
+        let finding = Finding::new("a reply on the open connection", actual)
+            .shown_by(lapse.map(|place| mark + place));
+        let (_, times) = polls.trouble.get_or_insert((finding, 0));
+        *times += 1;
+    }
+    polls.answered += u64::from(polled.is_ok());
+    let evidence =
+        polls.trouble.as_ref().and_then(|(finding, _)| finding.exchanges.first().copied());
+    *probe.memory() = polls;
+    evidence
+}
+
+async fn read_watched(probe: &mut Probe) -> Result<(), Stop> {
+    if probe.link.is_lost() {
+        probe.link.regain(PATIENCE).await?;
+    }
+    let survey = probe.survey().await?;
+    let is_watched =
+        |&id: &PointId| survey.bytes(id).is_some() && survey.profile[id].optional_from.is_none();
+    let points: Vec<PointId> = survey.profile.ids().filter(is_watched).collect();
+    if points.is_empty() {
+        probe.link.prove_alive().await?;
+    }
+    probe.snapshot(&points).await.map(drop)
+}

@@ -1,0 +1,57 @@
+//! Observes a rule that judges one point at a time.
+
+use std::collections::BTreeMap;
+
+use super::Observer;
+use super::tally::{Tally, coverage_of};
+use super::tracker::Reading;
+use crate::model::finding::Finding;
+use crate::model::snapshot::Snapshot;
+use crate::profile::{Point, PointId};
+
+/// `None` if the reading says nothing either way; else the finding, if it breaks the rule.
+pub type Judgement = Option<Option<Finding>>;
+
+/// The rule keeps an `S` for each point.
+struct EachValue<S, R> {
+    rule: R,
+    points: BTreeMap<PointId, (S, Tally)>,
+    applies: fn(&Point) -> bool,
+}
+
+/// For a rule on what a point may hold. Values that a write may have caused are left out.
+pub fn each_value(
+    applies: fn(&Point) -> bool,
+    rule: impl Fn(&Snapshot, PointId) -> Judgement + 'static,
+) -> Box<dyn Observer> {
+    each_history(applies, move |(): &mut (), reading, id| {
+        reading.is_the_devices_own(id).then(|| rule(reading.latest, id)).flatten()
+    })
+}
+
+/// For a rule on how a point may change.
+pub fn each_history<S: Default + 'static>(
+    applies: fn(&Point) -> bool,
+    rule: impl Fn(&mut S, &Reading<'_>, PointId) -> Judgement + 'static,
+) -> Box<dyn Observer> {
+    Box::new(EachValue { rule, points: BTreeMap::new(), applies })
+}
+
+impl<S: Default, R: Fn(&mut S, &Reading<'_>, PointId) -> Judgement> Observer for EachValue<S, R> {
+    fn reading(&mut self, reading: &Reading<'_>) {
+        for &id in reading.fresh.iter().filter(|&&id| (self.applies)(&reading.latest.profile[id])) {
+            let (state, tally) = self.points.entry(id).or_default();
+            if let Some(finding) = (self.rule)(state, reading, id) {
+                tally.add(finding, reading);
+            }
+        }
+    }
+
+    fn findings(&self) -> Vec<Finding> {
+        self.points.values().filter_map(|(_, tally)| tally.finding()).collect()
+    }
+
+    fn coverage(&self) -> Option<String> {
+        coverage_of(self.points.values().map(|(_, tally)| tally), "points")
+    }
+}

@@ -1,0 +1,161 @@
+//! How a point may change from one reading to the next.
+
+use std::time::Duration;
+
+use super::Observer;
+use super::each_value::each_history;
+use crate::model::availability::{Availability, Count};
+use crate::model::snapshot::Snapshot;
+use crate::profile::{Point, PointId};
+
+/// No counter gains this many counts between two readings, the first of them 0.
+const LEAP: f64 = 10_000.0;
+
+#[derive(Default)]
+struct Counter {
+    /// The last count above zero, with the exchange that gave it.
+    last: Option<(Count, Option<usize>)>,
+    is_at_zero: bool,
+}
+
+/// A lifetime counter never steps back.
+pub fn counters_rise() -> Box<dyn Observer> {
+    counters(false)
+}
+
+/// A lifetime counter never reads 0 for a while.
+pub fn counters_stay() -> Box<dyn Observer> {
+    counters(true)
+}
+
+fn counters(is_about_zero: bool) -> Box<dyn Observer> {
+    each_history(
+        |point| point.is_counter,
+        move |counter: &mut Counter, reading, id| {
+            let seen = reading.latest;
+            let count = seen
+                .count(id)
+                .filter(|_| !reading.was_written(id) && has_a_current_scale(seen, id))?;
+            let is_at_zero = count.value == 0.0;
+            let was_at_zero = std::mem::replace(&mut counter.is_at_zero, is_at_zero);
+            let last = counter.last;
+            counter.last = if is_at_zero { last } else { Some((count, seen.exchange(id))) };
+            Some(match last {
+                Some((last, exchange))
+                    if last.fell_to(count)
+                        && is_at_zero == is_about_zero
+                        && !(is_at_zero && was_at_zero) =>
+                {
+                    let expected =
+                        format!("at least {}, as before", seen.profile[id].show(last.value));
+                    Some(seen.finding(id, expected).shown_by(exchange))
+                }
+                None if is_about_zero && was_at_zero && count.value >= LEAP * count.step => {
+                    Some(seen.finding(id, "no leap from the 0 that it read before"))
+                }
+                _ => None,
+            })
+        },
+    )
+}
+
+/// A scale factor that moves takes the count with it, so one from another reply serves only if the
+/// two are too far apart for one read.
+fn has_a_current_scale(seen: &Snapshot, id: PointId) -> bool {
+    let point = &seen.profile[id];
+    point.scale_at.and_then(|address| seen.profile.holding(address)).is_none_or(|scale| {
+        let model_start = || {
+            let place = |point: &Point| point.in_model.map(|fact| fact.place);
+            seen.profile
+                .points
+                .iter()
+                .find(|other| place(other) == place(point))
+                .map_or(0, |first| first.span.address)
+        };
+        let end = point.span.end().max(seen.profile[scale].span.end());
+        seen.exchange(scale) == seen.exchange(id)
+            || end - u32::from(model_start()) > point.span.table.max_read().into()
+    })
+}
+
+/// The bytes that a point last held, with when and where they were first seen.
+struct Held {
+    bytes: Vec<u8>,
+    since: Duration,
+    exchange: Option<usize>,
+}
+
+impl Held {
+    /// A value that comes or goes is no change of it.
+    fn of(seen: &Snapshot, id: PointId) -> Option<Self> {
+        let bytes =
+            seen.bytes(id).filter(|_| seen.availability(id) == Some(Availability::Value))?;
+        Some(Self { bytes: bytes.to_vec(), since: seen.at.end, exchange: seen.exchange(id) })
+    }
+}
+
+pub fn static_points() -> Box<dyn Observer> {
+    unchanging(|point| point.tier.is_none() && point.is_static)
+}
+
+/// Those that are not static by their model's own word.
+pub fn scale_factors() -> Box<dyn Observer> {
+    unchanging(|point| point.tier.is_none() && point.is_scale_factor && !point.is_static)
+}
+
+fn unchanging(applies: fn(&Point) -> bool) -> Box<dyn Observer> {
+    each_history(applies, |last: &mut Option<Held>, reading, id| {
+        let seen = reading.latest;
+        let now = Held::of(seen, id).filter(|_| !reading.was_written(id))?;
+        let has_moved = last.as_ref().is_some_and(|last| last.bytes != now.bytes);
+        let before = last.replace(now)?;
+        Some(has_moved.then(|| {
+            let expected = format!("{}, as before", seen.profile[id].show_bytes(&before.bytes));
+            seen.finding(id, expected).shown_by(before.exchange)
+        }))
+    })
+}
+
+/// Each heartbeat of the profile keeps moving.
+pub fn moving_heartbeats() -> Box<dyn Observer> {
+    each_history(
+        |point| point.in_model.is_none(),
+        |last: &mut Option<Held>, reading, id| {
+            let seen = reading.latest;
+            let within = seen.profile.heartbeats.iter().find(|rule| rule.point == id)?.within;
+            let now = Held::of(seen, id)?;
+            let unmoved = last.take().filter(|last| last.bytes == now.bytes);
+            let has_stalled =
+                unmoved.as_ref().is_some_and(|last| seen.at.start > last.since + within);
+            *last = unmoved.filter(|_| !has_stalled).or(Some(now));
+            Some(
+                has_stalled.then(|| {
+                    seen.finding(id, format!("a new value within {} s", within.as_secs()))
+                }),
+            )
+        },
+    )
+}
+
+#[derive(Default)]
+struct Flips {
+    had_value: Option<bool>,
+    has_flipped: bool,
+}
+
+/// A value does not go and come back. Going once may be nightfall.
+pub fn steady_presence() -> Box<dyn Observer> {
+    each_history(
+        |_| true,
+        |flips: &mut Flips, reading, id| {
+            let seen = reading.latest;
+            let has_value = seen.availability(id).filter(|_| seen.count(id).is_none())?
+                >= Availability::Readable;
+            let is_flip = flips.had_value.replace(has_value).is_some_and(|had| had != has_value);
+            let is_back = is_flip && std::mem::replace(&mut flips.has_flipped, true);
+            Some(is_back.then(|| {
+                seen.finding(id, if has_value { "still no value" } else { "a value, as before" })
+            }))
+        },
+    )
+}

@@ -1,0 +1,234 @@
+//! Points that follow others: products and mirrors.
+//!
+//! Values move between requests, and a follower may lag. So a reading is compared with all that its
+//! inputs gave around it, and a point is at fault only if it disagrees for longer than the tolerance.
+
+use std::time::Duration;
+
+use super::Observer;
+use super::tally::{Tally, coverage_of};
+use super::tracker::Reading;
+use crate::codec::same;
+use crate::model::finding::Finding;
+use crate::model::setpoint::{Evidence, SetpointView};
+use crate::model::snapshot::Snapshot;
+use crate::profile::{Lease, Mirror, PointId, Presence, Product, Range, Version};
+
+/// A twin is compared with a value that may be noisy, so it gets more readings than a product.
+const MIRROR_ROUNDS: u32 = 6;
+const PRODUCT_ROUNDS: u32 = 2;
+
+#[derive(Clone)]
+enum Rule {
+    /// `level`: a setpoint that the caller knows to be in force.
+    Product {
+        product: Product,
+        level: Option<f64>,
+    },
+    Twin {
+        original: PointId,
+        from: Option<Version>,
+    },
+}
+
+pub struct Relations(Vec<Follower>);
+
+struct Follower {
+    point: PointId,
+    rule: Rule,
+    inputs: Vec<PointId>,
+    window: Window,
+    /// The unit's count of writes when the window opened.
+    writes: u64,
+    tally: Tally,
+}
+
+/// All that has been seen since the point last agreed.
+#[derive(Default)]
+struct Window {
+    expected: Option<Range>,
+    may_be_missing: bool,
+    /// The point has been read, and waits for its inputs to be read after it.
+    is_pending: bool,
+    /// When it first disagreed, and in how many readings it has.
+    disagreement: Option<(Duration, u32)>,
+}
+
+impl Window {
+    fn expect(&mut self, value: Option<f64>) {
+        let Some(value) = value else { return self.may_be_missing = true };
+        let range = self.expected.get_or_insert(Range { min: value, max: value });
+        range.min = range.min.min(value);
+        range.max = range.max.max(value);
+    }
+}
+
+impl Relations {
+    pub fn product(product: &Product, level: Option<f64>) -> Self {
+        let rule = Rule::Product { product: product.clone(), level };
+        Self(vec![Follower::new(product.result, rule, vec![product.base, product.percent])])
+    }
+
+    pub fn mirror(mirror: &Mirror) -> Self {
+        let follower = |&(original, twin): &(PointId, PointId)| {
+            Follower::new(
+                twin,
+                Rule::Twin { original, from: mirror.follows_from.get(&twin).copied() },
+                vec![original],
+            )
+        };
+        Self(mirror.pairs.iter().map(follower).collect())
+    }
+
+    /// Whether some point has disagreed so far, and more readings would decide it.
+    pub fn is_in_doubt(&self) -> bool {
+        self.0
+            .iter()
+            .any(|follower| follower.tally.readings == 0 && follower.window.disagreement.is_some())
+    }
+}
+
+impl Observer for Relations {
+    fn reading(&mut self, reading: &Reading<'_>) {
+        self.0.iter_mut().for_each(|follower| follower.follow(reading));
+    }
+
+    fn findings(&self) -> Vec<Finding> {
+        self.0.iter().filter_map(|follower| follower.tally.finding()).collect()
+    }
+
+    fn coverage(&self) -> Option<String> {
+        coverage_of(self.0.iter().map(|follower| &follower.tally), "points")
+    }
+}
+
+impl Follower {
+    fn new(point: PointId, rule: Rule, inputs: Vec<PointId>) -> Self {
+        Self { point, rule, inputs, window: Window::default(), writes: 0, tally: Tally::default() }
+    }
+
+    fn follow(&mut self, reading: &Reading<'_>) {
+        let seen = reading.latest;
+        let is_fresh = |id: &PointId| reading.fresh.binary_search(id).is_ok();
+        if std::mem::replace(&mut self.writes, reading.writes) != reading.writes {
+            self.window = Window::default();
+        }
+        self.window.is_pending |= is_fresh(&self.point);
+        if !self.inputs.iter().any(is_fresh) {
+            return;
+        }
+        let Some(expected) = self.expected(seen).filter(|_| reading.is_the_devices_own(self.point))
+        else {
+            return self.window = Window::default();
+        };
+        self.window.expect(expected);
+        let is_bracketed =
+            self.inputs.iter().all(|&id| seen.exchange(id) >= seen.exchange(self.point));
+        if !is_bracketed || !std::mem::take(&mut self.window.is_pending) {
+            return;
+        }
+        match self.agrees(seen) {
+            None => {}
+            Some(true) => self.tally.add(None, reading),
+            Some(false) => {
+                let (since, rounds) = self.window.disagreement.get_or_insert((seen.at.end, 0));
+                *rounds += 1;
+                let least = if matches!(self.rule, Rule::Twin { .. }) {
+                    MIRROR_ROUNDS
+                } else {
+                    PRODUCT_ROUNDS
+                };
+                if *rounds < least || seen.at.start <= *since + reading.tolerance {
+                    return;
+                }
+                self.tally.add(Some(self.finding(seen)), reading);
+            }
+        }
+        self.window = Window::default();
+        self.window.expect(expected);
+    }
+
+    /// `None` where the documents leave the point open; `Some(None)` if it has to be missing.
+    fn expected(&self, seen: &Snapshot) -> Option<Option<f64>> {
+        match &self.rule {
+            Rule::Twin { original, from } => {
+                let follows = Presence::of(*from, seen.edition.version) == Presence::Required;
+                Some(seen.specified(*original).filter(|_| follows)?.number())
+            }
+            Rule::Product { product, level } => {
+                let percent =
+                    seen.specified_number(product.percent).filter(|&percent| percent >= 0.0)?;
+                let is_in_force = level.map_or_else(
+                    || is_in_force(seen, product.percent, percent),
+                    |level| same(level, percent),
+                );
+                Some(Some(
+                    seen.specified_number(product.base).filter(|_| is_in_force)? * percent / 100.0,
+                ))
+            }
+        }
+    }
+
+    /// `None` if the point's reading is unspecified.
+    fn agrees(&self, seen: &Snapshot) -> Option<bool> {
+        let point = &seen.profile[self.point];
+        let resolution = |id: PointId| seen.profile[id].format.resolution();
+        let value = seen.specified(self.point)?.number();
+        let Some(Range { min, max }) = self.window.expected else { return Some(value.is_none()) };
+        let rounding = match &self.rule {
+            // What the twin's type cannot hold, it may saturate or call missing.
+            Rule::Twin { .. } if [min, max].iter().any(|end| !point.can_show(end.round())) => {
+                return Some(true);
+            }
+            Rule::Twin { .. } if value.is_none() => return Some(self.window.may_be_missing),
+            Rule::Twin { original, .. } => {
+                resolution(*original).max(resolution(self.point)).max(1.0)
+                    + min.abs().max(max.abs()) * f64::from(f32::EPSILON)
+            }
+            // A watt, plus what the percentage's three decimals and an F32 can lose; or what integers do.
+            Rule::Product { product, .. } => {
+                let base = seen.number(product.base)?.abs();
+                let of_inputs = resolution(product.base) * seen.number(product.percent)?
+                    + resolution(product.percent) * base;
+                (resolution(self.point) + of_inputs / 100.0).max(1.0 + base * 1e-5)
+            }
+        };
+        // Noise reaches beyond the few samples that we took of it.
+        let slack = rounding + (max - min);
+        Some((min - slack..=max + slack).contains(&value?))
+    }
+
+    fn finding(&self, seen: &Snapshot) -> Finding {
+        let expected = match &self.rule {
+            Rule::Twin { original, .. } => {
+                format!("{}, as in {}", seen.show(*original), seen.profile[*original].span.address)
+            }
+            Rule::Product { product, .. } => format!(
+                "{} ({} of {})",
+                seen.profile[self.point].show(self.expected(seen).flatten().unwrap_or(f64::NAN)),
+                seen.show(product.percent),
+                seen.show(product.base)
+            ),
+        };
+        seen.finding(self.point, expected)
+            .shown_by(self.inputs.iter().filter_map(|&id| seen.exchange(id)))
+    }
+}
+
+/// With no leased setpoint in force its display is unspecified, so it has to govern plainly.
+fn is_in_force(seen: &Snapshot, display: PointId, level: f64) -> bool {
+    let is_display =
+        |lease: &&Lease| lease.setpoints.iter().any(|setpoint| setpoint.shows == display);
+    let Some(lease) = seen.profile.lease.as_ref().filter(is_display) else { return true };
+    let number = |id: Option<PointId>| seen.number(id?);
+    let view = SetpointView {
+        own: None,
+        shown: Some(level),
+        effect: number(lease.effect()),
+        rival: number(lease.rival()),
+        mode: number(lease.mode_point()),
+    };
+    level > 0.0
+        && level < lease.neutral
+        && view.evidence(level, lease.mode.as_ref(), true) == Evidence::Governs
+}

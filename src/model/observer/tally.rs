@@ -1,0 +1,43 @@
+//! How one point has fared under one rule.
+
+use std::time::Duration;
+
+use super::tracker::Reading;
+use crate::model::finding::Finding;
+
+#[derive(Default)]
+pub struct Tally {
+    pub readings: u64,
+    breaks: u64,
+    /// With when it was seen.
+    first: Option<(Finding, Duration)>,
+}
+
+impl Tally {
+    pub fn add(&mut self, finding: Option<Finding>, reading: &Reading<'_>) {
+        if let Some(finding) = finding {
+            let onset = if self.readings == 0 { finding.onset } else { reading.onset() };
+            self.first.get_or_insert((Finding { onset, ..finding }, reading.latest.at.start));
+            self.breaks += 1;
+        }
+        self.readings += 1;
+    }
+
+    /// What is not always wrong says when, and how often.
+    pub fn finding(&self) -> Option<Finding> {
+        let Self { readings, breaks, .. } = self;
+        let (mut finding, at) = self.first.clone()?;
+        if breaks < readings {
+            finding.actual +=
+                &format!(" at {} s; wrong in {breaks} of {readings} readings", at.as_secs());
+        }
+        Some(finding)
+    }
+}
+
+/// `noun` is what each tally is of.
+pub fn coverage_of<'a>(tallies: impl Iterator<Item = &'a Tally>, noun: &str) -> Option<String> {
+    let counts: Vec<u64> = tallies.map(|tally| tally.readings).filter(|&count| count > 0).collect();
+    (!counts.is_empty())
+        .then(|| format!("{} {noun}, {} readings", counts.len(), counts.iter().sum::<u64>()))
+}

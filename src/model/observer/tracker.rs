@@ -1,0 +1,187 @@
+//! Follows one unit through the traffic: what each point last read, and what was written to it.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::codec::same;
+use crate::model::exchange::{Answer, Exchange};
+use crate::model::finding::Onset;
+use crate::model::snapshot::{Decoder, Snapshot};
+use crate::profile::{Edition, Point, PointId, Presence, Profile, Version};
+use crate::wire::rtu::BROADCAST;
+use crate::wire::{Frame, Reply, Request, Span, reach, value_in};
+
+/// An extreme value that nobody overwrites stops being an excuse after this long.
+const LONGEST_EXCUSE: Duration = Duration::from_secs(300);
+/// A device that gives another unit id this often in a row is taken to always do so.
+const MOST_MISADDRESSED: u32 = 3;
+
+pub struct Tracker {
+    unit: u8,
+    /// How long a write may take to show.
+    tolerance: Duration,
+    latest: Snapshot,
+    fresh: Vec<PointId>,
+    decoder: Decoder,
+    /// Of each writable point: the exchange that first gave it, and its value then.
+    first: BTreeMap<PointId, (usize, Option<f64>)>,
+    written: BTreeSet<PointId>,
+    /// Until when each point may have a value at or past an end of its range.
+    extremes: BTreeMap<PointId, Duration>,
+    last_write: Option<Duration>,
+    writes: u64,
+    misaddressed: u32,
+    /// The last request is unanswered, so its reply could be taken for the next one's.
+    is_reply_owed: bool,
+    /// The device's models are not where the profile has them.
+    pub ignores_models: bool,
+}
+
+/// A unit just after one reply.
+pub struct Reading<'a> {
+    /// The last reading of every point. Its time is that of this reply.
+    pub latest: &'a Snapshot,
+    /// The points that this reply gave.
+    pub fresh: &'a [PointId],
+    pub tolerance: Duration,
+    /// How many writes the unit has had.
+    pub writes: u64,
+    tracker: &'a Tracker,
+}
+
+impl Reading<'_> {
+    pub fn was_written(&self, id: PointId) -> bool {
+        self.tracker.written.contains(&id)
+    }
+
+    /// Whether the device alone answers for the value. A written register may keep an illegal value
+    /// that never took effect, and what an extreme value does elsewhere is the write checks' business.
+    pub fn is_the_devices_own(&self, id: PointId) -> bool {
+        let Tracker { first, extremes, .. } = self.tracker;
+        let is_as_found =
+            first.get(&id).is_none_or(|&(number, _)| self.latest.exchange(id) == Some(number));
+        is_as_found
+            && !self.was_written(id)
+            && extremes.values().all(|&until| until < self.latest.at.start)
+    }
+
+    /// For something that was sound before, and is not now.
+    pub fn onset(&self) -> Onset {
+        match self.tracker.last_write.filter(|&at| self.latest.at.start < at + LONGEST_EXCUSE) {
+            Some(_) => Onset::AfterWrite,
+            None => Onset::InTime,
+        }
+    }
+}
+
+impl Tracker {
+    pub fn new(unit: u8, profile: Arc<Profile>, edition: Edition, tolerance: Duration) -> Self {
+        Self {
+            unit,
+            tolerance,
+            latest: Snapshot::empty(profile, edition, Duration::ZERO),
+            fresh: Vec::new(),
+            decoder: Decoder::default(),
+            first: BTreeMap::new(),
+            written: BTreeSet::new(),
+            extremes: BTreeMap::new(),
+            last_write: None,
+            writes: 0,
+            misaddressed: 0,
+            is_reply_owed: false,
+            ignores_models: false,
+        }
+    }
+
+    /// `None` if the exchange gives none of the unit's points.
+    pub fn follow(&mut self, number: usize, exchange: &Exchange) -> Option<Reading<'_>> {
+        let was_reply_owed = std::mem::replace(&mut self.is_reply_owed, exchange.reply.is_none());
+        let request = Frame::view(&exchange.request).filter(|frame| frame.has_sound_header())?;
+        let is_ours = request.header.unit == self.unit;
+        if is_ours || request.header.unit == BROADCAST {
+            self.note_write(request.pdu, exchange.at.end);
+        }
+        let Ok(Request::Read(span)) = Request::parse(request.pdu) else { return None };
+        let reply = exchange.reply_frame().filter(|_| is_ours && !exchange.unusual)?.header;
+        self.misaddressed =
+            if reply.unit == self.unit { 0 } else { self.misaddressed.saturating_add(1) };
+        let may_be_anothers = (1..MOST_MISADDRESSED).contains(&self.misaddressed)
+            || was_reply_owed && reply.transaction != request.header.transaction;
+        let answer = match exchange.parsed().filter(|_| !may_be_anothers)? {
+            Reply::Data(data) => Answer::Data(data.to_vec()),
+            Reply::Refused(exception) if !exception.is_transient() => Answer::Refused(exception),
+            _ => return None,
+        };
+        self.take_in(answer, number, span);
+        self.latest.at = exchange.at;
+        let reading = Reading {
+            latest: &self.latest,
+            fresh: &self.fresh,
+            tolerance: self.tolerance,
+            writes: self.writes,
+            tracker: self,
+        };
+        Some(reading).filter(|reading| !reading.fresh.is_empty())
+    }
+
+    fn take_in(&mut self, answer: Answer, number: usize, span: Span) {
+        let Snapshot { profile, edition, .. } = &self.latest;
+        let is_given = |&id: &PointId| {
+            let point = &profile[id];
+            // A refused block does not say which of its points is at fault.
+            let is_inside = if answer.data().is_some() {
+                span.contains(point.span)
+            } else {
+                span == point.span
+            };
+            is_inside
+                && !point.write_only
+                && edition.presence(point) != Presence::Unspecified
+                && !(self.ignores_models && point.in_model.is_some())
+        };
+        self.fresh.clear();
+        self.fresh.extend(profile.ids_in(span).filter(is_given));
+        self.decoder.decode(answer, number, span, &self.fresh, &mut self.latest);
+        for &id in &self.fresh {
+            if self.latest.profile[id].tier.is_some() {
+                self.first.entry(id).or_insert_with(|| (number, self.latest.number(id)));
+            }
+            // A repeating block may shrink, and its last entries then mean nothing.
+            if self.latest.edition.counts.contains_key(&id)
+                && let Some(count) = self.latest.legal_count(id)
+            {
+                self.latest.edition.counts.insert(id, count);
+            }
+        }
+    }
+
+    /// Whatever the reply, since a faulty device may apply a write that it refuses.
+    fn note_write(&mut self, pdu: &[u8], now: Duration) {
+        let Some((span, data)) = reach(pdu) else { return };
+        let Snapshot { profile, edition, .. } = &self.latest;
+        self.writes += 1;
+        self.last_write = Some(now);
+        for id in profile.ids_in(span) {
+            let point = &profile[id];
+            let bytes = value_in(point.span, span, data).filter(|_| Request::parse(pdu).is_ok());
+            let value = bytes.and_then(|bytes| point.format.number(&bytes));
+            let neutral = profile.lease.as_ref().filter(|lease| lease.setpoints[0].write == id);
+            let is_usual = self.first.get(&id).is_some_and(|&(_, first)| first == value)
+                || value.is_some()
+                    && [point.default, neutral.map(|lease| lease.neutral)].contains(&value);
+            self.written.insert(id);
+            if !is_usual && value.is_none_or(|value| is_extreme(point, value, edition.version)) {
+                self.extremes.insert(id, now + LONGEST_EXCUSE);
+            } else if let Some(until) = self.extremes.get_mut(&id) {
+                *until = (*until).min(now + self.tolerance);
+            }
+        }
+    }
+}
+
+fn is_extreme(point: &Point, value: f64, version: Option<Version>) -> bool {
+    let is_edge = |&edge: &f64| same(edge, value);
+    !point.must_take(value, version)
+        || point.has_edges() && point.edges(version).iter().any(is_edge)
+}

@@ -1,0 +1,115 @@
+//! Makes a counterexample from the findings of a check and the traffic that shows them.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
+
+use super::Plan;
+use super::counterexample::{Counterexample, Evidence};
+use super::options::given_settings;
+use super::verdict::Offence;
+use crate::checks::{Check, Period, Stage};
+use crate::files;
+use crate::model::{Exchange, Finding, Onset};
+use crate::probe::Probe;
+use crate::wire::{Bytes, describe_request};
+/// In device time: how much longer a replay polls than it took to see the finding.
+const SOAK_MARGIN: Duration = Duration::from_secs(30);
+
+/// Each check and its unit, by where its traffic starts in the log.
+pub(super) type Senders = BTreeMap<usize, (String, u8)>;
+
+/// Tells what was going on when an exchange was made.
+pub(super) struct Origin<'a> {
+    pub senders: &'a Senders,
+    /// The number of the first exchange of the soak.
+    pub soak_start: usize,
+}
+
+impl Counterexample {
+    pub(super) fn new(
+        plan: &Plan,
+        probe: &Probe,
+        check: &Check,
+        findings: &[Finding],
+        Origin { senders, soak_start }: Origin<'_>,
+    ) -> Self {
+        let places: BTreeSet<usize> =
+            findings.iter().flat_map(|finding| finding.exchanges.clone()).collect();
+        let shown: Vec<&Exchange> =
+            places.iter().filter_map(|&place| probe.link.log().get(place)).collect();
+        let start = shown.first().map(|exchange| exchange.at.start).unwrap_or_default();
+        let evidence = |exchange: &&Exchange| Evidence {
+            seconds: exchange.at.start.saturating_sub(start).as_millis() as f64 / 1000.0,
+            sent: describe_request(&exchange.request),
+            request: Bytes(
+                exchange.line.as_ref().map_or(&exchange.request, |line| &line.sent).clone(),
+            ),
+            got: exchange.describe_outcome(),
+            reply: exchange
+                .line
+                .as_ref()
+                .map_or(&exchange.reply, |line| &line.received)
+                .clone()
+                .map(Bytes),
+        };
+        let sender_of = |place: Option<&usize>| {
+            let (_, sender) =
+                senders.range(..=*place.filter(|&&place| place < soak_start)?).next_back()?;
+            Some(sender).filter(|(id, _)| *id != check.id)
+        };
+        let is_of_a_device =
+            probe.roster.iter().any(|(unit, map)| *unit == probe.unit && map.device.is_some());
+        let is_foreign_write = is_of_a_device && shown.iter().any(|exchange| exchange.is_write());
+        // A value that was sound at first needs what was going on when it went wrong.
+        let may_come_late =
+            check.observing.as_ref().is_some_and(|observing| observing.period != Period::Run);
+        let onset = findings.iter().map(|finding| finding.onset).min().filter(|_| may_come_late);
+        let is_in_soak =
+            places.first().is_some_and(|&place| place >= soak_start) || check.stage == Stage::Soak;
+        let after = match onset {
+            Some(Onset::AfterWrite) => sender_of(places.last()),
+            _ => sender_of(places.first()).filter(|_| is_foreign_write),
+        }
+        .cloned();
+        let soak = (is_in_soak || onset > Some(Onset::AtOnce)).then(|| {
+            let seen_at = shown
+                .last()
+                .map(|exchange| probe.link.clock.to_unscaled(exchange.at.end + SOAK_MARGIN));
+            plan.options.soak.or(seen_at).unwrap_or_default()
+        });
+        let mut needs = check.needs.clone();
+        needs
+            .extend(shown.iter().flat_map(|exchange| probe.link.guard.tiers_of(&exchange.request)));
+        let sender = plan
+            .checks
+            .iter()
+            .filter(|other| after.as_ref().is_some_and(|(id, _)| *id == other.id));
+        needs.extend(sender.flat_map(|other| {
+            other
+                .writes
+                .iter()
+                .map(|&(tier, _)| tier)
+                .filter(|&tier| plan.allowed.contains(tier))
+                .chain(other.needs.clone())
+        }));
+        Self {
+            format: files::FORMAT,
+            check: check.id.clone(),
+            requirement: check.requirement.clone(),
+            profile: plan.site.profile.reference.clone(),
+            target: plan.options.target.to_string(),
+            over_rtu: probe.link.endpoint().is_rtu(),
+            time_scale: plan.options.time_scale,
+            unit: probe.unit,
+            firmware: probe.firmware,
+            settings: given_settings(&plan.site.profile, &plan.options).0,
+            needs,
+            after,
+            operations: findings.iter().flat_map(|finding| finding.operations.clone()).collect(),
+            findings: findings.iter().map(|found| Offence::new(probe.unit, found)).collect(),
+            exchanges: shown.iter().map(evidence).collect(),
+            timeline: findings.first().and_then(|finding| super::Timeline::of(probe, finding)),
+            soak_seconds: soak.map(|time| time.as_secs_f64().ceil() as u32),
+        }
+    }
+}

@@ -1,0 +1,105 @@
+//! Feeds the traffic to the observers of one unit's checks, until the run and the soak are over.
+
+use std::time::Duration;
+
+use super::verdict::Verdict;
+use crate::checks::{Check, Observing, Period};
+use crate::link::Log;
+use crate::model::Finding;
+use crate::model::observer::{Observer, Tracker};
+use crate::probe::{Found, Judged, Outcome, UnitState};
+
+/// How far one check has come on one unit.
+pub struct Attempt {
+    pub check: Check,
+    pub judged: Judged,
+    pub findings: Vec<Finding>,
+    /// In device time.
+    pub took: Duration,
+}
+
+impl Attempt {
+    /// Adds what its observer has seen. A point that the check has named itself is not named twice.
+    pub fn with(&self, observer: &dyn Observer) -> Self {
+        let mut findings = observer.findings();
+        findings.retain(|seen| {
+            self.findings.iter().all(|own| own.point.is_none() || own.address != seen.address)
+        });
+        findings.splice(..0, self.findings.clone());
+        let judged = match (self.judged.clone(), observer.coverage(), &self.check.observing) {
+            (Ok(_), None, Some(Observing { if_unseen: Some(stop), .. })) => Err(stop.clone()),
+            (Ok(outcome), coverage, _) => Ok(Outcome { note: outcome.note.or(coverage) }),
+            (stopped, ..) => stopped,
+        };
+        Self { check: self.check.clone(), judged, findings, took: self.took }
+    }
+}
+
+/// Where the parts of a run lie in the log.
+#[derive(Clone)]
+pub struct Scope {
+    /// The units that the protocol checks answer for.
+    pub units: Vec<u8>,
+    /// While they were visited, every exchange counts, whichever unit it went to.
+    pub visited: std::ops::Range<usize>,
+}
+
+pub struct Watch {
+    pub found: Found,
+    pub state: UnitState,
+    pub scope: Scope,
+    pub tracker: Option<Tracker>,
+    pub is_polled: bool,
+    pub checks: Vec<Watched>,
+}
+
+pub struct Watched {
+    pub attempt: Attempt,
+    /// `None` for a check that only judges the polls.
+    pub observer: Option<(Period, Box<dyn Observer>)>,
+    /// The verdict that the user has been shown so far.
+    pub shown: Option<Verdict>,
+}
+
+/// The numbers at which the stages of a run begin in the log.
+#[derive(Clone, Copy)]
+pub struct Marks {
+    /// After discovery.
+    pub checks: usize,
+    pub soak: usize,
+}
+
+impl Watch {
+    pub fn feed(&mut self, log: &Log, numbers: std::ops::Range<usize>, marks: Marks) {
+        let mut observers: Vec<_> =
+            self.checks.iter_mut().filter_map(|watched| watched.observer.as_mut()).collect();
+        self.tracker.take_if(|_| observers.iter().all(|(_, observer)| !observer.needs_readings()));
+        for (number, exchange) in log.numbered(numbers) {
+            let is_to_its_units =
+                exchange.unit().is_some_and(|unit| self.scope.units.contains(&unit));
+            let is_in_scope = is_to_its_units || self.scope.visited.contains(&number);
+            // Discovery tries maps that a unit may not have, on either port.
+            let tracker = self.tracker.as_mut().filter(|_| number >= marks.checks);
+            let reading = tracker.and_then(|tracker| tracker.follow(number, exchange));
+            let is_due = |period| match period {
+                Period::Whole => true,
+                Period::Run => (marks.checks..marks.soak).contains(&number),
+                Period::Soak => number >= marks.soak,
+            };
+            for (_, observer) in
+                observers.iter_mut().filter(|(period, _)| is_in_scope && is_due(*period))
+            {
+                observer.exchange(number, exchange);
+                reading.iter().for_each(|reading| observer.reading(reading));
+            }
+        }
+    }
+
+    /// The exchanges that show what the observers have found.
+    pub fn evidence(&self) -> impl Iterator<Item = usize> {
+        let observers = self.checks.iter().filter_map(|watched| watched.observer.as_ref());
+        observers
+            .flat_map(|(_, observer)| observer.findings())
+            .flat_map(|finding| finding.exchanges)
+    }
+}
