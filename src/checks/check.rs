@@ -38,11 +38,13 @@ pub enum Period {
     Soak,
 }
 
+type Start = Rc<dyn Fn(&Probe) -> Box<dyn Observer>>;
+
 /// The part of a check that judges the traffic. The check's body then only decides what to send.
 #[derive(Clone)]
 pub struct Observing {
     pub period: Period,
-    pub start: Rc<dyn Fn(&Probe) -> Box<dyn Observer>>,
+    pub start: Start,
     /// The verdict if it has had nothing to judge; `None` where the body has judged enough for a pass.
     pub if_unseen: Option<Stop>,
 }

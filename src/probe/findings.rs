@@ -51,6 +51,11 @@ impl Probe {
         self.sink.by_check.entry(check).or_default().push(finding);
     }
 
+    /// Takes back the last finding of that check, for a shorter one that follows.
+    pub fn withdraw(&mut self, check: &str) {
+        self.sink.by_check.get_mut(check).and_then(Vec::pop);
+    }
+
     /// Puts a shorter counterexample in place of the last finding.
     pub fn refine(&mut self, finding: Finding) {
         self.sink.own.get_mut().pop();

@@ -11,7 +11,7 @@ use super::evidence::{Origin, Senders};
 use super::itinerary::{Visit, itinerary};
 use super::record::apply_waivers;
 use super::soaking::Soak;
-use super::watch::{Attempt, Marks, Scope, Watch, Watched};
+use super::watch::{Attempt, Scope, Watch, Watched};
 use super::{Counterexample, Interrupt, Plan, Record, Run};
 use crate::checks::soak::Polls;
 use crate::checks::{Check, Observing, Period, Stage};
@@ -49,6 +49,7 @@ pub async fn execute(
         let discovery =
             interrupt.unless(plan.discover(&mut session.probe, search, session.on_event)).await;
         if let Some(discovery) = discovery {
+            // Discovery gives units very little time, and tries maps that they may not have.
             let first_check = session.probe.link.log().next_number();
             session.visit_all(discovery).await;
             session.finish_restoring().await;
@@ -215,13 +216,13 @@ impl Session<'_> {
     async fn soak_and_conclude(&mut self, first_check: usize) {
         let mut watches = std::mem::take(&mut self.watches);
         let start = self.probe.link.clock.now();
-        let marks = Marks { checks: first_check, soak: self.probe.link.log().next_number() };
+        let soak_start = self.probe.link.log().next_number();
         let time = self.plan.options.soak.filter(|_| watches.iter().any(|watch| watch.is_polled));
         let mut soak = Soak {
             probe: &mut self.probe,
             watches: &mut watches,
-            marks,
-            fed: 0,
+            start: soak_start,
+            fed: first_check,
             evidence: BTreeSet::new(),
         };
         if let Some(time) = time {
@@ -243,7 +244,7 @@ impl Session<'_> {
                 if let Some((_, observer)) = observer {
                     attempt = attempt.with(&*observer);
                 }
-                let record = self.record(&found, attempt, marks.soak);
+                let record = self.record(&found, attempt, soak_start);
                 if shown != Some(record.verdict) {
                     self.show(&found, &record);
                 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::event::Event;
 use super::interrupt::Interrupt;
-use super::watch::{Marks, Watch};
+use super::watch::Watch;
 use crate::checks::soak::poll;
 use crate::probe::{Probe, tracker};
 
@@ -20,7 +20,8 @@ const BATCH: usize = 256;
 pub struct Soak<'a> {
     pub probe: &'a mut Probe,
     pub watches: &'a mut [Watch],
-    pub marks: Marks,
+    /// The number of its first exchange.
+    pub start: usize,
     /// The observers have seen the exchanges before this number.
     pub fed: usize,
     pub evidence: BTreeSet<usize>,
@@ -68,15 +69,50 @@ impl Soak<'_> {
 
     fn feed(&mut self, until: usize) {
         for watch in self.watches.iter_mut() {
-            watch.feed(self.probe.link.log(), self.fed..until, self.marks);
+            watch.feed(self.probe.link.log(), self.fed..until, self.start);
         }
         self.fed = until;
     }
 
     fn forget(&mut self, until: usize) {
-        if until > self.marks.soak {
+        if until > self.start {
             self.evidence.extend(self.watches.iter().flat_map(Watch::evidence));
-            self.probe.link.forget(self.marks.soak..until, &self.evidence);
+            self.probe.link.forget(self.start..until, &self.evidence);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rstest::rstest;
+
+    use crate::link::Target;
+    use crate::run::{Interrupt, Options, block_on, execute, plans};
+    use crate::safety::Journal;
+
+    #[rstest]
+    #[case::correct(None)]
+    #[case::always_wrong(Some("unlisted-value"))]
+    #[case::wrong_now_and_then(Some("duplicate-reply"))]
+    fn a_day_takes_no_more_memory_than_an_hour(#[case] fault: Option<&str>) {
+        let peak = |hours| {
+            let options = Options {
+                soak: Some(std::time::Duration::from_hours(hours)),
+                allow: Some(Default::default()),
+                fault: fault.map(Into::into),
+                ..Options::default()
+            };
+            let plan = plans(vec![crate::testing::rpc_profile()], &options).unwrap().remove(0);
+            let soak = || {
+                drop(block_on(
+                    &Target::Sim,
+                    execute(&plan, Journal::in_memory(), &Interrupt::never(), &mut |_| {}),
+                ))
+            };
+            allocation_counter::measure(soak).bytes_max
+        };
+        let [hour, day] = [1, 24].map(peak);
+        // The counts in the findings have a digit more.
+        assert!(day <= hour + 200, "{day} bytes against {hour}");
     }
 }

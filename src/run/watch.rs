@@ -35,10 +35,9 @@ impl Attempt {
     }
 }
 
-/// Where the parts of a run lie in the log.
+/// The exchanges that the checks of one visit answer for.
 #[derive(Clone)]
 pub struct Scope {
-    /// The units that the protocol checks answer for.
     pub units: Vec<u8>,
     /// While they were visited, every exchange counts, whichever unit it went to.
     pub visited: std::ops::Range<usize>,
@@ -61,16 +60,8 @@ pub struct Watched {
     pub shown: Option<Verdict>,
 }
 
-/// The numbers at which the stages of a run begin in the log.
-#[derive(Clone, Copy)]
-pub struct Marks {
-    /// After discovery.
-    pub checks: usize,
-    pub soak: usize,
-}
-
 impl Watch {
-    pub fn feed(&mut self, log: &Log, numbers: std::ops::Range<usize>, marks: Marks) {
+    pub fn feed(&mut self, log: &Log, numbers: std::ops::Range<usize>, soak_start: usize) {
         let mut observers: Vec<_> =
             self.checks.iter_mut().filter_map(|watched| watched.observer.as_mut()).collect();
         self.tracker.take_if(|_| observers.iter().all(|(_, observer)| !observer.needs_readings()));
@@ -78,13 +69,12 @@ impl Watch {
             let is_to_its_units =
                 exchange.unit().is_some_and(|unit| self.scope.units.contains(&unit));
             let is_in_scope = is_to_its_units || self.scope.visited.contains(&number);
-            // Discovery tries maps that a unit may not have, on either port.
-            let tracker = self.tracker.as_mut().filter(|_| number >= marks.checks);
-            let reading = tracker.and_then(|tracker| tracker.follow(number, exchange));
+            let reading =
+                self.tracker.as_mut().and_then(|tracker| tracker.follow(number, exchange));
             let is_due = |period| match period {
                 Period::Whole => true,
-                Period::Run => (marks.checks..marks.soak).contains(&number),
-                Period::Soak => number >= marks.soak,
+                Period::Run => number < soak_start,
+                Period::Soak => number >= soak_start,
             };
             for (_, observer) in
                 observers.iter_mut().filter(|(period, _)| is_in_scope && is_due(*period))

@@ -13,6 +13,7 @@ mod images;
 mod importing;
 mod layout;
 mod logger;
+mod observers;
 mod outputs;
 mod over_tcp;
 mod own_device;

@@ -115,6 +115,9 @@ async fn investigate(
                     describe_request(&frames[0])
                 )
             }));
+            if harm != Harm::BadReply {
+                probe.withdraw(&harm.check_id());
+            }
             harm.report(probe, finding, &frames);
         }
         // It cannot happen again on a device that never comes back.
@@ -153,6 +156,10 @@ async fn search(
     while best.is_none() && length < history.len() * 2 && (length == 1 || budget.fits(probe, &[])) {
         *best = play(probe, tester, harm, &history[history.len().saturating_sub(length)..]).await?;
         length *= 2;
+    }
+    // Shrinking takes long, and may be interrupted.
+    if let Some((finding, frames)) = best.as_ref().filter(|_| harm != Harm::BadReply) {
+        harm.report(probe, finding.clone(), frames);
     }
     let mut cut = best.as_ref().map_or(0, |(_, frames)| frames.len() / 2);
     let mut start = 0;

@@ -12,12 +12,12 @@ pub struct Failure {
     pub violation: GateViolation,
     /// Ends with the read that failed.
     pub operations: Vec<Operation>,
-    finding: Finding,
+    finding: Box<Finding>,
 }
 
 impl Failure {
     pub fn to_finding(&self) -> Finding {
-        self.finding.clone().replayed_by(self.operations.clone())
+        Finding::clone(&self.finding).replayed_by(self.operations.clone())
     }
 }
 
@@ -106,7 +106,7 @@ pub async fn play(
                         return Ok(Played::Broken(Failure {
                             violation,
                             operations: operations[..=place].to_vec(),
-                            finding,
+                            finding: finding.into(),
                         }));
                     }
                     // Held at an older value, which is not the one that this script wrote.

@@ -78,10 +78,8 @@ async fn judge(
 ) -> Judged {
     let points = [rule.base, rule.percent, rule.result];
     let (seen, last) = follow(probe, Relations::product(rule, level), &[&points]).await?;
-    if let Some(coverage) = seen.coverage() {
-        return Ok(probe
-            .report(seen.findings().into_iter().map(|finding| finding.shown_by(write)))
-            .noting(coverage));
+    if seen.coverage().is_some() {
+        return Ok(probe.report(seen.findings().into_iter().map(|finding| finding.shown_by(write))));
     }
     let [base, percent, result] =
         points.map(|id| last.specified_number(id).ok_or_else(|| Stop::lacking(&last, id)));

@@ -52,6 +52,6 @@ impl<S: Default, R: Fn(&mut S, &Reading<'_>, PointId) -> Judgement> Observer for
     }
 
     fn coverage(&self) -> Option<String> {
-        coverage_of(self.points.values().map(|(_, tally)| tally), "points")
+        coverage_of(self.points.values().map(|(_, tally)| tally))
     }
 }

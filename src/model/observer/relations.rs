@@ -98,7 +98,7 @@ impl Observer for Relations {
     }
 
     fn coverage(&self) -> Option<String> {
-        coverage_of(self.0.iter().map(|follower| &follower.tally), "points")
+        coverage_of(self.0.iter().map(|follower| &follower.tally))
     }
 }
 

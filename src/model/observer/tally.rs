@@ -35,9 +35,9 @@ impl Tally {
     }
 }
 
-/// `noun` is what each tally is of.
-pub fn coverage_of<'a>(tallies: impl Iterator<Item = &'a Tally>, noun: &str) -> Option<String> {
+pub fn coverage_of<'a>(tallies: impl Iterator<Item = &'a Tally>) -> Option<String> {
     let counts: Vec<u64> = tallies.map(|tally| tally.readings).filter(|&count| count > 0).collect();
-    (!counts.is_empty())
-        .then(|| format!("{} {noun}, {} readings", counts.len(), counts.iter().sum::<u64>()))
+    let counted = |count: u64, noun| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
+    let points = counted(counts.len() as u64, "point");
+    (!counts.is_empty()).then(|| format!("{} of {points}", counted(counts.iter().sum(), "reading")))
 }

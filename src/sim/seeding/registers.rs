@@ -177,7 +177,8 @@ fn relations(list: &mut FaultList<'_>) {
             && point.counted.is_none()
             && point.in_model.is_none()
     };
-    if let Some(&id) = profile.ids_where(is_plain_number).first() {
+    let is_twin = |id| profile.mirrors.iter().any(|mirror| mirror.original_of(id).is_some());
+    if let Some(id) = profile.ids_where(is_plain_number).into_iter().find(|&id| !is_twin(id)) {
         let about = format!("{} reads -26 counts, and now and then 0000 FFE6", profile[id].label());
         list.add(Torn(id), "torn-value", &["soak.torn-values"], &about);
     }

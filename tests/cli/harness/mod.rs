@@ -1,6 +1,7 @@
 //! The vocabulary of the tests.
 
 mod command;
+mod mock;
 mod proxy;
 mod pty;
 mod simulator;
@@ -8,6 +9,7 @@ mod simulator;
 use std::time::{Duration, Instant};
 
 pub use command::{Ended, Running, folder, regcheck, start};
+pub use mock::{Reply, mock};
 pub use proxy::Proxy;
 pub use pty::Cable;
 pub use simulator::{Simulator, listening};
