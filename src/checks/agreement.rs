@@ -42,7 +42,7 @@ pub fn checks(whole: &Profile, map: &Profile) -> Vec<Check> {
 fn writer(map: &Profile, id: PointId) -> Option<PointId> {
     match map.lease.as_ref().filter(|_| map.is_unspecified_when_idle(id)) {
         Some(lease) => Some(lease.setpoints[0].write),
-        None => map.ids().find(|&other| map[other].control.shows == Some(id)),
+        None => map.ids().find(|&other| map[other].on_write.shows == Some(id)),
     }
 }
 

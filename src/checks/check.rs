@@ -59,6 +59,14 @@ pub enum Medium {
     Rtu,
 }
 
+/// Some points that a check may write, of those that the device turns out to have.
+#[derive(Clone, Copy)]
+pub struct Pick {
+    pub matches: fn(&Point) -> bool,
+    /// What it writes to a point that is in no control, if not values next to the present one.
+    pub values: Option<&'static str>,
+}
+
 type Body = Rc<dyn for<'a> Fn(&'a mut Probe) -> LocalBoxFuture<'a, Judged>>;
 
 #[derive(Clone)]
@@ -72,6 +80,10 @@ pub struct Check {
     pub needs: Tiers,
     /// What it writes where the tier is allowed.
     pub writes: Vec<(Tier, String)>,
+    /// The points that it may write, where `writes` gives them only in words.
+    pub picks: Vec<Pick>,
+    /// It goes to the ends of a range, or past them.
+    pub is_harsh: bool,
     /// Device time spent waiting, on a correct device.
     pub takes: Duration,
     /// Runs generated sequences until `--cases` or `--budget` is used up.
@@ -99,6 +111,8 @@ impl Check {
             stage: Stage::Reading,
             needs: Tiers::default(),
             writes: Vec::new(),
+            picks: Vec::new(),
+            is_harsh: false,
             takes: Duration::ZERO,
             generates: false,
             warns_by_design: false,
@@ -157,8 +171,21 @@ impl Check {
         self
     }
 
+    pub fn harsh(self) -> Self {
+        Self { is_harsh: true, ..self }
+    }
+
+    pub fn picking(
+        mut self,
+        matches: fn(&Point) -> bool,
+        values: impl Into<Option<&'static str>>,
+    ) -> Self {
+        self.picks.push(Pick { matches, values: values.into() });
+        self
+    }
+
     pub fn generating(self) -> Self {
-        Self { generates: true, ..self }
+        Self { generates: true, ..self }.harsh()
     }
 
     /// It sends frames that break the protocol.
@@ -245,9 +272,10 @@ fn entailed_writes(profile: &Profile, id: PointId) -> Vec<PointId> {
     // Any of a lease's registers can bring a setpoint back, so the setpoint is taken over too.
     let lease = profile.lease.iter().filter(|lease| lease.is_moved_by(id));
     let setpoints = lease.flat_map(|lease| lease.setpoints.iter().map(|setpoint| setpoint.write));
-    let switch = profile[id].control.when.as_ref().and_then(|when| profile.switch_of(when));
+    let switch = profile[id].on_write.when.as_ref().and_then(|when| profile.switch_of(when));
     let switched = profile.switched_by(id).into_iter().map(|(switched, _)| switched);
-    setpoints.chain(switch).chain(switched).chain(profile.rival_form(id)).collect()
+    let timer = profile.control_of(id).and_then(|(_, form)| form.timer).map(|timer| timer.point);
+    setpoints.chain(timer).chain(switch).chain(switched).chain(profile.rival_form(id)).collect()
 }
 
 /// Cites the sections that hold the points of interest; `None` if there are none.

@@ -11,6 +11,7 @@ use crate::link::{Clock, Target};
 use crate::probe::Units;
 use crate::profile::{Profile, Range, Tier, Version, parse_duration};
 use crate::run::Options;
+use crate::safety::SiteKind;
 
 /// How to reach the device.
 #[derive(Args)]
@@ -56,7 +57,10 @@ pub struct Limits {
     /// Tiers beyond reading; none implies another [default: none; on sim, all]
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     allow: Option<Vec<Tier>>,
-    /// Never write this point outside these values; checks that need more are skipped
+    /// What is connected [default: not said, so ranges are tested to their ends; on sim, bench]
+    #[arg(long, value_name = "KIND")]
+    site: Option<SiteKind>,
+    /// Keep this point, and the whole control that it is part of, inside these values
     #[arg(long, value_name = "POINT=MIN..MAX", value_parser = bound)]
     bound: Vec<(String, Range)>,
 }
@@ -88,7 +92,12 @@ impl Facts {
 
 impl Limits {
     pub fn apply(self, options: Options) -> Options {
-        Options { allow: self.allow.map(FromIterator::from_iter), bounds: self.bound, ..options }
+        Options {
+            allow: self.allow.map(FromIterator::from_iter),
+            bounds: self.bound,
+            site: self.site,
+            ..options
+        }
     }
 }
 

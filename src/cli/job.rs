@@ -44,8 +44,12 @@ impl Job {
         observer: &mut dyn FnMut(Event<'_>),
     ) -> Result<Done, Error> {
         let run = execute(&self.plan, self.plan.journal(folder)?, interrupt, observer).await;
+        if let Some(why) = run.refusal.clone().filter(|_| run.write_requests == 0) {
+            return Err(why.into());
+        }
         let mut report = Report::new(&self.plan, &run, folder);
         self.baseline.iter().for_each(|baseline| report.compare_with(baseline, &run));
-        Ok(Done { unsaved: report::save(&report, &run, folder).err(), report })
+        let unsaved = report::save(&report, &run, folder).err().or(run.refusal.map(Error::from));
+        Ok(Done { unsaved, report })
     }
 }

@@ -24,9 +24,12 @@ pub struct Arguments {
     /// Refuse if the journal needs other tiers [default: those that the run wrote under]
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     allow: Option<Vec<Tier>>,
+    /// Write nothing and close the journal, for a device that is gone or was set right by hand
+    #[arg(long)]
+    abandon: bool,
 }
 
-pub fn command(Arguments { mut folder, reach, allow }: Arguments) -> Ended {
+pub fn command(Arguments { mut folder, reach, allow, abandon }: Arguments) -> Ended {
     if folder.is_file() && folder.ends_with(Journal::FILE_NAME) {
         folder.pop();
     }
@@ -41,9 +44,22 @@ pub fn command(Arguments { mut folder, reach, allow }: Arguments) -> Ended {
         say("Nothing to restore: that run wrote to no device.");
         return Ok(Status::Fine);
     }
-    let journal = Journal::open(&folder)?;
+    let mut journal = Journal::open(&folder)?;
     if journal.contents.changes.is_empty() {
         say("Nothing to restore: every change has been put back.");
+        return Ok(Status::Fine);
+    }
+    if abandon {
+        for change in &journal.contents.changes {
+            say(format!(
+                "unit {}, {}: was {}",
+                change.unit,
+                change.label(),
+                change.show(&change.old.0)
+            ));
+        }
+        journal.abandon()?;
+        say("These were not put back. The journal is closed, and keeps them under `abandoned`.");
         return Ok(Status::Fine);
     }
     let invalid =
@@ -58,7 +74,10 @@ pub fn command(Arguments { mut folder, reach, allow }: Arguments) -> Ended {
         Interrupt::on_signals()?;
         restore_journal(journal, &options).await
     })??;
-    say(describe_restorations(&restorations, &folder));
+    say(match restorations.is_empty() {
+        true => "Nothing to restore: the run had not yet changed anything.".into(),
+        false => describe_restorations(&restorations, &folder),
+    });
     let failed = restorations.iter().any(|restoration| restoration.state == State::LeftChanged);
     Ok(if failed { Status::LeftChanged } else { Status::Fine })
 }

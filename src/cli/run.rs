@@ -189,7 +189,7 @@ impl Delivery {
 }
 
 async fn run_one(job: &Job, folder: &Path, interrupt: &Interrupt) -> Ended {
-    if let Some(notice) = report::announce_writes(&job.plan).filter(|_| !job.plan.is_embedded()) {
+    if let Some(notice) = report::announce_run(&job.plan).filter(|_| !job.plan.is_embedded()) {
         say(format!("{notice}\nJournal: {}\n", folder.display()));
     }
     let mut progress = Progress::start();

@@ -1,5 +1,9 @@
-//! What a link asks before it sends anything.
+//! What a link asks before it sends anything, and what it tells afterwards.
 
+use std::time::Duration;
+
+use crate::codec::quantity;
+use crate::model::Exchange;
 use crate::profile::{Range, Tiers};
 use crate::wire::Span;
 
@@ -9,18 +13,83 @@ pub enum Denied {
     Tiers(Tiers),
     #[error("needs to write {name} outside --bound {}", bound.show(""))]
     Bound { name: String, bound: Range },
+    #[error("{bounded} has a --bound, so {free} needs one too")]
+    OtherFormBounded { bounded: String, free: String },
+    #[error("{name} would have to be left at {value}, which is outside --bound")]
+    FoundOutOfBound { name: String, value: String },
+    #[error("a write to {name} could take the plant outside the --bound on {bounded}")]
+    WholeControl { name: String, bounded: String },
+    #[error("it could lift {0} that is in force; only --site bench allows that")]
+    LimitInForce(String),
+    #[error("needs a write that --site live does not allow")]
+    Envelope,
+    #[error("a test value in {0} would not end by itself within two minutes")]
+    NoLapse(String),
+    #[error("{name} has had {most} writes, which is the most that --set max-writes allows")]
+    Worn { name: String, most: u32 },
+    #[error("another controller moved {point} to {value}; pause it and run again")]
+    Rival { point: String, value: String },
+    #[error("the scale factor of {0} has changed during the run")]
+    ScaleMoved(String),
+    #[error("{0} cannot be read now, so another controller's value could be lost")]
+    Unseen(Span),
     #[error("function {0} could restart or reconfigure a device, and is never sent")]
     Hazard(u8),
     #[error("{0} is not known to be safe to write")]
     Unknown(Span),
     #[error("the old value of {0} is not in the journal")]
     NotJournalled(String),
+    #[error("nothing is written without a journal: {0}")]
+    NoJournal(String),
     #[error("a broken header could be misread as a write")]
     Ambiguous,
 }
 
+impl Denied {
+    /// `level` is in percent, or NaN if it is not known.
+    pub fn limit_in_force(level: f64) -> Self {
+        Self::LimitInForce(match level.is_nan() {
+            true => "a limit".into(),
+            false => format!("the limit of {}", quantity(level, "%")),
+        })
+    }
+
+    /// Whether it follows from the options and the plant as found, and so would be there in any run.
+    pub fn is_by_design(&self) -> bool {
+        matches!(
+            self,
+            Self::Tiers(_)
+                | Self::Bound { .. }
+                | Self::OtherFormBounded { .. }
+                | Self::FoundOutOfBound { .. }
+                | Self::WholeControl { .. }
+                | Self::LimitInForce(_)
+                | Self::Envelope
+                | Self::NoLapse(_)
+                | Self::Worn { .. }
+        )
+    }
+}
+
+/// A read that the guard wants, so that it judges by the device's present state.
+#[derive(Clone, Debug)]
+pub struct Look {
+    pub unit: u8,
+    pub span: Span,
+    /// What is wanted of the span, to be read one by one if the whole is refused.
+    pub parts: Vec<Span>,
+}
+
 /// A link cannot be made without one, so no check can go around it.
 pub trait Admission {
+    /// What has to be read just before the frame can be judged.
+    fn looks_before(&self, frame: &[u8], now: Duration) -> Vec<Look>;
+
+    fn start_looking(&mut self);
+
+    /// With an address that could not be read, if there was one.
+    fn stop_looking(&mut self, unseen: Option<Span>);
+
     fn admit(&self, frame: &[u8]) -> Result<(), Denied>;
 
     /// What an RTU line needs on top of `admit`.
@@ -28,4 +97,9 @@ pub trait Admission {
 
     /// For a read with a wrong CRC, or half a read.
     fn admit_spoilt(&self) -> Result<(), Denied>;
+
+    /// The frame is about to be sent, unless this fails.
+    fn note_request(&mut self, frame: &[u8], now: Duration) -> Result<(), Denied>;
+
+    fn note_reply(&mut self, exchange: &Exchange);
 }

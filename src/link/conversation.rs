@@ -9,7 +9,9 @@ use std::time::Duration;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::time::Sleep;
 
+use super::server::Moment;
 use super::server::Server;
+use crate::sim::Device;
 use crate::sim::{Action, Connection, Line};
 
 /// The silence that ends an RTU frame here. The standard's few milliseconds are lost in scheduling.
@@ -60,10 +62,15 @@ impl Conversation {
         self.notice_silence(now);
         let device_time = self.server.clock.to_device(now);
         let mut device = self.server.device();
+        let show = |device: &mut Device, moment| {
+            self.server.onlooker.iter().for_each(|onlooker| onlooker(device, moment, device_time))
+        };
+        show(&mut device, Moment::Before(bytes));
         let actions = match self.connection.as_mut().filter(|_| !self.server.is_rtu) {
             Some(connection) => connection.receive(&mut device, bytes, now, device_time),
             None => self.line.receive(&mut device, Some(bytes), now, device_time),
         };
+        show(&mut device, Moment::After(bytes));
         self.queue.extend(actions.into_iter().map(|action| self.server.tampered(action)));
         self.silent_at = self.line.is_in_mid_frame().then_some(now + FRAME_GAP);
     }

@@ -12,12 +12,12 @@ mod serial;
 mod server;
 mod target;
 
-pub use admission::{Admission, Denied};
+pub use admission::{Admission, Denied, Look};
 pub use client::{Call, Link, LinkError, Spoilt, Timing};
 pub use clock::Clock;
 pub use connection::Delivery;
 pub use latency::{Latency, Percentiles};
 pub use listen::{accept_forever, serve_port};
 pub use log::Log;
-pub use server::{Server, Tamper};
+pub use server::{Moment, Server, Tamper};
 pub use target::{Endpoint, MODBUS_PORT, SECOND_PORT, Target};

@@ -1,12 +1,22 @@
 //! A simulated device with its clock, which all its clients share.
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
 use super::clock::Clock;
 use crate::sim::{Action, Device, Port};
 
 /// Stands between the device and its client, and may make anything of what the device does.
 pub type Tamper = Arc<dyn Fn(Action) -> Action + Send + Sync>;
+
+/// Has the device to itself just before and just after it hears some bytes, with the device time.
+pub type Onlooker = Arc<dyn Fn(&mut Device, Moment<'_>, Duration) + Send + Sync>;
+
+#[derive(Clone, Copy)]
+pub enum Moment<'a> {
+    Before(&'a [u8]),
+    After(&'a [u8]),
+}
 
 #[derive(Clone)]
 pub struct Server {
@@ -15,11 +25,19 @@ pub struct Server {
     pub(super) port: Port,
     pub is_rtu: bool,
     pub tamper: Option<Tamper>,
+    pub onlooker: Option<Onlooker>,
 }
 
 impl Server {
     pub fn new(device: Device, clock: Clock, is_rtu: bool) -> Self {
-        Self { device: Arc::new(Mutex::new(device)), clock, port: Port::Main, is_rtu, tamper: None }
+        Self {
+            device: Arc::new(Mutex::new(device)),
+            clock,
+            port: Port::Main,
+            is_rtu,
+            tamper: None,
+            onlooker: None,
+        }
     }
 
     /// The same device, as seen on another of its ports.
@@ -39,7 +57,7 @@ impl Server {
         }
     }
 
-    pub(super) fn device(&self) -> MutexGuard<'_, Device> {
+    pub fn device(&self) -> MutexGuard<'_, Device> {
         self.device.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

@@ -1,12 +1,20 @@
 //! Whether a unit has the map that it is taken to have.
 
 use super::Probe;
+use super::identity::{glance, record_identity};
+use super::mapper::Signature;
 use super::stop::Stop;
-use crate::model::Snapshot;
-use crate::safety::require_documented_word_order;
+use crate::codec::Kind;
+use crate::model::{Answer, Snapshot};
+use crate::profile::{PointId, Presence};
+use crate::safety::{Hazard, require_documented_word_order};
 
 /// A device with fewer of a map's points than this does not have that map.
 const LEAST_SHARE: f64 = 0.25;
+
+/// Fewer wrong points than this may be a device's faults, and a smaller map may well read all 0.
+const LEAST_WRONG: usize = 3;
+const MOST_BLANKS: usize = 12;
 
 /// Whether the unit's values look like those of this map. Reads only.
 pub async fn has_this_map(probe: &mut Probe) -> bool {
@@ -30,4 +38,77 @@ pub fn other_map(survey: &Snapshot) -> Option<Stop> {
     let other = identity.others.get(&(value as i64))?;
     let label = survey.profile[identity.point].label();
     Some(Stop::inconclusive(format!("{label} reads {value}: this unit serves the {other} map")))
+}
+
+/// Comes before any write. Also notes in the journal who the device is.
+pub async fn require_fit(probe: &mut Probe) -> Result<(), Stop> {
+    if let Some(known) = &probe.learned.fit {
+        return known.clone();
+    }
+    let survey = probe.survey().await?;
+    let misfit = match foreign_signature(probe).await? {
+        Some(name) => Some(format!("this unit has a {name} map")),
+        None => contradiction(&survey),
+    };
+    let fit = misfit.map_or(Ok(()), |why| Err(Hazard::Misfit(why).into()));
+    if fit.is_ok() {
+        record_identity(probe, &survey).await?;
+    }
+    probe.learned.fit.insert(fit).clone()
+}
+
+async fn foreign_signature(probe: &mut Probe) -> Result<Option<&'static str>, Stop> {
+    let profile = probe.profile.clone();
+    for Signature { name, span, bytes, reach } in probe.site.foreign_signatures.clone() {
+        if !profile.ids_in(span.with_quantity(reach)).any(|id| profile[id].format.kind == Kind::F32)
+        {
+            continue;
+        }
+        if glance(probe, probe.unit, span).await?.is_some_and(|read| read == bytes) {
+            return Ok(Some(name));
+        }
+    }
+    Ok(None)
+}
+
+/// A device with the right map has a few wrong values at most.
+fn contradiction(survey: &Snapshot) -> Option<String> {
+    let profile = &survey.profile;
+    if let Some(identity) = &profile.identity
+        && let Some(value) = survey.specified_number(identity.point)
+        && value != identity.value as f64
+        && (identity.others.contains_key(&(value as i64))
+            || survey.share_with_values() < LEAST_SHARE)
+    {
+        let label = profile[identity.point].label();
+        return Some(format!("{label} reads {value}, and not {}", identity.value));
+    }
+    let mut points = profile.ids_where(|point| !point.write_only && point.in_model.is_none());
+    points.retain(|&id| survey.edition.presence(&profile[id]) == Presence::Required);
+    let is_blank = |&id: &PointId| {
+        let is_all =
+            |blank| survey.bytes(id).is_some_and(|own| own.iter().all(|&byte| byte == blank));
+        is_all(0) || is_all(0xFF) && !profile[id].format.sentinels
+    };
+    let (blank, telling): (Vec<PointId>, Vec<PointId>) = points.into_iter().partition(is_blank);
+    let wrong = telling.iter().filter(|&&id| is_impossible(survey, id)).count();
+    match wrong {
+        _ if telling.is_empty() && blank.len() >= MOST_BLANKS => {
+            Some("every point reads 0 or FFFF".into())
+        }
+        LEAST_WRONG.. if wrong * 2 > telling.len() => Some(format!(
+            "{wrong} of its {} points cannot be read, or hold impossible values",
+            telling.len() + blank.len()
+        )),
+        _ => None,
+    }
+}
+
+fn is_impossible(survey: &Snapshot, id: PointId) -> bool {
+    let point = &survey.profile[id];
+    let Some(value) = survey.number(id) else {
+        return !matches!(survey.answer(id), Some(Answer::Data(_) | Answer::Garbled));
+    };
+    let is_absurd = point.format.kind == Kind::F32 && !(1e-9..1e13).contains(&value.abs());
+    is_absurd || point.limits(None).is_some_and(|legal| !legal.contains(value))
 }

@@ -1,31 +1,41 @@
 //! Records what would have to be put back, ahead of the write.
 
 use super::Probe;
+use super::fit::require_fit;
 use super::reading::look_around;
 use super::stop::Stop;
 use super::takeover::take_over;
 use crate::model::Answer;
-use crate::profile::{PointId, Tier};
+use crate::profile::{Control, PointId, Tier};
 use crate::safety::{
     Change, Hazard, ReadBack, Writable, absolute_form_governs, change_of,
-    require_documented_word_order,
+    require_documented_word_order, watch_of,
 };
-use crate::wire::Span;
+use crate::wire::{Bytes, Span};
 
 pub async fn journal_point(probe: &mut Probe, id: PointId) -> Result<(), Stop> {
     let profile = probe.profile.clone();
+    // A sync group is journalled whole, to be put back whole.
+    if let Some(group) = profile[id].sync {
+        journal_span(probe, group, profile[id].tier.unwrap_or(Tier::Actuate)).await?;
+        return take_control(probe, id).await;
+    }
     if probe.writable(profile[id].span)?.momentary
         || probe.journalled(probe.profile[id].span).is_some()
     {
         return Ok(());
     }
+    require_fit(probe).await?;
+    probe.link.guard.require_no_rival(probe.unit, profile[id].span)?;
     if let Some(setpoint) = profile.lease.as_ref().and_then(|lease| lease.setpoint_written_at(id)) {
-        return take_over(probe, setpoint).await.map(drop);
+        take_over(probe, setpoint).await?;
+        return take_control(probe, id).await;
     }
     require_documented_word_order(&probe.survey().await?, Some(id))?;
+    take_control(probe, id).await?;
     let found = look_around(probe, id).await?;
     // These lose their effect to our writes though they keep their value, so they are written again.
-    let is_absolute = profile[id].control.form_of.is_some();
+    let is_absolute = profile[id].on_write.form_of.is_some();
     let governing_rival =
         profile.rival_form(id).filter(|_| is_absolute != absolute_form_governs(id, &found));
     let activated =
@@ -35,23 +45,30 @@ pub async fn journal_point(probe: &mut Probe, id: PointId) -> Result<(), Stop> {
             Some(change) => change.clone(),
             None => {
                 let found = look_around(probe, other).await?;
-                change_of(other, &found, &probe.writable(profile[other].span)?, probe.limits())?
+                change_of(
+                    other,
+                    &found,
+                    &probe.writable(profile[other].span)?,
+                    probe.protection()?,
+                )?
             }
         };
         probe.record(Change { rewrite: true, ..change })?;
     }
-    probe.record(change_of(id, &found, &probe.writable(profile[id].span)?, probe.limits())?)
+    probe.record(change_of(id, &found, &probe.writable(profile[id].span)?, probe.protection()?)?)
 }
 
 /// For a point that cannot be read, whose present state the check has made sure of.
-pub fn journal_unreadable(
+pub async fn journal_unreadable(
     probe: &mut Probe,
     id: PointId,
     state: f64,
     read_back: ReadBack,
 ) -> Result<(), Stop> {
+    require_fit(probe).await?;
     let point = &probe.profile[id];
-    probe.may_write(id, state).map_err(|_| Hazard::out_of_bound(point, state))?;
+    probe.protection()?.may_leave(id, state).map_err(|_| Hazard::out_of_bound(point, state))?;
+    probe.may_write(id, state)?;
     let change = Change::new(
         &probe.writable(point.span)?,
         Some((point.format, &point.unit)),
@@ -71,6 +88,8 @@ pub async fn journal_span(probe: &mut Probe, span: Span, tier: Tier) -> Result<V
         return Ok(change.old.0.clone());
     }
     probe.link.guard.require(tier)?;
+    probe.link.guard.admit_test_of(&writable)?;
+    require_fit(probe).await?;
     let old = match probe.link.read(probe.unit, span).await?.answer {
         Answer::Data(old) => old,
         other => return Err(Hazard::Unreadable { span, answer: other.to_string() }.into()),
@@ -80,12 +99,46 @@ pub async fn journal_span(probe: &mut Probe, span: Span, tier: Tier) -> Result<V
     Ok(old)
 }
 
-pub fn journal_written(probe: &mut Probe, span: Span, bytes: &[u8]) -> Result<(), Stop> {
-    let Some(mut change) = probe.journalled(span).cloned() else {
+/// Has the guard watch every point of the controls that this one belongs to.
+pub async fn take_control(probe: &mut Probe, id: PointId) -> Result<(), Stop> {
+    let profile = probe.profile.clone();
+    let unit = probe.unit;
+    let mut points = Vec::from_iter(profile.controls_with(id).flat_map(Control::points));
+    points.sort_unstable();
+    points.dedup();
+    let survey = probe.survey().await?;
+    let journal = &probe.link.guard.journal.contents;
+    points.retain(|&id| {
+        survey.bytes(id).is_some() && journal.entry(unit, profile[id].span).is_none()
+    });
+    if points.is_empty() {
         return Ok(());
-    };
-    if !change.written.contains(&bytes.into()) {
-        change.written.push(bytes.into());
     }
-    probe.record(change)
+    let groups =
+        points.iter().filter_map(|&id| profile[id].sync).flat_map(|group| profile.ids_in(group));
+    let now = probe.snapshot_scaled(&Vec::from_iter(groups.chain(points.iter().copied()))).await?;
+    let mut moved = Vec::new();
+    for id in points {
+        let point = &profile[id];
+        let (Some(bytes), Some(tier)) = (now.bytes(id), point.tier) else { continue };
+        let named =
+            Writable { name: point.name.clone(), ..Writable::unnamed(unit, point.span, tier) };
+        let writable = probe.link.guard.writable(unit, point.span).unwrap_or(&named);
+        let entry = watch_of(id, bytes, writable, probe.protection()?);
+        let guard = &mut probe.link.guard;
+        let left = guard.left.get(&(unit, point.span)).map(|left| &left.0[..]).or(survey.bytes(id));
+        let is_leased = profile.lease.as_ref().is_some_and(|lease| lease.is_moved_by(id));
+        if left != Some(bytes) && !is_leased && now.number(id).is_some() {
+            moved.push((id, Bytes::from(bytes)));
+        }
+        guard.journal.contents.watched.push(entry);
+    }
+    for (id, value) in moved {
+        // A new scale factor may have changed the count and not the value.
+        probe.protection()?.require_same_scale(id)?;
+        if probe.link.guard.policy.expects_rivals {
+            probe.link.guard.give_way(unit, profile[id].span, value);
+        }
+    }
+    Ok(probe.link.guard.require_no_rival(unit, profile[id].span)?)
 }

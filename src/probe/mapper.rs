@@ -34,6 +34,15 @@ pub trait Mapper: Sync {
         None
     }
 
+    /// The points that tell this unit from another of its kind, where it has its own way to give them.
+    fn identity(&self, _: &Profile) -> Vec<PointId> {
+        Vec::new()
+    }
+
+    fn signatures(&self) -> Vec<Signature> {
+        Vec::new()
+    }
+
     /// The unit's models and nameplate, where it has its own way to give them.
     fn describe(&self, _: &mut Probe, _: &mut Inventory) {}
 
@@ -51,4 +60,14 @@ pub trait Mapper: Sync {
     fn joined_count(&self, _survey: &Snapshot, _: PointId) -> Option<u32> {
         None
     }
+}
+
+/// How another kind of device marks the start of its map.
+#[derive(Clone)]
+pub struct Signature {
+    pub name: &'static str,
+    pub span: Span,
+    pub bytes: &'static [u8],
+    /// That device has no float within so many registers of it.
+    pub reach: u16,
 }

@@ -6,8 +6,10 @@ mod findings;
 mod first_reads;
 mod fit;
 mod generation;
+mod identity;
 mod inventory;
 mod journalling;
+mod lapse;
 mod mapper;
 mod observing;
 mod planner;
@@ -20,6 +22,7 @@ mod subject;
 mod takeover;
 mod units;
 mod unreachable;
+mod waiting;
 mod writing;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -31,15 +34,15 @@ pub use contact::{contact_any, make_contact};
 pub use discovery::{DeviceFinder, Discovery, Finder, Found, OnScan, Search, discover};
 pub use findings::{Judged, Outcome};
 pub use first_reads::{likely_addresses, likely_tables};
-pub use fit::require_this_map;
+pub use fit::{require_fit, require_this_map};
 pub use generation::{Budget, Generation};
 pub use inventory::inventory;
-pub use journalling::{journal_point, journal_span, journal_unreadable, journal_written};
-pub use mapper::Mapper;
+pub use journalling::{journal_point, journal_span, journal_unreadable};
+pub use mapper::{Mapper, Signature};
 pub use observing::{show_traffic, tracker};
 #[cfg(feature = "internals")]
 pub use planner::plan_reads;
-pub use rival::{give_way, mind_rival, require_no_rival};
+pub use rival::{give_way, mind_rival, require_no_rival, settle_rivals};
 pub use setpoint::{configured_setpoint, governing_level, hold_level, working_setpoint};
 pub use site::Site;
 pub use stop::Stop;
@@ -50,8 +53,8 @@ pub use writing::Subject;
 
 use crate::link::{Call, Denied, Timing};
 use crate::model::Decoder;
-use crate::profile::{Edition, PointId, Presence, Profile, Tier, Version};
-use crate::safety::{Change, GuardedLink, Hazard, Limits, LiveSetpoint, RivalWatch, Writable};
+use crate::profile::{Edition, PointId, Presence, Profile, Range, Tier, Version};
+use crate::safety::{Change, GuardedLink, LiveSetpoint, Protection, RivalWatch, Writable};
 use crate::wire::Span;
 
 /// Scheduling noise, which `--time-scale` does not shrink.
@@ -71,6 +74,10 @@ pub struct Probe {
     pub roster: Vec<(u8, Arc<Profile>)>,
     /// What the checks keep from one unit to the next, each family under a type of its own.
     pub device_memory: AnyMap,
+    /// How many controls had been given up when the present check began.
+    pub known_yields: usize,
+    /// How many connections had been made when the device's identity was taken.
+    pub trusted_connections: u64,
     firmware_was_asked: bool,
     pub site: Site,
     pub profile: Arc<Profile>,
@@ -86,8 +93,12 @@ struct Learned {
     reads: reading::Reads,
     live: Option<Result<LiveSetpoint, Stop>>,
     rival: RivalWatch,
-    /// Set for good once another controller has been seen.
-    gave_way: Option<Stop>,
+    /// Whether the unit has been seen to fit the profile.
+    fit: Option<Result<(), Stop>>,
+    /// The timers that we have set only so that a test value lapses, each with when.
+    armed: BTreeMap<PointId, Duration>,
+    /// When the points that we hold were last looked at.
+    minded_at: Duration,
     /// Points that were seen not to work until their method is selected.
     needs_selecting: BTreeSet<PointId>,
     /// The longest that a write has taken to show.
@@ -169,6 +180,8 @@ impl Probe {
             first_exchange: 0,
             roster: Vec::new(),
             device_memory: AnyMap::new(),
+            known_yields: 0,
+            trusted_connections: 0,
             firmware_was_asked: false,
             profile: site.profile.clone(),
             site: site.clone(),
@@ -185,6 +198,7 @@ impl Probe {
         self.link.timing.delay =
             site.delay.unwrap_or(self.link.clock.to_unscaled(site.profile.delay));
         self.tolerance = site.tolerance() + self.jitter();
+        self.link.guard.tolerance = self.tolerance;
         self.first_exchange = self.link.log().next_number();
         self.unit = unit;
         self.site = site;
@@ -211,6 +225,18 @@ impl Probe {
             })
         };
         self.link.guard.writables = profile.ids().filter_map(writable).collect();
+        let guard = &mut self.link.guard;
+        guard.protection = (!guard.allowed.is_empty()).then(|| {
+            let bounds = self.site.bounds.clone();
+            let mut protection = Protection::new(self.unit, profile.clone(), bounds, guard.policy);
+            // A wide tolerance leaves no window in a shorter valid time.
+            let judged = profile
+                .lease
+                .as_ref()
+                .map(|lease| lease.lasts(lease.shortest_judged(&profile, self.tolerance) * 2.0));
+            protection.longest_test = protection.longest_test.max(judged.unwrap_or_default());
+            protection
+        });
         self.profile = profile;
         self.learned.reads.decoder = Decoder::default();
     }
@@ -283,7 +309,7 @@ impl Probe {
             .guard
             .journal
             .record(change)
-            .map_err(|why| Hazard::NoJournal(why.to_string()).into())
+            .map_err(|why| Denied::NoJournal(why.to_string()).into())
     }
 
     pub fn mappers(&self) -> Vec<&'static dyn Mapper> {
@@ -294,8 +320,14 @@ impl Probe {
         self.learned.live.as_ref()?.as_ref().ok()
     }
 
-    fn limits(&self) -> Limits<'_> {
-        Limits { profile: &self.profile, bounds: &self.site.bounds, live: self.live() }
+    pub fn protection(&self) -> Result<&Protection, Stop> {
+        let no_tier = || Denied::Tiers([Tier::Write].into_iter().collect()).into();
+        self.link.guard.protection_of(self.unit).ok_or_else(no_tier)
+    }
+
+    /// The values that the bounds, the site and any limit in force leave to a point. It may be empty.
+    pub fn room(&self, id: PointId, near: f64) -> Range {
+        self.protection().map_or(Range::ALL, |protection| protection.room(id, near))
     }
 
     /// Notes what the device does where its documents are silent, under the profile's family.

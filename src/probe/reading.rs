@@ -50,6 +50,7 @@ impl Probe {
             }
             self.assume_firmware(mapper.firmware(&survey));
         }
+        self.link.guard.protection.iter_mut().for_each(|own| own.start_from(&survey));
         Ok(self.learned.reads.survey.insert(survey).clone())
     }
 
@@ -146,7 +147,7 @@ impl Probe {
             if settled(&snapshot) || snapshot.at.start > deadline {
                 return Ok(snapshot);
             }
-            self.pause_between_polls().await;
+            self.wait(self.tolerance / 10).await?;
         }
     }
 
@@ -165,14 +166,14 @@ async fn absence_of(probe: &mut Probe, block: &[PointId]) -> Result<Option<Call>
 
 /// The point, and all that bears on whether it is in effect.
 pub async fn look_around(probe: &mut Probe, id: PointId) -> Result<Snapshot, Stop> {
-    let control = &probe.profile[id].control;
+    let on_write = &probe.profile[id].on_write;
     let rival = probe.profile.rival_form(id);
-    let rival_shows = rival.and_then(|rival| probe.profile[rival].control.shows);
+    let rival_shows = rival.and_then(|rival| probe.profile[rival].on_write.shows);
     let around = [
         Some(id),
-        control.shows,
-        control.when.as_ref().map(|when| when.point),
-        control.neutral,
+        on_write.shows,
+        on_write.when.as_ref().map(|when| when.point),
+        on_write.neutral,
         rival,
         rival_shows,
     ];

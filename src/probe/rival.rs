@@ -1,20 +1,40 @@
-//! Gives way to another controller that moves the leased setpoint.
+//! Gives way to another controller.
 
 use super::Probe;
 use super::stop::Stop;
+use crate::link::Denied;
 use crate::model::Snapshot;
-use crate::safety::{Hazard, LiveSetpoint};
+use crate::safety::{LiveSetpoint, arbitrate};
 use crate::wire::Bytes;
 
+/// Of the leased setpoint.
 pub fn require_no_rival(probe: &Probe) -> Result<(), Stop> {
-    probe.learned.gave_way.clone().map_or(Ok(()), Err)
+    let mut setpoints = probe.profile.lease.iter().flat_map(|lease| &lease.setpoints);
+    let guard = &probe.link.guard;
+    Ok(setpoints
+        .try_for_each(|own| guard.require_no_rival(probe.unit, probe.profile[own.write].span))?)
 }
 
-/// `may_be_idle`: our setpoint may have lapsed.
+/// Ends a check during which another controller has written.
+pub fn require_no_new_rival(probe: &Probe) -> Result<(), Stop> {
+    let new = probe.link.guard.yields.get(probe.known_yields);
+    new.map_or(Ok(()), |given_up| Err(given_up.reason.clone().into()))
+}
+
+/// Reads all that we hold, and finds out whose any strange value is.
+pub async fn settle_rivals(probe: &mut Probe) -> Result<(), Stop> {
+    probe.link.look(probe.link.guard.looks_at_everything()).await?;
+    arbitrate(&mut probe.link).await?;
+    require_no_new_rival(probe)
+}
+
+/// `may_be_idle`: our leased setpoint may have lapsed.
 pub fn mind_rival(probe: &mut Probe, snapshot: &Snapshot, may_be_idle: bool) -> Result<(), Stop> {
+    require_no_new_rival(probe)?;
     let patience = probe.patience();
     let Some(Ok(live)) = &probe.learned.live else { return Ok(()) };
-    match probe.learned.rival.stranger(live, snapshot, may_be_idle, patience) {
+    let stranger = probe.learned.rival.stranger(live, snapshot, may_be_idle, patience);
+    match stranger.filter(|_| probe.link.guard.policy.expects_rivals) {
         Some(level) => {
             let live = live.clone();
             Err(give_way(probe, &live, level))
@@ -27,14 +47,11 @@ pub fn mind_rival(probe: &mut Probe, snapshot: &Snapshot, may_be_idle: bool) -> 
 pub fn give_way(probe: &mut Probe, live: &LiveSetpoint, level: f64) -> Stop {
     let point = &probe.profile[live.setpoint.write];
     let value = live.value(level);
-    let hazard = Hazard::Rival { point: point.label(), value: point.show(value) };
-    if let Some(mut change) = probe.journalled(point.span).cloned() {
-        change.put_back = vec![Bytes(point.format.encode(value))];
-        change.released = false;
-        change.leased.iter_mut().for_each(|leased| leased.yielded = true);
-        if let Err(stop) = probe.record(change) {
-            probe.learned.gave_way = Some(stop);
+    match probe.journalled(point.span) {
+        Some(_) => {
+            probe.link.guard.give_way(probe.unit, point.span, Bytes(point.format.encode(value)))
         }
+        None => Denied::Rival { point: point.label(), value: point.show(value) },
     }
-    probe.learned.gave_way.get_or_insert(hazard.into()).clone()
+    .into()
 }

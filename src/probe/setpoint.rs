@@ -3,11 +3,11 @@
 use super::Probe;
 use super::rival::require_no_rival;
 use super::stop::Stop;
-use super::takeover::{journal_setpoint, look_at, prepare};
+use super::takeover::{journal_setpoint, look_at, offered_setpoints, prepare};
 use super::writing::Subject;
 use crate::codec::shows;
 use crate::model::{Answer, Evidence};
-use crate::profile::{Presence, Setpoint};
+use crate::profile::Setpoint;
 use crate::safety::LiveSetpoint;
 
 /// The configured setpoint; or, where none works, the one to blame.
@@ -91,22 +91,6 @@ async fn find_live(probe: &mut Probe) -> Result<LiveSetpoint, Stop> {
         );
     }
     Ok(live)
-}
-
-async fn offered_setpoints(probe: &mut Probe) -> Result<Vec<Setpoint>, Stop> {
-    let survey = probe.survey().await?;
-    let mut setpoints =
-        probe.profile.lease.as_ref().map(|lease| lease.setpoints.clone()).unwrap_or_default();
-    setpoints.retain(|setpoint| {
-        let other_form = if setpoint.percent_of.is_some() { "relative" } else { "absolute" };
-        let present = match probe.presence(setpoint.write) {
-            Presence::Required => true,
-            Presence::Unknown => survey.bytes(setpoint.shows).is_some(),
-            Presence::Unspecified => false,
-        };
-        present && !probe.site.settings.is("setpoint", other_form)
-    });
-    Ok(setpoints)
 }
 
 /// Returns what was learned, whether the write was accepted, and whether to look no further.

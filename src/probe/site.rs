@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::generation::Generation;
-use super::mapper::Mappers;
+use super::mapper::{Mappers, Signature};
 use crate::profile::{PointId, Profile, Range, Settings, Version};
 
 #[derive(Clone)]
@@ -24,6 +24,8 @@ pub struct Site {
     pub units_are_named: bool,
     pub is_image: bool,
     pub mappers: Mappers,
+    /// Those of the devices that the profile is not about.
+    pub foreign_signatures: Vec<Signature>,
 }
 
 impl Site {

@@ -62,7 +62,11 @@ impl From<LinkError> for Stop {
 impl From<Denied> for Stop {
     fn from(denied: Denied) -> Self {
         match denied {
-            Denied::Tiers(_) | Denied::Bound { .. } => Self::Skip(denied.to_string()),
+            _ if denied.is_by_design() => Self::Skip(denied.to_string()),
+            Denied::Rival { .. }
+            | Denied::ScaleMoved(_)
+            | Denied::Unseen(_)
+            | Denied::NoJournal(_) => Self::Inconclusive(denied.to_string()),
             other => Self::Link(other.into()),
         }
     }

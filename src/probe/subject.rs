@@ -29,11 +29,11 @@ pub async fn subject(probe: &mut Probe, id: PointId) -> Result<Subject, Stop> {
         }
     }
     let (subject, found) = subject_as_found(probe, id).await?;
-    let control = &point.control;
-    let is_plain = control.shows.is_none()
-        && control.when.is_none()
-        && control.may_refuse.is_none()
-        && control.needs_setup.is_empty();
+    let on_write = &point.on_write;
+    let is_plain = on_write.shows.is_none()
+        && on_write.when.is_none()
+        && on_write.may_refuse.is_none()
+        && on_write.needs_setup.is_empty();
     if is_plain && probe.presence(id) == Presence::Required {
         Ok(subject)
     } else {
@@ -43,6 +43,7 @@ pub async fn subject(probe: &mut Probe, id: PointId) -> Result<Subject, Stop> {
 
 /// Writes nothing. Also returns the point and its surroundings as they stand.
 pub async fn subject_as_found(probe: &mut Probe, id: PointId) -> Result<(Subject, Snapshot), Stop> {
+    probe.survey().await?;
     let found = look_around(probe, id).await?;
     let is_filler = found.bytes(id).is_none_or(|bytes| {
         probe.presence(id) == Presence::Unknown && bytes.iter().all(|&byte| byte == 0xFF)
@@ -50,9 +51,9 @@ pub async fn subject_as_found(probe: &mut Probe, id: PointId) -> Result<(Subject
     if is_filler {
         return Err(Stop::lacking(&found, id));
     }
-    let control = &probe.profile[id].control;
-    let shown = control.shows.filter(|&shown| probe.presence(shown) != Presence::Unspecified);
-    let watched = [Some(id), shown, control.when.as_ref().map(|when| when.point)]
+    let on_write = &probe.profile[id].on_write;
+    let shown = on_write.shows.filter(|&shown| probe.presence(shown) != Presence::Unspecified);
+    let watched = [Some(id), shown, on_write.when.as_ref().map(|when| when.point)]
         .into_iter()
         .flatten()
         .collect();
@@ -66,39 +67,48 @@ pub async fn subject_as_found(probe: &mut Probe, id: PointId) -> Result<(Subject
 fn nearby_values(probe: &Probe, id: PointId, found: &Snapshot) -> Result<[f64; 2], Stop> {
     let point = &probe.profile[id];
     let legal = point.ranges.required(probe.version).unwrap_or(Range::ALL);
-    let here =
-        legal.nearest(present_value(point, id, found).ok_or_else(|| Stop::lacking(found, id))?);
+    let present = present_value(point, id, found).ok_or_else(|| Stop::lacking(found, id))?;
+    // A longer valid time would keep a test setpoint in force for too long.
+    let lease = probe.profile.lease.as_ref().filter(|lease| lease.valid_time == id);
+    let longest = probe.protection()?.longest_test;
+    let max =
+        lease.map_or(Range::ALL.max, |own| longest.div_duration_f64(own.valid_time_unit).floor());
+    let room = legal.and(probe.room(id, present));
+    let room = Some(room.and(Range { max, ..Range::ALL }))
+        .filter(|short| !short.is_empty())
+        .unwrap_or(room);
+    let here = point.nearest_inside(room, present);
     // A display may be coarser than the register that it shows.
-    let display = point.control.shows.map_or(point.format, |shown| probe.profile[shown].format);
+    let display = point.on_write.shows.map_or(point.format, |shown| probe.profile[shown].format);
     let is_coarser = display.resolution() > point.format.resolution();
-    let (here, resolution) = match is_coarser {
-        true => (display.nearest(here), display.resolution()),
-        false => (here, point.format.resolution()),
-    };
-    let width = legal.max - legal.min;
-    let is_narrow = width < 100.0 && resolution == 0.0 || width < 4.0 && resolution < 1.0;
-    let step = match is_narrow {
-        true => (width / 4.0).min(0.01),
-        false => (here.abs() / 1000.0).round().max(1.0),
-    };
-    let step = if resolution > 0.0 { (step / resolution).ceil() * resolution } else { step };
+    let here = if is_coarser { display.nearest(here) } else { here };
+    let step = point.test_step(here, Some(display.resolution()));
     let mut listed: Vec<f64> = point.values.keys().map(|&value| value as f64).collect();
-    listed
-        .sort_by_key(|&value| (value == here, point.control.needs_setup.contains(&(value as i64))));
+    listed.sort_by_key(|&value| {
+        (value == here, point.on_write.needs_setup.contains(&(value as i64)))
+    });
     let nearby = [-1.0, -2.0, 1.0, 2.0, 0.0].map(|steps| here + steps * step);
     let usable = |&value: &f64| {
         point.must_take(value, probe.version)
             && probe.may_write(id, value).is_ok()
+            && (lease.is_none() || room.contains(value))
             && probe.profile[id].can_show(value)
     };
     let candidates = if listed.is_empty() { nearby.into() } else { listed };
-    match candidates.into_iter().filter(usable).collect::<Vec<_>>()[..] {
+    match candidates.iter().copied().filter(usable).collect::<Vec<_>>()[..] {
         [first, second, ..] => Ok([first, second]),
-        _ => probe.may_write(id, here).and(Err(Stop::skip(format!(
-            "needs two values of {} near {} inside its range and --bound",
-            point.name,
-            point.show(here)
-        )))),
+        _ => {
+            let all = [here]
+                .into_iter()
+                .chain(candidates)
+                .filter(|&value| point.must_take(value, probe.version));
+            all.into_iter().try_for_each(|value| probe.may_write(id, value))?;
+            Err(Stop::skip(format!(
+                "needs two values of {} near {} inside its range and --bound",
+                point.name,
+                point.show(here)
+            )))
+        }
     }
 }
 
@@ -111,7 +121,7 @@ async fn try_as_found(
     let id = subject.write;
     let value = subject.test_values[0];
     let own_only = |reason| Subject { shows: id, unseen: Some(reason), ..subject.clone() };
-    let when = probe.profile[id].control.when.clone();
+    let when = probe.profile[id].on_write.when.clone();
     let mut unselectable = None;
     if let Some(when) = when.filter(|when| !when.is_met_by(found.number(when.point))) {
         if !probe.learned.needs_selecting.contains(&id)
@@ -141,17 +151,17 @@ pub fn excuse(probe: &Probe, subject: &Subject, found: &Snapshot, trial: &Trial)
     let shown = trial.last.specified_number(subject.shows);
     let point = &probe.profile[id];
     let display = probe.profile[subject.shows].label();
-    let control = &point.control;
+    let on_write = &point.on_write;
     let is_listed = !point.values.is_empty();
-    let is_absolute = control.form_of.is_some() && probe.profile.rival_form(id).is_some();
+    let is_absolute = on_write.form_of.is_some() && probe.profile.rival_form(id).is_some();
     let has_moved = shown.is_some_and(|shown| {
         !shows(found.number(subject.shows), shown) && point.meaning(shown).is_some()
     });
     let lapsed =
-        control.when.as_ref().filter(|when| !when.is_met_by(trial.last.number(when.point)));
+        on_write.when.as_ref().filter(|when| !when.is_met_by(trial.last.number(when.point)));
     let reason = match (trial.was_refused(), trial.stored) {
         _ if trial.worked() => return None,
-        _ if is_listed && control.needs_setup.contains(&(trial.value as i64)) && !has_moved => {
+        _ if is_listed && on_write.needs_setup.contains(&(trial.value as i64)) && !has_moved => {
             format!("{} works only once it is configured on the device", point.show(trial.value))
         }
         _ if let Some(when) = lapsed => {
@@ -160,7 +170,7 @@ pub fn excuse(probe: &Probe, subject: &Subject, found: &Snapshot, trial: &Trial)
         (_, false) if found.specified(id).is_none() => {
             format!("{} takes no value, and {}", point.label(), probe.profile.gate_is_unknown())
         }
-        (true, _) if let Some(why) = &control.may_refuse => {
+        (true, _) if let Some(why) = &on_write.may_refuse => {
             format!("{} is refused; {why}", point.show(trial.value))
         }
         (true, _) | (_, true) if is_absolute => {
@@ -208,17 +218,17 @@ async fn select(probe: &mut Probe, when: &Condition) -> Result<(), Stop> {
 
 /// What the plant goes by now. A register that was never written may read 0 or nothing.
 fn present_value(point: &Point, id: PointId, found: &Snapshot) -> Option<f64> {
-    let control = &point.control;
-    let shown = control.shows.and_then(|shown| found.specified_number(shown));
+    let on_write = &point.on_write;
+    let shown = on_write.shows.and_then(|shown| found.specified_number(shown));
     let is_selected =
-        control.when.as_ref().is_none_or(|when| when.is_met_by(found.number(when.point)));
+        on_write.when.as_ref().is_none_or(|when| when.is_met_by(found.number(when.point)));
     let zero_is_real =
-        is_selected && !control.off_when_missing && shown.is_none_or(|shown| shown == 0.0);
+        is_selected && !on_write.off_when_missing && shown.is_none_or(|shown| shown == 0.0);
     let own = found.number(id).filter(|&own| own != 0.0 || zero_is_real);
-    let neutral = control.neutral.and_then(|neutral| found.number(neutral));
+    let neutral = on_write.neutral.and_then(|neutral| found.number(neutral));
     own.or(shown.filter(|_| is_selected))
         .or(neutral)
         .or(point.default)
         .or(found.number(id))
-        .or(control.shows.is_none().then_some(0.0))
+        .or(on_write.shows.is_none().then_some(0.0))
 }

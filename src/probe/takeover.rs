@@ -1,9 +1,10 @@
 //! Takes a leased setpoint over from whoever held it. Writes nothing.
 
 use super::Probe;
+use super::fit::require_fit;
 use super::stop::Stop;
-use crate::profile::{PointId, Range, Setpoint};
-use crate::safety::{Change, Hazard, LiveSetpoint, require_documented_word_order};
+use crate::profile::{PointId, Presence, Range, Setpoint};
+use crate::safety::{Hazard, LiveSetpoint, require_documented_word_order, runs_out, watch_of};
 
 /// Journals a setpoint that is about to be written without a search for the live one.
 pub async fn take_over(probe: &mut Probe, setpoint: Setpoint) -> Result<LiveSetpoint, Stop> {
@@ -48,6 +49,7 @@ pub async fn prepare(probe: &mut Probe, setpoint: Setpoint) -> Result<LiveSetpoi
     let point = &profile[setpoint.write];
     probe.writable(point.span)?;
     require_documented_word_order(&probe.survey().await?, Some(setpoint.write))?;
+    require_fit(probe).await?;
     let mut live = look_at(probe, setpoint).await?;
     if live.found.bytes(setpoint.shows).is_none() {
         let label = profile[setpoint.shows].label();
@@ -78,9 +80,34 @@ pub async fn prepare(probe: &mut Probe, setpoint: Setpoint) -> Result<LiveSetpoi
         )));
     }
     live.put_back().map_err(|level| Hazard::out_of_bound(point, live.value(level)))?;
-    let relative = &profile[live.lease.setpoints[0].write];
-    live.choose_levels(relative.ranges.required(probe.version).unwrap_or(Range::ALL))?;
+    note_level_in_force(probe, &live);
+    for other in offered_setpoints(probe).await?.into_iter().filter(|&other| other != setpoint) {
+        if !probe.link.guard.policy.is_bench() {
+            let other = look_at(probe, other).await?;
+            note_level_in_force(probe, &other);
+        }
+    }
+    let relative = live.lease.setpoints[0].write;
+    if let Some((control, _)) = profile.control_of(relative) {
+        probe.protection()?.require_returnable(control)?;
+    }
+    let legal = profile[relative].ranges.required(probe.version).unwrap_or(Range::ALL);
+    let room = probe.room(setpoint.write, 0.0).times(1.0 / live.per_level());
+    live.choose_levels(Range { min: legal.min, ..Range::ALL }.and(room))?;
     Ok(live)
+}
+
+/// Once we have written the control, what shows there is no longer someone else's.
+fn note_level_in_force(probe: &mut Probe, live: &LiveSetpoint) {
+    let (Some(protection), Some(level)) = (&mut probe.link.guard.protection, live.found_level())
+    else {
+        return;
+    };
+    let control = probe.profile.control_of(live.setpoint.write);
+    if control.is_some_and(|(control, _)| protection.first_write(control).is_none()) {
+        protection
+            .note_leased_level(live.base.map_or(f64::NAN, |_| level / live.lease.neutral * 100.0));
+    }
 }
 
 pub fn journal_setpoint(probe: &mut Probe, live: &LiveSetpoint) -> Result<(), Stop> {
@@ -88,8 +115,30 @@ pub fn journal_setpoint(probe: &mut Probe, live: &LiveSetpoint) -> Result<(), St
     let old = live.found.bytes(live.setpoint.write).unwrap_or_default();
     let mut change = match probe.journalled(point.span) {
         Some(change) => change.clone(),
-        None => Change::new(&probe.writable(point.span)?, Some((point.format, &point.unit)), old),
+        None => {
+            watch_of(live.setpoint.write, old, &probe.writable(point.span)?, probe.protection()?)
+        }
     };
     live.describe_in(&mut change);
+    let end =
+        change.runs_out.take().or(runs_out(live.setpoint.write, &live.found, probe.protection()?));
+    let restricts = live.found_level().is_some_and(|level| level < live.lease.neutral);
+    change.runs_out = end.filter(|_| restricts && !change.released);
     probe.record(change)
+}
+
+pub async fn offered_setpoints(probe: &mut Probe) -> Result<Vec<Setpoint>, Stop> {
+    let survey = probe.survey().await?;
+    let mut setpoints =
+        probe.profile.lease.as_ref().map(|lease| lease.setpoints.clone()).unwrap_or_default();
+    setpoints.retain(|setpoint| {
+        let other_form = if setpoint.percent_of.is_some() { "relative" } else { "absolute" };
+        let present = match probe.presence(setpoint.write) {
+            Presence::Required => true,
+            Presence::Unknown => survey.bytes(setpoint.shows).is_some(),
+            Presence::Unspecified => false,
+        };
+        present && !probe.site.settings.is("setpoint", other_form)
+    });
+    Ok(setpoints)
 }

@@ -1,7 +1,9 @@
 //! Journalled writes, and watching them take effect.
 
 use super::Probe;
-use super::journalling::{journal_point, journal_span, journal_written};
+use super::fit::require_fit;
+use super::journalling::{journal_point, take_control};
+use super::lapse::keep_short;
 use super::reading::look_around;
 use super::rival::{mind_rival, require_no_rival};
 use super::stop::Stop;
@@ -9,7 +11,7 @@ use crate::codec::shows;
 use crate::link::Call;
 use crate::model::{Answer, Finding, Snapshot};
 use crate::profile::{PointId, Presence, Tier};
-use crate::safety::LiveSetpoint;
+use crate::safety::{Assignment, LiveSetpoint, arbitrate};
 use crate::wire::{Request, Table};
 
 #[derive(Clone)]
@@ -71,8 +73,9 @@ impl Trial {
 }
 
 impl Probe {
+    /// As far as that can be told before the writes that would lead up to it.
     pub fn may_write(&self, id: PointId, value: f64) -> Result<(), Stop> {
-        Ok(self.limits().allow(id, value)?)
+        Ok(self.protection()?.judge_values(&[(id, value)])?)
     }
 
     /// Journals the old value if this is the first write, then writes.
@@ -96,35 +99,51 @@ impl Probe {
 
     /// All of `write` but the sending. Returns the bytes to send.
     pub async fn prepare_write(&mut self, id: PointId, value: f64) -> Result<Vec<u8>, Stop> {
-        self.may_write(id, value)?;
-        before_write(self, id, value).await?;
-        journal_point(self, id).await?;
-        prime(self, id, value).await?;
-        let span = self.profile[id].span;
-        let bytes = self.profile[id].format.encode(value);
-        journal_written(self, span, &bytes)?;
-        self.learned.writes += 1;
-        Ok(bytes)
+        self.prepare_writes(&[(id, value)]).await?;
+        Ok(self.profile[id].format.encode(value))
     }
 
-    /// Neighbouring points in one request. A sync group is journalled whole, to be put back whole.
+    /// For the points of one request.
+    pub async fn prepare_writes(&mut self, writes: &[Assignment]) -> Result<(), Stop> {
+        let profile = self.profile.clone();
+        let tier = |id: PointId| profile[id].tier.unwrap_or(Tier::Actuate);
+        writes.iter().try_for_each(|&(id, _)| self.link.guard.require(tier(id)))?;
+        Box::pin(require_fit(self)).await?;
+        Box::pin(arbitrate(&mut self.link)).await?;
+        for &(id, _) in writes {
+            self.link.guard.require_no_rival(self.unit, profile[id].span)?;
+        }
+        self.protection()?.judge_values(writes)?;
+        for &(id, _) in writes {
+            before_write(self, id).await?;
+            Box::pin(journal_point(self, id)).await?;
+            Box::pin(take_control(self, id)).await?;
+        }
+        // Taking a control over may have shown a limit in force.
+        self.protection()?.judge_values(writes)?;
+        for &(id, value) in writes {
+            Box::pin(prime(self, id, value)).await?;
+        }
+        Box::pin(keep_short(self, writes)).await?;
+        let now = self.link.clock.now();
+        for &(id, value) in writes {
+            if let Some(live) = self.live().filter(|live| live.setpoint.write == id).cloned() {
+                self.learned.rival.note_write(&live, live.level(value), now);
+            }
+        }
+        self.learned.writes += writes.len() as u64;
+        Ok(())
+    }
+
+    /// Neighbouring points in one request.
     pub async fn write_together(&mut self, values: &[(PointId, Vec<u8>)]) -> Result<Call, Stop> {
         let profile = self.profile.clone();
         let data = values.iter().flat_map(|(_, bytes)| bytes.clone()).collect::<Vec<u8>>();
         let first = &profile[values.first().ok_or(Stop::skip("there is nothing to write"))?.0];
-        let sync = first.sync;
-        for (id, bytes) in values {
-            let value = profile[*id].format.number(bytes).unwrap_or(f64::NAN);
-            if sync.is_some() {
-                self.may_write(*id, value)?
-            } else {
-                drop(self.prepare_write(*id, value).await?)
-            }
-        }
-        if let Some(span) = sync {
-            journal_span(self, span, first.tier.unwrap_or(Tier::Actuate)).await?;
-            journal_written(self, span, &data)?;
-        }
+        let number = |(id, bytes): &(PointId, Vec<u8>)| {
+            (*id, profile[*id].format.number(bytes).unwrap_or(f64::NAN))
+        };
+        self.prepare_writes(&Vec::from_iter(values.iter().map(number))).await?;
         Ok(self
             .link
             .write(self.unit, first.span.with_quantity(data.len() as u16 / 2), &data)
@@ -171,7 +190,7 @@ impl Probe {
 }
 
 /// Looks before writing a setpoint, so that another controller's is not overwritten unseen.
-async fn before_write(probe: &mut Probe, id: PointId, value: f64) -> Result<(), Stop> {
+async fn before_write(probe: &mut Probe, id: PointId) -> Result<(), Stop> {
     let Some(live) = probe.live().filter(|live| live.lease.is_moved_by(id)).cloned() else {
         return Ok(());
     };
@@ -179,34 +198,41 @@ async fn before_write(probe: &mut Probe, id: PointId, value: f64) -> Result<(), 
     if live.setpoint.write == id {
         let snapshot = probe.snapshot(&live.watched).await?;
         mind_rival(probe, &snapshot, true)?;
-        probe.learned.rival.note_write(&live, live.level(value), probe.link.clock.now());
     }
     Ok(())
 }
 
-/// Before a switch selects a point that was never written, gives that a harmless value.
+/// Before a switch selects a point, gives that a harmless value if it holds none or a forbidden one.
 async fn prime(probe: &mut Probe, switch: PointId, value: f64) -> Result<(), Stop> {
     let profile = probe.profile.clone();
     for (id, when) in
         profile.switched_by(switch).into_iter().filter(|(_, when)| when.is.contains(&value))
     {
         let point = &profile[id];
-        let is_second_form = point.control.form_of.is_some() && profile.rival_form(id).is_some();
+        let is_second_form = point.on_write.form_of.is_some() && profile.rival_form(id).is_some();
+        let is_forbidden = probe.protection()?.holds_forbidden_value(id);
         if is_second_form
             || probe.presence(id) == Presence::Unspecified
-            || !is_blank_at_first(probe, id).await?
+            || !is_forbidden && !is_blank_at_first(probe, id).await?
         {
             continue;
         }
         let found = look_around(probe, id).await?;
         let neutral =
-            point.control.neutral.and_then(|neutral| found.number(neutral)).or(point.default);
+            point.on_write.neutral.and_then(|neutral| found.number(neutral)).or(point.default);
         let is_idle = !when.is_met_by(found.number(when.point))
-            && found.number(id).is_none_or(|own| own == 0.0);
-        if let Some(neutral) = neutral.filter(|&neutral| {
-            is_idle && found.bytes(id).is_some() && found.number(id) != Some(neutral)
-        }) {
-            Box::pin(probe.write(id, neutral)).await?;
+            && (is_forbidden || found.number(id).is_none_or(|own| own == 0.0));
+        let Some(harmless) = neutral
+            .map(|neutral| point.nearest_inside(probe.room(id, neutral), neutral))
+            .filter(|&harmless| {
+                is_idle && found.bytes(id).is_some() && found.number(id) != Some(harmless)
+            })
+        else {
+            continue;
+        };
+        let write = probe.write(id, harmless).await?;
+        if is_forbidden && write.answer == Answer::Written {
+            probe.watch(&[id], |seen| shows(seen.number(id), harmless)).await?;
         }
     }
     Ok(())

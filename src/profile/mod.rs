@@ -1,5 +1,6 @@
 //! What a device's documents say, as data: points and instances of a few rule kinds.
 
+mod control;
 mod firmware;
 mod library;
 
@@ -16,9 +17,10 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
+pub use control::{Control, ControlForm, Nominal, Quantity, Switch, Timer, tie_reactive_controls};
 pub use firmware::{Presence, Version};
 pub use library::{BuiltIn, Dialect, Library, Located, OwnTable, mistake};
-pub use point::{Access, Condition, Control, Edition, InModel, Point, PointId, Reserved};
+pub use point::{Access, Condition, Edition, InModel, OnWrite, Point, PointId, Reserved};
 pub use range::Range;
 pub use rules::{
     Gate, Heartbeat, Identity, Lease, Level, Lowest, Mirror, Mode, PresentWhen, Product, Setpoint,
@@ -94,6 +96,8 @@ pub struct Profile {
     pub if_silent: Option<String>,
     /// The unit and string field that give the firmware version.
     pub firmware_field: Option<(u8, Span)>,
+    /// The same for the serial number.
+    pub serial_field: Option<(u8, Span)>,
     /// Sorted by table and address.
     pub points: Vec<Point>,
     pub reserved: Vec<Reserved>,
@@ -103,6 +107,7 @@ pub struct Profile {
     pub mirrors: Vec<Mirror>,
     pub heartbeats: Vec<Heartbeat>,
     pub gates: Vec<Gate>,
+    pub controls: Vec<Control>,
     pub present_when: Vec<PresentWhen>,
     pub agreements: Vec<Agreement>,
     pub sim_firmware: Option<Version>,
@@ -178,7 +183,7 @@ impl Profile {
         for (name, range) in named {
             for id in self.writable_named(name) {
                 let so_far: &mut Range = bounds.entry(id).or_insert(Range::ALL);
-                *so_far = Range { min: so_far.min.max(range.min), max: so_far.max.min(range.max) };
+                *so_far = so_far.and(*range);
             }
         }
         bounds
@@ -200,34 +205,44 @@ impl Profile {
 
     /// The writable point that decides what a condition looks at.
     pub fn switch_of(&self, condition: &Condition) -> Option<PointId> {
-        let decides = |&id: &PointId| self[id].control.shows.unwrap_or(id) == condition.point;
+        let decides = |&id: &PointId| self[id].on_write.shows.unwrap_or(id) == condition.point;
         self.ids().filter(|&id| self[id].tier.is_some()).find(decides)
     }
 
     /// The points that a switch puts into effect, each with the values that do so.
     pub fn switched_by(&self, switch: PointId) -> Vec<(PointId, &Condition)> {
-        let looked_at = self[switch].control.shows.unwrap_or(switch);
-        let conditions = self.ids().filter_map(|id| Some((id, self[id].control.when.as_ref()?)));
+        let looked_at = self[switch].on_write.shows.unwrap_or(switch);
+        let conditions = self.ids().filter_map(|id| Some((id, self[id].on_write.when.as_ref()?)));
         conditions.filter(|(_, when)| when.point == looked_at).collect()
+    }
+
+    /// The control that the point is a setpoint of.
+    pub fn control_of(&self, setpoint: PointId) -> Option<(&Control, &ControlForm)> {
+        self.controls.iter().find_map(|control| Some((control, control.form_of(setpoint)?)))
+    }
+
+    /// Those that the point is a setpoint, a switch or a timer of.
+    pub fn controls_with(&self, id: PointId) -> impl Iterator<Item = &Control> {
+        self.controls.iter().filter(move |control| control.has(id))
     }
 
     /// The absolute form of a relative setpoint, or the other way round.
     pub fn other_form(&self, id: PointId) -> Option<PointId> {
         self[id]
-            .control
+            .on_write
             .form_of
-            .or(self.ids().find(|&other| self[other].control.form_of == Some(id)))
+            .or(self.ids().find(|&other| self[other].on_write.form_of == Some(id)))
     }
 
     /// The other form, where no switch chooses between the two.
     pub fn rival_form(&self, id: PointId) -> Option<PointId> {
-        self.other_form(id).filter(|&other| self[other].control.when == self[id].control.when)
+        self.other_form(id).filter(|&other| self[other].on_write.when == self[id].on_write.when)
     }
 
     /// The read-only point that shows what is written to this one.
     pub fn display_of(&self, id: PointId) -> Option<PointId> {
         let setpoint = self.lease.as_ref().and_then(|lease| lease.setpoint_written_at(id));
-        setpoint.map(|setpoint| setpoint.shows).or(self[id].control.shows)
+        setpoint.map(|setpoint| setpoint.shows).or(self[id].on_write.shows)
     }
 
     pub fn uses_function(&self, code: u8) -> bool {
@@ -266,7 +281,7 @@ impl Profile {
             .filter(|&id| {
                 self[id].tier.is_some()
                     && !self[id].write_only
-                    && !self[id].control.has_own_checks
+                    && !self[id].on_write.has_own_checks
                     && Some(id) != watchdog
             })
             .collect()
@@ -319,7 +334,7 @@ impl Profile {
     /// Whether the point may lose its value, and get it back, as setpoints and modes change.
     pub fn comes_and_goes(&self, id: PointId) -> bool {
         let point = &self[id];
-        let is_display = || self.points.iter().any(|other| other.control.shows == Some(id));
+        let is_display = || self.points.iter().any(|other| other.on_write.shows == Some(id));
         point.comes_and_goes
             || point.in_model.is_none()
                 && (point.tier.is_some()

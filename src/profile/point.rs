@@ -38,7 +38,7 @@ pub struct Point {
     /// Tables of bit names, of which it may follow any one.
     pub bits: BTreeMap<String, BTreeMap<u32, String>>,
     pub default: Option<f64>,
-    pub control: Control,
+    pub on_write: OnWrite,
     pub section: String,
     /// Starts the names of the checks that write it.
     pub check: String,
@@ -69,7 +69,7 @@ pub struct InModel {
 
 /// How a written value comes into effect.
 #[derive(Clone, Debug, Default)]
-pub struct Control {
+pub struct OnWrite {
     /// The read-only point that displays it.
     pub shows: Option<PointId>,
     /// Without this it need not be in effect, or even be stored.
@@ -147,6 +147,39 @@ impl Point {
             && !self.edges(None).is_empty()
     }
 
+    /// Whether its values are amounts, and not states.
+    pub fn is_quantity(&self) -> bool {
+        let is_two_valued = self.format.kind == Kind::Bool
+            || self.ranges.widest().is_some()
+                && !self.has_edges()
+                && self.format.resolution() > 0.0;
+        self.values.is_empty() && self.bits.is_empty() && !is_two_valued
+    }
+
+    /// The least change from `value` that is sure to show, on a display of that resolution too.
+    pub fn test_step(&self, value: f64, display_resolution: Option<f64>) -> f64 {
+        let resolution = self.format.resolution().max(display_resolution.unwrap_or_default());
+        let width = self.ranges.required(None).map_or(f64::INFINITY, |range| range.max - range.min);
+        let is_narrow = width < 100.0 && resolution == 0.0 || width < 4.0 && resolution < 1.0;
+        let step = match is_narrow {
+            true => (width / 4.0).min(0.01),
+            false => (value.abs() / 1000.0).round().max(1.0),
+        };
+        if resolution > 0.0 { (step / resolution).ceil() * resolution } else { step }
+    }
+
+    /// The value nearest to `wanted` that lies in `room` once the register has rounded it.
+    pub fn nearest_inside(&self, room: Range, wanted: f64) -> f64 {
+        let step = self.format.resolution();
+        let value = room.nearest(wanted);
+        let held = if step > 0.0 { self.format.nearest(value) } else { value };
+        match held {
+            _ if room.loosened().contains(held) => held,
+            _ if held > room.max => self.format.nearest(held - step),
+            _ => self.format.nearest(held + step),
+        }
+    }
+
     pub fn can_be_illegal(&self) -> bool {
         let step = self.format.resolution();
         self.limits(None)
@@ -183,7 +216,7 @@ impl Point {
             values: BTreeMap::new(),
             bits: BTreeMap::new(),
             default: None,
-            control: Control::default(),
+            on_write: OnWrite::default(),
             section: String::new(),
             check: String::new(),
             sim: SimValue::default(),
@@ -226,7 +259,7 @@ impl Point {
 
     /// Whether a device of this version has to take the value.
     pub fn must_take(&self, value: f64, version: Option<Version>) -> bool {
-        let gate = self.control.values_from.get(&(value as i64)).copied();
+        let gate = self.on_write.values_from.get(&(value as i64)).copied();
         let is_listed =
             self.meaning(value).is_some() && Presence::of(gate, version) == Presence::Required;
         self.ranges.required(version).unwrap_or(Range::ALL).contains(value)

@@ -32,6 +32,25 @@ impl Range {
             || [self.min, self.max].iter().any(|&edge| edge.fract() != 0.0 && single(edge) == value)
     }
 
+    /// Wide enough for the rounding of a value that has been through another unit.
+    pub fn loosened(self) -> Self {
+        Self { min: self.min - self.min.abs() * 1e-6, max: self.max + self.max.abs() * 1e-6 }
+    }
+
+    /// The values that are in both. It may be empty.
+    pub fn and(self, other: Self) -> Self {
+        Self { min: self.min.max(other.min), max: self.max.min(other.max) }
+    }
+
+    pub fn is_empty(self) -> bool {
+        self.min > self.max
+    }
+
+    /// `factor` is above zero.
+    pub fn times(self, factor: f64) -> Self {
+        Self { min: self.min * factor, max: self.max * factor }
+    }
+
     pub fn nearest(self, value: f64) -> f64 {
         value.max(self.min).min(self.max)
     }

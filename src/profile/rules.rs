@@ -5,8 +5,12 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::Profile;
 use super::settings::LONGEST;
 use super::{Condition, PointId, Version};
+
+/// A valid time of fewer tolerances leaves no window between an old deadline and a renewed one.
+const LEAST_TOLERANCES: f64 = 7.0;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -54,6 +58,13 @@ impl Lease {
         Duration::try_from_secs_f64(self.valid_time_unit.as_secs_f64() * value)
             .unwrap_or_default()
             .min(LONGEST)
+    }
+
+    /// The shortest valid time, in the device's unit, that the tolerance leaves room to judge.
+    pub fn shortest_judged(&self, profile: &Profile, tolerance: Duration) -> f64 {
+        let range = profile[self.valid_time].ranges.required(None);
+        let least = range.map_or(1.0, |range| range.min.max(1.0));
+        (LEAST_TOLERANCES * tolerance.div_duration_f64(self.valid_time_unit)).max(least).ceil()
     }
 
     pub fn rival(&self) -> Option<PointId> {

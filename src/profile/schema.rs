@@ -7,6 +7,7 @@ use std::time::Duration;
 use serde::Deserialize;
 use toml::Spanned;
 
+use super::control::Quantity;
 use super::point::SimValue;
 use super::range::Stage;
 use super::{Access, Level, Tier, Version, parse_duration};
@@ -64,7 +65,8 @@ pub struct File {
     pub includes: Vec<Spanned<String>>,
     #[serde(default)]
     pub bits: BTreeMap<String, BTreeMap<u32, String>>,
-    pub firmware: Option<FirmwareField>,
+    pub firmware: Option<TextField>,
+    pub serial: Option<TextField>,
     #[serde(default)]
     pub offsets: BTreeMap<u16, String>,
     #[serde(default)]
@@ -88,6 +90,8 @@ pub struct File {
     #[serde(default)]
     pub gate: Vec<Gate>,
     #[serde(default)]
+    pub control: Vec<Spanned<Control>>,
+    #[serde(default)]
     pub present_when: Vec<PresentWhen>,
     #[serde(default)]
     pub agreement: Vec<Agreement>,
@@ -103,7 +107,7 @@ impl File {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct FirmwareField {
+pub struct TextField {
     pub unit: u8,
     pub address: u16,
     pub words: Spanned<u16>,
@@ -321,6 +325,24 @@ pub struct Gate {
     pub percent_of: Option<Reference>,
     #[serde(default)]
     pub two_way: bool,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+pub struct Control {
+    pub quantity: Quantity,
+    pub setpoints: Vec<ControlSetpoint>,
+    pub shows: Option<Reference>,
+    #[serde(default)]
+    pub upset_by: Vec<Reference>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+pub struct ControlSetpoint {
+    pub write: Reference,
+    pub percent_of: Option<Reference>,
+    pub at_percent: Option<Reference>,
 }
 
 #[derive(Deserialize)]

@@ -23,6 +23,8 @@ pub enum Form {
     Choice(&'static [&'static str]),
     Duration,
     Number,
+    /// From 0 on.
+    Whole,
     Address,
     Port,
     Version,
@@ -51,6 +53,7 @@ impl Setting {
             Form::Choice(choices) => &choices.join("|"),
             Form::Duration => "DURATION",
             Form::Number => "NUMBER",
+            Form::Whole => "N",
             Form::Address => "ADDRESS",
             Form::Port => "PORT",
             Form::List(_) => "N,N...",
@@ -73,6 +76,7 @@ impl Setting {
             }
             Form::Number => value.parse().is_ok_and(f64::is_finite),
             Form::Address | Form::Port => value.parse::<u16>().is_ok(),
+            Form::Whole => value.parse::<u32>().is_ok(),
             Form::Version => value.parse::<Version>().is_ok(),
             Form::List(end) => value
                 .split(',')
@@ -138,7 +142,12 @@ impl Profile {
             Form::Duration,
             "for `fuzz`: how long the device may be away before it counts as hung (default 30s)",
         );
-        once_each(self.own_settings(of_devices).into_iter().chain([recovery]))
+        let max_writes = Setting::new(
+            "max-writes",
+            Form::Whole,
+            "the most writes to one register in a run (default 100; no limit on a bench)",
+        );
+        once_each(self.own_settings(of_devices).into_iter().chain([max_writes, recovery]))
     }
 
     fn own_settings(&self, of_devices: fn(&Self) -> Vec<Setting>) -> Vec<Setting> {

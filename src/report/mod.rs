@@ -22,7 +22,7 @@ pub use console::{
 pub use fleet::{Fleet, Member};
 pub use html::of_diff as diff_page;
 pub use outputs::save;
-pub use plan::{announce_writes, describe_plan};
+pub use plan::{announce_run, countdown, describe_plan, describe_writes};
 pub use progress::Progress;
 pub use stored::Report;
 pub use terminal::{describe_restorations, describe_run};

@@ -1,11 +1,14 @@
 //! A line on stderr for each finished step, and on a terminal a bar below them.
 
+use std::collections::BTreeSet;
 use std::io::IsTerminal;
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
+use super::console::say;
 use super::console::{DIM, complain, style_of};
+use super::plan::{countdown, describe_writes};
 use crate::probe::Found;
 use crate::run::{Event, Verdict};
 
@@ -15,6 +18,8 @@ pub struct Progress {
     /// A logger has many devices, so each gets one line for all that did not go wrong.
     quiet_checks: usize,
     is_soaking: bool,
+    announced: BTreeSet<String>,
+    has_counted_down: bool,
 }
 
 impl Progress {
@@ -33,7 +38,14 @@ impl Progress {
         if !bar.is_hidden() {
             bar.enable_steady_tick(Duration::from_millis(500));
         }
-        Self { bar, several_units: false, quiet_checks: 0, is_soaking: false }
+        Self {
+            bar,
+            several_units: false,
+            quiet_checks: 0,
+            is_soaking: false,
+            announced: BTreeSet::new(),
+            has_counted_down: false,
+        }
     }
 
     pub fn show(&mut self, event: Event<'_>) {
@@ -64,6 +76,24 @@ impl Progress {
                     self.line(text.clone());
                 }
                 self.bar.set_message(text);
+            }
+            Event::AboutToWrite { found, policy, writes, pause } if !writes.is_empty() => {
+                let text = describe_writes(policy, writes);
+                // A logger's inverters all get the same.
+                if self.announced.insert(text.clone()) {
+                    self.bar.suspend(|| say(format!("On unit {}:\n{text}\n", found.unit)));
+                }
+                if let Some((time, notice)) =
+                    countdown(policy, writes).filter(|_| !self.has_counted_down)
+                {
+                    self.has_counted_down = true;
+                    *pause = time;
+                    self.line(notice);
+                }
+            }
+            Event::AboutToWrite { .. } => {}
+            Event::CountingDown { seconds } => {
+                self.bar.set_message(format!("writing starts in {seconds} s; Ctrl-C stops the run"))
             }
             Event::Restoring => self.bar.set_message("putting the old values back"),
             Event::Checked { found, record } => {

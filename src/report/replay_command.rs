@@ -14,6 +14,8 @@ pub fn replay_command(plan: &Plan, saved: &Counterexample, folder: &Path) -> Str
         ("--target", Some(options.target.to_string())),
         ("--fault", options.fault.clone()),
         ("--allow", needs_allow.then(|| saved.needs.to_string())),
+        ("--site", options.site.map(|site| site.name().into())),
+        ("--set", plan.site.settings.text("max-writes").map(|most| format!("max-writes={most}"))),
         ("--firmware", options.firmware.map(|firmware| firmware.to_string())),
         ("--time-scale", (options.time_scale != 1.0).then(|| options.time_scale.to_string())),
         ("--models", options.models.as_ref().map(|folder| folder.display().to_string())),

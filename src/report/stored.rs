@@ -14,6 +14,7 @@ use crate::model::Inventory;
 use crate::profile::{Level, Tiers};
 use crate::run::{Offence, Plan, Record, Run, Status, Verdict, WaiverUse};
 use crate::safety::Restoration;
+use crate::safety::{SiteKind, WriteCount};
 
 pub const FILE_NAME: &str = "report.json";
 
@@ -38,6 +39,9 @@ pub struct Report {
     pub time_scale: Option<serde_json::Number>,
     #[serde(default)]
     pub allowed: Tiers,
+    /// Null if the user has not said.
+    #[serde(default)]
+    pub site: Option<SiteKind>,
     #[serde(default)]
     pub strict: bool,
     /// `--only` and `--skip`, as they were given.
@@ -60,6 +64,10 @@ pub struct Report {
     pub observations: BTreeMap<String, String>,
     #[serde(default)]
     pub restore: Vec<Restoration>,
+    #[serde(default)]
+    pub write_requests: u64,
+    #[serde(default)]
+    pub writes: Vec<WriteCount>,
     #[serde(default)]
     pub waivers: Vec<WaiverUse>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -128,6 +136,9 @@ impl Report {
             seed: plan.options.seed,
             time_scale: fractional.or(Some((scale as u64).into())),
             allowed: plan.allowed.clone(),
+            site: plan.policy.site,
+            write_requests: run.write_requests,
+            writes: run.writes.clone(),
             strict: plan.options.strict,
             selection: [("only", &plan.options.only), ("skip", &plan.options.skip)]
                 .iter()

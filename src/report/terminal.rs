@@ -61,6 +61,7 @@ pub fn describe_run(plan: &Plan, report: &Report, folder: &Path) -> String {
             .reduce(|text, next| text + "\n" + &next),
     );
     parts.extend(report.baseline.as_ref().map(|diff| diff.describe()));
+    parts.extend(count_writes(report).filter(|_| !plan.is_embedded()));
     if !report.restore.is_empty() {
         parts.push(describe_restorations(&report.restore, folder));
     }
@@ -145,11 +146,23 @@ fn group(verdict: Verdict, label: &str, reason: &str, ids: &[&str]) -> String {
     format!("{style}{label}{style:#} {}\n  {DIM}{named}{DIM:#}", harmless(reason))
 }
 
+pub(super) fn count_writes(report: &Report) -> Option<String> {
+    let most = report.writes.iter().max_by_key(|count| count.total())?;
+    Some(format!(
+        "Writes: {} to {} points, restores included. The most to one point was {}, to {}.",
+        report.write_requests,
+        report.writes.len(),
+        most.total(),
+        harmless(&most.point)
+    ))
+}
+
 pub fn describe_restorations(restorations: &[Restoration], folder: &Path) -> String {
     let line = |restoration: &Restoration| {
         let Restoration { unit, point, span, state, detail } = restoration;
         let label = match state {
             State::LeftChanged => format!("{BAD}LEFT CHANGED{BAD:#}"),
+            State::Yielded => format!("{DOUBTFUL}YIELDED{DOUBTFUL:#}"),
             _ => format!("{GOOD}RESTORE{GOOD:#}"),
         };
         let address = if point.ends_with(&span.to_string()) {
@@ -169,7 +182,8 @@ pub fn describe_restorations(restorations: &[Restoration], folder: &Path) -> Str
     if restorations.iter().any(|restoration| restoration.state == State::LeftChanged) {
         let command = format!("regcheck restore {}", quoted(&folder.to_string_lossy()));
         lines.push(format!(
-            "Once the device answers and takes writes, run: {STRONG}{command}{STRONG:#}"
+            "Once the device answers and takes writes, run: {STRONG}{command}{STRONG:#}\n\
+             If it has moved, add --target. If it is gone, or you have set it right by hand, add --abandon."
         ));
     }
     lines.join("\n")

@@ -1,5 +1,6 @@
 //! From a user's options to verdicts, with the device put back on every way out.
 
+mod bounds;
 mod catalogue;
 mod counterexample;
 mod detect;
@@ -9,9 +10,11 @@ mod interrupt;
 mod itinerary;
 mod options;
 mod plan;
+mod planned_writes;
 mod record;
 mod replay;
 mod restore;
+mod rivalry;
 mod selection;
 mod selftest;
 mod session;
@@ -22,6 +25,7 @@ mod verdict;
 mod waivers;
 mod watch;
 mod workers;
+mod write_planning;
 
 pub use catalogue::catalogue;
 pub use counterexample::Counterexample;
@@ -30,6 +34,7 @@ pub use event::Event;
 pub use interrupt::Interrupt;
 pub use options::Options;
 pub use plan::Plan;
+pub use planned_writes::{PlannedWrite, PlannedWrites};
 pub use record::{Record, Run};
 pub use restore::restore_journal;
 pub use selection::plans;

@@ -6,6 +6,7 @@ use std::time::Duration;
 use crate::link::Target;
 use crate::probe::Units;
 use crate::profile::{Profile, Range, Setting, Settings, Tiers, Version};
+use crate::safety::SiteKind;
 use crate::sim::SeededFault;
 use crate::{devices, sim};
 
@@ -17,6 +18,7 @@ pub struct Options {
     pub firmware: Option<Version>,
     pub allow: Option<Tiers>,
     pub bounds: Vec<(String, Range)>,
+    pub site: Option<SiteKind>,
     pub only: Vec<String>,
     pub skip: Vec<String>,
     pub settings: Vec<(String, String)>,
@@ -43,6 +45,7 @@ impl Default for Options {
             firmware: None,
             allow: None,
             bounds: Vec::new(),
+            site: None,
             only: Vec::new(),
             skip: Vec::new(),
             settings: Vec::new(),

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use super::catalogue::{map_checks, protocol_checks};
 use super::event::Event;
@@ -14,7 +14,7 @@ use crate::link::{Clock, Endpoint, Link, Server, Tamper, Target, Timing};
 use crate::model::Operation;
 use crate::probe::{Discovery, Generation, Probe, Search, Site, Stop, discover};
 use crate::profile::{Profile, Tier, Tiers, Version};
-use crate::safety::{Contents, Guard, Journal};
+use crate::safety::{Contents, Guard, Journal, Policy, SiteKind};
 use crate::sim::{Device, Image, SeededFault, Setup};
 use crate::{devices, files};
 
@@ -34,11 +34,16 @@ pub struct Plan {
     pub site: Site,
 
     pub allowed: Tiers,
+    pub policy: Policy,
+    /// No other plan of the run could account for a bound that matches nothing here.
+    pub(super) owns_bounds: bool,
     pub fault: Option<SeededFault>,
     pub image: Option<Arc<Image>>,
     pub checks: Vec<Check>,
     /// Has the embedded simulator answer anything.
     pub tamper: Option<Tamper>,
+    /// An embedded simulator that is running already, in place of a fresh one.
+    pub server: Option<Server>,
     pub(super) waivers: Vec<super::Waiver>,
     /// A saved sequence, to be judged in place of the check's own.
     pub replay: Option<Vec<Operation>>,
@@ -88,8 +93,16 @@ impl Plan {
         };
         let is_image = image.is_some();
         let own_units = Vec::from_iter(profile.parts.is_empty().then_some(own_unit));
+        let site = options.site.or(options.target.endpoint().is_none().then_some(SiteKind::Bench));
+        let mut policy = Policy::of(site, settings.parsed("max-writes"));
+        // The embedded simulator is a bench, but it can be told to play another controller.
+        policy.expects_rivals |= options.site.is_none() && settings.text("sim.rival").is_some();
+        let strangers = devices::all().filter(|device| !device.claims(&profile));
+        let foreign_signatures = strangers.flat_map(|device| device.signatures()).collect();
         Ok(Self {
             options: options.clone(),
+            policy,
+            owns_bounds: true,
             allowed: options.allow.clone().unwrap_or(if embedded {
                 Tiers::all()
             } else {
@@ -101,6 +114,7 @@ impl Plan {
                 .filter(|check| check.is_fuzz() == options.fuzzes)
                 .collect(),
             tamper: None,
+            server: None,
             image,
             waivers: options
                 .waivers
@@ -122,6 +136,7 @@ impl Plan {
                 units: options.units.clone().map_or(own_units, |units| units.0),
                 is_image,
                 mappers: devices::mappers,
+                foreign_signatures,
                 units_are_named: options.units.is_some(),
             },
         })
@@ -211,9 +226,15 @@ impl Plan {
             server.tamper.clone_from(&self.tamper);
             Endpoint::Embedded(server)
         };
-        let endpoint = self.options.target.endpoint().unwrap_or_else(embedded);
+        let given = self.options.target.endpoint().or(self.server.clone().map(Endpoint::Embedded));
+        let endpoint = given.unwrap_or_else(embedded);
         Probe::new(
-            Link::new(endpoint, clock, self.timing(), Guard::new(self.allowed.clone(), journal)),
+            Link::new(
+                endpoint,
+                clock,
+                self.timing(),
+                Guard::new(self.allowed.clone(), self.policy, journal),
+            ),
             self.site.clone(),
         )
     }
@@ -230,9 +251,11 @@ impl Plan {
             timeout_seconds: self.timing().timeout.as_secs_f64(),
             delay_seconds: self.timing().delay.as_secs_f64(),
             tolerance_seconds: self.site.tolerance().as_secs_f64(),
-            changes: Vec::new(),
+            started: Some(humantime::format_rfc3339_millis(SystemTime::now()).to_string()),
+            ..Contents::default()
         };
-        Journal::create(folder, contents)
+        let written = (!self.writes().is_empty()).then_some(&self.options.target);
+        Journal::create(folder, contents, written)
     }
 
     /// The run that `--dry-run` reports: nothing was sent.

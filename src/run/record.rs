@@ -7,10 +7,12 @@ use super::Counterexample;
 use super::verdict::{Offence, Status, Verdict};
 use super::waivers::{Use, Waiver, WaiverUse};
 use crate::checks::Check;
+use crate::error::Mistake;
 use crate::link::Percentiles;
 use crate::model::{Exchange, Finding, Inventory};
 use crate::probe::{Judged, Stop};
 use crate::profile::{Level, Version};
+use crate::safety::WriteCount;
 use crate::safety::{Restoration, State};
 use crate::wire::Span;
 
@@ -85,6 +87,11 @@ pub struct Run {
     pub observations: BTreeMap<String, String>,
     /// What came of each address that was written.
     pub restorations: Vec<Restoration>,
+    pub writes: Vec<WriteCount>,
+    /// One request may write several points.
+    pub write_requests: u64,
+    /// The options do not fit the device, so the run ended before it wrote anything there.
+    pub refusal: Option<Mistake>,
     /// Why a unit could not be reached, for each that could not.
     pub unreachable: Vec<String>,
     pub interrupted: bool,
@@ -104,6 +111,9 @@ impl Run {
             records: Vec::new(),
             observations: BTreeMap::new(),
             restorations: Vec::new(),
+            writes: Vec::new(),
+            write_requests: 0,
+            refusal: None,
             unreachable: Vec::new(),
             interrupted: false,
             inventory: Vec::new(),
@@ -127,7 +137,11 @@ impl Run {
     pub(super) fn note(&mut self, new: Restoration) {
         match self.restorations.iter_mut().find(|old| (old.unit, old.span) == (new.unit, new.span))
         {
-            Some(old) if (old.state, new.state) == (State::Released, State::Restored) => {}
+            Some(old)
+                if matches!(
+                    (old.state, new.state),
+                    (State::Released | State::Yielded, State::Restored)
+                ) => {}
             Some(old) => *old = new,
             None => self.restorations.push(new),
         }

@@ -1,21 +1,25 @@
 //! `regcheck restore`: a link of its own, made from a journal.
 
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use super::options::Options;
 use crate::error::Error;
 use crate::link::{Clock, Link, Timing};
 use crate::profile::Tiers;
+use crate::safety::{Age, Occasion, Policy};
 use crate::safety::{Guard, Journal, ReadBack, Restoration, restore};
 
 /// `regcheck restore` can simply be run again.
 const COMMAND_PATIENCE: Duration = Duration::from_secs(5);
+/// Longer than any timer, and far from overflow.
+const LONGEST_AGE: Duration = Duration::from_secs(10 * 365 * 86_400);
 
 /// For `regcheck restore`. The journal gives whatever the options do not.
 pub async fn restore_journal(
-    journal: Journal,
+    mut journal: Journal,
     options: &Options,
 ) -> Result<Vec<Restoration>, Error> {
+    journal.claim(&options.target)?;
     let saved = &journal.contents;
     let endpoint = options
         .target
@@ -44,8 +48,21 @@ pub async fn restore_journal(
             _ => (change.unit, change.span),
         });
     let clock = Clock::start(options.time_scale);
-    let guard = Guard::new(tiers, journal);
+    let since = |time: SystemTime| time.elapsed().unwrap_or_default();
+    let started = saved.started.as_deref().and_then(|text| humantime::parse_rfc3339(text).ok());
+    let age = Age {
+        in_device_time: clock.to_device(started.map(since).unwrap_or_default().min(LONGEST_AGE)),
+        since_death: journal
+            .last_saved()
+            .filter(|_| started.is_some())
+            .map(since)
+            .unwrap_or_default(),
+    };
+    // Whatever the site was then, anyone may have written since.
+    let mut guard = Guard::new(tiers, Policy::default(), journal);
+    guard.tolerance = tolerance;
     let mut link = Link::new(endpoint, clock, timing, guard);
     link.known_read = known_read;
-    Ok(restore(&mut link, tolerance, COMMAND_PATIENCE).await)
+    let occasion = Occasion { patience: COMMAND_PATIENCE, age, trusted_connections: None };
+    Ok(restore(&mut link, occasion).await)
 }

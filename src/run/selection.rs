@@ -23,7 +23,9 @@ pub fn plans(profiles: Vec<Profile>, options: &Options) -> Result<Vec<Plan>, Err
     let only = globs(&plans, "--only", &options.only)?;
     let skip = globs(&plans, "--skip", &options.skip)?;
     let matches = |globs: &[GlobMatcher], id: &str| globs.iter().any(|glob| glob.is_match(id));
+    let is_alone = plans.len() == 1;
     for plan in &mut plans {
+        plan.owns_bounds = is_alone;
         plan.checks.retain(|check| {
             (only.is_empty() || matches(&only, &check.id)) && !matches(&skip, &check.id)
         });

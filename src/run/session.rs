@@ -2,24 +2,29 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::panic::AssertUnwindSafe;
+use std::time::Duration;
 
 use futures_util::FutureExt;
 
+use super::bounds::{unmatched_among, unmatched_on_unit};
 use super::catalogue::replay;
 use super::event::Event;
 use super::evidence::{Origin, Senders};
 use super::itinerary::{Visit, itinerary};
+use super::planned_writes::PlannedWrites;
 use super::record::apply_waivers;
+use super::rivalry::without_a_rivals_doing;
 use super::soaking::Soak;
 use super::watch::{Attempt, Scope, Watch, Watched};
 use super::{Counterexample, Interrupt, Plan, Record, Run};
 use crate::checks::soak::Polls;
 use crate::checks::{Check, Observing, Period, Stage};
 use crate::link::Latency;
+use crate::probe::require_fit;
 use crate::probe::{
     Discovery, Found, Judged, Probe, Search, Stop, inventory, make_contact, show_traffic, tracker,
 };
-use crate::safety::{Change, Journal, RESTORE_PATIENCE, restore};
+use crate::safety::{Age, Change, Journal, Occasion, RESTORE_PATIENCE, restore};
 use crate::sim::Port;
 
 const INTERRUPTED: &str = "the run was interrupted";
@@ -80,6 +85,10 @@ impl Session<'_> {
         self.run.unreachable.extend(discovery.missing.iter().map(ToString::to_string));
         self.run.units =
             discovery.found.iter().map(|found| (found.unit, found.map.name.clone())).collect();
+        self.run.refusal = unmatched_among(self.plan, &discovery.found);
+        if self.run.refusal.is_some() {
+            return;
+        }
         let visits = itinerary(self.plan, &discovery.found);
         (self.on_event)(Event::Planned {
             checks: visits.iter().map(|visit| visit.checks.len()).sum(),
@@ -93,6 +102,10 @@ impl Session<'_> {
             }
             self.probe.first_exchange = start;
             self.visit(visit).await;
+            if self.run.refusal.is_some() {
+                self.watches.clear();
+                return;
+            }
         }
         if let Some(watch) = self.watches.iter().find(|watch| watch.is_polled) {
             discovery.go_to(&self.plan.site, &mut self.probe, &watch.found);
@@ -102,6 +115,17 @@ impl Session<'_> {
     async fn visit(&mut self, Visit { found, checks, peers, .. }: &Visit) {
         let any_allowed = checks.iter().any(|check| self.plan.allows(check));
         let unreachable = if any_allowed { self.make_contact().await } else { None };
+        if any_allowed && unreachable.is_none() {
+            self.run.refusal = self
+                .interrupt
+                .unless(unmatched_on_unit(self.plan, &mut self.probe))
+                .await
+                .flatten();
+            if self.run.refusal.is_some() {
+                return;
+            }
+        }
+        let mut is_announced = false;
         let mut stage = Stage::Reading;
         let mut watched = Vec::new();
         for check in checks {
@@ -109,9 +133,15 @@ impl Session<'_> {
             let wrote_unleased = stage == Stage::Writing && found.map.lease.is_none();
             if std::mem::replace(&mut stage, check.stage) != check.stage
                 || wrote_unleased
-                || self.probe.link.is_lost()
+                // Another controller's setpoint must not stay under our short timer.
+                || self.probe.link.guard.yields.len() > self.probe.known_yields || self.probe.link.is_lost()
             {
                 self.put_back().await;
+            }
+            let writes =
+                !check.writes.is_empty() && self.plan.allows(check) && unreachable.is_none();
+            if writes && !std::mem::replace(&mut is_announced, true) {
+                self.announce(found, checks).await;
             }
             watched.extend(self.attempt(found, check, unreachable.as_deref()).await);
         }
@@ -127,6 +157,31 @@ impl Session<'_> {
         }
     }
 
+    /// Says what will be written to this unit, and gives a person time to stop a harsh run.
+    async fn announce(&mut self, found: &Found, checks: &[Check]) {
+        if self.plan.is_embedded() {
+            return;
+        }
+        let Some(Ok(())) = self.interrupt.unless(require_fit(&mut self.probe)).await else {
+            return;
+        };
+        let Ok(protection) = self.probe.protection() else { return };
+        let writes = PlannedWrites::on_unit(self.plan, checks, protection);
+        let mut pause = Duration::ZERO;
+        (self.on_event)(Event::AboutToWrite {
+            found,
+            policy: self.plan.policy,
+            writes: &writes,
+            pause: &mut pause,
+        });
+        for left in (1..=pause.as_secs()).rev() {
+            (self.on_event)(Event::CountingDown { seconds: left });
+            if self.interrupt.unless(tokio::time::sleep(Duration::from_secs(1))).await.is_none() {
+                break;
+            }
+        }
+    }
+
     /// Books the check, or returns it if its verdict has to wait for the rest of the traffic.
     async fn attempt(
         &mut self,
@@ -136,6 +191,7 @@ impl Session<'_> {
     ) -> Option<Watched> {
         self.senders.insert(self.probe.link.log().next_number(), (check.id.clone(), found.unit));
         let start = self.probe.link.clock.now();
+        self.probe.known_yields = self.probe.link.guard.yields.len();
         let obstacle = self.obstacle(check, unreachable);
         // What a soak looks for may show in a run too, though it takes a soak to pass.
         let is_of_soak =
@@ -147,6 +203,8 @@ impl Session<'_> {
             None => self.judge(found, check).await,
         };
         let findings = self.probe.take_findings(&check.id);
+        let (judged, findings) =
+            without_a_rivals_doing(&mut self.probe, self.interrupt, judged, findings).await;
         let attempt = Attempt {
             check: check.clone(),
             judged,
@@ -306,20 +364,26 @@ impl Session<'_> {
     }
 
     async fn put_back(&mut self) {
-        let link = &mut self.probe.link;
+        let link = &self.probe.link;
         // What a reachable device would not take back is tried once more, at the very end.
-        let is_new = |change: &Change| !self.run.is_left_changed(change.unit, change.span);
-        if link.guard.journal.contents.changes.iter().any(is_new) && !(self.gone && link.is_lost())
-        {
+        let is_stuck = !link.guard.journal.contents.changes.is_empty() && self.run.left_changed();
+        let is_new = |change: &Change| {
+            let is_watched = link.guard.journal.change(change.unit, change.span).is_none();
+            !(self.run.is_left_changed(change.unit, change.span) || is_watched && is_stuck)
+        };
+        if link.guard.journal.contents.entries().any(is_new) && !(self.gone && link.is_lost()) {
             self.restore_now().await;
         }
     }
 
     async fn restore_now(&mut self) {
         (self.on_event)(Event::Restoring);
-        for restoration in
-            restore(&mut self.probe.link, self.probe.tolerance, RESTORE_PATIENCE).await
-        {
+        let occasion = Occasion {
+            patience: RESTORE_PATIENCE,
+            age: Age::default(),
+            trusted_connections: Some(self.probe.trusted_connections),
+        };
+        for restoration in restore(&mut self.probe.link, occasion).await {
             self.run.note(restoration);
         }
         self.gone = self.probe.link.is_lost();
@@ -360,6 +424,8 @@ impl Session<'_> {
         }
         let clock = self.probe.link.clock;
         let mut latency = Latency::default();
+        self.run.writes = self.probe.link.guard.wear.counts();
+        self.run.write_requests = self.probe.link.guard.wear.requests;
         let mut traffic = self.probe.link.into_log().into_exchanges();
         latency.add(clock, &traffic);
         for at in traffic.iter_mut().map(|exchange| &mut exchange.at) {

@@ -53,11 +53,6 @@ impl LiveSetpoint {
         value / self.per_level()
     }
 
-    pub fn bound(&self) -> Option<Range> {
-        self.allowed
-            .map(|allowed| Range { min: self.value(allowed.min), max: self.value(allowed.max) })
-    }
-
     pub fn view(&self, snapshot: &Snapshot) -> SetpointView {
         let level = |id| snapshot.number(id).map(|value| self.level(value));
         let percent = |id: Option<PointId>| self.base.and(id).and_then(|id| snapshot.number(id));
@@ -73,10 +68,6 @@ impl LiveSetpoint {
     /// The level that was in force before we wrote anything.
     pub fn found_level(&self) -> Option<f64> {
         self.view(&self.found).in_force(self.modes(), self.effect_follows)
-    }
-
-    pub fn within_bound(&self, level: f64) -> f64 {
-        self.allowed.map_or(level, |allowed| allowed.nearest(level))
     }
 
     fn allows(&self, level: f64) -> bool {
@@ -115,11 +106,12 @@ impl LiveSetpoint {
         })
     }
 
-    pub fn choose_levels(&mut self, legal: Range) -> Result<(), Hazard> {
+    /// `room`: the levels that are legal, and that the site allows.
+    pub fn choose_levels(&mut self, room: Range) -> Result<(), Hazard> {
         let view = self.view(&self.found);
         let neutral = self.lease.neutral;
-        let allowed = self.allowed.unwrap_or(Range::ALL);
-        let floor = legal.min.max(allowed.min).max(0.0);
+        let allowed = self.allowed.unwrap_or(Range::ALL).and(room);
+        let floor = allowed.min.max(0.0);
         let ceiling = neutral.min(allowed.max);
         let wide_enough = |ceiling: &f64| ceiling - floor >= NARROWEST_BAND * neutral;
         // Below the grid operator if there is room, since only there does the effect show.

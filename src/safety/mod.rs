@@ -1,21 +1,30 @@
 //! All that protects a plant: the guard on each frame, the journal, and putting things back.
 
+mod arbitration;
+mod entry;
 mod guard;
 mod hazard;
 mod journal;
-mod limits;
 mod live_setpoint;
+mod ownership;
+mod policy;
+mod protection;
 mod put_back;
 mod restore;
 mod rival;
+mod wear;
 mod writable;
 
+pub use arbitration::arbitrate;
+pub use entry::{runs_out, watch_of};
 pub use guard::{Guard, GuardedLink};
 pub use hazard::Hazard;
-pub use journal::{Change, Contents, Journal, ReadBack, Step};
-pub use limits::Limits;
+pub use journal::{Change, Contents, Journal, Mark, ReadBack, Step};
 pub use live_setpoint::LiveSetpoint;
+pub use policy::{Policy, SiteKind};
+pub use protection::{Assignment, LONGEST_TEST, NEARLY_FREE, Protection};
 pub use put_back::{absolute_form_governs, change_of, require_documented_word_order};
-pub use restore::{RESTORE_PATIENCE, Restoration, State, restore};
+pub use restore::{Age, Occasion, RESTORE_PATIENCE, Restoration, State, restore};
 pub use rival::RivalWatch;
+pub use wear::WriteCount;
 pub use writable::Writable;

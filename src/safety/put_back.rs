@@ -1,10 +1,12 @@
 //! Works out what would have to be put back, from how a point was found.
 
+use super::entry::{runs_out, watch_of};
 use super::hazard::Hazard;
 use super::journal::{Change, Opening, Witness};
-use super::limits::Limits;
+use super::protection::Protection;
 use super::writable::Writable;
 use crate::codec::shows;
+use crate::link::Denied;
 use crate::model::{FloatOrder, Snapshot, float_order};
 use crate::profile::PointId;
 use crate::wire::Bytes;
@@ -14,25 +16,25 @@ pub fn change_of(
     id: PointId,
     found: &Snapshot,
     writable: &Writable,
-    limits: Limits<'_>,
+    protection: &Protection,
 ) -> Result<Change, Hazard> {
-    let profile = limits.profile;
+    let profile = &*protection.profile;
     let point = &profile[id];
-    let control = &profile[id].control;
+    let on_write = &profile[id].on_write;
     let old = found
         .bytes(id)
         .ok_or_else(|| Hazard::Unreadable { span: point.span, answer: found.show(id) })?;
-    let mut change = Change::new(writable, Some((point.format, &point.unit)), old);
+    let mut change = watch_of(id, old, writable, protection);
     let is_legal = |value: &f64| {
-        control.has_own_checks && point.in_model.is_none()
+        on_write.has_own_checks && point.in_model.is_none()
             || point.limits(found.edition.version).is_none_or(|range| range.contains(*value))
     };
     let is_selected =
-        control.when.as_ref().is_none_or(|when| when.is_met_by(found.number(when.point)));
+        on_write.when.as_ref().is_none_or(|when| when.is_met_by(found.number(when.point)));
     let shown =
-        control.shows.and_then(|shown| found.specified_number(shown)).filter(|_| is_selected);
-    let is_absolute = control.form_of.is_some() && profile.rival_form(id).is_some();
-    let neutral = control.neutral.and_then(|neutral| found.number(neutral));
+        on_write.shows.and_then(|shown| found.specified_number(shown)).filter(|_| is_selected);
+    let is_absolute = on_write.form_of.is_some() && profile.rival_form(id).is_some();
+    let neutral = on_write.neutral.and_then(|neutral| found.number(neutral));
     let stand_in = [shown.filter(|_| !is_absolute), neutral, point.default]
         .into_iter()
         .flatten()
@@ -44,22 +46,26 @@ pub fn change_of(
     let (tries_old, needs_stand_in) = match own {
         _ if is_idle_zero && !is_absolute && !absolute_form_governs(id, found) => (false, true),
         Some(own) => (true, !is_legal(&own)),
-        None => (control.off_when_missing, true),
+        None => (on_write.off_when_missing, true),
     };
     let encoded = |value| Bytes(point.format.encode(value));
     let candidates =
         [tries_old.then(|| own.unwrap_or(f64::NAN)), stand_in.filter(|_| needs_stand_in)];
-    let possible = candidates.map(|value| value.filter(|&value| limits.allow(id, value).is_ok()));
+    let possible =
+        candidates.map(|value| value.filter(|&value| protection.may_leave(id, value).is_ok()));
     if possible[usize::from(needs_stand_in)].is_none() {
         return Err(match candidates[usize::from(needs_stand_in)] {
-            Some(value) => Hazard::out_of_bound(point, value),
+            Some(value) => match protection.may_leave(id, value) {
+                Ok(()) | Err(Denied::Bound { .. }) => Hazard::out_of_bound(point, value),
+                Err(denied) => denied.into(),
+            },
             None => Hazard::NoNeutralValue { point: point.label(), reading: found.show(id) },
         });
     }
     change.put_back =
         [possible[0].map(|_| old.into()), possible[1].map(encoded)].into_iter().flatten().collect();
     change.released = needs_stand_in;
-    change.opening = control.when.as_ref().and_then(|when| {
+    change.opening = on_write.when.as_ref().and_then(|when| {
         let switch = &profile[profile.switch_of(when)?];
         let value = found.number(when.point).filter(|_| is_selected).unwrap_or(when.is[0]);
         Some(Opening {
@@ -69,10 +75,11 @@ pub fn change_of(
         })
     });
     let fallback = stand_in.filter(|&value| is_idle_zero && is_absolute && value != 0.0);
-    change.witness = control
+    change.witness = on_write
         .shows
         .zip(fallback)
         .map(|(shown, value)| Witness { span: profile[shown].span, fallback: encoded(value) });
+    change.runs_out = runs_out(id, found, protection);
     Ok(change)
 }
 
@@ -80,11 +87,11 @@ pub fn change_of(
 pub fn absolute_form_governs(id: PointId, found: &Snapshot) -> bool {
     let Some(rival) = found.profile.rival_form(id) else { return false };
     let is_displayed = |id: PointId| {
-        let shown = found.profile[id].control.shows.and_then(|shown| found.number(shown));
+        let shown = found.profile[id].on_write.shows.and_then(|shown| found.number(shown));
         found.number(id).is_some_and(|own| shows(shown, own))
     };
     let (relative, absolute) =
-        if found.profile[id].control.form_of.is_some() { (rival, id) } else { (id, rival) };
+        if found.profile[id].on_write.form_of.is_some() { (rival, id) } else { (id, rival) };
     is_displayed(absolute) && !is_displayed(relative)
 }
 

@@ -8,6 +8,7 @@ use super::plant::Plant;
 use super::setup::{Port, Setup};
 use super::simulation::{Placement, Simulations};
 use super::unit::Unit;
+use super::values::Command;
 use crate::codec::TextLayout;
 use crate::wire::{Exception, Frame, Header, Request, RequestFlaw, Span, Table, function, word_at};
 
@@ -58,6 +59,12 @@ impl Device {
         self.units.iter().any(|(port, _)| *port == Port::Second)
     }
 
+    /// What all its units tell the plant at that moment of device time.
+    pub fn commands(&mut self, now: Duration) -> Vec<Command> {
+        self.units.iter_mut().for_each(|(_, unit)| unit.advance(now));
+        self.units.iter().flat_map(|(_, unit)| unit.commands()).collect()
+    }
+
     /// It forgets all that was written.
     pub fn restart(&mut self, now: Duration) {
         *self = Self {
@@ -87,12 +94,7 @@ impl Device {
     }
 
     /// The reply frame, or silence. `now` is device time.
-    pub(super) fn answer(
-        &mut self,
-        port: Port,
-        request: Frame<'_>,
-        now: Duration,
-    ) -> Option<Vec<u8>> {
+    pub fn answer(&mut self, port: Port, request: Frame<'_>, now: Duration) -> Option<Vec<u8>> {
         self.requests += 1;
         self.succumb_to(request.pdu, now);
         let gap = now.saturating_sub(std::mem::replace(&mut self.last_request, now));

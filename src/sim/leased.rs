@@ -6,6 +6,7 @@ use super::fault::Fault;
 use super::resting::resting;
 use super::setup::Setup;
 use super::timer::Timer;
+use super::values::Command;
 use super::values::{Behaviour, Values, Vetted};
 use crate::profile::{Lease, PointId, Setpoint};
 use crate::wire::Exception;
@@ -70,6 +71,14 @@ impl Behaviour for Leased {
     fn advance(&mut self, values: &mut Values, _: Duration) {
         self.play_rival(values);
         values.plant().third_party = self.level_in_force(values.now);
+    }
+
+    fn commands(&self, values: &Values) -> Vec<Command> {
+        let neutral = self.lease.neutral;
+        vec![Command::new(
+            "leased limit",
+            self.level_in_force(values.now).unwrap_or(neutral) / neutral * 100.0,
+        )]
     }
 
     fn vet(&self, values: &Values, id: PointId, _: f64) -> Option<Vetted> {

@@ -29,4 +29,4 @@ pub use readings::settings;
 pub use seeding::faults;
 pub use setup::{Port, Setup};
 pub use simulation::{Placement, Simulation};
-pub use values::{Behaviour, Habits, Values, Vetted};
+pub use values::{Behaviour, Command, Habits, Values, Vetted};

@@ -39,7 +39,7 @@ fn of_controls(profile: &Profile) -> Vec<Setting> {
             "a request that comes before the gap is over",
         ));
     }
-    if profile.points.iter().any(|point| point.control.when.is_some()) {
+    if profile.points.iter().any(|point| point.on_write.when.is_some()) {
         settings.extend([
             choice(
                 "sim.control",

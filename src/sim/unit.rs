@@ -10,6 +10,7 @@ use super::leased::Leased;
 use super::plant::Plant;
 use super::setup::Setup;
 use super::simulation::Simulations;
+use super::values::Command;
 use super::values::{Habits, Values};
 use crate::codec::{Kind, TextLayout};
 use crate::profile::{Access, PointId, Profile};
@@ -84,6 +85,10 @@ impl Unit {
 
     pub fn advance(&mut self, now: Duration) {
         self.values.advance(now);
+    }
+
+    pub fn commands(&self) -> Vec<Command> {
+        self.values.behaviours.iter().flat_map(|own| own.commands(&self.values)).collect()
     }
 
     pub fn read(&mut self, span: Span) -> Result<Vec<u8>, Exception> {

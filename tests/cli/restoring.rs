@@ -21,7 +21,8 @@ fn state(plant: &Simulator) -> (f32, f32) {
 
 /// Returns once the run holds a test setpoint and a test valid time.
 fn in_mid_check(plant: &Simulator, target: std::net::SocketAddr) -> Running {
-    let options = "--allow write --only rpc.version --only rpc.valid-time-expiry --out out";
+    let options =
+        "--site bench --allow write --only rpc.version --only rpc.valid-time-expiry --out out";
     let run = start(&format!("run --profile bluelog-rpc --target {target} {options}"));
     wait_until("test values stand", || state(plant) == (87.5, 1.0));
     run
@@ -30,7 +31,7 @@ fn in_mid_check(plant: &Simulator, target: std::net::SocketAddr) -> Running {
 #[test]
 fn after_a_failure() {
     let plant = plant("--fault setpoint-range-unchecked --time-scale 30");
-    let options = "--allow write --only '*-out-of-range' --time-scale 30";
+    let options = "--site bench --allow write --only '*-out-of-range' --time-scale 30";
     regcheck(&format!("run --profile bluelog-rpc --target {} {options}", plant.address))
         .exits(1)
         .says("back at 63 %");

@@ -71,7 +71,7 @@ fn a_bound_holds_for_every_write_and_write_alone_sends_no_bad_frame() {
     );
     assert_eq!(run.check("rpc.setpoint-edges")["verdict"], "skip");
     assert_eq!(run.check("rpc.valid-time-expiry")["verdict"], "pass");
-    run.exits(0).says("only within 50..100 %").says("Expected duration");
+    run.exits(0).says("50..100 %").says("Expected duration");
 }
 
 #[test]

@@ -108,7 +108,7 @@ impl Cases<'_> {
             data = point.format.encode(safe - (off - safe));
         }
         let extremes: Vec<f64> = match point {
-            Some(point) if point.format.kind == Kind::F32 && !point.control.off_when_missing => {
+            Some(point) if point.format.kind == Kind::F32 && !point.on_write.off_when_missing => {
                 vec![f64::NAN, f64::INFINITY, f64::NEG_INFINITY]
             }
             // Without a documented range, an extreme would be a legal command.

@@ -58,7 +58,8 @@ pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
         .maybe_writing(profile, &profile.settable());
         check.writes.extend(targets::planned(profile, settings));
         check.generates = harm == Harm::Hang;
-        check.with_bad_frames().on(Medium::Live)
+        let limits = check.picking(|point| point.on_write.may_be_fuzzed, None);
+        limits.harsh().with_bad_frames().on(Medium::Live)
     };
     [
         (Harm::Hang, "No frame makes the device stop answering."),

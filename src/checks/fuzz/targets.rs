@@ -47,9 +47,9 @@ pub async fn find(probe: &mut Probe) -> Result<Vec<Target>, Stop> {
     let is_quantity = |&id: &PointId| {
         profile[id].tier == Some(Tier::Write)
             && profile[id].values.is_empty()
-            && profile[id].control.form_of.is_none()
+            && profile[id].on_write.form_of.is_none()
     };
-    let limits = profile.ids_where(|point| point.control.may_be_fuzzed);
+    let limits = profile.ids_where(|point| point.on_write.may_be_fuzzed);
     for id in profile.settable().into_iter().chain(limits).filter(is_quantity).take(MOST_POINTS) {
         targets.extend(unless_impossible(of_point(probe, id).await)?);
     }

@@ -4,13 +4,13 @@ use std::time::Duration;
 
 use super::targets::{Target, is_watched};
 use super::{Harm, Memory};
+use crate::link::Denied;
 use crate::link::LinkError;
 use crate::model::{Exchange, Finding, Snapshot, breaches};
-use crate::probe::{Probe, Stop, journal_written};
+use crate::probe::{Probe, Stop};
 use crate::profile::PointId;
-use crate::wire::{
-    Bytes, Frame, Reply, Request, RequestFlaw, Span, Table, describe_request, word_at, write_reach,
-};
+use crate::safety::{Change, arbitrate};
+use crate::wire::{Bytes, Frame, Reply, Request, RequestFlaw, Span, describe_request, word_at};
 
 /// A frame that is cut short or mislabelled need get no reply, so none is waited for long.
 const BRIEF_WAIT: Duration = Duration::from_millis(250);
@@ -91,13 +91,14 @@ impl Tester {
             .filter(|(first, now)| first.bytes != now.bytes)
             .filter_map(|(first, _)| Some((first.span, first.bytes.clone()?)));
         let is_ours = |span: Span| {
-            probe.journalled(span).is_some_and(|change| change.leased.is_none())
+            probe
+                .journalled(span)
+                .is_some_and(|change| change.leased.is_none() && !is_lapse(change))
                 || self.targets.iter().any(|target| target.span == span)
         };
         let moved: Vec<(Span, Vec<u8>)> =
             points.chain(raw).filter(|(span, _)| is_ours(*span)).collect();
         for (span, bytes) in &moved {
-            journal_written(probe, *span, bytes)?;
             match probe.link.write(probe.unit, *span, bytes).await {
                 Ok(_) | Err(LinkError::Denied(_)) => {}
                 Err(error) => return Err(error.into()),
@@ -110,7 +111,7 @@ impl Tester {
 
     /// So that nothing which an earlier write set in motion is put down to the next frame.
     pub async fn let_settle(&mut self, probe: &mut Probe) -> Result<(), Stop> {
-        probe.link.clock.sleep(probe.tolerance).await;
+        probe.wait(probe.tolerance).await?;
         self.last = look(probe, &self.watched, &self.targets).await?;
         Ok(())
     }
@@ -193,9 +194,7 @@ impl Tester {
     async fn send(&self, probe: &mut Probe, saved: &[u8]) -> Result<usize, Stop> {
         let view = Frame::view(saved);
         let pdu = view.map(|frame| frame.pdu).unwrap_or_default();
-        if let Some(reach) = write_reach(pdu) {
-            self.journal(probe, reach, pdu)?;
-        }
+        arbitrate(&mut probe.link).await?;
         let sent = match view.filter(|frame| frame.has_sound_header() && !is_of_unknown_length(pdu))
         {
             Some(_) => probe.link.ask(probe.unit, pdu).await,
@@ -215,34 +214,12 @@ impl Tester {
             }
         };
         sent.map_err(|error| match error {
+            LinkError::Denied(Denied::Rival { point, value }) => {
+                Denied::Rival { point, value }.into()
+            }
             LinkError::Denied(denied) => Stop::skip(denied.to_string()),
             other => other.into(),
         })
-    }
-
-    /// Notes the value that each target would hold if the device took the write as it comes.
-    fn journal(&self, probe: &mut Probe, reach: Span, pdu: &[u8]) -> Result<(), Stop> {
-        let data = pdu.get(if pdu.len() == 5 { 3 } else { 6 }..).unwrap_or_default();
-        for target in self
-            .targets
-            .iter()
-            .filter(|target| target.span.overlaps(reach) && !target.safe.is_empty())
-        {
-            let mut bytes = target.safe.clone();
-            let offset = usize::from(reach.address.saturating_sub(target.span.address))
-                * usize::from(reach.table == Table::Holding)
-                * 2;
-            bytes.iter_mut().skip(offset).zip(data).for_each(|(old, new)| *old = *new);
-            if let Some(id) = target.point {
-                let value = probe.profile[id]
-                    .format
-                    .number(&bytes)
-                    .filter(|_| reach == target.span && Request::parse(pdu).is_ok());
-                probe.may_write(id, value.unwrap_or(f64::NAN))?;
-            }
-            journal_written(probe, target.span, &bytes)?;
-        }
-        Ok(())
     }
 
     fn change(&self, before: &State, exchange: &Exchange) -> Option<Finding> {
@@ -279,6 +256,11 @@ impl Tester {
             })
             .or(raw)
     }
+}
+
+/// A timer has ended what it held, and writing that again would start it afresh.
+fn is_lapse(change: &Change) -> bool {
+    change.runs_out.as_ref().is_some_and(|end| end.instead == *change.holds())
 }
 
 fn is_of_unknown_length(pdu: &[u8]) -> bool {

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use crate::model::{Answer, Operation, Sight};
 use crate::probe::{Probe, Stop, journal_point, subject_as_found};
-use crate::profile::{Gate, PointId, Profile, Range};
+use crate::profile::{Gate, PointId, Profile};
 
 const SAMPLES: u32 = 6;
 const SAMPLE_GAP: Duration = Duration::from_millis(400);
@@ -75,9 +75,14 @@ impl ControlRun {
         let nominal = survey.scaled(gate.nominal).filter(|&nominal| nominal > 0.0);
         let nominal = nominal
             .ok_or_else(|| Stop::inconclusive(Stop::lacking(&survey, gate.nominal).reason()))?;
+        if let Some((control, _)) = profile.control_of(gate.setpoint) {
+            // Each script compares the plant under a setpoint with the plant left to itself.
+            probe.protection()?.require_returnable(control)?;
+            probe.protection()?.may_let_go(control, gate.activation)?;
+        }
         journal_point(probe, gate.setpoint).await?;
         if switch_off(probe, gate).await? {
-            probe.link.clock.sleep(settle).await;
+            probe.wait(settle).await?;
         }
         let free = measure(probe, gate.power, nominal).await?;
         let values = choose_values(probe, gate, nominal, free.mean)?;
@@ -162,7 +167,7 @@ impl ControlRun {
 async fn hold(probe: &mut Probe, gate: Gate, value: f64, nominal: f64) -> Result<Reading, Stop> {
     set_activation(probe, gate.activation, 1.0).await?;
     match probe.write(gate.setpoint, value).await?.answer {
-        Answer::Written => probe.link.clock.sleep(probe.settle()).await,
+        Answer::Written => probe.wait(probe.settle()).await?,
         other => {
             return Err(Stop::inconclusive(format!(
                 "a valid write to {} gets {other}",
@@ -196,8 +201,6 @@ fn choose_values(probe: &Probe, gate: Gate, nominal: f64, free: f64) -> Result<[
     let in_its_unit = |watts: f64| {
         if gate.is_relative { (watts / nominal * 1000.0).round() / 10.0 } else { watts.round() }
     };
-    let is_whole = point.format.resolution() > 0.0;
-    let writable = |value| if is_whole { point.format.nearest(value) } else { value };
     // A plant at rest may be held there by a setpoint, so it is tried all the same.
     let present = if free > nominal * PRODUCING { free } else { nominal * PRODUCING * 3.0 };
     let wanted = if gate.two_way {
@@ -205,19 +208,20 @@ fn choose_values(probe: &Probe, gate: Gate, nominal: f64, free: f64) -> Result<[
     } else {
         LIMITS.map(|share| share * present)
     };
-    let bound = probe.site.bounds.get(&gate.setpoint).copied().unwrap_or(Range::ALL);
-    let low = bound.nearest(writable(in_its_unit(wanted[0])));
+    let room = probe.room(gate.setpoint, 0.0);
+    let inside = |value| point.nearest_inside(room, value);
+    let low = inside(in_its_unit(wanted[0]));
     let high = match gate.two_way {
         true => in_its_unit(wanted[1]).max(low + in_its_unit(wanted[1])),
         false => in_its_unit(wanted[1]).max((low + in_its_unit(present)) / 2.0),
     };
-    let high = bound.nearest(writable(high));
+    let high = inside(high);
     let has_room = high - low > in_its_unit(nominal * LEAST_MOVE)
         && (gate.two_way || high < in_its_unit(present));
     match has_room && [low, high].iter().all(|&value| point.must_take(value, probe.version)) {
         true => Ok([low, high]),
         false => Err(Stop::skip(format!(
-            "--bound leaves no room for two values of {} that would move the plant",
+            "no two values of {} inside --bound, --site and any limit in force would move the plant",
             point.name
         ))),
     }
@@ -242,7 +246,7 @@ async fn window(probe: &mut Probe, power: PointId) -> Result<Reading, Stop> {
     let mut samples = Vec::new();
     let mut exchange = 0;
     for _ in 0..SAMPLES {
-        probe.link.clock.sleep(SAMPLE_GAP).await;
+        probe.wait(SAMPLE_GAP).await?;
         let snapshot = probe.snapshot_scaled(&[power]).await?;
         samples.push(
             snapshot

@@ -31,6 +31,7 @@ pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
             };
             Check::must(id(suffix), requirement, &source, body)
                 .writing(profile, &written_points(profile, gate))
+                .harsh()
                 .taking(settle * settlings)
         };
         checks.extend([

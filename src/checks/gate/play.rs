@@ -93,7 +93,7 @@ pub async fn play(
             Operation::Write { value, .. } => {
                 write(probe, control, &mut model, operation, value).await?
             }
-            Operation::Wait { .. } => probe.link.clock.sleep(operation.waited()).await,
+            Operation::Wait { .. } => probe.wait(operation.waited()).await?,
             Operation::Read => {
                 let (judged, power) = look(probe, control, &model).await?;
                 ended_decisively = judged == Ok(true);
@@ -172,7 +172,7 @@ async fn look(
         if settlings == RELEASE_SETTLINGS || !matches!(judged, Err((GateViolation::Latched, _))) {
             return Ok((judged, power));
         }
-        probe.link.clock.sleep(control.settle).await;
+        probe.wait(control.settle).await?;
     }
 }
 

@@ -6,6 +6,7 @@ use crate::codec::shows;
 use crate::model::{Operation, Violation};
 use crate::probe::{Probe, Stop, give_way, require_no_rival, working_setpoint};
 use crate::safety::LiveSetpoint;
+use crate::safety::NEARLY_FREE;
 
 /// How often a sequence is played when a busy machine keeps missing its window.
 pub const ATTEMPTS: usize = 3;
@@ -96,7 +97,8 @@ async fn holds_when_long(
     let long = Timing::on(probe, &live.lease).short * CONTROL_FACTOR;
     let control = [
         Operation::ValidTime { value: legal.map_or(long, |legal| legal.nearest(long)) },
-        Operation::Setpoint { value: live.levels[0] },
+        // No other level may stand under so long a valid time.
+        Operation::Setpoint { value: live.lease.neutral * NEARLY_FREE / 100.0 },
         Operation::wait(probe.link.clock.now().saturating_sub(failure.started)),
         Operation::Read,
     ];

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::timing::Timing;
 use super::{Idle, Memory};
 use crate::codec::shows;
 use crate::link::Call;
@@ -54,9 +55,9 @@ impl Player {
     /// Starts from a level that no script uses, so that a sequence owes nothing to the one before.
     pub async fn start(probe: &mut Probe) -> Result<Self, Stop> {
         let live = working_setpoint(probe).await?;
-        let now_valid =
-            probe.snapshot(&[live.lease.valid_time]).await?.number(live.lease.valid_time);
+        probe.may_write(live.lease.valid_time, Timing::on(probe, &live.lease).short)?;
         hold_level(probe, &live, live.levels[3]).await?;
+        let now_valid = probe.protection()?.shadow.latest(live.lease.valid_time);
         let now = probe.link.clock.now();
         Ok(Self {
             model: LeaseModel::new(
@@ -98,7 +99,7 @@ impl Player {
                 Operation::Read => self.read(probe).await?,
                 Operation::Wait { .. } => {
                     self.cursor += operation.waited();
-                    probe.link.clock.sleep_until(self.cursor).await;
+                    probe.wait_until(self.cursor).await?;
                     None
                 }
                 Operation::Send { .. } | Operation::Write { .. } => {

@@ -7,9 +7,6 @@ use crate::profile::{Lease, Profile};
 
 /// How far past the tolerance a read is aimed.
 const MARGIN: Duration = Duration::from_millis(500);
-/// A valid time of fewer tolerances leaves no window between an old deadline and a renewed one.
-const LEAST_TOLERANCES: f64 = 7.0;
-
 #[derive(Clone, Copy)]
 pub struct Timing {
     /// The valid time to write, in the device's unit.
@@ -21,11 +18,7 @@ pub struct Timing {
 
 impl Timing {
     pub fn new(profile: &Profile, lease: &Lease, tolerance: Duration) -> Self {
-        let least =
-            profile[lease.valid_time].ranges.required(None).map_or(1.0, |range| range.min.max(1.0));
-        let short = (LEAST_TOLERANCES * tolerance.div_duration_f64(lease.valid_time_unit))
-            .max(least)
-            .ceil();
+        let short = lease.shortest_judged(profile, tolerance);
         Self { short, period: lease.lasts(short), tolerance }
     }
 

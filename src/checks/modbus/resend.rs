@@ -2,7 +2,8 @@
 
 use super::scratch::scratch;
 use crate::model::Operation;
-use crate::probe::{Probe, Stop, configured_setpoint, journal_point, journal_written};
+use crate::probe::{Probe, Stop, configured_setpoint, journal_point};
+use crate::wire::reach;
 use crate::wire::{Bytes, Frame, Request, write_reach};
 /// Sends a counterexample's requests again, having journalled whatever they write.
 pub async fn resend(probe: &mut Probe, operations: &[Operation]) -> Result<(), Stop> {
@@ -19,16 +20,15 @@ pub async fn resend(probe: &mut Probe, operations: &[Operation]) -> Result<(), S
         }
         let point = written.and_then(|span| probe.profile.point_at(span.table, span.address));
         match (point, write_reach(saved.pdu)) {
-            (Some(id), _) => {
+            (Some(id), Some(span)) => {
                 if probe.profile.lease.as_ref().is_some_and(|lease| lease.is_moved_by(id)) {
                     configured_setpoint(probe).await?;
                 }
+
                 journal_point(probe, id).await?;
-                journal_written(
-                    probe,
-                    probe.profile[id].span,
-                    saved.pdu.get(6..).unwrap_or_default(),
-                )?;
+                let writes =
+                    probe.protection()?.assignments(span, reach(saved.pdu).map(|(_, data)| data));
+                probe.prepare_writes(&writes).await?;
             }
             // The saved value was the scratch address's own at the time; the check writes today's.
             (None, Some(span)) if written.is_some() => {
@@ -36,7 +36,7 @@ pub async fn resend(probe: &mut Probe, operations: &[Operation]) -> Result<(), S
                 continue;
             }
             (None, Some(span)) => drop(scratch(probe, span.table).await?),
-            (None, None) => {}
+            (_, None) => {}
         }
         let keeps_its_unit = probe.profile.device.is_some()
             || probe.profile.firmware_field.is_some_and(|(unit, _)| unit == saved.header.unit);

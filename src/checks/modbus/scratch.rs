@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::discovery::readable;
 use crate::link::Call;
 use crate::model::Answer;
-use crate::probe::{Probe, Stop, journal_span, journal_written};
+use crate::probe::{Probe, Stop, journal_span};
 use crate::profile::{Profile, Reserved, Settings, Tier};
 use crate::wire::{Span, Table};
 
@@ -86,7 +86,6 @@ pub async fn rewrite_reserved(
         return Ok((old, call));
     }
     let zeros = vec![0; old.len()];
-    journal_written(probe, reserved.span, &zeros)?;
     let call = probe.link.write(probe.unit, reserved.span, &zeros).await?;
     Ok((zeros, call))
 }

@@ -4,10 +4,7 @@ use crate::checks::check::Check;
 use crate::checks::modbus;
 use crate::codec::shows;
 use crate::model::{Answer, Finding, Snapshot};
-use crate::probe::{
-    Judged, Outcome, Probe, Stop, Subject, journal_point, journal_span, journal_written,
-    subject_as_found,
-};
+use crate::probe::{Judged, Outcome, Probe, Stop, Subject, journal_span, subject_as_found};
 use crate::profile::{Access, PointId, Presence, Profile, Tier};
 use crate::wire::Span;
 
@@ -41,7 +38,7 @@ fn candidates(profile: &Profile) -> Vec<PointId> {
     profile.ids_where(|point| {
         point.tier == Some(Tier::Write)
             && point.values.is_empty()
-            && point.control.form_of.is_none()
+            && point.on_write.form_of.is_none()
     })
 }
 
@@ -83,23 +80,20 @@ async fn all_blocks(probe: &mut Probe) -> Judged {
 
 /// The block is to blame only for what works when it is written alone.
 async fn one_block(probe: &mut Probe, block: &[Member]) -> Result<(Span, Vec<Finding>), Stop> {
+    let subjects: Vec<&Subject> =
+        block.iter().filter_map(|member| member.subject.as_ref()).collect();
+    let writes = Vec::from_iter(subjects.iter().map(|own| (own.write, own.test_values[0])));
+    probe.prepare_writes(&writes).await?;
     let mut data = Vec::new();
     for Member { span, subject } in block {
         let bytes = match subject {
-            Some(subject) => {
-                probe.may_write(subject.write, subject.test_values[0])?;
-                journal_point(probe, subject.write).await?;
-                probe.profile[subject.write].format.encode(subject.test_values[0])
-            }
+            Some(subject) => probe.profile[subject.write].format.encode(subject.test_values[0]),
             None => vec![0; journal_span(probe, *span, Tier::Write).await?.len()],
         };
-        journal_written(probe, *span, &bytes)?;
         data.extend(bytes);
     }
     let span = block[0].span.with_quantity(data.len() as u16 / 2);
     let write = probe.link.write(probe.unit, span, &data).await?;
-    let subjects: Vec<&Subject> =
-        block.iter().filter_map(|member| member.subject.as_ref()).collect();
     let is_stored = |snapshot: &Snapshot, subject: &Subject| {
         shows(snapshot.number(subject.write), subject.test_values[0])
     };

@@ -106,10 +106,10 @@ async fn level_above(probe: &mut Probe, live: &LiveSetpoint, rival: f64) -> Resu
     let wanted = (rival.max(0.0) + ABOVE * live.lease.neutral).round();
     let required = ranges.required(probe.version).ok_or_else(no_room)?;
     let level = if required.max > rival + 1.0 { required.nearest(wanted) } else { wanted };
-    let level = live.within_bound(level);
+    let level = live.level(probe.room(live.setpoint.write, 0.0).nearest(live.value(level)));
     if level <= rival {
         return Err(Stop::skip(
-            "needs a setpoint above the grid operator's, which is outside --bound",
+            "needs a setpoint above the grid operator's, which is outside --bound, --site or a limit in force",
         ));
     }
     let optional = !required.contains(level);

@@ -23,12 +23,14 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
                 edges(probe, id).await
             })
             .writing(profile, &[id])
+            .harsh()
         }));
         checks.extend(point.can_be_illegal().then(|| {
             Check::must(name("out-of-range"), stays_inside, &source, async move |probe| {
                 beyond(probe, id).await
             })
             .writing(profile, &[id])
+            .harsh()
             .taking(profile.tolerance * if profile.lease.is_some() { 3 } else { 1 })
         }));
     }
@@ -36,6 +38,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
 }
 
 async fn edges(probe: &mut Probe, id: PointId) -> Judged {
+    require_any(probe, id, &probe.profile[id].edges(probe.version)).await?;
     let mut subject = subject(probe, id).await?;
     // A plant's own limits may keep the value in effect short of the register's edge.
     if probe.profile.lease.is_none() {
@@ -43,8 +46,10 @@ async fn edges(probe: &mut Probe, id: PointId) -> Judged {
     }
     let edges = probe.profile[id].edges(probe.version);
     let mut unseen = None;
+    let mut left_out = Vec::new();
     for &edge in &edges {
         if let Err(stop) = probe.may_write(id, edge) {
+            left_out.push(edge);
             unseen = Some(stop);
             continue;
         }
@@ -67,12 +72,20 @@ async fn edges(probe: &mut Probe, id: PointId) -> Judged {
         }
     }
     step_back(probe, &subject).await?;
-    let tried: Vec<String> = edges.iter().map(|&edge| probe.profile[id].show(edge)).collect();
-    Outcome::done().noting(tried.join(", ")).unless_unseen(unseen)
+    let show = |&edge: &f64| probe.profile[id].show(edge);
+    let tried = Vec::from_iter(edges.iter().filter(|edge| !left_out.contains(edge)).map(show));
+    let mut note = tried.join(", ");
+    if probe.link.guard.policy.is_live() && !tried.is_empty() && !left_out.is_empty() {
+        note += &format!(
+            "; left out on a live site: {}",
+            Vec::from_iter(left_out.iter().map(show)).join(", ")
+        );
+        unseen = unseen.filter(|stop| !matches!(stop, Stop::Skip(_)));
+    }
+    Outcome::done().noting(note).unless_unseen(unseen)
 }
 
 async fn beyond(probe: &mut Probe, id: PointId) -> Judged {
-    let subject = subject(probe, id).await?;
     let point = probe.profile[id].clone();
     let range = point.limits(probe.version).unwrap_or(Range::ALL);
     let resolution = point.format.resolution();
@@ -86,10 +99,12 @@ async fn beyond(probe: &mut Probe, id: PointId) -> Judged {
         vec![("above", range.max + margin(range.max)), ("below", range.min - margin(range.min))];
     illegal.retain(|&(_, value)| probe.profile[id].can_show(value));
     illegal.extend(
-        (point.format.kind == Kind::F32 && !point.control.off_when_missing)
+        (point.format.kind == Kind::F32 && !point.on_write.off_when_missing)
             .then_some(("nan", f64::NAN)),
     );
-    let hidden = subject.unseen.clone().filter(|_| point.control.shows.is_some());
+    require_any(probe, id, &Vec::from_iter(illegal.iter().map(|&(_, value)| value))).await?;
+    let subject = subject(probe, id).await?;
+    let hidden = subject.unseen.clone().filter(|_| point.on_write.shows.is_some());
     let mut is_stored_unseen = false;
     let mut unseen = illegal.is_empty().then(|| Stop::skip("its type holds no illegal value"));
     for (side, value) in illegal {
@@ -163,6 +178,13 @@ async fn try_illegal(
         other => other.to_string(),
     };
     Ok((finding, reaction))
+}
+
+/// A check that could write none of its values writes nothing on the way to them.
+async fn require_any(probe: &mut Probe, id: PointId, values: &[f64]) -> Result<(), Stop> {
+    probe.require_version(probe.profile[id].from, &probe.profile[id].label())?;
+    probe.survey().await?;
+    values.iter().map(|&value| probe.may_write(id, value)).reduce(Result::or).unwrap_or(Ok(()))
 }
 
 fn control_for(subject: &Subject, edge: f64) -> f64 {

@@ -18,10 +18,16 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
             elsewhere.unwrap_or_default()
         );
         let name = profile.check_id(&format!("{}-read-back", point.check));
-        Check::must(name, requirement, profile.cite(&point.section), async move |probe| {
-            if is_listed { takes_each_value(probe, id).await } else { reads_back(probe, id).await }
-        })
-        .writing(profile, &[id])
+        let check =
+            Check::must(name, requirement, profile.cite(&point.section), async move |probe| {
+                if is_listed {
+                    takes_each_value(probe, id).await
+                } else {
+                    reads_back(probe, id).await
+                }
+            })
+            .writing(profile, &[id]);
+        if is_listed { check.harsh() } else { check }
     };
     profile.settable().into_iter().map(check).collect()
 }
@@ -52,6 +58,7 @@ async fn reads_back(probe: &mut Probe, id: PointId) -> Judged {
         (readings.first(), readings.len(), subject.shows != id)
         && readings.iter().all(|&reading| reading == (Some(shown), Some(own)))
         && !before.contains(&Some(shown))
+        && probe.link.guard.policy.expects_rivals
     {
         if probe.profile.lease.is_none() {
             return Err(Stop::inconclusive(

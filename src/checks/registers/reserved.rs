@@ -4,6 +4,7 @@ use crate::checks::check::{Check, Medium, Stage};
 use crate::checks::modbus;
 use crate::link::Call;
 use crate::model::{Answer, Finding};
+use crate::probe::require_fit;
 use crate::probe::{Judged, Outcome, Probe, Stop, journal_span, subject};
 use crate::profile::{Access, Presence, Profile, Reserved, Tier};
 use crate::safety::Writable;
@@ -199,6 +200,7 @@ async fn write_closed(probe: &mut Probe, span: Span, is_readable: bool) -> Resul
     let data = match is_readable {
         true => journal_span(probe, span, Tier::Write).await?,
         false => {
+            require_fit(probe).await?;
             probe.link.guard.declare(Writable::unnamed(probe.unit, span, Tier::Write).momentary());
             vec![0; span.byte_count()]
         }

@@ -13,6 +13,7 @@ use super::{Ended, output};
 use crate::error::{Error, Mistake};
 use crate::report;
 use crate::report::{Fleet, Member, STRONG, complain, say, style_of_status};
+use crate::run::{Event, PlannedWrites};
 use crate::run::{Status, Workers, queues};
 
 #[derive(Args)]
@@ -55,19 +56,28 @@ pub fn command(Arguments { file, jobs, shard, baseline, dry_run, out }: Argument
         .skip(shard.0 - 1)
         .step_by(shard.1)
         .collect();
+    let mut countdown = None;
     for endpoint in ours.iter().flatten() {
         let plan = endpoint.job()?.plan;
-        let notice = if dry_run {
-            Some(report::describe_plan(&plan))
-        } else {
-            report::announce_writes(&plan).filter(|_| !plan.is_embedded())
-        };
-        notice
-            .into_iter()
-            .for_each(|notice| say(format!("{STRONG}{}{STRONG:#}: {notice}\n", endpoint.name)));
+        let name = format!("{STRONG}{}{STRONG:#}", endpoint.name);
+        if dry_run {
+            say(format!("{name}: {}\n", report::describe_plan(&plan)));
+        } else if let Some(notice) = report::announce_run(&plan).filter(|_| !plan.is_embedded()) {
+            say(format!("{name}: {notice}\n"));
+            // Endpoints start at different times, so one countdown serves them all.
+            let writes = PlannedWrites::before_contact(&plan);
+            if let Some(due) = report::countdown(plan.policy, &writes) {
+                say(report::describe_writes(plan.policy, &writes));
+                countdown = Some(due);
+            }
+        }
     }
     if dry_run {
         return Ok(Status::Fine);
+    }
+    if let Some((time, notice)) = countdown {
+        complain(notice);
+        std::thread::sleep(time);
     }
     let out = output::prepare(out)?;
     let workers = Workers::start()?;
@@ -89,10 +99,16 @@ pub fn command(Arguments { file, jobs, shard, baseline, dry_run, out }: Argument
 
 fn check(endpoint: &Endpoint, out: &Path, workers: &Workers) -> Member {
     let folder = out.join(&endpoint.name);
+    let mut announce = |event: Event<'_>| {
+        if let Event::AboutToWrite { found, policy, writes, .. } = event {
+            let text = report::describe_writes(policy, writes);
+            say(format!("{STRONG}{}{STRONG:#}, unit {}:\n{text}\n", endpoint.name, found.unit));
+        }
+    };
     let done = endpoint.job().and_then(|job| {
         workers.block_on(
             &job.plan.options.target,
-            job.carry_out(&folder, &workers.interrupt, &mut |_| {}),
+            job.carry_out(&folder, &workers.interrupt, &mut announce),
         )?
     });
     match done {

@@ -5,12 +5,18 @@ use std::sync::Arc;
 use async_trait::async_trait;
 
 use super::models::{BASES, COMMON, Declared, Instance, declared, model_point, with_scales};
+use super::models::{MARKER, controls};
 use super::walk::Walk;
 use super::{SunSpec, walk};
 use crate::model::{Inventory, Nameplate, Placed, Snapshot};
+use crate::probe::Signature;
 use crate::probe::{Mapper, Probe, Stop};
+use crate::profile::PointId;
 use crate::profile::{Profile, Settings};
 use crate::wire::{Span, Table};
+
+/// In registers, with the shorter form of the common model.
+const MARKER_AND_COMMON: u16 = 69;
 
 #[async_trait(?Send)]
 impl Mapper for SunSpec {
@@ -41,7 +47,24 @@ impl Mapper for SunSpec {
             let exponent = survey.number(survey.profile.holding(address)?)?;
             (exponent.abs() <= 10.0).then_some(exponent as i8)
         };
-        Some(with_scales((*survey.profile).clone(), scale_at))
+        let mut profile = with_scales((*survey.profile).clone(), scale_at);
+        let of_models = controls(&profile, &|id| survey.number(id).is_some());
+        profile.controls.extend(of_models);
+        Some(profile)
+    }
+
+    fn identity(&self, profile: &Profile) -> Vec<PointId> {
+        ["SN", "Mn", "Md"].iter().filter_map(|name| model_point(profile, COMMON, name)).collect()
+    }
+
+    fn signatures(&self) -> Vec<Signature> {
+        let at = |base| Signature {
+            name: "SunSpec",
+            span: Span::new(Table::Holding, base, 2),
+            bytes: &MARKER,
+            reach: MARKER_AND_COMMON,
+        };
+        BASES.map(at).into()
     }
 
     fn describe(&self, probe: &mut Probe, inventory: &mut Inventory) {

@@ -30,14 +30,20 @@ impl Device for SunSpec {
 
     async fn recognise(&self, detection: &mut Detection<'_>) {
         let Detection { probe, likely_units, recognised, .. } = detection;
-        if !recognised.is_empty() || probe.link.log().is_empty() {
+        if probe.link.log().is_empty() || !recognised.is_empty() && probe.firmware.is_some() {
             return;
         }
-        for &unit in &*likely_units {
+        // The marker is proof, where another map was only a likeness of values.
+        let units = match recognised.is_empty() {
+            true => likely_units.clone(),
+            false => recognised.iter().filter_map(|row| row.units.first().copied()).collect(),
+        };
+        for unit in units {
             for base in BASES {
                 let marker =
                     glance(&mut probe.link, unit, Span::new(Table::Holding, base, 2)).await;
                 if marker.is_some_and(|data| data == MARKER) {
+                    recognised.retain(|row| !row.units.contains(&unit));
                     recognised.push(Recognised::on_unit("sunspec", unit, "a SunSpec map"));
                     break;
                 }

@@ -9,6 +9,7 @@ use toml::Spanned;
 use super::SunSpec;
 use super::models::{Chain, Declared, Group, Instance, Models, SPECIFICATION, declared, lay_out};
 use crate::error::Error;
+use crate::profile::Control;
 use crate::profile::{
     BuiltIn, Dialect, Form, Located, OwnTable, Point, Profile, SelfDescribed, Setting, choice,
     mistake,
@@ -72,13 +73,21 @@ impl Dialect for SunSpec {
         declared.map_or(Ok(()), |declared| Arc::make_mut(&mut declared.models).add_folder(folder))
     }
 
+    fn possible_controls(&self, profile: &Profile) -> Vec<Control> {
+        super::models::controls(profile, &|_| true)
+    }
+
     /// Each model starts at 0, and has each group once.
     fn possible_points(&self, profile: &Profile) -> Vec<Point> {
         let points = |(&id, model): (&u16, &Group)| {
             let counts =
                 model.counters().into_iter().map(|(name, _)| (name.to_owned(), 1)).collect();
             let length = model.length(&counts, 1).min(u16::MAX.into()) as u16;
-            lay_out(Some(model), &Instance { id, address: 0, length, room: length, counts }, 0)
+            lay_out(
+                Some(model),
+                &Instance { id, address: 0, length, room: length, counts },
+                id.into(),
+            )
         };
         let open = declared(profile).filter(|declared| declared.documented.is_none());
         open.iter().flat_map(|declared| &declared.models.0).flat_map(points).collect()

@@ -5,7 +5,7 @@ use std::time::Duration;
 use tokio::time::{Instant, sleep};
 
 use super::{Link, LinkError};
-use crate::link::admission::Admission;
+use crate::link::admission::{Admission, Look};
 use crate::model::{Answer, Interval};
 use crate::wire::{Reply, Request, Span};
 
@@ -38,6 +38,29 @@ impl<G: Admission> Link<G> {
             }
         }
         Ok(whole)
+    }
+
+    /// Shows the guard what the device holds now.
+    pub async fn look(&mut self, looks: Vec<Look>) -> Result<(), LinkError> {
+        self.guard.start_looking();
+        let unseen = self.read_each(looks).await;
+        self.guard.stop_looking(unseen.clone().unwrap_or_default());
+        unseen.map(drop)
+    }
+
+    async fn read_each(&mut self, looks: Vec<Look>) -> Result<Option<Span>, LinkError> {
+        let mut unseen = None;
+        for Look { unit, span, parts } in looks {
+            if self.read(unit, span).await?.answer.data().is_some() {
+                continue;
+            }
+            for part in parts {
+                if self.read(unit, part).await?.answer.data().is_none() {
+                    unseen = Some(part);
+                }
+            }
+        }
+        Ok(unseen)
     }
 
     pub async fn write(&mut self, unit: u8, span: Span, data: &[u8]) -> Result<Call, LinkError> {

@@ -63,6 +63,7 @@ pub struct Link<G> {
     next_connect: Instant,
     backoff: Duration,
     wrong_transactions: u32,
+    connections: u64,
     line: Line,
 }
 
@@ -85,6 +86,7 @@ impl<G: Admission> Link<G> {
             next_connect: Instant::now(),
             backoff: FIRST_BACKOFF,
             wrong_transactions: 0,
+            connections: 0,
             line: Line::default(),
         }
     }
@@ -171,6 +173,11 @@ impl<G: Admission> Link<G> {
         &self.endpoint
     }
 
+    /// How many have been made. A new one may lead to another device.
+    pub fn connections(&self) -> u64 {
+        self.connections
+    }
+
     pub fn is_lost(&self) -> bool {
         self.lost.is_some()
     }
@@ -212,11 +219,29 @@ impl<G: Admission> Link<G> {
             return Err(LinkError::Lost(why.clone()));
         }
         for frame in &frames {
+            let looks = self.guard.looks_before(frame, self.clock.now());
+            if !looks.is_empty() {
+                Box::pin(self.look(looks)).await?;
+            }
             self.guard.admit(frame)?;
             if self.endpoint.is_rtu() {
                 self.guard.admit_on_line(frame)?;
             }
         }
+        for frame in &frames {
+            self.guard.note_request(frame, self.clock.now())?;
+        }
+        let sent = self.transmit(frames, delivery, limit).await?;
+        sent.clone().for_each(|index| self.guard.note_reply(&self.log[index]));
+        Ok(sent)
+    }
+
+    async fn transmit(
+        &mut self,
+        frames: Vec<Vec<u8>>,
+        delivery: Delivery,
+        limit: Duration,
+    ) -> Result<Range<usize>, LinkError> {
         if self.endpoint.is_rtu() {
             let mut sent = self.log.next_number()..self.log.next_number();
             for (place, frame) in frames.into_iter().enumerate() {
@@ -294,6 +319,7 @@ impl<G: Admission> Link<G> {
             {
                 Ok(Ok(stream)) => {
                     let connection = Connection::new(stream);
+                    self.connections += 1;
                     sleep(self.quiet).await;
                     return Ok(connection);
                 }

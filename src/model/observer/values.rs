@@ -20,7 +20,7 @@ pub fn has_range(point: &Point) -> bool {
 }
 
 pub fn has_list(point: &Point) -> bool {
-    !point.values.is_empty() && point.tier.is_none() && !point.control.has_own_checks
+    !point.values.is_empty() && point.tier.is_none() && !point.on_write.has_own_checks
 }
 
 pub fn missing_values() -> Box<dyn Observer> {

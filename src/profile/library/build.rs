@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use toml::Spanned;
 
+use super::controls;
 use super::located::{Located, OwnTable, fits_one_read, identifier, mistake};
 use super::{Library, extension, parts, points, rules};
 use crate::error::Mistake;
@@ -89,7 +90,8 @@ fn build(library: &Library, file: &schema::File, reference: &str) -> Result<Prof
         delay: file.delay.map_or(Duration::ZERO, |time| time.0),
         tolerance: file.tolerance.map_or(DEFAULT_TOLERANCE, |time| time.0),
         if_silent: file.if_silent.clone(),
-        firmware_field: file.firmware.as_ref().map(firmware_field).transpose()?,
+        firmware_field: file.firmware.as_ref().map(text_field).transpose()?,
+        serial_field: file.serial.as_ref().map(text_field).transpose()?,
         settle: file.settle.map_or(DEFAULT_SETTLE, |time| time.0),
         gated_by: file.gated_by.as_ref().map(identifier).transpose()?,
         device_code: file
@@ -105,6 +107,7 @@ fn build(library: &Library, file: &schema::File, reference: &str) -> Result<Prof
         reserved: Vec::new(),
         points: Vec::new(),
         gates: Vec::new(),
+        controls: Vec::new(),
         present_when: Vec::new(),
         agreements: Vec::new(),
         identity: None,
@@ -141,6 +144,7 @@ fn build(library: &Library, file: &schema::File, reference: &str) -> Result<Prof
         }
     }
     rules::add(file, &mut profile)?;
+    controls::add(file, &mut profile)?;
     if profile.sim_firmware.is_none() && profile.gated_by.is_none() {
         profile.sim_firmware = profile.points.iter().filter_map(|point| point.from).max();
     }
@@ -154,7 +158,7 @@ fn build(library: &Library, file: &schema::File, reference: &str) -> Result<Prof
     Ok(profile)
 }
 
-fn firmware_field(field: &schema::FirmwareField) -> Result<(u8, Span), Located> {
+fn text_field(field: &schema::TextField) -> Result<(u8, Span), Located> {
     let span = Span::new(Table::Holding, field.address, *field.words.get_ref());
     if fits_one_read(span) {
         Ok((field.unit, span))

@@ -25,6 +25,7 @@ pub fn merged(mut base: File, own: File) -> File {
         device_code,
         block_writes,
         firmware,
+        serial,
         identity,
         lease,
         lowest,
@@ -45,6 +46,7 @@ pub fn merged(mut base: File, own: File) -> File {
         mirror,
         heartbeat,
         gate,
+        control,
         present_when,
         agreement
     );

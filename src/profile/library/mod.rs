@@ -1,6 +1,7 @@
 //! Loading profiles, with what the devices' own code adds to their format.
 
 mod build;
+mod controls;
 mod extension;
 mod located;
 mod parts;
@@ -12,6 +13,7 @@ use std::sync::OnceLock;
 
 pub use located::{Located, OwnTable, mistake};
 
+use super::control::Control;
 use super::point::Point;
 use super::settings::Setting;
 use super::{DeviceCode, Profile};
@@ -66,6 +68,11 @@ pub trait Dialect: Sync {
 
     /// Where only the device can say which points it has: all that it may have, at made-up addresses.
     fn possible_points(&self, _: &Profile) -> Vec<Point> {
+        Vec::new()
+    }
+
+    /// The controls that those points make up, if the device has them all.
+    fn possible_controls(&self, _: &Profile) -> Vec<Control> {
         Vec::new()
     }
 }

@@ -7,7 +7,7 @@ use super::rules::{derived, number, writable};
 use crate::codec::{Format, Kind};
 use crate::error::Mistake;
 use crate::profile::range::{Stage, Stages};
-use crate::profile::{Access, Condition, Control, Point, PointId, Profile, Reserved, Tier, schema};
+use crate::profile::{Access, Condition, OnWrite, Point, PointId, Profile, Reserved, Tier, schema};
 use crate::wire::{Span, Table};
 
 const MOST_POINTS: usize = 20_000;
@@ -101,7 +101,7 @@ pub fn add(
             .map(|at| derived(profile, at))
             .transpose()?;
         profile.points[place].counted = counter.map(|counter| (counter, row.index + 1));
-        profile.points[place].control = control(profile, PointId(place), row)?;
+        profile.points[place].on_write = on_write(profile, PointId(place), row)?;
     }
     profile.reserved = reserved(file, device, &profile.points)?;
     Ok(())
@@ -188,11 +188,11 @@ fn point(
     })
 }
 
-fn control(
+fn on_write(
     profile: &Profile,
     id: PointId,
     repetition @ Row { block, at, .. }: &Row<'_>,
-) -> Result<Control, Located> {
+) -> Result<OnWrite, Located> {
     let row = at.get_ref();
     let shows = |first: &schema::Reference| {
         let address = repetition.repeated(*first.get_ref(), profile[id].span.quantity);
@@ -204,7 +204,7 @@ fn control(
         }
         point => Ok(Condition { point, is: when.is.clone() }),
     };
-    Ok(Control {
+    Ok(OnWrite {
         shows: row.shows.as_ref().map(shows).transpose()?,
         when: row.when.as_ref().or(block.when.as_ref()).map(when).transpose()?,
         form_of: row.form_of.as_ref().map(|at| writable(profile, at)).transpose()?,

@@ -66,12 +66,12 @@ pub fn add(file: &schema::File, profile: &mut Profile) -> Result<(), Located> {
 
 fn gate(file: &schema::File, rule: &schema::Gate, profile: &Profile) -> Result<Gate, Located> {
     let setpoint = writable(profile, &rule.setpoint)?;
-    let when = profile[setpoint].control.when.as_ref();
+    let when = profile[setpoint].on_write.when.as_ref();
     let activation = when.filter(|when| when.is == [1.0] && profile[when.point].tier.is_some());
     let activation = activation
         .ok_or(mistake(&rule.setpoint, "its `when` must be a writable point that is 1"))?;
     // An absolute setpoint is sized by the base of its relative form.
-    let relative = profile[setpoint].control.form_of.map(|id| profile[id].span.address);
+    let relative = profile[setpoint].on_write.form_of.map(|id| profile[id].span.address);
     let of_relative = file.gate.iter().find(|other| Some(*other.setpoint.get_ref()) == relative);
     let nominal =
         rule.percent_of.as_ref().or(of_relative.and_then(|other| other.percent_of.as_ref()));

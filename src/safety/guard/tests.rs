@@ -6,9 +6,9 @@ use super::*;
 use crate::codec::{Format, Kind, WordOrder};
 use crate::profile::Range;
 use crate::profile::Tier::{Actuate, Malformed, Write};
-use crate::safety::Change;
+use crate::safety::{Change, Journal, Policy, Writable};
 use crate::testing::{bytes, for_all};
-use crate::wire::frame;
+use crate::wire::{Table, frame};
 
 const SETPOINT: Span = Span { table: Table::Holding, address: 5000, quantity: 2 };
 const BOUND: Range = Range { min: 50.0, max: 100.0 };
@@ -25,7 +25,8 @@ fn guard(allowed: &[Tier]) -> Guard {
         bound,
         momentary: false,
     };
-    let mut guard = Guard::new(allowed.iter().copied().collect(), Journal::in_memory());
+    let mut guard =
+        Guard::new(allowed.iter().copied().collect(), Policy::default(), Journal::in_memory());
     guard.writables = vec![
         writable(SETPOINT, Some((BOUND, format))),
         writable(Span { address: 5002, ..SETPOINT }, None),

@@ -7,7 +7,7 @@ use crate::codec::{same, shows};
 use crate::link::LinkError;
 use crate::model::Answer;
 use crate::safety::guard::GuardedLink;
-use crate::safety::journal::{Change, Leased, ReadBack};
+use crate::safety::journal::{Change, Leased, ReadBack, Watch};
 use crate::wire::{Bytes, Request, Span, Table};
 
 pub type Done = (State, String);
@@ -24,9 +24,9 @@ impl From<LinkError> for Trouble {
 }
 
 pub struct Job<'a> {
-    pub link: &'a mut GuardedLink,
-    pub change: &'a Change,
-    pub tolerance: Duration,
+    link: &'a mut GuardedLink,
+    change: &'a Change,
+    tolerance: Duration,
 }
 
 /// The written register, and where a setpoint shows.
@@ -35,7 +35,11 @@ struct Look {
     shown: Option<f64>,
 }
 
-impl Job<'_> {
+impl<'a> Job<'a> {
+    pub fn new(link: &'a mut GuardedLink, change: &'a Change) -> Self {
+        Self { tolerance: link.guard.tolerance, link, change }
+    }
+
     pub async fn put_back(&mut self, is_retry: bool) -> Result<Done, Trouble> {
         let change = self.change;
         if change.read_back == ReadBack::Never {
@@ -108,9 +112,7 @@ impl Job<'_> {
                     rewrite: true,
                     ..change.clone()
                 };
-                return Job { link: self.link, change: &neutral, tolerance: self.tolerance }
-                    .put_back(false)
-                    .await;
+                return Job::new(self.link, &neutral).put_back(false).await;
             }
             self.link.clock.sleep(self.tolerance / 10).await;
         }
@@ -152,13 +154,17 @@ impl Job<'_> {
     /// A value that was in effect has to be written with its switch on, and some devices store no other.
     async fn open_switch(&mut self, is_retry: bool) -> Result<(), LinkError> {
         let unit = self.change.unit;
-        let we_moved = |span| self.link.guard.journal.change(unit, span).is_some();
-        let Some(opening) = self
-            .change
-            .opening
-            .as_ref()
-            .filter(|opening| (opening.was_open || is_retry) && we_moved(opening.span))
-        else {
+        let journal = &self.link.guard.journal.contents;
+        let we_moved = |span| {
+            journal.entry(unit, span).is_some_and(|own| own.is_written() && own.theirs().is_none())
+        };
+        let may_be_in_force = self.change.role.as_ref().is_none_or(|role| {
+            let value = self.change.put_back.last().and_then(|bytes| self.change.number(&bytes.0));
+            value.is_none_or(|value| role.room.range().loosened().contains(value))
+        });
+        let Some(opening) = self.change.opening.as_ref().filter(|opening| {
+            (opening.was_open || is_retry && may_be_in_force) && we_moved(opening.span)
+        }) else {
             return Ok(());
         };
         if self.link.read(unit, opening.span).await?.answer.data() != Some(&opening.value.0) {
@@ -173,8 +179,19 @@ impl Job<'_> {
         let untouched = !change.rewrite
             && look.own.as_ref() == Some(&change.old)
             && change.written.iter().all(|bytes| *bytes == change.old);
+        let journal = &self.link.guard.journal.contents;
+        let is_switch = journal.depending_on(change.unit, change.span).next().is_some();
+        let has_read_back = |watch: &Watch| watch.has_read_back && watch.expected.is_empty();
+        let is_back = is_switch
+            && look.own.as_ref() == change.put_back.first()
+            && journal
+                .entry(change.unit, change.span)
+                .and_then(|own| own.watch.as_ref())
+                .is_some_and(has_read_back);
         match &change.leased {
+            None if is_back => look.own.as_ref().map(|own| self.done(own)),
             None => untouched.then(|| self.done(&change.old)),
+            Some(_) if change.watch.is_some() && change.is_written() => None,
             Some(_) if change.written.is_empty() => Some(self.done(&change.old)),
             Some(leased) => self.strangers_value(leased, look).map(|own| {
                 (
@@ -185,6 +202,7 @@ impl Job<'_> {
         }
     }
 
+    /// For a journal of the first release, which kept no watch.
     fn strangers_value<'l>(&self, leased: &Leased, look: &'l Look) -> Option<&'l Bytes> {
         let own = look.own.as_ref()?;
         let shown = look.shown.filter(|&shown| !self.is_ours(shown))?;

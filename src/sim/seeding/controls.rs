@@ -26,7 +26,7 @@ pub fn writes(list: &mut FaultList<'_>) {
                 "read-back",
                 "is configured and takes effect, but is not displayed",
             );
-        } else if point.values.len() == point.control.needs_setup.len() + 1 {
+        } else if point.values.len() == point.on_write.needs_setup.len() + 1 {
             add(Skewed(id), "misread", "read-back", "takes effect, but reads back 20 % low");
         } else {
             add(
@@ -37,10 +37,10 @@ pub fn writes(list: &mut FaultList<'_>) {
             );
         }
         // Otherwise it cannot be told from a device that is not configured for it.
-        let always_shows = point.control.form_of.is_none()
+        let always_shows = point.on_write.form_of.is_none()
             && (point.values.is_empty()
-                || point.values.len() > point.control.needs_setup.len() + 1);
-        if point.control.shows.is_some() && always_shows {
+                || point.values.len() > point.on_write.needs_setup.len() + 1);
+        if point.on_write.shows.is_some() && always_shows {
             add(NotShown(id), "not-shown", "read-back", "reads back, but never takes effect");
         }
         if point.has_edges() {
@@ -50,7 +50,7 @@ pub fn writes(list: &mut FaultList<'_>) {
             add(RangeUnchecked(id), "range-unchecked", "out-of-range", "takes any number");
             let shown = profile.display_of(id);
             let is_float = |id: PointId| profile[id].format.kind == Kind::F32;
-            if is_float(id) && shown.is_none_or(is_float) && !point.control.off_when_missing {
+            if is_float(id) && shown.is_none_or(is_float) && !point.on_write.off_when_missing {
                 add(NanAccepted(id), "nan-accepted", "out-of-range", "takes NaN");
             }
         }

@@ -83,7 +83,7 @@ fn reads(list: &mut FaultList<'_>) {
         "reads above its range",
     );
     on_last(
-        &|point| !point.values.is_empty() && point.tier.is_none() && !point.control.has_own_checks,
+        &|point| !point.values.is_empty() && point.tier.is_none() && !point.on_write.has_own_checks,
         Illegal,
         "unlisted-value",
         "listed-values",

@@ -36,7 +36,7 @@ impl Values {
     /// Goes by the switch itself, since its display may be taken over by another mode.
     pub fn is_selected(&self, id: PointId) -> bool {
         let profile = &self.profile;
-        profile[id].control.when.as_ref().is_none_or(|when| {
+        profile[id].on_write.when.as_ref().is_none_or(|when| {
             let value = match profile.switch_of(when) {
                 Some(switch) if switch == when.point => self
                     .applied
@@ -60,7 +60,7 @@ impl Values {
     pub(super) fn apply(&mut self, id: PointId, value: f64) {
         let profile = self.profile.clone();
         let unconfigured = self.readings.is("sim.web-interface", "unconfigured")
-            && profile[id].control.needs_setup.contains(&(value as i64));
+            && profile[id].on_write.needs_setup.contains(&(value as i64));
         let closed = profile.gates.iter().any(|gate| gate.setpoint == id) && !self.lets_through(id);
         if !(unconfigured || closed || self.has(Fault::NotShown(id))) {
             self.process(id, value);
@@ -85,7 +85,7 @@ impl Values {
                 _ => None,
             };
         }
-        let written = profile.ids().find(|&other| profile[other].control.shows == Some(id))?;
+        let written = profile.ids().find(|&other| profile[other].on_write.shows == Some(id))?;
         let displayed = self.readings.is("sim.display", "always") || self.is_selected(written);
         displayed.then(|| self.in_effect(written))
     }

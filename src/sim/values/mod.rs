@@ -60,9 +60,28 @@ pub trait Behaviour: Send {
         None
     }
 
+    /// What its controls tell the plant now, each under a name of its own.
+    fn commands(&self, _: &Values) -> Vec<Command> {
+        Vec::new()
+    }
+
     /// The bus address that the unit was told to move to.
     fn address(&self) -> Option<u8> {
         None
+    }
+}
+
+/// What the plant goes by, ahead of its lag and its weather. Tests of the plant's safety judge this.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Command {
+    pub name: &'static str,
+    /// In percent of nominal, but for a power factor and a frequency.
+    pub level: f64,
+}
+
+impl Command {
+    pub fn new(name: &'static str, level: f64) -> Self {
+        Self { name, level }
     }
 }
 
@@ -208,7 +227,7 @@ impl Values {
                 Ok(Some(value))
             }
             _ if point.must_take(value, self.version) => Ok(Some(value)),
-            _ if point.control.off_when_missing && value.is_nan() => Ok(Some(value)),
+            _ if point.on_write.off_when_missing && value.is_nan() => Ok(Some(value)),
             (_, Some("clamp")) => {
                 Ok(Some(range.nearest(value)).filter(|&near| point.must_take(near, self.version)))
             }

@@ -43,6 +43,7 @@ fn start_in(folder: Arc<TempDir>, arguments: &str) -> Running {
     let child = Command::new(env!("CARGO_BIN_EXE_regcheck"))
         .args(shlex::split(arguments).unwrap())
         .current_dir(folder.path())
+        .env("REGCHECK_STATE", folder.path().join(".state"))
         .env_remove("CLICOLOR_FORCE")
         .stdin(Stdio::null())
         .stdout(log("stdout"))

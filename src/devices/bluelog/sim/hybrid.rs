@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::{AGREED_POWER, AVAILABLE_POWER};
 use crate::profile::{PointId, Setting, choice};
+use crate::sim::Command;
 use crate::sim::{Behaviour, Fault, Values};
 
 const LOAD: f64 = 30_000.0;
@@ -66,6 +67,16 @@ impl Behaviour for HybridPlant {
         for (power, target) in power.iter_mut().zip(targets) {
             *power = target + (*power - target) * remaining;
         }
+    }
+
+    fn commands(&self, values: &Values) -> Vec<Command> {
+        let percent =
+            |relative| commanded(values, relative).map(|watts| watts / AGREED_POWER * 100.0);
+        vec![
+            Command::new("feed-in limit", percent(FEED_IN).unwrap_or(100.0)),
+            Command::new("PV limit", percent(PV).unwrap_or(100.0)),
+            Command::new("battery", percent(BATTERY).unwrap_or(0.0)),
+        ]
     }
 
     fn value(&self, values: &Values, id: PointId) -> Option<f64> {

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::AGREED_POWER;
 use crate::profile::{PointId, Setting, choice};
+use crate::sim::Command;
 use crate::sim::{Behaviour, FREQUENCY_EVENT, Values};
 
 const MODBUS_METHOD: f64 = 4.0;
@@ -50,6 +51,22 @@ impl Behaviour for PowerControl {
         plant.grid_operator = Some(grid_operator);
         plant.method = Some(method);
         plant.frequency_control = frequency_control;
+    }
+
+    fn commands(&self, values: &Values) -> Vec<Command> {
+        let limit = values.plant().grid_operator.unwrap_or(100.0);
+        let by_factor = values.profile.holding(5002).is_some_and(|id| values.is_selected(id));
+        let simulated = |address| Some(values.in_effect_at(address)).filter(|&value| value > 0.0);
+        vec![
+            Command::new("operator's limit", limit.min(absolute_cap(values))),
+            Command::new("reactive power", reactive_level(values)),
+            Command::new("power factor", if by_factor { values.in_effect_at(5002) } else { 1.0 }),
+            Command::new("frequency", simulated(5102).unwrap_or(50.0)),
+            Command::new(
+                "voltage",
+                simulated(5100).map_or(100.0, |volts| volts / values.read_at(100) * 100.0),
+            ),
+        ]
     }
 
     fn value(&self, values: &Values, id: PointId) -> Option<f64> {

@@ -6,7 +6,9 @@ use crate::checks::{Check, points};
 use crate::devices::deif_asc::profile::MODES;
 use crate::link::Call;
 use crate::model::{Answer, Finding, Snapshot};
+use crate::probe::require_fit;
 use crate::probe::{Judged, Outcome, Probe, Stop};
+use crate::profile::Point;
 use crate::profile::{PointId, Profile, Tier};
 use crate::safety::{Change, ReadBack};
 use crate::wire::{Exception, Table};
@@ -26,16 +28,22 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     let conn = "Conn starts and stops the plant as the auto start and auto stop commands do, and St follows.";
     vec![
         must(profile, "commands", "commands", "Each command is accepted with FC05.", each_command)
-            .changing(Tier::Actuate, "the mode, PV breaker and semi commands whose present state --set gives, each and back; they cannot be read back"),
+            .changing(Tier::Actuate, "the mode, PV breaker and semi commands whose present state --set gives, each and back; they cannot be read back").picking(is_command, "1"),
         must(profile, "conn-is-auto-start", "immediate control model", conn, conn_starts)
-            .changing(Tier::Actuate, "Conn, auto start and auto stop: the PV plant stops and starts")
+            .changing(Tier::Actuate, "Conn, auto start and auto stop: the PV plant stops and starts").picking(is_command, "1").picking(|point| point.span.address == CONN, None)
             .taking(profile.settle * 4),
     ]
 }
 
+pub fn is_command(point: &Point) -> bool {
+    point.write_only
+}
+
 /// Journals the command that undoes what is about to be sent.
-pub fn undo_with(probe: &mut Probe, coil: u16) -> Result<(), Stop> {
+pub async fn undo_with(probe: &mut Probe, coil: u16) -> Result<(), Stop> {
     let [id] = points(&probe.profile, Table::Coil, [coil])?;
+    require_fit(probe).await?;
+    probe.may_write(id, 1.0)?;
     let writable = probe.writable(probe.profile[id].span)?;
     probe.record(Change {
         read_back: ReadBack::Never,
@@ -61,7 +69,7 @@ async fn each_command(probe: &mut Probe) -> Judged {
     let mut accepted = 0;
     for (key, states) in STATES {
         let Some(present) = present_state(probe, key) else { continue };
-        undo_with(probe, present)?;
+        undo_with(probe, present).await?;
         for coil in
             states.iter().map(|&(_, coil)| coil).filter(|&coil| coil != present).chain([present])
         {
@@ -128,7 +136,7 @@ async fn conn_starts(probe: &mut Probe) -> Judged {
     let (conn_moves, after_conn) = comes_to(probe, !was_running).await?;
     let write_back = probe.write(conn, was_running.into()).await?;
     let (conn_returns, after_return) = comes_to(probe, was_running).await?;
-    undo_with(probe, back)?;
+    undo_with(probe, back).await?;
     let mut commands = Vec::new();
     let mut commands_work = true;
     for (coil, running) in [(away, !was_running), (back, was_running)] {

@@ -1,5 +1,6 @@
 //! When the controls of model 123 act, judged by the references that the ASC gives the PV plant.
 
+use super::commands::is_command;
 use super::commands::{present_state, send, undo_with};
 use super::must;
 use super::sunspec::documented_map;
@@ -28,7 +29,10 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
         "WMaxLimPct acts in fixed power mode, and in no other.",
         limit_by_mode,
     )
-    .changing(Tier::Write, "the active power limit and its enable");
+    .changing(Tier::Write, "the active power limit and its enable")
+    .picking(|point| point.span.address == 50233, None)
+    .picking(is_command, "1")
+    .harsh();
     limit.writes.push((Tier::Actuate, "the mode, to fixed power or peak shaving and back".into()));
     vec![
         limit.taking(profile.settle * 5),
@@ -40,6 +44,8 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
             var_first,
         )
         .changing(Tier::Write, "3 % reactive power, power factor 0.9, and their enables")
+        .picking(|point| [50238, 50243].contains(&point.span.address), None)
+        .harsh()
         .taking(profile.settle * 5),
     ]
 }
@@ -66,7 +72,7 @@ async fn nominal(probe: &mut Probe) -> Result<(f64, f64), Stop> {
             .filter(|&(nominal, power)| nominal > 0.0 && power >= nominal * LEAST_POWER)
     };
     // An earlier check may have just let go of the plant.
-    probe.link.clock.sleep(probe.settle()).await;
+    probe.wait(probe.settle()).await?;
     let found = enough(&probe.snapshot_scaled(&[nominal, power]).await?);
     found
         .map(|(nominal, power)| (nominal / 1e3, power / 1e3))
@@ -81,11 +87,12 @@ async fn limit_by_mode(probe: &mut Probe) -> Judged {
         return Err(Stop::skip("no register gives the mode; give it with --set mode"));
     };
     probe.report((acts != (present == FIXED_POWER)).then_some(finding));
-    if !probe.allows(Tier::Actuate) {
+    let [coil] = points(&probe.profile, Table::Coil, [present])?;
+    if !probe.allows(Tier::Actuate) || probe.may_write(coil, 1.0).is_err() {
         return Ok(Outcome::done().noting("in the present mode only"));
     }
     let other = if present == FIXED_POWER { PEAK_SHAVING } else { FIXED_POWER };
-    undo_with(probe, present)?;
+    undo_with(probe, present).await?;
     let command = send(probe, other).await?;
     let acts;
     (acts, finding) = match try_limit(probe).await {
@@ -102,10 +109,17 @@ async fn try_limit(probe: &mut Probe) -> Result<(bool, Finding), Stop> {
     let (nominal, power) = nominal(probe).await?;
     let [limit, enable, reference, produced] =
         points(&probe.profile, Table::Holding, [50233, 50237, 40000, 40052])?;
+    if let Some((control, _)) = probe.profile.control_of(limit) {
+        probe.protection()?.require_returnable(control)?;
+        probe.protection()?.may_let_go(control, enable)?;
+    }
+    if probe.room(limit, 0.0).min > power / nominal * LIMITS[0] * 100.0 {
+        return Err(Stop::skip("no limit inside --bound and --site would move the plant"));
+    }
     let mut seen = Vec::new();
     let mut writes = Vec::new();
     for share in LIMITS {
-        let percent = (power / nominal * share * 100.0).round();
+        let percent = probe.room(limit, 0.0).nearest((power / nominal * share * 100.0).round());
         writes.extend([set(probe, limit, percent).await?, set(probe, enable, 1.0).await?]);
         let excess = |seen: &Snapshot| {
             [reference, produced].map(|id| {
@@ -145,7 +159,7 @@ async fn var_first(probe: &mut Probe) -> Judged {
     for (id, value) in [
         (factor_on, 0.0),
         (percent_on, 0.0),
-        (factor, POWER_FACTOR),
+        (factor, probe.room(factor, POWER_FACTOR).nearest(POWER_FACTOR)),
         (percent, VAR_PERCENT),
         (of, 1.0),
     ] {
@@ -156,7 +170,7 @@ async fn var_first(probe: &mut Probe) -> Judged {
         for &(id, value) in steps {
             writes.push(set(probe, id, value).await?);
         }
-        probe.link.clock.sleep(probe.settle()).await;
+        probe.wait(probe.settle()).await?;
         let seen = probe.snapshot(&[reference]).await?;
         Ok::<_, Stop>((
             seen.number(reference).ok_or_else(|| Stop::lacking(&seen, reference))?,

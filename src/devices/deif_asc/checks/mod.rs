@@ -17,6 +17,7 @@ use crate::checks::Check;
 use crate::codec::WordOrder;
 use crate::model::Snapshot;
 use crate::probe::{Judged, Probe};
+use crate::profile::Tier;
 use crate::profile::{Profile, Settings, Version};
 use crate::wire::Table;
 
@@ -43,7 +44,16 @@ pub fn as_found(survey: &Snapshot, settings: &Settings) -> Profile {
         None | Some("auto") => views::looks_fine(survey, order),
         scaling => scaling == Some("fine"),
     };
-    gensets::with_decimals(set_up(&survey.profile, is_fine, order), survey)
+    let mut profile = gensets::with_decimals(set_up(&survey.profile, is_fine, order), survey);
+    // A command, a mode or an error can stop the plant, or take the power limit out of force.
+    let actuators = profile.ids_where(|point| {
+        let is_parameter = point.optional_from.is_some();
+        point.tier == Some(Tier::Actuate) && point.in_model.is_none() && !is_parameter
+    });
+    for control in &mut profile.controls {
+        control.upset_by.extend(&actuators);
+    }
+    profile
 }
 
 /// 4010 is 4.01.0.

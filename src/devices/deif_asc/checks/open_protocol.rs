@@ -7,6 +7,7 @@ use super::sunspec::{FAULT, STATE};
 use super::{commands, must};
 use crate::checks::{Check, points};
 use crate::model::{Answer, Finding, Snapshot};
+use crate::probe::require_fit;
 use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::profile::{Point, PointId, Profile, Tier};
 use crate::safety::{Change, ReadBack};
@@ -26,8 +27,8 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     let alarms = "PV_error: a warning, then a shutdown of the PV plant; acknowledging the alarms cannot be undone";
     vec![
         must(profile, "write-area", SECTION, "Each value of the write area, the PV watchdog included, can be written and reads back.", sweep).writing(profile, &area(Tier::Write)).maybe_writing(profile, &area(Tier::Actuate)).taking(LISTENING),
-        must(profile, "pv-error", SECTION, "PV_error 100, 200 and 300 raise alarms, and the alarm acknowledge command clears them.", pv_error).changing(Tier::Actuate, alarms).taking(profile.settle),
-        must(profile, "fuel-trip-reset", SECTION, "Fuel_trip_reset 100 resets the fuel trip count.", fuel_trip).changing(Tier::Actuate, "Fuel_trip_reset: the gensets' trip counters go to 0, which CANNOT BE UNDONE"),
+        must(profile, "pv-error", SECTION, "PV_error 100, 200 and 300 raise alarms, and the alarm acknowledge command clears them.", pv_error).changing(Tier::Actuate, alarms).picking(|point| point.span.address == PV_ERROR, None).picking(|point| point.write_only && point.span.address == ACKNOWLEDGE, "1").taking(profile.settle),
+        must(profile, "fuel-trip-reset", SECTION, "Fuel_trip_reset 100 resets the fuel trip count.", fuel_trip).changing(Tier::Actuate, "Fuel_trip_reset: the gensets' trip counters go to 0, which CANNOT BE UNDONE").picking(|point| point.span.address == FUEL_TRIP_RESET, "100"),
         must(profile, "alarm-counts", "measurement table", "Neither the unacknowledged nor the acknowledged alarms outnumber all alarms.", alarm_counts).only_should(),
     ]
 }
@@ -148,6 +149,9 @@ async fn pv_error(probe: &mut Probe) -> Judged {
     };
     // Ahead of PV_error, so that a restore sends it after the error is gone.
     let [coil] = points(&probe.profile, Table::Coil, [ACKNOWLEDGE])?;
+    require_fit(probe).await?;
+    probe.may_write(error, 100.0)?;
+    probe.may_write(coil, 1.0)?;
     let read_back =
         ReadBack::Shows { span: probe.profile[unacknowledged].span, value: Bytes(vec![0; 2]) };
     probe.record(Change {
@@ -171,7 +175,7 @@ async fn pv_error(probe: &mut Probe) -> Judged {
         if !is_raised(&raised) {
             continue;
         }
-        probe.link.clock.sleep(probe.tolerance).await;
+        probe.wait(probe.tolerance).await?;
         let acknowledge = commands::send(probe, ACKNOWLEDGE).await?;
         let cleared = probe
             .watch(&watched, |seen| seen.number(unacknowledged) == Some(0.0) && !is_raised(seen))

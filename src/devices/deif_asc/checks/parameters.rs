@@ -4,7 +4,7 @@ use super::must;
 use crate::checks::Check;
 use crate::link::Call;
 use crate::model::{Answer, Finding};
-use crate::probe::{Judged, Outcome, Probe, Stop, journal_span, journal_written};
+use crate::probe::{Judged, Outcome, Probe, Stop, journal_span};
 use crate::profile::{Profile, Tier};
 use crate::wire::Table::{Coil, Discrete, Holding, Input};
 use crate::wire::{Exception, Request, Span, Table, word_at};
@@ -205,7 +205,6 @@ async fn put(
         Some(id) => drop(probe.prepare_write(id, (word as i16).into()).await?),
         None => {
             journal_span(probe, span, Tier::Write).await?;
-            journal_written(probe, span, &data)?;
         }
     }
     let request = if is_single {

@@ -7,6 +7,7 @@ use super::{AVAILABLE, Controller, ENERGY_TOTAL, RATED};
 use crate::codec::TextLayout;
 use crate::devices::deif_asc::profile::MODES;
 use crate::profile::{Point, PointId};
+use crate::sim::Command;
 use crate::sim::{Behaviour, Values, Vetted};
 use crate::wire::{Exception, Span, Table};
 
@@ -21,6 +22,10 @@ impl Behaviour for Controller {
     fn advance(&mut self, values: &mut Values, elapsed: Duration) {
         self.inverter.iter_mut().for_each(|inverter| inverter.run_timers(values.now));
         self.run(values, elapsed);
+    }
+
+    fn commands(&self, values: &Values) -> Vec<Command> {
+        self.inverter.iter().flat_map(|inverter| inverter.commands(values)).collect()
     }
 
     fn value(&self, values: &Values, id: PointId) -> Option<f64> {

@@ -4,6 +4,7 @@ use super::{Layout, must};
 use crate::checks::{Check, Medium, Stage, modbus};
 use crate::devices::sunspec::models::{COMMON, model_point};
 use crate::model::{Answer, Exchange, Finding};
+use crate::probe::require_fit;
 use crate::probe::{Judged, Probe, Stop};
 use crate::profile::Tier;
 use crate::safety::{Change, ReadBack, Writable};
@@ -15,7 +16,8 @@ const SPARE: [u8; 3] = [231, 197, 173];
 pub fn checks() -> Vec<Check> {
     let mut check =
         must("RTU-5", "Writing DA moves the device to that address, and 0 is refused.", "", moves)
-            .needing(Tier::Actuate);
+            .needing(Tier::Actuate)
+            .picking(|point| point.name == "DA", "a free address, its own, and 0");
     check
         .writes
         .push((Tier::Actuate, "the bus address DA: to a free one and back, and to 0".into()));
@@ -39,6 +41,8 @@ async fn moves(probe: &mut Probe) -> Judged {
     }
     let away = free.ok_or(Stop::inconclusive("no free address was found"))?;
     let writable = probe.writable(point.span)?;
+    require_fit(probe).await?;
+    id.into_iter().try_for_each(|id| probe.may_write(id, away.into()))?;
     let old = point.format.encode(home.into());
     let new = point.format.encode(away.into());
     // Journalled under the new address, which is where it would have to be written back.

@@ -2,11 +2,13 @@
 
 use super::exceptions::refused;
 use super::writes::control;
+use super::writes::is_plain_setting;
 use super::{Layout, must};
 use crate::checks::Check;
 use crate::devices::sunspec::models::beside;
 use crate::model::{Answer, Finding, Snapshot};
-use crate::probe::{Judged, Outcome, Probe, Stop, journal_span, journal_written};
+use crate::probe::{Judged, Outcome, Probe, Stop, journal_span};
+use crate::profile::Point;
 use crate::profile::{InModel, PointId, Profile, Tier};
 use crate::safety::{Change, ReadBack, Step};
 use crate::wire::Bytes;
@@ -30,11 +32,24 @@ pub fn checks() -> Vec<Check> {
                 .changing(
                     Tier::Write,
                     "7xx curves 1 and 2, by one step of one value, and their adopt requests",
-                );
+                )
+                .picking(
+                    |point| point.name.starts_with("Adpt") && point.tier.is_some(),
+                    "2, and one past the last curve",
+                )
+                .picking(is_in_adopted_curve, "what curve 1 holds, or one step from that")
+                .picking(is_plain_setting, None)
+                .harsh();
         check.writes.push((Tier::Actuate, "7xx trip curves, in the same way".into()));
         check
     })
     .into()
+}
+
+fn is_in_adopted_curve(point: &Point) -> bool {
+    let is_in_curve =
+        ["Crv[1].", "Crv[2].", "Ctl[1].", "Ctl[2]."].iter().any(|own| point.name.starts_with(own));
+    is_in_curve && point.tier.is_some() && point.in_model.is_some_and(|fact| fact.model > 700)
 }
 
 #[derive(Clone, Copy)]
@@ -194,7 +209,6 @@ async fn adopt(
                 profile[target].tier.unwrap_or(Tier::Actuate),
             )
             .await?;
-            journal_written(probe, profile[target].span, &bytes)?;
             let write = probe.link.write(probe.unit, profile[target].span, &bytes).await?;
             if write.answer != Answer::Written
                 || !super::reads_back(probe, &[(target, bytes.clone())]).await?.0
@@ -207,6 +221,7 @@ async fn adopt(
         }
         wanted.push((source, bytes));
     }
+    probe.may_write(curves.request, 2.0)?;
     let request = &profile[curves.request];
     let undo = Change {
         prelude: vec![Step {

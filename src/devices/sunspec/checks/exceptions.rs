@@ -1,12 +1,15 @@
 //! Writes that a device must not take.
 
 use super::writes::control;
+use super::writes::is_plain_setting;
 use super::{Layout, READ_BACK, is_legacy, must};
 use crate::checks::Check;
+use crate::devices::sunspec::models::COMMON;
 use crate::devices::sunspec::models::{Class, Classed, model_point};
 use crate::link::Call;
 use crate::model::{Answer, Finding, Snapshot};
-use crate::probe::{Judged, Outcome, Probe, Stop, journal_span, journal_written};
+use crate::probe::{Judged, Outcome, Probe, Stop, journal_span};
+use crate::profile::Point;
 use crate::profile::{PointId, Tier};
 use crate::wire::Exception;
 
@@ -19,23 +22,44 @@ const MOST_POINTS: usize = 12;
 
 pub fn checks() -> Vec<Check> {
     let invalid = "A write of a value that an enum does not list gets exception 02, 03 or 04, and changes nothing.";
-    let read_only = "A write to a read-only or unimplemented point gets exception 02, 03 or 04, and changes nothing.";
+    let read_only =
+        "A write to a read-only point gets exception 02, 03 or 04, and changes nothing.";
     vec![
         must("EXC-1", invalid, "6.5 and 6.6", invalid_values)
-            .changing(Tier::Write, "enums, with a value that they do not list"),
+            .changing(Tier::Write, "enums, with a value that they do not list")
+            .picking(is_enum, "1234, which it does not list")
+            .picking(is_plain_setting, None)
+            .harsh(),
         must("EXC-2", read_only, "6.5 and 6.6", read_only_points)
-            .changing(Tier::Write, "ratings and unimplemented settings, which must refuse it"),
+            .changing(Tier::Write, "two ratings, by one step, which must refuse it")
+            .picking(is_rating, None)
+            .picking(is_unchanging, "its own value")
+            .picking(is_plain_setting, None)
+            .harsh(),
     ]
+}
+
+fn is_enum(point: &Point) -> bool {
+    point.tier == Some(Tier::Write)
+        && point.in_model.is_some()
+        && !point.values.is_empty()
+        && point.meaning(UNLISTED).is_none()
+        && !point.name.contains('.')
+}
+
+fn is_rating(point: &Point) -> bool {
+    point.tier.is_none() && point.in_model.is_some() && point.name.contains("Rtg")
+}
+
+/// What is written where a device has no rating.
+fn is_unchanging(point: &Point) -> bool {
+    let is_length = point.name == "L" && point.in_model.is_some_and(|fact| fact.model == COMMON);
+    point.is_scale_factor && point.is_static || is_length
 }
 
 async fn invalid_values(probe: &mut Probe) -> Judged {
     let device = Layout::of(probe).await?;
-    let is_enum = |&id: &PointId| {
-        device.is_setting(id)
-            && !device.profile[id].values.is_empty()
-            && device.profile[id].meaning(UNLISTED).is_none()
-            && !device.profile[id].name.contains('.')
-    };
+    let is_enum = |&id: &PointId| device.is_setting(id) && is_enum(&device.profile[id]);
     let points: Vec<PointId> = device
         .points()
         .map(|(id, _)| id)
@@ -44,6 +68,8 @@ async fn invalid_values(probe: &mut Probe) -> Judged {
         .take(MOST_POINTS)
         .collect();
     if points.is_empty() {
+        let first = device.points().map(|(id, _)| id).find(is_enum);
+        first.map_or(Ok(()), |id| probe.may_write(id, UNLISTED))?;
         return Err(Stop::skip("the device implements no writable enum"));
     }
     let control = control(probe, &device).await?;
@@ -58,7 +84,8 @@ async fn invalid_values(probe: &mut Probe) -> Judged {
     Ok(Outcome::done().noting(format!("{} points", points.len())))
 }
 
-/// Ratings stand still, so a change shows and can be undone.
+/// Ratings stand still, so a change shows and can be undone. A setting that reads "not implemented"
+/// may only be unset, and no write could unset it again, so none is tried.
 async fn read_only_points(probe: &mut Probe) -> Judged {
     let device = Layout::of(probe).await?;
     let is_plain = |id: PointId| {
@@ -67,16 +94,7 @@ async fn read_only_points(probe: &mut Probe) -> Judged {
             && device.survey.bytes(id).is_some()
     };
     let ids = || device.points().map(|(id, _)| id).filter(|&id| is_plain(id));
-    let is_rating = |&id: &PointId| {
-        device.profile[id].tier.is_none()
-            && device.is_implemented(id)
-            && device.profile[id].name.contains("Rtg")
-    };
-    let is_absent = |&id: &PointId| {
-        device.profile[id].tier == Some(Tier::Write)
-            && !device.is_implemented(id)
-            && device.profile[id].name.ends_with("RmpTms")
-    };
+    let is_rating = |&id: &PointId| device.is_implemented(id) && is_rating(&device.profile[id]);
     let scale = device
         .points()
         .find(|&(id, _)| {
@@ -85,8 +103,7 @@ async fn read_only_points(probe: &mut Probe) -> Judged {
                 && device.is_implemented(id)
         })
         .map(|(id, _)| id);
-    let mut points: Vec<PointId> =
-        ids().filter(is_rating).take(2).chain(ids().filter(is_absent).take(1)).collect();
+    let mut points: Vec<PointId> = ids().filter(is_rating).take(2).collect();
     // Without a rating, a value that cannot move is written back to itself.
     let unchanging =
         points.is_empty().then(|| scale.or(model_point(&device.profile, 1, "L"))).flatten();
@@ -99,12 +116,7 @@ async fn read_only_points(probe: &mut Probe) -> Judged {
     for &id in &points {
         let span = device.profile[id].span;
         let mut bytes = journal_span(probe, span, Tier::Write).await?;
-        match bytes.last_mut().filter(|_| Some(id) != unchanging) {
-            Some(low) if device.is_implemented(id) => *low ^= 1,
-            Some(_) => bytes = device.profile[id].format.encode(1.0),
-            None => {}
-        }
-        journal_written(probe, span, &bytes)?;
+        bytes.last_mut().filter(|_| Some(id) != unchanging).into_iter().for_each(|low| *low ^= 1);
         let call = probe.link.write(probe.unit, span, &bytes).await?;
         let finding = refused(probe, &device, id, &call)
             .await?

@@ -13,11 +13,13 @@ mod writes;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::models::LIMIT;
 use super::models::{Chain, SPECIFICATION, beside, documented_chain};
 use super::walk::found_chain;
 use crate::checks::{Check, gate};
 use crate::model::Snapshot;
 use crate::probe::{Judged, Outcome, Probe, Stop};
+use crate::profile::Point;
 use crate::profile::{InModel, PointId, Profile, Tier};
 
 const PROCEDURES: &str = "SunSpec Modbus Conformance Test Procedures 1.4";
@@ -27,7 +29,9 @@ const READ_BACK: Duration = Duration::from_secs(1);
 pub fn checks(profile: &Profile) -> Vec<Check> {
     let requirement = "The power limit acts only while its enable is 1.";
     let enable = must("enable-gates-limit", requirement, "models 123 and 704", enable_gates_limit)
-        .changing(Tier::Write, "the active power limit and its enable");
+        .changing(Tier::Write, "the active power limit and its enable")
+        .picking(is_limit, None)
+        .harsh();
     let families = [
         values::checks,
         reads::checks,
@@ -142,4 +146,8 @@ async fn enable_gates_limit(probe: &mut Probe) -> Judged {
         }
     }
     Outcome::done().unless_unseen((!judged).then_some(unseen))
+}
+
+fn is_limit(point: &Point) -> bool {
+    point.name == LIMIT
 }

@@ -8,6 +8,7 @@ use crate::devices::sunspec::models::{LIMIT, LIMITS, model_point};
 use crate::model::{Answer, Expectation, Finding, Interval, LeaseModel, Snapshot};
 use crate::probe::{Judged, Outcome, Probe, Stop, journal_point};
 use crate::profile::{PointId, Tier};
+use crate::safety::NEARLY_FREE;
 
 const TOLERANCE: Duration = Duration::from_secs(2);
 /// The timer that is set, in tolerances.
@@ -43,6 +44,14 @@ pub fn checks() -> Vec<Check> {
         let check = must(name, requirement, "", async move |probe| each_limit(probe, script).await);
         check
             .changing(Tier::Write, "the active power limit, its enable and its reversion settings")
+            .picking(
+                |point| {
+                    point.name.starts_with(LIMIT)
+                        && !point.name.contains('_')
+                        && point.tier.is_some()
+                },
+                None,
+            )
             .taking(TOLERANCE * TIMER * timers)
     })
     .into()
@@ -110,8 +119,10 @@ async fn each_limit(probe: &mut Probe, script: Script) -> Judged {
 async fn play(probe: &mut Probe, limit: &Limit, script: Script) -> Result<Option<Finding>, Stop> {
     let tolerance = TOLERANCE + probe.jitter();
     let time = Duration::from_secs((tolerance * TIMER).as_secs());
-    let level =
-        probe.site.bounds.get(&limit.value).map_or(LEVEL, |bound| bound.nearest(LEVEL).round());
+    // With no timer, a test value would outlast us.
+    let wanted = if script == Script::Cancel { NEARLY_FREE } else { LEVEL };
+    let level = probe.profile[limit.value].nearest_inside(probe.room(limit.value, wanted), wanted);
+    probe.may_write(limit.timer, time.as_secs_f64())?;
     // The timer last, so that it is put back first.
     for id in [limit.enable, limit.value]
         .into_iter()
@@ -143,7 +154,7 @@ async fn play(probe: &mut Probe, limit: &Limit, script: Script) -> Result<Option
     };
     let mut limited_power = None;
     loop {
-        probe.link.clock.sleep(tolerance / 2).await;
+        probe.wait(tolerance / 2).await?;
         let snapshot = probe.snapshot(&watched).await?;
         let since = snapshot.at.start.saturating_sub(written.end);
         let expectation = model.expectation(snapshot.at);

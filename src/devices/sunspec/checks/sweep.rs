@@ -6,6 +6,7 @@ use crate::devices::sunspec::models::{Class, Classed, LIMIT};
 use crate::model::{Answer, Finding};
 use crate::probe::{Judged, Outcome, Probe, Stop, journal_point};
 use crate::profile::{InModel, Point, PointId, Range, Tier};
+use crate::safety::Change;
 use crate::wire::Table;
 
 /// Models whose points are commands, addresses or keys, which no read-back could undo.
@@ -13,6 +14,8 @@ const NEVER_SWEPT: [std::ops::RangeInclusive<u16>; 4] =
     [1..=19, 601..=601, 715..=715, 800..=u16::MAX];
 /// In seconds: a timer this much longer cannot run out while it is tested.
 const LONG_TIME: f64 = 600.0;
+/// A control's own timer, under which a test value still lapses in time.
+const SHORT_TIME: f64 = 100.0;
 
 /// A point with bytes for it.
 type Assignment = (PointId, Vec<u8>);
@@ -26,7 +29,10 @@ struct Accepted {
 pub fn checks() -> Vec<Check> {
     let requirement = "A write that is acknowledged reads back within 1 s, singly and grouped; one that is refused changes nothing.";
     let mut check = must("MOD-3", requirement, "6.5", sweep)
-        .changing(Tier::Write, "every implemented setting, a step or two from its value; each enum value; the power limit from 0 to 100 %");
+        .changing(Tier::Write, "every implemented setting, a step or two from its value; each enum value; the power limit from 0 to 100 %")
+        .picking(|point| may_be_swept(point) && is_time(point), "up to 600 s more than it holds")
+        .picking(may_be_swept, None)
+        .harsh();
     check.writes.push((
         Tier::Actuate,
         "connect/disconnect, enter-service and protection settings, in the same way".into(),
@@ -34,23 +40,34 @@ pub fn checks() -> Vec<Check> {
     vec![check]
 }
 
+fn may_be_swept(point: &Point) -> bool {
+    let is_swept = |fact: InModel| !NEVER_SWEPT.iter().any(|models| models.contains(&fact.model));
+    point.tier.is_some() && point.in_model.is_some_and(is_swept) && !point.name.starts_with("Adpt")
+}
+
+fn is_time(point: &Point) -> bool {
+    point.name.ends_with("Tms") && !point.name.contains('.')
+}
+
 async fn sweep(probe: &mut Probe) -> Judged {
     let device = Layout::of(probe).await?;
     let profile = &device.profile;
-    let is_swept = |&(id, fact): &(PointId, InModel)| {
-        profile[id].tier.is_some_and(|tier| probe.allows(tier))
+    let is_swept = |&(id, _): &(PointId, InModel)| {
+        may_be_swept(&profile[id])
+            && profile[id].tier.is_some_and(|tier| probe.allows(tier))
             && device.survey.number(id).is_some()
-            && !NEVER_SWEPT.iter().any(|models| models.contains(&fact.model))
-            && !profile[id].name.starts_with("Adpt")
             && !device.is_in_fixed_curve(id)
     };
     let points: Vec<(PointId, InModel)> = device.points().filter(is_swept).collect();
     let mut working = 0;
     let mut refused = 0;
+    let mut left_out = 0;
     for model in points.chunk_by(|(_, a), (_, b)| a.place == b.place) {
         let (lone, synced): (Vec<_>, Vec<_>) =
             model.iter().map(|&(id, _)| id).partition(|&id| profile[id].sync.is_none());
-        let journalled = journal_all(probe, lone).await?;
+        let count = lone.len();
+        let journalled = journal_all(probe, &device, lone).await?;
+        left_out += count - journalled.len();
         let mut accepted = Vec::new();
         for together in
             journalled.chunks(1).chain(synced.chunk_by(|&a, &b| profile[a].sync == profile[b].sync))
@@ -69,18 +86,27 @@ async fn sweep(probe: &mut Probe) -> Judged {
         }
         grouped(probe, &device, &accepted).await?;
     }
-    let why = if refused == 0 {
+    let why = if refused == 0 && left_out > 0 {
+        "--bound, --site or a limit in force leaves no point to write"
+    } else if refused == 0 {
         "the device implements no writable point"
     } else {
         "the device takes no write; control may be switched off"
     };
-    Outcome::done()
-        .noting(format!("{working} points took a value, {refused} none"))
-        .unless_unseen((working == 0).then(|| Stop::skip(why)))
+    let mut note = format!("{working} points took a value, {refused} none");
+    note.extend(
+        (left_out > 0).then(|| format!("; {left_out} were left out, to protect the plant")),
+    );
+    Outcome::done().noting(note).unless_unseen((working == 0).then(|| Stop::skip(why)))
 }
 
-/// A timer that we start may revert any of its neighbours. Returns those that could be put back.
-async fn journal_all(probe: &mut Probe, points: Vec<PointId>) -> Result<Vec<PointId>, Stop> {
+/// A timer that we start may revert any of its neighbours. Returns those that may be tested.
+async fn journal_all(
+    probe: &mut Probe,
+    device: &Layout,
+    mut points: Vec<PointId>,
+) -> Result<Vec<PointId>, Stop> {
+    points.retain(|&id| !test_values(probe, device, id).is_empty());
     let mut journalled = Vec::new();
     for id in points {
         match journal_point(probe, id).await {
@@ -163,11 +189,20 @@ async fn try_values(
         return Ok(None);
     }
     let old = as_found(device, id);
-    let mut setting = Setting { device, together, holds: old.clone() };
+    // It may be a timer that we have set, or a setpoint that we have made harmless.
+    let holds = match probe.journalled(point.span).is_some_and(Change::is_written) {
+        true => probe.snapshot(&[id]).await?.bytes(id).map_or(old.clone(), <[u8]>::to_vec),
+        false => old.clone(),
+    };
+    let mut setting = Setting { device, together, holds };
     let mut taken = None;
     let mut ignored = None;
     for value in test_values(probe, device, id) {
-        match setting.try_value(probe, value).await? {
+        let reaction = match setting.try_value(probe, value).await {
+            Err(Stop::Skip(_)) => continue,
+            reaction => reaction?,
+        };
+        match reaction {
             Reaction::Taken => taken = taken.or(Some(setting.holds.clone())),
             Reaction::Refused => {}
             Reaction::Ignored(finding) => ignored = ignored.or(Some(finding)),
@@ -179,7 +214,10 @@ async fn try_values(
     // Older editions ignore what they find invalid, and only of the power limit do we know what is valid.
     probe.report(ignored.filter(|_| !is_legacy(probe) || taken.is_none() && point.name == LIMIT));
     if setting.holds != old {
-        probe.write_together(&setting.with(&old)).await?;
+        match probe.write_together(&setting.with(&old)).await {
+            Ok(_) | Err(Stop::Skip(_)) => {}
+            Err(stop) => return Err(stop),
+        }
     }
     Ok(taken)
 }
@@ -202,7 +240,10 @@ async fn grouped(probe: &mut Probe, device: &Layout, accepted: &[Accepted]) -> R
                 (*id, if is_quantity(*id) { taken } else { old }.clone())
             })
             .collect();
-        let write = probe.write_together(&new).await?;
+        let write = match probe.write_together(&new).await {
+            Err(Stop::Skip(_)) => continue,
+            write => write?,
+        };
         let (stored, last) = reads_back(probe, &new).await?;
         let is_acknowledged = write.answer == Answer::Written;
         if is_acknowledged && !stored && !is_legacy(probe) {
@@ -213,7 +254,10 @@ async fn grouped(probe: &mut Probe, device: &Layout, accepted: &[Accepted]) -> R
             }));
         }
         // The new values may not go together; the old ones did.
-        let back = probe.write_together(&old).await?;
+        let back = match probe.write_together(&old).await {
+            Err(Stop::Skip(_)) => continue,
+            back => back?,
+        };
         if !is_acknowledged && back.answer != Answer::Written {
             let expected =
                 format!("a write of {} points with their own values to be accepted", old.len());
@@ -231,11 +275,12 @@ pub fn test_values(probe: &Probe, device: &Layout, id: PointId) -> Vec<f64> {
         return Vec::new();
     };
     let known = (point.name == LIMIT).then_some(Range { min: 0.0, max: 100.0 });
-    let bound = probe.site.bounds.get(&id).copied().unwrap_or(Range::ALL);
-    let range = known.map_or(bound, |known| Range {
-        min: bound.nearest(known.min),
-        max: bound.nearest(known.max),
-    });
+    let room = probe.room(id, old);
+    let is_spread = known.is_some() || probe.site.bounds.contains_key(&id);
+    let range = if is_spread { known.unwrap_or(Range::ALL).and(room) } else { Range::ALL };
+    let is_timer =
+        device.profile.controls_with(id).flat_map(|own| &own.forms).any(|form| form.has_timer(id));
+    let is_live = probe.link.guard.policy.is_live();
     let step = 10f64.powi(point.format.exponent.into());
     let mut values: Vec<f64> = match point.in_model.map(|fact| fact.class()) {
         Some(Class::Enum) => point.values.keys().map(|&value| value as f64).collect(),
@@ -245,18 +290,9 @@ pub fn test_values(probe: &Probe, device: &Layout, id: PointId) -> Vec<f64> {
         _ if (range.max - range.min).is_finite() => [0.75, 1.0, 0.5, 0.25, 0.0]
             .map(|share| ((range.min + (range.max - range.min) * share) / step).round() * step)
             .into(),
-        _ if point.name.ends_with("Tms") && !point.name.contains('.') => vec![old + LONG_TIME],
-        _ => vec![old - step, old + step],
-    };
-    let exceeds_bound = |&value: &f64| {
-        let enabled =
-            device.profile.switched_by(id).into_iter().filter(|(_, when)| when.is.contains(&value));
-        enabled.into_iter().any(|(other, _)| {
-            device
-                .survey
-                .number(other)
-                .is_some_and(|stored| probe.may_write(other, stored).is_err())
-        })
+        _ if is_timer => vec![if old == SHORT_TIME { SHORT_TIME - 1.0 } else { SHORT_TIME }],
+        _ if is_time(point) && !is_live => vec![old + LONG_TIME],
+        _ => [-step, step].map(|offset| point.nearest_inside(room, old) + offset).into(),
     };
     values.retain(|value| {
         let bytes = point.format.encode(*value);
@@ -264,7 +300,6 @@ pub fn test_values(probe: &Probe, device: &Layout, id: PointId) -> Vec<f64> {
             && point.format.number(&bytes).is_some_and(|encoded| {
                 (encoded - value).abs() < step / 2.0 && probe.may_write(id, encoded).is_ok()
             })
-            && !exceeds_bound(value)
     });
     values
 }

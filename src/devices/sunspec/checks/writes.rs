@@ -7,6 +7,7 @@ use crate::devices::sunspec::models::LIMIT;
 use crate::link::Call;
 use crate::model::{Answer, Finding};
 use crate::probe::{Judged, Outcome, Probe, Stop};
+use crate::profile::Point;
 use crate::profile::{PointId, Tier};
 use crate::wire::rtu::BROADCAST;
 use crate::wire::{Exception, Request, word_at};
@@ -18,9 +19,13 @@ pub fn checks() -> Vec<Check> {
     let what = "one setting, best the power limit";
     vec![
         must("MB-1", "A setting can be written with FC16 and with FC06.", "6.3", both_functions)
-            .changing(Tier::Write, what),
+            .changing(Tier::Write, what)
+            .picking(is_plain_setting, None)
+            .harsh(),
         must("RTU-4", "A broadcast write is applied, and gets no reply.", "", broadcast)
             .changing(Tier::Write, what)
+            .picking(is_plain_setting, None)
+            .harsh()
             .on(Medium::Rtu),
     ]
 }
@@ -39,23 +44,27 @@ pub async fn control(probe: &mut Probe, device: &Layout) -> Result<Control, Stop
         .map_err(|_| Stop::skip("no setting takes a valid write and reads it back"))
 }
 
+/// One that `control` may try.
+pub fn is_plain_setting(point: &Point) -> bool {
+    point.tier == Some(Tier::Write)
+        && point.in_model.is_some()
+        && point.span.quantity == 1
+        && point.values.is_empty()
+        && point.bits.is_empty()
+        && !point.name.contains(['.', '_'])
+        && !point.name.starts_with("A")
+}
+
 /// The last write that was tried, if none works.
 async fn try_settings(
     probe: &mut Probe,
     device: &Layout,
 ) -> Result<Result<Control, Option<(PointId, Call)>>, Stop> {
     let profile = &device.profile;
-    let is_plain = |id: PointId| {
-        profile[id].span.quantity == 1
-            && profile[id].values.is_empty()
-            && profile[id].bits.is_empty()
-            && !profile[id].name.contains(['.', '_'])
-            && !profile[id].name.starts_with("A")
-    };
     let mut points: Vec<PointId> = device
         .points()
         .map(|(id, _)| id)
-        .filter(|&id| device.is_setting(id) && is_plain(id))
+        .filter(|&id| device.is_setting(id) && is_plain_setting(&profile[id]))
         .collect();
     points.sort_by_key(|&id| profile[id].name != LIMIT);
     let mut last = None;

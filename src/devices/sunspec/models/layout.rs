@@ -88,7 +88,7 @@ pub fn frame_point(name: &str, address: u16, kind: Type, place: usize, model: u1
 
 fn typed_point(name: String, span: Span, kind: Type, place: usize, model: u16) -> Point {
     let mut point = Point::new(name, span, kind.format());
-    point.control.has_own_checks = true;
+    point.on_write.has_own_checks = true;
     point.is_scale_factor = kind.class == Class::ScaleFactor;
     point.in_model = Some(InModel {
         model,
@@ -191,7 +191,7 @@ fn point(
         typed_point(format!("{prefix}{}", definition.name), span, definition.kind, place, model);
     point.in_model.iter_mut().for_each(|fact| fact.mandatory = definition.is_mandatory());
     point.is_static = definition.is_static();
-    point.control.may_be_fuzzed = point.name == LIMIT;
+    point.on_write.may_be_fuzzed = point.name == LIMIT;
     // The float and the 7xx models count in plain types.
     let is_energy = ["TotWh", "TotVAh", "TotVArh", "TotVarh"]
         .iter()

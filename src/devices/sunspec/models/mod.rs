@@ -1,11 +1,13 @@
 //! The models, and the points that follow from a chain of them.
 
+mod controls;
 mod definition;
 mod layout;
 mod types;
 
 use std::sync::Arc;
 
+pub use controls::controls;
 pub use definition::{Group, Models};
 pub use layout::{COMMON, END, Instance, lay_out};
 pub use types::{Class, Classed, Type};
@@ -116,7 +118,7 @@ pub fn with_scales(mut profile: Profile, scale_at: impl Fn(u16) -> Option<i8>) -
             continue;
         };
         let point = &mut profile[setpoint];
-        point.control.when = Some(Condition { point: activation, is: vec![1.0] });
+        point.on_write.when = Some(Condition { point: activation, is: vec![1.0] });
         point.default = Some(100.0);
         let gate = |(power, nominal)| Gate {
             activation,

@@ -4,14 +4,30 @@ use std::time::Duration;
 
 use super::Inverter;
 use super::faults::MapFault;
-use crate::devices::sunspec::models::{LIMIT, LIMITS};
+use crate::devices::sunspec::models::LIMIT;
 use crate::profile::Point;
+use crate::sim::Command;
 
 const RATED: f64 = 10_000.0;
 const AVAILABLE: f64 = 9_500.0;
 const POWER_MODELS: [u16; 7] = [101, 102, 103, 111, 112, 113, 701];
 const COMPLETED: f64 = 1.0;
 const FAILED: f64 = 2.0;
+
+/// The active power setpoints of one enable, which one timer reverts.
+struct Timed {
+    model: u16,
+    enable: &'static str,
+    timer: &'static str,
+    /// In percent, and then in watts.
+    setpoints: &'static [&'static str],
+}
+
+const TIMED: [Timed; 3] = [
+    Timed { model: 123, enable: "WMaxLim_Ena", timer: "WMaxLimPct_RvrtTms", setpoints: &[LIMIT] },
+    Timed { model: 704, enable: "WMaxLimPctEna", timer: "WMaxLimPctRvrtTms", setpoints: &[LIMIT] },
+    Timed { model: 704, enable: "WSetEna", timer: "WSetRvrtTms", setpoints: &["WSetPct", "WSet"] },
+];
 
 impl Inverter {
     pub(super) fn start_controls(&mut self) {
@@ -30,28 +46,52 @@ impl Inverter {
 
     /// In percent, if any is in force.
     pub fn limit(&self) -> Option<f64> {
-        let in_force = |(model, enable)| {
-            (self.get(model, enable) == Some(1.0) || self.has(MapFault::EnableIgnored))
-                .then(|| self.get(model, LIMIT))
-                .flatten()
+        let in_force = |timed: &Timed| {
+            let is_ignored = self.has(MapFault::EnableIgnored) && timed.setpoints == [LIMIT];
+            let is_on = self.get(timed.model, timed.enable) == Some(1.0) || is_ignored;
+            match (timed.setpoints, self.get(704, "WSetMod")) {
+                _ if !is_on => None,
+                ([_, watts], Some(1.0)) => Some(self.get(704, watts)? / RATED * 100.0),
+                (names, _) => self.get(timed.model, names[0]),
+            }
         };
-        LIMITS.into_iter().filter_map(in_force).reduce(f64::min)
+        TIMED.iter().filter_map(in_force).reduce(f64::min)
+    }
+
+    pub(super) fn told(&self) -> Vec<Command> {
+        let is_on = |model, enable| self.get(model, enable) == Some(1.0);
+        let enabled = |model, enable, name| self.get(model, name).filter(|_| is_on(model, enable));
+        let by_mode = ["VArWMaxPct", "VArMaxPct", "VArAvalPct"].into_iter().zip(1..);
+        let mut chosen =
+            by_mode.filter(|&(_, mode)| self.get(123, "VArPct_Mod") == Some(f64::from(mode)));
+        let reactive = chosen.next().and_then(|(name, _)| enabled(123, "VArPct_Ena", name));
+        let limit = if self.get(123, "Conn") == Some(0.0) { Some(0.0) } else { self.limit() };
+        vec![
+            Command::new("limit", limit.unwrap_or(100.0)),
+            Command::new("reactive power", reactive.unwrap_or(0.0)),
+            Command::new("power factor", enabled(123, "OutPFSet_Ena", "OutPFSet").unwrap_or(1.0)),
+        ]
     }
 
     pub fn run_timers(&mut self, now: Duration) {
         self.now = now;
-        for (model, enable) in LIMITS {
-            let left = self.deadlines.get(&model).map(|deadline| deadline.saturating_sub(now));
-            if !self.has(MapFault::CountdownStuck) {
+        for Timed { model, enable, setpoints, .. } in TIMED {
+            let left = self.deadlines.get(enable).map(|deadline| deadline.saturating_sub(now));
+            if !self.has(MapFault::CountdownStuck) && setpoints == [LIMIT] {
                 self.set(model, "WMaxLimPctRvrtRem", left.unwrap_or_default().as_secs_f64().ceil());
             }
             if left == Some(Duration::ZERO) && !self.has(MapFault::NeverReverts) {
-                self.deadlines.remove(&model);
-                if model == 704 || !self.setup.readings.is("sim.reversion", "resets-value") {
-                    self.set(model, enable, self.get(model, "WMaxLimPctEnaRvrt").unwrap_or(0.0));
+                self.deadlines.remove(enable);
+                let resets_value = self.setup.readings.is("sim.reversion", "resets-value");
+                if model == 704 || !resets_value {
+                    self.set(
+                        model,
+                        enable,
+                        self.get(model, &format!("{enable}Rvrt")).unwrap_or(0.0),
+                    );
                 }
-                if model == 704 || self.setup.readings.is("sim.reversion", "resets-value") {
-                    self.set(model, LIMIT, self.get(model, "WMaxLimPctRvrt").unwrap_or(100.0));
+                for name in setpoints.iter().filter(|_| model == 704 || resets_value) {
+                    self.set(model, name, self.get(model, &format!("{name}Rvrt")).unwrap_or(100.0));
                 }
             }
         }
@@ -74,23 +114,23 @@ impl Inverter {
         if point.name.starts_with("Adpt") {
             return self.adopt(model, &point.name);
         }
-        let timer = if model == 123 { "WMaxLimPct_RvrtTms" } else { "WMaxLimPctRvrtTms" };
-        let Some((_, enable)) = LIMITS.into_iter().find(|&(id, enable)| {
-            id == model && [enable, timer, LIMIT].contains(&point.name.as_str())
-        }) else {
-            return;
+        let name = point.name.as_str();
+        let is_its_own = |own: &Timed| {
+            own.model == model
+                && ([own.enable, own.timer].contains(&name) || own.setpoints.contains(&name))
         };
-        let is_running = self.deadlines.contains_key(&model);
+        let Some(Timed { enable, timer, .. }) = TIMED.into_iter().find(is_its_own) else { return };
+        let is_running = self.deadlines.contains_key(enable);
         match self
             .get(model, timer)
             .filter(|&seconds| seconds > 0.0 && self.get(model, enable) == Some(1.0))
         {
             Some(_) if is_running && self.has(MapFault::NoExtension) => {}
             Some(seconds) => {
-                self.deadlines.insert(model, self.now + Duration::from_secs_f64(seconds));
+                self.deadlines.insert(enable, self.now + Duration::from_secs_f64(seconds));
             }
             None if self.has(MapFault::NoCancel) && self.get(model, enable) == Some(1.0) => {}
-            None => drop(self.deadlines.remove(&model)),
+            None => drop(self.deadlines.remove(enable)),
         }
     }
 

@@ -13,6 +13,7 @@ use faults::MapFault;
 
 use super::models::{COMMON, Class, Classed, is_legacy};
 use crate::profile::Point;
+use crate::sim::Command;
 use crate::sim::{Behaviour, Fault, Habits, Setup, Values};
 use crate::wire::{Exception, Span, Table, word_at};
 
@@ -27,8 +28,8 @@ pub struct Inverter {
     /// By address.
     points: Vec<Point>,
     now: Duration,
-    /// When each model's power limit reverts.
-    deadlines: BTreeMap<u16, Duration>,
+    /// When each setpoint reverts, by its enable.
+    deadlines: BTreeMap<&'static str, Duration>,
     /// The bus address that was last written.
     address: Option<u8>,
 }
@@ -43,6 +44,10 @@ impl Behaviour for Inverter {
         if values.profile.device_code.is_none() {
             self.produce();
         }
+    }
+
+    fn commands(&self, _: &Values) -> Vec<Command> {
+        self.told()
     }
 
     fn read_registers(&self, span: Span) -> Option<Result<Vec<u8>, Exception>> {

@@ -97,7 +97,8 @@ impl Wire {
                 span: wire.input,
                 lapses_after_seconds: LEASE.as_secs() as u16,
             },
-        )?;
+        )
+        .await?;
         let write = wire.write(probe, 1.0).await?;
         match wire.becomes(probe, true).await? {
             None => Ok((wire, write)),

@@ -50,7 +50,7 @@ async fn start_running(probe: &mut Probe) -> Result<([PointId; 2], Call, f64), S
     let producing =
         probe.snapshot(&[power]).await?.number(power).filter(|&watts| watts > PRODUCING);
     let watts = producing.ok_or(Stop::skip("an inverter that is not producing is left alone"))?;
-    journal_unreadable(probe, command, START, ReadBack::Never)?;
+    journal_unreadable(probe, command, START, ReadBack::Never).await?;
     Ok((ids, probe.write(command, START).await?, watts))
 }
 

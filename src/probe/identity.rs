@@ -1,0 +1,81 @@
+//! Notes in the journal who the device is, so that a restore never writes to another.
+
+use super::Probe;
+use super::stop::Stop;
+use crate::codec::Kind;
+use crate::link::LinkError;
+use crate::model::Snapshot;
+use crate::profile::{Nominal, PointId};
+use crate::safety::Mark;
+use crate::wire::{Bytes, Reply, Request, Span};
+
+pub async fn record_identity(probe: &mut Probe, survey: &Snapshot) -> Result<(), Stop> {
+    if !probe.link.guard.journal.is_on_disk() {
+        return Ok(());
+    }
+    let profile = probe.profile.clone();
+    let unit = probe.unit;
+    let says_something = |bytes: &[u8]| bytes.iter().any(|byte| ![0, 0xFF].contains(byte));
+    let mark = |id: PointId| {
+        let bytes = survey.bytes(id).filter(|bytes| says_something(bytes))?.into();
+        Some(Mark {
+            unit,
+            name: profile[id].label(),
+            read_from: unit,
+            span: profile[id].span,
+            bytes,
+        })
+    };
+    let serials = profile.ids_where(|point| {
+        let is_fixed = point.tier.is_none() && point.format.kind != Kind::F32;
+        is_fixed && point.in_model.is_none() && point.name.to_lowercase().contains("serial")
+    });
+    let of_device = probe.mappers().into_iter().flat_map(|mapper| mapper.identity(&profile));
+    let mut marks = Vec::from_iter(of_device.chain(serials.first().copied()).filter_map(mark));
+    if let Some((read_from, span)) = profile.serial_field.filter(|_| marks.is_empty())
+        && let Some(bytes) = glance(probe, read_from, span).await?.filter(|own| says_something(own))
+    {
+        marks.push(Mark {
+            unit,
+            name: "the serial number".into(),
+            read_from,
+            span,
+            bytes: Bytes(bytes),
+        });
+    }
+    if marks.is_empty() {
+        // A rating stands still, where the voltage that a test voltage goes by does not.
+        let rated = profile.controls.iter().filter(|control| !control.quantity.is_simulated());
+        let forms = rated.flat_map(|control| &control.forms);
+        let mut fixed = Vec::from_iter(forms.filter_map(|form| match form.nominal {
+            Nominal::Point(id) if profile[id].tier.is_none() => Some(id),
+            _ => None,
+        }));
+        fixed.dedup();
+        fixed.extend(profile.identity.as_ref().map(|identity| identity.point));
+        marks.extend(fixed.into_iter().filter_map(mark));
+    }
+    let known = &mut probe.link.guard.journal.contents.identity;
+    known.retain(|mark| mark.unit != unit);
+    known.extend(marks);
+    probe.trusted_connections = probe.link.connections();
+    Ok(())
+}
+
+/// For addresses that may well not be there, so that silence costs one timeout and is no finding.
+pub async fn glance(probe: &mut Probe, unit: u8, span: Span) -> Result<Option<Vec<u8>>, LinkError> {
+    let index = probe.link.ask(unit, &Request::Read(span).encode()).await;
+    let index = match index {
+        Err(LinkError::Unavailable(_)) => return Ok(None),
+        index => index?,
+    };
+    probe.link.set_aside(index);
+    let exchange = &probe.link.log()[index];
+    if let Some(Reply::Data(data)) = exchange.parsed() {
+        return Ok(Some(data.to_vec()));
+    }
+    if exchange.reply.is_none() {
+        probe.link.prove_alive().await?;
+    }
+    Ok(None)
+}

@@ -1,0 +1,110 @@
+//! Keeps each test value under a short timer, so that it ends by itself if we die.
+
+use std::time::Duration;
+
+use super::Probe;
+use super::journalling::journal_point;
+use super::stop::Stop;
+use super::takeover::offered_setpoints;
+use crate::model::Answer;
+use crate::profile::{ControlForm, PointId, Timer};
+use crate::safety::Assignment;
+
+/// Well inside the two minutes that we promise.
+const SHORT: Duration = Duration::from_secs(90);
+const RENEW_AFTER: Duration = Duration::from_secs(40);
+
+/// Makes the writes that have to come first, if these would leave a test value with no end.
+pub async fn keep_short(probe: &mut Probe, writes: &[Assignment]) -> Result<(), Stop> {
+    for &(id, _) in writes {
+        probe.learned.armed.remove(&id);
+    }
+    let unending = Vec::from_iter(probe.protection()?.unending(writes).into_iter().cloned());
+    for form in unending {
+        let Some(timer) = form.timer else { continue };
+        match (writes.iter().any(|&(id, _)| id == timer.point), is_leased(probe, timer)) {
+            (true, true) => release(probe, form.setpoint).await?,
+            (true, false) => {}
+            (false, _) => arm(probe, &form, timer).await?,
+        }
+    }
+    Ok(())
+}
+
+fn is_leased(probe: &Probe, timer: Timer) -> bool {
+    probe.profile.lease.as_ref().is_some_and(|lease| lease.valid_time == timer.point)
+}
+
+/// Gives a leased setpoint the value that restricts nothing.
+async fn release(probe: &mut Probe, setpoint: PointId) -> Result<(), Stop> {
+    let protection = probe.protection()?;
+    let control = probe.profile.control_of(setpoint);
+    match control.and_then(|(control, form)| protection.free_value(control, form)) {
+        Some(free) => probe.write(setpoint, free).await.map(drop),
+        None => Ok(()),
+    }
+}
+
+async fn arm(probe: &mut Probe, form: &ControlForm, timer: Timer) -> Result<(), Stop> {
+    let profile = probe.profile.clone();
+    let lease = profile.lease.as_ref().filter(|_| is_leased(probe, timer));
+    let least = lease.map_or(1.0, |lease| lease.shortest_judged(&profile, probe.tolerance));
+    let short = SHORT.div_duration_f64(timer.unit).floor().max(least);
+    let is_allowed = profile[timer.point].tier.is_some_and(|tier| probe.allows(tier))
+        && probe.may_write(timer.point, short).is_ok();
+    if lease.is_some() && is_allowed {
+        // A new valid time may bring back a setpoint that has lapsed.
+        for setpoint in offered_setpoints(probe).await? {
+            let stored = probe.protection()?.shadow.seen(setpoint.write);
+            if stored.is_some_and(|stored| probe.may_write(setpoint.write, stored).is_err()) {
+                unless_skipped(release(probe, setpoint.write).await)?;
+            }
+        }
+    } else if is_allowed {
+        // Our timer may move them, so they have to be in the journal.
+        for id in form.points() {
+            unless_skipped(journal_point(probe, id).await)?;
+        }
+        let shadow = &probe.protection()?.shadow;
+        if let Some(switch) = timer.fallback_switch.filter(|&id| shadow.latest(id) == Some(1.0)) {
+            probe.write(switch, 0.0).await?;
+        }
+    }
+    if !is_allowed || probe.write(timer.point, short).await?.answer != Answer::Written {
+        probe.link.guard.protection.iter_mut().for_each(|own| own.note_deaf_timer(timer.point));
+    } else if lease.is_none() {
+        probe.learned.armed.insert(timer.point, probe.link.clock.now());
+    }
+    Ok(())
+}
+
+fn unless_skipped(result: Result<(), Stop>) -> Result<(), Stop> {
+    match result {
+        Err(Stop::Skip(_)) => Ok(()),
+        other => other,
+    }
+}
+
+/// No document says which write starts a timer afresh, so all of them are made again.
+pub async fn renew_timers(probe: &mut Probe) -> Result<(), Stop> {
+    let profile = probe.profile.clone();
+    for form in profile.controls.iter().flat_map(|control| &control.forms) {
+        let Some(timer) = form.timer.filter(|_| !form.is_fallback) else { continue };
+        let is_due = |armed: &Duration| probe.link.clock.now() >= *armed + RENEW_AFTER;
+        let shadow = &probe.protection()?.shadow;
+        if probe.learned.armed.get(&timer.point).is_some_and(is_due)
+            && probe.journalled(profile[timer.point].span).is_some()
+            && shadow.may_be_engaged(form)
+        {
+            let enable = form.switches.first().map(|switch| switch.point);
+            let points = [timer.point, form.setpoint].into_iter().chain(enable);
+            let alone = points.filter(|&id| profile[id].sync.is_none());
+            let held = Vec::from_iter(alone.filter_map(|id| Some((id, shadow.latest(id)?))));
+            for (id, value) in held {
+                probe.write(id, value).await?;
+            }
+            probe.learned.armed.insert(timer.point, probe.link.clock.now());
+        }
+    }
+    Ok(())
+}

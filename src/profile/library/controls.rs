@@ -1,0 +1,122 @@
+//! The controls that a profile states, and those that follow from its other rules.
+
+use toml::Spanned;
+
+use super::located::{Located, mistake};
+use super::rules::{derived, number, writable};
+use crate::profile::{
+    Control, ControlForm, Nominal, PointId, Profile, Quantity, Switch, Timer, schema,
+    tie_reactive_controls,
+};
+
+pub fn add(file: &schema::File, profile: &mut Profile) -> Result<(), Located> {
+    let mut controls: Vec<Control> = Vec::new();
+    // An extension's own come last, and replace those that it inherits.
+    for rule in file.control.iter().rev() {
+        let control = stated(rule, profile)?;
+        match control.forms.iter().find(|form| has_setpoint(&controls, form.setpoint)) {
+            Some(_) if file.is_inherited(rule) => {}
+            Some(form) => {
+                let label = profile[form.setpoint].label();
+                return Err(mistake(rule, format!("{label} is a setpoint of two controls")));
+            }
+            None => controls.insert(0, control),
+        }
+    }
+    let leased = profile.lease.iter().flat_map(|lease| &lease.setpoints);
+    for id in leased.map(|setpoint| setpoint.write).chain(profile.settable()) {
+        if !has_setpoint(&controls, id) {
+            controls.extend(implied(profile, id, &controls));
+        }
+    }
+    tie_reactive_controls(&mut controls);
+    profile.controls = controls;
+    Ok(())
+}
+
+fn has_setpoint(controls: &[Control], id: PointId) -> bool {
+    controls.iter().any(|control| control.form_of(id).is_some())
+}
+
+fn stated(at: &Spanned<schema::Control>, profile: &Profile) -> Result<Control, Located> {
+    let rule = at.get_ref();
+    let mut forms: Vec<ControlForm> = Vec::new();
+    for setpoint in &rule.setpoints {
+        let mut form = form(profile, writable(profile, &setpoint.write)?);
+        let point = |at: &Option<_>| at.as_ref().map(|at| number(profile, at)).transpose();
+        form.nominal = match (point(&setpoint.percent_of)?, point(&setpoint.at_percent)?) {
+            (Some(absolute), Some(percent)) => Nominal::Implied { absolute, percent },
+            (Some(nominal), None) => Nominal::Point(nominal),
+            (None, Some(_)) => {
+                return Err(mistake(&setpoint.write, "`at-percent` needs `percent-of`"));
+            }
+            (None, None) => form.nominal,
+        };
+        forms.push(form);
+    }
+    let first = forms.first().ok_or(mistake(at, "a control needs a setpoint"))?.setpoint;
+    let unnamed = all_forms(profile, first).into_iter();
+    let unnamed = Vec::from_iter(unnamed.filter(|&id| forms.iter().all(|own| own.setpoint != id)));
+    forms.extend(unnamed.into_iter().map(|id| form(profile, id)));
+    Ok(Control {
+        shows: rule.shows.as_ref().map(|at| derived(profile, at)).transpose()?,
+        upset_by: rule.upset_by.iter().map(|at| writable(profile, at)).collect::<Result<_, _>>()?,
+        ..Control::new(rule.quantity, forms)
+    })
+}
+
+/// `None` for a plain setting.
+fn implied(profile: &Profile, id: PointId, known: &[Control]) -> Option<Control> {
+    let mut ids = all_forms(profile, id);
+    ids.retain(|&id| !has_setpoint(known, id));
+    let point = &profile[*ids.first()?];
+    let lease = profile.lease.as_ref().filter(|lease| lease.setpoint_written_at(id).is_some());
+    let gate = profile.gates.iter().find(|gate| ids.contains(&gate.setpoint));
+    let quantity = match (lease, gate) {
+        (Some(lease), _) if lease.neutral > 0.0 => Quantity::PowerLimit,
+        (_, Some(gate)) if gate.two_way => Quantity::Battery,
+        (_, Some(_)) => Quantity::PowerLimit,
+        _ if point.unit == "%" && point.default == Some(100.0) => Quantity::PowerLimit,
+        _ if lease.is_some() || ids.len() > 1 || point.on_write.when.is_some() => Quantity::Other,
+        _ => return None,
+    };
+    Some(Control {
+        shows: point.on_write.shows.filter(|_| point.on_write.when.is_none()),
+        ..Control::new(quantity, ids.into_iter().map(|id| form(profile, id)).collect())
+    })
+}
+
+/// The relative one first.
+fn all_forms(profile: &Profile, id: PointId) -> Vec<PointId> {
+    match (&profile.lease, profile[id].on_write.form_of) {
+        (Some(lease), _) if lease.setpoint_written_at(id).is_some() => {
+            lease.setpoints.iter().map(|setpoint| setpoint.write).collect()
+        }
+        (_, Some(relative)) => vec![relative, id],
+        _ => [id].into_iter().chain(profile.other_form(id)).collect(),
+    }
+}
+
+fn form(profile: &Profile, id: PointId) -> ControlForm {
+    let on_write = &profile[id].on_write;
+    let lease = profile.lease.as_ref();
+    let leased = lease.and_then(|lease| Some((lease, lease.setpoint_written_at(id)?)));
+    let gate = profile.gates.iter().find(|gate| gate.setpoint == id && !gate.is_relative);
+    let nominal = match (leased, gate) {
+        (Some((_, setpoint)), _) if let Some(base) = setpoint.percent_of => Nominal::Point(base),
+        (Some((lease, _)), _) if lease.neutral > 0.0 => Nominal::Fixed(lease.neutral),
+        (_, Some(gate)) => Nominal::Point(gate.nominal),
+        _ if on_write.form_of.is_some() => Nominal::Unknown,
+        _ => Nominal::PERCENT,
+    };
+    let switch = |when| Some(Switch { point: profile.switch_of(when)?, on: when.is.clone() });
+    ControlForm {
+        switches: on_write.when.iter().filter_map(switch).collect(),
+        timer: leased.map(|(lease, _)| Timer {
+            point: lease.valid_time,
+            unit: lease.valid_time_unit,
+            fallback_switch: None,
+        }),
+        ..ControlForm::new(id, nominal)
+    }
+}

@@ -1,0 +1,250 @@
+//! Works out from the checks and the guard's rules what a run may write.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::Plan;
+use super::planned_writes::{PlannedWrite, PlannedWrites};
+use crate::checks::Check;
+use crate::codec::quantity;
+use crate::devices;
+use crate::profile::{Control, ControlForm, Point, PointId, Profile, Quantity, Range, Tier};
+use crate::safety::{LONGEST_TEST, Protection};
+
+/// What the checks want of one point.
+#[derive(Clone, Default)]
+struct Wanted {
+    is_harsh: bool,
+    /// It is written with values next to its present one, or within its range.
+    is_ranged: bool,
+    in_words: BTreeSet<&'static str>,
+}
+
+impl PlannedWrites {
+    /// From the profile alone.
+    pub fn before_contact(plan: &Plan) -> Self {
+        let mut all = Self::default();
+        let mut labels = BTreeSet::new();
+        for map in plan.site.profile.maps() {
+            let map = std::sync::Arc::new(devices::with_possible_points(map));
+            let bounds = map.bounds(&plan.options.bounds);
+            let protection = Protection::new(map.unit, map.clone(), bounds, plan.policy);
+            let of_map =
+                Lister { plan, protection: &protection, has_survey: false }.list(&plan.checks);
+            labels.extend(map.points.iter().map(Point::label));
+            all.points.extend(of_map.points);
+            all.in_words.extend(of_map.in_words);
+        }
+        all.in_words.retain(|(_, words)| !labels.contains(words));
+        all
+    }
+
+    /// For a unit that has been read.
+    pub fn on_unit(plan: &Plan, checks: &[Check], protection: &Protection) -> Self {
+        Lister { plan, protection, has_survey: true }.list(checks)
+    }
+}
+
+struct Lister<'a> {
+    plan: &'a Plan,
+    protection: &'a Protection,
+    has_survey: bool,
+}
+
+impl Lister<'_> {
+    fn list(&self, checks: &[Check]) -> PlannedWrites {
+        let profile = &*self.protection.profile;
+        let by_label = BTreeMap::from_iter(profile.ids().map(|id| (profile[id].label(), id)));
+        let mut wanted: BTreeMap<PointId, Wanted> = BTreeMap::new();
+        let mut in_words = BTreeSet::new();
+        for check in checks.iter().filter(|check| self.plan.allows(check)) {
+            let mut want = |id, words: Option<&'static str>| {
+                let own: &mut Wanted = wanted.entry(id).or_default();
+                own.is_harsh |= check.is_harsh;
+                own.is_ranged |= words.is_none();
+                own.in_words.extend(words);
+            };
+            for (tier, words) in check.writes.iter().filter(|(tier, _)| self.allows(*tier)) {
+                match by_label.get(words) {
+                    Some(&id) => want(id, None),
+                    None if *tier == Tier::Actuate && self.plan.policy.is_live() => {}
+                    None => drop(in_words.insert((*tier, words.clone()))),
+                }
+            }
+            for pick in &check.picks {
+                for id in profile.ids_where(pick.matches) {
+                    want(id, pick.values);
+                    with_its_form(profile, id).into_iter().for_each(|id| want(id, None));
+                }
+            }
+        }
+        let points = wanted.iter().filter_map(|(&id, wanted)| self.row(id, wanted)).collect();
+        PlannedWrites { points, in_words }
+    }
+
+    fn allows(&self, tier: Tier) -> bool {
+        self.plan.allowed.contains(tier)
+    }
+
+    fn row(&self, id: PointId, wanted: &Wanted) -> Option<PlannedWrite> {
+        let Protection { profile, shadow, .. } = self.protection;
+        let point = &profile[id];
+        let tier = Some(point.tier.unwrap_or(Tier::Write)).filter(|&tier| self.allows(tier))?;
+        let control = profile.control_of(id);
+        let is_simulated = control.is_some_and(|(own, _)| own.quantity.is_simulated());
+        let is_live = self.plan.policy.is_live();
+        let is_bounded = self.protection.is_point_bounded(id);
+        let is_absent = self.has_survey && point.in_model.is_some() && shadow.found(id).is_none();
+        let is_command = tier == Tier::Actuate && !is_simulated && !is_bounded;
+        if is_absent || is_live && is_command || self.has_survey && !self.takes_any(id) {
+            return None;
+        }
+        let (range, is_gentle) = match control {
+            Some((control, form)) => self.of_setpoint(control, form, wanted),
+            None => self.of_setting(id, wanted),
+        };
+        let goes_beyond = wanted.is_harsh && !is_live && self.may_go_beyond(id);
+        let beyond = if goes_beyond { ", and just beyond" } else { "" };
+        let ranged = (wanted.is_ranged || control.is_some()).then(|| range + beyond);
+        let words = wanted.in_words.iter().filter(|_| !is_live || !wanted.is_ranged);
+        let is_possible = !self.has_survey && self.plan.site.profile.points.is_empty();
+        let model = point.in_model.map(|fact| fact.model).filter(|_| is_possible);
+        Some(PlannedWrite {
+            label: model.map_or(point.label(), |model| format!("{} (model {model})", point.name)),
+            tier,
+            values: Vec::from_iter(ranged.into_iter().chain(words.map(|own| own.to_string())))
+                .join("; "),
+            leaves_envelope: !is_live
+                && (is_command || wanted.is_harsh && !is_gentle && !is_bounded),
+            possible_model: model.filter(|_| profile.controls_with(id).next().is_none()),
+        })
+    }
+
+    /// Whether the guard would let any value through, if only the present one.
+    fn takes_any(&self, id: PointId) -> bool {
+        let Protection { profile, shadow, .. } = self.protection;
+        let point = &profile[id];
+        let found = shadow.found(id).or(point.default).unwrap_or(1.0);
+        let room = self.protection.room(id, found);
+        let neutral = point.on_write.neutral.and_then(|id| shadow.found(id));
+        let shown = point.on_write.shows.and_then(|id| shadow.found(id));
+        let starts = [Some(found), Some(1.0), point.default, neutral, shown].into_iter().flatten();
+        let listed = point.values.keys().map(|&value| value as f64);
+        let mut values =
+            starts.map(|start| point.nearest_inside(room, start)).chain(listed).chain([found]);
+        values.any(|value| self.protection.judge_values(&[(id, value)]).is_ok())
+    }
+
+    fn may_go_beyond(&self, id: PointId) -> bool {
+        let point = &self.protection.profile[id];
+        let beyond = point.limits(None).map(|legal| [legal.min - 1.0, legal.max + 1.0]);
+        let is_allowed = |value| self.protection.judge_values(&[(id, value)]).is_ok();
+        !point.on_write.has_own_checks && beyond.into_iter().flatten().any(is_allowed)
+    }
+
+    /// Also returns whether all of the values are inside the envelope.
+    fn of_setpoint(
+        &self,
+        control: &Control,
+        form: &ControlForm,
+        wanted: &Wanted,
+    ) -> (String, bool) {
+        let point = &self.protection.profile[form.setpoint];
+        let allowance = self.protection.allowance(control, form);
+        let first = &control.forms[0];
+        let usual = widest_levels(control.quantity).zip(allowance.per_level);
+        let legal = point.limits(None).or(usual.map(|(levels, per_level)| levels.times(per_level)));
+        let Some(legal) =
+            legal.filter(|_| allowance.per_level.is_some() || allowance.bound.is_some())
+        else {
+            return match (allowance.bound, control.quantity) {
+                (Some(bound), _) => (span(bound, point), true),
+                (_, quantity) if form.setpoint == first.setpoint || quantity == Quantity::Other => {
+                    self.of_setting(form.setpoint, wanted)
+                }
+                _ => {
+                    let (values, is_gentle) = self.of_setpoint(control, first, wanted);
+                    (format!("the equal of {values}"), is_gentle)
+                }
+            };
+        };
+        if control.quantity == Quantity::Other {
+            return self.of_setting(form.setpoint, wanted);
+        }
+        let range = legal.and(allowance.room(1.0));
+        let is_inside = |value| {
+            let envelope = self.protection.envelope(control);
+            envelope.is_none_or(|envelope| envelope.contains(allowance.level(value)))
+        };
+        let has_both_signs =
+            control.quantity == Quantity::PowerFactor && allowance.envelope.is_some();
+        let values = span(range, point) + if has_both_signs { ", of either sign" } else { "" };
+        (
+            values,
+            is_inside(range.min) && is_inside(range.max) && range.min * range.max > 0.0
+                || self.protection.envelope(control).is_none(),
+        )
+    }
+
+    fn of_setting(&self, id: PointId, wanted: &Wanted) -> (String, bool) {
+        let Protection { profile, shadow, .. } = self.protection;
+        let point = &profile[id];
+        let room = self.protection.room(id, 0.0);
+        let is_in_control = profile.controls_with(id).any(|own| own.quantity != Quantity::Other);
+        let is_timer =
+            profile.controls_with(id).flat_map(|own| &own.forms).any(|own| own.has_timer(id));
+        let timer = is_timer.then_some(Range { min: 0.0, max: LONGEST_TEST.as_secs_f64() });
+        let is_free = !self.plan.policy.is_live() || is_in_control || room != Range::ALL;
+        let is_wide = wanted.is_harsh || is_in_control || !point.is_quantity();
+        let bound = Some(room).filter(|room| (room.max - room.min).is_finite());
+        match (
+            point.limits(None).or(timer).or(bound).filter(|_| is_free && is_wide),
+            shadow.found(id),
+        ) {
+            (Some(legal), _) => (span(legal.and(room), point), is_in_control),
+            (None, Some(found)) if !point.is_quantity() && !is_free => (point.show(found), true),
+            (None, Some(found))
+                if point.is_quantity() && (found != 0.0 || point.default.is_none()) =>
+            {
+                let step = if point.in_model.is_some() {
+                    point.format.resolution()
+                } else {
+                    2.0 * point.test_step(found, None)
+                };
+                (span(Range { min: found - step, max: found + step }.and(room), point), true)
+            }
+            _ if point.write_only
+                || profile.lease.as_ref().is_some_and(|own| own.watchdog == Some(id)) =>
+            {
+                ("1".into(), true)
+            }
+            _ => ("next to its present value".into(), true),
+        }
+    }
+}
+
+/// A write to a setpoint may need its switches, and its timer with the switch of its fallback.
+fn with_its_form(profile: &Profile, id: PointId) -> Vec<PointId> {
+    let forms = profile.controls_with(id).flat_map(|control| &control.forms);
+    let own = forms.filter(|form| form.points().any(|own| own == id));
+    own.flat_map(|form| form.points().chain(form.timer.and_then(|timer| timer.fallback_switch)))
+        .collect()
+}
+
+/// For a setpoint whose documents give no range.
+fn widest_levels(quantity: Quantity) -> Option<Range> {
+    let (min, max) = match quantity {
+        Quantity::PowerLimit => (0.0, 100.0),
+        Quantity::Battery | Quantity::ReactivePower => (-100.0, 100.0),
+        Quantity::PowerFactor => (-1.0, 1.0),
+        _ => return None,
+    };
+    Some(Range { min, max })
+}
+
+fn span(range: Range, point: &Point) -> String {
+    match range {
+        _ if range.is_empty() => "no value".into(),
+        _ if range.min == range.max => quantity(range.min, &point.unit),
+        _ => range.show(&point.unit),
+    }
+}

@@ -1,0 +1,98 @@
+//! What a journal entry has to know of its control, since `restore` has no profile to ask.
+
+use super::journal::{Change, Role, RunsOut, SwitchAt};
+use super::protection::Protection;
+use super::writable::Writable;
+use crate::model::Snapshot;
+use crate::profile::{Control, ControlForm, PointId, Quantity, Switch};
+use crate::wire::{Bytes, Span, Table};
+
+/// For a setpoint that was found in force under a timer, and for its switch.
+pub fn runs_out(id: PointId, found: &Snapshot, protection: &Protection) -> Option<RunsOut> {
+    let (profile, shadow) = (&protection.profile, &protection.shadow);
+    let is_timed = |form: &&ControlForm| !form.is_fallback && shadow.was_engaged(form);
+    let mut forms = profile
+        .controls_with(id)
+        .flat_map(|control| control.forms.iter().filter(is_timed).map(move |form| (control, form)));
+    forms.find_map(|(control, form)| {
+        let timer = form.timer.filter(|_| protection.is_free_level_in_bound(control))?;
+        let is_leased = protection.is_leased(control);
+        let time = if is_leased { found.number(timer.point) } else { shadow.found(timer.point) };
+        let lasts = timer.lasts(time?)?;
+        let fallback = control
+            .forms
+            .iter()
+            .find(|own| own.is_fallback && own.timer == form.timer && shadow.was_engaged(own));
+        let instead = match (id == form.setpoint, fallback) {
+            (true, Some(fallback)) => shadow.found(fallback.setpoint)?,
+            (true, None) => protection.free_value(control, form)?,
+            (false, None) if form.switches.first()?.point == id => 0.0,
+            (false, _) => return None,
+        };
+        // What was found had not run out when it was last read, and no write of ours had renewed it.
+        let start = protection.first_write(control).unwrap_or(found.at.end);
+
+        Some(RunsOut {
+            after_seconds: (start + lasts).as_secs_f64(),
+            instead: Bytes(profile[id].format.encode(instead)),
+        })
+    })
+}
+
+/// An entry that knows its place in its control, and what the device may do to it by itself.
+pub fn watch_of(id: PointId, old: &[u8], writable: &Writable, protection: &Protection) -> Change {
+    let profile = &*protection.profile;
+    let point = &profile[id];
+    let mut change = Change::new(writable, Some((point.format, &point.unit)), old);
+    change.scale_at = point.scale_at.map(|address| Span::new(Table::Holding, address, 1));
+    change.role = profile.control_of(id).map(|(control, form)| role(control, form, protection));
+    if let Some(watch) = &mut change.watch {
+        watch.read_with = point.sync;
+        let is_documented = !point.on_write.has_own_checks || point.in_model.is_some();
+        watch.legal = point.limits(None).filter(|_| is_documented).map(Into::into);
+        let encoded = |value| Bytes(point.format.encode(value));
+        watch.also_ours = after_a_lapse(id, protection).into_iter().map(encoded).collect();
+    }
+    change
+}
+
+fn role(control: &Control, form: &ControlForm, protection: &Protection) -> Role {
+    let profile = &protection.profile;
+    let switch = |Switch { point, on }: &Switch| SwitchAt {
+        span: profile[*point].span,
+        on: on.clone(),
+        is_method: profile[*point].on_write.shows.is_some() && profile[*point].values.len() > 2,
+    };
+    let lease = profile.lease.as_ref().filter(|_| protection.is_leased(control));
+    let effect = lease.and_then(|lease| lease.effect().or(profile.display_of(form.setpoint)));
+    let here = protection.shadow.found(form.setpoint).unwrap_or_default();
+    Role {
+        control: profile[control.forms[0].setpoint].span.address,
+        is_limit: control.quantity == Quantity::PowerLimit,
+        per_level: protection.shadow.per_level(form),
+        room: protection.room(form.setpoint, here).into(),
+        switches: form.switches.iter().map(switch).collect(),
+        timer: form.timer.map(|timer| profile[timer.point].span),
+        is_fallback: form.is_fallback,
+        effect: effect.or(control.shows).map(|id| (profile[id].span, profile[id].format)),
+    }
+}
+
+/// What a timer that runs out may leave in the point.
+fn after_a_lapse(id: PointId, protection: &Protection) -> Vec<f64> {
+    let shadow = &protection.shadow;
+    let mut values = Vec::new();
+    for control in protection.profile.controls_with(id) {
+        for form in control.forms.iter().filter(|form| form.timer.is_some() && !form.is_fallback) {
+            let fallbacks =
+                control.forms.iter().filter(|own| own.is_fallback && own.timer == form.timer);
+            if id == form.setpoint {
+                values.extend(protection.free_value(control, form));
+                values.extend(fallbacks.filter_map(|own| shadow.found(own.setpoint)));
+            } else if form.has_switch(id) || form.has_timer(id) {
+                values.push(0.0);
+            }
+        }
+    }
+    values
+}

@@ -1,0 +1,119 @@
+//! Whether a frame may be sent.
+
+use super::state::{Guard, Purpose};
+use crate::link::Denied;
+use crate::profile::Tier;
+use crate::safety::journal::Doubt;
+use crate::safety::writable::Writable;
+use crate::wire::{Frame, Request, Span, Table, function, reach, value_in};
+
+/// What a frame would write.
+#[derive(Clone, Copy)]
+pub struct Write<'a> {
+    pub unit: u8,
+    /// All that a careless device might write.
+    pub span: Span,
+    pub data: &'a [u8],
+    pub is_well_formed: bool,
+}
+
+impl<'a> Write<'a> {
+    /// `None` if there is no telling what the device would make of it.
+    pub fn sure_data(self) -> Option<&'a [u8]> {
+        self.is_well_formed.then_some(self.data)
+    }
+}
+
+impl Guard {
+    /// `None` for a frame that writes nothing.
+    pub(super) fn write_in<'a>(&self, bytes: &'a [u8]) -> Result<Option<Write<'a>>, Denied> {
+        let frame = Frame::view(bytes);
+        let pdu = frame.map(|frame| frame.pdu).unwrap_or_default();
+        match pdu.first().copied() {
+            Some(
+                function::WRITE_COIL
+                | function::WRITE_REGISTER
+                | function::WRITE_COILS
+                | function::WRITE_REGISTERS,
+            ) => {
+                let sound = frame.filter(|frame| frame.has_sound_header());
+                let (frame, (span, data)) = sound.zip(reach(pdu)).ok_or(Denied::Ambiguous)?;
+                let unit = self.unit_meant(frame.header.unit);
+                Ok(Some(Write { unit, span, data, is_well_formed: Request::parse(pdu).is_ok() }))
+            }
+            Some(code) if Table::read_by(code).is_none() && code != function::UNASSIGNED => {
+                Err(Denied::Hazard(code))
+            }
+            // Bytes past the first request could be taken for a second one.
+            _ if pdu.len() > 5 => Err(Denied::Ambiguous),
+            _ => Ok(None),
+        }
+    }
+
+    /// All that needs no look at the device.
+    pub(super) fn admit_unseen<'a>(&self, bytes: &'a [u8]) -> Result<Option<Write<'a>>, Denied> {
+        let write = self.write_in(bytes)?;
+        let touched = write.map(|write| self.covering(write.unit, write.span)).transpose()?;
+        let needed = self.tiers_of(bytes);
+        if !self.allowed.covers(&needed) {
+            return Err(Denied::Tiers(needed));
+        }
+        let Some((write, touched)) = write.zip(touched) else { return Ok(None) };
+        for writable in touched {
+            require_in_bound(writable, write)?;
+            if !writable.momentary && self.journal.change(write.unit, writable.span).is_none() {
+                return Err(Denied::NotJournalled(writable.name.clone()));
+            }
+            if self.purpose == Purpose::Testing {
+                self.admit_test_of(writable)?;
+            }
+        }
+        Ok(Some(write))
+    }
+
+    pub(super) fn admit_frame(&self, bytes: &[u8]) -> Result<(), Denied> {
+        let Some(write) = self.admit_unseen(bytes)? else { return Ok(()) };
+        let Write { unit, span, .. } = write;
+        let is_testing = self.purpose == Purpose::Testing;
+        for entry in self.journal.contents.around(unit, span) {
+            let doubt = entry.watch.as_ref().and_then(|watch| watch.recent.doubt.as_ref());
+            let stands_in_the_way = match is_testing {
+                true => doubt != Some(&Doubt::AfterBadFrame),
+                false => self.news.contains(&(unit, entry.span)),
+            };
+            if let Some(theirs) = entry.theirs().filter(|_| stands_in_the_way) {
+                return Err(Denied::Rival { point: entry.label(), value: entry.show(&theirs.0) });
+            }
+        }
+        if !is_testing {
+            return Ok(());
+        }
+        self.unseen.map_or(Ok(()), |span| Err(Denied::Unseen(span)))?;
+        let protection = self.protection_of(unit);
+        protection.map_or(Ok(()), |own| own.judge(&own.assignments(span, write.sure_data())))
+    }
+
+    pub fn admit_test_of(&self, writable: &Writable) -> Result<(), Denied> {
+        self.require_no_rival(writable.unit, writable.span)?;
+        let protection = self.protection_of(writable.unit);
+        let is_point =
+            protection.is_some_and(|own| own.profile.ids_in(writable.span).next().is_some());
+        if self.policy.is_live() && writable.tier == Tier::Actuate && !is_point {
+            return Err(Denied::Envelope);
+        }
+        let is_worn = |&most: &u32| !writable.momentary && self.wear.tests(writable) >= most;
+        match self.policy.max_writes.filter(is_worn) {
+            Some(most) => Err(Denied::Worn { name: writable.name.clone(), most }),
+            None => Ok(()),
+        }
+    }
+}
+
+fn require_in_bound(writable: &Writable, write: Write<'_>) -> Result<(), Denied> {
+    let Some((bound, format)) = writable.bound else { return Ok(()) };
+    let bytes = write.sure_data().and_then(|data| value_in(writable.span, write.span, data));
+    match bytes.and_then(|bytes| format.number(&bytes)).is_some_and(|value| bound.contains(value)) {
+        true => Ok(()),
+        false => Err(Denied::Bound { name: writable.name.clone(), bound }),
+    }
+}

@@ -1,0 +1,204 @@
+//! Keeps the journal and the unit's state in step with all that is sent and read.
+
+use std::time::Duration;
+
+use super::admitting::Write;
+use super::state::{Guard, Purpose};
+use crate::link::Denied;
+use crate::model::Exchange;
+use crate::profile::{Range, Tier};
+use crate::safety::journal::{Change, ReadBack};
+use crate::safety::ownership::{Owner, Sighting, is_near};
+use crate::safety::protection::Protection;
+use crate::wire::{Bytes, Frame, Reply, Request, Span, value_in};
+
+/// A fuzzer reads any number of different blocks.
+const MOST_WHOLE_READS: usize = 256;
+
+impl Guard {
+    pub(super) fn note_frame(&mut self, bytes: &[u8], now: Duration) -> Result<(), Denied> {
+        if self.allowed.is_empty() {
+            return Ok(());
+        }
+        self.last_read = None;
+        self.unseen = None;
+        let is_sound =
+            |frame: Frame<'_>| frame.has_sound_header() && Request::parse(frame.pdu).is_ok();
+        if !Frame::view(bytes).is_some_and(is_sound) {
+            let watches = self.journal.contents.entries_mut().filter_map(|own| own.watch.as_mut());
+            watches.for_each(|watch| watch.recent.is_shaken = true);
+        }
+        self.write_in(bytes)?.map_or(Ok(()), |write| self.note_write(write, now))
+    }
+
+    fn note_write(&mut self, write: Write<'_>, now: Duration) -> Result<(), Denied> {
+        let Write { unit, span, .. } = write;
+        let is_restore = self.purpose == Purpose::Restoring;
+        let touched = Vec::from_iter(self.covering(unit, span)?.into_iter().cloned());
+        let is_command = touched.iter().any(|own| own.momentary && own.tier == Tier::Actuate);
+        let protection = self.protection.as_ref().filter(|own| own.unit == unit);
+        for entry in self.journal.contents.entries_mut().filter(|entry| entry.unit == unit) {
+            if entry.span.overlaps(span) {
+                let sent = overlaid(entry, write);
+                let clamped = protection.map_or(Vec::new(), |own| clamps(own, entry, &sent));
+                if !is_restore && !entry.written.contains(&sent) {
+                    entry.written.push(sent.clone());
+                }
+                if let Some(watch) = &mut entry.watch {
+                    watch.expected.retain(|known| *known != sent && !clamped.contains(known));
+                    watch.expected.extend(clamped.into_iter().chain([sent]));
+                    watch.recent.sent_at = Some(now);
+                }
+            } else if let Some(watch) = &mut entry.watch
+                && is_command
+                && entry.tier == Tier::Actuate
+            {
+                // A command may move a state such as `connected`.
+                watch.also_ours.extend(
+                    [0.0, 1.0].iter().filter_map(|&state| Some(Bytes(entry.format?.encode(state)))),
+                );
+            }
+        }
+        // A full disk must not keep the plant on a test value.
+        if let (Err(why), false) = (self.journal.save(), is_restore) {
+            return Err(Denied::NoJournal(why.to_string()));
+        }
+        touched.iter().for_each(|writable| self.wear.count(writable, is_restore));
+        self.wear.requests += 1;
+        if let Some(protection) = self.protection.as_mut().filter(|own| own.unit == unit) {
+            protection.note_writes(&protection.assignments(span, write.sure_data()), now);
+        }
+        Ok(())
+    }
+
+    pub(super) fn note_exchange(&mut self, exchange: &Exchange) {
+        let Some(unit) = exchange.unit().filter(|_| !self.allowed.is_empty()) else { return };
+        let is_from_unit = exchange.reply_frame().is_some_and(|frame| frame.header.unit == unit);
+        match (Request::parse(exchange.request_pdu()), exchange.parsed()) {
+            (Ok(Request::Read(span)), Some(Reply::Data(data))) if is_from_unit => {
+                self.note_read(unit, span, data, exchange.at.end)
+            }
+            (Ok(Request::Read(span)), _) if self.is_looking && !exchange.is_transient() => {
+                self.whole_reads.retain(|&(on, whole)| on != unit || !whole.contains(span))
+            }
+            (_, Some(Reply::Refused(_))) => {
+                if let Ok(Some(write)) = self.write_in(&exchange.request) {
+                    self.note_refusal(write);
+                }
+            }
+            _ => {}
+        }
+    }
+
+    fn note_refusal(&mut self, Write { unit, span, .. }: Write<'_>) {
+        let entries = self.journal.contents.entries_mut();
+        let refused = entries.filter(|entry| entry.unit == unit && entry.span.overlaps(span));
+        refused.filter_map(|entry| entry.watch.as_mut()).for_each(|own| own.recent.sent_at = None);
+        if let Some(protection) = self.protection.as_mut().filter(|own| own.unit == unit) {
+            let ids = Vec::from_iter(protection.profile.ids_in(span));
+            ids.into_iter().for_each(|id| protection.shadow.note_refusal(id));
+        }
+    }
+
+    fn note_read(&mut self, unit: u8, span: Span, data: &[u8], now: Duration) {
+        self.last_read = Some((unit, span, now));
+        if span.quantity > 1 && self.whole_reads.len() < MOST_WHOLE_READS {
+            self.whole_reads.insert((unit, span));
+        }
+        if let Some(protection) = self.protection.as_mut().filter(|own| own.unit == unit) {
+            protection.note_read(span, data);
+        }
+        let mut read = Vec::new();
+        for entry in self.journal.contents.entries_mut().filter(|entry| entry.unit == unit) {
+            let scale = entry.scale_at.and_then(|at| value_in(at, span, data));
+            if let Some(&[high, low]) = scale.as_deref()
+                && let exponent @ -10..=10 = i16::from_be_bytes([high, low])
+            {
+                entry.rescale(exponent as i8);
+            }
+            let is_scaled = entry.scale_at.is_none() || scale.is_some() || self.is_looking;
+            let reading =
+                part_of(entry.span, span, data).filter(|_| entry.read_back == ReadBack::Own);
+            read.extend(
+                reading.map(|reading| (entry.role.is_none(), entry.span, reading, is_scaled)),
+            );
+        }
+        // Setpoints first, since they tell whether a switch is another form's mirror.
+        read.sort_by_key(|&(is_no_setpoint, ..)| is_no_setpoint);
+        for (_, span, reading, is_scaled) in read {
+            self.note_reading(unit, span, reading, is_scaled, now);
+        }
+    }
+
+    /// `is_scaled`: its scale factor, if it has one, has just been read too.
+    fn note_reading(
+        &mut self,
+        unit: u8,
+        span: Span,
+        reading: Bytes,
+        is_scaled: bool,
+        now: Duration,
+    ) {
+        let journal = &self.journal.contents;
+        let Some(entry) = journal.entry(unit, span) else { return };
+        let Some(watch) = &entry.watch else { return };
+        let is_sent = watch.expected.last().is_some_and(|sent| is_near(entry, sent, &reading));
+        let owner = match (Sighting { journal, entry, watch, reading: &reading }).owner() {
+            Owner::Theirs(_) if !self.policy.expects_rivals => Owner::Ours,
+            Owner::Theirs(_) if !is_scaled => return,
+            owner => owner,
+        };
+        let entry = self.journal.contents.entry_mut(unit, span);
+        let Some(watch) = entry.and_then(|entry| entry.watch.as_mut()) else { return };
+        watch.note(reading.clone(), owner.clone(), is_sent, now, self.tolerance);
+        match owner {
+            Owner::Theirs(None) => drop(self.give_way(unit, span, reading)),
+            Owner::Theirs(Some(_)) => {
+                self.news.push((unit, span));
+                // If this fails, `restore` sees the value for itself.
+                let _ = self.journal.save();
+            }
+            _ => {}
+        }
+    }
+}
+
+/// The bytes of `part` in the answer to a read of `whole`.
+fn part_of(part: Span, whole: Span, data: &[u8]) -> Option<Bytes> {
+    match part.table.holds_bits() && part.quantity > 1 {
+        true => (part == whole).then(|| data.into()),
+        false => value_in(part, whole, data).map(Bytes),
+    }
+}
+
+/// What the entry would hold if the device took the write as it comes.
+fn overlaid(entry: &Change, write: Write<'_>) -> Bytes {
+    let mut bytes = entry.holds().clone();
+    for (place, address) in entry.span.addresses().enumerate() {
+        let one = Span { address, quantity: 1, ..entry.span };
+        let Some(new) = value_in(one, write.span, write.data) else { continue };
+        match (&new[..], bytes.0.get_mut(place / 8)) {
+            (&[bit], Some(packed)) => *packed = *packed & !(1 << (place % 8)) | bit << (place % 8),
+            _ => bytes.0.iter_mut().skip(place * 2).zip(new).for_each(|(old, new)| *old = new),
+        }
+    }
+    bytes
+}
+
+/// What a device may make of a value that is out of some range of its own.
+fn clamps(protection: &Protection, entry: &Change, sent: &Bytes) -> Vec<Bytes> {
+    let profile = &protection.profile;
+    let Some(point) = profile.starting_at(entry.span.table, entry.span.address) else {
+        return Vec::new();
+    };
+    let limit = entry.role.as_ref().filter(|role| role.is_limit).and_then(|role| role.per_level);
+    let working = limit.map(|per_level| Range { min: 0.0, max: 100.0 }.times(per_level));
+    let point = &profile[point];
+    let ranges = [point.ranges.required(None), point.limits(None), working].into_iter().flatten();
+    let ends = ranges.flat_map(|range| match entry.number(&sent.0) {
+        Some(value) if range.contains(value) => Vec::new(),
+        Some(value) => vec![range.nearest(value)],
+        None => vec![range.min, range.max],
+    });
+    ends.filter_map(|end| entry.encode(end)).collect()
+}

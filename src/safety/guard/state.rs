@@ -1,0 +1,166 @@
+//! What the guard knows: what may be written, what has been, and what others have written.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
+
+use crate::link::Denied;
+use crate::profile::{Tier, Tiers};
+use crate::safety::journal::Journal;
+use crate::safety::policy::Policy;
+use crate::safety::protection::Protection;
+use crate::safety::wear::Wear;
+use crate::safety::writable::Writable;
+use crate::wire::rtu::BROADCAST;
+use crate::wire::{Bytes, Frame, Request, Span, write_reach};
+
+pub struct Guard {
+    pub allowed: Tiers,
+    pub policy: Policy,
+    pub writables: Vec<Writable>,
+    /// Of the unit under test, in a run that may write.
+    pub protection: Option<Protection>,
+    pub journal: Journal,
+    pub wear: Wear,
+    /// How long a write may take to read back, in device time.
+    pub tolerance: Duration,
+    /// The unit whose permissions a broadcast write goes by, while one is meant.
+    pub broadcasts_for: Option<u8>,
+    pub purpose: Purpose,
+    /// The controls that another controller has written, which are left alone for good.
+    pub yields: Vec<Yield>,
+    /// Where another controller's value has been seen since the restore last took stock.
+    pub news: Vec<(u8, Span)>,
+    /// What each point read when it left the journal.
+    pub left: BTreeMap<(u8, Span), Bytes>,
+    /// Blocks that the device has been seen to give in one read.
+    pub(super) whole_reads: BTreeSet<(u8, Span)>,
+    pub(super) last_read: Option<(u8, Span, Duration)>,
+    pub(super) is_looking: bool,
+    pub(super) unseen: Option<Span>,
+}
+
+/// What the writes are for that are being made.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Purpose {
+    Testing,
+    /// Telling another controller's value from a fault, or putting things back.
+    Restoring,
+}
+
+#[derive(Clone, Debug)]
+pub struct Yield {
+    pub unit: u8,
+    pub spans: Vec<Span>,
+    pub reason: Denied,
+    /// When the point was last seen to hold what we had left, in device time.
+    pub since: Duration,
+}
+
+impl Guard {
+    pub fn new(allowed: Tiers, policy: Policy, journal: Journal) -> Self {
+        Self {
+            allowed,
+            policy,
+            writables: Vec::new(),
+            protection: None,
+            journal,
+            wear: Wear::default(),
+            tolerance: Duration::ZERO,
+            broadcasts_for: None,
+            purpose: Purpose::Testing,
+            yields: Vec::new(),
+            news: Vec::new(),
+            left: BTreeMap::new(),
+            whole_reads: BTreeSet::new(),
+            last_read: None,
+            is_looking: false,
+            unseen: None,
+        }
+    }
+
+    /// Makes the value the one to leave behind, and ends all tests of its control.
+    pub fn give_way(&mut self, unit: u8, span: Span, value: Bytes) -> Denied {
+        let contents = &mut self.journal.contents;
+        let spans = contents.around(unit, span).iter().map(|entry| entry.span).collect();
+        let Some(entry) = contents.entry_mut(unit, span) else { return Denied::Unknown(span) };
+        let reason = Denied::Rival { point: entry.label(), value: entry.show(&value.0) };
+        let watch = entry.watch.get_or_insert_default();
+        watch.theirs = Some(value);
+        watch.recent.doubt = None;
+        self.yields.push(Yield {
+            unit,
+            spans,
+            reason: reason.clone(),
+            since: watch.recent.seen_at,
+        });
+        self.news.push((unit, span));
+        // If this fails, `restore` sees the value for itself.
+        let _ = self.journal.save();
+        reason
+    }
+
+    pub fn require_no_rival(&self, unit: u8, span: Span) -> Result<(), Denied> {
+        let covers =
+            |own: &&Yield| own.unit == unit && own.spans.iter().any(|own| own.overlaps(span));
+        self.yields.iter().find(covers).map_or(Ok(()), |own| Err(own.reason.clone()))
+    }
+
+    pub fn protection_of(&self, unit: u8) -> Option<&Protection> {
+        self.protection.as_ref().filter(|protection| protection.unit == unit)
+    }
+
+    pub fn require(&self, tier: Tier) -> Result<(), Denied> {
+        match self.allowed.contains(tier) {
+            true => Ok(()),
+            false => Err(Denied::Tiers([tier].into_iter().collect())),
+        }
+    }
+
+    /// The tiers that a frame needs, as far as its addresses are known.
+    pub fn tiers_of(&self, bytes: &[u8]) -> Tiers {
+        let Some(frame) = Frame::view(bytes) else {
+            return [Tier::Malformed].into_iter().collect();
+        };
+        let well_formed = frame.has_sound_header() && Request::parse(frame.pdu).is_ok();
+        let written = write_reach(frame.pdu);
+        let touched = self.writables.iter().filter(|writable| {
+            writable.unit == self.unit_meant(frame.header.unit)
+                && written.is_some_and(|span| span.overlaps(writable.span))
+        });
+        touched
+            .map(|writable| writable.tier)
+            .chain((!well_formed).then_some(Tier::Malformed))
+            .collect()
+    }
+
+    /// Takes the place of whatever it overlaps.
+    pub fn declare(&mut self, writable: Writable) {
+        self.writables
+            .retain(|known| known.unit != writable.unit || !known.span.overlaps(writable.span));
+        self.writables.push(writable);
+    }
+
+    pub fn writable(&self, unit: u8, span: Span) -> Option<&Writable> {
+        self.writables.iter().find(|writable| writable.unit == unit && writable.span == span)
+    }
+
+    pub(super) fn unit_meant(&self, unit: u8) -> u8 {
+        self.broadcasts_for.filter(|_| unit == BROADCAST).unwrap_or(unit)
+    }
+
+    pub(super) fn covering(&self, unit: u8, span: Span) -> Result<Vec<&Writable>, Denied> {
+        let touched: Vec<_> = self
+            .writables
+            .iter()
+            .filter(|writable| writable.unit == unit && writable.span.overlaps(span))
+            .collect();
+        let covered = |address| {
+            touched.iter().any(|writable| writable.span.contains(Span::new(span.table, address, 1)))
+        };
+        if span.fits_address_space() && span.addresses().all(covered) {
+            Ok(touched)
+        } else {
+            Err(Denied::Unknown(span))
+        }
+    }
+}

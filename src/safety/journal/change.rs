@@ -1,0 +1,219 @@
+//! One entry of the journal. It holds all that putting it back takes, so `restore` needs no profile.
+
+use serde::{Deserialize, Serialize};
+
+use super::role::{Ends, Role};
+use super::watch::Watch;
+use crate::codec::{Format, quantity};
+use crate::profile::Tier;
+use crate::safety::writable::Writable;
+use crate::wire::{Bytes, Span};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Change {
+    pub unit: u8,
+    pub point: String,
+    pub span: Span,
+    pub tier: Tier,
+    /// Absent for registers of unknown type.
+    pub format: Option<Format>,
+    pub measure: String,
+    pub bound: Option<Ends>,
+    /// What the addresses read before the first write.
+    pub old: Bytes,
+    /// What to write back. Later entries stand in if the device will not take the first.
+    pub put_back: Vec<Bytes>,
+    /// There was no old value to go back to, so `put_back` is a neutral one.
+    pub released: bool,
+    pub leased: Option<Leased>,
+    /// Every value that we have sent.
+    pub written: Vec<Bytes>,
+    /// It has to be written even if it reads as it did, to be in effect again.
+    pub rewrite: bool,
+    pub read_back: ReadBack,
+    /// Other journalled addresses, to be written just before `put_back`.
+    pub prelude: Vec<Step>,
+    pub opening: Option<Opening>,
+    pub witness: Option<Witness>,
+    /// Absent where the addresses do not read what is written to them.
+    #[serde(default)]
+    pub watch: Option<Watch>,
+    /// For a setpoint of a control.
+    #[serde(default)]
+    pub role: Option<Role>,
+    /// The register with the power of ten that `format` and all the values here go by.
+    #[serde(default)]
+    pub scale_at: Option<Span>,
+    #[serde(default)]
+    pub runs_out: Option<RunsOut>,
+}
+
+/// The old value was under a timer, and would have ended by itself.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct RunsOut {
+    /// At the latest, in device time from the start of the run.
+    pub after_seconds: f64,
+    /// What stands for no setpoint.
+    pub instead: Bytes,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Step {
+    pub span: Span,
+    pub bytes: Bytes,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum ReadBack {
+    Own,
+    /// A write-only output, which an input shows, and which lapses by itself if nothing else works.
+    At {
+        unit: u8,
+        span: Span,
+        lapses_after_seconds: u16,
+    },
+    /// The point is a request, and is undone once `span` holds `value` again.
+    Shows {
+        span: Span,
+        value: Bytes,
+    },
+    /// The point is the bus address, and the entry's unit is where the device was moved to.
+    Moved {
+        home: u8,
+    },
+    /// An acknowledgement is all there is.
+    Never,
+}
+
+/// The switch without which a write to the point may come to nothing.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Opening {
+    pub span: Span,
+    pub value: Bytes,
+    pub was_open: bool,
+}
+
+/// The old value was a 0 that was not in force. If it shows here in the end, `fallback` replaces it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Witness {
+    pub span: Span,
+    pub fallback: Bytes,
+}
+
+/// A setpoint is judged by where it shows, not by its own register.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Leased {
+    pub shows: Span,
+    pub format: Format,
+    /// The device displays what is written, so an unknown value there is someone else's.
+    pub reads_back: bool,
+    /// What it displayed before the first write.
+    pub first_shown: Option<f64>,
+    /// Values that it may display with no setpoint in force, or after clamping one.
+    pub unremarkable: Vec<f64>,
+    /// Another controller wrote `put_back` during the run.
+    pub yielded: bool,
+}
+
+impl Change {
+    pub fn new(writable: &Writable, typed: Option<(Format, &str)>, old: &[u8]) -> Self {
+        Self {
+            unit: writable.unit,
+            point: writable.name.clone(),
+            span: writable.span,
+            tier: writable.tier,
+            format: typed.map(|(format, _)| format),
+            measure: typed.map(|(_, measure)| measure.into()).unwrap_or_default(),
+            bound: writable.bound.map(|(range, _)| range.into()),
+            old: old.into(),
+            put_back: vec![old.into()],
+            released: false,
+            leased: None,
+            written: Vec::new(),
+            rewrite: false,
+            read_back: ReadBack::Own,
+            prelude: Vec::new(),
+            opening: None,
+            witness: None,
+            watch: Some(Watch::of(old)),
+            role: None,
+            scale_at: None,
+            runs_out: None,
+        }
+    }
+
+    /// What the guard has to know to let it be put back.
+    pub fn writable(&self) -> Writable {
+        Writable {
+            unit: self.unit,
+            span: self.span,
+            name: self.point.clone(),
+            tier: self.tier,
+            bound: self.bound.map(Ends::range).zip(self.format),
+            momentary: false,
+        }
+    }
+
+    pub fn label(&self) -> String {
+        match self.format {
+            Some(_) => format!("{} ({})", self.point, self.span.address),
+            None => self.point.clone(),
+        }
+    }
+
+    pub fn is_written(&self) -> bool {
+        !self.written.is_empty()
+    }
+
+    /// What another controller has written since.
+    pub fn theirs(&self) -> Option<&Bytes> {
+        self.watch.as_ref()?.theirs.as_ref()
+    }
+
+    /// As it was last read.
+    pub fn holds(&self) -> &Bytes {
+        self.watch.as_ref().map_or(&self.old, |watch| &watch.holds)
+    }
+
+    /// For a setpoint whose nominal value is known.
+    pub fn level(&self, bytes: &Bytes) -> Option<f64> {
+        Some(self.number(&bytes.0)? / self.role.as_ref()?.per_level?)
+    }
+
+    pub fn encode(&self, value: f64) -> Option<Bytes> {
+        Some(Bytes(self.format?.encode(value)))
+    }
+
+    /// The device has changed its scale factor. Each value keeps its meaning in real units.
+    pub fn rescale(&mut self, exponent: i8) {
+        let Some(before) = self.format.filter(|format| format.exponent != exponent) else { return };
+        let after = Format { exponent, ..before };
+        let convert = |bytes: &mut Bytes| {
+            bytes.0 = before.number(&bytes.0).map_or(bytes.0.clone(), |value| after.encode(value));
+        };
+        let instead = self.runs_out.iter_mut().map(|end| &mut end.instead);
+        self.put_back.iter_mut().chain(&mut self.written).chain(instead).for_each(convert);
+        convert(&mut self.old);
+        if let Some(watch) = &mut self.watch {
+            // The device may have converted its register, or may have left the count as it was.
+            let mut converted = [&watch.expected[..], std::slice::from_ref(&watch.holds)].concat();
+            converted.iter_mut().chain(&mut watch.also_ours).for_each(convert);
+            watch.theirs.iter_mut().for_each(convert);
+            watch.expected.extend(converted);
+        }
+        self.format = Some(after);
+    }
+
+    pub fn number(&self, bytes: &[u8]) -> Option<f64> {
+        self.format?.number(bytes)
+    }
+
+    pub fn show(&self, bytes: &[u8]) -> String {
+        match self.number(bytes) {
+            Some(number) => quantity(number, &self.measure),
+            None if bytes.len() > 8 => format!("{} ...", Bytes::from(&bytes[..8])),
+            None => Bytes::from(bytes).to_string(),
+        }
+    }
+}

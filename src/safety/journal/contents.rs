@@ -1,0 +1,102 @@
+//! All that the journal holds, and how its entries hang together.
+
+use serde::{Deserialize, Serialize};
+
+use super::change::{Change, ReadBack};
+use super::role::Role;
+use crate::wire::{Bytes, Span};
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Contents {
+    pub format: u32,
+    pub target: String,
+    /// When the run began, as in RFC 3339.
+    #[serde(default)]
+    pub started: Option<String>,
+    pub time_scale: f64,
+    pub timeout_seconds: f64,
+    pub delay_seconds: f64,
+    pub tolerance_seconds: f64,
+    /// What tells each unit from another device at its address.
+    #[serde(default)]
+    pub identity: Vec<Mark>,
+    /// Not yet put back, oldest first.
+    pub changes: Vec<Change>,
+    /// The other points of the controls in `changes`. They are read, and never written.
+    #[serde(default)]
+    pub watched: Vec<Change>,
+    /// What the user has told `restore` to give up on.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub abandoned: Vec<Change>,
+}
+
+/// Something that a unit reads for good, such as its serial number.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Mark {
+    pub unit: u8,
+    pub name: String,
+    /// The unit to ask, which may be the logger's own.
+    pub read_from: u8,
+    pub span: Span,
+    pub bytes: Bytes,
+}
+
+impl Contents {
+    pub fn entries(&self) -> impl Iterator<Item = &Change> {
+        self.changes.iter().chain(&self.watched)
+    }
+
+    pub fn entries_mut(&mut self) -> impl Iterator<Item = &mut Change> {
+        self.changes.iter_mut().chain(&mut self.watched)
+    }
+
+    pub fn entry(&self, unit: u8, span: Span) -> Option<&Change> {
+        self.entries().find(|entry| (entry.unit, entry.span) == (unit, span))
+    }
+
+    pub fn entry_mut(&mut self, unit: u8, span: Span) -> Option<&mut Change> {
+        self.entries_mut().find(|entry| (entry.unit, entry.span) == (unit, span))
+    }
+
+    /// Those that read back what is written.
+    pub fn readable(&self) -> impl Iterator<Item = &Change> {
+        self.entries().filter(|entry| entry.read_back == ReadBack::Own && entry.watch.is_some())
+    }
+
+    pub fn setpoints(&self, unit: u8) -> impl Iterator<Item = (&Change, &Role)> {
+        let of_unit = self.entries().filter(move |entry| entry.unit == unit);
+        of_unit.filter_map(|entry| Some((entry, entry.role.as_ref()?)))
+    }
+
+    /// The setpoints that this is a switch or the timer of.
+    pub fn depending_on(&self, unit: u8, span: Span) -> impl Iterator<Item = (&Change, &Role)> {
+        self.setpoints(unit).filter(move |(_, role)| role.depends_on(span))
+    }
+
+    /// The entries that the span reaches, with all the others of their controls.
+    pub fn around(&self, unit: u8, span: Span) -> Vec<&Change> {
+        let spans = |(entry, role): (&Change, &Role)| {
+            let switches = role.switches.iter().map(|switch| switch.span);
+            Vec::from_iter(switches.chain(role.timer).chain([entry.span]))
+        };
+        let reached = |setpoint: &_| spans(*setpoint).iter().any(|own| own.overlaps(span));
+        let controls =
+            Vec::from_iter(self.setpoints(unit).filter(reached).map(|(_, role)| role.control));
+        let of_controls = self.setpoints(unit).filter(|(_, role)| controls.contains(&role.control));
+        let all = Vec::from_iter(of_controls.flat_map(spans).chain([span]));
+        let is_around = |entry: &&Change| all.iter().any(|own| own.overlaps(entry.span));
+        self.entries().filter(|entry| entry.unit == unit).filter(is_around).collect()
+    }
+
+    pub fn is_written(&self, unit: u8, span: Span) -> bool {
+        self.entry(unit, span).is_some_and(Change::is_written)
+    }
+
+    /// By its switches as they were last read.
+    pub fn is_engaged(&self, unit: u8, role: &Role) -> bool {
+        role.switches.iter().all(|switch| {
+            let state = self.entry(unit, switch.span).and_then(|own| own.number(&own.holds().0));
+            state.is_some_and(|state| switch.on.contains(&state))
+        })
+    }
+}

@@ -1,0 +1,60 @@
+//! How a setpoint in the journal belongs to its control.
+
+use serde::{Deserialize, Serialize};
+
+use crate::codec::Format;
+use crate::profile::Range;
+use crate::wire::Span;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Role {
+    /// The address of the control's first setpoint.
+    pub control: u16,
+    /// A lower value restricts the plant more.
+    pub is_limit: bool,
+    /// Its value for a level of 1.
+    pub per_level: Option<f64>,
+    /// The values that the run may write to it.
+    pub room: Ends,
+    pub switches: Vec<SwitchAt>,
+    pub timer: Option<Span>,
+    pub is_fallback: bool,
+    /// Where the level in force shows.
+    pub effect: Option<(Span, Format)>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct SwitchAt {
+    pub span: Span,
+    pub on: Vec<f64>,
+    /// It chooses who gives the setpoint, so no one writes it along with one.
+    pub is_method: bool,
+}
+
+impl Role {
+    /// Whether that is one of its switches, or its timer.
+    pub fn depends_on(&self, span: Span) -> bool {
+        self.timer == Some(span) || self.switch_at(span).is_some()
+    }
+
+    pub fn switch_at(&self, span: Span) -> Option<&SwitchAt> {
+        self.switches.iter().find(|switch| switch.span == span)
+    }
+}
+
+/// A range that JSON can hold: an open end is null.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Ends(Option<f64>, Option<f64>);
+
+impl Ends {
+    pub fn range(self) -> Range {
+        Range { min: self.0.unwrap_or(Range::ALL.min), max: self.1.unwrap_or(Range::ALL.max) }
+    }
+}
+
+impl From<Range> for Ends {
+    fn from(range: Range) -> Self {
+        let finite = |end: f64| Some(end).filter(|end| end.is_finite());
+        Self(finite(range.min), finite(range.max))
+    }
+}

@@ -1,0 +1,57 @@
+//! What a journalled point may hold by our own doing. Anything else is another controller's.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use super::role::Ends;
+use crate::wire::{Bytes, Span};
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Watch {
+    /// As it was last read.
+    pub holds: Bytes,
+    /// What we have sent since a write last read back, oldest first.
+    pub expected: Vec<Bytes>,
+    /// What it may come to hold by itself, as when a timer runs out.
+    pub also_ours: Vec<Bytes>,
+    /// No controller could have got a value outside this into it.
+    pub legal: Option<Ends>,
+    /// The group that it has to be read with.
+    pub read_with: Option<Span>,
+    /// A value of ours has been read from it.
+    pub has_read_back: bool,
+    /// It has been shown to make other values of what we write.
+    pub garbles: bool,
+    pub theirs: Option<Bytes>,
+    #[serde(skip)]
+    pub recent: Recent,
+}
+
+/// What only the run that is going on can make use of.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Recent {
+    pub seen_at: Duration,
+    /// When the write was sent that it may still be working on.
+    pub sent_at: Option<Duration>,
+    /// Since it was last read, a frame has been sent that could have moved any point.
+    pub is_shaken: bool,
+    pub doubt: Option<Doubt>,
+}
+
+/// Why `theirs` may be the device's own work after all.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Doubt {
+    /// It came right after we wrote `sent` over `before`.
+    InStep { before: Bytes, sent: Bytes },
+    /// It is a 0, which a setpoint that is not in force may read.
+    MayBeIdle,
+    /// It came after a bad frame. If that happens again, the frames are the cause.
+    AfterBadFrame,
+}
+
+impl Watch {
+    pub fn of(old: &[u8]) -> Self {
+        Self { holds: old.into(), ..Self::default() }
+    }
+}

@@ -1,0 +1,164 @@
+//! Whose doing it is that a journalled point reads as it does.
+
+use std::time::Duration;
+
+use super::journal::{Change, Contents, Doubt, Role, Watch};
+use crate::codec::same;
+use crate::wire::Bytes;
+
+/// How far a device may round what it is given, as a share of it.
+const ROUNDING: f64 = 0.01;
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Owner {
+    /// It reads as it did.
+    Unchanged,
+    /// Our write did it, or the device itself.
+    Ours,
+    Theirs(Option<Doubt>),
+}
+
+/// One read of one entry.
+pub struct Sighting<'a> {
+    pub journal: &'a Contents,
+    pub entry: &'a Change,
+    pub watch: &'a Watch,
+    pub reading: &'a Bytes,
+}
+
+impl Sighting<'_> {
+    pub fn owner(&self) -> Owner {
+        let Self { entry, watch, reading, .. } = *self;
+        if *reading == watch.holds {
+            return Owner::Unchanged;
+        }
+        let is_any = |values: &[Bytes]| values.iter().any(|value| is_near(entry, value, reading));
+        let is_shaken = watch.recent.is_shaken;
+        let doubt = watch.recent.doubt.as_ref();
+        if is_any(&watch.expected) || is_shaken && doubt == Some(&Doubt::AfterBadFrame) {
+            return Owner::Ours;
+        }
+        if watch.theirs.is_some() {
+            return Owner::Theirs(None);
+        }
+        let is_limit = entry.role.as_ref().is_some_and(|role| role.is_limit);
+        let restricts = is_limit && entry.level(reading).is_none_or(|level| level < 100.0);
+        let is_working = !watch.expected.is_empty();
+        // An operator may well ask for the same curtailment again.
+        let is_old = *reading == entry.old && (is_working || !restricts) && !self.may_be_idle();
+        if is_old
+            || is_any(&watch.also_ours)
+            || watch.garbles && (is_working || is_shaken)
+            || !self.is_legal()
+            || self.mirrors_ours()
+        {
+            return Owner::Ours;
+        }
+        let is_in_control = self.journal.around(entry.unit, entry.span).len() > 1 || is_limit;
+        Owner::Theirs(match watch.expected.last().filter(|_| watch.recent.sent_at.is_some()) {
+            _ if self.may_be_idle() => Some(Doubt::MayBeIdle),
+            Some(sent) => Some(Doubt::InStep { before: watch.holds.clone(), sent: sent.clone() }),
+            None if is_shaken && !is_in_control => Some(Doubt::AfterBadFrame),
+            None => None,
+        })
+    }
+
+    fn number(&self) -> Option<f64> {
+        self.entry.number(&self.reading.0)
+    }
+
+    fn may_be_idle(&self) -> bool {
+        let can_be_told = |role: &Role| role.is_limit && role.effect.is_some();
+        self.number() == Some(0.0) && self.entry.role.as_ref().is_some_and(can_be_told)
+    }
+
+    fn is_legal(&self) -> bool {
+        let is_legal = |value| self.watch.legal.is_none_or(|legal| legal.range().contains(value));
+        self.entry.format.is_none() || self.number().is_some_and(is_legal)
+    }
+
+    /// Some devices keep one setpoint, and show it in each of its forms.
+    fn mirrors_ours(&self) -> bool {
+        let Self { journal, entry, reading, .. } = *self;
+        let unit = entry.unit;
+        let ours = |other: &Change| {
+            let watch = other.watch.as_ref().filter(|watch| watch.theirs.is_none());
+            let values = watch.into_iter().flat_map(|own| own.expected.iter().chain([&own.holds]));
+            Vec::from_iter(
+                values.filter(|_| other.is_written() && other.span != entry.span).cloned(),
+            )
+        };
+        let siblings = |role: &Role| {
+            let control = role.control;
+            journal.setpoints(unit).filter(move |(_, other)| other.control == control)
+        };
+        let is_level = |setpoint: &Change, held: &Bytes, other: &Change, value: &Bytes| {
+            let levels = setpoint.level(held).zip(other.level(value));
+            levels.is_some_and(|(a, b)| same(a, b) || (a - b).abs() <= a.abs() * ROUNDING / 2.0)
+        };
+        if let Some(role) = &entry.role {
+            return siblings(role).any(|(other, _)| {
+                ours(other).iter().any(|value| is_level(entry, reading, other, value))
+            });
+        }
+        journal.depending_on(unit, entry.span).any(|(setpoint, role)| {
+            let twins = siblings(role).filter(|(other, _)| {
+                other.span != setpoint.span
+                    && is_level(setpoint, setpoint.holds(), other, other.holds())
+            });
+            let spans = twins.flat_map(|(_, twin)| {
+                twin.switches.iter().map(|switch| switch.span).chain(twin.timer)
+            });
+            spans.filter_map(|span| journal.entry(unit, span)).any(|other| {
+                ours(other).iter().any(|value| other.number(&value.0) == self.number())
+            })
+        })
+    }
+}
+
+/// Equal but for a device's rounding.
+pub fn is_near(entry: &Change, a: &Bytes, b: &Bytes) -> bool {
+    let is_close = |(a, b): (f64, f64)| {
+        let is_rounded =
+            b.fract() == 0.0 && a.fract() != 0.0 && a.abs() > 2.0 && (a - b).abs() < 1.0;
+        is_rounded || (a - b).abs() <= a.abs() * 1e-4 || entry.role.is_some() && same(a, b)
+    };
+    a == b || entry.number(&a.0).zip(entry.number(&b.0)).is_some_and(is_close)
+}
+
+impl Watch {
+    /// Takes in a reading. `patience` is how long a write may take to read back.
+    pub fn note(
+        &mut self,
+        reading: Bytes,
+        owner: Owner,
+        is_sent: bool,
+        now: Duration,
+        patience: Duration,
+    ) {
+        let recent = &mut self.recent;
+        match owner {
+            Owner::Theirs(doubt) => {
+                recent.doubt = doubt;
+                self.theirs = Some(reading.clone());
+                self.expected.clear();
+            }
+            Owner::Ours if recent.doubt == Some(Doubt::AfterBadFrame) && !is_sent => {
+                recent.doubt = None;
+                self.theirs = None;
+                self.garbles = true;
+            }
+            _ if self.theirs.is_none() => recent.seen_at = now,
+            _ => {}
+        }
+        if is_sent {
+            self.has_read_back |= reading != self.holds;
+            self.expected.clear();
+        }
+        if self.expected.is_empty() || recent.sent_at.is_some_and(|sent| now > sent + patience) {
+            recent.sent_at = None;
+        }
+        recent.is_shaken = false;
+        self.holds = reading;
+    }
+}

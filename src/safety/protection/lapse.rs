@@ -1,0 +1,74 @@
+//! A test value stands only under a short timer, so that it ends by itself if we die.
+
+use std::time::Duration;
+
+use super::shadow::Shadow;
+use super::{Assignment, Protection};
+use crate::codec::same;
+use crate::link::Denied;
+use crate::profile::{Control, ControlForm, Quantity};
+
+pub const LONGEST_TEST: Duration = Duration::from_secs(120);
+
+/// A power limit from here to 100 % costs so little that it may stand with no timer.
+pub const NEARLY_FREE: f64 = 99.0;
+
+impl Protection {
+    /// The setpoints that these writes would leave on a test value with no short timer.
+    pub fn unending(&self, writes: &[Assignment]) -> Vec<&ControlForm> {
+        if self.touched_by(writes).next().is_none() {
+            return Vec::new();
+        }
+        let after = self.shadow.after(writes);
+        let mut unending = Vec::new();
+        for control in self.touched_by(writes) {
+            for form in control.forms.iter().filter(|form| !form.is_fallback) {
+                let Some(timer) = form.timer else { continue };
+                let is_short = |value| timer.lasts(value).is_some_and(|t| t <= self.longest_test);
+                // A lapse that would lift a limit is worse than a test value that stays.
+                if form.points().any(|id| writes.iter().any(|write| write.0 == id))
+                    && self.is_under_test(control, form, &after, writes)
+                    && !after.latest(timer.point).is_some_and(is_short)
+                    && !self.deaf_timers.contains(&timer.point)
+                    && self.may_let_go(control, timer.point).is_ok()
+                {
+                    unending.push(form);
+                }
+            }
+        }
+        unending
+    }
+
+    pub(super) fn require_lapse(&self, writes: &[Assignment]) -> Result<(), Denied> {
+        match self.unending(writes).first() {
+            Some(form) => Err(Denied::NoLapse(self.profile[form.setpoint].name.clone())),
+            None => Ok(()),
+        }
+    }
+
+    fn is_under_test(
+        &self,
+        control: &Control,
+        form: &ControlForm,
+        after: &Shadow,
+        writes: &[Assignment],
+    ) -> bool {
+        let id = form.setpoint;
+        let is_on = |point, on: &[f64]| after.latest(point).is_some_and(|is| on.contains(&is));
+        let Some(value) = after.latest(id) else { return false };
+        let level = self.allowance(control, form).level(value);
+        let is_harmless = match control.quantity {
+            Quantity::PowerLimit => (NEARLY_FREE..=100.0).contains(&level) || same(level, 100.0),
+            other => other.free_level().is_some_and(|free| same(free, level)),
+        };
+        let is_as_found = match self.is_leased(control) {
+            true => {
+                let is_ours =
+                    self.written.contains_key(&id) || writes.iter().any(|own| own.0 == id);
+                !is_ours || self.found_level(control).is_some_and(|found| same(found, level))
+            }
+            false => self.shadow.was_engaged(form) && self.shadow.is_as_found(id, value),
+        };
+        form.switches.iter().all(|own| is_on(own.point, &own.on)) && !is_harmless && !is_as_found
+    }
+}

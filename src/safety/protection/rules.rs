@@ -1,0 +1,265 @@
+//! The rules on a write: to a setpoint, to a switch, to a timer, and to anything else.
+
+use super::shadow::{Shadow, alike};
+use super::{Assignment, Protection};
+use crate::link::Denied;
+use crate::profile::{Control, ControlForm, PointId, Quantity, Tier};
+
+/// How far a setting of unknown effect may move on a live site, in its smallest test steps.
+const MOST_STEPS: f64 = 2.5;
+
+impl Protection {
+    /// For one request, on the state as it was last read.
+    pub fn judge(&self, writes: &[Assignment]) -> Result<(), Denied> {
+        self.judge_values(writes)?;
+        let after = self.shadow.after(writes);
+        for control in self.touched_by(writes) {
+            for form in &control.forms {
+                self.require_allowed_once_engaged(control, form, writes, &after)?;
+            }
+        }
+        self.require_lapse(writes)
+    }
+
+    /// All of `judge` that other writes beforehand could not mend.
+    pub fn judge_values(&self, writes: &[Assignment]) -> Result<(), Denied> {
+        for &(id, value) in writes {
+            self.require_own_bound(id, value)?;
+            self.require_same_scale(id)?;
+            self.require_gentle(id, value)?;
+            self.require_no_upset(id, value)?;
+        }
+        if self.touched_by(writes).next().is_none() {
+            return Ok(());
+        }
+        let after = self.shadow.after(writes);
+        for control in self.touched_by(writes) {
+            self.require_returnable(control)?;
+            for (form, &(id, value)) in
+                control.forms.iter().flat_map(|form| writes.iter().map(move |write| (form, write)))
+            {
+                if id == form.setpoint {
+                    self.judge_setpoint(control, form, value, &after)?;
+                } else if form.has_switch(id) {
+                    self.judge_switch(control, form, (id, value), &after)?;
+                } else if form.has_timer(id) {
+                    self.judge_timer(control, form, (id, value))?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn touched_by(&self, writes: &[Assignment]) -> impl Iterator<Item = &Control> {
+        let is_touched = |control: &&Control| writes.iter().any(|&(id, _)| control.has(id));
+        self.profile.controls.iter().filter(is_touched)
+    }
+
+    fn changes_nothing(&self, id: PointId, value: f64) -> bool {
+        let mut possible = self.shadow.possible(id).peekable();
+        possible.peek().is_some() && possible.all(|held| alike(held, value))
+    }
+
+    /// A plant that is stopped, or outside its bound, is not ours to move: we could not go back.
+    pub fn require_returnable(&self, control: &Control) -> Result<(), Denied> {
+        if let Some(ceiling) = self.ceiling(control).filter(|&level| level <= 0.0 || level.is_nan())
+        {
+            return Err(Denied::limit_in_force(ceiling));
+        }
+        let is_chosen_by_method = |form: &ControlForm| {
+            form.switches.iter().any(|switch| self.is_method(switch.point))
+                && form.switches.len() == 1
+        };
+        let free = control.quantity.free_level().filter(|_| {
+            !control.quantity.is_simulated() && !control.forms.iter().any(is_chosen_by_method)
+        });
+        let Some(level) = self.found_level(control).or(free) else { return Ok(()) };
+        let is_off = control.quantity.is_simulated() && level == 0.0;
+        for form in control.forms.iter().filter(|form| self.is_bounded(form) && !is_off) {
+            let allowance = self.allowance(control, form);
+            let value = level * allowance.per_level.unwrap_or(f64::NAN);
+            if !value.is_nan() && allowance.require_in_bound(value).is_err() {
+                let point = allowance.point;
+                return Err(Denied::FoundOutOfBound {
+                    name: point.name.clone(),
+                    value: point.show(value),
+                });
+            }
+        }
+        Ok(())
+    }
+
+    fn judge_setpoint(
+        &self,
+        control: &Control,
+        form: &ControlForm,
+        value: f64,
+        after: &Shadow,
+    ) -> Result<(), Denied> {
+        let id = form.setpoint;
+        let is_harmless_again = self.shadow.is_as_found(id, value)
+            && !self.is_leased(control)
+            && (!after.may_be_engaged(form) || self.shadow.was_engaged(form));
+        if is_harmless_again {
+            return self.may_leave(id, value);
+        }
+        if form.is_fallback {
+            self.may_let_go(control, id)?;
+        }
+        let allowance = self.allowance(control, form);
+        let is_illegal = allowance.point.limits(None).is_some_and(|legal| !legal.contains(value));
+        // A device that takes an illegal value may make anything of it.
+        if is_illegal && allowance.ceiling.is_some() {
+            allowance.require_unrestricted(allowance.point)?;
+        }
+        if is_illegal && allowance.envelope.is_some() && !control.quantity.is_simulated() {
+            return Err(Denied::Envelope);
+        }
+        allowance.require(value)
+    }
+
+    /// A switch of more than two values chooses among functions that we know nothing of.
+    fn is_method(&self, switch: PointId) -> bool {
+        self.profile[switch].values.len() > 2
+    }
+
+    fn judge_switch(
+        &self,
+        control: &Control,
+        form: &ControlForm,
+        (id, value): Assignment,
+        after: &Shadow,
+    ) -> Result<(), Denied> {
+        if self.changes_nothing(id, value) {
+            return Ok(());
+        }
+        let point = &self.profile[id];
+        let is_plain = point.limits(None).is_none_or(|legal| legal.contains(value))
+            && (point.values.is_empty() || point.meaning(value).is_some())
+            && value.fract() == 0.0;
+        let is_cut_off = form.switches.iter().any(|other| {
+            other.point != id && !after.possible(other.point).any(|is| other.on.contains(&is))
+        });
+        if !is_plain || self.is_method(id) && !is_cut_off {
+            self.allowance(control, form).require_unrestricted(point)?;
+        }
+        let lets_go = self.shadow.was_engaged(form) && !after.may_be_engaged(form);
+        if lets_go
+            || form.is_fallback
+                && !control.forms.iter().any(|own| !own.is_fallback && own.has_switch(id))
+        {
+            self.may_let_go(control, id)?;
+        }
+        Ok(())
+    }
+
+    fn judge_timer(
+        &self,
+        control: &Control,
+        form: &ControlForm,
+        (id, value): Assignment,
+    ) -> Result<(), Denied> {
+        // Even its own value may start a lease afresh.
+        if self.changes_nothing(id, value) && !self.is_leased(control) {
+            return Ok(());
+        }
+        self.may_let_go(control, id)?;
+        let point = &self.profile[id];
+        let is_legal = !value.is_nan() && point.limits(None).is_none_or(|all| all.contains(value));
+        match is_legal || self.allowance(control, form).envelope.is_none() {
+            true => Ok(()),
+            false => Err(Denied::Envelope),
+        }
+    }
+
+    /// A switch puts whatever its setpoint holds in force.
+    fn require_allowed_once_engaged(
+        &self,
+        control: &Control,
+        form: &ControlForm,
+        writes: &[Assignment],
+        after: &Shadow,
+    ) -> Result<(), Denied> {
+        let moves =
+            |&(id, value): &Assignment| form.has_switch(id) && !self.changes_nothing(id, value);
+        let Some(&(switch, _)) = writes.iter().find(|write| moves(write)) else { return Ok(()) };
+        if !after.may_be_engaged(form) {
+            return Ok(());
+        }
+        let allowance = self.allowance(control, form);
+        let was_in_force =
+            |value| self.shadow.was_engaged(form) && self.shadow.is_as_found(form.setpoint, value);
+        let mut stored = after.possible(form.setpoint);
+        match stored.all(|value| was_in_force(value) || allowance.require(value).is_ok()) {
+            true => Ok(()),
+            false => allowance.require_unrestricted(&self.profile[switch]),
+        }
+    }
+
+    fn require_no_upset(&self, id: PointId, value: f64) -> Result<(), Denied> {
+        let point = &self.profile[id];
+        if !point.write_only && self.shadow.is_as_found(id, value) {
+            return Ok(());
+        }
+        // The envelope of its own control speaks for it.
+        let has_envelope =
+            self.profile.controls_with(id).any(|own| own.quantity != Quantity::Other);
+        for control in self.profile.controls.iter().filter(|own| own.upset_by.contains(&id)) {
+            let allowance = self.allowance(control, &control.forms[0]);
+            if allowance.is_pinned() || !has_envelope && !self.bounds.contains_key(&id) {
+                allowance.require_unrestricted(point)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// On a live site, a point that no envelope covers stays next to its value.
+    fn require_gentle(&self, id: PointId, value: f64) -> Result<(), Denied> {
+        let is_covered = |control: &Control| {
+            control.quantity != Quantity::Other
+                || control.form_of(id).is_some()
+                    && control.forms.iter().any(|own| self.is_bounded(own))
+        };
+        let is_watchdog = self.profile.lease.as_ref().is_some_and(|own| own.watchdog == Some(id));
+        if !self.policy.is_live()
+            || is_watchdog
+            || self.bounds.contains_key(&id)
+            || self.profile.controls_with(id).any(is_covered)
+        {
+            return Ok(());
+        }
+        let point = &self.profile[id];
+        let is_switch = self.profile.controls_with(id).any(|own| own.form_of(id).is_none());
+        let is_quantity = point.is_quantity() && !is_switch;
+        let on_write = &point.on_write;
+        let found = [Some(id), on_write.shows].into_iter().flatten();
+        let mut starts = Vec::from_iter(found.filter_map(|id| self.shadow.found(id)));
+        // A register that was never written may read 0 or nothing.
+        if starts.iter().all(|&start| start == 0.0) {
+            starts.extend(on_write.neutral.and_then(|id| self.shadow.found(id)).or(point.default));
+        }
+        let is_near = |start: f64| {
+            alike(start, value)
+                || is_quantity && (value - start).abs() <= point.test_step(start, None) * MOST_STEPS
+        };
+        let is_legal = point.limits(None).is_none_or(|legal| legal.contains(value));
+        let is_unset =
+            value.is_nan() && self.shadow.found(id).is_none() && point.in_model.is_some();
+        let is_gentle = is_unset || is_legal && starts.into_iter().any(is_near);
+        match is_gentle && point.tier != Some(Tier::Actuate) && !point.write_only {
+            true => Ok(()),
+            false => Err(Denied::Envelope),
+        }
+    }
+
+    /// A value that was worked out under one scale factor means something else under another.
+    pub fn require_same_scale(&self, id: PointId) -> Result<(), Denied> {
+        let point = &self.profile[id];
+        let scale = point.scale_at.and_then(|address| self.profile.holding(address));
+        let has_moved = |now: f64| now != f64::from(point.format.exponent);
+        match point.tier.and(scale).and_then(|id| self.shadow.seen(id)).is_some_and(has_moved) {
+            true => Err(Denied::ScaleMoved(point.name.clone())),
+            false => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,92 @@
+//! What one unit's points held at first, and what they may hold now.
+
+use std::collections::BTreeMap;
+
+use crate::codec::same;
+use crate::profile::{ControlForm, Nominal, PointId};
+
+/// A point that reads no number is kept as NaN.
+#[derive(Clone, Default)]
+pub struct Shadow {
+    found: BTreeMap<PointId, f64>,
+    seen: BTreeMap<PointId, f64>,
+    /// Neither refused nor read back yet.
+    sent: BTreeMap<PointId, f64>,
+}
+
+/// Like `same`, but two missing values are alike too.
+pub fn alike(a: f64, b: f64) -> bool {
+    a == b || a.is_nan() && b.is_nan() || (a - b).abs() <= a.abs().max(b.abs()) * 1e-6
+}
+
+impl Shadow {
+    pub fn note_read(&mut self, id: PointId, value: f64) {
+        self.found.entry(id).or_insert(value);
+        let has_moved = self.seen.insert(id, value).is_some_and(|last| !alike(last, value));
+        if has_moved || self.sent.get(&id).is_some_and(|&sent| same(sent, value)) {
+            self.sent.remove(&id);
+        }
+    }
+
+    pub fn note_write(&mut self, id: PointId, value: f64) {
+        self.sent.insert(id, value);
+    }
+
+    pub fn note_refusal(&mut self, id: PointId) {
+        self.sent.remove(&id);
+    }
+
+    pub fn found(&self, id: PointId) -> Option<f64> {
+        self.found.get(&id).copied().filter(|value| !value.is_nan())
+    }
+
+    pub fn is_as_found(&self, id: PointId, value: f64) -> bool {
+        self.found(id).is_some_and(|found| alike(found, value))
+    }
+
+    pub fn seen(&self, id: PointId) -> Option<f64> {
+        self.seen.get(&id).copied().filter(|value| !value.is_nan())
+    }
+
+    /// What it holds if it has taken all that it acknowledged.
+    pub fn latest(&self, id: PointId) -> Option<f64> {
+        self.sent.get(&id).or(self.seen.get(&id)).copied()
+    }
+
+    /// A device may take its time over a write, or drop it.
+    pub fn possible(&self, id: PointId) -> impl Iterator<Item = f64> {
+        self.seen(id).into_iter().chain(self.sent.get(&id).copied())
+    }
+
+    /// The state once these writes have been taken.
+    pub fn after(&self, writes: &[(PointId, f64)]) -> Self {
+        let mut after = self.clone();
+        for &(id, value) in writes {
+            after.seen.remove(&id);
+            after.sent.insert(id, value);
+        }
+        after
+    }
+
+    pub fn was_engaged(&self, form: &ControlForm) -> bool {
+        let switches = &form.switches;
+        switches.iter().all(|own| self.found(own.point).is_some_and(|is| own.on.contains(&is)))
+    }
+
+    pub fn may_be_engaged(&self, form: &ControlForm) -> bool {
+        form.switches.iter().all(|own| self.possible(own.point).any(|is| own.on.contains(&is)))
+    }
+
+    /// The setpoint's value for a level of 1.
+    pub fn per_level(&self, form: &ControlForm) -> Option<f64> {
+        let nominal = match form.nominal {
+            Nominal::Fixed(nominal) => nominal,
+            Nominal::Point(id) => self.found(id)?,
+            Nominal::Implied { absolute, percent } => {
+                self.found(absolute)? / self.found(percent)? * 100.0
+            }
+            Nominal::Unknown => return None,
+        };
+        (nominal.is_finite() && nominal > 0.0).then_some(nominal / 100.0)
+    }
+}

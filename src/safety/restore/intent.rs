@@ -1,0 +1,132 @@
+//! What is to become of each entry, given what has happened to its control.
+
+use std::time::Duration;
+
+use super::state::State;
+use crate::safety::journal::{Change, Contents, ReadBack, Role};
+use crate::wire::Bytes;
+
+/// After this, a state that cannot be read may well have been changed on purpose.
+const LONGEST_UNSEEN: Duration = Duration::from_secs(3600);
+
+pub enum Intent {
+    /// The entry as it is to be put back, and why that is not its old value.
+    PutBack(Box<Change>, Option<(State, String)>),
+    Leave(State, String),
+    /// We have not moved it.
+    Nothing,
+}
+
+/// How much time has passed since the run began.
+#[derive(Clone, Copy, Default)]
+pub struct Age {
+    pub in_device_time: Duration,
+    /// On the wall clock, since the run last wrote to its journal. Zero while it is going on.
+    pub since_death: Duration,
+}
+
+pub fn intent(change: &Change, journal: &Contents, age: Age) -> Intent {
+    let instead = |value: &Bytes, state, why: &str| {
+        let mut change = Change { put_back: vec![value.clone()], witness: None, ..change.clone() };
+        change.released = state == State::Released;
+        change.leased.iter_mut().for_each(|leased| leased.yielded = state == State::Yielded);
+        let detail = format!("set to {}: {why}", change.show(&value.0));
+        Intent::PutBack(change.into(), Some((state, detail)))
+    };
+    let leave = |why: &str| {
+        Intent::Leave(State::Yielded, format!("left at {}, {why}", change.show(&change.holds().0)))
+    };
+    if let Some(theirs) = change.theirs() {
+        let is_in_place = theirs == change.holds() && is_settled(change);
+        return match is_in_place {
+            true => leave("which another controller wrote"),
+            false => instead(theirs, State::Yielded, "another controller wrote that"),
+        };
+    }
+    if !is_moved_by_us(change, journal) {
+        return Intent::Nothing;
+    }
+    if is_switch_of_theirs(change, journal) {
+        return leave("since it holds another controller's setpoint in force");
+    }
+    if let Some(theirs) = their_level_beside(change, journal) {
+        let is_above = |bytes| change.level(bytes).is_none_or(|level| level > theirs);
+        let same_level =
+            change.role.as_ref().and_then(|role| change.encode(theirs * role.per_level?));
+        match same_level.filter(|_| !is_above(change.holds())) {
+            _ if !change.is_written() => return Intent::Nothing,
+            _ if !change.put_back.iter().any(is_above) => {}
+            Some(same) => {
+                return instead(&same, State::Yielded, "another controller set that limit");
+            }
+            None => return leave("since its old value could lift another controller's limit"),
+        }
+    }
+    if let Some(end) = &change.runs_out
+        && age.in_device_time.as_secs_f64() > end.after_seconds
+    {
+        let why = format!("the time of the old {} has run out", change.show(&change.old.0));
+        return match change.is_written() {
+            true => instead(&end.instead, State::Released, &why),
+            false => Intent::Nothing,
+        };
+    }
+    if let Some(neutral) = neutral_for_blind_zero(change) {
+        return instead(&neutral, State::Released, "it reads 0 whatever it holds");
+    }
+    if change.read_back == ReadBack::Never && age.since_death > LONGEST_UNSEEN {
+        let old = change.show(&change.old.0);
+        let why = format!(
+            "it cannot be read, and the run ended over an hour ago; if need be, write {old} to it yourself"
+        );
+        return Intent::Leave(State::LeftChanged, format!("left alone: {why}"));
+    }
+    Intent::PutBack(change.clone().into(), None)
+}
+
+/// No write of ours may still be on its way.
+fn is_settled(change: &Change) -> bool {
+    change.watch.as_ref().is_none_or(|watch| watch.expected.is_empty())
+}
+
+/// A timer that we have set may move the points that go by it.
+fn is_moved_by_us(change: &Change, journal: &Contents) -> bool {
+    let unit = change.unit;
+    let gated = journal.depending_on(unit, change.span).map(|(_, role)| role);
+    let roles = Vec::from_iter(gated.chain(&change.role));
+    let under_our_timer = |role: &&Role| role.timer.is_some_and(|at| journal.is_written(unit, at));
+    let has_moved =
+        *change.holds() != change.old && (roles.is_empty() || roles.iter().any(under_our_timer));
+    change.is_written() || change.rewrite || change.read_back != ReadBack::Own || has_moved
+}
+
+/// They may have switched it on too, which cannot be seen while we hold it on.
+fn is_switch_of_theirs(change: &Change, journal: &Contents) -> bool {
+    journal.depending_on(change.unit, change.span).any(|(setpoint, role)| {
+        let is_on = |bytes: &Bytes| {
+            let switch = role.switch_at(change.span).filter(|switch| !switch.is_method);
+            switch.zip(change.number(&bytes.0)).is_some_and(|(own, is)| own.on.contains(&is))
+        };
+        setpoint.theirs().is_some() && is_on(change.holds()) && !change.put_back.iter().any(is_on)
+    })
+}
+
+/// Their limit in another form that no switch tells from this one, so that the last write may govern.
+fn their_level_beside(change: &Change, journal: &Contents) -> Option<f64> {
+    let role = change.role.as_ref().filter(|role| role.is_limit && change.leased.is_none())?;
+    let mut rivals = journal.setpoints(change.unit).filter(|(_, other)| {
+        (other.control, &other.switches, other.is_fallback)
+            == (role.control, &role.switches, role.is_fallback)
+    });
+    rivals.find_map(|(other, _)| Some(other.level(other.theirs()?).unwrap_or(0.0)))
+}
+
+/// A 0 that never gave way to what we wrote is no sign of what the limit was.
+fn neutral_for_blind_zero(change: &Change) -> Option<Bytes> {
+    let role = change.role.as_ref().filter(|role| role.is_limit && change.leased.is_none())?;
+    let is_zero = |bytes: &Bytes| change.number(&bytes.0) == Some(0.0);
+    let is_blind = !change.watch.as_ref()?.has_read_back
+        && change.put_back.iter().all(is_zero)
+        && !change.written.iter().all(is_zero);
+    change.encode(role.room.range().nearest(100.0 * role.per_level?)).filter(|_| is_blind)
+}

@@ -1,0 +1,253 @@
+//! One go through the journal, in an order that puts no stray value in force on the way.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
+
+use super::identity::mismatch;
+use super::intent::{Age, Intent, intent};
+use super::job::{Done, Job, Trouble};
+use super::state::State;
+use crate::link::{Denied, LinkError};
+use crate::safety::arbitration::arbitrate;
+use crate::safety::guard::GuardedLink;
+use crate::safety::journal::{Change, Contents, Role};
+use crate::wire::Span;
+
+const ATTEMPTS: usize = 2;
+
+type Place = (u8, Span);
+
+#[derive(Clone, Copy)]
+pub struct Occasion {
+    /// How long to wait for a device that is away.
+    pub patience: Duration,
+    /// How old the journal was when the link's clock started.
+    pub age: Age,
+    /// How many connections had been made when the device was last known to be the right one.
+    pub trusted_connections: Option<u64>,
+}
+
+pub struct Pass<'a> {
+    pub link: &'a mut GuardedLink,
+    occasion: Occasion,
+    reachable: Result<(), LinkError>,
+    /// The units that another device has taken the place of, each with the sign of that.
+    strangers: BTreeMap<u8, String>,
+    /// What this restore has written, in any pass.
+    rewritten: BTreeSet<Place>,
+}
+
+impl<'a> Pass<'a> {
+    pub fn new(
+        link: &'a mut GuardedLink,
+        occasion: Occasion,
+        reachable: Result<(), LinkError>,
+    ) -> Self {
+        Self { link, occasion, reachable, strangers: BTreeMap::new(), rewritten: BTreeSet::new() }
+    }
+
+    pub async fn run(&mut self) -> BTreeMap<Place, Done> {
+        if self.reachable.is_ok()
+            && let Err(error) = self.take_stock().await
+        {
+            self.recover(error).await;
+        }
+        self.link.guard.news.clear();
+        let places = in_order(self.journal());
+        for &place in &places {
+            // Off before the old setpoint is back, which may never have been meant to be in force.
+            if self.is_to_be_switched_off(place) {
+                self.settle(place).await;
+            }
+        }
+        let mut results = BTreeMap::new();
+        for &place in &places {
+            results.extend(self.settle(place).await.map(|done| (place, done)));
+        }
+        for place in places {
+            if let Some(change) = self.link.guard.journal.change(place.0, place.1).cloned()
+                && change.witness.is_some()
+                && results.get(&place).is_some_and(|done| done.0 == State::Restored)
+            {
+                results.insert(place, self.carry_out(&change, Task::AskWitness).await);
+            }
+        }
+        self.reassert().await;
+        results
+    }
+
+    fn journal(&self) -> &Contents {
+        &self.link.guard.journal.contents
+    }
+
+    async fn take_stock(&mut self) -> Result<(), LinkError> {
+        self.check_identities().await?;
+        let mut looks = self.link.guard.looks_at_everything();
+        looks.retain(|look| !self.strangers.contains_key(&look.unit));
+        self.link.look(looks).await?;
+        arbitrate(self.link).await
+    }
+
+    async fn check_identities(&mut self) -> Result<(), LinkError> {
+        if Some(self.link.connections()) == self.occasion.trusted_connections {
+            return Ok(());
+        }
+        for unit in BTreeSet::from_iter(self.journal().changes.iter().map(|change| change.unit)) {
+            self.strangers.extend(mismatch(self.link, unit).await?.map(|why| (unit, why)));
+        }
+        self.occasion.trusted_connections = Some(self.link.connections());
+        Ok(())
+    }
+
+    async fn recover(&mut self, error: LinkError) {
+        if !matches!(error, LinkError::Denied(_)) {
+            self.reachable = self.link.regain(self.occasion.patience).await;
+        }
+        if self.reachable.is_ok() {
+            self.reachable = self.check_identities().await;
+        }
+    }
+
+    fn intent(&self, (unit, span): Place) -> Intent {
+        let Age { in_device_time, since_death } = self.occasion.age;
+        let age = Age { in_device_time: in_device_time + self.link.clock.now(), since_death };
+        let journal = self.journal();
+        journal.entry(unit, span).map_or(Intent::Nothing, |entry| intent(entry, journal, age))
+    }
+
+    fn is_to_be_switched_off(&self, place @ (unit, span): Place) -> bool {
+        let Intent::PutBack(change, _) = self.intent(place) else { return false };
+        let state = change.put_back.last().and_then(|bytes| change.number(&bytes.0));
+        self.journal().depending_on(unit, span).filter_map(|(_, role)| role.switch_at(span)).any(
+            |switch| !switch.is_method && state.is_none_or(|state| !switch.on.contains(&state)),
+        ) && !self.journal().depending_on(unit, span).any(|(_, role)| {
+            // A switch that chooses between two setpoints waits until both are back.
+            role.switch_at(span).zip(state).is_some_and(|(own, state)| own.on.contains(&state))
+        })
+    }
+
+    /// `None` for a point that we have not moved.
+    async fn settle(&mut self, place: Place) -> Option<Done> {
+        let (change, reason) = match self.intent(place) {
+            Intent::PutBack(change, reason) => (change, reason),
+            Intent::Leave(state, detail) => return Some((state, detail)),
+            Intent::Nothing => return None,
+        };
+        let requests = self.link.guard.wear.requests;
+        let done = self.carry_out(&change, Task::PutBack).await;
+        self.rewritten.extend((self.link.guard.wear.requests > requests).then_some(place));
+        Some(reason.filter(|_| done.0 != State::LeftChanged).unwrap_or(done))
+    }
+
+    async fn carry_out(&mut self, change: &Change, task: Task) -> Done {
+        let opening = change.opening.iter().map(|opening| opening.span);
+        let others = opening.chain(change.prelude.iter().map(|step| step.span));
+        let others = others.filter_map(|span| self.link.guard.journal.change(change.unit, span));
+        self.link.guard.writables = others.chain([change]).map(Change::writable).collect();
+        let mut why = String::new();
+        for attempt in 0..ATTEMPTS {
+            if let Some(sign) = self.strangers.get(&change.unit) {
+                return (State::LeftChanged, format!("left alone, since {sign}"));
+            }
+            if let Err(error) = &self.reachable {
+                return left_changed(change, &error.to_string());
+            }
+            let mut job = Job::new(self.link, change);
+            let done = match task {
+                Task::PutBack => job.put_back(attempt > 0).await,
+                Task::AskWitness => job.ask_witness().await,
+            };
+            match done {
+                Ok(done) => return done,
+                Err(Trouble::Device(trouble)) => why = trouble,
+                Err(Trouble::Link(LinkError::Denied(rival @ Denied::Rival { .. }))) => {
+                    return left_changed(change, &rival.to_string());
+                }
+                Err(Trouble::Link(error)) => {
+                    why = error.to_string();
+                    self.recover(error).await;
+                }
+            }
+        }
+        left_changed(change, &why)
+    }
+
+    /// Writes a setpoint that is in force once more, as it stands, where our other writes may
+    /// have displaced it or left it under our short timer.
+    async fn reassert(&mut self) {
+        let journal = self.journal().clone();
+        for setpoint in journal.entries().filter(|entry| entry.leased.is_none()) {
+            let Change { unit, span, role: Some(ref role), .. } = *setpoint else { continue };
+            let was_timed = role.timer.is_some_and(|timer| self.rewritten.contains(&(unit, timer)));
+            let shares_switches = |other: &Change| {
+                role.depends_on(other.span)
+                    || other.role.as_ref().is_some_and(|own| own.switches == role.switches)
+            };
+            let was_displaced = setpoint.theirs().is_some()
+                && journal.around(unit, span).into_iter().any(|other| {
+                    other.span != span
+                        && shares_switches(other)
+                        && self.rewritten.contains(&(unit, other.span))
+                });
+            let is_leased = journal.around(unit, span).iter().any(|own| own.leased.is_some());
+            if (was_timed || was_displaced)
+                && !role.is_fallback
+                && !is_leased
+                && journal.is_engaged(unit, role)
+                && self.reachable.is_ok()
+                && !self.strangers.contains_key(&unit)
+            {
+                // Each has read back already, so a failure here changes no result.
+                let _ = self.write_again(&journal, setpoint, role, was_timed).await;
+            }
+        }
+    }
+
+    async fn write_again(
+        &mut self,
+        journal: &Contents,
+        setpoint: &Change,
+        role: &Role,
+        with_switch: bool,
+    ) -> Result<(), LinkError> {
+        let switch = role.switches.first().filter(|_| with_switch);
+        let switch = switch.and_then(|switch| journal.entry(setpoint.unit, switch.span));
+        let stands_alone =
+            |entry: &&Change| entry.watch.as_ref().is_some_and(|own| own.read_with.is_none());
+        for entry in [setpoint].into_iter().chain(switch).filter(stands_alone) {
+            self.link.guard.writables = vec![entry.writable()];
+            if self.link.guard.journal.change(entry.unit, entry.span).is_none() {
+                let _ = self.link.guard.journal.record(entry.clone());
+            }
+            self.link.write(entry.unit, entry.span, &entry.holds().0).await?;
+        }
+        Ok(())
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Task {
+    PutBack,
+    /// All is written, and what remains is to look at the change's witness.
+    AskWitness,
+}
+
+/// Leased setpoints first, lest a test value get a longer valid time. Switches come after what they
+/// select, and timers last.
+fn in_order(journal: &Contents) -> Vec<Place> {
+    let mut entries = Vec::from_iter(journal.changes.iter().rev());
+    entries.extend(journal.watched.iter().filter(|entry| entry.theirs().is_some()));
+    entries.sort_by_key(|&&Change { unit, span, ref leased, .. }| {
+        let opens = |other: &Change| other.opening.as_ref().is_some_and(|own| own.span == span);
+        let is_switch = journal.depending_on(unit, span).next().is_some()
+            || journal.changes.iter().any(|other| other.unit == unit && opens(other));
+        let is_timer = journal.depending_on(unit, span).any(|(_, role)| role.timer == Some(span));
+        (leased.is_none(), is_timer, is_switch)
+    });
+    entries.into_iter().map(|entry| (entry.unit, entry.span)).collect()
+}
+
+fn left_changed(change: &Change, why: &str) -> Done {
+    let wanted = change.put_back.last().unwrap_or(&change.old);
+    (State::LeftChanged, format!("should be {}, but {why}", change.show(&wanted.0)))
+}
