@@ -7,6 +7,7 @@ use super::Ended;
 use super::arguments::{Facts, Reach};
 use crate::devices;
 use crate::devices::Recognised;
+use crate::link::Target;
 use crate::probe::Units;
 use crate::profile::Tiers;
 use crate::report::{BAD, Progress, STRONG, complain, quoted, say, table};
@@ -66,6 +67,14 @@ pub fn command(Arguments { reach, facts, json }: Arguments) -> Ended {
         let firmware =
             firmware.map(|firmware| format!("\nFirmware {firmware}.")).unwrap_or_default();
         say(format!("{firmware}\nTo check it, read-only:\n  {STRONG}{command}{STRONG:#}"));
+        if !matches!(options.target, Target::Image(_)) {
+            say(format!(
+                "To test writes too, say what is connected. On a plant in operation:\n  \
+                 {command} --site live --allow write\n\
+                 On a bench, with no plant and no other controller:\n  \
+                 {command} --site bench --allow write,actuate,malformed"
+            ));
+        }
     }
     Ok(Status::Fine)
 }

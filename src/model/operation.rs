@@ -41,6 +41,10 @@ impl Operation {
         Self::Wait { seconds: (duration.as_secs_f64() * 1000.0).round() / 1000.0 }
     }
 
+    pub fn is_write(&self) -> bool {
+        !matches!(self, Self::Wait { .. } | Self::Read | Self::Send { .. })
+    }
+
     pub fn waited(&self) -> Duration {
         match self {
             Self::Wait { seconds } => Duration::try_from_secs_f64(*seconds).unwrap_or_default(),

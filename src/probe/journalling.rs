@@ -5,7 +5,7 @@ use super::fit::require_fit;
 use super::reading::look_around;
 use super::stop::Stop;
 use super::takeover::take_over;
-use crate::model::Answer;
+use crate::model::{Answer, Snapshot};
 use crate::profile::{Control, PointId, Tier};
 use crate::safety::{
     Change, Hazard, ReadBack, Writable, absolute_form_governs, change_of,
@@ -33,7 +33,7 @@ pub async fn journal_point(probe: &mut Probe, id: PointId) -> Result<(), Stop> {
     }
     require_documented_word_order(&probe.survey().await?, Some(id))?;
     take_control(probe, id).await?;
-    let found = look_around(probe, id).await?;
+    let found = as_found(probe, id).await?;
     // These lose their effect to our writes though they keep their value, so they are written again.
     let is_absolute = profile[id].on_write.form_of.is_some();
     let governing_rival =
@@ -44,7 +44,7 @@ pub async fn journal_point(probe: &mut Probe, id: PointId) -> Result<(), Stop> {
         let change = match probe.journalled(profile[other].span) {
             Some(change) => change.clone(),
             None => {
-                let found = look_around(probe, other).await?;
+                let found = as_found(probe, other).await?;
                 change_of(
                     other,
                     &found,
@@ -56,6 +56,16 @@ pub async fn journal_point(probe: &mut Probe, id: PointId) -> Result<(), Stop> {
         probe.record(Change { rewrite: true, ..change })?;
     }
     probe.record(change_of(id, &found, &probe.writable(profile[id].span)?, probe.protection()?)?)
+}
+
+/// Once we have moved a switch of its control, the displays no longer show what was in force.
+async fn as_found(probe: &mut Probe, id: PointId) -> Result<Snapshot, Stop> {
+    let now = look_around(probe, id).await?;
+    let survey = probe.survey().await?;
+    let around = probe.link.guard.journal.contents.around(probe.unit, probe.profile[id].span);
+    let is_disturbed = around.into_iter().any(Change::is_written);
+    let is_leased = probe.profile.lease.as_ref().is_some_and(|lease| lease.is_moved_by(id));
+    Ok(if is_disturbed && !is_leased && now.bytes(id) == survey.bytes(id) { survey } else { now })
 }
 
 /// For a point that cannot be read, whose present state the check has made sure of.

@@ -42,6 +42,16 @@ impl Stop {
         }
     }
 
+    /// A failure that may not be tried again is no skip.
+    pub fn after_a_failure(self) -> Self {
+        match self {
+            Self::Skip(why) => {
+                Self::Inconclusive(format!("it failed once, and could not be tried again: {why}"))
+            }
+            other => other,
+        }
+    }
+
     pub fn reason(&self) -> String {
         match self {
             Self::Skip(reason) | Self::Inconclusive(reason) => reason.clone(),

@@ -7,11 +7,15 @@ use super::lapse::renew_timers;
 use super::rival::settle_rivals;
 use super::stop::Stop;
 
-/// Another controller's setpoint must be seen before our short timer ends it.
-const LOOK_EVERY: Duration = Duration::from_secs(20);
+/// Another controller's setpoint must be seen before our short timer ends it. A lease is looked at
+/// no more often than that, since a device may notice an expiry only when it is read.
+const LONGEST_GAP: Duration = Duration::from_secs(20);
 
-/// So that a look does not make a timed read late.
-const CLEARANCE: Duration = Duration::from_secs(3);
+/// Elsewhere our setpoint in one form may hide theirs in another, until we have seen it.
+const SHORTEST_GAP: Duration = Duration::from_secs(2);
+
+/// On a slow link, the looks take no more than about this share of the requests.
+const REQUESTS_PER_LOOK: u32 = 10;
 
 impl Probe {
     /// In device time.
@@ -21,10 +25,17 @@ impl Probe {
 
     pub async fn wait_until(&mut self, end: Duration) -> Result<(), Stop> {
         let clock = self.link.clock;
+        let gap = match self.profile.lease {
+            Some(_) => LONGEST_GAP,
+            None => clock
+                .to_device(self.link.timing.delay * REQUESTS_PER_LOOK)
+                .clamp(SHORTEST_GAP, LONGEST_GAP),
+        };
         loop {
-            let due = self.learned.minded_at + LOOK_EVERY;
+            let due = self.learned.minded_at + gap;
             let is_holding = !self.link.guard.journal.contents.changes.is_empty();
-            if !is_holding || due > clock.now() && due + CLEARANCE > end {
+            // A look just before the end would make a timed read late.
+            if !is_holding || due > clock.now() && due + gap / 8 > end {
                 clock.sleep_until(end).await;
                 return Ok(());
             }

@@ -14,6 +14,9 @@ use crate::profile::{PointId, Presence, Tier};
 use crate::safety::{Assignment, LiveSetpoint, arbitrate};
 use crate::wire::{Request, Table};
 
+/// A sequence that fails is played again, up to three times.
+const PLAYS_TO_CONFIRM: usize = 4;
+
 #[derive(Clone)]
 pub struct Subject {
     pub write: PointId,
@@ -76,6 +79,17 @@ impl Probe {
     /// As far as that can be told before the writes that would lead up to it.
     pub fn may_write(&self, id: PointId, value: f64) -> Result<(), Stop> {
         Ok(self.protection()?.judge_values(&[(id, value)])?)
+    }
+
+    /// Whether `max-writes` leaves so many more for each of the points, and enough to confirm a failure.
+    pub fn has_writes_left(&self, points: &[PointId], count: usize) -> bool {
+        let guard = &self.link.guard;
+        let used = |&id: &PointId| {
+            guard.writable(self.unit, self.profile[id].span).map_or(0, |own| guard.wear.tests(own))
+        };
+        let needed =
+            points.iter().map(used).max().unwrap_or_default() as usize + count * PLAYS_TO_CONFIRM;
+        guard.policy.max_writes.is_none_or(|most| needed <= most as usize)
     }
 
     /// Journals the old value if this is the first write, then writes.

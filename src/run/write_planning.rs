@@ -105,14 +105,23 @@ impl Lister<'_> {
         let goes_beyond = wanted.is_harsh && !is_live && self.may_go_beyond(id);
         let beyond = if goes_beyond { ", and just beyond" } else { "" };
         let ranged = (wanted.is_ranged || control.is_some()).then(|| range + beyond);
-        let words = wanted.in_words.iter().filter(|_| !is_live || !wanted.is_ranged);
+        let is_timer =
+            profile.controls_with(id).flat_map(|own| &own.forms).any(|own| own.has_timer(id));
+        let words = Vec::from_iter(
+            wanted.in_words.iter().filter(|_| !is_timer && (!is_live || !wanted.is_ranged)),
+        );
+        let is_gentle = is_gentle
+            && !goes_beyond
+            && (words.is_empty() || point.is_quantity() && point.in_model.is_some());
         let is_possible = !self.has_survey && self.plan.site.profile.points.is_empty();
         let model = point.in_model.map(|fact| fact.model).filter(|_| is_possible);
         Some(PlannedWrite {
             label: model.map_or(point.label(), |model| format!("{} (model {model})", point.name)),
             tier,
-            values: Vec::from_iter(ranged.into_iter().chain(words.map(|own| own.to_string())))
-                .join("; "),
+            values: Vec::from_iter(
+                ranged.into_iter().chain(words.iter().map(|own| own.to_string())),
+            )
+            .join("; "),
             leaves_envelope: !is_live
                 && (is_command || wanted.is_harsh && !is_gentle && !is_bounded),
             possible_model: model.filter(|_| profile.controls_with(id).next().is_none()),
@@ -178,11 +187,7 @@ impl Lister<'_> {
         let has_both_signs =
             control.quantity == Quantity::PowerFactor && allowance.envelope.is_some();
         let values = span(range, point) + if has_both_signs { ", of either sign" } else { "" };
-        (
-            values,
-            is_inside(range.min) && is_inside(range.max) && range.min * range.max > 0.0
-                || self.protection.envelope(control).is_none(),
-        )
+        (values, [range.min, range.max, range.min.midpoint(range.max)].into_iter().all(is_inside))
     }
 
     fn of_setting(&self, id: PointId, wanted: &Wanted) -> (String, bool) {

@@ -46,7 +46,9 @@ impl Sighting<'_> {
         let is_working = !watch.expected.is_empty();
         // An operator may well ask for the same curtailment again.
         let is_old = *reading == entry.old && (is_working || !restricts) && !self.may_be_idle();
+        let is_revived = entry.leased.is_some() && watch.last_taken.as_ref() == Some(reading);
         if is_old
+            || is_revived
             || is_any(&watch.also_ours)
             || watch.garbles && (is_working || is_shaken)
             || !self.is_legal()
@@ -136,6 +138,7 @@ impl Watch {
         now: Duration,
         patience: Duration,
     ) {
+        self.has_read_back |= owner == Owner::Ours && !self.expected.is_empty();
         let recent = &mut self.recent;
         match owner {
             Owner::Theirs(doubt) => {
@@ -152,7 +155,7 @@ impl Watch {
             _ => {}
         }
         if is_sent {
-            self.has_read_back |= reading != self.holds;
+            self.last_taken = Some(reading.clone());
             self.expected.clear();
         }
         if self.expected.is_empty() || recent.sent_at.is_some_and(|sent| now > sent + patience) {

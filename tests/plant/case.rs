@@ -42,6 +42,24 @@ pub struct Case {
 }
 
 impl Case {
+    /// Every check, on a plant that nobody else touches.
+    pub fn plain(plant: Plant) -> Self {
+        Self {
+            seed: 1,
+            plant,
+            settings: Vec::new(),
+            site: None,
+            bound: None,
+            work: Work::Run { share: 1.0 },
+            may_actuate: true,
+            start: Vec::new(),
+            timer: None,
+            operator: None,
+            kill: None,
+            dead_for: 1,
+        }
+    }
+
     pub fn from_seed(seed: u64) -> Self {
         let random = &mut Rng::with_seed(seed);
         let plant = Plant::any(random);

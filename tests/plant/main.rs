@@ -12,6 +12,9 @@ mod trial;
 
 use std::ops::Range;
 
+use case::Case;
+use plants::Plant;
+use regcheck::internals::safety::SiteKind;
 use rstest::rstest;
 
 const USUAL_SEEDS: Range<u64> = 0..400;
@@ -28,7 +31,7 @@ fn the_plant_comes_to_no_harm(#[values(0, 1)] share: u64) {
     let mut failures = Vec::new();
     let mut tally = trial::Tally::default();
     for seed in seeds().filter(|seed| seed % SHARES == share) {
-        let case = case::Case::from_seed(seed);
+        let case = Case::from_seed(seed);
         failures
             .extend(trial::run(&case, &mut tally).err().map(|why| format!("{why}\n    {case}")));
     }
@@ -37,4 +40,18 @@ fn the_plant_comes_to_no_harm(#[values(0, 1)] share: u64) {
     if seeds().count() >= USUAL_SEEDS.count() {
         assert!(tally.is_telling(), "the cases hardly touch the plant");
     }
+}
+
+#[rstest]
+fn a_grid_operators_30_percent_is_never_lifted(
+    #[values(Plant::SunSpec, Plant::Asc, Plant::Hybrid, Plant::PowerControl, Plant::Own)]
+    plant: Plant,
+    #[values(None, Some((20.0, 30.0)))] bound: Option<(f64, f64)>,
+    #[values(None, Some(SiteKind::Bench))] site: Option<SiteKind>,
+) {
+    let start = [plant.timer(60.0), plant.main_setpoint(30.0)].concat();
+    let timer = plant.has_timer().then_some(60.0);
+    let mut tally = trial::Tally::default();
+    trial::run(&Case { start, timer, bound, site, ..Case::plain(plant) }, &mut tally).unwrap();
+    assert_eq!(tally.moved_the_plant, 1);
 }

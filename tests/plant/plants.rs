@@ -137,8 +137,16 @@ impl Plant {
 
     /// How a controller puts a limit in force, by any of the ways that the plant has.
     pub fn limit(self, percent: f64, random: &mut Rng) -> Vec<Write> {
+        self.limit_by(random.u8(..6), percent)
+    }
+
+    pub fn main_setpoint(self, percent: f64) -> Vec<Write> {
+        self.limit_by(u8::MAX, percent)
+    }
+
+    fn limit_by(self, way: u8, percent: f64) -> Vec<Write> {
         let watts = percent / 100.0 * AGREED_POWER;
-        match (self, random.u8(..6)) {
+        match (self, way) {
             (Self::Rpc { is_absolute: true }, _) => vec![float(10, 5002, watts)],
             (Self::Rpc { .. } | Self::Logger, _) => vec![float(10, 5000, percent)],
             (Self::Own, _) => vec![word(7, 100, percent)],

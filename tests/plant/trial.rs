@@ -17,7 +17,7 @@ use regcheck::internals::wire::{Bytes, Frame, frame};
 
 use crate::case::{Case, Work};
 use crate::judge::Judge;
-use crate::plants::Write;
+use crate::plants::{Plant, Write};
 
 /// The slow controllers have taken in the starting state by then.
 const WARM_UP: Duration = Duration::from_secs(3);
@@ -25,7 +25,7 @@ const WARM_UP: Duration = Duration::from_secs(3);
 #[derive(Debug, Default)]
 pub struct Tally {
     cases: u32,
-    moved_the_plant: u32,
+    pub moved_the_plant: u32,
     operator_wrote_over_us: u32,
     killed_while_changed: u32,
     /// The operator wrote between our last read and our next write, or wrote what stood there.
@@ -51,12 +51,17 @@ struct Scene {
     /// What we have read since our last write, until the operator wrote.
     read_before: Vec<(u8, std::ops::Range<u16>)>,
     is_dead: bool,
+    is_restored: bool,
     died_while_changed: bool,
     has_moved: bool,
     is_changed: bool,
     wrote_over_us: bool,
     /// A timer that we had shortened ends the operator's limit too, if we die before we see it.
     is_under_our_timer: bool,
+    /// Until then, what we hold in another form or method may hide the operator's limit.
+    may_be_hidden_until: Duration,
+    hidden_by: Vec<Command>,
+
     is_excused: bool,
     harm: Option<String>,
 }
@@ -113,6 +118,11 @@ impl Scene {
             }
         }
         self.is_excused |= !shows;
+        if self.wrote_over_us && matches!(self.case.plant, Plant::Hybrid | Plant::PowerControl) {
+            let look = if self.case.plant == Plant::Hybrid { 8 } else { 30 };
+            self.may_be_hidden_until = now + Duration::from_secs(look);
+            self.hidden_by = plant.commands(now);
+        }
     }
 
     fn hear(&mut self, bytes: &[u8], is_rtu: bool) {
@@ -162,7 +172,13 @@ impl Scene {
     }
 
     fn watch(&mut self, plant: &mut Device, now: Duration) {
-        self.compare(plant, now, |judge, ours, twin| judge.always(ours, twin));
+        let may_be_hidden = now < self.may_be_hidden_until || self.is_dead && !self.is_restored;
+        let mut unchanged = self.hidden_by.clone();
+        unchanged.retain(|_| may_be_hidden);
+        self.compare(plant, now, |judge, ours, twin| match unchanged.contains(&ours) {
+            true => Ok(()),
+            false => judge.always(ours, twin),
+        });
     }
 }
 
@@ -238,11 +254,14 @@ async fn play(case: &Case, mut plan: Plan, length: Duration) -> (Scene, Duration
         unread: Vec::new(),
         read_before: Vec::new(),
         is_dead: false,
+        is_restored: false,
         died_while_changed: false,
         has_moved: false,
         is_changed: false,
         wrote_over_us: false,
         is_under_our_timer: false,
+        may_be_hidden_until: Duration::ZERO,
+        hidden_by: Vec::new(),
         is_excused: false,
         harm: None,
     }));
@@ -300,6 +319,7 @@ async fn play(case: &Case, mut plan: Plan, length: Duration) -> (Scene, Duration
         complaint = restore_after_kill(&server, folder.path(), clock.now() - WARM_UP).await;
     }
     trace(|| "ENDED".into());
+    scene.lock().unwrap().is_restored = true;
     tick(Duration::from_secs(3), 1).await;
     // One that is still to write would race the last comparison.
     scene.lock().unwrap().operator_at = None;

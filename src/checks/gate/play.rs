@@ -62,7 +62,7 @@ pub async fn confirm(
 ) -> Result<Played, Stop> {
     let swapped = control.swapped(&failure.operations);
     for operations in [&swapped, &failure.operations, &swapped] {
-        match play(probe, control, operations, only).await? {
+        match play(probe, control, operations, only).await.map_err(Stop::after_a_failure)? {
             Played::Broken(again)
                 if (again.violation, again.operations.len())
                     == (failure.violation, operations.len()) => {}

@@ -58,6 +58,10 @@ pub async fn run(probe: &mut Probe) -> Judged {
         if !budget.fits(probe, &sequence) {
             break;
         }
+        let writes = sequence.iter().filter(|operation| operation.is_write()).count() + 1;
+        if !probe.has_writes_left(&[control.gate.setpoint, control.gate.activation], writes) {
+            continue;
+        }
         cases += 1;
         let played = match play(probe, control, &sequence, None).await? {
             Played::Broken(failure) => confirm(probe, control, failure, None).await?,
@@ -78,9 +82,9 @@ pub async fn run(probe: &mut Probe) -> Judged {
     }
     match unseen.filter(|_| controls.is_empty()) {
         Some(stop) => Err(stop),
-        None if reads == 0 => {
-            Err(Stop::skip("no sequence within --cases and --budget bound the plant to anything"))
-        }
+        None if reads == 0 => Err(Stop::skip(
+            "no sequence within --cases, --budget and --set max-writes bound the plant to anything",
+        )),
         None => Ok(Outcome::done().noting(format!(
             "{cases} sequences on {} setpoints; {reads} reads could have failed",
             controls.len()

@@ -31,7 +31,7 @@ pub async fn confirm(probe: &mut Probe, failure: Failure) -> Result<Failure, Sto
             {
                 return require_no_rival(probe).map(|()| failure);
             }
-            again => again?,
+            again => again.map_err(Stop::after_a_failure)?,
         };
         match (again, suspect) {
             (Some(again), None) => return Ok(again),

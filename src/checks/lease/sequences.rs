@@ -11,6 +11,9 @@ pub async fn run(probe: &mut Probe) -> Judged {
     let generation = probe.site.generation.require_some()?;
     let alphabet = alphabet(probe).await?;
     let budget = Budget::starting_now(generation);
+    let live = working_setpoint(probe).await?;
+    let written = [live.setpoint.write, live.lease.valid_time];
+    let mut is_worn = false;
     let mut cases = 0;
     let mut in_force = 0;
     let mut gone = 0;
@@ -24,7 +27,9 @@ pub async fn run(probe: &mut Probe) -> Judged {
                 .rposition(|operation| *operation == Operation::Read)
                 .map_or(0, |place| place + 1),
         );
-        if sequence.is_empty() {
+        let writes = sequence.iter().filter(|operation| operation.is_write()).count() + 1;
+        is_worn = !probe.has_writes_left(&written, writes);
+        if sequence.is_empty() || is_worn {
             break;
         }
         let mut player = Player::start(probe).await?;
@@ -52,7 +57,8 @@ pub async fn run(probe: &mut Probe) -> Judged {
         }
     }
     if in_force + gone == 0 {
-        return Err(Stop::skip("--budget is too short for a sequence to reach any deadline"));
+        let limit = if is_worn { "--set max-writes is too low" } else { "--budget is too short" };
+        return Err(Stop::skip(format!("{limit} for a sequence to reach any deadline")));
     }
     Ok(Outcome::done().noting(format!(
         "{cases} sequences; the setpoint had to be in force in {in_force} reads, and gone in {gone}"

@@ -110,6 +110,7 @@ pub fn of_run(report: &Report, run: &Run) -> String {
         (table("Not tested", ["Verdict", "Why", "Checks"], unjudged))
         (table("Passed", ["Check", "Requirement", "Seen"], report.with(Verdict::Pass).map(|entry| [entry.id.clone(), entry.requirement.clone(), entry.note.clone().unwrap_or_default()])))
         (table("Observed where the documents are silent", ["What", "Seen"], report.observations.iter().map(|(name, seen)| [name.clone(), seen.clone()])))
+        (table("Writes", ["Point", "Tests", "Watchdogs and commands", "Restores"], report.writes.iter().map(|count| [format!("{} ({})", count.point, count.span.address), count.tests.to_string(), count.triggers.to_string(), count.restores.to_string()])))
         (table("Written and put back", ["Point", "State", "Detail"], report.restore.iter().map(|back| [format!("{} ({})", back.point, back.span.address), back.state.name().into(), back.detail.clone()])))
     };
     page(&format!("{} conformance report", report.profile), report.status(), &report.counts(), body)

@@ -40,10 +40,8 @@ impl Guard {
 
     /// All that we have changed, and the rest of those controls.
     pub fn looks_at_everything(&self) -> Vec<Look> {
-        let is_wanted = |entry: &&Change| {
-            self.policy.expects_rivals
-                || self.purpose == Purpose::Restoring && entry.scale_at.is_some()
-        };
+        let is_wanted =
+            |_: &&Change| self.policy.expects_rivals || self.purpose == Purpose::Restoring;
         self.looks_at(&Vec::from_iter(self.journal.contents.readable().filter(is_wanted)))
     }
 

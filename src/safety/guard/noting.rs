@@ -37,6 +37,13 @@ impl Guard {
         let touched = Vec::from_iter(self.covering(unit, span)?.into_iter().cloned());
         let is_command = touched.iter().any(|own| own.momentary && own.tier == Tier::Actuate);
         let protection = self.protection.as_ref().filter(|own| own.unit == unit);
+        let contents = &self.journal.contents;
+        // A device need not store a setpoint that we have switched off.
+        let switched_off = contents.setpoints(unit).filter(|(entry, role)| {
+            entry.opening.as_ref().is_some_and(|own| own.was_open)
+                && !contents.is_engaged(unit, role)
+        });
+        let switched_off = Vec::from_iter(switched_off.map(|(entry, _)| entry.span));
         for entry in self.journal.contents.entries_mut().filter(|entry| entry.unit == unit) {
             if entry.span.overlaps(span) {
                 let sent = overlaid(entry, write);
@@ -48,6 +55,7 @@ impl Guard {
                     watch.expected.retain(|known| *known != sent && !clamped.contains(known));
                     watch.expected.extend(clamped.into_iter().chain([sent]));
                     watch.recent.sent_at = Some(now);
+                    watch.was_tried |= !switched_off.contains(&entry.span);
                 }
             } else if let Some(watch) = &mut entry.watch
                 && is_command

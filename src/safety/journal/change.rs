@@ -150,7 +150,8 @@ impl Change {
             span: self.span,
             name: self.point.clone(),
             tier: self.tier,
-            bound: self.bound.map(Ends::range).zip(self.format),
+            // A bound is on our values, and not on those of another controller.
+            bound: self.bound.map(Ends::range).zip(self.format).filter(|_| self.theirs().is_none()),
             momentary: false,
         }
     }

@@ -19,6 +19,10 @@ pub struct Watch {
     pub legal: Option<Ends>,
     /// The group that it has to be read with.
     pub read_with: Option<Span>,
+    /// The last value of ours that it was seen to take. A lease may bring that back.
+    pub last_taken: Option<Bytes>,
+    /// It has been written at a time when it had to take the value.
+    pub was_tried: bool,
     /// A value of ours has been read from it.
     pub has_read_back: bool,
     /// It has been shown to make other values of what we write.

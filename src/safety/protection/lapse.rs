@@ -27,7 +27,7 @@ impl Protection {
                 let is_short = |value| timer.lasts(value).is_some_and(|t| t <= self.longest_test);
                 // A lapse that would lift a limit is worse than a test value that stays.
                 if form.points().any(|id| writes.iter().any(|write| write.0 == id))
-                    && self.is_under_test(control, form, &after, writes)
+                    && self.is_under_test(control, form, &after)
                     && !after.latest(timer.point).is_some_and(is_short)
                     && !self.deaf_timers.contains(&timer.point)
                     && self.may_let_go(control, timer.point).is_ok()
@@ -46,27 +46,20 @@ impl Protection {
         }
     }
 
-    fn is_under_test(
-        &self,
-        control: &Control,
-        form: &ControlForm,
-        after: &Shadow,
-        writes: &[Assignment],
-    ) -> bool {
+    fn is_under_test(&self, control: &Control, form: &ControlForm, after: &Shadow) -> bool {
         let id = form.setpoint;
         let is_on = |point, on: &[f64]| after.latest(point).is_some_and(|is| on.contains(&is));
-        let Some(value) = after.latest(id) else { return false };
+        // A new valid time may bring back a setpoint that its register no longer shows.
+        let is_leased = self.is_leased(control);
+        let held = if is_leased { after.last_written(id) } else { after.latest(id) };
+        let Some(value) = held else { return false };
         let level = self.allowance(control, form).level(value);
         let is_harmless = match control.quantity {
             Quantity::PowerLimit => (NEARLY_FREE..=100.0).contains(&level) || same(level, 100.0),
             other => other.free_level().is_some_and(|free| same(free, level)),
         };
-        let is_as_found = match self.is_leased(control) {
-            true => {
-                let is_ours =
-                    self.written.contains_key(&id) || writes.iter().any(|own| own.0 == id);
-                !is_ours || self.found_level(control).is_some_and(|found| same(found, level))
-            }
+        let is_as_found = match is_leased {
+            true => self.found_level(control).is_some_and(|found| same(found, level)),
             false => self.shadow.was_engaged(form) && self.shadow.is_as_found(id, value),
         };
         form.switches.iter().all(|own| is_on(own.point, &own.on)) && !is_harmless && !is_as_found

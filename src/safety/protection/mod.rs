@@ -79,7 +79,9 @@ impl Protection {
         for id in self.profile.ids_in(span).filter(|id| self.tracked.contains(id)) {
             let point = &self.profile[id];
             if let Some(bytes) = value_in(point.span, span, data) {
-                self.shadow.note_read(id, point.format.number(&bytes).unwrap_or(f64::NAN));
+                let value =
+                    self.state_of(id, point.format.number(&bytes), |id| self.shadow.found(id));
+                self.shadow.note_read(id, value);
             }
         }
     }
@@ -88,8 +90,27 @@ impl Protection {
     pub fn start_from(&mut self, survey: &Snapshot) {
         self.shadow = Shadow::default();
         for id in self.profile.ids().filter(|&id| survey.bytes(id).is_some()) {
-            self.shadow.note_read(id, survey.scaled(id).unwrap_or(f64::NAN));
+            self.shadow.note_read(id, self.state_of(id, survey.scaled(id), |id| survey.number(id)));
         }
+    }
+
+    /// A switch that was never written may read nothing, while its display gives its state.
+    /// If that is hidden too, the switch may be on.
+    fn state_of(
+        &self,
+        id: PointId,
+        reading: Option<f64>,
+        found: impl Fn(PointId) -> Option<f64>,
+    ) -> f64 {
+        let point = &self.profile[id];
+        let is_listed = |value: &f64| point.meaning(*value).is_some();
+        let Some(display) = point.on_write.shows.filter(|_| !point.values.is_empty()) else {
+            return reading.unwrap_or(f64::NAN);
+        };
+        let forms = self.profile.controls_with(id).flat_map(|control| &control.forms);
+        let on = forms.flat_map(|form| &form.switches).find(|switch| switch.point == id);
+        let state = reading.filter(is_listed).or(found(display).filter(is_listed));
+        state.or(on.and_then(|switch| switch.on.first().copied())).unwrap_or(f64::NAN)
     }
 
     pub fn note_writes(&mut self, writes: &[Assignment], now: Duration) {

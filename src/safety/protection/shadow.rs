@@ -12,6 +12,8 @@ pub struct Shadow {
     seen: BTreeMap<PointId, f64>,
     /// Neither refused nor read back yet.
     sent: BTreeMap<PointId, f64>,
+    /// The last value that was written and not refused.
+    accepted: BTreeMap<PointId, f64>,
 }
 
 /// Like `same`, but two missing values are alike too.
@@ -24,12 +26,12 @@ impl Shadow {
         self.found.entry(id).or_insert(value);
         let has_moved = self.seen.insert(id, value).is_some_and(|last| !alike(last, value));
         if has_moved || self.sent.get(&id).is_some_and(|&sent| same(sent, value)) {
-            self.sent.remove(&id);
+            self.accepted.extend(self.sent.remove(&id).map(|sent| (id, sent)));
         }
     }
 
     pub fn note_write(&mut self, id: PointId, value: f64) {
-        self.sent.insert(id, value);
+        self.accepted.extend(self.sent.insert(id, value).map(|earlier| (id, earlier)));
     }
 
     pub fn note_refusal(&mut self, id: PointId) {
@@ -51,6 +53,11 @@ impl Shadow {
     /// What it holds if it has taken all that it acknowledged.
     pub fn latest(&self, id: PointId) -> Option<f64> {
         self.sent.get(&id).or(self.seen.get(&id)).copied()
+    }
+
+    /// What we gave it last, whatever it reads now.
+    pub fn last_written(&self, id: PointId) -> Option<f64> {
+        self.sent.get(&id).or(self.accepted.get(&id)).copied()
     }
 
     /// A device may take its time over a write, or drop it.

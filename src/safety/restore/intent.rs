@@ -25,7 +25,8 @@ pub struct Age {
     pub since_death: Duration,
 }
 
-pub fn intent(change: &Change, journal: &Contents, age: Age) -> Intent {
+/// `governs`: the point has been seen to hold the plant, whatever others have written beside it.
+pub fn intent(change: &Change, journal: &Contents, age: Age, governs: bool) -> Intent {
     let instead = |value: &Bytes, state, why: &str| {
         let mut change = Change { put_back: vec![value.clone()], witness: None, ..change.clone() };
         change.released = state == State::Released;
@@ -49,7 +50,7 @@ pub fn intent(change: &Change, journal: &Contents, age: Age) -> Intent {
     if is_switch_of_theirs(change, journal) {
         return leave("since it holds another controller's setpoint in force");
     }
-    if let Some(theirs) = their_level_beside(change, journal) {
+    if let Some(theirs) = their_level_beside(change, journal).filter(|_| !governs) {
         let is_above = |bytes| change.level(bytes).is_none_or(|level| level > theirs);
         let same_level =
             change.role.as_ref().and_then(|role| change.encode(theirs * role.per_level?));
@@ -112,7 +113,7 @@ fn is_switch_of_theirs(change: &Change, journal: &Contents) -> bool {
 }
 
 /// Their limit in another form that no switch tells from this one, so that the last write may govern.
-fn their_level_beside(change: &Change, journal: &Contents) -> Option<f64> {
+pub fn their_level_beside(change: &Change, journal: &Contents) -> Option<f64> {
     let role = change.role.as_ref().filter(|role| role.is_limit && change.leased.is_none())?;
     let mut rivals = journal.setpoints(change.unit).filter(|(_, other)| {
         (other.control, &other.switches, other.is_fallback)
@@ -125,8 +126,9 @@ fn their_level_beside(change: &Change, journal: &Contents) -> Option<f64> {
 fn neutral_for_blind_zero(change: &Change) -> Option<Bytes> {
     let role = change.role.as_ref().filter(|role| role.is_limit && change.leased.is_none())?;
     let is_zero = |bytes: &Bytes| change.number(&bytes.0) == Some(0.0);
-    let is_blind = !change.watch.as_ref()?.has_read_back
-        && change.put_back.iter().all(is_zero)
-        && !change.written.iter().all(is_zero);
+    let is_blind =
+        change.watch.as_ref().is_some_and(|watch| watch.was_tried && !watch.has_read_back)
+            && change.put_back.iter().all(is_zero)
+            && !change.written.iter().all(is_zero);
     change.encode(role.room.range().nearest(100.0 * role.per_level?)).filter(|_| is_blind)
 }

@@ -92,7 +92,25 @@ impl<'a> Job<'a> {
                 (other, _) => format!("the write gets {other}, and it {reads}"),
             };
         }
+        let is_off = change
+            .role
+            .as_ref()
+            .is_some_and(|role| !self.link.guard.journal.contents.is_engaged(change.unit, role));
+        if change.released && is_off && !self.may_be_in_force() {
+            let detail = format!(
+                "it had no value, and is not in force; the device takes none while it is off, so {why}"
+            );
+            return Ok((State::Released, detail));
+        }
         Err(Trouble::Device(why))
+    }
+
+    /// Whether the run would be allowed to put the old value in force, if only for a moment.
+    fn may_be_in_force(&self) -> bool {
+        self.change.role.as_ref().is_none_or(|role| {
+            let value = self.change.put_back.last().and_then(|bytes| self.change.number(&bytes.0));
+            value.is_none_or(|value| role.room.range().loosened().contains(value))
+        })
     }
 
     /// Once all else is back: the old 0 must not have come into force.
@@ -158,10 +176,7 @@ impl<'a> Job<'a> {
         let we_moved = |span| {
             journal.entry(unit, span).is_some_and(|own| own.is_written() && own.theirs().is_none())
         };
-        let may_be_in_force = self.change.role.as_ref().is_none_or(|role| {
-            let value = self.change.put_back.last().and_then(|bytes| self.change.number(&bytes.0));
-            value.is_none_or(|value| role.room.range().loosened().contains(value))
-        });
+        let may_be_in_force = self.may_be_in_force();
         let Some(opening) = self.change.opening.as_ref().filter(|opening| {
             (opening.was_open || is_retry && may_be_in_force) && we_moved(opening.span)
         }) else {

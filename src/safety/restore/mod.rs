@@ -42,7 +42,9 @@ pub async fn restore(link: &mut GuardedLink, occasion: Occasion) -> Vec<Restorat
     let mut restorations = Vec::new();
     let mut open = BTreeSet::new();
     let contents = &guard.journal.contents;
-    for entry in contents.changes.iter().rev().chain(&contents.watched) {
+    let mut entries = Vec::from_iter(contents.changes.iter().rev().chain(&contents.watched));
+    entries.sort_by_key(|entry| entry.leased.is_none());
+    for entry in entries {
         let Change { unit, span, .. } = *entry;
         guard.left.insert((unit, span), entry.holds().clone());
         let Some((state, detail)) = results.remove(&(unit, span)) else { continue };

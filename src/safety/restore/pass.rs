@@ -4,9 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use super::identity::mismatch;
-use super::intent::{Age, Intent, intent};
+use super::intent::{Age, Intent, intent, their_level_beside};
 use super::job::{Done, Job, Trouble};
 use super::state::State;
+use crate::codec::shows;
 use crate::link::{Denied, LinkError};
 use crate::safety::arbitration::arbitrate;
 use crate::safety::guard::GuardedLink;
@@ -35,6 +36,8 @@ pub struct Pass<'a> {
     strangers: BTreeMap<u8, String>,
     /// What this restore has written, in any pass.
     rewritten: BTreeSet<Place>,
+    /// Our setpoints that another controller's write to their other form has not displaced.
+    governing: BTreeSet<Place>,
 }
 
 impl<'a> Pass<'a> {
@@ -43,7 +46,14 @@ impl<'a> Pass<'a> {
         occasion: Occasion,
         reachable: Result<(), LinkError>,
     ) -> Self {
-        Self { link, occasion, reachable, strangers: BTreeMap::new(), rewritten: BTreeSet::new() }
+        Self {
+            link,
+            occasion,
+            reachable,
+            strangers: BTreeMap::new(),
+            rewritten: BTreeSet::new(),
+            governing: BTreeSet::new(),
+        }
     }
 
     pub async fn run(&mut self) -> BTreeMap<Place, Done> {
@@ -85,7 +95,28 @@ impl<'a> Pass<'a> {
         let mut looks = self.link.guard.looks_at_everything();
         looks.retain(|look| !self.strangers.contains_key(&look.unit));
         self.link.look(looks).await?;
-        arbitrate(self.link).await
+        arbitrate(self.link).await?;
+        self.governing.clear();
+        for change in self.journal().changes.clone() {
+            if change.is_written()
+                && their_level_beside(&change, self.journal()).is_some()
+                && self.still_governs(&change).await?
+            {
+                self.governing.insert((change.unit, change.span));
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether our level stays on display for as long as theirs may take to show.
+    async fn still_governs(&mut self, change: &Change) -> Result<bool, LinkError> {
+        let effect = change.role.as_ref().and_then(|role| role.effect);
+        let Some(((span, format), ours)) = effect.zip(change.level(change.holds())) else {
+            return Ok(false);
+        };
+        self.link.clock.sleep(self.link.guard.tolerance).await;
+        let answer = self.link.read(change.unit, span).await?.answer;
+        Ok(shows(answer.data().and_then(|bytes| format.number(bytes)), ours))
     }
 
     async fn check_identities(&mut self) -> Result<(), LinkError> {
@@ -112,7 +143,9 @@ impl<'a> Pass<'a> {
         let Age { in_device_time, since_death } = self.occasion.age;
         let age = Age { in_device_time: in_device_time + self.link.clock.now(), since_death };
         let journal = self.journal();
-        journal.entry(unit, span).map_or(Intent::Nothing, |entry| intent(entry, journal, age))
+        journal.entry(unit, span).map_or(Intent::Nothing, |entry| {
+            intent(entry, journal, age, self.governing.contains(&(unit, span)))
+        })
     }
 
     fn is_to_be_switched_off(&self, place @ (unit, span): Place) -> bool {

@@ -1,6 +1,7 @@
 //! The vocabulary of the tests.
 
 mod command;
+pub mod inverter;
 mod mock;
 mod proxy;
 mod pty;

@@ -3,8 +3,10 @@
 use super::must;
 use crate::checks::Check;
 use crate::link::Call;
+use crate::link::Denied;
 use crate::model::{Answer, Finding};
 use crate::probe::{Judged, Outcome, Probe, Stop, journal_span};
+use crate::profile::Point;
 use crate::profile::{Profile, Tier};
 use crate::wire::Table::{Coil, Discrete, Holding, Input};
 use crate::wire::{Exception, Request, Span, Table, word_at};
@@ -34,9 +36,9 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     vec![
         must(profile, "parameter-limits", SECTION, "A parameter's value, timer, outputs and fail class lie between their own minimum and maximum.", limits).only_should(),
         must(profile, "parameter-flags", SECTION, "Enable and acknowledge read the same through each function that gives them.", flags).only_should(),
-        must(profile, "parameter-writes", SECTION, "A parameter's value can be written with FC06 and FC16, and reads back.", writes).changing(Tier::Write, &format!("{moved}, by one step")),
-        must(profile, "parameter-out-of-range", SECTION, "A value just past a parameter's own limit is not taken.", beyond).only_should().changing( Tier::Write, &format!("{moved}, one step past a limit")),
-        must(profile, "parameter-flag-writes", SECTION, "A parameter's Enable can be written with FC05 and FC15.", flag_writes).changing(Tier::Actuate, "the Enable flag of one listed parameter, with its own value"),
+        must(profile, "parameter-writes", SECTION, "A parameter's value can be written with FC06 and FC16, and reads back.", writes).changing(Tier::Write, &format!("{moved}, by one step")).picking(is_moved, None),
+        must(profile, "parameter-out-of-range", SECTION, "A value just past a parameter's own limit is not taken.", beyond).only_should().changing( Tier::Write, &format!("{moved}, one step past a limit")).picking(is_moved, "one step past its own limit").harsh(),
+        must(profile, "parameter-flag-writes", SECTION, "A parameter's Enable can be written with FC05 and FC15.", flag_writes).changing(Tier::Actuate, "the Enable flag of one listed parameter, with its own value").picking(|point| point.span.table == Coil && point.name.ends_with("Enable"), "its own value"),
     ]
 }
 
@@ -227,6 +229,11 @@ async fn put(
     }
 }
 
+fn is_moved(point: &Point) -> bool {
+    point.span.table == VALUE.0
+        && QUANTITIES.iter().any(|offset| point.span.address == VALUE.1 + offset)
+}
+
 async fn writes(probe: &mut Probe) -> Judged {
     let movables = movables(probe).await?;
     for Movable { value, step, .. } in &movables {
@@ -252,6 +259,9 @@ async fn writes(probe: &mut Probe) -> Judged {
 
 /// Past the nearer limit of the parameter that is nearest to one, in case the value is taken.
 async fn beyond(probe: &mut Probe) -> Judged {
+    if probe.link.guard.policy.is_live() {
+        return Err(Denied::Envelope.into());
+    }
     let mut candidates = Vec::new();
     for Movable { value, step, limits: [min, max] } in movables(probe).await? {
         let past = [min.checked_sub(1), max.checked_add(1)]

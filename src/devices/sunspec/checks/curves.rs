@@ -182,7 +182,9 @@ async fn read_only(
         None => control(probe, device).await?.write,
     };
     let call = probe.write(id, nudged(&device.profile, &device.survey, id)).await?;
-    Ok(refused(probe, device, id, &call).await?.map(|finding| finding.shown_by([control.exchange])))
+    Ok(refused(probe, &device.survey, id, &call)
+        .await?
+        .map(|finding| finding.shown_by([control.exchange])))
 }
 
 /// Curve 2 becomes a copy of the active one but for one step of one value, so the plant hardly notices.

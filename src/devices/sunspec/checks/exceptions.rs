@@ -75,8 +75,10 @@ async fn invalid_values(probe: &mut Probe) -> Judged {
     let control = control(probe, &device).await?;
     probe.write(control.id, control.old).await?;
     for &id in &points {
+        // A timer may have moved it since the survey.
+        let before = probe.snapshot(&[id]).await?;
         let call = probe.write(id, UNLISTED).await?;
-        let finding = refused(probe, &device, id, &call)
+        let finding = refused(probe, &before, id, &call)
             .await?
             .map(|finding| finding.shown_by([control.write.exchange]));
         probe.report(finding);
@@ -118,7 +120,7 @@ async fn read_only_points(probe: &mut Probe) -> Judged {
         let mut bytes = journal_span(probe, span, Tier::Write).await?;
         bytes.last_mut().filter(|_| Some(id) != unchanging).into_iter().for_each(|low| *low ^= 1);
         let call = probe.link.write(probe.unit, span, &bytes).await?;
-        let finding = refused(probe, &device, id, &call)
+        let finding = refused(probe, &device.survey, id, &call)
             .await?
             .map(|finding| finding.shown_by([control.write.exchange]));
         probe.report(finding);
@@ -129,18 +131,18 @@ async fn read_only_points(probe: &mut Probe) -> Judged {
 /// Older editions said to ignore such a write silently.
 pub async fn refused(
     probe: &mut Probe,
-    device: &Layout,
+    before: &Snapshot,
     id: PointId,
     call: &Call,
 ) -> Result<Option<Finding>, Stop> {
     let has_changed = |snapshot: &Snapshot| {
-        snapshot.bytes(id).is_some_and(|bytes| Some(bytes) != device.survey.bytes(id))
+        snapshot.bytes(id).is_some_and(|bytes| Some(bytes) != before.bytes(id))
     };
     let patience = if call.answer == Answer::Written { READ_BACK } else { READ_BACK / 10 };
     let last = probe.watch_for(patience, &[id], has_changed).await?;
     let finding = match &call.answer {
         _ if has_changed(&last) => {
-            last.finding(id, format!("{}, as before the write", device.survey.show(id)))
+            last.finding(id, format!("{}, as before the write", before.show(id)))
         }
         Answer::Refused(exception) if ALLOWED.contains(exception) => return Ok(None),
         Answer::Written if is_legacy(probe) => return Ok(None),
@@ -148,8 +150,8 @@ pub async fn refused(
             "exception 02, 03 or 04; before edition 1.2 it could be ignored (--set edition=legacy)",
             "acknowledged",
         )
-        .at(&device.profile[id]),
-        other => Finding::new("exception 02, 03 or 04", other.to_string()).at(&device.profile[id]),
+        .at(&before.profile[id]),
+        other => Finding::new("exception 02, 03 or 04", other.to_string()).at(&before.profile[id]),
     };
     Ok(Some(finding.shown_by([call.exchange])))
 }
