@@ -70,3 +70,9 @@ def listing(arguments: str) -> list[Json]:
         subprocess.check_output([REGCHECK, *arguments.split(), "--json"], timeout=60)
     )
     return entries
+
+
+@pytest.fixture(autouse=True)
+def state_folder(tmp_path_factory: pytest.TempPathFactory, monkeypatch: pytest.MonkeyPatch) -> None:
+    """Keeps the tests' locks and journals out of the user's own."""
+    monkeypatch.setenv("REGCHECK_STATE", str(tmp_path_factory.mktemp("state")))

@@ -15,6 +15,7 @@ spec:
         - name: regcheck
           image: regcheck # your own image with the binary
           workingDir: /plant
+          env: [{ name: REGCHECK_STATE, value: /plant/state }] # so that an open journal outlasts the pod
           command:
             - sh
             - -c

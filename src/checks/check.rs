@@ -67,6 +67,11 @@ pub struct Pick {
     pub values: Option<&'static str>,
 }
 
+impl Pick {
+    /// Such a write may go to a point that is not implemented, too.
+    pub const OWN_VALUE: &str = "what it reads";
+}
+
 type Body = Rc<dyn for<'a> Fn(&'a mut Probe) -> LocalBoxFuture<'a, Judged>>;
 
 #[derive(Clone)]

@@ -9,4 +9,4 @@ pub mod modbus;
 pub mod registers;
 pub mod soak;
 
-pub use check::{Check, Medium, Observing, Period, Stage, points, read_all};
+pub use check::{Check, Medium, Observing, Period, Pick, Stage, points, read_all};

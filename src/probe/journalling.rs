@@ -33,6 +33,13 @@ pub async fn journal_point(probe: &mut Probe, id: PointId) -> Result<(), Stop> {
     }
     require_documented_word_order(&probe.survey().await?, Some(id))?;
     take_control(probe, id).await?;
+    let is_plain = profile.controls_with(id).next().is_none();
+    if let Some(scale) =
+        profile[id].scale_at.and_then(|at| profile.holding(at)).filter(|_| is_plain)
+    {
+        probe.snapshot(&[scale]).await?;
+        probe.protection()?.require_same_scale(id)?;
+    }
     let found = as_found(probe, id).await?;
     // These lose their effect to our writes though they keep their value, so they are written again.
     let is_absolute = profile[id].on_write.form_of.is_some();
@@ -55,7 +62,27 @@ pub async fn journal_point(probe: &mut Probe, id: PointId) -> Result<(), Stop> {
         };
         probe.record(Change { rewrite: true, ..change })?;
     }
-    probe.record(change_of(id, &found, &probe.writable(profile[id].span)?, probe.protection()?)?)
+    let change = change_of(id, &found, &probe.writable(profile[id].span)?, probe.protection()?)?;
+    let old = change.old.clone();
+    probe.record(change)?;
+    match is_plain && has_been_moved(probe, id, &old.0) {
+        true => Err(probe.link.guard.give_way(probe.unit, profile[id].span, old).into()),
+        false => Ok(()),
+    }
+}
+
+/// Whether someone has written it since the survey, or since we put it back.
+fn has_been_moved(probe: &Probe, id: PointId, now: &[u8]) -> bool {
+    let guard = &probe.link.guard;
+    let point = &probe.profile[id];
+    let left = guard.left.get(&(probe.unit, point.span)).map(|left| &left.0[..]);
+    let before = left.or(probe.surveyed().and_then(|survey| survey.bytes(id)));
+    // A leased setpoint comes and goes by itself, and has a watch of its own.
+    let is_leased = probe.profile.lease.as_ref().is_some_and(|lease| lease.is_moved_by(id));
+    guard.policy.expects_rivals
+        && !is_leased
+        && before.is_some_and(|before| before != now)
+        && point.format.number(now).is_some()
 }
 
 /// Once we have moved a switch of its control, the displays no longer show what was in force.
@@ -124,9 +151,12 @@ pub async fn take_control(probe: &mut Probe, id: PointId) -> Result<(), Stop> {
     if points.is_empty() {
         return Ok(());
     }
+    let displays = profile.controls_with(id).filter_map(|control| control.shows);
     let groups =
         points.iter().filter_map(|&id| profile[id].sync).flat_map(|group| profile.ids_in(group));
-    let now = probe.snapshot_scaled(&Vec::from_iter(groups.chain(points.iter().copied()))).await?;
+    let now = probe
+        .snapshot_scaled(&Vec::from_iter(groups.chain(displays).chain(points.iter().copied())))
+        .await?;
     let mut moved = Vec::new();
     for id in points {
         let point = &profile[id];
@@ -135,20 +165,13 @@ pub async fn take_control(probe: &mut Probe, id: PointId) -> Result<(), Stop> {
             Writable { name: point.name.clone(), ..Writable::unnamed(unit, point.span, tier) };
         let writable = probe.link.guard.writable(unit, point.span).unwrap_or(&named);
         let entry = watch_of(id, bytes, writable, probe.protection()?);
-        let guard = &mut probe.link.guard;
-        let left = guard.left.get(&(unit, point.span)).map(|left| &left.0[..]).or(survey.bytes(id));
-        let is_leased = profile.lease.as_ref().is_some_and(|lease| lease.is_moved_by(id));
-        if left != Some(bytes) && !is_leased && now.number(id).is_some() {
-            moved.push((id, Bytes::from(bytes)));
-        }
-        guard.journal.contents.watched.push(entry);
+        moved.extend(has_been_moved(probe, id, bytes).then(|| (id, Bytes::from(bytes))));
+        probe.link.guard.journal.contents.watched.push(entry);
     }
     for (id, value) in moved {
         // A new scale factor may have changed the count and not the value.
         probe.protection()?.require_same_scale(id)?;
-        if probe.link.guard.policy.expects_rivals {
-            probe.link.guard.give_way(unit, profile[id].span, value);
-        }
+        probe.link.guard.give_way(unit, profile[id].span, value);
     }
     Ok(probe.link.guard.require_no_rival(unit, profile[id].span)?)
 }

@@ -42,7 +42,7 @@ pub use mapper::{Mapper, Signature};
 pub use observing::{show_traffic, tracker};
 #[cfg(feature = "internals")]
 pub use planner::plan_reads;
-pub use rival::{give_way, mind_rival, require_no_rival, settle_rivals};
+pub use rival::{give_way, mind_rival, require_no_new_rival, require_no_rival, settle_rivals};
 pub use setpoint::{configured_setpoint, governing_level, hold_level, working_setpoint};
 pub use site::Site;
 pub use stop::Stop;

@@ -3,6 +3,7 @@
 use super::Probe;
 use super::fit::require_fit;
 use super::stop::Stop;
+use crate::codec::shows;
 use crate::profile::{PointId, Presence, Range, Setpoint};
 use crate::safety::{Hazard, LiveSetpoint, require_documented_word_order, runs_out, watch_of};
 
@@ -24,7 +25,19 @@ pub async fn look_at(probe: &mut Probe, setpoint: Setpoint) -> Result<LiveSetpoi
     ];
     let watched: Vec<PointId> = around.into_iter().flatten().collect();
     let base = base_of(probe, setpoint).await?;
-    let found = probe.snapshot(&watched).await?;
+    let mut found = probe.snapshot(&watched).await?;
+    // Someone's setpoint may be on its way to the display.
+    let restricts = |own: f64| base.is_none_or(|base| own / base < lease.neutral);
+    let is_unshown = |own: f64| restricts(own) && !shows(found.number(setpoint.shows), own);
+    let guard = &probe.link.guard;
+    let is_untouched = guard.journal.contents.changes.is_empty() && !guard.allowed.is_empty();
+    if guard.policy.expects_rivals
+        && is_untouched
+        && found.number(setpoint.write).is_some_and(is_unshown)
+    {
+        probe.link.clock.sleep(probe.tolerance).await;
+        found = probe.snapshot(&watched).await?;
+    }
     Ok(LiveSetpoint {
         setpoint,
         lease,

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::Plan;
 use super::planned_writes::{PlannedWrite, PlannedWrites};
-use crate::checks::Check;
+use crate::checks::{Check, Pick};
 use crate::codec::quantity;
 use crate::devices;
 use crate::profile::{Control, ControlForm, Point, PointId, Profile, Quantity, Range, Tier};
@@ -95,9 +95,12 @@ impl Lister<'_> {
         let is_bounded = self.protection.is_point_bounded(id);
         let is_absent = self.has_survey && point.in_model.is_some() && shadow.found(id).is_none();
         let is_command = tier == Tier::Actuate && !is_simulated && !is_bounded;
-        if is_absent || is_live && is_command || self.has_survey && !self.takes_any(id) {
+        let is_closed = is_absent || self.has_survey && !self.takes_any(id);
+        if is_live && is_command || is_closed && !wanted.in_words.contains(Pick::OWN_VALUE) {
             return None;
         }
+        let own_value = Wanted { in_words: [Pick::OWN_VALUE].into(), ..Wanted::default() };
+        let wanted = if is_closed { &own_value } else { wanted };
         let (range, is_gentle) = match control {
             Some((control, form)) => self.of_setpoint(control, form, wanted),
             None => self.of_setting(id, wanted),

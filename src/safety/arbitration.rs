@@ -122,10 +122,9 @@ impl Trial<'_> {
         if self.link.write(unit, span, &bytes.0).await?.answer != Answer::Written {
             return Ok(None);
         }
-        // Whatever it reads next is the answer to this question, and no news.
-        let expects_rivals = std::mem::replace(&mut self.link.guard.policy.expects_rivals, false);
+        self.link.guard.on_trial = Some((unit, span));
         let reading = self.next_reading(&before).await;
-        self.link.guard.policy.expects_rivals = expects_rivals;
+        self.link.guard.on_trial = None;
         reading
     }
 

@@ -45,7 +45,7 @@ impl Sighting<'_> {
         let restricts = is_limit && entry.level(reading).is_none_or(|level| level < 100.0);
         let is_working = !watch.expected.is_empty();
         // An operator may well ask for the same curtailment again.
-        let is_old = *reading == entry.old && (is_working || !restricts) && !self.may_be_idle();
+        let is_old = *reading == entry.old && !restricts && !self.may_be_idle();
         let is_revived = entry.leased.is_some() && watch.last_taken.as_ref() == Some(reading);
         if is_old
             || is_revived
@@ -139,6 +139,7 @@ impl Watch {
         patience: Duration,
     ) {
         self.has_read_back |= owner == Owner::Ours && !self.expected.is_empty();
+        self.was_corrupted |= owner == Owner::Ours && self.recent.is_shaken;
         let recent = &mut self.recent;
         match owner {
             Owner::Theirs(doubt) => {

@@ -116,6 +116,19 @@ fn an_operators_limit_stands(#[values(1, 2, 4, 7)] after: usize, #[values(0, 30)
 }
 
 #[test]
+fn an_inverter_that_someone_disconnects_in_mid_run_stays_off() {
+    let inverter = Inverter::start();
+    inverter.state().after_write = Some(Box::new(|state, _| {
+        if state.writes.len() == 1 {
+            state.registers[CONN] = 0;
+            state.outputs.clear();
+        }
+    }));
+    run(&inverter, "").exits(3).says("another controller moved Conn");
+    assert_eq!((inverter.extremes().1, inverter.state().output()), (0.0, 0.0));
+}
+
+#[test]
 fn a_value_that_comes_in_step_with_our_writes_is_a_fault() {
     let inverter = Inverter::start();
     inverter.state().garbles_its_limit = true;

@@ -3,7 +3,9 @@
 use nix::sys::signal::Signal;
 use rstest::rstest;
 
-use crate::harness::{Proxy, Running, Simulator, regcheck, start, wait_until};
+use tokio_modbus::client::sync::{Reader, Writer};
+
+use crate::harness::{Ended, Proxy, Running, Simulator, folder, regcheck, start, wait_until};
 
 const FOUND: (f32, f32) = (63.0, 45.0);
 
@@ -117,4 +119,34 @@ fn a_link_that_stays_lost_is_exit_4_with_the_way_to_restore() {
     run.then("restore out").exits(4);
     run.then(&format!("restore out --target {}", plant.address)).exits(0);
     assert_eq!(state(&plant), FOUND);
+}
+
+fn with_released_journal(name: &str) -> Ended {
+    let path = format!("{}/fixtures/format-1/{name}", env!("CARGO_MANIFEST_DIR"));
+    folder().with_file("journal.json", std::fs::read(path).unwrap())
+}
+
+#[test]
+fn from_a_journal_of_the_first_release() {
+    let plant = Simulator::rpc("");
+    plant.set_float(5006, 1.0);
+    plant.set_float(5000, 87.5);
+    with_released_journal("journal.json")
+        .then(&format!("restore . --target {}", plant.address))
+        .exits(0);
+    assert_eq!(state(&plant), (60.0, 10.0));
+}
+
+#[rstest]
+#[case::our_test_value(642, [1000, 0])]
+#[case::an_operators_value(300, [300, 1])]
+fn from_a_sunspec_journal_of_the_first_release(#[case] limit: u16, #[case] left: [u16; 2]) {
+    let plant = Simulator::start("--profile sunspec");
+    let mut client = plant.client(1);
+    client.write_multiple_registers(40310, &[limit, 0, 0, 0, 1]).unwrap().unwrap();
+    with_released_journal("journal-sunspec.json")
+        .then(&format!("restore . --target {}", plant.address))
+        .exits(0);
+    let registers = client.read_holding_registers(40310, 5).unwrap().unwrap();
+    assert_eq!([registers[0], registers[4]], left);
 }

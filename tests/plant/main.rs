@@ -44,7 +44,7 @@ fn the_plant_comes_to_no_harm(#[values(0, 1)] share: u64) {
 
 #[rstest]
 fn a_grid_operators_30_percent_is_never_lifted(
-    #[values(Plant::SunSpec, Plant::Asc, Plant::Hybrid, Plant::PowerControl, Plant::Own)]
+    #[values(Plant::SunSpec, Plant::Asc, Plant::Hybrid, Plant::PowerControl, Plant::Rpc { is_absolute: false })]
     plant: Plant,
     #[values(None, Some((20.0, 30.0)))] bound: Option<(f64, f64)>,
     #[values(None, Some(SiteKind::Bench))] site: Option<SiteKind>,

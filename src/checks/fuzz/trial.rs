@@ -7,6 +7,7 @@ use super::{Harm, Memory};
 use crate::link::Denied;
 use crate::link::LinkError;
 use crate::model::{Exchange, Finding, Snapshot, breaches};
+use crate::probe::require_no_new_rival;
 use crate::probe::{Probe, Stop};
 use crate::profile::PointId;
 use crate::safety::{Change, arbitrate};
@@ -129,6 +130,8 @@ impl Tester {
         probe: &mut Probe,
         saved: &[u8],
     ) -> Result<Option<Incident>, Stop> {
+        arbitrate(&mut probe.link).await?;
+        require_no_new_rival(probe)?;
         let index = self.send(probe, saved).await?;
         let exchange = probe.link.log()[index].clone();
         let incident = |harm, expected: &str, actual: String| {
@@ -194,7 +197,6 @@ impl Tester {
     async fn send(&self, probe: &mut Probe, saved: &[u8]) -> Result<usize, Stop> {
         let view = Frame::view(saved);
         let pdu = view.map(|frame| frame.pdu).unwrap_or_default();
-        arbitrate(&mut probe.link).await?;
         let sent = match view.filter(|frame| frame.has_sound_header() && !is_of_unknown_length(pdu))
         {
             Some(_) => probe.link.ask(probe.unit, pdu).await,

@@ -152,7 +152,11 @@ impl Guard {
         let Some(watch) = &entry.watch else { return };
         let is_sent = watch.expected.last().is_some_and(|sent| is_near(entry, sent, &reading));
         let owner = match (Sighting { journal, entry, watch, reading: &reading }).owner() {
-            Owner::Theirs(_) if !self.policy.expects_rivals => Owner::Ours,
+            Owner::Theirs(_)
+                if !self.policy.expects_rivals || self.on_trial == Some((unit, span)) =>
+            {
+                Owner::Ours
+            }
             Owner::Theirs(_) if !is_scaled => return,
             owner => owner,
         };

@@ -30,6 +30,8 @@ pub struct Guard {
     pub yields: Vec<Yield>,
     /// Where another controller's value has been seen since the restore last took stock.
     pub news: Vec<(u8, Span)>,
+    /// Whatever this point reads next answers a question of ours, and is no news.
+    pub on_trial: Option<(u8, Span)>,
     /// What each point read when it left the journal.
     pub left: BTreeMap<(u8, Span), Bytes>,
     /// Blocks that the device has been seen to give in one read.
@@ -70,6 +72,7 @@ impl Guard {
             purpose: Purpose::Testing,
             yields: Vec::new(),
             news: Vec::new(),
+            on_trial: None,
             left: BTreeMap::new(),
             whole_reads: BTreeSet::new(),
             last_read: None,

@@ -27,6 +27,8 @@ pub struct Watch {
     pub has_read_back: bool,
     /// It has been shown to make other values of what we write.
     pub garbles: bool,
+    /// A bad frame of ours has moved it.
+    pub was_corrupted: bool,
     pub theirs: Option<Bytes>,
     #[serde(skip)]
     pub recent: Recent,

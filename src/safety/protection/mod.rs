@@ -37,6 +37,8 @@ pub struct Protection {
     policy: Policy,
     /// The level of the leased setpoint that was found in force. Its register alone does not tell.
     leased_level: Option<f64>,
+    /// What each display of a control read last before our first write to that.
+    shown_before_us: BTreeMap<PointId, f64>,
     /// Timers that the device does not let us set.
     deaf_timers: BTreeSet<PointId>,
     /// The points that any rule here goes by, so that a read of the others costs nothing.
@@ -61,6 +63,7 @@ impl Protection {
             bounds,
             policy,
             leased_level: None,
+            shown_before_us: BTreeMap::new(),
             deaf_timers: BTreeSet::new(),
             written: BTreeMap::new(),
         }
@@ -82,6 +85,11 @@ impl Protection {
                 let value =
                     self.state_of(id, point.format.number(&bytes), |id| self.shadow.found(id));
                 self.shadow.note_read(id, value);
+                let is_theirs =
+                    |own: &Control| own.shows == Some(id) && self.first_write(own).is_none();
+                if self.profile.controls.iter().any(is_theirs) && !value.is_nan() {
+                    self.shown_before_us.insert(id, value);
+                }
             }
         }
     }
@@ -163,7 +171,8 @@ impl Protection {
             form.switches.iter().any(|switch| self.written.contains_key(&switch.point))
         };
         let is_elsewhere = engaged().next().is_none() && !control.forms.iter().any(is_switched);
-        let display = |id| if is_elsewhere { shadow.seen(id) } else { shadow.found(id) };
+        let before_us = |id| self.shown_before_us.get(&id).copied().or(shadow.found(id));
+        let display = |id| if is_elsewhere { shadow.seen(id) } else { before_us(id) };
         let level = |form: &ControlForm| {
             Some(shadow.found(form.setpoint)? / shadow.per_level(form).unwrap_or(f64::NAN))
         };

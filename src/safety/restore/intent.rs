@@ -90,26 +90,42 @@ fn is_settled(change: &Change) -> bool {
     change.watch.as_ref().is_none_or(|watch| watch.expected.is_empty())
 }
 
-/// A timer that we have set may move the points that go by it.
+/// A timer that we have set may move the points that go by it, and a bad frame may move any.
 fn is_moved_by_us(change: &Change, journal: &Contents) -> bool {
     let unit = change.unit;
     let gated = journal.depending_on(unit, change.span).map(|(_, role)| role);
     let roles = Vec::from_iter(gated.chain(&change.role));
     let under_our_timer = |role: &&Role| role.timer.is_some_and(|at| journal.is_written(unit, at));
+    let was_corrupted = change.watch.as_ref().is_none_or(|watch| watch.was_corrupted);
     let has_moved =
-        *change.holds() != change.old && (roles.is_empty() || roles.iter().any(under_our_timer));
-    change.is_written() || change.rewrite || change.read_back != ReadBack::Own || has_moved
+        *change.holds() != change.old && (was_corrupted || roles.iter().any(under_our_timer));
+    change.is_written()
+        || change.rewrite
+        || change.read_back != ReadBack::Own
+        || has_moved && journal.changes.contains(change)
 }
 
 /// They may have switched it on too, which cannot be seen while we hold it on.
 fn is_switch_of_theirs(change: &Change, journal: &Contents) -> bool {
-    journal.depending_on(change.unit, change.span).any(|(setpoint, role)| {
-        let is_on = |bytes: &Bytes| {
-            let switch = role.switch_at(change.span).filter(|switch| !switch.is_method);
-            switch.zip(change.number(&bytes.0)).is_some_and(|(own, is)| own.on.contains(&is))
-        };
-        setpoint.theirs().is_some() && is_on(change.holds()) && !change.put_back.iter().any(is_on)
-    })
+    // A journal of the first release has no roles, but it names the switch that opens a setpoint.
+    let opens = |setpoint: &Change| {
+        let opening = setpoint.opening.as_ref().filter(|_| setpoint.role.is_none());
+        opening.is_some_and(|own| {
+            (own.span, &own.value) == (change.span, change.holds()) && !own.was_open
+        })
+    };
+    let mut of_theirs =
+        journal.entries().filter(|own| own.unit == change.unit && own.theirs().is_some());
+    of_theirs.any(opens)
+        || journal.depending_on(change.unit, change.span).any(|(setpoint, role)| {
+            let is_on = |bytes: &Bytes| {
+                let switch = role.switch_at(change.span).filter(|switch| !switch.is_method);
+                switch.zip(change.number(&bytes.0)).is_some_and(|(own, is)| own.on.contains(&is))
+            };
+            setpoint.theirs().is_some()
+                && is_on(change.holds())
+                && !change.put_back.iter().any(is_on)
+        })
 }
 
 /// Their limit in another form that no switch tells from this one, so that the last write may govern.

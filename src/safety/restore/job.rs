@@ -96,21 +96,29 @@ impl<'a> Job<'a> {
             .role
             .as_ref()
             .is_some_and(|role| !self.link.guard.journal.contents.is_engaged(change.unit, role));
-        if change.released && is_off && !self.may_be_in_force() {
+        let state = if self.has_rival() { State::Yielded } else { State::Released };
+        if is_off && !self.may_be_in_force() && (change.released || self.has_rival()) {
             let detail = format!(
-                "it had no value, and is not in force; the device takes none while it is off, so {why}"
+                "not in force, and left so: {why}, and only switching it on would change that"
             );
-            return Ok((State::Released, detail));
+            return Ok((state, detail));
         }
         Err(Trouble::Device(why))
     }
 
+    fn has_rival(&self) -> bool {
+        let around = self.link.guard.journal.contents.around(self.change.unit, self.change.span);
+        around.iter().any(|entry| entry.theirs().is_some())
+    }
+
     /// Whether the run would be allowed to put the old value in force, if only for a moment.
     fn may_be_in_force(&self) -> bool {
-        self.change.role.as_ref().is_none_or(|role| {
-            let value = self.change.put_back.last().and_then(|bytes| self.change.number(&bytes.0));
-            value.is_none_or(|value| role.room.range().loosened().contains(value))
-        })
+        !self.has_rival()
+            && self.change.role.as_ref().is_none_or(|role| {
+                let value =
+                    self.change.put_back.last().and_then(|bytes| self.change.number(&bytes.0));
+                value.is_none_or(|value| role.room.range().loosened().contains(value))
+            })
     }
 
     /// Once all else is back: the old 0 must not have come into force.

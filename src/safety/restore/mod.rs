@@ -27,6 +27,8 @@ const MOST_PASSES: usize = 4;
 pub async fn restore(link: &mut GuardedLink, occasion: Occasion) -> Vec<Restoration> {
     let writables = std::mem::take(&mut link.guard.writables);
     link.guard.purpose = Purpose::Restoring;
+    // An interrupt may have cut a trial short.
+    link.guard.on_trial = None;
     let mut results = BTreeMap::new();
     let reachable = link.regain(occasion.patience).await;
     let mut pass = Pass::new(link, occasion, reachable);

@@ -17,6 +17,7 @@ pub struct Applied {
     /// Later writes have higher numbers.
     pub order: u64,
     at: Duration,
+    is_first: bool,
 }
 
 impl Values {
@@ -27,6 +28,14 @@ impl Values {
             Some(applied) => applied.value,
             None => resting(&self.profile, id),
         }
+    }
+
+    /// Whether any write to it has come into effect.
+    pub fn is_applied(&self, id: PointId) -> bool {
+        let is_slow = self.readings.is("sim.control", "slow");
+        let is_pending =
+            |own: &Applied| own.is_first && is_slow && self.now < own.at + SLOW_CONTROL;
+        self.applied.get(&id).is_some_and(|applied| !is_pending(applied))
     }
 
     pub fn in_effect_at(&self, address: u16) -> f64 {
@@ -100,6 +109,15 @@ impl Values {
     fn process(&mut self, id: PointId, value: f64) {
         let order =
             self.applied.values().map(|applied| applied.order).max().unwrap_or_default() + 1;
-        self.applied.insert(id, Applied { value, before: self.in_effect(id), order, at: self.now });
+        self.applied.insert(
+            id,
+            Applied {
+                value,
+                before: self.in_effect(id),
+                order,
+                at: self.now,
+                is_first: !self.is_applied(id),
+            },
+        );
     }
 }

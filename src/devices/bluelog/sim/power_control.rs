@@ -111,7 +111,10 @@ impl Behaviour for PowerControl {
 
 /// The percentage that the relative and the absolute register ask for, once either is written.
 fn written_level(values: &Values, relative: u16, absolute: u16) -> Option<f64> {
-    let order = |address| Some(values.applied.get(&values.profile.holding(address)?)?.order);
+    let order = |address| {
+        let id = values.profile.holding(address).filter(|&id| values.is_applied(id))?;
+        Some(values.applied.get(&id)?.order)
+    };
     let latest_wins = matches!(values.readings.text("sim.absolute"), None | Some("latest"));
     match latest_wins && order(absolute) > order(relative) {
         true => Some(values.in_effect_at(absolute) / AGREED_POWER * 100.0),

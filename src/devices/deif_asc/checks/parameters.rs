@@ -2,6 +2,7 @@
 
 use super::must;
 use crate::checks::Check;
+use crate::checks::Pick;
 use crate::link::Call;
 use crate::link::Denied;
 use crate::model::{Answer, Finding};
@@ -38,7 +39,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
         must(profile, "parameter-flags", SECTION, "Enable and acknowledge read the same through each function that gives them.", flags).only_should(),
         must(profile, "parameter-writes", SECTION, "A parameter's value can be written with FC06 and FC16, and reads back.", writes).changing(Tier::Write, &format!("{moved}, by one step")).picking(is_moved, None),
         must(profile, "parameter-out-of-range", SECTION, "A value just past a parameter's own limit is not taken.", beyond).only_should().changing( Tier::Write, &format!("{moved}, one step past a limit")).picking(is_moved, "one step past its own limit").harsh(),
-        must(profile, "parameter-flag-writes", SECTION, "A parameter's Enable can be written with FC05 and FC15.", flag_writes).changing(Tier::Actuate, "the Enable flag of one listed parameter, with its own value").picking(|point| point.span.table == Coil && point.name.ends_with("Enable"), "its own value"),
+        must(profile, "parameter-flag-writes", SECTION, "A parameter's Enable can be written with FC05 and FC15.", flag_writes).changing(Tier::Actuate, "the Enable flag of one listed parameter, with its own value").picking(|point| point.span.table == Coil && point.name.ends_with("Enable"), Pick::OWN_VALUE),
     ]
 }
 

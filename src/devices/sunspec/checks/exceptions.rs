@@ -4,6 +4,7 @@ use super::writes::control;
 use super::writes::is_plain_setting;
 use super::{Layout, READ_BACK, is_legacy, must};
 use crate::checks::Check;
+use crate::checks::Pick;
 use crate::devices::sunspec::models::COMMON;
 use crate::devices::sunspec::models::{Class, Classed, model_point};
 use crate::link::Call;
@@ -22,8 +23,7 @@ const MOST_POINTS: usize = 12;
 
 pub fn checks() -> Vec<Check> {
     let invalid = "A write of a value that an enum does not list gets exception 02, 03 or 04, and changes nothing.";
-    let read_only =
-        "A write to a read-only point gets exception 02, 03 or 04, and changes nothing.";
+    let read_only = "A write to a read-only or unimplemented point gets exception 02, 03 or 04, and changes nothing.";
     vec![
         must("EXC-1", invalid, "6.5 and 6.6", invalid_values)
             .changing(Tier::Write, "enums, with a value that they do not list")
@@ -31,9 +31,13 @@ pub fn checks() -> Vec<Check> {
             .picking(is_plain_setting, None)
             .harsh(),
         must("EXC-2", read_only, "6.5 and 6.6", read_only_points)
-            .changing(Tier::Write, "two ratings, by one step, which must refuse it")
+            .changing(
+                Tier::Write,
+                "ratings and an unimplemented setting, with what they read, which they must refuse",
+            )
             .picking(is_rating, None)
-            .picking(is_unchanging, "its own value")
+            .picking(is_unchanging, Pick::OWN_VALUE)
+            .picking(is_ramp_time, Pick::OWN_VALUE)
             .picking(is_plain_setting, None)
             .harsh(),
     ]
@@ -49,6 +53,10 @@ fn is_enum(point: &Point) -> bool {
 
 fn is_rating(point: &Point) -> bool {
     point.tier.is_none() && point.in_model.is_some() && point.name.contains("Rtg")
+}
+
+fn is_ramp_time(point: &Point) -> bool {
+    point.tier == Some(Tier::Write) && point.name.ends_with("RmpTms")
 }
 
 /// What is written where a device has no rating.
@@ -86,8 +94,8 @@ async fn invalid_values(probe: &mut Probe) -> Judged {
     Ok(Outcome::done().noting(format!("{} points", points.len())))
 }
 
-/// Ratings stand still, so a change shows and can be undone. A setting that reads "not implemented"
-/// may only be unset, and no write could unset it again, so none is tried.
+/// Each gets what it reads. "Not implemented" may only mean unset, and no write could unset it again.
+/// An older edition may acknowledge any write, so there a rating is moved by one count.
 async fn read_only_points(probe: &mut Probe) -> Judged {
     let device = Layout::of(probe).await?;
     let is_plain = |id: PointId| {
@@ -105,7 +113,11 @@ async fn read_only_points(probe: &mut Probe) -> Judged {
                 && device.is_implemented(id)
         })
         .map(|(id, _)| id);
-    let mut points: Vec<PointId> = ids().filter(is_rating).take(2).collect();
+    let is_absent = |&id: &PointId| {
+        is_ramp_time(&device.profile[id]) && !device.is_implemented(id) && !is_legacy(probe)
+    };
+    let mut points: Vec<PointId> =
+        ids().filter(is_rating).take(2).chain(ids().filter(is_absent).take(1)).collect();
     // Without a rating, a value that cannot move is written back to itself.
     let unchanging =
         points.is_empty().then(|| scale.or(model_point(&device.profile, 1, "L"))).flatten();
@@ -118,8 +130,13 @@ async fn read_only_points(probe: &mut Probe) -> Judged {
     for &id in &points {
         let span = device.profile[id].span;
         let mut bytes = journal_span(probe, span, Tier::Write).await?;
-        bytes.last_mut().filter(|_| Some(id) != unchanging).into_iter().for_each(|low| *low ^= 1);
+        bytes.last_mut().filter(|_| is_legacy(probe)).into_iter().for_each(|low| *low ^= 1);
         let call = probe.link.write(probe.unit, span, &bytes).await?;
+        // A point that is only unset has to take its own value.
+        if !device.is_implemented(id) && call.answer == Answer::Written {
+            probe.observe_as("sunspec.unimplemented-write", "acknowledged");
+            continue;
+        }
         let finding = refused(probe, &device.survey, id, &call)
             .await?
             .map(|finding| finding.shown_by([control.write.exchange]));

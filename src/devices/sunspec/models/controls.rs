@@ -88,7 +88,7 @@ pub fn controls(profile: &Profile, has_value: &dyn Fn(PointId) -> bool) -> Vec<C
     let models = Models { profile, has_value, nominal };
     let mut active = models.control(Quantity::PowerLimit, ACTIVE_POWER, UPSET_ACTIVE_POWER);
     let stop = |point| Condition { point, is: vec![0.0] };
-    active.stopped_by.extend(first(&(123, "Conn")).map(stop));
+    active.stopped_by.extend([(123, "Conn"), (703, "ES")].iter().filter_map(first).map(stop));
     let mut controls = vec![
         active,
         models.control(Quantity::ReactivePower, REACTIVE_POWER, UPSET_REACTIVE_POWER),
