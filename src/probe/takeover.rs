@@ -95,7 +95,7 @@ pub async fn prepare(probe: &mut Probe, setpoint: Setpoint) -> Result<LiveSetpoi
     live.put_back().map_err(|level| Hazard::out_of_bound(point, live.value(level)))?;
     note_level_in_force(probe, &live);
     for other in offered_setpoints(probe).await?.into_iter().filter(|&other| other != setpoint) {
-        if !probe.link.guard.policy.is_bench() {
+        if !probe.link.guard.policy.is_bench() || !probe.site.bounds.is_empty() {
             let other = look_at(probe, other).await?;
             note_level_in_force(probe, &other);
         }

@@ -2,13 +2,13 @@
 
 use super::guard::{GuardedLink, Purpose};
 use super::journal::{Change, Doubt, SwitchAt};
-use super::ownership::is_near;
+use super::ownership::{is_near, is_rounded};
 use crate::link::LinkError;
 use crate::model::Answer;
 use crate::wire::Bytes;
 
-/// How far below their limit ours is put, in percent of nominal.
-const STEP_DOWN: f64 = 2.0;
+/// How far below their limit ours is put, in percent of nominal. The fraction shows any rounding.
+const STEP_DOWN: f64 = 2.27;
 
 /// Settles each value that is in doubt: it becomes the device's own, or the control is given up.
 pub async fn arbitrate(link: &mut GuardedLink) -> Result<(), LinkError> {
@@ -30,8 +30,10 @@ pub async fn arbitrate(link: &mut GuardedLink) -> Result<(), LinkError> {
         if let Ok(true) = is_own {
             watch.theirs = None;
             watch.recent.doubt = None;
-            watch.garbles |= doubt != Doubt::MayBeIdle;
+            watch.garbles |= doubt != Doubt::MayBeIdle && !watch.rounds;
             link.guard.news.retain(|&place| place != (entry.unit, entry.span));
+            // If this fails, a later `restore` leaves the value alone.
+            let _ = link.guard.journal.save();
             continue;
         }
         link.guard.give_way(entry.unit, entry.span, value);
@@ -88,7 +90,17 @@ impl Trial<'_> {
             return Ok(restricts && may_repeat);
         }
         if !is_near(entry, &other, &reading) {
-            return Ok(true);
+            if !is_rounded(entry, &other, &reading) {
+                return Ok(true);
+            }
+            let now = self.link.guard.journal.contents.entry_mut(entry.unit, entry.span);
+            now.and_then(|own| own.watch.as_mut())
+                .into_iter()
+                .for_each(|watch| watch.rounds = true);
+            if is_rounded(entry, sent, self.value) {
+                // The check is to go on with its own value.
+                return self.write(sent).await.map(|_| true);
+            }
         }
         Ok(may_repeat && self.write(sent).await?.is_some_and(|again| again == *self.value))
     }

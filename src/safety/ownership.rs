@@ -118,14 +118,19 @@ impl Sighting<'_> {
     }
 }
 
-/// Equal but for a device's rounding.
-pub fn is_near(entry: &Change, a: &Bytes, b: &Bytes) -> bool {
-    let is_close = |(a, b): (f64, f64)| {
-        let is_rounded =
-            b.fract() == 0.0 && a.fract() != 0.0 && a.abs() > 2.0 && (a - b).abs() < 1.0;
-        is_rounded || (a - b).abs() <= a.abs() * 1e-4 || entry.role.is_some() && same(a, b)
-    };
-    a == b || entry.number(&a.0).zip(entry.number(&b.0)).is_some_and(is_close)
+/// Equal but for the last digit of a float, or for the rounding that this device is known for.
+pub fn is_near(entry: &Change, sent: &Bytes, read: &Bytes) -> bool {
+    let is_close =
+        |(a, b): (f64, f64)| (a - b).abs() <= a.abs() * 1e-4 || entry.role.is_some() && same(a, b);
+    let rounds = entry.watch.as_ref().is_some_and(|watch| watch.rounds);
+    sent == read
+        || entry.number(&sent.0).zip(entry.number(&read.0)).is_some_and(is_close)
+        || rounds && is_rounded(entry, sent, read)
+}
+
+/// Whether a device that keeps whole percentages would make the one of the other.
+pub fn is_rounded(entry: &Change, sent: &Bytes, read: &Bytes) -> bool {
+    entry.level(sent).zip(entry.level(read)).is_some_and(|(sent, read)| (sent - read).abs() < 1.0)
 }
 
 impl Watch {
@@ -141,6 +146,9 @@ impl Watch {
         self.has_read_back |= owner == Owner::Ours && !self.expected.is_empty();
         self.was_corrupted |= owner == Owner::Ours && self.recent.is_shaken;
         let recent = &mut self.recent;
+        if std::mem::take(&mut recent.was_refused) && owner == Owner::Unchanged {
+            self.expected.pop();
+        }
         match owner {
             Owner::Theirs(doubt) => {
                 recent.doubt = doubt;

@@ -137,6 +137,16 @@ fn a_value_that_comes_in_step_with_our_writes_is_a_fault() {
     assert!(!run.stdout.contains("another controller"), "{}", run.stdout);
 }
 
+#[test]
+fn a_device_that_rounds_is_not_taken_for_another_controller() {
+    let inverter = Inverter::start();
+    inverter.state().rounds_its_limit = true;
+    let run = run(&inverter, "--bound WMaxLimPct=33..100");
+    assert!(!run.stdout.contains("another controller"), "{}", run.stdout);
+    assert_eq!(run.check("sunspec.enable-gates-limit")["verdict"], "pass");
+    assert_eq!(inverter.state().output(), 100.0);
+}
+
 #[rstest]
 fn a_scale_factor_that_moves_changes_no_value_in_real_units(#[values(1, 10)] device_converts: u16) {
     let inverter = Inverter::start();

@@ -50,6 +50,8 @@ struct Scene {
     unread: Vec<(u8, u16)>,
     /// What we have read since our last write, until the operator wrote.
     read_before: Vec<(u8, std::ops::Range<u16>)>,
+    /// What the operator's registers held before a write of ours that we have not read back.
+    unconfirmed: Vec<(u16, Vec<u8>)>,
     is_dead: bool,
     is_restored: bool,
     died_while_changed: bool,
@@ -112,7 +114,8 @@ impl Scene {
             let before = read(plant, own, now);
             write(plant, own, now);
             write(&mut self.twin, own, now);
-            if read(plant, own, now) != before {
+            let after = read(plant, own, now);
+            if after != before && !self.unconfirmed.contains(&(own.1, after)) {
                 shows = true;
                 self.unread.push((own.0, own.1));
             }
@@ -125,12 +128,22 @@ impl Scene {
         }
     }
 
+    /// A write that puts this back looks just as if the device had dropped ours.
+    fn note_what_we_overwrite(&mut self, plant: &mut Device, bytes: &[u8], now: Duration) {
+        let writes = self.case.operator.iter().flat_map(|(_, writes)| writes);
+        let is_hit =
+            |own: &&Write| bytes.get(7..10) == Some(&[16, (own.1 >> 8) as u8, own.1 as u8]);
+        let held = Vec::from_iter(writes.filter(is_hit).map(|own| (own.1, read(plant, own, now))));
+        self.unconfirmed.extend(held);
+    }
+
     fn hear(&mut self, bytes: &[u8], is_rtu: bool) {
         let request = bytes.get(if is_rtu { 0 } else { 6 }..).unwrap_or_default();
         let &[unit, function, a, b, c, d, ..] = request else { return };
         let address = u16::from_be_bytes([a, b]);
         let span = address..address.saturating_add(u16::from_be_bytes([c, d]));
         if function == 3 {
+            self.unconfirmed.retain(|(address, _)| !span.contains(address));
             self.unread.retain(|(on, address)| *on != unit || !span.contains(address));
             self.read_before.push((unit, span));
         } else if [5, 6, 15, 16].contains(&function) {
@@ -253,6 +266,7 @@ async fn play(case: &Case, mut plan: Plan, length: Duration) -> (Scene, Duration
         operator_at: case.operator.as_ref().map(|(share, _)| moment(*share)),
         unread: Vec::new(),
         read_before: Vec::new(),
+        unconfirmed: Vec::new(),
         is_dead: false,
         is_restored: false,
         died_while_changed: false,
@@ -270,7 +284,10 @@ async fn play(case: &Case, mut plan: Plan, length: Duration) -> (Scene, Duration
     server.onlooker = Some(Arc::new(move |plant, moment, now| {
         let mut scene = shared.lock().unwrap();
         match moment {
-            Moment::Before(_) => scene.let_operator_write(plant, now),
+            Moment::Before(bytes) => {
+                scene.let_operator_write(plant, now);
+                scene.note_what_we_overwrite(plant, bytes, now);
+            }
             Moment::After(bytes) => {
                 trace(|| {
                     format!(

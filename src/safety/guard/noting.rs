@@ -55,6 +55,7 @@ impl Guard {
                     watch.expected.retain(|known| *known != sent && !clamped.contains(known));
                     watch.expected.extend(clamped.into_iter().chain([sent]));
                     watch.recent.sent_at = Some(now);
+                    watch.recent.was_refused = false;
                     watch.was_tried |= !switched_off.contains(&entry.span);
                 }
             } else if let Some(watch) = &mut entry.watch
@@ -101,7 +102,10 @@ impl Guard {
     fn note_refusal(&mut self, Write { unit, span, .. }: Write<'_>) {
         let entries = self.journal.contents.entries_mut();
         let refused = entries.filter(|entry| entry.unit == unit && entry.span.overlaps(span));
-        refused.filter_map(|entry| entry.watch.as_mut()).for_each(|own| own.recent.sent_at = None);
+        for watch in refused.filter_map(|entry| entry.watch.as_mut()) {
+            watch.recent.sent_at = None;
+            watch.recent.was_refused = true;
+        }
         if let Some(protection) = self.protection.as_mut().filter(|own| own.unit == unit) {
             let ids = Vec::from_iter(protection.profile.ids_in(span));
             ids.into_iter().for_each(|id| protection.shadow.note_refusal(id));

@@ -27,6 +27,8 @@ pub struct Watch {
     pub has_read_back: bool,
     /// It has been shown to make other values of what we write.
     pub garbles: bool,
+    /// It has been shown to keep fewer digits than its register has.
+    pub rounds: bool,
     /// A bad frame of ours has moved it.
     pub was_corrupted: bool,
     pub theirs: Option<Bytes>,
@@ -40,6 +42,8 @@ pub struct Recent {
     pub seen_at: Duration,
     /// When the write was sent that it may still be working on.
     pub sent_at: Option<Duration>,
+    /// The last write was refused, and it has not been read since.
+    pub was_refused: bool,
     /// Since it was last read, a frame has been sent that could have moved any point.
     pub is_shaken: bool,
     pub doubt: Option<Doubt>,

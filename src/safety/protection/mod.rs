@@ -201,12 +201,18 @@ impl Protection {
     pub fn allowance(&self, control: &Control, form: &ControlForm) -> Allowance<'_> {
         let per_level = self.shadow.per_level(form);
         let own = self.bounds.get(&form.setpoint).copied();
+        // The lower of two forms may govern, and then only its own display shows it.
+        let display = self.profile[form.setpoint].on_write.shows;
+        let is_shown_as_zero = control.quantity == Quantity::PowerLimit
+            && !self.policy.is_bench()
+            && per_level.is_none()
+            && display.and_then(|id| self.shadow.found(id)) == Some(0.0);
         let mut allowance = Allowance {
             point: &self.profile[form.setpoint],
             per_level,
             bound: own,
             unbridged: None,
-            ceiling: self.ceiling(control),
+            ceiling: self.ceiling(control).or(is_shown_as_zero.then_some(0.0)),
             envelope: self.envelope(control).filter(|_| self.policy.is_live()),
         };
         let others = control.forms.iter().filter(|other| other.setpoint != form.setpoint);

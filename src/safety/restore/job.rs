@@ -191,6 +191,14 @@ impl<'a> Job<'a> {
             return Ok(());
         };
         if self.link.read(unit, opening.span).await?.answer.data() != Some(&opening.value.0) {
+            // A timer may have left its fallback in the setpoint, which must not come into force.
+            let held = self.change.number(&self.change.holds().0);
+            let room = self.change.role.as_ref().map(|role| role.room.range().loosened());
+            if let Some(wanted) = self.change.put_back.last()
+                && room.zip(held).is_some_and(|(room, held)| !room.contains(held))
+            {
+                self.write(&wanted.0).await?;
+            }
             self.link.write(unit, opening.span, &opening.value.0).await?;
             self.link.clock.sleep(self.tolerance / 2).await;
         }

@@ -37,6 +37,8 @@ pub struct State {
     pub hides_its_limit: bool,
     /// The limit holds a tenth of what is written.
     pub garbles_its_limit: bool,
+    /// The limit keeps whole percentages only.
+    pub rounds_its_limit: bool,
     /// Called after each write that is taken, with its offset.
     pub after_write: Option<Hook>,
     base: usize,
@@ -89,6 +91,9 @@ impl State {
             self.registers[offset] =
                 value / if offset == LIMIT && self.garbles_its_limit { 10 } else { 1 };
         }
+        if self.rounds_its_limit {
+            self.registers[LIMIT] -= self.registers[LIMIT] % 10;
+        }
         self.outputs.push(self.output());
         if let Some(mut hook) = self.after_write.take() {
             hook(self, first);
@@ -111,6 +116,7 @@ impl Inverter {
             writes: Vec::new(),
             hides_its_limit: false,
             garbles_its_limit: false,
+            rounds_its_limit: false,
             after_write: None,
             base,
         }));
