@@ -109,7 +109,7 @@ fn a_file_saved_on_windows_reads_as_the_clean_one(#[case] clean: &str, #[case] c
 }
 
 #[rstest]
-fn the_examples_of_the_profile_format_pass_their_selftest(#[values(1, 2)] example: usize) {
+fn the_examples_of_the_profile_format_pass_their_selftest(#[values(1, 2, 3)] example: usize) {
     let block = include_str!("../../docs/profiles.md").split("```toml\n").nth(example).unwrap();
     with_profile(block.split("```").next().unwrap()).then("selftest --profile own.toml").exits(0);
 }
