@@ -1,5 +1,6 @@
 """regcheck against servers that we did not write. Each failure is shown again on a bare socket."""
 
+import json
 import socket
 import struct
 from pathlib import Path
@@ -33,6 +34,13 @@ def read_float(port: int, address: int) -> float:
     return float(struct.unpack(">f", reply[11:13] + reply[9:11])[0])
 
 
+def misfit(folder: Path) -> str:
+    """Why the run wrote nothing."""
+    report = json.loads((folder / "report.json").read_text())
+    assert report["write_requests"] == 0
+    return " ".join(check.get("reason", "") for check in report["checks"])
+
+
 def test_pymodbus_follows_the_protocol(serve: Serve, tmp_path: Path) -> None:
     checked = run(serve("pymodbus"), tmp_path, f"--profile modbus {EVERY_TIER} --strict")
     assert checked.code == 0
@@ -51,14 +59,17 @@ def test_libmodbus_fails_only_for_answering_another_protocol(serve: Serve, tmp_p
 def test_a_plain_store_is_no_power_controller(serve: Serve, tmp_path: Path, peer: str) -> None:
     port = serve(peer)
     options = "--profile bluelog-rpc --allow write --firmware 34.2.6 --time-scale 30"
-    accused = run(port, tmp_path, f"{options} --set setpoint=relative").accused()
+    options += " --set setpoint=relative"
+    assert "does not fit the profile" in misfit(run(port, tmp_path / "empty", options).folder)
+    # With the map's version it passes for a controller, and so it is written to.
+    exchange(port, struct.pack(">HHHBBHHBHH", 1, 0, 11, 10, 16, 3902, 2, 4, 1, 42))
+    accused = run(port, tmp_path, options).accused()
     at_fault = {
         check: {finding["address"] for finding in saved["findings"]}
         for check, saved in accused.items()
     }
     assert at_fault == {
         "rpc.read-ranges": {5006},  # a valid time of 0
-        "rpc.version": {3902},  # version 0
         "rpc.timestamp-moves": {3900},
         "rpc.setpoint-read-back": {8},  # 5000 is stored, and goes nowhere
         "rpc.valid-time-out-of-range": {5006},  # anything is stored

@@ -35,6 +35,8 @@ pub struct Plan {
 
     pub allowed: Tiers,
     pub policy: Policy,
+    /// Someone follows the run check by check, so observers give a verdict early too.
+    pub shows_progress: bool,
     /// No other plan of the run could account for a bound that matches nothing here.
     pub(super) owns_bounds: bool,
     pub fault: Option<SeededFault>,
@@ -102,6 +104,7 @@ impl Plan {
         Ok(Self {
             options: options.clone(),
             policy,
+            shows_progress: true,
             owns_bounds: true,
             allowed: options.allow.clone().unwrap_or(if embedded {
                 Tiers::all()

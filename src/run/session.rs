@@ -222,7 +222,9 @@ impl Session<'_> {
         let start = |observing: &Observing| (observing.period, (observing.start)(&self.probe));
         let observer = check.observing.as_ref().map(start);
         let mut shown = None;
-        if let Some((_, mut so_far)) = check.observing.as_ref().filter(|_| !is_of_soak).map(start) {
+        if let Some((_, mut so_far)) =
+            check.observing.as_ref().filter(|_| !is_of_soak && self.plan.shows_progress).map(start)
+        {
             show_traffic(&self.probe, &mut *so_far, self.probe.first_exchange);
             let Attempt { judged, findings, .. } = attempt.with(&*so_far);
             let record = Record::new(check, found.unit, &judged, &findings);

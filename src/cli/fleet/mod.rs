@@ -105,7 +105,8 @@ fn check(endpoint: &Endpoint, out: &Path, workers: &Workers) -> Member {
             say(format!("{STRONG}{}{STRONG:#}, unit {}:\n{text}\n", endpoint.name, found.unit));
         }
     };
-    let done = endpoint.job().and_then(|job| {
+    let done = endpoint.job().and_then(|mut job| {
+        job.plan.shows_progress = false;
         workers.block_on(
             &job.plan.options.target,
             job.carry_out(&folder, &workers.interrupt, &mut announce),
