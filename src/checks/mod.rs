@@ -4,8 +4,11 @@ pub mod agreement;
 mod check;
 pub mod fuzz;
 pub mod gate;
+pub mod grid_code;
 pub mod lease;
 pub mod modbus;
+pub mod physics;
+pub mod plant;
 pub mod registers;
 pub mod soak;
 

@@ -49,6 +49,9 @@ pub struct Facts {
     /// A folder of more model definitions, in the official JSON form
     #[arg(long, value_name = "DIR")]
     models: Option<PathBuf>,
+    /// A TOML file of limits for the measurements
+    #[arg(long, value_name = "FILE")]
+    grid_code: Option<PathBuf>,
 }
 
 /// What may be done to the device.
@@ -85,6 +88,7 @@ impl Facts {
             settings: self.set,
             fault: self.fault,
             models: self.models,
+            grid_code: self.grid_code,
             ..options
         }
     }

@@ -46,7 +46,7 @@ pub fn command(Arguments { old, new, json, strict, html, out }: Arguments) -> En
         false => Status::NoVerdict,
     };
     for path in html.into_iter().chain(out.iter().map(|out| out.join("diff.html"))) {
-        files::write(&path, diff_page(&new.profile, &diff, status))?;
+        files::write(&path, diff_page(&old, &new, &diff, status))?;
     }
     out.map(|out| files::write_json(&out.join("diff.json"), &diff)).transpose()?;
     let style = style_of_status(status);

@@ -21,6 +21,8 @@ pub struct Finding {
     /// The sequence that shows it, where that is not simply the check's own.
     pub operations: Vec<Operation>,
     pub onset: Onset,
+    /// It breaks only the spirit of the requirement, so it warns whatever the level of its check.
+    pub is_warning: bool,
 }
 
 /// What it takes to see a finding again.
@@ -47,6 +49,7 @@ impl Finding {
             watched: None,
             operations: Vec::new(),
             onset: Onset::AtOnce,
+            is_warning: false,
         }
     }
 

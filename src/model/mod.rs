@@ -9,6 +9,7 @@ mod lease;
 pub mod observer;
 mod operation;
 mod reply;
+pub mod response;
 mod setpoint;
 mod snapshot;
 mod word_order;

@@ -10,7 +10,7 @@ use super::availability::{Availability, Count};
 use super::exchange::Answer;
 use super::finding::Finding;
 use crate::codec::{Block, Plan, Value, scaled};
-use crate::profile::{Edition, PointId, Presence, Profile};
+use crate::profile::{Edition, PointId, Presence, Profile, prefix_of};
 use crate::wire::{Span, unpack_bits};
 
 #[derive(Clone)]
@@ -87,6 +87,11 @@ impl Snapshot {
             )),
             None => self.number(id),
         }
+    }
+
+    /// In watts, volts, amperes or watt-hours, whatever prefix its unit has.
+    pub fn amount(&self, id: PointId) -> Option<f64> {
+        Some(self.scaled(id)? * prefix_of(&self.profile[id].unit))
     }
 
     /// The value, if the documents say anything about it on this firmware.

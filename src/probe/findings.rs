@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 use super::Probe;
 use super::stop::Stop;
 use crate::model::Finding;
+use crate::model::response::{Measurement, Response};
 
 pub type Judged = Result<Outcome, Stop>;
 
@@ -36,6 +37,9 @@ pub(super) struct Sink {
     /// Of the check that is running.
     own: RefCell<Vec<Finding>>,
     by_check: BTreeMap<String, Vec<Finding>>,
+    /// Of all the checks on this unit. Those of the running one name no check yet.
+    measurements: Vec<Measurement>,
+    responses: Vec<Response>,
 }
 
 impl Probe {
@@ -64,6 +68,34 @@ impl Probe {
 
     pub fn has_findings(&self) -> bool {
         !self.sink.own.borrow().is_empty()
+    }
+
+    /// The first of each name stands, since later steps may run under other settings.
+    pub fn measure(&mut self, measurement: Option<Measurement>) {
+        let new = measurement.filter(|new| self.measurement(&new.name).is_none());
+        self.sink.measurements.extend(new.map(|new| Measurement { unit_id: self.unit, ..new }));
+    }
+
+    pub fn measurement(&self, name: &str) -> Option<&Measurement> {
+        self.sink.measurements.iter().find(|known| known.name == name)
+    }
+
+    /// It replaces an earlier try of the same name.
+    pub fn plot(&mut self, response: Response) {
+        self.sink.responses.retain(|known| known.name != response.name);
+        self.sink.responses.push(Response { unit_id: self.unit, ..response });
+    }
+
+    /// What the check that has just ended has measured.
+    pub fn take_measurements(&mut self, check: &str) -> (Vec<Measurement>, Vec<Response>) {
+        let new = self.sink.measurements.iter_mut().filter(|own| own.check.is_empty());
+        let measurements = new.map(|own| {
+            own.check = check.into();
+            own.clone()
+        });
+        let responses =
+            self.sink.responses.drain(..).map(|own| Response { check: check.into(), ..own });
+        (measurements.collect(), responses.collect())
     }
 
     /// However the check has ended.

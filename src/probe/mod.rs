@@ -165,7 +165,7 @@ impl Probe {
         (self.learned.lag * 2 + self.tolerance / 10).min(self.tolerance)
     }
 
-    /// How long the plant gets to follow a command.
+    /// How long the plant may rest before it follows a command.
     pub fn settle(&self) -> Duration {
         self.profile.settle_with(&self.site.settings)
     }

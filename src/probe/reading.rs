@@ -12,6 +12,10 @@ use crate::model::{Answer, Decoder, Snapshot};
 use crate::profile::{PointId, Presence};
 use crate::wire::Span;
 
+/// In tolerances: how long a ramp is waited for, and how often something is done meanwhile.
+const MOST_ROUNDS: u32 = 240;
+const ROUNDS_BETWEEN: u32 = 4;
+
 #[derive(Default)]
 pub struct Reads {
     /// Blocks that are not worth asking for again.
@@ -149,6 +153,29 @@ impl Probe {
             }
             self.wait(self.tolerance / 10).await?;
         }
+    }
+
+    /// Like `watch`, but it goes on while `distance` keeps falling. `None` is no distance at all.
+    ///
+    /// `between` comes after each round, for a setpoint that would lapse.
+    pub async fn watch_approach(
+        &mut self,
+        points: &[PointId],
+        distance: impl Fn(&Snapshot) -> Option<f64>,
+        between: impl AsyncFn(&mut Self) -> Result<(), Stop>,
+    ) -> Result<Snapshot, Stop> {
+        let mut nearest = f64::INFINITY;
+        for round in 1..=MOST_ROUNDS {
+            let last = self.watch(points, |seen| distance(seen).is_none()).await?;
+            match distance(&last).filter(|&now| now < nearest) {
+                Some(now) => nearest = now,
+                None => return Ok(last),
+            }
+            if round % ROUNDS_BETWEEN == 0 {
+                between(self).await?;
+            }
+        }
+        Err(Stop::inconclusive("the value is still on its way"))
     }
 
     pub async fn pause_between_polls(&self) {

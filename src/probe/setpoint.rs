@@ -67,7 +67,7 @@ async fn find_live(probe: &mut Probe) -> Result<LiveSetpoint, Stop> {
     'rounds: for round in 0..2 {
         for live in &candidates {
             let (live, accepted, decisive) = try_setpoint(probe, live.clone(), round).await?;
-            let rank = (live.effect_follows, live.works, accepted);
+            let rank = (live.effect_follows || live.effect_ramps, live.works, accepted);
             if best.as_ref().is_none_or(|(best, _)| rank > *best) {
                 best = Some((rank, live));
             }
@@ -106,6 +106,7 @@ async fn try_setpoint(
     let mut works = false;
     let mut follows = false;
     let mut visible = false;
+    let mut misses = Vec::new();
     probe
         .watch(&live.watched, |snapshot| {
             let view = live.view(snapshot);
@@ -113,10 +114,13 @@ async fn try_setpoint(
                 && view.would_govern(level, live.modes());
             works |= shows(view.shown, level);
             follows |= visible && shows(view.effect, level);
+            misses.extend(view.effect.filter(|_| visible).map(|effect| (effect - level).abs()));
             !accepted || works && (follows || !visible)
         })
         .await?;
     live.works = works;
-    live.effect_follows = follows;
-    Ok((live, accepted, works && (follows || !visible)))
+    misses.dedup();
+    let ramps = misses.len() > 2 && misses.is_sorted_by(|before, after| before > after);
+    (live.effect_follows, live.effect_ramps) = (follows && !ramps, ramps);
+    Ok((live, accepted, works && (follows || ramps || !visible)))
 }

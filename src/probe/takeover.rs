@@ -44,6 +44,7 @@ pub async fn look_at(probe: &mut Probe, setpoint: Setpoint) -> Result<LiveSetpoi
         levels: [0.0; 4],
         works: false,
         effect_follows: true,
+        effect_ramps: false,
         watched,
         base,
         allowed: None,

@@ -30,6 +30,12 @@ pub struct Subject {
 }
 
 impl Subject {
+    /// For putting one value into effect.
+    pub fn of_switch(profile: &crate::profile::Profile, id: PointId, value: f64) -> Self {
+        let shows = profile[id].on_write.shows.unwrap_or(id);
+        Self { write: id, shows, watched: vec![id, shows], test_values: [value; 2], unseen: None }
+    }
+
     pub fn of_setpoint(live: &LiveSetpoint) -> Self {
         Self {
             write: live.setpoint.write,

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use serde::Deserialize;
 
+use super::effect::{Action, Effect, Nominal};
 use super::point::{Condition, PointId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
@@ -38,6 +39,10 @@ impl Quantity {
         }
     }
 
+    pub fn is_reactive(self) -> bool {
+        matches!(self, Self::ReactivePower | Self::PowerFactor)
+    }
+
     pub fn is_simulated(self) -> bool {
         matches!(self, Self::TestFrequency | Self::TestVoltage)
     }
@@ -54,36 +59,21 @@ pub struct Control {
     pub upset_by: Vec<PointId>,
     /// While one of these holds, someone has stopped the plant.
     pub stopped_by: Vec<Condition>,
+    pub effect: Effect,
 }
 
 /// One setpoint of a control, with what puts it in force.
 #[derive(Clone, Debug)]
 pub struct ControlForm {
     pub setpoint: PointId,
+    /// Its value at a level of 100.
     pub nominal: Nominal,
     /// It is in force while all of these are on.
     pub switches: Vec<Switch>,
     pub timer: Option<Timer>,
     /// It comes into force only when a timer runs out.
     pub is_fallback: bool,
-}
-
-/// The setpoint's value at a level of 100.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Nominal {
-    Fixed(f64),
-    Point(PointId),
-    /// No register gives it, but two give one amount in both forms.
-    Implied {
-        absolute: PointId,
-        percent: PointId,
-    },
-    Unknown,
-}
-
-impl Nominal {
-    /// For a setpoint whose values are levels.
-    pub const PERCENT: Self = Self::Fixed(100.0);
+    pub action: Action,
 }
 
 /// An activation, or the choice of a method.
@@ -113,7 +103,14 @@ impl Timer {
 
 impl ControlForm {
     pub fn new(setpoint: PointId, nominal: Nominal) -> Self {
-        Self { setpoint, nominal, switches: Vec::new(), timer: None, is_fallback: false }
+        Self {
+            setpoint,
+            nominal,
+            switches: Vec::new(),
+            timer: None,
+            is_fallback: false,
+            action: Action::default(),
+        }
     }
 
     pub fn has_switch(&self, id: PointId) -> bool {
@@ -132,7 +129,21 @@ impl ControlForm {
 
 impl Control {
     pub fn new(quantity: Quantity, forms: Vec<ControlForm>) -> Self {
-        Self { quantity, forms, shows: None, upset_by: Vec::new(), stopped_by: Vec::new() }
+        Self {
+            quantity,
+            forms,
+            shows: None,
+            upset_by: Vec::new(),
+            stopped_by: Vec::new(),
+            effect: Effect::default(),
+        }
+    }
+
+    /// Whether the plant can be seen to follow it.
+    pub fn is_judged(&self) -> bool {
+        self.effect.is_visible()
+            && self.quantity != Quantity::Other
+            && !self.quantity.is_simulated()
     }
 
     /// Its setpoints, switches and timers, each once.
@@ -154,9 +165,7 @@ impl Control {
 
 /// Reactive power and the power factor are two ways to ask for one thing.
 pub fn tie_reactive_controls(controls: &mut [Control]) {
-    let is_reactive = |control: &Control| {
-        matches!(control.quantity, Quantity::ReactivePower | Quantity::PowerFactor)
-    };
+    let is_reactive = |control: &Control| control.quantity.is_reactive();
     let forms = controls.iter().filter(|control| is_reactive(control)).flat_map(|own| &own.forms);
     let switches: Vec<PointId> =
         forms.flat_map(|form| &form.switches).map(|switch| switch.point).collect();

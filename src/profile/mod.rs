@@ -1,8 +1,10 @@
 //! What a device's documents say, as data: points and instances of a few rule kinds.
 
 mod control;
+mod effect;
 mod firmware;
 mod library;
+mod physics;
 
 mod point;
 mod range;
@@ -17,9 +19,11 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-pub use control::{Control, ControlForm, Nominal, Quantity, Switch, Timer, tie_reactive_controls};
+pub use control::{Control, ControlForm, Quantity, Switch, Timer, tie_reactive_controls};
+pub use effect::{Action, Effect, Nominal};
 pub use firmware::{Presence, Version};
 pub use library::{BuiltIn, Dialect, Library, Located, OwnTable, mistake};
+pub use physics::{Battery, Measure, Meter, Physics, Total, is_power, prefix_of};
 pub use point::{Access, Condition, Edition, InModel, OnWrite, Point, PointId, Reserved};
 pub use range::Range;
 pub use rules::{
@@ -79,7 +83,7 @@ pub struct Profile {
     pub timeout: Duration,
     pub delay: Duration,
     pub tolerance: Duration,
-    /// How long the plant takes to follow a command.
+    /// How long a plant may rest before it follows a command.
     pub settle: Duration,
     /// The `--set` key of the version that gates go by, where that is not the firmware.
     pub gated_by: Option<String>,
@@ -108,6 +112,7 @@ pub struct Profile {
     pub heartbeats: Vec<Heartbeat>,
     pub gates: Vec<Gate>,
     pub controls: Vec<Control>,
+    pub physics: Physics,
     pub present_when: Vec<PresentWhen>,
     pub agreements: Vec<Agreement>,
     pub sim_firmware: Option<Version>,

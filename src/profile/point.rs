@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::Deserialize;
 
+use super::physics::Measure;
 use super::range::Stages;
 use super::{Presence, Range, Tier, Version};
 use crate::codec::{Blank, Field, Format, Kind, Text, Value, quantity, shows};
@@ -20,6 +21,7 @@ pub struct Point {
     pub span: Span,
     pub format: Format,
     pub unit: String,
+    pub measures: Measure,
     /// The tier that a write needs; `None` for a read-only point.
     pub tier: Option<Tier>,
     pub write_only: bool,
@@ -205,6 +207,7 @@ impl Point {
             span,
             format,
             unit: String::new(),
+            measures: Measure::None,
             tier: None,
             write_only: false,
             is_counter: false,

@@ -8,6 +8,7 @@ use serde::Deserialize;
 use toml::Spanned;
 
 use super::control::Quantity;
+use super::physics::Measure;
 use super::point::SimValue;
 use super::range::Stage;
 use super::{Access, Level, Tier, Version, parse_duration};
@@ -92,6 +93,12 @@ pub struct File {
     #[serde(default)]
     pub control: Vec<Spanned<Control>>,
     #[serde(default)]
+    pub meter: Vec<Meter>,
+    #[serde(default)]
+    pub total: Vec<Total>,
+    #[serde(default)]
+    pub battery: Vec<Battery>,
+    #[serde(default)]
     pub present_when: Vec<PresentWhen>,
     #[serde(default)]
     pub agreement: Vec<Agreement>,
@@ -165,6 +172,7 @@ pub struct Point {
     pub words: Option<u16>,
     #[serde(default)]
     pub unit: String,
+    pub quantity: Option<Measure>,
     pub scale: Option<i8>,
     pub repeat: Option<NonZeroU16>,
     pub first: Option<u16>,
@@ -335,6 +343,59 @@ pub struct Control {
     pub shows: Option<Reference>,
     #[serde(default)]
     pub upset_by: Vec<Reference>,
+    pub computed: Option<Reference>,
+    #[serde(default)]
+    pub measured: Vec<Reference>,
+    pub available: Option<Reference>,
+    #[serde(default)]
+    pub active_power: Vec<Reference>,
+    #[serde(default)]
+    pub nominal: Vec<Nominal>,
+    pub overridden: Option<Condition>,
+    #[serde(default)]
+    pub optional: bool,
+    #[serde(default)]
+    pub either_sign: bool,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+pub struct Nominal {
+    pub point: Reference,
+    pub at_percent: Option<Reference>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+pub struct Meter {
+    pub device: Option<Spanned<String>>,
+    pub active: Reference,
+    pub reactive: Option<Reference>,
+    pub apparent: Option<Reference>,
+    pub power_factor: Option<Reference>,
+    pub frequency: Option<Reference>,
+    pub voltage: Option<Reference>,
+    pub current: Option<Reference>,
+    pub rating: Option<Reference>,
+    pub energy: Option<Reference>,
+    pub generation: Option<Reference>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Total {
+    pub device: Option<Spanned<String>>,
+    pub total: Reference,
+    pub parts: Vec<Reference>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Battery {
+    pub device: Option<Spanned<String>>,
+    pub stored: Reference,
+    pub capacity: Reference,
+    pub charge: Option<Reference>,
 }
 
 #[derive(Deserialize)]

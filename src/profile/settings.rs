@@ -191,9 +191,10 @@ impl Profile {
                 "the setpoint that the device is configured for; the other is then never written",
             ));
         }
-        if self.device_code.is_some() || !self.gates.is_empty() || self.self_described.is_some() {
+        let has_effect = self.controls.iter().any(|control| control.effect.is_visible());
+        if self.device_code.is_some() || has_effect || self.self_described.is_some() {
             let about = format!(
-                "how long the plant takes to follow a command (default {})",
+                "how long the plant may rest before it follows a command (default {})",
                 humantime::format_duration(self.settle)
             );
             settings.push(Setting::new("settle", Form::Duration, about));

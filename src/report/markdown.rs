@@ -96,6 +96,8 @@ pub fn of_run(report: &Report) -> String {
         });
         text += &table(title, ["Verdict", "Check", "At", "Expected", "Actual"], rows, MOST_ROWS);
     }
+    text +=
+        &table("Measurements", ["Name", "Value", "Check"], report.measurement_rows(), MOST_ROWS);
     let stale = report.waivers.iter().filter(|waiver| waiver.state != Use::Used);
     text += &table(
         "Waivers to look at",

@@ -12,6 +12,7 @@ mod pcapng;
 mod plan;
 mod progress;
 mod replay_command;
+mod responses;
 mod stored;
 mod terminal;
 

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::replay_command::counterexample_path;
 use super::stored::FILE_NAME;
-use super::{Report, html, junit, markdown, pcapng};
+use super::{Report, html, junit, markdown, pcapng, responses};
 use crate::error::Error;
 use crate::files;
 use crate::run::Run;
@@ -16,6 +16,7 @@ pub fn save(report: &Report, run: &Run, folder: &Path) -> Result<(), Error> {
         .map(|saved| files::write_json(&folder.join(counterexample_path(&saved.check)), saved))
         .collect();
     results.extend([
+        responses::save(&report.responses, folder),
         files::write_json(&folder.join(FILE_NAME), report),
         junit::xml([junit::suite(&report.profile, report)])
             .and_then(|xml| files::write(&folder.join(junit::FILE_NAME), xml)),

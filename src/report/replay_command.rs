@@ -4,6 +4,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use super::console::quoted;
+use crate::checks::grid_code;
 use crate::run::{Counterexample, Plan};
 
 pub fn replay_command(plan: &Plan, saved: &Counterexample, folder: &Path) -> String {
@@ -19,6 +20,14 @@ pub fn replay_command(plan: &Plan, saved: &Counterexample, folder: &Path) -> Str
         ("--firmware", options.firmware.map(|firmware| firmware.to_string())),
         ("--time-scale", (options.time_scale != 1.0).then(|| options.time_scale.to_string())),
         ("--models", options.models.as_ref().map(|folder| folder.display().to_string())),
+        (
+            "--grid-code",
+            options
+                .grid_code
+                .as_ref()
+                .filter(|_| saved.check.starts_with(grid_code::FAMILY))
+                .map(|file| file.display().to_string()),
+        ),
         ("--timeout", options.timeout.map(duration)),
         ("--delay", options.delay.map(duration)),
     ];

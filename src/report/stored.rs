@@ -11,6 +11,7 @@ use crate::error::Error;
 use crate::files;
 use crate::link::Percentiles;
 use crate::model::Inventory;
+use crate::model::response::{Measurement, Response};
 use crate::profile::{Level, Tiers};
 use crate::run::{Offence, Plan, Record, Run, Status, Verdict, WaiverUse};
 use crate::safety::Restoration;
@@ -63,6 +64,8 @@ pub struct Report {
     #[serde(default)]
     pub observations: BTreeMap<String, String>,
     #[serde(default)]
+    pub measurements: Vec<Measurement>,
+    #[serde(default)]
     pub restore: Vec<Restoration>,
     #[serde(default)]
     pub write_requests: u64,
@@ -75,6 +78,9 @@ pub struct Report {
     pub latency_ms: Option<Percentiles>,
     #[serde(default)]
     pub inventory: Vec<Inventory>,
+    /// A comparison draws them from here.
+    #[serde(default)]
+    pub responses: Vec<Response>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -156,6 +162,8 @@ impl Report {
                 .into(),
             checks: run.records.iter().map(|record| entry(plan, record, folder)).collect(),
             observations: run.observations.clone(),
+            measurements: run.measurements.clone(),
+            responses: run.responses.clone(),
             restore: run.restorations.clone(),
             waivers: run.waivers.clone(),
             baseline: None,
@@ -238,6 +246,18 @@ impl Report {
 
     pub fn scale_warning(&self) -> Option<String> {
         scale_warning(self.time_scale.as_ref()?.as_f64()?)
+    }
+
+    /// Each measurement's name, its value, and the check that made it.
+    pub fn measurement_rows(&self) -> impl Iterator<Item = [String; 3]> {
+        self.measurements.iter().map(|own| {
+            let unit = if self.units.len() > 1 {
+                format!(", unit {}", own.unit_id)
+            } else {
+                String::new()
+            };
+            [own.name.clone(), own.to_string(), format!("{}{unit}", own.check)]
+        })
     }
 
     /// Where a finding is. The unit is named only where there are several.

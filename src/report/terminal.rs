@@ -60,6 +60,13 @@ pub fn describe_run(plan: &Plan, report: &Report, folder: &Path) -> String {
             })
             .reduce(|text, next| text + "\n" + &next),
     );
+    let measured = report
+        .measurement_rows()
+        .map(|[name, value, _]| format!("\n  {DIM}{name:23}{DIM:#}  {value}"));
+    parts.extend(
+        (!report.measurements.is_empty())
+            .then(|| format!("{STRONG}MEASURED{STRONG:#}{}", measured.collect::<String>())),
+    );
     parts.extend(report.baseline.as_ref().map(|diff| diff.describe()));
     parts.extend(count_writes(report).filter(|_| !plan.is_embedded()));
     if !report.restore.is_empty() {

@@ -1,6 +1,6 @@
 //! The checks of a profile: the general families, and those of its device.
 
-use crate::checks::{Check, agreement, fuzz, gate, lease, modbus, registers, soak};
+use crate::checks::{Check, agreement, fuzz, gate, lease, modbus, physics, plant, registers, soak};
 use crate::devices;
 use crate::error::Mistake;
 use crate::model::Operation;
@@ -16,12 +16,14 @@ pub fn protocol_checks(interface: &Profile, settings: &Settings) -> Vec<Check> {
 
 /// The checks of one unit, whose `map` is `whole` or a part of it.
 pub fn map_checks(whole: &Profile, map: &Profile, settings: &Settings) -> Vec<Check> {
-    // Gates come first: on a faulty device, any write to a setpoint would move their baseline.
-    let mut checks = gate::checks(map, settings);
+    // The plant comes first: on a faulty device, any write to a setpoint would move its baseline.
+    let mut checks = plant::checks(map, settings);
+    checks.extend(gate::checks(map));
     checks.extend(registers::checks(map));
     checks.extend(devices::of(map).flat_map(|device| device.checks(map, settings)));
     checks.extend(agreement::checks(whole, map));
     checks.extend(lease::checks(map, settings));
+    checks.extend(physics::checks(map));
     checks.extend(soak::checks(map));
     checks.sort_by_key(|check| check.stage);
     checks

@@ -7,7 +7,7 @@ use super::Plan;
 use super::counterexample::{Counterexample, Evidence};
 use super::options::given_settings;
 use super::verdict::Offence;
-use crate::checks::{Check, Period, Stage};
+use crate::checks::{Check, Period, Stage, grid_code};
 use crate::files;
 use crate::model::{Exchange, Finding, Onset};
 use crate::probe::Probe;
@@ -68,6 +68,7 @@ impl Counterexample {
             places.first().is_some_and(|&place| place >= soak_start) || check.stage == Stage::Soak;
         let after = match onset {
             Some(Onset::AfterWrite) => sender_of(places.last()),
+            _ if check.id.starts_with(grid_code::FAMILY) => sender_of(places.first()),
             _ => sender_of(places.first()).filter(|_| is_foreign_write),
         }
         .cloned();

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::Plan;
 use super::catalogue::{map_checks, protocol_checks};
-use crate::checks::{Check, Stage};
+use crate::checks::{Check, Stage, grid_code};
 use crate::probe::Found;
 use crate::sim::Port;
 
@@ -29,7 +29,14 @@ pub fn itinerary(plan: &Plan, found: &[Found]) -> Vec<Visit> {
     let mut own_checks = |found: &Found| {
         by_map
             .entry(found.map.name.clone())
-            .or_insert_with(|| selected(map_checks(whole, &found.map, settings)))
+            .or_insert_with(|| {
+                let limits =
+                    plan.checks.iter().filter(|check| check.id.starts_with(grid_code::FAMILY));
+                selected(map_checks(whole, &found.map, settings))
+                    .into_iter()
+                    .chain(limits.cloned())
+                    .collect()
+            })
             .clone()
     };
     let mut visits = Vec::new();

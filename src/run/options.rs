@@ -35,6 +35,7 @@ pub struct Options {
     pub models: Option<PathBuf>,
     pub soak: Option<Duration>,
     pub waivers: Option<PathBuf>,
+    pub grid_code: Option<PathBuf>,
 }
 
 impl Default for Options {
@@ -61,6 +62,7 @@ impl Default for Options {
             models: None,
             soak: None,
             waivers: None,
+            grid_code: None,
         }
     }
 }

@@ -8,7 +8,7 @@ use super::catalogue::{map_checks, protocol_checks};
 use super::event::Event;
 use super::options::{find_fault, given_settings};
 use super::{Options, Record, Run, catalogue};
-use crate::checks::{Check, Stage};
+use crate::checks::{Check, Stage, grid_code, physics};
 use crate::error::Error;
 use crate::link::{Clock, Endpoint, Link, Server, Tamper, Target, Timing};
 use crate::model::Operation;
@@ -101,6 +101,7 @@ impl Plan {
         policy.expects_rivals |= options.site.is_none() && settings.text("sim.rival").is_some();
         let strangers = devices::all().filter(|device| !device.claims(&profile));
         let foreign_signatures = strangers.flat_map(|device| device.signatures()).collect();
+        let limits = options.grid_code.as_deref().map(grid_code::checks).transpose()?;
         Ok(Self {
             options: options.clone(),
             policy,
@@ -114,6 +115,7 @@ impl Plan {
             fault: find_fault(&profile, options),
             checks: catalogue(&profile, &settings)?
                 .into_iter()
+                .chain(limits.into_iter().flatten())
                 .filter(|check| check.is_fuzz() == options.fuzzes)
                 .collect(),
             tamper: None,
@@ -183,9 +185,11 @@ impl Plan {
         with_devices.any(|interface| {
             let is_soaked =
                 |check: &Check| check.stage == Stage::Soak && self.options.soak.is_some();
-            self.checks
-                .iter()
-                .any(|check| is_soaked(check) || check.id.starts_with(&interface.check_id("")))
+            self.checks.iter().any(|check| {
+                is_soaked(check)
+                    || check.id.starts_with(physics::FAMILY)
+                    || check.id.starts_with(&interface.check_id(""))
+            })
         })
     }
 

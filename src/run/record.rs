@@ -6,9 +6,10 @@ use std::time::{Duration, SystemTime};
 use super::Counterexample;
 use super::verdict::{Offence, Status, Verdict};
 use super::waivers::{Use, Waiver, WaiverUse};
-use crate::checks::Check;
+use crate::checks::{Check, grid_code, physics};
 use crate::error::Mistake;
 use crate::link::Percentiles;
+use crate::model::response::{Measurement, Response};
 use crate::model::{Exchange, Finding, Inventory};
 use crate::probe::{Judged, Stop};
 use crate::profile::{Level, Version};
@@ -38,8 +39,8 @@ impl Record {
     /// Findings stand however the check has ended.
     pub(super) fn new(check: &Check, unit: u8, judged: &Judged, findings: &[Finding]) -> Self {
         let verdict = match (judged, check.level) {
-            (_, Level::Must) if !findings.is_empty() => Verdict::Fail,
-            (_, Level::Should) if !findings.is_empty() => Verdict::Warn,
+            (_, Level::Must) if findings.iter().any(|finding| !finding.is_warning) => Verdict::Fail,
+            _ if !findings.is_empty() => Verdict::Warn,
             (Ok(_), _) => Verdict::Pass,
             (Err(Stop::Skip(_)), _) => Verdict::Skip,
             (Err(_), _) => Verdict::Inconclusive,
@@ -85,6 +86,8 @@ pub struct Run {
     pub units: Vec<(u8, String)>,
     pub records: Vec<Record>,
     pub observations: BTreeMap<String, String>,
+    pub measurements: Vec<Measurement>,
+    pub responses: Vec<Response>,
     /// What came of each address that was written.
     pub restorations: Vec<Restoration>,
     pub writes: Vec<WriteCount>,
@@ -110,6 +113,8 @@ impl Run {
             units: Vec::new(),
             records: Vec::new(),
             observations: BTreeMap::new(),
+            measurements: Vec::new(),
+            responses: Vec::new(),
             restorations: Vec::new(),
             writes: Vec::new(),
             write_requests: 0,
@@ -189,6 +194,23 @@ impl Run {
             Status::NoVerdict
         } else {
             Status::Fine
+        }
+    }
+}
+
+/// A run that has seen nothing of what it is for must not look like a pass.
+pub(super) fn require_essentials(checks: &[Check], records: &mut [Record]) {
+    let is_judged =
+        |record: &Record| !matches!(record.verdict, Verdict::Skip | Verdict::Inconclusive);
+    let has_judged_a_limit =
+        records.iter().any(|record| record.id.starts_with(grid_code::FAMILY) && is_judged(record));
+    for (check, record) in
+        checks.iter().zip(records).filter(|(_, record)| record.verdict == Verdict::Skip)
+    {
+        if record.reason.as_deref() == Some(physics::NO_LIVE_VALUE)
+            || check.id.starts_with(grid_code::FAMILY) && !has_judged_a_limit
+        {
+            record.verdict = Verdict::Inconclusive;
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use super::counterexample::Counterexample;
 use super::{Options, Plan, plans};
+use crate::checks::grid_code;
 use crate::error::Error;
 use crate::link::Target;
 use crate::probe::Units;
@@ -26,6 +27,9 @@ impl Counterexample {
             && profile.maps().iter().any(|map| map.unit == self.unit);
         if !looks_around {
             options.units.get_or_insert(Units(vec![self.unit]));
+        }
+        if self.check.starts_with(grid_code::FAMILY) && options.grid_code.is_none() {
+            return Err(Error::usage(format!("replaying {} needs --grid-code FILE", self.check)));
         }
         // A broken `should` still fails its own replay.
         options.strict = true;

@@ -4,6 +4,7 @@ use globset::{Glob, GlobMatcher};
 
 use super::options::{find_fault, known_settings};
 use super::{Options, Plan};
+use crate::checks::grid_code;
 use crate::devices;
 use crate::error::{Error, Mistake};
 use crate::link::Target;
@@ -27,7 +28,9 @@ pub fn plans(profiles: Vec<Profile>, options: &Options) -> Result<Vec<Plan>, Err
     for plan in &mut plans {
         plan.owns_bounds = is_alone;
         plan.checks.retain(|check| {
-            (only.is_empty() || matches(&only, &check.id)) && !matches(&skip, &check.id)
+            // The limits hold for whatever the selected checks measure.
+            let is_limit = check.id.starts_with(grid_code::FAMILY);
+            (only.is_empty() || is_limit || matches(&only, &check.id)) && !matches(&skip, &check.id)
         });
     }
     if plans.iter().any(|plan| !plan.checks.is_empty()) {

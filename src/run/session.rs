@@ -12,7 +12,7 @@ use super::event::Event;
 use super::evidence::{Origin, Senders};
 use super::itinerary::{Visit, itinerary};
 use super::planned_writes::PlannedWrites;
-use super::record::apply_waivers;
+use super::record::{apply_waivers, require_essentials};
 use super::rivalry::without_a_rivals_doing;
 use super::soaking::Soak;
 use super::watch::{Attempt, Scope, Watch, Watched};
@@ -205,6 +205,9 @@ impl Session<'_> {
         let findings = self.probe.take_findings(&check.id);
         let (judged, findings) =
             without_a_rivals_doing(&mut self.probe, self.interrupt, judged, findings).await;
+        let (measurements, responses) = self.probe.take_measurements(&check.id);
+        self.run.measurements.extend(measurements);
+        self.run.responses.extend(responses);
         let attempt = Attempt {
             check: check.clone(),
             judged,
@@ -411,12 +414,13 @@ impl Session<'_> {
             );
             Record::new(check, 0, &Err(stop), &[])
         };
-        let records = self
+        let mut records: Vec<Record> = self
             .plan
             .checks
             .iter()
             .map(|check| judged.remove(&check.id).unwrap_or_else(|| unvisited(check)))
             .collect();
+        require_essentials(&self.plan.checks, &mut records);
         for (name, by_unit) in self.observations {
             let all_agree = by_unit.values().all(|seen| Some(seen) == by_unit.values().next());
             let named = |(unit, seen)| {

@@ -26,6 +26,8 @@ pub struct LiveSetpoint {
     pub works: bool,
     /// What is written governs the plant.
     pub effect_follows: bool,
+    /// It gets there by a ramp, so one look at the effect proves nothing.
+    pub effect_ramps: bool,
     pub watched: Vec<PointId>,
     /// The point's value for a level of 1, if the device gives its base.
     pub base: Option<f64>,
@@ -67,7 +69,7 @@ impl LiveSetpoint {
 
     /// The level that was in force before we wrote anything.
     pub fn found_level(&self) -> Option<f64> {
-        self.view(&self.found).in_force(self.modes(), self.effect_follows)
+        self.view(&self.found).in_force(self.modes(), self.effect_follows || self.effect_ramps)
     }
 
     fn allows(&self, level: f64) -> bool {

@@ -1,6 +1,6 @@
 //! The simulated device: from one request frame to one reply frame.
 
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use super::Fault;
@@ -18,6 +18,7 @@ const SHORT_GAP: Duration = Duration::from_millis(100);
 pub struct Device {
     pub(super) setup: Setup,
     simulations: Simulations,
+    plant: Arc<Mutex<Plant>>,
     /// Those that steer the plant come first, the trader's ahead of the grid operator's.
     units: Vec<(Port, Unit)>,
     pub(super) requests: u64,
@@ -32,7 +33,7 @@ pub struct Device {
 
 impl Device {
     pub fn new(setup: Setup, simulations: Simulations) -> Self {
-        let plant = Arc::new(Mutex::new(Plant::new(&setup.readings)));
+        let plant = Arc::new(Mutex::new(Plant::new(&setup)));
         let place = |Placement { port, unit, map }| {
             (port, Unit::new(&setup, unit, map, plant.clone(), simulations))
         };
@@ -44,6 +45,7 @@ impl Device {
         Self {
             setup,
             simulations,
+            plant,
             units,
             requests: 0,
             last_request: Duration::ZERO,
@@ -147,6 +149,7 @@ impl Device {
             return Some(Err(Exception::BUSY));
         }
         unit.advance(now);
+        self.plant.lock().unwrap_or_else(PoisonError::into_inner).follow(now);
         let known = unit.setup.profile.uses_function(*pdu.first()?);
         let served =
             match if known { Request::parse(pdu) } else { Err(RequestFlaw::UnknownFunction) } {

@@ -98,8 +98,21 @@ pub enum Fault {
 
     GateIgnored(PointId),
     GateLatches(PointId),
+    /// The plant makes 40 % more of the setpoint, half of it, nothing, its opposite, or its size alone.
     Overshoots(PointId),
+    FallsShort(PointId),
+    Inert(PointId),
+    Inverted(PointId),
+    Unsigned(PointId),
     SiblingOpensGate,
+
+    /// The register keeps an illegal value, which never takes effect.
+    EchoesIllegal(PointId),
+    /// Reads a thousandth.
+    InKilo(PointId),
+    ExportNegative(PointId),
+    Spikes(PointId),
+    CountsInHighWord(PointId),
 
     /// One that only a certain device can have, which numbers its own.
     Own {
@@ -109,6 +122,15 @@ pub enum Fault {
 }
 
 impl Fault {
+    /// The point that it is about, where that is a setpoint on which the plant acts wrongly.
+    pub fn misread_setpoint(self) -> Option<PointId> {
+        use Fault::*;
+        match self {
+            Overshoots(id) | FallsShort(id) | Inert(id) | Inverted(id) | Unsigned(id) => Some(id),
+            _ => None,
+        }
+    }
+
     /// It shows only on an RTU line, which the embedded simulator then is.
     pub fn needs_line(self) -> bool {
         use Fault::*;
@@ -138,6 +160,13 @@ pub struct SeededFault {
     pub map: Option<String>,
 }
 
+impl SeededFault {
+    /// It takes some minutes of polling to show.
+    pub fn needs_soak(&self) -> bool {
+        self.caught_by.iter().any(|id| id.starts_with("soak.") || id.starts_with("physics."))
+    }
+}
+
 /// The faults of one map.
 pub struct FaultList<'a> {
     pub profile: &'a Profile,
@@ -148,9 +177,11 @@ impl FaultList<'_> {
     pub fn add(&mut self, fault: impl Into<Fault>, name: &str, checks: &[&str], about: &str) {
         let caught_by = checks
             .iter()
-            .map(|&check| {
-                if check.starts_with("soak.") { check.into() } else { self.profile.check_id(check) }
-            })
+            .map(
+                |&check| {
+                    if check.contains('.') { check.into() } else { self.profile.check_id(check) }
+                },
+            )
             .collect();
         let prefix = self
             .profile

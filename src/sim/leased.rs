@@ -23,8 +23,12 @@ impl Leased {
     pub fn new(setup: &Setup) -> Option<Self> {
         let Setup { profile, readings, .. } = setup;
         let lease = profile.lease.clone()?;
-        let absolute =
-            readings.is("sim.setpoint", "absolute") || setup.has(Fault::AbsoluteNotShown);
+        let absolute = readings.is("sim.setpoint", "absolute")
+            || setup.has(Fault::AbsoluteNotShown)
+            || lease.setpoints.get(1).is_some_and(|own| {
+                setup.fault.and_then(Fault::misread_setpoint) == Some(own.write)
+                    || setup.has(Fault::GateLatches(own.write))
+            });
         let exists = |setpoint: &&Setpoint| {
             setup.version().is_none_or(|version| profile[setpoint.write].from <= Some(version))
         };
@@ -70,7 +74,14 @@ impl Leased {
 impl Behaviour for Leased {
     fn advance(&mut self, values: &mut Values, _: Duration) {
         self.play_rival(values);
-        values.plant().third_party = self.level_in_force(values.now);
+        let in_force = self.level_in_force(values.now);
+        let latches = values.has(Fault::GateLatches(self.live.write));
+        let obeyed =
+            in_force.or(self.timer.shown(values.now).map(|(level, _)| level).filter(|_| latches));
+        let obeyed = obeyed
+            .and_then(|level| values.obeyed(self.live.write, level / self.lease.neutral * 100.0));
+        let mut plant = values.plant();
+        (plant.third_party, plant.obeyed.third_party) = (in_force, obeyed);
     }
 
     fn commands(&self, values: &Values) -> Vec<Command> {
@@ -137,6 +148,8 @@ impl Behaviour for Leased {
         let rival = plant.grid_operator.unwrap_or(usual);
         if Some(id) == lease.effect() {
             return Some(match (values.fault, plant.frequency_control) {
+                (None, _) if let Some(ramp) = plant.shown_ramp() => (ramp * lease.neutral / 100.0)
+                    .min(plant.grid_operator.map_or(rival, |_| f64::INFINITY)),
                 (_, Some((_, level))) => level,
                 (Some(Fault::RivalIgnored), _) => in_force.unwrap_or(rival),
                 (Some(Fault::RivalAlwaysWins), _) => rival,

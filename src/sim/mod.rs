@@ -4,6 +4,7 @@
 
 mod connection;
 mod device;
+mod drive;
 mod fault;
 mod generic;
 mod image;
@@ -18,9 +19,11 @@ mod simulation;
 mod timer;
 mod unit;
 mod values;
+mod weather;
 
 pub use connection::{Action, Connection};
 pub use device::Device;
+pub use drive::{Drive, Pace, interpolate, tangent};
 pub use fault::{Fault, FaultList, SeededFault, is_intermittent_now};
 pub use image::Image;
 pub use line::Line;

@@ -1,44 +1,130 @@
-//! The one plant that all the units of a simulated device show.
+//! The one plant that all the units of a simulated device show. Levels are in percent of nominal.
 
-use crate::profile::Settings;
+use std::time::Duration;
+
+use super::drive::{Drive, Pace};
+use super::fault::Fault;
+use super::setup::Setup;
+use super::weather::Weather;
 
 /// The mode and the level under `sim.frequency-event`.
 pub const FREQUENCY_EVENT: (f64, f64) = (100.0, 96.0);
+/// What it gives on a clear day.
+pub const CLEAR_DAY: f64 = 82.0;
+const OWN_USE: f64 = 3.0;
 
 pub struct Plant {
     pub grid_operator: Option<f64>,
     pub third_party: Option<f64>,
+    /// What the plant makes of those two, and of frequency control. A fault may set them apart.
+    pub obeyed: Obeyed,
     /// The grid operator's active power method.
     pub method: Option<f64>,
     /// The mode, and the level that it sets.
     pub frequency_control: Option<(f64, f64)>,
+    /// The rates of a ramp limiter that is on: up, and down.
+    pub limiter: Option<(f64, f64)>,
     /// The share of its inverters that are not stopped.
     pub running: f64,
+    pub own_use: f64,
+    pub drive: Drive,
     /// What a device's own code shares between its units, by type.
     pub own: anymap3::Map<dyn std::any::Any + Send>,
+    weather: Weather,
+    pace: Pace,
+    /// A limit holds at the meter, and not at the inverters.
+    is_closed_loop: bool,
+    shows_ramp: bool,
+    now: Duration,
+}
+
+#[derive(Default)]
+pub struct Obeyed {
+    pub grid_operator: Option<f64>,
+    pub third_party: Option<f64>,
+    pub ignores_frequency: bool,
 }
 
 impl Plant {
-    pub fn new(readings: &Settings) -> Self {
+    pub fn new(setup: &Setup) -> Self {
+        let readings = &setup.readings;
+        let grid_operator = readings.parsed("sim.grid-operator");
+        // Only a meter that moves can show its sign.
+        let needs_clouds = matches!(setup.fault, Some(Fault::ExportNegative(_)));
         Self {
-            grid_operator: readings.parsed("sim.grid-operator"),
+            grid_operator,
             third_party: None,
+            obeyed: Obeyed { grid_operator, ..Obeyed::default() },
             method: None,
             frequency_control: readings.is("sim.frequency-event", "yes").then_some(FREQUENCY_EVENT),
+            limiter: None,
             running: 1.0,
+            own_use: readings.parsed("sim.own-use").unwrap_or(OWN_USE),
+            drive: Drive::default(),
             own: anymap3::Map::new(),
+            weather: Weather::new(readings, setup.seed, needs_clouds),
+            pace: Pace::new(readings, 0.0),
+            is_closed_loop: readings.is("sim.limited-at", "meter"),
+            shows_ramp: readings.is("sim.ramp-shows-in", "setpoint"),
+            now: Duration::ZERO,
         }
+    }
+
+    /// The lower of the two setpoints that come from outside.
+    pub fn lowest(&self) -> f64 {
+        self.grid_operator.unwrap_or(100.0).min(self.third_party.unwrap_or(f64::INFINITY))
     }
 
     /// The percentage that governs.
     pub fn level(&self) -> f64 {
-        let lowest =
-            self.grid_operator.unwrap_or(100.0).min(self.third_party.unwrap_or(f64::INFINITY));
-        self.frequency_control.map_or(lowest, |(_, level)| level)
+        self.shown_ramp()
+            .unwrap_or(self.frequency_control.map_or(self.lowest(), |(_, level)| level))
     }
 
-    /// The share of the available power that is produced, at this level or at the plant's own.
-    pub fn output(&self, level: Option<f64>) -> f64 {
-        (level.unwrap_or(self.level()) / 100.0).clamp(0.0, 1.0) * self.running
+    /// Where the ramp has got to, on a device that shows that as its setpoint.
+    pub fn shown_ramp(&self) -> Option<f64> {
+        (self.shows_ramp && self.pace.up.is_finite()).then_some(self.drive.ramped)
+    }
+
+    /// Comes after the units have had their turn.
+    pub fn follow(&mut self, now: Duration) {
+        self.now = now;
+        let Obeyed { grid_operator, third_party, ignores_frequency } = self.obeyed;
+        let lowest = grid_operator.unwrap_or(100.0).min(third_party.unwrap_or(f64::INFINITY));
+        let command = self
+            .frequency_control
+            .filter(|_| !ignores_frequency)
+            .map_or(lowest, |(_, level)| level);
+        let (up, down) = self.limiter.unwrap_or((f64::INFINITY, f64::INFINITY));
+        self.drive.run(
+            now,
+            command,
+            Pace { up: self.pace.up.min(up), down: self.pace.down.min(down), ..self.pace },
+        );
+    }
+
+    /// As a share of a clear day's.
+    pub fn sun(&self, now: Duration) -> f64 {
+        self.weather.sun(now)
+    }
+
+    /// What the controller asks of the inverters.
+    pub fn control_value(&self) -> f64 {
+        self.drive.ramped + self.allowance()
+    }
+
+    fn allowance(&self) -> f64 {
+        if self.is_closed_loop { self.own_use } else { 0.0 }
+    }
+
+    /// Of the inverters.
+    pub fn power(&self) -> f64 {
+        (self.drive.output + self.allowance()).min(CLEAR_DAY * self.sun(self.now)).max(0.0)
+            * self.running
+    }
+
+    /// The power as a share of a clear day's.
+    pub fn output(&self) -> f64 {
+        self.power() / CLEAR_DAY
     }
 }

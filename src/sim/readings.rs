@@ -18,6 +18,7 @@ pub fn settings(profile: &Profile, simulations: Simulations) -> Vec<Setting> {
         [
             of_rules(interface),
             of_controls(interface),
+            of_plant(interface),
             interface.gated_by.iter().map(version).collect(),
             own(interface),
         ]
@@ -72,6 +73,49 @@ fn of_controls(profile: &Profile) -> Vec<Setting> {
     settings
 }
 
+fn of_plant(profile: &Profile) -> Vec<Setting> {
+    let has_plant = profile.self_described.is_some()
+        || profile.controls.iter().any(|control| control.is_judged());
+    let mut settings = Vec::new();
+    if has_plant || profile.device_code.is_some() {
+        settings.extend([
+            choice("sim.clouds", &["no", "yes"], "whether the available power comes and goes"),
+            Setting::new(
+                "sim.sun",
+                Form::Number,
+                "the sunshine, in percent of a clear day's (default 100)",
+            ),
+        ]);
+    }
+    if has_plant {
+        settings.extend([
+            Setting::new(
+                "sim.ramp",
+                Form::Number,
+                "how fast the active power follows, in percent a second (default: at once)",
+            ),
+            Setting::new("sim.delay", Form::Duration, "how long the plant rests before it follows"),
+            Setting::new("sim.lag", Form::Duration, "the time constant with which it follows"),
+        ]);
+    }
+    if has_plant && profile.physics.meters.iter().any(|meter| meter.generation.is_some()) {
+        settings.extend([
+            Setting::new(
+                "sim.own-use",
+                Form::Number,
+                "what the site uses itself, in percent (default 3)",
+            ),
+            choice("sim.limited-at", &["inverters", "meter"], "where a power limit holds"),
+            choice(
+                "sim.ramp-shows-in",
+                &["power", "setpoint"],
+                "whether the setpoint that governs follows sim.ramp too",
+            ),
+        ]);
+    }
+    settings
+}
+
 fn of_rules(profile: &Profile) -> Vec<Setting> {
     let mut settings = vec![
         Setting::new("sim.latency", Form::Duration, "how long each reply takes"),
@@ -110,7 +154,7 @@ fn of_rules(profile: &Profile) -> Vec<Setting> {
                 "what an illegal write does",
             ),
             choice("sim.rounding", &["nearest", "down", "up"], "how whole-number twins round"),
-            choice("sim.plant", &["calm", "noisy", "night"], "how the live values move"),
+            choice("sim.plant", &["calm", "noisy", "night", "dusk"], "how the live values move"),
             choice(
                 "sim.sensors",
                 &["present", "missing"],

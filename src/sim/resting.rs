@@ -42,7 +42,13 @@ fn stand_in(profile: &Profile, id: PointId) -> Option<f64> {
     }
     let lease = profile.lease.as_ref();
     let mut bases = (profile.products.iter().map(|product| product.base))
-        .chain(profile.gates.iter().map(|gate| gate.nominal))
+        .chain(
+            profile
+                .controls
+                .iter()
+                .flat_map(|own| &own.effect.nominals)
+                .filter_map(|own| own.point()),
+        )
         .chain(
             lease
                 .into_iter()

@@ -56,10 +56,10 @@ impl Unit {
             }
         }
         let habits = values.behaviours.first().map(|own| own.habits()).unwrap_or_default();
-        if setup.profile.device_code.is_none() {
-            values.behaviours.push(Box::new(Generic));
-        }
         values.behaviours.extend(Leased::new(&setup).map(|leased| Box::new(leased) as _));
+        if setup.profile.device_code.is_none() {
+            values.behaviours.push(Box::new(Generic::new(&setup.profile)));
+        }
         let imaged = setup.image.as_ref().and_then(|image| {
             image.units.iter().find(|(unit, _)| *unit == id || image.units.len() == 1)
         });

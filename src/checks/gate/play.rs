@@ -1,12 +1,13 @@
 //! Plays activations and setpoints, and has the model judge the power.
 
-use super::control_run::{ControlRun, measure, set_activation};
+use super::control_run::ControlRun;
+use crate::checks::plant::{self, Course, Goal, move_switch};
 use crate::model::{Answer, Finding, GateModel, GateViolation, Operation};
 use crate::probe::{Probe, Stop};
 
-/// A plant may be released more slowly than it follows a setpoint.
-const RELEASE_SETTLINGS: usize = 3;
-const ATTEMPTS: usize = 2;
+const ATTEMPTS: usize = 4;
+/// The slowest ramp takes about this long from full power to none.
+const LONGEST_RAMP: std::time::Duration = std::time::Duration::from_secs(300);
 
 pub struct Failure {
     pub violation: GateViolation,
@@ -30,16 +31,14 @@ pub enum Played {
     Broken(Failure),
 }
 
-/// With `only`, a violation of another kind is some other check's business.
 pub async fn verdict(
     probe: &mut Probe,
     control: &ControlRun,
     operations: &[Operation],
-    only: Option<GateViolation>,
 ) -> Result<Option<Finding>, Stop> {
     for _ in 0..ATTEMPTS {
-        let played = match play(probe, control, operations, only).await? {
-            Played::Broken(failure) => confirm(probe, control, failure, only).await?,
+        let played = match play(probe, control, operations).await? {
+            Played::Broken(failure) => confirm(probe, control, failure).await?,
             held => held,
         };
         match played {
@@ -58,11 +57,10 @@ pub async fn confirm(
     probe: &mut Probe,
     control: &ControlRun,
     failure: Failure,
-    only: Option<GateViolation>,
 ) -> Result<Played, Stop> {
     let swapped = control.swapped(&failure.operations);
     for operations in [&swapped, &failure.operations, &swapped] {
-        match play(probe, control, operations, only).await.map_err(Stop::after_a_failure)? {
+        match play(probe, control, operations).await.map_err(Stop::after_a_failure)? {
             Played::Broken(again)
                 if (again.violation, again.operations.len())
                     == (failure.violation, operations.len()) => {}
@@ -71,7 +69,12 @@ pub async fn confirm(
         }
     }
     if failure.violation == GateViolation::NotProcessed {
-        ControlRun::make(probe, control.gate).await?;
+        // A battery may have run empty since the control run.
+        let run = plant::ControlRun::make(probe, control.gate.setpoint).await?;
+        let asked = |pair: [plant::Reading; 2]| pair.map(|reading| reading.asked.signum());
+        if run.acting(probe)?.pair.map(asked) != Some(asked(control.levels(probe)?.pair)) {
+            return Ok(Played::Held { decisive: 0, ended_decisively: false });
+        }
     }
     Ok(Played::Broken(failure))
 }
@@ -80,7 +83,6 @@ pub async fn play(
     probe: &mut Probe,
     control: &ControlRun,
     operations: &[Operation],
-    only: Option<GateViolation>,
 ) -> Result<Played, Stop> {
     control.switch_off(probe).await?;
     let mut model = GateModel::default();
@@ -95,23 +97,20 @@ pub async fn play(
             }
             Operation::Wait { .. } => probe.wait(operation.waited()).await?,
             Operation::Read => {
-                let (judged, power) = look(probe, control, &model).await?;
+                let (judged, course) = look(probe, control, &model).await?;
                 ended_decisively = judged == Ok(true);
-                match judged {
-                    Err((violation, value)) if only.is_none_or(|only| only == violation) => {
-                        let finding = finding(probe, control, violation, value, power)
-                            .shown_by(shown_by)
-                            .shown_by([probe.link.log().next_number() - 1]);
-                        control.switch_off(probe).await?;
-                        return Ok(Played::Broken(Failure {
-                            violation,
-                            operations: operations[..=place].to_vec(),
-                            finding: finding.into(),
-                        }));
-                    }
-                    // Held at an older value, which is not the one that this script wrote.
-                    Err((GateViolation::Latched, _)) => ended_decisively = true,
-                    _ => {}
+                if let Err((violation, value)) = judged {
+                    let not = if violation == GateViolation::NotProcessed { "" } else { "not " };
+                    let finding = control
+                        .levels(probe)?
+                        .finding(probe, &course, control.reading(value), not)
+                        .shown_by(shown_by);
+                    control.switch_off(probe).await?;
+                    return Ok(Played::Broken(Failure {
+                        violation,
+                        operations: operations[..=place].to_vec(),
+                        finding: finding.into(),
+                    }));
                 }
                 decisive += usize::from(ended_decisively);
             }
@@ -148,10 +147,10 @@ async fn write(
         }
         model.write(value);
     } else if goes_to(control.gate.activation) {
-        set_activation(probe, control.gate.activation, f64::from(value != 0.0)).await?;
+        move_switch(probe, control.gate.activation, f64::from(value != 0.0)).await?;
         model.activate(value != 0.0);
     } else if let Some(other) = control.other.filter(|other| goes_to(other.activation)) {
-        set_activation(probe, other.activation, f64::from(value != 0.0)).await?;
+        move_switch(probe, other.activation, f64::from(value != 0.0)).await?;
         model.activate_other(value != 0.0);
     } else {
         return Err(Stop::inconclusive(format!("`{operation}` is not about this setpoint")));
@@ -159,35 +158,24 @@ async fn write(
     Ok(())
 }
 
+/// Before it blames the plant for where it stands, it gives it all the time that it takes.
 async fn look(
     probe: &mut Probe,
     control: &ControlRun,
     model: &GateModel,
-) -> Result<(Result<bool, (GateViolation, f64)>, f64), Stop> {
-    let mut settlings = 0;
-    loop {
-        let power = measure(probe, control.gate.power, control.nominal).await?.mean;
-        let judged = model.look(|value| control.sight(power, value));
-        settlings += 1;
-        if settlings == RELEASE_SETTLINGS || !matches!(judged, Err((GateViolation::Latched, _))) {
-            return Ok((judged, power));
-        }
-        probe.wait(control.settle).await?;
+) -> Result<(Result<bool, (GateViolation, f64)>, Course), Stop> {
+    let levels = control.levels(probe)?;
+    let judge = |course: &Course| model.look(|value| levels.sight(course, control.reading(value)));
+    let mut course = control.rest(probe).await?;
+    if let Err((violation, value)) = judge(&course) {
+        let reading = control.reading(value);
+        let goal = match violation {
+            GateViolation::NotProcessed => {
+                Goal { least_wait: LONGEST_RAMP, ..levels.reach(probe, reading) }
+            }
+            _ => levels.leave(probe, reading),
+        };
+        course = levels.follow(probe, &goal).await?;
     }
-}
-
-fn finding(
-    probe: &Probe,
-    control: &ControlRun,
-    violation: GateViolation,
-    value: f64,
-    power: f64,
-) -> Finding {
-    let point = &probe.profile[control.gate.power];
-    let setpoint = &probe.profile[control.gate.setpoint];
-    let level = point.show(control.readings[usize::from(value != control.values[0])].mean.round());
-    let not = if violation == GateViolation::NotProcessed { "" } else { "not " };
-    let expected =
-        format!("{not}about {level} in {}, as with {} active", point.label(), setpoint.show(value));
-    Finding::new(expected, point.show(power.round())).at(setpoint).watching(point.clone())
+    Ok((judge(&course), course))
 }

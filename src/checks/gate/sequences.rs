@@ -63,8 +63,8 @@ pub async fn run(probe: &mut Probe) -> Judged {
             continue;
         }
         cases += 1;
-        let played = match play(probe, control, &sequence, None).await? {
-            Played::Broken(failure) => confirm(probe, control, failure, None).await?,
+        let played = match play(probe, control, &sequence).await? {
+            Played::Broken(failure) => confirm(probe, control, failure).await?,
             held => held,
         };
         match played {
@@ -144,7 +144,7 @@ async fn still_fails(
 ) -> Result<Option<Failure>, Stop> {
     let mut last = None;
     for operations in [&control.swapped(operations), operations] {
-        match play(probe, control, operations, None).await? {
+        match play(probe, control, operations).await? {
             Played::Broken(failure) if failure.violation == wanted => last = Some(failure),
             _ => return Ok(None),
         }

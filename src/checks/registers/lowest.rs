@@ -55,7 +55,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
 
 async fn lowest(probe: &mut Probe, rule: &Lowest, above: bool) -> Judged {
     let live = working_setpoint(probe).await?;
-    if live.setpoint.percent_of.is_some() && !live.effect_follows {
+    if live.setpoint.percent_of.is_some() && !live.effect_follows && !live.effect_ramps {
         return Err(Stop::skip("no document says how an absolute setpoint shows as a percentage"));
     }
     let points = live.watched.clone();
@@ -67,7 +67,14 @@ async fn lowest(probe: &mut Probe, rule: &Lowest, above: bool) -> Judged {
         let view = live.view(snapshot);
         view.rival.is_some_and(|rival| shows(view.effect, level.min(rival)))
     };
-    let last = probe.watch(&points, holds).await?;
+    let distance = |snapshot: &Snapshot| {
+        let view = live.view(snapshot);
+        let gap =
+            view.effect.zip(view.rival).map(|(effect, rival)| (effect - level.min(rival)).abs());
+        (!holds(snapshot)).then(|| gap.unwrap_or(f64::INFINITY))
+    };
+    let renew = async |probe: &mut Probe| hold_level(probe, &live, level).await.map(drop);
+    let last = probe.watch_approach(&points, distance, renew).await?;
     let view = live.view(&last);
     let rival = view.rival.ok_or_else(|| Stop::lacking(&last, rule.rival))?;
     require_ordinary_control(probe, &live, &last, level)?;

@@ -1,6 +1,7 @@
 //! The edges of a writable range are accepted, and what lies beyond never takes effect.
 
 use crate::checks::check::Check;
+use crate::checks::plant::{ControlRun, Levels};
 use crate::codec::{Kind, shows};
 use crate::model::{Answer, Finding, Snapshot};
 use crate::probe::{Judged, Outcome, Probe, Stop, Subject, subject};
@@ -122,7 +123,12 @@ async fn beyond(probe: &mut Probe, id: PointId) -> Judged {
             finding = try_illegal(probe, &subject, value, range).await?.0;
         }
         is_stored_unseen |= hidden.is_some() && finding.is_some();
-        probe.report(finding.filter(|_| hidden.is_none()));
+        if let Some(finding) = finding.filter(|_| hidden.is_none()) {
+            let is_only_stored = finding.is_warning
+                || has_effect_on_plant(probe, &subject)
+                    && !moves_the_plant(probe, id, value).await?;
+            probe.report([Finding { is_warning: is_only_stored, ..finding }]);
+        }
     }
     step_back(probe, &subject).await?;
     match hidden.filter(|_| is_stored_unseen) {
@@ -130,6 +136,26 @@ async fn beyond(probe: &mut Probe, id: PointId) -> Judged {
             "an illegal value is stored, but its effect cannot be seen: {reason}"
         ))),
         None => Outcome::done().unless_unseen(unseen),
+    }
+}
+
+/// Its own register is then not what the plant goes by.
+fn has_effect_on_plant(probe: &Probe, subject: &Subject) -> bool {
+    let profile = &probe.profile;
+    subject.shows == subject.write
+        && profile
+            .controls_with(subject.write)
+            .any(|control| control.is_judged() || !profile.gates.is_empty())
+}
+
+async fn moves_the_plant(probe: &mut Probe, id: PointId, value: f64) -> Result<bool, Stop> {
+    let tried = async {
+        let run = ControlRun::of(probe, id).await?;
+        Levels::of(probe, &run)?.is_moved_by(probe, value).await
+    };
+    match tried.await {
+        Err(Stop::Link(error)) => Err(Stop::Link(error)),
+        seen => Ok(seen.unwrap_or(false)),
     }
 }
 
@@ -163,16 +189,20 @@ async fn try_illegal(
         .watch_for(patience, &subject.watched, |snapshot| taken_at(snapshot).is_some())
         .await?;
     let point = &probe.profile[subject.write];
-    let finding = taken_at(&last).map(|id| {
+    let is_stored = !value.is_nan() && shows(last.number(subject.write), value);
+    let finding = taken_at(&last).or(is_stored.then_some(subject.write)).map(|id| {
         let expected = format!(
             "a value in {} after {} was written",
             range.show(&point.unit),
             point.show(value)
         );
-        last.finding(id, expected).shown_by([control_write.exchange, write.exchange])
+        Finding {
+            is_warning: id != subject.shows && id == subject.write,
+            ..last.finding(id, expected).shown_by([control_write.exchange, write.exchange])
+        }
     });
     let reaction = match write.answer {
-        Answer::Written if finding.is_some() => "accepted".into(),
+        Answer::Written if taken_at(&last).is_some() => "accepted".into(),
         Answer::Written if shows(last.number(subject.shows), control) => "ignored".into(),
         Answer::Written => format!("becomes {}", last.show(subject.shows)),
         other => other.to_string(),

@@ -131,7 +131,9 @@ fn arguments(key: &str, value: &Value, folder: &Path) -> Vec<String> {
             items.iter().map(word).collect()
         }
         (_, Value::Array(items)) if items.is_empty() => Vec::new(),
-        ("waivers" | "baseline" | "models", Value::String(path)) => vec![beside(path)],
+        ("waivers" | "baseline" | "models" | "grid-code", Value::String(path)) => {
+            vec![beside(path)]
+        }
         ("profile", Value::String(path)) if path.contains(['.', '/']) => vec![beside(path)],
         ("target", Value::String(target)) if let Some(path) = target.strip_prefix("image:") => {
             vec![format!("image:{}", beside(path))]

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use async_trait::async_trait;
 
 use super::models::{BASES, COMMON, Declared, Instance, declared, model_point, with_scales};
-use super::models::{MARKER, controls};
+use super::models::{MARKER, add_physics, controls};
 use super::walk::Walk;
 use super::{SunSpec, walk};
 use crate::model::{Inventory, Nameplate, Placed, Snapshot};
@@ -48,7 +48,8 @@ impl Mapper for SunSpec {
             (exponent.abs() <= 10.0).then_some(exponent as i8)
         };
         let mut profile = with_scales((*survey.profile).clone(), scale_at);
-        let of_models = controls(&profile, &|id| survey.number(id).is_some());
+        let of_models = controls(&profile, &|id| survey.number(id));
+        add_physics(&mut profile);
         profile.controls.extend(of_models);
         Some(profile)
     }

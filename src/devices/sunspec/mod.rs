@@ -24,8 +24,8 @@ impl Device for SunSpec {
         models::declared(profile).is_some()
     }
 
-    fn checks(&self, map: &Profile, _: &Settings) -> Vec<Check> {
-        checks::checks(map)
+    fn checks(&self, _: &Profile, _: &Settings) -> Vec<Check> {
+        checks::checks()
     }
 
     async fn recognise(&self, detection: &mut Detection<'_>) {

@@ -74,7 +74,7 @@ impl Dialect for SunSpec {
     }
 
     fn possible_controls(&self, profile: &Profile) -> Vec<Control> {
-        super::models::controls(profile, &|_| true)
+        super::models::controls(profile, &|_| Some(0.0))
     }
 
     /// Each model starts at 0, and has each group once.

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::Observer;
 use super::each_value::each_history;
+use super::physics::is_spike;
 use crate::model::availability::{Availability, Count};
 use crate::model::snapshot::Snapshot;
 use crate::profile::{Point, PointId};
@@ -16,6 +17,8 @@ struct Counter {
     /// The last count above zero, with the exchange that gave it.
     last: Option<(Count, Option<usize>)>,
     is_at_zero: bool,
+    /// The count before a leap, to which it may come back.
+    before_leap: Option<(Count, Option<usize>)>,
 }
 
 /// A lifetime counter never steps back.
@@ -38,7 +41,12 @@ fn counters(is_about_zero: bool) -> Box<dyn Observer> {
                 .filter(|_| !reading.was_written(id) && has_a_current_scale(seen, id))?;
             let is_at_zero = count.value == 0.0;
             let was_at_zero = std::mem::replace(&mut counter.is_at_zero, is_at_zero);
-            let last = counter.last;
+            // A leap that comes back is a spike, which has a rule of its own.
+            let is_leap =
+                |(before, _): &(Count, _)| is_spike(before.value, count.value, count.step.max(1.0));
+            let is_back = |own: &mut _| !is_at_zero && !is_leap(own);
+            let last = counter.before_leap.take_if(is_back).or(counter.last);
+            counter.before_leap = counter.before_leap.or(last.filter(is_leap));
             counter.last = if is_at_zero { last } else { Some((count, seen.exchange(id))) };
             Some(match last {
                 Some((last, exchange))

@@ -3,6 +3,7 @@
 
 mod each_value;
 mod history;
+pub mod physics;
 mod relations;
 mod replies;
 mod tally;

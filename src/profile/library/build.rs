@@ -7,7 +7,7 @@ use toml::Spanned;
 
 use super::controls;
 use super::located::{Located, OwnTable, fits_one_read, identifier, mistake};
-use super::{Library, extension, parts, points, rules};
+use super::{Library, extension, parts, physics, points, rules};
 use crate::error::Mistake;
 use crate::files;
 use crate::profile::{DeviceCode, OwnData, Profile, schema};
@@ -108,6 +108,7 @@ fn build(library: &Library, file: &schema::File, reference: &str) -> Result<Prof
         points: Vec::new(),
         gates: Vec::new(),
         controls: Vec::new(),
+        physics: Default::default(),
         present_when: Vec::new(),
         agreements: Vec::new(),
         identity: None,
@@ -145,6 +146,9 @@ fn build(library: &Library, file: &schema::File, reference: &str) -> Result<Prof
     }
     rules::add(file, &mut profile)?;
     controls::add(file, &mut profile)?;
+    if file.device.is_empty() {
+        physics::add(file, None, &mut profile)?;
+    }
     if profile.sim_firmware.is_none() && profile.gated_by.is_none() {
         profile.sim_firmware = profile.points.iter().filter_map(|point| point.from).max();
     }

@@ -5,8 +5,8 @@ use toml::Spanned;
 use super::located::{Located, mistake};
 use super::rules::{derived, number, writable};
 use crate::profile::{
-    Control, ControlForm, Nominal, PointId, Profile, Quantity, Switch, Timer, schema,
-    tie_reactive_controls,
+    Condition, Control, ControlForm, Effect, Nominal, PointId, Profile, Quantity, Switch, Timer,
+    schema, tie_reactive_controls,
 };
 
 pub fn add(file: &schema::File, profile: &mut Profile) -> Result<(), Located> {
@@ -29,6 +29,7 @@ pub fn add(file: &schema::File, profile: &mut Profile) -> Result<(), Located> {
             controls.extend(implied(profile, id, &controls));
         }
     }
+    controls.iter_mut().for_each(|control| complete_effect(profile, control));
     tie_reactive_controls(&mut controls);
     profile.controls = controls;
     Ok(())
@@ -58,11 +59,77 @@ fn stated(at: &Spanned<schema::Control>, profile: &Profile) -> Result<Control, L
     let unnamed = all_forms(profile, first).into_iter();
     let unnamed = Vec::from_iter(unnamed.filter(|&id| forms.iter().all(|own| own.setpoint != id)));
     forms.extend(unnamed.into_iter().map(|id| form(profile, id)));
+    for form in &mut forms {
+        form.action.has_stated_sign = rule.quantity.is_reactive() && !rule.either_sign;
+    }
     Ok(Control {
         shows: rule.shows.as_ref().map(|at| derived(profile, at)).transpose()?,
         upset_by: rule.upset_by.iter().map(|at| writable(profile, at)).collect::<Result<_, _>>()?,
+        effect: stated_effect(rule, profile)?,
         ..Control::new(rule.quantity, forms)
     })
+}
+
+fn stated_effect(rule: &schema::Control, profile: &Profile) -> Result<Effect, Located> {
+    let optional = |at: &Option<_>| at.as_ref().map(|at| derived(profile, at)).transpose();
+    let nominal = |own: &schema::Nominal| {
+        let absolute = number(profile, &own.point)?;
+        Ok(optional(&own.at_percent)?
+            .map_or(Nominal::Point(absolute), |percent| Nominal::Implied { absolute, percent }))
+    };
+    let condition = |own: &schema::Condition| match own.is.is_empty() {
+        true => Err(mistake(&own.point, "`overridden` needs a value")),
+        false => Ok(Condition { point: number(profile, &own.point)?, is: own.is.clone() }),
+    };
+    let needs_active_power =
+        rule.quantity == Quantity::PowerFactor && rule.active_power.len() != rule.measured.len();
+    if let Some(at) = rule.measured.first().filter(|_| needs_active_power) {
+        return Err(mistake(
+            at,
+            "a power factor is measured by the reactive power, so each of `measured` needs its `active-power`",
+        ));
+    }
+    Ok(Effect {
+        computed: optional(&rule.computed)?,
+        measured: rule.measured.iter().map(|at| derived(profile, at)).collect::<Result<_, _>>()?,
+        available: optional(&rule.available)?,
+        active_power: rule
+            .active_power
+            .iter()
+            .map(|at| derived(profile, at))
+            .collect::<Result<_, _>>()?,
+        nominals: rule.nominal.iter().map(nominal).collect::<Result<_, Located>>()?,
+        overridden: rule.overridden.as_ref().map(condition).transpose()?,
+        is_optional: rule.optional,
+    })
+}
+
+/// Adds what the control's gates, its lease and its absolute setpoint say of its effect.
+fn complete_effect(profile: &Profile, control: &mut Control) {
+    let gate = profile.gates.iter().find(|gate| control.form_of(gate.setpoint).is_some());
+    let lease = profile.lease.as_ref().filter(|lease| control.has(lease.setpoints[0].write));
+    let effect = &mut control.effect;
+    effect.measured.extend(gate.map(|gate| gate.power).filter(|id| !effect.measured.contains(id)));
+    let of_forms = control.forms.iter().map(|form| form.nominal);
+    for nominal in gate.map(|gate| Nominal::Point(gate.nominal)).into_iter().chain(of_forms) {
+        if matches!(nominal, Nominal::Point(_) | Nominal::Implied { .. })
+            && !effect.nominals.contains(&nominal)
+        {
+            effect.nominals.push(nominal);
+        }
+    }
+    // A full or an empty battery follows nothing.
+    effect.is_optional |= control.quantity == Quantity::Battery;
+    if let Some(lease) = lease.filter(|_| effect.is_visible()) {
+        let overriding = lease.mode.as_ref().filter(|mode| !mode.overriding.is_empty());
+        effect.computed = effect.computed.or(lease.effect());
+        effect.overridden =
+            effect
+                .overridden
+                .take()
+                .or(overriding
+                    .map(|mode| Condition { point: mode.point, is: mode.overriding.clone() }));
+    }
 }
 
 /// `None` for a plain setting.

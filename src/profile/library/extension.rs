@@ -47,6 +47,9 @@ pub fn merged(mut base: File, own: File) -> File {
         heartbeat,
         gate,
         control,
+        meter,
+        total,
+        battery,
         present_when,
         agreement
     );

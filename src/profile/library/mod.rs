@@ -5,6 +5,7 @@ mod controls;
 mod extension;
 mod located;
 mod parts;
+mod physics;
 mod points;
 mod rules;
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::located::{Located, identifier, mistake};
 use super::rules::number;
-use super::{Library, points};
+use super::{Library, physics, points};
 use crate::profile::{Agreement, DeviceKind, Place, Profile, schema};
 
 const MOST_PARTS: usize = 32;
@@ -14,7 +14,10 @@ pub fn devices(file: &schema::File, whole: &Profile) -> Result<Vec<Arc<Profile>>
         .block
         .iter()
         .map(|block| &block.device)
-        .chain(file.reserved.iter().map(|at| &at.get_ref().device));
+        .chain(file.reserved.iter().map(|at| &at.get_ref().device))
+        .chain(file.meter.iter().map(|rule| &rule.device))
+        .chain(file.total.iter().map(|rule| &rule.device))
+        .chain(file.battery.iter().map(|rule| &rule.device));
     let is_unknown =
         |name: &&toml::Spanned<String>| file.device.iter().all(|device| device.name != **name);
     if let Some(name) = owners.flatten().find(is_unknown) {
@@ -36,7 +39,8 @@ pub fn devices(file: &schema::File, whole: &Profile) -> Result<Vec<Arc<Profile>>
             }),
             ..whole.clone()
         };
-        points::add(file, Some(device), &mut part).map(|()| Arc::new(part))
+        points::add(file, Some(device), &mut part)?;
+        physics::add(file, Some(device), &mut part).map(|()| Arc::new(part))
     };
     file.device.iter().map(part).collect()
 }

@@ -7,7 +7,9 @@ use super::rules::{derived, number, writable};
 use crate::codec::{Format, Kind};
 use crate::error::Mistake;
 use crate::profile::range::{Stage, Stages};
-use crate::profile::{Access, Condition, OnWrite, Point, PointId, Profile, Reserved, Tier, schema};
+use crate::profile::{
+    Access, Condition, Measure, OnWrite, Point, PointId, Profile, Reserved, Tier, schema,
+};
 use crate::wire::{Span, Table};
 
 const MOST_POINTS: usize = 20_000;
@@ -37,7 +39,7 @@ impl Row<'_> {
 }
 
 /// Whether a block or range belongs to the device; without devices, all do.
-fn belongs(owner: Option<&Spanned<String>>, device: Option<&schema::Device>) -> bool {
+pub fn belongs(owner: Option<&Spanned<String>>, device: Option<&schema::Device>) -> bool {
     device.is_none_or(|device| {
         owner.map_or(device.general, |owner| owner.get_ref() == device.name.get_ref())
     })
@@ -170,6 +172,7 @@ fn point(
     Ok(Point {
         check: require_identifier(&row.check.as_deref().map_or_else(slug, numbered))?,
         unit: row.unit.clone(),
+        measures: row.quantity.unwrap_or(Measure::of_unit(&row.unit)),
         tier,
         write_only: row.write_only,
         is_counter: row.counter,

@@ -1,6 +1,7 @@
 //! What changed between two reports.
 
 mod inventory;
+mod measurements;
 mod verdicts;
 
 use super::Report;
@@ -37,6 +38,7 @@ impl Diff {
         };
         verdicts::compare(Pair { old, new }, &mut diff);
         inventory::compare(Pair { old, new }, &mut diff);
+        measurements::compare(Pair { old, new }, &mut diff);
         for (name, now) in &new.observations {
             let before = old.observations.get(name).filter(|before| *before != now);
             diff.changes.extend(before.map(|before| {

@@ -1,5 +1,6 @@
 //! Self-contained pages to send to a vendor. The templates escape every value.
 
+mod chart;
 mod timeline;
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
@@ -7,6 +8,7 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 use super::Report;
 use super::changes::Diff;
 use super::stored::Entry;
+use crate::model::response::Response;
 use crate::run::{Counterexample, Run, Status, Verdict};
 
 const STYLE: &str = include_str!("style.css");
@@ -106,6 +108,9 @@ pub fn of_run(report: &Report, run: &Run) -> String {
         @if let Some(diff) = &report.baseline { h2 { "Against the baseline" } (comparison(diff)) }
         @if report.broken().next().is_some() { h2 { "Failures and warnings" } }
         @for entry in report.broken().chain(report.with(Verdict::Waived)) { (failure(report, entry, saved(entry))) }
+        (table("Measurements", ["Name", "Value", "Check"], report.measurement_rows()))
+        @if !report.responses.is_empty() { h2 { "How the plant responded" } }
+        @for response in &report.responses { (chart::figure(response, None)) }
         (table("Waivers", ["State", "Waiver", "Reason"], report.waivers.iter().map(|used| [used.state.name().into(), used.waiver.describe(), used.waiver.reason.clone()])))
         (table("Not tested", ["Verdict", "Why", "Checks"], unjudged))
         (table("Passed", ["Check", "Requirement", "Seen"], report.with(Verdict::Pass).map(|entry| [entry.id.clone(), entry.requirement.clone(), entry.note.clone().unwrap_or_default()])))
@@ -165,6 +170,19 @@ fn comparison(diff: &Diff) -> Markup {
     }
 }
 
-pub fn of_diff(profile: &str, diff: &Diff, status: Status) -> String {
-    page(&format!("{profile}: what changed"), status, &diff.counts(), comparison(diff))
+pub fn of_diff(old: &Report, new: &Report, diff: &Diff, status: Status) -> String {
+    let is_lone = old.units.len() < 2 && new.units.len() < 2;
+    let pairs = Vec::from_iter(new.responses.iter().filter_map(|now| {
+        let is_it = |before: &&Response| {
+            (&before.check, &before.name) == (&now.check, &now.name)
+                && (is_lone || before.unit_id == now.unit_id)
+        };
+        Some((now, old.responses.iter().find(is_it)?))
+    }));
+    let body = html! {
+        (comparison(diff))
+        @if !pairs.is_empty() { h2 { "How the plant responded, old over new" } }
+        @for (now, before) in pairs { (chart::figure(now, Some(before))) }
+    };
+    page(&format!("{}: what changed", new.profile), status, &diff.counts(), body)
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::codec::same;
-use crate::profile::{ControlForm, Nominal, PointId};
+use crate::profile::{ControlForm, PointId};
 
 /// A point that reads no number is kept as NaN.
 #[derive(Clone, Default)]
@@ -86,14 +86,7 @@ impl Shadow {
 
     /// The setpoint's value for a level of 1.
     pub fn per_level(&self, form: &ControlForm) -> Option<f64> {
-        let nominal = match form.nominal {
-            Nominal::Fixed(nominal) => nominal,
-            Nominal::Point(id) => self.found(id)?,
-            Nominal::Implied { absolute, percent } => {
-                self.found(absolute)? / self.found(percent)? * 100.0
-            }
-            Nominal::Unknown => return None,
-        };
-        (nominal.is_finite() && nominal > 0.0).then_some(nominal / 100.0)
+        let found = |id| self.found(id);
+        Some(form.nominal.amount(found, found)? / 100.0)
     }
 }

@@ -1,7 +1,7 @@
 //! Faults in writes, in what switches them into effect, and in reserved ranges.
 
 use crate::codec::Kind;
-use crate::profile::{Access, PointId};
+use crate::profile::{Access, PointId, Quantity};
 use crate::sim::Fault::*;
 use crate::sim::fault::FaultList;
 
@@ -65,34 +65,73 @@ pub fn writes(list: &mut FaultList<'_>) {
     }
 }
 
-pub fn gates(list: &mut FaultList<'_>) {
+pub fn effects(list: &mut FaultList<'_>) {
     let profile = list.profile;
-    for gate in &profile.gates {
-        let stem = &profile[gate.setpoint].check;
-        let label = profile[gate.setpoint].label();
-        let mut add = |fault, name, check, what| {
-            list.add(
-                fault,
-                &format!("{stem}-{name}"),
-                &[&format!("{stem}-{check}")],
-                &format!("{label} {what}"),
-            );
-        };
-        add(
-            GateIgnored(gate.setpoint),
-            "always-processed",
-            "needs-activation",
-            "is processed while its activation is 0",
-        );
-        add(
-            GateLatches(gate.setpoint),
-            "latches",
-            "deactivation",
-            "stays in force after its activation is set to 0",
-        );
-        if !gate.is_relative {
-            add(Overshoots(gate.setpoint), "overshoots", "followed", "is exceeded by 40 %");
+    for control in profile.controls.iter().filter(|control| control.is_judged()) {
+        for form in &control.forms {
+            let id = form.setpoint;
+            let stem = &profile[id].check;
+            let mut add = |fault, name, check, what| {
+                list.add(
+                    fault,
+                    &format!("{stem}-{name}"),
+                    &[&format!("{stem}-{check}")],
+                    &format!("{} {what}", profile[id].label()),
+                );
+            };
+            // An optional control is blamed for doing nothing only beside a form that works.
+            if !control.effect.is_optional || profile.other_form(id).is_some() {
+                add(
+                    Inert(id),
+                    "inert",
+                    "acts",
+                    "reads back and shows, and the plant does not follow",
+                );
+            } else if control.quantity != Quantity::PowerLimit {
+                add(Unsigned(id), "unsigned", "acts", "acts as if it were positive");
+            }
+            if form.action.has_stated_sign {
+                add(Inverted(id), "inverted", "acts", "acts with the opposite sign");
+            }
+            add(Overshoots(id), "overshoots", "followed", "is exceeded by 40 %");
+            if profile[id].on_write.form_of.is_some()
+                && control.quantity == Quantity::PowerLimit
+                && !control.effect.is_optional
+            {
+                add(FallsShort(id), "falls-short", "followed", "gives half the watts");
+            }
+            if !form.switches.is_empty() {
+                add(
+                    GateIgnored(id),
+                    "always-processed",
+                    "needs-activation",
+                    "is processed while its activation or its method is off",
+                );
+                add(
+                    GateLatches(id),
+                    "latches",
+                    "deactivation",
+                    "stays in force after its activation or its method is switched off",
+                );
+            } else if form.timer.is_some() && !control.effect.measured.is_empty() {
+                add(
+                    GateLatches(id),
+                    "latches",
+                    "lets-go",
+                    "lapses in the registers, and the plant stays curtailed",
+                );
+            }
         }
+    }
+    if let Some(gate) = profile.gates.iter().find(|gate| profile[gate.setpoint].can_be_illegal()) {
+        let point = &profile[gate.setpoint];
+        let about = format!("{} keeps an illegal value, which never takes effect", point.label());
+        list.add(
+            EchoesIllegal(gate.setpoint),
+            "echoes-illegal",
+            &[&format!("{}-out-of-range", point.check)],
+            &about,
+        );
     }
     if let Some(gate) = profile.gates.first() {
         let fault = if profile.other_form(gate.setpoint).is_some() {

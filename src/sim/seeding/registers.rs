@@ -10,7 +10,7 @@ use crate::sim::simulation::Simulations;
 
 pub fn faults(profile: &Profile, simulations: Simulations) -> Vec<SeededFault> {
     let mut list = FaultList { profile, faults: Vec::new() };
-    for add in [reads, relations, controls::writes, controls::gates, controls::reserved] {
+    for add in [reads, relations, controls::writes, controls::effects, controls::reserved] {
         add(&mut list);
     }
     simulations(profile).iter().for_each(|simulation| simulation.add_map_faults(&mut list));

@@ -1,18 +1,18 @@
 //! The number that each simulated point holds. NaN stands for a missing value.
 
 mod controls;
-use std::cell::RefCell;
+
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use super::Fault;
 use super::fault::{far_above, is_intermittent_now};
-use super::plant::Plant;
+use super::plant::{CLEAR_DAY, Plant};
 use super::resting::resting;
 use super::setup::Setup;
 use crate::codec::Kind;
-use crate::profile::{Lease, Point, PointId, Profile, Settings, Version};
+use crate::profile::{Measure, Point, PointId, Profile, Settings, Version};
 use crate::wire::{Exception, Span};
 
 /// Where the simulated clock starts, in Unix time.
@@ -112,7 +112,7 @@ pub struct Values {
     /// The first that has an answer gives it.
     pub behaviours: Vec<Box<dyn Behaviour>>,
     plant: Arc<Mutex<Plant>>,
-    noise: RefCell<fastrand::Rng>,
+    seed: u64,
     depth: std::cell::Cell<u8>,
 }
 
@@ -129,7 +129,7 @@ impl Values {
             applied: BTreeMap::new(),
             behaviours: Vec::new(),
             plant,
-            noise: fastrand::Rng::with_seed(setup.seed ^ u64::from(unit)).into(),
+            seed: setup.seed ^ u64::from(unit),
             depth: 0.into(),
         }
     }
@@ -184,6 +184,16 @@ impl Values {
                 profile[id].format.resolution() * if is_torn { 65_510.0 } else { -26.0 }
             }
             Some(Fault::AlwaysMissing(faulty)) if faulty == id => f64::NAN,
+            Some(Fault::InKilo(faulty)) if faulty == id => value / 1000.0,
+            Some(Fault::ExportNegative(faulty)) if faulty == id => -value,
+            Some(Fault::Spikes(faulty))
+                if faulty == id && (20..25).contains(&(self.now.as_secs() % 40)) =>
+            {
+                4e9
+            }
+            Some(Fault::CountsInHighWord(faulty)) if faulty == id => {
+                value + (self.now.as_secs() / 10 * 65_536) as f64
+            }
             _ => value,
         }
     }
@@ -220,7 +230,9 @@ impl Values {
             {
                 Err(Exception::ILLEGAL_VALUE)
             }
-            (Some(Fault::RangeUnchecked(faulty)), _) if faulty == id && !value.is_nan() => {
+            (Some(Fault::RangeUnchecked(faulty) | Fault::EchoesIllegal(faulty)), _)
+                if faulty == id && !value.is_nan() =>
+            {
                 Ok(Some(value))
             }
             (Some(Fault::NanAccepted(faulty)), _) if faulty == id && value.is_nan() => {
@@ -237,8 +249,11 @@ impl Values {
     }
 
     pub fn write(&mut self, id: PointId, value: f64) {
-        self.apply(id, value);
         self.written.insert(id, value);
+        if self.has(Fault::EchoesIllegal(id)) && !self.profile[id].must_take(value, self.version) {
+            return;
+        }
+        self.apply(id, value);
         self.tell_behaviours(|behaviour, values| behaviour.written(values, id, value));
     }
 
@@ -283,20 +298,62 @@ impl Values {
         if sim.measured && self.readings.is("sim.sensors", "missing") {
             return f64::NAN;
         }
-        let mut value = resting(profile, id);
-        if sim.curtailed {
-            let own_level =
-                profile.lease.as_ref().and_then(Lease::effect).map(|effect| self.read(effect));
-            value *= self.plant().output(own_level);
+        let value = resting(profile, id);
+        if self.has(Fault::Frozen(id)) {
+            return value;
         }
-        if sim.noise { self.moving(value) } else { value }
+        let inverters = profile
+            .physics
+            .meters
+            .iter()
+            .find(|meter| meter.active == id)
+            .and_then(|meter| meter.generation);
+        if let Some(inverters) = inverters.filter(|_| sim.curtailed) {
+            let own_use = self.plant().own_use * resting(profile, inverters) / CLEAR_DAY;
+            return self.read(inverters) - own_use;
+        }
+        let is_available = || {
+            profile
+                .controls
+                .iter()
+                .any(|own| own.effect.available == Some(id) && !own.quantity.is_reactive())
+        };
+        let share = match sim.curtailed {
+            true => self.plant().output(),
+            false if profile[id].measures == Measure::Irradiance || is_available() => self.sun(),
+            false => 1.0,
+        };
+        if sim.noise { self.moving(value * share) } else { value * share }
     }
 
-    /// A value that follows the sun.
+    /// As a share of a clear day's.
+    pub fn sun(&self) -> f64 {
+        self.plant().sun(self.now)
+    }
+
+    /// What the plant makes of a setpoint's level. `None` if it makes nothing of it.
+    pub fn obeyed(&self, id: PointId, level: f64) -> Option<f64> {
+        Some(match self.fault.filter(|fault| fault.misread_setpoint() == Some(id)) {
+            Some(Fault::Inert(_)) => return None,
+            Some(Fault::Overshoots(_)) => level * 1.4,
+            Some(Fault::FallsShort(_)) => level * 0.5,
+            Some(Fault::Inverted(_)) => -level,
+            Some(Fault::Unsigned(_)) => level.abs(),
+            _ => level,
+        })
+    }
+
+    /// A value as a meter gives it. All those of one moment are off alike.
     pub fn moving(&self, value: f64) -> f64 {
+        let noise = || {
+            fastrand::Rng::with_seed(
+                self.seed ^ (self.now.as_millis() as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15),
+            )
+            .f64()
+        };
         match self.readings.text("sim.plant") {
             Some("night") => 0.0,
-            Some("noisy") => value * (1.0 + 0.1 * (self.noise.borrow_mut().f64() - 0.5)),
+            Some("noisy") => value * (1.0 + 0.1 * (noise() - 0.5)),
             _ => value * (1.0 + 0.002 * (self.now.as_secs() as f64 / 7.0).sin()),
         }
     }

@@ -2,6 +2,7 @@
 
 use super::points;
 use crate::checks::gate::ControlRun;
+use crate::checks::plant::Course;
 use crate::checks::{Check, gate};
 use crate::model::Finding;
 use crate::probe::{Judged, Outcome, Probe, Stop};
@@ -65,20 +66,29 @@ async fn one_limit(
     let (percent, _) = limit_now(probe, limits).await?;
     let control = ControlRun::of(probe, gate).await?;
     control.switch_off(probe).await?;
+    let gauges = control.levels(probe)?.acting.gauges.clone();
+    let watts_of = |level: f64| level.abs() / 100.0 * gauges.nominal;
+    let power = |course: &Course| {
+        course
+            .level(gate.power)
+            .map(watts_of)
+            .ok_or_else(|| Stop::lacking(&course.last, gate.power))
+    };
     let mut finding = None;
     // Twice, with a low setpoint between, which shows that the excess is within the device's control.
     for round in 0..2 {
-        let high = control.hold(probe, percent + BEYOND).await?;
+        let course = control.hold(probe, percent + BEYOND).await?;
+        let high = power(&course)?;
         let (_, watts) = limit_now(probe, limits).await?;
-        let most = watts * (1.0 + OVERSHOOT) + control.nominal / 100.0 + high.noise;
-        if high.mean.abs() <= most {
+        let most = watts * (1.0 + OVERSHOOT) + watts_of(1.0 + course.uncertainty(gate.power));
+        if high <= most {
             control.switch_off(probe).await?;
-            return match high.mean.abs() >= watts * NEAR && round == 0 {
+            return match high >= watts * NEAR && round == 0 {
                 true => Ok(None),
                 false => Err(Stop::skip("the plant does not reach the grid operator's limit now")),
             };
         }
-        if control.hold(probe, percent / 2.0).await?.mean.abs() > most {
+        if power(&control.hold(probe, percent / 2.0).await?)? > most {
             return Err(Stop::inconclusive(
                 "the plant is over the grid operator's limit whatever the setpoint",
             ));
@@ -86,9 +96,9 @@ async fn one_limit(
         let point = &probe.profile[gate.power];
         let expected = format!("at most {}, as in {}", point.show(watts), first + 2);
         finding = Some(
-            Finding::new(expected, point.show(high.mean.round()))
+            Finding::new(expected, point.show(high.round()))
                 .at(point)
-                .shown_by([high.exchange]),
+                .shown_by(course.last.exchange(gate.power)),
         );
     }
     control.switch_off(probe).await.map(|()| finding)

@@ -5,8 +5,9 @@ use std::time::Duration;
 use super::{AGREED_POWER, AVAILABLE_POWER};
 use crate::profile::{PointId, Setting, choice};
 use crate::sim::Command;
-use crate::sim::{Behaviour, Fault, Values};
+use crate::sim::{Behaviour, Drive, Fault, Pace, Values};
 
+const PERCENT: f64 = AGREED_POWER / 100.0;
 const LOAD: f64 = 30_000.0;
 /// The grid operator's limits in percent, unless `sim.grid-operator` gives one for all.
 const FEED_IN_LIMIT: f64 = 90.0;
@@ -19,8 +20,9 @@ const BATTERY: u16 = 10202;
 
 #[derive(Default)]
 pub struct HybridPlant {
-    /// PV and battery power, once the plant has started. The battery's is positive on discharge.
-    power: Option<[f64; 2]>,
+    pv: Drive,
+    /// Positive on discharge.
+    battery: Drive,
 }
 
 pub fn readings() -> Vec<Setting> {
@@ -36,42 +38,39 @@ pub fn readings() -> Vec<Setting> {
             &["discharge-positive", "charge-positive", "empty", "absent"],
             "the battery",
         ),
-        choice("sim.clouds", &["no", "yes"], "whether the available power comes and goes"),
     ]
 }
 
 impl Behaviour for HybridPlant {
-    fn advance(&mut self, values: &mut Values, elapsed: Duration) {
+    fn advance(&mut self, values: &mut Values, _: Duration) {
         let battery_limit = limit(values, BATTERY_LIMIT);
         let battery = match values.readings.text("sim.battery") {
             Some("absent") => 0.0,
             reading => {
-                let wanted = commanded(values, BATTERY).unwrap_or(0.0) * battery_sign(values);
+                let wanted = obeyed(values, BATTERY).unwrap_or(0.0) * battery_sign(values);
                 wanted
                     .min(if reading == Some("empty") { 0.0 } else { battery_limit })
                     .max(-battery_limit)
             }
         };
         let operator = limit(values, PV_LIMIT);
-        let own_limit = match commanded(values, PV) {
+        let own_limit = match obeyed(values, PV) {
             Some(trader) if values.has(Fault::RivalIgnored) => trader,
             trader => operator.min(trader.unwrap_or(f64::INFINITY)),
         };
         let feed_in =
-            limit(values, FEED_IN_LIMIT).min(commanded(values, FEED_IN).unwrap_or(f64::INFINITY));
-        let targets =
-            [sunshine(values).min(own_limit).min(feed_in + LOAD - battery).max(0.0), battery];
-        let lag = if values.readings.is("sim.control", "slow") { 6.0 } else { 2.0 };
-        let remaining = (-elapsed.as_secs_f64() / lag).exp();
-        let power = self.power.get_or_insert(targets);
-        for (power, target) in power.iter_mut().zip(targets) {
-            *power = target + (*power - target) * remaining;
-        }
+            limit(values, FEED_IN_LIMIT).min(obeyed(values, FEED_IN).unwrap_or(f64::INFINITY));
+        let pace = Pace::new(
+            &values.readings,
+            if values.readings.is("sim.control", "slow") { 6.0 } else { 2.0 },
+        );
+        let pv = own_limit.min(feed_in + LOAD - battery).max(0.0);
+        self.pv.run(values.now, pv / PERCENT, pace);
+        self.battery.run(values.now, battery / PERCENT, pace);
     }
 
     fn commands(&self, values: &Values) -> Vec<Command> {
-        let percent =
-            |relative| commanded(values, relative).map(|watts| watts / AGREED_POWER * 100.0);
+        let percent = |relative| commanded(values, relative).map(|(_, watts)| watts / PERCENT);
         vec![
             Command::new("feed-in limit", percent(FEED_IN).unwrap_or(100.0)),
             Command::new("PV limit", percent(PV).unwrap_or(100.0)),
@@ -81,7 +80,8 @@ impl Behaviour for HybridPlant {
 
     fn value(&self, values: &Values, id: PointId) -> Option<f64> {
         let address = values.profile[id].span.address;
-        let [pv, battery] = self.power?;
+        let pv = (self.pv.output * PERCENT).min(AVAILABLE_POWER * values.sun());
+        let battery = self.battery.output * PERCENT;
         Some(match address {
             5300..=5322 if values.readings.is("sim.battery", "absent") => f64::NAN,
             5100 | 5104 => limit(values, FEED_IN_LIMIT) / AGREED_POWER * 100.0,
@@ -99,11 +99,10 @@ impl Behaviour for HybridPlant {
 }
 
 /// In watts, from whichever of a pair of setpoints has been processed.
-fn commanded(values: &Values, relative: u16) -> Option<f64> {
+fn commanded(values: &Values, relative: u16) -> Option<(PointId, f64)> {
     let watts = |address, scale: f64| {
         let id = values.profile.holding(address).filter(|id| values.applied.contains_key(id))?;
-        let excess = if values.has(Fault::Overshoots(id)) { 1.4 } else { 1.0 };
-        Some(values.in_effect(id) * scale * excess).filter(|watts| watts.is_finite())
+        Some((id, values.in_effect(id) * scale)).filter(|(_, watts)| watts.is_finite())
     };
     let (relative, absolute) = (watts(relative, AGREED_POWER / 100.0), watts(relative + 4, 1.0));
     if values.readings.is("sim.both-active", "relative") {
@@ -121,7 +120,6 @@ fn battery_sign(values: &Values) -> f64 {
     if values.readings.is("sim.battery", "charge-positive") { -1.0 } else { 1.0 }
 }
 
-fn sunshine(values: &Values) -> f64 {
-    let cloud = (values.now.as_secs_f64() / 97.0).sin().max(0.0);
-    AVAILABLE_POWER * if values.readings.is("sim.clouds", "yes") { 1.0 - 0.6 * cloud } else { 1.0 }
+fn obeyed(values: &Values, relative: u16) -> Option<f64> {
+    commanded(values, relative).and_then(|(id, watts)| values.obeyed(id, watts))
 }

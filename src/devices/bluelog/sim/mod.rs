@@ -1,8 +1,10 @@
 //! What only a simulated blue'Log does.
 
 mod faults;
+mod frequency;
 mod hybrid;
 mod power_control;
+mod reactive;
 mod scada;
 
 use std::sync::Arc;
@@ -43,7 +45,7 @@ impl Simulation for BlueLog {
     fn behaviour(&self, setup: &Setup, values: &Values) -> Option<Box<dyn Behaviour>> {
         match setup.profile.device_code? {
             HYBRID => Some(Box::new(hybrid::HybridPlant::default())),
-            POWER_CONTROL => Some(Box::new(power_control::PowerControl)),
+            POWER_CONTROL => Some(Box::new(power_control::PowerControl::default())),
             _ => Some(Box::new(scada::ScadaUnit::new(setup, values))),
         }
     }

@@ -1,26 +1,37 @@
 //! Power Control: the setpoints that govern, frequency control, and the meter.
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::AGREED_POWER;
-use crate::profile::{PointId, Setting, choice};
-use crate::sim::Command;
-use crate::sim::{Behaviour, FREQUENCY_EVENT, Values};
+use super::faults::PowerControlFault;
+use super::frequency::{FSM, FrequencyControl, LFSM_O, LFSM_U};
+use super::reactive::Reactive;
+use crate::profile::{Form, PointId, Setting, choice};
+use crate::sim::{Behaviour, Command, Fault, Values, tangent};
 
 const MODBUS_METHOD: f64 = 4.0;
 const REMOTE_POWER_CONTROL: f64 = 5.0;
-const LFSM_O: f64 = 100.0;
-const LFSM_U: f64 = 101.0;
-const NORMAL_FREQUENCIES: std::ops::RangeInclusive<f64> = 49.8..=50.2;
+const PERCENT: f64 = AGREED_POWER / 100.0;
 /// The reactive power of the site's own loads, for each watt.
-const INDUCTIVE_SHARE: f64 = -0.2;
+const INDUCTIVE_SHARE: f64 = -0.4;
 
 pub fn readings() -> Vec<Setting> {
     vec![
         choice(
             "sim.absolute",
-            &["latest", "ignored", "lower"],
-            "how an absolute setpoint ranks against the relative one",
+            &["latest", "lower", "ignored"],
+            "how an absolute setpoint ranks against the relative one; the last is warned of",
+        ),
+        Setting::new(
+            "sim.droop",
+            Form::Number,
+            "the droop of LFSM-O and LFSM-U, in percent (default 5)",
+        ),
+        Setting::new(
+            "sim.threshold",
+            Form::Number,
+            "where they begin, in hertz from nominal (default 0.2)",
         ),
         choice(
             "sim.frequency-event",
@@ -30,27 +41,52 @@ pub fn readings() -> Vec<Setting> {
     ]
 }
 
-pub struct PowerControl;
+#[derive(Default)]
+pub struct PowerControl {
+    frequency: FrequencyControl,
+    reactive: Reactive,
+    /// What each setpoint asked for when its method was last selected.
+    last: BTreeMap<PointId, f64>,
+}
+
+impl PowerControl {
+    /// What the plant makes of a setpoint.
+    fn obeyed(&mut self, values: &Values, asked: Option<(PointId, f64)>) -> Option<f64> {
+        let (id, level) = asked.filter(|(_, level)| level.is_finite())?;
+        if values.is_selected(id) || values.has(Fault::GateIgnored(id)) {
+            self.last.insert(id, level);
+        } else if !values.has(Fault::GateLatches(id)) {
+            return None;
+        }
+        values.obeyed(id, *self.last.get(&id)?)
+    }
+}
 
 impl Behaviour for PowerControl {
     fn advance(&mut self, values: &mut Values, _: Duration) {
         let method = values.in_effect_at(5010);
-        let test_frequency = values.in_effect_at(5102);
         let fixed = values.readings.parsed("sim.grid-operator").unwrap_or(100.0);
+        let active = written_level(values, 5000, 5006);
         let grid_operator =
-            written_level(values, 5000, 5006).filter(|_| method == MODBUS_METHOD).unwrap_or(fixed);
-        let simulates =
-            test_frequency > 0.0 && !values.readings.is("sim.web-interface", "unconfigured");
-        let frequency_control = match test_frequency {
-            _ if values.readings.is("sim.frequency-event", "yes") => Some(FREQUENCY_EVENT),
-            _ if !simulates || NORMAL_FREQUENCIES.contains(&test_frequency) => None,
-            over if over > 50.0 => Some((LFSM_O, (100.0 - 40.0 * (over - 50.2)).max(0.0))),
-            _ => Some((LFSM_U, 100.0)),
-        };
+            active.filter(|_| method == MODBUS_METHOD).map_or(fixed, |(_, level)| level);
+        let cap = if method == MODBUS_METHOD { absolute_cap(values) } else { f64::INFINITY };
+        let obeyed = self.obeyed(values, active).unwrap_or(fixed).min(cap);
+        let is_limited =
+            values.in_effect_at(5042) == 1.0 && !values.has(PowerControlFault::LimiterIgnored);
+        let rate = |address| values.in_effect_at(address).max(0.0001);
+        let third_party = values.plant().third_party;
+        let frequency_control =
+            self.frequency.run(values, grid_operator.min(third_party.unwrap_or(f64::INFINITY)));
+        let level = self.obeyed(values, written_level(values, 5004, 5008));
+        let factor = values.profile.holding(5002).map(|id| (id, tangent(values.in_effect(id))));
+        let factor = self.obeyed(values, factor);
+        self.reactive.run(values, level, factor);
+        let limiter = is_limited.then(|| (rate(5044), rate(5046)));
         let mut plant = values.plant();
-        plant.grid_operator = Some(grid_operator);
-        plant.method = Some(method);
-        plant.frequency_control = frequency_control;
+        (plant.grid_operator, plant.obeyed.grid_operator) = (Some(grid_operator), Some(obeyed));
+        plant.obeyed.ignores_frequency = values.has(PowerControlFault::FrequencyNotObeyed);
+        (plant.method, plant.frequency_control, plant.limiter) =
+            (Some(method), frequency_control, limiter);
     }
 
     fn commands(&self, values: &Values) -> Vec<Command> {
@@ -77,12 +113,22 @@ impl Behaviour for PowerControl {
         let third_party = plant.third_party;
         let grid_operator = plant.grid_operator?;
         let mode = plant.frequency_control.map(|(mode, _)| mode);
+        let (control_value, power, own_use) = (plant.control_value(), plant.power(), plant.own_use);
+        let of_event = plant.frequency_control.map_or(level, |(_, level)| level);
         drop(plant);
+        let Reactive { by_level, by_factor, of_voltage, of_power, .. } = &self.reactive;
+        let reactive = || of_voltage.unwrap_or_else(|| reactive_level(values));
+        let status = |method, acts: bool| {
+            if values.in_effect_at(5012) == method { 1.0 + f64::from(acts) } else { 0.0 }
+        };
         let during = |wanted: &[f64], value| {
             if mode.is_some_and(|mode| wanted.contains(&mode)) { value } else { f64::NAN }
         };
         Some(match address {
-            48 | 56 => level,
+            44 => (by_factor.ramped / 100.0).atan().cos().copysign(by_factor.ramped + 0.0),
+            46 => by_level.ramped,
+            48 => control_value,
+            56 => level,
             50 => grid_operator,
             52 => grid_operator.min(absolute_cap(values)) * AGREED_POWER / 100.0,
             54 => third_party.unwrap_or(f64::NAN),
@@ -90,17 +136,28 @@ impl Behaviour for PowerControl {
                 mode.unwrap_or(REMOTE_POWER_CONTROL)
             }
             58 => mode.unwrap_or(method),
-            42 | 62 => reactive_level(values),
-            64 => reactive_level(values) * AGREED_POWER / 100.0,
-            72 => during(&[LFSM_O], level),
-            78 => during(&[LFSM_U], level),
-            74 | 76 => during(&[LFSM_O, LFSM_U], AGREED_POWER),
-            92 if values.read_at(90).is_nan() => f64::NAN,
-            92 => INDUCTIVE_SHARE.atan().cos().copysign(INDUCTIVE_SHARE),
-            94 => values.read_at(90) * INDUCTIVE_SHARE,
-            96 => values.read_at(90) * INDUCTIVE_SHARE.hypot(1.0),
-            342 => f64::from(values.in_effect_at(5012) == 15.0),
-            362 => f64::from(values.in_effect_at(5012) == 16.0),
+            42 => reactive_level(values),
+            60 => (*of_power)?,
+            62 => reactive(),
+            64 if values.has(PowerControlFault::AbsoluteDisplayStuck) => 0.0,
+            64 => reactive() * PERCENT,
+            72 if values.has(PowerControlFault::OverfrequencySetpointZero) => {
+                during(&[LFSM_O], 0.0)
+            }
+            72 => during(&[LFSM_O], of_event),
+            78 => during(&[LFSM_U], of_event),
+            74 => during(&[LFSM_O, LFSM_U, FSM], AGREED_POWER),
+            76 => self.frequency.momentary.map_or(f64::NAN, |level| level * PERCENT),
+            92 | 94 if values.read_at(90).is_nan() => f64::NAN,
+            92 => (values.read_at(90).abs() / values.read_at(90).hypot(values.read_at(94)))
+                .copysign(values.read_at(94)),
+            94 => values.read_at(256) + own_use * PERCENT * INDUCTIVE_SHARE,
+            96 => values.read_at(90).hypot(values.read_at(94)),
+            256 => values.moving(self.reactive.level(power) * PERCENT),
+            268 => self.reactive.limit,
+            302 => self.frequency.sensitive?,
+            342 => status(15.0, of_voltage.is_some()),
+            362 => status(16.0, of_power.is_some()),
             5000 if !values.written.contains_key(&id) => {
                 values.readings.parsed("sim.grid-operator")?
             }
@@ -110,15 +167,19 @@ impl Behaviour for PowerControl {
 }
 
 /// The percentage that the relative and the absolute register ask for, once either is written.
-fn written_level(values: &Values, relative: u16, absolute: u16) -> Option<f64> {
+fn written_level(values: &Values, relative: u16, absolute: u16) -> Option<(PointId, f64)> {
     let order = |address| {
         let id = values.profile.holding(address).filter(|&id| values.is_applied(id))?;
         Some(values.applied.get(&id)?.order)
     };
-    let latest_wins = matches!(values.readings.text("sim.absolute"), None | Some("latest"));
+    // Only a limit can be the lower of two.
+    let is_ranked = values.readings.is("sim.absolute", "lower") && relative == 5000;
+    let latest_wins = !is_ranked && !values.readings.is("sim.absolute", "ignored");
     match latest_wins && order(absolute) > order(relative) {
-        true => Some(values.in_effect_at(absolute) / AGREED_POWER * 100.0),
-        false => order(relative).map(|_| values.in_effect_at(relative)),
+        true => Some((values.profile.holding(absolute)?, values.in_effect_at(absolute) / PERCENT)),
+        false => order(relative)
+            .and(values.profile.holding(relative))
+            .map(|id| (id, values.in_effect(id))),
     }
 }
 
@@ -131,5 +192,5 @@ fn absolute_cap(values: &Values) -> f64 {
 
 fn reactive_level(values: &Values) -> f64 {
     let selected = values.profile.holding(5004).is_some_and(|id| values.is_selected(id));
-    written_level(values, 5004, 5008).filter(|_| selected).unwrap_or(0.0)
+    written_level(values, 5004, 5008).filter(|_| selected).map_or(0.0, |(_, level)| level)
 }

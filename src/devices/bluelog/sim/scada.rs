@@ -22,6 +22,11 @@ const FIRST_OUTPUT: u16 = 30_000;
 const FIRST_INPUT: u16 = 40_000;
 const OUTPUT_TIME: Duration = Duration::from_secs(60);
 
+/// As a share of a clear day's: with less, a stopped inverter does not start.
+const LEAST_SUN: f64 = 0.02;
+/// In watts: what flows through any device that is no inverter.
+const OTHER_POWER: f64 = 25_000.0;
+const VOLTAGE: f64 = 400.0;
 /// Where a unit has the blocks of the other device types.
 const DEVICE_BLOCKS: std::ops::Range<u16> = 41_000..49_000;
 
@@ -79,6 +84,8 @@ fn shared(plant: &mut Plant) -> &mut Shared {
 pub struct ScadaUnit {
     firmware: Option<Version>,
     has_device_type: bool,
+    /// In watt-hours, since the start.
+    energy: f64,
 }
 
 impl ScadaUnit {
@@ -86,7 +93,7 @@ impl ScadaUnit {
         shared(&mut values.plant()).inverters += usize::from(setup.profile.is_device("inverter"));
         let has_device_type =
             setup.profile.device.as_ref().is_some_and(|device| device.kind.is_some());
-        Self { firmware: setup.firmware(), has_device_type }
+        Self { firmware: setup.firmware(), has_device_type, energy: 0.0 }
     }
 }
 
@@ -97,7 +104,16 @@ impl Behaviour for ScadaUnit {
     }
 
     fn value(&self, values: &Values, id: PointId) -> Option<f64> {
-        Some(scada_value(values, id))
+        let gain = if [41066, 47100].contains(&values.profile[id].span.address) {
+            self.energy
+        } else {
+            0.0
+        };
+        Some(scada_value(values, id) + gain)
+    }
+
+    fn advance(&mut self, values: &mut Values, elapsed: Duration) {
+        self.energy += active_power(values) * elapsed.as_secs_f64() / 3600.0;
     }
 
     fn text(&self, values: &Values, point: &Point) -> Option<Vec<u8>> {
@@ -132,12 +148,13 @@ impl Behaviour for ScadaUnit {
 
     fn written(&mut self, values: &Values, id: PointId, value: f64) {
         let on = value == 1.0;
+        let can_start = values.sun() > LEAST_SUN;
         let mut plant = values.plant();
         let Shared { inverters, stopped, outputs } = shared(&mut plant);
         if values.profile.is_device("inverter") {
-            if on {
+            if on && can_start {
                 stopped.remove(&values.unit);
-            } else if !values.has(ScadaFault::StopIgnored) {
+            } else if !on && !values.has(ScadaFault::StopIgnored) {
                 stopped.insert(values.unit);
             }
             plant.running = 1.0 - stopped.len() as f64 / *inverters as f64;
@@ -159,12 +176,20 @@ impl Behaviour for ScadaUnit {
 
 fn inverter_power(values: &Values) -> f64 {
     let mut plant = values.plant();
-    let output = plant.output(None);
+    let output = plant.output();
     let Shared { inverters, stopped, .. } = shared(&mut plant);
     let running = inverters.saturating_sub(stopped.len()).max(1) as f64;
     values.moving(
         AVAILABLE_POWER * if stopped.contains(&values.unit) { 0.0 } else { output / running },
     )
+}
+
+fn active_power(values: &Values) -> f64 {
+    if values.profile.is_device("inverter") {
+        inverter_power(values)
+    } else {
+        values.moving(OTHER_POWER)
+    }
 }
 
 fn scada_value(values: &Values, id: PointId) -> f64 {
@@ -181,7 +206,7 @@ fn scada_value(values: &Values, id: PointId) -> f64 {
     let number = point.counted.map_or(0, |(_, number)| number);
     match address {
         10000 => {
-            let output = values.plant().output(None);
+            let output = values.plant().output();
             values.moving(AVAILABLE_POWER * output)
         }
         40000 if values.has(ScadaFault::NewerDeviceType) => 9.0,
@@ -200,7 +225,9 @@ fn scada_value(values: &Values, id: PointId) -> f64 {
             tracker_current(values, number - 1, trackers, strings)
         }
         41172..=41266 | 44030..=44108 => string_current(number.saturating_sub(1)),
+        44004 => (0..MONITORED_STRINGS).map(string_current).sum(),
         44029 => MONITORED_STRINGS.into(),
+        41100..=41170 if point.unit == "W" => inverter_power(values) / f64::from(trackers),
         _ if !point.values.is_empty() => {
             if profile.is_device("status") {
                 f64::from(address % 2)
@@ -250,10 +277,14 @@ fn typical(values: &Values, point: &Point) -> f64 {
     if point.span.address % 10 == 8 || values.readings.is("sim.sensors", "missing") {
         return f64::NAN;
     }
+    let is_phase = point.name.ends_with(['1', '2', '3']);
+    let own_power = active_power(values) / if is_phase { 3.0 } else { 1.0 };
     match point.unit.as_str() {
-        "W" | "VA" | "var" => values.moving(25_000.0),
-        "A" => values.moving(36.0),
-        "V" => 400.0,
+        "W" | "VA" => own_power,
+        "var" => own_power / 10.0,
+        "A" => active_power(values) / 3.0 / VOLTAGE,
+        "V" => VOLTAGE,
+        "W/m²" => values.moving(815.0 * values.sun()),
         "Hz" => 50.02,
         "°C" => 21.5,
         "%" => 97.0,

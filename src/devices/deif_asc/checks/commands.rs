@@ -32,7 +32,8 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
         must(profile, "conn-is-auto-start", "immediate control model", conn, conn_starts)
             .changing(Tier::Actuate, "Conn, auto start and auto stop: the PV plant stops and starts").picking(is_command, "1").picking(|point| point.span.address == CONN, None)
             .taking(profile.settle * 4),
-    ]
+must(profile, "auto-start-stop", "commands", "Auto stop stops the plant and auto start starts it, as Conn does.", commands_start)
+.changing(Tier::Actuate, "Conn, auto start and auto stop: the PV plant stops and starts").picking(is_command, "1").picking(|point| point.span.address == CONN, None), ]
 }
 
 pub fn is_command(point: &Point) -> bool {
@@ -103,8 +104,38 @@ fn is_running(seen: &Snapshot, state: PointId) -> bool {
     seen.number(state).is_some_and(|state| [STARTING, MPPT, THROTTLED].contains(&state))
 }
 
-/// The command is the control run: where it moves nothing either, something else decides.
+/// What went wrong with each way to stop and start. Each is the other's control run.
+#[derive(Clone)]
+struct Starts {
+    by_conn: Option<Finding>,
+    by_command: Option<Finding>,
+    refusal: Option<String>,
+}
+
+/// The plant is stopped no more often than it takes.
+async fn starts(probe: &mut Probe) -> Result<Starts, Stop> {
+    if probe.memory::<Option<Starts>>().is_none() {
+        *probe.memory() = Some(try_starts(probe).await?);
+    }
+    let starts = probe
+        .memory::<Option<Starts>>()
+        .clone()
+        .filter(|own| own.by_conn.is_none() || own.by_command.is_none());
+    starts.ok_or(Stop::skip("neither Conn nor the commands move the plant; it may not be in auto, or an input may hold it"))
+}
+
 async fn conn_starts(probe: &mut Probe) -> Judged {
+    starts(probe).await.map(|starts| probe.report(starts.by_conn))
+}
+
+async fn commands_start(probe: &mut Probe) -> Judged {
+    let Starts { by_command, refusal, .. } = starts(probe).await?;
+    probe
+        .report(by_command)
+        .unless_unseen(refusal.map(|answer| Stop::skip(format!("a command gets {answer}"))))
+}
+
+async fn try_starts(probe: &mut Probe) -> Result<Starts, Stop> {
     documented_map(probe).await?;
     let [conn, state] = points(&probe.profile, Table::Holding, [CONN, STATE])?;
     let settle = probe.settle();
@@ -132,40 +163,47 @@ async fn conn_starts(probe: &mut Probe) -> Judged {
             .await?;
         Ok::<_, Stop>((is_running(&last, state) == running, last))
     };
-    let write = probe.write(conn, (!was_running).into()).await?;
-    let (conn_moves, after_conn) = comes_to(probe, !was_running).await?;
-    let write_back = probe.write(conn, was_running.into()).await?;
-    let (conn_returns, after_return) = comes_to(probe, was_running).await?;
+    let wanted = |running: bool, cause: &str| match running {
+        true => format!("3, 4 or 5 after {cause}"),
+        false => format!("6 or 8 after {cause}"),
+    };
+    let mut starts = Starts { by_conn: None, by_command: None, refusal: None };
+    for running in [!was_running, was_running] {
+        let write = probe.write(conn, running.into()).await?;
+        let (has_come, last) = comes_to(probe, running).await?;
+        let cause =
+            if running { "Conn 1, as after auto start" } else { "Conn 0, as after auto stop" };
+        let finding = (!has_come)
+            .then(|| last.finding(state, wanted(running, cause)).shown_by([write.exchange]));
+        starts.by_conn = starts.by_conn.or(finding);
+    }
     undo_with(probe, back).await?;
-    let mut commands = Vec::new();
-    let mut commands_work = true;
     for (coil, running) in [(away, !was_running), (back, was_running)] {
-        commands.push(send(probe, coil).await?.exchange);
-        commands_work &= comes_to(probe, running).await?.0;
+        let command = send(probe, coil).await?;
+        let (has_come, last) = comes_to(probe, running).await?;
+        // The state that it is in may forbid a command, and a refusal has its own check.
+        let is_ignored = !has_come && command.answer == Answer::Written;
+        let cause =
+            if running { "auto start, as after Conn 1" } else { "auto stop, as after Conn 0" };
+        if !has_come && !is_ignored && starts.by_conn.is_some() {
+            return Err(Stop::skip(format!(
+                "Conn moves nothing, and the command gets {}",
+                command.answer
+            )));
+        }
+        starts.refusal = starts
+            .refusal
+            .or((command.answer != Answer::Written).then(|| command.answer.to_string()));
+        starts.by_command = starts.by_command.or(is_ignored
+            .then(|| last.finding(state, wanted(running, cause)).shown_by([command.exchange])));
     }
     probe.observe(
         "auto-start-commands",
-        if commands_work { "move the plant" } else { "do not move the plant" },
-    );
-    let wanted = |running| {
-        if running {
-            "3, 4 or 5 after Conn 1, as after auto start"
+        if starts.by_command.is_none() && starts.refusal.is_none() {
+            "move the plant"
         } else {
-            "6 or 8 after Conn 0, as after auto stop"
-        }
-    };
-    match (conn_moves, conn_returns) {
-        (true, true) => Ok(Outcome::done()),
-        _ if !commands_work => Err(Stop::skip(
-            "neither Conn nor the commands move the plant; it may not be in auto, or an input may hold it",
-        )),
-        (false, _) => Ok(probe.report([after_conn
-            .finding(state, wanted(!was_running))
-            .shown_by([write.exchange])
-            .shown_by(commands)])),
-        (_, false) => Ok(probe.report([after_return
-            .finding(state, wanted(was_running))
-            .shown_by([write_back.exchange])
-            .shown_by(commands)])),
-    }
+            "do not move the plant"
+        },
+    );
+    Ok(starts)
 }

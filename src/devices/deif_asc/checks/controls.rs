@@ -4,8 +4,9 @@ use super::commands::is_command;
 use super::commands::{present_state, send, undo_with};
 use super::must;
 use super::sunspec::documented_map;
+use crate::checks::plant::{ControlRun, Gauges, Goal, Trial, follow, require_release};
 use crate::checks::{Check, points};
-use crate::model::{Answer, Finding, Snapshot};
+use crate::model::{Answer, Finding};
 use crate::probe::{Judged, Outcome, Probe, Stop, journal_point};
 use crate::profile::{PointId, Profile, Tier};
 use crate::wire::Table;
@@ -13,11 +14,8 @@ use crate::wire::Table;
 const SECTION: &str = "immediate control model";
 const FIXED_POWER: u16 = 19;
 const PEAK_SHAVING: u16 = 18;
-/// Two limits, as shares of the present power, so that no cloud is taken for both.
-const LIMITS: [f64; 2] = [0.8, 0.6];
-/// As shares of WMax.
-const LEAST_POWER: f64 = 0.2;
-const MARGIN: f64 = 0.025;
+/// As a level: how far two reactive powers must be apart to be told from each other.
+const APART: f64 = 5.0;
 const VAR_PERCENT: f64 = 3.0;
 const POWER_FACTOR: f64 = 0.9;
 
@@ -62,26 +60,9 @@ async fn set(probe: &mut Probe, id: PointId, value: f64) -> Result<usize, Stop> 
     }
 }
 
-/// WMax in kW, on a plant that produces enough to show anything.
-async fn nominal(probe: &mut Probe) -> Result<(f64, f64), Stop> {
-    documented_map(probe).await?;
-    let [nominal, power] = points(&probe.profile, Table::Holding, [50152, 50084])?;
-    let enough = |seen: &Snapshot| {
-        seen.scaled(nominal)
-            .zip(seen.scaled(power))
-            .filter(|&(nominal, power)| nominal > 0.0 && power >= nominal * LEAST_POWER)
-    };
-    // An earlier check may have just let go of the plant.
-    probe.wait(probe.settle()).await?;
-    let found = enough(&probe.snapshot_scaled(&[nominal, power]).await?);
-    found
-        .map(|(nominal, power)| (nominal / 1e3, power / 1e3))
-        .ok_or(Stop::skip("the plant produces too little to show it"))
-}
-
 async fn limit_by_mode(probe: &mut Probe) -> Judged {
     let present = present_state(probe, "mode");
-    let (acts, mut finding) = try_limit(probe).await?;
+    let (acts, mut finding) = try_limit(probe, false).await?;
     let Some(present) = present else {
         probe.observe("power-limit", if acts { "acts" } else { "does not act" });
         return Err(Stop::skip("no register gives the mode; give it with --set mode"));
@@ -95,7 +76,7 @@ async fn limit_by_mode(probe: &mut Probe) -> Judged {
     undo_with(probe, present).await?;
     let command = send(probe, other).await?;
     let acts;
-    (acts, finding) = match try_limit(probe).await {
+    (acts, finding) = match try_limit(probe, true).await {
         Ok(tried) if command.answer == Answer::Written => tried,
         Err(Stop::Link(error)) => return Err(Stop::Link(error)),
         _ => return Ok(Outcome::done().noting("in the present mode only")),
@@ -105,53 +86,47 @@ async fn limit_by_mode(probe: &mut Probe) -> Judged {
 }
 
 /// Whether the limit acts, and the finding for a mode in which it should do the opposite.
-async fn try_limit(probe: &mut Probe) -> Result<(bool, Finding), Stop> {
-    let (nominal, power) = nominal(probe).await?;
-    let [limit, enable, reference, produced] =
-        points(&probe.profile, Table::Holding, [50233, 50237, 40000, 40052])?;
-    if let Some((control, _)) = probe.profile.control_of(limit) {
-        probe.protection()?.require_returnable(control)?;
-        probe.protection()?.may_let_go(control, enable)?;
-    }
-    if probe.room(limit, 0.0).min > power / nominal * LIMITS[0] * 100.0 {
-        return Err(Stop::skip("no limit inside --bound and --site would move the plant"));
-    }
-    let mut seen = Vec::new();
-    let mut writes = Vec::new();
-    for share in LIMITS {
-        let percent = probe.room(limit, 0.0).nearest((power / nominal * share * 100.0).round());
-        writes.extend([set(probe, limit, percent).await?, set(probe, enable, 1.0).await?]);
-        let excess = |seen: &Snapshot| {
-            [reference, produced].map(|id| {
-                seen.number(id).map_or(f64::NAN, |value| value / nominal - percent / 100.0)
-            })
-        };
-        let follows = |seen: &Snapshot| excess(seen).iter().any(|excess| excess.abs() <= MARGIN);
-        let last = probe.watch_for(probe.settle(), &[reference, produced], follows).await?;
-        let acts =
-            if follows(&last) { Some(true) } else { (excess(&last)[1] > MARGIN).then_some(false) };
-        seen.push((acts, percent, last));
-    }
-    set(probe, enable, 0.0).await?;
-    match &seen[..] {
-        [(Some(first), ..), (Some(acts), percent, last)] if first == acts => {
-            let expected = if *acts {
-                format!("no effect of a limit of {percent} % outside fixed power mode")
-            } else {
-                format!("{percent} % of {nominal} kW in fixed power mode")
-            };
-            Ok((*acts, last.finding(reference, expected).shown_by(writes)))
+async fn try_limit(probe: &mut Probe, is_new_mode: bool) -> Result<(bool, Finding), Stop> {
+    documented_map(probe).await?;
+    let [limit] = points(&probe.profile, Table::Holding, [50233])?;
+    require_release(probe, limit).await?;
+    let run = match is_new_mode {
+        true => ControlRun::make(probe, limit).await?,
+        false => ControlRun::of(probe, limit).await?,
+    };
+    run.setpoint.switch_off(probe).await?;
+    match run.trial {
+        Trial::Acts(acting) => {
+            let finding = Finding::new(
+                "no effect outside fixed power mode",
+                format!("the plant follows {}", acting.note),
+            );
+            Ok((
+                true,
+                finding
+                    .at(&probe.profile[acting.point])
+                    .shown_by(acting.swing.exchanges(acting.point)),
+            ))
         }
-        _ => {
-            Err(Stop::inconclusive("the plant's power moves too much to show what the limit does"))
+        Trial::Dead(finding) => {
+            Ok((false, Finding { expected: finding.expected + " in fixed power mode", ..finding }))
+        }
+        Trial::Wrong(_) | Trial::Odd(_) => {
+            Err(Stop::skip("the limit acts wrongly, which sunspec.power-limit-acts judges"))
         }
     }
 }
 
 async fn var_first(probe: &mut Probe) -> Judged {
-    let (nominal, _) = nominal(probe).await?;
+    documented_map(probe).await?;
     let [factor, factor_on, percent, of, percent_on, reference] =
         points(&probe.profile, Table::Holding, [50238, 50242, 50243, 50249, 50250, 40002])?;
+    let profile = probe.profile.clone();
+    let (control, _) = profile
+        .control_of(percent)
+        .ok_or(Stop::skip("the device has no reactive power setpoint"))?;
+    let gauges = Gauges::of(probe, control).await?.only(reference);
+    gauges.computed.ok_or(Stop::skip("PV_Q_ref gives no value"))?;
     // The enables last, so that they are put back first.
     for id in [factor, percent, of, factor_on, percent_on] {
         journal_point(probe, id).await?;
@@ -170,28 +145,36 @@ async fn var_first(probe: &mut Probe) -> Judged {
         for &(id, value) in steps {
             writes.push(set(probe, id, value).await?);
         }
-        probe.wait(probe.settle()).await?;
-        let seen = probe.snapshot(&[reference]).await?;
+        let course = follow(
+            probe,
+            &gauges,
+            None,
+            &Goal::rest(probe, probe.settle()),
+            probe.link.clock.now(),
+        )
+        .await?;
         Ok::<_, Stop>((
-            seen.number(reference).ok_or_else(|| Stop::lacking(&seen, reference))?,
-            seen,
+            course.level(reference).ok_or_else(|| Stop::lacking(&course.last, reference))?,
+            course.last,
         ))
     };
     let (by_var, _) = after(probe, &[(percent_on, 1.0)]).await?;
     let factor_last = after(probe, &[(factor_on, 1.0)]).await?;
     let (by_factor, _) = after(probe, &[(percent_on, 0.0)]).await?;
     let var_last = after(probe, &[(percent_on, 1.0)]).await?;
-    let follows_var = (by_var.abs() / nominal - VAR_PERCENT / 100.0).abs() < MARGIN / 2.0;
-    if !follows_var || (by_factor - by_var).abs() < nominal * MARGIN * 2.0 {
+    if (by_var.abs() - VAR_PERCENT).abs() > 1.25 || (by_factor - by_var).abs() < APART {
         return Err(Stop::skip(
-            "the two controls do not each move PV_Q_ref, as in power management mode",
+            "the two controls do not each move PV_Q_ref, as at night or in power management mode",
         ));
     }
     let wrong = [factor_last, var_last]
         .into_iter()
         .find(|(value, _)| (value - by_var).abs() > (value - by_factor).abs());
     Ok(probe.report(wrong.map(|(_, seen)| {
-        seen.finding(reference, format!("about {by_var} kvar, as with VArPct_Ena alone"))
-            .shown_by(writes)
+        seen.finding(
+            reference,
+            format!("about {}, as with VArPct_Ena alone", gauges.show(&profile, reference, by_var)),
+        )
+        .shown_by(writes)
     })))
 }

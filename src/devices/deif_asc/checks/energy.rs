@@ -18,6 +18,12 @@ const SERIES: [[u16; 5]; 6] = [
     [880, 878, 876, 872, 874],
     [898, 896, 894, 890, 892],
 ];
+const OPEN_SERIES: [[u16; 5]; 4] = [
+    [40034, 40032, 40030, 40070, 40028],
+    [40085, 40083, 40081, 40079, 40077],
+    [40208, 40206, 40204, 40202, 40200],
+    [40218, 40216, 40214, 40212, 40210],
+];
 /// A week may begin in the month, or the year, before.
 const CONTAINED: [(usize, usize); 5] = [(0, 1), (0, 2), (2, 3), (3, 4), (1, 4)];
 /// A counter, the holding register that repeats it high word first, and that one's count of a kWh.
@@ -28,7 +34,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     vec![
         must(profile, "word-order", SECTION, "The 32-bit values of the measurement table all have one word order.", one_order),
         must(profile, "energy-periods", SECTION, "A day's energy is within its month's, that within the year's, and that within the total.", periods).only_should(),
-    ]
+must(profile, "counter-word-order", "DEIF open protocol", "Each block of energy counters of the open protocol has the high word first.", high_word_first), ]
 }
 
 /// Where nothing tells, the order that gives the smaller numbers.
@@ -48,9 +54,6 @@ pub fn likely_order(survey: &Snapshot) -> WordOrder {
 
 /// Each counter that makes sense in one order only.
 fn votes(survey: &Snapshot) -> Vec<(u16, WordOrder)> {
-    let only = |fits: &dyn Fn(WordOrder) -> bool| {
-        Some(ORDERS[usize::from(fits(ORDERS[1]))]).filter(|_| fits(ORDERS[0]) != fits(ORDERS[1]))
-    };
     let of_twin = |&(address, twin, per_kwh): &(u16, u16, f64)| {
         let twin = read(survey, Table::Holding, twin)? / per_kwh;
         let is_near = |own: f64| {
@@ -58,23 +61,46 @@ fn votes(survey: &Snapshot) -> Vec<(u16, WordOrder)> {
         };
         Some((address, only(&|order| counter(survey, address, order).is_some_and(is_near))?))
     };
-    let of_series = |series: &[u16; 5]| {
-        let values =
-            |order| series.map(|address| counter(survey, address, order).unwrap_or_default());
-        let order = only(&|order| {
-            CONTAINED
-                .iter()
-                .all(|&(part, whole)| (0.0..=values(order)[whole]).contains(&values(order)[part]))
-        })?;
-        // A counter that was reset can make the wrong order look right, but not small.
-        let size = |order| values(order).iter().map(|value| value.abs()).sum::<f64>();
-        ORDERS.iter().all(|&other| size(order) <= size(other)).then_some((series[4], order))
-    };
+    let of_series = |series: &[u16; 5]| Some((series[4], order_of(survey, series)?));
     TWINS.iter().filter_map(of_twin).chain(SERIES.iter().filter_map(of_series)).collect()
 }
 
+fn only(fits: &dyn Fn(WordOrder) -> bool) -> Option<WordOrder> {
+    Some(ORDERS[usize::from(fits(ORDERS[1]))]).filter(|_| fits(ORDERS[0]) != fits(ORDERS[1]))
+}
+
+/// The one order in which the periods of a series lie inside each other.
+fn order_of(survey: &Snapshot, series: &[u16; 5]) -> Option<WordOrder> {
+    let values = |order| series.map(|address| counter(survey, address, order).unwrap_or_default());
+    let is_nested = |order| {
+        CONTAINED
+            .iter()
+            .all(|&(part, whole)| (0.0..=values(order)[whole]).contains(&values(order)[part]))
+    };
+    // A counter that was reset can make the wrong order look right, but not small.
+    let size = |order| values(order).iter().map(|value| value.abs()).sum::<f64>();
+    only(&is_nested).filter(|&order| ORDERS.iter().all(|&other| size(order) <= size(other)))
+}
+
+async fn high_word_first(probe: &mut Probe) -> Judged {
+    let survey = probe.survey().await?;
+    let orders = OPEN_SERIES
+        .iter()
+        .filter_map(|series| survey.profile.holding(series[4]).zip(order_of(&survey, series)));
+    let orders = Vec::from_iter(orders);
+    let swapped = orders.iter().filter(|(_, order)| *order == WordOrder::LowFirst);
+    let expected = "counts that make sense high word first; these do only low word first";
+    let unseen = orders
+        .is_empty()
+        .then(|| Stop::skip("the counters make sense in either order, or in neither"));
+    probe
+        .report(swapped.map(|&(id, _)| survey.finding(id, expected)))
+        .noting(format!("{} blocks", orders.len()))
+        .unless_unseen(unseen)
+}
+
 pub fn counter(survey: &Snapshot, address: u16, order: WordOrder) -> Option<f64> {
-    let id = survey.profile.input(address)?;
+    let id = survey.profile.input(address).or(survey.profile.holding(address))?;
     Format { order, ..survey.profile[id].format }.number(survey.bytes(id)?)
 }
 

@@ -1,5 +1,6 @@
 //! What only the DEIF ASC's manual asks for, by its own addresses.
 
+mod available;
 mod commands;
 mod controls;
 mod energy;
@@ -21,6 +22,9 @@ use crate::profile::Tier;
 use crate::profile::{Profile, Settings, Version};
 use crate::wire::Table;
 
+/// The ASC asks the plant for no more than these.
+const AVAILABLE_POWERS: [u16; 2] = [40100, 40110];
+
 pub fn checks(profile: &Profile) -> Vec<Check> {
     let families = [
         energy::checks,
@@ -31,6 +35,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
         parameters::checks,
         open_protocol::checks,
         controls::checks,
+        available::checks,
         commands::checks,
     ];
 
@@ -48,10 +53,19 @@ pub fn as_found(survey: &Snapshot, settings: &Settings) -> Profile {
     // A command, a mode or an error can stop the plant, or take the power limit out of force.
     let actuators = profile.ids_where(|point| {
         let is_parameter = point.optional_from.is_some();
-        point.tier == Some(Tier::Actuate) && point.in_model.is_none() && !is_parameter
+        let is_available_power =
+            AVAILABLE_POWERS.contains(&point.span.address) && point.tier.is_some();
+        is_available_power
+            || point.tier == Some(Tier::Actuate) && point.in_model.is_none() && !is_parameter
     });
+    let [active_reference, reactive_reference] =
+        [40000, 40002].map(|address| profile.holding(address));
     for control in &mut profile.controls {
         control.upset_by.extend(&actuators);
+        // Each acts only in some modes, which no register gives.
+        control.effect.is_optional = true;
+        control.effect.computed =
+            if control.quantity.is_reactive() { reactive_reference } else { active_reference };
     }
     profile
 }

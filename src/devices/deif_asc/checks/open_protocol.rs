@@ -57,7 +57,7 @@ async fn require_no_controller(probe: &mut Probe) -> Result<(), Stop> {
 }
 
 /// The ASC need act on the write area only while the open protocol is its PV protocol.
-async fn require_open_protocol(probe: &mut Probe) -> Result<(), Stop> {
+pub async fn require_open_protocol(probe: &mut Probe) -> Result<(), Stop> {
     let [protocol] = points(&probe.profile, Table::Input, [49941])?;
     if probe.survey().await?.number(protocol) != Some(OPEN_PROTOCOL) {
         return Err(Stop::skip("the PV protocol is not DEIF Open"));

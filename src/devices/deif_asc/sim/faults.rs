@@ -33,6 +33,9 @@ pub enum AscFault {
     LimitInAnyMode,
     LimitInNoMode,
     FactorFirst,
+    AutoCommandsIgnored,
+    AvailableIgnored,
+    MainsCountersSwapped,
 }
 
 #[rustfmt::skip]
@@ -66,6 +69,9 @@ pub const FAULTS: &[(AscFault, &str, &str, &str)] = { use AscFault::*; &[
     (LimitInAnyMode, "limit-in-any-mode", "power-limit-mode", "the power limit acts outside fixed power mode"),
     (LimitInNoMode, "limit-in-no-mode", "power-limit-mode", "the power limit never acts"),
     (FactorFirst, "pf-before-var", "var-before-pf", "the power factor beats the reactive power setpoint"),
+    (AutoCommandsIgnored, "auto-commands-ignored", "auto-start-stop", "auto start and auto stop are acknowledged and do nothing, while Conn works"),
+    (AvailableIgnored, "available-power-ignored", "available-power-used", "PV_P_available is stored, and not used"),
+    (MainsCountersSwapped, "mains-counters-swapped", "counter-word-order", "the mains energy counters have the low word first"),
 ]};
 
 impl From<AscFault> for Fault {

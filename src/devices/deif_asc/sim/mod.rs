@@ -14,7 +14,7 @@ use crate::codec::WordOrder;
 use crate::devices::sunspec::models::declared;
 use crate::devices::sunspec::sim::Inverter;
 use crate::profile::{Profile, Setting, Settings, choice};
-use crate::sim::{Behaviour, FaultList, Setup, Simulation, Values};
+use crate::sim::{Behaviour, Drive, Fault, FaultList, Setup, Simulation, Values};
 
 /// In kW.
 const RATED: f64 = 500.0;
@@ -60,6 +60,14 @@ impl Simulation for DeifAsc {
         faults::FAULTS
             .iter()
             .for_each(|&(fault, name, check, about)| list.add(fault, name, &[check], about));
+        if let Some(id) = list.profile.input(554) {
+            list.add(
+                Fault::CountsInHighWord(id),
+                "counts-in-high-word",
+                &["physics.counter-word-order"],
+                "the running hours count in their high word",
+            );
+        }
     }
 
     fn configure(&self, map: &Profile, readings: &Settings) -> Option<Profile> {
@@ -106,6 +114,10 @@ struct State {
     power_reference: f64,
     reactive_reference: f64,
     power: f64,
+    limit: Drive,
+    /// In kW, and in kWh since the start.
+    available: f64,
+    energy: f64,
 }
 
 impl Controller {
@@ -114,7 +126,7 @@ impl Controller {
     }
 
     fn is_curtailed(&self) -> bool {
-        self.state.power_reference > 0.0 && !self.setup.readings.is("sim.plant", "night")
+        self.state.power_reference > 0.0 && self.state.power_reference < self.state.available
     }
 
     fn pv_protocol(&self) -> u16 {

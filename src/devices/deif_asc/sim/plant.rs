@@ -6,9 +6,10 @@ use super::faults::AscFault;
 use super::{AVAILABLE, Controller, ENERGY_TOTAL, RATED};
 use crate::codec::TextLayout;
 use crate::devices::deif_asc::profile::MODES;
+use crate::devices::sunspec::sim::Inverter;
 use crate::profile::{Point, PointId};
 use crate::sim::Command;
-use crate::sim::{Behaviour, Values, Vetted};
+use crate::sim::{Behaviour, Pace, Values, Vetted};
 use crate::wire::{Exception, Span, Table};
 
 /// What the gensets' minimum load leaves room for.
@@ -52,7 +53,9 @@ impl Behaviour for Controller {
             }
             (Table::Coil, 9, 1.0) => self.state.latched = 0,
             (Table::Coil, mode @ 16..=20, 1.0) => self.state.mode = Some(mode),
-            (Table::Coil, command @ (26 | 27), 1.0) => self.state.auto_start = command == 26,
+            (Table::Coil, command @ (26 | 27), 1.0) if !self.has(AscFault::AutoCommandsIgnored) => {
+                self.state.auto_start = command == 26
+            }
             _ => {}
         }
     }
@@ -105,14 +108,27 @@ impl Controller {
         let nominal = self.sunspec(121, "WMax").unwrap_or_default() / 1e3;
         let limit =
             self.inverter.as_ref().and_then(|inverter| inverter.limit()).filter(|_| limit_acts);
-        self.state.power_reference = if runs {
-            limit.map_or(ALLOWED, |percent| ALLOWED.min(percent * nominal / 100.0))
+        let is_told = self.pv_protocol() == 5 && !self.has(AscFault::AvailableIgnored);
+        let told = values
+            .profile
+            .holding(40100)
+            .and_then(|id| values.written.get(&id))
+            .filter(|&&power| power >= 0.0 && is_told);
+        let allowed = told.map_or(ALLOWED, |&power| power.min(ALLOWED));
+        let wanted = if runs {
+            limit.map_or(allowed, |percent| allowed.min(percent * nominal / 100.0))
         } else {
             0.0
         };
-        let target = self.state.power_reference.min(values.moving(AVAILABLE));
-        let remaining = if is_first { 0.0 } else { (-elapsed.as_secs_f64() / 2.0).exp() };
-        self.state.power = target + (self.state.power - target) * remaining;
+        let level = self.state.limit.run(
+            values.now,
+            wanted / RATED * 100.0,
+            Pace::new(&values.readings, 2.0),
+        );
+        self.state.power_reference = self.state.limit.ramped * RATED / 100.0;
+        self.state.available = AVAILABLE * values.sun();
+        self.state.power = (level * RATED / 100.0).min(values.moving(self.state.available));
+        self.state.energy += self.state.power * elapsed.as_secs_f64() / 3600.0;
         self.state.reactive_reference = self.reactive_reference(nominal);
         let state = match (runs, is_switching) {
             _ if self.has(AscFault::UnlistedState) => 2.0,
@@ -157,15 +173,15 @@ impl Controller {
     }
 
     fn reactive_reference(&self, nominal: f64) -> f64 {
-        let enabled = |enable, name| {
-            self.sunspec(123, name).filter(|_| {
-                self.sunspec(123, enable) == Some(1.0)
-                    && !self.setup.readings.is("sim.application", "power-management")
-            })
-        };
-        let by_var = enabled("VArPct_Ena", "VArWMaxPct").map(|percent| percent * nominal / 100.0);
-        let by_factor = enabled("OutPFSet_Ena", "OutPFSet")
-            .map(|factor| self.state.power * factor.abs().clamp(0.5, 1.0).acos().tan());
+        let inverter = self
+            .inverter
+            .as_ref()
+            .filter(|_| !self.setup.readings.is("sim.application", "power-management"));
+        let by_var =
+            inverter.and_then(Inverter::reactive_setpoint).map(|level| level * nominal / 100.0);
+        let by_factor = inverter
+            .and_then(Inverter::power_factor_setpoint)
+            .map(|tangent| self.state.power * tangent / 100.0);
         if self.has(AscFault::FactorFirst) { by_factor.or(by_var) } else { by_var.or(by_factor) }
             .unwrap_or_default()
     }
@@ -197,6 +213,8 @@ impl Controller {
             (123, "VArWMaxPct", 0.0),
             (123, "VArMaxPct", 0.0),
             (123, "VArAvalPct", 0.0),
+            (121, "VArMaxQ1", RATED * 400.0),
+            (122, "VArAval", RATED * 400.0),
             (103, "WH", ENERGY_TOTAL * 1e3),
         ] {
             inverter.set(model, name, value);
@@ -221,7 +239,12 @@ impl Controller {
         let values = sources.map(|(address, source, factor)| {
             (address, self.live_value(source).unwrap_or_default() * factor)
         });
-        for (address, value) in values.into_iter().chain([(50108, state)]) {
+        let factor = self.state.reactive_reference.atan2(self.state.power).cos() * 100.0;
+        for (address, value) in values.into_iter().chain([
+            (50108, state),
+            (50092, factor),
+            (50094, (ENERGY_TOTAL + self.state.energy) * 1e3),
+        ]) {
             self.inverter.iter_mut().for_each(|inverter| inverter.set_at(address, value));
         }
     }

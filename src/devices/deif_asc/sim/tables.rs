@@ -36,7 +36,8 @@ impl Controller {
             (Table::Input, 47000..=49939) => self.node_value(point),
             (Table::Input, 1510..=1557 | 31240..=31751) => self.genset_value(point),
             (_, 2000..=23999) => self.parameter(point),
-            (Table::Input, 872..=880) if self.has(AscFault::OneSeriesSwapped) => point
+            (Table::Input, 536) => ENERGY_TOTAL + self.state.energy.floor(),
+            _ if self.is_swapped(point) => point
                 .format
                 .swapped()
                 .number(&point.format.encode(energy(point)))
@@ -54,7 +55,7 @@ impl Controller {
         let reactive = self.state.reactive_reference;
         let apparent = power.hypot(reactive);
         let active_alarms = self.pv_error() | self.state.latched;
-        let sun = if self.setup.readings.is("sim.plant", "night") { 0.0 } else { 1.0 };
+        let sun = self.state.available / AVAILABLE;
         let first_id =
             if self.setup.readings.is("sim.missing-ids", "node") { 1 } else { FIRST_MODBUS_ID };
         Some(match address {
@@ -114,6 +115,14 @@ impl Controller {
             49961 => FIRST_MODBUS_ID.into(),
             _ => return None,
         })
+    }
+
+    fn is_swapped(&self, point: &Point) -> bool {
+        match (point.span.table, point.span.address) {
+            (Table::Input, 872..=880) => self.has(AscFault::OneSeriesSwapped),
+            (Table::Holding, 40200..=40208) => self.has(AscFault::MainsCountersSwapped),
+            _ => false,
+        }
     }
 
     fn protocol_name(&self) -> &str {

@@ -13,7 +13,7 @@ use crate::profile::{InModel, PointId, Profile, Tier};
 use crate::safety::{Change, ReadBack, Step};
 use crate::wire::Bytes;
 
-const COMPLETED: f64 = 1.0;
+pub const COMPLETED: f64 = 1.0;
 const FAILED: f64 = 2.0;
 
 pub fn checks() -> Vec<Check> {
@@ -46,7 +46,7 @@ pub fn checks() -> Vec<Check> {
     .into()
 }
 
-fn is_in_adopted_curve(point: &Point) -> bool {
+pub fn is_in_adopted_curve(point: &Point) -> bool {
     let is_in_curve =
         ["Crv[1].", "Crv[2].", "Ctl[1].", "Ctl[2]."].iter().any(|own| point.name.starts_with(own));
     is_in_curve && point.tier.is_some() && point.in_model.is_some_and(|fact| fact.model > 700)
@@ -59,18 +59,18 @@ enum Procedure {
     BadIndex,
 }
 
-struct Curves {
-    request: PointId,
-    result: PointId,
+pub struct Curves {
+    pub request: PointId,
+    pub result: PointId,
     /// The writable points of curve 1, each with its place in curve 2 if there is one.
-    points: Vec<(PointId, Option<PointId>)>,
+    pub points: Vec<(PointId, Option<PointId>)>,
     /// The one of them that is moved: a response rather than a threshold.
-    moved: (PointId, Option<PointId>),
+    pub moved: (PointId, Option<PointId>),
     count: usize,
 }
 
 impl Curves {
-    fn of(device: &Layout, request: PointId) -> Option<Self> {
+    pub(super) fn of(device: &Layout, request: PointId) -> Option<Self> {
         let profile = &device.profile;
         let group = if profile[request].name == "AdptCtlReq" { "Ctl" } else { "Crv" };
         let in_curve = |number: usize, rest: &str| {

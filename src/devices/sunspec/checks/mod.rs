@@ -1,8 +1,10 @@
 //! SunSpec's conformance procedures, under their own ids, and a few recommendations.
 
 mod address;
+mod curve_effects;
 mod curves;
 mod exceptions;
+mod plant;
 mod reads;
 mod reversion;
 mod sweep;
@@ -13,26 +15,22 @@ mod writes;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::models::LIMIT;
 use super::models::{Chain, SPECIFICATION, beside, documented_chain};
 use super::walk::found_chain;
-use crate::checks::{Check, gate};
+use crate::checks::Check;
 use crate::model::Snapshot;
-use crate::probe::{Judged, Outcome, Probe, Stop};
-use crate::profile::Point;
+use crate::probe::{Judged, Probe, Stop};
+
 use crate::profile::{InModel, PointId, Profile, Tier};
 
 const PROCEDURES: &str = "SunSpec Modbus Conformance Test Procedures 1.4";
 /// A successful write reads back within this.
 const READ_BACK: Duration = Duration::from_secs(1);
 
-pub fn checks(profile: &Profile) -> Vec<Check> {
-    let requirement = "The power limit acts only while its enable is 1.";
-    let enable = must("enable-gates-limit", requirement, "models 123 and 704", enable_gates_limit)
-        .changing(Tier::Write, "the active power limit and its enable")
-        .picking(is_limit, None)
-        .harsh();
+pub fn checks() -> Vec<Check> {
     let families = [
+        plant::checks,
+        curve_effects::checks,
         values::checks,
         reads::checks,
         sweep::checks,
@@ -43,10 +41,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
         transport::checks,
         address::checks,
     ];
-    [enable.taking(profile.settle * 5)]
-        .into_iter()
-        .chain(families.iter().flat_map(|family| family()))
-        .collect()
+    families.iter().flat_map(|family| family()).collect()
 }
 
 /// A procedure is cited by its id, where the specification has no section on it.
@@ -121,33 +116,4 @@ async fn reads_back(
     let points: Vec<PointId> = wanted.iter().map(|(id, _)| *id).collect();
     let last = probe.watch_for(READ_BACK + probe.jitter(), &points, holds).await?;
     Ok((holds(&last), last))
-}
-
-/// No document makes the power follow at once, or at all at night, so a dead control run is a skip.
-async fn enable_gates_limit(probe: &mut Probe) -> Judged {
-    let device = Layout::of(probe).await?;
-    let mut unseen =
-        Stop::skip("the device has no power limit, or does not give its power and rating");
-    let mut judged = false;
-    for &gate in device
-        .profile
-        .gates
-        .iter()
-        .filter(|gate| device.is_setting(gate.setpoint) && device.is_setting(gate.activation))
-    {
-        match gate::needs_activation(probe, gate).await {
-            Ok(finding) => {
-                // The check's own script shows it, on whichever limit.
-                probe.report(finding.map(|finding| finding.replayed_by(Vec::new())));
-                judged = true;
-            }
-            Err(Stop::Link(error)) => return Err(Stop::Link(error)),
-            Err(stop) => unseen = Stop::Skip(stop.reason()),
-        }
-    }
-    Outcome::done().unless_unseen((!judged).then_some(unseen))
-}
-
-fn is_limit(point: &Point) -> bool {
-    point.name == LIMIT
 }

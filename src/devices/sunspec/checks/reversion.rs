@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::{Layout, must};
 use crate::checks::Check;
+use crate::checks::plant::{ControlRun, Levels};
 use crate::devices::sunspec::models::{LIMIT, LIMITS, model_point};
 use crate::model::{Answer, Expectation, Finding, Interval, LeaseModel, Snapshot};
 use crate::probe::{Judged, Outcome, Probe, Stop, journal_point};
@@ -14,8 +15,6 @@ const TOLERANCE: Duration = Duration::from_secs(2);
 /// The timer that is set, in tolerances.
 const TIMER: u32 = 8;
 const LEVEL: f64 = 87.0;
-/// In a register that shows nothing, a limit that has reverted lets the power rise by this share.
-const RELEASED: f64 = 1.05;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Script {
@@ -64,8 +63,19 @@ struct Limit {
     remaining: Option<PointId>,
     /// What it reverts to, where the model says.
     afterwards: Vec<(PointId, f64)>,
-    power: Option<PointId>,
 }
+
+/// What the registers showed.
+enum Played {
+    Held,
+    Broken(Box<Finding>),
+    /// They keep the last write, and have no countdown. Model 123 does not rule that out.
+    Kept(Box<Finding>),
+}
+
+/// The limits whose registers are known to keep the last write.
+#[derive(Default)]
+struct Keeping(Vec<PointId>);
 
 async fn each_limit(probe: &mut Probe, script: Script) -> Judged {
     let device = Layout::of(probe).await?;
@@ -90,20 +100,9 @@ async fn each_limit(probe: &mut Probe, script: Script) -> Judged {
                 .into_iter()
                 .filter_map(|(name, value)| Some((setting(name)?, value)))
                 .collect(),
-            power: device
-                .profile
-                .gates
-                .iter()
-                .find(|gate| gate.setpoint == value)
-                .map(|gate| gate.power),
         };
-        // A finding counts once it has happened again.
-        let result = match play(probe, &limit, script).await {
-            Ok(Some(_)) => play(probe, &limit, script).await.and_then(|again| {
-                again.map(Some).ok_or(Stop::inconclusive("it went wrong once, and not again"))
-            }),
-            other => other,
-        };
+
+        let result = judge(probe, &limit, script).await;
         match result {
             Ok(finding) => {
                 probe.report(finding);
@@ -116,9 +115,56 @@ async fn each_limit(probe: &mut Probe, script: Script) -> Judged {
     Outcome::done().noting(judged.join(", ")).unless_unseen(judged.is_empty().then_some(unseen))
 }
 
-async fn play(probe: &mut Probe, limit: &Limit, script: Script) -> Result<Option<Finding>, Stop> {
+async fn judge(probe: &mut Probe, limit: &Limit, script: Script) -> Result<Option<Finding>, Stop> {
+    let unseen =
+        || Stop::skip("its registers keep the last write, so only the power shows a reversion");
+    if script != Script::Expire && probe.memory::<Keeping>().0.contains(&limit.value) {
+        return Err(unseen());
+    }
+    match play(probe, limit, script).await? {
+        // A finding counts once it has happened again.
+        Played::Broken(_) => match play(probe, limit, script).await? {
+            Played::Broken(finding) => Ok(Some(*finding)),
+            _ => Err(Stop::inconclusive("it went wrong once, and not again")),
+        },
+        Played::Held if script == Script::Expire => match power_reverts(probe, limit).await {
+            Err(Stop::Skip(_)) => Ok(None),
+            other => other,
+        },
+        Played::Held => Ok(None),
+        Played::Kept(_) if script != Script::Expire => Err(unseen()),
+        Played::Kept(of_registers) => match power_reverts(probe, limit).await {
+            Ok(Some(of_power)) => Ok(Some(of_registers.shown_by(of_power.exchanges))),
+            Ok(None) => {
+                probe.memory::<Keeping>().0.push(limit.value);
+                probe.observe_as("sunspec.reversion", "the registers keep the last write");
+                Ok(None)
+            }
+            Err(Stop::Skip(why)) => Err(Stop::skip(format!("{}, and {why}", unseen().reason()))),
+            Err(stop) => Err(stop),
+        },
+    }
+}
+
+fn timer_time(probe: &Probe) -> Duration {
+    Duration::from_secs(((TOLERANCE + probe.jitter()) * TIMER).as_secs())
+}
+
+async fn power_reverts(probe: &mut Probe, limit: &Limit) -> Result<Option<Finding>, Stop> {
+    let run = ControlRun::of(probe, limit.value).await?;
+    let time = timer_time(probe);
+    let lapse = async |probe: &mut Probe, level: f64| {
+        let mut writes = Vec::new();
+        arm(probe, limit, time, run.setpoint.value(probe, level), &mut writes).await?;
+        probe.wait(time + TOLERANCE).await?;
+        Ok(writes)
+    };
+    Levels::of(probe, &run)?.lets_go(probe, lapse).await
+}
+
+async fn play(probe: &mut Probe, limit: &Limit, script: Script) -> Result<Played, Stop> {
     let tolerance = TOLERANCE + probe.jitter();
-    let time = Duration::from_secs((tolerance * TIMER).as_secs());
+    let time = timer_time(probe);
     // With no timer, a test value would outlast us.
     let wanted = if script == Script::Cancel { NEARLY_FREE } else { LEVEL };
     let level = probe.profile[limit.value].nearest_inside(probe.room(limit.value, wanted), wanted);
@@ -152,7 +198,7 @@ async fn play(probe: &mut Probe, limit: &Limit, script: Script) -> Result<Option
         Script::Extend => 3,
         Script::Cancel => 1,
     };
-    let mut limited_power = None;
+
     loop {
         probe.wait(tolerance / 2).await?;
         let snapshot = probe.snapshot(&watched).await?;
@@ -166,29 +212,28 @@ async fn play(probe: &mut Probe, limit: &Limit, script: Script) -> Result<Option
                 finding.may_lapse(model.lapse_window())
             };
             finding.actual += &format!(", {} s after the last write", since.as_secs());
-            Ok(Some(finding))
+            Box::new(finding)
         };
         let is_cancelled = script == Script::Cancel && renewals == 0;
         match (in_force(&snapshot), is_cancelled || expectation == Expectation::InForce) {
             (false, true) if script != Script::Expire && writes.len() == 3 => {
                 return Err(Stop::inconclusive("the limit reverts before it can be renewed"));
             }
-            (false, true) => return finding(limit.enable, "the limit still in force"),
-            (false, false) => return Ok(None),
-            (true, _) if is_cancelled && since > time + tolerance => return Ok(None),
-            (true, false) if expectation == Expectation::Gone && script == Script::Extend => {
-                return Ok(None);
+            (false, true) => {
+                return Ok(Played::Broken(finding(limit.enable, "the limit still in force")));
             }
+            (false, false) => return Ok(Played::Held),
+            (true, _) if is_cancelled && since > time + tolerance => return Ok(Played::Held),
             (true, false) if expectation == Expectation::Gone => {
-                let is_released = power(probe, limit)
-                    .await?
-                    .zip(limited_power)
-                    .is_some_and(|(now, before)| now > before * RELEASED + 1.0);
-                return if is_released && limit.remaining.is_none() {
-                    Ok(None)
-                } else {
-                    finding(limit.enable, &format!("the limit reverted after {} s", time.as_secs()))
-                };
+                let finding = finding(
+                    limit.enable,
+                    &format!("the limit reverted after {} s", time.as_secs()),
+                );
+                return Ok(match (limit.remaining, script) {
+                    (None, _) => Played::Kept(finding),
+                    (_, Script::Extend) => Played::Held,
+                    _ => Played::Broken(finding),
+                });
             }
             (true, _) => {}
         }
@@ -199,11 +244,12 @@ async fn play(probe: &mut Probe, limit: &Limit, script: Script) -> Result<Option
             script == Script::Expire
                 && snapshot.number(id).is_some_and(|rest| !allowed.contains(&rest))
         }) {
-            return finding(id, &format!("about {:.0} s", left(since).max(0.0)));
+            return Ok(Played::Broken(finding(
+                id,
+                &format!("about {:.0} s", left(since).max(0.0)),
+            )));
         }
-        if expectation == Expectation::InForce {
-            limited_power = power(probe, limit).await?;
-        }
+
         if renewals > 0 && since > time / 2 {
             renewals -= 1;
             written = arm(
@@ -245,9 +291,4 @@ async fn arm(
         writes.push(call.exchange);
     }
     Ok(Interval { start, end: probe.link.clock.now() })
-}
-
-async fn power(probe: &mut Probe, limit: &Limit) -> Result<Option<f64>, Stop> {
-    let Some(id) = limit.power else { return Ok(None) };
-    Ok(probe.snapshot_scaled(&[id]).await?.scaled(id))
 }

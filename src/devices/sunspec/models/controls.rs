@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use super::{beside, model_point};
+use super::{INVERTERS, beside, model_point};
 use crate::profile::{
-    Condition, Control, ControlForm, Nominal, PointId, Profile, Quantity, Switch, Timer,
-    tie_reactive_controls,
+    Action, Condition, Control, ControlForm, Effect, Nominal, PointId, Profile, Quantity, Switch,
+    Timer, tie_reactive_controls,
 };
 
 /// A setpoint as a model defines it.
@@ -79,8 +79,13 @@ const UPSET_ACTIVE_POWER: &[(u16, &str)] = &[
 const UPSET_REACTIVE_POWER: &[(u16, &str)] =
     &[(126, "ModEna"), (128, "ModEna"), (131, "ModEna"), (705, "Ena"), (712, "Ena")];
 
-/// `has_value`: whether the device implements a point.
-pub fn controls(profile: &Profile, has_value: &dyn Fn(PointId) -> bool) -> Vec<Control> {
+/// While one of these is on, a curve may govern the reactive power in place of the setpoint.
+const REACTIVE_CURVES: &[(u16, &str)] =
+    &[(126, "ModEna"), (131, "ModEna"), (705, "Ena"), (712, "Ena")];
+
+/// `value` gives that of a point which the device implements.
+pub fn controls(profile: &Profile, value: &dyn Fn(PointId) -> Option<f64>) -> Vec<Control> {
+    let has_value = &|id| value(id).is_some();
     let first = |(model, name): &(u16, &str)| {
         model_point(profile, *model, name).filter(|&id| has_value(id))
     };
@@ -89,10 +94,44 @@ pub fn controls(profile: &Profile, has_value: &dyn Fn(PointId) -> bool) -> Vec<C
     let mut active = models.control(Quantity::PowerLimit, ACTIVE_POWER, UPSET_ACTIVE_POWER);
     let stop = |point| Condition { point, is: vec![0.0] };
     active.stopped_by.extend([(123, "Conn"), (703, "ES")].iter().filter_map(first).map(stop));
+    let measured = |names: &[&str]| {
+        let mut all =
+            INVERTERS.iter().flat_map(|&model| names.iter().map(move |&name| (model, name)));
+        all.find_map(|key| first(&key))
+    };
+    active.effect = Effect {
+        measured: Vec::from_iter(measured(&["W"])),
+        available: first(&(122, "WAval")),
+        nominals: NOMINAL_POWER.iter().filter_map(first).map(Nominal::Point).collect(),
+        ..Effect::default()
+    };
+    let reactive = measured(&["Var", "VAr"]).and_then(|id| Some((id, beside(profile, id, "W")?)));
+    let is_on =
+        |point| Some(Condition { point, is: vec![value(point).filter(|&value| value != 0.0)?] });
+    let effect = Effect {
+        measured: Vec::from_iter(reactive.map(|(id, _)| id)),
+        active_power: Vec::from_iter(reactive.map(|(_, active)| active)),
+        available: None,
+        overridden: REACTIVE_CURVES.iter().filter_map(first).find_map(is_on),
+        ..active.effect.clone()
+    };
+    let of_reactive = |quantity, rows| {
+        let mut control = Control {
+            effect: effect.clone(),
+            ..models.control(quantity, rows, UPSET_REACTIVE_POWER)
+        };
+        let is_new = |id: PointId| profile[id].in_model.is_some_and(|fact| fact.model > 700);
+        for form in &mut control.forms {
+            // Makers differ on the signs of the older models.
+            form.action.has_stated_sign =
+                is_new(form.setpoint) && reactive.is_some_and(|(id, _)| is_new(id));
+        }
+        control
+    };
     let mut controls = vec![
         active,
-        models.control(Quantity::ReactivePower, REACTIVE_POWER, UPSET_REACTIVE_POWER),
-        models.control(Quantity::PowerFactor, POWER_FACTOR, UPSET_REACTIVE_POWER),
+        of_reactive(Quantity::ReactivePower, REACTIVE_POWER),
+        of_reactive(Quantity::PowerFactor, POWER_FACTOR),
         models.control(Quantity::PowerLimit, CHARGING, &[(124, "WChaMax")]),
         models.control(Quantity::PowerLimit, DISCHARGING, &[(124, "WChaMax")]),
     ];
@@ -136,6 +175,31 @@ impl Models<'_> {
         ids
     }
 
+    fn action(&self, row: &Row, setpoint: PointId) -> Action {
+        let own =
+            |name: &str| beside(self.profile, setpoint, name).filter(|&id| (self.has_value)(id));
+        let of_model =
+            |model, name| model_point(self.profile, model, name).filter(|&id| (self.has_value)(id));
+        let scale = |id: Option<PointId>| id.map_or(Nominal::Unknown, Nominal::Point);
+        Action {
+            full_scale: match row.setpoint {
+                "VArMaxPct" => Some(scale(of_model(121, "VArMaxQ1"))),
+                "VArAvalPct" => Some(scale(of_model(122, "VArAval"))),
+                _ => None,
+            },
+            has_stated_sign: false,
+            excitation: row
+                .setpoint
+                .strip_suffix(".PF")
+                .and_then(|group| own(&format!("{group}.Ext"))),
+            window: row
+                .timer
+                .strip_suffix("_RvrtTms")
+                .and_then(|stem| own(&format!("{stem}_WinTms"))),
+            is_dormant: row.setpoint == "PFWAbs.PF",
+        }
+    }
+
     /// The setpoint, and the one that its timer falls back to.
     fn forms(&self, row: &Row, setpoint: PointId) -> Vec<ControlForm> {
         let setting =
@@ -155,6 +219,7 @@ impl Models<'_> {
             switches: enable.into_iter().chain(mode.clone()).collect(),
             timer,
             is_fallback,
+            action: self.action(row, setpoint),
         };
         let fallback = setting(&match row.setpoint.split_once('.') {
             Some((group, point)) => format!("{group}Rvrt.{point}"),

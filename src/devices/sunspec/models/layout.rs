@@ -202,6 +202,7 @@ fn point(
     point.unit = definition.units.clone();
     point.tier =
         definition.is_writable().then_some(if is_setting { Tier::Write } else { Tier::Actuate });
+    point.measures = super::physics::measure_of(&point, &definition.name, model);
     if let Some(NumberOrName::Number(exponent)) = definition.sf {
         point.format.exponent = exponent.clamp(-10, 10) as i8;
     }

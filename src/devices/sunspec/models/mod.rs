@@ -3,6 +3,7 @@
 mod controls;
 mod definition;
 mod layout;
+mod physics;
 mod types;
 
 use std::sync::Arc;
@@ -10,9 +11,10 @@ use std::sync::Arc;
 pub use controls::controls;
 pub use definition::{Group, Models};
 pub use layout::{COMMON, END, Instance, lay_out};
+pub use physics::{INVERTERS, add_physics};
 pub use types::{Class, Classed, Type};
 
-use crate::profile::{Condition, Gate, Point, PointId, Profile, Settings};
+use crate::profile::{Condition, Point, PointId, Profile, Settings};
 
 /// "SunS".
 pub const MARKER: [u8; 4] = *b"SunS";
@@ -98,19 +100,6 @@ pub fn with_scales(mut profile: Profile, scale_at: impl Fn(u16) -> Option<i8>) -
             None => {}
         }
     }
-    let first = |names: &[(u16, &str)]| {
-        names.iter().find_map(|&(model, name)| model_point(&profile, model, name))
-    };
-    let power = first(&[
-        (103, "W"),
-        (102, "W"),
-        (101, "W"),
-        (113, "W"),
-        (112, "W"),
-        (111, "W"),
-        (701, "W"),
-    ]);
-    let nominal = first(&[(121, "WMax"), (120, "WRtg"), (702, "WMaxRtg")]);
     for (model, enable) in LIMITS {
         let Some((activation, setpoint)) =
             model_point(&profile, model, enable).zip(model_point(&profile, model, LIMIT))
@@ -120,15 +109,6 @@ pub fn with_scales(mut profile: Profile, scale_at: impl Fn(u16) -> Option<i8>) -
         let point = &mut profile[setpoint];
         point.on_write.when = Some(Condition { point: activation, is: vec![1.0] });
         point.default = Some(100.0);
-        let gate = |(power, nominal)| Gate {
-            activation,
-            setpoint,
-            power,
-            nominal,
-            is_relative: true,
-            two_way: false,
-        };
-        profile.gates.extend(power.zip(nominal).map(gate));
     }
     profile
 }

@@ -1,6 +1,6 @@
 //! Chooses a chain of models, and fills it with legal values.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::time::Duration;
 
 use fastrand::Rng;
@@ -17,8 +17,10 @@ use crate::sim::Setup;
 use crate::wire::{Span, Table};
 
 /// Old and new controls side by side, a vendor's model that nobody knows, and a meter with its own Common.
-const GENERIC: [u16; 18] =
-    [1, 11, 103, 113, 120, 121, 122, 123, 126, 160, 701, 704, 705, 707, 711, 64999, 1, 203];
+const GENERIC: [u16; 21] = [
+    1, 11, 103, 113, 120, 121, 122, 123, 126, 160, 701, 704, 705, 707, 711, 702, 706, 712, 64999,
+    1, 203,
+];
 
 const VENDOR_LENGTH: u16 = 6;
 
@@ -43,7 +45,15 @@ impl Inverter {
         };
         let size =
             points.last().map_or(0, |point: &Point| point.span.end()) - u32::from(chain.base);
+        let mut places: HashMap<u16, HashMap<String, usize>> = HashMap::new();
+        for (place, point) in points.iter().enumerate() {
+            let model = point.in_model.map_or(0, |fact| fact.model);
+            places.entry(model).or_default().entry(point.name.clone()).or_insert(place);
+        }
         let mut inverter = Self {
+            places,
+            has_lapsed: false,
+            plant: Default::default(),
             setup: setup.clone(),
             fault: FAULTS.iter().map(|row| row.0).find(|&fault| setup.has(fault)),
             base: chain.base,
@@ -60,6 +70,7 @@ impl Inverter {
             inverter.put(point.span, &initial(&point, model, unit, is_sparse));
         }
         inverter.start_controls();
+        inverter.start_plant();
         inverter.spoil(&chain, &mut random);
         inverter
     }
@@ -130,6 +141,9 @@ fn initial(point: &Point, model: Option<&Instance>, unit: u8, is_sparse: bool) -
         _ if let Some(&count) = count => count.into(),
         (Class::Enum, _) if name == "ReadOnly" => {
             f64::from(fact.model > 700 && point.name.contains("[1]."))
+        }
+        (_, "Crv[1].ActPt" | "Crv[2].ActPt") if fact.model > 700 => {
+            model.and_then(|own| own.counts.get("NPt")).copied().unwrap_or_default().into()
         }
         (Class::Enum, _) => point.values.keys().next().map_or(0.0, |&first| first as f64),
         (Class::Bitfield, _) => 0.0,

@@ -4,13 +4,11 @@ use std::time::Duration;
 
 use super::Inverter;
 use super::faults::MapFault;
+use super::plant::RATED;
 use crate::devices::sunspec::models::LIMIT;
 use crate::profile::Point;
 use crate::sim::Command;
 
-const RATED: f64 = 10_000.0;
-const AVAILABLE: f64 = 9_500.0;
-const POWER_MODELS: [u16; 7] = [101, 102, 103, 111, 112, 113, 701];
 const COMPLETED: f64 = 1.0;
 const FAILED: f64 = 2.0;
 
@@ -48,7 +46,9 @@ impl Inverter {
     pub fn limit(&self) -> Option<f64> {
         let in_force = |timed: &Timed| {
             let is_ignored = self.has(MapFault::EnableIgnored) && timed.setpoints == [LIMIT];
-            let is_on = self.get(timed.model, timed.enable) == Some(1.0) || is_ignored;
+            let has_lapsed = self.has_lapsed && timed.model == 123;
+            let is_on =
+                self.get(timed.model, timed.enable) == Some(1.0) && !has_lapsed || is_ignored;
             match (timed.setpoints, self.get(704, "WSetMod")) {
                 _ if !is_on => None,
                 ([_, watts], Some(1.0)) => Some(self.get(704, watts)? / RATED * 100.0),
@@ -82,6 +82,10 @@ impl Inverter {
             }
             if left == Some(Duration::ZERO) && !self.has(MapFault::NeverReverts) {
                 self.deadlines.remove(enable);
+                if model == 123 && self.setup.readings.is("sim.reversion", "keeps-registers") {
+                    self.has_lapsed = true;
+                    continue;
+                }
                 let resets_value = self.setup.readings.is("sim.reversion", "resets-value");
                 if model == 704 || !resets_value {
                     self.set(
@@ -100,15 +104,6 @@ impl Inverter {
         }
     }
 
-    /// For a device that is nothing but this map.
-    pub(super) fn produce(&mut self) {
-        let is_on =
-            self.get(123, "Conn") != Some(0.0) && !self.setup.readings.is("sim.plant", "night");
-        let power =
-            if is_on { AVAILABLE.min(self.limit().unwrap_or(100.0) * RATED / 100.0) } else { 0.0 };
-        POWER_MODELS.into_iter().for_each(|model| self.set(model, "W", power));
-    }
-
     pub(super) fn act_on(&mut self, point: &Point) {
         let Some(model) = point.in_model.map(|fact| fact.model) else { return };
         if point.name.starts_with("Adpt") {
@@ -120,6 +115,7 @@ impl Inverter {
                 && ([own.enable, own.timer].contains(&name) || own.setpoints.contains(&name))
         };
         let Some(Timed { enable, timer, .. }) = TIMED.into_iter().find(is_its_own) else { return };
+        self.has_lapsed &= model != 123;
         let is_running = self.deadlines.contains_key(enable);
         match self
             .get(model, timer)

@@ -3,10 +3,11 @@
 mod build;
 mod controls;
 mod faults;
+mod plant;
 mod simulation;
 mod spoiling;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::time::Duration;
 
 use faults::MapFault;
@@ -32,6 +33,11 @@ pub struct Inverter {
     deadlines: BTreeMap<&'static str, Duration>,
     /// The bus address that was last written.
     address: Option<u8>,
+    /// The place of the first point of each name, by model.
+    places: HashMap<u16, HashMap<String, usize>>,
+    /// The limit of model 123 has reverted, though its registers are as they were written.
+    has_lapsed: bool,
+    plant: plant::Plant,
 }
 
 impl Behaviour for Inverter {
@@ -39,10 +45,10 @@ impl Behaviour for Inverter {
         Habits { ignores_unmapped: self.has(MapFault::ShortCommon), ..Habits::default() }
     }
 
-    fn advance(&mut self, values: &mut Values, _: Duration) {
+    fn advance(&mut self, values: &mut Values, elapsed: Duration) {
         self.run_timers(values.now);
         if values.profile.device_code.is_none() {
-            self.produce();
+            self.produce(values, elapsed);
         }
     }
 
@@ -155,9 +161,15 @@ impl Inverter {
 
     /// Leaves a point that is not implemented as it is.
     pub fn set(&mut self, model: u16, name: &str, value: f64) {
-        if let Some(point) = self.point(model, name).filter(|_| self.raw(model, name).is_some()) {
-            let span = point.span;
-            let bytes = point.format.encode(value / self.scale(point));
+        if let Some(place) = self.place(model, name) {
+            self.set_point(place, value);
+        }
+    }
+
+    fn set_point(&mut self, place: usize, value: f64) {
+        let Some(point) = self.points.get(place) else { return };
+        if self.slice(point.span).is_some_and(|old| point.format.number(old).is_some()) {
+            let (span, bytes) = (point.span, point.format.encode(value / self.scale(point)));
             self.put(span, &bytes);
         }
     }
@@ -183,9 +195,11 @@ impl Inverter {
     }
 
     fn point(&self, model: u16, name: &str) -> Option<&Point> {
-        self.points.iter().find(|point| {
-            point.in_model.is_some_and(|fact| fact.model == model) && point.name == name
-        })
+        self.points.get(self.place(model, name)?)
+    }
+
+    fn place(&self, model: u16, name: &str) -> Option<usize> {
+        self.places.get(&model)?.get(name).copied().filter(|&place| place < self.points.len())
     }
 
     fn touched(&self, span: Span) -> &[Point] {

@@ -25,7 +25,7 @@ impl Simulation for SunSpec {
                 choice("sim.optional", &["present", "absent"], "the points that are not mandatory"),
                 choice(
                     "sim.reversion",
-                    &["disables", "resets-value"],
+                    &["disables", "resets-value", "keeps-registers"],
                     "what reverting does to the limit of model 123",
                 ),
             ]);

@@ -4,9 +4,10 @@ use std::time::Duration;
 
 use super::P_AC;
 use crate::checks::Check;
+use crate::checks::plant::{Aim, Course, Gauges, Goal, follow};
 use crate::devices::bluelog::checks::points;
 use crate::link::Call;
-use crate::model::{Answer, Finding, Snapshot};
+use crate::model::{Answer, Finding};
 use crate::probe::{Judged, Outcome, Probe, Stop, journal_unreadable};
 use crate::profile::{PointId, Presence, Profile};
 use crate::safety::ReadBack;
@@ -17,8 +18,15 @@ const STOP: f64 = 0.0;
 const START: f64 = 1.0;
 /// In watts. An inverter below this may have been stopped on purpose, and is left alone.
 const PRODUCING: f64 = 100.0;
-/// What is left of its power once it counts as stopped.
-const STOPPED_SHARE: f64 = 0.05;
+/// In watts, and in watts a square metre. With less, the sun may be too low for it to start again.
+const SURE_TO_START: f64 = 1500.0;
+const LEAST_IRRADIANCE: f64 = 100.0;
+/// In hours. Late in the day, so long at the present power would not give the day's yield.
+const LONGEST_DAY: f64 = 40.0;
+const DAYS_YIELD: u16 = 41064;
+const IRRADIANCE: u16 = 42036;
+/// In percent: what is left of its power once it counts as stopped.
+const STOPPED: f64 = 5.0;
 /// Each stop costs yield and minutes, so without `--unit` a few inverters stand for all.
 const MOST_STOPS: usize = 3;
 /// An inverter watches the grid for minutes before it reconnects.
@@ -92,6 +100,7 @@ async fn stops_and_starts(probe: &mut Probe) -> Judged {
             control.answer
         )));
     }
+    require_sun(probe, watts).await?;
     probe.device_memory.entry::<Stops>().or_default().0 += 1;
     let settle = probe.settle();
     let stop = probe.write(command, STOP).await?;
@@ -101,24 +110,75 @@ async fn stops_and_starts(probe: &mut Probe) -> Judged {
             .at(&probe.profile[command])
             .shown_by([control.exchange, stop.exchange])]));
     }
-    // A stopped inverter may report nothing at all.
-    let is_stopped =
-        |snapshot: &Snapshot| snapshot.number(power).is_none_or(|now| now <= watts * STOPPED_SHARE);
-    let last = probe.watch_for(settle, &[power], is_stopped).await?;
-    if !is_stopped(&last) {
-        let expected = format!("about 0 W within {} s of a stop", settle.as_secs());
-        return Ok(probe.report([last.finding(power, expected).shown_by([stop.exchange])]));
+    let mut gauges = Gauges::of_power(power, watts);
+    gauges.missing_is_zero = true;
+    let is_stopped = |course: &Course| course.level(power).is_some_and(|level| level <= STOPPED);
+    let goal = Goal {
+        patience: settle,
+        ..Goal::new(probe, Aim::Reach { levels: vec![0.0], tolerance: STOPPED })
+    };
+    let course = follow(probe, &gauges, None, &goal, stop.at.end).await?;
+    if !is_stopped(&course) {
+        let expected =
+            format!("about 0 W after a stop; it came no nearer for {} s", settle.as_secs());
+        return Ok(probe.report([course.last.finding(power, expected).shown_by([stop.exchange])]));
     }
     let start = probe.write(command, START).await?;
-    let last = probe
-        .watch_for(settle * START_SETTLINGS, &[power], |snapshot| !is_stopped(snapshot))
-        .await?;
+    let goal = Goal {
+        patience: settle * START_SETTLINGS,
+        ..Goal::new(probe, Aim::Leave { level: 0.0, margin: STOPPED })
+    };
+    let course = follow(probe, &gauges, None, &goal, start.at.end).await?;
+    if !is_stopped(&course) {
+        return Ok(Outcome::done());
+    }
+    let is_sunny = match most_elsewhere(probe, "sensor", IRRADIANCE).await? {
+        Some(irradiance) => irradiance >= LEAST_IRRADIANCE,
+        None => most_elsewhere(probe, "inverter", P_AC)
+            .await?
+            .is_none_or(|watts| watts >= SURE_TO_START),
+    };
+    if !is_sunny {
+        return Err(Stop::inconclusive(
+            "the inverter has not started again, and the sun has gone; look at it tomorrow",
+        ));
+    }
     let expected = format!(
         "power again within {} s of a start; the inverter may still be stopped",
-        (settle * START_SETTLINGS).as_secs()
+        goal.patience.as_secs()
     );
-    Ok(probe.report(
-        is_stopped(&last)
-            .then(|| last.finding(power, expected).shown_by([stop.exchange, start.exchange])),
-    ))
+    Ok(probe
+        .report([course.last.finding(power, expected).shown_by([stop.exchange, start.exchange])]))
+}
+
+/// An inverter that still runs at dusk may not have the sun that it takes to start.
+async fn require_sun(probe: &mut Probe, watts: f64) -> Result<(), Stop> {
+    let [days_yield] = points(probe, [DAYS_YIELD])?;
+    let is_late = probe
+        .snapshot(&[days_yield])
+        .await?
+        .number(days_yield)
+        .is_some_and(|so_far| so_far > watts * LONGEST_DAY);
+    let is_dim = most_elsewhere(probe, "sensor", IRRADIANCE)
+        .await?
+        .is_some_and(|irradiance| irradiance < LEAST_IRRADIANCE);
+    match watts < SURE_TO_START || is_late || is_dim {
+        true => Err(Stop::skip(
+            "the sun may be too low for the inverter to start again, so it is not stopped",
+        )),
+        false => Ok(()),
+    }
+}
+
+/// The highest value at that address, among a few other devices of that kind.
+async fn most_elsewhere(probe: &mut Probe, kind: &str, address: u16) -> Result<Option<f64>, Stop> {
+    let mut others = probe.roster.clone();
+    others.retain(|(unit, map)| *unit != probe.unit && map.is_device(kind));
+    let mut values = Vec::new();
+    for (unit, map) in others.iter().take(MOST_STOPS + 1) {
+        let Some(point) = map.holding(address).map(|id| &map[id]) else { continue };
+        let call = probe.read_elsewhere(map, *unit, point.span).await?;
+        values.extend(call.answer.data().and_then(|bytes| point.format.number(bytes)));
+    }
+    Ok(values.into_iter().reduce(f64::max))
 }

@@ -1,0 +1,133 @@
+//! Measurements that no real plant would give. They need reads only.
+
+use super::check::{Check, Medium, Period, cite_points, read_all};
+use crate::model::Snapshot;
+use crate::model::observer::Observer;
+use crate::model::observer::physics::{
+    CHARGE, Law, PLAUSIBLE, POWER_TRIANGLE, TOTALS, counter_word_order, energy_follows_power,
+    export_sign, frozen_values, lasting, spikes,
+};
+use crate::probe::{Judged, Outcome, Probe, Stop};
+use crate::profile::{Measure, Point, Profile};
+
+pub const FAMILY: &str = "physics.";
+/// One unit may well sleep. If all do, the run has no verdict.
+pub const NO_LIVE_VALUE: &str = "no measurement has a value, so nothing of the plant was seen";
+
+pub fn checks(profile: &Profile) -> Vec<Check> {
+    let is_measured = |point: &Point| point.measures != Measure::None || point.is_counter;
+    let of_models = profile.self_described.as_ref().map(|models| models.value_source.clone());
+    let Some(source) = cite_points(profile, is_measured).or(of_models) else { return Vec::new() };
+    let is_open = profile.self_described.is_some();
+    let id = |name| format!("{FAMILY}{name}");
+    let of_law = |name, requirement, law: Law| {
+        let check = Check::must(id(name), requirement, &source, async move |probe| {
+            read_until_kept(probe, law).await
+        });
+        let unseen = Stop::skip("the points have no values, or too little power flows");
+        (is_open || !(law.cases)(profile).is_empty())
+            .then(|| check.only_should().observed(unseen, move |_| lasting(law)))
+    };
+    let over_time = |name, requirement, applies: bool, start: fn() -> Box<dyn Observer>| {
+        let check =
+            Check::must(id(name), requirement, &source, read_all).only_should().on(Medium::Live);
+        let unseen = Stop::skip("the values did not move enough to judge; try --soak 10m");
+        (is_open || applies).then(|| check.observed(unseen, move |_| start()))
+    };
+    let in_soak = |check: Option<Check>| check.map(|check| check.during(Period::Soak));
+    let meters = &profile.physics.meters;
+    let live = Check::must(
+        id("live-values"),
+        "The device gives at least one measurement.",
+        &source,
+        live_values,
+    );
+    [
+        (is_open || profile.points.iter().any(is_live)).then_some(live),
+        of_law(
+            "plausible-values",
+            "Each measurement is one that a real plant could give.",
+            PLAUSIBLE,
+        ),
+        of_law("totals", "A total is the sum of its phases or strings.", TOTALS),
+        of_law(
+            "power-triangle",
+            "Active, reactive and apparent power, power factor, voltage and current fit together.",
+            POWER_TRIANGLE,
+        )
+        .filter(|_| {
+            is_open
+                || meters
+                    .iter()
+                    .any(|meter| meter.apparent.or(meter.power_factor).or(meter.current).is_some())
+        }),
+        of_law("charge", "The stored energy fits the capacity and the state of charge.", CHARGE),
+        over_time(
+            "export-sign",
+            "The power at the meter rises and falls with that of the inverters.",
+            meters.iter().any(|meter| meter.generation.is_some()),
+            export_sign,
+        ),
+        over_time("spikes", "No value leaps to where it cannot be, and comes back.", true, spikes),
+        over_time(
+            "counter-word-order",
+            "A counter counts in its low word.",
+            profile.points.iter().any(|point| point.is_counter && point.format.resolution() > 0.0),
+            counter_word_order,
+        ),
+        in_soak(over_time(
+            "energy",
+            "An energy counter gains what the power gives.",
+            meters.iter().any(|meter| meter.energy.is_some()),
+            energy_follows_power,
+        )),
+        in_soak(over_time(
+            "frozen-values",
+            "While power flows, the values of a meter keep moving.",
+            meters.iter().any(|meter| meter.energy.is_some() || meter.live_points().len() > 2),
+            frozen_values,
+        )),
+    ]
+    .into_iter()
+    .flatten()
+    .collect()
+}
+
+fn is_live(point: &Point) -> bool {
+    !matches!(point.measures, Measure::None | Measure::Timestamp)
+}
+
+async fn live_values(probe: &mut Probe) -> Judged {
+    let survey = probe.survey().await?;
+    let mut points = survey.profile.ids_where(is_live);
+    points.retain(|&id| survey.answer(id).is_some());
+    let count = points.iter().filter(|&&id| survey.specified_number(id).is_some()).count();
+    match (count, points.len()) {
+        (_, 0) => Err(Stop::skip("the device has no such point")),
+        (0, _) => Err(Stop::skip(NO_LIVE_VALUE)),
+        (_, all) => {
+            Ok(Outcome::done().noting(format!("{count} of {all} measurements have a value")))
+        }
+    }
+}
+
+/// Values that do not fit may have been caught as they moved, so the observer gets more of them.
+async fn read_until_kept(probe: &mut Probe, law: Law) -> Judged {
+    let survey = probe.survey().await?;
+    let mut cases = Vec::from_iter((law.cases)(&survey.profile).into_iter().enumerate());
+    let is_broken = |seen: &Snapshot, (number, points): &(usize, Vec<_>)| {
+        (law.judge)(seen, *number, points[0]).flatten().is_some()
+    };
+    cases.retain(|case| is_broken(&survey, case));
+    let mut seen = survey.clone();
+    for _ in 0..if probe.site.is_image { 0 } else { 4 } {
+        if cases.is_empty() {
+            break;
+        }
+        probe.wait(probe.tolerance / 2).await?;
+        let points = Vec::from_iter(cases.iter().flat_map(|(_, points)| points.clone()));
+        seen.extend(probe.snapshot_scaled(&points).await?);
+        cases.retain(|case| is_broken(&seen, case));
+    }
+    Ok(Outcome::done())
+}

@@ -1,0 +1,144 @@
+//! The control run: whether one setpoint acts, made once and shared by the checks that stand on it.
+
+use std::collections::BTreeMap;
+
+use super::limit::{DARK, try_limit};
+use super::setpoint::Setpoint;
+use super::stepper::Stepper;
+use super::trial::{Acting, Trial};
+use super::two_way::try_two_way;
+use crate::probe::{Probe, Stop, hold_level};
+use crate::profile::PointId;
+
+#[derive(Clone)]
+pub struct ControlRun {
+    pub setpoint: Setpoint,
+    pub trial: Trial,
+}
+
+/// By setpoint.
+#[derive(Default)]
+struct ControlRuns(BTreeMap<PointId, Result<ControlRun, Stop>>);
+
+pub async fn try_lever(probe: &mut Probe, stepper: &mut Stepper<'_>) -> Result<Trial, Stop> {
+    match stepper.gauges.is_limit() {
+        true => Box::pin(try_limit(probe, stepper)).await,
+        false => Box::pin(try_two_way(probe, stepper)).await,
+    }
+}
+
+impl ControlRun {
+    /// Makes it the first time.
+    pub async fn of(probe: &mut Probe, id: PointId) -> Result<Self, Stop> {
+        if let Some(known) = probe.memory::<ControlRuns>().0.get(&id) {
+            return known.clone();
+        }
+        let run = Box::pin(Self::make(probe, id)).await;
+        if !matches!(run, Err(Stop::Link(_))) {
+            probe.memory::<ControlRuns>().0.insert(id, run.clone());
+        }
+        run
+    }
+
+    pub async fn make(probe: &mut Probe, id: PointId) -> Result<Self, Stop> {
+        let (setpoint, gauges) = Setpoint::new(probe, id).await?;
+        let tried = try_lever(probe, &mut Stepper::new(&setpoint, gauges, setpoint.window)).await;
+
+        let mut trial = match tried {
+            Err(Stop::Skip(why)) if why == DARK => return Err(unseen(probe, id, why)),
+            Err(stop @ Stop::Inconclusive(_))
+                if probe.link.guard.yields.len() == probe.known_yields =>
+            {
+                return Err(untaken(probe, &setpoint).await?.unwrap_or(stop));
+            }
+            other => other?,
+        };
+        if !matches!(&trial, Trial::Acts(acting) if acting.deviation.is_none()) {
+            if let Some(stop) = untaken(probe, &setpoint).await? {
+                return Err(stop);
+            }
+            trial = once_by_its_cause(probe, &setpoint, trial).await?;
+        }
+        step_back(probe, &setpoint).await?;
+        Ok(Self { setpoint, trial })
+    }
+
+    /// For the checks that need it to work.
+    pub fn acting(&self, probe: &Probe) -> Result<&Acting, Stop> {
+        let id = self.setpoint.form.setpoint;
+        let why = format!("the plant does not follow {}", probe.profile[id].label());
+        match &self.trial {
+            Trial::Acts(acting) => Ok(acting),
+            Trial::Dead(_) if self.setpoint.control.effect.is_optional => {
+                Err(unseen(probe, id, format!("{why}; it may have no use for it now")))
+            }
+            _ => Err(Stop::Skip(why)),
+        }
+    }
+}
+
+/// Leaves a fault that another check names to that check.
+async fn once_by_its_cause(
+    probe: &mut Probe,
+    setpoint: &Setpoint,
+    mut trial: Trial,
+) -> Result<Trial, Stop> {
+    let effect = setpoint.live.as_ref().and_then(|live| live.lease.effect());
+    if let (Some(live), Some(effect)) = (&setpoint.live, effect) {
+        let address = Some(probe.profile[effect].span.address);
+        match &mut trial {
+            Trial::Acts(acting) => drop(acting.deviation.take_if(|own| own.address == address)),
+            _ if !live.effect_follows
+                && !live.effect_ramps
+                && live.setpoint.percent_of.is_none() =>
+            {
+                return Err(Stop::skip(format!(
+                    "the setpoint does not govern in {}",
+                    probe.profile[effect].label()
+                )));
+            }
+            _ => {}
+        }
+    }
+    Ok(match trial {
+        // No document says how the absolute form ranks, so one that does not even show may be switched off somewhere.
+        Trial::Dead(finding)
+            if setpoint.has_rival_form(probe) && !setpoint.was_taken(probe).await?.1 =>
+        {
+            Trial::Odd(finding)
+        }
+        other => other,
+    })
+}
+
+async fn untaken(probe: &mut Probe, setpoint: &Setpoint) -> Result<Option<Stop>, Stop> {
+    let (is_stored, is_shown) = setpoint.was_taken(probe).await?;
+    let is_taken = if setpoint.live.is_some() {
+        is_shown
+    } else {
+        is_stored && (is_shown || setpoint.has_rival_form(probe))
+    };
+    let label = probe.profile[setpoint.form.setpoint].label();
+    Ok((!is_taken).then(|| {
+        Stop::skip(format!("what is written to {label} does not read back or does not show"))
+    }))
+}
+
+/// A leased setpoint stands until the last check, so it goes to a level that costs little.
+pub async fn step_back(probe: &mut Probe, setpoint: &Setpoint) -> Result<(), Stop> {
+    match &setpoint.live {
+        Some(live) => hold_level(probe, live, live.levels[2]).await.map(drop),
+        None => Ok(()),
+    }
+}
+
+/// Nothing but the power can judge a gate, so a plant that has all its parts and shows nothing leaves the run open.
+fn unseen(probe: &Probe, id: PointId, why: String) -> Stop {
+    let profile = &probe.profile;
+    let is_gate =
+        profile[id].in_model.is_none() && profile.gates.iter().any(|gate| gate.setpoint == id);
+    let has_all_parts = probe
+        .surveyed()
+        .is_some_and(|survey| profile.gates.iter().all(|gate| survey.number(gate.power).is_some()));
+    if is_gate && has_all_parts { Stop::Inconclusive(why) } else { Stop::Skip(why) }
+}

@@ -1,0 +1,188 @@
+//! The points that show what a control does, read as levels.
+//!
+//! A level is in percent of nominal. That of a power factor is its tan phi in percent, since a
+//! power factor jumps from 1 to -1 where the plant hardly moves.
+
+use crate::model::Snapshot;
+use crate::probe::{Probe, Stop};
+use crate::profile::{Condition, Control, PointId, Profile, Quantity, is_power, prefix_of};
+
+/// Below this level of active power, the plant shows nothing.
+pub const PRODUCING: f64 = 10.0;
+
+#[derive(Clone)]
+pub struct Gauges {
+    pub quantity: Quantity,
+    /// In watts.
+    pub nominal: f64,
+    /// All that a relative setpoint's 100 % may be, as shares of `nominal`.
+    pub scales: Vec<f64>,
+    pub computed: Option<PointId>,
+    pub measured: Vec<PointId>,
+    /// No meter is missing. The one that the controller goes by is then among them.
+    pub is_complete: bool,
+    pub available: Option<PointId>,
+    pub overridden: Option<Condition>,
+    /// Read with each sample, for the check's own use.
+    pub also: Vec<PointId>,
+    /// A stopped inverter may report nothing at all.
+    pub missing_is_zero: bool,
+    /// Each reactive power, with the active power beside it.
+    active_power: Vec<(PointId, PointId)>,
+}
+
+pub fn tangent(power_factor: f64) -> f64 {
+    (power_factor.abs().clamp(0.1, 1.0).acos().tan() * 100.0).copysign(power_factor) + 0.0
+}
+
+pub fn power_factor(tangent: f64) -> f64 {
+    let size = (tangent / 100.0).atan().cos();
+    if tangent < 0.0 { -size } else { size }
+}
+
+impl Gauges {
+    pub fn of_power(measured: PointId, nominal: f64) -> Self {
+        Self {
+            quantity: Quantity::PowerLimit,
+            nominal,
+            scales: vec![1.0],
+            computed: None,
+            measured: vec![measured],
+            is_complete: true,
+            available: None,
+            overridden: None,
+            also: Vec::new(),
+            missing_is_zero: false,
+            active_power: Vec::new(),
+        }
+    }
+
+    /// Those of the control that have a value on this device.
+    pub async fn of(probe: &mut Probe, control: &Control) -> Result<Self, Stop> {
+        let survey = probe.survey().await?;
+        let effect = &control.effect;
+        let first = effect.measured.first().copied().or(effect.computed);
+        let first = first.ok_or(Stop::skip("the device gives no power to go by"))?;
+        let amounts = effect
+            .nominals
+            .iter()
+            .filter_map(|own| own.amount(|id| survey.amount(id), |id| survey.number(id)));
+        let amounts = Vec::from_iter(amounts);
+        // A limit that goes by the largest is sure to be below the power.
+        let nominal = match control.quantity {
+            Quantity::PowerLimit => amounts.iter().copied().reduce(f64::max),
+            _ => amounts.first().copied(),
+        };
+        let points = effect.measured.iter().chain(&effect.computed).chain(&effect.available);
+        let now = probe.snapshot_scaled(&Vec::from_iter(points.copied())).await?;
+        let has_value = |&id: &PointId| {
+            now.specified_number(id).and(now.amount(id)).is_some()
+                && (nominal.is_some() || !is_power(&now.profile[id].unit))
+        };
+        let measured = Vec::from_iter(effect.measured.iter().copied().filter(has_value));
+        let computed = effect.computed.filter(has_value);
+        if measured.is_empty() && computed.is_none() {
+            return Err(match now.specified_number(first) {
+                Some(_) => Stop::skip("the device gives no nominal power to go by"),
+                None => Stop::lacking(&now, first),
+            });
+        }
+        let nominal = nominal.unwrap_or(f64::NAN);
+        Ok(Self {
+            quantity: control.quantity,
+            scales: [1.0]
+                .into_iter()
+                .chain(amounts.iter().map(|amount| amount / nominal))
+                .collect(),
+            computed,
+            is_complete: measured.len() == effect.measured.len(),
+            measured,
+            available: effect.available.filter(has_value),
+            overridden: effect.overridden.clone(),
+            active_power: effect
+                .measured
+                .iter()
+                .copied()
+                .zip(effect.active_power.iter().copied())
+                .collect(),
+            ..Self::of_power(first, nominal)
+        })
+    }
+
+    pub fn is_limit(&self) -> bool {
+        self.quantity == Quantity::PowerLimit
+    }
+
+    /// The computed one first.
+    pub fn all(&self) -> Vec<PointId> {
+        self.computed.iter().chain(&self.measured).copied().collect()
+    }
+
+    pub fn only(&self, point: PointId) -> Self {
+        Self {
+            computed: self.computed.filter(|&id| id == point),
+            measured: Vec::from_iter(self.measured.iter().copied().filter(|&id| id == point)),
+            ..self.clone()
+        }
+    }
+
+    pub fn to_read(&self) -> Vec<PointId> {
+        let beside = self.measured.iter().filter_map(|&id| self.beside(id));
+        let mode = self.overridden.as_ref().map(|mode| mode.point);
+        self.all()
+            .into_iter()
+            .chain(beside)
+            .chain(self.available)
+            .chain(mode)
+            .chain(self.also.clone())
+            .collect()
+    }
+
+    fn beside(&self, reactive: PointId) -> Option<PointId> {
+        let own = self.active_power.iter().find(|(id, _)| *id == reactive);
+        own.or(self.active_power.first()).map(|&(_, active)| active)
+    }
+
+    /// Of a power, whatever the control's quantity.
+    pub fn share(&self, seen: &Snapshot, id: PointId) -> Option<f64> {
+        match seen.profile[id].unit.starts_with('%') {
+            true => seen.number(id),
+            false => Some(seen.number(id).and(seen.amount(id))? / self.nominal * 100.0),
+        }
+        .filter(|level| level.is_finite())
+    }
+
+    pub fn level(&self, seen: &Snapshot, id: PointId) -> Option<f64> {
+        match self.quantity {
+            Quantity::PowerFactor if is_power(&seen.profile[id].unit) => {
+                let active =
+                    self.share(seen, self.beside(id)?).filter(|&active| active >= PRODUCING)?;
+                Some(self.share(seen, id)? / active * 100.0)
+            }
+            Quantity::PowerFactor => seen.number(id).filter(|&factor| factor != 0.0).map(tangent),
+            _ => self
+                .share(seen, id)
+                .or(self.missing_is_zero.then_some(0.0).filter(|_| seen.bytes(id).is_some())),
+        }
+    }
+
+    /// The level of active power beside the reactive one.
+    pub fn active(&self, seen: &Snapshot) -> Option<f64> {
+        self.measured.iter().filter_map(|&id| self.share(seen, self.beside(id)?)).reduce(f64::max)
+    }
+
+    /// A level as that point would show it.
+    pub fn show(&self, profile: &Profile, id: PointId, level: f64) -> String {
+        let point = &profile[id];
+        let value = match self.quantity {
+            Quantity::PowerFactor => {
+                let side = if level < 0.0 { "under" } else { "over" };
+                return format!("a power factor of {:.3} {side}excited", power_factor(level).abs());
+            }
+            _ if point.unit.starts_with('%') => level,
+            _ => level / 100.0 * self.nominal / prefix_of(&point.unit),
+        };
+        let digits = 10f64.powf((2.0 - value.abs().log10().floor()).min(1.0));
+        point.show(((value * digits).round() / digits * 10.0).round() / 10.0 + 0.0)
+    }
+}

@@ -1,0 +1,108 @@
+//! What the plant does when it is given a setpoint. A register that reads back proves nothing here.
+
+mod control_run;
+mod follow;
+mod gauges;
+mod lever;
+mod limit;
+mod release;
+mod rules;
+mod setpoint;
+mod stepper;
+mod swing;
+mod trial;
+mod two_way;
+
+pub use control_run::{ControlRun, try_lever};
+pub use follow::{Aim, Course, Goal, follow};
+pub use gauges::{Gauges, PRODUCING, tangent};
+pub use lever::Lever;
+pub use release::Levels;
+pub use rules::{Rule, require_release};
+pub use setpoint::move_switch;
+pub use stepper::{Hold, Stepper, time_of};
+pub use trial::{Reading, Trial};
+
+use super::check::Check;
+use crate::profile::{Control, ControlForm, PointId, Profile, Quantity, Settings};
+
+/// A device that lists its own models has its controls only once it is read, so its own code checks them.
+pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
+    let mut checks = Vec::new();
+    for control in profile.controls.iter().filter(|control| control.is_judged()) {
+        for form in control.forms.iter().filter(|form| !form.is_fallback) {
+            let rules = [
+                Rule::Acts,
+                Rule::Followed,
+                Rule::NeedsActivation,
+                Rule::Deactivation,
+                Rule::LetsGo,
+            ];
+            checks.extend(
+                rules.into_iter().filter_map(|rule| check(profile, settings, control, form, rule)),
+            );
+        }
+    }
+    checks
+}
+
+fn check(
+    profile: &Profile,
+    settings: &Settings,
+    control: &Control,
+    form: &ControlForm,
+    rule: Rule,
+) -> Option<Check> {
+    let id = form.setpoint;
+    let label = profile[id].label();
+    let gauge =
+        profile[control.effect.measured.first().copied().or(control.effect.computed)?].label();
+    let switch = form.switches.first().map(|switch| &profile[switch.point]);
+    let off = |becomes: &str| {
+        switch.map(|own| match own.values.len() > 2 {
+            true => format!("{} selects another method", own.label()),
+            false => format!("{} {becomes} 0", own.label()),
+        })
+    };
+    let lease = profile.lease.as_ref().filter(|lease| lease.setpoint_written_at(id).is_some());
+    let settle = profile.settle_with(settings);
+    let (requirement, takes) = match rule {
+        Rule::Acts if control.quantity == Quantity::PowerLimit => {
+            (format!("{gauge} falls and rises with {label}."), settle * 2)
+        }
+        Rule::Acts => (format!("{gauge} follows {label} to both sides."), settle * 3),
+        Rule::Followed => (
+            format!("{gauge} comes within 5 % of nominal of what {label} asks for."),
+            Default::default(),
+        ),
+        Rule::NeedsActivation => {
+            (format!("{label} is not processed while {}.", off("is")?), settle * 2)
+        }
+        Rule::Deactivation => {
+            (format!("{label} stops governing when {}.", off("goes to")?), settle)
+        }
+        Rule::LetsGo if control.effect.measured.is_empty() => return None,
+        Rule::LetsGo => {
+            (format!("{gauge} is free again once {label} has lapsed."), lease?.lasts(1.0) + settle)
+        }
+    };
+    let name = profile.check_id(&format!("{}-{}", profile[id].check, rule.name()));
+    let mut needed = vec![id];
+    needed.extend(
+        form.switches
+            .first()
+            .map(|switch| switch.point)
+            .filter(|_| matches!(rule, Rule::NeedsActivation | Rule::Deactivation)),
+    );
+    let others = control.points().into_iter().chain(lease.and_then(|lease| lease.watchdog));
+    let check =
+        Check::must(name, requirement, profile.cite(&profile[id].section), async move |probe| {
+            rule.judge(probe, id).await
+        });
+    let check = check
+        .writing(profile, &needed)
+        .maybe_writing(profile, &Vec::<PointId>::from_iter(others))
+        .harsh()
+        .taking(takes);
+    Some(if rule == Rule::Followed { check.only_should() } else { check })
+}

@@ -1,0 +1,232 @@
+//! Whether the plant lets go of a setpoint that has ended, and ignores one that is not in force.
+//!
+//! A plant that is left to itself may happen to stand at one of our levels. It does not go back and
+//! forth between two.
+
+use std::time::Duration;
+
+use super::control_run::{ControlRun, step_back};
+use super::follow::{Aim, Course, Goal, THERE, follow};
+use super::lever::Lever;
+use super::setpoint::Setpoint;
+use super::stepper::{Stepper, time_of};
+use super::trial::{Acting, Reading};
+use crate::model::{Evidence, Finding, Sight};
+use crate::probe::{Probe, Stop, mind_rival};
+
+/// So many times in a row it takes to blame the device, and so many tries the weather may spoil.
+const TO_BLAME: usize = 3;
+const ATTEMPTS: usize = 5;
+/// How near a level the plant must be to be at it, as a share of the way to the other, and at most.
+const NEAR: (f64, f64) = (0.3, 6.0);
+
+/// The two levels of a control run that worked.
+pub struct Levels<'a> {
+    pub setpoint: &'a Setpoint,
+    pub acting: &'a Acting,
+    pub pair: [Reading; 2],
+}
+
+impl<'a> Levels<'a> {
+    pub fn of(probe: &Probe, run: &'a ControlRun) -> Result<Self, Stop> {
+        let acting = run.acting(probe)?;
+        let pair =
+            acting.pair.ok_or(Stop::skip("the plant has no two levels that it tells apart"))?;
+        Ok(Self { setpoint: &run.setpoint, acting, pair })
+    }
+
+    pub fn margin(&self) -> f64 {
+        let own_size =
+            if self.acting.gauges.is_limit() { f64::INFINITY } else { self.acting.swing.gap() };
+        ((self.pair[0].seen - self.pair[1].seen).abs().min(own_size) * NEAR.0).min(NEAR.1)
+    }
+
+    /// Where the plant stands against the level that this one gave in the control run.
+    pub fn sight(&self, course: &Course, reading: Reading) -> Sight {
+        match course.level(self.acting.point).map(|level| level - reading.seen) {
+            Some(offset) if offset.abs() <= self.margin() => Sight::At,
+            Some(offset) if offset > 0.0 || !self.acting.gauges.is_limit() => Sight::Beyond,
+            _ => Sight::Unclear,
+        }
+    }
+
+    pub fn reach(&self, probe: &Probe, reading: Reading) -> Goal {
+        Goal::new(probe, Aim::Reach { levels: vec![reading.seen], tolerance: self.margin() })
+    }
+
+    pub fn leave(&self, probe: &Probe, reading: Reading) -> Goal {
+        let goal = Goal::new(probe, Aim::Leave { level: reading.seen, margin: self.margin() });
+        Goal { least_wait: self.setpoint.window + goal.patience, ..goal }
+    }
+
+    pub async fn follow(&self, probe: &mut Probe, goal: &Goal) -> Result<Course, Stop> {
+        follow(probe, &self.acting.gauges, None, goal, probe.link.clock.now()).await
+    }
+
+    /// Returns the write, if the plant has come to that level.
+    async fn hold(&self, probe: &mut Probe, reading: Reading) -> Result<Option<usize>, Stop> {
+        let mut stepper =
+            Stepper::new(self.setpoint, self.acting.gauges.clone(), self.setpoint.window);
+        let hold =
+            stepper.hold(probe, reading.asked, vec![reading.seen], self.margin() * 3.0).await?;
+        Ok((self.sight(&hold.course, reading) == Sight::At).then_some(hold.write))
+    }
+
+    /// The plant stands at a level that it should not, or does not stand at one that it should.
+    pub fn finding(&self, probe: &Probe, course: &Course, reading: Reading, not: &str) -> Finding {
+        let profile = &probe.profile;
+        let point = self.acting.point;
+        let show = |level| self.acting.gauges.show(profile, point, level);
+        let value = self.setpoint.show(probe, reading.asked);
+        let expected = format!(
+            "{not}about {} in {}, as with {value} active",
+            show(reading.seen),
+            profile[point].label()
+        );
+        Finding::new(expected, course.level(point).map_or("no value".into(), show))
+            .at(&profile[self.setpoint.point()])
+            .watching(profile[point].clone())
+            .shown_by(course.last.exchange(point))
+    }
+
+    /// `round` gets each level in turn. It gives `None` where the weather spoils it, and a finding where the plant is at that level.
+    async fn in_turns(
+        &self,
+        probe: &mut Probe,
+        round: impl AsyncFn(&mut Probe, Reading, Reading) -> Result<Option<Option<Finding>>, Stop>,
+    ) -> Result<Option<Finding>, Stop> {
+        let mut findings = Vec::new();
+        let mut spoilt = 0;
+        while findings.len() < TO_BLAME {
+            let turn = findings.len() % 2;
+            let tried = round(probe, self.pair[turn], self.pair[1 - turn]).await;
+            match tried
+                .map_err(|stop| if findings.is_empty() { stop } else { stop.after_a_failure() })?
+            {
+                Some(Some(finding)) => findings.push(finding),
+                Some(None) => return self.acting.unseen.clone().map_or(Ok(None), Err),
+                None if spoilt == ATTEMPTS => {
+                    return Err(Stop::inconclusive(
+                        "the power strayed from the levels of the control run; the weather may be changing",
+                    ));
+                }
+                None => spoilt += 1,
+            }
+        }
+        Ok(findings.into_iter().next())
+    }
+
+    /// `end` takes the level out of force, and returns the exchanges that show how.
+    pub async fn lets_go(
+        &self,
+        probe: &mut Probe,
+        end: impl AsyncFn(&mut Probe, f64) -> Result<Vec<usize>, Stop>,
+    ) -> Result<Option<Finding>, Stop> {
+        self.in_turns(probe, async |probe, reading, _| {
+            let Some(write) = self.hold(probe, reading).await? else { return Ok(None) };
+            let ending = end(probe, reading.asked).await?;
+            let course = self.follow(probe, &self.leave(probe, reading)).await?;
+            Ok(match self.sight(&course, reading) {
+                Sight::At => Some(Some(
+                    self.finding(probe, &course, reading, "not ")
+                        .shown_by([write])
+                        .shown_by(ending),
+                )),
+                Sight::Beyond => Some(None),
+                Sight::Unclear => None,
+            })
+        })
+        .await
+    }
+
+    pub async fn lets_go_when_off(&self, probe: &mut Probe) -> Result<Option<Finding>, Stop> {
+        self.lets_go(probe, async |probe, _| {
+            self.setpoint.switch_off(probe).await.map(Vec::from_iter)
+        })
+        .await
+    }
+
+    pub async fn lets_go_when_lapsed(&self, probe: &mut Probe) -> Result<Option<Finding>, Stop> {
+        let live = self.setpoint.live.as_ref().filter(|_| self.acting.gauges.computed.is_none());
+        let live = live.ok_or(
+            self.acting.unseen.clone().unwrap_or(Stop::skip("the plant gives no measured power")),
+        )?;
+        let lapse = async |probe: &mut Probe, level: f64| {
+            let valid_time = probe
+                .protection()?
+                .shadow
+                .latest(live.lease.valid_time)
+                .map(|value| live.lease.lasts(value));
+            let longest = probe.protection()?.longest_test;
+            let valid_time = valid_time
+                .filter(|&time| time <= longest)
+                .ok_or(Stop::skip("the valid time cannot be made short"))?;
+            let level = live.level(self.setpoint.value(probe, level));
+            let is_gone = |seen: &crate::model::Snapshot| {
+                live.view(seen).evidence(level, live.modes(), true) == Evidence::Gone
+            };
+            let deadline = probe.link.clock.now() + valid_time + probe.tolerance * 2;
+            loop {
+                probe.wait(probe.tolerance).await?;
+                let seen = probe.snapshot(&live.watched).await?;
+                mind_rival(probe, &seen, true)?;
+                if is_gone(&seen) {
+                    return Ok(Vec::from_iter(seen.exchange(live.setpoint.shows)));
+                }
+                if seen.at.start > deadline {
+                    return Err(Stop::skip(
+                        "the setpoint does not lapse, which the checks of the valid time judge",
+                    ));
+                }
+            }
+        };
+        let finding = self.lets_go(probe, lapse).await;
+        if matches!(finding, Ok(Some(_)) | Err(Stop::Skip(_))) {
+            step_back(probe, self.setpoint).await?;
+        }
+        finding
+    }
+
+    /// Whether an illegal value takes the plant off each of the two levels.
+    pub async fn is_moved_by(&self, probe: &mut Probe, value: f64) -> Result<bool, Stop> {
+        for reading in self.pair {
+            let is_held = self.hold(probe, reading).await?.is_some();
+            probe.write(self.setpoint.point(), value).await?;
+            let course = self.follow(probe, &Goal::rest(probe, self.acting.took * 2)).await?;
+            let has_moved = match self.sight(&course, reading) {
+                Sight::At => false,
+                Sight::Beyond => true,
+                // No cloud takes all the power.
+                Sight::Unclear => {
+                    course.level(self.acting.point).is_some_and(|level| level < THERE)
+                }
+            };
+            if !(is_held && has_moved) {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    /// It starts from the other level, so that the plant makes the same move as in the control run, or none.
+    pub async fn ignores_while_off(&self, probe: &mut Probe) -> Result<Option<Finding>, Stop> {
+        self.in_turns(probe, async |probe, reading, other| {
+            self.hold(probe, other).await?;
+            let off = self.setpoint.switch_off(probe).await?;
+            let write = self.setpoint.write(probe, reading.asked).await?.exchange;
+            let patience =
+                self.acting.took.mul_f64(1.5) + self.setpoint.window + Duration::from_secs(2);
+            let goal = Goal { patience, ..self.reach(probe, reading) };
+            let course =
+                follow(probe, &self.acting.gauges, None, &goal, time_of(probe, write)).await?;
+            Ok(match self.sight(&course, reading) {
+                Sight::At => Some(Some(
+                    self.finding(probe, &course, reading, "not ").shown_by(off).shown_by([write]),
+                )),
+                Sight::Beyond => Some(None),
+                Sight::Unclear => None,
+            })
+        })
+        .await
+    }
+}

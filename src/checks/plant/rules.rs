@@ -1,0 +1,134 @@
+//! What each setpoint of a control must do to the plant.
+
+use super::control_run::ControlRun;
+use super::release::Levels;
+use super::trial::Trial;
+use crate::probe::{Judged, Outcome, Probe, Stop};
+use crate::profile::{PointId, Quantity};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Rule {
+    Acts,
+    Followed,
+    NeedsActivation,
+    Deactivation,
+    LetsGo,
+}
+
+impl Rule {
+    /// It ends the ids of its checks.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Acts => "acts",
+            Self::Followed => "followed",
+            Self::NeedsActivation => "needs-activation",
+            Self::Deactivation => "deactivation",
+            Self::LetsGo => "lets-go",
+        }
+    }
+
+    pub async fn judge(self, probe: &mut Probe, id: PointId) -> Judged {
+        if !matches!(self, Self::Acts | Self::Followed) {
+            require_release(probe, id).await?;
+        }
+        let run = ControlRun::of(probe, id).await?;
+        let finding = match self {
+            Self::Acts => return acts(probe, &run).await,
+            Self::Followed => return followed(probe, &run).await,
+            Self::NeedsActivation => Levels::of(probe, &run)?.ignores_while_off(probe).await?,
+            Self::Deactivation => Levels::of(probe, &run)?.lets_go_when_off(probe).await?,
+            Self::LetsGo => Levels::of(probe, &run)?.lets_go_when_lapsed(probe).await?,
+        };
+        Ok(probe.report(finding))
+    }
+
+    /// For one check of several setpoints. It has a verdict if any of them has.
+    pub async fn judge_each(
+        self,
+        probe: &mut Probe,
+        setpoints: &[PointId],
+        if_none: &str,
+    ) -> Judged {
+        let mut judged = Vec::new();
+        let mut unseen = None;
+        for &id in setpoints {
+            match self.judge(probe, id).await {
+                Ok(_) => judged.push(probe.profile[id].label()),
+                Err(stop @ Stop::Skip(_)) => unseen = unseen.or(Some(stop)),
+                Err(stop) => return Err(stop),
+            }
+        }
+        let unseen = judged.is_empty().then(|| unseen.unwrap_or(Stop::skip(if_none)));
+        Outcome::done().noting(judged.join(", ")).unless_unseen(unseen)
+    }
+}
+
+/// A check that may not leave the plant to itself writes nothing on the way to that.
+pub async fn require_release(probe: &mut Probe, id: PointId) -> Result<(), Stop> {
+    probe.survey().await?;
+    let profile = probe.profile.clone();
+    let Some((control, form)) = profile.control_of(id) else { return Ok(()) };
+    if probe.protection()?.is_leased(control) {
+        crate::probe::working_setpoint(probe).await?;
+    }
+    probe.protection()?.require_returnable(control)?;
+    Ok(probe
+        .protection()?
+        .may_let_go(control, form.switches.first().map_or(id, |switch| switch.point))?)
+}
+
+async fn acts(probe: &mut Probe, run: &ControlRun) -> Judged {
+    let id = run.setpoint.form.setpoint;
+    match &run.trial {
+        Trial::Wrong(finding) => return Ok(probe.report([finding.clone()])),
+        Trial::Dead(finding)
+            if !run.setpoint.control.effect.is_optional || sibling_acts(probe, run).await? =>
+        {
+            return Ok(probe.report([finding.clone()]));
+        }
+        _ => {}
+    }
+    let acting = run.acting(probe)?;
+    let prefix = match run.setpoint.control.quantity {
+        Quantity::PowerLimit
+            if !run.setpoint.control.effect.is_optional || probe.profile[id].in_model.is_some() =>
+        {
+            Some("")
+        }
+        Quantity::ReactivePower => Some("q-"),
+        _ => None,
+    };
+    acting.record(probe, &probe.profile[id].label(), prefix);
+    Outcome::done().noting(&acting.note).unless_unseen(acting.unseen.clone())
+}
+
+async fn followed(probe: &mut Probe, run: &ControlRun) -> Judged {
+    if let Trial::Odd(finding) = &run.trial
+        && (!run.setpoint.has_rival_form(probe) || sibling_acts(probe, run).await?)
+    {
+        return Ok(probe.report([finding.clone()]));
+    }
+    let acting = run.acting(probe)?;
+    // What is available moves with the plant, so a share of it is no fixed amount.
+    let scale = run.setpoint.form.action.full_scale.and_then(|scale| scale.point());
+    if let Some(scale) = scale.filter(|&id| probe.profile[id].tier.is_none()) {
+        return Err(Stop::skip(format!(
+            "it is a share of {}, which may move",
+            probe.profile[scale].label()
+        )));
+    }
+    probe.report(acting.deviation.clone()).unless_unseen(acting.unseen.clone())
+}
+
+/// The other form of the same setpoint shows that the plant could have followed.
+async fn sibling_acts(probe: &mut Probe, run: &ControlRun) -> Result<bool, Stop> {
+    let Some(sibling) = probe.profile.other_form(run.setpoint.form.setpoint) else {
+        return Ok(false);
+    };
+    // Afresh, since a battery may have run empty since.
+    match Box::pin(ControlRun::make(probe, sibling)).await {
+        Ok(other) => Ok(matches!(other.trial, Trial::Acts(_))),
+        Err(Stop::Skip(_)) => Ok(false),
+        Err(stop) => Err(stop),
+    }
+}

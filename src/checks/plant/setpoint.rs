@@ -1,0 +1,333 @@
+//! One setpoint of a control as a lever, with its switches and its lease.
+
+use std::cell::Cell;
+use std::time::Duration;
+
+use async_trait::async_trait;
+
+use super::gauges::{Gauges, power_factor, tangent};
+use super::lever::Lever;
+use crate::codec::shows;
+use crate::link::Call;
+use crate::model::{Answer, Snapshot};
+use crate::probe::{
+    Probe, Stop, Subject, journal_point, mind_rival, require_fit, working_setpoint,
+};
+use crate::profile::{Control, ControlForm, Nominal, PointId, Quantity, Switch, prefix_of};
+use crate::safety::LiveSetpoint;
+
+/// Well inside the shortest valid time.
+const RENEW_AFTER: Duration = Duration::from_secs(25);
+/// A device that may wait longer than this before it acts is not waited for.
+const LONGEST_WINDOW: f64 = 600.0;
+
+#[derive(Clone)]
+pub struct Setpoint {
+    pub control: Control,
+    pub form: ControlForm,
+    pub live: Option<LiveSetpoint>,
+    pub window: Duration,
+    /// Its value for a level of 1.
+    per_level: f64,
+
+    /// The value in force, and when its valid time last began.
+    held: Cell<(f64, Duration)>,
+}
+
+impl Setpoint {
+    /// With the gauges that suit it.
+    pub async fn new(probe: &mut Probe, id: PointId) -> Result<(Self, Gauges), Stop> {
+        let survey = probe.survey().await?;
+        let profile = probe.profile.clone();
+        let point = &profile[id];
+        probe.require_version(point.from, &point.label())?;
+        let (control, form) =
+            profile.control_of(id).ok_or(Stop::skip("it is no setpoint of a control"))?;
+        let mut gauges = Gauges::of(probe, control).await?;
+        survey.bytes(id).ok_or_else(|| Stop::lacking(&survey, id))?;
+        require_fit(probe).await?;
+        probe.protection()?.require_returnable(control)?;
+        let live = match probe.protection()?.is_leased(control) {
+            true => Some(working_setpoint(probe).await?),
+            false => None,
+        };
+        if let Some(other) =
+            live.as_ref().map(|live| live.setpoint.write).filter(|&other| other != id)
+        {
+            return Err(Stop::skip(format!(
+                "the device is configured for {}",
+                profile[other].label()
+            )));
+        }
+        let per_level = match (form.action.full_scale, form.nominal) {
+            (Some(scale), _) => {
+                let now = probe.snapshot_scaled(&Vec::from_iter(scale.point())).await?;
+                scale
+                    .amount(|id| now.amount(id).map(f64::abs), |_| None)
+                    .map(|amount| gauges.nominal / amount)
+            }
+            (None, Nominal::Fixed(full)) => Some(full / 100.0),
+            (None, _) => Some(gauges.nominal / 100.0 / prefix_of(&point.unit)),
+        };
+        let per_level = per_level.filter(|own| own.is_finite());
+        let per_level = per_level
+            .ok_or(Stop::skip(format!("nothing says what 100 % of {} is", point.label())))?;
+        if !matches!((form.action.full_scale, form.nominal), (None, Nominal::Fixed(_)))
+            || control.quantity == Quantity::PowerFactor
+        {
+            gauges.scales = vec![1.0];
+            // No document says how an absolute setpoint shows as a percentage.
+            gauges.computed.take_if(|_| live.is_some() && !gauges.measured.is_empty());
+        }
+        let window = form.action.window.and_then(|id| survey.number(id)).unwrap_or_default();
+        let window = Duration::from_secs_f64(window.clamp(0.0, LONGEST_WINDOW));
+        let held = Cell::new((f64::NAN, Duration::ZERO));
+        Ok((
+            Self { control: control.clone(), form: form.clone(), live, window, per_level, held },
+            gauges,
+        ))
+    }
+
+    pub fn value(&self, probe: &Probe, level: f64) -> f64 {
+        let value = match self.control.quantity {
+            Quantity::PowerFactor if self.form.action.excitation.is_some() => {
+                power_factor(level).abs()
+            }
+            Quantity::PowerFactor => power_factor(level),
+            _ => level * self.per_level,
+        };
+        let format = probe.profile[self.form.setpoint].format;
+        if format.resolution() > 0.0 {
+            format.nearest(value)
+        } else {
+            (value * 1000.0).round() / 1000.0
+        }
+    }
+
+    /// The enable, or the choice of the method, with the value that takes the setpoint out of force.
+    pub fn switch(&self, probe: &Probe) -> Option<(PointId, f64)> {
+        off_value(probe, self.form.switches.first()?)
+    }
+
+    /// Returns the exchange of the write, if it took one.
+    pub async fn switch_off(&self, probe: &mut Probe) -> Result<Option<usize>, Stop> {
+        let (switch, off) =
+            self.switch(probe).ok_or(Stop::skip("nothing takes it out of force"))?;
+        probe.protection()?.may_let_go(&self.control, switch)?;
+        move_switch(probe, switch, off).await
+    }
+
+    /// No document says which of two forms governs while both are on.
+    pub async fn switch_others_off(&self, probe: &mut Probe) -> Result<(), Stop> {
+        let profile = probe.profile.clone();
+        let is_related = |own: &&Control| {
+            own.has(self.form.setpoint)
+                || own.quantity.is_reactive() && self.control.quantity.is_reactive()
+        };
+        for control in profile.controls.iter().filter(is_related) {
+            let others =
+                control.forms.iter().filter(|form| !form.is_fallback && !form.action.is_dormant);
+            for switch in others
+                .filter_map(|form| form.switches.first())
+                .filter(|own| !self.form.has_switch(own.point))
+            {
+                let is_on = probe
+                    .protection()?
+                    .shadow
+                    .latest(switch.point)
+                    .is_some_and(|value| switch.on.contains(&value));
+                if let Some((switch, off)) = off_value(probe, switch).filter(|_| is_on) {
+                    probe.protection()?.may_let_go(control, switch)?;
+                    move_switch(probe, switch, off).await?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Writes the setpoint alone, whatever its switches say.
+    pub async fn write(&self, probe: &mut Probe, level: f64) -> Result<Call, Stop> {
+        let id = self.form.setpoint;
+        let value = self.value(probe, level);
+        let Some(excitation) = self.form.action.excitation else {
+            return probe.write(id, value).await;
+        };
+        let values = [(id, value), (excitation, f64::from(level < 0.0))];
+        probe
+            .write_together(&values.map(|(id, value)| (id, probe.profile[id].format.encode(value))))
+            .await
+    }
+
+    async fn switch_on(&self, probe: &mut Probe, level: f64) -> Result<(), Stop> {
+        let switches = &self.form.switches;
+        probe.snapshot(&Vec::from_iter(switches.iter().map(|own| own.point))).await?;
+        let shadow = &probe.protection()?.shadow;
+        // Where one switch has several values for it, the first is the one that `per_level` goes by.
+        let off = Vec::from_iter(
+            switches.iter().rev().filter(|own| shadow.latest(own.point) != own.on.first().copied()),
+        );
+        if !off.is_empty() {
+            off.iter()
+                .try_for_each(|own| probe.writable(probe.profile[own.point].span).map(drop))?;
+            // Whatever it holds may come into force with its switch.
+            self.write(probe, level).await?;
+        }
+        for switch in off {
+            move_switch(probe, switch.point, switch.on[0]).await?;
+        }
+        Ok(())
+    }
+
+    /// Whether the last value reads back, and whether it shows. If not, that is the read-back check's to report.
+    pub async fn was_taken(&self, probe: &mut Probe) -> Result<(bool, bool), Stop> {
+        let points = [self.form.setpoint, self.display(probe)];
+        let (value, _) = self.held.get();
+        let seen = probe.snapshot(&points).await?;
+        let [own, shown] = points.map(|id| shows(seen.number(id), value));
+        Ok((own, shown))
+    }
+
+    fn display(&self, probe: &Probe) -> PointId {
+        probe.profile.display_of(self.form.setpoint).unwrap_or(self.form.setpoint)
+    }
+
+    pub fn has_rival_form(&self, probe: &Probe) -> bool {
+        let id = self.form.setpoint;
+        self.live.is_none()
+            && probe.profile[id].on_write.form_of.is_some()
+            && probe.profile.rival_form(id).is_some()
+    }
+}
+
+#[async_trait(?Send)]
+impl Lever for Setpoint {
+    fn point(&self) -> PointId {
+        self.form.setpoint
+    }
+
+    fn has_stated_sign(&self) -> bool {
+        self.form.action.has_stated_sign
+    }
+
+    fn nearest(&self, probe: &Probe, level: f64) -> Option<f64> {
+        let id = self.form.setpoint;
+        let point = &probe.profile[id];
+        let wanted = self.value(probe, level);
+        let room = point
+            .ranges
+            .required(probe.version)
+            .into_iter()
+            .fold(probe.room(id, wanted), |room, legal| room.and(legal));
+        let value = point.nearest_inside(room, wanted);
+        let level = match self.control.quantity {
+            Quantity::PowerFactor if self.form.action.excitation.is_some() => {
+                tangent(value).copysign(level) + 0.0
+            }
+            Quantity::PowerFactor => tangent(value),
+            _ => value / self.per_level,
+        };
+        (!room.is_empty()
+            && point.can_hold(value)
+            && probe.may_write(id, self.value(probe, level)).is_ok())
+        .then_some(level)
+    }
+
+    fn show(&self, probe: &Probe, level: f64) -> String {
+        let side = self
+            .form
+            .action
+            .excitation
+            .filter(|_| level != 0.0)
+            .map(|_| if level < 0.0 { " underexcited" } else { " overexcited" });
+        probe.profile[self.form.setpoint].show(self.value(probe, level)) + side.unwrap_or_default()
+    }
+
+    async fn set(&self, probe: &mut Probe, level: f64) -> Result<usize, Stop> {
+        journal_point(probe, self.form.setpoint).await?;
+        self.switch_others_off(probe).await?;
+        self.switch_on(probe, level).await?;
+        let write = self.write(probe, level).await?;
+        if write.answer != Answer::Written {
+            let label = probe.profile[self.form.setpoint].label();
+            return Err(Stop::skip(format!(
+                "{label} gets {} for {}",
+                write.answer,
+                self.show(probe, level)
+            )));
+        }
+        self.held.set((self.value(probe, level), write.at.end));
+        // Some inverters take a new value over only when its enable is written.
+        match self
+            .form
+            .switches
+            .first()
+            .filter(|_| probe.profile[self.form.setpoint].in_model.is_some())
+        {
+            Some(enable) => probe.write(enable.point, enable.on[0]).await.map(|_| write.exchange),
+            None => Ok(write.exchange),
+        }
+    }
+
+    fn watched(&self) -> Vec<PointId> {
+        self.live.as_ref().map(|live| live.watched.clone()).unwrap_or_default()
+    }
+
+    async fn keep(&self, probe: &mut Probe, seen: &Snapshot) -> Result<(), Stop> {
+        let Some(live) = &self.live else { return Ok(()) };
+        mind_rival(probe, seen, true)?;
+        let (value, since) = self.held.get();
+        if seen.at.start > since + probe.tolerance
+            && !shows(seen.number(live.setpoint.shows), value)
+        {
+            return Err(Stop::skip(
+                "the setpoint does not stay in force, which the checks of the valid time judge",
+            ));
+        }
+        if seen.at.end >= since + RENEW_AFTER {
+            let (id, renewal) =
+                live.lease.watchdog.map_or((self.form.setpoint, value), |watchdog| (watchdog, 1.0));
+            self.held.set((value, probe.write(id, renewal).await?.at.end));
+        }
+        Ok(())
+    }
+}
+
+/// 0 for an enable. For a method, the first other one that needs no setting up.
+fn off_value(probe: &Probe, switch: &Switch) -> Option<(PointId, f64)> {
+    let point = &probe.profile[switch.point];
+    let listed = point
+        .values
+        .keys()
+        .filter(|value| !point.on_write.needs_setup.contains(value))
+        .map(|&value| value as f64);
+    let mut values = listed.chain(point.values.is_empty().then_some(0.0));
+    Some((switch.point, values.find(|value| !switch.on.contains(value))?))
+}
+
+/// Returns the exchange of the write, if it took one. A switch that will not move proves nothing of its setpoint.
+pub async fn move_switch(
+    probe: &mut Probe,
+    id: PointId,
+    value: f64,
+) -> Result<Option<usize>, Stop> {
+    let is_enable = probe.profile[id].values.len() <= 2;
+    if probe.snapshot(&[id]).await?.number(id).or(is_enable.then_some(0.0)) == Some(value) {
+        return Ok(None);
+    }
+    let is_gate = probe.profile.gates.iter().any(|gate| gate.activation == id)
+        && probe.profile[id].in_model.is_none();
+    let subject = Subject::of_switch(&probe.profile, id, value);
+    match probe.establish(&subject, value).await {
+        Err(Stop::Inconclusive(why))
+            if !is_gate && probe.link.guard.yields.len() == probe.known_yields =>
+        {
+            let needs_setup = probe.profile[id].on_write.needs_setup.contains(&(value as i64));
+            Err(Stop::Skip(if needs_setup {
+                format!("{} is not configured on the device", probe.profile[id].show(value))
+            } else {
+                why
+            }))
+        }
+        other => other.map(|write| Some(write.exchange)),
+    }
+}

@@ -1,0 +1,74 @@
+//! Asks for one level after another, and follows the plant to each.
+
+use std::time::Duration;
+
+use super::follow::{Aim, Course, Goal, follow};
+use super::gauges::Gauges;
+use super::lever::Lever;
+use crate::model::response::BAND;
+use crate::probe::{Probe, Stop};
+
+/// In percent a second: the slowest that a grid code lets a setpoint be followed.
+const SLOWEST_RAMP: f64 = 0.33;
+
+/// One level, and what came of it.
+#[derive(Clone)]
+pub struct Hold {
+    pub level: f64,
+    pub write: usize,
+    pub course: Course,
+}
+
+pub struct Stepper<'a> {
+    pub lever: &'a dyn Lever,
+    pub gauges: Gauges,
+    /// How long the device may wait before it acts, by its own settings.
+    pub window: Duration,
+    /// A limit that ramps down shows nothing until it meets the power. This is the highest that it may still be.
+    hidden_limit: f64,
+    has_set: bool,
+}
+
+impl<'a> Stepper<'a> {
+    pub fn new(lever: &'a dyn Lever, gauges: Gauges, window: Duration) -> Self {
+        Self { lever, gauges, window, hidden_limit: 100.0, has_set: false }
+    }
+
+    pub fn has_set(&self) -> bool {
+        self.has_set
+    }
+
+    /// For a plant that has been let go.
+    pub fn forget_limit(&mut self) {
+        self.hidden_limit = 100.0;
+    }
+
+    /// `expected` are the levels at which the plant may come to rest, and `gap` the size of the step.
+    pub async fn hold(
+        &mut self,
+        probe: &mut Probe,
+        level: f64,
+        expected: Vec<f64>,
+        gap: f64,
+    ) -> Result<Hold, Stop> {
+        let write = self.lever.set(probe, level).await?;
+        self.has_set = true;
+        let mut goal =
+            Goal::new(probe, Aim::Reach { levels: expected, tolerance: BAND.min(gap / 3.0) });
+        let hidden =
+            if self.gauges.is_limit() { (self.hidden_limit - level).max(0.0) } else { 0.0 };
+        goal.least_wait = self.window
+            + goal.patience
+            + Duration::try_from_secs_f64(hidden / SLOWEST_RAMP).unwrap_or_default();
+        let course =
+            follow(probe, &self.gauges, Some(self.lever), &goal, time_of(probe, write)).await?;
+        let ramped = course.took.saturating_sub(goal.patience).as_secs_f64() * SLOWEST_RAMP;
+        self.hidden_limit = (self.hidden_limit - ramped).max(level);
+        Ok(Hold { level, write, course })
+    }
+}
+
+/// When the device had the request.
+pub fn time_of(probe: &Probe, exchange: usize) -> Duration {
+    probe.link.log().get(exchange).map_or(probe.link.clock.now(), |own| own.at.end)
+}

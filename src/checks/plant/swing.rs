@@ -1,0 +1,256 @@
+//! Back and forth between two levels. Weather does not keep in step with our writes.
+
+use super::follow::THERE;
+use super::gauges::Gauges;
+use super::stepper::{Hold, Stepper};
+use crate::model::response::BAND;
+use crate::probe::{Probe, Stop};
+use crate::profile::PointId;
+
+/// Three holds can show that all is well. It takes five to show that it is not.
+const TO_PASS: usize = 3;
+const TO_BLAME: usize = 5;
+/// As a share of the step: less than this is no move.
+const LEAST_MOVE: f64 = 0.2;
+/// As a level: by so much, a site's own use may keep the inverters above a limit at a meter that we cannot read.
+const MOST_OWN_USE: f64 = 30.0;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Reaction {
+    Follows(Following),
+    /// This gauge stays where it is, or above the limit.
+    Dead(PointId),
+    /// Weather may have spoilt it, or it takes more holds to say.
+    Unclear,
+    /// There is no such gauge.
+    Absent,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Following {
+    pub point: PointId,
+    pub is_reversed: bool,
+    /// By the right amount.
+    pub is_exact: bool,
+}
+
+#[derive(Clone)]
+pub struct Swing {
+    /// For a limit, the higher first. Otherwise, the one nearer to 0.
+    pub ends: [f64; 2],
+    pub holds: Vec<Hold>,
+    gauges: Gauges,
+    has_stated_sign: bool,
+}
+
+impl Swing {
+    /// `first` is a hold at the first end that has just been made.
+    pub async fn make(
+        probe: &mut Probe,
+        stepper: &mut Stepper<'_>,
+        ends: [f64; 2],
+        first: Option<Hold>,
+    ) -> Result<Self, Stop> {
+        let has_stated_sign = stepper.gauges.is_limit() || stepper.lever.has_stated_sign();
+        let mut swing = Self {
+            ends,
+            holds: Vec::from_iter(first),
+            gauges: stepper.gauges.clone(),
+            has_stated_sign,
+        };
+        while !swing.is_decided() {
+            let level = ends[swing.holds.len() % 2];
+            let hold = stepper.hold(probe, level, swing.expected(level), swing.gap()).await?;
+            swing.holds.push(hold);
+        }
+        Ok(swing)
+    }
+
+    pub fn gap(&self) -> f64 {
+        (self.ends[0] - self.ends[1]).abs()
+    }
+
+    pub fn computed(&self) -> Reaction {
+        self.reaction(self.gauges.computed.as_slice())
+    }
+
+    pub fn measured(&self) -> Reaction {
+        self.reaction(&self.gauges.measured)
+    }
+
+    /// Where the gauge came to rest at that end, on average.
+    pub fn level_at(&self, point: PointId, end: usize) -> f64 {
+        let levels = Vec::from_iter(
+            self.holds.iter().skip(end).step_by(2).filter_map(|hold| hold.course.level(point)),
+        );
+        levels.iter().sum::<f64>() / levels.len() as f64
+    }
+
+    pub fn uncertainty(&self, point: PointId) -> f64 {
+        self.holds.iter().map(|hold| hold.course.uncertainty(point)).fold(0.0, f64::max)
+    }
+
+    /// The writes, and the last sample after each.
+    pub fn exchanges(&self, point: PointId) -> Vec<usize> {
+        self.holds
+            .iter()
+            .flat_map(|hold| [Some(hold.write), hold.course.last.exchange(point)])
+            .flatten()
+            .collect()
+    }
+
+    /// A site's own use shifts all the levels alike, so the step from the last one counts too.
+    fn expected(&self, level: f64) -> Vec<f64> {
+        let signs: &[f64] = if self.gauges.is_limit() { &[1.0] } else { &[1.0, -1.0] };
+        let factors =
+            self.gauges.scales.iter().flat_map(|scale| signs.iter().map(move |sign| scale * sign));
+        let shifts = !self.gauges.is_limit() || !self.gauges.is_complete;
+        let of_factor = |factor: f64| {
+            let last = self.holds.last().filter(|_| shifts).into_iter().flat_map(move |hold| {
+                let levels = hold.course.traces.iter().filter_map(|(_, trace)| trace.level());
+                levels.map(move |before| before + (level - hold.level) * factor)
+            });
+            last.chain([level * factor])
+        };
+        let mut levels = Vec::from_iter(factors.flat_map(of_factor));
+        // A shift by as much as the step must not pass for having made it.
+        let before = self
+            .holds
+            .last()
+            .filter(|_| !self.gauges.is_limit())
+            .into_iter()
+            .flat_map(|hold| &hold.course.traces);
+        let before = Vec::from_iter(before.filter_map(|(_, trace)| trace.level()));
+        let all = levels.clone();
+        levels.retain(|level| {
+            *level == 0.0 || before.iter().all(|own| (own - level).abs() > self.gap() / 3.0)
+        });
+        if levels.is_empty() { all } else { levels }
+    }
+
+    fn is_decided(&self) -> bool {
+        let main = if self.gauges.measured.is_empty() {
+            self.gauges.computed.as_slice()
+        } else {
+            &self.gauges.measured
+        };
+        let count = self.holds.len();
+        let may_yet_follow = || main.iter().any(|&id| self.direction(id).is_some());
+        count >= TO_BLAME
+            || match self.reaction(main) {
+                Reaction::Follows(_) | Reaction::Dead(_) | Reaction::Absent => true,
+                Reaction::Unclear => {
+                    self.gauges.is_limit()
+                        && count >= TO_PASS
+                        && !may_yet_follow()
+                        && self.holds.iter().all(|hold| !self.exceeds(hold, main))
+                }
+            }
+    }
+
+    fn reaction(&self, gauges: &[PointId]) -> Reaction {
+        let Some(&first) = gauges.first() else { return Reaction::Absent };
+        let count = self.holds.len();
+        let in_step = Vec::from_iter(gauges.iter().filter_map(|&point| {
+            let is_reversed = self.direction(point)?;
+            Some(Following { point, is_reversed, is_exact: self.is_exact(point) })
+        }));
+        let is_right =
+            |own: &&Following| own.is_exact && !(own.is_reversed && self.has_stated_sign);
+        let is_certain =
+            |own: &&Following| self.is_repeatable(own.point) && !self.may_be_shaded(own.point);
+        // Of a meter and the inverters, the one that the controller goes by comes nearer.
+        let miss = |own: &&Following| {
+            (self.level_at(own.point, 1).abs() - self.ends[1].abs()).abs().round() as u32
+        };
+        let right = in_step.iter().filter(is_right).min_by_key(miss).filter(|_| count >= TO_PASS);
+        if let Some(&following) =
+            right.or(in_step.iter().find(is_certain).filter(|_| count >= TO_BLAME))
+        {
+            return Reaction::Follows(following);
+        }
+        let is_dead = match self.gauges.is_limit() {
+            true => {
+                let over =
+                    Vec::from_iter(self.holds.iter().filter(|hold| self.exceeds(hold, gauges)));
+                over.len() >= 2 && over.iter().any(|hold| hold.level == self.ends[1])
+            }
+            false => {
+                count >= TO_BLAME
+                    && gauges
+                        .iter()
+                        .all(|&id| self.spread(id, 0, 1).is_some_and(|own| own < self.gap() / 2.0))
+            }
+        };
+        if is_dead && in_step.is_empty() { Reaction::Dead(first) } else { Reaction::Unclear }
+    }
+
+    fn levels(&self, point: PointId) -> Option<Vec<f64>> {
+        self.holds.iter().map(|hold| hold.course.level(point)).collect()
+    }
+
+    /// `Some` if the gauge has moved with every write, and `Some(true)` if it went the other way.
+    fn direction(&self, point: PointId) -> Option<bool> {
+        let levels = self.levels(point).filter(|levels| levels.len() >= 2)?;
+        let least = (self.gap() * LEAST_MOVE).max(1.5 * self.uncertainty(point));
+        let moves = || {
+            levels.windows(2).zip(self.holds.windows(2)).map(|(seen, asked)| {
+                (seen[1] - seen[0]) * (asked[1].level - asked[0].level).signum()
+            })
+        };
+        [false, true]
+            .into_iter()
+            .find(|&is_reversed| moves().all(|size| if is_reversed { -size } else { size } > least))
+    }
+
+    fn spread(&self, point: PointId, first: usize, stride: usize) -> Option<f64> {
+        let levels = self.levels(point)?;
+        let own = || levels.iter().copied().skip(first).step_by(stride);
+        Some(own().reduce(f64::max)? - own().reduce(f64::min)?)
+    }
+
+    fn is_repeatable(&self, point: PointId) -> bool {
+        let most = THERE + 2.0 * self.uncertainty(point);
+        [0, 1].iter().all(|&end| self.spread(point, end, 2).is_some_and(|spread| spread <= most))
+    }
+
+    fn is_exact(&self, point: PointId) -> bool {
+        let band = BAND + self.uncertainty(point);
+        let span = (self.level_at(point, 0) - self.level_at(point, 1)).abs();
+        self.gauges.scales.iter().any(|scale| {
+            match self.gauges.is_limit() && self.gauges.is_complete {
+                true => self.holds.iter().all(|hold| {
+                    hold.course
+                        .level(point)
+                        .is_some_and(|seen| (seen - hold.level * scale).abs() <= band)
+                }),
+                false => (span - self.gap() * scale).abs() <= band && self.is_repeatable(point),
+            }
+        })
+    }
+
+    /// A plant that keeps to the lower limit may be short of the higher for want of sun.
+    fn may_be_shaded(&self, point: PointId) -> bool {
+        let [high, low] = [0, 1].map(|end| self.level_at(point, end));
+        let is_near =
+            |scale: &f64| (low - self.ends[1] * scale).abs() <= THERE + self.uncertainty(point);
+        let has_sun = self
+            .holds
+            .iter()
+            .all(|hold| hold.course.available.level().is_some_and(|most| most > high + BAND));
+        self.gauges.is_limit()
+            && high - low < self.gap()
+            && !has_sun
+            && (!self.gauges.is_complete || self.gauges.scales.iter().any(is_near))
+    }
+
+    /// Whether all these gauges stand above both limits, which no weather can bring about.
+    fn exceeds(&self, hold: &Hold, gauges: &[PointId]) -> bool {
+        let is_partial = !self.gauges.is_complete && gauges == self.gauges.measured;
+        let line =
+            self.ends[0].max(self.ends[1] + if is_partial { MOST_OWN_USE } else { BAND }) + 1.0;
+        gauges.iter().all(|&id| {
+            hold.course.level(id).is_some_and(|level| level > line + hold.course.uncertainty(id))
+        })
+    }
+}

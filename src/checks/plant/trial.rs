@@ -1,0 +1,179 @@
+//! What came of trying a lever, and the words and figures for it.
+
+use std::time::Duration;
+
+use super::gauges::Gauges;
+use super::stepper::{Hold, Stepper};
+use super::swing::Swing;
+use crate::model::Finding;
+use crate::model::response::{BAND, Estimate, Measurement, Step};
+use crate::probe::{Probe, Stop};
+use crate::profile::PointId;
+
+#[derive(Clone)]
+pub enum Trial {
+    Acts(Box<Acting>),
+    /// It moves the plant the wrong way, or only one way.
+    Wrong(Finding),
+    /// It moves nothing.
+    Dead(Finding),
+    /// It is not as it should be, and yet no document rules it out.
+    Odd(Finding),
+}
+
+#[derive(Clone)]
+pub struct Acting {
+    /// The gauge that shows it best, and no other.
+    pub gauges: Gauges,
+    pub point: PointId,
+    /// Two levels at which the plant is plainly not left to itself, the further one first.
+    pub pair: Option<[Reading; 2]>,
+    /// How long the plant took to come to rest after a step.
+    pub took: Duration,
+    /// Where the amount is wrong.
+    pub deviation: Option<Finding>,
+    /// Why only the controller's own value was seen, where the plant has a meter.
+    pub unseen: Option<Stop>,
+    /// The one to show and to measure.
+    pub swing: Swing,
+    pub all_gauges: Gauges,
+    pub note: String,
+}
+
+/// A level that was asked for, and the one that the gauge gave.
+#[derive(Clone, Copy)]
+pub struct Reading {
+    pub asked: f64,
+    pub seen: f64,
+}
+
+impl Acting {
+    pub fn new(probe: &Probe, stepper: &Stepper<'_>, swing: &Swing, point: PointId) -> Self {
+        let [first, second] = swing.ends.map(|level| stepper.lever.show(probe, level));
+        Self {
+            gauges: stepper.gauges.only(point),
+            point,
+            pair: Some(
+                [1, 0].map(|end| Reading {
+                    asked: swing.ends[end],
+                    seen: swing.level_at(point, end),
+                }),
+            ),
+            took: swing.holds.iter().skip(1).map(|hold| hold.course.took).max().unwrap_or_default(),
+            deviation: None,
+            unseen: None,
+            swing: swing.clone(),
+            all_gauges: stepper.gauges.clone(),
+            note: format!("{first} and {second}, seen in {}", probe.profile[point].label()),
+        }
+    }
+
+    /// Puts both steps into the report. `prefix` starts the names of their figures, if they are to have any.
+    pub fn record(&self, probe: &mut Probe, title: &str, prefix: Option<&str>) {
+        let [start, out, back, ..] = &self.swing.holds[..] else { return };
+        for (from, to) in [(start, out), (out, back)] {
+            let way = if to.level < from.level { "down" } else { "up" };
+            probe.plot(to.course.response(
+                format!("{title}, a step {way}"),
+                &self.all_gauges,
+                self.point,
+                Some(to.level),
+            ));
+        }
+        let is_measured = self.gauges.computed.is_none() && self.deviation.is_none();
+        let Some(prefix) =
+            prefix.filter(|_| is_measured && self.is_unshaded(out) && self.is_unshaded(back))
+        else {
+            return;
+        };
+        let step = |from: &'_ Hold, to: &'_ Hold, figure: fn(&Step<'_>) -> Option<Estimate>| {
+            figure(&Step::new(from.course.trace(self.point)?, to.course.trace(self.point)?)?)
+        };
+        let error = out.course.level(self.point).map(|level| level.abs() - out.level.abs());
+        let error = error.filter(|_| {
+            self.gauges.is_complete
+                && self.gauges.scales.iter().all(|scale| (scale - 1.0).abs() < 0.01)
+        });
+        let size = Some(self.swing.gap().round());
+        let mut figures = vec![
+            ("delay", step(start, out, |own| own.delay()), None),
+            ("response-time", step(start, out, |own| own.response_time()), size),
+            ("settling-time", step(start, out, |own| own.settling_time()), size),
+            (
+                "steady-error",
+                error.filter(|error| error.abs() <= BAND).map(|error| {
+                    Estimate::new(error.abs(), 0.3 + out.course.uncertainty(self.point))
+                }),
+                None,
+            ),
+        ];
+        if self.gauges.is_limit() {
+            figures.push(("gradient-down", step(start, out, |own| own.gradient()), None));
+            figures.push(("gradient-up", step(out, back, |own| own.gradient()), None));
+        }
+        for (name, estimate, size) in figures {
+            let measurement = estimate
+                .and_then(|own| Measurement::new(&format!("{prefix}{name}"), own, out.write));
+            probe.measure(measurement.map(|own| Measurement { step: size, ..own }));
+        }
+    }
+
+    /// A cloud in the middle of a step would be taken for the plant's own pace.
+    fn is_unshaded(&self, hold: &Hold) -> bool {
+        let [high, low] = [0, 1].map(|end| self.swing.level_at(self.point, end));
+        let Some(trace) = hold.course.trace(self.point).filter(|_| self.gauges.is_limit()) else {
+            return true;
+        };
+        match hold.course.available.extremes() {
+            Some((least, _)) => least > high,
+            None => {
+                hold.level == self.swing.ends[1]
+                    || trace
+                        .extremes()
+                        .is_some_and(|(least, _)| least > low - BAND - 3.0 * trace.noise())
+            }
+        }
+    }
+}
+
+/// The gauge's level at the second end of the swing, against what was asked for.
+pub fn finding(
+    probe: &Probe,
+    stepper: &Stepper<'_>,
+    swing: &Swing,
+    point: PointId,
+    bound: &str,
+) -> Finding {
+    let profile = &probe.profile;
+    let show = |level| stepper.gauges.show(profile, point, level);
+    let asked = |end: usize| stepper.lever.show(probe, swing.ends[end]);
+    let expected = format!(
+        "{bound} {} in {}, with {} in force",
+        show(swing.ends[1]),
+        profile[point].label(),
+        asked(1)
+    );
+    let actual = format!(
+        "{}; and {} with {}",
+        show(swing.level_at(point, 1)),
+        show(swing.level_at(point, 0)),
+        asked(0)
+    );
+    Finding::new(expected, actual)
+        .at(&profile[stepper.lever.point()])
+        .watching(profile[point].clone())
+        .shown_by(swing.exchanges(point))
+}
+
+/// A finding on the amount names the gauge.
+pub fn deviation(probe: &Probe, stepper: &Stepper<'_>, swing: &Swing, point: PointId) -> Finding {
+    finding(probe, stepper, swing, point, "about").at(&probe.profile[point])
+}
+
+/// Shows the step that went wrong.
+pub fn plot_failure(probe: &mut Probe, stepper: &Stepper<'_>, swing: &Swing, point: PointId) {
+    if let Some(hold) = swing.holds.get(1) {
+        let name = format!("{}, a step", probe.profile[stepper.lever.point()].label());
+        probe.plot(hold.course.response(name, &stepper.gauges, point, Some(hold.level)));
+    }
+}

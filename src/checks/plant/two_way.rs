@@ -1,0 +1,204 @@
+//! Tries reactive power, a power factor or a battery: from 0 to each side, and back.
+
+use std::time::Duration;
+
+use super::follow::{Goal, follow};
+use super::gauges::PRODUCING;
+use super::limit::DARK;
+use super::stepper::Stepper;
+use super::swing::{Following, Reaction, Swing};
+use super::trial::{Acting, Reading, Trial, deviation, finding, plot_failure};
+use crate::probe::{Probe, Stop};
+use crate::profile::Quantity;
+
+const ATTEMPTS: usize = 3;
+/// The least level that can be judged.
+const LEAST_STEP: f64 = 4.0;
+/// From this level of active power on, the inverters may have no current to spare.
+const FULL: f64 = 95.0;
+
+pub async fn try_two_way(probe: &mut Probe, stepper: &mut Stepper<'_>) -> Result<Trial, Stop> {
+    let gauges = &stepper.gauges;
+    let rest =
+        follow(probe, gauges, None, &Goal::rest(probe, Duration::ZERO), probe.link.clock.now())
+            .await?;
+    let available = rest.available.level().map(f64::abs);
+    let wanted: f64 = match gauges.quantity {
+        Quantity::PowerFactor => 30.0,
+        Quantity::Battery => 20.0,
+        _ => available
+            .map(|most| (most * 0.8).floor())
+            .filter(|&most| most >= 2.0 * LEAST_STEP)
+            .map_or(20.0, |most| most.min(20.0)),
+    };
+    let mut unseen = None;
+    if rest.active.level().is_some_and(|active| active < PRODUCING) && !gauges.measured.is_empty() {
+        gauges.computed.ok_or(Stop::skip(DARK))?;
+        stepper.gauges.measured.clear();
+        unseen = Some(Stop::skip(format!("the controller's own value follows, but {DARK}")));
+    }
+    let nearest = |level| stepper.lever.nearest(probe, level);
+    let no_room = || Stop::skip("no two values inside --bound and --site would move the plant");
+    let middle = nearest(0.0).ok_or_else(no_room)?;
+    let sides = [wanted, -wanted].into_iter().filter_map(|step| nearest(middle + step));
+    let sides = Vec::from_iter(sides.filter(|side| (side - middle).abs() >= LEAST_STEP));
+    let mut swings: Vec<Swing> = Vec::new();
+    for side in sides {
+        let mut first = swings.last().and_then(|swing| swing.holds.last().cloned());
+        for attempt in 1..=ATTEMPTS {
+            let swing = Swing::make(probe, stepper, [middle, side], first.take()).await?;
+            if reaction(&swing) != Reaction::Unclear || attempt == ATTEMPTS {
+                swings.push(swing);
+                break;
+            }
+        }
+    }
+    if swings.is_empty() {
+        return Err(no_room());
+    }
+    match judge(probe, stepper, &swings)? {
+        Trial::Acts(mut acting) => {
+            acting.unseen = acting.unseen.or(unseen);
+            // A small battery falls short too, but gives no less for half the setpoint.
+            let may_be_small =
+                stepper.gauges.quantity == Quantity::Battery && acting.deviation.is_some();
+            if acting.pair.is_none() || may_be_small {
+                let pair = pair_on_one_side(probe, stepper, &acting).await?;
+                acting.deviation.take_if(|_| may_be_small && pair.is_none());
+                acting.pair = acting.pair.or(pair);
+            }
+            Ok(Trial::Acts(acting))
+        }
+        other => Ok(other),
+    }
+}
+
+fn reaction(swing: &Swing) -> Reaction {
+    Some(swing.measured()).filter(|own| *own != Reaction::Absent).unwrap_or(swing.computed())
+}
+
+/// Whether anything shows that the plant was able to do what was asked.
+fn could_follow(stepper: &Stepper<'_>, swing: &Swing) -> bool {
+    stepper.gauges.measured.is_empty()
+        || swing.holds.iter().all(|hold| {
+            let active = hold.course.active.extremes();
+            let is_producing = active.is_none_or(|(least, _)| least >= PRODUCING);
+            match hold.course.available.level() {
+                Some(most) => is_producing && most.abs() >= hold.level.abs(),
+                None => is_producing && active.is_some_and(|(_, most)| most <= FULL),
+            }
+        })
+}
+
+fn judge(probe: &mut Probe, stepper: &Stepper<'_>, swings: &[Swing]) -> Result<Trial, Stop> {
+    let is_battery = stepper.gauges.quantity == Quantity::Battery;
+    let following = Vec::from_iter(swings.iter().filter_map(|swing| match reaction(swing) {
+        Reaction::Follows(own) => Some((swing, own)),
+        _ => None,
+    }));
+    let dead = Vec::from_iter(swings.iter().filter_map(|swing| match reaction(swing) {
+        Reaction::Dead(point) => Some((swing, point)),
+        _ => None,
+    }));
+    let fail = |probe: &mut Probe, swing, point| {
+        plot_failure(probe, stepper, swing, point);
+        finding(probe, stepper, swing, point, "about")
+    };
+    let Some(&(first, leading)) = following.first() else {
+        return match dead.first() {
+            Some(&(swing, point)) if dead.len() == swings.len() => {
+                match is_battery || could_follow(stepper, swing) {
+                    true => Ok(Trial::Dead(fail(probe, swing, point))),
+                    false => Err(Stop::skip(
+                        "the plant does not follow, and nothing shows that it could have",
+                    )),
+                }
+            }
+            _ => Err(Stop::inconclusive(
+                "the power does not keep to any pattern; the weather may be changing",
+            )),
+        };
+    };
+    let expects_reversed = leading.is_reversed && !stepper.lever.has_stated_sign();
+    if let Some(&(swing, own)) =
+        following.iter().find(|(_, own)| own.is_reversed != expects_reversed)
+    {
+        let mut finding = fail(probe, swing, own.point);
+        if !stepper.lever.has_stated_sign() {
+            finding.expected = format!(
+                "the two signs to move {} in opposite ways",
+                probe.profile[own.point].label()
+            );
+        }
+        return Ok(Trial::Wrong(finding));
+    }
+    // A full battery does not charge, and an empty one does not discharge.
+    if let Some(&(swing, point)) =
+        dead.first().filter(|(swing, _)| !is_battery && could_follow(stepper, swing))
+    {
+        return Ok(Trial::Wrong(fail(probe, swing, point)));
+    }
+    let mut acting = Acting::new(probe, stepper, first, leading.point);
+    if !stepper.lever.has_stated_sign() && stepper.gauges.quantity.is_reactive() {
+        let name = format!("sign-of-{}", probe.profile[stepper.lever.point()].span.address);
+        probe.observe(
+            &name,
+            if leading.is_reversed {
+                "opposite to the measured one"
+            } else {
+                "as the measured one"
+            },
+        );
+    }
+    let both = following.get(1).map(|&(second, _)| second);
+    let reading =
+        |swing: &Swing| Reading { asked: swing.ends[1], seen: swing.level_at(leading.point, 1) };
+    acting.pair = both.map(|second| [reading(first), reading(second)]);
+    if let Some(second) = both {
+        acting.note = format!("{}, {}", stepper.lever.show(probe, second.ends[1]), acting.note);
+    } else if swings.len() > 1 && !is_battery {
+        acting.unseen = Some(Stop::skip(
+            "only one sign moves the plant, and nothing shows that the other could have",
+        ));
+    }
+    let is_wrong = |(swing, own): &&(&Swing, Following)| {
+        let is_short =
+            (swing.level_at(own.point, 1) - swing.level_at(own.point, 0)).abs() < swing.gap();
+        let is_blamed = if is_battery {
+            following.iter().all(|(_, own)| !own.is_exact)
+        } else {
+            could_follow(stepper, swing)
+        };
+        !own.is_exact && (!is_short || is_blamed)
+    };
+    let of_computed = following.iter().find_map(|&(swing, _)| match swing.computed() {
+        Reaction::Follows(own) if own.is_reversed && stepper.lever.has_stated_sign() => {
+            Some((swing, own.point))
+        }
+        _ => None,
+    });
+    let wrong = following.iter().find(is_wrong).map(|&(swing, own)| (swing, own.point));
+    acting.deviation =
+        wrong.or(of_computed).map(|(swing, point)| deviation(probe, stepper, swing, point));
+    Ok(Trial::Acts(Box::new(acting)))
+}
+
+/// The level that acts and half of it, if the plant tells the two apart.
+async fn pair_on_one_side(
+    probe: &mut Probe,
+    stepper: &mut Stepper<'_>,
+    acting: &Acting,
+) -> Result<Option<[Reading; 2]>, Stop> {
+    let [middle, far] = acting.swing.ends;
+    let [at_middle, at_far] = [0, 1].map(|end| acting.swing.level_at(acting.point, end));
+    let Some(half) = stepper.lever.nearest(probe, middle.midpoint(far)) else { return Ok(None) };
+    let hold = stepper
+        .hold(probe, half, vec![at_middle.midpoint(at_far)], acting.swing.gap() / 2.0)
+        .await?;
+    let is_between = |seen: &f64| (0.3..0.7).contains(&((seen - at_middle) / (at_far - at_middle)));
+    Ok(hold
+        .course
+        .level(acting.point)
+        .filter(is_between)
+        .map(|seen| [Reading { asked: far, seen: at_far }, Reading { asked: half, seen }]))
+}

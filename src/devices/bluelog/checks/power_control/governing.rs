@@ -1,0 +1,159 @@
+//! Which setpoint governs, and the registers that show it in its other forms.
+
+use std::time::Duration;
+
+use super::{MODE, REACTIVE_SETPOINT, REMOTE_POWER_CONTROL, SETPOINT, at, points};
+use crate::checks::Check;
+use crate::codec::shows;
+use crate::model::{Finding, Snapshot};
+use crate::probe::{Judged, Outcome, Probe, Stop, subject};
+use crate::profile::Profile;
+
+/// Each relative setpoint, with a display that is in proportion to it.
+const DISPLAYS: [(u16, u16); 3] =
+    [(SETPOINT, 52), (REACTIVE_SETPOINT, 42), (REACTIVE_SETPOINT, 64)];
+/// Two test values differ by a percent or more.
+const PROPORTION_SLACK: f64 = 0.003;
+
+pub fn checks(profile: &Profile, _: Duration) -> Vec<Check> {
+    let lowest =
+        "PPC_P_SET_REL (56) is the lower of the grid operator's and the third party's setpoint.";
+    let displays = "Registers 42, 52 and 64 follow the relative setpoints in proportion.";
+    vec![
+        Check::must(
+            profile.check_id("lower-setpoint-wins"),
+            lowest,
+            "meteocontrol help centre, priority of setpoints",
+            lower_setpoint_wins,
+        )
+        .maybe_writing(profile, &at(profile, &[SETPOINT])),
+        Check::must(
+            profile.check_id("displays-follow"),
+            displays,
+            profile.cite("read values"),
+            displays_follow,
+        )
+        .writing(profile, &at(profile, &[SETPOINT, REACTIVE_SETPOINT])),
+    ]
+}
+
+async fn displays_follow(probe: &mut Probe) -> Judged {
+    let mut judged = Vec::new();
+    let mut unseen = None;
+    for (setpoint, display) in DISPLAYS {
+        match is_in_proportion(probe, setpoint, display).await {
+            Ok(finding) => {
+                probe.report(finding);
+                judged.push(display.to_string());
+            }
+            Err(Stop::Link(error)) => return Err(Stop::Link(error)),
+            Err(stop) => unseen = Some(Stop::Skip(stop.reason())),
+        }
+    }
+    Outcome::done().noting(judged.join(", ")).unless_unseen(unseen.filter(|_| judged.is_empty()))
+}
+
+async fn is_in_proportion(
+    probe: &mut Probe,
+    setpoint: u16,
+    display: u16,
+) -> Result<Option<Finding>, Stop> {
+    let [setpoint, display] = points(probe, [setpoint, display])?;
+    let subject = subject(probe, setpoint).await?;
+    let [first, second] = subject.test_values;
+    if let Some(why) =
+        subject.unseen.clone().or((first * second == 0.0).then(|| "a test value is 0".into()))
+    {
+        return Err(Stop::Skip(why));
+    }
+    let absolute = probe.profile.other_form(setpoint);
+    let watched = Vec::from_iter(absolute.into_iter().chain([display]));
+    let mut finding = None;
+    // Twice, since the display may still have been on its way to the first value.
+    for patience in [probe.patience(), probe.tolerance] {
+        let write = probe.establish(&subject, first).await?;
+        probe.wait(patience).await?;
+        let before = probe.snapshot(&watched).await?;
+        let shown = before.number(display).ok_or_else(|| Stop::lacking(&before, display))?;
+        let next = probe.establish(&subject, second).await?;
+        let wanted = (shown / first).abs() * second;
+        let follows = |seen: &Snapshot| {
+            seen.number(display).is_some_and(|now| {
+                now != 0.0 && (now - wanted).abs() <= wanted.abs() * PROPORTION_SLACK
+            })
+        };
+        let last = probe.watch(&watched, follows).await?;
+        if follows(&last) {
+            return Ok(None);
+        }
+        if absolute
+            .and_then(|id| last.number(id))
+            .is_some_and(|own| own != 0.0 && shows(last.number(display), own))
+        {
+            return Err(Stop::skip("the absolute setpoint governs"));
+        }
+        let show = |value| probe.profile[setpoint].show(value);
+        let expected = format!(
+            "a value in proportion to {}, after {} at {}",
+            show(second),
+            before.show(display),
+            show(first)
+        );
+        finding = Some(last.finding(display, expected).shown_by([write.exchange, next.exchange]));
+    }
+    Ok(finding)
+}
+
+async fn lower_setpoint_wins(probe: &mut Probe) -> Judged {
+    if let Some(finding) = governing_setpoint(probe).await? {
+        return Ok(probe.report([finding]));
+    }
+    let moved = async {
+        let subject = subject(probe, points(probe, [SETPOINT])?[0]).await?;
+        let write = probe.establish(&subject, subject.test_values[0]).await?;
+        Ok(governing_setpoint(probe).await?.map(|finding| finding.shown_by([write.exchange])))
+    };
+    match moved.await {
+        Ok(finding) => Ok(probe.report(finding)),
+        Err(Stop::Link(error)) => Err(Stop::Link(error)),
+        Err(_) => Ok(Outcome::done().noting("as found only")),
+    }
+}
+
+async fn governing_setpoint(probe: &mut Probe) -> Result<Option<Finding>, Stop> {
+    let ids @ [operator, trader, valid, mode] = points(probe, [50, 54, 56, MODE])?;
+    let lowest = |snapshot: &Snapshot| {
+        Some(snapshot.number(operator)?.min(snapshot.number(trader).unwrap_or(f64::INFINITY)))
+    };
+    let holds = |snapshot: &Snapshot| {
+        lowest(snapshot).is_some_and(|lowest| shows(snapshot.number(valid), lowest))
+    };
+    let distance = |snapshot: &Snapshot| {
+        let gap =
+            lowest(snapshot).zip(snapshot.number(valid)).map(|(lowest, now)| (now - lowest).abs());
+        (!holds(snapshot)).then(|| gap.unwrap_or(f64::INFINITY))
+    };
+    let [limiter] = points(probe, [324])?;
+    let is_limited = probe.snapshot(&[limiter]).await?.number(limiter) == Some(1.0);
+    // Its slowest rate would take days.
+    let last = match is_limited {
+        true => probe.watch(&ids, holds).await?,
+        false => probe.watch_approach(&ids, distance, async |_| Ok(())).await?,
+    };
+    let method = last.number(mode).ok_or_else(|| Stop::lacking(&last, mode))?;
+    let expected = lowest(&last).ok_or_else(|| Stop::lacking(&last, operator))?;
+    let actual = last.number(valid).ok_or_else(|| Stop::lacking(&last, valid))?;
+    if !(1.0..=REMOTE_POWER_CONTROL).contains(&method) {
+        return Err(Stop::skip(format!("mode {} overrides both setpoints", last.show(mode))));
+    }
+    if holds(&last) {
+        return Ok(None);
+    }
+    if method != REMOTE_POWER_CONTROL && shows(last.number(operator), actual) {
+        return Err(Stop::skip("the third party's setpoint may be a lapsed one"));
+    }
+    if is_limited {
+        return Err(Stop::skip("the ramp rate limiter may still be moving the setpoint"));
+    }
+    Ok(Some(last.finding(valid, probe.profile[valid].show(expected))))
+}

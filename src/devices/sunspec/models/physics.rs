@@ -1,0 +1,84 @@
+//! What the points of the measurement models measure, and which of them describe one flow of power.
+
+use super::{COMMON, beside};
+use crate::profile::{Battery, Measure, Meter, Physics, Point, PointId, Profile, Total};
+
+pub const INVERTERS: [u16; 7] = [701, 103, 102, 101, 113, 112, 111];
+const METERS: [u16; 8] = [201, 202, 203, 204, 211, 212, 213, 214];
+const THREE_PHASE: [u16; 7] = [103, 113, 203, 204, 213, 214, 701];
+const OTHERS: [u16; 14] = [160, 302, 303, 307, 308, 401, 402, 403, 404, 501, 502, 713, 714, 802];
+const RATINGS: [(u16, &str); 2] = [(120, "WRtg"), (702, "WMaxRtg")];
+const TOTALS: [(&str, [&str; 3]); 4] = [
+    ("W", ["WphA", "WphB", "WphC"]),
+    ("W", ["WL1", "WL2", "WL3"]),
+    ("VAR", ["VARphA", "VARphB", "VARphC"]),
+    ("Var", ["VarL1", "VarL2", "VarL3"]),
+];
+
+/// A rating or a limit is no measurement, whatever its unit.
+pub fn measure_of(point: &Point, name: &str, model: u16) -> Measure {
+    let is_measuring =
+        [&INVERTERS[..], &METERS, &OTHERS].iter().any(|models| models.contains(&model));
+    let is_limit = ["Rtg", "Max", "Min", "Req"].iter().any(|part| name.contains(part));
+    match name {
+        _ if !is_measuring || is_limit || point.tier.is_some() || point.is_scale_factor => {
+            Measure::None
+        }
+        "SoC" | "SoH" => Measure::Share,
+        _ if name.starts_with("PF") => Measure::PowerFactor,
+        _ if point.unit == "C" => Measure::Temperature,
+        _ => Measure::of_unit(&point.unit),
+    }
+}
+
+/// Adds to what the profile states of its own points.
+pub fn add_physics(profile: &mut Profile) {
+    let mut physics: Physics = std::mem::take(&mut profile.physics);
+    for id in profile.ids() {
+        let Some(model) = profile[id].in_model.map(|fact| fact.model) else { continue };
+        let any = |names: &[&str]| names.iter().find_map(|name| beside(profile, id, name));
+        let is_inverter = INVERTERS.contains(&model);
+        match profile[id].name.as_str() {
+            "W" if is_inverter || METERS.contains(&model) => {
+                physics.meters.push(Meter {
+                    reactive: any(&["VAr", "VAR", "Var"]),
+                    apparent: any(&["VA"]),
+                    power_factor: any(&["PF"]),
+                    frequency: any(&["Hz"]),
+                    voltage: any(&["PhVphA", "VL1"]),
+                    // The phases of a meter may carry anything, and its sign is the maker's choice.
+                    current: any(&["AphA", "AL1"]).filter(|_| is_inverter),
+                    energy: any(&["WH", "TotWhInj"]).filter(|_| is_inverter),
+                    rating: rating(profile, id).filter(|_| is_inverter),
+                    ..Meter::of(id)
+                });
+                let total = |(total, parts): &(&str, [&str; 3])| {
+                    let parts = parts.iter().map(|part| any(&[part])).collect::<Option<_>>()?;
+                    Some(Total { total: any(&[total])?, parts })
+                };
+                physics.totals.extend(
+                    TOTALS.iter().filter(|_| THREE_PHASE.contains(&model)).filter_map(total),
+                );
+            }
+            "WHAvail" => physics.batteries.extend(any(&["WHRtg"]).map(|capacity| Battery {
+                stored: id,
+                capacity,
+                charge: any(&["SoC"]),
+            })),
+            _ => {}
+        }
+    }
+    profile.physics = physics;
+}
+
+/// Each Common model starts another device.
+fn rating(profile: &Profile, power: PointId) -> Option<PointId> {
+    let starts = profile.ids_where(|point| {
+        point.name == "ID" && point.in_model.is_some_and(|fact| fact.model == COMMON)
+    });
+    let device = |id: PointId| starts.partition_point(|&start| start <= id);
+    let is_rating = |point: &Point| {
+        point.in_model.is_some_and(|fact| RATINGS.contains(&(fact.model, &point.name)))
+    };
+    profile.ids_where(is_rating).into_iter().find(|&id| device(id) == device(power))
+}

@@ -1,0 +1,130 @@
+//! How an energy counter moves: with the power, and by its low word.
+
+use std::time::Duration;
+
+use super::plausible::{count_of, is_implausible, measured};
+use super::spikes::is_spike;
+use crate::codec::{Kind, quantity};
+use crate::model::observer::Observer;
+use crate::model::observer::each_value::each_history;
+
+/// The power between two readings that are further apart is not known.
+const LONGEST_GAP: Duration = Duration::from_secs(30);
+/// A stretch is judged once it is this long, and has this many counts.
+const LEAST_STRETCH: Duration = Duration::from_secs(120);
+const LEAST_COUNTS: f64 = 20.0;
+/// Some counters move only every quarter of an hour.
+const LONGEST_REST: Duration = Duration::from_secs(20 * 60);
+/// By this factor the two may differ, since they are not sampled together.
+const MOST_RATIO: f64 = 1.6;
+
+struct Stretch {
+    start: Duration,
+    /// It began just as the counter moved, so none of its gain is older.
+    is_aligned: bool,
+    first_count: f64,
+    exchange: Option<usize>,
+    last: Duration,
+    last_count: f64,
+    /// In watt-hours, while the power was positive and while it was negative.
+    given: f64,
+    taken: f64,
+}
+
+pub fn energy_follows_power() -> Box<dyn Observer> {
+    each_history(
+        |point| point.is_counter,
+        |stretch: &mut Option<Stretch>, reading, id| {
+            let seen = reading.latest;
+            let meter =
+                seen.profile.physics.meters.iter().find(|meter| meter.energy == Some(id))?;
+            let before = stretch.take();
+            let power =
+                measured(seen, meter.active).filter(|_| !is_implausible(seen, meter.active))?;
+            let count = measured(seen, id).filter(|&count| count > 0.0)?;
+            let step = count_of(seen, id).max(count * 1e-7).max(1.0);
+            let now = seen.at.start;
+            let start = |is_aligned| Stretch {
+                start: now,
+                is_aligned,
+                first_count: count,
+                exchange: seen.exchange(id),
+                last: now,
+                last_count: count,
+                given: 0.0,
+                taken: 0.0,
+            };
+            // A count that falls or leaps has other rules.
+            let is_sound = |own: &Stretch| {
+                now <= own.last + LONGEST_GAP
+                    && count >= own.last_count
+                    && !is_spike(own.last_count, count, step * 100.0)
+            };
+            let Some(mut own) = before.filter(is_sound) else {
+                *stretch = Some(start(false));
+                return None;
+            };
+            let energy = power * now.saturating_sub(own.last).as_secs_f64() / 3600.0;
+            own.given += energy.max(0.0);
+            own.taken -= energy.min(0.0);
+            let has_moved = count > own.last_count;
+            (own.last, own.last_count) = (now, count);
+            let gain = count - own.first_count;
+            let length = now.saturating_sub(own.start);
+            let is_due = gain.max(own.given) >= LEAST_COUNTS * step
+                && if has_moved {
+                    own.is_aligned && length >= LEAST_STRETCH
+                } else {
+                    gain == 0.0 && length >= LONGEST_REST
+                };
+            let [given, taken] =
+                [own.given, own.taken].map(|energy| quantity(energy.round(), "Wh"));
+            let is_wrong = gain > own.given * MOST_RATIO || gain < own.given / MOST_RATIO;
+            let finding = (is_due && is_wrong).then(|| {
+                let label = seen.profile[meter.active].label();
+                let mut finding = seen.finding(id, match own.taken > gain / MOST_RATIO && gain > 0.0 {
+                    true => format!("no gain while {label} is negative, which made {taken}; its sign may be inverted"),
+                    false => format!("a gain of about {given}, as {label} gives"),
+                });
+                finding.actual = format!("a gain of {} in {} s", quantity(gain.round(), "Wh"), length.as_secs());
+                finding.shown_by(own.exchange)
+            });
+            *stretch =
+                Some(if is_due || has_moved && !own.is_aligned { start(has_moved) } else { own });
+            is_due.then_some(finding)
+        },
+    )
+}
+
+#[derive(Default)]
+struct Words {
+    last: Option<(u32, Option<usize>)>,
+    /// How often in a row only its high word has moved.
+    high_moves: u8,
+}
+
+/// A counter with its words swapped counts in its high word.
+pub fn counter_word_order() -> Box<dyn Observer> {
+    each_history(
+        |point| point.is_counter && matches!(point.format.kind, Kind::U32 | Kind::I32),
+        |words: &mut Words, reading, id| {
+            let seen = reading.latest;
+            seen.specified_number(id).filter(|&count| count != 0.0)?;
+            let count = seen.profile[id].format.bits(seen.bytes(id)?)? as u32;
+            let (last, exchange) = words
+                .last
+                .replace((count, seen.exchange(id)))
+                .filter(|(last, _)| *last != count)?;
+            let is_high_alone = (count ^ last) & 0xFFFF == 0;
+            words.high_moves = if is_high_alone { words.high_moves.saturating_add(1) } else { 0 };
+            match words.high_moves {
+                0 => Some(None),
+                1 | 2 => None,
+                _ => Some(Some(
+                    seen.finding(id, "its low word to count; only the high word does")
+                        .shown_by(exchange),
+                )),
+            }
+        },
+    )
+}

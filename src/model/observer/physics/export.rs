@@ -1,0 +1,58 @@
+//! Export is positive, so the meter moves with the inverters.
+//!
+//! A site may use more than it makes. So the sign of one reading says nothing, and only moves count.
+
+use super::plausible::measured;
+use crate::model::observer::Observer;
+use crate::model::observer::each_value::each_history;
+use crate::profile::Measure;
+
+/// As a share of the inverters' power, and in watts.
+const LEAST_MOVE: (f64, f64) = (0.15, 1000.0);
+/// A load may switch as a cloud comes, but not so often in a row.
+const LEAST_MOVES: u8 = 3;
+
+#[derive(Default)]
+struct Moves {
+    /// The inverters' power and the meter's, with the exchange that gave them.
+    last: Option<(f64, f64, Option<usize>)>,
+    against: u8,
+}
+
+pub fn export_sign() -> Box<dyn Observer> {
+    each_history(
+        |point| point.measures == Measure::Power,
+        |moves: &mut Moves, reading, id| {
+            let seen = reading.latest;
+            let inverters =
+                seen.profile.physics.meters.iter().find(|meter| meter.active == id)?.generation?;
+            // The two may come in replies that follow each other, in either order.
+            let is_recent = seen.exchange(id)?.abs_diff(seen.exchange(inverters)?) <= 2;
+            let made = measured(seen, inverters).filter(|_| is_recent)?;
+            let exported = measured(seen, id)?;
+            let (made_before, exported_before, exchange) =
+                *moves.last.get_or_insert((made, exported, seen.exchange(id)));
+            let change = made - made_before;
+            if change.abs() < (made.max(made_before) * LEAST_MOVE.0).max(LEAST_MOVE.1) {
+                return None;
+            }
+            moves.last = Some((made, exported, seen.exchange(id)));
+            match (exported - exported_before) / change {
+                0.5.. => moves.against = 0,
+                -1.3..-0.7 => moves.against = moves.against.saturating_add(1),
+                _ => return None,
+            }
+            let expected = || {
+                format!(
+                    "to move with {}, since export is positive; it moves against it",
+                    seen.profile[inverters].label()
+                )
+            };
+            match moves.against {
+                0 => Some(None),
+                1..LEAST_MOVES => None,
+                _ => Some(Some(seen.finding(id, expected()).shown_by(exchange))),
+            }
+        },
+    )
+}

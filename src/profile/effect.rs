@@ -1,0 +1,84 @@
+//! Where the plant shows what a control does to it.
+
+use super::point::{Condition, PointId};
+
+/// A control's 100 %, or a setpoint's value there.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Nominal {
+    Fixed(f64),
+    Point(PointId),
+    /// No register gives it, but two give one amount in both forms.
+    Implied {
+        absolute: PointId,
+        percent: PointId,
+    },
+    Unknown,
+}
+
+impl Nominal {
+    /// For a setpoint whose values are levels.
+    pub const PERCENT: Self = Self::Fixed(100.0);
+
+    pub fn point(self) -> Option<PointId> {
+        match self {
+            Self::Point(id) | Self::Implied { absolute: id, .. } => Some(id),
+            _ => None,
+        }
+    }
+
+    /// `power` gives a point's value, and `percent` that of a percentage.
+    pub fn amount(
+        self,
+        power: impl Fn(PointId) -> Option<f64>,
+        percent: impl Fn(PointId) -> Option<f64>,
+    ) -> Option<f64> {
+        let amount = match self {
+            Self::Fixed(amount) => amount,
+            Self::Point(id) => power(id)?,
+            Self::Implied { absolute, percent: share } => {
+                power(absolute)? / percent(share)? * 100.0
+            }
+            Self::Unknown => return None,
+        };
+        Some(amount).filter(|amount| amount.is_finite() && *amount > 0.0)
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Effect {
+    /// What the controller asks of the inverters. It needs no sun and no meter.
+    pub computed: Option<PointId>,
+    /// Where a site uses some power itself, only one of these need follow.
+    pub measured: Vec<PointId>,
+    /// The most that the plant could give now.
+    pub available: Option<PointId>,
+    /// For reactive power and the power factor: the one beside each of `measured`.
+    pub active_power: Vec<PointId>,
+    /// What 100 % may be, the likeliest first.
+    pub nominals: Vec<Nominal>,
+    /// While this holds, something else governs the plant.
+    pub overridden: Option<Condition>,
+    /// A correct plant may have no use for the control.
+    pub is_optional: bool,
+}
+
+impl Effect {
+    pub fn is_visible(&self) -> bool {
+        self.computed.is_some() || !self.measured.is_empty()
+    }
+}
+
+/// How one setpoint of a control acts on the plant.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Action {
+    /// What its 100 % is, where that is not the control's.
+    pub full_scale: Option<Nominal>,
+    /// The documents say which way a positive value moves the measurement.
+    pub has_stated_sign: bool,
+    /// For a power factor without a sign: 0 is overexcited, and 1 underexcited.
+    pub excitation: Option<PointId>,
+    /// The most seconds that the device may wait before it acts.
+    pub window: Option<PointId>,
+    /// It acts only in a state that a test cannot bring about.
+    pub is_dormant: bool,
+}

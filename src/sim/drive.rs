@@ -1,0 +1,115 @@
+//! How one quantity of the simulated plant follows its command: after a delay, by a ramp, and with a lag.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use crate::profile::Settings;
+
+const MOST_SLICES: f64 = 200.0;
+const SLICE: f64 = 0.2;
+
+/// Rates are in percent of nominal a second.
+#[derive(Clone, Copy)]
+pub struct Pace {
+    pub delay: Duration,
+    pub up: f64,
+    pub down: f64,
+    /// The time constant, in seconds.
+    pub lag: f64,
+}
+
+impl Pace {
+    pub fn new(readings: &Settings, usual_lag: f64) -> Self {
+        let ramp =
+            readings.parsed("sim.ramp").filter(|&rate: &f64| rate > 0.0).unwrap_or(f64::INFINITY);
+        Self {
+            delay: readings.duration("sim.delay").unwrap_or_default(),
+            up: ramp,
+            down: ramp,
+            lag: readings.duration("sim.lag").map_or(usual_lag, |lag| lag.as_secs_f64()),
+        }
+    }
+
+    /// Grid codes ramp only the active power.
+    pub fn unramped(self) -> Self {
+        Self { up: f64::INFINITY, down: f64::INFINITY, ..self }
+    }
+}
+
+#[derive(Default)]
+pub struct Drive {
+    /// The controller's own value, at the end of its ramp.
+    pub ramped: f64,
+    pub output: f64,
+    /// Each command with when it takes effect. The first is in effect now.
+    commands: VecDeque<(Duration, f64)>,
+    at: Duration,
+}
+
+impl Drive {
+    /// `command` has been given since the last call.
+    pub fn run(&mut self, now: Duration, command: f64, pace: Pace) -> f64 {
+        match self.commands.back() {
+            None => {
+                (self.ramped, self.output) = (command, command);
+                self.commands.push_back((now, command));
+            }
+            Some(&(_, last)) if last != command && command.is_finite() => {
+                self.commands.push_back((self.at + pace.delay, command))
+            }
+            Some(_) => {}
+        }
+        while let Some(&(next, _)) = self.commands.get(1).filter(|(next, _)| *next <= now) {
+            self.run_until(next, pace);
+            self.commands.pop_front();
+        }
+        self.run_until(now, pace);
+        self.output
+    }
+
+    fn run_until(&mut self, end: Duration, pace: Pace) {
+        let seconds = end.saturating_sub(self.at).as_secs_f64();
+        self.at = self.at.max(end);
+        let Some(&(_, target)) =
+            self.commands.front().filter(|(_, target)| [self.ramped, self.output] != [*target; 2])
+        else {
+            return;
+        };
+        let slices =
+            if pace.lag > 0.0 { (seconds / SLICE).ceil().clamp(1.0, MOST_SLICES) } else { 1.0 };
+        let slice = seconds / slices;
+        let reach = |rate: f64| if rate.is_finite() { rate * slice } else { rate };
+        for _ in 0..slices as u32 {
+            self.ramped =
+                target.max(self.ramped - reach(pace.down)).min(self.ramped + reach(pace.up));
+            let left = if pace.lag > 0.0 {
+                (self.output - self.ramped) * (-slice / pace.lag).exp()
+            } else {
+                0.0
+            };
+            self.output = self.ramped + if left.abs() > 1e-6 { left } else { 0.0 };
+        }
+    }
+}
+
+/// A curve's value, which is flat beyond its ends.
+pub fn interpolate(across: &[f64], up: &[f64], at: f64) -> f64 {
+    let corners = || across.iter().copied().zip(up.iter().copied());
+    let mut before = corners().next().unwrap_or_default();
+    for (x, y) in corners() {
+        if at <= x {
+            return if x > before.0 {
+                before.1 + (y - before.1) * (at - before.0) / (x - before.0)
+            } else {
+                y
+            };
+        }
+        before = (x, y);
+    }
+    before.1
+}
+
+/// Tan phi in percent, with the sign of the power factor. No inverter goes below 0.5.
+pub fn tangent(power_factor: f64) -> f64 {
+    (power_factor.abs().clamp(0.5, 1.0).acos().tan() * 100.0).copysign(power_factor)
+}

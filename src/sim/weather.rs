@@ -1,0 +1,46 @@
+//! The sun over the simulated plant.
+
+use std::time::Duration;
+
+use crate::profile::Settings;
+
+/// What is left of a clear day's power at dusk.
+const DUSK: f64 = 0.005;
+/// In seconds: each stretch of sky is clear or has one cloud, which takes so long to come and to go.
+const STRETCH: f64 = 70.0;
+const EDGE: f64 = 12.0;
+const CLOUDY_SHARE: f64 = 0.45;
+
+#[derive(Clone, Copy)]
+pub struct Weather {
+    clear: f64,
+    /// The seed of the clouds, if there are any.
+    clouds: Option<u64>,
+}
+
+impl Weather {
+    pub fn new(readings: &Settings, seed: u64, is_cloudy: bool) -> Self {
+        let clear = match readings.text("sim.plant") {
+            Some("night") => 0.0,
+            Some("dusk") => DUSK,
+            _ => readings
+                .parsed("sim.sun")
+                .map_or(1.0, |percent: f64| (percent / 100.0).clamp(0.0, 1.0)),
+        };
+        Self { clear, clouds: (is_cloudy || readings.is("sim.clouds", "yes")).then_some(seed) }
+    }
+
+    /// As a share of a clear day's.
+    pub fn sun(self, now: Duration) -> f64 {
+        let Some(seed) = self.clouds else { return self.clear };
+        let through = |stretch: f64| {
+            let mut random = fastrand::Rng::with_seed(
+                seed ^ (stretch as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15),
+            );
+            if random.f64() < CLOUDY_SHARE { 0.25 + 0.5 * random.f64() } else { 1.0 }
+        };
+        let stretch = (now.as_secs_f64() / STRETCH).floor();
+        let passed = ((now.as_secs_f64() - stretch * STRETCH) / EDGE).min(1.0);
+        self.clear * (through(stretch) * (1.0 - passed) + through(stretch + 1.0) * passed)
+    }
+}
