@@ -29,6 +29,9 @@ def serve() -> Iterator[Serve]:
     def start(*arguments: str) -> int:
         if arguments[0].startswith("--"):
             command = [REGCHECK, "sim", "--listen", f"{HOST}:0", *arguments]
+        elif arguments[0] == "opender":
+            script = Path(__file__).with_name("opender_plant.py")
+            command = [sys.executable, str(script), *arguments[1:]]
         else:
             command = [sys.executable, str(Path(__file__).with_name("servers.py")), *arguments]
         server = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)

@@ -8,7 +8,7 @@ use super::stop::Stop;
 use super::takeover::offered_setpoints;
 use crate::model::Answer;
 use crate::profile::{ControlForm, PointId, Timer};
-use crate::safety::Assignment;
+use crate::safety::{Assignment, LONGEST_TEST};
 
 /// Well inside the two minutes that we promise.
 const SHORT: Duration = Duration::from_secs(90);
@@ -76,6 +76,20 @@ async fn arm(probe: &mut Probe, form: &ControlForm, timer: Timer) -> Result<(), 
         probe.learned.armed.insert(timer.point, probe.link.clock.now());
     }
     Ok(())
+}
+
+/// For a test value that has to stand for long, under a timer that someone has left running.
+pub async fn keep_renewing(probe: &mut Probe, form: &ControlForm) -> Result<(), Stop> {
+    let Some(timer) = form
+        .timer
+        .filter(|&own| !is_leased(probe, own) && !probe.learned.armed.contains_key(&own.point))
+    else {
+        return Ok(());
+    };
+    match probe.protection()?.shadow.latest(timer.point).and_then(|value| timer.lasts(value)) {
+        Some(time) if time <= LONGEST_TEST => arm(probe, form, timer).await,
+        _ => Ok(()),
+    }
 }
 
 fn unless_skipped(result: Result<(), Stop>) -> Result<(), Stop> {

@@ -38,6 +38,7 @@ pub use fit::{require_fit, require_this_map};
 pub use generation::{Budget, Generation};
 pub use inventory::inventory;
 pub use journalling::{journal_point, journal_span, journal_unreadable};
+pub use lapse::keep_renewing;
 pub use mapper::{Mapper, Signature};
 pub use observing::{show_traffic, tracker};
 #[cfg(feature = "internals")]

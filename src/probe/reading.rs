@@ -165,11 +165,13 @@ impl Probe {
         between: impl AsyncFn(&mut Self) -> Result<(), Stop>,
     ) -> Result<Snapshot, Stop> {
         let mut nearest = f64::INFINITY;
+        let mut progressed = self.link.clock.now();
         for round in 1..=MOST_ROUNDS {
             let last = self.watch(points, |seen| distance(seen).is_none()).await?;
-            match distance(&last).filter(|&now| now < nearest) {
-                Some(now) => nearest = now,
-                None => return Ok(last),
+            match distance(&last) {
+                Some(now) if now < nearest => (nearest, progressed) = (now, last.at.end),
+                Some(_) if last.at.end < progressed + self.settle() => {}
+                _ => return Ok(last),
             }
             if round % ROUNDS_BETWEEN == 0 {
                 between(self).await?;

@@ -120,7 +120,7 @@ async fn try_setpoint(
         .await?;
     live.works = works;
     misses.dedup();
-    let ramps = misses.len() > 2 && misses.is_sorted_by(|before, after| before > after);
+    let ramps = works && misses.len() > 2 && misses.is_sorted_by(|before, after| before > after);
     (live.effect_follows, live.effect_ramps) = (follows && !ramps, ramps);
     Ok((live, accepted, works && (follows || ramps || !visible)))
 }

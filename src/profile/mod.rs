@@ -4,6 +4,7 @@ mod control;
 mod effect;
 mod firmware;
 mod library;
+mod measure;
 mod physics;
 
 mod point;
@@ -23,7 +24,8 @@ pub use control::{Control, ControlForm, Quantity, Switch, Timer, tie_reactive_co
 pub use effect::{Action, Effect, Nominal};
 pub use firmware::{Presence, Version};
 pub use library::{BuiltIn, Dialect, Library, Located, OwnTable, mistake};
-pub use physics::{Battery, Measure, Meter, Physics, Total, is_power, prefix_of};
+pub use measure::{Measure, is_power, prefix_of};
+pub use physics::{Battery, Meter, Physics, Total};
 pub use point::{Access, Condition, Edition, InModel, OnWrite, Point, PointId, Reserved};
 pub use range::Range;
 pub use rules::{

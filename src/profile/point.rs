@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::Deserialize;
 
-use super::physics::Measure;
+use super::measure::Measure;
 use super::range::Stages;
 use super::{Presence, Range, Tier, Version};
 use crate::codec::{Blank, Field, Format, Kind, Text, Value, quantity, shows};

@@ -8,7 +8,7 @@ use serde::Deserialize;
 use toml::Spanned;
 
 use super::control::Quantity;
-use super::physics::Measure;
+use super::measure::Measure;
 use super::point::SimValue;
 use super::range::Stage;
 use super::{Access, Level, Tier, Version, parse_duration};

@@ -100,7 +100,11 @@ impl Sighting<'_> {
         };
         if let Some(role) = &entry.role {
             return siblings(role).any(|(other, _)| {
-                ours(other).iter().any(|value| is_level(entry, reading, other, value))
+                // A mirror of the other's old value would have been there from the start.
+                let was_mirrored = is_level(entry, &entry.old, other, &other.old);
+                ours(other).iter().any(|value| {
+                    (was_mirrored || *value != other.old) && is_level(entry, reading, other, value)
+                })
             });
         }
         journal.depending_on(unit, entry.span).any(|(setpoint, role)| {

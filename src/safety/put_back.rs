@@ -8,7 +8,7 @@ use super::writable::Writable;
 use crate::codec::shows;
 use crate::link::Denied;
 use crate::model::{FloatOrder, Snapshot, float_order};
-use crate::profile::PointId;
+use crate::profile::{PointId, Switch};
 use crate::wire::Bytes;
 
 /// The journal entry of a point that is about to be written for the first time.
@@ -31,8 +31,20 @@ pub fn change_of(
     };
     let is_selected =
         on_write.when.as_ref().is_none_or(|when| when.is_met_by(found.number(when.point)));
+    // Another mode may hide the method on its display, and the setpoint is in force again after that.
+    let may_be_selected = is_selected
+        || profile.control_of(id).is_some_and(|(_, form)| {
+            let is_hidden = |switch: &Switch| {
+                profile[switch.point]
+                    .on_write
+                    .shows
+                    .and_then(|shown| found.number(shown))
+                    .is_some_and(|mode| profile[switch.point].meaning(mode).is_none())
+            };
+            form.switches.iter().any(is_hidden) && protection.shadow.was_engaged(form)
+        });
     let shown =
-        on_write.shows.and_then(|shown| found.specified_number(shown)).filter(|_| is_selected);
+        on_write.shows.and_then(|shown| found.specified_number(shown)).filter(|_| may_be_selected);
     let is_absolute = on_write.form_of.is_some() && profile.rival_form(id).is_some();
     let neutral = on_write.neutral.and_then(|neutral| found.number(neutral));
     let stand_in = [shown.filter(|_| !is_absolute), neutral, point.default]

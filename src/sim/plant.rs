@@ -27,7 +27,9 @@ pub struct Plant {
     /// The share of its inverters that are not stopped.
     pub running: f64,
     pub own_use: f64,
-    pub drive: Drive,
+    drive: Drive,
+    /// The same ramp in the controller, ahead of the plant's delay.
+    setpoint: Drive,
     /// What a device's own code shares between its units, by type.
     pub own: anymap3::Map<dyn std::any::Any + Send>,
     weather: Weather,
@@ -61,6 +63,7 @@ impl Plant {
             running: 1.0,
             own_use: readings.parsed("sim.own-use").unwrap_or(OWN_USE),
             drive: Drive::default(),
+            setpoint: Drive::default(),
             own: anymap3::Map::new(),
             weather: Weather::new(readings, setup.seed, needs_clouds),
             pace: Pace::new(readings, 0.0),
@@ -83,7 +86,7 @@ impl Plant {
 
     /// Where the ramp has got to, on a device that shows that as its setpoint.
     pub fn shown_ramp(&self) -> Option<f64> {
-        (self.shows_ramp && self.pace.up.is_finite()).then_some(self.drive.ramped)
+        (self.shows_ramp && self.pace.up.is_finite()).then_some(self.setpoint.ramped)
     }
 
     /// Comes after the units have had their turn.
@@ -96,11 +99,9 @@ impl Plant {
             .filter(|_| !ignores_frequency)
             .map_or(lowest, |(_, level)| level);
         let (up, down) = self.limiter.unwrap_or((f64::INFINITY, f64::INFINITY));
-        self.drive.run(
-            now,
-            command,
-            Pace { up: self.pace.up.min(up), down: self.pace.down.min(down), ..self.pace },
-        );
+        let pace = Pace { up: self.pace.up.min(up), down: self.pace.down.min(down), ..self.pace };
+        self.drive.run(now, command, pace);
+        self.setpoint.run(now, command, Pace { delay: Duration::ZERO, lag: 0.0, ..pace });
     }
 
     /// As a share of a clear day's.

@@ -21,9 +21,10 @@ fn points_have_the_published_fields() {
 #[test]
 fn every_check_has_a_fault_and_a_source() {
     let faults = listed("faults");
-    // The one that a correct ASC is warned by needs no fault to show that it can.
+    // A correct ASC is warned by the first. The second never accuses, and only keeps a run from ending in OK.
+    let exempt = ["asc.documented-deviations", "physics.live-values"];
     for check in
-        listed("checks").into_iter().filter(|check| check["id"] != "asc.documented-deviations")
+        listed("checks").into_iter().filter(|check| exempt.iter().all(|id| check["id"] != *id))
     {
         assert!(
             faults

@@ -4,14 +4,18 @@ use rstest::rstest;
 
 use crate::harness::regcheck;
 
-/// Each simulator setting that is a choice, with its choices.
+/// Each simulator setting that is a choice, with its choices. A setpoint that never acts is no longer allowed.
 fn readings(profile: &str) -> Vec<Vec<String>> {
     let listed = regcheck(&format!("list profiles --profile {profile} --json")).json();
     let choices = |setting: &serde_json::Value| {
         let (key, choices) = setting["usage"].as_str()?.split_once('=')?;
-        choices
-            .contains('|')
-            .then(|| choices.split('|').map(|choice| format!("--set {key}={choice}")).collect())
+        choices.contains('|').then(|| {
+            choices
+                .split('|')
+                .filter(|&choice| (key, choice) != ("sim.absolute", "ignored"))
+                .map(|choice| format!("--set {key}={choice}"))
+                .collect()
+        })
     };
     let mut readings: Vec<Vec<String>> =
         listed[0]["sim_settings"].as_array().unwrap().iter().filter_map(choices).collect();
@@ -51,10 +55,10 @@ fn each_allowed_reading_passes(
 ) {
     let other_than_default =
         readings(profile).into_iter().flat_map(|choices| choices.into_iter().skip(1));
-    // At night a hybrid plant can show nothing, which has its own test.
-    for reading in other_than_default
-        .filter(|reading| profile != "bluelog-hybrid" || !reading.ends_with("night"))
-    {
+    // In the dark a hybrid plant can show nothing, which has its own test.
+    for reading in other_than_default.filter(|reading| {
+        profile != "bluelog-hybrid" || !(reading.ends_with("night") || reading.ends_with("dusk"))
+    }) {
         regcheck(&format!(
             "run --profile {profile} --strict --seed 1 --cases 25 {reading} {}",
             but_documented(profile)

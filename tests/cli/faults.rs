@@ -61,7 +61,11 @@ fn each_counterexample_fails_on_its_fault_and_passes_without(
             .filter(|id| *id != "modbus.write-echo")
             .map(|id| format!("--only {id} "))
             .collect();
-        let soak = if caught_by.contains("soak.") { "--soak 6m" } else { "" };
+        let soak = if caught_by.contains("soak.") || caught_by.contains("physics.") {
+            "--soak 6m"
+        } else {
+            ""
+        };
         let run = regcheck(&format!(
             "run --profile {profile} --fault {name} {only} {soak} --strict --seed 1 --out out"
         ))
@@ -69,9 +73,11 @@ fn each_counterexample_fails_on_its_fault_and_passes_without(
         for id in fault["caught_by"].as_array().unwrap() {
             let check = run.check(id.as_str().unwrap());
             run.then(check["replay"].as_str().unwrap().strip_prefix("regcheck ").unwrap()).exits(1);
-            // Only that fault configures the simulator for the absolute setpoint.
-            let site = if name == "absolute-setpoint-not-shown" {
+            // These faults also set the simulator up, so that they can show.
+            let site = if profile == "bluelog-rpc" && name.starts_with("absolute-setpoint") {
                 "--set sim.setpoint=absolute"
+            } else if name == "export-negative" {
+                "--set sim.clouds=yes"
             } else if name.starts_with("missing-count") || name == "missing-id-wrong" {
                 "--set sim.protocol=2"
             } else {

@@ -97,7 +97,7 @@ fn at_night_the_activation_checks_are_inconclusive(
         "run --profile bluelog-hybrid --set sim.plant=night {only} {fault} --out out"
     ))
     .exits(3);
-    assert_eq!((run.with("inconclusive").len(), run.verdicts().len()), (16, 16));
+    assert_eq!((run.with("inconclusive").len(), run.verdicts().len()), (19, 19));
 }
 
 #[test]

@@ -19,6 +19,7 @@ mod outputs;
 mod over_tcp;
 mod own_device;
 mod peers;
+mod responses;
 mod restoring;
 mod safety;
 mod serial;

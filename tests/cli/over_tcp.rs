@@ -14,7 +14,13 @@ const EVERYTHING: &str = "--allow write,actuate,malformed --seed 1 --cases 2 --o
 #[case("bluelog-rpc", "--fault watchdog-revival")]
 fn the_verdicts_are_the_same_at_time_scale_30(#[case] profile: &str, #[case] fault: &str) {
     let simulator = Simulator::start(&format!("--profile {profile} --time-scale 30 {fault}"));
-    let run = format!("run --profile {profile} {EVERYTHING} --budget 30s");
+    // At a request a second, all of Power Control would take minutes even so.
+    let some = if profile == "bluelog-power-control" {
+        "--only 'modbus.*' --only '*.active-*' --only '*.overfrequency'"
+    } else {
+        ""
+    };
+    let run = format!("run --profile {profile} {EVERYTHING} --budget 30s {some}");
     let served = regcheck(&format!("{run} --target {} --time-scale 30", simulator.address))
         .says("TIME SCALE 30");
     assert_eq!(

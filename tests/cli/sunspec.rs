@@ -52,7 +52,7 @@ fn a_broken_model_hides_no_other(#[case] fault: &str, #[case] id: &str) {
     let run = regcheck(&format!("run --profile sunspec --fault {fault} --out out")).exits(1);
     assert_eq!(run.accused(), [id]);
     assert!(run.addresses(id).len() <= 4);
-    assert!(run.check("sunspec.MOD-1")["note"].as_str().unwrap().contains("in 18 models"));
+    assert!(run.check("sunspec.MOD-1")["note"].as_str().unwrap().contains("in 21 models"));
 }
 
 #[test]

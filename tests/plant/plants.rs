@@ -122,6 +122,7 @@ impl Plant {
                 "sim.unwritten=missing",
                 "sim.out-of-range=clamp",
                 "sim.grid-operator=60",
+                "sim.frequency-event=yes",
             ],
             Self::SunSpec => &[
                 "sim.reversion=resets-value",

@@ -13,6 +13,7 @@ use crate::profile::PointId;
 const GAPS: (Duration, Duration) = (Duration::from_millis(400), Duration::from_secs(3));
 /// In settling times: how long a plant may make no progress before we give up on it.
 const PATIENCE: u32 = 3;
+const LONGEST_CREEP: Duration = Duration::from_secs(15);
 const LONGEST: Duration = Duration::from_secs(20 * 60);
 /// As levels: what counts as being there at once, as progress, and as a move.
 pub const THERE: f64 = 2.0;
@@ -36,12 +37,16 @@ pub struct Goal {
     pub least_wait: Duration,
     /// So long, it may make no progress.
     pub patience: Duration,
+    /// The step is to be timed. A lag creeps on after it looks steady, so it is followed for longer.
+    pub is_timed: bool,
+    /// Where each gauge stood before the step. One that is still there has not arrived, whatever it reads.
+    pub before: Vec<(PointId, f64)>,
 }
 
 impl Goal {
     pub fn new(probe: &Probe, aim: Aim) -> Self {
         let patience = probe.settle() * if matches!(aim, Aim::Rest) { 1 } else { PATIENCE };
-        Self { aim, least_wait: Duration::ZERO, patience }
+        Self { aim, least_wait: Duration::ZERO, patience, is_timed: false, before: Vec::new() }
     }
 
     pub fn rest(probe: &Probe, least_wait: Duration) -> Self {
@@ -142,6 +147,7 @@ pub async fn follow(
     let mut nearest = vec![f64::INFINITY; course.traces.len()];
     let mut progressed = probe.link.clock.now().saturating_sub(since);
     let begun = progressed;
+    let mut arrived = None;
     loop {
         course.last = probe.snapshot_scaled(&points).await?;
         course.took = course.last.at.end.saturating_sub(since);
@@ -163,7 +169,18 @@ pub async fn follow(
         }
         let idle = course.took.saturating_sub(progressed);
         let has_given_up = idle > goal.patience && course.took > goal.least_wait && !is_nearing;
-        if has_given_up || has_arrived(gauges, goal, &course, idle) {
+        if arrived.is_none() && has_arrived(gauges, goal, &course, idle) {
+            let is_gradual = goal.is_timed && progressed > begun + GAPS.1 * 2;
+            arrived = Some(
+                course.took
+                    + if is_gradual {
+                        (course.took / 2).min(LONGEST_CREEP)
+                    } else {
+                        Duration::ZERO
+                    },
+            );
+        }
+        if has_given_up || arrived.is_some_and(|end| course.took >= end) {
             return Ok(course);
         }
         if course.took > begun + LONGEST + goal.least_wait + goal.patience {
@@ -213,7 +230,11 @@ fn has_arrived(gauges: &Gauges, goal: &Goal, course: &Course, idle: Duration) ->
                         (level - most).abs() < THERE
                             && levels.iter().all(|&wanted| most < wanted - THERE)
                     });
-                is_near && trace.is_steady() || is_shaded && idle > goal.patience / 6
+                let is_unmoved = goal
+                    .before
+                    .iter()
+                    .any(|&(own, before)| own == id && (before - level).abs() < *tolerance);
+                is_near && !is_unmoved && trace.is_steady() || is_shaded && idle > goal.patience / 6
             }
             Aim::Leave { margin, .. } => {
                 trace.drift().is_some() && -distance > margin + trace.uncertainty()

@@ -96,7 +96,9 @@ pub async fn try_limit(probe: &mut Probe, stepper: &mut Stepper<'_>) -> Result<T
 
 fn levels_below(probe: &Probe, stepper: &Stepper<'_>, free: f64) -> Option<[f64; 2]> {
     let nearest = |level: f64| stepper.lever.nearest(probe, level.round());
-    let wanted = free.min(100.0) * HIGH;
+    let wanted = (free.min(100.0) * HIGH).round();
+    // An operator who wrote the very same value would go unseen, and operators write round ones.
+    let wanted = if wanted % 5.0 == 0.0 { wanted - 1.0 } else { wanted };
     let step = STEP.min(wanted / 2.0).max(LEAST_STEP);
     let low = nearest(wanted - step)?;
     let high = nearest(wanted.max((low + step).min(free * 0.9)))?;

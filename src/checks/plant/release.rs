@@ -15,7 +15,7 @@ use crate::model::{Evidence, Finding, Sight};
 use crate::probe::{Probe, Stop, mind_rival};
 
 /// So many times in a row it takes to blame the device, and so many tries the weather may spoil.
-const TO_BLAME: usize = 3;
+const TO_BLAME: usize = 4;
 const ATTEMPTS: usize = 5;
 /// How near a level the plant must be to be at it, as a share of the way to the other, and at most.
 const NEAR: (f64, f64) = (0.3, 6.0);
@@ -43,9 +43,16 @@ impl<'a> Levels<'a> {
 
     /// Where the plant stands against the level that this one gave in the control run.
     pub fn sight(&self, course: &Course, reading: Reading) -> Sight {
+        let is_limit = self.acting.gauges.is_limit();
+        // A cloud may put the plant near any level, so it has to be right at it.
+        let near = if is_limit {
+            self.margin().min(THERE + course.uncertainty(self.acting.point))
+        } else {
+            self.margin()
+        };
         match course.level(self.acting.point).map(|level| level - reading.seen) {
-            Some(offset) if offset.abs() <= self.margin() => Sight::At,
-            Some(offset) if offset > 0.0 || !self.acting.gauges.is_limit() => Sight::Beyond,
+            Some(offset) if offset.abs() <= near => Sight::At,
+            Some(offset) if offset > self.margin() || !is_limit => Sight::Beyond,
             _ => Sight::Unclear,
         }
     }
@@ -122,21 +129,32 @@ impl<'a> Levels<'a> {
         probe: &mut Probe,
         end: impl AsyncFn(&mut Probe, f64) -> Result<Vec<usize>, Stop>,
     ) -> Result<Option<Finding>, Stop> {
-        self.in_turns(probe, async |probe, reading, _| {
-            let Some(write) = self.hold(probe, reading).await? else { return Ok(None) };
-            let ending = end(probe, reading.asked).await?;
-            let course = self.follow(probe, &self.leave(probe, reading)).await?;
-            Ok(match self.sight(&course, reading) {
-                Sight::At => Some(Some(
-                    self.finding(probe, &course, reading, "not ")
-                        .shown_by([write])
-                        .shown_by(ending),
-                )),
-                Sight::Beyond => Some(None),
-                Sight::Unclear => None,
+        let finding = self
+            .in_turns(probe, async |probe, reading, _| {
+                let Some(write) = self.hold(probe, reading).await? else { return Ok(None) };
+                let ending = end(probe, reading.asked).await?;
+                let course = self.follow(probe, &self.leave(probe, reading)).await?;
+                Ok(match self.sight(&course, reading) {
+                    Sight::At => Some(Some(
+                        self.finding(probe, &course, reading, "not ")
+                            .shown_by([write])
+                            .shown_by(ending),
+                    )),
+                    Sight::Beyond => Some(None),
+                    Sight::Unclear => None,
+                })
             })
-        })
-        .await
+            .await?;
+        let has_enable = self.setpoint.switch(probe).is_some();
+        if finding.is_some()
+            && has_enable
+            && matches!(Box::pin(self.ignores_while_off(probe)).await, Ok(Some(_)))
+        {
+            return Err(Stop::skip(
+                "the setpoint is processed even while it is switched off, which another check reports",
+            ));
+        }
+        Ok(finding)
     }
 
     pub async fn lets_go_when_off(&self, probe: &mut Probe) -> Result<Option<Finding>, Stop> {
@@ -217,8 +235,12 @@ impl<'a> Levels<'a> {
             let patience =
                 self.acting.took.mul_f64(1.5) + self.setpoint.window + Duration::from_secs(2);
             let goal = Goal { patience, ..self.reach(probe, reading) };
-            let course =
+            let mut course =
                 follow(probe, &self.acting.gauges, None, &goal, time_of(probe, write)).await?;
+            // Clouds pass, and a limit stays.
+            if self.acting.gauges.is_limit() && self.sight(&course, reading) != Sight::Beyond {
+                course = self.follow(probe, &self.leave(probe, reading)).await?;
+            }
             Ok(match self.sight(&course, reading) {
                 Sight::At => Some(Some(
                     self.finding(probe, &course, reading, "not ").shown_by(off).shown_by([write]),

@@ -11,7 +11,7 @@ use crate::codec::shows;
 use crate::link::Call;
 use crate::model::{Answer, Snapshot};
 use crate::probe::{
-    Probe, Stop, Subject, journal_point, mind_rival, require_fit, working_setpoint,
+    Probe, Stop, Subject, journal_point, keep_renewing, mind_rival, require_fit, working_setpoint,
 };
 use crate::profile::{Control, ControlForm, Nominal, PointId, Quantity, Switch, prefix_of};
 use crate::safety::LiveSetpoint;
@@ -245,6 +245,7 @@ impl Lever for Setpoint {
     async fn set(&self, probe: &mut Probe, level: f64) -> Result<usize, Stop> {
         journal_point(probe, self.form.setpoint).await?;
         self.switch_others_off(probe).await?;
+        keep_renewing(probe, &self.form).await?;
         self.switch_on(probe, level).await?;
         let write = self.write(probe, level).await?;
         if write.answer != Answer::Written {

@@ -7,6 +7,7 @@ use super::gauges::Gauges;
 use super::lever::Lever;
 use crate::model::response::BAND;
 use crate::probe::{Probe, Stop};
+use crate::profile::PointId;
 
 /// In percent a second: the slowest that a grid code lets a setpoint be followed.
 const SLOWEST_RAMP: f64 = 0.33;
@@ -24,18 +25,21 @@ pub struct Stepper<'a> {
     pub gauges: Gauges,
     /// How long the device may wait before it acts, by its own settings.
     pub window: Duration,
+    /// The next step is to be timed.
+    pub is_timed: bool,
     /// A limit that ramps down shows nothing until it meets the power. This is the highest that it may still be.
     hidden_limit: f64,
-    has_set: bool,
+    /// The last level, and where each gauge came to rest.
+    last: Option<(f64, Vec<(PointId, f64)>)>,
 }
 
 impl<'a> Stepper<'a> {
     pub fn new(lever: &'a dyn Lever, gauges: Gauges, window: Duration) -> Self {
-        Self { lever, gauges, window, hidden_limit: 100.0, has_set: false }
+        Self { lever, gauges, window, is_timed: false, hidden_limit: 100.0, last: None }
     }
 
     pub fn has_set(&self) -> bool {
-        self.has_set
+        self.last.is_some()
     }
 
     /// For a plant that has been let go.
@@ -52,9 +56,16 @@ impl<'a> Stepper<'a> {
         gap: f64,
     ) -> Result<Hold, Stop> {
         let write = self.lever.set(probe, level).await?;
-        self.has_set = true;
+
         let mut goal =
             Goal::new(probe, Aim::Reach { levels: expected, tolerance: BAND.min(gap / 3.0) });
+        goal.is_timed = std::mem::take(&mut self.is_timed);
+        goal.before = self
+            .last
+            .take()
+            .filter(|(last, _)| (last - level).abs() >= gap / 2.0)
+            .map(|(_, levels)| levels)
+            .unwrap_or_default();
         let hidden =
             if self.gauges.is_limit() { (self.hidden_limit - level).max(0.0) } else { 0.0 };
         goal.least_wait = self.window
@@ -64,6 +75,10 @@ impl<'a> Stepper<'a> {
             follow(probe, &self.gauges, Some(self.lever), &goal, time_of(probe, write)).await?;
         let ramped = course.took.saturating_sub(goal.patience).as_secs_f64() * SLOWEST_RAMP;
         self.hidden_limit = (self.hidden_limit - ramped).max(level);
+        self.last = Some((
+            level,
+            course.traces.iter().filter_map(|(id, trace)| Some((*id, trace.level()?))).collect(),
+        ));
         Ok(Hold { level, write, course })
     }
 }

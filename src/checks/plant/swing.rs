@@ -60,6 +60,7 @@ impl Swing {
         };
         while !swing.is_decided() {
             let level = ends[swing.holds.len() % 2];
+            stepper.is_timed = swing.holds.len() == 1;
             let hold = stepper.hold(probe, level, swing.expected(level), swing.gap()).await?;
             swing.holds.push(hold);
         }
@@ -104,7 +105,8 @@ impl Swing {
         let signs: &[f64] = if self.gauges.is_limit() { &[1.0] } else { &[1.0, -1.0] };
         let factors =
             self.gauges.scales.iter().flat_map(|scale| signs.iter().map(move |sign| scale * sign));
-        let shifts = !self.gauges.is_limit() || !self.gauges.is_complete;
+        let shifts =
+            !self.gauges.is_limit() || !self.gauges.is_complete || self.gauges.measured.is_empty();
         let of_factor = |factor: f64| {
             let last = self.holds.last().filter(|_| shifts).into_iter().flat_map(move |hold| {
                 let levels = hold.course.traces.iter().filter_map(|(_, trace)| trace.level());
@@ -112,20 +114,7 @@ impl Swing {
             });
             last.chain([level * factor])
         };
-        let mut levels = Vec::from_iter(factors.flat_map(of_factor));
-        // A shift by as much as the step must not pass for having made it.
-        let before = self
-            .holds
-            .last()
-            .filter(|_| !self.gauges.is_limit())
-            .into_iter()
-            .flat_map(|hold| &hold.course.traces);
-        let before = Vec::from_iter(before.filter_map(|(_, trace)| trace.level()));
-        let all = levels.clone();
-        levels.retain(|level| {
-            *level == 0.0 || before.iter().all(|own| (own - level).abs() > self.gap() / 3.0)
-        });
-        if levels.is_empty() { all } else { levels }
+        factors.flat_map(of_factor).collect()
     }
 
     fn is_decided(&self) -> bool {
@@ -164,6 +153,14 @@ impl Swing {
             (self.level_at(own.point, 1).abs() - self.ends[1].abs()).abs().round() as u32
         };
         let right = in_step.iter().filter(is_right).min_by_key(miss).filter(|_| count >= TO_PASS);
+        let is_always_over = self.gauges.is_limit()
+            && self.gauges.is_complete
+            && gauges == self.gauges.measured
+            && count >= TO_BLAME
+            && self.holds.iter().all(|hold| self.exceeds(hold, gauges));
+        if is_always_over {
+            return Reaction::Dead(first);
+        }
         if let Some(&following) =
             right.or(in_step.iter().find(is_certain).filter(|_| count >= TO_BLAME))
         {
@@ -214,11 +211,15 @@ impl Swing {
         [0, 1].iter().all(|&end| self.spread(point, end, 2).is_some_and(|spread| spread <= most))
     }
 
+    /// The controller may add the site's own use to its own value, so of that only the span counts.
     fn is_exact(&self, point: PointId) -> bool {
         let band = BAND + self.uncertainty(point);
         let span = (self.level_at(point, 0) - self.level_at(point, 1)).abs();
         self.gauges.scales.iter().any(|scale| {
-            match self.gauges.is_limit() && self.gauges.is_complete {
+            match self.gauges.is_limit()
+                && self.gauges.is_complete
+                && self.gauges.computed != Some(point)
+            {
                 true => self.holds.iter().all(|hold| {
                     hold.course
                         .level(point)
@@ -234,10 +235,15 @@ impl Swing {
         let [high, low] = [0, 1].map(|end| self.level_at(point, end));
         let is_near =
             |scale: &f64| (low - self.ends[1] * scale).abs() <= THERE + self.uncertainty(point);
-        let has_sun = self
-            .holds
-            .iter()
-            .all(|hold| hold.course.available.level().is_some_and(|most| most > high + BAND));
+        let has_sun = self.holds.iter().all(|hold| {
+            let most_seen = self
+                .gauges
+                .measured
+                .iter()
+                .filter_map(|&id| hold.course.level(id))
+                .fold(high, f64::max);
+            hold.course.available.level().is_some_and(|most| most > most_seen + BAND)
+        });
         self.gauges.is_limit()
             && high - low < self.gap()
             && !has_sun

@@ -33,7 +33,8 @@ pub async fn try_two_way(probe: &mut Probe, stepper: &mut Stepper<'_>) -> Result
     };
     let mut unseen = None;
     if rest.active.level().is_some_and(|active| active < PRODUCING) && !gauges.measured.is_empty() {
-        gauges.computed.ok_or(Stop::skip(DARK))?;
+        // A power factor shows in a reactive power only while active power flows.
+        gauges.computed.filter(|&id| rest.level(id).is_some()).ok_or(Stop::skip(DARK))?;
         stepper.gauges.measured.clear();
         unseen = Some(Stop::skip(format!("the controller's own value follows, but {DARK}")));
     }

@@ -12,6 +12,8 @@ const BAND: RGBColor = RGBColor(0xD9, 0xEF, 0xE0);
 const GRID: RGBColor = RGBColor(0xE8, 0xEB, 0xEF);
 const CURVE: RGBColor = RGBColor(0x1B, 0x73, 0x40);
 const OLD: RGBColor = RGBColor(0xC2, 0x41, 0x0C);
+/// A page needs none, and without it the page names no address at all.
+const NAMESPACE: &str = " xmlns=\"http://www.w3.org/2000/svg\"";
 /// A report that someone has edited may hold anything.
 const LARGEST: f64 = 1e9;
 
@@ -54,7 +56,7 @@ pub fn figure(new: &Response, old: Option<&Response>) -> Markup {
     html! {
         figure {
             figcaption { strong { (new.check) } ": " (new.name) }
-            @if is_drawn { (PreEscaped(picture)) }
+            @if is_drawn { (PreEscaped(picture.replace(NAMESPACE, ""))) }
             p.dim {
                 @for (name, _) in series(new) { (key(colour_of(name), name)) }
                 @if new.band.is_some() { (key(BAND, "band around the final value")) }

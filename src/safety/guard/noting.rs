@@ -154,6 +154,7 @@ impl Guard {
         let journal = &self.journal.contents;
         let Some(entry) = journal.entry(unit, span) else { return };
         let Some(watch) = &entry.watch else { return };
+        let is_limit = entry.role.as_ref().is_some_and(|role| role.is_limit);
         let is_sent = watch.expected.last().is_some_and(|sent| is_near(entry, sent, &reading));
         let owner = match (Sighting { journal, entry, watch, reading: &reading }).owner() {
             Owner::Theirs(_)
@@ -168,6 +169,8 @@ impl Guard {
         let Some(watch) = entry.and_then(|entry| entry.watch.as_mut()) else { return };
         watch.note(reading.clone(), owner.clone(), is_sent, now, self.tolerance);
         match owner {
+            // After a kill, the value before must not pass for ours if an operator has written it since.
+            Owner::Ours if is_sent && is_limit => drop(self.journal.save()),
             Owner::Theirs(None) => drop(self.give_way(unit, span, reading)),
             Owner::Theirs(Some(_)) => {
                 self.news.push((unit, span));

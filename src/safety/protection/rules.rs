@@ -41,6 +41,7 @@ impl Protection {
                 if id == form.setpoint {
                     self.judge_setpoint(control, form, value, &after)?;
                 } else if form.has_switch(id) {
+                    self.require_same_scale(form.setpoint)?;
                     self.judge_switch(control, form, (id, value), &after)?;
                 } else if form.has_timer(id) {
                     self.judge_timer(control, form, (id, value))?;

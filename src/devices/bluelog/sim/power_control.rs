@@ -69,6 +69,10 @@ impl Behaviour for PowerControl {
         let active = written_level(values, 5000, 5006);
         let grid_operator =
             active.filter(|_| method == MODBUS_METHOD).map_or(fixed, |(_, level)| level);
+        // An absolute setpoint has no range, but its percentage has.
+        let is_absolute =
+            active.is_some_and(|(id, _)| values.profile[id].on_write.form_of.is_some());
+        let grid_operator = if is_absolute { grid_operator.min(125.0) } else { grid_operator };
         let cap = if method == MODBUS_METHOD { absolute_cap(values) } else { f64::INFINITY };
         let obeyed = self.obeyed(values, active).unwrap_or(fixed).min(cap);
         let is_limited =

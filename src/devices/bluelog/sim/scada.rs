@@ -1,5 +1,6 @@
 //! SCADA: the connected devices, start/stop, and the digital outputs with their wire.
 
+use std::cell::Cell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
@@ -84,8 +85,8 @@ fn shared(plant: &mut Plant) -> &mut Shared {
 pub struct ScadaUnit {
     firmware: Option<Version>,
     has_device_type: bool,
-    /// In watt-hours, since the start.
-    energy: f64,
+    /// In watt-hours, since it was first read. So each run of the simulator first shows the same count.
+    energy: Cell<Option<f64>>,
 }
 
 impl ScadaUnit {
@@ -93,7 +94,7 @@ impl ScadaUnit {
         shared(&mut values.plant()).inverters += usize::from(setup.profile.is_device("inverter"));
         let has_device_type =
             setup.profile.device.as_ref().is_some_and(|device| device.kind.is_some());
-        Self { firmware: setup.firmware(), has_device_type, energy: 0.0 }
+        Self { firmware: setup.firmware(), has_device_type, energy: None.into() }
     }
 }
 
@@ -104,16 +105,15 @@ impl Behaviour for ScadaUnit {
     }
 
     fn value(&self, values: &Values, id: PointId) -> Option<f64> {
-        let gain = if [41066, 47100].contains(&values.profile[id].span.address) {
-            self.energy
-        } else {
-            0.0
-        };
-        Some(scada_value(values, id) + gain)
+        let is_energy = [41066, 47100].contains(&values.profile[id].span.address);
+        self.energy.update(|energy| energy.or(is_energy.then_some(0.0)));
+        Some(scada_value(values, id) + self.energy.get().filter(|_| is_energy).unwrap_or_default())
     }
 
     fn advance(&mut self, values: &mut Values, elapsed: Duration) {
-        self.energy += active_power(values) * elapsed.as_secs_f64() / 3600.0;
+        self.energy.update(|energy| {
+            energy.map(|sum| sum + active_power(values) * elapsed.as_secs_f64() / 3600.0)
+        });
     }
 
     fn text(&self, values: &Values, point: &Point) -> Option<Vec<u8>> {
@@ -274,7 +274,9 @@ fn tracker_current(values: &Values, tracker: u16, trackers: u16, strings: u16) -
 
 /// A believable value for the unit of measure. A real device lacks many, so every fifth is missing.
 fn typical(values: &Values, point: &Point) -> f64 {
-    if point.span.address % 10 == 8 || values.readings.is("sim.sensors", "missing") {
+    if point.span.address % 10 == 8 && !matches!(point.unit.as_str(), "W" | "var")
+        || values.readings.is("sim.sensors", "missing")
+    {
         return f64::NAN;
     }
     let is_phase = point.name.ends_with(['1', '2', '3']);

@@ -1,6 +1,6 @@
 //! What the points of the measurement models measure, and which of them describe one flow of power.
 
-use super::{COMMON, beside};
+use super::beside;
 use crate::profile::{Battery, Measure, Meter, Physics, Point, PointId, Profile, Total};
 
 pub const INVERTERS: [u16; 7] = [701, 103, 102, 101, 113, 112, 111];
@@ -73,9 +73,7 @@ pub fn add_physics(profile: &mut Profile) {
 
 /// Each Common model starts another device.
 fn rating(profile: &Profile, power: PointId) -> Option<PointId> {
-    let starts = profile.ids_where(|point| {
-        point.name == "ID" && point.in_model.is_some_and(|fact| fact.model == COMMON)
-    });
+    let starts = profile.ids_where(|point| point.name == "Mn");
     let device = |id: PointId| starts.partition_point(|&start| start <= id);
     let is_rating = |point: &Point| {
         point.in_model.is_some_and(|fact| RATINGS.contains(&(fact.model, &point.name)))

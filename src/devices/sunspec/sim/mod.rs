@@ -118,6 +118,7 @@ impl Inverter {
             Some(MapFault::FirstOfGroupOnly) => 1,
             _ => usize::MAX,
         });
+        self.plant.is_current = false;
         for point in &points {
             let bytes = bytes_of(point).unwrap_or_default();
             if point.name == "DA" && !self.setup.has(Fault::AddressIgnored) {

@@ -23,6 +23,8 @@ pub struct Plant {
     energy: f64,
     /// The points that show the flow of power, by their place.
     shown: Vec<(usize, Flow)>,
+    /// Nothing has been written since the points were worked out.
+    pub is_current: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -154,6 +156,9 @@ impl Inverter {
     /// For a device that is nothing but this map.
     pub(super) fn produce(&mut self, values: &Values, elapsed: Duration) {
         use MapFault::*;
+        if elapsed.is_zero() && std::mem::replace(&mut self.plant.is_current, true) {
+            return;
+        }
         let mut asked = [self.limit(), self.reactive_setpoint(), self.power_factor_setpoint()];
         let flaws = [
             [LimitInert, LimitOvershoots, LimitLatches],
@@ -218,7 +223,14 @@ impl Inverter {
                         unity
                     }
                 }
-                Flow::Energy if counts => ENERGY + self.plant.energy,
+                Flow::Energy
+                    if counts
+                        || self.points.get(place).is_some_and(|own| {
+                            own.format.resolution() == 0.0 || own.name != "WH"
+                        }) =>
+                {
+                    ENERGY + self.plant.energy.floor()
+                }
                 Flow::Energy => continue,
             };
             self.set_point(place, value);

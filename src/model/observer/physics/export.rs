@@ -5,7 +5,7 @@
 use super::plausible::measured;
 use crate::model::observer::Observer;
 use crate::model::observer::each_value::each_history;
-use crate::profile::Measure;
+use crate::profile::{Measure, Meter};
 
 /// As a share of the inverters' power, and in watts.
 const LEAST_MOVE: (f64, f64) = (0.15, 1000.0);
@@ -24,10 +24,17 @@ pub fn export_sign() -> Box<dyn Observer> {
         |point| point.measures == Measure::Power,
         |moves: &mut Moves, reading, id| {
             let seen = reading.latest;
-            let inverters =
-                seen.profile.physics.meters.iter().find(|meter| meter.active == id)?.generation?;
-            // The two may come in replies that follow each other, in either order.
-            let is_recent = seen.exchange(id)?.abs_diff(seen.exchange(inverters)?) <= 2;
+            let is_its = |meter: &&Meter| {
+                meter.generation.is_some() && (meter.active == id || meter.generation == Some(id))
+            };
+            let meter = seen.profile.physics.meters.iter().find(is_its)?;
+            let inverters = meter.generation?;
+            // The two may come in replies that follow each other, in either order. The later one is judged.
+            let (of_meter, of_inverters) =
+                seen.exchange(meter.active).zip(seen.exchange(inverters))?;
+            let is_recent = of_meter.abs_diff(of_inverters) <= 2
+                && (of_meter >= of_inverters) == (id == meter.active);
+            let id = meter.active;
             let made = measured(seen, inverters).filter(|_| is_recent)?;
             let exported = measured(seen, id)?;
             let (made_before, exported_before, exchange) =

@@ -72,8 +72,7 @@ async fn set(probe: &mut Probe, address: u16, value: f64) -> Result<usize, Stop>
 }
 
 async fn rest(probe: &mut Probe, gauges: &Gauges) -> Result<Course, Stop> {
-    follow(probe, gauges, None, &Goal::rest(probe, probe.settle() / 4), probe.link.clock.now())
-        .await
+    follow(probe, gauges, None, &Goal::rest(probe, probe.settle()), probe.link.clock.now()).await
 }
 
 async fn voltage_curve(probe: &mut Probe) -> Judged {
@@ -221,9 +220,20 @@ async fn plant_follows(
     else {
         return Ok(None);
     };
+    // A slow plant may not yet have been at rest in `from`.
+    let is_there = |course: &Course, id| {
+        course
+            .level(id)
+            .zip(to.level(own))
+            .is_some_and(|(seen, wanted)| (seen - wanted).abs() <= BAND)
+    };
     let has_followed = |course: &Course| {
         gauges.measured.iter().any(|&id| {
-            course.level(id).zip(from.level(id)).is_none_or(|(to, from)| (to - from) / asked > 0.2)
+            is_there(course, id)
+                || course
+                    .level(id)
+                    .zip(from.level(id))
+                    .is_none_or(|(to, from)| (to - from) / asked > 0.2)
         })
     };
     let could_follow = [from, to].iter().all(|course| {

@@ -10,6 +10,7 @@ use super::{MODE, REMOTE_POWER_CONTROL, SETPOINT, at, points};
 use crate::checks::Check;
 use crate::checks::plant::{Aim, Course, Gauges, Goal, PRODUCING, follow};
 use crate::checks::registers::missing_while_idle;
+use crate::codec::shows;
 use crate::model::response::{BAND, Estimate, Line, Measurement};
 use crate::model::{Finding, Snapshot};
 use crate::probe::{Judged, Outcome, Probe, Stop};
@@ -86,8 +87,9 @@ struct Event {
     own: PointId,
     /// The last offset that did not start the mode.
     quiet: f64,
-    /// The setpoint before, and the lowest and highest power until the mode began.
+    /// What 56 read before, if that was a setpoint from outside.
     before: Option<f64>,
+    /// Each measured power until the mode began.
     powers: Vec<f64>,
     stairs: Vec<Stair>,
 }
@@ -180,13 +182,16 @@ impl Event {
         if found.last.number(mode).is_none_or(|mode| mode > REMOTE_POWER_CONTROL) {
             return Err(Stop::skip(format!("the mode is already {}", found.last.show(mode))));
         }
+        let before = found.level(governing).filter(|&level| {
+            [operator, trader].iter().any(|&id| shows(found.last.number(id), level))
+        });
         let mut event = Self {
             side,
             signal,
             gauges,
             own,
             quiet: 0.0,
-            before: found.level(governing),
+            before,
             powers: Vec::new(),
             stairs: Vec::new(),
         };
@@ -303,7 +308,7 @@ impl Event {
             let gap_to = |id| Some((seen.number(governing)? - seen.number(id)?).abs());
             let is_from_outside =
                 [operator, trader].into_iter().filter_map(gap_to).any(|gap| gap < 0.01);
-            gap_to(self.own).filter(|&gap| gap > SAME && !is_from_outside)
+            gap_to(self.own).filter(|&gap| gap > SAME && !is_from_outside && self.before.is_some())
         };
         let last = probe.watch_approach(&ids, gap, async |_| Ok(())).await?;
         Ok(gap(&last).map(|_| {

@@ -51,10 +51,19 @@ async fn limits_the_rate(probe: &mut Probe) -> Judged {
     // Ahead of the limiter, so that the setpoint is put back after that.
     let mut before = step_to(probe, 0).await?;
     move_switch(probe, limiter, 1.0).await?;
-    let rates = [
-        set_rate(probe, RATES[0], high - low).await?,
-        set_rate(probe, RATES[1], high - low).await?,
-    ];
+    // Well below the plant's own pace, so that only the limiter can account for them.
+    let own_pace =
+        acting.swing.holds.get(..2).and_then(|holds| gradient(&holds[0], &holds[1], acting.point));
+    let share = own_pace.map_or(1.0, |own| (own.value * 0.45 / RATES[0].2).min(1.0));
+    let mut rates = [0.0; 2];
+    for (rate, (address, display, wanted)) in rates.iter_mut().zip(RATES) {
+        *rate = set_rate(
+            probe,
+            (address, display, (wanted * share * 100.0).ceil() / 100.0),
+            high - low,
+        )
+        .await?;
+    }
     let mut findings: [Vec<Finding>; 2] = Default::default();
     let mut is_seen = [false; 2];
     // A cloud may make one step look steep, but not the same one again.

@@ -62,9 +62,14 @@ impl TestSignal {
         least_wait: Duration,
     ) -> Result<Stair, Stop> {
         let write = self.write(probe, value).await?;
-        let course =
-            follow(probe, gauges, None, &Goal::rest(probe, least_wait), time_of(probe, write))
-                .await?;
+        let course = follow(
+            probe,
+            gauges,
+            None,
+            &Goal { is_timed: !gauges.measured.is_empty(), ..Goal::rest(probe, least_wait) },
+            time_of(probe, write),
+        )
+        .await?;
         Ok(Stair { value, write, course })
     }
 }

@@ -1,0 +1,52 @@
+//! What a point measures.
+
+use serde::Deserialize;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Measure {
+    Temperature,
+    /// Of the grid.
+    Frequency,
+    Voltage,
+    Current,
+    /// Active, reactive or apparent.
+    Power,
+    PowerFactor,
+    Irradiance,
+    /// A battery's state of charge or health, or any other share from 0 to 100 %.
+    Share,
+    /// In seconds since 1970.
+    Timestamp,
+    /// A rating, a limit or a setting, whatever its unit.
+    None,
+}
+
+impl Measure {
+    pub fn of_unit(unit: &str) -> Self {
+        match unit {
+            "°C" | "degC" => Self::Temperature,
+            "Hz" => Self::Frequency,
+            "V" | "kV" => Self::Voltage,
+            "A" | "kA" => Self::Current,
+            "W/m²" | "W/m2" | "W/m^2" => Self::Irradiance,
+            _ if is_power(unit) => Self::Power,
+            _ => Self::None,
+        }
+    }
+}
+
+pub fn is_power(unit: &str) -> bool {
+    let base = unit.strip_prefix(['k', 'K', 'M']).unwrap_or(unit);
+    ["w", "var", "va"].iter().any(|own| base.eq_ignore_ascii_case(own))
+}
+
+/// What one of the unit is in watts, volts, amperes or watt-hours.
+pub fn prefix_of(unit: &str) -> f64 {
+    let mut letters = unit.chars();
+    match (letters.next(), letters.next()) {
+        (Some('k' | 'K'), Some('W' | 'w' | 'V' | 'v' | 'A')) => 1e3,
+        (Some('M'), Some('W' | 'V' | 'v')) => 1e6,
+        _ => 1.0,
+    }
+}
