@@ -18,7 +18,8 @@ pub struct Snapshot {
     pub at: Interval,
     pub profile: Arc<Profile>,
     pub edition: Edition,
-    samples: BTreeMap<PointId, Decoded>,
+    /// Shared, since every check takes a copy of the survey.
+    samples: Rc<BTreeMap<PointId, Decoded>>,
 }
 
 #[derive(Clone)]
@@ -34,12 +35,12 @@ struct Decoded {
 
 impl Snapshot {
     pub fn empty(profile: Arc<Profile>, edition: Edition, now: Duration) -> Self {
-        Self { at: Interval { start: now, end: now }, profile, edition, samples: BTreeMap::new() }
+        Self { at: Interval { start: now, end: now }, profile, edition, samples: Rc::default() }
     }
 
     /// Takes in the points of a later snapshot.
     pub fn extend(&mut self, later: Self) {
-        self.samples.extend(later.samples);
+        Rc::make_mut(&mut self.samples).extend(Rc::unwrap_or_clone(later.samples));
         self.edition = later.edition;
     }
 
@@ -60,7 +61,7 @@ impl Snapshot {
 
     /// For a profile that differs only in its scales and word orders.
     pub fn reinterpret(&mut self, profile: Profile) {
-        for (&id, sample) in &mut self.samples {
+        for (&id, sample) in Rc::make_mut(&mut self.samples) {
             let bytes = sample.reply.data().and_then(|data| data.get(sample.bytes.clone()));
             sample.bits =
                 bytes.and_then(|bytes| profile[id].format.bits(bytes)).unwrap_or(sample.bits);
@@ -238,8 +239,7 @@ impl Decoder {
             };
             let (bits, is_blank) =
                 plan.map(|plan| plan.get(block, &field)).or_else(alone).unwrap_or_default();
-            snapshot
-                .samples
+            Rc::make_mut(&mut snapshot.samples)
                 .insert(id, Decoded { reply: reply.clone(), exchange, bytes, bits, is_blank });
         }
     }

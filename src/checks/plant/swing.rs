@@ -146,8 +146,10 @@ impl Swing {
         }));
         let is_right =
             |own: &&Following| own.is_exact && !(own.is_reversed && self.has_stated_sign);
-        let is_certain =
-            |own: &&Following| self.is_repeatable(own.point) && !self.may_be_shaded(own.point);
+        // Where the sun may have held back one gauge, it has held back the others.
+        let is_certain = |own: &&Following| {
+            self.is_repeatable(own.point) && !gauges.iter().any(|&id| self.may_be_shaded(id))
+        };
         // Of a meter and the inverters, the one that the controller goes by comes nearer.
         let miss = |own: &&Following| {
             (self.level_at(own.point, 1).abs() - self.ends[1].abs()).abs().round() as u32

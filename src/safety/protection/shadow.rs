@@ -1,19 +1,25 @@
 //! What one unit's points held at first, and what they may hold now.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use crate::codec::same;
 use crate::profile::{ControlForm, PointId};
 
+/// Each write is judged on a copy of the whole state.
+type Shared = Arc<BTreeMap<PointId, f64>>;
+
 /// A point that reads no number is kept as NaN.
 #[derive(Clone, Default)]
 pub struct Shadow {
-    found: BTreeMap<PointId, f64>,
-    seen: BTreeMap<PointId, f64>,
+    found: Shared,
+    seen: Shared,
     /// Neither refused nor read back yet.
     sent: BTreeMap<PointId, f64>,
     /// The last value that was written and not refused.
-    accepted: BTreeMap<PointId, f64>,
+    accepted: Shared,
+    /// In a state after some writes: their points, whose last reading no longer holds.
+    outdated: Vec<PointId>,
 }
 
 /// Like `same`, but two missing values are alike too.
@@ -23,15 +29,17 @@ pub fn alike(a: f64, b: f64) -> bool {
 
 impl Shadow {
     pub fn note_read(&mut self, id: PointId, value: f64) {
-        self.found.entry(id).or_insert(value);
-        let has_moved = self.seen.insert(id, value).is_some_and(|last| !alike(last, value));
+        Arc::make_mut(&mut self.found).entry(id).or_insert(value);
+        let has_moved =
+            Arc::make_mut(&mut self.seen).insert(id, value).is_some_and(|last| !alike(last, value));
         if has_moved || self.sent.get(&id).is_some_and(|&sent| same(sent, value)) {
-            self.accepted.extend(self.sent.remove(&id).map(|sent| (id, sent)));
+            Arc::make_mut(&mut self.accepted).extend(self.sent.remove(&id).map(|sent| (id, sent)));
         }
     }
 
     pub fn note_write(&mut self, id: PointId, value: f64) {
-        self.accepted.extend(self.sent.insert(id, value).map(|earlier| (id, earlier)));
+        Arc::make_mut(&mut self.accepted)
+            .extend(self.sent.insert(id, value).map(|earlier| (id, earlier)));
     }
 
     pub fn note_refusal(&mut self, id: PointId) {
@@ -47,7 +55,7 @@ impl Shadow {
     }
 
     pub fn seen(&self, id: PointId) -> Option<f64> {
-        self.seen.get(&id).copied().filter(|value| !value.is_nan())
+        self.seen.get(&id).copied().filter(|value| !value.is_nan() && !self.outdated.contains(&id))
     }
 
     /// What it holds if it has taken all that it acknowledged.
@@ -69,7 +77,7 @@ impl Shadow {
     pub fn after(&self, writes: &[(PointId, f64)]) -> Self {
         let mut after = self.clone();
         for &(id, value) in writes {
-            after.seen.remove(&id);
+            after.outdated.push(id);
             after.sent.insert(id, value);
         }
         after

@@ -62,7 +62,7 @@ async fn set(probe: &mut Probe, id: PointId, value: f64) -> Result<usize, Stop> 
 
 async fn limit_by_mode(probe: &mut Probe) -> Judged {
     let present = present_state(probe, "mode");
-    let (acts, mut finding) = try_limit(probe, false).await?;
+    let (acts, mut finding) = try_limit_in(probe, present, false).await?;
     let Some(present) = present else {
         probe.observe("power-limit", if acts { "acts" } else { "does not act" });
         return Err(Stop::skip("no register gives the mode; give it with --set mode"));
@@ -76,13 +76,28 @@ async fn limit_by_mode(probe: &mut Probe) -> Judged {
     undo_with(probe, present).await?;
     let command = send(probe, other).await?;
     let acts;
-    (acts, finding) = match try_limit(probe, true).await {
+    (acts, finding) = match try_limit_in(probe, Some(other), true).await {
         Ok(tried) if command.answer == Answer::Written => tried,
         Err(Stop::Link(error)) => return Err(Stop::Link(error)),
         _ => return Ok(Outcome::done().noting("in the present mode only")),
     };
     probe.report((acts != (other == FIXED_POWER)).then(|| finding.shown_by([command.exchange])));
     Ok(Outcome::done().noting("in fixed power mode and in another"))
+}
+
+/// Passing clouds can look like a limit that acts, but not three times in a row.
+async fn try_limit_in(
+    probe: &mut Probe,
+    mode: Option<u16>,
+    is_new_mode: bool,
+) -> Result<(bool, Finding), Stop> {
+    let mut tried = try_limit(probe, is_new_mode).await?;
+    for _ in 0..2 {
+        if tried.0 && mode.is_some_and(|mode| mode != FIXED_POWER) {
+            tried = try_limit(probe, true).await?;
+        }
+    }
+    Ok(tried)
 }
 
 /// Whether the limit acts, and the finding for a mode in which it should do the opposite.
