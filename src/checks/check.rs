@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use futures_util::future::LocalBoxFuture;
 
+use crate::model::Operation;
 use crate::model::observer::Observer;
 use crate::probe::{Judged, Outcome, Probe, Stop, require_this_map};
 use crate::profile::{Level, Point, PointId, Profile, Tier, Tiers};
@@ -74,6 +75,8 @@ impl Pick {
 
 type Body = Rc<dyn for<'a> Fn(&'a mut Probe) -> LocalBoxFuture<'a, Judged>>;
 
+type Replay = Rc<dyn for<'a> Fn(&'a mut Probe, &'a [Operation]) -> LocalBoxFuture<'a, Judged>>;
+
 #[derive(Clone)]
 pub struct Check {
     pub id: String,
@@ -91,11 +94,15 @@ pub struct Check {
     pub is_harsh: bool,
     /// Device time spent waiting, on a correct device.
     pub takes: Duration,
-    /// Runs generated sequences until `--cases` or `--budget` is used up.
+    /// How many requests it sends, where that is far from the average.
+    pub requests: Option<u32>,
+    /// It plays generated sequences.
     pub generates: bool,
     /// The device's own document admits that it breaks this rule.
     pub warns_by_design: bool,
     pub observing: Option<Observing>,
+    /// Judges a saved sequence.
+    pub replay: Option<Replay>,
     medium: Medium,
     body: Body,
 }
@@ -119,7 +126,9 @@ impl Check {
             picks: Vec::new(),
             is_harsh: false,
             takes: Duration::ZERO,
+            requests: None,
             generates: false,
+            replay: None,
             warns_by_design: false,
             observing: None,
             medium: Medium::Values,
@@ -189,8 +198,24 @@ impl Check {
         self
     }
 
+    pub fn sending(self, requests: u32) -> Self {
+        Self { requests: Some(requests), ..self }
+    }
+
     pub fn generating(self) -> Self {
-        Self { generates: true, ..self }.harsh()
+        Self { generates: true, ..self }
+    }
+
+    pub fn replayed_by(
+        self,
+        replay: impl AsyncFn(&mut Probe, &[Operation]) -> Judged + 'static,
+    ) -> Self {
+        let replay = Rc::new(replay);
+        let replay: Replay = Rc::new(move |probe, operations| {
+            let replay = replay.clone();
+            Box::pin(async move { replay(probe, operations).await })
+        });
+        Self { replay: Some(replay), ..self }
     }
 
     /// It sends frames that break the protocol.

@@ -9,7 +9,11 @@ pub mod lease;
 pub mod modbus;
 pub mod physics;
 pub mod plant;
+pub mod reads;
 pub mod registers;
+pub mod settings;
+mod shrinking;
 pub mod soak;
+pub mod timers;
 
 pub use check::{Check, Medium, Observing, Period, Pick, Stage, points, read_all};

@@ -15,6 +15,7 @@ mod read;
 mod replay;
 mod restore;
 mod run;
+mod score;
 mod selftest;
 mod sim;
 mod waivers;

@@ -35,10 +35,10 @@ pub struct Arguments {
     /// The seed of the generated sequences [default: random]
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
-    /// How many sequences to generate for each property [default: 6; on sim, 100]
+    /// How many sequences to play for each property [default: as planned]
     #[arg(long, value_name = "N")]
     cases: Option<u32>,
-    /// A wall-clock bound on generating and shrinking [default: 5m]
+    /// A wall-clock bound on playing and shrinking, for each property [default: 15m]
     #[arg(long, value_name = "DUR", value_parser = parse_duration)]
     budget: Option<Duration>,
     /// Keep polling this long, for faults that one snapshot cannot show

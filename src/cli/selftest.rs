@@ -1,5 +1,7 @@
 //! `regcheck selftest`.
 
+use std::num::NonZeroU16;
+
 use clap::Args;
 
 use super::Ended;
@@ -19,13 +21,19 @@ pub struct Arguments {
     /// The seed of the generated sequences
     #[arg(long, value_name = "N", default_value = "1")]
     seed: u64,
-    /// How many sequences to generate for each property [default: 100]
+    /// How many sequences to play for each property [default: as planned]
     #[arg(long, value_name = "N")]
     cases: Option<u32>,
+    /// Try N mechanically made faults in place of the seeded ones, and print the share that is caught
+    #[arg(long, value_name = "N", conflicts_with = "fault")]
+    generated: Option<NonZeroU16>,
 }
 
-pub fn command(Arguments { profile, fault, seed, cases }: Arguments) -> Ended {
+pub fn command(Arguments { profile, fault, seed, cases, generated }: Arguments) -> Ended {
     let options = Options { fault, seed, cases, ..Options::default() };
+    if let Some(count) = generated {
+        return super::score::command(&profiles(profile.as_deref())?, &options, count.get().into());
+    }
     let selftests =
         block_on(&Target::Sim, selftest(profiles(profile.as_deref())?, &options, regressions))??;
     selftests.iter().for_each(|selftest| say(describe(selftest, seed)));

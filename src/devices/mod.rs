@@ -9,6 +9,7 @@ use async_trait::async_trait;
 pub use detection::{Detection, Recognised};
 
 use crate::checks::Check;
+use crate::checks::settings::OwnSettings;
 use crate::error::Error;
 use crate::probe::{DeviceFinder, Mapper};
 use crate::profile::{Dialect, Library, Profile, Setting, Settings};
@@ -33,6 +34,10 @@ pub trait Device: Dialect + Mapper + Simulation {
     async fn recognise(&self, detection: &mut Detection<'_>);
 
     fn finder(&self) -> Option<&dyn DeviceFinder> {
+        None
+    }
+
+    fn own_settings(&self) -> Option<&'static dyn OwnSettings> {
         None
     }
 

@@ -1,6 +1,7 @@
 //! What a device may do, given the history so far. Time is passed in.
 
 mod availability;
+mod cover;
 mod exchange;
 mod finding;
 mod gate;
@@ -11,20 +12,25 @@ mod operation;
 mod reply;
 pub mod response;
 mod setpoint;
+mod settings;
 mod snapshot;
 mod word_order;
 
 use std::time::Duration;
 
 pub use availability::Availability;
+pub use cover::{Candidate, Cases, choose};
 pub use exchange::{Answer, Exchange, OnTheLine};
 pub use finding::{Finding, Onset};
-pub use gate::{GateModel, GateViolation, Sight};
+pub use gate::{GateModel, GateStep, GateViolation, Sight, WRONG_GATES, tell_gates_apart};
 pub use inventory::{Inventory, Nameplate, Placed, Sample};
-pub use lease::{Expectation, LeaseModel, Violation};
+pub use lease::{
+    Expectation, LeaseModel, TimerRules, Violation, tell_timers_apart, wrong_timer_weights,
+};
 pub use operation::Operation;
 pub use reply::{ReplyRule, breaches};
 pub use setpoint::{Evidence, SetpointView};
+pub use settings::{Breach, Broken, Duty, SettingsModel, Written};
 pub use snapshot::{Decoder, Snapshot};
 pub use word_order::{FloatOrder, float_order};
 

@@ -6,7 +6,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use crate::codec::quantity;
-use crate::wire::{Bytes, describe_request};
+use crate::wire::{Bytes, Span, Table, describe_request};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "op", rename_all = "kebab-case")]
@@ -30,6 +30,25 @@ pub enum Operation {
     },
     /// Reads, and goes on reading while the last write may still be taking effect.
     Read,
+    /// Writes neighbouring points in one request.
+    WritePoints {
+        function: u8,
+        table: Table,
+        address: u16,
+        values: Vec<f64>,
+    },
+    /// Reads every point that no write of ours should move.
+    ReadAll,
+    /// Reads these addresses, and compares them with the block around them.
+    ReadRange {
+        table: Table,
+        address: u16,
+        quantity: u16,
+    },
+    /// The steps that follow are about the timer of the point at this address.
+    Timer {
+        address: u16,
+    },
     /// Sends these bytes, with a fresh transaction id.
     Send {
         frame: Bytes,
@@ -42,7 +61,14 @@ impl Operation {
     }
 
     pub fn is_write(&self) -> bool {
-        !matches!(self, Self::Wait { .. } | Self::Read | Self::Send { .. })
+        matches!(
+            self,
+            Self::Setpoint { .. }
+                | Self::ValidTime { .. }
+                | Self::Watchdog
+                | Self::Write { .. }
+                | Self::WritePoints { .. }
+        )
     }
 
     pub fn waited(&self) -> Duration {
@@ -64,6 +90,15 @@ impl fmt::Display for Operation {
             }
             Self::Wait { seconds } => write!(f, "wait {}", quantity(*seconds, "s")),
             Self::Read => write!(f, "read"),
+            Self::WritePoints { function, address, values, .. } => {
+                let values = Vec::from_iter(values.iter().map(|&value| quantity(value, "")));
+                write!(f, "write {} to {address} by FC{function:02}", values.join(", "))
+            }
+            Self::ReadAll => write!(f, "read all settings"),
+            &Self::ReadRange { table, address, quantity } => {
+                write!(f, "read {}", Span::new(table, address, quantity))
+            }
+            Self::Timer { address } => write!(f, "for {address}"),
             Self::Send { frame } => write!(f, "send {}", describe_request(&frame.0)),
         }
     }

@@ -1,12 +1,14 @@
 //! Where checks put what they find. It outlasts a check that stops midway.
 
 use std::cell::RefCell;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::Probe;
 use super::stop::Stop;
 use crate::model::Finding;
 use crate::model::response::{Measurement, Response};
+
+use crate::profile::PointId;
 
 pub type Judged = Result<Outcome, Stop>;
 
@@ -37,6 +39,8 @@ pub(super) struct Sink {
     /// Of the check that is running.
     own: RefCell<Vec<Finding>>,
     by_check: BTreeMap<String, Vec<Finding>>,
+    /// The addresses that earlier checks have named.
+    blamed: BTreeSet<u16>,
     /// Of all the checks on this unit. Those of the running one name no check yet.
     measurements: Vec<Measurement>,
     responses: Vec<Response>,
@@ -100,6 +104,14 @@ impl Probe {
 
     /// However the check has ended.
     pub fn take_findings(&mut self, check: &str) -> Vec<Finding> {
-        [self.sink.own.take(), self.sink.by_check.remove(check).unwrap_or_default()].concat()
+        let findings =
+            [self.sink.own.take(), self.sink.by_check.remove(check).unwrap_or_default()].concat();
+        self.sink.blamed.extend(findings.iter().filter_map(|finding| finding.address));
+        findings
+    }
+
+    /// Whether an earlier check has found a fault at the point. Later ones need not name that again.
+    pub fn is_blamed(&self, id: PointId) -> bool {
+        self.sink.blamed.contains(&self.profile[id].span.address)
     }
 }

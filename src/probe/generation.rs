@@ -12,7 +12,8 @@ use crate::model::Operation;
 #[derive(Clone, Copy, Debug)]
 pub struct Generation {
     pub seed: u64,
-    pub cases: u32,
+    /// `None` leaves the number to the plan of each property.
+    pub cases: Option<u32>,
     pub budget: Duration,
     /// On a virtual clock, waiting uses none of the budget.
     pub waits_are_free: bool,
@@ -20,23 +21,31 @@ pub struct Generation {
 
 impl Generation {
     pub fn require_some(self) -> Result<Self, Stop> {
-        if self.cases == 0 || self.budget.is_zero() {
+        if self.cases == Some(0) || self.budget.is_zero() {
             Err(Stop::skip("--cases or --budget is 0"))
         } else {
             Ok(self)
         }
     }
 
+    /// Without end.
     pub fn draw<S: Strategy>(self, strategy: S) -> impl Iterator<Item = S::Value> {
         // The environment can reach a default `Config`, but with our own generator and no filters
         // nothing in it bears on the values drawn.
         let config = Config { failure_persistence: None, ..Config::default() };
         let random = TestRng::from_seed(RngAlgorithm::ChaCha, &self.seed.to_le_bytes().repeat(4));
         let mut runner = TestRunner::new_with_rng(config, random);
-        let values = std::iter::from_fn(move || {
-            strategy.new_tree(&mut runner).ok().map(|tree| tree.current())
-        });
-        values.take(self.cases as usize)
+        std::iter::from_fn(move || strategy.new_tree(&mut runner).ok().map(|tree| tree.current()))
+    }
+
+    /// The planned sequences, cut down or filled up to `--cases`.
+    pub fn fill<T>(
+        self,
+        planned: Vec<T>,
+        more: impl Iterator<Item = T>,
+    ) -> impl Iterator<Item = T> {
+        let count = self.cases.map_or(planned.len(), |cases| cases as usize);
+        planned.into_iter().chain(more).take(count)
     }
 }
 
@@ -50,8 +59,20 @@ impl Budget {
         Self { ends: Instant::now() + generation.budget }
     }
 
-    pub fn fits(&self, probe: &Probe, operations: &[Operation]) -> bool {
-        let waits: Duration = operations.iter().map(Operation::waited).sum();
+    pub fn require<'a>(
+        &self,
+        probe: &Probe,
+        operations: impl IntoIterator<Item = &'a Operation>,
+    ) -> Result<(), Stop> {
+        self.fits(probe, operations).then_some(()).ok_or(Stop::skip("--budget is used up"))
+    }
+
+    pub fn fits<'a>(
+        &self,
+        probe: &Probe,
+        operations: impl IntoIterator<Item = &'a Operation>,
+    ) -> bool {
+        let waits: Duration = operations.into_iter().map(Operation::waited).sum();
         let free = probe.site.generation.waits_are_free;
         Instant::now() + if free { Duration::ZERO } else { probe.link.clock.to_unscaled(waits) }
             < self.ends

@@ -71,6 +71,23 @@ pub async fn journal_point(probe: &mut Probe, id: PointId) -> Result<(), Stop> {
     }
 }
 
+pub async fn journal_fragile(probe: &mut Probe) -> Result<(), Stop> {
+    for (id, value) in probe.learned.fragile.clone() {
+        let span = probe.profile[id].span;
+        if probe.journalled(span).is_none()
+            && probe.link.guard.require_no_rival(probe.unit, span).is_ok()
+        {
+            journal_point(probe, id).await?;
+            let entry = probe.link.guard.journal.contents.entry_mut(probe.unit, span);
+            if let Some(watch) = entry.and_then(|entry| entry.watch.as_mut()) {
+                watch.also_ours.push(Bytes(value));
+                watch.was_corrupted = true;
+            }
+        }
+    }
+    Ok(())
+}
+
 /// Whether someone has written it since the survey, or since we put it back.
 fn has_been_moved(probe: &Probe, id: PointId, now: &[u8]) -> bool {
     let guard = &probe.link.guard;

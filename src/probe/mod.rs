@@ -61,6 +61,8 @@ use crate::wire::Span;
 /// Scheduling noise, which `--time-scale` does not shrink.
 const JITTER: Duration = Duration::from_millis(20);
 
+const SLOW_GAP: Duration = Duration::from_millis(300);
+
 pub struct Probe {
     pub link: GuardedLink,
     pub unit: u8,
@@ -79,6 +81,8 @@ pub struct Probe {
     pub known_yields: usize,
     /// How many connections had been made when the device's identity was taken.
     pub trusted_connections: u64,
+    /// The ids of the checks that the run has.
+    pub selected: BTreeSet<String>,
     firmware_was_asked: bool,
     pub site: Site,
     pub profile: Arc<Profile>,
@@ -102,6 +106,8 @@ struct Learned {
     minded_at: Duration,
     /// Points that were seen not to work until their method is selected.
     needs_selecting: BTreeSet<PointId>,
+    /// Settings that a write to another one has been shown to move, each with what it then holds.
+    fragile: BTreeMap<PointId, Vec<u8>>,
     /// The longest that a write has taken to show.
     lag: Duration,
     writes: u64,
@@ -156,6 +162,16 @@ impl Probe {
         self.learned.has_other_models = true;
     }
 
+    /// From here on the point is put back after any write, since the device moves it to `value` by mistake.
+    pub fn note_fragile(&mut self, id: PointId, value: &[u8]) {
+        self.learned.fragile.insert(id, value.into());
+    }
+
+    /// Whether requests have to be few.
+    pub fn is_link_slow(&self) -> bool {
+        self.link.clock.to_device(self.link.timing.delay) >= SLOW_GAP
+    }
+
     /// How many points of this unit have been written so far.
     pub fn writes(&self) -> u64 {
         self.learned.writes
@@ -183,6 +199,7 @@ impl Probe {
             device_memory: AnyMap::new(),
             known_yields: 0,
             trusted_connections: 0,
+            selected: BTreeSet::new(),
             firmware_was_asked: false,
             profile: site.profile.clone(),
             site: site.clone(),

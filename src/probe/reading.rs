@@ -9,7 +9,7 @@ use super::rival::mind_rival;
 use super::stop::Stop;
 use crate::link::Call;
 use crate::model::{Answer, Decoder, Snapshot};
-use crate::profile::{PointId, Presence};
+use crate::profile::{PointId, Presence, Profile};
 use crate::wire::Span;
 
 /// In tolerances: how long a ramp is waited for, and how often something is done meanwhile.
@@ -23,6 +23,8 @@ pub struct Reads {
     /// Optional points that cost a timeout each time.
     silent: BTreeMap<PointId, Call>,
     pub survey: Option<Snapshot>,
+    /// Readings that stand in for new ones, while many points are made ready at once.
+    pub held: Option<Snapshot>,
     pub decoder: Decoder,
     pub counts: BTreeMap<PointId, u16>,
 }
@@ -66,6 +68,11 @@ impl Probe {
             edition.presence(&profile[id]) != Presence::Unspecified && !profile[id].write_only
         };
 
+        if let Some(held) = &self.learned.reads.held
+            && points.iter().copied().filter(is_due).all(|id| held.answer(id).is_some())
+        {
+            return Ok(held.clone());
+        }
         let mut pending =
             plan_reads(&profile, self.version, points.iter().copied().filter(is_due).collect());
         pending.reverse();
@@ -101,6 +108,28 @@ impl Probe {
         }
         snapshot.at.end = self.link.clock.now();
         Ok(snapshot)
+    }
+
+    /// Reads the points and all around them once, for `work` that would look at each in turn. Its first write ends that.
+    pub async fn with_one_look<T>(
+        &mut self,
+        points: &[PointId],
+        work: impl AsyncFnOnce(&mut Self) -> Result<T, Stop>,
+    ) -> Result<T, Stop> {
+        self.survey().await?;
+        let profile = self.profile.clone();
+        let controls = points.iter().flat_map(|&id| profile.controls_with(id));
+        let members = BTreeSet::from_iter(
+            controls
+                .flat_map(|own| own.points().into_iter().chain(own.shows))
+                .chain(points.iter().copied()),
+        );
+        let around =
+            BTreeSet::from_iter(members.into_iter().flat_map(|id| surroundings(&profile, id)));
+        self.learned.reads.held = Some(self.snapshot_scaled(&Vec::from_iter(around)).await?);
+        let done = work(self).await;
+        self.learned.reads.held = None;
+        done
     }
 
     /// With the scale factors of the points.
@@ -195,16 +224,21 @@ async fn absence_of(probe: &mut Probe, block: &[PointId]) -> Result<Option<Call>
 
 /// The point, and all that bears on whether it is in effect.
 pub async fn look_around(probe: &mut Probe, id: PointId) -> Result<Snapshot, Stop> {
-    let on_write = &probe.profile[id].on_write;
-    let rival = probe.profile.rival_form(id);
-    let rival_shows = rival.and_then(|rival| probe.profile[rival].on_write.shows);
-    let around = [
+    probe.snapshot(&Vec::from_iter(surroundings(&probe.profile, id))).await
+}
+
+fn surroundings(profile: &Profile, id: PointId) -> impl Iterator<Item = PointId> + use<> {
+    let on_write = &profile[id].on_write;
+    let rival = profile.rival_form(id);
+    let rival_shows = rival.and_then(|rival| profile[rival].on_write.shows);
+    [
         Some(id),
         on_write.shows,
         on_write.when.as_ref().map(|when| when.point),
         on_write.neutral,
         rival,
         rival_shows,
-    ];
-    probe.snapshot(&around.into_iter().flatten().collect::<Vec<_>>()).await
+    ]
+    .into_iter()
+    .flatten()
 }

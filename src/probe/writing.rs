@@ -2,7 +2,7 @@
 
 use super::Probe;
 use super::fit::require_fit;
-use super::journalling::{journal_point, take_control};
+use super::journalling::{journal_fragile, journal_point, take_control};
 use super::lapse::keep_short;
 use super::reading::look_around;
 use super::rival::{mind_rival, require_no_rival};
@@ -134,6 +134,7 @@ impl Probe {
             self.link.guard.require_no_rival(self.unit, profile[id].span)?;
         }
         self.protection()?.judge_values(writes)?;
+        Box::pin(journal_fragile(self)).await?;
         for &(id, _) in writes {
             before_write(self, id).await?;
             Box::pin(journal_point(self, id)).await?;
@@ -145,6 +146,7 @@ impl Probe {
             Box::pin(prime(self, id, value)).await?;
         }
         Box::pin(keep_short(self, writes)).await?;
+        self.learned.reads.held = None;
         let now = self.link.clock.now();
         for &(id, value) in writes {
             if let Some(live) = self.live().filter(|live| live.setpoint.write == id).cloned() {

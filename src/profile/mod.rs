@@ -246,6 +246,71 @@ impl Profile {
         self.other_form(id).filter(|&other| self[other].on_write.when == self[id].on_write.when)
     }
 
+    /// The points that a write to this one may move, since they are parts of one function.
+    pub fn tied_to(&self, id: PointId) -> Vec<PointId> {
+        let is_reactive = self.controls_with(id).any(|own| own.quantity.is_reactive());
+        let is_switch = self.controls_with(id).any(|own| own.form_of(id).is_none());
+        let is_upset = |control: &&Control| {
+            control.has(id)
+                || control.upset_by.contains(&id)
+                || is_reactive && is_switch && control.quantity.is_reactive()
+                || control.forms.iter().any(|form| form.nominal.point() == Some(id))
+        };
+        let of_controls = self.controls.iter().filter(is_upset).flat_map(Control::points);
+        let upsets = self
+            .controls_with(id)
+            .filter(|_| is_switch)
+            .flat_map(|control| control.upset_by.clone());
+        let switched = self.switched_by(id).into_iter().map(|(switched, _)| switched);
+        of_controls
+            .chain(upsets)
+            .chain(switched)
+            .chain(self.other_form(id))
+            .filter(|&other| other != id)
+            .collect()
+    }
+
+    /// Two amounts that can be set, and that have nothing to do with each other.
+    pub fn independent_pair(&self) -> Option<(PointId, PointId)> {
+        let is_simulated = |id| self.controls_with(id).any(|own| own.quantity.is_simulated());
+        let is_absolute = |id| {
+            self.lease
+                .as_ref()
+                .and_then(|lease| lease.setpoint_written_at(id))
+                .is_some_and(|own| own.percent_of.is_some())
+        };
+        let mut amounts = self.settable();
+        amounts.retain(|&id| {
+            self[id].tier == Some(Tier::Write)
+                && self[id].is_quantity()
+                && !is_simulated(id)
+                && !is_absolute(id)
+                && self.switched_by(id).is_empty()
+        });
+        amounts.iter().find_map(|&one| {
+            let tied = self.tied_to(one);
+            amounts
+                .iter()
+                .rfind(|&&other| {
+                    other != one && !tied.contains(&other) && !self.tied_to(other).contains(&one)
+                })
+                .map(|&other| (one, other))
+        })
+    }
+
+    /// Whether one read can give two of its points. A device that has no map is taken to allow that.
+    pub fn has_block(&self) -> bool {
+        let adjoin = |pair: &[Point]| {
+            pair[0].span.table == pair[1].span.table
+                && pair[0].span.end() == u32::from(pair[1].span.address)
+        };
+        self.points.is_empty()
+            || self
+                .points
+                .windows(2)
+                .any(|pair| adjoin(pair) && pair.iter().all(|point| !point.write_only))
+    }
+
     /// The read-only point that shows what is written to this one.
     pub fn display_of(&self, id: PointId) -> Option<PointId> {
         let setpoint = self.lease.as_ref().and_then(|lease| lease.setpoint_written_at(id));

@@ -30,8 +30,8 @@ pub enum Form {
     Version,
     /// From 1 to this.
     Count(u16),
-    /// Two numbers, from 1 to these.
-    Pair(u16, u16),
+    /// Pairs of numbers, from 1 to these, with commas between.
+    Pairs(u16, u16),
     /// Numbers below this, with commas between.
     List(u16),
 }
@@ -59,7 +59,7 @@ impl Setting {
             Form::List(_) => "N,N...",
             Form::Version => "X.Y.Z",
             Form::Count(most) => &format!("1..{most}"),
-            Form::Pair(first, second) => &format!("1..{first}:1..{second}"),
+            Form::Pairs(first, second) => &format!("1..{first}:1..{second}[,...]"),
         };
         format!("{}={value}", self.key)
     }
@@ -82,9 +82,11 @@ impl Setting {
                 .split(',')
                 .all(|text| text.trim().parse().is_ok_and(|number: u16| number < end)),
             Form::Count(most) => counts_to(value, most),
-            Form::Pair(first, second) => value
-                .split_once(':')
-                .is_some_and(|(a, b)| counts_to(a, first) && counts_to(b, second)),
+            Form::Pairs(first, second) => value.split(',').all(|pair| {
+                pair.trim()
+                    .split_once(':')
+                    .is_some_and(|(a, b)| counts_to(a, first) && counts_to(b, second))
+            }),
         };
         if valid {
             Ok(())
@@ -116,9 +118,13 @@ impl Settings {
         self.text(key)?.parse().ok()
     }
 
-    pub fn pair(&self, key: &str) -> Option<(u16, u16)> {
-        let (first, second) = self.text(key)?.split_once(':')?;
-        first.parse().ok().zip(second.parse().ok())
+    pub fn pairs(&self, key: &str) -> Vec<(u16, u16)> {
+        let pairs = self
+            .text(key)
+            .unwrap_or_default()
+            .split(',')
+            .filter_map(|pair| pair.trim().split_once(':'));
+        pairs.filter_map(|(first, second)| first.parse().ok().zip(second.parse().ok())).collect()
     }
 
     pub fn list(&self, key: &str) -> Vec<u16> {

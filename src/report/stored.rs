@@ -76,6 +76,9 @@ pub struct Report {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub baseline: Option<Diff>,
     pub latency_ms: Option<Percentiles>,
+    /// Of the whole run.
+    #[serde(default)]
+    pub device_seconds: f64,
     #[serde(default)]
     pub inventory: Vec<Inventory>,
     /// A comparison draws them from here.
@@ -168,6 +171,7 @@ impl Report {
             waivers: run.waivers.clone(),
             baseline: None,
             latency_ms: run.latency,
+            device_seconds: run.took.as_secs() as f64,
             inventory: run.inventory.clone(),
         }
     }

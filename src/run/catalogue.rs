@@ -1,6 +1,8 @@
 //! The checks of a profile: the general families, and those of its device.
 
-use crate::checks::{Check, agreement, fuzz, gate, lease, modbus, physics, plant, registers, soak};
+use crate::checks::{
+    Check, agreement, fuzz, gate, lease, modbus, physics, plant, reads, registers, settings, soak,
+};
 use crate::devices;
 use crate::error::Mistake;
 use crate::model::Operation;
@@ -16,13 +18,18 @@ pub fn protocol_checks(interface: &Profile, settings: &Settings) -> Vec<Check> {
 
 /// The checks of one unit, whose `map` is `whole` or a part of it.
 pub fn map_checks(whole: &Profile, map: &Profile, settings: &Settings) -> Vec<Check> {
-    // The plant comes first: on a faulty device, any write to a setpoint would move its baseline.
-    let mut checks = plant::checks(map, settings);
+    // The plant comes early: on a faulty device, a setpoint that asks for anything would move its baseline.
+    let own_settings =
+        || Vec::from_iter(devices::of(map).filter_map(|device| device.own_settings()));
+    let mut checks = Vec::from_iter(settings::side_effects(map, own_settings()));
+    checks.extend(plant::checks(map, settings));
     checks.extend(gate::checks(map));
     checks.extend(registers::checks(map));
     checks.extend(devices::of(map).flat_map(|device| device.checks(map, settings)));
     checks.extend(agreement::checks(whole, map));
     checks.extend(lease::checks(map, settings));
+    checks.extend(reads::check(map));
+    checks.extend(settings::write_sequences(map, own_settings()));
     checks.extend(physics::checks(map));
     checks.extend(soak::checks(map));
     checks.sort_by_key(|check| check.stage);
@@ -62,6 +69,7 @@ pub async fn replay(check: &Check, probe: &mut Probe, operations: &[Operation]) 
     }
     match operations {
         [] => {}
+        _ if let Some(replay) = &check.replay => return replay(probe, operations).await,
         _ if check.is_fuzz() => fuzz::replay(probe, operations).await?,
         [Operation::Send { .. }, ..] => modbus::resend(probe, operations).await?,
         [Operation::Write { .. }, ..] => return gate::replay(probe, operations).await,

@@ -15,6 +15,14 @@ impl Interrupt {
         Ok(Self(receiver))
     }
 
+    /// With the function that brings it about.
+    pub fn on_call() -> (Self, impl Fn()) {
+        let (sender, receiver) = watch::channel(false);
+        (Self(receiver), move || {
+            sender.send_replace(true);
+        })
+    }
+
     pub fn never() -> Self {
         Self(watch::channel(false).1)
     }

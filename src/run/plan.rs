@@ -15,16 +15,15 @@ use crate::model::Operation;
 use crate::probe::{Discovery, Generation, Probe, Search, Site, Stop, discover};
 use crate::profile::{Profile, Tier, Tiers, Version};
 use crate::safety::{Contents, Guard, Journal, Policy, SiteKind};
-use crate::sim::{Device, Image, SeededFault, Setup};
+use crate::sim::{Device, Image, Mutant, SeededFault, Setup};
 use crate::{devices, files};
 
-const EMBEDDED_CASES: u32 = 100;
-/// On hardware a sequence takes real minutes.
-const LIVE_CASES: u32 = 6;
 const FUZZ_CASES: u32 = 1500;
-const BUDGET: Duration = Duration::from_secs(5 * 60);
-/// For the estimate: what an average generated sequence waits, and what an average check sends.
-const SEQUENCE_TIME: Duration = Duration::from_secs(200);
+const BUDGET: Duration = Duration::from_secs(15 * 60);
+const FUZZ_BUDGET: Duration = Duration::from_secs(5 * 60);
+/// For the estimate: how many sequences a plan has, and what an average check sends.
+const USUAL_CASES: f64 = 6.0;
+
 const REQUESTS_PER_CHECK: u32 = 25;
 
 #[derive(Clone)]
@@ -40,6 +39,7 @@ pub struct Plan {
     /// No other plan of the run could account for a bound that matches nothing here.
     pub(super) owns_bounds: bool,
     pub fault: Option<SeededFault>,
+    pub mutant: Option<Arc<Mutant>>,
     pub image: Option<Arc<Image>>,
     pub checks: Vec<Check>,
     /// Has the embedded simulator answer anything.
@@ -83,14 +83,9 @@ impl Plan {
         let own_unit = image.as_ref().map_or(profile.unit, |image| image.units[0].0);
         let generation = Generation {
             seed: options.seed,
-            cases: options.cases.unwrap_or(if options.fuzzes {
-                FUZZ_CASES
-            } else if embedded {
-                EMBEDDED_CASES
-            } else {
-                LIVE_CASES
-            }),
-            budget: options.budget.unwrap_or(BUDGET),
+            cases: options.cases.or(options.fuzzes.then_some(FUZZ_CASES)),
+            budget: options.budget.unwrap_or(if options.fuzzes { FUZZ_BUDGET } else { BUDGET }),
+
             waits_are_free: embedded,
         };
         let is_image = image.is_some();
@@ -118,6 +113,7 @@ impl Plan {
                 .chain(limits.into_iter().flatten())
                 .filter(|check| check.is_fuzz() == options.fuzzes)
                 .collect(),
+            mutant: None,
             tamper: None,
             server: None,
             image,
@@ -216,6 +212,7 @@ impl Plan {
             readings: Arc::new(self.site.settings.clone()),
             fault: self.fault.as_ref().map(|seeded| seeded.fault),
             faulty_map: self.fault.as_ref().and_then(|seeded| seeded.map.clone()),
+            mutant: self.mutant.clone(),
             seed: self.options.seed,
             image: self.image.clone(),
         }
@@ -297,12 +294,25 @@ impl Plan {
                     saved.iter().map(Operation::waited).sum::<Duration>().div_f64(scale)
                 }
                 _ if check.generates => {
-                    (SEQUENCE_TIME * generation.cases).div_f64(scale).min(generation.budget)
+                    let planned = if check.is_fuzz() {
+                        generation.budget
+                    } else {
+                        check.takes.div_f64(scale)
+                            + self.delay_of(map) * check.requests.unwrap_or_default()
+                    };
+                    generation
+                        .cases
+                        .map_or(planned, |cases| planned.mul_f64(f64::from(cases) / USUAL_CASES))
+                        .min(generation.budget)
                 }
                 _ => {
                     check.takes.div_f64(scale)
                         + self.delay_of(map)
-                            * if check.writes.is_empty() { 2 } else { REQUESTS_PER_CHECK }
+                            * check.requests.unwrap_or(if check.writes.is_empty() {
+                                1
+                            } else {
+                                REQUESTS_PER_CHECK
+                            })
                 }
             };
             checks

@@ -101,6 +101,8 @@ pub struct Run {
     pub inventory: Vec<Inventory>,
     pub waivers: Vec<super::WaiverUse>,
     pub latency: Option<Percentiles>,
+    /// In device time.
+    pub took: Duration,
     /// Times are real ones, from `started`.
     pub traffic: Vec<Exchange>,
 }
@@ -124,6 +126,7 @@ impl Run {
             inventory: Vec::new(),
             waivers: Vec::new(),
             latency: None,
+            took: Duration::ZERO,
             traffic: Vec::new(),
         }
     }

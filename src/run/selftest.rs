@@ -135,7 +135,7 @@ async fn run_with(plan: &Plan, fault: Option<SeededFault>) -> Run {
     {
         let all = catalogue(&plan.site.profile, &plan.site.settings).unwrap_or_default();
         plan.checks = all.into_iter().filter(Check::is_fuzz).collect();
-        plan.site.generation.cases = plan.options.cases.unwrap_or(FUZZ_CASES);
+        plan.site.generation.cases = plan.options.cases.or(Some(FUZZ_CASES));
     }
     // Each interface meets its faults with its whole suite under its own profile.
     if let Some(fault) =

@@ -49,6 +49,12 @@ pub async fn execute(
         senders: Senders::new(),
         watches: Vec::new(),
     };
+    session.probe.selected = plan
+        .checks
+        .iter()
+        .filter(|check| plan.allows(check))
+        .map(|check| check.id.clone())
+        .collect();
     if plan.checks.iter().any(|check| plan.allows(check)) {
         let search = if plan.concerns_devices() { Search::Devices } else { Search::Interfaces };
         let discovery =
@@ -429,6 +435,7 @@ impl Session<'_> {
             self.run.observations.extend(by_unit.into_iter().map(named));
         }
         let clock = self.probe.link.clock;
+        self.run.took = clock.now();
         let mut latency = Latency::default();
         self.run.writes = self.probe.link.guard.wear.counts();
         self.run.write_requests = self.probe.link.guard.wear.requests;

@@ -51,8 +51,7 @@ impl Workers {
     }
 
     /// The items of one queue are worked on in turn.
-    pub fn work_through<T: Send, R: Send>(
-        &self,
+    pub fn share_out<T: Send, R: Send>(
         queues: Vec<Vec<T>>,
         jobs: NonZeroUsize,
         work: impl Fn(T) -> R + Sync,

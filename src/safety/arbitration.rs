@@ -14,7 +14,7 @@ const STEP_DOWN: f64 = 2.27;
 pub async fn arbitrate(link: &mut GuardedLink) -> Result<(), LinkError> {
     let in_doubt = |entry: &Change| {
         let doubt = entry.watch.as_ref()?.recent.doubt.clone();
-        Some((entry.clone(), doubt.filter(|doubt| *doubt != Doubt::AfterBadFrame)?))
+        Some((entry.clone(), doubt.filter(|doubt| *doubt != Doubt::AfterOtherRequest)?))
     };
     let cases = Vec::from_iter(link.guard.journal.contents.entries().filter_map(in_doubt));
     for (entry, doubt) in cases {

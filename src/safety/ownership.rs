@@ -35,7 +35,7 @@ impl Sighting<'_> {
         let is_any = |values: &[Bytes]| values.iter().any(|value| is_near(entry, value, reading));
         let is_shaken = watch.recent.is_shaken;
         let doubt = watch.recent.doubt.as_ref();
-        if is_any(&watch.expected) || is_shaken && doubt == Some(&Doubt::AfterBadFrame) {
+        if is_any(&watch.expected) || is_shaken && doubt == Some(&Doubt::AfterOtherRequest) {
             return Owner::Ours;
         }
         if watch.theirs.is_some() {
@@ -60,7 +60,9 @@ impl Sighting<'_> {
         Owner::Theirs(match watch.expected.last().filter(|_| watch.recent.sent_at.is_some()) {
             _ if self.may_be_idle() => Some(Doubt::MayBeIdle),
             Some(sent) => Some(Doubt::InStep { before: watch.holds.clone(), sent: sent.clone() }),
-            None if is_shaken && !is_in_control => Some(Doubt::AfterBadFrame),
+            None if is_shaken && (!is_in_control || watch.recent.is_plain) => {
+                Some(Doubt::AfterOtherRequest)
+            }
             None => None,
         })
     }
@@ -159,7 +161,7 @@ impl Watch {
                 self.theirs = Some(reading.clone());
                 self.expected.clear();
             }
-            Owner::Ours if recent.doubt == Some(Doubt::AfterBadFrame) && !is_sent => {
+            Owner::Ours if recent.doubt == Some(Doubt::AfterOtherRequest) && !is_sent => {
                 recent.doubt = None;
                 self.theirs = None;
                 self.garbles = true;

@@ -105,6 +105,18 @@ pub enum Fault {
     Inverted(PointId),
     Unsigned(PointId),
     SiblingOpensGate,
+    /// The first is processed while the second, another control's activation, is on.
+    OpenedBy(PointId, PointId),
+    /// A write to the first puts the second back to its default.
+    Resets(PointId, PointId),
+    DropsEveryNthWrite(u8),
+    /// Until the first write, a read that lies inside the read before it has its lowest bits flipped.
+    InnerReadsDiffer,
+    /// `only` is the address of the one timer that has it.
+    Timer {
+        flaw: TimerFlaw,
+        only: Option<u16>,
+    },
 
     /// The register keeps an illegal value, which never takes effect.
     EchoesIllegal(PointId),
@@ -119,6 +131,68 @@ pub enum Fault {
         device: &'static str,
         number: u8,
     },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum TimerFlaw {
+    /// The event goes wrong once it has come so many times since the last setpoint.
+    Transition {
+        event: TimerEvent,
+        after: u8,
+        misstep: Misstep,
+    },
+    /// In seconds.
+    Capped(u16),
+    Wrapped(u16),
+    Percent(u16),
+    /// Starting one timer restarts all that are running.
+    Shared,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum TimerEvent {
+    /// A setpoint while none is in force.
+    Start,
+    Setpoint,
+    Watchdog,
+    /// A watchdog write after the setpoint has lapsed.
+    LateWatchdog,
+    ShorterTime,
+    SameTime,
+    LongerTime,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Misstep {
+    Ignored,
+    NeverEnds,
+    EndsNow,
+    Added,
+    Restarts,
+}
+
+/// One or more timers of a unit, as far as the documents speak of them.
+pub struct Timers {
+    pub label: String,
+    pub only: Option<u16>,
+    /// Those whose effect is stated.
+    pub events: Vec<TimerEvent>,
+    /// Its time can be set.
+    pub has_time: bool,
+    /// The unit has others beside it.
+    pub has_company: bool,
+}
+
+impl TimerEvent {
+    pub fn of_new_time(old: Duration, new: Duration) -> Self {
+        [Self::ShorterTime, Self::SameTime, Self::LongerTime][(new.cmp(&old) as i8 + 1) as usize]
+    }
+}
+
+impl From<TimerFlaw> for Fault {
+    fn from(flaw: TimerFlaw) -> Self {
+        Self::Timer { flaw, only: None }
+    }
 }
 
 impl Fault {

@@ -2,6 +2,7 @@
 //!
 //! It shares the wire format, the codecs and the profile with the judge, and nothing else.
 
+mod clockwork;
 mod connection;
 mod device;
 mod drive;
@@ -10,6 +11,8 @@ mod generic;
 mod image;
 mod leased;
 mod line;
+mod mutant;
+mod mutating;
 mod plant;
 mod readings;
 mod resting;
@@ -21,12 +24,17 @@ mod unit;
 mod values;
 mod weather;
 
+pub use clockwork::Clockwork;
 pub use connection::{Action, Connection};
 pub use device::Device;
 pub use drive::{Drive, Pace, interpolate, tangent};
-pub use fault::{Fault, FaultList, SeededFault, is_intermittent_now};
+pub use fault::{
+    Fault, FaultList, SeededFault, TimerEvent, TimerFlaw, Timers, is_intermittent_now,
+};
 pub use image::Image;
 pub use line::Line;
+pub use mutant::Mutant;
+pub use mutating::{Mutator, Specimen};
 pub use plant::{FREQUENCY_EVENT, Plant};
 pub use readings::settings;
 pub use seeding::faults;

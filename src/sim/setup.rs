@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::Fault;
 use super::image::Image;
+use super::mutant::Mutant;
 use crate::profile::{Profile, Settings, Version};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,6 +24,7 @@ pub struct Setup {
     pub fault: Option<Fault>,
     /// The one map that has the fault, where it is about points.
     pub faulty_map: Option<String>,
+    pub mutant: Option<Arc<Mutant>>,
     pub seed: u64,
     /// Served in place of the profile's behaviour.
     pub image: Option<Arc<Image>>,

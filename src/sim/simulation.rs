@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::fault::{FaultList, SeededFault};
+use super::fault::{FaultList, SeededFault, Timers};
+
 use super::setup::{Port, Setup};
 use super::values::{Behaviour, Values};
 use crate::profile::{Profile, Setting, Settings};
@@ -25,6 +26,11 @@ pub trait Simulation: Sync {
 
     /// Comes after all the others, and may name more checks that catch those.
     fn add_server_faults(&self, _: &Profile, _: &mut Vec<SeededFault>) {}
+
+    /// Those that its own code runs, for the generated faults.
+    fn timers(&self, _map: &Profile) -> Vec<Timers> {
+        Vec::new()
+    }
 
     /// The units of a profile that has parts.
     fn roster(&self, _: &Setup) -> Vec<Placement> {

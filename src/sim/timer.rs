@@ -4,7 +4,8 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::Fault;
+use super::clockwork::Clockwork;
+use super::fault::{Fault, TimerEvent};
 use crate::profile::Settings;
 
 pub const SLOW_CONTROL: Duration = Duration::from_secs(2);
@@ -21,13 +22,20 @@ pub struct Timer {
     readings: Arc<Settings>,
     fault: Option<Fault>,
     valid_time: Duration,
+    clockwork: Clockwork,
     /// Each change with its time, kept for as long as a slow controller may still show it.
     changes: VecDeque<(Duration, Option<Grant>)>,
 }
 
 impl Timer {
     pub fn new(readings: Arc<Settings>, fault: Option<Fault>, valid_time: Duration) -> Self {
-        Self { readings, fault, valid_time, changes: VecDeque::new() }
+        Self {
+            readings,
+            fault,
+            valid_time,
+            clockwork: Clockwork::new(fault, None),
+            changes: VecDeque::new(),
+        }
     }
 
     /// The last level as the controller shows it, and whether that is in force.
@@ -53,7 +61,11 @@ impl Timer {
         match self.fault {
             Some(Fault::RewriteIgnored) if repeated => {}
             Some(Fault::DeafAfterExpiry) if self.has_lapsed(now) => self.record(now, None),
-            _ => self.record(now, Some(self.starting(now, level))),
+            _ => self.restart(
+                if self.is_running(now) { TimerEvent::Setpoint } else { TimerEvent::Start },
+                now,
+                level,
+            ),
         }
     }
 
@@ -61,16 +73,22 @@ impl Timer {
         let Some(grant) = self.grant() else { return };
         match self.fault {
             Some(Fault::WatchdogIgnored) => {}
-            fault if self.has_lapsed(now) && fault != Some(Fault::WatchdogRevival) => {}
+            fault if self.has_lapsed(now) && fault != Some(Fault::WatchdogRevival) => {
+                self.restart(TimerEvent::LateWatchdog, now, grant.level)
+            }
             Some(Fault::WatchdogForever) => {
                 self.record(now, Some(Grant { ends: Duration::MAX, ..grant }))
             }
-            _ => self.record(now, Some(self.starting(now, grant.level))),
+            _ => self.restart(TimerEvent::Watchdog, now, grant.level),
         }
     }
 
     pub fn write_valid_time(&mut self, now: Duration, valid_time: Duration) {
-        let changed = std::mem::replace(&mut self.valid_time, valid_time) != valid_time;
+        let event = TimerEvent::of_new_time(
+            std::mem::replace(&mut self.valid_time, valid_time),
+            valid_time,
+        );
+        let changed = event != TimerEvent::SameTime;
         let counts = (changed || self.readings.is("sim.same-valid-time", "restart"))
             && (self.is_running(now) || self.readings.is("sim.late-valid-time", "revive"));
         let Some(grant) = self.grant().filter(|_| counts) else { return };
@@ -78,9 +96,16 @@ impl Timer {
         let next = match self.fault {
             Some(Fault::ValidTimeKeepsTimer) => self.starting(grant.started, grant.level),
             Some(Fault::ShorterValidTimeIgnored) if restarted.ends < grant.ends => grant,
-            _ => restarted,
+            _ => return self.restart(event, now, grant.level),
         };
         self.record(now, Some(next));
+    }
+
+    fn restart(&mut self, event: TimerEvent, now: Duration, level: f64) {
+        let right = self.starting(now, level);
+        let before = self.grant().map_or(now, |grant| grant.ends);
+        let ends = self.clockwork.ends(event, now, before, right.ends - now);
+        self.record(now, Some(Grant { ends, ..right }));
     }
 
     fn grant(&self) -> Option<Grant> {

@@ -7,6 +7,7 @@ use super::Fault;
 use super::generic::Generic;
 use super::image::Registers;
 use super::leased::Leased;
+use super::mutant::Change;
 use super::plant::Plant;
 use super::setup::Setup;
 use super::simulation::Simulations;
@@ -23,6 +24,8 @@ pub struct Unit {
     pub setup: Setup,
     pub habits: Habits,
     last_served: Option<Duration>,
+    last_read: Option<Span>,
+    writes: u64,
     values: Values,
     /// What was written to the plain store.
     store: Registers,
@@ -39,10 +42,16 @@ impl Unit {
     ) -> Self {
         let simulations = simulations(&map);
         let configured = simulations.iter().find_map(|own| own.configure(&map, &whole.readings));
-        let setup = Setup {
-            fault: whole
+        let mutant = whole.mutant.clone().filter(|mutant| mutant.unit == id);
+        let fault = match mutant.as_ref().map(|mutant| &mutant.change) {
+            Some(&Change::Fault(fault)) => Some(fault),
+            _ => whole
                 .fault
                 .filter(|_| whole.faulty_map.as_ref().is_none_or(|name| *name == map.name)),
+        };
+        let setup = Setup {
+            fault,
+            mutant,
             profile: configured.map_or(map, Arc::new),
             units: vec![id],
             ..whole.clone()
@@ -64,7 +73,7 @@ impl Unit {
             image.units.iter().find(|(unit, _)| *unit == id || image.units.len() == 1)
         });
         let store = imaged.map(|(_, registers)| registers.clone()).unwrap_or_default();
-        Self { setup, habits, last_served: None, values, store }
+        Self { setup, habits, last_served: None, last_read: None, writes: 0, values, store }
     }
 
     pub fn address(&self) -> u8 {
@@ -92,6 +101,20 @@ impl Unit {
     }
 
     pub fn read(&mut self, span: Span) -> Result<Vec<u8>, Exception> {
+        let mut data = self.read_as_built(span)?;
+        if let Some(mutant) = &self.setup.mutant {
+            mutant.spoil_read(span, &mut data, &mut |span| self.read_as_built(span).ok());
+        }
+        let outer =
+            self.last_read.replace(span).filter(|outer| *outer != span && outer.contains(span));
+        if outer.is_some() && self.writes == 0 && self.setup.has(Fault::InnerReadsDiffer) {
+            self.last_read = outer;
+            data.iter_mut().rev().step_by(2).for_each(|byte| *byte ^= 1);
+        }
+        Ok(data)
+    }
+
+    fn read_as_built(&self, span: Span) -> Result<Vec<u8>, Exception> {
         if let Some(read) = self.values.behaviours.iter().find_map(|own| own.read_registers(span)) {
             return read;
         }
@@ -127,21 +150,44 @@ impl Unit {
 
     /// FC05 or FC06.
     pub fn write_single(&mut self, span: Span, data: &[u8]) -> Result<(), Exception> {
-        self.write_own(span, data, true).unwrap_or_else(|| self.write(span, data))
+        self.write_by(span, data, true)
     }
 
-    fn write_own(
+    pub fn write(&mut self, span: Span, data: &[u8]) -> Result<(), Exception> {
+        self.write_by(span, data, false)
+    }
+
+    fn write_by(&mut self, span: Span, data: &[u8], is_single: bool) -> Result<(), Exception> {
+        self.writes += 1;
+        if matches!(self.setup.fault, Some(Fault::DropsEveryNthWrite(nth)) if self.writes.is_multiple_of(nth.into()))
+        {
+            return Ok(());
+        }
+        let Some(mutant) = self.setup.mutant.clone() else {
+            return self.write_as_built(span, data, is_single);
+        };
+        let mut data = data.to_vec();
+        let next =
+            mutant.spoil_write(span, &mut data, &mut |span| self.read_as_built(span).ok())?;
+        self.write_as_built(span, &data, is_single)?;
+        // Where the other point refuses the value, nothing comes of it.
+        let _ = next.map(|(span, data)| self.write_as_built(span, &data, false));
+        Ok(())
+    }
+
+    /// Applies all of the write or none of it.
+    fn write_as_built(
         &mut self,
         span: Span,
         data: &[u8],
         is_single: bool,
-    ) -> Option<Result<(), Exception>> {
-        self.values.behaviours.iter_mut().find_map(|own| own.write_registers(span, data, is_single))
-    }
-
-    /// Applies all of the write or none of it.
-    pub fn write(&mut self, span: Span, data: &[u8]) -> Result<(), Exception> {
-        if let Some(written) = self.write_own(span, data, false) {
+    ) -> Result<(), Exception> {
+        if let Some(written) = self
+            .values
+            .behaviours
+            .iter_mut()
+            .find_map(|own| own.write_registers(span, data, is_single))
+        {
             return written;
         }
         let mut stored = Vec::new();

@@ -32,14 +32,14 @@ pub async fn run(probe: &mut Probe) -> Result<(), Stop> {
         has_headers: !probe.link.endpoint().is_rtu(),
     };
     let whole = Budget::starting_now(generation);
+    let count = generation.cases.unwrap_or_default();
     let first_third =
         Budget::starting_now(Generation { budget: generation.budget / 3, ..generation });
     let mut history = VecDeque::new();
     let mut known = Vec::new();
-    for (writes, count, budget) in [
-        (false, generation.cases / 3, &first_third),
-        (true, generation.cases - generation.cases / 3, &whole),
-    ] {
+    for (writes, count, budget) in
+        [(false, count / 3, &first_third), (true, count - count / 3, &whole)]
+    {
         let targets = if writes { targets::find(probe).await? } else { Vec::new() };
         let mut tester = Tester::new(probe, targets).await?;
         for _ in 0..count {

@@ -13,6 +13,8 @@ use crate::profile::{Gate, PointId, Profile};
 pub struct ControlRun {
     pub gate: Gate,
     pub other: Option<Gate>,
+    /// The gates of the other controls that are not in use, each with a setpoint that asks for nothing.
+    pub rest: Vec<(Gate, f64)>,
     /// How long the plant took over a step.
     pub settle: Duration,
     /// The lower first.
@@ -30,6 +32,28 @@ pub fn other_gate(profile: &Profile, gate: Gate) -> Option<Gate> {
         .find(|other| Some(other.setpoint) == profile.other_form(gate.setpoint))
 }
 
+fn idle_gates(probe: &Probe, own: Gate) -> Result<Vec<(Gate, f64)>, Stop> {
+    let protection = probe.protection()?;
+    let with_free_value = |&gate: &Gate| {
+        let (control, form) = probe
+            .profile
+            .control_of(gate.setpoint)
+            .filter(|(control, _)| !control.has(own.setpoint))?;
+        let free = protection.free_value(control, form)?;
+        let is_idle = control.forms.iter().all(|form| !protection.shadow.was_engaged(form));
+        let is_allowed = probe.may_write(gate.setpoint, free).is_ok()
+            && probe.may_write(gate.activation, 1.0).is_ok();
+        let is_sound = !probe.is_blamed(gate.setpoint)
+            && probe
+                .link
+                .guard
+                .require_no_rival(probe.unit, probe.profile[gate.setpoint].span)
+                .is_ok();
+        (is_idle && is_allowed && is_sound).then_some((gate, free))
+    };
+    Ok(probe.profile.gates.iter().filter_map(with_free_value).collect())
+}
+
 impl ControlRun {
     pub async fn of(probe: &mut Probe, gate: Gate) -> Result<Self, Stop> {
         // Each script compares the plant under a setpoint with the plant left to itself.
@@ -40,7 +64,16 @@ impl ControlRun {
         let settle = Duration::from_secs(acting.took.as_secs() / 2 + 1);
         let values = readings.map(|reading| setpoint.value(probe, reading.asked));
         let profile = probe.profile.clone();
-        Ok(Self { gate, other: other_gate(&profile, gate), settle, values, readings, run, profile })
+        Ok(Self {
+            gate,
+            rest: idle_gates(probe, gate)?,
+            other: other_gate(&profile, gate),
+            settle,
+            values,
+            readings,
+            run,
+            profile,
+        })
     }
 
     pub fn levels(&self, probe: &Probe) -> Result<Levels<'_>, Stop> {
@@ -63,10 +96,12 @@ impl ControlRun {
         self.rest(probe).await
     }
 
-    /// Both forms.
+    /// Both forms, and what a sequence has switched on beside them.
     pub async fn switch_off(&self, probe: &mut Probe) -> Result<(), Stop> {
         journal_point(probe, self.gate.setpoint).await?;
-        for gate in [Some(self.gate), self.other].into_iter().flatten() {
+        let is_ours = |gate: &Gate| probe.journalled(self.profile[gate.activation].span).is_some();
+        let rest = Vec::from_iter(self.rest.iter().map(|(gate, _)| *gate).filter(is_ours));
+        for gate in [Some(self.gate), self.other].into_iter().flatten().chain(rest) {
             move_switch(probe, gate.activation, 0.0).await?;
         }
         Ok(())

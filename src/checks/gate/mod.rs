@@ -19,7 +19,13 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     let source = profile.cite(&profile[first.setpoint].section);
     let check =
         Check::must(profile.check_id("activation-sequences"), requirement, source, sequences::run);
-    vec![check.writing(profile, &all).generating()]
+    vec![
+        check
+            .writing(profile, &all)
+            .generating()
+            .harsh()
+            .taking(sequences::PLANNED_TIME / 2 * profile.gates.len() as u32),
+    ]
 }
 
 /// What it takes to test a gate: its other form must be off.

@@ -23,9 +23,9 @@ impl Failure {
 }
 
 pub enum Played {
-    /// With the number of reads that could have failed, and whether the last was one of them.
+    /// With the numbers of the looks that could have failed, and whether the last was one of them.
     Held {
-        decisive: usize,
+        decisive: Vec<usize>,
         ended_decisively: bool,
     },
     Broken(Failure),
@@ -64,7 +64,9 @@ pub async fn confirm(
             Played::Broken(again)
                 if (again.violation, again.operations.len())
                     == (failure.violation, operations.len()) => {}
-            Played::Broken(_) => return Ok(Played::Held { decisive: 0, ended_decisively: false }),
+            Played::Broken(_) => {
+                return Ok(Played::Held { decisive: Vec::new(), ended_decisively: false });
+            }
             held => return Ok(held),
         }
     }
@@ -73,7 +75,7 @@ pub async fn confirm(
         let run = plant::ControlRun::make(probe, control.gate.setpoint).await?;
         let asked = |pair: [plant::Reading; 2]| pair.map(|reading| reading.asked.signum());
         if run.acting(probe)?.pair.map(asked) != Some(asked(control.levels(probe)?.pair)) {
-            return Ok(Played::Held { decisive: 0, ended_decisively: false });
+            return Ok(Played::Held { decisive: Vec::new(), ended_decisively: false });
         }
     }
     Ok(Played::Broken(failure))
@@ -87,7 +89,7 @@ pub async fn play(
     control.switch_off(probe).await?;
     let mut model = GateModel::default();
     let mut shown_by = Vec::new();
-    let mut decisive = 0;
+    let (mut decisive, mut looks) = (Vec::new(), 0..);
     let mut ended_decisively = false;
     for (place, operation) in operations.iter().enumerate() {
         let start = probe.link.log().next_number();
@@ -112,7 +114,7 @@ pub async fn play(
                         finding: finding.into(),
                     }));
                 }
-                decisive += usize::from(ended_decisively);
+                decisive.extend(looks.next().filter(|_| ended_decisively));
             }
             _ => {
                 return Err(Stop::inconclusive(format!(
@@ -152,6 +154,18 @@ async fn write(
     } else if let Some(other) = control.other.filter(|other| goes_to(other.activation)) {
         move_switch(probe, other.activation, f64::from(value != 0.0)).await?;
         model.activate_other(value != 0.0);
+    } else if let Some(&(gate, free)) =
+        control.rest.iter().find(|(gate, _)| goes_to(gate.activation))
+    {
+        // A device may apply what the setpoint held, or take a new one only while it is active.
+        for is_switched in [false, true] {
+            if is_switched {
+                move_switch(probe, gate.activation, f64::from(value != 0.0)).await?;
+            }
+            if value != 0.0 {
+                probe.write(gate.setpoint, free).await?;
+            }
+        }
     } else {
         return Err(Stop::inconclusive(format!("`{operation}` is not about this setpoint")));
     }

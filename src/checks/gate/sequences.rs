@@ -1,33 +1,37 @@
-//! Generated activations and setpoints, for each gate in turn.
+//! Activations and setpoints that are planned on the model, for each gate in turn.
+
+use std::time::Duration;
 
 use proptest::collection::vec;
 use proptest::sample::select;
 
 use super::control_run::ControlRun;
 use super::play::{Failure, Played, confirm, play};
-use crate::model::{GateViolation, Operation};
+use crate::checks::shrinking::shrink;
+use crate::model::{
+    Candidate, Cases, GateStep, GateViolation, Operation, WRONG_GATES, choose, tell_gates_apart,
+};
 use crate::probe::{Budget, Judged, Outcome, Probe, Stop};
 
-#[derive(Clone, Copy, Debug)]
-enum Step {
-    Activate(bool),
-    ActivateOther(bool),
-    Setpoint(usize),
-    Look,
-}
+const CANDIDATES: usize = 2000;
+/// For the plan: how long a look takes on a quick plant, and the time for each gate.
+const LOOK: Duration = Duration::from_secs(12);
+pub const PLANNED_TIME: Duration = Duration::from_secs(110);
 
 /// Drawn evenly, so a step that is here twice comes twice as often.
-const STEPS: [Step; 11] = {
-    use Step::*;
+const STEPS: [GateStep; 13] = {
+    use GateStep::*;
     [
         Activate(true),
         Activate(true),
         Activate(false),
         ActivateOther(true),
         ActivateOther(false),
+        ActivateRest(true),
+        ActivateRest(true),
+        ActivateRest(false),
         Setpoint(0),
         Setpoint(0),
-        Setpoint(1),
         Setpoint(1),
         Look,
         Look,
@@ -48,18 +52,31 @@ pub async fn run(probe: &mut Probe) -> Judged {
             }
         }
     }
+    if let Some(stop) = unseen.filter(|_| controls.is_empty()) {
+        return Err(stop);
+    }
+    let candidates =
+        Vec::from_iter(generation.draw(vec(select(&STEPS[..]), 2..=9)).take(CANDIDATES));
+    let (planned, all): (Vec<_>, Vec<_>) =
+        controls.iter().map(|control| plan(control, &candidates)).unzip();
+    let planned = planned
+        .into_iter()
+        .enumerate()
+        .flat_map(|(place, own)| own.into_iter().map(move |steps| (place, steps)));
+    let more = (0..controls.len())
+        .cycle()
+        .zip(&candidates)
+        .map(|(place, steps)| (place, possible(&controls[place], steps)));
     let budget = Budget::starting_now(generation);
-    let mut cases = 0;
-    let mut reads = 0;
-    for (steps, control) in
-        generation.draw(vec(select(&STEPS[..]), 3..=8)).zip(controls.iter().cycle())
-    {
+    let mut shown = vec![Cases::default(); controls.len()];
+    let (mut cases, mut reads) = (0, 0);
+    for (place, steps) in generation.fill(planned.collect(), more) {
+        let control = &controls[place];
         let sequence = operations(control, &steps);
-        if !budget.fits(probe, &sequence) {
-            break;
-        }
-        let writes = sequence.iter().filter(|operation| operation.is_write()).count() + 1;
-        if !probe.has_writes_left(&[control.gate.setpoint, control.gate.activation], writes) {
+        let writes = steps.iter().filter(|&&step| step != GateStep::Look).count() / 2 + 1;
+        if !budget.fits(probe, &sequence)
+            || !probe.has_writes_left(&[control.gate.setpoint, control.gate.activation], writes)
+        {
             continue;
         }
         cases += 1;
@@ -68,71 +85,86 @@ pub async fn run(probe: &mut Probe) -> Judged {
             held => held,
         };
         match played {
-            Played::Held { decisive, .. } => reads += decisive,
+            Played::Held { decisive, .. } => {
+                reads += decisive.len();
+                shown[place] |= tell_gates_apart(&steps, |look| decisive.contains(&look));
+            }
             Played::Broken(failure) => {
                 let note = format!(
                     "sequence {cases}, shrunk from {} operations",
                     failure.operations.len()
                 );
                 probe.report([failure.to_finding()]);
-                shrink(probe, control, failure, &budget).await;
+                shrink(probe, failure.operations, async |probe, candidate| {
+                    budget.require(probe, &candidate)?;
+                    let shorter =
+                        still_fails(probe, control, &candidate, failure.violation).await?;
+                    shorter.iter().for_each(|own| probe.refine(own.to_finding()));
+                    Ok(shorter.map(|own| own.operations))
+                })
+                .await;
                 return Ok(Outcome::done().noting(note));
             }
         }
     }
-    match unseen.filter(|_| controls.is_empty()) {
-        Some(stop) => Err(stop),
-        None if reads == 0 => Err(Stop::skip(
-            "no sequence within --cases, --budget and --set max-writes bound the plant to anything",
-        )),
-        None => Ok(Outcome::done().noting(format!(
-            "{cases} sequences on {} setpoints; {reads} reads could have failed",
-            controls.len()
-        ))),
-    }
+    let least = shown
+        .into_iter()
+        .zip(all)
+        .min_by_key(|(own, _)| own.wrong.count_ones())
+        .filter(|_| reads > 0);
+    let (least, all) = least.ok_or(Stop::skip(
+        "no sequence within --cases, --budget and --set max-writes bound the plant to anything",
+    ))?;
+    Ok(Outcome::done().noting(format!(
+        "{cases} sequences on {} setpoints; {reads} deciding reads; on each at least {}",
+        controls.len(),
+        least.out_of(all, "wrong gates")
+    )))
 }
 
-/// Ends with a setpoint and a look, so that most sequences bind the plant to something.
-fn operations(control: &ControlRun, steps: &[Step]) -> Vec<Operation> {
-    let has_setpoint = steps.iter().any(|step| matches!(step, Step::Setpoint(_)));
-    let ending = (!has_setpoint).then_some(Step::Setpoint(0)).into_iter().chain([Step::Look]);
-    let mut operations = Vec::new();
-    for step in steps.iter().copied().chain(ending) {
-        match step {
-            Step::Activate(on) => {
-                operations.push(control.write(control.gate.activation, on.into()))
-            }
-            Step::ActivateOther(on) => operations
-                .extend(control.other.map(|other| control.write(other.activation, on.into()))),
-            Step::Setpoint(which) => {
-                operations.push(control.write(control.gate.setpoint, control.values[which]))
-            }
-            Step::Look if operations.last().is_none_or(|last| *last == Operation::Read) => {}
-            Step::Look => operations.extend([Operation::wait(control.settle), Operation::Read]),
-        }
-    }
-    operations
+/// Also returns what any sequence could show.
+fn plan(control: &ControlRun, candidates: &[Vec<GateStep>]) -> (Vec<Vec<GateStep>>, Cases) {
+    let mut sequences = Vec::from_iter(candidates.iter().map(|steps| possible(control, steps)));
+    let candidate = |steps: &Vec<GateStep>| {
+        let takes =
+            steps.iter().map(|&step| if step == GateStep::Look { LOOK } else { LOOK / 20 }).sum();
+        Candidate { cases: tell_gates_apart(steps, |_| true), takes }
+    };
+    let candidates = Vec::from_iter(sequences.iter().map(candidate));
+    let mut all = Cases::default();
+    candidates.iter().for_each(|own| all |= own.cases);
+    let chosen = choose(&candidates, &[1.0; WRONG_GATES], Cases::default(), PLANNED_TIME);
+    (chosen.into_iter().map(|place| std::mem::take(&mut sequences[place])).collect(), all)
 }
 
-/// Drops one write, or one look, at a time. The last look stays.
-async fn shrink(probe: &mut Probe, control: &ControlRun, mut failure: Failure, budget: &Budget) {
-    let mut place = 0;
-    while place + 2 < failure.operations.len() {
-        let size = if failure.operations[place].waited().is_zero() { 1 } else { 2 };
-        let candidate =
-            [&failure.operations[..place], &failure.operations[place + size..]].concat();
-        if !budget.fits(probe, &candidate) {
-            break;
+/// The steps that this gate has the points for, and a look at the end.
+fn possible(control: &ControlRun, steps: &[GateStep]) -> Vec<GateStep> {
+    let is_possible = |step: &GateStep| match step {
+        GateStep::ActivateOther(_) => control.other.is_some(),
+        GateStep::ActivateRest(_) => !control.rest.is_empty(),
+        _ => true,
+    };
+    let mut steps =
+        Vec::from_iter(steps.iter().copied().filter(is_possible).chain([GateStep::Look]));
+    steps.dedup();
+    steps
+}
+
+fn operations(control: &ControlRun, steps: &[GateStep]) -> Vec<Operation> {
+    let of_step = |&step: &GateStep| match step {
+        GateStep::Activate(on) => vec![control.write(control.gate.activation, on.into())],
+        GateStep::ActivateOther(on) => {
+            Vec::from_iter(control.other.map(|other| control.write(other.activation, on.into())))
         }
-        match still_fails(probe, control, &candidate, failure.violation).await {
-            Ok(Some(smaller)) => {
-                probe.refine(smaller.to_finding());
-                failure = smaller;
-            }
-            Ok(None) => place += size,
-            Err(_) => break,
+        GateStep::ActivateRest(on) => {
+            control.rest.iter().map(|(gate, _)| control.write(gate.activation, on.into())).collect()
         }
-    }
+        GateStep::Setpoint(which) => {
+            vec![control.write(control.gate.setpoint, control.values[which])]
+        }
+        GateStep::Look => vec![Operation::wait(control.settle), Operation::Read],
+    };
+    steps.iter().flat_map(of_step).collect()
 }
 
 /// With either value, so that it does not live off what the last attempt left behind.

@@ -94,14 +94,23 @@ async fn holds_when_long(
     failure: &Failure,
 ) -> Result<bool, Stop> {
     let legal = probe.profile[live.lease.valid_time].ranges.required(probe.version);
-    let long = Timing::on(probe, &live.lease).short * CONTROL_FACTOR;
-    let control = [
+    let timing = Timing::on(probe, &live.lease);
+    let long = timing.short * CONTROL_FACTOR;
+    let elapsed = probe.link.clock.now().saturating_sub(failure.started);
+    let mut control = vec![
         Operation::ValidTime { value: legal.map_or(long, |legal| legal.nearest(long)) },
         // No other level may stand under so long a valid time.
         Operation::Setpoint { value: live.lease.neutral * NEARLY_FREE / 100.0 },
-        Operation::wait(probe.link.clock.now().saturating_sub(failure.started)),
+        Operation::wait(elapsed),
         Operation::Read,
     ];
+    // Where the long valid time is what fails, a short one that is kept up stands in.
+    if failure.operations.iter().any(|operation| matches!(operation, Operation::ValidTime { value } if *value > timing.short * 2.0)) {
+    let renewal = [Operation::wait(timing.period / 2), Operation::Read, Operation::Watchdog];
+    let renewals = live.lease.watchdog.map_or(0, |_| elapsed.div_duration_f64(timing.period) as usize + 1);
+    control = vec![Operation::ValidTime { value: timing.short }, control[1].clone()];
+    control.extend(std::iter::repeat_n(renewal, renewals).flatten());
+}
     match Player::start(probe).await?.play(probe, &control).await {
         Err(Stop::Skip(reason)) => Err(Stop::inconclusive(format!(
             "telling a short timer from another controller {reason}"

@@ -2,7 +2,7 @@
 
 mod confirm;
 mod fixed;
-mod generate;
+
 mod player;
 mod sequences;
 mod shrink;
@@ -12,7 +12,7 @@ pub use player::Player;
 use timing::Timing;
 
 use super::check::Check;
-use crate::model::{Finding, Operation};
+use crate::model::{Cases, Finding, Operation};
 use crate::probe::{Judged, Outcome, Probe, Stop, require_this_map};
 use crate::profile::{Profile, Settings};
 
@@ -25,6 +25,8 @@ pub struct Memory {
     lapsed: Option<(Player, u64)>,
     /// What the display reads after a lapse, once one has been seen.
     idle: Option<Idle>,
+    /// What the sequences that have passed have shown, the fixed ones too.
+    shown: Cases,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -46,7 +48,7 @@ pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
     let writes: Vec<_> = [Some(lease.valid_time), lease.watchdog].into_iter().flatten().collect();
     let sequences = Check::must(profile.check_id("sequences"), requirement, source, sequences::run)
         .writing(profile, &writes);
-    checks.push(sequences.generating());
+    checks.push(sequences.generating().harsh().taking(sequences::PLANNED_TIME));
     checks
 }
 

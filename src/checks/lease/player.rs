@@ -8,7 +8,7 @@ use crate::codec::shows;
 use crate::link::Call;
 use crate::model::{
     Answer, Evidence, Expectation, Finding, LeaseModel, Operation, SetpointView, Snapshot,
-    Violation,
+    Violation, tell_timers_apart,
 };
 use crate::probe::{Probe, Stop, hold_level, mind_rival, working_setpoint};
 use crate::profile::PointId;
@@ -102,7 +102,7 @@ impl Player {
                     probe.wait_until(self.cursor).await?;
                     None
                 }
-                Operation::Send { .. } | Operation::Write { .. } => {
+                _ => {
                     return Err(Stop::inconclusive(format!(
                         "`{operation}` has no place in a timed sequence"
                     )));
@@ -119,6 +119,10 @@ impl Player {
                 }));
             }
         }
+        let rules = Timing::on(probe, &self.live.lease).rules(&self.live.lease);
+        probe.memory::<Memory>().shown |= tell_timers_apart(rules, &self.played, |read| {
+            self.decisive.iter().any(|&(place, _)| place == read)
+        });
         Ok(None)
     }
 

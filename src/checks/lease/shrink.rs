@@ -20,7 +20,8 @@ pub async fn shrink(
             .filter(|candidate| !tried.contains(candidate))
             .peekable();
         let exhausted = untried.peek().is_none();
-        let Some(candidate) = untried.find(|candidate| budget.fits(probe, candidate)) else {
+        let Some(candidate) = untried.find(|candidate| budget.fits(probe, candidate.as_slice()))
+        else {
             return exhausted;
         };
         match reproduce(probe, &candidate, failure.violation).await {

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use crate::model::TimerRules;
 use crate::probe::Probe;
 use crate::profile::{Lease, Profile};
 
@@ -24,6 +25,15 @@ impl Timing {
 
     pub fn on(probe: &Probe, lease: &Lease) -> Self {
         Self::new(&probe.profile, lease, probe.tolerance)
+    }
+
+    pub fn rules(self, lease: &Lease) -> TimerRules {
+        TimerRules {
+            period: self.period,
+            unit: lease.valid_time_unit,
+            tolerance: self.tolerance,
+            same_time_restarts: false,
+        }
     }
 
     /// From a deadline to the first moment at which it has surely passed.

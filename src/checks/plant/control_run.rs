@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use super::gauges::PRODUCING;
+use super::lever::Lever;
 use super::limit::{DARK, try_limit};
 use super::setpoint::Setpoint;
 use super::stepper::Stepper;
@@ -103,12 +105,23 @@ async fn once_by_its_cause(
     Ok(match trial {
         // No document says how the absolute form ranks, so one that does not even show may be switched off somewhere.
         Trial::Dead(finding)
-            if setpoint.has_rival_form(probe) && !setpoint.was_taken(probe).await?.1 =>
+            if setpoint.has_rival_form(probe) && !is_displayed(probe, setpoint).await? =>
         {
             Trial::Odd(finding)
         }
         other => other,
     })
+}
+
+/// A display that stands at 0 only seems to show a setpoint of 0.
+async fn is_displayed(probe: &mut Probe, setpoint: &Setpoint) -> Result<bool, Stop> {
+    if let Some(level) =
+        setpoint.nearest(probe, PRODUCING).filter(|_| setpoint.control.quantity.is_reactive())
+    {
+        setpoint.set(probe, level).await?;
+        probe.wait(probe.tolerance).await?;
+    }
+    Ok(setpoint.was_taken(probe).await?.1)
 }
 
 async fn untaken(probe: &mut Probe, setpoint: &Setpoint) -> Result<Option<Stop>, Stop> {

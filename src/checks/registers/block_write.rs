@@ -4,7 +4,9 @@ use crate::checks::check::Check;
 use crate::checks::modbus;
 use crate::codec::shows;
 use crate::model::{Answer, Finding, Snapshot};
-use crate::probe::{Judged, Outcome, Probe, Stop, Subject, journal_span, subject_as_found};
+use crate::probe::{
+    Judged, Outcome, Probe, Stop, Subject, journal_point, journal_span, subject_as_found,
+};
 use crate::profile::{Access, PointId, Presence, Profile, Tier};
 use crate::wire::Span;
 
@@ -24,7 +26,8 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
         profile.cite(section),
         all_blocks,
     )
-    .writing(profile, &candidates(profile));
+    .writing(profile, &candidates(profile))
+    .sending(40 + 4 * candidates(profile).len() as u32);
     check.writes.extend(
         profile
             .reserved_with(Access::ReadWrite)
@@ -44,16 +47,26 @@ fn candidates(profile: &Profile) -> Vec<PointId> {
 
 async fn all_blocks(probe: &mut Probe) -> Judged {
     let profile = probe.profile.clone();
-    let mut members: Vec<Member> = Vec::new();
-    for id in candidates(&profile) {
-        match subject_as_found(probe, id).await {
-            Ok((subject, found)) if found.specified(id).is_some() => {
-                members.push(Member { span: profile[id].span, subject: Some(subject) })
+    let points = candidates(&profile);
+    let mut members = probe
+        .with_one_look(&points, async |probe| {
+            let mut members = Vec::new();
+            for &id in &points {
+                match subject_as_found(probe, id).await {
+                    Ok((subject, found)) if found.specified(id).is_some() => {
+                        if let Err(Stop::Link(error)) = journal_point(probe, id).await {
+                            return Err(Stop::Link(error));
+                        }
+                        members.push(Member { span: profile[id].span, subject: Some(subject) })
+                    }
+                    Err(Stop::Link(error)) => return Err(Stop::Link(error)),
+                    _ => {}
+                }
             }
-            Err(Stop::Link(error)) => return Err(Stop::Link(error)),
-            _ => {}
-        }
-    }
+            Ok(members)
+        })
+        .await?;
+
     let reserved = profile.reserved_with(Access::ReadWrite);
     let due = reserved
         .filter(|reserved| Presence::of(reserved.from, probe.version) != Presence::Unspecified);

@@ -1,8 +1,10 @@
 //! Checks of a profile's points, and of the rules between them.
 
+mod batch;
 mod block_write;
 mod following;
 mod heartbeat;
+mod illegal;
 mod lowest;
 mod mirror;
 mod presence;

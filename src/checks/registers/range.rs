@@ -1,44 +1,56 @@
 //! The edges of a writable range are accepted, and what lies beyond never takes effect.
 
+use super::batch::{Rule, has_passed, requests};
+use super::illegal::illegal_values;
 use crate::checks::check::Check;
 use crate::checks::plant::{ControlRun, Levels};
-use crate::codec::{Kind, shows};
+use crate::codec::shows;
 use crate::model::{Answer, Finding, Snapshot};
 use crate::probe::{Judged, Outcome, Probe, Stop, Subject, subject};
 use crate::profile::{PointId, Profile, Range};
-
-/// How far past a range of ratios to go.
-const NARROW_MARGIN: f64 = 0.05;
 
 pub fn checks(profile: &Profile) -> Vec<Check> {
     let mut checks = Vec::new();
     for id in profile.settable().into_iter().filter(|&id| profile[id].limits(None).is_some()) {
         let point = &profile[id];
-        let name = |suffix| profile.check_id(&format!("{}-{suffix}", point.check));
+        let name = |rule: Rule| rule.check_id(profile, id);
         let source = profile.cite(&point.section);
         let takes_edges = format!("{} takes both ends of its range.", point.label());
         let stays_inside =
             format!("A value outside the range of {} never takes effect.", point.label());
         checks.extend(point.has_edges().then(|| {
-            Check::must(name("edges"), takes_edges, &source, async move |probe| {
+            Check::must(name(Rule::Edges), takes_edges, &source, async move |probe| {
                 edges(probe, id).await
             })
             .writing(profile, &[id])
             .harsh()
+            .sending(requests(profile, id, Rule::Edges))
         }));
         checks.extend(point.can_be_illegal().then(|| {
-            Check::must(name("out-of-range"), stays_inside, &source, async move |probe| {
+            Check::must(name(Rule::OutOfRange), stays_inside, &source, async move |probe| {
                 beyond(probe, id).await
             })
             .writing(profile, &[id])
             .harsh()
-            .taking(profile.tolerance * if profile.lease.is_some() { 3 } else { 1 })
+            .taking(if profile.lease.is_some() {
+                profile.tolerance * 3
+            } else {
+                profile.tolerance / 3
+            })
+            .sending(requests(profile, id, Rule::OutOfRange))
         }));
     }
     checks
 }
 
 async fn edges(probe: &mut Probe, id: PointId) -> Judged {
+    if has_passed(probe, id, Rule::Edges).await? {
+        let point = &probe.profile[id];
+        return Ok(Outcome::done().noting(
+            Vec::from_iter(point.edges(probe.version).into_iter().map(|edge| point.show(edge)))
+                .join(", "),
+        ));
+    }
     require_any(probe, id, &probe.profile[id].edges(probe.version)).await?;
     let mut subject = subject(probe, id).await?;
     // A plant's own limits may keep the value in effect short of the register's edge.
@@ -87,22 +99,13 @@ async fn edges(probe: &mut Probe, id: PointId) -> Judged {
 }
 
 async fn beyond(probe: &mut Probe, id: PointId) -> Judged {
+    if has_passed(probe, id, Rule::OutOfRange).await? {
+        return Ok(Outcome::done());
+    }
     let point = probe.profile[id].clone();
     let range = point.limits(probe.version).unwrap_or(Range::ALL);
-    let resolution = point.format.resolution();
-    let is_narrow = range.max - range.min <= 2.0 && point.values.is_empty() && resolution < 1.0;
-    let margin = |edge: f64| {
-        let least =
-            if is_narrow { NARROW_MARGIN } else { (edge.abs() / 10_000.0).round().max(1.0) };
-        if resolution > 0.0 { (least / resolution).ceil() * resolution } else { least }
-    };
-    let mut illegal =
-        vec![("above", range.max + margin(range.max)), ("below", range.min - margin(range.min))];
-    illegal.retain(|&(_, value)| probe.profile[id].can_show(value));
-    illegal.extend(
-        (point.format.kind == Kind::F32 && !point.on_write.off_when_missing)
-            .then_some(("nan", f64::NAN)),
-    );
+    let illegal = illegal_values(probe, id);
+
     require_any(probe, id, &Vec::from_iter(illegal.iter().map(|&(_, value)| value))).await?;
     let subject = subject(probe, id).await?;
     let hidden = subject.unseen.clone().filter(|_| point.on_write.shows.is_some());

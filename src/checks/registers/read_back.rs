@@ -1,5 +1,6 @@
 //! What is written reads back, and shows where the documents say.
 
+use super::batch::{Rule, has_passed, requests};
 use super::switching::takes_each_value;
 use crate::checks::check::Check;
 use crate::probe::{Judged, Outcome, Probe, Stop, configured_setpoint, give_way, subject};
@@ -17,7 +18,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
             point.label(),
             elsewhere.unwrap_or_default()
         );
-        let name = profile.check_id(&format!("{}-read-back", point.check));
+        let name = Rule::ReadBack.check_id(profile, id);
         let check =
             Check::must(name, requirement, profile.cite(&point.section), async move |probe| {
                 if is_listed {
@@ -26,13 +27,17 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
                     reads_back(probe, id).await
                 }
             })
-            .writing(profile, &[id]);
+            .writing(profile, &[id])
+            .sending(requests(profile, id, Rule::ReadBack));
         if is_listed { check.harsh() } else { check }
     };
     profile.settable().into_iter().map(check).collect()
 }
 
 async fn reads_back(probe: &mut Probe, id: PointId) -> Judged {
+    if has_passed(probe, id, Rule::ReadBack).await? {
+        return Ok(Outcome::done());
+    }
     let subject = subject(probe, id).await?;
     let survey = probe.survey().await?;
     let before = [subject.shows, subject.write].map(|id| survey.number(id));

@@ -81,7 +81,7 @@ pub fn command(Arguments { file, jobs, shard, baseline, dry_run, out }: Argument
     }
     let out = output::prepare(out)?;
     let workers = Workers::start()?;
-    let members = workers.work_through(ours, jobs, |endpoint| {
+    let members = Workers::share_out(ours, jobs, |endpoint| {
         let member = check(endpoint, &out, &workers);
         let style = style_of_status(member.status());
         complain(format!("{style}{}{style:#}  {}", member.status().name(), member.name));

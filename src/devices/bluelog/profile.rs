@@ -51,8 +51,8 @@ impl Dialect for BlueLog {
             ),
             Setting::new(
                 "output-wire",
-                Form::Pair(24, 28),
-                "a digital output that is wired to an input; 1:1 is the first to the first",
+                Form::Pairs(24, 28),
+                "digital outputs that are wired to inputs; 1:1,2:2 is the first to the first, and the second to the second",
             ),
         ]
     }

@@ -11,6 +11,7 @@ use super::Device;
 use super::detection::{Detection, Recognised, glance};
 use super::sunspec::models::{MARKER, documented_chain};
 use crate::checks::Check;
+use crate::checks::settings::OwnSettings;
 use crate::model::Snapshot;
 use crate::probe::Mapper;
 use crate::profile::{PointId, Profile, Settings, Version};
@@ -27,6 +28,10 @@ impl Device for DeifAsc {
 
     fn checks(&self, map: &Profile, _: &Settings) -> Vec<Check> {
         checks::checks(map)
+    }
+
+    fn own_settings(&self) -> Option<&'static dyn OwnSettings> {
+        Some(&checks::AscSettings)
     }
 
     async fn recognise(&self, detection: &mut Detection<'_>) {

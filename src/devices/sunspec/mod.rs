@@ -13,6 +13,7 @@ use models::{BASES, MARKER};
 use super::Device;
 use super::detection::{Detection, Recognised, glance};
 use crate::checks::Check;
+use crate::checks::settings::OwnSettings;
 use crate::profile::{Profile, Settings};
 use crate::wire::{Span, Table};
 
@@ -49,6 +50,10 @@ impl Device for SunSpec {
                 }
             }
         }
+    }
+
+    fn own_settings(&self) -> Option<&'static dyn OwnSettings> {
+        Some(&checks::ModelSettings)
     }
 
     fn reply_checks(&self) -> &'static [&'static str] {

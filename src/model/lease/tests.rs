@@ -1,7 +1,10 @@
 use rstest::rstest;
 
+use std::time::Duration;
+
 use super::Violation::*;
 use super::*;
+use crate::model::Interval;
 
 /// Plays `event@second` words on a one-minute lease with a tolerance of 5 s. `a-b` is a slow exchange.
 fn judge(history: &str) -> Result<(), Violation> {

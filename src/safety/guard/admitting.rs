@@ -78,7 +78,7 @@ impl Guard {
         for entry in self.journal.contents.around(unit, span) {
             let doubt = entry.watch.as_ref().and_then(|watch| watch.recent.doubt.as_ref());
             let stands_in_the_way = match is_testing {
-                true => doubt != Some(&Doubt::AfterBadFrame),
+                true => doubt != Some(&Doubt::AfterOtherRequest),
                 false => self.news.contains(&(unit, entry.span)),
             };
             if let Some(theirs) = entry.theirs().filter(|_| stands_in_the_way) {

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use crate::link::Denied;
-use crate::profile::{Tier, Tiers};
+use crate::profile::{Quantity, Tier, Tiers};
 use crate::safety::journal::Journal;
 use crate::safety::policy::Policy;
 use crate::safety::protection::Protection;
@@ -100,6 +100,32 @@ impl Guard {
         // If this fails, `restore` sees the value for itself.
         let _ = self.journal.save();
         reason
+    }
+
+    /// For a check that writes one setting to see whether others move. It has to confirm any that does.
+    pub fn expect_side_effects(&mut self) {
+        let Some(Protection { unit, profile, .. }) =
+            self.protection.as_ref().filter(|_| self.policy.expects_rivals)
+        else {
+            return;
+        };
+        let is_plain = |span: Span| {
+            profile.ids_in(span).all(|id| {
+                profile.controls_with(id).all(|control| {
+                    control.quantity == Quantity::Other && control.form_of(id).is_some()
+                })
+            })
+        };
+        let plain = self
+            .journal
+            .contents
+            .entries_mut()
+            .filter(|entry| entry.unit == *unit && is_plain(entry.span));
+        for watch in
+            plain.filter_map(|entry| entry.watch.as_mut()).filter(|watch| watch.expected.is_empty())
+        {
+            (watch.recent.is_shaken, watch.recent.is_plain) = (true, true);
+        }
     }
 
     pub fn require_no_rival(&self, unit: u8, span: Span) -> Result<(), Denied> {

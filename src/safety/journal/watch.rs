@@ -29,7 +29,7 @@ pub struct Watch {
     pub garbles: bool,
     /// It has been shown to keep fewer digits than its register has.
     pub rounds: bool,
-    /// A bad frame of ours has moved it.
+    /// A bad frame of ours has moved it, or a write to another point.
     pub was_corrupted: bool,
     pub theirs: Option<Bytes>,
     #[serde(skip)]
@@ -46,6 +46,8 @@ pub struct Recent {
     pub was_refused: bool,
     /// Since it was last read, a frame has been sent that could have moved any point.
     pub is_shaken: bool,
+    /// Whatever switch it has, it is no setpoint of the plant.
+    pub is_plain: bool,
     pub doubt: Option<Doubt>,
 }
 
@@ -56,8 +58,8 @@ pub enum Doubt {
     InStep { before: Bytes, sent: Bytes },
     /// It is a 0, which a setpoint that is not in force may read.
     MayBeIdle,
-    /// It came after a bad frame. If that happens again, the frames are the cause.
-    AfterBadFrame,
+    /// It came after a bad frame, or after a write to another point. If that happens again, those are the cause.
+    AfterOtherRequest,
 }
 
 impl Watch {

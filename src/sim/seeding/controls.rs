@@ -1,7 +1,7 @@
 //! Faults in writes, in what switches them into effect, and in reserved ranges.
 
 use crate::codec::Kind;
-use crate::profile::{Access, PointId, Quantity};
+use crate::profile::{Access, Gate, PointId, Quantity};
 use crate::sim::Fault::*;
 use crate::sim::fault::FaultList;
 
@@ -54,6 +54,19 @@ pub fn writes(list: &mut FaultList<'_>) {
                 add(NanAccepted(id), "nan-accepted", "out-of-range", "takes NaN");
             }
         }
+    }
+    if let Some((cause, affected)) = profile.independent_pair() {
+        let about =
+            format!("a write to {} resets {}", profile[cause].label(), profile[affected].label());
+        list.add(Resets(cause, affected), "write-resets-another", &["side-effects"], &about);
+    }
+    if !profile.settable().is_empty() || profile.self_described.is_some() {
+        list.add(
+            DropsEveryNthWrite(11),
+            "loses-writes",
+            &["write-sequences"],
+            "every 11th write is acknowledged and lost",
+        );
     }
     if profile.block_writes.is_some() {
         list.add(
@@ -145,6 +158,22 @@ pub fn effects(list: &mut FaultList<'_>) {
             &["activation-sequences"],
             "a setpoint is processed without its own activation",
         );
+        let is_of_another = |other: &&Gate| {
+            profile.controls_with(other.setpoint).all(|control| !control.has(gate.setpoint))
+        };
+        if let Some(other) = profile.gates.iter().find(is_of_another) {
+            let about = format!(
+                "{} is processed while only {} is 1",
+                profile[other.setpoint].label(),
+                profile[gate.activation].label()
+            );
+            list.add(
+                OpenedBy(other.setpoint, gate.activation),
+                "opened-by-another",
+                &["activation-sequences"],
+                &about,
+            );
+        }
     }
 }
 

@@ -4,7 +4,9 @@ use super::controls;
 use crate::codec::Kind;
 use crate::profile::{Lease, Point, Profile};
 use crate::sim::Fault::*;
-use crate::sim::fault::{Fault, FaultList, INTERMITTENT_TIME, SeededFault, far_above};
+use crate::sim::fault::{
+    Fault, FaultList, INTERMITTENT_TIME, Misstep, SeededFault, TimerEvent, TimerFlaw, far_above,
+};
 use crate::sim::resting::resting;
 use crate::sim::simulation::Simulations;
 
@@ -89,6 +91,14 @@ fn reads(list: &mut FaultList<'_>) {
         "listed-values",
         "reads a value that is not listed",
     );
+    if profile.has_block() {
+        list.add(
+            InnerReadsDiffer,
+            "inner-reads-differ",
+            &["reads-agree"],
+            "a read that lies inside the read before it has its lowest bits flipped",
+        );
+    }
     if let Some(identity) = &profile.identity {
         list.add(
             Illegal(identity.point),
@@ -245,7 +255,29 @@ fn lease(list: &mut FaultList<'_>, lease: &Lease) {
         &["sequences"],
         "a shorter valid time never brings the deadline forward",
     );
+    if list.profile[lease.valid_time]
+        .ranges
+        .required(None)
+        .is_some_and(|range| lease.lasts(range.max).as_secs() >= 360)
+    {
+        list.add(
+            TimerFlaw::Capped(255),
+            "long-valid-time-cut",
+            &["sequences"],
+            "every valid time over 255 s ends at 255 s",
+        );
+    }
     if lease.watchdog.is_some() {
+        list.add(
+            TimerFlaw::Transition {
+                event: TimerEvent::Watchdog,
+                after: 1,
+                misstep: Misstep::Ignored,
+            },
+            "watchdog-works-once",
+            &["sequences"],
+            "only the first watchdog write after a setpoint restarts the timer",
+        );
         list.add(
             WatchdogIgnored,
             "watchdog-ignored",

@@ -74,6 +74,13 @@ impl Values {
         if !(unconfigured || closed || self.has(Fault::NotShown(id))) {
             self.process(id, value);
         }
+        if let Some(Fault::OpenedBy(setpoint, activation)) = self.fault
+            && activation == id
+            && value != 1.0
+            && !self.is_selected(setpoint)
+        {
+            self.applied.remove(&setpoint);
+        }
         for gate in profile.gates.iter().filter(|gate| gate.activation == id) {
             if value == 1.0 && self.readings.is("sim.activation", "applies-stored") {
                 let stored = self.read(gate.setpoint);
@@ -102,7 +109,9 @@ impl Values {
     fn lets_through(&self, setpoint: PointId) -> bool {
         let sibling =
             self.profile.other_form(setpoint).filter(|_| self.has(Fault::SiblingOpensGate));
-        self.has(Fault::GateIgnored(setpoint))
+        let is_opened = matches!(self.fault, Some(Fault::OpenedBy(own, activation)) if own == setpoint && self.in_effect(activation) == 1.0);
+        is_opened
+            || self.has(Fault::GateIgnored(setpoint))
             || [Some(setpoint), sibling].into_iter().flatten().any(|id| self.is_selected(id))
     }
 

@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use super::Fault;
 use super::fault::{far_above, is_intermittent_now};
+use super::mutant::Mutant;
 use super::plant::{CLEAR_DAY, Plant};
 use super::resting::resting;
 use super::setup::Setup;
@@ -111,6 +112,7 @@ pub struct Values {
     pub applied: BTreeMap<PointId, controls::Applied>,
     /// The first that has an answer gives it.
     pub behaviours: Vec<Box<dyn Behaviour>>,
+    mutant: Option<Arc<Mutant>>,
     plant: Arc<Mutex<Plant>>,
     seed: u64,
     depth: std::cell::Cell<u8>,
@@ -128,6 +130,7 @@ impl Values {
             written: BTreeMap::new(),
             applied: BTreeMap::new(),
             behaviours: Vec::new(),
+            mutant: setup.mutant.clone(),
             plant,
             seed: setup.seed ^ u64::from(unit),
             depth: 0.into(),
@@ -239,6 +242,9 @@ impl Values {
                 Ok(Some(value))
             }
             _ if point.must_take(value, self.version) => Ok(Some(value)),
+            _ if self.mutant.as_ref().is_some_and(|mutant| mutant.takes(point.span, value)) => {
+                Ok(Some(value))
+            }
             _ if point.on_write.off_when_missing && value.is_nan() => Ok(Some(value)),
             (_, Some("clamp")) => {
                 Ok(Some(range.nearest(value)).filter(|&near| point.must_take(near, self.version)))
@@ -254,6 +260,11 @@ impl Values {
             return;
         }
         self.apply(id, value);
+        if let Some(Fault::Resets(cause, affected)) = self.fault
+            && cause == id
+        {
+            self.write(affected, resting(&self.profile, affected));
+        }
         self.tell_behaviours(|behaviour, values| behaviour.written(values, id, value));
     }
 

@@ -12,7 +12,9 @@ use std::sync::Arc;
 use super::BlueLog;
 use super::profile::{HYBRID, POWER_CONTROL};
 use crate::profile::{Profile, Setting, choice};
-use crate::sim::{Behaviour, FaultList, Placement, Port, Setup, Simulation, Values};
+use crate::sim::{
+    Behaviour, FaultList, Placement, Port, Setup, Simulation, TimerEvent, Timers, Values,
+};
 
 const AGREED_POWER: f64 = 1_000_000.0;
 const AVAILABLE_POWER: f64 = 820_000.0;
@@ -36,6 +38,17 @@ impl Simulation for BlueLog {
 
     fn add_map_faults(&self, list: &mut FaultList<'_>) {
         faults::add(list);
+    }
+
+    fn timers(&self, map: &Profile) -> Vec<Timers> {
+        let events = vec![TimerEvent::Start, TimerEvent::Setpoint];
+        Vec::from_iter(map.is_device("outputs").then(|| Timers {
+            label: "the outputs' timers".into(),
+            only: None,
+            events,
+            has_time: false,
+            has_company: true,
+        }))
     }
 
     fn roster(&self, setup: &Setup) -> Vec<Placement> {

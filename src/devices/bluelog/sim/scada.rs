@@ -8,7 +8,9 @@ use super::AVAILABLE_POWER;
 use super::faults::ScadaFault;
 use crate::codec::{Kind, TextLayout};
 use crate::profile::{Form, Point, PointId, Profile, Setting, Settings, Version, choice};
-use crate::sim::{Behaviour, Fault, Habits, Placement, Plant, Port, Setup, Values, Vetted};
+use crate::sim::{
+    Behaviour, Clockwork, Fault, Habits, Placement, Plant, Port, Setup, TimerEvent, Values, Vetted,
+};
 use crate::wire::Exception;
 
 const FIRST_DEVICE: u8 = 100;
@@ -76,6 +78,7 @@ struct Shared {
     stopped: BTreeSet<u8>,
     /// When each digital output that is on switches off.
     outputs: BTreeMap<u16, Duration>,
+    clockworks: BTreeMap<u16, Clockwork>,
 }
 
 fn shared(plant: &mut Plant) -> &mut Shared {
@@ -150,7 +153,7 @@ impl Behaviour for ScadaUnit {
         let on = value == 1.0;
         let can_start = values.sun() > LEAST_SUN;
         let mut plant = values.plant();
-        let Shared { inverters, stopped, outputs } = shared(&mut plant);
+        let Shared { inverters, stopped, outputs, clockworks } = shared(&mut plant);
         if values.profile.is_device("inverter") {
             if on && can_start {
                 stopped.remove(&values.unit);
@@ -168,7 +171,22 @@ impl Behaviour for ScadaUnit {
             _ if !on => Duration::ZERO,
             Some(Fault::NeverExpires) => Duration::MAX,
             Some(Fault::ExpiresEarly) => values.now + OUTPUT_TIME / 2,
-            _ => values.now + OUTPUT_TIME,
+            _ => {
+                let clockwork =
+                    clockworks.entry(address).or_insert(Clockwork::new(values.fault, None));
+                let before = outputs.get(&address).copied().unwrap_or_default();
+                let ends = clockwork.ends(
+                    if is_on { TimerEvent::Setpoint } else { TimerEvent::Start },
+                    values.now,
+                    before,
+                    OUTPUT_TIME,
+                );
+                outputs
+                    .values_mut()
+                    .filter(|own| clockwork.is_shared() && **own > values.now)
+                    .for_each(|own| *own = ends);
+                ends
+            }
         };
         outputs.insert(address, ends);
     }
@@ -246,16 +264,21 @@ fn scada_value(values: &Values, id: PointId) -> f64 {
     }
 }
 
-/// The base module's inputs are there; the wired one follows its output.
+/// The base module's inputs are there; the wired ones follow their outputs.
 fn input(values: &Values, address: u16) -> f64 {
-    let (output, input) = values.readings.pair("output-wire").unwrap_or((1, 1));
+    let wires = Some(values.readings.pairs("output-wire"))
+        .filter(|wires| !wires.is_empty())
+        .unwrap_or(vec![(1, 1), (2, 2)]);
     match address.saturating_sub(FIRST_INPUT) + 1 {
-        number if number == input => f64::from(
-            shared(&mut values.plant())
-                .outputs
-                .get(&(FIRST_OUTPUT + output - 1))
-                .is_some_and(|&ends| values.now < ends),
-        ),
+        number if let Some((output, _)) = wires.iter().find(|(_, input)| *input == number) => {
+            f64::from(
+                shared(&mut values.plant())
+                    .outputs
+                    .get(&(FIRST_OUTPUT + output - 1))
+                    .is_some_and(|&ends| values.now < ends),
+            )
+        }
+
         number @ ..=8 => f64::from(number % 2),
         _ => f64::NAN,
     }

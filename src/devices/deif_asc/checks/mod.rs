@@ -8,10 +8,12 @@ mod gensets;
 mod monitoring;
 mod open_protocol;
 mod parameters;
+mod settings;
 mod sunspec;
 mod views;
 
 pub use gensets::joined_counter;
+pub use settings::AscSettings;
 
 use super::profile::set_up;
 use crate::checks::Check;

@@ -33,7 +33,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     ]
 }
 
-fn is_swept(point: &Point) -> bool {
+pub fn is_swept(point: &Point) -> bool {
     point.span.table == Table::Holding
         && WRITE_AREA.contains(&point.span.address)
         && ![PV_ERROR, FUEL_TRIP_RESET].contains(&point.span.address)

@@ -5,10 +5,10 @@ use crate::checks::Check;
 use crate::checks::Pick;
 use crate::link::Call;
 use crate::link::Denied;
-use crate::model::{Answer, Finding};
+use crate::model::{Answer, Finding, Snapshot};
 use crate::probe::{Judged, Outcome, Probe, Stop, journal_span};
 use crate::profile::Point;
-use crate::profile::{Profile, Tier};
+use crate::profile::{PointId, Profile, Range, Tier};
 use crate::wire::Table::{Coil, Discrete, Holding, Input};
 use crate::wire::{Exception, Request, Span, Table, word_at};
 
@@ -26,8 +26,9 @@ const LIMITED: [[Base; 3]; 5] = [
     [(Holding, 14000), (Input, 14000), (Input, 16000)],
 ];
 const ENABLE: Base = (Coil, 2000);
+const ACKNOWLEDGE: Base = (Coil, 6000);
 /// Flags that two functions give.
-const TWICE: [[Base; 2]; 2] = [[ENABLE, (Holding, 16000)], [(Coil, 6000), (Discrete, 6000)]];
+const TWICE: [[Base; 2]; 2] = [[ENABLE, (Holding, 16000)], [ACKNOWLEDGE, (Discrete, 6000)]];
 /// The listed parameters that are quantities, for which one step is harmless. The rest select modes or inputs.
 const QUANTITIES: [u16; 6] = [1370, 590, 1881, 1884, 612, 542];
 
@@ -41,6 +42,24 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
         must(profile, "parameter-out-of-range", SECTION, "A value just past a parameter's own limit is not taken.", beyond).only_should().changing( Tier::Write, &format!("{moved}, one step past a limit")).picking(is_moved, "one step past its own limit").harsh(),
         must(profile, "parameter-flag-writes", SECTION, "A parameter's Enable can be written with FC05 and FC15.", flag_writes).changing(Tier::Actuate, "the Enable flag of one listed parameter, with its own value").picking(|point| point.span.table == Coil && point.name.ends_with("Enable"), Pick::OWN_VALUE),
     ]
+}
+
+/// The values that a setting of a listed parameter may be given, by its own limits. A limit is only ever widened.
+pub fn room(survey: &Snapshot, id: PointId) -> Option<Range> {
+    let Span { table, address, .. } = survey.profile[id].span;
+    let base = (table, address - address % 2000);
+    let number = |(table, base): Base| {
+        survey.number(survey.profile.starting_at(table, base + address % 2000)?)
+    };
+    let here = number(base)?;
+    match LIMITED.iter().find(|own| own.contains(&base)) {
+        Some(&[_, min, _]) if base == min => Some(Range { min: here - 100.0, max: here }),
+        Some(&[_, _, max]) if base == max => Some(Range { min: here, max: here + 100.0 }),
+        Some(&[_, min, max]) => {
+            Range::new(number(min)?, number(max)?).ok().filter(|range| range.contains(here))
+        }
+        None => (base != ACKNOWLEDGE).then_some(Range { min: 0.0, max: 1.0 }),
+    }
 }
 
 fn offsets(probe: &Probe) -> Vec<u16> {
@@ -230,7 +249,7 @@ async fn put(
     }
 }
 
-fn is_moved(point: &Point) -> bool {
+pub fn is_moved(point: &Point) -> bool {
     point.span.table == VALUE.0
         && QUANTITIES.iter().any(|offset| point.span.address == VALUE.1 + offset)
 }

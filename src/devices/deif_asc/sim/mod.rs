@@ -60,6 +60,15 @@ impl Simulation for DeifAsc {
         faults::FAULTS
             .iter()
             .for_each(|&(fault, name, check, about)| list.add(fault, name, &[check], about));
+        if let Some((cause, affected)) = list.profile.holding(40130).zip(list.profile.holding(4590))
+        {
+            list.add(
+                Fault::Resets(cause, affected),
+                "write-resets-another",
+                &["side-effects"],
+                "a write of an irradiation resets parameter 7032",
+            );
+        }
         if let Some(id) = list.profile.input(554) {
             list.add(
                 Fault::CountsInHighWord(id),

@@ -7,10 +7,14 @@ mod exceptions;
 mod plant;
 mod reads;
 mod reversion;
+mod settings;
 mod sweep;
+mod timers;
 mod transport;
 mod values;
 mod writes;
+
+pub use settings::ModelSettings;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -38,6 +42,7 @@ pub fn checks() -> Vec<Check> {
         exceptions::checks,
         curves::checks,
         reversion::checks,
+        timers::checks,
         transport::checks,
         address::checks,
     ];
@@ -92,14 +97,19 @@ impl Layout {
         self.profile[id].tier == Some(Tier::Write) && self.is_implemented(id)
     }
 
-    /// Whether the curve that the point is in says that it is read-only.
     fn is_in_fixed_curve(&self, id: PointId) -> bool {
-        let flag = self.profile[id]
-            .name
-            .split_once('.')
-            .and_then(|(curve, _)| beside(&self.profile, id, &format!("{curve}.ReadOnly")));
-        flag.is_some_and(|flag| self.survey.number(flag) == Some(1.0))
+        is_in_fixed_curve(&self.survey, id)
     }
+}
+
+/// Whether the curve that the point is in says that it is read-only.
+fn is_in_fixed_curve(survey: &Snapshot, id: PointId) -> bool {
+    let profile = &survey.profile;
+    let flag = profile[id]
+        .name
+        .split_once('.')
+        .and_then(|(curve, _)| beside(profile, id, &format!("{curve}.ReadOnly")));
+    flag.is_some_and(|flag| survey.number(flag) == Some(1.0))
 }
 
 fn is_legacy(probe: &Probe) -> bool {

@@ -8,10 +8,10 @@ use crate::checks::plant::{ControlRun, Levels};
 use crate::devices::sunspec::models::{LIMIT, LIMITS, model_point};
 use crate::model::{Answer, Expectation, Finding, Interval, LeaseModel, Snapshot};
 use crate::probe::{Judged, Outcome, Probe, Stop, journal_point};
-use crate::profile::{PointId, Tier};
+use crate::profile::{ControlForm, PointId, Tier};
 use crate::safety::NEARLY_FREE;
 
-const TOLERANCE: Duration = Duration::from_secs(2);
+pub const TOLERANCE: Duration = Duration::from_secs(2);
 /// The timer that is set, in tolerances.
 const TIMER: u32 = 8;
 const LEVEL: f64 = 87.0;
@@ -127,13 +127,13 @@ async fn judge(probe: &mut Probe, limit: &Limit, script: Script) -> Result<Optio
             Played::Broken(finding) => Ok(Some(*finding)),
             _ => Err(Stop::inconclusive("it went wrong once, and not again")),
         },
-        Played::Held if script == Script::Expire => match power_reverts(probe, limit).await {
+        Played::Held if script == Script::Expire => match limit_reverts(probe, limit).await {
             Err(Stop::Skip(_)) => Ok(None),
             other => other,
         },
         Played::Held => Ok(None),
         Played::Kept(_) if script != Script::Expire => Err(unseen()),
-        Played::Kept(of_registers) => match power_reverts(probe, limit).await {
+        Played::Kept(of_registers) => match limit_reverts(probe, limit).await {
             Ok(Some(of_power)) => Ok(Some(of_registers.shown_by(of_power.exchanges))),
             Ok(None) => {
                 probe.memory::<Keeping>().0.push(limit.value);
@@ -146,16 +146,27 @@ async fn judge(probe: &mut Probe, limit: &Limit, script: Script) -> Result<Optio
     }
 }
 
-fn timer_time(probe: &Probe) -> Duration {
+pub fn timer_time(probe: &Probe) -> Duration {
     Duration::from_secs(((TOLERANCE + probe.jitter()) * TIMER).as_secs())
 }
 
-async fn power_reverts(probe: &mut Probe, limit: &Limit) -> Result<Option<Finding>, Stop> {
-    let run = ControlRun::of(probe, limit.value).await?;
+async fn limit_reverts(probe: &mut Probe, limit: &Limit) -> Result<Option<Finding>, Stop> {
+    let form = probe.profile.control_of(limit.value).map(|(_, form)| form.clone());
+    power_reverts(probe, &form.ok_or(Stop::skip("it is no setpoint of a control"))?).await
+}
+
+pub async fn power_reverts(probe: &mut Probe, form: &ControlForm) -> Result<Option<Finding>, Stop> {
+    let timer = form.timer.ok_or(Stop::skip("it has no timer"))?.point;
+    let run = ControlRun::of(probe, form.setpoint).await?;
     let time = timer_time(probe);
     let lapse = async |probe: &mut Probe, level: f64| {
-        let mut writes = Vec::new();
-        arm(probe, limit, time, run.setpoint.value(probe, level), &mut writes).await?;
+        let mut writes = vec![
+            probe.write(timer, time.as_secs_f64()).await?.exchange,
+            run.setpoint.write(probe, level).await?.exchange,
+        ];
+        for switch in form.switches.iter().take(1) {
+            writes.push(probe.write(switch.point, switch.on[0]).await?.exchange);
+        }
         probe.wait(time + TOLERANCE).await?;
         Ok(writes)
     };

@@ -13,7 +13,7 @@ use crate::wire::Table;
 const NEVER_SWEPT: [std::ops::RangeInclusive<u16>; 4] =
     [1..=19, 601..=601, 715..=715, 800..=u16::MAX];
 /// In seconds: a timer this much longer cannot run out while it is tested.
-const LONG_TIME: f64 = 600.0;
+pub const LONG_TIME: f64 = 600.0;
 /// A control's own timer, under which a test value still lapses in time.
 const SHORT_TIME: f64 = 100.0;
 
@@ -40,12 +40,12 @@ pub fn checks() -> Vec<Check> {
     vec![check]
 }
 
-fn may_be_swept(point: &Point) -> bool {
+pub fn may_be_swept(point: &Point) -> bool {
     let is_swept = |fact: InModel| !NEVER_SWEPT.iter().any(|models| models.contains(&fact.model));
     point.tier.is_some() && point.in_model.is_some_and(is_swept) && !point.name.starts_with("Adpt")
 }
 
-fn is_time(point: &Point) -> bool {
+pub fn is_time(point: &Point) -> bool {
     point.name.ends_with("Tms") && !point.name.contains('.')
 }
 

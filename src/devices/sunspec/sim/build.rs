@@ -1,6 +1,6 @@
 //! Chooses a chain of models, and fills it with legal values.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
 use std::time::Duration;
 
 use fastrand::Rng;
@@ -52,7 +52,7 @@ impl Inverter {
         }
         let mut inverter = Self {
             places,
-            has_lapsed: false,
+
             plant: Default::default(),
             setup: setup.clone(),
             fault: FAULTS.iter().map(|row| row.0).find(|&fault| setup.has(fault)),
@@ -60,7 +60,7 @@ impl Inverter {
             bytes: vec![0; size as usize * 2],
             points,
             now: Duration::ZERO,
-            deadlines: BTreeMap::new(),
+            timers: Default::default(),
             address: None,
         };
         let is_sparse = setup.readings.is("sim.optional", "absent");
@@ -70,6 +70,7 @@ impl Inverter {
             inverter.put(point.span, &initial(&point, model, unit, is_sparse));
         }
         inverter.start_controls();
+        inverter.start_timers();
         inverter.start_plant();
         inverter.spoil(&chain, &mut random);
         inverter

@@ -3,7 +3,7 @@
 use crate::devices::sunspec::models::documented_chain;
 use crate::profile::Profile;
 use crate::sim::Fault::*;
-use crate::sim::{Fault, SeededFault};
+use crate::sim::{Fault, SeededFault, TimerFlaw};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum MapFault {
@@ -39,6 +39,7 @@ pub enum MapFault {
     CountdownStuck,
     NoExtension,
     NoCancel,
+    WriteResetsAnother,
     EnableIgnored,
     LimitInert,
     LimitOvershoots,
@@ -98,6 +99,7 @@ pub const FAULTS: &[(MapFault, &str, &str, &str)] = { use MapFault::*; &[
     (CountdownStuck, "countdown-stuck", "REV-1", "the remaining reversion time stays at 0"),
     (NoExtension, "no-extension", "REV-2", "a running reversion timer cannot be extended"),
     (NoCancel, "no-cancel", "REV-3", "a running reversion timer cannot be cancelled"),
+    (WriteResetsAnother, "write-resets-another", "side-effects", "a write to VRefOfs of model 121 resets a curve point of model 705"),
     (EnableIgnored, "enable-ignored", "enable-gates-limit", "the power limit acts while it is disabled"),
     (LimitInert, "limit-inert", "power-limit-acts", "the power limit reads back, and the power does not follow"),
     (LimitOvershoots, "limit-overshoots", "power-limit-followed", "the power limit is exceeded by 40 %"),
@@ -162,15 +164,25 @@ pub fn add(profile: &Profile, faults: &mut Vec<SeededFault>) {
     }
     let of_map =
         FAULTS.iter().map(|&(fault, name, check, about)| (fault.into(), name, check, about));
-    faults.extend(of_map.chain(ON_A_LINE).map(|(fault, name, check, about)| SeededFault {
-        name: name.into(),
-        about: about.into(),
-        caught_by: vec![if check.contains('.') {
-            check.into()
-        } else {
-            format!("sunspec.{check}")
-        }],
-        fault,
-        map: None,
-    }));
+    faults.extend(
+        of_map
+            .chain(ON_A_LINE)
+            .chain([(
+                TimerFlaw::Capped(255).into(),
+                "long-reversion-cut",
+                "reversion-sequences",
+                "every reversion time over 255 s ends at 255 s",
+            )])
+            .map(|(fault, name, check, about)| SeededFault {
+                name: name.into(),
+                about: about.into(),
+                caught_by: vec![if check.contains('.') {
+                    check.into()
+                } else {
+                    format!("sunspec.{check}")
+                }],
+                fault,
+                map: None,
+            }),
+    );
 }

@@ -6,8 +6,9 @@ mod faults;
 mod plant;
 mod simulation;
 mod spoiling;
+mod timers;
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
 use std::time::Duration;
 
 use faults::MapFault;
@@ -29,14 +30,12 @@ pub struct Inverter {
     /// By address.
     points: Vec<Point>,
     now: Duration,
-    /// When each setpoint reverts, by its enable.
-    deadlines: BTreeMap<&'static str, Duration>,
+    timers: [timers::Running; timers::TIMED.len()],
     /// The bus address that was last written.
     address: Option<u8>,
     /// The place of the first point of each name, by model.
     places: HashMap<u16, HashMap<String, usize>>,
-    /// The limit of model 123 has reverted, though its registers are as they were written.
-    has_lapsed: bool,
+
     plant: plant::Plant,
 }
 
@@ -143,7 +142,13 @@ impl Inverter {
         let is_legal = point.format.number(bytes).is_some_and(|number| {
             match (fact.class(), point.name.as_str()) {
                 (Class::Enum, _) if !point.values.is_empty() => {
-                    point.meaning(number).is_some() || self.has(MapFault::InvalidAccepted)
+                    point.meaning(number).is_some()
+                        || self.has(MapFault::InvalidAccepted)
+                        || self
+                            .setup
+                            .mutant
+                            .as_ref()
+                            .is_some_and(|mutant| mutant.takes(point.span, number))
                 }
                 (_, "DA") if fact.model == COMMON => (1.0..=247.0).contains(&number),
                 (_, "WMaxLimPct") => number * self.scale(point) <= 100.0,

@@ -103,9 +103,8 @@ impl Inverter {
 
     /// The level of reactive power that a setpoint asks for.
     pub fn reactive_setpoint(&self) -> Option<f64> {
-        let is_on = |model, enable| {
-            self.get(model, enable) == Some(1.0) || self.has(MapFault::VarEnableIgnored)
-        };
+        let is_on =
+            |model, enable| self.is_on(model, enable) || self.has(MapFault::VarEnableIgnored);
         let of_nominal =
             |model, name| Some(self.get(model, name)? / self.get(121, "WMax").unwrap_or(RATED));
         let old = is_on(123, "VArPct_Ena").then(|| match self.get(123, "VArPct_Mod")? {
@@ -125,8 +124,7 @@ impl Inverter {
 
     /// As tan phi in percent.
     pub fn power_factor_setpoint(&self) -> Option<f64> {
-        let old =
-            self.get(123, "OutPFSet_Ena") == Some(1.0) || self.has(MapFault::FactorEnableIgnored);
+        let old = self.is_on(123, "OutPFSet_Ena") || self.has(MapFault::FactorEnableIgnored);
         let new = || {
             let sign = if self.get(704, "PFWInj.Ext") == Some(1.0) { -1.0 } else { 1.0 };
             Some(self.get(704, "PFWInj.PF")? * sign)

@@ -2,9 +2,9 @@
 
 use super::Inverter;
 use crate::devices::sunspec::SunSpec;
-use crate::devices::sunspec::models::{declared, documented_chain};
+use crate::devices::sunspec::models::{declared, documented_chain, model_point};
 use crate::profile::{Profile, Setting, choice};
-use crate::sim::{Behaviour, SeededFault, Setup, Simulation, Values};
+use crate::sim::{Behaviour, SeededFault, Setup, Simulation, TimerEvent, Timers, Values};
 
 impl Simulation for SunSpec {
     fn readings(&self, profile: &Profile) -> Vec<Setting> {
@@ -35,6 +35,26 @@ impl Simulation for SunSpec {
 
     fn add_server_faults(&self, profile: &Profile, seeded: &mut Vec<SeededFault>) {
         super::faults::add(profile, seeded);
+    }
+
+    fn timers(&self, map: &Profile) -> Vec<Timers> {
+        use TimerEvent::*;
+        let is_timer = |id: &_| {
+            map.controls_with(*id)
+                .any(|control| control.forms.iter().any(|form| form.has_timer(*id)))
+        };
+        let points = super::timers::TIMED
+            .iter()
+            .filter_map(|timed| model_point(map, timed.model, timed.timer))
+            .filter(is_timer);
+        let timers = |id| Timers {
+            label: map[id].label(),
+            only: Some(map[id].span.address),
+            events: vec![Start, ShorterTime, SameTime, LongerTime],
+            has_time: true,
+            has_company: true,
+        };
+        points.map(timers).collect()
     }
 
     fn behaviour(&self, setup: &Setup, values: &Values) -> Option<Box<dyn Behaviour>> {

@@ -130,8 +130,17 @@ pub fn curve_of(
 ) -> Response {
     let round = |value: f64| (value * 1000.0).round() / 1000.0;
     let row = |stair: &Stair| {
-        let levels =
-            [gauges.computed, gauges.measured.first().copied()].map(|id| stair.course.level(id?));
+        // A slow plant is not waited for on each stair.
+        let is_at_rest = |&id: &PointId| {
+            stair.course.trace(id).is_some_and(|trace| trace.is_steady())
+                && stair
+                    .course
+                    .level(id)
+                    .zip(gauges.computed.and_then(|own| stair.course.level(own)))
+                    .is_none_or(|(seen, asked)| (seen - asked).abs() <= BAND)
+        };
+        let levels = [gauges.computed, gauges.measured.first().copied().filter(is_at_rest)]
+            .map(|id| stair.course.level(id?));
         [Some(stair.value / across.1), levels[0], levels[1]].map(|value| value.map(round)).into()
     };
     Response {

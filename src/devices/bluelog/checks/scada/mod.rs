@@ -2,10 +2,12 @@
 
 mod identity;
 mod inverter_sum;
+mod output_sequences;
 mod outputs;
 mod repeats;
 mod start_stop;
 mod strings;
+mod wire;
 
 pub use repeats::string_current_names;
 
@@ -20,7 +22,11 @@ pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
     match profile.device.as_ref().map_or("", |device| &device.name) {
         "logger" => checks.push(inverter_sum::check(profile)),
         "inverter" => checks.extend(start_stop::checks(profile)),
-        "outputs" => checks.extend(outputs::checks(profile, settings)),
+        "outputs" => checks.extend(
+            outputs::checks(profile, settings)
+                .into_iter()
+                .chain([output_sequences::check(profile, settings)]),
+        ),
         _ => {}
     }
     checks

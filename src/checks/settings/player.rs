@@ -1,0 +1,347 @@
+//! Plays writes and reads on the device, and has the model judge each reply.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use super::subjects::{Manner, Subjects, assignments};
+use crate::link::Call;
+use crate::model::{
+    Answer, Breach, Broken, Duty, Finding, Operation, SettingsModel, Snapshot, Written,
+};
+use crate::probe::{Probe, Stop};
+use crate::profile::PointId;
+use crate::safety::Assignment;
+use crate::wire::{Request, function, pack_bits, word_at, write_reach};
+
+/// A timer that is shorter is not one of ours, which we keep renewing.
+const OUR_TIMER: Duration = Duration::from_secs(85);
+
+#[derive(Clone)]
+pub struct Failure {
+    /// Never empty.
+    pub broken: Vec<Broken>,
+    /// Ends with the read that failed.
+    pub operations: Vec<Operation>,
+    pub took: Duration,
+    exchanges: Vec<usize>,
+    pub seen: Snapshot,
+}
+
+impl Failure {
+    pub fn to_finding(&self) -> Finding {
+        self.broken[0]
+            .finding
+            .clone()
+            .shown_by(self.exchanges.iter().copied())
+            .replayed_by(self.operations.clone())
+    }
+}
+
+pub struct Player<'a> {
+    pub subjects: &'a Subjects,
+    pub model: SettingsModel,
+    /// Why a write was left out, if one was.
+    pub denial: Option<String>,
+    /// A point that took a write only the second time.
+    pub lost: Option<PointId>,
+    /// The writes since the last read that settled them, by their exchanges.
+    sent: BTreeMap<usize, Operation>,
+    /// The log has been looked through up to here.
+    followed: usize,
+    last_setpoint: Duration,
+}
+
+impl<'a> Player<'a> {
+    pub fn new(probe: &Probe, subjects: &'a Subjects) -> Self {
+        let model = SettingsModel::new(
+            subjects.found.clone(),
+            &subjects.watched,
+            subjects.related.clone(),
+            probe.tolerance,
+        );
+        let followed = probe.link.log().next_number();
+        Self {
+            subjects,
+            model,
+            denial: None,
+            lost: None,
+            sent: BTreeMap::new(),
+            followed,
+            last_setpoint: Duration::ZERO,
+        }
+    }
+
+    pub async fn play(
+        &mut self,
+        probe: &mut Probe,
+        operations: &[Operation],
+    ) -> Result<Option<Failure>, Stop> {
+        let started = probe.link.clock.now();
+        let mut exchanges = Vec::new();
+        for (place, operation) in operations.iter().enumerate() {
+            probe.wait(operation.waited()).await?;
+            let judged = match operation {
+                Operation::Wait { .. } => None,
+                Operation::Read => self.read(probe, self.model.unsettled()).await?,
+                Operation::ReadAll => self.read(probe, self.subjects.watched.clone()).await?,
+                Operation::WritePoints { .. } => match self.look_before(probe, operation).await? {
+                    None => {
+                        exchanges.extend(self.write(probe, operation).await?);
+                        None
+                    }
+                    broken => broken,
+                },
+                _ => {
+                    return Err(Stop::inconclusive(format!(
+                        "`{operation}` has no place in this sequence"
+                    )));
+                }
+            };
+            if let Some((broken, seen)) = judged {
+                let is_side_effect = broken[0].breach == Breach::SideEffect;
+                let last = if is_side_effect { Operation::ReadAll } else { Operation::Read };
+                let operations = operations[..place].iter().cloned().chain([last]).collect();
+                return Ok(Some(Failure {
+                    broken,
+                    operations,
+                    took: probe.link.clock.now() - started,
+                    exchanges,
+                    seen,
+                }));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Takes whatever the device holds once all that was written has had its time.
+    pub async fn start_afresh(&mut self, probe: &mut Probe) -> Result<(), Stop> {
+        probe.wait(probe.patience()).await?;
+        let (_, seen) = self.watch(probe, &self.subjects.watched).await?;
+        self.model.settle_on(&seen);
+        self.sent.clear();
+        Ok(())
+    }
+
+    /// It stands in for the guard's own look, so that a value which is not ours is never written over unjudged.
+    async fn look_before(
+        &mut self,
+        probe: &mut Probe,
+        operation: &Operation,
+    ) -> Result<Option<(Vec<Broken>, Snapshot)>, Stop> {
+        let mut points =
+            Vec::from_iter(assignments(&probe.profile, operation).into_iter().map(|(id, _)| id));
+        let unsettled = self.model.unsettled();
+        points.retain(|id| !unsettled.contains(id));
+        if !probe.link.guard.policy.expects_rivals || points.is_empty() {
+            return Ok(None);
+        }
+        let seen = probe.snapshot(&points).await?;
+        self.follow_others(probe);
+        let broken = self.model.judge(&seen);
+        self.model.take_in(&seen);
+        Ok((!broken.is_empty()).then_some((broken, seen)))
+    }
+
+    /// Returns the exchange. A write that the guard does not let through is left out.
+    pub async fn write(
+        &mut self,
+        probe: &mut Probe,
+        operation: &Operation,
+    ) -> Result<Option<usize>, Stop> {
+        let writes = assignments(&probe.profile, operation);
+        let points = Vec::from_iter(writes.iter().map(|&(id, _)| id));
+        let Operation::WritePoints { function, .. } = *operation else { return Ok(None) };
+        let sent = match points.iter().all(|id| self.subjects.played.contains_key(id))
+            && probe.has_writes_left(&points, 1)
+            && !points.is_empty()
+        {
+            true => send(probe, function, &writes).await,
+            false => Err(Stop::skip(format!("`{operation}` may not be sent to this device"))),
+        };
+        let call = match sent {
+            Err(Stop::Skip(why)) => {
+                self.denial = Some(why);
+                return Ok(None);
+            }
+            call => call?,
+        };
+        self.follow_others_until(probe, Some(call.exchange));
+        let profile = &probe.profile;
+        // Nothing says that a device has to take a block, or a function that its documents do not name.
+        let is_documented = (writes.len() == 1 || profile.block_writes.is_some())
+            && (profile.functions.contains(&function) || function == function::WRITE_REGISTERS);
+        let written = writes.iter().map(|&(id, value)| Written {
+            id,
+            value,
+            is_legal: profile[id].limits(probe.version).is_none_or(|legal| legal.contains(value)),
+            duty: self.subjects.played[&id].duty.max(if is_documented {
+                Duty::Takes
+            } else {
+                Duty::MayRefuse
+            }),
+            may_saturate: profile[id].limits(None).is_none(),
+            is_refused: matches!(call.answer, Answer::Refused(_)),
+            is_alone: writes.len() == 1,
+            exchange: call.exchange,
+            at: call.at.end,
+        });
+        self.model.write(&Vec::from_iter(written));
+        for id in points {
+            if matches!(call.answer, Answer::Silent | Answer::Garbled) {
+                self.model.stir(id, call.at.end);
+            }
+            if profile.lease.as_ref().is_some_and(|lease| lease.setpoint_written_at(id).is_some()) {
+                self.last_setpoint = call.at.start;
+            }
+        }
+        self.sent.insert(call.exchange, operation.clone());
+        Ok(Some(call.exchange))
+    }
+
+    async fn read(
+        &mut self,
+        probe: &mut Probe,
+        points: Vec<PointId>,
+    ) -> Result<Option<(Vec<Broken>, Snapshot)>, Stop> {
+        let (mut broken, mut seen) = self.watch(probe, &points).await?;
+        // What is taken the second time was lost, and not ruled out.
+        let dropped = Vec::from_iter(
+            broken.iter().filter(|own| own.breach == Breach::Dropped).filter_map(|own| own.write),
+        );
+        let sent = std::mem::take(&mut self.sent);
+        let again = Vec::from_iter(
+            sent.into_iter()
+                .filter(|(exchange, _)| dropped.iter().any(|write| write.exchange == *exchange)),
+        );
+        if !dropped.is_empty()
+            && dropped.len() == broken.len()
+            && self.subjects.manner == Manner::Whole
+        {
+            for (_, operation) in again {
+                self.write(probe, &operation).await?;
+            }
+            (broken, seen) = self.watch(probe, &self.model.unsettled()).await?;
+            self.lost = self.lost.or(dropped
+                .iter()
+                .map(|write| write.id)
+                .find(|id| broken.iter().all(|own| own.id != *id)));
+        }
+        broken.retain(|own| {
+            own.breach != Breach::Dropped
+                || own.write.is_some_and(|write| write.duty != Duty::MayIgnore)
+        });
+        if self.subjects.manner == Manner::Gentle {
+            // The checks that follow judge a point's own writes.
+            broken
+                .extract_if(.., |own| own.breach != Breach::SideEffect)
+                .for_each(|own| self.model.forget(own.id));
+        }
+        broken.sort_by_key(|own| own.finding.is_warning);
+        Ok((!broken.is_empty()).then_some((broken, seen)))
+    }
+
+    /// Reads for as long as a write may still be on its way.
+    async fn watch(
+        &mut self,
+        probe: &mut Probe,
+        points: &[PointId],
+    ) -> Result<(Vec<Broken>, Snapshot), Stop> {
+        let profile = probe.profile.clone();
+        let around = points
+            .iter()
+            .flat_map(|&id| {
+                [profile.display_of(id), profile[id].on_write.when.as_ref().map(|when| when.point)]
+            })
+            .flatten();
+        let points = Vec::from_iter(
+            around.filter(|_| self.subjects.manner == Manner::Whole).chain(points.iter().copied()),
+        );
+        let mut earlier: Option<Snapshot> = None;
+        loop {
+            let seen = probe.snapshot(&points).await?;
+            self.follow_others(probe);
+            let mut broken = self.model.judge(&seen);
+            let is_early = |own: &Broken| {
+                own.breach != Breach::Refused
+                    && own.write.is_some_and(|write| seen.at.start <= write.at + probe.tolerance)
+            };
+            if broken.iter().any(is_early)
+                || earlier.is_none() && broken.iter().any(|own| own.breach == Breach::NotShown)
+            {
+                earlier = Some(seen);
+                probe.pause_between_polls().await;
+                continue;
+            }
+            // A display may follow by a ramp.
+            let is_moving = |id| {
+                profile
+                    .display_of(id)
+                    .zip(earlier.as_ref())
+                    .is_some_and(|(display, earlier)| earlier.bytes(display) != seen.bytes(display))
+            };
+            broken.retain(|own| own.breach != Breach::NotShown || !is_moving(own.id));
+            self.model.take_in(&seen);
+            return Ok((broken, seen));
+        }
+    }
+
+    fn follow_others(&mut self, probe: &Probe) {
+        self.follow_others_until(probe, None);
+        let now = probe.link.clock.now();
+        let Ok(protection) = probe.protection() else { return };
+        for (control, form) in probe
+            .profile
+            .controls
+            .iter()
+            .flat_map(|control| control.forms.iter().map(move |form| (control, form)))
+        {
+            let lasts =
+                form.timer.and_then(|timer| timer.lasts(protection.shadow.latest(timer.point)?));
+            let may_have_lapsed = |lasts: Duration| match protection.is_leased(control) {
+                true => self.last_setpoint + lasts < now + probe.tolerance,
+                false => lasts < OUR_TIMER,
+            };
+            if lasts.is_some_and(may_have_lapsed) {
+                self.model.stir_alone(form.setpoint, now);
+                form.switches.iter().for_each(|switch| self.model.stir_alone(switch.point, now));
+            }
+        }
+    }
+
+    /// The probe makes writes of its own: a short timer, a harmless value, a question to another controller.
+    fn follow_others_until(&mut self, probe: &Probe, own: Option<usize>) {
+        let log = probe.link.log();
+        let own = own.and_then(|number| log.get(number)).map(|exchange| exchange.request_pdu());
+        for exchange in
+            log.since(self.followed).iter().filter(|exchange| Some(exchange.request_pdu()) != own)
+        {
+            let points = write_reach(exchange.request_pdu())
+                .into_iter()
+                .flat_map(|span| probe.profile.ids_in(span));
+            points.for_each(|id| self.model.stir(id, exchange.at.end));
+        }
+        self.followed = log.next_number();
+    }
+}
+
+async fn send(probe: &mut Probe, function: u8, writes: &[Assignment]) -> Result<Call, Stop> {
+    probe.prepare_writes(writes).await?;
+    probe.link.guard.expect_side_effects();
+    let profile = probe.profile.clone();
+    let span = profile.span_of(&Vec::from_iter(writes.iter().map(|&(id, _)| id)));
+    let mut data =
+        Vec::from_iter(writes.iter().flat_map(|&(id, value)| profile[id].format.encode(value)));
+    if span.table.holds_bits() {
+        data = pack_bits(data.iter().map(|&bit| bit == 1));
+    }
+    let request = match (function, word_at(&data, 0)) {
+        (function::WRITE_COIL, _) if span.table.holds_bits() => {
+            Request::WriteCoil { address: span.address, on: data[0] == 1 }
+        }
+        (function::WRITE_REGISTER, Some(value)) if span.quantity == 1 => {
+            Request::WriteRegister { address: span.address, value }
+        }
+        _ => Request::WriteMany { span, data: &data },
+    };
+    Ok(probe.link.call(probe.unit, request).await?)
+}

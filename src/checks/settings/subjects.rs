@@ -1,0 +1,385 @@
+//! The settings that may be played with, and the values that each may be given.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use crate::model::{Duty, Operation, Snapshot};
+use crate::probe::{
+    Probe, Stop, configured_setpoint, journal_point, require_fit, subject_as_found,
+};
+use crate::profile::{Point, PointId, Presence, Profile, Quantity, Range, Tier};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Manner {
+    /// Values that hardly move the plant.
+    Gentle,
+    Whole,
+}
+
+/// What a device's own code knows of the points that the general checks leave alone.
+pub trait OwnSettings: Sync {
+    /// The publication and section on writing them.
+    fn source(&self, profile: &Profile) -> String;
+
+    /// `None` for a point that is not its own, or that a test must leave alone.
+    fn stated(&self, probe: &Probe, now: &Snapshot, id: PointId) -> Option<Stated>;
+
+    /// Whether the device may keep one value for the two.
+    fn are_twins(&self, one: &Point, other: &Point) -> bool;
+}
+
+pub struct Stated {
+    pub duty: Duty,
+    /// The values to keep to, where the profile has no range.
+    pub range: Option<Range>,
+}
+
+pub struct Setting {
+    pub id: PointId,
+    pub duty: Duty,
+    /// The only values to write, if it is no quantity. Those that select the most points come first.
+    pub listed: Vec<f64>,
+    pub whole: Range,
+    /// Where a plant in operation would have it.
+    pub working: Range,
+    /// A change of this size is sure to show.
+    pub step: f64,
+    pub edges: Vec<f64>,
+    pub illegal: Vec<f64>,
+    /// Values next to the one that disturbs nothing.
+    pub gentle: Vec<f64>,
+    /// It puts other points into effect.
+    pub is_switch: bool,
+}
+
+pub struct Subjects {
+    pub manner: Manner,
+    pub played: BTreeMap<PointId, Setting>,
+    /// All that no write of ours may move, but for its own.
+    pub watched: Vec<PointId>,
+    pub related: BTreeMap<PointId, BTreeSet<PointId>>,
+    pub found: Snapshot,
+}
+
+impl Subjects {
+    pub async fn find(
+        probe: &mut Probe,
+        own: &[&dyn OwnSettings],
+        manner: Manner,
+    ) -> Result<Self, Stop> {
+        Self::among(probe, own, manner, |_| true).await
+    }
+
+    /// Those that a saved sequence writes.
+    pub async fn of_sequence(
+        probe: &mut Probe,
+        own: &[&dyn OwnSettings],
+        operations: &[Operation],
+    ) -> Result<Self, Stop> {
+        let profile = probe.survey().await?.profile;
+        let written = BTreeSet::from_iter(
+            operations
+                .iter()
+                .flat_map(|operation| assignments(&profile, operation))
+                .map(|(id, _)| id),
+        );
+        Self::among(probe, own, Manner::Whole, |id| written.contains(&id)).await
+    }
+
+    async fn among(
+        probe: &mut Probe,
+        own: &[&dyn OwnSettings],
+        manner: Manner,
+        is_wanted: impl Fn(PointId) -> bool,
+    ) -> Result<Self, Stop> {
+        let survey = probe.survey().await?;
+        require_fit(probe).await?;
+        let profile = probe.profile.clone();
+        let left_out = idle_points_of_lease(probe).await?;
+        let mut watched = profile
+            .ids_where(|point| !point.write_only && (point.tier.is_some() || point.is_static));
+        watched.retain(|&id| {
+            survey.bytes(id).is_some() && !left_out.contains(&id) && !probe.is_blamed(id)
+        });
+        let settable = BTreeSet::from_iter(profile.settable());
+        let (played, found) = probe
+            .with_one_look(&watched, async |probe| {
+                let found = probe.snapshot(&watched).await?;
+                let mut played = BTreeMap::new();
+                let mut denial = None;
+                for &id in watched.iter().filter(|&&id| is_wanted(id) && profile[id].tier.is_some())
+                {
+                    let stated = match settable.contains(&id) {
+                        true => Some(of_profile(probe, id)),
+                        false => own.iter().find_map(|own| own.stated(probe, &found, id)),
+                    };
+                    let Some(stated) = stated else { continue };
+                    match setting(probe, &found, id, stated, manner).await {
+                        Ok(setting) => drop(played.insert(id, setting)),
+                        Err(stop @ Stop::Link(_)) => return Err(stop),
+                        Err(stop) => denial = denial.or(Some(stop.reason())),
+                    }
+                }
+                match played.is_empty() {
+                    true => Err(Stop::Skip(
+                        denial.unwrap_or("the device has no setting that can be tested".into()),
+                    )),
+                    false => Ok((played, found)),
+                }
+            })
+            .await?;
+        let settings = || watched.iter().copied().filter(|&id| profile[id].tier.is_some());
+        let related_to = |id: PointId| {
+            let twins = settings().filter(|&other| {
+                other != id && own.iter().any(|own| own.are_twins(&profile[id], &profile[other]))
+            });
+            (id, profile.tied_to(id).into_iter().chain(twins).collect())
+        };
+        Ok(Self { manner, played, related: settings().map(related_to).collect(), watched, found })
+    }
+
+    /// Alone or in a block, and legal, illegal or not selected.
+    pub fn kinds_of_write(&self) -> u32 {
+        let profile = &self.found.profile;
+        let any = |wanted: &dyn Fn(&Setting) -> bool| u32::from(self.played.values().any(wanted));
+        let kinds = 1
+            + any(&|own| !own.illegal.is_empty())
+            + any(&|own| profile[own.id].on_write.when.is_some());
+        let has_neighbour = |own: &Setting| {
+            self.played
+                .keys()
+                .any(|&other| profile[own.id].span.end() == u32::from(profile[other].span.address))
+        };
+        kinds * (1 + any(&has_neighbour))
+    }
+}
+
+/// The points of a write, each with its value.
+pub fn assignments(profile: &Profile, operation: &Operation) -> Vec<(PointId, f64)> {
+    let Operation::WritePoints { table, address, values, .. } = operation else {
+        return Vec::new();
+    };
+    let next = |&id: &PointId| profile.starting_at(*table, profile[id].span.end().try_into().ok()?);
+    std::iter::successors(profile.starting_at(*table, *address), next)
+        .zip(values.iter().copied())
+        .collect()
+}
+
+/// The watchdog, and the setpoints that the device is not configured for.
+async fn idle_points_of_lease(probe: &mut Probe) -> Result<Vec<PointId>, Stop> {
+    let Some(lease) = probe.profile.lease.clone() else { return Ok(Vec::new()) };
+    let live = match configured_setpoint(probe).await {
+        Err(stop @ Stop::Link(_)) => return Err(stop),
+        live => live.ok().filter(|live| live.works).map(|live| live.setpoint.write),
+    };
+    let setpoints = lease.setpoints.iter().map(|own| own.write).filter(|&id| Some(id) != live);
+    Ok(setpoints.chain(lease.watchdog).chain(live.is_none().then_some(lease.valid_time)).collect())
+}
+
+fn of_profile(probe: &Probe, id: PointId) -> Stated {
+    let point = &probe.profile[id];
+    let is_open = probe.presence(id) != Presence::Required
+        || !point.on_write.needs_setup.is_empty()
+        || point.on_write.form_of.is_some();
+    let may_refuse = point.on_write.may_refuse.is_some() || point.limits(None).is_none();
+    Stated {
+        duty: if is_open {
+            Duty::MayIgnore
+        } else if may_refuse {
+            Duty::MayRefuse
+        } else {
+            Duty::Takes
+        },
+        range: None,
+    }
+}
+
+/// Also journals it.
+async fn setting(
+    probe: &mut Probe,
+    found: &Snapshot,
+    id: PointId,
+    stated: Stated,
+    manner: Manner,
+) -> Result<Setting, Stop> {
+    let profile = probe.profile.clone();
+    let point = &profile[id];
+    probe.link.guard.require(point.tier.unwrap_or(Tier::Actuate))?;
+    let is_bench = probe.link.guard.policy.is_bench();
+    let quantity = profile
+        .control_of(id)
+        .map(|(control, _)| control.quantity)
+        .filter(|&own| own != Quantity::Other);
+    let is_switch = !profile.switched_by(id).is_empty()
+        || profile.controls_with(id).flat_map(|own| &own.forms).any(|form| form.has_switch(id));
+    let switches_a_control =
+        is_switch && profile.controls_with(id).any(|own| own.quantity != Quantity::Other);
+    let is_wide = manner == Manner::Whole
+        && (is_bench
+            || quantity.is_some()
+            || switches_a_control
+            || point.limits(None).is_some() && !point.on_write.has_own_checks);
+    if [point.on_write.shows, point.on_write.when.as_ref().map(|when| when.point)]
+        .into_iter()
+        .flatten()
+        .any(|other| probe.is_blamed(other))
+        || quantity.is_some_and(Quantity::is_simulated) && !(is_wide && is_bench)
+        || !point.is_quantity()
+            && !is_wide
+            && (is_switch || point.on_write.has_own_checks || point.tier != Some(Tier::Write))
+    {
+        return Err(Stop::skip("no setting is left that may be moved"));
+    }
+    let here = found.number(id).unwrap_or_default();
+    let (mut whole, mut working) = ranges(probe, id, stated.range, here);
+    let step = step_in(&profile, id, working);
+    let mut gentle = match (free_value(probe, id), point.on_write.has_own_checks) {
+        _ if !point.is_quantity() => Vec::new(),
+        (Some(free), _) => [-1.0, -2.0, 1.0, 2.0]
+            .map(|steps| on_step(whole.nearest(free), step) + steps * step)
+            .into(),
+        (None, true) => [-1.0, 1.0, -2.0, 2.0]
+            .map(|steps| point.nearest_inside(whole, here) + steps * point.format.resolution())
+            .into(),
+        (None, false) => subject_as_found(probe, id).await?.0.test_values.into(),
+    };
+    let is_usable = |&value: &f64| point.can_show(value) && probe.may_write(id, value).is_ok();
+    gentle.retain(|value| whole.contains(*value) && is_usable(value));
+    let mut listed = listed(probe, id, here);
+    listed.retain(is_usable);
+    if gentle.is_empty() && listed.len() < 2 {
+        probe.may_write(id, here + step)?;
+        return Err(Stop::skip("no setting has room for another value"));
+    }
+    if !is_wide {
+        working =
+            gentle
+                .iter()
+                .fold(Range { min: f64::INFINITY, max: f64::NEG_INFINITY }, |range, &value| {
+                    Range { min: range.min.min(value), max: range.max.max(value) }
+                });
+        whole = working;
+    }
+    let mut edges = if is_wide { point.edges(probe.version) } else { Vec::new() };
+    edges.extend(Some(0.0).filter(|_| is_wide && step >= 1.0 && whole.contains(0.0)));
+    edges.retain(is_usable);
+    let mut illegal = if is_wide { illegal(point, probe, step) } else { Vec::new() };
+    illegal.retain(|&value| point.can_hold(value) && probe.may_write(id, value).is_ok());
+    journal_point(probe, id).await?;
+    Ok(Setting {
+        id,
+        duty: stated.duty,
+        listed,
+        whole,
+        working,
+        step,
+        edges,
+        illegal,
+        gentle,
+        is_switch,
+    })
+}
+
+fn free_value(probe: &Probe, id: PointId) -> Option<f64> {
+    let (control, form) =
+        probe.profile.control_of(id).filter(|(control, _)| !control.quantity.is_simulated())?;
+    probe.protection().ok()?.free_value(control, form)
+}
+
+/// The whole range and the working range, as far as the site allows.
+fn ranges(probe: &Probe, id: PointId, stated: Option<Range>, here: f64) -> (Range, Range) {
+    let point = &probe.profile[id];
+    let of_control = probe.profile.control_of(id).and_then(|(control, form)| {
+        let levels = match control.quantity {
+            Quantity::PowerLimit => Range { min: 0.0, max: 100.0 },
+            Quantity::Battery | Quantity::ReactivePower => Range { min: -100.0, max: 100.0 },
+            Quantity::PowerFactor => Range { min: 0.8, max: 1.0 },
+            _ => return None,
+        };
+        Some(levels.times(probe.protection().ok()?.shadow.per_level(form)?))
+    });
+    let size = (here.abs() * 2.0)
+        .max(point.format.resolution() * 100.0)
+        .max(f64::from(point.format.resolution() == 0.0) * 100.0);
+    let around = Range { min: if point.can_show(-size) { -size } else { 0.0 }, max: size };
+    let whole = point.ranges.required(probe.version).or(stated).or(of_control).unwrap_or(around);
+    // A range that reaches far below 0 is mostly used above it.
+    let usual = if -whole.min > whole.max * 2.0 && whole.max > 0.0 {
+        Range { min: 0.0, ..whole }
+    } else {
+        whole
+    };
+    let room = probe.room(id, here);
+    let whole = whole.and(room);
+    (
+        whole,
+        Some(of_control.unwrap_or(usual).and(whole))
+            .filter(|own| own.min < own.max)
+            .unwrap_or(whole),
+    )
+}
+
+fn step_in(profile: &Profile, id: PointId, working: Range) -> f64 {
+    let width = working.max - working.min;
+    let least =
+        if width < 4.0 { 0.01 } else { 10f64.powf((width / 1000.0).log10().ceil()).max(1.0) };
+    let formats = [Some(id), profile.display_of(id)]
+        .into_iter()
+        .flatten()
+        .map(|id| profile[id].format.resolution());
+    formats.fold(least, f64::max)
+}
+
+pub fn on_step(value: f64, step: f64) -> f64 {
+    match step < 1.0 {
+        true => (value / step).round() / (1.0 / step).round() + 0.0,
+        false => (value / step).round() * step + 0.0,
+    }
+}
+
+/// A method that selects no point may take its setpoint from an input that is not there.
+fn listed(probe: &Probe, id: PointId, here: f64) -> Vec<f64> {
+    let point = &probe.profile[id];
+    let switched = probe.profile.switched_by(id);
+    let selected_by =
+        |value: &f64| switched.iter().filter(|(_, when)| when.is.contains(value)).count();
+    let mut values = match point.bits.values().flat_map(|names| names.keys()).next() {
+        _ if point.is_quantity() => Vec::new(),
+        Some(mask) => vec![f64::from(here as u32 ^ mask), here],
+        None if point.values.is_empty() => {
+            point.limits(None).map_or([0.0, 1.0], |range| [range.min, range.max]).into()
+        }
+        None => point
+            .values
+            .keys()
+            .map(|&value| value as f64)
+            .filter(|&value| point.must_take(value, probe.version))
+            .collect(),
+    };
+    let is_method = values.len() > 2 && !switched.is_empty();
+    values.retain(|value| !is_method || selected_by(value) > 0 || *value == here);
+    values.sort_by_key(|value| (*value == here, std::cmp::Reverse(selected_by(value))));
+    values
+}
+
+/// Past each end by the last digit of that end, and by a step.
+fn illegal(point: &Point, probe: &Probe, step: f64) -> Vec<f64> {
+    let Some(range) = point.limits(probe.version).filter(|_| point.can_be_illegal()) else {
+        return Vec::new();
+    };
+    let last_digit = |end: f64| {
+        (0..5)
+            .map(|places| 10f64.powi(-places))
+            .find(|&digit| on_step(end, digit) == end)
+            .unwrap_or(step)
+    };
+    let beyond = |end: f64, side: f64| {
+        [last_digit(end), step].map(|digit| {
+            on_step(end + side * digit.max(point.format.resolution()), digit.min(last_digit(end)))
+        })
+    };
+    let ([above, far_above], [below, far_below]) =
+        (beyond(range.max, 1.0), beyond(range.min, -1.0));
+    let mut values = vec![above, below, far_above, far_below];
+    values.retain(|&value| !range.contains(point.format.nearest(value)));
+    values
+}

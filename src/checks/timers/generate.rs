@@ -1,0 +1,236 @@
+//! Sequences of writes, waits and reads for one timer, and the choice of those that are worth their time.
+
+use std::time::Duration;
+
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::sample::select;
+
+use crate::model::{
+    Candidate, Cases, Interval, LeaseModel, Operation, TimerRules, choose, tell_timers_apart,
+    wrong_timer_weights,
+};
+use crate::probe::Generation;
+
+const CANDIDATES: usize = 2000;
+/// How far from where either answer is allowed a read is aimed.
+const MARGIN: Duration = Duration::from_secs(1);
+/// Where a count of seconds overflows a byte.
+const OVERFLOW: Duration = Duration::from_secs(256);
+
+/// The writes that this device, and `--bound`, allow.
+#[derive(Clone)]
+pub struct Alphabet {
+    pub rules: TimerRules,
+    /// The shortest first. Empty where the time is fixed.
+    pub times: Vec<f64>,
+    /// Never empty.
+    pub levels: Vec<f64>,
+    pub has_watchdog: bool,
+    /// A valid time of some minutes, with a level that may stand for so long.
+    pub long: Option<(f64, f64)>,
+}
+
+pub struct Planned {
+    pub sequences: Vec<Vec<Operation>>,
+    /// What any sequence could have shown.
+    pub all: Cases,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Write {
+    SameSetpoint,
+    NewSetpoint,
+    Watchdog,
+    SameTime,
+    NewTime,
+}
+
+/// What follows a write.
+#[derive(Clone, Copy, Debug)]
+enum Ending {
+    Nothing,
+    Read,
+    /// A read just before the setpoint may lapse.
+    Holds,
+    /// A read just after it must have.
+    Lapses,
+    HoldsAndLapses,
+    /// A device may notice an expiry only when it is read.
+    LapsesUnread,
+}
+
+/// Some writes of one kind in quick succession, and one more after a gap.
+#[derive(Clone, Copy, Debug)]
+struct Burst {
+    write: Write,
+    quick: usize,
+    has_gap: bool,
+    ending: Ending,
+}
+
+impl Alphabet {
+    /// Without end. Each starts with a valid time and a setpoint, so that it stands on its own on any device.
+    pub fn sequences(
+        &self,
+        generation: Generation,
+    ) -> impl Iterator<Item = Vec<Operation>> + use<> {
+        use {Ending::*, Write::*};
+        let choices = [
+            (SameSetpoint, true),
+            (NewSetpoint, self.levels.len() > 1),
+            (Watchdog, self.has_watchdog),
+            (Watchdog, self.has_watchdog),
+            (SameTime, !self.times.is_empty()),
+            (NewTime, self.times.len() > 1),
+        ];
+        let writes = Vec::from_iter(
+            choices.into_iter().filter_map(|(write, is_allowed)| is_allowed.then_some(write)),
+        );
+        let endings =
+            || select(vec![Nothing, Nothing, Read, Holds, Lapses, HoldsAndLapses, LapsesUnread]);
+        let burst = (select(writes), select(vec![0, 0, 1, 2, 3]), any::<bool>(), endings())
+            .prop_map(|(write, quick, has_gap, ending)| Burst { write, quick, has_gap, ending });
+        let alphabet = self.clone();
+        let sequence =
+            (0..5usize, endings(), vec(burst, 0..=3)).prop_map(move |(start, ending, bursts)| {
+                Script::write(&alphabet, start, ending, &bursts)
+            });
+        generation.draw(sequence)
+    }
+
+    /// `known` is what other checks have shown.
+    pub fn plan(&self, generation: Generation, known: Cases, time: Duration) -> Planned {
+        let mut sequences = Vec::from_iter(self.sequences(generation).take(CANDIDATES));
+        let candidate = |sequence: &Vec<Operation>| Candidate {
+            cases: tell_timers_apart(self.rules, sequence, |_| true),
+            takes: sequence.iter().map(Operation::waited).sum(),
+        };
+        let candidates = Vec::from_iter(sequences.iter().map(candidate));
+        let mut all = Cases::default();
+        candidates.iter().for_each(|own| all |= own.cases);
+        let chosen = choose(&candidates, &wrong_timer_weights(), known, time);
+        Planned {
+            sequences: chosen
+                .into_iter()
+                .map(|place| std::mem::take(&mut sequences[place]))
+                .collect(),
+            all,
+        }
+    }
+
+    /// One setpoint, which holds and then lapses.
+    pub fn plain_lapse(&self) -> Vec<Operation> {
+        Script::write(self, 0, Ending::HoldsAndLapses, &[])
+    }
+
+    /// One setpoint, which holds for longer than a byte can count.
+    pub fn long_hold(&self) -> Vec<Operation> {
+        Script::write(self, 4, Ending::Holds, &[])
+    }
+}
+
+/// A sequence as it is being written, with the model that says where its deadlines are.
+struct Script {
+    operations: Vec<Operation>,
+    rules: TimerRules,
+    model: LeaseModel,
+    now: Duration,
+    last_write: Duration,
+    /// The one in force comes first in each.
+    times: Vec<f64>,
+    levels: Vec<f64>,
+}
+
+impl Script {
+    /// `start` chooses the first valid time: most often the shortest.
+    fn write(
+        alphabet: &Alphabet,
+        start: usize,
+        ending: Ending,
+        bursts: &[Burst],
+    ) -> Vec<Operation> {
+        let (mut times, mut levels) = (alphabet.times.clone(), alphabet.levels.clone());
+        match (start, alphabet.long) {
+            (3, _) => times.reverse(),
+            (4, Some((time, level))) => {
+                (times, levels) =
+                    ([time].into_iter().chain(times.first().copied()).collect(), vec![level])
+            }
+            _ => {}
+        }
+        let rules = alphabet.rules;
+        let mut script = Self {
+            operations: Vec::new(),
+            rules,
+            model: rules.model(),
+            now: Duration::ZERO,
+            last_write: Duration::ZERO,
+            times,
+            levels,
+        };
+        script.add(Write::SameTime);
+        script.add(Write::SameSetpoint);
+        script.end(Ending::Read);
+        script.end(ending);
+        for burst in bursts {
+            (0..burst.quick).for_each(|_| script.add(burst.write));
+            if burst.has_gap {
+                script.wait_until(script.now + (rules.tolerance + MARGIN) * 2);
+            }
+            script.add(burst.write);
+            script.end(burst.ending);
+        }
+        script.end(Ending::Read);
+        script.operations
+    }
+
+    fn add(&mut self, write: Write) {
+        let at = Interval { start: self.now, end: self.now };
+        match write {
+            Write::NewSetpoint => self.levels.reverse(),
+            Write::NewTime => self.times.reverse(),
+            _ => {}
+        }
+        self.operations.push(match (write, self.times.first()) {
+            (Write::SameSetpoint | Write::NewSetpoint, _) => {
+                self.model.write_setpoint(at);
+                Operation::Setpoint { value: self.levels[0] }
+            }
+            (Write::Watchdog, _) => {
+                self.model.write_watchdog(at);
+                Operation::Watchdog
+            }
+            (_, Some(&value)) => {
+                self.model.write_valid_time(at, self.rules.lasts(value));
+                Operation::ValidTime { value }
+            }
+            (_, None) => return,
+        });
+        self.last_write = self.now;
+    }
+
+    fn end(&mut self, ending: Ending) {
+        let window = self.model.lapse_window();
+        if matches!(ending, Ending::Holds | Ending::HoldsAndLapses) {
+            let past_overflow = self.last_write + OVERFLOW + self.rules.tolerance;
+            self.wait_until(window.start.saturating_sub(MARGIN).min(past_overflow));
+            self.end(Ending::Read);
+        }
+        if matches!(ending, Ending::Lapses | Ending::HoldsAndLapses | Ending::LapsesUnread) {
+            self.wait_until(window.end + MARGIN);
+        }
+        if !matches!(ending, Ending::Nothing | Ending::LapsesUnread)
+            && self.operations.last() != Some(&Operation::Read)
+        {
+            self.operations.push(Operation::Read);
+        }
+    }
+
+    fn wait_until(&mut self, end: Duration) {
+        if end > self.now {
+            self.operations.push(Operation::wait(end - self.now));
+            self.now = end;
+        }
+    }
+}

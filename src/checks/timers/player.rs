@@ -1,0 +1,159 @@
+//! Plays the operations of several timers on one clock, and has a model for each judge it.
+
+use std::time::Duration;
+
+use super::timed::Timed;
+use crate::model::{Expectation, Finding, Interval, LeaseModel, Operation, Violation};
+use crate::probe::{Probe, Stop};
+
+/// A read that comes this much too early to decide anything waits.
+const MOST_DRIFT: Duration = Duration::from_secs(2);
+
+/// An operation, and the place of its timer.
+pub type Step = (usize, Operation);
+
+#[derive(Clone)]
+pub struct Failure {
+    pub timer: usize,
+    pub violation: Violation,
+    /// Ends with the read that failed.
+    pub steps: Vec<Step>,
+    pub finding: Finding,
+}
+
+struct State {
+    model: LeaseModel,
+    time: Duration,
+    writes: Vec<usize>,
+    last_write: Duration,
+}
+
+impl State {
+    fn new(timer: &dyn Timed) -> Self {
+        let rules = timer.alphabet().rules;
+        Self {
+            model: rules.model(),
+            time: rules.period,
+            writes: Vec::new(),
+            last_write: Duration::ZERO,
+        }
+    }
+}
+
+/// Gives the places of the reads that could have failed, or the failure. Each timer is stopped afterwards.
+pub async fn play(
+    probe: &mut Probe,
+    timers: &[Box<dyn Timed>],
+    steps: &[Step],
+) -> Result<Result<Vec<usize>, Box<Failure>>, Stop> {
+    let mut states = Vec::from_iter(timers.iter().map(|timer| State::new(&**timer)));
+    // Writes do not shift the schedule, since they are another timer's as often as not.
+    let mut cursor = None;
+    let mut played = Ok(Vec::new());
+    for (place, (number, operation)) in steps.iter().enumerate() {
+        let (timer, state) = (&*timers[*number], &mut states[*number]);
+        match operation {
+            Operation::Wait { .. } => {
+                let end =
+                    *cursor.insert(cursor.unwrap_or(probe.link.clock.now()) + operation.waited());
+                probe.wait_until(end).await?;
+            }
+            Operation::Read => match read(probe, timer, state).await? {
+                Ok(is_decisive) => {
+                    played.iter_mut().for_each(|reads| reads.extend(is_decisive.then_some(place)))
+                }
+                Err((violation, finding)) => {
+                    let writes = states.iter().flat_map(|state| state.writes.clone());
+                    played = Err(Box::new(Failure {
+                        timer: *number,
+                        violation,
+                        steps: steps[..=place].into(),
+                        finding: finding.shown_by(writes),
+                    }));
+                    break;
+                }
+            },
+            _ => write(probe, timer, state, operation).await?,
+        }
+    }
+    for (timer, state) in timers.iter().zip(states).filter(|(_, state)| !state.writes.is_empty()) {
+        timer.write(probe, &timer.stop(probe), state.time).await?;
+    }
+    Ok(played)
+}
+
+async fn write(
+    probe: &mut Probe,
+    timer: &dyn Timed,
+    state: &mut State,
+    operation: &Operation,
+) -> Result<(), Stop> {
+    if let Operation::ValidTime { value } = *operation {
+        state.time = timer.alphabet().rules.lasts(value);
+    }
+    let writes = timer.write(probe, operation, state.time).await?;
+    let now = probe.link.clock.now();
+    let first = writes.first().and_then(|&number| probe.link.log().get(number));
+    let at = Interval { start: first.map_or(now, |exchange| exchange.at.start), end: now };
+    match operation {
+        Operation::Setpoint { .. } => state.model.write_setpoint(at),
+        Operation::ValidTime { .. } => state.model.write_valid_time(at, state.time),
+        _ => {
+            return Err(Stop::inconclusive(format!("`{operation}` has no place in this sequence")));
+        }
+    }
+    state.writes.extend(writes);
+    state.last_write = now;
+    Ok(())
+}
+
+/// Gives whether the read could have failed.
+async fn read(
+    probe: &mut Probe,
+    timer: &dyn Timed,
+    state: &mut State,
+) -> Result<Result<bool, (Violation, Finding)>, Stop> {
+    let State { model, last_write, .. } = state;
+    let (now, end) = (probe.link.clock.now(), model.lapse_window().end);
+    if now <= end && end < now + MOST_DRIFT {
+        probe.link.clock.sleep_until(end + Duration::from_millis(50)).await;
+    }
+    loop {
+        let look = timer.look(probe).await?;
+        let (expectation, window) = (model.expectation(look.at), model.lapse_window());
+        let since = look.at.start.saturating_sub(*last_write).as_secs();
+        let finding = |seen: Finding, expected: String| Finding {
+            expected,
+            actual: format!("{}, {since} s after the last write", seen.actual),
+            ..seen.may_lapse(window)
+        };
+        if let Err(violation) = model.read(look.at, look.is_in_force) {
+            let expected = if look.is_in_force {
+                "the setpoint to have ended"
+            } else {
+                "the setpoint still in force"
+            };
+            return Ok(Err((violation, finding(look.finding, expected.into()))));
+        }
+        let left = |until: Duration, at: Duration| until.saturating_sub(at).as_secs_f64();
+        let (least, most) =
+            (left(window.start, look.at.end) - 1.0, left(window.end, look.at.start) + 1.0);
+        // A countdown may take a moment to start.
+        let is_running = expectation == Expectation::InForce
+            && look.at.start > *last_write + timer.alphabet().rules.tolerance;
+        if let Some((shown, seen)) =
+            look.countdown.filter(|(shown, _)| is_running && !(least..=most).contains(shown))
+        {
+            let violation =
+                if shown < least { Violation::LapsedEarly } else { Violation::Outlived };
+            return Ok(Err((
+                violation,
+                finding(seen, format!("about {:.0} s", least.midpoint(most))),
+            )));
+        }
+        if look.at.start > model.settles_at() {
+            return Ok(Ok(expectation != Expectation::Either));
+        }
+        probe.pause_between_polls().await;
+    }
+}

@@ -1,0 +1,119 @@
+//! Chooses the sequences that tell a model from the most wrong ones, for each minute that they take.
+
+use std::time::Duration;
+
+/// What a sequence puts to the test, each as a set of bits.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Cases {
+    /// The wrong models that it tells from the right one.
+    pub wrong: u128,
+    /// The transitions of the model that a deciding read follows.
+    pub transitions: u128,
+}
+
+impl std::ops::BitOrAssign for Cases {
+    fn bitor_assign(&mut self, other: Self) {
+        self.wrong |= other.wrong;
+        self.transitions |= other.transitions;
+    }
+}
+
+impl Cases {
+    /// For the note of a pass. `all` is what any sequence could have shown.
+    pub fn out_of(self, all: Self, wrong_models: &str) -> String {
+        let count =
+            |own: u128, all: u128| format!("{} of {}", own.count_ones(), (own | all).count_ones());
+        format!(
+            "{} transitions; {} {wrong_models} ruled out",
+            count(self.transitions, all.transitions),
+            count(self.wrong, all.wrong)
+        )
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Candidate {
+    pub cases: Cases,
+    pub takes: Duration,
+}
+
+/// Their places, best first. `weights` says how likely each wrong model is, and `known` what needs no test.
+pub fn choose(
+    candidates: &[Candidate],
+    weights: &[f64],
+    known: Cases,
+    time: Duration,
+) -> Vec<usize> {
+    let worth = |wrong: u128| -> f64 {
+        weights
+            .iter()
+            .enumerate()
+            .filter(|(bit, _)| wrong >> bit & 1 == 1)
+            .map(|(_, weight)| weight)
+            .sum()
+    };
+    let told = |chosen: &[usize], but: Option<usize>| {
+        chosen
+            .iter()
+            .filter(|&&place| Some(place) != but)
+            .fold(known.wrong, |told, &place| told | candidates[place].cases.wrong)
+    };
+    let mut chosen: Vec<usize> = Vec::new();
+    loop {
+        let open = !told(&chosen, None);
+        let useful = candidates
+            .iter()
+            .enumerate()
+            .filter(|(_, own)| own.cases.wrong & open != 0 && own.takes <= time);
+        let rates = useful.map(|(place, own)| {
+            (place, worth(own.cases.wrong & open) / (own.takes.as_secs_f64() + 1.0))
+        });
+        let Some((best, _)) = rates.max_by(|a, b| a.1.total_cmp(&b.1)) else { break };
+        chosen.push(best);
+    }
+    // A slow sequence that alone shows a likely fault stays, though it came last.
+    loop {
+        let alone =
+            |&place: &usize| worth(candidates[place].cases.wrong & !told(&chosen, Some(place)));
+        let Some((least, loss)) =
+            chosen.iter().map(alone).enumerate().min_by(|a, b| a.1.total_cmp(&b.1))
+        else {
+            break;
+        };
+        if loss > 0.0
+            && chosen.iter().map(|&place| candidates[place].takes).sum::<Duration>() <= time
+        {
+            break;
+        }
+        chosen.remove(least);
+    }
+    chosen
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn chosen(candidates: &[(u128, u64)], weights: &[f64], seconds: u64) -> Vec<usize> {
+        let candidate = |&(wrong, seconds): &(u128, u64)| Candidate {
+            cases: Cases { wrong, transitions: 0 },
+            takes: Duration::from_secs(seconds),
+        };
+        choose(
+            &Vec::from_iter(candidates.iter().map(candidate)),
+            weights,
+            Cases::default(),
+            Duration::from_secs(seconds),
+        )
+    }
+
+    #[test]
+    fn a_sequence_that_others_make_needless_is_not_played() {
+        assert_eq!(chosen(&[(0b001, 1), (0b111, 60), (0b011, 90)], &[1.0; 3], 600), [1]);
+    }
+
+    #[test]
+    fn when_time_is_short_the_likelier_fault_is_kept() {
+        assert_eq!(chosen(&[(0b01, 60), (0b10, 260)], &[1.0, 3.0], 300), [1]);
+    }
+}

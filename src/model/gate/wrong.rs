@@ -1,0 +1,147 @@
+//! Gates that are wrong in one way each, and which of them a sequence would show up.
+
+use super::states::{GateModel, Sight};
+use crate::model::cover::Cases;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum GateStep {
+    Activate(bool),
+    /// The activation of the setpoint's other form.
+    ActivateOther(bool),
+    /// Those of all the other controls, each with a setpoint that asks for nothing.
+    ActivateRest(bool),
+    /// One of two values.
+    Setpoint(usize),
+    Look,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Flaw {
+    AlwaysOpen,
+    OpenedByOther,
+    OpenedByRest,
+    /// It stays open after the first activation.
+    StaysOpen,
+    OpensOnce,
+    TakesOneSetpoint,
+    ClosedByRest,
+    Latches,
+    LatchesUnderRest,
+    /// Switching the other controls on or off ends its setpoint.
+    ClearedByRest(bool),
+}
+
+const FLAWS: [Flaw; WRONG_GATES] = {
+    use Flaw::*;
+    [
+        AlwaysOpen,
+        OpenedByOther,
+        OpenedByRest,
+        StaysOpen,
+        OpensOnce,
+        TakesOneSetpoint,
+        ClosedByRest,
+        Latches,
+        LatchesUnderRest,
+        ClearedByRest(true),
+        ClearedByRest(false),
+    ]
+};
+
+pub const WRONG_GATES: usize = 11;
+
+/// `counts` says of each look, by its number, whether it is to be gone by.
+pub fn tell_gates_apart(steps: &[GateStep], counts: impl Fn(usize) -> bool) -> Cases {
+    let mut model = GateModel::default();
+    let mut right = Gate::default();
+    let mut wrong = FLAWS.map(|flaw| Gate { flaw: Some(flaw), ..Gate::default() });
+    let (mut cases, mut unread, mut looks) = (Cases::default(), 0, 0..);
+    for &step in steps {
+        let kind = match step {
+            GateStep::Activate(on) => {
+                model.activate(on);
+                (on != right.on).then_some(0)
+            }
+            GateStep::ActivateOther(on) => {
+                model.activate_other(on);
+                (on != right.other_on).then_some(1 + u32::from(on))
+            }
+            GateStep::ActivateRest(on) => (on != right.rest_on).then_some(3 + u32::from(on)),
+            GateStep::Setpoint(which) => {
+                model.write(which as f64);
+                Some(5)
+            }
+            GateStep::Look => {
+                if looks.next().is_some_and(&counts) && right.judged_by(&model) == Some(true) {
+                    cases.transitions |= std::mem::take(&mut unread);
+                    cases.wrong |= wrong
+                        .iter()
+                        .enumerate()
+                        .map(|(bit, gate)| u128::from(gate.judged_by(&model).is_none()) << bit)
+                        .sum::<u128>();
+                }
+                None
+            }
+        };
+        unread |= kind.map_or(0, |kind| 1 << (2 * kind + u32::from(right.on)));
+        wrong.iter_mut().chain([&mut right]).for_each(|gate| gate.step(step));
+    }
+    cases
+}
+
+#[derive(Clone, Copy, Default)]
+struct Gate {
+    flaw: Option<Flaw>,
+    on: bool,
+    other_on: bool,
+    rest_on: bool,
+    activations: u8,
+    governing: Option<usize>,
+}
+
+impl Gate {
+    /// `None` if the model rules it out, and else whether the look decides anything.
+    fn judged_by(self, model: &GateModel) -> Option<bool> {
+        model
+            .look(
+                |value| {
+                    if self.governing == Some(value as usize) { Sight::At } else { Sight::Beyond }
+                },
+            )
+            .ok()
+    }
+
+    fn is_open(self) -> bool {
+        match self.flaw {
+            Some(Flaw::AlwaysOpen) => true,
+            Some(Flaw::OpenedByOther) => self.on || self.other_on,
+            Some(Flaw::OpenedByRest) => self.on || self.rest_on,
+            Some(Flaw::StaysOpen) => self.activations > 0,
+            Some(Flaw::OpensOnce) => self.on && self.activations == 1,
+            Some(Flaw::TakesOneSetpoint) => self.on && self.governing.is_none(),
+            Some(Flaw::ClosedByRest) => self.on && !self.rest_on,
+            _ => self.on,
+        }
+    }
+
+    fn step(&mut self, step: GateStep) {
+        let mut ends = false;
+        match step {
+            GateStep::Activate(on) => {
+                let latches = self.flaw == Some(Flaw::Latches)
+                    || self.flaw == Some(Flaw::LatchesUnderRest) && self.rest_on;
+                ends = self.on && !on && !latches;
+                self.activations += u8::from(on && !self.on);
+                self.on = on;
+            }
+            GateStep::ActivateOther(on) => self.other_on = on,
+            GateStep::ActivateRest(on) => {
+                ends = std::mem::replace(&mut self.rest_on, on) != on
+                    && self.flaw == Some(Flaw::ClearedByRest(on))
+            }
+            GateStep::Setpoint(which) if self.is_open() => self.governing = Some(which),
+            GateStep::Setpoint(_) | GateStep::Look => {}
+        }
+        self.governing.take_if(|_| ends);
+    }
+}

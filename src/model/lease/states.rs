@@ -1,0 +1,232 @@
+//! The set of states that a correct valid-time timer can be in.
+//!
+//! A write lands somewhere in its interval, and the documents leave some writes' effect open, so
+//! each write may fork the set. Each read discards what it rules out; nothing left is a violation.
+
+use std::time::Duration;
+
+use crate::model::Interval;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum State {
+    Gone,
+    /// In force: visibly so from `shows_by`, and lapsing between `earliest` and `latest`.
+    Live {
+        shows_by: Duration,
+        earliest: Duration,
+        latest: Duration,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Expectation {
+    InForce,
+    Gone,
+    Either,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Violation {
+    NeverInForce,
+    LapsedEarly,
+    Outlived,
+    Revived,
+    WatchdogRefused,
+    IllegalTookEffect,
+}
+
+/// What the documents say of one timer.
+#[derive(Clone, Copy, Debug)]
+pub struct TimerRules {
+    /// How long it runs until a valid time is written.
+    pub period: Duration,
+    /// What a valid time counts in.
+    pub unit: Duration,
+    pub tolerance: Duration,
+    /// Writing the same valid time again has to restart it.
+    pub same_time_restarts: bool,
+}
+
+impl TimerRules {
+    pub fn lasts(self, valid_time: f64) -> Duration {
+        Duration::try_from_secs_f64(self.unit.as_secs_f64() * valid_time).unwrap_or_default()
+    }
+
+    pub fn model(self) -> LeaseModel {
+        LeaseModel {
+            same_time_restarts: self.same_time_restarts,
+            ..LeaseModel::new(self.tolerance, self.period)
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct LeaseModel {
+    tolerance: Duration,
+    valid_time: Duration,
+    same_time_restarts: bool,
+    /// Empty until the first setpoint.
+    states: Vec<State>,
+    seen_in_force: bool,
+    watchdog_after_expiry: bool,
+    /// Until when the last write may still be taking effect.
+    settles_at: Duration,
+    lapse_window: Interval,
+}
+
+impl LeaseModel {
+    pub fn new(tolerance: Duration, valid_time: Duration) -> Self {
+        Self {
+            tolerance,
+            valid_time,
+            same_time_restarts: false,
+            states: Vec::new(),
+            seen_in_force: false,
+            watchdog_after_expiry: false,
+            settles_at: Duration::ZERO,
+            lapse_window: Interval::default(),
+        }
+    }
+
+    pub fn settles_at(&self) -> Duration {
+        self.settles_at
+    }
+
+    /// When the setpoint that was last in force may lapse, or might have.
+    pub fn lapse_window(&self) -> Interval {
+        self.lapse_window
+    }
+
+    pub fn write_setpoint(&mut self, at: Interval) {
+        self.settles_at = at.end + self.tolerance;
+        self.states = vec![self.started(at, self.settles_at)];
+        self.fork(|_, state| vec![state]);
+        self.seen_in_force = false;
+        self.watchdog_after_expiry = false;
+    }
+
+    /// An illegal setpoint may be refused, ignored or clamped, so the timer is anyone's guess.
+    pub fn write_illegal_setpoint(&mut self, at: Interval) {
+        self.states.clear();
+        self.settles_at = at.end + self.tolerance;
+    }
+
+    pub fn write_watchdog(&mut self, at: Interval) {
+        if self.expectation(at) == Expectation::Gone {
+            self.watchdog_after_expiry = true;
+            self.settles_at = at.end + self.tolerance;
+        }
+        self.fork(|model, state| model.restarted(state, at));
+    }
+
+    /// A device may refuse the watchdog only while there is nothing to renew.
+    pub fn refuse_watchdog(&self, at: Interval) -> Result<(), Violation> {
+        let renewable = !self.states.is_empty()
+            && !self.states.iter().any(|&state| self.may_have_lapsed(state, at));
+        if renewable { Err(Violation::WatchdogRefused) } else { Ok(()) }
+    }
+
+    pub fn write_valid_time(&mut self, at: Interval, valid_time: Duration) {
+        let changed = std::mem::replace(&mut self.valid_time, valid_time) != valid_time;
+        self.watchdog_after_expiry = false;
+        self.fork(|model, state| {
+            let mut next = model.restarted(state, at);
+            // Unspecified: whether the same value restarts the timer, and whether this write
+            // brings a lapsed setpoint back, or for how long.
+            next.extend((!changed && !model.same_time_restarts).then_some(state));
+            next.extend(model.may_have_lapsed(state, at).then_some(State::Live {
+                shows_by: at.end + model.tolerance,
+                earliest: at.start,
+                latest: at.end + valid_time,
+            }));
+            next
+        });
+    }
+
+    pub fn expectation(&self, at: Interval) -> Expectation {
+        let allows = |in_force| {
+            self.states.iter().any(|&state| self.after_read(state, at, in_force).is_some())
+        };
+        match (allows(true), allows(false)) {
+            (true, false) => Expectation::InForce,
+            (false, true) => Expectation::Gone,
+            _ => Expectation::Either,
+        }
+    }
+
+    pub fn read(&mut self, at: Interval, in_force: bool) -> Result<(), Violation> {
+        if self.states.is_empty() {
+            return Ok(());
+        }
+        self.fork(|model, state| model.after_read(state, at, in_force).into_iter().collect());
+        match (self.states.is_empty(), in_force) {
+            (true, true) if self.watchdog_after_expiry => Err(Violation::Revived),
+            (true, true) => Err(Violation::Outlived),
+            (true, false) if self.seen_in_force => Err(Violation::LapsedEarly),
+            (true, false) => Err(Violation::NeverInForce),
+            (false, true) => {
+                self.seen_in_force = true;
+                self.settles_at = Duration::ZERO;
+                Ok(())
+            }
+            (false, false) => Ok(()),
+        }
+    }
+
+    fn fork(&mut self, next: impl Fn(&Self, State) -> Vec<State>) {
+        let mut states: Vec<State> =
+            self.states.iter().flat_map(|&state| next(self, state)).collect();
+        states.sort_unstable();
+        states.dedup();
+        let window = |state: &State| match *state {
+            State::Live { earliest, latest, .. } => Some(Interval {
+                start: earliest.saturating_sub(self.tolerance),
+                end: latest + self.tolerance,
+            }),
+            State::Gone => None,
+        };
+        let widest = states
+            .iter()
+            .filter_map(window)
+            .reduce(|a, b| Interval { start: a.start.min(b.start), end: a.end.max(b.end) });
+        self.states = states;
+        self.lapse_window = widest.unwrap_or(self.lapse_window);
+    }
+
+    fn started(&self, at: Interval, shows_by: Duration) -> State {
+        State::Live {
+            shows_by,
+            earliest: at.start + self.valid_time,
+            latest: at.end + self.valid_time,
+        }
+    }
+
+    /// Near the deadline the write may have come in time or too late.
+    fn restarted(&self, state: State, at: Interval) -> Vec<State> {
+        match state {
+            State::Live { shows_by, .. } if !self.may_have_lapsed(state, at) => {
+                vec![self.started(at, shows_by)]
+            }
+            _ if self.may_be_live(state, at) => {
+                vec![state, self.started(at, at.end + self.tolerance)]
+            }
+            _ => vec![State::Gone],
+        }
+    }
+
+    fn after_read(&self, state: State, at: Interval, in_force: bool) -> Option<State> {
+        match state {
+            _ if in_force => self.may_be_live(state, at).then_some(state),
+            State::Live { shows_by, .. } if at.start <= shows_by => Some(state),
+            _ => self.may_have_lapsed(state, at).then_some(State::Gone),
+        }
+    }
+
+    fn may_be_live(&self, state: State, at: Interval) -> bool {
+        matches!(state, State::Live { latest, .. } if at.start <= latest + self.tolerance)
+    }
+
+    fn may_have_lapsed(&self, state: State, at: Interval) -> bool {
+        !matches!(state, State::Live { earliest, .. } if at.end + self.tolerance < earliest)
+    }
+}

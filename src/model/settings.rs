@@ -1,0 +1,388 @@
+//! What a device's settings may read, given the writes so far.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
+
+use super::finding::Finding;
+use super::snapshot::Snapshot;
+use crate::codec::{same, shows};
+use crate::profile::{PointId, Range};
+
+/// What a device owes a legal write, from the most to the least.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Duty {
+    Takes,
+    MayRefuse,
+    /// It may also acknowledge the write and keep the old value.
+    MayIgnore,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Breach {
+    Refused,
+    /// Acknowledged, and it reads as before.
+    Dropped,
+    /// It reads neither the old value nor the new one.
+    Garbled,
+    NotShown,
+    ChangedByRefusal,
+    IllegalTaken,
+    /// It has changed, and nothing was written to it.
+    SideEffect,
+}
+
+/// One point of one write request.
+#[derive(Clone, Copy, Debug)]
+pub struct Written {
+    pub id: PointId,
+    pub value: f64,
+    pub is_legal: bool,
+    pub duty: Duty,
+    /// No document gives its range, so the device may cut the value off at one of its own.
+    pub may_saturate: bool,
+    pub is_refused: bool,
+    pub is_alone: bool,
+    pub exchange: usize,
+    pub at: Duration,
+}
+
+#[derive(Clone)]
+pub struct Broken {
+    pub breach: Breach,
+    pub id: PointId,
+    pub write: Option<Written>,
+    pub finding: Finding,
+}
+
+#[derive(Clone, Default)]
+struct Held {
+    /// As it was last read.
+    bytes: Vec<u8>,
+    /// Its display showed that.
+    is_shown: bool,
+    pending: Option<Pending>,
+    /// When something was last written that may move it.
+    stirred_at: Option<Duration>,
+}
+
+#[derive(Clone, Copy)]
+struct Pending {
+    write: Written,
+    /// Its method or activation was known to be on.
+    is_selected: bool,
+    /// It held for sure what it was last read to.
+    follows_a_read: bool,
+}
+
+pub struct SettingsModel {
+    held: BTreeMap<PointId, Held>,
+    last: Snapshot,
+    tolerance: Duration,
+    /// For each point, those that the documents let it move.
+    related: BTreeMap<PointId, BTreeSet<PointId>>,
+    /// The values that each point has taken, and that its display has shown. A point owes nothing until it has taken one.
+    taken: BTreeMap<PointId, Range>,
+    shown: BTreeMap<PointId, Range>,
+    written: BTreeSet<PointId>,
+    /// The kinds of write that a deciding read has followed, as bits.
+    transitions: u8,
+    pub decided_values: usize,
+    pub unchanged_values: usize,
+}
+
+impl SettingsModel {
+    pub fn new(
+        found: Snapshot,
+        watched: &[PointId],
+        related: BTreeMap<PointId, BTreeSet<PointId>>,
+        tolerance: Duration,
+    ) -> Self {
+        let held = watched.iter().filter_map(|&id| {
+            Some((id, Held { bytes: found.bytes(id)?.into(), ..Held::default() }))
+        });
+        let (taken, shown, written) = Default::default();
+        Self {
+            held: held.collect(),
+            last: found,
+            tolerance,
+            related,
+            taken,
+            shown,
+            written,
+            transitions: 0,
+            decided_values: 0,
+            unchanged_values: 0,
+        }
+    }
+
+    /// For a saved sequence, whose points were seen to work when it was found.
+    pub fn hold_all_to_account(&mut self) {
+        self.taken = self.held.keys().map(|&id| (id, Range::ALL)).collect();
+        self.shown = self.taken.clone();
+    }
+
+    /// The kinds of write that have been judged: alone or in a block, and legal, illegal or not selected.
+    pub fn transitions(&self) -> u32 {
+        self.transitions.count_ones()
+    }
+
+    /// The points that wait for a read.
+    pub fn unsettled(&self) -> Vec<PointId> {
+        self.held.iter().filter(|(_, held)| held.pending.is_some()).map(|(&id, _)| id).collect()
+    }
+
+    pub fn is_selected(&self, id: PointId) -> bool {
+        let profile = &self.last.profile;
+        profile[id].on_write.when.as_ref().is_none_or(|when| {
+            let switch = profile.switch_of(when).and_then(|switch| self.held.get(&switch));
+            when.is_met_by(self.last.number(when.point))
+                && switch.is_none_or(|held| held.pending.is_none())
+        })
+    }
+
+    /// For the points of one request.
+    pub fn write(&mut self, writes: &[Written]) {
+        // One point that need not be taken excuses the whole request.
+        let is_selected = writes
+            .iter()
+            .all(|write| self.is_selected(write.id) && (write.is_legal || write.is_alone));
+        let is_sound = writes
+            .iter()
+            .all(|write| write.is_legal && (write.is_alone || self.taken.contains_key(&write.id)));
+        let duty = writes
+            .iter()
+            .map(|write| write.duty)
+            .max()
+            .filter(|_| is_sound)
+            .unwrap_or(Duty::MayIgnore);
+        writes.iter().for_each(|write| self.stir_related(write.id, write.at));
+        for &write in writes {
+            self.written.insert(write.id);
+            if let Some(held) = self.held.get_mut(&write.id) {
+                let follows_a_read = held.pending.is_none() && held.stirred_at.take().is_none();
+                *held = Held {
+                    pending: Some(Pending {
+                        write: Written { duty, ..write },
+                        is_selected,
+                        follows_a_read,
+                    }),
+                    bytes: held.bytes.clone(),
+                    ..Held::default()
+                };
+            }
+        }
+    }
+
+    /// Something has happened to the point that the model cannot follow.
+    pub fn stir(&mut self, id: PointId, now: Duration) {
+        self.stir_alone(id, now);
+        self.stir_related(id, now);
+    }
+
+    pub fn stir_alone(&mut self, id: PointId, now: Duration) {
+        self.held.entry(id).and_modify(|held| held.stirred_at = Some(now));
+    }
+
+    fn stir_related(&mut self, id: PointId, now: Duration) {
+        for other in self.related.get(&id).into_iter().flatten() {
+            self.held.entry(*other).and_modify(|held| held.stirred_at = Some(now));
+        }
+    }
+
+    /// For a reading after which nothing more is on its way.
+    pub fn settle_on(&mut self, seen: &Snapshot) {
+        self.held
+            .iter_mut()
+            .filter(|(id, _)| seen.bytes(**id).is_some())
+            .for_each(|(_, held)| held.stirred_at = None);
+    }
+
+    pub fn has_taken(&self, id: PointId) -> bool {
+        self.taken.contains_key(&id)
+    }
+
+    pub fn forget(&mut self, id: PointId) {
+        self.held.remove(&id);
+    }
+
+    /// It changes nothing, since a write may still be on its way.
+    pub fn judge(&self, seen: &Snapshot) -> Vec<Broken> {
+        let judged = self
+            .held
+            .iter()
+            .filter(|&(&id, held)| held.stirred_at.is_none() && seen.bytes(id).is_some());
+        judged.filter_map(|(&id, held)| self.judge_point(seen, id, held)).collect()
+    }
+
+    fn judge_point(&self, seen: &Snapshot, id: PointId, held: &Held) -> Option<Broken> {
+        let point = &seen.profile[id];
+        let is_unchanged = seen.bytes(id) == Some(&held.bytes);
+        let before = || format!("{}, as before", point.show_bytes(&held.bytes));
+        let Some(Pending { write, is_selected, follows_a_read }) = held.pending else {
+            // A value may come and go at any time.
+            let is_missing = seen.is_blank(id) || point.is_blank(&held.bytes);
+            let moved = (!(is_unchanged || is_missing && point.in_model.is_some())).then_some(id);
+            let moved = moved.or(self
+                .display(seen, id)
+                .filter(|_| held.is_shown && point.values.is_empty())
+                .filter(|&display| {
+                    seen.number(id).is_some_and(|own| {
+                        seen.number(display).is_some() && !shows(seen.number(display), own)
+                    })
+                }));
+            return moved.map(|at| Broken {
+                breach: Breach::SideEffect,
+                id,
+                write: None,
+                finding: seen.finding(at, before()),
+            });
+        };
+        let broken = |breach, at, expected: String, is_warning| {
+            let finding =
+                Finding { is_warning, ..seen.finding(at, expected).shown_by([write.exchange]) };
+            Some(Broken { breach, id, write: Some(write), finding })
+        };
+        let as_written = || format!("{}, as written", point.show(write.value));
+        let is_selected = is_selected
+            && point
+                .on_write
+                .when
+                .as_ref()
+                .is_none_or(|when| when.is_met_by(seen.number(when.point)));
+        let is_owed = is_selected && self.taken.contains_key(&id);
+        let is_in_control = seen.profile.control_of(id).is_some() || point.on_write.shows.is_some();
+        match seen.number(id) {
+            _ if !write.is_legal => {
+                let is_taken =
+                    !is_unchanged && seen.bytes(id) == Some(&point.format.encode(write.value));
+                let expected =
+                    format!("a legal value after {} was written", point.show(write.value));
+                // A setpoint's own register may only echo it.
+                broken(Breach::IllegalTaken, id, expected, is_in_control).filter(|_| is_taken)
+            }
+            // Modbus does not say that a block is taken whole or not at all.
+            _ if write.is_refused && !is_unchanged && follows_a_read => broken(
+                Breach::ChangedByRefusal,
+                id,
+                format!("{} the write was refused", before()),
+                !write.is_alone && point.in_model.is_none(),
+            ),
+            _ if write.is_refused => {
+                let mut refusal = broken(
+                    Breach::Refused,
+                    id,
+                    format!("a write of {} to be accepted", point.show(write.value)),
+                    false,
+                )?;
+                refusal.finding.actual = "an exception".into();
+                Some(refusal).filter(|_| is_owed && write.duty == Duty::Takes)
+            }
+            own if shows(own, write.value) => {
+                let display =
+                    self.display(seen, id).filter(|_| is_selected && write.duty == Duty::Takes)?;
+                let (so_far, shown) = self.shown.get(&id).zip(seen.number(display))?;
+                // A plant's own limits may keep what is in effect short of what was written.
+                let may_be_cut =
+                    seen.profile.lease.is_none() && is_short_of(*so_far, shown, write.value);
+                let is_hidden = !point.values.is_empty() && point.meaning(shown).is_none();
+                broken(
+                    Breach::NotShown,
+                    display,
+                    format!("{} to {}", as_written(), point.span.address),
+                    false,
+                )
+                .filter(|_| !same(shown, write.value) && !may_be_cut && !is_hidden)
+            }
+            _ if is_unchanged => {
+                broken(Breach::Dropped, id, as_written(), false).filter(|_| is_owed)
+            }
+            _ if !follows_a_read && (!is_selected || write.duty == Duty::MayIgnore) => None,
+            // A point that is not selected may give no value at all.
+            None if !is_selected => None,
+            Some(own)
+                if write.may_saturate && is_short_of(self.so_far(id, held), own, write.value) =>
+            {
+                None
+            }
+            _ => broken(Breach::Garbled, id, as_written(), false),
+        }
+    }
+
+    /// The values that it is known to hold.
+    fn so_far(&self, id: PointId, held: &Held) -> Range {
+        let last = self.last.profile[id].format.number(&held.bytes).unwrap_or_default();
+        widened(self.taken.get(&id).copied(), last)
+    }
+
+    /// Of two forms of a setpoint, no document says which one the displays go by.
+    fn display(&self, seen: &Snapshot, id: PointId) -> Option<PointId> {
+        let profile = &seen.profile;
+        let is_contested = profile.lease.is_none()
+            && profile.rival_form(id).is_some_and(|rival| {
+                profile[id].on_write.form_of.is_some() || self.written.contains(&rival)
+            });
+        let is_selected = profile[id]
+            .on_write
+            .when
+            .as_ref()
+            .is_none_or(|when| when.is_met_by(seen.number(when.point)));
+        profile
+            .display_of(id)
+            .filter(|&display| is_selected && !is_contested && seen.specified(display).is_some())
+    }
+
+    /// Goes on from what was read.
+    pub fn take_in(&mut self, seen: &Snapshot) {
+        let read = Vec::from_iter(self.held.keys().copied().filter(|&id| seen.bytes(id).is_some()));
+        for id in read {
+            let own = seen.number(id);
+            let is_shown = self
+                .display(seen, id)
+                .zip(own)
+                .is_some_and(|(display, own)| shows(seen.number(display), own));
+            let (Some(held), Some(bytes)) = (self.held.get_mut(&id), seen.bytes(id)) else {
+                continue;
+            };
+            let is_recent = |&at: &Duration| seen.at.start <= at + self.tolerance;
+            let is_unchanged = held.bytes == bytes;
+            match held.pending.take() {
+                Some(pending @ Pending { write, is_selected, .. }) if held.stirred_at.is_none() => {
+                    let is_taken = write.is_legal && !write.is_refused && shows(own, write.value);
+                    if is_taken && !is_unchanged {
+                        self.taken.insert(id, widened(self.taken.get(&id).copied(), write.value));
+                        self.shown.extend(
+                            is_shown
+                                .then(|| (id, widened(self.shown.get(&id).copied(), write.value))),
+                        );
+                    }
+                    let kind = if write.is_legal { u8::from(!is_selected) } else { 2 };
+                    self.transitions |= 1 << (2 * kind + u8::from(write.is_alone));
+                    self.decided_values +=
+                        usize::from(is_taken && !is_unchanged || !write.is_legal);
+                    // It may yet come to take the value.
+                    held.stirred_at =
+                        Some(pending.write.at).filter(|_| !is_taken && !write.is_refused);
+                }
+                None if held.stirred_at.is_none() => self.unchanged_values += 1,
+                _ => {}
+            }
+            held.stirred_at = held.stirred_at.filter(is_recent);
+            (held.bytes, held.is_shown) = (bytes.into(), is_shown);
+        }
+        self.last.extend(seen.clone());
+    }
+}
+
+fn widened(range: Option<Range>, value: f64) -> Range {
+    range.map_or(Range { min: value, max: value }, |range| Range {
+        min: range.min.min(value),
+        max: range.max.max(value),
+    })
+}
+
+/// Whether `value` lies on the way from what is known to work to a `wanted` value beyond that.
+fn is_short_of(known: Range, value: f64, wanted: f64) -> bool {
+    let end = known.nearest(wanted);
+    !known.contains(wanted)
+        && Range { min: end.min(wanted), max: end.max(wanted) }.loosened().contains(value)
+}

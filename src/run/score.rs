@@ -1,0 +1,150 @@
+//! Mechanically made faults against the suite. No check was written for them, so they show what it misses.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::num::NonZeroUsize;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::verdict::Verdict;
+use super::{Event, Interrupt, Options, Plan, Run, Workers, block_on, execute, plans, survey};
+use crate::devices;
+use crate::error::Error;
+use crate::link::Target;
+use crate::model::Snapshot;
+use crate::profile::{PointId, Profile};
+use crate::safety::Journal;
+use crate::sim::{Device, Image, Mutant, Mutator, Port, Specimen};
+use crate::wire::{Frame, HEADER_SIZE, Reply, Request, frame, function, value_in};
+
+/// Enough to show each state that a point passes through.
+const MOST_READINGS: usize = 40;
+
+pub struct Score {
+    pub profile: String,
+    pub trials: Vec<(Mutant, Catch)>,
+    /// How many were drawn that no client could observe.
+    pub left_out: usize,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Catch {
+    Survived,
+    ByGeneratedOnly,
+    ByFixedCheck,
+}
+
+/// `None` for a profile that has no points.
+pub fn score(profile: &Profile, options: &Options, count: usize) -> Result<Option<Score>, Error> {
+    let plan = || Ok::<_, Error>(plans(vec![profile.clone()], options)?.remove(0));
+    let correct = plan()?;
+    let (control, specimens) = block_on(&Target::Sim, async {
+        let control =
+            execute(&correct, Journal::in_memory(), &Interrupt::never(), &mut |_| {}).await;
+        let survey = survey(&correct, &mut |_| {}).await;
+        let specimens = Vec::from_iter(survey.snapshots.iter().map(|(found, snapshot)| {
+            specimen(&correct, found.unit, snapshot, &survey.image, &control)
+        }));
+        (control, specimens)
+    })?;
+    let mut mutator = Mutator::new(options.seed, devices::simulations);
+    let mutants = mutator.mutants(&specimens, count);
+    if mutants.is_empty() {
+        return Ok(None);
+    }
+    let always = BTreeSet::from_iter(control.with(Verdict::Warn).map(|record| record.id.clone()));
+    let jobs = std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN);
+    // A plan stays on its thread, so each gets the mutants in batches.
+    let batches = mutants
+        .chunks(count.div_ceil(jobs.get() * 8))
+        .enumerate()
+        .map(|batch| vec![batch])
+        .collect();
+    let try_batch = |(number, batch): (usize, &[Mutant])| {
+        let plan = plan()?;
+        let catches = batch.iter().map(|mutant| {
+            Ok((mutant.clone(), block_on(&Target::Sim, try_mutant(&plan, mutant, &always))?))
+        });
+        Ok::<_, Error>((number, catches.collect::<Result<Vec<_>, Error>>()?))
+    };
+    let batches: BTreeMap<_, _> =
+        Workers::share_out(batches, jobs, try_batch)?.into_iter().collect::<Result<_, _>>()?;
+    Ok(Some(Score {
+        profile: profile.name.clone(),
+        trials: batches.into_values().flatten().collect(),
+        left_out: mutator.left_out,
+    }))
+}
+
+/// `always` are the checks that warn of the correct device too.
+async fn try_mutant(plan: &Plan, mutant: &Mutant, always: &BTreeSet<String>) -> Catch {
+    let plan = Plan { mutant: Some(Arc::new(mutant.clone())), ..plan.clone() };
+    let catch = |record: &super::Record| match plan
+        .checks
+        .iter()
+        .any(|check| check.id == record.id && check.generates)
+    {
+        _ if !record.verdict.is_broken() || always.contains(&record.id) => Catch::Survived,
+        true => Catch::ByGeneratedOnly,
+        false => Catch::ByFixedCheck,
+    };
+    let (interrupt, stop) = Interrupt::on_call();
+    let mut on_event = |event: Event<'_>| {
+        if matches!(event, Event::Checked { record, .. } if catch(record) == Catch::ByFixedCheck) {
+            stop();
+        }
+    };
+    let run = execute(&plan, Journal::in_memory(), &interrupt, &mut on_event).await;
+    run.records.iter().map(catch).max().unwrap_or(Catch::Survived)
+}
+
+fn specimen(plan: &Plan, unit: u8, at_rest: &Snapshot, image: &Image, control: &Run) -> Specimen {
+    let profile = at_rest.profile.clone();
+    let mut readings: BTreeMap<PointId, Vec<Vec<u8>>> =
+        profile.ids().filter_map(|id| Some((id, vec![at_rest.bytes(id)?.to_vec()]))).collect();
+    for exchange in control.traffic.iter().filter(|exchange| exchange.unit() == Some(unit)) {
+        let (Ok(Request::Read(span)), Some(Reply::Data(data))) =
+            (Request::parse(exchange.request_pdu()), exchange.parsed())
+        else {
+            continue;
+        };
+        for id in profile.ids_in(span) {
+            if let (Some(all), Some(bytes)) =
+                (readings.get_mut(&id), value_in(profile[id].span, span, data))
+                && all.len() < MOST_READINGS
+                && !all.contains(&bytes)
+            {
+                all.push(bytes);
+            }
+        }
+    }
+    let mut device = Device::new(plan.simulation(), devices::simulations);
+    let takes_writes = |&id: &PointId| {
+        let Some(data) =
+            at_rest.bytes(id).filter(|_| profile[id].in_model.is_none() || !at_rest.is_blank(id))
+        else {
+            return false;
+        };
+        let request = frame(1, unit, &Request::WriteMany { span: profile[id].span, data }.encode());
+        let reply = Frame::view(&request)
+            .and_then(|request| device.answer(Port::Main, request, Duration::ZERO));
+        // Only a model can say of a writable point that it is not.
+        profile[id].in_model.is_none()
+            || profile[id].sync.is_some()
+            || reply.is_some_and(|reply| {
+                reply.get(HEADER_SIZE).is_some_and(|code| code & function::EXCEPTION_FLAG == 0)
+            })
+    };
+    let places = plan.site.profile.agreements.iter().flat_map(|rule| [&rule.here, &rule.there]);
+    let agreeing = Vec::from_iter(
+        places
+            .filter(|place| place.map.name == profile.name)
+            .map(|place| place.map[place.point].span.address),
+    );
+    let registers = image
+        .units
+        .iter()
+        .find(|(own, _)| *own == unit)
+        .map(|(_, registers)| registers.clone())
+        .unwrap_or_default();
+    Specimen::new(unit, profile.clone(), registers, readings, takes_writes, &agreeing)
+}

@@ -1,0 +1,67 @@
+//! When a simulated timer ends, with the flaws that any kind of timer can be given.
+
+use std::time::Duration;
+
+use super::fault::{Fault, Misstep, TimerEvent, TimerFlaw};
+
+#[derive(Clone, Copy, Default)]
+pub struct Clockwork {
+    flaw: Option<TimerFlaw>,
+    /// How often the flaw's event has come.
+    count: u8,
+}
+
+impl Clockwork {
+    /// `address` is that of the timer, where a unit has several.
+    pub fn new(fault: Option<Fault>, address: Option<u16>) -> Self {
+        match fault {
+            Some(Fault::Timer { flaw, only }) if only.is_none() || only == address => {
+                Self { flaw: Some(flaw), count: 0 }
+            }
+            _ => Self::default(),
+        }
+    }
+
+    pub fn is_shared(&self) -> bool {
+        self.flaw == Some(TimerFlaw::Shared)
+    }
+
+    /// `before` is when it would have ended without the event.
+    pub fn ends(
+        &mut self,
+        event: TimerEvent,
+        now: Duration,
+        before: Duration,
+        lasts: Duration,
+    ) -> Duration {
+        let lasts = match self.flaw {
+            Some(TimerFlaw::Capped(seconds)) => lasts.min(Duration::from_secs(seconds.into())),
+            Some(TimerFlaw::Wrapped(seconds)) => {
+                Duration::from_secs(lasts.as_secs() % u64::from(seconds))
+            }
+            Some(TimerFlaw::Percent(percent)) => lasts.saturating_mul(percent.into()) / 100,
+            _ => lasts,
+        };
+        let restarted = now.saturating_add(lasts);
+        let right = if event == TimerEvent::LateWatchdog { before } else { restarted };
+        let Some(TimerFlaw::Transition { event: flawed, after, misstep }) = self.flaw else {
+            return right;
+        };
+        if event != flawed {
+            self.count *= u8::from(
+                !matches!(event, TimerEvent::Start | TimerEvent::Setpoint)
+                    || flawed == TimerEvent::Start,
+            );
+            return right;
+        }
+        self.count = self.count.saturating_add(1);
+        match misstep {
+            _ if self.count <= after => right,
+            Misstep::Ignored => before,
+            Misstep::NeverEnds => Duration::MAX,
+            Misstep::EndsNow => now,
+            Misstep::Added => before.max(now).saturating_add(lasts),
+            Misstep::Restarts => restarted,
+        }
+    }
+}

@@ -1,0 +1,137 @@
+//! A fault that was made mechanically, as a change to what one unit's registers take and give.
+
+use super::fault::Fault;
+use crate::codec::Format;
+use crate::profile::Range;
+use crate::wire::{Exception, Span, value_in};
+
+#[derive(Clone, Debug)]
+pub struct Mutant {
+    pub unit: u8,
+    /// As the score counts it.
+    pub kind: &'static str,
+    pub about: String,
+    pub change: Change,
+}
+
+#[derive(Clone, Debug)]
+pub enum Change {
+    /// Each first span reads what the second holds.
+    ReadsFrom(Vec<(Span, Span)>),
+    Read(Span, Format, Distortion),
+    Write(Span, Format, Distortion),
+    /// A write to `from` goes to `to`: as well, or instead.
+    WritesTo {
+        from: Span,
+        to: Span,
+        as_well: bool,
+    },
+    Resets {
+        cause: Span,
+        affected: Span,
+        bytes: Vec<u8>,
+    },
+    /// The point refuses these legal values, or takes these illegal ones.
+    Refuses(Span, Format, Range),
+    Takes(Span, Range),
+    Fault(Fault),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Distortion {
+    Negated,
+    SwappedWords,
+    TimesTen,
+    /// The values in the band are off by so much.
+    Band(Range, f64),
+}
+
+impl Distortion {
+    pub fn apply(self, format: Format, bytes: &[u8]) -> Vec<u8> {
+        match (self, format.number(bytes)) {
+            (Self::SwappedWords, _) => bytes.rchunks(2).flatten().copied().collect(),
+            (Self::Negated, Some(value)) => format.encode(0.0 - value),
+            (Self::TimesTen, Some(value)) => format.encode(value * 10.0),
+            (Self::Band(band, offset), Some(value)) if band.contains(value) => {
+                format.encode(value + offset)
+            }
+            _ => bytes.into(),
+        }
+    }
+}
+
+/// Gives what a span holds, as the unit was built.
+pub type Peek<'a> = &'a mut dyn FnMut(Span) -> Option<Vec<u8>>;
+
+impl Mutant {
+    pub fn takes(&self, span: Span, value: f64) -> bool {
+        matches!(self.change, Change::Takes(own, range) if own == span && range.contains(value))
+    }
+
+    pub fn spoil_read(&self, span: Span, data: &mut [u8], peek: Peek<'_>) {
+        match &self.change {
+            Change::ReadsFrom(pairs) => {
+                for &(shown, source) in pairs.iter().filter(|(shown, _)| shown.overlaps(span)) {
+                    peek(source).inspect(|bytes| overlay(span, data, shown, bytes));
+                }
+            }
+            &Change::Read(point, format, distortion) if point.overlaps(span) => {
+                peek(point)
+                    .inspect(|bytes| overlay(span, data, point, &distortion.apply(format, bytes)));
+            }
+            _ => {}
+        }
+    }
+
+    /// Returns a write that follows if this one is taken.
+    pub fn spoil_write(
+        &self,
+        span: Span,
+        data: &mut [u8],
+        peek: Peek<'_>,
+    ) -> Result<Option<(Span, Vec<u8>)>, Exception> {
+        let sent = |point: Span| value_in(point, span, data);
+        Ok(match self.change {
+            Change::Write(point, format, distortion) => {
+                sent(point)
+                    .inspect(|bytes| overlay(span, data, point, &distortion.apply(format, bytes)));
+                None
+            }
+            Change::WritesTo { from, to, as_well } => {
+                let bytes = sent(from);
+                peek(from).filter(|_| !as_well).inspect(|old| overlay(span, data, from, old));
+                bytes.map(|bytes| (to, bytes))
+            }
+            Change::Resets { cause, affected, ref bytes } => {
+                sent(cause).map(|_| (affected, bytes.clone()))
+            }
+            Change::Refuses(point, format, range)
+                if sent(point)
+                    .and_then(|bytes| format.number(&bytes))
+                    .is_some_and(|value| range.contains(value)) =>
+            {
+                return Err(Exception::ILLEGAL_VALUE);
+            }
+            _ => None,
+        })
+    }
+}
+
+/// Puts the bytes of `part` into those of `whole`, as far as the two overlap.
+fn overlay(whole: Span, data: &mut [u8], part: Span, bytes: &[u8]) {
+    for (place, address) in part
+        .addresses()
+        .enumerate()
+        .filter(|&(_, address)| whole.contains(Span::new(part.table, address, 1)))
+    {
+        let at = usize::from(address - whole.address);
+        if !whole.table.holds_bits() {
+            data.iter_mut()
+                .skip(at * 2)
+                .zip(bytes.iter().skip(place * 2).take(2))
+                .for_each(|(old, new)| *old = *new);
+        } else if let (Some(packed), Some(bit)) = (data.get_mut(at / 8), bytes.first()) {
+            *packed = *packed & !(1 << (at % 8)) | (bit & 1) << (at % 8);
+        }
+    }
+}

@@ -1,0 +1,237 @@
+//! The rule on which mutants no client could observe.
+//!
+//! A client knows what a setting should read, since it has written it. Of a read-only point it knows
+//! only what the profile states: a range, a list, or a tie to other points. A mutant that keeps to
+//! all that is just another correct plant.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use crate::codec::Value;
+use crate::profile::{Measure, PointId, Profile, Range};
+use crate::sim::image::Registers;
+use crate::sim::mutant::Distortion;
+use crate::wire::Span;
+
+/// As a share: two measurements that differ by less may both be right.
+const METER_ERROR: f64 = 0.2;
+
+/// One unit of the correct device.
+pub struct Specimen {
+    pub unit: u8,
+    pub profile: Arc<Profile>,
+    /// The numbers that it gives.
+    pub points: Vec<PointId>,
+    /// Those of them that take a write.
+    pub settings: Vec<PointId>,
+    at_rest: Registers,
+    /// What each has read in a whole run, the first reading first.
+    readings: BTreeMap<PointId, Vec<Vec<u8>>>,
+    /// Read-only points that have to equal something, and those that only have to fit in size.
+    exact: BTreeSet<PointId>,
+    measured: BTreeSet<PointId>,
+}
+
+impl Specimen {
+    /// `agreeing` are the points that another interface shows too.
+    pub fn new(
+        unit: u8,
+        profile: Arc<Profile>,
+        at_rest: Registers,
+        readings: BTreeMap<PointId, Vec<Vec<u8>>>,
+        takes_writes: impl FnMut(&PointId) -> bool,
+        agreeing: &[u16],
+    ) -> Self {
+        let is_number = |&id: &PointId| profile[id].format.kind.words().is_some();
+        let points = Vec::from_iter(readings.keys().copied().filter(is_number));
+        let is_idle = |id: PointId| {
+            profile.lease.as_ref().is_some_and(|lease| {
+                lease.watchdog == Some(id) || lease.setpoints[1..].iter().any(|own| own.write == id)
+            })
+        };
+        let mut settings = Vec::from_iter(
+            points.iter().copied().filter(|&id| profile[id].tier.is_some() && !is_idle(id)),
+        );
+        settings.retain(takes_writes);
+        let has_value = |id: &PointId| {
+            readings.get(id).is_some_and(|all| {
+                all.iter().any(|bytes| profile[*id].format.number(bytes).is_some())
+            })
+        };
+        let exact = exact_ties(&profile, &settings)
+            .chain(agreeing.iter().filter_map(|&address| profile.holding(address)))
+            .collect();
+        let measured = measured_ties(&profile, &has_value).into_iter().collect();
+        Self { unit, profile, points, settings, at_rest, readings, exact, measured }
+    }
+
+    pub fn at_rest(&self, span: Span) -> Option<Vec<u8>> {
+        let words: Vec<u16> = span
+            .addresses()
+            .map(|address| self.at_rest.get(&(span.table, address)).copied())
+            .collect::<Option<_>>()?;
+        Some(if span.table.holds_bits() {
+            words.iter().map(|&bit| bit as u8).collect()
+        } else {
+            words.iter().flat_map(|word| word.to_be_bytes()).collect()
+        })
+    }
+
+    pub fn takes_alone(&self, id: PointId) -> bool {
+        self.settings.contains(&id) && self.profile[id].sync.is_none()
+    }
+
+    /// Its own; or up to the nominal power; or up to twice what it holds.
+    pub fn range(&self, id: PointId) -> Option<Range> {
+        let point = &self.profile[id];
+        let number =
+            |id: PointId| self.profile[id].format.number(&self.at_rest(self.profile[id].span)?);
+        let full = self.profile.control_of(id).and_then(|(control, form)| {
+            form.nominal.amount(number, number).map(|full| {
+                full * control
+                    .quantity
+                    .free_level()
+                    .filter(|&free| free == 1.0)
+                    .map_or(1.0, |_| 0.01)
+            })
+        });
+        point.ranges.widest().or_else(|| {
+            Some(Range {
+                min: 0.0,
+                max: full.or(number(id)
+                    .map(|here| (here.abs() * 2.0).max(100.0 * point.format.resolution())))?,
+            })
+        })
+    }
+
+    pub fn shows_reading_of(&self, id: PointId, source: Span) -> bool {
+        let other = self
+            .profile
+            .starting_at(source.table, source.address)
+            .filter(|&other| self.profile[other].span == source);
+        let is_tied = other.is_some_and(|other| {
+            self.profile.display_of(id) == Some(other) || self.profile.display_of(other) == Some(id)
+        });
+        let Some(shown) = self.at_rest(source) else { return false };
+        // Two points that have read alike all through a run cannot be told apart.
+        !is_tied
+            && other.is_none_or(|other| self.readings.get(&other) != self.readings.get(&id))
+            && self.shows(id, |_| shown.clone())
+            || self.settings.contains(&id) && !is_tied
+    }
+
+    pub fn shows_distortion(&self, id: PointId, distortion: Distortion) -> bool {
+        self.settings.contains(&id)
+            || self.shows(id, |bytes| distortion.apply(self.profile[id].format, bytes))
+    }
+
+    pub fn are_parts_of_one_sum(&self, one: PointId, other: PointId) -> bool {
+        self.profile
+            .physics
+            .totals
+            .iter()
+            .any(|total| total.parts.contains(&one) && total.parts.contains(&other))
+    }
+
+    /// Whether some reading of a read-only point becomes one that the profile rules out.
+    fn shows(&self, id: PointId, spoilt: impl Fn(&[u8]) -> Vec<u8>) -> bool {
+        let point = &self.profile[id];
+        self.readings.get(&id).into_iter().flatten().any(|right| {
+            let wrong = spoilt(right);
+            match (point.format.number(right), point.format.decode(&wrong)) {
+                _ if wrong == *right => false,
+                (_, Some(Value::Filler | Value::NotFinite(_))) => {
+                    point.format.sentinels
+                        && point.from.is_none()
+                        && point.counted.is_none()
+                        && point.optional_from.is_none()
+                }
+                (right, Some(Value::Number(wrong))) => {
+                    let is_illegal = point.limits(None).is_some_and(|legal| !legal.contains(wrong))
+                        || !point.values.is_empty() && point.meaning(wrong).is_none();
+                    let is_impossible = match point.measures {
+                        Measure::Frequency => wrong.abs() > 2.0 && !(40.0..70.0).contains(&wrong),
+                        Measure::Temperature => wrong.abs() > 200.0,
+                        _ => false,
+                    };
+                    let differs = |of: fn(f64) -> f64| {
+                        right.is_some_and(|right| {
+                            (of(right) - of(wrong)).abs()
+                                > right.abs().max(wrong.abs()) * METER_ERROR
+                        })
+                    };
+                    is_illegal && !point.on_write.has_own_checks
+                        || is_impossible && point.scale_at.is_none()
+                        || self.exact.contains(&id) && differs(|value| value)
+                        || self.measured.contains(&id) && differs(f64::abs)
+                }
+                // Any value may be missing.
+                _ => point.in_model.is_some_and(|fact| fact.mandatory && !fact.not_applicable),
+            }
+        })
+    }
+}
+
+fn exact_ties<'a>(
+    profile: &'a Profile,
+    settings: &'a [PointId],
+) -> impl Iterator<Item = PointId> + 'a {
+    let of_lease = profile
+        .lease
+        .iter()
+        .flat_map(|lease| [lease.effect(), lease.rival(), lease.mode_point()])
+        .flatten();
+    let gauges = profile.controls.iter().flat_map(|control| control.effect.computed);
+    let layout = profile.ids_where(|point| {
+        point.in_model.is_some() && ["SunS", "ID", "L"].contains(&point.name.as_str())
+    });
+    settings
+        .iter()
+        .filter_map(|&id| profile.display_of(id))
+        .chain(of_lease)
+        .chain(gauges)
+        .chain(profile.products.iter().flat_map(|rule| [rule.result, rule.base, rule.percent]))
+        .chain(
+            profile
+                .mirrors
+                .iter()
+                .flat_map(|rule| &rule.pairs)
+                .flat_map(|&(original, twin)| [original, twin]),
+        )
+        .chain(profile.identity.iter().map(|rule| rule.point))
+        .chain(layout)
+}
+
+/// A tie holds only where the other points have values too.
+fn measured_ties(profile: &Profile, has_value: &dyn Fn(&PointId) -> bool) -> Vec<PointId> {
+    let physics = &profile.physics;
+    let whole = |points: Vec<Option<PointId>>| {
+        points
+            .into_iter()
+            .collect::<Option<Vec<_>>>()
+            .filter(|all| all.iter().all(has_value))
+            .unwrap_or_default()
+    };
+    let totals = physics
+        .totals
+        .iter()
+        .filter(|own| has_value(&own.total) && own.parts.iter().all(has_value))
+        .flat_map(|own| own.parts.iter().copied().chain([own.total]));
+    let meters = physics.meters.iter().flat_map(|meter| {
+        let active = Some(meter.active);
+        [
+            whole(vec![active, meter.apparent]),
+            whole(vec![active, meter.apparent, meter.power_factor]),
+            whole(vec![meter.apparent, meter.voltage, meter.current]),
+        ]
+        .concat()
+    });
+    let batteries = physics
+        .batteries
+        .iter()
+        .flat_map(|own| whole(vec![Some(own.stored), Some(own.capacity), own.charge]));
+    let gauges = profile.controls.iter().flat_map(|control| {
+        control.effect.measured.iter().copied().filter(|_| control.effect.measured.len() == 1)
+    });
+    totals.chain(meters).chain(batteries).chain(gauges).collect()
+}
