@@ -4,7 +4,9 @@ use super::Ended;
 use crate::error::Error;
 use crate::profile::Profile;
 use crate::report::{BAD, STRONG, harmless, say, table};
-use crate::run::{Catch, Options, Score, Status, score};
+use crate::run::{Catch, Encounter, Options, Score, Status, score};
+
+const MOST_UNDECIDED: usize = 3;
 
 /// Survivors are what it is for, so they fail nothing.
 pub fn command(profiles: &[Profile], options: &Options, count: usize) -> Ended {
@@ -27,12 +29,12 @@ fn describe(Score { profile, trials, left_out }: &Score, seed: u64) -> String {
     let count = |kind: Option<&str>, least: Catch| {
         trials
             .iter()
-            .filter(|(mutant, catch)| {
+            .filter(|Encounter { mutant, catch, .. }| {
                 *catch >= least && kind.is_none_or(|kind| kind == mutant.kind)
             })
             .count()
     };
-    let mut kinds = Vec::from_iter(trials.iter().map(|(mutant, _)| mutant.kind));
+    let mut kinds = Vec::from_iter(trials.iter().map(|trial| trial.mutant.kind));
     kinds.sort_unstable();
     kinds.dedup();
     let row = |kind| {
@@ -48,13 +50,18 @@ fn describe(Score { profile, trials, left_out }: &Score, seed: u64) -> String {
         format!("{STRONG}{profile}{STRONG:#}, seed {seed}"),
         table(kinds.into_iter().map(row)),
     ];
-    let survivors = trials.iter().filter(|(_, catch)| *catch == Catch::Survived);
-    lines.extend(survivors.map(|(mutant, _)| {
+    let survivors = trials.iter().filter(|trial| trial.catch == Catch::Survived);
+    lines.extend(survivors.map(|Encounter { mutant, undecided, .. }| {
+        let undecided = undecided
+            .iter()
+            .take(MOST_UNDECIDED)
+            .map(|(id, why)| format!("\n  no verdict from {id}: {}", harmless(why)));
         format!(
-            "{BAD}SURVIVED{BAD:#} unit {}, {}: {}",
+            "{BAD}SURVIVED{BAD:#} unit {}, {}: {}{}",
             mutant.unit,
             mutant.kind,
-            harmless(&mutant.about)
+            harmless(&mutant.about),
+            String::from_iter(undecided)
         )
     }));
     let share = |least| 100.0 * count(None, least) as f64 / trials.len() as f64;

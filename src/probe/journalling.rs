@@ -172,7 +172,7 @@ pub async fn take_control(probe: &mut Probe, id: PointId) -> Result<(), Stop> {
     let groups =
         points.iter().filter_map(|&id| profile[id].sync).flat_map(|group| profile.ids_in(group));
     let now = probe
-        .snapshot_scaled(&Vec::from_iter(groups.chain(displays).chain(points.iter().copied())))
+        .glance_scaled(&Vec::from_iter(groups.chain(displays).chain(points.iter().copied())))
         .await?;
     let mut moved = Vec::new();
     for id in points {

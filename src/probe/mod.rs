@@ -6,6 +6,7 @@ mod findings;
 mod first_reads;
 mod fit;
 mod generation;
+mod glancing;
 mod identity;
 mod inventory;
 mod journalling;

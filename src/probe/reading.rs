@@ -126,7 +126,7 @@ impl Probe {
         );
         let around =
             BTreeSet::from_iter(members.into_iter().flat_map(|id| surroundings(&profile, id)));
-        self.learned.reads.held = Some(self.snapshot_scaled(&Vec::from_iter(around)).await?);
+        self.learned.reads.held = Some(self.glance_scaled(&Vec::from_iter(around)).await?);
         let done = work(self).await;
         self.learned.reads.held = None;
         done
@@ -134,9 +134,18 @@ impl Probe {
 
     /// With the scale factors of the points.
     pub async fn snapshot_scaled(&mut self, points: &[PointId]) -> Result<Snapshot, Stop> {
+        self.snapshot(&self.with_scales(points)).await
+    }
+
+    pub(super) fn with_scales(&self, points: &[PointId]) -> Vec<PointId> {
         let scales =
             points.iter().filter_map(|&id| self.profile.holding(self.profile[id].scale_at?));
-        self.snapshot(&points.iter().copied().chain(scales).collect::<Vec<_>>()).await
+        points.iter().copied().chain(scales).collect()
+    }
+
+    /// How many requests it takes to read the points.
+    pub fn requests_for(&self, points: &[PointId]) -> usize {
+        plan_reads(&self.profile, self.version, points.iter().copied().collect()).len()
     }
 
     /// One point in a request of its own. A required one gets a second chance.
@@ -224,7 +233,7 @@ async fn absence_of(probe: &mut Probe, block: &[PointId]) -> Result<Option<Call>
 
 /// The point, and all that bears on whether it is in effect.
 pub async fn look_around(probe: &mut Probe, id: PointId) -> Result<Snapshot, Stop> {
-    probe.snapshot(&Vec::from_iter(surroundings(&probe.profile, id))).await
+    probe.glance(&Vec::from_iter(surroundings(&probe.profile, id))).await
 }
 
 fn surroundings(profile: &Profile, id: PointId) -> impl Iterator<Item = PointId> + use<> {

@@ -8,7 +8,7 @@ use super::stop::Stop;
 use super::writing::{Subject, Trial};
 use crate::codec::shows;
 use crate::model::Snapshot;
-use crate::profile::{Condition, Point, PointId, Presence, Range};
+use crate::profile::{Condition, Point, PointId, Presence, Range, Tier};
 use crate::safety::absolute_form_governs;
 
 pub async fn subject(probe: &mut Probe, id: PointId) -> Result<Subject, Stop> {
@@ -124,7 +124,12 @@ async fn try_as_found(
     let when = probe.profile[id].on_write.when.clone();
     let mut unselectable = None;
     if let Some(when) = when.filter(|when| !when.is_met_by(found.number(when.point))) {
-        if !probe.learned.needs_selecting.contains(&id)
+        // To spare a plant the switch takes many requests, and a bench needs no sparing.
+        let may_switch_at_once = probe.is_link_slow()
+            && probe.link.guard.policy.is_bench()
+            && probe.allows(Tier::Actuate);
+        if !may_switch_at_once
+            && !probe.learned.needs_selecting.contains(&id)
             && probe.try_value(&subject, value).await?.worked()
         {
             return Ok(subject);

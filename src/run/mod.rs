@@ -38,7 +38,7 @@ pub use plan::Plan;
 pub use planned_writes::{PlannedWrite, PlannedWrites};
 pub use record::{Record, Run};
 pub use restore::restore_journal;
-pub use score::{Catch, Score, score};
+pub use score::{Catch, Encounter, Score, score};
 pub use selection::plans;
 pub use selftest::{Selftest, Trial, selftest};
 pub use session::execute;

@@ -1,6 +1,6 @@
 //! Mechanically made faults against the suite. No check was written for them, so they show what it misses.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::num::NonZeroUsize;
 use std::sync::Arc;
 use std::time::Duration;
@@ -21,9 +21,16 @@ const MOST_READINGS: usize = 40;
 
 pub struct Score {
     pub profile: String,
-    pub trials: Vec<(Mutant, Catch)>,
+    pub trials: Vec<Encounter>,
     /// How many were drawn that no client could observe.
     pub left_out: usize,
+}
+
+pub struct Encounter {
+    pub mutant: Mutant,
+    pub catch: Catch,
+    /// The checks that pass the correct device and give this one no verdict, each with its reason.
+    pub undecided: Vec<(String, String)>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -51,7 +58,9 @@ pub fn score(profile: &Profile, options: &Options, count: usize) -> Result<Optio
     if mutants.is_empty() {
         return Ok(None);
     }
-    let always = BTreeSet::from_iter(control.with(Verdict::Warn).map(|record| record.id.clone()));
+    let usual = BTreeMap::from_iter(
+        control.records.iter().map(|record| (record.id.clone(), record.verdict)),
+    );
     let jobs = std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN);
     // A plan stays on its thread, so each gets the mutants in batches.
     let batches = mutants
@@ -61,9 +70,8 @@ pub fn score(profile: &Profile, options: &Options, count: usize) -> Result<Optio
         .collect();
     let try_batch = |(number, batch): (usize, &[Mutant])| {
         let plan = plan()?;
-        let catches = batch.iter().map(|mutant| {
-            Ok((mutant.clone(), block_on(&Target::Sim, try_mutant(&plan, mutant, &always))?))
-        });
+        let catches =
+            batch.iter().map(|mutant| block_on(&Target::Sim, try_mutant(&plan, mutant, &usual)));
         Ok::<_, Error>((number, catches.collect::<Result<Vec<_>, Error>>()?))
     };
     let batches: BTreeMap<_, _> =
@@ -75,15 +83,19 @@ pub fn score(profile: &Profile, options: &Options, count: usize) -> Result<Optio
     }))
 }
 
-/// `always` are the checks that warn of the correct device too.
-async fn try_mutant(plan: &Plan, mutant: &Mutant, always: &BTreeSet<String>) -> Catch {
+/// `usual` are the verdicts on the correct device.
+async fn try_mutant(plan: &Plan, mutant: &Mutant, usual: &BTreeMap<String, Verdict>) -> Encounter {
     let plan = Plan { mutant: Some(Arc::new(mutant.clone())), ..plan.clone() };
     let catch = |record: &super::Record| match plan
         .checks
         .iter()
         .any(|check| check.id == record.id && check.generates)
     {
-        _ if !record.verdict.is_broken() || always.contains(&record.id) => Catch::Survived,
+        _ if !record.verdict.is_broken()
+            || usual.get(&record.id).is_some_and(|own| own.is_broken()) =>
+        {
+            Catch::Survived
+        }
         true => Catch::ByGeneratedOnly,
         false => Catch::ByFixedCheck,
     };
@@ -94,7 +106,14 @@ async fn try_mutant(plan: &Plan, mutant: &Mutant, always: &BTreeSet<String>) -> 
         }
     };
     let run = execute(&plan, Journal::in_memory(), &interrupt, &mut on_event).await;
-    run.records.iter().map(catch).max().unwrap_or(Catch::Survived)
+    let passed = run.records.iter().filter(|record| usual.get(&record.id) == Some(&Verdict::Pass));
+    Encounter {
+        mutant: mutant.clone(),
+        catch: run.records.iter().map(catch).max().unwrap_or(Catch::Survived),
+        undecided: passed
+            .filter_map(|record| Some((record.id.clone(), record.reason.clone()?)))
+            .collect(),
+    }
 }
 
 fn specimen(plan: &Plan, unit: u8, at_rest: &Snapshot, image: &Image, control: &Run) -> Specimen {

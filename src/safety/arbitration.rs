@@ -13,8 +13,8 @@ const STEP_DOWN: f64 = 2.27;
 /// Settles each value that is in doubt: it becomes the device's own, or the control is given up.
 pub async fn arbitrate(link: &mut GuardedLink) -> Result<(), LinkError> {
     let in_doubt = |entry: &Change| {
-        let doubt = entry.watch.as_ref()?.recent.doubt.clone();
-        Some((entry.clone(), doubt.filter(|doubt| *doubt != Doubt::AfterOtherRequest)?))
+        let doubt = entry.watch.as_ref()?.recent.doubt.as_ref()?;
+        (*doubt != Doubt::AfterOtherRequest).then(|| (entry.clone(), doubt.clone()))
     };
     let cases = Vec::from_iter(link.guard.journal.contents.entries().filter_map(in_doubt));
     for (entry, doubt) in cases {

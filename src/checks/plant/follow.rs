@@ -13,6 +13,8 @@ use crate::profile::PointId;
 const GAPS: (Duration, Duration) = (Duration::from_millis(400), Duration::from_secs(3));
 /// In settling times: how long a plant may make no progress before we give up on it.
 const PATIENCE: u32 = 3;
+/// On a slow link, a state that takes a request of its own is read only with one sample in so many.
+const SAMPLES_PER_STATE: u32 = 4;
 const LONGEST_CREEP: Duration = Duration::from_secs(15);
 const LONGEST: Duration = Duration::from_secs(20 * 60);
 /// As levels: what counts as being there at once, as progress, and as a move.
@@ -136,6 +138,12 @@ pub async fn follow(
     since: Duration,
 ) -> Result<Course, Stop> {
     let points = [gauges.to_read(), lever.map(Lever::watched).unwrap_or_default()].concat();
+    let states = gauges.states();
+    let is_traced = |id: &PointId| !states.contains(id) || gauges.all().contains(id);
+    let traced = Vec::from_iter(points.iter().copied().filter(is_traced));
+    let is_sparing =
+        probe.is_link_slow() && probe.requests_for(&traced) < probe.requests_for(&points);
+    let mut samples = 0;
     let mut course = Course {
         traces: gauges.all().into_iter().map(|id| (id, Trace::default())).collect(),
         available: Trace::default(),
@@ -149,7 +157,9 @@ pub async fn follow(
     let begun = progressed;
     let mut arrived = None;
     loop {
-        course.last = probe.snapshot_scaled(&points).await?;
+        samples += 1;
+        let lacks_states = is_sparing && samples % SAMPLES_PER_STATE != 0;
+        course.last = probe.snapshot_scaled(if lacks_states { &traced } else { &points }).await?;
         course.took = course.last.at.end.saturating_sub(since);
         require_ordinary_control(gauges, &course.last)?;
         add_sample(probe, gauges, &mut course, since);
@@ -181,6 +191,10 @@ pub async fn follow(
             );
         }
         if has_given_up || arrived.is_some_and(|end| course.took >= end) {
+            if lacks_states {
+                course.last.extend(probe.snapshot(&states).await?);
+                require_ordinary_control(gauges, &course.last)?;
+            }
             return Ok(course);
         }
         if course.took > begun + LONGEST + goal.least_wait + goal.patience {

@@ -23,7 +23,7 @@ pub struct Gauges {
     pub is_complete: bool,
     pub available: Option<PointId>,
     pub overridden: Option<Condition>,
-    /// Read with each sample, for the check's own use.
+    /// Read with the last sample, for the check's own use.
     pub also: Vec<PointId>,
     /// A stopped inverter may report nothing at all.
     pub missing_is_zero: bool,
@@ -74,7 +74,7 @@ impl Gauges {
             _ => amounts.first().copied(),
         };
         let points = effect.measured.iter().chain(&effect.computed).chain(&effect.available);
-        let now = probe.snapshot_scaled(&Vec::from_iter(points.copied())).await?;
+        let now = probe.glance_scaled(&Vec::from_iter(points.copied())).await?;
         let has_value = |&id: &PointId| {
             now.specified_number(id).and(now.amount(id)).is_some()
                 && (nominal.is_some() || !is_power(&now.profile[id].unit))
@@ -128,14 +128,12 @@ impl Gauges {
 
     pub fn to_read(&self) -> Vec<PointId> {
         let beside = self.measured.iter().filter_map(|&id| self.beside(id));
-        let mode = self.overridden.as_ref().map(|mode| mode.point);
-        self.all()
-            .into_iter()
-            .chain(beside)
-            .chain(self.available)
-            .chain(mode)
-            .chain(self.also.clone())
-            .collect()
+        self.all().into_iter().chain(beside).chain(self.available).chain(self.states()).collect()
+    }
+
+    /// The points that are no part of a trace.
+    pub fn states(&self) -> Vec<PointId> {
+        self.overridden.iter().map(|mode| mode.point).chain(self.also.iter().copied()).collect()
     }
 
     fn beside(&self, reactive: PointId) -> Option<PointId> {

@@ -160,7 +160,13 @@ impl Setpoint {
 
     async fn switch_on(&self, probe: &mut Probe, level: f64) -> Result<(), Stop> {
         let switches = &self.form.switches;
-        probe.snapshot(&Vec::from_iter(switches.iter().map(|own| own.point))).await?;
+        // Only a timer or another controller could have moved a switch since it was last seen.
+        if self.form.timer.is_some()
+            || probe.link.guard.policy.expects_rivals
+            || !probe.is_link_slow()
+        {
+            probe.glance(&Vec::from_iter(switches.iter().map(|own| own.point))).await?;
+        }
         let shadow = &probe.protection()?.shadow;
         // Where one switch has several values for it, the first is the one that `per_level` goes by.
         let off = Vec::from_iter(
@@ -312,7 +318,7 @@ pub async fn move_switch(
     value: f64,
 ) -> Result<Option<usize>, Stop> {
     let is_enable = probe.profile[id].values.len() <= 2;
-    if probe.snapshot(&[id]).await?.number(id).or(is_enable.then_some(0.0)) == Some(value) {
+    if probe.glance(&[id]).await?.number(id).or(is_enable.then_some(0.0)) == Some(value) {
         return Ok(None);
     }
     let is_gate = probe.profile.gates.iter().any(|gate| gate.activation == id)

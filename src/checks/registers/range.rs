@@ -111,19 +111,21 @@ async fn beyond(probe: &mut Probe, id: PointId) -> Judged {
     let hidden = subject.unseen.clone().filter(|_| point.on_write.shows.is_some());
     let mut is_stored_unseen = false;
     let mut unseen = illegal.is_empty().then(|| Stop::skip("its type holds no illegal value"));
+    let mut standing = None;
     for (side, value) in illegal {
         if let Err(stop) = probe.may_write(id, value) {
             unseen = Some(stop);
             continue;
         }
-        let (mut finding, reaction) = try_illegal(probe, &subject, value, range).await?;
+        let (mut finding, reaction) =
+            try_illegal(probe, &subject, value, range, &mut standing).await?;
         probe.observe(&format!("{}-write-{side}", point.check), reaction.clone());
         if side == "above" && subject.shows != id && probe.profile.lease.is_some() {
             probe.observe("out-of-range-write", reaction);
         }
         // A setpoint that vanishes for another reason looks just like a NaN taking effect.
         if finding.is_some() && value.is_nan() {
-            finding = try_illegal(probe, &subject, value, range).await?.0;
+            finding = try_illegal(probe, &subject, value, range, &mut None).await?.0;
         }
         is_stored_unseen |= hidden.is_some() && finding.is_some();
         if let Some(finding) = finding.filter(|_| hidden.is_none()) {
@@ -162,15 +164,20 @@ async fn moves_the_plant(probe: &mut Probe, id: PointId, value: f64) -> Result<b
     }
 }
 
-/// A valid write comes first, so that a device which ignores everything cannot pass.
+/// A valid write comes first, so that a device which ignores everything cannot pass. `standing` is
+/// the exchange of such a write whose value the point is known to hold still.
 async fn try_illegal(
     probe: &mut Probe,
     subject: &Subject,
     value: f64,
     range: Range,
+    standing: &mut Option<usize>,
 ) -> Result<(Option<Finding>, String), Stop> {
     let control = subject.test_values[0];
-    let control_write = probe.establish(subject, control).await?;
+    let control_write = match standing.take() {
+        Some(exchange) => exchange,
+        None => probe.establish(subject, control).await?.exchange,
+    };
     let write = probe.write(subject.write, value).await?;
     let effect = probe
         .profile
@@ -201,7 +208,7 @@ async fn try_illegal(
         );
         Finding {
             is_warning: id != subject.shows && id == subject.write,
-            ..last.finding(id, expected).shown_by([control_write.exchange, write.exchange])
+            ..last.finding(id, expected).shown_by([control_write, write.exchange])
         }
     });
     let reaction = match write.answer {
@@ -210,6 +217,9 @@ async fn try_illegal(
         Answer::Written => format!("becomes {}", last.show(subject.shows)),
         other => other.to_string(),
     };
+    let is_unmoved =
+        [subject.write, subject.shows].iter().all(|&id| shows(last.number(id), control));
+    *standing = Some(control_write).filter(|_| is_unmoved && probe.profile.lease.is_none());
     Ok((finding, reaction))
 }
 

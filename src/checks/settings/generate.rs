@@ -231,7 +231,7 @@ fn requests(profile: &Profile, mut entries: Vec<Entry>, cuts: f64) -> Vec<Operat
                 } else {
                     function::WRITE_REGISTERS
                 })
-                && span.end() - u32::from(profile[block[0].id].span.address) <= MOST_REGISTERS;
+                && span.end() <= u32::from(profile[block[0].id].span.address) + MOST_REGISTERS;
             one.span.table == span.table
                 && one.span.end() == u32::from(span.address)
                 && (may_join || one.sync.is_some() && one.sync == other.sync)

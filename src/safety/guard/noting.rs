@@ -12,8 +12,8 @@ use crate::safety::ownership::{Owner, Sighting, is_near};
 use crate::safety::protection::Protection;
 use crate::wire::{Bytes, Frame, Reply, Request, Span, value_in};
 
-/// A fuzzer reads any number of different blocks.
-const MOST_WHOLE_READS: usize = 256;
+/// A fuzzer sends any number of different blocks.
+const MOST_BLOCKS: usize = 256;
 
 impl Guard {
     pub(super) fn note_frame(&mut self, bytes: &[u8], now: Duration) -> Result<(), Denied> {
@@ -90,6 +90,11 @@ impl Guard {
             (Ok(Request::Read(span)), _) if self.is_looking && !exchange.is_transient() => {
                 self.whole_reads.retain(|&(on, whole)| on != unit || !whole.contains(span))
             }
+            (Ok(Request::WriteMany { span, .. }), Some(Reply::Written))
+                if self.whole_writes.len() < MOST_BLOCKS =>
+            {
+                self.whole_writes.insert((unit, span));
+            }
             (_, Some(Reply::Refused(_))) => {
                 if let Ok(Some(write)) = self.write_in(&exchange.request) {
                     self.note_refusal(write);
@@ -114,7 +119,7 @@ impl Guard {
 
     fn note_read(&mut self, unit: u8, span: Span, data: &[u8], now: Duration) {
         self.last_read = Some((unit, span, now));
-        if span.quantity > 1 && self.whole_reads.len() < MOST_WHOLE_READS {
+        if span.quantity > 1 && self.whole_reads.len() < MOST_BLOCKS {
             self.whole_reads.insert((unit, span));
         }
         if let Some(protection) = self.protection.as_mut().filter(|own| own.unit == unit) {

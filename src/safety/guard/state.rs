@@ -36,6 +36,8 @@ pub struct Guard {
     pub left: BTreeMap<(u8, Span), Bytes>,
     /// Blocks that the device has been seen to give in one read.
     pub(super) whole_reads: BTreeSet<(u8, Span)>,
+    /// And to take in one write.
+    pub(super) whole_writes: BTreeSet<(u8, Span)>,
     pub(super) last_read: Option<(u8, Span, Duration)>,
     pub(super) is_looking: bool,
     pub(super) unseen: Option<Span>,
@@ -75,6 +77,7 @@ impl Guard {
             on_trial: None,
             left: BTreeMap::new(),
             whole_reads: BTreeSet::new(),
+            whole_writes: BTreeSet::new(),
             last_read: None,
             is_looking: false,
             unseen: None,
@@ -132,6 +135,10 @@ impl Guard {
         let covers =
             |own: &&Yield| own.unit == unit && own.spans.iter().any(|own| own.overlaps(span));
         self.yields.iter().find(covers).map_or(Ok(()), |own| Err(own.reason.clone()))
+    }
+
+    pub fn has_taken_whole(&self, unit: u8, span: Span) -> bool {
+        self.whole_writes.iter().any(|&(on, whole)| on == unit && whole.contains(span))
     }
 
     pub fn protection_of(&self, unit: u8) -> Option<&Protection> {

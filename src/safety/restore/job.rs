@@ -48,14 +48,16 @@ impl<'a> Job<'a> {
         if let ReadBack::Shows { span, value } = &change.read_back {
             return self.request_again(*span, value).await;
         }
-        let before = self.look().await?;
-        if matches!(change.read_back, ReadBack::Moved { .. })
-            && before.own.as_ref() == Some(&change.old)
-        {
-            return Ok(self.done(&change.old));
-        }
-        if let Some(done) = self.needs_no_write(&before) {
-            return Ok(done);
+        if is_retry || !self.is_known_to_be_moved() {
+            let before = self.look().await?;
+            if matches!(change.read_back, ReadBack::Moved { .. })
+                && before.own.as_ref() == Some(&change.old)
+            {
+                return Ok(self.done(&change.old));
+            }
+            if let Some(done) = self.needs_no_write(&before) {
+                return Ok(done);
+            }
         }
         self.open_switch(is_retry).await?;
         let mut why = String::new();
@@ -104,6 +106,15 @@ impl<'a> Job<'a> {
             return Ok((state, detail));
         }
         Err(Trouble::Device(why))
+    }
+
+    /// The restore has just read it. Where another controller may write, the guard looks once more.
+    fn is_known_to_be_moved(&self) -> bool {
+        let change = self.change;
+        change.read_back == ReadBack::Own
+            && change.leased.is_none()
+            && *change.holds() != change.old
+            && !change.put_back.contains(change.holds())
     }
 
     fn has_rival(&self) -> bool {

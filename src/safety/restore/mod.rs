@@ -5,6 +5,7 @@ mod intent;
 mod job;
 mod pass;
 mod state;
+mod together;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
@@ -30,7 +31,9 @@ pub async fn restore(link: &mut GuardedLink, occasion: Occasion) -> Vec<Restorat
     // An interrupt may have cut a trial short.
     link.guard.on_trial = None;
     let mut results = BTreeMap::new();
-    let reachable = link.regain(occasion.patience).await;
+    let has_just_answered = !link.is_lost()
+        && link.log().all().last().is_some_and(|last| last.reply.is_some() && !last.unusual);
+    let reachable = if has_just_answered { Ok(()) } else { link.regain(occasion.patience).await };
     let mut pass = Pass::new(link, occasion, reachable);
     for _ in 0..MOST_PASSES {
         results = pass.run().await;

@@ -7,6 +7,7 @@ use super::identity::mismatch;
 use super::intent::{Age, Intent, intent, their_level_beside};
 use super::job::{Done, Job, Trouble};
 use super::state::State;
+use super::together;
 use crate::codec::shows;
 use crate::link::{Denied, LinkError};
 use crate::safety::arbitration::arbitrate;
@@ -71,8 +72,16 @@ impl<'a> Pass<'a> {
             }
         }
         let mut results = BTreeMap::new();
+        let mut blocks = self.blocks(&places);
         for &place in &places {
-            results.extend(self.settle(place).await.map(|done| (place, done)));
+            let holds_it =
+                |block: &Vec<Change>| block.iter().any(|own| (own.unit, own.span) == place);
+            if let Some(block) = blocks.iter().position(holds_it).map(|at| blocks.swap_remove(at)) {
+                results.extend(self.settle_block(&block).await);
+            }
+            if !results.contains_key(&place) {
+                results.extend(self.settle(place).await.map(|done| (place, done)));
+            }
         }
         for place in places {
             if let Some(change) = self.link.guard.journal.change(place.0, place.1).cloned()
@@ -157,6 +166,39 @@ impl<'a> Pass<'a> {
             // A switch that chooses between two setpoints waits until both are back.
             role.switch_at(span).zip(state).is_some_and(|(own, state)| own.on.contains(&state))
         })
+    }
+
+    fn blocks(&self, places: &[Place]) -> Vec<Vec<Change>> {
+        let plain = places.iter().filter_map(|&place| match self.intent(place) {
+            Intent::PutBack(change, None) if together::is_plain(&change, self.journal()) => {
+                Some(*change)
+            }
+            _ => None,
+        });
+        together::blocks(self.link, plain.collect())
+    }
+
+    async fn settle_block(&mut self, block: &[Change]) -> Vec<(Place, Done)> {
+        if self.reachable.is_err()
+            || self.strangers.contains_key(&block[0].unit)
+            || !self.link.guard.news.is_empty()
+        {
+            return Vec::new();
+        }
+        self.rewritten.extend(block.iter().map(|change| (change.unit, change.span)));
+        let done = |change: &Change| {
+            (
+                (change.unit, change.span),
+                (State::Restored, format!("back at {}", change.show(&change.old.0))),
+            )
+        };
+        match together::put_back(self.link, block).await {
+            Ok(back) => back.into_iter().map(done).collect(),
+            Err(error) => {
+                self.recover(error).await;
+                Vec::new()
+            }
+        }
     }
 
     /// `None` for a point that we have not moved.

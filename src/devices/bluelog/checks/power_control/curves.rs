@@ -10,8 +10,10 @@ use super::test_signal::{
 use super::{REACTIVE_SETPOINT, at, points};
 use crate::checks::Check;
 use crate::checks::plant::{Aim, Course, Gauges, Goal, PRODUCING, follow, move_switch, tangent};
+use crate::codec::shows;
 use crate::model::Finding;
 use crate::model::response::{BAND, Estimate, Line, Measurement};
+use crate::model::{Answer, Snapshot};
 use crate::probe::{Judged, Outcome, Probe, Stop, Subject};
 use crate::profile::{PointId, Profile};
 
@@ -27,16 +29,19 @@ const WIDE_CORNERS: [(u16, f64); 4] = [(5052, 0.6), (5054, 0.7), (5058, 1.4), (5
 const CHANGE: f64 = 2.0;
 /// The three factors of the curve, for each try. The first two are flat.
 const FACTORS: [[f64; 3]; 3] = [[-0.96; 3], [0.96; 3], [-0.999, -0.98, -0.96]];
-/// Lock-in, lock-out, and the three powers.
-const PF_P_SETTINGS: [(u16, f64); 5] =
-    [(5064, 0.98), (5062, 1.0), (5072, 0.0), (5076, 1.0), (5074, 0.5)];
+const PF_P_FACTORS: [u16; 3] = [5066, 5068, 5070];
+/// Lock-out and lock-in.
+const PF_P_VOLTAGES: [(u16, f64); 2] = [(5064, 0.98), (5062, 1.0)];
+const PF_P_POWERS: [(u16, f64); 3] = [(5072, 0.0), (5076, 1.0), (5074, 0.5)];
 
 pub fn checks(profile: &Profile, settle: Duration) -> Vec<Check> {
     let source = profile.cite("write values");
     let q_v = "Under Q(V), the reactive power falls as the voltage rises, by the curve's corners, and 342 and 268 say so.";
     let pf_p = "Under cos phi (P), the power factor is what the curve gives between lock-in and lock-out, and 362 says so.";
     let switches = at(profile, &[METHOD, TEST_VOLTAGE]);
-    let settings = [&PF_P_SETTINGS.map(|(address, _)| address)[..], &[5066, 5068, 5070]].concat();
+    let settings = Vec::from_iter(
+        PF_P_VOLTAGES.iter().chain(&PF_P_POWERS).map(|&(address, _)| address).chain(PF_P_FACTORS),
+    );
     vec![
         Check::must(profile.check_id("q-v-curve"), q_v, &source, voltage_curve)
             .writing(profile, &switches)
@@ -61,14 +66,34 @@ async fn select(probe: &mut Probe, method: f64, status: PointId) -> Result<TestS
     Ok(signal)
 }
 
-/// A parameter that does not show is the read-back check's to report.
-async fn set(probe: &mut Probe, address: u16, value: f64) -> Result<usize, Stop> {
-    let [id] = points(probe, [address])?;
-    let subject = Subject::of_switch(&probe.profile, id, value);
-    match probe.establish(&subject, value).await {
-        Err(Stop::Inconclusive(why)) => Err(Stop::Skip(why)),
-        other => Ok(other?.exchange),
+/// Neighbours go in one request, if the device takes that. One that does not show is the read-back check's to report.
+async fn set(probe: &mut Probe, settings: &[(u16, f64)]) -> Result<Vec<usize>, Stop> {
+    let profile = probe.profile.clone();
+    let mut values = Vec::new();
+    for &(address, value) in settings {
+        let [id] = points(probe, [address])?;
+        values.push((id, value));
     }
+    let mut in_order = values.clone();
+    in_order.sort_by_key(|&(id, _)| id);
+    let block =
+        Vec::from_iter(in_order.iter().map(|&(id, value)| (id, profile[id].format.encode(value))));
+    let write = probe.write_together(&block).await?;
+    let display = |id| profile.display_of(id).unwrap_or(id);
+    let is_shown =
+        |seen: &Snapshot| values.iter().all(|&(id, value)| shows(seen.number(display(id)), value));
+    let displays = Vec::from_iter(values.iter().map(|&(id, _)| display(id)));
+    if write.answer == Answer::Written && is_shown(&probe.watch(&displays, is_shown).await?) {
+        return Ok(vec![write.exchange]);
+    }
+    let mut writes = Vec::new();
+    for &(id, value) in &values {
+        match probe.establish(&Subject::of_switch(&profile, id, value), value).await {
+            Err(Stop::Inconclusive(why)) => return Err(Stop::Skip(why)),
+            other => writes.push(other?.exchange),
+        }
+    }
+    Ok(writes)
 }
 
 async fn rest(probe: &mut Probe, gauges: &Gauges) -> Result<Course, Stop> {
@@ -190,10 +215,7 @@ async fn corners_act(
     ends: [f64; 2],
     span: f64,
 ) -> Result<Option<Finding>, Stop> {
-    let mut writes = Vec::new();
-    for (address, value) in WIDE_CORNERS {
-        writes.push(set(probe, address, value).await?);
-    }
+    let writes = set(probe, &WIDE_CORNERS).await?;
     let low = signal.step(probe, gauges, ends[0], probe.settle()).await?;
     let high = signal.step(probe, gauges, ends[1], probe.settle() / 4).await?;
     let is_unchanged = low
@@ -255,16 +277,12 @@ async fn power_curve(probe: &mut Probe) -> Judged {
     let [own, status] = points(probe, [60, 362])?;
     let gauges = gauges_with(probe, 5002, own, &[status]).await?;
     let signal = select(probe, PF_P, status).await?;
-    let mut writes = Vec::new();
-    for (address, value) in PF_P_SETTINGS {
-        writes.push(set(probe, address, value).await?);
-    }
+    let mut writes = set(probe, &PF_P_VOLTAGES).await?;
+    writes.extend(set(probe, &PF_P_POWERS).await?);
     writes.push(signal.write(probe, (signal.normal * VOLTAGES[1]).round()).await?);
     let mut before: Option<Course> = None;
     for factors in FACTORS {
-        for (address, factor) in [5066, 5068, 5070].into_iter().zip(factors) {
-            writes.push(set(probe, address, factor).await?);
-        }
+        writes.extend(set(probe, &Vec::from_iter(PF_P_FACTORS.into_iter().zip(factors))).await?);
         let mut course = rest(probe, &gauges).await?;
         let misfit = |course: &Course| {
             let (least, most) = allowed_tangents(factors, course);

@@ -1,0 +1,71 @@
+//! The readings that only prepare a write. On a slow link, one that was just made serves again.
+
+use std::collections::BTreeSet;
+
+use super::planner::plan_reads;
+use super::{Probe, Stop};
+use crate::model::{Answer, Snapshot};
+use crate::profile::PointId;
+use crate::wire::{Reply, Request};
+
+/// In gaps between requests. Where another controller may write, the guard looks again before we do.
+const FRESH: u32 = 8;
+
+impl Probe {
+    pub async fn glance(&mut self, points: &[PointId]) -> Result<Snapshot, Stop> {
+        let is_wanted = self.is_link_slow() && self.learned.reads.held.is_none();
+        let Some(survey) = self.surveyed().filter(|_| is_wanted).cloned() else {
+            return self.snapshot(points).await;
+        };
+        let mut seen = self.just_read(points);
+        let mut missing =
+            Vec::from_iter(points.iter().copied().filter(|&id| seen.bytes(id).is_none()));
+        // The rest of each block costs nothing, and the next glance may want it.
+        let readable =
+            BTreeSet::from_iter(self.profile.ids().filter(|&id| survey.bytes(id).is_some()));
+        let mut blocks = plan_reads(&self.profile, self.version, readable);
+        blocks.retain(|block| block.iter().any(|id| missing.contains(id)));
+        missing.extend(blocks.concat());
+        seen.extend(self.snapshot(&missing).await?);
+        seen.at.end = self.link.clock.now();
+        Ok(seen)
+    }
+
+    /// With the scale factors of the points.
+    pub async fn glance_scaled(&mut self, points: &[PointId]) -> Result<Snapshot, Stop> {
+        self.glance(&self.with_scales(points)).await
+    }
+
+    /// Those of the points that were read since the last write, and only a moment ago.
+    fn just_read(&mut self, points: &[PointId]) -> Snapshot {
+        let now = self.link.clock.now();
+        let oldest = now.saturating_sub(self.link.clock.to_device(self.link.timing.delay) * FRESH);
+        let mut seen = Snapshot::empty(self.profile.clone(), self.edition(), now);
+        let log = self.link.log();
+        for number in (self.first_exchange..log.next_number()).rev() {
+            let Some(exchange) =
+                log.get(number).filter(|own| own.at.end >= oldest && own.unit() == Some(self.unit))
+            else {
+                break;
+            };
+            let (Ok(Request::Read(span)), Some(Reply::Data(data))) =
+                (Request::parse(exchange.request_pdu()), exchange.parsed())
+            else {
+                break;
+            };
+            let is_new =
+                |&id: &PointId| span.contains(self.profile[id].span) && seen.bytes(id).is_none();
+            let inside = Vec::from_iter(BTreeSet::from_iter(points.iter().copied().filter(is_new)));
+            if !inside.is_empty() {
+                self.learned.reads.decoder.decode(
+                    Answer::Data(data.into()),
+                    number,
+                    span,
+                    &inside,
+                    &mut seen,
+                );
+            }
+        }
+        seen
+    }
+}
