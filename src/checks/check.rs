@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use futures_util::future::LocalBoxFuture;
 
-use crate::model::Operation;
 use crate::model::observer::Observer;
+use crate::model::{Finding, Operation};
 use crate::probe::{Judged, Outcome, Probe, Stop, require_this_map};
 use crate::profile::{Level, Point, PointId, Profile, Tier, Tiers};
 use crate::wire::Table;
@@ -103,6 +103,8 @@ pub struct Check {
     pub observing: Option<Observing>,
     /// Judges a saved sequence.
     pub replay: Option<Replay>,
+    /// What it can still find once something could not be put back, and nothing more may be written.
+    pub when_stuck: Option<fn(&Probe) -> Option<Finding>>,
     medium: Medium,
     body: Body,
 }
@@ -129,6 +131,7 @@ impl Check {
             requests: None,
             generates: false,
             replay: None,
+            when_stuck: None,
             warns_by_design: false,
             observing: None,
             medium: Medium::Values,

@@ -118,8 +118,19 @@ async fn read_until_kept(probe: &mut Probe, law: Law) -> Judged {
     let is_broken = |seen: &Snapshot, (number, points): &(usize, Vec<_>)| {
         (law.judge)(seen, *number, points[0]).flatten().is_some()
     };
-    cases.retain(|case| is_broken(&survey, case));
     let mut seen = survey.clone();
+    // The survey reads a repeating block long after its total.
+    let is_apart = |(number, points): &&(usize, Vec<_>)| {
+        let read = Vec::from_iter(points.iter().filter(|&&id| survey.answer(id).is_some()));
+        read.len() > 1
+            && read.iter().all(|&&id| survey.number(id).is_some())
+            && read.iter().any(|&&id| survey.profile[id].counted.is_some())
+            && (law.judge)(&survey, *number, points[0]).is_none()
+    };
+    for (_, points) in cases.iter().filter(is_apart) {
+        seen.extend(probe.snapshot_scaled(points).await?);
+    }
+    cases.retain(|case| is_broken(&seen, case));
     for _ in 0..if probe.site.is_image { 0 } else { 4 } {
         if cases.is_empty() {
             break;

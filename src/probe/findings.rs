@@ -41,6 +41,7 @@ pub(super) struct Sink {
     by_check: BTreeMap<String, Vec<Finding>>,
     /// The addresses that earlier checks have named.
     blamed: BTreeSet<u16>,
+    has_doubt: bool,
     /// Of all the checks on this unit. Those of the running one name no check yet.
     measurements: Vec<Measurement>,
     responses: Vec<Response>,
@@ -108,6 +109,15 @@ impl Probe {
             [self.sink.own.take(), self.sink.by_check.remove(check).unwrap_or_default()].concat();
         self.sink.blamed.extend(findings.iter().filter_map(|finding| finding.address));
         findings
+    }
+
+    pub fn note_doubt(&mut self) {
+        self.sink.has_doubt = true;
+    }
+
+    /// Whether an earlier check was inconclusive, which a fault that comes and goes would explain.
+    pub fn has_doubt(&self) -> bool {
+        self.sink.has_doubt
     }
 
     /// Whether an earlier check has found a fault at the point. Later ones need not name that again.

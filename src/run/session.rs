@@ -204,13 +204,22 @@ impl Session<'_> {
             check.stage == Stage::Soak && unreachable.is_none() && !self.plan.site.is_image;
         let is_watched = is_of_soak || obstacle.is_none() && check.observing.is_some();
         let judged = match obstacle {
-            Some(stop) => Err(stop),
+            Some(stop) => {
+                let is_stuck = self.run.left_changed() && self.plan.reason_to_skip(check).is_none();
+                self.probe.report(
+                    check.when_stuck.filter(|_| is_stuck).and_then(|judge| judge(&self.probe)),
+                );
+                Err(stop)
+            }
             None if is_of_soak => Err(Stop::skip("only the units on the main port are soaked")),
             None => self.judge(found, check).await,
         };
         let findings = self.probe.take_findings(&check.id);
         let (judged, findings) =
             without_a_rivals_doing(&mut self.probe, self.interrupt, judged, findings).await;
+        if matches!(judged, Err(Stop::Inconclusive(_))) {
+            self.probe.note_doubt();
+        }
         let (measurements, responses) = self.probe.take_measurements(&check.id);
         self.run.measurements.extend(measurements);
         self.run.responses.extend(responses);

@@ -68,6 +68,13 @@ impl Mutant {
         matches!(self.change, Change::Takes(own, range) if own == span && range.contains(value))
     }
 
+    pub fn spoilt_on_storing(&self) -> Option<Span> {
+        match self.change {
+            Change::Write(span, ..) => Some(span),
+            _ => None,
+        }
+    }
+
     pub fn spoil_read(&self, span: Span, data: &mut [u8], peek: Peek<'_>) {
         match &self.change {
             Change::ReadsFrom(pairs) => {

@@ -15,7 +15,7 @@ use super::values::Command;
 use super::values::{Habits, Values};
 use crate::codec::{Kind, TextLayout};
 use crate::profile::{Access, PointId, Profile};
-use crate::wire::{Exception, Span, Table, pack_bits, unpack_bits, word_at};
+use crate::wire::{Exception, Span, Table, pack_bits, unpack_bits, value_in, word_at};
 
 const UNMAPPED: Exception = Exception::ILLEGAL_ADDRESS;
 const FILLER: u16 = 0xFFFF;
@@ -166,13 +166,28 @@ impl Unit {
         let Some(mutant) = self.setup.mutant.clone() else {
             return self.write_as_built(span, data, is_single);
         };
+        let profile = self.setup.profile.clone();
+        let is_legal = |&own: &Span| {
+            let sent = profile.starting_at(own.table, own.address).zip(value_in(own, span, data));
+            sent.is_some_and(|(id, bytes)| {
+                profile[id]
+                    .format
+                    .number(&bytes)
+                    .is_some_and(|value| profile[id].must_take(value, self.values.version))
+            })
+        };
+        self.values.unvetted = mutant.spoilt_on_storing().filter(is_legal);
         let mut data = data.to_vec();
         let next =
             mutant.spoil_write(span, &mut data, &mut |span| self.read_as_built(span).ok())?;
-        self.write_as_built(span, &data, is_single)?;
-        // Where the other point refuses the value, nothing comes of it.
-        let _ = next.map(|(span, data)| self.write_as_built(span, &data, false));
-        Ok(())
+        let written = self.write_as_built(span, &data, is_single);
+        if let (Ok(()), Some((span, data))) = (written, next) {
+            self.values.unvetted = Some(span);
+            // Where the other point refuses the value all the same, nothing comes of it.
+            let _ = self.write_as_built(span, &data, false);
+        }
+        self.values.unvetted = None;
+        written
     }
 
     /// Applies all of the write or none of it.

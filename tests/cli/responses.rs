@@ -1,5 +1,7 @@
 //! What the plant does is judged, and a correct plant is not accused.
 
+#![expect(clippy::print_stdout, reason = "the figures are for the docs")]
+
 use rstest::rstest;
 use serde_json::Value;
 
@@ -114,7 +116,6 @@ fn a_run_that_saw_no_live_value_is_no_plain_ok() {
 
 /// `WEATHER_SEEDS=1000` tries more.
 #[rstest]
-#[expect(clippy::print_stdout, reason = "the figures are for the docs")]
 fn no_weather_or_pace_gets_a_correct_plant_accused(#[values(0, 1)] share: u64) {
     let count = std::env::var("WEATHER_SEEDS").map_or(50, |count| count.parse().unwrap());
     let (mut runs, mut decided, mut accusations) = (0, 0, Vec::new());

@@ -48,6 +48,7 @@ pub async fn try_limit(probe: &mut Probe, stepper: &mut Stepper<'_>) -> Result<T
             Reaction::Follows(own) => {
                 let odd = match computed {
                     Reaction::Dead(point) => Some(point),
+                    Reaction::Follows(own) if own.is_reversed => Some(own.point),
                     _ => (!own.is_exact).then_some(own.point),
                 };
                 let deviation = odd.map(|point| deviation(probe, stepper, &swing, point));

@@ -127,7 +127,11 @@ impl Swing {
         let may_yet_follow = || main.iter().any(|&id| self.direction(id).is_some());
         count >= TO_BLAME
             || match self.reaction(main) {
-                Reaction::Follows(_) | Reaction::Dead(_) | Reaction::Absent => true,
+                // The controller's own value may be wrong while the plant is right.
+                Reaction::Follows(_) => self.gauges.computed.is_none_or(|id| {
+                    self.direction(id) == Some(false) || self.computed() != Reaction::Unclear
+                }),
+                Reaction::Dead(_) | Reaction::Absent => true,
                 Reaction::Unclear => {
                     self.gauges.is_limit()
                         && count >= TO_PASS

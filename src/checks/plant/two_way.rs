@@ -176,6 +176,7 @@ fn judge(probe: &mut Probe, stepper: &Stepper<'_>, swings: &[Swing]) -> Result<T
         Reaction::Follows(own) if own.is_reversed && stepper.lever.has_stated_sign() => {
             Some((swing, own.point))
         }
+        Reaction::Dead(point) => Some((swing, point)),
         _ => None,
     });
     let wrong = following.iter().find(is_wrong).map(|&(swing, own)| (swing, own.point));

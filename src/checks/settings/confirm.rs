@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::generate::request;
+use super::blocks::request;
 use super::player::{Failure, Player};
 use super::subjects::{Setting, assignments};
 use crate::checks::shrinking::shrink;

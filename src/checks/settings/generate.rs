@@ -1,21 +1,21 @@
 //! Sequences of single and block writes.
 
-use std::collections::BTreeMap;
-
 use proptest::collection::vec;
 use proptest::prelude::*;
 
+use super::blocks::{Cuts, phases, requests};
 use super::subjects::{Setting, Subjects, on_step};
 use crate::model::Operation;
 use crate::probe::Probe;
-use crate::profile::{PointId, Profile};
-use crate::wire::function;
+use crate::profile::PointId;
 
 /// Each round writes every setting once. The switches move between sequences.
 const ROUNDS: usize = 4;
+/// Where the settings are few, rounds are cheap.
+const MORE_ROUNDS: usize = 7;
+const FEW_SETTINGS: usize = 40;
 /// Its multiples fall evenly over 0..1, however few are taken.
 const GOLDEN_RATIO: f64 = 0.618_033_988_749_895;
-const MOST_REGISTERS: u32 = 120;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Source {
@@ -27,18 +27,18 @@ enum Source {
 
 /// The chance in one write of one setting.
 #[derive(Clone, Copy, Debug)]
-struct Draw {
+pub struct Draw {
     source: Source,
     /// Where it comes in its round.
-    order: u32,
+    pub order: u32,
     /// From 0 to 1. A block is cut before the setting if this is low.
-    cut: f64,
+    pub cut: f64,
     /// FC05 or FC06, where that can write it.
-    is_single: bool,
+    pub is_single: bool,
 }
 
 fn draws(count: usize) -> impl Strategy<Value = Vec<Draw>> {
-    let source = prop_oneof![14 => Just(Source::Working), 3 => Just(Source::Whole), 2 => Just(Source::Edge), 1 => Just(Source::Illegal)];
+    let source = prop_oneof![10 => Just(Source::Working), 7 => Just(Source::Whole), 2 => Just(Source::Edge), 1 => Just(Source::Illegal)];
     vec(
         (source, any::<u32>(), 0.0..1.0, any::<bool>())
             .prop_map(|(source, order, cut, is_single)| Draw { source, order, cut, is_single }),
@@ -47,11 +47,11 @@ fn draws(count: usize) -> impl Strategy<Value = Vec<Draw>> {
 }
 
 #[derive(Clone, Copy)]
-struct Entry {
-    id: PointId,
-    value: f64,
-    is_legal: bool,
-    draw: Draw,
+pub struct Entry {
+    pub id: PointId,
+    pub value: f64,
+    pub is_legal: bool,
+    pub draw: Draw,
 }
 
 /// Gives one setting its values.
@@ -101,55 +101,129 @@ impl Dealer<'_> {
     }
 }
 
-pub fn sequences(probe: &Probe, subjects: &Subjects, count: usize) -> Vec<Vec<Operation>> {
-    let (generation, size) = (probe.site.generation, subjects.played.len());
-    let offsets = generation.draw(0.0..1.0);
-    let mut dealers =
-        Vec::from_iter(subjects.played.values().zip(offsets).map(|(setting, offset)| Dealer {
-            setting,
-            offset,
-            dealt: [0; 4],
-            last: None,
-        }));
-    let mut rounds = generation.draw(draws(size)).enumerate();
-    let mut round = |is_switch: bool| {
-        let Some((number, draws)) = rounds.next() else { return Vec::new() };
-        let own = dealers
+/// Writes rounds of values, so that each setting's values spread over all the rounds.
+struct Rounds<'a, Draws> {
+    probe: &'a Probe,
+    subjects: &'a Subjects,
+    dealers: Vec<Dealer<'a>>,
+    draws: Draws,
+    number: usize,
+}
+
+impl<Draws: Iterator<Item = Vec<Draw>>> Rounds<'_, Draws> {
+    /// One write to each wanted setting, with the reads that judge them. `source` overrules chance.
+    fn round(
+        &mut self,
+        is_wanted: impl Fn(&Setting) -> bool,
+        source: Option<Source>,
+    ) -> Vec<Operation> {
+        let (probe, number) = (self.probe, self.number);
+        self.number += usize::from(source.is_none());
+        let own = self
+            .dealers
             .iter_mut()
-            .zip(draws)
-            .filter(|(dealer, _)| dealer.setting.is_switch == is_switch);
+            .zip(self.draws.next().unwrap_or_default())
+            .filter(|(dealer, _)| is_wanted(dealer.setting));
         let entries = own.filter_map(|(dealer, mut draw)| {
-            // An illegal switch would leave its points untested, and a point owes nothing until it has taken a value.
-            if is_switch || number < 2 {
-                draw.source = Source::Working;
-            } else if number % 5 == 3
-                && number < 10
-                && !probe.is_link_slow()
-                && dealer.dealt[Source::Illegal as usize] < 2
-                && !dealer.setting.illegal.is_empty()
-            {
-                draw.source = Source::Illegal;
-            }
+            let lacks_illegal =
+                dealer.dealt[Source::Illegal as usize] < 2 && !dealer.setting.illegal.is_empty();
+            draw.source = match (source, draw.source) {
+                (Some(source), _) => source,
+                // A point owes nothing until it has taken a value.
+                _ if dealer.last.is_none() => Source::Working,
+                // The fixed checks have tried those.
+                (_, Source::Edge | Source::Illegal) if probe.is_link_slow() => Source::Working,
+                _ if number % 4 == 2 && lacks_illegal && !probe.is_link_slow() => Source::Illegal,
+                (_, drawn) => drawn,
+            };
             dealer.deal(probe, draw)
         });
-        let cuts = if probe.is_link_slow() { 0.03 } else { [0.0, 0.3, 0.05, 0.1, 0.0][number % 5] };
-        let phases = phases(subjects, entries.collect()).into_iter();
+        let cuts = match probe.is_link_slow() {
+            true if number > 0 => Cuts::NONE,
+            true => Cuts::sharing(0.0),
+            false => Cuts::sharing([0.3, 0.05, 0.1, 0.0, 0.0][number % 5]),
+        };
+        let phases = phases(self.subjects, entries.collect()).into_iter();
         Vec::from_iter(phases.flat_map(|phase| {
             requests(&probe.profile, phase, cuts).into_iter().chain([Operation::Read])
         }))
-    };
-    let mut sequence = |_| {
-        let mut operations = round(true);
-        // The device may go on to move what a switch selects.
+    }
+
+    /// The device may go on to move what a switch selects.
+    fn switches(&mut self, is_wanted: impl Fn(&Setting) -> bool) -> Vec<Operation> {
+        let mut operations =
+            self.round(|own| own.is_switch && is_wanted(own), Some(Source::Working));
         if operations.pop().is_some() {
-            operations.extend([Operation::wait(probe.patience()), Operation::ReadAll]);
+            operations.extend([Operation::wait(self.probe.patience()), Operation::ReadAll]);
         }
-        (0..ROUNDS).for_each(|_| operations.extend(round(false)));
+        operations
+    }
+
+    fn sequence(&mut self, place: usize) -> Vec<Operation> {
+        let profile = &self.probe.profile;
+        // The fixed checks of a device's own points only take samples.
+        let is_untried = |own: &Setting| {
+            own.is_switch && !own.illegal.is_empty() && profile[own.id].on_write.has_own_checks
+        };
+        let mut operations = if (1..=2).contains(&place) {
+            self.round(is_untried, Some(Source::Illegal))
+        } else {
+            Vec::new()
+        };
+        operations.extend(self.switches(|_| true));
+        let rounds = if self.dealers.len() <= FEW_SETTINGS { MORE_ROUNDS } else { ROUNDS };
+        // A write to the first form of a setpoint may move the second, which then proves little.
+        let is_second_form = |own: &Setting| profile[own.id].on_write.form_of.is_some();
+        for _ in 0..rounds {
+            operations.extend(self.round(|own| !own.is_switch && !is_second_form(own), None));
+        }
+        for _ in 0..rounds {
+            operations.extend(self.round(|own| !own.is_switch && is_second_form(own), None));
+        }
         operations.pop();
         operations.push(Operation::ReadAll);
+        if place == 0 && !self.probe.is_link_slow() {
+            operations.extend(self.in_halves());
+        }
         operations
+    }
+
+    /// Half of the functions are written while the others rest on test values. Each gets to see each.
+    fn in_halves(&mut self) -> Vec<Operation> {
+        let functions = self.subjects.functions();
+        let count = functions.values().max().map_or(0, |last| usize::BITS - last.leading_zeros());
+        let mut operations = Vec::new();
+        for (bit, side) in (0..count).flat_map(|bit| [(bit, 0), (bit, 1)]) {
+            let is_wanted = |own: &Setting| functions[&own.id] >> bit & 1 == side;
+            operations
+                .extend([Operation::wait(self.probe.tolerance * 11 / 10), Operation::ReadAll]);
+            // Off and on again.
+            for _ in 0..2 {
+                operations.extend(self.switches(|own| is_wanted(own) && own.listed.len() == 2));
+            }
+            operations.extend(self.round(
+                |own| is_wanted(own) && !(own.is_switch && own.listed.len() == 2),
+                Some(Source::Working),
+            ));
+            operations.push(Operation::ReadAll);
+        }
+        operations
+    }
+}
+
+pub fn sequences(probe: &Probe, subjects: &Subjects, count: usize) -> Vec<Vec<Operation>> {
+    let generation = probe.site.generation;
+    let dealer = |(setting, offset)| Dealer { setting, offset, dealt: [0; 4], last: None };
+    let dealers =
+        Vec::from_iter(subjects.played.values().zip(generation.draw(0.0..1.0)).map(dealer));
+    let mut rounds = Rounds {
+        probe,
+        subjects,
+        draws: generation.draw(draws(dealers.len())),
+        dealers,
+        number: 0,
     };
-    (0..count).map(&mut sequence).collect()
+    (0..count).map(|place| rounds.sequence(place)).collect()
 }
 
 /// Of any two settings, each is once written while the other holds a test value.
@@ -172,7 +246,11 @@ pub fn both_orders(probe: &Probe, subjects: &Subjects) -> Vec<Operation> {
         let phases =
             phases(subjects, subjects.played.values().zip(&draws).filter_map(entry).collect());
         let mut writes = Vec::from_iter(phases.into_iter().flat_map(|phase| {
-            requests(&probe.profile, phase, if probe.is_link_slow() { 0.0 } else { 1.0 })
+            requests(
+                &probe.profile,
+                phase,
+                Cuts::sharing(if probe.is_link_slow() { 0.0 } else { 1.0 }),
+            )
         }));
         if number == 1 {
             writes.reverse();
@@ -180,107 +258,4 @@ pub fn both_orders(probe: &Probe, subjects: &Subjects) -> Vec<Operation> {
         writes.into_iter().flat_map(|write| [write, Operation::Read]).chain([Operation::ReadAll])
     };
     round(0).chain(round(1)).collect()
-}
-
-/// Points that may move each other are read back before the next of them is written.
-fn phases(subjects: &Subjects, mut entries: Vec<Entry>) -> Vec<Vec<Entry>> {
-    let is_related = |one: PointId, other: PointId| {
-        subjects.related.get(&one).is_some_and(|own| own.contains(&other))
-    };
-    let profile = &subjects.found.profile;
-    // The form that the displays go by comes first.
-    entries.sort_by_key(|entry| profile[entry.id].on_write.form_of.is_some());
-    let mut phases: Vec<Vec<Entry>> = Vec::new();
-    let mut of_groups = BTreeMap::new();
-    for entry in entries {
-        let group = profile[entry.id].sync;
-        let is_free = |phase: &Vec<Entry>| {
-            phase
-                .iter()
-                .all(|other| !is_related(entry.id, other.id) && !is_related(other.id, entry.id))
-        };
-        let place = group
-            .and_then(|group| of_groups.get(&group).copied())
-            .or(phases.iter().position(is_free))
-            .unwrap_or(phases.len());
-        of_groups.extend(group.map(|group| (group, place)));
-        phases.resize(phases.len().max(place + 1), Vec::new());
-        phases[place].push(entry);
-    }
-    phases
-}
-
-/// `cuts` is the share of neighbours that do not go into one request.
-fn requests(profile: &Profile, mut entries: Vec<Entry>, cuts: f64) -> Vec<Operation> {
-    entries.sort_by_key(|entry| entry.id);
-    let mut blocks: Vec<Vec<Entry>> = Vec::new();
-    for entry in entries {
-        let joins = |block: &&mut Vec<Entry>| {
-            let (last, span) = (block[block.len() - 1], profile[entry.id].span);
-            let [one, other] = [last.id, entry.id].map(|id| &profile[id]);
-            let is_leased = [last.id, entry.id]
-                .iter()
-                .any(|&id| profile.lease.as_ref().is_some_and(|lease| lease.is_moved_by(id)));
-            // A block that holds an illegal value, or a point that is not selected, proves little of the rest.
-            let is_mixed =
-                !(last.is_legal && entry.is_legal) || one.on_write.when != other.on_write.when;
-            let may_join = entry.draw.cut >= if is_mixed { cuts.max(0.85) } else { cuts }
-                && !is_leased
-                && profile.uses_function(if span.table.holds_bits() {
-                    function::WRITE_COILS
-                } else {
-                    function::WRITE_REGISTERS
-                })
-                && span.end() <= u32::from(profile[block[0].id].span.address) + MOST_REGISTERS;
-            one.span.table == span.table
-                && one.span.end() == u32::from(span.address)
-                && (may_join || one.sync.is_some() && one.sync == other.sync)
-        };
-        match blocks.last_mut().filter(joins) {
-            Some(block) => block.push(entry),
-            None => blocks.push(vec![entry]),
-        }
-    }
-    let is_whole = |block: &Vec<Entry>| {
-        let span = profile.span_of(&Vec::from_iter(block.iter().map(|entry| entry.id)));
-        block.iter().filter_map(|entry| profile[entry.id].sync).all(|group| span.contains(group))
-    };
-    blocks.retain(is_whole);
-    blocks.sort_by_key(|block| block[0].draw.order);
-    blocks
-        .iter()
-        .map(|block| {
-            request(
-                profile,
-                block[0].id,
-                block.iter().map(|entry| entry.value).collect(),
-                block[0].draw.is_single,
-            )
-        })
-        .collect()
-}
-
-/// By a function that the profile documents.
-pub fn request(
-    profile: &Profile,
-    first: PointId,
-    values: Vec<f64>,
-    prefers_single: bool,
-) -> Operation {
-    let span = profile[first].span;
-    let (single, many) = if span.table.holds_bits() {
-        (function::WRITE_COIL, function::WRITE_COILS)
-    } else {
-        (function::WRITE_REGISTER, function::WRITE_REGISTERS)
-    };
-    let is_single = values.len() == 1
-        && span.quantity == 1
-        && profile.uses_function(single)
-        && (prefers_single || !profile.uses_function(many));
-    Operation::WritePoints {
-        function: if is_single { single } else { many },
-        table: span.table,
-        address: span.address,
-        values,
-    }
 }

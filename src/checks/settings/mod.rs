@@ -1,8 +1,10 @@
 //! Generated writes to all the settings and controls of a unit. They need no waiting.
 
+mod blocks;
 mod confirm;
 mod generate;
 mod player;
+mod stuck;
 mod subjects;
 
 use std::time::Duration;
@@ -40,8 +42,10 @@ pub fn side_effects(profile: &Profile, own: Own) -> Option<Check> {
 /// It comes after the fixed checks, and leaves out the points that they have named.
 pub fn write_sequences(profile: &Profile, own: Own) -> Option<Check> {
     let requirement = "After any sequence of writes, each setting reads and shows what was last written to it. A refused or illegal write changes nothing.";
-    property(profile, own, Manner::Whole, "write-sequences", requirement)
-        .map(|check| check.harsh().taking(Duration::from_secs(15)).sending(200))
+    property(profile, own, Manner::Whole, "write-sequences", requirement).map(|mut check| {
+        check.when_stuck = Some(stuck::stuck_setting);
+        check.harsh().taking(Duration::from_secs(15)).sending(230)
+    })
 }
 
 fn property(
@@ -106,12 +110,27 @@ async fn run(probe: &mut Probe, own: &Own, manner: Manner) -> Judged {
             break;
         }
         played += 1;
-        if let Some(failure) = player.play(probe, &sequence).await? {
-            let length = failure.operations.len();
-            blame(probe, &mut player, failure, &budget).await?;
+        player.is_sparing = probe.is_link_slow();
+        let failure = player.play(probe, &sequence).await?;
+        player.is_sparing = false;
+        if let Some(failure) = failure {
+            let (length, id) = (failure.operations.len(), failure.broken[0].id);
+            if let Err(stop) = blame(probe, &mut player, failure, &budget).await {
+                // A write that was lost is not lost again at once.
+                player.lost = Some(id).filter(|_| {
+                    manner == Manner::Whole
+                        && !probe.has_findings()
+                        && matches!(stop, Stop::Inconclusive(_))
+                });
+                let lost = lost_writes(probe, &mut player).await?;
+                probe.report([lost.ok_or(stop)?]);
+            }
             finish(probe, &mut player).await?;
             return Ok(Outcome::done()
                 .noting(format!("sequence {played}, shrunk from {length} operations")));
+        }
+        if played == 1 && manner == Manner::Whole && probe.has_doubt() {
+            player.lost = player.lost.or(subjects.played.keys().next().copied());
         }
         if let Some(finding) = lost_writes(probe, &mut player).await? {
             probe.report([finding]);

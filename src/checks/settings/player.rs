@@ -8,13 +8,15 @@ use crate::link::Call;
 use crate::model::{
     Answer, Breach, Broken, Duty, Finding, Operation, SettingsModel, Snapshot, Written,
 };
-use crate::probe::{Probe, Stop};
+use crate::probe::{Probe, Stop, Subject};
 use crate::profile::PointId;
 use crate::safety::Assignment;
 use crate::wire::{Request, function, pack_bits, word_at, write_reach};
 
 /// A timer that is shorter is not one of ours, which we keep renewing.
 const OUR_TIMER: Duration = Duration::from_secs(85);
+
+const READS_PER_DISPLAY: usize = 4;
 
 #[derive(Clone)]
 pub struct Failure {
@@ -44,6 +46,9 @@ pub struct Player<'a> {
     pub denial: Option<String>,
     /// A point that took a write only the second time.
     pub lost: Option<PointId>,
+    /// The displays take requests of their own, so they are read only now and then.
+    pub is_sparing: bool,
+    reads: usize,
     /// The writes since the last read that settled them, by their exchanges.
     sent: BTreeMap<usize, Operation>,
     /// The log has been looked through up to here.
@@ -65,6 +70,8 @@ impl<'a> Player<'a> {
             model,
             denial: None,
             lost: None,
+            is_sparing: false,
+            reads: 0,
             sent: BTreeMap::new(),
             followed,
             last_setpoint: Duration::ZERO,
@@ -232,12 +239,38 @@ impl<'a> Player<'a> {
         });
         if self.subjects.manner == Manner::Gentle {
             // The checks that follow judge a point's own writes.
-            broken
-                .extract_if(.., |own| own.breach != Breach::SideEffect)
-                .for_each(|own| self.model.forget(own.id));
+            for own in Vec::from_iter(broken.extract_if(.., |own| own.breach != Breach::SideEffect))
+            {
+                self.model.forget(own.id);
+                if own.breach == Breach::Garbled {
+                    self.require_way_back(probe, own.id).await?;
+                }
+            }
         }
         broken.sort_by_key(|own| own.finding.is_warning);
         Ok((!broken.is_empty()).then_some((broken, seen)))
+    }
+
+    /// A device that garbles one setting for good may do so with all, so no more are touched.
+    async fn require_way_back(&mut self, probe: &mut Probe, id: PointId) -> Result<(), Stop> {
+        let point = probe.profile[id].clone();
+        let Some(old) = self.subjects.found.number(id).filter(|&old| {
+            point.sync.is_none()
+                && point.must_take(old, probe.version)
+                && probe.may_write(id, old).is_ok()
+        }) else {
+            return Ok(());
+        };
+        match probe
+            .try_value(&Subject { shows: id, ..Subject::of_switch(&probe.profile, id, old) }, old)
+            .await?
+            .stored
+        {
+            true => Ok(()),
+            false => {
+                Err(Stop::skip(format!("{} does not read what is written to it", point.label())))
+            }
+        }
     }
 
     /// Reads for as long as a write may still be on its way.
@@ -253,9 +286,12 @@ impl<'a> Player<'a> {
                 [profile.display_of(id), profile[id].on_write.when.as_ref().map(|when| when.point)]
             })
             .flatten();
-        let points = Vec::from_iter(
-            around.filter(|_| self.subjects.manner == Manner::Whole).chain(points.iter().copied()),
-        );
+        self.reads += 1;
+        let has_displays = self.subjects.manner == Manner::Whole
+            && (!self.is_sparing
+                || self.reads % READS_PER_DISPLAY == 2
+                || points.len() == self.subjects.watched.len());
+        let points = Vec::from_iter(around.filter(|_| has_displays).chain(points.iter().copied()));
         let mut earlier: Option<Snapshot> = None;
         loop {
             let seen = probe.snapshot(&points).await?;

@@ -137,6 +137,27 @@ impl Subjects {
         Ok(Self { manner, played, related: settings().map(related_to).collect(), watched, found })
     }
 
+    /// Numbers the played settings, so that those which may move each other have one number.
+    pub fn functions(&self) -> BTreeMap<PointId, usize> {
+        let mut groups: Vec<Vec<PointId>> = Vec::new();
+        let profile = &self.found.profile;
+        for &id in self.played.keys() {
+            let is_tied = |&other: &PointId| {
+                profile[id].sync.is_some() && profile[id].sync == profile[other].sync
+                    || self.related[&id].contains(&other)
+                        && self.related[&other].contains(&id)
+                        && profile.tied_to(id).contains(&other)
+            };
+            let tied = Vec::from_iter(groups.extract_if(.., |group| group.iter().any(is_tied)));
+            groups.push([tied.concat(), vec![id]].concat());
+        }
+        groups
+            .iter()
+            .enumerate()
+            .flat_map(|(number, group)| group.iter().map(move |&id| (id, number)))
+            .collect()
+    }
+
     /// Alone or in a block, and legal, illegal or not selected.
     pub fn kinds_of_write(&self) -> u32 {
         let profile = &self.found.profile;

@@ -36,6 +36,8 @@ enum Flaw {
     RevivesUnread,
     DeafAfterLapse,
     LapsesOnce,
+    /// The setpoint that starts it has no end, until something restarts it.
+    StopsAtStart,
     Scaled(f64),
     /// In seconds.
     Capped(f64),
@@ -58,6 +60,7 @@ static FLAWS: LazyLock<Vec<(Flaw, f64)>> = LazyLock::new(|| {
             RevivesUnread,
             DeafAfterLapse,
             LapsesOnce,
+            StopsAtStart,
             Scaled(0.5),
             Scaled(2.0),
         ]
@@ -223,6 +226,8 @@ impl WrongTimer {
         let Some(before) = self.ends.or(is_setpoint.then_some(at)) else { return };
         self.ends = Some(match self.flaw {
             Flaw::DeafAfterLapse if !is_running && self.lapses > 0 => before,
+            // A sequence may find the setpoint of the one before still in force.
+            Flaw::StopsAtStart if is_setpoint && !is_running && self.lapses > 0 => f64::INFINITY,
             _ if is_setpoint && !is_running => restarted,
             Flaw::Revives if renewal == Renewal::Watchdog => restarted,
             Flaw::RevivesUnread if renewal == Renewal::Watchdog && !self.was_seen_lapsed => {

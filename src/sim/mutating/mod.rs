@@ -233,7 +233,8 @@ impl Mutator {
             |one: f64, other: f64| Range { min: one.min(other), max: one.max(other) }.loosened();
         if self.random.bool() {
             let moved = end + outwards * digit;
-            point.can_hold(moved).then_some(())?;
+            (point.can_hold(moved) && point.format.nearest(moved) != point.format.nearest(end))
+                .then_some(())?;
             return Some((
                 format!("{} takes {}", point.label(), point.show(rounded(moved))),
                 Change::Takes(point.span, between(end, moved)),
@@ -304,10 +305,13 @@ impl Mutator {
                 }
             }
         };
+        // An output that never comes on looks like one that is not wired.
+        let is_dead = !timers.has_time
+            && flaw == TimerFlaw::Transition { event: Start, after: 0, misstep: Ignored };
         Some((
             format!("{}: {}", timers.label, describe(flaw)),
             Change::Fault(Fault::Timer { flaw, only: timers.only }),
-            true,
+            !is_dead,
         ))
     }
 }

@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use crate::codec::Value;
-use crate::profile::{Measure, PointId, Profile, Range};
+use crate::profile::{Control, Measure, PointId, Profile, Range};
 use crate::sim::image::Registers;
 use crate::sim::mutant::Distortion;
 use crate::wire::Span;
@@ -133,6 +133,14 @@ impl Specimen {
             .any(|total| total.parts.contains(&one) && total.parts.contains(&other))
     }
 
+    /// A part shows only by what it adds to its total.
+    fn total_of(&self, part: PointId) -> Option<f64> {
+        let rule = self.profile.physics.totals.iter().find(|own| own.parts.contains(&part))?;
+        let number = |id: PointId| self.profile[id].format.number(self.readings.get(&id)?.first()?);
+        let mut read = rule.parts.iter().filter(|id| self.readings.contains_key(id));
+        number(rule.total).filter(|_| read.all(|&id| number(id).is_some()))
+    }
+
     /// Whether some reading of a read-only point becomes one that the profile rules out.
     fn shows(&self, id: PointId, spoilt: impl Fn(&[u8]) -> Vec<u8>) -> bool {
         let point = &self.profile[id];
@@ -164,12 +172,19 @@ impl Specimen {
                         || is_impossible && point.scale_at.is_none()
                         || self.exact.contains(&id) && differs(|value| value)
                         || self.measured.contains(&id) && differs(f64::abs)
+                        || right.zip(self.total_of(id)).is_some_and(|(right, total)| {
+                            (right - wrong).abs() > total.abs() * METER_ERROR && total != 0.0
+                        })
                 }
                 // Any value may be missing.
                 _ => point.in_model.is_some_and(|fact| fact.mandatory && !fact.not_applicable),
             }
         })
     }
+}
+
+fn has_stated_sign(control: &Control) -> bool {
+    !control.quantity.is_reactive() || control.forms.iter().all(|form| form.action.has_stated_sign)
 }
 
 fn exact_ties<'a>(
@@ -181,7 +196,11 @@ fn exact_ties<'a>(
         .iter()
         .flat_map(|lease| [lease.effect(), lease.rival(), lease.mode_point()])
         .flatten();
-    let gauges = profile.controls.iter().flat_map(|control| control.effect.computed);
+    let gauges = profile
+        .controls
+        .iter()
+        .filter(|control| has_stated_sign(control))
+        .flat_map(|control| control.effect.computed);
     let layout = profile.ids_where(|point| {
         point.in_model.is_some() && ["SunS", "ID", "L"].contains(&point.name.as_str())
     });
@@ -216,7 +235,7 @@ fn measured_ties(profile: &Profile, has_value: &dyn Fn(&PointId) -> bool) -> Vec
         .totals
         .iter()
         .filter(|own| has_value(&own.total) && own.parts.iter().all(has_value))
-        .flat_map(|own| own.parts.iter().copied().chain([own.total]));
+        .map(|own| own.total);
     let meters = physics.meters.iter().flat_map(|meter| {
         let active = Some(meter.active);
         [
@@ -231,7 +250,14 @@ fn measured_ties(profile: &Profile, has_value: &dyn Fn(&PointId) -> bool) -> Vec
         .iter()
         .flat_map(|own| whole(vec![Some(own.stored), Some(own.capacity), own.charge]));
     let gauges = profile.controls.iter().flat_map(|control| {
-        control.effect.measured.iter().copied().filter(|_| control.effect.measured.len() == 1)
+        let computed = control.effect.computed.filter(|_| !has_stated_sign(control));
+        control
+            .effect
+            .measured
+            .iter()
+            .copied()
+            .filter(|_| control.effect.measured.len() == 1)
+            .chain(computed)
     });
     totals.chain(meters).chain(batteries).chain(gauges).collect()
 }

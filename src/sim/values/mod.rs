@@ -112,6 +112,8 @@ pub struct Values {
     pub applied: BTreeMap<PointId, controls::Applied>,
     /// The first that has an answer gives it.
     pub behaviours: Vec<Box<dyn Behaviour>>,
+    /// A generated fault has put a value here after the check of its range.
+    pub unvetted: Option<Span>,
     mutant: Option<Arc<Mutant>>,
     plant: Arc<Mutex<Plant>>,
     seed: u64,
@@ -130,6 +132,7 @@ impl Values {
             written: BTreeMap::new(),
             applied: BTreeMap::new(),
             behaviours: Vec::new(),
+            unvetted: None,
             mutant: setup.mutant.clone(),
             plant,
             seed: setup.seed ^ u64::from(unit),
@@ -241,7 +244,9 @@ impl Values {
             (Some(Fault::NanAccepted(faulty)), _) if faulty == id && value.is_nan() => {
                 Ok(Some(value))
             }
-            _ if point.must_take(value, self.version) => Ok(Some(value)),
+            _ if point.must_take(value, self.version) || self.unvetted == Some(point.span) => {
+                Ok(Some(value))
+            }
             _ if self.mutant.as_ref().is_some_and(|mutant| mutant.takes(point.span, value)) => {
                 Ok(Some(value))
             }

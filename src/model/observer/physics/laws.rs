@@ -134,12 +134,13 @@ fn triangle(seen: &Snapshot, meter: &Meter) -> Judgement {
         }
         judged |= factor != 0.0;
     }
-    let current = value(meter.current).filter(|&amperes| amperes.abs() > 1.0);
+    let current = value(meter.current).filter(|&amperes| amperes != 0.0);
     if let Some(((id, volts), amperes)) =
         meter.voltage.zip(value(meter.voltage)).zip(current).filter(|((_, volts), _)| *volts > 0.0)
     {
-        let phases = whole.unwrap_or(active) / (volts * amperes).abs();
-        if phases > 6.0 || whole.is_some() && phases < 0.45 {
+        // Below an ampere, a meter is not exact.
+        let phases = whole.unwrap_or(active) / (volts * amperes.abs().max(1.0));
+        if phases > 6.0 || whole.is_some() && phases < 0.45 && amperes.abs() > 1.0 {
             let expected = format!(
                 "a voltage that gives the power of {} with the current",
                 seen.show(meter.active)

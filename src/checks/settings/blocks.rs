@@ -1,0 +1,128 @@
+//! Packs the values of one round into write requests.
+
+use std::collections::BTreeMap;
+
+use super::generate::Entry;
+use super::subjects::Subjects;
+use crate::model::Operation;
+use crate::profile::{PointId, Profile};
+use crate::wire::function;
+
+const MOST_REGISTERS: u32 = 120;
+
+/// The share of neighbours that do not go into one request.
+#[derive(Clone, Copy)]
+pub struct Cuts {
+    alike: f64,
+    /// A block that holds an illegal value, or a point that is not selected, proves little of the rest.
+    mixed: f64,
+}
+
+impl Cuts {
+    pub const NONE: Self = Self { alike: 0.0, mixed: 0.0 };
+
+    pub fn sharing(share: f64) -> Self {
+        Self { alike: share, mixed: share.max(0.85) }
+    }
+}
+
+/// Points that may move each other are read back before the next of them is written.
+pub fn phases(subjects: &Subjects, mut entries: Vec<Entry>) -> Vec<Vec<Entry>> {
+    let is_related = |one: PointId, other: PointId| {
+        subjects.related.get(&one).is_some_and(|own| own.contains(&other))
+    };
+    let profile = &subjects.found.profile;
+    // The form that the displays go by comes first.
+    entries.sort_by_key(|entry| profile[entry.id].on_write.form_of.is_some());
+    let mut phases: Vec<Vec<Entry>> = Vec::new();
+    let mut of_groups = BTreeMap::new();
+    for entry in entries {
+        let group = profile[entry.id].sync;
+        let is_free = |phase: &Vec<Entry>| {
+            phase
+                .iter()
+                .all(|other| !is_related(entry.id, other.id) && !is_related(other.id, entry.id))
+        };
+        let place = group
+            .and_then(|group| of_groups.get(&group).copied())
+            .or(phases.iter().position(is_free))
+            .unwrap_or(phases.len());
+        of_groups.extend(group.map(|group| (group, place)));
+        phases.resize(phases.len().max(place + 1), Vec::new());
+        phases[place].push(entry);
+    }
+    phases
+}
+
+pub fn requests(profile: &Profile, mut entries: Vec<Entry>, cuts: Cuts) -> Vec<Operation> {
+    entries.sort_by_key(|entry| entry.id);
+    let mut blocks: Vec<Vec<Entry>> = Vec::new();
+    for entry in entries {
+        let joins = |block: &&mut Vec<Entry>| {
+            let (last, span) = (block[block.len() - 1], profile[entry.id].span);
+            let [one, other] = [last.id, entry.id].map(|id| &profile[id]);
+            let is_leased = [last.id, entry.id]
+                .iter()
+                .any(|&id| profile.lease.as_ref().is_some_and(|lease| lease.is_moved_by(id)));
+            let is_mixed =
+                !(last.is_legal && entry.is_legal) || one.on_write.when != other.on_write.when;
+            let may_join = entry.draw.cut >= if is_mixed { cuts.mixed } else { cuts.alike }
+                && !is_leased
+                && profile.uses_function(if span.table.holds_bits() {
+                    function::WRITE_COILS
+                } else {
+                    function::WRITE_REGISTERS
+                })
+                && span.end() <= u32::from(profile[block[0].id].span.address) + MOST_REGISTERS;
+            one.span.table == span.table
+                && one.span.end() == u32::from(span.address)
+                && (may_join || one.sync.is_some() && one.sync == other.sync)
+        };
+        match blocks.last_mut().filter(joins) {
+            Some(block) => block.push(entry),
+            None => blocks.push(vec![entry]),
+        }
+    }
+    let is_whole = |block: &Vec<Entry>| {
+        let span = profile.span_of(&Vec::from_iter(block.iter().map(|entry| entry.id)));
+        block.iter().filter_map(|entry| profile[entry.id].sync).all(|group| span.contains(group))
+    };
+    blocks.retain(is_whole);
+    blocks.sort_by_key(|block| block[0].draw.order);
+    blocks
+        .iter()
+        .map(|block| {
+            request(
+                profile,
+                block[0].id,
+                block.iter().map(|entry| entry.value).collect(),
+                block[0].draw.is_single,
+            )
+        })
+        .collect()
+}
+
+/// By a function that the profile documents.
+pub fn request(
+    profile: &Profile,
+    first: PointId,
+    values: Vec<f64>,
+    prefers_single: bool,
+) -> Operation {
+    let span = profile[first].span;
+    let (single, many) = if span.table.holds_bits() {
+        (function::WRITE_COIL, function::WRITE_COILS)
+    } else {
+        (function::WRITE_REGISTER, function::WRITE_REGISTERS)
+    };
+    let is_single = values.len() == 1
+        && span.quantity == 1
+        && profile.uses_function(single)
+        && (prefers_single || !profile.uses_function(many));
+    Operation::WritePoints {
+        function: if is_single { single } else { many },
+        table: span.table,
+        address: span.address,
+        values,
+    }
+}

@@ -1,0 +1,84 @@
+//! Names the cause when a setting would not go back. Nothing more is written then, so this goes by the log.
+
+use super::blocks::request;
+use crate::codec::shows;
+use crate::model::{Finding, Operation};
+use crate::probe::Probe;
+use crate::profile::{Point, Range};
+use crate::safety::{Change, ReadBack};
+use crate::wire::{Reply, Request, write_reach};
+
+pub fn stuck_setting(probe: &Probe) -> Option<Finding> {
+    let changes =
+        probe.link.guard.journal.contents.changes.iter().filter(|change| change.unit == probe.unit);
+    let is_named =
+        |change: &Change| probe.profile.ids_in(change.span).any(|id| probe.is_blamed(id));
+    match changes.clone().any(is_named) {
+        true => None,
+        false => changes.into_iter().find_map(|change| judge(probe, change)),
+    }
+}
+
+fn judge(probe: &Probe, change: &Change) -> Option<Finding> {
+    let (profile, span) = (&probe.profile, change.span);
+    let id =
+        profile.starting_at(span.table, span.address).filter(|&id| profile[id].span == span)?;
+    let point = &profile[id];
+    let is_plain =
+        change.read_back == ReadBack::Own && change.leased.is_none() && change.theirs().is_none();
+    let old = change
+        .number(&change.put_back.last()?.0)
+        .filter(|&old| is_plain && point.must_take(old, probe.version))?;
+    let ours = Vec::from_iter(change.written.iter().filter_map(|bytes| change.number(&bytes.0)));
+
+    let log = probe.link.log();
+    let newest_first = || {
+        (probe.first_exchange..log.next_number())
+            .rev()
+            .filter_map(|number| Some((number, log.get(number)?)))
+            .filter(|(_, own)| own.unit() == Some(probe.unit))
+    };
+    let (write, sent) = newest_first()
+        .find(|(_, own)| write_reach(own.request_pdu()).is_some_and(|own| own.contains(span)))?;
+    let (read, _) = newest_first().take_while(|&(number, _)| number > write).find(|(_, own)| {
+        matches!((Request::parse(own.request_pdu()), own.parsed()), (Ok(Request::Read(whole)), Some(Reply::Data(_))) if whole.contains(span))
+    })?;
+
+    let held = change.number(&change.holds().0);
+    let finding = match sent.parsed()? {
+        Reply::Refused(exception) if owes_every_value(point) => Finding::new(
+            format!("a write of {}, its old value, to be accepted", point.show(old)),
+            exception.to_string(),
+        ),
+        Reply::Written if is_garbled(point, held?, old, &ours) => {
+            Finding::new(format!("{}, as written", point.show(old)), point.show(held?))
+        }
+        _ => return None,
+    };
+    let values = ours.last().copied().into_iter().chain([old]);
+    let operations =
+        values.flat_map(|value| [request(profile, id, vec![value], false), Operation::Read]);
+    Some(finding.at(point).shown_by([write, read]).replayed_by(operations.collect()))
+}
+
+fn owes_every_value(point: &Point) -> bool {
+    let on_write = &point.on_write;
+    point.limits(None).is_some()
+        && !on_write.has_own_checks
+        && on_write.when.is_none()
+        && on_write.may_refuse.is_none()
+        && on_write.needs_setup.is_empty()
+}
+
+/// A device may keep a value of ours, or stop at a limit of its own on the way back.
+fn is_garbled(point: &Point, held: f64, old: f64, ours: &[f64]) -> bool {
+    let is_on_the_way = |&own: &f64| {
+        point.limits(None).is_none()
+            && Range { min: own.min(old), max: own.max(old) }.loosened().contains(held)
+    };
+    // One that is not selected may read 0.
+    let is_idle = held == 0.0 && point.on_write.when.is_some();
+    !is_idle
+        && !shows(Some(held), old)
+        && !ours.iter().any(|own| shows(Some(held), *own) || is_on_the_way(own))
+}
