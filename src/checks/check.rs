@@ -104,7 +104,7 @@ pub struct Check {
     /// Judges a saved sequence.
     pub replay: Option<Replay>,
     /// What it can still find once something could not be put back, and nothing more may be written.
-    pub when_stuck: Option<fn(&Probe) -> Option<Finding>>,
+    pub when_stuck: Option<fn(&mut Probe) -> Option<Finding>>,
     medium: Medium,
     body: Body,
 }

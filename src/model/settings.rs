@@ -63,6 +63,8 @@ struct Held {
     pending: Option<Pending>,
     /// When something was last written that may move it.
     stirred_at: Option<Duration>,
+    /// That was only a write of this value to itself, which it has not taken so far.
+    owed: Option<f64>,
 }
 
 #[derive(Clone, Copy)]
@@ -72,6 +74,8 @@ struct Pending {
     is_selected: bool,
     /// It held for sure what it was last read to.
     follows_a_read: bool,
+    /// Or else this value of an earlier write.
+    owed: Option<f64>,
 }
 
 pub struct SettingsModel {
@@ -159,12 +163,15 @@ impl SettingsModel {
         for &write in writes {
             self.written.insert(write.id);
             if let Some(held) = self.held.get_mut(&write.id) {
-                let follows_a_read = held.pending.is_none() && held.stirred_at.take().is_none();
+                let owed = held.owed.filter(|_| held.stirred_at.is_some());
+                let follows_a_read =
+                    held.pending.is_none() && (held.stirred_at.is_none() || owed.is_some());
                 *held = Held {
                     pending: Some(Pending {
                         write: Written { duty, ..write },
                         is_selected,
                         follows_a_read,
+                        owed,
                     }),
                     bytes: held.bytes.clone(),
                     ..Held::default()
@@ -180,12 +187,14 @@ impl SettingsModel {
     }
 
     pub fn stir_alone(&mut self, id: PointId, now: Duration) {
-        self.held.entry(id).and_modify(|held| held.stirred_at = Some(now));
+        self.held.entry(id).and_modify(|held| (held.stirred_at, held.owed) = (Some(now), None));
     }
 
     fn stir_related(&mut self, id: PointId, now: Duration) {
         for other in self.related.get(&id).into_iter().flatten() {
-            self.held.entry(*other).and_modify(|held| held.stirred_at = Some(now));
+            self.held
+                .entry(*other)
+                .and_modify(|held| (held.stirred_at, held.owed) = (Some(now), None));
         }
     }
 
@@ -218,7 +227,7 @@ impl SettingsModel {
         let point = &seen.profile[id];
         let is_unchanged = seen.bytes(id) == Some(&held.bytes);
         let before = || format!("{}, as before", point.show_bytes(&held.bytes));
-        let Some(Pending { write, is_selected, follows_a_read }) = held.pending else {
+        let Some(Pending { write, is_selected, follows_a_read, owed }) = held.pending else {
             // A value may come and go at any time.
             let is_missing = seen.is_blank(id) || point.is_blank(&held.bytes);
             let moved = (!(is_unchanged || is_missing && point.in_model.is_some())).then_some(id);
@@ -261,7 +270,7 @@ impl SettingsModel {
                 broken(Breach::IllegalTaken, id, expected, is_in_control).filter(|_| is_taken)
             }
             // Modbus does not say that a block is taken whole or not at all.
-            _ if write.is_refused && !is_unchanged && follows_a_read => broken(
+            _ if write.is_refused && !is_unchanged && follows_a_read && owed.is_none() => broken(
                 Breach::ChangedByRefusal,
                 id,
                 format!("{} the write was refused", before()),
@@ -296,6 +305,7 @@ impl SettingsModel {
             _ if is_unchanged => {
                 broken(Breach::Dropped, id, as_written(), false).filter(|_| is_owed)
             }
+            own if owed.is_some_and(|owed| shows(own, owed)) => None,
             _ if !follows_a_read && (!is_selected || write.duty == Duty::MayIgnore) => None,
             // A point that is not selected may give no value at all.
             None if !is_selected => None,
@@ -362,6 +372,10 @@ impl SettingsModel {
                     // It may yet come to take the value.
                     held.stirred_at =
                         Some(pending.write.at).filter(|_| !is_taken && !write.is_refused);
+                    // An illegal value may become any other, and a second one that is owed may overtake the first.
+                    held.owed = Some(write.value).filter(|_| {
+                        write.is_legal && pending.follows_a_read && pending.owed.is_none()
+                    });
                 }
                 None if held.stirred_at.is_none() => self.unchanged_values += 1,
                 _ => {}

@@ -115,7 +115,7 @@ impl Probe {
         self.sink.has_doubt = true;
     }
 
-    /// Whether an earlier check was inconclusive, which a fault that comes and goes would explain.
+    /// Whether a check was inconclusive or a write needed a second try, which a fault that comes and goes would explain.
     pub fn has_doubt(&self) -> bool {
         self.sink.has_doubt
     }

@@ -18,6 +18,7 @@ pub async fn journal_point(probe: &mut Probe, id: PointId) -> Result<(), Stop> {
     // A sync group is journalled whole, to be put back whole.
     if let Some(group) = profile[id].sync {
         journal_span(probe, group, profile[id].tier.unwrap_or(Tier::Actuate)).await?;
+        expect_fallback(probe, id, group);
         return take_control(probe, id).await;
     }
     if probe.writable(profile[id].span)?.momentary
@@ -68,6 +69,33 @@ pub async fn journal_point(probe: &mut Probe, id: PointId) -> Result<(), Stop> {
     match is_plain && has_been_moved(probe, id, &old.0) {
         true => Err(probe.link.guard.give_way(probe.unit, profile[id].span, old).into()),
         false => Ok(()),
+    }
+}
+
+/// When its timer runs out, the group of a setpoint takes the values of its fallback's group.
+fn expect_fallback(probe: &mut Probe, id: PointId, group: Span) {
+    let profile = probe.profile.clone();
+    let Some(((control, form), survey)) = profile.control_of(id).zip(probe.surveyed()) else {
+        return;
+    };
+    let fallbacks = control.forms.iter().filter(|own| {
+        own.is_fallback
+            && own.setpoint != id
+            && own.timer.map(|timer| timer.point) == form.timer.map(|timer| timer.point)
+    });
+    let bytes = |span: Span| {
+        Bytes(
+            profile
+                .ids_in(span)
+                .flat_map(|id| survey.bytes(id).unwrap_or_default().to_vec())
+                .collect(),
+        )
+    };
+    let values = Vec::from_iter(fallbacks.filter_map(|own| profile[own.setpoint].sync).map(bytes));
+    let entry = probe.link.guard.journal.contents.entry_mut(probe.unit, group);
+    if let Some(watch) = entry.and_then(|entry| entry.watch.as_mut()) {
+        watch.also_ours.retain(|known| !values.contains(known));
+        watch.also_ours.extend(values);
     }
 }
 

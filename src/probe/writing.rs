@@ -193,11 +193,14 @@ impl Probe {
 
     /// Puts a value into effect as a step towards something else, which fails to be a test if it won't.
     pub async fn establish(&mut self, subject: &Subject, value: f64) -> Result<Call, Stop> {
-        for _ in 0..2 {
+        for attempt in 0..2 {
             let write = self.write(subject.write, value).await?;
             let displays = |snapshot: &Snapshot| shows(snapshot.number(subject.shows), value);
             let last = self.watch(&subject.watched, displays).await?;
             if displays(&last) {
+                if attempt > 0 {
+                    self.note_doubt();
+                }
                 self.learned.lag = self.learned.lag.max(last.at.start.saturating_sub(write.at.end));
                 return Ok(write);
             }

@@ -24,7 +24,7 @@ const FUZZ_BUDGET: Duration = Duration::from_secs(5 * 60);
 /// For the estimate: how many sequences a plan has, and what an average check sends.
 const USUAL_CASES: f64 = 6.0;
 
-const REQUESTS_PER_CHECK: u32 = 25;
+const REQUESTS_PER_CHECK: u32 = 18;
 
 #[derive(Clone)]
 pub struct Plan {
@@ -308,11 +308,14 @@ impl Plan {
                 _ => {
                     check.takes.div_f64(scale)
                         + self.delay_of(map)
-                            * check.requests.unwrap_or(if check.writes.is_empty() {
-                                1
-                            } else {
-                                REQUESTS_PER_CHECK
-                            })
+                            * check.requests.unwrap_or(
+                                match (check.writes.is_empty(), check.takes.is_zero()) {
+                                    (true, _) => 1,
+                                    (false, true) => REQUESTS_PER_CHECK,
+                                    // Most of its requests fall into its waits.
+                                    (false, false) => REQUESTS_PER_CHECK / 3,
+                                },
+                            )
                 }
             };
             checks

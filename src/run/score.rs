@@ -11,10 +11,10 @@ use crate::devices;
 use crate::error::Error;
 use crate::link::Target;
 use crate::model::Snapshot;
-use crate::profile::{PointId, Profile};
+use crate::profile::{PointId, Profile, Range};
 use crate::safety::Journal;
 use crate::sim::{Device, Image, Mutant, Mutator, Port, Specimen};
-use crate::wire::{Frame, HEADER_SIZE, Reply, Request, frame, function, value_in};
+use crate::wire::{Frame, HEADER_SIZE, Reply, Request, Span, frame, function, value_in};
 
 /// Enough to show each state that a point passes through.
 const MOST_READINGS: usize = 40;
@@ -143,15 +143,9 @@ fn specimen(plan: &Plan, unit: u8, at_rest: &Snapshot, image: &Image, control: &
         else {
             return false;
         };
-        let request = frame(1, unit, &Request::WriteMany { span: profile[id].span, data }.encode());
-        let reply = Frame::view(&request)
-            .and_then(|request| device.answer(Port::Main, request, Duration::ZERO));
         // Only a model can say of a writable point that it is not.
-        profile[id].in_model.is_none()
-            || profile[id].sync.is_some()
-            || reply.is_some_and(|reply| {
-                reply.get(HEADER_SIZE).is_some_and(|code| code & function::EXCEPTION_FLAG == 0)
-            })
+        let is_taken = takes(&mut device, unit, profile[id].span, data);
+        profile[id].in_model.is_none() || profile[id].sync.is_some() || is_taken
     };
     let places = plan.site.profile.agreements.iter().flat_map(|rule| [&rule.here, &rule.there]);
     let agreeing = Vec::from_iter(
@@ -165,5 +159,37 @@ fn specimen(plan: &Plan, unit: u8, at_rest: &Snapshot, image: &Image, control: &
         .find(|(own, _)| *own == unit)
         .map(|(_, registers)| registers.clone())
         .unwrap_or_default();
-    Specimen::new(unit, profile.clone(), registers, readings, takes_writes, &agreeing)
+    let mut specimen =
+        Specimen::new(unit, profile.clone(), registers, readings, takes_writes, &agreeing);
+    for &id in specimen.settings.iter().filter(|&&id| {
+        profile[id].ranges.widest().is_none()
+            && profile[id].on_write.has_own_checks
+            && profile[id].in_model.is_none()
+    }) {
+        let (Some(range), Some(old), point) = (specimen.range(id), at_rest.bytes(id), &profile[id])
+        else {
+            continue;
+        };
+        let tried = (0..=100).map(|step| {
+            point.format.nearest(range.min + (range.max - range.min) * f64::from(step) / 100.0)
+        });
+        let taken =
+            Vec::from_iter(tried.filter(|&value| {
+                takes(&mut device, unit, point.span, &point.format.encode(value))
+            }));
+        takes(&mut device, unit, point.span, old);
+        specimen
+            .taken
+            .extend(taken.first().zip(taken.last()).map(|(&min, &max)| (id, Range { min, max })));
+    }
+    specimen
+}
+
+fn takes(device: &mut Device, unit: u8, span: Span, data: &[u8]) -> bool {
+    let request = frame(1, unit, &Request::WriteMany { span, data }.encode());
+    let reply = Frame::view(&request)
+        .and_then(|request| device.answer(Port::Main, request, Duration::ZERO));
+    reply.is_some_and(|reply| {
+        reply.get(HEADER_SIZE).is_some_and(|code| code & function::EXCEPTION_FLAG == 0)
+    })
 }

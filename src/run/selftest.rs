@@ -143,5 +143,16 @@ async fn run_with(plan: &Plan, fault: Option<SeededFault>) -> Run {
     {
         plan.checks.retain(|check| fault.caught_by.contains(&check.id));
     }
+    // The generated tests take most of the time, and generated faults are their measure.
+    if let Some(fault) = &plan.fault {
+        plan.checks.retain(|check| {
+            !check.generates
+                || check.is_fuzz()
+                || fault
+                    .caught_by
+                    .iter()
+                    .any(|id| *id == check.id || id.starts_with("diff.") || id.starts_with("soak."))
+        });
+    }
     execute(&plan, Journal::in_memory(), &Interrupt::never(), &mut |_| {}).await
 }

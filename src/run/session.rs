@@ -206,9 +206,9 @@ impl Session<'_> {
         let judged = match obstacle {
             Some(stop) => {
                 let is_stuck = self.run.left_changed() && self.plan.reason_to_skip(check).is_none();
-                self.probe.report(
-                    check.when_stuck.filter(|_| is_stuck).and_then(|judge| judge(&self.probe)),
-                );
+                let cause =
+                    check.when_stuck.filter(|_| is_stuck).and_then(|judge| judge(&mut self.probe));
+                self.probe.report(cause);
                 Err(stop)
             }
             None if is_of_soak => Err(Stop::skip("only the units on the main port are soaked")),
@@ -389,7 +389,10 @@ impl Session<'_> {
         let is_stuck = !link.guard.journal.contents.changes.is_empty() && self.run.left_changed();
         let is_new = |change: &Change| {
             let is_watched = link.guard.journal.change(change.unit, change.span).is_none();
-            !(self.run.is_left_changed(change.unit, change.span) || is_watched && is_stuck)
+            let mut preludes =
+                link.guard.journal.contents.changes.iter().flat_map(|other| &other.prelude);
+            let waits_with_them = is_watched || preludes.any(|step| step.span == change.span);
+            !(self.run.is_left_changed(change.unit, change.span) || waits_with_them && is_stuck)
         };
         if link.guard.journal.contents.entries().any(is_new) && !(self.gone && link.is_lost()) {
             self.restore_now().await;

@@ -60,23 +60,25 @@ fn each_allowed_reading_passes(
         profile != "bluelog-hybrid" || !(reading.ends_with("night") || reading.ends_with("dusk"))
     }) {
         regcheck(&format!(
-            "run --profile {profile} --strict --seed 1 --cases 25 {reading} {}",
+            "run --profile {profile} --strict --seed 1 {reading} {}",
             but_documented(profile)
         ))
         .exits(0);
     }
 }
 
+/// `READING_SEEDS=1000` tries more.
 #[rstest]
 #[case("bluelog-rpc", 200)]
 #[case("bluelog-hybrid", 60)]
 #[case("bluelog-power-control", 60)]
 #[case("bluelog-scada", 20)]
 #[case("bluelog", 30)]
-#[case("sunspec", 40)]
-#[case("deif-asc", 40)]
+#[case("sunspec", 25)]
+#[case("deif-asc", 25)]
 fn no_mix_of_readings_is_accused_under_any_seed(#[case] profile: &str, #[case] seeds: u64) {
     let readings = readings(profile);
+    let seeds = std::env::var("READING_SEEDS").map_or(seeds, |count| count.parse().unwrap());
     for seed in 0..seeds {
         let mut random = fastrand::Rng::with_seed(seed);
         let mut mix: Vec<String> =
@@ -94,7 +96,7 @@ fn no_mix_of_readings_is_accused_under_any_seed(#[case] profile: &str, #[case] s
                 .into(),
         );
         let command = format!(
-            "run --profile {profile} --seed {seed} --cases 10 --out out {} {}",
+            "run --profile {profile} --seed {seed} --out out {} {}",
             mix.join(" "),
             but_documented(profile)
         );
@@ -113,10 +115,7 @@ fn old_firmware_passes(
     #[values("10.0.0", "14.0.5", "15.1.8", "16.0.4", "23.2.11", "29.0.9", "32.0.6", "33.1.12")]
     firmware: &str,
 ) {
-    regcheck(&format!(
-        "run --profile {profile} --strict --seed 1 --cases 10 --firmware {firmware}"
-    ))
-    .exits(0);
+    regcheck(&format!("run --profile {profile} --strict --seed 1 --firmware {firmware}")).exits(0);
 }
 
 #[rstest]

@@ -5,9 +5,21 @@ use serde_json::json;
 
 use crate::harness::regcheck;
 
-#[test]
-fn selftest_catches_every_fault() {
-    let selftest = regcheck("selftest").exits(0).says("caught by rpc.watchdog-after-expiry");
+#[rstest]
+fn selftest_catches_every_fault(
+    #[values(
+        "modbus",
+        "bluelog-rpc",
+        "bluelog-hybrid",
+        "bluelog-power-control",
+        "bluelog-scada",
+        "bluelog",
+        "sunspec",
+        "deif-asc"
+    )]
+    profile: &str,
+) {
+    let selftest = regcheck(&format!("selftest --profile {profile}")).exits(0).says("caught by ");
     assert!(!selftest.stdout.contains("SURVIVED"));
 }
 

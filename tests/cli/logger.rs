@@ -92,7 +92,7 @@ fn a_traders_active_setpoint_governs_again_afterwards(
 fn at_night_the_activation_checks_are_inconclusive(
     #[values("", "--fault pv-relative-always-processed")] fault: &str,
 ) {
-    let only = "--only '*-needs-activation' --only '*-deactivation' --only '*-followed' --only '*-sequences'";
+    let only = "--only '*-needs-activation' --only '*-deactivation' --only '*-followed' --only '*.activation-sequences'";
     let run = regcheck(&format!(
         "run --profile bluelog-hybrid --set sim.plant=night {only} {fault} --out out"
     ))
@@ -104,7 +104,7 @@ fn at_night_the_activation_checks_are_inconclusive(
 fn generated_sequences_alone_shrink_an_ignored_activation() {
     for seed in 0..10 {
         let options = format!(
-            "--fault pv-absolute-always-processed --only '*-sequences' --seed {seed} --out out"
+            "--fault pv-absolute-always-processed --only '*.activation-sequences' --seed {seed} --out out"
         );
         let run = regcheck(&format!("run --profile bluelog-hybrid {options}")).exits(1);
         let operations =

@@ -7,6 +7,7 @@ mod deif;
 mod faults;
 mod fleet;
 mod fuzzing;
+mod generated;
 mod harm;
 mod harness;
 mod hostile;

@@ -69,7 +69,7 @@ fn run(options: &str, spoil: impl FnMut(u32, &mut Reply) + Send + 'static) -> En
 }
 
 fn soak(spoil: impl FnMut(u32, &mut Reply) + Send + 'static) -> Ended {
-    run("--soak 6s --time-scale 60", spoil)
+    run("--soak 6s --time-scale 60 --cases 0", spoil)
 }
 
 #[test]

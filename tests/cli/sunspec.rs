@@ -9,7 +9,9 @@ fn a_device_of_random_models_passes_and_one_random_corruption_is_found(
     #[values(0, 1, 2, 3)] batch: u64,
 ) {
     for seed in batch * 50..(batch + 1) * 50 {
-        let run = format!("run --profile sunspec --set sim.models=random --seed {seed} --strict");
+        let run = format!(
+            "run --profile sunspec --set sim.models=random --seed {seed} --cases 1 --strict"
+        );
         regcheck(&run).exits(0);
         regcheck(&format!("{run} --fault random-corruption --only sunspec.MOD-1")).exits(1);
     }

@@ -8,9 +8,7 @@ use proptest::sample::select;
 use super::control_run::ControlRun;
 use super::play::{Failure, Played, confirm, play};
 use crate::checks::shrinking::shrink;
-use crate::model::{
-    Candidate, Cases, GateStep, GateViolation, Operation, WRONG_GATES, choose, tell_gates_apart,
-};
+use crate::model::{Candidate, Cases, GateStep, Operation, WRONG_GATES, choose, tell_gates_apart};
 use crate::probe::{Budget, Judged, Outcome, Probe, Stop};
 
 const CANDIDATES: usize = 2000;
@@ -97,8 +95,7 @@ pub async fn run(probe: &mut Probe) -> Judged {
                 probe.report([failure.to_finding()]);
                 shrink(probe, failure.operations, async |probe, candidate| {
                     budget.require(probe, &candidate)?;
-                    let shorter =
-                        still_fails(probe, control, &candidate, failure.violation).await?;
+                    let shorter = still_fails(probe, control, &candidate).await?;
                     shorter.iter().for_each(|own| probe.refine(own.to_finding()));
                     Ok(shorter.map(|own| own.operations))
                 })
@@ -172,12 +169,15 @@ async fn still_fails(
     probe: &mut Probe,
     control: &ControlRun,
     operations: &[Operation],
-    wanted: GateViolation,
 ) -> Result<Option<Failure>, Stop> {
-    let mut last = None;
+    let mut last: Option<Failure> = None;
     for operations in [&control.swapped(operations), operations] {
         match play(probe, control, operations).await? {
-            Played::Broken(failure) if failure.violation == wanted => last = Some(failure),
+            Played::Broken(failure)
+                if last.as_ref().is_none_or(|first| first.violation == failure.violation) =>
+            {
+                last = Some(failure)
+            }
             _ => return Ok(None),
         }
     }

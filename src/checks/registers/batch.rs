@@ -56,9 +56,9 @@ fn neighbours(profile: &Profile, id: PointId) -> Vec<PointId> {
 /// For the estimate. The first check of a batch does the work of all.
 pub fn requests(profile: &Profile, id: PointId, rule: Rule) -> u32 {
     match (&neighbours(profile, id)[..], rule) {
-        ([], Rule::ReadBack) => 25,
-        ([], _) => 35,
-        (all, Rule::ReadBack) if all[0] == id => 50 + 10 * all.len() as u32,
+        ([], Rule::ReadBack) => 18,
+        ([], _) => 25,
+        (all, Rule::ReadBack) if all[0] == id => 25 + 5 * all.len() as u32,
         _ => 0,
     }
 }
@@ -167,13 +167,17 @@ async fn write_all(
         BTreeSet::from_iter(writes().filter(has_taken).map(|(id, _)| id))
     };
     let watched = Vec::from_iter(points.iter().flat_map(|&id| places(id)));
-    Ok(taken(
+    let taken = taken(
         &probe
             .watch(&watched, |seen| {
                 write.answer != Answer::Written || taken(seen).len() == points.len()
             })
             .await?,
-    ))
+    );
+    if taken.is_empty() && write.answer == Answer::Written {
+        probe.note_doubt();
+    }
+    Ok(taken)
 }
 
 /// Each goes alone, since one refusal would hide the rest. Returns the points that may have taken theirs, and whether any has moved.

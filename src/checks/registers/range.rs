@@ -79,6 +79,7 @@ async fn edges(probe: &mut Probe, id: PointId) -> Judged {
             if trial.shown && !trial.was_refused() {
                 break;
             }
+            probe.note_doubt();
             probe.report((attempt == 1).then(|| {
                 trial.finding(probe, &subject, subject.shows).shown_by([control.exchange])
             }));

@@ -2,13 +2,31 @@
 
 use std::collections::BTreeMap;
 
-use super::generate::Entry;
 use super::subjects::Subjects;
 use crate::model::Operation;
 use crate::profile::{PointId, Profile};
 use crate::wire::function;
 
 const MOST_REGISTERS: u32 = 120;
+
+#[derive(Clone, Copy)]
+pub struct Entry {
+    pub id: PointId,
+    pub value: f64,
+    pub is_legal: bool,
+    pub packing: Packing,
+}
+
+/// What chance says of the request that a value goes into.
+#[derive(Clone, Copy, Debug)]
+pub struct Packing {
+    /// Where it comes in its round.
+    pub order: u32,
+    /// From 0 to 1. A block is cut before the setting if this is low.
+    pub cut: f64,
+    /// FC05 or FC06, where that can write it.
+    pub is_single: bool,
+}
 
 /// The share of neighbours that do not go into one request.
 #[derive(Clone, Copy)]
@@ -66,7 +84,7 @@ pub fn requests(profile: &Profile, mut entries: Vec<Entry>, cuts: Cuts) -> Vec<O
                 .any(|&id| profile.lease.as_ref().is_some_and(|lease| lease.is_moved_by(id)));
             let is_mixed =
                 !(last.is_legal && entry.is_legal) || one.on_write.when != other.on_write.when;
-            let may_join = entry.draw.cut >= if is_mixed { cuts.mixed } else { cuts.alike }
+            let may_join = entry.packing.cut >= if is_mixed { cuts.mixed } else { cuts.alike }
                 && !is_leased
                 && profile.uses_function(if span.table.holds_bits() {
                     function::WRITE_COILS
@@ -88,7 +106,7 @@ pub fn requests(profile: &Profile, mut entries: Vec<Entry>, cuts: Cuts) -> Vec<O
         block.iter().filter_map(|entry| profile[entry.id].sync).all(|group| span.contains(group))
     };
     blocks.retain(is_whole);
-    blocks.sort_by_key(|block| block[0].draw.order);
+    blocks.sort_by_key(|block| block[0].packing.order);
     blocks
         .iter()
         .map(|block| {
@@ -96,7 +114,7 @@ pub fn requests(profile: &Profile, mut entries: Vec<Entry>, cuts: Cuts) -> Vec<O
                 profile,
                 block[0].id,
                 block.iter().map(|entry| entry.value).collect(),
-                block[0].draw.is_single,
+                block[0].packing.is_single,
             )
         })
         .collect()

@@ -7,12 +7,15 @@ use super::player::{Failure, Player};
 use super::subjects::{Setting, assignments};
 use crate::checks::shrinking::shrink;
 use crate::codec::shows;
-use crate::model::{Answer, Breach, Finding, Operation};
+use crate::model::{Answer, Breach, Broken, Finding, Operation};
 use crate::probe::{Budget, Probe, Stop, Subject};
 use crate::profile::{PointId, Profile};
 
 /// A device that drops fewer writes than one in so many is not told from a restart.
 const MOST_TRIES: usize = 45;
+
+/// In a longer sequence, the blocks are not worth cutting.
+const LONGEST_TO_CUT: usize = 30;
 
 /// Reports the failure, and then the shortest sequence that shows it.
 pub async fn blame(
@@ -52,7 +55,7 @@ pub async fn blame(
     };
     let mut operations = shrink(probe, confirmed.operations, &mut fails).await;
     let mut place = 0;
-    while place < operations.len() {
+    while place < operations.len() && operations.len() <= LONGEST_TO_CUT {
         let mut shorter = None;
         for half in halves(&profile, &operations[place]) {
             if shorter.is_none() {
@@ -82,12 +85,33 @@ async fn again(
     wanted: &Failure,
 ) -> Result<Option<Failure>, Stop> {
     rewind(probe, player).await?;
+    move_off_garbled(probe, player, wanted).await?;
     let is_side_effect = |failure: &Failure| failure.broken[0].breach == Breach::SideEffect;
     let Some(mut failure) = player.play(probe, operations).await? else { return Ok(None) };
     failure.broken.sort_by_key(|broken| broken.id != wanted.broken[0].id);
     Ok(Some(failure).filter(|own| {
         own.broken[0].id == wanted.broken[0].id && is_side_effect(own) == is_side_effect(wanted)
     }))
+}
+
+/// While a point still holds the wrong value, the same write again would only seem to be ignored.
+async fn move_off_garbled(
+    probe: &mut Probe,
+    player: &mut Player<'_>,
+    failure: &Failure,
+) -> Result<(), Stop> {
+    let Broken { id, breach, .. } = failure.broken[0];
+    let other = player.subjects.played.get(&id).and_then(|own| own.gentle.first());
+    let Some(&other) =
+        other.filter(|_| breach == Breach::Garbled && probe.profile[id].sync.is_none())
+    else {
+        return Ok(());
+    };
+    if probe.snapshot(&[id]).await?.bytes(id) == failure.seen.bytes(id) {
+        player.write(probe, &request(&probe.profile, id, vec![other], false)).await?;
+        player.start_afresh(probe).await?;
+    }
+    Ok(())
 }
 
 /// Gives the settings their old values, so that a sequence owes nothing to the one before. Setpoints stay.
@@ -202,17 +226,21 @@ fn give_way(probe: &mut Probe, failure: &Failure) {
     }
 }
 
+#[derive(Default)]
+struct LosesWrites(bool);
+
 /// After a write was lost: goes back and forth between two values, until one more is.
 pub async fn lost_writes(
     probe: &mut Probe,
     player: &mut Player<'_>,
 ) -> Result<Option<Finding>, Stop> {
+    let is_named = probe.memory::<LosesWrites>().0;
     let is_fit = |id: &PointId| {
         player.subjects.played.get(id).is_some_and(|own| own.gentle.len().max(own.listed.len()) > 1)
             && player.model.has_taken(*id)
             && probe.profile[*id].sync.is_none()
     };
-    let Some(id) = player.lost.take().and_then(|lost| {
+    let Some(id) = player.lost.take().filter(|_| !is_named).and_then(|lost| {
         [lost].into_iter().chain(player.subjects.played.keys().copied()).find(is_fit)
     }) else {
         return Ok(None);
@@ -235,6 +263,7 @@ pub async fn lost_writes(
         {
             let finding = trial.finding(probe, &subject, id);
             if probe.try_value(&subject, trial.value).await?.stored {
+                probe.memory::<LosesWrites>().0 = true;
                 return Ok(Some(Finding {
                     actual: format!(
                         "{}; some acknowledged writes are lost, and this one came after {taken} that were not",

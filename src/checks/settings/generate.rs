@@ -1,10 +1,13 @@
 //! Sequences of single and block writes.
 
+use std::collections::BTreeMap;
+use std::time::Duration;
+
 use proptest::collection::vec;
 use proptest::prelude::*;
 
-use super::blocks::{Cuts, phases, requests};
-use super::subjects::{Setting, Subjects, on_step};
+use super::blocks::{Cuts, Entry, Packing, phases, requests};
+use super::subjects::{Setting, Subjects, assignments, on_step};
 use crate::model::Operation;
 use crate::probe::Probe;
 use crate::profile::PointId;
@@ -27,31 +30,22 @@ enum Source {
 
 /// The chance in one write of one setting.
 #[derive(Clone, Copy, Debug)]
-pub struct Draw {
+struct Draw {
     source: Source,
-    /// Where it comes in its round.
-    pub order: u32,
-    /// From 0 to 1. A block is cut before the setting if this is low.
-    pub cut: f64,
-    /// FC05 or FC06, where that can write it.
-    pub is_single: bool,
+    packing: Packing,
 }
 
 fn draws(count: usize) -> impl Strategy<Value = Vec<Draw>> {
     let source = prop_oneof![10 => Just(Source::Working), 7 => Just(Source::Whole), 2 => Just(Source::Edge), 1 => Just(Source::Illegal)];
     vec(
-        (source, any::<u32>(), 0.0..1.0, any::<bool>())
-            .prop_map(|(source, order, cut, is_single)| Draw { source, order, cut, is_single }),
+        (source, any::<u32>(), 0.0..1.0, any::<bool>()).prop_map(
+            |(source, order, cut, is_single)| Draw {
+                source,
+                packing: Packing { order, cut, is_single },
+            },
+        ),
         count,
     )
-}
-
-#[derive(Clone, Copy)]
-pub struct Entry {
-    pub id: PointId,
-    pub value: f64,
-    pub is_legal: bool,
-    pub draw: Draw,
 }
 
 /// Gives one setting its values.
@@ -81,7 +75,7 @@ impl Dealer<'_> {
                     id: *id,
                     value: illegal[count % illegal.len()],
                     is_legal: false,
-                    draw,
+                    packing: draw.packing,
                 });
             }
             _ if !listed.is_empty() => listed[count % listed.len()],
@@ -97,7 +91,7 @@ impl Dealer<'_> {
                     && probe.may_write(*id, value).is_ok()
         };
         self.last = Some([value].into_iter().chain(gentle.iter().copied()).find(is_usable)?);
-        Some(Entry { id: *id, value: self.last?, is_legal: true, draw })
+        Some(Entry { id: *id, value: self.last?, is_legal: true, packing: draw.packing })
     }
 }
 
@@ -150,11 +144,11 @@ impl<Draws: Iterator<Item = Vec<Draw>>> Rounds<'_, Draws> {
     }
 
     /// The device may go on to move what a switch selects.
-    fn switches(&mut self, is_wanted: impl Fn(&Setting) -> bool) -> Vec<Operation> {
+    fn switches(&mut self, is_wanted: impl Fn(&Setting) -> bool, wait: Duration) -> Vec<Operation> {
         let mut operations =
             self.round(|own| own.is_switch && is_wanted(own), Some(Source::Working));
         if operations.pop().is_some() {
-            operations.extend([Operation::wait(self.probe.patience()), Operation::ReadAll]);
+            operations.extend([Operation::wait(wait), Operation::ReadAll]);
         }
         operations
     }
@@ -170,7 +164,14 @@ impl<Draws: Iterator<Item = Vec<Draw>>> Rounds<'_, Draws> {
         } else {
             Vec::new()
         };
-        operations.extend(self.switches(|_| true));
+        let switches = self.subjects.played.values().filter(|own| own.is_switch).map(|own| own.id);
+        match self.probe.is_link_slow() && place == 1 {
+            // There is no time for the halves, so each switch moves alone while all else holds test values.
+            true => switches.for_each(|id| {
+                operations.extend(self.switches(|own| own.id == id, until_at_rest(self.probe)))
+            }),
+            false => operations.extend(self.switches(|_| true, until_at_rest(self.probe))),
+        }
         let rounds = if self.dealers.len() <= FEW_SETTINGS { MORE_ROUNDS } else { ROUNDS };
         // A write to the first form of a setpoint may move the second, which then proves little.
         let is_second_form = |own: &Setting| profile[own.id].on_write.form_of.is_some();
@@ -183,23 +184,29 @@ impl<Draws: Iterator<Item = Vec<Draw>>> Rounds<'_, Draws> {
         operations.pop();
         operations.push(Operation::ReadAll);
         if place == 0 && !self.probe.is_link_slow() {
-            operations.extend(self.in_halves());
+            for functions in self.subjects.functions() {
+                operations.extend(self.in_halves(&functions));
+            }
         }
         operations
     }
 
     /// Half of the functions are written while the others rest on test values. Each gets to see each.
-    fn in_halves(&mut self) -> Vec<Operation> {
-        let functions = self.subjects.functions();
-        let count = functions.values().max().map_or(0, |last| usize::BITS - last.leading_zeros());
+    fn in_halves(&mut self, functions: &BTreeMap<PointId, usize>) -> Vec<Operation> {
+        let count =
+            functions.values().max().map_or(0, |last| (usize::BITS - last.leading_zeros()).max(1));
         let mut operations = Vec::new();
         for (bit, side) in (0..count).flat_map(|bit| [(bit, 0), (bit, 1)]) {
-            let is_wanted = |own: &Setting| functions[&own.id] >> bit & 1 == side;
-            operations
-                .extend([Operation::wait(self.probe.tolerance * 11 / 10), Operation::ReadAll]);
+            let is_wanted = |own: &Setting| {
+                functions.get(&own.id).is_some_and(|number| number >> bit & 1 == side)
+            };
+            operations.extend([Operation::wait(until_at_rest(self.probe)), Operation::ReadAll]);
             // Off and on again.
             for _ in 0..2 {
-                operations.extend(self.switches(|own| is_wanted(own) && own.listed.len() == 2));
+                operations.extend(self.switches(
+                    |own| is_wanted(own) && own.listed.len() == 2,
+                    self.probe.patience(),
+                ));
             }
             operations.extend(self.round(
                 |own| is_wanted(own) && !(own.is_switch && own.listed.len() == 2),
@@ -229,33 +236,50 @@ pub fn sequences(probe: &Probe, subjects: &Subjects, count: usize) -> Vec<Vec<Op
 /// Of any two settings, each is once written while the other holds a test value.
 pub fn both_orders(probe: &Probe, subjects: &Subjects) -> Vec<Operation> {
     let draws = probe.site.generation.draw(draws(subjects.played.len())).next().unwrap_or_default();
-    let round = |number: usize| {
+    let writes = |number: usize, set: &BTreeMap<PointId, usize>| {
         let entry = |(setting, &draw): (&Setting, &Draw)| {
-            let value = *setting
-                .listed
-                .first()
-                .or(setting.gentle.get(number))
-                .or(setting.gentle.first())?;
+            // Neighbours that hold the same get different values, so that one cannot stand in for the other.
+            let near = setting.gentle.iter().cycle().nth(number + draw.packing.order as usize % 3);
+            let value =
+                *setting.listed.first().or(near).filter(|_| set.contains_key(&setting.id))?;
             Some(Entry {
                 id: setting.id,
                 value,
                 is_legal: true,
-                draw: Draw { is_single: false, ..draw },
+                packing: Packing { is_single: false, ..draw.packing },
             })
         };
+        let cuts = Cuts::sharing(if probe.is_link_slow() { 0.0 } else { 1.0 });
         let phases =
             phases(subjects, subjects.played.values().zip(&draws).filter_map(entry).collect());
-        let mut writes = Vec::from_iter(phases.into_iter().flat_map(|phase| {
-            requests(
-                &probe.profile,
-                phase,
-                Cuts::sharing(if probe.is_link_slow() { 0.0 } else { 1.0 }),
-            )
-        }));
-        if number == 1 {
-            writes.reverse();
-        }
-        writes.into_iter().flat_map(|write| [write, Operation::Read]).chain([Operation::ReadAll])
+        Vec::from_iter(phases.into_iter().flat_map(|phase| requests(&probe.profile, phase, cuts)))
     };
-    round(0).chain(round(1)).collect()
+    // A write excuses the points that it may move, so it must not come in one part with the write that did move them.
+    let moves_others = |&(id, _): &(PointId, f64)| {
+        subjects.related[&id].iter().any(|other| subjects.played.contains_key(other))
+    };
+    let sets = subjects.functions();
+    let mut parts = Vec::from_iter(sets.iter().map(|set| writes(0, set)));
+    for set in sets.iter().rev() {
+        let mut reversed = writes(1, set);
+        reversed.reverse();
+        let excusing =
+            Vec::from_iter(reversed.extract_if(.., |write| {
+                assignments(&probe.profile, write).iter().any(moves_others)
+            }));
+        parts.extend([reversed, excusing]);
+    }
+    let rest = (!probe.is_link_slow()).then(|| Operation::wait(until_at_rest(probe)));
+    let played = |part: Vec<Operation>| {
+        part.into_iter()
+            .flat_map(|write| [write, Operation::Read])
+            .chain(rest.clone())
+            .chain([Operation::ReadAll])
+    };
+    parts.into_iter().filter(|part| !part.is_empty()).flat_map(played).collect()
+}
+
+/// After this, no write can move anything any more.
+fn until_at_rest(probe: &Probe) -> Duration {
+    probe.tolerance * 101 / 100
 }

@@ -7,8 +7,6 @@ mod player;
 mod stuck;
 mod subjects;
 
-use std::time::Duration;
-
 pub use subjects::{OwnSettings, Stated};
 
 use self::confirm::{blame, lost_writes, rewind};
@@ -23,6 +21,8 @@ use crate::profile::{Point, Profile, Tier};
 const SEQUENCES: usize = 5;
 const SLOW_SEQUENCES: usize = 2;
 
+const WRITE_SEQUENCES: &str = "write-sequences";
+
 pub type Own = Vec<&'static dyn OwnSettings>;
 
 /// It comes before any other write, so that what a fault moves is known from then on, and put back.
@@ -36,15 +36,17 @@ pub fn side_effects(profile: &Profile, own: Own) -> Option<Check> {
     );
     check
         .filter(|_| profile.independent_pair().is_some() || !own.is_empty())
-        .map(|check| check.taking(Duration::from_secs(10)).sending(70))
+        .map(|check| check.taking(profile.tolerance * 3).sending(70))
 }
 
 /// It comes after the fixed checks, and leaves out the points that they have named.
 pub fn write_sequences(profile: &Profile, own: Own) -> Option<Check> {
     let requirement = "After any sequence of writes, each setting reads and shows what was last written to it. A refused or illegal write changes nothing.";
-    property(profile, own, Manner::Whole, "write-sequences", requirement).map(|mut check| {
+    property(profile, own, Manner::Whole, WRITE_SEQUENCES, requirement).map(|mut check| {
         check.when_stuck = Some(stuck::stuck_setting);
-        check.harsh().taking(Duration::from_secs(15)).sending(230)
+        // It waits for a write to take effect more often where there are many settings.
+        let waits = if profile.self_described.is_some() { 35 } else { 8 };
+        check.harsh().taking(profile.tolerance * waits).sending(250)
     })
 }
 
@@ -129,11 +131,18 @@ async fn run(probe: &mut Probe, own: &Own, manner: Manner) -> Judged {
             return Ok(Outcome::done()
                 .noting(format!("sequence {played}, shrunk from {length} operations")));
         }
-        if played == 1 && manner == Manner::Whole && probe.has_doubt() {
+        // Each try wears the device, so it takes a reason.
+        let is_asked_for = probe.selected.len() == 1
+            || probe.link.guard.policy.is_bench() && !probe.is_link_slow();
+        if played == 1 && manner == Manner::Whole && (is_asked_for || probe.has_doubt()) {
             player.lost = player.lost.or(subjects.played.keys().next().copied());
         }
-        if let Some(finding) = lost_writes(probe, &mut player).await? {
-            probe.report([finding]);
+        // The check of whole sequences names it, though a lost write may keep that from running.
+        let check = probe.profile.check_id(WRITE_SEQUENCES);
+        if probe.selected.contains(&check)
+            && let Some(finding) = lost_writes(probe, &mut player).await?
+        {
+            probe.report_under(check, finding);
             break;
         }
     }

@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use super::blocks::request;
+use super::stuck::Garbled;
 use super::subjects::{Manner, Subjects, assignments};
 use crate::link::Call;
 use crate::model::{
@@ -13,9 +15,8 @@ use crate::profile::PointId;
 use crate::safety::Assignment;
 use crate::wire::{Request, function, pack_bits, word_at, write_reach};
 
-/// A timer that is shorter is not one of ours, which we keep renewing.
-const OUR_TIMER: Duration = Duration::from_secs(85);
-
+/// A timer of this length is one of ours, which we keep renewing.
+const OUR_TIMERS: std::ops::Range<Duration> = Duration::from_secs(85)..Duration::from_secs(91);
 const READS_PER_DISPLAY: usize = 4;
 
 #[derive(Clone)]
@@ -54,6 +55,8 @@ pub struct Player<'a> {
     /// The log has been looked through up to here.
     followed: usize,
     last_setpoint: Duration,
+    /// When each point last took a write, for those that are timers.
+    written_at: BTreeMap<PointId, Duration>,
 }
 
 impl<'a> Player<'a> {
@@ -75,6 +78,7 @@ impl<'a> Player<'a> {
             sent: BTreeMap::new(),
             followed,
             last_setpoint: Duration::ZERO,
+            written_at: BTreeMap::new(),
         }
     }
 
@@ -194,6 +198,7 @@ impl<'a> Player<'a> {
         });
         self.model.write(&Vec::from_iter(written));
         for id in points {
+            self.written_at.extend((call.answer == Answer::Written).then_some((id, call.at.start)));
             if matches!(call.answer, Answer::Silent | Answer::Garbled) {
                 self.model.stir(id, call.at.end);
             }
@@ -220,10 +225,7 @@ impl<'a> Player<'a> {
             sent.into_iter()
                 .filter(|(exchange, _)| dropped.iter().any(|write| write.exchange == *exchange)),
         );
-        if !dropped.is_empty()
-            && dropped.len() == broken.len()
-            && self.subjects.manner == Manner::Whole
-        {
+        if !dropped.is_empty() && dropped.len() == broken.len() {
             for (_, operation) in again {
                 self.write(probe, &operation).await?;
             }
@@ -242,7 +244,12 @@ impl<'a> Player<'a> {
             for own in Vec::from_iter(broken.extract_if(.., |own| own.breach != Breach::SideEffect))
             {
                 self.model.forget(own.id);
-                if own.breach == Breach::Garbled {
+                if let (Breach::Garbled, Some(write)) = (own.breach, own.write) {
+                    let operations = vec![
+                        request(&probe.profile, own.id, vec![write.value], false),
+                        Operation::Read,
+                    ];
+                    probe.memory::<Garbled>().0.push(own.finding.replayed_by(operations));
                     self.require_way_back(probe, own.id).await?;
                 }
             }
@@ -288,9 +295,7 @@ impl<'a> Player<'a> {
             .flatten();
         self.reads += 1;
         let has_displays = self.subjects.manner == Manner::Whole
-            && (!self.is_sparing
-                || self.reads % READS_PER_DISPLAY == 2
-                || points.len() == self.subjects.watched.len());
+            && (!self.is_sparing || self.reads % READS_PER_DISPLAY == 2);
         let points = Vec::from_iter(around.filter(|_| has_displays).chain(points.iter().copied()));
         let mut earlier: Option<Snapshot> = None;
         loop {
@@ -335,7 +340,10 @@ impl<'a> Player<'a> {
                 form.timer.and_then(|timer| timer.lasts(protection.shadow.latest(timer.point)?));
             let may_have_lapsed = |lasts: Duration| match protection.is_leased(control) {
                 true => self.last_setpoint + lasts < now + probe.tolerance,
-                false => lasts < OUR_TIMER,
+                false if OUR_TIMERS.contains(&lasts) => false,
+                false => form.timer.and_then(|timer| self.written_at.get(&timer.point)).is_none_or(
+                    |&at| lasts < OUR_TIMERS.start || at + lasts < now + probe.tolerance,
+                ),
             };
             if lasts.is_some_and(may_have_lapsed) {
                 self.model.stir_alone(form.setpoint, now);

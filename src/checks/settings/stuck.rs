@@ -8,14 +8,27 @@ use crate::profile::{Point, Range};
 use crate::safety::{Change, ReadBack};
 use crate::wire::{Reply, Request, write_reach};
 
-pub fn stuck_setting(probe: &Probe) -> Option<Finding> {
+/// What the gentle writes have read in place of their values.
+#[derive(Default)]
+pub struct Garbled(pub Vec<Finding>);
+
+pub fn stuck_setting(probe: &mut Probe) -> Option<Finding> {
+    let garbled = probe.memory::<Garbled>().0.clone();
+    let seen_before = |change: &Change| {
+        garbled
+            .iter()
+            .find(|own| own.address == Some(change.span.address) && change.theirs().is_none())
+            .cloned()
+    };
     let changes =
         probe.link.guard.journal.contents.changes.iter().filter(|change| change.unit == probe.unit);
     let is_named =
         |change: &Change| probe.profile.ids_in(change.span).any(|id| probe.is_blamed(id));
     match changes.clone().any(is_named) {
         true => None,
-        false => changes.into_iter().find_map(|change| judge(probe, change)),
+        false => changes
+            .into_iter()
+            .find_map(|change| judge(probe, change).or_else(|| seen_before(change))),
     }
 }
 
@@ -53,19 +66,44 @@ fn judge(probe: &Probe, change: &Change) -> Option<Finding> {
         Reply::Written if is_garbled(point, held?, old, &ours) => {
             Finding::new(format!("{}, as written", point.show(old)), point.show(held?))
         }
+        Reply::Written
+            if point.limits(None).is_some()
+                && point.on_write.when.is_none()
+                && point.on_write.may_refuse.is_none()
+                && point.on_write.needs_setup.is_empty()
+                && !shows(held, old) =>
+        {
+            // Such a point may report a state that takes its time.
+            Finding {
+                is_warning: point.on_write.has_own_checks,
+                ..Finding::new(format!("{}, as written", point.show(old)), point.show(held?))
+            }
+        }
         _ => return None,
     };
+    let selecting = point.on_write.when.as_ref().and_then(|when| {
+        Some([
+            request(profile, profile.switch_of(when)?, vec![*when.is.first()?], false),
+            Operation::wait(probe.tolerance),
+            Operation::ReadAll,
+        ])
+    });
     let values = ours.last().copied().into_iter().chain([old]);
     let operations =
         values.flat_map(|value| [request(profile, id, vec![value], false), Operation::Read]);
-    Some(finding.at(point).shown_by([write, read]).replayed_by(operations.collect()))
+    Some(
+        finding
+            .at(point)
+            .shown_by([write, read])
+            .replayed_by(selecting.into_iter().flatten().chain(operations).collect()),
+    )
 }
 
+/// One that has a switch has been tried with that on.
 fn owes_every_value(point: &Point) -> bool {
     let on_write = &point.on_write;
     point.limits(None).is_some()
         && !on_write.has_own_checks
-        && on_write.when.is_none()
         && on_write.may_refuse.is_none()
         && on_write.needs_setup.is_empty()
 }

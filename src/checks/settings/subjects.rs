@@ -31,6 +31,8 @@ pub struct Stated {
     pub duty: Duty,
     /// The values to keep to, where the profile has no range.
     pub range: Option<Range>,
+    /// A listed value other than the present one would stop the plant.
+    pub keeps_value: bool,
 }
 
 pub struct Setting {
@@ -137,25 +139,35 @@ impl Subjects {
         Ok(Self { manner, played, related: settings().map(related_to).collect(), watched, found })
     }
 
-    /// Numbers the played settings, so that those which may move each other have one number.
-    pub fn functions(&self) -> BTreeMap<PointId, usize> {
-        let mut groups: Vec<Vec<PointId>> = Vec::new();
+    /// Numbers the played settings, so that the parts of one function have one number. Two that the
+    /// device may keep one value for come in separate sets, since a write to either would excuse the other.
+    pub fn functions(&self) -> Vec<BTreeMap<PointId, usize>> {
         let profile = &self.found.profile;
+        let mut sets: Vec<Vec<Vec<PointId>>> = Vec::new();
         for &id in self.played.keys() {
-            let is_tied = |&other: &PointId| {
-                profile[id].sync.is_some() && profile[id].sync == profile[other].sync
-                    || self.related[&id].contains(&other)
-                        && self.related[&other].contains(&id)
-                        && profile.tied_to(id).contains(&other)
+            let tied = profile.tied_to(id);
+            let is_twin =
+                |other: &PointId| self.related[&id].contains(other) && !tied.contains(other);
+            let place = sets
+                .iter()
+                .position(|set| !set.iter().flatten().any(is_twin))
+                .unwrap_or(sets.len());
+            sets.resize(sets.len().max(place + 1), Vec::new());
+            let is_tied = |other: &PointId| {
+                profile[id].sync.is_some() && profile[id].sync == profile[*other].sync
+                    || tied.contains(other) && self.related[other].contains(&id)
             };
-            let tied = Vec::from_iter(groups.extract_if(.., |group| group.iter().any(is_tied)));
-            groups.push([tied.concat(), vec![id]].concat());
+            let groups =
+                Vec::from_iter(sets[place].extract_if(.., |group| group.iter().any(is_tied)));
+            sets[place].push([groups.concat(), vec![id]].concat());
         }
-        groups
-            .iter()
-            .enumerate()
-            .flat_map(|(number, group)| group.iter().map(move |&id| (id, number)))
-            .collect()
+        let numbered = |set: &Vec<Vec<PointId>>| {
+            set.iter()
+                .enumerate()
+                .flat_map(|(number, group)| group.iter().map(move |&id| (id, number)))
+                .collect()
+        };
+        sets.iter().map(numbered).collect()
     }
 
     /// Alone or in a block, and legal, illegal or not selected.
@@ -211,6 +223,7 @@ fn of_profile(probe: &Probe, id: PointId) -> Stated {
             Duty::Takes
         },
         range: None,
+        keeps_value: false,
     }
 }
 
@@ -266,8 +279,8 @@ async fn setting(
     let is_usable = |&value: &f64| point.can_show(value) && probe.may_write(id, value).is_ok();
     gentle.retain(|value| whole.contains(*value) && is_usable(value));
     let mut listed = listed(probe, id, here);
-    listed.retain(is_usable);
-    if gentle.is_empty() && listed.len() < 2 {
+    listed.retain(|value| is_usable(value) && (!stated.keeps_value || *value == here));
+    if gentle.is_empty() && listed.len() < 2 - usize::from(stated.keeps_value && is_wide) {
         probe.may_write(id, here + step)?;
         return Err(Stop::skip("no setting has room for another value"));
     }
@@ -324,11 +337,12 @@ fn ranges(probe: &Probe, id: PointId, stated: Option<Range>, here: f64) -> (Rang
     let around = Range { min: if point.can_show(-size) { -size } else { 0.0 }, max: size };
     let whole = point.ranges.required(probe.version).or(stated).or(of_control).unwrap_or(around);
     // A range that reaches far below 0 is mostly used above it.
-    let usual = if -whole.min > whole.max * 2.0 && whole.max > 0.0 {
-        Range { min: 0.0, ..whole }
-    } else {
-        whole
-    };
+    let usual =
+        if (-whole.min > whole.max * 2.0 || whole == around && here >= 0.0) && whole.max > 0.0 {
+            Range { min: 0.0, ..whole }
+        } else {
+            whole
+        };
     let room = probe.room(id, here);
     let whole = whole.and(room);
     (
@@ -377,7 +391,15 @@ fn listed(probe: &Probe, id: PointId, here: f64) -> Vec<f64> {
             .collect(),
     };
     let is_method = values.len() > 2 && !switched.is_empty();
-    values.retain(|value| !is_method || selected_by(value) > 0 || *value == here);
+    let is_only_one = values.iter().all(|value| selected_by(value) == 0 || *value == here);
+    let other = values
+        .iter()
+        .copied()
+        .find(|&value| value != here && !point.on_write.needs_setup.contains(&(value as i64)));
+    let other = other.filter(|_| is_only_one && probe.link.guard.policy.is_bench());
+    values.retain(|value| {
+        !is_method || selected_by(value) > 0 || *value == here || Some(*value) == other
+    });
     values.sort_by_key(|value| (*value == here, std::cmp::Reverse(selected_by(value))));
     values
 }

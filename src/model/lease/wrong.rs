@@ -49,6 +49,7 @@ static FLAWS: LazyLock<Vec<(Flaw, f64)>> = LazyLock::new(|| {
     use {Flaw::*, Renewal::*};
     let mut flaws = vec![
         (Capped(255.0), 4.0),
+        (Revives, 4.0),
         (Wrapped(256.0), 2.0),
         (Capped(127.0), 1.0),
         (Wrapped(65.536), 1.0),
@@ -56,7 +57,6 @@ static FLAWS: LazyLock<Vec<(Flaw, f64)>> = LazyLock::new(|| {
     flaws.extend(
         [
             KeepsOldTime,
-            Revives,
             RevivesUnread,
             DeafAfterLapse,
             LapsesOnce,

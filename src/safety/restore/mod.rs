@@ -53,7 +53,12 @@ pub async fn restore(link: &mut GuardedLink, occasion: Occasion) -> Vec<Restorat
         let Change { unit, span, .. } = *entry;
         guard.left.insert((unit, span), entry.holds().clone());
         let Some((state, detail)) = results.remove(&(unit, span)) else { continue };
-        open.extend((state == State::LeftChanged).then_some((unit, span)));
+        if state == State::LeftChanged {
+            // The next try has to write those again too.
+            open.extend(
+                entry.prelude.iter().map(|step| step.span).chain([span]).map(|span| (unit, span)),
+            );
+        }
         restorations.push(Restoration { unit, point: entry.point.clone(), span, state, detail });
     }
     // If this cannot be saved, a later `restore` only does the same again.

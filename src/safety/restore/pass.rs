@@ -12,7 +12,7 @@ use crate::codec::shows;
 use crate::link::{Denied, LinkError};
 use crate::safety::arbitration::arbitrate;
 use crate::safety::guard::GuardedLink;
-use crate::safety::journal::{Change, Contents, Role};
+use crate::safety::journal::{Change, Contents, ReadBack, Role};
 use crate::wire::Span;
 
 const ATTEMPTS: usize = 2;
@@ -81,6 +81,11 @@ impl<'a> Pass<'a> {
             }
             if !results.contains_key(&place) {
                 results.extend(self.settle(place).await.map(|done| (place, done)));
+            }
+        }
+        for (&place, done) in results.iter_mut().filter(|(_, done)| done.0 == State::LeftChanged) {
+            if let Some(back) = self.has_come_back(place).await {
+                *done = back;
             }
         }
         for place in places {
@@ -168,6 +173,19 @@ impl<'a> Pass<'a> {
         })
     }
 
+    /// A faulty point may read another one's value, and so be back only once that is.
+    async fn has_come_back(&mut self, place @ (unit, span): Place) -> Option<Done> {
+        let Intent::PutBack(change, None) = self.intent(place) else { return None };
+        let is_plain = change.read_back == ReadBack::Own
+            && change.leased.is_none()
+            && change.put_back == [change.old.clone()];
+        if !is_plain || self.reachable.is_err() || self.strangers.contains_key(&unit) {
+            return None;
+        }
+        let answer = self.link.read(unit, span).await.ok()?.answer;
+        (answer.data() == Some(&change.old.0)).then(|| back_at_old(&change))
+    }
+
     fn blocks(&self, places: &[Place]) -> Vec<Vec<Change>> {
         let plain = places.iter().filter_map(|&place| match self.intent(place) {
             Intent::PutBack(change, None) if together::is_plain(&change, self.journal()) => {
@@ -186,12 +204,7 @@ impl<'a> Pass<'a> {
             return Vec::new();
         }
         self.rewritten.extend(block.iter().map(|change| (change.unit, change.span)));
-        let done = |change: &Change| {
-            (
-                (change.unit, change.span),
-                (State::Restored, format!("back at {}", change.show(&change.old.0))),
-            )
-        };
+        let done = |change: &Change| ((change.unit, change.span), back_at_old(change));
         match together::put_back(self.link, block).await {
             Ok(back) => back.into_iter().map(done).collect(),
             Err(error) => {
@@ -320,6 +333,10 @@ fn in_order(journal: &Contents) -> Vec<Place> {
         (leased.is_none(), is_timer, is_switch)
     });
     entries.into_iter().map(|entry| (entry.unit, entry.span)).collect()
+}
+
+fn back_at_old(change: &Change) -> Done {
+    (State::Restored, format!("back at {}", change.show(&change.old.0)))
 }
 
 fn left_changed(change: &Change, why: &str) -> Done {

@@ -177,7 +177,8 @@ impl Mutator {
         let id = self.any(&unit.settings)?;
         let point = &unit.profile[id];
         let (band, offset) = if point.is_quantity() {
-            let whole = unit.range(id)?;
+            let whole =
+                unit.taken.get(&id).copied().or(unit.range(id)).filter(|own| own.min < own.max)?;
             let range = Some(whole.and(Range { min: 0.0, max: 100.0 }))
                 .filter(|part| {
                     point.unit.starts_with('%') && part.min < part.max && self.random.bool()
@@ -231,6 +232,8 @@ impl Mutator {
             .max(point.format.resolution());
         let between =
             |one: f64, other: f64| Range { min: one.min(other), max: one.max(other) }.loosened();
+        // A device's own list may say what the values mean, and nothing of what is refused.
+        let is_stated = !point.on_write.has_own_checks || point.in_model.is_some();
         if self.random.bool() {
             let moved = end + outwards * digit;
             (point.can_hold(moved) && point.format.nearest(moved) != point.format.nearest(end))
@@ -238,7 +241,7 @@ impl Mutator {
             return Some((
                 format!("{} takes {}", point.label(), point.show(rounded(moved))),
                 Change::Takes(point.span, between(end, moved)),
-                true,
+                is_stated,
             ));
         }
         let change =
@@ -247,7 +250,11 @@ impl Mutator {
         let may_refuse = point.in_model.is_some()
             || point.on_write.may_refuse.is_some()
             || point.on_write.needs_setup.contains(&(end as i64));
-        Some((format!("{} refuses {}", point.label(), point.show(end)), change, !may_refuse))
+        Some((
+            format!("{} refuses {}", point.label(), point.show(end)),
+            change,
+            is_stated && !may_refuse,
+        ))
     }
 
     fn lost_write(&mut self, unit: &Specimen) -> Drawn {

@@ -24,6 +24,8 @@ pub struct Specimen {
     pub points: Vec<PointId>,
     /// Those of them that take a write.
     pub settings: Vec<PointId>,
+    /// For a setting with no stated range: the values that the correct device takes.
+    pub taken: BTreeMap<PointId, Range>,
     at_rest: Registers,
     /// What each has read in a whole run, the first reading first.
     readings: BTreeMap<PointId, Vec<Vec<u8>>>,
@@ -62,7 +64,17 @@ impl Specimen {
             .chain(agreeing.iter().filter_map(|&address| profile.holding(address)))
             .collect();
         let measured = measured_ties(&profile, &has_value).into_iter().collect();
-        Self { unit, profile, points, settings, at_rest, readings, exact, measured }
+        Self {
+            unit,
+            profile,
+            points,
+            settings,
+            taken: BTreeMap::new(),
+            at_rest,
+            readings,
+            exact,
+            measured,
+        }
     }
 
     pub fn at_rest(&self, span: Span) -> Option<Vec<u8>> {

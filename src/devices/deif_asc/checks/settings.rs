@@ -26,7 +26,7 @@ impl OwnSettings for AscSettings {
             let is_harmless = point.tier == Some(Tier::Write)
                 && profile.controls.iter().all(|control| !control.upset_by.contains(&id));
             return (!is_in_use && point.values.is_empty() && (is_bench || is_harmless))
-                .then_some(Stated { duty: Duty::MayRefuse, range: None });
+                .then_some(Stated { duty: Duty::MayRefuse, range: None, keeps_value: false });
         }
         let range = parameters::room(survey, id).filter(|_| {
             point.in_model.is_none()
@@ -37,6 +37,7 @@ impl OwnSettings for AscSettings {
         Some(Stated {
             duty: if point.optional_from.is_some() { Duty::MayIgnore } else { Duty::MayRefuse },
             range: Some(range),
+            keeps_value: false,
         })
     }
 

@@ -25,13 +25,13 @@ use crate::checks::Check;
 use crate::model::Snapshot;
 use crate::probe::{Judged, Probe, Stop};
 
-use crate::profile::{InModel, PointId, Profile, Tier};
+use crate::profile::{InModel, Point, PointId, Profile, Tier};
 
 const PROCEDURES: &str = "SunSpec Modbus Conformance Test Procedures 1.4";
 /// A successful write reads back within this.
 const READ_BACK: Duration = Duration::from_secs(1);
 
-pub fn checks() -> Vec<Check> {
+pub fn checks(profile: &Profile) -> Vec<Check> {
     let families = [
         plant::checks,
         curve_effects::checks,
@@ -46,7 +46,17 @@ pub fn checks() -> Vec<Check> {
         transport::checks,
         address::checks,
     ];
-    families.iter().flat_map(|family| family()).collect()
+    let is_timer = |point: &Point| {
+        point.name.ends_with("RvrtTms") && point.in_model.is_some_and(|fact| !fact.not_applicable)
+    };
+    let lacks_timers = documented_chain(profile).is_some() && !profile.points.iter().any(is_timer);
+    let timed = Vec::from_iter(
+        reversion::checks().into_iter().chain(timers::checks()).map(|check| check.id),
+    );
+    let estimated = |check: Check| {
+        if lacks_timers && timed.contains(&check.id) { check.taking(Duration::ZERO) } else { check }
+    };
+    families.iter().flat_map(|family| family()).map(estimated).collect()
 }
 
 /// A procedure is cited by its id, where the specification has no section on it.

@@ -20,8 +20,11 @@ impl OwnSettings for ModelSettings {
 
     fn stated(&self, probe: &Probe, now: &Snapshot, id: PointId) -> Option<Stated> {
         let point = &probe.profile[id];
-        let here = now.number(id).filter(|_| {
+        let is_scale =
+            probe.profile.points.iter().any(|other| other.scale_at == Some(point.span.address));
+        now.number(id).filter(|_| {
             may_be_swept(point)
+                && !is_scale
                 && !probe.surveyed().is_some_and(|survey| is_in_fixed_curve(survey, id))
         })?;
         let is_bench = probe.link.guard.policy.is_bench();
@@ -32,11 +35,15 @@ impl OwnSettings for ModelSettings {
             .flat_map(|control| &control.stopped_by)
             .any(|stop| stop.point == id);
         // A short time would run out in mid-sequence.
-        let range =
-            is_time(point).then_some(Range { min: here + LONG_TIME, max: here + 2.0 * LONG_TIME });
+        let is_reversion = is_time(point) && point.name.contains("Rvrt");
+        let range = is_reversion.then_some(Range { min: 6.0 * LONG_TIME, max: 12.0 * LONG_TIME });
         let duty = if is_legacy(probe) { Duty::MayIgnore } else { Duty::MayRefuse };
-        (!stops_the_plant && (is_bench || point.tier == Some(Tier::Write) && range.is_none()))
-            .then_some(Stated { duty, range })
+        let is_harmless = !stops_the_plant && point.tier == Some(Tier::Write) && !is_time(point);
+        (is_harmless || is_bench && !(stops_the_plant && point.is_quantity())).then_some(Stated {
+            duty,
+            range,
+            keeps_value: stops_the_plant,
+        })
     }
 
     fn are_twins(&self, one: &Point, other: &Point) -> bool {
@@ -45,8 +52,14 @@ impl OwnSettings for ModelSettings {
             one.name == other.name
                 || one.unit == other.unit
                     && (!one.unit.is_empty() || !one.is_quantity() && !other.is_quantity())
-                || one.name.contains('[') && other.name.contains('[')
+                || one.name.contains('[') && other.name.contains('[') && axis(one) == axis(other)
         };
         is_new(one).zip(is_new(other)).is_some_and(|(one, other)| one != other) && are_alike()
     }
+}
+
+/// What a point of a curve gives, in the words of either generation of models.
+fn axis(point: &Point) -> Option<&'static str> {
+    let name = point.name.rsplit('.').next()?.trim_end_matches(|own: char| own.is_ascii_digit());
+    ["V", "Var", "W", "Hz"].into_iter().find(|axis| axis.eq_ignore_ascii_case(name))
 }

@@ -16,6 +16,8 @@ const LEAST_MOVES: u8 = 3;
 struct Moves {
     /// The inverters' power and the meter's, with the exchange that gave them.
     last: Option<(f64, f64, Option<usize>)>,
+    /// The two as they were read the time before.
+    previous: Option<(f64, f64)>,
     against: u8,
 }
 
@@ -37,6 +39,14 @@ pub fn export_sign() -> Box<dyn Observer> {
             let id = meter.active;
             let made = measured(seen, inverters).filter(|_| is_recent)?;
             let exported = measured(seen, id)?;
+            // A step may fall between the two replies, so only a pair that has come twice counts.
+            let is_near = |one: f64, other: f64| {
+                (one - other).abs() < (made.abs() * LEAST_MOVE.0).max(LEAST_MOVE.1)
+            };
+            moves
+                .previous
+                .replace((made, exported))
+                .filter(|&(one, other)| is_near(one, made) && is_near(other, exported))?;
             let (made_before, exported_before, exchange) =
                 *moves.last.get_or_insert((made, exported, seen.exchange(id)));
             let change = made - made_before;

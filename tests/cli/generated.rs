@@ -1,0 +1,77 @@
+//! The generated tests catch what only sequences and many values show, in the time that they promise.
+
+use rstest::rstest;
+
+use crate::harness::regcheck;
+
+fn seconds(report: &serde_json::Value) -> f64 {
+    report["device_seconds"].as_f64().unwrap()
+}
+
+/// `FIELD_SEEDS=100` tries more.
+#[rstest]
+#[case("bluelog-rpc", "watchdog-works-once", "rpc.sequences")]
+#[case("bluelog-rpc", "long-valid-time-cut", "rpc.sequences")]
+#[case("bluelog-hybrid", "opened-by-another", "hybrid.activation-sequences")]
+#[case("bluelog-power-control", "write-resets-another", "power-control.side-effects")]
+#[case("bluelog-hybrid", "write-resets-another", "hybrid.side-effects")]
+fn a_fault_from_the_field_is_caught_with_the_default_options(
+    #[case] profile: &str,
+    #[case] fault: &str,
+    #[case] check: &str,
+) {
+    for seed in 0..std::env::var("FIELD_SEEDS").map_or(10, |count| count.parse().unwrap()) {
+        let run =
+            regcheck(&format!("run --profile {profile} --fault {fault} --seed {seed} --out out"));
+        assert_eq!(run.accused(), [check], "seed {seed}");
+    }
+}
+
+#[rstest]
+#[case("bluelog-rpc", 20.0)]
+#[case("bluelog-hybrid", 30.0)]
+#[case("bluelog-power-control", 45.0)]
+#[case("sunspec", 30.0)]
+#[case("deif-asc", 30.0)]
+fn a_whole_run_keeps_to_its_minutes_and_its_estimate(#[case] profile: &str, #[case] most: f64) {
+    let minutes = seconds(
+        &regcheck(&format!("run --profile {profile} --seed 1 --out out")).exits(0).report(),
+    ) / 60.0;
+    assert!(minutes <= most, "{minutes}");
+    let plan = regcheck(&format!(
+        "run --profile {profile} --target 127.0.0.1:1 --site bench --allow write,actuate,malformed --dry-run"
+    ));
+    let (_, rest) = plan.stdout.split_once("Expected duration: about ").unwrap();
+    let estimate: f64 = rest.split_once(" minutes").unwrap().0.parse().unwrap();
+    assert!((estimate - minutes).abs() <= minutes / 4.0, "{estimate} for {minutes}");
+}
+
+#[test]
+fn a_pass_says_what_it_covered_and_with_no_case_there_is_none() {
+    let run = regcheck("run --profile bluelog-rpc --seed 1 --only '*sequences' --out out").exits(0);
+    assert!(run.check("rpc.sequences")["note"].as_str().unwrap().contains("transitions"));
+    assert!(
+        run.check("rpc.write-sequences")["note"].as_str().unwrap().contains("values in 2 settings")
+    );
+    let run = regcheck(
+        "run --profile bluelog-rpc --budget 20s --set max-writes=1 --only rpc.sequences --out out",
+    );
+    assert_eq!(run.with("pass"), [""; 0]);
+}
+
+#[rstest]
+#[case("bluelog-rpc")]
+#[case("bluelog-hybrid")]
+#[case("bluelog-scada")]
+fn generated_faults_are_scored_and_each_survivor_is_named(#[case] profile: &str) {
+    let run = regcheck(&format!("selftest --profile {profile} --generated 100 --seed 1")).exits(0);
+    let (before, _) = run.stdout.split_once(" of 100 generated faults caught").unwrap();
+    let caught: usize = before.rsplit('\n').next().unwrap().parse().unwrap();
+    assert_eq!(caught + run.stdout.matches("SURVIVED").count(), 100);
+    assert!(caught >= 90, "{}", run.stdout);
+}
+
+#[test]
+fn a_profile_without_points_has_no_generated_faults() {
+    regcheck("selftest --profile modbus --generated 5").exits(2).says("has none");
+}
