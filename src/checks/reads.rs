@@ -8,7 +8,7 @@ use proptest::prelude::*;
 use super::check::{Check, Medium};
 use super::modbus::readable;
 use crate::model::{Answer, Finding, Operation};
-use crate::probe::{Judged, Outcome, Probe, Stop};
+use crate::probe::{Judged, Outcome, Probe, Stop, forbid_writes};
 use crate::profile::{PointId, Profile};
 use crate::wire::{Bytes, Span, value_in};
 
@@ -158,6 +158,9 @@ async fn compare(
         if let Some(&one) = other.first().filter(|_| is_suspect)
             && let Some(finding) = confirm(probe, block, part, one).await?
         {
+            if answer.data().is_some() && !finding.is_warning {
+                forbid_writes(probe, "an address reads differently in different reads");
+            }
             return Ok(Err(finding.into()));
         }
     }

@@ -22,7 +22,7 @@ pub use availability::Availability;
 pub use cover::{Candidate, Cases, choose};
 pub use exchange::{Answer, Exchange, OnTheLine};
 pub use finding::{Finding, Onset};
-pub use gate::{GateModel, GateStep, GateViolation, Sight, WRONG_GATES, tell_gates_apart};
+pub use gate::{GateModel, GateStep, GateViolation, Sight, tell_gates_apart, wrong_gate_weights};
 pub use inventory::{Inventory, Nameplate, Placed, Sample};
 pub use lease::{
     Expectation, LeaseModel, TimerRules, Violation, tell_timers_apart, wrong_timer_weights,

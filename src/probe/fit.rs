@@ -57,6 +57,11 @@ pub async fn require_fit(probe: &mut Probe) -> Result<(), Stop> {
     probe.learned.fit.insert(fit).clone()
 }
 
+/// For a unit whose readings cannot be trusted, so that no old value is known for sure.
+pub fn forbid_writes(probe: &mut Probe, why: &str) {
+    probe.learned.fit = Some(Err(Stop::skip(format!("nothing is written, since {why}"))));
+}
+
 async fn foreign_signature(probe: &mut Probe) -> Result<Option<&'static str>, Stop> {
     let profile = probe.profile.clone();
     for Signature { name, span, bytes, reach } in probe.site.foreign_signatures.clone() {

@@ -35,7 +35,7 @@ pub use contact::{contact_any, make_contact};
 pub use discovery::{DeviceFinder, Discovery, Finder, Found, OnScan, Search, discover};
 pub use findings::{Judged, Outcome};
 pub use first_reads::{likely_addresses, likely_tables};
-pub use fit::{require_fit, require_this_map};
+pub use fit::{forbid_writes, require_fit, require_this_map};
 pub use generation::{Budget, Generation};
 pub use inventory::inventory;
 pub use journalling::{journal_point, journal_span, journal_unreadable};

@@ -8,7 +8,9 @@ use proptest::sample::select;
 use super::control_run::ControlRun;
 use super::play::{Failure, Played, confirm, play};
 use crate::checks::shrinking::shrink;
-use crate::model::{Candidate, Cases, GateStep, Operation, WRONG_GATES, choose, tell_gates_apart};
+use crate::model::{
+    Candidate, Cases, GateStep, Operation, choose, tell_gates_apart, wrong_gate_weights,
+};
 use crate::probe::{Budget, Judged, Outcome, Probe, Stop};
 
 const CANDIDATES: usize = 2000;
@@ -130,7 +132,7 @@ fn plan(control: &ControlRun, candidates: &[Vec<GateStep>]) -> (Vec<Vec<GateStep
     let candidates = Vec::from_iter(sequences.iter().map(candidate));
     let mut all = Cases::default();
     candidates.iter().for_each(|own| all |= own.cases);
-    let chosen = choose(&candidates, &[1.0; WRONG_GATES], Cases::default(), PLANNED_TIME);
+    let chosen = choose(&candidates, &wrong_gate_weights(), Cases::default(), PLANNED_TIME);
     (chosen.into_iter().map(|place| std::mem::take(&mut sequences[place])).collect(), all)
 }
 

@@ -254,29 +254,36 @@ pub fn both_orders(probe: &Probe, subjects: &Subjects) -> Vec<Operation> {
             phases(subjects, subjects.played.values().zip(&draws).filter_map(entry).collect());
         Vec::from_iter(phases.into_iter().flat_map(|phase| requests(&probe.profile, phase, cuts)))
     };
-    // A write excuses the points that it may move, so it must not come in one part with the write that did move them.
-    let moves_others = |&(id, _): &(PointId, f64)| {
-        subjects.related[&id].iter().any(|other| subjects.played.contains_key(other))
-    };
     let sets = subjects.functions();
-    let mut parts = Vec::from_iter(sets.iter().map(|set| writes(0, set)));
-    for set in sets.iter().rev() {
-        let mut reversed = writes(1, set);
-        reversed.reverse();
-        let excusing =
-            Vec::from_iter(reversed.extract_if(.., |write| {
-                assignments(&probe.profile, write).iter().any(moves_others)
-            }));
-        parts.extend([reversed, excusing]);
-    }
     let rest = (!probe.is_link_slow()).then(|| Operation::wait(until_at_rest(probe)));
-    let played = |part: Vec<Operation>| {
-        part.into_iter()
-            .flat_map(|write| [write, Operation::Read])
-            .chain(rest.clone())
-            .chain([Operation::ReadAll])
+    let excused_by = |write: &Operation| {
+        let related = assignments(&probe.profile, write)
+            .into_iter()
+            .flat_map(|(id, _)| &subjects.related[&id]);
+        let count = related.filter(|other| subjects.played.contains_key(other)).count();
+        if probe.is_link_slow() { count.min(1) } else { count }
     };
-    parts.into_iter().filter(|part| !part.is_empty()).flat_map(played).collect()
+    let mut operations = Vec::new();
+    for (number, set) in
+        sets.iter().map(|set| (0, set)).chain(sets.iter().rev().map(|set| (1, set)))
+    {
+        let mut writes = writes(number, set);
+        // A write excuses the points that it may move, and would hide what an earlier one did to them.
+        if number == 1 {
+            writes.reverse();
+            writes.sort_by_key(excused_by);
+        }
+        for part in writes.chunk_by(|one, next| number == 0 || excused_by(one) == excused_by(next))
+        {
+            operations.extend(
+                part.iter()
+                    .flat_map(|write| [write.clone(), Operation::Read])
+                    .chain([Operation::ReadAll]),
+            );
+        }
+        operations.extend(rest.iter().flat_map(|wait| [wait.clone(), Operation::ReadAll]));
+    }
+    operations
 }
 
 /// After this, no write can move anything any more.

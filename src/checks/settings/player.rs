@@ -13,10 +13,8 @@ use crate::model::{
 use crate::probe::{Probe, Stop, Subject};
 use crate::profile::PointId;
 use crate::safety::Assignment;
-use crate::wire::{Request, function, pack_bits, word_at, write_reach};
+use crate::wire::{Reply, Request, function, pack_bits, word_at, write_reach};
 
-/// A timer of this length is one of ours, which we keep renewing.
-const OUR_TIMERS: std::ops::Range<Duration> = Duration::from_secs(85)..Duration::from_secs(91);
 const READS_PER_DISPLAY: usize = 4;
 
 #[derive(Clone)]
@@ -340,10 +338,11 @@ impl<'a> Player<'a> {
                 form.timer.and_then(|timer| timer.lasts(protection.shadow.latest(timer.point)?));
             let may_have_lapsed = |lasts: Duration| match protection.is_leased(control) {
                 true => self.last_setpoint + lasts < now + probe.tolerance,
-                false if OUR_TIMERS.contains(&lasts) => false,
-                false => form.timer.and_then(|timer| self.written_at.get(&timer.point)).is_none_or(
-                    |&at| lasts < OUR_TIMERS.start || at + lasts < now + probe.tolerance,
-                ),
+
+                false => form
+                    .timer
+                    .and_then(|timer| self.written_at.get(&timer.point))
+                    .is_none_or(|&at| at + lasts < now + probe.tolerance),
             };
             if lasts.is_some_and(may_have_lapsed) {
                 self.model.stir_alone(form.setpoint, now);
@@ -362,7 +361,12 @@ impl<'a> Player<'a> {
             let points = write_reach(exchange.request_pdu())
                 .into_iter()
                 .flat_map(|span| probe.profile.ids_in(span));
-            points.for_each(|id| self.model.stir(id, exchange.at.end));
+            for id in points {
+                self.model.stir(id, exchange.at.end);
+                self.written_at.extend(
+                    (exchange.parsed() == Some(Reply::Written)).then_some((id, exchange.at.start)),
+                );
+            }
         }
         self.followed = log.next_number();
     }

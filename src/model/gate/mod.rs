@@ -4,4 +4,4 @@ mod states;
 mod wrong;
 
 pub use states::{GateModel, GateViolation, Sight};
-pub use wrong::{GateStep, WRONG_GATES, tell_gates_apart};
+pub use wrong::{GateStep, tell_gates_apart, wrong_gate_weights};

@@ -48,7 +48,18 @@ const FLAWS: [Flaw; WRONG_GATES] = {
     ]
 };
 
-pub const WRONG_GATES: usize = 11;
+const WRONG_GATES: usize = 11;
+
+/// A setpoint that acts when it must not is the worse fault, and the one that the field has shown.
+pub fn wrong_gate_weights() -> [f64; WRONG_GATES] {
+    FLAWS.map(|flaw| {
+        if matches!(flaw, Flaw::AlwaysOpen | Flaw::OpenedByOther | Flaw::OpenedByRest) {
+            4.0
+        } else {
+            1.0
+        }
+    })
+}
 
 /// `counts` says of each look, by its number, whether it is to be gone by.
 pub fn tell_gates_apart(steps: &[GateStep], counts: impl Fn(usize) -> bool) -> Cases {

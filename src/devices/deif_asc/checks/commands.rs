@@ -31,7 +31,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
             .changing(Tier::Actuate, "the mode, PV breaker and semi commands whose present state --set gives, each and back; they cannot be read back").picking(is_command, "1"),
         must(profile, "conn-is-auto-start", "immediate control model", conn, conn_starts)
             .changing(Tier::Actuate, "Conn, auto start and auto stop: the PV plant stops and starts").picking(is_command, "1").picking(|point| point.span.address == CONN, None)
-            .taking(profile.settle * 4),
+            .taking(profile.settle),
 must(profile, "auto-start-stop", "commands", "Auto stop stops the plant and auto start starts it, as Conn does.", commands_start)
 .changing(Tier::Actuate, "Conn, auto start and auto stop: the PV plant stops and starts").picking(is_command, "1").picking(|point| point.span.address == CONN, None), ]
 }

@@ -46,16 +46,27 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
         transport::checks,
         address::checks,
     ];
-    let is_timer = |point: &Point| {
-        point.name.ends_with("RvrtTms") && point.in_model.is_some_and(|fact| !fact.not_applicable)
+    // For the estimate: what a device's own document rules out is skipped at once.
+    let lacks = |suffix: &str| {
+        let has_it = |point: &Point| {
+            point.name.ends_with(suffix) && point.in_model.is_some_and(|fact| !fact.not_applicable)
+        };
+        documented_chain(profile).is_some() && !profile.points.iter().any(has_it)
     };
-    let lacks_timers = documented_chain(profile).is_some() && !profile.points.iter().any(is_timer);
-    let timed = Vec::from_iter(
-        reversion::checks().into_iter().chain(timers::checks()).map(|check| check.id),
+    let needs = [
+        ("RvrtTms", reversion::checks()),
+        ("RvrtTms", timers::checks()),
+        ("AdptCrvReq", curve_effects::checks()),
+    ];
+    let idle = Vec::from_iter(
+        needs
+            .into_iter()
+            .filter(|(point, _)| lacks(point))
+            .flat_map(|(_, checks)| checks)
+            .map(|check| check.id),
     );
-    let estimated = |check: Check| {
-        if lacks_timers && timed.contains(&check.id) { check.taking(Duration::ZERO) } else { check }
-    };
+    let estimated =
+        |check: Check| if idle.contains(&check.id) { check.taking(Duration::ZERO) } else { check };
     families.iter().flat_map(|family| family()).map(estimated).collect()
 }
 

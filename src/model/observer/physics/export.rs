@@ -3,6 +3,7 @@
 //! A site may use more than it makes. So the sign of one reading says nothing, and only moves count.
 
 use super::plausible::measured;
+use crate::model::finding::Onset;
 use crate::model::observer::Observer;
 use crate::model::observer::each_value::each_history;
 use crate::profile::{Measure, Meter};
@@ -39,14 +40,17 @@ pub fn export_sign() -> Box<dyn Observer> {
             let id = meter.active;
             let made = measured(seen, inverters).filter(|_| is_recent)?;
             let exported = measured(seen, id)?;
-            // A step may fall between the two replies, so only a pair that has come twice counts.
+            // A step of ours may fall between the two replies, so then only a pair that has come twice counts.
             let is_near = |one: f64, other: f64| {
                 (one - other).abs() < (made.abs() * LEAST_MOVE.0).max(LEAST_MOVE.1)
             };
-            moves
+            let is_repeated = moves
                 .previous
                 .replace((made, exported))
-                .filter(|&(one, other)| is_near(one, made) && is_near(other, exported))?;
+                .is_some_and(|(one, other)| is_near(one, made) && is_near(other, exported));
+            if !is_repeated && reading.onset() == Onset::AfterWrite {
+                return None;
+            }
             let (made_before, exported_before, exchange) =
                 *moves.last.get_or_insert((made, exported, seen.exchange(id)));
             let change = made - made_before;
