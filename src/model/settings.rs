@@ -314,6 +314,8 @@ impl SettingsModel {
             {
                 None
             }
+            // It may have held that before, so a second write has to decide.
+            _ if !follows_a_read && is_owed => broken(Breach::Dropped, id, as_written(), false),
             _ => broken(Breach::Garbled, id, as_written(), false),
         }
     }

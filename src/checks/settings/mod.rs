@@ -183,10 +183,6 @@ async fn finish(probe: &mut Probe, player: &mut Player<'_>) -> Result<(), Stop> 
 }
 
 async fn replay(probe: &mut Probe, own: &Own, operations: &[Operation]) -> Judged {
-    // Lost writes have no sequence that is sure to show them.
-    if operations.is_empty() {
-        return run(probe, own, Manner::Whole).await;
-    }
     let subjects = Subjects::of_sequence(probe, own, operations).await?;
     let mut player = Player::new(probe, &subjects);
     player.model.hold_all_to_account();

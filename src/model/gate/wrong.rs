@@ -20,6 +20,8 @@ enum Flaw {
     AlwaysOpen,
     OpenedByOther,
     OpenedByRest,
+    /// The same, and switching the others off ends its setpoint.
+    FollowsRest,
     /// It stays open after the first activation.
     StaysOpen,
     OpensOnce,
@@ -37,6 +39,7 @@ const FLAWS: [Flaw; WRONG_GATES] = {
         AlwaysOpen,
         OpenedByOther,
         OpenedByRest,
+        FollowsRest,
         StaysOpen,
         OpensOnce,
         TakesOneSetpoint,
@@ -48,12 +51,15 @@ const FLAWS: [Flaw; WRONG_GATES] = {
     ]
 };
 
-const WRONG_GATES: usize = 11;
+const WRONG_GATES: usize = 12;
 
 /// A setpoint that acts when it must not is the worse fault, and the one that the field has shown.
 pub fn wrong_gate_weights() -> [f64; WRONG_GATES] {
     FLAWS.map(|flaw| {
-        if matches!(flaw, Flaw::AlwaysOpen | Flaw::OpenedByOther | Flaw::OpenedByRest) {
+        if matches!(
+            flaw,
+            Flaw::AlwaysOpen | Flaw::OpenedByOther | Flaw::OpenedByRest | Flaw::FollowsRest
+        ) {
             4.0
         } else {
             1.0
@@ -126,7 +132,7 @@ impl Gate {
         match self.flaw {
             Some(Flaw::AlwaysOpen) => true,
             Some(Flaw::OpenedByOther) => self.on || self.other_on,
-            Some(Flaw::OpenedByRest) => self.on || self.rest_on,
+            Some(Flaw::OpenedByRest | Flaw::FollowsRest) => self.on || self.rest_on,
             Some(Flaw::StaysOpen) => self.activations > 0,
             Some(Flaw::OpensOnce) => self.on && self.activations == 1,
             Some(Flaw::TakesOneSetpoint) => self.on && self.governing.is_none(),
@@ -148,7 +154,8 @@ impl Gate {
             GateStep::ActivateOther(on) => self.other_on = on,
             GateStep::ActivateRest(on) => {
                 ends = std::mem::replace(&mut self.rest_on, on) != on
-                    && self.flaw == Some(Flaw::ClearedByRest(on))
+                    && (self.flaw == Some(Flaw::ClearedByRest(on))
+                        || self.flaw == Some(Flaw::FollowsRest) && !on && !self.on)
             }
             GateStep::Setpoint(which) if self.is_open() => self.governing = Some(which),
             GateStep::Setpoint(_) | GateStep::Look => {}

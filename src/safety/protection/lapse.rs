@@ -6,7 +6,7 @@ use super::shadow::Shadow;
 use super::{Assignment, Protection};
 use crate::codec::same;
 use crate::link::Denied;
-use crate::profile::{Control, ControlForm, Quantity};
+use crate::profile::{Control, ControlForm, PointId, Quantity};
 
 pub const LONGEST_TEST: Duration = Duration::from_secs(120);
 
@@ -40,10 +40,42 @@ impl Protection {
     }
 
     pub(super) fn require_lapse(&self, writes: &[Assignment]) -> Result<(), Denied> {
-        match self.unending(writes).first() {
+        match self.unending(writes).first().copied().or_else(|| self.test_fallback(writes)) {
             Some(form) => Err(Denied::NoLapse(self.profile[form.setpoint].name.clone())),
             None => Ok(()),
         }
+    }
+
+    /// A test value that a running timer would put in force, where it would then stay.
+    fn test_fallback(&self, writes: &[Assignment]) -> Option<&ControlForm> {
+        self.touched_by(writes).next()?;
+        let after = self.shadow.after(writes);
+        self.touched_by(writes).find_map(|control| {
+            control
+                .forms
+                .iter()
+                .filter(|form| form.is_fallback && self.is_under_test(control, form, &after))
+                .find(|fallback| {
+                    let is_running = |form: &&ControlForm| {
+                        let timer = form.timer.filter(|own| {
+                            own.fallback_switch.is_some_and(|id| fallback.has_switch(id))
+                        });
+                        !form.is_fallback
+                            && after.may_be_engaged(form)
+                            && timer.is_some_and(|own| {
+                                after
+                                    .latest(own.point)
+                                    .is_some_and(|value| own.lasts(value).is_some())
+                            })
+                    };
+                    let is_written = |id: PointId| writes.iter().any(|write| write.0 == id);
+                    control
+                        .forms
+                        .iter()
+                        .filter(is_running)
+                        .any(|form| form.points().chain(fallback.points()).any(is_written))
+                })
+        })
     }
 
     fn is_under_test(&self, control: &Control, form: &ControlForm, after: &Shadow) -> bool {

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::state::State;
-use crate::safety::journal::{Change, Contents, ReadBack, Role};
+use crate::safety::journal::{Change, Contents, ReadBack, Role, SwitchAt};
 use crate::wire::Bytes;
 
 /// After this, a state that cannot be read may well have been changed on purpose.
@@ -122,7 +122,14 @@ fn is_switch_of_theirs(change: &Change, journal: &Contents) -> bool {
                 let switch = role.switch_at(change.span).filter(|switch| !switch.is_method);
                 switch.zip(change.number(&bytes.0)).is_some_and(|(own, is)| own.on.contains(&is))
             };
-            setpoint.theirs().is_some()
+            // They may have chosen a setpoint that already held what they wanted.
+            let is_their_choice = |switch: &SwitchAt| {
+                let mode =
+                    journal.entry(change.unit, switch.span).filter(|_| switch.span != change.span);
+                mode.and_then(|own| own.number(&own.theirs()?.0))
+                    .is_some_and(|is| switch.on.contains(&is))
+            };
+            (setpoint.theirs().is_some() || role.switches.iter().any(is_their_choice))
                 && is_on(change.holds())
                 && !change.put_back.iter().any(is_on)
         })
