@@ -121,7 +121,9 @@ impl Scene {
             }
         }
         self.is_excused |= !shows;
-        if self.wrote_over_us && matches!(self.case.plant, Plant::Hybrid | Plant::PowerControl) {
+        // A test value that asks for nothing hides theirs as well as any other.
+        let is_hidden = self.wrote_over_us || plant.commands(now) != self.twin.commands(now);
+        if is_hidden && matches!(self.case.plant, Plant::Hybrid | Plant::PowerControl) {
             let look = if self.case.plant == Plant::Hybrid { 8 } else { 30 };
             self.may_be_hidden_until = now + Duration::from_secs(look);
             self.hidden_by = plant.commands(now);
