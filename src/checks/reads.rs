@@ -15,8 +15,8 @@ use crate::wire::{Bytes, Span, value_in};
 /// How many blocks are tried where requests cost little, and where they have to be few.
 const BLOCKS: (usize, usize) = (8, 2);
 const READS_IN_A_BLOCK: usize = 4;
-/// A value that moves does not go back and forth in step with our reads.
-const TO_BLAME: usize = 3;
+/// A noisy value may flicker between two counts, but not in step with so many of our reads.
+const TO_BLAME: u32 = 24;
 /// Of a device with no map: so many registers are tried for a block.
 const UNMAPPED_BLOCK: u16 = 16;
 
@@ -173,8 +173,10 @@ async fn confirm(
     part: Span,
     one: Span,
 ) -> Result<Option<Finding>, Stop> {
-    let mut seen = Vec::new();
-    for span in [block.span, part].repeat(TO_BLAME).into_iter().chain([block.span]) {
+    let mut seen: Vec<(String, usize)> = Vec::new();
+    // In an order that has no period: the block, the part, the part, the block, and so on.
+    for side in (0..TO_BLAME).map(|turn| turn.count_ones() as usize % 2) {
+        let span = [block.span, part][side];
         let call = probe.link.read(probe.unit, span).await?;
         let value = match &call.answer {
             Answer::Data(data) => value_in(one, span, data).map(|bytes| Bytes(bytes).to_string()),
@@ -182,10 +184,13 @@ async fn confirm(
             _ => None,
         };
         let Some(value) = value else { return Ok(None) };
-        seen.push((value, call.exchange));
-    }
-    if seen[0].0 == seen[1].0 || seen.windows(3).any(|three| three[0].0 != three[2].0) {
-        return Ok(None);
+        match seen.get(side) {
+            Some((first, _)) if *first == value => {}
+            None if seen.iter().all(|(other, _)| *other != value) => {
+                seen.push((value, call.exchange))
+            }
+            _ => return Ok(None),
+        }
     }
     let finding = Finding::new(
         format!("{}, as in a read of {}", seen[0].0, block.span),

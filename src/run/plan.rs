@@ -288,6 +288,10 @@ impl Plan {
         let settings = &self.site.settings;
         let generation = self.site.generation;
         let scale = self.options.time_scale;
+        // Where another controller may write, the guard looks before each write.
+        let gap = |map: &Profile| {
+            self.delay_of(map).mul_f64(if self.policy.expects_rivals { 1.7 } else { 1.0 })
+        };
         let of_checks = |map: &Profile, checks: Vec<Check>| -> Duration {
             let of_check = |check: &Check| match &self.replay {
                 Some(saved) if !saved.is_empty() => {
@@ -297,8 +301,7 @@ impl Plan {
                     let planned = if check.is_fuzz() {
                         generation.budget
                     } else {
-                        check.takes.div_f64(scale)
-                            + self.delay_of(map) * check.requests.unwrap_or_default()
+                        check.takes.div_f64(scale) + gap(map) * check.requests.unwrap_or_default()
                     };
                     generation
                         .cases
@@ -307,7 +310,7 @@ impl Plan {
                 }
                 _ => {
                     check.takes.div_f64(scale)
-                        + self.delay_of(map)
+                        + gap(map)
                             * check.requests.unwrap_or(
                                 match (check.writes.is_empty(), check.takes.is_zero()) {
                                     (true, _) => 1,

@@ -75,3 +75,14 @@ fn generated_faults_are_scored_and_each_survivor_is_named(#[case] profile: &str)
 fn a_profile_without_points_has_no_generated_faults() {
     regcheck("selftest --profile modbus --generated 5").exits(2).says("has none");
 }
+
+#[rstest]
+#[case::a_count_that_flickers(
+    "bluelog-rpc --seed 582 --set sim.plant=noisy --set sim.rounding=up --only rpc.reads-agree"
+)]
+#[case::no_nominal_power(
+    "bluelog-power-control --seed 237 --set sim.grid-operator=0 --set sim.absolute=latest --set sim.unwritten=missing"
+)]
+fn chance_values_get_no_correct_device_accused(#[case] options: &str) {
+    assert_eq!(regcheck(&format!("run --profile {options} --out out")).accused(), [""; 0]);
+}

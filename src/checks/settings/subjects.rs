@@ -247,7 +247,14 @@ async fn setting(
         || profile.controls_with(id).flat_map(|own| &own.forms).any(|form| form.has_switch(id));
     let switches_a_control =
         is_switch && profile.controls_with(id).any(|own| own.quantity != Quantity::Other);
+    // Without the nominal power, nothing says how far an absolute setpoint may go.
+    let is_unscaled = point.limits(None).is_none()
+        && quantity.is_some_and(|own| own.free_level().is_some())
+        && profile.control_of(id).is_some_and(|(_, form)| {
+            probe.protection().is_ok_and(|own| own.shadow.per_level(form).is_none())
+        });
     let is_wide = manner == Manner::Whole
+        && !is_unscaled
         && (is_bench
             || quantity.is_some()
             || switches_a_control
