@@ -61,9 +61,11 @@ def test_a_plain_store_is_no_power_controller(serve: Serve, tmp_path: Path, peer
     options = "--profile bluelog-rpc --allow write --firmware 34.2.6 --time-scale 30"
     options += " --set setpoint=relative"
     assert "does not fit the profile" in misfit(run(port, tmp_path / "empty", options).folder)
-    # With the map's version it passes for a controller, and so it is written to.
+    # With the map's version it passes for a controller that holds its plant at 0 %.
     exchange(port, struct.pack(">HHHBBHHBHH", 1, 0, 11, 10, 16, 3902, 2, 4, 1, 42))
-    accused = run(port, tmp_path, options).accused()
+    held = run(port, tmp_path / "held", options).accused()
+    assert set(held) == {"rpc.read-ranges", "rpc.timestamp-moves"}
+    accused = run(port, tmp_path, f"{options} --site bench").accused()
     at_fault = {
         check: {finding["address"] for finding in saved["findings"]}
         for check, saved in accused.items()
@@ -75,7 +77,7 @@ def test_a_plain_store_is_no_power_controller(serve: Serve, tmp_path: Path, peer
         "rpc.valid-time-out-of-range": {5006},  # anything is stored
     }
     assert [read_float(port, address) for address in (5000, 5002, 5006)] == [0, 0, 0]
-    for check in ("rpc.read-ranges", "rpc.version", "rpc.timestamp-moves"):
+    for check in ("rpc.read-ranges", "rpc.timestamp-moves"):
         assert not any(resend(port, accused[check])[-1][9:])
     resend(port, accused["rpc.setpoint-read-back"])
     assert read_float(port, 5000) > 0

@@ -83,6 +83,10 @@ def test_a_real_inverter_gives_the_findings_of_its_readme(
     ended = run(target, tmp_path, "--profile sunspec")
     found = {id: {at["address"] for at in seen["findings"]} for id, seen in ended.accused().items()}
     expected = {"sunspec.MOD-1": listed[0] - listed[1], "sunspec.pad": listed[1]}
+    # Each of these inverters gives its power factor as a fraction, though the unit is percent.
+    factors = ended.accused()["physics.power-triangle"]["findings"]
+    assert {at["actual"] for at in factors} <= {"1 Pct", "-1 Pct", "-0.996 Pct"}
+    del found["physics.power-triangle"]
     assert (ended.code, found) == (1, {id: points for id, points in expected.items() if points})
 
 
