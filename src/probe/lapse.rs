@@ -14,11 +14,23 @@ use crate::safety::{Assignment, LONGEST_TEST};
 const SHORT: Duration = Duration::from_secs(90);
 const RENEW_AFTER: Duration = Duration::from_secs(40);
 
+/// A short time that we have set, and renew for as long as the timer holds it.
+#[derive(Clone, Copy)]
+pub struct Armed {
+    value: f64,
+    at: Duration,
+}
+
+/// A write that was denied or refused has left our time in place.
+fn armed(probe: &Probe, timer: Timer) -> Option<Armed> {
+    let held = probe.protection().ok()?.shadow.last_written(timer.point);
+    probe.learned.armed.get(&timer.point).copied().filter(|armed| held == Some(armed.value))
+}
+
 /// Makes the writes that have to come first, if these would leave a test value with no end.
 pub async fn keep_short(probe: &mut Probe, writes: &[Assignment]) -> Result<(), Stop> {
-    for &(id, _) in writes {
-        probe.learned.armed.remove(&id);
-    }
+    // A check that writes our own short time wants it to run out.
+    probe.learned.armed.retain(|&id, armed| !writes.contains(&(id, armed.value)));
     let unending = Vec::from_iter(probe.protection()?.unending(writes).into_iter().cloned());
     for form in unending {
         let Some(timer) = form.timer else { continue };
@@ -73,16 +85,15 @@ async fn arm(probe: &mut Probe, form: &ControlForm, timer: Timer) -> Result<(), 
     if !is_allowed || probe.write(timer.point, short).await?.answer != Answer::Written {
         probe.link.guard.protection.iter_mut().for_each(|own| own.note_deaf_timer(timer.point));
     } else if lease.is_none() {
-        probe.learned.armed.insert(timer.point, probe.link.clock.now());
+        probe.learned.armed.insert(timer.point, Armed { value: short, at: probe.link.clock.now() });
     }
     Ok(())
 }
 
 /// For a test value that has to stand for long, under a timer that someone has left running.
 pub async fn keep_renewing(probe: &mut Probe, form: &ControlForm) -> Result<(), Stop> {
-    let Some(timer) = form
-        .timer
-        .filter(|&own| !is_leased(probe, own) && !probe.learned.armed.contains_key(&own.point))
+    let Some(timer) =
+        form.timer.filter(|&own| !is_leased(probe, own) && armed(probe, own).is_none())
     else {
         return Ok(());
     };
@@ -104,9 +115,9 @@ pub async fn renew_timers(probe: &mut Probe) -> Result<(), Stop> {
     let profile = probe.profile.clone();
     for form in profile.controls.iter().flat_map(|control| &control.forms) {
         let Some(timer) = form.timer.filter(|_| !form.is_fallback) else { continue };
-        let is_due = |armed: &Duration| probe.link.clock.now() >= *armed + RENEW_AFTER;
+        let Some(Armed { value, at }) = armed(probe, timer) else { continue };
         let shadow = &probe.protection()?.shadow;
-        if probe.learned.armed.get(&timer.point).is_some_and(is_due)
+        if probe.link.clock.now() >= at + RENEW_AFTER
             && probe.journalled(profile[timer.point].span).is_some()
             && shadow.may_be_engaged(form)
         {
@@ -117,7 +128,7 @@ pub async fn renew_timers(probe: &mut Probe) -> Result<(), Stop> {
             for (id, value) in held {
                 probe.write(id, value).await?;
             }
-            probe.learned.armed.insert(timer.point, probe.link.clock.now());
+            probe.learned.armed.insert(timer.point, Armed { value, at: probe.link.clock.now() });
         }
     }
     Ok(())

@@ -102,7 +102,7 @@ struct Learned {
     /// Whether the unit has been seen to fit the profile.
     fit: Option<Result<(), Stop>>,
     /// The timers that we have set only so that a test value lapses, each with when.
-    armed: BTreeMap<PointId, Duration>,
+    armed: BTreeMap<PointId, lapse::Armed>,
     /// When the points that we hold were last looked at.
     minded_at: Duration,
     /// Points that were seen not to work until their method is selected.

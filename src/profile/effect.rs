@@ -1,6 +1,7 @@
 //! Where the plant shows what a control does to it.
 
 use super::point::{Condition, PointId};
+use crate::codec::same;
 
 /// A control's 100 %, or a setpoint's value there.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -9,10 +10,17 @@ pub enum Nominal {
     Point(PointId),
     /// No register gives it, but two give one amount in both forms.
     Implied {
-        absolute: PointId,
-        percent: PointId,
+        absolute: Shown,
+        percent: Shown,
     },
     Unknown,
+}
+
+/// A read-only point, with the setpoint that it shows.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Shown {
+    pub display: PointId,
+    pub setpoint: Option<PointId>,
 }
 
 impl Nominal {
@@ -21,22 +29,34 @@ impl Nominal {
 
     pub fn point(self) -> Option<PointId> {
         match self {
-            Self::Point(id) | Self::Implied { absolute: id, .. } => Some(id),
+            Self::Point(id) => Some(id),
+            Self::Implied { absolute, .. } => Some(absolute.display),
             _ => None,
         }
     }
 
-    /// `power` gives a point's value, and `percent` that of a percentage.
+    /// Where the lower of two setpoints governs, each display may show its own. Their ratio then
+    /// says nothing, and the absolute one is a limit of unknown level.
+    pub fn is_in_doubt(self, number: impl Fn(PointId) -> Option<f64>) -> bool {
+        let Self::Implied { absolute, percent } = self else { return false };
+        let shows_own = |own: Shown| Some(same(number(own.display)?, number(own.setpoint?)?));
+        shows_own(absolute) == Some(true)
+            && number(absolute.display) != Some(0.0)
+            && shows_own(percent) != Some(false)
+    }
+
+    /// `power` gives a point's value, and `number` gives it in the point's own unit.
     pub fn amount(
         self,
         power: impl Fn(PointId) -> Option<f64>,
-        percent: impl Fn(PointId) -> Option<f64>,
+        number: impl Fn(PointId) -> Option<f64>,
     ) -> Option<f64> {
         let amount = match self {
             Self::Fixed(amount) => amount,
             Self::Point(id) => power(id)?,
-            Self::Implied { absolute, percent: share } => {
-                power(absolute)? / percent(share)? * 100.0
+            Self::Implied { .. } if self.is_in_doubt(&number) => return None,
+            Self::Implied { absolute, percent } => {
+                power(absolute.display)? / number(percent.display)? * 100.0
             }
             Self::Unknown => return None,
         };

@@ -21,7 +21,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub use control::{Control, ControlForm, Quantity, Switch, Timer, tie_reactive_controls};
-pub use effect::{Action, Effect, Nominal};
+pub use effect::{Action, Effect, Nominal, Shown};
 pub use firmware::{Presence, Version};
 pub use library::{BuiltIn, Dialect, Library, Located, OwnTable, mistake};
 pub use measure::{Measure, is_power, prefix_of};

@@ -55,3 +55,15 @@ fn a_grid_operators_30_percent_is_never_lifted(
     trial::run(&Case { start, timer, bound, site, ..Case::plain(plant) }, &mut tally).unwrap();
     assert_eq!(tally.moved_the_plant, 1);
 }
+
+/// Registers 52 and 50 then show two different limits, and their ratio is not the nominal power.
+#[rstest]
+fn an_absolute_limit_is_not_taken_for_the_nominal_power(
+    #[values(None, Some((50.0, 100.0)))] bound: Option<(f64, f64)>,
+    #[values(None, Some(SiteKind::Live))] site: Option<SiteKind>,
+) {
+    let plant = Plant::PowerControl;
+    let (start, settings) = (plant.limit_by(0, 60.0), vec!["sim.absolute=lower"]);
+    let case = Case { start, settings, bound, site, ..Case::plain(plant) };
+    trial::run(&case, &mut trial::Tally::default()).unwrap();
+}

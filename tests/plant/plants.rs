@@ -145,7 +145,7 @@ impl Plant {
         self.limit_by(u8::MAX, percent)
     }
 
-    fn limit_by(self, way: u8, percent: f64) -> Vec<Write> {
+    pub fn limit_by(self, way: u8, percent: f64) -> Vec<Write> {
         let watts = percent / 100.0 * AGREED_POWER;
         match (self, way) {
             (Self::Rpc { is_absolute: true }, _) => vec![float(10, 5002, watts)],

@@ -1,5 +1,6 @@
 //! The controls that a profile states, and those that follow from its other rules.
 
+use crate::profile::Shown;
 use toml::Spanned;
 
 use super::located::{Located, mistake};
@@ -46,7 +47,7 @@ fn stated(at: &Spanned<schema::Control>, profile: &Profile) -> Result<Control, L
         let mut form = form(profile, writable(profile, &setpoint.write)?);
         let point = |at: &Option<_>| at.as_ref().map(|at| number(profile, at)).transpose();
         form.nominal = match (point(&setpoint.percent_of)?, point(&setpoint.at_percent)?) {
-            (Some(absolute), Some(percent)) => Nominal::Implied { absolute, percent },
+            (Some(absolute), Some(percent)) => implied_nominal(profile, absolute, percent),
             (Some(nominal), None) => Nominal::Point(nominal),
             (None, Some(_)) => {
                 return Err(mistake(&setpoint.write, "`at-percent` needs `percent-of`"));
@@ -70,12 +71,21 @@ fn stated(at: &Spanned<schema::Control>, profile: &Profile) -> Result<Control, L
     })
 }
 
+fn implied_nominal(profile: &Profile, absolute: PointId, percent: PointId) -> Nominal {
+    let shown = |display| Shown {
+        display,
+        setpoint: profile.ids().find(|&id| profile[id].on_write.shows == Some(display)),
+    };
+    Nominal::Implied { absolute: shown(absolute), percent: shown(percent) }
+}
+
 fn stated_effect(rule: &schema::Control, profile: &Profile) -> Result<Effect, Located> {
     let optional = |at: &Option<_>| at.as_ref().map(|at| derived(profile, at)).transpose();
     let nominal = |own: &schema::Nominal| {
         let absolute = number(profile, &own.point)?;
-        Ok(optional(&own.at_percent)?
-            .map_or(Nominal::Point(absolute), |percent| Nominal::Implied { absolute, percent }))
+        Ok(optional(&own.at_percent)?.map_or(Nominal::Point(absolute), |percent| {
+            implied_nominal(profile, absolute, percent)
+        }))
     };
     let condition = |own: &schema::Condition| match own.is.is_empty() {
         true => Err(mistake(&own.point, "`overridden` needs a value")),

@@ -164,6 +164,10 @@ impl Protection {
         if self.is_leased(control) {
             return self.leased_level;
         }
+        let is_in_doubt = |form: &ControlForm| form.nominal.is_in_doubt(|id| shadow.found(id));
+        if control.quantity == Quantity::PowerLimit && control.forms.iter().any(is_in_doubt) {
+            return Some(f64::NAN);
+        }
         let engaged =
             || control.forms.iter().filter(|form| !form.is_fallback && shadow.was_engaged(form));
         // Under another method the display goes on following the operator, until we switch over.

@@ -116,14 +116,7 @@ async fn event(probe: &mut Probe, side: Side) -> Judged {
         let mut finding = event.governs(probe).await?.or(event.direction());
         if finding.is_none() {
             event.fit(probe)?;
-            match is_nominal_in_doubt(probe).await? {
-                true => {
-                    unseen = Some(Stop::skip(
-                        "register 52 shows the absolute setpoint, so nothing says what 100 % is",
-                    ))
-                }
-                false => finding = event.plant_follows(probe).await?,
-            }
+            finding = event.plant_follows(probe).await?;
         }
         probe.report(finding);
     }
@@ -143,22 +136,6 @@ async fn event(probe: &mut Probe, side: Side) -> Judged {
             Some(Stop::inconclusive("the mode outlasts the simulated event; raise --set settle"));
     }
     Outcome::done().unless_unseen(unseen)
-}
-
-/// The nominal power is worked out from 52 and 50, and 50 need not follow an absolute setpoint.
-async fn is_nominal_in_doubt(probe: &mut Probe) -> Result<bool, Stop> {
-    let [absolute, shown] = points(probe, [5006, 52])?;
-    let survey = probe.survey().await?;
-    let exceeds = |own: f64| {
-        probe
-            .profile
-            .holding(258)
-            .and_then(|id| survey.number(id))
-            .is_none_or(|available| available > own)
-    };
-    Ok(survey
-        .number(absolute)
-        .is_some_and(|own| own > 0.0 && shows(survey.number(shown), own) && exceeds(own)))
 }
 
 /// After an event the power may come back slowly, and the mode may last until it has.
