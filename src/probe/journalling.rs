@@ -34,6 +34,7 @@ pub async fn journal_point(probe: &mut Probe, id: PointId) -> Result<(), Stop> {
     }
     require_documented_word_order(&probe.survey().await?, Some(id))?;
     take_control(probe, id).await?;
+    Box::pin(journal_what_it_reverts(probe, id)).await?;
     let is_plain = profile.controls_with(id).next().is_none();
     if let Some(scale) =
         profile[id].scale_at.and_then(|at| profile.holding(at)).filter(|_| is_plain)
@@ -70,6 +71,21 @@ pub async fn journal_point(probe: &mut Probe, id: PointId) -> Result<(), Stop> {
         true => Err(probe.link.guard.give_way(probe.unit, profile[id].span, old).into()),
         false => Ok(()),
     }
+}
+
+/// A timer that runs out replaces each setpoint that it serves, and not only the one in force.
+async fn journal_what_it_reverts(probe: &mut Probe, timer: PointId) -> Result<(), Stop> {
+    let profile = probe.profile.clone();
+    let forms = profile.controls_with(timer).flat_map(|control| &control.forms);
+    for form in
+        forms.filter(|form| form.has_timer(timer) && !form.is_fallback && profile.lease.is_none())
+    {
+        match journal_point(probe, form.setpoint).await {
+            Ok(()) | Err(Stop::Skip(_)) => {}
+            Err(stop) => return Err(stop),
+        }
+    }
+    Ok(())
 }
 
 /// When its timer runs out, the group of a setpoint takes the values of its fallback's group.

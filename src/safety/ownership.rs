@@ -42,7 +42,8 @@ impl Sighting<'_> {
             return Owner::Theirs(None);
         }
         let is_limit = entry.role.as_ref().is_some_and(|role| role.is_limit);
-        let restricts = is_limit && entry.level(reading).is_none_or(|level| level < 100.0);
+        let restricts = is_limit && entry.level(reading).is_none_or(|level| level < 100.0)
+            || self.switches_a_limit_on();
         let is_working = !watch.expected.is_empty();
         // An operator may well ask for the same curtailment again.
         let is_old = *reading == entry.old && !restricts && !self.may_be_idle();
@@ -71,6 +72,19 @@ impl Sighting<'_> {
         self.entry.number(&self.reading.0)
     }
 
+    fn switches_a_limit_on(&self) -> bool {
+        let Change { unit, span, .. } = *self.entry;
+        self.journal.depending_on(unit, span).any(|(setpoint, role)| {
+            let is_on = role
+                .switch_at(span)
+                .zip(self.number())
+                .is_some_and(|(switch, is)| !switch.is_method && switch.on.contains(&is));
+            role.is_limit
+                && is_on
+                && setpoint.level(setpoint.holds()).is_none_or(|level| level < 100.0)
+        })
+    }
+
     fn may_be_idle(&self) -> bool {
         let can_be_told = |role: &Role| role.is_limit && role.effect.is_some();
         self.number() == Some(0.0) && self.entry.role.as_ref().is_some_and(can_be_told)
@@ -86,7 +100,12 @@ impl Sighting<'_> {
         let Self { journal, entry, reading, .. } = *self;
         let unit = entry.unit;
         let ours = |other: &Change| {
-            let watch = other.watch.as_ref().filter(|watch| watch.theirs.is_none());
+            // It would have been seen to mirror an older write before now.
+            let is_recent = |own: &Watch| {
+                own.recent.mirrored_by.is_none_or(|by| self.watch.recent.seen_at <= by)
+            };
+            let watch =
+                other.watch.as_ref().filter(|watch| watch.theirs.is_none() && is_recent(watch));
             let values = watch.into_iter().flat_map(|own| own.expected.iter().chain([&own.holds]));
             Vec::from_iter(
                 values.filter(|_| other.is_written() && other.span != entry.span).cloned(),

@@ -39,6 +39,10 @@ fn long(address: u16, value: f64) -> Write {
     (1, address, vec![0, value.round() as u16])
 }
 
+pub fn is_switching_on(write @ &(unit, address, _): &Write) -> bool {
+    [word(unit, address, 1.0), float(unit, address, 1.0)].contains(write)
+}
+
 impl Plant {
     pub fn any(random: &mut Rng) -> Self {
         let is_absolute = random.u8(..4) == 0;

@@ -1,5 +1,6 @@
 //! Plays one case on virtual time.
 
+use crate::plants::is_switching_on;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -112,9 +113,12 @@ impl Scene {
         let mut shows = false;
         for own in &writes {
             let before = read(plant, own, now);
+            let is_our_value = before != read(&mut self.twin, own, now) && !is_switching_on(own);
             write(plant, own, now);
             write(&mut self.twin, own, now);
             let after = read(plant, own, now);
+            // No client can see that someone has written its own test value once more.
+            self.is_excused |= is_our_value && after == before;
             if after != before && !self.unconfirmed.contains(&(own.1, after)) {
                 shows = true;
                 self.unread.push((own.0, own.1));

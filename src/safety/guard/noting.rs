@@ -55,6 +55,7 @@ impl Guard {
                     watch.expected.retain(|known| *known != sent && !clamped.contains(known));
                     watch.expected.extend(clamped.into_iter().chain([sent]));
                     watch.recent.sent_at = Some(now);
+                    watch.recent.mirrored_by = Some(now + self.tolerance / 4);
                     watch.recent.was_refused = false;
                     watch.was_tried |= !switched_off.contains(&entry.span);
                 }

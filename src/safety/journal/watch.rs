@@ -42,6 +42,8 @@ pub struct Recent {
     pub seen_at: Duration,
     /// When the write was sent that it may still be working on.
     pub sent_at: Option<Duration>,
+    /// Until when another form of the setpoint may still come to mirror our last write.
+    pub mirrored_by: Option<Duration>,
     /// The last write was refused, and it has not been read since.
     pub was_refused: bool,
     /// Since it was last read, a frame has been sent that could have moved any point.

@@ -73,8 +73,8 @@ impl Behaviour for PowerControl {
         let is_absolute =
             active.is_some_and(|(id, _)| values.profile[id].on_write.form_of.is_some());
         let grid_operator = if is_absolute { grid_operator.min(125.0) } else { grid_operator };
-        let cap = if method == MODBUS_METHOD { absolute_cap(values) } else { f64::INFINITY };
-        let obeyed = self.obeyed(values, active).unwrap_or(fixed).min(cap);
+
+        let obeyed = self.obeyed(values, active).unwrap_or(fixed).min(cap_in_force(values));
         let is_limited =
             values.in_effect_at(5042) == 1.0 && !values.has(PowerControlFault::LimiterIgnored);
         let rate = |address| values.in_effect_at(address).max(0.0001);
@@ -98,7 +98,7 @@ impl Behaviour for PowerControl {
         let by_factor = values.profile.holding(5002).is_some_and(|id| values.is_selected(id));
         let simulated = |address| Some(values.in_effect_at(address)).filter(|&value| value > 0.0);
         vec![
-            Command::new("operator's limit", limit.min(absolute_cap(values))),
+            Command::new("operator's limit", limit.min(cap_in_force(values))),
             Command::new("reactive power", reactive_level(values)),
             Command::new("power factor", if by_factor { values.in_effect_at(5002) } else { 1.0 }),
             Command::new("frequency", simulated(5102).unwrap_or(50.0)),
@@ -185,6 +185,10 @@ fn written_level(values: &Values, relative: u16, absolute: u16) -> Option<(Point
             .and(values.profile.holding(relative))
             .map(|id| (id, values.in_effect(id))),
     }
+}
+
+fn cap_in_force(values: &Values) -> f64 {
+    if values.in_effect_at(5010) == MODBUS_METHOD { absolute_cap(values) } else { f64::INFINITY }
 }
 
 fn absolute_cap(values: &Values) -> f64 {
