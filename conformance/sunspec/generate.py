@@ -13,7 +13,8 @@ HEADER = """\
 # The layouts of the published SunSpec models, written by generate.py. The definitions are the work
 # of the SunSpec Alliance (https://sunspec.org), as shipped in pysunspec2 under Apache-2.0.
 # model ID NAME | group NAME COUNT SYNC | end | NAME TYPE SIZE FLAGS SCALE UNITS SYMBOLS
-# Flags: M mandatory, W writable, S static. Each model's ID and L are implied.
+# Flags: M mandatory, W writable, S static, I required by the IEEE 1547 profile.
+# Each model's ID and L are implied.
 """
 FLAGS = [("mandatory", "M", "M"), ("access", "RW", "W"), ("static", "S", "S")]
 
@@ -21,6 +22,7 @@ FLAGS = [("mandatory", "M", "M"), ("access", "RW", "W"), ("static", "S", "S")]
 def rows(group: dict[str, Any], skip: int) -> Iterator[list[object]]:
     for point in group.get("points", [])[skip:]:
         flags = "".join(flag for key, value, flag in FLAGS if point.get(key) == value)
+        flags += "I" * any(name.startswith("IEEE 1547") for name in point.get("standards", []))
         symbols = ",".join(f"{s['value']}={s['name']}" for s in point.get("symbols", []))
         scale, units = point.get("sf", ""), point.get("units", "").strip()
         yield [point["name"], point["type"], point["size"], flags, scale, units, symbols]

@@ -13,6 +13,8 @@ use crate::wire::Table;
 
 pub const PROTOCOL_FAMILY: &str = "modbus.";
 pub const FUZZ_FAMILY: &str = "fuzz.";
+pub const TCP_GUIDE: &str = "Modbus Messaging on TCP/IP Implementation Guide 1.0b";
+pub const SERIAL_LINE: &str = "Modbus over Serial Line 1.02";
 
 /// The order of a run. What was changed is put back between stages, so that a device which a
 /// bad frame hangs is never left on a test value.
@@ -86,6 +88,8 @@ pub struct Check {
     pub stage: Stage,
     /// Without these it is skipped.
     pub needs: Tiers,
+    /// And without this `--set` key and value.
+    pub needs_setting: Option<(&'static str, &'static str)>,
     /// What it writes where the tier is allowed.
     pub writes: Vec<(Tier, String)>,
     /// The points that it may write, where `writes` gives them only in words.
@@ -124,6 +128,7 @@ impl Check {
             source: source.into(),
             stage: Stage::Reading,
             needs: Tiers::default(),
+            needs_setting: None,
             writes: Vec::new(),
             picks: Vec::new(),
             is_harsh: false,
@@ -264,6 +269,14 @@ impl Check {
 
     pub fn is_fuzz(&self) -> bool {
         self.id.starts_with(FUZZ_FAMILY)
+    }
+
+    /// The guide to Modbus TCP does not bind a device on a serial line.
+    pub fn cited_for_a_line(self) -> Self {
+        match self.source.starts_with(TCP_GUIDE) && self.medium != Medium::Tcp {
+            true => Self { source: format!("{SERIAL_LINE}, 2.4"), ..self },
+            false => self,
+        }
     }
 
     /// Why it does not apply to this kind of target, if it does not.

@@ -23,6 +23,8 @@ pub struct Finding {
     pub onset: Onset,
     /// It breaks only the spirit of the requirement, so it warns whatever the level of its check.
     pub is_warning: bool,
+    /// The findings of a check that have the same one are reported as one.
+    pub cause: Option<Box<str>>,
 }
 
 /// What it takes to see a finding again.
@@ -50,6 +52,7 @@ impl Finding {
             operations: Vec::new(),
             onset: Onset::AtOnce,
             is_warning: false,
+            cause: None,
         }
     }
 
@@ -71,6 +74,14 @@ impl Finding {
 
     pub fn replayed_by(self, operations: Vec<Operation>) -> Self {
         Self { operations, ..self }
+    }
+
+    pub fn caused_by(self, cause: impl Into<String>) -> Self {
+        Self { cause: Some(cause.into().into()), ..self }
+    }
+
+    pub fn only_warning(self, is_warning: bool) -> Self {
+        Self { is_warning, ..self }
     }
 
     pub fn on_unit(self, unit: u8) -> Self {

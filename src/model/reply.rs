@@ -1,5 +1,6 @@
 //! The rules that every reply must follow, whatever was asked.
 
+use crate::wire::Span;
 use crate::wire::{Frame, HEADER_SIZE, Reply, Request};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -65,10 +66,22 @@ pub fn breaches(request: &[u8], reply: &[u8]) -> Vec<Breach> {
                     exception.to_string(),
                 ));
             }
+            Ok(Reply::Data(data)) if has_unused_bits_set(parsed.span(), data) => {
+                found.push(breach(
+                    ReplyRule::Format,
+                    "zeros after the last bit that was asked for".into(),
+                    format!("data {}", crate::wire::Bytes::from(data)),
+                ));
+            }
             Ok(_) => {}
         }
     }
     found
+}
+
+fn has_unused_bits_set(span: Span, data: &[u8]) -> bool {
+    let used = span.quantity % 8;
+    span.table.holds_bits() && used > 0 && data.last().is_some_and(|last| last >> used != 0)
 }
 
 #[cfg(test)]

@@ -67,6 +67,12 @@ struct Held {
     owed: Option<f64>,
 }
 
+impl Held {
+    fn stir(&mut self, now: Duration) {
+        (self.stirred_at, self.owed) = (Some(now), None);
+    }
+}
+
 #[derive(Clone, Copy)]
 struct Pending {
     write: Written,
@@ -187,14 +193,12 @@ impl SettingsModel {
     }
 
     pub fn stir_alone(&mut self, id: PointId, now: Duration) {
-        self.held.entry(id).and_modify(|held| (held.stirred_at, held.owed) = (Some(now), None));
+        self.held.entry(id).and_modify(|held| held.stir(now));
     }
 
     fn stir_related(&mut self, id: PointId, now: Duration) {
         for other in self.related.get(&id).into_iter().flatten() {
-            self.held
-                .entry(*other)
-                .and_modify(|held| (held.stirred_at, held.owed) = (Some(now), None));
+            self.held.entry(*other).and_modify(|held| held.stir(now));
         }
     }
 

@@ -52,6 +52,9 @@ pub struct SelfDescribed {
     pub value_source: String,
     /// The same for points that never change.
     pub static_source: String,
+    pub scale_source: String,
+    /// Whether its edition lets a scale factor change.
+    pub may_rescale: fn(&Profile, &Settings) -> bool,
 }
 
 pub type OwnData = anymap3::Map<dyn anymap3::CloneAny + Send + Sync>;

@@ -65,6 +65,8 @@ pub struct InModel {
     /// How it says that it is not implemented.
     pub blank: Blank,
     pub mandatory: bool,
+    /// By its definition.
+    pub writable: bool,
     /// The device's own document says that it is not implemented.
     pub not_applicable: bool,
 }

@@ -82,10 +82,10 @@ pub fn describe_writes(policy: Policy, writes: &PlannedWrites) -> String {
     parts.join("\n")
 }
 
-/// The plain settings of a model that the device may not have share a row.
+/// The lesser points of a model share a row.
 fn rows(points: &[&PlannedWrite], times: &str) -> String {
     let (possible, certain): (Vec<&PlannedWrite>, Vec<_>) =
-        points.iter().partition(|point| point.possible_model.is_some());
+        points.iter().partition(|point| point.shares_row_in.is_some());
     let row = |point: &PlannedWrite| {
         [
             format!("  {}", harmless(&point.label)),
@@ -97,7 +97,7 @@ fn rows(points: &[&PlannedWrite], times: &str) -> String {
     let mut groups: BTreeMap<_, Vec<&str>> = BTreeMap::new();
     for point in possible {
         let name = point.label.split(" (model").next().unwrap_or_default();
-        groups.entry((point.possible_model, point.tier, &point.values)).or_default().push(name);
+        groups.entry((point.shares_row_in, point.tier, &point.values)).or_default().push(name);
     }
     let lines = groups.into_iter().map(|((model, tier, values), names)| {
         let model = model.unwrap_or_default();

@@ -1,5 +1,6 @@
 //! report.json. Every other output, and every comparison, is made from it.
 
+use crate::run::Place;
 use std::collections::BTreeMap;
 use std::path::Path;
 
@@ -108,6 +109,9 @@ pub struct Entry {
     pub note: Option<String>,
     #[serde(default)]
     pub findings: Vec<Offence>,
+    /// Another check that has these very findings.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub same_cause_as: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub counterexample: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -163,7 +167,9 @@ impl Report {
             summary: Verdict::WORST_FIRST
                 .map(|verdict| (verdict.name().into(), run.with(verdict).count()))
                 .into(),
-            checks: run.records.iter().map(|record| entry(plan, record, folder)).collect(),
+            checks: with_shared_causes(
+                run.records.iter().map(|record| entry(plan, record, folder)).collect(),
+            ),
             observations: run.observations.clone(),
             measurements: run.measurements.clone(),
             responses: run.responses.clone(),
@@ -266,11 +272,23 @@ impl Report {
 
     /// Where a finding is. The unit is named only where there are several.
     pub fn place(&self, finding: &Offence) -> Option<String> {
-        let point = finding.address.map(|address| match &finding.point {
+        let others = finding.affects.len().checked_sub(1).map(|count| format!(" and {count} more"));
+        self.name(&finding.place()).map(|first| first + &others.unwrap_or_default())
+    }
+
+    /// The first `most` places of a finding that has several.
+    pub fn affected(&self, finding: &Offence, most: usize) -> Option<String> {
+        let names = finding.affects.iter().take(most).filter_map(|place| self.name(place));
+        let rest = if finding.affects.len() > most { "; ..." } else { "" };
+        names.reduce(|text, next| text + "; " + &next).map(|text| text + rest)
+    }
+
+    fn name(&self, place: &Place) -> Option<String> {
+        let point = place.address.map(|address| match &place.point {
             Some(name) => format!("{name} ({address})"),
             None => format!("address {address}"),
         });
-        let unit = (self.units.len() > 1).then(|| format!("unit {}", finding.unit));
+        let unit = (self.units.len() > 1).then(|| format!("unit {}", place.unit));
         [unit, point].into_iter().flatten().reduce(|unit, point| format!("{unit}, {point}"))
     }
 }
@@ -279,6 +297,23 @@ impl Entry {
     pub fn open_findings(&self) -> impl Iterator<Item = &Offence> {
         self.findings.iter().filter(|finding| finding.waived.is_none())
     }
+}
+
+/// A bad reply may break a general rule and a device's own procedure alike.
+fn with_shared_causes(mut entries: Vec<Entry>) -> Vec<Entry> {
+    for place in 0..entries.len() {
+        let (earlier, rest) = entries.split_at_mut(place);
+        let entry = &mut rest[0];
+        let has_them = |other: &&Entry| {
+            other.verdict >= entry.verdict
+                && entry
+                    .open_findings()
+                    .all(|own| other.open_findings().any(|theirs| own.says_the_same_as(theirs)))
+        };
+        let first = earlier.iter().filter(|_| entry.verdict.is_broken()).find(has_them);
+        entry.same_cause_as = first.map(|other| other.id.clone());
+    }
+    entries
 }
 
 fn entry(plan: &Plan, record: &Record, folder: &Path) -> Entry {
@@ -303,7 +338,8 @@ fn entry(plan: &Plan, record: &Record, folder: &Path) -> Entry {
         source,
         reason,
         note,
-        findings,
+        findings: Offence::by_cause(findings),
+        same_cause_as: None,
         units_passed,
         sequence: counterexample
             .iter()

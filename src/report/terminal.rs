@@ -14,6 +14,7 @@ use crate::safety::{Restoration, State};
 
 /// The rest are in report.json.
 const MAX_FINDINGS: usize = 8;
+const MAX_AFFECTED: usize = 10;
 const MAX_RESTORED_LINES: usize = 4;
 const MAX_NAMED_CHECKS: usize = 6;
 
@@ -21,7 +22,11 @@ pub fn describe_run(plan: &Plan, report: &Report, folder: &Path) -> String {
     let mut parts = vec![heading(plan, Some(report))];
     let (known, news): (Vec<&Entry>, Vec<&Entry>) =
         report.broken().partition(|entry| report.is_known(entry));
-    parts.extend(news.into_iter().map(|entry| failure(report, entry)));
+    let is_told_elsewhere =
+        |entry: &Entry| news.iter().any(|other| Some(&other.id) == entry.same_cause_as.as_ref());
+    parts.extend(
+        news.iter().filter(|entry| !is_told_elsewhere(entry)).map(|entry| failure(report, entry)),
+    );
     let known: Vec<&str> = known.iter().map(|entry| entry.id.as_str()).collect();
     parts.extend(
         (!known.is_empty()).then(|| group(Verdict::Waived, "KNOWN", "from the baseline", &known)),
@@ -127,6 +132,7 @@ fn failure(report: &Report, entry: &Entry) -> String {
     for finding in entry.open_findings().take(MAX_FINDINGS) {
         rows.extend(report.place(finding).map(|place| ("at", place)));
         rows.extend([("expected", finding.expected.clone()), ("actual", finding.actual.clone())]);
+        rows.extend(report.affected(finding, MAX_AFFECTED).map(|places| ("affects", places)));
     }
     let open = entry.open_findings().count();
     rows.extend(
@@ -137,6 +143,8 @@ fn failure(report: &Report, entry: &Entry) -> String {
         (open < entry.findings.len())
             .then(|| ("waived", format!("{} more", entry.findings.len() - open))),
     );
+    let others = report.broken().filter(|other| other.same_cause_as.as_ref() == Some(&entry.id));
+    rows.extend(others.map(|other| ("also breaks", other.id.clone())));
     rows.extend(entry.sequence.clone().map(|steps| ("sequence", steps)));
     rows.extend(entry.replay.clone().map(|command| ("replay", command)));
     let rows =

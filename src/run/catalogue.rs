@@ -31,7 +31,7 @@ pub fn map_checks(whole: &Profile, map: &Profile, settings: &Settings) -> Vec<Ch
     checks.extend(reads::check(map));
     checks.extend(settings::write_sequences(map, own_settings()));
     checks.extend(physics::checks(map));
-    checks.extend(soak::checks(map));
+    checks.extend(soak::checks(map, settings));
     checks.sort_by_key(|check| check.stage);
     checks
 }

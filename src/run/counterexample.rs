@@ -5,7 +5,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::verdict::Offence;
+use super::offence::Offence;
 use crate::error::Error;
 use crate::files;
 use crate::model::Operation;

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use super::Plan;
 use super::counterexample::{Counterexample, Evidence};
+use super::offence::Offence;
 use super::options::given_settings;
-use super::verdict::Offence;
 use crate::checks::{Check, Period, Stage, grid_code};
 use crate::files;
 use crate::model::{Exchange, Finding, Onset};

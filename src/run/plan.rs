@@ -97,7 +97,8 @@ impl Plan {
         let strangers = devices::all().filter(|device| !device.claims(&profile));
         let foreign_signatures = strangers.flat_map(|device| device.signatures()).collect();
         let limits = options.grid_code.as_deref().map(grid_code::checks).transpose()?;
-        Ok(Self {
+        let fault = find_fault(&profile, options);
+        let plan = Self {
             options: options.clone(),
             policy,
             shows_progress: true,
@@ -107,7 +108,7 @@ impl Plan {
             } else {
                 Tiers::default()
             }),
-            fault: find_fault(&profile, options),
+            fault: None,
             checks: catalogue(&profile, &settings)?
                 .into_iter()
                 .chain(limits.into_iter().flatten())
@@ -140,20 +141,39 @@ impl Plan {
                 foreign_signatures,
                 units_are_named: options.units.is_some(),
             },
-        })
+        };
+        Ok(plan.with_fault(fault))
     }
 
     pub fn is_embedded(&self) -> bool {
         self.options.target.endpoint().is_none()
     }
 
-    /// Why a check will not be tried, if it will not.
-    pub fn reason_to_skip(&self, check: &Check) -> Option<Stop> {
-        let is_rtu = self
-            .options
+    pub fn is_on_line(&self) -> bool {
+        self.options
             .target
             .endpoint()
-            .map_or_else(|| self.simulation().is_on_line(), |endpoint| endpoint.is_rtu());
+            .map_or_else(|| self.simulation().is_on_line(), |endpoint| endpoint.is_rtu())
+    }
+
+    /// With the settings that the checks need which are meant for it.
+    pub(super) fn with_fault(mut self, fault: Option<SeededFault>) -> Self {
+        let meant = self
+            .checks
+            .iter()
+            .filter(|check| fault.as_ref().is_some_and(|own| own.caught_by.contains(&check.id)));
+        let needed = meant.filter_map(|check| check.needs_setting);
+        self.site.settings.0.extend(needed.map(|(key, value)| (key.into(), value.into())));
+        Self { fault, ..self }
+    }
+
+    /// Why a check will not be tried, if it will not.
+    pub fn reason_to_skip(&self, check: &Check) -> Option<Stop> {
+        let unset = || {
+            let (key, value) =
+                check.needs_setting.filter(|(key, value)| !self.site.settings.is(key, value))?;
+            Some(Stop::skip(format!("needs --set {key}={value}")))
+        };
         let forbidden = || {
             (!self.allowed.covers(&check.needs))
                 .then(|| Stop::skip(format!("needs --allow {}", check.needs)))
@@ -162,7 +182,11 @@ impl Plan {
             (check.stage == Stage::Soak && self.options.soak.is_none())
                 .then(|| Stop::skip("needs --soak DUR"))
         };
-        check.misfit(self.image.is_some(), is_rtu).or_else(forbidden).or_else(unasked)
+        check
+            .misfit(self.image.is_some(), self.is_on_line())
+            .or_else(unset)
+            .or_else(forbidden)
+            .or_else(unasked)
     }
 
     /// Whether a unit that the run does not find is not there.

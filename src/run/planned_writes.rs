@@ -18,8 +18,8 @@ pub struct PlannedWrite {
     pub values: String,
     /// `--site live` would not allow all of them.
     pub leaves_envelope: bool,
-    /// For a plain setting of a model that the device may or may not have.
-    pub possible_model: Option<u16>,
+    /// The model of a read-only point, or of a plain setting that the device may or may not have.
+    pub shares_row_in: Option<u16>,
 }
 
 impl PlannedWrites {

@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 use std::time::{Duration, SystemTime};
 
 use super::Counterexample;
-use super::verdict::{Offence, Status, Verdict};
+use super::offence::Offence;
+use super::verdict::{Status, Verdict};
 use super::waivers::{Use, Waiver, WaiverUse};
 use crate::checks::{Check, grid_code, physics};
 use crate::error::Mistake;

@@ -159,8 +159,15 @@ fn specimen(plan: &Plan, unit: u8, at_rest: &Snapshot, image: &Image, control: &
         .find(|(own, _)| *own == unit)
         .map(|(_, registers)| registers.clone())
         .unwrap_or_default();
-    let mut specimen =
-        Specimen::new(unit, profile.clone(), registers, readings, takes_writes, &agreeing);
+    let mut specimen = Specimen::new(
+        unit,
+        profile.clone(),
+        registers,
+        readings,
+        takes_writes,
+        &agreeing,
+        devices::simulations,
+    );
     for &id in specimen.settings.iter().filter(|&&id| {
         profile[id].ranges.widest().is_none()
             && profile[id].on_write.has_own_checks

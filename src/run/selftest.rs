@@ -125,7 +125,7 @@ pub async fn selftest(
 }
 
 async fn run_with(plan: &Plan, fault: Option<SeededFault>) -> Run {
-    let mut plan = Plan { fault, ..plan.clone() };
+    let mut plan = plan.clone().with_fault(fault);
     let needs_soak = plan.fault.as_ref().is_some_and(SeededFault::needs_soak);
     plan.options.soak = needs_soak.then_some(SOAK);
     if plan

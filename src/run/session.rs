@@ -439,6 +439,11 @@ impl Session<'_> {
             .map(|check| judged.remove(&check.id).unwrap_or_else(|| unvisited(check)))
             .collect();
         require_essentials(&self.plan.checks, &mut records);
+        for (record, check) in
+            records.iter_mut().zip(&self.plan.checks).filter(|_| self.plan.is_on_line())
+        {
+            record.source = check.clone().cited_for_a_line().source;
+        }
         for (name, by_unit) in self.observations {
             let all_agree = by_unit.values().all(|seen| Some(seen) == by_unit.values().next());
             let named = |(unit, seen)| {

@@ -2,8 +2,6 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::model::Finding;
-
 /// In rising order of what the user has to hear about.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -33,31 +31,6 @@ impl Verdict {
 
     pub fn is_broken(self) -> bool {
         self >= Self::Warn
-    }
-}
-
-/// A finding as reports and counterexamples store it.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Offence {
-    #[serde(default)]
-    pub unit: u8,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub address: Option<u16>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub point: Option<String>,
-    #[serde(default)]
-    pub expected: String,
-    #[serde(default)]
-    pub actual: String,
-    /// The reason for which it is accepted.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub waived: Option<String>,
-}
-
-impl Offence {
-    pub fn new(unit: u8, finding: &Finding) -> Self {
-        let Finding { address, point, expected, actual, .. } = finding.clone();
-        Self { unit: finding.unit.unwrap_or(unit), address, point, expected, actual, waived: None }
     }
 }
 

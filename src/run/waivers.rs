@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::verdict::Offence;
+use super::offence::Offence;
 use crate::error::{Error, Mistake};
 use crate::files;
 

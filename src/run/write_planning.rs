@@ -117,9 +117,16 @@ impl Lister<'_> {
             && !goes_beyond
             && (words.is_empty() || point.is_quantity() && point.in_model.is_some());
         let is_possible = !self.has_survey && self.plan.site.profile.points.is_empty();
-        let model = point.in_model.map(|fact| fact.model).filter(|_| is_possible);
+        let is_read_only = point.tier.is_none();
+        // The check says in words that it tries them all.
+        if is_possible && is_read_only && !wanted.is_ranged {
+            return None;
+        }
+        let model = point.in_model.map(|fact| fact.model).filter(|_| is_possible || is_read_only);
         Some(PlannedWrite {
-            label: model.map_or(point.label(), |model| format!("{} (model {model})", point.name)),
+            label: model
+                .filter(|_| is_possible)
+                .map_or(point.label(), |model| format!("{} (model {model})", point.name)),
             tier,
             values: Vec::from_iter(
                 ranged.into_iter().chain(words.iter().map(|own| own.to_string())),
@@ -127,7 +134,7 @@ impl Lister<'_> {
             .join("; "),
             leaves_envelope: !is_live
                 && (is_command || wanted.is_harsh && !is_gentle && !is_bounded),
-            possible_model: model.filter(|_| profile.controls_with(id).next().is_none()),
+            shares_row_in: model.filter(|_| profile.controls_with(id).next().is_none()),
         })
     }
 

@@ -137,7 +137,7 @@ impl Device {
             controllers.for_each(|(.., unit)| unit.advance(now));
         }
         let Some((.., unit)) = self.units.iter_mut().find(|(on, unit)| {
-            (*on == port || self.setup.image.is_some()) && unit.address() == request.header.unit
+            (*on == port || self.setup.image.is_some()) && unit.answers_to(request.header.unit)
         }) else {
             return self.serve_firmware(request);
         };
@@ -224,6 +224,13 @@ fn serve_legal(
         Request::Read(_) => {
             let mut data = unit.read(span)?;
             data.truncate(if setup.has(Fault::ShortReadReply) { 32 } else { usize::MAX });
+            let is_padded = setup.has(Fault::UnusedBitsSet)
+                && span.table.holds_bits()
+                && !span.quantity.is_multiple_of(8);
+            data.last_mut()
+                .filter(|_| is_padded)
+                .into_iter()
+                .for_each(|last| *last |= 0xFF << (span.quantity % 8));
             return Ok(data_pdu(pdu, &data));
         }
         Request::WriteCoil { on, .. } => unit.write_single(span, &[on.into()])?,

@@ -11,6 +11,7 @@ pub enum Fault {
     ReplyProtocolId,
     ExceptionLength,
     ShortReadReply,
+    UnusedBitsSet,
     TruncatedWriteReply,
     DuplicateReply,
     DroppedRequests,
@@ -41,6 +42,7 @@ pub enum Fault {
     KeepsPartialFrame,
     LosesLongReplies,
     AddressIgnored,
+    KeepsOldAddress,
 
     LostPoint(PointId),
     SwappedWords(PointId),
@@ -219,6 +221,7 @@ impl Fault {
                 | KeepsPartialFrame
                 | LosesLongReplies
                 | AddressIgnored
+                | KeepsOldAddress
         )
     }
 }

@@ -68,6 +68,11 @@ impl Mutant {
         matches!(self.change, Change::Takes(own, range) if own == span && range.contains(value))
     }
 
+    /// Whether it stores these bytes in place of the value.
+    pub fn stores_for(&self, span: Span, value: f64, bytes: &[u8]) -> bool {
+        matches!(self.change, Change::Write(own, format, distortion) if own == span && distortion.apply(format, &format.encode(value)) == bytes)
+    }
+
     pub fn spoilt_on_storing(&self) -> Option<Span> {
         match self.change {
             Change::Write(span, ..) => Some(span),

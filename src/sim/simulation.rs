@@ -1,5 +1,6 @@
 //! What one device's own code adds to the simulator.
 
+use crate::profile::{Point, PointId};
 use std::sync::Arc;
 
 use super::fault::{FaultList, SeededFault, Timers};
@@ -30,6 +31,16 @@ pub trait Simulation: Sync {
     /// Those that its own code runs, for the generated faults.
     fn timers(&self, _map: &Profile) -> Vec<Timers> {
         Vec::new()
+    }
+
+    /// Whether no document says what the point reads after a write to it.
+    fn is_command(&self, _: &Point) -> bool {
+        false
+    }
+
+    /// Whether a correct device could read so there too, for a reason that the profile does not hold.
+    fn may_read(&self, _map: &Profile, _: PointId, _value: f64) -> bool {
+        false
     }
 
     /// The units of a profile that has parts.

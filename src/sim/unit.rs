@@ -81,6 +81,13 @@ impl Unit {
         moved.filter(|_| self.setup.is_on_line()).unwrap_or(self.values.unit)
     }
 
+    pub fn answers_to(&self, id: u8) -> bool {
+        let takes_any = self.setup.readings.is("sim.unit-ids", "any") && !self.setup.is_on_line();
+        id == self.address()
+            || takes_any
+            || id == self.values.unit && self.setup.has(Fault::KeepsOldAddress)
+    }
+
     /// Whether a request now comes sooner than the profile's gap allows.
     pub fn is_hurried(&mut self, now: Duration) -> bool {
         let hurried = self

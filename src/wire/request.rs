@@ -40,6 +40,18 @@ pub enum RequestFlaw {
 }
 
 impl<'a> Request<'a> {
+    /// FC05 or FC06, if the span is one address.
+    pub fn single_write(span: Span, data: &[u8]) -> Option<Self> {
+        let address = span.address;
+        match (span.quantity, span.table.holds_bits(), data) {
+            (1, true, &[bit]) => Some(Self::WriteCoil { address, on: bit & 1 == 1 }),
+            (1, false, &[high, low]) => {
+                Some(Self::WriteRegister { address, value: u16::from_be_bytes([high, low]) })
+            }
+            _ => None,
+        }
+    }
+
     #[inline]
     pub fn parse(pdu: &'a [u8]) -> Result<Self, RequestFlaw> {
         let code = *pdu.first().ok_or(RequestFlaw::Size)?;

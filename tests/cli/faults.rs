@@ -21,6 +21,9 @@ fn selftest_catches_every_fault(
 ) {
     let selftest = regcheck(&format!("selftest --profile {profile}")).exits(0).says("caught by ");
     assert!(!selftest.stdout.contains("SURVIVED"));
+    assert!(
+        profile != "bluelog-rpc" || selftest.stdout.contains("caught by rpc.watchdog-after-expiry")
+    );
 }
 
 #[test]

@@ -33,6 +33,7 @@ impl Timing {
             unit: lease.valid_time_unit,
             tolerance: self.tolerance,
             same_time_restarts: false,
+            has_countdown: false,
         }
     }
 

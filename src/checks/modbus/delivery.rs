@@ -36,10 +36,11 @@ pub fn checks() -> Vec<Check> {
         together(
             "coalesced-requests",
             "Two requests in one TCP segment are both answered.",
-            "3.1.2",
+            "4.2.1.1",
             2,
             Delivery::Whole,
-        ),
+        )
+        .with_bad_frames(),
         together(
             "pipelined-requests",
             "Requests sent without waiting for replies are all answered.",

@@ -21,13 +21,13 @@ pub use scratch::{planned, reserved_label, rewrite_reserved, scratch};
 pub use serial::{partial_frame, silence, silent};
 
 use super::check::{Check, Medium, PROTOCOL_FAMILY};
+use crate::checks::check::TCP_GUIDE;
 use crate::model::Finding;
 use crate::probe::{Judged, Probe};
 use crate::profile::{Profile, Settings};
 use crate::wire::Span;
 
 const APPLICATION: &str = "Modbus Application Protocol 1.1b3";
-const TCP_GUIDE: &str = "Modbus Messaging on TCP/IP Implementation Guide 1.0b";
 
 #[derive(Default)]
 pub struct Memory {

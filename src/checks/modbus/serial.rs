@@ -1,5 +1,6 @@
 //! The rules of an RTU line: what gets silence, and the CRC.
 
+use crate::checks::check::SERIAL_LINE;
 use std::time::Duration;
 
 use super::discovery::a_read;
@@ -13,7 +14,6 @@ use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::wire::rtu::BROADCAST;
 use crate::wire::{Reply, Request};
 
-const SERIAL_LINE: &str = "Modbus over Serial Line 1.02";
 /// A reply to what must get none comes about as fast as any other.
 const SILENCE: Duration = Duration::from_millis(400);
 /// Added to the unit's address to give some that are most likely nobody's.

@@ -1,6 +1,7 @@
 //! Sequences of single and block writes.
 
-use std::collections::BTreeMap;
+use super::turns::turns;
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use proptest::collection::vec;
@@ -26,6 +27,8 @@ enum Source {
     Whole,
     Edge,
     Illegal,
+    /// From the working range, and not the value that was found, so that a reset would show.
+    Away,
 }
 
 /// The chance in one write of one setting.
@@ -53,7 +56,8 @@ struct Dealer<'a> {
     setting: &'a Setting,
     offset: f64,
     /// How many each source has given.
-    dealt: [usize; 4],
+    dealt: [usize; 5],
+    found: Option<f64>,
     last: Option<f64>,
 }
 
@@ -64,6 +68,7 @@ impl Dealer<'_> {
             Source::Illegal if !illegal.is_empty() => Source::Illegal,
             Source::Edge if !edges.is_empty() && listed.is_empty() => Source::Edge,
             Source::Whole if whole != working && listed.is_empty() => Source::Whole,
+            Source::Away if !listed.is_empty() => Source::Away,
             _ => Source::Working,
         };
         let count = self.dealt[source as usize];
@@ -78,6 +83,7 @@ impl Dealer<'_> {
                     packing: draw.packing,
                 });
             }
+            Source::Away => listed[0],
             _ if !listed.is_empty() => listed[count % listed.len()],
             Source::Edge => edges[(count + (self.offset * 10.0) as usize) % edges.len()],
             Source::Whole => on_step(whole.min + (whole.max - whole.min) * share, *step),
@@ -86,6 +92,7 @@ impl Dealer<'_> {
         let is_usable = |&value: &f64| {
             !listed.is_empty()
                 || Some(value) != self.last
+                    && (draw.source != Source::Away || Some(value) != self.found)
                     && (whole.contains(value) || edges.contains(&value))
                     && probe.profile[*id].can_show(value)
                     && probe.may_write(*id, value).is_ok()
@@ -166,7 +173,7 @@ impl<Draws: Iterator<Item = Vec<Draw>>> Rounds<'_, Draws> {
         };
         let switches = self.subjects.played.values().filter(|own| own.is_switch).map(|own| own.id);
         match self.probe.is_link_slow() && place == 1 {
-            // There is no time for the halves, so each switch moves alone while all else holds test values.
+            // There is no time for turns, so each switch moves alone while all else holds test values.
             true => switches.for_each(|id| {
                 operations.extend(self.switches(|own| own.id == id, until_at_rest(self.probe)))
             }),
@@ -184,43 +191,52 @@ impl<Draws: Iterator<Item = Vec<Draw>>> Rounds<'_, Draws> {
         operations.pop();
         operations.push(Operation::ReadAll);
         if place == 0 && !self.probe.is_link_slow() {
-            for functions in self.subjects.functions() {
-                operations.extend(self.in_halves(&functions));
-            }
+            operations.extend(self.in_turns());
         }
         operations
     }
 
-    /// Half of the functions are written while the others rest on test values. Each gets to see each.
-    fn in_halves(&mut self, functions: &BTreeMap<PointId, usize>) -> Vec<Operation> {
-        let count =
-            functions.values().max().map_or(0, |last| (usize::BITS - last.leading_zeros()).max(1));
-        let mut operations = Vec::new();
-        for (bit, side) in (0..count).flat_map(|bit| [(bit, 0), (bit, 1)]) {
-            let is_wanted = |own: &Setting| {
-                functions.get(&own.id).is_some_and(|number| number >> bit & 1 == side)
-            };
+    /// Some settings are written while the others rest on test values.
+    fn in_turns(&mut self) -> Vec<Operation> {
+        let (numbers, may_move) = self.subjects.numbered();
+        let is_toggled = |own: &Setting| own.is_switch && own.listed.len() == 2;
+        let mut operations = self.round(|own| !is_toggled(own), Some(Source::Away));
+        let mut random = fastrand::Rng::with_seed(self.probe.site.generation.seed);
+        for turn in turns(&may_move, &mut random) {
+            let is_wanted = |own: &Setting| turn[numbers[&own.id]];
             operations.extend([Operation::wait(until_at_rest(self.probe)), Operation::ReadAll]);
             // Off and on again.
             for _ in 0..2 {
-                operations.extend(self.switches(
-                    |own| is_wanted(own) && own.listed.len() == 2,
-                    self.probe.patience(),
-                ));
+                operations.extend(
+                    self.switches(|own| is_wanted(own) && is_toggled(own), self.probe.patience()),
+                );
             }
-            operations.extend(self.round(
-                |own| is_wanted(own) && !(own.is_switch && own.listed.len() == 2),
-                Some(Source::Working),
-            ));
+            let is_listed =
+                |own: &Setting| is_wanted(own) && !is_toggled(own) && own.listed.len() > 1;
+            let listed = self.round(is_listed, Some(Source::Working));
+            let read = (!listed.is_empty()).then_some(Operation::ReadAll);
+            operations.extend(listed.into_iter().chain(read));
+            operations
+                .extend(self.round(|own| is_wanted(own) && !is_toggled(own), Some(Source::Away)));
             operations.push(Operation::ReadAll);
         }
         operations
     }
 }
 
-pub fn sequences(probe: &Probe, subjects: &Subjects, count: usize) -> Vec<Vec<Operation>> {
+pub fn sequences<'a>(
+    probe: &'a Probe,
+    subjects: &'a Subjects,
+    count: usize,
+) -> Vec<Vec<Operation>> {
     let generation = probe.site.generation;
-    let dealer = |(setting, offset)| Dealer { setting, offset, dealt: [0; 4], last: None };
+    let dealer = |(setting, offset): (&'a Setting, f64)| Dealer {
+        setting,
+        offset,
+        dealt: [0; 5],
+        found: subjects.found.number(setting.id),
+        last: None,
+    };
     let dealers =
         Vec::from_iter(subjects.played.values().zip(generation.draw(0.0..1.0)).map(dealer));
     let mut rounds = Rounds {
@@ -236,12 +252,11 @@ pub fn sequences(probe: &Probe, subjects: &Subjects, count: usize) -> Vec<Vec<Op
 /// Of any two settings, each is once written while the other holds a test value.
 pub fn both_orders(probe: &Probe, subjects: &Subjects) -> Vec<Operation> {
     let draws = probe.site.generation.draw(draws(subjects.played.len())).next().unwrap_or_default();
-    let writes = |number: usize, set: &BTreeMap<PointId, usize>| {
+    let writes = |number: usize, set: &BTreeSet<PointId>| {
         let entry = |(setting, &draw): (&Setting, &Draw)| {
             // Neighbours that hold the same get different values, so that one cannot stand in for the other.
             let near = setting.gentle.iter().cycle().nth(number + draw.packing.order as usize % 3);
-            let value =
-                *setting.listed.first().or(near).filter(|_| set.contains_key(&setting.id))?;
+            let value = *setting.listed.first().or(near).filter(|_| set.contains(&setting.id))?;
             Some(Entry {
                 id: setting.id,
                 value,
@@ -254,7 +269,7 @@ pub fn both_orders(probe: &Probe, subjects: &Subjects) -> Vec<Operation> {
             phases(subjects, subjects.played.values().zip(&draws).filter_map(entry).collect());
         Vec::from_iter(phases.into_iter().flat_map(|phase| requests(&probe.profile, phase, cuts)))
     };
-    let sets = subjects.functions();
+    let sets = subjects.without_twins();
     let rest = (!probe.is_link_slow()).then(|| Operation::wait(until_at_rest(probe)));
     let excused_by = |write: &Operation| {
         let related = assignments(&probe.profile, write)

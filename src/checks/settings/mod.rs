@@ -6,6 +6,7 @@ mod generate;
 mod player;
 mod stuck;
 mod subjects;
+mod turns;
 
 pub use subjects::{OwnSettings, Stated};
 

@@ -139,35 +139,44 @@ impl Subjects {
         Ok(Self { manner, played, related: settings().map(related_to).collect(), watched, found })
     }
 
-    /// Numbers the played settings, so that the parts of one function have one number. Two that the
-    /// device may keep one value for come in separate sets, since a write to either would excuse the other.
-    pub fn functions(&self) -> Vec<BTreeMap<PointId, usize>> {
+    /// Gives each played setting a number, which those of a sync group share. Also returns, for each
+    /// number, those that a write to it may move.
+    pub fn numbered(&self) -> (BTreeMap<PointId, usize>, Vec<Vec<usize>>) {
         let profile = &self.found.profile;
-        let mut sets: Vec<Vec<Vec<PointId>>> = Vec::new();
-        for &id in self.played.keys() {
-            let tied = profile.tied_to(id);
-            let is_twin =
-                |other: &PointId| self.related[&id].contains(other) && !tied.contains(other);
-            let place = sets
+        let played = Vec::from_iter(self.played.keys().copied());
+        let groups = Vec::from_iter(played.chunk_by(|&one, &next| {
+            profile[one].sync.is_some() && profile[one].sync == profile[next].sync
+        }));
+        let numbers = BTreeMap::from_iter(
+            groups
                 .iter()
-                .position(|set| !set.iter().flatten().any(is_twin))
-                .unwrap_or(sets.len());
-            sets.resize(sets.len().max(place + 1), Vec::new());
-            let is_tied = |other: &PointId| {
-                profile[id].sync.is_some() && profile[id].sync == profile[*other].sync
-                    || tied.contains(other) && self.related[other].contains(&id)
-            };
-            let groups =
-                Vec::from_iter(sets[place].extract_if(.., |group| group.iter().any(is_tied)));
-            sets[place].push([groups.concat(), vec![id]].concat());
-        }
-        let numbered = |set: &Vec<Vec<PointId>>| {
-            set.iter()
                 .enumerate()
-                .flat_map(|(number, group)| group.iter().map(move |&id| (id, number)))
-                .collect()
+                .flat_map(|(number, group)| group.iter().map(move |&id| (id, number))),
+        );
+        let may_move = |(own, group): (usize, &&[PointId])| {
+            let related = group
+                .iter()
+                .flat_map(|id| &self.related[id])
+                .filter_map(|id| numbers.get(id).copied());
+            Vec::from_iter(BTreeSet::from_iter(related.filter(|&other| other != own)))
         };
-        sets.iter().map(numbered).collect()
+        let may_move = groups.iter().enumerate().map(may_move).collect();
+        (numbers, may_move)
+    }
+
+    /// The played settings. Two that the device may keep one value for come in separate sets, since a
+    /// write to either would excuse the other.
+    pub fn without_twins(&self) -> Vec<BTreeSet<PointId>> {
+        let mut sets: Vec<BTreeSet<PointId>> = Vec::new();
+        for &id in self.played.keys() {
+            let tied = self.found.profile.tied_to(id);
+            let twins = || self.related[&id].iter().filter(|other| !tied.contains(other));
+            match sets.iter_mut().find(|set| !twins().any(|twin| set.contains(twin))) {
+                Some(set) => drop(set.insert(id)),
+                None => sets.push([id].into()),
+            }
+        }
+        sets
     }
 
     /// Alone or in a block, and legal, illegal or not selected.

@@ -5,17 +5,17 @@ mod poll;
 pub use poll::{Polls, poll};
 
 use super::check::{Check, Medium, Period, Stage, cite_points};
+use crate::checks::check::TCP_GUIDE;
 use crate::model::Finding;
 use crate::model::observer::{
     Observer, counters_rise, counters_stay, may_tear, moving_heartbeats, scale_factors,
     static_points, steady_presence, torn_values,
 };
 use crate::probe::{Judged, Outcome, Probe, Stop};
+use crate::profile::Settings;
 use crate::profile::{Point, Profile};
 
-const TCP_GUIDE: &str = "Modbus Messaging on TCP/IP Implementation Guide 1.0b";
-
-pub fn checks(profile: &Profile) -> Vec<Check> {
+pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
     let must = |name, requirement, source: String, judge: fn(&mut Probe) -> Outcome| {
         let check = Check::must(format!("soak.{name}"), requirement, source, async move |probe| {
             after_polls(probe, judge)
@@ -33,6 +33,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
         cite_points(profile, wanted).or(models.map(|models| models.value_source.clone()))
     };
     let of_static = || models.map(|models| models.static_source.clone());
+    let may_rescale = models.is_some_and(|own| (own.may_rescale)(profile, settings));
     let of_counters = || of_values(|point| point.is_counter);
     let of_heartbeat =
         profile.heartbeats.first().map(|rule| profile.cite(&profile[rule.point].section));
@@ -56,12 +57,13 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
             of_static(),
             static_points,
         )),
-        in_soak(should(observed(
+        in_soak(observed(
             "scale-factors",
             "A scale factor never changes.",
-            of_static(),
+            models.map(|own| own.scale_source.clone()),
             scale_factors,
-        ))),
+        ))
+        .map(|check| if may_rescale { check.only_should() } else { check }),
         in_soak(should(observed(
             "sentinels",
             "A value does not come and go.",

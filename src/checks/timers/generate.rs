@@ -58,6 +58,8 @@ enum Ending {
     HoldsAndLapses,
     /// A device may notice an expiry only when it is read.
     LapsesUnread,
+    /// A read as soon as the countdown has to be right.
+    CountsDown,
 }
 
 /// Some writes of one kind in quick succession, and one more after a gap.
@@ -87,9 +89,11 @@ impl Alphabet {
         let writes = Vec::from_iter(
             choices.into_iter().filter_map(|(write, is_allowed)| is_allowed.then_some(write)),
         );
-        let endings =
-            || select(vec![Nothing, Nothing, Read, Holds, Lapses, HoldsAndLapses, LapsesUnread]);
-        let burst = (select(writes), select(vec![0, 0, 1, 2, 3]), any::<bool>(), endings())
+        let mut all_endings =
+            vec![Nothing, Nothing, Read, Holds, Lapses, HoldsAndLapses, LapsesUnread];
+        all_endings.extend([CountsDown; 5].into_iter().filter(|_| self.rules.has_countdown));
+        let endings = || select(all_endings.clone());
+        let burst = (select(writes), select(vec![0, 0, 1, 2, 3, 5]), any::<bool>(), endings())
             .prop_map(|(write, quick, has_gap, ending)| Burst { write, quick, has_gap, ending });
         let alphabet = self.clone();
         let sequence =
@@ -122,6 +126,17 @@ impl Alphabet {
     /// One setpoint, which holds and then lapses.
     pub fn plain_lapse(&self) -> Vec<Operation> {
         Script::write(self, 0, Ending::HoldsAndLapses, &[])
+    }
+
+    /// One setpoint, and no wait.
+    pub fn start(&self) -> Vec<Operation> {
+        Script::write(self, 0, Ending::Nothing, &[])
+    }
+
+    /// One setpoint under the long time, which is read once more after `time`.
+    pub fn hold_for(&self, time: Duration) -> Vec<Operation> {
+        [Script::write(self, 4, Ending::Nothing, &[]), vec![Operation::wait(time), Operation::Read]]
+            .concat()
     }
 
     /// One setpoint, which holds for longer than a byte can count.
@@ -216,6 +231,9 @@ impl Script {
             let past_overflow = self.last_write + OVERFLOW + self.rules.tolerance;
             self.wait_until(window.start.saturating_sub(MARGIN).min(past_overflow));
             self.end(Ending::Read);
+        }
+        if matches!(ending, Ending::CountsDown) {
+            self.wait_until(self.last_write + self.rules.tolerance + MARGIN);
         }
         if matches!(ending, Ending::Lapses | Ending::HoldsAndLapses | Ending::LapsesUnread) {
             self.wait_until(window.end + MARGIN);

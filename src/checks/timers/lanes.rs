@@ -1,6 +1,6 @@
 //! A timed property of several timers: plan for each, play them side by side, confirm and shrink.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use super::player::{Failure, Step, play};
@@ -8,6 +8,9 @@ use super::timed::Timed;
 use crate::checks::shrinking::shrink;
 use crate::model::{Cases, Finding, Operation, Violation, tell_timers_apart};
 use crate::probe::{Budget, Judged, Outcome, Probe, Stop};
+
+/// In tolerances: how much later each timer of a round starts.
+const STAGGER: u32 = 3;
 
 /// Sequences that are played at the same time, each with the place of its timer.
 pub type Round = Vec<(usize, Vec<Operation>)>;
@@ -62,14 +65,15 @@ impl Lanes {
     ) -> Result<bool, Stop> {
         let generation = probe.site.generation;
         let mut sequences = Vec::new();
-        let mut plan = None;
+        let mut plans = BTreeMap::new();
         for &timer in timers {
             // The long wait is left to the device's own code, which can share it among all timers.
             let alphabet =
                 super::generate::Alphabet { long: None, ..self.timers[timer].alphabet().clone() };
-            // The timers of one device have the same rules, so one plan serves all.
-            let planned =
-                plan.get_or_insert_with(|| alphabet.plan(generation, self.cases[timer].0, time));
+            // The timers of one device differ only in their countdowns, so two plans serve all.
+            let planned = plans
+                .entry(alphabet.rules.has_countdown)
+                .or_insert_with(|| alphabet.plan(generation, self.cases[timer].0, time));
             self.cases[timer].1 = planned.all;
             sequences.extend(
                 generation
@@ -78,6 +82,42 @@ impl Lanes {
             );
         }
         for round in self.rounds(sequences) {
+            if let Some(failure) = self.play_round(probe, &round, true).await?
+                && self.blame(probe, failure).await?
+            {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    /// Starts each timer while one of another lane holds a long time. Returns whether all went well.
+    pub async fn play_beside_others(
+        &mut self,
+        probe: &mut Probe,
+        timers: &[usize],
+    ) -> Result<bool, Stop> {
+        for &timer in timers {
+            let alphabet = |timer: usize| self.timers[timer].alphabet();
+            let can_watch = |&other: &usize| {
+                self.timers[other].lane() != self.timers[timer].lane()
+                    && alphabet(other).long.is_some()
+            };
+            let others = timers.iter().copied().filter(can_watch);
+            let Some(other) = others.min_by_key(|&other| !alphabet(other).rules.has_countdown)
+            else {
+                continue;
+            };
+            let rules = alphabet(other).rules;
+            // Without a countdown, only its end shows that it has been given the other's time.
+            let running = if rules.has_countdown {
+                Duration::ZERO
+            } else {
+                alphabet(timer).rules.period + rules.tolerance
+            };
+            let wait = rules.tolerance * (STAGGER + 1) + running;
+            let round =
+                vec![(other, alphabet(other).hold_for(wait)), (timer, alphabet(timer).start())];
             if let Some(failure) = self.play_round(probe, &round, true).await?
                 && self.blame(probe, failure).await?
             {
@@ -101,7 +141,7 @@ impl Lanes {
         let mut timed = Vec::new();
         for (number, (timer, sequence)) in round.iter().enumerate() {
             let mut at = if is_staggered {
-                rules(*timer).tolerance * 3 * number as u32
+                rules(*timer).tolerance * STAGGER * number as u32
             } else {
                 Duration::ZERO
             };

@@ -118,6 +118,15 @@ async fn read(
     if now <= end && end < now + MOST_DRIFT {
         probe.link.clock.sleep_until(end + Duration::from_millis(50)).await;
     }
+    // On a slow link, the writes may have used up the wait for the countdown.
+    let rules = timer.alphabet().rules;
+    if rules.has_countdown && now > *last_write + rules.tolerance / 2 {
+        probe
+            .link
+            .clock
+            .sleep_until(*last_write + rules.tolerance + Duration::from_millis(50))
+            .await;
+    }
     loop {
         let look = timer.look(probe).await?;
         let (expectation, window) = (model.expectation(look.at), model.lapse_window());
@@ -139,8 +148,8 @@ async fn read(
         let (least, most) =
             (left(window.start, look.at.end) - 1.0, left(window.end, look.at.start) + 1.0);
         // A countdown may take a moment to start.
-        let is_running = expectation == Expectation::InForce
-            && look.at.start > *last_write + timer.alphabet().rules.tolerance;
+        let is_running =
+            expectation == Expectation::InForce && look.at.start > *last_write + rules.tolerance;
         if let Some((shown, seen)) =
             look.countdown.filter(|(shown, _)| is_running && !(least..=most).contains(shown))
         {

@@ -1,5 +1,6 @@
 //! The ASC's profile, and how its settings change what its registers mean.
 
+use crate::profile::Point;
 use std::ops::RangeInclusive;
 
 use super::DeifAsc;
@@ -70,6 +71,11 @@ impl Dialect for DeifAsc {
             ),
         ]
     }
+}
+
+/// The coil that acknowledges one parameter's alarm.
+pub fn is_acknowledgement(point: &Point) -> bool {
+    point.span.table == Table::Coil && (6000..8000).contains(&point.span.address)
 }
 
 pub fn set_up(profile: &Profile, is_fine: bool, order: WordOrder) -> Profile {

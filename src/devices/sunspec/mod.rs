@@ -25,8 +25,8 @@ impl Device for SunSpec {
         models::declared(profile).is_some()
     }
 
-    fn checks(&self, map: &Profile, _: &Settings) -> Vec<Check> {
-        checks::checks(map)
+    fn checks(&self, map: &Profile, settings: &Settings) -> Vec<Check> {
+        checks::checks(map, settings)
     }
 
     async fn recognise(&self, detection: &mut Detection<'_>) {

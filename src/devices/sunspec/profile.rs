@@ -1,5 +1,6 @@
 //! A profile's `[sunspec]` table, with the chain that the device's document gives, if any.
 
+use super::models::{DEFINITIONS, is_legacy};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -52,10 +53,17 @@ impl Dialect for SunSpec {
 
     fn settings(&self, interface: &Profile) -> Vec<Setting> {
         let Some(declared) = declared(interface) else { return Vec::new() };
-        let editions: &[_] =
-            if declared.is_legacy { &["legacy", "current"] } else { &["current", "legacy"] };
+        let editions: &[_] = if declared.is_legacy {
+            &["legacy", "1.1", "1.2", "current"]
+        } else {
+            &["current", "1.2", "1.1", "legacy"]
+        };
         let mut settings = vec![
-            choice("edition", editions, "before 1.2, SunSpec said to ignore a bad write silently"),
+            choice(
+                "edition",
+                editions,
+                "of the specification; legacy is older than 1.1, and may ignore a bad write",
+            ),
             choice(
                 "alone-on-line",
                 &["no", "yes"],
@@ -64,7 +72,12 @@ impl Dialect for SunSpec {
         ];
         let base =
             Setting::new("base", Form::Address, "where the marker is, if not at 0, 40000 or 50000");
-        settings.extend(declared.documented.is_none().then_some(base));
+        let standard = choice(
+            "standard",
+            &["none", "ieee-1547"],
+            "a profile of models and points that it has to have",
+        );
+        settings.extend([base, standard].into_iter().filter(|_| declared.documented.is_none()));
         settings
     }
 
@@ -132,7 +145,9 @@ fn add(at: &Spanned<Schema>, profile: &mut Profile) -> Result<(), Located> {
     });
     profile.self_described = Some(SelfDescribed {
         value_source: format!("{SPECIFICATION}, 6.4"),
-        static_source: format!("{SPECIFICATION}, 4.2.8"),
+        static_source: format!("{DEFINITIONS}, the attribute static"),
+        scale_source: format!("{SPECIFICATION}, 4.2.8"),
+        may_rescale: is_legacy,
     });
     Ok(())
 }

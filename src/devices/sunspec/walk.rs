@@ -2,11 +2,15 @@
 
 use super::models::{BASES, Chain, END, Instance, MARKER, Models, documented_chain};
 use crate::link::Call;
+use crate::model::Exchange;
 use crate::model::{Answer, Finding};
 use crate::probe::{Probe, Stop};
 use crate::wire::{Bytes, Request, Span, Table, word_at};
 
-const MOST_MODELS: usize = 250;
+/// No device has more, and a broken one could lead through the whole address space.
+const MOST_MODELS: usize = 2000;
+/// How many wrong lengths in a row are followed to see where they lead.
+const MOST_HOPS: usize = 16;
 /// A length that leads to no header may be anything, and each absent point costs two requests.
 const MOST_UNCONFIRMED: u16 = 500;
 /// How far from a wrong length the next header is looked for, and how many timeouts that may cost.
@@ -34,7 +38,7 @@ pub async fn walk(probe: &mut Probe, models: &Models) -> Result<Walk, Stop> {
     let mut chain = Chain { base, ..Chain::default() };
     let mut next = base.checked_add(2);
     while let Some(address) =
-        next.take().filter(|&address| address < u16::MAX && chain.models.len() < MOST_MODELS)
+        next.take().filter(|&address| address < u16::MAX && chain.models.len() <= MOST_MODELS)
     {
         let call = read(probe, address, 2).await?;
         let broken = |actual: String| {
@@ -69,6 +73,9 @@ pub async fn walk(probe: &mut Probe, models: &Models) -> Result<Walk, Stop> {
                 chain.models.push(model);
             }
         }
+    }
+    if chain.models.len() > MOST_MODELS {
+        return Err(Stop::inconclusive(format!("the chain has more than {MOST_MODELS} models")));
     }
     if chain.end.is_none() && walk.framing.is_empty() {
         let last = chain.models.last().map_or(base, |model| model.address);
@@ -161,10 +168,11 @@ async fn recover(
             .await?;
         let exchange = &probe.link.log()[index];
         silences += usize::from(exchange.reply.is_none());
-        let found = exchange
-            .reply_frame()
-            .and_then(|reply| word_at(reply.pdu, 2).zip(word_at(reply.pdu, 4)));
-        if found.is_some_and(|(id, length)| is_header(models, id, length)) {
+        let found = header_in(exchange);
+        let is_declared = found.filter(|_| room == declared);
+        if found.is_some_and(|(id, length)| is_header(models, id, length))
+            || leads_on(probe, models, address, is_declared).await?
+        {
             model.room = room as u16;
             return Ok(Some(address));
         }
@@ -174,6 +182,35 @@ async fn recover(
     }
     model.room = 0;
     Ok(None)
+}
+
+/// Whether the lengths from this header on lead to one that is beyond doubt. The next model may be
+/// a vendor's own, or have a wrong length too.
+async fn leads_on(
+    probe: &mut Probe,
+    models: &Models,
+    mut address: u16,
+    mut found: Option<(u16, u16)>,
+) -> Result<bool, Stop> {
+    for _ in 0..MOST_HOPS {
+        let next = found
+            .filter(|&(id, _)| id != 0 && id != END)
+            .and_then(|(_, length)| address.checked_add(2)?.checked_add(length));
+        let Some(next) = next.filter(|&next| next < u16::MAX) else { break };
+        let index = probe
+            .link
+            .ask(probe.unit, &Request::Read(Span::new(Table::Holding, next, 2)).encode())
+            .await?;
+        (address, found) = (next, header_in(&probe.link.log()[index]));
+        if found.is_some_and(|(id, length)| is_header(models, id, length)) {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
+fn header_in(exchange: &Exchange) -> Option<(u16, u16)> {
+    exchange.reply_frame().and_then(|reply| word_at(reply.pdu, 2).zip(word_at(reply.pdu, 4)))
 }
 
 fn is_header(models: &Models, id: u16, length: u16) -> bool {

@@ -45,6 +45,8 @@ pub struct TimerRules {
     pub tolerance: Duration,
     /// Writing the same valid time again has to restart it.
     pub same_time_restarts: bool,
+    /// A register says how long is left, so a wrong end shows without a wait for it.
+    pub has_countdown: bool,
 }
 
 impl TimerRules {

@@ -10,6 +10,8 @@ use crate::model::operation::Operation;
 
 /// How long a request is taken to last.
 const REQUEST: Duration = Duration::from_millis(200);
+/// In seconds. A countdown rounds, and so does its judge.
+const COUNTDOWN_SLACK: f64 = 2.0;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Renewal {
@@ -70,7 +72,7 @@ static FLAWS: LazyLock<Vec<(Flaw, f64)>> = LazyLock::new(|| {
         let (most, weight) = match renewal {
             Watchdog => (3, 2.0),
             SameSetpoint | NewSetpoint | SameTime => (3, 0.7),
-            LongerTime | ShorterTime => (1, 1.0),
+            LongerTime | ShorterTime => (2, 0.8),
         };
         flaws.extend((0..=most).map(|count| (IgnoresAfter(renewal, count), weight)));
         flaws.extend([StopsAt(renewal), EndsAt(renewal), AddsAt(renewal)].map(|flaw| (flaw, 0.5)));
@@ -94,6 +96,8 @@ enum Event {
     Read {
         at: f64,
         must_hold: Option<bool>,
+        /// Between which a countdown has to put the end.
+        ends: Option<(f64, f64)>,
     },
 }
 
@@ -121,6 +125,7 @@ fn events(
     let (mut now, mut valid_time, mut level) = (Duration::ZERO, rules.period, None);
     let (mut unread, mut transitions) = (0, 0);
     let mut events = Vec::new();
+    let mut last_write = Duration::ZERO;
     for (place, operation) in operations.iter().enumerate() {
         now += operation.waited();
         let at = Interval { start: now, end: now + REQUEST };
@@ -147,7 +152,17 @@ fn events(
             Operation::Read => {
                 let must_hold = (before != Expectation::Either && counts(place))
                     .then_some(before == Expectation::InForce);
-                events.push(Event::Read { at: now.as_secs_f64(), must_hold });
+                let window = model.lapse_window();
+                let is_counting = rules.has_countdown
+                    && must_hold == Some(true)
+                    && now > last_write + rules.tolerance;
+                let ends = is_counting.then_some({
+                    (
+                        window.start.as_secs_f64() - COUNTDOWN_SLACK,
+                        window.end.as_secs_f64() + COUNTDOWN_SLACK,
+                    )
+                });
+                events.push(Event::Read { at: now.as_secs_f64(), must_hold, ends });
                 transitions |=
                     must_hold.map_or(0, |holds| std::mem::take(&mut unread) | u128::from(!holds));
                 continue;
@@ -168,6 +183,7 @@ fn events(
             _ => {}
         }
         now += REQUEST;
+        last_write = now;
     }
     (events, transitions)
 }
@@ -193,9 +209,11 @@ impl WrongTimer {
                 self.write(at, renewal, valid_time);
                 false
             }
-            Event::Read { at, must_hold } => {
+            Event::Read { at, must_hold, ends } => {
                 self.was_seen_lapsed = !self.is_running(at);
-                must_hold == Some(self.was_seen_lapsed)
+                let is_off =
+                    |((least, most), own): ((f64, f64), f64)| !(least..=most).contains(&own);
+                must_hold == Some(self.was_seen_lapsed) || ends.zip(self.ends).is_some_and(is_off)
             }
         })
     }

@@ -165,6 +165,11 @@ impl Tracker {
         for id in profile.ids_in(span) {
             let point = &profile[id];
             let bytes = value_in(point.span, span, data).filter(|_| Request::parse(pdu).is_ok());
+            // A read-only point that is given what it reads is still the device's own.
+            if point.tier.is_none() && bytes.is_some() && bytes.as_deref() == self.latest.bytes(id)
+            {
+                continue;
+            }
             let value = bytes.and_then(|bytes| point.format.number(&bytes));
             let neutral = profile.lease.as_ref().filter(|lease| lease.setpoints[0].write == id);
             let is_usual = self.first.get(&id).is_some_and(|&(_, first)| first == value)

@@ -7,6 +7,7 @@ mod verdicts;
 use super::Report;
 use super::changes::{Diff, Item, Side};
 use crate::files;
+use crate::run::Offence;
 use crate::run::{Run, Verdict};
 
 /// Replies are much slower once their median is this many times, and this many milliseconds, more.
@@ -36,7 +37,7 @@ impl Diff {
             same_firmware,
             ..Self::default()
         };
-        verdicts::compare(Pair { old, new }, &mut diff);
+        verdicts::compare(Pair { old: &old.by_place(), new: &new.by_place() }, &mut diff);
         inventory::compare(Pair { old, new }, &mut diff);
         measurements::compare(Pair { old, new }, &mut diff);
         for (name, now) in &new.observations {
@@ -79,6 +80,15 @@ fn side(report: &Report) -> Side {
 }
 
 impl Report {
+    /// With a finding for each place, since a cause that spreads to another point is news.
+    fn by_place(&self) -> Self {
+        let mut report = self.clone();
+        for entry in &mut report.checks {
+            entry.findings = entry.findings.iter().flat_map(Offence::by_place).collect();
+        }
+        report
+    }
+
     /// From here on only a regression counts as a failure.
     pub fn compare_with(&mut self, baseline: &Self, run: &Run) {
         let diff = Diff::between(baseline, self);

@@ -129,7 +129,7 @@ fn failure(report: &Report, entry: &Entry, saved: Option<&Counterexample>) -> Ma
             .map(|reason| format!(" (waived: {reason})"))
             .unwrap_or_default();
         [
-            report.place(finding).unwrap_or_default(),
+            report.affected(finding, usize::MAX).or(report.place(finding)).unwrap_or_default(),
             finding.expected.clone(),
             finding.actual.clone() + &waived,
         ]

@@ -1,5 +1,6 @@
 //! Puts one change back.
 
+use crate::wire::Exception;
 use std::time::Duration;
 
 use super::state::State;
@@ -350,7 +351,14 @@ impl<'a> Job<'a> {
         }
         let most = span.with_quantity(span.table.max_write());
         for (part, chunk) in span.chunks(most.quantity).zip(bytes.chunks(most.byte_count())) {
-            match self.link.write(self.change.unit, part, chunk).await?.answer {
+            let mut answer = self.link.write(self.change.unit, part, chunk).await?.answer;
+            // It may have taken our value by FC06 alone.
+            if let (Answer::Refused(Exception::ILLEGAL_FUNCTION), Some(single)) =
+                (&answer, Request::single_write(part, chunk))
+            {
+                answer = self.link.call(self.change.unit, single).await?.answer;
+            }
+            match answer {
                 Answer::Written => {}
                 other => return Ok(other),
             }

@@ -112,7 +112,7 @@ impl Mutator {
             return Some((
                 format!("a write to {} goes to the next point", point.label()),
                 change,
-                true,
+                unit.reads_back(id) || unit.reads_back(next),
             ));
         }
         let source = Span { address: point.span.address.checked_add(1)?, ..point.span };
@@ -135,7 +135,7 @@ impl Mutator {
             return Some((
                 format!("a write to {} goes to {} too", point.label(), unit.profile[other].label()),
                 change,
-                !unit.profile.tied_to(id).contains(&other),
+                unit.reads_back(other) && !unit.profile.tied_to(id).contains(&other),
             ));
         }
         let other = &unit.profile[self.partner(unit, &unit.points, id)?];
@@ -162,7 +162,7 @@ impl Mutator {
             true => (
                 format!("{} is stored {how}", point.label()),
                 Change::Write(point.span, point.format, distortion),
-                true,
+                unit.reads_back(id),
             ),
             false => (
                 format!("{} reads {how}", point.label()),
@@ -201,7 +201,11 @@ impl Mutator {
             point.show(rounded(band.min)),
             point.show(rounded(band.max))
         );
-        Some((about, Change::Write(point.span, point.format, Distortion::Band(band, offset)), true))
+        Some((
+            about,
+            Change::Write(point.span, point.format, Distortion::Band(band, offset)),
+            unit.reads_back(id),
+        ))
     }
 
     fn reset(&mut self, unit: &Specimen) -> Drawn {
@@ -217,7 +221,7 @@ impl Mutator {
         Some((
             format!("a write to {} resets {}", a.label(), b.label()),
             change,
-            !unit.profile.tied_to(cause).contains(&affected),
+            unit.reads_back(affected) && !unit.profile.tied_to(cause).contains(&affected),
         ))
     }
 

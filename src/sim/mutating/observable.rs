@@ -4,6 +4,7 @@
 //! only what the profile states: a range, a list, or a tie to other points. A mutant that keeps to
 //! all that is just another correct plant.
 
+use crate::sim::simulation::{Simulation, Simulations};
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
@@ -27,6 +28,7 @@ pub struct Specimen {
     /// For a setting with no stated range: the values that the correct device takes.
     pub taken: BTreeMap<PointId, Range>,
     at_rest: Registers,
+    simulations: Vec<&'static dyn Simulation>,
     /// What each has read in a whole run, the first reading first.
     readings: BTreeMap<PointId, Vec<Vec<u8>>>,
     /// Read-only points that have to equal something, and those that only have to fit in size.
@@ -43,6 +45,7 @@ impl Specimen {
         readings: BTreeMap<PointId, Vec<Vec<u8>>>,
         takes_writes: impl FnMut(&PointId) -> bool,
         agreeing: &[u16],
+        simulations: Simulations,
     ) -> Self {
         let is_number = |&id: &PointId| profile[id].format.kind.words().is_some();
         let points = Vec::from_iter(readings.keys().copied().filter(is_number));
@@ -65,6 +68,7 @@ impl Specimen {
             .collect();
         let measured = measured_ties(&profile, &has_value).into_iter().collect();
         Self {
+            simulations: simulations(&profile),
             unit,
             profile,
             points,
@@ -87,6 +91,12 @@ impl Specimen {
         } else {
             words.iter().flat_map(|word| word.to_be_bytes()).collect()
         })
+    }
+
+    /// A setting that has to read what was written to it.
+    pub fn reads_back(&self, id: PointId) -> bool {
+        self.settings.contains(&id)
+            && !self.simulations.iter().any(|own| own.is_command(&self.profile[id]))
     }
 
     pub fn takes_alone(&self, id: PointId) -> bool {
@@ -129,11 +139,11 @@ impl Specimen {
         !is_tied
             && other.is_none_or(|other| self.readings.get(&other) != self.readings.get(&id))
             && self.shows(id, |_| shown.clone())
-            || self.settings.contains(&id) && !is_tied
+            || self.reads_back(id) && !is_tied
     }
 
     pub fn shows_distortion(&self, id: PointId, distortion: Distortion) -> bool {
-        self.settings.contains(&id)
+        self.reads_back(id)
             || self.shows(id, |bytes| distortion.apply(self.profile[id].format, bytes))
     }
 
@@ -160,6 +170,14 @@ impl Specimen {
             let wrong = spoilt(right);
             match (point.format.number(right), point.format.decode(&wrong)) {
                 _ if wrong == *right => false,
+                (_, Some(Value::Number(wrong)))
+                    if self
+                        .simulations
+                        .iter()
+                        .any(|own| own.may_read(&self.profile, id, wrong)) =>
+                {
+                    false
+                }
                 (_, Some(Value::Filler | Value::NotFinite(_))) => {
                     point.format.sentinels
                         && point.from.is_none()

@@ -12,6 +12,7 @@ const FAULTS: &[(Fault, &str, &[&str], &str)] = &[
     (ReplyProtocolId, "reply-protocol-id", &["protocol-id", "interop"], "replies carry protocol id 1"),
     (ExceptionLength, "exception-length", &["length-field"], "exception replies carry length 4 for 3 bytes"),
     (ShortReadReply, "short-read-reply", &["reply-format"], "a long read is answered with its first 32 bytes"),
+    (UnusedBitsSet, "unused-bits-set", &["reply-format"], "the unused bits of a coil reply are ones"),
     (TruncatedWriteReply, "truncated-write-reply", &["write-echo"], "FC16 is applied but answered with the PDU 10 00"),
     (DuplicateReply, "duplicate-reply", &["one-reply"], "every 20th reply is sent twice"),
     (DroppedRequests, "dropped-requests", &["answers"], "every 25th request is dropped"),
@@ -66,6 +67,9 @@ pub fn faults(profile: &Profile) -> Vec<SeededFault> {
         ShortReadReply => has_run_of(17),
         QuantityLowByte => has_run_of(1),
         SmallReadLimit => has_run_of(125),
+        UnusedBitsSet => {
+            !profile.is_mapped() && profile.self_described.is_none() && profile.functions.is_empty()
+        }
         AnyCoilValue => !profile.is_mapped() && profile.uses_function(function::WRITE_COIL),
         TruncatedWriteReply => {
             has_scratch || has_writable_register || profile.self_described.is_some()

@@ -8,6 +8,7 @@ mod gensets;
 mod monitoring;
 mod open_protocol;
 mod parameters;
+mod references;
 mod settings;
 mod sunspec;
 mod views;
@@ -31,6 +32,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     let families = [
         energy::checks,
         views::checks,
+        references::checks,
         monitoring::checks,
         gensets::checks,
         sunspec::checks,

@@ -1,5 +1,6 @@
 //! The write area of the DEIF open protocol, through which a PV controller reports to the ASC.
 
+use crate::link::Call;
 use std::time::Duration;
 
 use super::commands::ACKNOWLEDGE;
@@ -133,6 +134,20 @@ async fn write_and_read(
     }))
 }
 
+/// The ASC may clear a command that it has carried out, so it may also read as before, or 0.
+fn misread(
+    seen: &Snapshot,
+    id: PointId,
+    [written, old]: [f64; 2],
+    write: &Call,
+) -> Option<Finding> {
+    let is_wrong = seen.number(id).is_some_and(|now| ![written, old, 0.0].contains(&now));
+    is_wrong.then(|| {
+        seen.finding(id, format!("{}, as written", seen.profile[id].show(written)))
+            .shown_by([write.exchange])
+    })
+}
+
 async fn pv_error(probe: &mut Probe) -> Judged {
     require_open_protocol(probe).await?;
     let [error, state] = points(&probe.profile, Table::Holding, [PV_ERROR, STATE])?;
@@ -171,6 +186,9 @@ async fn pv_error(probe: &mut Probe) -> Judged {
             (!is_raised(&raised))
                 .then(|| raised.finding(alarms, expected).shown_by([write.exchange])),
         );
+        let misread =
+            misread(&raised, error, [value, old], &write).filter(|_| !probe.has_findings());
+        probe.report(misread);
         probe.write(error, old).await?;
         if !is_raised(&raised) {
             continue;
@@ -199,7 +217,8 @@ async fn fuel_trip(probe: &mut Probe) -> Judged {
     let used = used.ok_or(Stop::skip("the fuel trip count is 0 already"))?;
     let write = probe.write(reset, 100.0).await?;
     let is_reset = |seen: &Snapshot| seen.number(count).is_some_and(|now| now <= used / 2.0);
-    let last = probe.watch_for(probe.settle(), &[count], is_reset).await?;
+    let last = probe.watch_for(probe.settle(), &[count, reset], is_reset).await?;
+    probe.report(misread(&last, reset, [100.0, before.number(reset).unwrap_or_default()], &write));
     let outcome = probe.report(
         (!is_reset(&last)).then(|| last.finding(count, "about 0").shown_by([write.exchange])),
     );

@@ -2,6 +2,7 @@
 
 use super::{open_protocol, parameters};
 use crate::checks::settings::{OwnSettings, Stated};
+use crate::devices::deif_asc::profile::is_acknowledgement;
 use crate::model::{Duty, Snapshot};
 use crate::probe::Probe;
 use crate::profile::{Point, PointId, Profile, Tier};
@@ -27,6 +28,11 @@ impl OwnSettings for AscSettings {
                 && profile.controls.iter().all(|control| !control.upset_by.contains(&id));
             return (!is_in_use && point.values.is_empty() && (is_bench || is_harmless))
                 .then_some(Stated { duty: Duty::MayRefuse, range: None, keeps_value: false });
+        }
+        // A 1 could not be taken back, and a 0 acknowledges nothing.
+        if is_acknowledgement(point) {
+            let stated = Stated { duty: Duty::MayIgnore, range: None, keeps_value: true };
+            return (is_bench && now.number(id) == Some(0.0)).then_some(stated);
         }
         let range = parameters::room(survey, id).filter(|_| {
             point.in_model.is_none()

@@ -4,6 +4,8 @@ mod faults;
 mod plant;
 mod tables;
 
+use super::profile::is_acknowledgement;
+use crate::profile::Point;
 use std::time::Duration;
 
 use faults::AscFault;
@@ -92,6 +94,10 @@ impl Simulation for DeifAsc {
         let inverter =
             declared(&setup.profile).map(|declared| Inverter::new(setup, declared, values.unit));
         Some(Box::new(Controller { setup: setup.clone(), inverter, state: State::default() }))
+    }
+
+    fn is_command(&self, point: &Point) -> bool {
+        is_acknowledgement(point)
     }
 
     fn includes_the_rest(&self) -> bool {

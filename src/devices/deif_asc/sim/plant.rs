@@ -154,10 +154,9 @@ impl Controller {
             }
             (Table::Holding, 40116) if self.has(AscFault::WatchdogDropped) => Ok(None),
             _ if is_parameter && self.has(AscFault::ParameterDropped) => Ok(None),
-            _ if is_parameter && !self.has(AscFault::LimitUnchecked) => {
-                let legal = value
-                    .max(values.read_at(span.address + 2000))
-                    .min(values.read_at(span.address + 4000));
+            (Table::Holding, 2000..20_000) if !self.has(AscFault::LimitUnchecked) => {
+                let (min, max) = own_limits(values, span.address);
+                let legal = value.max(min).min(max);
                 match self.setup.readings.text("sim.out-of-range") {
                     Some("ignore") if legal != value => Ok(None),
                     None | Some("refuse") if legal != value => Err(Exception::ILLEGAL_VALUE),
@@ -247,5 +246,23 @@ impl Controller {
         ]) {
             self.inverter.iter_mut().for_each(|inverter| inverter.set_at(address, value));
         }
+    }
+}
+
+/// Of one setting of a parameter. A limit cannot be moved past the value.
+fn own_limits(values: &Values, address: u16) -> (f64, f64) {
+    let offset = address % 2000;
+    let holding = |base: u16| values.read_at(base + offset);
+    let input =
+        |base: u16| values.profile.input(base + offset).map_or(f64::NAN, |id| values.read(id));
+    match address - offset {
+        2000 => (input(2000), input(4000)),
+        4000 => (holding(6000), holding(8000)),
+        6000 => (f64::NEG_INFINITY, holding(4000)),
+        8000 => (holding(4000), f64::INFINITY),
+        10_000 => (input(6000), input(8000)),
+        12_000 => (input(10_000), input(12_000)),
+        14_000 => (input(14_000), input(16_000)),
+        _ => (0.0, 1.0),
     }
 }

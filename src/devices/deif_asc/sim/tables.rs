@@ -83,6 +83,7 @@ impl Controller {
             579 | 40014 => 140.0,
             700 | 40044 | 40046 => AVAILABLE * sun,
             1701 | 1703 | 1705 | 1709 => 3.0,
+            40000 if self.has(AscFault::ReferenceInTenths) => self.state.power_reference * 10.0,
             40000 => self.state.power_reference,
             40004 => {
                 if active_alarms & 2 == 0 {

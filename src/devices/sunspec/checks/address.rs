@@ -14,10 +14,14 @@ use crate::wire::{Request, Span};
 const SPARE: [u8; 3] = [231, 197, 173];
 
 pub fn checks() -> Vec<Check> {
-    let mut check =
-        must("RTU-5", "Writing DA moves the device to that address, and 0 is refused.", "", moves)
-            .needing(Tier::Actuate)
-            .picking(|point| point.name == "DA", "a free address, its own, and 0");
+    let mut check = must(
+        "RTU-5",
+        "Writing DA moves the device to that address and away from the old one, and 0 is refused.",
+        "",
+        moves,
+    )
+    .needing(Tier::Actuate)
+    .picking(|point| point.name == "DA", "a free address, its own, and 0");
     check
         .writes
         .push((Tier::Actuate, "the bus address DA: to a free one and back, and to 0".into()));
@@ -61,6 +65,20 @@ async fn moves(probe: &mut Probe) -> Judged {
     // While it is away, its silence at home must not count as a lost link.
     let known_read = probe.link.known_read.take();
     let has_moved = comes_to(probe, away, point.span).await?;
+    let mut stays_too = has_moved && answers(probe, home, point.span).await?;
+    if stays_too {
+        probe.link.clock.sleep(probe.tolerance).await;
+        stays_too = answers(probe, home, point.span).await?;
+    }
+    let at_home = probe.link.log().next_number() - 1;
+    probe.report(stays_too.then(|| {
+        Finding::new(
+            format!("no answer at the old address {home}"),
+            format!("answers at both {home} and {away}"),
+        )
+        .at(point)
+        .shown_by([write, at_home])
+    }));
     // One that stayed may have stored the address for its next start.
     probe
         .link

@@ -5,13 +5,13 @@ use super::writes::is_plain_setting;
 use super::{Layout, READ_BACK, is_legacy, must};
 use crate::checks::Check;
 use crate::checks::Pick;
-use crate::devices::sunspec::models::COMMON;
-use crate::devices::sunspec::models::{Class, Classed, model_point};
+use crate::devices::sunspec::models::{Class, Classed};
 use crate::link::Call;
 use crate::model::{Answer, Finding, Snapshot};
 use crate::probe::{Judged, Outcome, Probe, Stop, journal_span};
 use crate::profile::Point;
 use crate::profile::{PointId, Tier};
+use crate::safety::Writable;
 use crate::wire::Exception;
 
 const ALLOWED: [Exception; 3] =
@@ -33,10 +33,10 @@ pub fn checks() -> Vec<Check> {
         must("EXC-2", read_only, "6.5 and 6.6", read_only_points)
             .changing(
                 Tier::Write,
-                "ratings and an unimplemented setting, with what they read, which they must refuse",
+                "each read-only point and an unimplemented setting, with what it reads, which it must refuse",
             )
             .picking(is_rating, None)
-            .picking(is_unchanging, Pick::OWN_VALUE)
+            .picking(is_read_only, Pick::OWN_VALUE)
             .picking(is_ramp_time, Pick::OWN_VALUE)
             .picking(is_plain_setting, None)
             .harsh(),
@@ -59,10 +59,10 @@ fn is_ramp_time(point: &Point) -> bool {
     point.tier == Some(Tier::Write) && point.name.ends_with("RmpTms")
 }
 
-/// What is written where a device has no rating.
-fn is_unchanging(point: &Point) -> bool {
-    let is_length = point.name == "L" && point.in_model.is_some_and(|fact| fact.model == COMMON);
-    point.is_scale_factor && point.is_static || is_length
+fn is_read_only(point: &Point) -> bool {
+    point.tier.is_none()
+        && point.in_model.is_some()
+        && point.span.quantity <= point.span.table.max_write()
 }
 
 async fn invalid_values(probe: &mut Probe) -> Judged {
@@ -94,55 +94,110 @@ async fn invalid_values(probe: &mut Probe) -> Judged {
     Ok(Outcome::done().noting(format!("{} points", points.len())))
 }
 
-/// Each gets what it reads. "Not implemented" may only mean unset, and no write could unset it again.
-/// An older edition may acknowledge any write, so there a rating is moved by one count.
 async fn read_only_points(probe: &mut Probe) -> Judged {
     let device = Layout::of(probe).await?;
-    let is_plain = |id: PointId| {
-        device.profile[id].in_model.is_some_and(|fact| fact.class() == Class::Number)
-            && device.profile[id].sync.is_none()
-            && device.survey.bytes(id).is_some()
-    };
-    let ids = || device.points().map(|(id, _)| id).filter(|&id| is_plain(id));
-    let is_rating = |&id: &PointId| device.is_implemented(id) && is_rating(&device.profile[id]);
-    let scale = device
-        .points()
-        .find(|&(id, _)| {
-            device.profile[id].is_scale_factor
-                && device.profile[id].is_static
-                && device.is_implemented(id)
-        })
-        .map(|(id, _)| id);
-    let is_absent = |&id: &PointId| {
-        is_ramp_time(&device.profile[id]) && !device.is_implemented(id) && !is_legacy(probe)
-    };
-    let mut points: Vec<PointId> =
-        ids().filter(is_rating).take(2).chain(ids().filter(is_absent).take(1)).collect();
-    // Without a rating, a value that cannot move is written back to itself.
-    let unchanging =
-        points.is_empty().then(|| scale.or(model_point(&device.profile, 1, "L"))).flatten();
-    points.extend(unchanging.filter(|_| !is_legacy(probe)));
+    let points = candidates(probe, &device);
     if points.is_empty() {
         return Err(Stop::skip("the device has no read-only point whose change would show"));
     }
     let control = control(probe, &device).await?;
     probe.write(control.id, control.old).await?;
-    for &id in &points {
-        let span = device.profile[id].span;
-        let mut bytes = journal_span(probe, span, Tier::Write).await?;
-        bytes.last_mut().filter(|_| is_legacy(probe)).into_iter().for_each(|low| *low ^= 1);
-        let call = probe.link.write(probe.unit, span, &bytes).await?;
-        // A point that is only unset has to take its own value.
-        if !device.is_implemented(id) && call.answer == Answer::Written {
-            probe.observe_as("sunspec.unimplemented-write", "acknowledged");
-            continue;
+    let place = |id: PointId| device.profile[id].in_model.map(|fact| fact.place);
+    let (mut judged, mut broken) = (0, 0);
+    for model in points.chunk_by(|&one, &next| place(one) == place(next)) {
+        let before = probe.snapshot(model).await?;
+        for &id in model.iter().filter(|&&id| before.bytes(id).is_some()) {
+            let tried = match is_legacy(probe) {
+                _ if broken == MOST_POINTS => break,
+                true => move_by_a_count(probe, &before, id).await,
+                false => write_back(probe, &before, id).await,
+            };
+            let finding = match tried {
+                Err(Stop::Skip(_)) => continue,
+                finding => finding?,
+            };
+            judged += 1;
+            broken += usize::from(finding.is_some());
+            probe.report(finding.map(|finding| finding.shown_by([control.write.exchange])));
         }
-        let finding = refused(probe, &device.survey, id, &call)
-            .await?
-            .map(|finding| finding.shown_by([control.write.exchange]));
-        probe.report(finding);
     }
-    Ok(Outcome::done().noting(format!("{} points", points.len())))
+    let unseen = (judged == 0).then(|| Stop::skip("no read-only point may be written"));
+    Outcome::done().noting(format!("{judged} points")).unless_unseen(unseen)
+}
+
+/// Those that stand still come first, so that a device which takes anything gets no outdated count.
+fn candidates(probe: &Probe, device: &Layout) -> Vec<PointId> {
+    let profile = &device.profile;
+    let ids = || {
+        device
+            .points()
+            .map(|(id, _)| id)
+            .filter(|&id| profile[id].sync.is_none() && device.survey.bytes(id).is_some())
+    };
+    if is_legacy(probe) {
+        let is_number =
+            |id: PointId| profile[id].in_model.is_some_and(|fact| fact.class() == Class::Number);
+        return ids()
+            .filter(|&id| is_rating(&profile[id]) && is_number(id) && device.is_implemented(id))
+            .take(2)
+            .collect();
+    }
+    // A setting loses its tier if it cannot be scaled, and may still take a write.
+    let is_defined_so = |&id: &PointId| {
+        is_read_only(&profile[id]) && profile[id].in_model.is_some_and(|fact| !fact.writable)
+    };
+    let stands_still = |&id: &PointId| {
+        profile[id].is_static || profile[id].is_scale_factor || is_rating(&profile[id])
+    };
+    let (still, mut moving): (Vec<_>, Vec<_>) = ids().filter(is_defined_so).partition(stands_still);
+    moving.retain(|_| !probe.link.guard.policy.is_live());
+    let absent = ids().find(|&id| is_ramp_time(&profile[id]) && !device.is_implemented(id));
+    still.into_iter().chain(absent).chain(moving).collect()
+}
+
+/// That changes nothing even if it is taken, so there is nothing to put back.
+async fn write_back(
+    probe: &mut Probe,
+    before: &Snapshot,
+    id: PointId,
+) -> Result<Option<Finding>, Stop> {
+    let point = &before.profile[id];
+    let guard = &mut probe.link.guard;
+    let is_read_only = guard.writable(probe.unit, point.span).is_none();
+    match is_read_only {
+        true => guard.declare(Writable {
+            name: point.name.clone(),
+            ..Writable::unnamed(probe.unit, point.span, Tier::Write).momentary()
+        }),
+        false => drop(journal_span(probe, point.span, Tier::Write).await?),
+    }
+    let mut call =
+        probe.link.write(probe.unit, point.span, before.bytes(id).unwrap_or_default()).await;
+    // One write that is lost on the way may be acknowledged too.
+    if matches!(&call, Ok(call) if call.answer == Answer::Written) {
+        call = probe.link.write(probe.unit, point.span, before.bytes(id).unwrap_or_default()).await;
+    }
+    probe.link.guard.writables.retain(|own| !is_read_only || own.span != point.span);
+    let call = call?;
+    // "Not implemented" may only mean unset, and such a point has to take its own value.
+    if !is_read_only && call.answer == Answer::Written {
+        probe.observe_as("sunspec.unimplemented-write", "acknowledged");
+        return Ok(None);
+    }
+    Ok(wrong_answer(probe, point, &call))
+}
+
+/// An older edition may acknowledge any write, so only a change shows that it was taken.
+async fn move_by_a_count(
+    probe: &mut Probe,
+    before: &Snapshot,
+    id: PointId,
+) -> Result<Option<Finding>, Stop> {
+    let span = before.profile[id].span;
+    let mut bytes = journal_span(probe, span, Tier::Write).await?;
+    bytes.last_mut().into_iter().for_each(|low| *low ^= 1);
+    let call = probe.link.write(probe.unit, span, &bytes).await?;
+    refused(probe, before, id, &call).await
 }
 
 /// Older editions said to ignore such a write silently.
@@ -157,18 +212,22 @@ pub async fn refused(
     };
     let patience = if call.answer == Answer::Written { READ_BACK } else { READ_BACK / 10 };
     let last = probe.watch_for(patience, &[id], has_changed).await?;
-    let finding = match &call.answer {
-        _ if has_changed(&last) => {
-            last.finding(id, format!("{}, as before the write", before.show(id)))
+    let changed = has_changed(&last).then(|| {
+        last.finding(id, format!("{}, as before the write", before.show(id)))
+            .shown_by([call.exchange])
+    });
+    Ok(changed.or(wrong_answer(probe, &before.profile[id], call)))
+}
+
+fn wrong_answer(probe: &Probe, point: &Point, call: &Call) -> Option<Finding> {
+    let expected = match &call.answer {
+        Answer::Refused(exception) if ALLOWED.contains(exception) => return None,
+        Answer::Written if is_legacy(probe) => return None,
+        Answer::Written => {
+            "exception 02, 03 or 04; before edition 1.1 it could be ignored (--set edition=legacy)"
         }
-        Answer::Refused(exception) if ALLOWED.contains(exception) => return Ok(None),
-        Answer::Written if is_legacy(probe) => return Ok(None),
-        Answer::Written => Finding::new(
-            "exception 02, 03 or 04; before edition 1.2 it could be ignored (--set edition=legacy)",
-            "acknowledged",
-        )
-        .at(&before.profile[id]),
-        other => Finding::new("exception 02, 03 or 04", other.to_string()).at(&before.profile[id]),
+        _ => "exception 02, 03 or 04",
     };
-    Ok(Some(finding.shown_by([call.exchange])))
+    let answer = call.answer.to_string();
+    Some(Finding::new(expected, &answer).at(point).shown_by([call.exchange]).caused_by(answer))
 }

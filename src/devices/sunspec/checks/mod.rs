@@ -8,6 +8,7 @@ mod plant;
 mod reads;
 mod reversion;
 mod settings;
+mod standard;
 mod sweep;
 mod timers;
 mod transport;
@@ -16,6 +17,8 @@ mod writes;
 
 pub use settings::ModelSettings;
 
+use super::models::DEFINITIONS;
+use crate::profile::Settings;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -31,43 +34,35 @@ const PROCEDURES: &str = "SunSpec Modbus Conformance Test Procedures 1.4";
 /// A successful write reads back within this.
 const READ_BACK: Duration = Duration::from_secs(1);
 
-pub fn checks(profile: &Profile) -> Vec<Check> {
-    let families = [
-        plant::checks,
-        curve_effects::checks,
-        values::checks,
-        reads::checks,
-        sweep::checks,
-        writes::checks,
-        exceptions::checks,
-        curves::checks,
-        reversion::checks,
-        timers::checks,
-        transport::checks,
-        address::checks,
-    ];
+pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
     // For the estimate: what a device's own document rules out is skipped at once.
-    let lacks = |suffix: &str| {
+    let if_it_has = |suffix: &str, checks: Vec<Check>| {
         let has_it = |point: &Point| {
             point.name.ends_with(suffix) && point.in_model.is_some_and(|fact| !fact.not_applicable)
         };
-        documented_chain(profile).is_some() && !profile.points.iter().any(has_it)
+        let lacks_it = documented_chain(profile).is_some() && !profile.points.iter().any(has_it);
+        Vec::from_iter(
+            checks
+                .into_iter()
+                .map(|check| if lacks_it { check.taking(Duration::ZERO) } else { check }),
+        )
     };
-    let needs = [
-        ("RvrtTms", reversion::checks()),
-        ("RvrtTms", timers::checks()),
-        ("AdptCrvReq", curve_effects::checks()),
-    ];
-    let idle = Vec::from_iter(
-        needs
-            .into_iter()
-            .filter(|(point, _)| lacks(point))
-            .flat_map(|(_, checks)| checks)
-            .map(|check| check.id),
-    );
-    let estimated =
-        |check: Check| if idle.contains(&check.id) { check.taking(Duration::ZERO) } else { check };
-    families.iter().flat_map(|family| family()).map(estimated).collect()
+    [
+        plant::checks(),
+        if_it_has("AdptCrvReq", curve_effects::checks()),
+        values::checks(super::models::is_legacy(profile, settings)),
+        Vec::from_iter(documented_chain(profile).is_none().then(standard::check)),
+        reads::checks(),
+        sweep::checks(),
+        writes::checks(),
+        exceptions::checks(),
+        curves::checks(),
+        if_it_has("RvrtTms", reversion::checks()),
+        if_it_has("RvrtTms", timers::checks()),
+        transport::checks(),
+        address::checks(),
+    ]
+    .concat()
 }
 
 /// A procedure is cited by its id, where the specification has no section on it.
@@ -77,10 +72,10 @@ fn must(
     section: &str,
     body: impl AsyncFn(&mut Probe) -> Judged + 'static,
 ) -> Check {
-    let source = if section.is_empty() {
-        format!("{PROCEDURES}, {name}")
-    } else {
-        format!("{SPECIFICATION}, {section}")
+    let source = match section.chars().next() {
+        None => format!("{PROCEDURES}, {name}"),
+        Some('0'..='9') => format!("{SPECIFICATION}, {section}"),
+        Some(_) => format!("{DEFINITIONS}, {section}"),
     };
     Check::must(format!("sunspec.{name}"), requirement, source, body)
 }

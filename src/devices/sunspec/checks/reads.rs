@@ -59,15 +59,16 @@ async fn whole_models(probe: &mut Probe) -> Judged {
             continue;
         }
         judged += 1;
-        // With its header or without: the procedure does not say.
-        if first_refusal(probe, &device, &ids).await?.is_some()
-            && let Some((span, call)) = first_refusal(probe, &device, &ids[2..]).await?
-        {
+        // With its header, as the reference client reads it.
+        if let Some((span, call)) = first_refusal(probe, &device, &ids).await? {
             let finding = Finding::new(
                 format!("model {} in a read of {span}", model[0].1.model),
                 call.answer.to_string(),
             );
-            probe.report([finding.at(&device.profile[ids[0]]).shown_by([call.exchange])]);
+            probe.report([finding
+                .at(&device.profile[ids[0]])
+                .shown_by([call.exchange])
+                .caused_by(call.answer.to_string())]);
         }
     }
     Outcome::done()

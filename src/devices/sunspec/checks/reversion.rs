@@ -1,5 +1,6 @@
 //! The reversion timer of the active power limit, under the same model as any lease.
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::{Layout, must};
@@ -33,7 +34,7 @@ pub fn checks() -> Vec<Check> {
         ),
         (
             "REV-2",
-            "Writing the reversion time again extends it, three times over.",
+            "Writing the reversion time alone extends it, three times over.",
             Script::Extend,
             3,
         ),
@@ -69,13 +70,21 @@ struct Limit {
 enum Played {
     Held,
     Broken(Box<Finding>),
-    /// They keep the last write, and have no countdown. Model 123 does not rule that out.
-    Kept(Box<Finding>),
+    /// It still reads as in force after its time.
+    Outlived(Box<Finding>),
 }
 
-/// The limits whose registers are known to keep the last write.
+/// What a limit does when its time runs out.
+#[derive(Clone, Copy, PartialEq)]
+enum Expiry {
+    Reverts,
+    /// Only the power shows it. Model 123 does not rule that out.
+    KeepsRegisters,
+    Never,
+}
+
 #[derive(Default)]
-struct Keeping(Vec<PointId>);
+struct Expiries(BTreeMap<PointId, Expiry>);
 
 async fn each_limit(probe: &mut Probe, script: Script) -> Judged {
     let device = Layout::of(probe).await?;
@@ -115,35 +124,71 @@ async fn each_limit(probe: &mut Probe, script: Script) -> Judged {
     Outcome::done().noting(judged.join(", ")).unless_unseen(judged.is_empty().then_some(unseen))
 }
 
+fn only_the_power_shows() -> Stop {
+    Stop::skip("its registers keep the last write, so only the power shows a reversion")
+}
+
 async fn judge(probe: &mut Probe, limit: &Limit, script: Script) -> Result<Option<Finding>, Stop> {
-    let unseen =
-        || Stop::skip("its registers keep the last write, so only the power shows a reversion");
-    if script != Script::Expire && probe.memory::<Keeping>().0.contains(&limit.value) {
-        return Err(unseen());
+    if script == Script::Expire {
+        return expires(probe, limit).await;
     }
+    if !probe.memory::<Expiries>().0.contains_key(&limit.value) {
+        expires(probe, limit).await?;
+    }
+    match probe.memory::<Expiries>().0.get(&limit.value) {
+        Some(Expiry::KeepsRegisters) => Err(only_the_power_shows()),
+        Some(Expiry::Never) => Err(Stop::inconclusive(
+            "the limit never reverts, so it shows no extension and no cancelling; see sunspec.REV-1",
+        )),
+        _ => Ok(match confirmed(probe, limit, script).await? {
+            Played::Held => None,
+            Played::Broken(finding) | Played::Outlived(finding) => Some(*finding),
+        }),
+    }
+}
+
+/// A finding counts once it has happened again.
+async fn confirmed(probe: &mut Probe, limit: &Limit, script: Script) -> Result<Played, Stop> {
     match play(probe, limit, script).await? {
-        // A finding counts once it has happened again.
-        Played::Broken(_) => match play(probe, limit, script).await? {
-            Played::Broken(finding) => Ok(Some(*finding)),
-            _ => Err(Stop::inconclusive("it went wrong once, and not again")),
-        },
-        Played::Held if script == Script::Expire => match limit_reverts(probe, limit).await {
-            Err(Stop::Skip(_)) => Ok(None),
-            other => other,
-        },
-        Played::Held => Ok(None),
-        Played::Kept(_) if script != Script::Expire => Err(unseen()),
-        Played::Kept(of_registers) => match limit_reverts(probe, limit).await {
-            Ok(Some(of_power)) => Ok(Some(of_registers.shown_by(of_power.exchanges))),
-            Ok(None) => {
-                probe.memory::<Keeping>().0.push(limit.value);
-                probe.observe_as("sunspec.reversion", "the registers keep the last write");
-                Ok(None)
-            }
-            Err(Stop::Skip(why)) => Err(Stop::skip(format!("{}, and {why}", unseen().reason()))),
-            Err(stop) => Err(stop),
+        Played::Held => Ok(Played::Held),
+        // The power decides that.
+        first @ Played::Outlived(_) if script == Script::Expire && limit.remaining.is_none() => {
+            Ok(first)
+        }
+        _ => match play(probe, limit, script).await? {
+            Played::Held => Err(Stop::inconclusive("it went wrong once, and not again")),
+            again => Ok(again),
         },
     }
+}
+
+async fn expires(probe: &mut Probe, limit: &Limit) -> Result<Option<Finding>, Stop> {
+    let (expiry, finding) = match confirmed(probe, limit, Script::Expire).await? {
+        Played::Broken(finding) => (Expiry::Reverts, Ok(Some(*finding))),
+        Played::Outlived(finding) if limit.remaining.is_some() => {
+            (Expiry::Never, Ok(Some(*finding)))
+        }
+        Played::Held => match limit_reverts(probe, limit).await {
+            Err(Stop::Skip(_)) => (Expiry::Reverts, Ok(None)),
+            of_power => (Expiry::Reverts, of_power),
+        },
+        Played::Outlived(of_registers) => match limit_reverts(probe, limit).await {
+            Ok(Some(of_power)) => {
+                (Expiry::Never, Ok(Some(of_registers.shown_by(of_power.exchanges))))
+            }
+            Ok(None) => {
+                probe.observe_as("sunspec.reversion", "the registers keep the last write");
+                (Expiry::KeepsRegisters, Ok(None))
+            }
+            Err(Stop::Skip(why)) => (
+                Expiry::KeepsRegisters,
+                Err(Stop::skip(format!("{}, and {why}", only_the_power_shows().reason()))),
+            ),
+            Err(stop) => return Err(stop),
+        },
+    };
+    probe.memory::<Expiries>().0.insert(limit.value, expiry);
+    finding
 }
 
 pub fn timer_time(probe: &Probe) -> Duration {
@@ -198,7 +243,9 @@ async fn play(probe: &mut Probe, limit: &Limit, script: Script) -> Result<Played
             && snapshot.number(limit.value).is_some_and(|value| (value - level).abs() < 0.5)
     };
     let mut writes = Vec::new();
-    let mut written = arm(probe, limit, time, level, &mut writes).await?;
+    // The models do not say which of the three writes starts the timer.
+    let arming = [(limit.timer, time.as_secs_f64()), (limit.value, level), (limit.enable, 1.0)];
+    let mut written = write_all(probe, &arming, &mut writes).await?;
     if !in_force(&probe.watch(&watched, in_force).await?) {
         return Err(Stop::skip("the power limit does not read back"));
     }
@@ -240,11 +287,7 @@ async fn play(probe: &mut Probe, limit: &Limit, script: Script) -> Result<Played
                     limit.enable,
                     &format!("the limit reverted after {} s", time.as_secs()),
                 );
-                return Ok(match (limit.remaining, script) {
-                    (None, _) => Played::Kept(finding),
-                    (_, Script::Extend) => Played::Held,
-                    _ => Played::Broken(finding),
-                });
+                return Ok(Played::Outlived(finding));
             }
             (true, _) => {}
         }
@@ -263,14 +306,8 @@ async fn play(probe: &mut Probe, limit: &Limit, script: Script) -> Result<Played
 
         if renewals > 0 && since > time / 2 {
             renewals -= 1;
-            written = arm(
-                probe,
-                limit,
-                if script == Script::Cancel { Duration::ZERO } else { time },
-                level,
-                &mut writes,
-            )
-            .await?;
+            let seconds = if script == Script::Cancel { 0.0 } else { time.as_secs_f64() };
+            written = write_all(probe, &[(limit.timer, seconds)], &mut writes).await?;
             model.write_setpoint(written);
         }
         if script != Script::Cancel || renewals > 0 {
@@ -279,18 +316,13 @@ async fn play(probe: &mut Probe, limit: &Limit, script: Script) -> Result<Played
     }
 }
 
-/// The models do not say which of the three writes starts the timer, so it starts somewhere among them.
-async fn arm(
+async fn write_all(
     probe: &mut Probe,
-    limit: &Limit,
-    time: Duration,
-    level: f64,
+    values: &[(PointId, f64)],
     writes: &mut Vec<usize>,
 ) -> Result<Interval, Stop> {
     let start = probe.link.clock.now();
-    for (id, value) in
-        [(limit.timer, time.as_secs_f64()), (limit.value, level), (limit.enable, 1.0)]
-    {
+    for &(id, value) in values {
         let call = probe.write(id, value).await?;
         if call.answer != Answer::Written {
             return Err(Stop::skip(format!(

@@ -27,8 +27,8 @@ struct Accepted {
 }
 
 pub fn checks() -> Vec<Check> {
-    let requirement = "A write that is acknowledged reads back within 1 s, singly and grouped; one that is refused changes nothing.";
-    let mut check = must("MOD-3", requirement, "6.5", sweep)
+    let requirement = "A writable point takes its own value. A write that is acknowledged reads back within 1 s, singly and grouped; one that is refused changes nothing.";
+    let mut check = must("MOD-3", requirement, "6.5 and 6.6.2", sweep)
         .changing(Tier::Write, "every implemented setting, a step or two from its value; each enum value; the power limit from 0 to 100 %")
         .picking(|point| may_be_swept(point) && is_time(point), "up to 600 s more than it holds")
         .picking(may_be_swept, None)
@@ -62,6 +62,7 @@ async fn sweep(probe: &mut Probe) -> Judged {
     let mut working = 0;
     let mut refused = 0;
     let mut left_out = 0;
+    let mut refusals = Vec::new();
     for model in points.chunk_by(|(_, a), (_, b)| a.place == b.place) {
         let (lone, synced): (Vec<_>, Vec<_>) =
             model.iter().map(|&(id, _)| id).partition(|&id| profile[id].sync.is_none());
@@ -69,12 +70,15 @@ async fn sweep(probe: &mut Probe) -> Judged {
         let journalled = journal_all(probe, &device, lone).await?;
         left_out += count - journalled.len();
         let mut accepted = Vec::new();
-        for together in
-            journalled.chunks(1).chain(synced.chunk_by(|&a, &b| profile[a].sync == profile[b].sync))
+        let groups = synced.chunk_by(|&a, &b| profile[a].sync == profile[b].sync);
+        for (together, id) in journalled
+            .chunks(1)
+            .chain(groups)
+            .flat_map(|together| together.iter().map(move |&id| (together, id)))
         {
-            let id = together[0];
-            let Some(taken) = try_values(probe, &device, together).await? else {
+            let Some(taken) = try_values(probe, &device, together, id).await? else {
                 refused += 1;
+                refusals.extend(refusal_of_own_value(probe, &device, together, id).await?);
                 continue;
             };
             working += 1;
@@ -86,6 +90,8 @@ async fn sweep(probe: &mut Probe) -> Judged {
         }
         grouped(probe, &device, &accepted).await?;
     }
+    // A device that takes nothing at all may have its control switched off.
+    probe.report(refusals.into_iter().filter(|_| working > 0));
     let why = if refused == 0 && left_out > 0 {
         "--bound, --site or a limit in force leaves no point to write"
     } else if refused == 0 {
@@ -131,22 +137,23 @@ enum Reaction {
     Wrong(Finding),
 }
 
-/// A point, or the first point of a sync group, which is written with the rest as they were found.
+/// A point. The rest of its sync group is written with it, as they were found.
 struct Setting<'a> {
     device: &'a Layout,
     together: &'a [PointId],
+    id: PointId,
     holds: Vec<u8>,
 }
 
 impl Setting<'_> {
     fn with(&self, bytes: &[u8]) -> Vec<Assignment> {
-        let rest = self.together[1..].iter().map(|&id| (id, as_found(self.device, id)));
-        [(self.together[0], bytes.to_vec())].into_iter().chain(rest).collect()
+        let own = |id| if id == self.id { bytes.to_vec() } else { as_found(self.device, id) };
+        self.together.iter().map(|&id| (id, own(id))).collect()
     }
 
     /// A write that goes wrong is made a second time.
     async fn try_value(&mut self, probe: &mut Probe, value: f64) -> Result<Reaction, Stop> {
-        let id = self.together[0];
+        let id = self.id;
         let point = &self.device.profile[id];
         let new = point.format.encode(value);
         let mut is_second = false;
@@ -176,13 +183,13 @@ impl Setting<'_> {
     }
 }
 
-/// Returns a value that the first point took, and leaves the old ones in place.
+/// Returns a value that the point took, and leaves the old ones in place.
 async fn try_values(
     probe: &mut Probe,
     device: &Layout,
     together: &[PointId],
+    id: PointId,
 ) -> Result<Option<Vec<u8>>, Stop> {
-    let id = together[0];
     let point = &device.profile[id];
     let size: u16 = together.iter().map(|&id| device.profile[id].span.quantity).sum();
     if point.sync.is_some_and(|sync| sync.quantity != size) {
@@ -190,11 +197,12 @@ async fn try_values(
     }
     let old = as_found(device, id);
     // It may be a timer that we have set, or a setpoint that we have made harmless.
-    let holds = match probe.journalled(point.span).is_some_and(Change::is_written) {
-        true => probe.snapshot(&[id]).await?.bytes(id).map_or(old.clone(), <[u8]>::to_vec),
-        false => old.clone(),
-    };
-    let mut setting = Setting { device, together, holds };
+    let holds =
+        match probe.journalled(point.sync.unwrap_or(point.span)).is_some_and(Change::is_written) {
+            true => probe.snapshot(&[id]).await?.bytes(id).map_or(old.clone(), <[u8]>::to_vec),
+            false => old.clone(),
+        };
+    let mut setting = Setting { device, together, id, holds };
     let mut taken = None;
     let mut ignored = None;
     for value in test_values(probe, device, id) {
@@ -220,6 +228,45 @@ async fn try_values(
         }
     }
     Ok(taken)
+}
+
+/// For a point that has taken no other value. Makers leave optional points read-only, so those only warn.
+async fn refusal_of_own_value(
+    probe: &mut Probe,
+    device: &Layout,
+    together: &[PointId],
+    id: PointId,
+) -> Result<Option<Finding>, Stop> {
+    let point = &device.profile[id];
+    let span = device.profile.span_of(together);
+    let was_tried = probe.journalled(span).is_some_and(Change::is_written);
+    if !was_tried || id != together[0] {
+        return Ok(None);
+    }
+    let mut finding = None;
+    for _ in 0..2 {
+        let now = probe.snapshot(together).await?;
+        let own = together
+            .iter()
+            .map(|&id| Some((id, now.bytes(id)?.to_vec())))
+            .collect::<Option<Vec<_>>>();
+        let call = match probe.write_together(&own.unwrap_or_default()).await {
+            Err(Stop::Skip(_)) => return Ok(None),
+            call => call?,
+        };
+        let Answer::Refused(exception) = call.answer else { return Ok(None) };
+        let is_warning = is_legacy(probe) || point.in_model.is_some_and(|fact| !fact.mandatory);
+        let refusal =
+            Finding::new("a write of its own value to be accepted", exception.to_string());
+        finding = Some(
+            refusal
+                .at(point)
+                .shown_by([call.exchange])
+                .only_warning(is_warning)
+                .caused_by(format!("{exception} {is_warning}")),
+        );
+    }
+    Ok(finding)
 }
 
 /// Neighbours in one request. Only quantities change, so that no function is switched on.
@@ -278,8 +325,16 @@ pub fn test_values(probe: &Probe, device: &Layout, id: PointId) -> Vec<f64> {
     let room = probe.room(id, old);
     let is_spread = known.is_some() || probe.site.bounds.contains_key(&id);
     let range = if is_spread { known.unwrap_or(Range::ALL).and(room) } else { Range::ALL };
-    let is_timer =
-        device.profile.controls_with(id).flat_map(|own| &own.forms).any(|form| form.has_timer(id));
+    let timed = || {
+        device
+            .profile
+            .controls_with(id)
+            .flat_map(|own| &own.forms)
+            .filter(|form| form.has_timer(id) && !form.is_fallback)
+    };
+    let is_timer = timed().next().is_some();
+    let is_idle =
+        probe.protection().is_ok_and(|own| !timed().any(|form| own.shadow.may_be_engaged(form)));
     let is_live = probe.link.guard.policy.is_live();
     let step = 10f64.powi(point.format.exponent.into());
     let mut values: Vec<f64> = match point.in_model.map(|fact| fact.class()) {
@@ -290,6 +345,10 @@ pub fn test_values(probe: &Probe, device: &Layout, id: PointId) -> Vec<f64> {
         _ if (range.max - range.min).is_finite() => [0.75, 1.0, 0.5, 0.25, 0.0]
             .map(|share| ((range.min + (range.max - range.min) * share) / step).round() * step)
             .into(),
+        // With its setpoint off, no time can run out.
+        _ if is_timer && is_idle => Vec::from_iter(
+            (1..=8).rev().map(|eighths| (SHORT_TIME * f64::from(eighths) / 8.0).round()),
+        ),
         _ if is_timer => vec![if old == SHORT_TIME { SHORT_TIME - 1.0 } else { SHORT_TIME }],
         _ if is_time(point) && !is_live => vec![old + LONG_TIME],
         _ => [-step, step].map(|offset| point.nearest_inside(room, old) + offset).into(),

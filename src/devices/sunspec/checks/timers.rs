@@ -15,7 +15,7 @@ use crate::profile::{Control, ControlForm, PointId, Quantity, Tier};
 use crate::safety::NEARLY_FREE;
 
 /// For each timer, beside the one long wait that they share.
-const PLANNED_TIME: Duration = Duration::from_secs(100);
+const PLANNED_TIME: Duration = Duration::from_secs(110);
 const LONG_TIME: f64 = 400.0;
 /// With one of these, a setpoint of active power may discharge a battery.
 const STORAGE_MODELS: [u16; 3] = [124, 713, 802];
@@ -29,7 +29,7 @@ pub fn checks() -> Vec<Check> {
         })
         .changing(Tier::Write, "each reversion time, and its enable; the power limit at 99 %, no reactive power, a power factor of 1")
         .picking(|point| point.tier.is_some() && ["WMaxLimPct", "WSetPct", "OutPFSet", "VArWMaxPct", "VarSetPct", "PFWInj.PF", "PFWAbs.PF", "InWRte"].contains(&point.name.as_str()), None);
-    vec![check.generating().taking(Duration::from_secs(780))]
+    vec![check.generating().taking(Duration::from_secs(820))]
 }
 
 async fn run(probe: &mut Probe) -> Judged {
@@ -61,7 +61,9 @@ async fn run(probe: &mut Probe) -> Judged {
             "the registers keep the last write, so they do not show a reversion",
         ));
     }
-    if lanes.play_planned(probe, &working, PLANNED_TIME).await? {
+    if lanes.play_planned(probe, &working, PLANNED_TIME).await?
+        && lanes.play_beside_others(probe, &working).await?
+    {
         let has_long_time = |&&timer: &&usize| reversions[timer].alphabet.long.is_some();
         let mut round = Round::from_iter(
             working
@@ -111,7 +113,7 @@ async fn reversions(probe: &mut Probe) -> Result<Vec<Reversion>, Stop> {
                 beside(&device.profile, timer, &device.profile[timer].name.replace("Tms", "Rem"))
                     .filter(|&id| device.is_implemented(id));
             let lane = if control.quantity.is_reactive() { usize::MAX } else { place };
-            match alphabet(probe, &device, control, form, form.points().chain(countdown)) {
+            match alphabet(probe, &device, control, form, countdown) {
                 Ok(alphabet) => all.push(Reversion {
                     form: form.clone(),
                     timer,
@@ -132,10 +134,10 @@ fn alphabet(
     device: &Layout,
     control: &Control,
     form: &ControlForm,
-    mut points: impl Iterator<Item = PointId>,
+    countdown: Option<PointId>,
 ) -> Result<Alphabet, Stop> {
     let (protection, profile) = (probe.protection()?, &device.profile);
-    if points.any(|id| probe.is_blamed(id)) {
+    if form.points().chain(countdown).any(|id| probe.is_blamed(id)) {
         return Err(Stop::skip("its setpoints have failed another check"));
     }
     let is_tied = |other: &&Control| {
@@ -172,6 +174,7 @@ fn alphabet(
             unit: Duration::from_secs(1),
             tolerance: TOLERANCE + probe.jitter(),
             same_time_restarts: true,
+            has_countdown: countdown.is_some(),
         },
         times: vec![short, short * 2.0],
         levels: vec![level],

@@ -3,18 +3,22 @@
 use super::{Layout, must, reads};
 use crate::checks::{Check, Medium, Period, Stage};
 use crate::codec::Kind;
+use crate::codec::Value;
+use crate::devices::sunspec::models::Instance;
+use crate::devices::sunspec::models::beside;
 use crate::devices::sunspec::models::{COMMON, Class, Classed, declared};
 use crate::devices::sunspec::walk::Walk;
 use crate::model::observer::{Judgement, Observer, each_value, scale_factors, static_points};
 use crate::model::{Answer, Finding, Snapshot};
 use crate::probe::{Judged, Outcome, Probe, Stop};
+use crate::profile::Level;
 use crate::profile::{InModel, Point, PointId};
 use crate::wire::{Bytes, Table};
 
 const PAD: [u8; 2] = [0x80, 0x00];
 const EMPTY_STRING: [u8; 2] = [0x00, 0x80];
 
-pub fn checks() -> Vec<Check> {
+pub fn checks(is_legacy: bool) -> Vec<Check> {
     let each_point = "Each model has its length and its mandatory points, and each point reads alone and holds a legal value.";
     let steady = |name, requirement, section, start: fn() -> Box<dyn Observer>| {
         let check =
@@ -55,11 +59,16 @@ pub fn checks() -> Vec<Check> {
         steady(
             "static-points",
             "A point that its model calls static does not change.",
-            "4.2.8",
+            "the attribute static",
             static_points,
         ),
-        steady("steady-scale-factors", "A scale factor does not change.", "4.2.8", scale_factors)
-            .only_should(),
+        steady(
+            "steady-scale-factors",
+            "A scale factor does not change. Before edition 1.1 it could (--set edition=legacy).",
+            "4.2.8",
+            scale_factors,
+        )
+        .at_level(if is_legacy { Level::Should } else { Level::Must }),
     ]
 }
 
@@ -108,10 +117,14 @@ async fn models(probe: &mut Probe) -> Judged {
                 unseen = Some(Stop::inconclusive("some points get only malformed replies"))
             }
             _ => {
-                probe.report([device.survey.finding(id, "a value, or the type's sentinel")]);
+                let finding = device.survey.finding(id, "a value, or the type's sentinel");
+                let cause =
+                    format!("{} from model {} in place {}", finding.actual, fact.model, fact.place);
+                probe.report([finding.caused_by(cause)]);
             }
         }
     }
+    probe.report(device.chain.models.iter().filter_map(|model| overcounted(&device, model)));
     reads::each_alone(probe, &device).await?;
     let unknown = device
         .chain
@@ -128,6 +141,21 @@ async fn models(probe: &mut Probe) -> Judged {
         device.chain.models.len()
     );
     Outcome::done().noting(note).unless_unseen(unseen)
+}
+
+/// A client that goes by the count would read into the next model. A lower count only leaves room unused.
+fn overcounted(device: &Layout, model: &Instance) -> Option<Finding> {
+    let definition = declared(&device.profile)?.models.0.get(&model.id)?;
+    let name = definition.counter_of_fill(model.id)?;
+    let id = beside(&device.profile, device.profile.holding(model.address)?, name)?;
+    let room = definition.room_for_fill(model);
+    let is_over = device.survey.number(id)? > room.into()
+        && definition.nearest_length(model) == u32::from(model.length);
+    is_over.then(|| {
+        device
+            .survey
+            .finding(id, format!("at most {room}, which is what length {} holds", model.length))
+    })
 }
 
 fn unimplemented(device: &Layout, id: PointId, fact: InModel) -> Option<Finding> {
@@ -148,10 +176,14 @@ fn legal_value(seen: &Snapshot, id: PointId) -> Judgement {
     let expected = match point.in_model?.class() {
         Class::String => {
             let used = &bytes[..=bytes.iter().rposition(|&byte| byte != 0)?];
-            return Some(bad_string(bytes).map(|expected| Finding {
+            return Some(bad_string(bytes).map(|(expected, is_warning)| Finding {
                 actual: Bytes::from(used).to_string(),
+                is_warning,
                 ..seen.finding(id, expected)
             }));
+        }
+        Class::Number if is_infinite(seen.value(id), point) => {
+            return Some(Some(seen.finding(id, "a finite number").only_warning(true)));
         }
         Class::Number if number.is_none() => "a number, or the sentinel 7FC00000".into(),
         Class::ScaleFactor if number?.abs() > 10.0 => "-10..10".into(),
@@ -179,7 +211,13 @@ fn unscaled(device: &Layout, id: PointId) -> Option<Finding> {
     })
 }
 
-fn bad_string(bytes: &[u8]) -> Option<&'static str> {
+fn is_infinite(value: Option<Value>, point: &Point) -> bool {
+    let infinity = if point.format.kind == Kind::F64 { 0x7FF0_0000 } else { 0x7F80_0000 };
+    matches!(value, Some(Value::NotFinite(bits)) if bits & 0x7FFF_FFFF == infinity)
+}
+
+/// What was expected, and whether that is only recommended.
+fn bad_string(bytes: &[u8]) -> Option<(&'static str, bool)> {
     let bytes = bytes
         .strip_prefix(&EMPTY_STRING)
         .filter(|rest| rest.iter().all(|&byte| byte == 0))
@@ -187,9 +225,9 @@ fn bad_string(bytes: &[u8]) -> Option<&'static str> {
     let (text, padding) =
         bytes.split_at(bytes.iter().position(|&byte| byte == 0).unwrap_or(bytes.len()));
     if std::str::from_utf8(text).is_err() {
-        Some("UTF-8 text")
+        Some(("UTF-8 text", false))
     } else {
-        padding.iter().any(|&byte| byte != 0).then_some("only NULs after the first NUL")
+        padding.iter().any(|&byte| byte != 0).then_some(("only NULs after the first NUL", true))
     }
 }
 

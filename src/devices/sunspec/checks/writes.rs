@@ -4,24 +4,31 @@ use super::sweep::test_values;
 use super::{Layout, must, reads_back};
 use crate::checks::{Check, Medium, modbus};
 use crate::devices::sunspec::models::LIMIT;
+use crate::devices::sunspec::models::needs_single_write;
 use crate::link::Call;
 use crate::model::{Answer, Finding};
 use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::profile::Point;
 use crate::profile::{PointId, Tier};
 use crate::wire::rtu::BROADCAST;
-use crate::wire::{Exception, Request, word_at};
+use crate::wire::{Exception, Request};
 
 /// How many settings are tried before the device is taken to accept no write.
 const MOST_TRIES: usize = 6;
+const UNKNOWN: Answer = Answer::Refused(Exception::ILLEGAL_FUNCTION);
 
 pub fn checks() -> Vec<Check> {
     let what = "one setting, best the power limit";
     vec![
-        must("MB-1", "A setting can be written with FC16 and with FC06.", "6.3", both_functions)
-            .changing(Tier::Write, what)
-            .picking(is_plain_setting, None)
-            .harsh(),
+        must(
+            "MB-1",
+            "A setting can be written with FC16, and from edition 1.2 with FC06.",
+            "6.3",
+            both_functions,
+        )
+        .changing(Tier::Write, what)
+        .picking(is_plain_setting, None)
+        .harsh(),
         must("RTU-4", "A broadcast write is applied, and gets no reply.", "", broadcast)
             .changing(Tier::Write, what)
             .picking(is_plain_setting, None)
@@ -39,9 +46,35 @@ pub struct Control {
 
 /// Comes before every test of a refusal, so that a device which takes nothing cannot pass one.
 pub async fn control(probe: &mut Probe, device: &Layout) -> Result<Control, Stop> {
-    try_settings(probe, device)
-        .await?
-        .map_err(|_| Stop::skip("no setting takes a valid write and reads it back"))
+    try_settings(probe, device, Function::Multiple).await?.map_err(|_| takes_no_write())
+}
+
+fn takes_no_write() -> Stop {
+    Stop::skip("no setting takes a valid write and reads it back")
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Function {
+    Multiple,
+    Single,
+}
+
+impl Function {
+    fn name(self) -> &'static str {
+        if self == Self::Single { "FC06" } else { "FC16" }
+    }
+
+    /// Returns the write, and whether it reads back.
+    async fn write(self, probe: &mut Probe, id: PointId, value: f64) -> Result<(Call, bool), Stop> {
+        let (span, bytes) = (probe.profile[id].span, probe.prepare_write(id, value).await?);
+        let request = Request::single_write(span, &bytes)
+            .filter(|_| self == Self::Single)
+            .unwrap_or(Request::WriteMany { span, data: &bytes });
+        let call = probe.link.call(probe.unit, request).await?;
+        let is_stored =
+            call.answer == Answer::Written && reads_back(probe, &[(id, bytes)]).await?.0;
+        Ok((call, is_stored))
+    }
 }
 
 /// One that `control` may try.
@@ -59,6 +92,7 @@ pub fn is_plain_setting(point: &Point) -> bool {
 async fn try_settings(
     probe: &mut Probe,
     device: &Layout,
+    function: Function,
 ) -> Result<Result<Control, Option<(PointId, Call)>>, Stop> {
     let profile = &device.profile;
     let mut points: Vec<PointId> = device
@@ -74,13 +108,11 @@ async fn try_settings(
         else {
             continue;
         };
-        let write = match probe.write(id, value).await {
+        let (write, is_stored) = match function.write(probe, id, value).await {
             Err(Stop::Skip(_)) => continue,
             write => write?,
         };
-        if write.answer == Answer::Written
-            && reads_back(probe, &[(id, profile[id].format.encode(value))]).await?.0
-        {
+        if is_stored {
             return Ok(Ok(Control { id, old, write }));
         }
         last = Some((id, write));
@@ -88,42 +120,62 @@ async fn try_settings(
     Ok(Err(last))
 }
 
+/// Whichever function works shows a value that the other has to take too.
 async fn both_functions(probe: &mut Probe) -> Judged {
     let device = Layout::of(probe).await?;
-    let unsupported = |id: PointId, function, call: &Call| {
-        Finding::new(format!("{function} to be accepted"), call.answer.to_string())
-            .at(&device.profile[id])
-            .shown_by([call.exchange])
-    };
-    let Control { id, old, write } = match try_settings(probe, &device).await? {
-        Ok(control) => control,
-        Err(Some((id, call))) if call.answer == Answer::Refused(Exception::ILLEGAL_FUNCTION) => {
-            return Ok(probe.report([unsupported(id, "FC16", &call)]));
-        }
-        Err(_) => return Err(Stop::skip("no setting takes a valid write and reads it back")),
-    };
-    let mut finding = None;
-    for _ in 0..2 {
-        let bytes = probe.prepare_write(id, old).await?;
-        let single = Request::WriteRegister {
-            address: device.profile[id].span.address,
-            value: word_at(&bytes, 0).unwrap_or_default(),
-        };
-        let call = probe.link.call(probe.unit, single).await?;
-        finding = match (&call.answer, reads_back(probe, &[(id, bytes)]).await?) {
-            (Answer::Written, (true, _)) => return Ok(Outcome::done()),
-            (Answer::Written, (_, last)) => Some(
-                last.finding(id, format!("{}, as written with FC06", device.profile[id].show(old)))
-                    .shown_by([write.exchange, call.exchange]),
+    let mut unknown = Vec::new();
+    for [function, other] in
+        [[Function::Multiple, Function::Single], [Function::Single, Function::Multiple]]
+    {
+        match try_settings(probe, &device, function).await? {
+            Ok(control) => return try_beside(probe, control, [function, other]).await,
+            Err(last) => unknown.extend(
+                last.filter(|(_, call)| call.answer == UNKNOWN)
+                    .and_then(|(id, call)| refusal(probe, id, function, &call)),
             ),
-            // The old value itself may be one that the device would not take.
-            _ if probe.write(id, old).await?.answer != Answer::Written => {
-                return Err(Stop::inconclusive("the setting will not take its old value back"));
-            }
-            _ => return Ok(probe.report([unsupported(id, "FC06", &call)])),
-        };
+        }
     }
+    probe.report(unknown);
+    Err(takes_no_write())
+}
+
+/// `other` writes the old value back.
+async fn try_beside(
+    probe: &mut Probe,
+    Control { id, old, write }: Control,
+    [working, other]: [Function; 2],
+) -> Judged {
+    let mut tried = other.write(probe, id, old).await?;
+    if !tried.1 {
+        tried = other.write(probe, id, old).await?;
+    }
+    let (call, false) = tried else { return Ok(Outcome::done()) };
+    let last = probe.snapshot(&[id]).await?;
+    // The old value itself may be one that the device would not take.
+    if !working.write(probe, id, old).await?.1 {
+        return Err(Stop::inconclusive("the setting will not take its old value back"));
+    }
+    let finding = match call.answer {
+        Answer::Written => Some(
+            last.finding(
+                id,
+                format!("{}, as written with {}", last.profile[id].show(old), other.name()),
+            )
+            .shown_by([write.exchange, call.exchange]),
+        ),
+        _ => refusal(probe, id, other, &call),
+    };
     Ok(probe.report(finding))
+}
+
+fn refusal(probe: &mut Probe, id: PointId, function: Function, call: &Call) -> Option<Finding> {
+    if function == Function::Single && !needs_single_write(&probe.profile, &probe.site.settings) {
+        probe.observe_as("sunspec.fc06", call.answer.to_string());
+        return None;
+    }
+    let finding =
+        Finding::new(format!("{} to be accepted", function.name()), call.answer.to_string());
+    Some(finding.at(&probe.profile[id]).shown_by([call.exchange]))
 }
 
 async fn broadcast(probe: &mut Probe) -> Judged {

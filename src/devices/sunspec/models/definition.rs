@@ -1,5 +1,6 @@
 //! SunSpec model definitions: our own table, and the official JSON form.
 
+use super::Class;
 use std::collections::BTreeMap;
 use std::path::Path;
 
@@ -10,6 +11,10 @@ use crate::error::{Error, Mistake};
 use crate::files;
 
 const PUBLISHED: &str = include_str!("../../../../conformance/sunspec/models.tsv");
+
+const IEEE_1547: &str = "IEEE 1547";
+/// In registers, with all its repeats.
+const LARGEST_POINT: u32 = 1000;
 
 /// Each model's top group, without its ID and L.
 #[derive(Clone, Debug, Default)]
@@ -41,6 +46,8 @@ pub struct PointDefinition {
     #[serde(rename = "type")]
     pub kind: Type,
     size: Option<u16>,
+    /// How often it repeats.
+    count: Option<u16>,
     pub sf: Option<NumberOrName>,
     #[serde(default)]
     pub units: String,
@@ -52,6 +59,8 @@ pub struct PointDefinition {
     is_static: String,
     #[serde(default)]
     pub symbols: Vec<Symbol>,
+    #[serde(default)]
+    standards: Vec<String>,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -65,9 +74,28 @@ impl Group {
         self.kind == "sync"
     }
 
+    /// Gives each repeat of a point a definition of its own.
+    fn spell_out(&mut self) {
+        let numbered = |point: &PointDefinition| match point.repeats() {
+            1 => vec![point.clone()],
+            count => Vec::from_iter((1..=count).map(|number| PointDefinition {
+                name: format!("{}[{number}]", point.name),
+                ..point.clone()
+            })),
+        };
+        self.points = self.points.iter().flat_map(numbered).collect();
+        self.groups.iter_mut().for_each(Self::spell_out);
+    }
+
     fn validate(&self, top: &Self) -> Result<(), Mistake> {
-        if let Some(point) = self.points.iter().find(|point| !(1..=1000).contains(&point.words())) {
-            return Err(format!("{} needs a size from 1 to 1000", point.name).into());
+        if let Some(point) = self.points.iter().find(|point| {
+            !(1..=LARGEST_POINT).contains(&point.repeats().saturating_mul(point.words().into()))
+        }) {
+            return Err(format!(
+                "{} needs a size from 1 to {LARGEST_POINT}, all its repeats together",
+                point.name
+            )
+            .into());
         }
         match &self.count {
             Some(NumberOrName::Name(name))
@@ -95,6 +123,16 @@ impl PointDefinition {
 
     pub fn is_mandatory(&self) -> bool {
         self.mandatory == "M"
+    }
+
+    pub fn is_in_ieee_1547(&self) -> bool {
+        self.standards.iter().any(|name| name.starts_with(IEEE_1547))
+    }
+
+    /// A pad with a size is so many pads.
+    fn repeats(&self) -> u32 {
+        let size = self.size.filter(|_| self.kind.class == Class::Pad);
+        u32::from(self.count.unwrap_or(1)) * u32::from(size.unwrap_or(1))
     }
 
     pub fn is_static(&self) -> bool {
@@ -141,6 +179,8 @@ impl Models {
                         name: name.into(),
                         kind: Type::try_from(second.to_owned())?,
                         size: third.parse().ok(),
+                        count: None,
+                        standards: Vec::from_iter(flags.contains('I').then(|| IEEE_1547.into())),
                         sf: number_or_name(scale),
                         units: units.into(),
                         access: flag('W', "RW"),
@@ -182,6 +222,7 @@ impl Models {
             group.points.drain(..2);
             group.count = None;
             group.validate(&group).map_err(invalid)?;
+            group.spell_out();
             self.0.insert(id, group);
         }
         if paths.is_empty() {

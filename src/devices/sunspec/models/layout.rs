@@ -55,6 +55,22 @@ impl Group {
         })
     }
 
+    /// The point that says how often the group repeats which fills the model.
+    pub fn counter_of_fill(&self, model: u16) -> Option<&'static str> {
+        let name = match model {
+            126..=144 => "NCrv",
+            160 | 401..=404 => "N",
+            805 => "NCell",
+            _ => return None,
+        };
+        self.points.iter().any(|point| point.name == name).then_some(name)
+    }
+
+    /// How often that group fits the model's length.
+    pub fn room_for_fill(&self, model: &Instance) -> u32 {
+        self.fill(model, false)
+    }
+
     /// The legal length nearest to the declared one.
     pub fn nearest_length(&self, model: &Instance) -> u32 {
         match (model.id, model.length) {
@@ -96,6 +112,7 @@ fn typed_point(name: String, span: Span, kind: Type, place: usize, model: u16) -
         type_name: kind.name,
         blank: kind.blank(),
         mandatory: false,
+        writable: false,
         not_applicable: false,
     });
     point
@@ -189,7 +206,9 @@ fn point(
     let span = Span::new(Table::Holding, address, definition.words());
     let mut point =
         typed_point(format!("{prefix}{}", definition.name), span, definition.kind, place, model);
-    point.in_model.iter_mut().for_each(|fact| fact.mandatory = definition.is_mandatory());
+    point.in_model.iter_mut().for_each(|fact| {
+        (fact.mandatory, fact.writable) = (definition.is_mandatory(), definition.is_writable())
+    });
     point.is_static = definition.is_static();
     point.on_write.may_be_fuzzed = point.name == LIMIT;
     // The float and the 7xx models count in plain types.

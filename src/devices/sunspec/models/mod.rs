@@ -22,6 +22,8 @@ pub const BASES: [u16; 3] = [40_000, 50_000, 0];
 /// The models with an active power limit, and its enable in each.
 pub const LIMITS: [(u16, &str); 2] = [(123, "WMaxLim_Ena"), (704, "WMaxLimPctEna")];
 pub const SPECIFICATION: &str = "SunSpec Device Information Model Specification 1.2";
+/// They are published apart from the specification, and have no sections.
+pub const DEFINITIONS: &str = "SunSpec Information Model definitions";
 pub const LIMIT: &str = "WMaxLimPct";
 
 /// What a profile's `[sunspec]` table says.
@@ -55,6 +57,11 @@ pub fn documented_chain(profile: &Profile) -> Option<&Chain> {
 pub fn is_legacy(profile: &Profile, settings: &Settings) -> bool {
     let by_default = declared(profile).is_some_and(|declared| declared.is_legacy);
     settings.text("edition").map_or(by_default, |edition| edition == "legacy")
+}
+
+/// FC06 is optional before edition 1.2.
+pub fn needs_single_write(profile: &Profile, settings: &Settings) -> bool {
+    !is_legacy(profile, settings) && !settings.is("edition", "1.1")
 }
 
 impl Chain {

@@ -1,5 +1,6 @@
 //! Chooses a chain of models, and fills it with legal values.
 
+use std::collections::BTreeMap;
 use std::collections::HashMap;
 use std::time::Duration;
 
@@ -23,6 +24,8 @@ const GENERIC: [u16; 21] = [
 ];
 
 const VENDOR_LENGTH: u16 = 6;
+/// A device may have this model for each of its solar modules.
+const MODULE: u16 = 502;
 
 impl Inverter {
     pub fn new(setup: &Setup, sunspec: &Declared, unit: u8) -> Self {
@@ -89,6 +92,14 @@ fn choose_chain(setup: &Setup, models: &Models, random: &mut Rng) -> Chain {
         ids = (0..random.usize(1..10)).filter_map(|_| random.choice(&known).copied()).collect();
         ids.insert(0, COMMON);
     }
+    let after_first_device = ids.len().saturating_sub(2).max(1);
+    let more = match setup.readings.text("sim.models") {
+        _ if setup.has(MapFault::TwoLongModels) => vec![MODULE; 2],
+        Some("many") => vec![MODULE; 231],
+        _ if setup.readings.is("standard", "ieee-1547") => vec![703, 708, 709, 710, 713],
+        _ => Vec::new(),
+    };
+    ids.splice(after_first_device..after_first_device, more);
     ids.retain(|&id| id != COMMON || !setup.has(MapFault::NoCommon));
     let elsewhere = setup.has(MapFault::MarkerElsewhere).then_some(41_000);
     let mut chain = Chain {
@@ -100,19 +111,23 @@ fn choose_chain(setup: &Setup, models: &Models, random: &mut Rng) -> Chain {
         let mut repeats = |usual| if is_random { random.u16(0..4) } else { usual };
         let definition = models.0.get(&id);
         let counters = definition.map(|definition| definition.counters()).unwrap_or_default();
-        let counts = counters
+        let mut counts: BTreeMap<String, u16> = counters
             .into_iter()
             .map(|(name, _)| (name.to_owned(), repeats(if name == "NPt" { 3 } else { 2 })))
             .collect();
-        let length =
-            match definition.map(|definition| definition.length(&counts, repeats(2).into())) {
-                _ if id == COMMON
-                    && setup.readings.is("sim.common", "65") != setup.has(MapFault::MovedMap) =>
-                {
-                    65
-                }
-                length => length.map_or(VENDOR_LENGTH, |length| length.min(4000) as u16),
-            };
+        let fill = repeats(2);
+        counts.extend(
+            definition.and_then(|own| own.counter_of_fill(id)).map(|name| (name.to_owned(), fill)),
+        );
+        let length = match definition.map(|definition| definition.length(&counts, fill.into())) {
+            _ if id == MODULE && setup.has(MapFault::TwoLongModels) => 88,
+            _ if id == COMMON
+                && setup.readings.is("sim.common", "65") != setup.has(MapFault::MovedMap) =>
+            {
+                65
+            }
+            length => length.map_or(VENDOR_LENGTH, |length| length.min(4000) as u16),
+        };
         if let Some(next) = address.checked_add(2 + length).filter(|&next| next < 60_000) {
             chain.models.push(Instance { id, address, length, room: length, counts });
             address = next;

@@ -19,6 +19,7 @@ impl Inverter {
             (121, "WMax", RATED),
             (702, "WMaxRtg", RATED),
             (123, "Conn", 1.0),
+            (703, "ES", 1.0),
             (123, LIMIT, 100.0),
             (704, LIMIT, 100.0),
             (123, "OutPFSet", 1.0),

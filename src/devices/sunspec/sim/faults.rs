@@ -63,6 +63,17 @@ pub enum MapFault {
     ValueFlickers,
     MovedMap,
     EnergyRescaled,
+    OwnValueRefused,
+    SyncMemberDropped,
+    ScaleFactorWritable,
+    NoMultipleWrite,
+    TimeAloneIgnored,
+    HeaderReadsApart,
+    TwoLongModels,
+    Overcounted,
+    Asleep,
+    StandardPointMissing,
+    Restarts,
 }
 
 #[rustfmt::skip]
@@ -120,7 +131,18 @@ pub const FAULTS: &[(MapFault, &str, &str, &str)] = { use MapFault::*; &[
     (StaticMovesLater, "static-point-moves-later", "soak.static-points", "a static scale factor changes after a minute"),
     (CounterStepsBack, "counter-steps-back", "soak.counters-rise", "WH steps back now and then"),
     (CounterSleeps, "counter-sleeps", "soak.counters-stay", "WH reads 0 for two minutes in four"),
-    (ValueFlickers, "value-comes-and-goes", "soak.sentinels", "DCW is not implemented for two minutes in four"),
+    (ValueFlickers, "value-comes-and-goes", "soak.sentinels", "the mandatory Hz is not implemented for two minutes in four"),
+    (OwnValueRefused, "limit-refuses-all", "MOD-3", "the mandatory power limit of model 123 refuses every write, even of its own value"),
+    (SyncMemberDropped, "sync-member-dropped", "MOD-3", "Ext, the second point of a sync group, is acknowledged and dropped"),
+    (ScaleFactorWritable, "scale-factor-writable", "EXC-2", "scale factors take writes"),
+    (NoMultipleWrite, "no-fc16", "MB-1", "FC16 gets exception 01"),
+    (TimeAloneIgnored, "time-alone-ignored", "REV-2", "a write of the reversion time alone neither extends nor cancels"),
+    (HeaderReadsApart, "header-reads-apart", "MOD-2", "a model reads only without its header"),
+    (TwoLongModels, "two-long-models", "MOD-1", "two models 502 of length 88 follow each other, and their lengths lead on"),
+    (Overcounted, "count-past-length", "MOD-1", "model 160 counts more modules than its length holds"),
+    (Asleep, "model-asleep", "MOD-1", "the body of model 103 answers exception 04"),
+    (StandardPointMissing, "ieee-1547-point-missing", "MOD-4", "Alrm of model 701, which IEEE 1547 requires, is not implemented"),
+    (Restarts, "restart-gives-sentinels", "soak.sentinels", "after a minute it restarts, and its measurements have no value for 40 s"),
     (MovedMap, "moved-map", "diff.layout", "Common has the other of its two lengths, so every later address moves by 1"),
     (EnergyRescaled, "energy-rescaled", "diff.counter-fell", "WH counts in a unit ten times larger, under the same scale factor"),
 ]};
@@ -141,7 +163,13 @@ const ALSO_CAUGHT_BY: [(Fault, &str); 6] = [
     (UnknownFunctionSilence, "EXC-3"),
 ];
 
-const ON_A_LINE: [(Fault, &str, &str, &str); 3] = [
+const ON_A_LINE: [(Fault, &str, &str, &str); 4] = [
+    (
+        KeepsOldAddress,
+        "keeps-old-address",
+        "RTU-5",
+        "on RTU, the device answers at its old address too after a new DA",
+    ),
     (LosesLongReplies, "loses-long-replies", "RTU-2", "on RTU, some long replies are lost"),
     (BroadcastIgnored, "broadcast-ignored", "RTU-4", "on RTU, a broadcast write is not applied"),
     (

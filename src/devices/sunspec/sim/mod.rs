@@ -84,18 +84,26 @@ impl Inverter {
         let cuts = |unit: Span| !span.contains(unit) && unit.quantity <= unit.table.max_read();
         let cuts_any = touched.iter().any(|point| cuts(point.sync.unwrap_or(point.span)));
         let reaches = |name: &str| touched.iter().any(|point| point.name == name);
+        let is_body = |point: &Point| !["SunS", "ID", "L"].contains(&point.name.as_str());
+        let is_asleep =
+            |point: &Point| is_body(point) && point.in_model.is_some_and(|fact| fact.model == 103);
+        if self.has(MapFault::Asleep) && touched.iter().any(is_asleep) {
+            return Err(Exception::DEVICE_FAILURE);
+        }
         let is_refused = match self.fault {
             Some(MapFault::LostPoint) => reaches("Hz"),
+            Some(MapFault::HeaderReadsApart) => reaches("L") && touched.iter().any(is_body),
             Some(MapFault::NoBlockRead) => reaches("PhVphA") && reaches("St"),
             Some(MapFault::NoSingleRead) => span.quantity == 1 && reaches("ID"),
             _ => cuts_any && self.setup.readings.is("sim.part-of-a-point", "refuse"),
         };
-        self.slice(span).filter(|_| !is_refused).map(<[u8]>::to_vec).ok_or(UNMAPPED)
+        let data = self.slice(span).filter(|_| !is_refused).ok_or(UNMAPPED)?;
+        Ok(self.while_starting(span, data.to_vec()))
     }
 
     /// Applies all of the write or none of it. An older edition acknowledges it either way.
     fn write(&mut self, span: Span, data: &[u8], is_single: bool) -> Result<(), Exception> {
-        if is_single && self.has(MapFault::NoSingleWrite) {
+        if self.has(if is_single { MapFault::NoSingleWrite } else { MapFault::NoMultipleWrite }) {
             return Err(Exception::ILLEGAL_FUNCTION);
         }
         let mut points = self.touched(span).to_vec();
@@ -116,6 +124,9 @@ impl Inverter {
             Some(MapFault::DroppedWrite) => 0,
             Some(MapFault::FirstOfGroupOnly) => 1,
             _ => usize::MAX,
+        });
+        points.retain(|point| {
+            !(self.has(MapFault::SyncMemberDropped) && point.name.ends_with(".Ext"))
         });
         self.plant.is_current = false;
         for point in &points {
@@ -144,18 +155,24 @@ impl Inverter {
                 (Class::Enum, _) if !point.values.is_empty() => {
                     point.meaning(number).is_some()
                         || self.has(MapFault::InvalidAccepted)
-                        || self
-                            .setup
-                            .mutant
-                            .as_ref()
-                            .is_some_and(|mutant| mutant.takes(point.span, number))
+                        || self.setup.mutant.as_ref().is_some_and(|mutant| {
+                            let is_stored_for =
+                                |&listed: &i64| mutant.stores_for(point.span, listed as f64, bytes);
+                            mutant.takes(point.span, number)
+                                || point.values.keys().any(is_stored_for)
+                        })
                 }
                 (_, "DA") if fact.model == COMMON => (1.0..=247.0).contains(&number),
+                (_, "WMaxLimPct") if fact.model == 123 && self.has(MapFault::OwnValueRefused) => {
+                    false
+                }
                 (_, "WMaxLimPct") => number * self.scale(point) <= 100.0,
                 _ => true,
             }
         });
-        (is_writable || self.has(MapFault::ReadOnlyAccepted))
+        (is_writable
+            || self.has(MapFault::ReadOnlyAccepted)
+            || point.is_scale_factor && self.has(MapFault::ScaleFactorWritable))
             && is_legal
             && point.sync.is_none_or(|sync| written.contains(sync))
     }

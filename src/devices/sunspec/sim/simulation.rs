@@ -2,7 +2,9 @@
 
 use super::Inverter;
 use crate::devices::sunspec::SunSpec;
+use crate::devices::sunspec::models::{COMMON, Declared, END};
 use crate::devices::sunspec::models::{declared, documented_chain, model_point};
+use crate::profile::PointId;
 use crate::profile::{Profile, Setting, choice};
 use crate::sim::{Behaviour, SeededFault, Setup, Simulation, TimerEvent, Timers, Values};
 
@@ -17,8 +19,8 @@ impl Simulation for SunSpec {
             settings.extend([
                 choice(
                     "sim.models",
-                    &["generic", "random"],
-                    "a typical inverter, or published models that the seed picks",
+                    &["generic", "random", "many"],
+                    "a typical inverter, published models that the seed picks, or 252 models",
                 ),
                 choice("sim.base", &["40000", "50000", "0"], "where the marker is"),
                 choice("sim.common", &["66", "65"], "the length of the Common model"),
@@ -55,6 +57,15 @@ impl Simulation for SunSpec {
             has_company: true,
         };
         points.map(timers).collect()
+    }
+
+    /// A model that nobody knows is stepped over.
+    fn may_read(&self, map: &Profile, id: PointId, value: f64) -> bool {
+        let is_optional = map[id].in_model.is_some_and(|fact| ![COMMON, END].contains(&fact.model));
+        let is_unknown = |own: &Declared| {
+            own.documented.is_none() && !own.models.0.contains_key(&(value as u16))
+        };
+        map[id].name == "ID" && is_optional && value > 0.0 && declared(map).is_some_and(is_unknown)
     }
 
     fn behaviour(&self, setup: &Setup, values: &Values) -> Option<Box<dyn Behaviour>> {

@@ -1,5 +1,7 @@
 //! The faults that are wrong bytes in the registers.
 
+use crate::profile::Measure;
+use crate::wire::Span;
 use fastrand::Rng;
 
 use super::Inverter;
@@ -22,6 +24,8 @@ impl Inverter {
             }
             Some(MapFault::WrongLength) => (named(103, "L"), vec![0, 52]),
             Some(MapFault::MandatoryMissing) => (named(103, "Hz"), vec![0xFF; 2]),
+            Some(MapFault::Overcounted) => (named(160, "N"), vec![0, 5]),
+            Some(MapFault::StandardPointMissing) => (named(701, "Alrm"), vec![0xFF; 4]),
             Some(MapFault::BadScaleFactor) => (named(103, "DCA_SF"), vec![0, 11]),
             Some(MapFault::MissingScaleFactor) => (named(103, "VA_SF"), vec![0x80, 0]),
             Some(MapFault::UnlistedEnum) => (named(103, "St"), vec![0, 77]),
@@ -84,6 +88,24 @@ impl Inverter {
         illegal.into_iter().chain(missing).collect()
     }
 
+    /// A device that has just restarted has measured nothing yet.
+    pub(super) fn while_starting(&self, span: Span, mut data: Vec<u8>) -> Vec<u8> {
+        if self.has(MapFault::Restarts) && STARTING.contains(&self.now.as_secs()) {
+            for point in self
+                .touched(span)
+                .iter()
+                .filter(|point| point.measures != Measure::None || point.is_counter)
+            {
+                let start = usize::from(point.span.address.saturating_sub(span.address)) * 2;
+                data.iter_mut()
+                    .skip(start)
+                    .zip(unimplemented(point))
+                    .for_each(|(old, new)| *old = new);
+            }
+        }
+        data
+    }
+
     pub(super) fn drift(&mut self) {
         let is_faulty = is_intermittent_now(self.now);
         match self.fault {
@@ -101,9 +123,9 @@ impl Inverter {
                 self.set(103, "WH", if is_faulty { 0.0 } else { ENERGY })
             }
             Some(MapFault::ValueFlickers)
-                if let Some(address) = self.point(103, "DCW").map(|point| point.span.address) =>
+                if let Some(address) = self.point(103, "Hz").map(|point| point.span.address) =>
             {
-                self.put_word(address, if is_faulty { 0x8000 } else { 70 })
+                self.put_word(address, if is_faulty { 0xFFFF } else { 5000 })
             }
             Some(MapFault::StaticMoves) => self.set(704, "WSet_SF", 1.0),
             Some(MapFault::ScaleMoves) => self.set(103, "DCW_SF", 1.0),
@@ -112,6 +134,8 @@ impl Inverter {
     }
 }
 
+/// In seconds.
+const STARTING: std::ops::Range<u64> = 60..100;
 pub const ENERGY: f64 = 12_345.0;
 
 pub fn unimplemented(point: &Point) -> Vec<u8> {

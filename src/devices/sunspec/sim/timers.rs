@@ -117,6 +117,7 @@ impl Inverter {
         let lasts = Duration::try_from_secs_f64(self.get(model, timed.timer).unwrap_or_default())
             .unwrap_or_default();
         running.deadline = match running.deadline {
+            Some(_) if name == timed.timer && self.has(MapFault::TimeAloneIgnored) => return,
             Some(_)
                 if is_enabled
                     && self.has(if lasts.is_zero() {

@@ -46,6 +46,7 @@ async fn working_outputs(probe: &mut Probe) -> Result<Vec<Box<dyn Timed>>, Stop>
         unit: LEASE,
         tolerance: probe.tolerance,
         same_time_restarts: false,
+        has_countdown: false,
     };
     let alphabet =
         Alphabet { rules, times: Vec::new(), levels: vec![1.0], has_watchdog: false, long: None };

@@ -1,0 +1,91 @@
+//! Chooses which settings are written together while the others rest.
+//!
+//! A write that moves another setting shows only if that one rests, and if no other write of the
+//! turn is allowed to move it. So each pair needs a turn of that kind.
+
+use fastrand::Rng;
+
+/// Each turn costs a wait. The few pairs that are left after so many are not worth it.
+const MOST_TURNS: usize = 32;
+const TRIES: usize = 4;
+
+/// `may_move[setting]` are those that a write to it may move. Returns who is written in each turn.
+pub fn turns(may_move: &[Vec<usize>], random: &mut Rng) -> Vec<Vec<bool>> {
+    let count = may_move.len();
+    let mut unseen = vec![vec![true; count]; count];
+    for (cause, moved) in may_move.iter().enumerate() {
+        moved.iter().chain([&cause]).for_each(|&other| unseen[cause][other] = false);
+    }
+    let mut turns = Vec::new();
+    while turns.len() < MOST_TURNS {
+        let tries = (0..TRIES).map(|_| Turn::gather(may_move, &unseen, random));
+        let Some(best) = tries.max_by_key(|turn| turn.pairs).filter(|turn| turn.pairs > 0) else {
+            break;
+        };
+        for (row, _) in
+            unseen.iter_mut().zip(&best.is_written).filter(|(_, is_written)| **is_written)
+        {
+            row.iter_mut().zip(&best.rests).for_each(|(unseen, rests)| *unseen &= !rests);
+        }
+        turns.push(best.is_written);
+    }
+    turns
+}
+
+struct Turn {
+    is_written: Vec<bool>,
+    rests: Vec<bool>,
+    /// How many it shows that no earlier turn has.
+    pairs: usize,
+}
+
+impl Turn {
+    /// Takes in each setting that shows more pairs than it hides.
+    fn gather(may_move: &[Vec<usize>], unseen: &[Vec<bool>], random: &mut Rng) -> Self {
+        let count = may_move.len();
+        let mut turn = Self { is_written: vec![false; count], rests: vec![true; count], pairs: 0 };
+        let mut causes_seen = vec![0; count];
+        let mut order = Vec::from_iter(0..count);
+        random.shuffle(&mut order);
+        for cause in order {
+            let stirred = || may_move[cause].iter().copied().chain([cause]);
+            let hidden: usize =
+                stirred().filter(|&other| turn.rests[other]).map(|other| causes_seen[other]).sum();
+            let shown = unseen[cause]
+                .iter()
+                .zip(&turn.rests)
+                .filter(|(unseen, rests)| **unseen & **rests)
+                .count();
+            if shown > hidden {
+                turn.is_written[cause] = true;
+                turn.pairs += shown - hidden;
+                stirred().for_each(|other| turn.rests[other] = false);
+                causes_seen
+                    .iter_mut()
+                    .zip(&unseen[cause])
+                    .for_each(|(seen, &is_new)| *seen += usize::from(is_new));
+            }
+        }
+        turn
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_pair_gets_a_turn_in_which_nothing_excuses_it() {
+        // Those of one remainder may move each other.
+        let may_move = Vec::from_iter((0..40).map(|own| {
+            Vec::from_iter((0..40).filter(|other| *other != own && other % 8 == own % 8))
+        }));
+        let turns = turns(&may_move, &mut Rng::with_seed(1));
+        for (cause, moved) in (0..40).flat_map(|cause| (0..40).map(move |moved| (cause, moved))) {
+            let shows = |turn: &Vec<bool>| {
+                turn[cause] && (0..40).all(|other| !turn[other] || other % 8 != moved % 8)
+            };
+            assert_eq!(turns.iter().any(shows), cause % 8 != moved % 8, "{cause} {moved}");
+        }
+    }
+}

@@ -1,0 +1,80 @@
+//! A finding as reports and counterexamples store it.
+
+use serde::{Deserialize, Serialize};
+
+use crate::model::Finding;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Offence {
+    #[serde(default)]
+    pub unit: u8,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub address: Option<u16>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub point: Option<String>,
+    #[serde(default)]
+    pub expected: String,
+    #[serde(default)]
+    pub actual: String,
+    /// The reason for which it is accepted.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub waived: Option<String>,
+    /// Where one cause shows in several places: all of them, its own first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub affects: Vec<Place>,
+    #[serde(skip)]
+    cause: Option<Box<str>>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Place {
+    pub unit: u8,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub address: Option<u16>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub point: Option<String>,
+}
+
+impl Offence {
+    pub fn new(unit: u8, finding: &Finding) -> Self {
+        let Finding { address, point, expected, actual, cause, .. } = finding.clone();
+        let unit = finding.unit.unwrap_or(unit);
+        Self { unit, address, point, expected, actual, waived: None, affects: Vec::new(), cause }
+    }
+
+    pub fn place(&self) -> Place {
+        Place { unit: self.unit, address: self.address, point: self.point.clone() }
+    }
+
+    /// One for each cause. It comes after the waivers, since those go by the single place.
+    pub fn by_cause(all: impl IntoIterator<Item = Self>) -> Vec<Self> {
+        let mut joined: Vec<Self> = Vec::new();
+        for offence in all {
+            let is_alike =
+                |own: &&mut Self| own.cause == offence.cause && own.waived == offence.waived;
+            match offence.cause.as_ref().and_then(|_| joined.iter_mut().find(is_alike)) {
+                Some(first) => {
+                    let own = first.affects.is_empty().then(|| first.place());
+                    first.affects.extend(own.into_iter().chain([offence.place()]));
+                }
+                None => joined.push(offence),
+            }
+        }
+        joined
+    }
+
+    /// One for each place that it affects.
+    pub fn by_place(&self) -> Vec<Self> {
+        let alone = Self { affects: Vec::new(), ..self.clone() };
+        let at = |Place { unit, address, point }| Self { unit, address, point, ..alone.clone() };
+        match self.affects.is_empty() {
+            true => vec![alone],
+            false => self.affects.iter().cloned().map(at).collect(),
+        }
+    }
+
+    pub fn says_the_same_as(&self, other: &Self) -> bool {
+        (self.place(), &self.expected, &self.actual)
+            == (other.place(), &other.expected, &other.actual)
+    }
+}
