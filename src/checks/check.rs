@@ -321,7 +321,14 @@ fn entailed_writes(profile: &Profile, id: PointId) -> Vec<PointId> {
     let switch = profile[id].on_write.when.as_ref().and_then(|when| profile.switch_of(when));
     let switched = profile.switched_by(id).into_iter().map(|(switched, _)| switched);
     let timer = profile.control_of(id).and_then(|(_, form)| form.timer).map(|timer| timer.point);
-    setpoints.chain(timer).chain(switch).chain(switched).chain(profile.rival_form(id)).collect()
+    let key = profile[id].on_write.unlocked_by.map(|(key, _)| key);
+    setpoints
+        .chain(key)
+        .chain(timer)
+        .chain(switch)
+        .chain(switched)
+        .chain(profile.rival_form(id))
+        .collect()
 }
 
 /// Cites the sections that hold the points of interest; `None` if there are none.

@@ -1,5 +1,6 @@
 //! `regcheck detect`.
 
+use crate::probe::Unreachable;
 use clap::Args;
 use serde_json::json;
 
@@ -36,7 +37,7 @@ pub fn command(Arguments { reach, facts, json }: Arguments) -> Ended {
         detect(&plan, &mut |unit, units| progress.show(Event::Scanning { unit, units })),
     )?;
     drop(progress);
-    let Detected { mut recognised, firmware } = match detected {
+    let Detected { mut recognised, firmware, not_scanned } = match detected {
         Ok(detected) => detected,
         Err(why) => {
             complain(format!("{BAD}error:{BAD:#} {}: {why}", options.target));
@@ -52,17 +53,21 @@ pub fn command(Arguments { reach, facts, json }: Arguments) -> Ended {
     if json {
         let profiles: Vec<_> = recognised
             .iter()
-            .map(|row| json!({"profile": row.profile, "units": row.units}))
+            .map(|row| json!({"profile": row.profile, "units": row.units, "other_ids": row.other_ids}))
             .collect();
         let target = options.target.to_string();
         say(format!(
             "{:#}",
-            json!({"target": target, "firmware": firmware, "profiles": profiles, "command": command})
+            json!({"target": target, "firmware": firmware, "profiles": profiles, "command": command, "not_scanned": not_scanned})
         ));
     } else {
-        let rows = recognised
-            .into_iter()
-            .map(|row| [row.profile, Units(row.units).to_string(), row.about]);
+        let rows = recognised.into_iter().map(|mut row| {
+            row.about.extend(
+                (!row.other_ids.is_empty())
+                    .then(|| format!("; it answers as unit {} too", Units(row.other_ids))),
+            );
+            [row.profile, Units(row.units).to_string(), row.about]
+        });
         say(table([["PROFILE", "UNITS", "ABOUT"].map(String::from)].into_iter().chain(rows)));
         let firmware =
             firmware.map(|firmware| format!("\nFirmware {firmware}.")).unwrap_or_default();
@@ -76,7 +81,11 @@ pub fn command(Arguments { reach, facts, json }: Arguments) -> Ended {
             ));
         }
     }
-    Ok(Status::Fine)
+    if not_scanned.is_empty() {
+        return Ok(Status::Fine);
+    }
+    complain(format!("{BAD}incomplete:{BAD:#} {}", Unreachable::NotScanned(Units(not_scanned))));
+    Ok(Status::NoVerdict)
 }
 
 fn run_command(options: &Options, recognised: &[Recognised]) -> String {

@@ -35,7 +35,12 @@ pub fn command(Arguments { report, reason }: Arguments) -> Ended {
     };
     let mut waiver: Vec<Waiver> = report
         .broken()
-        .flat_map(|entry| entry.open_findings().map(|finding| draft(&entry.id, finding)))
+        .flat_map(|entry| {
+            entry
+                .open_findings()
+                .flat_map(Offence::by_place)
+                .map(|finding| draft(&entry.id, &finding))
+        })
         .collect();
     waiver.dedup_by_key(|waiver| waiver.describe());
     if reason.is_empty() && !waiver.is_empty() {

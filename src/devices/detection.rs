@@ -1,8 +1,17 @@
 //! What the devices have to go by, and what they leave, when an address is looked at.
 
+use crate::model::Answer;
 use crate::probe::{OnScan, Probe, Site, Unreachable};
-use crate::safety::GuardedLink;
+
 use crate::wire::{Exception, Reply, Request, Span};
+use std::collections::BTreeSet;
+
+/// With more units than this, it is a sweep, which has no time for a second look at a silent one.
+const FEW_UNITS: usize = 12;
+/// No maker uses it.
+const UNLIKELY_UNIT: u8 = 213;
+/// Where each silence blocks the link, the units after so many are left out.
+const MOST_OUTAGES: u32 = 3;
 
 pub struct Detection<'a> {
     pub probe: Probe,
@@ -13,11 +22,16 @@ pub struct Detection<'a> {
     pub recognised: Vec<Recognised>,
     /// Why nothing answers, if nothing does.
     pub silence: Option<Unreachable>,
+    pub not_scanned: BTreeSet<u8>,
+    /// The units that have answered anything.
+    pub alive: BTreeSet<u8>,
 }
 
 pub struct Recognised {
     pub profile: String,
     pub units: Vec<u8>,
+    /// The same device answers on these too.
+    pub other_ids: Vec<u8>,
     pub about: String,
     /// The profile to run, which may take in others that were recognised.
     pub run_as: String,
@@ -32,6 +46,7 @@ impl Recognised {
         Self {
             profile: profile.into(),
             units: vec![unit],
+            other_ids: Vec::new(),
             about: about.into(),
             run_as: profile.into(),
             needs_units: true,
@@ -40,18 +55,64 @@ impl Recognised {
     }
 }
 
-/// Most of these reads go to nobody, so each waits in full only for a reply that has come late.
-pub async fn glance(link: &mut GuardedLink, unit: u8, span: Span) -> Option<Vec<u8>> {
-    for _ in 0..3 {
-        let is_slow = link.log().all().iter().any(|exchange| exchange.late);
-        let frame = link.frame(unit, &Request::Read(span).encode());
-        let wait = link.timing.timeout / if is_slow { 1 } else { 5 };
-        let Ok(index) = link.send_within(frame, wait).await else { continue };
-        match link.log()[index].parsed() {
-            Some(Reply::Data(data)) => return Some(data.to_vec()),
-            Some(Reply::Refused(Exception::BUSY)) => {}
-            _ => break,
+impl Detection<'_> {
+    /// `None` if the unit is silent. Most of these reads go to nobody, so they wait only briefly.
+    pub async fn glance(&mut self, unit: u8, span: Span) -> Option<Answer> {
+        if let (Some(&first), Some(&last), true) =
+            (self.likely_units.first(), self.likely_units.last(), self.is_sweep())
+        {
+            (self.on_scan)(unit, first..=last);
         }
+        let link = &mut self.probe.link;
+        if link.is_lost() || link.quirks.outages >= MOST_OUTAGES && !self.alive.contains(&unit) {
+            self.not_scanned.insert(unit);
+            return None;
+        }
+        let mut answer = None;
+        for _ in 0..3 {
+            let is_slow = link.log().all().iter().any(|exchange| exchange.late);
+            let wait = match link.known_read {
+                _ if is_slow => link.timing.timeout,
+                Some(_) => link.brief_wait(),
+                None => link.timing.timeout / 5,
+            };
+            let frame = link.frame(unit, &Request::Read(span).encode());
+            let Ok(index) = link.send_within(frame, wait).await else { break };
+            answer = match link.log()[index].parsed() {
+                Some(Reply::Data(data)) => Some(Answer::Data(data.to_vec())),
+                Some(Reply::Refused(Exception::BUSY)) => continue,
+                Some(Reply::Refused(exception)) if !exception.is_from_gateway() => {
+                    Some(Answer::Refused(exception))
+                }
+                _ => None,
+            };
+            break;
+        }
+        // A failure here leaves the link lost, which the next glance finds.
+        if answer.is_some() {
+            self.alive.insert(unit);
+            link.known_read.get_or_insert((unit, span));
+            let _ = link.learn().await;
+        } else if link.log().all().iter().filter(|exchange| exchange.reply.is_none()).count()
+            <= FEW_UNITS
+        {
+            let _ = link.prove_alive().await;
+        }
+        answer
     }
-    None
+
+    fn is_sweep(&self) -> bool {
+        self.likely_units.len() > FEW_UNITS
+    }
+
+    /// Whether to try another address on a unit that has just been silent.
+    pub fn is_worth_more_silence(&self, unit: u8) -> bool {
+        let is_first_choice =
+            self.likely_units.iter().take(3).any(|&own| own == unit) && self.alive.is_empty();
+        self.alive.contains(&unit) || is_first_choice && !self.is_sweep()
+    }
+
+    pub async fn answers_any_id(&mut self, span: Span) -> bool {
+        self.glance(UNLIKELY_UNIT, span).await.is_some_and(|answer| answer.data().is_some())
+    }
 }

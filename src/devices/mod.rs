@@ -30,6 +30,11 @@ pub trait Device: Dialect + Mapper + Simulation {
 
     fn checks(&self, map: &Profile, settings: &Settings) -> Vec<Check>;
 
+    /// It is known by proof, and so is looked for before those that are known by a likeness of values.
+    fn has_a_marker(&self) -> bool {
+        false
+    }
+
     /// Reads only. It may add to what the devices before it have recognised, or correct that.
     async fn recognise(&self, detection: &mut Detection<'_>);
 

@@ -1,5 +1,7 @@
 //! What a link asks before it sends anything, and what it tells afterwards.
 
+use crate::wire::{Bytes, Request};
+use serde::{Deserialize, Serialize};
 use std::time::Duration;
 
 use crate::codec::quantity;
@@ -35,6 +37,8 @@ pub enum Denied {
     Unseen(Span),
     #[error("function {0} could restart or reconfigure a device, and is never sent")]
     Hazard(u8),
+    #[error("{0} does not fit FC05 or FC06, and the profile names no function that writes several")]
+    NoFunction(Span),
     #[error("{0} is not known to be safe to write")]
     Unknown(Span),
     #[error("the old value of {0} is not in the journal")]
@@ -66,6 +70,7 @@ impl Denied {
                 | Self::LimitInForce(_)
                 | Self::Envelope
                 | Self::NoLapse(_)
+                | Self::NoFunction(_)
                 | Self::Worn { .. }
         )
     }
@@ -80,8 +85,21 @@ pub struct Look {
     pub parts: Vec<Span>,
 }
 
+/// A code that has to be written before a setting is taken.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Unlock {
+    pub unit: u8,
+    pub span: Span,
+    pub code: Bytes,
+}
+
 /// A link cannot be made without one, so no check can go around it.
 pub trait Admission {
+    /// A write by a function that the device's documents name.
+    fn write_request<'a>(&self, span: Span, data: &'a [u8]) -> Result<Request<'a>, Denied>;
+
+    fn unlocks_before(&self, frame: &[u8]) -> Vec<Unlock>;
+
     /// What has to be read just before the frame can be judged.
     fn looks_before(&self, frame: &[u8], now: Duration) -> Vec<Look>;
 

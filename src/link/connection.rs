@@ -1,5 +1,7 @@
 //! One open byte stream, cut into frames however wrong they are.
 
+use super::quirks::Noise;
+use crate::wire::Bytes;
 use std::future::poll_fn;
 use std::mem::MaybeUninit;
 use std::pin::Pin;
@@ -17,6 +19,8 @@ use crate::wire::{Cut, MAX_FRAME_SIZE, cut_reply, rtu, word_at};
 pub const GRACE: Duration = Duration::from_millis(100);
 /// A device that never stops sending is cut off here.
 const MAX_BUFFER: usize = 8 * MAX_FRAME_SIZE;
+/// A driver that switches on or off may put so many bytes on the line.
+const MOST_STRAY: usize = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Delivery {
@@ -44,6 +48,9 @@ pub struct Connection {
     timer: Pin<Box<Sleep>>,
     pub opened: Instant,
     pub answered: bool,
+    /// On a line: the unit that was asked last, and the echo that may come first.
+    unit: u8,
+    echo: Vec<u8>,
 }
 
 impl Connection {
@@ -56,6 +63,8 @@ impl Connection {
             timer: Box::pin(sleep_until(opened)),
             opened,
             answered: false,
+            unit: 0,
+            echo: Vec::new(),
         }
     }
 
@@ -141,8 +150,14 @@ impl Connection {
     }
 
     /// The next RTU frame, or whatever came before a `silence`.
-    pub async fn receive_rtu(&mut self, deadline: Instant, silence: Duration) -> Option<Vec<u8>> {
+    pub async fn receive_rtu(
+        &mut self,
+        deadline: Instant,
+        silence: Duration,
+        noise: &mut Noise,
+    ) -> Option<Vec<u8>> {
         loop {
+            self.drop_what_comes_first(noise);
             let until = match rtu::cut_reply(&self.buffer) {
                 Cut::Frame(size) => return Some(self.buffer.drain(..size).collect()),
                 _ if self.buffer.is_empty() => deadline,
@@ -154,6 +169,43 @@ impl Connection {
                 return Some(std::mem::take(&mut self.buffer)).filter(|bytes| !bytes.is_empty());
             }
         }
+    }
+
+    pub fn expect(&mut self, unit: u8, echo: &[u8]) {
+        (self.unit, self.echo) = (unit, echo.into());
+    }
+
+    /// The adapter's echo, and stray bytes ahead of a sound frame.
+    fn drop_what_comes_first(&mut self, noise: &mut Noise) {
+        let rest = |start: usize| self.buffer.get(start..).unwrap_or_default();
+        let is_echo = |&start: &usize| !self.echo.is_empty() && rest(start).starts_with(&self.echo);
+        if let Some(start) = (0..=MOST_STRAY).find(is_echo) {
+            self.buffer.drain(..start + std::mem::take(&mut self.echo).len());
+            noise.echoes = true;
+        }
+        // Part of a sound frame may look like a whole one by chance.
+        let may_be_stray = match rtu::cut_reply(&self.buffer) {
+            Cut::Frame(_) => false,
+            Cut::NeedMore => self.buffer.first() != Some(&self.unit),
+            Cut::Broken => true,
+        };
+        let is_frame = |&start: &usize| {
+            let rest = self.buffer.get(start..).unwrap_or_default();
+            rest.first() == Some(&self.unit) && matches!(rtu::cut_reply(rest), Cut::Frame(_))
+        };
+        if let Some(start) = (1..=MOST_STRAY).filter(|_| may_be_stray).find(is_frame) {
+            noise.before.get_or_insert(Bytes(self.buffer.drain(..start).collect()));
+        }
+    }
+
+    /// Those that have followed the last frame. Returns whether there were any.
+    pub fn drop_stray_bytes(&mut self, noise: &mut Noise) -> bool {
+        let are_stray = self.buffer.len() <= MOST_STRAY
+            && self.buffer.iter().all(|byte| [0x00, 0xFF].contains(byte));
+        if are_stray {
+            noise.after.get_or_insert(Bytes(std::mem::take(&mut self.buffer)));
+        }
+        are_stray
     }
 
     fn next_header(&self, is_expected: impl Fn(u16) -> bool) -> usize {

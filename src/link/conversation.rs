@@ -1,5 +1,6 @@
 //! One client's side of the simulated device, with or without a socket between them.
 
+use crate::sim::kept_for;
 use std::collections::VecDeque;
 use std::io;
 use std::pin::Pin;
@@ -26,6 +27,8 @@ pub(super) struct Conversation {
     line: Line,
     queue: VecDeque<Action>,
     silent_at: Option<Duration>,
+    /// When the device closes the connection, unless another request comes.
+    closes_at: Option<Duration>,
     timer: Option<Pin<Box<Sleep>>>,
 }
 
@@ -37,6 +40,7 @@ impl Conversation {
             line: Line::default(),
             queue: VecDeque::new(),
             silent_at: None,
+            closes_at: None,
             timer: None,
         }
     }
@@ -59,6 +63,9 @@ impl Conversation {
             return;
         }
         let now = self.server.clock.unscaled();
+        if self.closes_at.take().is_some_and(|at| at <= now) {
+            return self.queue.push_back(Action::Close);
+        }
         self.notice_silence(now);
         let device_time = self.server.clock.to_device(now);
         let mut device = self.server.device();
@@ -71,6 +78,12 @@ impl Conversation {
             None => self.line.receive(&mut device, Some(bytes), now, device_time),
         };
         show(&mut device, Moment::After(bytes));
+        let last_reply = actions.iter().rev().find_map(|action| match action {
+            Action::Send { at, bytes: own } if own != bytes => Some(*at),
+            _ => None,
+        });
+        let kept_for = kept_for(device.setup()).filter(|_| self.connection.is_some());
+        self.closes_at = last_reply.zip(kept_for).map(|(at, time)| at + time);
         self.queue.extend(actions.into_iter().map(|action| self.server.tampered(action)));
         self.silent_at = self.line.is_in_mid_frame().then_some(now + FRAME_GAP);
     }
@@ -83,7 +96,7 @@ impl Conversation {
             {
                 self.queue.pop_front();
             }
-            if self.queue.is_empty() && self.silent_at.is_none() {
+            if self.queue.is_empty() && self.silent_at.or(self.closes_at).is_none() {
                 return Poll::Pending;
             }
             let now = self.server.clock.unscaled();
@@ -92,7 +105,8 @@ impl Conversation {
                 Some(Action::Close) => return Poll::Ready(None),
                 Some(Action::Send { at, .. }) if *at <= now => break,
                 Some(Action::Send { at, .. }) => Some(*at),
-                None => None,
+                None if self.closes_at.is_some_and(|at| at <= now) => return Poll::Ready(None),
+                None => self.closes_at,
             };
             let Some(wake) = due.into_iter().chain(self.silent_at).min() else {
                 return Poll::Pending;

@@ -8,11 +8,12 @@ mod conversation;
 mod latency;
 mod listen;
 mod log;
+pub mod quirks;
 mod serial;
 mod server;
 mod target;
 
-pub use admission::{Admission, Denied, Look};
+pub use admission::{Admission, Denied, Look, Unlock};
 pub use client::{Call, Link, LinkError, Spoilt, Timing};
 pub use clock::Clock;
 pub use connection::Delivery;

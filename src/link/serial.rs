@@ -35,6 +35,15 @@ impl Serial {
         std::fs::canonicalize(&self.path).unwrap_or(self.path.clone().into())
     }
 
+    /// The same port, each with the name of its parity.
+    pub fn other_parities(self) -> impl Iterator<Item = (Self, &'static str)> {
+        let own = self.parity;
+        PARITIES
+            .into_iter()
+            .filter(move |&parity| parity != own)
+            .map(move |parity| (Self { parity, ..self.clone() }, parity.0))
+    }
+
     pub fn time_of(&self, characters: usize) -> Duration {
         Duration::from_secs_f64(characters as f64 * BITS_PER_CHARACTER / f64::from(self.baud))
     }

@@ -131,6 +131,16 @@ impl Endpoint {
         }
     }
 
+    /// `None` for the embedded simulator.
+    pub fn target(&self) -> Option<Target> {
+        match self.clone() {
+            Self::Embedded(_) => None,
+            Self::Tcp { host, port } => Some(Target::Tcp { host, port }),
+            Self::RtuOverTcp { host, port } => Some(Target::RtuOverTcp { host, port }),
+            Self::Serial(serial) => Some(Target::Serial(serial)),
+        }
+    }
+
     pub(super) async fn connect(&self) -> io::Result<Box<dyn Stream>> {
         match self {
             Self::Embedded(server) => Ok(Box::new(Conversation::open(server.clone()))),

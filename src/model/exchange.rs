@@ -61,6 +61,12 @@ impl Exchange {
         Reply::parse(self.request_pdu(), self.reply_frame()?.pdu).ok()
     }
 
+    /// The device itself has answered, and not a gateway in its place.
+    pub fn is_served(&self) -> bool {
+        self.reply.is_some()
+            && !matches!(self.parsed(), Some(Reply::Refused(exception)) if exception.is_from_gateway())
+    }
+
     pub fn is_transient(&self) -> bool {
         matches!(self.parsed(), Some(Reply::Refused(exception)) if exception.is_transient())
     }

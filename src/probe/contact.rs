@@ -1,5 +1,6 @@
 //! The first requests: is anyone there, and which firmware is it?
 
+use super::diagnosis::find_what_answers;
 use std::time::Duration;
 
 use tokio::time::Instant;
@@ -19,8 +20,21 @@ const KNOWN_KNOCK_TIME: Duration = Duration::from_secs(12);
 
 /// On failure, says what happened and what the likely causes are.
 pub async fn make_contact(probe: &mut Probe) -> Result<(), Unreachable> {
-    let reads: Vec<_> = first_reads(probe).into_iter().map(|span| (probe.unit, span)).collect();
-    contact_any(probe, &reads).await
+    let spans = first_reads(probe);
+    let reads = Vec::from_iter(spans.iter().map(|&span| (probe.unit, span)));
+    let is_first = probe.link.log().is_empty();
+    match contact_any(probe, &reads).await {
+        Err(
+            why @ (Unreachable::Silent { .. }
+            | Unreachable::HangsUp
+            | Unreachable::BadCrc(_)
+            | Unreachable::Gateway { .. }),
+        ) if is_first => Err(match find_what_answers(probe, &spans).await {
+            Some(advice) => Unreachable::Elsewhere { unit: probe.unit, advice },
+            None => why,
+        }),
+        contact => contact,
+    }
 }
 
 /// Until one of these units answers its read. A unit with nothing to read is taken on trust.
@@ -28,6 +42,9 @@ pub async fn contact_any(probe: &mut Probe, reads: &[(u8, Span)]) -> Result<(), 
     probe.link.forget_loss();
     if !reads.is_empty() {
         knock(probe, reads).await?;
+        if !probe.site.is_image {
+            probe.link.learn().await?;
+        }
     }
     if probe.firmware.is_none() && !std::mem::replace(&mut probe.firmware_was_asked, true) {
         let firmware = read_firmware(probe).await?;

@@ -39,7 +39,7 @@ impl Probe {
     /// Those of the points that were read since the last write, and only a moment ago.
     fn just_read(&mut self, points: &[PointId]) -> Snapshot {
         let now = self.link.clock.now();
-        let oldest = now.saturating_sub(self.link.clock.to_device(self.link.timing.delay) * FRESH);
+        let oldest = now.saturating_sub(self.link.clock.to_device(self.link.gap()) * FRESH);
         let mut seen = Snapshot::empty(self.profile.clone(), self.edition(), now);
         let log = self.link.log();
         for number in (self.first_exchange..log.next_number()).rev() {

@@ -1,6 +1,7 @@
 //! One unit under test, and the vocabulary that the checks share: read, write, wait. It knows no check.
 
 mod contact;
+mod diagnosis;
 mod discovery;
 mod findings;
 mod first_reads;
@@ -12,6 +13,7 @@ mod inventory;
 mod journalling;
 mod lapse;
 mod mapper;
+mod narrowing;
 mod observing;
 mod planner;
 mod reading;
@@ -32,6 +34,7 @@ use std::time::Duration;
 
 use anymap3::AnyMap;
 pub use contact::{contact_any, make_contact};
+pub use diagnosis::{USUAL_UNITS, other_way_that_answers};
 pub use discovery::{DeviceFinder, Discovery, Finder, Found, OnScan, Search, discover};
 pub use findings::{Judged, Outcome};
 pub use first_reads::{likely_addresses, likely_tables};
@@ -170,7 +173,7 @@ impl Probe {
 
     /// Whether requests have to be few.
     pub fn is_link_slow(&self) -> bool {
-        self.link.clock.to_device(self.link.timing.delay) >= SLOW_GAP
+        self.link.clock.to_device(self.link.gap()) >= SLOW_GAP
     }
 
     /// How many points of this unit have been written so far.
@@ -245,6 +248,7 @@ impl Probe {
         };
         self.link.guard.writables = profile.ids().filter_map(writable).collect();
         let guard = &mut self.link.guard;
+        guard.journal.contents.access.adopt(self.unit, &profile);
         guard.protection = (!guard.allowed.is_empty()).then(|| {
             let bounds = self.site.bounds.clone();
             let mut protection = Protection::new(self.unit, profile.clone(), bounds, guard.policy);

@@ -15,12 +15,13 @@ use crate::wire::Span;
 /// In tolerances: how long a ramp is waited for, and how often something is done meanwhile.
 const MOST_ROUNDS: u32 = 240;
 const ROUNDS_BETWEEN: u32 = 4;
+const LONG_BLOCK: usize = 6;
 
 #[derive(Default)]
 pub struct Reads {
     /// Blocks that are not worth asking for again.
     refused: BTreeSet<Span>,
-    /// Optional points that cost a timeout each time.
+    /// Optional points that cost a timeout each time, and any that cost the connection.
     silent: BTreeMap<PointId, Call>,
     pub survey: Option<Snapshot>,
     /// Readings that stand in for new ones, while many points are made ready at once.
@@ -49,6 +50,11 @@ impl Probe {
             profile.points.iter().filter_map(|point| legal_count(point.counted?.0)).collect();
         let repeats = self.snapshot(&profile.ids_where(|point| point.counted.is_some())).await?;
         survey.extend(repeats);
+        let refused = Vec::from_iter(self.learned.reads.refused.iter().copied());
+        if !self.site.is_image {
+            Box::pin(self.look_for_a_read_limit(&survey, &refused)).await?;
+            Box::pin(self.name_slow_points()).await?;
+        }
         for mapper in self.mappers() {
             if let Some(profile) = mapper.interpret(&survey, &self.site.settings) {
                 survey.reinterpret(profile);
@@ -83,8 +89,12 @@ impl Probe {
             let mut call = match block[..] {
                 [id] => Some(self.read_point(id).await?),
                 _ if self.learned.reads.refused.contains(&span) => None,
-                _ => Some(self.link.read(self.unit, span).await?)
-                    .filter(|call| call.answer.data().is_some()),
+                _ => {
+                    let call = self.link.read(self.unit, span).await?;
+                    let is_dead =
+                        call.answer == Answer::Silent && is_silent_throughout(self, &block).await?;
+                    Some(call).filter(|call| is_dead || call.answer.data().is_some())
+                }
             };
             if call.is_none()
                 && seam.is_none()
@@ -159,7 +169,9 @@ impl Probe {
             (Answer::Refused(_), Presence::Required) => {
                 return Ok(self.link.read(self.unit, span).await?);
             }
-            (Answer::Silent, Presence::Unknown) => {
+            (Answer::Silent, presence)
+                if presence == Presence::Unknown || self.link.log()[call.exchange].closed =>
+            {
                 drop(self.learned.reads.silent.insert(id, call.clone()))
             }
             _ => {}
@@ -221,6 +233,19 @@ impl Probe {
     pub async fn pause_between_polls(&self) {
         self.link.clock.sleep(self.tolerance / 10).await;
     }
+}
+
+/// Each point of a silent block would cost timeouts, or connections. So three stand for a long one.
+async fn is_silent_throughout(probe: &mut Probe, block: &[PointId]) -> Result<bool, Stop> {
+    if block.len() < LONG_BLOCK {
+        return Ok(false);
+    }
+    for place in [0, block.len() / 2, block.len() - 1] {
+        if probe.read_point(block[place]).await?.answer != Answer::Silent {
+            return Ok(false);
+        }
+    }
+    Ok(true)
 }
 
 /// A run of optional points that lacks both its ends is taken to be absent as a whole.

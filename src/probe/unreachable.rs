@@ -34,6 +34,12 @@ pub enum Unreachable {
         "connected, but unit {unit} does not answer within {timeout}. Likely causes: a wrong unit id (--unit); {causes}; a slow link (--timeout)"
     )]
     Silent { unit: u8, timeout: humantime::Duration, causes: String },
+    #[error("unit {unit} does not answer in this way. {advice}")]
+    Elsewhere { unit: u8, advice: String },
+    #[error(
+        "units {0} were not scanned, since each silent unit blocks the link for a while; name the devices with --unit"
+    )]
+    NotScanned(Units),
     /// The device answers, but not for what the user has named.
     #[error("unit {units} does not answer; {advice}")]
     Absent { units: Units, advice: &'static str },

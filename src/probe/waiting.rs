@@ -28,7 +28,7 @@ impl Probe {
         let gap = match self.profile.lease {
             Some(_) => LONGEST_GAP,
             None => clock
-                .to_device(self.link.timing.delay * REQUESTS_PER_LOOK)
+                .to_device(self.link.gap() * REQUESTS_PER_LOOK)
                 .clamp(SHORTEST_GAP, LONGEST_GAP),
         };
         loop {

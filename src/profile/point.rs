@@ -78,6 +78,8 @@ pub struct OnWrite {
     pub shows: Option<PointId>,
     /// Without this it need not be in effect, or even be stored.
     pub when: Option<Condition>,
+    /// A write-only point, and the code that has to go to it before each write.
+    pub unlocked_by: Option<(PointId, f64)>,
     /// The relative setpoint of which this is the absolute form.
     pub form_of: Option<PointId>,
     /// A point whose value disturbs nothing when written here.

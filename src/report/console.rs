@@ -1,5 +1,6 @@
 //! Writing to the terminal. Colour is dropped in a pipe and under `NO_COLOR`.
 
+pub use crate::files::quoted;
 use std::io::Write;
 
 use anstyle::{AnsiColor, Style};
@@ -56,13 +57,4 @@ pub fn table<const N: usize>(rows: impl IntoIterator<Item = [String; N]>) -> Str
         cells.collect::<Vec<_>>().join("  ").trim_end().to_owned()
     };
     rows.iter().map(line).collect::<Vec<_>>().join("\n")
-}
-
-/// One argument of a command that the user can paste into a shell.
-pub fn quoted(argument: &str) -> String {
-    let is_plain = |c: char| c.is_ascii_alphanumeric() || "-_./:,=".contains(c);
-    match argument.chars().all(is_plain) {
-        true => argument.into(),
-        false => shlex::try_quote(argument).map_or(argument.into(), Into::into),
-    }
 }

@@ -1,5 +1,6 @@
 //! The report that a person reads: failures first, the verdict last.
 
+use crate::link::quirks;
 use std::path::Path;
 
 use super::Report;
@@ -65,6 +66,11 @@ pub fn describe_run(plan: &Plan, report: &Report, folder: &Path) -> String {
             })
             .reduce(|text, next| text + "\n" + &next),
     );
+    let of_link = report.observations.iter().filter(|(name, what)| quirks::is_notable(name, what));
+    let of_link = String::from_iter(of_link.map(|(name, what)| {
+        format!("\n  {DIM}{:23}{DIM:#}  {}", &name[quirks::FAMILY.len()..], harmless(what))
+    }));
+    parts.extend((!of_link.is_empty()).then(|| format!("{STRONG}LINK{STRONG:#}{of_link}")));
     let measured = report
         .measurement_rows()
         .map(|[name, value, _]| format!("\n  {DIM}{name:23}{DIM:#}  {value}"));

@@ -4,50 +4,75 @@ use super::plan::Plan;
 use crate::devices;
 use crate::devices::{Detection, Recognised};
 use crate::probe::{OnScan, Unreachable, contact_any};
+use crate::probe::{USUAL_UNITS, other_way_that_answers};
+use crate::profile::Profile;
 use crate::profile::Version;
 use crate::safety::Journal;
+use crate::wire::rtu::BROADCAST;
 use crate::wire::{Span, Table};
-
-/// Where a lone Modbus TCP device usually answers.
-const USUAL_UNITS: [u8; 5] = [1, 255, 126, 3, 247];
 
 pub struct Detected {
     pub recognised: Vec<Recognised>,
     pub firmware: Option<Version>,
+    /// Devices on these may have been missed.
+    pub not_scanned: Vec<u8>,
 }
 
 /// `plan` is of the profile that includes every interface worth looking for.
 pub async fn detect(plan: &Plan, on_scan: OnScan<'_>) -> Result<Detected, Unreachable> {
     let imaged: Vec<u8> =
         plan.image.iter().flat_map(|image| &image.units).map(|(unit, _)| *unit).collect();
+    let usual = Vec::from_iter(
+        USUAL_UNITS.into_iter().filter(|&unit| unit != BROADCAST || !plan.is_on_line()),
+    );
     let units = [&plan.site.units[..], &imaged]
         .into_iter()
         .find(|units| !units.is_empty())
-        .unwrap_or(&USUAL_UNITS);
+        .unwrap_or(&usual);
+    let mut probe = plan.probe(Journal::in_memory());
+    probe.link.timing.delay = plan.options.delay.unwrap_or(Profile::NEGLIGIBLE_DELAY);
     let mut detection = Detection {
-        probe: plan.probe(Journal::in_memory()),
+        probe,
         site: &plan.site,
         on_scan,
         likely_units: units.into(),
         recognised: Vec::new(),
         silence: None,
+        not_scanned: Default::default(),
+        alive: Default::default(),
     };
-    for device in devices::all() {
-        device.recognise(&mut detection).await;
+    for has_a_marker in [true, false] {
+        let is_open = detection.recognised.is_empty();
+        for device in
+            devices::all().filter(|device| is_open && device.has_a_marker() == has_a_marker)
+        {
+            device.recognise(&mut detection).await;
+        }
     }
-    let Detection { mut probe, mut recognised, silence, .. } = detection;
+    let Detection { mut probe, mut recognised, silence, alive, not_scanned, .. } = detection;
     let firmware = probe.firmware;
-    let reads: Vec<_> =
-        units.iter().take(3).map(|&unit| (unit, Span::new(Table::Holding, 0, 1))).collect();
-    if recognised.is_empty()
-        && !probe.link.log().is_empty()
-        && contact_any(&mut probe, &reads).await.is_ok()
-    {
-        let plain = |(unit, _)| Recognised::on_unit("modbus", unit, "no known register map");
-        recognised.extend(probe.link.known_read.map(plain));
+    let first_register = Span::new(Table::Holding, 0, 1);
+    let mut plain = Vec::from_iter(units.iter().copied().filter(|unit| alive.contains(unit)));
+    if recognised.is_empty() && plain.is_empty() && !probe.link.log().is_empty() {
+        let contact = contact_any(&mut probe, &[(units[0], first_register)]).await;
+        plain.extend(probe.link.known_read.filter(|_| contact.is_ok()).map(|(unit, _)| unit));
+    }
+    if let ([], [first, others @ ..]) = (&recognised[..], &plain[..]) {
+        // Without a map, nothing tells two devices from one that answers any id.
+        let mut row = Recognised::on_unit("modbus", *first, "no known register map");
+        if plain.len() == units.len() { &mut row.other_ids } else { &mut row.units }.extend(others);
+        recognised.push(row);
     }
     match silence.filter(|_| recognised.is_empty()) {
-        Some(why) => Err(why),
-        None => Ok(Detected { recognised, firmware }),
+        Some(why @ Unreachable::Connect(_)) => Err(why),
+        Some(why) => {
+            let advice = other_way_that_answers(&mut probe, units[0], first_register).await;
+            Err(advice.map_or(why, |advice| Unreachable::Elsewhere { unit: units[0], advice }))
+        }
+        None => {
+            let is_found = |unit: &u8| recognised.iter().any(|row| row.units.contains(unit));
+            let not_scanned = not_scanned.into_iter().filter(|unit| !is_found(unit)).collect();
+            Ok(Detected { recognised, firmware, not_scanned })
+        }
     }
 }

@@ -36,7 +36,13 @@ pub async fn restore_journal(
     };
     let tolerance = seconds(saved.tolerance_seconds)?;
     // The run that wrote the journal was allowed these, and asking for a restore is asking for them.
-    let tiers: Tiers = saved.changes.iter().map(|change| change.tier).collect();
+    let locks = saved
+        .access
+        .locks
+        .iter()
+        .filter(|lock| saved.changes.iter().any(|change| change.span.overlaps(lock.span)));
+    let tiers: Tiers =
+        saved.changes.iter().map(|change| change.tier).chain(locks.map(|lock| lock.tier)).collect();
     if options.allow.as_ref().is_some_and(|allowed| !allowed.covers(&tiers)) {
         return Err(Error::usage(format!("this restore needs --allow {tiers}")));
     }

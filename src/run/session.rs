@@ -321,6 +321,9 @@ impl Session<'_> {
                 }
                 if let Some((_, observer)) = observer {
                     attempt = attempt.with(&*observer);
+                    for (name, seen) in observer.observations() {
+                        self.observations.entry(name.into()).or_default().insert(found.unit, seen);
+                    }
                 }
                 let record = self.record(&found, attempt, soak_start);
                 if shown != Some(record.verdict) {
@@ -451,6 +454,9 @@ impl Session<'_> {
             };
             self.run.observations.extend(by_unit.into_iter().map(named));
         }
+        let quirks = &self.probe.link.quirks;
+        let has_link = quirks.replies > 0 && !self.plan.site.is_image;
+        self.run.observations.extend(quirks.observations().into_iter().filter(|_| has_link));
         let clock = self.probe.link.clock;
         self.run.took = clock.now();
         let mut latency = Latency::default();

@@ -89,6 +89,21 @@ impl Lister<'_> {
         let Protection { profile, shadow, .. } = self.protection;
         let point = &profile[id];
         let tier = Some(point.tier.unwrap_or(Tier::Write)).filter(|&tier| self.allows(tier))?;
+        if let Some((_, code)) = profile
+            .points
+            .iter()
+            .filter_map(|own| own.on_write.unlocked_by)
+            .find(|&(key, _)| key == id)
+        {
+            let values = format!("{code}, before each write that it unlocks");
+            return Some(PlannedWrite {
+                label: point.label(),
+                tier,
+                values,
+                leaves_envelope: false,
+                shares_row_in: None,
+            });
+        }
         let control = profile.control_of(id);
         let is_simulated = control.is_some_and(|(own, _)| own.quantity.is_simulated());
         let is_live = self.plan.policy.is_live();

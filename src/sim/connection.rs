@@ -2,6 +2,7 @@
 //!
 //! Times here are the network's: only the device's own clock is scaled.
 
+use crate::wire::{HEADER_SIZE, frame};
 use std::time::Duration;
 
 use super::setup::Port;
@@ -80,12 +81,15 @@ impl Connection {
                 self.buffer.clear();
             }
             let Some(mut bytes) = Frame::view(&request)
-                .and_then(|frame| device.answer(self.port, frame, device_time))
+                .and_then(|frame| device.answer_over_link(self.port, frame, now, device_time))
             else {
                 continue;
             };
             if fault == Some(Fault::DuplicateReply) && device.requests.is_multiple_of(20) {
                 bytes = bytes.repeat(2);
+            }
+            if fault == Some(Fault::UnsolicitedFrames) && device.requests.is_multiple_of(11) {
+                bytes.splice(..0, frame(0xBEEF, 0, &[4, 2, 0x12, 0x34]));
             }
             let latency = match fault {
                 Some(Fault::LateReply) if LATE_REPLIES.contains(&device.requests) => LATE_REPLY,
@@ -93,7 +97,7 @@ impl Connection {
                 Some(Fault::SlowReplies) if device.requests.is_multiple_of(20) => {
                     device.setup.profile.timeout * 3 / 4
                 }
-                _ => device.setup.readings.duration("sim.latency").unwrap_or_default(),
+                _ => super::link::latency(&device.setup, &request[HEADER_SIZE..]),
             };
             self.busy_until = self.busy_until.max(now) + latency;
             actions.push(Action::Send { at: self.busy_until, bytes });

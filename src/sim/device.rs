@@ -1,5 +1,7 @@
 //! The simulated device: from one request frame to one reply frame.
 
+use super::link::{Link, Passage};
+use crate::wire::frame;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
@@ -27,6 +29,7 @@ pub struct Device {
     /// In device time, after a restart.
     pub(super) down_until: Duration,
     is_primed: bool,
+    link: Link,
     pub(super) clients: usize,
     pub(super) last_closed: Option<Duration>,
 }
@@ -52,9 +55,14 @@ impl Device {
             hung: false,
             down_until: Duration::ZERO,
             is_primed: false,
+            link: Link::default(),
             clients: 0,
             last_closed: None,
         }
+    }
+
+    pub fn setup(&self) -> &Setup {
+        &self.setup
     }
 
     pub fn has_second_port(&self) -> bool {
@@ -93,6 +101,29 @@ impl Device {
 
     pub(super) fn first_unit(&self) -> Option<u8> {
         self.units.first().map(|(_, unit)| unit.address())
+    }
+
+    /// Like `answer`, over the link. `network_time` is what that goes by.
+    pub(super) fn answer_over_link(
+        &mut self,
+        port: Port,
+        request: Frame<'_>,
+        network_time: Duration,
+        now: Duration,
+    ) -> Option<Vec<u8>> {
+        let reply = match self.link.admit(&self.setup, request.pdu, network_time) {
+            Passage::Lost => return None,
+            Passage::Through => self.answer(port, request, now),
+            Passage::Refused(exception) => Some(frame(
+                request.header.transaction,
+                request.header.unit,
+                &exception.encode(*request.pdu.first()?),
+            )),
+        };
+        if reply.is_none() {
+            self.link.note_silence(&self.setup, network_time);
+        }
+        reply
     }
 
     /// The reply frame, or silence. `now` is device time.
@@ -144,7 +175,10 @@ impl Device {
         let setup = &self.setup;
         let pdu = request.pdu;
         let hurried = unit.is_hurried(now) && setup.readings.is("sim.hurried", "busy");
-        if hurried || setup.readings.is("sim.busy", "sometimes") && self.requests.is_multiple_of(9)
+        if hurried
+            || [("sometimes", 9), ("often", 5)].iter().any(|&(reading, every)| {
+                setup.readings.is("sim.busy", reading) && self.requests.is_multiple_of(every)
+            })
         {
             return Some(Err(Exception::BUSY));
         }

@@ -14,6 +14,7 @@ pub enum Fault {
     UnusedBitsSet,
     TruncatedWriteReply,
     DuplicateReply,
+    UnsolicitedFrames,
     DroppedRequests,
     LateReply,
     SlowStart,

@@ -1,5 +1,6 @@
 //! The simulated device on an RTU line.
 
+use super::link;
 use std::time::Duration;
 
 use super::connection::{Action, LATE_REPLIES, LATE_REPLY};
@@ -28,7 +29,9 @@ impl Line {
         device_time: Duration,
     ) -> Vec<Action> {
         self.buffer.extend(bytes.unwrap_or_default());
-        let mut actions = Vec::new();
+        let echo = bytes.filter(|_| device.setup.readings.is("sim.echo", "yes"));
+        let mut actions =
+            Vec::from_iter(echo.map(|bytes| Action::Send { at: now, bytes: bytes.into() }));
         loop {
             let size = match rtu::cut_request(&self.buffer) {
                 Cut::Frame(size) => size,
@@ -41,21 +44,29 @@ impl Line {
                 _ => return actions,
             };
             let request: Vec<u8> = self.buffer.drain(..size).collect();
-            let Some(bytes) = answer(device, &request, device_time) else { continue };
+            let Some(bytes) = answer(device, &request, now, device_time) else { continue };
             let is_late =
                 device.setup.has(Fault::LateReply) && LATE_REPLIES.contains(&device.requests);
             let latency = if is_late {
                 LATE_REPLY
             } else {
-                device.setup.readings.duration("sim.latency").unwrap_or_default()
+                link::latency(&device.setup, &request[1..request.len() - 2])
             };
             self.busy_until = self.busy_until.max(now) + latency;
-            actions.push(Action::Send { at: self.busy_until, bytes });
+            actions.push(Action::Send {
+                at: self.busy_until,
+                bytes: link::with_noise(&device.setup, bytes, device.requests),
+            });
         }
     }
 }
 
-fn answer(device: &mut Device, request: &[u8], now: Duration) -> Option<Vec<u8>> {
+fn answer(
+    device: &mut Device,
+    request: &[u8],
+    network_time: Duration,
+    now: Duration,
+) -> Option<Vec<u8>> {
     let fault = device.setup.fault;
     let (address, pdu, _) = rtu::decode(request).filter(|(.., checksum)| {
         *checksum == Checksum::Right || fault == Some(Fault::CrcUnchecked)
@@ -69,7 +80,12 @@ fn answer(device: &mut Device, request: &[u8], now: Duration) -> Option<Vec<u8>>
     } else {
         address
     };
-    let reply = device.answer(Port::Main, Frame::view(&frame(0, unit, pdu))?, now)?;
+    let reply = device.answer_over_link(
+        Port::Main,
+        Frame::view(&frame(0, unit, pdu))?,
+        network_time,
+        now,
+    )?;
     if is_broadcast && fault != Some(Fault::AnswersBroadcast)
         || fault == Some(Fault::LosesLongReplies)
             && reply.len() > 60

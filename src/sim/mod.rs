@@ -11,6 +11,7 @@ mod generic;
 mod image;
 mod leased;
 mod line;
+mod link;
 mod mutant;
 mod mutating;
 mod plant;
@@ -33,6 +34,7 @@ pub use fault::{
 };
 pub use image::Image;
 pub use line::Line;
+pub use link::kept_for;
 pub use mutant::Mutant;
 pub use mutating::{Mutator, Specimen};
 pub use plant::{FREQUENCY_EVENT, Plant};

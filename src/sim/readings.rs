@@ -125,7 +125,11 @@ fn of_rules(profile: &Profile) -> Vec<Setting> {
             Form::Duration,
             "connections are refused for this long after one closes",
         ),
-        choice("sim.busy", &["never", "sometimes"], "whether some requests get exception 06"),
+        choice(
+            "sim.busy",
+            &["never", "sometimes", "often"],
+            "exception 06 for no request, for one in 9, or for one in 5",
+        ),
         choice(
             "sim.broken-header",
             &["close", "discard"],
@@ -137,6 +141,7 @@ fn of_rules(profile: &Profile) -> Vec<Setting> {
             "which exception a request with both faults gets",
         ),
     ];
+    settings.extend(super::link::readings());
     if profile.parts.is_empty() {
         settings.push(choice("sim.line", &["tcp", "rtu"], "what the embedded simulator speaks"));
     }

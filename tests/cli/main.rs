@@ -14,6 +14,7 @@ mod hostile;
 mod images;
 mod importing;
 mod layout;
+mod links;
 mod logger;
 mod observers;
 mod outputs;

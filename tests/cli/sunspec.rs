@@ -96,3 +96,85 @@ fn detect_names_the_profile_and_the_unit(
         .exits(0)
         .says(&format!("{profile} --target tcp://{} {unit}", sim.address));
 }
+
+#[rstest]
+#[case("limit-refuses-all", &["sunspec.MOD-3"], &[])]
+#[case("scale-factor-writable", &["sunspec.EXC-2"], &[])]
+#[case("time-alone-ignored", &["sunspec.REV-2", "sunspec.REV-3"], &[])]
+#[case("never-reverts", &["sunspec.REV-1"], &["sunspec.REV-2", "sunspec.REV-3"])]
+#[case("header-reads-apart", &["sunspec.MOD-2"], &[])]
+#[case("two-long-models", &["sunspec.MOD-1"], &[])]
+#[case("scale-factor-moves", &["sunspec.steady-scale-factors"], &[])]
+fn a_fault_fails_its_own_procedures_and_no_other(
+    #[case] fault: &str,
+    #[case] failing: &[&str],
+    #[case] open: &[&str],
+) {
+    let run =
+        regcheck(&format!("run --profile sunspec --fault {fault} --cases 0 --seed 1 --out out"))
+            .exits(1);
+    assert_eq!(run.with("fail"), failing);
+    assert_eq!(run.with("inconclusive"), open);
+}
+
+#[rstest]
+#[case("no-fc06", "1.2", "sunspec.MB-1", "fail")]
+#[case("no-fc06", "1.1", "sunspec.MB-1", "pass")]
+#[case("scale-factor-moves", "1.1", "sunspec.steady-scale-factors", "fail")]
+#[case("scale-factor-moves", "legacy", "sunspec.steady-scale-factors", "warn")]
+fn the_edition_decides(
+    #[case] fault: &str,
+    #[case] edition: &str,
+    #[case] id: &str,
+    #[case] verdict: &str,
+) {
+    let run = regcheck(&format!(
+        "run --profile sunspec --fault {fault} --set edition={edition} --only {id} --out out"
+    ));
+    assert_eq!(run.check(id)["verdict"], verdict);
+}
+
+#[test]
+fn the_ieee_1547_profile_needs_its_models() {
+    let run = "run --profile sunspec --set standard=ieee-1547 --only sunspec.MOD-4";
+    regcheck(run).exits(0);
+    let without = Simulator::start("--profile sunspec");
+    regcheck(&format!("{run} --target {}", without.address))
+        .exits(1)
+        .says("model 703 in the chain");
+}
+
+#[test]
+fn a_chain_of_252_models_is_followed_to_its_end() {
+    let run = regcheck(
+        "run --profile sunspec --set sim.models=many --only '*DEV-1' --only '*MOD-1' --out out",
+    )
+    .exits(0);
+    assert!(run.check("sunspec.MOD-1")["note"].as_str().unwrap().contains("in 252 models"));
+}
+
+#[test]
+fn a_point_with_a_count_and_a_pad_with_a_size_take_their_room() {
+    let model = r#"{"id": 64999, "group": {"name": "fan", "type": "group", "points": [
+        {"name": "ID", "type": "uint16"}, {"name": "L", "type": "uint16"},
+        {"name": "Speed", "type": "uint16", "size": 1, "count": 4}, {"name": "Pad", "type": "pad", "size": 2}]}}"#;
+    // Without the definition, the simulator gives this model six registers.
+    let sim = Simulator::start("--profile sunspec");
+    let files = folder().with_file("models/model_64999.json", model);
+    files
+        .then(&format!(
+            "run --profile sunspec --models models --only '*MOD-1' --target {}",
+            sim.address
+        ))
+        .exits(0);
+    files.then("read --profile sunspec --models models").says("64999.Speed[4]");
+}
+
+#[test]
+fn on_a_line_no_check_that_runs_cites_the_guide_to_tcp() {
+    let run =
+        regcheck("run --profile sunspec --set sim.line=rtu --allow malformed --out out").exits(0);
+    assert!(
+        run.with("pass").iter().all(|id| !run.check(id)["source"].to_string().contains("TCP/IP"))
+    );
+}

@@ -72,8 +72,12 @@ async fn deliver(
     count: usize,
     delivery: Delivery,
 ) -> Result<Option<Finding>, Stop> {
-    let delay = probe.link.timing.delay;
-    if count > 1 && probe.link.clock.to_device(delay) > Profile::NEGLIGIBLE_DELAY {
+    let delay = probe.link.gap();
+    if count > 1 && probe.link.quirks.closes_after_reply {
+        return Err(Stop::skip("the device closes the connection after each reply"));
+    }
+    let needs_gap = !probe.link.quirks.least_gap.is_zero();
+    if count > 1 && (needs_gap || probe.link.clock.to_device(delay) > Profile::NEGLIGIBLE_DELAY) {
         return Err(Stop::skip("requests must keep their gap (--delay)"));
     }
     let pdu = Request::Read(a_read(probe).await?).encode();

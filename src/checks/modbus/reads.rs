@@ -57,6 +57,14 @@ async fn largest_read(probe: &mut Probe) -> Judged {
             .documented_run(start.table, start.table.max_read())
             .unwrap_or(start)
             .with_quantity(start.table.max_read());
+        let is_unknown =
+            !probe.profile.is_mapped() && !span.table.holds_bits() && span.fits_address_space();
+        if is_unknown && probe.link.read(probe.unit, span).await?.answer.data().is_none() {
+            probe
+                .link
+                .find_largest_read(probe.unit, span, &Vec::from_iter(1..=span.quantity))
+                .await?;
+        }
         if !is_mapped(probe, span).await? {
             continue;
         }
@@ -77,7 +85,11 @@ async fn largest_read(probe: &mut Probe) -> Judged {
         }
         judged = true;
     }
-    Outcome::done().unless_unseen((!judged).then(|| Stop::skip("no readable range is that long")))
+    let why = match probe.link.quirks.largest_read {
+        Some(most) => format!("the device gives at most {most} registers in one read"),
+        None => "no readable range is that long".into(),
+    };
+    Outcome::done().unless_unseen((!judged).then(|| Stop::skip(why)))
 }
 
 /// Whether the span reads in two halves, so that nothing but its length can be held against it.

@@ -79,7 +79,7 @@ pub async fn exercise(probe: &mut Probe) -> Judged {
             Err(error) => return Err(error.into()),
         }
     }
-    let burst = BURST.min(BURST_TIME.div_duration_f64(probe.link.timing.delay) as usize);
+    let burst = BURST.min(BURST_TIME.div_duration_f64(probe.link.gap()) as usize);
     let long = Some(span.with_quantity(LONG_READ)).filter(|long| long.fits_address_space());
     for span in
         std::iter::repeat_n(span, burst).chain(long).chain(unmapped(probe, span).first().copied())

@@ -4,6 +4,7 @@ use crate::checks::check::{Check, cite_points};
 use crate::model::Answer;
 use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::profile::{Presence, Profile};
+use crate::wire::Exception;
 
 pub fn checks(profile: &Profile) -> Vec<Check> {
     let gate = if profile.gated_by.is_some() { "version" } else { "firmware" };
@@ -58,7 +59,12 @@ async fn readable(probe: &mut Probe, gated: bool) -> Judged {
             (_, Presence::Unknown) => absent.extend(gated.then_some(id)),
             _ => {
                 let from = point.from.map(|gate| format!(", from {} {gate}", profile.gate_name()));
-                probe.report([survey.finding(id, format!("a value{}", from.unwrap_or_default()))]);
+                let finding = survey.finding(id, format!("a value{}", from.unwrap_or_default()));
+                // Exception 02 is about the address. Anything else is about the state of the device.
+                let is_own =
+                    survey.answer(id) == Some(&Answer::Refused(Exception::ILLEGAL_ADDRESS));
+                let cause = format!("{}: {}", finding.expected, finding.actual);
+                probe.report([if is_own { finding } else { finding.caused_by(cause) }]);
             }
         }
     }

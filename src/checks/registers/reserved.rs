@@ -126,9 +126,9 @@ async fn readable(probe: &mut Probe, reserved: &Reserved) -> Result<Option<Findi
     // A document may name the last float by its first register alone.
     let short =
         whole.with_quantity((whole.quantity - u16::from(reserved.access == Access::Read)).max(1));
-    let mut call = probe.link.read(probe.unit, whole).await?;
+    let mut call = probe.link.read_within_limit(probe.unit, whole).await?;
     if call.answer.data().is_none() {
-        call = probe.link.read(probe.unit, short).await?;
+        call = probe.link.read_within_limit(probe.unit, short).await?;
     }
     accepted(probe, reserved, &call, "data")
 }
@@ -146,7 +146,7 @@ async fn writable(probe: &mut Probe, reserved: &Reserved) -> Result<Option<Findi
 
 async fn filler(probe: &mut Probe, reserved: &Reserved) -> Result<Option<Finding>, Stop> {
     for span in reserved.span.chunks(reserved.span.table.max_read()) {
-        let call = probe.link.read(probe.unit, span).await?;
+        let call = probe.link.read_within_limit(probe.unit, span).await?;
         let Answer::Data(data) = &call.answer else {
             return accepted(probe, reserved, &call, "FFFF");
         };

@@ -1,5 +1,6 @@
 //! A failure counts once it has happened again, and no other controller explains it.
 
+use crate::safety::Change;
 use std::collections::BTreeSet;
 
 use super::blocks::request;
@@ -119,7 +120,11 @@ pub async fn rewind(probe: &mut Probe, player: &mut Player<'_>) -> Result<(), St
     let (subjects, profile) = (player.subjects, probe.profile.clone());
     let now = probe.snapshot(&Vec::from_iter(subjects.played.keys().copied())).await?;
     let mut moved = Vec::from_iter(subjects.played.values().filter(|own| {
-        now.bytes(own.id) != subjects.found.bytes(own.id) && profile[own.id].sync.is_none()
+        // What a point has not been seen to take may have gone elsewhere.
+        let may_hide = !player.model.has_taken(own.id)
+            && probe.journalled(profile[own.id].span).is_some_and(Change::is_written);
+        (may_hide || now.bytes(own.id) != subjects.found.bytes(own.id))
+            && profile[own.id].sync.is_none()
     }));
     moved.retain(|own| {
         profile

@@ -295,6 +295,11 @@ async fn setting(
     let is_usable = |&value: &f64| point.can_show(value) && probe.may_write(id, value).is_ok();
     gentle.retain(|value| whole.contains(*value) && is_usable(value));
     let mut listed = listed(probe, id, here);
+    // A number with room for two values is a flag in all but name.
+    if is_wide && point.is_quantity() && step == 1.0 && whole.max - whole.min == step {
+        listed =
+            if here == whole.min { vec![whole.max, whole.min] } else { vec![whole.min, whole.max] };
+    }
     listed.retain(|value| is_usable(value) && (!stated.keeps_value || *value == here));
     if gentle.is_empty() && listed.len() < 2 - usize::from(stated.keeps_value && is_wide) {
         probe.may_write(id, here + step)?;

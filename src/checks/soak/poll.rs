@@ -21,12 +21,16 @@ pub struct Polls {
 /// Returns the exchange that shows the first trouble with the connection, once there is one.
 pub async fn poll(probe: &mut Probe) -> Option<usize> {
     let mark = probe.link.log().next_number();
+    let idle_closes = probe.link.quirks.idle_closes;
     let polled = read_watched(probe).await;
+    let is_idle_close = probe.link.quirks.idle_closes > idle_closes;
     let mut polls: Polls = std::mem::take(probe.memory());
     let sent = probe.link.log().since(mark);
     polls.latency.add(probe.link.clock, sent);
     let lapse = sent.iter().position(|exchange| {
-        exchange.reply.is_none() || exchange.opening.is_some() && polls.answered > 0
+        let may_close = probe.link.quirks.closes_after_reply || is_idle_close;
+        exchange.reply.is_none() && !exchange.unusual
+            || exchange.opening.is_some() && polls.answered > 0 && !may_close
     });
     let trouble = match lapse.map(|place| &sent[place]) {
         Some(exchange) if exchange.reply.is_some() => Some("the connection had been closed".into()),

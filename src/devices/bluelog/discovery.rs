@@ -48,7 +48,8 @@ async fn find_scada(
     named: &[u8],
 ) -> Result<(), Unreachable> {
     finder.probe.move_to(finder.site.of_map(scada), scada.unit);
-    if named.is_empty() && !has_logger(finder, scada).await? {
+    // Any device answers on the unit that the user names, which is no sign of a logger.
+    if (named.is_empty() || finder.search == Search::Unknown) && !has_logger(finder, scada).await? {
         return Ok(());
     }
     let fixed = |unit| {

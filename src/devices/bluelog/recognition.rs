@@ -1,5 +1,6 @@
 //! Tells a logger, and the interfaces that it offers, from any other device.
 
+use crate::probe::Unreachable;
 use std::collections::BTreeSet;
 
 use super::BlueLog;
@@ -20,10 +21,16 @@ pub async fn recognise(detection: &mut Detection<'_>) {
             about: contents(found),
             run_as: if interfaces.len() > 1 { &site.profile } else { interface }.name.clone(),
             needs_units: false,
+            other_ids: Vec::new(),
             keys: if interface.parts.is_empty() { &[] } else { &["tracker-port"] },
         });
     }
-    detection.silence = discovery.missing.into_iter().next();
+    for why in discovery.missing {
+        match why {
+            Unreachable::NotScanned(units) => detection.not_scanned.extend(units.0),
+            why => detection.silence = detection.silence.take().or(Some(why)),
+        }
+    }
 }
 
 fn contents(found: &[Found]) -> String {

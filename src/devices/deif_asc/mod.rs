@@ -8,14 +8,14 @@ use async_trait::async_trait;
 use profile::NAME;
 
 use super::Device;
-use super::detection::{Detection, Recognised, glance};
+use super::detection::Detection;
 use super::sunspec::models::{MARKER, documented_chain};
 use crate::checks::Check;
 use crate::checks::settings::OwnSettings;
 use crate::model::Snapshot;
 use crate::probe::Mapper;
 use crate::profile::{PointId, Profile, Settings, Version};
-use crate::safety::GuardedLink;
+
 use crate::wire::{Span, Table};
 
 pub struct DeifAsc;
@@ -34,10 +34,17 @@ impl Device for DeifAsc {
         Some(&checks::AscSettings)
     }
 
+    fn has_a_marker(&self) -> bool {
+        true
+    }
+
     async fn recognise(&self, detection: &mut Detection<'_>) {
-        for found in detection.recognised.iter_mut().filter(|found| found.profile == "sunspec") {
-            if has_the_documented_map(&mut detection.probe.link, found.units[0]).await {
-                *found = Recognised::on_unit(NAME, found.units[0], &found.about);
+        for place in 0..detection.recognised.len() {
+            let found = &detection.recognised[place];
+            let unit = found.units[0];
+            if found.profile == "sunspec" && has_the_documented_map(detection, unit).await {
+                let found = &mut detection.recognised[place];
+                (found.profile, found.run_as) = (NAME.into(), NAME.into());
             }
         }
     }
@@ -57,11 +64,17 @@ impl Mapper for DeifAsc {
     }
 }
 
-async fn has_the_documented_map(link: &mut GuardedLink, unit: u8) -> bool {
+async fn has_the_documented_map(detection: &mut Detection<'_>, unit: u8) -> bool {
     let profile = super::load(NAME).ok();
     let Some(chain) = profile.as_ref().and_then(documented_chain) else { return false };
     let mut read = async |address, quantity| {
-        glance(link, unit, Span::new(Table::Holding, address, quantity)).await
+        Some(
+            detection
+                .glance(unit, Span::new(Table::Holding, address, quantity))
+                .await?
+                .data()?
+                .to_vec(),
+        )
     };
     if read(chain.base, 2).await.is_none_or(|data| data != MARKER) {
         return false;

@@ -1,5 +1,6 @@
 //! Well-formed requests with retries, so that one bad or late reply decides nothing.
 
+use crate::link::quirks::Slow;
 use std::time::Duration;
 
 use tokio::time::{Instant, sleep};
@@ -10,8 +11,8 @@ use crate::model::{Answer, Interval};
 use crate::wire::{Reply, Request, Span};
 
 /// How long a device may be away, or busy, before we give up on it.
-const PATIENCE: Duration = Duration::from_secs(12);
-const MAX_SILENCES: u32 = 2;
+pub(super) const PATIENCE: Duration = Duration::from_secs(12);
+pub(super) const MAX_SILENCES: u32 = 2;
 const MAX_GARBLED: u32 = 3;
 
 #[derive(Clone, Debug)]
@@ -26,7 +27,16 @@ pub struct Call {
 impl<G: Admission> Link<G> {
     /// In several requests where the span is longer than a read may be.
     pub async fn read(&mut self, unit: u8, span: Span) -> Result<Call, LinkError> {
-        let mut parts = span.chunks(span.table.max_read());
+        self.read_in_parts(unit, span, span.table.max_read()).await
+    }
+
+    pub(super) async fn read_in_parts(
+        &mut self,
+        unit: u8,
+        span: Span,
+        most: u16,
+    ) -> Result<Call, LinkError> {
+        let mut parts = span.chunks(most);
         let mut whole = self.call(unit, Request::Read(parts.next().unwrap_or(span))).await?;
         for part in parts {
             let Answer::Data(so_far) = &mut whole.answer else { break };
@@ -64,7 +74,8 @@ impl<G: Admission> Link<G> {
     }
 
     pub async fn write(&mut self, unit: u8, span: Span, data: &[u8]) -> Result<Call, LinkError> {
-        self.call(unit, Request::WriteMany { span, data }).await
+        let request = self.guard.write_request(span, data)?;
+        self.call(unit, request).await
     }
 
     pub async fn call(&mut self, unit: u8, request: Request<'_>) -> Result<Call, LinkError> {
@@ -72,6 +83,8 @@ impl<G: Admission> Link<G> {
         let mut silences = 0;
         let mut garbled = 0;
         let mut first_sent = None;
+        let mut lost = None;
+        let mut is_slow_for_now = false;
         loop {
             let index = self.ask(unit, &pdu).await?;
             let exchange = &self.log()[index];
@@ -98,19 +111,45 @@ impl<G: Admission> Link<G> {
                 _ if exchange.reply.is_some() && garbled < MAX_GARBLED => continue,
                 _ if exchange.reply.is_some() => Answer::Garbled,
                 _ => {
+                    let was_dropped = exchange.closed;
+                    if was_dropped {
+                        self.note_drop();
+                    }
                     self.prove_alive().await?;
-                    silences += 1;
-                    if silences < MAX_SILENCES {
+                    if self.log()[index].late {
+                        if self.quirks.is_slow(unit, request.span()) {
+                            return Err(LinkError::Unavailable("later than --timeout".into()));
+                        }
+                        self.quirks.slow.push(Slow { unit, span: request.span(), label: None });
+                        is_slow_for_now = true;
                         continue;
                     }
-                    if self.log()[index].late {
-                        return Err(LinkError::Unavailable("later than --timeout".into()));
+                    silences += 1;
+                    if silences < MAX_SILENCES {
+                        if !was_dropped {
+                            lost = Some(index);
+                            self.pause_for_a_hurried_device().await;
+                        }
+                        continue;
                     }
                     Answer::Silent
                 }
             };
+            // One late reply is no habit.
+            if is_slow_for_now && !self.was_slow(index) {
+                self.quirks.slow.pop();
+            }
+            if let Some(lost) = lost.filter(|_| answer != Answer::Silent) {
+                Box::pin(self.note_loss(lost)).await?;
+            }
             return Ok(Call { answer, at, exchange: index });
         }
+    }
+
+    /// Whether the reply took longer than the timeout.
+    pub fn was_slow(&self, index: usize) -> bool {
+        let at = self.log()[index].at;
+        self.clock.to_unscaled(at.end - at.start) > self.timing.timeout
     }
 
     /// Sends any PDU once, but waits out a busy device and a refused connection.
@@ -138,45 +177,6 @@ impl<G: Admission> Link<G> {
             }
             sleep(pause).await;
             pause = (pause * 2).min(Duration::from_secs(1));
-        }
-    }
-
-    /// Tells a device that ignored one request from one that is gone, reconnecting if need be.
-    pub async fn prove_alive(&mut self) -> Result<(), LinkError> {
-        self.await_device(PATIENCE.max(self.timing.timeout * 3)).await
-    }
-
-    /// Gives a lost link another chance.
-    pub async fn regain(&mut self, patience: Duration) -> Result<(), LinkError> {
-        self.forget_loss();
-        self.await_device(patience).await
-    }
-
-    async fn await_device(&mut self, patience: Duration) -> Result<(), LinkError> {
-        let Some((unit, span)) = self.known_read else { return Ok(()) };
-        let give_up = Instant::now() + patience;
-        let mut silences = 0;
-        loop {
-            let frame = self.frame(unit, &Request::Read(span).encode());
-            let why = match self.send(frame).await.map(|index| &self.log()[index]) {
-                Ok(exchange) if exchange.reply.is_some() => return Ok(()),
-                Ok(exchange) => {
-                    silences += u32::from(!exchange.closed);
-                    exchange.describe_outcome()
-                }
-                Err(LinkError::Connect(why)) => why,
-                Err(error) => return Err(error),
-            };
-            if Instant::now() >= give_up {
-                self.lost = Some(why.clone());
-                return Err(LinkError::Lost(why));
-            }
-            // The stream may be out of step; a short timeout alone is no reason to think so.
-            if silences >= MAX_SILENCES && self.timing.timeout * silences >= Duration::from_secs(2)
-            {
-                silences = 0;
-                self.disconnect();
-            }
         }
     }
 }

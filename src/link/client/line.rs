@@ -21,6 +21,7 @@ use crate::wire::{Frame, Reply, Request, Span, Table, frame, function, rtu};
 const MOST_OWED: usize = 32;
 /// And for how long, unless the timeout is long too.
 const OWED_TIME: Duration = Duration::from_secs(20);
+const READ_SIZE: usize = 8;
 
 /// A request that no device may answer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -132,8 +133,17 @@ impl<G: Admission> Link<G> {
         };
         let give_up = Instant::now() + self.timing.timeout;
         while connection.has_pending() && Instant::now() < give_up {
-            let bytes = connection.receive_rtu(give_up, silence).await.unwrap_or_default();
-            self.file(bytes, None);
+            if self.line.owed.is_empty() && connection.drop_stray_bytes(&mut self.quirks.noise) {
+                continue;
+            }
+            let bytes = connection
+                .receive_rtu(give_up, silence, &mut self.quirks.noise)
+                .await
+                .unwrap_or_default();
+            match self.foreign_pdu(&bytes) {
+                Some(_) => self.quirks.sends_unasked = true,
+                None => self.file(bytes, None),
+            }
             sleep_until(Instant::now() + gap).await;
         }
         let index = self.log.next_number();
@@ -149,16 +159,21 @@ impl<G: Admission> Link<G> {
         // Owed from before it is sent, so that a cancelled wait leaves it owed.
         self.line.owed.push(index);
         self.line.owed.drain(..self.line.owed.len().saturating_sub(MOST_OWED));
+        // The reply to FC05 or FC06 is its own echo, so only a read can show that the line has one.
+        let may_echo = self.quirks.noise.echoes
+            || spoilt.is_none() && sent.len() == READ_SIZE && Table::read_by(sent[1]).is_some();
+        connection.expect(unit, if may_echo { &sent } else { &[] });
         connection.send(&sent, limit).await;
         self.await_reply(&mut connection, index, Instant::now() + sending + limit, silence).await;
         // Half a request can get no proper reply.
         self.line.owed.retain(|&owed| owed != index || spoilt != Some(Spoilt::Partial));
         self.log[index].at.end = self.clock.now();
-        self.next_request = Instant::now() + self.timing.delay.max(gap);
+        self.next_request = Instant::now() + self.gap().max(gap);
         let is_closed = connection.is_closed();
         self.log[index].closed = is_closed && self.log[index].reply.is_none();
+        let is_spent = is_closed || self.quirks.closes_after_reply && connection.answered;
         self.connection = Some(connection);
-        if is_closed {
+        if is_spent {
             self.disconnect();
         }
         Ok(index)
@@ -168,14 +183,43 @@ impl<G: Admission> Link<G> {
         &mut self,
         connection: &mut Connection,
         index: usize,
-        deadline: Instant,
+        mut deadline: Instant,
         silence: Duration,
     ) {
+        // Either our reply under a wrong address, or somebody else's frame ahead of it.
+        let mut misaddressed = None;
         while self.line.owed.contains(&index) && Instant::now() < deadline {
-            let Some(bytes) = connection.receive_rtu(deadline, silence).await else { return };
+            let Some(bytes) =
+                connection.receive_rtu(deadline, silence, &mut self.quirks.noise).await
+            else {
+                break;
+            };
             connection.answered = true;
-            self.file(bytes, Some(index));
+            match self
+                .foreign_pdu(&bytes)
+                .map(|pdu| Reply::parse(self.log[index].request_pdu(), pdu).is_ok())
+            {
+                Some(true) => {
+                    deadline = deadline.min(Instant::now() + self.brief_wait());
+                    misaddressed = Some(bytes);
+                }
+                Some(false) => self.quirks.sends_unasked = true,
+                None => self.file(bytes, Some(index)),
+            }
         }
+        match misaddressed {
+            Some(bytes) if self.line.owed.contains(&index) => self.file(bytes, Some(index)),
+            other => self.quirks.sends_unasked |= other.is_some(),
+        }
+    }
+
+    /// That of a sound frame from a unit which owes us nothing, and was not asked last.
+    fn foreign_pdu<'a>(&self, bytes: &'a [u8]) -> Option<&'a [u8]> {
+        let (unit, pdu, _) =
+            rtu::decode(bytes).filter(|(.., checksum)| *checksum == Checksum::Right)?;
+        let asked =
+            self.line.owed.iter().map(|&index| &self.log[index]).chain(self.log.all().last());
+        asked.into_iter().all(|exchange| exchange.unit() != Some(unit)).then_some(pdu)
     }
 
     /// Books a received frame on the request that it answers.

@@ -1,8 +1,14 @@
 //! The only way to the device: every frame is guarded, paced and recorded here.
 
 mod call;
+mod learning;
 mod line;
+mod recovery;
+mod replies;
 
+use super::Unlock;
+use super::quirks::Quirks;
+use crate::wire::Request;
 use std::collections::BTreeSet;
 use std::ops::Range;
 use std::time::Duration;
@@ -18,10 +24,14 @@ use super::connection::{Connection, Delivery, GRACE, Received};
 use super::log::Log;
 use super::target::Endpoint;
 use crate::model::{Exchange, Interval};
-use crate::wire::{Frame, Span, frame, word_at};
+use crate::wire::{Frame, Span, frame};
 
 const FIRST_BACKOFF: Duration = Duration::from_millis(100);
 const MAX_BACKOFF: Duration = Duration::from_millis(6400);
+/// A device that closes after each reply expects the next connection at once.
+const LEAST_BACKOFF: Duration = Duration::from_millis(5);
+/// In timeouts: how long a register that is known to be slow may take.
+const SLOW_PATIENCE: u32 = 4;
 /// How far back a late reply is looked for.
 const LATE_WINDOW: usize = 64;
 
@@ -52,6 +62,10 @@ pub struct Link<G> {
     pub quiet: Duration,
     /// A read that the device is known to answer, with its unit.
     pub known_read: Option<(u8, Span)>,
+    pub quirks: Quirks,
+    has_learned: bool,
+    last_reply: Instant,
+    recovery: recovery::Recovery,
     lost: Option<String>,
     endpoint: Endpoint,
     connection: Option<Connection>,
@@ -76,6 +90,10 @@ impl<G: Admission> Link<G> {
             quiet: Duration::ZERO,
             known_read: None,
             lost: None,
+            quirks: Quirks::default(),
+            has_learned: false,
+            last_reply: Instant::now(),
+            recovery: Default::default(),
             endpoint,
             connection: None,
             log: Log::default(),
@@ -132,10 +150,20 @@ impl<G: Admission> Link<G> {
             return;
         }
         if self.connection.take().is_some_and(|connection| connection.answered) {
-            self.next_connect = Instant::now() + self.backoff;
+            let spared = if self.quirks.closes_after_reply {
+                FIRST_BACKOFF - LEAST_BACKOFF
+            } else {
+                Duration::ZERO
+            };
+            self.next_connect = Instant::now() + self.backoff.saturating_sub(spared);
         } else {
             self.back_off();
         }
+    }
+
+    /// The least that is kept between a reply and the next request.
+    pub fn gap(&self) -> Duration {
+        self.timing.delay.max(self.quirks.least_gap)
     }
 
     /// How long the next request would wait before connecting.
@@ -163,6 +191,8 @@ impl<G: Admission> Link<G> {
         if self.connection.is_some() {
             self.disconnect();
         }
+        self.connection = None;
+        self.line = Line::default();
         self.endpoint = endpoint;
         self.known_read = None;
         self.lost = None;
@@ -189,7 +219,9 @@ impl<G: Admission> Link<G> {
 
     /// Sends one frame once, and returns its place in the log.
     pub async fn send(&mut self, frame: Vec<u8>) -> Result<usize, LinkError> {
-        self.deliver(vec![frame], Delivery::Whole).await.map(|sent| sent.start)
+        let is_slow = |(unit, span)| self.quirks.is_slow(unit, span);
+        let is_slow = !self.quirks.slow.is_empty() && plain_request(&frame).is_some_and(is_slow);
+        self.send_within(frame, self.timing.timeout * if is_slow { SLOW_PATIENCE } else { 1 }).await
     }
 
     /// Like `send`, with its own wait for the reply.
@@ -198,7 +230,23 @@ impl<G: Admission> Link<G> {
         frame: Vec<u8>,
         limit: Duration,
     ) -> Result<usize, LinkError> {
-        self.deliver_within(vec![frame], Delivery::Whole, limit).await.map(|sent| sent.start)
+        if self.quirks.outages > 0 {
+            Box::pin(self.outwait_proxy()).await?;
+        }
+        let idle =
+            self.connection.as_ref().filter(|own| own.answered).map(|_| self.last_reply.elapsed());
+        let connections = self.connections;
+        let mut index = self.deliver_within(vec![frame], Delivery::Whole, limit).await?.start;
+        // The device may have closed the connection just as the request left.
+        let may_have_crossed =
+            idle.is_some_and(|idle| !self.has_learned || idle >= learning::LEAST_IDLE);
+        if may_have_crossed && self.log[index].closed && self.log[index].opening.is_none() {
+            index = Box::pin(self.send_again(index, limit)).await?;
+        }
+        if let Some(idle) = idle.filter(|_| self.log[index].reply.is_some()) {
+            self.note_idle(idle, self.connections == connections);
+        }
+        Ok(index)
     }
 
     pub async fn deliver(
@@ -219,6 +267,9 @@ impl<G: Admission> Link<G> {
             return Err(LinkError::Lost(why.clone()));
         }
         for frame in &frames {
+            for Unlock { unit, span, code } in self.guard.unlocks_before(frame) {
+                Box::pin(self.write(unit, span, &code.0)).await?;
+            }
             let looks = self.guard.looks_before(frame, self.clock.now());
             if !looks.is_empty() {
                 Box::pin(self.look(looks)).await?;
@@ -232,7 +283,11 @@ impl<G: Admission> Link<G> {
             self.guard.note_request(frame, self.clock.now())?;
         }
         let sent = self.transmit(frames, delivery, limit).await?;
-        sent.clone().for_each(|index| self.guard.note_reply(&self.log[index]));
+        for index in sent.clone() {
+            self.guard.note_reply(&self.log[index]);
+            self.note_reply(index);
+        }
+
         Ok(sent)
     }
 
@@ -269,11 +324,15 @@ impl<G: Admission> Link<G> {
         connection.transmit(self.log.since(first), delivery, limit).await;
         self.collect_replies(&mut connection, first, limit).await;
         self.in_flight = false;
-        self.next_request = Instant::now() + self.timing.delay;
+        self.next_request = Instant::now() + self.gap();
         // Leftovers of a misread frame could turn the next read into a write, so that stream is done with.
         let misread = broken
             || unusual && self.log.since(first).iter().any(|exchange| exchange.parsed().is_none());
-        let spent = misread || connection.is_closed();
+        let spent = misread
+            || connection.is_closed()
+            || self.quirks.closes_after_reply && connection.answered;
+        // Where each request has a new connection, its end is no sign of reconnecting too soon.
+        connection.answered |= misread && self.quirks.closes_after_reply;
         self.connection = Some(connection);
         if spent {
             self.disconnect();
@@ -329,107 +388,10 @@ impl<G: Admission> Link<G> {
         self.back_off();
         Err(LinkError::Connect(why))
     }
+}
 
-    /// Gives each request from `first` on its reply, by transaction id where the device echoes it.
-    async fn collect_replies(
-        &mut self,
-        connection: &mut Connection,
-        first: usize,
-        limit: Duration,
-    ) {
-        let mut deadline = Instant::now() + limit;
-        let mut mismatched: Option<Vec<u8>> = None;
-        while let Some(waiting) =
-            (first..self.log.next_number()).find(|&index| self.log[index].reply.is_none())
-        {
-            let received = connection.receive(deadline, limit, |id| self.owner(id).is_some()).await;
-            let cut_short = matches!(received, Received::Fragment(_));
-            let (index, bytes) = match received {
-                Received::Frame(bytes) | Received::Fragment(bytes) => match self.owner_of(&bytes) {
-                    Some(index) if index >= first => {
-                        if let Some(stray) = mismatched.take() {
-                            self.file_unasked(stray, first);
-                        }
-                        (index, bytes)
-                    }
-                    _ if Instant::now() > deadline => break,
-                    Some(_) => {
-                        self.file_unasked(bytes, first);
-                        continue;
-                    }
-                    // A repeat of an earlier reply says nothing about when ours will come.
-                    None if first
-                        .checked_sub(1)
-                        .and_then(|last| self.log.get(last))
-                        .is_some_and(|last| {
-                            last.reply.as_ref() == Some(&bytes)
-                                && last.transaction() == word_at(&bytes, 0)
-                        }) =>
-                    {
-                        mismatched = Some(bytes);
-                        continue;
-                    }
-                    None if self.wrong_transactions >= 3 => (waiting, bytes),
-                    // Either our reply under a wrong id, or junk ahead of it.
-                    None => {
-                        mismatched.get_or_insert(bytes);
-                        deadline = deadline.min(Instant::now() + GRACE * 3);
-                        continue;
-                    }
-                },
-                Received::Nothing | Received::Closed => match mismatched.take() {
-                    Some(bytes) => {
-                        self.wrong_transactions += 1;
-                        (waiting, bytes)
-                    }
-                    None => {
-                        self.log[waiting].closed = matches!(received, Received::Closed);
-                        break;
-                    }
-                },
-            };
-            connection.answered = true;
-            deadline = Instant::now() + limit;
-            let exchange = &mut self.log[index];
-            exchange.reply = Some(bytes);
-            exchange.cut_short = cut_short;
-            exchange.at.end = self.clock.now();
-        }
-        for number in first..self.log.next_number() {
-            if self.log[number].reply.is_none() {
-                self.log[number].at.end = self.clock.now();
-            }
-        }
-    }
-
-    /// The request with this transaction id that still waits for its reply.
-    fn owner(&self, transaction: u16) -> Option<usize> {
-        let is_it = |&index: &usize| {
-            let exchange = &self.log[index];
-            exchange.reply.is_none()
-                && !exchange.late
-                && exchange.transaction() == Some(transaction)
-        };
-        (0..self.log.next_number()).rev().take(LATE_WINDOW).find(is_it)
-    }
-
-    fn owner_of(&self, reply: &[u8]) -> Option<usize> {
-        self.owner(word_at(reply, 0)?)
-    }
-
-    /// Books bytes that answer no request from `before` on: a late reply, or strays.
-    fn file_unasked(&mut self, bytes: Vec<u8>, before: usize) {
-        match self.owner_of(&bytes).filter(|&index| index < before) {
-            Some(index) => self.log[index].late = true,
-            None => {
-                if let Some(last) = before
-                    .checked_sub(1)
-                    .and_then(|last| self.log.get_mut(last))
-                    .filter(|last| last.strays.is_empty())
-                {
-                    last.strays = bytes;
-                }
-            }
-        }
-    }
+/// The unit and the addresses of a well-formed request.
+fn plain_request(frame: &[u8]) -> Option<(u8, Span)> {
+    let frame = Frame::view(frame).filter(|frame| frame.has_sound_header())?;
+    Some((frame.header.unit, Request::parse(frame.pdu).ok()?.span()))
 }

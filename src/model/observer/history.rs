@@ -1,5 +1,7 @@
 //! How a point may change from one reading to the next.
 
+use crate::model::Finding;
+use crate::profile::Measure;
 use std::time::Duration;
 
 use super::Observer;
@@ -19,6 +21,8 @@ struct Counter {
     is_at_zero: bool,
     /// The count before a leap, to which it may come back.
     before_leap: Option<(Count, Option<usize>)>,
+    /// A fall to 0, until the rest of the unit has been read again.
+    fall: Option<Finding>,
 }
 
 /// A lifetime counter never steps back.
@@ -40,6 +44,7 @@ fn counters(is_about_zero: bool) -> Box<dyn Observer> {
                 .count(id)
                 .filter(|_| !reading.was_written(id) && has_a_current_scale(seen, id))?;
             let is_at_zero = count.value == 0.0;
+
             let was_at_zero = std::mem::replace(&mut counter.is_at_zero, is_at_zero);
             // A leap that comes back is a spike, which has a rule of its own.
             let is_leap =
@@ -48,7 +53,7 @@ fn counters(is_about_zero: bool) -> Box<dyn Observer> {
             let last = counter.before_leap.take_if(is_back).or(counter.last);
             counter.before_leap = counter.before_leap.or(last.filter(is_leap));
             counter.last = if is_at_zero { last } else { Some((count, seen.exchange(id))) };
-            Some(match last {
+            let finding = match last {
                 Some((last, exchange))
                     if last.fell_to(count)
                         && is_at_zero == is_about_zero
@@ -62,9 +67,28 @@ fn counters(is_about_zero: bool) -> Box<dyn Observer> {
                     Some(seen.finding(id, "no leap from the 0 that it read before"))
                 }
                 _ => None,
-            })
+            };
+            if !(is_about_zero && seen.profile[id].in_model.is_some()) {
+                return Some(finding);
+            }
+            // A restart is one event, which the rule on missing values tells.
+            let earlier = counter.fall.take().filter(|_| !has_lost_its_measurements(seen));
+            let (fall, other) = if is_at_zero { (finding, None) } else { (None, finding) };
+            counter.fall = fall;
+            Some(earlier.or(other))
         },
     )
+}
+
+/// Whether most of those that a model makes mandatory have no value.
+fn has_lost_its_measurements(seen: &Snapshot) -> bool {
+    let is_due = |point: &Point| {
+        point.measures != Measure::None
+            && !point.is_counter
+            && point.in_model.is_some_and(|fact| fact.mandatory)
+    };
+    let due = seen.profile.ids_where(is_due);
+    due.iter().filter(|&&id| seen.is_blank(id)).count() * 2 > due.len()
 }
 
 /// A scale factor that moves takes the count with it, so one from another reply serves only if the
@@ -141,29 +165,6 @@ pub fn moving_heartbeats() -> Box<dyn Observer> {
                     seen.finding(id, format!("a new value within {} s", within.as_secs()))
                 }),
             )
-        },
-    )
-}
-
-#[derive(Default)]
-struct Flips {
-    had_value: Option<bool>,
-    has_flipped: bool,
-}
-
-/// A value does not go and come back. Going once may be nightfall.
-pub fn steady_presence() -> Box<dyn Observer> {
-    each_history(
-        |_| true,
-        |flips: &mut Flips, reading, id| {
-            let seen = reading.latest;
-            let has_value = seen.availability(id).filter(|_| seen.count(id).is_none())?
-                >= Availability::Readable;
-            let is_flip = flips.had_value.replace(has_value).is_some_and(|had| had != has_value);
-            let is_back = is_flip && std::mem::replace(&mut flips.has_flipped, true);
-            Some(is_back.then(|| {
-                seen.finding(id, if has_value { "still no value" } else { "a value, as before" })
-            }))
         },
     )
 }

@@ -4,6 +4,7 @@
 mod each_value;
 mod history;
 pub mod physics;
+mod presence;
 mod relations;
 mod replies;
 mod tally;
@@ -14,9 +15,8 @@ mod tracker;
 mod values;
 
 pub use each_value::{Judgement, each_value};
-pub use history::{
-    counters_rise, counters_stay, moving_heartbeats, scale_factors, static_points, steady_presence,
-};
+pub use history::{counters_rise, counters_stay, moving_heartbeats, scale_factors, static_points};
+pub use presence::steady_presence;
 pub use relations::Relations;
 pub use replies::{Answers, Crc, OneReply, Replies};
 pub use tearing::{may_tear, torn_values};
@@ -43,6 +43,11 @@ pub trait Observer {
     }
 
     fn findings(&self) -> Vec<Finding>;
+
+    /// What the device does where it may, each under its name.
+    fn observations(&self) -> Vec<(&'static str, String)> {
+        Vec::new()
+    }
 
     /// How much it has judged. `None` if nothing, which is no pass.
     fn coverage(&self) -> Option<String>;

@@ -1,5 +1,6 @@
 //! Asks after units that may well not be there. One that is not there is silent.
 
+use crate::probe::Units;
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 use std::time::Duration;
@@ -19,13 +20,22 @@ const WAIT_FACTOR: u32 = 4;
 const LEAST_WAIT: Duration = Duration::from_millis(30);
 /// After this many silences a known unit is asked, which also brings in any late replies.
 const CHECK_EVERY: u8 = 16;
+/// Where each silence costs an outage, a scan ends after so many in a row.
+const MOST_COSTLY_SILENCES: usize = 3;
 
 impl Finder<'_> {
     /// `None` if the unit is not there.
     pub async fn ask(&mut self, unit: u8, span: Span) -> Result<Option<Answer>, Unreachable> {
-        self.ask_within(unit, span, self.probe.link.timing.timeout, 2)
-            .await
-            .map(|(answer, _)| answer)
+        let timeout = self.probe.link.timing.timeout;
+        let (mut answer, _) = self.ask_within(unit, span, timeout).await?;
+        if answer.is_none() {
+            self.probe.link.prove_alive().await?;
+            // Behind a proxy that blocks, a second silence would cost another outage.
+            if !self.probe.link.quirks.blocks() {
+                (answer, _) = self.ask_within(unit, span, timeout).await?;
+            }
+        }
+        Ok(answer)
     }
 
     /// The units in the range that give data, each with it.
@@ -47,12 +57,27 @@ impl Finder<'_> {
         let mut silent = BTreeMap::new();
         for unit in units.clone() {
             (self.on_scan)(unit, units.clone());
-            match self.ask_within(unit, span, wait, 1).await? {
+            match self.ask_within(unit, span, wait).await? {
                 (Some(answer), _) => found.extend(answer.data().map(|data| (unit, data.to_vec()))),
                 (None, exchange) => drop(silent.insert(unit, exchange)),
             }
-            if (unit - units.start()) % CHECK_EVERY == CHECK_EVERY - 1 || unit == *units.end() {
+            let is_first_silence = silent.len() == 1 && silent.contains_key(&unit);
+            if is_first_silence
+                || (unit - units.start()) % CHECK_EVERY == CHECK_EVERY - 1
+                || unit == *units.end()
+            {
                 self.probe.link.prove_alive().await?;
+            }
+            let in_a_row =
+                (*units.start()..=unit).rev().take_while(|own| silent.contains_key(own)).count();
+            if self.probe.link.quirks.blocks()
+                && in_a_row >= MOST_COSTLY_SILENCES
+                && unit < *units.end()
+            {
+                self.discovery
+                    .missing
+                    .push(Unreachable::NotScanned(Units((unit + 1..=*units.end()).collect())));
+                return Ok(found);
             }
         }
         // Ids are given out in runs, so one lost request most likely hid a neighbour.
@@ -71,7 +96,7 @@ impl Finder<'_> {
             };
             silent.remove(&unit);
             let wait = if was_late(exchange) { timeout } else { (wait * WAIT_FACTOR).min(timeout) };
-            if let (Some(Answer::Data(data)), _) = self.ask_within(unit, span, wait, 1).await? {
+            if let (Some(Answer::Data(data)), _) = self.ask_within(unit, span, wait).await? {
                 found.insert(unit, data);
             }
         }
@@ -83,7 +108,6 @@ impl Finder<'_> {
         unit: u8,
         span: Span,
         wait: Duration,
-        mut attempts: u32,
     ) -> Result<(Option<Answer>, usize), Unreachable> {
         let link = &mut self.probe.link;
         let give_up = Instant::now() + PATIENCE + wait;
@@ -121,10 +145,6 @@ impl Finder<'_> {
                 _ => {
                     if exchange.closed {
                         link.prove_alive().await?;
-                    }
-                    attempts -= 1;
-                    if attempts > 0 {
-                        continue;
                     }
                     None
                 }

@@ -207,9 +207,20 @@ fn on_write(
         }
         point => Ok(Condition { point, is: when.is.clone() }),
     };
+    let condition = row.when.as_ref().or(block.when.as_ref());
+    let key = condition
+        .and_then(|when| profile.holding(*when.point.get_ref()))
+        .filter(|&key| profile[key].write_only);
+    let unlock = |(when, key): (&schema::Condition, PointId)| match when.is.first() {
+        Some(&code) if profile[key].can_hold(code) => Ok((key, code)),
+        _ => {
+            Err(mistake(at, format!("`when` needs a code that {} can hold", profile[key].label())))
+        }
+    };
     Ok(OnWrite {
         shows: row.shows.as_ref().map(shows).transpose()?,
-        when: row.when.as_ref().or(block.when.as_ref()).map(when).transpose()?,
+        when: condition.filter(|_| key.is_none()).map(when).transpose()?,
+        unlocked_by: condition.zip(key).filter(|&(_, key)| key != id).map(unlock).transpose()?,
         form_of: row.form_of.as_ref().map(|at| writable(profile, at)).transpose()?,
         neutral: row.neutral.as_ref().map(|at| derived(profile, at)).transpose()?,
         needs_setup: row.needs_setup.clone(),

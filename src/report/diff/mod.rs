@@ -7,8 +7,10 @@ mod verdicts;
 use super::Report;
 use super::changes::{Diff, Item, Side};
 use crate::files;
+use crate::link::quirks;
 use crate::run::Offence;
 use crate::run::{Run, Verdict};
+use std::collections::BTreeSet;
 
 /// Replies are much slower once their median is this many times, and this many milliseconds, more.
 const SLOWER: (f64, f64) = (3.0, 20.0);
@@ -40,12 +42,7 @@ impl Diff {
         verdicts::compare(Pair { old: &old.by_place(), new: &new.by_place() }, &mut diff);
         inventory::compare(Pair { old, new }, &mut diff);
         measurements::compare(Pair { old, new }, &mut diff);
-        for (name, now) in &new.observations {
-            let before = old.observations.get(name).filter(|before| *before != now);
-            diff.changes.extend(before.map(|before| {
-                Item::new("observation", format!("{name} was \"{before}\", and is \"{now}\""))
-            }));
-        }
+        diff.changes.extend(changed_observations(old, new));
         if let Some((before, now)) = old
             .latency_ms
             .zip(new.latency_ms)
@@ -68,6 +65,20 @@ impl Diff {
             .iter()
             .any(|entry| !matches!(entry.verdict, Verdict::Skip | Verdict::Inconclusive))
     }
+}
+
+fn changed_observations(old: &Report, new: &Report) -> Vec<Item> {
+    let both_know_the_link =
+        [old, new].iter().all(|report| report.observations.contains_key(quirks::CLOSES));
+    let names = BTreeSet::from_iter(old.observations.keys().chain(new.observations.keys()));
+    let change = |name: &String| {
+        let unseen = (both_know_the_link && name.starts_with(quirks::FAMILY)).then_some("not seen");
+        let [before, now] =
+            [old, new].map(|report| report.observations.get(name).map(String::as_str).or(unseen));
+        let (before, now) = before.zip(now).filter(|(before, now)| before != now)?;
+        Some(Item::new("observation", format!("{name} was \"{before}\", and is \"{now}\"")))
+    };
+    names.into_iter().filter_map(change).collect()
 }
 
 fn side(report: &Report) -> Side {

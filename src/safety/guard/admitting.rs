@@ -53,6 +53,10 @@ impl Guard {
     /// All that needs no look at the device.
     pub(super) fn admit_unseen<'a>(&self, bytes: &'a [u8]) -> Result<Option<Write<'a>>, Denied> {
         let write = self.write_in(bytes)?;
+        // A code tells the plant nothing, and leaves nothing to put back.
+        if let Some(lock) = write.and_then(|write| self.opened_by(write)) {
+            return self.require(lock.tier).map(|()| None);
+        }
         let touched = write.map(|write| self.covering(write.unit, write.span)).transpose()?;
         let needed = self.tiers_of(bytes);
         if !self.allowed.covers(&needed) {

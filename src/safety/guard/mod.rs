@@ -1,5 +1,6 @@
 //! Decides whether a frame may be sent, by its bytes and the device's state. No check can go around it.
 
+mod access;
 mod admitting;
 mod looking;
 mod noting;
@@ -7,6 +8,8 @@ mod state;
 #[cfg(test)]
 mod tests;
 
+use crate::link::Unlock;
+use crate::wire::Request;
 use std::time::Duration;
 
 pub use state::{Guard, Purpose};
@@ -20,6 +23,14 @@ use crate::wire::{Frame, Span, write_reach};
 pub type GuardedLink = Link<Guard>;
 
 impl Admission for Guard {
+    fn write_request<'a>(&self, span: Span, data: &'a [u8]) -> Result<Request<'a>, Denied> {
+        self.request_for(span, data)
+    }
+
+    fn unlocks_before(&self, frame: &[u8]) -> Vec<Unlock> {
+        self.unlocks_for(frame)
+    }
+
     fn looks_before(&self, frame: &[u8], now: Duration) -> Vec<Look> {
         if Frame::view(frame).and_then(|frame| write_reach(frame.pdu)).is_none() {
             return Vec::new();

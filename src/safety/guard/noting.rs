@@ -1,5 +1,6 @@
 //! Keeps the journal and the unit's state in step with all that is sent and read.
 
+use crate::safety::Writable;
 use std::time::Duration;
 
 use super::admitting::Write;
@@ -34,6 +35,15 @@ impl Guard {
     fn note_write(&mut self, write: Write<'_>, now: Duration) -> Result<(), Denied> {
         let Write { unit, span, .. } = write;
         let is_restore = self.purpose == Purpose::Restoring;
+        if let Some(lock) = self.opened_by(write) {
+            let key = Writable {
+                name: lock.name.clone(),
+                ..Writable::unnamed(unit, span, lock.tier).momentary()
+            };
+            self.wear.count(&key, is_restore);
+            self.wear.requests += 1;
+            return Ok(());
+        }
         let touched = Vec::from_iter(self.covering(unit, span)?.into_iter().cloned());
         let is_command = touched.iter().any(|own| own.momentary && own.tier == Tier::Actuate);
         let protection = self.protection.as_ref().filter(|own| own.unit == unit);

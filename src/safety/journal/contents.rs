@@ -1,5 +1,6 @@
 //! All that the journal holds, and how its entries hang together.
 
+use super::access::Access;
 use serde::{Deserialize, Serialize};
 
 use super::change::{Change, ReadBack};
@@ -20,6 +21,8 @@ pub struct Contents {
     /// What tells each unit from another device at its address.
     #[serde(default)]
     pub identity: Vec<Mark>,
+    #[serde(default)]
+    pub access: Access,
     /// Not yet put back, oldest first.
     pub changes: Vec<Change>,
     /// The other points of the controls in `changes`. They are read, and never written.

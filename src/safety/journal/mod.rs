@@ -1,5 +1,6 @@
 //! What was changed and what it held before, on disk ahead of each write.
 
+mod access;
 mod change;
 mod contents;
 mod lock;
@@ -10,6 +11,7 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
+pub use access::Lock;
 pub use change::{Change, Leased, Opening, ReadBack, RunsOut, Step, Witness};
 pub use contents::{Contents, Mark};
 use lock::TargetLock;

@@ -355,6 +355,7 @@ impl<'a> Job<'a> {
             // It may have taken our value by FC06 alone.
             if let (Answer::Refused(Exception::ILLEGAL_FUNCTION), Some(single)) =
                 (&answer, Request::single_write(part, chunk))
+                && self.change.watch.as_ref().is_some_and(|watch| watch.has_read_back)
             {
                 answer = self.link.call(self.change.unit, single).await?.answer;
             }

@@ -135,11 +135,14 @@ impl Specimen {
             self.profile.display_of(id) == Some(other) || self.profile.display_of(other) == Some(id)
         });
         let Some(shown) = self.at_rest(source) else { return false };
+        let point = &self.profile[id];
+        let is_left_out =
+            point.in_model.is_some_and(|fact| !fact.mandatory) && point.is_blank(&shown);
         // Two points that have read alike all through a run cannot be told apart.
         !is_tied
             && other.is_none_or(|other| self.readings.get(&other) != self.readings.get(&id))
             && self.shows(id, |_| shown.clone())
-            || self.reads_back(id) && !is_tied
+            || self.reads_back(id) && !is_tied && !is_left_out
     }
 
     pub fn shows_distortion(&self, id: PointId, distortion: Distortion) -> bool {

@@ -15,6 +15,7 @@ const FAULTS: &[(Fault, &str, &[&str], &str)] = &[
     (UnusedBitsSet, "unused-bits-set", &["reply-format"], "the unused bits of a coil reply are ones"),
     (TruncatedWriteReply, "truncated-write-reply", &["write-echo"], "FC16 is applied but answered with the PDU 10 00"),
     (DuplicateReply, "duplicate-reply", &["one-reply"], "every 20th reply is sent twice"),
+    (UnsolicitedFrames, "unsolicited-frames", &["one-reply"], "a frame that answers nothing comes before every 11th reply"),
     (DroppedRequests, "dropped-requests", &["answers"], "every 25th request is dropped"),
     (LateReply, "late-reply", &["answers"], "the replies to requests 12, 20, 40, 60 and 400 take 5 s"),
     (SlowStart, "slow-start", &["first-request"], "requests in the first 1.5 s after connecting are dropped"),
@@ -71,6 +72,11 @@ pub fn faults(profile: &Profile) -> Vec<SeededFault> {
             !profile.is_mapped() && profile.self_described.is_none() && profile.functions.is_empty()
         }
         AnyCoilValue => !profile.is_mapped() && profile.uses_function(function::WRITE_COIL),
+        TruncatedWriteReply | RefusedWriteApplied
+            if !maps.iter().any(|map| map.uses_function(function::WRITE_REGISTERS)) =>
+        {
+            false
+        }
         TruncatedWriteReply => {
             has_scratch || has_writable_register || profile.self_described.is_some()
         }

@@ -9,6 +9,8 @@ use crate::sim::resting::resting;
 use crate::sim::timer::SLOW_CONTROL;
 use crate::wire::Exception;
 
+const UNLOCKED_FOR: Duration = Duration::from_secs(30);
+
 /// A value that the controller has processed.
 #[derive(Clone, Copy)]
 pub struct Applied {
@@ -59,6 +61,14 @@ impl Values {
     }
 
     pub(super) fn stores_now(&self, id: PointId) -> Result<bool, Exception> {
+        let is_unlocked = |(key, code)| {
+            self.applied
+                .get(&key)
+                .is_some_and(|own: &Applied| own.value == code && self.now < own.at + UNLOCKED_FOR)
+        };
+        if !self.profile[id].on_write.unlocked_by.is_none_or(is_unlocked) {
+            return Err(Exception::DEVICE_FAILURE);
+        }
         let selected = self.is_selected(id);
         match self.readings.text("sim.unselected").filter(|_| !selected) {
             Some("refuse") => Err(Exception::DEVICE_FAILURE),

@@ -154,7 +154,9 @@ impl Controller {
             }
             (Table::Holding, 40116) if self.has(AscFault::WatchdogDropped) => Ok(None),
             _ if is_parameter && self.has(AscFault::ParameterDropped) => Ok(None),
-            (Table::Holding, 2000..20_000) if !self.has(AscFault::LimitUnchecked) => {
+            (Table::Holding, 2000..20_000)
+                if !self.has(AscFault::LimitUnchecked) && values.unvetted != Some(span) =>
+            {
                 let (min, max) = own_limits(values, span.address);
                 let legal = value.max(min).min(max);
                 match self.setup.readings.text("sim.out-of-range") {

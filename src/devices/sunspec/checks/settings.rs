@@ -11,6 +11,18 @@ use crate::profile::{Point, PointId, Profile, Range, Tier};
 /// The models from here on stand beside the older ones, for the same inverter.
 const FIRST_NEW_MODEL: u16 = 700;
 
+/// Each new model of a grid function, with the older ones for the same.
+const FUNCTIONS: [(u16, &[u16]); 8] = [
+    (705, &[126]),
+    (706, &[132]),
+    (707, &[129, 137, 139]),
+    (708, &[130, 138, 140]),
+    (709, &[135, 141, 143]),
+    (710, &[136, 142, 144]),
+    (711, &[127, 134]),
+    (712, &[131]),
+];
+
 pub struct ModelSettings;
 
 impl OwnSettings for ModelSettings {
@@ -54,8 +66,19 @@ impl OwnSettings for ModelSettings {
                     && (!one.unit.is_empty() || !one.is_quantity() && !other.is_quantity())
                 || one.name.contains('[') && other.name.contains('[') && axis(one) == axis(other)
         };
-        is_new(one).zip(is_new(other)).is_some_and(|(one, other)| one != other) && are_alike()
+        is_new(one).zip(is_new(other)).is_some_and(|(one, other)| one != other)
+            && may_share_a_function(one, other)
+            && are_alike()
     }
+}
+
+/// The curves of two different functions have nothing in common.
+fn may_share_a_function(one: &Point, other: &Point) -> bool {
+    let function = |point: &Point| {
+        let model = point.in_model?.model;
+        FUNCTIONS.iter().position(|(new, older)| *new == model || older.contains(&model))
+    };
+    function(one).zip(function(other)).is_none_or(|(one, other)| one == other)
 }
 
 /// What a point of a curve gives, in the words of either generation of models.

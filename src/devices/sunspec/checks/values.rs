@@ -10,6 +10,7 @@ use crate::devices::sunspec::models::{COMMON, Class, Classed, declared};
 use crate::devices::sunspec::walk::Walk;
 use crate::model::observer::{Judgement, Observer, each_value, scale_factors, static_points};
 use crate::model::{Answer, Finding, Snapshot};
+use crate::model::{FloatOrder, float_order};
 use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::profile::Level;
 use crate::profile::{InModel, Point, PointId};
@@ -184,6 +185,15 @@ fn legal_value(seen: &Snapshot, id: PointId) -> Judgement {
         }
         Class::Number if is_infinite(seen.value(id), point) => {
             return Some(Some(seen.finding(id, "a finite number").only_warning(true)));
+        }
+        Class::Number
+            if let Some(FloatOrder::Swapped(Some(other))) = float_order(point.format, bytes) =>
+        {
+            let expected =
+                format!("the high word first; with its words swapped it is {}", point.show(other));
+            return Some(Some(
+                seen.finding(id, expected).only_warning(true).caused_by("swapped words"),
+            ));
         }
         Class::Number if number.is_none() => "a number, or the sentinel 7FC00000".into(),
         Class::ScaleFactor if number?.abs() > 10.0 => "-10..10".into(),

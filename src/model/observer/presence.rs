@@ -1,0 +1,113 @@
+//! Values that come and go. Those that do so together are one event.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use super::{Observer, Reading};
+use crate::model::{Availability, Finding};
+use crate::profile::PointId;
+
+/// Points are read one after another, so one event reaches them within so much.
+const ONE_EVENT: Duration = Duration::from_secs(10);
+
+#[derive(Default)]
+struct Presence {
+    points: BTreeMap<PointId, History>,
+    readings: u64,
+}
+
+#[derive(Default)]
+struct History {
+    had_value: Option<bool>,
+    changed_at: Option<Duration>,
+    first: Option<Spell>,
+    gaps: u64,
+}
+
+/// From one change to the next.
+struct Spell {
+    start: Duration,
+    finding: Finding,
+    /// Its model lets it come and go at any time.
+    is_optional: bool,
+}
+
+/// A value does not go and come back. Going once may be nightfall.
+pub fn steady_presence() -> Box<dyn Observer> {
+    Box::new(Presence::default())
+}
+
+impl Observer for Presence {
+    fn reading(&mut self, reading: &Reading<'_>) {
+        let (seen, now) = (reading.latest, reading.latest.at.start);
+        for &id in reading.fresh.iter().filter(|&&id| seen.count(id).is_none()) {
+            let Some(has_value) = seen.availability(id).map(|own| own >= Availability::Readable)
+            else {
+                continue;
+            };
+            self.readings += 1;
+            let history = self.points.entry(id).or_default();
+            if history.had_value.replace(has_value).is_none_or(|had| had == has_value) {
+                continue;
+            }
+            history.gaps += u64::from(!has_value);
+            let Some(start) = history.changed_at.replace(now).filter(|_| history.first.is_none())
+            else {
+                continue;
+            };
+            let (from, until) = (start.as_secs(), now.as_secs());
+            let actual = match has_value {
+                true => format!("no value from {from} s to {until} s"),
+                false => format!("a value only from {from} s to {until} s"),
+            };
+            let finding = Finding {
+                actual,
+                onset: reading.onset(),
+                ..seen.finding(id, "a value all the time")
+            };
+            let is_optional = seen.profile[id].in_model.is_some_and(|fact| !fact.mandatory);
+            history.first = Some(Spell { start, finding, is_optional });
+        }
+    }
+
+    fn findings(&self) -> Vec<Finding> {
+        let mut spells = Vec::from_iter(self.spells().filter(|(spell, _)| !spell.is_optional));
+        spells.sort_by_key(|(spell, _)| spell.start);
+        let events = spells.chunk_by(|(one, _), (next, _)| next.start <= one.start + ONE_EVENT);
+        let of_event = |event: &[(&Spell, u64)]| {
+            let cause = format!(
+                "the event at {} s",
+                event[0].0.start.as_secs().next_multiple_of(ONE_EVENT.as_secs())
+            );
+            Vec::from_iter(event.iter().map(|(spell, gaps)| {
+                let mut finding = spell.finding.clone().caused_by(&cause);
+                finding.actual.extend((*gaps > 1).then(|| format!("; it went {gaps} times")));
+                finding
+            }))
+        };
+        events.flat_map(of_event).collect()
+    }
+
+    fn observations(&self) -> Vec<(&'static str, String)> {
+        let optional = self
+            .spells()
+            .filter(|(spell, _)| spell.is_optional)
+            .filter_map(|(spell, _)| spell.finding.point.clone());
+        Vec::from_iter(
+            optional
+                .reduce(|all, next| all + ", " + &next)
+                .map(|all| ("soak.values-that-come-and-go", all)),
+        )
+    }
+
+    fn coverage(&self) -> Option<String> {
+        (self.readings > 0)
+            .then(|| format!("{} readings of {} points", self.readings, self.points.len()))
+    }
+}
+
+impl Presence {
+    fn spells(&self) -> impl Iterator<Item = (&Spell, u64)> {
+        self.points.values().filter_map(|history| Some((history.first.as_ref()?, history.gaps)))
+    }
+}
