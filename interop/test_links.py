@@ -18,8 +18,10 @@ from conftest import HOST, REGCHECK, Serve, listing, run
 
 Start = Callable[..., subprocess.Popen[str]]
 # The timed checks are judged elsewhere, and would take minutes here.
-QUICK = "--cases 0 --skip *expiry --skip *timer --skip *REV-* --skip *-acts --skip *-followed"
-QUICK += " --skip *activation --skip *lets-go --skip *gates-limit --skip *-yields"
+UNTIMED = {
+    "bluelog-rpc": ["modbus.*", "*readable", "*ranges", "*mirror", "*read-back", "*reads-agree"],
+    "sunspec": ["modbus.*", "*DEV-*", "*MOD-[12]", "*MB-*", "*EXC-[13]", "*TCP-*", "*RTU-[123]"],
+}
 
 
 @pytest.fixture
@@ -102,12 +104,14 @@ def modbus_proxy(start: Start, device: int, timeout: int) -> int:
     return port
 
 
-def assert_sound(target: int | str, folder: Path, options: str) -> None:
-    checked = run(target, folder / "out", f"{options} --site bench {QUICK}")
+def assert_sound(target: int | str, folder: Path, profile: str, timeout: str) -> None:
+    options = f"--profile {profile} --timeout {timeout} --site bench --allow write,malformed"
+    options += "".join(f" --only {glob}" for glob in UNTIMED[profile])
+    checked = run(target, folder / "out", options)
     assert checked.accused() == {}
     assert checked.code == 0
     report = json.loads((folder / "out" / "report.json").read_text())
-    assert report["summary"]["pass"] > 25
+    assert report["summary"]["pass"] > 20
     assert report["write_requests"] > 0
 
 
@@ -115,15 +119,14 @@ def assert_sound(target: int | str, folder: Path, options: str) -> None:
     "simulator",
     [
         "--profile bluelog-rpc --set sim.echo=yes --set sim.stray-byte=before",
-        "--profile sunspec --set sim.optional=absent",
+        "--profile sunspec",
     ],
 )
 def test_through_ser2net(
     start: Start, cable: tuple[str, str], tmp_path: Path, simulator: str
 ) -> None:
     port = ser2net(start, cable, tmp_path, *simulator.split())
-    options = f"--profile {simulator.split()[1]} --allow write,malformed --timeout 1s"
-    assert_sound(f"rtu+tcp://{HOST}:{port}", tmp_path, options)
+    assert_sound(f"rtu+tcp://{HOST}:{port}", tmp_path, simulator.split()[1], "1s")
 
 
 def test_ser2net_taken_for_modbus_tcp_gets_the_right_target(
@@ -139,7 +142,7 @@ def test_ser2net_taken_for_modbus_tcp_gets_the_right_target(
 def test_through_modbus_proxy(serve: Serve, start: Start, tmp_path: Path, profile: str) -> None:
     """It tries each request twice, so an unanswered one blocks it for six of our timeouts."""
     port = modbus_proxy(start, serve("--profile", profile), 1)
-    assert_sound(port, tmp_path, f"--profile {profile} --allow write,malformed --timeout 330ms")
+    assert_sound(port, tmp_path, profile, "330ms")
 
 
 @pytest.mark.parametrize("peer", ["pymodbus", "libmodbus"])

@@ -53,7 +53,13 @@ pub fn command(Arguments { reach, facts, json }: Arguments) -> Ended {
     if json {
         let profiles: Vec<_> = recognised
             .iter()
-            .map(|row| json!({"profile": row.profile, "units": row.units, "other_ids": row.other_ids}))
+            .map(|row| {
+                let mut entry = json!({"profile": row.profile, "units": row.units});
+                if !row.other_ids.is_empty() {
+                    entry["other_ids"] = json!(row.other_ids);
+                }
+                entry
+            })
             .collect();
         let target = options.target.to_string();
         say(format!(

@@ -12,6 +12,8 @@ pub enum Nominal {
     Implied {
         absolute: Shown,
         percent: Shown,
+        /// The most that the plant could give now, which is never above the nominal power.
+        available: Option<PointId>,
     },
     Unknown,
 }
@@ -35,14 +37,18 @@ impl Nominal {
         }
     }
 
-    /// Where the lower of two setpoints governs, each display may show its own. Their ratio then
-    /// says nothing, and the absolute one is a limit of unknown level.
+    /// Where the lower of two setpoints governs, each display may show its own, and their ratio is then
+    /// too low. The absolute one is a limit of unknown level, if the plant could give more.
     pub fn is_in_doubt(self, number: impl Fn(PointId) -> Option<f64>) -> bool {
-        let Self::Implied { absolute, percent } = self else { return false };
+        let Self::Implied { absolute, percent, available } = self else { return false };
         let shows_own = |own: Shown| Some(same(number(own.display)?, number(own.setpoint?)?));
+        let is_too_low = || {
+            let ratio = number(absolute.display)? / number(percent.display)? * 100.0;
+            Some(ratio > 0.0 && number(available?)? > ratio)
+        };
         shows_own(absolute) == Some(true)
-            && number(absolute.display) != Some(0.0)
             && shows_own(percent) != Some(false)
+            && is_too_low() == Some(true)
     }
 
     /// `power` gives a point's value, and `number` gives it in the point's own unit.
@@ -55,7 +61,7 @@ impl Nominal {
             Self::Fixed(amount) => amount,
             Self::Point(id) => power(id)?,
             Self::Implied { .. } if self.is_in_doubt(&number) => return None,
-            Self::Implied { absolute, percent } => {
+            Self::Implied { absolute, percent, .. } => {
                 power(absolute.display)? / number(percent.display)? * 100.0
             }
             Self::Unknown => return None,

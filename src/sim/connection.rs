@@ -2,6 +2,7 @@
 //!
 //! Times here are the network's: only the device's own clock is scaled.
 
+use crate::wire::Request;
 use crate::wire::{HEADER_SIZE, frame};
 use std::time::Duration;
 
@@ -10,7 +11,7 @@ use super::{Device, Fault};
 use crate::wire::{Cut, Frame, cut_request};
 
 const SLOW_START: Duration = Duration::from_millis(1500);
-pub const LATE_REPLIES: [u64; 5] = [12, 20, 40, 60, 400];
+pub const LATE_REPLIES: [u64; 6] = [12, 20, 40, 60, 400, 600];
 pub const LATE_REPLY: Duration = Duration::from_secs(5);
 const BUSY_TIME: Duration = Duration::from_millis(40);
 
@@ -79,6 +80,13 @@ impl Connection {
             let request: Vec<u8> = self.buffer.drain(..size).collect();
             if fault == Some(Fault::FirstFrameOnly) {
                 self.buffer.clear();
+            }
+            if let (Some(Fault::HangsUpAt(first, last)), Ok(asked)) =
+                (fault, Request::parse(&request[HEADER_SIZE..]))
+                && asked.span().addresses().any(|address| (first..=last).contains(&address))
+            {
+                actions.push(Action::Close);
+                return actions;
             }
             let Some(mut bytes) = Frame::view(&request)
                 .and_then(|frame| device.answer_over_link(self.port, frame, now, device_time))

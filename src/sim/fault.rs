@@ -15,6 +15,8 @@ pub enum Fault {
     TruncatedWriteReply,
     DuplicateReply,
     UnsolicitedFrames,
+    /// A request that reaches from the first address to the last costs the connection.
+    HangsUpAt(u16, u16),
     DroppedRequests,
     LateReply,
     SlowStart,

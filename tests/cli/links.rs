@@ -61,11 +61,12 @@ fn no_mix_of_link_behaviours_changes_a_verdict_on_a_register(
     };
     let listed = regcheck(&format!("list faults --profile {profile} --json")).json();
     let is_of_a_register = |fault: &&serde_json::Value| {
-        !fault["caught_by"]
-            .as_array()
-            .unwrap()
-            .iter()
-            .any(|id| is_of_the_link(id.as_str().unwrap()))
+        fault["name"] != "hangs-up-on-a-model"
+            && !fault["caught_by"]
+                .as_array()
+                .unwrap()
+                .iter()
+                .any(|id| is_of_the_link(id.as_str().unwrap()))
     };
     let faults = Vec::from_iter(
         listed
@@ -281,4 +282,15 @@ fn a_bad_reply_that_two_checks_see_is_told_once() {
             .exits(1);
     assert_eq!(run.check("sunspec.TCP-1")["same_cause_as"], "modbus.length-field");
     assert_eq!(run.stdout.matches("\nFAIL ").count(), 1, "{}", run.stdout);
+}
+
+#[test]
+fn a_block_that_costs_the_connection_is_asked_for_seldom_and_named_once() {
+    let run =
+        regcheck("run --profile sunspec --fault hangs-up-on-a-model --only '*MOD-1' --out out")
+            .exits(1);
+    assert_eq!(run.check("sunspec.MOD-1")["findings"].as_array().unwrap().len(), 1);
+    let seconds = run.report()["device_seconds"].as_f64().unwrap();
+    // Each of these connections is followed by a wait of up to 1.6 s.
+    assert!((10.0..60.0).contains(&seconds), "{seconds}");
 }

@@ -69,6 +69,7 @@ async fn other_address(probe: &mut Probe) -> Judged {
     for offset in ADDRESS_OFFSETS {
         let frame = probe.link.frame(((u16::from(probe.unit) + offset) % 247 + 1) as u8, &pdu);
         let index = probe.link.send_within(frame, silence(probe)).await?;
+        probe.link.set_aside(index);
         probe.link.prove_alive().await?;
         let exchange = &probe.link.log()[index];
         if !was_answered(exchange)
@@ -125,12 +126,7 @@ pub async fn partial_frame(probe: &mut Probe) -> Judged {
 }
 
 pub fn silence(probe: &Probe) -> Duration {
-    let times =
-        probe.link.log().all().iter().rev().filter(|exchange| exchange.reply.is_some()).take(8);
-    let slowest = times
-        .map(|exchange| probe.link.clock.to_unscaled(exchange.at.end - exchange.at.start))
-        .max();
-    (slowest.unwrap_or_default() * 3).max(SILENCE).min(probe.link.timing.timeout)
+    (probe.link.slowest_reply() * 3).max(SILENCE).min(probe.link.timing.timeout)
 }
 
 fn was_answered(exchange: &Exchange) -> bool {

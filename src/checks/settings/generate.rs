@@ -27,7 +27,7 @@ enum Source {
     Whole,
     Edge,
     Illegal,
-    /// From the working range, and not the value that was found, so that a reset would show.
+    /// From the working range, and neither 0 nor the value that was found, so that a reset would show.
     Away,
 }
 
@@ -92,7 +92,7 @@ impl Dealer<'_> {
         let is_usable = |&value: &f64| {
             !listed.is_empty()
                 || Some(value) != self.last
-                    && (draw.source != Source::Away || Some(value) != self.found)
+                    && (draw.source != Source::Away || Some(value) != self.found && value != 0.0)
                     && (whole.contains(value) || edges.contains(&value))
                     && probe.profile[*id].can_show(value)
                     && probe.may_write(*id, value).is_ok()

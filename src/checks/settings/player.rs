@@ -13,7 +13,7 @@ use crate::model::{
 use crate::probe::{Probe, Stop, Subject};
 use crate::profile::PointId;
 use crate::safety::Assignment;
-use crate::wire::{Reply, Request, function, pack_bits, word_at, write_reach};
+use crate::wire::{Reply, Request, function, pack_bits, write_reach};
 
 const READS_PER_DISPLAY: usize = 4;
 
@@ -382,14 +382,9 @@ async fn send(probe: &mut Probe, function: u8, writes: &[Assignment]) -> Result<
     if span.table.holds_bits() {
         data = pack_bits(data.iter().map(|&bit| bit == 1));
     }
-    let request = match (function, word_at(&data, 0)) {
-        (function::WRITE_COIL, _) if span.table.holds_bits() => {
-            Request::WriteCoil { address: span.address, on: data[0] == 1 }
-        }
-        (function::WRITE_REGISTER, Some(value)) if span.quantity == 1 => {
-            Request::WriteRegister { address: span.address, value }
-        }
-        _ => Request::WriteMany { span, data: &data },
-    };
+    let is_single = [function::WRITE_COIL, function::WRITE_REGISTER].contains(&function);
+    let request = Request::single_write(span, &data)
+        .filter(|_| is_single)
+        .unwrap_or(Request::WriteMany { span, data: &data });
     Ok(probe.link.call(probe.unit, request).await?)
 }

@@ -7,7 +7,8 @@ use fastrand::Rng;
 
 /// Each turn costs a wait. The few pairs that are left after so many are not worth it.
 const MOST_TURNS: usize = 32;
-const TRIES: usize = 4;
+/// Each try at a turn keeps so many at rest, of those that have been seen least.
+const KEPT_AT_REST: [usize; 4] = [0, 2, 8, 24];
 
 /// `may_move[setting]` are those that a write to it may move. Returns who is written in each turn.
 pub fn turns(may_move: &[Vec<usize>], random: &mut Rng) -> Vec<Vec<bool>> {
@@ -18,8 +19,13 @@ pub fn turns(may_move: &[Vec<usize>], random: &mut Rng) -> Vec<Vec<bool>> {
     }
     let mut turns = Vec::new();
     while turns.len() < MOST_TURNS {
-        let tries = (0..TRIES).map(|_| Turn::gather(may_move, &unseen, random));
-        let Some(best) = tries.max_by_key(|turn| turn.pairs).filter(|turn| turn.pairs > 0) else {
+        let mut least_seen = Vec::from_iter(0..count);
+        least_seen.sort_by_cached_key(|&moved| unseen.iter().filter(|row| !row[moved]).count());
+        let tries = KEPT_AT_REST
+            .map(|kept| Turn::gather(may_move, &unseen, &least_seen[..kept.min(count)], random));
+        let Some(best) =
+            tries.into_iter().max_by_key(|turn| turn.pairs).filter(|turn| turn.pairs > 0)
+        else {
             break;
         };
         for (row, _) in
@@ -41,7 +47,12 @@ struct Turn {
 
 impl Turn {
     /// Takes in each setting that shows more pairs than it hides.
-    fn gather(may_move: &[Vec<usize>], unseen: &[Vec<bool>], random: &mut Rng) -> Self {
+    fn gather(
+        may_move: &[Vec<usize>],
+        unseen: &[Vec<bool>],
+        kept_at_rest: &[usize],
+        random: &mut Rng,
+    ) -> Self {
         let count = may_move.len();
         let mut turn = Self { is_written: vec![false; count], rests: vec![true; count], pairs: 0 };
         let mut causes_seen = vec![0; count];
@@ -56,7 +67,7 @@ impl Turn {
                 .zip(&turn.rests)
                 .filter(|(unseen, rests)| **unseen & **rests)
                 .count();
-            if shown > hidden {
+            if shown > hidden && !stirred().any(|other| kept_at_rest.contains(&other)) {
                 turn.is_written[cause] = true;
                 turn.pairs += shown - hidden;
                 stirred().for_each(|other| turn.rests[other] = false);

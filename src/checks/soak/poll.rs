@@ -39,7 +39,9 @@ pub async fn poll(probe: &mut Probe) -> Option<usize> {
     };
     if let Some(trouble) = trouble {
         let actual = format!("{trouble} at {} s", probe.link.clock.now().as_secs());
-        let finding = Finding::new("a reply on the open connection", actual)
+        // A unit with nothing to read is polled through another.
+        let unit = lapse.and_then(|place| sent[place].unit());
+        let finding = Finding { unit, ..Finding::new("a reply on the open connection", actual) }
             .shown_by(lapse.map(|place| mark + place));
         let (_, times) = polls.trouble.get_or_insert((finding, 0));
         *times += 1;

@@ -93,7 +93,10 @@ impl Alphabet {
             vec![Nothing, Nothing, Read, Holds, Lapses, HoldsAndLapses, LapsesUnread];
         all_endings.extend([CountsDown; 5].into_iter().filter(|_| self.rules.has_countdown));
         let endings = || select(all_endings.clone());
-        let burst = (select(writes), select(vec![0, 0, 1, 2, 3, 5]), any::<bool>(), endings())
+        // Without a watchdog, times are the cheapest thing to write many of.
+        let quick =
+            Vec::from_iter([0, 0, 1, 2, 3].into_iter().chain((!self.has_watchdog).then_some(5)));
+        let burst = (select(writes), select(quick), any::<bool>(), endings())
             .prop_map(|(write, quick, has_gap, ending)| Burst { write, quick, has_gap, ending });
         let alphabet = self.clone();
         let sequence =

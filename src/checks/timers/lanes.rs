@@ -115,10 +115,10 @@ impl Lanes {
             } else {
                 alphabet(timer).rules.period + rules.tolerance
             };
-            let wait = rules.tolerance * (STAGGER + 1) + running;
+            let wait = rules.tolerance * 3 / 2 + running;
             let round =
                 vec![(other, alphabet(other).hold_for(wait)), (timer, alphabet(timer).start())];
-            if let Some(failure) = self.play_round(probe, &round, true).await?
+            if let Some(failure) = self.play_round(probe, &round, false).await?
                 && self.blame(probe, failure).await?
             {
                 return Ok(false);

@@ -7,8 +7,8 @@ use crate::model::{Answer, Finding};
 use crate::probe::{Probe, Stop};
 use crate::wire::{Bytes, Request, Span, Table, word_at};
 
-/// No device has more, and a broken one could lead through the whole address space.
-const MOST_MODELS: usize = 2000;
+/// Of a chain that has no end, only so many are laid out.
+const MOST_WITHOUT_END: usize = 250;
 /// How many wrong lengths in a row are followed to see where they lead.
 const MOST_HOPS: usize = 16;
 /// A length that leads to no header may be anything, and each absent point costs two requests.
@@ -37,9 +37,7 @@ pub async fn walk(probe: &mut Probe, models: &Models) -> Result<Walk, Stop> {
     let Some(base) = find_marker(probe, &mut walk).await? else { return Ok(walk) };
     let mut chain = Chain { base, ..Chain::default() };
     let mut next = base.checked_add(2);
-    while let Some(address) =
-        next.take().filter(|&address| address < u16::MAX && chain.models.len() <= MOST_MODELS)
-    {
+    while let Some(address) = next.take().filter(|&address| address < u16::MAX) {
         let call = read(probe, address, 2).await?;
         let broken = |actual: String| {
             Finding::new("a model's header, or the end model FFFF 0000", actual)
@@ -74,9 +72,6 @@ pub async fn walk(probe: &mut Probe, models: &Models) -> Result<Walk, Stop> {
             }
         }
     }
-    if chain.models.len() > MOST_MODELS {
-        return Err(Stop::inconclusive(format!("the chain has more than {MOST_MODELS} models")));
-    }
     if chain.end.is_none() && walk.framing.is_empty() {
         let last = chain.models.last().map_or(base, |model| model.address);
         walk.framing.push(
@@ -84,6 +79,7 @@ pub async fn walk(probe: &mut Probe, models: &Models) -> Result<Walk, Stop> {
                 .at_address(last),
         );
     }
+    chain.models.truncate(if chain.end.is_none() { MOST_WITHOUT_END } else { usize::MAX });
     if let (None, Some(last)) = (chain.end, chain.models.last_mut()) {
         last.room = last.room.min(MOST_UNCONFIRMED);
     }

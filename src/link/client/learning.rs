@@ -12,6 +12,7 @@ use crate::wire::{Exception, Reply, Request, Span};
 const GAPS: [u64; 7] = [30, 60, 125, 250, 600, 1100, 2200];
 /// So many replies in a row show that a gap is enough, and so many misses that it is not.
 const IN_A_ROW: u32 = 2;
+const MOST_TRIES: u32 = 12;
 const LEAST_WAIT: Duration = Duration::from_millis(200);
 /// A connection that is closed sooner than this after a reply was not closed for being idle.
 pub(super) const LEAST_IDLE: Duration = Duration::from_millis(300);
@@ -32,6 +33,10 @@ impl<G: Admission> Link<G> {
         self.quirks.closes_after_reply = all_were_first && is_reconnecting;
         if self.quirks.closes_after_reply {
             self.disconnect();
+            // From here on, no wait for a new connection makes up for the gap.
+            if !self.keeps_up(known, self.timing.timeout).await? {
+                self.widen_gap().await?;
+            }
         }
         self.has_learned = true;
         Ok(())
@@ -58,7 +63,7 @@ impl<G: Admission> Link<G> {
         wait: Duration,
     ) -> Result<bool, LinkError> {
         let (mut answered, mut missed) = (0, Vec::new());
-        while answered < IN_A_ROW {
+        for _ in 0..MOST_TRIES {
             let follows_a_reply = self.log.all().last().is_some_and(|last| last.is_served());
             let frame = self.frame(unit, &Request::Read(span).encode());
             let index = match self
@@ -73,30 +78,37 @@ impl<G: Admission> Link<G> {
             };
             if self.log[index].is_served() {
                 answered += u32::from(follows_a_reply);
+                if answered == IN_A_ROW {
+                    break;
+                }
                 continue;
             }
             // A brief wait proves nothing against the device.
             self.log[index].unusual |= wait < self.timing.timeout;
             missed.push(index);
             answered = 0;
+            sleep(self.gap() * 2).await;
             if missed.len() as u32 == IN_A_ROW {
                 missed.into_iter().for_each(|index| self.set_aside(index));
-                sleep(self.gap() * 2).await;
                 return Ok(false);
             }
-            sleep(self.gap() * 2).await;
         }
         Ok(true)
     }
 
-    /// Long enough for a reply, going by the last few.
-    pub fn brief_wait(&self) -> Duration {
+    /// Of the last few.
+    pub fn slowest_reply(&self) -> Duration {
         let answered =
             self.log.all().iter().rev().filter(|exchange| exchange.reply.is_some()).take(8);
-        let slowest = answered
+        answered
             .map(|exchange| self.clock.to_unscaled(exchange.at.end - exchange.at.start))
-            .max();
-        (slowest.unwrap_or_default() * 4).max(LEAST_WAIT).min(self.timing.timeout)
+            .max()
+            .unwrap_or_default()
+    }
+
+    /// Long enough for a reply, and far shorter than the timeout.
+    pub fn brief_wait(&self) -> Duration {
+        (self.slowest_reply() * 4).max(LEAST_WAIT).min(self.timing.timeout)
     }
 
     /// `idle` is how long the connection had been silent, and `was_kept` whether it still served.
@@ -105,7 +117,8 @@ impl<G: Admission> Link<G> {
         match was_kept {
             true => quirks.longest_idle = quirks.longest_idle.max(idle),
             false => {
-                quirks.idle_closes += u32::from(idle >= LEAST_IDLE && idle > quirks.longest_idle)
+                quirks.idle_closes +=
+                    u32::from(idle >= LEAST_IDLE && idle > quirks.longest_idle * 3 / 2)
             }
         }
     }

@@ -71,6 +71,19 @@ impl<G: Admission> Link<G> {
             let marker = self.frame(unit, &Request::Read(marker).encode());
             let index = self.exchange_on_line(marker, None, self.timing.timeout).await?;
             self.log[index].unusual = true;
+            // The marker itself may be what makes each next request come too soon.
+            if self
+                .log
+                .all()
+                .iter()
+                .rev()
+                .take(4)
+                .filter(|exchange| exchange.reply.is_none())
+                .count()
+                > 1
+            {
+                self.pause_for_a_hurried_device().await;
+            }
         }
         self.exchange_on_line(request, spoilt, limit).await
     }

@@ -39,7 +39,12 @@ impl<G: Admission> Link<G> {
         self.await_device(patience, of_silence).await?;
         let is_lost = |&index: &usize| self.log[index].reply.is_none() && !self.log[index].closed;
         let lost = Vec::from_iter((first..self.log.next_number()).filter(is_lost));
-        if let (Some(was_meant), false) = (was_meant, lost.is_empty()) {
+        // Requests that queue behind a late reply are no outage.
+        let was_late = first
+            .checked_sub(1)
+            .and_then(|cause| self.log.get(cause))
+            .is_some_and(|cause| cause.late && !cause.unusual);
+        if let (Some(was_meant), false) = (was_meant, lost.is_empty() || was_late) {
             self.note_outage(lost, start.elapsed(), was_meant);
         }
         Ok(())

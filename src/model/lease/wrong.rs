@@ -72,11 +72,12 @@ static FLAWS: LazyLock<Vec<(Flaw, f64)>> = LazyLock::new(|| {
         let (most, weight) = match renewal {
             Watchdog => (3, 2.0),
             SameSetpoint | NewSetpoint | SameTime => (3, 0.7),
-            LongerTime | ShorterTime => (2, 0.8),
+            LongerTime | ShorterTime => (1, 1.0),
         };
         flaws.extend((0..=most).map(|count| (IgnoresAfter(renewal, count), weight)));
         flaws.extend([StopsAt(renewal), EndsAt(renewal), AddsAt(renewal)].map(|flaw| (flaw, 0.5)));
     }
+    flaws.extend([LongerTime, ShorterTime].map(|renewal| (IgnoresAfter(renewal, 2), 0.1)));
     flaws
 });
 

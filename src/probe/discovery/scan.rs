@@ -45,14 +45,9 @@ impl Finder<'_> {
         span: Span,
     ) -> Result<BTreeMap<u8, Vec<u8>>, Unreachable> {
         let link = &self.probe.link;
-        let answered =
-            link.log().all().iter().rev().filter(|exchange| exchange.reply.is_some()).take(8);
-        let slowest = answered
-            .map(|exchange| link.clock.to_unscaled(exchange.at.end - exchange.at.start))
-            .max();
+
         let timeout = link.timing.timeout;
-        let wait =
-            (slowest.unwrap_or_default() * WAIT_FACTOR).max(LEAST_WAIT).min(link.timing.timeout);
+        let wait = (link.slowest_reply() * WAIT_FACTOR).max(LEAST_WAIT).min(link.timing.timeout);
         let mut found = BTreeMap::new();
         let mut silent = BTreeMap::new();
         for unit in units.clone() {

@@ -30,10 +30,24 @@ pub fn add(file: &schema::File, profile: &mut Profile) -> Result<(), Located> {
             controls.extend(implied(profile, id, &controls));
         }
     }
+    tell_the_available_power(&mut controls);
     controls.iter_mut().for_each(|control| complete_effect(profile, control));
     tie_reactive_controls(&mut controls);
     profile.controls = controls;
     Ok(())
+}
+
+/// The power limit names it, and it bears on each nominal power that is worked out from the limit.
+fn tell_the_available_power(controls: &mut [Control]) {
+    let limit = controls.iter().find(|control| control.quantity == Quantity::PowerLimit);
+    let Some(power) = limit.and_then(|control| control.effect.available) else { return };
+    for Control { forms, effect, .. } in controls {
+        for nominal in forms.iter_mut().map(|form| &mut form.nominal).chain(&mut effect.nominals) {
+            if let Nominal::Implied { available, .. } = nominal {
+                *available = Some(power);
+            }
+        }
+    }
 }
 
 fn has_setpoint(controls: &[Control], id: PointId) -> bool {
@@ -76,7 +90,7 @@ fn implied_nominal(profile: &Profile, absolute: PointId, percent: PointId) -> No
         display,
         setpoint: profile.ids().find(|&id| profile[id].on_write.shows == Some(display)),
     };
-    Nominal::Implied { absolute: shown(absolute), percent: shown(percent) }
+    Nominal::Implied { absolute: shown(absolute), percent: shown(percent), available: None }
 }
 
 fn stated_effect(rule: &schema::Control, profile: &Profile) -> Result<Effect, Located> {

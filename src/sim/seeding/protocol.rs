@@ -17,7 +17,7 @@ const FAULTS: &[(Fault, &str, &[&str], &str)] = &[
     (DuplicateReply, "duplicate-reply", &["one-reply"], "every 20th reply is sent twice"),
     (UnsolicitedFrames, "unsolicited-frames", &["one-reply"], "a frame that answers nothing comes before every 11th reply"),
     (DroppedRequests, "dropped-requests", &["answers"], "every 25th request is dropped"),
-    (LateReply, "late-reply", &["answers"], "the replies to requests 12, 20, 40, 60 and 400 take 5 s"),
+    (LateReply, "late-reply", &["answers"], "the replies to requests 12, 20, 40, 60, 400 and 600 take 5 s"),
     (SlowStart, "slow-start", &["first-request"], "requests in the first 1.5 s after connecting are dropped"),
     (NoReassembly, "no-reassembly", &["split-request"], "a request split over two segments is dropped"),
     (FirstFrameOnly, "first-frame-only", &["coalesced-requests"], "only the first request of a segment is served"),

@@ -44,6 +44,12 @@ async fn moves(probe: &mut Probe) -> Judged {
         }
     }
     let away = free.ok_or(Stop::inconclusive("no free address was found"))?;
+    probe.link.prove_alive().await?;
+    if probe.link.quirks.outages > 0 {
+        return Err(Stop::skip(
+            "silence blocks this link for a while, so the way back to the old address is not sure",
+        ));
+    }
     let writable = probe.writable(point.span)?;
     require_fit(probe).await?;
     id.into_iter().try_for_each(|id| probe.may_write(id, away.into()))?;

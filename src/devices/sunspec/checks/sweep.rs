@@ -230,7 +230,8 @@ async fn try_values(
     Ok(taken)
 }
 
-/// For a point that has taken no other value. Makers leave optional points read-only, so those only warn.
+/// For a point that has taken no other value. Makers lock their grid settings and leave optional
+/// points read-only, so only the mandatory points of a control fail.
 async fn refusal_of_own_value(
     probe: &mut Probe,
     device: &Layout,
@@ -255,7 +256,9 @@ async fn refusal_of_own_value(
             call => call?,
         };
         let Answer::Refused(exception) = call.answer else { return Ok(None) };
-        let is_warning = is_legacy(probe) || point.in_model.is_some_and(|fact| !fact.mandatory);
+        let is_due = point.in_model.is_some_and(|fact| fact.mandatory)
+            && device.profile.controls_with(id).next().is_some();
+        let is_warning = is_legacy(probe) || !is_due;
         let refusal =
             Finding::new("a write of its own value to be accepted", exception.to_string());
         finding = Some(

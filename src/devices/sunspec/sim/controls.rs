@@ -63,10 +63,10 @@ impl Inverter {
             return self.adopt(model, &point.name);
         }
         self.restart_timer(model, &point.name);
-        if self.has(MapFault::WriteResetsAnother)
-            && (model, point.name.as_str()) == (121, "VRefOfs")
-        {
-            self.set(705, "Crv[2].Pt[1].V", 0.0);
+        match self.fault.filter(|_| (model, point.name.as_str()) == (121, "VRefOfs")) {
+            Some(MapFault::WriteResetsAnother) => self.set(705, "Crv[2].Pt[1].V", 0.0),
+            Some(MapFault::WriteResetsOlderCurve) => self.set(126, "curve[1].RmpIncTmm", 0.0),
+            _ => {}
         }
     }
 

@@ -40,6 +40,7 @@ pub enum MapFault {
     NoExtension,
     NoCancel,
     WriteResetsAnother,
+    WriteResetsOlderCurve,
     EnableIgnored,
     LimitInert,
     LimitOvershoots,
@@ -110,7 +111,8 @@ pub const FAULTS: &[(MapFault, &str, &str, &str)] = { use MapFault::*; &[
     (CountdownStuck, "countdown-stuck", "REV-1", "the remaining reversion time stays at 0"),
     (NoExtension, "no-extension", "REV-2", "a running reversion timer cannot be extended"),
     (NoCancel, "no-cancel", "REV-3", "a running reversion timer cannot be cancelled"),
-    (WriteResetsAnother, "write-resets-another", "side-effects", "a write to VRefOfs of model 121 resets a curve point of model 705"),
+    (WriteResetsOlderCurve, "write-resets-older-curve", "side-effects", "a write to VRefOfs of model 121 resets a curve point of model 126"),
+    (WriteResetsAnother, "write-resets-another", "write-sequences", "a write to VRefOfs of model 121 resets a curve point of model 705"),
     (EnableIgnored, "enable-ignored", "enable-gates-limit", "the power limit acts while it is disabled"),
     (LimitInert, "limit-inert", "power-limit-acts", "the power limit reads back, and the power does not follow"),
     (LimitOvershoots, "limit-overshoots", "power-limit-followed", "the power limit is exceeded by 40 %"),
@@ -195,12 +197,20 @@ pub fn add(profile: &Profile, faults: &mut Vec<SeededFault>) {
     faults.extend(
         of_map
             .chain(ON_A_LINE)
-            .chain([(
-                TimerFlaw::Capped(255).into(),
-                "long-reversion-cut",
-                "reversion-sequences",
-                "every reversion time over 255 s ends at 255 s",
-            )])
+            .chain([
+                (
+                    TimerFlaw::Capped(255).into(),
+                    "long-reversion-cut",
+                    "reversion-sequences",
+                    "every reversion time over 255 s ends at 255 s",
+                ),
+                (
+                    Fault::HangsUpAt(40_087, 40_136),
+                    "hangs-up-on-a-model",
+                    "MOD-1",
+                    "a read of the body of model 103 costs the connection",
+                ),
+            ])
             .map(|(fault, name, check, about)| SeededFault {
                 name: name.into(),
                 about: about.into(),
