@@ -25,6 +25,8 @@ pub struct Detection<'a> {
     pub not_scanned: BTreeSet<u8>,
     /// The units that have answered anything.
     pub alive: BTreeSet<u8>,
+    /// No connection has lasted so far, and each further try would wait longer.
+    pub is_turned_away: bool,
 }
 
 pub struct Recognised {
@@ -63,6 +65,9 @@ impl Detection<'_> {
         {
             (self.on_scan)(unit, first..=last);
         }
+        if self.is_turned_away {
+            return None;
+        }
         let link = &mut self.probe.link;
         if link.is_lost() || link.quirks.outages >= MOST_OUTAGES && !self.alive.contains(&unit) {
             self.not_scanned.insert(unit);
@@ -77,7 +82,10 @@ impl Detection<'_> {
                 None => link.timing.timeout / 5,
             };
             let frame = link.frame(unit, &Request::Read(span).encode());
-            let Ok(index) = link.send_within(frame, wait).await else { break };
+            let sent = link.send_within(frame, wait).await;
+            self.is_turned_away = self.alive.is_empty()
+                && sent.as_ref().map_or(true, |&index| link.log()[index].closed);
+            let Ok(index) = sent else { break };
             answer = match link.log()[index].parsed() {
                 Some(Reply::Data(data)) => Some(Answer::Data(data.to_vec())),
                 Some(Reply::Refused(Exception::BUSY)) => continue,

@@ -40,22 +40,28 @@ pub async fn detect(plan: &Plan, on_scan: OnScan<'_>) -> Result<Detected, Unreac
         silence: None,
         not_scanned: Default::default(),
         alive: Default::default(),
+        is_turned_away: false,
     };
-    for has_a_marker in [true, false] {
-        let is_open = detection.recognised.is_empty();
-        for device in
-            devices::all().filter(|device| is_open && device.has_a_marker() == has_a_marker)
-        {
-            device.recognise(&mut detection).await;
+    look_for_each_device(&mut detection).await;
+    let first_register = Span::new(Table::Holding, 0, 1);
+    let mut contact = Ok(());
+    let has_been_too_brief = detection.probe.link.log().all().iter().any(|exchange| exchange.late);
+    if detection.recognised.is_empty() && (detection.alive.is_empty() || has_been_too_brief) {
+        // It may be slow to answer, or to take a connection.
+        let reads = Vec::from_iter(units.iter().take(3).map(|&unit| (unit, first_register)));
+        detection.probe.unit = units[0];
+        contact = contact_any(&mut detection.probe, &reads).await;
+        detection.alive.extend(detection.probe.link.known_read.map(|(unit, _)| unit));
+        if contact.is_ok() || has_been_too_brief {
+            detection.is_turned_away = false;
+            look_for_each_device(&mut detection).await;
         }
     }
     let Detection { mut probe, mut recognised, silence, alive, not_scanned, .. } = detection;
-    let firmware = probe.firmware;
-    let first_register = Span::new(Table::Holding, 0, 1);
+    let (firmware, silence) = (probe.firmware, contact.err().or(silence));
     let mut plain = Vec::from_iter(units.iter().copied().filter(|unit| alive.contains(unit)));
-    if recognised.is_empty() && plain.is_empty() && !probe.link.log().is_empty() {
-        let contact = contact_any(&mut probe, &[(units[0], first_register)]).await;
-        plain.extend(probe.link.known_read.filter(|_| contact.is_ok()).map(|(unit, _)| unit));
+    if plain.is_empty() {
+        plain.extend(&alive);
     }
     if let ([], [first, others @ ..]) = (&recognised[..], &plain[..]) {
         // Without a map, nothing tells two devices from one that answers any id.
@@ -73,6 +79,17 @@ pub async fn detect(plan: &Plan, on_scan: OnScan<'_>) -> Result<Detected, Unreac
             let is_found = |unit: &u8| recognised.iter().any(|row| row.units.contains(unit));
             let not_scanned = not_scanned.into_iter().filter(|unit| !is_found(unit)).collect();
             Ok(Detected { recognised, firmware, not_scanned })
+        }
+    }
+}
+
+async fn look_for_each_device(detection: &mut Detection<'_>) {
+    for has_a_marker in [true, false] {
+        let is_open = detection.recognised.is_empty();
+        for device in
+            devices::all().filter(|device| is_open && device.has_a_marker() == has_a_marker)
+        {
+            device.recognise(detection).await;
         }
     }
 }

@@ -294,3 +294,13 @@ fn a_block_that_costs_the_connection_is_asked_for_seldom_and_named_once() {
     // Each of these connections is followed by a wait of up to 1.6 s.
     assert!((10.0..60.0).contains(&seconds), "{seconds}");
 }
+
+#[rstest]
+#[case::zeros(|_| 0)]
+#[case::its_own_addresses(|address| address)]
+#[case::noise(|address: u16| fastrand::Rng::with_seed(address.into()).u16(..))]
+fn detect_takes_no_other_server_for_a_logger(#[case] word: fn(u16) -> u16) {
+    let server = crate::harness::mock((0..=u16::MAX).map(word).collect(), |_, _| {});
+    let found = regcheck(&format!("detect --target {server} --json")).exits(0).json();
+    assert_eq!(found["profiles"][0]["profile"], "modbus", "{found}");
+}

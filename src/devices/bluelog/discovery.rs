@@ -16,8 +16,8 @@ use crate::wire::{Span, Table, word_at};
 
 const DEVICES: RangeInclusive<u8> = 100..=247;
 /// Every unit that can be read has a register here; on a device it gives the type.
-const TYPE: Span = Span { table: Table::Holding, address: 40000, quantity: 1 };
-const VENDOR: Span = Span { table: Table::Holding, address: 40001, quantity: 32 };
+pub const TYPE: Span = Span { table: Table::Holding, address: 40000, quantity: 1 };
+pub const VENDOR: Span = Span { table: Table::Holding, address: 40001, quantity: 32 };
 
 #[async_trait(?Send)]
 impl DeviceFinder for BlueLog {
@@ -88,12 +88,13 @@ async fn has_logger(finder: &mut Finder<'_>, scada: &Profile) -> Result<bool, Un
         return Ok(answer.data().is_some() || !finder.site.profile.is_whole_site());
     }
     let vendor = finder.ask(scada.unit, VENDOR).await?;
-    let vendor =
-        vendor.as_ref().and_then(|answer| answer.data()).map(|bytes| Text::view(bytes).to_string());
-    let is_name = vendor.is_some_and(|name| {
-        name.len() > 2 && name.chars().all(|c| c.is_ascii_graphic() || c == ' ')
-    });
+    let is_name = vendor.as_ref().and_then(|answer| answer.data()).is_some_and(is_name);
     Ok(answer.data() == Some(&[0, 0]) && (is_name || finder.probe.firmware.is_some()))
+}
+
+pub fn is_name(bytes: &[u8]) -> bool {
+    let name = Text::view(bytes).to_string();
+    name.len() > 2 && name.chars().all(|c| c.is_ascii_graphic() || c == ' ')
 }
 
 async fn find_devices(

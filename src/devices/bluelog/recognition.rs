@@ -1,13 +1,26 @@
 //! Tells a logger, and the interfaces that it offers, from any other device.
 
+use super::discovery::{TYPE, VENDOR, is_name};
+use crate::codec::{Kind, Value};
+use crate::model::Answer;
 use crate::probe::Unreachable;
+use crate::profile::{PointId, Profile};
+use crate::wire::value_in;
 use std::collections::BTreeSet;
 
 use super::BlueLog;
 use crate::devices::detection::{Detection, Recognised};
 use crate::probe::{Found, Search, discover};
 
+/// So many sound floats, and four for each unsound one, are no chance.
+const LEAST_SOUND: usize = 3;
+const MOST_FLOATS: usize = 20;
+
 pub async fn recognise(detection: &mut Detection<'_>) {
+    // The whole search takes minutes on a server that has none of the maps.
+    if !shows_a_sign(detection).await {
+        return;
+    }
     let Detection { probe, site, on_scan, .. } = detection;
     let discovery = discover(site, probe, Search::Unknown, Some(&BlueLog), on_scan).await;
     let interfaces: Vec<&[Found]> =
@@ -31,6 +44,51 @@ pub async fn recognise(detection: &mut Detection<'_>) {
             why => detection.silence = detection.silence.take().or(Some(why)),
         }
     }
+}
+
+/// One read of each interface.
+async fn shows_a_sign(detection: &mut Detection<'_>) -> bool {
+    for interface in detection.site.profile.parts.clone() {
+        let shows = match interface.parts.is_empty() {
+            true => has_sound_floats(detection, &interface).await,
+            false => has_a_loggers_name(detection, interface.unit).await,
+        };
+        if shows {
+            return true;
+        }
+    }
+    false
+}
+
+async fn has_a_loggers_name(detection: &mut Detection<'_>, unit: u8) -> bool {
+    let answer = detection.glance(unit, TYPE.with_quantity(TYPE.quantity + VENDOR.quantity)).await;
+    let data = answer.as_ref().and_then(Answer::data).and_then(|data| data.strip_prefix(&[0, 0]));
+    data.is_some_and(is_name)
+}
+
+async fn has_sound_floats(detection: &mut Detection<'_>, map: &Profile) -> bool {
+    let floats = map.ids_where(|point| {
+        point.format.kind == Kind::F32 && point.from.is_none() && point.tier.is_none()
+    });
+    let runs =
+        floats.chunk_by(|&one, &next| map[one].span.end() == u32::from(map[next].span.address));
+    let Some(run) =
+        runs.rev().max_by_key(|run| run.len()).map(|run| &run[..run.len().min(MOST_FLOATS)])
+    else {
+        return false;
+    };
+    let span = map.span_of(run);
+    let Some(Answer::Data(data)) = detection.glance(map.unit, span).await else { return false };
+    let is_sound =
+        |&id: &PointId| match map[id].format.decode(&value_in(map[id].span, span, &data)?)? {
+            // Any server may be full of these.
+            Value::Number(0.0) | Value::Filler => None,
+            Value::Number(value) => Some((1e-4..1e10).contains(&value.abs())),
+            other => Some(other == Value::Missing),
+        };
+    let (sound, unsound): (Vec<bool>, Vec<bool>) =
+        run.iter().filter_map(is_sound).partition(|&is_sound| is_sound);
+    sound.len() >= LEAST_SOUND.max(unsound.len() * 4)
 }
 
 fn contents(found: &[Found]) -> String {
