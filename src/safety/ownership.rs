@@ -68,6 +68,30 @@ impl Sighting<'_> {
         })
     }
 
+    /// What this read shows of whether the setpoint mirrors its other forms.
+    pub fn shows_mirroring(&self, now: Duration) -> Option<bool> {
+        let Self { journal, entry, watch, reading } = *self;
+        let control = entry.role.as_ref()?.control;
+        if *reading != watch.holds {
+            return self.mirrors_ours().then_some(true);
+        }
+        let level = entry.level(reading)?;
+        let is_unmirrored = |(other, role): (&Change, &Role)| {
+            let is_settled = other.watch.as_ref().is_some_and(|own| {
+                own.last_taken.as_ref() == Some(&own.holds)
+                    && own.expected.is_empty()
+                    && own.recent.mirrored_by.is_some_and(|by| by < now)
+            });
+            let differs = |own: f64| (1.0..99.0).contains(&own) && (own - level).abs() > 2.0;
+            role.control == control
+                && is_settled
+                && !watch.was_tried
+                && other.level(other.holds()).is_some_and(differs)
+                && journal.is_engaged(entry.unit, role)
+        };
+        journal.setpoints(entry.unit).any(is_unmirrored).then_some(false)
+    }
+
     fn number(&self) -> Option<f64> {
         self.entry.number(&self.reading.0)
     }
@@ -119,18 +143,24 @@ impl Sighting<'_> {
             let levels = setpoint.level(held).zip(other.level(value));
             levels.is_some_and(|(a, b)| same(a, b) || (a - b).abs() <= a.abs() * ROUNDING / 2.0)
         };
+        let may_mirror = |setpoint: &Change| {
+            setpoint.watch.as_ref().is_none_or(|own| own.recent.mirrors != Some(false))
+        };
         if let Some(role) = &entry.role {
-            return siblings(role).any(|(other, _)| {
-                // A mirror of the other's old value would have been there from the start.
-                let was_mirrored = is_level(entry, &entry.old, other, &other.old);
-                ours(other).iter().any(|value| {
-                    (was_mirrored || *value != other.old) && is_level(entry, reading, other, value)
-                })
-            });
+            return may_mirror(entry)
+                && siblings(role).any(|(other, _)| {
+                    // A mirror of the other's old value would have been there from the start.
+                    let was_mirrored = is_level(entry, &entry.old, other, &other.old);
+                    ours(other).iter().any(|value| {
+                        (was_mirrored || *value != other.old)
+                            && is_level(entry, reading, other, value)
+                    })
+                });
         }
         journal.depending_on(unit, entry.span).any(|(setpoint, role)| {
             let twins = siblings(role).filter(|(other, _)| {
                 other.span != setpoint.span
+                    && may_mirror(setpoint)
                     && is_level(setpoint, setpoint.holds(), other, other.holds())
             });
             let spans = twins.flat_map(|(_, twin)| {

@@ -72,6 +72,8 @@ fn an_absolute_limit_is_not_taken_for_the_nominal_power(
 #[case::a_lapse_replaces_the_other_form_too(2862)]
 #[case::the_operator_asks_for_what_another_form_holds(8002)]
 #[case::or_for_what_a_fallback_holds(6474)]
+#[case::or_for_our_test_value_in_another_form(4331)]
+#[case::the_operator_writes_during_a_frequency_event(4266)]
 fn a_rare_case_holds(#[case] seed: u64) {
     trial::run(&Case::from_seed(seed), &mut trial::Tally::default()).unwrap();
 }

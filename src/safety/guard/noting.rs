@@ -172,7 +172,9 @@ impl Guard {
         let Some(watch) = &entry.watch else { return };
         let is_limit = entry.role.as_ref().is_some_and(|role| role.is_limit);
         let is_sent = watch.expected.last().is_some_and(|sent| is_near(entry, sent, &reading));
-        let owner = match (Sighting { journal, entry, watch, reading: &reading }).owner() {
+        let sighting = Sighting { journal, entry, watch, reading: &reading };
+        let mirrors = watch.recent.mirrors.or_else(|| sighting.shows_mirroring(now));
+        let owner = match sighting.owner() {
             Owner::Theirs(_)
                 if !self.policy.expects_rivals || self.on_trial == Some((unit, span)) =>
             {
@@ -183,6 +185,7 @@ impl Guard {
         };
         let entry = self.journal.contents.entry_mut(unit, span);
         let Some(watch) = entry.and_then(|entry| entry.watch.as_mut()) else { return };
+        watch.recent.mirrors = mirrors;
         watch.note(reading.clone(), owner.clone(), is_sent, now, self.tolerance);
         match owner {
             // After a kill, the value before must not pass for ours if an operator has written it since.

@@ -44,6 +44,8 @@ pub struct Recent {
     pub sent_at: Option<Duration>,
     /// Until when another form of the setpoint may still come to mirror our last write.
     pub mirrored_by: Option<Duration>,
+    /// Whether it shows what we write to another form of its setpoint. The first evidence stands.
+    pub mirrors: Option<bool>,
     /// The last write was refused, and it has not been read since.
     pub was_refused: bool,
     /// Since it was last read, a frame has been sent that could have moved any point.

@@ -213,6 +213,17 @@ impl Event {
         if event.stairs.iter().any(|stair| stair.course.last.number(mode) != Some(side.mode)) {
             return Err(Stop::inconclusive("the mode ended in mid-check"));
         }
+        let has_moved = |id| {
+            let differs =
+                |stair: &Stair| match (found.last.number(id), stair.course.last.number(id)) {
+                    (Some(was), Some(now)) => (now - was).abs() > SAME,
+                    (was, now) => was.is_some() != now.is_some(),
+                };
+            event.stairs.iter().any(differs)
+        };
+        if probe.link.guard.policy.expects_rivals && [operator, trader].into_iter().any(has_moved) {
+            return Err(Stop::inconclusive("another controller changed its setpoint in mid-check"));
+        }
         if let Some(judged) = event.reference(reference, momentary) {
             probe.memory::<References>().0.insert(side.name, judged);
         }
