@@ -135,6 +135,7 @@ fn round_trip(criterion: &mut Criterion) {
                     false,
                 ),
                 listener,
+                None,
             ));
             plan.probe(Journal::in_memory())
         });

@@ -3,6 +3,8 @@
 //! [`Suite`] checks one endpoint from your own `cargo test`. [`main`] is the whole `regcheck`
 //! command, which the README describes.
 
+mod audit;
+mod capture;
 mod checks;
 mod cli;
 mod codec;

@@ -41,7 +41,8 @@ pub enum Period {
     Soak,
 }
 
-type Start = Rc<dyn Fn(&Probe) -> Box<dyn Observer>>;
+/// It is given the time that a reply may take.
+type Start = Rc<dyn Fn(Duration) -> Box<dyn Observer>>;
 
 /// The part of a check that judges the traffic. The check's body then only decides what to send.
 #[derive(Clone)]
@@ -109,7 +110,7 @@ pub struct Check {
     pub replay: Option<Replay>,
     /// What it can still find once something could not be put back, and nothing more may be written.
     pub when_stuck: Option<fn(&mut Probe) -> Option<Finding>>,
-    medium: Medium,
+    pub medium: Medium,
     body: Body,
 }
 
@@ -176,7 +177,7 @@ impl Check {
     pub fn observed(
         self,
         if_unseen: impl Into<Option<Stop>>,
-        start: impl Fn(&Probe) -> Box<dyn Observer> + 'static,
+        start: impl Fn(Duration) -> Box<dyn Observer> + 'static,
     ) -> Self {
         Self {
             observing: Some(Observing {

@@ -2,6 +2,7 @@
 
 pub mod agreement;
 mod check;
+pub mod client;
 pub mod fuzz;
 pub mod gate;
 pub mod grid_code;

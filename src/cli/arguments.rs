@@ -119,14 +119,14 @@ pub fn time_scale(text: &str) -> Result<f64, Mistake> {
     Clock::require_scale(text.parse().map_err(|_| format!("`{text}` is not a number"))?)
 }
 
-fn timeout(text: &str) -> Result<Duration, Mistake> {
+pub fn timeout(text: &str) -> Result<Duration, Mistake> {
     match parse_duration(text)? {
         Duration::ZERO => Err("no reply can come within 0s".into()),
         timeout => Ok(timeout),
     }
 }
 
-fn assignment(text: &str) -> Result<(String, String), Mistake> {
+pub fn assignment(text: &str) -> Result<(String, String), Mistake> {
     let (key, value) = text.split_once('=').ok_or("it has no `=`")?;
     Ok((key.trim().into(), value.trim().into()))
 }

@@ -15,7 +15,11 @@ pub fn add(command: Command) -> Command {
         format!("Examples:{}{}\n\n{EXIT_CODES}", of("run")[..2].concat(), of("detect").concat());
     command.after_help(overview).mut_subcommands(|subcommand| {
         let name = subcommand.get_name();
-        let codes = if name == "run" { format!("\n\n{EXIT_CODES}") } else { String::new() };
+        let codes = if ["run", "audit"].contains(&name) {
+            format!("\n\n{EXIT_CODES}")
+        } else {
+            String::new()
+        };
         let help = format!("Examples:{}{codes}", of(name).concat());
         subcommand.after_help(help)
     })

@@ -22,17 +22,10 @@ impl Job {
     /// The baseline is read now, since the run may write over it. `subfolder` is the plan's own in it.
     pub fn new(plan: Plan, baseline: Option<&Path>, subfolder: &str) -> Result<Self, Error> {
         let load = |path: &Path| {
-            let report = Report::load(
+            load_baseline(
                 &Some(path.join(subfolder)).filter(|own| own.is_dir()).unwrap_or(path.into()),
-            )?;
-            match report.profile == plan.site.profile.name {
-                true => Ok(report),
-                false => Err(Error::usage(format!(
-                    "the baseline is of profile {}, not {}",
-                    report::harmless(&report.profile),
-                    plan.site.profile.name
-                ))),
-            }
+                &plan,
+            )
         };
         Ok(Self { baseline: baseline.map(load).transpose()?, plan })
     }
@@ -51,5 +44,17 @@ impl Job {
         self.baseline.iter().for_each(|baseline| report.compare_with(baseline, &run));
         let unsaved = report::save(&report, &run, folder).err().or(run.refusal.map(Error::from));
         Ok(Done { unsaved, report })
+    }
+}
+
+pub fn load_baseline(path: &Path, plan: &Plan) -> Result<Report, Error> {
+    let report = Report::load(path)?;
+    match report.profile == plan.site.profile.name {
+        true => Ok(report),
+        false => Err(Error::usage(format!(
+            "the baseline is of profile {}, not {}",
+            report::harmless(&report.profile),
+            plan.site.profile.name
+        ))),
     }
 }

@@ -7,7 +7,8 @@ use serde_json::{Value, json};
 
 use super::Ended;
 use super::arguments::profiles;
-use crate::checks::Check;
+use crate::audit::FAULTY_CLIENTS;
+use crate::checks::{Check, client};
 use crate::error::Error;
 use crate::profile::{Point, Profile, Setting, Settings};
 use crate::report::{DIM, STRONG, say, table};
@@ -32,6 +33,8 @@ enum What {
     Checks,
     Faults,
     Points,
+    /// The checks of an audit on the client, with the seeded client that each catches
+    Clients,
 }
 
 pub fn command(Arguments { what, profile, json }: Arguments) -> Ended {
@@ -40,6 +43,7 @@ pub fn command(Arguments { what, profile, json }: Arguments) -> Ended {
         What::Profiles => list_profiles(&profiles, json),
         What::Checks => list_checks(&profiles, json)?,
         What::Faults => list_faults(&profiles, json),
+        What::Clients => list_clients(&profiles[0], json),
         What::Points if profile.is_none() => {
             return Err(Error::usage("`list points` needs a --profile"));
         }
@@ -120,6 +124,25 @@ fn list_faults(profiles: &[Profile], json: bool) {
     } else {
         let row = |fault: SeededFault| [fault.name, fault.caught_by.join(", "), fault.about];
         say_table(["FAULT", "CAUGHT BY", "WHAT THE DEVICE DOES"], faults.map(row));
+    }
+}
+
+fn list_clients(profile: &Profile, json: bool) {
+    let checks = client::checks(profile).into_iter();
+    let seeded = |check: &Check| {
+        Vec::from_iter(FAULTY_CLIENTS.iter().filter(|own| own.caught_by == check.id))
+    };
+    if json {
+        say_json(checks.map(|check| {
+            let clients = Value::from_iter(seeded(&check).iter().map(|own| json!({"name": own.name, "about": own.about})));
+            json!({"id": check.id, "level": check.level, "requirement": check.requirement, "source": check.source, "clients": clients})
+        }));
+    } else {
+        let row = |check: Check| {
+            let names = Vec::from_iter(seeded(&check).iter().map(|own| own.name)).join(", ");
+            [check.id, check.level.name().into(), names, check.requirement]
+        };
+        say_table(["CHECK", "LEVEL", "SEEDED CLIENT", "REQUIREMENT"], checks.map(row));
     }
 }
 

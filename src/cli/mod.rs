@@ -1,6 +1,7 @@
 //! The command line: one file for each command.
 
 mod arguments;
+mod audit;
 mod detect;
 mod diff;
 mod examples;
@@ -44,6 +45,8 @@ struct Cli {
 enum Command {
     /// Check one endpoint against one profile; with no arguments, every profile on the simulator
     Run(run::Arguments),
+    /// Judge the device and its client in a packet capture; sends nothing
+    Audit(audit::Arguments),
     /// Serve a simulated device to any Modbus client
     Sim(sim::Arguments),
     /// Show a device's decoded values; read-only
@@ -84,6 +87,7 @@ pub fn main(arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>) ->
         .and_then(|matches| Cli::from_arg_matches(&matches));
     let ended = match parsed.map(|cli| cli.command) {
         Ok(Command::Run(arguments)) => run::command(arguments),
+        Ok(Command::Audit(arguments)) => audit::command(arguments),
         Ok(Command::Sim(arguments)) => sim::command(arguments),
         Ok(Command::Read(arguments)) => read::command(arguments),
         Ok(Command::Detect(arguments)) => detect::command(arguments),

@@ -6,6 +6,8 @@ use clap::Args;
 
 use super::Ended;
 use super::arguments::profiles;
+use crate::audit::{ClientTrials, FAULTY_CLIENTS, FaultyClient, try_clients};
+use crate::error::Error;
 use crate::link::Target;
 use crate::report::{BAD, Diff, GOOD, Report, STRONG, say, table};
 use crate::run::{Options, Plan, Run, Selftest, Status, Trial, Verdict, block_on, selftest};
@@ -34,10 +36,64 @@ pub fn command(Arguments { profile, fault, seed, cases, generated }: Arguments) 
     if let Some(count) = generated {
         return super::score::command(&profiles(profile.as_deref())?, &options, count.get().into());
     }
-    let selftests =
-        block_on(&Target::Sim, selftest(profiles(profile.as_deref())?, &options, regressions))??;
-    selftests.iter().for_each(|selftest| say(describe(selftest, seed)));
-    Ok(if selftests.iter().all(Selftest::is_sound) { Status::Fine } else { Status::Failed })
+    let profiles = profiles(profile.as_deref())?;
+    let fault = options.fault.as_deref();
+    let is_of_a_client = FAULTY_CLIENTS.iter().any(|client| Some(client.name) == fault);
+    let mut is_sound = true;
+    if !is_of_a_client {
+        let selftests = block_on(&Target::Sim, selftest(profiles.clone(), &options, regressions))??;
+        selftests.iter().for_each(|selftest| say(describe(selftest, seed)));
+        is_sound = selftests.iter().all(Selftest::is_sound);
+    }
+    let mut has_played = false;
+    for profile in profiles.iter().filter(|_| fault.is_none() || is_of_a_client) {
+        let clients = block_on(&Target::Sim, try_clients(profile, fault))??;
+        if !clients.trials.is_empty() {
+            say(describe_clients(&profile.name, &clients));
+            has_played = true;
+        }
+        is_sound &= clients.is_sound();
+    }
+    if is_of_a_client && !has_played {
+        return Err(Error::usage("the profile has nothing that this client could get wrong"));
+    }
+    Ok(if is_sound { Status::Fine } else { Status::Failed })
+}
+
+fn describe_clients(profile: &str, clients: &ClientTrials) -> String {
+    let is_caught = |(client, broken): &&(&FaultyClient, Vec<String>)| {
+        broken.iter().any(|id| id == client.caught_by)
+    };
+    let row = |trial @ (client, broken): &(&FaultyClient, Vec<String>)| {
+        let verdict = if is_caught(&trial) {
+            format!("{GOOD}caught{GOOD:#} by")
+        } else {
+            format!("{BAD}SURVIVED{BAD:#}")
+        };
+        let others =
+            broken.iter().filter(|id| *id != client.caught_by).map(|id| format!(" (also {id})"));
+        [
+            format!("  {}", client.name),
+            format!("{verdict} {}{}", client.caught_by, String::from_iter(others)),
+        ]
+    };
+    let mut lines = vec![
+        format!("{STRONG}{profile}{STRONG:#}, faulty clients"),
+        table(clients.trials.iter().map(row)),
+    ];
+    if !clients.control.is_empty() {
+        lines.push(format!(
+            "{BAD}CONTROL{BAD:#} the correct client does not pass: {}",
+            clients.control.join(", ")
+        ));
+    }
+    let (style, verdict) = if clients.is_sound() { (GOOD.bold(), "OK") } else { (BAD, "FAILED") };
+    let caught = clients.trials.iter().filter(is_caught).count();
+    lines.push(format!(
+        "{style}{verdict}{style:#}: {caught} of {} faulty clients caught.\n",
+        clients.trials.len()
+    ));
+    lines.join("\n")
 }
 
 fn regressions(plan: &Plan, runs: [&Run; 2]) -> Vec<String> {

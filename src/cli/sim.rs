@@ -1,7 +1,9 @@
 //! `regcheck sim`.
 
+use std::fs::File;
+use std::io;
 use std::net::SocketAddr;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::Args;
@@ -9,9 +11,10 @@ use tokio::net::TcpListener;
 
 use super::Ended;
 use super::arguments::{Facts, time_scale};
+use crate::capture::Recording;
 use crate::devices;
 use crate::error::{Error, Mistake};
-use crate::link::{Clock, Server, Target, accept_forever, serve_port};
+use crate::link::{Clock, MODBUS_PORT, Server, Tap, Target, accept_forever, serve_port};
 use crate::report::say;
 use crate::run::{Interrupt, Options, Status, block_on, plans};
 use crate::sim::{Device, Image, Port, Setup};
@@ -38,6 +41,9 @@ pub struct Arguments {
     /// The seed of the plant's noise
     #[arg(long, value_name = "N", default_value = "0")]
     seed: u64,
+    /// Write all traffic to this file as pcapng, for `regcheck audit` or Wireshark
+    #[arg(long, value_name = "FILE")]
+    record: Option<PathBuf>,
 }
 
 fn address(text: &str) -> Result<Target, Mistake> {
@@ -46,7 +52,9 @@ fn address(text: &str) -> Result<Target, Mistake> {
         .ok_or("that cannot be listened on".into())
 }
 
-pub fn command(Arguments { profile, listen, image, facts, time_scale, seed }: Arguments) -> Ended {
+pub fn command(
+    Arguments { profile, listen, image, facts, time_scale, seed, record }: Arguments,
+) -> Ended {
     let options = facts.apply(Options { seed, ..Options::default() });
     let mut setup = plans(vec![devices::load(profile.as_deref().unwrap_or("modbus"))?], &options)?
         [0]
@@ -63,49 +71,76 @@ pub fn command(Arguments { profile, listen, image, facts, time_scale, seed }: Ar
     }
     block_on(&listen, async {
         let interrupt = Interrupt::on_signals()?;
-        let addresses = serve(setup, &listen, Clock::start(time_scale)).await?;
+        let start_tap = |ports| {
+            let recording = Recording { is_of_the_device: true, ports, time_scale };
+            let start = |path: &Path| {
+                let tap = File::create(path).and_then(|file| Tap::new(file, &recording));
+                tap.map_err(|error| cannot_record(path, error))
+            };
+            record.as_deref().map(start).transpose()
+        };
+        let (addresses, tap) = serve(setup, &listen, Clock::start(time_scale), start_tap).await?;
         say(addresses
             .iter()
             .map(|address| format!("listening on {address}"))
             .collect::<Vec<_>>()
             .join("\n"));
-        interrupt.unless(std::future::pending::<()>()).await;
-        Ok(Status::Fine)
+        let failure = async {
+            match tap.zip(record.as_deref()) {
+                Some((tap, path)) => cannot_record(path, tap.failure().await),
+                None => std::future::pending().await,
+            }
+        };
+        interrupt.unless(failure).await.map_or(Ok(Status::Fine), Err)
     })?
 }
 
-/// Starts serving, and returns where.
-async fn serve(setup: Setup, at: &Target, clock: Clock) -> Result<Vec<String>, Error> {
+fn cannot_record(path: &Path, error: io::Error) -> Error {
+    Error::cannot(format!("write {} (--record)", path.display()), error)
+}
+
+/// Starts serving, and returns where. `start_tap` is given the ports.
+async fn serve(
+    setup: Setup,
+    at: &Target,
+    clock: Clock,
+    start_tap: impl Fn(Vec<u16>) -> Result<Option<Tap>, Error>,
+) -> Result<(Vec<String>, Option<Tap>), Error> {
     let device = Device::new(setup.clone(), devices::simulations);
-    let finder = devices::finder(&setup.profile).filter(|_| device.has_second_port());
-    let server = Server::new(device, clock, !matches!(at, Target::Tcp { .. }));
+    let is_rtu = !matches!(at, Target::Tcp { .. });
+    let finder = devices::finder(&setup.profile).filter(|_| device.has_second_port() && !is_rtu);
+    let server = Server::new(device, clock, is_rtu);
     match at {
         Target::Serial(serial) => {
-            tokio::spawn(serve_port(
-                server,
-                serial.open().map_err(|error| Error::cannot(format!("open {serial}"), error))?,
-            ));
-            Ok(vec![serial.to_string()])
+            let port =
+                serial.open().map_err(|error| Error::cannot(format!("open {serial}"), error))?;
+            let tap = start_tap(vec![MODBUS_PORT])?;
+            tokio::spawn(serve_port(server, port, tap.clone()));
+            Ok((vec![serial.to_string()], tap))
         }
-        Target::RtuOverTcp { host, port } => {
-            Ok(vec![format!("rtu+tcp://{}", listen(server, host, *port).await?)])
-        }
-        Target::Tcp { host, port } => {
-            let mut addresses = vec![listen(server.clone(), host, *port).await?];
+        Target::Tcp { host, port } | Target::RtuOverTcp { host, port } => {
+            let mut listeners = vec![listen(host, *port).await?];
             if let Some(finder) = finder {
-                let second = finder.second_port(&setup.readings, *port).unwrap_or(0);
-                addresses.push(listen(server.on(Port::Second), host, second).await?);
+                listeners.push(
+                    listen(host, finder.second_port(&setup.readings, *port).unwrap_or(0)).await?,
+                );
             }
-            Ok(addresses.iter().map(SocketAddr::to_string).collect())
+            let tap = start_tap(listeners.iter().map(|(_, address)| address.port()).collect())?;
+            let scheme = if is_rtu { "rtu+tcp://" } else { "" };
+            let addresses =
+                listeners.iter().map(|(_, address)| format!("{scheme}{address}")).collect();
+            for ((listener, _), port) in listeners.into_iter().zip([Port::Main, Port::Second]) {
+                tokio::spawn(accept_forever(server.on(port), listener, tap.clone()));
+            }
+            Ok((addresses, tap))
         }
         Target::Sim | Target::Image(_) => Err(Error::usage(format!("{at} cannot be listened on"))),
     }
 }
 
-async fn listen(server: Server, host: &str, port: u16) -> Result<SocketAddr, Error> {
+async fn listen(host: &str, port: u16) -> Result<(TcpListener, SocketAddr), Error> {
     let cannot = |error| Error::cannot(format!("listen on {host}:{port}"), error);
     let listener = TcpListener::bind((host, port)).await.map_err(cannot)?;
     let address = listener.local_addr().map_err(cannot)?;
-    tokio::spawn(accept_forever(server, listener));
-    Ok(address)
+    Ok((listener, address))
 }

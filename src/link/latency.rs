@@ -28,13 +28,15 @@ impl Latency {
         for exchange in
             exchanges.iter().filter(|exchange| exchange.reply.is_some() && !exchange.unusual)
         {
-            let took = clock
-                .to_unscaled(exchange.at.end.saturating_sub(exchange.at.start))
-                .min(Duration::from_secs(3600));
-            self.0 = self.0.take().or_else(|| Histogram::new(2).ok());
-            // It grows to fit any value up to the cap.
-            let _ = self.0.as_mut().map(|histogram| histogram.record(took.as_micros() as u64));
+            self.record(clock.to_unscaled(exchange.at.end.saturating_sub(exchange.at.start)));
         }
+    }
+
+    pub fn record(&mut self, took: Duration) {
+        self.0 = self.0.take().or_else(|| Histogram::new(2).ok());
+        // It grows to fit any value up to the cap.
+        let micros = took.min(Duration::from_secs(3600)).as_micros() as u64;
+        let _ = self.0.as_mut().map(|histogram| histogram.record(micros));
     }
 
     pub fn percentiles(&self) -> Option<Percentiles> {

@@ -11,6 +11,7 @@ mod log;
 pub mod quirks;
 mod serial;
 mod server;
+mod tap;
 mod target;
 
 pub use admission::{Admission, Denied, Look, Unlock};
@@ -21,4 +22,5 @@ pub use latency::{Latency, Percentiles};
 pub use listen::{accept_forever, serve_port};
 pub use log::Log;
 pub use server::{Moment, Server, Tamper};
+pub use tap::Tap;
 pub use target::{Endpoint, MODBUS_PORT, SECOND_PORT, Target};

@@ -1,6 +1,7 @@
 //! What a device may do, given the history so far. Time is passed in.
 
 mod availability;
+mod control_history;
 mod cover;
 mod exchange;
 mod finding;
@@ -9,6 +10,7 @@ mod inventory;
 mod lease;
 pub mod observer;
 mod operation;
+pub mod passive;
 mod reply;
 pub mod response;
 mod setpoint;
@@ -19,6 +21,7 @@ mod word_order;
 use std::time::Duration;
 
 pub use availability::Availability;
+pub use control_history::{ControlEvent, ControlHistory};
 pub use cover::{Candidate, Cases, choose};
 pub use exchange::{Answer, Exchange, OnTheLine};
 pub use finding::{Finding, Onset};

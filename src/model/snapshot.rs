@@ -5,6 +5,8 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
+use foldhash::HashMap;
+
 use super::Interval;
 use super::availability::{Availability, Count};
 use super::exchange::Answer;
@@ -19,7 +21,7 @@ pub struct Snapshot {
     pub profile: Arc<Profile>,
     pub edition: Edition,
     /// Shared, since every check takes a copy of the survey.
-    samples: Rc<BTreeMap<PointId, Decoded>>,
+    samples: Rc<HashMap<PointId, Decoded>>,
 }
 
 #[derive(Clone)]

@@ -1,13 +1,14 @@
 //! The part that a device's own code has in reading a unit.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use async_trait::async_trait;
 
 use super::Probe;
 use super::stop::Stop;
 use crate::model::{Inventory, Snapshot};
-use crate::profile::{PointId, Profile, Settings, Version};
+use crate::profile::{Point, PointId, Profile, Settings, Version};
+use crate::sim::Registers;
 use crate::wire::Span;
 
 /// Those that have something to say of a profile.
@@ -23,6 +24,11 @@ pub trait Mapper: Sync {
     /// Learns where the unit has its points, ahead of the survey.
     async fn lay_out(&self, _: &mut Probe) -> Result<(), Stop> {
         Ok(())
+    }
+
+    /// The same from what a client has read, as far as that goes. `None` for a profile that it leaves as it is.
+    fn lay_out_from(&self, _: &Profile, _: &Overheard) -> Option<Layout> {
+        None
     }
 
     /// The profile with the scales and word orders that the survey shows.
@@ -60,6 +66,20 @@ pub trait Mapper: Sync {
     fn joined_count(&self, _survey: &Snapshot, _: PointId) -> Option<u32> {
         None
     }
+}
+
+/// What a unit has been seen to answer.
+#[derive(Default)]
+pub struct Overheard {
+    pub registers: Registers,
+    /// The reads that gave them.
+    pub reads: BTreeSet<Span>,
+}
+
+pub enum Layout {
+    Points(Vec<Point>),
+    /// The unit's models are not where the profile has them.
+    OtherModels,
 }
 
 /// How another kind of device marks the start of its map.

@@ -38,12 +38,12 @@ pub use diagnosis::{USUAL_UNITS, other_way_that_answers};
 pub use discovery::{DeviceFinder, Discovery, Finder, Found, OnScan, Search, discover};
 pub use findings::{Judged, Outcome};
 pub use first_reads::{likely_addresses, likely_tables};
-pub use fit::{forbid_writes, require_fit, require_this_map};
+pub use fit::{forbid_writes, other_map, require_fit, require_this_map};
 pub use generation::{Budget, Generation};
 pub use inventory::inventory;
 pub use journalling::{journal_point, journal_span, journal_unreadable};
 pub use lapse::keep_renewing;
-pub use mapper::{Mapper, Signature};
+pub use mapper::{Layout, Mapper, Overheard, Signature};
 pub use observing::{show_traffic, tracker};
 #[cfg(feature = "internals")]
 pub use planner::plan_reads;

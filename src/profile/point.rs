@@ -11,7 +11,7 @@ use crate::codec::{Blank, Field, Format, Kind, Text, Value, quantity, shows};
 use crate::wire::{Bytes, Span};
 
 /// A point's place in its profile.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct PointId(pub(super) usize);
 
 #[derive(Clone, Debug)]

@@ -61,10 +61,11 @@ fn problem(class: &str, name: &str, kind: NonSuccessKind, message: &str) -> Test
 fn of_check(class: &str, report: &Report, entry: &Entry) -> TestCase {
     let lines = entry.open_findings().map(|finding| {
         format!(
-            "{}: expected {}, got {}",
+            "{}: expected {}, got {}{}",
             report.place(finding).unwrap_or(entry.id.clone()),
             finding.expected,
-            finding.actual
+            finding.actual,
+            finding.sighting().map(|own| format!(" ({own})")).unwrap_or_default()
         )
     });
     let details = plain(

@@ -1,5 +1,6 @@
 //! A run's results, for programs and for people.
 
+mod audit;
 mod changes;
 mod console;
 mod diff;
@@ -16,6 +17,7 @@ mod responses;
 mod stored;
 mod terminal;
 
+pub use audit::{AuditSummary, describe_notice};
 pub use changes::Diff;
 pub use console::{
     BAD, DIM, GOOD, STRONG, complain, harmless, quoted, say, style_of_status, table,

@@ -22,7 +22,11 @@ pub fn save(report: &Report, run: &Run, folder: &Path) -> Result<(), Error> {
             .and_then(|xml| files::write(&folder.join(junit::FILE_NAME), xml)),
         files::write(&folder.join(markdown::FILE_NAME), markdown::of_run(report)),
         files::write(&folder.join("report.html"), html::of_run(report, run)),
-        pcapng::capture(run).and_then(|bytes| files::write(&folder.join("traffic.pcapng"), bytes)),
     ]);
+    if run.capture.is_none() {
+        let time_scale = report.time_scale.as_ref().and_then(|scale| scale.as_f64()).unwrap_or(1.0);
+        let traffic = pcapng::capture(run, time_scale).map_err(Error::bug);
+        results.push(traffic.and_then(|bytes| files::write(&folder.join("traffic.pcapng"), bytes)));
+    }
     results.into_iter().collect()
 }

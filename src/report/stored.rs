@@ -8,11 +8,12 @@ use serde::{Deserialize, Serialize};
 
 use super::changes::Diff;
 use super::replay_command::{counterexample_path, replay_command};
+use crate::checks::client;
 use crate::error::Error;
 use crate::files;
 use crate::link::Percentiles;
-use crate::model::Inventory;
 use crate::model::response::{Measurement, Response};
+use crate::model::{ControlHistory, Inventory};
 use crate::profile::{Level, Tiers};
 use crate::run::{Offence, Plan, Record, Run, Status, Verdict, WaiverUse};
 use crate::safety::Restoration;
@@ -85,6 +86,11 @@ pub struct Report {
     /// A comparison draws them from here.
     #[serde(default)]
     pub responses: Vec<Response>,
+    /// The file that was audited, and the timeline of each control in it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub capture: Option<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub controls: Vec<ControlHistory>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -173,6 +179,8 @@ impl Report {
             observations: run.observations.clone(),
             measurements: run.measurements.clone(),
             responses: run.responses.clone(),
+            capture: run.capture.clone(),
+            controls: run.controls.clone(),
             restore: run.restorations.clone(),
             waivers: run.waivers.clone(),
             baseline: None,
@@ -346,7 +354,10 @@ fn entry(plan: &Plan, record: &Record, folder: &Path) -> Entry {
             .flat_map(|saved| &saved.operations)
             .map(ToString::to_string)
             .reduce(|text, next| text + "; " + &next),
-        replay: counterexample.as_ref().map(|saved| replay_command(plan, saved, folder)),
+        replay: counterexample
+            .as_ref()
+            .filter(|_| !record.id.starts_with(client::FAMILY))
+            .map(|saved| replay_command(plan, saved, folder)),
         counterexample: counterexample.map(|saved| counterexample_path(&saved.check)),
         device_seconds: took.as_millis() as f64 / 1000.0,
     }

@@ -110,7 +110,10 @@ pub(super) fn heading(plan: &Plan, report: Option<&Report>) -> String {
             .map(|firmware| format!(", firmware {}", harmless(firmware))),
     );
     text.extend(options.fault.as_ref().map(|fault| format!(", fault {fault}")));
-    text += &format!(", seed {}", options.seed);
+    text += &match report.and_then(|report| report.capture.as_ref()) {
+        Some(capture) => format!(", as recorded in {}", harmless(capture)),
+        None => format!(", seed {}", options.seed),
+    };
     text.extend(
         scale_warning(options.time_scale)
             .map(|warning| format!("\n{DOUBTFUL}{warning}{DOUBTFUL:#}")),
@@ -139,6 +142,7 @@ fn failure(report: &Report, entry: &Entry) -> String {
         rows.extend(report.place(finding).map(|place| ("at", place)));
         rows.extend([("expected", finding.expected.clone()), ("actual", finding.actual.clone())]);
         rows.extend(report.affected(finding, MAX_AFFECTED).map(|places| ("affects", places)));
+        rows.extend(finding.sighting().map(|sighting| ("seen", sighting)));
     }
     let open = entry.open_findings().count();
     rows.extend(

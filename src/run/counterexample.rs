@@ -2,15 +2,16 @@
 
 use std::collections::BTreeMap;
 use std::path::Path;
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
 use super::offence::Offence;
 use crate::error::Error;
 use crate::files;
-use crate::model::Operation;
+use crate::model::{Exchange, Operation};
 use crate::profile::{Tiers, Version};
-use crate::wire::Bytes;
+use crate::wire::{Bytes, describe_request};
 
 /// No saved wait is longer, so a damaged file cannot hold a test value on a plant for days.
 const LONGEST_WAIT_SECONDS: f64 = 6.0 * 3600.0;
@@ -52,6 +53,19 @@ pub struct Evidence {
     pub request: Bytes,
     pub got: String,
     pub reply: Option<Bytes>,
+}
+
+impl Evidence {
+    pub fn of(exchange: &Exchange, start: Duration) -> Self {
+        let line = exchange.line.as_ref();
+        Self {
+            seconds: exchange.at.start.saturating_sub(start).as_millis() as f64 / 1000.0,
+            sent: describe_request(&exchange.request),
+            request: Bytes(line.map_or(&exchange.request, |line| &line.sent).clone()),
+            got: exchange.describe_outcome(),
+            reply: line.map_or(&exchange.reply, |line| &line.received).clone().map(Bytes),
+        }
+    }
 }
 
 impl Counterexample {

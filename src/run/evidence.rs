@@ -11,7 +11,7 @@ use crate::checks::{Check, Period, Stage, grid_code};
 use crate::files;
 use crate::model::{Exchange, Finding, Onset};
 use crate::probe::Probe;
-use crate::wire::{Bytes, describe_request};
+
 /// In device time: how much longer a replay polls than it took to see the finding.
 const SOAK_MARGIN: Duration = Duration::from_secs(30);
 
@@ -38,20 +38,7 @@ impl Counterexample {
         let shown: Vec<&Exchange> =
             places.iter().filter_map(|&place| probe.link.log().get(place)).collect();
         let start = shown.first().map(|exchange| exchange.at.start).unwrap_or_default();
-        let evidence = |exchange: &&Exchange| Evidence {
-            seconds: exchange.at.start.saturating_sub(start).as_millis() as f64 / 1000.0,
-            sent: describe_request(&exchange.request),
-            request: Bytes(
-                exchange.line.as_ref().map_or(&exchange.request, |line| &line.sent).clone(),
-            ),
-            got: exchange.describe_outcome(),
-            reply: exchange
-                .line
-                .as_ref()
-                .map_or(&exchange.reply, |line| &line.received)
-                .clone()
-                .map(Bytes),
-        };
+        let evidence = |exchange: &&Exchange| Evidence::of(exchange, start);
         let sender_of = |place: Option<&usize>| {
             let (_, sender) =
                 senders.range(..=*place.filter(|&&place| place < soak_start)?).next_back()?;
@@ -93,6 +80,10 @@ impl Counterexample {
                 .filter(|&tier| plan.allowed.contains(tier))
                 .chain(other.needs.clone())
         }));
+        let polled_through =
+            findings.first().and_then(|own| own.unit).filter(|_| check.stage == Stage::Soak);
+        let mut settings = given_settings(&plan.site.profile, &plan.options).0;
+        settings.extend(check.needs_setting.map(|(key, value)| (key.into(), value.into())));
         Self {
             format: files::FORMAT,
             check: check.id.clone(),
@@ -101,9 +92,9 @@ impl Counterexample {
             target: plan.options.target.to_string(),
             over_rtu: probe.link.endpoint().is_rtu(),
             time_scale: plan.options.time_scale,
-            unit: probe.unit,
+            unit: polled_through.unwrap_or(probe.unit),
             firmware: probe.firmware,
-            settings: given_settings(&plan.site.profile, &plan.options).0,
+            settings,
             needs,
             after,
             operations: findings.iter().flat_map(|finding| finding.operations.clone()).collect(),

@@ -22,6 +22,11 @@ pub struct Offence {
     /// Where one cause shows in several places: all of them, its own first.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub affects: Vec<Place>,
+    /// In an audit: when it was seen, and the packets that show it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub time: Option<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub packets: Vec<u64>,
     #[serde(skip)]
     cause: Option<Box<str>>,
 }
@@ -39,7 +44,25 @@ impl Offence {
     pub fn new(unit: u8, finding: &Finding) -> Self {
         let Finding { address, point, expected, actual, cause, .. } = finding.clone();
         let unit = finding.unit.unwrap_or(unit);
-        Self { unit, address, point, expected, actual, waived: None, affects: Vec::new(), cause }
+        Self {
+            unit,
+            address,
+            point,
+            expected,
+            actual,
+            waived: None,
+            affects: Vec::new(),
+            time: None,
+            packets: Vec::new(),
+            cause,
+        }
+    }
+
+    /// Where it is in a capture.
+    pub fn sighting(&self) -> Option<String> {
+        let packets = Vec::from_iter(self.packets.iter().map(u64::to_string));
+        let noun = if packets.len() == 1 { "packet" } else { "packets" };
+        self.time.as_ref().map(|time| format!("{time}, {noun} {}", packets.join(", ")))
     }
 
     pub fn place(&self) -> Place {

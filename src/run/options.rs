@@ -32,6 +32,8 @@ pub struct Options {
     pub strict: bool,
     /// The fuzz checks run, and no others.
     pub fuzzes: bool,
+    /// Recorded traffic is judged, and with it the client.
+    pub audits: bool,
     pub models: Option<PathBuf>,
     pub soak: Option<Duration>,
     pub waivers: Option<PathBuf>,
@@ -59,6 +61,7 @@ impl Default for Options {
             fault: None,
             strict: false,
             fuzzes: false,
+            audits: false,
             models: None,
             soak: None,
             waivers: None,

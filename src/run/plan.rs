@@ -8,7 +8,7 @@ use super::catalogue::{map_checks, protocol_checks};
 use super::event::Event;
 use super::options::{find_fault, given_settings};
 use super::{Options, Record, Run, catalogue};
-use crate::checks::{Check, Stage, grid_code, physics};
+use crate::checks::{Check, Stage, client, grid_code, physics};
 use crate::error::Error;
 use crate::link::{Clock, Endpoint, Link, Server, Tamper, Target, Timing};
 use crate::model::Operation;
@@ -46,7 +46,7 @@ pub struct Plan {
     pub tamper: Option<Tamper>,
     /// An embedded simulator that is running already, in place of a fresh one.
     pub server: Option<Server>,
-    pub(super) waivers: Vec<super::Waiver>,
+    pub waivers: Vec<super::Waiver>,
     /// A saved sequence, to be judged in place of the check's own.
     pub replay: Option<Vec<Operation>>,
     /// Of all the units that are found, the one to check.
@@ -112,6 +112,7 @@ impl Plan {
             checks: catalogue(&profile, &settings)?
                 .into_iter()
                 .chain(limits.into_iter().flatten())
+                .chain(options.audits.then(|| client::checks(&profile)).into_iter().flatten())
                 .filter(|check| check.is_fuzz() == options.fuzzes)
                 .collect(),
             mutant: None,
@@ -371,7 +372,7 @@ impl Plan {
     }
 
     /// With the longest gap that any of its maps needs.
-    fn timing(&self) -> Timing {
+    pub fn timing(&self) -> Timing {
         let delay = self.site.profile.maps().into_iter().map(|map| self.delay_of(map)).max();
         Timing {
             timeout: self.options.timeout.unwrap_or(self.site.profile.timeout),

@@ -11,7 +11,7 @@ use crate::checks::{Check, grid_code, physics};
 use crate::error::Mistake;
 use crate::link::Percentiles;
 use crate::model::response::{Measurement, Response};
-use crate::model::{Exchange, Finding, Inventory};
+use crate::model::{ControlHistory, Exchange, Finding, Inventory};
 use crate::probe::{Judged, Stop};
 use crate::profile::{Level, Version};
 use crate::safety::WriteCount;
@@ -38,7 +38,7 @@ pub struct Record {
 
 impl Record {
     /// Findings stand however the check has ended.
-    pub(super) fn new(check: &Check, unit: u8, judged: &Judged, findings: &[Finding]) -> Self {
+    pub fn new(check: &Check, unit: u8, judged: &Judged, findings: &[Finding]) -> Self {
         let verdict = match (judged, check.level) {
             (_, Level::Must) if findings.iter().any(|finding| !finding.is_warning) => Verdict::Fail,
             _ if !findings.is_empty() => Verdict::Warn,
@@ -106,10 +106,13 @@ pub struct Run {
     pub took: Duration,
     /// Times are real ones, from `started`.
     pub traffic: Vec<Exchange>,
+    /// The file that was audited, if nothing was sent.
+    pub capture: Option<String>,
+    pub controls: Vec<ControlHistory>,
 }
 
 impl Run {
-    pub(super) fn starting_now() -> Self {
+    pub fn starting_now() -> Self {
         Self {
             started: SystemTime::now(),
             firmware: None,
@@ -129,10 +132,12 @@ impl Run {
             latency: None,
             took: Duration::ZERO,
             traffic: Vec::new(),
+            capture: None,
+            controls: Vec::new(),
         }
     }
 
-    pub(super) fn add(&mut self, unit: u8, mut record: Record) {
+    pub fn add(&mut self, unit: u8, mut record: Record) {
         if self.units.len() > 1 && record.verdict == Verdict::Inconclusive {
             record.reason = record.reason.map(|reason| format!("unit {unit}: {reason}"));
         }
@@ -220,7 +225,7 @@ pub(super) fn require_essentials(checks: &[Check], records: &mut [Record]) {
 }
 
 /// A check is waived only once each of its findings is.
-pub(super) fn apply_waivers(waivers: &[Waiver], run: &mut Run, now: SystemTime) {
+pub fn apply_waivers(waivers: &[Waiver], run: &mut Run, now: SystemTime) {
     let today = humantime::format_rfc3339(now).to_string();
     let firmware = run.firmware_text();
     for waiver in waivers {

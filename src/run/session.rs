@@ -237,7 +237,8 @@ impl Session<'_> {
             self.run.add(found.unit, record);
             return None;
         }
-        let start = |observing: &Observing| (observing.period, (observing.start)(&self.probe));
+        let timeout = self.probe.link.timing.timeout;
+        let start = |observing: &Observing| (observing.period, (observing.start)(timeout));
         let observer = check.observing.as_ref().map(start);
         let mut shown = None;
         if let Some((_, mut so_far)) =

@@ -111,7 +111,7 @@ impl Waiver {
         self.firmware.as_deref().map(|text| text.split_once("..").unwrap_or((text, text)).into())
     }
 
-    pub(super) fn covers(&self, finding: &Offence, firmware: Option<&str>) -> bool {
+    pub fn covers(&self, finding: &Offence, firmware: Option<&str>) -> bool {
         let is_point = match &self.point {
             Some(Point::Address(address)) => finding.address == Some(*address),
             Some(Point::Name(name)) => {

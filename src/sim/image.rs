@@ -89,12 +89,7 @@ impl Image {
 
     /// Takes the data of one reply. Later replies win.
     pub fn add_reply(&mut self, unit: u8, span: Span, data: &[u8]) {
-        let values: Vec<u16> = match span.table.holds_bits() {
-            true => unpack_bits(data, span.quantity).map(u16::from).collect(),
-            false => data.chunks(2).filter_map(|word| word_at(word, 0)).collect(),
-        };
-        self.registers_of(unit)
-            .extend(span.addresses().map(|address| (span.table, address)).zip(values));
+        add_reply(self.registers_of(unit), span, data);
     }
 
     fn add_run(
@@ -127,6 +122,14 @@ impl Image {
         });
         &mut self.units[place].1
     }
+}
+
+pub fn add_reply(registers: &mut Registers, span: Span, data: &[u8]) {
+    let values: Vec<u16> = match span.table.holds_bits() {
+        true => unpack_bits(data, span.quantity).map(u16::from).collect(),
+        false => data.chunks(2).filter_map(|word| word_at(word, 0)).collect(),
+    };
+    registers.extend(span.addresses().map(|address| (span.table, address)).zip(values));
 }
 
 fn runs(registers: &Registers, table: Table) -> Runs {

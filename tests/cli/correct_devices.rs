@@ -9,7 +9,7 @@ const HAVE_OWN_TESTS: [&str; 6] =
     ["sim.closes", "sim.too-soon", "sim.echo", "sim.stray-byte", "sim.unsolicited", "sim.unit-ids"];
 
 /// Each simulator setting that is a choice, with its choices. A setpoint that never acts is no longer allowed.
-fn readings(profile: &str) -> Vec<Vec<String>> {
+pub fn readings(profile: &str) -> Vec<Vec<String>> {
     let listed = regcheck(&format!("list profiles --profile {profile} --json")).json();
     let choices = |setting: &serde_json::Value| {
         let (key, choices) = setting["usage"].as_str()?.split_once('=')?;

@@ -5,9 +5,9 @@ use std::fs;
 use std::path::Path;
 
 #[rustfmt::skip]
-const LAYERS: [&str; 17] = [
-    "error", "files", "wire", "codec", "profile", "model", "sim", "import", "link", "safety", "probe", "checks",
-    "devices", "run", "report", "cli", "suite",
+const LAYERS: [&str; 19] = [
+    "error", "files", "wire", "codec", "profile", "model", "sim", "import", "capture", "link", "safety", "probe", "checks",
+    "devices", "run", "audit", "report", "cli", "suite",
 ];
 const DEVICE_NAMES: [&str; 7] =
     ["bluelog", "blue'log", "meteocontrol", "scada", "deif", "sunspec", "hybrid"];

@@ -290,9 +290,11 @@ fn a_block_that_costs_the_connection_is_asked_for_seldom_and_named_once() {
         regcheck("run --profile sunspec --fault hangs-up-on-a-model --only '*MOD-1' --out out")
             .exits(1);
     assert_eq!(run.check("sunspec.MOD-1")["findings"].as_array().unwrap().len(), 1);
+    let audit = run.then("audit out/traffic.pcapng --out audit");
+    let connections =
+        audit.file("audit/audit.json")["endpoints"][0]["connections"].as_f64().unwrap();
     let seconds = run.report()["device_seconds"].as_f64().unwrap();
-    // Each of these connections is followed by a wait of up to 1.6 s.
-    assert!((10.0..60.0).contains(&seconds), "{seconds}");
+    assert!(connections < 50.0 && seconds > connections, "{connections} in {seconds} s");
 }
 
 #[rstest]

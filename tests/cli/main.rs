@@ -1,6 +1,7 @@
 //! The `regcheck` binary, as its users run it. All traffic stays on loopback.
 #![allow(clippy::unwrap_used, clippy::expect_used, reason = "a panic is how a test helper fails")]
 
+mod audit;
 mod catalogue;
 mod correct_devices;
 mod deif;

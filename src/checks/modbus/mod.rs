@@ -27,7 +27,7 @@ use crate::probe::{Judged, Probe};
 use crate::profile::{Profile, Settings};
 use crate::wire::Span;
 
-const APPLICATION: &str = "Modbus Application Protocol 1.1b3";
+pub(super) const APPLICATION: &str = "Modbus Application Protocol 1.1b3";
 
 #[derive(Default)]
 pub struct Memory {

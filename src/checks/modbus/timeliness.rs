@@ -33,8 +33,8 @@ pub fn checks() -> Vec<Check> {
         )
         .only_should()
         .in_stage(Stage::Traffic)
-        .observed(Stop::inconclusive("no plain request was sent"), |probe| {
-            Box::new(Answers::within(probe.link.timing.timeout))
+        .observed(Stop::inconclusive("no plain request was sent"), |timeout| {
+            Box::new(Answers::within(timeout))
         })
         .during(Period::Run),
     ]

@@ -42,11 +42,12 @@ pub async fn poll(probe: &mut Probe) -> Option<usize> {
         // A unit with nothing to read is polled through another.
         let unit = lapse.and_then(|place| sent[place].unit());
         let finding = Finding { unit, ..Finding::new("a reply on the open connection", actual) }
-            .shown_by(lapse.map(|place| mark + place));
+            .shown_by(lapse.map(|place| mark + place))
+            .caused_by(trouble);
         let (_, times) = polls.trouble.get_or_insert((finding, 0));
         *times += 1;
     }
-    polls.answered += u64::from(polled.is_ok());
+    polls.answered += u64::from(polled.is_ok() && !sent.is_empty());
     let evidence =
         polls.trouble.as_ref().and_then(|(finding, _)| finding.exchanges.first().copied());
     *probe.memory() = polls;

@@ -27,6 +27,10 @@ impl DeviceFinder for BlueLog {
         [scada.unit].into_iter().chain(named).map(|unit| (unit, TYPE)).collect()
     }
 
+    fn kind_register(&self) -> Span {
+        TYPE
+    }
+
     /// Beside any other main port, 503 would be a guess at somebody else's.
     fn second_port(&self, settings: &Settings, main: u16) -> Option<u16> {
         settings.parsed("tracker-port").or((main == MODBUS_PORT).then_some(SECOND_PORT))

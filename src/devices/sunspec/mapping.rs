@@ -7,9 +7,9 @@ use async_trait::async_trait;
 use super::models::{BASES, COMMON, Declared, Instance, declared, model_point, with_scales};
 use super::models::{MARKER, add_physics, controls};
 use super::walk::Walk;
-use super::{SunSpec, walk};
+use super::{SunSpec, overhearing, walk};
 use crate::model::{Inventory, Nameplate, Placed, Snapshot};
-use crate::probe::Signature;
+use crate::probe::{Layout, Overheard, Signature};
 use crate::probe::{Mapper, Probe, Stop};
 use crate::profile::PointId;
 use crate::profile::{Profile, Settings};
@@ -40,6 +40,10 @@ impl Mapper for SunSpec {
         }
         *probe.memory() = walk;
         Ok(())
+    }
+
+    fn lay_out_from(&self, profile: &Profile, overheard: &Overheard) -> Option<Layout> {
+        overhearing::lay_out(declared(profile)?, overheard)
     }
 
     fn interpret(&self, survey: &Snapshot, _: &Settings) -> Option<Profile> {

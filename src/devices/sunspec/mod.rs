@@ -3,6 +3,7 @@
 mod checks;
 mod mapping;
 pub mod models;
+mod overhearing;
 mod profile;
 mod recognition;
 pub mod sim;

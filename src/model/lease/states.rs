@@ -65,7 +65,8 @@ impl TimerRules {
 #[derive(Clone, Debug)]
 pub struct LeaseModel {
     tolerance: Duration,
-    valid_time: Duration,
+    /// The least and the most that it may be.
+    valid_time: [Duration; 2],
     same_time_restarts: bool,
     /// Empty until the first setpoint.
     states: Vec<State>,
@@ -78,6 +79,10 @@ pub struct LeaseModel {
 
 impl LeaseModel {
     pub fn new(tolerance: Duration, valid_time: Duration) -> Self {
+        Self::with_a_time_between(tolerance, [valid_time; 2])
+    }
+
+    pub fn with_a_time_between(tolerance: Duration, valid_time: [Duration; 2]) -> Self {
         Self {
             tolerance,
             valid_time,
@@ -97,6 +102,31 @@ impl LeaseModel {
     /// When the setpoint that was last in force may lapse, or might have.
     pub fn lapse_window(&self) -> Interval {
         self.lapse_window
+    }
+
+    /// A read has given the valid time, which was only known to lie between two.
+    /// `started`: the write that the timer surely runs from, if there is one.
+    pub fn learn_valid_time(&mut self, valid_time: Duration, started: Option<Interval>) {
+        let [_, most] = std::mem::replace(&mut self.valid_time, [valid_time; 2]);
+        self.fork(|model, state| match (state, started) {
+            (State::Live { shows_by, .. }, Some(at)) => vec![model.started(at, shows_by)],
+            (State::Live { shows_by, earliest, latest }, None) => {
+                vec![State::Live {
+                    shows_by,
+                    earliest,
+                    latest: latest.min((latest + valid_time).saturating_sub(most)).max(earliest),
+                }]
+            }
+            (State::Gone, _) => vec![state],
+        });
+    }
+
+    /// A setpoint that was written before the traffic began. It may lapse at any moment.
+    pub fn find_in_force(&mut self, at: Interval) {
+        let latest = at.end + self.valid_time[1];
+        self.states = vec![State::Live { shows_by: Duration::ZERO, earliest: at.start, latest }];
+        self.fork(|_, state| vec![state]);
+        self.seen_in_force = true;
     }
 
     pub fn write_setpoint(&mut self, at: Interval) {
@@ -129,7 +159,9 @@ impl LeaseModel {
     }
 
     pub fn write_valid_time(&mut self, at: Interval, valid_time: Duration) {
-        let changed = std::mem::replace(&mut self.valid_time, valid_time) != valid_time;
+        let was_known = self.valid_time[0] == self.valid_time[1];
+        let changed = std::mem::replace(&mut self.valid_time, [valid_time; 2]) != [valid_time; 2]
+            && was_known;
         self.watchdog_after_expiry = false;
         self.fork(|model, state| {
             let mut next = model.restarted(state, at);
@@ -198,8 +230,8 @@ impl LeaseModel {
     fn started(&self, at: Interval, shows_by: Duration) -> State {
         State::Live {
             shows_by,
-            earliest: at.start + self.valid_time,
-            latest: at.end + self.valid_time,
+            earliest: at.start + self.valid_time[0],
+            latest: at.end + self.valid_time[1],
         }
     }
 

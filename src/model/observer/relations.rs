@@ -109,7 +109,7 @@ impl Follower {
 
     fn follow(&mut self, reading: &Reading<'_>) {
         let seen = reading.latest;
-        let is_fresh = |id: &PointId| reading.fresh.binary_search(id).is_ok();
+        let is_fresh = |id: &PointId| reading.gives(*id);
         if std::mem::replace(&mut self.writes, reading.writes) != reading.writes {
             self.window = Window::default();
         }

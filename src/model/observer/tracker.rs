@@ -34,6 +34,7 @@ pub struct Tracker {
     misaddressed: u32,
     /// The last request is unanswered, so its reply could be taken for the next one's.
     is_reply_owed: bool,
+    has_gap: bool,
     /// The device's models are not where the profile has them.
     pub ignores_models: bool,
 }
@@ -51,6 +52,11 @@ pub struct Reading<'a> {
 }
 
 impl Reading<'_> {
+    /// Whether this reply has the point.
+    pub fn gives(&self, id: PointId) -> bool {
+        self.fresh.binary_search(&id).is_ok()
+    }
+
     pub fn was_written(&self, id: PointId) -> bool {
         self.tracker.written.contains(&id)
     }
@@ -58,12 +64,15 @@ impl Reading<'_> {
     /// Whether the device alone answers for the value. A written register may keep an illegal value
     /// that never took effect, and what an extreme value does elsewhere is the write checks' business.
     pub fn is_the_devices_own(&self, id: PointId) -> bool {
-        let Tracker { first, extremes, .. } = self.tracker;
+        let first = &self.tracker.first;
         let is_as_found =
             first.get(&id).is_none_or(|&(number, _)| self.latest.exchange(id) == Some(number));
-        is_as_found
-            && !self.was_written(id)
-            && extremes.values().all(|&until| until < self.latest.at.start)
+        is_as_found && !self.was_written(id) && !self.follows_an_extreme()
+    }
+
+    /// Whether a value at or past an end of its range may still be at work.
+    pub fn follows_an_extreme(&self) -> bool {
+        self.tracker.extremes.values().any(|&until| until >= self.latest.at.start)
     }
 
     /// For something that was sound before, and is not now.
@@ -90,7 +99,29 @@ impl Tracker {
             writes: 0,
             misaddressed: 0,
             is_reply_owed: false,
+            has_gap: false,
             ignores_models: false,
+        }
+    }
+
+    pub fn latest(&self) -> &Snapshot {
+        &self.latest
+    }
+
+    pub fn has_seen_a_write(&self) -> bool {
+        self.last_write.is_some()
+    }
+
+    /// For a version or a count that is learned on the way.
+    pub fn assume(&mut self, edition: Edition) {
+        self.latest.edition = edition;
+    }
+
+    /// Writes have gone unseen, so no writable point holds what the device alone has put there.
+    pub fn note_gap(&mut self) {
+        self.writes += 1;
+        if !std::mem::replace(&mut self.has_gap, true) {
+            self.written.extend(self.latest.profile.ids_where(|point| point.tier.is_some()));
         }
     }
 
@@ -157,7 +188,7 @@ impl Tracker {
     }
 
     /// Whatever the reply, since a faulty device may apply a write that it refuses.
-    fn note_write(&mut self, pdu: &[u8], now: Duration) {
+    pub fn note_write(&mut self, pdu: &[u8], now: Duration) {
         let Some((span, data)) = reach(pdu) else { return };
         let Snapshot { profile, edition, .. } = &self.latest;
         self.writes += 1;

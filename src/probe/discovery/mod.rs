@@ -66,6 +66,9 @@ pub trait DeviceFinder: Sync {
     /// The units to try first, each with a read.
     fn first_reads(&self, interface: &Profile, named: &[u8]) -> Vec<(u8, Span)>;
 
+    /// The register in which a device gives its kind.
+    fn kind_register(&self) -> Span;
+
     /// The TCP port of the units that are not on the main one, if it is known.
     fn second_port(&self, settings: &Settings, main: u16) -> Option<u16>;
 

@@ -8,6 +8,7 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 use super::Report;
 use super::changes::Diff;
 use super::stored::Entry;
+use crate::model::ControlEvent;
 use crate::model::response::Response;
 use crate::run::{Counterexample, Run, Status, Verdict};
 
@@ -70,6 +71,13 @@ pub fn of_run(report: &Report, run: &Run) -> String {
         ("Serial number", report.inventory.iter().find_map(|unit| unit.device.serial.clone())),
         ("Firmware", Some(report.firmware.clone().unwrap_or("unknown".into()))),
         ("Endpoint", Some(format!("{}, unit {}", report.target, units.join(", ")))),
+        (
+            "Capture",
+            report
+                .capture
+                .as_ref()
+                .map(|file| format!("{file}, from {}; nothing was sent", report.started)),
+        ),
         ("Seeded fault", report.fault.clone()),
         (
             "Allowed",
@@ -108,6 +116,12 @@ pub fn of_run(report: &Report, run: &Run) -> String {
         @if let Some(diff) = &report.baseline { h2 { "Against the baseline" } (comparison(diff)) }
         @if report.broken().next().is_some() { h2 { "Failures and warnings" } }
         @for entry in report.broken().chain(report.with(Verdict::Waived)) { (failure(report, entry, saved(entry))) }
+        @for history in &report.controls {
+            h2 { "Timeline of " (history.control) ", unit " (history.unit) }
+            @for chart in &history.charts { (chart::figure(chart, None)) }
+            (table("", ["Time", "Seconds", "Packet", "Client", "What"], history.events.iter().map(event_row)))
+            @if history.events_left_out > 0 { p.dim { (history.events_left_out) " events in the middle are not listed." } }
+        }
         (table("Measurements", ["Name", "Value", "Check"], report.measurement_rows()))
         @if !report.responses.is_empty() { h2 { "How the plant responded" } }
         @for response in &report.responses { (chart::figure(response, None)) }
@@ -121,6 +135,19 @@ pub fn of_run(report: &Report, run: &Run) -> String {
     page(&format!("{} conformance report", report.profile), report.status(), &report.counts(), body)
 }
 
+fn event_row(event: &ControlEvent) -> [String; 5] {
+    let repeats =
+        event.until.as_ref().map(|until| format!(" ({} times, until {until})", event.times));
+    let what = event.what.clone() + &repeats.unwrap_or_default();
+    [
+        event.time.clone(),
+        event.seconds.to_string(),
+        event.packet.to_string(),
+        event.client.clone().unwrap_or_default(),
+        what,
+    ]
+}
+
 fn failure(report: &Report, entry: &Entry, saved: Option<&Counterexample>) -> Markup {
     let row = |finding: &crate::run::Offence| {
         let waived = finding
@@ -131,7 +158,9 @@ fn failure(report: &Report, entry: &Entry, saved: Option<&Counterexample>) -> Ma
         [
             report.affected(finding, usize::MAX).or(report.place(finding)).unwrap_or_default(),
             finding.expected.clone(),
-            finding.actual.clone() + &waived,
+            finding.actual.clone()
+                + &finding.sighting().map(|own| format!(" ({own})")).unwrap_or_default()
+                + &waived,
         ]
     };
     html! {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::path::PathBuf;
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, ChildStdin, Command, Stdio};
 use std::sync::Arc;
 
 use nix::sys::signal::{Signal, kill};
@@ -38,14 +38,25 @@ pub fn start(arguments: &str) -> Running {
     start_in(Arc::new(TempDir::new().unwrap()), arguments)
 }
 
+/// With a pipe to its stdin.
+pub fn start_with_input(arguments: &str) -> (Running, ChildStdin) {
+    let mut running = spawn(Arc::new(TempDir::new().unwrap()), arguments, Stdio::piped());
+    let input = running.child.stdin.take().unwrap();
+    (running, input)
+}
+
 fn start_in(folder: Arc<TempDir>, arguments: &str) -> Running {
+    spawn(folder, arguments, Stdio::null())
+}
+
+fn spawn(folder: Arc<TempDir>, arguments: &str, input: Stdio) -> Running {
     let log = |name| File::create(folder.path().join(name)).unwrap();
     let child = Command::new(env!("CARGO_BIN_EXE_regcheck"))
         .args(shlex::split(arguments).unwrap())
         .current_dir(folder.path())
         .env("REGCHECK_STATE", folder.path().join(".state"))
         .env_remove("CLICOLOR_FORCE")
-        .stdin(Stdio::null())
+        .stdin(input)
         .stdout(log("stdout"))
         .stderr(log("stderr"))
         .spawn()
@@ -121,9 +132,13 @@ impl Ended {
         serde_json::from_slice(&fs::read(self.path(file)).unwrap()).unwrap()
     }
 
-    /// Of a command that was given `--out out`.
+    /// Of a command that was given `--out out`. For an audit, that of its first server.
     pub fn report(&self) -> Value {
-        self.file("out/report.json")
+        if !self.path("out/audit.json").exists() {
+            return self.file("out/report.json");
+        }
+        let audit = self.file("out/audit.json");
+        self.file(&format!("out/{}/report.json", audit["endpoints"][0]["folder"].as_str().unwrap()))
     }
 
     pub fn check(&self, id: &str) -> Value {

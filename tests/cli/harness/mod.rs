@@ -1,5 +1,6 @@
 //! The vocabulary of the tests.
 
+pub mod capture;
 mod command;
 pub mod inverter;
 mod mock;
@@ -9,7 +10,7 @@ mod simulator;
 
 use std::time::{Duration, Instant};
 
-pub use command::{Ended, Running, folder, regcheck, start};
+pub use command::{Ended, Running, folder, regcheck, start, start_with_input};
 pub use mock::{Reply, mock};
 pub use proxy::Proxy;
 pub use pty::Cable;

@@ -6,7 +6,7 @@ use std::time::Duration;
 use tokio_modbus::Slave;
 use tokio_modbus::client::sync::{Context, Reader, Writer, tcp};
 
-use super::{Running, start, wait_until};
+use super::{Ended, Running, start, wait_until};
 
 const RPC_UNIT: u8 = 10;
 
@@ -26,6 +26,12 @@ impl Simulator {
 
     pub fn rpc(arguments: &str) -> Self {
         Self::start(&format!("--profile bluelog-rpc {arguments}"))
+    }
+
+    /// Ends it with a kill, which has to leave a whole recording.
+    pub fn kill(self) -> Ended {
+        self.process.signal(nix::sys::signal::Signal::SIGKILL);
+        self.process.wait()
     }
 
     pub fn tracker_port(&self) -> u16 {

@@ -1,0 +1,73 @@
+//! The exchanges of one server that a finding needs, or may come to need.
+
+use std::collections::BTreeSet;
+use std::time::{Duration, UNIX_EPOCH};
+
+use crate::capture::{Seen, Stamp};
+use crate::model::Finding;
+use crate::run::Offence;
+
+const MOST_PACKETS: usize = 12;
+/// Some rules name a request without a reply only much later.
+const MOST_UNANSWERED: usize = 32;
+
+/// In the order of their numbers.
+#[derive(Default)]
+pub struct Archive(Vec<(usize, Box<Seen>)>);
+
+pub fn clock_time(date: Duration) -> String {
+    humantime::format_rfc3339_millis(UNIX_EPOCH + date).to_string()
+}
+
+impl Archive {
+    pub fn add(&mut self, number: usize, seen: Box<Seen>) {
+        self.0.push((number, seen));
+    }
+
+    /// Keeps those that are needed, and so many of the latest.
+    pub fn thin(&mut self, needed: &BTreeSet<usize>, latest: usize) {
+        let first_recent = self
+            .0
+            .len()
+            .checked_sub(latest)
+            .and_then(|place| self.0.get(place))
+            .map_or(0, |(number, _)| *number);
+        let mut unanswered = 0..MOST_UNANSWERED;
+        self.0.retain(|(number, seen)| {
+            let is_unanswered = seen.exchange.reply.is_none() && !seen.exchange.unusual;
+            *number >= first_recent
+                || needed.contains(number)
+                || is_unanswered && unanswered.next().is_some()
+        });
+    }
+
+    /// The exchanges that show these findings, in order. One that is gone is replaced by the next that is kept.
+    pub fn showing<'a>(&self, findings: impl IntoIterator<Item = &'a Finding>) -> Vec<&Seen> {
+        let mut places = BTreeSet::new();
+        for finding in findings {
+            let searched = finding
+                .exchanges
+                .iter()
+                .map(|wanted| self.0.binary_search_by_key(wanted, |(number, _)| *number));
+            let kept = Vec::from_iter(searched.clone().flatten());
+            let next = searched.filter_map(Result::err).max().filter(|_| kept.is_empty());
+            places.extend(kept.into_iter().chain(next));
+        }
+        places.into_iter().filter_map(|place| Some(&*self.0.get(place)?.1)).collect()
+    }
+
+    /// Gives the finding its time and its packets.
+    pub fn locate(&self, finding: &Finding, offence: &mut Offence) {
+        let stamps = self
+            .showing([finding])
+            .into_iter()
+            .flat_map(|seen| [Some(seen.request), seen.reply])
+            .flatten();
+        let mut stamps: Vec<Stamp> = stamps.collect();
+        stamps.sort_by_key(|stamp| stamp.packet);
+        stamps.dedup_by_key(|stamp| stamp.packet);
+        stamps.drain(..stamps.len().saturating_sub(MOST_PACKETS));
+        offence.time = stamps.last().map(|stamp| clock_time(stamp.date));
+        offence.packets = stamps.iter().map(|stamp| stamp.packet).collect();
+    }
+}

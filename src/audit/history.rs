@@ -1,0 +1,275 @@
+//! The timeline of one control: who wrote what, when it lapsed, and what the plant did.
+
+use std::net::IpAddr;
+use std::time::Duration;
+
+use super::archive::clock_time;
+use crate::capture::Stamp;
+use crate::model::observer::Reading;
+use crate::model::passive::{Fate, Lapse, Write};
+use crate::model::response::Response;
+use crate::model::{ControlEvent, ControlHistory, Snapshot};
+use crate::profile::{Control, Nominal, PointId, Profile, Quantity};
+use crate::wire::{Span, value_in};
+
+/// Half of them are the first ones, and half the last.
+const MOST_EVENTS: usize = 400;
+const MOST_SAMPLES: usize = 600;
+const COLUMNS: [&str; 5] = ["seconds", "setpoint", "computed", "measured", "available"];
+
+pub struct History {
+    control: Control,
+    /// Its own, and a lease's watchdog.
+    points: Vec<PointId>,
+    events: Vec<Entry>,
+    left_out: u64,
+    /// The last three columns.
+    series: [Option<Series>; 3],
+    end: Duration,
+}
+
+struct Entry {
+    /// `None` for a lapse or a gap, which no later write is a repeat across.
+    write: Option<(PointId, IpAddr)>,
+    what: String,
+    /// What the plant is asked for from here on.
+    level: Option<f64>,
+    at: Duration,
+    first: Stamp,
+    last: Stamp,
+    times: u64,
+}
+
+struct Series {
+    point: PointId,
+    samples: Vec<(f64, f64)>,
+    /// In seconds. It grows with the capture.
+    spacing: f64,
+}
+
+impl Series {
+    fn add(&mut self, seconds: f64, value: impl FnOnce() -> Option<f64>) {
+        if self.samples.last().is_none_or(|&(last, _)| seconds >= last + self.spacing) {
+            self.samples.extend(value().map(|value| (seconds, value)));
+        }
+        if let [(first, _), .., (last, _)] = self.samples[..]
+            && self.samples.len() > MOST_SAMPLES
+        {
+            self.spacing = (last - first) / (MOST_SAMPLES / 2) as f64;
+            self.samples = self.samples.iter().copied().step_by(2).collect();
+        }
+    }
+}
+
+fn amount(nominal: Nominal, seen: &Snapshot) -> Option<f64> {
+    nominal.amount(|id| seen.amount(id), |id| seen.number(id))
+}
+
+impl History {
+    pub fn of(profile: &Profile, control: &Control) -> Self {
+        let mut points = control.points();
+        let lease = profile.lease.as_ref().filter(|lease| points.contains(&lease.valid_time));
+        points.extend(lease.and_then(|lease| lease.watchdog));
+        let effect = &control.effect;
+        let gauges =
+            [effect.computed.or(control.shows), effect.measured.first().copied(), effect.available];
+        let is_power = matches!(
+            control.quantity,
+            Quantity::PowerLimit | Quantity::Battery | Quantity::ReactivePower
+        );
+        let series = gauges.map(|point| {
+            Some(Series { point: point.filter(|_| is_power)?, samples: Vec::new(), spacing: 0.0 })
+        });
+        Self {
+            control: control.clone(),
+            points,
+            events: Vec::new(),
+            left_out: 0,
+            series,
+            end: Duration::ZERO,
+        }
+    }
+
+    pub fn write(
+        &mut self,
+        write: &Write,
+        (span, data): (Span, &[u8]),
+        stamp: Stamp,
+        latest: &Snapshot,
+    ) {
+        for &(id, value) in &write.values {
+            let point = &latest.profile[id];
+            if !self.points.contains(&id) {
+                continue;
+            }
+            let shown = value_in(point.span, span, data)
+                .map_or("a part of a value".into(), |bytes| point.show_bytes(&bytes));
+            let fate = match write.fate {
+                Fate::Taken => String::new(),
+                Fate::Refused(exception) => format!(", refused with {exception}"),
+                Fate::Unknown => ", with no reply in the capture".into(),
+            };
+            let whole = self.control.form_of(id).and_then(|form| amount(form.nominal, latest));
+            let level = value
+                .zip(whole)
+                .filter(|_| write.fate == Fate::Taken)
+                .map(|(value, whole)| value / whole * 100.0);
+            self.add(
+                Some((id, write.act.client)),
+                format!("{} = {shown}{fate}", point.label()),
+                level,
+                write.act.at.start,
+                stamp,
+            );
+        }
+    }
+
+    /// `now` is the exchange that has made it certain.
+    pub fn lapse(&mut self, lapse: &Lapse, now: Stamp, ago: Duration) {
+        if self.control.form_of(lapse.setpoint).is_some() {
+            let what = if lapse.is_seen {
+                "The setpoint is seen to have lapsed."
+            } else {
+                "The time of the setpoint runs out."
+            };
+            self.add(
+                None,
+                what.into(),
+                self.control.quantity.free_level(),
+                lapse.at,
+                Stamp { date: now.date.saturating_sub(ago), ..now },
+            );
+        }
+    }
+
+    pub fn gap(&mut self, at: Duration, stamp: Stamp) {
+        if !self.events.is_empty() {
+            self.add(None, "Packets are missing from the capture.".into(), None, at, stamp);
+        }
+    }
+
+    pub fn reading(&mut self, reading: &Reading<'_>) {
+        let seen = reading.latest;
+        self.end = seen.at.end;
+        for series in self.series.iter_mut().flatten().filter(|series| reading.gives(series.point))
+        {
+            let id = series.point;
+            series.add(seen.at.end.as_secs_f64(), || seen.amount(id));
+        }
+    }
+
+    fn add(
+        &mut self,
+        write: Option<(PointId, IpAddr)>,
+        what: String,
+        level: Option<f64>,
+        at: Duration,
+        stamp: Stamp,
+    ) {
+        let point = |write: Option<(PointId, IpAddr)>| write.map(|(id, _)| id);
+        let is_related = |own: &&mut Entry| {
+            write.is_none() || own.write.is_none() || point(own.write) == point(write)
+        };
+        match self
+            .events
+            .iter_mut()
+            .rev()
+            .find(is_related)
+            .filter(|own| own.write == write && own.what == what)
+        {
+            Some(same) => (same.last, same.times) = (stamp, same.times + 1),
+            None => self.events.push(Entry {
+                write,
+                what,
+                level,
+                at,
+                first: stamp,
+                last: stamp,
+                times: 1,
+            }),
+        }
+        if self.events.len() > MOST_EVENTS {
+            self.left_out += self.events.remove(MOST_EVENTS / 2).times;
+        }
+        self.end = self.end.max(at);
+    }
+
+    /// `None` if the capture shows nothing of it.
+    pub fn stored(&self, unit: u8, latest: &Snapshot) -> Option<ControlHistory> {
+        let has_samples = self.series.iter().flatten().any(|series| series.samples.len() > 1);
+        let event = |own: &Entry| ControlEvent {
+            time: clock_time(own.first.date),
+            seconds: own.at.as_millis() as f64 / 1000.0,
+            packet: own.first.packet,
+            client: own.write.map(|(_, client)| client.to_string()),
+            what: own.what.clone(),
+            times: own.times,
+            until: (own.times > 1).then(|| clock_time(own.last.date)),
+        };
+        let control = latest.profile[self.control.forms.first()?.setpoint].label();
+        (!self.events.is_empty() || has_samples && self.control.quantity == Quantity::PowerLimit)
+            .then(|| ControlHistory {
+                unit,
+                events: self.events.iter().map(event).collect(),
+                events_left_out: self.left_out,
+                charts: self.charts(&control, unit, latest),
+                control,
+            })
+    }
+
+    /// One in percent, and one in watts for what cannot be turned into that.
+    fn charts(&self, control: &str, unit: u8, latest: &Snapshot) -> Vec<Response> {
+        let row = |column: usize, (seconds, value): (f64, f64)| {
+            let mut row = vec![None; COLUMNS.len()];
+            [row[0], row[column]] =
+                [seconds, value].map(|own| Some((own * 1000.0).round() / 1000.0));
+            row
+        };
+        let steps = Vec::from_iter(
+            self.events.iter().filter_map(|own| Some((own.at.as_secs_f64(), own.level?))),
+        );
+        let ends = steps.iter().skip(1).map(|&(at, _)| at).chain([self.end.as_secs_f64()]);
+        let mut levels = Vec::from_iter(
+            steps
+                .iter()
+                .zip(ends)
+                .flat_map(|(&(at, level), end)| [row(1, (at, level)), row(1, (end, level))]),
+        );
+        let mut amounts = Vec::new();
+        let whole =
+            self.control.effect.nominals.iter().find_map(|&nominal| amount(nominal, latest));
+        for (column, series) in
+            (2..).zip(&self.series).filter_map(|(column, series)| Some((column, series.as_ref()?)))
+        {
+            let whole = if latest.profile[series.point].unit.starts_with('%') {
+                Some(100.0)
+            } else {
+                whole
+            };
+            let rows = series.samples.iter().map(|&(at, value)| {
+                row(column, (at, whole.map_or(value, |whole| value / whole * 100.0)))
+            });
+            if whole.is_some() { levels.extend(rows) } else { amounts.extend(rows) }
+        }
+        let is_power = self.series.iter().any(Option::is_some);
+        let scales = [
+            if is_power { "% of nominal" } else { "level" },
+            if self.control.quantity.is_reactive() { "var" } else { "W" },
+        ];
+        let chart = |(rows, scale): (Vec<_>, &str)| Response {
+            check: control.into(),
+            unit_id: unit,
+            name: format!("unit {unit}"),
+            columns: COLUMNS.map(String::from).into(),
+            scale: scale.into(),
+            rows,
+            ..Response::default()
+        };
+        [levels, amounts]
+            .into_iter()
+            .zip(scales)
+            .filter(|(rows, _)| !rows.is_empty())
+            .map(chart)
+            .collect()
+    }
+}

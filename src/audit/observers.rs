@@ -1,0 +1,78 @@
+//! The observers of some checks, which the exchanges of a capture are shown to.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use crate::checks::{Check, Medium, Period};
+use crate::model::Exchange;
+use crate::model::observer::{Observer, Reading};
+use crate::model::passive::Account;
+
+/// By the id of each check.
+pub type Accounts = BTreeMap<String, Account>;
+
+pub struct Observers {
+    of_exchanges: Vec<Observed>,
+    of_readings: Vec<Observed>,
+}
+
+struct Observed {
+    id: String,
+    medium: Medium,
+    period: Period,
+    observer: Box<dyn Observer>,
+}
+
+impl Observers {
+    pub fn of<'a>(checks: impl IntoIterator<Item = &'a Check>, timeout: Duration) -> Self {
+        let start = |check: &Check| {
+            let observing = check.observing.as_ref()?;
+            let observer = (observing.start)(timeout);
+            Some(Observed {
+                id: check.id.clone(),
+                medium: check.medium,
+                period: observing.period,
+                observer,
+            })
+        };
+        let (of_readings, of_exchanges) =
+            checks.into_iter().filter_map(start).partition(|own| own.observer.needs_readings());
+        Self { of_exchanges, of_readings }
+    }
+
+    pub fn exchange(&mut self, number: usize, exchange: &Exchange) {
+        let other = if exchange.line.is_some() { Medium::Tcp } else { Medium::Rtu };
+        for own in self.of_exchanges.iter_mut().filter(|own| own.medium != other) {
+            own.observer.exchange(number, exchange);
+        }
+    }
+
+    pub fn reading(&mut self, reading: &Reading<'_>) {
+        let is_calm = !reading.follows_an_extreme();
+        for own in self.of_readings.iter_mut().filter(|own| is_calm || own.period != Period::Soak) {
+            own.observer.reading(reading);
+        }
+    }
+
+    fn all(&self) -> impl Iterator<Item = &Observed> {
+        self.of_exchanges.iter().chain(&self.of_readings)
+    }
+
+    pub fn accounts(&self) -> Accounts {
+        let account = |Observed { id, observer, .. }: &Observed| {
+            (
+                id.clone(),
+                Account {
+                    findings: observer.findings(),
+                    coverage: observer.coverage(),
+                    doubt: None,
+                },
+            )
+        };
+        self.all().map(account).collect()
+    }
+
+    pub fn observations(&self) -> Vec<(&'static str, String)> {
+        self.all().flat_map(|own| own.observer.observations()).collect()
+    }
+}

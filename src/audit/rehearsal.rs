@@ -1,0 +1,81 @@
+//! Plays each seeded client against the simulator, and audits what it sent.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::auditor::Auditor;
+use super::faulty_clients::{FAULTY_CLIENTS, FaultyClient, correct_client};
+use super::scope::Scope;
+use super::scripted_client::Client;
+use crate::capture::Capture;
+use crate::devices;
+use crate::error::Error;
+use crate::model::Snapshot;
+use crate::probe::Units;
+use crate::profile::{Edition, Profile};
+use crate::run::{Options, Plan, plans, survey};
+use crate::sim::{Device, Image, Port};
+
+pub struct ClientTrials {
+    /// The checks that the correct client has broken.
+    pub control: Vec<String>,
+    /// The clients that the profile gives a chance, each with the checks that it has broken.
+    pub trials: Vec<(&'static FaultyClient, Vec<String>)>,
+}
+
+impl ClientTrials {
+    pub fn is_sound(&self) -> bool {
+        self.control.is_empty()
+            && self
+                .trials
+                .iter()
+                .all(|(client, broken)| broken.iter().any(|id| id == client.caught_by))
+    }
+}
+
+/// `only`: the name of the one to play.
+pub async fn try_clients(profile: &Profile, only: Option<&str>) -> Result<ClientTrials, Error> {
+    let plan_for =
+        |options| plans(vec![profile.clone()], &options).map(|mut plans| plans.remove(0));
+    let simulated = plan_for(Options::default())?;
+    let surveyed = survey(&simulated, &mut |_| {}).await;
+    let on_main = surveyed.snapshots.into_iter().filter(|(found, _)| found.port == Port::Main);
+    let mut units = Vec::from_iter(on_main.map(|(found, snapshot)| (found.unit, snapshot)));
+    if units.is_empty() {
+        units.push((
+            profile.unit,
+            Snapshot::empty(Arc::new(profile.clone()), Edition::default(), Duration::ZERO),
+        ));
+    }
+    let named = Units(units.iter().map(|(unit, _)| *unit).collect());
+    let audited = plan_for(Options { audits: true, units: Some(named), ..Options::default() })?;
+    let broken_by = |play: fn(&mut Client<'_>) -> Option<()>| {
+        let recording = units.iter().find_map(|(unit, survey)| {
+            let mut client = Client::new(
+                Device::new(simulated.simulation(), devices::simulations),
+                *unit,
+                survey,
+            )?;
+            play(&mut client).map(|()| client.into_recording())
+        });
+        recording.map(|bytes| broken_checks(&bytes, &audited, &surveyed.image))
+    };
+    let wanted = FAULTY_CLIENTS.iter().filter(|client| only.is_none_or(|name| name == client.name));
+    Ok(ClientTrials {
+        control: broken_by(correct_client).unwrap_or_default(),
+        trials: wanted.filter_map(|client| Some((client, broken_by(client.play)?))).collect(),
+    })
+}
+
+fn broken_checks(recording: &[u8], plan: &Plan, image: &Image) -> Vec<String> {
+    let mut scope = Scope::new(plan.clone());
+    (scope.image, scope.sees_all) = (Some(image.clone()), true);
+    let mut capture = Capture::new(scope.ports.clone(), plan.timing().timeout);
+    let mut auditor = Auditor::new(scope);
+    for events in [capture.feed(recording), capture.finish()] {
+        auditor.take(events.unwrap_or_default());
+    }
+    let audit = auditor.finish("", capture.counts().clone(), false);
+    let records = audit.servers.into_iter().flat_map(|server| server.run.records);
+    records.filter(|record| record.verdict.is_broken()).map(|record| record.id).collect()
+}

@@ -1,0 +1,115 @@
+//! What the user has said of an audit, and what follows from that for each unit.
+
+use std::collections::BTreeMap;
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::capture::Recording;
+use crate::checks::Check;
+use crate::link::{Clock, MODBUS_PORT};
+use crate::profile::Profile;
+use crate::run::{Plan, map_checks};
+use crate::sim::Image;
+
+/// The capture's own jitter, which a time scale does not shrink.
+const JITTER: Duration = Duration::from_millis(20);
+
+pub struct Scope {
+    /// Its target only stands for each server, and is never reached.
+    pub plan: Plan,
+    pub ports: Vec<u16>,
+    /// The servers to judge; all if it is empty.
+    pub hosts: Vec<IpAddr>,
+    /// Gives the layout that the traffic may lack.
+    pub image: Option<Image>,
+    /// Every client of each server is in the capture.
+    pub sees_all: bool,
+    /// Its packets are numbered, so none can be missing unnoticed.
+    pub(super) is_numbered: bool,
+    /// By map: the checks that have an observer.
+    observed: BTreeMap<String, Vec<Check>>,
+}
+
+impl Scope {
+    pub fn new(plan: Plan) -> Self {
+        let whole = &plan.site.profile;
+        let is_observed = |check: &Check| {
+            check.observing.is_some() && plan.checks.iter().any(|own| own.id == check.id)
+        };
+        let of_map = |map: &Profile| {
+            let checks = map_checks(whole, map, &plan.site.settings);
+            (map.name.clone(), checks.into_iter().filter(is_observed).collect())
+        };
+        let observed = whole.maps().into_iter().map(of_map).collect();
+        Self {
+            plan,
+            ports: vec![MODBUS_PORT],
+            hosts: Vec::new(),
+            image: None,
+            sees_all: false,
+            is_numbered: false,
+            observed,
+        }
+    }
+
+    /// A time scale that the user gives wins over the file's.
+    pub(super) fn adopt(&mut self, recording: &Recording) {
+        self.sees_all |= recording.is_of_the_device;
+        self.is_numbered = true;
+        let scale = &mut self.plan.options.time_scale;
+        if *scale == 1.0 {
+            *scale = Clock::require_scale(recording.time_scale).unwrap_or(1.0);
+        }
+    }
+
+    pub(super) fn observed_on(&self, map: &Profile) -> &[Check] {
+        self.observed.get(&map.name).map_or(&[], Vec::as_slice)
+    }
+
+    pub(super) fn device_time(&self, time: Duration) -> Duration {
+        match self.plan.options.time_scale {
+            1.0 => time,
+            scale => time.mul_f64(scale),
+        }
+    }
+
+    pub(super) fn tolerance(&self, map: &Profile) -> Duration {
+        map.tolerance_with(&self.plan.site.settings) + self.device_time(JITTER)
+    }
+
+    /// In device time, if a document or the user asks for one.
+    pub(super) fn gap(&self, map: Option<&Profile>) -> Option<Duration> {
+        let documented = map.map(|map| map.delay).filter(|&gap| gap > Profile::NEGLIGIBLE_DELAY);
+        self.plan
+            .options
+            .delay
+            .map(|gap| self.device_time(gap))
+            .or(documented)
+            .filter(|gap| !gap.is_zero())
+    }
+
+    pub(super) fn has_unit(&self, unit: u8) -> bool {
+        !self.plan.site.units_are_named || self.plan.site.units.contains(&unit)
+    }
+
+    /// The maps that the unit may serve.
+    pub(super) fn maps_for(&self, unit: u8) -> Vec<Arc<Profile>> {
+        let site = &self.plan.site;
+        let whole = &site.profile;
+        if whole.parts.is_empty() {
+            let proves_itself = whole.self_described.is_some() && whole.points.is_empty();
+            let is_its = whole.is_mapped() && (site.units.contains(&unit) || proves_itself);
+            return Vec::from_iter(is_its.then(|| whole.clone()));
+        }
+        let own_parts = |part: &Arc<Profile>| {
+            if part.parts.is_empty() { vec![part.clone()] } else { part.parts.clone() }
+        };
+        let maps = Vec::from_iter(whole.parts.iter().flat_map(own_parts));
+        let fixed_unit =
+            |map: &Profile| map.device.as_ref().map_or(Some(map.unit), |device| device.unit);
+        let wanted =
+            Some(unit).filter(|&unit| maps.iter().any(|map| fixed_unit(map) == Some(unit)));
+        maps.into_iter().filter(|map| fixed_unit(map) == wanted).collect()
+    }
+}

@@ -1,0 +1,290 @@
+//! One server in a capture, with its units and its clients.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::net::{IpAddr, SocketAddr};
+use std::time::Duration;
+
+use super::archive::Archive;
+use super::observers::{Accounts, Observers};
+use super::scope::Scope;
+use super::unit::Unit;
+use crate::capture::{Frames, Happening, Seen, Side, Stamp};
+use crate::codec::Text;
+use crate::model::passive::{Act, Ledger, Manners};
+use crate::model::{Exchange, Interval};
+use crate::profile::Version;
+use crate::run::{Offence, Record, Verdict};
+use crate::wire::function::EXCEPTION_FLAG;
+use crate::wire::rtu::BROADCAST;
+use crate::wire::{Reply, Request, value_in, write_reach};
+
+/// Observers take exchanges whose numbers are near for one moment. So the numbers leap over a pause or a gap.
+const ONE_MOMENT: Duration = Duration::from_secs(2);
+const LEAP: usize = 4;
+const MOST_WRITERS: usize = 64;
+
+/// A finding as it comes. A later packet may still clear it.
+pub struct Notice {
+    pub server: SocketAddr,
+    pub check: String,
+    pub verdict: Verdict,
+    pub finding: Offence,
+}
+
+pub struct Server {
+    pub frames: Frames,
+    pub connections: u64,
+    pub is_rtu: bool,
+    pub firmware: Option<Version>,
+    /// The first and the last packet.
+    pub period: Option<(Stamp, Stamp)>,
+    /// Every unit that was asked. `None` if it has no map.
+    pub units: BTreeMap<u8, Option<Unit>>,
+    pub archive: Archive,
+    pub manners: Manners,
+    pub latency: crate::link::Latency,
+    ledger: Ledger,
+    protocol: Observers,
+    number: usize,
+    now: Duration,
+    has_gap: bool,
+    /// The open connections that have written. The end of one may be missing from the capture.
+    writers: BTreeSet<SocketAddr>,
+    told: BTreeSet<(String, u8, Option<u16>)>,
+}
+
+impl Server {
+    pub fn new(scope: &Scope) -> Self {
+        let checks = scope.plan.checks.iter().filter(|check| check.is_protocol());
+        Self {
+            frames: Frames::default(),
+            connections: 0,
+            is_rtu: false,
+            firmware: scope.plan.site.firmware,
+            period: None,
+            units: BTreeMap::new(),
+            archive: Archive::default(),
+            manners: Manners::default(),
+            latency: Default::default(),
+            ledger: Ledger::default(),
+            protocol: Observers::of(checks, scope.plan.timing().timeout),
+            number: 0,
+            now: Duration::ZERO,
+            has_gap: false,
+            writers: BTreeSet::new(),
+            told: BTreeSet::new(),
+        }
+    }
+
+    /// `room` is how many more units the audit may follow.
+    pub fn take(&mut self, client: SocketAddr, what: Happening, room: &mut usize, scope: &Scope) {
+        match what {
+            Happening::Knock(stamp) => {
+                let act = self.mark(client.ip(), stamp, scope);
+                self.manners.knock(act, &mut self.ledger);
+            }
+            Happening::Opened { is_from_its_start } => {
+                self.connections += 1;
+                self.manners.opened(&mut self.ledger);
+                let unclosed = self.writers.extract_if(.., |own| own.ip() == client.ip()).count();
+                if unclosed > 0 && !scope.is_numbered || !is_from_its_start {
+                    self.gap();
+                }
+                self.judges().for_each(|judge| judge.reconnection());
+            }
+            Happening::Closed { by, at, requests } => {
+                self.writers.remove(&client);
+                let act = self.mark(client.ip(), at, scope);
+                self.manners.closed(act, by == Side::Client, requests, &mut self.ledger);
+            }
+            Happening::Gap | Happening::Break => self.gap(),
+            Happening::Request(seen) => self.request(client, seen, scope),
+            Happening::Exchange(seen) => self.exchange(client.ip(), seen, room, scope),
+            Happening::Stray(mut seen) => {
+                let act = self.act(client.ip(), &mut seen, scope);
+                self.protocol.exchange(act.exchange, &seen.exchange);
+                self.archive.add(act.exchange, seen);
+            }
+        }
+    }
+
+    fn judges(&mut self) -> impl Iterator<Item = &mut super::judge::Judge> {
+        self.units.values_mut().flatten().filter_map(|unit| unit.judge.as_mut())
+    }
+
+    fn gap(&mut self) {
+        self.has_gap = true;
+        self.number += LEAP;
+        self.units.values_mut().flatten().for_each(Unit::gap);
+    }
+
+    /// Gives the exchange its number, and turns its times into the device's.
+    fn act(&mut self, client: IpAddr, seen: &mut Seen, scope: &Scope) -> Act {
+        let at = &mut seen.exchange.at;
+        *at = Interval { start: scope.device_time(at.start), end: scope.device_time(at.end) };
+        self.number += if at.start > self.now + ONE_MOMENT { LEAP } else { 1 };
+        self.now = self.now.max(at.end);
+        Act { client, exchange: self.number, at: *at }
+    }
+
+    /// Files a packet that holds no frame, since a finding may name it.
+    fn mark(&mut self, client: IpAddr, stamp: Stamp, scope: &Scope) -> Act {
+        let at = Interval { start: stamp.time, end: stamp.time };
+        let exchange = Exchange { at, unusual: true, ..Exchange::default() };
+        let mut seen = Box::new(Seen { exchange, request: stamp, reply: None });
+        let act = self.act(client, &mut seen, scope);
+        self.archive.add(act.exchange, seen);
+        act
+    }
+
+    fn request(&mut self, client: SocketAddr, mut seen: Box<Seen>, scope: &Scope) {
+        let unit = seen.exchange.unit();
+        let act = self.act(client.ip(), &mut seen, scope);
+        let exchange = &seen.exchange;
+        if unit.is_none_or(|unit| scope.has_unit(unit)) {
+            self.manners.request(act, exchange, &mut self.ledger);
+        }
+        if write_reach(exchange.request_pdu()).is_some() && self.writers.len() < MOST_WRITERS {
+            self.writers.insert(client);
+        }
+        // Functions 22 and 23 write too, as a maker's own may. A broadcast reaches every unit.
+        let is_opaque = matches!(exchange.request_pdu(), [21..=23 | 65..=127, ..]);
+        if is_opaque || unit == Some(BROADCAST) && exchange.is_write() && !self.has_map(BROADCAST) {
+            self.gap();
+        } else if exchange.is_write()
+            && let Some(Some(Unit { judge: Some(judge), .. })) =
+                unit.and_then(|unit| self.units.get_mut(&unit))
+        {
+            judge.expect_reply_to(exchange);
+        }
+        seen.exchange.unusual = true;
+        self.archive.add(act.exchange, seen);
+    }
+
+    fn has_map(&self, unit: u8) -> bool {
+        matches!(self.units.get(&unit), Some(Some(Unit { judge: Some(_), .. })))
+    }
+
+    fn exchange(&mut self, client: IpAddr, mut seen: Box<Seen>, room: &mut usize, scope: &Scope) {
+        self.count(&seen);
+        let Some(id) = seen.exchange.unit().filter(|&unit| scope.has_unit(unit)) else { return };
+        let took = seen.exchange.at.end.saturating_sub(seen.exchange.at.start);
+        if seen.exchange.reply.is_some() && !seen.exchange.unusual {
+            self.latency.record(took);
+        }
+        let act = self.act(client, &mut seen, scope);
+        self.learn_firmware(id, &seen.exchange, scope);
+        let unit = self.units.entry(id).or_insert_with(|| {
+            let maps = Some(scope.maps_for(id)).filter(|maps| !maps.is_empty() && *room > 0)?;
+            *room -= 1;
+            Some(Unit::new(id, maps, self.has_gap, scope))
+        });
+        let mut is_blamed = false;
+        if let Some(unit) = unit {
+            unit.overhear(&seen.exchange, self.firmware, scope);
+            is_blamed = unit.judge.as_mut().is_some_and(|judge| judge.exchange(act, &seen));
+        }
+        self.manners.exchange(act, &seen.exchange, is_blamed, &mut self.ledger);
+        let gap = scope.gap(unit.as_ref().and_then(|unit| unit.map.as_deref()));
+        let is_hasty = gap.is_some_and(|gap| self.manners.pace(act, id, gap, &mut self.ledger));
+        // The device need not answer a request that comes too soon.
+        seen.exchange.unusual |= is_hasty && seen.exchange.reply.is_none();
+        match scope
+            .plan
+            .options
+            .timeout
+            .filter(|&limit| took > limit && seen.exchange.reply.is_some())
+        {
+            Some(_) => self.protocol.exchange(
+                act.exchange,
+                &Exchange { reply: None, late: true, ..seen.exchange.clone() },
+            ),
+            None => self.protocol.exchange(act.exchange, &seen.exchange),
+        }
+        self.archive.add(act.exchange, seen);
+    }
+
+    fn count(&mut self, seen: &Seen) {
+        let reply = seen.exchange.reply_frame();
+        self.frames.requests += 1;
+        self.frames.replies += u64::from(seen.reply.is_some());
+        self.frames.exceptions += u64::from(
+            reply.and_then(|own| own.pdu.first()).is_some_and(|code| code & EXCEPTION_FLAG != 0),
+        );
+        self.is_rtu = seen.exchange.line.is_some();
+        let last = seen.reply.unwrap_or(seen.request);
+        self.period.get_or_insert((seen.request, last)).1 = last;
+    }
+
+    fn learn_firmware(&mut self, unit: u8, exchange: &Exchange, scope: &Scope) {
+        let field = scope
+            .plan
+            .site
+            .profile
+            .firmware_field
+            .filter(|&(own, _)| own == unit && self.firmware.is_none() && !exchange.unusual);
+        let Some((_, field)) = field else { return };
+        let (Ok(Request::Read(span)), Some(Reply::Data(data))) =
+            (Request::parse(exchange.request_pdu()), exchange.parsed())
+        else {
+            return;
+        };
+        self.firmware = value_in(field, span, data)
+            .and_then(|bytes| Version::find_in(&Text::view(&bytes).to_string()));
+        for unit in self.units.values_mut().flatten().filter(|_| self.firmware.is_some()) {
+            unit.learn(None, self.firmware, scope);
+        }
+    }
+
+    pub fn finish(&mut self) {
+        self.judges().for_each(|judge| judge.finish());
+    }
+
+    /// Those of the whole server come first, under its first unit.
+    pub fn accounts(&self) -> Vec<(u8, Accounts)> {
+        let mut own = self.protocol.accounts();
+        own.extend(self.ledger.accounts().map(|(rule, account)| (rule.into(), account)));
+        let first = self.units.keys().next().copied().unwrap_or_default();
+        let of_units =
+            self.units.iter().filter_map(|(&id, unit)| Some((id, unit.as_ref()?.accounts())));
+        [(first, own)].into_iter().chain(of_units).collect()
+    }
+
+    /// Drops the exchanges that nothing needs but for the `latest`, and returns the findings that are new.
+    pub fn take_stock(&mut self, address: SocketAddr, latest: usize, scope: &Scope) -> Vec<Notice> {
+        let mut needed =
+            BTreeSet::from_iter(self.judges().flat_map(|judge| Vec::from_iter(judge.remembers())));
+        let mut notices = Vec::new();
+        for (unit, accounts) in self.accounts() {
+            for (id, finding) in accounts
+                .iter()
+                .flat_map(|(id, own)| own.findings.iter().map(move |finding| (id, finding)))
+            {
+                needed.extend(&finding.exchanges);
+                let is_new =
+                    self.told.insert((id.clone(), finding.unit.unwrap_or(unit), finding.address));
+                let Some(check) = scope.plan.checks.iter().find(|check| is_new && check.id == *id)
+                else {
+                    continue;
+                };
+                let mut record = Record::new(
+                    check,
+                    unit,
+                    &Ok(crate::probe::Outcome::done()),
+                    std::slice::from_ref(finding),
+                );
+                for mut own in record.findings.drain(..) {
+                    self.archive.locate(finding, &mut own);
+                    notices.push(Notice {
+                        server: address,
+                        check: id.clone(),
+                        verdict: record.verdict,
+                        finding: own,
+                    });
+                }
+            }
+        }
+        self.archive.thin(&needed, latest);
+        notices
+    }
+}

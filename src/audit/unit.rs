@@ -1,0 +1,150 @@
+//! One unit of a server. It gets a new judge whenever the traffic shows more of its points.
+
+use std::sync::Arc;
+
+use super::judge::Judge;
+use super::learning::{Knowledge, choose};
+use super::observers::Accounts;
+use super::scope::Scope;
+use crate::model::{ControlHistory, Exchange};
+use crate::probe::Overheard;
+use crate::profile::{Profile, Version};
+use crate::sim::add_reply;
+use crate::wire::{Reply, Request};
+
+/// Nothing more is learned after so many different reads, or so many layouts.
+const MOST_READS: usize = 2048;
+const MOST_LAYOUTS: u32 = 300;
+
+pub struct Unit {
+    id: u8,
+    maps: Vec<Arc<Profile>>,
+    pub map: Option<Arc<Profile>>,
+    overheard: Overheard,
+    pub judge: Option<Judge>,
+    layouts: u32,
+    /// What its earlier judges have seen.
+    earlier: Accounts,
+    earlier_histories: Vec<ControlHistory>,
+    /// Writes to it may have gone unseen.
+    has_gap: bool,
+}
+
+impl Unit {
+    pub fn new(id: u8, maps: Vec<Arc<Profile>>, has_gap: bool, scope: &Scope) -> Self {
+        let parts = scope.image.as_ref().map_or(&[][..], |image| &image.units);
+        // The image of a lone device serves under whichever id it has here.
+        let own = parts
+            .iter()
+            .find(|(unit, _)| *unit == id || parts.len() == 1 && scope.plan.site.units_are_named);
+        let overheard = Overheard {
+            registers: own.map(|(_, own)| own.clone()).unwrap_or_default(),
+            ..Overheard::default()
+        };
+        Self {
+            id,
+            maps,
+            map: None,
+            overheard,
+            judge: None,
+            layouts: 0,
+            earlier: Accounts::new(),
+            earlier_histories: Vec::new(),
+            has_gap,
+        }
+    }
+
+    pub fn gap(&mut self) {
+        self.has_gap = true;
+        self.judge.iter_mut().for_each(Judge::gap);
+    }
+
+    /// Only the first answer to each read can teach anything.
+    pub fn overhear(&mut self, exchange: &Exchange, firmware: Option<Version>, scope: &Scope) {
+        let is_plain = !exchange.unusual
+            && exchange.reply_frame().is_some_and(|reply| reply.header.unit == self.id);
+        let reads = &mut self.overheard.reads;
+        match Request::parse(exchange.request_pdu()) {
+            Ok(Request::Read(span))
+                if is_plain && reads.len() < MOST_READS && !reads.contains(&span) =>
+            {
+                if let Some(Reply::Data(data)) = exchange.parsed() {
+                    reads.insert(span);
+                    add_reply(&mut self.overheard.registers, span, data);
+                    return self.learn(None, firmware, scope);
+                }
+            }
+            Ok(write) if self.map.is_none() && exchange.parsed() == Some(Reply::Written) => {
+                return self.learn(Some(write.span()), firmware, scope);
+            }
+            _ => {}
+        }
+        if self.map.is_none() && (self.maps.len() == 1 || self.layouts == 0) {
+            self.learn(None, firmware, scope);
+        }
+    }
+
+    pub fn learn(
+        &mut self,
+        written: Option<crate::wire::Span>,
+        firmware: Option<Version>,
+        scope: &Scope,
+    ) {
+        self.layouts = self.layouts.max(1);
+        let Some(map) =
+            choose(&self.maps, &self.overheard, written, scope).or(self.map.as_ref()).cloned()
+        else {
+            return;
+        };
+        if self.map.replace(map.clone()).is_some_and(|guess| !Arc::ptr_eq(&guess, &map)) {
+            (self.judge, self.earlier, self.earlier_histories) = Default::default();
+        }
+        let known = Knowledge::of(&map, &self.overheard, firmware, scope);
+        match &mut self.judge {
+            Some(judge) if judge.known.has_the_points_of(&known) => return judge.learn(known),
+            _ if known.profile.points.is_empty() || self.layouts >= MOST_LAYOUTS => return,
+            _ => self.retire(&known),
+        }
+        self.layouts += 1;
+        let judge = self.judge.insert(Judge::new(self.id, &map, known, scope));
+        if self.has_gap {
+            judge.gap();
+        }
+    }
+
+    /// A finding goes if its point turns out to have been misread.
+    fn retire(&mut self, known: &Knowledge) {
+        let Some(mut judge) = self.judge.take() else { return };
+        judge.finish();
+        self.has_gap |= judge.has_seen_a_write();
+        self.earlier_histories
+            .extend(judge.histories(self.id).filter(|history| !history.events.is_empty()));
+        for (id, account) in judge.accounts() {
+            self.earlier.entry(id).or_default().extend(account);
+        }
+        for account in self.earlier.values_mut() {
+            account.findings.retain(|finding| {
+                let place = finding.point.as_deref().zip(finding.address);
+                !known.has_other_models
+                    && place.is_none_or(|(name, address)| {
+                        known.format_of(name, address) == judge.known.format_of(name, address)
+                    })
+            });
+        }
+    }
+
+    pub fn accounts(&self) -> Accounts {
+        let mut accounts = self.earlier.clone();
+        for (id, account) in self.judge.iter().flat_map(Judge::accounts) {
+            accounts.entry(id).or_default().extend(account);
+        }
+        accounts
+    }
+
+    pub fn histories(&self) -> impl Iterator<Item = ControlHistory> {
+        self.earlier_histories
+            .iter()
+            .cloned()
+            .chain(self.judge.iter().flat_map(|judge| judge.histories(self.id)))
+    }
+}

@@ -1,0 +1,426 @@
+//! One connection's requests and replies: counted, paired, and marked where the capture leaves doubt.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use super::event::{Happening, Omission, Outlet, Seen, Side, Stamp};
+use super::framing::{Framer, Framing, Piece, Shape};
+use super::reassembly::Delivery;
+use crate::model::{Exchange, Interval, OnTheLine};
+use crate::wire::function::EXCEPTION_FLAG;
+use crate::wire::rtu::{self, Checksum};
+use crate::wire::{Frame, Reply, Request, RequestFlaw, frame, word_at};
+
+/// A request is given up after so long, or once so many others are open.
+const LONGEST_WAIT: Duration = Duration::from_secs(30);
+const MOST_OPEN: usize = 64;
+/// Requests this near each other were sent together, and not one in place of the other.
+const TOGETHER: Duration = Duration::from_millis(20);
+/// After a gap, so many exchanges have to end before no unseen request can be open.
+const PROOF: u8 = 3;
+/// A reply that may still be owed is forgotten after such a silence, or after so many exchanges.
+const SILENCE: Duration = Duration::from_millis(500);
+const LONGEST_DEBT: u8 = 50;
+
+struct Open {
+    seen: Box<Seen>,
+    /// How many bytes the client had sent with it.
+    sent: u64,
+    /// It was sent alone and whole, and a reply could not have gone unseen.
+    is_plain: bool,
+}
+
+pub struct Dialogue {
+    framing: Option<Framing>,
+    framers: [Framer; 2],
+    open: VecDeque<Open>,
+    /// The transaction ids of requests that were given up.
+    given_up: VecDeque<u16>,
+    /// The last exchange, while bytes that follow could only be strays.
+    last: Option<Box<Seen>>,
+    timeout: Duration,
+    now: Duration,
+    last_reply_at: Duration,
+    /// The client's bytes, and those of them that have reached the server.
+    sent: u64,
+    arrived: u64,
+    requests: u64,
+    /// `None` if the capture starts after it.
+    opened: Option<Duration>,
+    is_whole: bool,
+    /// How many exchanges it still takes to be sure of all open requests.
+    unproven: u8,
+    /// For how many more exchanges a reply may be that of an earlier request with the same id.
+    debt: u8,
+    /// The client has broken the framing, so the server may be out of step.
+    is_spoilt: bool,
+    has_seen_a_wrong_id: bool,
+    is_announced: bool,
+    has_ended: [bool; 2],
+}
+
+impl Dialogue {
+    /// `opened`: when, if the capture has its start.
+    pub fn new(opened: Option<Duration>, timeout: Duration) -> Self {
+        let framer = |side| {
+            let mut framer = Framer::new(side);
+            framer.is_in_step = opened.is_some();
+            framer
+        };
+        Self {
+            framing: None,
+            framers: [Side::Client, Side::Server].map(framer),
+            open: VecDeque::new(),
+            given_up: VecDeque::new(),
+            last: None,
+            timeout,
+            now: Duration::ZERO,
+            last_reply_at: Duration::ZERO,
+            sent: 0,
+            arrived: 0,
+            requests: 0,
+            opened,
+            is_whole: opened.is_some(),
+            unproven: if opened.is_some() { 0 } else { PROOF },
+            debt: 0,
+            is_spoilt: false,
+            has_seen_a_wrong_id: false,
+            is_announced: false,
+            has_ended: [false; 2],
+        }
+    }
+
+    pub fn is_modbus(&self) -> bool {
+        self.is_announced
+    }
+
+    pub fn has_ended(&self) -> bool {
+        self.has_ended.contains(&true)
+    }
+
+    pub fn take(&mut self, delivery: Delivery<'_>, outlet: &mut Outlet<'_>) {
+        match delivery {
+            Delivery::Progress { at, on_their_way } => {
+                self.now = self.now.max(at.time);
+                let arrived = on_their_way.map(|count| self.sent.saturating_sub(count.into()));
+                self.arrived = self.arrived.max(arrived.unwrap_or(0));
+                let oldest = self.now.saturating_sub(LONGEST_WAIT.max(self.timeout));
+                let count = self
+                    .open
+                    .iter()
+                    .take_while(|open| open.seen.exchange.at.start < oldest)
+                    .count();
+                self.give_up(count, outlet);
+            }
+            Delivery::Data(side, bytes, stamp) => self.hear(side, bytes, stamp, outlet),
+            Delivery::Repeat => outlet.counts.omit(Omission::Repeated),
+            Delivery::Gap(side) => self.miss(side, outlet),
+            Delivery::Resumption(side) => self.framers[side as usize] = Framer::new(side),
+            Delivery::Doubt => self.open.iter_mut().for_each(|open| open.is_plain = false),
+            Delivery::End(side, at) => self.end(side, at, outlet),
+        }
+    }
+
+    /// Nothing more will be seen of it.
+    pub fn finish(&mut self, outlet: &mut Outlet<'_>) {
+        for side in [Side::Client, Side::Server] {
+            self.drop_rest(side, outlet);
+        }
+        self.give_up(self.open.len(), outlet);
+    }
+
+    fn miss(&mut self, side: Side, outlet: &mut Outlet<'_>) {
+        self.drop_rest(side, outlet);
+        self.framers[side as usize].is_in_step = false;
+        self.open.iter_mut().for_each(|open| open.is_plain = false);
+        self.give_up(self.open.len(), outlet);
+        (self.is_whole, self.unproven, self.last) = (false, PROOF, None);
+        if self.is_announced {
+            outlet.counts.omit(Omission::Gap);
+        }
+        outlet.tell(Happening::Gap);
+    }
+
+    /// A frame whose end the capture lacks is counted, and not judged.
+    fn drop_rest(&mut self, side: Side, outlet: &mut Outlet<'_>) {
+        let Some(Piece { bytes, .. }) = self.framers[side as usize].rest(self.framing) else {
+            return;
+        };
+        let is_frame =
+            |frame: &Frame<'_>| frame.header.protocol == 0 && self.framing != Some(Framing::Rtu);
+        match Frame::view(&bytes).filter(is_frame).and_then(|frame| frame.pdu.first()) {
+            Some(&function) => count(side, function, outlet),
+            None => outlet.counts.omit(Omission::NotModbus),
+        }
+    }
+
+    fn end(&mut self, side: Side, at: Stamp, outlet: &mut Outlet<'_>) {
+        if let Some(piece) = self.framers[side as usize].rest(self.framing) {
+            self.piece(side, piece, outlet);
+        }
+        if !self.has_ended() && self.is_announced {
+            let requests = self.is_whole.then_some(self.requests);
+            outlet.tell(Happening::Closed { by: side, at, requests });
+            let is_by_server = side == Side::Server;
+            self.open.iter_mut().for_each(|open| open.seen.exchange.closed = is_by_server);
+        }
+        // A client that only stops sending may still get its replies, and one that has gone has not waited for them.
+        if side == Side::Server {
+            self.give_up(self.open.len(), outlet);
+        } else {
+            let (now, timeout) = (self.now, self.timeout);
+            self.open
+                .iter_mut()
+                .for_each(|open| open.is_plain &= now >= open.seen.exchange.at.start + timeout);
+        }
+        self.has_ended[side as usize] = true;
+    }
+
+    fn hear(&mut self, side: Side, bytes: &[u8], stamp: Stamp, outlet: &mut Outlet<'_>) {
+        // On a line, and where no reply is due, the other side's bytes are over once this one speaks.
+        let is_over = self.framing == Some(Framing::Rtu)
+            || side == Side::Client && self.open.is_empty() && self.unproven == 0;
+        if let Some(piece) =
+            is_over.then(|| self.framers[side.other() as usize].rest(self.framing)).flatten()
+        {
+            self.piece(side.other(), piece, outlet);
+        }
+        if side == Side::Client {
+            self.sent += bytes.len() as u64;
+        }
+        let mut given_up = self.framers[side as usize].push(bytes, stamp, self.framing);
+        loop {
+            // The reply to a single write is the same as its echo.
+            let line = self.open.back().and_then(|open| open.seen.exchange.line.as_ref());
+            let echo = line
+                .map(|line| &line.sent[..])
+                .filter(|sent| side == Side::Server && !matches!(sent, [_, 5 | 6 | 8, ..]));
+            let framer = &mut self.framers[side as usize];
+            match given_up
+                .take()
+                .or_else(|| framer.next(&mut self.framing, echo.unwrap_or_default()))
+            {
+                Some(piece) => self.piece(side, piece, outlet),
+                None => return,
+            }
+        }
+    }
+
+    fn piece(&mut self, side: Side, piece: Piece, outlet: &mut Outlet<'_>) {
+        match piece.shape {
+            Shape::Echo => return,
+            Shape::NoFrame => {
+                // It may have been a request or a reply all the same.
+                self.open.iter_mut().for_each(|open| open.is_plain = false);
+                self.unproven = if self.is_announced { PROOF } else { self.unproven };
+                return outlet.counts.omit(Omission::NotModbus);
+            }
+            _ => {}
+        }
+        if !std::mem::replace(&mut self.is_announced, true) {
+            outlet.tell(Happening::Opened { is_from_its_start: self.is_whole });
+        }
+        match side {
+            Side::Client => self.request(piece, outlet),
+            Side::Server => self.reply(piece, outlet),
+        }
+    }
+
+    /// The frame under a TCP header, and its own bytes if it is RTU.
+    fn as_tcp(&self, bytes: Vec<u8>) -> (Vec<u8>, Option<(Vec<u8>, Checksum)>) {
+        match (self.framing == Some(Framing::Rtu)).then(|| rtu::decode(&bytes)).flatten() {
+            Some((unit, pdu, checksum)) => (frame(0, unit, pdu), Some((bytes, checksum))),
+            None => (bytes, None),
+        }
+    }
+
+    fn request(&mut self, piece: Piece, outlet: &mut Outlet<'_>) {
+        let Piece { shape, bytes, started, completed, was_split } = piece;
+        let (request, line) = self.as_tcp(bytes);
+        let is_sound =
+            shape == Shape::Sound && line.as_ref().is_none_or(|(_, crc)| *crc == Checksum::Right);
+        let exchange = Exchange {
+            at: Interval { start: started, end: completed.time },
+            request,
+            unusual: !is_sound,
+            opening: self
+                .opened
+                .filter(|_| self.requests == 0)
+                .map(|at| started.saturating_sub(at)),
+            line: line.map(|(sent, _)| OnTheLine { sent, received: None, has_bad_crc: false }),
+            ..Exchange::default()
+        };
+        self.requests += 1;
+        self.is_spoilt |= !is_sound;
+        let pdu = exchange.request_pdu();
+        let parsed = Request::parse(pdu);
+        if let Some(&function) = pdu.first().filter(|_| exchange.request.get(2..4) == Some(&[0, 0]))
+        {
+            count(Side::Client, function, outlet);
+            if is_sound && parsed == Err(RequestFlaw::UnknownFunction) {
+                outlet.counts.omit(Omission::OtherFunction(function));
+            }
+        }
+        let is_plain_read = is_sound && matches!(parsed, Ok(Request::Read(_)));
+        let seen = Box::new(Seen { exchange, request: completed, reply: None });
+        if !is_plain_read {
+            outlet.tell(Happening::Request(seen.clone()));
+        }
+        if self.open.is_empty() && started > self.last_reply_at + SILENCE {
+            self.debt = 0;
+        }
+        // A device may drop one of several requests that it has at once.
+        let mut is_plain = !was_split && !self.is_spoilt;
+        for open in &mut self.open {
+            let age = started.saturating_sub(open.seen.exchange.at.start);
+            open.is_plain &= age > TOGETHER;
+            is_plain &= age >= self.timeout;
+        }
+        self.open.push_back(Open { seen, sent: self.sent, is_plain });
+        self.give_up(self.open.len().saturating_sub(MOST_OPEN), outlet);
+    }
+
+    fn reply(&mut self, piece: Piece, outlet: &mut Outlet<'_>) {
+        let Piece { shape, bytes, completed, .. } = piece;
+        let (reply, line) = self.as_tcp(bytes);
+        let place = self.place_of(&reply, outlet);
+        let function = Frame::view(&reply).and_then(|frame| frame.pdu.first().copied());
+        if let Some(function) = function.filter(|_| shape == Shape::Sound || place.is_some()) {
+            count(Side::Server, function, outlet);
+        }
+        self.last_reply_at = completed.time;
+        let Some(Open { mut seen, .. }) = place.and_then(|place| self.open.remove(place)) else {
+            return self.unpaired(reply, completed, outlet);
+        };
+        let has_its_id = seen.exchange.transaction() == word_at(&reply, 0);
+        let is_fitting = fits(&seen.exchange, &reply);
+        let exchange = &mut seen.exchange;
+        exchange.unusual |= self.debt > 0
+            || !is_fitting
+                && (self.is_spoilt || self.unproven > 0 && self.may_be_anothers(exchange));
+        self.is_spoilt &= exchange.unusual || !is_fitting;
+        self.debt = self.debt.saturating_sub(1);
+        exchange.at.end = exchange.at.end.max(completed.time);
+        exchange.cut_short = shape == Shape::CutShort;
+        exchange.reply = Some(reply);
+        if let Some((own, (received, checksum))) = exchange.line.as_mut().zip(line) {
+            (own.received, own.has_bad_crc) = (Some(received), checksum != Checksum::Right);
+            exchange.reply.take_if(|_| checksum == Checksum::Wrong);
+        }
+        seen.reply = Some(completed);
+        if self.open.is_empty() {
+            self.unproven = self.unproven.saturating_sub(1);
+        }
+        let is_certain = has_its_id && !seen.exchange.unusual && seen.exchange.line.is_none();
+        match (&mut self.last, is_certain) {
+            (Some(last), true) => last.clone_from(&seen),
+            (last, _) => *last = is_certain.then(|| seen.clone()),
+        }
+        outlet.tell(Happening::Exchange(seen));
+    }
+
+    /// Whether a request that the capture lacks may have had the same id.
+    fn may_be_anothers(&self, exchange: &Exchange) -> bool {
+        exchange.transaction().is_some_and(|id| self.given_up.contains(&id))
+    }
+
+    /// The open request that a reply answers. Those that it shows to be past are given up.
+    fn place_of(&mut self, reply: &[u8], outlet: &mut Outlet<'_>) -> Option<usize> {
+        let id = word_at(reply, 0);
+        let has_id = |place: &usize| self.open[*place].seen.exchange.transaction() == id;
+        let mut same = (0..self.open.len()).filter(has_id);
+        let (first, second) = match (same.next(), same.next()) {
+            (None, _) => return self.place_by_turn(reply),
+            (Some(only), None) => return Some(only),
+            (Some(first), Some(second)) => (first, second),
+        };
+        let all = [first, second].into_iter().chain(same);
+        let fitting =
+            Vec::from_iter(all.filter(|&place| fits(&self.open[place].seen.exchange, reply)));
+        let sent_at = |place: usize| self.open[place].seen.exchange.at.start;
+        let (past, is_known) = match fitting[..] {
+            [only] => (only, true),
+            [one, next, ..] if sent_at(next) <= sent_at(one) + TOGETHER => (one, true),
+            _ => (self.open.len() - 1, false),
+        };
+        self.give_up(past, outlet);
+        if !is_known {
+            self.debt = LONGEST_DEBT;
+        }
+        Some(0)
+    }
+
+    /// For a reply whose transaction id is that of no open request.
+    fn place_by_turn(&mut self, reply: &[u8]) -> Option<usize> {
+        let id = word_at(reply, 0)?;
+        let is_repeat =
+            self.last.as_ref().is_some_and(|last| last.exchange.reply.as_deref() == Some(reply));
+        let is_young = |open: &&Open| self.now < open.seen.exchange.at.start + self.timeout;
+        let newest = self
+            .open
+            .back()
+            .filter(|_| !is_repeat && !self.given_up.contains(&id) && !self.is_spoilt)?;
+        let is_alone = self.open.iter().filter(is_young).count() <= 1;
+        let is_answer = fits(&newest.seen.exchange, reply) && self.arrived >= newest.sent;
+        let is_just_before = newest
+            .seen
+            .exchange
+            .transaction()
+            .is_some_and(|own| usize::from(own.wrapping_sub(id)) <= MOST_OPEN);
+        let is_habit =
+            is_answer && !is_just_before && std::mem::replace(&mut self.has_seen_a_wrong_id, true);
+        (self.unproven == 0 && is_alone && is_answer || is_habit).then_some(self.open.len() - 1)
+    }
+
+    fn unpaired(&mut self, reply: Vec<u8>, stamp: Stamp, outlet: &mut Outlet<'_>) {
+        let late = self.given_up.iter().position(|&id| Some(id) == word_at(&reply, 0));
+        let was_owed = late.and_then(|place| self.given_up.remove(place)).is_some()
+            || std::mem::take(&mut self.debt) > 0;
+        let is_stray = |last: &&mut Box<Seen>| {
+            let is_repeat = last.exchange.reply.as_ref() == Some(&reply);
+            !was_owed
+                && !self.is_spoilt
+                && self.unproven == 0
+                && (self.open.is_empty() || is_repeat)
+        };
+        match self.last.as_mut().filter(is_stray) {
+            Some(last) => {
+                let exchange = Exchange { strays: reply, ..last.exchange.clone() };
+                outlet.tell(Happening::Stray(
+                    Seen { exchange, request: last.request, reply: Some(stamp) }.into(),
+                ));
+            }
+            None => {
+                self.open.iter_mut().for_each(|open| open.is_plain &= was_owed);
+                outlet.counts.omit(Omission::UnpairedReply);
+            }
+        }
+    }
+
+    /// The oldest open requests get no reply. That counts only where the server has had one for long enough.
+    fn give_up(&mut self, count: usize, outlet: &mut Outlet<'_>) {
+        for Open { mut seen, sent, is_plain } in self.open.drain(..count) {
+            let exchange = &mut seen.exchange;
+            let has_waited = self.now >= exchange.at.start + self.timeout;
+            exchange.unusual |= !(is_plain && self.arrived >= sent && has_waited);
+            exchange.at.end = exchange.at.end.max(self.now);
+            self.given_up.extend(exchange.transaction());
+            outlet.tell(Happening::Exchange(seen));
+        }
+        self.given_up.drain(..self.given_up.len().saturating_sub(MOST_OPEN));
+    }
+}
+
+fn fits(exchange: &Exchange, reply: &[u8]) -> bool {
+    Frame::view(reply).is_some_and(|reply| {
+        Some(reply.header.unit) == exchange.unit()
+            && Reply::parse(exchange.request_pdu(), reply.pdu).is_ok()
+    })
+}
+
+fn count(side: Side, function: u8, outlet: &mut Outlet<'_>) {
+    let frames = &mut outlet.counts.frames;
+    frames.requests += u64::from(side == Side::Client);
+    frames.replies += u64::from(side == Side::Server);
+    frames.exceptions += u64::from(side == Side::Server && function & EXCEPTION_FLAG != 0);
+}

@@ -1,0 +1,194 @@
+//! Cuts pcap and pcapng into packets, however the bytes arrive.
+
+use std::time::Duration;
+
+use pcap_file::DataLink;
+use pcap_file::pcap::{PcapParser, PcapTsResolution};
+use pcap_file::pcapng::blocks::enhanced_packet::EnhancedPacketOption;
+use pcap_file::pcapng::blocks::interface_description::InterfaceDescriptionOption;
+use pcap_file::pcapng::blocks::opt_common::CommonOption;
+use pcap_file::pcapng::blocks::{ENHANCED_PACKET_BLOCK, PACKET_BLOCK, SIMPLE_PACKET_BLOCK};
+use pcap_file::pcapng::{Block, PcapNgParseError, PcapNgParser};
+
+use super::event::Omission;
+use super::recording::{PACKET_ID, Recording};
+
+const PCAPNG_MAGIC: [u8; 4] = [0x0A, 0x0D, 0x0D, 0x0A];
+const PCAP_HEADER_SIZE: usize = 24;
+/// A record that claims more is damaged.
+const LARGEST_RECORD: usize = 4 << 20;
+const MOST_INTERFACES: usize = 1024;
+/// The rest of the field says whether frames end in a checksum.
+const LINK_TYPE_BITS: u32 = 0xFFFF;
+
+#[derive(Clone, Copy, Debug, thiserror::Error)]
+#[error("it is neither pcap nor pcapng")]
+pub struct NoCapture;
+
+pub enum Record<'a> {
+    Packet(Packet<'a>),
+    /// Wireshark numbers it, but it gives no packet.
+    Other(Omission),
+    Recording(Recording),
+}
+
+pub struct Packet<'a> {
+    /// Since 1970. The simplest form of pcapng has none.
+    pub date: Option<Duration>,
+    pub link: DataLink,
+    pub data: &'a [u8],
+    pub id: Option<u64>,
+}
+
+enum Format {
+    Unknown,
+    Pcap(PcapParser),
+    PcapNg(Box<PcapNgParser>),
+    Damaged,
+}
+
+pub struct FileReader {
+    format: Format,
+    /// The start of a record.
+    rest: Vec<u8>,
+}
+
+impl FileReader {
+    pub fn new() -> Self {
+        Self { format: Format::Unknown, rest: Vec::new() }
+    }
+
+    pub fn feed(
+        &mut self,
+        bytes: &[u8],
+        mut take: impl FnMut(Record<'_>),
+    ) -> Result<(), NoCapture> {
+        self.rest.extend(bytes);
+        let mut unread = &self.rest[..];
+        while let Some(after) = self.format.next(unread, &mut take)? {
+            unread = after;
+        }
+        let used = self.rest.len() - unread.len();
+        self.rest.drain(..used);
+        if self.rest.len() > LARGEST_RECORD {
+            self.end()?;
+            self.format = Format::Damaged;
+        }
+        if matches!(self.format, Format::Damaged) {
+            self.rest.clear();
+        }
+        Ok(())
+    }
+
+    /// What is wrong with the file, if it ends here.
+    pub fn end(&self) -> Result<Option<Omission>, NoCapture> {
+        match self.format {
+            Format::Unknown => Err(NoCapture),
+            Format::Damaged => Ok(Some(Omission::DamagedFile)),
+            _ => Ok((!self.rest.is_empty()).then_some(Omission::CutFile)),
+        }
+    }
+}
+
+impl Format {
+    /// Takes one record, and returns what follows it. `None` if there is no whole one.
+    fn next<'a>(
+        &mut self,
+        bytes: &'a [u8],
+        take: &mut impl FnMut(Record<'_>),
+    ) -> Result<Option<&'a [u8]>, NoCapture> {
+        match self {
+            Self::Unknown if bytes.len() < PCAP_HEADER_SIZE => Ok(None),
+            Self::Unknown if bytes.starts_with(&PCAPNG_MAGIC) => match PcapNgParser::new(bytes) {
+                Ok((after, parser)) => {
+                    *self = Self::PcapNg(parser.into());
+                    Ok(Some(after))
+                }
+                Err(PcapNgParseError::IncompleteBuffer(..)) => Ok(None),
+                Err(_) => Err(NoCapture),
+            },
+            Self::Unknown => {
+                let (after, parser) = PcapParser::new(bytes).map_err(|_| NoCapture)?;
+                *self = Self::Pcap(parser);
+                Ok(Some(after))
+            }
+            Self::Pcap(parser) => Ok(next_of_pcap(parser, bytes, take)),
+            Self::PcapNg(parser) => match next_of_pcapng(parser, bytes, take) {
+                Ok(after) if parser.interfaces().len() <= MOST_INTERFACES => Ok(Some(after)),
+                Err(PcapNgParseError::IncompleteBuffer(..)) => Ok(None),
+                _ => {
+                    *self = Self::Damaged;
+                    Ok(None)
+                }
+            },
+            Self::Damaged => Ok(None),
+        }
+    }
+}
+
+fn next_of_pcap<'a>(
+    parser: &PcapParser,
+    bytes: &'a [u8],
+    take: &mut impl FnMut(Record<'_>),
+) -> Option<&'a [u8]> {
+    let (after, packet) = parser.next_raw_packet(bytes).ok()?;
+    let header = parser.header();
+    let fraction = match header.ts_resolution {
+        PcapTsResolution::MicroSecond => Duration::from_micros(packet.ts_frac.into()),
+        PcapTsResolution::NanoSecond => Duration::from_nanos(packet.ts_frac.into()),
+    };
+    take(Record::Packet(Packet {
+        date: Some(Duration::from_secs(packet.ts_sec.into()) + fraction),
+        link: (u32::from(header.datalink) & LINK_TYPE_BITS).into(),
+        data: &packet.data,
+        id: None,
+    }));
+    Some(after)
+}
+
+fn next_of_pcapng<'a>(
+    parser: &mut PcapNgParser,
+    bytes: &'a [u8],
+    take: &mut impl FnMut(Record<'_>),
+) -> Result<&'a [u8], PcapNgParseError> {
+    let (after, raw) = parser.next_raw_block(bytes)?;
+    let is_packet = [ENHANCED_PACKET_BLOCK, SIMPLE_PACKET_BLOCK, PACKET_BLOCK].contains(&raw.type_);
+    let mut packet = |interface: usize, date, data: &[u8], id| {
+        let link = parser.interfaces().get(interface).map(|own| own.linktype);
+        take(link.map_or(Record::Other(Omission::Unreadable), |link| {
+            Record::Packet(Packet { date, link, data, id })
+        }));
+    };
+    match raw.try_into_block(parser.state()) {
+        Ok(Block::EnhancedPacket(own)) => {
+            let id = own.options.iter().find_map(packet_id);
+            packet(own.interface_id as usize, Some(own.timestamp), &own.data, id);
+        }
+        Ok(Block::Packet(own)) => {
+            packet(own.interface_id.into(), Some(own.timestamp), &own.data, None)
+        }
+        Ok(Block::SimplePacket(own)) => packet(0, None, &own.data, None),
+        Ok(Block::InterfaceDescription(own)) => {
+            let recordings = own.options.iter().filter_map(|option| match option {
+                InterfaceDescriptionOption::IfDescription(text) => Recording::parse(text),
+                _ => None,
+            });
+            recordings.map(Record::Recording).for_each(take);
+        }
+        Ok(
+            Block::SystemdJournalExport(_) | Block::CustomCopiable(_) | Block::CustomNonCopiable(_),
+        ) => take(Record::Other(Omission::OtherTraffic)),
+        Err(_) if is_packet => take(Record::Other(Omission::Unreadable)),
+        _ => {}
+    }
+    Ok(after)
+}
+
+fn packet_id(option: &EnhancedPacketOption<'_>) -> Option<u64> {
+    match option {
+        EnhancedPacketOption::Common(CommonOption::Unknown(own)) if own.code == PACKET_ID => {
+            Some(u64::from_le_bytes(*own.value.first_chunk()?))
+        }
+        _ => None,
+    }
+}

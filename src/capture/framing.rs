@@ -1,0 +1,209 @@
+//! Cuts one direction of a stream into frames, from wherever it starts.
+
+use std::time::Duration;
+
+use super::event::{Side, Stamp};
+use crate::wire::function::EXCEPTION_FLAG;
+use crate::wire::rtu::{self, Checksum};
+use crate::wire::{Cut, Frame, HEADER_SIZE, MAX_FRAME_SIZE, Request};
+
+/// An RS-485 adapter may put so many bytes of its own before a frame.
+const MOST_STRAY_BYTES: usize = 4;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Framing {
+    Tcp,
+    Rtu,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Shape {
+    Sound,
+    /// It stands where a frame has to start, and its header or its CRC is wrong.
+    Flawed,
+    /// The rest of it never came.
+    CutShort,
+    NoFrame,
+    Echo,
+}
+
+pub struct Piece {
+    pub shape: Shape,
+    pub bytes: Vec<u8>,
+    /// When its first byte came, and the packet with its last.
+    pub started: Duration,
+    pub completed: Stamp,
+    pub was_split: bool,
+}
+
+pub struct Framer {
+    side: Side,
+    buffer: Vec<u8>,
+    /// Where each segment ends in the buffer, with its packet.
+    ends: Vec<(usize, Stamp)>,
+    /// The buffer starts where a frame has to.
+    pub is_in_step: bool,
+}
+
+impl Framer {
+    pub fn new(side: Side) -> Self {
+        Self { side, buffer: Vec::new(), ends: Vec::new(), is_in_step: false }
+    }
+
+    /// Returns the start of a frame that these bytes show to have been given up.
+    pub fn push(&mut self, bytes: &[u8], stamp: Stamp, framing: Option<Framing>) -> Option<Piece> {
+        let starts_anew = !self.buffer.is_empty()
+            && self.is_whole_frames(bytes, framing)
+            && !self.is_whole_frames(&[&self.buffer, bytes].concat(), framing);
+        let given_up = if starts_anew { self.rest(framing) } else { None };
+        self.buffer.extend(bytes);
+        self.ends.push((self.buffer.len(), stamp));
+        given_up
+    }
+
+    /// Whatever waits for more bytes.
+    pub fn rest(&mut self, framing: Option<Framing>) -> Option<Piece> {
+        let is_frame = self.is_in_step && framing == Some(Framing::Tcp);
+        self.take(self.buffer.len(), if is_frame { Shape::CutShort } else { Shape::NoFrame })
+    }
+
+    /// `framing` is set by the first frame. `echo`: the request, which an adapter may send back.
+    pub fn next(&mut self, framing: &mut Option<Framing>, echo: &[u8]) -> Option<Piece> {
+        let bytes = Some(&self.buffer[..]).filter(|bytes| !bytes.is_empty())?;
+        // A short RTU read can pass for a TCP frame, but a CRC is seldom right by chance.
+        if framing.is_none() && self.cut_rtu(bytes) == Cut::Frame(bytes.len()) {
+            *framing = Some(Framing::Rtu);
+        }
+        let (size, shape) = match framing {
+            Some(Framing::Rtu) => self.next_of_rtu(echo)?,
+            _ => self.next_of_tcp(framing.is_some())?,
+        };
+        if shape != Shape::NoFrame {
+            framing.get_or_insert(Framing::Tcp);
+        }
+        self.is_in_step =
+            shape == Shape::Sound || self.is_in_step && *framing == Some(Framing::Rtu);
+        self.take(size, shape)
+    }
+
+    fn next_of_tcp(&self, is_known: bool) -> Option<(usize, Shape)> {
+        let bytes = &self.buffer[..];
+        match self.cut_tcp(bytes, is_known && self.is_in_step) {
+            Cut::Frame(size) => Some((size, Shape::Sound)),
+            Cut::NeedMore => None,
+            Cut::Broken if is_known && self.is_in_step || self.has_one_flaw(bytes) => {
+                let declared = Frame::view(bytes).map(|frame| frame.header.declared_size());
+                let leads_on = |&size: &usize| {
+                    bytes
+                        .get(size..)
+                        .is_some_and(|rest| self.is_whole_frames(rest, Some(Framing::Tcp)))
+                };
+                Some((declared.filter(leads_on).unwrap_or(bytes.len()), Shape::Flawed))
+            }
+            Cut::Broken if !is_known && self.cut_rtu(bytes) == Cut::NeedMore => None,
+            Cut::Broken => Some((self.ends.first()?.0, Shape::NoFrame)),
+        }
+    }
+
+    fn next_of_rtu(&self, echo: &[u8]) -> Option<(usize, Shape)> {
+        let bytes = &self.buffer[..];
+        if !echo.is_empty() && (bytes.starts_with(echo) || echo.starts_with(bytes)) {
+            return (bytes.len() >= echo.len()).then_some((echo.len(), Shape::Echo));
+        }
+        let cuts = (0..=MOST_STRAY_BYTES)
+            .filter_map(|start| Some((start, self.cut_rtu(bytes.get(start..)?))));
+        match cuts.clone().find(|(_, cut)| matches!(cut, Cut::Frame(_))) {
+            Some((0, Cut::Frame(size))) => Some((size, Shape::Sound)),
+            Some((start, _)) => Some((start, Shape::Echo)),
+            None if rtu::decode(bytes).is_some_and(|(.., crc)| crc == Checksum::Right) => {
+                Some((bytes.len(), Shape::Sound))
+            }
+            None if self.is_in_step && self.rtu_size(bytes) == Some(bytes.len()) => {
+                Some((bytes.len(), Shape::Flawed))
+            }
+            None => (bytes.len() > MAX_FRAME_SIZE + MOST_STRAY_BYTES)
+                .then_some((bytes.len(), Shape::NoFrame)),
+        }
+    }
+
+    fn take(&mut self, size: usize, shape: Shape) -> Option<Piece> {
+        let last = self.ends.iter().position(|&(end, _)| end >= size).filter(|_| size > 0)?;
+        let (started, completed) = (self.ends[0].1.time, self.ends[last].1);
+        self.ends.retain_mut(|(end, _)| {
+            *end = end.saturating_sub(size);
+            *end > 0
+        });
+        let bytes = match size == self.buffer.len() {
+            true => std::mem::take(&mut self.buffer),
+            false => self.buffer.drain(..size).collect(),
+        };
+        Some(Piece { shape, bytes, started, completed, was_split: last > 0 })
+    }
+
+    /// The size that a PDU's own layout gives it. `Err` if more of it is needed, or if we do not know it.
+    fn pdu_size(&self, pdu: &[u8]) -> Result<usize, Cut> {
+        match (self.side, pdu) {
+            (Side::Server, [code, ..]) if code & EXCEPTION_FLAG != 0 => Ok(2),
+            (Side::Server, [1..=4, count, ..]) => Ok(2 + usize::from(*count)),
+            (Side::Server, [5 | 6 | 15 | 16, ..]) | (Side::Client, [1..=6, ..]) => Ok(5),
+            (Side::Client, [15 | 16, _, _, _, _, count, ..]) => Ok(6 + usize::from(*count)),
+            (_, [] | [1..=4 | 15 | 16, ..]) => Err(Cut::NeedMore),
+            _ => Err(Cut::Broken),
+        }
+    }
+
+    /// `is_due`: a frame has to start here, so one of an unknown function needs no more proof.
+    fn cut_tcp(&self, bytes: &[u8], is_due: bool) -> Cut {
+        let Some(Frame { header, pdu }) = Frame::view(bytes) else { return Cut::NeedMore };
+        let size = header.declared_size();
+        if header.protocol != 0 || !(HEADER_SIZE + 1..=MAX_FRAME_SIZE).contains(&size) {
+            return Cut::Broken;
+        }
+        let is_function = |code: &u8| (1..EXCEPTION_FLAG).contains(code);
+        let starts_a_header = |rest: &[u8]| rest.iter().skip(2).take(3).all(|&byte| byte == 0);
+        match (self.pdu_size(&pdu[..pdu.len().min(size - HEADER_SIZE)]), bytes.get(size..)) {
+            (Ok(implied), _) if HEADER_SIZE + implied != size => Cut::Broken,
+            (Err(Cut::Broken), _) if !is_due && !pdu.first().is_some_and(is_function) => {
+                Cut::Broken
+            }
+            (_, None) => Cut::NeedMore,
+            (Ok(_), _) => Cut::Frame(size),
+            (Err(Cut::Broken), Some(rest)) if is_due || starts_a_header(rest) => Cut::Frame(size),
+            _ => Cut::Broken,
+        }
+    }
+
+    fn cut_rtu(&self, bytes: &[u8]) -> Cut {
+        if self.side == Side::Client { rtu::cut_request(bytes) } else { rtu::cut_reply(bytes) }
+    }
+
+    fn rtu_size(&self, bytes: &[u8]) -> Option<usize> {
+        self.pdu_size(bytes.get(1..)?).ok().map(|size| size + 3)
+    }
+
+    /// A request that is right but for one field is a client's mistake, and no other protocol.
+    fn has_one_flaw(&self, bytes: &[u8]) -> bool {
+        let is_near = |frame: Frame<'_>| {
+            let is_known = matches!(frame.pdu, [1..=6 | 15 | 16, _, ..]);
+            let right = [
+                frame.header.protocol == 0,
+                frame.length_matches(),
+                Request::parse(frame.pdu).is_ok(),
+            ];
+            is_known && right.iter().filter(|&&is_right| is_right).count() >= 2
+        };
+        self.side == Side::Client && Frame::view(bytes).is_some_and(is_near)
+    }
+
+    fn is_whole_frames(&self, mut bytes: &[u8], framing: Option<Framing>) -> bool {
+        if framing != Some(Framing::Tcp) && self.cut_rtu(bytes) == Cut::Frame(bytes.len()) {
+            return true;
+        }
+        while let (Cut::Frame(size), true) =
+            (self.cut_tcp(bytes, false), framing != Some(Framing::Rtu))
+        {
+            bytes = &bytes[size..];
+        }
+        bytes.is_empty()
+    }
+}

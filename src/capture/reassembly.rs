@@ -1,0 +1,190 @@
+//! Puts the segments of one TCP connection in order, and tells where some are missing.
+//!
+//! A segment is due once all that its sender had sent and received has been seen. So a reply never
+//! comes before its request, and an acknowledgement shows a loss before anything is built on it.
+
+use std::time::Duration;
+
+use super::event::{Side, Stamp};
+use super::segment::Segment;
+
+/// How long a missing segment may yet turn up: one that has reached its receiver, and one that has not.
+const REORDERING: Duration = Duration::from_secs(1);
+const RETRANSMISSION: Duration = Duration::from_secs(30);
+const MOST_WAITING: usize = 32;
+const MOST_WAITING_BYTES: usize = 8192;
+/// A number this far from the stream's is of some other stream.
+const FAR: i32 = 1 << 20;
+
+pub enum Delivery<'a> {
+    /// Both directions are known up to now. So many of the client's bytes have not yet arrived, if it says.
+    Progress {
+        at: Stamp,
+        on_their_way: Option<u32>,
+    },
+    Data(Side, &'a [u8], Stamp),
+    Repeat,
+    /// Bytes are missing.
+    Gap(Side),
+    /// The stream goes on after a gap that has been told.
+    Resumption(Side),
+    /// Bytes have come out of turn, so a reply may have gone unseen.
+    Doubt,
+    End(Side, Stamp),
+}
+
+#[derive(Default)]
+struct Direction {
+    next: Option<u32>,
+    /// Only the other side's acknowledgement has given `next`.
+    is_guess: bool,
+    /// What is missing up to here has been given up.
+    lost_to: Option<u32>,
+}
+
+fn distance(from: u32, to: u32) -> i32 {
+    to.wrapping_sub(from) as i32
+}
+
+impl Direction {
+    /// How many bytes before this number are still awaited.
+    fn lacks(&self, number: u32) -> i32 {
+        self.lost_to.or(self.next).map_or(0, |known| distance(known, number).max(0))
+    }
+}
+
+struct Waiting {
+    side: Side,
+    segment: Segment<'static>,
+    stamp: Stamp,
+}
+
+#[derive(Default)]
+pub struct Reassembly {
+    directions: [Direction; 2],
+    waiting: Vec<Waiting>,
+}
+
+type Deliver<'d> = dyn FnMut(Delivery<'_>) + 'd;
+
+impl Reassembly {
+    pub fn is_waiting(&self) -> bool {
+        !self.waiting.is_empty()
+    }
+
+    pub fn accept(
+        &mut self,
+        side: Side,
+        segment: Segment<'_>,
+        stamp: Stamp,
+        deliver: &mut Deliver<'_>,
+    ) {
+        let own = &mut self.directions[side as usize];
+        if segment.syn {
+            if own.next.is_none() || own.is_guess {
+                *own = Direction {
+                    next: Some(segment.sequence.wrapping_add(1)),
+                    ..Direction::default()
+                };
+            }
+        } else if self.lacks(side, &segment) == [0; 2] {
+            self.take(side, &segment, stamp, deliver);
+        } else {
+            self.waiting.push(Waiting { side, segment: segment.into_owned(), stamp });
+        }
+        self.release(Some(stamp.time), deliver);
+    }
+
+    /// Delivers what is due, and what has waited long enough. Without a time, nothing more will come.
+    pub fn release(&mut self, now: Option<Duration>, deliver: &mut Deliver<'_>) {
+        while self.is_waiting() {
+            let lacking = self.waiting.iter().map(|own| self.lacks(own.side, &own.segment));
+            let has_arrived = lacking.clone().any(|[_, of_other]| of_other > 0);
+            let totals = lacking.map(|[own, other]| i64::from(own) + i64::from(other));
+            let Some((total, first)) = totals.zip(0..).min() else { return };
+            let patience = if has_arrived { REORDERING } else { RETRANSMISSION };
+            let size: usize = self.waiting.iter().map(|own| own.segment.data.len()).sum();
+            let has_room = self.waiting.len() <= MOST_WAITING && size <= MOST_WAITING_BYTES;
+            let may_come = now.is_some_and(|now| now <= self.waiting[0].stamp.time + patience);
+            if total > 0 && has_room && may_come {
+                return;
+            }
+            let Waiting { side, segment, stamp } = self.waiting.remove(first);
+            let [own, other] = self.lacks(side, &segment);
+            for (side, lacks, number) in
+                [(side, own, Some(segment.sequence)), (side.other(), other, segment.acknowledges)]
+            {
+                if lacks > 0 {
+                    self.directions[side as usize].lost_to = number;
+                    deliver(Delivery::Gap(side));
+                }
+            }
+            self.take(side, &segment, stamp, deliver);
+        }
+    }
+
+    /// The bytes that have to come before the segment: its sender's, and the other side's.
+    fn lacks(&self, side: Side, segment: &Segment<'_>) -> [i32; 2] {
+        let (own, other) =
+            (&self.directions[side as usize], &self.directions[side.other() as usize]);
+        let of_other =
+            segment.acknowledges.map(|number| other.lacks(number)).filter(|&count| count < FAR);
+        let of_own =
+            if own.is_guess && own.lost_to.is_none() { 0 } else { own.lacks(segment.sequence) };
+        // A reset need not carry a true number.
+        [if segment.reset && of_own >= FAR { 0 } else { of_own }, of_other.unwrap_or(0)]
+    }
+
+    fn take(&mut self, side: Side, segment: &Segment<'_>, stamp: Stamp, deliver: &mut Deliver<'_>) {
+        let other = &mut self.directions[side.other() as usize];
+        if other.next.is_none() && segment.acknowledges.is_some() {
+            *other = Direction { next: segment.acknowledges, is_guess: true, lost_to: None };
+        }
+        let on_their_way = segment.acknowledges.zip(other.next).filter(|_| side == Side::Server);
+        let on_their_way = on_their_way.map(|(number, next)| distance(number, next));
+        let on_their_way =
+            on_their_way.map(|count| if count < FAR { count.max(0) as u32 } else { 0 });
+        let own = &mut self.directions[side as usize];
+        let ahead = own.next.map_or(0, |next| distance(next, segment.sequence));
+        let is_doubtful =
+            own.is_guess && ahead != 0 || own.lost_to.is_some_and(|end| end != segment.sequence);
+        let size = segment.data.len() + segment.missing;
+        let end = segment.sequence.wrapping_add(size as u32 + u32::from(segment.fin));
+        let is_empty = size == 0 && !segment.fin;
+        if !is_empty && !own.is_guess && ahead < -FAR {
+            *own = Direction::default();
+            deliver(Delivery::Gap(side));
+        } else if !is_empty && ahead > 0 && own.lost_to.is_some() {
+            deliver(Delivery::Resumption(side));
+        }
+        if is_doubtful && !is_empty {
+            deliver(Delivery::Doubt);
+        }
+        deliver(Delivery::Progress { at: stamp, on_their_way });
+        let known = if own.is_guess || own.next.is_none() {
+            0
+        } else {
+            ahead.min(0).unsigned_abs() as usize
+        };
+        if known < size + usize::from(segment.fin) {
+            own.next = Some(end);
+            own.is_guess = false;
+            own.lost_to.take_if(|lost_to| distance(end, *lost_to) <= 0);
+            if let Some(fresh) = segment.data.get(known..).filter(|fresh| !fresh.is_empty()) {
+                deliver(Delivery::Data(side, fresh, stamp));
+            }
+            if segment.missing > 0 {
+                deliver(Delivery::Gap(side));
+            }
+            if is_doubtful {
+                deliver(Delivery::Doubt);
+            }
+        } else if size > 1 {
+            // One old byte is a keep-alive.
+            deliver(Delivery::Repeat);
+        }
+        if segment.fin || segment.reset {
+            deliver(Delivery::End(side, stamp));
+        }
+    }
+}

@@ -1,0 +1,35 @@
+//! What a capture says of itself if regcheck has written it.
+
+use std::fmt;
+
+/// The pcapng option `epb_packetid`. Ours count from 0, so a missing packet shows.
+pub const PACKET_ID: u16 = 5;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Recording {
+    /// It has the traffic of all the device's clients, and not only that of one run.
+    pub is_of_the_device: bool,
+    pub ports: Vec<u16>,
+    pub time_scale: f64,
+}
+
+impl Recording {
+    /// From the description of an interface.
+    pub fn parse(text: &str) -> Option<Self> {
+        let (command, rest) = text.strip_prefix("regcheck ")?.split_once("; ports ")?;
+        let (ports, scale) = rest.split_once("; time scale ")?;
+        Some(Self {
+            is_of_the_device: command == "sim",
+            ports: ports.split(',').take(8).map(|port| port.parse().ok()).collect::<Option<_>>()?,
+            time_scale: scale.parse().ok()?,
+        })
+    }
+}
+
+impl fmt::Display for Recording {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let command = if self.is_of_the_device { "sim" } else { "run" };
+        let ports = Vec::from_iter(self.ports.iter().map(u16::to_string)).join(",");
+        write!(f, "regcheck {command}; ports {ports}; time scale {}", self.time_scale)
+    }
+}

@@ -1,0 +1,82 @@
+//! Finds the TCP segment in a packet.
+
+use std::borrow::Cow;
+use std::net::{IpAddr, SocketAddr};
+
+use etherparse::{EtherType, IpNumber, LaxNetSlice, LaxSlicedPacket, TransportSlice};
+use pcap_file::DataLink;
+
+use super::event::Omission;
+use crate::wire::word_at;
+
+#[derive(Clone, Debug)]
+pub struct Segment<'a> {
+    pub source: SocketAddr,
+    pub destination: SocketAddr,
+    pub sequence: u32,
+    pub acknowledges: Option<u32>,
+    pub syn: bool,
+    pub fin: bool,
+    pub reset: bool,
+    pub data: Cow<'a, [u8]>,
+    /// How many more bytes it had, which the snap length has cut off.
+    pub missing: usize,
+}
+
+impl<'a> Segment<'a> {
+    /// Checksums are not looked at, since network cards add them after the capture.
+    pub fn of(link: DataLink, bytes: &'a [u8]) -> Result<Self, Omission> {
+        let cooked = |kind_at, size| {
+            Some(LaxSlicedPacket::from_ether_type(
+                EtherType(word_at(bytes, kind_at)?),
+                bytes.get(size..)?,
+            ))
+        };
+        let bare = |size| LaxSlicedPacket::from_ip(bytes.get(size..)?).ok();
+        let packet = match link {
+            DataLink::ETHERNET => LaxSlicedPacket::from_ethernet(bytes).ok(),
+            DataLink::LINUX_SLL => cooked(14, 16),
+            DataLink::LINUX_SLL2 => cooked(0, 20),
+            DataLink::NULL | DataLink::LOOP => bare(4),
+            // Some systems write raw IP under these numbers.
+            DataLink::RAW | DataLink::IPV4 | DataLink::IPV6 | DataLink::Unknown(12 | 14) => bare(0),
+            other => return Err(Omission::UnknownLink(other.into())),
+        };
+        let packet = packet.ok_or(Omission::Unreadable)?;
+        let (source, destination, claimed, payload): (IpAddr, IpAddr, _, _) = match &packet.net {
+            Some(LaxNetSlice::Ipv4(ip)) => {
+                let header = ip.header();
+                let claimed = usize::from(header.total_len()).saturating_sub(header.slice().len());
+                (header.source().into(), header.destination().into(), claimed, ip.payload())
+            }
+            Some(LaxNetSlice::Ipv6(ip)) => {
+                let header = ip.header();
+                let claimed = usize::from(header.payload_length())
+                    .saturating_sub(ip.extensions().slice().len());
+                (header.source().into(), header.destination().into(), claimed, ip.payload())
+            }
+            None if packet.stop_err.is_some() => return Err(Omission::Unreadable),
+            _ => return Err(Omission::OtherTraffic),
+        };
+        match &packet.transport {
+            Some(TransportSlice::Tcp(tcp)) => Ok(Self {
+                source: SocketAddr::new(source, tcp.source_port()),
+                destination: SocketAddr::new(destination, tcp.destination_port()),
+                sequence: tcp.sequence_number(),
+                acknowledges: tcp.ack().then(|| tcp.acknowledgment_number()),
+                syn: tcp.syn(),
+                fin: tcp.fin(),
+                reset: tcp.rst(),
+                data: tcp.payload().into(),
+                missing: claimed.saturating_sub(payload.payload.len()),
+            }),
+            _ if payload.ip_number != IpNumber::TCP => Err(Omission::OtherTraffic),
+            _ if payload.incomplete => Err(Omission::CutPacket),
+            _ => Err(Omission::Unreadable),
+        }
+    }
+
+    pub fn into_owned(self) -> Segment<'static> {
+        Segment { data: self.data.into_owned().into(), ..self }
+    }
+}

@@ -1,0 +1,91 @@
+//! What a client has to do. Only an audit can judge that, so these checks send nothing.
+
+use super::check::{Check, TCP_GUIDE, cite_points};
+use super::modbus::APPLICATION;
+use crate::model::passive::*;
+use crate::probe::Stop;
+use crate::profile::{Level, Profile};
+
+pub const FAMILY: &str = "client.";
+
+pub fn checks(profile: &Profile) -> Vec<Check> {
+    let maps = profile.maps();
+    let of_protocol = |section| format!("{APPLICATION}, {section}");
+    let of_models = maps.iter().find_map(|map| map.self_described.as_ref());
+    let of_writes = maps.iter().find_map(|map| cite_points(map, |point| point.tier.is_some()));
+    let of_writes = of_writes
+        .or(of_models.map(|own| own.value_source.clone()))
+        .unwrap_or(of_protocol("6 and 7"));
+    let of_lease =
+        maps.iter().find_map(|map| Some(map.cite(&map[map.lease.as_ref()?.valid_time].section)));
+    let of_lease = of_lease.unwrap_or(of_writes.clone());
+    let of_scales = of_models.map_or(of_writes.clone(), |own| own.scale_source.clone());
+    let slowest =
+        maps.iter().filter(|map| map.delay > Profile::NEGLIGIBLE_DELAY).max_by_key(|map| map.delay);
+    let of_gap =
+        slowest.map_or(format!("{TCP_GUIDE}, 4.4.1"), |map| map.cite("Communication parameters"));
+    use Level::{Must, Should};
+    [
+        (MALFORMED_FRAME, Must, "Each request follows the protocol.", of_protocol("4.1 and 6")),
+        (
+            UNDOCUMENTED_FUNCTION,
+            Must,
+            "Each write uses a function that the device's document names.",
+            of_writes.clone(),
+        ),
+        (
+            UNWRITABLE_ADDRESS,
+            Must,
+            "Each write goes to addresses that take writes.",
+            of_writes.clone(),
+        ),
+        (PARTIAL_WRITE, Must, "A write gives all the registers of a point.", of_writes.clone()),
+        (ILLEGAL_VALUE, Must, "Each value that is written is a legal one.", of_writes.clone()),
+        (
+            REPEATED_REFUSAL,
+            Should,
+            "A request that is always refused is not sent again and again.",
+            of_protocol("7"),
+        ),
+        (
+            LAPSED_CURTAILMENT,
+            Should,
+            "A client that still polls renews its curtailment before that lapses.",
+            of_lease.clone(),
+        ),
+        (
+            LATE_WATCHDOG,
+            Should,
+            "The watchdog is written only while a setpoint is in force.",
+            of_lease,
+        ),
+        (
+            INACTIVE_SETPOINT,
+            Should,
+            "A setpoint is activated before it is written, or soon after.",
+            of_writes.clone(),
+        ),
+        (
+            SWAPPED_FLOAT,
+            Should,
+            "A float is written with its words in the documented order.",
+            of_writes.clone(),
+        ),
+        (SCALE_FACTOR_APART, Should, "A value and its scale factor are read together.", of_scales),
+        (REQUEST_GAP, Should, "Requests keep the documented gap.", of_gap),
+        (
+            CONNECTIONS,
+            Should,
+            "The client keeps its connection open, and does not storm the server with new ones.",
+            format!("{TCP_GUIDE}, 4.2.1"),
+        ),
+        (FLASH_WEAR, Should, "A stored setting is written at most 1,000 times a day.", of_writes),
+    ]
+    .map(|(id, level, requirement, source)| {
+        Check::must(id.into(), requirement, source, async |_| {
+            Err(Stop::skip("needs `regcheck audit`"))
+        })
+        .at_level(level)
+    })
+    .into()
+}

@@ -1,0 +1,151 @@
+//! `regcheck audit`.
+
+use std::net::IpAddr;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::Args;
+
+use super::arguments::{assignment, time_scale, timeout};
+use super::job::load_baseline;
+use super::run::unless_unsaved;
+use super::{Ended, output};
+use crate::audit::{Scope, ServerAudit, audit_file};
+use crate::devices;
+use crate::link::{MODBUS_PORT, Target};
+use crate::probe::Units;
+use crate::profile::{Version, parse_duration};
+use crate::report::{self, AuditSummary, Report, say};
+use crate::run::{Interrupt, Options, block_on, plans};
+use crate::sim::Image;
+
+#[derive(Args)]
+pub struct Arguments {
+    /// A pcap or pcapng file, which may be gzipped; or - for a stream on stdin
+    file: PathBuf,
+    /// A name from `list profiles`, or a TOML file
+    #[arg(long, value_name = "P", default_value = "modbus")]
+    profile: String,
+    /// The units to judge, such as 10 or 97,100-105 [default: all, and the profile's by its map]
+    #[arg(long, value_name = "LIST")]
+    unit: Option<Units>,
+    /// The TCP ports of the servers
+    #[arg(long, value_name = "N", value_delimiter = ',', default_values_t = [MODBUS_PORT])]
+    port: Vec<u16>,
+    /// Judge only the servers with these IP addresses
+    #[arg(long, value_name = "IP", value_delimiter = ',')]
+    server: Vec<IpAddr>,
+    /// A register image of the device, for a layout that the client does not read
+    #[arg(long, value_name = "FILE")]
+    image: Option<PathBuf>,
+    /// The capture has every client of the device, so no one can have written unseen
+    #[arg(long)]
+    all_clients: bool,
+    /// The device's firmware, where the client does not read it
+    #[arg(long, value_name = "V")]
+    firmware: Option<Version>,
+    /// A site fact; `list profiles` shows the keys
+    #[arg(long, value_name = "KEY=VALUE", value_parser = assignment)]
+    set: Vec<(String, String)>,
+    /// A folder of more model definitions, in the official JSON form
+    #[arg(long, value_name = "DIR")]
+    models: Option<PathBuf>,
+    /// A reply that takes longer counts as missing [default: any reply counts]
+    #[arg(long, value_name = "DUR", value_parser = timeout)]
+    timeout: Option<Duration>,
+    /// The least gap that the client has to leave between requests [default: the document's]
+    #[arg(long, value_name = "DUR", value_parser = parse_duration)]
+    delay: Option<Duration>,
+    /// The server was a simulator whose clock ran N times faster [default: as `sim --record` notes it, else 1]
+    #[arg(long, value_name = "N", value_parser = time_scale)]
+    time_scale: Option<f64>,
+    /// Judge only the checks whose id matches, such as 'client.*'
+    #[arg(long, value_name = "GLOB")]
+    only: Vec<String>,
+    /// Leave out the checks whose id matches
+    #[arg(long, value_name = "GLOB")]
+    skip: Vec<String>,
+    /// A TOML file of accepted deviations
+    #[arg(long, value_name = "FILE")]
+    waivers: Option<PathBuf>,
+    /// The folder of an earlier audit, or one report; then only a regression fails
+    #[arg(long, value_name = "REPORT")]
+    baseline: Option<PathBuf>,
+    /// Warnings, and changes from a baseline, fail too
+    #[arg(long)]
+    strict: bool,
+    /// Where audit.json goes, with a folder for each server [default: a new folder under regcheck-out/]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+}
+
+pub fn command(arguments: Arguments) -> Ended {
+    // It stands for each server, and nothing is sent to it.
+    let target = Target::Tcp { host: "127.0.0.1".into(), port: MODBUS_PORT };
+    let options = Options {
+        target: target.clone(),
+        audits: true,
+        units: arguments.unit,
+        firmware: arguments.firmware,
+        settings: arguments.set,
+        models: arguments.models,
+        timeout: arguments.timeout,
+        delay: arguments.delay,
+        time_scale: arguments.time_scale.unwrap_or(1.0),
+        only: arguments.only,
+        skip: arguments.skip,
+        waivers: arguments.waivers,
+        strict: arguments.strict,
+        ..Options::default()
+    };
+    let plan = plans(vec![devices::load(&arguments.profile)?], &options)?.remove(0);
+    // They are read now, since the audit may write over them.
+    let folders = arguments
+        .baseline
+        .as_deref()
+        .map(AuditSummary::folders_in)
+        .transpose()?
+        .unwrap_or_default();
+    let load = |(name, path): (Option<String>, PathBuf)| {
+        load_baseline(&path, &plan).map(|report| (name, report))
+    };
+    let baselines: Vec<_> = folders.into_iter().map(load).collect::<Result<_, _>>()?;
+    let mut scope = Scope::new(plan);
+    (scope.ports, scope.hosts, scope.sees_all) =
+        (arguments.port, arguments.server, arguments.all_clients);
+    scope.image = arguments.image.as_deref().map(Image::load).transpose()?;
+    let is_stream = arguments.file.as_os_str() == "-";
+    // A stream cannot be read again, so its folder is tried first.
+    let prepared = (is_stream || arguments.out.is_some())
+        .then(|| output::prepare(arguments.out))
+        .transpose()?;
+    let audit = block_on(&target, async {
+        let mut tell = |notice| {
+            if is_stream {
+                say(report::describe_notice(&notice));
+            }
+        };
+        audit_file(&arguments.file, scope, &Interrupt::on_signals()?, &mut tell).await
+    })??;
+    let out = prepared.map_or_else(|| output::prepare(None), Ok)?;
+    let mut summary = AuditSummary::new(&audit, &arguments.file);
+    let mut unsaved = None;
+    for server @ ServerAudit { plan, run, .. } in &audit.servers {
+        let name = AuditSummary::folder_of(server.address);
+        let folder = out.join(&name);
+        let mut report = Report::new(plan, run, &folder);
+        // A lone server may have moved, as a simulator does to a free port.
+        let is_lone = baselines.len() == 1 && audit.servers.len() == 1;
+        if let Some((_, baseline)) =
+            baselines.iter().find(|(own, _)| is_lone || own.as_ref().is_none_or(|own| *own == name))
+        {
+            report.compare_with(baseline, run);
+        }
+        unsaved = unsaved.or(report::save(&report, run, &folder).err());
+        say(format!("{}\n", report::describe_run(plan, &report, &folder)));
+        summary.add(server, &report);
+    }
+    unsaved = unsaved.or(summary.save(&out).err());
+    say(summary.describe(&out));
+    unless_unsaved(summary.status(), unsaved)
+}

@@ -1,0 +1,215 @@
+//! Whether a client's setpoints come into force and stay so: their activations, and timers other than a lease.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use super::lease::LAPSED_CURTAILMENT;
+use super::ledger::{Lapse, Ledger};
+use super::witness::{Act, Fate, Witness, Write};
+use crate::model::finding::Finding;
+use crate::model::observer::Reading;
+use crate::model::snapshot::Snapshot;
+use crate::profile::{ControlForm, Nominal, PointId, Profile, Quantity};
+
+pub const INACTIVE_SETPOINT: &str = "client.inactive-setpoint";
+/// A client may write the activation a cycle or two after the setpoint.
+const SOON: Duration = Duration::from_secs(30);
+const LONGEST_TIMER: Duration = Duration::from_secs(u32::MAX as u64);
+
+pub struct Commands {
+    forms: Vec<Form>,
+    /// The switches and timers, each with what it was last seen to hold, and when it was written.
+    known: BTreeMap<PointId, (Option<f64>, Duration)>,
+    tolerance: Duration,
+}
+
+struct Form {
+    own: ControlForm,
+    quantity: Quantity,
+    /// The switch that only turns it on and off.
+    activation: Option<PointId>,
+    value: Option<f64>,
+    /// The write of a setpoint that waits for its activation.
+    waiting: Option<Act>,
+    /// The write that has started its timer, and when that runs out.
+    running: Option<(Act, Duration)>,
+}
+
+impl Form {
+    fn level(&self) -> Option<f64> {
+        match self.own.nominal {
+            Nominal::Fixed(whole) => Some(self.value? / whole * 100.0),
+            _ => self.value.filter(|&value| value == 0.0),
+        }
+    }
+}
+
+impl Commands {
+    pub fn new(profile: &Profile, tolerance: Duration) -> Self {
+        let is_leased = |form: &ControlForm| {
+            profile.lease.as_ref().is_some_and(|lease| lease.is_moved_by(form.setpoint))
+        };
+        let is_two_valued = |id: &PointId| {
+            profile[*id].limits(None).is_some_and(|range| (range.min, range.max) == (0.0, 1.0))
+        };
+        let mut forms = Vec::new();
+        for control in &profile.controls {
+            forms.extend(
+                control.forms.iter().filter(|form| !form.is_fallback && !is_leased(form)).map(
+                    |own| Form {
+                        own: own.clone(),
+                        quantity: control.quantity,
+                        activation: own
+                            .switches
+                            .first()
+                            .filter(|switch| switch.on == [1.0])
+                            .map(|switch| switch.point)
+                            .filter(is_two_valued),
+                        value: None,
+                        waiting: None,
+                        running: None,
+                    },
+                ),
+            );
+        }
+        let points =
+            forms.iter().flat_map(|form| form.own.points().filter(|&id| id != form.own.setpoint));
+        Self { known: points.map(|id| (id, (None, Duration::ZERO))).collect(), forms, tolerance }
+    }
+}
+
+impl Witness for Commands {
+    fn gap(&mut self) {
+        self.known.values_mut().for_each(|(value, _)| *value = None);
+        self.forms
+            .iter_mut()
+            .for_each(|form| (form.value, form.waiting, form.running) = (None, None, None));
+    }
+
+    fn exchange(&mut self, act: Act, latest: &Snapshot, ledger: &mut Ledger) {
+        for form in &mut self.forms {
+            let point = &latest.profile[form.own.setpoint];
+            let value = || point.show(form.value.unwrap_or_default());
+            let is_past =
+                |write: &Act, end: Duration| write.client == act.client && act.at.start > end;
+            if let Some((write, activation)) = form
+                .waiting
+                .take_if(|write| is_past(write, write.at.end + SOON))
+                .zip(form.activation)
+            {
+                let expected = format!(
+                    "{} = 1 before it, or within {} s",
+                    latest.profile[activation].label(),
+                    SOON.as_secs()
+                );
+                let finding =
+                    Finding::new(expected, format!("{} while the activation stayed 0", value()));
+                ledger.blame(
+                    INACTIVE_SETPOINT,
+                    Some(act.client),
+                    finding.at(point).shown_by([write.exchange, act.exchange]),
+                );
+            }
+            if let Some((write, end)) =
+                form.running.take_if(|(write, end)| is_past(write, *end + self.tolerance))
+            {
+                let idle = act.at.start.saturating_sub(write.at.end).as_secs();
+                let actual = format!(
+                    "{} lapsed; the client still polled {idle} s after its last write",
+                    value()
+                );
+                let finding = Finding::new("a new write before the timer runs out", actual);
+                ledger.blame(
+                    LAPSED_CURTAILMENT,
+                    Some(act.client),
+                    finding.at(point).shown_by([write.exchange, act.exchange]),
+                );
+                ledger.lapses.push(Lapse { setpoint: form.own.setpoint, at: end, is_seen: false });
+                // The device may have switched it off.
+                for switch in &form.own.switches {
+                    self.known.insert(switch.point, (None, end));
+                }
+            }
+        }
+    }
+
+    fn write(&mut self, write: &Write, _: &Snapshot, ledger: &mut Ledger) {
+        let taken = |value: Option<f64>| value.filter(|_| write.fate == Fate::Taken);
+        let is_refused = matches!(write.fate, Fate::Refused(_));
+        for &(id, value) in write.values.iter().filter(|_| !is_refused) {
+            self.known.entry(id).and_modify(|known| *known = (taken(value), write.act.at.end));
+        }
+        let known = |id: PointId| self.known.get(&id)?.0;
+        for form in self
+            .forms
+            .iter_mut()
+            .filter(|form| form.own.points().any(|id| write.value(id).is_some()))
+        {
+            if let Some(value) =
+                write.value(form.own.setpoint).filter(|&value| value.is_some() || !is_refused)
+            {
+                form.value = value;
+                // It is good manners to leave a setpoint that asks for nothing.
+                let asks = value.is_some()
+                    && (form.quantity.free_level().is_none()
+                        || form.level() != form.quantity.free_level());
+                match form.activation.and_then(known) {
+                    Some(0.0) if asks => form.waiting = form.waiting.or(Some(write.act)),
+                    Some(_) => {
+                        form.waiting = None;
+                        ledger.judged(INACTIVE_SETPOINT, "setpoint");
+                    }
+                    None => form.waiting = None,
+                }
+            }
+            if form.activation.is_some_and(|id| known(id) != Some(0.0))
+                && form.waiting.take().is_some()
+            {
+                ledger.judged(INACTIVE_SETPOINT, "setpoint");
+            }
+            if is_refused {
+                continue;
+            }
+            let is_on = form
+                .own
+                .switches
+                .iter()
+                .all(|switch| known(switch.point).is_some_and(|is| switch.on.contains(&is)));
+            let curtails = is_on
+                && form.quantity == Quantity::PowerLimit
+                && form.level().is_some_and(|level| level < 100.0);
+            let lasts = form.own.timer.and_then(|timer| timer.lasts(known(timer.point)?));
+            let end = lasts
+                .filter(|_| curtails && write.fate == Fate::Taken)
+                .map(|time| write.act.at.end.saturating_add(time.min(LONGEST_TIMER)));
+            if std::mem::replace(&mut form.running, end.map(|end| (write.act, end))).is_some() {
+                ledger.judged(LAPSED_CURTAILMENT, "renewal");
+            }
+        }
+    }
+
+    fn reading(&mut self, _: Act, reading: &Reading<'_>, _: &mut Ledger) {
+        let seen = reading.latest;
+        for (&id, (value, written_at)) in
+            self.known.iter_mut().filter(|(id, _)| reading.gives(**id))
+        {
+            let now = seen.specified_number(id);
+            if now == *value || value.is_some() && seen.at.start <= *written_at + self.tolerance {
+                continue;
+            }
+            *value = now;
+            // Someone else has written it, unless its own timer is the cause.
+            for form in self.forms.iter_mut().filter(|form| form.own.points().any(|own| own == id))
+            {
+                form.waiting = None;
+                form.running.take_if(|(_, end)| seen.at.end + self.tolerance < *end);
+            }
+        }
+    }
+
+    fn remembers(&self) -> Vec<usize> {
+        let writes =
+            self.forms.iter().flat_map(|form| [form.waiting, form.running.map(|(write, _)| write)]);
+        writes.flatten().map(|act| act.exchange).collect()
+    }
+}

@@ -1,0 +1,236 @@
+//! A limit behind an activation, in recorded traffic. There is no control run, so only a plain case counts.
+
+use std::time::Duration;
+
+use super::ledger::Ledger;
+use super::witness::{Act, Fate, Witness, Write};
+use crate::codec::same;
+use crate::model::gate::{GateModel, GateViolation, Sight};
+use crate::model::observer::Reading;
+use crate::model::snapshot::Snapshot;
+use crate::profile::{Gate, Nominal, PointId, Profile, prefix_of};
+
+const RULE: &str = "activation-sequences";
+/// The slowest ramp takes about this long from full power to none.
+const LONGEST_RAMP: Duration = Duration::from_secs(300);
+/// A plant that stands at a level for so long is held there.
+const STANDSTILL: Duration = Duration::from_secs(60);
+/// As shares of the nominal power.
+const NEAR: f64 = 0.02;
+const PAST: f64 = 0.1;
+
+pub struct GateWitness {
+    gate: Gate,
+    /// The activation of the setpoint's other form.
+    other: Option<PointId>,
+    nominals: Vec<Nominal>,
+    settle: Duration,
+    sees_all: bool,
+    known: Known,
+    /// A value that the plant has stood at while it was not in force. Once may be chance.
+    coincidence: Option<f64>,
+}
+
+#[derive(Default)]
+struct Known {
+    model: GateModel,
+    on: Option<bool>,
+    other_on: Option<bool>,
+    value: Option<f64>,
+    /// The last writes of the activation and of a new value.
+    writes: [Option<Act>; 2],
+    /// Since when the power has been where the model forbids it.
+    broken_since: Option<Duration>,
+}
+
+impl GateWitness {
+    /// For each limit that a plant has to follow.
+    pub fn all(profile: &Profile, settle: Duration, sees_all: bool) -> Vec<Self> {
+        let witness = |&gate: &Gate| {
+            let (control, _) = profile
+                .control_of(gate.setpoint)
+                .filter(|(own, _)| !own.effect.is_optional && !gate.two_way)?;
+            let other = profile
+                .gates
+                .iter()
+                .find(|other| Some(other.setpoint) == profile.other_form(gate.setpoint));
+            let nominals = control
+                .effect
+                .nominals
+                .iter()
+                .copied()
+                .chain([Nominal::Point(gate.nominal)])
+                .collect();
+            Some(Self {
+                gate,
+                other: other.map(|other| other.activation),
+                nominals,
+                settle,
+                sees_all,
+                known: Known::default(),
+                coincidence: None,
+            })
+        };
+        profile.gates.iter().filter_map(witness).collect()
+    }
+
+    fn switch(&mut self, id: PointId, on: bool) {
+        let known = &mut self.known;
+        let own = if id == self.gate.activation { &mut known.on } else { &mut known.other_on };
+        if own.replace(on) != Some(on) {
+            known.broken_since = None;
+        }
+        if id == self.gate.activation {
+            known.model.activate(on)
+        } else {
+            known.model.activate_other(on)
+        }
+    }
+
+    /// The documents leave open which of the nominal powers a relative setpoint goes by.
+    fn sight(&self, value: f64, seen: &Snapshot) -> Sight {
+        let Some(power) = seen.amount(self.gate.power) else { return Sight::Unclear };
+        let bases = self
+            .nominals
+            .iter()
+            .map(|nominal| nominal.amount(|id| seen.amount(id), |id| seen.number(id)));
+        let limit = |base: f64| {
+            if self.gate.is_relative {
+                value / 100.0 * base
+            } else {
+                value * prefix_of(&seen.profile[self.gate.setpoint].unit)
+            }
+        };
+        let is_settled =
+            !self.gate.is_relative || value == 0.0 || bases.clone().all(|base| base.is_some());
+        let bases = bases.flatten();
+        match bases.clone().next() {
+            Some(_)
+                if bases.clone().any(|base| {
+                    (power - limit(base)).abs() <= base * NEAR && power > base * PAST
+                }) =>
+            {
+                Sight::At
+            }
+            Some(_)
+                if is_settled
+                    && bases.clone().all(|base| power > limit(base).max(0.0) + base * PAST) =>
+            {
+                Sight::Beyond
+            }
+            _ => Sight::Unclear,
+        }
+    }
+
+    fn judge(
+        &mut self,
+        violation: GateViolation,
+        value: f64,
+        seen: &Snapshot,
+        ledger: &mut Ledger,
+    ) {
+        let lasted =
+            seen.at.start.saturating_sub(*self.known.broken_since.get_or_insert(seen.at.end));
+        let [activation, setpoint] =
+            [self.gate.activation, self.gate.setpoint].map(|id| &seen.profile[id]);
+        let asked = format!("{} = {}", setpoint.label(), setpoint.show(value));
+        let expected = match violation {
+            GateViolation::NotProcessed if lasted > self.settle + LONGEST_RAMP => {
+                format!("at most what {asked} allows")
+            }
+            GateViolation::NotProcessed => return,
+            _ if lasted > STANDSTILL
+                && self.coincidence.replace(value).is_some_and(|first| first != value) =>
+            {
+                format!("not held by {asked}, since {} is 0", activation.label())
+            }
+            _ => return,
+        };
+        if let Some(other) = self.other.filter(|_| self.known.other_on.is_none()) {
+            let label = seen.profile[other].label();
+            return ledger.doubt(RULE, format!("the plant's power does not fit {asked}, but the traffic does not show whether {label} is on"));
+        }
+        let mut finding = seen.finding(self.gate.power, expected).shown_by(self.remembers());
+        finding.actual += &format!(" for {} s", lasted.as_secs());
+        finding.actual.extend(
+            (!self.sees_all).then_some("; a client that the capture lacks could be the cause"),
+        );
+        ledger.blame(RULE, None, finding.only_warning(!self.sees_all));
+        self.gap();
+    }
+}
+
+impl Witness for GateWitness {
+    fn gap(&mut self) {
+        self.known = Known::default();
+    }
+
+    fn write(&mut self, write: &Write, _: &Snapshot, _: &mut Ledger) {
+        // Within one request the value counts first, which binds the plant to the least.
+        let points = [Some(self.gate.setpoint), Some(self.gate.activation), self.other];
+        for (id, value) in
+            points.into_iter().flatten().filter_map(|id| Some((id, write.value(id)?)))
+        {
+            match (write.fate, value) {
+                (Fate::Refused(_), Some(_)) => {}
+                (Fate::Taken, Some(value)) if id != self.gate.setpoint => {
+                    self.known.writes[0] = Some(write.act);
+                    self.switch(id, value != 0.0);
+                }
+                (Fate::Taken, Some(value)) if self.known.on.is_some() => {
+                    self.known.model.write(value);
+                    if self.known.value.replace(value) != Some(value) {
+                        (self.known.writes[1], self.known.broken_since) = (Some(write.act), None);
+                    }
+                }
+                (Fate::Taken, Some(_)) => {}
+                _ => self.gap(),
+            }
+        }
+    }
+
+    fn reading(&mut self, _: Act, reading: &Reading<'_>, ledger: &mut Ledger) {
+        let seen = reading.latest;
+        let read = |id: PointId| seen.number(id).filter(|_| reading.gives(id));
+        let is_settled = self
+            .known
+            .writes
+            .iter()
+            .flatten()
+            .all(|write| seen.at.start > write.at.end + reading.tolerance);
+        for (id, known) in
+            [(Some(self.gate.activation), self.known.on), (self.other, self.known.other_on)]
+        {
+            let Some((id, on)) = id.and_then(|id| Some((id, read(id)? != 0.0))) else { continue };
+            if known.is_none() {
+                self.switch(id, on);
+            } else if known != Some(on) && is_settled {
+                self.gap();
+            }
+        }
+        let is_replaced = self
+            .known
+            .value
+            .zip(read(self.gate.setpoint))
+            .is_some_and(|(ours, now)| !same(ours, now));
+        if is_replaced && is_settled && self.known.on == Some(true) {
+            self.gap();
+        }
+        if !reading.gives(self.gate.power) || self.known.other_on == Some(true) {
+            return;
+        }
+        match self.known.model.look(|value| self.sight(value, seen)) {
+            Ok(has_decided) => {
+                self.known.broken_since = None;
+                if has_decided {
+                    ledger.judged(RULE, "reading");
+                }
+            }
+            Err((violation, value)) => self.judge(violation, value, seen, ledger),
+        }
+    }
+
+    fn remembers(&self) -> Vec<usize> {
+        self.known.writes.iter().flatten().map(|act| act.exchange).collect()
+    }
+}

@@ -1,0 +1,516 @@
+//! The valid time in recorded traffic: whether the device keeps it, and whether the client renews it.
+
+use std::collections::BTreeSet;
+use std::net::IpAddr;
+use std::time::Duration;
+
+use super::ledger::{Lapse, Ledger};
+use super::sign::{Asked, Sign, Signs};
+use super::witness::{Act, Fate, Witness, Write};
+use crate::model::Interval;
+use crate::model::finding::Finding;
+use crate::model::lease::{Expectation, LeaseModel, Violation};
+use crate::model::observer::Reading;
+use crate::model::snapshot::Snapshot;
+use crate::profile::{Lease, PointId, Profile, Range, Settings};
+
+pub const LAPSED_CURTAILMENT: &str = "client.lapsed-curtailment";
+pub const LATE_WATCHDOG: &str = "client.late-watchdog";
+const EXPIRY: &str = "valid-time-expiry";
+const BY_SETPOINT: &str = "setpoint-restarts-timer";
+const BY_WATCHDOG: &str = "watchdog-restarts-timer";
+const BY_VALID_TIME: &str = "valid-time-restarts-timer";
+const NO_REVIVAL: &str = "watchdog-after-expiry";
+const STARTS_AGAIN: &str = "setpoint-after-expiry";
+const ANY_SEQUENCE: &str = "sequences";
+
+/// How long after the end of a valid time a read may still show that the setpoint is in force.
+const LAST_WORD: Duration = Duration::from_secs(60);
+
+pub struct LeaseWitness {
+    lease: Lease,
+    tolerance: Duration,
+    /// No client can write unseen.
+    sees_all: bool,
+    legal_times: [Duration; 2],
+    valid_time: Option<Duration>,
+    /// When the write of the valid time has surely taken effect.
+    valid_time_shows_by: Duration,
+    held: Option<Held>,
+    signs: Signs,
+    /// The forms that the device has to take. It may be set up for one and ignore the other.
+    working: BTreeSet<PointId>,
+    ignored: Option<String>,
+    /// The valid time that the device has unless someone has changed it.
+    usual_time: Option<Duration>,
+    last_poll: Duration,
+}
+
+/// The last setpoint.
+struct Held {
+    asked: Asked,
+    model: LeaseModel,
+    /// Its write, and the last renewal. Both are `None` for a setpoint that was found in force.
+    written: Option<Act>,
+    renewed: Option<Act>,
+    /// The rule of that renewal, and when the setpoint would have lapsed without it.
+    renewal: Option<(&'static str, Interval)>,
+    is_curtailment: bool,
+    follows_a_lapse: bool,
+    was_seen_in_force: bool,
+    has_lapsed: bool,
+    late_watchdog: Option<Act>,
+    may_have_restarted: bool,
+    /// The client has polled past the end. It is blamed unless the setpoint turns out to be in force.
+    overdue: Option<(Finding, IpAddr)>,
+}
+
+impl Held {
+    fn last_write(&self) -> Option<Act> {
+        self.renewed.or(self.written)
+    }
+
+    fn exchanges(&self) -> impl Iterator<Item = usize> + use<> {
+        [self.written, self.renewed, self.late_watchdog]
+            .into_iter()
+            .flatten()
+            .map(|act| act.exchange)
+    }
+
+    fn lapsed_under(&self, poll: Act, profile: &Profile) -> Option<(Finding, IpAddr)> {
+        let last =
+            self.last_write().filter(|last| last.client == poll.client && self.is_curtailment)?;
+        let point = &profile[self.asked.setpoint.write];
+        let idle = poll.at.start.saturating_sub(last.at.end).as_secs();
+        let actual = format!(
+            "{} lapsed; the client still polled {idle} s after its last write",
+            point.show(self.asked.value)
+        );
+        let finding =
+            Finding::new("a new setpoint or a watchdog write within the valid time", actual);
+        Some((finding.at(point).shown_by(self.exchanges().chain([poll.exchange])), poll.client))
+    }
+}
+
+impl LeaseWitness {
+    pub fn new(
+        profile: &Profile,
+        settings: &Settings,
+        tolerance: Duration,
+        sees_all: bool,
+    ) -> Option<Self> {
+        let lease = profile.lease.clone()?;
+        let Range { min, max } =
+            profile[lease.valid_time].ranges.widest().unwrap_or(Range { min: 0.0, max: 1e9 });
+        let is_set_up = |is_absolute| {
+            settings.is("setpoint", if is_absolute { "absolute" } else { "relative" })
+        };
+        let working = lease
+            .setpoints
+            .iter()
+            .filter(|own| lease.setpoints.len() == 1 || is_set_up(own.percent_of.is_some()));
+        Some(Self {
+            tolerance,
+            sees_all,
+            legal_times: [min, max].map(|value| lease.lasts(value)),
+            valid_time: None,
+            valid_time_shows_by: Duration::ZERO,
+            held: None,
+            signs: Signs::new(&lease),
+            working: working.map(|own| own.write).collect(),
+            ignored: None,
+            usual_time: profile[lease.valid_time].default.map(|value| lease.lasts(value)),
+            last_poll: Duration::ZERO,
+            lease,
+        })
+    }
+
+    fn hold(&self, asked: Asked, seen: &Snapshot) -> Held {
+        let times = self.valid_time.map_or(self.legal_times, |time| [time; 2]);
+        Held {
+            asked,
+            model: LeaseModel::with_a_time_between(self.tolerance, times),
+            written: None,
+            renewed: None,
+            renewal: None,
+            is_curtailment: asked.level(seen).is_some_and(|level| level < self.lease.neutral),
+            follows_a_lapse: false,
+            was_seen_in_force: false,
+            has_lapsed: false,
+            late_watchdog: None,
+            may_have_restarted: false,
+            overdue: None,
+        }
+    }
+
+    /// Books a lapse that only the time has shown.
+    fn settle_overdue(&mut self, ledger: &mut Ledger) {
+        let Some(held) = &mut self.held else { return };
+        let Some((finding, client)) = held.overdue.take() else { return };
+        held.has_lapsed = true;
+        ledger.blame(LAPSED_CURTAILMENT, Some(client), finding);
+        let at = held.model.lapse_window().end.saturating_sub(self.tolerance);
+        ledger.lapses.push(Lapse { setpoint: held.asked.setpoint.write, at, is_seen: false });
+    }
+
+    /// Counts a write that comes in time, and notes what it has to achieve.
+    fn renew(
+        &mut self,
+        rule: &'static str,
+        act: Act,
+        ledger: &mut Ledger,
+    ) -> Option<(&'static str, Interval)> {
+        let held = self.held.as_ref().filter(|held| !held.has_lapsed)?;
+        let window = held.model.lapse_window();
+        if held.is_curtailment
+            && act.at.end <= window.end
+            && (self.valid_time.is_some() || act.at.end <= window.start)
+        {
+            ledger.judged(LAPSED_CURTAILMENT, "renewal");
+        }
+        // Without this and the earlier ones of its kind, it would lapse in the first window.
+        held.renewal.filter(|(earlier, _)| *earlier == rule).or(Some((rule, window)))
+    }
+
+    fn write_watchdog(&mut self, write: &Write, id: PointId, seen: &Snapshot, ledger: &mut Ledger) {
+        let act = write.act;
+        let Some(held) = &mut self.held else { return };
+        let point = &seen.profile[id];
+        let is_late = held.model.expectation(act.at) == Expectation::Gone;
+        ledger.judged(LATE_WATCHDOG, "write");
+        if is_late {
+            let finding =
+                Finding::new("a new setpoint, since the last one has expired", "a watchdog write");
+            ledger.blame(
+                LATE_WATCHDOG,
+                Some(act.client),
+                finding.at(point).shown_by(held.exchanges().chain([act.exchange])),
+            );
+        }
+        match write.fate {
+            Fate::Refused(exception) => {
+                let is_live =
+                    held.was_seen_in_force && !held.may_have_restarted && !exception.is_transient();
+                if is_live && held.model.refuse_watchdog(act.at).is_err() {
+                    let finding = Finding::new(
+                        "the write to be accepted while a setpoint is in force",
+                        exception.to_string(),
+                    );
+                    ledger.blame(
+                        BY_WATCHDOG,
+                        None,
+                        finding.at(point).shown_by(held.exchanges().chain([act.exchange])),
+                    );
+                }
+            }
+            _ if is_late => {
+                held.late_watchdog = Some(act);
+                held.model.write_watchdog(act.at);
+            }
+            _ => {
+                let renewal = self.renew(BY_WATCHDOG, act, ledger);
+                if let Some(held) = &mut self.held {
+                    (held.renewal, held.renewed) = (renewal, Some(act));
+                    held.model.write_watchdog(act.at);
+                }
+            }
+        }
+    }
+
+    fn read_valid_time(&mut self, seen: &Snapshot) {
+        let Some(time) = seen.number(self.lease.valid_time).map(|value| self.lease.lasts(value))
+        else {
+            return;
+        };
+        let is_legal = (self.legal_times[0]..=self.legal_times[1]).contains(&time);
+        if seen.at.start <= self.valid_time_shows_by || self.valid_time == Some(time) {
+            return;
+        }
+        match (std::mem::replace(&mut self.valid_time, is_legal.then_some(time)), &mut self.held) {
+            (None, Some(held)) if is_legal => {
+                held.model.learn_valid_time(
+                    time,
+                    held.written.filter(|_| held.renewed.is_none()).map(|act| act.at),
+                );
+                held.renewal = None;
+            }
+            // Someone else has written it.
+            _ => self.held = None,
+        }
+    }
+
+    /// A setpoint from before the capture, which the client may go on to renew.
+    fn adopt(&mut self, seen: &Snapshot) {
+        for &setpoint in &self.lease.setpoints {
+            let Some(value) = seen.number(setpoint.shows) else { continue };
+            let asked = Asked { setpoint, value, replaces: None };
+            if let Some((Sign::InForce, at)) = self.signs.of(asked, &self.lease, seen) {
+                let mut held = self.hold(asked, seen);
+                held.model.find_in_force(at);
+                held.was_seen_in_force = true;
+                return self.held = Some(held);
+            }
+        }
+    }
+
+    fn credit(
+        &mut self,
+        held: &mut Held,
+        is_in_force: bool,
+        act: Act,
+        at: Interval,
+        seen: &Snapshot,
+        ledger: &mut Ledger,
+    ) {
+        let setpoint = held.asked.setpoint.write;
+        if is_in_force {
+            self.working.insert(setpoint);
+            held.was_seen_in_force = true;
+            if std::mem::take(&mut held.follows_a_lapse) {
+                ledger.judged(STARTS_AGAIN, "setpoint");
+            }
+            if let Some((rule, _)) = held.renewal.take_if(|(_, without)| at.start > without.end) {
+                ledger.judged(rule, "renewal");
+            }
+        } else if at.start > held.model.settles_at()
+            && held.model.expectation(at) == Expectation::Gone
+        {
+            if held.late_watchdog.take().is_some() {
+                ledger.judged(NO_REVIVAL, "write");
+            }
+            // With the valid time unknown, it may as well never have been in force.
+            let is_sure = held.was_seen_in_force || self.valid_time.is_some();
+            if is_sure && !std::mem::replace(&mut held.has_lapsed, true) {
+                ledger.lapses.push(Lapse { setpoint, at: at.start, is_seen: true });
+                let is_due = at.end >= held.model.lapse_window().start && !held.may_have_restarted;
+                let polled = held.overdue.take().or_else(|| {
+                    held.lapsed_under(act, &seen.profile)
+                        .filter(|_| is_due || self.valid_time.is_some())
+                });
+                if let Some((finding, client)) = polled {
+                    ledger.blame(LAPSED_CURTAILMENT, Some(client), finding);
+                }
+                if held.was_seen_in_force && held.written.is_some() && self.valid_time.is_some() {
+                    ledger.judged(EXPIRY, "expiry time");
+                }
+            }
+        }
+    }
+
+    fn accuse(
+        &mut self,
+        held: &Held,
+        violation: Violation,
+        sign: Sign,
+        seen: &Snapshot,
+        ledger: &mut Ledger,
+    ) {
+        let profile = &seen.profile;
+        let Asked { setpoint, value, .. } = held.asked;
+        let should_hold = matches!(violation, Violation::NeverInForce | Violation::LapsedEarly);
+        let rule = match violation {
+            Violation::NeverInForce if held.follows_a_lapse => STARTS_AGAIN,
+            Violation::NeverInForce => ANY_SEQUENCE,
+            Violation::Revived => NO_REVIVAL,
+            _ => held
+                .renewal
+                .filter(|(_, without)| should_hold && seen.at.end >= without.start)
+                .map_or(EXPIRY, |(rule, _)| rule),
+        };
+        // A capture of a client that only watches has none of the trader's writes.
+        let Some(last) = held.last_write() else { return };
+        let asked = format!(
+            "{} = {}",
+            profile[setpoint.write].label(),
+            profile[setpoint.write].show(value)
+        );
+        if violation == Violation::NeverInForce && !self.working.contains(&setpoint.write) {
+            let why = "was not seen in force; if the device is set up for this setpoint, say so with --set setpoint";
+            self.ignored.get_or_insert(format!("{asked} {why}"));
+            return;
+        }
+        if matches!(sign, Sign::SeemsGone | Sign::SeemsInForce) {
+            let unread = [self.lease.rival(), self.lease.mode_point()]
+                .into_iter()
+                .flatten()
+                .map(|id| profile[id].label());
+            let state =
+                if should_hold { "not to be in force" } else { "to outlast its valid time" };
+            return ledger.doubt(
+                rule,
+                format!(
+                    "{asked} seems {state}; to be sure, the client has to read {} too",
+                    Vec::from_iter(unread).join(" and ")
+                ),
+            );
+        }
+        let is_displayed = crate::codec::shows(seen.number(setpoint.shows), value);
+        let (id, wanted) = match self.lease.effect().zip(held.asked.level(seen)) {
+            Some(effect) if is_displayed == should_hold || seen.bytes(setpoint.shows).is_none() => {
+                effect
+            }
+            _ => (setpoint.shows, value),
+        };
+        let mut finding = seen.finding(
+            id,
+            format!("{}{}", if should_hold { "" } else { "not " }, profile[id].show(wanted)),
+        );
+        finding.actual += &format!(
+            ", {} s after the last write",
+            seen.at.start.saturating_sub(last.at.end).as_secs()
+        );
+        // No client can make a display read that it has no value.
+        let may_be_anothers = !self.sees_all && (!should_hold || !seen.is_blank(setpoint.shows));
+        let excuse = match (may_be_anothers, should_hold && held.may_have_restarted) {
+            (true, _) => Some("; a client that the capture lacks could be the cause"),
+            (_, true) => Some("; the client has connected anew, so the device may have restarted"),
+            _ => None,
+        };
+        finding.actual.extend(excuse);
+        ledger.blame(rule, None, finding.shown_by(held.exchanges()).only_warning(excuse.is_some()));
+    }
+}
+
+impl Witness for LeaseWitness {
+    fn gap(&mut self) {
+        (self.held, self.valid_time) = (None, None);
+        self.signs.forget();
+    }
+
+    fn reconnection(&mut self) {
+        self.held.iter_mut().for_each(|held| held.may_have_restarted = true);
+    }
+
+    fn exchange(&mut self, act: Act, latest: &Snapshot, ledger: &mut Ledger) {
+        self.last_poll = act.at.start;
+        let Some(held) = self.held.as_mut().filter(|held| !held.has_lapsed) else { return };
+        let end = held.model.lapse_window().end;
+        if held.overdue.is_none() && act.at.start > end {
+            held.overdue = held.lapsed_under(act, &latest.profile);
+        }
+        if act.at.start > end + LAST_WORD {
+            self.settle_overdue(ledger);
+        }
+    }
+
+    fn write(&mut self, write: &Write, latest: &Snapshot, ledger: &mut Ledger) {
+        let Write { act, fate, .. } = *write;
+        let moved = || write.values.iter().filter(|(id, _)| self.lease.is_moved_by(*id));
+        let is_legal =
+            moved().all(|&(id, value)| value.is_some() || Some(id) == self.lease.watchdog);
+        let mut setpoints =
+            self.lease.setpoints.iter().filter_map(|&own| Some((own, write.value(own.write)??)));
+        let (setpoint, second) = (setpoints.next(), setpoints.next());
+        if moved().next().is_none() {
+            return;
+        }
+        self.settle_overdue(ledger);
+        self.signs.forget();
+        let valid_time = write.value(self.lease.valid_time);
+        // An illegal value may be refused, ignored or clamped.
+        if fate == Fate::Unknown || !is_legal || second.is_some() {
+            self.held = None;
+            self.valid_time = self.valid_time.filter(|_| valid_time.is_none());
+            return;
+        }
+        if let Some(time) = valid_time
+            .flatten()
+            .filter(|_| fate == Fate::Taken)
+            .map(|value| self.lease.lasts(value))
+        {
+            let renewal = self
+                .renew(BY_VALID_TIME, act, ledger)
+                .filter(|_| self.valid_time.is_some_and(|old| old != time));
+            (self.valid_time, self.valid_time_shows_by) = (Some(time), act.at.end + self.tolerance);
+            self.held.take_if(|held| held.has_lapsed && setpoint.is_none());
+            if let Some(held) = &mut self.held {
+                (held.renewal, held.renewed) = (renewal, Some(act));
+                held.model.write_valid_time(act.at, time);
+            }
+        }
+        match (setpoint, self.lease.watchdog.filter(|&id| write.value(id).is_some())) {
+            (Some((setpoint, value)), _) if fate == Fate::Taken => {
+                let renewal = self.renew(BY_SETPOINT, act, ledger);
+                let before = self.held.take().filter(|old| old.asked.setpoint == setpoint);
+                let is_repeat = |old: &&Held| old.asked.value == value && !old.has_lapsed;
+                let mut held = self.hold(
+                    Asked { setpoint, value, replaces: latest.number(setpoint.shows) },
+                    latest,
+                );
+                held.model.write_setpoint(act.at);
+                held.written = Some(act);
+                held.renewal = renewal.filter(|_| before.as_ref().filter(is_repeat).is_some());
+                held.was_seen_in_force =
+                    before.as_ref().filter(is_repeat).is_some_and(|old| old.was_seen_in_force);
+                held.follows_a_lapse =
+                    before.is_some_and(|old| old.has_lapsed && old.was_seen_in_force);
+                self.held = Some(held);
+            }
+            (None, Some(id)) => self.write_watchdog(write, id, latest, ledger),
+            _ => {}
+        }
+    }
+
+    fn reading(&mut self, act: Act, reading: &Reading<'_>, ledger: &mut Ledger) {
+        let seen = reading.latest;
+        if reading.gives(self.lease.valid_time) {
+            self.read_valid_time(seen);
+        }
+        if !self.signs.note(reading) {
+            return;
+        }
+        let Some(mut held) = self.held.take() else { return self.adopt(seen) };
+        let Some((sign, at)) = self.signs.of(held.asked, &self.lease, seen) else {
+            return self.held = Some(held);
+        };
+        let is_in_force = matches!(sign, Sign::InForce | Sign::SeemsInForce);
+        let is_expected = held.model.expectation(at)
+            != if is_in_force { Expectation::Gone } else { Expectation::InForce };
+        // A plant that stays at a lapsed level for some other cause says nothing of the timer.
+        let is_no_news = sign == Sign::SeemsInForce && held.has_lapsed
+            || sign == Sign::Replaced && at.start <= held.model.settles_at();
+        if is_no_news {
+            return self.held = Some(held);
+        }
+        if sign == Sign::Replaced {
+            return;
+        }
+        let is_after_silence = !is_expected && !is_in_force && held.was_seen_in_force;
+        match held.model.read(at, is_in_force) {
+            Ok(()) => {
+                self.signs.display_clears |= sign == Sign::Gone
+                    && held.was_seen_in_force
+                    && seen.is_blank(held.asked.setpoint.shows);
+                self.credit(&mut held, is_in_force, act, at, seen, ledger);
+                self.held = Some(held);
+            }
+            Err(_) if is_after_silence => {
+                self.accuse(&held, Violation::LapsedEarly, sign, seen, ledger)
+            }
+            Err(violation) => self.accuse(&held, violation, sign, seen, ledger),
+        }
+    }
+
+    fn finish(&mut self, ledger: &mut Ledger) {
+        self.settle_overdue(ledger);
+        if let Some(why) = self.ignored.take().filter(|_| self.working.is_empty()) {
+            ledger.doubt(ANY_SEQUENCE, why);
+        }
+        let Some(usual) = self.usual_time else { return };
+        let is_open = |held: &Held| {
+            held.is_curtailment
+                && !held.has_lapsed
+                && held.last_write().is_some_and(|last| self.last_poll > last.at.end + usual)
+        };
+        if self.valid_time.is_none() && self.held.as_ref().is_some_and(is_open) {
+            ledger.doubt(LAPSED_CURTAILMENT, "a curtailment was not renewed for long, and the traffic does not give the valid time".into());
+        }
+    }
+
+    fn remembers(&self) -> Vec<usize> {
+        let overdue = |held: &Held| {
+            Vec::from_iter(held.overdue.iter().flat_map(|(finding, _)| finding.exchanges.clone()))
+        };
+        self.held.iter().flat_map(|held| held.exchanges().chain(overdue(held))).collect()
+    }
+}

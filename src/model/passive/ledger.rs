@@ -1,0 +1,104 @@
+//! What the witnesses have seen, by rule.
+
+use std::collections::BTreeMap;
+use std::net::IpAddr;
+use std::time::Duration;
+
+use crate::model::finding::Finding;
+use crate::profile::PointId;
+
+/// For each rule. A client may write to any number of addresses.
+const MOST_FINDINGS: usize = 50;
+
+/// A rule's name is the id of a client's check, or the last part of that of a device's.
+#[derive(Default)]
+pub struct Ledger {
+    entries: BTreeMap<&'static str, Entry>,
+    /// For the timelines, which take them from here.
+    pub lapses: Vec<Lapse>,
+}
+
+pub struct Lapse {
+    pub setpoint: PointId,
+    pub at: Duration,
+    /// A read shows it. Otherwise it follows from the time.
+    pub is_seen: bool,
+}
+
+#[derive(Default)]
+struct Entry {
+    judged: u64,
+    noun: &'static str,
+    /// The first of each place and client, with how often it came.
+    findings: Vec<(Finding, Option<IpAddr>, u64)>,
+    doubt: Option<String>,
+}
+
+/// What came of one rule.
+#[derive(Clone, Default)]
+pub struct Account {
+    pub findings: Vec<Finding>,
+    /// How much was judged, if anything.
+    pub coverage: Option<String>,
+    /// Something looked wrong, and the traffic does not show enough to say.
+    pub doubt: Option<String>,
+}
+
+impl Ledger {
+    /// `noun` names what was judged, in the singular.
+    pub fn judged(&mut self, rule: &'static str, noun: &'static str) {
+        let entry = self.entries.entry(rule).or_default();
+        (entry.judged, entry.noun) = (entry.judged + 1, noun);
+    }
+
+    pub fn doubt(&mut self, rule: &'static str, why: String) {
+        self.entries.entry(rule).or_default().doubt.get_or_insert(why);
+    }
+
+    /// `client` is the one at fault, if it is not the device.
+    pub fn blame(&mut self, rule: &'static str, client: Option<IpAddr>, finding: Finding) {
+        let findings = &mut self.entries.entry(rule).or_default().findings;
+        let has_room = findings.len() < MOST_FINDINGS;
+        let place = |own: &Finding| (own.unit, own.address, own.is_warning);
+        match findings
+            .iter_mut()
+            .find(|(own, by, _)| (place(own), *by) == (place(&finding), client))
+        {
+            Some((.., times)) => *times += 1,
+            None => findings.extend(has_room.then_some((finding, client, 1))),
+        }
+    }
+
+    pub fn accounts(&self) -> impl Iterator<Item = (&'static str, Account)> {
+        self.entries.iter().map(|(&rule, Entry { judged, noun, findings, doubt })| {
+            let worded = |(finding, client, times): &(Finding, Option<IpAddr>, u64)| {
+                let mut finding = finding.clone();
+                finding.actual.extend(client.map(|client| format!(", from {client}")));
+                finding.actual.extend((*times > 1).then(|| format!("; {times} times")));
+                finding
+            };
+            let coverage = (*judged > 0)
+                .then(|| format!("{judged} {noun}{}", if *judged == 1 { "" } else { "s" }));
+            (
+                rule,
+                Account {
+                    findings: findings.iter().map(worded).collect(),
+                    coverage,
+                    doubt: doubt.clone(),
+                },
+            )
+        })
+    }
+}
+
+impl Account {
+    /// Adds a later stretch of the same traffic.
+    pub fn extend(&mut self, mut later: Self) {
+        later.findings.retain(|new| {
+            self.findings.iter().all(|old| (old.unit, old.address) != (new.unit, new.address))
+        });
+        self.findings.extend(later.findings);
+        self.coverage = later.coverage.or(self.coverage.take());
+        self.doubt = self.doubt.take().or(later.doubt);
+    }
+}

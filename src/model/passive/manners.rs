@@ -1,0 +1,206 @@
+//! How the clients of one server behave, whatever its registers mean: frames, retries, pace and connections.
+
+use std::collections::BTreeMap;
+use std::net::IpAddr;
+use std::time::Duration;
+
+use super::ledger::Ledger;
+use super::witness::Act;
+use crate::model::exchange::Exchange;
+use crate::model::finding::Finding;
+use crate::wire::rtu::{self, Checksum};
+use crate::wire::{Frame, Reply, Request, RequestFlaw, describe_request};
+
+pub const MALFORMED_FRAME: &str = "client.malformed-frame";
+pub const REPEATED_REFUSAL: &str = "client.repeated-refusal";
+pub const REQUEST_GAP: &str = "client.request-gap";
+pub const CONNECTIONS: &str = "client.connections";
+
+const MOST_CLIENTS: usize = 64;
+const MOST_REFUSED_KINDS: usize = 256;
+/// So many times make a habit.
+const REFUSALS: u32 = 5;
+const HASTY_REQUESTS: u64 = 3;
+const SINGLE_REQUESTS: u32 = 10;
+/// The network may bring requests nearer to each other than they were sent.
+const GAP_SLACK: f64 = 0.8;
+/// So many connections in so long are a storm.
+const STORM: (u32, Duration) = (30, Duration::from_secs(10));
+
+#[derive(Default)]
+pub struct Manners {
+    clients: BTreeMap<IpAddr, Client>,
+}
+
+#[derive(Default)]
+struct Client {
+    /// By unit, function, address and quantity: how often in a row, and the first time.
+    refused: BTreeMap<[u8; 6], (u32, usize)>,
+    /// The last request to each unit that needs a gap.
+    last_requests: BTreeMap<u8, Act>,
+    hasty: u64,
+    /// Connections in a row that it has closed after one request.
+    single_requests: u32,
+    /// The first of its recent connections, and how many they are.
+    knocks: Option<(Act, u32)>,
+}
+
+impl Manners {
+    /// For any request but a plain read.
+    pub fn request(&mut self, act: Act, exchange: &Exchange, ledger: &mut Ledger) {
+        let line = exchange.line.as_ref().and_then(|line| rtu::decode(&line.sent));
+        let has_sound_header = Frame::view(&exchange.request).is_some_and(Frame::has_sound_header);
+        let actual = match Request::parse(exchange.request_pdu()) {
+            _ if line.is_some_and(|(.., crc)| crc != Checksum::Right) => {
+                "a wrong CRC; rule out noise on the line".into()
+            }
+            Ok(_) | Err(RequestFlaw::UnknownFunction) if has_sound_header => return,
+            _ => describe_request(&exchange.request),
+        };
+        let finding = Finding {
+            unit: exchange.unit(),
+            ..Finding::new("a frame that follows the protocol", actual)
+        };
+        ledger.blame(MALFORMED_FRAME, Some(act.client), finding.shown_by([act.exchange]));
+    }
+
+    /// `is_blamed`: another rule has named the request's mistake.
+    pub fn exchange(
+        &mut self,
+        act: Act,
+        exchange: &Exchange,
+        is_blamed: bool,
+        ledger: &mut Ledger,
+    ) {
+        ledger.judged(MALFORMED_FRAME, "request");
+        let has_room = self.clients.len() < MOST_CLIENTS || self.clients.contains_key(&act.client);
+        let Some(client) = has_room.then(|| self.clients.entry(act.client).or_default()) else {
+            return;
+        };
+        let parsed = Request::parse(exchange.request_pdu());
+        let mut kind = [0; 6];
+        kind.iter_mut().zip(exchange.request.iter().skip(6)).for_each(|(own, byte)| *own = *byte);
+        match exchange.parsed().filter(|_| !exchange.unusual) {
+            Some(Reply::Refused(exception)) if exception.is_transient() => return,
+            Some(Reply::Refused(exception))
+                if !is_blamed && matches!(parsed, Ok(_) | Err(RequestFlaw::UnknownFunction)) =>
+            {
+                if client.refused.len() >= MOST_REFUSED_KINDS {
+                    client.refused.retain(|_, (count, _)| *count > 1);
+                    client.refused.pop_last();
+                }
+                let (count, first) = client.refused.entry(kind).or_insert((0, act.exchange));
+                *count = count.saturating_add(1);
+                if *count >= REFUSALS {
+                    let actual = format!(
+                        "{} again, after it had got {exception} {} times",
+                        describe_request(&exchange.request),
+                        REFUSALS - 1
+                    );
+                    let address = parsed.ok().map(|request| request.span().address);
+                    let finding = Finding {
+                        unit: exchange.unit(),
+                        address,
+                        ..Finding::new("no more of a request that is always refused", actual)
+                    };
+                    ledger.blame(
+                        REPEATED_REFUSAL,
+                        Some(act.client),
+                        finding.shown_by([*first, act.exchange]),
+                    );
+                }
+            }
+            Some(_) => drop(client.refused.remove(&kind)),
+            None => return,
+        }
+        ledger.judged(REPEATED_REFUSAL, "request");
+    }
+
+    /// Returns whether the request has come sooner than `gap` after the one before.
+    pub fn pace(&mut self, act: Act, unit: u8, gap: Duration, ledger: &mut Ledger) -> bool {
+        let Some(client) = self.clients.get_mut(&act.client) else { return false };
+        let last = client.last_requests.insert(unit, act);
+        let Some((last, since)) =
+            last.and_then(|last| Some((last, act.at.start.checked_sub(last.at.start)?)))
+        else {
+            return false;
+        };
+        ledger.judged(REQUEST_GAP, "request");
+        let is_hasty = since < gap.mul_f64(GAP_SLACK);
+        client.hasty += u64::from(is_hasty);
+        if is_hasty && client.hasty >= HASTY_REQUESTS {
+            let finding = Finding::new(
+                format!("{} between requests", humantime::format_duration(gap)),
+                format!("{} ms", since.as_millis()),
+            );
+            ledger.blame(
+                REQUEST_GAP,
+                Some(act.client),
+                finding.on_unit(unit).shown_by([last.exchange, act.exchange]),
+            );
+        }
+        is_hasty
+    }
+
+    /// Only a host that has sent a request counts, and so no port scanner.
+    pub fn knock(&mut self, act: Act, ledger: &mut Ledger) {
+        let Some(client) = self.clients.get_mut(&act.client) else { return };
+        let (first, count) = client
+            .knocks
+            .take()
+            .filter(|(first, _)| act.at.start <= first.at.start + STORM.1)
+            .unwrap_or((act, 0));
+        client.knocks = Some((first, count + 1));
+        if count + 1 == STORM.0 {
+            let actual = format!(
+                "{} connections in {:.1} s",
+                STORM.0,
+                (act.at.start.saturating_sub(first.at.start)).as_secs_f64()
+            );
+            let finding = Finding::new("one connection that stays open", actual);
+            ledger.blame(
+                CONNECTIONS,
+                Some(act.client),
+                finding.shown_by([first.exchange, act.exchange]),
+            );
+        }
+    }
+
+    pub fn opened(&mut self, ledger: &mut Ledger) {
+        ledger.judged(CONNECTIONS, "connection");
+    }
+
+    /// `requests`: how many the connection had, if all of it was seen.
+    pub fn closed(
+        &mut self,
+        act: Act,
+        is_by_client: bool,
+        requests: Option<u64>,
+        ledger: &mut Ledger,
+    ) {
+        let Some(client) = self.clients.get_mut(&act.client) else { return };
+        match requests {
+            // A device that hangs up leaves its client no choice.
+            _ if !is_by_client => {
+                client.knocks.iter_mut().for_each(|(_, count)| *count = count.saturating_sub(1))
+            }
+            Some(1) => client.single_requests = client.single_requests.saturating_add(1),
+            Some(_) => client.single_requests = 0,
+            None => {}
+        }
+        if is_by_client && requests == Some(1) && client.single_requests >= SINGLE_REQUESTS {
+            let actual =
+                format!("a new connection for each of {SINGLE_REQUESTS} requests in a row");
+            ledger.blame(
+                CONNECTIONS,
+                Some(act.client),
+                Finding::new("one connection that stays open", actual).shown_by([act.exchange]),
+            );
+            client.single_requests = 0;
+        }
+    }
+
+    pub fn clients(&self) -> impl Iterator<Item = IpAddr> {
+        self.clients.keys().copied()
+    }
+}

@@ -1,0 +1,139 @@
+//! What a client's own reads show of a leased setpoint. It may read any part of the points, at any time.
+
+use std::time::Duration;
+
+use crate::codec::{same, shows};
+use crate::model::observer::Reading;
+use crate::model::snapshot::Snapshot;
+use crate::model::{Evidence, Interval, SetpointView};
+use crate::profile::{Lease, PointId, Setpoint};
+
+/// Reads that lie further apart are not of one moment.
+const ONE_LOOK: Duration = Duration::from_secs(10);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sign {
+    InForce,
+    Gone,
+    /// The plant is at its level or above it, but the grid operator or a mode that was not read may be the cause.
+    SeemsInForce,
+    SeemsGone,
+    /// The display shows a value that no one has been seen to write.
+    Replaced,
+}
+
+/// A value for one of the setpoints.
+#[derive(Clone, Copy)]
+pub struct Asked {
+    pub setpoint: Setpoint,
+    pub value: f64,
+    /// What the display read before.
+    pub replaces: Option<f64>,
+}
+
+impl Asked {
+    /// `None` for an absolute one, until the client has read what 100 % is.
+    pub fn level(&self, seen: &Snapshot) -> Option<f64> {
+        match self.setpoint.percent_of.filter(|_| self.value != 0.0) {
+            Some(whole) => {
+                Some(self.value / seen.number(whole).filter(|&whole| whole > 0.0)? * 100.0)
+            }
+            None => Some(self.value),
+        }
+    }
+}
+
+pub struct Signs {
+    /// The points of the lease, each with when it was last asked for.
+    read_at: Vec<(PointId, Option<Duration>)>,
+    effect_follows: bool,
+    /// The display has been seen without a setpoint that had been there.
+    pub display_clears: bool,
+}
+
+impl Signs {
+    pub fn new(lease: &Lease) -> Self {
+        let displays = lease.setpoints.iter().map(|setpoint| Some(setpoint.shows));
+        let points = displays.chain([lease.effect(), lease.rival(), lease.mode_point()]).flatten();
+        Self {
+            read_at: points.map(|id| (id, None)).collect(),
+            effect_follows: false,
+            display_clears: false,
+        }
+    }
+
+    pub fn forget(&mut self) {
+        self.read_at.iter_mut().for_each(|(_, at)| *at = None);
+    }
+
+    /// Returns whether the reading has any of the lease's points.
+    pub fn note(&mut self, reading: &Reading<'_>) -> bool {
+        let fresh = self.read_at.iter_mut().filter(|(id, _)| reading.gives(*id));
+        fresh.map(|(_, at)| *at = Some(reading.latest.at.start)).count() > 0
+    }
+
+    /// With the time from the first to the last of the reads that show it.
+    pub fn of(&mut self, asked: Asked, lease: &Lease, seen: &Snapshot) -> Option<(Sign, Interval)> {
+        let recent = self.read_at.iter().filter_map(|&(id, at)| Some((id, at?)));
+        let recent = recent
+            .filter(|&(id, at)| seen.at.start <= at + ONE_LOOK && seen.specified(id).is_some());
+        let at = Interval { start: recent.clone().map(|(_, at)| at).min()?, end: seen.at.end };
+        let is_read = |id: &PointId| recent.clone().any(|(own, _)| own == *id);
+        let number = |id: Option<PointId>| seen.number(id.filter(is_read)?);
+        let level = asked.level(seen);
+        let display = number(Some(asked.setpoint.shows));
+        let is_displayed = shows(display, asked.value);
+        let view = SetpointView {
+            own: None,
+            shown: level.filter(|_| is_displayed),
+            effect: number(lease.effect()),
+            rival: number(lease.rival()),
+            mode: number(lease.mode_point()),
+        };
+        let modes = lease.mode.as_ref();
+        let knows = |id: Option<PointId>| id.is_none_or(|id| is_read(&id));
+        let restricts = level.filter(|&level| level < lease.neutral || lease.neutral <= 0.0);
+        // A register that is idle may read 0.
+        let may_be_idle =
+            level == Some(0.0) && modes.is_none_or(|modes| view.mode != Some(modes.leased));
+        let is_exceeded = |level: f64| {
+            view.would_govern(level, modes)
+                && view.effect.is_some_and(|effect| effect > level && !same(effect, level))
+        };
+        let sign = match restricts {
+            Some(level) if view.evidence(level, modes, true) == Evidence::Governs => {
+                let is_sure = knows(lease.rival()) && knows(lease.mode_point()) && !may_be_idle;
+                self.effect_follows |= is_sure;
+                if is_sure { Sign::InForce } else { Sign::SeemsInForce }
+            }
+            _ if is_read(&asked.setpoint.shows) && !is_displayed => {
+                let neutral = asked
+                    .setpoint
+                    .percent_of
+                    .map_or(Some(lease.neutral), |whole| seen.number(whole));
+                let is_idle = display.is_none()
+                    || [Some(0.0), neutral, asked.replaces]
+                        .into_iter()
+                        .flatten()
+                        .any(|idle| shows(display, idle));
+                if is_idle { Sign::Gone } else { Sign::Replaced }
+            }
+            Some(level)
+                if is_exceeded(level) && self.effect_follows && knows(lease.mode_point()) =>
+            {
+                Sign::Gone
+            }
+            Some(level) if is_exceeded(level) && !is_displayed => Sign::SeemsGone,
+            Some(_)
+                if is_displayed
+                    && !may_be_idle
+                    && !view.is_overridden(modes)
+                    && (self.display_clears || lease.effect().is_none()) =>
+            {
+                Sign::InForce
+            }
+            _ => return None,
+        };
+        Some((sign, at))
+    }
+}

@@ -1,0 +1,63 @@
+//! What the judges of recorded traffic are shown.
+
+use std::net::IpAddr;
+
+use super::ledger::Ledger;
+use crate::model::Interval;
+use crate::model::observer::Reading;
+use crate::model::snapshot::Snapshot;
+use crate::profile::PointId;
+use crate::wire::Exception;
+
+/// Who made an exchange, and when.
+#[derive(Clone, Copy, Debug)]
+pub struct Act {
+    pub client: IpAddr,
+    pub exchange: usize,
+    pub at: Interval,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fate {
+    Taken,
+    Refused(Exception),
+    Unknown,
+}
+
+pub struct Write {
+    pub act: Act,
+    pub fate: Fate,
+    /// The points that it reaches. Only a legal value for the whole point is given.
+    pub values: Vec<(PointId, Option<f64>)>,
+}
+
+impl Write {
+    /// `None` if it does not reach the point.
+    pub fn value(&self, id: PointId) -> Option<Option<f64>> {
+        self.values.iter().find(|(own, _)| *own == id).map(|&(_, value)| value)
+    }
+}
+
+/// Unlike an observer, it follows writes, and may judge several rules.
+pub trait Witness {
+    /// Writes may have gone unseen.
+    fn gap(&mut self) {}
+
+    /// A client has connected anew, which may mean that the device has restarted.
+    fn reconnection(&mut self) {}
+
+    /// Any exchange, ahead of what it writes or reads.
+    fn exchange(&mut self, _: Act, _latest: &Snapshot, _: &mut Ledger) {}
+
+    fn write(&mut self, _: &Write, _latest: &Snapshot, _: &mut Ledger) {}
+
+    fn reading(&mut self, _: Act, _: &Reading<'_>, _: &mut Ledger) {}
+
+    /// Books what only the end of the traffic can decide.
+    fn finish(&mut self, _: &mut Ledger) {}
+
+    /// The exchanges that a later finding may need.
+    fn remembers(&self) -> Vec<usize> {
+        Vec::new()
+    }
+}

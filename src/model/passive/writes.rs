@@ -1,0 +1,217 @@
+//! What a client may write: by which function, to which address, which values, and how often.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use super::ledger::Ledger;
+use super::witness::{Act, Fate, Write};
+use crate::codec::{Kind, Value};
+use crate::model::finding::Finding;
+use crate::model::snapshot::Snapshot;
+use crate::model::word_order::{FloatOrder, float_order};
+use crate::profile::{Access, Point, PointId, Profile, Version};
+use crate::wire::{Request, Span, reach, value_in};
+
+pub const UNDOCUMENTED_FUNCTION: &str = "client.undocumented-function";
+pub const UNWRITABLE_ADDRESS: &str = "client.unwritable-address";
+pub const PARTIAL_WRITE: &str = "client.partial-write";
+pub const ILLEGAL_VALUE: &str = "client.illegal-value";
+pub const SWAPPED_FLOAT: &str = "client.swapped-float";
+pub const FLASH_WEAR: &str = "client.flash-wear";
+
+const DAY: Duration = Duration::from_secs(24 * 3600);
+const MOST_A_DAY: f64 = 1000.0;
+/// A rate is worked out from so many writes, over so long. A person at a screen makes fewer.
+const LEAST_WRITES: u32 = 60;
+const LEAST_TIME: Duration = Duration::from_secs(55);
+
+#[derive(Default)]
+pub struct WriteRules {
+    /// Of each stored setting: the first write of a stretch, and how many it has had.
+    wear: BTreeMap<PointId, (Act, u32)>,
+}
+
+/// A setting, and no command or part of a control, which devices expect to be written all day.
+pub fn is_stored(profile: &Profile, id: PointId) -> bool {
+    let is_leased = profile.lease.as_ref().is_some_and(|lease| lease.is_moved_by(id));
+    let is_command = profile[id].write_only
+        || profile[id].span.table.holds_bits()
+        || profile[id].on_write.has_own_checks && profile[id].in_model.is_none();
+    let is_of_a_control = profile.controls.iter().any(|control| {
+        let is_action = |form: &crate::profile::ControlForm| {
+            [form.action.window, form.action.excitation].contains(&Some(id))
+        };
+        control.has(id)
+            || control.forms.iter().any(is_action)
+            || control.stopped_by.iter().any(|stop| stop.point == id)
+    });
+    profile[id].tier.is_some() && !is_leased && !is_command && !is_of_a_control
+}
+
+/// A point whose scale factor has not been read has no tier yet.
+fn takes_writes(point: &Point) -> bool {
+    point.tier.is_some()
+        || point.scale_at.is_some() && point.in_model.is_some_and(|fact| fact.writable)
+}
+
+impl WriteRules {
+    /// Returns the write by its points, and whether it breaks a rule. `None` for any other request.
+    pub fn judge(
+        &mut self,
+        pdu: &[u8],
+        act: Act,
+        fate: Fate,
+        latest: &Snapshot,
+        ledger: &mut Ledger,
+    ) -> Option<(Write, bool)> {
+        let (span, data) = reach(pdu).filter(|_| Request::parse(pdu).is_ok())?;
+        let profile = &latest.profile;
+        // One mistake makes one finding: the first of these.
+        let mut mistakes = Vec::from_iter(
+            undocumented(profile, pdu[0], span).map(|own| (UNDOCUMENTED_FUNCTION, own)),
+        );
+        mistakes.extend(unwritable(profile, span, fate).map(|own| (UNWRITABLE_ADDRESS, own)));
+        let mut values = Vec::new();
+        for id in profile.ids_in(span) {
+            let point = &profile[id];
+            let bytes = value_in(point.span, span, data);
+            let mistake = match &bytes {
+                None => Some((
+                    PARTIAL_WRITE,
+                    Finding::new(
+                        format!("a write of all of {}", point.span),
+                        format!("a write of {span}"),
+                    ),
+                )),
+                Some(bytes) => {
+                    swapped(point, bytes).map(|own| (SWAPPED_FLOAT, own)).or_else(|| {
+                        Some((ILLEGAL_VALUE, illegal(point, bytes, latest.edition.version)?))
+                    })
+                }
+            };
+            let is_legal = mistake.as_ref().is_none_or(|(rule, _)| *rule == SWAPPED_FLOAT);
+            let value = bytes
+                .filter(|_| is_legal && point.tier.is_some())
+                .and_then(|bytes| point.format.number(&bytes));
+            values.push((id, value));
+            mistakes.extend(mistake.map(|(rule, finding)| (rule, finding.at(point))));
+            let has_a_range = point.tier.is_some() && point.limits(None).is_some();
+            let is_float = point.format.kind == Kind::F32;
+            for (rule, _) in
+                [(PARTIAL_WRITE, true), (ILLEGAL_VALUE, has_a_range), (SWAPPED_FLOAT, is_float)]
+                    .into_iter()
+                    .filter(|own| own.1)
+            {
+                ledger.judged(rule, "value");
+            }
+            if fate == Fate::Taken && is_stored(profile, id) {
+                self.count(id, point, act, ledger);
+            }
+        }
+        if !profile.functions.is_empty() {
+            ledger.judged(UNDOCUMENTED_FUNCTION, "write");
+        }
+        if !values.is_empty() {
+            ledger.judged(UNWRITABLE_ADDRESS, "write");
+        }
+        let is_wrong = !mistakes.is_empty();
+        if let Some((rule, finding)) = mistakes.into_iter().next() {
+            ledger.blame(rule, Some(act.client), finding.shown_by([act.exchange]));
+        }
+        Some((Write { act, fate, values }, is_wrong))
+    }
+
+    fn count(&mut self, id: PointId, point: &Point, act: Act, ledger: &mut Ledger) {
+        ledger.judged(FLASH_WEAR, "write");
+        let (first, count) = self.wear.entry(id).or_insert((act, 0));
+        let time = act.at.start.saturating_sub(first.at.start);
+        let a_day = f64::from(*count) * DAY.div_duration_f64(time);
+        *count += 1;
+        if *count < LEAST_WRITES || time < LEAST_TIME && f64::from(*count) <= MOST_A_DAY {
+            return;
+        }
+        if a_day > MOST_A_DAY {
+            let actual = format!("{count} writes in {} s", time.as_secs());
+            let finding =
+                Finding::new(format!("at most {MOST_A_DAY} writes a day"), actual).at(point);
+            ledger.blame(
+                FLASH_WEAR,
+                Some(act.client),
+                finding.shown_by([first.exchange, act.exchange]).caused_by(act.client.to_string()),
+            );
+        }
+        (*first, *count) = (act, 1);
+    }
+
+    pub fn remembers(&self) -> impl Iterator<Item = usize> {
+        self.wear.values().map(|(first, _)| first.exchange)
+    }
+}
+
+fn undocumented(profile: &Profile, function: u8, span: Span) -> Option<Finding> {
+    let documented =
+        || Vec::from_iter(profile.functions.iter().map(|code| format!("FC{code:02}"))).join(", ");
+    let finding = || {
+        Finding::new(format!("one of {}", documented()), format!("FC{function:02}"))
+            .at_address(span.address)
+    };
+    (!profile.uses_function(function)).then(finding)
+}
+
+fn unwritable(profile: &Profile, span: Span, fate: Fate) -> Option<Finding> {
+    span.addresses().find_map(|address| {
+        let here = Span { address, quantity: 1, ..span };
+        let reserved = profile.reserved.iter().find(|own| own.span.contains(here));
+        let finding = |what: &str| {
+            Finding::new(
+                "writes only to addresses that take them",
+                format!("a write of {span}, {what}"),
+            )
+            .at_address(address)
+        };
+        match (profile.point_at(span.table, address), reserved) {
+            (Some(id), _) => (!takes_writes(&profile[id]))
+                .then(|| finding("where this point is read-only").at(&profile[id])),
+            (_, Some(own)) => {
+                (own.access != Access::ReadWrite).then(|| finding("where this address is reserved"))
+            }
+            // The client may know models that the capture does not show.
+            _ if profile.self_described.is_some()
+                && !matches!(fate, Fate::Refused(crate::wire::Exception::ILLEGAL_ADDRESS)) =>
+            {
+                None
+            }
+            // The device may have more than its document says.
+            _ => Some(
+                finding("where this address is not documented").only_warning(fate == Fate::Taken),
+            ),
+        }
+    })
+}
+
+fn swapped(point: &Point, bytes: &[u8]) -> Option<Finding> {
+    let FloatOrder::Swapped(Some(meant)) = float_order(point.format, bytes)? else { return None };
+    let expected = || format!("{}, which these words give in the other order", point.show(meant));
+    let actual = || format!("{:e}", point.format.number(bytes).unwrap_or_default() as f32);
+    point
+        .limits(None)
+        .is_none_or(|legal| legal.contains(meant))
+        .then(|| Finding::new(expected(), actual()))
+}
+
+fn illegal(point: &Point, bytes: &[u8], version: Option<Version>) -> Option<Finding> {
+    let legal = point.limits(version).filter(|_| point.tier.is_some())?;
+    let is_legal = match point.format.decode(bytes)? {
+        Value::Number(value) => {
+            legal.loosened().contains(value)
+                && (point.values.is_empty() || point.meaning(value).is_some())
+        }
+        Value::Missing => point.on_write.off_when_missing,
+        _ => false,
+    };
+    // A client that writes a block gives the points that the device lacks what they read.
+    let is_absent = point.in_model.is_some() && point.is_blank(bytes);
+    let expected =
+        || if point.values.is_empty() { legal.show(&point.unit) } else { point.show_list() };
+    (!is_legal && !is_absent).then(|| Finding::new(expected(), point.show_bytes(bytes)))
+}

@@ -1,0 +1,130 @@
+//! An audit of a run's own traffic agrees with the run.
+
+use std::collections::BTreeSet;
+
+use rstest::rstest;
+
+use crate::correct_devices::readings;
+use crate::harness::capture::*;
+use crate::harness::{Ended, regcheck};
+
+/// A run tries illegal values and bad frames, so it is no correct client.
+const OF_THE_DEVICE: &str = "--skip 'client.*'";
+
+/// `AUDIT_SEEDS=200` tries more.
+#[rstest]
+fn no_correct_device_is_accused_however_the_capture_is_cut_or_thinned(
+    #[values(
+        "modbus",
+        "bluelog-rpc",
+        "bluelog-hybrid",
+        "bluelog-power-control",
+        "bluelog-scada",
+        "bluelog",
+        "sunspec",
+        "deif-asc"
+    )]
+    profile: &str,
+) {
+    let readings = readings(profile);
+    let mut failures = Vec::new();
+    for seed in 0..std::env::var("AUDIT_SEEDS").map_or(3, |count| count.parse().unwrap()) {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let mix =
+            Vec::from_iter(readings.iter().map(|choices| random.choice(choices).unwrap().clone()))
+                .join(" ");
+        let command = format!("run --profile {profile} --seed {seed} {mix} --out run");
+        let run = regcheck(&command);
+        let whole = std::fs::read(run.path("run/traffic.pcapng")).unwrap();
+        let packets = packets_of(&whole);
+        let spoilt = [0, 1, 10, 100, 300].map(|lost_of_1000| {
+            let mut ends = [(); 2].map(|()| random.usize(..packets.len()));
+            ends.sort_unstable();
+            let part = if random.bool() { &packets[ends[0]..ends[1]] } else { &packets[..] };
+            let hole = random.usize(..packets.len());
+            let hole = hole..hole + random.usize(..200) * usize::from(lost_of_1000 > 0);
+            let kept = part
+                .iter()
+                .enumerate()
+                .filter(|(place, _)| !hole.contains(place) && random.u16(..1000) >= lost_of_1000);
+            let kept = Vec::from_iter(kept.map(|(_, packet)| packet.clone()));
+            pcap(ETHERNET, random.choice([65_535, 65_535, 65_535, 96]).unwrap(), &kept)
+        });
+        for (place, file) in [whole].into_iter().chain(spoilt).enumerate() {
+            let audit = audit_of(
+                &file,
+                &format!("--profile {profile} {OF_THE_DEVICE} --all-clients --strict"),
+            );
+            if !matches!(audit.code, Some(0 | 3)) {
+                let told = audit
+                    .stdout
+                    .split("\n\n")
+                    .filter(|part| part.starts_with("FAIL ") || part.starts_with("WARN "));
+                failures.push(format!(
+                    "capture {place} of {command}\n{}{}",
+                    String::from_iter(told),
+                    audit.stderr
+                ));
+            }
+        }
+    }
+    assert!(failures.is_empty(), "{} fail:\n{}", failures.len(), failures.join("\n\n"));
+}
+
+/// The checks that the audit of a correct device's run has a verdict on.
+fn judged(audit: &Ended) -> BTreeSet<String> {
+    audit.with("pass").into_iter().collect()
+}
+
+#[rstest]
+fn an_audit_finds_the_faults_that_the_runs_observers_find(
+    #[values(
+        "modbus",
+        "bluelog-rpc",
+        "bluelog-hybrid",
+        "bluelog-power-control",
+        "bluelog-scada",
+        "sunspec",
+        "deif-asc"
+    )]
+    profile: &str,
+) {
+    let audit = format!("audit run/traffic.pcapng --profile {profile} {OF_THE_DEVICE} --out out");
+    let observed =
+        judged(&regcheck(&format!("run --profile {profile} --seed 1 --out run")).then(&audit));
+    let (mut tried, mut missed) = (0, Vec::new());
+    for fault in
+        regcheck(&format!("list faults --profile {profile} --json")).json().as_array().unwrap()
+    {
+        let meant = fault["caught_by"].as_array().unwrap().iter().map(|id| id.as_str().unwrap());
+        let meant = Vec::from_iter(meant.filter(|id| {
+            observed.contains(*id) && (profile == "modbus" || !id.starts_with("modbus."))
+        }));
+        if meant.is_empty() {
+            continue;
+        }
+        let only = String::from_iter(meant.iter().map(|id| format!("--only {id} ")));
+        let run = regcheck(&format!(
+            "run --profile {profile} --seed 1 --fault {} {only} --out run",
+            fault["name"]
+        ));
+        let found = run.file("run/report.json");
+        let is_broken = |id: &&str| {
+            found["checks"]
+                .as_array()
+                .unwrap()
+                .iter()
+                .any(|check| check["id"] == *id && check["findings"][0].is_object())
+        };
+        let accused = run.then(&audit).accused();
+        tried += 1;
+        missed.extend(
+            meant
+                .into_iter()
+                .filter(is_broken)
+                .filter(|id| !accused.iter().any(|own| own == id))
+                .map(|id| format!("{} by {id}, with {accused:?}", fault["name"])),
+        );
+    }
+    assert!(tried >= 5 && missed.is_empty(), "of {tried}:\n{}", missed.join("\n"));
+}
