@@ -58,11 +58,12 @@ impl Archive {
 
     /// Gives the finding its time and its packets.
     pub fn locate(&self, finding: &Finding, offence: &mut Offence) {
-        let stamps = self
-            .showing([finding])
-            .into_iter()
-            .flat_map(|seen| [Some(seen.request), seen.reply])
-            .flatten();
+        let shown = self.showing([finding]);
+        offence.unit = finding
+            .unit
+            .or(shown.last().and_then(|seen| seen.exchange.unit()))
+            .unwrap_or(offence.unit);
+        let stamps = shown.into_iter().flat_map(|seen| [Some(seen.request), seen.reply]).flatten();
         let mut stamps: Vec<Stamp> = stamps.collect();
         stamps.sort_by_key(|stamp| stamp.packet);
         stamps.dedup_by_key(|stamp| stamp.packet);

@@ -89,6 +89,13 @@ impl Judge {
         self.witnesses.iter_mut().for_each(|witness| witness.reconnection());
     }
 
+    /// Shows the observers a read from before its own time.
+    pub fn recall(&mut self, number: usize, exchange: &Exchange) {
+        if let Some(reading) = self.tracker.follow(number, exchange) {
+            self.observers.reading(&reading);
+        }
+    }
+
     pub fn expect_reply_to(&mut self, write: &Exchange) {
         self.tracker.note_write(write.request_pdu(), write.at.end);
         self.in_flight = (self.in_flight.0 + 1, write.at.end);

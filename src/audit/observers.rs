@@ -25,18 +25,18 @@ struct Observed {
 
 impl Observers {
     pub fn of<'a>(checks: impl IntoIterator<Item = &'a Check>, timeout: Duration) -> Self {
-        let start = |check: &Check| {
-            let observing = check.observing.as_ref()?;
-            let observer = (observing.start)(timeout);
-            Some(Observed {
+        let start = |check: &'a Check| {
+            let own = check.observing.iter().map(move |own| (own.period, (own.start)(timeout)));
+            let all = own.chain(check.overhearing.map(|start| (Period::Whole, start())));
+            all.map(|(period, observer)| Observed {
                 id: check.id.clone(),
                 medium: check.medium,
-                period: observing.period,
+                period,
                 observer,
             })
         };
         let (of_readings, of_exchanges) =
-            checks.into_iter().filter_map(start).partition(|own| own.observer.needs_readings());
+            checks.into_iter().flat_map(start).partition(|own| own.observer.needs_readings());
         Self { of_exchanges, of_readings }
     }
 
@@ -59,17 +59,16 @@ impl Observers {
     }
 
     pub fn accounts(&self) -> Accounts {
-        let account = |Observed { id, observer, .. }: &Observed| {
-            (
-                id.clone(),
-                Account {
-                    findings: observer.findings(),
-                    coverage: observer.coverage(),
-                    doubt: None,
-                },
-            )
-        };
-        self.all().map(account).collect()
+        let mut accounts = Accounts::new();
+        for Observed { id, observer, .. } in self.all() {
+            let account = Account {
+                findings: observer.findings(),
+                coverage: observer.coverage(),
+                doubt: None,
+            };
+            accounts.entry(id.clone()).or_default().extend(account);
+        }
+        accounts
     }
 
     pub fn observations(&self) -> Vec<(&'static str, String)> {

@@ -5,13 +5,16 @@ use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
 use super::archive::Archive;
+use super::judge::Judge;
 use super::observers::{Accounts, Observers};
 use super::scope::Scope;
 use super::unit::Unit;
 use crate::capture::{Frames, Happening, Seen, Side, Stamp};
 use crate::codec::Text;
+use crate::link::Latency;
 use crate::model::passive::{Act, Ledger, Manners};
 use crate::model::{Exchange, Interval};
+use crate::probe::Outcome;
 use crate::profile::Version;
 use crate::run::{Offence, Record, Verdict};
 use crate::wire::function::EXCEPTION_FLAG;
@@ -42,7 +45,7 @@ pub struct Server {
     pub units: BTreeMap<u8, Option<Unit>>,
     pub archive: Archive,
     pub manners: Manners,
-    pub latency: crate::link::Latency,
+    pub latency: Latency,
     ledger: Ledger,
     protocol: Observers,
     number: usize,
@@ -108,7 +111,7 @@ impl Server {
         }
     }
 
-    fn judges(&mut self) -> impl Iterator<Item = &mut super::judge::Judge> {
+    fn judges(&mut self) -> impl Iterator<Item = &mut Judge> {
         self.units.values_mut().flatten().filter_map(|unit| unit.judge.as_mut())
     }
 
@@ -181,7 +184,7 @@ impl Server {
         });
         let mut is_blamed = false;
         if let Some(unit) = unit {
-            unit.overhear(&seen.exchange, self.firmware, scope);
+            unit.overhear(act.exchange, &seen.exchange, self.firmware, scope);
             is_blamed = unit.judge.as_mut().is_some_and(|judge| judge.exchange(act, &seen));
         }
         self.manners.exchange(act, &seen.exchange, is_blamed, &mut self.ledger);
@@ -253,7 +256,7 @@ impl Server {
     /// Drops the exchanges that nothing needs but for the `latest`, and returns the findings that are new.
     pub fn take_stock(&mut self, address: SocketAddr, latest: usize, scope: &Scope) -> Vec<Notice> {
         let mut needed =
-            BTreeSet::from_iter(self.judges().flat_map(|judge| Vec::from_iter(judge.remembers())));
+            BTreeSet::from_iter(self.units.values().flatten().flat_map(Unit::remembers));
         let mut notices = Vec::new();
         for (unit, accounts) in self.accounts() {
             for (id, finding) in accounts
@@ -267,12 +270,8 @@ impl Server {
                 else {
                     continue;
                 };
-                let mut record = Record::new(
-                    check,
-                    unit,
-                    &Ok(crate::probe::Outcome::done()),
-                    std::slice::from_ref(finding),
-                );
+                let mut record =
+                    Record::new(check, unit, &Ok(Outcome::done()), std::slice::from_ref(finding));
                 for mut own in record.findings.drain(..) {
                     self.archive.locate(finding, &mut own);
                     notices.push(Notice {

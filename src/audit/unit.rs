@@ -10,17 +10,20 @@ use crate::model::{ControlHistory, Exchange};
 use crate::probe::Overheard;
 use crate::profile::{Profile, Version};
 use crate::sim::add_reply;
-use crate::wire::{Reply, Request};
+use crate::wire::{Reply, Request, Span};
 
 /// Nothing more is learned after so many different reads, or so many layouts.
 const MOST_READS: usize = 2048;
 const MOST_LAYOUTS: u32 = 300;
+const MOST_FIRST_ANSWERS: usize = 128;
 
 pub struct Unit {
     id: u8,
     maps: Vec<Arc<Profile>>,
     pub map: Option<Arc<Profile>>,
     overheard: Overheard,
+    /// The first answer to each read, which a new judge starts from.
+    first_answers: Vec<(usize, Exchange)>,
     pub judge: Option<Judge>,
     layouts: u32,
     /// What its earlier judges have seen.
@@ -46,6 +49,7 @@ impl Unit {
             maps,
             map: None,
             overheard,
+            first_answers: Vec::new(),
             judge: None,
             layouts: 0,
             earlier: Accounts::new(),
@@ -60,7 +64,13 @@ impl Unit {
     }
 
     /// Only the first answer to each read can teach anything.
-    pub fn overhear(&mut self, exchange: &Exchange, firmware: Option<Version>, scope: &Scope) {
+    pub fn overhear(
+        &mut self,
+        number: usize,
+        exchange: &Exchange,
+        firmware: Option<Version>,
+        scope: &Scope,
+    ) {
         let is_plain = !exchange.unusual
             && exchange.reply_frame().is_some_and(|reply| reply.header.unit == self.id);
         let reads = &mut self.overheard.reads;
@@ -71,7 +81,11 @@ impl Unit {
                 if let Some(Reply::Data(data)) = exchange.parsed() {
                     reads.insert(span);
                     add_reply(&mut self.overheard.registers, span, data);
-                    return self.learn(None, firmware, scope);
+                    self.learn(None, firmware, scope);
+                    if self.first_answers.len() < MOST_FIRST_ANSWERS {
+                        self.first_answers.push((number, exchange.clone()));
+                    }
+                    return;
                 }
             }
             Ok(write) if self.map.is_none() && exchange.parsed() == Some(Reply::Written) => {
@@ -84,12 +98,7 @@ impl Unit {
         }
     }
 
-    pub fn learn(
-        &mut self,
-        written: Option<crate::wire::Span>,
-        firmware: Option<Version>,
-        scope: &Scope,
-    ) {
+    pub fn learn(&mut self, written: Option<Span>, firmware: Option<Version>, scope: &Scope) {
         self.layouts = self.layouts.max(1);
         let Some(map) =
             choose(&self.maps, &self.overheard, written, scope).or(self.map.as_ref()).cloned()
@@ -110,6 +119,7 @@ impl Unit {
         if self.has_gap {
             judge.gap();
         }
+        self.first_answers.iter().for_each(|(number, exchange)| judge.recall(*number, exchange));
     }
 
     /// A finding goes if its point turns out to have been misread.
@@ -131,6 +141,13 @@ impl Unit {
                     })
             });
         }
+    }
+
+    pub fn remembers(&self) -> impl Iterator<Item = usize> {
+        self.first_answers
+            .iter()
+            .map(|(number, _)| *number)
+            .chain(self.judge.iter().flat_map(Judge::remembers))
     }
 
     pub fn accounts(&self) -> Accounts {

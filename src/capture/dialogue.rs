@@ -131,7 +131,7 @@ impl Dialogue {
 
     fn miss(&mut self, side: Side, outlet: &mut Outlet<'_>) {
         self.drop_rest(side, outlet);
-        self.framers[side as usize].is_in_step = false;
+        self.framers[side as usize] = Framer::new(side);
         self.open.iter_mut().for_each(|open| open.is_plain = false);
         self.give_up(self.open.len(), outlet);
         (self.is_whole, self.unproven, self.last) = (false, PROOF, None);
@@ -235,14 +235,14 @@ impl Dialogue {
     }
 
     fn request(&mut self, piece: Piece, outlet: &mut Outlet<'_>) {
-        let Piece { shape, bytes, started, completed, was_split } = piece;
+        let Piece { shape, bytes, started, completed, was_split, is_doubtful } = piece;
         let (request, line) = self.as_tcp(bytes);
         let is_sound =
             shape == Shape::Sound && line.as_ref().is_none_or(|(_, crc)| *crc == Checksum::Right);
         let exchange = Exchange {
             at: Interval { start: started, end: completed.time },
             request,
-            unusual: !is_sound,
+            unusual: !is_sound || is_doubtful,
             opening: self
                 .opened
                 .filter(|_| self.requests == 0)
@@ -262,6 +262,9 @@ impl Dialogue {
             }
         }
         let is_plain_read = is_sound && matches!(parsed, Ok(Request::Read(_)));
+        if is_doubtful && !is_plain_read {
+            return outlet.tell(Happening::Gap);
+        }
         let seen = Box::new(Seen { exchange, request: completed, reply: None });
         if !is_plain_read {
             outlet.tell(Happening::Request(seen.clone()));

@@ -34,6 +34,8 @@ pub struct Piece {
     pub started: Duration,
     pub completed: Stamp,
     pub was_split: bool,
+    /// It could be data that only looks like a frame.
+    pub is_doubtful: bool,
 }
 
 pub struct Framer {
@@ -43,11 +45,13 @@ pub struct Framer {
     ends: Vec<(usize, Stamp)>,
     /// The buffer starts where a frame has to.
     pub is_in_step: bool,
+    /// The last frame was found out of step, and in pieces. One more has to bear it out.
+    is_on_trial: bool,
 }
 
 impl Framer {
     pub fn new(side: Side) -> Self {
-        Self { side, buffer: Vec::new(), ends: Vec::new(), is_in_step: false }
+        Self { side, buffer: Vec::new(), ends: Vec::new(), is_in_step: false, is_on_trial: false }
     }
 
     /// Returns the start of a frame that these bytes show to have been given up.
@@ -81,14 +85,29 @@ impl Framer {
         if shape != Shape::NoFrame {
             framing.get_or_insert(Framing::Tcp);
         }
-        self.is_in_step =
-            shape == Shape::Sound || self.is_in_step && *framing == Some(Framing::Rtu);
-        self.take(size, shape)
+        let is_split = size > self.ends.first()?.0;
+        let is_found = shape == Shape::Sound && !self.is_in_step && *framing == Some(Framing::Tcp);
+        let is_doubtful = is_found && is_split && !self.is_on_trial;
+        self.is_on_trial = is_doubtful;
+        self.is_in_step = match framing {
+            Some(Framing::Rtu) => self.is_in_step || shape == Shape::Sound,
+            _ if is_found => !is_doubtful && self.has_known_function(&self.buffer),
+            _ => shape == Shape::Sound,
+        };
+        self.take(size, shape).map(|piece| Piece { is_doubtful, ..piece })
     }
 
     fn next_of_tcp(&self, is_known: bool) -> Option<(usize, Shape)> {
         let bytes = &self.buffer[..];
         match self.cut_tcp(bytes, is_known && self.is_in_step) {
+            // Data can pass for the header of an unknown function, but hardly at the start of a segment that has all of it.
+            Cut::Frame(size)
+                if !self.is_in_step
+                    && !self.has_known_function(bytes)
+                    && size > self.ends.first()?.0 =>
+            {
+                Some((self.ends.first()?.0, Shape::NoFrame))
+            }
             Cut::Frame(size) => Some((size, Shape::Sound)),
             Cut::NeedMore => None,
             Cut::Broken if is_known && self.is_in_step || self.has_one_flaw(bytes) => {
@@ -137,7 +156,7 @@ impl Framer {
             true => std::mem::take(&mut self.buffer),
             false => self.buffer.drain(..size).collect(),
         };
-        Some(Piece { shape, bytes, started, completed, was_split: last > 0 })
+        Some(Piece { shape, bytes, started, completed, was_split: last > 0, is_doubtful: false })
     }
 
     /// The size that a PDU's own layout gives it. `Err` if more of it is needed, or if we do not know it.
@@ -173,6 +192,10 @@ impl Framer {
         }
     }
 
+    fn has_known_function(&self, bytes: &[u8]) -> bool {
+        Frame::view(bytes).is_some_and(|frame| self.pdu_size(frame.pdu).is_ok())
+    }
+
     fn cut_rtu(&self, bytes: &[u8]) -> Cut {
         if self.side == Side::Client { rtu::cut_request(bytes) } else { rtu::cut_reply(bytes) }
     }
@@ -184,13 +207,15 @@ impl Framer {
     /// A request that is right but for one field is a client's mistake, and no other protocol.
     fn has_one_flaw(&self, bytes: &[u8]) -> bool {
         let is_near = |frame: Frame<'_>| {
-            let is_known = matches!(frame.pdu, [1..=6 | 15 | 16, _, ..]);
-            let right = [
-                frame.header.protocol == 0,
-                frame.length_matches(),
-                Request::parse(frame.pdu).is_ok(),
-            ];
-            is_known && right.iter().filter(|&&is_right| is_right).count() >= 2
+            let right = [frame.header.protocol == 0, frame.length_matches()];
+            match Request::parse(frame.pdu) {
+                Ok(_) => right.contains(&true) && (self.is_in_step || self.ends.len() == 1),
+                Err(_) => {
+                    self.is_in_step
+                        && right == [true; 2]
+                        && matches!(frame.pdu, [1..=6 | 15 | 16, _, ..])
+                }
+            }
         };
         self.side == Side::Client && Frame::view(bytes).is_some_and(is_near)
     }
@@ -199,9 +224,10 @@ impl Framer {
         if framing != Some(Framing::Tcp) && self.cut_rtu(bytes) == Cut::Frame(bytes.len()) {
             return true;
         }
-        while let (Cut::Frame(size), true) =
-            (self.cut_tcp(bytes, false), framing != Some(Framing::Rtu))
-        {
+        while let (Cut::Frame(size), true) = (
+            self.cut_tcp(bytes, false),
+            framing != Some(Framing::Rtu) && self.has_known_function(bytes),
+        ) {
             bytes = &bytes[size..];
         }
         bytes.is_empty()

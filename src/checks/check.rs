@@ -106,6 +106,8 @@ pub struct Check {
     /// The device's own document admits that it breaks this rule.
     pub warns_by_design: bool,
     pub observing: Option<Observing>,
+    /// In an audit it stands in for the part of the body that only looks at values.
+    pub overhearing: Option<fn() -> Box<dyn Observer>>,
     /// Judges a saved sequence.
     pub replay: Option<Replay>,
     /// What it can still find once something could not be put back, and nothing more may be written.
@@ -140,6 +142,7 @@ impl Check {
             when_stuck: None,
             warns_by_design: false,
             observing: None,
+            overhearing: None,
             medium: Medium::Values,
             body: Rc::new(move |probe| {
                 let body = body.clone();
@@ -187,6 +190,10 @@ impl Check {
             }),
             ..self
         }
+    }
+
+    pub fn overheard(self, start: fn() -> Box<dyn Observer>) -> Self {
+        Self { overhearing: Some(start), ..self }
     }
 
     pub fn during(mut self, period: Period) -> Self {

@@ -12,6 +12,8 @@ pub struct Log {
     /// The numbers among which some have been dropped.
     thinned: std::ops::Range<usize>,
     spared: Vec<usize>,
+    /// Where the exchanges go from here on.
+    pub(super) is_on_second_port: bool,
 }
 
 impl Log {
@@ -25,7 +27,7 @@ impl Log {
     }
 
     pub fn push(&mut self, exchange: Exchange) {
-        self.exchanges.push(exchange);
+        self.exchanges.push(Exchange { is_on_second_port: self.is_on_second_port, ..exchange });
     }
 
     pub fn get(&self, number: usize) -> Option<&Exchange> {

@@ -25,6 +25,8 @@ pub struct Exchange {
     /// How long the connection had been open, if nothing had been answered on it yet.
     pub opening: Option<Duration>,
     pub line: Option<OnTheLine>,
+    /// It went to the port that some devices have for a part of their units.
+    pub is_on_second_port: bool,
 }
 
 /// The bytes themselves, where the link is RTU.

@@ -6,6 +6,7 @@ use std::time::Duration;
 use super::Probe;
 use crate::link::{Endpoint, Target};
 use crate::model::Exchange;
+use crate::sim::Port;
 use crate::wire::{Reply, Request, Span, rtu};
 
 /// Where makers put a lone device.
@@ -50,13 +51,13 @@ async fn other_way(probe: &mut Probe, reads: &[Span]) -> Option<(Target, String)
     let here = probe.link.endpoint().clone();
     let mut found = None;
     for (endpoint, how) in other_ways(&here) {
-        probe.link.switch_to(endpoint.clone());
+        probe.link.switch_to(endpoint.clone(), Port::Main);
         if answers(probe, probe.unit, reads, false).await {
             found = endpoint.target().map(|target| (target, how));
             break;
         }
     }
-    probe.link.switch_to(here);
+    probe.link.switch_to(here, Port::Main);
     found
 }
 

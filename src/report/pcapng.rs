@@ -10,7 +10,8 @@ use crate::run::Run;
 use crate::wire::Frame;
 
 const CLIENT: [u8; 4] = [127, 0, 0, 1];
-const DEVICE: [u8; 4] = [127, 0, 0, 2];
+/// A second port is shown as another address, since Wireshark knows only one port.
+const DEVICES: [[u8; 4]; 2] = [[127, 0, 0, 2], [127, 0, 0, 3]];
 const CLIENT_PORTS: std::ops::Range<u16> = 20_000..60_000;
 
 pub fn capture(run: &Run, time_scale: f64) -> io::Result<Vec<u8>> {
@@ -22,7 +23,10 @@ pub fn capture(run: &Run, time_scale: f64) -> io::Result<Vec<u8>> {
     for exchange in &run.traffic {
         let mut flow = current.take().filter(|_| exchange.opening.is_none()).unwrap_or_else(|| {
             let client = SocketAddr::from((CLIENT, ports.next().unwrap_or_default()));
-            Flow::new(client, (DEVICE, MODBUS_PORT).into())
+            Flow::new(
+                client,
+                (DEVICES[usize::from(exchange.is_on_second_port)], MODBUS_PORT).into(),
+            )
         });
         let frames = [
             (Side::Client, exchange.at.start, Some(&exchange.request)),
@@ -33,7 +37,8 @@ pub fn capture(run: &Run, time_scale: f64) -> io::Result<Vec<u8>> {
                 Some(&exchange.strays).filter(|strays| !strays.is_empty()),
             ),
         ];
-        let mut is_in_step = true;
+        // What made such a request unusual is not shown, so its silence must not look like a fault.
+        let mut is_in_step = exchange.reply.is_some() || !exchange.unusual;
         for (from, at, bytes) in
             frames.into_iter().filter_map(|(from, at, bytes)| Some((from, at, bytes?)))
         {

@@ -114,6 +114,13 @@ impl Plant {
         self.drive.ramped + self.allowance()
     }
 
+    /// At night it is all that moves the meter, and no real meter stands still.
+    pub fn own_use_now(&self) -> f64 {
+        let wobble =
+            if self.sun(self.now) > 0.0 { 0.0 } else { (self.now.as_secs() % 7) as f64 / 1000.0 };
+        self.own_use * (1.0 + wobble)
+    }
+
     fn allowance(&self) -> f64 {
         if self.is_closed_loop { self.own_use } else { 0.0 }
     }

@@ -8,6 +8,7 @@ mod replies;
 
 use super::Unlock;
 use super::quirks::Quirks;
+use crate::sim::Port;
 use crate::wire::Request;
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -187,7 +188,8 @@ impl<G: Admission> Link<G> {
     }
 
     /// Goes on at another port of the same device.
-    pub fn switch_to(&mut self, endpoint: Endpoint) {
+    pub fn switch_to(&mut self, endpoint: Endpoint, port: Port) {
+        self.log.is_on_second_port = port == Port::Second;
         if self.connection.is_some() {
             self.disconnect();
         }

@@ -17,6 +17,8 @@ struct EachValue<S, R> {
     rule: R,
     points: BTreeMap<PointId, (S, Tally)>,
     applies: fn(&Point) -> bool,
+    /// A point that has kept the rule once is not at fault.
+    forgives: bool,
 }
 
 /// For a rule on what a point may hold. Values that a write may have caused are left out.
@@ -29,12 +31,21 @@ pub fn each_value(
     })
 }
 
+/// For a rule that a point may break for a while, as when its device sleeps.
+pub fn at_least_once(
+    applies: fn(&Point) -> bool,
+    rule: impl Fn(&Snapshot, PointId) -> Judgement + 'static,
+) -> Box<dyn Observer> {
+    let rule = move |(): &mut (), reading: &Reading<'_>, id| rule(reading.latest, id);
+    Box::new(EachValue { rule, points: BTreeMap::new(), applies, forgives: true })
+}
+
 /// For a rule on how a point may change.
 pub fn each_history<S: Default + 'static>(
     applies: fn(&Point) -> bool,
     rule: impl Fn(&mut S, &Reading<'_>, PointId) -> Judgement + 'static,
 ) -> Box<dyn Observer> {
-    Box::new(EachValue { rule, points: BTreeMap::new(), applies })
+    Box::new(EachValue { rule, points: BTreeMap::new(), applies, forgives: false })
 }
 
 impl<S: Default, R: Fn(&mut S, &Reading<'_>, PointId) -> Judgement> Observer for EachValue<S, R> {
@@ -48,7 +59,11 @@ impl<S: Default, R: Fn(&mut S, &Reading<'_>, PointId) -> Judgement> Observer for
     }
 
     fn findings(&self) -> Vec<Finding> {
-        self.points.values().filter_map(|(_, tally)| tally.finding()).collect()
+        let tallies = self.points.values().map(|(_, tally)| tally);
+        tallies
+            .filter(|tally| !self.forgives || tally.has_never_held())
+            .filter_map(Tally::finding)
+            .collect()
     }
 
     fn coverage(&self) -> Option<String> {

@@ -14,7 +14,7 @@ mod tests;
 mod tracker;
 mod values;
 
-pub use each_value::{Judgement, each_value};
+pub use each_value::{Judgement, at_least_once, each_value};
 pub use history::{counters_rise, counters_stay, moving_heartbeats, scale_factors, static_points};
 pub use presence::steady_presence;
 pub use relations::Relations;

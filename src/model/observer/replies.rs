@@ -213,6 +213,7 @@ impl Observer for Answers {
         let is_plain = !exchange.unusual
             && exchange.opening.is_none()
             && !exchange.closed
+            && exchange.line.as_ref().is_none_or(|line| !line.has_bad_crc)
             && Request::parse(pdu).is_ok();
         let Some(&start) = pdu.first_chunk().filter(|_| is_plain) else { return };
         self.requests += 1;

@@ -23,6 +23,10 @@ impl Tally {
         self.readings += 1;
     }
 
+    pub fn has_never_held(&self) -> bool {
+        self.breaks == self.readings
+    }
+
     /// What is not always wrong says when, and how often.
     pub fn finding(&self) -> Option<Finding> {
         let Self { readings, breaks, .. } = self;

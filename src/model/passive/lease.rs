@@ -7,6 +7,7 @@ use std::time::Duration;
 use super::ledger::{Lapse, Ledger};
 use super::sign::{Asked, Sign, Signs};
 use super::witness::{Act, Fate, Witness, Write};
+use crate::codec::shows;
 use crate::model::Interval;
 use crate::model::finding::Finding;
 use crate::model::lease::{Expectation, LeaseModel, Violation};
@@ -41,6 +42,8 @@ pub struct LeaseWitness {
     /// The forms that the device has to take. It may be set up for one and ignore the other.
     working: BTreeSet<PointId>,
     ignored: Option<String>,
+    /// A setpoint has lapsed on time, so one that does not is the fault of its renewal.
+    has_seen_an_expiry: bool,
     /// The valid time that the device has unless someone has changed it.
     usual_time: Option<Duration>,
     last_poll: Duration,
@@ -55,12 +58,15 @@ struct Held {
     renewed: Option<Act>,
     /// The rule of that renewal, and when the setpoint would have lapsed without it.
     renewal: Option<(&'static str, Interval)>,
+    renewed_by: Option<&'static str>,
     is_curtailment: bool,
     follows_a_lapse: bool,
     was_seen_in_force: bool,
     has_lapsed: bool,
     late_watchdog: Option<Act>,
     may_have_restarted: bool,
+    /// The model has taken a sign for sure that was not.
+    rests_on_a_guess: bool,
     /// The client has polled past the end. It is blamed unless the setpoint turns out to be in force.
     overdue: Option<(Finding, IpAddr)>,
 }
@@ -119,6 +125,7 @@ impl LeaseWitness {
             signs: Signs::new(&lease),
             working: working.map(|own| own.write).collect(),
             ignored: None,
+            has_seen_an_expiry: false,
             usual_time: profile[lease.valid_time].default.map(|value| lease.lasts(value)),
             last_poll: Duration::ZERO,
             lease,
@@ -133,12 +140,14 @@ impl LeaseWitness {
             written: None,
             renewed: None,
             renewal: None,
+            renewed_by: None,
             is_curtailment: asked.level(seen).is_some_and(|level| level < self.lease.neutral),
             follows_a_lapse: false,
             was_seen_in_force: false,
             has_lapsed: false,
             late_watchdog: None,
             may_have_restarted: false,
+            rests_on_a_guess: false,
             overdue: None,
         }
     }
@@ -210,7 +219,8 @@ impl LeaseWitness {
             _ => {
                 let renewal = self.renew(BY_WATCHDOG, act, ledger);
                 if let Some(held) = &mut self.held {
-                    (held.renewal, held.renewed) = (renewal, Some(act));
+                    (held.renewal, held.renewed, held.renewed_by) =
+                        (renewal, Some(act), Some(BY_WATCHDOG));
                     held.model.write_watchdog(act.at);
                 }
             }
@@ -282,7 +292,11 @@ impl LeaseWitness {
             let is_sure = held.was_seen_in_force || self.valid_time.is_some();
             if is_sure && !std::mem::replace(&mut held.has_lapsed, true) {
                 ledger.lapses.push(Lapse { setpoint, at: at.start, is_seen: true });
-                let is_due = at.end >= held.model.lapse_window().start && !held.may_have_restarted;
+                let has_usual_age = held
+                    .last_write()
+                    .zip(self.usual_time)
+                    .is_some_and(|(last, usual)| at.end + self.tolerance >= last.at.start + usual);
+                let is_due = has_usual_age || !held.may_have_restarted;
                 let polled = held.overdue.take().or_else(|| {
                     held.lapsed_under(act, &seen.profile)
                         .filter(|_| is_due || self.valid_time.is_some())
@@ -291,7 +305,8 @@ impl LeaseWitness {
                     ledger.blame(LAPSED_CURTAILMENT, Some(client), finding);
                 }
                 if held.was_seen_in_force && held.written.is_some() && self.valid_time.is_some() {
-                    ledger.judged(EXPIRY, "expiry time");
+                    ledger.judged(EXPIRY, "lapse");
+                    self.has_seen_an_expiry = true;
                 }
             }
         }
@@ -312,13 +327,14 @@ impl LeaseWitness {
             Violation::NeverInForce if held.follows_a_lapse => STARTS_AGAIN,
             Violation::NeverInForce => ANY_SEQUENCE,
             Violation::Revived => NO_REVIVAL,
+            Violation::Outlived if self.has_seen_an_expiry => held.renewed_by.unwrap_or(EXPIRY),
             _ => held
                 .renewal
                 .filter(|(_, without)| should_hold && seen.at.end >= without.start)
                 .map_or(EXPIRY, |(rule, _)| rule),
         };
         // A capture of a client that only watches has none of the trader's writes.
-        let Some(last) = held.last_write() else { return };
+        let Some(last) = held.last_write().filter(|_| !held.rests_on_a_guess) else { return };
         let asked = format!(
             "{} = {}",
             profile[setpoint.write].label(),
@@ -344,7 +360,7 @@ impl LeaseWitness {
                 ),
             );
         }
-        let is_displayed = crate::codec::shows(seen.number(setpoint.shows), value);
+        let is_displayed = shows(seen.number(setpoint.shows), value);
         let (id, wanted) = match self.lease.effect().zip(held.asked.level(seen)) {
             Some(effect) if is_displayed == should_hold || seen.bytes(setpoint.shows).is_none() => {
                 effect
@@ -385,10 +401,11 @@ impl Witness for LeaseWitness {
         self.last_poll = act.at.start;
         let Some(held) = self.held.as_mut().filter(|held| !held.has_lapsed) else { return };
         let end = held.model.lapse_window().end;
-        if held.overdue.is_none() && act.at.start > end {
+        let was_overdue = held.overdue.is_some();
+        if !was_overdue && act.at.start > end {
             held.overdue = held.lapsed_under(act, &latest.profile);
         }
-        if act.at.start > end + LAST_WORD {
+        if act.at.start > end + LAST_WORD && was_overdue {
             self.settle_overdue(ledger);
         }
     }
@@ -403,6 +420,10 @@ impl Witness for LeaseWitness {
         let (setpoint, second) = (setpoints.next(), setpoints.next());
         if moved().next().is_none() {
             return;
+        }
+        // This write alone does not show that the client was still polling.
+        if let Some(held) = &mut self.held {
+            held.overdue.take_if(|(finding, _)| finding.exchanges.contains(&act.exchange));
         }
         self.settle_overdue(ledger);
         self.signs.forget();
@@ -424,7 +445,8 @@ impl Witness for LeaseWitness {
             (self.valid_time, self.valid_time_shows_by) = (Some(time), act.at.end + self.tolerance);
             self.held.take_if(|held| held.has_lapsed && setpoint.is_none());
             if let Some(held) = &mut self.held {
-                (held.renewal, held.renewed) = (renewal, Some(act));
+                (held.renewal, held.renewed, held.renewed_by) =
+                    (renewal, Some(act), Some(BY_VALID_TIME));
                 held.model.write_valid_time(act.at, time);
             }
         }
@@ -463,32 +485,36 @@ impl Witness for LeaseWitness {
         let Some((sign, at)) = self.signs.of(held.asked, &self.lease, seen) else {
             return self.held = Some(held);
         };
-        let is_in_force = matches!(sign, Sign::InForce | Sign::SeemsInForce);
-        let is_expected = held.model.expectation(at)
-            != if is_in_force { Expectation::Gone } else { Expectation::InForce };
-        // A plant that stays at a lapsed level for some other cause says nothing of the timer.
-        let is_no_news = sign == Sign::SeemsInForce && held.has_lapsed
-            || sign == Sign::Replaced && at.start <= held.model.settles_at();
-        if is_no_news {
-            return self.held = Some(held);
-        }
-        if sign == Sign::Replaced {
-            return;
-        }
-        let is_after_silence = !is_expected && !is_in_force && held.was_seen_in_force;
-        match held.model.read(at, is_in_force) {
-            Ok(()) => {
+        let is_in_force = matches!(sign, Sign::InForce | Sign::SeemsInForce | Sign::Displayed);
+        let ruled_out = if is_in_force { Expectation::Gone } else { Expectation::InForce };
+        let is_expected = held.model.expectation(at) != ruled_out;
+        match sign {
+            Sign::Replaced if at.start > held.model.settles_at() => return,
+            Sign::Replaced => {}
+            Sign::Displayed | Sign::SeemsInForce if is_expected => {
+                held.was_seen_in_force = true;
+                self.working.insert(held.asked.setpoint.write);
+            }
+            // A display or a plant may stay at a lapsed level for a cause of its own.
+            Sign::Displayed => {}
+            Sign::SeemsInForce if held.has_lapsed => {}
+            _ => {
+                if let Err(violation) = held.model.read(at, is_in_force) {
+                    let violation = if !is_in_force && held.was_seen_in_force {
+                        Violation::LapsedEarly
+                    } else {
+                        violation
+                    };
+                    return self.accuse(&held, violation, sign, seen, ledger);
+                }
+                held.rests_on_a_guess |= sign == Sign::SeemsGone;
                 self.signs.display_clears |= sign == Sign::Gone
                     && held.was_seen_in_force
                     && seen.is_blank(held.asked.setpoint.shows);
                 self.credit(&mut held, is_in_force, act, at, seen, ledger);
-                self.held = Some(held);
             }
-            Err(_) if is_after_silence => {
-                self.accuse(&held, Violation::LapsedEarly, sign, seen, ledger)
-            }
-            Err(violation) => self.accuse(&held, violation, sign, seen, ledger),
         }
+        self.held = Some(held);
     }
 
     fn finish(&mut self, ledger: &mut Ledger) {

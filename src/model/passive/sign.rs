@@ -18,6 +18,8 @@ pub enum Sign {
     /// The plant is at its level or above it, but the grid operator or a mode that was not read may be the cause.
     SeemsInForce,
     SeemsGone,
+    /// The display shows it, as some do after a lapse too.
+    Displayed,
     /// The display shows a value that no one has been seen to write.
     Replaced,
 }
@@ -132,6 +134,7 @@ impl Signs {
             {
                 Sign::InForce
             }
+            Some(_) if is_displayed && !may_be_idle => Sign::Displayed,
             _ => return None,
         };
         Some((sign, at))

@@ -55,7 +55,7 @@ impl Discovery {
     pub fn use_port(&mut self, probe: &mut Probe, port: Port) {
         if std::mem::replace(&mut self.port, port) != port {
             let second = self.second.as_ref().filter(|_| port == Port::Second);
-            probe.link.switch_to(second.unwrap_or(&self.main).clone());
+            probe.link.switch_to(second.unwrap_or(&self.main).clone(), port);
         }
     }
 }

@@ -325,7 +325,7 @@ impl Values {
             .find(|meter| meter.active == id)
             .and_then(|meter| meter.generation);
         if let Some(inverters) = inverters.filter(|_| sim.curtailed) {
-            let own_use = self.plant().own_use * resting(profile, inverters) / CLEAR_DAY;
+            let own_use = self.plant().own_use_now() * resting(profile, inverters) / CLEAR_DAY;
             return self.read(inverters) - own_use;
         }
         let is_available = || {

@@ -4,7 +4,6 @@ use rstest::rstest;
 
 use super::assert_accused;
 use crate::harness::capture::*;
-use crate::harness::regcheck;
 
 const RPC: &str = "--profile bluelog-rpc";
 const MISSING: f32 = f32::NAN;
@@ -68,8 +67,8 @@ fn a_client_that_has_stopped_polling_is_not_blamed_when_another_sees_the_lapse()
 }
 
 #[rstest]
-#[case::too_early(|talk: &mut Talk| drop(poll(talk.wait(30), None)), "rpc.valid-time-expiry")]
-#[case::in_spite_of_the_watchdog(|talk: &mut Talk| drop(poll(watchdog(talk.wait(90)).wait(40), None)), "rpc.watchdog-restarts-timer")]
+#[case::too_early(|talk: &mut Talk| { poll(talk.wait(30), None); }, "rpc.valid-time-expiry")]
+#[case::in_spite_of_the_watchdog(|talk: &mut Talk| { poll(watchdog(talk.wait(90)).wait(40), None); }, "rpc.watchdog-restarts-timer")]
 fn a_lapse_before_its_time_is_the_devices_fault(#[case] play: fn(&mut Talk), #[case] check: &str) {
     let mut talk = curtailed();
     play(&mut talk);
@@ -91,10 +90,10 @@ fn a_setpoint_that_outlasts_its_time_fails_only_if_nothing_could_be_hidden() {
 }
 
 #[rstest]
-#[case::a_lost_watchdog(|talk: &mut Talk| drop(poll(talk.wait(60).unseen(watchdog).wait(70), Some(30.0))))]
-#[case::the_lost_end_of_a_connection(|talk: &mut Talk| drop(poll(talk.wait(60).unseen(|talk| watchdog(talk).close(CLIENT)).connect().wait(70), Some(30.0))))]
-#[case::a_lost_valid_time(|talk: &mut Talk| drop(poll(talk.unseen(|talk| talk.write(5006, &floats(&[1.0]))).wait(70), None)))]
-#[case::another_traders_value(|talk: &mut Talk| drop(poll(talk.wait(20), Some(55.0))))]
+#[case::a_lost_watchdog(|talk: &mut Talk| { poll(talk.wait(60).unseen(watchdog).wait(70), Some(30.0)); })]
+#[case::the_lost_end_of_a_connection(|talk: &mut Talk| { poll(talk.wait(60).unseen(|talk| watchdog(talk).close(CLIENT)).connect().wait(70), Some(30.0)); })]
+#[case::a_lost_valid_time(|talk: &mut Talk| { poll(talk.unseen(|talk| talk.write(5006, &floats(&[1.0]))).wait(70), None); })]
+#[case::another_traders_value(|talk: &mut Talk| { poll(talk.wait(20), Some(55.0)); })]
 fn what_the_capture_lacks_accuses_no_one(#[case] play: fn(&mut Talk)) {
     let mut talk = curtailed();
     play(&mut talk);
@@ -134,16 +133,13 @@ fn a_setpoint_that_never_shows_fails_only_if_the_device_is_set_up_for_it() {
 #[case::obeys(290e3, "pass")]
 #[case::disobeys(800e3, "fail")]
 fn an_active_limit_has_to_hold_the_plant(#[case] power: f32, #[case] verdict: &str) {
-    let points = regcheck("list points --profile bluelog-hybrid --json").json();
-    let is_it = |point: &&serde_json::Value| point["name"] == "PPC_P_AC_PV";
-    let gauge = points.as_array().unwrap().iter().find(is_it).unwrap()["address"].as_u64().unwrap();
     let mut talk = Talk::new(10);
     talk.read(4000, &floats(&[1e6]))
         .write(10100, &floats(&[0.0]))
         .write(10104, &floats(&[1.0]))
         .write(10106, &floats(&[300e3]));
     for _ in 0..50 {
-        talk.wait(10).read(gauge as u16, &floats(&[power]));
+        talk.wait(10).read(5212, &floats(&[power]));
     }
     let audit = talk.audit("--profile bluelog-hybrid --all-clients");
     assert_eq!(audit.verdicts()["hybrid.activation-sequences"], verdict, "{}", audit.stdout);

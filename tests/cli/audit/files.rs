@@ -107,7 +107,7 @@ fn a_finding_has_its_time_and_its_packets_in_every_output() {
 #[test]
 fn waivers_and_baselines_work_as_for_a_run() {
     let first = with_a_short_reply().audit("").exits(1).with_file("clean", three_reads().file());
-    let waivers = first.then("waivers out/127.0.0.2_502").exits(0).stdout;
+    let waivers = first.then("waivers out/127.0.0.2_502 --reason known").exits(0).stdout;
     let first = first.with_file("waivers.toml", waivers);
     first.then("audit capture --waivers waivers.toml").exits(0).says("1 waived");
     first.then("audit capture --baseline out --out out").exits(0).says("KNOWN");

@@ -11,7 +11,6 @@ use crate::harness::{Ended, regcheck};
 /// A run tries illegal values and bad frames, so it is no correct client.
 const OF_THE_DEVICE: &str = "--skip 'client.*'";
 
-/// `AUDIT_SEEDS=200` tries more.
 #[rstest]
 fn no_correct_device_is_accused_however_the_capture_is_cut_or_thinned(
     #[values(
@@ -28,7 +27,7 @@ fn no_correct_device_is_accused_however_the_capture_is_cut_or_thinned(
 ) {
     let readings = readings(profile);
     let mut failures = Vec::new();
-    for seed in 0..std::env::var("AUDIT_SEEDS").map_or(3, |count| count.parse().unwrap()) {
+    for seed in 0..super::seeds(2) {
         let mut random = fastrand::Rng::with_seed(seed);
         let mix =
             Vec::from_iter(readings.iter().map(|choices| random.choice(choices).unwrap().clone()))
@@ -71,9 +70,27 @@ fn no_correct_device_is_accused_however_the_capture_is_cut_or_thinned(
     assert!(failures.is_empty(), "{} fail:\n{}", failures.len(), failures.join("\n\n"));
 }
 
-/// The checks that the audit of a correct device's run has a verdict on.
-fn judged(audit: &Ended) -> BTreeSet<String> {
-    audit.with("pass").into_iter().collect()
+/// These show in what a check's own requests bring about, and no observer sees them.
+const NOT_OBSERVED: [&str; 3] = ["wrong-activation", "count-past-length", "hangs-up-on-a-model"];
+
+/// What the embedded simulator has told the run, and the traffic does not show.
+fn facts(report: &serde_json::Value) -> String {
+    let settings =
+        report["settings"].as_object().unwrap().iter().filter(|(key, _)| !key.starts_with("sim."));
+    settings.map(|(key, value)| format!("--set {key}={value} ")).collect()
+}
+
+/// The checks with one of these verdicts, on any server.
+fn with(audit: &Ended, verdicts: &[&str]) -> BTreeSet<String> {
+    let mut ids = BTreeSet::new();
+    for server in audit.file("out/audit.json")["endpoints"].as_array().unwrap() {
+        let report = audit.file(&format!("out/{}/report.json", server["folder"].as_str().unwrap()));
+        let checks = report["checks"].as_array().unwrap().iter();
+        let wanted =
+            checks.filter(|check| verdicts.iter().any(|verdict| check["verdict"] == *verdict));
+        ids.extend(wanted.map(|check| check["id"].as_str().unwrap().to_owned()));
+    }
+    ids
 }
 
 #[rstest]
@@ -90,8 +107,10 @@ fn an_audit_finds_the_faults_that_the_runs_observers_find(
     profile: &str,
 ) {
     let audit = format!("audit run/traffic.pcapng --profile {profile} {OF_THE_DEVICE} --out out");
-    let observed =
-        judged(&regcheck(&format!("run --profile {profile} --seed 1 --out run")).then(&audit));
+    let observed = with(
+        &regcheck(&format!("run --profile {profile} --seed 1 --out run")).then(&audit),
+        &["pass"],
+    );
     let (mut tried, mut missed) = (0, Vec::new());
     for fault in
         regcheck(&format!("list faults --profile {profile} --json")).json().as_array().unwrap()
@@ -100,12 +119,14 @@ fn an_audit_finds_the_faults_that_the_runs_observers_find(
         let meant = Vec::from_iter(meant.filter(|id| {
             observed.contains(*id) && (profile == "modbus" || !id.starts_with("modbus."))
         }));
-        if meant.is_empty() {
+        if meant.is_empty() || NOT_OBSERVED.iter().any(|name| fault["name"] == *name) {
             continue;
         }
         let only = String::from_iter(meant.iter().map(|id| format!("--only {id} ")));
+        let soak =
+            if only.contains("soak.") || only.contains("physics.") { "--soak 30s" } else { "" };
         let run = regcheck(&format!(
-            "run --profile {profile} --seed 1 --fault {} {only} --out run",
+            "run --profile {profile} --seed 1 --fault {} {only} {soak} --out run",
             fault["name"]
         ));
         let found = run.file("run/report.json");
@@ -116,7 +137,7 @@ fn an_audit_finds_the_faults_that_the_runs_observers_find(
                 .iter()
                 .any(|check| check["id"] == *id && check["findings"][0].is_object())
         };
-        let accused = run.then(&audit).accused();
+        let accused = with(&run.then(&format!("{audit} {}", facts(&found))), &["fail", "warn"]);
         tried += 1;
         missed.extend(
             meant

@@ -2,7 +2,7 @@
 
 use rstest::rstest;
 
-use super::{assert_accused, left_out, totals};
+use super::{assert_accused, left_out, seeds, totals};
 use crate::harness::capture::*;
 
 fn rtu(bytes: &[u8]) -> Vec<u8> {
@@ -39,7 +39,7 @@ fn play(random: &mut fastrand::Rng, is_rtu: bool) -> Talk {
 
 #[rstest]
 fn splits_joins_repeats_and_reordering_change_nothing(#[values(false, true)] is_rtu: bool) {
-    for seed in 0..25 {
+    for seed in 0..seeds(25) {
         let mut random = fastrand::Rng::with_seed(seed);
         let mut packets = play(&mut random, is_rtu).packets;
         for _ in 0..20 {
@@ -59,7 +59,7 @@ fn splits_joins_repeats_and_reordering_change_nothing(#[values(false, true)] is_
 
 #[rstest]
 fn no_loss_makes_an_accusation(#[values(false, true)] is_rtu: bool) {
-    for seed in 0..40 {
+    for seed in 0..seeds(40) {
         let mut random = fastrand::Rng::with_seed(seed);
         let mut packets = play(&mut random, is_rtu).packets;
         packets.drain(..random.usize(..30));

@@ -8,7 +8,9 @@ use crate::devices::sunspec::models::Instance;
 use crate::devices::sunspec::models::beside;
 use crate::devices::sunspec::models::{COMMON, Class, Classed, declared};
 use crate::devices::sunspec::walk::Walk;
-use crate::model::observer::{Judgement, Observer, each_value, scale_factors, static_points};
+use crate::model::observer::{
+    Judgement, Observer, at_least_once, each_value, scale_factors, static_points,
+};
 use crate::model::{Answer, Finding, Snapshot};
 use crate::model::{FloatOrder, float_order};
 use crate::probe::{Judged, Outcome, Probe, Stop};
@@ -44,7 +46,8 @@ pub fn checks(is_legacy: bool) -> Vec<Check> {
         must("MOD-1", each_point, "6.1, 4.2.11 and 6.4", models)
             .observed(Stop::inconclusive("no point could be read"), |_| {
                 each_value(|point| point.in_model.is_some(), legal_value)
-            }),
+            })
+            .overheard(|| at_least_once(|point| point.in_model.is_some(), is_in_place)),
         must("pad", "A pad reads 8000.", "6.4", async |probe| {
             Layout::of(probe).await.map(|_| Outcome::done())
         })
@@ -91,7 +94,8 @@ async fn common(probe: &mut Probe) -> Judged {
     let points: Vec<_> =
         device.points().filter(|(_, fact)| fact.place == place && fact.mandatory).collect();
     let is_cut_short = points.len() < 3;
-    let missing = points.into_iter().filter_map(|(id, fact)| unimplemented(&device, id, fact));
+    let missing =
+        points.into_iter().filter_map(|(id, fact)| unimplemented(&device.survey, id, fact));
     probe
         .report(missing)
         .unless_unseen(is_cut_short.then(|| Stop::inconclusive("the Common model is cut short")))
@@ -109,20 +113,17 @@ async fn models(probe: &mut Probe) -> Judged {
                 // The observer sees only what fits one reply.
                 let is_long = device.profile[id].span.quantity > Table::Holding.max_read();
                 let illegal = legal_value(&device.survey, id).flatten();
-                let unscaled = unscaled(&device, id).filter(|_| illegal.is_none());
+                let unscaled = unscaled(&device.survey, id).filter(|_| illegal.is_none());
                 probe.report(
-                    unimplemented(&device, id, fact).or(illegal.filter(|_| is_long)).or(unscaled),
+                    unimplemented(&device.survey, id, fact)
+                        .or(illegal.filter(|_| is_long))
+                        .or(unscaled),
                 );
             }
             Some(Answer::Garbled) => {
                 unseen = Some(Stop::inconclusive("some points get only malformed replies"))
             }
-            _ => {
-                let finding = device.survey.finding(id, "a value, or the type's sentinel");
-                let cause =
-                    format!("{} from model {} in place {}", finding.actual, fact.model, fact.place);
-                probe.report([finding.caused_by(cause)]);
-            }
+            _ => drop(probe.report([refused(&device.survey, id, fact)])),
         }
     }
     probe.report(device.chain.models.iter().filter_map(|model| overcounted(&device, model)));
@@ -159,14 +160,46 @@ fn overcounted(device: &Layout, model: &Instance) -> Option<Finding> {
     })
 }
 
-fn unimplemented(device: &Layout, id: PointId, fact: InModel) -> Option<Finding> {
+fn unimplemented(seen: &Snapshot, id: PointId, fact: InModel) -> Option<Finding> {
     let is_due = fact.mandatory && !fact.not_applicable && fact.class() != Class::Accumulator;
-    (is_due && device.survey.bytes(id).is_some() && !device.is_implemented(id)).then(|| {
-        let finding = device
-            .survey
-            .finding(id, format!("a value, since it is mandatory in model {}", fact.model));
+    (is_due && seen.bytes(id).is_some() && seen.is_blank(id)).then(|| {
+        let finding =
+            seen.finding(id, format!("a value, since it is mandatory in model {}", fact.model));
         Finding { actual: "not implemented".into(), ..finding }
     })
+}
+
+fn refused(seen: &Snapshot, id: PointId, fact: InModel) -> Finding {
+    let finding = seen.finding(id, "a value, or the type's sentinel");
+    let cause = format!("{} from model {} in place {}", finding.actual, fact.model, fact.place);
+    finding.caused_by(cause)
+}
+
+/// What the reads of some other client show of MOD-1, beside the values themselves.
+fn is_in_place(seen: &Snapshot, id: PointId) -> Judgement {
+    let fact = seen.profile[id].in_model?;
+    Some(match seen.bytes(id) {
+        Some(_) => unimplemented(seen, id, fact)
+            .or_else(|| unscaled(seen, id))
+            .or_else(|| wrong_length(seen, id, fact)),
+        // A part of a group may be refused.
+        None => seen.profile[id].sync.is_none().then(|| refused(seen, id, fact)),
+    })
+}
+
+/// Only for a model whose length depends on no count.
+fn wrong_length(seen: &Snapshot, id: PointId, fact: InModel) -> Option<Finding> {
+    let length = seen.number(id).filter(|_| seen.profile[id].name == "L")? as u16;
+    let definition = declared(&seen.profile)?
+        .models
+        .0
+        .get(&fact.model)
+        .filter(|own| own.counters().is_empty())?;
+    let model =
+        Instance { id: fact.model, address: 0, length, room: length, counts: Default::default() };
+    let expected = definition.nearest_length(&model);
+    (expected != u32::from(length))
+        .then(|| seen.finding(id, format!("length {expected} for model {}", fact.model)))
 }
 
 fn legal_value(seen: &Snapshot, id: PointId) -> Judgement {
@@ -210,14 +243,13 @@ fn legal_value(seen: &Snapshot, id: PointId) -> Judgement {
 }
 
 /// A value without its scale factor. A mandatory one is reported as itself.
-fn unscaled(device: &Layout, id: PointId) -> Option<Finding> {
-    let scale = device.profile.holding(device.profile[id].scale_at?)?;
-    let is_lacking = device.survey.is_blank(scale) && !device.profile[scale].in_model?.mandatory;
-    let expected =
-        format!("{} to be implemented, since this point is", device.profile[scale].label());
-    (is_lacking && device.is_implemented(id)).then(|| Finding {
-        actual: "no scale factor".into(),
-        ..device.survey.finding(id, expected)
+fn unscaled(seen: &Snapshot, id: PointId) -> Option<Finding> {
+    let profile = &seen.profile;
+    let scale = profile.holding(profile[id].scale_at?)?;
+    let is_lacking = seen.is_blank(scale) && !profile[scale].in_model?.mandatory;
+    (is_lacking && seen.bytes(id).is_some() && !seen.is_blank(id)).then(|| {
+        let expected = format!("{} to be implemented, since this point is", profile[scale].label());
+        Finding { actual: "no scale factor".into(), ..seen.finding(id, expected) }
     })
 }
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::plausible::{count_of, measured};
 use crate::model::observer::Observer;
 use crate::model::observer::each_value::each_history;
-use crate::profile::prefix_of;
+use crate::profile::{PointId, prefix_of};
 
 const LONG: Duration = Duration::from_secs(240);
 /// After a longer gap, the values may have moved and come back.
@@ -19,6 +19,8 @@ struct Still {
     since: Duration,
     last: Duration,
     exchange: Option<usize>,
+    /// The last exchange of its first half. A value that has not been read since says nothing.
+    halfway: Option<usize>,
 }
 
 pub fn frozen_values() -> Box<dyn Observer> {
@@ -37,19 +39,28 @@ pub fn frozen_values() -> Box<dyn Observer> {
                 measured(seen, id)
                     .is_some_and(|count| count > 0.0 && gain > 2.0 * step.max(count * 1e-7))
             };
-            let has_grid = [meter.frequency, meter.voltage]
-                .iter()
-                .any(|id| id.is_some_and(|id| measured(seen, id).is_some()));
-            if !(meter.energy.is_some_and(must_count)
-                || has_grid && values.iter().flatten().count() >= LEAST_VALUES)
+            let halfway = before
+                .as_ref()
+                .filter(|before| seen.at.start > before.since + LONG)
+                .and_then(|before| before.halfway);
+            let is_polled =
+                |id: &PointId| measured(seen, *id).is_some() && seen.exchange(*id) > halfway;
+            let has_grid = [meter.frequency, meter.voltage].iter().flatten().any(is_polled);
+            let polled = meter.live_points().into_iter().filter(is_polled).count();
+            if !(meter.energy.filter(is_polled).is_some_and(must_count)
+                || has_grid && polled >= LEAST_VALUES)
             {
                 return None;
             }
             let now = seen.at.start;
             let has_moved = before.as_ref().is_some_and(|before| before.values != values);
             let unmoved = before.filter(|before| !has_moved && now <= before.last + LONGEST_GAP);
-            let fresh = Still { values, since: now, last: now, exchange: seen.exchange(id) };
+            let fresh =
+                Still { values, since: now, last: now, exchange: seen.exchange(id), halfway: None };
             let still = still.insert(Still { last: now, ..unmoved.unwrap_or(fresh) });
+            if now <= still.since + LONG / 2 {
+                still.halfway = seen.exchange(id);
+            }
             let expected = format!("some value of this meter to move within {} s", LONG.as_secs());
             match now > still.since + LONG {
                 true => Some(Some(seen.finding(id, expected).shown_by(still.exchange))),
