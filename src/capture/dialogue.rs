@@ -247,7 +247,8 @@ impl Dialogue {
                 .opened
                 .filter(|_| self.requests == 0)
                 .map(|at| started.saturating_sub(at)),
-            line: line.map(|(sent, _)| OnTheLine { sent, received: None, has_bad_crc: false }),
+            line: line
+                .map(|(sent, _)| Box::new(OnTheLine { sent, received: None, has_bad_crc: false })),
             ..Exchange::default()
         };
         self.requests += 1;

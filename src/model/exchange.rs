@@ -24,7 +24,7 @@ pub struct Exchange {
     pub unusual: bool,
     /// How long the connection had been open, if nothing had been answered on it yet.
     pub opening: Option<Duration>,
-    pub line: Option<OnTheLine>,
+    pub line: Option<Box<OnTheLine>>,
     /// It went to the port that some devices have for a part of their units.
     pub is_on_second_port: bool,
 }

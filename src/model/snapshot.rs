@@ -5,14 +5,12 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
-use foldhash::HashMap;
-
 use super::Interval;
 use super::availability::{Availability, Count};
 use super::exchange::Answer;
 use super::finding::Finding;
 use crate::codec::{Block, Plan, Value, scaled};
-use crate::profile::{Edition, PointId, Presence, Profile, prefix_of};
+use crate::profile::{Edition, PointId, PointMap, Presence, Profile, prefix_of};
 use crate::wire::{Span, unpack_bits};
 
 #[derive(Clone)]
@@ -21,7 +19,7 @@ pub struct Snapshot {
     pub profile: Arc<Profile>,
     pub edition: Edition,
     /// Shared, since every check takes a copy of the survey.
-    samples: Rc<HashMap<PointId, Decoded>>,
+    samples: Rc<PointMap<Decoded>>,
 }
 
 #[derive(Clone)]
@@ -31,7 +29,7 @@ struct Decoded {
     exchange: usize,
     /// Where the point's own bytes are in it.
     bytes: std::ops::Range<usize>,
-    bits: u64,
+    value: Option<Value>,
     is_blank: bool,
 }
 
@@ -42,40 +40,47 @@ impl Snapshot {
 
     /// Takes in the points of a later snapshot.
     pub fn extend(&mut self, later: Self) {
-        Rc::make_mut(&mut self.samples).extend(Rc::unwrap_or_clone(later.samples));
+        let samples = Rc::make_mut(&mut self.samples);
+        for (id, sample) in Rc::unwrap_or_clone(later.samples).iter_mut() {
+            *samples.slot(id) = Some(sample.clone());
+        }
         self.edition = later.edition;
     }
 
     /// The answer to the read that the point was in.
     pub fn answer(&self, id: PointId) -> Option<&Answer> {
-        self.samples.get(&id).map(|sample| &*sample.reply)
+        self.samples.get(id).map(|sample| &*sample.reply)
     }
 
     /// Whether it was read, and holds its type's mark for no value.
     pub fn is_blank(&self, id: PointId) -> bool {
-        self.samples.get(&id).is_some_and(|sample| sample.is_blank)
+        self.samples.get(id).is_some_and(|sample| sample.is_blank)
     }
 
+    #[inline]
     pub fn value(&self, id: PointId) -> Option<Value> {
-        let sample = self.samples.get(&id).filter(|sample| sample.reply.data().is_some())?;
-        self.profile[id].format.value_of(sample.bits, sample.is_blank)
+        self.samples.get(id)?.value
     }
 
     /// For a profile that differs only in its scales and word orders.
-    pub fn reinterpret(&mut self, profile: Profile) {
-        for (&id, sample) in Rc::make_mut(&mut self.samples) {
+    pub fn reinterpret(&mut self, profile: Arc<Profile>) {
+        for (id, sample) in Rc::make_mut(&mut self.samples).iter_mut() {
             let bytes = sample.reply.data().and_then(|data| data.get(sample.bytes.clone()));
-            sample.bits =
-                bytes.and_then(|bytes| profile[id].format.bits(bytes)).unwrap_or(sample.bits);
+            let format = profile[id].format;
+            if let Some(bits) = bytes.and_then(|bytes| format.bits(bytes)) {
+                sample.value = format.value_of(bits, sample.is_blank);
+            }
         }
-        self.profile = Arc::new(profile);
+        self.profile = profile;
     }
 
+    #[inline]
     pub fn bytes(&self, id: PointId) -> Option<&[u8]> {
-        let sample = self.samples.get(&id)?;
+        let sample = self.samples.get(id)?;
         sample.reply.data()?.get(sample.bytes.clone())
     }
 
+    #[inline]
     pub fn number(&self, id: PointId) -> Option<f64> {
         self.value(id)?.number()
     }
@@ -100,15 +105,16 @@ impl Snapshot {
     /// The value, if the documents say anything about it on this firmware.
     ///
     /// With the firmware unknown, a gated point counts only if it holds more than a blank.
+    #[inline]
     pub fn specified(&self, id: PointId) -> Option<Value> {
-        let point = &self.profile[id];
-        let bytes = self.bytes(id)?;
         let value = self.value(id)?;
-        let blank = value.number().is_none()
-            || [0, 0xFF].iter().any(|blank| bytes.iter().all(|byte| byte == blank));
-        match self.edition.presence(point) {
+        let is_blank = |bytes: &[u8]| {
+            value.number().is_none()
+                || [0, 0xFF].iter().any(|blank| bytes.iter().all(|byte| byte == blank))
+        };
+        match self.edition.presence(&self.profile[id]) {
             Presence::Required => Some(value),
-            Presence::Unknown if !blank => Some(value),
+            Presence::Unknown if !is_blank(self.bytes(id)?) => Some(value),
             _ => None,
         }
     }
@@ -123,6 +129,7 @@ impl Snapshot {
             .then_some(count as u16)
     }
 
+    #[inline]
     pub fn specified_number(&self, id: PointId) -> Option<f64> {
         self.specified(id)?.number()
     }
@@ -141,8 +148,9 @@ impl Snapshot {
         Some(self.show(id).trim().to_owned()).filter(|text| has_value && !text.is_empty())
     }
 
+    #[inline]
     pub fn exchange(&self, id: PointId) -> Option<usize> {
-        self.samples.get(&id).map(|sample| sample.exchange)
+        self.samples.get(id).map(|sample| sample.exchange)
     }
 
     /// The point as it reads here, against what was expected.
@@ -162,9 +170,14 @@ impl Snapshot {
     }
 
     pub fn availability(&self, id: PointId) -> Option<Availability> {
+        self.availability_if(id, self.profile.comes_and_goes(id))
+    }
+
+    /// For a caller that keeps what the profile says of the point, which takes long to work out.
+    pub fn availability_if(&self, id: PointId, comes_and_goes: bool) -> Option<Availability> {
         Some(match self.answer(id)? {
             Answer::Garbled => Availability::Unknown,
-            Answer::Data(_) if self.profile.comes_and_goes(id) => Availability::Readable,
+            Answer::Data(_) if comes_and_goes => Availability::Readable,
             Answer::Data(_)
                 if self.is_blank(id)
                     || self.value(id).is_some_and(|value| value.number().is_none()) =>
@@ -228,6 +241,7 @@ impl Decoder {
             .then(|| plans.entry(span).or_insert_with(compile).as_ref())
             .flatten();
         let plan = plan.filter(|plan| reply.data().is_some_and(|data| plan.decode(data, block)));
+        let samples = Rc::make_mut(&mut snapshot.samples);
         for &id in points {
             let field = snapshot.profile[id].field(span.address);
             let width = if span.table.holds_bits() { 1 } else { 2 };
@@ -241,8 +255,9 @@ impl Decoder {
             };
             let (bits, is_blank) =
                 plan.map(|plan| plan.get(block, &field)).or_else(alone).unwrap_or_default();
-            Rc::make_mut(&mut snapshot.samples)
-                .insert(id, Decoded { reply: reply.clone(), exchange, bytes, bits, is_blank });
+            let value = reply.data().and_then(|_| field.format.value_of(bits, is_blank));
+            *samples.slot(id) =
+                Some(Decoded { reply: reply.clone(), exchange, bytes, value, is_blank });
         }
     }
 }

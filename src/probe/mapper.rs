@@ -1,6 +1,7 @@
 //! The part that a device's own code has in reading a unit.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use async_trait::async_trait;
 
@@ -32,7 +33,7 @@ pub trait Mapper: Sync {
     }
 
     /// The profile with the scales and word orders that the survey shows.
-    fn interpret(&self, _survey: &Snapshot, _: &Settings) -> Option<Profile> {
+    fn interpret(&self, _survey: &Snapshot, _: &Settings) -> Option<Arc<Profile>> {
         None
     }
 

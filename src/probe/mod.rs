@@ -176,6 +176,11 @@ impl Probe {
         self.link.clock.to_device(self.link.gap()) >= SLOW_GAP
     }
 
+    /// Whether the generated writes have to be few.
+    pub fn spares_sequences(&self) -> bool {
+        self.is_link_slow() && !self.site.takes_its_time
+    }
+
     /// How many points of this unit have been written so far.
     pub fn writes(&self) -> u64 {
         self.learned.writes

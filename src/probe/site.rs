@@ -23,6 +23,8 @@ pub struct Site {
     pub units: Vec<u8>,
     pub units_are_named: bool,
     pub is_image: bool,
+    /// A whole site is on a bench, so a slow interface gets as many generated writes as any other.
+    pub takes_its_time: bool,
     pub mappers: Mappers,
     /// Those of the devices that the profile is not about.
     pub foreign_signatures: Vec<Signature>,

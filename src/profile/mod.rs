@@ -8,6 +8,7 @@ mod measure;
 mod physics;
 
 mod point;
+mod point_map;
 mod range;
 mod rules;
 mod schema;
@@ -27,6 +28,7 @@ pub use library::{BuiltIn, Dialect, Library, Located, OwnTable, mistake};
 pub use measure::{Measure, is_power, prefix_of};
 pub use physics::{Battery, Meter, Physics, Total};
 pub use point::{Access, Condition, Edition, InModel, OnWrite, Point, PointId, Reserved};
+pub use point_map::PointMap;
 pub use range::Range;
 pub use rules::{
     Gate, Heartbeat, Identity, Lease, Level, Lowest, Mirror, Mode, PresentWhen, Product, Setpoint,

@@ -11,7 +11,7 @@ use crate::codec::{Blank, Field, Format, Kind, Text, Value, quantity, shows};
 use crate::wire::{Bytes, Span};
 
 /// A point's place in its profile.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct PointId(pub(super) usize);
 
 #[derive(Clone, Debug)]
@@ -121,6 +121,7 @@ pub struct Edition {
 }
 
 impl Edition {
+    #[inline]
     pub fn presence(&self, point: &Point) -> Presence {
         let count = point.counted.map(|(counter, number)| (self.counts.get(&counter), number));
         match (Presence::of(point.from, self.version), count) {

@@ -129,6 +129,7 @@ impl Plan {
             only_unit: None,
             last_known_firmware: None,
             site: Site {
+                takes_its_time: profile.is_whole_site() && policy.is_bench(),
                 bounds: profile.bounds(&options.bounds),
                 named_bounds: options.bounds.clone(),
                 profile: Arc::new(profile),

@@ -133,13 +133,15 @@ impl<Draws: Iterator<Item = Vec<Draw>>> Rounds<'_, Draws> {
                 // A point owes nothing until it has taken a value.
                 _ if dealer.last.is_none() => Source::Working,
                 // The fixed checks have tried those.
-                (_, Source::Edge | Source::Illegal) if probe.is_link_slow() => Source::Working,
-                _ if number % 4 == 2 && lacks_illegal && !probe.is_link_slow() => Source::Illegal,
+                (_, Source::Edge | Source::Illegal) if probe.spares_sequences() => Source::Working,
+                _ if number % 4 == 2 && lacks_illegal && !probe.spares_sequences() => {
+                    Source::Illegal
+                }
                 (_, drawn) => drawn,
             };
             dealer.deal(probe, draw)
         });
-        let cuts = match probe.is_link_slow() {
+        let cuts = match probe.spares_sequences() {
             true if number > 0 => Cuts::NONE,
             true => Cuts::sharing(0.0),
             false => Cuts::sharing([0.3, 0.05, 0.1, 0.0, 0.0][number % 5]),
@@ -172,7 +174,7 @@ impl<Draws: Iterator<Item = Vec<Draw>>> Rounds<'_, Draws> {
             Vec::new()
         };
         let switches = self.subjects.played.values().filter(|own| own.is_switch).map(|own| own.id);
-        match self.probe.is_link_slow() && place == 1 {
+        match self.probe.spares_sequences() && place == 1 {
             // There is no time for turns, so each switch moves alone while all else holds test values.
             true => switches.for_each(|id| {
                 operations.extend(self.switches(|own| own.id == id, until_at_rest(self.probe)))
@@ -190,7 +192,7 @@ impl<Draws: Iterator<Item = Vec<Draw>>> Rounds<'_, Draws> {
         }
         operations.pop();
         operations.push(Operation::ReadAll);
-        if place == 0 && !self.probe.is_link_slow() {
+        if place == 0 && !self.probe.spares_sequences() {
             operations.extend(self.in_turns());
         }
         operations
@@ -264,19 +266,19 @@ pub fn both_orders(probe: &Probe, subjects: &Subjects) -> Vec<Operation> {
                 packing: Packing { is_single: false, ..draw.packing },
             })
         };
-        let cuts = Cuts::sharing(if probe.is_link_slow() { 0.0 } else { 1.0 });
+        let cuts = Cuts::sharing(if probe.spares_sequences() { 0.0 } else { 1.0 });
         let phases =
             phases(subjects, subjects.played.values().zip(&draws).filter_map(entry).collect());
         Vec::from_iter(phases.into_iter().flat_map(|phase| requests(&probe.profile, phase, cuts)))
     };
     let sets = subjects.without_twins();
-    let rest = (!probe.is_link_slow()).then(|| Operation::wait(until_at_rest(probe)));
+    let rest = (!probe.spares_sequences()).then(|| Operation::wait(until_at_rest(probe)));
     let excused_by = |write: &Operation| {
         let related = assignments(&probe.profile, write)
             .into_iter()
             .flat_map(|(id, _)| &subjects.related[&id]);
         let count = related.filter(|other| subjects.played.contains_key(other)).count();
-        if probe.is_link_slow() { count.min(1) } else { count }
+        if probe.spares_sequences() { count.min(1) } else { count }
     };
     let mut operations = Vec::new();
     for (number, set) in

@@ -99,7 +99,7 @@ async fn run(probe: &mut Probe, own: &Own, manner: Manner) -> Judged {
     let sequences: Vec<Vec<Operation>> = match manner {
         Manner::Gentle => vec![generate::both_orders(probe, &subjects)],
         Manner::Whole => {
-            let usual = if probe.is_link_slow() { SLOW_SEQUENCES } else { SEQUENCES };
+            let usual = if probe.spares_sequences() { SLOW_SEQUENCES } else { SEQUENCES };
             generate::sequences(
                 probe,
                 &subjects,
@@ -113,7 +113,7 @@ async fn run(probe: &mut Probe, own: &Own, manner: Manner) -> Judged {
             break;
         }
         played += 1;
-        player.is_sparing = probe.is_link_slow();
+        player.is_sparing = probe.spares_sequences();
         let failure = player.play(probe, &sequence).await?;
         player.is_sparing = false;
         if let Some(failure) = failure {
@@ -134,7 +134,7 @@ async fn run(probe: &mut Probe, own: &Own, manner: Manner) -> Judged {
         }
         // Each try wears the device, so it takes a reason.
         let is_asked_for = probe.selected.len() == 1
-            || probe.link.guard.policy.is_bench() && !probe.is_link_slow();
+            || probe.link.guard.policy.is_bench() && !probe.spares_sequences();
         if played == 1 && manner == Manner::Whole && (is_asked_for || probe.has_doubt()) {
             player.lost = player.lost.or(subjects.played.keys().next().copied());
         }

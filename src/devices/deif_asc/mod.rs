@@ -4,6 +4,8 @@ mod checks;
 mod profile;
 mod sim;
 
+use std::sync::Arc;
+
 use async_trait::async_trait;
 use profile::NAME;
 
@@ -51,8 +53,8 @@ impl Device for DeifAsc {
 }
 
 impl Mapper for DeifAsc {
-    fn interpret(&self, survey: &Snapshot, settings: &Settings) -> Option<Profile> {
-        Some(checks::as_found(survey, settings))
+    fn interpret(&self, survey: &Snapshot, settings: &Settings) -> Option<Arc<Profile>> {
+        Some(checks::as_found(survey, settings).into())
     }
 
     fn firmware(&self, survey: &Snapshot) -> Option<Version> {

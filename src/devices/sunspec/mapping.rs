@@ -6,6 +6,7 @@ use async_trait::async_trait;
 
 use super::models::{BASES, COMMON, Declared, Instance, declared, model_point, with_scales};
 use super::models::{MARKER, add_physics, controls};
+use super::sharing::shared;
 use super::walk::Walk;
 use super::{SunSpec, overhearing, walk};
 use crate::model::{Inventory, Nameplate, Placed, Snapshot};
@@ -31,7 +32,7 @@ impl Mapper for SunSpec {
         let Some(Declared { models, documented, .. }) = declared(&profile) else { return Ok(()) };
         let walk = walk::walk(probe, models).await?;
         if let (None, Some(chain)) = (documented, &walk.chain) {
-            probe.adopt(Arc::new(Profile { points: chain.points(models), ..(*profile).clone() }));
+            probe.adopt(shared(Profile { points: chain.points(models), ..(*profile).clone() }));
         }
         if documented.as_ref().is_some_and(|documented| {
             walk.chain.as_ref().is_none_or(|found| found.models != documented.models)
@@ -46,7 +47,7 @@ impl Mapper for SunSpec {
         overhearing::lay_out(declared(profile)?, overheard)
     }
 
-    fn interpret(&self, survey: &Snapshot, _: &Settings) -> Option<Profile> {
+    fn interpret(&self, survey: &Snapshot, _: &Settings) -> Option<Arc<Profile>> {
         let scale_at = |address| {
             let exponent = survey.number(survey.profile.holding(address)?)?;
             (exponent.abs() <= 10.0).then_some(exponent as i8)
@@ -55,7 +56,7 @@ impl Mapper for SunSpec {
         let of_models = controls(&profile, &|id| survey.number(id));
         add_physics(&mut profile);
         profile.controls.extend(of_models);
-        Some(profile)
+        Some(shared(profile))
     }
 
     fn identity(&self, profile: &Profile) -> Vec<PointId> {

@@ -6,6 +6,7 @@ pub mod models;
 mod overhearing;
 mod profile;
 mod recognition;
+mod sharing;
 pub mod sim;
 pub mod walk;
 

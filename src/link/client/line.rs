@@ -166,7 +166,11 @@ impl<G: Admission> Link<G> {
             request,
             unusual: spoilt.is_some() || unit == rtu::BROADCAST,
             opening: (!connection.answered).then(|| connection.opened.elapsed()),
-            line: Some(OnTheLine { sent: sent.clone(), received: None, has_bad_crc: false }),
+            line: Some(Box::new(OnTheLine {
+                sent: sent.clone(),
+                received: None,
+                has_bad_crc: false,
+            })),
             ..Exchange::default()
         });
         // Owed from before it is sent, so that a cancelled wait leaves it owed.

@@ -355,8 +355,13 @@ impl<G: Admission> Link<G> {
             sleep_until(self.next_request).await;
         }
         if let Some(mut connection) = self.connection.take() {
-            let deadline = Instant::now() + self.timing.timeout;
-            while connection.has_pending() && Instant::now() < deadline {
+            let mut deadline = None;
+            while connection.has_pending() {
+                let deadline =
+                    *deadline.get_or_insert_with(|| Instant::now() + self.timing.timeout);
+                if Instant::now() >= deadline {
+                    break;
+                }
                 if let Received::Frame(bytes) | Received::Fragment(bytes) =
                     connection.receive(deadline, GRACE, |id| self.owner(id).is_some()).await
                 {

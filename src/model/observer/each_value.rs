@@ -1,13 +1,11 @@
 //! Observes a rule that judges one point at a time.
 
-use std::collections::BTreeMap;
-
 use super::Observer;
 use super::tally::{Tally, coverage_of};
 use super::tracker::Reading;
 use crate::model::finding::Finding;
 use crate::model::snapshot::Snapshot;
-use crate::profile::{Point, PointId};
+use crate::profile::{Point, PointId, PointMap};
 
 /// `None` if the reading says nothing either way; else the finding, if it breaks the rule.
 pub type Judgement = Option<Option<Finding>>;
@@ -15,7 +13,7 @@ pub type Judgement = Option<Option<Finding>>;
 /// The rule keeps an `S` for each point.
 struct EachValue<S, R> {
     rule: R,
-    points: BTreeMap<PointId, (S, Tally)>,
+    points: PointMap<(S, Tally)>,
     applies: fn(&Point) -> bool,
     /// A point that has kept the rule once is not at fault.
     forgives: bool,
@@ -37,7 +35,7 @@ pub fn at_least_once(
     rule: impl Fn(&Snapshot, PointId) -> Judgement + 'static,
 ) -> Box<dyn Observer> {
     let rule = move |(): &mut (), reading: &Reading<'_>, id| rule(reading.latest, id);
-    Box::new(EachValue { rule, points: BTreeMap::new(), applies, forgives: true })
+    Box::new(EachValue { rule, points: PointMap::default(), applies, forgives: true })
 }
 
 /// For a rule on how a point may change.
@@ -45,13 +43,13 @@ pub fn each_history<S: Default + 'static>(
     applies: fn(&Point) -> bool,
     rule: impl Fn(&mut S, &Reading<'_>, PointId) -> Judgement + 'static,
 ) -> Box<dyn Observer> {
-    Box::new(EachValue { rule, points: BTreeMap::new(), applies, forgives: false })
+    Box::new(EachValue { rule, points: PointMap::default(), applies, forgives: false })
 }
 
 impl<S: Default, R: Fn(&mut S, &Reading<'_>, PointId) -> Judgement> Observer for EachValue<S, R> {
     fn reading(&mut self, reading: &Reading<'_>) {
         for &id in reading.fresh.iter().filter(|&&id| (self.applies)(&reading.latest.profile[id])) {
-            let (state, tally) = self.points.entry(id).or_default();
+            let (state, tally) = self.points.slot(id).get_or_insert_default();
             if let Some(finding) = (self.rule)(state, reading, id) {
                 tally.add(finding, reading);
             }

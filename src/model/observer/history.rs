@@ -22,7 +22,7 @@ struct Counter {
     /// The count before a leap, to which it may come back.
     before_leap: Option<(Count, Option<usize>)>,
     /// A fall to 0, until the rest of the unit has been read again.
-    fall: Option<Finding>,
+    fall: Option<Box<Finding>>,
 }
 
 /// A lifetime counter never steps back.
@@ -74,8 +74,8 @@ fn counters(is_about_zero: bool) -> Box<dyn Observer> {
             // A restart is one event, which the rule on missing values tells.
             let earlier = counter.fall.take().filter(|_| !has_lost_its_measurements(seen));
             let (fall, other) = if is_at_zero { (finding, None) } else { (None, finding) };
-            counter.fall = fall;
-            Some(earlier.or(other))
+            counter.fall = fall.map(Box::new);
+            Some(earlier.map(|fall| *fall).or(other))
         },
     )
 }

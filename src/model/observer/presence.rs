@@ -1,26 +1,26 @@
 //! Values that come and go. Those that do so together are one event.
 
-use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::{Observer, Reading};
 use crate::model::{Availability, Finding};
-use crate::profile::PointId;
+use crate::profile::PointMap;
 
 /// Points are read one after another, so one event reaches them within so much.
 const ONE_EVENT: Duration = Duration::from_secs(10);
 
 #[derive(Default)]
 struct Presence {
-    points: BTreeMap<PointId, History>,
+    points: PointMap<History>,
     readings: u64,
 }
 
 #[derive(Default)]
 struct History {
+    comes_and_goes: Option<bool>,
     had_value: Option<bool>,
     changed_at: Option<Duration>,
-    first: Option<Spell>,
+    first: Option<Box<Spell>>,
     gaps: u64,
 }
 
@@ -41,12 +41,12 @@ impl Observer for Presence {
     fn reading(&mut self, reading: &Reading<'_>) {
         let (seen, now) = (reading.latest, reading.latest.at.start);
         for &id in reading.fresh.iter().filter(|&&id| seen.count(id).is_none()) {
-            let Some(has_value) = seen.availability(id).map(|own| own >= Availability::Readable)
-            else {
-                continue;
-            };
+            let history = self.points.slot(id).get_or_insert_default();
+            let comes_and_goes =
+                *history.comes_and_goes.get_or_insert_with(|| seen.profile.comes_and_goes(id));
+            let Some(availability) = seen.availability_if(id, comes_and_goes) else { continue };
+            let has_value = availability >= Availability::Readable;
             self.readings += 1;
-            let history = self.points.entry(id).or_default();
             if history.had_value.replace(has_value).is_none_or(|had| had == has_value) {
                 continue;
             }
@@ -66,7 +66,7 @@ impl Observer for Presence {
                 ..seen.finding(id, "a value all the time")
             };
             let is_optional = seen.profile[id].in_model.is_some_and(|fact| !fact.mandatory);
-            history.first = Some(Spell { start, finding, is_optional });
+            history.first = Some(Spell { start, finding, is_optional }.into());
         }
     }
 
@@ -101,13 +101,14 @@ impl Observer for Presence {
     }
 
     fn coverage(&self) -> Option<String> {
-        (self.readings > 0)
-            .then(|| format!("{} readings of {} points", self.readings, self.points.len()))
+        (self.readings > 0).then(|| {
+            format!("{} readings of {} points", self.readings, self.points.values().count())
+        })
     }
 }
 
 impl Presence {
     fn spells(&self) -> impl Iterator<Item = (&Spell, u64)> {
-        self.points.values().filter_map(|history| Some((history.first.as_ref()?, history.gaps)))
+        self.points.values().filter_map(|history| Some((history.first.as_deref()?, history.gaps)))
     }
 }

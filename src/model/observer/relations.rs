@@ -175,12 +175,15 @@ impl Follower {
         let resolution = |id: PointId| seen.profile[id].format.resolution();
         let value = seen.specified(self.point)?.number();
         let Some(Range { min, max }) = self.window.expected else { return Some(value.is_none()) };
+        // What a twin's type cannot hold, it may saturate or call missing.
+        let is_past_its_type = || {
+            matches!(self.rule, Rule::Twin { .. })
+                && [min, max].iter().any(|end| !point.can_show(end.round()))
+        };
         let rounding = match &self.rule {
-            // What the twin's type cannot hold, it may saturate or call missing.
-            Rule::Twin { .. } if [min, max].iter().any(|end| !point.can_show(end.round())) => {
-                return Some(true);
+            Rule::Twin { .. } if value.is_none() => {
+                return Some(self.window.may_be_missing || is_past_its_type());
             }
-            Rule::Twin { .. } if value.is_none() => return Some(self.window.may_be_missing),
             Rule::Twin { original, .. } => {
                 resolution(*original).max(resolution(self.point)).max(1.0)
                     + min.abs().max(max.abs()) * f64::from(f32::EPSILON)
@@ -195,7 +198,7 @@ impl Follower {
         };
         // Noise reaches beyond the few samples that we took of it.
         let slack = rounding + (max - min);
-        Some((min - slack..=max + slack).contains(&value?))
+        Some((min - slack..=max + slack).contains(&value?) || is_past_its_type())
     }
 
     fn finding(&self, seen: &Snapshot) -> Finding {

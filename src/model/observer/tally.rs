@@ -9,15 +9,17 @@ use crate::model::finding::Finding;
 pub struct Tally {
     pub readings: u64,
     breaks: u64,
-    /// With when it was seen.
-    first: Option<(Finding, Duration)>,
+    /// With when it was seen. Most points have none, so it takes little room.
+    first: Option<Box<(Finding, Duration)>>,
 }
 
 impl Tally {
     pub fn add(&mut self, finding: Option<Finding>, reading: &Reading<'_>) {
         if let Some(finding) = finding {
             let onset = if self.readings == 0 { finding.onset } else { reading.onset() };
-            self.first.get_or_insert((Finding { onset, ..finding }, reading.latest.at.start));
+            self.first.get_or_insert_with(|| {
+                (Finding { onset, ..finding }, reading.latest.at.start).into()
+            });
             self.breaks += 1;
         }
         self.readings += 1;
@@ -30,7 +32,7 @@ impl Tally {
     /// What is not always wrong says when, and how often.
     pub fn finding(&self) -> Option<Finding> {
         let Self { readings, breaks, .. } = self;
-        let (mut finding, at) = self.first.clone()?;
+        let (mut finding, at) = *self.first.clone()?;
         if breaks < readings {
             finding.actual +=
                 &format!(" at {} s; wrong in {breaks} of {readings} readings", at.as_secs());

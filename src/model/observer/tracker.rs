@@ -1,6 +1,6 @@
 //! Follows one unit through the traffic: what each point last read, and what was written to it.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -8,7 +8,7 @@ use crate::codec::same;
 use crate::model::exchange::{Answer, Exchange};
 use crate::model::finding::Onset;
 use crate::model::snapshot::{Decoder, Snapshot};
-use crate::profile::{Edition, Point, PointId, Presence, Profile, Version};
+use crate::profile::{Edition, Point, PointId, PointMap, Presence, Profile, Version};
 use crate::wire::rtu::BROADCAST;
 use crate::wire::{Frame, Reply, Request, Span, reach, value_in};
 
@@ -25,8 +25,8 @@ pub struct Tracker {
     fresh: Vec<PointId>,
     decoder: Decoder,
     /// Of each writable point: the exchange that first gave it, and its value then.
-    first: BTreeMap<PointId, (usize, Option<f64>)>,
-    written: BTreeSet<PointId>,
+    first: PointMap<(usize, Option<f64>)>,
+    written: PointMap<()>,
     /// Until when each point may have a value at or past an end of its range.
     extremes: BTreeMap<PointId, Duration>,
     last_write: Option<Duration>,
@@ -48,25 +48,28 @@ pub struct Reading<'a> {
     pub tolerance: Duration,
     /// How many writes the unit has had.
     pub writes: u64,
+    number: usize,
     tracker: &'a Tracker,
 }
 
 impl Reading<'_> {
     /// Whether this reply has the point.
+    #[inline]
     pub fn gives(&self, id: PointId) -> bool {
-        self.fresh.binary_search(&id).is_ok()
+        self.latest.exchange(id) == Some(self.number)
     }
 
     pub fn was_written(&self, id: PointId) -> bool {
-        self.tracker.written.contains(&id)
+        self.tracker.written.get(id).is_some()
     }
 
     /// Whether the device alone answers for the value. A written register may keep an illegal value
     /// that never took effect, and what an extreme value does elsewhere is the write checks' business.
+    #[inline]
     pub fn is_the_devices_own(&self, id: PointId) -> bool {
         let first = &self.tracker.first;
         let is_as_found =
-            first.get(&id).is_none_or(|&(number, _)| self.latest.exchange(id) == Some(number));
+            first.get(id).is_none_or(|&(number, _)| self.latest.exchange(id) == Some(number));
         is_as_found && !self.was_written(id) && !self.follows_an_extreme()
     }
 
@@ -92,8 +95,8 @@ impl Tracker {
             latest: Snapshot::empty(profile, edition, Duration::ZERO),
             fresh: Vec::new(),
             decoder: Decoder::default(),
-            first: BTreeMap::new(),
-            written: BTreeSet::new(),
+            first: PointMap::default(),
+            written: PointMap::default(),
             extremes: BTreeMap::new(),
             last_write: None,
             writes: 0,
@@ -121,7 +124,9 @@ impl Tracker {
     pub fn note_gap(&mut self) {
         self.writes += 1;
         if !std::mem::replace(&mut self.has_gap, true) {
-            self.written.extend(self.latest.profile.ids_where(|point| point.tier.is_some()));
+            for id in self.latest.profile.ids_where(|point| point.tier.is_some()) {
+                *self.written.slot(id) = Some(());
+            }
         }
     }
 
@@ -151,6 +156,7 @@ impl Tracker {
             fresh: &self.fresh,
             tolerance: self.tolerance,
             writes: self.writes,
+            number,
             tracker: self,
         };
         Some(reading).filter(|reading| !reading.fresh.is_empty())
@@ -176,7 +182,7 @@ impl Tracker {
         self.decoder.decode(answer, number, span, &self.fresh, &mut self.latest);
         for &id in &self.fresh {
             if self.latest.profile[id].tier.is_some() {
-                self.first.entry(id).or_insert_with(|| (number, self.latest.number(id)));
+                self.first.slot(id).get_or_insert_with(|| (number, self.latest.number(id)));
             }
             // A repeating block may shrink, and its last entries then mean nothing.
             if self.latest.edition.counts.contains_key(&id)
@@ -203,10 +209,10 @@ impl Tracker {
             }
             let value = bytes.and_then(|bytes| point.format.number(&bytes));
             let neutral = profile.lease.as_ref().filter(|lease| lease.setpoints[0].write == id);
-            let is_usual = self.first.get(&id).is_some_and(|&(_, first)| first == value)
+            let is_usual = self.first.get(id).is_some_and(|&(_, first)| first == value)
                 || value.is_some()
                     && [point.default, neutral.map(|lease| lease.neutral)].contains(&value);
-            self.written.insert(id);
+            *self.written.slot(id) = Some(());
             if !is_usual && value.is_none_or(|value| is_extreme(point, value, edition.version)) {
                 self.extremes.insert(id, now + LONGEST_EXCUSE);
             } else if let Some(until) = self.extremes.get_mut(&id) {

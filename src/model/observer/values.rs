@@ -36,6 +36,9 @@ pub fn in_range() -> Box<dyn Observer> {
         let profile = &seen.profile;
         let point = &profile[id];
         let number = seen.specified_number(id)?;
+        if point.tier.is_none() && number >= 0.0 && point.ranges.required(None)?.contains(number) {
+            return Some(None);
+        }
         let is_idle = profile.is_unspecified_when_idle(id);
         // One that displays nothing, and was never written, may read anything.
         let is_unwritten = point.tier.is_some() && (is_idle || profile.lease.is_none());

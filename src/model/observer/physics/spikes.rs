@@ -18,7 +18,7 @@ struct History {
     /// The last count, or the largest other value.
     usual: Option<f64>,
     exchange: Option<usize>,
-    suspect: Option<(Finding, u8)>,
+    suspect: Option<(Box<Finding>, u8)>,
 }
 
 /// For a counter that goes from `before` to `count`.
@@ -48,7 +48,8 @@ pub fn spikes() -> Box<dyn Observer> {
             let first = || {
                 (
                     seen.finding(id, "no leap from the readings before and after")
-                        .shown_by(history.exchange),
+                        .shown_by(history.exchange)
+                        .into(),
                     0,
                 )
             };

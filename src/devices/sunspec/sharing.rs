@@ -1,0 +1,44 @@
+//! A fleet has many devices of one make, which then share one copy of their points.
+
+use std::sync::{Arc, Mutex, PoisonError, Weak};
+
+use super::models::declared;
+use crate::profile::{Point, Profile};
+
+static IN_USE: Mutex<Vec<Weak<Profile>>> = Mutex::new(Vec::new());
+
+pub fn shared(profile: Profile) -> Arc<Profile> {
+    let mut in_use = IN_USE.lock().unwrap_or_else(PoisonError::into_inner);
+    in_use.retain(|known| known.strong_count() > 0);
+    let known = in_use.iter().filter_map(Weak::upgrade).find(|known| is_same(known, &profile));
+    known.unwrap_or_else(|| {
+        let new = Arc::new(profile);
+        in_use.push(Arc::downgrade(&new));
+        new
+    })
+}
+
+/// Both come from one file and one set of models, and agree in all that a device decides.
+fn is_same(one: &Profile, other: &Profile) -> bool {
+    let models = |profile| {
+        declared(profile).filter(|own| own.documented.is_none()).map(|own| Arc::as_ptr(&own.models))
+    };
+    let is_alike = |(one, other): (&Point, &Point)| {
+        let [own, others] = [one, other].map(|point| {
+            (
+                point.span,
+                point.format,
+                point.tier,
+                point.default,
+                point.in_model.map(|fact| (fact.model, fact.place)),
+            )
+        });
+        own == others && one.name == other.name
+    };
+    let rules = |profile: &Profile| format!("{:?} {:?}", profile.controls, profile.physics);
+    one.reference == other.reference
+        && models(one).is_some_and(|own| Some(own) == models(other))
+        && one.points.len() == other.points.len()
+        && one.points.iter().zip(&other.points).all(is_alike)
+        && rules(one) == rules(other)
+}
