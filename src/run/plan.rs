@@ -25,6 +25,8 @@ const FUZZ_BUDGET: Duration = Duration::from_secs(5 * 60);
 const USUAL_CASES: f64 = 6.0;
 
 const REQUESTS_PER_CHECK: u32 = 18;
+/// Unspared, the generated writes on a slow interface send so many times more.
+const UNSPARED: u32 = 6;
 
 #[derive(Clone)]
 pub struct Plan {
@@ -327,7 +329,10 @@ impl Plan {
                     let planned = if check.is_fuzz() {
                         generation.budget
                     } else {
-                        check.takes.div_f64(scale) + gap(map) * check.requests.unwrap_or_default()
+                        let is_unspared = self.site.takes_its_time && !check.writes.is_empty();
+                        let requests = check.requests.unwrap_or_default()
+                            * if is_unspared { UNSPARED } else { 1 };
+                        check.takes.div_f64(scale) + gap(map) * requests
                     };
                     generation
                         .cases
