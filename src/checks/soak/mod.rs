@@ -118,10 +118,11 @@ fn connection(probe: &mut Probe) -> Outcome {
 
 fn latency(probe: &mut Probe) -> Outcome {
     let limit = probe.link.timing.timeout.as_secs_f64() * 500.0;
-    let Polls { latency, answered, .. } = probe.memory();
+    let Polls { latency, answered, through, .. } = probe.memory();
     let times = latency.percentiles().unwrap_or_default();
-    let is_slow = *answered > 1 && times.p99 > limit;
-    probe
-        .report(is_slow.then(|| Finding::new(format!("99 % within {limit} ms"), times.to_string())))
-        .noting(times.to_string())
+    let finding = (*answered > 1 && times.p99 > limit).then(|| Finding {
+        unit: *through,
+        ..Finding::new(format!("99 % within {limit} ms"), times.to_string())
+    });
+    probe.report(finding).noting(times.to_string())
 }

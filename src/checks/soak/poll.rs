@@ -14,6 +14,8 @@ pub struct Polls {
     pub(super) answered: u64,
     pub ran_their_time: bool,
     pub(super) latency: Latency,
+    /// A unit with nothing to read is polled through another.
+    pub(super) through: Option<u8>,
     /// The first trouble with the connection, and in how many polls there was any.
     pub(super) trouble: Option<(Finding, u64)>,
 }
@@ -27,6 +29,7 @@ pub async fn poll(probe: &mut Probe) -> Option<usize> {
     let mut polls: Polls = std::mem::take(probe.memory());
     let sent = probe.link.log().since(mark);
     polls.latency.add(probe.link.clock, sent);
+    polls.through = sent.last().and_then(|exchange| exchange.unit()).or(polls.through);
     let lapse = sent.iter().position(|exchange| {
         let may_close = probe.link.quirks.closes_after_reply || is_idle_close;
         exchange.reply.is_none() && !exchange.unusual
@@ -39,7 +42,6 @@ pub async fn poll(probe: &mut Probe) -> Option<usize> {
     };
     if let Some(trouble) = trouble {
         let actual = format!("{trouble} at {} s", probe.link.clock.now().as_secs());
-        // A unit with nothing to read is polled through another.
         let unit = lapse.and_then(|place| sent[place].unit());
         let finding = Finding { unit, ..Finding::new("a reply on the open connection", actual) }
             .shown_by(lapse.map(|place| mark + place))
