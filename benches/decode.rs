@@ -32,8 +32,7 @@ fn floor(data: &[u8], words: &mut [u16]) {
 fn fc03(criterion: &mut Criterion) {
     let request = Request::Read(Span::new(Table::Holding, 0, 125)).encode();
     let reply = frame(1, 1, &[3, 250].into_iter().chain(0..250).collect::<Vec<u8>>());
-    let format =
-        Format { kind: Kind::U16, order: WordOrder::HighFirst, sentinels: false, exponent: 0 };
+    let format = Format::plain(Kind::U16, WordOrder::HighFirst);
     let fields: Vec<Field> =
         (0..125).map(|offset| Field { offset, words: 1, format, blank: format.blank() }).collect();
     let (plan, mut block) = (Plan::compile(125, &fields).unwrap(), Block::default());

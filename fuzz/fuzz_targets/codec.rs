@@ -22,7 +22,7 @@ libfuzzer_sys::fuzz_target!(|points: Vec<(u8, bool, bool, [u8; 8])>| {
     for (kind, is_low_first, sentinels, bytes) in points {
         let order = if is_low_first { WordOrder::LowFirst } else { WordOrder::HighFirst };
         let format =
-            Format { kind: KINDS[usize::from(kind) % KINDS.len()], order, sentinels, exponent: 0 };
+            Format { sentinels, ..Format::plain(KINDS[usize::from(kind) % KINDS.len()], order) };
         let (words, blank) =
             format.kind.words().map_or((3, Blank::Filled(0, 0)), |words| (words, format.blank()));
         if data.len() / 2 + usize::from(words) <= 125 {

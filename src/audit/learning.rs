@@ -36,6 +36,9 @@ impl Knowledge {
             }
         }
         let mut survey = survey(profile, overheard);
+        if let Some(profile) = survey.with_own_scales() {
+            survey.reinterpret(profile);
+        }
         for mapper in mappers {
             if let Some(profile) = mapper.interpret(&survey, &site.settings) {
                 survey.reinterpret(profile);

@@ -232,8 +232,9 @@ impl Server {
         else {
             return;
         };
-        self.firmware = value_in(field, span, data)
-            .and_then(|bytes| Version::find_in(&Text::view(&bytes).to_string()));
+        self.firmware = value_in(field, span, data).and_then(|bytes| {
+            Version::find_in(&Text::view(&bytes).to_string(), scope.plan.site.profile.sim_firmware)
+        });
         for unit in self.units.values_mut().flatten().filter(|_| self.firmware.is_some()) {
             unit.learn(None, self.firmware, scope);
         }

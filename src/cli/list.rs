@@ -194,7 +194,8 @@ pub fn point_json(map: &Profile, point: &Point) -> Value {
     json!({
         "name": point.name, "table": point.span.table, "address": point.span.address,
         "words": point.span.quantity, "type": point.type_name(), "model": point.in_model.map(|fact| fact.model), "access": access(point),
-        "measure": point.unit, "scale": point.format.exponent, "from": point.from, "tier": point.tier,
+        "measure": point.unit, "scale": point.format.exponent, "factor": point.format.factor(), "offset": point.format.linear.offset,
+        "scaled_by": point.scale_at, "word_order": point.format.order, "from": point.from, "tier": point.tier,
         "profile": map.reference, "device": map.device.as_ref().map(|device| &device.name),
     })
 }

@@ -9,9 +9,9 @@ use super::Ended;
 use crate::codec::WordOrder;
 use crate::devices;
 use crate::error::Mistake;
-use crate::import::{Decimal, Import, import};
+use crate::import::{Choice, Decimal, Direction, Import, import};
 use crate::profile::{Settings, Tier};
-use crate::report::{GOOD, complain, say};
+use crate::report::{GOOD, complain, say, table};
 use crate::run::{Status, catalogue};
 use crate::wire::Table;
 
@@ -22,13 +22,13 @@ pub enum Action {
         /// A TOML file
         file: String,
     },
-    /// Turn a register list (CSV, TSV or xlsx) into a profile, as TOML on stdout
-    Import(Arguments),
+    /// Turn a register list (CSV, TSV, xlsx, xls or ods) into a profile, as TOML on stdout
+    Import(Box<Arguments>),
 }
 
 #[derive(Args)]
 pub struct Arguments {
-    /// The list; it needs columns for the address, the name and the type
+    /// The list; it needs columns for the address and the name
     file: PathBuf,
     /// Which word of a 32-bit value comes first [default: high-first]
     #[arg(long, value_name = "ORDER")]
@@ -45,13 +45,25 @@ pub struct Arguments {
     /// The profile's name, and the start of its check ids [default: the file's]
     #[arg(long)]
     name: Option<String>,
-    /// The device's unit id [default: 1]
+    /// The device's unit id. Of a list for several, only its rows are imported [default: the list's, or 1]
     #[arg(long, value_name = "ID")]
     unit: Option<u8>,
     /// The decimal mark, for numbers such as 1,000 [default: as the other numbers show]
     #[arg(long, value_name = "MARK")]
     decimal: Option<Decimal>,
-    /// The sheet of an xlsx file that has several lists
+    /// Which way the factor column goes [default: as its header and the ranges show]
+    #[arg(long, value_name = "WAY")]
+    factor: Option<Direction>,
+    /// Name a column by its header, or by its number from 1, such as address=Start or ignore=4. Repeatable
+    #[arg(long = "column", value_name = "FIELD=HEADER")]
+    columns: Vec<Choice>,
+    /// Say what one of the list's types is, such as INT=S16. Repeatable
+    #[arg(long = "type", value_name = "NAME=TYPE", value_parser = own_type)]
+    types: Vec<(String, String)>,
+    /// Import only this section, service or group of the list
+    #[arg(long, value_name = "NAME")]
+    section: Option<String>,
+    /// The sheet of a workbook that has several lists
     #[arg(long, value_name = "NAME")]
     sheet: Option<String>,
     /// The encoding of a text file, such as windows-1251 [default: Unicode, else windows-1252]
@@ -60,13 +72,43 @@ pub struct Arguments {
     /// The ranges are of the registers' counts, before the factor
     #[arg(long)]
     raw_ranges: bool,
+    /// The ranges are of the values, after the factor
+    #[arg(long, conflicts_with = "raw_ranges")]
+    scaled_ranges: bool,
     /// Leave out the rows that cannot be imported; the profile names them
     #[arg(long)]
     skip_bad_rows: bool,
 }
 
+impl From<Arguments> for Import {
+    fn from(given: Arguments) -> Self {
+        Self {
+            name: given.name,
+            unit: given.unit,
+            section: given.section,
+            word_order: given.word_order,
+            address_base: given.address_base,
+            table: given.table,
+            tier: given.tier,
+            decimal: given.decimal,
+            factor: given.factor,
+            columns: given.columns,
+            types: given.types,
+            sheet: given.sheet,
+            encoding: given.encoding,
+            raw_ranges: (given.raw_ranges || given.scaled_ranges).then_some(given.raw_ranges),
+            skips_bad_rows: given.skip_bad_rows,
+        }
+    }
+}
+
 fn encoding(name: &str) -> Result<&'static Encoding, Mistake> {
     Encoding::for_label_no_replacement(name.as_bytes()).ok_or("no encoding has that name".into())
+}
+
+fn own_type(text: &str) -> Result<(String, String), Mistake> {
+    let (own, meant) = text.rsplit_once('=').ok_or("give NAME=TYPE, such as INT=S16")?;
+    Ok((own.trim().into(), meant.trim().into()))
 }
 
 fn write_tier(text: &str) -> Result<Tier, Mistake> {
@@ -89,38 +131,14 @@ pub fn command(action: Action) -> Ended {
                 profile.name
             ));
         }
-        Action::Import(Arguments {
-            file,
-            word_order,
-            address_base,
-            table,
-            tier,
-            name,
-            unit,
-            decimal,
-            sheet,
-            encoding,
-            raw_ranges,
-            skip_bad_rows,
-        }) => {
-            let imported = import(
-                &file,
-                &Import {
-                    name,
-                    unit,
-                    word_order,
-                    address_base,
-                    table,
-                    tier,
-                    decimal,
-                    sheet,
-                    encoding,
-                    raw_ranges,
-                    skips_bad_rows: skip_bad_rows,
-                },
-            )?;
+        Action::Import(arguments) => {
+            let imported = import(&arguments.file.clone(), &(*arguments).into())?;
             imported.notes.iter().for_each(|note| complain(format!("note: {note}")));
             say(imported.toml.trim_end());
+            complain(format!(
+                "\nCompare these points with the device's manual:\n{}",
+                table(imported.preview)
+            ));
         }
     }
     Ok(Status::Fine)

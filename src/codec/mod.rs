@@ -1,11 +1,13 @@
 //! Registers to and from values. Decoding borrows the wire bytes and allocates nothing.
 
+mod linear;
 mod number;
 mod plan;
 #[cfg(test)]
 mod tests;
 mod text;
 
+pub use linear::Linear;
 pub use number::{Blank, Format, Kind, Value, WordOrder, same, scaled, shows};
 pub use plan::{Block, Field, Plan};
 pub use text::{Text, TextLayout, is_steering};

@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Linear;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Kind {
@@ -47,8 +49,7 @@ impl Kind {
     }
 
     pub fn largest(self) -> f64 {
-        let plain =
-            Format { kind: self, order: WordOrder::HighFirst, sentinels: false, exponent: 0 };
+        let plain = Format::plain(self, WordOrder::HighFirst);
         plain.number(&plain.encode(f64::MAX)).unwrap_or(f64::MAX)
     }
 
@@ -96,7 +97,7 @@ impl Value {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Format {
     #[serde(rename = "type")]
     pub kind: Kind,
@@ -105,9 +106,31 @@ pub struct Format {
     pub sentinels: bool,
     /// The register counts in units of this power of ten.
     pub exponent: i8,
+    #[serde(default, skip_serializing_if = "Linear::is_none")]
+    pub linear: Linear,
 }
 
 impl Format {
+    /// With no sentinel and no scale.
+    pub const fn plain(kind: Kind, order: WordOrder) -> Self {
+        Self { kind, order, sentinels: false, exponent: 0, linear: Linear::NONE }
+    }
+
+    #[inline]
+    pub fn value_of_count(self, count: f64) -> f64 {
+        self.linear.apply(scaled(count, self.exponent))
+    }
+
+    /// Not rounded.
+    pub fn count_of(self, value: f64) -> f64 {
+        scaled(self.linear.undo(value), self.exponent.saturating_neg())
+    }
+
+    /// All that the register is multiplied by.
+    pub fn factor(self) -> f64 {
+        scaled(self.linear.factor, self.exponent)
+    }
+
     /// `None` for a string, or for bytes of the wrong size.
     pub fn decode(self, bytes: &[u8]) -> Option<Value> {
         let bits = self.bits(bytes)?;
@@ -158,7 +181,7 @@ impl Format {
             Kind::I64 => bits as i64 as f64,
             _ => bits as f64,
         };
-        Some(Value::Number(scaled(count, self.exponent)))
+        Some(Value::Number(self.value_of_count(count)))
     }
 
     pub fn number(self, bytes: &[u8]) -> Option<f64> {
@@ -167,7 +190,7 @@ impl Format {
 
     /// Integers round to nearest and saturate. NaN becomes the sentinel.
     pub fn encode(self, number: f64) -> Vec<u8> {
-        let count = scaled(number, self.exponent.saturating_neg());
+        let count = self.count_of(number);
         let bits = match self.kind {
             _ if count.is_nan() => self.kind.sentinel().unwrap_or_default(),
             Kind::F32 => (count as f32).to_bits().into(),
@@ -197,7 +220,7 @@ impl Format {
 
     /// The step between two values of an integer; 0 for a float.
     pub fn resolution(self) -> f64 {
-        if matches!(self.kind, Kind::F32 | Kind::F64) { 0.0 } else { scaled(1.0, self.exponent) }
+        if matches!(self.kind, Kind::F32 | Kind::F64) { 0.0 } else { self.factor().abs() }
     }
 
     /// The same type in the other word order.

@@ -310,6 +310,7 @@ mod tests {
                 order,
                 sentinels,
                 exponent: 0,
+                linear: Default::default(),
             };
             let words = format.kind.words().unwrap_or(random.u16(1..=4));
             let blank =

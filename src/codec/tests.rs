@@ -8,7 +8,7 @@ use crate::testing::{bytes, for_all};
 use crate::wire::{Frame, Reply};
 
 fn format(kind: Kind, order: WordOrder) -> Format {
-    Format { kind, order, sentinels: true, exponent: 0 }
+    Format { sentinels: true, ..Format::plain(kind, order) }
 }
 
 #[rstest]

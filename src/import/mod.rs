@@ -2,21 +2,34 @@
 
 mod cells;
 mod columns;
-mod numbers;
-mod row;
+mod entry;
+mod factors;
+mod listing;
+mod notes;
+mod numbering;
+mod preview;
+mod register;
+mod selection;
+mod shape;
 mod sheet;
 mod writing;
 
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use columns::Columns;
-pub use numbers::Decimal;
-use numbers::Numbers;
-use row::{Parsed, Reader, Register};
+use cells::access::Access;
+pub use cells::numbers::Decimal;
+use cells::numbers::Numbers;
+pub use columns::Choice;
+use columns::Field;
+use entry::{Entry, Parsed, Reader};
+pub use factors::Direction;
+use listing::Listing;
+use notes::Notes;
+use register::Register;
 
 use crate::codec::WordOrder;
-use crate::error::Error;
+use crate::error::{Error, Mistake};
 use crate::profile::{Library, Tier};
 use crate::wire::Table;
 
@@ -25,118 +38,149 @@ use crate::wire::Table;
 pub struct Import {
     pub name: Option<String>,
     pub unit: Option<u8>,
+    pub section: Option<String>,
     pub word_order: Option<WordOrder>,
     /// The number that the list gives to the first address.
     pub address_base: Option<u32>,
     pub table: Option<Table>,
     pub tier: Option<Tier>,
     pub decimal: Option<Decimal>,
+    pub factor: Option<Direction>,
+    pub columns: Vec<Choice>,
+    /// The list's own names of types, each with one that we know.
+    pub types: Vec<(String, String)>,
     pub sheet: Option<String>,
     pub encoding: Option<&'static encoding_rs::Encoding>,
-    pub raw_ranges: bool,
+    pub raw_ranges: Option<bool>,
     pub skips_bad_rows: bool,
 }
 
 pub struct Imported {
     pub toml: String,
-    /// What was assumed or left out. The profile has the same as comments.
+    /// What was assumed or left out. The profile has the same as comments, with every row.
     pub notes: Vec<String>,
+    pub preview: Vec<[String; 4]>,
 }
 
 pub fn import(path: &Path, options: &Import) -> Result<Imported, Error> {
-    let (rows, mut notes) = sheet::load(path, options)?;
-    let (registers, problems) = read(&rows, options, &mut notes);
+    let sheet = sheet::load(path, options)?;
     let shown = path.display();
-    if !problems.is_empty() && !options.skips_bad_rows {
+    let refusal = |why: Mistake| Error::usage(format!("{shown}: {why}"));
+    let mut notes = Notes::default();
+    notes.add(&*sheet.how_read);
+    let listing = listing::divide(&sheet.rows, options).map_err(refusal)?;
+    let file_name = path.file_stem().unwrap_or_default().to_string_lossy();
+    let named_table =
+        sheet.name.iter().map(String::as_str).chain([&*file_name]).find_map(cells::table::in_title);
+    let mut entries = entries(&listing, named_table, options, &mut notes);
+    let unit = selection::select(&mut entries, options, &mut notes).map_err(refusal)?;
+    let registers = register::registers(&entries, options, &mut notes).map_err(refusal)?;
+    if !notes.problems.is_empty() && (!options.skips_bad_rows || registers.is_empty()) {
         return Err(Error::usage(format!(
             "{shown} has rows that cannot be imported. Mend them, or leave them out with --skip-bad-rows.\n  {}",
-            problems.join("\n  ")
+            notes.problems.summary().join("\n  ")
         )));
     }
     if registers.is_empty() {
         return Err(Error::usage(format!("{shown} lists no register")));
     }
-    notes.extend(problems.iter().map(|problem| format!("LEFT OUT {problem}")));
-    notes.splice(..0, writing::assumptions(options, &registers));
-    notes.iter_mut().for_each(|note| *note = note.replace(crate::codec::is_steering, " "));
-    let toml = writing::profile(path, options, &registers, &notes);
+    note_defaults(&listing, &registers, options, &mut notes);
+    let lines = |lines: fn(&notes::ByCause) -> Vec<String>| {
+        let left_out = lines(&notes.problems).into_iter().map(|line| format!("LEFT OUT {line}"));
+        let all = notes.general.iter().cloned().chain(lines(&notes.on_rows)).chain(left_out);
+        Vec::from_iter(all.map(|note| note.replace(crate::codec::is_steering, " ")))
+    };
+    let toml =
+        writing::profile(path, options, unit, &registers, &lines(|rows| rows.lines(usize::MAX)));
     Library::default().parse(&toml, &shown.to_string())?;
-    Ok(Imported { toml, notes })
+    Ok(Imported {
+        toml,
+        notes: lines(notes::ByCause::summary),
+        preview: preview::preview(&registers),
+    })
 }
 
-/// The registers, and what is wrong with the other rows.
-fn read(
-    rows: &[sheet::Row],
+/// `table`: what the name of the sheet or of the file says.
+fn entries(
+    listing: &Listing<'_>,
+    mut table: Option<Table>,
     options: &Import,
-    notes: &mut Vec<String>,
-) -> (Vec<Register>, Vec<String>) {
-    let mut registers = Vec::new();
-    let mut problems = Vec::new();
-    let mut unused = Vec::new();
-    let numbers = Numbers::of(rows, options.decimal);
-    let mut columns = None::<Columns>;
+    notes: &mut Notes,
+) -> Vec<Entry> {
+    let numeric = listing.rows().filter_map(|(row, columns)| Some((row, columns?))).flat_map(
+        |(row, columns)| {
+            [Field::Range, Field::Min, Field::Max, Field::Factor]
+                .map(|field| columns.cell(row, field))
+        },
+    );
+    let numbers = Numbers::of(numeric, options.decimal);
+    let mut source = String::from("the name of the file or sheet");
     let mut section = String::from("registers");
-    let mut table = None;
-    let mut remarks = BTreeSet::new();
-    for row in rows {
-        if let Some(header) = Columns::of(&row.cells) {
-            remarks.insert(header.describe(&row.cells));
-            columns = Some(header);
-            continue;
-        }
-        let reader = columns.as_ref().map(|columns| Reader {
-            columns,
-            cells: &row.cells,
-            options,
-            numbers: &numbers,
-            section: &section,
-            table,
-        });
-        match reader.map_or(Ok(Parsed::Text), |reader| reader.read(row.number, &mut remarks)) {
-            Ok(Parsed::Register(register)) => registers.push(register),
-            Ok(Parsed::Unused) => unused.push(row.number.to_string()),
+    let mut entries = Vec::new();
+    listing.layouts().for_each(|columns| notes.add(columns.describe()));
+    for (row, columns) in listing.rows() {
+        let read = |columns| Reader { columns, row, options, numbers: &numbers, notes }.read();
+        match columns.map_or(Ok(Parsed::Text), read) {
+            Ok(Parsed::Entry(mut entry)) => {
+                if let Some(table) =
+                    table.filter(|_| entry.table.or(options.table).or(entry.titled_table).is_none())
+                {
+                    notes.on_rows.add(
+                        row.number,
+                        format!("The table is {}, as {source} says (--table).", table.name()),
+                    );
+                    entry.titled_table = Some(table);
+                }
+                if entry.section.is_empty() {
+                    entry.section.clone_from(&section);
+                }
+                entries.push(*entry);
+            }
+            Ok(Parsed::Unused) => {}
             Ok(Parsed::Text) => {
-                let text = row
-                    .cells
-                    .iter()
-                    .filter(|cell| !cell.is_empty())
-                    .cloned()
-                    .collect::<Vec<_>>()
-                    .join(" ");
-                match cells::table_in_title(&text).filter(|_| options.table.is_none()) {
-                    Some(named) => {
-                        remarks.insert(format!(
-                            "From row {} on, the table is {}, as that row's function code says.",
-                            row.number,
-                            named.name()
-                        ));
-                        table = Some(named);
-                    }
-                    None if (1..60).contains(&text.len()) => section = text,
-                    None => {}
+                let text = Vec::from_iter(row.filled()).join(" ");
+                if let Some(named) = cells::table::in_title(&text) {
+                    (table, source) = (Some(named), format!("row {}", row.number));
+                } else if (1..60).contains(&text.len()) && !text.starts_with("sep=") {
+                    section = text;
                 }
             }
-            Err(why) => problems.push((row.number, why.to_string())),
+            Err(why) => notes.problems.add(row.number, why),
         }
     }
-    registers.sort_by_key(|register| (register.span, register.row));
-    registers.dedup_by(|later, earlier| {
-        let overlaps = later.span.overlaps(earlier.span);
-        problems.extend(overlaps.then(|| {
-            (later.row, format!("{} overlaps {} of row {}", later.span, earlier.span, earlier.row))
-        }));
-        overlaps
-    });
-    notes.extend(remarks.into_iter().chain(numbers.remark()));
-    notes.extend((!unused.is_empty()).then(|| {
-        format!("Reserved or unused, and so left unspecified: row {}.", unused.join(", "))
-    }));
-    problems.sort();
-    (
-        registers,
-        problems
-            .into_iter()
-            .map(|(row, why)| format!("row {row}: {why}").replace(crate::codec::is_steering, " "))
-            .collect(),
-    )
+    notes.general.extend(numbers.remark());
+    entries
+}
+
+fn note_defaults(
+    listing: &Listing<'_>,
+    registers: &[Register],
+    options: &Import,
+    notes: &mut Notes,
+) {
+    notes.add(format!(
+        "Word order: {}, {} (--word-order), where a row gives none.",
+        writing::order_name(options.word_order.unwrap_or_default()),
+        if options.word_order.is_some() { "as given" } else { "assumed" }
+    ));
+    if registers.iter().any(|register| register.access != Access::Read) {
+        notes.add(format!(
+            "Writable points are tier {} (--tier).",
+            options.tier.unwrap_or(Tier::Actuate).name()
+        ));
+    } else {
+        notes.add("The list marks no point as writable.");
+    }
+    let sections = BTreeSet::from_iter(registers.iter().map(|register| &register.section));
+    let mut columns = listing.layouts().flat_map(|columns| columns.of(Field::Section));
+    if let Some(column) = columns
+        .find(|column| column.says(lazy_regex::regex!("service|device")))
+        .filter(|_| sections.len() > 1)
+    {
+        notes.add(format!(
+            "CHECK: `{}` parts the list into {} sections. If each answers on a unit id of its own, import one at a time, with --section NAME and --unit ID.",
+            column.header,
+            sections.len()
+        ));
+    }
 }

@@ -97,6 +97,32 @@ impl Snapshot {
         }
     }
 
+    /// The profile with the scale that each of its writable points has now, if it names any point for that.
+    pub fn with_own_scales(&self) -> Option<Arc<Profile>> {
+        let is_scaled = |point: &crate::profile::Point| {
+            point.tier.and(point.scale_at).is_some() && point.in_model.is_none()
+        };
+        self.profile.points.iter().any(is_scaled).then(|| Arc::new(self.with_scales()))
+    }
+
+    /// Gives each writable point its scale, so that test values and bounds are in its own unit.
+    /// One whose scale is not known is never written.
+    pub fn with_scales(&self) -> Profile {
+        let mut profile = (*self.profile).clone();
+        for point in profile.points.iter_mut().filter(|point| point.tier.is_some()) {
+            let exponent = |address| {
+                self.number(self.profile.holding(address)?)
+                    .filter(|exponent| exponent.abs() <= 10.0)
+            };
+            match point.scale_at.map(exponent) {
+                Some(Some(exponent)) => point.format.exponent = exponent as i8,
+                Some(None) => point.tier = None,
+                None => {}
+            }
+        }
+        profile
+    }
+
     /// In watts, volts, amperes or watt-hours, whatever prefix its unit has.
     pub fn amount(&self, id: PointId) -> Option<f64> {
         Some(self.scaled(id)? * prefix_of(&self.profile[id].unit))
@@ -200,7 +226,7 @@ impl Snapshot {
         let point = &self.profile[id];
         let scale = point.scale_at.and_then(|address| self.number(self.profile.holding(address)?));
         crate::codec::scaled(
-            1.0,
+            point.format.linear.factor.abs(),
             scale.map_or(point.format.exponent, |scale| scale.clamp(-10.0, 10.0) as i8),
         )
     }

@@ -139,7 +139,10 @@ async fn read_firmware(probe: &mut Probe) -> Result<Option<Version>, LinkError> 
         let Some(exchange) = sent.map(|index| &probe.link.log()[index]) else { continue };
         match exchange.parsed() {
             Some(Reply::Data(field)) => {
-                return Ok(Version::find_in(&Text::view(field).to_string()));
+                return Ok(Version::find_in(
+                    &Text::view(field).to_string(),
+                    probe.profile.sim_firmware,
+                ));
             }
             None if exchange.reply.is_none() && !exchange.late && !exchange.closed => break,
             _ => {}

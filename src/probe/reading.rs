@@ -55,6 +55,10 @@ impl Probe {
             Box::pin(self.look_for_a_read_limit(&survey, &refused)).await?;
             Box::pin(self.name_slow_points()).await?;
         }
+        if let Some(profile) = survey.with_own_scales() {
+            survey.reinterpret(profile);
+            self.adopt(survey.profile.clone());
+        }
         for mapper in self.mappers() {
             if let Some(profile) = mapper.interpret(&survey, &self.site.settings) {
                 survey.reinterpret(profile);

@@ -150,6 +150,7 @@ pub struct Block {
     pub may_refuse: Option<String>,
     pub sentinels: Option<bool>,
     pub scale: Option<i8>,
+    pub word_order: Option<WordOrder>,
     #[serde(default)]
     pub own_checks: bool,
     /// Each row stands once for each of `[offsets]`, at its address plus that.
@@ -174,6 +175,10 @@ pub struct Point {
     pub unit: String,
     pub quantity: Option<Measure>,
     pub scale: Option<i8>,
+    pub factor: Option<f64>,
+    pub offset: Option<f64>,
+    pub scaled_by: Option<Reference>,
+    pub word_order: Option<WordOrder>,
     pub repeat: Option<NonZeroU16>,
     pub first: Option<u16>,
     pub stride: Option<u16>,

@@ -34,10 +34,13 @@ fn the_setpoint_range_follows_the_firmware(
 #[rstest]
 #[case("34.2.6", Some("34.2.6"))]
 #[case("XC 2 V34.2.6-1 (stable)", Some("34.2.6"))]
+#[case("V2.10", Some("2.10"))]
+#[case("4.1.0.2207", Some("4.1.0.2207"))]
+#[case("Model 5", None)]
 #[case("192.168.0.1", None)]
 #[case("", None)]
 fn a_version_is_found_in_a_devices_wording(#[case] text: &str, #[case] version: Option<&str>) {
-    assert_eq!(Version::find_in(text).map(String::from).as_deref(), version);
+    assert_eq!(Version::find_in(text, None).map(String::from).as_deref(), version);
 }
 
 #[rstest]

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 
-use super::models::{BASES, COMMON, Declared, Instance, declared, model_point, with_scales};
+use super::models::{BASES, COMMON, Declared, Instance, declared, model_point, with_gates};
 use super::models::{MARKER, add_physics, controls};
 use super::sharing::shared;
 use super::walk::Walk;
@@ -48,11 +48,7 @@ impl Mapper for SunSpec {
     }
 
     fn interpret(&self, survey: &Snapshot, _: &Settings) -> Option<Arc<Profile>> {
-        let scale_at = |address| {
-            let exponent = survey.number(survey.profile.holding(address)?)?;
-            (exponent.abs() <= 10.0).then_some(exponent as i8)
-        };
-        let mut profile = with_scales((*survey.profile).clone(), scale_at);
+        let mut profile = with_gates(survey.with_scales());
         let of_models = controls(&profile, &|id| survey.number(id));
         add_physics(&mut profile);
         profile.controls.extend(of_models);

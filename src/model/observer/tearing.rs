@@ -49,7 +49,7 @@ pub fn torn_values() -> Box<dyn Observer> {
         if point.ranges.widest().is_some_and(|range| !range.contains(number)) {
             return None;
         }
-        let count = (number / point.format.resolution()).round();
+        let count = point.format.count_of(number).round();
         let is_near = |a: f64, b: f64| (a - b).abs() <= DRIFT;
         let suspect = history.suspect.take();
         if let Some((last, exchange)) = history.last_sound
@@ -85,7 +85,7 @@ fn mended(count: f64) -> Option<f64> {
 fn torn(seen: &Snapshot, id: PointId, last: f64) -> Finding {
     let point = &seen.profile[id];
     let expected =
-        format!("about {}, as before and after", point.show(last * point.format.resolution()));
+        format!("about {}, as before and after", point.show(point.format.value_of_count(last)));
     let mut finding = seen.finding(id, expected);
     finding.actual += &format!(" ({})", Bytes::from(seen.bytes(id).unwrap_or_default()));
     finding

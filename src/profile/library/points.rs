@@ -4,7 +4,7 @@ use toml::Spanned;
 
 use super::located::{Located, fits_one_read, mistake, require_identifier};
 use super::rules::{derived, number, writable};
-use crate::codec::{Format, Kind};
+use crate::codec::{Format, Kind, Linear};
 use crate::error::Mistake;
 use crate::profile::range::{Stage, Stages};
 use crate::profile::{
@@ -104,6 +104,9 @@ pub fn add(
             .transpose()?;
         profile.points[place].counted = counter.map(|counter| (counter, row.index + 1));
         profile.points[place].on_write = on_write(profile, PointId(place), row)?;
+        if let Some(at) = &row.at.get_ref().scaled_by {
+            scale_by(profile, PointId(place), at)?;
+        }
     }
     profile.reserved = reserved(file, device, &profile.points)?;
     Ok(())
@@ -157,21 +160,30 @@ fn point(
     }
     let numbered = |text: &str| {
         let number = u32::from(row.first.unwrap_or(1)) + u32::from(*index);
-        text.replace("{n}", &offset.map_or(number.to_string(), |(_, name)| name.clone()))
+        let number = offset.map_or(number.to_string(), |(_, name)| name.clone());
+        Vec::from_iter(text.split("{{n}}").map(|part| part.replace("{n}", &number))).join("{n}")
     };
-    let name = numbered(&row.name);
+    let name = numbered(&row.name).replace('\n', " ");
     let slug = || crate::profile::slug(&name);
     let has_bits = row.bits
         || device.is_some_and(|device| row.bits_on.as_ref() == Some(device.name.get_ref()));
     let format = Format {
         kind,
-        order: file.word_order.unwrap_or_default(),
+        order: row.word_order.or(block.word_order).or(file.word_order).unwrap_or_default(),
         sentinels: block.sentinels.unwrap_or(file.sentinels.is_some()),
         exponent: row.scale.or(block.scale).unwrap_or_default(),
+        linear: Linear::new(row.factor.unwrap_or(1.0), row.offset.unwrap_or_default())?,
     };
+    if !format.linear.is_none()
+        && (matches!(kind, Kind::Bool | Kind::String | Kind::Bytes)
+            || !values.is_empty()
+            || has_bits)
+    {
+        return Err("only a quantity has a `factor` or an `offset`".into());
+    }
     Ok(Point {
         check: require_identifier(&row.check.as_deref().map_or_else(slug, numbered))?,
-        unit: row.unit.clone(),
+        unit: row.unit.replace('\n', " "),
         measures: row.quantity.unwrap_or(Measure::of_unit(&row.unit)),
         tier,
         write_only: row.write_only,
@@ -189,6 +201,45 @@ fn point(
         sim: row.sim.clone(),
         ..Point::new(name, span, format)
     })
+}
+
+fn scale_by(profile: &mut Profile, id: PointId, at: &schema::Reference) -> Result<(), Located> {
+    let scale =
+        profile.holding(*at.get_ref()).filter(|&scale| scale != id).map(|scale| &profile[scale]);
+    // A test that wrote it would change what every point under it means.
+    let scale = scale
+        .filter(|scale| {
+            scale.format.kind == Kind::I16 && scale.format.factor() == 1.0 && scale.tier.is_none()
+        })
+        .ok_or(mistake(
+            at,
+            "`scaled-by` names another holding register, of type i16 and read-only",
+        ))?;
+    let simulated = scale
+        .sim
+        .value
+        .or(scale.default)
+        .unwrap_or(scale.limits(None).map_or(0.0, |range| range.nearest(0.0)));
+    let point = &mut profile.points[id.0];
+    if point.format.kind.words().is_none()
+        || point.format.exponent != 0
+        || !point.format.linear.is_none()
+    {
+        return Err(mistake(
+            at,
+            "`scaled-by` is for a number with no `scale`, `factor` or `offset`",
+        ));
+    }
+    if point.tier.is_none() && point.limits(None).is_some() {
+        return Err(mistake(
+            at,
+            "a read-only point with `scaled-by` has no `range` or `values`, since its scale may move",
+        ));
+    }
+    point.scale_at = Some(*at.get_ref());
+    // A run replaces this by what the device has.
+    point.format.exponent = point.tier.map_or(0, |_| simulated.clamp(-10.0, 10.0) as i8);
+    Ok(())
 }
 
 fn on_write(

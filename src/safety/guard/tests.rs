@@ -15,8 +15,7 @@ const BOUND: Range = Range { min: 50.0, max: 100.0 };
 
 /// Unit 10 has a journalled setpoint bounded to 50..100, and an unjournalled point after it.
 fn guard(allowed: &[Tier]) -> Guard {
-    let format =
-        Format { kind: Kind::F32, order: WordOrder::LowFirst, sentinels: true, exponent: 0 };
+    let format = Format { sentinels: true, ..Format::plain(Kind::F32, WordOrder::LowFirst) };
     let writable = |span, bound| Writable {
         unit: 10,
         span,

@@ -187,7 +187,7 @@ impl Values {
             Some(Fault::Sleeps(faulty)) if faulty == id && is_intermittent_now(self.now) => 0.0,
             Some(Fault::Torn(faulty)) if faulty == id => {
                 let is_torn = self.now.as_secs() % 40 == 20;
-                profile[id].format.resolution() * if is_torn { 65_510.0 } else { -26.0 }
+                profile[id].format.value_of_count(if is_torn { 65_510.0 } else { -26.0 })
             }
             Some(Fault::AlwaysMissing(faulty)) if faulty == id => f64::NAN,
             Some(Fault::InKilo(faulty)) if faulty == id => value / 1000.0,

@@ -97,16 +97,8 @@ pub fn beside(profile: &Profile, id: PointId, name: &str) -> Option<PointId> {
     })
 }
 
-/// Gives each writable point its scale, so that test values and bounds are in its own unit,
-/// and ties each power limit to its enable.
-pub fn with_scales(mut profile: Profile, scale_at: impl Fn(u16) -> Option<i8>) -> Profile {
-    for point in profile.points.iter_mut().filter(|point| point.tier.is_some()) {
-        match point.scale_at.map(&scale_at) {
-            Some(Some(exponent)) => point.format.exponent = exponent,
-            Some(None) => point.tier = None,
-            None => {}
-        }
-    }
+/// Ties each power limit to its enable.
+pub fn with_gates(mut profile: Profile) -> Profile {
     for (model, enable) in LIMITS {
         let Some((activation, setpoint)) =
             model_point(&profile, model, enable).zip(model_point(&profile, model, LIMIT))

@@ -88,7 +88,7 @@ impl Type {
     pub fn format(self) -> Format {
         let sentinels =
             !matches!(self.class, Class::Accumulator | Class::Pad) && self.name != "raw16";
-        Format { kind: self.kind, order: WordOrder::HighFirst, sentinels, exponent: 0 }
+        Format { sentinels, ..Format::plain(self.kind, WordOrder::HighFirst) }
     }
 
     pub fn blank(self) -> Blank {

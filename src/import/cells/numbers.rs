@@ -2,8 +2,6 @@
 
 use std::cell::Cell;
 
-use super::columns::{Column, Columns};
-use super::sheet::Row;
 use crate::error::Mistake;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -82,22 +80,14 @@ fn split(text: &str) -> (Vec<String>, String) {
 }
 
 impl Numbers {
-    pub fn of(rows: &[Row], given: Option<Decimal>) -> Self {
-        let mut columns = None;
-        let mut marks = Vec::new();
-        for row in rows {
-            columns = Columns::of(&row.cells).or(columns);
-            let cells = columns.iter().flat_map(|columns| {
-                [Column::Range, Column::Min, Column::Max, Column::Factor]
-                    .map(|column| columns.cell(&row.cells, column))
-            });
-            marks.extend(
-                cells
-                    .flat_map(|cell| split(cell).0)
-                    .filter(|number| !number.contains('e'))
-                    .filter_map(|number| mark_of(&number)),
-            );
-        }
+    /// `cells` are those of the list that hold factors and ranges.
+    pub fn of<'a>(cells: impl IntoIterator<Item = &'a str>, given: Option<Decimal>) -> Self {
+        let numbers =
+            cells.into_iter().filter(|cell| !cell.contains('=')).flat_map(|cell| split(cell).0);
+        let mut marks: Vec<Decimal> = numbers
+            .filter(|number| !number.contains('e'))
+            .filter_map(|number| mark_of(&number))
+            .collect();
         marks.dedup();
         Self {
             mark: given.or(marks.pop().filter(|_| marks.is_empty())),
@@ -122,16 +112,27 @@ impl Numbers {
         }
     }
 
-    /// `unit` may stand after either end.
-    pub fn range(&self, text: &str, unit: &str) -> Result<(f64, f64), Mistake> {
-        let (numbers, rest) = split(&text.replace("+/-", "±"));
-        let rest = rest.replace(&unit.to_lowercase(), "").replace(|c| " []()%".contains(c), "");
-        match (&numbers[..], rest.as_str()) {
-            ([size], "±") => self.value(size).map(|size| (-size, size)),
-            ([min, max], "…" | "-" | "to" | ";" | "," | "~" | "bis") => {
-                Ok((self.value(min)?, self.value(max)?))
-            }
-            _ => Err(format!("`{text}` is not a range such as 0..100").into()),
+    /// `None` for a text that is no range. `unit` may stand after either end; with none, any unit may.
+    pub fn range(&self, text: &str, unit: &str) -> Result<Option<(f64, f64)>, Mistake> {
+        let text = text.replace("+/-", "±");
+        let (numbers, rest) = split(&lazy_regex::regex!(r"^([-−+]) ").replace(&text, "$1"));
+        let rest = rest.replace(|c| " []()%".contains(c), "");
+        let Some((_, before, link, after)) =
+            lazy_regex::regex_captures!(r"^([^…;,~±-]*?)(…|-|to|;|,|~|bis|±)([^…;,~±-]*)$", &rest)
+        else {
+            return Ok(None);
+        };
+        let unit = unit.to_lowercase();
+        let is_unit = |word: &str| {
+            word.is_empty()
+                || unit.is_empty() && word.len() <= 4
+                || unit.split(' ').any(|part| part == word)
+        };
+        match (&numbers[..], link) {
+            _ if !is_unit(before) || !is_unit(after) => Ok(None),
+            ([size], "±") => self.value(size).map(|size| Some((-size, size))),
+            ([min, max], link) if link != "±" => Ok(Some((self.value(min)?, self.value(max)?))),
+            _ => Ok(None),
         }
     }
 
@@ -174,11 +175,13 @@ mod tests {
     #[case("+/-100", Some((-100.0, 100.0)))]
     #[case("0.001...1,000,000", Some((0.001, 1e6)))]
     #[case("1e-3..1.234,5", Some((0.001, 1234.5)))]
+    #[case("- 200 to 200", Some((-200.0, 200.0)))]
+    #[case("8 characters", None)]
     #[case("0..1,000", None)]
     #[case("0..2 MW", None)]
     #[case("0, 1, 2", None)]
     #[case(">0", None)]
     fn ranges_read_as_people_write_them(#[case] text: &str, #[case] range: Option<(f64, f64)>) {
-        assert_eq!(Numbers::of(&[], None).range(text, "kW").ok(), range);
+        assert_eq!(Numbers::of([], None).range(text, "kW").ok().flatten(), range);
     }
 }

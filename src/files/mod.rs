@@ -1,12 +1,15 @@
 //! The one place that reads users' files, and the one that writes ours.
 
+mod toml_text;
+
 use std::fs::File;
 use std::io::{Read, Write};
 use std::path::Path;
-use std::{fmt, fs, io};
+use std::{fs, io};
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+pub use toml_text::{at_line, parse_toml, parse_toml_without};
 
 use crate::error::{Error, Mistake};
 
@@ -79,51 +82,9 @@ pub fn read_json<T: DeserializeOwned>(path: &Path, kind: &'static str) -> Result
     serde_json::from_str(&text).map_err(invalid)
 }
 
-/// Reads one of our TOML files, once its `format` is known to be one that this release has.
-pub fn parse_toml<T: DeserializeOwned>(text: &str) -> Result<T, Mistake> {
-    parse_toml_without(text, |_| false)
-}
-
-/// Leaves out the top-level keys that someone else reads.
-pub fn parse_toml_without<T: DeserializeOwned>(
-    text: &str,
-    mut is_left_out: impl FnMut(&str) -> bool,
-) -> Result<T, Mistake> {
-    #[derive(serde::Deserialize)]
-    struct Versioned {
-        #[serde(default = "first_format")]
-        format: u32,
-    }
-    let syntax = |mut error: toml::de::Error| {
-        error.set_input(Some(text));
-        Mistake::from(error.to_string().trim_end())
-    };
-    require_known_format(toml::from_str::<Versioned>(text).map_err(syntax)?.format)?;
-    let mut file = toml::de::DeTable::parse(text).map_err(syntax)?;
-    let kept =
-        std::mem::take(file.get_mut()).into_iter().filter(|(key, _)| !is_left_out(key.get_ref()));
-    *file.get_mut() = kept.collect();
-    T::deserialize(toml::de::Deserializer::from(file)).map_err(syntax)
-}
-
 /// What a file that gives no format has.
 pub fn first_format() -> u32 {
     1
-}
-
-/// `what` is wrong at these bytes of the text.
-pub fn at_line(text: &str, bytes: std::ops::Range<usize>, what: impl fmt::Display) -> Mistake {
-    let line = text.bytes().take(bytes.start).filter(|&byte| byte == b'\n').count() + 1;
-    let source: String = text
-        .lines()
-        .nth(line - 1)
-        .unwrap_or_default()
-        .trim()
-        .chars()
-        .filter(|c| !c.is_control())
-        .take(160)
-        .collect();
-    format!("line {line}: {what}\n{line:>4} | {source}").into()
 }
 
 /// For what cannot be made again: a crash leaves the old file or the new one.

@@ -1,0 +1,146 @@
+//! Factors, formulas, and units that carry a factor.
+
+use lazy_regex::{regex_captures, regex_is_match};
+
+use super::numbers::Numbers;
+use crate::error::Mistake;
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Factor {
+    /// The cell itself says that the value is the register times the first, plus the second.
+    Times(f64, f64),
+    /// Such as `10` or `*10`, which may as well say how the value became the register.
+    Bare(f64),
+    /// The name of the point that holds a power of ten.
+    Point(String),
+}
+
+/// SMA's formats: `FIX2` has two decimals, and `TEMP` has one.
+pub fn fixed_point(text: &str) -> Option<f64> {
+    let (_, decimals) = regex_captures!(r"^(?:fix ?(\d)|temp)$"i, text)?;
+    Some(crate::codec::scaled(1.0, -decimals.parse::<i8>().unwrap_or(1)))
+}
+
+/// With the unit that follows it, as in `0.1 V`.
+pub fn factor(text: &str, numbers: &Numbers) -> Result<(Factor, String), Mistake> {
+    let tight = text.to_lowercase().replace(' ', "").replace(['×', '·'], "*").replace('÷', "/");
+    let times = |factor| Ok((Factor::Times(factor, 0.0), String::new()));
+    if let Some(factor) = fixed_point(text) {
+        return times(factor);
+    }
+    if let Some((_, factor)) = regex_captures!(r"^scale(?:_int)?\(([-\d.e]+)\)$", &tight) {
+        return times(factor.parse().map_err(|_| format!("`{text}` is not a factor"))?);
+    }
+    if let Some((_, operator, factor, offset)) = regex_captures!(
+        r"^=?(?:x|raw|val|value|reg|register|wert|data)(?:([*/])(-?[\d.,]+))?([-+][\d.,]+)?$",
+        &tight
+    ) {
+        let [factor, offset] = [(factor, 1.0), (offset, 0.0)]
+            .map(|(number, none)| if number.is_empty() { Ok(none) } else { numbers.one(number) });
+        let factor = if operator == "/" { 1.0 / factor? } else { factor? };
+        return Ok((Factor::Times(factor, offset?), String::new()));
+    }
+    if regex_is_match!(r"^[*x]?[-+]?[\d.,]+(e[-+]?\d+)?[*x]?$", &tight) {
+        return Ok((Factor::Bare(numbers.one(text)?), String::new()));
+    }
+    match in_unit(text, numbers)? {
+        (Some(factor), unit) if !unit.contains(['(', '+', '*', '=']) => Ok((factor, unit)),
+        (None, _) if regex_is_match!(r"^[A-Za-z][\w .]*$", text) => {
+            Ok((Factor::Point(text.into()), String::new()))
+        }
+        _ => {
+            Err(format!("`{text}` is no factor that we know, such as 0.1, 1/10 or x*0.1+5").into())
+        }
+    }
+}
+
+/// Parts a unit such as `0.1V`, `1/10 °C`, `V/10` or `Hz x100` from its factor.
+pub fn in_unit(text: &str, numbers: &Numbers) -> Result<(Option<Factor>, String), Mistake> {
+    let times = |factor, unit: &str| Ok((Some(Factor::Times(factor, 0.0)), unit.trim().into()));
+    if !text.contains(|c: char| c.is_ascii_digit()) {
+        return Ok((None, text.into()));
+    }
+    if let Some((_, exponent, unit)) =
+        regex_captures!(r"^[*x×]?\s*10\s*(?:\^|\*\*)\s*\(?([-+]?\d\d?)\)?(.*)$", text)
+    {
+        return times(crate::codec::scaled(1.0, exponent.parse().unwrap_or_default()), unit);
+    }
+    if let Some((_, above, below, unit)) =
+        regex_captures!(r"^(-?[\d.,]*)\s*[/÷]\s*(\d[\d.,]*)([^\d].*)?$", text)
+    {
+        let above = if above.is_empty() { 1.0 } else { numbers.one(above)? };
+        return times(above / numbers.one(below)?, unit);
+    }
+    if let Some((_, number, unit)) =
+        regex_captures!(r"^[*x×]?\s*(-?\d[\d.,]*(?:[eE][-+]?\d+)?)\s*[*×]?\s*([^\d.,].*)?$", text)
+    {
+        return match numbers.one(number)? {
+            factor if unit.is_empty() => Ok((Some(Factor::Bare(factor)), String::new())),
+            1.0 if unit.starts_with('/') => Ok((None, text.into())),
+            factor if unit.starts_with('/') => times(factor, &format!("1{unit}")),
+            factor => times(factor, unit),
+        };
+    }
+    match regex_captures!(r"^(.*?\D)\s*\(?([/÷*x×])\s*(\d[\d.,]*)\)?$", text) {
+        Some((_, unit, "/" | "÷", number)) => times(1.0 / numbers.one(number)?, unit),
+        Some((_, unit, _, number)) => match numbers.one(number)? {
+            factor if factor < 1.0 => times(factor, unit),
+            factor => Ok((Some(Factor::Bare(factor)), unit.trim().into())),
+        },
+        None => Ok((None, text.into())),
+    }
+}
+
+/// A remark such as `450 = 45.0 °C` gives a register, and the value that it means.
+pub fn example(text: &str) -> Option<(f64, f64)> {
+    let (_, register, value) =
+        regex_captures!(r"^[^=\d]*(\d+)\s*=\s*(\d+(?:[.,]\d+)?)[^=]*$", text)?;
+    register.parse().ok().zip(value.replace(',', ".").parse().ok())
+}
+
+/// Whether running text seems to give a factor.
+pub fn is_mentioned(text: &str) -> bool {
+    text.contains('1')
+        && regex_is_match!(
+            r"(^|[^\w.,])(0[.,]0*1([^\d]|$)|(1?/|[x*×]) ?10+\b)|(divided?|multipl\w+) by 10"i,
+            text
+        )
+}
+
+#[cfg(test)]
+mod tests {
+    use rstest::rstest;
+
+    use super::Factor::{Bare, Point, Times};
+    use super::*;
+
+    #[rstest]
+    #[case("1/10", Times(0.1, 0.0), "")]
+    #[case("/100", Times(0.01, 0.0), "")]
+    #[case("scale(0.1)", Times(0.1, 0.0), "")]
+    #[case("FIX2", Times(0.01, 0.0), "")]
+    #[case("10^-1", Times(0.1, 0.0), "")]
+    #[case("x * 0.5 - 40", Times(0.5, -40.0), "")]
+    #[case("10mA", Times(10.0, 0.0), "mA")]
+    #[case("1/10 °C", Times(0.1, 0.0), "°C")]
+    #[case("V/10", Times(0.1, 0.0), "V")]
+    #[case("Hz x100", Bare(100.0), "Hz")]
+    #[case("*10", Bare(10.0), "")]
+    #[case("x10", Bare(10.0), "")]
+    #[case("0,1", Bare(0.1), "")]
+    #[case("A_SF", Point("A_SF".into()), "")]
+    fn factors_read_as_people_write_them(
+        #[case] text: &str,
+        #[case] read: Factor,
+        #[case] unit: &str,
+    ) {
+        assert_eq!(factor(text, &Numbers::of([], None)), Ok((read, unit.into())));
+    }
+
+    #[rstest]
+    fn a_unit_with_a_digit_need_not_hold_a_factor(
+        #[values("m3", "W/m^2", "1/min", "m3/h")] unit: &str,
+    ) {
+        assert_eq!(in_unit(unit, &Numbers::of([], None)), Ok((None, unit.into())));
+    }
+}

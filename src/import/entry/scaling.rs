@@ -1,0 +1,109 @@
+//! A row's unit, and all that it says of how the register becomes the value.
+
+use lazy_regex::regex_captures;
+
+use super::Reader;
+use crate::codec::scaled;
+use crate::error::Mistake;
+use crate::import::cells::factor::{self, Factor};
+use crate::import::cells::values;
+use crate::import::columns::Field;
+
+/// No unit is longer. What is, is a remark.
+const LONGEST_UNIT: usize = 24;
+
+#[derive(Default)]
+pub struct Scaling {
+    /// What the register is multiplied by, as often as the row says it.
+    pub factors: Vec<f64>,
+    pub bare: Vec<Bare>,
+    pub offset: f64,
+    /// The name of the point that holds its power of ten.
+    pub by_point: Option<String>,
+    /// A register and its value, from a remark.
+    pub example: Option<(f64, f64)>,
+}
+
+/// A number whose meaning the whole column decides.
+pub struct Bare {
+    pub number: f64,
+    pub header: String,
+}
+
+impl Scaling {
+    pub fn is_none(&self) -> bool {
+        let mut numbers = self.factors.iter().chain(self.bare.iter().map(|bare| &bare.number));
+        numbers.all(|number| [0.0, 1.0].contains(number))
+            && self.offset == 0.0
+            && self.by_point.is_none()
+    }
+
+    fn add(&mut self, factor: Factor, header: &str) {
+        match factor {
+            Factor::Times(factor, offset) => {
+                self.factors.push(factor);
+                self.offset += offset;
+            }
+            Factor::Bare(number) => self.bare.push(Bare { number, header: header.into() }),
+            Factor::Point(name) => self.by_point = Some(name),
+        }
+    }
+}
+
+impl Reader<'_> {
+    /// The name, the unit and the scaling. A name may give the other two, as in `fL1 [0.01Hz]`.
+    pub(super) fn measure(&mut self, name: &str) -> Result<(String, String, Scaling), Mistake> {
+        let mut scaling = Scaling::default();
+        let mut unit = String::new();
+        let is_unit =
+            |cell: &str| cell.chars().count() <= LONGEST_UNIT && values::listed(cell).is_empty();
+        for (column, cell) in self.cells(Field::Unit).filter(|(_, cell)| is_unit(cell)) {
+            let (factor, own) = factor::in_unit(cell, self.numbers)?;
+            factor.into_iter().for_each(|factor| scaling.add(factor, &column.header));
+            unit = if unit.is_empty() { own } else { unit };
+        }
+        for (column, cell) in self.cells(Field::Factor) {
+            let (factor, own) = factor::factor(cell, self.numbers)?;
+            scaling.add(factor, &column.header);
+            unit = if unit.is_empty() { own } else { unit };
+        }
+        scaling
+            .factors
+            .extend(self.cells(Field::Format).filter_map(|(_, cell)| factor::fixed_point(cell)));
+        for (field, sign) in [(Field::Exponent, 1), (Field::Decimals, -1)] {
+            for (_, cell) in self.cells(field) {
+                match cell.parse::<i8>() {
+                    Ok(power @ -10..=10) => scaling.factors.push(scaled(1.0, power * sign)),
+                    _ if field == Field::Exponent && cell.starts_with(char::is_alphabetic) => {
+                        scaling.by_point = Some(cell.into())
+                    }
+                    _ => {
+                        return Err(format!("`{cell}` is not a whole number from -10 to 10").into());
+                    }
+                }
+            }
+        }
+        for (_, cell) in self.cells(Field::Offset) {
+            scaling.offset += self.numbers.one(cell).map_err(|why| format!("the offset {why}"))?;
+        }
+        let mut name = name;
+        if let Some((_, before, square, round)) =
+            regex_captures!(r"^(.+) (?:\[([^\]]+)\]|\((0[.,]\d+ ?[^\d)]{0,6})\))$", name)
+            && let inside = if square.is_empty() { round } else { square }
+            && inside.parse::<u32>().is_err()
+            && let (factor, own) = factor::in_unit(inside, self.numbers)?
+            && (unit.is_empty() || factor.is_some() && own == unit)
+        {
+            factor.into_iter().for_each(|factor| scaling.add(factor, "the names"));
+            (name, unit) = (before, own);
+        }
+        let remarks = || {
+            self.cells(Field::Remark).chain(self.cells(Field::Name).skip(1)).map(|(_, cell)| cell)
+        };
+        scaling.example = remarks().find_map(factor::example);
+        if scaling.is_none() && remarks().chain([name]).any(factor::is_mentioned) {
+            self.note("CHECK: its text seems to mention a factor, but no column gives one, so it has none.");
+        }
+        Ok((name.into(), unit, scaling))
+    }
+}
