@@ -57,8 +57,8 @@ pub struct Arguments {
     /// Name a column by its header, or by its number from 1, such as address=Start or ignore=4. Repeatable
     #[arg(long = "column", value_name = "FIELD=HEADER")]
     columns: Vec<Choice>,
-    /// Say what one of the list's types is, such as INT=S16. Repeatable
-    #[arg(long = "type", value_name = "NAME=TYPE", value_parser = own_type)]
+    /// Say what one of the list's types is, such as INT=S16. A TYPE alone is for the rows that give none. Repeatable
+    #[arg(long = "type", value_name = "[NAME=]TYPE", value_parser = own_type)]
     types: Vec<(String, String)>,
     /// Import only this section, service or group of the list
     #[arg(long, value_name = "NAME")]
@@ -107,8 +107,11 @@ fn encoding(name: &str) -> Result<&'static Encoding, Mistake> {
 }
 
 fn own_type(text: &str) -> Result<(String, String), Mistake> {
-    let (own, meant) = text.rsplit_once('=').ok_or("give NAME=TYPE, such as INT=S16")?;
-    Ok((own.trim().into(), meant.trim().into()))
+    let (own, meant) = text.rsplit_once('=').unwrap_or(("", text));
+    match meant.trim() {
+        "" => Err("give NAME=TYPE, such as INT=S16".into()),
+        meant => Ok((own.trim().into(), meant.into())),
+    }
 }
 
 fn write_tier(text: &str) -> Result<Tier, Mistake> {

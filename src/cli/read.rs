@@ -12,7 +12,7 @@ use super::list::{point_json, say_json};
 use crate::codec::{Kind, Value};
 use crate::devices;
 use crate::error::Error;
-use crate::model::Snapshot;
+use crate::model::{Snapshot, misreadings};
 use crate::profile::{Point, PointId, Tiers};
 use crate::report::{BAD, Progress, complain, say, table};
 use crate::run::{Options, Status, Survey, block_on, plans, survey};
@@ -65,6 +65,9 @@ pub fn command(Arguments { profile, reach, facts, json, save }: Arguments) -> En
     } else if !snapshots.is_empty() {
         let heading = ["UNIT", "ADDRESS", "POINT", "VALUE"].map(String::from);
         say(table([heading].into_iter().chain(readings.map(Reading::row))));
+    }
+    for hint in snapshots.iter().flat_map(|(_, snapshot)| misreadings(snapshot)) {
+        complain(format!("note: {hint}"));
     }
     missing
         .iter()

@@ -50,7 +50,7 @@ pub fn command(Arguments { mut folder, reach, allow, abandon }: Arguments) -> En
         return Ok(Status::Fine);
     }
     if abandon {
-        for change in &journal.contents.changes {
+        for change in journal.contents.changes.iter() {
             say(format!(
                 "unit {}, {}: was {}",
                 change.unit,

@@ -8,7 +8,7 @@ use super::Import;
 use super::columns::headers;
 use super::entry::Entry;
 use super::notes::Notes;
-use crate::codec::scaled;
+use crate::codec::{Kind, scaled};
 use crate::error::Mistake;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -29,6 +29,7 @@ pub struct Factors {
     /// By the header of each column with bare numbers.
     meanings: BTreeMap<String, Meaning>,
     pub ranges_are_raw: bool,
+    decimals_scale: bool,
 }
 
 impl Factors {
@@ -40,7 +41,14 @@ impl Factors {
             }
         }
         let has_exponents = entries.iter().any(|entry| entry.scaling.by_point.is_some());
-        let mut factors = Self { meanings: BTreeMap::new(), ranges_are_raw: false };
+        let decimals_scale = columns.is_empty() && entries.iter().all(|entry| entry.scaling.factors.is_empty());
+        if entries.iter().any(|entry| entry.scaling.decimals.is_some()) {
+            notes.add(match decimals_scale {
+                true => "The decimal places scale each whole number: one place means tenths.",
+                false => "The list gives factors, so its decimal places are taken to be for display alone.",
+            });
+        }
+        let mut factors = Self { meanings: BTreeMap::new(), ranges_are_raw: false, decimals_scale };
         for (header, cells) in columns
             .into_iter()
             .filter(|(_, cells)| cells.iter().any(|cell| cell.0 != 1.0) || has_exponents)
@@ -82,8 +90,9 @@ impl Factors {
             Some(Meaning::Factor(Direction::Divides)) => 1.0 / bare.number,
             _ => bare.number,
         });
-        let mut factors =
-            bare.chain(entry.scaling.factors.iter().copied()).filter(|&factor| factor != 1.0);
+        let is_float = entry.data_type().is_some_and(|found| matches!(found.kind, Kind::F32 | Kind::F64));
+        let decimals = entry.scaling.decimals.filter(|_| self.decimals_scale && !is_float);
+        let mut factors = bare.chain(entry.scaling.factors.iter().copied()).chain(decimals).filter(|&factor| factor != 1.0);
         let first = factors.next().unwrap_or(1.0);
         match factors.find(|&other| !is_near(other, first)) {
             Some(other) => Err(format!("its cells give two factors, {first} and {other}").into()),
@@ -228,6 +237,7 @@ fn is_raw(entry: &Entry, range: (f64, f64), factor: f64) -> Option<bool> {
         _ if range.0.fract() != 0.0 || range.1.fract() != 0.0 => Some(false),
         Some(capacity) if is_near(top, capacity * factor) || top > capacity * 1.01 => Some(false),
         Some(capacity) if is_near(top, capacity) || top > capacity * factor * 1.01 => Some(true),
-        _ => usual.filter(|_| factor < 1.0).map(|usual| top > usual && top * factor <= usual),
+        _ if entry.unit == "%" && top == 100.0 && factor < 1.0 => Some(false),
+        _ => usual.filter(|&usual| top > usual && top * factor <= usual).map(|_| true),
     }
 }

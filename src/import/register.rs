@@ -8,7 +8,7 @@ use super::entry::Entry;
 use super::factors::Factors;
 use super::notes::Notes;
 use super::numbering::Numbering;
-use super::shape::{Shape, length_unit, shape};
+use super::shape::{Shape, length_unit, require_types, shape};
 use crate::codec::{Format, Kind, Linear, WordOrder, scaled};
 use crate::error::Mistake;
 use crate::wire::{Span, Table};
@@ -47,6 +47,7 @@ pub fn registers(
     options: &Import,
     notes: &mut Notes,
 ) -> Result<Vec<Register>, Mistake> {
+    require_types(entries)?;
     let mut builder = Builder {
         options,
         numbering: Numbering::of(entries, options, notes),
@@ -162,7 +163,7 @@ impl Builder<'_> {
         let is_whole_type = entry.capacity().is_some_and(|capacity| counts >= capacity * 0.999);
         let listed = entry.values.keys().next().zip(entry.values.keys().next_back());
         Ok(match listed {
-            Some((&first, &last)) if is_whole_type || (min, max) == (first as f64, last as f64) => {
+            Some((&first, &last)) if is_whole_type || first as f64 <= min && max <= last as f64 => {
                 (None, entry.values.clone())
             }
             // The ends of a range are written in tests, and no plant should be told the ends of a type.

@@ -9,6 +9,7 @@ mod gate;
 mod inventory;
 mod lease;
 pub mod observer;
+mod misreading;
 mod operation;
 pub mod passive;
 mod reply;
@@ -30,6 +31,7 @@ pub use inventory::{Inventory, Nameplate, Placed, Sample};
 pub use lease::{
     Expectation, LeaseModel, TimerRules, Violation, tell_timers_apart, wrong_timer_weights,
 };
+pub use misreading::misreadings;
 pub use operation::Operation;
 pub use reply::{ReplyRule, breaches};
 pub use setpoint::{Evidence, SetpointView};

@@ -6,21 +6,20 @@ use super::mapper::Signature;
 use super::stop::Stop;
 use crate::codec::Kind;
 use crate::model::{Answer, Snapshot};
-use crate::profile::{PointId, Presence};
-use crate::safety::{Hazard, require_documented_word_order};
+use crate::profile::{MOST_BLANKS, PointId, Presence};
+use crate::safety::{Hazard, require_documented_word_order, require_unswapped};
 
 /// A device with fewer of a map's points than this does not have that map.
 const LEAST_SHARE: f64 = 0.25;
 
-/// Fewer wrong points than this may be a device's faults, and a smaller map may well read all 0.
+/// Fewer wrong points than this may be a device's faults.
 const LEAST_WRONG: usize = 3;
-const MOST_BLANKS: usize = 12;
 
 /// Whether the unit's values look like those of this map. Reads only.
 pub async fn has_this_map(probe: &mut Probe) -> bool {
     let Ok(survey) = probe.survey().await else { return false };
     survey.share_with_values() >= LEAST_SHARE
-        && require_documented_word_order(&survey, None).is_ok()
+        && require_documented_word_order(&survey).is_ok()
 }
 
 /// A device with another map on this unit must be neither accused nor written to.
@@ -55,6 +54,16 @@ pub async fn require_fit(probe: &mut Probe) -> Result<(), Stop> {
         record_identity(probe, &survey).await?;
     }
     probe.learned.fit.insert(fit).clone()
+}
+
+/// Comes before a write to the point.
+pub async fn require_word_order(probe: &mut Probe, written: PointId) -> Result<(), Stop> {
+    let survey = probe.survey().await?;
+    if !probe.learned.has_documented_word_order {
+        require_documented_word_order(&survey)?;
+        probe.learned.has_documented_word_order = true;
+    }
+    Ok(require_unswapped(&survey, written)?)
 }
 
 /// For a unit whose readings cannot be trusted, so that no old value is known for sure.

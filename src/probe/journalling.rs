@@ -1,7 +1,7 @@
 //! Records what would have to be put back, ahead of the write.
 
 use super::Probe;
-use super::fit::require_fit;
+use super::fit::{require_fit, require_word_order};
 use super::reading::look_around;
 use super::stop::Stop;
 use super::takeover::take_over;
@@ -9,7 +9,7 @@ use crate::model::{Answer, Snapshot};
 use crate::profile::{Control, PointId, Tier};
 use crate::safety::{
     Change, Hazard, ReadBack, Writable, absolute_form_governs, change_of,
-    require_documented_word_order, watch_of,
+    watch_of,
 };
 use crate::wire::{Bytes, Span};
 
@@ -32,7 +32,7 @@ pub async fn journal_point(probe: &mut Probe, id: PointId) -> Result<(), Stop> {
         take_over(probe, setpoint).await?;
         return take_control(probe, id).await;
     }
-    require_documented_word_order(&probe.survey().await?, Some(id))?;
+    require_word_order(probe, id).await?;
     take_control(probe, id).await?;
     Box::pin(journal_what_it_reverts(probe, id)).await?;
     let is_plain = profile.controls_with(id).next().is_none();

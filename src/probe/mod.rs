@@ -104,6 +104,7 @@ struct Learned {
     rival: RivalWatch,
     /// Whether the unit has been seen to fit the profile.
     fit: Option<Result<(), Stop>>,
+    has_documented_word_order: bool,
     /// The timers that we have set only so that a test value lapses, each with when.
     armed: BTreeMap<PointId, lapse::Armed>,
     /// When the points that we hold were last looked at.

@@ -5,7 +5,7 @@ use super::fit::require_fit;
 use super::stop::Stop;
 use crate::codec::shows;
 use crate::profile::{PointId, Presence, Range, Setpoint};
-use crate::safety::{Hazard, LiveSetpoint, require_documented_word_order, runs_out, watch_of};
+use crate::safety::{Hazard, LiveSetpoint, runs_out, watch_of};
 
 /// Journals a setpoint that is about to be written without a search for the live one.
 pub async fn take_over(probe: &mut Probe, setpoint: Setpoint) -> Result<LiveSetpoint, Stop> {
@@ -62,7 +62,7 @@ pub async fn prepare(probe: &mut Probe, setpoint: Setpoint) -> Result<LiveSetpoi
     let profile = probe.profile.clone();
     let point = &profile[setpoint.write];
     probe.writable(point.span)?;
-    require_documented_word_order(&probe.survey().await?, Some(setpoint.write))?;
+    super::fit::require_word_order(probe, setpoint.write).await?;
     require_fit(probe).await?;
     let mut live = look_at(probe, setpoint).await?;
     if live.found.bytes(setpoint.shows).is_none() {

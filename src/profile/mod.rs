@@ -10,6 +10,7 @@ mod physics;
 mod point;
 mod point_map;
 mod range;
+mod relations;
 mod rules;
 mod schema;
 mod settings;
@@ -111,6 +112,8 @@ pub struct Profile {
     pub serial_field: Option<(u8, Span)>,
     /// Sorted by table and address.
     pub points: Vec<Point>,
+    /// `None` where a device's own code may still change the points.
+    pub referrers: Option<relations::Referrers>,
     pub reserved: Vec<Reserved>,
     pub identity: Option<Identity>,
     pub lease: Option<Lease>,
@@ -215,94 +218,6 @@ impl Profile {
         self.point_at(table, address).filter(|&id| self[id].span.address == address)
     }
 
-    /// The writable point that decides what a condition looks at.
-    pub fn switch_of(&self, condition: &Condition) -> Option<PointId> {
-        let decides = |&id: &PointId| self[id].on_write.shows.unwrap_or(id) == condition.point;
-        self.ids().filter(|&id| self[id].tier.is_some()).find(decides)
-    }
-
-    /// The points that a switch puts into effect, each with the values that do so.
-    pub fn switched_by(&self, switch: PointId) -> Vec<(PointId, &Condition)> {
-        let looked_at = self[switch].on_write.shows.unwrap_or(switch);
-        let conditions = self.ids().filter_map(|id| Some((id, self[id].on_write.when.as_ref()?)));
-        conditions.filter(|(_, when)| when.point == looked_at).collect()
-    }
-
-    /// The control that the point is a setpoint of.
-    pub fn control_of(&self, setpoint: PointId) -> Option<(&Control, &ControlForm)> {
-        self.controls.iter().find_map(|control| Some((control, control.form_of(setpoint)?)))
-    }
-
-    /// Those that the point is a setpoint, a switch or a timer of.
-    pub fn controls_with(&self, id: PointId) -> impl Iterator<Item = &Control> {
-        self.controls.iter().filter(move |control| control.has(id))
-    }
-
-    /// The absolute form of a relative setpoint, or the other way round.
-    pub fn other_form(&self, id: PointId) -> Option<PointId> {
-        self[id]
-            .on_write
-            .form_of
-            .or(self.ids().find(|&other| self[other].on_write.form_of == Some(id)))
-    }
-
-    /// The other form, where no switch chooses between the two.
-    pub fn rival_form(&self, id: PointId) -> Option<PointId> {
-        self.other_form(id).filter(|&other| self[other].on_write.when == self[id].on_write.when)
-    }
-
-    /// The points that a write to this one may move, since they are parts of one function.
-    pub fn tied_to(&self, id: PointId) -> Vec<PointId> {
-        let is_reactive = self.controls_with(id).any(|own| own.quantity.is_reactive());
-        let is_switch = self.controls_with(id).any(|own| own.form_of(id).is_none());
-        let is_upset = |control: &&Control| {
-            control.has(id)
-                || control.upset_by.contains(&id)
-                || is_reactive && is_switch && control.quantity.is_reactive()
-                || control.forms.iter().any(|form| form.nominal.point() == Some(id))
-        };
-        let of_controls = self.controls.iter().filter(is_upset).flat_map(Control::points);
-        let upsets = self
-            .controls_with(id)
-            .filter(|_| is_switch)
-            .flat_map(|control| control.upset_by.clone());
-        let switched = self.switched_by(id).into_iter().map(|(switched, _)| switched);
-        of_controls
-            .chain(upsets)
-            .chain(switched)
-            .chain(self.other_form(id))
-            .filter(|&other| other != id)
-            .collect()
-    }
-
-    /// Two amounts that can be set, and that have nothing to do with each other.
-    pub fn independent_pair(&self) -> Option<(PointId, PointId)> {
-        let is_simulated = |id| self.controls_with(id).any(|own| own.quantity.is_simulated());
-        let is_absolute = |id| {
-            self.lease
-                .as_ref()
-                .and_then(|lease| lease.setpoint_written_at(id))
-                .is_some_and(|own| own.percent_of.is_some())
-        };
-        let mut amounts = self.settable();
-        amounts.retain(|&id| {
-            self[id].tier == Some(Tier::Write)
-                && self[id].is_quantity()
-                && !is_simulated(id)
-                && !is_absolute(id)
-                && self.switched_by(id).is_empty()
-        });
-        amounts.iter().find_map(|&one| {
-            let tied = self.tied_to(one);
-            amounts
-                .iter()
-                .rfind(|&&other| {
-                    other != one && !tied.contains(&other) && !self.tied_to(other).contains(&one)
-                })
-                .map(|&other| (one, other))
-        })
-    }
-
     /// Whether one read can give two of its points. A device that has no map is taken to allow that.
     pub fn has_block(&self) -> bool {
         let adjoin = |pair: &[Point]| {
@@ -393,34 +308,6 @@ impl Profile {
         self.reserved.iter().filter(move |reserved| reserved.access == access)
     }
 
-    /// Whether the documents leave the point's value open while no setpoint is in force.
-    pub fn is_unspecified_when_idle(&self, id: PointId) -> bool {
-        let Some(lease) = &self.lease else { return false };
-        let original = self.mirrors.iter().find_map(|mirror| mirror.original_of(id)).unwrap_or(id);
-        let of_lease = |id| {
-            lease.setpoints.iter().any(|setpoint| id == setpoint.write || id == setpoint.shows)
-        };
-        of_lease(original)
-            || [lease.watchdog, lease.effect(), lease.mode_point()].contains(&Some(original))
-            || self
-                .products
-                .iter()
-                .any(|product| product.result == original && of_lease(product.percent))
-    }
-
-    /// Whether the point may lose its value, and get it back, as setpoints and modes change.
-    pub fn comes_and_goes(&self, id: PointId) -> bool {
-        let point = &self[id];
-        let is_display = || self.points.iter().any(|other| other.on_write.shows == Some(id));
-        point.comes_and_goes
-            || point.in_model.is_none()
-                && (point.tier.is_some()
-                    || point.counted.is_none()
-                        && (self.is_unspecified_when_idle(id)
-                            || self.present_when.iter().any(|rule| rule.point == id)
-                            || is_display()))
-    }
-
     /// For every point that a read of the span gives. `None` for bits, or more than one read.
     pub fn decode_plan(&self, span: Span) -> Option<Plan> {
         let first = self.points.partition_point(|point| point.span < span.with_quantity(0));
@@ -461,6 +348,9 @@ impl Profile {
 pub fn slug(name: &str) -> String {
     name.to_lowercase().replace(|c: char| !c.is_ascii_alphanumeric(), "-")
 }
+
+/// A map with fewer points than this may well read all 0.
+pub const MOST_BLANKS: usize = 12;
 
 impl std::ops::Index<PointId> for Profile {
     type Output = Point;

@@ -21,7 +21,7 @@ pub async fn arbitrate(link: &mut GuardedLink) -> Result<(), LinkError> {
         let Some(value) = entry.theirs().cloned() else { continue };
         link.guard.news.retain(|&place| place != (entry.unit, entry.span));
         let purpose = std::mem::replace(&mut link.guard.purpose, Purpose::Restoring);
-        let writables = std::mem::replace(&mut link.guard.writables, vec![entry.writable()]);
+        let writables = std::mem::replace(&mut link.guard.writables, [entry.writable()].into_iter().collect());
         let is_own = Trial { link, entry: &entry, value: &value }.is_own_work(&doubt).await;
         link.guard.purpose = purpose;
         link.guard.writables = writables;

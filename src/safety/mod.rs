@@ -1,6 +1,7 @@
 //! All that protects a plant: the guard on each frame, the journal, and putting things back.
 
 mod arbitration;
+mod by_place;
 mod entry;
 mod guard;
 mod hazard;
@@ -23,7 +24,7 @@ pub use journal::{Change, Contents, Journal, Mark, ReadBack, Step};
 pub use live_setpoint::LiveSetpoint;
 pub use policy::{Policy, SiteKind};
 pub use protection::{Assignment, LONGEST_TEST, NEARLY_FREE, Protection};
-pub use put_back::{absolute_form_governs, change_of, require_documented_word_order};
+pub use put_back::{absolute_form_governs, change_of, require_documented_word_order, require_unswapped};
 pub use restore::{Age, Occasion, RESTORE_PATIENCE, Restoration, State, restore};
 pub use rival::RivalWatch;
 pub use wear::WriteCount;

@@ -108,19 +108,24 @@ pub fn absolute_form_governs(id: PointId, found: &Snapshot) -> bool {
 }
 
 /// A device with the other word order would take 87.5 % for almost nothing, and the restore too.
-pub fn require_documented_word_order(
-    survey: &Snapshot,
-    written: Option<PointId>,
-) -> Result<(), Hazard> {
-    let profile = &survey.profile;
-    let order_of = |id: PointId| float_order(profile[id].format, survey.bytes(id)?);
-    let (right, swapped): (Vec<_>, Vec<_>) =
-        profile.ids().filter_map(order_of).partition(|order| *order == FloatOrder::AsDocumented);
+pub fn require_documented_word_order(survey: &Snapshot) -> Result<(), Hazard> {
+    let orders = survey.profile.ids().filter_map(|id| order_of(survey, id));
+    let (right, swapped): (Vec<_>, Vec<_>) = orders.partition(|order| *order == FloatOrder::AsDocumented);
     // One swapped float among sound ones is that point's own fault.
-    let is_general =
-        swapped.len() > usize::from(!right.is_empty()) && swapped.len() * 2 >= right.len();
-    match is_general || matches!(written.and_then(order_of), Some(FloatOrder::Swapped(_))) {
+    match swapped.len() > usize::from(!right.is_empty()) && swapped.len() * 2 >= right.len() {
         true => Err(Hazard::WordsSwapped),
         false => Ok(()),
     }
+}
+
+/// Such a point is not written either.
+pub fn require_unswapped(survey: &Snapshot, id: PointId) -> Result<(), Hazard> {
+    match order_of(survey, id) {
+        Some(FloatOrder::Swapped(_)) => Err(Hazard::WordsSwapped),
+        _ => Ok(()),
+    }
+}
+
+fn order_of(survey: &Snapshot, id: PointId) -> Option<FloatOrder> {
+    float_order(survey.profile[id].format, survey.bytes(id)?)
 }

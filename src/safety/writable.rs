@@ -17,6 +17,12 @@ pub struct Writable {
     pub momentary: bool,
 }
 
+impl super::by_place::Placed for Writable {
+    fn place(&self) -> (u8, Span) {
+        (self.unit, self.span)
+    }
+}
+
 impl Writable {
     /// For addresses that are no point of the profile.
     pub fn unnamed(unit: u8, span: Span, tier: Tier) -> Self {

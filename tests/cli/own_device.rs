@@ -5,7 +5,7 @@ use std::process::Command;
 
 use rstest::rstest;
 
-use crate::harness::{Ended, Simulator, folder, utf16};
+use crate::harness::{Ended, Simulator, folder, mock, utf16};
 
 const EVERY_RULE: &str = include_str!("../../fixtures/every-rule.toml");
 
@@ -124,6 +124,40 @@ fn a_profile_of_one_point_passes_its_selftest(#[case] block: &str, #[case] point
     let points = format!("points = [{{ address = 2, name = 'P', {point} }}]");
     let files = with_profile(format!("{head}\n[[block]]\nsection = '1'\n{block}\n{points}"));
     files.then("selftest --profile own.toml").exits(0);
+}
+
+const SCALED: &str = include_str!("../../fixtures/scaled.toml");
+
+#[test]
+fn points_of_any_factor_and_offset_are_read_and_tested() {
+    let files = with_profile(SCALED);
+    let registers = [615, (-125i16).cast_unsigned(), 4, 0, 1234, (-1i16).cast_unsigned(), 0, 0];
+    let device = mock(registers.into(), |_, _| ());
+    let read = files.then(&format!("read --profile own.toml --target {device} --json"));
+    assert_eq!([0, 1, 2, 4].map(|at| read.reading(at)["value"].as_f64().unwrap()), [21.5, 12.5, 10.0, 123.4]);
+    assert_eq!([&read.reading(0)["factor"], &read.reading(0)["offset"]], [0.1, -40.0]);
+    files.then("selftest --profile own.toml").exits(0);
+    for seed in 1..=20 {
+        let run = files.then(&format!("run --profile own.toml --seed {seed} --out {seed}")).exits(0);
+        assert_eq!(run.verdicts()["scaled.write-sequences"], "pass");
+    }
+}
+
+#[test]
+fn a_list_of_many_points_with_no_values_is_tested_on_its_simulator() {
+    let rows: String = (0..20).map(|at| format!("{at},P{at},U16,{}\n", ["RW", "R"][at % 2])).collect();
+    let files = folder().with_file("own.csv", format!("Address,Name,Type,Access\n{rows}"));
+    with_profile(files.then("profile import own.csv").stdout).then("selftest --profile own.toml").exits(0);
+}
+
+#[rstest]
+#[case::a_mass_of_numbers("1,", "more values than regcheck reads")]
+#[case::a_mass_of_tables("{a.b=1},", "more values than regcheck reads")]
+#[case::one_long_word("x", "line 2")]
+fn a_huge_file_is_refused_in_a_few_lines(#[case] item: &str, #[case] message: &str) {
+    let text = format!("format = 1\nblock = [{}]", item.repeat(4_000_000 / item.len()));
+    let refusal = with_profile(text).then("profile check own.toml").exits(2).says(message);
+    assert!(refusal.stderr.len() < 1500);
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! Packs the values of one round into write requests.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::subjects::Subjects;
 use crate::model::Operation;
@@ -46,25 +46,23 @@ impl Cuts {
 
 /// Points that may move each other are read back before the next of them is written.
 pub fn phases(subjects: &Subjects, mut entries: Vec<Entry>) -> Vec<Vec<Entry>> {
-    let is_related = |one: PointId, other: PointId| {
-        subjects.related.get(&one).is_some_and(|own| own.contains(&other))
-    };
     let profile = &subjects.found.profile;
     // The form that the displays go by comes first.
     entries.sort_by_key(|entry| profile[entry.id].on_write.form_of.is_some());
     let mut phases: Vec<Vec<Entry>> = Vec::new();
     let mut of_groups = BTreeMap::new();
+    // For each point, the phases that hold it, and those that hold a point which may move it.
+    let [mut holding, mut moving]: [BTreeMap<PointId, BTreeSet<usize>>; 2] = Default::default();
     for entry in entries {
         let group = profile[entry.id].sync;
-        let is_free = |phase: &Vec<Entry>| {
-            phase
-                .iter()
-                .all(|other| !is_related(entry.id, other.id) && !is_related(other.id, entry.id))
-        };
+        let related = || subjects.related.get(&entry.id).into_iter().flatten();
+        let taken = BTreeSet::from_iter(related().filter_map(|other| holding.get(other)).chain(moving.get(&entry.id)).flatten().copied());
         let place = group
             .and_then(|group| of_groups.get(&group).copied())
-            .or(phases.iter().position(is_free))
+            .or((0..phases.len()).find(|phase| !taken.contains(phase)))
             .unwrap_or(phases.len());
+        holding.entry(entry.id).or_default().insert(place);
+        for &other in related() { moving.entry(other).or_default().insert(place); }
         of_groups.extend(group.map(|group| (group, place)));
         phases.resize(phases.len().max(place + 1), Vec::new());
         phases[place].push(entry);

@@ -31,6 +31,9 @@ pub fn factor(text: &str, numbers: &Numbers) -> Result<(Factor, String), Mistake
     if let Some((_, factor)) = regex_captures!(r"^scale(?:_int)?\(([-\d.e]+)\)$", &tight) {
         return times(factor.parse().map_err(|_| format!("`{text}` is not a factor"))?);
     }
+    if let Some((_, point)) = regex_captures!(r"^scale_reg_pow_10\((\w+)\)$", text) {
+        return Ok((Factor::Point(point.into()), String::new()));
+    }
     if let Some((_, operator, factor, offset)) = regex_captures!(
         r"^=?(?:x|raw|val|value|reg|register|wert|data)(?:([*/])(-?[\d.,]+))?([-+][\d.,]+)?$",
         &tight

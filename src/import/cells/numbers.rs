@@ -114,7 +114,7 @@ impl Numbers {
 
     /// `None` for a text that is no range. `unit` may stand after either end; with none, any unit may.
     pub fn range(&self, text: &str, unit: &str) -> Result<Option<(f64, f64)>, Mistake> {
-        let text = text.replace("+/-", "±");
+        let text = text.trim_start_matches("range").trim_start_matches("Range").replace("+/-", "±");
         let (numbers, rest) = split(&lazy_regex::regex!(r"^([-−+]) ").replace(&text, "$1"));
         let rest = rest.replace(|c| " []()%".contains(c), "");
         let Some((_, before, link, after)) =

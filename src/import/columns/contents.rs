@@ -83,6 +83,10 @@ impl<'a> Contents<'a> {
             Some(Field::Format)
         } else if self.mostly(|cell| regex_is_match!("^(abcd|cdab|badc|dcba)$", &key(cell))) {
             Some(Field::Order)
+        } else if self.share(|cell| regex_is_match!(r"^(range )?[(\[]?-?[\d.,]+ ?(\.\.+|…|to) ?[-+]?[\d.,]+[)\]]?$|^range \("i, cell)) >= 0.4
+            && self.variety() < 1.0
+        {
+            Some(Field::Range)
         } else {
             None
         }
@@ -102,6 +106,10 @@ impl<'a> Contents<'a> {
 
     pub fn are_addresses(&self) -> bool {
         self.share(|cell| address::addresses(cell, self.has_bare_hex).is_some()) >= 0.5
+    }
+
+    pub fn have_widths(&self) -> bool {
+        self.mostly(|cell| cell.contains(|c: char| c.is_ascii_digit()))
     }
 
     pub fn are_function_codes(&self) -> bool {

@@ -17,6 +17,8 @@ pub struct Scaling {
     /// What the register is multiplied by, as often as the row says it.
     pub factors: Vec<f64>,
     pub bare: Vec<Bare>,
+    /// As a factor. Beside any other factor they only say how to display the value.
+    pub decimals: Option<f64>,
     pub offset: f64,
     /// The name of the point that holds its power of ten.
     pub by_point: Option<String>,
@@ -32,7 +34,7 @@ pub struct Bare {
 
 impl Scaling {
     pub fn is_none(&self) -> bool {
-        let mut numbers = self.factors.iter().chain(self.bare.iter().map(|bare| &bare.number));
+        let mut numbers = self.factors.iter().chain(&self.decimals).chain(self.bare.iter().map(|bare| &bare.number));
         numbers.all(|number| [0.0, 1.0].contains(number))
             && self.offset == 0.0
             && self.by_point.is_none()
@@ -70,10 +72,11 @@ impl Reader<'_> {
         scaling
             .factors
             .extend(self.cells(Field::Format).filter_map(|(_, cell)| factor::fixed_point(cell)));
-        for (field, sign) in [(Field::Exponent, 1), (Field::Decimals, -1)] {
+        for field in [Field::Exponent, Field::Decimals] {
             for (_, cell) in self.cells(field) {
                 match cell.parse::<i8>() {
-                    Ok(power @ -10..=10) => scaling.factors.push(scaled(1.0, power * sign)),
+                    Ok(power @ -10..=10) if field == Field::Exponent => scaling.factors.push(scaled(1.0, power)),
+                    Ok(places @ 0..=10) => scaling.decimals = Some(scaled(1.0, -places)),
                     _ if field == Field::Exponent && cell.starts_with(char::is_alphabetic) => {
                         scaling.by_point = Some(cell.into())
                     }

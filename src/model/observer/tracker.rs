@@ -1,6 +1,6 @@
 //! Follows one unit through the traffic: what each point last read, and what was written to it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -29,6 +29,8 @@ pub struct Tracker {
     written: PointMap<()>,
     /// Until when each point may have a value at or past an end of its range.
     extremes: BTreeMap<PointId, Duration>,
+    /// The same, by time.
+    extremes_end: BTreeSet<(Duration, PointId)>,
     last_write: Option<Duration>,
     writes: u64,
     misaddressed: u32,
@@ -75,7 +77,7 @@ impl Reading<'_> {
 
     /// Whether a value at or past an end of its range may still be at work.
     pub fn follows_an_extreme(&self) -> bool {
-        self.tracker.extremes.values().any(|&until| until >= self.latest.at.start)
+        self.tracker.extremes_end.last().is_some_and(|&(until, _)| until >= self.latest.at.start)
     }
 
     /// For something that was sound before, and is not now.
@@ -98,6 +100,7 @@ impl Tracker {
             first: PointMap::default(),
             written: PointMap::default(),
             extremes: BTreeMap::new(),
+ extremes_end: BTreeSet::new(),
             last_write: None,
             writes: 0,
             misaddressed: 0,
@@ -213,11 +216,16 @@ impl Tracker {
                 || value.is_some()
                     && [point.default, neutral.map(|lease| lease.neutral)].contains(&value);
             *self.written.slot(id) = Some(());
-            if !is_usual && value.is_none_or(|value| is_extreme(point, value, edition.version)) {
-                self.extremes.insert(id, now + LONGEST_EXCUSE);
-            } else if let Some(until) = self.extremes.get_mut(&id) {
-                *until = (*until).min(now + self.tolerance);
+            let before = self.extremes.get(&id).copied();
+            let until = match !is_usual && value.is_none_or(|value| is_extreme(point, value, edition.version)) {
+                true => Some(now + LONGEST_EXCUSE),
+                false => before.map(|until| until.min(now + self.tolerance)),
+            };
+            if let Some(before) = before {
+                self.extremes_end.remove(&(before, id));
             }
+            self.extremes.extend(until.map(|until| (id, until)));
+            self.extremes_end.extend(until.map(|until| (until, id)));
         }
     }
 }

@@ -54,7 +54,12 @@ impl Guard {
                 && !contents.is_engaged(unit, role)
         });
         let switched_off = Vec::from_iter(switched_off.map(|(entry, _)| entry.span));
-        for entry in self.journal.contents.entries_mut().filter(|entry| entry.unit == unit) {
+        let contents = &mut self.journal.contents;
+        let entries: Vec<&mut Change> = match is_command {
+            true => contents.entries_mut().filter(|entry| entry.unit == unit).collect(),
+            false => contents.concerned_mut(unit, span).collect(),
+        };
+        for entry in entries {
             if entry.span.overlaps(span) {
                 let sent = overlaid(entry, write);
                 let clamped = protection.map_or(Vec::new(), |own| clamps(own, entry, &sent));
@@ -116,8 +121,8 @@ impl Guard {
     }
 
     fn note_refusal(&mut self, Write { unit, span, .. }: Write<'_>) {
-        let entries = self.journal.contents.entries_mut();
-        let refused = entries.filter(|entry| entry.unit == unit && entry.span.overlaps(span));
+        let entries = self.journal.contents.concerned_mut(unit, span);
+        let refused = entries.filter(|entry| entry.span.overlaps(span));
         for watch in refused.filter_map(|entry| entry.watch.as_mut()) {
             watch.recent.sent_at = None;
             watch.recent.was_refused = true;
@@ -137,7 +142,7 @@ impl Guard {
             protection.note_read(span, data);
         }
         let mut read = Vec::new();
-        for entry in self.journal.contents.entries_mut().filter(|entry| entry.unit == unit) {
+        for entry in self.journal.contents.concerned_mut(unit, span) {
             let scale = entry.scale_at.and_then(|at| value_in(at, span, data));
             if let Some(&[high, low]) = scale.as_deref()
                 && let exponent @ -10..=10 = i16::from_be_bytes([high, low])

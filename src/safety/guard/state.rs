@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use crate::link::Denied;
 use crate::profile::{Quantity, Tier, Tiers};
+use crate::safety::by_place::ByPlace;
 use crate::safety::journal::Journal;
 use crate::safety::policy::Policy;
 use crate::safety::protection::Protection;
@@ -16,7 +17,7 @@ use crate::wire::{Bytes, Frame, Request, Span, write_reach};
 pub struct Guard {
     pub allowed: Tiers,
     pub policy: Policy,
-    pub writables: Vec<Writable>,
+    pub writables: ByPlace<Writable>,
     /// Of the unit under test, in a run that may write.
     pub protection: Option<Protection>,
     pub journal: Journal,
@@ -65,7 +66,7 @@ impl Guard {
         Self {
             allowed,
             policy,
-            writables: Vec::new(),
+            writables: ByPlace::default(),
             protection: None,
             journal,
             wear: Wear::default(),
@@ -159,10 +160,7 @@ impl Guard {
         };
         let well_formed = frame.has_sound_header() && Request::parse(frame.pdu).is_ok();
         let written = write_reach(frame.pdu);
-        let touched = self.writables.iter().filter(|writable| {
-            writable.unit == self.unit_meant(frame.header.unit)
-                && written.is_some_and(|span| span.overlaps(writable.span))
-        });
+        let touched = self.writables.overlapping(self.unit_meant(frame.header.unit), written.as_slice());
         touched
             .map(|writable| writable.tier)
             .chain((!well_formed).then_some(Tier::Malformed))
@@ -177,7 +175,7 @@ impl Guard {
     }
 
     pub fn writable(&self, unit: u8, span: Span) -> Option<&Writable> {
-        self.writables.iter().find(|writable| writable.unit == unit && writable.span == span)
+        self.writables.at(unit, span)
     }
 
     pub(super) fn unit_meant(&self, unit: u8) -> u8 {
@@ -185,12 +183,8 @@ impl Guard {
     }
 
     pub(super) fn covering(&self, unit: u8, span: Span) -> Result<Vec<&Writable>, Denied> {
-        let touched: Vec<_> = self
-            .writables
-            .iter()
-            .filter(|writable| writable.unit == unit && writable.span.overlaps(span))
-            .collect();
-        let covered = |address| {
+        let touched: Vec<_> = self.writables.overlapping(unit, &[span]).collect();
+let covered = |address| {
             touched.iter().any(|writable| writable.span.contains(Span::new(span.table, address, 1)))
         };
         if span.fits_address_space() && span.addresses().all(covered) {

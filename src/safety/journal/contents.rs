@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::change::{Change, ReadBack};
 use super::role::Role;
+use crate::safety::by_place::{ByPlace, Placed};
 use crate::wire::{Bytes, Span};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -24,10 +25,10 @@ pub struct Contents {
     #[serde(default)]
     pub access: Access,
     /// Not yet put back, oldest first.
-    pub changes: Vec<Change>,
+    pub changes: ByPlace<Change>,
     /// The other points of the controls in `changes`. They are read, and never written.
     #[serde(default)]
-    pub watched: Vec<Change>,
+    pub watched: ByPlace<Change>,
     /// What the user has told `restore` to give up on.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub abandoned: Vec<Change>,
@@ -44,21 +45,36 @@ pub struct Mark {
     pub bytes: Bytes,
 }
 
+impl Placed for Change {
+    fn place(&self) -> (u8, Span) {
+        (self.unit, self.span)
+    }
+
+    fn is_tied(&self) -> bool {
+        self.role.is_some() || self.scale_at.is_some()
+    }
+}
+
 impl Contents {
     pub fn entries(&self) -> impl Iterator<Item = &Change> {
-        self.changes.iter().chain(&self.watched)
+        self.changes.iter().chain(self.watched.iter())
     }
 
     pub fn entries_mut(&mut self) -> impl Iterator<Item = &mut Change> {
-        self.changes.iter_mut().chain(&mut self.watched)
+        self.changes.iter_mut().chain(self.watched.iter_mut())
+    }
+
+    /// The unit's entries that lie in the span, and those that have a role or a scale factor.
+    pub fn concerned_mut(&mut self, unit: u8, span: Span) -> impl Iterator<Item = &mut Change> {
+        self.changes.concerned_mut(unit, span).chain(self.watched.concerned_mut(unit, span))
     }
 
     pub fn entry(&self, unit: u8, span: Span) -> Option<&Change> {
-        self.entries().find(|entry| (entry.unit, entry.span) == (unit, span))
+        self.changes.at(unit, span).or_else(|| self.watched.at(unit, span))
     }
 
     pub fn entry_mut(&mut self, unit: u8, span: Span) -> Option<&mut Change> {
-        self.entries_mut().find(|entry| (entry.unit, entry.span) == (unit, span))
+        self.changes.at_mut(unit, span).or_else(|| self.watched.at_mut(unit, span))
     }
 
     /// Those that read back what is written.
@@ -67,7 +83,7 @@ impl Contents {
     }
 
     pub fn setpoints(&self, unit: u8) -> impl Iterator<Item = (&Change, &Role)> {
-        let of_unit = self.entries().filter(move |entry| entry.unit == unit);
+        let of_unit = self.changes.tied().chain(self.watched.tied()).filter(move |entry| entry.unit == unit);
         of_unit.filter_map(|entry| Some((entry, entry.role.as_ref()?)))
     }
 
@@ -87,8 +103,7 @@ impl Contents {
             Vec::from_iter(self.setpoints(unit).filter(reached).map(|(_, role)| role.control));
         let of_controls = self.setpoints(unit).filter(|(_, role)| controls.contains(&role.control));
         let all = Vec::from_iter(of_controls.flat_map(spans).chain([span]));
-        let is_around = |entry: &&Change| all.iter().any(|own| own.overlaps(entry.span));
-        self.entries().filter(|entry| entry.unit == unit).filter(is_around).collect()
+        self.changes.overlapping(unit, &all).chain(self.watched.overlapping(unit, &all)).collect()
     }
 
     pub fn is_written(&self, unit: u8, span: Span) -> bool {

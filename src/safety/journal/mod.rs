@@ -7,6 +7,7 @@ mod lock;
 mod role;
 mod watch;
 
+use std::collections::BTreeSet;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
@@ -78,46 +79,43 @@ impl Journal {
     }
 
     pub fn change(&self, unit: u8, span: Span) -> Option<&Change> {
-        self.contents.changes.iter().find(|change| (change.unit, change.span) == (unit, span))
+        self.contents.changes.at(unit, span)
     }
 
     /// Adds or replaces an entry. It counts only once it is on disk.
     pub fn record(&mut self, mut change: Change) -> Result<(), Error> {
-        let place = (change.unit, change.span);
+        
         if self.change(change.unit, change.span) == Some(&change) {
             return Ok(());
         }
-        let before = self.contents.clone();
+        // Only a file can fail to be saved.
+        let before = self.file.is_some().then(|| self.contents.clone());
         let Contents { changes, watched, .. } = &mut self.contents;
-        if let Some(index) = watched.iter().position(|known| (known.unit, known.span) == place) {
-            let Change { watch, role, scale_at, .. } = watched.remove(index);
+        if let Some(Change { watch, role, scale_at, .. }) = watched.remove(change.unit, change.span) {
             change = Change { watch, role, scale_at, ..change };
         }
-        match changes.iter_mut().find(|known| (known.unit, known.span) == place) {
-            Some(known) => *known = change,
-            None => changes.push(change),
-        }
-        self.save().inspect_err(|_| self.contents = before)
+        changes.put(change);
+        self.save().inspect_err(|_| self.contents = before.unwrap_or_default())
     }
 
     /// Keeps the entries that are not yet dealt with, and what they need.
     pub fn retain(&mut self, is_open: impl Fn(&Change) -> bool) -> Result<(), Error> {
         let Contents { changes, watched, .. } = &mut self.contents;
-        let (open, closed): (Vec<_>, Vec<_>) = changes.drain(..).partition(is_open);
-        *changes = open;
+        let (open, closed): (Vec<_>, Vec<_>) = changes.take().into_iter().partition(is_open);
+        changes.extend(open);
         watched.extend(closed.into_iter().map(|done| Change { written: Vec::new(), ..done }));
-        let all = self.contents.clone();
-        let needed =
-            Vec::from_iter(all.changes.iter().flat_map(|own| all.around(own.unit, own.span)));
-        self.contents.watched.retain(|entry| needed.contains(&entry));
+        let all = &self.contents;
+        let around = all.changes.iter().flat_map(|own| all.around(own.unit, own.span));
+        let needed = BTreeSet::from_iter(around.map(|entry| (entry.unit, entry.span)));
+        self.contents.watched.retain(|entry| needed.contains(&(entry.unit, entry.span)));
         self.save()
     }
 
     /// Closes the journal without a write. The entries stay in the file, for the record.
     pub fn abandon(&mut self) -> Result<(), Error> {
         let Contents { changes, watched, abandoned, .. } = &mut self.contents;
-        abandoned.append(changes);
-        watched.clear();
+        abandoned.extend(changes.take());
+        watched.take();
         self.save()
     }
 
@@ -161,7 +159,7 @@ fn read(path: &Path) -> Result<Contents, Error> {
         )));
     }
     // The first release kept no watch, but all that it had written.
-    for change in &mut contents.changes {
+    for change in contents.changes.iter_mut() {
         if change.watch.is_none() && change.leased.is_none() {
             let expected = change.written.clone();
             change.watch =

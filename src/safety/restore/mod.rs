@@ -47,7 +47,7 @@ pub async fn restore(link: &mut GuardedLink, occasion: Occasion) -> Vec<Restorat
     let mut restorations = Vec::new();
     let mut open = BTreeSet::new();
     let contents = &guard.journal.contents;
-    let mut entries = Vec::from_iter(contents.changes.iter().rev().chain(&contents.watched));
+    let mut entries = Vec::from_iter(contents.changes.iter().rev().chain(contents.watched.iter()));
     entries.sort_by_key(|entry| entry.leased.is_none());
     for entry in entries {
         let Change { unit, span, .. } = *entry;

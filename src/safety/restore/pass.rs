@@ -111,7 +111,7 @@ impl<'a> Pass<'a> {
         self.link.look(looks).await?;
         arbitrate(self.link).await?;
         self.governing.clear();
-        for change in self.journal().changes.clone() {
+        for change in self.journal().changes.to_vec() {
             if change.is_written()
                 && their_level_beside(&change, self.journal()).is_some()
                 && self.still_governs(&change).await?
@@ -303,7 +303,7 @@ impl<'a> Pass<'a> {
         let stands_alone =
             |entry: &&Change| entry.watch.as_ref().is_some_and(|own| own.read_with.is_none());
         for entry in [setpoint].into_iter().chain(switch).filter(stands_alone) {
-            self.link.guard.writables = vec![entry.writable()];
+            self.link.guard.writables = [entry.writable()].into_iter().collect();
             if self.link.guard.journal.change(entry.unit, entry.span).is_none() {
                 let _ = self.link.guard.journal.record(entry.clone());
             }

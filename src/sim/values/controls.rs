@@ -111,7 +111,7 @@ impl Values {
                 _ => None,
             };
         }
-        let written = profile.ids().find(|&other| profile[other].on_write.shows == Some(id))?;
+        let written = profile.may_name(id).find(|&other| profile[other].on_write.shows == Some(id))?;
         let displayed = self.readings.is("sim.display", "always") || self.is_selected(written);
         displayed.then(|| self.in_effect(written))
     }
@@ -126,8 +126,8 @@ impl Values {
     }
 
     fn process(&mut self, id: PointId, value: f64) {
-        let order =
-            self.applied.values().map(|applied| applied.order).max().unwrap_or_default() + 1;
+        self.processed += 1;
+        let order = self.processed;
         self.applied.insert(
             id,
             Applied {

@@ -117,6 +117,8 @@ pub struct Values {
     mutant: Option<Arc<Mutant>>,
     plant: Arc<Mutex<Plant>>,
     seed: u64,
+    /// How many writes have come into effect.
+    processed: u64,
     depth: std::cell::Cell<u8>,
 }
 
@@ -131,6 +133,7 @@ impl Values {
             now: Duration::ZERO,
             written: BTreeMap::new(),
             applied: BTreeMap::new(),
+ processed: 0,
             behaviours: Vec::new(),
             unvetted: None,
             mutant: setup.mutant.clone(),

@@ -1,0 +1,148 @@
+//! Which points have to do with each other: switches, displays, and the two forms of a setpoint.
+
+use std::collections::BTreeMap;
+
+use super::{Condition, Control, ControlForm, PointId, Profile, Tier};
+
+/// For each point, those whose `when`, `shows` or `form-of` names it.
+pub type Referrers = BTreeMap<PointId, Vec<PointId>>;
+
+impl Profile {
+    /// For a profile whose points are final, so that no question about one point looks at all the others.
+    pub(super) fn index_relations(&mut self) {
+        let mut referrers = Referrers::new();
+        for id in self.ids() {
+            let on_write = &self[id].on_write;
+            let mut named = Vec::from_iter([on_write.when.as_ref().map(|when| when.point), on_write.shows, on_write.form_of].into_iter().flatten());
+            named.sort_unstable();
+            named.dedup();
+            named.into_iter().for_each(|named| referrers.entry(named).or_default().push(id));
+        }
+        self.referrers = Some(referrers);
+    }
+
+    /// In order, the points that may name this one in their `when`, `shows` or `form-of`.
+    pub fn may_name(&self, id: PointId) -> impl Iterator<Item = PointId> {
+        let indexed = self.referrers.as_ref().and_then(|all| all.get(&id)).into_iter().flatten();
+        let unindexed = if self.referrers.is_some() { 0 } else { self.points.len() };
+        indexed.copied().chain((0..unindexed).map(PointId))
+    }
+
+    /// The writable point that decides what a condition looks at.
+    pub fn switch_of(&self, condition: &Condition) -> Option<PointId> {
+        let decides = |&id: &PointId| self[id].on_write.shows.unwrap_or(id) == condition.point;
+        let candidates = self.may_name(condition.point).chain([condition.point]);
+        candidates.filter(|&id| self[id].tier.is_some()).filter(decides).min()
+    }
+
+    /// The points that a switch puts into effect, each with the values that do so.
+    pub fn switched_by(&self, switch: PointId) -> Vec<(PointId, &Condition)> {
+        let looked_at = self[switch].on_write.shows.unwrap_or(switch);
+        let conditions = self.may_name(looked_at).filter_map(|id| Some((id, self[id].on_write.when.as_ref()?)));
+        conditions.filter(|(_, when)| when.point == looked_at).collect()
+    }
+
+    /// The control that the point is a setpoint of.
+    pub fn control_of(&self, setpoint: PointId) -> Option<(&Control, &ControlForm)> {
+        self.controls.iter().find_map(|control| Some((control, control.form_of(setpoint)?)))
+    }
+
+    /// Those that the point is a setpoint, a switch or a timer of.
+    pub fn controls_with(&self, id: PointId) -> impl Iterator<Item = &Control> {
+        self.controls.iter().filter(move |control| control.has(id))
+    }
+
+    /// The absolute form of a relative setpoint, or the other way round.
+    pub fn other_form(&self, id: PointId) -> Option<PointId> {
+        self[id]
+            .on_write
+            .form_of
+            .or_else(|| self.may_name(id).find(|&other| self[other].on_write.form_of == Some(id)))
+    }
+
+    /// The other form, where no switch chooses between the two.
+    pub fn rival_form(&self, id: PointId) -> Option<PointId> {
+        self.other_form(id).filter(|&other| self[other].on_write.when == self[id].on_write.when)
+    }
+
+    /// The points that a write to this one may move, since they are parts of one function.
+    pub fn tied_to(&self, id: PointId) -> Vec<PointId> {
+        let is_reactive = self.controls_with(id).any(|own| own.quantity.is_reactive());
+        let is_switch = self.controls_with(id).any(|own| own.form_of(id).is_none());
+        let is_upset = |control: &&Control| {
+            control.has(id)
+                || control.upset_by.contains(&id)
+                || is_reactive && is_switch && control.quantity.is_reactive()
+                || control.forms.iter().any(|form| form.nominal.point() == Some(id))
+        };
+        let of_controls = self.controls.iter().filter(is_upset).flat_map(Control::points);
+        let upsets = self
+            .controls_with(id)
+            .filter(|_| is_switch)
+            .flat_map(|control| control.upset_by.clone());
+        let switched = self.switched_by(id).into_iter().map(|(switched, _)| switched);
+        of_controls
+            .chain(upsets)
+            .chain(switched)
+            .chain(self.other_form(id))
+            .filter(|&other| other != id)
+            .collect()
+    }
+
+    /// Two amounts that can be set, and that have nothing to do with each other.
+    pub fn independent_pair(&self) -> Option<(PointId, PointId)> {
+        let is_simulated = |id| self.controls_with(id).any(|own| own.quantity.is_simulated());
+        let is_absolute = |id| {
+            self.lease
+                .as_ref()
+                .and_then(|lease| lease.setpoint_written_at(id))
+                .is_some_and(|own| own.percent_of.is_some())
+        };
+        let mut amounts = self.settable();
+        amounts.retain(|&id| {
+            self[id].tier == Some(Tier::Write)
+                && self[id].is_quantity()
+                && !is_simulated(id)
+                && !is_absolute(id)
+                && self.switched_by(id).is_empty()
+        });
+        amounts.iter().find_map(|&one| {
+            let tied = self.tied_to(one);
+            amounts
+                .iter()
+                .rfind(|&&other| {
+                    other != one && !tied.contains(&other) && !self.tied_to(other).contains(&one)
+                })
+                .map(|&other| (one, other))
+        })
+    }
+
+    /// Whether the documents leave the point's value open while no setpoint is in force.
+    pub fn is_unspecified_when_idle(&self, id: PointId) -> bool {
+        let Some(lease) = &self.lease else { return false };
+        let original = self.mirrors.iter().find_map(|mirror| mirror.original_of(id)).unwrap_or(id);
+        let of_lease = |id| {
+            lease.setpoints.iter().any(|setpoint| id == setpoint.write || id == setpoint.shows)
+        };
+        of_lease(original)
+            || [lease.watchdog, lease.effect(), lease.mode_point()].contains(&Some(original))
+            || self
+                .products
+                .iter()
+                .any(|product| product.result == original && of_lease(product.percent))
+    }
+
+    /// Whether the point may lose its value, and get it back, as setpoints and modes change.
+    pub fn comes_and_goes(&self, id: PointId) -> bool {
+        let point = &self[id];
+        let is_display = || self.may_name(id).any(|other| self[other].on_write.shows == Some(id));
+        point.comes_and_goes
+            || point.in_model.is_none()
+                && (point.tier.is_some()
+                    || point.counted.is_none()
+                        && (self.is_unspecified_when_idle(id)
+                            || self.present_when.iter().any(|rule| rule.point == id)
+                            || is_display()))
+    }
+
+}
