@@ -18,7 +18,9 @@ fn list(points: usize) -> String {
         let access = if number.is_multiple_of(10) { "RW" } else { "R" };
         format!("{},Point {number},{kind},V,{factor},{range},{access}\n", number / 4 * 6 + offset)
     };
-    (0..points).map(row).fold("Address,Name,Type,Unit,Factor,Range,Access\n".into(), |all, row| all + &row)
+    (0..points)
+        .map(row)
+        .fold("Address,Name,Type,Unit,Factor,Range,Access\n".into(), |all, row| all + &row)
 }
 
 /// The shortest time, and the output.
@@ -27,7 +29,11 @@ fn time_of(folder: &Path, arguments: &str) -> Result<(f64, Vec<u8>), Box<dyn Err
     for _ in 0..if arguments.starts_with("selftest") { 1 } else { TRIES } {
         let started = Instant::now();
         let mut command = Command::new(env!("CARGO_BIN_EXE_regcheck"));
-        let ended = command.args(arguments.split(' ')).current_dir(folder).stderr(Stdio::null()).output()?;
+        let ended = command
+            .args(arguments.split(' '))
+            .current_dir(folder)
+            .stderr(Stdio::null())
+            .output()?;
         if !ended.status.success() {
             return Err(format!("`{arguments}` ended with {}", ended.status).into());
         }
@@ -55,7 +61,12 @@ fn main() -> Result<(), Box<dyn Error>> {
             }
             times.push(time);
         }
-        println!("{arguments}: {:.3} s and {:.3} s; ratio {:.1}", times[0], times[1], times[1] / times[0]);
+        println!(
+            "{arguments}: {:.3} s and {:.3} s; ratio {:.1}",
+            times[0],
+            times[1],
+            times[1] / times[0]
+        );
     }
     Ok(())
 }

@@ -41,7 +41,8 @@ impl Factors {
             }
         }
         let has_exponents = entries.iter().any(|entry| entry.scaling.by_point.is_some());
-        let decimals_scale = columns.is_empty() && entries.iter().all(|entry| entry.scaling.factors.is_empty());
+        let decimals_scale =
+            columns.is_empty() && entries.iter().all(|entry| entry.scaling.factors.is_empty());
         if entries.iter().any(|entry| entry.scaling.decimals.is_some()) {
             notes.add(match decimals_scale {
                 true => "The decimal places scale each whole number: one place means tenths.",
@@ -90,9 +91,13 @@ impl Factors {
             Some(Meaning::Factor(Direction::Divides)) => 1.0 / bare.number,
             _ => bare.number,
         });
-        let is_float = entry.data_type().is_some_and(|found| matches!(found.kind, Kind::F32 | Kind::F64));
+        let is_float =
+            entry.data_type().is_some_and(|found| matches!(found.kind, Kind::F32 | Kind::F64));
         let decimals = entry.scaling.decimals.filter(|_| self.decimals_scale && !is_float);
-        let mut factors = bare.chain(entry.scaling.factors.iter().copied()).chain(decimals).filter(|&factor| factor != 1.0);
+        let mut factors = bare
+            .chain(entry.scaling.factors.iter().copied())
+            .chain(decimals)
+            .filter(|&factor| factor != 1.0);
         let first = factors.next().unwrap_or(1.0);
         match factors.find(|&other| !is_near(other, first)) {
             Some(other) => Err(format!("its cells give two factors, {first} and {other}").into()),
@@ -180,10 +185,7 @@ fn meaning(
         () if regex_is_match!("divis|divid|teiler", &words) => {
             Some((Divides, "as its header says"))
         }
-        () if may_be_powers && !regex_is_match!("multipl", &words) =>
-        {
-            None
-        }
+        () if may_be_powers && !regex_is_match!("multipl", &words) => None,
         () if words.contains("gain") => (below_one == 0).then_some((Divides, "as its header says")),
         () if regex_is_match!("multipl|resolution|auflösung", &words) => {
             Some((Multiplies, "as its header says"))

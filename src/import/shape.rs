@@ -38,8 +38,13 @@ pub fn length_unit(entries: &[Entry], notes: &mut Notes) -> u16 {
 
 /// Untyped registers that lie two addresses apart are no 16-bit numbers, so we assume nothing of them.
 pub fn require_types(entries: &[Entry]) -> Result<(), Mistake> {
-    let is_unsized = |entry: &Entry| entry.type_name.is_empty() && entry.length.is_none() && entry.size.is_none();
-    let gaps = entries.windows(2).filter(|pair| is_unsized(&pair[0])).map(|pair| pair[1].number.abs_diff(pair[0].number));
+    let is_unsized = |entry: &Entry| {
+        entry.type_name.is_empty() && entry.length.is_none() && entry.size.is_none()
+    };
+    let gaps = entries
+        .windows(2)
+        .filter(|pair| is_unsized(&pair[0]))
+        .map(|pair| pair[1].number.abs_diff(pair[0].number));
     let [ones, twos] = [1, 2].map(|wanted| gaps.clone().filter(|&gap| gap == wanted).count());
     if twos > ones.max(1) {
         return Err("it gives no types, and its addresses go in steps of two, as those of 32-bit values do. Give the type of all rows, such as --type F32, or name its column with --column type=HEADER".into());
@@ -139,7 +144,9 @@ pub fn shape(
     });
     let repeats = in_range.transpose()?.or(found.count).unwrap_or(1).max(1);
     if (words, repeats, found.count) == (1, 2, None) && found.kind != Kind::Bool {
-        note("CHECK: it spans two registers and has a 16-bit type, so it gives two points. It may be one 32-bit value.");
+        note(
+            "CHECK: it spans two registers and has a 16-bit type, so it gives two points. It may be one 32-bit value.",
+        );
     }
     match length.filter(|&length| length != words && Some(length) != words.checked_mul(repeats)) {
         Some(length) => Err(format!("its length is {length}, but {spelling} takes {words}").into()),

@@ -21,6 +21,8 @@ pub use connection::Delivery;
 pub use latency::{Latency, Percentiles};
 pub use listen::{accept_forever, serve_port};
 pub use log::Log;
-pub use server::{Moment, Server, Tamper};
+#[cfg(feature = "internals")]
+pub use server::Moment;
+pub use server::{Server, Tamper};
 pub use tap::Tap;
 pub use target::{Endpoint, MODBUS_PORT, SECOND_PORT, Target};

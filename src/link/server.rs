@@ -13,6 +13,7 @@ pub type Tamper = Arc<dyn Fn(Action) -> Action + Send + Sync>;
 pub type Onlooker = Arc<dyn Fn(&mut Device, Moment<'_>, Duration) + Send + Sync>;
 
 #[derive(Clone, Copy)]
+#[cfg_attr(not(feature = "internals"), allow(dead_code, reason = "only tests look on"))]
 pub enum Moment<'a> {
     Before(&'a [u8]),
     After(&'a [u8]),

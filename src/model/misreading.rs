@@ -23,26 +23,40 @@ fn fits(point: &Point, format: Format, bytes: &[u8]) -> Option<bool> {
         return None;
     }
     let number = format.number(bytes);
-    let in_range = point.limits(None).map(|range| number.is_some_and(|number| range.contains(number)));
+    let in_range =
+        point.limits(None).map(|range| number.is_some_and(|number| range.contains(number)));
     match (format.kind, format.bits(bytes)) {
-        (Kind::String, _) => Some(bytes[0] != 0 && bytes.iter().all(|&byte| byte == 0 || (b' '..=b'~').contains(&byte))),
-        (Kind::F32, _) => Some(float_order(format, bytes) == Some(FloatOrder::AsDocumented) && number.is_some_and(|number| (1e-6..1e12).contains(&number.abs())) && in_range != Some(false)),
+        (Kind::String, _) => Some(
+            bytes[0] != 0 && bytes.iter().all(|&byte| byte == 0 || (b' '..=b'~').contains(&byte)),
+        ),
+        (Kind::F32, _) => Some(
+            float_order(format, bytes) == Some(FloatOrder::AsDocumented)
+                && number.is_some_and(|number| (1e-6..1e12).contains(&number.abs()))
+                && in_range != Some(false),
+        ),
         _ if in_range.is_some() => in_range,
         // Most 32-bit numbers are small, and hardly any is a multiple of 65536.
-        (Kind::U32 | Kind::I32, Some(bits)) if point.bits.is_empty() => match (bits >> 16, bits & 0xFFFF) {
-            (0 | 0xFFFF, _) => Some(true),
-            (_, 0 | 0xFFFF) => Some(false),
-            _ => None,
-        },
+        (Kind::U32 | Kind::I32, Some(bits)) if point.bits.is_empty() => {
+            match (bits >> 16, bits & 0xFFFF) {
+                (0 | 0xFFFF, _) => Some(true),
+                (_, 0 | 0xFFFF) => Some(false),
+                _ => None,
+            }
+        }
         _ => None,
     }
 }
 
 /// The points that make sense only in the other reading, if they are clearly more than those that make sense only in ours.
-fn mended_by(seen: &Snapshot, other: impl Fn(&Point, &[u8]) -> Option<bool>) -> Option<Vec<PointId>> {
+fn mended_by(
+    seen: &Snapshot,
+    other: impl Fn(&Point, &[u8]) -> Option<bool>,
+) -> Option<Vec<PointId>> {
     let (mut mended, mut spoilt) = (Vec::new(), 0);
     for id in seen.profile.ids() {
-        let Some((point, bytes)) = seen.bytes(id).map(|bytes| (&seen.profile[id], bytes)) else { continue };
+        let Some((point, bytes)) = seen.bytes(id).map(|bytes| (&seen.profile[id], bytes)) else {
+            continue;
+        };
         match (fits(point, point.format, bytes), other(point, bytes)) {
             (Some(false), Some(true)) => mended.push(id),
             (Some(true), Some(false)) => spoilt += 1,
@@ -74,19 +88,23 @@ fn other_base(seen: &Snapshot) -> Option<String> {
     for id in seen.profile.ids_where(|point| !point.span.table.holds_bits()) {
         let span = seen.profile[id].span;
         let words = seen.bytes(id).unwrap_or_default().chunks(2);
-        registers.extend((i32::from(span.address)..).map(|address| (span.table, address)).zip(words));
+        registers
+            .extend((i32::from(span.address)..).map(|address| (span.table, address)).zip(words));
     }
     let mended_at = |shift: i32| {
         let shifted = |point: &Point, _: &[u8]| {
             let start = i32::from(point.span.address) + shift;
-            let words = (start..).take(point.span.quantity.into()).map(|address| registers.get(&(point.span.table, address)).copied());
+            let words = (start..)
+                .take(point.span.quantity.into())
+                .map(|address| registers.get(&(point.span.table, address)).copied());
             fits(point, point.format, &words.collect::<Option<Vec<_>>>()?.concat())
         };
         // One point alone makes sense at some other address by chance.
         Some((mended_by(seen, shifted).filter(|mended| mended.len() > 1)?, shift))
     };
     // Lists that count from 1 are the usual cause, so a tie goes to them.
-    let (mended, shift) = [1, -1].into_iter().filter_map(mended_at).max_by_key(|(mended, _)| mended.len())?;
+    let (mended, shift) =
+        [1, -1].into_iter().filter_map(mended_at).max_by_key(|(mended, _)| mended.len())?;
     let (side, base) = if shift < 0 { ("lower", "higher") } else { ("higher", "lower") };
     Some(format!(
         "{} one address {side}, such as {}. If the device agrees, import its list again with an --address-base that is {base} by 1.",

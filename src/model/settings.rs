@@ -141,6 +141,10 @@ impl SettingsModel {
         self.held.iter().filter(|(_, held)| held.pending.is_some()).map(|(&id, _)| id).collect()
     }
 
+    pub fn is_unsettled(&self, id: PointId) -> bool {
+        self.held.get(&id).is_some_and(|held| held.pending.is_some())
+    }
+
     pub fn is_selected(&self, id: PointId) -> bool {
         let profile = &self.last.profile;
         profile[id].on_write.when.as_ref().is_none_or(|when| {

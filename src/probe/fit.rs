@@ -18,8 +18,7 @@ const LEAST_WRONG: usize = 3;
 /// Whether the unit's values look like those of this map. Reads only.
 pub async fn has_this_map(probe: &mut Probe) -> bool {
     let Ok(survey) = probe.survey().await else { return false };
-    survey.share_with_values() >= LEAST_SHARE
-        && require_documented_word_order(&survey).is_ok()
+    survey.share_with_values() >= LEAST_SHARE && require_documented_word_order(&survey).is_ok()
 }
 
 /// A device with another map on this unit must be neither accused nor written to.

@@ -8,8 +8,7 @@ use super::takeover::take_over;
 use crate::model::{Answer, Snapshot};
 use crate::profile::{Control, PointId, Tier};
 use crate::safety::{
-    Change, Hazard, ReadBack, Writable, absolute_form_governs, change_of,
-    watch_of,
+    Change, Hazard, ReadBack, Writable, absolute_form_governs, change_of, watch_of,
 };
 use crate::wire::{Bytes, Span};
 

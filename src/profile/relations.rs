@@ -13,7 +13,11 @@ impl Profile {
         let mut referrers = Referrers::new();
         for id in self.ids() {
             let on_write = &self[id].on_write;
-            let mut named = Vec::from_iter([on_write.when.as_ref().map(|when| when.point), on_write.shows, on_write.form_of].into_iter().flatten());
+            let mut named = Vec::from_iter(
+                [on_write.when.as_ref().map(|when| when.point), on_write.shows, on_write.form_of]
+                    .into_iter()
+                    .flatten(),
+            );
             named.sort_unstable();
             named.dedup();
             named.into_iter().for_each(|named| referrers.entry(named).or_default().push(id));
@@ -38,7 +42,8 @@ impl Profile {
     /// The points that a switch puts into effect, each with the values that do so.
     pub fn switched_by(&self, switch: PointId) -> Vec<(PointId, &Condition)> {
         let looked_at = self[switch].on_write.shows.unwrap_or(switch);
-        let conditions = self.may_name(looked_at).filter_map(|id| Some((id, self[id].on_write.when.as_ref()?)));
+        let conditions =
+            self.may_name(looked_at).filter_map(|id| Some((id, self[id].on_write.when.as_ref()?)));
         conditions.filter(|(_, when)| when.point == looked_at).collect()
     }
 
@@ -144,5 +149,4 @@ impl Profile {
                             || self.present_when.iter().any(|rule| rule.point == id)
                             || is_display()))
     }
-
 }

@@ -16,12 +16,16 @@ pub async fn arbitrate(link: &mut GuardedLink) -> Result<(), LinkError> {
         let doubt = entry.watch.as_ref()?.recent.doubt.as_ref()?;
         (*doubt != Doubt::AfterOtherRequest).then(|| (entry.clone(), doubt.clone()))
     };
-    let cases = Vec::from_iter(link.guard.journal.contents.entries().filter_map(in_doubt));
+    // This comes before each write, and the journal may be long.
+    let suspects =
+        link.guard.journal.contents.entries().take_while(|_| link.guard.has_seen_another);
+    let cases = Vec::from_iter(suspects.filter_map(in_doubt));
     for (entry, doubt) in cases {
         let Some(value) = entry.theirs().cloned() else { continue };
         link.guard.news.retain(|&place| place != (entry.unit, entry.span));
         let purpose = std::mem::replace(&mut link.guard.purpose, Purpose::Restoring);
-        let writables = std::mem::replace(&mut link.guard.writables, [entry.writable()].into_iter().collect());
+        let writables =
+            std::mem::replace(&mut link.guard.writables, [entry.writable()].into_iter().collect());
         let is_own = Trial { link, entry: &entry, value: &value }.is_own_work(&doubt).await;
         link.guard.purpose = purpose;
         link.guard.writables = writables;

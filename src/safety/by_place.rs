@@ -78,15 +78,17 @@ impl<T: Placed> ByPlace<T> {
 
     fn positions_in(&self, unit: u8, span: Span) -> impl Iterator<Item = usize> {
         let earliest = Span::new(span.table, span.address.saturating_sub(self.longest), 0);
-        let candidates = self.places.range((unit, earliest, 0)..).take_while(move |(own, other, _)| {
-            *own == unit && other.table == span.table && u32::from(other.address) <= span.end()
-        });
+        let candidates =
+            self.places.range((unit, earliest, 0)..).take_while(move |(own, other, _)| {
+                *own == unit && other.table == span.table && u32::from(other.address) <= span.end()
+            });
         candidates.filter(move |(_, other, _)| other.overlaps(span)).map(|place| place.2)
     }
 
     /// Those that overlap any of the spans, in the order of the list.
     pub fn overlapping(&self, unit: u8, spans: &[Span]) -> impl Iterator<Item = &T> + use<'_, T> {
-        let mut positions = Vec::from_iter(spans.iter().flat_map(|&span| self.positions_in(unit, span)));
+        let mut positions =
+            Vec::from_iter(spans.iter().flat_map(|&span| self.positions_in(unit, span)));
         positions.sort_unstable();
         positions.dedup();
         positions.into_iter().map(|position| &self.items[position])
@@ -98,11 +100,13 @@ impl<T: Placed> ByPlace<T> {
 
     /// Those that overlap the span and those that are tied, in the order of the list.
     pub fn concerned_mut(&mut self, unit: u8, span: Span) -> impl Iterator<Item = &mut T> {
-        let mut positions = Vec::from_iter(self.positions_in(unit, span).chain(self.tied.iter().copied()));
+        let mut positions =
+            Vec::from_iter(self.positions_in(unit, span).chain(self.tied.iter().copied()));
         positions.sort_unstable();
         positions.dedup();
         let (mut items, mut next) = (self.items.iter_mut(), 0);
-        let item = move |position: usize| items.nth(position - std::mem::replace(&mut next, position + 1));
+        let item =
+            move |position: usize| items.nth(position - std::mem::replace(&mut next, position + 1));
         positions.into_iter().filter_map(item).filter(move |item| item.place().0 == unit)
     }
 
@@ -180,7 +184,10 @@ mod tests {
                 }
             }
             let of_unit = || plain.iter().filter(|other| other.0 == unit);
-            assert!(list.overlapping(unit, &[span]).eq(of_unit().filter(|other| other.1.overlaps(span))));
+            assert!(
+                list.overlapping(unit, &[span])
+                    .eq(of_unit().filter(|other| other.1.overlaps(span)))
+            );
             let concerned = list.concerned_mut(unit, span).map(|item| &*item);
             assert!(concerned.eq(of_unit().filter(|other| other.2 || other.1.overlaps(span))));
         }

@@ -24,7 +24,9 @@ pub use journal::{Change, Contents, Journal, Mark, ReadBack, Step};
 pub use live_setpoint::LiveSetpoint;
 pub use policy::{Policy, SiteKind};
 pub use protection::{Assignment, LONGEST_TEST, NEARLY_FREE, Protection};
-pub use put_back::{absolute_form_governs, change_of, require_documented_word_order, require_unswapped};
+pub use put_back::{
+    absolute_form_governs, change_of, require_documented_word_order, require_unswapped,
+};
 pub use restore::{Age, Occasion, RESTORE_PATIENCE, Restoration, State, restore};
 pub use rival::RivalWatch;
 pub use wear::WriteCount;

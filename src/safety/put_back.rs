@@ -110,7 +110,8 @@ pub fn absolute_form_governs(id: PointId, found: &Snapshot) -> bool {
 /// A device with the other word order would take 87.5 % for almost nothing, and the restore too.
 pub fn require_documented_word_order(survey: &Snapshot) -> Result<(), Hazard> {
     let orders = survey.profile.ids().filter_map(|id| order_of(survey, id));
-    let (right, swapped): (Vec<_>, Vec<_>) = orders.partition(|order| *order == FloatOrder::AsDocumented);
+    let (right, swapped): (Vec<_>, Vec<_>) =
+        orders.partition(|order| *order == FloatOrder::AsDocumented);
     // One swapped float among sound ones is that point's own fault.
     match swapped.len() > usize::from(!right.is_empty()) && swapped.len() * 2 >= right.len() {
         true => Err(Hazard::WordsSwapped),

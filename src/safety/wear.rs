@@ -1,9 +1,8 @@
 //! How often each register has been written.
 
-use std::collections::BTreeMap;
-
 use serde::{Deserialize, Serialize};
 
+use super::by_place::{ByPlace, Placed};
 use super::writable::Writable;
 use crate::wire::Span;
 
@@ -26,9 +25,15 @@ impl WriteCount {
     }
 }
 
+impl Placed for WriteCount {
+    fn place(&self) -> (u8, Span) {
+        (self.unit, self.span)
+    }
+}
+
 #[derive(Default)]
 pub struct Wear {
-    counts: BTreeMap<(u8, Span), WriteCount>,
+    counts: ByPlace<WriteCount>,
     /// One request may write several points.
     pub requests: u64,
 }
@@ -36,16 +41,22 @@ pub struct Wear {
 impl Wear {
     /// Of the most written register in it.
     pub fn tests(&self, writable: &Writable) -> u32 {
-        let overlaps =
-            |count: &&WriteCount| count.unit == writable.unit && count.span.overlaps(writable.span);
-        self.counts.values().filter(overlaps).map(|count| count.tests).sum()
+        self.counts.overlapping(writable.unit, &[writable.span]).map(|count| count.tests).sum()
     }
 
     pub fn count(&mut self, writable: &Writable, is_restore: bool) {
         let Writable { unit, span, ref name, momentary, .. } = *writable;
-        let fresh =
-            || WriteCount { unit, point: name.clone(), span, tests: 0, triggers: 0, restores: 0 };
-        let count = self.counts.entry((unit, span)).or_insert_with(fresh);
+        if self.counts.at(unit, span).is_none() {
+            self.counts.push(WriteCount {
+                unit,
+                point: name.clone(),
+                span,
+                tests: 0,
+                triggers: 0,
+                restores: 0,
+            });
+        }
+        let Some(count) = self.counts.at_mut(unit, span) else { return };
         *match (is_restore, momentary) {
             (true, _) => &mut count.restores,
             (_, true) => &mut count.triggers,
@@ -54,6 +65,8 @@ impl Wear {
     }
 
     pub fn counts(&self) -> Vec<WriteCount> {
-        self.counts.values().cloned().collect()
+        let mut counts = self.counts.to_vec();
+        counts.sort_by_key(Placed::place);
+        counts
     }
 }

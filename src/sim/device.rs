@@ -70,6 +70,7 @@ impl Device {
     }
 
     /// What all its units tell the plant at that moment of device time.
+    #[cfg_attr(not(feature = "internals"), allow(dead_code, reason = "only tests look on"))]
     pub fn commands(&mut self, now: Duration) -> Vec<Command> {
         self.units.iter_mut().for_each(|(_, unit)| unit.advance(now));
         self.units.iter().flat_map(|(_, unit)| unit.commands()).collect()

@@ -87,9 +87,12 @@ fn summary(imported: &Ended) -> String {
     let mut summary = Vec::new();
     for line in imported.stdout.lines().map(str::trim) {
         table = line.strip_prefix("table = ").map_or(table, |name| name.trim_matches('"'));
-        if let Some((address, rest)) = line.strip_prefix("{ address = ").and_then(|keys| keys.split_once(',')) {
+        if let Some((address, rest)) =
+            line.strip_prefix("{ address = ").and_then(|keys| keys.split_once(','))
+        {
             let keys = rest.split_once("type = ").unwrap().1.trim_end_matches(" },");
-            let keys = keys.replace(['"', ','], "").replace(" = ", "=").replace("tier=actuate", "rw");
+            let keys =
+                keys.replace(['"', ','], "").replace(" = ", "=").replace("tier=actuate", "rw");
             summary.push(format!("{table} {address} {keys}"));
         }
     }
@@ -101,56 +104,208 @@ fn sample(name: &str) -> Vec<u8> {
 }
 
 #[rstest]
-#[case("01-divisor-scalefactor", "", "holding 10 u16 scale=-1 range=[0 6553.5]; holding 11 i16 scale=-2 range=[-327.68 327.67]; holding 12 u16 scale=2 range=[0 6553500]")]
-#[case("02-times-ten", "", "holding 700 i16 unit=°C scale=-1; holding 701 i16; holding 702 i16 unit=°C scale=-1")]
+#[case(
+    "01-divisor-scalefactor",
+    "",
+    "holding 10 u16 scale=-1 range=[0 6553.5]; holding 11 i16 scale=-2 range=[-327.68 327.67]; holding 12 u16 scale=2 range=[0 6553500]"
+)]
+#[case(
+    "02-times-ten",
+    "",
+    "holding 700 i16 unit=°C scale=-1; holding 701 i16; holding 702 i16 unit=°C scale=-1"
+)]
 #[case("03-function-column", "", "holding 256 u16 unit=s; input 0 f32 unit=V; input 2 f32 unit=A")]
-#[case("04-writable-column", "", "holding 1 u16; holding 2 u16 rw; holding 3 u16 rw; holding 4 u16")]
+#[case(
+    "04-writable-column",
+    "",
+    "holding 1 u16; holding 2 u16 rw; holding 3 u16 rw; holding 4 u16"
+)]
 #[case("05-five-digit", "", "holding 0 u16; holding 1 u16; input 0 i16")]
 #[case("05-five-digit", "--address-base 40001", "holding 0 u16; holding 1 u16; input 0 i16")]
-#[case("05-five-digit", "--address-base 0", "holding 40001 u16; holding 40002 u16; input 30001 i16")]
-#[case("06-gain", "", "holding 2100 i16 unit=V scale=-1; holding 2101 i16 unit=A scale=-2; holding 2102 u16 unit=% scale=-1 rw")]
-#[case("07-transform", "", "holding 100 u16 unit=V scale=-1; holding 101 u16 unit=A scale=-2; holding 102 u16")]
-#[case("08-units-and-enums", "", "holding 20 u16 values=holding-20; holding 21 u16 unit=W; holding 22 i16 unit=Degrees celsius")]
+#[case(
+    "05-five-digit",
+    "--address-base 0",
+    "holding 40001 u16; holding 40002 u16; input 30001 i16"
+)]
+#[case(
+    "06-gain",
+    "",
+    "holding 2100 i16 unit=V scale=-1; holding 2101 i16 unit=A scale=-2; holding 2102 u16 unit=% scale=-1 rw"
+)]
+#[case(
+    "07-transform",
+    "",
+    "holding 100 u16 unit=V scale=-1; holding 101 u16 unit=A scale=-2; holding 102 u16"
+)]
+#[case(
+    "08-units-and-enums",
+    "",
+    "holding 20 u16 values=holding-20; holding 21 u16 unit=W; holding 22 i16 unit=Degrees celsius"
+)]
 #[case("09-several-units", "--unit 2", "holding 20 u16; holding 21 i16")]
 #[case("10-base-30001", "--address-base 30001", "input 0 u16; input 1 i16; input 2 u16")]
-#[case("11-end-column", "", "holding 100 u16 repeat=4; holding 104 u16 unit=V scale=-1; holding 105 i32 unit=W factor=-1")]
-#[case("12-start-end", "", "holding 101 string words=8; holding 109 i16 unit=A scaled-by=110; holding 110 i16; holding 111 u32 unit=Wh; holding 113 u16 rw")]
-#[case("13-endian-types", "", "holding 10 u16 unit=V scale=-1; holding 11 u32 word-order=low-first unit=kWh scale=-1; holding 13 f32 word-order=low-first unit=°C; holding 15 u16")]
-#[case("14-empty-first-name", "", "holding 0 i16 unit=mA scale=1; holding 1 u16 unit=mV scale=1; holding 2 u16 unit=%; holding 3 string words=5")]
+#[case(
+    "11-end-column",
+    "",
+    "holding 100 u16 repeat=4; holding 104 u16 unit=V scale=-1; holding 105 i32 unit=W factor=-1"
+)]
+#[case(
+    "12-start-end",
+    "",
+    "holding 101 string words=8; holding 109 i16 unit=A scaled-by=110; holding 110 i16; holding 111 u32 unit=Wh; holding 113 u16 rw"
+)]
+#[case(
+    "13-endian-types",
+    "",
+    "holding 10 u16 unit=V scale=-1; holding 11 u32 word-order=low-first unit=kWh scale=-1; holding 13 f32 word-order=low-first unit=°C; holding 15 u16"
+)]
+#[case(
+    "14-empty-first-name",
+    "",
+    "holding 0 i16 unit=mA scale=1; holding 1 u16 unit=mV scale=1; holding 2 u16 unit=%; holding 3 string words=5"
+)]
 #[case("15-german", "", "holding 0 i16 rw; holding 10 f32 unit=V; holding 12 f32 unit=A")]
-#[case("16-german-suffixed", "", "holding 30101 u32 scale=-2; holding 30103 i32; holding 40101 u32 scale=-1 rw")]
-#[case("17-title-division", "", "holding 1 i16 unit=°C scale=-1 range=[5 35]; holding 2 u16 range=[0 3]; input 1 i16 unit=°C scale=-1")]
-#[case("18-cell-forms", "", "holding 0 string words=4; holding 4 i16 scale=-1; holding 5 i16 range=[-200 200]; holding 6 u16 range=[0 32.5]; holding 7 i16 factor=-10")]
+#[case(
+    "16-german-suffixed",
+    "",
+    "holding 30101 u32 scale=-2; holding 30103 i32; holding 40101 u32 scale=-1 rw"
+)]
+#[case(
+    "17-title-division",
+    "",
+    "holding 1 i16 unit=°C scale=-1 range=[5 35]; holding 2 u16 range=[0 3]; input 1 i16 unit=°C scale=-1"
+)]
+#[case(
+    "18-cell-forms",
+    "",
+    "holding 0 string words=4; holding 4 i16 scale=-1; holding 5 i16 range=[-200 200]; holding 6 u16 range=[0 32.5]; holding 7 i16 factor=-10"
+)]
 #[case("19-no-type", "", "holding 20 u16 unit=% rw; input 16 u16 unit=°C scale=-1; coil 5 bool")]
-#[case("20-no-header", "--column address=1 --column name=2 --column type=3", "holding 1 i16; holding 2 u16; holding 3 u16")]
-#[case("21-struct-types", "", "holding 100 f32 unit=PPM; holding 102 f32 unit=PPM rw; holding 104 u16 rw")]
+#[case(
+    "20-no-header",
+    "--column address=1 --column name=2 --column type=3",
+    "holding 1 i16; holding 2 u16; holding 3 u16"
+)]
+#[case(
+    "21-struct-types",
+    "",
+    "holding 100 f32 unit=PPM; holding 102 f32 unit=PPM rw; holding 104 u16 rw"
+)]
 #[case("22-abbreviated-header", "", "holding 2 u16 unit=W; holding 5 u32 unit=Wh; holding 9 u16")]
-fn lists_in_the_shapes_of_real_ones_import_right(#[case] name: &str, #[case] options: &str, #[case] points: &str) {
+fn lists_in_the_shapes_of_real_ones_import_right(
+    #[case] name: &str,
+    #[case] options: &str,
+    #[case] points: &str,
+) {
     assert_eq!(summary(&import(sample(name), options).exits(0)), points);
 }
 
 #[rstest]
-#[case::wire_address_beside_the_number("Register,Offset,Name,Type\n30001,0,A,U16\n30002,1,B,U16\n40001,0,C,U16\n40002,1,D,U16", "--column address=Register --address-base 40001", "holding 0 u16; holding 1 u16; input 0 u16; input 1 u16")]
-#[case::two_numberings("Register,Address (hex),Name,Type\n30001,0000,A,F32\n30011,000A,B,F32\n30017,0010,C,F32", "", "input 0 f32; input 10 f32; input 16 f32")]
-#[case::six_digits("Address,Name,Type\n300001,A,U16\n400011,B,U16", "", "holding 10 u16; input 0 u16")]
-#[case::two_header_rows("Name,Address,,Type,Range,\n,Dec,Hex,,Min,Max\nA,16,10,U16,0,5", "", "holding 16 u16 range=[0 5]")]
-#[case::titles("Input registers\nAddr;Name;Type\n1;A;U16\nHolding registers\nAddr;Name;Type;R/W\n1;B;U16;R/W", "", "holding 1 u16 rw; input 1 u16")]
-#[case::unknown_language("Osoite,Nimi,Tyyppi,Yksikkö,Käyttö\n5,Jännite,uint16,V,R\n6,Raja,int16,A,R/W", "", "holding 5 u16 unit=V; holding 6 i16 unit=A rw")]
-#[case::offset_and_odd_factor("Address,Name,Type,Resolution,Offset\n1,A,U16,0.25,-40", "", "holding 1 u16 factor=0.25 offset=-40")]
-#[case::formula("Address,Name,Type,Formula\n1,A,U16,x/10-273", "", "holding 1 u16 scale=-1 offset=-273")]
-#[case::powers_of_ten("Address,Name,Type,Scale factor\n1,A,U16,-2\n2,B,U16,0\n3,C,U16,1", "", "holding 1 u16 scale=-2; holding 2 u16; holding 3 u16 scale=1")]
-#[case::decimals("Address,Name,Type,Decimals\n1,A,U16,1\n2,B,F32,2", "", "holding 1 u16 scale=-1; holding 2 f32")]
-#[case::decimals_for_display("Address,Name,Type,Factor,Decimals\n1,A,U16,1,1\n2,B,U16,0.1,2", "", "holding 1 u16; holding 2 u16 scale=-1")]
-#[case::given_direction("Address,Name,Type,Scale\n1,A,U16,10", "--factor divides", "holding 1 u16 scale=-1")]
-#[case::lengths_in_bytes("Address,Name,Type,Size\n1,A,U32,4\n3,B,U16,2\n4,C,string,16", "", "holding 1 u32; holding 3 u16; holding 4 string words=8")]
-#[case::sign_apart("Address,Name,Words,Signed\n1,A,2,yes\n3,B,1,no", "", "holding 1 i32; holding 3 u16")]
-#[case::read_and_write_codes("Address,Name,Type,Read,Write\n1,A,U16,04,\n1,B,U16,03,06/16", "", "holding 1 u16 rw; input 1 u16")]
-#[case::read_only_flag("Address,Name,Type,Read only\n1,A,U16,yes\n2,B,U16,no", "", "holding 1 u16; holding 2 u16 rw")]
-#[case::order_column("Address,Name,Type,Byte order\n1,A,F32,CDAB\n3,B,F32,ABCD", "", "holding 1 f32 word-order=low-first; holding 3 f32")]
-#[case::bits_of_a_register("Address,Name,Type,Table,Access\n1,A,bit,holding,RW\n1,B,bit,holding,RW", "", "holding 1 u16")]
-#[case::own_types("Address,Name,Type\n1,A,INT\n2,B,", "--type INT=S16 --type F32", "holding 1 i16; holding 2 f32")]
-#[case::one_section("Service,Address,Name,Type\nmeter,1,A,U16\npump,1,B,S16", "--section pump", "holding 1 i16")]
-#[case::the_ends_of_a_type("Address,Name,Type,Range,Access\n1,A,S16,-32768 to 32767,RW", "", "holding 1 i16 rw")]
+#[case::wire_address_beside_the_number(
+    "Register,Offset,Name,Type\n30001,0,A,U16\n30002,1,B,U16\n40001,0,C,U16\n40002,1,D,U16",
+    "--column address=Register --address-base 40001",
+    "holding 0 u16; holding 1 u16; input 0 u16; input 1 u16"
+)]
+#[case::two_numberings(
+    "Register,Address (hex),Name,Type\n30001,0000,A,F32\n30011,000A,B,F32\n30017,0010,C,F32",
+    "",
+    "input 0 f32; input 10 f32; input 16 f32"
+)]
+#[case::six_digits(
+    "Address,Name,Type\n300001,A,U16\n400011,B,U16",
+    "",
+    "holding 10 u16; input 0 u16"
+)]
+#[case::two_header_rows(
+    "Name,Address,,Type,Range,\n,Dec,Hex,,Min,Max\nA,16,10,U16,0,5",
+    "",
+    "holding 16 u16 range=[0 5]"
+)]
+#[case::titles(
+    "Input registers\nAddr;Name;Type\n1;A;U16\nHolding registers\nAddr;Name;Type;R/W\n1;B;U16;R/W",
+    "",
+    "holding 1 u16 rw; input 1 u16"
+)]
+#[case::unknown_language(
+    "Osoite,Nimi,Tyyppi,Yksikkö,Käyttö\n5,Jännite,uint16,V,R\n6,Raja,int16,A,R/W",
+    "",
+    "holding 5 u16 unit=V; holding 6 i16 unit=A rw"
+)]
+#[case::offset_and_odd_factor(
+    "Address,Name,Type,Resolution,Offset\n1,A,U16,0.25,-40",
+    "",
+    "holding 1 u16 factor=0.25 offset=-40"
+)]
+#[case::formula(
+    "Address,Name,Type,Formula\n1,A,U16,x/10-273",
+    "",
+    "holding 1 u16 scale=-1 offset=-273"
+)]
+#[case::powers_of_ten(
+    "Address,Name,Type,Scale factor\n1,A,U16,-2\n2,B,U16,0\n3,C,U16,1",
+    "",
+    "holding 1 u16 scale=-2; holding 2 u16; holding 3 u16 scale=1"
+)]
+#[case::decimals(
+    "Address,Name,Type,Decimals\n1,A,U16,1\n2,B,F32,2",
+    "",
+    "holding 1 u16 scale=-1; holding 2 f32"
+)]
+#[case::decimals_for_display(
+    "Address,Name,Type,Factor,Decimals\n1,A,U16,1,1\n2,B,U16,0.1,2",
+    "",
+    "holding 1 u16; holding 2 u16 scale=-1"
+)]
+#[case::given_direction(
+    "Address,Name,Type,Scale\n1,A,U16,10",
+    "--factor divides",
+    "holding 1 u16 scale=-1"
+)]
+#[case::lengths_in_bytes(
+    "Address,Name,Type,Size\n1,A,U32,4\n3,B,U16,2\n4,C,string,16",
+    "",
+    "holding 1 u32; holding 3 u16; holding 4 string words=8"
+)]
+#[case::sign_apart(
+    "Address,Name,Words,Signed\n1,A,2,yes\n3,B,1,no",
+    "",
+    "holding 1 i32; holding 3 u16"
+)]
+#[case::read_and_write_codes(
+    "Address,Name,Type,Read,Write\n1,A,U16,04,\n1,B,U16,03,06/16",
+    "",
+    "holding 1 u16 rw; input 1 u16"
+)]
+#[case::read_only_flag(
+    "Address,Name,Type,Read only\n1,A,U16,yes\n2,B,U16,no",
+    "",
+    "holding 1 u16; holding 2 u16 rw"
+)]
+#[case::order_column(
+    "Address,Name,Type,Byte order\n1,A,F32,CDAB\n3,B,F32,ABCD",
+    "",
+    "holding 1 f32 word-order=low-first; holding 3 f32"
+)]
+#[case::bits_of_a_register(
+    "Address,Name,Type,Table,Access\n1,A,bit,holding,RW\n1,B,bit,holding,RW",
+    "",
+    "holding 1 u16"
+)]
+#[case::own_types(
+    "Address,Name,Type\n1,A,INT\n2,B,",
+    "--type INT=S16 --type F32",
+    "holding 1 i16; holding 2 f32"
+)]
+#[case::one_section(
+    "Service,Address,Name,Type\nmeter,1,A,U16\npump,1,B,S16",
+    "--section pump",
+    "holding 1 i16"
+)]
+#[case::the_ends_of_a_type(
+    "Address,Name,Type,Range,Access\n1,A,S16,-32768 to 32767,RW",
+    "",
+    "holding 1 i16 rw"
+)]
 fn other_shapes_import_right(#[case] list: &str, #[case] options: &str, #[case] points: &str) {
     assert_eq!(summary(&import(list, options).exits(0)), points);
 }
@@ -167,7 +322,10 @@ fn other_shapes_import_right(#[case] list: &str, #[case] options: &str, #[case] 
 #[case("Address,Name\n0,A\n2,B\n4,C\n6,D", "--type F32")]
 #[case("1,A,U16,10\n2,B,U16,1", "--column address=1")]
 #[case("Address,Type\n1,U16", "The headers are: 1 `Address`, 2 `Type`")]
-fn a_doubt_stops_the_import_with_the_option_that_settles_it(#[case] list: &str, #[case] option: &str) {
+fn a_doubt_stops_the_import_with_the_option_that_settles_it(
+    #[case] list: &str,
+    #[case] option: &str,
+) {
     assert_eq!(import(list, "").exits(2).says(option).stdout, "");
 }
 
@@ -189,8 +347,10 @@ fn the_import_ends_with_what_a_raw_value_would_mean() {
 fn a_name_stays_text() {
     let imported = import(sample("24-control-characters"), "").exits(0);
     let written = imported.stdout.replace("Plain", r"Pl\u001B[2Jain");
-    let listed = imported.with_file("own.toml", written).then("list points --profile own.toml --json");
-    let names = Vec::from_iter(listed.json().as_array().unwrap().iter().map(|point| point["name"].clone()));
+    let listed =
+        imported.with_file("own.toml", written).then("list points --profile own.toml --json");
+    let names =
+        Vec::from_iter(listed.json().as_array().unwrap().iter().map(|point| point["name"].clone()));
     assert_eq!(names, ["[31mLamp ]0;title", "Valve {n}", "Pl [2Jain"]);
 }
 
@@ -198,7 +358,8 @@ fn a_name_stays_text() {
 #[test]
 #[ignore = "needs a list that is not ours to publish"]
 fn victrons_list_imports_whole() {
-    let list = std::fs::read(format!("{}/victron-register-list.xlsx", std::env::var("LISTS").unwrap()));
+    let list =
+        std::fs::read(format!("{}/victron-register-list.xlsx", std::env::var("LISTS").unwrap()));
     let points = summary(&import(list.unwrap(), "").exits(0).says("--section NAME"));
     assert_eq!(points.split("; ").count(), 949);
     for point in [
@@ -215,13 +376,29 @@ fn victrons_list_imports_whole() {
 #[case::other_order(0, "low-first", Some("--word-order high-first"))]
 #[case::counted_from_one(1, "high-first", Some("one address lower"))]
 #[case::five_digits(40_001, "high-first", Some("--address-base 40001"))]
-fn read_says_when_the_values_suggest_another_reading(#[case] first: u16, #[case] order: &str, #[case] hint: Option<&str>) {
-    let rows = [(0, "F32", ""), (2, "U16", "45..65"), (3, "U32", ""), (5, "U16", "0..3"), (6, "F32", ""), (8, "U16", "100..300"), (9, "U16", "0..1")];
-    let rows = rows.map(|(at, kind, range)| format!("{},P{at},{kind},{range}\n", first + at)).concat();
-    let imported = import(format!("Address,Name,Type,Range\n{rows}"), &format!("--word-order {order}"));
+fn read_says_when_the_values_suggest_another_reading(
+    #[case] first: u16,
+    #[case] order: &str,
+    #[case] hint: Option<&str>,
+) {
+    let rows = [
+        (0, "F32", ""),
+        (2, "U16", "45..65"),
+        (3, "U32", ""),
+        (5, "U16", "0..3"),
+        (6, "F32", ""),
+        (8, "U16", "100..300"),
+        (9, "U16", "0..1"),
+    ];
+    let rows =
+        rows.map(|(at, kind, range)| format!("{},P{at},{kind},{range}\n", first + at)).concat();
+    let imported =
+        import(format!("Address,Name,Type,Range\n{rows}"), &format!("--word-order {order}"));
     let device = mock(vec![0x4366, 0, 50, 0, 7000, 2, 0x42C8, 0, 230, 1, 0], |_, _| ());
     let profile = imported.stdout.clone();
-    let read = imported.with_file("own.toml", profile).then(&format!("read --profile own.toml --target {device}"));
+    let read = imported
+        .with_file("own.toml", profile)
+        .then(&format!("read --profile own.toml --target {device}"));
     match hint {
         Some(hint) => drop(read.says(hint)),
         None => assert_eq!(read.stderr, ""),

@@ -134,20 +134,27 @@ fn points_of_any_factor_and_offset_are_read_and_tested() {
     let registers = [615, (-125i16).cast_unsigned(), 4, 0, 1234, (-1i16).cast_unsigned(), 0, 0];
     let device = mock(registers.into(), |_, _| ());
     let read = files.then(&format!("read --profile own.toml --target {device} --json"));
-    assert_eq!([0, 1, 2, 4].map(|at| read.reading(at)["value"].as_f64().unwrap()), [21.5, 12.5, 10.0, 123.4]);
+    assert_eq!(
+        [0, 1, 2, 4].map(|at| read.reading(at)["value"].as_f64().unwrap()),
+        [21.5, 12.5, 10.0, 123.4]
+    );
     assert_eq!([&read.reading(0)["factor"], &read.reading(0)["offset"]], [0.1, -40.0]);
     files.then("selftest --profile own.toml").exits(0);
     for seed in 1..=20 {
-        let run = files.then(&format!("run --profile own.toml --seed {seed} --out {seed}")).exits(0);
+        let run =
+            files.then(&format!("run --profile own.toml --seed {seed} --out {seed}")).exits(0);
         assert_eq!(run.verdicts()["scaled.write-sequences"], "pass");
     }
 }
 
 #[test]
 fn a_list_of_many_points_with_no_values_is_tested_on_its_simulator() {
-    let rows: String = (0..20).map(|at| format!("{at},P{at},U16,{}\n", ["RW", "R"][at % 2])).collect();
+    let rows: String =
+        (0..20).map(|at| format!("{at},P{at},U16,{}\n", ["RW", "R"][at % 2])).collect();
     let files = folder().with_file("own.csv", format!("Address,Name,Type,Access\n{rows}"));
-    with_profile(files.then("profile import own.csv").stdout).then("selftest --profile own.toml").exits(0);
+    with_profile(files.then("profile import own.csv").stdout)
+        .then("selftest --profile own.toml")
+        .exits(0);
 }
 
 #[rstest]

@@ -56,13 +56,21 @@ pub fn phases(subjects: &Subjects, mut entries: Vec<Entry>) -> Vec<Vec<Entry>> {
     for entry in entries {
         let group = profile[entry.id].sync;
         let related = || subjects.related.get(&entry.id).into_iter().flatten();
-        let taken = BTreeSet::from_iter(related().filter_map(|other| holding.get(other)).chain(moving.get(&entry.id)).flatten().copied());
+        let taken = BTreeSet::from_iter(
+            related()
+                .filter_map(|other| holding.get(other))
+                .chain(moving.get(&entry.id))
+                .flatten()
+                .copied(),
+        );
         let place = group
             .and_then(|group| of_groups.get(&group).copied())
             .or((0..phases.len()).find(|phase| !taken.contains(phase)))
             .unwrap_or(phases.len());
         holding.entry(entry.id).or_default().insert(place);
-        for &other in related() { moving.entry(other).or_default().insert(place); }
+        for &other in related() {
+            moving.entry(other).or_default().insert(place);
+        }
         of_groups.extend(group.map(|group| (group, place)));
         phases.resize(phases.len().max(place + 1), Vec::new());
         phases[place].push(entry);

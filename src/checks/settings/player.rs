@@ -139,8 +139,7 @@ impl<'a> Player<'a> {
     ) -> Result<Option<(Vec<Broken>, Snapshot)>, Stop> {
         let mut points =
             Vec::from_iter(assignments(&probe.profile, operation).into_iter().map(|(id, _)| id));
-        let unsettled = self.model.unsettled();
-        points.retain(|id| !unsettled.contains(id));
+        points.retain(|&id| !self.model.is_unsettled(id));
         if !probe.link.guard.policy.expects_rivals || points.is_empty() {
             return Ok(None);
         }

@@ -83,7 +83,12 @@ impl<'a> Contents<'a> {
             Some(Field::Format)
         } else if self.mostly(|cell| regex_is_match!("^(abcd|cdab|badc|dcba)$", &key(cell))) {
             Some(Field::Order)
-        } else if self.share(|cell| regex_is_match!(r"^(range )?[(\[]?-?[\d.,]+ ?(\.\.+|…|to) ?[-+]?[\d.,]+[)\]]?$|^range \("i, cell)) >= 0.4
+        } else if self.share(|cell| {
+            regex_is_match!(
+                r"^(range )?[(\[]?-?[\d.,]+ ?(\.\.+|…|to) ?[-+]?[\d.,]+[)\]]?$|^range \("i,
+                cell
+            )
+        }) >= 0.4
             && self.variety() < 1.0
         {
             Some(Field::Range)

@@ -151,7 +151,11 @@ impl Columns {
             .into());
         }
         // Beside a column of `U16` and `S32`, one of `int` and `float` is some program's own.
-        all.sort_by_key(|one| one.column.field == Some(Field::Type) && !one.column.is_chosen && !one.contents.have_widths());
+        all.sort_by_key(|one| {
+            one.column.field == Some(Field::Type)
+                && !one.column.is_chosen
+                && !one.contents.have_widths()
+        });
         settle_misfits(&mut all)?;
         settle_addresses(&mut all, rows).map_err(|why| format!("{why}. {}", seen(header)))?;
         settle_names(&mut all).map_err(|why| format!("{why}. {}", seen(header)))?;
@@ -213,7 +217,9 @@ fn field_of(header: &str, contents: &Contents<'_>) -> Option<Field> {
         _ if contents.is_empty() => named.filter(|&field| field == Access),
         (Some(Unit), _) if contents.are_unit_ids() => Some(UnitId),
         (Some(Readable | Writable | Access), _) if contents.are_function_codes() => Some(Table),
-        (Some(Ignore | Unit | Writable | Section), _) | (Some(Address | Values), Some(Range)) => named,
+        (Some(Ignore | Unit | Writable | Section), _) | (Some(Address | Values), Some(Range)) => {
+            named
+        }
         (Some(Name), _) if contents.variety() > 0.9 => named,
         (Some(Type), None) if contents.may_be_factors() => Some(Factor),
         (None, None) if contents.are_units() => Some(Unit),

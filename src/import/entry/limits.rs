@@ -37,7 +37,11 @@ impl Reader<'_> {
         let [text, min, max] = [Field::Range, Field::Min, Field::Max].map(|field| self.cell(field));
         let range = match (text, min, max) {
             ("", "", "") => return self.numbers.range(self.cell(Field::Values), unit).or(Ok(None)),
-            (text, "", "") if !listed(text).is_empty() || !text.contains(|c: char| c.is_ascii_digit()) || text.to_lowercase().contains("char") => {
+            (text, "", "")
+                if !listed(text).is_empty()
+                    || !text.contains(|c: char| c.is_ascii_digit())
+                    || text.to_lowercase().contains("char") =>
+            {
                 return Ok(None);
             }
             (text, "", "") => self.numbers.range(text, unit)?,

@@ -157,7 +157,8 @@ impl<'a> Reader<'a> {
                 .types
                 .iter()
                 .find(spelt)
-                .map_or(type_name, |(_, meant)| meant).into(),
+                .map_or(type_name, |(_, meant)| meant)
+                .into(),
             is_signed: self.is_signed()?,
             order: self.order()?,
             table: self.table()?,

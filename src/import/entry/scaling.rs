@@ -34,7 +34,11 @@ pub struct Bare {
 
 impl Scaling {
     pub fn is_none(&self) -> bool {
-        let mut numbers = self.factors.iter().chain(&self.decimals).chain(self.bare.iter().map(|bare| &bare.number));
+        let mut numbers = self
+            .factors
+            .iter()
+            .chain(&self.decimals)
+            .chain(self.bare.iter().map(|bare| &bare.number));
         numbers.all(|number| [0.0, 1.0].contains(number))
             && self.offset == 0.0
             && self.by_point.is_none()
@@ -75,7 +79,9 @@ impl Reader<'_> {
         for field in [Field::Exponent, Field::Decimals] {
             for (_, cell) in self.cells(field) {
                 match cell.parse::<i8>() {
-                    Ok(power @ -10..=10) if field == Field::Exponent => scaling.factors.push(scaled(1.0, power)),
+                    Ok(power @ -10..=10) if field == Field::Exponent => {
+                        scaling.factors.push(scaled(1.0, power))
+                    }
                     Ok(places @ 0..=10) => scaling.decimals = Some(scaled(1.0, -places)),
                     _ if field == Field::Exponent && cell.starts_with(char::is_alphabetic) => {
                         scaling.by_point = Some(cell.into())

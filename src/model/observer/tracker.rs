@@ -100,7 +100,7 @@ impl Tracker {
             first: PointMap::default(),
             written: PointMap::default(),
             extremes: BTreeMap::new(),
- extremes_end: BTreeSet::new(),
+            extremes_end: BTreeSet::new(),
             last_write: None,
             writes: 0,
             misaddressed: 0,
@@ -217,7 +217,9 @@ impl Tracker {
                     && [point.default, neutral.map(|lease| lease.neutral)].contains(&value);
             *self.written.slot(id) = Some(());
             let before = self.extremes.get(&id).copied();
-            let until = match !is_usual && value.is_none_or(|value| is_extreme(point, value, edition.version)) {
+            let until = match !is_usual
+                && value.is_none_or(|value| is_extreme(point, value, edition.version))
+            {
                 true => Some(now + LONGEST_EXCUSE),
                 false => before.map(|until| until.min(now + self.tolerance)),
             };

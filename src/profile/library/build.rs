@@ -169,14 +169,25 @@ fn build(library: &Library, file: &schema::File, reference: &str) -> Result<Prof
 
 /// Nothing is written to a device whose every point reads 0, so the simulated one must not look like that.
 fn show_signs_of_life(profile: &mut Profile) {
-    let has_values = |point: &Point| point.sim.value.or(point.default).is_some_and(|value| value != 0.0);
-    if profile.device_code.is_some() || profile.lease.is_some() || profile.points.len() < MOST_BLANKS || profile.points.iter().any(has_values) {
+    let has_values =
+        |point: &Point| point.sim.value.or(point.default).is_some_and(|value| value != 0.0);
+    if profile.device_code.is_some()
+        || profile.lease.is_some()
+        || profile.points.len() < MOST_BLANKS
+        || profile.points.iter().any(has_values)
+    {
         return;
     }
     let scales = BTreeSet::from_iter(profile.points.iter().filter_map(|point| point.scale_at));
     let is_free = |point: &&mut Point| {
-        let is_plain = point.sim.value.is_none() && !point.is_counter && !point.write_only && point.from.is_none();
-        is_plain && point.format.kind.words().is_some() && point.must_take(point.format.value_of_count(1.0), None) && !scales.contains(&point.span.address)
+        let is_plain = point.sim.value.is_none()
+            && !point.is_counter
+            && !point.write_only
+            && point.from.is_none();
+        is_plain
+            && point.format.kind.words().is_some()
+            && point.must_take(point.format.value_of_count(1.0), None)
+            && !scales.contains(&point.span.address)
     };
     let harmless = |point: &&mut Point| (point.measures != Measure::None, point.tier.is_some());
     if let Some(point) = profile.points.iter_mut().filter(is_free).min_by_key(harmless) {

@@ -188,6 +188,7 @@ impl Guard {
             Owner::Theirs(_) if !is_scaled => return,
             owner => owner,
         };
+        self.has_seen_another |= matches!(owner, Owner::Theirs(_));
         let entry = self.journal.contents.entry_mut(unit, span);
         let Some(watch) = entry.and_then(|entry| entry.watch.as_mut()) else { return };
         watch.recent.mirrors = mirrors;

@@ -31,6 +31,8 @@ pub struct Guard {
     pub yields: Vec<Yield>,
     /// Where another controller's value has been seen since the restore last took stock.
     pub news: Vec<(u8, Span)>,
+    /// Whether any value has looked like another controller's.
+    pub has_seen_another: bool,
     /// Whatever this point reads next answers a question of ours, and is no news.
     pub on_trial: Option<(u8, Span)>,
     /// What each point read when it left the journal.
@@ -75,6 +77,7 @@ impl Guard {
             purpose: Purpose::Testing,
             yields: Vec::new(),
             news: Vec::new(),
+            has_seen_another: false,
             on_trial: None,
             left: BTreeMap::new(),
             whole_reads: BTreeSet::new(),
@@ -160,7 +163,8 @@ impl Guard {
         };
         let well_formed = frame.has_sound_header() && Request::parse(frame.pdu).is_ok();
         let written = write_reach(frame.pdu);
-        let touched = self.writables.overlapping(self.unit_meant(frame.header.unit), written.as_slice());
+        let touched =
+            self.writables.overlapping(self.unit_meant(frame.header.unit), written.as_slice());
         touched
             .map(|writable| writable.tier)
             .chain((!well_formed).then_some(Tier::Malformed))
@@ -184,7 +188,7 @@ impl Guard {
 
     pub(super) fn covering(&self, unit: u8, span: Span) -> Result<Vec<&Writable>, Denied> {
         let touched: Vec<_> = self.writables.overlapping(unit, &[span]).collect();
-let covered = |address| {
+        let covered = |address| {
             touched.iter().any(|writable| writable.span.contains(Span::new(span.table, address, 1)))
         };
         if span.fits_address_space() && span.addresses().all(covered) {

@@ -26,10 +26,12 @@ fn guard(allowed: &[Tier]) -> Guard {
     };
     let mut guard =
         Guard::new(allowed.iter().copied().collect(), Policy::default(), Journal::in_memory());
-    guard.writables = vec![
+    guard.writables = [
         writable(SETPOINT, Some((BOUND, format))),
         writable(Span { address: 5002, ..SETPOINT }, None),
-    ];
+    ]
+    .into_iter()
+    .collect();
     guard.journal.record(Change::new(&guard.writables[0], None, &[0; 4])).unwrap();
     guard
 }

@@ -83,7 +83,8 @@ impl Contents {
     }
 
     pub fn setpoints(&self, unit: u8) -> impl Iterator<Item = (&Change, &Role)> {
-        let of_unit = self.changes.tied().chain(self.watched.tied()).filter(move |entry| entry.unit == unit);
+        let of_unit =
+            self.changes.tied().chain(self.watched.tied()).filter(move |entry| entry.unit == unit);
         of_unit.filter_map(|entry| Some((entry, entry.role.as_ref()?)))
     }
 

@@ -84,14 +84,14 @@ impl Journal {
 
     /// Adds or replaces an entry. It counts only once it is on disk.
     pub fn record(&mut self, mut change: Change) -> Result<(), Error> {
-        
         if self.change(change.unit, change.span) == Some(&change) {
             return Ok(());
         }
         // Only a file can fail to be saved.
         let before = self.file.is_some().then(|| self.contents.clone());
         let Contents { changes, watched, .. } = &mut self.contents;
-        if let Some(Change { watch, role, scale_at, .. }) = watched.remove(change.unit, change.span) {
+        if let Some(Change { watch, role, scale_at, .. }) = watched.remove(change.unit, change.span)
+        {
             change = Change { watch, role, scale_at, ..change };
         }
         changes.put(change);

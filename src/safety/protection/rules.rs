@@ -12,8 +12,8 @@ impl Protection {
     /// For one request, on the state as it was last read.
     pub fn judge(&self, writes: &[Assignment]) -> Result<(), Denied> {
         self.judge_values(writes)?;
-        let after = self.shadow.after(writes);
         for control in self.touched_by(writes) {
+            let after = self.shadow.after(writes);
             for form in &control.forms {
                 self.require_allowed_once_engaged(control, form, writes, &after)?;
             }

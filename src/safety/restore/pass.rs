@@ -111,7 +111,7 @@ impl<'a> Pass<'a> {
         self.link.look(looks).await?;
         arbitrate(self.link).await?;
         self.governing.clear();
-        for change in self.journal().changes.to_vec() {
+        for change in Vec::from(&*self.journal().changes) {
             if change.is_written()
                 && their_level_beside(&change, self.journal()).is_some()
                 && self.still_governs(&change).await?

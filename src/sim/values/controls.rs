@@ -111,7 +111,8 @@ impl Values {
                 _ => None,
             };
         }
-        let written = profile.may_name(id).find(|&other| profile[other].on_write.shows == Some(id))?;
+        let written =
+            profile.may_name(id).find(|&other| profile[other].on_write.shows == Some(id))?;
         let displayed = self.readings.is("sim.display", "always") || self.is_selected(written);
         displayed.then(|| self.in_effect(written))
     }

@@ -133,7 +133,7 @@ impl Values {
             now: Duration::ZERO,
             written: BTreeMap::new(),
             applied: BTreeMap::new(),
- processed: 0,
+            processed: 0,
             behaviours: Vec::new(),
             unvetted: None,
             mutant: setup.mutant.clone(),
