@@ -17,6 +17,7 @@ mod import;
 pub mod internals;
 mod link;
 mod model;
+mod platform;
 mod probe;
 mod profile;
 mod report;

@@ -114,9 +114,12 @@ pub const FAULTY_CLIENTS: [FaultyClient; 15] = [
             let point = own.point(|point| {
                 point.tier.is_some()
                     && point.format.kind == Kind::F32
-                    && point.must_take(50.0, None)
+                    && point.must_take(point.format.value_of_count(50.0), None)
             })?;
-            own.write_bytes(point.span, &point.format.swapped().encode(50.0))
+            own.write_bytes(
+                point.span,
+                &point.format.swapped().encode(point.format.value_of_count(50.0)),
+            )
         },
     ),
     client(

@@ -16,7 +16,7 @@ use crate::safety::SiteKind;
 /// How to reach the device.
 #[derive(Args)]
 pub struct Reach {
-    /// sim (the default), HOST[:PORT], rtu:///dev/ttyUSB0?baud=9600&parity=none&stop=1,
+    /// sim (the default), HOST[:PORT], COM3, rtu:///dev/ttyUSB0?baud=9600&parity=none&stop=1,
     /// rtu+tcp://HOST:PORT or image:FILE
     #[arg(long, value_name = "T")]
     pub target: Option<Target>,
@@ -52,6 +52,12 @@ pub struct Facts {
     /// A TOML file of limits for the measurements
     #[arg(long, value_name = "FILE")]
     grid_code: Option<PathBuf>,
+    /// The name of the plant or the test bench, for the report
+    #[arg(long, value_name = "TEXT")]
+    site_name: Option<String>,
+    /// Who runs the test, for the report
+    #[arg(long, value_name = "NAME")]
+    tester: Option<String>,
 }
 
 /// What may be done to the device.
@@ -89,6 +95,8 @@ impl Facts {
             fault: self.fault,
             models: self.models,
             grid_code: self.grid_code,
+            site_name: self.site_name,
+            tester: self.tester,
             ..options
         }
     }

@@ -59,7 +59,7 @@ pub struct Arguments {
     /// The server was a simulator whose clock ran N times faster [default: as `sim --record` notes it, else 1]
     #[arg(long, value_name = "N", value_parser = time_scale)]
     time_scale: Option<f64>,
-    /// Judge only the checks whose id matches, such as 'client.*'
+    /// Judge only the checks whose id matches, such as "client.*"
     #[arg(long, value_name = "GLOB")]
     only: Vec<String>,
     /// Leave out the checks whose id matches
@@ -128,6 +128,7 @@ pub fn command(arguments: Arguments) -> Ended {
         audit_file(&arguments.file, scope, &Interrupt::on_signals()?, &mut tell).await
     })??;
     let out = prepared.map_or_else(|| output::prepare(None), Ok)?;
+    output::mention_earlier(report::set_aside(&out)?);
     let mut summary = AuditSummary::new(&audit, &arguments.file);
     let mut unsaved = None;
     for server @ ServerAudit { plan, run, .. } in &audit.servers {
@@ -141,7 +142,8 @@ pub fn command(arguments: Arguments) -> Ended {
         {
             report.compare_with(baseline, run);
         }
-        unsaved = unsaved.or(report::save(&report, run, &folder).err());
+        unsaved = unsaved
+            .or(report::set_aside(&folder).and_then(|_| report::save(&report, run, &folder)).err());
         say(format!("{}\n", report::describe_run(plan, &report, &folder)));
         summary.add(server, &report);
     }

@@ -1,6 +1,6 @@
 //! One plan, carried out into one folder.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::error::Error;
 use crate::report;
@@ -16,10 +16,12 @@ pub struct Done {
     pub report: Report,
     /// Why some of its files are not there.
     pub unsaved: Option<Error>,
+    /// Where the report that was in its folder has gone.
+    pub earlier: Option<PathBuf>,
 }
 
 impl Job {
-    /// The baseline is read now, since the run may write over it. `subfolder` is the plan's own in it.
+    /// The baseline is read now, since the run may move it aside. `subfolder` is the plan's own in it.
     pub fn new(plan: Plan, baseline: Option<&Path>, subfolder: &str) -> Result<Self, Error> {
         let load = |path: &Path| {
             load_baseline(
@@ -36,14 +38,17 @@ impl Job {
         interrupt: &Interrupt,
         observer: &mut dyn FnMut(Event<'_>),
     ) -> Result<Done, Error> {
-        let run = execute(&self.plan, self.plan.journal(folder)?, interrupt, observer).await;
+        let journal = self.plan.journal(folder)?;
+        // Before the run, so that one which dies leaves no old verdict that looks like its own.
+        let earlier = report::set_aside(folder)?;
+        let run = execute(&self.plan, journal, interrupt, observer).await;
         if let Some(why) = run.refusal.clone().filter(|_| run.write_requests == 0) {
             return Err(why.into());
         }
         let mut report = Report::new(&self.plan, &run, folder);
         self.baseline.iter().for_each(|baseline| report.compare_with(baseline, &run));
         let unsaved = report::save(&report, &run, folder).err().or(run.refusal.map(Error::from));
-        Ok(Done { unsaved, report })
+        Ok(Done { unsaved, report, earlier })
     }
 }
 

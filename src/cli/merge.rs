@@ -20,6 +20,7 @@ pub struct Arguments {
 pub fn command(Arguments { folders, out }: Arguments) -> Ended {
     let fleet = Fleet::merge(&folders)?;
     let out = output::prepare(out)?;
+    output::mention_earlier(crate::report::set_aside(&out)?);
     fleet.save(&out)?;
     say(fleet.describe(&out));
     Ok(fleet.status())

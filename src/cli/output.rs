@@ -1,11 +1,11 @@
 //! The folder that a run's files go to.
 
-use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 use std::{fs, io};
 
 use crate::error::Error;
+use crate::report::{complain, new_folder};
 
 const PARENT: &str = "regcheck-out";
 
@@ -18,7 +18,8 @@ pub fn prepare(named: Option<PathBuf>) -> Result<PathBuf, Error> {
         Some(folder) => {
             try_writing(&folder).map_err(|error| cannot(&folder, error)).map(|()| folder)
         }
-        None => new_folder().map_err(|error| cannot(Path::new(PARENT), error)),
+        None => new_folder(Path::new(PARENT), SystemTime::now())
+            .map_err(|error| cannot(Path::new(PARENT), error)),
     }
 }
 
@@ -29,17 +30,8 @@ fn try_writing(folder: &Path) -> io::Result<()> {
     fs::remove_file(trial)
 }
 
-fn new_folder() -> io::Result<PathBuf> {
-    fs::create_dir_all(PARENT)?;
-    let now = humantime::format_rfc3339_seconds(SystemTime::now()).to_string().replace(':', "-");
-    let mut folder = Path::new(PARENT).join(&now);
-    for number in 2.. {
-        match fs::create_dir(&folder) {
-            Err(error) if error.kind() == ErrorKind::AlreadyExists => {
-                folder.set_file_name(format!("{now}-{number}"));
-            }
-            created => return created.map(|()| folder),
-        }
+pub fn mention_earlier(folder: Option<PathBuf>) {
+    if let Some(folder) = folder {
+        complain(format!("The earlier report is now in {}.", folder.display()));
     }
-    Err(ErrorKind::AlreadyExists.into())
 }

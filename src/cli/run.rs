@@ -26,7 +26,7 @@ pub struct Arguments {
     facts: Facts,
     #[command(flatten)]
     limits: Limits,
-    /// Run only the checks whose id matches, such as 'rpc.*'
+    /// Run only the checks whose id matches, such as "rpc.*"
     #[arg(long, value_name = "GLOB")]
     only: Vec<String>,
     /// Leave out the checks whose id matches
@@ -166,6 +166,7 @@ impl Delivery {
             for Job { plan, .. } in jobs {
                 say(report::describe_plan(plan));
                 if let Some(folder) = out.as_ref().map(|out| folder_in(out, plan)) {
+                    output::mention_earlier(report::set_aside(&folder)?);
                     let run = plan.dry_run();
                     report::save(
                         &Report { exit_code: 0, ..Report::new(plan, &run, &folder) },
@@ -179,13 +180,29 @@ impl Delivery {
         let out = output::prepare(self.out)?;
         block_on(&jobs[0].plan.options.target, async {
             let interrupt = Interrupt::on_signals()?;
-            let mut worst = Status::Fine;
-            for job in jobs {
-                worst = worst.max(run_one(job, &folder_in(&out, &job.plan), &interrupt).await?);
+            match jobs {
+                [job] if !subfolders => run_one(job, &out, &interrupt).await,
+                _ => run_all(jobs, &out, &interrupt).await,
             }
-            Ok(worst)
         })?
     }
+}
+
+async fn run_all(jobs: &[Job], out: &Path, interrupt: &Interrupt) -> Ended {
+    say(report::OVERVIEW_HEADING);
+    let (mut worst, mut reports) = (Status::Fine, Vec::new());
+    for job in jobs {
+        let mut progress = Progress::start();
+        progress.is_quiet = true;
+        let folder = out.join(&job.plan.site.profile.name);
+        let done = job.carry_out(&folder, interrupt, &mut |event| progress.show(event)).await?;
+        drop(progress);
+        say(report::overview_line(&done.report));
+        worst = worst.max(unless_unsaved(done.report.status(), done.unsaved)?);
+        reports.push(done.report);
+    }
+    say(format!("\n{}", report::overview_ending(&reports, out)));
+    Ok(worst)
 }
 
 async fn run_one(job: &Job, folder: &Path, interrupt: &Interrupt) -> Ended {
@@ -195,6 +212,7 @@ async fn run_one(job: &Job, folder: &Path, interrupt: &Interrupt) -> Ended {
     let mut progress = Progress::start();
     let done = job.carry_out(folder, interrupt, &mut |event| progress.show(event)).await?;
     drop(progress);
+    output::mention_earlier(done.earlier);
     say(format!("\n{}\n", report::describe_run(&job.plan, &done.report, folder)));
     unless_unsaved(done.report.status(), done.unsaved)
 }

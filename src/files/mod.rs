@@ -118,12 +118,3 @@ fn replace(path: &Path, contents: &[u8], durably: bool) -> Result<(), Error> {
     };
     write().map_err(|error| Error::cannot(format!("write {}", path.display()), error))
 }
-
-/// One argument of a command that the user can paste into a shell.
-pub fn quoted(argument: &str) -> String {
-    let is_plain = |c: char| c.is_ascii_alphanumeric() || "-_./:,=".contains(c);
-    match argument.chars().all(is_plain) {
-        true => argument.into(),
-        false => shlex::try_quote(argument).map_or(argument.into(), Into::into),
-    }
-}

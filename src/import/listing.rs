@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::Import;
 use super::cells::{address, data_type};
 use super::columns::{Columns, Field, headers};
-use super::sheet::Row;
+use super::row::Row;
 use crate::error::Mistake;
 
 /// A file with more different headers than this is no register list.

@@ -9,6 +9,7 @@ mod notes;
 mod numbering;
 mod preview;
 mod register;
+mod row;
 mod selection;
 mod shape;
 mod sheet;

@@ -17,12 +17,6 @@ pub struct Numbering {
     prefix_unit: Option<u32>,
 }
 
-/// Whether two columns may number the same register, such as 40001 and 0.
-pub fn may_be_one_register(a: i64, b: i64) -> bool {
-    let gap = a.abs_diff(b);
-    gap % 10_000 <= 1 && [0, 1, 3, 4, 10, 30, 40].contains(&(gap / 10_000))
-}
-
 fn table_by_prefix(number: u32, unit: u32) -> Option<Table> {
     PREFIXES.iter().find(|(digit, _)| number / unit == *digit).map(|&(_, table)| table)
 }

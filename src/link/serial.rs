@@ -32,7 +32,7 @@ impl Serial {
 
     /// The same for every link that leads to the port.
     pub fn device(&self) -> std::path::PathBuf {
-        std::fs::canonicalize(&self.path).unwrap_or(self.path.clone().into())
+        crate::platform::serial_device(&self.path)
     }
 
     /// The same port, each with the name of its parity.
@@ -61,7 +61,7 @@ impl FromStr for Serial {
     fn from_str(text: &str) -> Result<Self, Mistake> {
         let (path, query) = text.split_once('?').unwrap_or((text, ""));
         if path.is_empty() {
-            return Err("it names no port, as rtu:///dev/ttyUSB0 does".into());
+            return Err("it names no port, as rtu:///dev/ttyUSB0 and rtu://COM3 do".into());
         }
         let mut serial = Self { path: path.into(), baud: 9600, parity: PARITIES[0], stop_bits: 1 };
         for setting in query.split('&').filter(|setting| !setting.is_empty()) {

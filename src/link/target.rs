@@ -11,6 +11,7 @@ use super::conversation::Conversation;
 use super::serial::Serial;
 use super::server::Server;
 use crate::error::Mistake;
+use crate::platform::is_serial_port;
 
 pub const MODBUS_PORT: u16 = 502;
 /// Where some devices serve a part of their units.
@@ -59,6 +60,7 @@ impl Target {
         };
         match (text.strip_prefix("image:"), text.split_once("://").unwrap_or(("tcp", text))) {
             _ if text == "sim" => Ok(Self::Sim),
+            _ if text.split('?').next().is_some_and(is_serial_port) => text.parse().map(Self::Serial),
             (Some(path), _) => Ok(Self::Image(path.into())),
             (_, ("tcp", address)) => socket(address).map(|(host, port)| Self::Tcp { host, port }),
             (_, ("rtu+tcp", address)) => socket(address).map(|(host, port)| Self::RtuOverTcp { host, port }),
@@ -171,6 +173,9 @@ mod tests {
         Some("rtu:///dev/ttyS1?baud=19200&parity=even&stop=1")
     )]
     #[case("rtu+tcp://localhost", Some("rtu+tcp://localhost:502"))]
+    #[case("COM3", Some("rtu://COM3?baud=9600&parity=none&stop=1"))]
+    #[case("com12?baud=19200", Some("rtu://com12?baud=19200&parity=none&stop=1"))]
+    #[case("tcp://com3", Some("tcp://com3:502"))]
     #[case("rtu:///dev/ttyS1?speed=9600", None)]
     #[case("rtu://?baud=9600", None)]
     #[case("5020", None)]

@@ -3,6 +3,7 @@
 use super::Interval;
 use super::operation::Operation;
 use crate::profile::Point;
+use crate::wire::Span;
 
 #[derive(Clone, Debug)]
 pub struct Finding {
@@ -10,6 +11,8 @@ pub struct Finding {
     pub unit: Option<u8>,
     pub address: Option<u16>,
     pub point: Option<String>,
+    /// The registers of its point.
+    pub span: Option<Span>,
     pub expected: String,
     pub actual: String,
     /// The numbers of the exchanges that show it.
@@ -44,6 +47,7 @@ impl Finding {
             unit: None,
             address: None,
             point: None,
+            span: None,
             expected: expected.into(),
             actual: actual.into(),
             exchanges: Vec::new(),
@@ -57,7 +61,11 @@ impl Finding {
     }
 
     pub fn at(self, point: &Point) -> Self {
-        Self { point: Some(point.name.clone()), ..self.at_address(point.span.address) }
+        Self {
+            point: Some(point.name.clone()),
+            span: Some(point.span),
+            ..self.at_address(point.span.address)
+        }
     }
 
     pub fn at_address(self, address: u16) -> Self {

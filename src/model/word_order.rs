@@ -1,6 +1,6 @@
 //! What a float's bytes say about the order of its words.
 
-use crate::codec::{Format, Kind, Value};
+use crate::codec::{Format, Kind, Linear, Value};
 
 /// No plant quantity lies outside these magnitudes, but a float with its words swapped often does.
 const PLAUSIBLE: std::ops::Range<f64> = 1e-12..1e18;
@@ -13,7 +13,8 @@ pub enum FloatOrder {
 }
 
 /// `None` if the bytes fit both orders, or neither.
-pub fn float_order(format: Format, bytes: &[u8]) -> Option<FloatOrder> {
+pub fn float_order(scaled: Format, bytes: &[u8]) -> Option<FloatOrder> {
+    let format = Format { exponent: 0, linear: Linear::NONE, ..scaled };
     let size =
         format.number(bytes).filter(|&number| format.kind == Kind::F32 && number != 0.0)?.abs();
     // A filtered reading may decay to almost nothing, but its words then swap to no round number.
@@ -21,9 +22,9 @@ pub fn float_order(format: Format, bytes: &[u8]) -> Option<FloatOrder> {
     let is_round = |number: f64| format!("{number:.3e}").parse() == Ok(number as f32);
     match format.swapped().decode(bytes)? {
         _ if PLAUSIBLE.contains(&size) => Some(FloatOrder::AsDocumented),
-        Value::Number(other) if (1e-3..1e10).contains(&other.abs()) => {
-            (!may_have_decayed || is_round(other)).then_some(FloatOrder::Swapped(Some(other)))
-        }
+        Value::Number(other) if (1e-3..1e10).contains(&other.abs()) => (!may_have_decayed
+            || is_round(other))
+        .then_some(FloatOrder::Swapped(Some(scaled.value_of_count(other)))),
         Value::Missing => Some(FloatOrder::Swapped(None)),
         _ => None,
     }

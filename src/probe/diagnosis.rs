@@ -1,6 +1,6 @@
 //! When nothing answers, tries the usual mistakes. Reads only.
 
-use crate::files::quoted;
+use crate::platform::quoted;
 use std::time::Duration;
 
 use super::Probe;

@@ -6,7 +6,7 @@ use super::mapper::Signature;
 use super::stop::Stop;
 use crate::codec::Kind;
 use crate::model::{Answer, Snapshot};
-use crate::profile::{MOST_BLANKS, PointId, Presence};
+use crate::profile::{PointId, Presence};
 use crate::safety::{Hazard, require_documented_word_order, require_unswapped};
 
 /// A device with fewer of a map's points than this does not have that map.
@@ -14,6 +14,8 @@ const LEAST_SHARE: f64 = 0.25;
 
 /// Fewer wrong points than this may be a device's faults.
 const LEAST_WRONG: usize = 3;
+/// A map with fewer points than this may well read all 0.
+const MOST_BLANKS: usize = 12;
 
 /// Whether the unit's values look like those of this map. Reads only.
 pub async fn has_this_map(probe: &mut Probe) -> bool {

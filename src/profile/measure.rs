@@ -23,6 +23,19 @@ pub enum Measure {
 }
 
 impl Measure {
+    /// A value that a plant at work may well give, in that unit.
+    pub fn usual(self, unit: &str) -> Option<f64> {
+        match self {
+            Self::Temperature => Some(25.0),
+            Self::Frequency | Self::Share => Some(50.0),
+            Self::Voltage => Some(230.0 / prefix_of(unit)),
+            Self::PowerFactor => Some(1.0),
+            Self::Irradiance => Some(800.0),
+            Self::Timestamp => Some(1.8e9),
+            Self::Current | Self::Power | Self::None => None,
+        }
+    }
+
     pub fn of_unit(unit: &str) -> Self {
         match unit {
             "°C" | "degC" => Self::Temperature,

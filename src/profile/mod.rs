@@ -349,9 +349,6 @@ pub fn slug(name: &str) -> String {
     name.to_lowercase().replace(|c: char| !c.is_ascii_alphanumeric(), "-")
 }
 
-/// A map with fewer points than this may well read all 0.
-pub const MOST_BLANKS: usize = 12;
-
 impl std::ops::Index<PointId> for Profile {
     type Output = Point;
 

@@ -41,6 +41,8 @@ pub struct File {
     /// The size of the user's own text. What is inherited has its places past that.
     #[serde(skip)]
     pub own_size: usize,
+    #[serde(skip)]
+    pub extends_another: bool,
     pub title: Option<String>,
     pub family: Option<Spanned<String>>,
     pub source: Option<String>,

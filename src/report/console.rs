@@ -1,6 +1,6 @@
 //! Writing to the terminal. Colour is dropped in a pipe and under `NO_COLOR`.
 
-pub use crate::files::quoted;
+pub use crate::platform::quoted;
 use std::io::Write;
 
 use anstyle::{AnsiColor, Style};

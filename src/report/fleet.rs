@@ -35,6 +35,12 @@ pub struct Member {
     pub summary: String,
     /// Its folder, relative to this file's. `None` if it could not be run.
     pub folder: Option<PathBuf>,
+    /// Its maker, model and serial number, as far as it gives them.
+    #[serde(default)]
+    pub device: Option<String>,
+    /// The ids of the checks that failed.
+    #[serde(default)]
+    pub failed: Vec<String>,
 }
 
 impl Member {
@@ -55,6 +61,11 @@ impl Member {
             exit_code: report.exit_code,
             summary,
             folder: Some(name.into()),
+            device: [report.device(), report.serial_number()]
+                .into_iter()
+                .flatten()
+                .reduce(|device, serial| format!("{device}, {serial}")),
+            failed: report.with(Verdict::Fail).map(|entry| entry.id.clone()).collect(),
         }
     }
 
@@ -163,13 +174,25 @@ impl Fleet {
         Status::of_exit_code(self.exit_code)
     }
 
-    fn counts(&self) -> String {
-        let groups = self
-            .endpoints
-            .chunk_by(|a, b| a.exit_code == b.exit_code)
-            .map(|same| format!("{} {}", same.len(), same[0].status().name().to_lowercase()));
-        let counts = groups.reduce(|text, next| text + ", " + &next).unwrap_or("none".into());
-        format!("{} of {} endpoints: {counts}", self.endpoints.len(), self.planned.len())
+    /// The worst outcome comes first, and is the one that is set against the whole.
+    pub(super) fn counts(&self) -> String {
+        let groups = self.endpoints.chunk_by(|a, b| a.exit_code == b.exit_code).map(|same| {
+            let outcome = match same[0].status() {
+                Status::Fine => "passed",
+                Status::Failed => "failed",
+                Status::NoVerdict => "gave no verdict",
+                Status::Usage => "could not be tested",
+                Status::LeftChanged => "ended with a value left changed",
+                Status::Interrupted => "stopped early",
+            };
+            (same.len(), outcome)
+        });
+        let unchecked = self.planned.len().saturating_sub(self.endpoints.len());
+        let elsewhere = if self.shard.1 > 1 { "left to other shards" } else { "not checked" };
+        let mut groups = groups.chain((unchecked > 0).then_some((unchecked, elsewhere)));
+        let (count, outcome) = groups.next().unwrap_or((0, "checked"));
+        let first = format!("{count} of {} endpoints {outcome}", self.planned.len());
+        groups.fold(first, |text, (count, outcome)| format!("{text}, {count} {outcome}"))
     }
 
     /// For a terminal: the endpoints that need a look.
@@ -221,6 +244,7 @@ impl Fleet {
                 500,
             );
         files::write_json(&folder.join(FILE_NAME), self)?;
+        files::write(&folder.join("index.html"), super::html::of_fleet(self, folder))?;
         files::write(&folder.join(markdown::FILE_NAME), summary)?;
         files::write(&folder.join(junit::FILE_NAME), junit::xml(suites)?)
     }

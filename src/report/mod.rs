@@ -4,11 +4,13 @@ mod audit;
 mod changes;
 mod console;
 mod diff;
+mod earlier;
 mod fleet;
 mod html;
 mod junit;
 mod markdown;
 mod outputs;
+mod overview;
 mod pcapng;
 mod plan;
 mod progress;
@@ -16,15 +18,18 @@ mod replay_command;
 mod responses;
 mod stored;
 mod terminal;
+mod untested;
 
 pub use audit::{AuditSummary, describe_notice};
 pub use changes::Diff;
 pub use console::{
     BAD, DIM, GOOD, STRONG, complain, harmless, quoted, say, style_of_status, table,
 };
+pub use earlier::{new_folder, set_aside};
 pub use fleet::{Fleet, Member};
 pub use html::of_diff as diff_page;
 pub use outputs::save;
+pub use overview::{OVERVIEW_HEADING, overview_ending, overview_line};
 pub use plan::{announce_run, countdown, describe_plan, describe_writes};
 pub use progress::Progress;
 pub use stored::Report;

@@ -20,6 +20,8 @@ pub struct Progress {
     is_soaking: bool,
     announced: BTreeSet<String>,
     has_counted_down: bool,
+    /// Only the bar is shown.
+    pub is_quiet: bool,
 }
 
 impl Progress {
@@ -45,6 +47,7 @@ impl Progress {
             is_soaking: false,
             announced: BTreeSet::new(),
             has_counted_down: false,
+            is_quiet: false,
         }
     }
 
@@ -77,7 +80,9 @@ impl Progress {
                 }
                 self.bar.set_message(text);
             }
-            Event::AboutToWrite { found, policy, writes, pause } if !writes.is_empty() => {
+            Event::AboutToWrite { found, policy, writes, pause }
+                if !writes.is_empty() && !self.is_quiet =>
+            {
                 let text = describe_writes(policy, writes);
                 // A logger's inverters all get the same.
                 if self.announced.insert(text.clone()) {
@@ -143,7 +148,9 @@ impl Progress {
     }
 
     fn line(&self, text: String) {
-        self.bar.suspend(|| complain(text));
+        if !self.is_quiet {
+            self.bar.suspend(|| complain(text));
+        }
     }
 }
 

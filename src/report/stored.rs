@@ -45,6 +45,16 @@ pub struct Report {
     /// Null if the user has not said.
     #[serde(default)]
     pub site: Option<SiteKind>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub site_name: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tester: Option<String>,
+    /// What the profile describes.
+    #[serde(default)]
+    pub title: String,
+    /// Every option that was given and that bears on the verdicts.
+    #[serde(default)]
+    pub options: Vec<String>,
     #[serde(default)]
     pub strict: bool,
     /// `--only` and `--skip`, as they were given.
@@ -156,6 +166,10 @@ impl Report {
             time_scale: fractional.or(Some((scale as u64).into())),
             allowed: plan.allowed.clone(),
             site: plan.policy.site,
+            site_name: plan.options.site_name.clone(),
+            tester: plan.options.tester.clone(),
+            title: plan.site.profile.title.clone(),
+            options: plan.options.as_arguments(),
             write_requests: run.write_requests,
             writes: run.writes.clone(),
             strict: plan.options.strict,
@@ -260,6 +274,10 @@ impl Report {
             .into_iter()
             .flatten()
             .reduce(|maker, model| maker + " " + &model)
+    }
+
+    pub fn serial_number(&self) -> Option<String> {
+        self.inventory.iter().find_map(|unit| unit.device.serial.clone())
     }
 
     pub fn scale_warning(&self) -> Option<String> {

@@ -8,6 +8,7 @@ use super::console::{
     BAD, DIM, DOUBTFUL, GOOD, STRONG, harmless, quoted, style_of, style_of_status,
 };
 use super::stored::{Entry, FILE_NAME, scale_warning};
+use super::untested::describe_untested;
 use crate::link::Target;
 use crate::probe::Units;
 use crate::run::{Plan, Use, Verdict};
@@ -84,8 +85,9 @@ pub fn describe_run(plan: &Plan, report: &Report, folder: &Path) -> String {
         parts.push(describe_restorations(&report.restore, folder));
     }
     let style = style_of_status(report.status());
+    let untested = describe_untested([report]).map(|line| line + "\n").unwrap_or_default();
     parts.push(format!(
-        "{style}{}{style:#}: {}. Report: {}",
+        "{untested}{style}{}{style:#}: {}. Report: {}",
         report.status().name(),
         report.counts(),
         folder.join(FILE_NAME).display()
@@ -133,7 +135,7 @@ pub(super) fn units(plan: &Plan, report: Option<&Report>) -> String {
     }
 }
 
-fn failure(report: &Report, entry: &Entry) -> String {
+pub(super) fn failure(report: &Report, entry: &Entry) -> String {
     let style = style_of(entry.verdict);
     let verdict = entry.verdict.name().to_uppercase();
     let mut rows =

@@ -3,6 +3,7 @@
 use tokio::sync::watch;
 
 use crate::error::Error;
+use crate::platform::catch_stops;
 
 #[derive(Clone)]
 pub struct Interrupt(watch::Receiver<bool>);
@@ -10,13 +11,13 @@ pub struct Interrupt(watch::Receiver<bool>);
 impl Interrupt {
     /// From here on no signal that can be caught ends the process, so none cuts a restore short.
     pub fn on_signals() -> Result<Self, Error> {
-        let (sender, receiver) = watch::channel(false);
-        listen(&sender).map_err(|error| Error::cannot("listen for signals", error))?;
-        Ok(Self(receiver))
+        let (interrupt, bring_about) = Self::on_call();
+        catch_stops(bring_about).map_err(|error| Error::cannot("listen for signals", error))?;
+        Ok(interrupt)
     }
 
     /// With the function that brings it about.
-    pub fn on_call() -> (Self, impl Fn()) {
+    pub fn on_call() -> (Self, impl Fn() + Clone + Send) {
         let (sender, receiver) = watch::channel(false);
         (Self(receiver), move || {
             sender.send_replace(true);
@@ -40,35 +41,4 @@ impl Interrupt {
             result = work => Some(result),
         }
     }
-}
-
-#[cfg(unix)]
-fn listen(sender: &watch::Sender<bool>) -> std::io::Result<()> {
-    use tokio::signal::unix::{SignalKind, signal};
-    let hangup = (!runs_under_nohup()).then(SignalKind::hangup);
-    for kind in [SignalKind::interrupt(), SignalKind::terminate(), SignalKind::quit()]
-        .into_iter()
-        .chain(hangup)
-    {
-        let mut signals = signal(kind)?;
-        let sender = sender.clone();
-        tokio::spawn(async move { sender.send_replace(signals.recv().await.is_some()) });
-    }
-    Ok(())
-}
-
-/// Linux lists the ignored signals as a hex mask, with the hangup in its lowest bit.
-#[cfg(unix)]
-fn runs_under_nohup() -> bool {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
-    mask.and_then(|mask| u64::from_str_radix(mask.trim(), 16).ok())
-        .is_some_and(|mask| mask & 1 == 1)
-}
-
-#[cfg(not(unix))]
-fn listen(sender: &watch::Sender<bool>) -> std::io::Result<()> {
-    let sender = sender.clone();
-    tokio::spawn(async move { sender.send_replace(tokio::signal::ctrl_c().await.is_ok()) });
-    Ok(())
 }

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::model::Finding;
+use crate::wire::Span;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Offence {
@@ -27,6 +28,9 @@ pub struct Offence {
     pub time: Option<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub packets: Vec<u64>,
+    /// The registers of its point, to mark them in a reply.
+    #[serde(skip)]
+    pub span: Option<Span>,
     #[serde(skip)]
     cause: Option<Box<str>>,
 }
@@ -54,6 +58,7 @@ impl Offence {
             affects: Vec::new(),
             time: None,
             packets: Vec::new(),
+            span: finding.span,
             cause,
         }
     }

@@ -38,6 +38,8 @@ pub struct Options {
     pub soak: Option<Duration>,
     pub waivers: Option<PathBuf>,
     pub grid_code: Option<PathBuf>,
+    pub site_name: Option<String>,
+    pub tester: Option<String>,
 }
 
 impl Default for Options {
@@ -66,7 +68,47 @@ impl Default for Options {
             soak: None,
             waivers: None,
             grid_code: None,
+            site_name: None,
+            tester: None,
         }
+    }
+}
+
+impl Options {
+    /// All that bear on the verdicts, each as the command line takes it.
+    pub fn as_arguments(&self) -> Vec<String> {
+        let duration =
+            |time: Duration| humantime::format_duration(time).to_string().replace(' ', "");
+        let path = |path: &PathBuf| path.display().to_string();
+        let single = [
+            ("unit", self.units.as_ref().map(ToString::to_string)),
+            ("firmware", self.firmware.map(String::from)),
+            (
+                "allow",
+                self.allow.as_ref().filter(|tiers| !tiers.is_empty()).map(ToString::to_string),
+            ),
+            ("site", self.site.map(|site| site.name().into())),
+            ("seed", (!self.audits).then(|| self.seed.to_string())),
+            ("cases", self.cases.map(|cases| cases.to_string())),
+            ("budget", self.budget.map(duration)),
+            ("soak", self.soak.map(duration)),
+            ("timeout", self.timeout.map(duration)),
+            ("delay", self.delay.map(duration)),
+            ("time-scale", (self.time_scale != 1.0).then(|| self.time_scale.to_string())),
+            ("fault", self.fault.clone()),
+            ("models", self.models.as_ref().map(path)),
+            ("waivers", self.waivers.as_ref().map(path)),
+            ("grid-code", self.grid_code.as_ref().map(path)),
+        ];
+        let given = single.into_iter().filter_map(|(option, value)| Some((option, value?)));
+        given
+            .chain(self.bounds.iter().map(|(point, range)| ("bound", format!("{point}={range}"))))
+            .chain(self.settings.iter().map(|(key, value)| ("set", format!("{key}={value}"))))
+            .chain(self.only.iter().map(|glob| ("only", glob.clone())))
+            .chain(self.skip.iter().map(|glob| ("skip", glob.clone())))
+            .map(|(option, value)| format!("--{option} {}", crate::platform::quoted(&value)))
+            .chain(self.strict.then(|| "--strict".into()))
+            .collect()
     }
 }
 

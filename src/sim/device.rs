@@ -168,6 +168,10 @@ impl Device {
                 self.units.iter_mut().take_while(|(.., unit)| !unit.habits.only_watches);
             controllers.for_each(|(.., unit)| unit.advance(now));
         }
+        // The firmware may stand on the device's own unit, apart from its points.
+        if let Some(Ok(firmware)) = self.serve_firmware(request) {
+            return Some(Ok(firmware));
+        }
         let Some((.., unit)) = self.units.iter_mut().find(|(on, unit)| {
             (*on == port || self.setup.image.is_some()) && unit.answers_to(request.header.unit)
         }) else {

@@ -1,5 +1,6 @@
 //! Ways in which a write test could harm a plant, each judged by the plant's own output.
 
+#[cfg(unix)]
 use nix::sys::signal::Signal;
 use rstest::rstest;
 
@@ -24,8 +25,7 @@ fn run(inverter: &Inverter, options: &str) -> Ended {
 /// Killed while the plant stands on a test limit.
 fn killed(inverter: &Inverter) -> Ended {
     let run = holding_a_limit(inverter);
-    run.signal(Signal::SIGKILL);
-    run.wait()
+    run.kill()
 }
 
 fn holding_a_limit(inverter: &Inverter) -> Running {
@@ -193,8 +193,7 @@ fn a_test_value_lapses_within_two_minutes_of_a_kill() {
     let options = "--allow write --only rpc.setpoint-edges --delay 200ms";
     let run = start(&format!("run --profile bluelog-rpc --target {} {options}", plant.address));
     wait_until("the lowest edge stands", || plant.float(8) == -10_000.0);
-    run.signal(Signal::SIGKILL);
-    run.wait();
+    run.kill();
     assert_eq!(plant.float(5006), 1.0);
 }
 
@@ -244,13 +243,13 @@ fn restore_does_not_bring_back_a_setpoint_whose_time_has_run_out() {
         "--site bench --allow write --only rpc.valid-time-expiry --time-scale 30 --out out";
     let run = start(&format!("run --profile bluelog-rpc --target {} {options}", plant.address));
     wait_until("a test value stands", || plant.float(8) == 87.5);
-    run.signal(Signal::SIGKILL);
-    let killed = run.wait();
+    let killed = run.kill();
     std::thread::sleep(std::time::Duration::from_secs(7));
     killed.then("restore out").exits(0).says("has run out");
     assert_eq!((plant.float(4), plant.float(5006)), (100.0, 3.0));
 }
 
+#[cfg(unix)]
 #[test]
 fn a_second_run_on_one_target_is_refused() {
     let inverter = Inverter::start();

@@ -5,8 +5,8 @@ use std::fs;
 use std::path::Path;
 
 #[rustfmt::skip]
-const LAYERS: [&str; 19] = [
-    "error", "files", "wire", "codec", "profile", "model", "sim", "import", "capture", "link", "safety", "probe", "checks",
+const LAYERS: [&str; 20] = [
+    "error", "platform", "wire", "codec", "files", "profile", "model", "sim", "import", "capture", "link", "safety", "probe", "checks",
     "devices", "run", "audit", "report", "cli", "suite",
 ];
 const DEVICE_NAMES: [&str; 7] =

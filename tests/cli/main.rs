@@ -6,6 +6,7 @@ mod catalogue;
 mod correct_devices;
 mod deif;
 mod faults;
+mod first_run;
 mod fleet;
 mod fuzzing;
 mod generated;
@@ -25,6 +26,7 @@ mod peers;
 mod responses;
 mod restoring;
 mod safety;
+#[cfg(unix)]
 mod serial;
 mod sites;
 mod soak;

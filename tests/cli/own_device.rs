@@ -14,6 +14,7 @@ fn with_profile(text: impl AsRef<[u8]>) -> Ended {
 }
 
 /// A block's commands exit as their comments say, and a `text` block is in the output before it.
+#[cfg(unix)]
 #[test]
 fn the_tutorial_works_as_written() {
     let files = folder().with_file("acme.csv", include_str!("../../docs/examples/acme.csv"));

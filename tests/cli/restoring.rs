@@ -1,5 +1,6 @@
 //! The plant is left as it was found, on every way out.
 
+#[cfg(unix)]
 use nix::sys::signal::Signal;
 use rstest::rstest;
 
@@ -51,6 +52,7 @@ fn where_there_was_no_setpoint_it_is_released_and_the_report_says_so() {
     assert_eq!(state(&plant), (100.0, 10.0));
 }
 
+#[cfg(unix)]
 #[rstest]
 fn after_a_signal_even_a_repeated_one(#[values(Signal::SIGINT, Signal::SIGTERM)] signal: Signal) {
     let plant = plant("--set sim.latency=30ms");
@@ -71,8 +73,7 @@ fn after_sigkill_by_the_restore_command() {
     let plant = plant("");
     let run = in_mid_check(&plant, plant.address);
     run.beside("restore out").exits(2).says("still using");
-    run.signal(Signal::SIGKILL);
-    let killed = run.wait();
+    let killed = run.kill();
     assert_eq!(state(&plant), (87.5, 1.0));
     let again =
         format!("run --profile bluelog-rpc --target {} --allow write --out out", plant.address);
@@ -88,8 +89,7 @@ fn after_sigkill_by_the_restore_command() {
 fn a_setpoint_that_a_trader_wrote_since_is_left_alone() {
     let plant = plant("");
     let run = in_mid_check(&plant, plant.address);
-    run.signal(Signal::SIGKILL);
-    let killed = run.wait();
+    let killed = run.kill();
     plant.set_float(5000, 20.0);
     killed.then("restore out").exits(0).says("another controller");
     assert_eq!(state(&plant), (20.0, FOUND.1));
@@ -107,6 +107,7 @@ fn after_a_lost_link_comes_back() {
     assert_eq!(state(&plant), FOUND);
 }
 
+#[cfg(unix)]
 #[test]
 fn a_link_that_stays_lost_is_exit_4_with_the_way_to_restore() {
     let plant = plant("");

@@ -4,8 +4,11 @@ use std::fs::File;
 use std::io::{BufRead, BufReader};
 use std::process::Command;
 
+#[cfg(unix)]
 use nix::pty::openpty;
+#[cfg(unix)]
 use nix::sys::signal::{Signal, kill};
+#[cfg(unix)]
 use nix::unistd::Pid;
 use rstest::rstest;
 
@@ -110,6 +113,7 @@ fn a_run_lists_each_point_before_it_writes_it(
     }
 }
 
+#[cfg(unix)]
 #[test]
 fn on_a_terminal_a_person_can_stop_a_harsh_run_before_it_writes() {
     let inverter = Inverter::start();

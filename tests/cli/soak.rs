@@ -1,5 +1,6 @@
 //! `--soak`.
 
+#[cfg(unix)]
 use nix::sys::signal::Signal;
 use rstest::rstest;
 
@@ -38,6 +39,7 @@ fn a_longer_soak_keeps_no_more_traffic(#[values("tcp", "rtu")] line: &str) {
     assert!(kept("2h") < kept("2m") + 2000);
 }
 
+#[cfg(unix)]
 #[test]
 fn an_interrupted_soak_passes_nothing() {
     let sim = Simulator::start("--profile sunspec");

@@ -80,6 +80,7 @@ pub fn command(Arguments { file, jobs, shard, baseline, dry_run, out }: Argument
         std::thread::sleep(time);
     }
     let out = output::prepare(out)?;
+    output::mention_earlier(report::set_aside(&out)?);
     let workers = Workers::start()?;
     let members = Workers::share_out(ours, jobs, |endpoint| {
         let member = check(endpoint, &out, &workers);
@@ -113,8 +114,8 @@ fn check(endpoint: &Endpoint, out: &Path, workers: &Workers) -> Member {
         )?
     });
     match done {
-        Ok(Done { report, unsaved: None }) => Member::of(&endpoint.name, &report),
-        Ok(Done { report, unsaved: Some(why) }) => Member {
+        Ok(Done { report, unsaved: None, .. }) => Member::of(&endpoint.name, &report),
+        Ok(Done { report, unsaved: Some(why), .. }) => Member {
             exit_code: report.status().max(Status::Usage).exit_code(),
             summary: why.to_string(),
             ..Member::of(&endpoint.name, &report)
@@ -126,6 +127,8 @@ fn check(endpoint: &Endpoint, out: &Path, workers: &Workers) -> Member {
             exit_code: Status::Usage.exit_code(),
             summary: why.to_string(),
             folder: None,
+            device: None,
+            failed: Vec::new(),
         },
     }
 }

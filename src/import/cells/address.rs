@@ -41,6 +41,12 @@ fn number(text: &str, is_hex: bool) -> Option<u32> {
     }
 }
 
+/// Whether two columns may number the same register, such as 40001 and 0.
+pub fn may_be_one_register(a: i64, b: i64) -> bool {
+    let gap = a.abs_diff(b);
+    gap % 10_000 <= 1 && [0, 1, 3, 4, 10, 30, 40].contains(&(gap / 10_000))
+}
+
 /// Such as `000A`, which shows that `0010` in the same column is hexadecimal too.
 pub fn is_bare_hex(text: &str) -> bool {
     text.contains(|c: char| c.is_ascii_digit())

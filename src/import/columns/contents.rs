@@ -6,7 +6,7 @@ use lazy_regex::regex_is_match;
 
 use super::Field;
 use crate::import::cells::{access, address, data_type, factor, is_blank, key, table, values};
-use crate::import::sheet::Row;
+use crate::import::row::Row;
 
 const MOST_SAMPLES: usize = 200;
 

@@ -10,7 +10,7 @@ use contents::Contents;
 
 use super::cells::{address, is_blank};
 use super::notes::short;
-use super::sheet::Row;
+use super::row::Row;
 use crate::error::Mistake;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, ValueEnum)]
@@ -298,13 +298,18 @@ fn settle_addresses(all: &mut [Candidate<'_>], rows: &[&Row]) -> Result<(), Mist
         }
         let pairs: Vec<_> =
             rows.iter().filter_map(|row| number(first, row).zip(number(column, row))).collect();
-        let is_twin = |(a, b): &&(i64, i64)| super::numbering::may_be_one_register(*a, *b);
+        let is_twin = |(a, b): &&(i64, i64)| address::may_be_one_register(*a, *b);
         let agrees = pairs.iter().filter(is_twin).count() * 10 >= pairs.len() * 9;
         let doubt = format!(
             "both `{}` and `{}` could give the address. Name the right one with --column address=HEADER",
             first.header, column.header
         );
-        all[other].column.field = match (is_named || contents.count_up(), agrees) {
+        all[other].column.field = match (
+            is_named
+                || contents.count_up()
+                || agrees && pairs.iter().any(|pair| pair.1 != pairs[0].1),
+            agrees,
+        ) {
             (false, _) => column.field,
             _ if first.is_chosen => Some(Field::Ignore),
             (true, true) => Some(Field::Address),

@@ -16,7 +16,7 @@ use super::cells::numbers::Numbers;
 use super::cells::{self, address, table};
 use super::columns::{Columns, Field};
 use super::notes::Notes;
-use super::sheet::Row;
+use super::row::Row;
 use crate::codec::{Kind, WordOrder};
 use crate::error::Mistake;
 use crate::wire::Table;

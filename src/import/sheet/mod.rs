@@ -6,27 +6,12 @@ mod workbook;
 use std::path::Path;
 
 use super::Import;
+use super::row::Row;
 use crate::error::Error;
 use crate::files;
 
 const MOST_ROWS: usize = 50_000;
 const MOST_COLUMNS: usize = 128;
-
-pub struct Row {
-    /// As an editor or a spreadsheet counts it.
-    pub number: usize,
-    pub cells: Vec<String>,
-}
-
-impl Row {
-    pub fn cell(&self, place: usize) -> &str {
-        self.cells.get(place).map_or("", String::as_str)
-    }
-
-    pub fn filled(&self) -> impl Iterator<Item = &str> {
-        self.cells.iter().map(String::as_str).filter(|cell| !super::cells::is_blank(cell))
-    }
-}
 
 pub struct Sheet {
     pub rows: Vec<Row>,

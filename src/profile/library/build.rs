@@ -1,16 +1,16 @@
 //! From TOML to a validated profile.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use toml::Spanned;
 
 use super::controls;
 use super::located::{Located, OwnTable, fits_one_read, identifier, mistake};
-use super::{Library, extension, parts, physics, points, rules};
+use super::{Library, extension, parts, physics, points, rules, stand_ins};
 use crate::error::Mistake;
 use crate::files;
-use crate::profile::{DeviceCode, MOST_BLANKS, Measure, OwnData, Point, Profile, schema};
+use crate::profile::{DeviceCode, OwnData, Profile, schema};
 use crate::wire::{Span, Table};
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(2);
@@ -33,6 +33,7 @@ pub fn from_toml(library: &Library, text: &str, reference: &str) -> Result<Profi
         file = extension::merged(parse(library, &(" ".repeat(text.len()) + inherited))?, file);
     }
     file.own_size = text.len();
+    file.extends_another = base.is_some();
     build(library, &file, reference).map_err(|Located { at, what }| {
         match base.filter(|_| at.start >= text.len()) {
             Some(name) => files::at_line(
@@ -156,7 +157,9 @@ fn build(library: &Library, file: &schema::File, reference: &str) -> Result<Prof
     for rule in &file.agreement {
         profile.agreements.push(parts::agreement(rule, &profile)?);
     }
-    show_signs_of_life(&mut profile);
+    if library.find(reference).is_none() && !file.extends_another {
+        stand_ins::add(&mut profile);
+    }
     let code = profile.device_code;
     let owners =
         library.0.iter().filter(|dialect| code.is_some_and(|code| dialect.codes().contains(&code)));
@@ -165,34 +168,6 @@ fn build(library: &Library, file: &schema::File, reference: &str) -> Result<Prof
         profile.index_relations();
     }
     Ok(profile)
-}
-
-/// Nothing is written to a device whose every point reads 0, so the simulated one must not look like that.
-fn show_signs_of_life(profile: &mut Profile) {
-    let has_values =
-        |point: &Point| point.sim.value.or(point.default).is_some_and(|value| value != 0.0);
-    if profile.device_code.is_some()
-        || profile.lease.is_some()
-        || profile.points.len() < MOST_BLANKS
-        || profile.points.iter().any(has_values)
-    {
-        return;
-    }
-    let scales = BTreeSet::from_iter(profile.points.iter().filter_map(|point| point.scale_at));
-    let is_free = |point: &&mut Point| {
-        let is_plain = point.sim.value.is_none()
-            && !point.is_counter
-            && !point.write_only
-            && point.from.is_none();
-        is_plain
-            && point.format.kind.words().is_some()
-            && point.must_take(point.format.value_of_count(1.0), None)
-            && !scales.contains(&point.span.address)
-    };
-    let harmless = |point: &&mut Point| (point.measures != Measure::None, point.tier.is_some());
-    if let Some(point) = profile.points.iter_mut().filter(is_free).min_by_key(harmless) {
-        point.sim.value = Some(point.format.value_of_count(1.0));
-    }
 }
 
 fn text_field(field: &schema::TextField) -> Result<(u8, Span), Located> {

@@ -8,6 +8,7 @@ mod parts;
 mod physics;
 mod points;
 mod rules;
+mod stand_ins;
 
 use std::path::Path;
 use std::sync::OnceLock;

@@ -8,7 +8,7 @@ use crate::codec::{Format, Kind, Linear};
 use crate::error::Mistake;
 use crate::profile::range::{Stage, Stages};
 use crate::profile::{
-    Access, Condition, Measure, OnWrite, Point, PointId, Profile, Reserved, Tier, schema,
+    Access, Condition, Measure, OnWrite, Point, PointId, Profile, Range, Reserved, Tier, schema,
 };
 use crate::wire::{Span, Table};
 
@@ -181,10 +181,11 @@ fn point(
     {
         return Err("only a quantity has a `factor` or an `offset`".into());
     }
+    let ranges = Stages::new(stages)?;
     Ok(Point {
         check: require_identifier(&row.check.as_deref().map_or_else(slug, numbered))?,
         unit: row.unit.replace('\n', " "),
-        measures: row.quantity.unwrap_or(Measure::of_unit(&row.unit)),
+        measures: row.quantity.unwrap_or(measure_of(&row.unit, ranges.widest())),
         tier,
         write_only: row.write_only,
         is_counter: row.counter,
@@ -192,7 +193,7 @@ fn point(
         from: row.from.or(block.from),
         optional_from: row.optional_from.or(block.optional_from),
 
-        ranges: Stages::new(stages)?,
+        ranges,
         values,
         bits: if has_bits { file.bits.clone() } else { Default::default() },
         default: row.default,
@@ -201,6 +202,19 @@ fn point(
         sim: row.sim.clone(),
         ..Point::new(name, span, format)
     })
+}
+
+/// A frequency or a temperature whose range leaves out the usual value is that of a drive or a furnace.
+fn measure_of(unit: &str, range: Option<Range>) -> Measure {
+    let measure = Measure::of_unit(unit);
+    match (measure, range.zip(measure.usual(unit))) {
+        (Measure::Frequency | Measure::Temperature, Some((range, usual)))
+            if !range.contains(usual) =>
+        {
+            Measure::None
+        }
+        _ => measure,
+    }
 }
 
 fn scale_by(profile: &mut Profile, id: PointId, at: &schema::Reference) -> Result<(), Located> {

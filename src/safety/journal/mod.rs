@@ -135,7 +135,7 @@ fn require_closed(folder: &Path, target: Option<&str>) -> Result<(), Error> {
         return Ok(());
     }
     let folder = folder.to_string_lossy();
-    let quoted = shlex::try_quote(&folder).unwrap_or(folder.clone());
+    let quoted = crate::platform::quoted(&folder);
     Err(Error::usage(format!(
         "an earlier run left changes in {folder}; run `regcheck restore {quoted}` first"
     )))

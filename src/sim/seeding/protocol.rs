@@ -55,7 +55,7 @@ pub fn faults(profile: &Profile) -> Vec<SeededFault> {
     let has_writable_register = maps
         .iter()
         .flat_map(|map| &map.points)
-        .any(|point| point.tier.is_some() && !point.span.table.holds_bits());
+        .any(|point| point.tier.is_some() && !point.write_only && !point.span.table.holds_bits());
     let has_run_of = |registers| {
         let has = |map: &&Profile| {
             map.documented_run(Table::Holding, registers)

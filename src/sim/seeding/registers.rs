@@ -60,8 +60,22 @@ fn reads(list: &mut FaultList<'_>) {
         if profile.gated_by.is_some() { "version-gates" } else { "firmware-gates" },
         "answers exception 02",
     );
+    let shows_its_order = |point: &Point| {
+        is_float(point)
+            && point.from.is_none()
+            && point
+                .sim
+                .value
+                .or(point.default)
+                .is_some_and(|value| value != 0.0 && !point.sim.noise)
+    };
+    let is_any_shown = profile.device_code.is_none()
+        && profile.lease.is_none()
+        && profile.points.iter().any(shows_its_order);
     on_last(
-        &|point| is_float(point) && !point.sim.noise,
+        &|point| {
+            if is_any_shown { shows_its_order(point) } else { is_float(point) && !point.sim.noise }
+        },
         SwappedWords,
         "swapped-words",
         "word-order",

@@ -3,6 +3,7 @@
 use std::io::Write;
 
 use flate2::write::GzEncoder;
+#[cfg(unix)]
 use nix::sys::signal::Signal;
 use rstest::rstest;
 
@@ -117,6 +118,7 @@ fn waivers_and_baselines_work_as_for_a_run() {
     first.then("audit capture --only 'client.*'").exits(0);
 }
 
+#[cfg(unix)]
 #[test]
 fn a_stream_tells_findings_as_they_come_and_ctrl_c_writes_the_report() {
     let (audit, mut input) = start_with_input("audit - --out out");

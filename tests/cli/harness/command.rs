@@ -6,8 +6,6 @@ use std::path::PathBuf;
 use std::process::{Child, ChildStdin, Command, Stdio};
 use std::sync::Arc;
 
-use nix::sys::signal::{Signal, kill};
-use nix::unistd::Pid;
 use serde_json::Value;
 use tempfile::TempDir;
 
@@ -52,7 +50,8 @@ fn start_in(folder: Arc<TempDir>, arguments: &str) -> Running {
 fn spawn(folder: Arc<TempDir>, arguments: &str, input: Stdio) -> Running {
     let log = |name| File::create(folder.path().join(name)).unwrap();
     let child = Command::new(env!("CARGO_BIN_EXE_regcheck"))
-        .args(shlex::split(arguments).unwrap())
+        // A path that regcheck has printed has backslashes on Windows.
+        .args(shlex::split(&arguments.replace(std::path::MAIN_SEPARATOR, "/")).unwrap())
         .current_dir(folder.path())
         .env("REGCHECK_STATE", folder.path().join(".state"))
         .env_remove("CLICOLOR_FORCE")
@@ -74,8 +73,15 @@ impl Running {
         start_in(self.folder.clone(), arguments).wait()
     }
 
-    pub fn signal(&self, signal: Signal) {
-        kill(Pid::from_raw(self.child.id() as i32), signal).unwrap();
+    #[cfg(unix)]
+    pub fn signal(&self, signal: nix::sys::signal::Signal) {
+        nix::sys::signal::kill(nix::unistd::Pid::from_raw(self.child.id() as i32), signal).unwrap();
+    }
+
+    /// Ends it with no chance to clean up.
+    pub fn kill(mut self) -> Ended {
+        self.child.kill().unwrap();
+        self.wait()
     }
 
     pub fn wait(mut self) -> Ended {

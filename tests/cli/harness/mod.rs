@@ -5,6 +5,7 @@ mod command;
 pub mod inverter;
 mod mock;
 mod proxy;
+#[cfg(unix)]
 mod pty;
 mod simulator;
 
@@ -13,6 +14,7 @@ use std::time::{Duration, Instant};
 pub use command::{Ended, Running, folder, regcheck, start, start_with_input};
 pub use mock::{Reply, mock};
 pub use proxy::Proxy;
+#[cfg(unix)]
 pub use pty::Cable;
 pub use simulator::{Simulator, listening};
 

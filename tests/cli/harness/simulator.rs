@@ -30,8 +30,7 @@ impl Simulator {
 
     /// Ends it with a kill, which has to leave a whole recording.
     pub fn kill(self) -> Ended {
-        self.process.signal(nix::sys::signal::Signal::SIGKILL);
-        self.process.wait()
+        self.process.kill()
     }
 
     pub fn tracker_port(&self) -> u16 {

@@ -1,0 +1,56 @@
+//! What was tested of each section of each document.
+
+use maud::{Markup, html};
+
+use super::page::table;
+use crate::report::Report;
+use crate::report::stored::Entry;
+use crate::run::Verdict;
+
+type Sections<'a> = Vec<(&'a str, Vec<&'a Entry>)>;
+
+pub fn tables(report: &Report) -> Markup {
+    let mut documents: Vec<(&str, Sections<'_>)> = Vec::new();
+    for entry in &report.checks {
+        let (document, section) =
+            entry.source.split_once(", ").unwrap_or((&entry.source, "as a whole"));
+        group(group(&mut documents, document), section).push(entry);
+    }
+    // The vendor's own documents come before those of the protocol.
+    documents.sort_by_key(|(document, _)| document.to_lowercase().starts_with("modbus"));
+    html! { @for (document, mut sections) in documents {
+        @let () = sections.sort_by_cached_key(|(section, _)| in_reading_order(section));
+        h3 { (document) }
+        div.coverage { (table("", ["Section", "Passed", "Failed", "Warned or waived", "Not tested"], sections.iter().map(row))) }
+    } }
+}
+
+fn group<'a, 'b, T: Default>(groups: &'b mut Vec<(&'a str, T)>, name: &'a str) -> &'b mut T {
+    let place = groups.iter().rposition(|(known, _)| *known == name).unwrap_or_else(|| {
+        groups.push((name, T::default()));
+        groups.len() - 1
+    });
+    &mut groups[place].1
+}
+
+/// Numbered sections by their numbers, and then the others as they came.
+fn in_reading_order(section: &str) -> (bool, Vec<u32>) {
+    let number = section.split(' ').next().unwrap_or_default();
+    let parts = Vec::from_iter(number.split('.').map_while(|part| part.parse().ok()));
+    (parts.is_empty(), parts)
+}
+
+fn row((section, entries): &(&str, Vec<&Entry>)) -> [Markup; 5] {
+    let with = |verdicts: &'static [Verdict]| {
+        entries.iter().filter(move |entry| verdicts.contains(&entry.verdict))
+    };
+    let count = |verdicts| html! { @if let count @ 1.. = with(verdicts).count() { (count) } };
+    let links = |verdicts| html! { @for entry in with(verdicts) { a.tag.(entry.verdict.name()) href=(format!("#{}", entry.id)) { (entry.id) } br; } };
+    [
+        html! { (section) },
+        count(&[Verdict::Pass]),
+        links(&[Verdict::Fail]),
+        links(&[Verdict::Warn, Verdict::Waived]),
+        count(&[Verdict::Skip, Verdict::Inconclusive]),
+    ]
+}

@@ -1,0 +1,102 @@
+//! Which bytes of the replies show a fault.
+
+use std::collections::BTreeSet;
+use std::ops::Range;
+
+use crate::run::{Counterexample, Evidence};
+use crate::wire::{Request, Span, Table, rtu};
+
+const HEADER: usize = 7;
+const CRC: usize = 2;
+
+/// For each exchange, the places in its reply.
+pub fn faulty_bytes(saved: &Counterexample) -> Vec<BTreeSet<usize>> {
+    let replies =
+        Vec::from_iter(saved.exchanges.iter().map(|exchange| Reply::of(exchange, saved.over_rtu)));
+    let mut marks =
+        Vec::from_iter(replies.iter().map(|reply| {
+            reply.iter().flat_map(Reply::misframed).flatten().collect::<BTreeSet<_>>()
+        }));
+    // An earlier reply may show the same point while it was still right.
+    for span in saved.findings.iter().filter_map(|finding| finding.span) {
+        let holding = replies
+            .iter()
+            .zip(&mut marks)
+            .rev()
+            .find_map(|(reply, marks)| Some((reply.as_ref()?.place_of(span)?, marks)));
+        holding.into_iter().for_each(|(place, marks)| marks.extend(place));
+    }
+    if marks.iter().all(BTreeSet::is_empty)
+        && let Some((Some(reply), marks)) = replies.last().zip(marks.last_mut())
+    {
+        marks.extend(reply.pdu.clone());
+    }
+    marks
+}
+
+struct Reply<'a> {
+    request: &'a [u8],
+    bytes: &'a [u8],
+    is_rtu: bool,
+    pdu: Range<usize>,
+}
+
+impl<'a> Reply<'a> {
+    fn of(exchange: &'a Evidence, is_rtu: bool) -> Option<Self> {
+        let bytes = &exchange.reply.as_ref()?.0;
+        let pdu = if is_rtu { 1..bytes.len().saturating_sub(CRC) } else { HEADER..bytes.len() };
+        Some(Self { request: &exchange.request.0, bytes, is_rtu, pdu })
+    }
+
+    /// What the request asks for, if the reply gives data.
+    fn read(&self) -> Option<Span> {
+        let end = self.request.len().checked_sub(if self.is_rtu { CRC } else { 0 })?;
+        let start = self.pdu.start;
+        match Request::parse(self.request.get(start..end)?) {
+            Ok(Request::Read(span)) if self.bytes.get(start) == self.request.get(start) => {
+                Some(span)
+            }
+            _ => None,
+        }
+    }
+
+    fn place_of(&self, point: Span) -> Option<Range<usize>> {
+        let read = self.read().filter(|read| read.contains(point))?;
+        let (before, data) = (usize::from(point.address - read.address), self.pdu.start + 2);
+        Some(match point.table {
+            Table::Coil | Table::Discrete => data + before / 8..data + before / 8 + 1,
+            Table::Holding | Table::Input => {
+                data + before * 2..data + before * 2 + point.byte_count()
+            }
+        })
+    }
+
+    /// The fields that are wrong whatever the registers hold.
+    fn misframed(&self) -> Vec<Range<usize>> {
+        let (start, size) = (self.pdu.start, self.bytes.len());
+        let differs =
+            |field: &Range<usize>| self.bytes.get(field.clone()) != self.request.get(field.clone());
+        let byte = |place: usize| self.bytes.get(place).map(|&byte| usize::from(byte));
+        let mut fields = Vec::from_iter(Some(start - 1..start).filter(differs));
+        if self.is_rtu {
+            fields.extend(
+                rtu::decode(self.bytes)
+                    .is_none_or(|(.., checksum)| checksum != rtu::Checksum::Right)
+                    .then_some(self.pdu.end..size),
+            );
+        } else {
+            fields.extend([0..2, 2..4].into_iter().filter(differs));
+            let length = byte(4).zip(byte(5)).map(|(high, low)| high << 8 | low);
+            fields.extend((length != size.checked_sub(HEADER - 1)).then_some(4..6));
+        }
+        let function = |bytes: &[u8]| bytes.get(start).map(|code| code & 0x7F);
+        fields.extend((function(self.bytes) != function(self.request)).then_some(start..start + 1));
+        if let Some(read) = self.read() {
+            fields.extend(
+                (byte(start + 1) != Some(read.byte_count())).then_some(start + 1..start + 2),
+            );
+            fields.push(start + 2 + read.byte_count()..self.pdu.end);
+        }
+        fields
+    }
+}

@@ -1,0 +1,116 @@
+//! report.html: what failed, what was covered, and how it was tested.
+
+use maud::{Markup, html};
+
+use super::comparison::comparison;
+use super::failure::failure;
+use super::page::{facts, page, table};
+use super::{chart, coverage};
+use crate::model::ControlEvent;
+use crate::report::Report;
+use crate::report::stored::Entry;
+use crate::report::untested::describe_untested;
+use crate::run::{Run, Verdict};
+
+pub fn of_run(report: &Report, run: &Run) -> String {
+    let saved = |entry: &Entry| {
+        run.records.iter().find(|record| record.id == entry.id)?.counterexample.as_ref()
+    };
+    let unjudged = [Verdict::Inconclusive, Verdict::Skip].into_iter().flat_map(|verdict| {
+        report
+            .by_reason(verdict)
+            .into_iter()
+            .map(move |(reason, ids)| [verdict.name().into(), reason.into(), ids.join(", ")])
+    });
+    let body = html! {
+        @for warning in report.scale_warning().iter().chain(&report.unreachable) { section.warn { strong { (warning) } } }
+        h2 { "What failed" }
+        @if report.with(Verdict::Fail).next().is_none() { p { "No check failed." } }
+        @for entry in report.broken().chain(report.with(Verdict::Waived)) { (failure(report, entry, saved(entry))) }
+        @if let Some(diff) = &report.baseline { h2 { "Against the baseline" } (comparison(diff)) }
+        h2 { "Coverage by section" }
+        @if let Some(untested) = describe_untested([report]) { p { (untested) } }
+        (coverage::tables(report))
+        h2 { "How it was tested" }
+        (conditions(report))
+        @for history in &report.controls {
+            h2 { "Timeline of " (history.control) ", unit " (history.unit) }
+            @for chart in &history.charts { (chart::figure(chart, None)) }
+            (table("", ["Time", "Seconds", "Packet", "Client", "What"], history.events.iter().map(event_row)))
+            @if history.events_left_out > 0 { p.dim { (history.events_left_out) " events in the middle are not listed." } }
+        }
+        (table("Measurements", ["Name", "Value", "Check"], report.measurement_rows()))
+        @if !report.responses.is_empty() { h2 { "How the plant responded" } }
+        @for response in &report.responses { (chart::figure(response, None)) }
+        (table("Waivers", ["State", "Waiver", "Reason"], report.waivers.iter().map(|used| [used.state.name().into(), used.waiver.describe(), used.waiver.reason.clone()])))
+        (table("Not tested", ["Verdict", "Why", "Checks"], unjudged))
+        (table("Passed", ["Check", "Required", "Seen"], report.with(Verdict::Pass).map(|entry| [entry.id.clone(), entry.requirement.clone(), entry.note.clone().unwrap_or_default()])))
+        (table("Observed where the documents are silent", ["What", "Seen"], report.observations.iter().map(|(name, seen)| [name.clone(), seen.clone()])))
+        (table("Writes", ["Point", "Tests", "Watchdogs and commands", "Restores"], report.writes.iter().map(|count| [format!("{} ({})", count.point, count.span.address), count.tests.to_string(), count.triggers.to_string(), count.restores.to_string()])))
+        (table("Written and put back", ["Point", "State", "Detail"], report.restore.iter().map(|back| [format!("{} ({})", back.point, back.span.address), back.state.name().into(), back.detail.clone()])))
+    };
+    let subject = if report.title.is_empty() { &report.profile } else { &report.title };
+    page(
+        &format!("Test report: {subject}"),
+        report.status(),
+        &[report.counts(), who_and_where(report)],
+        body,
+    )
+}
+
+fn who_and_where(report: &Report) -> String {
+    let parts = [
+        Some(report.device().unwrap_or(report.target.clone())),
+        report.serial_number().map(|serial| format!("serial number {serial}")),
+        report.firmware.as_ref().map(|firmware| format!("firmware {firmware}")),
+        report.site_name.as_ref().map(|name| format!("at {name}")),
+        report.tester.as_ref().map(|name| format!("tested by {name}")),
+        Some(report.started.clone()),
+    ];
+    Vec::from_iter(parts.into_iter().flatten()).join(" · ")
+}
+
+fn conditions(report: &Report) -> Markup {
+    let units = Vec::from_iter(report.units.iter().map(|entry| entry.unit.to_string()));
+    let given = Vec::from_iter(report.settings.iter().map(|(key, value)| format!("{key}={value}")));
+    let bounds =
+        Vec::from_iter(report.options.iter().filter_map(|option| option.strip_prefix("--bound ")));
+    let or_unknown = |text: Option<String>| text.or(Some("The device does not give it.".into()));
+    let allowed = match report.allowed.is_empty() {
+        true => "reading only".into(),
+        false => format!("reading,{}", report.allowed).replace(',', ", "),
+    };
+    let target = if report.target == "sim" { "the embedded simulator" } else { &report.target };
+    facts([
+        ("Maker and model", or_unknown(report.device())),
+        ("Serial number", or_unknown(report.serial_number())),
+        ("Firmware", or_unknown(report.firmware.clone())),
+        ("Endpoint", Some(format!("{target}, unit {}", units.join(", ")))),
+        ("Capture", report.capture.as_ref().map(|file| format!("{file}; nothing was sent"))),
+        ("Site", report.site_name.clone()),
+        ("Kind of site", report.site.map(|site| site.name().into())),
+        ("Tester", report.tester.clone()),
+        ("Start", Some(report.started.clone())),
+        ("Profile", Some(report.profile.clone())),
+        ("Seeded fault", report.fault.clone()),
+        ("Allowed", Some(allowed)),
+        ("Bounds", Some(if bounds.is_empty() { "none".into() } else { bounds.join(", ") })),
+        ("Site facts", (!given.is_empty()).then(|| given.join(", "))),
+        ("Options", (!report.options.is_empty()).then(|| report.options.join(" "))),
+        ("Reply times", report.latency_ms.map(|times| times.to_string())),
+        ("Tool", Some(format!("regcheck {}", report.tool_version))),
+    ])
+}
+
+fn event_row(event: &ControlEvent) -> [String; 5] {
+    let repeats =
+        event.until.as_ref().map(|until| format!(" ({} times, until {until})", event.times));
+    let what = event.what.clone() + &repeats.unwrap_or_default();
+    [
+        event.time.clone(),
+        event.seconds.to_string(),
+        event.packet.to_string(),
+        event.client.clone().unwrap_or_default(),
+        what,
+    ]
+}
