@@ -15,7 +15,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        target: [framing, pdu, codec, sunspec_walk, files, sequences, runner]
+        target: [framing, pdu, codec, sunspec_walk, files, capture, sequences, runner]
     steps:
       - uses: actions/checkout@v4
       - uses: actions/cache@v4

@@ -38,7 +38,7 @@ pub use settings::{Form, Setting, Settings, choice, once_each, parse_duration};
 pub use tier::{Tier, Tiers};
 
 use crate::codec::{Kind, Plan};
-use crate::wire::{Span, Table};
+use crate::wire::{Span, Table, function};
 
 /// Names the Rust code for what only one device does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -239,6 +239,12 @@ impl Profile {
 
     pub fn uses_function(&self, code: u8) -> bool {
         self.functions.is_empty() || self.functions.contains(&code)
+    }
+
+    /// Whether one of the documented functions can write all of the point.
+    pub fn has_function_for(&self, id: PointId) -> bool {
+        let span = self[id].span;
+        span.quantity == 1 || self.uses_function(function::WRITE_REGISTERS) || !self.uses_function(function::WRITE_REGISTER)
     }
 
     pub fn ids(&self) -> impl Iterator<Item = PointId> + use<> {

@@ -1,5 +1,7 @@
 //! Every seeded fault against the suite.
 
+use std::collections::BTreeSet;
+
 use super::catalogue::catalogue;
 use super::verdict::{Status, Verdict};
 use super::{Interrupt, Options, Plan, Run, execute, plans};
@@ -78,11 +80,17 @@ pub async fn selftest(
                 .chain([&*plan.site.profile])
                 .any(|map| check.id.starts_with(&map.check_id("")))
         };
+        let ids_with = |verdict| BTreeSet::from_iter(control.with(verdict).map(|record| &record.id));
+        let (warned, skipped) = (ids_with(Verdict::Warn), ids_with(Verdict::Skip));
+        let profile = &plan.site.profile;
+        let has_unwritable = profile.settable().into_iter().any(|id| !profile.has_function_for(id));
+        let has_nothing_to_write = |check: &Check| has_unwritable && skipped.contains(&check.id);
+        let proven = BTreeSet::from_iter(faults.iter().flat_map(|fault| &fault.caught_by));
         let is_idle = |check: &Check| {
-            !is_own(check) || control.with(Verdict::Warn).any(|record| record.id == check.id)
+            !is_own(check) || warned.contains(&check.id) || has_nothing_to_write(check)
         };
         let is_unproven = |check: &&Check| {
-            !is_idle(check) && faults.iter().all(|fault| !fault.caught_by.contains(&check.id))
+            !is_idle(check) && !proven.contains(&check.id)
         };
         let unproven =
             plan.checks.iter().filter(is_unproven).map(|check| check.id.clone()).collect();

@@ -18,6 +18,7 @@ mod importing;
 mod layout;
 mod links;
 mod logger;
+mod manual;
 mod observers;
 mod outputs;
 mod over_tcp;

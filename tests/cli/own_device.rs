@@ -20,7 +20,7 @@ fn the_tutorial_works_as_written() {
     let files = folder().with_file("acme.csv", include_str!("../../docs/examples/acme.csv"));
     let binaries = Path::new(env!("CARGO_BIN_EXE_regcheck")).parent().unwrap();
     let (mut output, mut blocks) = (String::new(), 0);
-    for block in include_str!("../../docs/tutorial.md").split("```").skip(1).step_by(2) {
+    for block in include_str!("../../docs/guides/tutorial.md").split("```").skip(1).step_by(2) {
         blocks += 1;
         if let Some(shown) = block.strip_prefix("text\n") {
             assert!(output.contains(shown), "{output}");

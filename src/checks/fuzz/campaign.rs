@@ -142,7 +142,7 @@ async fn investigate(
     tester.reset(probe).await.map(|_| is_booked)
 }
 
-/// Ever longer ends of the history until one does it again, then ever smaller cuts out of that.
+/// Plays more and more of the last frames until they do it again, and then leaves out those that are not needed.
 async fn search(
     probe: &mut Probe,
     tester: &mut Tester,

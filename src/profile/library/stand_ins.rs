@@ -4,7 +4,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::codec::Kind;
+use crate::codec::{Format, Kind};
 use crate::profile::{Measure, Point, Profile, Range};
 
 const PLAIN: f64 = 50.0;
@@ -63,7 +63,7 @@ fn stand_in(point: &Point) -> Option<f64> {
     ];
     let is_fit = |&value: &f64| {
         let is_inside = range.is_none_or(|range| range.min < value && value < range.max);
-        value != 0.0 && is_inside && point.can_hold(value)
+        value != 0.0 && is_inside
     };
     // Any other value of such a quantity could be one that no plant gives.
     let tried = if matches!(
@@ -74,5 +74,14 @@ fn stand_in(point: &Point) -> Option<f64> {
     } else {
         1
     };
-    tries.into_iter().take(tried).flatten().map(|value| point.format.nearest(value)).find(is_fit)
+    tries.into_iter().take(tried).flatten().filter(|&value| point.can_hold(value)).map(|value| round(point.format, value)).find(is_fit)
+}
+
+/// A float with a low word of 0 makes no sense once its words are swapped.
+fn round(format: Format, value: f64) -> f64 {
+    let high_word = (format.count_of(value) as f32).to_bits() & 0xFFFF_0000;
+    match format.kind {
+        Kind::F32 => format.value_of_count(f32::from_bits(high_word).into()),
+        _ => format.nearest(value),
+    }
 }

@@ -7,7 +7,9 @@ use crate::sim::fault::FaultList;
 
 pub fn writes(list: &mut FaultList<'_>) {
     let profile = list.profile;
-    for id in profile.settable() {
+    let mut settable = profile.settable();
+    settable.retain(|&id| profile.has_function_for(id));
+    for &id in &settable {
         let point = &profile[id];
         let mut add = |fault, name, check, what| {
             let stem = &point.check;
@@ -60,7 +62,7 @@ pub fn writes(list: &mut FaultList<'_>) {
             format!("a write to {} resets {}", profile[cause].label(), profile[affected].label());
         list.add(Resets(cause, affected), "write-resets-another", &["side-effects"], &about);
     }
-    if !profile.settable().is_empty() || profile.self_described.is_some() {
+    if !settable.is_empty() || profile.self_described.is_some() {
         list.add(
             DropsEveryNthWrite(11),
             "loses-writes",
