@@ -21,7 +21,7 @@ pub fn command(Arguments { folders, out }: Arguments) -> Ended {
     let fleet = Fleet::merge(&folders)?;
     let out = output::prepare(out)?;
     output::mention_earlier(crate::report::set_aside(&out)?);
-    fleet.save(&out)?;
+    crate::report::save_fleet(&fleet, &out)?;
     say(fleet.describe(&out));
     Ok(fleet.status())
 }

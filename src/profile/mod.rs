@@ -244,7 +244,9 @@ impl Profile {
     /// Whether one of the documented functions can write all of the point.
     pub fn has_function_for(&self, id: PointId) -> bool {
         let span = self[id].span;
-        span.quantity == 1 || self.uses_function(function::WRITE_REGISTERS) || !self.uses_function(function::WRITE_REGISTER)
+        span.quantity == 1
+            || self.uses_function(function::WRITE_REGISTERS)
+            || !self.uses_function(function::WRITE_REGISTER)
     }
 
     pub fn ids(&self) -> impl Iterator<Item = PointId> + use<> {

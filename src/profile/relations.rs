@@ -107,7 +107,8 @@ impl Profile {
         amounts.retain(|&id| {
             self[id].tier == Some(Tier::Write)
                 && self[id].is_quantity()
-                && self.has_function_for(id) && !is_simulated(id)
+                && self.has_function_for(id)
+                && !is_simulated(id)
                 && !is_absolute(id)
                 && self.switched_by(id).is_empty()
         });

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
+use super::Report;
 use super::console::{harmless, style_of_status, table};
-use super::{Report, junit, markdown};
 use crate::error::Error;
 use crate::files;
 use crate::run::{Status, Verdict};
@@ -73,7 +73,7 @@ impl Member {
         Status::of_exit_code(self.exit_code)
     }
 
-    fn row(&self) -> [String; 5] {
+    pub(super) fn row(&self) -> [String; 5] {
         [
             self.status().name(),
             &self.name,
@@ -213,39 +213,5 @@ impl Fleet {
             last,
         ];
         parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join("\n\n")
-    }
-
-    pub fn save(&self, folder: &Path) -> Result<(), Error> {
-        let suite = |member: &Member| match member
-            .folder
-            .as_ref()
-            .ok_or(Error::usage(member.summary.clone()))
-            .and_then(|own| Report::load(&folder.join(own)))
-        {
-            Ok(report) => junit::suite(&member.name, &report),
-            Err(why) => junit::unreported(&member.name, &why.to_string()),
-        };
-        let suites = self
-            .endpoints
-            .iter()
-            .map(suite)
-            .chain(self.missing.iter().map(|what| junit::unreported("merge", what)));
-        let summary = format!("## {}: {}\n", self.status().name(), self.counts())
-            + &markdown::table(
-                "Missing",
-                ["What"],
-                self.missing.iter().map(|what| [what.clone()]),
-                usize::MAX,
-            )
-            + &markdown::table(
-                "Endpoints",
-                ["Result", "Name", "Target", "Firmware", "Summary"],
-                self.endpoints.iter().map(Member::row),
-                500,
-            );
-        files::write_json(&folder.join(FILE_NAME), self)?;
-        files::write(&folder.join("index.html"), super::html::of_fleet(self, folder))?;
-        files::write(&folder.join(markdown::FILE_NAME), summary)?;
-        files::write(&folder.join(junit::FILE_NAME), junit::xml(suites)?)
     }
 }

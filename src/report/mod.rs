@@ -28,7 +28,7 @@ pub use console::{
 pub use earlier::{new_folder, set_aside};
 pub use fleet::{Fleet, Member};
 pub use html::of_diff as diff_page;
-pub use outputs::save;
+pub use outputs::{save, save_fleet};
 pub use overview::{OVERVIEW_HEADING, overview_ending, overview_line};
 pub use plan::{announce_run, countdown, describe_plan, describe_writes};
 pub use progress::Progress;

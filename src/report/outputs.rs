@@ -1,10 +1,10 @@
-//! The files of a run.
+//! The files of a run, and of a fleet.
 
 use std::path::Path;
 
 use super::replay_command::counterexample_path;
 use super::stored::FILE_NAME;
-use super::{Report, html, junit, markdown, pcapng, responses};
+use super::{Fleet, Member, Report, html, junit, markdown, pcapng, responses};
 use crate::error::Error;
 use crate::files;
 use crate::run::Run;
@@ -29,4 +29,38 @@ pub fn save(report: &Report, run: &Run, folder: &Path) -> Result<(), Error> {
         results.push(traffic.and_then(|bytes| files::write(&folder.join("traffic.pcapng"), bytes)));
     }
     results.into_iter().collect()
+}
+
+pub fn save_fleet(fleet: &Fleet, folder: &Path) -> Result<(), Error> {
+    let suite = |member: &Member| match member
+        .folder
+        .as_ref()
+        .ok_or(Error::usage(member.summary.clone()))
+        .and_then(|own| Report::load(&folder.join(own)))
+    {
+        Ok(report) => junit::suite(&member.name, &report),
+        Err(why) => junit::unreported(&member.name, &why.to_string()),
+    };
+    let suites = fleet
+        .endpoints
+        .iter()
+        .map(suite)
+        .chain(fleet.missing.iter().map(|what| junit::unreported("merge", what)));
+    let summary = format!("## {}: {}\n", fleet.status().name(), fleet.counts())
+        + &markdown::table(
+            "Missing",
+            ["What"],
+            fleet.missing.iter().map(|what| [what.clone()]),
+            usize::MAX,
+        )
+        + &markdown::table(
+            "Endpoints",
+            ["Result", "Name", "Target", "Firmware", "Summary"],
+            fleet.endpoints.iter().map(Member::row),
+            500,
+        );
+    files::write_json(&folder.join(super::fleet::FILE_NAME), fleet)?;
+    files::write(&folder.join("index.html"), html::of_fleet(fleet, folder))?;
+    files::write(&folder.join(markdown::FILE_NAME), summary)?;
+    files::write(&folder.join(junit::FILE_NAME), junit::xml(suites)?)
 }

@@ -80,7 +80,8 @@ pub async fn selftest(
                 .chain([&*plan.site.profile])
                 .any(|map| check.id.starts_with(&map.check_id("")))
         };
-        let ids_with = |verdict| BTreeSet::from_iter(control.with(verdict).map(|record| &record.id));
+        let ids_with =
+            |verdict| BTreeSet::from_iter(control.with(verdict).map(|record| &record.id));
         let (warned, skipped) = (ids_with(Verdict::Warn), ids_with(Verdict::Skip));
         let profile = &plan.site.profile;
         let has_unwritable = profile.settable().into_iter().any(|id| !profile.has_function_for(id));
@@ -89,9 +90,7 @@ pub async fn selftest(
         let is_idle = |check: &Check| {
             !is_own(check) || warned.contains(&check.id) || has_nothing_to_write(check)
         };
-        let is_unproven = |check: &&Check| {
-            !is_idle(check) && !proven.contains(&check.id)
-        };
+        let is_unproven = |check: &&Check| !is_idle(check) && !proven.contains(&check.id);
         let unproven =
             plan.checks.iter().filter(is_unproven).map(|check| check.id.clone()).collect();
         faults.retain(|fault| plan.fault.as_ref().is_none_or(|wanted| wanted.name == fault.name));

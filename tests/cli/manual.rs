@@ -19,12 +19,15 @@ fn blocks(page: &str) -> impl Iterator<Item = (&str, &str)> {
 /// What a guide takes the reader to have.
 fn belongings(page: &str) -> Ended {
     let example = |name| fs::read(root().join("docs/examples").join(name)).unwrap();
-    let mut files = folder().with_file("acme.csv", example("acme.csv")).with_file("fleet.toml", example("fleet.toml"));
+    let mut files = folder()
+        .with_file("acme.csv", example("acme.csv"))
+        .with_file("fleet.toml", example("fleet.toml"));
     if let Some((_, limits)) = blocks(page).find(|(_, text)| text.contains("[limits]")) {
         files = files.with_file("our-code.toml", limits);
     }
     if page.contains("plant.pcap") {
-        let run = regcheck("run --profile bluelog-rpc --only rpc.points-readable --out out").exits(0);
+        let run =
+            regcheck("run --profile bluelog-rpc --only rpc.points-readable --out out").exits(0);
         files = files.with_file("plant.pcap", fs::read(run.path("out/traffic.pcapng")).unwrap());
     }
     files
@@ -61,16 +64,22 @@ fn the_commands_of_a_guide_work(#[case] path: &str, #[case] count: usize) {
             }
             continue;
         }
-        let (command, output) = command.split_once(" > ").map_or((command, None), |(own, file)| (own, Some(file)));
-        let address = served.as_ref().map_or("sim".into(), |simulator| simulator.address.to_string());
+        let (command, output) =
+            command.split_once(" > ").map_or((command, None), |(own, file)| (own, Some(file)));
+        let address =
+            served.as_ref().map_or("sim".into(), |simulator| simulator.address.to_string());
         let command = command.replace("HOST", "sim").replace("127.0.0.1:5020", &address);
-        files = files.then(&command).exits(comment.strip_prefix("exits ").map_or(0, |code| code.parse().unwrap()));
+        files = files
+            .then(&command)
+            .exits(comment.strip_prefix("exits ").map_or(0, |code| code.parse().unwrap()));
         if let Some(name) = output {
             let printed = files.stdout.clone();
             files = files.with_file(name, printed);
         }
     }
-    if let Some((_, shown)) = blocks(&page).find(|(language, _)| *language == "text" && served.is_some()) {
+    if let Some((_, shown)) =
+        blocks(&page).find(|(language, _)| *language == "text" && served.is_some())
+    {
         files.says(shown);
     }
 }
@@ -92,7 +101,8 @@ fn every_link_leads_somewhere() {
         let text = fs::read_to_string(&page).unwrap();
         for link in text.split("](").skip(1).map(|rest| rest.split(')').next().unwrap()) {
             let (file, wanted) = link.split_once('#').unwrap_or((link, ""));
-            let target = if file.is_empty() { page.clone() } else { page.with_file_name("").join(file) };
+            let target =
+                if file.is_empty() { page.clone() } else { page.with_file_name("").join(file) };
             let has_anchor = || {
                 let text = fs::read_to_string(&target).unwrap();
                 text.lines().any(|line| line.starts_with('#') && anchor(line) == wanted)

@@ -13,7 +13,7 @@ use crate::profile::{Gate, PointId, Profile};
 
 pub fn checks(profile: &Profile) -> Vec<Check> {
     let Some(first) = profile.gates.first() else { return Vec::new() };
-    let requirement = "Any sequence of activations and setpoints moves the plant only by setpoints that were written while active.";
+    let requirement = "After any sequence of writes, the plant follows only the setpoints that were written while they were active.";
     let all: Vec<PointId> =
         profile.gates.iter().flat_map(|&gate| written_points(profile, gate)).collect();
     let source = profile.cite(&profile[first.setpoint].section);

@@ -23,13 +23,14 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
         );
         Some(check.observed(Stop::skip("no such point holds a value to judge"), move |_| start()))
     };
-    let has_order = |order| profile.points.iter().any(|point| is_float(point) && point.format.order == order);
+    let has_order =
+        |order| profile.points.iter().any(|point| is_float(point) && point.format.order == order);
     let order = match [WordOrder::LowFirst, WordOrder::HighFirst].map(has_order) {
         [true, true] => "Each float has its words in the documented order.",
         [true, false] => "Floats have their low word first.",
         [false, _] => "Floats have their high word first.",
     };
-    let missing = "A missing float reads 7FC00000: not filler, another NaN or an infinity.";
+    let missing = "A missing float reads 7FC00000. It is never filler, another NaN or an infinity.";
     let mut missing = check("missing-values", missing, has_float_sentinel, missing_values);
     missing
         .iter_mut()

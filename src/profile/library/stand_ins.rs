@@ -74,7 +74,13 @@ fn stand_in(point: &Point) -> Option<f64> {
     } else {
         1
     };
-    tries.into_iter().take(tried).flatten().filter(|&value| point.can_hold(value)).map(|value| round(point.format, value)).find(is_fit)
+    tries
+        .into_iter()
+        .take(tried)
+        .flatten()
+        .filter(|&value| point.can_hold(value))
+        .map(|value| round(point.format, value))
+        .find(is_fit)
 }
 
 /// A float with a low word of 0 makes no sense once its words are swapped.

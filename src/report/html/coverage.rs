@@ -33,11 +33,11 @@ fn group<'a, 'b, T: Default>(groups: &'b mut Vec<(&'a str, T)>, name: &'a str) -
     &mut groups[place].1
 }
 
-/// Numbered sections by their numbers, and then the others as they came.
-fn in_reading_order(section: &str) -> (bool, Vec<u32>) {
+/// Numbered sections by their numbers, and then the others by their names.
+fn in_reading_order(section: &str) -> (bool, Vec<u32>, String) {
     let number = section.split(' ').next().unwrap_or_default();
     let parts = Vec::from_iter(number.split('.').map_while(|part| part.parse().ok()));
-    (parts.is_empty(), parts)
+    (parts.is_empty(), parts, section.into())
 }
 
 fn row((section, entries): &(&str, Vec<&Entry>)) -> [Markup; 5] {

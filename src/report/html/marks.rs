@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
+use crate::checks::client;
 use crate::run::{Counterexample, Evidence};
 use crate::wire::{Request, Span, Table, rtu};
 
@@ -11,6 +12,10 @@ const CRC: usize = 2;
 
 /// For each exchange, the places in its reply.
 pub fn faulty_bytes(saved: &Counterexample) -> Vec<BTreeSet<usize>> {
+    // The replies to a faulty client are sound.
+    if saved.check.starts_with(client::FAMILY) {
+        return vec![BTreeSet::new(); saved.exchanges.len()];
+    }
     let replies =
         Vec::from_iter(saved.exchanges.iter().map(|exchange| Reply::of(exchange, saved.over_rtu)));
     let mut marks =

@@ -9,8 +9,10 @@ use super::{chart, coverage};
 use crate::model::ControlEvent;
 use crate::report::Report;
 use crate::report::stored::Entry;
+use crate::report::terminal::count_writes;
 use crate::report::untested::describe_untested;
 use crate::run::{Run, Verdict};
+use crate::safety::{Restoration, State};
 
 pub fn of_run(report: &Report, run: &Run) -> String {
     let saved = |entry: &Entry| {
@@ -46,21 +48,19 @@ pub fn of_run(report: &Report, run: &Run) -> String {
         (table("Not tested", ["Verdict", "Why", "Checks"], unjudged))
         (table("Passed", ["Check", "Required", "Seen"], report.with(Verdict::Pass).map(|entry| [entry.id.clone(), entry.requirement.clone(), entry.note.clone().unwrap_or_default()])))
         (table("Observed where the documents are silent", ["What", "Seen"], report.observations.iter().map(|(name, seen)| [name.clone(), seen.clone()])))
-        (table("Writes", ["Point", "Tests", "Watchdogs and commands", "Restores"], report.writes.iter().map(|count| [format!("{} ({})", count.point, count.span.address), count.tests.to_string(), count.triggers.to_string(), count.restores.to_string()])))
-        (table("Written and put back", ["Point", "State", "Detail"], report.restore.iter().map(|back| [format!("{} ({})", back.point, back.span.address), back.state.name().into(), back.detail.clone()])))
+        (writes(report))
     };
     let subject = if report.title.is_empty() { &report.profile } else { &report.title };
-    page(
-        &format!("Test report: {subject}"),
-        report.status(),
-        &[report.counts(), who_and_where(report)],
-        body,
-    )
+    page(subject, report.status(), &[report.counts(), who_and_where(report)], body)
+}
+
+fn target(report: &Report) -> &str {
+    if report.target == "sim" { "The embedded simulator" } else { &report.target }
 }
 
 fn who_and_where(report: &Report) -> String {
     let parts = [
-        Some(report.device().unwrap_or(report.target.clone())),
+        Some(report.device().unwrap_or(target(report).into())),
         report.serial_number().map(|serial| format!("serial number {serial}")),
         report.firmware.as_ref().map(|firmware| format!("firmware {firmware}")),
         report.site_name.as_ref().map(|name| format!("at {name}")),
@@ -80,12 +80,12 @@ fn conditions(report: &Report) -> Markup {
         true => "reading only".into(),
         false => format!("reading,{}", report.allowed).replace(',', ", "),
     };
-    let target = if report.target == "sim" { "the embedded simulator" } else { &report.target };
+
     facts([
         ("Maker and model", or_unknown(report.device())),
         ("Serial number", or_unknown(report.serial_number())),
         ("Firmware", or_unknown(report.firmware.clone())),
-        ("Endpoint", Some(format!("{target}, unit {}", units.join(", ")))),
+        ("Endpoint", Some(format!("{}, unit {}", target(report), units.join(", ")))),
         ("Capture", report.capture.as_ref().map(|file| format!("{file}; nothing was sent"))),
         ("Site", report.site_name.clone()),
         ("Kind of site", report.site.map(|site| site.name().into())),
@@ -100,6 +100,38 @@ fn conditions(report: &Report) -> Markup {
         ("Reply times", report.latency_ms.map(|times| times.to_string())),
         ("Tool", Some(format!("regcheck {}", report.tool_version))),
     ])
+}
+
+/// A device may have hundreds of settings. Their rows are folded away, and so are not printed.
+fn writes(report: &Report) -> Markup {
+    const MOST_UNFOLDED: usize = 20;
+    let states = |restorations: Vec<&Restoration>| {
+        let row = |back: &Restoration| {
+            [
+                format!("{} ({})", back.point, back.span.address),
+                back.state.name().into(),
+                back.detail.clone(),
+            ]
+        };
+        table("", ["Point", "State", "Detail"], restorations.into_iter().map(row))
+    };
+    let counts = report.writes.iter().map(|count| {
+        let [tests, triggers, restores] =
+            [count.tests, count.triggers, count.restores].map(|count| count.to_string());
+        [format!("{} ({})", count.point, count.span.address), tests, triggers, restores]
+    });
+    let (restored, notable): (Vec<_>, Vec<_>) =
+        report.restore.iter().partition(|back| back.state == State::Restored);
+    html! { @if let Some(summary) = count_writes(report) {
+        h2 { "Written and put back" }
+        p { (summary) " Points that are back at their old values: " (restored.len()) "." }
+        (states(notable))
+        details open[report.writes.len() <= MOST_UNFOLDED] {
+            summary { "Each point" }
+            (table("", ["Point", "Tests", "Watchdogs and commands", "Restores"], counts))
+            (states(restored))
+        }
+    } }
 }
 
 fn event_row(event: &ControlEvent) -> [String; 5] {

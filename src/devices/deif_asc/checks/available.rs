@@ -21,7 +21,7 @@ const NOMINAL: u16 = 50152;
 const OTHER_SIGNS: [u16; 3] = [40026, 40044, 50213];
 
 pub fn checks(profile: &Profile) -> Vec<Check> {
-    let requirement = "A PV_P_available of 0 or more is used: the power reference, or what follows from it, moves with it.";
+    let requirement = "A PV_P_available of 0 or more is used. The power reference, or a value that follows from it, moves with it.";
     let check = must(
         profile,
         "available-power-used",

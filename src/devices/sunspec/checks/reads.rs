@@ -22,7 +22,7 @@ pub fn checks() -> Vec<Check> {
         .on(Medium::Live),
         must(
             "MB-2",
-            "A single register reads as it does in a block; part of a wider point may be refused.",
+            "A single register reads as it does in a block. A part of a wider point may be refused.",
             "",
             single_registers,
         )

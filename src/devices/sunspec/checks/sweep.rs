@@ -27,7 +27,7 @@ struct Accepted {
 }
 
 pub fn checks() -> Vec<Check> {
-    let requirement = "A writable point takes its own value. A write that is acknowledged reads back within 1 s, singly and grouped; one that is refused changes nothing.";
+    let requirement = "A writable point takes its own value. A write that is acknowledged reads back within 1 s, alone and in a group. A write that is refused changes nothing.";
     let mut check = must("MOD-3", requirement, "6.5 and 6.6.2", sweep)
         .changing(Tier::Write, "every implemented setting, a step or two from its value; each enum value; the power limit from 0 to 100 %")
         .picking(|point| may_be_swept(point) && is_time(point), "up to 600 s more than it holds")

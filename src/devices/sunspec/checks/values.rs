@@ -22,7 +22,7 @@ const PAD: [u8; 2] = [0x80, 0x00];
 const EMPTY_STRING: [u8; 2] = [0x00, 0x80];
 
 pub fn checks(is_legacy: bool) -> Vec<Check> {
-    let each_point = "Each model has its length and its mandatory points, and each point reads alone and holds a legal value.";
+    let each_point = "Each model has its length and its mandatory points. Each point can be read alone, and holds a legal value.";
     let steady = |name, requirement, section, start: fn() -> Box<dyn Observer>| {
         let check =
             must(name, requirement, section, read_again).on(Medium::Live).in_stage(Stage::Traffic);

@@ -36,8 +36,8 @@ const PF_P_POWERS: [(u16, f64); 3] = [(5072, 0.0), (5076, 1.0), (5074, 0.5)];
 
 pub fn checks(profile: &Profile, settle: Duration) -> Vec<Check> {
     let source = profile.cite("write values");
-    let q_v = "Under Q(V), the reactive power falls as the voltage rises, by the curve's corners, and 342 and 268 say so.";
-    let pf_p = "Under cos phi (P), the power factor is what the curve gives between lock-in and lock-out, and 362 says so.";
+    let q_v = "Under Q(V), the reactive power falls as the voltage rises, by the curve's corners. Registers 342 and 268 show that.";
+    let pf_p = "Under cos phi (P), the power factor is what the curve gives between lock-in and lock-out. Register 362 shows that.";
     let switches = at(profile, &[METHOD, TEST_VOLTAGE]);
     let settings = Vec::from_iter(
         PF_P_VOLTAGES.iter().chain(&PF_P_POWERS).map(|&(address, _)| address).chain(PF_P_FACTORS),

@@ -12,8 +12,7 @@ const ROUNDS: usize = 3;
 const SLACK: f64 = 0.1;
 
 pub fn check(profile: &Profile) -> Check {
-    let requirement =
-        "P_AC_INV_SUM (10000) is at least the sum of the inverters' P_AC; slave loggers add to it.";
+    let requirement = "P_AC_INV_SUM (10000) is at least the sum of the inverters' P_AC. Slave loggers may add to it.";
     Check::must(
         profile.check_id("inverter-sum"),
         requirement,

@@ -1,5 +1,8 @@
 //! Runs a plan, unit by unit.
 
+mod putting_back;
+mod summing_up;
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::panic::AssertUnwindSafe;
 use std::time::Duration;
@@ -12,19 +15,17 @@ use super::event::Event;
 use super::evidence::{Origin, Senders};
 use super::itinerary::{Visit, itinerary};
 use super::planned_writes::PlannedWrites;
-use super::record::{apply_waivers, require_essentials};
 use super::rivalry::without_a_rivals_doing;
 use super::soaking::Soak;
 use super::watch::{Attempt, Scope, Watch, Watched};
 use super::{Counterexample, Interrupt, Plan, Record, Run};
 use crate::checks::soak::Polls;
 use crate::checks::{Check, Observing, Period, Stage};
-use crate::link::Latency;
 use crate::probe::require_fit;
 use crate::probe::{
     Discovery, Found, Judged, Probe, Search, Stop, inventory, make_contact, show_traffic, tracker,
 };
-use crate::safety::{Age, Change, Journal, Occasion, RESTORE_PATIENCE, restore};
+use crate::safety::Journal;
 use crate::sim::Port;
 
 const INTERRUPTED: &str = "the run was interrupted";
@@ -385,99 +386,5 @@ impl Session<'_> {
             }
             None => Err(Stop::inconclusive(INTERRUPTED)),
         }
-    }
-
-    async fn put_back(&mut self) {
-        let link = &self.probe.link;
-        // What a reachable device would not take back is tried once more, at the very end.
-        let is_stuck = !link.guard.journal.contents.changes.is_empty() && self.run.left_changed();
-        let is_new = |change: &Change| {
-            let is_watched = link.guard.journal.change(change.unit, change.span).is_none();
-            let mut preludes =
-                link.guard.journal.contents.changes.iter().flat_map(|other| &other.prelude);
-            let waits_with_them = is_watched || preludes.any(|step| step.span == change.span);
-            !(self.run.is_left_changed(change.unit, change.span) || waits_with_them && is_stuck)
-        };
-        if link.guard.journal.contents.entries().any(is_new) && !(self.gone && link.is_lost()) {
-            self.restore_now().await;
-        }
-    }
-
-    async fn restore_now(&mut self) {
-        (self.on_event)(Event::Restoring);
-        let occasion = Occasion {
-            patience: RESTORE_PATIENCE,
-            age: Age::default(),
-            trusted_connections: Some(self.probe.trusted_connections),
-        };
-        for restoration in restore(&mut self.probe.link, occasion).await {
-            self.run.note(restoration);
-        }
-        self.gone = self.probe.link.is_lost();
-    }
-
-    async fn finish_restoring(&mut self) {
-        if self.run.left_changed() && !self.probe.link.is_lost() {
-            self.restore_now().await;
-        }
-    }
-
-    /// Gives every selected check a record, in the order of the catalogue.
-    fn finish(mut self) -> Run {
-        let mut judged: BTreeMap<String, Record> =
-            self.run.records.drain(..).map(|record| (record.id.clone(), record)).collect();
-        let nothing_found = self.run.unreachable.first().filter(|_| self.run.units.is_empty());
-        let unvisited = |check| {
-            let stop = self.obstacle(check, nothing_found.map(String::as_str)).unwrap_or(
-                match self.interrupt.has_come() {
-                    true => Stop::inconclusive(INTERRUPTED),
-                    false => Stop::skip("no such interface or device was found"),
-                },
-            );
-            Record::new(check, 0, &Err(stop), &[])
-        };
-        let mut records: Vec<Record> = self
-            .plan
-            .checks
-            .iter()
-            .map(|check| judged.remove(&check.id).unwrap_or_else(|| unvisited(check)))
-            .collect();
-        require_essentials(&self.plan.checks, &mut records);
-        for (record, check) in
-            records.iter_mut().zip(&self.plan.checks).filter(|_| self.plan.is_on_line())
-        {
-            record.source = check.clone().cited_for_a_line().source;
-        }
-        for (name, by_unit) in self.observations {
-            let all_agree = by_unit.values().all(|seen| Some(seen) == by_unit.values().next());
-            let named = |(unit, seen)| {
-                (if all_agree { name.clone() } else { format!("{name}@{unit}") }, seen)
-            };
-            self.run.observations.extend(by_unit.into_iter().map(named));
-        }
-        let quirks = &self.probe.link.quirks;
-        let has_link = quirks.replies > 0 && !self.plan.site.is_image;
-        self.run.observations.extend(quirks.observations().into_iter().filter(|_| has_link));
-        let clock = self.probe.link.clock;
-        self.run.took = clock.now();
-        let mut latency = Latency::default();
-        self.run.writes = self.probe.link.guard.wear.counts();
-        self.run.write_requests = self.probe.link.guard.wear.requests;
-        let mut traffic = self.probe.link.into_log().into_exchanges();
-        latency.add(clock, &traffic);
-        for at in traffic.iter_mut().map(|exchange| &mut exchange.at) {
-            at.start = clock.to_unscaled(at.start);
-            at.end = clock.to_unscaled(at.end);
-        }
-        let mut run = Run {
-            records,
-            traffic,
-            latency: latency.percentiles(),
-            interrupted: self.interrupt.has_come(),
-            ..self.run
-        };
-        let started = run.started;
-        apply_waivers(&self.plan.waivers, &mut run, started);
-        run
     }
 }

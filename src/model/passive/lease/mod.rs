@@ -1,13 +1,15 @@
 //! The valid time in recorded traffic: whether the device keeps it, and whether the client renews it.
 
+mod held;
+mod verdicts;
+
+use held::Held;
 use std::collections::BTreeSet;
-use std::net::IpAddr;
 use std::time::Duration;
 
 use super::ledger::{Lapse, Ledger};
 use super::sign::{Asked, Sign, Signs};
 use super::witness::{Act, Fate, Witness, Write};
-use crate::codec::shows;
 use crate::model::Interval;
 use crate::model::finding::Finding;
 use crate::model::lease::{Expectation, LeaseModel, Violation};
@@ -47,55 +49,6 @@ pub struct LeaseWitness {
     /// The valid time that the device has unless someone has changed it.
     usual_time: Option<Duration>,
     last_poll: Duration,
-}
-
-/// The last setpoint.
-struct Held {
-    asked: Asked,
-    model: LeaseModel,
-    /// Its write, and the last renewal. Both are `None` for a setpoint that was found in force.
-    written: Option<Act>,
-    renewed: Option<Act>,
-    /// The rule of that renewal, and when the setpoint would have lapsed without it.
-    renewal: Option<(&'static str, Interval)>,
-    renewed_by: Option<&'static str>,
-    is_curtailment: bool,
-    follows_a_lapse: bool,
-    was_seen_in_force: bool,
-    has_lapsed: bool,
-    late_watchdog: Option<Act>,
-    may_have_restarted: bool,
-    /// The model has taken a sign for sure that was not.
-    rests_on_a_guess: bool,
-    /// The client has polled past the end. It is blamed unless the setpoint turns out to be in force.
-    overdue: Option<(Finding, IpAddr)>,
-}
-
-impl Held {
-    fn last_write(&self) -> Option<Act> {
-        self.renewed.or(self.written)
-    }
-
-    fn exchanges(&self) -> impl Iterator<Item = usize> + use<> {
-        [self.written, self.renewed, self.late_watchdog]
-            .into_iter()
-            .flatten()
-            .map(|act| act.exchange)
-    }
-
-    fn lapsed_under(&self, poll: Act, profile: &Profile) -> Option<(Finding, IpAddr)> {
-        let last =
-            self.last_write().filter(|last| last.client == poll.client && self.is_curtailment)?;
-        let point = &profile[self.asked.setpoint.write];
-        let idle = poll.at.start.saturating_sub(last.at.end).as_secs();
-        let actual = format!(
-            "{} lapsed; the client still polled {idle} s after its last write",
-            point.show(self.asked.value)
-        );
-        let finding =
-            Finding::new("a new setpoint or a watchdog write within the valid time", actual);
-        Some((finding.at(point).shown_by(self.exchanges().chain([poll.exchange])), poll.client))
-    }
 }
 
 impl LeaseWitness {
@@ -261,129 +214,6 @@ impl LeaseWitness {
                 return self.held = Some(held);
             }
         }
-    }
-
-    fn credit(
-        &mut self,
-        held: &mut Held,
-        is_in_force: bool,
-        act: Act,
-        at: Interval,
-        seen: &Snapshot,
-        ledger: &mut Ledger,
-    ) {
-        let setpoint = held.asked.setpoint.write;
-        if is_in_force {
-            self.working.insert(setpoint);
-            held.was_seen_in_force = true;
-            if std::mem::take(&mut held.follows_a_lapse) {
-                ledger.judged(STARTS_AGAIN, "setpoint");
-            }
-            if let Some((rule, _)) = held.renewal.take_if(|(_, without)| at.start > without.end) {
-                ledger.judged(rule, "renewal");
-            }
-        } else if at.start > held.model.settles_at()
-            && held.model.expectation(at) == Expectation::Gone
-        {
-            if held.late_watchdog.take().is_some() {
-                ledger.judged(NO_REVIVAL, "write");
-            }
-            // With the valid time unknown, it may as well never have been in force.
-            let is_sure = held.was_seen_in_force || self.valid_time.is_some();
-            if is_sure && !std::mem::replace(&mut held.has_lapsed, true) {
-                ledger.lapses.push(Lapse { setpoint, at: at.start, is_seen: true });
-                let has_usual_age = held
-                    .last_write()
-                    .zip(self.usual_time)
-                    .is_some_and(|(last, usual)| at.end + self.tolerance >= last.at.start + usual);
-                let is_due = has_usual_age || !held.may_have_restarted;
-                let polled = held.overdue.take().or_else(|| {
-                    held.lapsed_under(act, &seen.profile)
-                        .filter(|_| is_due || self.valid_time.is_some())
-                });
-                if let Some((finding, client)) = polled {
-                    ledger.blame(LAPSED_CURTAILMENT, Some(client), finding);
-                }
-                if held.was_seen_in_force && held.written.is_some() && self.valid_time.is_some() {
-                    ledger.judged(EXPIRY, "lapse");
-                    self.has_seen_an_expiry = true;
-                }
-            }
-        }
-    }
-
-    fn accuse(
-        &mut self,
-        held: &Held,
-        violation: Violation,
-        sign: Sign,
-        seen: &Snapshot,
-        ledger: &mut Ledger,
-    ) {
-        let profile = &seen.profile;
-        let Asked { setpoint, value, .. } = held.asked;
-        let should_hold = matches!(violation, Violation::NeverInForce | Violation::LapsedEarly);
-        let rule = match violation {
-            Violation::NeverInForce if held.follows_a_lapse => STARTS_AGAIN,
-            Violation::NeverInForce => ANY_SEQUENCE,
-            Violation::Revived => NO_REVIVAL,
-            Violation::Outlived if self.has_seen_an_expiry => held.renewed_by.unwrap_or(EXPIRY),
-            _ => held
-                .renewal
-                .filter(|(_, without)| should_hold && seen.at.end >= without.start)
-                .map_or(EXPIRY, |(rule, _)| rule),
-        };
-        // A capture of a client that only watches has none of the trader's writes.
-        let Some(last) = held.last_write().filter(|_| !held.rests_on_a_guess) else { return };
-        let asked = format!(
-            "{} = {}",
-            profile[setpoint.write].label(),
-            profile[setpoint.write].show(value)
-        );
-        if violation == Violation::NeverInForce && !self.working.contains(&setpoint.write) {
-            let why = "was not seen in force; if the device is set up for this setpoint, say so with --set setpoint";
-            self.ignored.get_or_insert(format!("{asked} {why}"));
-            return;
-        }
-        if matches!(sign, Sign::SeemsGone | Sign::SeemsInForce) {
-            let unread = [self.lease.rival(), self.lease.mode_point()]
-                .into_iter()
-                .flatten()
-                .map(|id| profile[id].label());
-            let state =
-                if should_hold { "not to be in force" } else { "to outlast its valid time" };
-            return ledger.doubt(
-                rule,
-                format!(
-                    "{asked} seems {state}; to be sure, the client has to read {} too",
-                    Vec::from_iter(unread).join(" and ")
-                ),
-            );
-        }
-        let is_displayed = shows(seen.number(setpoint.shows), value);
-        let (id, wanted) = match self.lease.effect().zip(held.asked.level(seen)) {
-            Some(effect) if is_displayed == should_hold || seen.bytes(setpoint.shows).is_none() => {
-                effect
-            }
-            _ => (setpoint.shows, value),
-        };
-        let mut finding = seen.finding(
-            id,
-            format!("{}{}", if should_hold { "" } else { "not " }, profile[id].show(wanted)),
-        );
-        finding.actual += &format!(
-            ", {} s after the last write",
-            seen.at.start.saturating_sub(last.at.end).as_secs()
-        );
-        // No client can make a display read that it has no value.
-        let may_be_anothers = !self.sees_all && (!should_hold || !seen.is_blank(setpoint.shows));
-        let excuse = match (may_be_anothers, should_hold && held.may_have_restarted) {
-            (true, _) => Some("; a client that the capture lacks could be the cause"),
-            (_, true) => Some("; the client has connected anew, so the device may have restarted"),
-            _ => None,
-        };
-        finding.actual.extend(excuse);
-        ledger.blame(rule, None, finding.shown_by(held.exchanges()).only_warning(excuse.is_some()));
     }
 }
 

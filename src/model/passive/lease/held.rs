@@ -1,0 +1,59 @@
+//! What is known of the setpoint that a device was last given.
+
+use std::net::IpAddr;
+
+use crate::model::Interval;
+use crate::model::finding::Finding;
+use crate::model::lease::LeaseModel;
+use crate::model::passive::sign::Asked;
+use crate::model::passive::witness::Act;
+use crate::profile::Profile;
+
+/// The last setpoint.
+pub struct Held {
+    pub asked: Asked,
+    pub model: LeaseModel,
+    /// Its write, and the last renewal. Both are `None` for a setpoint that was found in force.
+    pub written: Option<Act>,
+    pub renewed: Option<Act>,
+    /// The rule of that renewal, and when the setpoint would have lapsed without it.
+    pub renewal: Option<(&'static str, Interval)>,
+    pub renewed_by: Option<&'static str>,
+    pub is_curtailment: bool,
+    pub follows_a_lapse: bool,
+    pub was_seen_in_force: bool,
+    pub has_lapsed: bool,
+    pub late_watchdog: Option<Act>,
+    pub may_have_restarted: bool,
+    /// The model has taken a sign for sure that was not.
+    pub rests_on_a_guess: bool,
+    /// The client has polled past the end. It is blamed unless the setpoint turns out to be in force.
+    pub overdue: Option<(Finding, IpAddr)>,
+}
+
+impl Held {
+    pub fn last_write(&self) -> Option<Act> {
+        self.renewed.or(self.written)
+    }
+
+    pub fn exchanges(&self) -> impl Iterator<Item = usize> + use<> {
+        [self.written, self.renewed, self.late_watchdog]
+            .into_iter()
+            .flatten()
+            .map(|act| act.exchange)
+    }
+
+    pub fn lapsed_under(&self, poll: Act, profile: &Profile) -> Option<(Finding, IpAddr)> {
+        let last =
+            self.last_write().filter(|last| last.client == poll.client && self.is_curtailment)?;
+        let point = &profile[self.asked.setpoint.write];
+        let idle = poll.at.start.saturating_sub(last.at.end).as_secs();
+        let actual = format!(
+            "{} lapsed; the client still polled {idle} s after its last write",
+            point.show(self.asked.value)
+        );
+        let finding =
+            Finding::new("a new setpoint or a watchdog write within the valid time", actual);
+        Some((finding.at(point).shown_by(self.exchanges().chain([poll.exchange])), poll.client))
+    }
+}

@@ -1,0 +1,42 @@
+//! When a run puts the old values back.
+
+use super::Session;
+use crate::run::event::Event;
+use crate::safety::{Age, Change, Occasion, RESTORE_PATIENCE, restore};
+
+impl Session<'_> {
+    pub(super) async fn put_back(&mut self) {
+        let link = &self.probe.link;
+        // What a reachable device would not take back is tried once more, at the very end.
+        let is_stuck = !link.guard.journal.contents.changes.is_empty() && self.run.left_changed();
+        let is_new = |change: &Change| {
+            let is_watched = link.guard.journal.change(change.unit, change.span).is_none();
+            let mut preludes =
+                link.guard.journal.contents.changes.iter().flat_map(|other| &other.prelude);
+            let waits_with_them = is_watched || preludes.any(|step| step.span == change.span);
+            !(self.run.is_left_changed(change.unit, change.span) || waits_with_them && is_stuck)
+        };
+        if link.guard.journal.contents.entries().any(is_new) && !(self.gone && link.is_lost()) {
+            self.restore_now().await;
+        }
+    }
+
+    async fn restore_now(&mut self) {
+        (self.on_event)(Event::Restoring);
+        let occasion = Occasion {
+            patience: RESTORE_PATIENCE,
+            age: Age::default(),
+            trusted_connections: Some(self.probe.trusted_connections),
+        };
+        for restoration in restore(&mut self.probe.link, occasion).await {
+            self.run.note(restoration);
+        }
+        self.gone = self.probe.link.is_lost();
+    }
+
+    pub(super) async fn finish_restoring(&mut self) {
+        if self.run.left_changed() && !self.probe.link.is_lost() {
+            self.restore_now().await;
+        }
+    }
+}

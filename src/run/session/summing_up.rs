@@ -1,0 +1,70 @@
+//! From all that a session has seen to its result.
+
+use std::collections::BTreeMap;
+
+use super::{INTERRUPTED, Session};
+use crate::link::Latency;
+use crate::probe::Stop;
+use crate::run::record::{apply_waivers, require_essentials};
+use crate::run::{Record, Run};
+
+impl Session<'_> {
+    /// Gives every selected check a record, in the order of the catalogue.
+    pub(super) fn finish(mut self) -> Run {
+        let mut judged: BTreeMap<String, Record> =
+            self.run.records.drain(..).map(|record| (record.id.clone(), record)).collect();
+        let nothing_found = self.run.unreachable.first().filter(|_| self.run.units.is_empty());
+        let unvisited = |check| {
+            let stop = self.obstacle(check, nothing_found.map(String::as_str)).unwrap_or(
+                match self.interrupt.has_come() {
+                    true => Stop::inconclusive(INTERRUPTED),
+                    false => Stop::skip("no such interface or device was found"),
+                },
+            );
+            Record::new(check, 0, &Err(stop), &[])
+        };
+        let mut records: Vec<Record> = self
+            .plan
+            .checks
+            .iter()
+            .map(|check| judged.remove(&check.id).unwrap_or_else(|| unvisited(check)))
+            .collect();
+        require_essentials(&self.plan.checks, &mut records);
+        for (record, check) in
+            records.iter_mut().zip(&self.plan.checks).filter(|_| self.plan.is_on_line())
+        {
+            record.source = check.clone().cited_for_a_line().source;
+        }
+        for (name, by_unit) in self.observations {
+            let all_agree = by_unit.values().all(|seen| Some(seen) == by_unit.values().next());
+            let named = |(unit, seen)| {
+                (if all_agree { name.clone() } else { format!("{name}@{unit}") }, seen)
+            };
+            self.run.observations.extend(by_unit.into_iter().map(named));
+        }
+        let quirks = &self.probe.link.quirks;
+        let has_link = quirks.replies > 0 && !self.plan.site.is_image;
+        self.run.observations.extend(quirks.observations().into_iter().filter(|_| has_link));
+        let clock = self.probe.link.clock;
+        self.run.took = clock.now();
+        let mut latency = Latency::default();
+        self.run.writes = self.probe.link.guard.wear.counts();
+        self.run.write_requests = self.probe.link.guard.wear.requests;
+        let mut traffic = self.probe.link.into_log().into_exchanges();
+        latency.add(clock, &traffic);
+        for at in traffic.iter_mut().map(|exchange| &mut exchange.at) {
+            at.start = clock.to_unscaled(at.start);
+            at.end = clock.to_unscaled(at.end);
+        }
+        let mut run = Run {
+            records,
+            traffic,
+            latency: latency.percentiles(),
+            interrupted: self.interrupt.has_come(),
+            ..self.run
+        };
+        let started = run.started;
+        apply_waivers(&self.plan.waivers, &mut run, started);
+        run
+    }
+}
