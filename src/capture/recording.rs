@@ -20,7 +20,11 @@ impl Recording {
         let (ports, scale) = rest.split_once("; time scale ")?;
         Some(Self {
             is_of_the_device: command == "sim",
-            ports: ports.split(',').take(8).map(|port| port.parse().ok()).collect::<Option<_>>()?,
+            ports: ports
+                .split(',')
+                .take(8)
+                .map(|port| port.parse::<u16>().ok())
+                .collect::<Option<_>>()?,
             time_scale: scale.parse().ok()?,
         })
     }

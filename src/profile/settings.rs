@@ -131,7 +131,7 @@ impl Settings {
         self.text(key)
             .unwrap_or_default()
             .split(',')
-            .filter_map(|text| text.trim().parse().ok())
+            .filter_map(|text| text.trim().parse::<u16>().ok())
             .collect()
     }
 

@@ -1,5 +1,9 @@
 //! The `regcheck` binary, as its users run it. All traffic stays on loopback.
 #![allow(clippy::unwrap_used, clippy::expect_used, reason = "a panic is how a test helper fails")]
+#![cfg_attr(
+    not(unix),
+    allow(unused_imports, dead_code, reason = "the tests of signals are left out")
+)]
 
 mod audit;
 mod catalogue;

@@ -142,8 +142,7 @@ fn points_of_any_factor_and_offset_are_read_and_tested() {
     assert_eq!([&read.reading(0)["factor"], &read.reading(0)["offset"]], [0.1, -40.0]);
     files.then("selftest --profile own.toml").exits(0);
     for seed in 1..=20 {
-        let run =
-            files.then(&format!("run --profile own.toml --seed {seed} --out {seed}")).exits(0);
+        let run = files.then(&format!("run --profile own.toml --seed {seed} --out out")).exits(0);
         assert_eq!(run.verdicts()["scaled.write-sequences"], "pass");
     }
 }
