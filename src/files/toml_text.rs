@@ -11,10 +11,15 @@ use super::require_known_format;
 use crate::codec::is_steering;
 use crate::error::Mistake;
 
-/// The bytes that parsing may take, and what it takes for each token and each table, as measured.
-const MOST_MEMORY: usize = 190 << 20;
-const TOKEN_COST: usize = 100;
-const TABLE_COST: usize = 1300;
+/// The bytes that parsing may take, and what it takes for each part of a file, as measured.
+const MOST_MEMORY: usize = 140 << 20;
+const TOKEN_COST: usize = 52;
+const VALUE_COST: usize = 48;
+const ARRAY_COST: usize = 240;
+const TABLE_COST: usize = 1250;
+/// On top of that for each point of the largest map, so that a profile can use all its keys.
+const POINT_ALLOWANCE: usize = 9000;
+const MOST_POINTS: usize = 20_000;
 
 /// Reads one of our TOML files, once its `format` is known to be one that this release has.
 pub fn parse_toml<T: DeserializeOwned>(text: &str) -> Result<T, Mistake> {
@@ -45,28 +50,38 @@ pub fn parse_toml_without<T: DeserializeOwned>(
 
 /// The parser holds the whole file as a tree, which for a mass of tiny values is 80 times its size.
 fn require_bounded(text: &str) -> Result<(), Mistake> {
-    let (mut cost, mut dots) = (0, 0usize);
+    let (mut cost, mut dots, mut points) = (0, 0usize, 0);
     for token in toml_parser::Source::new(text).lex() {
-        let tables = match token.kind() {
-            TokenKind::Dot => {
-                dots += 1;
-                0
-            }
-            TokenKind::LeftCurlyBracket => 1,
-            // Each dot of a key opens a table, and so may a header.
-            TokenKind::Equals => std::mem::take(&mut dots),
-            TokenKind::RightSquareBracket => std::mem::take(&mut dots).saturating_sub(1),
-            TokenKind::LeftSquareBracket => usize::from(
-                text[..token.span().start()].trim_end_matches([' ', '\t']).ends_with('\n'),
-            ),
-            TokenKind::Comma | TokenKind::Newline => {
-                dots = 0;
-                0
-            }
-            _ => 0,
-        };
-        cost += TOKEN_COST + tables * TABLE_COST;
-        if cost > MOST_MEMORY {
+        let (before, rest) = text.split_at_checked(token.span().start()).unwrap_or_default();
+        cost += TOKEN_COST
+            + match token.kind() {
+                TokenKind::Dot => {
+                    dots += 1;
+                    0
+                }
+                TokenKind::LeftCurlyBracket => TABLE_COST,
+                // Each dot of a key opens a table, and so may a header.
+                TokenKind::Equals => std::mem::take(&mut dots) * TABLE_COST,
+                TokenKind::RightSquareBracket => {
+                    std::mem::take(&mut dots).saturating_sub(1) * TABLE_COST
+                }
+                TokenKind::LeftSquareBracket
+                    if before.trim_end_matches([' ', '\t']).ends_with('\n') =>
+                {
+                    TABLE_COST
+                }
+                TokenKind::LeftSquareBracket => ARRAY_COST,
+                TokenKind::Comma | TokenKind::Newline => {
+                    dots = 0;
+                    0
+                }
+                TokenKind::Whitespace | TokenKind::Comment | TokenKind::RightCurlyBracket => 0,
+                _ => {
+                    points += usize::from(rest.starts_with("address") && points < MOST_POINTS);
+                    VALUE_COST
+                }
+            };
+        if cost > MOST_MEMORY + points * POINT_ALLOWANCE {
             return Err("it holds more values than regcheck reads from one file".into());
         }
     }

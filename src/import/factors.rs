@@ -192,7 +192,7 @@ fn meaning(
         }
         () => (below_one + fractions >= above_one).then_some((Multiplies, "as its fractions show")),
     };
-    let example = cells.iter().find(|(number, _)| ![0.0, 1.0].contains(number)).or(cells.first());
+    let example = cells.iter().find(|(number, _)| !(0.0..=1.0).contains(number)).or(cells.first());
     let doubt = example.map(|(number, entry)| format!("Row {} has {number}. ", entry.row));
     found.map(|(direction, why)| (Meaning::Factor(direction), why)).ok_or_else(|| {
         let powers = format!(" If it gives powers of ten or decimal places, use --column \"exponent={header}\" or --column \"decimals={header}\".");

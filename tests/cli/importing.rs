@@ -296,6 +296,16 @@ fn lists_in_the_shapes_of_real_ones_import_right(
     "--type INT=S16 --type F32",
     "holding 1 i16; holding 2 f32"
 )]
+#[case::lengths_by_their_numbers(
+    "Address,Name,Type,N\n1,A,F32,2\n3,B,string,8",
+    "",
+    "holding 1 f32; holding 3 string words=8"
+)]
+#[case::chinese(
+    "地址,名称,类型,单位,增益,读写\n1,电压,I16,V,10,ＲＷ",
+    "--factor divides",
+    "holding 1 i16 unit=V scale=-1 rw"
+)]
 #[case::one_section(
     "Service,Address,Name,Type\nmeter,1,A,U16\npump,1,B,S16",
     "--section pump",
@@ -319,6 +329,11 @@ fn other_shapes_import_right(#[case] list: &str, #[case] options: &str, #[case] 
 #[case("Address,Name,Type,Access\n1,A,U16,installer", "ignore=Access")]
 #[case("Address,Register,Name,Type\n1,700,A,U16\n2,900,B,U16", "--column address=")]
 #[case("Slave ID,Address,Name,Type\n1,1,A,U16\n2,1,B,U16", "--unit")]
+#[case("Device,Address,Name,Type\n1,1,A,U16\n2,2,B,U16", "--unit")]
+#[case("Address,Name,Type,Conv\n1,A,U16,0.5\n2,B,U16,0.25", "factor=Conv")]
+#[case("Address,Name,Type,Step\n1,A,U16,0.1", "factor=Step")]
+#[case("Address,Name,Type,Note\n1,A,U16,in 0.1 V\n2,B,U16,x100", "ignore=Note")]
+#[case("Address,Name,Type,Raw min,Raw max,Min,Max\n1,A,U16,0,4095,0,100", "--column max=")]
 #[case("Address,Name\n0,A\n2,B\n4,C\n6,D", "--type F32")]
 #[case("1,A,U16,10\n2,B,U16,1", "--column address=1")]
 #[case("Address,Type\n1,U16", "The headers are: 1 `Address`, 2 `Type`")]

@@ -157,6 +157,18 @@ fn a_list_of_many_points_with_no_values_is_tested_on_its_simulator() {
         .exits(0);
 }
 
+#[test]
+fn the_largest_profile_opens() {
+    let keys = "type = 'u16', unit = 'V', scale = -1, range = [0.5, 99.5], default = 1, from = '1.0.0', sim = { value = 5 }";
+    let points: String = (0..20_000)
+        .map(|at| format!("  {{ address = {at}, name = 'P{at}', {keys} }},\n"))
+        .collect();
+    let text = format!(
+        "format = 1\nname = 'own'\nsource = 'Own 1'\nunit = 1\n[[block]]\nsection = '1'\npoints = [\n{points}]"
+    );
+    with_profile(text).then("profile check own.toml").exits(0).says("20000 points");
+}
+
 #[rstest]
 #[case::a_mass_of_numbers("1,", "more values than regcheck reads")]
 #[case::a_mass_of_tables("{a.b=1},", "more values than regcheck reads")]

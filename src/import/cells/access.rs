@@ -15,7 +15,7 @@ pub enum Access {
 pub fn access(text: &str) -> Result<Access, Mistake> {
     let key = key(text);
     let Some((_, read, write, read_too)) = lazy_regex::regex_captures!(
-        "^(?:only|nur)?(r|rd|ro|read|readable|lesen|lesend|lesbar)?(?:and|und)?(w|wr|wo|write|writable|writeable|schreiben|schreibend|schreibbar)?(r|read)?(?:only)?$",
+        "^(?:only|nur)?(r|rd|ro|read|readable|lesen|lesend|lesbar)?(?:and|und)?(w|wr|wo|wc|write|writable|writeable|schreiben|schreibend|schreibbar)?(r|read)?(?:only)?$",
         &key
     ) else {
         return Err(format!("the access `{text}` is none of R, RW and W").into());

@@ -147,7 +147,7 @@ impl<'a> Contents<'a> {
     pub fn may_be_factors(&self) -> bool {
         let is_factor = |cell: &str| {
             regex_is_match!(
-                r"^(1?/|[x*] ?)?-?(10*([.,]0+)?|0[.,]0*10?|0)$|^scale\(|^(x|raw|value) ?[*/]",
+                r"^(1?/|[x*] ?)?-?(10*([.,]0+)?|0[.,]\d+|0)$|^scale\(|^(x|raw|value) ?[*/]",
                 cell
             )
         };

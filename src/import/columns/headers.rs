@@ -22,7 +22,7 @@ pub fn field(header: &str) -> Option<Field> {
 /// The first rule that fits wins, so "Register type" is no address and "Unit ID" no unit.
 fn field_of(words: &str) -> Option<Field> {
     use Field::*;
-    let is_address = regex_is_match!(r"addr|adress|\badr\b|direcci|indirizzo", words);
+    let is_address = regex_is_match!(r"addr|adress|\badr\b|direcci|indirizzo|地址", words);
     let names_registers = is_address || regex_is_match!(r"\breg", words);
     let is = |pattern: &lazy_regex::Regex| pattern.is_match(words);
     Some(match () {
@@ -49,9 +49,9 @@ fn field_of(words: &str) -> Option<Field> {
             Decimals
         }
         () if is(regex!(r"exponent|power of (ten|10)|zehnerpotenz")) => Exponent,
-        () if is(regex!(r"\bunits?\b|einheit|\buom\b|unité|unidad|unità")) => Unit,
+        () if is(regex!(r"\bunits?\b|einheit|\buom\b|unité|unidad|unità|单位")) => Unit,
         () if is(regex!(
-            r"factor|faktor|\bscal(e|ing|ar|er)|skalier|\bgain|divis|divid|teiler|multipl|resolution|auflösung|coeffi|koeffi|\bratio\b|precision|accuracy|transform|formula|formel|conversion|umrechn|\bsf\b|magnif|weight"
+            r"factor|faktor|\bscal(e|ing|ar|er)|skalier|\bgain|divis|divid|teiler|multipl|resolution|auflösung|coeffi|koeffi|\bratio\b|precision|accuracy|transform|formula|formel|conversion|umrechn|\bsf\b|magnif|weight|增益|系数|倍率"
         )) =>
         {
             Factor
@@ -76,11 +76,16 @@ fn field_of(words: &str) -> Option<Field> {
             Table
         }
         () if is(regex!(r"^(is )?read ?only$|^ro$|nur lesen")) => ReadOnly,
-        () if is(regex!(r"^(is )?(writ\w*|w|(be)?schreib\w*)( access| enabled?)?$")) => Writable,
+        () if is(regex!(
+            r"^(is )?(writ\w*|w|(be)?schreib\w*|settable|changeable|editable|modifiable|änderbar|einstellbar)( access| enabled?)?$"
+        )) =>
+        {
+            Writable
+        }
         () if is(regex!(r"^(is )?(read|readable|r|lesen|lesbar)( access)?$")) => Readable,
         () if !is_address
             && is(regex!(
-                r"access|zugriff|\br ?w\b|\brd wr\b|read.*writ|lesen.*schreib|permission|attribute|rights"
+                r"access|zugriff|\br ?w\b|\brd wr\b|read.*writ|lesen.*schreib|permission|attribute|rights|读写"
             )) =>
         {
             Access
@@ -104,7 +109,7 @@ fn field_of(words: &str) -> Option<Field> {
             Values
         }
         () if is(regex!(
-            r"name|abbr|label|signal|parameter|\btag\b|title|bezeichnung|variable|^(data )?point$|datenpunkt|metric|\bitem|measurement|messwert|designation|\bnom(e|bre)?\b"
+            r"name|abbr|label|signal|parameter|\btag\b|title|bezeichnung|variable|^(data )?point$|datenpunkt|metric|\bitem|measurement|messwert|designation|\bnom(e|bre)?\b|名称"
         )) =>
         {
             Name

@@ -1,6 +1,7 @@
 //! Which column holds what. One that could change what a register means is used, or stops the import.
 
 mod contents;
+mod doubts;
 pub mod headers;
 
 use std::str::FromStr;
@@ -8,6 +9,7 @@ use std::str::FromStr;
 use clap::ValueEnum;
 use contents::Contents;
 
+use super::cells::data_type::data_type;
 use super::cells::{address, is_blank};
 use super::notes::short;
 use super::row::Row;
@@ -159,8 +161,9 @@ impl Columns {
         settle_misfits(&mut all)?;
         settle_addresses(&mut all, rows).map_err(|why| format!("{why}. {}", seen(header)))?;
         settle_names(&mut all).map_err(|why| format!("{why}. {}", seen(header)))?;
+        find_lengths(&mut all, rows);
         if !header.is_empty() {
-            all.iter().try_for_each(refuse_if_it_may_matter)?;
+            doubts::require_none(&all)?;
         }
         Ok(Self(all.into_iter().map(|candidate| candidate.column).collect()))
     }
@@ -216,6 +219,9 @@ fn field_of(header: &str, contents: &Contents<'_>) -> Option<Field> {
     match (named, contents.plain_field()) {
         _ if contents.is_empty() => named.filter(|&field| field == Access),
         (Some(Unit), _) if contents.are_unit_ids() => Some(UnitId),
+        (Some(Section), _) if contents.are_unit_ids() && header.eq_ignore_ascii_case("device") => {
+            Some(UnitId)
+        }
         (Some(Readable | Writable | Access), _) if contents.are_function_codes() => Some(Table),
         (Some(Ignore | Unit | Writable | Section), _) | (Some(Address | Values), Some(Range)) => {
             named
@@ -273,6 +279,7 @@ fn settle_addresses(all: &mut [Candidate<'_>], rows: &[&Row]) -> Result<(), Mist
                 && contents.filled > 0.6
                 && contents.are_addresses()
                 && contents.variety() > 0.8
+                && !contents.may_be_factors()
         };
         let mut likely: Vec<_> = all.iter_mut().filter(may_be).collect();
         match &mut likely[..] {
@@ -345,19 +352,21 @@ fn settle_names(all: &mut [Candidate<'_>]) -> Result<(), Mistake> {
     Ok(())
 }
 
-fn refuse_if_it_may_matter(Candidate { column, contents }: &Candidate<'_>) -> Result<(), Mistake> {
-    let field = match column.field {
-        None | Some(Field::Remark) if !column.is_chosen && contents.may_be_factors() => {
-            Field::Factor
-        }
-        None if contents.may_be_tables() => Field::Table,
-        _ => return Ok(()),
+/// A column whose numbers are the widths of the types gives the lengths, whatever it is called.
+fn find_lengths(all: &mut [Candidate<'_>], rows: &[&Row]) {
+    let types =
+        all.iter().find(|one| one.column.field == Some(Field::Type)).map(|one| one.column.place);
+    let Some(types) = types.filter(|_| !has(all, Field::Length)) else { return };
+    let words = |row: &Row| data_type(row.cell(types), None).ok()?.kind.words();
+    let known: Vec<(u16, &Row)> =
+        rows.iter().take(200).filter_map(|&row| Some((words(row)?, row))).collect();
+    let has_widths = |one: &&mut Candidate<'_>| {
+        one.column.field.is_none()
+            && known.iter().all(|(words, row)| row.cell(one.column.place).parse() == Ok(*words))
     };
-    Err(format!(
-        "the column `{header}` holds {}, so it could give the {field}. Say so with --column \"{field}={header}\", or leave it out with --column \"ignore={header}\"",
-        contents.examples(),
-        header = column.header,
-        field = field.name()
-    )
-    .into())
+    if let Some(one) =
+        all.iter_mut().find(has_widths).filter(|_| known.iter().any(|(words, _)| *words > 1))
+    {
+        one.column.field = Some(Field::Length);
+    }
 }

@@ -34,5 +34,10 @@ pub fn load(path: &Path, options: &Import) -> Result<Sheet, Error> {
 fn tidy(cell: &str) -> String {
     let visible =
         cell.replace(['\u{200B}', '\u{FEFF}'], "").replace(crate::codec::is_steering, " ");
-    visible.split_whitespace().collect::<Vec<_>>().join(" ")
+    // East Asian lists have letters and digits of full width.
+    let narrow = |c: char| match c {
+        '\u{FF01}'..='\u{FF5E}' => char::from_u32(u32::from(c) - 0xFEE0).unwrap_or(c),
+        _ => c,
+    };
+    String::from_iter(visible.chars().map(narrow)).split_whitespace().collect::<Vec<_>>().join(" ")
 }
