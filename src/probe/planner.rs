@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use crate::profile::{PointId, Presence, Profile, Version};
-use crate::wire::{Span, Table};
+use crate::wire::Span;
 
 /// Each read runs as far as the limit allows, across anything that is documented to be readable.
 pub fn plan_reads(
@@ -22,8 +22,7 @@ pub fn plan_reads(
             so_far.table == span.table
                 && model(read[0]) == model(id)
                 && span.end() - u32::from(so_far.address) <= span.table.max_read().into()
-                && (so_far.end() as u16..span.address)
-                    .all(|address| is_readable(profile, version, span.table, address))
+                && is_readable_between(profile, version, so_far, span)
         };
         match reads.last_mut().filter(|read| reaches(read)) {
             Some(read) => read.push(id),
@@ -33,16 +32,36 @@ pub fn plan_reads(
     reads
 }
 
-fn is_readable(profile: &Profile, version: Option<Version>, table: Table, address: u16) -> bool {
-    let is_due = |from| Presence::of(from, version) != Presence::Unspecified;
-    match profile.point_at(table, address) {
-        Some(id) => is_due(profile[id].from) && !profile[id].write_only,
-        None => profile.reserved.iter().any(|reserved| {
-            reserved.access.is_readable()
-                && is_due(reserved.from)
-                && reserved.span.contains(Span::new(table, address, 1))
-        }),
+fn is_readable_between(
+    profile: &Profile,
+    version: Option<Version>,
+    before: Span,
+    after: Span,
+) -> bool {
+    let mut next = before.end();
+    let gap = Span::new(after.table, next as u16, after.address.saturating_sub(next as u16));
+    let is_reserved = |mut addresses: std::ops::Range<u32>| {
+        addresses.all(|address| {
+            is_readably_reserved(profile, version, Span::new(after.table, address as u16, 1))
+        })
+    };
+    for point in profile.ids_in(gap).map(|id| &profile[id]).filter(|_| gap.quantity > 0) {
+        let is_due =
+            Presence::of(point.from, version) != Presence::Unspecified && !point.write_only;
+        if !is_due || !is_reserved(next..point.span.address.into()) {
+            return false;
+        }
+        next = point.span.end();
     }
+    is_reserved(next..after.address.into())
+}
+
+fn is_readably_reserved(profile: &Profile, version: Option<Version>, here: Span) -> bool {
+    profile.reserved.iter().any(|reserved| {
+        reserved.access.is_readable()
+            && Presence::of(reserved.from, version) != Presence::Unspecified
+            && reserved.span.contains(here)
+    })
 }
 
 /// The place nearest the middle where a gap lies or the gate changes: the likeliest cause.
@@ -61,6 +80,7 @@ mod tests {
     use rstest::rstest;
 
     use super::*;
+    use crate::wire::Table;
 
     #[rstest]
     #[case::across_readable_reserved_ranges("34.2.6", &["42-117", "200-269", "300-315", "324-343", "346-363", "5000-5025", "5042-5059", "5062-5077", "5100-5103"])]

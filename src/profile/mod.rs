@@ -2,6 +2,7 @@
 
 mod control;
 mod effect;
+mod excerpt;
 mod firmware;
 mod library;
 mod measure;
@@ -24,6 +25,7 @@ use std::time::Duration;
 
 pub use control::{Control, ControlForm, Quantity, Switch, Timer, tie_reactive_controls};
 pub use effect::{Action, Effect, Nominal, Shown};
+pub use excerpt::Excerpts;
 pub use firmware::{Presence, Version};
 pub use library::{BuiltIn, Dialect, Library, Located, OwnTable, mistake};
 pub use measure::{Measure, is_power, prefix_of};
@@ -113,7 +115,7 @@ pub struct Profile {
     /// Sorted by table and address.
     pub points: Vec<Point>,
     /// `None` where a device's own code may still change the points.
-    pub referrers: Option<relations::Referrers>,
+    pub index: Option<relations::Index>,
     pub reserved: Vec<Reserved>,
     pub identity: Option<Identity>,
     pub lease: Option<Lease>,
@@ -257,19 +259,23 @@ impl Profile {
         self.ids().filter(|&id| wanted(&self[id])).collect()
     }
 
+    fn count_before(&self, is_before: impl Fn(Span) -> bool) -> usize {
+        match &self.index {
+            Some(index) => index.spans.partition_point(|&span| is_before(span)),
+            None => self.points.partition_point(|point| is_before(point.span)),
+        }
+    }
+
     /// The points that lie in the span, if only in part.
     pub fn ids_in(&self, span: Span) -> impl Iterator<Item = PointId> {
-        let before = |point: &Point| {
-            (point.span.table, point.span.end()) <= (span.table, span.address.into())
-        };
-        let from_first = (self.points.partition_point(before)..self.points.len()).map(PointId);
+        let before =
+            self.count_before(|own| (own.table, own.end()) <= (span.table, span.address.into()));
+        let from_first = (before..self.points.len()).map(PointId);
         from_first.take_while(move |&id| self[id].span.overlaps(span))
     }
 
     pub fn point_at(&self, table: Table, address: u16) -> Option<PointId> {
-        let after = self
-            .points
-            .partition_point(|point| (point.span.table, point.span.address) <= (table, address));
+        let after = self.count_before(|own| (own.table, own.address) <= (table, address));
         let id = PointId(after.checked_sub(1)?);
         self[id].span.contains(Span::new(table, address, 1)).then_some(id)
     }
@@ -318,7 +324,7 @@ impl Profile {
 
     /// For every point that a read of the span gives. `None` for bits, or more than one read.
     pub fn decode_plan(&self, span: Span) -> Option<Plan> {
-        let first = self.points.partition_point(|point| point.span < span.with_quantity(0));
+        let first = self.count_before(|own| own < span.with_quantity(0));
         let inside = self.points[first..].iter().take_while(|point| span.contains(point.span));
         Plan::compile(
             Some(span.quantity).filter(|_| !span.table.holds_bits())?,

@@ -5,40 +5,49 @@ use super::point::PointId;
 const PAGE: usize = 8;
 
 #[derive(Clone, Debug)]
-pub struct PointMap<T>(Vec<Option<Box<[Option<T>; PAGE]>>>);
+pub struct PointMap<T> {
+    /// The number of the first page, so that a few points late in a large map take no more room.
+    first: usize,
+    pages: Vec<Option<Box<[Option<T>; PAGE]>>>,
+}
 
 impl<T> Default for PointMap<T> {
     fn default() -> Self {
-        Self(Vec::new())
+        Self { first: 0, pages: Vec::new() }
     }
 }
 
 impl<T> PointMap<T> {
     #[inline]
     pub fn get(&self, id: PointId) -> Option<&T> {
-        self.0.get(id.0 / PAGE)?.as_ref()?[id.0 % PAGE].as_ref()
+        self.pages.get((id.0 / PAGE).wrapping_sub(self.first))?.as_ref()?[id.0 % PAGE].as_ref()
     }
 
     /// The point's place, filled or not.
     #[inline]
     pub fn slot(&mut self, id: PointId) -> &mut Option<T> {
-        if id.0 / PAGE >= self.0.len() {
-            self.0.resize_with(id.0 / PAGE + 1, || None);
+        let page = id.0 / PAGE;
+        if self.pages.is_empty() {
+            self.first = page;
+        } else if page < self.first {
+            self.pages.splice(..0, (page..self.first).map(|_| None));
+            self.first = page;
         }
-        &mut self.0[id.0 / PAGE].get_or_insert_with(|| Box::new([const { None }; PAGE]))
-            [id.0 % PAGE]
+        let place = page - self.first;
+        if place >= self.pages.len() {
+            self.pages.resize_with(place + 1, || None);
+        }
+        &mut self.pages[place].get_or_insert_with(|| Box::new([const { None }; PAGE]))[id.0 % PAGE]
     }
 
     /// In the order of the points.
     pub fn values(&self) -> impl Iterator<Item = &T> {
-        self.0.iter().flatten().flat_map(|page| page.iter().flatten())
+        self.pages.iter().flatten().flat_map(|page| page.iter().flatten())
     }
 
     pub fn iter_mut(&mut self) -> impl Iterator<Item = (PointId, &mut T)> {
-        let pages = self
-            .0
-            .iter_mut()
-            .enumerate()
+        let pages = (self.first..)
+            .zip(&mut self.pages)
             .filter_map(|(number, page)| Some((number, page.as_mut()?)));
         pages.flat_map(|(number, page)| {
             (number * PAGE..)

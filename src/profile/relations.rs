@@ -3,14 +3,21 @@
 use std::collections::BTreeMap;
 
 use super::{Condition, Control, ControlForm, PointId, Profile, Tier};
+use crate::wire::Span;
 
-/// For each point, those whose `when`, `shows` or `form-of` names it.
-pub type Referrers = BTreeMap<PointId, Vec<PointId>>;
+/// Saves looking at all the points of a large map.
+#[derive(Clone, Debug)]
+pub struct Index {
+    /// For each point, those whose `when`, `shows` or `form-of` names it.
+    referrers: BTreeMap<PointId, Vec<PointId>>,
+    /// The spans alone fit the processor's cache, and the points do not.
+    pub(super) spans: Vec<Span>,
+}
 
 impl Profile {
     /// For a profile whose points are final, so that no question about one point looks at all the others.
-    pub(super) fn index_relations(&mut self) {
-        let mut referrers = Referrers::new();
+    pub(super) fn build_index(&mut self) {
+        let mut referrers: BTreeMap<_, Vec<_>> = BTreeMap::new();
         for id in self.ids() {
             let on_write = &self[id].on_write;
             let mut named = Vec::from_iter(
@@ -22,13 +29,15 @@ impl Profile {
             named.dedup();
             named.into_iter().for_each(|named| referrers.entry(named).or_default().push(id));
         }
-        self.referrers = Some(referrers);
+        let spans = self.points.iter().map(|point| point.span).collect();
+        self.index = Some(Index { referrers, spans });
     }
 
     /// In order, the points that may name this one in their `when`, `shows` or `form-of`.
     pub fn may_name(&self, id: PointId) -> impl Iterator<Item = PointId> {
-        let indexed = self.referrers.as_ref().and_then(|all| all.get(&id)).into_iter().flatten();
-        let unindexed = if self.referrers.is_some() { 0 } else { self.points.len() };
+        let indexed =
+            self.index.as_ref().and_then(|index| index.referrers.get(&id)).into_iter().flatten();
+        let unindexed = if self.index.is_some() { 0 } else { self.points.len() };
         indexed.copied().chain((0..unindexed).map(PointId))
     }
 

@@ -7,9 +7,9 @@ use super::verdict::{Status, Verdict};
 use super::{Interrupt, Options, Plan, Run, execute, plans};
 use crate::checks::Check;
 use crate::error::Error;
-use crate::profile::Profile;
+use crate::profile::{Excerpts, Profile};
 use crate::safety::Journal;
-use crate::sim::SeededFault;
+use crate::sim::{Fault, SeededFault};
 use crate::{devices, sim};
 
 const FUZZ_CASES: u32 = 450;
@@ -94,14 +94,20 @@ pub async fn selftest(
         let unproven =
             plan.checks.iter().filter(is_unproven).map(|check| check.id.clone()).collect();
         faults.retain(|fault| plan.fault.as_ref().is_none_or(|wanted| wanted.name == fault.name));
+        let excerpts = Excerpts::of(profile);
         let mut trials = Vec::new();
         for fault in faults {
-            let run = run_with(&plan, Some(fault.clone())).await;
-            let is_new = |id: &str| control.with(Verdict::Warn).all(|always| always.id != id);
+            let narrowed =
+                excerpts.as_ref().and_then(|excerpts| narrowed(excerpts, &fault, options));
+            let run = match narrowed {
+                Some((plan, own)) => run_with(&plan, Some(own)).await,
+                None => run_with(&plan, Some(fault.clone())).await,
+            };
+
             let broken = run
                 .records
                 .iter()
-                .filter(|record| record.verdict.is_broken() && is_new(&record.id));
+                .filter(|record| record.verdict.is_broken() && !warned.contains(&record.id));
             let mut caught_by: Vec<String> = broken.map(|record| record.id.clone()).collect();
             if fault.caught_by.iter().any(|id| id.starts_with("diff.")) {
                 caught_by.extend(
@@ -129,6 +135,26 @@ pub async fn selftest(
         });
     }
     Ok(selftests)
+}
+
+/// A large map has a few faults for each setting. With a whole run for each, the time would grow with its square.
+fn narrowed(
+    excerpts: &Excerpts<'_>,
+    fault: &SeededFault,
+    options: &Options,
+) -> Option<(Plan, SeededFault)> {
+    use Fault::{DroppedWrite, EdgeRefused, NanAccepted, RangeUnchecked};
+    let (DroppedWrite(id) | EdgeRefused(id) | NanAccepted(id) | RangeUnchecked(id)) = fault.fault
+    else {
+        return None;
+    };
+    let mut plan = plans(vec![excerpts.around(id)?], options).ok()?.pop()?;
+    let family = plan.site.profile.check_id("");
+    plan.checks.retain(|check| check.id.starts_with(&family));
+    let own = sim::faults(&plan.site.profile, devices::simulations)
+        .into_iter()
+        .find(|own| own.name == fault.name)?;
+    Some((plan, own))
 }
 
 async fn run_with(plan: &Plan, fault: Option<SeededFault>) -> Run {

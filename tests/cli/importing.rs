@@ -302,7 +302,7 @@ fn lists_in_the_shapes_of_real_ones_import_right(
     "holding 1 f32; holding 3 string words=8"
 )]
 #[case::chinese(
-    "地址,名称,类型,单位,增益,读写\n1,电压,I16,V,10,ＲＷ",
+    "地址,名称,类型,单位,增益,读写\n1,电压 U,I16,V,10,ＲＷ",
     "--factor divides",
     "holding 1 i16 unit=V scale=-1 rw"
 )]

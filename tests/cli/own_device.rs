@@ -149,8 +149,9 @@ fn points_of_any_factor_and_offset_are_read_and_tested() {
 
 #[test]
 fn a_list_of_many_points_with_no_values_is_tested_on_its_simulator() {
-    let rows: String =
-        (0..20).map(|at| format!("{at},P{at},U16,{}\n", ["RW", "R"][at % 2])).collect();
+    let rows: String = (0..210)
+        .map(|at| format!("{at},P{at},U16,{}\n", if at % 50 == 0 { "RW" } else { "R" }))
+        .collect();
     let files = folder().with_file("own.csv", format!("Address,Name,Type,Access\n{rows}"));
     with_profile(files.then("profile import own.csv").stdout)
         .then("selftest --profile own.toml")

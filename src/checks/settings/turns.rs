@@ -20,7 +20,9 @@ pub fn turns(may_move: &[Vec<usize>], random: &mut Rng) -> Vec<Vec<bool>> {
     let mut turns = Vec::new();
     while turns.len() < MOST_TURNS {
         let mut least_seen = Vec::from_iter(0..count);
-        least_seen.sort_by_cached_key(|&moved| unseen.iter().filter(|row| !row[moved]).count());
+        let mut unseen_causes = vec![0u16; count];
+        unseen.iter().for_each(|row| add(&mut unseen_causes, row));
+        least_seen.sort_by_key(|&moved| std::cmp::Reverse(unseen_causes[moved]));
         let tries = KEPT_AT_REST
             .map(|kept| Turn::gather(may_move, &unseen, &least_seen[..kept.min(count)], random));
         let Some(best) =
@@ -55,30 +57,37 @@ impl Turn {
     ) -> Self {
         let count = may_move.len();
         let mut turn = Self { is_written: vec![false; count], rests: vec![true; count], pairs: 0 };
-        let mut causes_seen = vec![0; count];
+        let mut causes_seen = vec![0u16; count];
         let mut order = Vec::from_iter(0..count);
         random.shuffle(&mut order);
         for cause in order {
             let stirred = || may_move[cause].iter().copied().chain([cause]);
-            let hidden: usize =
-                stirred().filter(|&other| turn.rests[other]).map(|other| causes_seen[other]).sum();
-            let shown = unseen[cause]
-                .iter()
-                .zip(&turn.rests)
-                .filter(|(unseen, rests)| **unseen & **rests)
-                .count();
+            let hidden: usize = stirred()
+                .filter(|&other| turn.rests[other])
+                .map(|other| usize::from(causes_seen[other]))
+                .sum();
+            let pairs = unseen[cause].iter().zip(&turn.rests);
+            let shown =
+                usize::from(pairs.fold(0u16, |sum, (&unseen, &rests)| {
+                    sum.wrapping_add((unseen & rests).into())
+                }));
             if shown > hidden && !stirred().any(|other| kept_at_rest.contains(&other)) {
                 turn.is_written[cause] = true;
                 turn.pairs += shown - hidden;
                 stirred().for_each(|other| turn.rests[other] = false);
-                causes_seen
-                    .iter_mut()
-                    .zip(&unseen[cause])
-                    .for_each(|(seen, &is_new)| *seen += usize::from(is_new));
+                add(&mut causes_seen, &unseen[cause]);
             }
         }
         turn
     }
+}
+
+/// A map has at most 20,000 points, and narrow counts are added many at a time.
+fn add(counts: &mut [u16], row: &[bool]) {
+    counts
+        .iter_mut()
+        .zip(row)
+        .for_each(|(count, &is_set)| *count = count.wrapping_add(is_set.into()));
 }
 
 #[cfg(test)]

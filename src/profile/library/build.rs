@@ -107,7 +107,7 @@ fn build(library: &Library, file: &schema::File, reference: &str) -> Result<Prof
         parts: Vec::new(),
         reserved: Vec::new(),
         points: Vec::new(),
-        referrers: None,
+        index: None,
         gates: Vec::new(),
         controls: Vec::new(),
         physics: Default::default(),
@@ -146,6 +146,9 @@ fn build(library: &Library, file: &schema::File, reference: &str) -> Result<Prof
             return Err(mistake(name, "a profile that includes others has no points of its own"));
         }
     }
+    if profile.device_code.is_none() && profile.self_described.is_none() {
+        profile.build_index();
+    }
     rules::add(file, &mut profile)?;
     controls::add(file, &mut profile)?;
     if file.device.is_empty() {
@@ -164,9 +167,7 @@ fn build(library: &Library, file: &schema::File, reference: &str) -> Result<Prof
     let owners =
         library.0.iter().filter(|dialect| code.is_some_and(|code| dialect.codes().contains(&code)));
     owners.for_each(|dialect| dialect.complete(&mut profile));
-    if code.is_none() && profile.self_described.is_none() {
-        profile.index_relations();
-    }
+
     Ok(profile)
 }
 
