@@ -259,7 +259,7 @@ impl Decoder {
             answer => answer,
         });
         let Self { plans, block } = self;
-        if plans.len() > MOST_PLANS {
+        if plans.len() > MOST_PLANS.max(snapshot.profile.points.len() / 4) {
             plans.clear();
         }
         let compile = || snapshot.profile.decode_plan(span);

@@ -80,7 +80,6 @@ mod tests {
     use rstest::rstest;
 
     use super::*;
-    use crate::wire::Table;
 
     #[rstest]
     #[case::across_readable_reserved_ranges("34.2.6", &["42-117", "200-269", "300-315", "324-343", "346-363", "5000-5025", "5042-5059", "5062-5077", "5100-5103"])]

@@ -40,7 +40,8 @@ pub struct Point {
     /// Tables of bit names, of which it may follow any one.
     pub bits: BTreeMap<String, BTreeMap<u32, String>>,
     pub default: Option<f64>,
-    pub on_write: OnWrite,
+    /// Apart, since a read of a large map goes through all points and needs none of this.
+    pub on_write: Box<OnWrite>,
     pub section: String,
     /// Starts the names of the checks that write it.
     pub check: String,
@@ -224,7 +225,7 @@ impl Point {
             values: BTreeMap::new(),
             bits: BTreeMap::new(),
             default: None,
-            on_write: OnWrite::default(),
+            on_write: Box::default(),
             section: String::new(),
             check: String::new(),
             sim: SimValue::default(),

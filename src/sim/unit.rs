@@ -128,8 +128,10 @@ impl Unit {
         // Two bytes for each address, be it a register or a bit.
         let size = span.addresses().count() * 2;
         let mut bytes: Vec<u8> = Vec::with_capacity(size);
+        let mut points = self.setup.profile.ids_in(span).peekable();
         while let Some(address) = span.addresses().nth(bytes.len() / 2) {
-            let Some(id) = self.point_at(span.table, address) else {
+            let starts_here = |&id: &PointId| self.setup.profile[id].span.address <= address;
+            let Some(id) = points.next_if(starts_here).filter(|&id| self.has_point(id)) else {
                 bytes.extend(
                     self.read_outside_points(Span::new(span.table, address, 1))?.to_be_bytes(),
                 );
@@ -253,13 +255,15 @@ impl Unit {
 
     /// The point at an address, if this device has it.
     fn point_at(&self, table: Table, address: u16) -> Option<PointId> {
-        let profile = Some(&self.setup.profile).filter(|_| self.setup.image.is_none())?;
-        let is_dropped =
-            |from| self.values.is_from(from) && self.setup.readings.is("sim.optional", "absent");
-        profile.point_at(table, address).filter(|&id| {
-            self.values.is_from(profile[id].from)
-                && !(profile[id].optional_from.is_some() && is_dropped(profile[id].optional_from))
-        })
+        self.setup.profile.point_at(table, address).filter(|&id| self.has_point(id))
+    }
+
+    fn has_point(&self, id: PointId) -> bool {
+        let point = &self.setup.profile[id];
+        let is_dropped = point.optional_from.is_some()
+            && self.values.is_from(point.optional_from)
+            && self.setup.readings.is("sim.optional", "absent");
+        self.setup.image.is_none() && self.values.is_from(point.from) && !is_dropped
     }
 
     fn is_stored(&self, here: Span) -> bool {

@@ -103,7 +103,7 @@ pub fn add(
             .map(|at| derived(profile, at))
             .transpose()?;
         profile.points[place].counted = counter.map(|counter| (counter, row.index + 1));
-        profile.points[place].on_write = on_write(profile, PointId(place), row)?;
+        *profile.points[place].on_write = on_write(profile, PointId(place), row)?;
         if let Some(at) = &row.at.get_ref().scaled_by {
             scale_by(profile, PointId(place), at)?;
         }

@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use crate::codec::same;
-use crate::profile::{ControlForm, PointId};
+use crate::profile::{ControlForm, PointId, PointMap};
 
 /// Each write is judged on a copy of the whole state.
-type Shared = Arc<BTreeMap<PointId, f64>>;
+type Shared = Arc<PointMap<f64>>;
 
 /// A point that reads no number is kept as NaN.
 #[derive(Clone, Default)]
@@ -29,17 +29,20 @@ pub fn alike(a: f64, b: f64) -> bool {
 
 impl Shadow {
     pub fn note_read(&mut self, id: PointId, value: f64) {
-        Arc::make_mut(&mut self.found).entry(id).or_insert(value);
-        let has_moved =
-            Arc::make_mut(&mut self.seen).insert(id, value).is_some_and(|last| !alike(last, value));
-        if has_moved || self.sent.get(&id).is_some_and(|&sent| same(sent, value)) {
-            Arc::make_mut(&mut self.accepted).extend(self.sent.remove(&id).map(|sent| (id, sent)));
+        Arc::make_mut(&mut self.found).slot(id).get_or_insert(value);
+        let has_moved = Arc::make_mut(&mut self.seen)
+            .slot(id)
+            .replace(value)
+            .is_some_and(|last| !alike(last, value));
+        if self.sent.get(&id).is_some_and(|&sent| has_moved || same(sent, value)) {
+            *Arc::make_mut(&mut self.accepted).slot(id) = self.sent.remove(&id);
         }
     }
 
     pub fn note_write(&mut self, id: PointId, value: f64) {
-        Arc::make_mut(&mut self.accepted)
-            .extend(self.sent.insert(id, value).map(|earlier| (id, earlier)));
+        if let Some(earlier) = self.sent.insert(id, value) {
+            *Arc::make_mut(&mut self.accepted).slot(id) = Some(earlier);
+        }
     }
 
     pub fn note_refusal(&mut self, id: PointId) {
@@ -47,7 +50,7 @@ impl Shadow {
     }
 
     pub fn found(&self, id: PointId) -> Option<f64> {
-        self.found.get(&id).copied().filter(|value| !value.is_nan())
+        self.found.get(id).copied().filter(|value| !value.is_nan())
     }
 
     pub fn is_as_found(&self, id: PointId, value: f64) -> bool {
@@ -55,17 +58,17 @@ impl Shadow {
     }
 
     pub fn seen(&self, id: PointId) -> Option<f64> {
-        self.seen.get(&id).copied().filter(|value| !value.is_nan() && !self.outdated.contains(&id))
+        self.seen.get(id).copied().filter(|value| !value.is_nan() && !self.outdated.contains(&id))
     }
 
     /// What it holds if it has taken all that it acknowledged.
     pub fn latest(&self, id: PointId) -> Option<f64> {
-        self.sent.get(&id).or(self.seen.get(&id)).copied()
+        self.sent.get(&id).or(self.seen.get(id)).copied()
     }
 
     /// What we gave it last, whatever it reads now.
     pub fn last_written(&self, id: PointId) -> Option<f64> {
-        self.sent.get(&id).or(self.accepted.get(&id)).copied()
+        self.sent.get(&id).or(self.accepted.get(id)).copied()
     }
 
     /// A device may take its time over a write, or drop it.
