@@ -13,7 +13,7 @@ use super::setup::Setup;
 use super::simulation::Simulations;
 use super::values::Command;
 use super::values::{Habits, Values};
-use crate::codec::{Kind, TextLayout};
+use crate::codec::{Format, Kind, TextLayout};
 use crate::profile::{Access, PointId, Profile};
 use crate::wire::{Exception, Span, Table, pack_bits, unpack_bits, value_in, word_at};
 
@@ -333,8 +333,10 @@ impl Unit {
             }
             _ if self.setup.has(Fault::SwappedWords(id)) => {
                 // Only a round value other than 0 tells its word order.
-                let round = f32::from_bits((self.values.read(id) as f32).to_bits() & 0xFFFF_0000);
-                point.format.swapped().encode(if round.is_normal() { round.into() } else { 12.5 })
+                let count = point.format.count_of(self.values.read(id)) as f32;
+                let round = f32::from_bits(count.to_bits() & 0xFFFF_0000);
+                let plain = Format::plain(point.format.kind, point.format.order);
+                plain.swapped().encode(if round.is_normal() { round.into() } else { 12.5 })
             }
             _ => point.format.encode(self.values.read(id)),
         }

@@ -73,7 +73,7 @@ fn each_allowed_reading_passes(
     }
 }
 
-/// `READING_SEEDS=1000` tries more.
+/// `READING_SEEDS=1000` tries more, and `FIRST_SEED` leaves out those before it.
 #[rstest]
 #[case("bluelog-rpc", 200)]
 #[case("bluelog-hybrid", 60)]
@@ -85,7 +85,10 @@ fn each_allowed_reading_passes(
 fn no_mix_of_readings_is_accused_under_any_seed(#[case] profile: &str, #[case] seeds: u64) {
     let readings = readings(profile);
     let seeds = std::env::var("READING_SEEDS").map_or(seeds, |count| count.parse().unwrap());
-    for seed in 0..seeds {
+    // In this one an absolute limit of 0 W governs.
+    let rare = (profile == "bluelog-power-control").then_some(247);
+    let first = std::env::var("FIRST_SEED").map_or(0, |seed| seed.parse().unwrap());
+    for seed in (first..seeds).chain(rare) {
         let mut random = fastrand::Rng::with_seed(seed);
         let mut mix: Vec<String> =
             readings.iter().map(|choices| random.choice(choices).unwrap().clone()).collect();

@@ -58,6 +58,7 @@ async fn is_in_proportion(
     setpoint: u16,
     display: u16,
 ) -> Result<Option<Finding>, Stop> {
+    let is_limit = setpoint == SETPOINT;
     let [setpoint, display] = points(probe, [setpoint, display])?;
     let subject = subject(probe, setpoint).await?;
     let [first, second] = subject.test_values;
@@ -86,10 +87,9 @@ async fn is_in_proportion(
         if follows(&last) {
             return Ok(None);
         }
-        if absolute
-            .and_then(|id| last.number(id))
-            .is_some_and(|own| own != 0.0 && shows(last.number(display), own))
-        {
+        // A register that was never written may read 0. But an absolute limit of 0 W governs like any other.
+        let may_govern = |own: f64| (own != 0.0 || is_limit) && shows(last.number(display), own);
+        if absolute.and_then(|id| last.number(id)).is_some_and(may_govern) {
             return Err(Stop::skip("the absolute setpoint governs"));
         }
         let show = |value| probe.profile[setpoint].show(value);
