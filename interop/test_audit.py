@@ -111,7 +111,11 @@ def test_a_trader_is_blamed_only_for_the_lapse_of_its_curtailment(
     _, checks = audit(file, tmp_path / "audit", options)
     assert accused(checks) == ([] if renews else ["client.lapsed-curtailment"])
     if not renews:
-        writes = [row[0] for row in tshark(file, port, "frame.number", "modbus.func_code") if row[1] == "16"]
+        writes = [
+            row[0]
+            for row in tshark(file, port, "frame.number", "modbus.func_code")
+            if row[1] == "16"
+        ]
         packets = checks["client.lapsed-curtailment"]["findings"][0]["packets"]
         assert packets[:2] == [int(number) for number in writes]
 

@@ -178,6 +178,8 @@ fn refusal(probe: &mut Probe, id: PointId, function: Function, call: &Call) -> O
     Some(finding.at(&probe.profile[id]).shown_by([call.exchange]))
 }
 
+const BROADCASTS_IF_BUSY: usize = 6;
+
 async fn broadcast(probe: &mut Probe) -> Judged {
     if !probe.site.settings.is("alone-on-line", "yes") {
         return Err(Stop::skip(
@@ -187,7 +189,13 @@ async fn broadcast(probe: &mut Probe) -> Judged {
     let device = Layout::of(probe).await?;
     let Control { id, old, .. } = control(probe, &device).await?;
     let mut finding = None;
-    for _ in 0..2 {
+    // A busy device drops a broadcast, since it may not answer with exception 06.
+    let tries = if probe.link.quirks.busy_replies > 0 { BROADCASTS_IF_BUSY } else { 2 };
+    for earlier_tries in 0..tries {
+        // So that the tries do not keep in step with a device that is busy at fixed intervals.
+        for _ in 0..earlier_tries {
+            probe.snapshot(&[id]).await?;
+        }
         let span = device.profile[id].span;
         let bytes = probe.prepare_write(id, old).await?;
         let frame =
