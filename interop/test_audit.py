@@ -89,7 +89,9 @@ def test_the_counts_on_what_tcpdump_takes_are_tsharks(
         assert run(port, tmp_path / "run", options).code == 0
     totals, checks = audit(file, tmp_path / "audit", f"--port {port} --skip client.*")
     assert totals == tshark_totals(file, port)
-    assert totals[0] > 50 and totals[2] > 0 and accused(checks) == []
+    assert totals[0] > 50
+    assert totals[2] > 0
+    assert accused(checks) == []
 
 
 @needs_root
@@ -128,4 +130,5 @@ def test_tshark_reads_what_the_simulator_records(serve: Serve, tmp_path: Path) -
         logger.read_production()
     totals, checks = audit(file, tmp_path / "audit", "--profile bluelog-rpc")
     assert totals == tshark_totals(file, port)
-    assert totals[0] >= 2 and accused(checks) == []
+    assert totals[0] >= 2
+    assert accused(checks) == []
