@@ -85,8 +85,8 @@ fn each_allowed_reading_passes(
 fn no_mix_of_readings_is_accused_under_any_seed(#[case] profile: &str, #[case] seeds: u64) {
     let readings = readings(profile);
     let seeds = std::env::var("READING_SEEDS").map_or(seeds, |count| count.parse().unwrap());
-    // An absolute limit of 0 W governs; a busy device drops two broadcasts in a row.
-    let rare = [("bluelog-power-control", 247), ("sunspec", 67)];
+    // An absolute limit of 0 W governs; a busy device drops two broadcasts; a model comes twice.
+    let rare = [("bluelog-power-control", 247), ("sunspec", 67), ("sunspec", 370)];
     let rare = rare.into_iter().filter(|(own, _)| *own == profile).map(|(_, seed)| seed);
     let first = std::env::var("FIRST_SEED").map_or(0, |seed| seed.parse().unwrap());
     for seed in (first..seeds).chain(rare) {

@@ -60,7 +60,7 @@ impl Inverter {
     pub(super) fn act_on(&mut self, point: &Point) {
         let Some(model) = point.in_model.map(|fact| fact.model) else { return };
         if point.name.starts_with("Adpt") {
-            return self.adopt(model, &point.name);
+            return self.adopt(point);
         }
         self.restart_timer(model, &point.name);
         match self.fault.filter(|_| (model, point.name.as_str()) == (121, "VRefOfs")) {
@@ -70,28 +70,28 @@ impl Inverter {
         }
     }
 
-    fn adopt(&mut self, model: u16, request: &str) {
-        let group = if request == "AdptCtlReq" { "Ctl" } else { "Crv" };
-        let number = self.get(model, request).unwrap_or_default();
+    fn adopt(&mut self, request: &Point) {
+        // A chain can hold a model twice, so the place tells the curves apart.
+        let place = |point: &Point| point.in_model.map(|fact| fact.place);
+        let own = || self.points.iter().filter(|point| place(point) == place(request));
+        let named = |name: String| own().find(|point| point.name == name);
+        let group = if request.name == "AdptCtlReq" { "Ctl" } else { "Crv" };
+        let asked = self.slice(request.span).and_then(|bytes| bytes.try_into().ok());
+        let number = asked.map_or(0, u16::from_be_bytes);
         let source = format!("{group}[{number}].");
         let copy = |point: &Point| {
-            let rest = point.name.strip_prefix(&source).filter(|_| {
-                point.tier.is_some() && point.in_model.is_some_and(|fact| fact.model == model)
-            })?;
-            Some((
-                self.point(model, &format!("{group}[1].{rest}"))?.span,
-                self.slice(point.span)?.to_vec(),
-            ))
+            let rest = point.name.strip_prefix(&source).filter(|_| point.tier.is_some())?;
+            Some((named(format!("{group}[1].{rest}"))?.span, self.slice(point.span)?.to_vec()))
         };
-        let copies: Vec<_> = self.points.iter().filter_map(copy).collect();
-        let succeeds = number > 1.0 && !copies.is_empty();
+        let copies: Vec<_> = own().filter_map(copy).collect();
+        let result = named(request.name.replace("Req", "Rslt")).map(|point| point.span.address);
+        let succeeds = number > 1 && !copies.is_empty();
         if succeeds && !self.has(MapFault::AdoptIgnored) {
             copies.iter().for_each(|(span, bytes)| self.put(*span, bytes));
         }
-        self.set(
-            model,
-            &request.replace("Req", "Rslt"),
-            if succeeds || self.has(MapFault::BadIndexCompletes) { COMPLETED } else { FAILED },
-        );
+        let completes = succeeds || self.has(MapFault::BadIndexCompletes);
+        if let Some(address) = result {
+            self.set_at(address, if completes { COMPLETED } else { FAILED });
+        }
     }
 }
