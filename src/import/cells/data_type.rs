@@ -110,7 +110,7 @@ fn number(key: &str, words: Option<u16>) -> Option<Option<DataType>> {
     if regex_is_match!("^(1?bit|bool|boolean|coil|binary|digital)$", key) {
         return Some(Some(DataType::of(Kind::Bool)));
     }
-    let key = regex!("bits?$|bits?(u|s|i|f[lp])").replace(key, "$1").replace("integer", "int");
+    let key = regex!("bits?$|bits?(u|s|in|f[lp])").replace(key, "$1").replace("integer", "int");
     let family: String = key.chars().filter(|c| !c.is_ascii_digit()).collect();
     let width: String = key.chars().filter(char::is_ascii_digit).collect();
     let bits_of_words = words.and_then(|words| words.checked_mul(16));
@@ -211,6 +211,8 @@ mod tests {
     #[case(">H", Kind::U16, None)]
     #[case(">l", Kind::I32, None)]
     #[case("16-bit signed", Kind::I16, None)]
+    #[case("32 bits signed", Kind::I32, None)]
+    #[case("16 bit integer", Kind::I16, None)]
     #[case("Unsigned 32 bit", Kind::U32, None)]
     #[case("32 bit float", Kind::F32, None)]
     #[case("IEEE 754", Kind::F32, None)]
