@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use super::scope::Scope;
 use crate::codec::Format;
+use crate::codec::is_unfilled;
 use crate::devices;
 use crate::model::{Answer, Decoder, Snapshot};
 use crate::probe::{Layout, Overheard};
@@ -123,10 +124,8 @@ pub fn choose<'a>(
         .and_then(|kind| of_kind(Some(kind.into())).or(of_kind(None)))
         .or(maps.iter().find(names_itself));
     let tells = |point: &Point| {
-        bytes_at(point.span, overheard).is_some_and(|bytes| {
-            !point.is_blank(&bytes)
-                && [0, 0xFF].iter().all(|blank| bytes.iter().any(|byte| byte != blank))
-        })
+        bytes_at(point.span, overheard)
+            .is_some_and(|bytes| !point.is_blank(&bytes) && !is_unfilled(&bytes))
     };
     let is_its_alone = |map: &Arc<Profile>, point: &Point| {
         let has_it = |other: &Arc<Profile>| {

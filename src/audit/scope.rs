@@ -7,13 +7,11 @@ use std::time::Duration;
 
 use crate::capture::Recording;
 use crate::checks::Check;
+use crate::link::JITTER;
 use crate::link::{Clock, MODBUS_PORT};
 use crate::profile::Profile;
 use crate::run::{Plan, map_checks};
 use crate::sim::Image;
-
-/// The capture's own jitter, which a time scale does not shrink.
-const JITTER: Duration = Duration::from_millis(20);
 
 pub struct Scope {
     /// Its target only stands for each server, and is never reached.

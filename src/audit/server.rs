@@ -19,7 +19,7 @@ use crate::profile::Version;
 use crate::run::{Offence, Record, Verdict};
 use crate::wire::function::EXCEPTION_FLAG;
 use crate::wire::rtu::BROADCAST;
-use crate::wire::{Reply, Request, value_in, write_reach};
+use crate::wire::{value_in, write_reach};
 
 /// Observers take exchanges whose numbers are near for one moment. So the numbers leap over a pause or a gap.
 const ONE_MOMENT: Duration = Duration::from_secs(2);
@@ -227,9 +227,7 @@ impl Server {
             .firmware_field
             .filter(|&(own, _)| own == unit && self.firmware.is_none() && !exchange.unusual);
         let Some((_, field)) = field else { return };
-        let (Ok(Request::Read(span)), Some(Reply::Data(data))) =
-            (Request::parse(exchange.request_pdu()), exchange.parsed())
-        else {
+        let Some((span, data)) = exchange.read_data() else {
             return;
         };
         self.firmware = value_in(field, span, data).and_then(|bytes| {

@@ -17,4 +17,6 @@ mod shrinking;
 pub mod soak;
 pub mod timers;
 
-pub use check::{Check, Medium, Observing, Period, Pick, Stage, points, read_all};
+pub use check::{
+    Check, FUZZ_FAMILY, Medium, Observing, PROTOCOL_FAMILY, Period, Pick, Stage, points, read_all,
+};

@@ -74,6 +74,20 @@ pub struct Limits {
     bound: Vec<(String, Range)>,
 }
 
+/// Which findings fail the command.
+#[derive(Args)]
+pub struct Acceptance {
+    /// A TOML file of accepted deviations
+    #[arg(long, value_name = "FILE")]
+    pub waivers: Option<PathBuf>,
+    /// An earlier report, or the folder of an earlier run or audit. Then only a regression fails
+    #[arg(long, value_name = "REPORT")]
+    pub baseline: Option<PathBuf>,
+    /// Warnings, and changes from a baseline, fail too
+    #[arg(long)]
+    pub strict: bool,
+}
+
 impl Reach {
     pub fn apply(self, options: Options) -> Options {
         Options {

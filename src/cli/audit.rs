@@ -6,9 +6,9 @@ use std::time::Duration;
 
 use clap::Args;
 
-use super::arguments::{assignment, time_scale, timeout};
+use super::arguments::{Acceptance, assignment, time_scale, timeout};
+use super::delivery::unless_unsaved;
 use super::job::load_baseline;
-use super::run::unless_unsaved;
 use super::{Ended, output};
 use crate::audit::{Scope, ServerAudit, audit_file};
 use crate::devices;
@@ -65,15 +65,8 @@ pub struct Arguments {
     /// Leave out the checks whose id matches
     #[arg(long, value_name = "GLOB")]
     skip: Vec<String>,
-    /// A TOML file of accepted deviations
-    #[arg(long, value_name = "FILE")]
-    waivers: Option<PathBuf>,
-    /// The folder of an earlier audit, or one report; then only a regression fails
-    #[arg(long, value_name = "REPORT")]
-    baseline: Option<PathBuf>,
-    /// Warnings, and changes from a baseline, fail too
-    #[arg(long)]
-    strict: bool,
+    #[command(flatten)]
+    acceptance: Acceptance,
     /// Where audit.json goes, with a folder for each server [default: a new folder under regcheck-out/]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
@@ -94,13 +87,14 @@ pub fn command(arguments: Arguments) -> Ended {
         time_scale: arguments.time_scale.unwrap_or(1.0),
         only: arguments.only,
         skip: arguments.skip,
-        waivers: arguments.waivers,
-        strict: arguments.strict,
+        waivers: arguments.acceptance.waivers,
+        strict: arguments.acceptance.strict,
         ..Options::default()
     };
     let plan = plans(vec![devices::load(&arguments.profile)?], &options)?.remove(0);
     // They are read now, since the audit may write over them.
     let folders = arguments
+        .acceptance
         .baseline
         .as_deref()
         .map(AuditSummary::folders_in)

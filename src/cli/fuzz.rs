@@ -6,8 +6,8 @@ use clap::Args;
 
 use super::Ended;
 use super::arguments::{Facts, Limits, Reach, fresh_seed};
+use super::delivery::Delivery;
 use super::job::Job;
-use super::run::Delivery;
 use crate::devices;
 use crate::error::Error;
 use crate::profile::{Tier, parse_duration};

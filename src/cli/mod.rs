@@ -2,6 +2,7 @@
 
 mod arguments;
 mod audit;
+mod delivery;
 mod detect;
 mod diff;
 mod examples;

@@ -6,7 +6,7 @@ use clap::Args;
 
 use super::Ended;
 use super::arguments::{Facts, Limits, Reach};
-use super::run::Delivery;
+use super::delivery::Delivery;
 use crate::devices;
 use crate::error::Error;
 use crate::run::{Counterexample, Options};

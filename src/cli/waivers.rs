@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::Ended;
+use crate::checks::PROTOCOL_FAMILY;
 use crate::error::Error;
 use crate::files;
 use crate::report::{Report, complain, harmless, say};
@@ -28,7 +29,7 @@ pub fn command(Arguments { report, reason }: Arguments) -> Ended {
         // A frame goes wrong at whichever address it happens to be sent to.
         address: finding
             .address
-            .filter(|_| finding.point.is_some() || !check.starts_with("modbus.")),
+            .filter(|_| finding.point.is_some() || !check.starts_with(PROTOCOL_FAMILY)),
         firmware: None,
         reason: reason.clone(),
         expires: None,

@@ -19,7 +19,7 @@ const ARRAY_COST: usize = 240;
 const TABLE_COST: usize = 1250;
 /// On top of that for each point of the largest map, so that a profile can use all its keys.
 const POINT_ALLOWANCE: usize = 9000;
-const MOST_POINTS: usize = 20_000;
+pub const MOST_POINTS: usize = 20_000;
 
 /// Reads one of our TOML files, once its `format` is known to be one that this release has.
 pub fn parse_toml<T: DeserializeOwned>(text: &str) -> Result<T, Mistake> {

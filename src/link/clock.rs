@@ -7,6 +7,8 @@ use tokio::time::Instant;
 use crate::error::Mistake;
 
 const MAX_SCALE: f64 = 10_000.0;
+/// Scheduling noise, which `--time-scale` does not shrink.
+pub const JITTER: Duration = Duration::from_millis(20);
 
 #[derive(Clone, Copy, Debug)]
 pub struct Clock {

@@ -16,7 +16,7 @@ mod target;
 
 pub use admission::{Admission, Denied, Look, Unlock};
 pub use client::{Call, Link, LinkError, Spoilt, Timing};
-pub use clock::Clock;
+pub use clock::{Clock, JITTER};
 pub use connection::Delivery;
 pub use latency::{Latency, Percentiles};
 pub use listen::{accept_forever, serve_port};

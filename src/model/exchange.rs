@@ -4,7 +4,7 @@ use std::fmt;
 use std::time::Duration;
 
 use super::Interval;
-use crate::wire::{Exception, Frame, Reply, Request, describe_reply};
+use crate::wire::{Exception, Frame, Reply, Request, Span, describe_reply};
 
 #[derive(Clone, Debug, Default)]
 pub struct Exchange {
@@ -61,6 +61,14 @@ impl Exchange {
     /// The reply, if there is one and its PDU is valid.
     pub fn parsed(&self) -> Option<Reply<'_>> {
         Reply::parse(self.request_pdu(), self.reply_frame()?.pdu).ok()
+    }
+
+    /// What was read, if this is a read that has given data.
+    pub fn read_data(&self) -> Option<(Span, &[u8])> {
+        match (Request::parse(self.request_pdu()).ok()?, self.parsed()?) {
+            (Request::Read(span), Reply::Data(data)) => Some((span, data)),
+            _ => None,
+        }
     }
 
     /// The device itself has answered, and not a gateway in its place.

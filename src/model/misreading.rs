@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::Snapshot;
 use super::word_order::{FloatOrder, float_order};
+use crate::codec::is_unfilled;
 use crate::codec::{Format, Kind, WordOrder};
 use crate::profile::{Point, PointId};
 use crate::wire::Table;
@@ -18,8 +19,7 @@ pub fn misreadings(seen: &Snapshot) -> Vec<String> {
 
 /// Whether the bytes make sense for the point. `None` if any would.
 fn fits(point: &Point, format: Format, bytes: &[u8]) -> Option<bool> {
-    let is_blank = bytes.iter().all(|&byte| byte == 0) || bytes.iter().all(|&byte| byte == 0xFF);
-    if is_blank || point.is_blank(bytes) {
+    if is_unfilled(bytes) || point.is_blank(bytes) {
         return None;
     }
     let number = format.number(bytes);

@@ -3,6 +3,7 @@
 mod availability;
 mod control_history;
 mod cover;
+mod decoder;
 mod exchange;
 mod finding;
 mod gate;
@@ -24,6 +25,7 @@ use std::time::Duration;
 pub use availability::Availability;
 pub use control_history::{ControlEvent, ControlHistory};
 pub use cover::{Candidate, Cases, choose};
+pub use decoder::Decoder;
 pub use exchange::{Answer, Exchange, OnTheLine};
 pub use finding::{Finding, Onset};
 pub use gate::{GateModel, GateStep, GateViolation, Sight, tell_gates_apart, wrong_gate_weights};
@@ -36,7 +38,7 @@ pub use operation::Operation;
 pub use reply::{ReplyRule, breaches};
 pub use setpoint::{Evidence, SetpointView};
 pub use settings::{Breach, Broken, Duty, SettingsModel, Written};
-pub use snapshot::{Decoder, Snapshot};
+pub use snapshot::Snapshot;
 pub use word_order::{FloatOrder, float_order};
 
 /// From sending a request to receiving its reply, in device time: it was served somewhere between.

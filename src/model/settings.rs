@@ -331,7 +331,7 @@ impl SettingsModel {
     /// The values that it is known to hold.
     fn so_far(&self, id: PointId, held: &Held) -> Range {
         let last = self.last.profile[id].format.number(&held.bytes).unwrap_or_default();
-        widened(self.taken.get(&id).copied(), last)
+        Range::spanning(self.taken.get(&id).copied(), last)
     }
 
     /// Of two forms of a setpoint, no document says which one the displays go by.
@@ -369,11 +369,11 @@ impl SettingsModel {
                 Some(pending @ Pending { write, is_selected, .. }) if held.stirred_at.is_none() => {
                     let is_taken = write.is_legal && !write.is_refused && shows(own, write.value);
                     if is_taken && !is_unchanged {
-                        self.taken.insert(id, widened(self.taken.get(&id).copied(), write.value));
-                        self.shown.extend(
-                            is_shown
-                                .then(|| (id, widened(self.shown.get(&id).copied(), write.value))),
-                        );
+                        self.taken
+                            .insert(id, Range::spanning(self.taken.get(&id).copied(), write.value));
+                        self.shown.extend(is_shown.then(|| {
+                            (id, Range::spanning(self.shown.get(&id).copied(), write.value))
+                        }));
                     }
                     let kind = if write.is_legal { u8::from(!is_selected) } else { 2 };
                     self.transitions |= 1 << (2 * kind + u8::from(write.is_alone));
@@ -395,13 +395,6 @@ impl SettingsModel {
         }
         self.last.extend(seen.clone());
     }
-}
-
-fn widened(range: Option<Range>, value: f64) -> Range {
-    range.map_or(Range { min: value, max: value }, |range| Range {
-        min: range.min.min(value),
-        max: range.max.max(value),
-    })
 }
 
 /// Whether `value` lies on the way from what is known to work to a `wanted` value beyond that.

@@ -1,6 +1,5 @@
 //! The points of one unit, as some replies gave them.
 
-use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
@@ -9,9 +8,8 @@ use super::Interval;
 use super::availability::{Availability, Count};
 use super::exchange::Answer;
 use super::finding::Finding;
-use crate::codec::{Block, Plan, Value, scaled};
+use crate::codec::{Value, is_unfilled, scaled};
 use crate::profile::{Edition, PointId, PointMap, Presence, Profile, prefix_of};
-use crate::wire::{Span, unpack_bits};
 
 #[derive(Clone)]
 pub struct Snapshot {
@@ -19,18 +17,18 @@ pub struct Snapshot {
     pub profile: Arc<Profile>,
     pub edition: Edition,
     /// Shared, since every check takes a copy of the survey.
-    samples: Rc<PointMap<Decoded>>,
+    pub(super) samples: Rc<PointMap<Decoded>>,
 }
 
 #[derive(Clone)]
-struct Decoded {
+pub(super) struct Decoded {
     /// The whole reply, which the points of one read share.
-    reply: Rc<Answer>,
-    exchange: usize,
+    pub reply: Rc<Answer>,
+    pub exchange: usize,
     /// Where the point's own bytes are in it.
-    bytes: std::ops::Range<usize>,
-    value: Option<Value>,
-    is_blank: bool,
+    pub bytes: std::ops::Range<usize>,
+    pub value: Option<Value>,
+    pub is_blank: bool,
 }
 
 impl Snapshot {
@@ -134,10 +132,7 @@ impl Snapshot {
     #[inline]
     pub fn specified(&self, id: PointId) -> Option<Value> {
         let value = self.value(id)?;
-        let is_blank = |bytes: &[u8]| {
-            value.number().is_none()
-                || [0, 0xFF].iter().any(|blank| bytes.iter().all(|byte| byte == blank))
-        };
+        let is_blank = |bytes| value.number().is_none() || is_unfilled(bytes);
         match self.edition.presence(&self.profile[id]) {
             Presence::Required => Some(value),
             Presence::Unknown if !is_blank(self.bytes(id)?) => Some(value),
@@ -187,11 +182,7 @@ impl Snapshot {
     /// The share of the ungated read-only points that hold more than a blank or an error.
     pub fn share_with_values(&self) -> f64 {
         let points = self.profile.ids_where(|point| point.from.is_none() && point.tier.is_none());
-        let tells = |&&id: &&PointId| {
-            self.bytes(id).is_some_and(|bytes| {
-                [0, 0xFF].iter().all(|blank| bytes.iter().any(|byte| byte != blank))
-            })
-        };
+        let tells = |&&id: &&PointId| self.bytes(id).is_some_and(|bytes| !is_unfilled(bytes));
         points.iter().filter(tells).count() as f64 / points.len().max(1) as f64
     }
 
@@ -229,61 +220,5 @@ impl Snapshot {
             point.format.linear.factor.abs(),
             scale.map_or(point.format.exponent, |scale| scale.clamp(-10.0, 10.0) as i8),
         )
-    }
-}
-
-/// A client may read any number of different blocks.
-const MOST_PLANS: usize = 512;
-
-/// Keeps the plan of each block that has been read. It serves one profile.
-#[derive(Default)]
-pub struct Decoder {
-    plans: BTreeMap<Span, Option<Plan>>,
-    block: Box<Block>,
-}
-
-impl Decoder {
-    /// Puts these points of the answer to a read of `span` into the snapshot.
-    pub fn decode(
-        &mut self,
-        answer: Answer,
-        exchange: usize,
-        span: Span,
-        points: &[PointId],
-        snapshot: &mut Snapshot,
-    ) {
-        let reply = Rc::new(match answer {
-            Answer::Data(packed) if span.table.holds_bits() => {
-                Answer::Data(unpack_bits(&packed, span.quantity).map(u8::from).collect())
-            }
-            answer => answer,
-        });
-        let Self { plans, block } = self;
-        if plans.len() > MOST_PLANS.max(snapshot.profile.points.len() / 4) {
-            plans.clear();
-        }
-        let compile = || snapshot.profile.decode_plan(span);
-        let plan = (points.len() > 1)
-            .then(|| plans.entry(span).or_insert_with(compile).as_ref())
-            .flatten();
-        let plan = plan.filter(|plan| reply.data().is_some_and(|data| plan.decode(data, block)));
-        let samples = Rc::make_mut(&mut snapshot.samples);
-        for &id in points {
-            let field = snapshot.profile[id].field(span.address);
-            let width = if span.table.holds_bits() { 1 } else { 2 };
-            let bytes =
-                usize::from(field.offset) * width..usize::from(field.offset + field.words) * width;
-            let alone = || {
-                reply
-                    .data()?
-                    .get(bytes.clone())
-                    .map(|own| (field.format.bits(own).unwrap_or_default(), field.is_blank(own)))
-            };
-            let (bits, is_blank) =
-                plan.map(|plan| plan.get(block, &field)).or_else(alone).unwrap_or_default();
-            let value = reply.data().and_then(|_| field.format.value_of(bits, is_blank));
-            *samples.slot(id) =
-                Some(Decoded { reply: reply.clone(), exchange, bytes, value, is_blank });
-        }
     }
 }

@@ -1,7 +1,7 @@
 //! Whether a unit has the map that it is taken to have.
 
 use super::Probe;
-use super::identity::{glance, record_identity};
+use super::identity::record_identity;
 use super::mapper::Signature;
 use super::stop::Stop;
 use crate::codec::Kind;
@@ -79,7 +79,7 @@ async fn foreign_signature(probe: &mut Probe) -> Result<Option<&'static str>, St
         {
             continue;
         }
-        if glance(probe, probe.unit, span).await?.is_some_and(|read| read == bytes) {
+        if probe.read_if_there(probe.unit, span).await?.is_some_and(|read| read == bytes) {
             return Ok(Some(name));
         }
     }

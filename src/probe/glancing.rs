@@ -6,7 +6,6 @@ use super::planner::plan_reads;
 use super::{Probe, Stop};
 use crate::model::{Answer, Snapshot};
 use crate::profile::PointId;
-use crate::wire::{Reply, Request};
 
 /// In gaps between requests. Where another controller may write, the guard looks again before we do.
 const FRESH: u32 = 8;
@@ -48,9 +47,7 @@ impl Probe {
             else {
                 break;
             };
-            let (Ok(Request::Read(span)), Some(Reply::Data(data))) =
-                (Request::parse(exchange.request_pdu()), exchange.parsed())
-            else {
+            let Some((span, data)) = exchange.read_data() else {
                 break;
             };
             let is_new =

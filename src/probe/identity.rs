@@ -3,11 +3,10 @@
 use super::Probe;
 use super::stop::Stop;
 use crate::codec::Kind;
-use crate::link::LinkError;
 use crate::model::Snapshot;
 use crate::profile::{Nominal, PointId};
 use crate::safety::Mark;
-use crate::wire::{Bytes, Reply, Request, Span};
+use crate::wire::Bytes;
 
 pub async fn record_identity(probe: &mut Probe, survey: &Snapshot) -> Result<(), Stop> {
     if !probe.link.guard.journal.is_on_disk() {
@@ -33,7 +32,8 @@ pub async fn record_identity(probe: &mut Probe, survey: &Snapshot) -> Result<(),
     let of_device = probe.mappers().into_iter().flat_map(|mapper| mapper.identity(&profile));
     let mut marks = Vec::from_iter(of_device.chain(serials.first().copied()).filter_map(mark));
     if let Some((read_from, span)) = profile.serial_field.filter(|_| marks.is_empty())
-        && let Some(bytes) = glance(probe, read_from, span).await?.filter(|own| says_something(own))
+        && let Some(bytes) =
+            probe.read_if_there(read_from, span).await?.filter(|own| says_something(own))
     {
         marks.push(Mark {
             unit,
@@ -60,22 +60,4 @@ pub async fn record_identity(probe: &mut Probe, survey: &Snapshot) -> Result<(),
     known.extend(marks);
     probe.trusted_connections = probe.link.connections();
     Ok(())
-}
-
-/// For addresses that may well not be there, so that silence costs one timeout and is no finding.
-pub async fn glance(probe: &mut Probe, unit: u8, span: Span) -> Result<Option<Vec<u8>>, LinkError> {
-    let index = probe.link.ask(unit, &Request::Read(span).encode()).await;
-    let index = match index {
-        Err(LinkError::Unavailable(_)) => return Ok(None),
-        index => index?,
-    };
-    probe.link.set_aside(index);
-    let exchange = &probe.link.log()[index];
-    if let Some(Reply::Data(data)) = exchange.parsed() {
-        return Ok(Some(data.to_vec()));
-    }
-    if exchange.reply.is_none() {
-        probe.link.prove_alive().await?;
-    }
-    Ok(None)
 }

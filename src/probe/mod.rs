@@ -56,14 +56,12 @@ pub use units::Units;
 pub use unreachable::Unreachable;
 pub use writing::Subject;
 
+use crate::link::JITTER;
 use crate::link::{Call, Denied, Timing};
 use crate::model::Decoder;
 use crate::profile::{Edition, PointId, Presence, Profile, Range, Tier, Version};
 use crate::safety::{Change, GuardedLink, LiveSetpoint, Protection, RivalWatch, Writable};
 use crate::wire::Span;
-
-/// Scheduling noise, which `--time-scale` does not shrink.
-const JITTER: Duration = Duration::from_millis(20);
 
 const SLOW_GAP: Duration = Duration::from_millis(300);
 

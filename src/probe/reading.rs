@@ -8,9 +8,11 @@ use super::planner::{plan_reads, seam};
 use super::rival::mind_rival;
 use super::stop::Stop;
 use crate::link::Call;
+use crate::link::LinkError;
 use crate::model::{Answer, Decoder, Snapshot};
 use crate::profile::{PointId, Presence, Profile};
 use crate::wire::Span;
+use crate::wire::{Reply, Request};
 
 /// In tolerances: how long a ramp is waited for, and how often something is done meanwhile.
 const MOST_ROUNDS: u32 = 240;
@@ -181,6 +183,28 @@ impl Probe {
             _ => {}
         }
         Ok(call)
+    }
+
+    /// For addresses that may well not be there, so that silence costs one timeout and is no finding.
+    pub async fn read_if_there(
+        &mut self,
+        unit: u8,
+        span: Span,
+    ) -> Result<Option<Vec<u8>>, LinkError> {
+        let index = self.link.ask(unit, &Request::Read(span).encode()).await;
+        let index = match index {
+            Err(LinkError::Unavailable(_)) => return Ok(None),
+            index => index?,
+        };
+        self.link.set_aside(index);
+        let exchange = &self.link.log()[index];
+        if let Some(Reply::Data(data)) = exchange.parsed() {
+            return Ok(Some(data.to_vec()));
+        }
+        if exchange.reply.is_none() {
+            self.link.prove_alive().await?;
+        }
+        Ok(None)
     }
 
     /// Reads until `settled`, or until the tolerance has passed. Returns the last snapshot.

@@ -1,12 +1,14 @@
 //! What a device's documents say, as data: points and instances of a few rule kinds.
 
 mod control;
+mod edition;
 mod effect;
 mod excerpt;
 mod firmware;
 mod library;
 mod measure;
 mod physics;
+mod reserved;
 
 mod point;
 mod point_map;
@@ -24,19 +26,22 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub use control::{Control, ControlForm, Quantity, Switch, Timer, tie_reactive_controls};
+pub use edition::Edition;
 pub use effect::{Action, Effect, Nominal, Shown};
 pub use excerpt::Excerpts;
 pub use firmware::{Presence, Version};
 pub use library::{BuiltIn, Dialect, Library, Located, OwnTable, mistake};
 pub use measure::{Measure, is_power, prefix_of};
 pub use physics::{Battery, Meter, Physics, Total};
-pub use point::{Access, Condition, Edition, InModel, OnWrite, Point, PointId, Reserved};
+pub use point::{Condition, InModel, OnWrite, Point, PointId};
 pub use point_map::PointMap;
 pub use range::Range;
+pub use reserved::{Access, Reserved};
 pub use rules::{
-    Gate, Heartbeat, Identity, Lease, Level, Lowest, Mirror, Mode, PresentWhen, Product, Setpoint,
+    Agreement, Gate, Heartbeat, Identity, Lease, Level, Lowest, Mirror, Mode, Place, PresentWhen,
+    Product, Setpoint,
 };
-pub use settings::{Form, Setting, Settings, choice, once_each, parse_duration};
+pub use settings::{Form, Setting, Settings, choice, format_duration, once_each, parse_duration};
 pub use tier::{Tier, Tiers};
 
 use crate::codec::{Kind, Plan};
@@ -371,27 +376,8 @@ impl std::ops::Index<PointId> for Profile {
     }
 }
 
-/// Two interfaces show the same thing.
-#[derive(Clone, Debug)]
-pub struct Agreement {
-    pub check: String,
-    pub source: String,
-    pub level: Level,
-    pub here: Place,
-    pub there: Place,
-    /// It moves by itself, and the two may be sampled at different times.
-    pub measured: bool,
-}
-
 impl std::ops::IndexMut<PointId> for Profile {
     fn index_mut(&mut self, id: PointId) -> &mut Point {
         &mut self.points[id.0]
     }
-}
-
-/// A point of one interface.
-#[derive(Clone, Debug)]
-pub struct Place {
-    pub map: Arc<Profile>,
-    pub point: PointId,
 }

@@ -112,33 +112,6 @@ impl Condition {
     }
 }
 
-/// What decides which points a device has.
-#[derive(Clone, Debug, Default)]
-pub struct Edition {
-    /// The firmware, or whatever else the profile's gates go by.
-    pub version: Option<Version>,
-    /// The lengths of repeating blocks, where the device gives a legal one.
-    pub counts: BTreeMap<PointId, u16>,
-}
-
-impl Edition {
-    #[inline]
-    pub fn presence(&self, point: &Point) -> Presence {
-        let count = point.counted.map(|(counter, number)| (self.counts.get(&counter), number));
-        match (Presence::of(point.from, self.version), count) {
-            (Presence::Unspecified, _) => Presence::Unspecified,
-            (_, Some((Some(&count), number))) if number > count => Presence::Unspecified,
-            (_, Some((None, _))) => Presence::Unknown,
-            _ if self.is_optional(point) => Presence::Unknown,
-            (presence, _) => presence,
-        }
-    }
-
-    pub fn is_optional(&self, point: &Point) -> bool {
-        point.optional_from.is_some_and(|from| self.version.is_none_or(|version| version >= from))
-    }
-}
-
 impl Point {
     /// The ends of its range, but for one that its type cannot hold or takes for the sentinel.
     pub fn edges(&self, firmware: Option<Version>) -> Vec<f64> {
@@ -344,32 +317,4 @@ pub struct SimValue {
     pub curtailed: bool,
     /// Comes from a sensor that a plant may lack.
     pub measured: bool,
-}
-
-#[derive(Clone, Debug)]
-pub struct Reserved {
-    pub span: Span,
-    pub access: Access,
-    pub from: Option<Version>,
-    pub section: String,
-}
-
-/// What the documents say of a reserved range.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Access {
-    #[default]
-    Unspecified,
-    Read,
-    /// It reads all ones.
-    Filler,
-    /// Writes are taken and ignored.
-    ReadWrite,
-    None,
-}
-
-impl Access {
-    pub fn is_readable(self) -> bool {
-        matches!(self, Self::Read | Self::Filler | Self::ReadWrite)
-    }
 }

@@ -42,6 +42,12 @@ impl Range {
         Self { min: self.min.max(other.min), max: self.max.min(other.max) }
     }
 
+    /// The narrowest range that holds the value, and the known range if there is one.
+    pub fn spanning(known: Option<Self>, value: f64) -> Self {
+        let known = known.unwrap_or(Self { min: value, max: value });
+        Self { min: known.min.min(value), max: known.max.max(value) }
+    }
+
     pub fn is_empty(self) -> bool {
         self.min > self.max
     }

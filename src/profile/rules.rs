@@ -1,6 +1,7 @@
 //! The rule kinds: how points relate to each other and to time.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -177,4 +178,23 @@ pub struct PresentWhen {
     pub or_on: Option<PointId>,
     /// Modes from this one on may hide another that is active too.
     pub overriding_from: Option<f64>,
+}
+
+/// Two interfaces show the same thing.
+#[derive(Clone, Debug)]
+pub struct Agreement {
+    pub check: String,
+    pub source: String,
+    pub level: Level,
+    pub here: Place,
+    pub there: Place,
+    /// It moves by itself, and the two may be sampled at different times.
+    pub measured: bool,
+}
+
+/// A point of one interface.
+#[derive(Clone, Debug)]
+pub struct Place {
+    pub map: Arc<Profile>,
+    pub point: PointId,
 }

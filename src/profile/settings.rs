@@ -17,6 +17,11 @@ pub fn parse_duration(text: &str) -> Result<Duration, Mistake> {
     }
 }
 
+/// As one argument of a command.
+pub fn format_duration(time: Duration) -> String {
+    humantime::format_duration(time).to_string().replace(' ', "")
+}
+
 #[derive(Clone, Copy, Debug)]
 pub enum Form {
     /// The first is the default.

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::console::{BAD, DIM, DOUBTFUL, GOOD, STRONG, harmless};
+use crate::codec::counted;
 /// On a terminal; the rest is in the JSON form.
 const MOST_LINES: usize = 25;
 
@@ -91,10 +92,11 @@ impl Diff {
     }
 
     pub fn counts(&self) -> String {
-        let count = |items: &[Item], word| {
-            format!("{} {word}{}", items.len(), if items.len() == 1 { "" } else { "s" })
-        };
-        format!("{}, {}", count(&self.regressions, "regression"), count(&self.changes, "change"))
+        format!(
+            "{}, {}",
+            counted(self.regressions.len(), "regression"),
+            counted(self.changes.len(), "change")
+        )
     }
 
     /// For a terminal.

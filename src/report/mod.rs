@@ -19,6 +19,7 @@ mod responses;
 mod stored;
 mod terminal;
 mod untested;
+mod wording;
 
 pub use audit::{AuditSummary, describe_notice};
 pub use changes::Diff;

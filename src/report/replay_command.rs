@@ -1,15 +1,15 @@
 //! The command that shows a failure again, under the limits of the run that found it.
 
 use std::path::Path;
-use std::time::Duration;
 
 use super::console::quoted;
 use crate::checks::grid_code;
+use crate::profile::format_duration;
 use crate::run::{Counterexample, Plan};
 
 pub fn replay_command(plan: &Plan, saved: &Counterexample, folder: &Path) -> String {
     let options = &plan.options;
-    let duration = |time: Duration| humantime::format_duration(time).to_string().replace(' ', "");
+
     let needs_allow = !plan.is_embedded() && !saved.needs.is_empty();
     let single = [
         ("--target", Some(options.target.to_string())),
@@ -28,8 +28,8 @@ pub fn replay_command(plan: &Plan, saved: &Counterexample, folder: &Path) -> Str
                 .filter(|_| saved.check.starts_with(grid_code::FAMILY))
                 .map(|file| file.display().to_string()),
         ),
-        ("--timeout", options.timeout.map(duration)),
-        ("--delay", options.delay.map(duration)),
+        ("--timeout", options.timeout.map(format_duration)),
+        ("--delay", options.delay.map(format_duration)),
     ];
     let bounds =
         options.bounds.iter().map(|(name, range)| ("--bound", Some(format!("{name}={range}"))));

@@ -7,8 +7,9 @@ use super::Report;
 use super::console::{
     BAD, DIM, DOUBTFUL, GOOD, STRONG, harmless, quoted, style_of, style_of_status,
 };
-use super::stored::{Entry, FILE_NAME, scale_warning};
+use super::stored::{Entry, FILE_NAME};
 use super::untested::describe_untested;
+use super::wording::scale_warning;
 use crate::link::Target;
 use crate::probe::Units;
 use crate::run::{Plan, Use, Verdict};

@@ -4,6 +4,7 @@ mod bounds;
 mod catalogue;
 mod counterexample;
 mod detect;
+mod estimate;
 mod event;
 mod evidence;
 mod interrupt;

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use crate::link::Target;
 use crate::probe::Units;
+use crate::profile::format_duration;
 use crate::profile::{Profile, Range, Setting, Settings, Tiers, Version};
 use crate::safety::SiteKind;
 use crate::sim::SeededFault;
@@ -77,8 +78,6 @@ impl Default for Options {
 impl Options {
     /// All that bear on the verdicts, each as the command line takes it.
     pub fn as_arguments(&self) -> Vec<String> {
-        let duration =
-            |time: Duration| humantime::format_duration(time).to_string().replace(' ', "");
         let path = |path: &PathBuf| path.display().to_string();
         let single = [
             ("unit", self.units.as_ref().map(ToString::to_string)),
@@ -90,10 +89,10 @@ impl Options {
             ("site", self.site.map(|site| site.name().into())),
             ("seed", (!self.audits).then(|| self.seed.to_string())),
             ("cases", self.cases.map(|cases| cases.to_string())),
-            ("budget", self.budget.map(duration)),
-            ("soak", self.soak.map(duration)),
-            ("timeout", self.timeout.map(duration)),
-            ("delay", self.delay.map(duration)),
+            ("budget", self.budget.map(format_duration)),
+            ("soak", self.soak.map(format_duration)),
+            ("timeout", self.timeout.map(format_duration)),
+            ("delay", self.delay.map(format_duration)),
             ("time-scale", (self.time_scale != 1.0).then(|| self.time_scale.to_string())),
             ("fault", self.fault.clone()),
             ("models", self.models.as_ref().map(path)),

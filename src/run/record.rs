@@ -189,10 +189,7 @@ impl Run {
 
     pub fn status_if(&self, has_failed: bool) -> Status {
         let open = self.with(Verdict::Inconclusive).any(|record| record.level == Level::Must);
-        let judged_any = self
-            .records
-            .iter()
-            .any(|record| !matches!(record.verdict, Verdict::Skip | Verdict::Inconclusive));
+        let judged_any = self.records.iter().any(|record| record.verdict.is_judged());
         if self.left_changed() {
             Status::LeftChanged
         } else if self.interrupted {
@@ -209,10 +206,9 @@ impl Run {
 
 /// A run that has seen nothing of what it is for must not look like a pass.
 pub(super) fn require_essentials(checks: &[Check], records: &mut [Record]) {
-    let is_judged =
-        |record: &Record| !matches!(record.verdict, Verdict::Skip | Verdict::Inconclusive);
-    let has_judged_a_limit =
-        records.iter().any(|record| record.id.starts_with(grid_code::FAMILY) && is_judged(record));
+    let has_judged_a_limit = records
+        .iter()
+        .any(|record| record.id.starts_with(grid_code::FAMILY) && record.verdict.is_judged());
     for (check, record) in
         checks.iter().zip(records).filter(|(_, record)| record.verdict == Verdict::Skip)
     {

@@ -2,6 +2,7 @@
 
 use super::counterexample::Counterexample;
 use super::{Options, Plan, plans};
+use crate::checks::FUZZ_FAMILY;
 use crate::checks::grid_code;
 use crate::error::Error;
 use crate::link::Target;
@@ -33,7 +34,7 @@ impl Counterexample {
         }
         // A broken `should` still fails its own replay.
         options.strict = true;
-        options.fuzzes = self.check.starts_with("fuzz.");
+        options.fuzzes = self.check.starts_with(FUZZ_FAMILY);
         options.soak =
             self.soak_seconds.map(|seconds| std::time::Duration::from_secs(seconds.into()));
         let mut plan = plans(vec![profile], &options)?.remove(0);

@@ -14,7 +14,7 @@ use crate::model::Snapshot;
 use crate::profile::{PointId, Profile, Range};
 use crate::safety::Journal;
 use crate::sim::{Device, Image, Mutant, Mutator, Port, Specimen};
-use crate::wire::{Frame, HEADER_SIZE, Reply, Request, Span, frame, function, value_in};
+use crate::wire::{Frame, HEADER_SIZE, Request, Span, frame, function, value_in};
 
 /// Enough to show each state that a point passes through.
 const MOST_READINGS: usize = 40;
@@ -121,9 +121,7 @@ fn specimen(plan: &Plan, unit: u8, at_rest: &Snapshot, image: &Image, control: &
     let mut readings: BTreeMap<PointId, Vec<Vec<u8>>> =
         profile.ids().filter_map(|id| Some((id, vec![at_rest.bytes(id)?.to_vec()]))).collect();
     for exchange in control.traffic.iter().filter(|exchange| exchange.unit() == Some(unit)) {
-        let (Ok(Request::Read(span)), Some(Reply::Data(data))) =
-            (Request::parse(exchange.request_pdu()), exchange.parsed())
-        else {
+        let Some((span, data)) = exchange.read_data() else {
             continue;
         };
         for id in profile.ids_in(span) {

@@ -6,6 +6,7 @@ use super::catalogue::catalogue;
 use super::verdict::{Status, Verdict};
 use super::{Interrupt, Options, Plan, Run, execute, plans};
 use crate::checks::Check;
+use crate::checks::FUZZ_FAMILY;
 use crate::error::Error;
 use crate::profile::{Excerpts, Profile};
 use crate::safety::Journal;
@@ -116,7 +117,7 @@ pub async fn selftest(
             }
             let meant = run.records.iter().filter(|record| fault.caught_by.contains(&record.id));
             let unjudged = meant
-                .filter(|record| matches!(record.verdict, Verdict::Skip | Verdict::Inconclusive))
+                .filter(|record| !record.verdict.is_judged())
                 .filter_map(|record| record.reason.clone())
                 .collect();
             trials.push(Trial { fault, caught_by, unjudged, left_changed: run.left_changed() });
@@ -164,7 +165,7 @@ async fn run_with(plan: &Plan, fault: Option<SeededFault>) -> Run {
     if plan
         .fault
         .as_ref()
-        .is_some_and(|fault| fault.caught_by.iter().any(|id| id.starts_with("fuzz.")))
+        .is_some_and(|fault| fault.caught_by.iter().any(|id| id.starts_with(FUZZ_FAMILY)))
     {
         let all = catalogue(&plan.site.profile, &plan.site.settings).unwrap_or_default();
         plan.checks = all.into_iter().filter(Check::is_fuzz).collect();

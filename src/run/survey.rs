@@ -6,7 +6,6 @@ use crate::model::Snapshot;
 use crate::probe::{Found, Probe, Search, Stop, make_contact};
 use crate::safety::Journal;
 use crate::sim::Image;
-use crate::wire::{Reply, Request};
 
 pub struct Survey {
     pub snapshots: Vec<(Found, Snapshot)>,
@@ -33,9 +32,7 @@ pub async fn survey(plan: &Plan, on_event: &mut dyn FnMut(Event<'_>)) -> Survey 
     }
     let mut image = Image::default();
     for exchange in probe.link.log().all() {
-        if let (Ok(Request::Read(span)), Some(Reply::Data(data)), Some(unit)) =
-            (Request::parse(exchange.request_pdu()), exchange.parsed(), exchange.unit())
-        {
+        if let Some(((span, data), unit)) = exchange.read_data().zip(exchange.unit()) {
             image.add_reply(unit, span, data);
         }
     }

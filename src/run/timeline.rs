@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::model::{Exchange, Finding};
 use crate::probe::Probe;
-use crate::wire::{Reply, Request, Span};
+use crate::wire::{Request, Span};
 
 const MOST_READINGS: usize = 400;
 
@@ -77,12 +77,7 @@ impl Timeline {
 }
 
 fn bytes_at(exchange: &Exchange, span: Span) -> Option<&[u8]> {
-    match (Request::parse(exchange.request_pdu()).ok()?, exchange.parsed()?) {
-        (Request::Read(read), Reply::Data(data))
-            if read.contains(span) && !span.table.holds_bits() =>
-        {
-            data.get(usize::from(span.address - read.address) * 2..)?.get(..span.byte_count())
-        }
-        _ => None,
-    }
+    let (read, data) =
+        exchange.read_data().filter(|(read, _)| read.contains(span) && !span.table.holds_bits())?;
+    data.get(usize::from(span.address - read.address) * 2..)?.get(..span.byte_count())
 }

@@ -29,6 +29,10 @@ impl Verdict {
         }
     }
 
+    pub fn is_judged(self) -> bool {
+        !matches!(self, Self::Skip | Self::Inconclusive)
+    }
+
     pub fn is_broken(self) -> bool {
         self >= Self::Warn
     }

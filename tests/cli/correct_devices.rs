@@ -1,7 +1,9 @@
 //! No reading that the documents allow is ever accused.
 
 use rstest::rstest;
+use rstest_reuse::apply;
 
+use crate::harness::profiles::each_profile;
 use crate::harness::regcheck;
 
 /// In links.rs.
@@ -45,20 +47,8 @@ fn with_no_arguments_every_profile_passes_into_its_own_folder() {
     }
 }
 
-#[rstest]
-fn each_allowed_reading_passes(
-    #[values(
-        "modbus",
-        "bluelog-rpc",
-        "bluelog-hybrid",
-        "bluelog-power-control",
-        "bluelog-scada",
-        "bluelog",
-        "sunspec",
-        "deif-asc"
-    )]
-    profile: &str,
-) {
+#[apply(each_profile)]
+fn each_allowed_reading_passes(profile: &str) {
     let other_than_default =
         readings(profile).into_iter().flat_map(|choices| choices.into_iter().skip(1));
     // In the dark a hybrid plant can show nothing, which has its own test.
@@ -85,10 +75,15 @@ fn each_allowed_reading_passes(
 fn no_mix_of_readings_is_accused_under_any_seed(#[case] profile: &str, #[case] seeds: u64) {
     let readings = readings(profile);
     let seeds = std::env::var("READING_SEEDS").map_or(seeds, |count| count.parse().unwrap());
-    // An absolute limit of 0 W governs; a busy device drops two broadcasts; a model comes twice.
-    let rare = [("bluelog-power-control", 247), ("sunspec", 67), ("sunspec", 370)];
+    let rare = [
+        ("bluelog-power-control", 247), // An absolute limit of 0 W governs.
+        ("sunspec", 67),                // A busy device drops two broadcasts.
+        ("sunspec", 370),               // A model comes twice.
+        ("deif-asc", 384),              // Clouds mimic three steps of a limit that does not act.
+    ];
     let rare = rare.into_iter().filter(|(own, _)| *own == profile).map(|(_, seed)| seed);
     let first = std::env::var("FIRST_SEED").map_or(0, |seed| seed.parse().unwrap());
+    let mut accused = Vec::new();
     for seed in (first..seeds).chain(rare) {
         let mut random = fastrand::Rng::with_seed(seed);
         let mut mix: Vec<String> =
@@ -111,12 +106,11 @@ fn no_mix_of_readings_is_accused_under_any_seed(#[case] profile: &str, #[case] s
             but_documented(profile)
         );
         let run = regcheck(&command);
-        assert!(
-            matches!(run.code, Some(0 | 3)) && run.accused().is_empty(),
-            "{command}\n{}",
-            run.stdout
-        );
+        if !(matches!(run.code, Some(0 | 3)) && run.accused().is_empty()) {
+            accused.push(format!("{command}\n{}", run.stdout));
+        }
     }
+    assert!(accused.is_empty(), "{}", accused.join("\n"));
 }
 
 #[rstest]

@@ -1,24 +1,14 @@
 //! Every seeded fault is caught, with a short counterexample that replays.
 
 use rstest::rstest;
+use rstest_reuse::apply;
 use serde_json::json;
 
+use crate::harness::profiles::each_profile;
 use crate::harness::regcheck;
 
-#[rstest]
-fn selftest_catches_every_fault(
-    #[values(
-        "modbus",
-        "bluelog-rpc",
-        "bluelog-hybrid",
-        "bluelog-power-control",
-        "bluelog-scada",
-        "bluelog",
-        "sunspec",
-        "deif-asc"
-    )]
-    profile: &str,
-) {
+#[apply(each_profile)]
+fn selftest_catches_every_fault(profile: &str) {
     let selftest = regcheck(&format!("selftest --profile {profile}")).exits(0).says("caught by ");
     assert!(!selftest.stdout.contains("SURVIVED"));
     assert!(
@@ -44,20 +34,8 @@ fn generated_sequences_alone_shrink_the_watchdog_revival_to_six_operations() {
     }
 }
 
-#[rstest]
-fn each_counterexample_fails_on_its_fault_and_passes_without(
-    #[values(
-        "modbus",
-        "bluelog-rpc",
-        "bluelog-hybrid",
-        "bluelog-power-control",
-        "bluelog-scada",
-        "bluelog",
-        "sunspec",
-        "deif-asc"
-    )]
-    profile: &str,
-) {
+#[apply(each_profile)]
+fn each_counterexample_fails_on_its_fault_and_passes_without(profile: &str) {
     for fault in
         regcheck(&format!("list faults --profile {profile} --json")).json().as_array().unwrap()
     {

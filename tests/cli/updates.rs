@@ -1,8 +1,10 @@
 //! `diff`, `--baseline` and waivers.
 
 use rstest::rstest;
+use rstest_reuse::apply;
 use serde_json::{Value, json};
 
+use crate::harness::profiles::each_interface;
 use crate::harness::{Ended, regcheck};
 
 /// Two runs into `old` and `new`, and their comparison.
@@ -16,18 +18,8 @@ fn kinds(diff: &Ended, section: &str) -> Vec<Value> {
     diff.json()[section].as_array().unwrap().iter().map(|item| item["kind"].clone()).collect()
 }
 
-#[rstest]
-fn other_seeds_and_moving_values_diff_clean(
-    #[values(
-        "bluelog-rpc",
-        "bluelog-hybrid",
-        "bluelog-power-control",
-        "bluelog-scada",
-        "sunspec",
-        "deif-asc"
-    )]
-    profile: &str,
-) {
+#[apply(each_interface)]
+fn other_seeds_and_moving_values_diff_clean(profile: &str) {
     let diff = diff(
         &format!("--profile {profile} --set sim.plant=noisy --cases 5"),
         "--seed 1",

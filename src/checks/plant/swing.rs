@@ -158,7 +158,12 @@ impl Swing {
         let miss = |own: &&Following| {
             (self.level_at(own.point, 1).abs() - self.ends[1].abs()).abs().round() as u32
         };
-        let right = in_step.iter().filter(is_right).min_by_key(miss).filter(|_| count >= TO_PASS);
+        let needed = |point| if self.keeps_to_the_sun(point) { TO_BLAME } else { TO_PASS };
+        let right = in_step
+            .iter()
+            .filter(is_right)
+            .min_by_key(miss)
+            .filter(|own| count >= needed(own.point));
         let is_always_over = self.gauges.is_limit()
             && self.gauges.is_complete
             && gauges == self.gauges.measured
@@ -234,6 +239,17 @@ impl Swing {
                 false => (span - self.gap() * scale).abs() <= band && self.is_repeatable(point),
             }
         })
+    }
+
+    /// At the lower limit it gives all that is available, so clouds may have made its steps by chance.
+    fn keeps_to_the_sun(&self, point: PointId) -> bool {
+        let is_all = |hold: &Hold| {
+            let levels = hold.course.level(point).zip(hold.course.available.level());
+            levels.is_some_and(|(level, most)| (level - most).abs() < THERE)
+        };
+        self.gauges.is_limit()
+            && self.gauges.computed != Some(point)
+            && self.holds.iter().skip(1).step_by(2).any(is_all)
     }
 
     /// A plant that keeps to the lower limit may be short of the higher for want of sun.

@@ -6,7 +6,7 @@ use crate::model::{Finding, Operation};
 use crate::probe::Probe;
 use crate::profile::{Point, Range};
 use crate::safety::{Change, ReadBack};
-use crate::wire::{Reply, Request, write_reach};
+use crate::wire::{Reply, write_reach};
 
 /// What the gentle writes have read in place of their values.
 #[derive(Default)]
@@ -53,9 +53,9 @@ fn judge(probe: &Probe, change: &Change) -> Option<Finding> {
     };
     let (write, sent) = newest_first()
         .find(|(_, own)| write_reach(own.request_pdu()).is_some_and(|own| own.contains(span)))?;
-    let (read, _) = newest_first().take_while(|&(number, _)| number > write).find(|(_, own)| {
-        matches!((Request::parse(own.request_pdu()), own.parsed()), (Ok(Request::Read(whole)), Some(Reply::Data(_))) if whole.contains(span))
-    })?;
+    let (read, _) = newest_first()
+        .take_while(|&(number, _)| number > write)
+        .find(|(_, own)| own.read_data().is_some_and(|(whole, _)| whole.contains(span)))?;
 
     let held = change.number(&change.holds().0);
     let finding = match sent.parsed()? {

@@ -95,7 +95,7 @@ pub fn command(Arguments { file, jobs, shard, baseline, dry_run, out }: Argument
         members,
     );
     say(format!("\n{}", fleet.describe(&out)));
-    super::run::unless_unsaved(fleet.status(), report::save_fleet(&fleet, &out).err())
+    super::delivery::unless_unsaved(fleet.status(), report::save_fleet(&fleet, &out).err())
 }
 
 fn check(endpoint: &Endpoint, out: &Path, workers: &Workers) -> Member {

@@ -57,9 +57,7 @@ struct Window {
 impl Window {
     fn expect(&mut self, value: Option<f64>) {
         let Some(value) = value else { return self.may_be_missing = true };
-        let range = self.expected.get_or_insert(Range { min: value, max: value });
-        range.min = range.min.min(value);
-        range.max = range.max.max(value);
+        self.expected = Some(Range::spanning(self.expected, value));
     }
 }
 

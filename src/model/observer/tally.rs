@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::tracker::Reading;
+use crate::codec::counted;
 use crate::model::finding::Finding;
 
 #[derive(Default)]
@@ -43,7 +44,8 @@ impl Tally {
 
 pub fn coverage_of<'a>(tallies: impl Iterator<Item = &'a Tally>) -> Option<String> {
     let counts: Vec<u64> = tallies.map(|tally| tally.readings).filter(|&count| count > 0).collect();
-    let counted = |count: u64, noun| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
-    let points = counted(counts.len() as u64, "point");
-    (!counts.is_empty()).then(|| format!("{} of {points}", counted(counts.iter().sum(), "reading")))
+
+    let points = counted(counts.len(), "point");
+    (!counts.is_empty())
+        .then(|| format!("{} of {points}", counted(counts.iter().sum::<u64>(), "reading")))
 }

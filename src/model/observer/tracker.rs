@@ -5,9 +5,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crate::codec::same;
+use crate::model::decoder::Decoder;
 use crate::model::exchange::{Answer, Exchange};
 use crate::model::finding::Onset;
-use crate::model::snapshot::{Decoder, Snapshot};
+use crate::model::snapshot::Snapshot;
 use crate::profile::{Edition, Point, PointId, PointMap, Presence, Profile, Version};
 use crate::wire::rtu::BROADCAST;
 use crate::wire::{Frame, Reply, Request, Span, reach, value_in};

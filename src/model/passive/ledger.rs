@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::net::IpAddr;
 use std::time::Duration;
 
+use crate::codec::counted;
 use crate::model::finding::Finding;
 use crate::profile::PointId;
 
@@ -77,8 +78,7 @@ impl Ledger {
                 finding.actual.extend((*times > 1).then(|| format!("; {times} times")));
                 finding
             };
-            let coverage = (*judged > 0)
-                .then(|| format!("{judged} {noun}{}", if *judged == 1 { "" } else { "s" }));
+            let coverage = (*judged > 0).then(|| counted(judged, noun));
             (
                 rule,
                 Account {

@@ -6,13 +6,12 @@ use super::located::{Located, fits_one_read, mistake, require_identifier};
 use super::rules::{derived, number, writable};
 use crate::codec::{Format, Kind, Linear};
 use crate::error::Mistake;
+use crate::files::MOST_POINTS;
 use crate::profile::range::{Stage, Stages};
 use crate::profile::{
     Access, Condition, Measure, OnWrite, Point, PointId, Profile, Range, Reserved, Tier, schema,
 };
 use crate::wire::{Span, Table};
-
-const MOST_POINTS: usize = 20_000;
 
 /// One repetition of a row of the file.
 struct Row<'a> {

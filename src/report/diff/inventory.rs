@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::Pair;
-use crate::codec::quantity;
+use crate::codec::{counted, quantity};
 use crate::model::{Availability, Inventory, Placed, Sample};
 use crate::report::Report;
 use crate::report::changes::{Diff, Item};
@@ -151,7 +151,7 @@ fn layout(old: &Inventory, new: &Inventory, unit: Option<u8>, diff: &mut Diff) {
     parts.extend(moved.first().map(|(before, now)| {
         format!(
             "{} moved, the first (model {}) from {} to {}",
-            if moved.len() == 1 { "1 model".into() } else { format!("{} models", moved.len()) },
+            counted(moved.len(), "model"),
             now.id,
             before.address,
             now.address

@@ -9,7 +9,7 @@ use super::changes::{Diff, Item, Side};
 use crate::files;
 use crate::link::quirks;
 use crate::run::Offence;
-use crate::run::{Run, Verdict};
+use crate::run::Run;
 use std::collections::BTreeSet;
 
 /// Replies are much slower once their median is this many times, and this many milliseconds, more.
@@ -61,9 +61,7 @@ impl Diff {
 
     /// Whether the new report has judged anything at all.
     pub fn can_compare(new: &Report) -> bool {
-        new.checks
-            .iter()
-            .any(|entry| !matches!(entry.verdict, Verdict::Skip | Verdict::Inconclusive))
+        new.checks.iter().any(|entry| entry.verdict.is_judged())
     }
 }
 

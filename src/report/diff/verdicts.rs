@@ -2,6 +2,8 @@
 
 use super::Pair;
 use super::inventory::{Key, key, state_at};
+use crate::checks::FUZZ_FAMILY;
+use crate::checks::PROTOCOL_FAMILY;
 use crate::devices;
 use crate::model::Availability;
 use crate::profile::Level;
@@ -15,7 +17,7 @@ type Place = Option<(Option<u8>, Option<Key>)>;
 
 pub fn compare(pair: Pair<'_>, diff: &mut Diff) {
     for now in &pair.new.checks {
-        let before = pair.old.check(&now.id).filter(|before| was_judged(before));
+        let before = pair.old.check(&now.id).filter(|before| before.verdict.is_judged());
         let known: Vec<Place> = before
             .map(|before| places(pair, pair.old, before))
             .unwrap_or_default()
@@ -34,9 +36,9 @@ pub fn compare(pair: Pair<'_>, diff: &mut Diff) {
             if is_failure { &mut diff.regressions } else { &mut diff.changes }.push(item);
         }
     }
-    for before in pair.old.checks.iter().filter(|before| was_judged(before)) {
+    for before in pair.old.checks.iter().filter(|before| before.verdict.is_judged()) {
         match pair.new.check(&before.id) {
-            Some(now) if was_judged(now) => fixes(pair, before, now, diff),
+            Some(now) if now.verdict.is_judged() => fixes(pair, before, now, diff),
             now => {
                 let why =
                     now.and_then(|now| now.reason.as_deref()).unwrap_or("it was not selected");
@@ -52,13 +54,9 @@ pub fn compare(pair: Pair<'_>, diff: &mut Diff) {
     }
 }
 
-fn was_judged(entry: &Entry) -> bool {
-    !matches!(entry.verdict, Verdict::Skip | Verdict::Inconclusive)
-}
-
 /// Where a generated sequence or a frame goes wrong first differs from run to run.
 fn is_by_chance(entry: &Entry) -> bool {
-    entry.id.ends_with("sequences") || entry.id.starts_with("fuzz.")
+    entry.id.ends_with("sequences") || entry.id.starts_with(FUZZ_FAMILY)
 }
 
 fn places<'a>(
@@ -69,7 +67,7 @@ fn places<'a>(
     let is_whole = |finding: &Offence| {
         is_by_chance(entry)
             || finding.point.is_none()
-                && (entry.id.starts_with("modbus.")
+                && (entry.id.starts_with(PROTOCOL_FAMILY)
                     || entry.id.starts_with("soak.")
                     || devices::all().any(|device| device.reply_checks().contains(&&*entry.id)))
     };

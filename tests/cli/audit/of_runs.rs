@@ -3,28 +3,18 @@
 use std::collections::BTreeSet;
 
 use rstest::rstest;
+use rstest_reuse::apply;
 
 use crate::correct_devices::readings;
 use crate::harness::capture::*;
+use crate::harness::profiles::{each_interface, each_profile};
 use crate::harness::{Ended, regcheck};
 
 /// A run tries illegal values and bad frames, so it is no correct client.
 const OF_THE_DEVICE: &str = "--skip 'client.*'";
 
-#[rstest]
-fn no_correct_device_is_accused_however_the_capture_is_cut_or_thinned(
-    #[values(
-        "modbus",
-        "bluelog-rpc",
-        "bluelog-hybrid",
-        "bluelog-power-control",
-        "bluelog-scada",
-        "bluelog",
-        "sunspec",
-        "deif-asc"
-    )]
-    profile: &str,
-) {
+#[apply(each_profile)]
+fn no_correct_device_is_accused_however_the_capture_is_cut_or_thinned(profile: &str) {
     let readings = readings(profile);
     let mut failures = Vec::new();
     for seed in 0..super::seeds(2) {
@@ -93,19 +83,8 @@ fn with(audit: &Ended, verdicts: &[&str]) -> BTreeSet<String> {
     ids
 }
 
-#[rstest]
-fn an_audit_finds_the_faults_that_the_runs_observers_find(
-    #[values(
-        "modbus",
-        "bluelog-rpc",
-        "bluelog-hybrid",
-        "bluelog-power-control",
-        "bluelog-scada",
-        "sunspec",
-        "deif-asc"
-    )]
-    profile: &str,
-) {
+#[apply(each_interface)]
+fn an_audit_finds_the_faults_that_the_runs_observers_find(profile: &str) {
     let audit = format!("audit run/traffic.pcapng --profile {profile} {OF_THE_DEVICE} --out out");
     let observed = with(
         &regcheck(&format!("run --profile {profile} --seed 1 --out run")).then(&audit),

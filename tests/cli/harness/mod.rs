@@ -4,6 +4,7 @@ pub mod capture;
 mod command;
 pub mod inverter;
 mod mock;
+pub mod profiles;
 mod proxy;
 #[cfg(unix)]
 mod pty;

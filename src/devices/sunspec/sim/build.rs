@@ -48,14 +48,16 @@ impl Inverter {
         };
         let size =
             points.last().map_or(0, |point: &Point| point.span.end()) - u32::from(chain.base);
-        let mut places: HashMap<u16, HashMap<String, usize>> = HashMap::new();
+        let mut named: HashMap<usize, HashMap<String, usize>> = HashMap::new();
+        let mut leading = HashMap::new();
         for (place, point) in points.iter().enumerate() {
-            let model = point.in_model.map_or(0, |fact| fact.model);
-            places.entry(model).or_default().entry(point.name.clone()).or_insert(place);
+            let Some(fact) = point.in_model else { continue };
+            leading.entry(fact.model).or_insert(fact.place);
+            named.entry(fact.place).or_default().entry(point.name.clone()).or_insert(place);
         }
         let mut inverter = Self {
-            places,
-
+            named,
+            leading,
             plant: Default::default(),
             setup: setup.clone(),
             fault: FAULTS.iter().map(|row| row.0).find(|&fault| setup.has(fault)),

@@ -3,14 +3,13 @@
 use super::Inverter;
 use super::faults::MapFault;
 use super::plant::RATED;
+use super::timers::{TIMED, Timed};
 use crate::devices::sunspec::models::LIMIT;
-use crate::profile::Point;
+use crate::profile::{InModel, Point};
 use crate::sim::Command;
 
 const COMPLETED: f64 = 1.0;
 const FAILED: f64 = 2.0;
-
-use super::timers::{TIMED, Timed};
 
 impl Inverter {
     pub(super) fn start_controls(&mut self) {
@@ -58,11 +57,13 @@ impl Inverter {
     }
 
     pub(super) fn act_on(&mut self, point: &Point) {
-        let Some(model) = point.in_model.map(|fact| fact.model) else { return };
+        let Some(InModel { model, place, .. }) = point.in_model else { return };
         if point.name.starts_with("Adpt") {
             return self.adopt(point);
         }
-        self.restart_timer(model, &point.name);
+        if self.leading.get(&model) == Some(&place) {
+            self.restart_timer(model, &point.name);
+        }
         match self.fault.filter(|_| (model, point.name.as_str()) == (121, "VRefOfs")) {
             Some(MapFault::WriteResetsAnother) => self.set(705, "Crv[2].Pt[1].V", 0.0),
             Some(MapFault::WriteResetsOlderCurve) => self.set(126, "curve[1].RmpIncTmm", 0.0),
@@ -71,10 +72,9 @@ impl Inverter {
     }
 
     fn adopt(&mut self, request: &Point) {
-        // A chain can hold a model twice, so the place tells the curves apart.
         let place = |point: &Point| point.in_model.map(|fact| fact.place);
-        let own = || self.points.iter().filter(|point| place(point) == place(request));
-        let named = |name: String| own().find(|point| point.name == name);
+        let own = self.points.iter().filter(|point| place(point) == place(request));
+        let named = |name: String| self.beside(request, &name);
         let group = if request.name == "AdptCtlReq" { "Ctl" } else { "Crv" };
         let asked = self.slice(request.span).and_then(|bytes| bytes.try_into().ok());
         let number = asked.map_or(0, u16::from_be_bytes);
@@ -83,7 +83,7 @@ impl Inverter {
             let rest = point.name.strip_prefix(&source).filter(|_| point.tier.is_some())?;
             Some((named(format!("{group}[1].{rest}"))?.span, self.slice(point.span)?.to_vec()))
         };
-        let copies: Vec<_> = own().filter_map(copy).collect();
+        let copies: Vec<_> = own.filter_map(copy).collect();
         let result = named(request.name.replace("Req", "Rslt")).map(|point| point.span.address);
         let succeeds = number > 1 && !copies.is_empty();
         if succeeds && !self.has(MapFault::AdoptIgnored) {

@@ -33,9 +33,10 @@ pub struct Inverter {
     timers: [timers::Running; timers::TIMED.len()],
     /// The bus address that was last written.
     address: Option<u8>,
-    /// The place of the first point of each name, by model.
-    places: HashMap<u16, HashMap<String, usize>>,
-
+    /// For each model of the chain, by its place there: where the first point of each name is in `points`.
+    named: HashMap<usize, HashMap<String, usize>>,
+    /// The place of the first model of each id. The plant follows that one.
+    leading: HashMap<u16, usize>,
     plant: plant::Plant,
 }
 
@@ -146,7 +147,7 @@ impl Inverter {
         let curve = point
             .name
             .split_once('.')
-            .and_then(|(curve, _)| self.raw(fact.model, &format!("{curve}.ReadOnly")));
+            .and_then(|(curve, _)| self.raw(self.beside(point, &format!("{curve}.ReadOnly"))?));
         let is_writable = point.tier.is_some()
             && is_implemented
             && (curve != Some(1.0) || self.has(MapFault::FirstCurveWritable));
@@ -179,7 +180,8 @@ impl Inverter {
 
     /// In the point's own unit.
     pub fn get(&self, model: u16, name: &str) -> Option<f64> {
-        Some(self.raw(model, name)? * self.scale(self.point(model, name)?))
+        let point = self.point(model, name)?;
+        Some(self.raw(point)? * self.scale(point))
     }
 
     /// Leaves a point that is not implemented as it is.
@@ -205,8 +207,7 @@ impl Inverter {
         }
     }
 
-    fn raw(&self, model: u16, name: &str) -> Option<f64> {
-        let point = self.point(model, name)?;
+    fn raw(&self, point: &Point) -> Option<f64> {
         point.format.number(self.slice(point.span)?)
     }
 
@@ -222,7 +223,16 @@ impl Inverter {
     }
 
     fn place(&self, model: u16, name: &str) -> Option<usize> {
-        self.places.get(&model)?.get(name).copied().filter(|&place| place < self.points.len())
+        self.place_in(*self.leading.get(&model)?, name)
+    }
+
+    /// A point of the same model. A chain can hold several models of one id.
+    fn beside(&self, point: &Point, name: &str) -> Option<&Point> {
+        self.points.get(self.place_in(point.in_model?.place, name)?)
+    }
+
+    fn place_in(&self, model_place: usize, name: &str) -> Option<usize> {
+        self.named.get(&model_place)?.get(name).copied().filter(|&place| place < self.points.len())
     }
 
     fn touched(&self, span: Span) -> &[Point] {

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::laws::LEAST_POWER;
 use super::plausible::{count_of, measured};
 use crate::model::observer::Observer;
 use crate::model::observer::each_value::each_history;
@@ -10,7 +11,7 @@ use crate::profile::{PointId, prefix_of};
 const LONG: Duration = Duration::from_secs(240);
 /// After a longer gap, the values may have moved and come back.
 const LONGEST_GAP: Duration = Duration::from_secs(60);
-const LEAST_POWER: f64 = 300.0;
+
 /// A plant under a limit may hold its power to the digit, but hardly these many values.
 const LEAST_VALUES: usize = 3;
 

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use crate::codec::counted;
 use crate::model::finding::{Finding, Onset};
 use crate::model::observer::Observer;
 use crate::model::observer::each_value::Judgement;
@@ -78,7 +79,7 @@ impl Observer for Lasting {
 
     fn coverage(&self) -> Option<String> {
         let judged = self.all().filter(|case| case.has_held || case.streak.is_some()).count();
-        (judged > 0).then(|| format!("{judged} {}", if judged == 1 { "point" } else { "points" }))
+        (judged > 0).then(|| counted(judged, "point"))
     }
 }
 

@@ -9,7 +9,7 @@ use crate::profile::{Battery, Measure, Meter, PointId, Presence, Total, prefix_o
 /// Harmonics, unbalance and the time between two samples account for so much.
 const SLACK: f64 = 0.15;
 /// In watts, and in counts. Below these, a meter's values are mostly noise.
-const LEAST_POWER: f64 = 300.0;
+pub const LEAST_POWER: f64 = 300.0;
 const LEAST_COUNTS: f64 = 20.0;
 
 pub const PLAUSIBLE: Law = Law {

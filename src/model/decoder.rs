@@ -1,0 +1,66 @@
+//! Puts the points of a reply into a snapshot.
+
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use super::exchange::Answer;
+use super::snapshot::{Decoded, Snapshot};
+use crate::codec::{Block, Plan};
+use crate::profile::PointId;
+use crate::wire::{Span, unpack_bits};
+
+/// A client may read any number of different blocks.
+const MOST_PLANS: usize = 512;
+
+/// Keeps the plan of each block that has been read. It serves one profile.
+#[derive(Default)]
+pub struct Decoder {
+    plans: BTreeMap<Span, Option<Plan>>,
+    block: Box<Block>,
+}
+
+impl Decoder {
+    /// Puts these points of the answer to a read of `span` into the snapshot.
+    pub fn decode(
+        &mut self,
+        answer: Answer,
+        exchange: usize,
+        span: Span,
+        points: &[PointId],
+        snapshot: &mut Snapshot,
+    ) {
+        let reply = Rc::new(match answer {
+            Answer::Data(packed) if span.table.holds_bits() => {
+                Answer::Data(unpack_bits(&packed, span.quantity).map(u8::from).collect())
+            }
+            answer => answer,
+        });
+        let Self { plans, block } = self;
+        if plans.len() > MOST_PLANS.max(snapshot.profile.points.len() / 4) {
+            plans.clear();
+        }
+        let compile = || snapshot.profile.decode_plan(span);
+        let plan = (points.len() > 1)
+            .then(|| plans.entry(span).or_insert_with(compile).as_ref())
+            .flatten();
+        let plan = plan.filter(|plan| reply.data().is_some_and(|data| plan.decode(data, block)));
+        let samples = Rc::make_mut(&mut snapshot.samples);
+        for &id in points {
+            let field = snapshot.profile[id].field(span.address);
+            let width = if span.table.holds_bits() { 1 } else { 2 };
+            let bytes =
+                usize::from(field.offset) * width..usize::from(field.offset + field.words) * width;
+            let alone = || {
+                reply
+                    .data()?
+                    .get(bytes.clone())
+                    .map(|own| (field.format.bits(own).unwrap_or_default(), field.is_blank(own)))
+            };
+            let (bits, is_blank) =
+                plan.map(|plan| plan.get(block, &field)).or_else(alone).unwrap_or_default();
+            let value = reply.data().and_then(|_| field.format.value_of(bits, is_blank));
+            *samples.slot(id) =
+                Some(Decoded { reply: reply.clone(), exchange, bytes, value, is_blank });
+        }
+    }
+}

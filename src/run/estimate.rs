@@ -1,0 +1,85 @@
+//! How long a run will take.
+
+use std::time::Duration;
+
+use super::catalogue::{map_checks, protocol_checks};
+use super::plan::Plan;
+use crate::checks::Check;
+use crate::model::Operation;
+use crate::profile::Profile;
+
+/// How many sequences a plan has, and what an average check sends.
+const USUAL_CASES: f64 = 6.0;
+
+const REQUESTS_PER_CHECK: u32 = 18;
+/// Unspared, the generated writes on a slow interface send so many times more.
+const UNSPARED: u32 = 6;
+
+impl Plan {
+    /// On the wall clock, for a correct device that has one unit of each kind.
+    pub fn estimate(&self) -> Duration {
+        let whole = &self.site.profile;
+        let settings = &self.site.settings;
+        let generation = self.site.generation;
+        let scale = self.options.time_scale;
+        // Where another controller may write, the guard looks before each write.
+        let gap = |map: &Profile| {
+            self.delay_of(map).mul_f64(if self.policy.expects_rivals { 1.7 } else { 1.0 })
+        };
+        let of_checks = |map: &Profile, checks: Vec<Check>| -> Duration {
+            let of_check = |check: &Check| match &self.replay {
+                Some(saved) if !saved.is_empty() => {
+                    saved.iter().map(Operation::waited).sum::<Duration>().div_f64(scale)
+                }
+                _ if check.generates => {
+                    let planned = if check.is_fuzz() {
+                        generation.budget
+                    } else {
+                        let is_unspared = self.site.takes_its_time && !check.writes.is_empty();
+                        let requests = check.requests.unwrap_or_default()
+                            * if is_unspared { UNSPARED } else { 1 };
+                        check.takes.div_f64(scale) + gap(map) * requests
+                    };
+                    generation
+                        .cases
+                        .map_or(planned, |cases| planned.mul_f64(f64::from(cases) / USUAL_CASES))
+                        .min(generation.budget)
+                }
+                _ => {
+                    check.takes.div_f64(scale)
+                        + gap(map)
+                            * check.requests.unwrap_or(
+                                match (check.writes.is_empty(), check.takes.is_zero()) {
+                                    (true, _) => 1,
+                                    (false, true) => REQUESTS_PER_CHECK,
+                                    // Most of its requests fall into its waits.
+                                    (false, false) => REQUESTS_PER_CHECK / 3,
+                                },
+                            )
+                }
+            };
+            checks
+                .iter()
+                .filter(|check| {
+                    self.allows(check) && self.checks.iter().any(|wanted| wanted.id == check.id)
+                })
+                .map(of_check)
+                .sum()
+        };
+        let of_interface = |interface: &&Profile| {
+            let maps = interface
+                .maps()
+                .into_iter()
+                .map(|map| of_checks(map, map_checks(whole, map, settings)));
+            of_checks(interface, protocol_checks(interface, settings)) + maps.sum::<Duration>()
+        };
+        // Of interfaces that share a unit, a device has one.
+        let interfaces = whole.interfaces();
+        let longest = interfaces
+            .chunk_by(|a, b| a.unit == b.unit)
+            .filter_map(|sharing| sharing.iter().map(of_interface).max());
+        self.options.soak.unwrap_or_default()
+            + longest.sum::<Duration>()
+                * if whole.parts.is_empty() { self.site.units.len() as u32 } else { 1 }
+    }
+}

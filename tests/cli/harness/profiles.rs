@@ -1,0 +1,45 @@
+//! Templates for the tests that run once for each built-in profile.
+
+use rstest_reuse::template;
+
+#[template]
+#[rstest]
+pub fn each_profile(
+    #[values(
+        "modbus",
+        "bluelog-rpc",
+        "bluelog-hybrid",
+        "bluelog-power-control",
+        "bluelog-scada",
+        "bluelog",
+        "sunspec",
+        "deif-asc"
+    )]
+    profile: &str,
+) {
+}
+
+// Without the whole logger, which repeats its interfaces.
+#[template]
+#[rstest]
+pub fn each_interface(
+    #[values(
+        "modbus",
+        "bluelog-rpc",
+        "bluelog-hybrid",
+        "bluelog-power-control",
+        "bluelog-scada",
+        "sunspec",
+        "deif-asc"
+    )]
+    profile: &str,
+) {
+}
+
+#[test]
+fn the_templates_name_every_built_in_profile() {
+    for profile in super::regcheck("list profiles --json").json().as_array().unwrap() {
+        let name = profile["name"].to_string();
+        assert!(include_str!("profiles.rs").contains(&name), "add {name} to the templates");
+    }
+}
