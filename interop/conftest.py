@@ -2,8 +2,11 @@
 
 import json
 import os
+import select
 import subprocess
 import sys
+import threading
+import tty
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -45,14 +48,42 @@ def serve() -> Iterator[Serve]:
         server.communicate()
 
 
+@pytest.fixture
+def cable() -> Iterator[tuple[str, str]]:
+    """Two ptys, joined as by a serial cable."""
+    ends = [os.openpty(), os.openpty()]
+    near, far = (master for master, _ in ends)
+    done = threading.Event()
+
+    def carry() -> None:
+        while not done.is_set():
+            for ready in select.select([near, far], [], [], 0.1)[0]:
+                os.write(far if ready == near else near, os.read(ready, 4096))
+
+    for _, port in ends:
+        tty.setraw(port)
+    carrier = threading.Thread(target=carry)
+    carrier.start()
+    yield os.ttyname(ends[0][1]), os.ttyname(ends[1][1])
+    done.set()
+    carrier.join()
+    for pair in ends:
+        for descriptor in pair:
+            os.close(descriptor)
+
+
 @dataclass
 class Run:
     code: int
     folder: Path
 
+    def report(self) -> Json:
+        report: Json = json.loads((self.folder / "report.json").read_text())
+        return report
+
     def accused(self) -> dict[str, Json]:
         """The counterexample of each check that failed or warned."""
-        checks = json.loads((self.folder / "report.json").read_text())["checks"]
+        checks = self.report()["checks"]
         return {
             check["id"]: json.loads((self.folder / check["counterexample"]).read_text())
             for check in checks

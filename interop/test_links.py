@@ -1,14 +1,9 @@
 """A correct device behind other people's gateways is not accused."""
 
-import json
-import os
-import select
 import socket
 import subprocess
 import sys
-import threading
 import time
-import tty
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -36,30 +31,6 @@ def start() -> Iterator[Start]:
     for process in started:
         process.kill()
         process.communicate()
-
-
-@pytest.fixture
-def cable() -> Iterator[tuple[str, str]]:
-    """Two ptys, joined as by a serial cable."""
-    ends = [os.openpty(), os.openpty()]
-    near, far = (master for master, _ in ends)
-    done = threading.Event()
-
-    def carry() -> None:
-        while not done.is_set():
-            for ready in select.select([near, far], [], [], 0.1)[0]:
-                os.write(far if ready == near else near, os.read(ready, 4096))
-
-    for _, port in ends:
-        tty.setraw(port)
-    carrier = threading.Thread(target=carry)
-    carrier.start()
-    yield os.ttyname(ends[0][1]), os.ttyname(ends[1][1])
-    done.set()
-    carrier.join()
-    for pair in ends:
-        for descriptor in pair:
-            os.close(descriptor)
 
 
 def free_port() -> int:
@@ -110,7 +81,7 @@ def assert_sound(target: int | str, folder: Path, profile: str, timeout: str) ->
     checked = run(target, folder / "out", options)
     assert checked.accused() == {}
     assert checked.code == 0
-    report = json.loads((folder / "out" / "report.json").read_text())
+    report = checked.report()
     assert report["summary"]["pass"] > 20
     assert report["write_requests"] > 0
 
@@ -134,7 +105,7 @@ def test_ser2net_taken_for_modbus_tcp_gets_the_right_target(
 ) -> None:
     port = ser2net(start, cable, tmp_path, "--profile", "sunspec")
     checked = run(port, tmp_path / "out", "--profile sunspec --timeout 500ms")
-    (why,) = json.loads((checked.folder / "report.json").read_text())["unreachable"]
+    (why,) = checked.report()["unreachable"]
     assert f"--target rtu+tcp://{HOST}:{port}" in why
 
 

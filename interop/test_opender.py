@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from conftest import REGCHECK, Json, Run, Serve, run
+from conftest import REGCHECK, Run, Serve, run
 from opender_plant import REACTIVE_RESPONSE_TIME, RESPONSE_TIME, THRESHOLD
 
 SCALE = "20"
@@ -29,11 +29,6 @@ def check(port: int, folder: Path, names: list[str]) -> Run:
     return run(port, folder, f"{OPTIONS}{only} --only physics.*")
 
 
-def report_of(done: Run) -> Json:
-    report: Json = json.loads((done.folder / "report.json").read_text())
-    return report
-
-
 def characteristics(old: Run, new: Run) -> list[str]:
     command = [REGCHECK, "diff", old.folder / "report.json", new.folder / "report.json", "--json"]
     diff = json.loads(subprocess.run(command, capture_output=True, timeout=60).stdout)
@@ -52,9 +47,9 @@ def test_opender_is_measured_and_never_accused(serve: Serve, tmp_path: Path) -> 
         )
 
     assert [(done.code, done.accused()) for done in (whole, old, same, new)] == [(0, {})] * 4
-    verdicts = {entry["id"]: entry["verdict"] for entry in report_of(whole)["checks"]}
+    verdicts = {entry["id"]: entry["verdict"] for entry in whole.report()["checks"]}
     assert {verdicts[f"power-control.{name}"] for name in PLANT} == {"pass"}, verdicts
-    measured = {entry["name"]: entry["value"] for entry in report_of(whole)["measurements"]}
+    measured = {entry["name"]: entry["value"] for entry in whole.report()["measurements"]}
     print(measured)
     assert measured["lfsm-o-droop"] == pytest.approx(5, rel=0.1)
     assert measured["lfsm-o-threshold"] - 50 == pytest.approx(THRESHOLD, rel=0.1)

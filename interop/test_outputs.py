@@ -15,7 +15,7 @@ def test_junitparser_reads_the_verdicts(tmp_path: Path) -> None:
     cases = [case for suite in JUnitXml.fromfile(str(tmp_path / "junit.xml")) for case in suite]
     failed = [case.name for case in cases if any(isinstance(r, Failure) for r in case.result)]
     assert failed == list(ended.accused()) == ["sunspec.MOD-1"]
-    assert len(cases) == len(json.loads((tmp_path / "report.json").read_text())["checks"])
+    assert len(cases) == len(ended.report()["checks"])
 
 
 @pytest.mark.parametrize("options", ["", "--set sim.line=rtu", "--fault exception-length"])

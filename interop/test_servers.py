@@ -1,13 +1,12 @@
 """regcheck against servers that we did not write. Each failure is shown again on a bare socket."""
 
-import json
 import socket
 import struct
 from pathlib import Path
 
 import pytest
 
-from conftest import HOST, Json, Serve, run
+from conftest import HOST, Json, Run, Serve, run
 
 EVERY_TIER = "--allow write,actuate,malformed"
 
@@ -34,9 +33,9 @@ def read_float(port: int, address: int) -> float:
     return float(struct.unpack(">f", reply[11:13] + reply[9:11])[0])
 
 
-def misfit(folder: Path) -> str:
+def misfit(ended: Run) -> str:
     """Why the run wrote nothing."""
-    report = json.loads((folder / "report.json").read_text())
+    report = ended.report()
     assert report["write_requests"] == 0
     return " ".join(check.get("reason", "") for check in report["checks"])
 
@@ -60,7 +59,7 @@ def test_a_plain_store_is_no_power_controller(serve: Serve, tmp_path: Path, peer
     port = serve(peer)
     options = "--profile bluelog-rpc --allow write --firmware 34.2.6 --time-scale 30"
     options += " --set setpoint=relative"
-    assert "does not fit the profile" in misfit(run(port, tmp_path / "empty", options).folder)
+    assert "does not fit the profile" in misfit(run(port, tmp_path / "empty", options))
     # With the map's version it passes for a controller that holds its plant at 0 %.
     exchange(port, struct.pack(">HHHBBHHBHH", 1, 0, 11, 10, 16, 3902, 2, 4, 1, 42))
     held = run(port, tmp_path / "held", options).accused()

@@ -1,13 +1,8 @@
 """pysunspec2 against our simulator, and our checks against real inverters' registers."""
 
 import importlib.util
-import os
-import pty
 import re
-import select
 import subprocess
-import threading
-import tty
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -105,29 +100,7 @@ def test_the_official_definitions_load_to_the_same_points() -> None:
     assert listing(f"{read} --models {MODELS}") == listing(read)
 
 
-@pytest.fixture
-def cable() -> Iterator[list[str]]:
-    """The two ends of a null-modem cable, made of ptys."""
-    ends = [pty.openpty() for _ in range(2)]
-    masters, unplugged = [master for master, _ in ends], threading.Event()
-
-    def carry() -> None:
-        while not unplugged.is_set():
-            for master in select.select(masters, [], [], 0.05)[0]:
-                os.write(masters[master == masters[0]], os.read(master, 512))
-
-    for _, slave in ends:
-        tty.setraw(slave)
-    thread = threading.Thread(target=carry)
-    thread.start()
-    yield [os.ttyname(slave) for _, slave in ends]
-    unplugged.set()
-    thread.join()
-    for descriptor in (descriptor for end in ends for descriptor in end):
-        os.close(descriptor)
-
-
-def test_mbpoll_reads_the_asc_over_a_pty(cable: list[str]) -> None:
+def test_mbpoll_reads_the_asc_over_a_pty(cable: tuple[str, str]) -> None:
     def read(options: str) -> list[str]:
         line = ["mbpoll", "-m", "rtu", "-b", "9600", "-P", "none", "-0", "-1", *options.split()]
         output = subprocess.check_output([*line, cable[1]], text=True, timeout=20)

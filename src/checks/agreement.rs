@@ -4,6 +4,7 @@ use super::check::Check;
 use crate::codec::{Value, same};
 use crate::link::Call;
 use crate::model::Finding;
+use crate::probe::if_possible;
 use crate::probe::{
     Judged, Outcome, Probe, Stop, governing_level, hold_level, subject, working_setpoint,
 };
@@ -53,7 +54,7 @@ async fn agrees(probe: &mut Probe, rule: &Agreement) -> Judged {
     if !probe.roster.iter().any(|(_, map)| map.name == other.name) {
         return Err(Stop::skip(format!("the logger does not offer {}", other.reference)));
     }
-    probe.require_version(profile[here].from, &profile[here].label())?;
+    probe.require_point(here)?;
     let edition = Edition { version: probe.version_of(other), ..Edition::default() };
     if edition.presence(&other[*there]) == Presence::Unspecified {
         return Err(Stop::skip(format!("{} is newer than this logger", other[*there].label())));
@@ -94,15 +95,14 @@ async fn agrees(probe: &mut Probe, rule: &Agreement) -> Judged {
         let subject = subject(probe, id).await?;
         probe.establish(&subject, subject.test_values[0]).await
     };
-    match moved.await {
-        Ok(write) => {
+    match if_possible(moved.await)? {
+        Some(write) => {
             let finding = compare(probe, rule, is_required)
                 .await?
                 .map(|finding| finding.shown_by([write.exchange]));
             Ok(probe.report(finding))
         }
-        Err(Stop::Link(error)) => Err(Stop::Link(error)),
-        Err(_) => Ok(Outcome::done().noting("as found only")),
+        None => Ok(Outcome::done().noting("as found only")),
     }
 }
 

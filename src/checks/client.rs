@@ -50,7 +50,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
         (
             LAPSED_CURTAILMENT,
             Should,
-            "A client that still polls renews its curtailment before that lapses.",
+            "A client that still polls renews its power limit before the limit ends.",
             of_lease.clone(),
         ),
         (
@@ -62,7 +62,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
         (
             INACTIVE_SETPOINT,
             Should,
-            "A setpoint is activated before it is written, or soon after.",
+            "The client activates a setpoint before it writes it, or soon after.",
             of_writes.clone(),
         ),
         (
@@ -76,7 +76,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
         (
             CONNECTIONS,
             Should,
-            "The client keeps its connection open, and does not storm the server with new ones.",
+            "The client keeps its connection open. It does not open many new ones in a short time.",
             format!("{TCP_GUIDE}, 4.2.1"),
         ),
         (FLASH_WEAR, Should, "A stored setting is written at most 1,000 times a day.", of_writes),

@@ -81,7 +81,8 @@ impl Limit {
 
 /// A plant that is set to the very limit must not fail for our own uncertainty.
 fn judge(probe: &Probe, name: &str, limit: Limit, allowed: &str) -> Judged {
-    let unmeasured = "this run did not measure it; the check that does was skipped or not selected";
+    let unmeasured =
+        "this run did not measure it; the check that measures it was skipped or not selected";
     let measured = probe.measurement(name).ok_or(Stop::skip(unmeasured))?;
     let excess =
         [limit.min.map(|min| min - measured.value), limit.max.map(|max| measured.value - max)];

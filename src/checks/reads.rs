@@ -21,7 +21,7 @@ const TO_BLAME: u32 = 24;
 const UNMAPPED_BLOCK: u16 = 16;
 
 pub fn check(profile: &Profile) -> Option<Check> {
-    let requirement = "An address reads the same in any read, whatever its start and its length.";
+    let requirement = "An address gives the same value in every read. The start and the length of the read make no difference.";
     let source = "Modbus Application Protocol 1.1b3, 6.1 to 6.4";
     let check =
         Check::must(profile.check_id("reads-agree"), requirement, source, run).on(Medium::Live);
@@ -121,7 +121,9 @@ async fn run(probe: &mut Probe) -> Judged {
             Err(finding) => return Ok(probe.report([*finding])),
         }
     }
-    let unseen = (addresses == 0).then(|| Stop::skip("no block has values that stand still"));
+    let unseen = (addresses == 0).then(|| {
+        Stop::skip("no block has values that stay the same for long enough to be compared")
+    });
     Outcome::done()
         .noting(format!("{reads} reads; {addresses} addresses had to agree"))
         .unless_unseen(unseen)
@@ -222,7 +224,7 @@ async fn replay(probe: &mut Probe, operations: &[Operation]) -> Judged {
             Stop::inconclusive(format!("the device no longer gives {part} as part of a block"))
         })?;
         match compare(probe, block, &[part]).await? {
-            Ok(0) => return Err(Stop::inconclusive("the values do not stand still")),
+            Ok(0) => return Err(Stop::inconclusive("the values change too often to be compared")),
             compared => drop(probe.report(compared.err().map(|finding| *finding))),
         }
     }

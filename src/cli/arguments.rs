@@ -143,7 +143,7 @@ pub fn time_scale(text: &str) -> Result<f64, Mistake> {
 
 pub fn timeout(text: &str) -> Result<Duration, Mistake> {
     match parse_duration(text)? {
-        Duration::ZERO => Err("no reply can come within 0s".into()),
+        Duration::ZERO => Err("the timeout must be longer than 0s".into()),
         timeout => Ok(timeout),
     }
 }

@@ -176,7 +176,7 @@ fn list_points(profile: &Profile, json: bool) {
             point.name.clone(),
             point.type_name().into(),
             access(point).into(),
-            point.ranges.widest().map_or(point.unit.clone(), |range| range.show(&point.unit)),
+            point.ranges.widest().map_or(point.unit.to_string(), |range| range.show(&point.unit)),
             point.from.map(|gate| gate.to_string()).unwrap_or_default(),
             device
                 .map(Into::into)
@@ -194,7 +194,7 @@ pub fn point_json(map: &Profile, point: &Point) -> Value {
     json!({
         "name": point.name, "table": point.span.table, "address": point.span.address,
         "words": point.span.quantity, "type": point.type_name(), "model": point.in_model.map(|fact| fact.model), "access": access(point),
-        "measure": point.unit, "scale": point.format.exponent, "factor": point.format.factor(), "offset": point.format.linear.offset,
+        "measure": point.unit.as_str(), "scale": point.format.exponent, "factor": point.format.factor(), "offset": point.format.linear.offset,
         "scaled_by": point.scale_at, "word_order": point.format.order, "from": point.from, "tier": point.tier,
         "profile": map.reference, "device": map.device.as_ref().map(|device| &device.name),
     })

@@ -49,7 +49,7 @@ pub struct Arguments {
 fn address(text: &str) -> Result<Target, Mistake> {
     Some(Target::parse_with(text, DEFAULT_PORT)?)
         .filter(|target| target.endpoint().is_some())
-        .ok_or("that cannot be listened on".into())
+        .ok_or("the simulator cannot listen on this kind of target".into())
 }
 
 pub fn command(
@@ -134,7 +134,9 @@ async fn serve(
             }
             Ok((addresses, tap))
         }
-        Target::Sim | Target::Image(_) => Err(Error::usage(format!("{at} cannot be listened on"))),
+        Target::Sim | Target::Image(_) => {
+            Err(Error::usage(format!("the simulator cannot listen on {at}")))
+        }
     }
 }
 

@@ -134,7 +134,7 @@ impl Factors {
         if !scaled_ranges.is_empty() {
             notes.add(match are_raw {
                 true => format!(
-                    "The list's ranges count registers, before the factor, {why} (--scaled-ranges)."
+                    "The list's ranges are raw register values, before the factor, {why} (--scaled-ranges)."
                 ),
                 false => {
                     format!("The list's ranges are values, after the factor, {why} (--raw-ranges).")

@@ -78,7 +78,7 @@ pub fn import(path: &Path, options: &Import) -> Result<Imported, Error> {
     let registers = register::registers(&entries, options, &mut notes).map_err(refusal)?;
     if !notes.problems.is_empty() && (!options.skips_bad_rows || registers.is_empty()) {
         return Err(Error::usage(format!(
-            "{shown} has rows that cannot be imported. Mend them, or leave them out with --skip-bad-rows.\n  {}",
+            "{shown} has rows that cannot be imported. Correct them, or leave them out with --skip-bad-rows.\n  {}",
             notes.problems.summary().join("\n  ")
         )));
     }
@@ -179,7 +179,7 @@ fn note_defaults(
         .filter(|_| sections.len() > 1)
     {
         notes.add(format!(
-            "CHECK: `{}` parts the list into {} sections. If each answers on a unit id of its own, import one at a time, with --section NAME and --unit ID.",
+            "CHECK: `{}` divides the list into {} sections. If each answers on a unit id of its own, import one at a time, with --section NAME and --unit ID.",
             column.header,
             sections.len()
         ));

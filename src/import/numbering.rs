@@ -57,11 +57,11 @@ impl Numbering {
             Self { base, prefix_unit: prefix_unit(base).filter(|unit| base % unit <= 1) };
         notes.add(match numbering.prefix_unit {
             Some(unit) => format!(
-                "Addressing: the first digit names the table, {why} (--address-base). The list's {} is input register 0 on the wire and below, and its {} is holding register 0.",
+                "Addressing: the first digit names the table, {why} (--address-base). The list's {} is input register 0, and its {} is holding register 0. The profile uses these wire addresses.",
                 3 * unit + base % unit,
                 4 * unit + base % unit
             ),
-            None => format!("Addressing: {base}-based, {why} (--address-base). The list's {base} is address 0 on the wire, and below."),
+            None => format!("Addressing: {base}-based, {why} (--address-base). The list's {base} is address 0 on the wire. The profile uses the wire addresses."),
         });
         if let Some(first) = registers
             .first()

@@ -13,7 +13,7 @@ use crate::wire::Span;
 pub enum Denied {
     #[error("needs --allow {0}")]
     Tiers(Tiers),
-    #[error("needs to write {name} outside --bound {}", bound.show(""))]
+    #[error("the check needs to write {name} outside --bound {}", bound.show(""))]
     Bound { name: String, bound: Range },
     #[error("{bounded} has a --bound, so {free} needs one too")]
     OtherFormBounded { bounded: String, free: String },
@@ -21,9 +21,9 @@ pub enum Denied {
     FoundOutOfBound { name: String, value: String },
     #[error("a write to {name} could take the plant outside the --bound on {bounded}")]
     WholeControl { name: String, bounded: String },
-    #[error("it could lift {0} that is in force; only --site bench allows that")]
+    #[error("the write could lift {0} that is in force; only --site bench allows that")]
     LimitInForce(String),
-    #[error("needs a write that --site live does not allow")]
+    #[error("the check needs a write that --site live does not allow")]
     Envelope,
     #[error("a test value in {0} would not end by itself within two minutes")]
     NoLapse(String),

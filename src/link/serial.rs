@@ -61,7 +61,9 @@ impl FromStr for Serial {
     fn from_str(text: &str) -> Result<Self, Mistake> {
         let (path, query) = text.split_once('?').unwrap_or((text, ""));
         if path.is_empty() {
-            return Err("it names no port, as rtu:///dev/ttyUSB0 and rtu://COM3 do".into());
+            return Err(
+                "it names no port; give one such as rtu:///dev/ttyUSB0 or rtu://COM3".into()
+            );
         }
         let mut serial = Self { path: path.into(), baud: 9600, parity: PARITIES[0], stop_bits: 1 };
         for setting in query.split('&').filter(|setting| !setting.is_empty()) {

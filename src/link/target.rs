@@ -76,7 +76,7 @@ impl FromStr for Target {
     fn from_str(text: &str) -> Result<Self, Mistake> {
         match Self::parse_with(text, MODBUS_PORT)? {
             Self::Tcp { port: 0, .. } | Self::RtuOverTcp { port: 0, .. } => {
-                Err("port 0 cannot be connected to".into())
+                Err("regcheck cannot connect to port 0".into())
             }
             target => Ok(target),
         }

@@ -2,6 +2,9 @@
 
 use std::time::Duration;
 
+/// How many generated sequences a plan chooses from.
+pub const CANDIDATES: usize = 2000;
+
 /// What a sequence puts to the test, each as a set of bits.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Cases {
@@ -37,13 +40,30 @@ pub struct Candidate {
     pub takes: Duration,
 }
 
-/// Their places, best first. `weights` says how likely each wrong model is, and `known` what needs no test.
-pub fn choose(
-    candidates: &[Candidate],
+pub struct Planned<S> {
+    /// The best first.
+    pub sequences: Vec<S>,
+    /// What any sequence could have shown.
+    pub all: Cases,
+}
+
+/// `weights` says how likely each wrong model is, and `known` what needs no test.
+pub fn plan_sequences<S: Default>(
+    mut sequences: Vec<S>,
+    assess: impl Fn(&S) -> Candidate,
     weights: &[f64],
     known: Cases,
     time: Duration,
-) -> Vec<usize> {
+) -> Planned<S> {
+    let candidates = Vec::from_iter(sequences.iter().map(assess));
+    let mut all = Cases::default();
+    candidates.iter().for_each(|own| all |= own.cases);
+    let chosen = choose(&candidates, weights, known, time).into_iter();
+    Planned { sequences: chosen.map(|place| std::mem::take(&mut sequences[place])).collect(), all }
+}
+
+/// Their places, best first.
+fn choose(candidates: &[Candidate], weights: &[f64], known: Cases, time: Duration) -> Vec<usize> {
     let worth = |wrong: u128| -> f64 {
         weights
             .iter()

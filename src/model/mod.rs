@@ -24,7 +24,7 @@ use std::time::Duration;
 
 pub use availability::Availability;
 pub use control_history::{ControlEvent, ControlHistory};
-pub use cover::{Candidate, Cases, choose};
+pub use cover::{CANDIDATES, Candidate, Cases, Planned, plan_sequences};
 pub use decoder::Decoder;
 pub use exchange::{Answer, Exchange, OnTheLine};
 pub use finding::{Finding, Onset};

@@ -71,6 +71,15 @@ impl Operation {
         )
     }
 
+    /// Makes one wait of two. Returns whether both were waits.
+    pub fn absorb_wait(&mut self, next: &Self) -> bool {
+        let are_waits = matches!((&*self, next), (Self::Wait { .. }, Self::Wait { .. }));
+        if are_waits {
+            *self = Self::wait(self.waited() + next.waited());
+        }
+        are_waits
+    }
+
     pub fn waited(&self) -> Duration {
         match self {
             Self::Wait { seconds } => Duration::try_from_secs_f64(*seconds).unwrap_or_default(),

@@ -86,6 +86,8 @@ struct Pending {
 
 pub struct SettingsModel {
     held: BTreeMap<PointId, Held>,
+    /// Those of `held` that have a pending write.
+    unsettled: BTreeSet<PointId>,
     last: Snapshot,
     tolerance: Duration,
     /// For each point, those that the documents let it move.
@@ -113,6 +115,7 @@ impl SettingsModel {
         let (taken, shown, written) = Default::default();
         Self {
             held: held.collect(),
+            unsettled: BTreeSet::new(),
             last: found,
             tolerance,
             related,
@@ -138,11 +141,11 @@ impl SettingsModel {
 
     /// The points that wait for a read.
     pub fn unsettled(&self) -> Vec<PointId> {
-        self.held.iter().filter(|(_, held)| held.pending.is_some()).map(|(&id, _)| id).collect()
+        self.unsettled.iter().copied().collect()
     }
 
     pub fn is_unsettled(&self, id: PointId) -> bool {
-        self.held.get(&id).is_some_and(|held| held.pending.is_some())
+        self.unsettled.contains(&id)
     }
 
     pub fn is_selected(&self, id: PointId) -> bool {
@@ -173,6 +176,7 @@ impl SettingsModel {
         for &write in writes {
             self.written.insert(write.id);
             if let Some(held) = self.held.get_mut(&write.id) {
+                self.unsettled.insert(write.id);
                 let owed = held.owed.filter(|_| held.stirred_at.is_some());
                 let follows_a_read =
                     held.pending.is_none() && (held.stirred_at.is_none() || owed.is_some());
@@ -220,15 +224,17 @@ impl SettingsModel {
 
     pub fn forget(&mut self, id: PointId) {
         self.held.remove(&id);
+        self.unsettled.remove(&id);
     }
 
     /// It changes nothing, since a write may still be on its way.
     pub fn judge(&self, seen: &Snapshot) -> Vec<Broken> {
-        let judged = self
-            .held
-            .iter()
-            .filter(|&(&id, held)| held.stirred_at.is_none() && seen.bytes(id).is_some());
-        judged.filter_map(|(&id, held)| self.judge_point(seen, id, held)).collect()
+        let judged = self.held_in(seen).filter(|(_, held)| held.stirred_at.is_none());
+        judged.filter_map(|(id, held)| self.judge_point(seen, id, held)).collect()
+    }
+
+    fn held_in(&self, seen: &Snapshot) -> impl Iterator<Item = (PointId, &Held)> {
+        seen.ids_with_data().filter_map(|id| Some((id, self.held.get(&id)?)))
     }
 
     fn judge_point(&self, seen: &Snapshot, id: PointId, held: &Held) -> Option<Broken> {
@@ -353,8 +359,7 @@ impl SettingsModel {
 
     /// Goes on from what was read.
     pub fn take_in(&mut self, seen: &Snapshot) {
-        let read = Vec::from_iter(self.held.keys().copied().filter(|&id| seen.bytes(id).is_some()));
-        for id in read {
+        for id in Vec::from_iter(self.held_in(seen).map(|(id, _)| id)) {
             let own = seen.number(id);
             let is_shown = self
                 .display(seen, id)
@@ -365,6 +370,7 @@ impl SettingsModel {
             };
             let is_recent = |&at: &Duration| seen.at.start <= at + self.tolerance;
             let is_unchanged = held.bytes == bytes;
+            self.unsettled.remove(&id);
             match held.pending.take() {
                 Some(pending @ Pending { write, is_selected, .. }) if held.stirred_at.is_none() => {
                     let is_taken = write.is_legal && !write.is_refused && shows(own, write.value);

@@ -45,6 +45,11 @@ impl Snapshot {
         self.edition = later.edition;
     }
 
+    /// In the order of the profile.
+    pub fn ids_with_data(&self) -> impl Iterator<Item = PointId> {
+        self.samples.ids().filter(|&id| self.bytes(id).is_some())
+    }
+
     /// The answer to the read that the point was in.
     pub fn answer(&self, id: PointId) -> Option<&Answer> {
         self.samples.get(id).map(|sample| &*sample.reply)

@@ -50,7 +50,7 @@ pub use planner::plan_reads;
 pub use rival::{give_way, mind_rival, require_no_new_rival, require_no_rival, settle_rivals};
 pub use setpoint::{configured_setpoint, governing_level, hold_level, working_setpoint};
 pub use site::Site;
-pub use stop::Stop;
+pub use stop::{Stop, if_possible};
 pub use subject::{excuse, subject, subject_as_found};
 pub use units::Units;
 pub use unreachable::Unreachable;
@@ -300,6 +300,10 @@ impl Probe {
             ))),
             None => Ok(()),
         }
+    }
+
+    pub fn require_point(&self, id: PointId) -> Result<(), Stop> {
+        self.require_version(self.profile[id].from, &self.profile[id].label())
     }
 
     /// Reads a unit of another map, and keeps that map's gap after it.

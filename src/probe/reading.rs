@@ -255,7 +255,7 @@ impl Probe {
                 between(self).await?;
             }
         }
-        Err(Stop::inconclusive("the value is still on its way"))
+        Err(Stop::inconclusive("the value is still changing"))
     }
 
     pub async fn pause_between_polls(&self) {

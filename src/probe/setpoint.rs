@@ -53,10 +53,10 @@ async fn find_live(probe: &mut Probe) -> Result<LiveSetpoint, Stop> {
     for setpoint in offered_setpoints(probe).await? {
         match prepare(probe, setpoint).await {
             Ok(live) => candidates.push(live),
-            Err(Stop::Link(error)) => return Err(Stop::Link(error)),
+
             // Whatever it holds could be overridden by a write to the other form.
             Err(stop) if setpoint.percent_of.is_none() => return Err(stop),
-            Err(stop) => untested = Some(stop),
+            Err(stop) => untested = Some(stop.unless_link_failed()?),
         }
     }
     // One that restricts the plant now is most likely the live one.

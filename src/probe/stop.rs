@@ -1,8 +1,8 @@
 //! Why a check could not go on.
 
 use crate::link::{Denied, LinkError};
-use crate::model::Snapshot;
-use crate::profile::{PointId, Presence};
+use crate::model::{Answer, Finding, Operation, Snapshot};
+use crate::profile::{Point, PointId, Presence};
 use crate::safety::Hazard;
 
 /// Why there is no verdict on the requirement.
@@ -42,6 +42,49 @@ impl Stop {
         }
     }
 
+    /// A write that leads up to a test is no test if the device will not take it.
+    pub fn refused_step(point: &Point, value: f64, answer: &Answer) -> Self {
+        Self::Skip(format!("a write of {} to {} gets {answer}", point.show(value), point.label()))
+    }
+
+    /// For a counterexample that someone has edited.
+    pub fn misplaced(operation: &Operation) -> Self {
+        Self::Inconclusive(format!("`{operation}` has no place in this sequence"))
+    }
+
+    pub fn undecided_read() -> Self {
+        Self::inconclusive(
+            "the last read of the sequence came at a time when both answers are allowed",
+        )
+    }
+
+    pub fn not_again(finding: &Finding) -> Self {
+        let Finding { expected, actual, .. } = finding;
+        Self::Inconclusive(format!(
+            "it went wrong once, and not again (required: {expected}; seen: {actual}). The device may have restarted, or another controller may have written"
+        ))
+    }
+
+    pub fn rival_keeps_writing() -> Self {
+        Self::inconclusive("another controller keeps writing the point; pause it and run again")
+    }
+
+    pub fn power_strayed() -> Self {
+        Self::inconclusive(
+            "the power did not keep to the levels that it had reached before; the weather may be changing",
+        )
+    }
+
+    /// For a part of a check that the rest can do without. Nothing can do without the link.
+    pub fn unless_link_failed(self) -> Result<Self, Self> {
+        if matches!(self, Self::Link(_)) { Err(self) } else { Ok(self) }
+    }
+
+    /// Of several reasons, the first inconclusive one is told, or else the last.
+    pub fn after(self, earlier: Option<Self>) -> Self {
+        earlier.filter(|earlier| matches!(earlier, Self::Inconclusive(_))).unwrap_or(self)
+    }
+
     /// A failure that may not be tried again is no skip.
     pub fn after_a_failure(self) -> Self {
         match self {
@@ -58,6 +101,11 @@ impl Stop {
             Self::Link(error) => error.to_string(),
         }
     }
+}
+
+/// `None` for a part of a check that could not be done, while the link works.
+pub fn if_possible<T>(result: Result<T, Stop>) -> Result<Option<T>, Stop> {
+    result.map(Some).or_else(|stop| stop.unless_link_failed().map(|_| None))
 }
 
 impl From<LinkError> for Stop {

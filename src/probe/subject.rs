@@ -14,7 +14,7 @@ use crate::safety::absolute_form_governs;
 pub async fn subject(probe: &mut Probe, id: PointId) -> Result<Subject, Stop> {
     let profile = probe.profile.clone();
     let point = &profile[id];
-    probe.require_version(point.from, &point.label())?;
+    probe.require_point(id)?;
     if let Some(lease) = profile.lease.as_ref().filter(|lease| lease.is_moved_by(id)) {
         let live = configured_setpoint(probe).await?;
         if live.setpoint.write == id {
@@ -104,7 +104,7 @@ fn nearby_values(probe: &Probe, id: PointId, found: &Snapshot) -> Result<[f64; 2
                 .filter(|&value| point.must_take(value, probe.version));
             all.into_iter().try_for_each(|value| probe.may_write(id, value))?;
             Err(Stop::skip(format!(
-                "needs two values of {} near {} inside its range and --bound",
+                "the check needs two values of {} near {} inside its range and --bound",
                 point.name,
                 point.show(here)
             )))

@@ -14,7 +14,11 @@ pub async fn take_over(probe: &mut Probe, setpoint: Setpoint) -> Result<LiveSetp
 }
 
 pub async fn look_at(probe: &mut Probe, setpoint: Setpoint) -> Result<LiveSetpoint, Stop> {
-    let lease = probe.profile.lease.clone().ok_or(Stop::skip("the profile has no lease"))?;
+    let lease = probe
+        .profile
+        .lease
+        .clone()
+        .ok_or(Stop::skip("the profile has no setpoint with a valid time"))?;
     let around = [
         Some(setpoint.write),
         Some(setpoint.shows),
@@ -79,7 +83,7 @@ pub async fn prepare(probe: &mut Probe, setpoint: Setpoint) -> Result<LiveSetpoi
             live.base.and(base_of(probe, other).await?)
         };
         let per_level = per_level.ok_or(Stop::skip(
-            "--bound cannot be carried over between the two setpoints without their base",
+            "--bound cannot be converted between percent and watts, since the nominal power is not known",
         ))?;
         let so_far = live.allowed.unwrap_or(Range::ALL);
         live.allowed = Some(Range {
@@ -89,7 +93,7 @@ pub async fn prepare(probe: &mut Probe, setpoint: Setpoint) -> Result<LiveSetpoi
     }
     if live.base.is_none() && live.found_level().is_none() {
         return Err(Stop::inconclusive(format!(
-            "{} may be the configured setpoint, and has no base to work out a neutral value from; if it is not, use --set setpoint=relative",
+            "{} may be the configured setpoint, and the nominal power is not known; if it is not the configured one, use --set setpoint=relative",
             point.label()
         )));
     }

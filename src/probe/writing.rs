@@ -117,6 +117,14 @@ impl Probe {
         Ok(call)
     }
 
+    /// A write that leads up to a test, which is skipped unless the write is acknowledged. Returns the exchange.
+    pub async fn write_step(&mut self, id: PointId, value: f64) -> Result<usize, Stop> {
+        match self.write(id, value).await? {
+            call if call.answer == Answer::Written => Ok(call.exchange),
+            call => Err(Stop::refused_step(&self.profile[id], value, &call.answer)),
+        }
+    }
+
     /// All of `write` but the sending. Returns the bytes to send.
     pub async fn prepare_write(&mut self, id: PointId, value: f64) -> Result<Vec<u8>, Stop> {
         self.prepare_writes(&[(id, value)]).await?;

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use compact_str::CompactString;
 use serde::Deserialize;
 
 use super::measure::Measure;
@@ -20,7 +21,8 @@ pub struct Point {
     pub name: String,
     pub span: Span,
     pub format: Format,
-    pub unit: String,
+    /// Held in the point itself, since each reading looks at its prefix.
+    pub unit: CompactString,
     pub measures: Measure,
     /// The tier that a write needs; `None` for a read-only point.
     pub tier: Option<Tier>,
@@ -185,7 +187,7 @@ impl Point {
             name,
             span,
             format,
-            unit: String::new(),
+            unit: CompactString::default(),
             measures: Measure::None,
             tier: None,
             write_only: false,

@@ -45,6 +45,12 @@ impl<T> PointMap<T> {
         self.pages.iter().flatten().flat_map(|page| page.iter().flatten())
     }
 
+    pub fn ids(&self) -> impl Iterator<Item = PointId> {
+        let pages = (self.first..).zip(&self.pages).filter(|(_, page)| page.is_some());
+        let ids = pages.flat_map(|(number, _)| number * PAGE..(number + 1) * PAGE).map(PointId);
+        ids.filter(|&id| self.get(id).is_some())
+    }
+
     pub fn iter_mut(&mut self) -> impl Iterator<Item = (PointId, &mut T)> {
         let pages = (self.first..)
             .zip(&mut self.pages)

@@ -110,7 +110,11 @@ impl Stage {
 
 /// A point's ranges, oldest firmware first. Empty when the document gives none.
 #[derive(Clone, Debug, Default)]
-pub struct Stages(Vec<Stage>);
+pub struct Stages {
+    stages: Vec<Stage>,
+    /// That of the last stage. Most points have no other, and each reading looks at it.
+    widest: Option<Range>,
+}
 
 impl Stages {
     pub fn new(stages: Vec<Stage>) -> Result<Self, Mistake> {
@@ -128,13 +132,16 @@ impl Stages {
                 "each later range must have a later `from` and contain the one before".into()
             );
         }
-        Ok(Self(stages))
+        Ok(Self { widest: stages.last().map(Stage::range), stages })
     }
 
     /// What the device must take: the oldest range when the firmware is unknown.
     pub fn required(&self, firmware: Option<Version>) -> Option<Range> {
+        if self.stages.len() < 2 {
+            return self.widest;
+        }
         let applies = |stage: &&Stage| Presence::of(stage.from, firmware) == Presence::Required;
-        self.0.iter().rfind(applies).or(self.0.first()).map(Stage::range)
+        self.stages.iter().rfind(applies).or(self.stages.first()).map(Stage::range)
     }
 
     /// What the device may take: a later firmware's range is unspecified, not forbidden.
@@ -142,13 +149,14 @@ impl Stages {
         let closed = |stage: &&Stage| {
             firmware.zip(stage.until).is_some_and(|(firmware, until)| firmware <= until)
         };
-        self.0.iter().find(closed).map(Stage::range).or(self.widest())
+        self.stages.iter().find(closed).map(Stage::range).or(self.widest())
     }
 
     /// The ends of every range that the device must take, since old ends are as likely to be mishandled.
     pub fn edges(&self, firmware: Option<Version>) -> Vec<f64> {
         let required = self.required(firmware);
-        let mut edges: Vec<f64> = self.0.iter().flat_map(|stage| [stage.min, stage.max]).collect();
+        let mut edges: Vec<f64> =
+            self.stages.iter().flat_map(|stage| [stage.min, stage.max]).collect();
         edges.retain(|&edge| required.is_some_and(|range| range.contains(edge)));
         edges.sort_by(|a, b| b.total_cmp(a));
         edges.dedup();
@@ -156,6 +164,6 @@ impl Stages {
     }
 
     pub fn widest(&self) -> Option<Range> {
-        self.0.last().map(Stage::range)
+        self.widest
     }
 }

@@ -185,7 +185,7 @@ impl Profile {
                 Setting::new(
                     "write-coil",
                     Form::Address,
-                    "the coil to write its own value to, under tier actuate",
+                    "a coil that is safe to write its own value to, under tier actuate",
                 ),
             ];
         }
@@ -205,7 +205,7 @@ impl Profile {
         let has_effect = self.controls.iter().any(|control| control.effect.is_visible());
         if self.device_code.is_some() || has_effect || self.self_described.is_some() {
             let about = format!(
-                "how long the plant may rest before it follows a command (default {})",
+                "how long the plant may wait before it follows a command (default {})",
                 humantime::format_duration(self.settle)
             );
             settings.push(Setting::new("settle", Form::Duration, about));

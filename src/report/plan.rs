@@ -36,7 +36,7 @@ pub fn announce_run(plan: &Plan) -> Option<String> {
     (!plan.writes().is_empty()).then(|| {
         format!(
             "{DOUBTFUL}This run writes to {}, {}. The plant's output may move.{DOUBTFUL:#}\n\
-             Each old value is journalled first and put back afterwards; --bound narrows the values.\n\
+             Each old value is saved first, and is put back afterwards. --bound narrows the test values.\n\
              Expected duration: {STRONG}{}{STRONG:#}.",
             plan.options.target,
             units(plan, None),

@@ -1,6 +1,6 @@
 //! Which checks run on which unit, and in what order.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::Plan;
@@ -21,8 +21,9 @@ pub struct Visit {
 pub fn itinerary(plan: &Plan, found: &[Found]) -> Vec<Visit> {
     let whole = &plan.site.profile;
     let settings = &plan.site.settings;
+    let wanted = BTreeSet::from_iter(plan.checks.iter().map(|check| &check.id));
     let selected = |mut checks: Vec<Check>| {
-        checks.retain(|check| plan.checks.iter().any(|wanted| wanted.id == check.id));
+        checks.retain(|check| wanted.contains(&check.id));
         checks
     };
     let mut by_map: BTreeMap<String, Vec<Check>> = BTreeMap::new();

@@ -67,7 +67,7 @@ impl Timeline {
         };
         let timeline = Self {
             point: point.label(),
-            unit: point.unit.clone(),
+            unit: point.unit.to_string(),
             writes: story.iter().filter_map(write).collect(),
             readings,
             window: (seconds(from), seconds(until), meaning.into()),

@@ -94,7 +94,7 @@ fn of_plant(profile: &Profile) -> Vec<Setting> {
                 Form::Number,
                 "how fast the active power follows, in percent a second (default: at once)",
             ),
-            Setting::new("sim.delay", Form::Duration, "how long the plant rests before it follows"),
+            Setting::new("sim.delay", Form::Duration, "how long the plant waits before it follows"),
             Setting::new("sim.lag", Form::Duration, "the time constant with which it follows"),
         ]);
     }

@@ -70,7 +70,9 @@ fn stand_in(profile: &Profile, id: PointId) -> Option<f64> {
         None if bases.any(|base| base == id) => NOMINAL,
         None if profile.products.iter().any(|product| product.percent == id) => PERCENTAGE,
         // Off its one edge, so that a fault which refuses that leaves it to be put back.
-        None if let ([edge], Some(_)) = (&profile[id].edges(None)[..], profile[id].tier) => {
+        None if profile[id].tier.is_some()
+            && let [edge] = profile[id].edges(None)[..] =>
+        {
             edge + 1.0
         }
         None if active.is_empty() => return None,

@@ -34,13 +34,16 @@ impl Weather {
     pub fn sun(self, now: Duration) -> f64 {
         let Some(seed) = self.clouds else { return self.clear };
         let through = |stretch: f64| {
-            let mut random = fastrand::Rng::with_seed(
-                seed ^ (stretch as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15),
-            );
+            let mut random = chance_at(seed, stretch as u64);
             if random.f64() < CLOUDY_SHARE { 0.25 + 0.5 * random.f64() } else { 1.0 }
         };
         let stretch = (now.as_secs_f64() / STRETCH).floor();
         let passed = ((now.as_secs_f64() - stretch * STRETCH) / EDGE).min(1.0);
         self.clear * (through(stretch) * (1.0 - passed) + through(stretch + 1.0) * passed)
     }
+}
+
+/// The same for the same moment, however often it is asked for, and unlike that of the next.
+pub fn chance_at(seed: u64, moment: u64) -> fastrand::Rng {
+    fastrand::Rng::with_seed(seed ^ moment.wrapping_mul(0x9E37_79B9_7F4A_7C15))
 }

@@ -3,6 +3,7 @@
 use rstest::rstest;
 use rstest_reuse::apply;
 
+use crate::harness::profiles::but_documented;
 use crate::harness::profiles::each_profile;
 use crate::harness::regcheck;
 
@@ -30,11 +31,6 @@ pub fn readings(profile: &str) -> Vec<Vec<String>> {
     readings.push(["0s", "3ms", "150ms"].map(|time| format!("--set sim.latency={time}")).into());
     readings.push(["0s", "2s"].map(|time| format!("--set sim.reconnect-gap={time}")).into());
     readings
-}
-
-/// A correct ASC is warned of what its manual documents.
-fn but_documented(profile: &str) -> &'static str {
-    if profile == "deif-asc" { "--skip asc.documented-deviations" } else { "" }
 }
 
 #[test]

@@ -3,11 +3,7 @@
 use base64::Engine;
 use rstest::rstest;
 
-use crate::harness::{Ended, folder, regcheck};
-
-fn page(run: &Ended, file: &str) -> String {
-    std::fs::read_to_string(run.path(file)).unwrap()
-}
+use crate::harness::{folder, regcheck};
 
 #[test]
 fn a_bare_run_fits_one_screen() {
@@ -61,7 +57,7 @@ fn the_page_stands_alone_as_evidence() {
         "run --profile sunspec --fault broken-utf-8 --seed 1 --only sunspec.MOD-1 {given} --out out"
     ))
     .exits(1);
-    let (page, report) = (page(&run, "out/report.html"), run.report());
+    let (page, report) = (run.text("out/report.html"), run.report());
     let plate = ["maker", "model", "serial"]
         .map(|key| report["inventory"][0]["device"][key].as_str().unwrap());
     let facts = [
@@ -96,7 +92,7 @@ fn the_faulty_bytes_are_marked(
         "run --profile {profile} --fault {fault} --only {check} --seed 1 --out out"
     ))
     .exits(1);
-    let page = page(&run, "out/report.html");
+    let page = run.text("out/report.html");
     let reply = page
         .split("<code>")
         .find(|code| code.contains("<mark>"))
@@ -128,7 +124,7 @@ fn a_fleet_has_an_index_that_says_how_many_failed() {
         + &["south", "east", "west"].map(|name| endpoint(name, "")).concat();
     let run = folder().with_file("fleet.toml", fleet).then("fleet fleet.toml --out out").exits(1);
     let heading = "1 of 4 endpoints failed, 3 passed";
-    let index = page(&run, "out/index.html");
+    let index = run.text("out/index.html");
     for text in [
         heading,
         "By failing check",
@@ -139,5 +135,5 @@ fn a_fleet_has_an_index_that_says_how_many_failed() {
         assert!(index.contains(text), "{text}");
     }
     let merged = run.says(heading).then("merge out --out all").exits(1);
-    assert!(page(&merged, "all/index.html").contains("href=\"../out/north/report.html\""));
+    assert!(merged.text("all/index.html").contains("href=\"../out/north/report.html\""));
 }

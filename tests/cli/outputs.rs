@@ -5,11 +5,7 @@ use std::fs;
 use rstest::rstest;
 use serde_json::json;
 
-use crate::harness::{Ended, Simulator, folder, regcheck};
-
-fn text(run: &Ended, file: &str) -> String {
-    fs::read_to_string(run.path(file)).unwrap()
-}
+use crate::harness::{Simulator, folder, regcheck};
 
 #[test]
 fn markup_in_a_model_name_stays_text() {
@@ -29,13 +25,13 @@ fn markup_in_a_model_name_stays_text() {
     let diff = files.then("diff out out --html diff.html").exits(0).says("<script>");
     assert!(![run.stdout.as_str(), &diff.stdout].concat().contains('\x1b'));
     for file in ["out/report.html", "diff.html", "out/summary.md", "out/junit.xml"] {
-        let text = text(&run, file);
+        let text = run.text(file);
         assert!(
             text.contains("&lt;b&gt;1") && !text.contains("<script") && !text.contains("<b>1"),
             "{file}"
         );
     }
-    assert!(text(&run, "out/summary.md").contains("\\[a\\](b)"));
+    assert!(run.text("out/summary.md").contains("\\[a\\](b)"));
 }
 
 #[rstest]
@@ -50,7 +46,7 @@ fn a_timing_or_setpoint_failure_has_a_picture(
 ) {
     let run =
         regcheck(&format!("run --profile {profile} --fault {fault} --cases 0 --out out")).exits(1);
-    let page = text(&run, "out/report.html");
+    let page = run.text("out/report.html");
     assert!(page.contains("<svg") && page.contains(window) && !page.contains("http://"));
 }
 

@@ -5,16 +5,15 @@
 use rstest::rstest;
 use serde_json::Value;
 
+use crate::harness::profiles::but_documented;
 use crate::harness::{Ended, folder, regcheck};
 
 fn run(profile: &str, options: &str) -> Ended {
     regcheck(&command(profile, 1, options))
 }
 
-/// A correct ASC is warned of what its manual documents.
 fn command(profile: &str, seed: u64, options: &str) -> String {
-    let but_documented =
-        if profile == "deif-asc" { "--skip asc.documented-deviations" } else { "" };
+    let but_documented = but_documented(profile);
     format!(
         "run --profile {profile} --seed {seed} --cases 3 --out out --skip 'modbus.*' {but_documented} {options}"
     )

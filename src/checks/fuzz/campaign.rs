@@ -123,7 +123,7 @@ async fn investigate(
         // It cannot happen again on a device that never comes back.
         None if is_booked => {
             let actual = format!(
-                "{}; it did not come back, so the last {} frames are saved unshrunk",
+                "{}; it did not come back, so all of the last {} frames are saved",
                 first.finding.actual,
                 history.len()
             );

@@ -64,7 +64,7 @@ pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
     [
         (Harm::Hang, "No frame makes the device stop answering."),
         (Harm::Restart, "No frame makes the device restart, or go away for a while."),
-        (Harm::BadReply, "A request under a sound header gets a well-formed reply, and an illegal one an exception."),
+        (Harm::BadReply, "A request with a correct header gets a well-formed reply. An illegal request gets an exception."),
         (Harm::Corruption, "A request that is refused changes nothing."),
     ]
     .map(check)
@@ -79,13 +79,12 @@ async fn judge(probe: &mut Probe, harm: Harm) -> Judged {
         probe.memory::<Memory>().stopped_by = stopped_by;
     }
     let learned = &probe.memory::<Memory>();
-    let doubt = learned
-        .doubts
-        .iter()
-        .find(|(kind, _)| *kind == harm)
-        .map(|(_, what)| Stop::inconclusive(format!("once, and not again: {what}")));
+    let doubt =
+        learned.doubts.iter().find(|(kind, _)| *kind == harm).map(|(_, what)| {
+            Stop::inconclusive(format!("it went wrong once, and not again: {what}"))
+        });
     let is_blind = (harm == Harm::Corruption && !learned.could_see_state).then(|| {
-        Stop::skip("there is no setting to watch; without a profile that needs a write tier")
+        Stop::skip("there is no setting to watch; give the device's profile, or allow a write tier")
     });
     Outcome::done()
         .noting(format!("{} frames", learned.frames))

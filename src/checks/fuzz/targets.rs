@@ -2,6 +2,7 @@
 
 use crate::checks::modbus;
 use crate::model::Answer;
+use crate::probe::if_possible;
 use crate::probe::{Probe, Stop, journal_point, subject, subject_as_found};
 use crate::profile::{Point, PointId, Profile, Settings, Tier};
 use crate::safety::Writable;
@@ -51,10 +52,10 @@ pub async fn find(probe: &mut Probe) -> Result<Vec<Target>, Stop> {
     };
     let limits = profile.ids_where(|point| point.on_write.may_be_fuzzed);
     for id in profile.settable().into_iter().chain(limits).filter(is_quantity).take(MOST_POINTS) {
-        targets.extend(unless_impossible(of_point(probe, id).await)?);
+        targets.extend(if_possible(of_point(probe, id).await)?);
     }
     for table in [Table::Holding, Table::Coil] {
-        let scratch = unless_impossible(modbus::scratch(probe, table).await)?;
+        let scratch = if_possible(modbus::scratch(probe, table).await)?;
         targets.extend(scratch.map(|scratch| Target {
             span: scratch.span,
             point: None,
@@ -67,17 +68,10 @@ pub async fn find(probe: &mut Probe) -> Result<Vec<Target>, Stop> {
     // A fault may reach any setting, and what is not in the journal could not be put back.
     for id in profile.ids_where(|point| is_watched(point) && point.sync.is_none()) {
         if profile.lease.as_ref().is_none_or(|lease| !lease.is_moved_by(id)) {
-            unless_impossible(journal_point(probe, id).await)?;
+            if_possible(journal_point(probe, id).await)?;
         }
     }
     Ok(targets)
-}
-
-fn unless_impossible<T>(result: Result<T, Stop>) -> Result<Option<T>, Stop> {
-    match result {
-        Err(Stop::Link(error)) => Err(Stop::Link(error)),
-        result => Ok(result.ok()),
-    }
 }
 
 /// A valid write comes first, so that its refusals mean something.

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::targets::{Target, is_watched};
 use super::{Harm, Memory};
+use crate::checks::modbus::BRIEF_WAIT;
 use crate::link::Denied;
 use crate::link::LinkError;
 use crate::model::{Exchange, Finding, Snapshot, breaches};
@@ -13,8 +14,6 @@ use crate::profile::PointId;
 use crate::safety::{Change, arbitrate};
 use crate::wire::{Bytes, Frame, Reply, Request, RequestFlaw, Span, describe_request, word_at};
 
-/// A frame that is cut short or mislabelled need get no reply, so none is waited for long.
-const BRIEF_WAIT: Duration = Duration::from_millis(250);
 const RECOVERY: Duration = Duration::from_secs(30);
 /// A device that fails probes for this much longer than after a plain reconnect has been away.
 const AWAY: Duration = Duration::from_secs(1);
@@ -313,8 +312,10 @@ async fn outage(
     probe: &mut Probe,
     longest_gap: Option<Duration>,
 ) -> Result<Option<Duration>, Stop> {
-    let (unit, span) =
-        probe.link.known_read.ok_or(Stop::inconclusive("no read is known to work"))?;
+    let (unit, span) = probe
+        .link
+        .known_read
+        .ok_or(Stop::inconclusive("the device has not answered any read with data"))?;
     let clock = probe.link.clock;
     let mut first_failure = None;
     let mut away = Duration::ZERO;

@@ -47,9 +47,7 @@ pub async fn verdict(
             Played::Held { .. } => {}
         }
     }
-    Err(Stop::inconclusive(
-        "the power strayed from the levels of the control run; the weather may be changing",
-    ))
+    Err(Stop::power_strayed())
 }
 
 /// The free plant may happen to stand at one level. It does not go back and forth between both.
@@ -117,9 +115,7 @@ pub async fn play(
                 decisive.extend(looks.next().filter(|_| ended_decisively));
             }
             _ => {
-                return Err(Stop::inconclusive(format!(
-                    "`{operation}` has no place in this sequence"
-                )));
+                return Err(Stop::misplaced(operation));
             }
         }
         shown_by.extend(

@@ -9,11 +9,11 @@ use super::control_run::ControlRun;
 use super::play::{Failure, Played, confirm, play};
 use crate::checks::shrinking::shrink;
 use crate::model::{
-    Candidate, Cases, GateStep, Operation, choose, tell_gates_apart, wrong_gate_weights,
+    CANDIDATES, Candidate, Cases, GateStep, Operation, plan_sequences, tell_gates_apart,
+    wrong_gate_weights,
 };
 use crate::probe::{Budget, Judged, Outcome, Probe, Stop};
 
-const CANDIDATES: usize = 2000;
 /// For the plan: how long a look takes on a quick plant, and the time for each gate.
 const LOOK: Duration = Duration::from_secs(12);
 pub const PLANNED_TIME: Duration = Duration::from_secs(110);
@@ -45,11 +45,7 @@ pub async fn run(probe: &mut Probe) -> Judged {
     for &gate in &probe.profile.clone().gates {
         match ControlRun::of(probe, gate).await {
             Ok(control) => controls.push(control),
-            Err(Stop::Link(error)) => return Err(Stop::Link(error)),
-            Err(stop) => {
-                unseen =
-                    unseen.filter(|first| matches!(first, Stop::Inconclusive(_))).or(Some(stop))
-            }
+            Err(stop) => unseen = Some(stop.unless_link_failed()?.after(unseen)),
         }
     }
     if let Some(stop) = unseen.filter(|_| controls.is_empty()) {
@@ -112,7 +108,7 @@ pub async fn run(probe: &mut Probe) -> Judged {
         .min_by_key(|(own, _)| own.wrong.count_ones())
         .filter(|_| reads > 0);
     let (least, all) = least.ok_or(Stop::skip(
-        "no sequence within --cases, --budget and --set max-writes bound the plant to anything",
+        "--cases, --budget and --set max-writes left no sequence that could show a fault",
     ))?;
     Ok(Outcome::done().noting(format!(
         "{cases} sequences on {} setpoints; {reads} deciding reads; on each at least {}",
@@ -123,17 +119,15 @@ pub async fn run(probe: &mut Probe) -> Judged {
 
 /// Also returns what any sequence could show.
 fn plan(control: &ControlRun, candidates: &[Vec<GateStep>]) -> (Vec<Vec<GateStep>>, Cases) {
-    let mut sequences = Vec::from_iter(candidates.iter().map(|steps| possible(control, steps)));
+    let sequences = Vec::from_iter(candidates.iter().map(|steps| possible(control, steps)));
     let candidate = |steps: &Vec<GateStep>| {
         let takes =
             steps.iter().map(|&step| if step == GateStep::Look { LOOK } else { LOOK / 20 }).sum();
         Candidate { cases: tell_gates_apart(steps, |_| true), takes }
     };
-    let candidates = Vec::from_iter(sequences.iter().map(candidate));
-    let mut all = Cases::default();
-    candidates.iter().for_each(|own| all |= own.cases);
-    let chosen = choose(&candidates, &wrong_gate_weights(), Cases::default(), PLANNED_TIME);
-    (chosen.into_iter().map(|place| std::mem::take(&mut sequences[place])).collect(), all)
+    let planned =
+        plan_sequences(sequences, candidate, &wrong_gate_weights(), Cases::default(), PLANNED_TIME);
+    (planned.sequences, planned.all)
 }
 
 /// The steps that this gate has the points for, and a look at the end.

@@ -44,10 +44,7 @@ pub async fn confirm(probe: &mut Probe, failure: Failure) -> Result<Failure, Sto
     }
     Err(match suspect {
         Some(level) => give_way(probe, &live, level),
-        None => Stop::inconclusive(format!(
-            "once, and not again: expected {}, read {}; the device may have restarted, or another controller written",
-            failure.finding.expected, failure.finding.actual
-        )),
+        None => Stop::not_again(&failure.finding),
     })
 }
 
@@ -138,14 +135,7 @@ fn without_needless_reads(failure: &Failure) -> Vec<Operation> {
 }
 
 pub fn merge_waits(operations: impl IntoIterator<Item = Operation>) -> Vec<Operation> {
-    let mut merged: Vec<Operation> = Vec::new();
-    for operation in operations {
-        match (merged.last_mut(), &operation) {
-            (Some(last @ Operation::Wait { .. }), Operation::Wait { .. }) => {
-                *last = Operation::wait(last.waited() + operation.waited())
-            }
-            _ => merged.push(operation),
-        }
-    }
+    let mut merged = Vec::from_iter(operations);
+    merged.dedup_by(|next, last| last.absorb_wait(next));
     merged
 }

@@ -39,7 +39,7 @@ pub fn checks(profile: &Profile, lease: &Lease, timing: Timing) -> Vec<Check> {
             renewal_script(timing, renewal, 0.0, 0).iter().map(Operation::waited).sum(),
         )
     };
-    let lapses = "A setpoint stays in force for the valid time, and no longer.";
+    let lapses = "A setpoint stays in force for the valid time. Then it ends.";
     let no_revival = "A watchdog write does not bring back an expired setpoint.";
     let starts_again = "A new setpoint takes effect after one has expired.";
     [
@@ -129,7 +129,7 @@ async fn require_expiry(probe: &mut Probe) -> Result<(), Stop> {
     match plain_expiry(probe).await?.is_none() {
         true => Ok(()),
         false => Err(Stop::inconclusive(format!(
-            "cannot be judged while {} fails",
+            "this cannot be judged while {} fails",
             probe.profile.check_id("valid-time-expiry")
         ))),
     }
@@ -142,7 +142,7 @@ async fn after_expiry(probe: &mut Probe, write: impl Fn(&Player) -> Operation) -
         Some((player, writes)) if writes == probe.writes() => player,
         _ => play_to_expiry(probe)
             .await?
-            .map_err(|_| Stop::inconclusive("the setpoint did not expire on time again"))?,
+            .map_err(|_| Stop::inconclusive("the setpoint did not end on time in a second try"))?,
     };
     let write = write(&player);
     if let Some(failure) = player.play(probe, &[write.clone(), Operation::Read]).await? {
@@ -174,7 +174,9 @@ async fn restarts(probe: &mut Probe, renewal: Renewal) -> Judged {
         );
         match player.play(probe, &script).await? {
             Some(failure) if failure.violation == Violation::NeverInForce => {
-                return Err(Stop::inconclusive("the setpoint to renew never came into force"));
+                return Err(Stop::inconclusive(
+                    "the setpoint that was to be renewed never came into force",
+                ));
             }
             Some(failure) => {
                 let finding = [confirm(probe, failure).await?.to_finding()];
@@ -226,6 +228,6 @@ fn opening(timing: Timing, level: f64) -> Vec<Operation> {
 
 fn missed_window() -> Stop {
     Stop::inconclusive(
-        "the reads kept missing their window; the link or this machine is too slow for this --time-scale or --delay",
+        "the reads kept coming too late to be judged; the link or this machine is too slow for this --time-scale or --delay",
     )
 }

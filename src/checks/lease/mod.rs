@@ -43,7 +43,7 @@ pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
         lease,
         Timing::new(profile, lease, profile.tolerance_with(settings)),
     );
-    let requirement = "Any sequence of writes and waits leaves the setpoint in force exactly when the valid time says.";
+    let requirement = "After any sequence of writes and waits, the setpoint is in force for as long as the valid time says, and no longer.";
     let source = profile.cite(&profile[lease.valid_time].section);
     let writes: Vec<_> = [Some(lease.valid_time), lease.watchdog].into_iter().flatten().collect();
     let sequences = Check::must(profile.check_id("sequences"), requirement, source, sequences::run)
@@ -70,5 +70,5 @@ pub async fn replay(probe: &mut Probe, operations: &[Operation]) -> Judged {
             return Ok(Outcome::done());
         }
     }
-    Err(Stop::inconclusive("the last read of the sequence falls where either answer is allowed"))
+    Err(Stop::undecided_read())
 }

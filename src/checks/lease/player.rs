@@ -162,7 +162,7 @@ impl Player {
             .is_some_and(|range| range.contains(value))
         {
             return Err(Stop::inconclusive(format!(
-                "needs a valid time of {}, which is out of range",
+                "the check needs a valid time of {}, which is out of range",
                 probe.profile[id].show(value)
             )));
         }

@@ -11,12 +11,12 @@ use crate::probe::{Judged, Probe, Stop};
 use crate::wire::{Header, Request, describe_request};
 
 /// No reply is required to a broken header, so there is no need to wait a whole timeout for one.
-const BRIEF_WAIT: Duration = Duration::from_millis(250);
+pub const BRIEF_WAIT: Duration = Duration::from_millis(250);
 
 pub fn checks() -> Vec<Check> {
     let foreign = "A frame whose protocol id is not 0 gets no normal reply.";
     let recovers =
-        "After a broken header the device answers again, on a new connection if need be.";
+        "After a broken header, the device answers again. It may need a new connection for that.";
     [
         must("foreign-protocol", foreign, (TCP_GUIDE, "4.4.2.2"), foreign_protocol),
         must("recovery", recovers, (TCP_GUIDE, "4.4.2.2"), recovery),

@@ -15,6 +15,7 @@ mod writes;
 
 pub use delivery::split;
 pub use discovery::readable;
+pub use headers::BRIEF_WAIT;
 pub use headers::recovery;
 pub use reads::unknown_function;
 pub use scratch::{planned, reserved_label, rewrite_reserved, scratch};

@@ -15,7 +15,7 @@ pub fn checks() -> Vec<Check> {
     vec![
         must(
             "largest-read",
-            "A read of 125 registers, or of 2000 bits, is a legal quantity.",
+            "The device accepts a read of 125 registers, or of 2000 bits.",
             READS,
             largest_read,
         ),

@@ -51,7 +51,7 @@ pub fn checks() -> Vec<Check> {
         of_all_replies(
             must(
                 "crc",
-                "A reply ends in its CRC, low byte first.",
+                "A reply ends with its CRC. The low byte comes first.",
                 (SERIAL_LINE, "2.5.1.2"),
                 exercise,
             ),

@@ -31,14 +31,14 @@ pub fn checks() -> Vec<Check> {
         (
             ReplyRule::Length,
             "length-field",
-            "A reply's length field is the size of its PDU plus 1, on exceptions too.",
+            "A reply's length field is the size of its PDU plus 1. That holds for an exception too.",
             header,
         ),
         (ReplyRule::UnitId, "unit-id", "A reply echoes the request's unit id.", header),
         (
             ReplyRule::Format,
             "reply-format",
-            "A reply has its function's code, byte count and data, or is a two-byte exception.",
+            "A reply has the function code, the byte count and the data that were asked for. An exception has two bytes.",
             (APPLICATION, "6 and 7"),
         ),
     ]

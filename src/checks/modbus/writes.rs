@@ -177,8 +177,7 @@ async fn scratches(probe: &mut Probe) -> Result<(Vec<Scratch>, Option<Stop>), St
         }
         match scratch(probe, table).await {
             Ok(scratch) => found.push(scratch),
-            Err(Stop::Link(error)) => return Err(Stop::Link(error)),
-            Err(stop) => unseen = unseen.or(Some(stop)),
+            Err(stop) => unseen = unseen.or(Some(stop.unless_link_failed()?)),
         }
     }
     Ok((found, unseen))

@@ -71,9 +71,11 @@ impl ControlRun {
         let why = format!("the plant does not follow {}", probe.profile[id].label());
         match &self.trial {
             Trial::Acts(acting) => Ok(acting),
-            Trial::Dead(_) if self.setpoint.control.effect.is_optional => {
-                Err(unseen(probe, id, format!("{why}; it may have no use for it now")))
-            }
+            Trial::Dead(_) if self.setpoint.control.effect.is_optional => Err(unseen(
+                probe,
+                id,
+                format!("{why}; the device may not use this setpoint in its present mode"),
+            )),
             _ => Err(Stop::Skip(why)),
         }
     }

@@ -198,7 +198,7 @@ pub async fn follow(
             return Ok(course);
         }
         if course.took > begun + LONGEST + goal.least_wait + goal.patience {
-            return Err(Stop::inconclusive("the plant does not come to rest"));
+            return Err(Stop::inconclusive("the plant's power does not settle"));
         }
         let gap = (course.took.saturating_sub(begun) / 15).clamp(GAPS.0, GAPS.1);
         probe.wait_until(course.last.at.start + gap).await?;

@@ -10,7 +10,7 @@ use super::trial::{Acting, Trial, deviation, finding, plot_failure};
 use crate::probe::{Probe, Stop};
 use crate::profile::PointId;
 
-pub const DARK: &str = "the plant gives too little power to show it";
+pub const DARK: &str = "the plant gives too little power to show the effect";
 const ATTEMPTS: usize = 6;
 /// The higher limit, as a share of what the plant gives.
 const HIGH: f64 = 0.7;

@@ -70,21 +70,26 @@ fn check(
         Rule::Acts if control.quantity == Quantity::PowerLimit => {
             (format!("{gauge} falls and rises with {label}."), settle * 2)
         }
-        Rule::Acts => (format!("{gauge} follows {label} to both sides."), settle * 3),
+        Rule::Acts => {
+            (format!("{gauge} follows {label} to positive and to negative values."), settle * 3)
+        }
         Rule::Followed => (
-            format!("{gauge} comes within 5 % of nominal of what {label} asks for."),
+            format!(
+                "{gauge} reaches what {label} asks for. It may differ by 5 % of the nominal power."
+            ),
             Default::default(),
         ),
         Rule::NeedsActivation => {
-            (format!("{label} is not processed while {}.", off("is")?), settle * 2)
+            (format!("{label} has no effect while {}.", off("is")?), settle * 2)
         }
         Rule::Deactivation => {
-            (format!("{label} stops governing when {}.", off("goes to")?), settle)
+            (format!("The plant stops following {label} when {}.", off("goes to")?), settle)
         }
         Rule::LetsGo if control.effect.measured.is_empty() => return None,
-        Rule::LetsGo => {
-            (format!("{gauge} is free again once {label} has lapsed."), lease?.lasts(1.0) + settle)
-        }
+        Rule::LetsGo => (
+            format!("{gauge} is no longer limited after {label} has ended."),
+            lease?.lasts(1.0) + settle,
+        ),
     };
     let name = profile.check_id(&format!("{}-{}", profile[id].check, rule.name()));
     let mut needed = vec![id];

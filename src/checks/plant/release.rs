@@ -30,8 +30,9 @@ pub struct Levels<'a> {
 impl<'a> Levels<'a> {
     pub fn of(probe: &Probe, run: &'a ControlRun) -> Result<Self, Stop> {
         let acting = run.acting(probe)?;
-        let pair =
-            acting.pair.ok_or(Stop::skip("the plant has no two levels that it tells apart"))?;
+        let pair = acting.pair.ok_or(Stop::skip(
+            "the test found no two setpoints that give clearly different powers",
+        ))?;
         Ok(Self { setpoint: &run.setpoint, acting, pair })
     }
 
@@ -113,9 +114,7 @@ impl<'a> Levels<'a> {
                 Some(Some(finding)) => findings.push(finding),
                 Some(None) => return self.acting.unseen.clone().map_or(Ok(None), Err),
                 None if spoilt == ATTEMPTS => {
-                    return Err(Stop::inconclusive(
-                        "the power strayed from the levels of the control run; the weather may be changing",
-                    ));
+                    return Err(Stop::power_strayed());
                 }
                 None => spoilt += 1,
             }
@@ -193,7 +192,7 @@ impl<'a> Levels<'a> {
                 }
                 if seen.at.start > deadline {
                     return Err(Stop::skip(
-                        "the setpoint does not lapse, which the checks of the valid time judge",
+                        "the setpoint does not end; the checks of the valid time report that",
                     ));
                 }
             }

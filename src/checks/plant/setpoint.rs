@@ -40,9 +40,10 @@ impl Setpoint {
         let survey = probe.survey().await?;
         let profile = probe.profile.clone();
         let point = &profile[id];
-        probe.require_version(point.from, &point.label())?;
-        let (control, form) =
-            profile.control_of(id).ok_or(Stop::skip("it is no setpoint of a control"))?;
+        probe.require_point(id)?;
+        let (control, form) = profile
+            .control_of(id)
+            .ok_or(Stop::skip("the point is not the setpoint of a control"))?;
         let mut gauges = Gauges::of(probe, control).await?;
         survey.bytes(id).ok_or_else(|| Stop::lacking(&survey, id))?;
         require_fit(probe).await?;
@@ -111,8 +112,9 @@ impl Setpoint {
 
     /// Returns the exchange of the write, if it took one.
     pub async fn switch_off(&self, probe: &mut Probe) -> Result<Option<usize>, Stop> {
-        let (switch, off) =
-            self.switch(probe).ok_or(Stop::skip("nothing takes it out of force"))?;
+        let (switch, off) = self
+            .switch(probe)
+            .ok_or(Stop::skip("the setpoint has no activation and no timer that could end it"))?;
         probe.protection()?.may_let_go(&self.control, switch)?;
         move_switch(probe, switch, off).await
     }
@@ -287,7 +289,7 @@ impl Lever for Setpoint {
             && !shows(seen.number(live.setpoint.shows), value)
         {
             return Err(Stop::skip(
-                "the setpoint does not stay in force, which the checks of the valid time judge",
+                "the setpoint does not stay in force; the checks of the valid time report that",
             ));
         }
         if seen.at.end >= since + RENEW_AFTER {

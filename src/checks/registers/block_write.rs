@@ -4,6 +4,7 @@ use crate::checks::check::Check;
 use crate::checks::modbus;
 use crate::codec::shows;
 use crate::model::{Answer, Finding, Snapshot};
+use crate::probe::if_possible;
 use crate::probe::{
     Judged, Outcome, Probe, Stop, Subject, journal_point, journal_span, subject_as_found,
 };
@@ -52,15 +53,11 @@ async fn all_blocks(probe: &mut Probe) -> Judged {
         .with_one_look(&points, async |probe| {
             let mut members = Vec::new();
             for &id in &points {
-                match subject_as_found(probe, id).await {
-                    Ok((subject, found)) if found.specified(id).is_some() => {
-                        if let Err(Stop::Link(error)) = journal_point(probe, id).await {
-                            return Err(Stop::Link(error));
-                        }
-                        members.push(Member { span: profile[id].span, subject: Some(subject) })
-                    }
-                    Err(Stop::Link(error)) => return Err(Stop::Link(error)),
-                    _ => {}
+                if let Some((subject, found)) = if_possible(subject_as_found(probe, id).await)?
+                    && found.specified(id).is_some()
+                {
+                    if_possible(journal_point(probe, id).await)?;
+                    members.push(Member { span: profile[id].span, subject: Some(subject) })
                 }
             }
             Ok(members)
@@ -77,13 +74,9 @@ async fn all_blocks(probe: &mut Probe) -> Judged {
         .chunk_by(|a, b| a.span.end() == u32::from(b.span.address))
         .filter(|block| block.len() > 1)
     {
-        match one_block(probe, block).await {
-            Ok((span, found)) => {
-                probe.report(found);
-                judged.push(span.to_string());
-            }
-            Err(Stop::Link(error)) => return Err(Stop::Link(error)),
-            Err(_) => {}
+        if let Some((span, found)) = if_possible(one_block(probe, block).await)? {
+            probe.report(found);
+            judged.push(span.to_string());
         }
     }
     let unseen =

@@ -19,12 +19,16 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
             (
                 "lower-setpoint-wins",
                 false,
-                format!("A setpoint below the grid operator's governs in {result}."),
+                format!(
+                    "{result} shows the third party's setpoint while that is below the grid operator's."
+                ),
             ),
             (
                 "higher-setpoint-yields",
                 true,
-                format!("Above it, the grid operator's setpoint governs in {result}."),
+                format!(
+                    "{result} shows the grid operator's setpoint while the third party's is higher."
+                ),
             ),
         ] {
             let (rule, source) = (rule.clone(), &rule.source);
@@ -116,7 +120,7 @@ async fn level_above(probe: &mut Probe, live: &LiveSetpoint, rival: f64) -> Resu
     let level = live.level(probe.room(live.setpoint.write, 0.0).nearest(live.value(level)));
     if level <= rival {
         return Err(Stop::skip(
-            "needs a setpoint above the grid operator's, which is outside --bound, --site or a limit in force",
+            "the check needs a setpoint above the grid operator's, which is outside --bound, --site or a limit in force",
         ));
     }
     let optional = !required.contains(level);
@@ -135,7 +139,7 @@ async fn level_above(probe: &mut Probe, live: &LiveSetpoint, rival: f64) -> Resu
 
 async fn mode(probe: &mut Probe, rule: &Mode) -> Judged {
     let point = probe.profile[rule.point].clone();
-    probe.require_version(point.from, &point.label())?;
+    probe.require_point(rule.point)?;
     let live = working_setpoint(probe).await?;
     let level = live.levels[0];
     let write = hold_level(probe, &live, level).await?;
@@ -167,7 +171,7 @@ fn require_ordinary_control(
         }
         None if shows(view.shown, level) => Ok(()),
         None => Err(Stop::inconclusive(format!(
-            "our setpoint left {} in mid-check",
+            "our setpoint disappeared from {} during the check",
             probe.profile[live.setpoint.shows].label()
         ))),
     }

@@ -3,6 +3,7 @@
 use super::following::follow;
 use crate::checks::check::Check;
 use crate::model::observer::{Observer, Relations};
+use crate::probe::if_possible;
 use crate::probe::{Judged, Outcome, Probe, Stop, hold_level, working_setpoint};
 use crate::profile::{Mirror, Profile};
 
@@ -13,7 +14,8 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     let check = |rule: &Mirror| {
         let (originals, twins): (Vec<_>, Vec<_>) = rule.pairs.iter().copied().unzip();
         let [from, to] = [&originals, &twins].map(|points| profile.span_of(points));
-        let requirement = format!("The points at {to} equal those at {from}, to within 1.");
+        let requirement =
+            format!("The points at {to} equal those at {from}. They may differ by 1.");
         let setpoints = profile.lease.iter().flat_map(|lease| &lease.setpoints);
         let writes: Vec<_> = setpoints
             .filter(|setpoint| originals.contains(&setpoint.shows))
@@ -38,10 +40,9 @@ async fn mirrors(probe: &mut Probe, rule: &Mirror, with_setpoints: bool) -> Judg
     if probe.has_findings() || !with_setpoints {
         return Ok(Outcome::done());
     }
-    match under_setpoints(probe, rule).await {
-        Ok(()) => Ok(Outcome::done().noting("as found and under test setpoints")),
-        Err(Stop::Link(error)) => Err(Stop::Link(error)),
-        Err(_) => Ok(Outcome::done().noting("as found only")),
+    match if_possible(under_setpoints(probe, rule).await)? {
+        Some(()) => Ok(Outcome::done().noting("as found and under test setpoints")),
+        None => Ok(Outcome::done().noting("as found only")),
     }
 }
 

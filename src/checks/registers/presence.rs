@@ -12,12 +12,12 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
         (
             false,
             "points-readable".into(),
-            format!("Every point that has no {gate} gate can be read."),
+            format!("Every point that is documented from the first {gate} on can be read."),
         ),
         (
             true,
             format!("{gate}-gates"),
-            format!("Every gated point can be read from its {gate} on."),
+            format!("A point that was added later can be read from the {gate} that added it."),
         ),
     ]
     .into_iter()
@@ -74,12 +74,15 @@ async fn readable(probe: &mut Probe, gated: bool) -> Judged {
             format!("{}, from {} on: {}", absent.len(), profile[first].label(), survey.show(first)),
         );
         unseen = unseen.or(Some(Stop::skip(format!(
-            "some gated points are absent, and {}",
+            "some of the points that were added later are absent, and {}",
             profile.gate_is_unknown()
         ))));
     }
     if points.is_empty() {
-        return Err(Stop::skip(format!("the {} is older than every gate", profile.gate_name())));
+        return Err(Stop::skip(format!(
+            "the {} is older than each point that was added later",
+            profile.gate_name()
+        )));
     }
     Outcome::done().noting(format!("{} points", points.len())).unless_unseen(unseen)
 }

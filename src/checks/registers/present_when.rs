@@ -33,8 +33,7 @@ pub async fn missing_while_idle(
     probe: &mut Probe,
     rule: &PresentWhen,
 ) -> Result<Option<Finding>, Stop> {
-    let point = probe.profile[rule.point].clone();
-    probe.require_version(point.from, &point.label())?;
+    probe.require_point(rule.point)?;
     let points: Vec<_> = [rule.point, rule.mode.point].into_iter().chain(rule.or_on).collect();
     let is_missing = |snapshot: &Snapshot| snapshot.number(rule.point).is_none();
     let last = probe.watch(&points, is_missing).await?;

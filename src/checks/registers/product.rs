@@ -41,8 +41,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
 
 /// With no setpoint in force both points are unspecified, so it takes ours, or one that plainly governs.
 async fn of_setpoint(probe: &mut Probe, rule: &Product, setpoint: Setpoint) -> Judged {
-    let point = probe.profile[rule.result].clone();
-    probe.require_version(point.from, &point.label())?;
+    probe.require_point(rule.result)?;
     let live = match working_setpoint(probe).await {
         Err(Stop::Skip(reason)) => {
             let level = governing_level(probe, setpoint).await?.ok_or(Stop::Skip(reason))?;

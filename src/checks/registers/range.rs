@@ -6,6 +6,7 @@ use crate::checks::check::Check;
 use crate::checks::plant::{ControlRun, Levels};
 use crate::codec::shows;
 use crate::model::{Answer, Finding, Snapshot};
+use crate::probe::if_possible;
 use crate::probe::{Judged, Outcome, Probe, Stop, Subject, subject};
 use crate::profile::{PointId, Profile, Range};
 
@@ -159,10 +160,7 @@ async fn moves_the_plant(probe: &mut Probe, id: PointId, value: f64) -> Result<b
         let run = ControlRun::of(probe, id).await?;
         Levels::of(probe, &run)?.is_moved_by(probe, value).await
     };
-    match tried.await {
-        Err(Stop::Link(error)) => Err(Stop::Link(error)),
-        seen => Ok(seen.unwrap_or(false)),
-    }
+    Ok(if_possible(tried.await)?.unwrap_or(false))
 }
 
 /// A valid write comes first, so that a device which ignores everything cannot pass. `standing` is
@@ -226,7 +224,7 @@ async fn try_illegal(
 
 /// A check that could write none of its values writes nothing on the way to them.
 async fn require_any(probe: &mut Probe, id: PointId, values: &[f64]) -> Result<(), Stop> {
-    probe.require_version(probe.profile[id].from, &probe.profile[id].label())?;
+    probe.require_point(id)?;
     probe.survey().await?;
     values.iter().map(|&value| probe.may_write(id, value)).reduce(Result::or).unwrap_or(Ok(()))
 }

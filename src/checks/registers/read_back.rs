@@ -66,9 +66,7 @@ async fn reads_back(probe: &mut Probe, id: PointId) -> Judged {
         && probe.link.guard.policy.expects_rivals
     {
         if probe.profile.lease.is_none() {
-            return Err(Stop::inconclusive(
-                "another controller keeps writing the point; pause it and run again",
-            ));
+            return Err(Stop::rival_keeps_writing());
         }
         let live = configured_setpoint(probe).await?;
         return Err(give_way(probe, &live, live.level(shown)));

@@ -5,7 +5,7 @@ use crate::profile::PointId;
 
 pub async fn takes_each_value(probe: &mut Probe, id: PointId) -> Judged {
     let point = probe.profile[id].clone();
-    probe.require_version(point.from, &point.label())?;
+    probe.require_point(id)?;
     let (subject, found) = subject_as_found(probe, id).await?;
     let mut values: Vec<f64> = point.values.keys().map(|&value| value as f64).collect();
     values.retain(|&value| point.must_take(value, probe.version));

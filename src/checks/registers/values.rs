@@ -30,7 +30,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
         [true, false] => "Floats have their low word first.",
         [false, _] => "Floats have their high word first.",
     };
-    let missing = "A missing float reads 7FC00000. It is never filler, another NaN or an infinity.";
+    let missing = "A float without a value reads 7FC00000. It never reads FFFFFFFF, another NaN or an infinity.";
     let mut missing = check("missing-values", missing, has_float_sentinel, missing_values);
     missing
         .iter_mut()

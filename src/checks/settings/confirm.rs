@@ -39,10 +39,7 @@ pub async fn blame(
     }
     let Some(confirmed) = confirmed else {
         give_way(probe, &failure);
-        let Finding { expected, actual, .. } = &failure.broken[0].finding;
-        return Err(Stop::inconclusive(format!(
-            "once, and not again: expected {expected}, read {actual}; the device may have restarted, or another controller written"
-        )));
+        return Err(Stop::not_again(&failure.broken[0].finding));
     };
     for broken in confirmed.broken.iter().filter(|broken| broken.breach == Breach::SideEffect) {
         probe.note_fragile(broken.id, confirmed.seen.bytes(broken.id).unwrap_or_default());
@@ -209,9 +206,7 @@ async fn require_no_other_controller(
             }) =>
         {
             give_way(probe, &again);
-            Err(Stop::inconclusive(
-                "another controller keeps writing the point; pause it and run again",
-            ))
+            Err(Stop::rival_keeps_writing())
         }
         _ => Ok(()),
     }

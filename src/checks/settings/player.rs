@@ -101,9 +101,7 @@ impl<'a> Player<'a> {
                     broken => broken,
                 },
                 _ => {
-                    return Err(Stop::inconclusive(format!(
-                        "`{operation}` has no place in this sequence"
-                    )));
+                    return Err(Stop::misplaced(operation));
                 }
             };
             if let Some((broken, seen)) = judged {

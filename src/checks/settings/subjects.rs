@@ -277,7 +277,7 @@ async fn setting(
             && !is_wide
             && (is_switch || point.on_write.has_own_checks || point.tier != Some(Tier::Write))
     {
-        return Err(Stop::skip("no setting is left that may be moved"));
+        return Err(Stop::skip("no setting is left that regcheck may change"));
     }
     let here = found.number(id).unwrap_or_default();
     let (mut whole, mut working) = ranges(probe, id, stated.range, here);

@@ -37,11 +37,11 @@ pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
     let of_counters = || of_values(|point| point.is_counter);
     let of_heartbeat =
         profile.heartbeats.first().map(|rule| profile.cite(&profile[rule.point].section));
-    let whole = "Both words of a 32-bit number are of the same moment.";
+    let whole = "Both words of a 32-bit number come from the same measurement.";
     [
         observed(
             "counters-rise",
-            "A lifetime counter never steps back.",
+            "A lifetime counter never goes down.",
             of_counters(),
             counters_rise,
         ),
@@ -66,7 +66,7 @@ pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
         .map(|check| if may_rescale { check.only_should() } else { check }),
         in_soak(should(observed(
             "sentinels",
-            "A value does not come and go.",
+            "A point that has a value does not lose it for a while.",
             of_values(|point| point.format.sentinels),
             steady_presence,
         ))),

@@ -7,12 +7,11 @@ use proptest::prelude::*;
 use proptest::sample::select;
 
 use crate::model::{
-    Candidate, Cases, Interval, LeaseModel, Operation, TimerRules, choose, tell_timers_apart,
-    wrong_timer_weights,
+    CANDIDATES, Candidate, Cases, Interval, LeaseModel, Operation, Planned, TimerRules,
+    plan_sequences, tell_timers_apart, wrong_timer_weights,
 };
 use crate::probe::Generation;
 
-const CANDIDATES: usize = 2000;
 /// How far from where either answer is allowed a read is aimed.
 const MARGIN: Duration = Duration::from_secs(1);
 /// Where a count of seconds overflows a byte.
@@ -29,12 +28,6 @@ pub struct Alphabet {
     pub has_watchdog: bool,
     /// A valid time of some minutes, with a level that may stand for so long.
     pub long: Option<(f64, f64)>,
-}
-
-pub struct Planned {
-    pub sequences: Vec<Vec<Operation>>,
-    /// What any sequence could have shown.
-    pub all: Cases,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -107,23 +100,18 @@ impl Alphabet {
     }
 
     /// `known` is what other checks have shown.
-    pub fn plan(&self, generation: Generation, known: Cases, time: Duration) -> Planned {
-        let mut sequences = Vec::from_iter(self.sequences(generation).take(CANDIDATES));
+    pub fn plan(
+        &self,
+        generation: Generation,
+        known: Cases,
+        time: Duration,
+    ) -> Planned<Vec<Operation>> {
+        let sequences = Vec::from_iter(self.sequences(generation).take(CANDIDATES));
         let candidate = |sequence: &Vec<Operation>| Candidate {
             cases: tell_timers_apart(self.rules, sequence, |_| true),
             takes: sequence.iter().map(Operation::waited).sum(),
         };
-        let candidates = Vec::from_iter(sequences.iter().map(candidate));
-        let mut all = Cases::default();
-        candidates.iter().for_each(|own| all |= own.cases);
-        let chosen = choose(&candidates, &wrong_timer_weights(), known, time);
-        Planned {
-            sequences: chosen
-                .into_iter()
-                .map(|place| std::mem::take(&mut sequences[place]))
-                .collect(),
-            all,
-        }
+        plan_sequences(sequences, candidate, &wrong_timer_weights(), known, time)
     }
 
     /// One setpoint, which holds and then lapses.

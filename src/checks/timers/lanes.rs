@@ -229,9 +229,7 @@ impl Lanes {
             .any(|&(timer, _)| timer != failure.timer && self.timers[timer].lane() == lane);
         match had_company || failure.violation == Violation::NeverInForce {
             true => Ok(false),
-            false => Err(Stop::inconclusive(
-                "it went wrong once, and not again; another client may be writing",
-            )),
+            false => Err(Stop::not_again(&self.finding(probe, &failure))),
         }
     }
 
@@ -256,7 +254,7 @@ impl Lanes {
             .map(|&timer| self.cases[timer])
             .min_by_key(|(cases, _)| cases.wrong.count_ones());
         let (cases, all) = least.filter(|_| self.reads > 0).ok_or(Stop::skip(
-            "no sequence within --budget and --set max-writes reaches a deadline",
+            "--budget and --set max-writes leave no sequence that lasts until a timer ends",
         ))?;
         let note = format!(
             "{} sequences on {} timers; {} deciding reads; on each at least {}",
@@ -271,16 +269,9 @@ impl Lanes {
 
 /// With each run of waits as one.
 fn merged(steps: impl IntoIterator<Item = Step>) -> Vec<Step> {
-    let mut merged: Vec<Step> = Vec::new();
-    for (timer, operation) in steps {
-        match (merged.last_mut(), &operation) {
-            (Some((_, last @ Operation::Wait { .. })), Operation::Wait { .. }) => {
-                *last = Operation::wait(last.waited() + operation.waited())
-            }
-            (None, Operation::Wait { .. }) => {}
-            _ => merged.push((timer, operation)),
-        }
-    }
+    let is_wait = |(_, operation): &Step| matches!(operation, Operation::Wait { .. });
+    let mut merged = Vec::from_iter(steps.into_iter().skip_while(is_wait));
+    merged.dedup_by(|(_, next), (_, last)| last.absorb_wait(next));
     merged
 }
 
@@ -310,8 +301,6 @@ pub async fn replay(
         Ok(reads) if reads.last().is_some_and(|last| last + 1 == steps.len()) => {
             Ok(Outcome::done())
         }
-        Ok(_) => Err(Stop::inconclusive(
-            "the last read of the sequence falls where either answer is allowed",
-        )),
+        Ok(_) => Err(Stop::undecided_read()),
     }
 }

@@ -5,6 +5,6 @@ mod lanes;
 mod player;
 mod timed;
 
-pub use generate::{Alphabet, Planned};
+pub use generate::Alphabet;
 pub use lanes::{Lanes, Round, replay};
 pub use timed::{Look, Timed};

@@ -99,7 +99,7 @@ async fn write(
         Operation::Setpoint { .. } => state.model.write_setpoint(at),
         Operation::ValidTime { .. } => state.model.write_valid_time(at, state.time),
         _ => {
-            return Err(Stop::inconclusive(format!("`{operation}` has no place in this sequence")));
+            return Err(Stop::misplaced(operation));
         }
     }
     state.writes.extend(writes);

@@ -105,7 +105,7 @@ fn endpoint(mut keys: Table, folder: &Path, baselines: Option<&Path>) -> Result<
         || [".json", ".xml", ".md"].iter().any(|end| name.ends_with(end))
     {
         return Err(Error::usage(format!(
-            "the name `{name}` becomes a folder's, so it may hold only letters, digits, `-`, `_` and `.`"
+            "the name `{name}` becomes a folder's name, so it may hold only letters, digits, `-`, `_` and `.`"
         )));
     }
     if let Some(key) = ["out", "dry-run", "help"].into_iter().find(|key| keys.contains_key(*key)) {

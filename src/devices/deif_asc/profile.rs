@@ -47,22 +47,22 @@ impl Dialect for DeifAsc {
             choice(
                 "word-order",
                 &["auto", "high-first", "low-first"],
-                "the words of the measurement table",
+                "the word order of the measurement table",
             ),
             choice(
                 "mode",
                 &["unknown", "island", "peak-shaving", "fixed-power", "mains-power-export"],
-                "the mode that it is in, which no register gives; lets the mode commands be sent and undone",
+                "the present mode, which no register gives; with it, regcheck can send the mode commands and undo them",
             ),
             choice(
                 "pv-breaker",
                 &["unknown", "closed", "open"],
-                "the same for the breaker commands",
+                "the present state of the PV breaker; with it, regcheck can send the breaker commands",
             ),
             choice(
                 "semi",
                 &["unknown", "stopped", "started"],
-                "the same for the semi-automatic commands",
+                "the present semi-automatic state; with it, regcheck can send the start and stop commands",
             ),
             Setting::new(
                 "parameters",

@@ -62,7 +62,7 @@ impl Dialect for SunSpec {
             choice(
                 "edition",
                 editions,
-                "of the specification; legacy is older than 1.1, and may ignore a bad write",
+                "the edition of the specification; legacy is older than 1.1, and may ignore a bad write",
             ),
             choice(
                 "alone-on-line",
@@ -70,12 +70,15 @@ impl Dialect for SunSpec {
                 "whether a broadcast write would reach no other device",
             ),
         ];
-        let base =
-            Setting::new("base", Form::Address, "where the marker is, if not at 0, 40000 or 50000");
+        let base = Setting::new(
+            "base",
+            Form::Address,
+            "the address of the marker, if that is not 0, 40000 or 50000",
+        );
         let standard = choice(
             "standard",
             &["none", "ieee-1547"],
-            "a profile of models and points that it has to have",
+            "a standard that says which models and points the device must have",
         );
         settings.extend([base, standard].into_iter().filter(|_| declared.documented.is_none()));
         settings

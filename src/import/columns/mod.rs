@@ -258,7 +258,7 @@ fn settle_misfits(all: &mut [Candidate<'_>]) -> Result<(), Mistake> {
             }
             Some(field @ (Field::Table | Field::Access | Field::Length)) => {
                 return Err(format!(
-                    "the column `{header}` should give the {}, but it holds {}. Mend it, or leave it out with --column \"ignore={header}\"",
+                    "the column `{header}` should give the {}, but it holds {}. Correct it, or leave it out with --column \"ignore={header}\"",
                     field.name(),
                     contents.examples(),
                     header = column.header

@@ -85,7 +85,7 @@ fn decode(
         (Some(encoding), _) => Ok((decoded(encoding), encoding.name())),
         (None, Ok(unicode)) => Ok(unicode),
         (None, Err(line)) if is_mostly_utf8() => Err(format!(
-            "row {line} is not UTF-8, though the others look it; mend the row, or give the --encoding"
+            "row {line} is not UTF-8, though the other rows are; correct the row, or give the --encoding"
         ).into()),
         (None, Err(_)) => {
             Ok((decoded(WINDOWS_1252), "Windows-1252, assumed since it is not UTF-8 (--encoding)"))

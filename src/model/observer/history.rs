@@ -25,7 +25,7 @@ struct Counter {
     fall: Option<Box<Finding>>,
 }
 
-/// A lifetime counter never steps back.
+/// A lifetime counter never goes down.
 pub fn counters_rise() -> Box<dyn Observer> {
     counters(false)
 }

@@ -183,7 +183,7 @@ fn point(
     let ranges = Stages::new(stages)?;
     Ok(Point {
         check: require_identifier(&row.check.as_deref().map_or_else(slug, numbered))?,
-        unit: row.unit.replace('\n', " "),
+        unit: row.unit.replace('\n', " ").into(),
         measures: row.quantity.unwrap_or(measure_of(&row.unit, ranges.widest())),
         tier,
         write_only: row.write_only,

@@ -75,7 +75,7 @@ fn conditions(report: &Report) -> Markup {
     let given = Vec::from_iter(report.settings.iter().map(|(key, value)| format!("{key}={value}")));
     let bounds =
         Vec::from_iter(report.options.iter().filter_map(|option| option.strip_prefix("--bound ")));
-    let or_unknown = |text: Option<String>| text.or(Some("The device does not give it.".into()));
+    let or_unknown = |text: Option<String>| text.or(Some("The device does not report it.".into()));
     let allowed = match report.allowed.is_empty() {
         true => "reading only".into(),
         false => format!("reading,{}", report.allowed).replace(',', ", "),

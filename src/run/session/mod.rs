@@ -212,7 +212,7 @@ impl Session<'_> {
                 self.probe.report(cause);
                 Err(stop)
             }
-            None if is_of_soak => Err(Stop::skip("only the units on the main port are soaked")),
+            None if is_of_soak => Err(Stop::skip("the soak reads only the units on the main port")),
             None => self.judge(found, check).await,
         };
         let findings = self.probe.take_findings(&check.id);
@@ -364,7 +364,9 @@ impl Session<'_> {
         } else if let Some(why) = unreachable {
             Some(Stop::inconclusive(why))
         } else if self.run.left_changed() && !(check.needs.is_empty() && check.writes.is_empty()) {
-            Some(Stop::inconclusive("not run, because an earlier change could not be put back"))
+            Some(Stop::inconclusive(
+                "the check did not run, because an earlier change could not be put back",
+            ))
         } else {
             None
         }

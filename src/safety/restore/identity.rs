@@ -17,7 +17,9 @@ pub async fn mismatch(link: &mut GuardedLink, unit: u8) -> Result<Option<String>
             None => format!("cannot be read ({answer})"),
         };
         let then = show(&bytes.0);
-        return Ok(Some(format!("another device has the address: {name} {now}, and was {then}")));
+        return Ok(Some(format!(
+            "another device has the address: {name} {now}, and it was {then}"
+        )));
     }
     Ok(None)
 }

@@ -316,7 +316,7 @@ impl<'a> Job<'a> {
                 )
             }
             Some(leased) if leased.reads_back => {
-                (State::Restored, format!("back at {shown}; its valid time starts afresh"))
+                (State::Restored, format!("back at {shown}; its valid time starts again"))
             }
             _ => (State::Restored, format!("back at {shown}")),
         }

@@ -325,10 +325,11 @@ enum Task {
 fn in_order(journal: &Contents) -> Vec<Place> {
     let mut entries = Vec::from_iter(journal.changes.iter().rev());
     entries.extend(journal.watched.iter().filter(|entry| entry.theirs().is_some()));
+    let opening = |change: &Change| Some((change.unit, change.opening.as_ref()?.span));
+    let openings = BTreeSet::from_iter(journal.changes.iter().filter_map(opening));
     entries.sort_by_key(|&&Change { unit, span, ref leased, .. }| {
-        let opens = |other: &Change| other.opening.as_ref().is_some_and(|own| own.span == span);
-        let is_switch = journal.depending_on(unit, span).next().is_some()
-            || journal.changes.iter().any(|other| other.unit == unit && opens(other));
+        let is_switch =
+            journal.depending_on(unit, span).next().is_some() || openings.contains(&(unit, span));
         let is_timer = journal.depending_on(unit, span).any(|(_, role)| role.timer == Some(span));
         (leased.is_none(), is_timer, is_switch)
     });

@@ -14,6 +14,7 @@ use super::resting::resting;
 use super::setup::Setup;
 use crate::codec::Kind;
 use crate::profile::{Measure, Point, PointId, Profile, Settings, Version};
+use crate::sim::weather::chance_at;
 use crate::wire::{Exception, Span};
 
 /// Where the simulated clock starts, in Unix time.
@@ -364,12 +365,7 @@ impl Values {
 
     /// A value as a meter gives it. All those of one moment are off alike.
     pub fn moving(&self, value: f64) -> f64 {
-        let noise = || {
-            fastrand::Rng::with_seed(
-                self.seed ^ (self.now.as_millis() as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15),
-            )
-            .f64()
-        };
+        let noise = || chance_at(self.seed, self.now.as_millis() as u64).f64();
         match self.readings.text("sim.plant") {
             Some("night") => 0.0,
             Some("noisy") => value * (1.0 + 0.1 * (noise() - 0.5)),

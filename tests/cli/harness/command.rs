@@ -130,6 +130,10 @@ impl Ended {
         self.folder.path().join(file)
     }
 
+    pub fn text(&self, file: &str) -> String {
+        fs::read_to_string(self.path(file)).unwrap()
+    }
+
     pub fn json(&self) -> Value {
         serde_json::from_str(&self.stdout).unwrap()
     }

@@ -43,3 +43,8 @@ fn the_templates_name_every_built_in_profile() {
         assert!(include_str!("profiles.rs").contains(&name), "add {name} to the templates");
     }
 }
+
+/// A correct ASC is warned of what its manual documents.
+pub fn but_documented(profile: &str) -> &'static str {
+    if profile == "deif-asc" { "--skip asc.documented-deviations" } else { "" }
+}

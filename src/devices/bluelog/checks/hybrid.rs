@@ -42,11 +42,7 @@ async fn all_limits(probe: &mut Probe) -> Judged {
                 probe.report(finding);
                 judged.push(limits[0].to_string());
             }
-            Err(Stop::Link(error)) => return Err(Stop::Link(error)),
-            Err(stop) => {
-                unseen =
-                    unseen.filter(|first| matches!(first, Stop::Inconclusive(_))).or(Some(stop))
-            }
+            Err(stop) => unseen = Some(stop.unless_link_failed()?.after(unseen)),
         }
     }
     Outcome::done()

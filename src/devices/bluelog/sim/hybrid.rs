@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
+use super::PERCENT;
 use super::{AGREED_POWER, AVAILABLE_POWER};
 use crate::profile::{PointId, Setting, choice};
 use crate::sim::Command;
 use crate::sim::{Behaviour, Drive, Fault, Pace, Values};
 
-const PERCENT: f64 = AGREED_POWER / 100.0;
 const LOAD: f64 = 30_000.0;
 /// The grid operator's limits in percent, unless `sim.grid-operator` gives one for all.
 const FEED_IN_LIMIT: f64 = 90.0;

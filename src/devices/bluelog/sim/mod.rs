@@ -17,6 +17,8 @@ use crate::sim::{
 };
 
 const AGREED_POWER: f64 = 1_000_000.0;
+/// In watts.
+const PERCENT: f64 = AGREED_POWER / 100.0;
 const AVAILABLE_POWER: f64 = 820_000.0;
 
 impl Simulation for BlueLog {

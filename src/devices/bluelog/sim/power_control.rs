@@ -4,15 +4,16 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::AGREED_POWER;
+use super::PERCENT;
 use super::faults::PowerControlFault;
 use super::frequency::{FSM, FrequencyControl, LFSM_O, LFSM_U};
 use super::reactive::Reactive;
+use super::reactive::{PF_P, Q_V};
 use crate::profile::{Form, PointId, Setting, choice};
 use crate::sim::{Behaviour, Command, Fault, Values, tangent};
 
 const MODBUS_METHOD: f64 = 4.0;
 const REMOTE_POWER_CONTROL: f64 = 5.0;
-const PERCENT: f64 = AGREED_POWER / 100.0;
 /// The reactive power of the site's own loads, for each watt.
 const INDUCTIVE_SHARE: f64 = -0.4;
 
@@ -160,8 +161,8 @@ impl Behaviour for PowerControl {
             256 => values.moving(self.reactive.level(power) * PERCENT),
             268 => self.reactive.limit,
             302 => self.frequency.sensitive?,
-            342 => status(15.0, of_voltage.is_some()),
-            362 => status(16.0, of_power.is_some()),
+            342 => status(Q_V, of_voltage.is_some()),
+            362 => status(PF_P, of_power.is_some()),
             5000 if !values.written.contains_key(&id) => {
                 values.readings.parsed("sim.grid-operator")?
             }

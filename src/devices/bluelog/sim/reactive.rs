@@ -3,8 +3,8 @@
 use super::faults::PowerControlFault;
 use crate::sim::{Drive, Pace, Values, interpolate, tangent};
 
-const Q_V: f64 = 15.0;
-const PF_P: f64 = 16.0;
+pub const Q_V: f64 = 15.0;
+pub const PF_P: f64 = 16.0;
 const AGREED_VOLTAGE: f64 = 20_000.0;
 /// The level at the two ends of Q(V).
 const MOST: f64 = 33.0;

@@ -9,7 +9,7 @@ use super::open_protocol::require_open_protocol;
 use super::sunspec::documented_map;
 use crate::checks::plant::{Gauges, Lever, Stepper, Trial, try_lever};
 use crate::checks::{Check, points};
-use crate::model::Answer;
+
 use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::profile::{PointId, Profile};
 use crate::wire::Table;
@@ -68,12 +68,7 @@ impl Lever for Available {
     }
 
     async fn set(&self, probe: &mut Probe, level: f64) -> Result<usize, Stop> {
-        match probe.write(self.id, self.value(level)).await? {
-            write if write.answer == Answer::Written => Ok(write.exchange),
-            write => {
-                Err(Stop::skip(format!("{} gets {}", probe.profile[self.id].label(), write.answer)))
-            }
-        }
+        probe.write_step(self.id, self.value(level)).await
     }
 }
 

@@ -7,6 +7,7 @@ use super::sunspec::documented_map;
 use crate::checks::plant::{ControlRun, Gauges, Goal, Trial, follow, require_release};
 use crate::checks::{Check, points};
 use crate::model::{Answer, Finding};
+use crate::probe::if_possible;
 use crate::probe::{Judged, Outcome, Probe, Stop, journal_point};
 use crate::profile::{PointId, Profile, Tier};
 use crate::wire::Table;
@@ -48,18 +49,6 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     ]
 }
 
-/// A step towards a test, which is no test if the device will not take it.
-async fn set(probe: &mut Probe, id: PointId, value: f64) -> Result<usize, Stop> {
-    match probe.write(id, value).await? {
-        call if call.answer == Answer::Written => Ok(call.exchange),
-        call => Err(Stop::skip(format!(
-            "{} gets {} for {value}",
-            probe.profile[id].label(),
-            call.answer
-        ))),
-    }
-}
-
 async fn limit_by_mode(probe: &mut Probe) -> Judged {
     let present = present_state(probe, "mode");
     let (acts, mut finding) = try_limit_in(probe, present, false).await?;
@@ -76,9 +65,8 @@ async fn limit_by_mode(probe: &mut Probe) -> Judged {
     undo_with(probe, present).await?;
     let command = send(probe, other).await?;
     let acts;
-    (acts, finding) = match try_limit_in(probe, Some(other), true).await {
-        Ok(tried) if command.answer == Answer::Written => tried,
-        Err(Stop::Link(error)) => return Err(Stop::Link(error)),
+    (acts, finding) = match if_possible(try_limit_in(probe, Some(other), true).await)? {
+        Some(tried) if command.answer == Answer::Written => tried,
         _ => return Ok(Outcome::done().noting("in the present mode only")),
     };
     probe.report((acts != (other == FIXED_POWER)).then(|| finding.shown_by([command.exchange])));
@@ -127,7 +115,7 @@ async fn try_limit(probe: &mut Probe, is_new_mode: bool) -> Result<(bool, Findin
             Ok((false, Finding { expected: finding.expected + " in fixed power mode", ..finding }))
         }
         Trial::Wrong(_) | Trial::Odd(_) => {
-            Err(Stop::skip("the limit acts wrongly, which sunspec.power-limit-acts judges"))
+            Err(Stop::skip("the limit has a wrong effect; sunspec.power-limit-acts reports that"))
         }
     }
 }
@@ -153,12 +141,12 @@ async fn var_first(probe: &mut Probe) -> Judged {
         (percent, VAR_PERCENT),
         (of, 1.0),
     ] {
-        set(probe, id, value).await?;
+        probe.write_step(id, value).await?;
     }
     let mut writes = Vec::new();
     let mut after = async |probe: &mut Probe, steps: &[(PointId, f64)]| {
         for &(id, value) in steps {
-            writes.push(set(probe, id, value).await?);
+            writes.push(probe.write_step(id, value).await?);
         }
         let course = follow(
             probe,

@@ -33,7 +33,7 @@ const ORDERS: [WordOrder; 2] = [WordOrder::HighFirst, WordOrder::LowFirst];
 pub fn checks(profile: &Profile) -> Vec<Check> {
     vec![
         must(profile, "word-order", SECTION, "The 32-bit values of the measurement table all have one word order.", one_order),
-        must(profile, "energy-periods", SECTION, "A day's energy is within its month's, that within the year's, and that within the total.", periods).only_should(),
+        must(profile, "energy-periods", SECTION, "The day's energy is at most the month's. The month's is at most the year's. The year's is at most the total.", periods).only_should(),
 must(profile, "counter-word-order", "DEIF open protocol", "Each block of energy counters of the open protocol has the high word first.", high_word_first), ]
 }
 

@@ -20,7 +20,7 @@ const CONVERTED: [u16; 3] = [31432, 31448, 31464];
 pub fn checks(profile: &Profile) -> Vec<Check> {
     vec![
         must(profile, "genset-conversion", SECTION, "Conversion gives 0, 1 or 2 decimals for each of its three values.", conversion),
-        must(profile, "genset-plausibility", SECTION, "A fuel trip is within the total, the engine type is listed, and no breaker is both on and off.", plausibility).only_should(),
+        must(profile, "genset-plausibility", SECTION, "The fuel of a trip is at most the total fuel. The engine type is a listed one. No breaker is both on and off.", plausibility).only_should(),
     ]
 }
 

@@ -23,7 +23,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
             profile,
             "support-matrix",
             "PV monitoring inverter maker specifics",
-            "What the inverters' protocol does not provide reads its type's sentinel.",
+            "A value that the inverters' protocol does not provide reads as the sentinel of its type.",
             async |probe| {
                 known(monitored(probe).await?.support)
                     .map(|support| Outcome::done().noting(support.protocol))
@@ -45,7 +45,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
             profile,
             "missing-nodes",
             SECTION,
-            "ALIVE is 0 or 1, and the count and the lowest and highest missing id follow from it.",
+            "ALIVE is 0 or 1. The number of missing inverters, and their lowest and highest id, agree with it.",
             missing_nodes,
         ),
     ]

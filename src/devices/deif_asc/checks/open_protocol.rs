@@ -30,7 +30,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
         must(profile, "write-area", SECTION, "Each value of the write area, the PV watchdog included, can be written and reads back.", sweep).writing(profile, &area(Tier::Write)).maybe_writing(profile, &area(Tier::Actuate)).taking(LISTENING),
         must(profile, "pv-error", SECTION, "PV_error 100, 200 and 300 raise alarms, and the alarm acknowledge command clears them.", pv_error).changing(Tier::Actuate, alarms).picking(|point| point.span.address == PV_ERROR, None).picking(|point| point.write_only && point.span.address == ACKNOWLEDGE, "1").taking(profile.settle),
         must(profile, "fuel-trip-reset", SECTION, "Fuel_trip_reset 100 resets the fuel trip count.", fuel_trip).changing(Tier::Actuate, "Fuel_trip_reset: the gensets' trip counters go to 0, which CANNOT BE UNDONE").picking(|point| point.span.address == FUEL_TRIP_RESET, "100"),
-        must(profile, "alarm-counts", "measurement table", "Neither the unacknowledged nor the acknowledged alarms outnumber all alarms.", alarm_counts).only_should(),
+        must(profile, "alarm-counts", "measurement table", "The number of unacknowledged alarms is at most the number of all alarms. So is the number of acknowledged alarms.", alarm_counts).only_should(),
     ]
 }
 
@@ -159,7 +159,7 @@ async fn pv_error(probe: &mut Probe) -> Judged {
         before.number(unacknowledged),
     ) else {
         return Err(Stop::skip(
-            "an alarm is waiting for the operator, and our acknowledge would take it too",
+            "an alarm is waiting for the operator, and the test would acknowledge it",
         ));
     };
     // Ahead of PV_error, so that a restore sends it after the error is gone.

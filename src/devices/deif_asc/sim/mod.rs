@@ -31,7 +31,7 @@ impl Simulation for DeifAsc {
             choice(
                 "sim.word-order",
                 &["high-first", "low-first"],
-                "the words of the measurement table",
+                "the word order of the measurement table",
             ),
             choice("sim.scaling", &["default", "fine"], "menu 9030, without telling the checks"),
             choice(

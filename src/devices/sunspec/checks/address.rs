@@ -16,7 +16,7 @@ const SPARE: [u8; 3] = [231, 197, 173];
 pub fn checks() -> Vec<Check> {
     let mut check = must(
         "RTU-5",
-        "Writing DA moves the device to that address and away from the old one, and 0 is refused.",
+        "After a write to DA, the device answers at the new address only. It refuses the address 0.",
         "",
         moves,
     )
@@ -47,7 +47,7 @@ async fn moves(probe: &mut Probe) -> Judged {
     probe.link.prove_alive().await?;
     if probe.link.quirks.outages > 0 {
         return Err(Stop::skip(
-            "silence blocks this link for a while, so the way back to the old address is not sure",
+            "an unanswered request blocks this link for a while, so regcheck might not be able to restore the old address",
         ));
     }
     let writable = probe.writable(point.span)?;

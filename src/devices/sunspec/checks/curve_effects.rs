@@ -121,7 +121,9 @@ async fn acts(probe: &mut Probe, kind: Kind) -> Judged {
         && !probe.link.guard.policy.is_bench()
         && !probe.site.generation.waits_are_free
     {
-        return Err(Stop::skip("a test curve would not end by itself, so it takes --site bench"));
+        return Err(Stop::skip(
+            "a test curve would not end by itself, so this check needs --site bench",
+        ));
     }
     let control = profile
         .controls

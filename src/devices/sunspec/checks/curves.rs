@@ -19,10 +19,14 @@ const FAILED: f64 = 2.0;
 pub fn checks() -> Vec<Check> {
     [
         ("CRV-1", "Curve 1 is read-only.", Procedure::ReadOnly),
-        ("CRV-2", "Adopting another curve completes, and shows in curve 1.", Procedure::Adopt),
+        (
+            "CRV-2",
+            "A request to adopt another curve completes. Curve 1 then shows that curve.",
+            Procedure::Adopt,
+        ),
         (
             "CRV-3",
-            "Adopting a curve that does not exist fails, and changes nothing.",
+            "A request to adopt a curve that does not exist fails. It changes nothing.",
             Procedure::BadIndex,
         ),
     ]

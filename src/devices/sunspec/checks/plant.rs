@@ -36,9 +36,17 @@ pub fn checks() -> Vec<Check> {
     for (quantity, stem, noun, picks) in SUBJECTS {
         for (rule, requirement) in [
             (Rule::Acts, format!("The inverter's power moves with each {noun} that is enabled.")),
-            (Rule::Followed, format!("The power comes within 5 % of nominal of each {noun}.")),
-            (Rule::NeedsActivation, format!("No {noun} is processed while its enable is 0.")),
-            (Rule::Deactivation, format!("Each {noun} stops governing when its enable goes to 0.")),
+            (
+                Rule::Followed,
+                format!(
+                    "The power reaches each {noun}. It may differ by 5 % of the nominal power."
+                ),
+            ),
+            (Rule::NeedsActivation, format!("No {noun} has an effect while its enable is 0.")),
+            (
+                Rule::Deactivation,
+                format!("The inverter stops following each {noun} when its enable goes to 0."),
+            ),
         ] {
             let name = match (quantity, rule) {
                 (Quantity::PowerLimit, Rule::NeedsActivation) => "enable-gates-limit".into(),

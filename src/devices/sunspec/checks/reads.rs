@@ -15,7 +15,7 @@ pub fn checks() -> Vec<Check> {
     vec![
         must(
             "MOD-2",
-            "A model reads in one request, or in several past 125 registers.",
+            "A whole model can be read in one request. A model of more than 125 registers can be read in several.",
             "",
             whole_models,
         )
@@ -73,7 +73,7 @@ async fn whole_models(probe: &mut Probe) -> Judged {
     }
     Outcome::done()
         .noting(format!("{judged} models"))
-        .unless_unseen((judged == 0).then(|| Stop::inconclusive("no model reads at all")))
+        .unless_unseen((judged == 0).then(|| Stop::inconclusive("no model can be read")))
 }
 
 /// Reads as far as the limit allows, and never cuts a point or a sync group.

@@ -7,7 +7,7 @@ use super::{Layout, must};
 use crate::checks::Check;
 use crate::checks::plant::{ControlRun, Levels};
 use crate::devices::sunspec::models::{LIMIT, LIMITS, model_point};
-use crate::model::{Answer, Expectation, Finding, Interval, LeaseModel, Snapshot};
+use crate::model::{Expectation, Finding, Interval, LeaseModel, Snapshot};
 use crate::probe::{Judged, Outcome, Probe, Stop, journal_point};
 use crate::profile::{ControlForm, PointId, Tier};
 use crate::safety::NEARLY_FREE;
@@ -28,17 +28,17 @@ pub fn checks() -> Vec<Check> {
     [
         (
             "REV-1",
-            "A limit reverts within 2 s of its reversion time, and any countdown follows.",
+            "A limit ends within 2 s of its reversion time. A countdown, if there is one, shows the time that is left.",
             Script::Expire,
             1,
         ),
         (
             "REV-2",
-            "Writing the reversion time alone extends it, three times over.",
+            "A write of the reversion time alone starts the timer again. That works three times in a row.",
             Script::Extend,
             3,
         ),
-        ("REV-3", "Writing a reversion time of 0 cancels it.", Script::Cancel, 2),
+        ("REV-3", "A write of the reversion time 0 stops the timer.", Script::Cancel, 2),
     ]
     .map(|(name, requirement, script, timers)| {
         let check = must(name, requirement, "", async move |probe| each_limit(probe, script).await);
@@ -155,10 +155,12 @@ async fn confirmed(probe: &mut Probe, limit: &Limit, script: Script) -> Result<P
         first @ Played::Outlived(_) if script == Script::Expire && limit.remaining.is_none() => {
             Ok(first)
         }
-        _ => match play(probe, limit, script).await? {
-            Played::Held => Err(Stop::inconclusive("it went wrong once, and not again")),
-            again => Ok(again),
-        },
+        Played::Broken(first) | Played::Outlived(first) => {
+            match play(probe, limit, script).await? {
+                Played::Held => Err(Stop::not_again(&first)),
+                again => Ok(again),
+            }
+        }
     }
 }
 
@@ -197,7 +199,8 @@ pub fn timer_time(probe: &Probe) -> Duration {
 
 async fn limit_reverts(probe: &mut Probe, limit: &Limit) -> Result<Option<Finding>, Stop> {
     let form = probe.profile.control_of(limit.value).map(|(_, form)| form.clone());
-    power_reverts(probe, &form.ok_or(Stop::skip("it is no setpoint of a control"))?).await
+    power_reverts(probe, &form.ok_or(Stop::skip("the point is not the setpoint of a control"))?)
+        .await
 }
 
 pub async fn power_reverts(probe: &mut Probe, form: &ControlForm) -> Result<Option<Finding>, Stop> {
@@ -323,15 +326,7 @@ async fn write_all(
 ) -> Result<Interval, Stop> {
     let start = probe.link.clock.now();
     for &(id, value) in values {
-        let call = probe.write(id, value).await?;
-        if call.answer != Answer::Written {
-            return Err(Stop::skip(format!(
-                "{} refuses {}",
-                probe.profile[id].label(),
-                probe.profile[id].show(value)
-            )));
-        }
-        writes.push(call.exchange);
+        writes.push(probe.write_step(id, value).await?);
     }
     Ok(Interval { start, end: probe.link.clock.now() })
 }

@@ -22,7 +22,7 @@ const VOLTAGES: [(&str, f64); 8] = [
 ];
 
 pub fn check() -> Check {
-    let requirement = "The device has models 1 and 701 to 712, 713 with storage, and each point that IEEE 1547 requires of them.";
+    let requirement = "The device has models 1 and 701 to 712. With storage it has model 713 too. They have each point that IEEE 1547 requires.";
     let mut check = must("MOD-4", requirement, "", run);
     check.needs_setting = Some(("standard", "ieee-1547"));
     check

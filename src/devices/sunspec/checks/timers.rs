@@ -21,7 +21,7 @@ const LONG_TIME: f64 = 400.0;
 const STORAGE_MODELS: [u16; 3] = [124, 713, 802];
 
 pub fn checks() -> Vec<Check> {
-    let requirement = "Any sequence of writes and waits leaves a setpoint in force exactly when its reversion time says.";
+    let requirement = "After any sequence of writes and waits, a setpoint is in force for as long as its reversion time says, and no longer.";
     let check = must("reversion-sequences", requirement, "models 123, 124 and 704", run)
         .replayed_by(async |probe, operations| {
             let timers = reversions(probe).await?.into_iter().map(|own| Box::new(own) as _).collect();
@@ -150,7 +150,7 @@ fn alphabet(
         && device.points().any(|(_, fact)| STORAGE_MODELS.contains(&fact.model));
     if (is_in_use || may_discharge) && !probe.link.guard.policy.is_bench() {
         return Err(Stop::skip(
-            "the setpoint is in use, and the test would replace it for minutes; it takes --site bench",
+            "the setpoint is in use, and the test would replace it for minutes; this check needs --site bench",
         ));
     }
     let free = protection
@@ -251,12 +251,7 @@ impl Timed for Reversion {
                 .await?;
             // A setpoint that is refused never comes into force, which the next read finds.
             if call.answer != Answer::Written && id == self.timer {
-                return Err(Stop::skip(format!(
-                    "{} gets {} for {}",
-                    profile[id].label(),
-                    call.answer,
-                    profile[id].show(value)
-                )));
+                return Err(Stop::refused_step(&profile[id], value, &call.answer));
             }
             exchanges.push(call.exchange);
         }

@@ -27,7 +27,7 @@ pub fn checks() -> Vec<Check> {
             .on(Medium::Tcp),
         must("TCP-3", "A request split over two TCP segments is answered.", "", modbus::split)
             .on(Medium::Tcp),
-        must("RTU-2", "At the baud rate in use, long replies come through.", "", baud_rate)
+        must("RTU-2", "Long replies arrive whole at the baud rate that is in use.", "", baud_rate)
             .on(Medium::Rtu),
         must("RTU-3", "A partial frame is ignored.", "", modbus::partial_frame)
             .with_bad_frames()
@@ -61,6 +61,6 @@ async fn baud_rate(probe: &mut Probe) -> Judged {
     }
     Ok(match probe.link.endpoint() {
         Endpoint::Serial(serial) => Outcome::done().noting(format!("{} baud only", serial.baud)),
-        _ => Outcome::done().noting("at whatever rate the line behind runs"),
+        _ => Outcome::done().noting("at the baud rate of the line behind the gateway"),
     })
 }

@@ -33,7 +33,7 @@ pub fn checks(is_legacy: bool) -> Vec<Check> {
     vec![
         must(
             "DEV-1",
-            "The marker is at 0, 40000 or 50000, and the chain of models closes with the end model.",
+            "The marker is at 0, 40000 or 50000. The chain of models closes with the end model.",
             "6.1",
             discovery,
         ),
@@ -55,7 +55,7 @@ pub fn checks(is_legacy: bool) -> Vec<Check> {
         .observed(Stop::skip("the device has no pad"), |_| each_value(is_pad, pad)),
         must(
             "accumulators",
-            "A mandatory accumulator is not 0, which means not implemented.",
+            "A mandatory accumulator is not 0. A 0 means that it is not implemented.",
             "4.2.11 and 6.4",
             accumulators,
         )

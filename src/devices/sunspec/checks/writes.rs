@@ -18,7 +18,7 @@ const MOST_TRIES: usize = 6;
 const UNKNOWN: Answer = Answer::Refused(Exception::ILLEGAL_FUNCTION);
 
 pub fn checks() -> Vec<Check> {
-    let what = "one setting, best the power limit";
+    let what = "one setting: the power limit, if the device has one";
     vec![
         must(
             "MB-1",

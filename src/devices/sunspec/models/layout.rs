@@ -218,7 +218,7 @@ fn point(
         || ["WH", "DCWH", "DCWhInj", "DCWhAbs"].contains(&definition.name.as_str());
     point.is_counter = definition.kind.class == Class::Accumulator
         || is_energy && definition.kind.class == Class::Number;
-    point.unit = definition.units.clone();
+    point.unit = definition.units.as_str().into();
     point.tier =
         definition.is_writable().then_some(if is_setting { Tier::Write } else { Tier::Actuate });
     point.measures = super::physics::measure_of(&point, &definition.name, model);

@@ -127,7 +127,9 @@ impl LeaseWitness {
         let may_be_anothers = !self.sees_all && (!should_hold || !seen.is_blank(setpoint.shows));
         let excuse = match (may_be_anothers, should_hold && held.may_have_restarted) {
             (true, _) => Some("; a client that the capture lacks could be the cause"),
-            (_, true) => Some("; the client has connected anew, so the device may have restarted"),
+            (_, true) => {
+                Some("; the client has made a new connection, so the device may have restarted")
+            }
             _ => None,
         };
         finding.actual.extend(excuse);

@@ -36,7 +36,7 @@ const PF_P_POWERS: [(u16, f64); 3] = [(5072, 0.0), (5076, 1.0), (5074, 0.5)];
 
 pub fn checks(profile: &Profile, settle: Duration) -> Vec<Check> {
     let source = profile.cite("write values");
-    let q_v = "Under Q(V), the reactive power falls as the voltage rises, by the curve's corners. Registers 342 and 268 show that.";
+    let q_v = "Under Q(V), the reactive power falls as the voltage rises. It follows the corners of the curve. Registers 342 and 268 show that.";
     let pf_p = "Under cos phi (P), the power factor is what the curve gives between lock-in and lock-out. Register 362 shows that.";
     let switches = at(profile, &[METHOD, TEST_VOLTAGE]);
     let settings = Vec::from_iter(
@@ -57,7 +57,7 @@ pub fn checks(profile: &Profile, settle: Duration) -> Vec<Check> {
 
 async fn select(probe: &mut Probe, method: f64, status: PointId) -> Result<TestSignal, Stop> {
     let [switch] = points(probe, [METHOD])?;
-    probe.require_version(probe.profile[status].from, &probe.profile[status].label())?;
+    probe.require_point(status)?;
     let survey = probe.survey().await?;
     survey.number(status).ok_or_else(|| Stop::lacking(&survey, status))?;
     let signal = TestSignal::voltage(probe).await?;

@@ -59,8 +59,7 @@ pub fn checks(profile: &Profile, settle: Duration) -> Vec<Check> {
         .writing(profile, &written)
         .taking(settle * 4)
     };
-    let reference =
-        "Under LFSM-O, PPC_P_REF (74) stands still at the momentary power or at a rated one.";
+    let reference = "Under LFSM-O, PPC_P_REF (74) does not change. It holds the power at the start, or a rated power.";
     vec![
         of_side(OVER),
         of_side(UNDER),
@@ -159,7 +158,7 @@ impl Event {
     async fn play(probe: &mut Probe, side: Side) -> Result<Self, Stop> {
         let [own, mode, governing, reference, momentary, operator, trader] =
             points(probe, [side.setpoint, MODE, 56, 74, 76, 50, 54])?;
-        probe.require_version(probe.profile[own].from, &probe.profile[own].label())?;
+        probe.require_point(own)?;
         let signal = TestSignal::frequency(probe).await?;
         probe.may_write(signal.point, signal.normal + side.sign * SEARCH[1])?;
         let gauges = gauges_with(
@@ -211,7 +210,7 @@ impl Event {
             }
         }
         if event.stairs.iter().any(|stair| stair.course.last.number(mode) != Some(side.mode)) {
-            return Err(Stop::inconclusive("the mode ended in mid-check"));
+            return Err(Stop::inconclusive("the mode ended during the check"));
         }
         let has_moved = |id| {
             let differs =
@@ -222,7 +221,9 @@ impl Event {
             event.stairs.iter().any(differs)
         };
         if probe.link.guard.policy.expects_rivals && [operator, trader].into_iter().any(has_moved) {
-            return Err(Stop::inconclusive("another controller changed its setpoint in mid-check"));
+            return Err(Stop::inconclusive(
+                "another controller changed its setpoint during the check",
+            ));
         }
         if let Some(judged) = event.reference(reference, momentary) {
             probe.memory::<References>().0.insert(side.name, judged);

@@ -6,6 +6,7 @@ use super::{MODE, REACTIVE_SETPOINT, REMOTE_POWER_CONTROL, SETPOINT, at, points}
 use crate::checks::Check;
 use crate::codec::shows;
 use crate::model::{Finding, Snapshot};
+use crate::probe::if_possible;
 use crate::probe::{Judged, Outcome, Probe, Stop, subject};
 use crate::profile::Profile;
 
@@ -46,8 +47,7 @@ async fn displays_follow(probe: &mut Probe) -> Judged {
                 probe.report(finding);
                 judged.push(display.to_string());
             }
-            Err(Stop::Link(error)) => return Err(Stop::Link(error)),
-            Err(stop) => unseen = Some(Stop::Skip(stop.reason())),
+            Err(stop) => unseen = Some(Stop::Skip(stop.unless_link_failed()?.reason())),
         }
     }
     Outcome::done().noting(judged.join(", ")).unless_unseen(unseen.filter(|_| judged.is_empty()))
@@ -113,10 +113,9 @@ async fn lower_setpoint_wins(probe: &mut Probe) -> Judged {
         let write = probe.establish(&subject, subject.test_values[0]).await?;
         Ok(governing_setpoint(probe).await?.map(|finding| finding.shown_by([write.exchange])))
     };
-    match moved.await {
-        Ok(finding) => Ok(probe.report(finding)),
-        Err(Stop::Link(error)) => Err(Stop::Link(error)),
-        Err(_) => Ok(Outcome::done().noting("as found only")),
+    match if_possible(moved.await)? {
+        Some(finding) => Ok(probe.report(finding)),
+        None => Ok(Outcome::done().noting("as found only")),
     }
 }
 

@@ -16,8 +16,7 @@ const METER_SLACK: f64 = 0.1;
 pub fn checks(profile: &Profile, _: Duration) -> Vec<Check> {
     let source = profile.cite("read values");
     let apparent = "The apparent power fits the active and the reactive power.";
-    let factor =
-        "The power factor is the active over the apparent power, signed like the reactive.";
+    let factor = "The power factor is the active power divided by the apparent power. It has the sign of the reactive power.";
     vec![
         Check::must(profile.check_id("apparent-power"), apparent, &source, apparent_power)
             .only_should(),

@@ -37,7 +37,7 @@ pub fn checks(profile: &Profile, settle: Duration) -> Vec<Check> {
 
 async fn limits_the_rate(probe: &mut Probe) -> Judged {
     let [setpoint, limiter] = points(probe, [SETPOINT, LIMITER])?;
-    probe.require_version(probe.profile[limiter].from, &probe.profile[limiter].label())?;
+    probe.require_point(limiter)?;
     probe.survey().await?;
     probe.may_write(limiter, 1.0)?;
     let run = ControlRun::of(probe, setpoint).await?;

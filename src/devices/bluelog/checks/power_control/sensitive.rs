@@ -30,7 +30,7 @@ async fn droop(probe: &mut Probe) -> Judged {
     let ids @ [status, own, range, droop, band, reference] =
         points(probe, [300, 302, 306, 310, 314, 74])?;
     let [command] = points(probe, [COMMAND])?;
-    probe.require_version(probe.profile[command].from, &probe.profile[command].label())?;
+    probe.require_point(command)?;
     let signal = TestSignal::frequency(probe).await?;
     probe.may_write(signal.point, signal.normal)?;
     let gauges = gauges_with(probe, SETPOINT, own, &ids).await?.only(own);

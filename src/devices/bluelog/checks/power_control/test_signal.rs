@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use super::points;
 use crate::checks::plant::{Course, Gauges, Goal, follow, time_of};
+use crate::model::Finding;
 use crate::model::response::{BAND, Measurement, Response, Step};
-use crate::model::{Answer, Finding};
 use crate::probe::{Probe, Stop};
 use crate::profile::PointId;
 
@@ -28,7 +28,7 @@ pub struct TestSignal {
 impl TestSignal {
     pub async fn frequency(probe: &mut Probe) -> Result<Self, Stop> {
         let [point, measured] = points(probe, [TEST_FREQUENCY, 98])?;
-        probe.require_version(probe.profile[point].from, &probe.profile[point].label())?;
+        probe.require_point(point)?;
         let is_sixty = probe.survey().await?.number(measured).is_some_and(|hertz| hertz > 55.0);
         Ok(Self { point, normal: if is_sixty { 60.0 } else { 50.0 } })
     }
@@ -44,14 +44,7 @@ impl TestSignal {
     }
 
     pub async fn write(&self, probe: &mut Probe, value: f64) -> Result<usize, Stop> {
-        match probe.write(self.point, value).await? {
-            write if write.answer == Answer::Written => Ok(write.exchange),
-            write => Err(Stop::skip(format!(
-                "{} gets {} for {value}",
-                probe.profile[self.point].label(),
-                write.answer
-            ))),
-        }
+        probe.write_step(self.point, value).await
     }
 
     pub async fn step(

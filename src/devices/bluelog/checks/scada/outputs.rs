@@ -49,12 +49,8 @@ async fn twice(
     probe: &mut Probe,
     script: impl AsyncFn(&mut Probe) -> Result<Option<Finding>, Stop>,
 ) -> Judged {
-    if script(probe).await?.is_none() {
-        return Ok(Outcome::done());
-    }
-    script(probe).await?.map(|finding| probe.report([finding])).ok_or(Stop::inconclusive(
-        "it went wrong once, and not again; another client may be writing",
-    ))
+    let Some(first) = script(probe).await? else { return Ok(Outcome::done()) };
+    script(probe).await?.map(|again| probe.report([again])).ok_or(Stop::not_again(&first))
 }
 
 async fn switches_off(probe: &mut Probe) -> Result<Option<Finding>, Stop> {
@@ -115,7 +111,7 @@ async fn lease(
             }
             Expectation::Gone => {
                 return Err(Stop::inconclusive(
-                    "the reads missed their window; the tolerance is too wide, or the link too slow",
+                    "the reads came too late to be judged; the tolerance is too wide, or the link is too slow",
                 ));
             }
             _ => {}

@@ -24,14 +24,14 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     let mut checks = vec![
         Check::must(
             id("repeat-counts"),
-            "No MPPT or string past its count has a value.",
+            "The device gives values for only as many MPPTs and strings as it says it has.",
             &source,
             nothing_past_counts,
         )
         .only_should(),
     ];
     if profile.is_device("inverter") {
-        let requirement = "String currents fill the MPPTs in order and evenly, and add up to each MPPT's current.";
+        let requirement = "The strings belong to the MPPTs in order and in equal numbers. Their currents add up to the current of their MPPT.";
         checks.push(
             Check::must(id("string-distribution"), requirement, &source, distribution)
                 .only_should(),

@@ -39,8 +39,7 @@ struct Stops(usize);
 pub fn checks(profile: &Profile) -> Vec<Check> {
     let written = Vec::from_iter(profile.holding(START_STOP));
     let source = profile.cite("inverter, write values");
-    let reply =
-        "A start command is acknowledged, or gets exception 04 where the driver has no start/stop.";
+    let reply = "A start command is acknowledged. It gets exception 04 if the driver cannot start and stop the inverter.";
     let effect = "An acknowledged stop stops the inverter, and a start starts it again.";
     vec![
         Check::must(profile.check_id("start-stop-reply"), reply, &source, replies)
@@ -54,7 +53,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
 /// Starts an inverter that is running already, which changes nothing. Also returns its power.
 async fn start_running(probe: &mut Probe) -> Result<([PointId; 2], Call, f64), Stop> {
     let ids @ [command, power] = points(probe, [START_STOP, P_AC])?;
-    probe.require_version(probe.profile[command].from, &probe.profile[command].label())?;
+    probe.require_point(command)?;
     let producing =
         probe.snapshot(&[power]).await?.number(power).filter(|&watts| watts > PRODUCING);
     let watts = producing.ok_or(Stop::skip("an inverter that is not producing is left alone"))?;
