@@ -285,6 +285,11 @@ impl Profile {
         self[id].span.contains(Span::new(table, address, 1)).then_some(id)
     }
 
+    /// The point that starts where this one ends.
+    pub fn next_to(&self, id: PointId) -> Option<PointId> {
+        self.starting_at(self[id].span.table, self[id].span.end().try_into().ok()?)
+    }
+
     /// Writable points that hold a value, which a watchdog does not.
     pub fn settable(&self) -> Vec<PointId> {
         let watchdog = self.lease.as_ref().and_then(|lease| lease.watchdog);

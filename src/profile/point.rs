@@ -15,22 +15,27 @@ use crate::wire::{Bytes, Span};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct PointId(pub(super) usize);
 
+/// What each reading looks at comes first, so that a large map takes little of the cache.
 #[derive(Clone, Debug)]
+#[repr(C)]
 pub struct Point {
-    /// The vendor's name, which other addresses may share.
-    pub name: String,
-    pub span: Span,
     pub format: Format,
-    /// Held in the point itself, since each reading looks at its prefix.
-    pub unit: CompactString,
-    pub measures: Measure,
+    pub span: Span,
     /// The tier that a write needs; `None` for a read-only point.
     pub tier: Option<Tier>,
     pub write_only: bool,
     /// A lifetime counter, which never falls.
     pub is_counter: bool,
+    /// It never changes.
+    pub is_static: bool,
+    pub is_scale_factor: bool,
     /// Whether it has a value follows what the plant is told to do.
     pub comes_and_goes: bool,
+    /// The holding register with the power of ten that scales it.
+    pub scale_at: Option<u16>,
+    pub measures: Measure,
+    /// Held in the point itself, since each reading looks at its prefix.
+    pub unit: CompactString,
     pub from: Option<Version>,
     /// From this version on it need not be there.
     pub optional_from: Option<Version>,
@@ -39,23 +44,20 @@ pub struct Point {
     pub ranges: Stages,
     /// The only values that it may hold, with their meanings; empty for a quantity.
     pub values: BTreeMap<i64, String>,
-    /// Tables of bit names, of which it may follow any one.
-    pub bits: BTreeMap<String, BTreeMap<u32, String>>,
+    pub in_model: Option<InModel>,
+    /// The registers that it is read and written with.
+    pub sync: Option<Span>,
     pub default: Option<f64>,
     /// Apart, since a read of a large map goes through all points and needs none of this.
     pub on_write: Box<OnWrite>,
+    /// The vendor's name, which other addresses may share.
+    pub name: String,
+    /// Tables of bit names, of which it may follow any one.
+    pub bits: BTreeMap<String, BTreeMap<u32, String>>,
     pub section: String,
     /// Starts the names of the checks that write it.
     pub check: String,
     pub sim: SimValue,
-    /// The holding register with the power of ten that scales it.
-    pub scale_at: Option<u16>,
-    pub is_scale_factor: bool,
-    /// It never changes.
-    pub is_static: bool,
-    /// The registers that it is read and written with.
-    pub sync: Option<Span>,
-    pub in_model: Option<InModel>,
 }
 
 /// What a device's model says of a point, where the device lists its models itself.

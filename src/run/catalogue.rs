@@ -1,5 +1,7 @@
 //! The checks of a profile: the general families, and those of its device.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use crate::checks::{
     Check, agreement, fuzz, gate, lease, modbus, physics, plant, reads, registers, settings, soak,
 };
@@ -42,8 +44,9 @@ pub fn catalogue(profile: &Profile, settings: &Settings) -> Result<Vec<Check>, M
         profile.interfaces().into_iter().map(|interface| protocol_checks(interface, settings));
     let of_maps = profile.maps().into_iter().map(|map| map_checks(profile, map, settings));
     let mut all: Vec<Check> = Vec::new();
+    let mut places = BTreeMap::new();
     for checks in protocol.chain(of_maps) {
-        let mut ids = std::collections::BTreeSet::new();
+        let mut ids = BTreeSet::new();
         for check in checks {
             if !ids.insert(check.id.clone()) {
                 return Err(format!(
@@ -52,7 +55,8 @@ pub fn catalogue(profile: &Profile, settings: &Settings) -> Result<Vec<Check>, M
                 )
                 .into());
             }
-            match all.iter_mut().find(|known| known.id == check.id) {
+            let count = all.len();
+            match all.get_mut(*places.entry(check.id.clone()).or_insert(count)) {
                 Some(known) => known.writes.extend(check.writes),
                 None => all.push(check),
             }

@@ -1,5 +1,6 @@
 //! How long a run will take.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use super::catalogue::{map_checks, protocol_checks};
@@ -26,6 +27,7 @@ impl Plan {
         let gap = |map: &Profile| {
             self.delay_of(map).mul_f64(if self.policy.expects_rivals { 1.7 } else { 1.0 })
         };
+        let wanted = BTreeSet::from_iter(self.checks.iter().map(|check| &check.id));
         let of_checks = |map: &Profile, checks: Vec<Check>| -> Duration {
             let of_check = |check: &Check| match &self.replay {
                 Some(saved) if !saved.is_empty() => {
@@ -60,9 +62,7 @@ impl Plan {
             };
             checks
                 .iter()
-                .filter(|check| {
-                    self.allows(check) && self.checks.iter().any(|wanted| wanted.id == check.id)
-                })
+                .filter(|check| self.allows(check) && wanted.contains(&check.id))
                 .map(of_check)
                 .sum()
         };

@@ -15,6 +15,7 @@ use self::player::Player;
 use self::subjects::{Manner, Subjects};
 use super::check::Check;
 use crate::model::{Breach, Operation};
+use crate::probe::if_possible;
 use crate::probe::{Budget, Judged, Outcome, Probe, Stop, configured_setpoint, hold_level};
 use crate::profile::{Point, Profile, Tier};
 
@@ -177,10 +178,7 @@ async fn finish(probe: &mut Probe, player: &mut Player<'_>) -> Result<(), Stop> 
         let live = configured_setpoint(probe).await?;
         hold_level(probe, &live, live.levels[2]).await
     };
-    match stepped_back.await {
-        Err(stop @ Stop::Link(_)) => Err(stop),
-        _ => Ok(()),
-    }
+    if_possible(stepped_back.await).map(drop)
 }
 
 async fn replay(probe: &mut Probe, own: &Own, operations: &[Operation]) -> Judged {

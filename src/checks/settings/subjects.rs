@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::model::{Duty, Operation, Snapshot};
+use crate::probe::if_possible;
 use crate::probe::{
     Probe, Stop, configured_setpoint, journal_point, require_fit, subject_as_found,
 };
@@ -117,8 +118,7 @@ impl Subjects {
                     let Some(stated) = stated else { continue };
                     match setting(probe, &found, id, stated, manner).await {
                         Ok(setting) => drop(played.insert(id, setting)),
-                        Err(stop @ Stop::Link(_)) => return Err(stop),
-                        Err(stop) => denial = denial.or(Some(stop.reason())),
+                        Err(stop) => denial = denial.or(Some(stop.unless_link_failed()?.reason())),
                     }
                 }
                 match played.is_empty() {
@@ -187,9 +187,7 @@ impl Subjects {
             + any(&|own| !own.illegal.is_empty())
             + any(&|own| profile[own.id].on_write.when.is_some());
         let has_neighbour = |own: &Setting| {
-            self.played
-                .keys()
-                .any(|&other| profile[own.id].span.end() == u32::from(profile[other].span.address))
+            profile.next_to(own.id).is_some_and(|next| self.played.contains_key(&next))
         };
         kinds * (1 + any(&has_neighbour))
     }
@@ -200,8 +198,8 @@ pub fn assignments(profile: &Profile, operation: &Operation) -> Vec<(PointId, f6
     let Operation::WritePoints { table, address, values, .. } = operation else {
         return Vec::new();
     };
-    let next = |&id: &PointId| profile.starting_at(*table, profile[id].span.end().try_into().ok()?);
-    std::iter::successors(profile.starting_at(*table, *address), next)
+
+    std::iter::successors(profile.starting_at(*table, *address), |&id| profile.next_to(id))
         .zip(values.iter().copied())
         .collect()
 }
@@ -209,10 +207,8 @@ pub fn assignments(profile: &Profile, operation: &Operation) -> Vec<(PointId, f6
 /// The watchdog, and the setpoints that the device is not configured for.
 async fn idle_points_of_lease(probe: &mut Probe) -> Result<Vec<PointId>, Stop> {
     let Some(lease) = probe.profile.lease.clone() else { return Ok(Vec::new()) };
-    let live = match configured_setpoint(probe).await {
-        Err(stop @ Stop::Link(_)) => return Err(stop),
-        live => live.ok().filter(|live| live.works).map(|live| live.setpoint.write),
-    };
+    let live = if_possible(configured_setpoint(probe).await)?;
+    let live = live.filter(|live| live.works).map(|live| live.setpoint.write);
     let setpoints = lease.setpoints.iter().map(|own| own.write).filter(|&id| Some(id) != live);
     Ok(setpoints.chain(lease.watchdog).chain(live.is_none().then_some(lease.valid_time)).collect())
 }
