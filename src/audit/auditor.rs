@@ -195,10 +195,11 @@ fn run_of(server: &Server, plan: &Plan, unmapped: Option<&str>, scope: &Scope) -
         let own = Vec::from_iter(
             accounts.iter().filter_map(|(unit, all)| Some((*unit, all.get(&check.id)?))),
         );
-        run.add(0, Record::new(check, 0, &Err(Stop::skip(unseen)), &[]));
+        let mut merged = Record::new(check, 0, &Err(Stop::skip(unseen)), &[]);
         for (unit, account) in own {
-            run.add(unit, record(check, unit, account, server, plan));
+            merged.merge(run.naming(unit, record(check, unit, account, server, plan)));
         }
+        run.records.push(merged);
     }
     let judges = || units().filter_map(|(_, unit)| unit.judge.as_ref());
     run.firmware = server.firmware.or(judges().find_map(|judge| judge.known.firmware));

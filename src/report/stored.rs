@@ -189,7 +189,7 @@ impl Report {
             responses: run.responses.clone(),
             capture: run.capture.clone(),
             controls: run.controls.clone(),
-            restore: run.restorations.clone(),
+            restore: run.restorations.to_vec(),
             waivers: run.waivers.clone(),
             baseline: None,
             latency_ms: run.latency,

@@ -14,9 +14,8 @@ use crate::model::response::{Measurement, Response};
 use crate::model::{ControlHistory, Exchange, Finding, Inventory};
 use crate::probe::{Judged, Stop};
 use crate::profile::{Level, Version};
+use crate::safety::Restorations;
 use crate::safety::WriteCount;
-use crate::safety::{Restoration, State};
-use crate::wire::Span;
 
 #[derive(Clone, Debug)]
 pub struct Record {
@@ -69,7 +68,7 @@ impl Record {
     }
 
     /// Adds the same check on another unit: the worse verdict stands, with the findings of both.
-    fn merge(&mut self, mut other: Self) {
+    pub fn merge(&mut self, mut other: Self) {
         let totals = (self.took + other.took, self.units_passed + other.units_passed);
         if other.verdict > self.verdict {
             std::mem::swap(self, &mut other);
@@ -90,7 +89,7 @@ pub struct Run {
     pub measurements: Vec<Measurement>,
     pub responses: Vec<Response>,
     /// What came of each address that was written.
-    pub restorations: Vec<Restoration>,
+    pub restorations: Restorations,
     pub writes: Vec<WriteCount>,
     /// One request may write several points.
     pub write_requests: u64,
@@ -121,7 +120,7 @@ impl Run {
             observations: BTreeMap::new(),
             measurements: Vec::new(),
             responses: Vec::new(),
-            restorations: Vec::new(),
+            restorations: Restorations::default(),
             writes: Vec::new(),
             write_requests: 0,
             refusal: None,
@@ -137,34 +136,12 @@ impl Run {
         }
     }
 
-    pub fn add(&mut self, unit: u8, mut record: Record) {
+    /// Among several units, a record without a verdict says which one it is about.
+    pub fn naming(&self, unit: u8, mut record: Record) -> Record {
         if self.units.len() > 1 && record.verdict == Verdict::Inconclusive {
             record.reason = record.reason.map(|reason| format!("unit {unit}: {reason}"));
         }
-        match self.records.iter_mut().find(|known| known.id == record.id) {
-            Some(known) => known.merge(record),
-            None => self.records.push(record),
-        }
-    }
-
-    /// A value that was released stays so, however faithfully later checks put that back.
-    pub(super) fn note(&mut self, new: Restoration) {
-        match self.restorations.iter_mut().find(|old| (old.unit, old.span) == (new.unit, new.span))
-        {
-            Some(old)
-                if matches!(
-                    (old.state, new.state),
-                    (State::Released | State::Yielded, State::Restored)
-                ) => {}
-            Some(old) => *old = new,
-            None => self.restorations.push(new),
-        }
-    }
-
-    pub(super) fn is_left_changed(&self, unit: u8, span: Span) -> bool {
-        self.restorations
-            .iter()
-            .any(|old| (old.unit, old.span, old.state) == (unit, span, State::LeftChanged))
+        record
     }
 
     pub fn with(&self, verdict: Verdict) -> impl Iterator<Item = &Record> {
@@ -172,7 +149,7 @@ impl Run {
     }
 
     pub fn left_changed(&self) -> bool {
-        self.restorations.iter().any(|restoration| restoration.state == State::LeftChanged)
+        self.restorations.is_any_left_changed()
     }
 
     /// As the device words it, where it is no plain version.

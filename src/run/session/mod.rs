@@ -44,6 +44,7 @@ pub async fn execute(
         on_event,
         probe: plan.probe(journal),
         run: Run::starting_now(),
+        records: BTreeMap::new(),
         observations: BTreeMap::new(),
         gone: false,
         misses: 0,
@@ -77,6 +78,8 @@ struct Session<'a> {
     on_event: &'a mut dyn FnMut(Event<'_>),
     probe: Probe,
     run: Run,
+    /// By the id of the check, over all units so far.
+    records: BTreeMap<String, Record>,
     /// What each unit showed.
     observations: BTreeMap<String, BTreeMap<u8, String>>,
     /// A restore has already waited for the device in vain.
@@ -235,7 +238,7 @@ impl Session<'_> {
             if unreachable.is_none() {
                 self.show(found, &record);
             }
-            self.run.add(found.unit, record);
+            self.add_record(found.unit, record);
             return None;
         }
         let timeout = self.probe.link.timing.timeout;
@@ -331,7 +334,7 @@ impl Session<'_> {
                 if shown != Some(record.verdict) {
                     self.show(&found, &record);
                 }
-                self.run.add(found.unit, record);
+                self.add_record(found.unit, record);
             }
         }
     }

@@ -14,7 +14,8 @@ impl Session<'_> {
             let mut preludes =
                 link.guard.journal.contents.changes.iter().flat_map(|other| &other.prelude);
             let waits_with_them = is_watched || preludes.any(|step| step.span == change.span);
-            !(self.run.is_left_changed(change.unit, change.span) || waits_with_them && is_stuck)
+            !(self.run.restorations.is_left_changed(change.unit, change.span)
+                || waits_with_them && is_stuck)
         };
         if link.guard.journal.contents.entries().any(is_new) && !(self.gone && link.is_lost()) {
             self.restore_now().await;
@@ -29,7 +30,7 @@ impl Session<'_> {
             trusted_connections: Some(self.probe.trusted_connections),
         };
         for restoration in restore(&mut self.probe.link, occasion).await {
-            self.run.note(restoration);
+            self.run.restorations.note(restoration);
         }
         self.gone = self.probe.link.is_lost();
     }

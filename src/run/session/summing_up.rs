@@ -1,7 +1,5 @@
 //! From all that a session has seen to its result.
 
-use std::collections::BTreeMap;
-
 use super::{INTERRUPTED, Session};
 use crate::link::Latency;
 use crate::probe::Stop;
@@ -9,10 +7,17 @@ use crate::run::record::{apply_waivers, require_essentials};
 use crate::run::{Record, Run};
 
 impl Session<'_> {
+    pub(super) fn add_record(&mut self, unit: u8, record: Record) {
+        let record = self.run.naming(unit, record);
+        match self.records.get_mut(&record.id) {
+            Some(known) => known.merge(record),
+            None => drop(self.records.insert(record.id.clone(), record)),
+        }
+    }
+
     /// Gives every selected check a record, in the order of the catalogue.
     pub(super) fn finish(mut self) -> Run {
-        let mut judged: BTreeMap<String, Record> =
-            self.run.records.drain(..).map(|record| (record.id.clone(), record)).collect();
+        let mut judged = std::mem::take(&mut self.records);
         let nothing_found = self.run.unreachable.first().filter(|_| self.run.units.is_empty());
         let unvisited = |check| {
             let stop = self.obstacle(check, nothing_found.map(String::as_str)).unwrap_or(

@@ -25,8 +25,16 @@ pub struct Age {
     pub since_death: Duration,
 }
 
-/// `governs`: the point has been seen to hold the plant, whatever others have written beside it.
-pub fn intent(change: &Change, journal: &Contents, age: Age, governs: bool) -> Intent {
+/// What the restore knows of an entry from the other entries.
+#[derive(Clone, Copy)]
+pub struct Standing {
+    /// It has been seen to hold the plant, whatever others have written beside it.
+    pub governs: bool,
+    /// Some entry names it as the switch that opens its setpoint.
+    pub is_opening: bool,
+}
+
+pub fn intent(change: &Change, journal: &Contents, age: Age, standing: Standing) -> Intent {
     let instead = |value: &Bytes, state, why: &str| {
         let mut change = Change { put_back: vec![value.clone()], witness: None, ..change.clone() };
         change.released = state == State::Released;
@@ -47,10 +55,10 @@ pub fn intent(change: &Change, journal: &Contents, age: Age, governs: bool) -> I
     if !is_moved_by_us(change, journal) {
         return Intent::Nothing;
     }
-    if is_switch_of_theirs(change, journal) {
+    if is_switch_of_theirs(change, journal, standing) {
         return leave("since it holds another controller's setpoint in force");
     }
-    if let Some(theirs) = their_level_beside(change, journal).filter(|_| !governs) {
+    if let Some(theirs) = their_level_beside(change, journal).filter(|_| !standing.governs) {
         let is_above = |bytes| change.level(bytes).is_none_or(|level| level > theirs);
         let same_level =
             change.role.as_ref().and_then(|role| change.encode(theirs * role.per_level?));
@@ -106,7 +114,7 @@ fn is_moved_by_us(change: &Change, journal: &Contents) -> bool {
 }
 
 /// They may have switched it on too, which cannot be seen while we hold it on.
-fn is_switch_of_theirs(change: &Change, journal: &Contents) -> bool {
+fn is_switch_of_theirs(change: &Change, journal: &Contents, standing: Standing) -> bool {
     // A journal of the first release has no roles, but it names the switch that opens a setpoint.
     let opens = |setpoint: &Change| {
         let opening = setpoint.opening.as_ref().filter(|_| setpoint.role.is_none());
@@ -116,7 +124,7 @@ fn is_switch_of_theirs(change: &Change, journal: &Contents) -> bool {
     };
     let mut of_theirs =
         journal.entries().filter(|own| own.unit == change.unit && own.theirs().is_some());
-    of_theirs.any(opens)
+    standing.is_opening && of_theirs.any(opens)
         || journal.depending_on(change.unit, change.span).any(|(setpoint, role)| {
             let is_on = |bytes: &Bytes| {
                 let switch = role.switch_at(change.span).filter(|switch| !switch.is_method);

@@ -3,6 +3,7 @@
 mod identity;
 mod intent;
 mod job;
+mod outcomes;
 mod pass;
 mod state;
 mod together;
@@ -11,6 +12,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 pub use intent::Age;
+pub use outcomes::Restorations;
 pub use pass::Occasion;
 use pass::Pass;
 pub use state::{Restoration, State};

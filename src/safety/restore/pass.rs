@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use super::identity::mismatch;
-use super::intent::{Age, Intent, intent, their_level_beside};
+use super::intent::{Age, Intent, Standing, intent, their_level_beside};
 use super::job::{Done, Job, Trouble};
 use super::state::State;
 use super::together;
@@ -39,6 +39,8 @@ pub struct Pass<'a> {
     rewritten: BTreeSet<Place>,
     /// Our setpoints that another controller's write to their other form has not displaced.
     governing: BTreeSet<Place>,
+    /// The switches that some entry names as its opening.
+    openings: BTreeSet<Place>,
 }
 
 impl<'a> Pass<'a> {
@@ -48,6 +50,7 @@ impl<'a> Pass<'a> {
         reachable: Result<(), LinkError>,
     ) -> Self {
         Self {
+            openings: openings_of(link.guard.journal.contents.entries()),
             link,
             occasion,
             reachable,
@@ -158,7 +161,11 @@ impl<'a> Pass<'a> {
         let age = Age { in_device_time: in_device_time + self.link.clock.now(), since_death };
         let journal = self.journal();
         journal.entry(unit, span).map_or(Intent::Nothing, |entry| {
-            intent(entry, journal, age, self.governing.contains(&(unit, span)))
+            let standing = Standing {
+                governs: self.governing.contains(&(unit, span)),
+                is_opening: self.openings.contains(&(unit, span)),
+            };
+            intent(entry, journal, age, standing)
         })
     }
 
@@ -325,8 +332,7 @@ enum Task {
 fn in_order(journal: &Contents) -> Vec<Place> {
     let mut entries = Vec::from_iter(journal.changes.iter().rev());
     entries.extend(journal.watched.iter().filter(|entry| entry.theirs().is_some()));
-    let opening = |change: &Change| Some((change.unit, change.opening.as_ref()?.span));
-    let openings = BTreeSet::from_iter(journal.changes.iter().filter_map(opening));
+    let openings = openings_of(journal.changes.iter());
     entries.sort_by_key(|&&Change { unit, span, ref leased, .. }| {
         let is_switch =
             journal.depending_on(unit, span).next().is_some() || openings.contains(&(unit, span));
@@ -334,6 +340,10 @@ fn in_order(journal: &Contents) -> Vec<Place> {
         (leased.is_none(), is_timer, is_switch)
     });
     entries.into_iter().map(|entry| (entry.unit, entry.span)).collect()
+}
+
+fn openings_of<'a>(entries: impl Iterator<Item = &'a Change>) -> BTreeSet<Place> {
+    entries.filter_map(|entry| Some((entry.unit, entry.opening.as_ref()?.span))).collect()
 }
 
 fn back_at_old(change: &Change) -> Done {
