@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use proptest::strategy::{Strategy, ValueTree};
+use proptest::strategy::{Just, NewTree, Strategy, ValueTree};
 use proptest::test_runner::{Config, RngAlgorithm, TestRng, TestRunner};
 
 use super::Probe;
@@ -46,6 +46,19 @@ impl Generation {
     ) -> impl Iterator<Item = T> {
         let count = self.cases.map_or(planned.len(), |cases| cases as usize);
         planned.into_iter().chain(more).take(count)
+    }
+}
+
+/// Keeps only the value. What proptest would keep to shrink it takes kilobytes, and our own code shrinks.
+#[derive(Debug)]
+pub struct ValueOnly<S>(pub S);
+
+impl<S: Strategy<Value: Clone>> Strategy for ValueOnly<S> {
+    type Tree = Just<S::Value>;
+    type Value = S::Value;
+
+    fn new_tree(&self, runner: &mut TestRunner) -> NewTree<Self> {
+        Ok(Just(self.0.new_tree(runner)?.current()))
     }
 }
 

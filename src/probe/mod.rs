@@ -39,7 +39,7 @@ pub use discovery::{DeviceFinder, Discovery, Finder, Found, OnScan, Search, disc
 pub use findings::{Judged, Outcome};
 pub use first_reads::{likely_addresses, likely_tables};
 pub use fit::{forbid_writes, other_map, require_fit, require_this_map};
-pub use generation::{Budget, Generation};
+pub use generation::{Budget, Generation, ValueOnly};
 pub use inventory::inventory;
 pub use journalling::{journal_point, journal_span, journal_unreadable};
 pub use lapse::keep_renewing;

@@ -11,6 +11,7 @@ use super::blocks::{Cuts, Entry, Packing, phases, requests};
 use super::subjects::{Setting, Subjects, assignments, on_step};
 use crate::model::Operation;
 use crate::probe::Probe;
+use crate::probe::ValueOnly;
 use crate::profile::PointId;
 
 /// Each round writes every setting once. The switches move between sequences.
@@ -40,15 +41,13 @@ struct Draw {
 
 fn draws(count: usize) -> impl Strategy<Value = Vec<Draw>> {
     let source = prop_oneof![10 => Just(Source::Working), 7 => Just(Source::Whole), 2 => Just(Source::Edge), 1 => Just(Source::Illegal)];
-    vec(
-        (source, any::<u32>(), 0.0..1.0, any::<bool>()).prop_map(
-            |(source, order, cut, is_single)| Draw {
-                source,
-                packing: Packing { order, cut, is_single },
-            },
-        ),
-        count,
-    )
+    let draw = (source, any::<u32>(), 0.0..1.0, any::<bool>()).prop_map(
+        |(source, order, cut, is_single)| Draw {
+            source,
+            packing: Packing { order, cut, is_single },
+        },
+    );
+    vec(ValueOnly(draw), count)
 }
 
 /// Gives one setting its values.

@@ -131,9 +131,11 @@ impl Subjects {
             .await?;
         let settings = || watched.iter().copied().filter(|&id| profile[id].tier.is_some());
         let related_to = |id: PointId| {
-            let twins = settings().filter(|&other| {
+            let is_twin = |&other: &PointId| {
                 other != id && own.iter().any(|own| own.are_twins(&profile[id], &profile[other]))
-            });
+            };
+            // Only a device's own code knows twins.
+            let twins = settings().take_while(|_| !own.is_empty()).filter(is_twin);
             (id, profile.tied_to(id).into_iter().chain(twins).collect())
         };
         Ok(Self { manner, played, related: settings().map(related_to).collect(), watched, found })
