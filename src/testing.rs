@@ -7,7 +7,7 @@ use crate::profile::Profile;
 use crate::wire::Bytes;
 
 pub fn bytes(hex: &str) -> Vec<u8> {
-    Bytes::try_from(hex.to_owned()).unwrap().0
+    Bytes::try_from(hex.to_owned()).unwrap().0.to_vec()
 }
 
 pub fn rpc_profile() -> Profile {

@@ -181,7 +181,9 @@ async fn confirm(
         let span = [block.span, part][side];
         let call = probe.link.read(probe.unit, span).await?;
         let value = match &call.answer {
-            Answer::Data(data) => value_in(one, span, data).map(|bytes| Bytes(bytes).to_string()),
+            Answer::Data(data) => {
+                value_in(one, span, data).map(|bytes| Bytes::from(bytes).to_string())
+            }
             Answer::Refused(_) if span == part => Some(call.answer.to_string()),
             _ => None,
         };

@@ -203,7 +203,7 @@ impl Connection {
         let are_stray = self.buffer.len() <= MOST_STRAY
             && self.buffer.iter().all(|byte| [0x00, 0xFF].contains(byte));
         if are_stray {
-            noise.after.get_or_insert(Bytes(std::mem::take(&mut self.buffer)));
+            noise.after.get_or_insert(Bytes::from(std::mem::take(&mut self.buffer)));
         }
         are_stray
     }

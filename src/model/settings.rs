@@ -7,6 +7,7 @@ use super::finding::Finding;
 use super::snapshot::Snapshot;
 use crate::codec::{same, shows};
 use crate::profile::{PointId, Range};
+use crate::wire::Bytes;
 
 /// What a device owes a legal write, from the most to the least.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -57,7 +58,7 @@ pub struct Broken {
 #[derive(Clone, Default)]
 struct Held {
     /// As it was last read.
-    bytes: Vec<u8>,
+    bytes: Bytes,
     /// Its display showed that.
     is_shown: bool,
     pending: Option<Pending>,
@@ -239,11 +240,11 @@ impl SettingsModel {
 
     fn judge_point(&self, seen: &Snapshot, id: PointId, held: &Held) -> Option<Broken> {
         let point = &seen.profile[id];
-        let is_unchanged = seen.bytes(id) == Some(&held.bytes);
-        let before = || format!("{}, as before", point.show_bytes(&held.bytes));
+        let is_unchanged = seen.bytes(id) == Some(&held.bytes.0);
+        let before = || format!("{}, as before", point.show_bytes(&held.bytes.0));
         let Some(Pending { write, is_selected, follows_a_read, owed }) = held.pending else {
             // A value may come and go at any time.
-            let is_missing = seen.is_blank(id) || point.is_blank(&held.bytes);
+            let is_missing = seen.is_blank(id) || point.is_blank(&held.bytes.0);
             let moved = (!(is_unchanged || is_missing && point.in_model.is_some())).then_some(id);
             let moved = moved.or(self
                 .display(seen, id)
@@ -336,7 +337,7 @@ impl SettingsModel {
 
     /// The values that it is known to hold.
     fn so_far(&self, id: PointId, held: &Held) -> Range {
-        let last = self.last.profile[id].format.number(&held.bytes).unwrap_or_default();
+        let last = self.last.profile[id].format.number(&held.bytes.0).unwrap_or_default();
         Range::spanning(self.taken.get(&id).copied(), last)
     }
 
@@ -369,7 +370,7 @@ impl SettingsModel {
                 continue;
             };
             let is_recent = |&at: &Duration| seen.at.start <= at + self.tolerance;
-            let is_unchanged = held.bytes == bytes;
+            let is_unchanged = *held.bytes.0 == *bytes;
             self.unsettled.remove(&id);
             match held.pending.take() {
                 Some(pending @ Pending { write, is_selected, .. }) if held.stirred_at.is_none() => {

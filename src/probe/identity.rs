@@ -40,7 +40,7 @@ pub async fn record_identity(probe: &mut Probe, survey: &Snapshot) -> Result<(),
             name: "the serial number".into(),
             read_from,
             span,
-            bytes: Bytes(bytes),
+            bytes: Bytes::from(bytes),
         });
     }
     if marks.is_empty() {

@@ -123,7 +123,7 @@ pub async fn journal_fragile(probe: &mut Probe) -> Result<(), Stop> {
             journal_point(probe, id).await?;
             let entry = probe.link.guard.journal.contents.entry_mut(probe.unit, span);
             if let Some(watch) = entry.and_then(|entry| entry.watch.as_mut()) {
-                watch.also_ours.push(Bytes(value));
+                watch.also_ours.push(Bytes::from(value));
                 watch.was_corrupted = true;
             }
         }
@@ -182,7 +182,7 @@ pub async fn journal_unreadable(
 pub async fn journal_span(probe: &mut Probe, span: Span, tier: Tier) -> Result<Vec<u8>, Stop> {
     let writable = Writable::unnamed(probe.unit, span, tier);
     if let Some(change) = probe.journalled(span) {
-        return Ok(change.old.0.clone());
+        return Ok(change.old.0.to_vec());
     }
     probe.link.guard.require(tier)?;
     probe.link.guard.admit_test_of(&writable)?;

@@ -48,9 +48,11 @@ pub fn give_way(probe: &mut Probe, live: &LiveSetpoint, level: f64) -> Stop {
     let point = &probe.profile[live.setpoint.write];
     let value = live.value(level);
     match probe.journalled(point.span) {
-        Some(_) => {
-            probe.link.guard.give_way(probe.unit, point.span, Bytes(point.format.encode(value)))
-        }
+        Some(_) => probe.link.guard.give_way(
+            probe.unit,
+            point.span,
+            Bytes::from(point.format.encode(value)),
+        ),
         None => Denied::Rival { point: point.label(), value: point.show(value) },
     }
     .into()

@@ -61,9 +61,9 @@ impl Evidence {
         Self {
             seconds: exchange.at.start.saturating_sub(start).as_millis() as f64 / 1000.0,
             sent: describe_request(&exchange.request),
-            request: Bytes(line.map_or(&exchange.request, |line| &line.sent).clone()),
+            request: Bytes::from(line.map_or(&exchange.request, |line| &line.sent).clone()),
             got: exchange.describe_outcome(),
-            reply: line.map_or(&exchange.reply, |line| &line.received).clone().map(Bytes),
+            reply: line.map_or(&exchange.reply, |line| &line.received).clone().map(Bytes::from),
         }
     }
 }

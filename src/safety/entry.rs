@@ -34,7 +34,7 @@ pub fn runs_out(id: PointId, found: &Snapshot, protection: &Protection) -> Optio
 
         Some(RunsOut {
             after_seconds: (start + lasts).as_secs_f64(),
-            instead: Bytes(profile[id].format.encode(instead)),
+            instead: Bytes::from(profile[id].format.encode(instead)),
         })
     })
 }
@@ -50,7 +50,7 @@ pub fn watch_of(id: PointId, old: &[u8], writable: &Writable, protection: &Prote
         watch.read_with = point.sync;
         let is_documented = !point.on_write.has_own_checks || point.in_model.is_some();
         watch.legal = point.limits(None).filter(|_| is_documented).map(Into::into);
-        let encoded = |value| Bytes(point.format.encode(value));
+        let encoded = |value| Bytes::from(point.format.encode(value));
         watch.also_ours = after_a_lapse(id, protection).into_iter().map(encoded).collect();
     }
     change

@@ -154,8 +154,10 @@ impl LiveSetpoint {
         informed.effect_follows |=
             !self.works || !self.view(&self.found).would_govern(self.levels[2], self.modes());
         if let Ok(levels) = informed.put_back() {
-            change.put_back =
-                levels.iter().map(|&level| Bytes(point.format.encode(self.value(level)))).collect();
+            change.put_back = levels
+                .iter()
+                .map(|&level| Bytes::from(point.format.encode(self.value(level))))
+                .collect();
             change.released = informed.found_level().is_none();
         }
         let edges = profile[self.lease.setpoints[0].write]

@@ -60,7 +60,7 @@ pub fn change_of(
         Some(own) => (true, !is_legal(&own)),
         None => (on_write.off_when_missing, true),
     };
-    let encoded = |value| Bytes(point.format.encode(value));
+    let encoded = |value| Bytes::from(point.format.encode(value));
     let candidates =
         [tries_old.then(|| own.unwrap_or(f64::NAN)), stand_in.filter(|_| needs_stand_in)];
     let possible =
@@ -82,7 +82,7 @@ pub fn change_of(
         let value = found.number(when.point).filter(|_| is_selected).unwrap_or(when.is[0]);
         Some(Opening {
             span: switch.span,
-            value: Bytes(switch.format.encode(value)),
+            value: Bytes::from(switch.format.encode(value)),
             was_open: is_selected,
         })
     });

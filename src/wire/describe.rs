@@ -3,14 +3,21 @@
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
 
 use super::{Frame, Reply, Request};
 use crate::error::Mistake;
 
-/// Bytes that print and serialise as spaced hex.
+/// Bytes that print and serialise as spaced hex. Those of one point need no allocation.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(into = "String", try_from = "String")]
-pub struct Bytes(pub Vec<u8>);
+pub struct Bytes(pub SmallVec<[u8; 16]>);
+
+impl From<Vec<u8>> for Bytes {
+    fn from(bytes: Vec<u8>) -> Self {
+        Self::from(&bytes[..])
+    }
+}
 
 impl fmt::Display for Bytes {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -23,7 +30,7 @@ impl fmt::Display for Bytes {
 
 impl From<&[u8]> for Bytes {
     fn from(bytes: &[u8]) -> Self {
-        Self(bytes.to_vec())
+        Self(bytes.into())
     }
 }
 
@@ -38,7 +45,7 @@ impl TryFrom<String> for Bytes {
 
     fn try_from(text: String) -> Result<Self, Mistake> {
         hex::decode(text.split_whitespace().collect::<String>())
-            .map(Self)
+            .map(Self::from)
             .map_err(|error| format!("`{text}` is not hex: {error}").into())
     }
 }

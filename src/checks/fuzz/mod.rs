@@ -94,8 +94,8 @@ async fn judge(probe: &mut Probe, harm: Harm) -> Judged {
 /// Plays saved frames in place of a campaign; the check then says what came of them.
 pub async fn replay(probe: &mut Probe, operations: &[Operation]) -> Result<(), Stop> {
     let frame = |operation: &Operation| match operation {
-        Operation::Send { frame } => Ok(frame.0.clone()),
-        other => Err(Stop::inconclusive(format!("`{other}` has no place among fuzzed frames"))),
+        Operation::Send { frame } => Ok(frame.0.to_vec()),
+        other => Err(Stop::misplaced(other)),
     };
     let frames: Vec<Vec<u8>> = operations.iter().map(frame).collect::<Result<_, _>>()?;
     probe.memory::<Memory>().is_over = true;

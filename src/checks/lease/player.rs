@@ -103,9 +103,7 @@ impl Player {
                     None
                 }
                 _ => {
-                    return Err(Stop::inconclusive(format!(
-                        "`{operation}` has no place in a timed sequence"
-                    )));
+                    return Err(Stop::misplaced(operation));
                 }
             };
             if let Some((violation, finding, view)) = broken {

@@ -6,7 +6,7 @@ use super::{APPLICATION, must};
 use crate::checks::check::{Check, Stage};
 use crate::model::observer::{Observer, Replies};
 use crate::model::{Answer, ReplyRule};
-use crate::probe::{Judged, Outcome, Probe, Stop, journal_span, show_traffic, subject};
+use crate::probe::{Judged, Outcome, Probe, Stop, journal_span, subject};
 use crate::profile::{Profile, Settings, Tier};
 use crate::wire::{
     Exception, Request, Span, Table, counted_write_pdu, function, short_pdu, word_at,
@@ -69,8 +69,11 @@ fn echoes() -> Replies {
 
 fn has_acknowledged_a_write(probe: &Probe) -> bool {
     let mut observer = echoes();
-    show_traffic(probe, &mut observer, probe.first_exchange);
-    observer.coverage().is_some()
+    let log = probe.link.log();
+    log.numbered(probe.first_exchange..log.next_number()).any(|(number, exchange)| {
+        observer.exchange(number, exchange);
+        observer.coverage().is_some()
+    })
 }
 
 /// Makes a write with each function that it can.

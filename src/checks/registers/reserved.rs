@@ -112,7 +112,7 @@ async fn observe_unspecified(probe: &mut Probe) -> Result<(), Stop> {
     for other in probe.profile.clone().reserved_with(Access::Unspecified) {
         let span = other.span.with_quantity(other.span.quantity.min(FLOAT));
         let what = match probe.link.read(probe.unit, span).await?.answer {
-            Answer::Data(data) => Bytes(data).to_string(),
+            Answer::Data(data) => Bytes::from(data).to_string(),
             other => other.to_string(),
         };
         probe.observe(&format!("reserved-{}", span.address), what);

@@ -26,9 +26,9 @@ impl Offences {
         if let (None, Some(finding)) = (&self.first, finding) {
             let address =
                 Request::parse(exchange.request_pdu()).ok().map(|request| request.span().address);
-            let finding = finding
-                .shown_by([number])
-                .replayed_by(vec![Operation::Send { frame: Bytes(exchange.request.clone()) }]);
+            let finding = finding.shown_by([number]).replayed_by(vec![Operation::Send {
+                frame: Bytes::from(exchange.request.clone()),
+            }]);
             self.first = Some(Finding { unit: exchange.unit(), address, ..finding });
         }
     }

@@ -23,7 +23,7 @@ struct History {
     /// In counts, with the exchange that gave it.
     last_sound: Option<(f64, Option<usize>)>,
     /// It counts once the value is back, and for how many readings it has stood.
-    suspect: Option<(Finding, u8)>,
+    suspect: Option<(Box<Finding>, u8)>,
 }
 
 /// A counter's own rule sees its tears. An unsigned number with no unit may be a word of flags.
@@ -57,7 +57,7 @@ pub fn torn_values() -> Box<dyn Observer> {
             && suspect.as_ref().is_none_or(|(_, readings)| *readings < LONGEST_TEAR)
         {
             history.suspect = Some(suspect.map_or_else(
-                || (torn(seen, id, last).shown_by(exchange), 1),
+                || (torn(seen, id, last).shown_by(exchange).into(), 1),
                 |(finding, readings)| (finding, readings + 1),
             ));
             return Some(None);

@@ -80,7 +80,9 @@ impl Guard {
             {
                 // A command may move a state such as `connected`.
                 watch.also_ours.extend(
-                    [0.0, 1.0].iter().filter_map(|&state| Some(Bytes(entry.format?.encode(state)))),
+                    [0.0, 1.0]
+                        .iter()
+                        .filter_map(|&state| Some(Bytes::from(entry.format?.encode(state)))),
                 );
             }
         }
@@ -211,7 +213,7 @@ impl Guard {
 fn part_of(part: Span, whole: Span, data: &[u8]) -> Option<Bytes> {
     match part.table.holds_bits() && part.quantity > 1 {
         true => (part == whole).then(|| data.into()),
-        false => value_in(part, whole, data).map(Bytes),
+        false => value_in(part, whole, data).map(Bytes::from),
     }
 }
 

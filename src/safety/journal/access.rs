@@ -29,7 +29,8 @@ impl Access {
         let lock = |id: PointId| {
             let (key, code) = profile[id].on_write.unlocked_by?;
             let key = &profile[key];
-            let unlock = Unlock { unit, span: key.span, code: Bytes(key.format.encode(code)) };
+            let unlock =
+                Unlock { unit, span: key.span, code: Bytes::from(key.format.encode(code)) };
             Some(Lock { span: profile[id].span, unlock, name: key.name.clone(), tier: key.tier? })
         };
         self.functions.clone_from(&profile.functions);

@@ -183,7 +183,7 @@ impl Change {
     }
 
     pub fn encode(&self, value: f64) -> Option<Bytes> {
-        Some(Bytes(self.format?.encode(value)))
+        Some(Bytes::from(self.format?.encode(value)))
     }
 
     /// The device has changed its scale factor. Each value keeps its meaning in real units.
@@ -191,7 +191,8 @@ impl Change {
         let Some(before) = self.format.filter(|format| format.exponent != exponent) else { return };
         let after = Format { exponent, ..before };
         let convert = |bytes: &mut Bytes| {
-            bytes.0 = before.number(&bytes.0).map_or(bytes.0.clone(), |value| after.encode(value));
+            bytes.0 =
+                before.number(&bytes.0).map_or(bytes.0.clone(), |value| after.encode(value).into());
         };
         let instead = self.runs_out.iter_mut().map(|end| &mut end.instead);
         self.put_back.iter_mut().chain(&mut self.written).chain(instead).for_each(convert);

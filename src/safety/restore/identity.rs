@@ -12,7 +12,7 @@ pub async fn mismatch(link: &mut GuardedLink, unit: u8) -> Result<Option<String>
     for Mark { name, read_from, span, bytes, .. } in marks.iter().filter(|mark| mark.unit == unit) {
         let answer = link.read(*read_from, *span).await?.answer;
         let now = match answer.data() {
-            Some(data) if data == bytes.0 => continue,
+            Some(data) if *data == *bytes.0 => continue,
             Some(data) => format!("is {}", show(data)),
             None => format!("cannot be read ({answer})"),
         };

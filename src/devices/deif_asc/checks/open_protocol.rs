@@ -167,8 +167,10 @@ async fn pv_error(probe: &mut Probe) -> Judged {
     require_fit(probe).await?;
     probe.may_write(error, 100.0)?;
     probe.may_write(coil, 1.0)?;
-    let read_back =
-        ReadBack::Shows { span: probe.profile[unacknowledged].span, value: Bytes(vec![0; 2]) };
+    let read_back = ReadBack::Shows {
+        span: probe.profile[unacknowledged].span,
+        value: Bytes::from(vec![0; 2]),
+    };
     probe.record(Change {
         read_back,
         ..Change::new(&probe.writable(probe.profile[coil].span)?, None, &[1])

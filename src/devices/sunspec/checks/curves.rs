@@ -232,11 +232,11 @@ async fn adopt(
     let undo = Change {
         prelude: vec![Step {
             span: profile[second].span,
-            bytes: Bytes(profile[second].format.encode(old)),
+            bytes: Bytes::from(profile[second].format.encode(old)),
         }],
         read_back: ReadBack::Shows {
             span: profile[first].span,
-            value: Bytes(profile[first].format.encode(old)),
+            value: Bytes::from(profile[first].format.encode(old)),
         },
         ..Change::new(
             &probe.writable(request.span)?,

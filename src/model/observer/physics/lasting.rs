@@ -1,6 +1,5 @@
 //! Observes a law that values may break for a moment, since they are not sampled together.
 
-use std::collections::BTreeMap;
 use std::time::Duration;
 
 use crate::codec::counted;
@@ -25,17 +24,18 @@ pub struct Law {
 
 struct Lasting {
     law: Law,
-    /// By their first point, from the first reading on.
-    cases: Option<BTreeMap<PointId, Vec<Case>>>,
+    /// In the order of their first points, from the first reading on.
+    cases: Option<Vec<Case>>,
 }
 
-#[derive(Default)]
+/// Small, since a large map has one for each point.
 struct Case {
+    first: PointId,
     number: usize,
     has_held: bool,
     /// The first reading of those in a row that break it, when that was, and how many they are.
-    streak: Option<(Finding, Duration, u32)>,
-    lasted: Option<Finding>,
+    streak: Option<Box<(Finding, Duration, u32)>>,
+    lasted: Option<Box<Finding>>,
 }
 
 pub fn lasting(law: Law) -> Box<dyn Observer> {
@@ -44,7 +44,7 @@ pub fn lasting(law: Law) -> Box<dyn Observer> {
 
 impl Lasting {
     fn all(&self) -> impl Iterator<Item = &Case> {
-        self.cases.iter().flat_map(BTreeMap::values).flatten()
+        self.cases.iter().flatten()
     }
 }
 
@@ -52,27 +52,32 @@ impl Observer for Lasting {
     fn reading(&mut self, reading: &Reading<'_>) {
         let seen = reading.latest;
         let cases = self.cases.get_or_insert_with(|| {
-            let mut cases: BTreeMap<_, Vec<_>> = BTreeMap::new();
-            for (number, points) in (self.law.cases)(&seen.profile).into_iter().enumerate() {
-                cases.entry(points[0]).or_default().push(Case { number, ..Case::default() });
-            }
+            let case = |(number, points): (usize, Vec<PointId>)| Case {
+                first: points[0],
+                number,
+                has_held: false,
+                streak: None,
+                lasted: None,
+            };
+            let mut cases =
+                Vec::from_iter((self.law.cases)(&seen.profile).into_iter().enumerate().map(case));
+            cases.sort_by_key(|case| case.first);
             cases
         });
         let (Some(&first), Some(&last)) = (reading.fresh.first(), reading.fresh.last()) else {
             return;
         };
-        for (&id, own) in
-            cases.range_mut(first..=last).filter(|(id, _)| reading.is_the_devices_own(**id))
-        {
-            own.iter_mut()
-                .for_each(|case| case.add((self.law.judge)(seen, case.number, id), reading));
+        let before = cases.partition_point(|case| case.first < first);
+        let given = cases[before..].iter_mut().take_while(|case| case.first <= last);
+        for case in given.filter(|case| reading.is_the_devices_own(case.first)) {
+            case.add((self.law.judge)(seen, case.number, case.first), reading);
         }
     }
 
     fn findings(&self) -> Vec<Finding> {
         let of_case = |case: &Case| {
-            let always = case.streak.as_ref().filter(|_| !case.has_held);
-            case.lasted.clone().or(always.map(|(finding, ..)| finding.clone()))
+            let always = case.streak.as_deref().filter(|_| !case.has_held);
+            case.lasted.as_deref().or(always.map(|(finding, ..)| finding)).cloned()
         };
         self.all().filter_map(of_case).collect()
     }
@@ -90,11 +95,12 @@ impl Case {
             None => {}
             Some(None) => (self.has_held, self.streak) = (true, None),
             Some(Some(finding)) => {
-                let (first, since, count) = self.streak.get_or_insert((finding, now, 0));
+                let (first, since, count) =
+                    &mut **self.streak.get_or_insert_with(|| (finding, now, 0).into());
                 *count += 1;
                 if *count >= MANY && now >= *since + LONG && self.lasted.is_none() {
                     let onset = if self.has_held { reading.onset() } else { Onset::AtOnce };
-                    self.lasted = Some(Finding { onset, ..first.clone() });
+                    self.lasted = Some(Finding { onset, ..first.clone() }.into());
                 }
             }
         }
