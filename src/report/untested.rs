@@ -8,9 +8,13 @@ use crate::run::Verdict;
 /// `None` if every check gave a verdict.
 pub fn describe_untested<'a>(reports: impl IntoIterator<Item = &'a Report>) -> Option<String> {
     let (mut all, mut untested) = (0, 0);
+    let mut is_unreached = false;
     let mut options: Vec<(String, usize)> = Vec::new();
     for report in reports {
         all += report.checks.len();
+        is_unreached |= report.capture.is_none()
+            && !report.unreachable.is_empty()
+            && !report.checks.iter().any(|entry| entry.verdict.is_judged());
         for entry in report.with(Verdict::Skip).chain(report.with(Verdict::Inconclusive)) {
             untested += 1;
             // An audit sends nothing, whatever it is given.
@@ -25,6 +29,9 @@ pub fn describe_untested<'a>(reports: impl IntoIterator<Item = &'a Report>) -> O
         }
     }
     let advice = match options.iter().rev().max_by_key(|(_, count)| count) {
+        _ if is_unreached => {
+            "The device was not reached. The report gives the likely causes.".into()
+        }
         Some((option, count)) if option.starts_with("--allow") => {
             format!(
                 "With {option}, regcheck would try {count} of them. See --dry-run and --site first."

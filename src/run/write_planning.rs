@@ -218,6 +218,9 @@ impl Lister<'_> {
     fn of_setting(&self, id: PointId, wanted: &Wanted) -> (String, bool) {
         let Protection { profile, shadow, .. } = self.protection;
         let point = &profile[id];
+        if profile.lease.as_ref().is_some_and(|own| own.watchdog == Some(id)) {
+            return ("1".into(), true);
+        }
         let room = self.protection.room(id, 0.0);
         let is_in_control = profile.controls_with(id).any(|own| own.quantity != Quantity::Other);
         let is_timer =
@@ -242,11 +245,7 @@ impl Lister<'_> {
                 };
                 (span(Range { min: found - step, max: found + step }.and(room), point), true)
             }
-            _ if point.write_only
-                || profile.lease.as_ref().is_some_and(|own| own.watchdog == Some(id)) =>
-            {
-                ("1".into(), true)
-            }
+            _ if point.write_only => ("1".into(), true),
             _ => ("next to its present value".into(), true),
         }
     }

@@ -71,6 +71,8 @@ fn a_bound_holds_for_every_write_and_write_alone_sends_no_bad_frame() {
     );
     assert_eq!(run.check("rpc.setpoint-edges")["verdict"], "skip");
     assert_eq!(run.check("rpc.valid-time-expiry")["verdict"], "pass");
+    let watchdog = run.stdout.lines().rfind(|line| line.contains("(5008)  ")).unwrap();
+    assert!(watchdog.contains("write  1 "), "{watchdog}");
     run.exits(0).says("50..100 %").says("Expected duration");
 }
 

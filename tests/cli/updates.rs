@@ -33,7 +33,7 @@ fn other_seeds_and_moving_values_diff_clean(profile: &str) {
 }
 
 #[rstest]
-#[case("--set sim.common=65", "", "layout", "model 1 went from length 65 to 66; 20 models moved")]
+#[case("--set sim.common=65", "", "layout", "\"model 1 went from length 65 to 66; 20 models moved")]
 #[case("", "--fault energy-rescaled", "counter-fell", "fell tenfold")]
 fn an_update_that_conforms_is_one_regression(
     #[case] old: &str,

@@ -47,7 +47,9 @@ fn a_closed_port_is_exit_3_with_a_report() {
     let target = format!("[::1]:{}", held.local_addr().unwrap().port());
     let run = regcheck(&format!("run --profile bluelog-rpc --target {target} --out out"))
         .exits(3)
-        .says("cannot connect");
+        .says("cannot connect")
+        .says("The device was not reached.");
+    assert!(!run.stdout.contains("With --allow"), "{}", run.stdout);
     assert_eq!(run.with("pass").len() + run.accused().len(), 0);
 }
 

@@ -146,6 +146,8 @@ fn layout(old: &Inventory, new: &Inventory, unit: Option<u8>, diff: &mut Diff) {
             format!("model {} went from length {} to {}", now.id, before.length, now.length)
         })
         .collect();
+    // A chain may hold a model twice.
+    parts.dedup();
     let moved: Vec<_> =
         differing.iter().filter(|(before, now)| before.address != now.address).collect();
     parts.extend(moved.first().map(|(before, now)| {

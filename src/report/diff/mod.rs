@@ -54,7 +54,12 @@ impl Diff {
             ));
         }
         if same_firmware {
-            diff.notes.push("The firmware is the same in both, so a difference comes from elsewhere: settings, load, or the time of day. An inverter drops live points at night.".into());
+            let is_worse = !diff.regressions.is_empty() || !diff.changes.is_empty();
+            let advice = " So a difference comes from elsewhere: settings, load, or the time of day. An inverter drops live points at night.";
+            diff.notes.push(format!(
+                "The firmware is the same in both.{}",
+                if is_worse { advice } else { "" }
+            ));
         }
         diff
     }

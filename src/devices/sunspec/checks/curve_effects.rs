@@ -122,7 +122,7 @@ async fn acts(probe: &mut Probe, kind: Kind) -> Judged {
         && !probe.site.generation.waits_are_free
     {
         return Err(Stop::skip(
-            "a test curve would not end by itself, so this check needs --site bench",
+            "a test curve would not end by itself, so this check runs only with --site bench",
         ));
     }
     let control = profile

@@ -150,7 +150,7 @@ fn alphabet(
         && device.points().any(|(_, fact)| STORAGE_MODELS.contains(&fact.model));
     if (is_in_use || may_discharge) && !probe.link.guard.policy.is_bench() {
         return Err(Stop::skip(
-            "the setpoint is in use, and the test would replace it for minutes; this check needs --site bench",
+            "the setpoint is in use, and the test would replace it for minutes; this check runs only with --site bench",
         ));
     }
     let free = protection
