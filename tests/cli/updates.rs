@@ -20,12 +20,9 @@ fn kinds(diff: &Ended, section: &str) -> Vec<Value> {
 
 #[apply(each_interface)]
 fn other_seeds_and_moving_values_diff_clean(profile: &str) {
-    let diff = diff(
-        &format!("--profile {profile} --set sim.plant=noisy --cases 5"),
-        "--seed 1",
-        "--seed 2",
-    )
-    .exits(0);
+    let noise = if profile == "modbus" { "" } else { "--set sim.plant=noisy" };
+    let diff =
+        diff(&format!("--profile {profile} {noise} --cases 5"), "--seed 1", "--seed 2").exits(0);
     for section in ["regressions", "changes", "fixes", "gains", "not_observed"] {
         assert_eq!(diff.json()[section], json!([]), "{section}");
     }

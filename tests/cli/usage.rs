@@ -26,7 +26,7 @@ use crate::harness::{Simulator, regcheck};
 #[case("run --unit 300", "0 to 255")]
 #[case("run --firmware new", "not a firmware version")]
 #[case("run --time-scale 0", "between 1 and")]
-#[case("run --timeout 0s", "within 0s")]
+#[case("run --timeout 0s", "longer than 0s")]
 #[case("run --out stdout/out", "cannot write to")]
 #[case("read --profile modbus", "no points")]
 #[case("list points", "needs a --profile")]
