@@ -20,13 +20,15 @@ fn kinds(diff: &Ended, section: &str) -> Vec<Value> {
 
 #[apply(each_interface)]
 fn other_seeds_and_moving_values_diff_clean(profile: &str) {
-    let noise = if profile == "modbus" { "" } else { "--set sim.plant=noisy" };
+    // A plain store has no plant and no firmware.
+    let is_a_device = profile != "modbus";
+    let noise = if is_a_device { "--set sim.plant=noisy" } else { "" };
     let diff =
         diff(&format!("--profile {profile} {noise} --cases 5"), "--seed 1", "--seed 2").exits(0);
     for section in ["regressions", "changes", "fixes", "gains", "not_observed"] {
         assert_eq!(diff.json()[section], json!([]), "{section}");
     }
-    assert_eq!(diff.json()["same_firmware"], true);
+    assert_eq!(diff.json()["same_firmware"], is_a_device);
 }
 
 #[rstest]
