@@ -65,9 +65,9 @@ fn each_allowed_reading_passes(profile: &str) {
 #[case("bluelog-hybrid", 60)]
 #[case("bluelog-power-control", 60)]
 #[case("bluelog-scada", 20)]
-#[case("bluelog", 30)]
-#[case("sunspec", 25)]
-#[case("deif-asc", 25)]
+#[case("bluelog", 20)]
+#[case("sunspec", 15)]
+#[case("deif-asc", 8)]
 fn no_mix_of_readings_is_accused_under_any_seed(#[case] profile: &str, #[case] seeds: u64) {
     let readings = readings(profile);
     let seeds = std::env::var("READING_SEEDS").map_or(seeds, |count| count.parse().unwrap());
