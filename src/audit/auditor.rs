@@ -195,7 +195,7 @@ fn run_of(server: &Server, plan: &Plan, unmapped: Option<&str>, scope: &Scope) -
         let own = Vec::from_iter(
             accounts.iter().filter_map(|(unit, all)| Some((*unit, all.get(&check.id)?))),
         );
-        let mut merged = Record::new(check, 0, &Err(Stop::skip(unseen)), &[]);
+        let mut merged = Record::new(check, 0, &Err(Stop::not_shown(unseen)), &[]);
         for (unit, account) in own {
             merged.merge(run.naming(unit, record(check, unit, account, server, plan)));
         }
@@ -221,7 +221,7 @@ fn record(check: &Check, unit: u8, account: &Account, server: &Server, plan: &Pl
     let judged = match (doubt, coverage) {
         (Some(why), _) => Err(Stop::inconclusive(why)),
         (None, Some(coverage)) => Ok(Outcome::done().noting(coverage)),
-        (None, None) => Err(Stop::skip(UNSEEN)),
+        (None, None) => Err(Stop::not_shown(UNSEEN)),
     };
     let mut record = Record::new(check, unit, &judged, findings);
     findings

@@ -52,12 +52,15 @@ async fn agrees(probe: &mut Probe, rule: &Agreement) -> Judged {
     let here = rule.here.point;
     let Place { map: other, point: there } = &rule.there;
     if !probe.roster.iter().any(|(_, map)| map.name == other.name) {
-        return Err(Stop::skip(format!("the logger does not offer {}", other.reference)));
+        return Err(Stop::not_applicable(format!("the logger does not offer {}", other.reference)));
     }
     probe.require_point(here)?;
     let edition = Edition { version: probe.version_of(other), ..Edition::default() };
     if edition.presence(&other[*there]) == Presence::Unspecified {
-        return Err(Stop::skip(format!("{} is newer than this logger", other[*there].label())));
+        return Err(Stop::not_applicable(format!(
+            "{} is newer than this logger",
+            other[*there].label()
+        )));
     }
     let is_required = edition.presence(&other[*there]) == Presence::Required;
     if let Some(lease) = profile.lease.as_ref().filter(|_| profile.is_unspecified_when_idle(here)) {
@@ -69,7 +72,7 @@ async fn agrees(probe: &mut Probe, rule: &Agreement) -> Judged {
                 Some(hold_level(probe, &live, live.levels[0]).await?)
             }
             Ok(_) => {
-                return Err(Stop::skip(
+                return Err(Stop::not_applicable(
                     "no document says how an absolute setpoint shows as a percentage",
                 ));
             }
@@ -134,7 +137,10 @@ async fn compare(
         let is_optional = rule.measured || !is_required;
         match answer.data().and_then(|bytes| point.format.decode(bytes)) {
             Some(Value::Number(0.0)) if is_optional && (high == 0.0 || !is_required) => {
-                return Err(Stop::skip(format!("{} reads 0, which shows nothing", point.label())));
+                return Err(Stop::not_shown(format!(
+                    "{} reads 0, which shows nothing",
+                    point.label()
+                )));
             }
             Some(Value::Number(value))
                 if same(value, low)
@@ -146,7 +152,7 @@ async fn compare(
             Some(Value::Number(_)) => {}
             Some(Value::Missing) if !is_optional => {}
             _ => {
-                return Err(Stop::skip(format!(
+                return Err(Stop::not_shown(format!(
                     "{} on unit {} gives no value",
                     point.label(),
                     rule.there.map.unit

@@ -291,10 +291,10 @@ impl Check {
     pub fn misfit(&self, is_image: bool, is_rtu: bool) -> Option<Stop> {
         match self.medium {
             _ if is_image && (self.medium != Medium::Values || !self.needs.is_empty()) => {
-                Some(Stop::skip("needs a live device"))
+                Some(Stop::not_applicable("needs a live device"))
             }
-            Medium::Tcp if is_rtu => Some(Stop::skip("applies to Modbus TCP only")),
-            Medium::Rtu if !is_rtu => Some(Stop::skip("applies to Modbus RTU only")),
+            Medium::Tcp if is_rtu => Some(Stop::not_applicable("applies to Modbus TCP only")),
+            Medium::Rtu if !is_rtu => Some(Stop::not_applicable("applies to Modbus RTU only")),
             _ => None,
         }
     }
@@ -362,7 +362,7 @@ pub fn points<const N: usize>(
 ) -> Result<[PointId; N], Stop> {
     let found: Vec<PointId> =
         addresses.iter().filter_map(|&address| profile.starting_at(table, address)).collect();
-    found
-        .try_into()
-        .map_err(|_| Stop::skip(format!("the profile lacks one of {} {addresses:?}", table.name())))
+    found.try_into().map_err(|_| {
+        Stop::not_applicable(format!("the profile lacks one of {} {addresses:?}", table.name()))
+    })
 }

@@ -83,7 +83,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     ]
     .map(|(id, level, requirement, source)| {
         Check::must(id.into(), requirement, source, async |_| {
-            Err(Stop::skip("needs `regcheck audit`"))
+            Err(Stop::not_applicable("needs `regcheck audit`"))
         })
         .at_level(level)
     })

@@ -83,7 +83,7 @@ impl Limit {
 fn judge(probe: &Probe, name: &str, limit: Limit, allowed: &str) -> Judged {
     let unmeasured =
         "this run did not measure it; the check that measures it was skipped or not selected";
-    let measured = probe.measurement(name).ok_or(Stop::skip(unmeasured))?;
+    let measured = probe.measurement(name).ok_or(Stop::not_shown(unmeasured))?;
     let excess =
         [limit.min.map(|min| min - measured.value), limit.max.map(|max| measured.value - max)];
     let excess = excess.into_iter().flatten().fold(0.0, f64::max);

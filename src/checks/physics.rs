@@ -7,12 +7,12 @@ use crate::model::observer::physics::{
     CHARGE, Law, PLAUSIBLE, POWER_TRIANGLE, TOTALS, counter_word_order, energy_follows_power,
     export_sign, frozen_values, lasting, spikes,
 };
+use crate::probe::SkipCause;
 use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::profile::{Measure, Point, Profile};
 
 pub const FAMILY: &str = "physics.";
 /// One unit may well sleep. If all do, the run has no verdict.
-pub const NO_LIVE_VALUE: &str = "no measurement has a value, so nothing of the plant was seen";
 
 pub fn checks(profile: &Profile) -> Vec<Check> {
     let is_measured = |point: &Point| point.measures != Measure::None || point.is_counter;
@@ -24,14 +24,14 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
         let check = Check::must(id(name), requirement, &source, async move |probe| {
             read_until_kept(probe, law).await
         });
-        let unseen = Stop::skip("the points have no values, or too little power flows");
+        let unseen = Stop::not_shown("the points have no values, or too little power flows");
         (is_open || !(law.cases)(profile).is_empty())
             .then(|| check.only_should().observed(unseen, move |_| lasting(law)))
     };
     let over_time = |name, requirement, applies: bool, start: fn() -> Box<dyn Observer>| {
         let check =
             Check::must(id(name), requirement, &source, read_all).only_should().on(Medium::Live);
-        let unseen = Stop::skip("the values did not move enough to judge; try --soak 10m");
+        let unseen = Stop::not_shown("the values did not move enough to judge; try --soak 10m");
         (is_open || applies).then(|| check.observed(unseen, move |_| start()))
     };
     let in_soak = |check: Option<Check>| check.map(|check| check.during(Period::Soak));
@@ -103,8 +103,11 @@ async fn live_values(probe: &mut Probe) -> Judged {
     points.retain(|&id| survey.answer(id).is_some());
     let count = points.iter().filter(|&&id| survey.specified_number(id).is_some()).count();
     match (count, points.len()) {
-        (_, 0) => Err(Stop::skip("the device has no such point")),
-        (0, _) => Err(Stop::skip(NO_LIVE_VALUE)),
+        (_, 0) => Err(Stop::not_applicable("the device has no such point")),
+        (0, _) => Err(Stop::skip(
+            SkipCause::NoLiveValue,
+            "no measurement has a value, so nothing of the plant was seen",
+        )),
         (_, all) => {
             Ok(Outcome::done().noting(format!("{count} of {all} measurements have a value")))
         }

@@ -122,7 +122,7 @@ async fn run(probe: &mut Probe) -> Judged {
         }
     }
     let unseen = (addresses == 0).then(|| {
-        Stop::skip("no block has values that stay the same for long enough to be compared")
+        Stop::not_shown("no block has values that stay the same for long enough to be compared")
     });
     Outcome::done()
         .noting(format!("{reads} reads; {addresses} addresses had to agree"))

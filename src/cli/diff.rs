@@ -42,7 +42,7 @@ pub fn command(Arguments { old, new, json, strict, html, out }: Arguments) -> En
     let diff = Diff::between(&old, &new);
     let status = match diff.fails(strict) {
         true => Status::Failed,
-        false if Diff::can_compare(&new) && new.unreachable.is_empty() => Status::Fine,
+        false if new.has_judged() && new.unreachable.is_empty() => Status::Fine,
         false => Status::NoVerdict,
     };
     for path in html.into_iter().chain(out.iter().map(|out| out.join("diff.html"))) {

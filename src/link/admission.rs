@@ -57,23 +57,6 @@ impl Denied {
             false => format!("the limit of {}", quantity(level, "%")),
         })
     }
-
-    /// Whether it follows from the options and the plant as found, and so would be there in any run.
-    pub fn is_by_design(&self) -> bool {
-        matches!(
-            self,
-            Self::Tiers(_)
-                | Self::Bound { .. }
-                | Self::OtherFormBounded { .. }
-                | Self::FoundOutOfBound { .. }
-                | Self::WholeControl { .. }
-                | Self::LimitInForce(_)
-                | Self::Envelope
-                | Self::NoLapse(_)
-                | Self::NoFunction(_)
-                | Self::Worn { .. }
-        )
-    }
 }
 
 /// A read that the guard wants, so that it judges by the device's present state.

@@ -69,7 +69,7 @@ pub async fn require_word_order(probe: &mut Probe, written: PointId) -> Result<(
 
 /// For a unit whose readings cannot be trusted, so that no old value is known for sure.
 pub fn forbid_writes(probe: &mut Probe, why: &str) {
-    probe.learned.fit = Some(Err(Stop::skip(format!("nothing is written, since {why}"))));
+    probe.learned.fit = Some(Err(Stop::not_safe(format!("nothing is written, since {why}"))));
 }
 
 async fn foreign_signature(probe: &mut Probe) -> Result<Option<&'static str>, Stop> {

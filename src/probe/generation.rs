@@ -22,7 +22,7 @@ pub struct Generation {
 impl Generation {
     pub fn require_some(self) -> Result<Self, Stop> {
         if self.cases == Some(0) || self.budget.is_zero() {
-            Err(Stop::skip("--cases or --budget is 0"))
+            Err(Stop::over_budget("--cases or --budget is 0"))
         } else {
             Ok(self)
         }
@@ -77,7 +77,7 @@ impl Budget {
         probe: &Probe,
         operations: impl IntoIterator<Item = &'a Operation>,
     ) -> Result<(), Stop> {
-        self.fits(probe, operations).then_some(()).ok_or(Stop::skip("--budget is used up"))
+        self.fits(probe, operations).then_some(()).ok_or(Stop::over_budget("--budget is used up"))
     }
 
     pub fn fits<'a>(

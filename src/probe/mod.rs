@@ -20,6 +20,7 @@ mod reading;
 mod rival;
 mod setpoint;
 mod site;
+mod skip;
 mod stop;
 mod subject;
 mod takeover;
@@ -50,6 +51,7 @@ pub use planner::plan_reads;
 pub use rival::{give_way, mind_rival, require_no_new_rival, require_no_rival, settle_rivals};
 pub use setpoint::{configured_setpoint, governing_level, hold_level, working_setpoint};
 pub use site::Site;
+pub use skip::{Skip, SkipCause};
 pub use stop::{Stop, if_possible};
 pub use subject::{excuse, subject, subject_as_found};
 pub use units::Units;
@@ -294,7 +296,7 @@ impl Probe {
     /// Skips a check of a point that the device is too old for.
     pub fn require_version(&self, gate: Option<Version>, what: &str) -> Result<(), Stop> {
         match gate.filter(|_| Presence::of(gate, self.version) == Presence::Unspecified) {
-            Some(gate) => Err(Stop::skip(format!(
+            Some(gate) => Err(Stop::not_applicable(format!(
                 "{what} is documented from {} {gate}",
                 self.profile.gate_name()
             ))),

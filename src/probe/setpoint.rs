@@ -80,7 +80,9 @@ async fn find_live(probe: &mut Probe) -> Result<LiveSetpoint, Stop> {
         (Some(((false, false, _), _)) | None, Some(stop)) => return Err(stop),
         (Some((_, live)), _) => live,
         (None, None) => {
-            return Err(Stop::skip("the setpoint named by --set is not offered by this firmware"));
+            return Err(Stop::not_applicable(
+                "the setpoint named by --set is not offered by this firmware",
+            ));
         }
     };
     journal_setpoint(probe, &live)?;

@@ -1,5 +1,6 @@
 //! Why a check could not go on.
 
+use super::skip::{Skip, SkipCause};
 use crate::link::{Denied, LinkError};
 use crate::model::{Answer, Finding, Operation, Snapshot};
 use crate::profile::{Point, PointId, Presence};
@@ -9,15 +10,35 @@ use crate::safety::Hazard;
 #[derive(Clone, Debug)]
 pub enum Stop {
     /// It does not apply, or is not allowed.
-    Skip(String),
+    Skip(Skip),
     /// The device or the plant could not show it.
     Inconclusive(String),
     Link(LinkError),
 }
 
 impl Stop {
-    pub fn skip(reason: impl Into<String>) -> Self {
-        Self::Skip(reason.into())
+    pub fn skip(cause: SkipCause, text: impl Into<String>) -> Self {
+        Self::Skip(Skip::new(cause, text))
+    }
+
+    pub fn not_applicable(text: impl Into<String>) -> Self {
+        Self::skip(SkipCause::NotApplicable, text)
+    }
+
+    pub fn not_safe(text: impl Into<String>) -> Self {
+        Self::skip(SkipCause::NotSafe, text)
+    }
+
+    pub fn over_budget(text: impl Into<String>) -> Self {
+        Self::skip(SkipCause::OverBudget, text)
+    }
+
+    pub fn not_shown(text: impl Into<String>) -> Self {
+        Self::skip(SkipCause::NotShown, text)
+    }
+
+    pub fn failed_elsewhere(text: impl Into<String>) -> Self {
+        Self::skip(SkipCause::FailedElsewhere, text)
     }
 
     pub fn inconclusive(reason: impl Into<String>) -> Self {
@@ -29,22 +50,24 @@ impl Stop {
         let point = &snapshot.profile[id];
         let state = format!("{} gives no value ({})", point.label(), snapshot.show(id));
         match (snapshot.edition.presence(point), point.from) {
-            (Presence::Unspecified, Some(gate)) => Stop::skip(format!(
+            (Presence::Unspecified, Some(gate)) => Stop::not_applicable(format!(
                 "{} is documented from {} {gate}",
                 point.label(),
                 snapshot.profile.gate_name()
             )),
-            (Presence::Unknown, _) => {
-                Stop::skip(format!("{state}, and {}", snapshot.profile.gate_is_unknown()))
-            }
-            _ if snapshot.bytes(id).is_some() => Stop::Skip(state),
+            (Presence::Unknown, _) => Skip::version_unknown(&snapshot.profile, state).into(),
+            _ if snapshot.bytes(id).is_some() => Stop::not_shown(state),
             _ => Stop::Inconclusive(state),
         }
     }
 
     /// A write that leads up to a test is no test if the device will not take it.
     pub fn refused_step(point: &Point, value: f64, answer: &Answer) -> Self {
-        Self::Skip(format!("a write of {} to {} gets {answer}", point.show(value), point.label()))
+        Self::not_shown(format!(
+            "a write of {} to {} gets {answer}",
+            point.show(value),
+            point.label()
+        ))
     }
 
     /// For a counterexample that someone has edited.
@@ -95,9 +118,25 @@ impl Stop {
         }
     }
 
+    /// The same reason as a skip, for a part that the check may leave out.
+    pub fn into_skip(self) -> Skip {
+        match self {
+            Self::Skip(skip) => skip,
+            other => Skip::new(SkipCause::NotShown, other.reason()),
+        }
+    }
+
+    pub fn skip_cause(&self) -> Option<&SkipCause> {
+        match self {
+            Self::Skip(skip) => Some(&skip.cause),
+            _ => None,
+        }
+    }
+
     pub fn reason(&self) -> String {
         match self {
-            Self::Skip(reason) | Self::Inconclusive(reason) => reason.clone(),
+            Self::Skip(skip) => skip.to_string(),
+            Self::Inconclusive(reason) => reason.clone(),
             Self::Link(error) => error.to_string(),
         }
     }
@@ -117,25 +156,48 @@ impl From<LinkError> for Stop {
     }
 }
 
+impl From<Skip> for Stop {
+    fn from(skip: Skip) -> Self {
+        Self::Skip(skip)
+    }
+}
+
+/// A denial that follows from the options and the plant as found would be there in any run, so it is a skip.
 impl From<Denied> for Stop {
     fn from(denied: Denied) -> Self {
+        let text = denied.to_string();
         match denied {
-            _ if denied.is_by_design() => Self::Skip(denied.to_string()),
+            Denied::Tiers(tiers) => Self::skip(SkipCause::NeedsTiers(tiers), text),
+            Denied::Worn { .. } => Self::over_budget(text),
+            Denied::NoFunction(_) => Self::not_applicable(text),
+            Denied::Bound { .. }
+            | Denied::OtherFormBounded { .. }
+            | Denied::FoundOutOfBound { .. }
+            | Denied::WholeControl { .. }
+            | Denied::LimitInForce(_)
+            | Denied::Envelope
+            | Denied::NoLapse(_) => Self::not_safe(text),
             Denied::Rival { .. }
             | Denied::ScaleMoved(_)
             | Denied::Unseen(_)
-            | Denied::NoJournal(_) => Self::Inconclusive(denied.to_string()),
-            other => Self::Link(other.into()),
+            | Denied::NoJournal(_) => Self::Inconclusive(text),
+            Denied::Hazard(_)
+            | Denied::Unknown(_)
+            | Denied::NotJournalled(_)
+            | Denied::Ambiguous => Self::Link(denied.into()),
         }
     }
 }
 
 impl From<Hazard> for Stop {
     fn from(hazard: Hazard) -> Self {
+        let text = hazard.to_string();
         match hazard {
             Hazard::Denied(denied) => denied.into(),
-            _ if hazard.is_by_design() => Self::Skip(hazard.to_string()),
-            _ => Self::Inconclusive(hazard.to_string()),
+            Hazard::NoRoom | Hazard::NoNeutralValue { .. } => Self::not_safe(text),
+            Hazard::Unreadable { .. } | Hazard::WordsSwapped | Hazard::Misfit(_) => {
+                Self::Inconclusive(text)
+            }
         }
     }
 }

@@ -4,6 +4,7 @@ use super::Probe;
 use super::journalling::journal_point;
 use super::reading::look_around;
 use super::setpoint::configured_setpoint;
+use super::skip::{Skip, SkipCause};
 use super::stop::Stop;
 use super::writing::{Subject, Trial};
 use crate::codec::shows;
@@ -22,7 +23,7 @@ pub async fn subject(probe: &mut Probe, id: PointId) -> Result<Subject, Stop> {
         }
         if lease.setpoint_written_at(id).is_some() {
             let instead = profile[live.setpoint.write].label();
-            return Err(Stop::Skip(match live.works {
+            return Err(Stop::not_applicable(match live.works {
                 true => format!("the device is configured for {instead}"),
                 false => format!("nothing shows that it is configured; {instead} is judged"),
             }));
@@ -103,7 +104,7 @@ fn nearby_values(probe: &Probe, id: PointId, found: &Snapshot) -> Result<[f64; 2
                 .chain(candidates)
                 .filter(|&value| point.must_take(value, probe.version));
             all.into_iter().try_for_each(|value| probe.may_write(id, value))?;
-            Err(Stop::skip(format!(
+            Err(Stop::not_safe(format!(
                 "the check needs two values of {} near {} inside its range and --bound",
                 point.name,
                 point.show(here)
@@ -151,7 +152,7 @@ async fn try_as_found(
 }
 
 /// Why a correct device might not take, or not show, a legal value.
-pub fn excuse(probe: &Probe, subject: &Subject, found: &Snapshot, trial: &Trial) -> Option<String> {
+pub fn excuse(probe: &Probe, subject: &Subject, found: &Snapshot, trial: &Trial) -> Option<Skip> {
     let id = subject.write;
     let shown = trial.last.specified_number(subject.shows);
     let point = &probe.profile[id];
@@ -173,7 +174,8 @@ pub fn excuse(probe: &Probe, subject: &Subject, found: &Snapshot, trial: &Trial)
             format!("{} left the method", probe.profile[when.point].label())
         }
         (_, false) if found.specified(id).is_none() => {
-            format!("{} takes no value, and {}", point.label(), probe.profile.gate_is_unknown())
+            let seen = format!("{} takes no value", point.label());
+            return Some(Skip::version_unknown(&probe.profile, seen));
         }
         (true, _) if let Some(why) = &on_write.may_refuse => {
             format!("{} is refused; {why}", point.show(trial.value))
@@ -192,7 +194,7 @@ pub fn excuse(probe: &Probe, subject: &Subject, found: &Snapshot, trial: &Trial)
         }
         _ => return None,
     };
-    Some(reason)
+    Some(Skip::new(SkipCause::NotApplicable, reason))
 }
 
 /// Makes a condition hold, by writing its switch. A skip says why that cannot be done.
@@ -208,16 +210,18 @@ async fn select(probe: &mut Probe, when: &Condition) -> Result<(), Stop> {
                 .required(probe.version)
                 .is_none_or(|range| range.contains(value))
     });
-    match probe.write(switch.ok_or(Stop::skip(&wanted))?, value).await {
-        Err(Stop::Skip(reason)) => {
-            return Err(Stop::skip(format!("{wanted}; switching it {reason}")));
+    match probe.write(switch.ok_or(Stop::not_applicable(&wanted))?, value).await {
+        Err(Stop::Skip(skip)) => {
+            return Err(skip.after_words(format!("{wanted}; switching it")).into());
         }
         written => drop(written?),
     }
     let is_met = |snapshot: &Snapshot| when.is_met_by(snapshot.number(when.point));
     match is_met(&probe.watch(&[when.point], is_met).await?) {
         true => Ok(()),
-        false => Err(Stop::skip(format!("{wanted}, which the device is not configured for"))),
+        false => {
+            Err(Stop::not_applicable(format!("{wanted}, which the device is not configured for")))
+        }
     }
 }
 

@@ -18,7 +18,7 @@ pub async fn look_at(probe: &mut Probe, setpoint: Setpoint) -> Result<LiveSetpoi
         .profile
         .lease
         .clone()
-        .ok_or(Stop::skip("the profile has no setpoint with a valid time"))?;
+        .ok_or(Stop::not_applicable("the profile has no setpoint with a valid time"))?;
     let around = [
         Some(setpoint.write),
         Some(setpoint.shows),
@@ -82,7 +82,7 @@ pub async fn prepare(probe: &mut Probe, setpoint: Setpoint) -> Result<LiveSetpoi
         } else {
             live.base.and(base_of(probe, other).await?)
         };
-        let per_level = per_level.ok_or(Stop::skip(
+        let per_level = per_level.ok_or(Stop::not_safe(
             "--bound cannot be converted between percent and watts, since the nominal power is not known",
         ))?;
         let so_far = live.allowed.unwrap_or(Range::ALL);

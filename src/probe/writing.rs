@@ -6,6 +6,7 @@ use super::journalling::{journal_fragile, journal_point, take_control};
 use super::lapse::keep_short;
 use super::reading::look_around;
 use super::rival::{mind_rival, require_no_rival};
+use super::skip::Skip;
 use super::stop::Stop;
 use crate::codec::shows;
 use crate::link::Call;
@@ -26,7 +27,7 @@ pub struct Subject {
     /// Two legal values that disturb the plant little, and differ from what it holds.
     pub test_values: [f64; 2],
     /// Why its effect cannot be seen, which leaves only its own register to go by.
-    pub unseen: Option<String>,
+    pub unseen: Option<Skip>,
 }
 
 impl Subject {
@@ -169,7 +170,8 @@ impl Probe {
     pub async fn write_together(&mut self, values: &[(PointId, Vec<u8>)]) -> Result<Call, Stop> {
         let profile = self.profile.clone();
         let data = values.iter().flat_map(|(_, bytes)| bytes.clone()).collect::<Vec<u8>>();
-        let first = &profile[values.first().ok_or(Stop::skip("there is nothing to write"))?.0];
+        let first =
+            &profile[values.first().ok_or(Stop::not_applicable("there is nothing to write"))?.0];
         let number = |(id, bytes): &(PointId, Vec<u8>)| {
             (*id, profile[*id].format.number(bytes).unwrap_or(f64::NAN))
         };

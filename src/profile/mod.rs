@@ -182,13 +182,6 @@ impl Profile {
         self.gated_by.as_deref().unwrap_or("firmware")
     }
 
-    pub fn gate_is_unknown(&self) -> String {
-        match &self.gated_by {
-            Some(key) => format!("the version is unknown (--set {key}=V)"),
-            None => "the firmware is unknown (--firmware)".into(),
-        }
-    }
-
     /// The writable points that `--bound` means, by name or by address.
     pub fn writable_named(&self, name: &str) -> Vec<PointId> {
         self.ids_where(|point| {

@@ -13,6 +13,7 @@ use crate::files;
 use crate::link::Percentiles;
 use crate::model::response::{Measurement, Response};
 use crate::model::{ControlHistory, Inventory};
+use crate::probe::SkipCause;
 use crate::profile::{Level, Tiers};
 use crate::run::{Offence, Plan, Record, Run, Status, Verdict, WaiverUse};
 use crate::safety::Restoration;
@@ -120,6 +121,9 @@ pub struct Entry {
     pub source: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
+    /// The kind of that reason, if the verdict is a skip.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub skip_cause: Option<SkipCause>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub note: Option<String>,
     #[serde(default)]
@@ -198,6 +202,11 @@ impl Report {
         }
     }
 
+    /// Whether any check has a verdict.
+    pub fn has_judged(&self) -> bool {
+        self.checks.iter().any(|entry| entry.verdict.is_judged())
+    }
+
     /// Takes the file, or the folder that it is in.
     pub fn load(path: &Path) -> Result<Self, Error> {
         files::read_json(&if path.is_dir() { path.join(FILE_NAME) } else { path.into() }, "report")
@@ -262,6 +271,7 @@ fn entry(plan: &Plan, record: &Record, folder: &Path) -> Entry {
         requirement,
         source,
         reason,
+        skip_cause,
         note,
         findings,
         counterexample,
@@ -275,6 +285,7 @@ fn entry(plan: &Plan, record: &Record, folder: &Path) -> Entry {
         requirement,
         source,
         reason,
+        skip_cause,
         note,
         findings: Offence::by_cause(findings),
         same_cause_as: None,

@@ -2,26 +2,24 @@
 
 use super::Report;
 use crate::platform::quoted;
-use crate::profile::{Tier, Tiers};
-use crate::run::Verdict;
+use crate::probe::SkipCause;
+use crate::profile::Tiers;
 
-/// `None` if every check gave a verdict.
+/// The "Not tested" line of these reports. `None` if every check gave a verdict.
 pub fn describe_untested<'a>(reports: impl IntoIterator<Item = &'a Report>) -> Option<String> {
     let (mut all, mut untested) = (0, 0);
     let mut is_unreached = false;
     let mut options: Vec<(String, usize)> = Vec::new();
     for report in reports {
         all += report.checks.len();
-        is_unreached |= report.capture.is_none()
-            && !report.unreachable.is_empty()
-            && !report.checks.iter().any(|entry| entry.verdict.is_judged());
-        for entry in report.with(Verdict::Skip).chain(report.with(Verdict::Inconclusive)) {
-            untested += 1;
-            // An audit sends nothing, whatever it is given.
-            let reason = entry.reason.as_deref().filter(|_| report.capture.is_none());
-            let Some(option) = reason.and_then(|reason| option_for(reason, &report.allowed)) else {
-                continue;
-            };
+        untested += report.checks.iter().filter(|entry| !entry.verdict.is_judged()).count();
+        // An audit sends nothing, whatever it is given.
+        if report.capture.is_some() {
+            continue;
+        }
+        is_unreached |= !report.unreachable.is_empty() && !report.has_judged();
+        let causes = report.checks.iter().filter_map(|entry| entry.skip_cause.as_ref());
+        for option in causes.filter_map(|cause| option_for(cause, &report.allowed)) {
             match options.iter_mut().find(|(known, _)| *known == option) {
                 Some((_, count)) => *count += 1,
                 None => options.push((option, 1)),
@@ -43,21 +41,14 @@ pub fn describe_untested<'a>(reports: impl IntoIterator<Item = &'a Report>) -> O
     (untested > 0).then(|| format!("Not tested: {untested} of {all} checks. {advice}"))
 }
 
-fn option_for(reason: &str, allowed: &Tiers) -> Option<String> {
-    let (_, option, value) =
-        lazy_regex::regex_captures!(r"(?:needs |\()(--[a-z-]+)(?: ([^\s;)]+))?", reason)?;
-    Some(match (option, value) {
-        ("--allow", tiers) => {
-            let needed = tiers
-                .split(',')
-                .filter_map(|tier| <Tier as clap::ValueEnum>::from_str(tier, false).ok());
-            format!(
-                "--allow {}",
-                quoted(&Tiers::from_iter(allowed.clone().into_iter().chain(needed)).to_string())
-            )
+/// The option that would lift a skip. It keeps the tiers that the run has already.
+fn option_for(cause: &SkipCause, allowed: &Tiers) -> Option<String> {
+    match cause {
+        SkipCause::NeedsTiers(needed) => {
+            let tiers = Tiers::from_iter(allowed.clone().into_iter().chain(needed.clone()));
+            Some(format!("--allow {}", quoted(&tiers.to_string())))
         }
-        ("--soak", _) => "--soak 10m".into(),
-        ("--firmware", "") => "--firmware VERSION".into(),
-        _ => format!("{option} {value}").trim_end().into(),
-    })
+        SkipCause::NeedsOption(option) => Some(option.clone()),
+        _ => None,
+    }
 }

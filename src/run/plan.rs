@@ -9,8 +9,10 @@ use super::options::{find_fault, given_settings};
 use super::{Options, Record, Run, catalogue};
 use crate::checks::{Check, Stage, client, grid_code, physics};
 use crate::error::Error;
+use crate::link::Denied;
 use crate::link::{Clock, Endpoint, Link, Server, Tamper, Target, Timing};
 use crate::model::Operation;
+use crate::probe::SkipCause;
 use crate::probe::{Discovery, Generation, Probe, Search, Site, Stop, discover};
 use crate::profile::{Profile, Tier, Tiers, Version};
 use crate::safety::{Contents, Guard, Journal, Policy, SiteKind};
@@ -168,15 +170,16 @@ impl Plan {
         let unset = || {
             let (key, value) =
                 check.needs_setting.filter(|(key, value)| !self.site.settings.is(key, value))?;
-            Some(Stop::skip(format!("needs --set {key}={value}")))
+            let option = format!("--set {key}={value}");
+            Some(Stop::skip(SkipCause::NeedsOption(option.clone()), format!("needs {option}")))
         };
         let forbidden = || {
-            (!self.allowed.covers(&check.needs))
-                .then(|| Stop::skip(format!("needs --allow {}", check.needs)))
+            (!self.allowed.covers(&check.needs)).then(|| Denied::Tiers(check.needs.clone()).into())
         };
         let unasked = || {
-            (check.stage == Stage::Soak && self.options.soak.is_none())
-                .then(|| Stop::skip("needs --soak DUR"))
+            (check.stage == Stage::Soak && self.options.soak.is_none()).then(|| {
+                Stop::skip(SkipCause::NeedsOption("--soak 10m".into()), "needs --soak DUR")
+            })
         };
         check
             .misfit(self.image.is_some(), self.is_on_line())
@@ -284,7 +287,7 @@ impl Plan {
 
     /// The run that `--dry-run` reports: nothing was sent.
     pub fn dry_run(&self) -> Run {
-        let skipped = |check| Record::new(check, 0, &Err(Stop::skip("--dry-run")), &[]);
+        let skipped = |check| Record::new(check, 0, &Err(Stop::not_shown("--dry-run")), &[]);
         Run { records: self.checks.iter().map(skipped).collect(), ..Run::starting_now() }
     }
 

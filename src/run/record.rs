@@ -7,11 +7,12 @@ use super::Counterexample;
 use super::offence::Offence;
 use super::verdict::{Status, Verdict};
 use super::waivers::{Use, Waiver, WaiverUse};
-use crate::checks::{Check, grid_code, physics};
+use crate::checks::{Check, grid_code};
 use crate::error::Mistake;
 use crate::link::Percentiles;
 use crate::model::response::{Measurement, Response};
 use crate::model::{ControlHistory, Exchange, Finding, Inventory};
+use crate::probe::SkipCause;
 use crate::probe::{Judged, Stop};
 use crate::profile::{Level, Version};
 use crate::safety::Restorations;
@@ -26,6 +27,8 @@ pub struct Record {
     pub source: String,
     /// Why there is no verdict.
     pub reason: Option<String>,
+    /// The kind of that reason, if the verdict is a skip.
+    pub skip_cause: Option<SkipCause>,
     /// How much was seen.
     pub note: Option<String>,
     pub findings: Vec<Offence>,
@@ -52,13 +55,15 @@ impl Record {
                 verdict.is_broken().then(|| format!("there may be more: {}", stop.reason()))
             }
         };
+        let stop = if verdict.is_broken() { None } else { judged.as_ref().err() };
         Self {
             id: check.id.clone(),
             level: check.level,
             verdict,
             requirement: check.requirement.clone(),
             source: check.source.clone(),
-            reason: judged.as_ref().err().filter(|_| !verdict.is_broken()).map(Stop::reason),
+            reason: stop.map(Stop::reason),
+            skip_cause: stop.and_then(Stop::skip_cause).cloned(),
             note,
             findings: findings.iter().map(|finding| Offence::new(unit, finding)).collect(),
             counterexample: None,
@@ -189,10 +194,10 @@ pub(super) fn require_essentials(checks: &[Check], records: &mut [Record]) {
     for (check, record) in
         checks.iter().zip(records).filter(|(_, record)| record.verdict == Verdict::Skip)
     {
-        if record.reason.as_deref() == Some(physics::NO_LIVE_VALUE)
+        if record.skip_cause == Some(SkipCause::NoLiveValue)
             || check.id.starts_with(grid_code::FAMILY) && !has_judged_a_limit
         {
-            record.verdict = Verdict::Inconclusive;
+            (record.verdict, record.skip_cause) = (Verdict::Inconclusive, None);
         }
     }
 }

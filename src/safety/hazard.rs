@@ -24,13 +24,4 @@ impl Hazard {
     pub fn out_of_bound(point: &Point, value: f64) -> Self {
         Denied::FoundOutOfBound { name: point.name.clone(), value: point.show(value) }.into()
     }
-
-    /// Whether it follows from the options or the profile, and so would be there in any run.
-    pub fn is_by_design(&self) -> bool {
-        match self {
-            Self::Denied(denied) => denied.is_by_design(),
-            Self::NoRoom | Self::NoNeutralValue { .. } => true,
-            Self::Unreadable { .. } | Self::WordsSwapped | Self::Misfit(_) => false,
-        }
-    }
 }

@@ -84,7 +84,9 @@ async fn judge(probe: &mut Probe, harm: Harm) -> Judged {
             Stop::inconclusive(format!("it went wrong once, and not again: {what}"))
         });
     let is_blind = (harm == Harm::Corruption && !learned.could_see_state).then(|| {
-        Stop::skip("there is no setting to watch; give the device's profile, or allow a write tier")
+        Stop::not_applicable(
+            "there is no setting to watch; give the device's profile, or allow a write tier",
+        )
     });
     Outcome::done()
         .noting(format!("{} frames", learned.frames))

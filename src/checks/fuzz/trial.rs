@@ -218,7 +218,7 @@ impl Tester {
             LinkError::Denied(Denied::Rival { point, value }) => {
                 Denied::Rival { point, value }.into()
             }
-            LinkError::Denied(denied) => Stop::skip(denied.to_string()),
+            LinkError::Denied(denied) => Stop::not_safe(denied.to_string()),
             other => other.into(),
         })
     }

@@ -107,7 +107,7 @@ pub async fn run(probe: &mut Probe) -> Judged {
         .zip(all)
         .min_by_key(|(own, _)| own.wrong.count_ones())
         .filter(|_| reads > 0);
-    let (least, all) = least.ok_or(Stop::skip(
+    let (least, all) = least.ok_or(Stop::over_budget(
         "--cases, --budget and --set max-writes left no sequence that could show a fault",
     ))?;
     Ok(Outcome::done().noting(format!(

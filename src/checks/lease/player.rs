@@ -174,7 +174,8 @@ impl Player {
     }
 
     async fn write_watchdog(&mut self, probe: &mut Probe) -> Result<Broken, Stop> {
-        let id = self.live.lease.watchdog.ok_or(Stop::skip("the profile has no watchdog"))?;
+        let id =
+            self.live.lease.watchdog.ok_or(Stop::not_applicable("the profile has no watchdog"))?;
         let call = self.write(probe, id, WATCHDOG_VALUE).await?;
         if call.answer == Answer::Written {
             self.model.write_watchdog(call.at);

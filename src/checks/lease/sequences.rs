@@ -63,7 +63,7 @@ pub async fn run(probe: &mut Probe) -> Judged {
         gone += count(Expectation::Gone);
     }
     if in_force + gone == 0 {
-        return Err(Stop::skip(format!("{limit} for a sequence to reach any deadline")));
+        return Err(Stop::over_budget(format!("{limit} for a sequence to reach any deadline")));
     }
     let times = alphabet.times.len() + usize::from(alphabet.long.is_some());
     let covered = probe.memory::<Memory>().shown.out_of(all, "wrong timers");

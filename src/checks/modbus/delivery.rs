@@ -74,11 +74,11 @@ async fn deliver(
 ) -> Result<Option<Finding>, Stop> {
     let delay = probe.link.gap();
     if count > 1 && probe.link.quirks.closes_after_reply {
-        return Err(Stop::skip("the device closes the connection after each reply"));
+        return Err(Stop::not_applicable("the device closes the connection after each reply"));
     }
     let needs_gap = !probe.link.quirks.least_gap.is_zero();
     if count > 1 && (needs_gap || probe.link.clock.to_device(delay) > Profile::NEGLIGIBLE_DELAY) {
-        return Err(Stop::skip("requests must keep their gap (--delay)"));
+        return Err(Stop::not_applicable("requests must keep their gap (--delay)"));
     }
     let pdu = Request::Read(a_read(probe).await?).encode();
     // Busy is the documented answer to more requests than a server can hold.

@@ -89,7 +89,7 @@ async fn largest_read(probe: &mut Probe) -> Judged {
         Some(most) => format!("the device gives at most {most} registers in one read"),
         None => "no readable range is that long".into(),
     };
-    Outcome::done().unless_unseen((!judged).then(|| Stop::skip(why)))
+    Outcome::done().unless_unseen((!judged).then(|| Stop::not_shown(why)))
 }
 
 /// Whether the span reads in two halves, so that nothing but its length can be held against it.
@@ -128,7 +128,7 @@ async fn illegal_address(probe: &mut Probe) -> Judged {
         }
     }
     probe.observe_as("modbus.unlisted-addresses", "readable");
-    Err(Stop::skip("no unmapped address was found"))
+    Err(Stop::not_shown("no unmapped address was found"))
 }
 
 async fn read_quantity(probe: &mut Probe) -> Judged {

@@ -53,12 +53,12 @@ pub fn planned(profile: &Profile, settings: &Settings, table: Table) -> Option<(
 pub async fn scratch(probe: &mut Probe, table: Table) -> Result<Scratch, Stop> {
     let profile = probe.profile.clone();
     let (tier, _) =
-        planned(&profile, &probe.site.settings, table).ok_or(Stop::skip(NOWHERE_TO_WRITE))?;
+        planned(&profile, &probe.site.settings, table).ok_or(Stop::not_safe(NOWHERE_TO_WRITE))?;
     let (span, (data, call)) = match profile.open_reserved() {
         Some(reserved) => {
             probe.require_version(reserved.from, &reserved_label(reserved))?;
             if probe.link.read(probe.unit, reserved.span).await?.answer.data().is_none() {
-                return Err(Stop::skip(format!(
+                return Err(Stop::not_shown(format!(
                     "{} cannot be read, so it is not written",
                     reserved_label(reserved)
                 )));
@@ -72,7 +72,7 @@ pub async fn scratch(probe: &mut Probe, table: Table) -> Result<Scratch, Stop> {
     };
     match call.answer {
         Answer::Written => Ok(Scratch { span, data, write: call.exchange }),
-        other => Err(Stop::skip(format!("a valid write to {span} gets {other}"))),
+        other => Err(Stop::not_shown(format!("a valid write to {span} gets {other}"))),
     }
 }
 
@@ -102,7 +102,7 @@ async fn still_span(probe: &mut Probe, table: Table) -> Result<Span, Stop> {
         Some(address) => Some(Span::new(table, address, 1)),
         None => readable(probe).await?.into_iter().find(|span| span.table == table),
     };
-    let span = span.ok_or(Stop::skip(format!(
+    let span = span.ok_or(Stop::not_shown(format!(
         "no readable {} address was found; name one with --set {key}=N",
         table.name()
     )))?;
@@ -110,7 +110,7 @@ async fn still_span(probe: &mut Probe, table: Table) -> Result<Span, Stop> {
         let first = probe.link.read(probe.unit, span).await?.answer;
         probe.link.clock.sleep(STILL_FOR).await;
         if first != probe.link.read(probe.unit, span).await?.answer {
-            return Err(Stop::skip(format!(
+            return Err(Stop::not_shown(format!(
                 "{span} moves by itself; name a setting with --set {key}=N"
             )));
         }

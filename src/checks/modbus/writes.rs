@@ -36,7 +36,7 @@ pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
     let fallback = profile.settable().into_iter().take(1).collect::<Vec<_>>();
     let echo = echo
         .maybe_writing(profile, &fallback)
-        .observed(Stop::skip(NONE_ACKNOWLEDGED), |_| Box::new(echoes()));
+        .observed(Stop::not_shown(NONE_ACKNOWLEDGED), |_| Box::new(echoes()));
     let quantity = must(
         "write-quantity",
         "A write of quantity 0, or of one above the limit, gets exception 03.",
@@ -140,7 +140,7 @@ async fn coil_value(probe: &mut Probe) -> Judged {
     let on = data[0] & 1 == 1;
     let control = probe.link.call(probe.unit, Request::WriteCoil { address, on }).await?;
     if control.answer != Answer::Written {
-        return Err(Stop::skip(format!("a valid FC05 gets {}", control.answer)));
+        return Err(Stop::not_shown(format!("a valid FC05 gets {}", control.answer)));
     }
     // Close to the coil's own state, for a device that looks at the high byte alone.
     let pdu = short_pdu(function::WRITE_COIL, address, if on { 0xFF01 } else { 0x0001 });
@@ -164,9 +164,9 @@ async fn each_scratch(
         }
     }
     let spans: Vec<_> = scratches.iter().map(|scratch| scratch.span.to_string()).collect();
-    Outcome::done()
-        .noting(spans.join(", "))
-        .unless_unseen(scratches.is_empty().then(|| unseen.unwrap_or(Stop::skip(NOWHERE_TO_WRITE))))
+    Outcome::done().noting(spans.join(", ")).unless_unseen(
+        scratches.is_empty().then(|| unseen.unwrap_or(Stop::not_safe(NOWHERE_TO_WRITE))),
+    )
 }
 
 /// What can be written in either table, and why the first that cannot be, cannot.

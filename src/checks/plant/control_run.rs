@@ -4,12 +4,13 @@ use std::collections::BTreeMap;
 
 use super::gauges::PRODUCING;
 use super::lever::Lever;
-use super::limit::{DARK, try_limit};
+use super::limit::try_limit;
 use super::setpoint::Setpoint;
 use super::stepper::Stepper;
 use super::trial::{Acting, Trial};
 use super::two_way::try_two_way;
 use crate::probe::{Probe, Stop, hold_level};
+use crate::probe::{Skip, SkipCause};
 use crate::profile::PointId;
 
 #[derive(Clone)]
@@ -47,7 +48,9 @@ impl ControlRun {
         let tried = try_lever(probe, &mut Stepper::new(&setpoint, gauges, setpoint.window)).await;
 
         let mut trial = match tried {
-            Err(Stop::Skip(why)) if why == DARK => return Err(unseen(probe, id, why)),
+            Err(Stop::Skip(skip)) if skip.cause == SkipCause::TooLittlePower => {
+                return Err(unseen(probe, id, skip));
+            }
             Err(stop @ Stop::Inconclusive(_))
                 if probe.link.guard.yields.len() == probe.known_yields =>
             {
@@ -74,9 +77,12 @@ impl ControlRun {
             Trial::Dead(_) if self.setpoint.control.effect.is_optional => Err(unseen(
                 probe,
                 id,
-                format!("{why}; the device may not use this setpoint in its present mode"),
+                Skip::new(
+                    SkipCause::NotApplicable,
+                    format!("{why}; the device may not use this setpoint in its present mode"),
+                ),
             )),
-            _ => Err(Stop::Skip(why)),
+            _ => Err(Stop::failed_elsewhere(why)),
         }
     }
 }
@@ -96,7 +102,7 @@ async fn once_by_its_cause(
                 && !live.effect_ramps
                 && live.setpoint.percent_of.is_none() =>
             {
-                return Err(Stop::skip(format!(
+                return Err(Stop::failed_elsewhere(format!(
                     "the setpoint does not govern in {}",
                     probe.profile[effect].label()
                 )));
@@ -135,7 +141,9 @@ async fn untaken(probe: &mut Probe, setpoint: &Setpoint) -> Result<Option<Stop>,
     };
     let label = probe.profile[setpoint.form.setpoint].label();
     Ok((!is_taken).then(|| {
-        Stop::skip(format!("what is written to {label} does not read back or does not show"))
+        Stop::failed_elsewhere(format!(
+            "what is written to {label} does not read back or does not show"
+        ))
     }))
 }
 
@@ -148,12 +156,12 @@ pub async fn step_back(probe: &mut Probe, setpoint: &Setpoint) -> Result<(), Sto
 }
 
 /// Nothing but the power can judge a gate, so a plant that has all its parts and shows nothing leaves the run open.
-fn unseen(probe: &Probe, id: PointId, why: String) -> Stop {
+fn unseen(probe: &Probe, id: PointId, skip: Skip) -> Stop {
     let profile = &probe.profile;
     let is_gate =
         profile[id].in_model.is_none() && profile.gates.iter().any(|gate| gate.setpoint == id);
     let has_all_parts = probe
         .surveyed()
         .is_some_and(|survey| profile.gates.iter().all(|gate| survey.number(gate.power).is_some()));
-    if is_gate && has_all_parts { Stop::Inconclusive(why) } else { Stop::Skip(why) }
+    if is_gate && has_all_parts { Stop::Inconclusive(skip.text) } else { skip.into() }
 }

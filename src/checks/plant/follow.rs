@@ -207,7 +207,7 @@ pub async fn follow(
 
 fn require_ordinary_control(gauges: &Gauges, seen: &Snapshot) -> Result<(), Stop> {
     match gauges.overridden.as_ref().filter(|mode| mode.is_met_by(seen.number(mode.point))) {
-        Some(mode) => Err(Stop::skip(format!(
+        Some(mode) => Err(Stop::not_shown(format!(
             "{} reads {}, which overrides the setpoint",
             seen.profile[mode.point].label(),
             seen.show(mode.point)

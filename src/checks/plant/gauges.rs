@@ -62,7 +62,7 @@ impl Gauges {
         let survey = probe.survey().await?;
         let effect = &control.effect;
         let first = effect.measured.first().copied().or(effect.computed);
-        let first = first.ok_or(Stop::skip("the device does not report its power"))?;
+        let first = first.ok_or(Stop::not_applicable("the device does not report its power"))?;
         let amounts = effect
             .nominals
             .iter()
@@ -83,7 +83,7 @@ impl Gauges {
         let computed = effect.computed.filter(has_value);
         if measured.is_empty() && computed.is_none() {
             return Err(match now.specified_number(first) {
-                Some(_) => Stop::skip("the device does not report its nominal power"),
+                Some(_) => Stop::not_applicable("the device does not report its nominal power"),
                 None => Stop::lacking(&now, first),
             });
         }

@@ -7,10 +7,11 @@ use super::gauges::PRODUCING;
 use super::stepper::{Stepper, time_of};
 use super::swing::{Reaction, Swing};
 use super::trial::{Acting, Trial, deviation, finding, plot_failure};
+use crate::probe::SkipCause;
 use crate::probe::{Probe, Stop};
 use crate::profile::PointId;
 
-pub const DARK: &str = "the plant gives too little power to show the effect";
+const DARK: &str = "the plant gives too little power to show the effect";
 const ATTEMPTS: usize = 6;
 /// The higher limit, as a share of what the plant gives.
 const HIGH: f64 = 0.7;
@@ -24,7 +25,7 @@ pub async fn try_limit(probe: &mut Probe, stepper: &mut Stepper<'_>) -> Result<T
     if free < PRODUCING && !stepper.gauges.measured.is_empty() && stepper.gauges.computed.is_some()
     {
         stepper.gauges.measured.clear();
-        unseen = Some(Stop::skip(format!("the controller's own value follows, but {DARK}")));
+        unseen = Some(only_the_controller_follows());
         free = free_level(probe, stepper).await?;
     }
     let (mut stuck, mut collapses) = (0, 0);
@@ -33,9 +34,8 @@ pub async fn try_limit(probe: &mut Probe, stepper: &mut Stepper<'_>) -> Result<T
             Some(ends) => ends,
             None => {
                 free = wait_for_sun(probe, stepper).await?;
-                levels_below(probe, stepper, free).ok_or(Stop::skip(if free < PRODUCING { DARK } else {
-                    "no two limits inside --bound, --site and any limit in force would move the plant"
-                }))?
+                levels_below(probe, stepper, free).ok_or(if free < PRODUCING { too_little_power() } else {
+Stop::not_safe("no two limits inside --bound, --site and any limit in force would move the plant") })?
             }
         };
         let swing = Swing::make(probe, stepper, ends, None).await?;
@@ -170,4 +170,13 @@ fn nearest_gauge(stepper: &Stepper<'_>, swing: &Swing) -> Option<PointId> {
     let measured =
         stepper.gauges.measured.iter().copied().min_by(|a, b| miss(a).total_cmp(&miss(b)));
     measured.or(stepper.gauges.computed)
+}
+
+pub fn too_little_power() -> Stop {
+    Stop::skip(SkipCause::TooLittlePower, DARK)
+}
+
+/// The skip of a test that could follow only the value that the controller computes.
+pub fn only_the_controller_follows() -> Stop {
+    Stop::skip(SkipCause::TooLittlePower, format!("the controller's own value follows, but {DARK}"))
 }

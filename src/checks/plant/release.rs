@@ -30,7 +30,7 @@ pub struct Levels<'a> {
 impl<'a> Levels<'a> {
     pub fn of(probe: &Probe, run: &'a ControlRun) -> Result<Self, Stop> {
         let acting = run.acting(probe)?;
-        let pair = acting.pair.ok_or(Stop::skip(
+        let pair = acting.pair.ok_or(Stop::not_shown(
             "the test found no two setpoints that give clearly different powers",
         ))?;
         Ok(Self { setpoint: &run.setpoint, acting, pair })
@@ -149,7 +149,7 @@ impl<'a> Levels<'a> {
             && has_enable
             && matches!(Box::pin(self.ignores_while_off(probe)).await, Ok(Some(_)))
         {
-            return Err(Stop::skip(
+            return Err(Stop::failed_elsewhere(
                 "the setpoint is processed even while it is switched off, which another check reports",
             ));
         }
@@ -166,7 +166,10 @@ impl<'a> Levels<'a> {
     pub async fn lets_go_when_lapsed(&self, probe: &mut Probe) -> Result<Option<Finding>, Stop> {
         let live = self.setpoint.live.as_ref().filter(|_| self.acting.gauges.computed.is_none());
         let live = live.ok_or(
-            self.acting.unseen.clone().unwrap_or(Stop::skip("the plant gives no measured power")),
+            self.acting
+                .unseen
+                .clone()
+                .unwrap_or(Stop::not_shown("the plant gives no measured power")),
         )?;
         let lapse = async |probe: &mut Probe, level: f64| {
             let valid_time = probe
@@ -177,7 +180,7 @@ impl<'a> Levels<'a> {
             let longest = probe.protection()?.longest_test;
             let valid_time = valid_time
                 .filter(|&time| time <= longest)
-                .ok_or(Stop::skip("the valid time cannot be made short"))?;
+                .ok_or(Stop::not_safe("the valid time cannot be made short"))?;
             let level = live.level(self.setpoint.value(probe, level));
             let is_gone = |seen: &crate::model::Snapshot| {
                 live.view(seen).evidence(level, live.modes(), true) == Evidence::Gone
@@ -191,7 +194,7 @@ impl<'a> Levels<'a> {
                     return Ok(Vec::from_iter(seen.exchange(live.setpoint.shows)));
                 }
                 if seen.at.start > deadline {
-                    return Err(Stop::skip(
+                    return Err(Stop::failed_elsewhere(
                         "the setpoint does not end; the checks of the valid time report that",
                     ));
                 }

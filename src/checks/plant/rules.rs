@@ -58,7 +58,7 @@ impl Rule {
                 Err(stop) => return Err(stop),
             }
         }
-        let unseen = judged.is_empty().then(|| unseen.unwrap_or(Stop::skip(if_none)));
+        let unseen = judged.is_empty().then(|| unseen.unwrap_or(Stop::not_shown(if_none)));
         Outcome::done().noting(judged.join(", ")).unless_unseen(unseen)
     }
 }
@@ -112,7 +112,7 @@ async fn followed(probe: &mut Probe, run: &ControlRun) -> Judged {
     // What is available moves with the plant, so a share of it is no fixed amount.
     let scale = run.setpoint.form.action.full_scale.and_then(|scale| scale.point());
     if let Some(scale) = scale.filter(|&id| probe.profile[id].tier.is_none()) {
-        return Err(Stop::skip(format!(
+        return Err(Stop::not_shown(format!(
             "it is a share of {}, which may move",
             probe.profile[scale].label()
         )));

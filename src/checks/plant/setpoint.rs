@@ -43,7 +43,7 @@ impl Setpoint {
         probe.require_point(id)?;
         let (control, form) = profile
             .control_of(id)
-            .ok_or(Stop::skip("the point is not the setpoint of a control"))?;
+            .ok_or(Stop::not_applicable("the point is not the setpoint of a control"))?;
         let mut gauges = Gauges::of(probe, control).await?;
         survey.bytes(id).ok_or_else(|| Stop::lacking(&survey, id))?;
         require_fit(probe).await?;
@@ -55,7 +55,7 @@ impl Setpoint {
         if let Some(other) =
             live.as_ref().map(|live| live.setpoint.write).filter(|&other| other != id)
         {
-            return Err(Stop::skip(format!(
+            return Err(Stop::not_applicable(format!(
                 "the device is configured for {}",
                 profile[other].label()
             )));
@@ -71,8 +71,10 @@ impl Setpoint {
             (None, _) => Some(gauges.nominal / 100.0 / prefix_of(&point.unit)),
         };
         let per_level = per_level.filter(|own| own.is_finite());
-        let per_level = per_level
-            .ok_or(Stop::skip(format!("nothing says what 100 % of {} is", point.label())))?;
+        let per_level = per_level.ok_or(Stop::not_applicable(format!(
+            "nothing says what 100 % of {} is",
+            point.label()
+        )))?;
         if !matches!((form.action.full_scale, form.nominal), (None, Nominal::Fixed(_)))
             || control.quantity == Quantity::PowerFactor
         {
@@ -112,9 +114,9 @@ impl Setpoint {
 
     /// Returns the exchange of the write, if it took one.
     pub async fn switch_off(&self, probe: &mut Probe) -> Result<Option<usize>, Stop> {
-        let (switch, off) = self
-            .switch(probe)
-            .ok_or(Stop::skip("the setpoint has no activation and no timer that could end it"))?;
+        let (switch, off) = self.switch(probe).ok_or(Stop::not_applicable(
+            "the setpoint has no activation and no timer that could end it",
+        ))?;
         probe.protection()?.may_let_go(&self.control, switch)?;
         move_switch(probe, switch, off).await
     }
@@ -258,7 +260,7 @@ impl Lever for Setpoint {
         let write = self.write(probe, level).await?;
         if write.answer != Answer::Written {
             let label = probe.profile[self.form.setpoint].label();
-            return Err(Stop::skip(format!(
+            return Err(Stop::not_shown(format!(
                 "{label} gets {} for {}",
                 write.answer,
                 self.show(probe, level)
@@ -288,7 +290,7 @@ impl Lever for Setpoint {
         if seen.at.start > since + probe.tolerance
             && !shows(seen.number(live.setpoint.shows), value)
         {
-            return Err(Stop::skip(
+            return Err(Stop::failed_elsewhere(
                 "the setpoint does not stay in force; the checks of the valid time report that",
             ));
         }
@@ -331,11 +333,12 @@ pub async fn move_switch(
             if !is_gate && probe.link.guard.yields.len() == probe.known_yields =>
         {
             let needs_setup = probe.profile[id].on_write.needs_setup.contains(&(value as i64));
-            Err(Stop::Skip(if needs_setup {
-                format!("{} is not configured on the device", probe.profile[id].show(value))
+            Err(if needs_setup {
+                let value = probe.profile[id].show(value);
+                Stop::not_applicable(format!("{value} is not configured on the device"))
             } else {
-                why
-            }))
+                Stop::not_shown(why)
+            })
         }
         other => other.map(|write| Some(write.exchange)),
     }

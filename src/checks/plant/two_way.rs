@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::follow::{Goal, follow};
 use super::gauges::PRODUCING;
-use super::limit::DARK;
+use super::limit::{only_the_controller_follows, too_little_power};
 use super::stepper::Stepper;
 use super::swing::{Following, Reaction, Swing};
 use super::trial::{Acting, Reading, Trial, deviation, finding, plot_failure};
@@ -34,12 +34,12 @@ pub async fn try_two_way(probe: &mut Probe, stepper: &mut Stepper<'_>) -> Result
     let mut unseen = None;
     if rest.active.level().is_some_and(|active| active < PRODUCING) && !gauges.measured.is_empty() {
         // A power factor shows in a reactive power only while active power flows.
-        gauges.computed.filter(|&id| rest.level(id).is_some()).ok_or(Stop::skip(DARK))?;
+        gauges.computed.filter(|&id| rest.level(id).is_some()).ok_or_else(too_little_power)?;
         stepper.gauges.measured.clear();
-        unseen = Some(Stop::skip(format!("the controller's own value follows, but {DARK}")));
+        unseen = Some(only_the_controller_follows());
     }
     let nearest = |level| stepper.lever.nearest(probe, level);
-    let no_room = || Stop::skip("no two values inside --bound and --site would move the plant");
+    let no_room = || Stop::not_safe("no two values inside --bound and --site would move the plant");
     let middle = nearest(0.0).ok_or_else(no_room)?;
     let sides = [wanted, -wanted].into_iter().filter_map(|step| nearest(middle + step));
     let sides = Vec::from_iter(sides.filter(|side| (side - middle).abs() >= LEAST_STEP));
@@ -110,7 +110,7 @@ fn judge(probe: &mut Probe, stepper: &Stepper<'_>, swings: &[Swing]) -> Result<T
             Some(&(swing, point)) if dead.len() == swings.len() => {
                 match is_battery || could_follow(stepper, swing) {
                     true => Ok(Trial::Dead(fail(probe, swing, point))),
-                    false => Err(Stop::skip(
+                    false => Err(Stop::not_shown(
                         "the plant does not follow, and nothing shows that it could have",
                     )),
                 }
@@ -158,7 +158,7 @@ fn judge(probe: &mut Probe, stepper: &Stepper<'_>, swings: &[Swing]) -> Result<T
     if let Some(second) = both {
         acting.note = format!("{}, {}", stepper.lever.show(probe, second.ends[1]), acting.note);
     } else if swings.len() > 1 && !is_battery {
-        acting.unseen = Some(Stop::skip(
+        acting.unseen = Some(Stop::not_shown(
             "only one sign moves the plant, and nothing shows that the other could have",
         ));
     }

@@ -80,7 +80,7 @@ async fn all_blocks(probe: &mut Probe) -> Judged {
         }
     }
     let unseen =
-        judged.is_empty().then(|| Stop::skip("no block has points that each take a write"));
+        judged.is_empty().then(|| Stop::not_shown("no block has points that each take a write"));
     Outcome::done().noting(judged.join(", ")).unless_unseen(unseen)
 }
 
@@ -143,7 +143,7 @@ async fn one_block(probe: &mut Probe, block: &[Member]) -> Result<(Span, Vec<Fin
         return Ok((span, vec![refusal.at_address(span.address).shown_by([write.exchange])]));
     }
     if !accepted || block.len() - excused < 2 || excused == subjects.len() {
-        return Err(Stop::skip("its points do not take writes by themselves"));
+        return Err(Stop::failed_elsewhere("its points do not take writes by themselves"));
     }
     Ok((span, suspects))
 }

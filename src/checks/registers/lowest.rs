@@ -60,7 +60,9 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
 async fn lowest(probe: &mut Probe, rule: &Lowest, above: bool) -> Judged {
     let live = working_setpoint(probe).await?;
     if live.setpoint.percent_of.is_some() && !live.effect_follows && !live.effect_ramps {
-        return Err(Stop::skip("no document says how an absolute setpoint shows as a percentage"));
+        return Err(Stop::not_applicable(
+            "no document says how an absolute setpoint shows as a percentage",
+        ));
     }
     let points = live.watched.clone();
     let first = probe.snapshot(&points).await?;
@@ -83,7 +85,7 @@ async fn lowest(probe: &mut Probe, rule: &Lowest, above: bool) -> Judged {
     let rival = view.rival.ok_or_else(|| Stop::lacking(&last, rule.rival))?;
     require_ordinary_control(probe, &live, &last, level)?;
     if (level > rival) != above {
-        return Err(Stop::skip(format!(
+        return Err(Stop::not_shown(format!(
             "the grid operator's setpoint of {} leaves no room to test this",
             last.show(rule.rival)
         )));
@@ -91,7 +93,7 @@ async fn lowest(probe: &mut Probe, rule: &Lowest, above: bool) -> Judged {
     view.effect.ok_or_else(|| Stop::lacking(&last, rule.result))?;
     if above && !probe.profile[rule.result].can_show(rival) {
         let label = probe.profile[rule.result].label();
-        return Err(Stop::skip(format!("{label} cannot hold {}", last.show(rule.rival))));
+        return Err(Stop::not_shown(format!("{label} cannot hold {}", last.show(rule.rival))));
     }
     let is_neither = !shows(view.effect, level) && !shows(view.effect, rival);
     if is_neither && live.modes().is_some() && view.mode.is_none() {
@@ -113,13 +115,14 @@ async fn lowest(probe: &mut Probe, rule: &Lowest, above: bool) -> Judged {
 /// Beyond the range that the firmware must take, the device may still oblige.
 async fn level_above(probe: &mut Probe, live: &LiveSetpoint, rival: f64) -> Result<f64, Stop> {
     let ranges = probe.profile[live.lease.setpoints[0].write].ranges.clone();
-    let no_room = || Stop::skip("this firmware takes no setpoint above the grid operator's");
+    let no_room =
+        || Stop::not_applicable("this firmware takes no setpoint above the grid operator's");
     let wanted = (rival.max(0.0) + ABOVE * live.lease.neutral).round();
     let required = ranges.required(probe.version).ok_or_else(no_room)?;
     let level = if required.max > rival + 1.0 { required.nearest(wanted) } else { wanted };
     let level = live.level(probe.room(live.setpoint.write, 0.0).nearest(live.value(level)));
     if level <= rival {
-        return Err(Stop::skip(
+        return Err(Stop::not_safe(
             "the check needs a setpoint above the grid operator's, which is outside --bound, --site or a limit in force",
         ));
     }
@@ -150,7 +153,9 @@ async fn mode(probe: &mut Probe, rule: &Mode) -> Judged {
     let mode = view.mode.ok_or_else(|| Stop::lacking(&last, rule.point))?;
     require_ordinary_control(probe, &live, &last, level)?;
     if !view.would_govern(level, live.modes()) {
-        return Err(Stop::skip("the grid operator's setpoint is lower than any that we may write"));
+        return Err(Stop::not_safe(
+            "the grid operator's setpoint is lower than any that we may write",
+        ));
     }
     Ok(probe.report(
         (mode != rule.leased)
@@ -167,7 +172,7 @@ fn require_ordinary_control(
     let view = live.view(snapshot);
     match live.lease.mode_point().filter(|_| view.is_overridden(live.modes())) {
         Some(mode) => {
-            Err(Stop::skip(format!("mode {} overrides both setpoints", snapshot.show(mode))))
+            Err(Stop::not_shown(format!("mode {} overrides both setpoints", snapshot.show(mode))))
         }
         None if shows(view.shown, level) => Ok(()),
         None => Err(Stop::inconclusive(format!(

@@ -2,6 +2,7 @@
 
 use crate::checks::check::{Check, cite_points};
 use crate::model::Answer;
+use crate::probe::Skip;
 use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::profile::{Presence, Profile};
 use crate::wire::Exception;
@@ -73,13 +74,11 @@ async fn readable(probe: &mut Probe, gated: bool) -> Judged {
             "absent-points",
             format!("{}, from {} on: {}", absent.len(), profile[first].label(), survey.show(first)),
         );
-        unseen = unseen.or(Some(Stop::skip(format!(
-            "some of the points that were added later are absent, and {}",
-            profile.gate_is_unknown()
-        ))));
+        let seen = "some of the points that were added later are absent";
+        unseen = unseen.or(Some(Stop::Skip(Skip::version_unknown(&profile, seen))));
     }
     if points.is_empty() {
-        return Err(Stop::skip(format!(
+        return Err(Stop::not_applicable(format!(
             "the {} is older than each point that was added later",
             profile.gate_name()
         )));

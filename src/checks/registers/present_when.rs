@@ -42,7 +42,7 @@ pub async fn missing_while_idle(
     let is_on =
         rule.or_on.and_then(|status| last.specified_number(status)).is_some_and(|on| on != 0.0);
     if rule.mode.is_met_by(Some(mode)) || !is_missing(&last) && (is_overridden || is_on) {
-        return Err(Stop::skip(format!(
+        return Err(Stop::not_shown(format!(
             "the mode is {}, so it may have a value",
             last.show(rule.mode.point)
         )));

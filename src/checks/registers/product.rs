@@ -85,9 +85,11 @@ async fn judge(
     let label = probe.profile[rule.percent].label();
     Err(match base.and(percent)? {
         percent if level.is_some_and(|level| !same(percent, level)) => {
-            Stop::skip(format!("{label} does not show the setpoint in force"))
+            Stop::not_shown(format!("{label} does not show the setpoint in force"))
         }
-        ..0.0 => Stop::skip(format!("{label} is negative, for which the product is unspecified")),
+        ..0.0 => {
+            Stop::not_shown(format!("{label} is negative, for which the product is unspecified"))
+        }
         _ => {
             result.err().unwrap_or(Stop::inconclusive("too few replies came to compare the points"))
         }

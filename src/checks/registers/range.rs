@@ -112,7 +112,8 @@ async fn beyond(probe: &mut Probe, id: PointId) -> Judged {
     let subject = subject(probe, id).await?;
     let hidden = subject.unseen.clone().filter(|_| point.on_write.shows.is_some());
     let mut is_stored_unseen = false;
-    let mut unseen = illegal.is_empty().then(|| Stop::skip("its type holds no illegal value"));
+    let mut unseen =
+        illegal.is_empty().then(|| Stop::not_applicable("its type holds no illegal value"));
     let mut standing = None;
     for (side, value) in illegal {
         if let Err(stop) = probe.may_write(id, value) {
@@ -139,9 +140,9 @@ async fn beyond(probe: &mut Probe, id: PointId) -> Judged {
     }
     step_back(probe, &subject).await?;
     match hidden.filter(|_| is_stored_unseen) {
-        Some(reason) => Err(Stop::skip(format!(
-            "an illegal value is stored, but its effect cannot be seen: {reason}"
-        ))),
+        Some(skip) => Err(skip
+            .after_words("an illegal value is stored, but its effect cannot be seen:")
+            .into()),
         None => Outcome::done().unless_unseen(unseen),
     }
 }

@@ -4,6 +4,7 @@ use crate::checks::check::{Check, Medium, Stage};
 use crate::checks::modbus;
 use crate::link::Call;
 use crate::model::{Answer, Finding};
+use crate::probe::Skip;
 use crate::probe::require_fit;
 use crate::probe::{Judged, Outcome, Probe, Stop, journal_span, subject};
 use crate::profile::{Access, Presence, Profile, Reserved, Tier};
@@ -154,10 +155,7 @@ async fn filler(probe: &mut Probe, reserved: &Reserved) -> Result<Option<Finding
             span.addresses().zip(data.chunks(2)).find(|(_, word)| *word != [0xFF; 2])
         {
             if word == [0; 2] && Presence::of(reserved.from, probe.version) == Presence::Unknown {
-                return Err(Stop::skip(format!(
-                    "{span} reads 0, and {}",
-                    probe.profile.gate_is_unknown()
-                )));
+                return Err(Skip::version_unknown(&probe.profile, format!("{span} reads 0")).into());
             }
             let actual = format!("{}; a newer logger may have a point here", Bytes::from(word));
             return Ok(Some(
@@ -217,9 +215,7 @@ fn accepted(
     match (&call.answer, Presence::of(reserved.from, probe.version)) {
         (Answer::Data(_) | Answer::Written, _) => Ok(None),
         (Answer::Garbled, _) => Err(Stop::inconclusive("only malformed replies came")),
-        (answer, Presence::Unknown) => {
-            Err(Stop::skip(format!("{answer}, and {}", probe.profile.gate_is_unknown())))
-        }
+        (answer, Presence::Unknown) => Err(Skip::version_unknown(&probe.profile, answer).into()),
         (answer, _) => Ok(Some(
             Finding::new(expected, answer.to_string())
                 .at_address(reserved.span.address)

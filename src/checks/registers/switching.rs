@@ -41,7 +41,9 @@ pub async fn takes_each_value(probe: &mut Probe, id: PointId) -> Judged {
         before = trial.last;
     }
     if refused == values.len() && subject.shows != id && values.len() > 2 {
-        return Err(Stop::skip("every value is refused: switching is not enabled on the device"));
+        return Err(Stop::not_applicable(
+            "every value is refused: switching is not enabled on the device",
+        ));
     }
     let too_few = unseen.into_iter().next().filter(|_| seen < 2).map(Stop::Skip);
     Outcome::done().noting(format!("{seen} of {} values", values.len())).unless_unseen(too_few)

@@ -11,18 +11,21 @@ use crate::probe::Stop;
 use crate::profile::{Identity, Point, Profile};
 
 pub fn checks(profile: &Profile) -> Vec<Check> {
-    let check = |name,
-                 requirement: &str,
-                 applies: fn(&Point) -> bool,
-                 start: fn() -> Box<dyn Observer>| {
-        let check = Check::must(
-            profile.check_id(name),
-            requirement,
-            cite_points(profile, applies)?,
-            read_all,
-        );
-        Some(check.observed(Stop::skip("no such point holds a value to judge"), move |_| start()))
-    };
+    let check =
+        |name, requirement: &str, applies: fn(&Point) -> bool, start: fn() -> Box<dyn Observer>| {
+            let check = Check::must(
+                profile.check_id(name),
+                requirement,
+                cite_points(profile, applies)?,
+                read_all,
+            );
+            Some(
+                check
+                    .observed(Stop::not_shown("no such point holds a value to judge"), move |_| {
+                        start()
+                    }),
+            )
+        };
     let has_order =
         |order| profile.points.iter().any(|point| is_float(point) && point.format.order == order);
     let order = match [WordOrder::LowFirst, WordOrder::HighFirst].map(has_order) {
@@ -67,5 +70,5 @@ fn version(profile: &Profile, &Identity { point: id, value, .. }: &Identity) -> 
         read_one(probe, id).await
     })
     .only_should()
-    .observed(Stop::skip("the version was not read"), move |_| each_value(|_| true, rule))
+    .observed(Stop::not_shown("the version was not read"), move |_| each_value(|_| true, rule))
 }

@@ -163,9 +163,9 @@ async fn run(probe: &mut Probe, own: &Own, manner: Manner) -> Judged {
         ),
     };
     let is_idle = values == 0 || manner == Manner::Gentle && unchanged == 0;
-    Outcome::done()
-        .noting(note)
-        .unless_unseen(is_idle.then(|| Stop::skip("no setting takes a write and reads it back")))
+    Outcome::done().noting(note).unless_unseen(
+        is_idle.then(|| Stop::not_shown("no setting takes a write and reads it back")),
+    )
 }
 
 /// Under a lease no restore follows, so the next check must find the settings as they were.

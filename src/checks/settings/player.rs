@@ -162,11 +162,11 @@ impl<'a> Player<'a> {
             && !points.is_empty()
         {
             true => send(probe, function, &writes).await,
-            false => Err(Stop::skip(format!("`{operation}` may not be sent to this device"))),
+            false => Err(Stop::not_safe(format!("`{operation}` may not be sent to this device"))),
         };
         let call = match sent {
             Err(Stop::Skip(why)) => {
-                self.denial = Some(why);
+                self.denial = Some(why.text);
                 return Ok(None);
             }
             call => call?,
@@ -269,9 +269,10 @@ impl<'a> Player<'a> {
             .stored
         {
             true => Ok(()),
-            false => {
-                Err(Stop::skip(format!("{} does not read what is written to it", point.label())))
-            }
+            false => Err(Stop::failed_elsewhere(format!(
+                "{} does not read what is written to it",
+                point.label()
+            ))),
         }
     }
 

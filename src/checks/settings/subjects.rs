@@ -118,12 +118,15 @@ impl Subjects {
                     let Some(stated) = stated else { continue };
                     match setting(probe, &found, id, stated, manner).await {
                         Ok(setting) => drop(played.insert(id, setting)),
-                        Err(stop) => denial = denial.or(Some(stop.unless_link_failed()?.reason())),
+                        Err(stop) => {
+                            denial = denial.or(Some(stop.unless_link_failed()?.into_skip()))
+                        }
                     }
                 }
                 match played.is_empty() {
-                    true => Err(Stop::Skip(
-                        denial.unwrap_or("the device has no setting that can be tested".into()),
+                    true => Err(denial.map_or(
+                        Stop::not_applicable("the device has no setting that can be tested"),
+                        Stop::Skip,
                     )),
                     false => Ok((played, found)),
                 }
@@ -275,7 +278,7 @@ async fn setting(
             && !is_wide
             && (is_switch || point.on_write.has_own_checks || point.tier != Some(Tier::Write))
     {
-        return Err(Stop::skip("no setting is left that regcheck may change"));
+        return Err(Stop::not_safe("no setting is left that regcheck may change"));
     }
     let here = found.number(id).unwrap_or_default();
     let (mut whole, mut working) = ranges(probe, id, stated.range, here);
@@ -301,7 +304,7 @@ async fn setting(
     listed.retain(|value| is_usable(value) && (!stated.keeps_value || *value == here));
     if gentle.is_empty() && listed.len() < 2 - usize::from(stated.keeps_value && is_wide) {
         probe.may_write(id, here + step)?;
-        return Err(Stop::skip("no setting has room for another value"));
+        return Err(Stop::not_safe("no setting has room for another value"));
     }
     if !is_wide {
         working =

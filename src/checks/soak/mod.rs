@@ -24,7 +24,7 @@ pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
     };
     let observed = |name, requirement, source: Option<String>, start: fn() -> Box<dyn Observer>| {
         let check = must(name, requirement, source?, |_| Outcome::done());
-        Some(check.observed(Stop::skip("the device has no such point"), move |_| start()))
+        Some(check.observed(Stop::not_applicable("the device has no such point"), move |_| start()))
     };
     let should = |check: Option<Check>| check.map(Check::only_should);
     let in_soak = |check: Option<Check>| check.map(|check| check.during(Period::Soak));

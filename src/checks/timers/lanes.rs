@@ -253,7 +253,7 @@ impl Lanes {
             .iter()
             .map(|&timer| self.cases[timer])
             .min_by_key(|(cases, _)| cases.wrong.count_ones());
-        let (cases, all) = least.filter(|_| self.reads > 0).ok_or(Stop::skip(
+        let (cases, all) = least.filter(|_| self.reads > 0).ok_or(Stop::over_budget(
             "--budget and --set max-writes leave no sequence that lasts until a timer ends",
         ))?;
         let note = format!(

@@ -63,11 +63,6 @@ impl Diff {
         }
         diff
     }
-
-    /// Whether the new report has judged anything at all.
-    pub fn can_compare(new: &Report) -> bool {
-        new.checks.iter().any(|entry| entry.verdict.is_judged())
-    }
 }
 
 fn changed_observations(old: &Report, new: &Report) -> Vec<Item> {

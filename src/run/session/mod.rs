@@ -215,7 +215,9 @@ impl Session<'_> {
                 self.probe.report(cause);
                 Err(stop)
             }
-            None if is_of_soak => Err(Stop::skip("the soak reads only the units on the main port")),
+            None if is_of_soak => {
+                Err(Stop::not_applicable("the soak reads only the units on the main port"))
+            }
             None => self.judge(found, check).await,
         };
         let findings = self.probe.take_findings(&check.id);

@@ -23,7 +23,7 @@ impl Session<'_> {
             let stop = self.obstacle(check, nothing_found.map(String::as_str)).unwrap_or(
                 match self.interrupt.has_come() {
                     true => Stop::inconclusive(INTERRUPTED),
-                    false => Stop::skip("no such interface or device was found"),
+                    false => Stop::not_applicable("no such interface or device was found"),
                 },
             );
             Record::new(check, 0, &Err(stop), &[])

@@ -58,7 +58,7 @@ async fn one_limit(
     let [setpoint] = points(probe, [setpoint])?;
     let limits = points(probe, [first, second, first + 2, second + 2, FREQUENCY])?;
     let gate = probe.profile.gates.iter().copied().find(|gate| gate.setpoint == setpoint);
-    let gate = gate.ok_or(Stop::skip("the profile has no such gate"))?;
+    let gate = gate.ok_or(Stop::not_applicable("the profile has no such gate"))?;
     let (percent, _) = limit_now(probe, limits).await?;
     let control = ControlRun::of(probe, gate).await?;
     control.switch_off(probe).await?;
@@ -81,7 +81,9 @@ async fn one_limit(
             control.switch_off(probe).await?;
             return match high >= watts * NEAR && round == 0 {
                 true => Ok(None),
-                false => Err(Stop::skip("the plant does not reach the grid operator's limit now")),
+                false => {
+                    Err(Stop::not_shown("the plant does not reach the grid operator's limit now"))
+                }
             };
         }
         if power(&control.hold(probe, percent / 2.0).await?)? > most {
@@ -119,6 +121,6 @@ async fn limit_now(
         .is_some_and(|hertz| [50.0, 60.0].iter().all(|nominal| (hertz - nominal).abs() > 0.2));
     match percent < 100.0 && watts > 0.0 && !is_event {
         true => Ok((percent, watts)),
-        false => Err(Stop::skip("the grid operator sets no limit that could be tested")),
+        false => Err(Stop::not_applicable("the grid operator sets no limit that could be tested")),
     }
 }

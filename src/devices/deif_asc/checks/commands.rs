@@ -94,7 +94,7 @@ async fn each_command(probe: &mut Probe) -> Judged {
         }
     }
     let unseen = (accepted == 0)
-        .then(|| Stop::skip("no register gives the state that undoes a command; give it with --set mode, pv-breaker or semi"));
+        .then(|| Stop::not_safe("no register gives the state that undoes a command; give it with --set mode, pv-breaker or semi"));
     Outcome::done()
         .noting(format!("{accepted} commands accepted; their effect is not judged"))
         .unless_unseen(unseen)
@@ -121,7 +121,7 @@ async fn starts(probe: &mut Probe) -> Result<Starts, Stop> {
         .memory::<Option<Starts>>()
         .clone()
         .filter(|own| own.by_conn.is_none() || own.by_command.is_none());
-    starts.ok_or(Stop::skip("neither Conn nor the commands move the plant; it may not be in auto, or an input may hold it"))
+    starts.ok_or(Stop::not_shown("neither Conn nor the commands move the plant; it may not be in auto, or an input may hold it"))
 }
 
 async fn conn_starts(probe: &mut Probe) -> Judged {
@@ -132,7 +132,7 @@ async fn commands_start(probe: &mut Probe) -> Judged {
     let Starts { by_command, refusal, .. } = starts(probe).await?;
     probe
         .report(by_command)
-        .unless_unseen(refusal.map(|answer| Stop::skip(format!("a command gets {answer}"))))
+        .unless_unseen(refusal.map(|answer| Stop::not_shown(format!("a command gets {answer}"))))
 }
 
 async fn try_starts(probe: &mut Probe) -> Result<Starts, Stop> {
@@ -148,7 +148,7 @@ async fn try_starts(probe: &mut Probe) -> Result<Starts, Stop> {
     if before.number(conn) != Some(was_running.into())
         || !was_running && before.number(state) != Some(STANDBY)
     {
-        return Err(Stop::skip(format!(
+        return Err(Stop::not_shown(format!(
             "St is {} with Conn at {}: something else starts and stops the plant",
             before.show(state),
             before.show(conn)
@@ -186,7 +186,7 @@ async fn try_starts(probe: &mut Probe) -> Result<Starts, Stop> {
         let cause =
             if running { "auto start, as after Conn 1" } else { "auto stop, as after Conn 0" };
         if !has_come && !is_ignored && starts.by_conn.is_some() {
-            return Err(Stop::skip(format!(
+            return Err(Stop::not_shown(format!(
                 "Conn moves nothing, and the command gets {}",
                 command.answer
             )));

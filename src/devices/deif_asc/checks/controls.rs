@@ -54,7 +54,7 @@ async fn limit_by_mode(probe: &mut Probe) -> Judged {
     let (acts, mut finding) = try_limit_in(probe, present, false).await?;
     let Some(present) = present else {
         probe.observe("power-limit", if acts { "acts" } else { "does not act" });
-        return Err(Stop::skip("no register gives the mode; give it with --set mode"));
+        return Err(Stop::not_shown("no register gives the mode; give it with --set mode"));
     };
     probe.report((acts != (present == FIXED_POWER)).then_some(finding));
     let [coil] = points(&probe.profile, Table::Coil, [present])?;
@@ -114,9 +114,9 @@ async fn try_limit(probe: &mut Probe, is_new_mode: bool) -> Result<(bool, Findin
         Trial::Dead(finding) => {
             Ok((false, Finding { expected: finding.expected + " in fixed power mode", ..finding }))
         }
-        Trial::Wrong(_) | Trial::Odd(_) => {
-            Err(Stop::skip("the limit has a wrong effect; sunspec.power-limit-acts reports that"))
-        }
+        Trial::Wrong(_) | Trial::Odd(_) => Err(Stop::failed_elsewhere(
+            "the limit has a wrong effect; sunspec.power-limit-acts reports that",
+        )),
     }
 }
 
@@ -127,9 +127,9 @@ async fn var_first(probe: &mut Probe) -> Judged {
     let profile = probe.profile.clone();
     let (control, _) = profile
         .control_of(percent)
-        .ok_or(Stop::skip("the device has no reactive power setpoint"))?;
+        .ok_or(Stop::not_applicable("the device has no reactive power setpoint"))?;
     let gauges = Gauges::of(probe, control).await?.only(reference);
-    gauges.computed.ok_or(Stop::skip("PV_Q_ref gives no value"))?;
+    gauges.computed.ok_or(Stop::not_shown("PV_Q_ref gives no value"))?;
     // The enables last, so that they are put back first.
     for id in [factor, percent, of, factor_on, percent_on] {
         journal_point(probe, id).await?;
@@ -166,7 +166,7 @@ async fn var_first(probe: &mut Probe) -> Judged {
     let (by_factor, _) = after(probe, &[(percent_on, 0.0)]).await?;
     let var_last = after(probe, &[(percent_on, 1.0)]).await?;
     if (by_var.abs() - VAR_PERCENT).abs() > 1.25 || (by_factor - by_var).abs() < APART {
-        return Err(Stop::skip(
+        return Err(Stop::not_shown(
             "the two controls do not each move PV_Q_ref, as at night or in power management mode",
         ));
     }

@@ -92,7 +92,7 @@ async fn high_word_first(probe: &mut Probe) -> Judged {
     let expected = "counts that make sense high word first; these do only low word first";
     let unseen = orders
         .is_empty()
-        .then(|| Stop::skip("the counters make sense in either order, or in neither"));
+        .then(|| Stop::not_shown("the counters make sense in either order, or in neither"));
     probe
         .report(swapped.map(|&(id, _)| survey.finding(id, expected)))
         .noting(format!("{} blocks", orders.len()))
@@ -111,7 +111,7 @@ async fn one_order(probe: &mut Probe) -> Judged {
     let order = forced.unwrap_or_else(|| likely_order(&survey));
     let name = if order == WordOrder::HighFirst { "high word first" } else { "low word first" };
     if votes.is_empty() {
-        return Err(Stop::skip("the counters make sense in either order, or in neither"));
+        return Err(Stop::not_shown("the counters make sense in either order, or in neither"));
     }
     probe.observe("word-order", name);
     let why = if forced.is_some() { "--set word-order says" } else { "the other counters have" };

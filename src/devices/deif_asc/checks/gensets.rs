@@ -64,7 +64,7 @@ async fn present(probe: &mut Probe) -> Result<(Snapshot, Vec<u16>), Stop> {
         .filter(|genset| read(&survey, Table::Input, NOMINAL_POWER + genset) > Some(0.0))
         .collect();
     if gensets.is_empty() {
-        Err(Stop::skip("no genset gives a nominal power"))
+        Err(Stop::not_shown("no genset gives a nominal power"))
     } else {
         Ok((survey, gensets))
     }
@@ -85,7 +85,7 @@ async fn conversion(probe: &mut Probe) -> Judged {
     probe
         .report(wrong)
         .noting(format!("{} gensets", given.len()))
-        .unless_unseen(given.is_empty().then(|| Stop::skip("no genset gives its Conversion")))
+        .unless_unseen(given.is_empty().then(|| Stop::not_shown("no genset gives its Conversion")))
 }
 
 async fn plausibility(probe: &mut Probe) -> Judged {

@@ -33,7 +33,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
             each_value(|point| point.counted.is_some(), unsupported)
         }),
         must(profile, "strings", SECTION, "A string ends in a NUL.", read_all).observed(
-            Stop::skip("no string holds anything"),
+            Stop::not_shown("no string holds anything"),
             |_| {
                 each_value(
                     |point| point.in_model.is_none() && point.format.kind == Kind::String,
@@ -65,7 +65,7 @@ async fn monitored(probe: &mut Probe) -> Result<Monitored, Stop> {
         .profile
         .ids_where(|point| point.counted.is_some_and(|(_, number)| f64::from(number) <= count));
     if survey.number(enabled) != Some(1.0) || nodes.is_empty() {
-        return Err(Stop::skip("PV monitoring is off, or has no inverter"));
+        return Err(Stop::not_applicable("PV monitoring is off, or has no inverter"));
     }
     probe.observe("pv-protocol", survey.show(protocol));
     Ok(Monitored { nodes, support: support(&survey) })
@@ -86,7 +86,7 @@ fn support_of(seen: &Snapshot, id: PointId) -> Option<Support> {
 }
 
 fn known(support: Option<Support>) -> Result<Support, Stop> {
-    support.ok_or(Stop::skip("the PV protocol is not in the support matrices"))
+    support.ok_or(Stop::not_applicable("the PV protocol is not in the support matrices"))
 }
 
 fn unsupported(seen: &Snapshot, id: PointId) -> Judgement {
@@ -112,7 +112,7 @@ async fn missing_nodes(probe: &mut Probe) -> Judged {
     let alive: Vec<PointId> =
         nodes.into_iter().filter(|&id| probe.profile[id].name.ends_with("ALIVE")).collect();
     if known(support)?.lacks("ALIVE") {
-        return Err(Stop::skip("the PV protocol does not provide ALIVE"));
+        return Err(Stop::not_applicable("the PV protocol does not provide ALIVE"));
     }
     let summary = points(&probe.profile, Table::Input, [49954, 49955, 49956, 49961])?;
     // An inverter may come or go between two requests.

@@ -61,7 +61,7 @@ async fn require_no_controller(probe: &mut Probe) -> Result<(), Stop> {
 pub async fn require_open_protocol(probe: &mut Probe) -> Result<(), Stop> {
     let [protocol] = points(&probe.profile, Table::Input, [49941])?;
     if probe.survey().await?.number(protocol) != Some(OPEN_PROTOCOL) {
-        return Err(Stop::skip("the PV protocol is not DEIF Open"));
+        return Err(Stop::not_applicable("the PV protocol is not DEIF Open"));
     }
     require_no_controller(probe).await
 }
@@ -158,7 +158,7 @@ async fn pv_error(probe: &mut Probe) -> Judged {
         before.number(error).filter(|&old| probe.profile[error].meaning(old).is_none()),
         before.number(unacknowledged),
     ) else {
-        return Err(Stop::skip(
+        return Err(Stop::not_safe(
             "an alarm is waiting for the operator, and the test would acknowledge it",
         ));
     };
@@ -216,7 +216,7 @@ async fn fuel_trip(probe: &mut Probe) -> Judged {
     let before = probe.snapshot(&[reset, count]).await?;
     let used =
         before.number(count).filter(|&used| used > 1.0 && before.number(reset) != Some(100.0));
-    let used = used.ok_or(Stop::skip("the fuel trip count is 0 already"))?;
+    let used = used.ok_or(Stop::not_shown("the fuel trip count is 0 already"))?;
     let write = probe.write(reset, 100.0).await?;
     let is_reset = |seen: &Snapshot| seen.number(count).is_some_and(|now| now <= used / 2.0);
     let last = probe.watch_for(probe.settle(), &[count, reset], is_reset).await?;

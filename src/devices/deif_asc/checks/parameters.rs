@@ -155,7 +155,7 @@ async fn limits(probe: &mut Probe) -> Judged {
     }
     Outcome::done()
         .noting(format!("{judged} settings"))
-        .unless_unseen((judged == 0).then(|| Stop::skip("no parameter gives its limits")))
+        .unless_unseen((judged == 0).then(|| Stop::not_applicable("no parameter gives its limits")))
 }
 
 async fn flags(probe: &mut Probe) -> Judged {
@@ -176,7 +176,7 @@ async fn flags(probe: &mut Probe) -> Judged {
         }
     }
     Outcome::done().noting(format!("{judged} flags")).unless_unseen(
-        (judged == 0).then(|| Stop::skip("no flag can be read through two functions")),
+        (judged == 0).then(|| Stop::not_applicable("no flag can be read through two functions")),
     )
 }
 
@@ -202,7 +202,7 @@ async fn movables(probe: &mut Probe) -> Result<Vec<Movable>, Stop> {
         }));
     }
     if found.is_empty() {
-        Err(Stop::skip("no parameter gives limits that leave room for a step"))
+        Err(Stop::not_applicable("no parameter gives limits that leave room for a step"))
     } else {
         Ok(found)
     }
@@ -295,7 +295,7 @@ async fn beyond(probe: &mut Probe) -> Judged {
         .into_iter()
         .min_by_key(|(value, _, word)| (*word < 0, word.abs_diff(value.word as i16)));
     let (value, step, illegal) =
-        nearest.ok_or(Stop::skip("--bound leaves no value past a limit"))?;
+        nearest.ok_or(Stop::not_safe("--bound leaves no value past a limit"))?;
     let (control, cell) = put(probe, value.span, step, false).await?;
     if cell.word != step {
         return Err(Stop::inconclusive(format!(
@@ -340,8 +340,11 @@ async fn flag_writes(probe: &mut Probe) -> Judged {
                 .shown_by([call.exchange])
         }));
         return outcome.unless_unseen((!any_works).then(|| {
-            Stop::skip(format!("{} takes no write; the parameter may have no Enable", flag.span))
+            Stop::not_applicable(format!(
+                "{} takes no write; the parameter may have no Enable",
+                flag.span
+            ))
         }));
     }
-    Err(Stop::skip("no parameter's Enable can be read"))
+    Err(Stop::not_applicable("no parameter's Enable can be read"))
 }

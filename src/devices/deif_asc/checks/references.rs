@@ -23,9 +23,13 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
         requirement,
         read_after_the_ratings,
     );
-    vec![check.only_should().observed(Stop::skip("the SunSpec map gives no rating"), move |_| {
-        each_value(is_reference, within_rating)
-    })]
+    vec![
+        check
+            .only_should()
+            .observed(Stop::not_applicable("the SunSpec map gives no rating"), move |_| {
+                each_value(is_reference, within_rating)
+            }),
+    ]
 }
 
 fn is_reference(point: &Point) -> bool {

@@ -50,7 +50,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
             "St is one of the six documented states, 3 to 8.",
             states,
         )
-        .observed(Stop::skip("St was not read"), |_| {
+        .observed(Stop::not_shown("St was not read"), |_| {
             each_value(|point| point.span.address == STATE, listed_state)
         }),
         must(
@@ -132,7 +132,7 @@ async fn throttled(probe: &mut Probe) -> Judged {
         |seen: &Snapshot| seen.number(state) == Some(MPPT) && seen.number(curtailed) == Some(1.0);
     let last = probe.watch(&[state, curtailed], |seen| !disagree(seen)).await?;
     if last.number(curtailed) != Some(1.0) {
-        return Err(Stop::skip("the plant is not curtailed"));
+        return Err(Stop::not_shown("the plant is not curtailed"));
     }
     Ok(probe.report(
         disagree(&last)

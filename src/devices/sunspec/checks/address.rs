@@ -34,7 +34,7 @@ async fn moves(probe: &mut Probe) -> Judged {
     let id = model_point(&device.profile, COMMON, "DA").filter(|&id| {
         device.profile[id].tier.is_some() && device.survey.number(id) == Some(home.into())
     });
-    let point = &device.profile[id.ok_or(Stop::skip(
+    let point = &device.profile[id.ok_or(Stop::not_applicable(
         "DA is not writable, or is not the address that the device answers on",
     ))?];
     let mut free = None;
@@ -46,7 +46,7 @@ async fn moves(probe: &mut Probe) -> Judged {
     let away = free.ok_or(Stop::inconclusive("no free address was found"))?;
     probe.link.prove_alive().await?;
     if probe.link.quirks.outages > 0 {
-        return Err(Stop::skip(
+        return Err(Stop::not_safe(
             "an unanswered request blocks this link for a while, so regcheck might not be able to restore the old address",
         ));
     }

@@ -108,20 +108,21 @@ async fn acts(probe: &mut Probe, kind: Kind) -> Judged {
     let setting =
         |name| model_point(&profile, kind.model, name).filter(|&id| device.is_setting(id));
     let curves = setting("AdptCrvReq").and_then(|request| Curves::of(&device, request));
-    let (curves, enable) = curves
-        .zip(setting("Ena"))
-        .ok_or(Stop::skip(format!("the device has no model {} with curves", kind.model)))?;
+    let (curves, enable) = curves.zip(setting("Ena")).ok_or(Stop::not_applicable(format!(
+        "the device has no model {} with curves",
+        kind.model
+    )))?;
     curves
         .moved
         .1
         .filter(|&id| !device.is_in_fixed_curve(id))
-        .ok_or(Stop::skip("the device has no writable second curve"))?;
+        .ok_or(Stop::not_applicable("the device has no writable second curve"))?;
     // Its timer reverts to a stored curve, and none need hold the active one.
     if setting("RvrtTms").is_some()
         && !probe.link.guard.policy.is_bench()
         && !probe.site.generation.waits_are_free
     {
-        return Err(Stop::skip(
+        return Err(Stop::not_safe(
             "a test curve would not end by itself, so this check runs only with --site bench",
         ));
     }
@@ -129,8 +130,9 @@ async fn acts(probe: &mut Probe, kind: Kind) -> Judged {
         .controls
         .iter()
         .find(|control| control.quantity == kind.quantity && control.is_judged());
-    let control = control
-        .ok_or(Stop::skip("the device does not give its power, or has no setpoint for it"))?;
+    let control = control.ok_or(Stop::not_applicable(
+        "the device does not give its power, or has no setpoint for it",
+    ))?;
     require_fit(probe).await?;
     probe
         .protection()?
@@ -144,7 +146,7 @@ async fn acts(probe: &mut Probe, kind: Kind) -> Judged {
         .flat_map(|own| &own.forms)
         .find(|form| kind.quantity.is_reactive() && !form.is_fallback && shadow.was_engaged(form))
     {
-        return Err(Stop::skip(format!(
+        return Err(Stop::not_shown(format!(
             "{} is in force, and may override the curve",
             profile[form.setpoint].label()
         )));
@@ -154,7 +156,7 @@ async fn acts(probe: &mut Probe, kind: Kind) -> Judged {
     let number = |name: &str| device.survey.number(beside(&profile, enable, name)?);
     let most = number("NPt")
         .filter(|&most| most >= 2.0)
-        .ok_or(Stop::skip("its curves have fewer than two points"))?;
+        .ok_or(Stop::not_applicable("its curves have fewer than two points"))?;
     // A device may take no other number of points than it has.
     let count = number("Crv[1].ActPt")
         .filter(|own| (2.0..=most).contains(own))
@@ -211,7 +213,7 @@ async fn live_voltage(probe: &mut Probe, device: &Layout) -> Result<f64, Stop> {
     let mut shares = points.iter().filter_map(|&id| Some(now.scaled(id)? / nominal? * 100.0));
     shares
         .find(|share| (85.0..115.0).contains(share))
-        .ok_or(Stop::skip("the device does not give its voltage and its nominal voltage"))
+        .ok_or(Stop::not_shown("the device does not give its voltage and its nominal voltage"))
 }
 
 impl Curve {
@@ -315,7 +317,7 @@ impl Lever for Curve {
             if held.bytes(target) != Some(&bytes) {
                 let write = probe.link.write(probe.unit, profile[target].span, &bytes).await?;
                 if write.answer != Answer::Written {
-                    return Err(Stop::skip(format!(
+                    return Err(Stop::not_shown(format!(
                         "{} gets {} for the test curve",
                         profile[target].label(),
                         write.answer
@@ -329,7 +331,7 @@ impl Lever for Curve {
         if !reads_back(probe, &wanted).await?.0 {
             probe.wait(probe.tolerance).await?;
             if !reads_back(probe, &wanted).await?.0 {
-                return Err(Stop::skip("the device does not adopt the test curve"));
+                return Err(Stop::failed_elsewhere("the device does not adopt the test curve"));
             }
         }
         move_switch(probe, self.enable, 1.0).await?;

@@ -121,7 +121,7 @@ async fn each_model(probe: &mut Probe, procedure: Procedure) -> Judged {
         .filter_map(|request| Curves::of(&device, request))
         .collect();
     let mut judged = 0;
-    let mut unseen = Stop::skip("the device has no 7xx curve that the allowed tiers reach");
+    let mut unseen = Stop::not_safe("the device has no 7xx curve that the allowed tiers reach");
     for curves in &models {
         let result = match procedure {
             Procedure::ReadOnly => read_only(probe, &device, curves).await,
@@ -201,7 +201,7 @@ async fn adopt(
     let (first, second) = curves.moved;
     let second = second
         .filter(|&id| !device.is_in_fixed_curve(id))
-        .ok_or(Stop::skip("the device has no writable second curve"))?;
+        .ok_or(Stop::not_applicable("the device has no writable second curve"))?;
     let old = device.survey.number(first).unwrap_or_default();
     let new = nudged(profile, &device.survey, first);
     let mut wanted = Vec::new();
@@ -219,7 +219,7 @@ async fn adopt(
             if write.answer != Answer::Written
                 || !super::reads_back(probe, &[(target, bytes.clone())]).await?.0
             {
-                return Err(Stop::skip(format!(
+                return Err(Stop::not_shown(format!(
                     "{} does not take a copy of the active curve",
                     profile[target].label()
                 )));

@@ -78,7 +78,7 @@ async fn invalid_values(probe: &mut Probe) -> Judged {
     if points.is_empty() {
         let first = device.points().map(|(id, _)| id).find(is_enum);
         first.map_or(Ok(()), |id| probe.may_write(id, UNLISTED))?;
-        return Err(Stop::skip("the device implements no writable enum"));
+        return Err(Stop::not_applicable("the device implements no writable enum"));
     }
     let control = control(probe, &device).await?;
     probe.write(control.id, control.old).await?;
@@ -98,7 +98,9 @@ async fn read_only_points(probe: &mut Probe) -> Judged {
     let device = Layout::of(probe).await?;
     let points = candidates(probe, &device);
     if points.is_empty() {
-        return Err(Stop::skip("the device has no read-only point whose change would show"));
+        return Err(Stop::not_applicable(
+            "the device has no read-only point whose change would show",
+        ));
     }
     let control = control(probe, &device).await?;
     probe.write(control.id, control.old).await?;
@@ -121,7 +123,7 @@ async fn read_only_points(probe: &mut Probe) -> Judged {
             probe.report(finding.map(|finding| finding.shown_by([control.write.exchange])));
         }
     }
-    let unseen = (judged == 0).then(|| Stop::skip("no read-only point may be written"));
+    let unseen = (judged == 0).then(|| Stop::not_safe("no read-only point may be written"));
     Outcome::done().noting(format!("{judged} points")).unless_unseen(unseen)
 }
 

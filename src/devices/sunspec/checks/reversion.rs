@@ -89,7 +89,8 @@ struct Expiries(BTreeMap<PointId, Expiry>);
 async fn each_limit(probe: &mut Probe, script: Script) -> Judged {
     let device = Layout::of(probe).await?;
     let mut judged = Vec::new();
-    let mut unseen = Stop::skip("the device implements no reversion timer on its power limit");
+    let mut unseen =
+        Stop::not_applicable("the device implements no reversion timer on its power limit");
     for (model, enable) in LIMITS {
         let setting = |name: &str| {
             model_point(&device.profile, model, name).filter(|&id| device.is_setting(id))
@@ -125,7 +126,7 @@ async fn each_limit(probe: &mut Probe, script: Script) -> Judged {
 }
 
 fn only_the_power_shows() -> Stop {
-    Stop::skip("its registers keep the last write, so only the power shows a reversion")
+    Stop::not_shown("its registers keep the last write, so only the power shows a reversion")
 }
 
 async fn judge(probe: &mut Probe, limit: &Limit, script: Script) -> Result<Option<Finding>, Stop> {
@@ -184,7 +185,7 @@ async fn expires(probe: &mut Probe, limit: &Limit) -> Result<Option<Finding>, St
             }
             Err(Stop::Skip(why)) => (
                 Expiry::KeepsRegisters,
-                Err(Stop::skip(format!("{}, and {why}", only_the_power_shows().reason()))),
+                Err(why.after_words(format!("{}, and", only_the_power_shows().reason())).into()),
             ),
             Err(stop) => return Err(stop),
         },
@@ -199,12 +200,15 @@ pub fn timer_time(probe: &Probe) -> Duration {
 
 async fn limit_reverts(probe: &mut Probe, limit: &Limit) -> Result<Option<Finding>, Stop> {
     let form = probe.profile.control_of(limit.value).map(|(_, form)| form.clone());
-    power_reverts(probe, &form.ok_or(Stop::skip("the point is not the setpoint of a control"))?)
-        .await
+    power_reverts(
+        probe,
+        &form.ok_or(Stop::not_applicable("the point is not the setpoint of a control"))?,
+    )
+    .await
 }
 
 pub async fn power_reverts(probe: &mut Probe, form: &ControlForm) -> Result<Option<Finding>, Stop> {
-    let timer = form.timer.ok_or(Stop::skip("it has no timer"))?.point;
+    let timer = form.timer.ok_or(Stop::not_applicable("it has no timer"))?.point;
     let run = ControlRun::of(probe, form.setpoint).await?;
     let time = timer_time(probe);
     let lapse = async |probe: &mut Probe, level: f64| {
@@ -250,7 +254,7 @@ async fn play(probe: &mut Probe, limit: &Limit, script: Script) -> Result<Played
     let arming = [(limit.timer, time.as_secs_f64()), (limit.value, level), (limit.enable, 1.0)];
     let mut written = write_all(probe, &arming, &mut writes).await?;
     if !in_force(&probe.watch(&watched, in_force).await?) {
-        return Err(Stop::skip("the power limit does not read back"));
+        return Err(Stop::failed_elsewhere("the power limit does not read back"));
     }
     let mut model = LeaseModel::new(tolerance, time);
     model.write_setpoint(written);

@@ -103,7 +103,7 @@ async fn sweep(probe: &mut Probe) -> Judged {
     note.extend(
         (left_out > 0).then(|| format!("; {left_out} were left out, to protect the plant")),
     );
-    Outcome::done().noting(note).unless_unseen((working == 0).then(|| Stop::skip(why)))
+    Outcome::done().noting(note).unless_unseen((working == 0).then(|| Stop::not_shown(why)))
 }
 
 /// A timer that we start may revert any of its neighbours. Returns those that may be tested.

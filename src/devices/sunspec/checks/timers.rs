@@ -57,7 +57,7 @@ async fn run(probe: &mut Probe) -> Judged {
         }
     }
     if working.is_empty() {
-        return Err(Stop::skip(
+        return Err(Stop::not_shown(
             "the registers keep the last write, so they do not show a reversion",
         ));
     }
@@ -96,7 +96,7 @@ struct Reversion {
 async fn reversions(probe: &mut Probe) -> Result<Vec<Reversion>, Stop> {
     let device = Layout::of(probe).await?;
     let mut all: Vec<Reversion> = Vec::new();
-    let mut unseen = Stop::skip("the device implements no reversion timer");
+    let mut unseen = Stop::not_applicable("the device implements no reversion timer");
     for (place, control) in device.profile.controls.iter().enumerate() {
         for form in control.forms.iter().filter(|form| !form.is_fallback) {
             let Some((timer, enable)) = form
@@ -122,7 +122,7 @@ async fn reversions(probe: &mut Probe) -> Result<Vec<Reversion>, Stop> {
                     lane,
                     alphabet,
                 }),
-                Err(stop) => unseen = Stop::Skip(stop.reason()),
+                Err(stop) => unseen = stop.into_skip().into(),
             }
         }
     }
@@ -138,7 +138,7 @@ fn alphabet(
 ) -> Result<Alphabet, Stop> {
     let (protection, profile) = (probe.protection()?, &device.profile);
     if form.points().chain(countdown).any(|id| probe.is_blamed(id)) {
-        return Err(Stop::skip("its setpoints have failed another check"));
+        return Err(Stop::failed_elsewhere("its setpoints have failed another check"));
     }
     let is_tied = |other: &&Control| {
         other.has(form.setpoint) || other.quantity.is_reactive() && control.quantity.is_reactive()
@@ -149,13 +149,13 @@ fn alphabet(
     let may_discharge = profile[form.setpoint].name.starts_with("WSet")
         && device.points().any(|(_, fact)| STORAGE_MODELS.contains(&fact.model));
     if (is_in_use || may_discharge) && !probe.link.guard.policy.is_bench() {
-        return Err(Stop::skip(
+        return Err(Stop::not_safe(
             "the setpoint is in use, and the test would replace it for minutes; this check runs only with --site bench",
         ));
     }
     let free = protection
         .free_value(control, form)
-        .ok_or(Stop::skip("nothing says what 100 % of the setpoint is"))?;
+        .ok_or(Stop::not_applicable("nothing says what 100 % of the setpoint is"))?;
     let level =
         if control.quantity == Quantity::PowerLimit { free * NEARLY_FREE / 100.0 } else { free };
     let (period, timer) =

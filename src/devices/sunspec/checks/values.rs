@@ -27,7 +27,7 @@ pub fn checks(is_legacy: bool) -> Vec<Check> {
         let check =
             must(name, requirement, section, read_again).on(Medium::Live).in_stage(Stage::Traffic);
         check
-            .observed(Stop::skip("the device has no such point"), move |_| start())
+            .observed(Stop::not_applicable("the device has no such point"), move |_| start())
             .during(Period::Run)
     };
     vec![
@@ -52,7 +52,7 @@ pub fn checks(is_legacy: bool) -> Vec<Check> {
             Layout::of(probe).await.map(|_| Outcome::done())
         })
         .only_should()
-        .observed(Stop::skip("the device has no pad"), |_| each_value(is_pad, pad)),
+        .observed(Stop::not_applicable("the device has no pad"), |_| each_value(is_pad, pad)),
         must(
             "accumulators",
             "A mandatory accumulator is not 0. A 0 means that it is not implemented.",
@@ -294,7 +294,7 @@ async fn accumulators(probe: &mut Probe) -> Judged {
         device.survey.finding(*id, "more than 0, unless nothing has been counted yet")
     });
     probe.report(zeros).unless_unseen(
-        due.is_empty().then(|| Stop::skip("the device has no mandatory accumulator")),
+        due.is_empty().then(|| Stop::not_applicable("the device has no mandatory accumulator")),
     )
 }
 

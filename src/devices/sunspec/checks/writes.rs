@@ -50,7 +50,7 @@ pub async fn control(probe: &mut Probe, device: &Layout) -> Result<Control, Stop
 }
 
 fn takes_no_write() -> Stop {
-    Stop::skip("no setting takes a valid write and reads it back")
+    Stop::not_shown("no setting takes a valid write and reads it back")
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -182,7 +182,7 @@ const BROADCASTS_IF_BUSY: usize = 6;
 
 async fn broadcast(probe: &mut Probe) -> Judged {
     if !probe.site.settings.is("alone-on-line", "yes") {
-        return Err(Stop::skip(
+        return Err(Stop::not_safe(
             "a broadcast reaches every device on the line; if there is no other, --set alone-on-line=yes",
         ));
     }

@@ -89,7 +89,7 @@ async fn set(probe: &mut Probe, settings: &[(u16, f64)]) -> Result<Vec<usize>, S
     let mut writes = Vec::new();
     for &(id, value) in &values {
         match probe.establish(&Subject::of_switch(&profile, id, value), value).await {
-            Err(Stop::Inconclusive(why)) => return Err(Stop::Skip(why)),
+            Err(Stop::Inconclusive(why)) => return Err(Stop::not_shown(why)),
             other => writes.push(other?.exchange),
         }
     }
@@ -146,7 +146,7 @@ async fn voltage_curve(probe: &mut Probe) -> Judged {
             .report([seen.finding(status, "1 or 2 while the method is Q(V)").shown_by(writes)]));
     }
     if (at_high - at_low).abs() < CHANGE {
-        return Err(Stop::skip(
+        return Err(Stop::not_shown(
             "the curve is flat near the live voltage, or the power is below its lock-in",
         ));
     }
@@ -311,7 +311,9 @@ async fn power_curve(probe: &mut Probe) -> Judged {
                 status,
                 format!("{} while the curve gives 60", probe.profile[status].show(ACTING)),
             )),
-            _ => return Err(Stop::skip("the curve does not lock in; the power may be too low")),
+            _ => {
+                return Err(Stop::not_shown("the curve does not lock in; the power may be too low"));
+            }
         };
         if let Some(finding) = finding {
             return Ok(probe.report([finding.shown_by(writes)]));

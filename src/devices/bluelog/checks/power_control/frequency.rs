@@ -74,8 +74,9 @@ async fn reference_power(probe: &mut Probe) -> Judged {
         Event::play(probe, OVER).await?;
     }
     let finding = probe.memory::<References>().0.get(OVER.name).cloned();
-    Ok(probe
-        .report(finding.ok_or(Stop::skip("PPC_P_REF (74), or the nominal power, gives no value"))?))
+    Ok(probe.report(
+        finding.ok_or(Stop::not_shown("PPC_P_REF (74), or the nominal power, gives no value"))?,
+    ))
 }
 
 /// One climb of the staircase.
@@ -179,7 +180,7 @@ impl Event {
         )
         .await?;
         if found.last.number(mode).is_none_or(|mode| mode > REMOTE_POWER_CONTROL) {
-            return Err(Stop::skip(format!("the mode is already {}", found.last.show(mode))));
+            return Err(Stop::not_shown(format!("the mode is already {}", found.last.show(mode))));
         }
         let before = found.level(governing).filter(|&level| {
             [operator, trader].iter().any(|&id| shows(found.last.number(id), level))
@@ -254,7 +255,7 @@ impl Event {
             }
             self.quiet = offset;
         }
-        Err(Stop::skip(
+        Err(Stop::not_applicable(
             "the simulated frequency starts no such mode: it is not configured on the device",
         ))
     }

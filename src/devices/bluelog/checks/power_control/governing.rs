@@ -47,7 +47,7 @@ async fn displays_follow(probe: &mut Probe) -> Judged {
                 probe.report(finding);
                 judged.push(display.to_string());
             }
-            Err(stop) => unseen = Some(Stop::Skip(stop.unless_link_failed()?.reason())),
+            Err(stop) => unseen = Some(stop.unless_link_failed()?.into_skip().into()),
         }
     }
     Outcome::done().noting(judged.join(", ")).unless_unseen(unseen.filter(|_| judged.is_empty()))
@@ -62,10 +62,13 @@ async fn is_in_proportion(
     let [setpoint, display] = points(probe, [setpoint, display])?;
     let subject = subject(probe, setpoint).await?;
     let [first, second] = subject.test_values;
-    if let Some(why) =
-        subject.unseen.clone().or((first * second == 0.0).then(|| "a test value is 0".into()))
+    if let Some(why) = subject
+        .unseen
+        .clone()
+        .map(Stop::Skip)
+        .or((first * second == 0.0).then(|| Stop::not_shown("a test value is 0")))
     {
-        return Err(Stop::Skip(why));
+        return Err(why);
     }
     let absolute = probe.profile.other_form(setpoint);
     let watched = Vec::from_iter(absolute.into_iter().chain([display]));
@@ -90,7 +93,7 @@ async fn is_in_proportion(
         // A register that was never written may read 0. But an absolute limit of 0 W governs like any other.
         let may_govern = |own: f64| (own != 0.0 || is_limit) && shows(last.number(display), own);
         if absolute.and_then(|id| last.number(id)).is_some_and(may_govern) {
-            return Err(Stop::skip("the absolute setpoint governs"));
+            return Err(Stop::not_shown("the absolute setpoint governs"));
         }
         let show = |value| probe.profile[setpoint].show(value);
         let expected = format!(
@@ -143,16 +146,16 @@ async fn governing_setpoint(probe: &mut Probe) -> Result<Option<Finding>, Stop> 
     let expected = lowest(&last).ok_or_else(|| Stop::lacking(&last, operator))?;
     let actual = last.number(valid).ok_or_else(|| Stop::lacking(&last, valid))?;
     if !(1.0..=REMOTE_POWER_CONTROL).contains(&method) {
-        return Err(Stop::skip(format!("mode {} overrides both setpoints", last.show(mode))));
+        return Err(Stop::not_shown(format!("mode {} overrides both setpoints", last.show(mode))));
     }
     if holds(&last) {
         return Ok(None);
     }
     if method != REMOTE_POWER_CONTROL && shows(last.number(operator), actual) {
-        return Err(Stop::skip("the third party's setpoint may be a lapsed one"));
+        return Err(Stop::not_shown("the third party's setpoint may be a lapsed one"));
     }
     if is_limited {
-        return Err(Stop::skip("the ramp rate limiter may still be moving the setpoint"));
+        return Err(Stop::not_shown("the ramp rate limiter may still be moving the setpoint"));
     }
     Ok(Some(last.finding(valid, probe.profile[valid].show(expected))))
 }

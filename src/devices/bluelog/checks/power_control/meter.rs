@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::points;
 use crate::checks::Check;
 use crate::model::Snapshot;
+use crate::probe::SkipCause;
 use crate::probe::{Judged, Probe, Stop};
 use crate::profile::Profile;
 
@@ -56,7 +57,10 @@ async fn plausible(
         let q = q?;
         let value = value?;
         match p.hypot(q) < LEAST_APPARENT_POWER {
-            true => Err(Stop::skip("too little power flows to judge the meter")),
+            true => Err(Stop::skip(
+                SkipCause::TooLittlePower,
+                "too little power flows to judge the meter",
+            )),
             false => Ok(misfit([p, q, value])),
         }
     };

@@ -109,7 +109,9 @@ async fn limits_the_rate(probe: &mut Probe) -> Judged {
     let repeated =
         findings.into_iter().zip(is_seen).filter(|(own, is_seen)| own.len() >= 2 && !is_seen);
     probe.report(repeated.filter_map(|(own, _)| own.into_iter().next()).take(1));
-    Err(Stop::skip("the plant is slower than the limiter by itself, or the weather hides the ramp"))
+    Err(Stop::not_shown(
+        "the plant is slower than the limiter by itself, or the weather hides the ramp",
+    ))
 }
 
 fn gradient(before: &Hold, hold: &Hold, id: PointId) -> Option<Estimate> {
@@ -126,7 +128,7 @@ async fn set_rate(
     if probe.may_write(id, wanted).is_ok() {
         let subject = Subject::of_switch(&probe.profile, id, wanted);
         match probe.establish(&subject, wanted).await {
-            Err(Stop::Inconclusive(why)) => return Err(Stop::Skip(why)),
+            Err(Stop::Inconclusive(why)) => return Err(Stop::not_shown(why)),
             other => drop(other?),
         }
     }
@@ -135,7 +137,7 @@ async fn set_rate(
         .await?
         .number(display)
         .filter(|rate| LENGTHS.contains(&(step / rate)));
-    rate.ok_or(Stop::skip(
+    rate.ok_or(Stop::not_shown(
         "the limiter's rates are too quick or too slow to judge, and others may not be written",
     ))
 }

@@ -46,7 +46,7 @@ async fn droop(probe: &mut Probe) -> Judged {
     // It stops short of where its range ends.
     let span = (FURTHEST - dead).min(most / 100.0 * stated / 100.0 * signal.normal * 0.8);
     if span < LEAST_SPAN {
-        return Err(Stop::skip("its dead band and its range leave no room below LFSM-O"));
+        return Err(Stop::not_applicable("its dead band and its range leave no room below LFSM-O"));
     }
     for third in [1.0, 2.0, 3.0] {
         let hertz = ((signal.normal + dead + span * third / 3.0) * 1000.0).round() / 1000.0;
@@ -69,7 +69,7 @@ async fn droop(probe: &mut Probe) -> Judged {
         stair.course.level(own).is_some_and(|level| level.abs() < 0.01)
             && stair.value > signal.normal
     }) {
-        return Err(Stop::skip("the setpoint is at 0, so it cannot fall"));
+        return Err(Stop::not_shown("the setpoint is at 0, so it cannot fall"));
     }
     let bases = [gauges.share(last, reference), Some(100.0)].into_iter().flatten();
     let droops = Vec::from_iter(bases.map(|base| base / signal.normal / -line.slope.value * 100.0));

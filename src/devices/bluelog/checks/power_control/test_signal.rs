@@ -76,8 +76,9 @@ pub async fn gauges_with(
 ) -> Result<Gauges, Stop> {
     let [setpoint] = points(probe, [setpoint])?;
     let profile = probe.profile.clone();
-    let (control, _) =
-        profile.control_of(setpoint).ok_or(Stop::skip("the profile has no such control"))?;
+    let (control, _) = profile
+        .control_of(setpoint)
+        .ok_or(Stop::not_applicable("the profile has no such control"))?;
     let mut gauges = Gauges::of(probe, control).await?;
     (gauges.computed, gauges.overridden, gauges.also) = (Some(computed), None, also.into());
     Ok(gauges)

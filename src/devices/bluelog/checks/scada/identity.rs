@@ -29,7 +29,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
             &source,
             device_type,
         )
-        .observed(Stop::skip("the device type was not read"), |_| {
+        .observed(Stop::not_shown("the device type was not read"), |_| {
             each_value(|point| point.span.address == DEVICE_TYPE, listed_type)
         }),
         Check::must(
@@ -46,7 +46,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
             note_string_layout,
         )
         .only_should()
-        .observed(Stop::skip("every string is empty"), |_| {
+        .observed(Stop::not_shown("every string is empty"), |_| {
             each_value(|point| point.format.kind == Kind::String, padded_text)
         }),
     ]

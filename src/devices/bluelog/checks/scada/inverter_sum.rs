@@ -40,7 +40,7 @@ async fn covers_inverters(probe: &mut Probe) -> Judged {
             exchanges.push(call.exchange);
         }
         if sum <= 0.0 {
-            return Err(Stop::skip("no inverter that was found is producing"));
+            return Err(Stop::not_shown("no inverter that was found is producing"));
         }
         let after = probe.snapshot(&[id]).await?;
         if first.max(after.number(id).unwrap_or(first)) >= sum * (1.0 - SLACK) {

@@ -53,7 +53,7 @@ async fn working_outputs(probe: &mut Probe) -> Result<Vec<Box<dyn Timed>>, Stop>
     let mut outputs: Vec<Box<dyn Timed>> = Vec::new();
     for (lane, wire) in Wire::named(probe)?.into_iter().enumerate() {
         if probe.is_blamed(wire.output) {
-            return Err(Stop::skip("the output has failed another check"));
+            return Err(Stop::failed_elsewhere("the output has failed another check"));
         }
         wire.switch_on(probe).await?;
         wire.write(probe, 0.0).await?;

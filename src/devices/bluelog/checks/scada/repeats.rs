@@ -78,7 +78,7 @@ async fn nothing_past_counts(probe: &mut Probe) -> Judged {
         }));
     }
     Outcome::done()
-        .unless_unseen(next.is_empty().then(|| Stop::skip("no count leaves an entry unused")))
+        .unless_unseen(next.is_empty().then(|| Stop::not_shown("no count leaves an entry unused")))
 }
 
 /// Only where the totals agree, since otherwise the strings are not all measured.
@@ -124,7 +124,7 @@ async fn distribution(probe: &mut Probe) -> Judged {
             judge(snapshot).is_none_or(|misfits| misfits.is_empty())
         })
         .await?;
-    judge(&last).map(|misfits| probe.report(misfits)).ok_or(Stop::skip(
+    judge(&last).map(|misfits| probe.report(misfits)).ok_or(Stop::not_shown(
         "no inverter has several MPPTs whose strings are all measured and carry current",
     ))
 }

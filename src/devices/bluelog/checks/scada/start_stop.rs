@@ -8,6 +8,7 @@ use crate::checks::plant::{Aim, Course, Gauges, Goal, follow};
 use crate::devices::bluelog::checks::points;
 use crate::link::Call;
 use crate::model::{Answer, Finding};
+use crate::probe::Skip;
 use crate::probe::{Judged, Outcome, Probe, Stop, journal_unreadable};
 use crate::profile::{PointId, Presence, Profile};
 use crate::safety::ReadBack;
@@ -56,7 +57,8 @@ async fn start_running(probe: &mut Probe) -> Result<([PointId; 2], Call, f64), S
     probe.require_point(command)?;
     let producing =
         probe.snapshot(&[power]).await?.number(power).filter(|&watts| watts > PRODUCING);
-    let watts = producing.ok_or(Stop::skip("an inverter that is not producing is left alone"))?;
+    let watts =
+        producing.ok_or(Stop::not_safe("an inverter that is not producing is left alone"))?;
     journal_unreadable(probe, command, START, ReadBack::Never).await?;
     Ok((ids, probe.write(command, START).await?, watts))
 }
@@ -74,10 +76,7 @@ async fn replies(probe: &mut Probe) -> Judged {
                 finding = Some(wrong.at(&probe.profile[command]).shown_by([call.exchange]));
             }
             (other, _) => {
-                return Err(Stop::skip(format!(
-                    "{other}, and {}",
-                    probe.profile.gate_is_unknown()
-                )));
+                return Err(Skip::version_unknown(&probe.profile, other).into());
             }
         }
     }
@@ -88,13 +87,13 @@ async fn stops_and_starts(probe: &mut Probe) -> Judged {
     if probe.device_memory.entry::<Stops>().or_default().0 >= MOST_STOPS
         && !probe.site.units_are_named
     {
-        return Err(Stop::skip(format!(
+        return Err(Stop::not_safe(format!(
             "only {MOST_STOPS} inverters are stopped, unless --unit names more"
         )));
     }
     let ([command, power], control, watts) = start_running(probe).await?;
     if control.answer != Answer::Written {
-        return Err(Stop::skip(format!(
+        return Err(Stop::not_applicable(format!(
             "no inverter's driver can start and stop ({})",
             control.answer
         )));
@@ -162,7 +161,7 @@ async fn require_sun(probe: &mut Probe, watts: f64) -> Result<(), Stop> {
         .await?
         .is_some_and(|irradiance| irradiance < LEAST_IRRADIANCE);
     match watts < SURE_TO_START || is_late || is_dim {
-        true => Err(Stop::skip(
+        true => Err(Stop::not_safe(
             "the sun may be too low for the inverter to start again, so it is not stopped",
         )),
         false => Ok(()),

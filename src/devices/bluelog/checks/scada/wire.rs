@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use crate::link::Call;
 use crate::model::{Answer, Finding};
+use crate::probe::Skip;
 use crate::probe::{Probe, Stop, journal_unreadable};
 use crate::profile::{Point, PointId, Presence, Profile, Settings};
 use crate::safety::ReadBack;
@@ -39,7 +40,7 @@ impl Wire {
     pub fn named(probe: &Probe) -> Result<Vec<Self>, Stop> {
         let wires =
             Some(Self::all(&probe.profile, &probe.site.settings)).filter(|wires| !wires.is_empty());
-        wires.ok_or(Stop::skip("an output cannot be read; wire one to an input, and name them with --set output-wire=1:1"))
+        wires.ok_or(Stop::not_shown("an output cannot be read; wire one to an input, and name them with --set output-wire=1:1"))
     }
 
     /// What the input read, as a finding on the output.
@@ -85,10 +86,9 @@ impl Wire {
         let call = probe.write(self.output, value).await?;
         match call.answer {
             Answer::Written => Ok(call),
-            other if probe.presence(self.output) == Presence::Unknown => Err(Stop::skip(format!(
-                "a write gets {other}, and {}",
-                probe.profile.gate_is_unknown()
-            ))),
+            other if probe.presence(self.output) == Presence::Unknown => {
+                Err(Skip::version_unknown(&probe.profile, format!("a write gets {other}")).into())
+            }
             other => Err(Stop::inconclusive(format!(
                 "a write of {value} gets {other}; the output must be assigned to SCADA"
             ))),
