@@ -10,10 +10,11 @@ pub mod lease;
 pub mod modbus;
 pub mod physics;
 pub mod plant;
+pub mod property;
 pub mod reads;
 pub mod registers;
 pub mod settings;
-mod shrinking;
+
 pub mod soak;
 pub mod timers;
 

@@ -22,6 +22,11 @@ impl std::ops::BitOrAssign for Cases {
 }
 
 impl Cases {
+    /// How many wrong models it rules out.
+    pub fn ruled_out(self) -> usize {
+        self.wrong.count_ones() as usize
+    }
+
     /// For the note of a pass. `all` is what any sequence could have shown.
     pub fn out_of(self, all: Self, wrong_models: &str) -> String {
         let count =

@@ -7,6 +7,8 @@ use crate::wire::Span;
 
 #[derive(Clone, Debug)]
 pub struct Finding {
+    /// The id of the check that it belongs to, if that is not the running one.
+    pub check: Option<Box<str>>,
     /// Where it is not the unit under test.
     pub unit: Option<u8>,
     pub address: Option<u16>,
@@ -44,6 +46,7 @@ pub enum Onset {
 impl Finding {
     pub fn new(expected: impl Into<String>, actual: impl Into<String>) -> Self {
         Self {
+            check: None,
             unit: None,
             address: None,
             point: None,
@@ -90,6 +93,11 @@ impl Finding {
 
     pub fn only_warning(self, is_warning: bool) -> Self {
         Self { is_warning, ..self }
+    }
+
+    /// Books it under another check, for one piece of work that answers for several.
+    pub fn under(self, check: String) -> Self {
+        Self { check: Some(check.into()), ..self }
     }
 
     pub fn on_unit(self, unit: u8) -> Self {

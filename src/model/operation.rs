@@ -71,6 +71,10 @@ impl Operation {
         )
     }
 
+    pub fn is_setpoint(&self) -> bool {
+        matches!(self, Self::Setpoint { .. })
+    }
+
     /// Makes one wait of two. Returns whether both were waits.
     pub fn absorb_wait(&mut self, next: &Self) -> bool {
         let are_waits = matches!((&*self, next), (Self::Wait { .. }, Self::Wait { .. }));

@@ -1,7 +1,7 @@
 //! Where checks put what they find. It outlasts a check that stops midway.
 
 use std::cell::RefCell;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use super::Probe;
 use super::stop::Stop;
@@ -36,9 +36,8 @@ impl Outcome {
 
 #[derive(Default)]
 pub(super) struct Sink {
-    /// Of the check that is running.
-    own: RefCell<Vec<Finding>>,
-    by_check: BTreeMap<String, Vec<Finding>>,
+    /// The findings that no check has taken yet.
+    reported: RefCell<Vec<Finding>>,
     /// The addresses that earlier checks have named.
     blamed: BTreeSet<u16>,
     has_doubt: bool,
@@ -51,28 +50,18 @@ impl Probe {
     /// Report a finding as soon as it is certain, before anything more is sent.
     pub fn report(&self, findings: impl IntoIterator<Item = Finding>) -> Outcome {
         let findings = Vec::from_iter(findings);
-        self.sink.own.borrow_mut().extend(findings);
+        self.sink.reported.borrow_mut().extend(findings);
         Outcome::done()
-    }
-
-    /// For one piece of work that answers for several checks.
-    pub fn report_under(&mut self, check: String, finding: Finding) {
-        self.sink.by_check.entry(check).or_default().push(finding);
-    }
-
-    /// Takes back the last finding of that check, for a shorter one that follows.
-    pub fn withdraw(&mut self, check: &str) {
-        self.sink.by_check.get_mut(check).and_then(Vec::pop);
     }
 
     /// Puts a shorter counterexample in place of the last finding.
     pub fn refine(&mut self, finding: Finding) {
-        self.sink.own.get_mut().pop();
+        self.sink.reported.get_mut().pop();
         self.report([finding]);
     }
 
     pub fn has_findings(&self) -> bool {
-        !self.sink.own.borrow().is_empty()
+        self.sink.reported.borrow().iter().any(|finding| finding.check.is_none())
     }
 
     /// The first of each name stands, since later steps may run under other settings.
@@ -105,8 +94,8 @@ impl Probe {
 
     /// However the check has ended.
     pub fn take_findings(&mut self, check: &str) -> Vec<Finding> {
-        let findings =
-            [self.sink.own.take(), self.sink.by_check.remove(check).unwrap_or_default()].concat();
+        let belongs = |finding: &mut Finding| finding.check.as_deref().is_none_or(|id| id == check);
+        let findings = Vec::from_iter(self.sink.reported.get_mut().extract_if(.., belongs));
         self.sink.blamed.extend(findings.iter().filter_map(|finding| finding.address));
         findings
     }

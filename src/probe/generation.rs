@@ -1,13 +1,11 @@
 //! What all generated sequences share: the seed and the budget.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use proptest::strategy::{Just, NewTree, Strategy, ValueTree};
 use proptest::test_runner::{Config, RngAlgorithm, TestRng, TestRunner};
 
-use super::Probe;
 use super::stop::Stop;
-use crate::model::Operation;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Generation {
@@ -59,35 +57,5 @@ impl<S: Strategy<Value: Clone>> Strategy for ValueOnly<S> {
 
     fn new_tree(&self, runner: &mut TestRunner) -> NewTree<Self> {
         Ok(Just(self.0.new_tree(runner)?.current()))
-    }
-}
-
-/// `--budget`, on the wall clock.
-pub struct Budget {
-    ends: Instant,
-}
-
-impl Budget {
-    pub fn starting_now(generation: Generation) -> Self {
-        Self { ends: Instant::now() + generation.budget }
-    }
-
-    pub fn require<'a>(
-        &self,
-        probe: &Probe,
-        operations: impl IntoIterator<Item = &'a Operation>,
-    ) -> Result<(), Stop> {
-        self.fits(probe, operations).then_some(()).ok_or(Stop::over_budget("--budget is used up"))
-    }
-
-    pub fn fits<'a>(
-        &self,
-        probe: &Probe,
-        operations: impl IntoIterator<Item = &'a Operation>,
-    ) -> bool {
-        let waits: Duration = operations.into_iter().map(Operation::waited).sum();
-        let free = probe.site.generation.waits_are_free;
-        Instant::now() + if free { Duration::ZERO } else { probe.link.clock.to_unscaled(waits) }
-            < self.ends
     }
 }

@@ -40,7 +40,7 @@ pub use discovery::{DeviceFinder, Discovery, Finder, Found, OnScan, Search, disc
 pub use findings::{Judged, Outcome};
 pub use first_reads::{likely_addresses, likely_tables};
 pub use fit::{forbid_writes, other_map, require_fit, require_this_map};
-pub use generation::{Budget, Generation, ValueOnly};
+pub use generation::{Generation, ValueOnly};
 pub use inventory::inventory;
 pub use journalling::{journal_point, journal_span, journal_unreadable};
 pub use lapse::keep_renewing;
@@ -180,6 +180,11 @@ impl Probe {
     /// Whether the generated writes have to be few.
     pub fn spares_sequences(&self) -> bool {
         self.is_link_slow() && !self.site.takes_its_time
+    }
+
+    /// Whether the user has asked for the running check alone, by `--only` or by a replay.
+    pub fn is_only_check(&self) -> bool {
+        self.selected.len() == 1
     }
 
     /// How many points of this unit have been written so far.

@@ -75,9 +75,10 @@ impl Stop {
         Self::Inconclusive(format!("`{operation}` has no place in this sequence"))
     }
 
-    pub fn undecided_read() -> Self {
+    /// For a timed sequence whose reads came when both answers are allowed.
+    pub fn missed_window() -> Self {
         Self::inconclusive(
-            "the last read of the sequence came at a time when both answers are allowed",
+            "the reads kept coming too late to be judged; the link or this machine is too slow for this --time-scale or --delay",
         )
     }
 

@@ -2,18 +2,19 @@
 
 mod campaign;
 mod cases;
+mod property;
 mod targets;
 mod trial;
 
 use super::check::{Check, FUZZ_FAMILY, Medium};
-use crate::model::{Finding, Operation};
+use crate::model::Operation;
 use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::profile::{Profile, Settings};
 
 const SOURCE: &str = "Modbus Application Protocol 1.1b3, 4.5 and 7";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Harm {
+pub enum Harm {
     Hang,
     Restart,
     BadReply,
@@ -30,12 +31,6 @@ impl Harm {
         };
         format!("{FUZZ_FAMILY}{name}")
     }
-
-    /// Under its own check, whichever is running the campaign.
-    fn report(self, probe: &mut Probe, finding: Finding, frames: &[Vec<u8>]) {
-        let operations = frames.iter().map(|frame| Operation::Send { frame: frame[..].into() });
-        probe.report_under(self.check_id(), finding.replayed_by(operations.collect()));
-    }
 }
 
 /// One campaign answers for all four checks.
@@ -45,7 +40,7 @@ pub struct Memory {
     frames: usize,
 
     /// Seen once and not again.
-    doubts: Vec<(Harm, String)>,
+    doubts: Vec<(Harm, Stop)>,
     stopped_by: Option<Stop>,
     could_see_state: bool,
 }
@@ -79,10 +74,7 @@ async fn judge(probe: &mut Probe, harm: Harm) -> Judged {
         probe.memory::<Memory>().stopped_by = stopped_by;
     }
     let learned = &probe.memory::<Memory>();
-    let doubt =
-        learned.doubts.iter().find(|(kind, _)| *kind == harm).map(|(_, what)| {
-            Stop::inconclusive(format!("it went wrong once, and not again: {what}"))
-        });
+    let doubt = learned.doubts.iter().find(|(kind, _)| *kind == harm).map(|(_, stop)| stop.clone());
     let is_blind = (harm == Harm::Corruption && !learned.could_see_state).then(|| {
         Stop::not_applicable(
             "there is no setting to watch; give the device's profile, or allow a write tier",
@@ -95,12 +87,7 @@ async fn judge(probe: &mut Probe, harm: Harm) -> Judged {
 
 /// Plays saved frames in place of a campaign; the check then says what came of them.
 pub async fn replay(probe: &mut Probe, operations: &[Operation]) -> Result<(), Stop> {
-    let frame = |operation: &Operation| match operation {
-        Operation::Send { frame } => Ok(frame.0.to_vec()),
-        other => Err(Stop::misplaced(other)),
-    };
-    let frames: Vec<Vec<u8>> = operations.iter().map(frame).collect::<Result<_, _>>()?;
     probe.memory::<Memory>().is_over = true;
-    probe.memory::<Memory>().stopped_by = campaign::replay(probe, &frames).await.err();
+    probe.memory::<Memory>().stopped_by = campaign::replay(probe, operations).await.err();
     Ok(())
 }

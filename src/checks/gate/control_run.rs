@@ -111,6 +111,14 @@ impl ControlRun {
         Operation::Write { address: self.profile[id].span.address, value }
     }
 
+    pub fn goes_to(&self, id: PointId, operation: &Operation) -> bool {
+        matches!(*operation, Operation::Write { address, .. } if address == self.profile[id].span.address)
+    }
+
+    pub fn is_setpoint(&self, operation: &Operation) -> bool {
+        self.goes_to(self.gate.setpoint, operation)
+    }
+
     /// With each test value in the other's place.
     pub fn swapped(&self, operations: &[Operation]) -> Vec<Operation> {
         self.with_setpoints(operations, |value| self.values[usize::from(value == self.values[0])])
@@ -122,9 +130,7 @@ impl ControlRun {
         replace: impl Fn(f64) -> f64,
     ) -> Vec<Operation> {
         let replaced = |operation: &Operation| match *operation {
-            Operation::Write { value, .. }
-                if *operation == self.write(self.gate.setpoint, value) =>
-            {
+            Operation::Write { value, .. } if self.is_setpoint(operation) => {
                 self.write(self.gate.setpoint, replace(value))
             }
             _ => operation.clone(),

@@ -1,15 +1,23 @@
 //! Sequences of activations and setpoints. Read-back proves nothing here, so the plant's power is the judge.
 
 mod control_run;
-mod play;
+mod player;
+mod property;
 mod sequences;
 
+use std::iter::repeat_n;
+
 pub use control_run::ControlRun;
+use property::GateProperty;
 
 use super::check::Check;
+use super::property::confirmed_failure;
 use crate::model::Operation;
 use crate::probe::{Judged, Probe, Stop};
 use crate::profile::{Gate, PointId, Profile};
+
+/// How often a saved sequence is played while the weather keeps spoiling it.
+const REPLAYS: usize = 4;
 
 pub fn checks(profile: &Profile) -> Vec<Check> {
     let Some(first) = profile.gates.first() else { return Vec::new() };
@@ -54,6 +62,9 @@ pub async fn replay(probe: &mut Probe, operations: &[Operation]) -> Judged {
     let lowest = written_to(gate.setpoint).fold(f64::INFINITY, f64::min);
     let operations =
         control.with_setpoints(operations, |value| control.values[usize::from(value > lowest)]);
-    let finding = play::verdict(probe, &control, &operations).await?;
-    Ok(probe.report(finding))
+    // Clouds can show a saved failure once more, so it is confirmed like a new one.
+    let mut property = GateProperty::new(vec![control]);
+    let failure =
+        confirmed_failure(probe, &mut property, &mut repeat_n(operations, REPLAYS)).await?;
+    Ok(probe.report(failure.map(|failure| failure.to_finding())))
 }

@@ -6,13 +6,13 @@ use proptest::collection::vec;
 use proptest::sample::select;
 
 use super::control_run::ControlRun;
-use super::play::{Failure, Played, confirm, play};
-use crate::checks::shrinking::shrink;
+use super::property::GateProperty;
+use crate::checks::property::{Coverage, Runner};
 use crate::model::{
     CANDIDATES, Candidate, Cases, GateStep, Operation, plan_sequences, tell_gates_apart,
     wrong_gate_weights,
 };
-use crate::probe::{Budget, Judged, Outcome, Probe, Stop};
+use crate::probe::{Judged, Probe, Stop};
 
 /// For the plan: how long a look takes on a quick plant, and the time for each gate.
 const LOOK: Duration = Duration::from_secs(12);
@@ -48,73 +48,46 @@ pub async fn run(probe: &mut Probe) -> Judged {
             Err(stop) => unseen = Some(stop.unless_link_failed()?.after(unseen)),
         }
     }
-    if let Some(stop) = unseen.filter(|_| controls.is_empty()) {
+    if let Some(stop) = unseen
+        && controls.is_empty()
+    {
         return Err(stop);
     }
     let candidates =
         Vec::from_iter(generation.draw(vec(select(&STEPS[..]), 2..=9)).take(CANDIDATES));
     let (planned, all): (Vec<_>, Vec<_>) =
         controls.iter().map(|control| plan(control, &candidates)).unzip();
-    let planned = planned
-        .into_iter()
-        .enumerate()
-        .flat_map(|(place, own)| own.into_iter().map(move |steps| (place, steps)));
-    let more = (0..controls.len())
+    let planned = controls.iter().zip(planned).flat_map(|(control, sequences)| {
+        sequences.into_iter().map(|steps| operations(control, &steps))
+    });
+    // A sequence without a setpoint could show nothing.
+    let has_setpoint =
+        |steps: &&Vec<GateStep>| steps.iter().any(|step| matches!(step, GateStep::Setpoint(_)));
+    let more = controls
+        .iter()
         .cycle()
-        .zip(&candidates)
-        .map(|(place, steps)| (place, possible(&controls[place], steps)));
-    let budget = Budget::starting_now(generation);
-    let mut shown = vec![Cases::default(); controls.len()];
-    let (mut cases, mut reads) = (0, 0);
-    for (place, steps) in generation.fill(planned.collect(), more) {
-        let control = &controls[place];
-        let sequence = operations(control, &steps);
-        let writes = steps.iter().filter(|&&step| step != GateStep::Look).count() / 2 + 1;
-        if !budget.fits(probe, &sequence)
-            || !probe.has_writes_left(&[control.gate.setpoint, control.gate.activation], writes)
-        {
-            continue;
-        }
-        cases += 1;
-        let played = match play(probe, control, &sequence).await? {
-            Played::Broken(failure) => confirm(probe, control, failure).await?,
-            held => held,
-        };
-        match played {
-            Played::Held { decisive, .. } => {
-                reads += decisive.len();
-                shown[place] |= tell_gates_apart(&steps, |look| decisive.contains(&look));
-            }
-            Played::Broken(failure) => {
-                let note = format!(
-                    "sequence {cases}, shrunk from {} operations",
-                    failure.operations.len()
-                );
-                probe.report([failure.to_finding()]);
-                shrink(probe, failure.operations, async |probe, candidate| {
-                    budget.require(probe, &candidate)?;
-                    let shorter = still_fails(probe, control, &candidate).await?;
-                    shorter.iter().for_each(|own| probe.refine(own.to_finding()));
-                    Ok(shorter.map(|own| own.operations))
-                })
-                .await;
-                return Ok(Outcome::done().noting(note));
-            }
-        }
-    }
-    let least = shown
-        .into_iter()
-        .zip(all)
-        .min_by_key(|(own, _)| own.wrong.count_ones())
-        .filter(|_| reads > 0);
-    let (least, all) = least.ok_or(Stop::over_budget(
-        "--cases, --budget and --set max-writes left no sequence that could show a fault",
-    ))?;
-    Ok(Outcome::done().noting(format!(
-        "{cases} sequences on {} setpoints; {reads} deciding reads; on each at least {}",
+        .zip(candidates.iter().filter(has_setpoint))
+        .map(|(control, steps)| operations(control, &possible(control, steps)));
+    let sequences = Vec::from_iter(generation.fill(planned.collect(), more));
+
+    let mut runner = Runner::start(probe)?;
+    let mut property = GateProperty::new(controls);
+    runner.run(probe, &mut property, &mut sequences.into_iter()).await?;
+
+    let GateProperty { controls, shown, reads } = property;
+    let least =
+        (0..controls.len()).min_by_key(|&place| shown[place].ruled_out()).unwrap_or_default();
+    let note = format!(
+        "{} sequences on {} setpoints; {reads} deciding reads; on each at least {}",
+        runner.played(),
         controls.len(),
-        least.out_of(all, "wrong gates")
-    )))
+        shown[least].out_of(all[least], "wrong gates")
+    );
+    let setpoint = probe.profile[controls[least].gate.setpoint].label();
+    let if_none = Stop::not_shown(format!(
+        "no sequence that was played could show a wrong activation of {setpoint}"
+    ));
+    runner.outcome(Coverage { ruled_out: shown[least].ruled_out(), note, if_none })
 }
 
 /// Also returns what any sequence could show.
@@ -158,24 +131,4 @@ fn operations(control: &ControlRun, steps: &[GateStep]) -> Vec<Operation> {
         GateStep::Look => vec![Operation::wait(control.settle), Operation::Read],
     };
     steps.iter().flat_map(of_step).collect()
-}
-
-/// With either value, so that it does not live off what the last attempt left behind.
-async fn still_fails(
-    probe: &mut Probe,
-    control: &ControlRun,
-    operations: &[Operation],
-) -> Result<Option<Failure>, Stop> {
-    let mut last: Option<Failure> = None;
-    for operations in [&control.swapped(operations), operations] {
-        match play(probe, control, operations).await? {
-            Played::Broken(failure)
-                if last.as_ref().is_none_or(|first| first.violation == failure.violation) =>
-            {
-                last = Some(failure)
-            }
-            _ => return Ok(None),
-        }
-    }
-    Ok(last)
 }

@@ -1,10 +1,12 @@
 //! One script for each sentence on the valid time. On hardware every second here is a real one.
 
+use std::iter::repeat_n;
 use std::time::Duration;
 
-use super::confirm::{ATTEMPTS, confirm};
-use super::{Memory, Player, Timing};
+use super::{LeaseProperty, Memory, Timing};
 use crate::checks::check::Check;
+use crate::checks::property::{ATTEMPTS, confirm, confirmed_failure, first_failure};
+use crate::checks::timers::polls;
 use crate::model::{Expectation, Finding, Operation, Violation};
 use crate::probe::{Judged, Outcome, Probe, Stop, require_no_rival};
 use crate::profile::{Lease, Profile};
@@ -89,38 +91,35 @@ async fn plain_expiry(probe: &mut Probe) -> Result<Option<Finding>, Stop> {
     if let Some(known) = &probe.memory::<Memory>().expiry {
         return known.clone();
     }
-    let played = play_to_expiry(probe).await.map(|played| match played {
-        Ok(player) => {
-            probe.memory::<Memory>().lapsed = Some((player, probe.writes()));
-            None
-        }
-        Err(finding) => Some(finding),
-    });
+    let played = play_to_expiry(probe).await;
     probe.memory::<Memory>().expiry.insert(played).clone()
 }
 
 /// Polls all the way, so that an early lapse or another controller shows when it happens.
-async fn play_to_expiry(probe: &mut Probe) -> Result<Result<Player, Finding>, Stop> {
-    for _ in 0..ATTEMPTS {
-        let mut player = Player::start(probe).await?;
-        let timing = Timing::on(probe, &player.live.lease);
-        let held_for = timing.period.saturating_sub(timing.clearance() + timing.tolerance / 10);
-        let mut script = opening(timing, player.live.levels[0]);
-        script
-            .extend((0..POLLS).flat_map(|_| [Operation::wait(held_for / POLLS), Operation::Read]));
-        script.extend([Operation::wait(timing.expiry() - held_for), Operation::Read]);
-        if let Some(failure) = player.play(probe, &script).await? {
-            return Ok(Err(confirm(probe, failure).await?.to_finding()));
-        }
-        let last_three_polls = script.len() - 7;
-        let held_late = player.decisive.iter().any(|&(place, expected)| {
+async fn play_to_expiry(probe: &mut Probe) -> Result<Option<Finding>, Stop> {
+    let mut property = LeaseProperty::of(probe).await?;
+    property.is_decided = |player| {
+        let last_three_polls = player.played.len() - 7;
+        let held_late = |&(place, expected): &(usize, Expectation)| {
             place >= last_three_polls && expected == Expectation::InForce
-        });
-        if held_late && player.ended_decisively() {
-            return Ok(Ok(player));
-        }
+        };
+        player.decisive.iter().any(held_late) && player.ended_decisively()
+    };
+    let timing = property.timing;
+    let held_for = timing.period.saturating_sub(timing.clearance() + timing.tolerance / 10);
+    let mut script = opening(timing, property.live.levels[0]);
+    script.extend(polls(POLLS as usize, held_for / POLLS));
+    script.extend([Operation::wait(timing.expiry() - held_for), Operation::Read]);
+    let failure = confirmed_failure(probe, &mut property, &mut repeat_n(script, ATTEMPTS)).await?;
+    if failure.is_none() {
+        keep_lapsed(probe, property);
     }
-    Err(missed_window())
+    Ok(failure.map(|failure| failure.to_finding()))
+}
+
+/// Keeps the player of a script that has left the setpoint lapsed, for the next one to go on from.
+fn keep_lapsed(probe: &mut Probe, property: LeaseProperty) {
+    probe.memory::<Memory>().lapsed = property.last.map(|player| (player, probe.writes()));
 }
 
 /// Without a timer that runs out on time, the other scripts would show nothing.
@@ -136,22 +135,24 @@ async fn require_expiry(probe: &mut Probe) -> Result<(), Stop> {
 }
 
 /// Goes on from the last expiry if nothing has been written since, which saves a valid time.
-async fn after_expiry(probe: &mut Probe, write: impl Fn(&Player) -> Operation) -> Judged {
+async fn after_expiry(probe: &mut Probe, write: fn(f64) -> Operation) -> Judged {
     require_expiry(probe).await?;
-    let mut player = match probe.memory::<Memory>().lapsed.take() {
-        Some((player, writes)) if writes == probe.writes() => player,
-        _ => play_to_expiry(probe)
-            .await?
-            .map_err(|_| Stop::inconclusive("the setpoint did not end on time in a second try"))?,
-    };
-    let write = write(&player);
-    if let Some(failure) = player.play(probe, &[write.clone(), Operation::Read]).await? {
-        let finding = [confirm(probe, failure).await?.to_finding()];
-        return Ok(probe.report(finding));
+    let writes = probe.writes();
+    let is_lapsed = matches!(probe.memory::<Memory>().lapsed, Some((_, then)) if then == writes);
+    if !is_lapsed && play_to_expiry(probe).await?.is_some() {
+        return Err(Stop::inconclusive("the setpoint did not end on time in a second try"));
     }
-    probe.memory::<Memory>().lapsed =
-        (write == Operation::Watchdog).then_some((player, probe.writes()));
-    Ok(Outcome::done())
+    let mut property = LeaseProperty::of(probe).await?;
+    property.resumed = probe.memory::<Memory>().lapsed.take().map(|(player, _)| player);
+    // The read follows its write at once, so it has no window to miss.
+    property.is_decided = |_| true;
+    let write = write(property.live.levels[0]);
+    let script = vec![write.clone(), Operation::Read];
+    let failure = confirmed_failure(probe, &mut property, &mut repeat_n(script, 1)).await?;
+    if failure.is_none() && write == Operation::Watchdog {
+        keep_lapsed(probe, property);
+    }
+    Ok(probe.report(failure.map(|failure| failure.to_finding())))
 }
 
 async fn watchdog_after_expiry(probe: &mut Probe) -> Judged {
@@ -159,39 +160,30 @@ async fn watchdog_after_expiry(probe: &mut Probe) -> Judged {
 }
 
 async fn setpoint_after_expiry(probe: &mut Probe) -> Judged {
-    after_expiry(probe, |player| Operation::Setpoint { value: player.live.levels[0] }).await
+    after_expiry(probe, |value| Operation::Setpoint { value }).await
 }
 
 async fn restarts(probe: &mut Probe, renewal: Renewal) -> Judged {
     require_expiry(probe).await?;
-    for attempt in 0..ATTEMPTS {
-        let mut player = Player::start(probe).await?;
-        let script = renewal_script(
-            Timing::on(probe, &player.live.lease),
-            renewal,
-            player.live.levels[0],
-            attempt,
-        );
-        match player.play(probe, &script).await? {
-            Some(failure) if failure.violation == Violation::NeverInForce => {
-                return Err(Stop::inconclusive(
-                    "the setpoint that was to be renewed never came into force",
-                ));
-            }
-            Some(failure) => {
-                let finding = [confirm(probe, failure).await?.to_finding()];
-                return Ok(probe.report(finding));
-            }
-            None => {}
-        }
-        let mut reads_after_waits = (1..script.len()).filter(|&place| {
-            script[place] == Operation::Read && !script[place - 1].waited().is_zero()
-        });
-        if reads_after_waits.all(|read| player.decisive.iter().any(|&(place, _)| place == read)) {
-            return Ok(Outcome::done());
-        }
+    let mut property = LeaseProperty::of(probe).await?;
+    property.is_decided = |player| {
+        let is_timed_read = |&place: &usize| {
+            player.played[place] == Operation::Read && !player.played[place - 1].waited().is_zero()
+        };
+        (1..player.played.len()).filter(is_timed_read).all(|read| player.has_decided(read))
+    };
+    let (timing, level) = (property.timing, property.live.levels[0]);
+    let mut attempts = (0..ATTEMPTS).map(|attempt| renewal_script(timing, renewal, level, attempt));
+    let Some(first) = first_failure(probe, &mut property, &mut attempts).await? else {
+        return Ok(Outcome::done());
+    };
+    if first.symptom.violation == Violation::NeverInForce {
+        return Err(Stop::inconclusive(
+            "the setpoint that was to be renewed never came into force",
+        ));
     }
-    Err(missed_window())
+    let failure = confirm(probe, &mut property, first).await?;
+    Ok(probe.report(failure.map(|failure| failure.to_finding())))
 }
 
 /// Renews part-way, then reads between the deadline that was and the one that must now be.
@@ -224,10 +216,4 @@ fn opening(timing: Timing, level: f64) -> Vec<Operation> {
         Operation::Setpoint { value: level },
         Operation::Read,
     ]
-}
-
-fn missed_window() -> Stop {
-    Stop::inconclusive(
-        "the reads kept coming too late to be judged; the link or this machine is too slow for this --time-scale or --delay",
-    )
 }

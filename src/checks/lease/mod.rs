@@ -1,19 +1,18 @@
 //! The valid time: fixed scripts and generated sequences, both judged by the model.
 
-mod confirm;
 mod fixed;
-
 mod player;
+mod property;
 mod sequences;
-mod shrink;
 mod timing;
 
-pub use player::Player;
+use player::Player;
+use property::LeaseProperty;
 use timing::Timing;
 
 use super::check::Check;
 use crate::model::{Cases, Finding, Operation};
-use crate::probe::{Judged, Outcome, Probe, Stop, require_this_map};
+use crate::probe::{Judged, Probe, Stop, require_this_map};
 use crate::profile::{Profile, Settings};
 
 #[derive(Default)]
@@ -56,19 +55,18 @@ pub async fn replay(probe: &mut Probe, operations: &[Operation]) -> Judged {
     require_this_map(probe).await?;
     // The waits were aimed under another run's tolerance, so a read that misses is aimed afresh.
     let slack = probe.tolerance.as_secs_f64() / 2.0;
-    for shift in [0.0, slack, -slack] {
+    let shifted = |shift: f64| {
         let shifted = |operation: &Operation| match operation {
             Operation::Wait { seconds } => Operation::Wait { seconds: (seconds + shift).max(0.0) },
             other => other.clone(),
         };
-        let operations: Vec<_> = operations.iter().map(shifted).collect();
-        let mut player = Player::start(probe).await?;
-        if let Some(failure) = player.play(probe, &operations).await? {
-            return Ok(probe.report([failure.to_finding()]));
-        }
-        if player.ended_decisively() {
-            return Ok(Outcome::done());
-        }
-    }
-    Err(Stop::undecided_read())
+        operations.iter().map(shifted).collect()
+    };
+    let mut property = LeaseProperty::of(probe).await?;
+    super::property::replay(
+        probe,
+        &mut property,
+        &mut [0.0, slack, -slack].into_iter().map(shifted),
+    )
+    .await
 }

@@ -4,10 +4,11 @@ use std::time::Duration;
 
 use super::timing::Timing;
 use super::{Idle, Memory};
+use crate::checks::property::Failure;
 use crate::codec::shows;
 use crate::link::Call;
 use crate::model::{
-    Answer, Evidence, Expectation, Finding, LeaseModel, Operation, SetpointView, Snapshot,
+    Answer, Cases, Evidence, Expectation, Finding, LeaseModel, Operation, SetpointView, Snapshot,
     Violation, tell_timers_apart,
 };
 use crate::probe::{Probe, Stop, hold_level, mind_rival, working_setpoint};
@@ -16,21 +17,13 @@ use crate::safety::LiveSetpoint;
 
 const WATCHDOG_VALUE: f64 = 1.0;
 
-#[derive(Clone)]
-pub struct Failure {
+/// How the valid time was broken.
+pub struct Symptom {
     pub violation: Violation,
-    /// Ends with the operation that failed.
-    pub operations: Vec<Operation>,
-    pub finding: Finding,
-    pub view: SetpointView,
+    /// A level that stood in place of ours. The setpoint has lapsed to it, or another controller wrote it.
+    pub strange_level: Option<f64>,
     /// When the sequence began.
     pub started: Duration,
-}
-
-impl Failure {
-    pub fn to_finding(&self) -> Finding {
-        self.finding.clone().replayed_by(self.operations.clone())
-    }
 }
 
 pub struct Player {
@@ -85,7 +78,7 @@ impl Player {
         &mut self,
         probe: &mut Probe,
         operations: &[Operation],
-    ) -> Result<Option<Failure>, Stop> {
+    ) -> Result<Option<Failure<Symptom>>, Stop> {
         for operation in operations {
             self.played.push(operation.clone());
             let broken = match *operation {
@@ -108,20 +101,32 @@ impl Player {
             };
             if let Some((violation, finding, view)) = broken {
                 let finding = finding.shown_by(self.writes.iter().copied());
-                return Ok(Some(Failure {
-                    violation,
-                    operations: self.played.clone(),
-                    finding,
-                    view,
-                    started: self.started,
-                }));
+                let strange_level = self.strange_level(violation, view);
+                let symptom = Symptom { violation, strange_level, started: self.started };
+                return Ok(Some(Failure::new(symptom, self.played.clone(), finding)));
             }
         }
-        let rules = Timing::on(probe, &self.live.lease).rules(&self.live.lease);
-        probe.memory::<Memory>().shown |= tell_timers_apart(rules, &self.played, |read| {
-            self.decisive.iter().any(|&(place, _)| place == read)
-        });
         Ok(None)
+    }
+
+    /// Whether the read at this place could have failed.
+    pub fn has_decided(&self, read: usize) -> bool {
+        self.decisive.iter().any(|&(place, _)| place == read)
+    }
+
+    /// What the operations so far have ruled out.
+    pub fn shown(&self, timing: Timing) -> Cases {
+        tell_timers_apart(timing.rules(&self.live.lease), &self.played, |read| {
+            self.has_decided(read)
+        })
+    }
+
+    /// The level that both the setpoint and its display show in place of a setpoint that has vanished.
+    fn strange_level(&self, violation: Violation, view: SetpointView) -> Option<f64> {
+        let has_vanished = matches!(violation, Violation::LapsedEarly | Violation::NeverInForce);
+        let level = view.in_force(self.live.modes(), self.live.effect_follows)?;
+        let is_ours = self.live.levels.iter().any(|&ours| shows(Some(ours), level));
+        (has_vanished && shows(view.own, level) && !is_ours).then_some(level)
     }
 
     async fn write(&mut self, probe: &mut Probe, id: PointId, value: f64) -> Result<Call, Stop> {

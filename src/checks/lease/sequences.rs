@@ -1,14 +1,12 @@
-//! The stateful property: plan, play, confirm, shrink.
+//! Generated sequences of setpoints, valid times, watchdog writes and waits.
 
 use std::time::Duration;
 
-use super::confirm::confirm;
-use super::shrink::shrink;
-use super::{Memory, Player, Timing};
+use super::{LeaseProperty, Memory};
+use crate::checks::property::{Coverage, Runner};
 use crate::checks::timers::Alphabet;
-use crate::model::Planned;
-use crate::model::{Expectation, Operation};
-use crate::probe::{Budget, Judged, Outcome, Probe, Stop, working_setpoint};
+use crate::model::{Expectation, Planned};
+use crate::probe::{Judged, Probe, Stop};
 use crate::safety::NEARLY_FREE;
 
 /// In device time.
@@ -17,11 +15,10 @@ pub const PLANNED_TIME: Duration = Duration::from_secs(660);
 const LONG_TIME: Duration = Duration::from_secs(300);
 
 pub async fn run(probe: &mut Probe) -> Judged {
-    let generation = probe.site.generation.require_some()?;
-    let alphabet = alphabet(probe).await?;
-    let budget = Budget::starting_now(generation);
-    let live = working_setpoint(probe).await?;
-    let written = [live.setpoint.write, live.lease.valid_time];
+    let mut runner = Runner::start(probe)?;
+    let mut property = LeaseProperty::of(probe).await?;
+    let alphabet = alphabet(probe, &property)?;
+    let generation = probe.site.generation;
     let time = if generation.waits_are_free {
         PLANNED_TIME
     } else {
@@ -29,53 +26,28 @@ pub async fn run(probe: &mut Probe) -> Judged {
     };
     let Planned { sequences, all } =
         alphabet.plan(generation, probe.memory::<Memory>().shown, time);
-    let mut limit = "--budget is too short";
-    let (mut cases, mut in_force, mut gone) = (0, 0, 0);
-    for sequence in generation.fill(sequences, alphabet.sequences(generation)) {
-        let writes = sequence
-            .iter()
-            .filter(|operation| operation.is_write() && **operation != Operation::Watchdog)
-            .count()
-            + 1;
-        if !probe.has_writes_left(&written, writes) {
-            limit = "--set max-writes is too low";
-            continue;
-        }
-        if !budget.fits(probe, &sequence) {
-            continue;
-        }
-        let mut player = Player::start(probe).await?;
-        cases += 1;
-        if let Some(failure) = player.play(probe, &sequence).await? {
-            let length = failure.operations.len();
-            let confirmed = confirm(probe, failure).await?;
-            probe.report([confirmed.to_finding()]);
-            let finished = shrink(probe, confirmed, Timing::on(probe, &live.lease), &budget).await;
-            let how = if finished { "shrunk" } else { "shrunk as far as --budget allowed" };
-            return Ok(
-                Outcome::done().noting(format!("sequence {cases}, {how} from {length} operations"))
-            );
-        }
-        player.decisive.dedup();
-        let count =
-            |wanted| player.decisive.iter().filter(|(_, expected)| *expected == wanted).count();
-        in_force += count(Expectation::InForce);
-        gone += count(Expectation::Gone);
-    }
-    if in_force + gone == 0 {
-        return Err(Stop::over_budget(format!("{limit} for a sequence to reach any deadline")));
-    }
+    let mut sequences = generation.fill(sequences, alphabet.sequences(generation));
+    runner.run(probe, &mut property, &mut sequences).await?;
+
+    let [in_force, gone] = [Expectation::InForce, Expectation::Gone]
+        .map(|wanted| property.reads.iter().filter(|&&read| read == wanted).count());
     let times = alphabet.times.len() + usize::from(alphabet.long.is_some());
     let covered = probe.memory::<Memory>().shown.out_of(all, "wrong timers");
-    Ok(Outcome::done().noting(format!(
-        "{cases} sequences with {times} valid times; the setpoint had to be in force in {in_force} reads, and gone in {gone}; with the fixed checks, {covered}"
-    )))
+    let note = format!(
+        "{} sequences with {times} valid times; the setpoint had to be in force in {in_force} reads, and gone in {gone}; with the fixed checks, {covered}",
+        runner.played()
+    );
+    runner.outcome(Coverage {
+        ruled_out: property.shown.ruled_out(),
+        note,
+        if_none: Stop::not_shown("no sequence that was played could show a wrong timer"),
+    })
 }
 
-async fn alphabet(probe: &mut Probe) -> Result<Alphabet, Stop> {
-    let live = working_setpoint(probe).await?;
+/// The writes that the device and the bounds allow.
+fn alphabet(probe: &Probe, property: &LeaseProperty) -> Result<Alphabet, Stop> {
+    let (live, timing) = (&property.live, property.timing);
     let lease = &live.lease;
-    let timing = Timing::on(probe, lease);
     probe.may_write(lease.valid_time, timing.short)?;
     let is_allowed = |id, value| {
         probe.may_write(id, value).is_ok()

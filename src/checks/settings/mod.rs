@@ -1,22 +1,26 @@
 //! Generated writes to all the settings and controls of a unit. They need no waiting.
 
 mod blocks;
-mod confirm;
 mod generate;
+mod lost_writes;
 mod player;
+mod property;
 mod stuck;
 mod subjects;
 mod turns;
 
+use std::iter::once;
+
 pub use subjects::{OwnSettings, Stated};
 
-use self::confirm::{blame, lost_writes, rewind};
+use self::lost_writes::lost_writes;
 use self::player::Player;
+use self::property::SettingsProperty;
 use self::subjects::{Manner, Subjects};
 use super::check::Check;
-use crate::model::{Breach, Operation};
-use crate::probe::if_possible;
-use crate::probe::{Budget, Judged, Outcome, Probe, Stop, configured_setpoint, hold_level};
+use super::property::{Coverage, Runner, Sequence, first_failure};
+use crate::model::Operation;
+use crate::probe::{Judged, Outcome, Probe, Stop, configured_setpoint, hold_level, if_possible};
 use crate::profile::{Point, Profile, Tier};
 
 /// Where requests may follow each other at once, and where they may not.
@@ -93,79 +97,87 @@ fn property(
 }
 
 async fn run(probe: &mut Probe, own: &Own, manner: Manner) -> Judged {
-    let generation = probe.site.generation.require_some()?;
-    let budget = Budget::starting_now(generation);
+    let mut runner = Runner::start(probe)?;
     let subjects = Subjects::find(probe, own, manner).await?;
-    let mut player = Player::new(probe, &subjects);
-    let sequences: Vec<Vec<Operation>> = match manner {
+    let mut property = SettingsProperty::new(Player::new(probe, &subjects));
+    let sequences = match manner {
         Manner::Gentle => vec![generate::both_orders(probe, &subjects)],
         Manner::Whole => {
             let usual = if probe.spares_sequences() { SLOW_SEQUENCES } else { SEQUENCES };
-            generate::sequences(
-                probe,
-                &subjects,
-                generation.cases.map_or(usual, |cases| cases as usize),
-            )
+            let count = probe.site.generation.cases.map_or(usual, |cases| cases as usize);
+            generate::sequences(probe, &subjects, count)
         }
     };
-    let mut played = 0;
-    for sequence in sequences {
-        if !budget.fits(probe, &sequence) {
+    match play(probe, &mut runner, &mut property, sequences).await {
+        // A lost write explains a failure that does not come again.
+        Err(stop @ Stop::Inconclusive(_)) if manner == Manner::Whole => {
+            let lost = lost_writes(probe, &mut property.player).await?;
+            probe.report([lost.ok_or(stop)?]);
+        }
+        played => played?,
+    }
+    finish(probe, &mut property.player).await?;
+    let coverage = coverage(&property.player, runner.played());
+    runner.outcome(coverage)
+}
+
+/// Plays the sequences. After the first and after the last, it looks for lost writes if there is a reason to.
+async fn play(
+    probe: &mut Probe,
+    runner: &mut Runner,
+    property: &mut SettingsProperty<'_>,
+    sequences: Vec<Sequence>,
+) -> Result<(), Stop> {
+    let subjects = property.player.subjects;
+    let mut sequences = sequences.into_iter();
+    for count in [1, usize::MAX] {
+        property.player.is_sparing = probe.spares_sequences();
+        if !runner.run(probe, property, &mut sequences.by_ref().take(count)).await? {
             break;
         }
-        played += 1;
-        player.is_sparing = probe.spares_sequences();
-        let failure = player.play(probe, &sequence).await?;
-        player.is_sparing = false;
-        if let Some(failure) = failure {
-            let (length, id) = (failure.operations.len(), failure.broken[0].id);
-            if let Err(stop) = blame(probe, &mut player, failure, &budget).await {
-                // A write that was lost is not lost again at once.
-                player.lost = Some(id).filter(|_| {
-                    manner == Manner::Whole
-                        && !probe.has_findings()
-                        && matches!(stop, Stop::Inconclusive(_))
-                });
-                let lost = lost_writes(probe, &mut player).await?;
-                probe.report([lost.ok_or(stop)?]);
-            }
-            finish(probe, &mut player).await?;
-            return Ok(Outcome::done()
-                .noting(format!("sequence {played}, shrunk from {length} operations")));
-        }
+        let player = &mut property.player;
         // Each try wears the device, so it takes a reason.
-        let is_asked_for = probe.selected.len() == 1
+        let is_asked_for = probe.is_only_check()
             || probe.link.guard.policy.is_bench() && !probe.spares_sequences();
-        if played == 1 && manner == Manner::Whole && (is_asked_for || probe.has_doubt()) {
+        if count == 1 && subjects.manner == Manner::Whole && (is_asked_for || probe.has_doubt()) {
             player.lost = player.lost.or(subjects.played.keys().next().copied());
         }
         // The check of whole sequences names it, though a lost write may keep that from running.
         let check = probe.profile.check_id(WRITE_SEQUENCES);
         if probe.selected.contains(&check)
-            && let Some(finding) = lost_writes(probe, &mut player).await?
+            && let Some(finding) = lost_writes(probe, player).await?
         {
-            probe.report_under(check, finding);
+            probe.report([finding.under(check)]);
             break;
         }
     }
-    finish(probe, &mut player).await?;
-    let (values, unchanged) = (player.model.decided_values, player.model.unchanged_values);
-    let note = match manner {
-        Manner::Gentle => format!(
-            "{values} values in {} settings, in two orders; {unchanged} readings had to stay as they were",
-            subjects.played.len()
+    Ok(())
+}
+
+fn coverage(Player { model, subjects, .. }: &Player<'_>, played: usize) -> Coverage {
+    let (values, unchanged, settings) =
+        (model.decided_values, model.unchanged_values, subjects.played.len());
+    let (ruled_out, note) = match subjects.manner {
+        Manner::Gentle => (
+            values.min(unchanged),
+            format!(
+                "{values} values in {settings} settings, in two orders; {unchanged} readings had to stay as they were"
+            ),
         ),
-        Manner::Whole => format!(
-            "{played} sequences; {values} values in {} settings; {unchanged} readings had to stay as they were; {} of {} kinds of write",
-            subjects.played.len(),
-            player.model.transitions(),
-            subjects.kinds_of_write().max(player.model.transitions())
+        Manner::Whole => (
+            values,
+            format!(
+                "{played} sequences; {values} values in {settings} settings; {unchanged} readings had to stay as they were; {} of {} kinds of write",
+                model.transitions(),
+                subjects.kinds_of_write().max(model.transitions())
+            ),
         ),
     };
-    let is_idle = values == 0 || manner == Manner::Gentle && unchanged == 0;
-    Outcome::done().noting(note).unless_unseen(
-        is_idle.then(|| Stop::not_shown("no setting takes a write and reads it back")),
-    )
+    Coverage {
+        ruled_out,
+        note,
+        if_none: Stop::not_shown("no setting takes a write and reads it back"),
+    }
 }
 
 /// Under a lease no restore follows, so the next check must find the settings as they were.
@@ -173,7 +185,7 @@ async fn finish(probe: &mut Probe, player: &mut Player<'_>) -> Result<(), Stop> 
     if probe.profile.lease.is_none() {
         return Ok(());
     }
-    rewind(probe, player).await?;
+    player.rewind(probe).await?;
     let stepped_back = async {
         let live = configured_setpoint(probe).await?;
         hold_level(probe, &live, live.levels[2]).await
@@ -183,15 +195,15 @@ async fn finish(probe: &mut Probe, player: &mut Player<'_>) -> Result<(), Stop> 
 
 async fn replay(probe: &mut Probe, own: &Own, operations: &[Operation]) -> Judged {
     let subjects = Subjects::of_sequence(probe, own, operations).await?;
-    let mut player = Player::new(probe, &subjects);
-    player.model.hold_all_to_account();
-    let failure = player.play(probe, operations).await?;
-    if let Some(failure) = failure {
-        if failure.broken[0].breach == Breach::SideEffect {
-            // The guard takes the value for the device's own once it has come twice.
-            player.play(probe, operations).await?;
-        }
-        return Ok(probe.report([failure.to_finding()]));
+    let mut property = SettingsProperty::new(Player::new(probe, &subjects));
+    property.player.model.hold_all_to_account();
+    let Some(failure) = first_failure(probe, &mut property, &mut once(operations.into())).await?
+    else {
+        return Outcome::done().unless_unseen(property.player.denial.map(Stop::Inconclusive));
+    };
+    if failure.symptom.is_side_effect() {
+        // The guard takes the value for the device's own once it has come twice.
+        property.player.play(probe, operations).await?;
     }
-    Outcome::done().unless_unseen(player.denial.map(Stop::Inconclusive))
+    Ok(probe.report([failure.to_finding()]))
 }

@@ -6,35 +6,45 @@ use std::time::Duration;
 use super::blocks::request;
 use super::stuck::Garbled;
 use super::subjects::{Manner, Subjects, assignments};
+use crate::checks::property::{Failure, Sequence};
 use crate::link::Call;
-use crate::model::{
-    Answer, Breach, Broken, Duty, Finding, Operation, SettingsModel, Snapshot, Written,
-};
+use crate::model::{Answer, Breach, Broken, Duty, Operation, SettingsModel, Snapshot, Written};
 use crate::probe::{Probe, Stop, Subject};
 use crate::profile::PointId;
-use crate::safety::Assignment;
+use crate::safety::{Assignment, Change};
 use crate::wire::{Reply, Request, function, pack_bits, write_reach};
 
 const READS_PER_DISPLAY: usize = 4;
 
-#[derive(Clone)]
-pub struct Failure {
-    /// Never empty.
+/// Which settings read wrongly.
+pub struct Symptom {
+    /// The breaches, the worst first. Never empty.
     pub broken: Vec<Broken>,
-    /// Ends with the read that failed.
-    pub operations: Vec<Operation>,
-    pub took: Duration,
-    exchanges: Vec<usize>,
+    /// The read that showed them.
     pub seen: Snapshot,
+    /// How long the sequence had been playing.
+    pub took: Duration,
+    /// The exchanges of its writes.
+    writes: Vec<usize>,
 }
 
-impl Failure {
-    pub fn to_finding(&self) -> Finding {
-        self.broken[0]
-            .finding
-            .clone()
-            .shown_by(self.exchanges.iter().copied())
-            .replayed_by(self.operations.clone())
+impl Symptom {
+    pub fn is_side_effect(&self) -> bool {
+        self.broken[0].breach == Breach::SideEffect
+    }
+
+    /// The settings that have moved although nothing was written to them.
+    pub fn moved(&self) -> impl Iterator<Item = PointId> {
+        self.broken
+            .iter()
+            .filter(|broken| broken.breach == Breach::SideEffect)
+            .map(|broken| broken.id)
+    }
+
+    /// The failure at the first of its breaches.
+    pub fn into_failure(self, operations: Sequence) -> Failure<Self> {
+        let finding = self.broken[0].finding.clone().shown_by(self.writes.iter().copied());
+        Failure::new(self, operations, finding)
     }
 }
 
@@ -84,7 +94,7 @@ impl<'a> Player<'a> {
         &mut self,
         probe: &mut Probe,
         operations: &[Operation],
-    ) -> Result<Option<Failure>, Stop> {
+    ) -> Result<Option<Failure<Symptom>>, Stop> {
         let started = probe.link.clock.now();
         let mut exchanges = Vec::new();
         for (place, operation) in operations.iter().enumerate() {
@@ -105,16 +115,11 @@ impl<'a> Player<'a> {
                 }
             };
             if let Some((broken, seen)) = judged {
-                let is_side_effect = broken[0].breach == Breach::SideEffect;
-                let last = if is_side_effect { Operation::ReadAll } else { Operation::Read };
-                let operations = operations[..place].iter().cloned().chain([last]).collect();
-                return Ok(Some(Failure {
-                    broken,
-                    operations,
-                    took: probe.link.clock.now() - started,
-                    exchanges,
-                    seen,
-                }));
+                let took = probe.link.clock.now() - started;
+                let symptom = Symptom { broken, seen, took, writes: exchanges };
+                let last =
+                    if symptom.is_side_effect() { Operation::ReadAll } else { Operation::Read };
+                return Ok(Some(symptom.into_failure([&operations[..place], &[last]].concat())));
             }
         }
         Ok(None)
@@ -127,6 +132,33 @@ impl<'a> Player<'a> {
         self.model.settle_on(&seen);
         self.sent.clear();
         Ok(())
+    }
+
+    /// Gives the settings their old values, so that a sequence owes nothing to the one before. Setpoints stay.
+    pub async fn rewind(&mut self, probe: &mut Probe) -> Result<(), Stop> {
+        let (subjects, profile) = (self.subjects, probe.profile.clone());
+        let now = probe.snapshot(&Vec::from_iter(subjects.played.keys().copied())).await?;
+        let mut moved = Vec::from_iter(subjects.played.values().filter(|own| {
+            // What a point has not been seen to take may have gone elsewhere.
+            let may_hide = !self.model.has_taken(own.id)
+                && probe.journalled(profile[own.id].span).is_some_and(Change::is_written);
+            (may_hide || now.bytes(own.id) != subjects.found.bytes(own.id))
+                && profile[own.id].sync.is_none()
+        }));
+        moved.retain(|own| {
+            profile
+                .control_of(own.id)
+                .is_none_or(|(control, _)| control.quantity.free_level().is_none())
+        });
+        moved.sort_by_key(|own| own.is_switch);
+        for id in moved.into_iter().map(|own| own.id) {
+            if let Some(old) =
+                subjects.found.number(id).filter(|&old| profile[id].must_take(old, probe.version))
+            {
+                self.write(probe, &request(&profile, id, vec![old], false)).await?;
+            }
+        }
+        self.start_afresh(probe).await
     }
 
     /// It stands in for the guard's own look, so that a value which is not ours is never written over unjudged.

@@ -136,6 +136,11 @@ impl Alphabet {
     }
 }
 
+/// So many reads, each after a wait of `gap`.
+pub fn polls(count: usize, gap: Duration) -> impl Iterator<Item = Operation> {
+    std::iter::repeat_n([Operation::wait(gap), Operation::Read], count).flatten()
+}
+
 /// A sequence as it is being written, with the model that says where its deadlines are.
 struct Script {
     operations: Vec<Operation>,

@@ -3,8 +3,10 @@
 mod generate;
 mod lanes;
 mod player;
+mod property;
 mod timed;
 
-pub use generate::Alphabet;
-pub use lanes::{Lanes, Round, replay};
+pub use generate::{Alphabet, polls};
+pub use lanes::Round;
+pub use property::{Symptom, TimerProperty};
 pub use timed::{Look, Timed};

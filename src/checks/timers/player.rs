@@ -12,23 +12,34 @@ const MOST_DRIFT: Duration = Duration::from_secs(2);
 /// An operation, and the place of its timer.
 pub type Step = (usize, Operation);
 
-#[derive(Clone)]
-pub struct Failure {
-    pub timer: usize,
+/// How long a timer is taken to run that has been stopped by a time of 0.
+const FOREVER: Duration = Duration::from_secs(365 * 24 * 3600);
+
+/// The read that broke the rule of a timer.
+pub struct BrokenRead {
+    /// Its place among the steps.
+    pub place: usize,
     pub violation: Violation,
-    /// Ends with the read that failed.
-    pub steps: Vec<Step>,
-    pub finding: Finding,
+    pub finding: Box<Finding>,
 }
 
-struct State {
+/// A read that could have failed.
+pub struct DecidingRead {
+    /// Its place among the steps.
+    pub place: usize,
+    /// How long after the last write the setpoint had to be in force. Zero where it had to be gone.
+    pub held_for: Duration,
+}
+
+/// What is known of one timer while a sequence is played.
+struct Running {
     model: LeaseModel,
     time: Duration,
     writes: Vec<usize>,
     last_write: Duration,
 }
 
-impl State {
+impl Running {
     fn new(timer: &dyn Timed) -> Self {
         let rules = timer.alphabet().rules;
         Self {
@@ -40,16 +51,16 @@ impl State {
     }
 }
 
-/// Gives the places of the reads that could have failed, or the failure. Each timer is stopped afterwards.
+/// Gives the reads that could have failed, or the one that did. Each timer is stopped afterwards.
 pub async fn play(
     probe: &mut Probe,
     timers: &[Box<dyn Timed>],
     steps: &[Step],
-) -> Result<Result<Vec<usize>, Box<Failure>>, Stop> {
-    let mut states = Vec::from_iter(timers.iter().map(|timer| State::new(&**timer)));
+) -> Result<Result<Vec<DecidingRead>, BrokenRead>, Stop> {
+    let mut states = Vec::from_iter(timers.iter().map(|timer| Running::new(&**timer)));
     // Writes do not shift the schedule, since they are another timer's as often as not.
     let mut cursor = None;
-    let mut played = Ok(Vec::new());
+    let (mut reads, mut broken) = (Vec::new(), None);
     for (place, (number, operation)) in steps.iter().enumerate() {
         let (timer, state) = (&*timers[*number], &mut states[*number]);
         match operation {
@@ -59,17 +70,21 @@ pub async fn play(
                 probe.wait_until(end).await?;
             }
             Operation::Read => match read(probe, timer, state).await? {
-                Ok(is_decisive) => {
-                    played.iter_mut().for_each(|reads| reads.extend(is_decisive.then_some(place)))
+                Ok(Expectation::Either) => {}
+                Ok(Expectation::Gone) => {
+                    reads.push(DecidingRead { place, held_for: Duration::ZERO })
                 }
+                Ok(Expectation::InForce) => reads.push(DecidingRead {
+                    place,
+                    held_for: probe.link.clock.now() - state.last_write,
+                }),
                 Err((violation, finding)) => {
                     let writes = states.iter().flat_map(|state| state.writes.clone());
-                    played = Err(Box::new(Failure {
-                        timer: *number,
+                    broken = Some(BrokenRead {
+                        place,
                         violation,
-                        steps: steps[..=place].into(),
-                        finding: finding.shown_by(writes),
-                    }));
+                        finding: finding.shown_by(writes).into(),
+                    });
                     break;
                 }
             },
@@ -79,13 +94,13 @@ pub async fn play(
     for (timer, state) in timers.iter().zip(states).filter(|(_, state)| !state.writes.is_empty()) {
         timer.write(probe, &timer.stop(probe), state.time).await?;
     }
-    Ok(played)
+    Ok(broken.map_or(Ok(reads), Err))
 }
 
 async fn write(
     probe: &mut Probe,
     timer: &dyn Timed,
-    state: &mut State,
+    state: &mut Running,
     operation: &Operation,
 ) -> Result<(), Stop> {
     if let Operation::ValidTime { value } = *operation {
@@ -97,6 +112,9 @@ async fn write(
     let at = Interval { start: first.map_or(now, |exchange| exchange.at.start), end: now };
     match operation {
         Operation::Setpoint { .. } => state.model.write_setpoint(at),
+        Operation::ValidTime { .. } if state.time.is_zero() => {
+            state.model.write_valid_time(at, FOREVER)
+        }
         Operation::ValidTime { .. } => state.model.write_valid_time(at, state.time),
         _ => {
             return Err(Stop::misplaced(operation));
@@ -107,13 +125,13 @@ async fn write(
     Ok(())
 }
 
-/// Gives whether the read could have failed.
+/// Reads until the last write has settled, and gives what the model expected then.
 async fn read(
     probe: &mut Probe,
     timer: &dyn Timed,
-    state: &mut State,
-) -> Result<Result<bool, (Violation, Finding)>, Stop> {
-    let State { model, last_write, .. } = state;
+    state: &mut Running,
+) -> Result<Result<Expectation, (Violation, Finding)>, Stop> {
+    let Running { model, last_write, time, .. } = state;
     let (now, end) = (probe.link.clock.now(), model.lapse_window().end);
     if now <= end && end < now + MOST_DRIFT {
         probe.link.clock.sleep_until(end + Duration::from_millis(50)).await;
@@ -134,7 +152,7 @@ async fn read(
         let finding = |seen: Finding, expected: String| Finding {
             expected,
             actual: format!("{}, {since} s after the last write", seen.actual),
-            ..seen.may_lapse(window)
+            ..if time.is_zero() { seen } else { seen.may_lapse(window) }
         };
         if let Err(violation) = model.read(look.at, look.is_in_force) {
             let expected = if look.is_in_force {
@@ -161,7 +179,7 @@ async fn read(
             )));
         }
         if look.at.start > model.settles_at() {
-            return Ok(Ok(expectation != Expectation::Either));
+            return Ok(Ok(expectation));
         }
         probe.pause_between_polls().await;
     }

@@ -10,7 +10,7 @@ mod reversion;
 mod settings;
 mod standard;
 mod sweep;
-mod timers;
+
 mod transport;
 mod values;
 mod writes;
@@ -58,7 +58,6 @@ pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
         exceptions::checks(),
         curves::checks(),
         if_it_has("RvrtTms", reversion::checks()),
-        if_it_has("RvrtTms", timers::checks()),
         transport::checks(),
         address::checks(),
     ]

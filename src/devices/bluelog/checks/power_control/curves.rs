@@ -312,7 +312,9 @@ async fn power_curve(probe: &mut Probe) -> Judged {
                 format!("{} while the curve gives 60", probe.profile[status].show(ACTING)),
             )),
             _ => {
-                return Err(Stop::not_shown("the curve does not lock in; the power may be too low"));
+                return Err(Stop::not_shown(
+                    "the curve does not lock in; the power may be too low",
+                ));
             }
         };
         if let Some(finding) = finding {

@@ -3,6 +3,7 @@
 mod identity;
 mod inverter_sum;
 mod output_sequences;
+mod output_timer;
 mod outputs;
 mod repeats;
 mod start_stop;

@@ -2,14 +2,12 @@
 
 use std::time::Duration;
 
-use async_trait::async_trait;
-
-use super::wire::{LEASE, Wire};
+use super::output_timer::timers_of;
+use super::wire::Wire;
 use crate::checks::Check;
-use crate::checks::timers::{Alphabet, Lanes, Look, Timed, replay};
-use crate::model::{Operation, TimerRules};
+use crate::checks::property::Runner;
 use crate::probe::{Judged, Probe, Stop};
-use crate::profile::{PointId, Profile, Settings};
+use crate::profile::{Profile, Settings};
 
 const PLANNED_TIME: Duration = Duration::from_secs(240);
 
@@ -23,8 +21,8 @@ pub fn check(profile: &Profile, settings: &Settings) -> Check {
         run,
     )
     .replayed_by(async |probe, operations| {
-        let outputs = working_outputs(probe).await?;
-        replay(probe, outputs, operations).await
+        let wires = working_wires(probe).await?;
+        timers_of(probe, &wires).replay(probe, operations).await
     })
     .writing(profile, &outputs)
     .generating()
@@ -32,80 +30,24 @@ pub fn check(profile: &Profile, settings: &Settings) -> Check {
 }
 
 async fn run(probe: &mut Probe) -> Judged {
-    probe.site.generation.require_some()?;
-    let outputs = working_outputs(probe).await?;
-    let all = Vec::from_iter(0..outputs.len());
-    let mut lanes = Lanes::new(probe, outputs)?;
-    lanes.play_planned(probe, &all, PLANNED_TIME).await?;
-    lanes.outcome(&all)
+    let mut runner = Runner::start(probe)?;
+    let wires = working_wires(probe).await?;
+    let mut property = timers_of(probe, &wires);
+    let all = Vec::from_iter(0..wires.len());
+    let sequences = property.planned(probe.site.generation, &all, PLANNED_TIME);
+    runner.run(probe, &mut property, &mut sequences.into_iter()).await?;
+    runner.outcome(property.coverage(&all))
 }
 
-async fn working_outputs(probe: &mut Probe) -> Result<Vec<Box<dyn Timed>>, Stop> {
-    let rules = TimerRules {
-        period: LEASE,
-        unit: LEASE,
-        tolerance: probe.tolerance,
-        same_time_restarts: false,
-        has_countdown: false,
-    };
-    let alphabet =
-        Alphabet { rules, times: Vec::new(), levels: vec![1.0], has_watchdog: false, long: None };
-    let mut outputs: Vec<Box<dyn Timed>> = Vec::new();
-    for (lane, wire) in Wire::named(probe)?.into_iter().enumerate() {
+/// The wires that the user has named, once each input has been seen to follow its output.
+async fn working_wires(probe: &mut Probe) -> Result<Vec<Wire>, Stop> {
+    let wires = Wire::named(probe)?;
+    for wire in &wires {
         if probe.is_blamed(wire.output) {
             return Err(Stop::failed_elsewhere("the output has failed another check"));
         }
         wire.switch_on(probe).await?;
         wire.write(probe, 0.0).await?;
-        outputs.push(Box::new(Output { wire, lane, alphabet: alphabet.clone() }));
     }
-    Ok(outputs)
-}
-
-struct Output {
-    wire: Wire,
-    lane: usize,
-    alphabet: Alphabet,
-}
-
-#[async_trait(?Send)]
-impl Timed for Output {
-    fn point(&self) -> PointId {
-        self.wire.output
-    }
-
-    fn lane(&self) -> usize {
-        self.lane
-    }
-
-    fn alphabet(&self) -> &Alphabet {
-        &self.alphabet
-    }
-
-    fn stop(&self, probe: &Probe) -> Operation {
-        Operation::Write { address: probe.profile[self.wire.output].span.address, value: 0.0 }
-    }
-
-    async fn write(
-        &self,
-        probe: &mut Probe,
-        operation: &Operation,
-        _: Duration,
-    ) -> Result<Vec<usize>, Stop> {
-        Ok(vec![
-            self.wire
-                .write(probe, f64::from(matches!(operation, Operation::Setpoint { .. })))
-                .await?
-                .exchange,
-        ])
-    }
-
-    async fn look(&self, probe: &mut Probe) -> Result<Look, Stop> {
-        let (is_in_force, read) = self.wire.look(probe).await?;
-        let finding = self
-            .wire
-            .finding(probe, "", if is_in_force { "on" } else { "off" }.into())
-            .shown_by([read.exchange]);
-        Ok(Look { at: read.at, is_in_force, finding, countdown: None })
-    }
+    Ok(wires)
 }

@@ -1,14 +1,21 @@
 //! The digital outputs and their 60 s lease, seen through one that is wired to an input.
 
+use std::iter::{once, repeat_n};
 use std::time::Duration;
 
+use async_trait::async_trait;
+
+use super::output_timer::timers_of;
 use super::wire::{LEASE, Wire};
 use crate::checks::Check;
-use crate::model::{Expectation, Finding, LeaseModel};
-use crate::probe::{Judged, Outcome, Probe, Stop};
+use crate::checks::property::{ATTEMPTS, Failure, Played, Property, confirmed_failure};
+use crate::checks::timers::polls;
+use crate::model::{Finding, Operation};
+use crate::probe::{Judged, Probe, Stop};
 use crate::profile::{Profile, Settings};
 
-const POLLS: u32 = 12;
+/// The time between two reads of the input.
+const POLL: Duration = Duration::from_millis(2500);
 
 pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
     let written = Vec::from_iter(Wire::all(profile, settings).first().map(|wire| wire.output));
@@ -18,17 +25,12 @@ pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
     let takes = |time| if written.is_empty() { Duration::ZERO } else { time };
     let timed = |name, requirement, renewed_after| {
         Check::must(id(name), requirement, &source, async move |probe| {
-            twice(probe, async |probe| lease(probe, renewed_after).await).await
+            lease(probe, renewed_after).await
         })
         .taking(takes(LEASE + renewed_after.unwrap_or_default()))
     };
     [
-        Check::must(
-            id("output-off"),
-            "Writing 0 switches an output off.",
-            &source,
-            async |probe| twice(probe, switches_off).await,
-        ),
+        Check::must(id("output-off"), "Writing 0 switches an output off.", &source, switches_off),
         timed(
             "output-expiry",
             "An output switches off 60 s after the last write, and no sooner.",
@@ -44,77 +46,46 @@ pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
     .into()
 }
 
-/// A finding counts once it has happened again.
-async fn twice(
-    probe: &mut Probe,
-    script: impl AsyncFn(&mut Probe) -> Result<Option<Finding>, Stop>,
-) -> Judged {
-    let Some(first) = script(probe).await? else { return Ok(Outcome::done()) };
-    script(probe).await?.map(|again| probe.report([again])).ok_or(Stop::not_again(&first))
+async fn switches_off(probe: &mut Probe) -> Judged {
+    let mut property = SwitchesOff(Wire::named(probe)?[0]);
+    let failure = confirmed_failure(probe, &mut property, &mut once(Vec::new())).await?;
+    Ok(probe.report(failure.map(|failure| *failure.finding)))
 }
 
-async fn switches_off(probe: &mut Probe) -> Result<Option<Finding>, Stop> {
-    let wire = Wire::named(probe)?[0];
-    let on = wire.switch_on(probe).await?;
-    let off = wire.write(probe, 0.0).await?;
-    let stuck = wire.becomes(probe, false).await?;
-    Ok(stuck.map(|read| {
-        Finding::new("off", "still on").at(&probe.profile[wire.output]).shown_by([
-            on.exchange,
-            off.exchange,
-            read.exchange,
-        ])
-    }))
+/// The rule that 0 switches an output off. It has one fixed script, so it takes no operations.
+struct SwitchesOff(Wire);
+
+#[async_trait(?Send)]
+impl Property for SwitchesOff {
+    type Symptom = ();
+
+    async fn play(&mut self, probe: &mut Probe, _: &[Operation]) -> Result<Played<()>, Stop> {
+        let wire = self.0;
+        let on = wire.switch_on(probe).await?;
+        let off = wire.write(probe, 0.0).await?;
+        let Some(read) = wire.becomes(probe, false).await? else { return Ok(Played::Held) };
+        let finding = Finding::new("off", "still on").at(&probe.profile[wire.output]);
+        Ok(Played::Broken(Failure::new(
+            (),
+            [],
+            finding.shown_by([on.exchange, off.exchange, read.exchange]),
+        )))
+    }
 }
 
-/// Polls all the way, under the same model as a leased setpoint.
-async fn lease(
-    probe: &mut Probe,
-    renewed_after: Option<Duration>,
-) -> Result<Option<Finding>, Stop> {
+/// Polls until the output has to be off. After a renewal, it polls until the first 60 s have surely passed.
+async fn lease(probe: &mut Probe, renewed_after: Option<Duration>) -> Judged {
     let wire = Wire::named(probe)?[0];
-    let mut write = wire.switch_on(probe).await?;
-    let mut model = LeaseModel::new(probe.tolerance, LEASE);
-    let first = write.clone();
-    if let Some(gap) = renewed_after {
-        probe.link.clock.sleep_until(write.at.end + gap).await;
-        write = wire.write(probe, 1.0).await?;
-    }
-    model.write_setpoint(write.at);
-    let must_hold_until =
-        renewed_after.map_or(write.at.end + LEASE / 2, |_| first.at.end + LEASE + probe.tolerance);
-    let mut held_long_enough = false;
-    loop {
-        probe.link.clock.sleep(LEASE / POLLS / 2).await;
-        let (active, read) = wire.look(probe).await?;
-        let expectation = model.expectation(read.at);
-        if model.read(read.at, active).is_err() {
-            let [expected, actual] = [!active, active].map(|on| if on { "on" } else { "off" });
-            let actual = format!(
-                "{actual}, {} s after the last write",
-                read.at.start.saturating_sub(write.at.end).as_secs()
-            );
-            return Ok(Some(
-                wire.finding(probe, expected, actual).may_lapse(model.lapse_window()).shown_by([
-                    first.exchange,
-                    write.exchange,
-                    read.exchange,
-                ]),
-            ));
-        }
-        held_long_enough |= expectation == Expectation::InForce && read.at.start > must_hold_until;
-        match expectation {
-            _ if held_long_enough
-                && (renewed_after.is_some() || expectation == Expectation::Gone) =>
-            {
-                return Ok(None);
-            }
-            Expectation::Gone => {
-                return Err(Stop::inconclusive(
-                    "the reads came too late to be judged; the tolerance is too wide, or the link is too slow",
-                ));
-            }
-            _ => {}
-        }
-    }
+    wire.switch_on(probe).await?;
+    let on = Operation::Setpoint { value: 1.0 };
+    let mut script = vec![on.clone()];
+    script.extend(renewed_after.into_iter().flat_map(|gap| [Operation::wait(gap), on.clone()]));
+    let rest = LEASE + probe.tolerance - renewed_after.unwrap_or_default();
+    script.push(Operation::Read);
+    script.extend(polls(rest.div_duration_f64(POLL) as usize + 1, POLL));
+    let mut property = timers_of(probe, &[wire]);
+    property.least_hold = if renewed_after.is_some() { rest } else { LEASE / 2 };
+    let script = property.side_by_side(&vec![(0, script)]);
+    let failure = confirmed_failure(probe, &mut property, &mut repeat_n(script, ATTEMPTS)).await?;
+    Ok(probe.report(failure.map(|failure| *failure.finding)))
 }

@@ -1,0 +1,164 @@
+//! Generated sequences for the reversion timer of each setpoint. The setpoints ask for nothing, so the plant does not move.
+
+use std::time::Duration;
+
+use super::timer::{Reversion, power_reverts};
+use crate::checks::Check;
+use crate::checks::property::Runner;
+use crate::checks::timers::{Round, Symptom, TimerProperty};
+use crate::devices::sunspec::checks::{Layout, must};
+use crate::model::Violation;
+use crate::probe::{Judged, Probe, Stop};
+use crate::profile::{Control, Quantity, Tier};
+use crate::safety::NEARLY_FREE;
+
+/// The device time that is planned for each timer, beside the one long wait that they share.
+const PLANNED_TIME: Duration = Duration::from_secs(110);
+/// A reversion time in seconds that does not fit a byte.
+const LONG_TIME: f64 = 400.0;
+/// The models of a battery. With one of these, a setpoint of active power may discharge it.
+const STORAGE_MODELS: [u16; 3] = [124, 713, 802];
+
+pub fn check() -> Check {
+    let requirement = "After any sequence of writes and waits, a setpoint is in force for as long as its reversion time says, and no longer.";
+    let check = must("reversion-sequences", requirement, "models 123, 124 and 704", run)
+        .replayed_by(async |probe, operations| {
+            let reversions = reversions(probe).await?;
+            property(probe, &reversions).replay(probe, operations).await
+        })
+        .changing(Tier::Write, "each reversion time, and its enable; the power limit at 99 %, no reactive power, a power factor of 1")
+        .picking(|point| point.tier.is_some() && ["WMaxLimPct", "WSetPct", "OutPFSet", "VArWMaxPct", "VarSetPct", "PFWInj.PF", "PFWAbs.PF", "InWRte"].contains(&point.name.as_str()), None);
+    check.generating().taking(Duration::from_secs(820))
+}
+
+fn property(probe: &Probe, reversions: &[Reversion]) -> TimerProperty {
+    TimerProperty::new(
+        probe,
+        reversions.iter().map(|reversion| Box::new(reversion.clone()) as _).collect(),
+    )
+}
+
+async fn run(probe: &mut Probe) -> Judged {
+    let mut runner = Runner::start(probe)?;
+    let reversions = reversions(probe).await?;
+    let mut property = property(probe, &reversions);
+    let mut working = Vec::from_iter(0..reversions.len());
+
+    // Only a timer whose registers show a plain lapse can be tested further.
+    let lapses = working.iter().map(|&timer| (timer, reversions[timer].alphabet.plain_lapse()));
+    for mut round in property.rounds(lapses) {
+        while let sequence = property.side_by_side(&round)
+            && let Some(failure) = runner.play(probe, &mut property, &sequence).await?
+        {
+            let Symptom { timer, violation } = failure.symptom;
+            // Without a countdown, the registers may keep the last write.
+            if violation == Violation::Outlived && reversions[timer].countdown.is_none() {
+                match power_reverts(probe, &reversions[timer].form).await {
+                    Err(Stop::Skip(_)) => {}
+                    finding => drop(probe.report(finding?)),
+                }
+            } else if runner.blame(probe, &mut property, failure).await? {
+                return runner.outcome(property.coverage(&working));
+            }
+            working.retain(|&other| other != timer);
+            round.retain(|&(other, _)| other != timer);
+        }
+    }
+    if working.is_empty() {
+        return Err(Stop::not_shown(
+            "the registers keep the last write, so they do not show a reversion",
+        ));
+    }
+
+    let planned = property.planned(probe.site.generation, &working, PLANNED_TIME);
+    let mut sequences = planned.into_iter().chain(property.beside_others(&working));
+    if runner.run(probe, &mut property, &mut sequences).await? {
+        let with_long_time =
+            working.iter().filter(|&&timer| reversions[timer].alphabet.long.is_some());
+        let mut round = Round::from_iter(
+            with_long_time.map(|&timer| (timer, reversions[timer].alphabet.long_hold())),
+        );
+        while let sequence = property.side_by_side(&round)
+            && let Some(failure) = runner.play(probe, &mut property, &sequence).await?
+        {
+            let Symptom { timer, violation } = failure.symptom;
+            round.retain(|&(other, _)| other != timer);
+            // Switching one on may have switched another off.
+            if violation != Violation::NeverInForce
+                && runner.blame(probe, &mut property, failure).await?
+            {
+                break;
+            }
+        }
+    }
+    runner.outcome(property.coverage(&working))
+}
+
+/// The timers that may be tested, each once.
+async fn reversions(probe: &mut Probe) -> Result<Vec<Reversion>, Stop> {
+    let device = Layout::of(probe).await?;
+    let mut all: Vec<Reversion> = Vec::new();
+    let mut unseen = Stop::not_applicable("the device implements no reversion timer");
+    for (place, control) in device.profile.controls.iter().enumerate() {
+        let forms = control.forms.iter().filter(|form| !form.is_fallback);
+        for mut reversion in
+            Vec::from_iter(forms.filter_map(|form| Reversion::of(probe, &device, form, 0.0)))
+        {
+            if all.iter().any(|known| known.timer == reversion.timer) {
+                continue;
+            }
+            let level = match harmless_level(probe, &device, control, &reversion) {
+                Ok(level) => level,
+                Err(stop) => {
+                    unseen = stop.into_skip().into();
+                    continue;
+                }
+            };
+            reversion.lane = if control.quantity.is_reactive() { usize::MAX } else { place };
+            reversion.alphabet.levels = vec![level];
+            reversion.alphabet.long =
+                probe.may_write(reversion.timer, LONG_TIME).is_ok().then_some((LONG_TIME, level));
+            all.push(reversion);
+        }
+    }
+    if all.is_empty() { Err(unseen) } else { Ok(all) }
+}
+
+/// The level that asks the plant for nothing. It stops if the timer may not be tested.
+fn harmless_level(
+    probe: &Probe,
+    device: &Layout,
+    control: &Control,
+    reversion: &Reversion,
+) -> Result<f64, Stop> {
+    let Reversion { form, countdown, timer, alphabet, .. } = reversion;
+    let (protection, profile) = (probe.protection()?, &device.profile);
+    if form.points().chain(*countdown).any(|id| probe.is_blamed(id)) {
+        return Err(Stop::failed_elsewhere("its setpoints have failed another check"));
+    }
+    let is_tied = |other: &&Control| {
+        other.has(form.setpoint) || other.quantity.is_reactive() && control.quantity.is_reactive()
+    };
+    let is_in_use = profile.controls.iter().filter(is_tied).flat_map(|own| &own.forms).any(|own| {
+        own.switches.first().is_some_and(|_| !own.is_fallback && protection.shadow.was_engaged(own))
+    });
+    let may_discharge = profile[form.setpoint].name.starts_with("WSet")
+        && device.points().any(|(_, fact)| STORAGE_MODELS.contains(&fact.model));
+    if (is_in_use || may_discharge) && !probe.link.guard.policy.is_bench() {
+        return Err(Stop::not_safe(
+            "the setpoint is in use, and the test would replace it for minutes; this check runs only with --site bench",
+        ));
+    }
+    let free = protection
+        .free_value(control, form)
+        .ok_or(Stop::not_applicable("nothing says what 100 % of the setpoint is"))?;
+    let level =
+        if control.quantity == Quantity::PowerLimit { free * NEARLY_FREE / 100.0 } else { free };
+    let times = alphabet.times.iter().map(|&time| (*timer, time));
+    let switches = form.switches.iter().map(|switch| (switch.point, switch.on[0]));
+    for (id, value) in [(form.setpoint, level)].into_iter().chain(times).chain(switches) {
+        probe.link.guard.require_no_rival(probe.unit, profile[id].span)?;
+        probe.may_write(id, value)?;
+    }
+    Ok(level)
+}
