@@ -32,7 +32,9 @@ impl Knowledge {
         let (mut profile, mut firmware, mut has_other_models) = (map.clone(), firmware, false);
         for layout in mappers.iter().filter_map(|mapper| mapper.lay_out_from(map, overheard)) {
             match layout {
-                Layout::Points(points) => profile = Arc::new(Profile { points, ..(**map).clone() }),
+                Layout::Points(points) => {
+                    profile = Profile { points, ..(**map).clone() }.into_shared()
+                }
                 Layout::OtherModels => has_other_models = true,
             }
         }

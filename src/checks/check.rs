@@ -124,11 +124,20 @@ impl Check {
         body: impl AsyncFn(&mut Probe) -> Judged + 'static,
     ) -> Self {
         let body = Rc::new(body);
+        let body: Body = Rc::new(move |probe| {
+            let body = body.clone();
+            Box::pin(async move { body(probe).await })
+        });
+        Self::with_body(id, requirement.into(), source.into(), body)
+    }
+
+    /// The part of `must` that is not generic, so that it is compiled once and not for each check.
+    fn with_body(id: String, requirement: String, source: String, body: Body) -> Self {
         Self {
             id,
             level: Level::Must,
-            requirement: requirement.into(),
-            source: source.into(),
+            requirement,
+            source,
             stage: Stage::Reading,
             needs: Tiers::default(),
             needs_setting: None,
@@ -144,10 +153,7 @@ impl Check {
             observing: None,
             overhearing: None,
             medium: Medium::Values,
-            body: Rc::new(move |probe| {
-                let body = body.clone();
-                Box::pin(async move { body(probe).await })
-            }),
+            body,
         }
     }
 

@@ -105,7 +105,7 @@ impl Snapshot {
         let is_scaled = |point: &crate::profile::Point| {
             point.tier.and(point.scale_at).is_some() && point.in_model.is_none()
         };
-        self.profile.points.iter().any(is_scaled).then(|| Arc::new(self.with_scales()))
+        self.profile.points.iter().any(is_scaled).then(|| self.with_scales().into_shared())
     }
 
     /// Gives each writable point its scale, so that test values and bounds are in its own unit.

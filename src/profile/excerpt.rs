@@ -15,7 +15,7 @@ impl<'a> Excerpts<'a> {
     pub fn of(whole: &'a Profile) -> Option<Self> {
         let frame = || Profile {
             points: Vec::new(),
-            index: None,
+
             reserved: Vec::new(),
             gates: Vec::new(),
             controls: Vec::new(),
@@ -28,7 +28,9 @@ impl<'a> Excerpts<'a> {
             heartbeats: Vec::new(),
             ..whole.clone()
         };
-        (whole.index.is_some() && whole.points.len() > LARGE)
+        (whole.device_code.is_none()
+            && whole.self_described.is_none()
+            && whole.points.len() > LARGE)
             .then(|| Self { whole, frame: frame() })
     }
 

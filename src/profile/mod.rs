@@ -119,8 +119,7 @@ pub struct Profile {
     pub serial_field: Option<(u8, Span)>,
     /// Sorted by table and address.
     pub points: Vec<Point>,
-    /// `None` where a device's own code may still change the points.
-    pub index: Option<relations::Index>,
+    pub index: relations::IndexSlot,
     pub reserved: Vec<Reserved>,
     pub identity: Option<Identity>,
     pub lease: Option<Lease>,
@@ -258,7 +257,7 @@ impl Profile {
     }
 
     fn count_before(&self, is_before: impl Fn(Span) -> bool) -> usize {
-        match &self.index {
+        match &self.index.0 {
             Some(index) => index.spans.partition_point(|&span| is_before(span)),
             None => self.points.partition_point(|point| is_before(point.span)),
         }

@@ -1,12 +1,23 @@
 //! Which points have to do with each other: switches, displays, and the two forms of a setpoint.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use super::{Condition, Control, ControlForm, PointId, Profile, Tier};
 use crate::wire::Span;
 
-/// Saves looking at all the points of a large map.
-#[derive(Clone, Debug)]
+/// The index of a profile whose points are final. A copy of a profile may still be changed, so it starts without one.
+#[derive(Debug, Default)]
+pub struct IndexSlot(pub(super) Option<Index>);
+
+impl Clone for IndexSlot {
+    fn clone(&self) -> Self {
+        Self(None)
+    }
+}
+
+/// Lookup tables that save a search through all the points of a large map.
+#[derive(Debug)]
 pub struct Index {
     /// For each point, those whose `when`, `shows` or `form-of` names it.
     referrers: BTreeMap<PointId, Vec<PointId>>,
@@ -15,7 +26,13 @@ pub struct Index {
 }
 
 impl Profile {
-    /// For a profile whose points are final, so that no question about one point looks at all the others.
+    /// Makes the profile final, and indexes its points.
+    pub fn into_shared(mut self) -> Arc<Self> {
+        self.build_index();
+        Arc::new(self)
+    }
+
+    /// Indexes the points, so that no question about one point looks at all the others.
     pub(super) fn build_index(&mut self) {
         let mut referrers: BTreeMap<_, Vec<_>> = BTreeMap::new();
         for id in self.ids() {
@@ -30,14 +47,14 @@ impl Profile {
             named.into_iter().for_each(|named| referrers.entry(named).or_default().push(id));
         }
         let spans = self.points.iter().map(|point| point.span).collect();
-        self.index = Some(Index { referrers, spans });
+        self.index.0 = Some(Index { referrers, spans });
     }
 
     /// In order, the points that may name this one in their `when`, `shows` or `form-of`.
     pub fn may_name(&self, id: PointId) -> impl Iterator<Item = PointId> {
         let indexed =
-            self.index.as_ref().and_then(|index| index.referrers.get(&id)).into_iter().flatten();
-        let unindexed = if self.index.is_some() { 0 } else { self.points.len() };
+            self.index.0.as_ref().and_then(|index| index.referrers.get(&id)).into_iter().flatten();
+        let unindexed = if self.index.0.is_some() { 0 } else { self.points.len() };
         indexed.copied().chain((0..unindexed).map(PointId))
     }
 

@@ -128,7 +128,7 @@ impl Plan {
                 takes_its_time: profile.is_whole_site() && policy.is_bench(),
                 bounds: profile.bounds(&options.bounds),
                 named_bounds: options.bounds.clone(),
-                profile: Arc::new(profile),
+                profile: profile.into_shared(),
                 firmware,
                 settings,
                 generation,

@@ -1,6 +1,6 @@
 //! Checks the names in the options against the profiles, and selects what to run.
 
-use globset::{Glob, GlobMatcher};
+use fast_glob::glob_match;
 
 use super::options::{find_fault, known_settings};
 use super::{Options, Plan};
@@ -21,16 +21,17 @@ pub fn plans(profiles: Vec<Profile>, options: &Options) -> Result<Vec<Plan>, Err
         plans.push(Plan::new(profile, options)?);
     }
     require_known_bounds(&plans, options)?;
-    let only = globs(&plans, "--only", &options.only)?;
-    let skip = globs(&plans, "--skip", &options.skip)?;
-    let matches = |globs: &[GlobMatcher], id: &str| globs.iter().any(|glob| glob.is_match(id));
+    let Options { only, skip, .. } = options;
+    require_matching_globs(&plans, "--only", only)?;
+    require_matching_globs(&plans, "--skip", skip)?;
+    let matches = |globs: &[String], id: &str| globs.iter().any(|glob| glob_match(glob, id));
     let is_alone = plans.len() == 1;
     for plan in &mut plans {
         plan.owns_bounds = is_alone;
         plan.checks.retain(|check| {
             // The limits hold for whatever the selected checks measure.
             let is_limit = check.id.starts_with(grid_code::FAMILY);
-            (only.is_empty() || is_limit || matches(&only, &check.id)) && !matches(&skip, &check.id)
+            (only.is_empty() || is_limit || matches(only, &check.id)) && !matches(skip, &check.id)
         });
     }
     if plans.iter().any(|plan| !plan.checks.is_empty()) {
@@ -100,17 +101,15 @@ fn require_known_bounds(plans: &[Plan], options: &Options) -> Result<(), Mistake
         .map_or(Ok(()), |name| Err(format!("the bounds on {name} have no value in common").into()))
 }
 
-fn globs(plans: &[Plan], option: &str, patterns: &[String]) -> Result<Vec<GlobMatcher>, Mistake> {
-    let compile = |pattern: &String| {
-        let glob =
-            Glob::new(pattern).map_err(|error| format!("{option}: {error}"))?.compile_matcher();
-        if plans.iter().flat_map(|plan| &plan.checks).any(|check| glob.is_match(&check.id)) {
-            return Ok(glob);
+fn require_matching_globs(plans: &[Plan], option: &str, globs: &[String]) -> Result<(), Mistake> {
+    for glob in globs {
+        fast_glob::validate(glob).map_err(|error| format!("{option} `{glob}`: {error}"))?;
+        if !plans.iter().flat_map(|plan| &plan.checks).any(|check| glob_match(glob, &check.id)) {
+            let hint = listing("checks", plans.iter().map(|plan| &*plan.site.profile));
+            return Err(format!("{option} `{glob}` matches no check; see {hint}").into());
         }
-        let hint = listing("checks", plans.iter().map(|plan| &*plan.site.profile));
-        Err(format!("{option} `{pattern}` matches no check; see {hint}").into())
-    };
-    patterns.iter().map(compile).collect()
+    }
+    Ok(())
 }
 
 /// The command that shows the valid names.

@@ -52,7 +52,7 @@ impl Unit {
         let setup = Setup {
             fault,
             mutant,
-            profile: configured.map_or(map, Arc::new),
+            profile: configured.map_or(map, Profile::into_shared),
             units: vec![id],
             ..whole.clone()
         };

@@ -12,7 +12,7 @@ pub fn shared(profile: Profile) -> Arc<Profile> {
     in_use.retain(|known| known.strong_count() > 0);
     let known = in_use.iter().filter_map(Weak::upgrade).find(|known| is_same(known, &profile));
     known.unwrap_or_else(|| {
-        let new = Arc::new(profile);
+        let new = profile.into_shared();
         in_use.push(Arc::downgrade(&new));
         new
     })

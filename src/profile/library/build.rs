@@ -107,7 +107,7 @@ fn build(library: &Library, file: &schema::File, reference: &str) -> Result<Prof
         parts: Vec::new(),
         reserved: Vec::new(),
         points: Vec::new(),
-        index: None,
+        index: Default::default(),
         gates: Vec::new(),
         controls: Vec::new(),
         physics: Default::default(),

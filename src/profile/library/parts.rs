@@ -40,7 +40,7 @@ pub fn devices(file: &schema::File, whole: &Profile) -> Result<Vec<Arc<Profile>>
             ..whole.clone()
         };
         points::add(file, Some(device), &mut part)?;
-        physics::add(file, Some(device), &mut part).map(|()| Arc::new(part))
+        physics::add(file, Some(device), &mut part).map(|()| part.into_shared())
     };
     file.device.iter().map(part).collect()
 }
@@ -53,7 +53,7 @@ pub fn included(library: &Library, file: &schema::File) -> Result<Vec<Arc<Profil
     let load = |name: &toml::Spanned<String>| {
         let part = library.named(name.get_ref()).and_then(Result::ok);
         let part = part.filter(|part| !part.is_whole_site() && part.is_mapped());
-        part.map(Arc::new)
+        part.map(Profile::into_shared)
             .ok_or(mistake(name, format!("`{}` is no built-in interface", name.get_ref())))
     };
     file.includes.iter().map(load).collect()

@@ -237,10 +237,8 @@ impl Inverter {
 
     fn touched(&self, span: Span) -> &[Point] {
         let first = self.points.partition_point(|point| point.span.end() <= span.address.into());
-        &self.points[first
-            ..first
-                + self.points[first..]
-                    .partition_point(|point| u32::from(point.span.address) < span.end())]
+        let rest = &self.points[first..];
+        &rest[..rest.iter().take_while(|point| u32::from(point.span.address) < span.end()).count()]
     }
 
     fn slice(&self, span: Span) -> Option<&[u8]> {
