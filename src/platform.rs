@@ -57,9 +57,10 @@ fn is_plain(argument: &str, marks: &str) -> bool {
 }
 
 fn quoted_for_unix(argument: &str) -> String {
-    match is_plain(argument, "-_./:,=") {
-        true => argument.into(),
-        false => shlex::try_quote(argument).map_or(argument.into(), Into::into),
+    if is_plain(argument, "-_./:,=") {
+        argument.into()
+    } else {
+        shlex::try_quote(argument).map_or(argument.into(), Into::into)
     }
 }
 

@@ -172,9 +172,13 @@ fn plan_for(address: SocketAddr, server: &Server, scope: &Scope) -> Plan {
 
 fn why_unmapped(server: &Server, plan: &Plan) -> String {
     let asked = Units(server.units.keys().copied().collect());
-    match server.units.values().any(Option::is_some) {
-        true => "the traffic does not show which points the device has; give an image from `regcheck read --save` with --image".into(),
-        false => format!("{} is on unit {}, and the requests go to unit {asked}; see --unit", plan.site.profile.name, plan.site.profile.unit),
+    if server.units.values().any(Option::is_some) {
+        "the traffic does not show which points the device has; give an image from `regcheck read --save` with --image".into()
+    } else {
+        format!(
+            "{} is on unit {}, and the requests go to unit {asked}; see --unit",
+            plan.site.profile.name, plan.site.profile.unit
+        )
     }
 }
 

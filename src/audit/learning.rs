@@ -81,9 +81,10 @@ fn bytes_at(span: Span, overheard: &Overheard) -> Option<Vec<u8>> {
         .addresses()
         .map(|address| overheard.registers.get(&(span.table, address)).copied())
         .collect::<Option<_>>()?;
-    Some(match span.table.holds_bits() {
-        true => pack_bits(words.into_iter().map(|bit| bit != 0)),
-        false => words.into_iter().flat_map(u16::to_be_bytes).collect(),
+    Some(if span.table.holds_bits() {
+        pack_bits(words.into_iter().map(|bit| bit != 0))
+    } else {
+        words.into_iter().flat_map(u16::to_be_bytes).collect()
     })
 }
 

@@ -156,9 +156,10 @@ impl Traffic {
                 frame.has_sound_header()
                     && matches!(Request::parse(frame.pdu), Ok(Request::Read(_)))
             };
-            return self.counts.omit(match Frame::view(&segment.data).is_some_and(is_read) {
-                true => Omission::OtherPort(segment.destination.port()),
-                false => Omission::OtherTraffic,
+            return self.counts.omit(if Frame::view(&segment.data).is_some_and(is_read) {
+                Omission::OtherPort(segment.destination.port())
+            } else {
+                Omission::OtherTraffic
             });
         };
         if segment.missing > 0 {

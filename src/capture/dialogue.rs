@@ -255,7 +255,8 @@ impl Dialogue {
         self.is_spoilt |= !is_sound;
         let pdu = exchange.request_pdu();
         let parsed = Request::parse(pdu);
-        if let Some(&function) = pdu.first().filter(|_| exchange.request.get(2..4) == Some(&[0, 0]))
+        if let Some(&function) = pdu.first()
+            && exchange.request.get(2..4) == Some(&[0, 0])
         {
             count(Side::Client, function, outlet);
             if is_sound && parsed == Err(RequestFlaw::UnknownFunction) {
@@ -289,7 +290,9 @@ impl Dialogue {
         let (reply, line) = self.as_tcp(bytes);
         let place = self.place_of(&reply, outlet);
         let function = Frame::view(&reply).and_then(|frame| frame.pdu.first().copied());
-        if let Some(function) = function.filter(|_| shape == Shape::Sound || place.is_some()) {
+        if let Some(function) = function
+            && (shape == Shape::Sound || place.is_some())
+        {
             count(Side::Server, function, outlet);
         }
         self.last_reply_at = completed.time;

@@ -152,9 +152,10 @@ impl Framer {
             *end = end.saturating_sub(size);
             *end > 0
         });
-        let bytes = match size == self.buffer.len() {
-            true => std::mem::take(&mut self.buffer),
-            false => self.buffer.drain(..size).collect(),
+        let bytes = if size == self.buffer.len() {
+            std::mem::take(&mut self.buffer)
+        } else {
+            self.buffer.drain(..size).collect()
         };
         Some(Piece { shape, bytes, started, completed, was_split: last > 0, is_doubtful: false })
     }

@@ -63,7 +63,9 @@ async fn agrees(probe: &mut Probe, rule: &Agreement) -> Judged {
         )));
     }
     let is_required = edition.presence(&other[*there]) == Presence::Required;
-    if let Some(lease) = profile.lease.as_ref().filter(|_| profile.is_unspecified_when_idle(here)) {
+    if let Some(lease) = profile.lease.as_ref()
+        && profile.is_unspecified_when_idle(here)
+    {
         let mut is_configured = true;
         let write = match working_setpoint(probe).await {
             Ok(live) if live.setpoint.percent_of.is_none() => {

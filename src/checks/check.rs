@@ -287,9 +287,10 @@ impl Check {
 
     /// The guide to Modbus TCP does not bind a device on a serial line.
     pub fn cited_for_a_line(self) -> Self {
-        match self.source.starts_with(TCP_GUIDE) && self.medium != Medium::Tcp {
-            true => Self { source: format!("{SERIAL_LINE}, 2.4"), ..self },
-            false => self,
+        if self.source.starts_with(TCP_GUIDE) && self.medium != Medium::Tcp {
+            Self { source: format!("{SERIAL_LINE}, 2.4"), ..self }
+        } else {
+            self
         }
     }
 

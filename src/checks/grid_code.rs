@@ -89,8 +89,9 @@ fn judge(probe: &Probe, name: &str, limit: Limit, allowed: &str) -> Judged {
     let excess = excess.into_iter().flatten().fold(0.0, f64::max);
     let finding = Finding::new(allowed, measured.to_string()).shown_by([measured.exchange]);
     let doubt = if excess > 0.0 { ", which is at the limit within its uncertainty" } else { "" };
-    Ok(match excess > measured.uncertainty {
-        true => probe.report([finding]),
-        false => probe.report(None).noting(format!("{measured}{doubt}")),
+    Ok(if excess > measured.uncertainty {
+        probe.report([finding])
+    } else {
+        probe.report(None).noting(format!("{measured}{doubt}"))
     })
 }

@@ -79,11 +79,12 @@ async fn blocks(probe: &mut Probe) -> Result<Vec<Block>, Stop> {
 impl Block {
     /// The shares say where it starts and ends. `None` if that is no read to make.
     fn part(&self, shares: [f64; 2], may_cut: bool) -> Option<Span> {
-        let [one, other] = shares.map(|share| match may_cut || self.joints.len() < 3 {
-            true => {
+        let [one, other] = shares.map(|share| {
+            if may_cut || self.joints.len() < 3 {
                 u32::from(self.span.address) + (f64::from(self.span.quantity + 1) * share) as u32
+            } else {
+                self.joints[(self.joints.len() as f64 * share) as usize]
             }
-            false => self.joints[(self.joints.len() as f64 * share) as usize],
         });
         let part =
             Span::new(self.span.table, one.min(other).try_into().ok()?, one.abs_diff(other) as u16);
@@ -157,7 +158,8 @@ async fn compare(
         agreeing += same.len();
         let is_suspect = answer.data().is_some()
             || matches!(answer, Answer::Refused(_)) && !block.is_cut_by(part);
-        if let Some(&one) = other.first().filter(|_| is_suspect)
+        if let Some(&one) = other.first()
+            && is_suspect
             && let Some(finding) = confirm(probe, block, part, one).await?
         {
             if answer.data().is_some() && !finding.is_warning {

@@ -73,7 +73,9 @@ async fn run_all(jobs: &[Job], out: &Path, interrupt: &Interrupt) -> Ended {
 }
 
 async fn run_one(job: &Job, folder: &Path, interrupt: &Interrupt) -> Ended {
-    if let Some(notice) = report::announce_run(&job.plan).filter(|_| !job.plan.is_embedded()) {
+    if let Some(notice) = report::announce_run(&job.plan)
+        && !job.plan.is_embedded()
+    {
         say(format!("{notice}\nJournal: {}\n", folder.display()));
     }
     let mut progress = Progress::start();

@@ -50,11 +50,10 @@ pub fn command(Arguments { old, new, json, strict, html, out }: Arguments) -> En
     }
     out.map(|out| files::write_json(&out.join("diff.json"), &diff)).transpose()?;
     let style = style_of_status(status);
-    say(match json {
-        true => format!("{:#}", serde_json::json!(diff)),
-        false => {
-            format!("{}\n\n{style}{}{style:#}: {}.", diff.describe(), status.name(), diff.counts())
-        }
+    say(if json {
+        format!("{:#}", serde_json::json!(diff))
+    } else {
+        format!("{}\n\n{style}{}{style:#}: {}.", diff.describe(), status.name(), diff.counts())
     });
     Ok(status)
 }

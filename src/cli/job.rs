@@ -42,7 +42,9 @@ impl Job {
         // Before the run, so that one which dies leaves no old verdict that looks like its own.
         let earlier = report::set_aside(folder)?;
         let run = execute(&self.plan, journal, interrupt, observer).await;
-        if let Some(why) = run.refusal.clone().filter(|_| run.write_requests == 0) {
+        if let Some(why) = run.refusal.clone()
+            && run.write_requests == 0
+        {
             return Err(why.into());
         }
         let mut report = Report::new(&self.plan, &run, folder);
@@ -54,12 +56,13 @@ impl Job {
 
 pub fn load_baseline(path: &Path, plan: &Plan) -> Result<Report, Error> {
     let report = Report::load(path)?;
-    match report.profile == plan.site.profile.name {
-        true => Ok(report),
-        false => Err(Error::usage(format!(
+    if report.profile == plan.site.profile.name {
+        Ok(report)
+    } else {
+        Err(Error::usage(format!(
             "the baseline is of profile {}, not {}",
             report::harmless(&report.profile),
             plan.site.profile.name
-        ))),
+        )))
     }
 }

@@ -72,7 +72,9 @@ pub fn command(Arguments { profile, reach, facts, json, save }: Arguments) -> En
     missing
         .iter()
         .for_each(|why| complain(format!("{BAD}error:{BAD:#} {}: {why}", options.target)));
-    if let Some(path) = save.filter(|_| !snapshots.is_empty()) {
+    if let Some(path) = save
+        && !snapshots.is_empty()
+    {
         image.save(&path)?;
     }
     Ok(if missing.is_empty() { Status::Fine } else { Status::NoVerdict })

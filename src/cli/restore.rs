@@ -74,9 +74,10 @@ pub fn command(Arguments { mut folder, reach, allow, abandon }: Arguments) -> En
         Interrupt::on_signals()?;
         restore_journal(journal, &options).await
     })??;
-    say(match restorations.is_empty() {
-        true => "Nothing to restore: the run had not yet changed anything.".into(),
-        false => describe_restorations(&restorations, &folder),
+    say(if restorations.is_empty() {
+        "Nothing to restore: the run had not yet changed anything.".into()
+    } else {
+        describe_restorations(&restorations, &folder)
     });
     let failed = restorations.iter().any(|restoration| restoration.state == State::LeftChanged);
     Ok(if failed { Status::LeftChanged } else { Status::Fine })

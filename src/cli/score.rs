@@ -17,11 +17,12 @@ pub fn command(profiles: &[Profile], options: &Options, count: usize) -> Ended {
             is_any_scored = true;
         }
     }
-    match is_any_scored {
-        true => Ok(Status::Fine),
-        false => Err(Error::usage(
+    if is_any_scored {
+        Ok(Status::Fine)
+    } else {
+        Err(Error::usage(
             "faults are generated from a profile's points, and this profile has none that could show one",
-        )),
+        ))
     }
 }
 

@@ -125,16 +125,19 @@ fn describe(selftest: &Selftest, seed: u64) -> String {
 fn row(trial: &Trial) -> [String; 2] {
     let meant = &trial.fault.caught_by;
     let missed = trial.missed_by();
-    let mut text = match missed.is_empty() {
-        true => format!("{GOOD}caught{GOOD:#} by {}", meant.join(", ")),
-        false => format!("{BAD}SURVIVED{BAD:#} {}", missed.join(", ")),
+    let mut text = if missed.is_empty() {
+        format!("{GOOD}caught{GOOD:#} by {}", meant.join(", "))
+    } else {
+        format!("{BAD}SURVIVED{BAD:#} {}", missed.join(", "))
     };
     let others: Vec<&str> =
         trial.caught_by.iter().filter(|id| !meant.contains(id)).map(String::as_str).collect();
     if !others.is_empty() {
         text += &format!(" (also {})", others.join(", "));
     }
-    if let Some(why) = trial.unjudged.first().filter(|_| !missed.is_empty()) {
+    if let Some(why) = trial.unjudged.first()
+        && !missed.is_empty()
+    {
         text += &format!("; not judged: {why}");
     }
     if trial.left_changed {

@@ -44,9 +44,10 @@ impl Factors {
         let decimals_scale =
             columns.is_empty() && entries.iter().all(|entry| entry.scaling.factors.is_empty());
         if entries.iter().any(|entry| entry.scaling.decimals.is_some()) {
-            notes.add(match decimals_scale {
-                true => "The decimal places scale each whole number: one place means tenths.",
-                false => "The list gives factors, so its decimal places are taken to be for display alone.",
+            notes.add(if decimals_scale {
+                "The decimal places scale each whole number: one place means tenths."
+            } else {
+                "The list gives factors, so its decimal places are taken to be for display alone."
             });
         }
         let mut factors = Self { meanings: BTreeMap::new(), ranges_are_raw: false, decimals_scale };
@@ -132,14 +133,11 @@ impl Factors {
         };
         self.ranges_are_raw = are_raw;
         if !scaled_ranges.is_empty() {
-            notes.add(match are_raw {
-                true => format!(
+            notes.add(if are_raw { format!(
                     "The list's ranges are raw register values, before the factor, {why} (--scaled-ranges)."
-                ),
-                false => {
+                ) } else {
                     format!("The list's ranges are values, after the factor, {why} (--raw-ranges).")
-                }
-            });
+                });
         }
     }
 }

@@ -90,9 +90,10 @@ fn joined(upper: &[String], lower: &Row) -> Vec<String> {
         let (own, detail) = (upper.get(place).map_or("", String::as_str), lower.cell(place));
         above = if own.is_empty() && !detail.is_empty() { above } else { own };
         let is_range = headers::field(above) == Some(Field::Range);
-        match above == detail || is_range && !detail.is_empty() {
-            true => detail.to_owned(),
-            false => format!("{above} {detail}").trim().to_owned(),
+        if above == detail || is_range && !detail.is_empty() {
+            detail.to_owned()
+        } else {
+            format!("{above} {detail}").trim().to_owned()
         }
     };
     (0..upper.len().max(lower.cells.len())).map(cell).collect()
@@ -118,7 +119,9 @@ pub fn divide<'a>(rows: &'a [Row], options: &Import) -> Result<Listing<'a>, Mist
             header = header.map(|upper| joined(&upper, row));
         } else if is_header {
             header = Some(row.cells.clone());
-        } else if let Some(header) = header.as_ref().filter(|_| row.filled().nth(1).is_some()) {
+        } else if let Some(header) = header.as_ref()
+            && row.filled().nth(1).is_some()
+        {
             if !bodies.contains_key(header) {
                 headers.push(header.clone());
             }

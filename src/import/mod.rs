@@ -174,9 +174,8 @@ fn note_defaults(
     }
     let sections = BTreeSet::from_iter(registers.iter().map(|register| &register.section));
     let mut columns = listing.layouts().flat_map(|columns| columns.of(Field::Section));
-    if let Some(column) = columns
-        .find(|column| column.says(lazy_regex::regex!("service|device")))
-        .filter(|_| sections.len() > 1)
+    if let Some(column) = columns.find(|column| column.says(lazy_regex::regex!("service|device")))
+        && sections.len() > 1
     {
         notes.add(format!(
             "CHECK: `{}` divides the list into {} sections. If each answers on a unit id of its own, import one at a time, with --section NAME and --unit ID.",

@@ -63,9 +63,10 @@ impl Numbering {
             ),
             None => format!("Addressing: {base}-based, {why} (--address-base). The list's {base} is address 0 on the wire. The profile uses the wire addresses."),
         });
-        if let Some(first) = registers
-            .first()
-            .filter(|_| unit.is_some() && base == 0 && options.address_base.is_none())
+        if let Some(first) = registers.first()
+            && unit.is_some()
+            && base == 0
+            && options.address_base.is_none()
         {
             notes.add(format!(
                 "CHECK: the numbers look like 3xxxx and 4xxxx numbering, but {0} is taken as address {0} on the wire. If 30001 means input register 0 and 40001 means holding register 0, give --address-base 40001.",

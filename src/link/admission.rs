@@ -52,9 +52,10 @@ pub enum Denied {
 impl Denied {
     /// `level` is in percent, or NaN if it is not known.
     pub fn limit_in_force(level: f64) -> Self {
-        Self::LimitInForce(match level.is_nan() {
-            true => "a limit".into(),
-            false => format!("the limit of {}", quantity(level, "%")),
+        Self::LimitInForce(if level.is_nan() {
+            "a limit".into()
+        } else {
+            format!("the limit of {}", quantity(level, "%"))
         })
     }
 }

@@ -31,7 +31,8 @@ pub async fn record_identity(probe: &mut Probe, survey: &Snapshot) -> Result<(),
     });
     let of_device = probe.mappers().into_iter().flat_map(|mapper| mapper.identity(&profile));
     let mut marks = Vec::from_iter(of_device.chain(serials.first().copied()).filter_map(mark));
-    if let Some((read_from, span)) = profile.serial_field.filter(|_| marks.is_empty())
+    if let Some((read_from, span)) = profile.serial_field
+        && marks.is_empty()
         && let Some(bytes) =
             probe.read_if_there(read_from, span).await?.filter(|own| says_something(own))
     {

@@ -35,8 +35,8 @@ pub async fn journal_point(probe: &mut Probe, id: PointId) -> Result<(), Stop> {
     take_control(probe, id).await?;
     Box::pin(journal_what_it_reverts(probe, id)).await?;
     let is_plain = profile.controls_with(id).next().is_none();
-    if let Some(scale) =
-        profile[id].scale_at.and_then(|at| profile.holding(at)).filter(|_| is_plain)
+    if let Some(scale) = profile[id].scale_at.and_then(|at| profile.holding(at))
+        && is_plain
     {
         probe.snapshot(&[scale]).await?;
         probe.protection()?.require_same_scale(id)?;
@@ -66,9 +66,10 @@ pub async fn journal_point(probe: &mut Probe, id: PointId) -> Result<(), Stop> {
     let change = change_of(id, &found, &probe.writable(profile[id].span)?, probe.protection()?)?;
     let old = change.old.clone();
     probe.record(change)?;
-    match is_plain && has_been_moved(probe, id, &old.0) {
-        true => Err(probe.link.guard.give_way(probe.unit, profile[id].span, old).into()),
-        false => Ok(()),
+    if is_plain && has_been_moved(probe, id, &old.0) {
+        Err(probe.link.guard.give_way(probe.unit, profile[id].span, old).into())
+    } else {
+        Ok(())
     }
 }
 

@@ -26,12 +26,13 @@ pub async fn configured_setpoint(probe: &mut Probe) -> Result<LiveSetpoint, Stop
 /// The configured setpoint, for checks that stand on its working.
 pub async fn working_setpoint(probe: &mut Probe) -> Result<LiveSetpoint, Stop> {
     let live = configured_setpoint(probe).await?;
-    match live.works {
-        true => Ok(live),
-        false => Err(Stop::inconclusive(format!(
+    if live.works {
+        Ok(live)
+    } else {
+        Err(Stop::inconclusive(format!(
             "a valid write to {} does not read back",
             probe.profile[live.setpoint.write].label()
-        ))),
+        )))
     }
 }
 

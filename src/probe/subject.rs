@@ -23,9 +23,10 @@ pub async fn subject(probe: &mut Probe, id: PointId) -> Result<Subject, Stop> {
         }
         if lease.setpoint_written_at(id).is_some() {
             let instead = profile[live.setpoint.write].label();
-            return Err(Stop::not_applicable(match live.works {
-                true => format!("the device is configured for {instead}"),
-                false => format!("nothing shows that it is configured; {instead} is judged"),
+            return Err(Stop::not_applicable(if live.works {
+                format!("the device is configured for {instead}")
+            } else {
+                format!("nothing shows that it is configured; {instead} is judged")
             }));
         }
     }
@@ -217,11 +218,10 @@ async fn select(probe: &mut Probe, when: &Condition) -> Result<(), Stop> {
         written => drop(written?),
     }
     let is_met = |snapshot: &Snapshot| when.is_met_by(snapshot.number(when.point));
-    match is_met(&probe.watch(&[when.point], is_met).await?) {
-        true => Ok(()),
-        false => {
-            Err(Stop::not_applicable(format!("{wanted}, which the device is not configured for")))
-        }
+    if is_met(&probe.watch(&[when.point], is_met).await?) {
+        Ok(())
+    } else {
+        Err(Stop::not_applicable(format!("{wanted}, which the device is not configured for")))
     }
 }
 

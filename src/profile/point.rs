@@ -146,9 +146,10 @@ impl Point {
         let resolution = self.format.resolution().max(display_resolution.unwrap_or_default());
         let width = self.ranges.required(None).map_or(f64::INFINITY, |range| range.max - range.min);
         let is_narrow = width < 100.0 && resolution == 0.0 || width < 4.0 && resolution < 1.0;
-        let step = match is_narrow {
-            true => (width / 4.0).min(0.01),
-            false => (value.abs() / 1000.0).round().max(1.0),
+        let step = if is_narrow {
+            (width / 4.0).min(0.01)
+        } else {
+            (value.abs() / 1000.0).round().max(1.0)
         };
         if resolution > 0.0 { (step / resolution).ceil() * resolution } else { step }
     }

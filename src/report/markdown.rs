@@ -42,15 +42,16 @@ pub fn table<const N: usize>(
         .checked_sub(most)
         .filter(|&more| more > 0)
         .map(|more| format!("\nAnd {more} more.\n"));
-    match rows.is_empty() {
-        true => String::new(),
-        false => format!(
+    if rows.is_empty() {
+        String::new()
+    } else {
+        format!(
             "\n### {title}\n\n| {} |\n{}|\n{}{}",
             header.join(" | "),
             "|---".repeat(N),
             rows[..rows.len().min(most)].concat(),
             more.unwrap_or_default()
-        ),
+        )
     }
 }
 

@@ -88,8 +88,8 @@ impl Progress {
                 if self.announced.insert(text.clone()) {
                     self.bar.suspend(|| say(format!("On unit {}:\n{text}\n", found.unit)));
                 }
-                if let Some((time, notice)) =
-                    countdown(policy, writes).filter(|_| !self.has_counted_down)
+                if let Some((time, notice)) = countdown(policy, writes)
+                    && !self.has_counted_down
                 {
                     self.has_counted_down = true;
                     *pause = time;

@@ -95,9 +95,10 @@ impl Offence {
     pub fn by_place(&self) -> Vec<Self> {
         let alone = Self { affects: Vec::new(), ..self.clone() };
         let at = |Place { unit, address, point }| Self { unit, address, point, ..alone.clone() };
-        match self.affects.is_empty() {
-            true => vec![alone],
-            false => self.affects.iter().cloned().map(at).collect(),
+        if self.affects.is_empty() {
+            vec![alone]
+        } else {
+            self.affects.iter().cloned().map(at).collect()
         }
     }
 

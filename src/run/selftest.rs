@@ -172,8 +172,8 @@ async fn run_with(plan: &Plan, fault: Option<SeededFault>) -> Run {
         plan.site.generation.cases = plan.options.cases.or(Some(FUZZ_CASES));
     }
     // Each interface meets its faults with its whole suite under its own profile.
-    if let Some(fault) =
-        plan.fault.as_ref().filter(|_| needs_soak || plan.site.profile.is_whole_site())
+    if let Some(fault) = plan.fault.as_ref()
+        && (needs_soak || plan.site.profile.is_whole_site())
     {
         plan.checks.retain(|check| fault.caught_by.contains(&check.id));
     }

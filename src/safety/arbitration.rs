@@ -120,9 +120,10 @@ impl Trial<'_> {
         });
         let Some(role) = &entry.role else { return (!holds_a_limit).then(|| before.clone()) };
         let room = role.room.range();
-        let value = match role.is_limit {
-            true => room.max.min(state? - STEP_DOWN * role.per_level?),
-            false => entry.number(&before.0)?,
+        let value = if role.is_limit {
+            room.max.min(state? - STEP_DOWN * role.per_level?)
+        } else {
+            entry.number(&before.0)?
         };
         let is_legal =
             entry.watch.as_ref()?.legal.is_none_or(|legal| legal.range().contains(value));

@@ -113,9 +113,10 @@ pub fn require_documented_word_order(survey: &Snapshot) -> Result<(), Hazard> {
     let (right, swapped): (Vec<_>, Vec<_>) =
         orders.partition(|order| *order == FloatOrder::AsDocumented);
     // One swapped float among sound ones is that point's own fault.
-    match swapped.len() > usize::from(!right.is_empty()) && swapped.len() * 2 >= right.len() {
-        true => Err(Hazard::WordsSwapped),
-        false => Ok(()),
+    if swapped.len() > usize::from(!right.is_empty()) && swapped.len() * 2 >= right.len() {
+        Err(Hazard::WordsSwapped)
+    } else {
+        Ok(())
     }
 }
 

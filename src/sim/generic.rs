@@ -40,9 +40,12 @@ impl Generic {
         let controls = || {
             values.profile.controls.iter().zip(&self.0).filter(|(control, _)| control.is_judged())
         };
-        let in_its_unit = |control: &Control, level: f64| match !point.unit.starts_with('%') {
-            true => level * nominal(values, control) / 100.0 / prefix_of(&point.unit),
-            false => level,
+        let in_its_unit = |control: &Control, level: f64| {
+            if !point.unit.starts_with('%') {
+                level * nominal(values, control) / 100.0 / prefix_of(&point.unit)
+            } else {
+                level
+            }
         };
         let is_leased = values.profile.lease.as_ref().and_then(|lease| lease.effect()) == Some(id);
         if let Some((control, own)) =

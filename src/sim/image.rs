@@ -125,9 +125,10 @@ impl Image {
 }
 
 pub fn add_reply(registers: &mut Registers, span: Span, data: &[u8]) {
-    let values: Vec<u16> = match span.table.holds_bits() {
-        true => unpack_bits(data, span.quantity).map(u16::from).collect(),
-        false => data.chunks(2).filter_map(|word| word_at(word, 0)).collect(),
+    let values: Vec<u16> = if span.table.holds_bits() {
+        unpack_bits(data, span.quantity).map(u16::from).collect()
+    } else {
+        data.chunks(2).filter_map(|word| word_at(word, 0)).collect()
     };
     registers.extend(span.addresses().map(|address| (span.table, address)).zip(values));
 }

@@ -78,16 +78,18 @@ impl Link {
             return Passage::Lost;
         }
         if self.last_served.is_some_and(|last| now < last + gap) {
-            return match readings.is("sim.too-soon", "gateway") {
-                true => Passage::Refused(Exception(0x0B)),
-                false => Passage::Lost,
+            return if readings.is("sim.too-soon", "gateway") {
+                Passage::Refused(Exception(0x0B))
+            } else {
+                Passage::Lost
             };
         }
         self.last_served = Some(now);
         let is_too_long = |most: u16| matches!(Request::parse(pdu), Ok(Request::Read(span)) if !span.table.holds_bits() && span.quantity > most);
-        match readings.parsed("sim.largest-read").is_some_and(is_too_long) {
-            true => Passage::Refused(Exception::ILLEGAL_ADDRESS),
-            false => Passage::Through,
+        if readings.parsed("sim.largest-read").is_some_and(is_too_long) {
+            Passage::Refused(Exception::ILLEGAL_ADDRESS)
+        } else {
+            Passage::Through
         }
     }
 
@@ -98,9 +100,10 @@ impl Link {
 
 pub fn latency(setup: &Setup, pdu: &[u8]) -> Duration {
     let is_read = |address: u16| matches!(Request::parse(pdu), Ok(Request::Read(span)) if span.addresses().any(|own| own == address));
-    match setup.readings.parsed("sim.slow-register").is_some_and(is_read) {
-        true => setup.profile.timeout * 3 / 2,
-        false => setup.readings.duration("sim.latency").unwrap_or_default(),
+    if setup.readings.parsed("sim.slow-register").is_some_and(is_read) {
+        setup.profile.timeout * 3 / 2
+    } else {
+        setup.readings.duration("sim.latency").unwrap_or_default()
     }
 }
 

@@ -151,9 +151,10 @@ impl Unit {
             }
         }
         bytes.truncate(size);
-        Ok(match span.table.holds_bits() {
-            true => pack_bits(bytes.chunks(2).map(|word| word[1] & 1 == 1)),
-            false => bytes,
+        Ok(if span.table.holds_bits() {
+            pack_bits(bytes.chunks(2).map(|word| word[1] & 1 == 1))
+        } else {
+            bytes
         })
     }
 
@@ -220,9 +221,12 @@ impl Unit {
         let bits: Vec<u8> = unpack_bits(data, span.quantity).map(u8::from).collect();
         for (index, address) in span.addresses().enumerate() {
             let here = Span::new(span.table, address, 1);
-            let bytes = |words: u16| match span.table.holds_bits() {
-                true => bits.get(index..=index),
-                false => data.get(index * 2..(index + usize::from(words)) * 2),
+            let bytes = |words: u16| {
+                if span.table.holds_bits() {
+                    bits.get(index..=index)
+                } else {
+                    data.get(index * 2..(index + usize::from(words)) * 2)
+                }
             };
             match self.point_at(span.table, address).map(|id| (id, &profile[id])) {
                 Some((_, point)) if point.tier.is_none() || !span.contains(point.span) => {

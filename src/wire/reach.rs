@@ -36,8 +36,9 @@ pub fn value_in(point: Span, written: Span, data: &[u8]) -> Option<Vec<u8>> {
     let offset = usize::from(
         point.address.checked_sub(written.address).filter(|_| written.contains(point))?,
     );
-    match point.table.holds_bits() {
-        true => Some(vec![data.get(offset / 8)? >> (offset % 8) & 1]),
-        false => data.get(offset * 2..offset * 2 + point.byte_count()).map(<[u8]>::to_vec),
+    if point.table.holds_bits() {
+        Some(vec![data.get(offset / 8)? >> (offset % 8) & 1])
+    } else {
+        data.get(offset * 2..offset * 2 + point.byte_count()).map(<[u8]>::to_vec)
     }
 }

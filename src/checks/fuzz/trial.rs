@@ -178,10 +178,10 @@ impl Tester {
         if matches!(exchange.parsed(), Some(Reply::Written)) {
             // What a legal write of an odd value does is judged by `run`; it must not stand.
             self.reset(probe).await?;
-        } else if let Some(finding) = self.change(&before, &exchange).filter(|_| {
-            exchange.parsed() != Some(Reply::Accepted)
-                && (exchange.reply.is_some() || !exchange.is_write())
-        }) {
+        } else if let Some(finding) = self.change(&before, &exchange)
+            && exchange.parsed() != Some(Reply::Accepted)
+            && (exchange.reply.is_some() || !exchange.is_write())
+        {
             return Ok(Some(Incident {
                 harm: Harm::Corruption,
                 finding: finding.shown_by([index]),

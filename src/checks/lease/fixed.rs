@@ -125,12 +125,13 @@ fn keep_lapsed(probe: &mut Probe, property: LeaseProperty) {
 /// Without a timer that runs out on time, the other scripts would show nothing.
 async fn require_expiry(probe: &mut Probe) -> Result<(), Stop> {
     require_no_rival(probe)?;
-    match plain_expiry(probe).await?.is_none() {
-        true => Ok(()),
-        false => Err(Stop::inconclusive(format!(
+    if plain_expiry(probe).await?.is_none() {
+        Ok(())
+    } else {
+        Err(Stop::inconclusive(format!(
             "this cannot be judged while {} fails",
             probe.profile.check_id("valid-time-expiry")
-        ))),
+        )))
     }
 }
 

@@ -135,9 +135,10 @@ async fn read_quantity(probe: &mut Probe) -> Judged {
     for start in readable(probe).await? {
         let too_long = start.with_quantity(start.table.max_read() + 1);
         // Where the addresses are at fault too, the specification gives both orders.
-        let allowed: &[_] = match is_mapped(probe, too_long).await? {
-            true => &[Exception::ILLEGAL_VALUE],
-            false => &[Exception::ILLEGAL_VALUE, Exception::ILLEGAL_ADDRESS],
+        let allowed: &[_] = if is_mapped(probe, too_long).await? {
+            &[Exception::ILLEGAL_VALUE]
+        } else {
+            &[Exception::ILLEGAL_VALUE, Exception::ILLEGAL_ADDRESS]
         };
         let finding =
             expect_refusal(probe, &Request::Read(start.with_quantity(0)).encode(), &allowed[..1])

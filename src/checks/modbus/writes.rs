@@ -92,7 +92,9 @@ async fn echo(probe: &mut Probe) -> Judged {
         }
     }
     let settable = probe.profile.settable().first().copied();
-    if let Some(id) = settable.filter(|_| !has_acknowledged_a_write(probe)) {
+    if let Some(id) = settable
+        && !has_acknowledged_a_write(probe)
+    {
         let subject = subject(probe, id).await?;
         probe.write(id, subject.test_values[0]).await?;
     }

@@ -24,9 +24,10 @@ pub struct ControlRun {
 struct ControlRuns(BTreeMap<PointId, Result<ControlRun, Stop>>);
 
 pub async fn try_lever(probe: &mut Probe, stepper: &mut Stepper<'_>) -> Result<Trial, Stop> {
-    match stepper.gauges.is_limit() {
-        true => Box::pin(try_limit(probe, stepper)).await,
-        false => Box::pin(try_two_way(probe, stepper)).await,
+    if stepper.gauges.is_limit() {
+        Box::pin(try_limit(probe, stepper)).await
+    } else {
+        Box::pin(try_two_way(probe, stepper)).await
     }
 }
 
@@ -123,8 +124,8 @@ async fn once_by_its_cause(
 
 /// A display that stands at 0 only seems to show a setpoint of 0.
 async fn is_displayed(probe: &mut Probe, setpoint: &Setpoint) -> Result<bool, Stop> {
-    if let Some(level) =
-        setpoint.nearest(probe, PRODUCING).filter(|_| setpoint.control.quantity.is_reactive())
+    if let Some(level) = setpoint.nearest(probe, PRODUCING)
+        && setpoint.control.quantity.is_reactive()
     {
         setpoint.set(probe, level).await?;
         probe.wait(probe.tolerance).await?;

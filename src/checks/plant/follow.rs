@@ -260,11 +260,10 @@ fn has_arrived(gauges: &Gauges, goal: &Goal, course: &Course, idle: Duration) ->
         }
     };
     let rests = |id| course.trace(id).is_some_and(Trace::is_steady);
-    match gauges.measured.is_empty() {
-        true => gauges.computed.iter().all(is_there),
-        false => {
-            gauges.measured.iter().any(is_there)
-                && gauges.computed.is_none_or(|id| is_there(&id) || rests(id))
-        }
+    if gauges.measured.is_empty() {
+        gauges.computed.iter().all(is_there)
+    } else {
+        gauges.measured.iter().any(is_there)
+            && gauges.computed.is_none_or(|id| is_there(&id) || rests(id))
     }
 }

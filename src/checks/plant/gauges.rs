@@ -143,9 +143,10 @@ impl Gauges {
 
     /// Of a power, whatever the control's quantity.
     pub fn share(&self, seen: &Snapshot, id: PointId) -> Option<f64> {
-        match seen.profile[id].unit.starts_with('%') {
-            true => seen.number(id),
-            false => Some(seen.number(id).and(seen.amount(id))? / self.nominal * 100.0),
+        if seen.profile[id].unit.starts_with('%') {
+            seen.number(id)
+        } else {
+            Some(seen.number(id).and(seen.amount(id))? / self.nominal * 100.0)
         }
         .filter(|level| level.is_finite())
     }

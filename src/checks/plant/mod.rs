@@ -59,9 +59,12 @@ fn check(
         profile[control.effect.measured.first().copied().or(control.effect.computed)?].label();
     let switch = form.switches.first().map(|switch| &profile[switch.point]);
     let off = |becomes: &str| {
-        switch.map(|own| match own.values.len() > 2 {
-            true => format!("{} selects another method", own.label()),
-            false => format!("{} {becomes} 0", own.label()),
+        switch.map(|own| {
+            if own.values.len() > 2 {
+                format!("{} selects another method", own.label())
+            } else {
+                format!("{} {becomes} 0", own.label())
+            }
         })
     };
     let lease = profile.lease.as_ref().filter(|lease| lease.setpoint_written_at(id).is_some());

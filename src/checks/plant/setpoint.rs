@@ -48,9 +48,10 @@ impl Setpoint {
         survey.bytes(id).ok_or_else(|| Stop::lacking(&survey, id))?;
         require_fit(probe).await?;
         probe.protection()?.require_returnable(control)?;
-        let live = match probe.protection()?.is_leased(control) {
-            true => Some(working_setpoint(probe).await?),
-            false => None,
+        let live = if probe.protection()?.is_leased(control) {
+            Some(working_setpoint(probe).await?)
+        } else {
+            None
         };
         if let Some(other) =
             live.as_ref().map(|live| live.setpoint.write).filter(|&other| other != id)
@@ -140,7 +141,9 @@ impl Setpoint {
                     .shadow
                     .latest(switch.point)
                     .is_some_and(|value| switch.on.contains(&value));
-                if let Some((switch, off)) = off_value(probe, switch).filter(|_| is_on) {
+                if let Some((switch, off)) = off_value(probe, switch)
+                    && is_on
+                {
                     probe.protection()?.may_let_go(control, switch)?;
                     move_switch(probe, switch, off).await?;
                 }

@@ -177,18 +177,14 @@ impl Swing {
         {
             return Reaction::Follows(following);
         }
-        let is_dead = match self.gauges.is_limit() {
-            true => {
-                let over =
-                    Vec::from_iter(self.holds.iter().filter(|hold| self.exceeds(hold, gauges)));
-                over.len() >= 2 && over.iter().any(|hold| hold.level == self.ends[1])
-            }
-            false => {
-                count >= TO_BLAME
-                    && gauges
-                        .iter()
-                        .all(|&id| self.spread(id, 0, 1).is_some_and(|own| own < self.gap() / 2.0))
-            }
+        let is_dead = if self.gauges.is_limit() {
+            let over = Vec::from_iter(self.holds.iter().filter(|hold| self.exceeds(hold, gauges)));
+            over.len() >= 2 && over.iter().any(|hold| hold.level == self.ends[1])
+        } else {
+            count >= TO_BLAME
+                && gauges
+                    .iter()
+                    .all(|&id| self.spread(id, 0, 1).is_some_and(|own| own < self.gap() / 2.0))
         };
         if is_dead && in_step.is_empty() { Reaction::Dead(first) } else { Reaction::Unclear }
     }
@@ -227,16 +223,17 @@ impl Swing {
         let band = BAND + self.uncertainty(point);
         let span = (self.level_at(point, 0) - self.level_at(point, 1)).abs();
         self.gauges.scales.iter().any(|scale| {
-            match self.gauges.is_limit()
+            if self.gauges.is_limit()
                 && self.gauges.is_complete
                 && self.gauges.computed != Some(point)
             {
-                true => self.holds.iter().all(|hold| {
+                self.holds.iter().all(|hold| {
                     hold.course
                         .level(point)
                         .is_some_and(|seen| (seen - hold.level * scale).abs() <= band)
-                }),
-                false => (span - self.gap() * scale).abs() <= band && self.is_repeatable(point),
+                })
+            } else {
+                (span - self.gap() * scale).abs() <= band && self.is_repeatable(point)
             }
         })
     }

@@ -108,11 +108,12 @@ fn judge(probe: &mut Probe, stepper: &Stepper<'_>, swings: &[Swing]) -> Result<T
     let Some(&(first, leading)) = following.first() else {
         return match dead.first() {
             Some(&(swing, point)) if dead.len() == swings.len() => {
-                match is_battery || could_follow(stepper, swing) {
-                    true => Ok(Trial::Dead(fail(probe, swing, point))),
-                    false => Err(Stop::not_shown(
+                if is_battery || could_follow(stepper, swing) {
+                    Ok(Trial::Dead(fail(probe, swing, point)))
+                } else {
+                    Err(Stop::not_shown(
                         "the plant does not follow, and nothing shows that it could have",
-                    )),
+                    ))
                 }
             }
             _ => Err(Stop::inconclusive(

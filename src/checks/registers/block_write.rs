@@ -120,10 +120,10 @@ async fn one_block(probe: &mut Probe, block: &[Member]) -> Result<(Span, Vec<Fin
                     "{}, as written in a block",
                     probe.profile[subject.write].show(subject.test_values[0])
                 );
-                match probe.try_value(&alone, subject.test_values[1]).await?.worked() {
-                    true => suspects
-                        .push(last.finding(subject.write, expected).shown_by([write.exchange])),
-                    false => excused += 1,
+                if probe.try_value(&alone, subject.test_values[1]).await?.worked() {
+                    suspects.push(last.finding(subject.write, expected).shown_by([write.exchange]))
+                } else {
+                    excused += 1
                 }
             }
             None if !accepted => {

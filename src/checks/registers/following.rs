@@ -27,13 +27,12 @@ pub async fn follow(
         let log = probe.link.log();
         replay_to(&mut relations, tracker.as_mut(), log.numbered(start..log.next_number()));
         let has_judged = relations.coverage().is_some();
-        let is_over = match relations.is_in_doubt() {
-            true => {
-                last.at.start
-                    > deadline
-                        + MOST_DOUBT * (probe.tolerance + (probe.link.clock.now() - last.at.start))
-            }
-            false => has_judged || last.at.start > deadline,
+        let is_over = if relations.is_in_doubt() {
+            last.at.start
+                > deadline
+                    + MOST_DOUBT * (probe.tolerance + (probe.link.clock.now() - last.at.start))
+        } else {
+            has_judged || last.at.start > deadline
         };
         if is_over {
             return Ok((relations, last));

@@ -133,10 +133,10 @@ async fn level_above(probe: &mut Probe, live: &LiveSetpoint, rival: f64) -> Resu
     {
         return Err(no_room());
     }
-    match optional && !probe.try_value(&Subject::of_setpoint(live), live.value(level)).await?.shown
-    {
-        true => Err(no_room()),
-        false => Ok(level),
+    if optional && !probe.try_value(&Subject::of_setpoint(live), live.value(level)).await?.shown {
+        Err(no_room())
+    } else {
+        Ok(level)
     }
 }
 

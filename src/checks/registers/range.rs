@@ -131,7 +131,9 @@ async fn beyond(probe: &mut Probe, id: PointId) -> Judged {
             finding = try_illegal(probe, &subject, value, range, &mut None).await?.0;
         }
         is_stored_unseen |= hidden.is_some() && finding.is_some();
-        if let Some(finding) = finding.filter(|_| hidden.is_none()) {
+        if let Some(finding) = finding
+            && hidden.is_none()
+        {
             let is_only_stored = finding.is_warning
                 || has_effect_on_plant(probe, &subject)
                     && !moves_the_plant(probe, id, value).await?;
@@ -185,14 +187,16 @@ async fn try_illegal(
         .as_ref()
         .and_then(|lease| lease.effect())
         .filter(|_| subject.shows != subject.write);
-    let taken_at = |snapshot: &Snapshot| match value.is_nan() {
-        true => (snapshot.bytes(subject.shows).is_some()
-            && snapshot.number(subject.shows).is_none())
-        .then_some(subject.shows),
-        false => [Some(subject.shows), effect]
-            .into_iter()
-            .flatten()
-            .find(|&id| shows(snapshot.number(id), value)),
+    let taken_at = |snapshot: &Snapshot| {
+        if value.is_nan() {
+            (snapshot.bytes(subject.shows).is_some() && snapshot.number(subject.shows).is_none())
+                .then_some(subject.shows)
+        } else {
+            [Some(subject.shows), effect]
+                .into_iter()
+                .flatten()
+                .find(|&id| shows(snapshot.number(id), value))
+        }
     };
     let patience = if probe.profile.lease.is_some() { probe.tolerance } else { probe.patience() };
     let last = probe

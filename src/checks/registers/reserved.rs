@@ -195,13 +195,12 @@ async fn closed(
 
 /// What cannot be read holds nothing that could be put back.
 async fn write_closed(probe: &mut Probe, span: Span, is_readable: bool) -> Result<Call, Stop> {
-    let data = match is_readable {
-        true => journal_span(probe, span, Tier::Write).await?,
-        false => {
-            require_fit(probe).await?;
-            probe.link.guard.declare(Writable::unnamed(probe.unit, span, Tier::Write).momentary());
-            vec![0; span.byte_count()]
-        }
+    let data = if is_readable {
+        journal_span(probe, span, Tier::Write).await?
+    } else {
+        require_fit(probe).await?;
+        probe.link.guard.declare(Writable::unnamed(probe.unit, span, Tier::Write).momentary());
+        vec![0; span.byte_count()]
     };
     Ok(probe.link.write(probe.unit, span, &data).await?)
 }

@@ -189,12 +189,13 @@ impl<'a> Player<'a> {
         let writes = assignments(&probe.profile, operation);
         let points = Vec::from_iter(writes.iter().map(|&(id, _)| id));
         let Operation::WritePoints { function, .. } = *operation else { return Ok(None) };
-        let sent = match points.iter().all(|id| self.subjects.played.contains_key(id))
+        let sent = if points.iter().all(|id| self.subjects.played.contains_key(id))
             && probe.has_writes_left(&points, 1)
             && !points.is_empty()
         {
-            true => send(probe, function, &writes).await,
-            false => Err(Stop::not_safe(format!("`{operation}` may not be sent to this device"))),
+            send(probe, function, &writes).await
+        } else {
+            Err(Stop::not_safe(format!("`{operation}` may not be sent to this device")))
         };
         let call = match sent {
             Err(Stop::Skip(why)) => {
@@ -295,16 +296,17 @@ impl<'a> Player<'a> {
         }) else {
             return Ok(());
         };
-        match probe
+        if probe
             .try_value(&Subject { shows: id, ..Subject::of_switch(&probe.profile, id, old) }, old)
             .await?
             .stored
         {
-            true => Ok(()),
-            false => Err(Stop::failed_elsewhere(format!(
+            Ok(())
+        } else {
+            Err(Stop::failed_elsewhere(format!(
                 "{} does not read what is written to it",
                 point.label()
-            ))),
+            )))
         }
     }
 
@@ -366,13 +368,14 @@ impl<'a> Player<'a> {
         {
             let lasts =
                 form.timer.and_then(|timer| timer.lasts(protection.shadow.latest(timer.point)?));
-            let may_have_lapsed = |lasts: Duration| match protection.is_leased(control) {
-                true => self.last_setpoint + lasts < now + probe.tolerance,
-
-                false => form
-                    .timer
-                    .and_then(|timer| self.written_at.get(&timer.point))
-                    .is_none_or(|&at| at + lasts < now + probe.tolerance),
+            let may_have_lapsed = |lasts: Duration| {
+                if protection.is_leased(control) {
+                    self.last_setpoint + lasts < now + probe.tolerance
+                } else {
+                    form.timer
+                        .and_then(|timer| self.written_at.get(&timer.point))
+                        .is_none_or(|&at| at + lasts < now + probe.tolerance)
+                }
             };
             if lasts.is_some_and(may_have_lapsed) {
                 self.model.stir_alone(form.setpoint, now);

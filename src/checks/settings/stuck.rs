@@ -24,11 +24,10 @@ pub fn stuck_setting(probe: &mut Probe) -> Option<Finding> {
         probe.link.guard.journal.contents.changes.iter().filter(|change| change.unit == probe.unit);
     let is_named =
         |change: &Change| probe.profile.ids_in(change.span).any(|id| probe.is_blamed(id));
-    match changes.clone().any(is_named) {
-        true => None,
-        false => changes
-            .into_iter()
-            .find_map(|change| judge(probe, change).or_else(|| seen_before(change))),
+    if changes.clone().any(is_named) {
+        None
+    } else {
+        changes.into_iter().find_map(|change| judge(probe, change).or_else(|| seen_before(change)))
     }
 }
 

@@ -111,9 +111,10 @@ impl Subjects {
                 let mut denial = None;
                 for &id in watched.iter().filter(|&&id| is_wanted(id) && profile[id].tier.is_some())
                 {
-                    let stated = match settable.contains(&id) {
-                        true => Some(of_profile(probe, id)),
-                        false => own.iter().find_map(|own| own.stated(probe, &found, id)),
+                    let stated = if settable.contains(&id) {
+                        Some(of_profile(probe, id))
+                    } else {
+                        own.iter().find_map(|own| own.stated(probe, &found, id))
                     };
                     let Some(stated) = stated else { continue };
                     match setting(probe, &found, id, stated, manner).await {
@@ -123,12 +124,13 @@ impl Subjects {
                         }
                     }
                 }
-                match played.is_empty() {
-                    true => Err(denial.map_or(
+                if played.is_empty() {
+                    Err(denial.map_or(
                         Stop::not_applicable("the device has no setting that can be tested"),
                         Stop::Skip,
-                    )),
-                    false => Ok((played, found)),
+                    ))
+                } else {
+                    Ok((played, found))
                 }
             })
             .await?;
@@ -387,9 +389,10 @@ fn step_in(profile: &Profile, id: PointId, working: Range) -> f64 {
 }
 
 pub fn on_step(value: f64, step: f64) -> f64 {
-    match step < 1.0 {
-        true => (value / step).round() / (1.0 / step).round() + 0.0,
-        false => (value / step).round() * step + 0.0,
+    if step < 1.0 {
+        (value / step).round() / (1.0 / step).round() + 0.0
+    } else {
+        (value / step).round() * step + 0.0
     }
 }
 

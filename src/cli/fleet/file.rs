@@ -56,12 +56,15 @@ pub fn load(path: &Path, baselines: Option<&Path>) -> Result<Vec<Endpoint>, Erro
             path.parent().unwrap_or(Path::new("")),
             baselines,
         );
-        let unique = |endpoint: Endpoint| match names.insert(endpoint.name.to_lowercase()) {
-            true => Ok(endpoint),
-            false => Err(Error::usage(format!(
-                "two endpoints are named `{}`; give each its own `name`",
-                endpoint.name
-            ))),
+        let unique = |endpoint: Endpoint| {
+            if names.insert(endpoint.name.to_lowercase()) {
+                Ok(endpoint)
+            } else {
+                Err(Error::usage(format!(
+                    "two endpoints are named `{}`; give each its own `name`",
+                    endpoint.name
+                )))
+            }
         };
         endpoints.push(
             endpoint

@@ -62,7 +62,9 @@ pub fn command(Arguments { file, jobs, shard, baseline, dry_run, out }: Argument
         let name = format!("{STRONG}{}{STRONG:#}", endpoint.name);
         if dry_run {
             say(format!("{name}: {}\n", report::describe_plan(&plan)));
-        } else if let Some(notice) = report::announce_run(&plan).filter(|_| !plan.is_embedded()) {
+        } else if let Some(notice) = report::announce_run(&plan)
+            && !plan.is_embedded()
+        {
             say(format!("{name}: {notice}\n"));
             // Endpoints start at different times, so one countdown serves them all.
             let writes = PlannedWrites::before_contact(&plan);

@@ -49,9 +49,10 @@ pub async fn recognise(detection: &mut Detection<'_>) {
 /// One read of each interface.
 async fn shows_a_sign(detection: &mut Detection<'_>) -> bool {
     for interface in detection.site.profile.parts.clone() {
-        let shows = match interface.parts.is_empty() {
-            true => has_sound_floats(detection, &interface).await,
-            false => has_a_loggers_name(detection, interface.unit).await,
+        let shows = if interface.parts.is_empty() {
+            has_sound_floats(detection, &interface).await
+        } else {
+            has_a_loggers_name(detection, interface.unit).await
         };
         if shows {
             return true;

@@ -42,7 +42,9 @@ pub fn lay_out(declared: &Declared, overheard: &Overheard) -> Option<Layout> {
     let mut free = 0;
     for start in starts {
         let mut next = Some(start).filter(|&start| u32::from(start) >= free && chain.end.is_none());
-        while let Some(address) = next.take().filter(|_| chain.models.len() < MOST_MODELS) {
+        while let Some(address) = next.take()
+            && chain.models.len() < MOST_MODELS
+        {
             chain.end = Some(address).filter(|_| pair(address) == Some((END, 0)));
             let Some(own) = model_at(address) else { break };
             free = u32::from(address) + 2 + u32::from(own.length);

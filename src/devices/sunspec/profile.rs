@@ -42,12 +42,10 @@ impl Dialect for SunSpec {
     fn read_table(&self, table: &OwnTable, profile: &mut Profile) -> Result<(), Located> {
         let at = table.read()?;
         add(&at, profile)?;
-        match profile.points.is_empty() && table.has_points_beside {
-            true => Err(mistake(
-                &at,
-                "beside points of its own, a profile must give its SunSpec `chain`",
-            )),
-            false => Ok(()),
+        if profile.points.is_empty() && table.has_points_beside {
+            Err(mistake(&at, "beside points of its own, a profile must give its SunSpec `chain`"))
+        } else {
+            Ok(())
         }
     }
 

@@ -364,8 +364,8 @@ fn find_lengths(all: &mut [Candidate<'_>], rows: &[&Row]) {
         one.column.field.is_none()
             && known.iter().all(|(words, row)| row.cell(one.column.place).parse() == Ok(*words))
     };
-    if let Some(one) =
-        all.iter_mut().find(has_widths).filter(|_| known.iter().any(|(words, _)| *words > 1))
+    if let Some(one) = all.iter_mut().find(has_widths)
+        && known.iter().any(|(words, _)| *words > 1)
     {
         one.column.field = Some(Field::Length);
     }

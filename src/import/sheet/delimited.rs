@@ -25,12 +25,15 @@ pub fn load(bytes: &[u8], options: &Import) -> Result<Sheet, Mistake> {
         )
     };
     let (delimiter, name) = delimiters.into_iter().max_by_key(fit).unwrap_or(delimiters[1]);
-    let closed = |(row, takes_in_rows): (Row, bool)| match takes_in_rows {
-        true => Err(format!(
-            "row {}: a quotation mark is not closed, and takes in the rows after it",
-            row.number
-        )),
-        false => Ok(row),
+    let closed = |(row, takes_in_rows): (Row, bool)| {
+        if takes_in_rows {
+            Err(format!(
+                "row {}: a quotation mark is not closed, and takes in the rows after it",
+                row.number
+            ))
+        } else {
+            Ok(row)
+        }
     };
     Ok(Sheet {
         rows: split(&text, delimiter).map(closed).collect::<Result<_, _>>()?,

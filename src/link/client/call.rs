@@ -139,7 +139,9 @@ impl<G: Admission> Link<G> {
             if is_slow_for_now && !self.was_slow(index) {
                 self.quirks.slow.pop();
             }
-            if let Some(lost) = lost.filter(|_| answer != Answer::Silent) {
+            if let Some(lost) = lost
+                && answer != Answer::Silent
+            {
                 Box::pin(self.note_loss(lost)).await?;
             }
             return Ok(Call { answer, at, exchange: index });

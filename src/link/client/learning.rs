@@ -114,12 +114,11 @@ impl<G: Admission> Link<G> {
     /// `idle` is how long the connection had been silent, and `was_kept` whether it still served.
     pub(super) fn note_idle(&mut self, idle: Duration, was_kept: bool) {
         let quirks = &mut self.quirks;
-        match was_kept {
-            true => quirks.longest_idle = quirks.longest_idle.max(idle),
-            false => {
-                quirks.idle_closes +=
-                    u32::from(idle >= LEAST_IDLE && idle > quirks.longest_idle * 3 / 2)
-            }
+        if was_kept {
+            quirks.longest_idle = quirks.longest_idle.max(idle)
+        } else {
+            quirks.idle_closes +=
+                u32::from(idle >= LEAST_IDLE && idle > quirks.longest_idle * 3 / 2)
         }
     }
 
@@ -156,9 +155,10 @@ impl<G: Admission> Link<G> {
         let (mut low, mut high) = (0, quantities.len());
         while low < high {
             let middle = low.midpoint(high);
-            match self.gives(unit, block.with_quantity(quantities[middle])).await? {
-                true => low = middle + 1,
-                false => high = middle,
+            if self.gives(unit, block.with_quantity(quantities[middle])).await? {
+                low = middle + 1
+            } else {
+                high = middle
             }
         }
         Ok(low)

@@ -245,7 +245,9 @@ impl<G: Admission> Link<G> {
         if may_have_crossed && self.log[index].closed && self.log[index].opening.is_none() {
             index = Box::pin(self.send_again(index, limit)).await?;
         }
-        if let Some(idle) = idle.filter(|_| self.log[index].reply.is_some()) {
+        if let Some(idle) = idle
+            && self.log[index].reply.is_some()
+        {
             self.note_idle(idle, self.connections == connections);
         }
         Ok(index)

@@ -63,11 +63,12 @@ impl<G: Admission> Link<G> {
 
     /// A request that is sent into an outage says nothing of its unit or its addresses.
     pub(super) async fn outwait_proxy(&mut self) -> Result<(), LinkError> {
-        match !self.recovery.is_waiting
+        if !self.recovery.is_waiting
             && self.log.all().last().is_some_and(|last| last.reply.is_none())
         {
-            true => self.prove_alive().await,
-            false => Ok(()),
+            self.prove_alive().await
+        } else {
+            Ok(())
         }
     }
 

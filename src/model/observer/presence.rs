@@ -56,9 +56,10 @@ impl Observer for Presence {
                 continue;
             };
             let (from, until) = (start.as_secs(), now.as_secs());
-            let actual = match has_value {
-                true => format!("no value from {from} s to {until} s"),
-                false => format!("a value only from {from} s to {until} s"),
+            let actual = if has_value {
+                format!("no value from {from} s to {until} s")
+            } else {
+                format!("a value only from {from} s to {until} s")
             };
             let finding = Finding {
                 actual,

@@ -218,11 +218,12 @@ impl Tracker {
                     && [point.default, neutral.map(|lease| lease.neutral)].contains(&value);
             *self.written.slot(id) = Some(());
             let before = self.extremes.get(&id).copied();
-            let until = match !is_usual
+            let until = if !is_usual
                 && value.is_none_or(|value| is_extreme(point, value, edition.version))
             {
-                true => Some(now + LONGEST_EXCUSE),
-                false => before.map(|until| until.min(now + self.tolerance)),
+                Some(now + LONGEST_EXCUSE)
+            } else {
+                before.map(|until| until.min(now + self.tolerance))
             };
             if let Some(before) = before {
                 self.extremes_end.remove(&(before, id));

@@ -146,7 +146,9 @@ impl GateWitness {
             }
             _ => return,
         };
-        if let Some(other) = self.other.filter(|_| self.known.other_on.is_none()) {
+        if let Some(other) = self.other
+            && self.known.other_on.is_none()
+        {
             let label = seen.profile[other].label();
             return ledger.doubt(RULE, format!("the plant's power does not fit {asked}, but the traffic does not show whether {label} is on"));
         }

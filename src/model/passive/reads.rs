@@ -84,7 +84,9 @@ impl Witness for Reads {
 
     fn finish(&mut self, ledger: &mut Ledger) {
         for Scaled { apart, first, .. } in std::mem::take(&mut self.scaled).into_values() {
-            if let Some((finding, act)) = first.filter(|_| apart >= LEAST_READS_APART) {
+            if let Some((finding, act)) = first
+                && apart >= LEAST_READS_APART
+            {
                 let finding =
                     Finding { actual: format!("{apart} reads of the value alone"), ..finding };
                 ledger.blame(

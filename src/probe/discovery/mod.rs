@@ -161,9 +161,10 @@ impl Finder<'_> {
         if let Some((interface, devices)) = of_devices.zip(devices) {
             devices.find(self, interface, &others).await?;
         }
-        match self.discovery.found.is_empty() && self.discovery.missing.is_empty() {
-            true => Err(Unreachable::OtherDevice(whole.name.clone())),
-            false => Ok(()),
+        if self.discovery.found.is_empty() && self.discovery.missing.is_empty() {
+            Err(Unreachable::OtherDevice(whole.name.clone()))
+        } else {
+            Ok(())
         }
     }
 
@@ -200,8 +201,8 @@ impl Finder<'_> {
         }
         for &map in &ranked {
             // Narrowing a whole map down to nothing takes minutes at a gap of a second.
-            if let Some(last) =
-                map.points.iter().rfind(|point| is_plain(point)).filter(|_| answer.data().is_none())
+            if let Some(last) = map.points.iter().rfind(|point| is_plain(point))
+                && answer.data().is_none()
                 && self.ask(unit, last.span).await?.is_none_or(|answer| answer.data().is_none())
             {
                 continue;

@@ -132,9 +132,10 @@ impl Finder<'_> {
                 _ if exchange.reply.is_some() => Some(Answer::Garbled),
                 // Turned away before anything was answered, which says nothing of the unit.
                 _ if exchange.closed && exchange.opening.is_some() => {
-                    match Instant::now() < give_up {
-                        true => continue,
-                        false => return Err(Unreachable::KeepsHangingUp),
+                    if Instant::now() < give_up {
+                        continue;
+                    } else {
+                        return Err(Unreachable::KeepsHangingUp);
                     }
                 }
                 _ => {

@@ -101,13 +101,18 @@ fn stated_effect(rule: &schema::Control, profile: &Profile) -> Result<Effect, Lo
             implied_nominal(profile, absolute, percent)
         }))
     };
-    let condition = |own: &schema::Condition| match own.is.is_empty() {
-        true => Err(mistake(&own.point, "`overridden` needs a value")),
-        false => Ok(Condition { point: number(profile, &own.point)?, is: own.is.clone() }),
+    let condition = |own: &schema::Condition| {
+        if own.is.is_empty() {
+            Err(mistake(&own.point, "`overridden` needs a value"))
+        } else {
+            Ok(Condition { point: number(profile, &own.point)?, is: own.is.clone() })
+        }
     };
     let needs_active_power =
         rule.quantity == Quantity::PowerFactor && rule.active_power.len() != rule.measured.len();
-    if let Some(at) = rule.measured.first().filter(|_| needs_active_power) {
+    if let Some(at) = rule.measured.first()
+        && needs_active_power
+    {
         return Err(mistake(
             at,
             "a power factor is measured by the reactive power, so each of `measured` needs its `active-power`",
@@ -144,7 +149,9 @@ fn complete_effect(profile: &Profile, control: &mut Control) {
     }
     // A full or an empty battery follows nothing.
     effect.is_optional |= control.quantity == Quantity::Battery;
-    if let Some(lease) = lease.filter(|_| effect.is_visible()) {
+    if let Some(lease) = lease
+        && effect.is_visible()
+    {
         let overriding = lease.mode.as_ref().filter(|mode| !mode.overriding.is_empty());
         effect.computed = effect.computed.or(lease.effect());
         effect.overridden =

@@ -22,11 +22,10 @@ struct Row<'a> {
 
 impl Row<'_> {
     fn count(&self, file: &schema::File) -> u16 {
-        match self.block.per_offset {
-            true => file.offsets.len() as u16,
-            false => {
-                self.at.get_ref().repeat.or(self.block.repeat).map_or(1, |repeat| repeat.get())
-            }
+        if self.block.per_offset {
+            file.offsets.len() as u16
+        } else {
+            self.at.get_ref().repeat.or(self.block.repeat).map_or(1, |repeat| repeat.get())
         }
     }
 
@@ -311,7 +310,9 @@ fn reserved(
             quantity.ok_or(mistake(at, "`last` must follow `first`"))?,
         );
         let inside = || points.iter().filter(|point| point.span.overlaps(span));
-        if let Some(point) = inside().next().filter(|_| !file.is_inherited(at)) {
+        if let Some(point) = inside().next()
+            && !file.is_inherited(at)
+        {
             return Err(mistake(at, format!("the reserved range overlaps {}", point.label())));
         }
         if matches!(access, Access::ReadWrite | Access::None)

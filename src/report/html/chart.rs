@@ -126,11 +126,12 @@ fn draw_samples(
 ) -> Drawn {
     let is_step = of.columns.first().is_some_and(|first| first == "seconds");
     let size = if colour == colour_of("computed") { 6 } else { 3 };
-    match is_step {
-        true => chart.draw_series(LineSeries::new(samples, colour.stroke_width(2))).map(drop),
-        false => chart
+    if is_step {
+        chart.draw_series(LineSeries::new(samples, colour.stroke_width(2))).map(drop)
+    } else {
+        chart
             .draw_series(samples.into_iter().map(|at| Circle::new(at, size, colour.filled())))
-            .map(drop),
+            .map(drop)
     }
 }
 

@@ -76,9 +76,10 @@ fn conditions(report: &Report) -> Markup {
     let bounds =
         Vec::from_iter(report.options.iter().filter_map(|option| option.strip_prefix("--bound ")));
     let or_unknown = |text: Option<String>| text.or(Some("The device does not report it.".into()));
-    let allowed = match report.allowed.is_empty() {
-        true => "reading only".into(),
-        false => format!("reading,{}", report.allowed).replace(',', ", "),
+    let allowed = if report.allowed.is_empty() {
+        "reading only".into()
+    } else {
+        format!("reading,{}", report.allowed).replace(',', ", ")
     };
 
     facts([

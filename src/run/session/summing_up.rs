@@ -21,9 +21,10 @@ impl Session<'_> {
         let nothing_found = self.run.unreachable.first().filter(|_| self.run.units.is_empty());
         let unvisited = |check| {
             let stop = self.obstacle(check, nothing_found.map(String::as_str)).unwrap_or(
-                match self.interrupt.has_come() {
-                    true => Stop::inconclusive(INTERRUPTED),
-                    false => Stop::not_applicable("no such interface or device was found"),
+                if self.interrupt.has_come() {
+                    Stop::inconclusive(INTERRUPTED)
+                } else {
+                    Stop::not_applicable("no such interface or device was found")
                 },
             );
             Record::new(check, 0, &Err(stop), &[])

@@ -12,9 +12,10 @@ impl Guard {
         span: Span,
         data: &'a [u8],
     ) -> Result<Request<'a>, Denied> {
-        let (single, many) = match span.table.holds_bits() {
-            true => (function::WRITE_COIL, function::WRITE_COILS),
-            false => (function::WRITE_REGISTER, function::WRITE_REGISTERS),
+        let (single, many) = if span.table.holds_bits() {
+            (function::WRITE_COIL, function::WRITE_COILS)
+        } else {
+            (function::WRITE_REGISTER, function::WRITE_REGISTERS)
         };
         let documented = &self.journal.contents.access.functions;
         match documented.contains(&single) && !documented.contains(&many) {

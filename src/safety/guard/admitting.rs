@@ -81,11 +81,14 @@ impl Guard {
         let is_testing = self.purpose == Purpose::Testing;
         for entry in self.journal.contents.around(unit, span) {
             let doubt = entry.watch.as_ref().and_then(|watch| watch.recent.doubt.as_ref());
-            let stands_in_the_way = match is_testing {
-                true => doubt != Some(&Doubt::AfterOtherRequest),
-                false => self.news.contains(&(unit, entry.span)),
+            let stands_in_the_way = if is_testing {
+                doubt != Some(&Doubt::AfterOtherRequest)
+            } else {
+                self.news.contains(&(unit, entry.span))
             };
-            if let Some(theirs) = entry.theirs().filter(|_| stands_in_the_way) {
+            if let Some(theirs) = entry.theirs()
+                && stands_in_the_way
+            {
                 return Err(Denied::Rival { point: entry.label(), value: entry.show(&theirs.0) });
             }
         }
@@ -116,8 +119,9 @@ impl Guard {
 fn require_in_bound(writable: &Writable, write: Write<'_>) -> Result<(), Denied> {
     let Some((bound, format)) = writable.bound else { return Ok(()) };
     let bytes = write.sure_data().and_then(|data| value_in(writable.span, write.span, data));
-    match bytes.and_then(|bytes| format.number(&bytes)).is_some_and(|value| bound.contains(value)) {
-        true => Ok(()),
-        false => Err(Denied::Bound { name: writable.name.clone(), bound }),
+    if bytes.and_then(|bytes| format.number(&bytes)).is_some_and(|value| bound.contains(value)) {
+        Ok(())
+    } else {
+        Err(Denied::Bound { name: writable.name.clone(), bound })
     }
 }

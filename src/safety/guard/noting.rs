@@ -55,9 +55,10 @@ impl Guard {
         });
         let switched_off = Vec::from_iter(switched_off.map(|(entry, _)| entry.span));
         let contents = &mut self.journal.contents;
-        let entries: Vec<&mut Change> = match is_command {
-            true => contents.entries_mut().filter(|entry| entry.unit == unit).collect(),
-            false => contents.concerned_mut(unit, span).collect(),
+        let entries: Vec<&mut Change> = if is_command {
+            contents.entries_mut().filter(|entry| entry.unit == unit).collect()
+        } else {
+            contents.concerned_mut(unit, span).collect()
         };
         for entry in entries {
             if entry.span.overlaps(span) {
@@ -211,9 +212,10 @@ impl Guard {
 
 /// The bytes of `part` in the answer to a read of `whole`.
 fn part_of(part: Span, whole: Span, data: &[u8]) -> Option<Bytes> {
-    match part.table.holds_bits() && part.quantity > 1 {
-        true => (part == whole).then(|| data.into()),
-        false => value_in(part, whole, data).map(Bytes::from),
+    if part.table.holds_bits() && part.quantity > 1 {
+        (part == whole).then(|| data.into())
+    } else {
+        value_in(part, whole, data).map(Bytes::from)
     }
 }
 

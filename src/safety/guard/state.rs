@@ -150,9 +150,10 @@ impl Guard {
     }
 
     pub fn require(&self, tier: Tier) -> Result<(), Denied> {
-        match self.allowed.contains(tier) {
-            true => Ok(()),
-            false => Err(Denied::Tiers([tier].into_iter().collect())),
+        if self.allowed.contains(tier) {
+            Ok(())
+        } else {
+            Err(Denied::Tiers([tier].into_iter().collect()))
         }
     }
 

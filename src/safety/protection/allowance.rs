@@ -50,9 +50,10 @@ impl Allowance<'_> {
         }
         let is_blind = self.per_level.is_none() && value != 0.0;
         let level = if value == 0.0 { 0.0 } else { level };
-        match self.envelope.is_some_and(|envelope| is_blind || !envelope.contains(level)) {
-            true => Err(Denied::Envelope),
-            false => Ok(()),
+        if self.envelope.is_some_and(|envelope| is_blind || !envelope.contains(level)) {
+            Err(Denied::Envelope)
+        } else {
+            Ok(())
         }
     }
 

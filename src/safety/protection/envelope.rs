@@ -36,9 +36,10 @@ impl Envelope {
 
     /// A power factor has a range for each sign, and this gives the one that `level` is nearer to.
     pub fn around(self, level: f64) -> Range {
-        match self.quantity == Quantity::PowerFactor && level < 0.0 {
-            true => Range { min: -self.levels.max, max: -self.levels.min },
-            false => self.levels,
+        if self.quantity == Quantity::PowerFactor && level < 0.0 {
+            Range { min: -self.levels.max, max: -self.levels.min }
+        } else {
+            self.levels
         }
     }
 

@@ -90,9 +90,10 @@ impl Protection {
             Quantity::PowerLimit => (NEARLY_FREE..=100.0).contains(&level) || same(level, 100.0),
             other => other.free_level().is_some_and(|free| same(free, level)),
         };
-        let is_as_found = match is_leased {
-            true => self.found_level(control).is_some_and(|found| same(found, level)),
-            false => self.shadow.was_engaged(form) && self.shadow.is_as_found(id, value),
+        let is_as_found = if is_leased {
+            self.found_level(control).is_some_and(|found| same(found, level))
+        } else {
+            self.shadow.was_engaged(form) && self.shadow.is_as_found(id, value)
         };
         form.switches.iter().all(|own| is_on(own.point, &own.on)) && !is_harmless && !is_as_found
     }

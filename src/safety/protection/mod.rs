@@ -260,9 +260,10 @@ impl Protection {
         // Where the last write governs, an old value that was not in force would be so for a moment.
         let has_rival_form = self.profile.rival_form(id).is_some();
         let is_idle = !self.shadow.is_as_found(id, value) || has_rival_form;
-        match self.shadow.was_engaged(form) && is_idle && !is_found_level {
-            true => allowance.require(value),
-            false => allowance.require_in_bound(value),
+        if self.shadow.was_engaged(form) && is_idle && !is_found_level {
+            allowance.require(value)
+        } else {
+            allowance.require_in_bound(value)
         }
     }
 

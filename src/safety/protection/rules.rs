@@ -167,9 +167,10 @@ impl Protection {
         self.may_let_go(control, id)?;
         let point = &self.profile[id];
         let is_legal = !value.is_nan() && point.limits(None).is_none_or(|all| all.contains(value));
-        match is_legal || self.allowance(control, form).envelope.is_none() {
-            true => Ok(()),
-            false => Err(Denied::Envelope),
+        if is_legal || self.allowance(control, form).envelope.is_none() {
+            Ok(())
+        } else {
+            Err(Denied::Envelope)
         }
     }
 
@@ -191,9 +192,10 @@ impl Protection {
         let was_in_force =
             |value| self.shadow.was_engaged(form) && self.shadow.is_as_found(form.setpoint, value);
         let mut stored = after.possible(form.setpoint);
-        match stored.all(|value| was_in_force(value) || allowance.require(value).is_ok()) {
-            true => Ok(()),
-            false => allowance.require_unrestricted(&self.profile[switch]),
+        if stored.all(|value| was_in_force(value) || allowance.require(value).is_ok()) {
+            Ok(())
+        } else {
+            allowance.require_unrestricted(&self.profile[switch])
         }
     }
 
@@ -247,9 +249,10 @@ impl Protection {
         let is_unset =
             value.is_nan() && self.shadow.found(id).is_none() && point.in_model.is_some();
         let is_gentle = is_unset || is_legal && starts.into_iter().any(is_near);
-        match is_gentle && point.tier != Some(Tier::Actuate) && !point.write_only {
-            true => Ok(()),
-            false => Err(Denied::Envelope),
+        if is_gentle && point.tier != Some(Tier::Actuate) && !point.write_only {
+            Ok(())
+        } else {
+            Err(Denied::Envelope)
         }
     }
 
@@ -258,9 +261,10 @@ impl Protection {
         let point = &self.profile[id];
         let scale = point.scale_at.and_then(|address| self.profile.holding(address));
         let has_moved = |now: f64| now != f64::from(point.format.exponent);
-        match point.tier.and(scale).and_then(|id| self.shadow.seen(id)).is_some_and(has_moved) {
-            true => Err(Denied::ScaleMoved(point.name.clone())),
-            false => Ok(()),
+        if point.tier.and(scale).and_then(|id| self.shadow.seen(id)).is_some_and(has_moved) {
+            Err(Denied::ScaleMoved(point.name.clone()))
+        } else {
+            Ok(())
         }
     }
 }

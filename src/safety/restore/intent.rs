@@ -47,9 +47,10 @@ pub fn intent(change: &Change, journal: &Contents, age: Age, standing: Standing)
     };
     if let Some(theirs) = change.theirs() {
         let is_in_place = theirs == change.holds() && is_settled(change);
-        return match is_in_place {
-            true => leave("which another controller wrote"),
-            false => instead(theirs, State::Yielded, "another controller wrote that"),
+        return if is_in_place {
+            leave("which another controller wrote")
+        } else {
+            instead(theirs, State::Yielded, "another controller wrote that")
         };
     }
     if !is_moved_by_us(change, journal) {
@@ -58,7 +59,9 @@ pub fn intent(change: &Change, journal: &Contents, age: Age, standing: Standing)
     if is_switch_of_theirs(change, journal, standing) {
         return leave("since it holds another controller's setpoint in force");
     }
-    if let Some(theirs) = their_level_beside(change, journal).filter(|_| !standing.governs) {
+    if let Some(theirs) = their_level_beside(change, journal)
+        && !standing.governs
+    {
         let is_above = |bytes| change.level(bytes).is_none_or(|level| level > theirs);
         let same_level =
             change.role.as_ref().and_then(|role| change.encode(theirs * role.per_level?));
@@ -75,9 +78,10 @@ pub fn intent(change: &Change, journal: &Contents, age: Age, standing: Standing)
         && age.in_device_time.as_secs_f64() > end.after_seconds
     {
         let why = format!("the time of the old {} has run out", change.show(&change.old.0));
-        return match change.is_written() {
-            true => instead(&end.instead, State::Released, &why),
-            false => Intent::Nothing,
+        return if change.is_written() {
+            instead(&end.instead, State::Released, &why)
+        } else {
+            Intent::Nothing
         };
     }
     if let Some(neutral) = neutral_for_blind_zero(change) {

@@ -158,17 +158,18 @@ impl Mutator {
             _ => point.format.kind != Kind::Bool,
         };
         has_place.then_some(())?;
-        Some(match unit.settings.contains(&id) && self.random.bool() {
-            true => (
+        Some(if unit.settings.contains(&id) && self.random.bool() {
+            (
                 format!("{} is stored {how}", point.label()),
                 Change::Write(point.span, point.format, distortion),
                 unit.reads_back(id),
-            ),
-            false => (
+            )
+        } else {
+            (
                 format!("{} reads {how}", point.label()),
                 Change::Read(point.span, point.format, distortion),
                 unit.shows_distortion(id, distortion),
-            ),
+            )
         })
     }
 
@@ -210,9 +211,10 @@ impl Mutator {
 
     fn reset(&mut self, unit: &Specimen) -> Drawn {
         let cause = self.any(&unit.settings)?;
-        let affected = match self.random.bool() {
-            true => self.any(&unit.settings).filter(|&other| other != cause),
-            false => self.partner(unit, &unit.settings, cause),
+        let affected = if self.random.bool() {
+            self.any(&unit.settings).filter(|&other| other != cause)
+        } else {
+            self.partner(unit, &unit.settings, cause)
         };
         let affected = affected.filter(|&other| unit.takes_alone(other))?;
         let [a, b] = [cause, affected].map(|id| &unit.profile[id]);

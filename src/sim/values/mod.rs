@@ -328,7 +328,9 @@ impl Values {
             .iter()
             .find(|meter| meter.active == id)
             .and_then(|meter| meter.generation);
-        if let Some(inverters) = inverters.filter(|_| sim.curtailed) {
+        if let Some(inverters) = inverters
+            && sim.curtailed
+        {
             let own_use = self.plant().own_use_now() * resting(profile, inverters) / CLEAR_DAY;
             return self.read(inverters) - own_use;
         }

@@ -79,11 +79,10 @@ async fn one_limit(
         let most = watts * (1.0 + OVERSHOOT) + watts_of(1.0 + course.uncertainty(gate.power));
         if high <= most {
             control.switch_off(probe).await?;
-            return match high >= watts * NEAR && round == 0 {
-                true => Ok(None),
-                false => {
-                    Err(Stop::not_shown("the plant does not reach the grid operator's limit now"))
-                }
+            return if high >= watts * NEAR && round == 0 {
+                Ok(None)
+            } else {
+                Err(Stop::not_shown("the plant does not reach the grid operator's limit now"))
             };
         }
         if power(&control.hold(probe, percent / 2.0).await?)? > most {
@@ -119,8 +118,9 @@ async fn limit_now(
     let is_event = snapshot
         .number(limits[4])
         .is_some_and(|hertz| [50.0, 60.0].iter().all(|nominal| (hertz - nominal).abs() > 0.2));
-    match percent < 100.0 && watts > 0.0 && !is_event {
-        true => Ok((percent, watts)),
-        false => Err(Stop::not_applicable("the grid operator sets no limit that could be tested")),
+    if percent < 100.0 && watts > 0.0 && !is_event {
+        Ok((percent, watts))
+    } else {
+        Err(Stop::not_applicable("the grid operator sets no limit that could be tested"))
     }
 }

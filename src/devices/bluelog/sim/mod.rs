@@ -69,9 +69,10 @@ impl Simulation for BlueLog {
 /// The units of a profile that has parts. Of two interfaces on one unit, one is served.
 fn roster(setup: &Setup, profile: &Arc<Profile>) -> Vec<Placement> {
     if !profile.is_whole_site() {
-        return match profile.parts.is_empty() {
-            true => vec![Placement { port: Port::Main, unit: profile.unit, map: profile.clone() }],
-            false => scada::roster(&setup.readings, profile),
+        return if profile.parts.is_empty() {
+            vec![Placement { port: Port::Main, unit: profile.unit, map: profile.clone() }]
+        } else {
+            scada::roster(&setup.readings, profile)
         };
     }
     let is_hybrid = |part: &Profile| part.device_code == Some(HYBRID);

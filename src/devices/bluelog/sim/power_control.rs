@@ -180,11 +180,10 @@ fn written_level(values: &Values, relative: u16, absolute: u16) -> Option<(Point
     // Only a limit can be the lower of two.
     let is_ranked = values.readings.is("sim.absolute", "lower") && relative == 5000;
     let latest_wins = !is_ranked && !values.readings.is("sim.absolute", "ignored");
-    match latest_wins && order(absolute) > order(relative) {
-        true => Some((values.profile.holding(absolute)?, values.in_effect_at(absolute) / PERCENT)),
-        false => order(relative)
-            .and(values.profile.holding(relative))
-            .map(|id| (id, values.in_effect(id))),
+    if latest_wins && order(absolute) > order(relative) {
+        Some((values.profile.holding(absolute)?, values.in_effect_at(absolute) / PERCENT))
+    } else {
+        order(relative).and(values.profile.holding(relative)).map(|id| (id, values.in_effect(id)))
     }
 }
 
@@ -193,9 +192,10 @@ fn cap_in_force(values: &Values) -> f64 {
 }
 
 fn absolute_cap(values: &Values) -> f64 {
-    match values.readings.is("sim.absolute", "lower") {
-        true => values.in_effect_at(5006) / AGREED_POWER * 100.0,
-        false => f64::INFINITY,
+    if values.readings.is("sim.absolute", "lower") {
+        values.in_effect_at(5006) / AGREED_POWER * 100.0
+    } else {
+        f64::INFINITY
     }
 }
 

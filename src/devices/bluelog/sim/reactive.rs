@@ -47,15 +47,17 @@ impl Reactive {
         });
         let is_locked_in = method == PF_P
             && voltage() >= setting(if self.of_power.is_some() { 5064 } else { 5062 });
-        self.of_power =
-            is_locked_in.then(|| match values.has(PowerControlFault::PowerCurveIgnored) {
-                true => 1.0,
-                false => interpolate(
+        self.of_power = is_locked_in.then(|| {
+            if values.has(PowerControlFault::PowerCurveIgnored) {
+                1.0
+            } else {
+                interpolate(
                     &[5072, 5074, 5076].map(setting),
                     &[5066, 5068, 5070].map(setting),
                     power / 100.0,
-                ),
-            });
+                )
+            }
+        });
         let pace = Pace::new(&values.readings, 0.0).unramped();
         self.by_level.run(
             values.now,

@@ -288,9 +288,12 @@ fn input(values: &Values, address: u16) -> f64 {
 fn tracker_current(values: &Values, tracker: u16, trackers: u16, strings: u16) -> f64 {
     let each = strings / trackers;
     let odd = strings % trackers;
-    let start = |tracker: u16| match values.has(ScadaFault::StringsFilledFromTheEnd) {
-        true => tracker * each + (tracker + odd).saturating_sub(trackers),
-        false => tracker * each + tracker.min(odd),
+    let start = |tracker: u16| {
+        if values.has(ScadaFault::StringsFilledFromTheEnd) {
+            tracker * each + (tracker + odd).saturating_sub(trackers)
+        } else {
+            tracker * each + tracker.min(odd)
+        }
     };
     (start(tracker)..start(tracker + 1)).map(string_current).sum()
 }

@@ -163,9 +163,8 @@ async fn try_starts(probe: &mut Probe) -> Result<Starts, Stop> {
             .await?;
         Ok::<_, Stop>((is_running(&last, state) == running, last))
     };
-    let wanted = |running: bool, cause: &str| match running {
-        true => format!("3, 4 or 5 after {cause}"),
-        false => format!("6 or 8 after {cause}"),
+    let wanted = |running: bool, cause: &str| {
+        if running { format!("3, 4 or 5 after {cause}") } else { format!("6 or 8 after {cause}") }
     };
     let mut starts = Starts { by_conn: None, by_command: None, refusal: None };
     for running in [!was_running, was_running] {

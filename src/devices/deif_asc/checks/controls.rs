@@ -93,9 +93,10 @@ async fn try_limit(probe: &mut Probe, is_new_mode: bool) -> Result<(bool, Findin
     documented_map(probe).await?;
     let [limit] = points(&probe.profile, Table::Holding, [50233])?;
     require_release(probe, limit).await?;
-    let run = match is_new_mode {
-        true => ControlRun::make(probe, limit).await?,
-        false => ControlRun::of(probe, limit).await?,
+    let run = if is_new_mode {
+        ControlRun::make(probe, limit).await?
+    } else {
+        ControlRun::of(probe, limit).await?
     };
     run.setpoint.switch_off(probe).await?;
     match run.trial {

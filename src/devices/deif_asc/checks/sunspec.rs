@@ -79,12 +79,13 @@ async fn layout(probe: &mut Probe) -> Judged {
     let expected = describe(documented_chain(&probe.profile));
     let actual = describe(found_chain(probe).ok().as_ref());
     let [marker, kind] = points(&probe.profile, Table::Holding, [50000, 50124])?;
-    Ok(probe.report(match expected == actual {
-        true => survey
+    Ok(probe.report(if expected == actual {
+        survey
             .bytes(kind)
             .filter(|_| survey.number(kind) != Some(4.0))
-            .map(|_| survey.finding(kind, "4 (PV)")),
-        false => Some(Finding { actual, ..survey.finding(marker, expected) }),
+            .map(|_| survey.finding(kind, "4 (PV)"))
+    } else {
+        Some(Finding { actual, ..survey.finding(marker, expected) })
     }))
 }
 
@@ -104,9 +105,10 @@ async fn marked(probe: &mut Probe, deviations: bool) -> Judged {
         let fact = survey.profile[id].in_model.filter(|fact| fact.not_applicable)?;
         let bytes = survey.bytes(id)?;
         let has_value = !survey.profile[id].is_blank(bytes);
-        match deviations {
-            true => (fact.mandatory && !has_value && fact.class() != Class::Accumulator).then(|| survey.finding(id, format!("a value, since it is mandatory in model {}; the manual documents its absence", fact.model))),
-            false => has_value.then(|| survey.finding(id, "the sentinel, since the manual marks it NA")),
+        if deviations {
+            (fact.mandatory && !has_value && fact.class() != Class::Accumulator).then(|| survey.finding(id, format!("a value, since it is mandatory in model {}; the manual documents its absence", fact.model)))
+        } else {
+            has_value.then(|| survey.finding(id, "the sentinel, since the manual marks it NA"))
         }
     };
     Ok(probe.report(survey.profile.ids().filter_map(judge)))

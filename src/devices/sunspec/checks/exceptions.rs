@@ -166,12 +166,13 @@ async fn write_back(
     let point = &before.profile[id];
     let guard = &mut probe.link.guard;
     let is_read_only = guard.writable(probe.unit, point.span).is_none();
-    match is_read_only {
-        true => guard.declare(Writable {
+    if is_read_only {
+        guard.declare(Writable {
             name: point.name.clone(),
             ..Writable::unnamed(probe.unit, point.span, Tier::Write).momentary()
-        }),
-        false => drop(journal_span(probe, point.span, Tier::Write).await?),
+        })
+    } else {
+        drop(journal_span(probe, point.span, Tier::Write).await?)
     }
     let mut call =
         probe.link.write(probe.unit, point.span, before.bytes(id).unwrap_or_default()).await;

@@ -198,9 +198,10 @@ async fn try_values(
     let old = as_found(device, id);
     // It may be a timer that we have set, or a setpoint that we have made harmless.
     let holds =
-        match probe.journalled(point.sync.unwrap_or(point.span)).is_some_and(Change::is_written) {
-            true => probe.snapshot(&[id]).await?.bytes(id).map_or(old.clone(), <[u8]>::to_vec),
-            false => old.clone(),
+        if probe.journalled(point.sync.unwrap_or(point.span)).is_some_and(Change::is_written) {
+            probe.snapshot(&[id]).await?.bytes(id).map_or(old.clone(), <[u8]>::to_vec)
+        } else {
+            old.clone()
         };
     let mut setting = Setting { device, together, id, holds };
     let mut taken = None;

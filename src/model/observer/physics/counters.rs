@@ -82,10 +82,7 @@ pub fn energy_follows_power() -> Box<dyn Observer> {
             let is_wrong = gain > own.given * MOST_RATIO || gain < own.given / MOST_RATIO;
             let finding = (is_due && is_wrong).then(|| {
                 let label = seen.profile[meter.active].label();
-                let mut finding = seen.finding(id, match own.taken > gain / MOST_RATIO && gain > 0.0 {
-                    true => format!("no gain while {label} is negative, which made {taken}; its sign may be inverted"),
-                    false => format!("a gain of about {given}, as {label} gives"),
-                });
+                let mut finding = seen.finding(id, if own.taken > gain / MOST_RATIO && gain > 0.0 { format!("no gain while {label} is negative, which made {taken}; its sign may be inverted") } else { format!("a gain of about {given}, as {label} gives") });
                 finding.actual = format!("a gain of {} in {} s", quantity(gain.round(), "Wh"), length.as_secs());
                 finding.shown_by(own.exchange)
             });

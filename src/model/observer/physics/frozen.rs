@@ -63,9 +63,10 @@ pub fn frozen_values() -> Box<dyn Observer> {
                 still.halfway = seen.exchange(id);
             }
             let expected = format!("some value of this meter to move within {} s", LONG.as_secs());
-            match now > still.since + LONG {
-                true => Some(Some(seen.finding(id, expected).shown_by(still.exchange))),
-                false => has_moved.then_some(None),
+            if now > still.since + LONG {
+                Some(Some(seen.finding(id, expected).shown_by(still.exchange)))
+            } else {
+                has_moved.then_some(None)
             }
         },
     )

@@ -349,7 +349,9 @@ impl Witness for LeaseWitness {
 
     fn finish(&mut self, ledger: &mut Ledger) {
         self.settle_overdue(ledger);
-        if let Some(why) = self.ignored.take().filter(|_| self.working.is_empty()) {
+        if let Some(why) = self.ignored.take()
+            && self.working.is_empty()
+        {
             ledger.doubt(ANY_SEQUENCE, why);
         }
         let Some(usual) = self.usual_time else { return };

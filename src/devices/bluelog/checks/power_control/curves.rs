@@ -291,7 +291,8 @@ async fn power_curve(probe: &mut Probe) -> Judged {
                 .is_none_or(|level| !(least - CHANGE..=most + CHANGE).contains(&level))
                 .then_some(least.midpoint(most))
         };
-        if let Some(wanted) = misfit(&course).filter(|_| course.last.number(status) == Some(ACTING))
+        if let Some(wanted) = misfit(&course)
+            && course.last.number(status) == Some(ACTING)
         {
             let goal = Goal::new(probe, Aim::Reach { levels: vec![wanted], tolerance: CHANGE });
             course = follow(probe, &gauges.only(own), None, &goal, probe.link.clock.now()).await?;

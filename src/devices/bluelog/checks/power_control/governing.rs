@@ -138,9 +138,10 @@ async fn governing_setpoint(probe: &mut Probe) -> Result<Option<Finding>, Stop> 
     let [limiter] = points(probe, [324])?;
     let is_limited = probe.snapshot(&[limiter]).await?.number(limiter) == Some(1.0);
     // Its slowest rate would take days.
-    let last = match is_limited {
-        true => probe.watch(&ids, holds).await?,
-        false => probe.watch_approach(&ids, distance, async |_| Ok(())).await?,
+    let last = if is_limited {
+        probe.watch(&ids, holds).await?
+    } else {
+        probe.watch_approach(&ids, distance, async |_| Ok(())).await?
     };
     let method = last.number(mode).ok_or_else(|| Stop::lacking(&last, mode))?;
     let expected = lowest(&last).ok_or_else(|| Stop::lacking(&last, operator))?;

@@ -56,12 +56,10 @@ async fn plausible(
         let p = p?;
         let q = q?;
         let value = value?;
-        match p.hypot(q) < LEAST_APPARENT_POWER {
-            true => Err(Stop::skip(
-                SkipCause::TooLittlePower,
-                "too little power flows to judge the meter",
-            )),
-            false => Ok(misfit([p, q, value])),
+        if p.hypot(q) < LEAST_APPARENT_POWER {
+            Err(Stop::skip(SkipCause::TooLittlePower, "too little power flows to judge the meter"))
+        } else {
+            Ok(misfit([p, q, value]))
         }
     };
     let last = probe.watch(&ids, |snapshot| !matches!(judge(snapshot), Ok(Some(_)))).await?;

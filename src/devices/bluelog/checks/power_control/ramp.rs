@@ -83,7 +83,9 @@ async fn limits_the_rate(probe: &mut Probe) -> Judged {
             let is_steep = |(_, own): &(PointId, Estimate)| {
                 own.value - own.uncertainty > rates[way] * (1.0 + SLACK)
             };
-            if let Some(&(id, own)) = gradients.last().filter(|_| gradients.iter().all(is_steep)) {
+            if let Some(&(id, own)) = gradients.last()
+                && gradients.iter().all(is_steep)
+            {
                 let expected = format!(
                     "a change of at most {} on the way {name}",
                     quantity(rates[way], "%/s")

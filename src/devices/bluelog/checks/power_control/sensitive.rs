@@ -103,9 +103,10 @@ async fn droop(probe: &mut Probe) -> Judged {
     }
     let mut finding =
         last.finding(own, format!("a droop of {}, as in 310", last.show(droop))).shown_by(writes);
-    finding.actual = match line.slope.value < 0.0 {
-        true => format!("a droop of {}", quantity((value * 10.0).round() / 10.0, "%")),
-        false => "it does not fall as the frequency rises".into(),
+    finding.actual = if line.slope.value < 0.0 {
+        format!("a droop of {}", quantity((value * 10.0).round() / 10.0, "%"))
+    } else {
+        "it does not fall as the frequency rises".into()
     };
     Ok(probe.report([finding]))
 }

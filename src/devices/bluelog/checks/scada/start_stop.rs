@@ -160,11 +160,12 @@ async fn require_sun(probe: &mut Probe, watts: f64) -> Result<(), Stop> {
     let is_dim = most_elsewhere(probe, "sensor", IRRADIANCE)
         .await?
         .is_some_and(|irradiance| irradiance < LEAST_IRRADIANCE);
-    match watts < SURE_TO_START || is_late || is_dim {
-        true => Err(Stop::not_safe(
+    if watts < SURE_TO_START || is_late || is_dim {
+        Err(Stop::not_safe(
             "the sun may be too low for the inverter to start again, so it is not stopped",
-        )),
-        false => Ok(()),
+        ))
+    } else {
+        Ok(())
     }
 }
 
