@@ -89,7 +89,7 @@ pub fn serial_device(name: &str) -> std::path::PathBuf {
 
 fn com_port(text: &str) -> Option<u16> {
     let (prefix, number) = text.trim_start_matches(r"\\.\").split_at_checked(3)?;
-    number.parse().ok().filter(|_| prefix.eq_ignore_ascii_case("com"))
+    if prefix.eq_ignore_ascii_case("com") { number.parse().ok() } else { None }
 }
 
 #[cfg(test)]

@@ -50,7 +50,7 @@ impl Archive {
                 .iter()
                 .map(|wanted| self.0.binary_search_by_key(wanted, |(number, _)| *number));
             let kept = Vec::from_iter(searched.clone().flatten());
-            let next = searched.filter_map(Result::err).max().filter(|_| kept.is_empty());
+            let next = if kept.is_empty() { searched.filter_map(Result::err).max() } else { None };
             places.extend(kept.into_iter().chain(next));
         }
         places.into_iter().filter_map(|place| Some(&*self.0.get(place)?.1)).collect()

@@ -140,7 +140,7 @@ impl Auditor {
                 interrupted,
                 ..run_of(&server, &plan, unmapped.as_deref(), &scope)
             };
-            run.unreachable.extend(unmapped.filter(|_| misses_the_map));
+            run.unreachable.extend(if misses_the_map { unmapped } else { None });
             apply_waivers(&plan.waivers, &mut run, SystemTime::now());
             let clients = server.manners.clients().collect();
             ServerAudit {
@@ -237,9 +237,9 @@ fn record(check: &Check, unit: u8, account: &Account, server: &Server, plan: &Pl
         || shown.iter().map(|seen| &seen.exchange).filter(|exchange| !exchange.request.is_empty());
     let start = frames().next().map(|exchange| exchange.at.start).unwrap_or_default();
     // A replay never repeats another client's write.
-    let operations = findings.iter().filter(|_| {
-        !frames().any(|exchange| crate::wire::write_reach(exchange.request_pdu()).is_some())
-    });
+    let writes =
+        frames().any(|exchange| crate::wire::write_reach(exchange.request_pdu()).is_some());
+    let operations = if writes { &[] } else { &findings[..] }.iter();
     record.counterexample = record.verdict.is_broken().then(|| Counterexample {
         format: files::FORMAT,
         check: check.id.clone(),

@@ -138,7 +138,10 @@ pub const FAULTY_CLIENTS: [FaultyClient; 15] = [
         },
     ),
     client("polls-too-fast", REQUEST_GAP, "it leaves a tenth of the documented gap", |own| {
-        own.gap = Some(own.map.delay / 10).filter(|_| own.map.delay > Profile::NEGLIGIBLE_DELAY)?;
+        if own.map.delay <= Profile::NEGLIGIBLE_DELAY {
+            return None;
+        }
+        own.gap = own.map.delay / 10;
         (0..10).try_for_each(|_| own.poll())
     }),
     client(
@@ -161,17 +164,8 @@ pub const FAULTY_CLIENTS: [FaultyClient; 15] = [
                 && own.map[id].on_write.unlocked_by.is_none()
         };
         let (id, bytes) = own.map.ids().filter(|&id| is_plain(id)).find_map(|id| {
-            Some((
-                id,
-                own.survey
-                    .bytes(id)
-                    .filter(|_| {
-                        own.survey
-                            .number(id)
-                            .is_some_and(|value| own.map[id].must_take(value, None))
-                    })?
-                    .to_vec(),
-            ))
+            let is_legal = own.map[id].must_take(own.survey.number(id)?, None);
+            if is_legal { Some((id, own.survey.bytes(id)?.to_vec())) } else { None }
         })?;
         (0..100)
             .try_for_each(|_| own.write_bytes(own.map[id].span, &bytes))

@@ -78,7 +78,11 @@ impl History {
             Quantity::PowerLimit | Quantity::Battery | Quantity::ReactivePower
         );
         let series = gauges.map(|point| {
-            Some(Series { point: point.filter(|_| is_power)?, samples: Vec::new(), spacing: 0.0 })
+            Some(Series {
+                point: (if is_power { point } else { None })?,
+                samples: Vec::new(),
+                spacing: 0.0,
+            })
         });
         Self {
             control: control.clone(),
@@ -110,10 +114,12 @@ impl History {
                 Fate::Unknown => ", with no reply in the capture".into(),
             };
             let whole = self.control.form_of(id).and_then(|form| amount(form.nominal, latest));
-            let level = value
-                .zip(whole)
-                .filter(|_| write.fate == Fate::Taken)
-                .map(|(value, whole)| value / whole * 100.0);
+            let level = match (value, whole) {
+                (Some(value), Some(whole)) if write.fate == Fate::Taken => {
+                    Some(value / whole * 100.0)
+                }
+                _ => None,
+            };
             self.add(
                 Some((id, write.act.client)),
                 format!("{} = {shown}{fate}", point.label()),

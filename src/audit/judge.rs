@@ -123,8 +123,10 @@ impl Judge {
         if let Some(reading) = self.tracker.follow(act.exchange, exchange) {
             self.observers.reading(&reading);
             self.histories.iter_mut().for_each(|history| history.reading(&reading));
-            for witness in self.witnesses.iter_mut().filter(|_| self.in_flight.0 == 0 && !is_late) {
-                witness.reading(act, &reading, &mut self.ledger);
+            if self.in_flight.0 == 0 && !is_late {
+                for witness in self.witnesses.iter_mut() {
+                    witness.reading(act, &reading, &mut self.ledger);
+                }
             }
         }
         self.note_lapses();
@@ -139,7 +141,8 @@ impl Judge {
         let exchange = &seen.exchange;
         let Some(reached) = reach(exchange.request_pdu()) else { return false };
         self.in_flight.0 = self.in_flight.0.saturating_sub(exchange.is_write().into());
-        let fate = match exchange.parsed().filter(|_| !exchange.unusual) {
+        let fate = match exchange.parsed() {
+            _ if exchange.unusual => Fate::Unknown,
             Some(Reply::Written) => Fate::Taken,
             Some(Reply::Refused(exception)) if !exception.is_from_gateway() => {
                 Fate::Refused(exception)

@@ -142,6 +142,9 @@ pub fn choose<'a>(
         maps.iter().filter(|map| map.points.iter().any(|point| is_its_alone(map, point)));
     match maps {
         [only] => Some(only),
-        _ => named.or_else(|| shown.next().filter(|_| shown.next().is_none())),
+        _ => named.or_else(|| match (shown.next(), shown.next()) {
+            (only, None) => only,
+            _ => None,
+        }),
     }
 }

@@ -233,8 +233,10 @@ impl Server {
         self.firmware = value_in(field, span, data).and_then(|bytes| {
             Version::find_in(&Text::view(&bytes).to_string(), scope.plan.site.profile.sim_firmware)
         });
-        for unit in self.units.values_mut().flatten().filter(|_| self.firmware.is_some()) {
-            unit.learn(None, self.firmware, scope);
+        if self.firmware.is_some() {
+            for unit in self.units.values_mut().flatten() {
+                unit.learn(None, self.firmware, scope);
+            }
         }
     }
 

@@ -170,7 +170,7 @@ impl Traffic {
             Side::Server => (segment.destination, segment.source),
         };
         let stamp = self.latest;
-        let first_number = Some(segment.sequence).filter(|_| segment.syn && side == Side::Client);
+        let first_number = (segment.syn && side == Side::Client).then_some(segment.sequence);
         let is_current =
             |own: &Connection| first_number.is_none() || first_number == own.first_number;
         if !self.recent.get(&ends).is_some_and(|own| is_current(own)) {

@@ -243,10 +243,10 @@ impl Dialogue {
             at: Interval { start: started, end: completed.time },
             request,
             unusual: !is_sound || is_doubtful,
-            opening: self
-                .opened
-                .filter(|_| self.requests == 0)
-                .map(|at| started.saturating_sub(at)),
+            opening: match self.opened {
+                Some(at) if self.requests == 0 => Some(started.saturating_sub(at)),
+                _ => None,
+            },
             line: line
                 .map(|(sent, _)| Box::new(OnTheLine { sent, received: None, has_bad_crc: false })),
             ..Exchange::default()
@@ -363,10 +363,10 @@ impl Dialogue {
         let is_repeat =
             self.last.as_ref().is_some_and(|last| last.exchange.reply.as_deref() == Some(reply));
         let is_young = |open: &&Open| self.now < open.seen.exchange.at.start + self.timeout;
-        let newest = self
-            .open
-            .back()
-            .filter(|_| !is_repeat && !self.given_up.contains(&id) && !self.is_spoilt)?;
+        if is_repeat || self.given_up.contains(&id) || self.is_spoilt {
+            return None;
+        }
+        let newest = self.open.back()?;
         let is_alone = self.open.iter().filter(is_young).count() <= 1;
         let is_answer = fits(&newest.seen.exchange, reply) && self.arrived >= newest.sent;
         let is_just_before = newest

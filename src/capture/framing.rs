@@ -146,7 +146,10 @@ impl Framer {
     }
 
     fn take(&mut self, size: usize, shape: Shape) -> Option<Piece> {
-        let last = self.ends.iter().position(|&(end, _)| end >= size).filter(|_| size > 0)?;
+        if size == 0 {
+            return None;
+        }
+        let last = self.ends.iter().position(|&(end, _)| end >= size)?;
         let (started, completed) = (self.ends[0].1.time, self.ends[last].1);
         self.ends.retain_mut(|(end, _)| {
             *end = end.saturating_sub(size);

@@ -140,7 +140,8 @@ impl Reassembly {
         if other.next.is_none() && segment.acknowledges.is_some() {
             *other = Direction { next: segment.acknowledges, is_guess: true, lost_to: None };
         }
-        let on_their_way = segment.acknowledges.zip(other.next).filter(|_| side == Side::Server);
+        let on_their_way =
+            if side == Side::Server { segment.acknowledges.zip(other.next) } else { None };
         let on_their_way = on_their_way.map(|(number, next)| distance(number, next));
         let on_their_way =
             on_their_way.map(|count| if count < FAR { count.max(0) as u32 } else { 0 });

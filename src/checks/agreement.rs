@@ -41,9 +41,9 @@ pub fn checks(whole: &Profile, map: &Profile) -> Vec<Check> {
 
 /// The setpoint that moves the point.
 fn writer(map: &Profile, id: PointId) -> Option<PointId> {
-    match map.lease.as_ref().filter(|_| map.is_unspecified_when_idle(id)) {
-        Some(lease) => Some(lease.setpoints[0].write),
-        None => map.ids().find(|&other| map[other].on_write.shows == Some(id)),
+    match map.lease.as_ref() {
+        Some(lease) if map.is_unspecified_when_idle(id) => Some(lease.setpoints[0].write),
+        _ => map.ids().find(|&other| map[other].on_write.shows == Some(id)),
     }
 }
 
@@ -93,7 +93,10 @@ async fn agrees(probe: &mut Probe, rule: &Agreement) -> Judged {
         };
     }
     let as_found = compare(probe, rule, is_required).await?;
-    let Some(id) = writer(&profile, here).filter(|_| as_found.is_none()) else {
+    if as_found.is_some() {
+        return Ok(probe.report(as_found));
+    }
+    let Some(id) = writer(&profile, here) else {
         return Ok(probe.report(as_found));
     };
     let moved = async {

@@ -50,17 +50,14 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
             PLAUSIBLE,
         ),
         of_law("totals", "A total is the sum of its phases or strings.", TOTALS),
-        of_law(
+        if is_open
+                || meters
+                    .iter()
+                    .any(|meter| meter.apparent.or(meter.power_factor).or(meter.current).is_some()) { of_law(
             "power-triangle",
             "Active, reactive and apparent power, power factor, voltage and current fit together.",
             POWER_TRIANGLE,
-        )
-        .filter(|_| {
-            is_open
-                || meters
-                    .iter()
-                    .any(|meter| meter.apparent.or(meter.power_factor).or(meter.current).is_some())
-        }),
+        ) } else { None },
         of_law("charge", "The stored energy fits the capacity and the state of charge.", CHARGE),
         over_time(
             "export-sign",

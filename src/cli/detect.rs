@@ -47,7 +47,9 @@ pub fn command(Arguments { reach, facts, json }: Arguments) -> Ended {
     let command = run_command(&options, &recognised);
     recognised.dedup_by(|next, row| {
         let is_same = next.profile == row.profile;
-        row.units.extend(next.units.iter().filter(|_| is_same));
+        if is_same {
+            row.units.extend(&next.units);
+        }
         is_same
     });
     if json {

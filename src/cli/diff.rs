@@ -40,10 +40,12 @@ pub fn command(Arguments { old, new, json, strict, html, out }: Arguments) -> En
         ))));
     }
     let diff = Diff::between(&old, &new);
-    let status = match diff.fails(strict) {
-        true => Status::Failed,
-        false if new.has_judged() && new.unreachable.is_empty() => Status::Fine,
-        false => Status::NoVerdict,
+    let status = if diff.fails(strict) {
+        Status::Failed
+    } else if new.has_judged() && new.unreachable.is_empty() {
+        Status::Fine
+    } else {
+        Status::NoVerdict
     };
     for path in html.into_iter().chain(out.iter().map(|out| out.join("diff.html"))) {
         files::write(&path, diff_page(&old, &new, &diff, status))?;

@@ -156,7 +156,8 @@ fn list_points(profile: &Profile, json: bool) {
             (&known_map.reference, known.span, &known.name)
                 == (&map.reference, point.span, &point.name)
         };
-        match points.iter_mut().filter(|_| map.device.is_some()).find(is_same) {
+        let same = if map.device.is_some() { points.iter_mut().find(is_same) } else { None };
+        match same {
             Some((.., device)) => *device = Some("any"),
             None => {
                 points.push((map, point, map.device.as_ref().map(|device| device.name.as_str())))

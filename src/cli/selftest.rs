@@ -46,13 +46,15 @@ pub fn command(Arguments { profile, fault, seed, cases, generated }: Arguments) 
         is_sound = selftests.iter().all(Selftest::is_sound);
     }
     let mut has_played = false;
-    for profile in profiles.iter().filter(|_| fault.is_none() || is_of_a_client) {
-        let clients = block_on(&Target::Sim, try_clients(profile, fault))??;
-        if !clients.trials.is_empty() {
-            say(describe_clients(&profile.name, &clients));
-            has_played = true;
+    if fault.is_none() || is_of_a_client {
+        for profile in profiles.iter() {
+            let clients = block_on(&Target::Sim, try_clients(profile, fault))??;
+            if !clients.trials.is_empty() {
+                say(describe_clients(&profile.name, &clients));
+                has_played = true;
+            }
+            is_sound &= clients.is_sound();
         }
-        is_sound &= clients.is_sound();
     }
     if is_of_a_client && !has_played {
         return Err(Error::usage("the profile has nothing that this client could get wrong"));

@@ -108,7 +108,8 @@ async fn serve(
 ) -> Result<(Vec<String>, Option<Tap>), Error> {
     let device = Device::new(setup.clone(), devices::simulations);
     let is_rtu = !matches!(at, Target::Tcp { .. });
-    let finder = devices::finder(&setup.profile).filter(|_| device.has_second_port() && !is_rtu);
+    let finder =
+        if device.has_second_port() && !is_rtu { devices::finder(&setup.profile) } else { None };
     let server = Server::new(device, clock, is_rtu);
     match at {
         Target::Serial(serial) => {

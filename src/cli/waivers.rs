@@ -27,9 +27,11 @@ pub fn command(Arguments { report, reason }: Arguments) -> Ended {
         unit: (report.units.len() > 1).then_some(finding.unit),
         point: finding.point.as_deref().map(|name| WaivedPoint::Name(harmless(name))),
         // A frame goes wrong at whichever address it happens to be sent to.
-        address: finding
-            .address
-            .filter(|_| finding.point.is_some() || !check.starts_with(PROTOCOL_FAMILY)),
+        address: if finding.point.is_some() || !check.starts_with(PROTOCOL_FAMILY) {
+            finding.address
+        } else {
+            None
+        },
         firmware: None,
         reason: reason.clone(),
         expires: None,

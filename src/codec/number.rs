@@ -157,7 +157,10 @@ impl Format {
     }
 
     pub fn blank(self) -> Blank {
-        self.kind.sentinel().filter(|_| self.sentinels).map_or(Blank::Never, Blank::Bits)
+        match self.kind.sentinel() {
+            Some(bits) if self.sentinels => Blank::Bits(bits),
+            _ => Blank::Never,
+        }
     }
 
     /// From what `bits` or a plan gives. `None` for a string.

@@ -94,7 +94,7 @@ impl Factors {
         });
         let is_float =
             entry.data_type().is_some_and(|found| matches!(found.kind, Kind::F32 | Kind::F64));
-        let decimals = entry.scaling.decimals.filter(|_| self.decimals_scale && !is_float);
+        let decimals = if self.decimals_scale && !is_float { entry.scaling.decimals } else { None };
         let mut factors = bare
             .chain(entry.scaling.factors.iter().copied())
             .chain(decimals)

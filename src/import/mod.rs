@@ -123,8 +123,8 @@ fn entries(
         let read = |columns| Reader { columns, row, options, numbers: &numbers, notes }.read();
         match columns.map_or(Ok(Parsed::Text), read) {
             Ok(Parsed::Entry(mut entry)) => {
-                if let Some(table) =
-                    table.filter(|_| entry.table.or(options.table).or(entry.titled_table).is_none())
+                if let Some(table) = table
+                    && entry.table.or(options.table).or(entry.titled_table).is_none()
                 {
                     notes.on_rows.add(
                         row.number,

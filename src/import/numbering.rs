@@ -79,7 +79,10 @@ impl Numbering {
     /// The address on the wire, and the table if the number names one.
     pub fn place(&self, entry: &Entry, holds_bits: bool) -> Result<(u16, Option<Table>), Mistake> {
         // A base is of the numbers that have one.
-        let number = entry.other_number.filter(|_| self.base > 0).unwrap_or(entry.number);
+        let number = match entry.other_number {
+            Some(other) if self.base > 0 => other,
+            _ => entry.number,
+        };
         let prefixed = self.prefix_unit.and_then(|unit| {
             let table =
                 table_by_prefix(number, unit).filter(|table| holds_bits || !table.holds_bits())?;

@@ -99,12 +99,11 @@ impl Builder<'_> {
             (-10..=10).find(|&exponent| (scaled(1.0, exponent) / factor - 1.0).abs() < 1e-6);
         let format = Format {
             kind,
-            order: data_type
-                .order
-                .or(entry.order)
-                .filter(|_| words > 1 && is_number)
-                .or(self.options.word_order)
-                .unwrap_or(WordOrder::HighFirst),
+            order: {
+                let given =
+                    if words > 1 && is_number { data_type.order.or(entry.order) } else { None };
+                given.or(self.options.word_order).unwrap_or(WordOrder::HighFirst)
+            },
             sentinels: false,
             exponent: exponent.unwrap_or_default(),
             linear: Linear::new(if exponent.is_some() { 1.0 } else { factor }, offset)?,
@@ -240,7 +239,8 @@ fn with_scale_points(
             return None;
         }
         // The scale of a measurement may move, and its range would not hold under another.
-        let range = register.range.filter(|_| register.access != Access::Read && !ranges_are_raw);
+        let range =
+            if register.access != Access::Read && !ranges_are_raw { register.range } else { None };
         Some(Register { scaled_by, range, ..register })
     };
     let mut registers: Vec<Register> = built.into_iter().filter_map(resolved).collect();

@@ -193,7 +193,7 @@ impl Connection {
             let rest = self.buffer.get(start..).unwrap_or_default();
             rest.first() == Some(&self.unit) && matches!(rtu::cut_reply(rest), Cut::Frame(_))
         };
-        if let Some(start) = (1..=MOST_STRAY).filter(|_| may_be_stray).find(is_frame) {
+        if may_be_stray && let Some(start) = (1..=MOST_STRAY).find(is_frame) {
             noise.before.get_or_insert(Bytes(self.buffer.drain(..start).collect()));
         }
     }

@@ -73,16 +73,18 @@ impl Conversation {
             self.server.onlooker.iter().for_each(|onlooker| onlooker(device, moment, device_time))
         };
         show(&mut device, Moment::Before(bytes));
-        let actions = match self.connection.as_mut().filter(|_| !self.server.is_rtu) {
-            Some(connection) => connection.receive(&mut device, bytes, now, device_time),
-            None => self.line.receive(&mut device, Some(bytes), now, device_time),
+        let actions = match self.connection.as_mut() {
+            Some(connection) if !self.server.is_rtu => {
+                connection.receive(&mut device, bytes, now, device_time)
+            }
+            _ => self.line.receive(&mut device, Some(bytes), now, device_time),
         };
         show(&mut device, Moment::After(bytes));
         let last_reply = actions.iter().rev().find_map(|action| match action {
             Action::Send { at, bytes: own } if own != bytes => Some(*at),
             _ => None,
         });
-        let kept_for = kept_for(device.setup()).filter(|_| self.connection.is_some());
+        let kept_for = if self.connection.is_some() { kept_for(device.setup()) } else { None };
         self.closes_at = last_reply.zip(kept_for).map(|(at, time)| at + time);
         self.queue.extend(actions.into_iter().map(|action| self.server.tampered(action)));
         self.silent_at = self.line.is_in_mid_frame().then_some(now + FRAME_GAP);

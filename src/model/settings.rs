@@ -167,18 +167,16 @@ impl SettingsModel {
         let is_sound = writes
             .iter()
             .all(|write| write.is_legal && (write.is_alone || self.taken.contains_key(&write.id)));
-        let duty = writes
-            .iter()
-            .map(|write| write.duty)
-            .max()
-            .filter(|_| is_sound)
-            .unwrap_or(Duty::MayIgnore);
+        let duty = match writes.iter().map(|write| write.duty).max() {
+            Some(duty) if is_sound => duty,
+            _ => Duty::MayIgnore,
+        };
         writes.iter().for_each(|write| self.stir_related(write.id, write.at));
         for &write in writes {
             self.written.insert(write.id);
             if let Some(held) = self.held.get_mut(&write.id) {
                 self.unsettled.insert(write.id);
-                let owed = held.owed.filter(|_| held.stirred_at.is_some());
+                let owed = if held.stirred_at.is_some() { held.owed } else { None };
                 let follows_a_read =
                     held.pending.is_none() && (held.stirred_at.is_none() || owed.is_some());
                 *held = Held {
@@ -246,14 +244,16 @@ impl SettingsModel {
             // A value may come and go at any time.
             let is_missing = seen.is_blank(id) || point.is_blank(&held.bytes.0);
             let moved = (!(is_unchanged || is_missing && point.in_model.is_some())).then_some(id);
-            let moved = moved.or(self
-                .display(seen, id)
-                .filter(|_| held.is_shown && point.values.is_empty())
-                .filter(|&display| {
-                    seen.number(id).is_some_and(|own| {
-                        seen.number(display).is_some() && !shows(seen.number(display), own)
-                    })
-                }));
+            let display = if held.is_shown && point.values.is_empty() {
+                self.display(seen, id)
+            } else {
+                None
+            };
+            let moved = moved.or(display.filter(|&display| {
+                seen.number(id).is_some_and(|own| {
+                    seen.number(display).is_some() && !shows(seen.number(display), own)
+                })
+            }));
             return moved.map(|at| Broken {
                 breach: Breach::SideEffect,
                 id,
@@ -282,7 +282,11 @@ impl SettingsModel {
                 let expected =
                     format!("a legal value after {} was written", point.show(write.value));
                 // A setpoint's own register may only echo it.
-                broken(Breach::IllegalTaken, id, expected, is_in_control).filter(|_| is_taken)
+                if is_taken {
+                    broken(Breach::IllegalTaken, id, expected, is_in_control)
+                } else {
+                    None
+                }
             }
             // Modbus does not say that a block is taken whole or not at all.
             _ if write.is_refused && !is_unchanged && follows_a_read && owed.is_none() => broken(
@@ -299,26 +303,35 @@ impl SettingsModel {
                     false,
                 )?;
                 refusal.finding.actual = "an exception".into();
-                Some(refusal).filter(|_| is_owed && write.duty == Duty::Takes)
+                (is_owed && write.duty == Duty::Takes).then_some(refusal)
             }
             own if shows(own, write.value) => {
-                let display =
-                    self.display(seen, id).filter(|_| is_selected && write.duty == Duty::Takes)?;
+                if !is_selected || write.duty != Duty::Takes {
+                    return None;
+                }
+                let display = self.display(seen, id)?;
                 let (so_far, shown) = self.shown.get(&id).zip(seen.number(display))?;
                 // A plant's own limits may keep what is in effect short of what was written.
                 let may_be_cut =
                     seen.profile.lease.is_none() && is_short_of(*so_far, shown, write.value);
                 let is_hidden = !point.values.is_empty() && point.meaning(shown).is_none();
-                broken(
-                    Breach::NotShown,
-                    display,
-                    format!("{} to {}", as_written(), point.span.address),
-                    false,
-                )
-                .filter(|_| !same(shown, write.value) && !may_be_cut && !is_hidden)
+                if !same(shown, write.value) && !may_be_cut && !is_hidden {
+                    broken(
+                        Breach::NotShown,
+                        display,
+                        format!("{} to {}", as_written(), point.span.address),
+                        false,
+                    )
+                } else {
+                    None
+                }
             }
             _ if is_unchanged => {
-                broken(Breach::Dropped, id, as_written(), false).filter(|_| is_owed)
+                if is_owed {
+                    broken(Breach::Dropped, id, as_written(), false)
+                } else {
+                    None
+                }
             }
             own if owed.is_some_and(|owed| shows(own, owed)) => None,
             _ if !follows_a_read && (!is_selected || write.duty == Duty::MayIgnore) => None,
@@ -387,12 +400,11 @@ impl SettingsModel {
                     self.decided_values +=
                         usize::from(is_taken && !is_unchanged || !write.is_legal);
                     // It may yet come to take the value.
-                    held.stirred_at =
-                        Some(pending.write.at).filter(|_| !is_taken && !write.is_refused);
+                    held.stirred_at = (!is_taken && !write.is_refused).then_some(pending.write.at);
                     // An illegal value may become any other, and a second one that is owed may overtake the first.
-                    held.owed = Some(write.value).filter(|_| {
-                        write.is_legal && pending.follows_a_read && pending.owed.is_none()
-                    });
+                    held.owed =
+                        (write.is_legal && pending.follows_a_read && pending.owed.is_none())
+                            .then_some(write.value);
                 }
                 None if held.stirred_at.is_none() => self.unchanged_values += 1,
                 _ => {}

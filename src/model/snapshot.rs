@@ -91,12 +91,12 @@ impl Snapshot {
     /// With its scale factor as this same snapshot has it, since a measurement's may move.
     pub fn scaled(&self, id: PointId) -> Option<f64> {
         let point = &self.profile[id];
-        match point.scale_at.filter(|_| point.tier.is_none()) {
-            Some(address) => Some(scaled(
+        match point.scale_at {
+            Some(address) if point.tier.is_none() => Some(scaled(
                 self.number(id)?,
                 self.number(self.profile.holding(address)?)?.clamp(-10.0, 10.0) as i8,
             )),
-            None => self.number(id),
+            _ => self.number(id),
         }
     }
 
@@ -161,10 +161,10 @@ impl Snapshot {
     }
 
     pub fn show(&self, id: PointId) -> String {
-        match (self.bytes(id), self.scaled(id).filter(|_| !self.is_blank(id))) {
-            (_, Some(value)) => self.profile[id].show(value),
-            (Some(bytes), None) => self.profile[id].show_bytes(bytes),
-            (None, None) => self.answer(id).map_or("not read".into(), ToString::to_string),
+        match (self.bytes(id), self.scaled(id)) {
+            (_, Some(value)) if !self.is_blank(id) => self.profile[id].show(value),
+            (Some(bytes), _) => self.profile[id].show_bytes(bytes),
+            (None, _) => self.answer(id).map_or("not read".into(), ToString::to_string),
         }
     }
 

@@ -33,8 +33,10 @@ pub async fn require_this_map(probe: &mut Probe) -> Result<(), Stop> {
 
 pub fn other_map(survey: &Snapshot) -> Option<Stop> {
     let identity = survey.profile.identity.as_ref()?;
-    let value =
-        survey.number(identity.point).filter(|_| survey.share_with_values() < LEAST_SHARE)?;
+    if survey.share_with_values() >= LEAST_SHARE {
+        return None;
+    }
+    let value = survey.number(identity.point)?;
     let other = identity.others.get(&(value as i64))?;
     let label = survey.profile[identity.point].label();
     Some(Stop::inconclusive(format!("{label} reads {value}: this unit serves the {other} map")))

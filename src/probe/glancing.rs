@@ -13,7 +13,8 @@ const FRESH: u32 = 8;
 impl Probe {
     pub async fn glance(&mut self, points: &[PointId]) -> Result<Snapshot, Stop> {
         let is_wanted = self.is_link_slow() && self.learned.reads.held.is_none();
-        let Some(survey) = self.surveyed().filter(|_| is_wanted).cloned() else {
+        let survey = if is_wanted { self.surveyed().cloned() } else { None };
+        let Some(survey) = survey else {
             return self.snapshot(points).await;
         };
         let mut seen = self.just_read(points);

@@ -17,7 +17,7 @@ pub fn inventory(probe: &mut Probe) -> Option<Inventory> {
             address: point.span.address,
             state: survey.availability(id)?,
             count: survey.count(id),
-            exponent: survey.number(id).filter(|_| point.is_scale_factor),
+            exponent: if point.is_scale_factor { survey.number(id) } else { None },
         })
     };
     let mut inventory = Inventory {

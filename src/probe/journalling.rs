@@ -44,8 +44,11 @@ pub async fn journal_point(probe: &mut Probe, id: PointId) -> Result<(), Stop> {
     let found = as_found(probe, id).await?;
     // These lose their effect to our writes though they keep their value, so they are written again.
     let is_absolute = profile[id].on_write.form_of.is_some();
-    let governing_rival =
-        profile.rival_form(id).filter(|_| is_absolute != absolute_form_governs(id, &found));
+    let governing_rival = if is_absolute != absolute_form_governs(id, &found) {
+        profile.rival_form(id)
+    } else {
+        None
+    };
     let activated =
         profile.gates.iter().filter(|gate| gate.activation == id && found.number(id) == Some(1.0));
     for other in governing_rival.into_iter().chain(activated.map(|gate| gate.setpoint)) {

@@ -59,7 +59,7 @@ async fn release(probe: &mut Probe, setpoint: PointId) -> Result<(), Stop> {
 
 async fn arm(probe: &mut Probe, form: &ControlForm, timer: Timer) -> Result<(), Stop> {
     let profile = probe.profile.clone();
-    let lease = profile.lease.as_ref().filter(|_| is_leased(probe, timer));
+    let lease = if is_leased(probe, timer) { profile.lease.as_ref() } else { None };
     let least = lease.map_or(1.0, |lease| lease.shortest_judged(&profile, probe.tolerance));
     let short = SHORT.div_duration_f64(timer.unit).floor().max(least);
     let is_allowed = profile[timer.point].tier.is_some_and(|tier| probe.allows(tier))
@@ -114,7 +114,10 @@ fn unless_skipped(result: Result<(), Stop>) -> Result<(), Stop> {
 pub async fn renew_timers(probe: &mut Probe) -> Result<(), Stop> {
     let profile = probe.profile.clone();
     for form in profile.controls.iter().flat_map(|control| &control.forms) {
-        let Some(timer) = form.timer.filter(|_| !form.is_fallback) else { continue };
+        if form.is_fallback {
+            continue;
+        }
+        let Some(timer) = form.timer else { continue };
         let Some(Armed { value, at }) = armed(probe, timer) else { continue };
         let shadow = &probe.protection()?.shadow;
         if probe.link.clock.now() >= at + RENEW_AFTER

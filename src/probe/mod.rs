@@ -300,12 +300,14 @@ impl Probe {
 
     /// Skips a check of a point that the device is too old for.
     pub fn require_version(&self, gate: Option<Version>, what: &str) -> Result<(), Stop> {
-        match gate.filter(|_| Presence::of(gate, self.version) == Presence::Unspecified) {
-            Some(gate) => Err(Stop::not_applicable(format!(
-                "{what} is documented from {} {gate}",
-                self.profile.gate_name()
-            ))),
-            None => Ok(()),
+        match gate {
+            Some(gate) if Presence::of(Some(gate), self.version) == Presence::Unspecified => {
+                Err(Stop::not_applicable(format!(
+                    "{what} is documented from {} {gate}",
+                    self.profile.gate_name()
+                )))
+            }
+            _ => Ok(()),
         }
     }
 

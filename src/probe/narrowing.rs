@@ -17,7 +17,10 @@ impl Probe {
                 && profile.ids_in(**block).all(|id| survey.bytes(id).is_some())
         };
         let longest = refused.iter().filter(is_sound).max_by_key(|block| block.quantity);
-        let Some(&block) = longest.filter(|_| self.link.quirks.largest_read.is_none()) else {
+        if self.link.quirks.largest_read.is_some() {
+            return Ok(());
+        }
+        let Some(&block) = longest else {
             return Ok(());
         };
         let ends =

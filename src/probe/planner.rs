@@ -45,13 +45,15 @@ fn is_readable_between(
             is_readably_reserved(profile, version, Span::new(after.table, address as u16, 1))
         })
     };
-    for point in profile.ids_in(gap).map(|id| &profile[id]).filter(|_| gap.quantity > 0) {
-        let is_due =
-            Presence::of(point.from, version) != Presence::Unspecified && !point.write_only;
-        if !is_due || !is_reserved(next..point.span.address.into()) {
-            return false;
+    if gap.quantity > 0 {
+        for point in profile.ids_in(gap).map(|id| &profile[id]) {
+            let is_due =
+                Presence::of(point.from, version) != Presence::Unspecified && !point.write_only;
+            if !is_due || !is_reserved(next..point.span.address.into()) {
+                return false;
+            }
+            next = point.span.end();
         }
-        next = point.span.end();
     }
     is_reserved(next..after.address.into())
 }

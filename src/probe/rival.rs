@@ -34,12 +34,12 @@ pub fn mind_rival(probe: &mut Probe, snapshot: &Snapshot, may_be_idle: bool) -> 
     let patience = probe.patience();
     let Some(Ok(live)) = &probe.learned.live else { return Ok(()) };
     let stranger = probe.learned.rival.stranger(live, snapshot, may_be_idle, patience);
-    match stranger.filter(|_| probe.link.guard.policy.expects_rivals) {
-        Some(level) => {
+    match stranger {
+        Some(level) if probe.link.guard.policy.expects_rivals => {
             let live = live.clone();
             Err(give_way(probe, &live, level))
         }
-        None => Ok(()),
+        _ => Ok(()),
     }
 }
 

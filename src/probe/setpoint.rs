@@ -117,7 +117,11 @@ async fn try_setpoint(
                 && view.would_govern(level, live.modes());
             works |= shows(view.shown, level);
             follows |= visible && shows(view.effect, level);
-            misses.extend(view.effect.filter(|_| visible).map(|effect| (effect - level).abs()));
+            if let Some(effect) = view.effect
+                && visible
+            {
+                misses.push((effect - level).abs());
+            }
             !accepted || works && (follows || !visible)
         })
         .await?;

@@ -235,7 +235,8 @@ fn present_value(point: &Point, id: PointId, found: &Snapshot) -> Option<f64> {
         is_selected && !on_write.off_when_missing && shown.is_none_or(|shown| shown == 0.0);
     let own = found.number(id).filter(|&own| own != 0.0 || zero_is_real);
     let neutral = on_write.neutral.and_then(|neutral| found.number(neutral));
-    own.or(shown.filter(|_| is_selected))
+    let shown = if is_selected { shown } else { None };
+    own.or(shown)
         .or(neutral)
         .or(point.default)
         .or(found.number(id))

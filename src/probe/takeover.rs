@@ -141,7 +141,7 @@ pub fn journal_setpoint(probe: &mut Probe, live: &LiveSetpoint) -> Result<(), St
     let end =
         change.runs_out.take().or(runs_out(live.setpoint.write, &live.found, probe.protection()?));
     let restricts = live.found_level().is_some_and(|level| level < live.lease.neutral);
-    change.runs_out = end.filter(|_| restricts && !change.released);
+    change.runs_out = if restricts && !change.released { end } else { None };
     probe.record(change)
 }
 

@@ -328,8 +328,11 @@ impl Profile {
     pub fn decode_plan(&self, span: Span) -> Option<Plan> {
         let first = self.count_before(|own| own < span.with_quantity(0));
         let inside = self.points[first..].iter().take_while(|point| span.contains(point.span));
+        if span.table.holds_bits() {
+            return None;
+        }
         Plan::compile(
-            Some(span.quantity).filter(|_| !span.table.holds_bits())?,
+            span.quantity,
             &inside.map(|point| point.field(span.address)).collect::<Vec<_>>(),
         )
     }

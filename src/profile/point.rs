@@ -274,7 +274,11 @@ impl Point {
     }
 
     pub fn meaning(&self, number: f64) -> Option<&str> {
-        self.values.get(&(number as i64)).filter(|_| number.fract() == 0.0).map(String::as_str)
+        if number.fract() == 0.0 {
+            self.values.get(&(number as i64)).map(String::as_str)
+        } else {
+            None
+        }
     }
 
     pub fn show_bytes(&self, bytes: &[u8]) -> String {

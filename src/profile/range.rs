@@ -80,8 +80,10 @@ impl FromStr for Range {
     /// `MIN..MAX`; either end may be left open.
     fn from_str(text: &str) -> Result<Self, Mistake> {
         let malformed = || format!("`{text}` is not a range such as 50..100");
-        let (min, max) =
-            text.split_once("..").filter(|_| !text.contains("...")).ok_or_else(malformed)?;
+        if text.contains("...") {
+            return Err(malformed().into());
+        }
+        let (min, max) = text.split_once("..").ok_or_else(malformed)?;
         let end = |text: &str, open: f64| match text.trim() {
             "" => Ok(open),
             number => {

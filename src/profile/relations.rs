@@ -107,10 +107,11 @@ impl Profile {
                 || control.forms.iter().any(|form| form.nominal.point() == Some(id))
         };
         let of_controls = self.controls.iter().filter(is_upset).flat_map(Control::points);
-        let upsets = self
-            .controls_with(id)
-            .filter(|_| is_switch)
-            .flat_map(|control| control.upset_by.clone());
+        let upsets = if is_switch {
+            self.controls_with(id).flat_map(|control| control.upset_by.clone()).collect()
+        } else {
+            Vec::new()
+        };
         let switched = self.switched_by(id).into_iter().map(|(switched, _)| switched);
         of_controls
             .chain(upsets)

@@ -29,7 +29,8 @@ pub fn suite(name: &str, report: &Report) -> TestSuite {
     ]);
     suite.add_test_cases(report.checks.iter().map(|entry| of_check(name, report, entry)));
     if let Some(diff) = &report.baseline {
-        let failing = diff.regressions.iter().chain(diff.changes.iter().filter(|_| report.strict));
+        let changes = if report.strict { &diff.changes[..] } else { &[] };
+        let failing = diff.regressions.iter().chain(changes);
         suite.add_test_cases(failing.filter(|item| item.check.is_none()).map(|item| {
             problem(name, &format!("diff.{}", item.kind), NonSuccessKind::Failure, &item.line())
         }));

@@ -20,8 +20,9 @@ pub fn overview_line(report: &Report) -> String {
 pub fn overview_ending(reports: &[Report], out: &Path) -> String {
     let troubled = reports.iter().filter(|report| report.status() != Status::Fine);
     let failures = troubled.flat_map(|report| {
-        let shown =
-            report.with(Verdict::Fail).chain(report.with(Verdict::Warn).filter(|_| report.strict));
+        let verdicts: &[_] =
+            if report.strict { &[Verdict::Fail, Verdict::Warn] } else { &[Verdict::Fail] };
+        let shown = verdicts.iter().flat_map(|&verdict| report.with(verdict));
         shown.map(|entry| failure(report, entry))
     });
     let example = out.join(reports.last().map_or("", |report| &report.profile)).join("report.html");

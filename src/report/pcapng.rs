@@ -21,7 +21,10 @@ pub fn capture(run: &Run, time_scale: f64) -> io::Result<Vec<u8>> {
     let mut ports = CLIENT_PORTS.cycle();
     let mut current = None;
     for exchange in &run.traffic {
-        let mut flow = current.take().filter(|_| exchange.opening.is_none()).unwrap_or_else(|| {
+        if exchange.opening.is_some() {
+            current = None;
+        }
+        let mut flow = current.take().unwrap_or_else(|| {
             let client = SocketAddr::from((CLIENT, ports.next().unwrap_or_default()));
             Flow::new(
                 client,

@@ -22,11 +22,12 @@ pub fn replay_command(plan: &Plan, saved: &Counterexample, folder: &Path) -> Str
         ("--models", options.models.as_ref().map(|folder| folder.display().to_string())),
         (
             "--grid-code",
-            options
-                .grid_code
-                .as_ref()
-                .filter(|_| saved.check.starts_with(grid_code::FAMILY))
-                .map(|file| file.display().to_string()),
+            (if saved.check.starts_with(grid_code::FAMILY) {
+                options.grid_code.as_ref()
+            } else {
+                None
+            })
+            .map(|file| file.display().to_string()),
         ),
         ("--timeout", options.timeout.map(format_duration)),
         ("--delay", options.delay.map(format_duration)),

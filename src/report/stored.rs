@@ -146,7 +146,8 @@ pub struct Entry {
 impl Report {
     pub fn new(plan: &Plan, run: &Run, folder: &Path) -> Self {
         let scale = plan.options.time_scale;
-        let fractional = serde_json::Number::from_f64(scale).filter(|_| scale.fract() != 0.0);
+        let fractional =
+            if scale.fract() != 0.0 { serde_json::Number::from_f64(scale) } else { None };
         Self {
             format: files::FORMAT,
             tool_version: env!("CARGO_PKG_VERSION").into(),
@@ -257,7 +258,7 @@ fn with_shared_causes(mut entries: Vec<Entry>) -> Vec<Entry> {
                     .open_findings()
                     .all(|own| other.open_findings().any(|theirs| own.says_the_same_as(theirs)))
         };
-        let first = earlier.iter().filter(|_| entry.verdict.is_broken()).find(has_them);
+        let first = if entry.verdict.is_broken() { earlier.iter().find(has_them) } else { None };
         entry.same_cause_as = first.map(|other| other.id.clone());
     }
     entries
@@ -295,10 +296,12 @@ fn entry(plan: &Plan, record: &Record, folder: &Path) -> Entry {
             .flat_map(|saved| &saved.operations)
             .map(ToString::to_string)
             .reduce(|text, next| text + "; " + &next),
-        replay: counterexample
-            .as_ref()
-            .filter(|_| !record.id.starts_with(client::FAMILY))
-            .map(|saved| replay_command(plan, saved, folder)),
+        replay: match &counterexample {
+            Some(saved) if !record.id.starts_with(client::FAMILY) => {
+                Some(replay_command(plan, saved, folder))
+            }
+            _ => None,
+        },
         counterexample: counterexample.map(|saved| counterexample_path(&saved.check)),
         device_seconds: took.as_millis() as f64 / 1000.0,
     }

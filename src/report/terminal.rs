@@ -81,7 +81,9 @@ pub fn describe_run(plan: &Plan, report: &Report, folder: &Path) -> String {
             .then(|| format!("{STRONG}MEASURED{STRONG:#}{}", measured.collect::<String>())),
     );
     parts.extend(report.baseline.as_ref().map(|diff| diff.describe()));
-    parts.extend(count_writes(report).filter(|_| !plan.is_embedded()));
+    if !plan.is_embedded() {
+        parts.extend(count_writes(report));
+    }
     if !report.restore.is_empty() {
         parts.push(describe_restorations(&report.restore, folder));
     }

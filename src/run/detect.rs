@@ -69,7 +69,7 @@ pub async fn detect(plan: &Plan, on_scan: OnScan<'_>) -> Result<Detected, Unreac
         if plain.len() == units.len() { &mut row.other_ids } else { &mut row.units }.extend(others);
         recognised.push(row);
     }
-    match silence.filter(|_| recognised.is_empty()) {
+    match if recognised.is_empty() { silence } else { None } {
         Some(why @ Unreachable::Connect(_)) => Err(why),
         Some(why) => {
             let advice = other_way_that_answers(&mut probe, units[0], first_register).await;

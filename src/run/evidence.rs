@@ -50,13 +50,20 @@ impl Counterexample {
         // A value that was sound at first needs what was going on when it went wrong.
         let may_come_late =
             check.observing.as_ref().is_some_and(|observing| observing.period != Period::Run);
-        let onset = findings.iter().map(|finding| finding.onset).min().filter(|_| may_come_late);
+        let onset =
+            if may_come_late { findings.iter().map(|finding| finding.onset).min() } else { None };
         let is_in_soak =
             places.first().is_some_and(|&place| place >= soak_start) || check.stage == Stage::Soak;
         let after = match onset {
             Some(Onset::AfterWrite) => sender_of(places.last()),
             _ if check.id.starts_with(grid_code::FAMILY) => sender_of(places.first()),
-            _ => sender_of(places.first()).filter(|_| is_foreign_write),
+            _ => {
+                if is_foreign_write {
+                    sender_of(places.first())
+                } else {
+                    None
+                }
+            }
         }
         .cloned();
         let soak = (is_in_soak || onset > Some(Onset::AtOnce)).then(|| {
@@ -80,8 +87,11 @@ impl Counterexample {
                 .filter(|&tier| plan.allowed.contains(tier))
                 .chain(other.needs.clone())
         }));
-        let polled_through =
-            findings.first().and_then(|own| own.unit).filter(|_| check.stage == Stage::Soak);
+        let polled_through = if check.stage == Stage::Soak {
+            findings.first().and_then(|own| own.unit)
+        } else {
+            None
+        };
         let mut settings = given_settings(&plan.site.profile, &plan.options).0;
         settings.extend(check.needs_setting.map(|(key, value)| (key.into(), value.into())));
         Self {

@@ -123,7 +123,7 @@ pub(super) fn find_fault(profile: &Profile, options: &Options) -> Option<SeededF
             fault.name.split_once('.').is_some_and(|(_, name)| name == wanted)
         }
     });
-    faults.pop().filter(|_| faults.is_empty())
+    if faults.len() == 1 { faults.pop() } else { None }
 }
 
 /// Those that the user gave and the profile knows.

@@ -58,20 +58,19 @@ impl Plan {
         }
         let embedded = options.target == Target::Sim;
         let mut settings = given_settings(&profile, options);
-        for (key, value) in profile
-            .interfaces()
-            .iter()
-            .flat_map(|interface| &interface.sim_facts)
-            .filter(|_| embedded)
-        {
-            if settings.text(&format!("sim.{key}")).is_none() {
-                settings.0.entry(key.clone()).or_insert(value.clone());
+        if embedded {
+            for (key, value) in
+                profile.interfaces().iter().flat_map(|interface| &interface.sim_facts)
+            {
+                if settings.text(&format!("sim.{key}")).is_none() {
+                    settings.0.entry(key.clone()).or_insert(value.clone());
+                }
             }
         }
         // Where no register gives it, the embedded simulator's firmware is a site fact too.
         let is_untold =
             embedded && profile.firmware_field.is_none() && profile.device_code.is_none();
-        let firmware = options.firmware.or(profile.sim_firmware.filter(|_| is_untold));
+        let firmware = options.firmware.or(if is_untold { profile.sim_firmware } else { None });
         let image = match &options.target {
             Target::Image(path) => Some(Arc::new(Image::load(path)?)),
             _ => None,

@@ -52,7 +52,7 @@ impl Counterexample {
             return Err(Error::usage(format!("replaying {} needs --allow {needs}", self.check)));
         }
         plan.only_unit = looks_around.then_some(self.unit);
-        plan.replay = Some(self.operations.clone()).filter(|_| self.after.is_none());
+        plan.replay = self.after.is_none().then(|| self.operations.clone());
         plan.last_known_firmware = self.firmware;
         Ok(plan)
     }

@@ -48,21 +48,20 @@ pub async fn restore_journal(
     }
     let has_moved =
         saved.changes.iter().any(|change| matches!(change.read_back, ReadBack::Moved { .. }));
-    let known_read =
-        saved.changes.first().filter(|_| !has_moved).map(|change| match change.read_back {
-            ReadBack::At { unit, span, .. } => (unit, span),
-            _ => (change.unit, change.span),
-        });
+    let first = if has_moved { None } else { saved.changes.first() };
+    let known_read = first.map(|change| match change.read_back {
+        ReadBack::At { unit, span, .. } => (unit, span),
+        _ => (change.unit, change.span),
+    });
     let clock = Clock::start(options.time_scale);
     let since = |time: SystemTime| time.elapsed().unwrap_or_default();
     let started = saved.started.as_deref().and_then(|text| humantime::parse_rfc3339(text).ok());
     let age = Age {
         in_device_time: clock.to_device(started.map(since).unwrap_or_default().min(LONGEST_AGE)),
-        since_death: journal
-            .last_saved()
-            .filter(|_| started.is_some())
-            .map(since)
-            .unwrap_or_default(),
+        since_death: match journal.last_saved() {
+            Some(saved) if started.is_some() => since(saved),
+            _ => Default::default(),
+        },
     };
     // Whatever the site was then, anyone may have written since.
     let mut guard = Guard::new(tiers, Policy::default(), journal);

@@ -136,9 +136,10 @@ fn specimen(plan: &Plan, unit: u8, at_rest: &Snapshot, image: &Image, control: &
     }
     let mut device = Device::new(plan.simulation(), devices::simulations);
     let takes_writes = |&id: &PointId| {
-        let Some(data) =
-            at_rest.bytes(id).filter(|_| profile[id].in_model.is_none() || !at_rest.is_blank(id))
-        else {
+        if profile[id].in_model.is_some() && at_rest.is_blank(id) {
+            return false;
+        }
+        let Some(data) = at_rest.bytes(id) else {
             return false;
         };
         // Only a model can say of a writable point that it is not.

@@ -45,9 +45,11 @@ impl Timeline {
             };
             let written = profile.starting_at(span.table, span.address).map(|id| &profile[id]);
             let text = written.map_or(span.to_string(), |point| {
-                match data.get(..point.span.byte_count()).filter(|_| !span.table.holds_bits()) {
-                    Some(bytes) => format!("{} = {}", point.name, point.show_bytes(bytes)),
-                    None => point.name.clone(),
+                match data.get(..point.span.byte_count()) {
+                    Some(bytes) if !span.table.holds_bits() => {
+                        format!("{} = {}", point.name, point.show_bytes(bytes))
+                    }
+                    _ => point.name.clone(),
                 }
             });
             Some((seconds(exchange.at.start), text))

@@ -44,9 +44,9 @@ impl Workers {
     }
 
     pub fn block_on<T>(&self, target: &Target, work: impl Future<Output = T>) -> Result<T, Error> {
-        match self.runtime.as_ref().filter(|_| target.endpoint().is_some()) {
-            Some(runtime) => Ok(runtime.block_on(work)),
-            None => super::block_on(target, work),
+        match self.runtime.as_ref() {
+            Some(runtime) if target.endpoint().is_some() => Ok(runtime.block_on(work)),
+            _ => super::block_on(target, work),
         }
     }
 

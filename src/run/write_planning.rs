@@ -125,9 +125,11 @@ impl Lister<'_> {
         let ranged = (wanted.is_ranged || control.is_some()).then(|| range + beyond);
         let is_timer =
             profile.controls_with(id).flat_map(|own| &own.forms).any(|own| own.has_timer(id));
-        let words = Vec::from_iter(
-            wanted.in_words.iter().filter(|_| !is_timer && (!is_live || !wanted.is_ranged)),
-        );
+        let words = if !is_timer && (!is_live || !wanted.is_ranged) {
+            Vec::from_iter(wanted.in_words.iter())
+        } else {
+            Vec::new()
+        };
         let is_gentle = is_gentle
             && !goes_beyond
             && (words.is_empty() || point.is_quantity() && point.in_model.is_some());
@@ -137,11 +139,13 @@ impl Lister<'_> {
         if is_possible && is_read_only && !wanted.is_ranged {
             return None;
         }
-        let model = point.in_model.map(|fact| fact.model).filter(|_| is_possible || is_read_only);
+        let model =
+            if is_possible || is_read_only { point.in_model.map(|fact| fact.model) } else { None };
         Some(PlannedWrite {
-            label: model
-                .filter(|_| is_possible)
-                .map_or(point.label(), |model| format!("{} (model {model})", point.name)),
+            label: match model {
+                Some(model) if is_possible => format!("{} (model {model})", point.name),
+                _ => point.label(),
+            },
             tier,
             values: Vec::from_iter(
                 ranged.into_iter().chain(words.iter().map(|own| own.to_string())),
@@ -149,7 +153,7 @@ impl Lister<'_> {
             .join("; "),
             leaves_envelope: !is_live
                 && (is_command || wanted.is_harsh && !is_gentle && !is_bounded),
-            shares_row_in: model.filter(|_| profile.controls_with(id).next().is_none()),
+            shares_row_in: if profile.controls_with(id).next().is_none() { model } else { None },
         })
     }
 
@@ -187,9 +191,8 @@ impl Lister<'_> {
         let first = &control.forms[0];
         let usual = widest_levels(control.quantity).zip(allowance.per_level);
         let legal = point.limits(None).or(usual.map(|(levels, per_level)| levels.times(per_level)));
-        let Some(legal) =
-            legal.filter(|_| allowance.per_level.is_some() || allowance.bound.is_some())
-        else {
+        let is_scaled = allowance.per_level.is_some() || allowance.bound.is_some();
+        let (Some(legal), true) = (legal, is_scaled) else {
             return match (allowance.bound, control.quantity) {
                 (Some(bound), _) => (span(bound, point), true),
                 (_, quantity) if form.setpoint == first.setpoint || quantity == Quantity::Other => {
@@ -230,7 +233,7 @@ impl Lister<'_> {
         let is_wide = wanted.is_harsh || is_in_control || !point.is_quantity();
         let bound = Some(room).filter(|room| (room.max - room.min).is_finite());
         match (
-            point.limits(None).or(timer).or(bound).filter(|_| is_free && is_wide),
+            if is_free && is_wide { point.limits(None).or(timer).or(bound) } else { None },
             shadow.found(id),
         ) {
             (Some(legal), _) => (span(legal.and(room), point), is_in_control),

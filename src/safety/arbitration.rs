@@ -127,9 +127,11 @@ impl Trial<'_> {
         };
         let is_legal =
             entry.watch.as_ref()?.legal.is_none_or(|legal| legal.range().contains(value));
-        entry
-            .encode(value)
-            .filter(|_| is_legal && room.contains(value) && (value > 0.0 || !role.is_limit))
+        if is_legal && room.contains(value) && (value > 0.0 || !role.is_limit) {
+            entry.encode(value)
+        } else {
+            None
+        }
     }
 
     /// What the point then comes to read; `None` if the write is refused.

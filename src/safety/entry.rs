@@ -15,7 +15,10 @@ pub fn runs_out(id: PointId, found: &Snapshot, protection: &Protection) -> Optio
         .controls_with(id)
         .flat_map(|control| control.forms.iter().filter(is_timed).map(move |form| (control, form)));
     forms.find_map(|(control, form)| {
-        let timer = form.timer.filter(|_| protection.is_free_level_in_bound(control))?;
+        if !protection.is_free_level_in_bound(control) {
+            return None;
+        }
+        let timer = form.timer?;
         let is_leased = protection.is_leased(control);
         let time = if is_leased { found.number(timer.point) } else { shadow.found(timer.point) };
         let lasts = timer.lasts(time?)?;
@@ -49,7 +52,7 @@ pub fn watch_of(id: PointId, old: &[u8], writable: &Writable, protection: &Prote
     if let Some(watch) = &mut change.watch {
         watch.read_with = point.sync;
         let is_documented = !point.on_write.has_own_checks || point.in_model.is_some();
-        watch.legal = point.limits(None).filter(|_| is_documented).map(Into::into);
+        watch.legal = if is_documented { point.limits(None).map(Into::into) } else { None };
         let encoded = |value| Bytes::from(point.format.encode(value));
         watch.also_ours = after_a_lapse(id, protection).into_iter().map(encoded).collect();
     }
@@ -63,7 +66,7 @@ fn role(control: &Control, form: &ControlForm, protection: &Protection) -> Role 
         on: on.clone(),
         is_method: profile[*point].on_write.shows.is_some() && profile[*point].values.len() > 2,
     };
-    let lease = profile.lease.as_ref().filter(|_| protection.is_leased(control));
+    let lease = if protection.is_leased(control) { profile.lease.as_ref() } else { None };
     let effect = lease.and_then(|lease| lease.effect().or(profile.display_of(form.setpoint)));
     let here = protection.shadow.found(form.setpoint).unwrap_or_default();
     Role {

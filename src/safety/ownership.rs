@@ -58,14 +58,18 @@ impl Sighting<'_> {
             return Owner::Ours;
         }
         let is_in_control = self.journal.around(entry.unit, entry.span).len() > 1 || is_limit;
-        Owner::Theirs(match watch.expected.last().filter(|_| watch.recent.sent_at.is_some()) {
-            _ if self.may_be_idle() => Some(Doubt::MayBeIdle),
-            Some(sent) => Some(Doubt::InStep { before: watch.holds.clone(), sent: sent.clone() }),
-            None if is_shaken && (!is_in_control || watch.recent.is_plain) => {
-                Some(Doubt::AfterOtherRequest)
-            }
-            None => None,
-        })
+        Owner::Theirs(
+            match if watch.recent.sent_at.is_some() { watch.expected.last() } else { None } {
+                _ if self.may_be_idle() => Some(Doubt::MayBeIdle),
+                Some(sent) => {
+                    Some(Doubt::InStep { before: watch.holds.clone(), sent: sent.clone() })
+                }
+                None if is_shaken && (!is_in_control || watch.recent.is_plain) => {
+                    Some(Doubt::AfterOtherRequest)
+                }
+                None => None,
+            },
+        )
     }
 
     /// What this read shows of whether the setpoint mirrors its other forms.
@@ -131,9 +135,11 @@ impl Sighting<'_> {
             let watch =
                 other.watch.as_ref().filter(|watch| watch.theirs.is_none() && is_recent(watch));
             let values = watch.into_iter().flat_map(|own| own.expected.iter().chain([&own.holds]));
-            Vec::from_iter(
-                values.filter(|_| other.is_written() && other.span != entry.span).cloned(),
-            )
+            if other.is_written() && other.span != entry.span {
+                values.cloned().collect()
+            } else {
+                Vec::new()
+            }
         };
         let siblings = |role: &Role| {
             let control = role.control;

@@ -43,11 +43,14 @@ pub fn change_of(
             };
             form.switches.iter().any(is_hidden) && protection.shadow.was_engaged(form)
         });
-    let shown =
-        on_write.shows.and_then(|shown| found.specified_number(shown)).filter(|_| may_be_selected);
+    let shown = if may_be_selected {
+        on_write.shows.and_then(|shown| found.specified_number(shown))
+    } else {
+        None
+    };
     let is_absolute = on_write.form_of.is_some() && profile.rival_form(id).is_some();
     let neutral = on_write.neutral.and_then(|neutral| found.number(neutral));
-    let stand_in = [shown.filter(|_| !is_absolute), neutral, point.default]
+    let stand_in = [if is_absolute { None } else { shown }, neutral, point.default]
         .into_iter()
         .flatten()
         .find(is_legal);
@@ -62,7 +65,7 @@ pub fn change_of(
     };
     let encoded = |value| Bytes::from(point.format.encode(value));
     let candidates =
-        [tries_old.then(|| own.unwrap_or(f64::NAN)), stand_in.filter(|_| needs_stand_in)];
+        [tries_old.then(|| own.unwrap_or(f64::NAN)), if needs_stand_in { stand_in } else { None }];
     let possible =
         candidates.map(|value| value.filter(|&value| protection.may_leave(id, value).is_ok()));
     if possible[usize::from(needs_stand_in)].is_none() {
@@ -79,7 +82,10 @@ pub fn change_of(
     change.released = needs_stand_in;
     change.opening = on_write.when.as_ref().and_then(|when| {
         let switch = &profile[profile.switch_of(when)?];
-        let value = found.number(when.point).filter(|_| is_selected).unwrap_or(when.is[0]);
+        let value = match found.number(when.point) {
+            Some(value) if is_selected => value,
+            _ => when.is[0],
+        };
         Some(Opening {
             span: switch.span,
             value: Bytes::from(switch.format.encode(value)),

@@ -45,8 +45,12 @@ impl RivalWatch {
             .is_some_and(|ours| shows(view.shown, ours));
         let top =
             snapshot.profile[live.lease.setpoints[0].write].ranges.widest().map(|range| range.max);
-        let idle =
-            [Some(live.lease.neutral), top, view.rival, live.found_level().filter(|_| may_be_idle)];
+        let idle = [
+            Some(live.lease.neutral),
+            top,
+            view.rival,
+            if may_be_idle { live.found_level() } else { None },
+        ];
         let stranger = view
             .in_force(live.modes(), live.effect_follows)
             .filter(|&level| shows(view.own, level) && !view.is_overridden(live.modes()))
@@ -65,6 +69,6 @@ impl RivalWatch {
             snapshot.at.start > self.written_at + patience && view.shown.is_some_and(is_expected);
         let stranger = stranger.filter(|&level| latest_shows || !is_expected(level));
         self.armed |= latest_shows || has_settled;
-        stranger.filter(|_| self.armed)
+        if self.armed { stranger } else { None }
     }
 }

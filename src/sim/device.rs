@@ -266,10 +266,11 @@ fn serve_legal(
             let is_padded = setup.has(Fault::UnusedBitsSet)
                 && span.table.holds_bits()
                 && !span.quantity.is_multiple_of(8);
-            data.last_mut()
-                .filter(|_| is_padded)
-                .into_iter()
-                .for_each(|last| *last |= 0xFF << (span.quantity % 8));
+            if let Some(last) = data.last_mut()
+                && is_padded
+            {
+                *last |= 0xFF << (span.quantity % 8);
+            }
             return Ok(data_pdu(pdu, &data));
         }
         Request::WriteCoil { on, .. } => unit.write_single(span, &[on.into()])?,

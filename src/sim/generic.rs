@@ -108,11 +108,11 @@ impl Behaviour for Generic {
             let levels = control.forms.iter().filter_map(|form| {
                 let level = asked(values, control, form);
                 own.last.extend(level.map(|level| (form.setpoint, level)));
-                level.or(own
-                    .last
-                    .get(&form.setpoint)
-                    .copied()
-                    .filter(|_| values.has(Fault::GateLatches(form.setpoint))))
+                level.or(if values.has(Fault::GateLatches(form.setpoint)) {
+                    own.last.get(&form.setpoint).copied()
+                } else {
+                    None
+                })
             });
             let free = if control.quantity == Quantity::PowerLimit { 100.0 } else { 0.0 };
             let command = levels.reduce(f64::min).unwrap_or(free);

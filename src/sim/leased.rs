@@ -76,8 +76,11 @@ impl Behaviour for Leased {
         self.play_rival(values);
         let in_force = self.level_in_force(values.now);
         let latches = values.has(Fault::GateLatches(self.live.write));
-        let obeyed =
-            in_force.or(self.timer.shown(values.now).map(|(level, _)| level).filter(|_| latches));
+        let obeyed = in_force.or(if latches {
+            self.timer.shown(values.now).map(|(level, _)| level)
+        } else {
+            None
+        });
         let obeyed = obeyed
             .and_then(|level| values.obeyed(self.live.write, level / self.lease.neutral * 100.0));
         let mut plant = values.plant();

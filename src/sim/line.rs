@@ -29,7 +29,7 @@ impl Line {
         device_time: Duration,
     ) -> Vec<Action> {
         self.buffer.extend(bytes.unwrap_or_default());
-        let echo = bytes.filter(|_| device.setup.readings.is("sim.echo", "yes"));
+        let echo = if device.setup.readings.is("sim.echo", "yes") { bytes } else { None };
         let mut actions =
             Vec::from_iter(echo.map(|bytes| Action::Send { at: now, bytes: bytes.into() }));
         loop {

@@ -111,7 +111,9 @@ impl Mutant {
             }
             Change::WritesTo { from, to, as_well } => {
                 let bytes = sent(from);
-                peek(from).filter(|_| !as_well).inspect(|old| overlay(span, data, from, old));
+                if !as_well && let Some(old) = peek(from) {
+                    overlay(span, data, from, &old);
+                }
                 bytes.map(|bytes| (to, bytes))
             }
             Change::Resets { cause, affected, ref bytes } => {

@@ -94,10 +94,10 @@ impl Plant {
         self.now = now;
         let Obeyed { grid_operator, third_party, ignores_frequency } = self.obeyed;
         let lowest = grid_operator.unwrap_or(100.0).min(third_party.unwrap_or(f64::INFINITY));
-        let command = self
-            .frequency_control
-            .filter(|_| !ignores_frequency)
-            .map_or(lowest, |(_, level)| level);
+        let command = match self.frequency_control {
+            Some((_, level)) if !ignores_frequency => level,
+            _ => lowest,
+        };
         let (up, down) = self.limiter.unwrap_or((f64::INFINITY, f64::INFINITY));
         let pace = Pace { up: self.pace.up.min(up), down: self.pace.down.min(down), ..self.pace };
         self.drive.run(now, command, pace);

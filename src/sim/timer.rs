@@ -91,7 +91,10 @@ impl Timer {
         let changed = event != TimerEvent::SameTime;
         let counts = (changed || self.readings.is("sim.same-valid-time", "restart"))
             && (self.is_running(now) || self.readings.is("sim.late-valid-time", "revive"));
-        let Some(grant) = self.grant().filter(|_| counts) else { return };
+        if !counts {
+            return;
+        }
+        let Some(grant) = self.grant() else { return };
         let restarted = self.starting(now, grant.level);
         let next = match self.fault {
             Some(Fault::ValidTimeKeepsTimer) => self.starting(grant.started, grant.level),

@@ -45,9 +45,13 @@ impl Unit {
         let mutant = whole.mutant.clone().filter(|mutant| mutant.unit == id);
         let fault = match mutant.as_ref().map(|mutant| &mutant.change) {
             Some(&Change::Fault(fault)) => Some(fault),
-            _ => whole
-                .fault
-                .filter(|_| whole.faulty_map.as_ref().is_none_or(|name| *name == map.name)),
+            _ => {
+                if whole.faulty_map.as_ref().is_none_or(|name| *name == map.name) {
+                    whole.fault
+                } else {
+                    None
+                }
+            }
         };
         let setup = Setup {
             fault,
@@ -57,11 +61,13 @@ impl Unit {
             ..whole.clone()
         };
         let mut values = Values::new(&setup, id, plant);
-        for simulation in simulations.iter().filter(|_| setup.image.is_none()) {
-            let behaviour = simulation.behaviour(&setup, &values);
-            values.behaviours.extend(behaviour);
-            if simulation.includes_the_rest() {
-                break;
+        if setup.image.is_none() {
+            for simulation in simulations.iter() {
+                let behaviour = simulation.behaviour(&setup, &values);
+                values.behaviours.extend(behaviour);
+                if simulation.includes_the_rest() {
+                    break;
+                }
             }
         }
         let habits = values.behaviours.first().map(|own| own.habits()).unwrap_or_default();
@@ -78,7 +84,10 @@ impl Unit {
 
     pub fn address(&self) -> u8 {
         let moved = self.values.behaviours.iter().find_map(|own| own.address());
-        moved.filter(|_| self.setup.is_on_line()).unwrap_or(self.values.unit)
+        match moved {
+            Some(moved) if self.setup.is_on_line() => moved,
+            _ => self.values.unit,
+        }
     }
 
     pub fn answers_to(&self, id: u8) -> bool {
@@ -292,8 +301,10 @@ impl Unit {
                 .copied()
                 .unwrap_or(here.address));
         }
-        let profile =
-            Some(&self.setup.profile).filter(|_| self.setup.image.is_none()).ok_or(UNMAPPED)?;
+        if self.setup.image.is_some() {
+            return Err(UNMAPPED);
+        }
+        let profile = &self.setup.profile;
         let is_unspecified = self.habits.unspecified.contains(&here.address);
         match (self.access(here), self.setup.fault) {
             (Some(Access::Read | Access::ReadWrite), Some(Fault::ReservedUnreadable)) => {

@@ -33,9 +33,10 @@ pub fn reach(pdu: &[u8]) -> Option<(Span, &[u8])> {
 
 /// The bytes that a well-formed write gives to `point`, if it writes all of it.
 pub fn value_in(point: Span, written: Span, data: &[u8]) -> Option<Vec<u8>> {
-    let offset = usize::from(
-        point.address.checked_sub(written.address).filter(|_| written.contains(point))?,
-    );
+    if !written.contains(point) {
+        return None;
+    }
+    let offset = usize::from(point.address.checked_sub(written.address)?);
     if point.table.holds_bits() {
         Some(vec![data.get(offset / 8)? >> (offset % 8) & 1])
     } else {

@@ -18,7 +18,8 @@ pub struct Cases<'a> {
 
 impl Cases<'_> {
     pub fn next(&mut self, targets: &[Target]) -> Vec<u8> {
-        let target = self.random.choice(targets).filter(|_| self.random.bool());
+        let chosen = self.random.choice(targets);
+        let target = if chosen.is_some() && self.random.bool() { chosen } else { None };
         let pdu = match (target, self.random.u8(..16)) {
             (Some(target), _) => self.write(target),
             (None, 0) if self.has_headers => return self.broken_header(),
@@ -36,11 +37,10 @@ impl Cases<'_> {
     /// At an edge of a point, of the map or of the address space, with a quantity at an edge of its own.
     fn read(&mut self) -> Vec<u8> {
         let known = self.readable[self.random.usize(..self.readable.len())];
-        let near = self
-            .random
-            .choice(&self.profile.points)
-            .filter(|_| self.random.bool())
-            .map_or(known, |point| point.span);
+        let near = match self.random.choice(&self.profile.points) {
+            Some(point) if self.random.bool() => point.span,
+            _ => known,
+        };
         let table = if self.random.u8(..8) == 0 { self.pick(Table::ALL) } else { near.table };
         let most = table.max_read();
         let anything = self.random.u16(..);

@@ -24,7 +24,7 @@ pub fn checks(profile: &Profile, lease: &Lease, timing: Timing) -> Vec<Check> {
     let source = profile.cite(&profile[lease.valid_time].section);
     let id = |name| profile.check_id(name);
     let timed = |check: Check, watchdog: bool, takes| {
-        let writes: Vec<_> = [Some(lease.valid_time), lease.watchdog.filter(|_| watchdog)]
+        let writes: Vec<_> = [Some(lease.valid_time), if watchdog { lease.watchdog } else { None }]
             .into_iter()
             .flatten()
             .collect();

@@ -149,10 +149,11 @@ impl Player {
             .is_none_or(|range| range.contains(value));
         let call = self.write(probe, id, value).await?;
         self.level = Some((level, legal));
-        match legal {
+        if legal {
             // A refused setpoint is one that never comes into force, which the next read finds.
-            true => self.model.write_setpoint(call.at),
-            false => self.model.write_illegal_setpoint(call.at),
+            self.model.write_setpoint(call.at);
+        } else {
+            self.model.write_illegal_setpoint(call.at);
         }
         Ok(())
     }

@@ -30,7 +30,7 @@ pub async fn expect_refusal(
             exchange.describe_outcome(),
         )
         .shown_by([index]);
-        wrong.address = word_at(pdu, 1).filter(|_| !unknown);
+        wrong.address = if unknown { None } else { word_at(pdu, 1) };
         match probe.link.prove_alive().await {
             Err(LinkError::Lost(_)) => {
                 wrong.actual += ", and the device stopped answering";

@@ -98,7 +98,7 @@ async fn echo(probe: &mut Probe) -> Judged {
         let subject = subject(probe, id).await?;
         probe.write(id, subject.test_values[0]).await?;
     }
-    Outcome::done().unless_unseen(unseen.filter(|_| !has_acknowledged_a_write(probe)))
+    Outcome::done().unless_unseen(if has_acknowledged_a_write(probe) { None } else { unseen })
 }
 
 async fn quantity(probe: &mut Probe) -> Judged {

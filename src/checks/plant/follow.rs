@@ -103,8 +103,8 @@ impl Course {
         let is_computed = gauges.computed == Some(measured);
         let columns = [
             ("computed", gauges.computed.and_then(|id| self.trace(id))),
-            ("measured", self.trace(measured).filter(|_| !is_computed)),
-            ("available", Some(&self.available).filter(|_| gauges.is_limit())),
+            ("measured", if is_computed { None } else { self.trace(measured) }),
+            ("available", gauges.is_limit().then_some(&self.available)),
         ];
         let round = |value: f64| (value * 100.0).round() / 100.0;
         let row = |&(at, _): &(f64, f64)| {

@@ -159,9 +159,10 @@ impl Gauges {
                 Some(self.share(seen, id)? / active * 100.0)
             }
             Quantity::PowerFactor => seen.number(id).filter(|&factor| factor != 0.0).map(tangent),
-            _ => self
-                .share(seen, id)
-                .or(self.missing_is_zero.then_some(0.0).filter(|_| seen.bytes(id).is_some())),
+            _ => {
+                let is_zero = self.missing_is_zero && seen.bytes(id).is_some();
+                self.share(seen, id).or(is_zero.then_some(0.0))
+            }
         }
     }
 

@@ -104,8 +104,8 @@ fn levels_below(probe: &Probe, stepper: &Stepper<'_>, free: f64) -> Option<[f64;
     let low = nearest(wanted - step)?;
     let high = nearest(wanted.max((low + step).min(free * 0.9)))?;
     let low = nearest(low.min(high - step))?;
-    Some([high, low])
-        .filter(|_| free >= PRODUCING && high - low >= LEAST_STEP - 0.01 && high < free - 1.0)
+    (free >= PRODUCING && high - low >= LEAST_STEP - 0.01 && high < free - 1.0)
+        .then_some([high, low])
 }
 
 /// What the plant gives as it stands. An earlier check may just have let go of it.

@@ -96,12 +96,9 @@ fn check(
     };
     let name = profile.check_id(&format!("{}-{}", profile[id].check, rule.name()));
     let mut needed = vec![id];
-    needed.extend(
-        form.switches
-            .first()
-            .map(|switch| switch.point)
-            .filter(|_| matches!(rule, Rule::NeedsActivation | Rule::Deactivation)),
-    );
+    if matches!(rule, Rule::NeedsActivation | Rule::Deactivation) {
+        needed.extend(form.switches.first().map(|switch| switch.point));
+    }
     let others = control.points().into_iter().chain(lease.and_then(|lease| lease.watchdog));
     let check =
         Check::must(name, requirement, profile.cite(&profile[id].section), async move |probe| {

@@ -164,7 +164,8 @@ impl<'a> Levels<'a> {
     }
 
     pub async fn lets_go_when_lapsed(&self, probe: &mut Probe) -> Result<Option<Finding>, Stop> {
-        let live = self.setpoint.live.as_ref().filter(|_| self.acting.gauges.computed.is_none());
+        let live =
+            if self.acting.gauges.computed.is_none() { self.setpoint.live.as_ref() } else { None };
         let live = live.ok_or(
             self.acting
                 .unseen

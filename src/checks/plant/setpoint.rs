@@ -246,12 +246,8 @@ impl Lever for Setpoint {
     }
 
     fn show(&self, probe: &Probe, level: f64) -> String {
-        let side = self
-            .form
-            .action
-            .excitation
-            .filter(|_| level != 0.0)
-            .map(|_| if level < 0.0 { " underexcited" } else { " overexcited" });
+        let side = (self.form.action.excitation.is_some() && level != 0.0)
+            .then_some(if level < 0.0 { " underexcited" } else { " overexcited" });
         probe.profile[self.form.setpoint].show(self.value(probe, level)) + side.unwrap_or_default()
     }
 
@@ -271,14 +267,11 @@ impl Lever for Setpoint {
         }
         self.held.set((self.value(probe, level), write.at.end));
         // Some inverters take a new value over only when its enable is written.
-        match self
-            .form
-            .switches
-            .first()
-            .filter(|_| probe.profile[self.form.setpoint].in_model.is_some())
-        {
-            Some(enable) => probe.write(enable.point, enable.on[0]).await.map(|_| write.exchange),
-            None => Ok(write.exchange),
+        match self.form.switches.first() {
+            Some(enable) if probe.profile[self.form.setpoint].in_model.is_some() => {
+                probe.write(enable.point, enable.on[0]).await.map(|_| write.exchange)
+            }
+            _ => Ok(write.exchange),
         }
     }
 

@@ -108,10 +108,11 @@ impl Swing {
         let shifts =
             !self.gauges.is_limit() || !self.gauges.is_complete || self.gauges.measured.is_empty();
         let of_factor = |factor: f64| {
-            let last = self.holds.last().filter(|_| shifts).into_iter().flat_map(move |hold| {
-                let levels = hold.course.traces.iter().filter_map(|(_, trace)| trace.level());
-                levels.map(move |before| before + (level - hold.level) * factor)
-            });
+            let last =
+                (if shifts { self.holds.last() } else { None }).into_iter().flat_map(move |hold| {
+                    let levels = hold.course.traces.iter().filter_map(|(_, trace)| trace.level());
+                    levels.map(move |before| before + (level - hold.level) * factor)
+                });
             last.chain([level * factor])
         };
         factors.flat_map(of_factor).collect()
@@ -172,9 +173,8 @@ impl Swing {
         if is_always_over {
             return Reaction::Dead(first);
         }
-        if let Some(&following) =
-            right.or(in_step.iter().find(is_certain).filter(|_| count >= TO_BLAME))
-        {
+        let certain = if count >= TO_BLAME { in_step.iter().find(is_certain) } else { None };
+        if let Some(&following) = right.or(certain) {
             return Reaction::Follows(following);
         }
         let is_dead = if self.gauges.is_limit() {

@@ -81,19 +81,23 @@ impl Acting {
             ));
         }
         let is_measured = self.gauges.computed.is_none() && self.deviation.is_none();
-        let Some(prefix) =
-            prefix.filter(|_| is_measured && self.is_unshaded(out) && self.is_unshaded(back))
-        else {
+        if !is_measured || !self.is_unshaded(out) || !self.is_unshaded(back) {
+            return;
+        }
+        let Some(prefix) = prefix else {
             return;
         };
         let step = |from: &'_ Hold, to: &'_ Hold, figure: fn(&Step<'_>) -> Option<Estimate>| {
             figure(&Step::new(from.course.trace(self.point)?, to.course.trace(self.point)?)?)
         };
         let error = out.course.level(self.point).map(|level| level.abs() - out.level.abs());
-        let error = error.filter(|_| {
-            self.gauges.is_complete
-                && self.gauges.scales.iter().all(|scale| (scale - 1.0).abs() < 0.01)
-        });
+        let error = if self.gauges.is_complete
+            && self.gauges.scales.iter().all(|scale| (scale - 1.0).abs() < 0.01)
+        {
+            error
+        } else {
+            None
+        };
         let size = Some(self.swing.gap().round());
         let mut figures = vec![
             ("delay", step(start, out, |own| own.delay()), None),
@@ -121,7 +125,10 @@ impl Acting {
     /// A cloud in the middle of a step would be taken for the plant's own pace.
     fn is_unshaded(&self, hold: &Hold) -> bool {
         let [high, low] = [0, 1].map(|end| self.swing.level_at(self.point, end));
-        let Some(trace) = hold.course.trace(self.point).filter(|_| self.gauges.is_limit()) else {
+        if !self.gauges.is_limit() {
+            return true;
+        }
+        let Some(trace) = hold.course.trace(self.point) else {
             return true;
         };
         match hold.course.available.extremes() {

@@ -170,12 +170,12 @@ fn require_ordinary_control(
     level: f64,
 ) -> Result<(), Stop> {
     let view = live.view(snapshot);
-    match live.lease.mode_point().filter(|_| view.is_overridden(live.modes())) {
-        Some(mode) => {
+    match live.lease.mode_point() {
+        Some(mode) if view.is_overridden(live.modes()) => {
             Err(Stop::not_shown(format!("mode {} overrides both setpoints", snapshot.show(mode))))
         }
-        None if shows(view.shown, level) => Ok(()),
-        None => Err(Stop::inconclusive(format!(
+        _ if shows(view.shown, level) => Ok(()),
+        _ => Err(Stop::inconclusive(format!(
             "our setpoint disappeared from {} during the check",
             probe.profile[live.setpoint.shows].label()
         ))),

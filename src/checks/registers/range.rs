@@ -110,7 +110,7 @@ async fn beyond(probe: &mut Probe, id: PointId) -> Judged {
 
     require_any(probe, id, &Vec::from_iter(illegal.iter().map(|&(_, value)| value))).await?;
     let subject = subject(probe, id).await?;
-    let hidden = subject.unseen.clone().filter(|_| point.on_write.shows.is_some());
+    let hidden = if point.on_write.shows.is_some() { subject.unseen.clone() } else { None };
     let mut is_stored_unseen = false;
     let mut unseen =
         illegal.is_empty().then(|| Stop::not_applicable("its type holds no illegal value"));
@@ -141,11 +141,11 @@ async fn beyond(probe: &mut Probe, id: PointId) -> Judged {
         }
     }
     step_back(probe, &subject).await?;
-    match hidden.filter(|_| is_stored_unseen) {
-        Some(skip) => Err(skip
+    match hidden {
+        Some(skip) if is_stored_unseen => Err(skip
             .after_words("an illegal value is stored, but its effect cannot be seen:")
             .into()),
-        None => Outcome::done().unless_unseen(unseen),
+        _ => Outcome::done().unless_unseen(unseen),
     }
 }
 
@@ -181,12 +181,11 @@ async fn try_illegal(
         None => probe.establish(subject, control).await?.exchange,
     };
     let write = probe.write(subject.write, value).await?;
-    let effect = probe
-        .profile
-        .lease
-        .as_ref()
-        .and_then(|lease| lease.effect())
-        .filter(|_| subject.shows != subject.write);
+    let effect = if subject.shows != subject.write {
+        probe.profile.lease.as_ref().and_then(|lease| lease.effect())
+    } else {
+        None
+    };
     let taken_at = |snapshot: &Snapshot| {
         if value.is_nan() {
             (snapshot.bytes(subject.shows).is_some() && snapshot.number(subject.shows).is_none())
@@ -223,7 +222,7 @@ async fn try_illegal(
     };
     let is_unmoved =
         [subject.write, subject.shows].iter().all(|&id| shows(last.number(id), control));
-    *standing = Some(control_write).filter(|_| is_unmoved && probe.profile.lease.is_none());
+    *standing = (is_unmoved && probe.profile.lease.is_none()).then_some(control_write);
     Ok((finding, reaction))
 }
 

@@ -106,7 +106,7 @@ async fn each(probe: &mut Probe, ranges: &[Reserved], action: Action) -> Judged 
     }
     Outcome::done()
         .noting(format!("{judged} of {} ranges", ranges.len()))
-        .unless_unseen(unseen.filter(|_| judged == 0))
+        .unless_unseen(if judged == 0 { unseen } else { None })
 }
 
 async fn observe_unspecified(probe: &mut Probe) -> Result<(), Stop> {

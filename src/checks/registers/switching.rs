@@ -45,6 +45,6 @@ pub async fn takes_each_value(probe: &mut Probe, id: PointId) -> Judged {
             "every value is refused: switching is not enabled on the device",
         ));
     }
-    let too_few = unseen.into_iter().next().filter(|_| seen < 2).map(Stop::Skip);
+    let too_few = if seen < 2 { unseen.into_iter().next().map(Stop::Skip) } else { None };
     Outcome::done().noting(format!("{seen} of {} values", values.len())).unless_unseen(too_few)
 }

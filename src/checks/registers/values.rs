@@ -42,9 +42,12 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
         profile.points.iter().any(|point| point.tier.is_none() && has_range(point));
     [
         check("word-order", order, is_float, word_order),
-        missing.filter(|_| profile.has_measured_float()),
-        check("read-ranges", "Every value lies in its documented range.", has_range, in_range)
-            .filter(|_| profile.lease.is_some() || has_read_range),
+        if profile.has_measured_float() { missing } else { None },
+        if profile.lease.is_some() || has_read_range {
+            check("read-ranges", "Every value lies in its documented range.", has_range, in_range)
+        } else {
+            None
+        },
         check(
             "listed-values",
             "A mode or state is one of its documented values.",
@@ -63,7 +66,10 @@ fn version(profile: &Profile, &Identity { point: id, value, .. }: &Identity) -> 
         format!("{} reads {value}, the version of this register map.", profile[id].label());
     let source = profile.cite(&profile[id].section);
     let rule = move |seen: &Snapshot, read| {
-        let number = seen.specified_number(id).filter(|_| read == id)?;
+        if read != id {
+            return None;
+        }
+        let number = seen.specified_number(id)?;
         Some((!same(number, value as f64)).then(|| seen.finding(id, value.to_string())))
     };
     Check::must(profile.check_id("version"), requirement, source, async move |probe| {

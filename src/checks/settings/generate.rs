@@ -173,12 +173,13 @@ impl<Draws: Iterator<Item = Vec<Draw>>> Rounds<'_, Draws> {
             Vec::new()
         };
         let switches = self.subjects.played.values().filter(|own| own.is_switch).map(|own| own.id);
-        match self.probe.spares_sequences() && place == 1 {
+        if self.probe.spares_sequences() && place == 1 {
             // There is no time for turns, so each switch moves alone while all else holds test values.
-            true => switches.for_each(|id| {
-                operations.extend(self.switches(|own| own.id == id, until_at_rest(self.probe)))
-            }),
-            false => operations.extend(self.switches(|_| true, until_at_rest(self.probe))),
+            for id in switches {
+                operations.extend(self.switches(|own| own.id == id, until_at_rest(self.probe)));
+            }
+        } else {
+            operations.extend(self.switches(|_| true, until_at_rest(self.probe)));
         }
         let rounds = if self.dealers.len() <= FEW_SETTINGS { MORE_ROUNDS } else { ROUNDS };
         // A write to the first form of a setpoint may move the second, which then proves little.
@@ -257,7 +258,10 @@ pub fn both_orders(probe: &Probe, subjects: &Subjects) -> Vec<Operation> {
         let entry = |(setting, &draw): (&Setting, &Draw)| {
             // Neighbours that hold the same get different values, so that one cannot stand in for the other.
             let near = setting.gentle.iter().cycle().nth(number + draw.packing.order as usize % 3);
-            let value = *setting.listed.first().or(near).filter(|_| set.contains(&setting.id))?;
+            if !set.contains(&setting.id) {
+                return None;
+            }
+            let value = *setting.listed.first().or(near)?;
             Some(Entry {
                 id: setting.id,
                 value,

@@ -25,11 +25,9 @@ pub async fn lost_writes(
             && player.model.has_taken(*id)
             && probe.profile[*id].sync.is_none()
     };
-    let Some(id) = player.lost.take().filter(|_| !is_named).and_then(|lost| {
-        [lost].into_iter().chain(player.subjects.played.keys().copied()).find(is_fit)
-    }) else {
-        return Ok(None);
-    };
+    let Some(lost) = player.lost.take() else { return Ok(None) };
+    let id = [lost].into_iter().chain(player.subjects.played.keys().copied()).find(is_fit);
+    let (Some(id), false) = (id, is_named) else { return Ok(None) };
     let Setting { gentle, listed, .. } = &player.subjects.played[&id];
     let values = [0, 1].map(|place| if listed.is_empty() { gentle[place] } else { listed[place] });
     let subject =

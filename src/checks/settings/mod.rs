@@ -40,9 +40,10 @@ pub fn side_effects(profile: &Profile, own: Own) -> Option<Check> {
         "side-effects",
         "A write to one setting changes no other.",
     );
-    check
-        .filter(|_| profile.independent_pair().is_some() || !own.is_empty())
-        .map(|check| check.taking(profile.tolerance * 3).sending(70))
+    if profile.independent_pair().is_none() && own.is_empty() {
+        return None;
+    }
+    check.map(|check| check.taking(profile.tolerance * 3).sending(70))
 }
 
 /// It comes after the fixed checks, and leaves out the points that they have named.

@@ -326,7 +326,10 @@ impl<'a> Player<'a> {
         self.reads += 1;
         let has_displays = self.subjects.manner == Manner::Whole
             && (!self.is_sparing || self.reads % READS_PER_DISPLAY == 2);
-        let points = Vec::from_iter(around.filter(|_| has_displays).chain(points.iter().copied()));
+        let mut points = points.to_vec();
+        if has_displays {
+            points.splice(..0, Vec::from_iter(around));
+        }
         let mut earlier: Option<Snapshot> = None;
         loop {
             let seen = probe.snapshot(&points).await?;
@@ -416,8 +419,9 @@ async fn send(probe: &mut Probe, function: u8, writes: &[Assignment]) -> Result<
         data = pack_bits(data.iter().map(|&bit| bit == 1));
     }
     let is_single = [function::WRITE_COIL, function::WRITE_REGISTER].contains(&function);
-    let request = Request::single_write(span, &data)
-        .filter(|_| is_single)
-        .unwrap_or(Request::WriteMany { span, data: &data });
+    let request = match Request::single_write(span, &data) {
+        Some(single) if is_single => single,
+        _ => Request::WriteMany { span, data: &data },
+    };
     Ok(probe.link.call(probe.unit, request).await?)
 }

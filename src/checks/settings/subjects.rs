@@ -318,7 +318,9 @@ async fn setting(
         whole = working;
     }
     let mut edges = if is_wide { point.edges(probe.version) } else { Vec::new() };
-    edges.extend(Some(0.0).filter(|_| is_wide && step >= 1.0 && whole.contains(0.0)));
+    if is_wide && step >= 1.0 && whole.contains(0.0) {
+        edges.push(0.0);
+    }
     edges.retain(is_usable);
     let mut illegal = if is_wide { illegal(point, probe, step) } else { Vec::new() };
     illegal.retain(|&value| point.can_hold(value) && probe.may_write(id, value).is_ok());
@@ -421,7 +423,7 @@ fn listed(probe: &Probe, id: PointId, here: f64) -> Vec<f64> {
         .iter()
         .copied()
         .find(|&value| value != here && !point.on_write.needs_setup.contains(&(value as i64)));
-    let other = other.filter(|_| is_only_one && probe.link.guard.policy.is_bench());
+    let other = if is_only_one && probe.link.guard.policy.is_bench() { other } else { None };
     values.retain(|value| {
         !is_method || selected_by(value) > 0 || *value == here || Some(*value) == other
     });
@@ -431,7 +433,10 @@ fn listed(probe: &Probe, id: PointId, here: f64) -> Vec<f64> {
 
 /// Past each end by the last digit of that end, and by a step.
 fn illegal(point: &Point, probe: &Probe, step: f64) -> Vec<f64> {
-    let Some(range) = point.limits(probe.version).filter(|_| point.can_be_illegal()) else {
+    if !point.can_be_illegal() {
+        return Vec::new();
+    }
+    let Some(range) = point.limits(probe.version) else {
         return Vec::new();
     };
     let last_digit = |end: f64| {

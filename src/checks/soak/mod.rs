@@ -109,10 +109,13 @@ fn after_polls(probe: &mut Probe, judge: fn(&mut Probe) -> Outcome) -> Judged {
 
 fn connection(probe: &mut Probe) -> Outcome {
     let Polls { trouble, answered, .. } = probe.memory();
-    let finding = trouble.clone().filter(|_| *answered > 1).map(|(finding, times)| Finding {
-        actual: format!("{}; {times} times in {answered} polls", finding.actual),
-        ..finding
-    });
+    let finding = match trouble.clone() {
+        Some((finding, times)) if *answered > 1 => Some(Finding {
+            actual: format!("{}; {times} times in {answered} polls", finding.actual),
+            ..finding
+        }),
+        _ => None,
+    };
     probe.report(finding)
 }
 

@@ -84,7 +84,9 @@ impl Alphabet {
         );
         let mut all_endings =
             vec![Nothing, Nothing, Read, Holds, Lapses, HoldsAndLapses, LapsesUnread];
-        all_endings.extend([CountsDown; 5].into_iter().filter(|_| self.rules.has_countdown));
+        if self.rules.has_countdown {
+            all_endings.extend([CountsDown; 5]);
+        }
         let endings = || select(all_endings.clone());
         // Without a watchdog, times are the cheapest thing to write many of.
         let quick =

@@ -124,18 +124,15 @@ async fn find_devices(
         // On the main port a tracker need have no more than its general values.
         // An image has no ports, and would show it twice.
         if !is_tracker(kind) || !finder.site.is_image {
-            finder.add(
-                Port::Main,
-                unit,
-                scada,
-                of_kind(kind).filter(|_| !is_tracker(kind)).unwrap_or(other),
-            );
+            let map = if is_tracker(kind) { other } else { of_kind(kind).unwrap_or(other) };
+            finder.add(Port::Main, unit, scada, map);
         }
         elsewhere.retain(|&candidate| candidate != unit || is_tracker(kind));
     }
-    let Some(tracker) = tracker.filter(|_| {
-        finder.discovery.second.is_some() && (named.is_empty() || !elsewhere.is_empty())
-    }) else {
+    if finder.discovery.second.is_none() || !named.is_empty() && elsewhere.is_empty() {
+        return Ok(());
+    }
+    let Some(tracker) = tracker else {
         return Ok(());
     };
     finder.discovery.use_port(finder.probe, Port::Second);

@@ -45,12 +45,12 @@ pub fn lay_out(declared: &Declared, overheard: &Overheard) -> Option<Layout> {
         while let Some(address) = next.take()
             && chain.models.len() < MOST_MODELS
         {
-            chain.end = Some(address).filter(|_| pair(address) == Some((END, 0)));
+            chain.end = (pair(address) == Some((END, 0))).then_some(address);
             let Some(own) = model_at(address) else { break };
             free = u32::from(address) + 2 + u32::from(own.length);
             // After a wrong length, no one can tell where the next model is.
             let is_wrong = own.room < own.length && has_its_counts(models, &own);
-            next = u16::try_from(free).ok().filter(|_| !is_wrong);
+            next = if is_wrong { None } else { u16::try_from(free).ok() };
             chain.models.push(own);
         }
     }

@@ -78,7 +78,9 @@ impl Dialect for SunSpec {
             &["none", "ieee-1547"],
             "a standard that says which models and points the device must have",
         );
-        settings.extend([base, standard].into_iter().filter(|_| declared.documented.is_none()));
+        if declared.documented.is_none() {
+            settings.extend([base, standard]);
+        }
         settings
     }
 
@@ -136,8 +138,9 @@ fn add(at: &Spanned<Schema>, profile: &mut Profile) -> Result<(), Located> {
     for point in &mut profile.points {
         let is_absent = rule.not_applicable.contains(&point.span.address);
         point.in_model.iter_mut().for_each(|fact| fact.not_applicable = is_absent);
-        point.tier =
-            point.tier.filter(|_| !is_absent && !rule.read_only.contains(&point.span.address));
+        if is_absent || rule.read_only.contains(&point.span.address) {
+            point.tier = None;
+        }
     }
     profile.own_data.insert(Declared {
         models: Arc::new(models),

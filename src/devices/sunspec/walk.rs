@@ -165,7 +165,7 @@ async fn recover(
         let exchange = &probe.link.log()[index];
         silences += usize::from(exchange.reply.is_none());
         let found = header_in(exchange);
-        let is_declared = found.filter(|_| room == declared);
+        let is_declared = if room == declared { found } else { None };
         if found.is_some_and(|(id, length)| is_header(models, id, length))
             || leads_on(probe, models, address, is_declared).await?
         {

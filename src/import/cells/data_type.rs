@@ -41,9 +41,8 @@ pub fn data_type(text: &str, words: Option<u16>) -> Result<DataType, Mistake> {
     if let Some((_, order, count, code)) =
         regex_captures!(r"^([<>!])(\d*)([bBhHiIlLqQfds?])$", text)
     {
-        return python_struct(count, code)
-            .filter(|_| order != "<")
-            .ok_or(format!("`{text}` {SWAPPED_BYTES}").into());
+        let found = if order != "<" { python_struct(count, code) } else { None };
+        return found.ok_or(format!("`{text}` {SWAPPED_BYTES}").into());
     }
     let lower = text.to_lowercase();
     let plain =
@@ -142,7 +141,8 @@ fn number(key: &str, words: Option<u16>) -> Option<Option<DataType>> {
     };
     let bits = if width.is_empty() { usual } else { width.parse().ok() };
     let fits = |kind: &Kind| kind.words().map(|words| words * 16) == bits.map(|bits| bits.max(16));
-    let kind = kinds.into_iter().find(fits).filter(|_| bits.is_some_and(|bits| bits % 8 == 0));
+    let kind =
+        if bits.is_some_and(|bits| bits % 8 == 0) { kinds.into_iter().find(fits) } else { None };
     let is_misspelt = ["unit", "in", "un"].contains(&family.as_str());
     (!is_misspelt || !width.is_empty()).then(|| {
         kind.map(|kind| DataType {

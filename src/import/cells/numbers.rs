@@ -90,13 +90,16 @@ impl Numbers {
             .collect();
         marks.dedup();
         Self {
-            mark: given.or(marks.pop().filter(|_| marks.is_empty())),
+            mark: given.or(if marks.len() == 1 { marks.pop() } else { None }),
             was_needed: Cell::new(false),
         }
     }
 
     pub fn remark(&self) -> Option<String> {
-        let mark = self.mark.filter(|_| self.was_needed.get())?;
+        if !self.was_needed.get() {
+            return None;
+        }
+        let mark = self.mark?;
         Some(format!(
             "The decimal mark is the {}, and the other one separates thousands (--decimal).",
             if mark == Decimal::Comma { "comma" } else { "point" }

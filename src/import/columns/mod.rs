@@ -356,7 +356,10 @@ fn settle_names(all: &mut [Candidate<'_>]) -> Result<(), Mistake> {
 fn find_lengths(all: &mut [Candidate<'_>], rows: &[&Row]) {
     let types =
         all.iter().find(|one| one.column.field == Some(Field::Type)).map(|one| one.column.place);
-    let Some(types) = types.filter(|_| !has(all, Field::Length)) else { return };
+    if has(all, Field::Length) {
+        return;
+    }
+    let Some(types) = types else { return };
     let words = |row: &Row| data_type(row.cell(types), None).ok()?.kind.words();
     let known: Vec<(u16, &Row)> =
         rows.iter().take(200).filter_map(|&row| Some((words(row)?, row))).collect();

@@ -28,8 +28,11 @@ impl Reader<'_> {
         };
         let remarked = texts(Field::Remark).map(listed).filter(is_dense);
         // One value alone is a command or a special case, and the register holds others too.
-        let values =
-            stated.chain(remarked).find(|values| values.len() > 1).filter(|_| scaling.is_none());
+        let values = if scaling.is_none() {
+            stated.chain(remarked).find(|values| values.len() > 1)
+        } else {
+            None
+        };
         Ok((self.range(unit, access)?, values.unwrap_or_default()))
     }
 

@@ -22,7 +22,10 @@ const LEAST_LIMIT: u16 = 8;
 impl<G: Admission> Link<G> {
     /// Once the device has answered for the first time.
     pub async fn learn(&mut self) -> Result<(), LinkError> {
-        let Some(known) = self.known_read.filter(|_| !self.has_learned) else { return Ok(()) };
+        if self.has_learned {
+            return Ok(());
+        }
+        let Some(known) = self.known_read else { return Ok(()) };
         let (connections, first) = (self.connections, self.log.next_number());
         if !self.keeps_up(known, self.timing.timeout).await? {
             self.widen_gap().await?;

@@ -34,8 +34,10 @@ impl GateModel {
     /// Whether activating applies a stored value is unspecified, so only a new write binds the plant.
     pub fn activate(&mut self, on: bool) {
         if on != self.on {
-            let stored = self.written_while_off.take().filter(|_| on);
-            self.released = self.in_force.take().or(self.released.filter(|_| stored.is_none()));
+            let written = self.written_while_off.take();
+            let stored = if on { written } else { None };
+            self.released =
+                self.in_force.take().or(if stored.is_none() { self.released } else { None });
         }
         self.on = on;
     }
@@ -50,7 +52,7 @@ impl GateModel {
 
     pub fn write(&mut self, value: f64) {
         if self.on {
-            self.in_force = Some(value).filter(|_| !self.other_on);
+            self.in_force = (!self.other_on).then_some(value);
             self.released = None;
         } else {
             self.written_while_off = Some(value);

@@ -40,9 +40,10 @@ fn counters(is_about_zero: bool) -> Box<dyn Observer> {
         |point| point.is_counter,
         move |counter: &mut Counter, reading, id| {
             let seen = reading.latest;
-            let count = seen
-                .count(id)
-                .filter(|_| !reading.was_written(id) && has_a_current_scale(seen, id))?;
+            if reading.was_written(id) || !has_a_current_scale(seen, id) {
+                return None;
+            }
+            let count = seen.count(id)?;
             let is_at_zero = count.value == 0.0;
 
             let was_at_zero = std::mem::replace(&mut counter.is_at_zero, is_at_zero);
@@ -72,7 +73,8 @@ fn counters(is_about_zero: bool) -> Box<dyn Observer> {
                 return Some(finding);
             }
             // A restart is one event, which the rule on missing values tells.
-            let earlier = counter.fall.take().filter(|_| !has_lost_its_measurements(seen));
+            let pending = counter.fall.take();
+            let earlier = if has_lost_its_measurements(seen) { None } else { pending };
             let (fall, other) = if is_at_zero { (finding, None) } else { (None, finding) };
             counter.fall = fall.map(Box::new);
             Some(earlier.map(|fall| *fall).or(other))
@@ -120,8 +122,10 @@ struct Held {
 impl Held {
     /// A value that comes or goes is no change of it.
     fn of(seen: &Snapshot, id: PointId) -> Option<Self> {
-        let bytes =
-            seen.bytes(id).filter(|_| seen.availability(id) == Some(Availability::Value))?;
+        if seen.availability(id) != Some(Availability::Value) {
+            return None;
+        }
+        let bytes = seen.bytes(id)?;
         Some(Self { bytes: bytes.to_vec(), since: seen.at.end, exchange: seen.exchange(id) })
     }
 }
@@ -138,7 +142,10 @@ pub fn scale_factors() -> Box<dyn Observer> {
 fn unchanging(applies: fn(&Point) -> bool) -> Box<dyn Observer> {
     each_history(applies, |last: &mut Option<Held>, reading, id| {
         let seen = reading.latest;
-        let now = Held::of(seen, id).filter(|_| !reading.was_written(id))?;
+        if reading.was_written(id) {
+            return None;
+        }
+        let now = Held::of(seen, id)?;
         let has_moved = last.as_ref().is_some_and(|last| last.bytes != now.bytes);
         let before = last.replace(now)?;
         Some(has_moved.then(|| {
@@ -159,7 +166,7 @@ pub fn moving_heartbeats() -> Box<dyn Observer> {
             let unmoved = last.take().filter(|last| last.bytes == now.bytes);
             let has_stalled =
                 unmoved.as_ref().is_some_and(|last| seen.at.start > last.since + within);
-            *last = unmoved.filter(|_| !has_stalled).or(Some(now));
+            *last = if has_stalled { Some(now) } else { unmoved.or(Some(now)) };
             Some(
                 has_stalled.then(|| {
                     seen.finding(id, format!("a new value within {} s", within.as_secs()))

@@ -51,10 +51,10 @@ impl Observer for Presence {
                 continue;
             }
             history.gaps += u64::from(!has_value);
-            let Some(start) = history.changed_at.replace(now).filter(|_| history.first.is_none())
-            else {
+            let Some(start) = history.changed_at.replace(now) else { continue };
+            if history.first.is_some() {
                 continue;
-            };
+            }
             let (from, until) = (start.as_secs(), now.as_secs());
             let actual = if has_value {
                 format!("no value from {from} s to {until} s")

@@ -115,8 +115,9 @@ impl Follower {
         if !self.inputs.iter().any(is_fresh) {
             return;
         }
-        let Some(expected) = self.expected(seen).filter(|_| reading.is_the_devices_own(self.point))
-        else {
+        let expected =
+            if reading.is_the_devices_own(self.point) { self.expected(seen) } else { None };
+        let Some(expected) = expected else {
             return self.window = Window::default();
         };
         self.window.expect(expected);
@@ -151,7 +152,7 @@ impl Follower {
         match &self.rule {
             Rule::Twin { original, from } => {
                 let follows = Presence::of(*from, seen.edition.version) == Presence::Required;
-                Some(seen.specified(*original).filter(|_| follows)?.number())
+                if follows { Some(seen.specified(*original)?.number()) } else { None }
             }
             Rule::Product { product, level } => {
                 let percent =
@@ -160,9 +161,11 @@ impl Follower {
                     || is_in_force(seen, product.percent, percent),
                     |level| same(level, percent),
                 );
-                Some(Some(
-                    seen.specified_number(product.base).filter(|_| is_in_force)? * percent / 100.0,
-                ))
+                if is_in_force {
+                    Some(Some(seen.specified_number(product.base)? * percent / 100.0))
+                } else {
+                    None
+                }
             }
         }
     }

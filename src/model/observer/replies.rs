@@ -76,7 +76,10 @@ impl Replies {
 impl Observer for Replies {
     fn exchange(&mut self, number: usize, exchange: &Exchange) {
         self.crc.iter_mut().for_each(|crc| crc.exchange(number, exchange));
-        let Some(reply) = exchange.reply.as_ref().filter(|_| !exchange.unusual) else { return };
+        if exchange.unusual {
+            return;
+        }
+        let Some(reply) = exchange.reply.as_ref() else { return };
         self.cut_short += u64::from(exchange.cut_short);
         let breaches = breaches(&exchange.request, reply);
         let acknowledges_write =
@@ -215,7 +218,10 @@ impl Observer for Answers {
             && !exchange.closed
             && exchange.line.as_ref().is_none_or(|line| !line.has_bad_crc)
             && Request::parse(pdu).is_ok();
-        let Some(&start) = pdu.first_chunk().filter(|_| is_plain) else { return };
+        if !is_plain {
+            return;
+        }
+        let Some(&start) = pdu.first_chunk() else { return };
         self.requests += 1;
         let kind = self.kinds.entry((exchange.unit(), start)).or_default();
         kind.is_answerable |= exchange.reply.is_some() || exchange.late;

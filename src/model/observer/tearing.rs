@@ -63,11 +63,10 @@ pub fn torn_values() -> Box<dyn Observer> {
             return Some(None);
         }
         let (last, _) = history.last_sound.replace((count, seen.exchange(id)))?;
-        Some(
-            suspect
-                .filter(|_| is_near(count, last))
-                .map(|(finding, _)| finding.shown_by(seen.exchange(id))),
-        )
+        Some(match suspect {
+            Some((finding, _)) if is_near(count, last) => Some(finding.shown_by(seen.exchange(id))),
+            _ => None,
+        })
     })
 }
 

@@ -143,12 +143,18 @@ impl Tracker {
             self.note_write(request.pdu, exchange.at.end);
         }
         let Ok(Request::Read(span)) = Request::parse(request.pdu) else { return None };
-        let reply = exchange.reply_frame().filter(|_| is_ours && !exchange.unusual)?.header;
+        if !is_ours || exchange.unusual {
+            return None;
+        }
+        let reply = exchange.reply_frame()?.header;
         self.misaddressed =
             if reply.unit == self.unit { 0 } else { self.misaddressed.saturating_add(1) };
         let may_be_anothers = (1..MOST_MISADDRESSED).contains(&self.misaddressed)
             || was_reply_owed && reply.transaction != request.header.transaction;
-        let answer = match exchange.parsed().filter(|_| !may_be_anothers)? {
+        if may_be_anothers {
+            return None;
+        }
+        let answer = match exchange.parsed()? {
             Reply::Data(data) => Answer::Data(data.to_vec()),
             Reply::Refused(exception) if !exception.is_transient() => Answer::Refused(exception),
             _ => return None,
@@ -205,7 +211,8 @@ impl Tracker {
         self.last_write = Some(now);
         for id in profile.ids_in(span) {
             let point = &profile[id];
-            let bytes = value_in(point.span, span, data).filter(|_| Request::parse(pdu).is_ok());
+            let bytes =
+                if Request::parse(pdu).is_ok() { value_in(point.span, span, data) } else { None };
             // A read-only point that is given what it reads is still the device's own.
             if point.tier.is_none() && bytes.is_some() && bytes.as_deref() == self.latest.bytes(id)
             {

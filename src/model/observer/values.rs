@@ -94,12 +94,15 @@ pub fn word_order() -> Box<dyn Observer> {
     each_history(is_float, |history: &mut FloatHistory, reading, id| {
         let seen = reading.latest;
         let point = &seen.profile[id];
-        let number = seen.specified_number(id).filter(|_| reading.is_the_devices_own(id))?;
+        if !reading.is_the_devices_own(id) {
+            return None;
+        }
+        let number = seen.specified_number(id)?;
         let order = float_order(point.format, seen.bytes(id)?);
         let before = history.looked_swapped.replace(matches!(order, Some(FloatOrder::Swapped(_))));
         let Some(FloatOrder::Swapped(other)) = order else {
             history.is_decaying = number != 0.0 && number.abs() < SMALL;
-            history.last_sound = Some(number).filter(|_| order.is_some());
+            history.last_sound = order.is_some().then_some(number);
             return order.map(|_| None);
         };
         let is_near_the_last = other

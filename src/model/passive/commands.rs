@@ -134,10 +134,12 @@ impl Witness for Commands {
     }
 
     fn write(&mut self, write: &Write, _: &Snapshot, ledger: &mut Ledger) {
-        let taken = |value: Option<f64>| value.filter(|_| write.fate == Fate::Taken);
+        let taken = |value: Option<f64>| if write.fate == Fate::Taken { value } else { None };
         let is_refused = matches!(write.fate, Fate::Refused(_));
-        for &(id, value) in write.values.iter().filter(|_| !is_refused) {
-            self.known.entry(id).and_modify(|known| *known = (taken(value), write.act.at.end));
+        if !is_refused {
+            for &(id, value) in write.values.iter() {
+                self.known.entry(id).and_modify(|known| *known = (taken(value), write.act.at.end));
+            }
         }
         let known = |id: PointId| self.known.get(&id)?.0;
         for form in self
@@ -179,9 +181,11 @@ impl Witness for Commands {
                 && form.quantity == Quantity::PowerLimit
                 && form.level().is_some_and(|level| level < 100.0);
             let lasts = form.own.timer.and_then(|timer| timer.lasts(known(timer.point)?));
-            let end = lasts
-                .filter(|_| curtails && write.fate == Fate::Taken)
-                .map(|time| write.act.at.end.saturating_add(time.min(LONGEST_TIMER)));
+            let end = if curtails && write.fate == Fate::Taken {
+                lasts.map(|time| write.act.at.end.saturating_add(time.min(LONGEST_TIMER)))
+            } else {
+                None
+            };
             if std::mem::replace(&mut form.running, end.map(|end| (write.act, end))).is_some() {
                 ledger.judged(LAPSED_CURTAILMENT, "renewal");
             }

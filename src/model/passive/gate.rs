@@ -193,7 +193,7 @@ impl Witness for GateWitness {
 
     fn reading(&mut self, _: Act, reading: &Reading<'_>, ledger: &mut Ledger) {
         let seen = reading.latest;
-        let read = |id: PointId| seen.number(id).filter(|_| reading.gives(id));
+        let read = |id: PointId| if reading.gives(id) { seen.number(id) } else { None };
         let is_settled = self
             .known
             .writes

@@ -80,7 +80,7 @@ impl Manners {
         let parsed = Request::parse(exchange.request_pdu());
         let mut kind = [0; 6];
         kind.iter_mut().zip(exchange.request.iter().skip(6)).for_each(|(own, byte)| *own = *byte);
-        match exchange.parsed().filter(|_| !exchange.unusual) {
+        match if exchange.unusual { None } else { exchange.parsed() } {
             Some(Reply::Refused(exception)) if exception.is_transient() => return,
             Some(Reply::Refused(exception))
                 if !is_blamed && matches!(parsed, Ok(_) | Err(RequestFlaw::UnknownFunction)) =>

@@ -36,11 +36,11 @@ pub struct Asked {
 impl Asked {
     /// `None` for an absolute one, until the client has read what 100 % is.
     pub fn level(&self, seen: &Snapshot) -> Option<f64> {
-        match self.setpoint.percent_of.filter(|_| self.value != 0.0) {
-            Some(whole) => {
+        match self.setpoint.percent_of {
+            Some(whole) if self.value != 0.0 => {
                 Some(self.value / seen.number(whole).filter(|&whole| whole > 0.0)? * 100.0)
             }
-            None => Some(self.value),
+            _ => Some(self.value),
         }
     }
 }
@@ -87,7 +87,7 @@ impl Signs {
         let is_displayed = shows(display, asked.value);
         let view = SetpointView {
             own: None,
-            shown: level.filter(|_| is_displayed),
+            shown: if is_displayed { level } else { None },
             effect: number(lease.effect()),
             rival: number(lease.rival()),
             mode: number(lease.mode_point()),

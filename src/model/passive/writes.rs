@@ -64,7 +64,10 @@ impl WriteRules {
         latest: &Snapshot,
         ledger: &mut Ledger,
     ) -> Option<(Write, bool)> {
-        let (span, data) = reach(pdu).filter(|_| Request::parse(pdu).is_ok())?;
+        if Request::parse(pdu).is_err() {
+            return None;
+        }
+        let (span, data) = reach(pdu)?;
         let profile = &latest.profile;
         // One mistake makes one finding: the first of these.
         let mut mistakes = Vec::from_iter(
@@ -90,9 +93,11 @@ impl WriteRules {
                 }
             };
             let is_legal = mistake.as_ref().is_none_or(|(rule, _)| *rule == SWAPPED_FLOAT);
-            let value = bytes
-                .filter(|_| is_legal && point.tier.is_some())
-                .and_then(|bytes| point.format.number(&bytes));
+            let value = if is_legal && point.tier.is_some() {
+                bytes.and_then(|bytes| point.format.number(&bytes))
+            } else {
+                None
+            };
             values.push((id, value));
             mistakes.extend(mistake.map(|(rule, finding)| (rule, finding.at(point))));
             let has_a_range = point.tier.is_some() && point.limits(None).is_some();
@@ -200,7 +205,10 @@ fn swapped(point: &Point, bytes: &[u8]) -> Option<Finding> {
 }
 
 fn illegal(point: &Point, bytes: &[u8], version: Option<Version>) -> Option<Finding> {
-    let legal = point.limits(version).filter(|_| point.tier.is_some())?;
+    if point.tier.is_none() {
+        return None;
+    }
+    let legal = point.limits(version)?;
     let is_legal = match point.format.decode(bytes)? {
         Value::Number(value) => {
             legal.loosened().contains(value)

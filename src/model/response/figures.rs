@@ -90,13 +90,13 @@ impl<'a> Step<'a> {
         let is_inside = |&&(at, _): &&(f64, f64)| (start.value..=end.value).contains(&at);
         let middle = Vec::from_iter(self.trace.0.iter().filter(is_inside).copied());
         let rough = 0.7 * self.size() / (end.value - start.value);
-        Some(match Line::through(&middle, self.noise).filter(|_| middle.len() >= 4) {
-            Some(Line { slope, .. }) => {
+        Some(match Line::through(&middle, self.noise) {
+            Some(Line { slope, .. }) if middle.len() >= 4 => {
                 let value = slope.value.abs();
                 Estimate::new(value, slope.uncertainty + value * 0.02)
             }
             // It is too fast for the samples, so this is the least that it can be.
-            None => Estimate::new(rough, rough * 0.6),
+            _ => Estimate::new(rough, rough * 0.6),
         })
     }
 }

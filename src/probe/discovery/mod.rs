@@ -54,7 +54,7 @@ impl Discovery {
 
     pub fn use_port(&mut self, probe: &mut Probe, port: Port) {
         if std::mem::replace(&mut self.port, port) != port {
-            let second = self.second.as_ref().filter(|_| port == Port::Second);
+            let second = if port == Port::Second { self.second.as_ref() } else { None };
             probe.link.switch_to(second.unwrap_or(&self.main).clone(), port);
         }
     }
@@ -137,7 +137,8 @@ impl Finder<'_> {
             .filter(|&unit| fixed.iter().all(|interface| interface.unit != unit))
             .collect();
         fixed.retain(|interface| named.is_empty() || named.contains(&interface.unit));
-        let of_devices = with_devices.first().filter(|_| named.is_empty() || !others.is_empty());
+        let of_devices =
+            if named.is_empty() || !others.is_empty() { with_devices.first() } else { None };
         let sharing_a_unit = || fixed.chunk_by(|a, b| a.unit == b.unit);
         let mut reads = of_devices
             .zip(devices)

@@ -34,15 +34,13 @@ pub fn from_toml(library: &Library, text: &str, reference: &str) -> Result<Profi
     }
     file.own_size = text.len();
     file.extends_another = base.is_some();
-    build(library, &file, reference).map_err(|Located { at, what }| {
-        match base.filter(|_| at.start >= text.len()) {
-            Some(name) => files::at_line(
-                text,
-                name.span(),
-                format!("a rule of {} no longer holds: {what}", name.get_ref()),
-            ),
-            None => files::at_line(text, at, what),
-        }
+    build(library, &file, reference).map_err(|Located { at, what }| match base {
+        Some(name) if at.start >= text.len() => files::at_line(
+            text,
+            name.span(),
+            format!("a rule of {} no longer holds: {what}", name.get_ref()),
+        ),
+        _ => files::at_line(text, at, what),
     })
 }
 

@@ -179,7 +179,7 @@ fn implied(profile: &Profile, id: PointId, known: &[Control]) -> Option<Control>
         _ => return None,
     };
     Some(Control {
-        shows: point.on_write.shows.filter(|_| point.on_write.when.is_none()),
+        shows: if point.on_write.when.is_none() { point.on_write.shows } else { None },
         ..Control::new(quantity, ids.into_iter().map(|id| form(profile, id)).collect())
     })
 }

@@ -122,7 +122,7 @@ fn point(
     if row.words.is_some_and(|given| given != words) {
         return Err(format!("{} takes {words} words", kind.name()).into());
     }
-    let offset = file.offsets.iter().nth((*index).into()).filter(|_| block.per_offset);
+    let offset = if block.per_offset { file.offsets.iter().nth((*index).into()) } else { None };
     let address = offset
         .map_or(repetition.repeated(row.address, words), |(offset, _)| {
             row.address.checked_add(*offset)
@@ -282,7 +282,7 @@ fn on_write(
     };
     Ok(OnWrite {
         shows: row.shows.as_ref().map(shows).transpose()?,
-        when: condition.filter(|_| key.is_none()).map(when).transpose()?,
+        when: if key.is_none() { condition.map(when).transpose()? } else { None },
         unlocked_by: condition.zip(key).filter(|&(_, key)| key != id).map(unlock).transpose()?,
         form_of: row.form_of.as_ref().map(|at| writable(profile, at)).transpose()?,
         neutral: row.neutral.as_ref().map(|at| derived(profile, at)).transpose()?,

@@ -106,19 +106,22 @@ fn fixes(pair: Pair<'_>, before: &Entry, now: &Entry, diff: &mut Diff) {
             // A point that has lost its value can no longer break a rule on values.
             !has_unit || states[0] > states[1] && states[1] < Some(Availability::Readable)
         });
-        let (list, kind, text) = match is_gone {
-            true => (
+        let (list, kind, text) = if is_gone {
+            (
                 &mut diff.not_observed,
                 "not-observed",
                 "not observed: the point gives nothing to judge",
-            ),
-            false if is_by_chance(now) && pair.old.seed != pair.new.seed => (
+            )
+        } else if is_by_chance(now) && pair.old.seed != pair.new.seed {
+            (
                 &mut diff.not_observed,
                 "not-observed",
                 "not observed under another seed; replay the old counterexample",
-            ),
-            false if before.level == Level::Must => (&mut diff.fixes, "fixed", "no longer fails"),
-            false => (&mut diff.fixes, "fixed", "no longer warns"),
+            )
+        } else if before.level == Level::Must {
+            (&mut diff.fixes, "fixed", "no longer fails")
+        } else {
+            (&mut diff.fixes, "fixed", "no longer warns")
         };
         list.push(Item { text: text.into(), ..item(pair, kind, before, finding) });
     }

@@ -210,8 +210,10 @@ impl Session<'_> {
         let judged = match obstacle {
             Some(stop) => {
                 let is_stuck = self.run.left_changed() && self.plan.reason_to_skip(check).is_none();
-                let cause =
-                    check.when_stuck.filter(|_| is_stuck).and_then(|judge| judge(&mut self.probe));
+                let cause = match check.when_stuck {
+                    Some(judge) if is_stuck => judge(&mut self.probe),
+                    _ => None,
+                };
                 self.probe.report(cause);
                 Err(stop)
             }
@@ -247,8 +249,9 @@ impl Session<'_> {
         let start = |observing: &Observing| (observing.period, (observing.start)(timeout));
         let observer = check.observing.as_ref().map(start);
         let mut shown = None;
-        if let Some((_, mut so_far)) =
-            check.observing.as_ref().filter(|_| !is_of_soak && self.plan.shows_progress).map(start)
+        if !is_of_soak
+            && self.plan.shows_progress
+            && let Some((_, mut so_far)) = check.observing.as_ref().map(start)
         {
             show_traffic(&self.probe, &mut *so_far, self.probe.first_exchange);
             let Attempt { judged, findings, .. } = attempt.with(&*so_far);
@@ -302,7 +305,8 @@ impl Session<'_> {
         let mut watches = std::mem::take(&mut self.watches);
         let start = self.probe.link.clock.now();
         let soak_start = self.probe.link.log().next_number();
-        let time = self.plan.options.soak.filter(|_| watches.iter().any(|watch| watch.is_polled));
+        let time =
+            if watches.iter().any(|watch| watch.is_polled) { self.plan.options.soak } else { None };
         let mut soak = Soak {
             probe: &mut self.probe,
             watches: &mut watches,

@@ -18,7 +18,8 @@ impl Session<'_> {
     /// Gives every selected check a record, in the order of the catalogue.
     pub(super) fn finish(mut self) -> Run {
         let mut judged = std::mem::take(&mut self.records);
-        let nothing_found = self.run.unreachable.first().filter(|_| self.run.units.is_empty());
+        let nothing_found =
+            if self.run.units.is_empty() { self.run.unreachable.first() } else { None };
         let unvisited = |check| {
             let stop = self.obstacle(check, nothing_found.map(String::as_str)).unwrap_or(
                 if self.interrupt.has_come() {
@@ -36,10 +37,10 @@ impl Session<'_> {
             .map(|check| judged.remove(&check.id).unwrap_or_else(|| unvisited(check)))
             .collect();
         require_essentials(&self.plan.checks, &mut records);
-        for (record, check) in
-            records.iter_mut().zip(&self.plan.checks).filter(|_| self.plan.is_on_line())
-        {
-            record.source = check.clone().cited_for_a_line().source;
+        if self.plan.is_on_line() {
+            for (record, check) in records.iter_mut().zip(&self.plan.checks) {
+                record.source = check.clone().cited_for_a_line().source;
+            }
         }
         for (name, by_unit) in self.observations {
             let all_agree = by_unit.values().all(|seen| Some(seen) == by_unit.values().next());
@@ -50,7 +51,9 @@ impl Session<'_> {
         }
         let quirks = &self.probe.link.quirks;
         let has_link = quirks.replies > 0 && !self.plan.site.is_image;
-        self.run.observations.extend(quirks.observations().into_iter().filter(|_| has_link));
+        if has_link {
+            self.run.observations.extend(quirks.observations());
+        }
         let clock = self.probe.link.clock;
         self.run.took = clock.now();
         let mut latency = Latency::default();

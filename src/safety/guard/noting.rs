@@ -100,7 +100,10 @@ impl Guard {
     }
 
     pub(super) fn note_exchange(&mut self, exchange: &Exchange) {
-        let Some(unit) = exchange.unit().filter(|_| !self.allowed.is_empty()) else { return };
+        if self.allowed.is_empty() {
+            return;
+        }
+        let Some(unit) = exchange.unit() else { return };
         let is_from_unit = exchange.reply_frame().is_some_and(|frame| frame.header.unit == unit);
         match (Request::parse(exchange.request_pdu()), exchange.parsed()) {
             (Ok(Request::Read(span)), Some(Reply::Data(data))) if is_from_unit => {
@@ -153,8 +156,11 @@ impl Guard {
                 entry.rescale(exponent as i8);
             }
             let is_scaled = entry.scale_at.is_none() || scale.is_some() || self.is_looking;
-            let reading =
-                part_of(entry.span, span, data).filter(|_| entry.read_back == ReadBack::Own);
+            let reading = if entry.read_back == ReadBack::Own {
+                part_of(entry.span, span, data)
+            } else {
+                None
+            };
             read.extend(
                 reading.map(|reading| (entry.role.is_none(), entry.span, reading, is_scaled)),
             );

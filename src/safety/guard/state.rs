@@ -111,9 +111,10 @@ impl Guard {
 
     /// For a check that writes one setting to see whether others move. It has to confirm any that does.
     pub fn expect_side_effects(&mut self) {
-        let Some(Protection { unit, profile, .. }) =
-            self.protection.as_ref().filter(|_| self.policy.expects_rivals)
-        else {
+        if !self.policy.expects_rivals {
+            return;
+        }
+        let Some(Protection { unit, profile, .. }) = self.protection.as_ref() else {
             return;
         };
         let is_plain = |span: Span| {
@@ -184,7 +185,10 @@ impl Guard {
     }
 
     pub(super) fn unit_meant(&self, unit: u8) -> u8 {
-        self.broadcasts_for.filter(|_| unit == BROADCAST).unwrap_or(unit)
+        match self.broadcasts_for {
+            Some(addressed) if unit == BROADCAST => addressed,
+            _ => unit,
+        }
     }
 
     pub(super) fn covering(&self, unit: u8, span: Span) -> Result<Vec<&Writable>, Denied> {

@@ -151,7 +151,11 @@ impl Change {
             name: self.point.clone(),
             tier: self.tier,
             // A bound is on our values, and not on those of another controller.
-            bound: self.bound.map(Ends::range).zip(self.format).filter(|_| self.theirs().is_none()),
+            bound: if self.theirs().is_none() {
+                self.bound.map(Ends::range).zip(self.format)
+            } else {
+                None
+            },
             momentary: false,
         }
     }

@@ -112,7 +112,10 @@ impl Protection {
     ) -> f64 {
         let point = &self.profile[id];
         let is_listed = |value: &f64| point.meaning(*value).is_some();
-        let Some(display) = point.on_write.shows.filter(|_| !point.values.is_empty()) else {
+        if point.values.is_empty() {
+            return reading.unwrap_or(f64::NAN);
+        }
+        let Some(display) = point.on_write.shows else {
             return reading.unwrap_or(f64::NAN);
         };
         let forms = self.profile.controls_with(id).flat_map(|control| &control.forms);
@@ -188,14 +191,17 @@ impl Protection {
     pub fn ceiling(&self, control: &Control) -> Option<f64> {
         let applies = control.quantity == Quantity::PowerLimit && !self.policy.is_bench();
         let restricts = |&level: &f64| level.is_nan() || level < 100.0 && !same(level, 100.0);
-        self.found_level(control).filter(restricts).filter(|_| applies)
+        if applies { self.found_level(control).filter(restricts) } else { None }
     }
 
     pub fn envelope(&self, control: &Control) -> Option<Envelope> {
         let neutral = self.profile[control.forms[0].setpoint].on_write.neutral;
         let is_bounded = control.forms.iter().any(|form| self.is_bounded(form));
-        Envelope::of(control.quantity, neutral.and_then(|id| self.shadow.found(id)))
-            .filter(|_| !is_bounded)
+        if is_bounded {
+            None
+        } else {
+            Envelope::of(control.quantity, neutral.and_then(|id| self.shadow.found(id)))
+        }
     }
 
     fn is_bounded(&self, form: &ControlForm) -> bool {
@@ -217,7 +223,7 @@ impl Protection {
             bound: own,
             unbridged: None,
             ceiling: self.ceiling(control).or(is_shown_as_zero.then_some(0.0)),
-            envelope: self.envelope(control).filter(|_| self.policy.is_live()),
+            envelope: if self.policy.is_live() { self.envelope(control) } else { None },
         };
         let others = control.forms.iter().filter(|other| other.setpoint != form.setpoint);
         for other in others.filter(|other| self.is_bounded(other)) {

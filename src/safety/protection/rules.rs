@@ -71,9 +71,12 @@ impl Protection {
             form.switches.iter().any(|switch| self.is_method(switch.point))
                 && form.switches.len() == 1
         };
-        let free = control.quantity.free_level().filter(|_| {
-            !control.quantity.is_simulated() && !control.forms.iter().any(is_chosen_by_method)
-        });
+        let free =
+            if !control.quantity.is_simulated() && !control.forms.iter().any(is_chosen_by_method) {
+                control.quantity.free_level()
+            } else {
+                None
+            };
         let Some(level) = self.found_level(control).or(free) else { return Ok(()) };
         let is_off = control.quantity.is_simulated() && level == 0.0;
         for form in control.forms.iter().filter(|form| self.is_bounded(form) && !is_off) {

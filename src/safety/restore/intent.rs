@@ -65,7 +65,7 @@ pub fn intent(change: &Change, journal: &Contents, age: Age, standing: Standing)
         let is_above = |bytes| change.level(bytes).is_none_or(|level| level > theirs);
         let same_level =
             change.role.as_ref().and_then(|role| change.encode(theirs * role.per_level?));
-        match same_level.filter(|_| !is_above(change.holds())) {
+        match if is_above(change.holds()) { None } else { same_level } {
             _ if !change.is_written() => return Intent::Nothing,
             _ if !change.put_back.iter().any(is_above) => {}
             Some(same) => {
@@ -121,7 +121,7 @@ fn is_moved_by_us(change: &Change, journal: &Contents) -> bool {
 fn is_switch_of_theirs(change: &Change, journal: &Contents, standing: Standing) -> bool {
     // A journal of the first release has no roles, but it names the switch that opens a setpoint.
     let opens = |setpoint: &Change| {
-        let opening = setpoint.opening.as_ref().filter(|_| setpoint.role.is_none());
+        let opening = if setpoint.role.is_none() { setpoint.opening.as_ref() } else { None };
         opening.is_some_and(|own| {
             (own.span, &own.value) == (change.span, change.holds()) && !own.was_open
         })
@@ -136,8 +136,11 @@ fn is_switch_of_theirs(change: &Change, journal: &Contents, standing: Standing) 
             };
             // They may have chosen a setpoint that already held what they wanted.
             let is_their_choice = |switch: &SwitchAt| {
-                let mode =
-                    journal.entry(change.unit, switch.span).filter(|_| switch.span != change.span);
+                let mode = if switch.span != change.span {
+                    journal.entry(change.unit, switch.span)
+                } else {
+                    None
+                };
                 mode.and_then(|own| own.number(&own.theirs()?.0))
                     .is_some_and(|is| switch.on.contains(&is))
             };
@@ -165,5 +168,5 @@ fn neutral_for_blind_zero(change: &Change) -> Option<Bytes> {
         change.watch.as_ref().is_some_and(|watch| watch.was_tried && !watch.has_read_back)
             && change.put_back.iter().all(is_zero)
             && !change.written.iter().all(is_zero);
-    change.encode(role.room.range().nearest(100.0 * role.per_level?)).filter(|_| is_blind)
+    if is_blind { change.encode(role.room.range().nearest(100.0 * role.per_level?)) } else { None }
 }

@@ -299,7 +299,7 @@ impl<'a> Job<'a> {
     fn done(&self, value: &Bytes) -> Done {
         let change = self.change;
         let shown = self.change.show(&value.0);
-        let leased = change.leased.as_ref().filter(|_| !change.written.is_empty());
+        let leased = if change.written.is_empty() { None } else { change.leased.as_ref() };
         match leased {
             Some(leased) if leased.yielded => {
                 (State::Yielded, format!("set to {shown} again, which another controller wrote"))

@@ -231,7 +231,10 @@ impl<'a> Pass<'a> {
         let requests = self.link.guard.wear.requests;
         let done = self.carry_out(&change, Task::PutBack).await;
         self.rewritten.extend((self.link.guard.wear.requests > requests).then_some(place));
-        Some(reason.filter(|_| done.0 != State::LeftChanged).unwrap_or(done))
+        Some(match reason {
+            Some(reason) if done.0 != State::LeftChanged => reason,
+            _ => done,
+        })
     }
 
     async fn carry_out(&mut self, change: &Change, task: Task) -> Done {
@@ -305,7 +308,7 @@ impl<'a> Pass<'a> {
         role: &Role,
         with_switch: bool,
     ) -> Result<(), LinkError> {
-        let switch = role.switches.first().filter(|_| with_switch);
+        let switch = if with_switch { role.switches.first() } else { None };
         let switch = switch.and_then(|switch| journal.entry(setpoint.unit, switch.span));
         let stands_alone =
             |entry: &&Change| entry.watch.as_ref().is_some_and(|own| own.read_with.is_none());

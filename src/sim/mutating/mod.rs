@@ -279,7 +279,7 @@ impl Mutator {
         let profile = &unit.profile;
         let of_lease = profile.lease.iter().map(|lease| {
             let watchdog =
-                [Watchdog, LateWatchdog].into_iter().filter(|_| lease.watchdog.is_some());
+                if lease.watchdog.is_some() { vec![Watchdog, LateWatchdog] } else { Vec::new() };
             Timers {
                 label: "the valid time".into(),
                 only: None,

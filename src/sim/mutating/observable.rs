@@ -163,7 +163,7 @@ impl Specimen {
         let rule = self.profile.physics.totals.iter().find(|own| own.parts.contains(&part))?;
         let number = |id: PointId| self.profile[id].format.number(self.readings.get(&id)?.first()?);
         let mut read = rule.parts.iter().filter(|id| self.readings.contains_key(id));
-        number(rule.total).filter(|_| read.all(|&id| number(id).is_some()))
+        if read.all(|&id| number(id).is_some()) { number(rule.total) } else { None }
     }
 
     /// Whether some reading of a read-only point becomes one that the profile rules out.
@@ -283,14 +283,9 @@ fn measured_ties(profile: &Profile, has_value: &dyn Fn(&PointId) -> bool) -> Vec
         .iter()
         .flat_map(|own| whole(vec![Some(own.stored), Some(own.capacity), own.charge]));
     let gauges = profile.controls.iter().flat_map(|control| {
-        let computed = control.effect.computed.filter(|_| !has_stated_sign(control));
-        control
-            .effect
-            .measured
-            .iter()
-            .copied()
-            .filter(|_| control.effect.measured.len() == 1)
-            .chain(computed)
+        let computed = if has_stated_sign(control) { None } else { control.effect.computed };
+        let only = if let [only] = control.effect.measured[..] { Some(only) } else { None };
+        only.into_iter().chain(computed)
     });
     totals.chain(meters).chain(batteries).chain(gauges).collect()
 }

@@ -70,7 +70,8 @@ impl Values {
             return Err(Exception::DEVICE_FAILURE);
         }
         let selected = self.is_selected(id);
-        match self.readings.text("sim.unselected").filter(|_| !selected) {
+        match self.readings.text("sim.unselected") {
+            _ if selected => Ok(true),
             Some("refuse") => Err(Exception::DEVICE_FAILURE),
             reading => Ok(reading != Some("ignore")),
         }
@@ -118,8 +119,11 @@ impl Values {
     }
 
     fn lets_through(&self, setpoint: PointId) -> bool {
-        let sibling =
-            self.profile.other_form(setpoint).filter(|_| self.has(Fault::SiblingOpensGate));
+        let sibling = if self.has(Fault::SiblingOpensGate) {
+            self.profile.other_form(setpoint)
+        } else {
+            None
+        };
         let is_opened = matches!(self.fault, Some(Fault::OpenedBy(own, activation)) if own == setpoint && self.in_effect(activation) == 1.0);
         is_opened
             || self.has(Fault::GateIgnored(setpoint))

@@ -340,10 +340,12 @@ impl Values {
                 .iter()
                 .any(|own| own.effect.available == Some(id) && !own.quantity.is_reactive())
         };
-        let share = match sim.curtailed {
-            true => self.plant().output(),
-            false if profile[id].measures == Measure::Irradiance || is_available() => self.sun(),
-            false => 1.0,
+        let share = if sim.curtailed {
+            self.plant().output()
+        } else if profile[id].measures == Measure::Irradiance || is_available() {
+            self.sun()
+        } else {
+            1.0
         };
         if sim.noise { self.moving(value * share) } else { value * share }
     }

@@ -47,7 +47,7 @@ async fn all_limits(probe: &mut Probe) -> Judged {
     }
     Outcome::done()
         .noting(format!("reached {}", judged.join(", ")))
-        .unless_unseen(unseen.filter(|_| judged.is_empty()))
+        .unless_unseen(if judged.is_empty() { unseen } else { None })
 }
 
 async fn one_limit(

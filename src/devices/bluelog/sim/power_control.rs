@@ -68,8 +68,10 @@ impl Behaviour for PowerControl {
         let method = values.in_effect_at(5010);
         let fixed = values.readings.parsed("sim.grid-operator").unwrap_or(100.0);
         let active = written_level(values, 5000, 5006);
-        let grid_operator =
-            active.filter(|_| method == MODBUS_METHOD).map_or(fixed, |(_, level)| level);
+        let grid_operator = match active {
+            Some((_, level)) if method == MODBUS_METHOD => level,
+            _ => fixed,
+        };
         // An absolute setpoint has no range, but its percentage has.
         let is_absolute =
             active.is_some_and(|(id, _)| values.profile[id].on_write.form_of.is_some());
@@ -201,5 +203,8 @@ fn absolute_cap(values: &Values) -> f64 {
 
 fn reactive_level(values: &Values) -> f64 {
     let selected = values.profile.holding(5004).is_some_and(|id| values.is_selected(id));
-    written_level(values, 5004, 5008).filter(|_| selected).map_or(0.0, |(_, level)| level)
+    match written_level(values, 5004, 5008) {
+        Some((_, level)) if selected => level,
+        _ => 0.0,
+    }
 }

@@ -110,7 +110,8 @@ impl Behaviour for ScadaUnit {
     fn value(&self, values: &Values, id: PointId) -> Option<f64> {
         let is_energy = [41066, 47100].contains(&values.profile[id].span.address);
         self.energy.update(|energy| energy.or(is_energy.then_some(0.0)));
-        Some(scada_value(values, id) + self.energy.get().filter(|_| is_energy).unwrap_or_default())
+        let counted = if is_energy { self.energy.get().unwrap_or_default() } else { 0.0 };
+        Some(scada_value(values, id) + counted)
     }
 
     fn advance(&mut self, values: &mut Values, elapsed: Duration) {

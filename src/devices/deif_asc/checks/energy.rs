@@ -66,7 +66,7 @@ fn votes(survey: &Snapshot) -> Vec<(u16, WordOrder)> {
 }
 
 fn only(fits: &dyn Fn(WordOrder) -> bool) -> Option<WordOrder> {
-    Some(ORDERS[usize::from(fits(ORDERS[1]))]).filter(|_| fits(ORDERS[0]) != fits(ORDERS[1]))
+    (fits(ORDERS[0]) != fits(ORDERS[1])).then_some(ORDERS[usize::from(fits(ORDERS[1]))])
 }
 
 /// The one order in which the periods of a series lie inside each other.

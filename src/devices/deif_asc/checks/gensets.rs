@@ -42,11 +42,11 @@ pub fn with_decimals(mut profile: Profile, survey: &Snapshot) -> Profile {
         for (first, decimals) in
             CONVERTED.into_iter().zip(decimals(survey, genset).into_iter().flatten())
         {
-            profile
-                .input(first + genset)
-                .filter(|_| decimals < 3)
-                .into_iter()
-                .for_each(|id| profile[id].format.exponent = -decimals);
+            if let Some(id) = profile.input(first + genset)
+                && decimals < 3
+            {
+                profile[id].format.exponent = -decimals;
+            }
         }
     }
     profile

@@ -73,8 +73,10 @@ async fn monitored(probe: &mut Probe) -> Result<Monitored, Stop> {
 
 /// The protocol's column in the matrices, while monitoring is on.
 fn support(seen: &Snapshot) -> Option<Support> {
-    let number = read(seen, Table::Input, PROTOCOL)
-        .filter(|_| read(seen, Table::Input, ENABLED) == Some(1.0))?;
+    if read(seen, Table::Input, ENABLED) != Some(1.0) {
+        return None;
+    }
+    let number = read(seen, Table::Input, PROTOCOL)?;
     let name = seen.profile.input(PROTOCOL_NAME).and_then(|id| seen.bytes(id));
     Support::of(number as u16, &Text::plain(name.unwrap_or_default()).to_string())
 }
@@ -82,7 +84,7 @@ fn support(seen: &Snapshot) -> Option<Support> {
 /// The same for a point of an inverter that is monitored.
 fn support_of(seen: &Snapshot, id: PointId) -> Option<Support> {
     let (_, node) = seen.profile[id].counted?;
-    support(seen).filter(|_| read(seen, Table::Input, COUNT) >= Some(node.into()))
+    if read(seen, Table::Input, COUNT) >= Some(node.into()) { support(seen) } else { None }
 }
 
 fn known(support: Option<Support>) -> Result<Support, Stop> {
@@ -103,7 +105,10 @@ fn unsupported(seen: &Snapshot, id: PointId) -> Judgement {
 fn ends_in_nul(seen: &Snapshot, id: PointId) -> Judgement {
     let point = &seen.profile[id];
     let is_given = point.span.address == PROTOCOL_NAME || !support_of(seen, id)?.lacks(&point.name);
-    let bytes = seen.bytes(id).filter(|_| is_given && !seen.is_blank(id))?;
+    if !is_given || seen.is_blank(id) {
+        return None;
+    }
+    let bytes = seen.bytes(id)?;
     Some((!bytes.contains(&0)).then(|| seen.finding(id, "a NUL after the text")))
 }
 
@@ -142,7 +147,9 @@ fn judge_summary(
         }
     }
     let evidence = || {
-        alive.iter().filter_map(|&id| seen.exchange(id).filter(|_| seen.number(id) == Some(0.0)))
+        alive
+            .iter()
+            .filter_map(|&id| if seen.number(id) == Some(0.0) { seen.exchange(id) } else { None })
     };
     let mut suspects = Vec::new();
     if seen.number(count) != Some(missing.len() as f64) {

@@ -97,7 +97,9 @@ async fn sweep(probe: &mut Probe) -> Judged {
         let has_worked = finding.is_none();
         probe.report(finding);
         let back = write_and_read(probe, id, old, point.span.quantity == 1).await?;
-        probe.report(back.filter(|_| has_worked && point.values.is_empty()));
+        if has_worked && point.values.is_empty() {
+            probe.report(back);
+        }
         judged += 1;
     }
     Outcome::done()
@@ -113,9 +115,9 @@ async fn write_and_read(
 ) -> Result<Option<Finding>, Stop> {
     let span = probe.profile[id].span;
     let data = probe.prepare_write(id, value).await?;
-    let request = match word_at(&data, 0).filter(|_| is_single) {
-        Some(value) => Request::WriteRegister { address: span.address, value },
-        None => Request::WriteMany { span, data: &data },
+    let request = match word_at(&data, 0) {
+        Some(value) if is_single => Request::WriteRegister { address: span.address, value },
+        _ => Request::WriteMany { span, data: &data },
     };
     let call = probe.link.call(probe.unit, request).await?;
     let holds = |seen: &Snapshot| seen.bytes(id) == Some(&data);
@@ -189,7 +191,7 @@ async fn pv_error(probe: &mut Probe) -> Judged {
                 .then(|| raised.finding(alarms, expected).shown_by([write.exchange])),
         );
         let misread =
-            misread(&raised, error, [value, old], &write).filter(|_| !probe.has_findings());
+            if probe.has_findings() { None } else { misread(&raised, error, [value, old], &write) };
         probe.report(misread);
         probe.write(error, old).await?;
         if !is_raised(&raised) {

@@ -195,11 +195,11 @@ async fn movables(probe: &mut Probe) -> Result<Vec<Movable>, Stop> {
         let step = steps.into_iter().find(|&word| {
             Cell { word, ..value }.is_within(min, max) && may_write(probe, value.span, word)
         });
-        found.extend(step.filter(|_| value.is_within(min, max)).map(|step| Movable {
-            value,
-            step,
-            limits: [min.word as i16, max.word as i16],
-        }));
+        if let Some(step) = step
+            && value.is_within(min, max)
+        {
+            found.push(Movable { value, step, limits: [min.word as i16, max.word as i16] });
+        }
     }
     if found.is_empty() {
         Err(Stop::not_applicable("no parameter gives limits that leave room for a step"))

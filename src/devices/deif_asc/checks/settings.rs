@@ -34,11 +34,13 @@ impl OwnSettings for AscSettings {
             let stated = Stated { duty: Duty::MayIgnore, range: None, keeps_value: true };
             return (is_bench && now.number(id) == Some(0.0)).then_some(stated);
         }
-        let range = parameters::room(survey, id).filter(|_| {
-            point.in_model.is_none()
-                && point.span.address < 24_000
-                && (is_bench || parameters::is_moved(point))
-        })?;
+        if point.in_model.is_some()
+            || point.span.address >= 24_000
+            || !is_bench && !parameters::is_moved(point)
+        {
+            return None;
+        }
+        let range = parameters::room(survey, id)?;
         // A parameter need not use each of its settings.
         Some(Stated {
             duty: if point.optional_from.is_some() { Duty::MayIgnore } else { Duty::MayRefuse },

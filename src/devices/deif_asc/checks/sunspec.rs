@@ -80,10 +80,8 @@ async fn layout(probe: &mut Probe) -> Judged {
     let actual = describe(found_chain(probe).ok().as_ref());
     let [marker, kind] = points(&probe.profile, Table::Holding, [50000, 50124])?;
     Ok(probe.report(if expected == actual {
-        survey
-            .bytes(kind)
-            .filter(|_| survey.number(kind) != Some(4.0))
-            .map(|_| survey.finding(kind, "4 (PV)"))
+        (survey.bytes(kind).is_some() && survey.number(kind) != Some(4.0))
+            .then(|| survey.finding(kind, "4 (PV)"))
     } else {
         Some(Finding { actual, ..survey.finding(marker, expected) })
     }))

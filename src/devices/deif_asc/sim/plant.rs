@@ -106,8 +106,11 @@ impl Controller {
             || self.has(AscFault::LimitInAnyMode))
             && !self.has(AscFault::LimitInNoMode);
         let nominal = self.sunspec(121, "WMax").unwrap_or_default() / 1e3;
-        let limit =
-            self.inverter.as_ref().and_then(|inverter| inverter.limit()).filter(|_| limit_acts);
+        let limit = if limit_acts {
+            self.inverter.as_ref().and_then(|inverter| inverter.limit())
+        } else {
+            None
+        };
         let is_told = self.pv_protocol() == 5 && !self.has(AscFault::AvailableIgnored);
         let told = values
             .profile
@@ -174,10 +177,11 @@ impl Controller {
     }
 
     fn reactive_reference(&self, nominal: f64) -> f64 {
-        let inverter = self
-            .inverter
-            .as_ref()
-            .filter(|_| !self.setup.readings.is("sim.application", "power-management"));
+        let inverter = if self.setup.readings.is("sim.application", "power-management") {
+            None
+        } else {
+            self.inverter.as_ref()
+        };
         let by_var =
             inverter.and_then(Inverter::reactive_setpoint).map(|level| level * nominal / 100.0);
         let by_factor = inverter

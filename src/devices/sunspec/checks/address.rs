@@ -94,7 +94,7 @@ async fn moves(probe: &mut Probe) -> Judged {
         )
         .await?;
     let is_home = comes_to(probe, home, point.span).await?;
-    probe.link.known_read = known_read.filter(|_| is_home);
+    probe.link.known_read = if is_home { known_read } else { None };
     if !has_moved || !is_home {
         let wanted = if has_moved { home } else { away };
         return Ok(probe.report([Finding::new(

@@ -34,11 +34,13 @@ impl OwnSettings for ModelSettings {
         let point = &probe.profile[id];
         let is_scale =
             probe.profile.points.iter().any(|other| other.scale_at == Some(point.span.address));
-        now.number(id).filter(|_| {
-            may_be_swept(point)
-                && !is_scale
-                && !probe.surveyed().is_some_and(|survey| is_in_fixed_curve(survey, id))
-        })?;
+        let is_free = may_be_swept(point)
+            && !is_scale
+            && !probe.surveyed().is_some_and(|survey| is_in_fixed_curve(survey, id));
+        if !is_free {
+            return None;
+        }
+        now.number(id)?;
         let is_bench = probe.link.guard.policy.is_bench();
         let stops_the_plant = probe
             .profile

@@ -91,7 +91,9 @@ async fn sweep(probe: &mut Probe) -> Judged {
         grouped(probe, &device, &accepted).await?;
     }
     // A device that takes nothing at all may have its control switched off.
-    probe.report(refusals.into_iter().filter(|_| working > 0));
+    if working > 0 {
+        probe.report(refusals);
+    }
     let why = if refused == 0 && left_out > 0 {
         "--bound, --site or a limit in force leaves no point to write"
     } else if refused == 0 {
@@ -221,7 +223,9 @@ async fn try_values(
         }
     }
     // Older editions ignore what they find invalid, and only of the power limit do we know what is valid.
-    probe.report(ignored.filter(|_| !is_legacy(probe) || taken.is_none() && point.name == LIMIT));
+    if !is_legacy(probe) || taken.is_none() && point.name == LIMIT {
+        probe.report(ignored);
+    }
     if setting.holds != old {
         match probe.write_together(&setting.with(&old)).await {
             Ok(_) | Err(Stop::Skip(_)) => {}

@@ -113,10 +113,10 @@ async fn models(probe: &mut Probe) -> Judged {
                 // The observer sees only what fits one reply.
                 let is_long = device.profile[id].span.quantity > Table::Holding.max_read();
                 let illegal = legal_value(&device.survey, id).flatten();
-                let unscaled = unscaled(&device.survey, id).filter(|_| illegal.is_none());
+                let unscaled = if illegal.is_none() { unscaled(&device.survey, id) } else { None };
                 probe.report(
                     unimplemented(&device.survey, id, fact)
-                        .or(illegal.filter(|_| is_long))
+                        .or(if is_long { illegal } else { None })
                         .or(unscaled),
                 );
             }
@@ -189,7 +189,10 @@ fn is_in_place(seen: &Snapshot, id: PointId) -> Judgement {
 
 /// Only for a model whose length depends on no count.
 fn wrong_length(seen: &Snapshot, id: PointId, fact: InModel) -> Option<Finding> {
-    let length = seen.number(id).filter(|_| seen.profile[id].name == "L")? as u16;
+    if seen.profile[id].name != "L" {
+        return None;
+    }
+    let length = seen.number(id)? as u16;
     let definition = declared(&seen.profile)?
         .models
         .0
@@ -204,7 +207,10 @@ fn wrong_length(seen: &Snapshot, id: PointId, fact: InModel) -> Option<Finding> 
 
 fn legal_value(seen: &Snapshot, id: PointId) -> Judgement {
     let point = &seen.profile[id];
-    let bytes = seen.bytes(id).filter(|_| !seen.is_blank(id))?;
+    if seen.is_blank(id) {
+        return None;
+    }
+    let bytes = seen.bytes(id)?;
     let number = seen.number(id);
     let has_top_bit = bytes.first().is_some_and(|byte| byte & 0x80 != 0);
     let expected = match point.in_model?.class() {

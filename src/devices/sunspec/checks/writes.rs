@@ -67,9 +67,10 @@ impl Function {
     /// Returns the write, and whether it reads back.
     async fn write(self, probe: &mut Probe, id: PointId, value: f64) -> Result<(Call, bool), Stop> {
         let (span, bytes) = (probe.profile[id].span, probe.prepare_write(id, value).await?);
-        let request = Request::single_write(span, &bytes)
-            .filter(|_| self == Self::Single)
-            .unwrap_or(Request::WriteMany { span, data: &bytes });
+        let request = match Request::single_write(span, &bytes) {
+            Some(single) if self == Self::Single => single,
+            _ => Request::WriteMany { span, data: &bytes },
+        };
         let call = probe.link.call(probe.unit, request).await?;
         let is_stored =
             call.answer == Answer::Written && reads_back(probe, &[(id, bytes)]).await?.0;

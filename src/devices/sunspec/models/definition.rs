@@ -131,7 +131,7 @@ impl PointDefinition {
 
     /// A pad with a size is so many pads.
     fn repeats(&self) -> u32 {
-        let size = self.size.filter(|_| self.kind.class == Class::Pad);
+        let size = if self.kind.class == Class::Pad { self.size } else { None };
         u32::from(self.count.unwrap_or(1)) * u32::from(size.unwrap_or(1))
     }
 
@@ -159,7 +159,7 @@ impl Models {
                 "group" => open.push(Group {
                     name: second.into(),
                     kind: flags.into(),
-                    count: number_or_name(third).filter(|_| third != "1"),
+                    count: if third != "1" { number_or_name(third) } else { None },
                     ..Group::default()
                 }),
                 "end" => {

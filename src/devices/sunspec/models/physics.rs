@@ -47,18 +47,18 @@ pub fn add_physics(profile: &mut Profile) {
                     frequency: any(&["Hz"]),
                     voltage: any(&["PhVphA", "VL1"]),
                     // The phases of a meter may carry anything, and its sign is the maker's choice.
-                    current: any(&["AphA", "AL1"]).filter(|_| is_inverter),
-                    energy: any(&["WH", "TotWhInj"]).filter(|_| is_inverter),
-                    rating: rating(profile, id).filter(|_| is_inverter),
+                    current: if is_inverter { any(&["AphA", "AL1"]) } else { None },
+                    energy: if is_inverter { any(&["WH", "TotWhInj"]) } else { None },
+                    rating: if is_inverter { rating(profile, id) } else { None },
                     ..Meter::of(id)
                 });
                 let total = |(total, parts): &(&str, [&str; 3])| {
                     let parts = parts.iter().map(|part| any(&[part])).collect::<Option<_>>()?;
                     Some(Total { total: any(&[total])?, parts })
                 };
-                physics.totals.extend(
-                    TOTALS.iter().filter(|_| THREE_PHASE.contains(&model)).filter_map(total),
-                );
+                if THREE_PHASE.contains(&model) {
+                    physics.totals.extend(TOTALS.iter().filter_map(total));
+                }
             }
             "WHAvail" => physics.batteries.extend(any(&["WHRtg"]).map(|capacity| Battery {
                 stored: id,

@@ -42,8 +42,9 @@ impl Inverter {
     }
 
     pub(super) fn told(&self) -> Vec<Command> {
-        let enabled =
-            |model, enable, name| self.get(model, name).filter(|_| self.is_on(model, enable));
+        let enabled = |model, enable, name| {
+            if self.is_on(model, enable) { self.get(model, name) } else { None }
+        };
         let by_mode = ["VArWMaxPct", "VArMaxPct", "VArAvalPct"].into_iter().zip(1..);
         let mut chosen =
             by_mode.filter(|&(_, mode)| self.get(123, "VArPct_Mod") == Some(f64::from(mode)));
@@ -64,7 +65,8 @@ impl Inverter {
         if self.leading.get(&model) == Some(&place) {
             self.restart_timer(model, &point.name);
         }
-        match self.fault.filter(|_| (model, point.name.as_str()) == (121, "VRefOfs")) {
+        match self.fault {
+            _ if (model, point.name.as_str()) != (121, "VRefOfs") => {}
             Some(MapFault::WriteResetsAnother) => self.set(705, "Crv[2].Pt[1].V", 0.0),
             Some(MapFault::WriteResetsOlderCurve) => self.set(126, "curve[1].RmpIncTmm", 0.0),
             _ => {}
@@ -80,7 +82,10 @@ impl Inverter {
         let number = asked.map_or(0, u16::from_be_bytes);
         let source = format!("{group}[{number}].");
         let copy = |point: &Point| {
-            let rest = point.name.strip_prefix(&source).filter(|_| point.tier.is_some())?;
+            if point.tier.is_none() {
+                return None;
+            }
+            let rest = point.name.strip_prefix(&source)?;
             Some((named(format!("{group}[1].{rest}"))?.span, self.slice(point.span)?.to_vec()))
         };
         let copies: Vec<_> = own.filter_map(copy).collect();

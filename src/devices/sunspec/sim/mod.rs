@@ -98,7 +98,10 @@ impl Inverter {
             Some(MapFault::NoSingleRead) => span.quantity == 1 && reaches("ID"),
             _ => cuts_any && self.setup.readings.is("sim.part-of-a-point", "refuse"),
         };
-        let data = self.slice(span).filter(|_| !is_refused).ok_or(UNMAPPED)?;
+        if is_refused {
+            return Err(UNMAPPED);
+        }
+        let data = self.slice(span).ok_or(UNMAPPED)?;
         Ok(self.while_starting(span, data.to_vec()))
     }
 

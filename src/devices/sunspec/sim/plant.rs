@@ -118,8 +118,9 @@ impl Inverter {
             _ => self.get(704, "VarSetPct"),
         };
         let sign = if self.has(MapFault::VarInverted) { -1.0 } else { 1.0 };
-        old.flatten()
-            .or_else(|| Some(new()? * sign).filter(|_| self.get(704, "VarSetEna") == Some(1.0)))
+        old.flatten().or_else(|| {
+            if self.get(704, "VarSetEna") == Some(1.0) { Some(new()? * sign) } else { None }
+        })
     }
 
     /// As tan phi in percent.
@@ -130,7 +131,7 @@ impl Inverter {
             Some(self.get(704, "PFWInj.PF")? * sign)
         };
         let of_new = (self.get(704, "PFWInjEna") == Some(1.0)).then(new).flatten();
-        of_new.or_else(|| self.get(123, "OutPFSet").filter(|_| old)).map(tangent)
+        of_new.or_else(|| if old { self.get(123, "OutPFSet") } else { None }).map(tangent)
     }
 
     /// What the active curve of that model gives at `at`, if it is enabled.
@@ -148,7 +149,7 @@ impl Inverter {
                 .map(|number| self.get(model, &format!("Crv[1].Pt[{number}].{name}")))
                 .collect::<Option<Vec<_>>>()
         };
-        Some(interpolate(&axis(across)?, &axis(up)?, at)).filter(|_| count > 0)
+        if count > 0 { Some(interpolate(&axis(across)?, &axis(up)?, at)) } else { None }
     }
 
     /// For a device that is nothing but this map.
@@ -166,9 +167,11 @@ impl Inverter {
         for (place, [inert, overshoots, latches]) in flaws.into_iter().enumerate() {
             self.plant.last[place] = asked[place].or(self.plant.last[place]);
             let level = if self.has(latches) { self.plant.last[place] } else { asked[place] };
-            asked[place] = level
-                .filter(|_| !self.has(inert))
-                .map(|level| if self.has(overshoots) { level * 1.4 } else { level });
+            asked[place] = if self.has(inert) {
+                None
+            } else {
+                level.map(|level| if self.has(overshoots) { level * 1.4 } else { level })
+            };
         }
         let pace = Pace::new(&values.readings, 0.0);
         let available = CLEAR_DAY * values.sun();

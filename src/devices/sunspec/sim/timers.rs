@@ -91,18 +91,20 @@ impl Inverter {
     }
 
     fn revert(&mut self, place: usize, &Timed { model, enable, setpoints, free, .. }: &Timed) {
-        let reading = self.setup.readings.text("sim.reversion").filter(|_| model == 123);
+        let reading = if model == 123 { self.setup.readings.text("sim.reversion") } else { None };
         let (resets_value, keeps_registers) =
             (reading == Some("resets-value"), reading == Some("keeps-registers"));
         self.timers[place].has_lapsed = keeps_registers;
         if !resets_value && !keeps_registers {
             self.set(model, enable, self.get(model, &format!("{enable}Rvrt")).unwrap_or(0.0));
         }
-        for name in setpoints.iter().filter(|_| model == 704 || resets_value) {
-            let fallback = name
-                .split_once('.')
-                .map_or(format!("{name}Rvrt"), |(group, point)| format!("{group}Rvrt.{point}"));
-            self.set(model, name, self.get(model, &fallback).unwrap_or(free));
+        if model == 704 || resets_value {
+            for name in setpoints.iter() {
+                let fallback = name
+                    .split_once('.')
+                    .map_or(format!("{name}Rvrt"), |(group, point)| format!("{group}Rvrt.{point}"));
+                self.set(model, name, self.get(model, &fallback).unwrap_or(free));
+            }
         }
     }
 

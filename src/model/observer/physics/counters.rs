@@ -39,8 +39,10 @@ pub fn energy_follows_power() -> Box<dyn Observer> {
             let meter =
                 seen.profile.physics.meters.iter().find(|meter| meter.energy == Some(id))?;
             let before = stretch.take();
-            let power =
-                measured(seen, meter.active).filter(|_| !is_implausible(seen, meter.active))?;
+            if is_implausible(seen, meter.active) {
+                return None;
+            }
+            let power = measured(seen, meter.active)?;
             let count = measured(seen, id).filter(|&count| count > 0.0)?;
             let step = count_of(seen, id).max(count * 1e-7).max(1.0);
             let now = seen.at.start;

@@ -38,7 +38,10 @@ pub fn export_sign() -> Box<dyn Observer> {
             let is_recent = of_meter.abs_diff(of_inverters) <= 2
                 && (of_meter >= of_inverters) == (id == meter.active);
             let id = meter.active;
-            let made = measured(seen, inverters).filter(|_| is_recent)?;
+            if !is_recent {
+                return None;
+            }
+            let made = measured(seen, inverters)?;
             let exported = measured(seen, id)?;
             // A step of ours may fall between the two replies, so then only a pair that has come twice counts.
             let is_near = |one: f64, other: f64| {

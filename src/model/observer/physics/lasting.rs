@@ -76,7 +76,7 @@ impl Observer for Lasting {
 
     fn findings(&self) -> Vec<Finding> {
         let of_case = |case: &Case| {
-            let always = case.streak.as_deref().filter(|_| !case.has_held);
+            let always = if case.has_held { None } else { case.streak.as_deref() };
             case.lasted.as_deref().or(always.map(|(finding, ..)| finding)).cloned()
         };
         self.all().filter_map(of_case).collect()

@@ -49,7 +49,7 @@ pub const CHARGE: Law = Law {
 /// Only a value of about the same moment as `first` counts.
 fn beside(seen: &Snapshot, first: PointId, id: PointId) -> Option<f64> {
     let is_recent = seen.exchange(first)?.abs_diff(seen.exchange(id)?) <= 1;
-    measured(seen, id).filter(|_| is_recent && !is_implausible(seen, id))
+    if is_recent && !is_implausible(seen, id) { measured(seen, id) } else { None }
 }
 
 fn about(seen: &Snapshot, id: PointId, amount: f64) -> String {
@@ -89,8 +89,9 @@ fn triangle(seen: &Snapshot, meter: &Meter) -> Judgement {
         let mut own = seen.profile.physics.totals.iter().filter(|rule| rule.total == id);
         own.any(|rule| total(seen, rule).flatten().is_some())
     };
-    let value =
-        |id: Option<PointId>| beside(seen, meter.active, id?).filter(|_| !id.is_some_and(is_named));
+    let value = |id: Option<PointId>| {
+        if id.is_some_and(is_named) { None } else { beside(seen, meter.active, id?) }
+    };
     let active = value(Some(meter.active))?.abs();
     let reactive = value(meter.reactive);
     // A value that a device does not have often reads 0.

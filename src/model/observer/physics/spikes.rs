@@ -33,7 +33,10 @@ pub fn spikes() -> Box<dyn Observer> {
     each_history(applies, |history: &mut History, reading, id| {
         let seen = reading.latest;
         let point = &seen.profile[id];
-        let value = measured(seen, id).filter(|_| reading.is_the_devices_own(id))?.abs();
+        if !reading.is_the_devices_own(id) {
+            return None;
+        }
+        let value = measured(seen, id)?.abs();
         let is_leap = match history.usual {
             Some(usual) if point.is_counter => is_spike(usual, value, count_of(seen, id).max(1.0)),
             Some(usual) => {
@@ -54,7 +57,7 @@ pub fn spikes() -> Box<dyn Observer> {
                 )
             };
             let (finding, count) = suspect.unwrap_or_else(first);
-            history.suspect = Some((finding, count + 1)).filter(|_| count < LONGEST);
+            history.suspect = (count < LONGEST).then_some((finding, count + 1));
             history.usual.take_if(|_| count >= LONGEST);
             return Some(None);
         }

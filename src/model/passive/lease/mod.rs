@@ -191,10 +191,9 @@ impl LeaseWitness {
         }
         match (std::mem::replace(&mut self.valid_time, is_legal.then_some(time)), &mut self.held) {
             (None, Some(held)) if is_legal => {
-                held.model.learn_valid_time(
-                    time,
-                    held.written.filter(|_| held.renewed.is_none()).map(|act| act.at),
-                );
+                let started =
+                    if held.renewed.is_none() { held.written.map(|act| act.at) } else { None };
+                held.model.learn_valid_time(time, started);
                 held.renewal = None;
             }
             // Someone else has written it.
@@ -261,17 +260,17 @@ impl Witness for LeaseWitness {
         // An illegal value may be refused, ignored or clamped.
         if fate == Fate::Unknown || !is_legal || second.is_some() {
             self.held = None;
-            self.valid_time = self.valid_time.filter(|_| valid_time.is_none());
+            if valid_time.is_some() {
+                self.valid_time = None;
+            }
             return;
         }
-        if let Some(time) = valid_time
-            .flatten()
-            .filter(|_| fate == Fate::Taken)
-            .map(|value| self.lease.lasts(value))
+        if fate == Fate::Taken
+            && let Some(time) = valid_time.flatten().map(|value| self.lease.lasts(value))
         {
-            let renewal = self
-                .renew(BY_VALID_TIME, act, ledger)
-                .filter(|_| self.valid_time.is_some_and(|old| old != time));
+            let renewed = self.renew(BY_VALID_TIME, act, ledger);
+            let renewal =
+                if self.valid_time.is_some_and(|old| old != time) { renewed } else { None };
             (self.valid_time, self.valid_time_shows_by) = (Some(time), act.at.end + self.tolerance);
             self.held.take_if(|held| held.has_lapsed && setpoint.is_none());
             if let Some(held) = &mut self.held {
@@ -291,7 +290,8 @@ impl Witness for LeaseWitness {
                 );
                 held.model.write_setpoint(act.at);
                 held.written = Some(act);
-                held.renewal = renewal.filter(|_| before.as_ref().filter(is_repeat).is_some());
+                held.renewal =
+                    if before.as_ref().filter(is_repeat).is_some() { renewal } else { None };
                 held.was_seen_in_force =
                     before.as_ref().filter(is_repeat).is_some_and(|old| old.was_seen_in_force);
                 held.follows_a_lapse =

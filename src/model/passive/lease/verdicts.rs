@@ -46,8 +46,8 @@ impl LeaseWitness {
                     .is_some_and(|(last, usual)| at.end + self.tolerance >= last.at.start + usual);
                 let is_due = has_usual_age || !held.may_have_restarted;
                 let polled = held.overdue.take().or_else(|| {
-                    held.lapsed_under(act, &seen.profile)
-                        .filter(|_| is_due || self.valid_time.is_some())
+                    let lapsed = held.lapsed_under(act, &seen.profile);
+                    if is_due || self.valid_time.is_some() { lapsed } else { None }
                 });
                 if let Some((finding, client)) = polled {
                     ledger.blame(LAPSED_CURTAILMENT, Some(client), finding);
@@ -82,7 +82,10 @@ impl LeaseWitness {
                 .map_or(EXPIRY, |(rule, _)| rule),
         };
         // A capture of a client that only watches has none of the trader's writes.
-        let Some(last) = held.last_write().filter(|_| !held.rests_on_a_guess) else { return };
+        if held.rests_on_a_guess {
+            return;
+        }
+        let Some(last) = held.last_write() else { return };
         let asked = format!(
             "{} = {}",
             profile[setpoint.write].label(),

@@ -273,7 +273,10 @@ impl Event {
         let least = self.powers.iter().copied().fold(f64::INFINITY, f64::min) - MOMENTARY_SLACK;
         let most = self.powers.iter().copied().fold(f64::NEG_INFINITY, f64::max) + MOMENTARY_SLACK;
         let level = |stair: &Stair| self.gauges.share(&stair.course.last, id);
-        let Some(first) = level(&self.stairs[0]).filter(|_| self.gauges.is_complete) else {
+        if !self.gauges.is_complete {
+            return Ok(None);
+        }
+        let Some(first) = level(&self.stairs[0]) else {
             return Ok(None);
         };
         let wanted = if (least..=most).contains(&first) {

@@ -50,7 +50,11 @@ async fn displays_follow(probe: &mut Probe) -> Judged {
             Err(stop) => unseen = Some(stop.unless_link_failed()?.into_skip().into()),
         }
     }
-    Outcome::done().noting(judged.join(", ")).unless_unseen(unseen.filter(|_| judged.is_empty()))
+    Outcome::done().noting(judged.join(", ")).unless_unseen(if judged.is_empty() {
+        unseen
+    } else {
+        None
+    })
 }
 
 async fn is_in_proportion(

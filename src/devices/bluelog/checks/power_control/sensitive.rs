@@ -75,7 +75,8 @@ async fn droop(probe: &mut Probe) -> Judged {
     let droops = Vec::from_iter(bases.map(|base| base / signal.normal / -line.slope.value * 100.0));
     let fitted = droops.iter().copied().find(|own| (own - stated).abs() <= stated * SLACK);
     let start = stairs[0].course.level(own);
-    let threshold = start.filter(|_| line.slope.value < 0.0).map(|level| line.reaches(level));
+    let threshold =
+        if line.slope.value < 0.0 { start.map(|level| line.reaches(level)) } else { None };
     let corners =
         threshold.map(|own| [own.value, stairs[3].value].map(|hertz| [hertz, line.at(hertz)]));
     probe.plot(curve_of(

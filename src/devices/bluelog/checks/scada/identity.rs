@@ -87,10 +87,10 @@ async fn known_type(probe: &mut Probe) -> Judged {
 }
 
 fn padded_text(seen: &Snapshot, id: PointId) -> Judgement {
-    let bytes = seen
-        .bytes(id)
-        .filter(|_| !seen.is_blank(id))
-        .filter(|bytes| bytes.iter().any(|&byte| byte != 0))?;
+    if seen.is_blank(id) {
+        return None;
+    }
+    let bytes = seen.bytes(id).filter(|bytes| bytes.iter().any(|&byte| byte != 0))?;
     let text = Text::view(bytes);
     let is_sound = text.bytes().count() == bytes.iter().filter(|&&byte| byte != 0).count()
         && text.bytes().all(|byte| byte >= b' ');

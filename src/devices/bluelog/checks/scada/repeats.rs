@@ -43,7 +43,11 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
 /// An inverter's string currents are named by MPPT and input, which its counts decide.
 pub fn string_current_names(map: &Profile, survey: &Snapshot) -> BTreeMap<PointId, String> {
     let count = |address| {
-        Some(survey.number(map.holding(address)?)? as usize).filter(|_| map.is_device("inverter"))
+        if map.is_device("inverter") {
+            Some(survey.number(map.holding(address)?)? as usize)
+        } else {
+            None
+        }
     };
     let Some((mppts, strings)) = count(MPPT_COUNT).zip(count(STRING_COUNT)) else {
         return BTreeMap::new();
