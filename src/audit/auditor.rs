@@ -112,10 +112,10 @@ impl Auditor {
             servers.flat_map(|(&address, server)| server.take_stock(address, latest, &self.scope)),
         );
         let waivers = &self.scope.plan.waivers;
-        notices.retain(|own| {
+        notices.retain(|notice| {
             !waivers
                 .iter()
-                .any(|waiver| waiver.check == own.check && waiver.covers(&own.finding, None))
+                .any(|waiver| waiver.check == notice.check && waiver.covers(&notice.finding, None))
         });
         notices
     }
@@ -186,7 +186,7 @@ fn run_of(server: &Server, plan: &Plan, unmapped: Option<&str>, scope: &Scope) -
     let mut run = Run::starting_now();
     let units = || server.units.iter().filter_map(|(&id, unit)| Some((id, unit.as_ref()?)));
     let map_name = |unit: &Option<super::unit::Unit>| {
-        unit.as_ref().and_then(|own| own.map.as_ref()).unwrap_or(&plan.site.profile).name.clone()
+        unit.as_ref().and_then(|unit| unit.map.as_ref()).unwrap_or(&plan.site.profile).name.clone()
     };
     run.units = server.units.iter().map(|(&id, unit)| (id, map_name(unit))).collect();
     let accounts = server.accounts();
@@ -196,11 +196,11 @@ fn run_of(server: &Server, plan: &Plan, unmapped: Option<&str>, scope: &Scope) -
             _ if check.observing.is_some() || check.id.starts_with(client::FAMILY) => UNSEEN,
             _ => "it needs the requests of `regcheck run`",
         };
-        let own = Vec::from_iter(
+        let of_check = Vec::from_iter(
             accounts.iter().filter_map(|(unit, all)| Some((*unit, all.get(&check.id)?))),
         );
         let mut merged = Record::new(check, 0, &Err(Stop::not_shown(unseen)), &[]);
-        for (unit, account) in own {
+        for (unit, account) in of_check {
             merged.merge(run.naming(unit, record(check, unit, account, server, plan)));
         }
         run.records.push(merged);
@@ -231,7 +231,7 @@ fn record(check: &Check, unit: u8, account: &Account, server: &Server, plan: &Pl
     findings
         .iter()
         .zip(&mut record.findings)
-        .for_each(|(finding, own)| server.archive.locate(finding, own));
+        .for_each(|(finding, offence)| server.archive.locate(finding, offence));
     let shown = server.archive.showing(findings);
     let frames =
         || shown.iter().map(|seen| &seen.exchange).filter(|exchange| !exchange.request.is_empty());

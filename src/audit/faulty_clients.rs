@@ -24,99 +24,104 @@ const fn client(
 }
 
 pub const FAULTY_CLIENTS: [FaultyClient; 15] = [
-    client("reads-nothing", MALFORMED_FRAME, "it asks for 0 registers", |own| {
-        own.send(&short_pdu(function::READ_HOLDING_REGISTERS, 0, 0))
+    client("reads-nothing", MALFORMED_FRAME, "it asks for 0 registers", |client| {
+        client.send(&short_pdu(function::READ_HOLDING_REGISTERS, 0, 0))
     }),
     client(
         "writes-by-fc06",
         UNDOCUMENTED_FUNCTION,
         "it writes by a function that the document does not name",
-        |own| {
-            let address = own
+        |client| {
+            let address = client
                 .point(|point| point.tier.is_some() && point.span.table == Table::Holding)?
                 .span
                 .address;
-            (!own.map.uses_function(function::WRITE_REGISTER))
-                .then(|| own.send(&short_pdu(function::WRITE_REGISTER, address, 0)))?
+            (!client.map.uses_function(function::WRITE_REGISTER))
+                .then(|| client.send(&short_pdu(function::WRITE_REGISTER, address, 0)))?
         },
     ),
-    client("writes-a-measurement", UNWRITABLE_ADDRESS, "it writes to a read-only point", |own| {
-        let span = own
-            .point(|point| {
-                point.tier.is_none()
-                    && point.scale_at.is_none()
-                    && point.span.table == Table::Holding
-            })?
-            .span;
-        own.write_bytes(span, &vec![0; span.byte_count()])
-    }),
+    client(
+        "writes-a-measurement",
+        UNWRITABLE_ADDRESS,
+        "it writes to a read-only point",
+        |client| {
+            let span = client
+                .point(|point| {
+                    point.tier.is_none()
+                        && point.scale_at.is_none()
+                        && point.span.table == Table::Holding
+                })?
+                .span;
+            client.write_bytes(span, &vec![0; span.byte_count()])
+        },
+    ),
     client(
         "writes-half-a-value",
         PARTIAL_WRITE,
         "it writes one register of a point that has several",
-        |own| {
-            let span = own.point(|point| point.tier.is_some() && point.span.quantity > 1)?.span;
-            own.write_bytes(span.with_quantity(1), &[0; 2])
+        |client| {
+            let span = client.point(|point| point.tier.is_some() && point.span.quantity > 1)?.span;
+            client.write_bytes(span.with_quantity(1), &[0; 2])
         },
     ),
-    client("writes-past-the-range", ILLEGAL_VALUE, "it writes a value above the range", |own| {
+    client("writes-past-the-range", ILLEGAL_VALUE, "it writes a value above the range", |client| {
         let beyond = |point: &Point| {
             Some(point.limits(None)?.max.abs() * 2.0 + 2.0)
                 .filter(|&value| point.tier.is_some() && point.can_hold(value))
         };
-        let id = own.map.ids().find(|&id| beyond(&own.map[id]).is_some())?;
-        own.write(id, beyond(&own.map[id])?)
+        let id = client.map.ids().find(|&id| beyond(&client.map[id]).is_some())?;
+        client.write(id, beyond(&client.map[id])?)
     }),
     client(
         "ignores-exceptions",
         REPEATED_REFUSAL,
         "it keeps reading an address that the device refuses",
-        |own| {
+        |client| {
             let read = Request::Read(Span::new(Table::Holding, 65_000, 2)).encode();
-            (0..10).try_for_each(|_| own.send(&read)).filter(|()| own.was_refused)
+            (0..10).try_for_each(|_| client.send(&read)).filter(|()| client.was_refused)
         },
     ),
-    client("never-renews", LAPSED_CURTAILMENT, "it curtails once, and then only polls", |own| {
-        own.curtail().and_then(|lasts| own.poll_for(lasts * 2))
+    client("never-renews", LAPSED_CURTAILMENT, "it curtails once, and then only polls", |client| {
+        client.curtail().and_then(|lasts| client.poll_for(lasts * 2))
     }),
     client(
         "renews-too-late",
         LATE_WATCHDOG,
         "it falls silent for longer than the valid time, and then writes the watchdog",
-        |own| {
-            let watchdog = own.map.lease.as_ref()?.watchdog?;
-            let lasts = own.curtail()?;
-            own.now += lasts * 2;
-            own.write(watchdog, 1.0)
+        |client| {
+            let watchdog = client.map.lease.as_ref()?.watchdog?;
+            let lasts = client.curtail()?;
+            client.now += lasts * 2;
+            client.write(watchdog, 1.0)
         },
     ),
     client(
         "never-activates",
         INACTIVE_SETPOINT,
         "it writes a setpoint while its activation is 0",
-        |own| {
-            let forms = own.map.controls.iter().flat_map(|control| &control.forms);
+        |client| {
+            let forms = client.map.controls.iter().flat_map(|control| &control.forms);
             let (form, switch) = forms
                 .filter_map(|form| Some((form, form.switches.first()?.point)))
                 .find(|(_, switch)| {
-                    own.map[*switch].limits(None).is_some_and(|range| range.max == 1.0)
+                    client.map[*switch].limits(None).is_some_and(|range| range.max == 1.0)
                 })?;
-            own.write(switch, 0.0)?;
-            own.write_near(form.setpoint, 40.0)?;
-            own.poll_for(SECOND * 60)
+            client.write(switch, 0.0)?;
+            client.write_near(form.setpoint, 40.0)?;
+            client.poll_for(SECOND * 60)
         },
     ),
     client(
         "swaps-words",
         SWAPPED_FLOAT,
         "it writes a float with its words in the other order",
-        |own| {
-            let point = own.point(|point| {
+        |client| {
+            let point = client.point(|point| {
                 point.tier.is_some()
                     && point.format.kind == Kind::F32
                     && point.must_take(point.format.value_of_count(50.0), None)
             })?;
-            own.write_bytes(
+            client.write_bytes(
                 point.span,
                 &point.format.swapped().encode(point.format.value_of_count(50.0)),
             )
@@ -126,58 +131,63 @@ pub const FAULTY_CLIENTS: [FaultyClient; 15] = [
         "reads-values-alone",
         SCALE_FACTOR_APART,
         "it polls a value without its scale factor",
-        |own| {
-            let span = own
+        |client| {
+            let span = client
                 .point(|point| {
                     point.scale_at.is_some()
                         && point.tier.is_none()
                         && point.measures == Measure::Power
                 })?
                 .span;
-            (0..10).try_for_each(|_| own.send(&Request::Read(span).encode()))
+            (0..10).try_for_each(|_| client.send(&Request::Read(span).encode()))
         },
     ),
-    client("polls-too-fast", REQUEST_GAP, "it leaves a tenth of the documented gap", |own| {
-        if own.map.delay <= Profile::NEGLIGIBLE_DELAY {
+    client("polls-too-fast", REQUEST_GAP, "it leaves a tenth of the documented gap", |client| {
+        if client.map.delay <= Profile::NEGLIGIBLE_DELAY {
             return None;
         }
-        own.gap = own.map.delay / 10;
-        (0..10).try_for_each(|_| own.poll())
+        client.gap = client.map.delay / 10;
+        (0..10).try_for_each(|_| client.poll())
     }),
     client(
         "connects-each-time",
         CONNECTIONS,
         "it opens a new connection for each request",
-        |own| (0..20).try_for_each(|_| own.poll().and_then(|()| own.hang_up())),
+        |client| (0..20).try_for_each(|_| client.poll().and_then(|()| client.hang_up())),
     ),
-    client("connection-storm", CONNECTIONS, "it opens ten connections a second", |own| {
-        own.poll()?;
+    client("connection-storm", CONNECTIONS, "it opens ten connections a second", |client| {
+        client.poll()?;
         (0..50).try_for_each(|_| {
-            own.now += SECOND / 10;
-            own.hang_up().and_then(|()| own.connect())
+            client.now += SECOND / 10;
+            client.hang_up().and_then(|()| client.connect())
         })
     }),
-    client("rewrites-a-setting", FLASH_WEAR, "it writes a stored setting in every cycle", |own| {
-        let is_plain = |id: PointId| {
-            is_stored(own.map, id)
-                && own.map[id].on_write.when.is_none()
-                && own.map[id].on_write.unlocked_by.is_none()
-        };
-        let (id, bytes) = own.map.ids().filter(|&id| is_plain(id)).find_map(|id| {
-            let is_legal = own.map[id].must_take(own.survey.number(id)?, None);
-            if is_legal { Some((id, own.survey.bytes(id)?.to_vec())) } else { None }
-        })?;
-        (0..100)
-            .try_for_each(|_| own.write_bytes(own.map[id].span, &bytes))
-            .filter(|()| !own.was_refused)
-    }),
+    client(
+        "rewrites-a-setting",
+        FLASH_WEAR,
+        "it writes a stored setting in every cycle",
+        |client| {
+            let is_plain = |id: PointId| {
+                is_stored(client.map, id)
+                    && client.map[id].on_write.when.is_none()
+                    && client.map[id].on_write.unlocked_by.is_none()
+            };
+            let (id, bytes) = client.map.ids().filter(|&id| is_plain(id)).find_map(|id| {
+                let is_legal = client.map[id].must_take(client.survey.number(id)?, None);
+                if is_legal { Some((id, client.survey.bytes(id)?.to_vec())) } else { None }
+            })?;
+            (0..100)
+                .try_for_each(|_| client.write_bytes(client.map[id].span, &bytes))
+                .filter(|()| !client.was_refused)
+        },
+    ),
 ];
 
 /// It polls, and keeps a curtailment in force where the map has one that lapses.
-pub(super) fn correct_client(own: &mut Client<'_>) -> Option<()> {
+pub(super) fn correct_client(client: &mut Client<'_>) -> Option<()> {
     for _ in 0..4 {
-        let lasts = own.curtail().unwrap_or(SECOND * 20);
-        own.poll_for(lasts / 2)?;
+        let lasts = client.curtail().unwrap_or(SECOND * 20);
+        client.poll_for(lasts / 2)?;
     }
     Some(())
 }

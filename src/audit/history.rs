@@ -173,15 +173,15 @@ impl History {
         stamp: Stamp,
     ) {
         let point = |write: Option<(PointId, IpAddr)>| write.map(|(id, _)| id);
-        let is_related = |own: &&mut Entry| {
-            write.is_none() || own.write.is_none() || point(own.write) == point(write)
+        let is_related = |entry: &&mut Entry| {
+            write.is_none() || entry.write.is_none() || point(entry.write) == point(write)
         };
         match self
             .events
             .iter_mut()
             .rev()
             .find(is_related)
-            .filter(|own| own.write == write && own.what == what)
+            .filter(|entry| entry.write == write && entry.what == what)
         {
             Some(same) => (same.last, same.times) = (stamp, same.times + 1),
             None => self.events.push(Entry {
@@ -203,14 +203,14 @@ impl History {
     /// `None` if the capture shows nothing of it.
     pub fn stored(&self, unit: u8, latest: &Snapshot) -> Option<ControlHistory> {
         let has_samples = self.series.iter().flatten().any(|series| series.samples.len() > 1);
-        let event = |own: &Entry| ControlEvent {
-            time: clock_time(own.first.date),
-            seconds: own.at.as_millis() as f64 / 1000.0,
-            packet: own.first.packet,
-            client: own.write.map(|(_, client)| client.to_string()),
-            what: own.what.clone(),
-            times: own.times,
-            until: (own.times > 1).then(|| clock_time(own.last.date)),
+        let event = |entry: &Entry| ControlEvent {
+            time: clock_time(entry.first.date),
+            seconds: entry.at.as_millis() as f64 / 1000.0,
+            packet: entry.first.packet,
+            client: entry.write.map(|(_, client)| client.to_string()),
+            what: entry.what.clone(),
+            times: entry.times,
+            until: (entry.times > 1).then(|| clock_time(entry.last.date)),
         };
         let control = latest.profile[self.control.forms.first()?.setpoint].label();
         (!self.events.is_empty() || has_samples && self.control.quantity == Quantity::PowerLimit)
@@ -228,11 +228,11 @@ impl History {
         let row = |column: usize, (seconds, value): (f64, f64)| {
             let mut row = vec![None; COLUMNS.len()];
             [row[0], row[column]] =
-                [seconds, value].map(|own| Some((own * 1000.0).round() / 1000.0));
+                [seconds, value].map(|number| Some((number * 1000.0).round() / 1000.0));
             row
         };
         let steps = Vec::from_iter(
-            self.events.iter().filter_map(|own| Some((own.at.as_secs_f64(), own.level?))),
+            self.events.iter().filter_map(|entry| Some((entry.at.as_secs_f64(), entry.level?))),
         );
         let ends = steps.iter().skip(1).map(|&(at, _)| at).chain([self.end.as_secs_f64()]);
         let mut levels = Vec::from_iter(

@@ -46,10 +46,10 @@ impl Judge {
             vec![Box::new(Reads::new(profile)), Box::new(Commands::new(profile, tolerance))];
         witnesses.extend(
             LeaseWitness::new(profile, settings, tolerance, scope.sees_all)
-                .map(|own| Box::new(own) as _),
+                .map(|witness| Box::new(witness) as _),
         );
         let gates = GateWitness::all(profile, profile.settle_with(settings), scope.sees_all);
-        witnesses.extend(gates.into_iter().map(|own| Box::new(own) as _));
+        witnesses.extend(gates.into_iter().map(|witness| Box::new(witness) as _));
         Self {
             tolerance,
             time_scale: scope.plan.options.time_scale,

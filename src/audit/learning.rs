@@ -121,7 +121,9 @@ pub fn choose<'a>(
         maps.iter().find(|map| map.device.as_ref().is_some_and(|device| device.kind == kind))
     };
     let names_itself = |map: &&Arc<Profile>| {
-        map.identity.as_ref().is_some_and(|own| number(&map[own.point]) == Some(own.value as f64))
+        map.identity
+            .as_ref()
+            .is_some_and(|identity| number(&map[identity.point]) == Some(identity.value as f64))
     };
     let named = kind
         .and_then(|kind| of_kind(Some(kind.into())).or(of_kind(None)))

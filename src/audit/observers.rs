@@ -26,8 +26,11 @@ struct Observed {
 impl Observers {
     pub fn of<'a>(checks: impl IntoIterator<Item = &'a Check>, timeout: Duration) -> Self {
         let start = |check: &'a Check| {
-            let own = check.observing.iter().map(move |own| (own.period, (own.start)(timeout)));
-            let all = own.chain(check.overhearing.map(|start| (Period::Whole, start())));
+            let observing = check
+                .observing
+                .iter()
+                .map(move |observing| (observing.period, (observing.start)(timeout)));
+            let all = observing.chain(check.overhearing.map(|start| (Period::Whole, start())));
             all.map(|(period, observer)| Observed {
                 id: check.id.clone(),
                 medium: check.medium,
@@ -35,22 +38,26 @@ impl Observers {
                 observer,
             })
         };
-        let (of_readings, of_exchanges) =
-            checks.into_iter().flat_map(start).partition(|own| own.observer.needs_readings());
+        let (of_readings, of_exchanges) = checks
+            .into_iter()
+            .flat_map(start)
+            .partition(|watcher| watcher.observer.needs_readings());
         Self { of_exchanges, of_readings }
     }
 
     pub fn exchange(&mut self, number: usize, exchange: &Exchange) {
         let other = if exchange.line.is_some() { Medium::Tcp } else { Medium::Rtu };
-        for own in self.of_exchanges.iter_mut().filter(|own| own.medium != other) {
-            own.observer.exchange(number, exchange);
+        for watcher in self.of_exchanges.iter_mut().filter(|watcher| watcher.medium != other) {
+            watcher.observer.exchange(number, exchange);
         }
     }
 
     pub fn reading(&mut self, reading: &Reading<'_>) {
         let is_calm = !reading.follows_an_extreme();
-        for own in self.of_readings.iter_mut().filter(|own| is_calm || own.period != Period::Soak) {
-            own.observer.reading(reading);
+        for watcher in
+            self.of_readings.iter_mut().filter(|watcher| is_calm || watcher.period != Period::Soak)
+        {
+            watcher.observer.reading(reading);
         }
     }
 
@@ -72,6 +79,6 @@ impl Observers {
     }
 
     pub fn observations(&self) -> Vec<(&'static str, String)> {
-        self.all().flat_map(|own| own.observer.observations()).collect()
+        self.all().flat_map(|watcher| watcher.observer.observations()).collect()
     }
 }

@@ -33,7 +33,7 @@ impl Scope {
     pub fn new(plan: Plan) -> Self {
         let whole = &plan.site.profile;
         let is_observed = |check: &Check| {
-            check.observing.is_some() && plan.checks.iter().any(|own| own.id == check.id)
+            check.observing.is_some() && plan.checks.iter().any(|planned| planned.id == check.id)
         };
         let of_map = |map: &Profile| {
             let checks = map_checks(whole, map, &plan.site.settings);

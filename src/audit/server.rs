@@ -89,7 +89,8 @@ impl Server {
             Happening::Opened { is_from_its_start } => {
                 self.connections += 1;
                 self.manners.opened(&mut self.ledger);
-                let unclosed = self.writers.extract_if(.., |own| own.ip() == client.ip()).count();
+                let unclosed =
+                    self.writers.extract_if(.., |writer| writer.ip() == client.ip()).count();
                 if unclosed > 0 && !scope.is_numbered || !is_from_its_start {
                     self.gap();
                 }
@@ -212,7 +213,9 @@ impl Server {
         self.frames.requests += 1;
         self.frames.replies += u64::from(seen.reply.is_some());
         self.frames.exceptions += u64::from(
-            reply.and_then(|own| own.pdu.first()).is_some_and(|code| code & EXCEPTION_FLAG != 0),
+            reply
+                .and_then(|frame| frame.pdu.first())
+                .is_some_and(|code| code & EXCEPTION_FLAG != 0),
         );
         self.is_rtu = seen.exchange.line.is_some();
         let last = seen.reply.unwrap_or(seen.request);
@@ -220,12 +223,9 @@ impl Server {
     }
 
     fn learn_firmware(&mut self, unit: u8, exchange: &Exchange, scope: &Scope) {
-        let field = scope
-            .plan
-            .site
-            .profile
-            .firmware_field
-            .filter(|&(own, _)| own == unit && self.firmware.is_none() && !exchange.unusual);
+        let field = scope.plan.site.profile.firmware_field.filter(|&(field_unit, _)| {
+            field_unit == unit && self.firmware.is_none() && !exchange.unusual
+        });
         let Some((_, field)) = field else { return };
         let Some((span, data)) = exchange.read_data() else {
             return;
@@ -246,12 +246,12 @@ impl Server {
 
     /// Those of the whole server come first, under its first unit.
     pub fn accounts(&self) -> Vec<(u8, Accounts)> {
-        let mut own = self.protocol.accounts();
-        own.extend(self.ledger.accounts().map(|(rule, account)| (rule.into(), account)));
+        let mut of_server = self.protocol.accounts();
+        of_server.extend(self.ledger.accounts().map(|(rule, account)| (rule.into(), account)));
         let first = self.units.keys().next().copied().unwrap_or_default();
         let of_units =
             self.units.iter().filter_map(|(&id, unit)| Some((id, unit.as_ref()?.accounts())));
-        [(first, own)].into_iter().chain(of_units).collect()
+        [(first, of_server)].into_iter().chain(of_units).collect()
     }
 
     /// Drops the exchanges that nothing needs but for the `latest`, and returns the findings that are new.
@@ -262,7 +262,7 @@ impl Server {
         for (unit, accounts) in self.accounts() {
             for (id, finding) in accounts
                 .iter()
-                .flat_map(|(id, own)| own.findings.iter().map(move |finding| (id, finding)))
+                .flat_map(|(id, account)| account.findings.iter().map(move |finding| (id, finding)))
             {
                 needed.extend(&finding.exchanges);
                 let is_new =
@@ -273,13 +273,13 @@ impl Server {
                 };
                 let mut record =
                     Record::new(check, unit, &Ok(Outcome::done()), std::slice::from_ref(finding));
-                for mut own in record.findings.drain(..) {
-                    self.archive.locate(finding, &mut own);
+                for mut offence in record.findings.drain(..) {
+                    self.archive.locate(finding, &mut offence);
                     notices.push(Notice {
                         server: address,
                         check: id.clone(),
                         verdict: record.verdict,
-                        finding: own,
+                        finding: offence,
                     });
                 }
             }

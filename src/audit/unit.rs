@@ -37,11 +37,11 @@ impl Unit {
     pub fn new(id: u8, maps: Vec<Arc<Profile>>, has_gap: bool, scope: &Scope) -> Self {
         let parts = scope.image.as_ref().map_or(&[][..], |image| &image.units);
         // The image of a lone device serves under whichever id it has here.
-        let own = parts
+        let registers = parts
             .iter()
             .find(|(unit, _)| *unit == id || parts.len() == 1 && scope.plan.site.units_are_named);
         let overheard = Overheard {
-            registers: own.map(|(_, own)| own.clone()).unwrap_or_default(),
+            registers: registers.map(|(_, map)| map.clone()).unwrap_or_default(),
             ..Overheard::default()
         };
         Self {

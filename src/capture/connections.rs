@@ -171,17 +171,19 @@ impl Traffic {
         };
         let stamp = self.latest;
         let first_number = (segment.syn && side == Side::Client).then_some(segment.sequence);
-        let is_current =
-            |own: &Connection| first_number.is_none() || first_number == own.first_number;
-        if !self.recent.get(&ends).is_some_and(|own| is_current(own)) {
+        let is_current = |connection: &Connection| {
+            first_number.is_none() || first_number == connection.first_number
+        };
+        if !self.recent.get(&ends).is_some_and(|connection| is_current(connection)) {
             // The traffic of a run has no handshakes.
-            let is_of_a_run = self.recording.as_ref().is_some_and(|own| !own.is_of_the_device);
+            let is_of_a_run =
+                self.recording.as_ref().is_some_and(|recording| !recording.is_of_the_device);
             let starts_here = segment.syn || is_of_a_run && is_in_turn && segment.sequence == 1;
             self.admit(ends, first_number, starts_here);
         }
         let Self { recent, events, counts, stalled, .. } = self;
         let Some(Connection { reassembly, dialogue, .. }) =
-            recent.get_mut(&ends).map(|own| &mut **own)
+            recent.get_mut(&ends).map(|connection| &mut **connection)
         else {
             return;
         };
@@ -197,9 +199,10 @@ impl Traffic {
     /// Makes the connection a recent one. A new SYN ends an old connection between the same ports.
     fn admit(&mut self, ends: Ends, first_number: Option<u32>, starts_here: bool) {
         let mut known = self.recent.remove(&ends).or_else(|| self.older.remove(&ends));
-        let replaced =
-            known.take_if(|own| first_number.is_some() && first_number != own.first_number);
-        self.forget(replaced.map(|own| (ends, own)), true);
+        let replaced = known.take_if(|connection| {
+            first_number.is_some() && first_number != connection.first_number
+        });
+        self.forget(replaced.map(|connection| (ends, connection)), true);
         if self.recent.len() >= GENERATION {
             let oldest = std::mem::replace(&mut self.older, std::mem::take(&mut self.recent));
             self.forget(oldest, true);

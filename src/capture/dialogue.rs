@@ -310,8 +310,8 @@ impl Dialogue {
         exchange.at.end = exchange.at.end.max(completed.time);
         exchange.cut_short = shape == Shape::CutShort;
         exchange.reply = Some(reply);
-        if let Some((own, (received, checksum))) = exchange.line.as_mut().zip(line) {
-            (own.received, own.has_bad_crc) = (Some(received), checksum != Checksum::Right);
+        if let Some((on_line, (received, checksum))) = exchange.line.as_mut().zip(line) {
+            (on_line.received, on_line.has_bad_crc) = (Some(received), checksum != Checksum::Right);
             exchange.reply.take_if(|_| checksum == Checksum::Wrong);
         }
         seen.reply = Some(completed);
@@ -373,7 +373,7 @@ impl Dialogue {
             .seen
             .exchange
             .transaction()
-            .is_some_and(|own| usize::from(own.wrapping_sub(id)) <= MOST_OPEN);
+            .is_some_and(|transaction| usize::from(transaction.wrapping_sub(id)) <= MOST_OPEN);
         let is_habit =
             is_answer && !is_just_before && std::mem::replace(&mut self.has_seen_a_wrong_id, true);
         (self.unproven == 0 && is_alone && is_answer || is_habit).then_some(self.open.len() - 1)

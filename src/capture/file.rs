@@ -154,22 +154,22 @@ fn next_of_pcapng<'a>(
     let (after, raw) = parser.next_raw_block(bytes)?;
     let is_packet = [ENHANCED_PACKET_BLOCK, SIMPLE_PACKET_BLOCK, PACKET_BLOCK].contains(&raw.type_);
     let mut packet = |interface: usize, date, data: &[u8], id| {
-        let link = parser.interfaces().get(interface).map(|own| own.linktype);
+        let link = parser.interfaces().get(interface).map(|interface| interface.linktype);
         take(link.map_or(Record::Other(Omission::Unreadable), |link| {
             Record::Packet(Packet { date, link, data, id })
         }));
     };
     match raw.try_into_block(parser.state()) {
-        Ok(Block::EnhancedPacket(own)) => {
-            let id = own.options.iter().find_map(packet_id);
-            packet(own.interface_id as usize, Some(own.timestamp), &own.data, id);
+        Ok(Block::EnhancedPacket(fields)) => {
+            let id = fields.options.iter().find_map(packet_id);
+            packet(fields.interface_id as usize, Some(fields.timestamp), &fields.data, id);
         }
-        Ok(Block::Packet(own)) => {
-            packet(own.interface_id.into(), Some(own.timestamp), &own.data, None)
+        Ok(Block::Packet(fields)) => {
+            packet(fields.interface_id.into(), Some(fields.timestamp), &fields.data, None)
         }
-        Ok(Block::SimplePacket(own)) => packet(0, None, &own.data, None),
-        Ok(Block::InterfaceDescription(own)) => {
-            let recordings = own.options.iter().filter_map(|option| match option {
+        Ok(Block::SimplePacket(fields)) => packet(0, None, &fields.data, None),
+        Ok(Block::InterfaceDescription(fields)) => {
+            let recordings = fields.options.iter().filter_map(|option| match option {
                 InterfaceDescriptionOption::IfDescription(text) => Recording::parse(text),
                 _ => None,
             });
@@ -186,8 +186,10 @@ fn next_of_pcapng<'a>(
 
 fn packet_id(option: &EnhancedPacketOption<'_>) -> Option<u64> {
     match option {
-        EnhancedPacketOption::Common(CommonOption::Unknown(own)) if own.code == PACKET_ID => {
-            Some(u64::from_le_bytes(*own.value.first_chunk()?))
+        EnhancedPacketOption::Common(CommonOption::Unknown(unknown))
+            if unknown.code == PACKET_ID =>
+        {
+            Some(u64::from_le_bytes(*unknown.value.first_chunk()?))
         }
         _ => None,
     }

@@ -79,10 +79,10 @@ impl Reassembly {
         stamp: Stamp,
         deliver: &mut Deliver<'_>,
     ) {
-        let own = &mut self.directions[side as usize];
+        let direction = &mut self.directions[side as usize];
         if segment.syn {
-            if own.next.is_none() || own.is_guess {
-                *own = Direction {
+            if direction.next.is_none() || direction.is_guess {
+                *direction = Direction {
                     next: Some(segment.sequence.wrapping_add(1)),
                     ..Direction::default()
                 };
@@ -98,12 +98,13 @@ impl Reassembly {
     /// Delivers what is due, and what has waited long enough. Without a time, nothing more will come.
     pub fn release(&mut self, now: Option<Duration>, deliver: &mut Deliver<'_>) {
         while self.is_waiting() {
-            let lacking = self.waiting.iter().map(|own| self.lacks(own.side, &own.segment));
+            let lacking =
+                self.waiting.iter().map(|waiting| self.lacks(waiting.side, &waiting.segment));
             let has_arrived = lacking.clone().any(|[_, of_other]| of_other > 0);
-            let totals = lacking.map(|[own, other]| i64::from(own) + i64::from(other));
+            let totals = lacking.map(|[same_side, other]| i64::from(same_side) + i64::from(other));
             let Some((total, first)) = totals.zip(0..).min() else { return };
             let patience = if has_arrived { REORDERING } else { RETRANSMISSION };
-            let size: usize = self.waiting.iter().map(|own| own.segment.data.len()).sum();
+            let size: usize = self.waiting.iter().map(|waiting| waiting.segment.data.len()).sum();
             let has_room = self.waiting.len() <= MOST_WAITING && size <= MOST_WAITING_BYTES;
             let may_come = now.is_some_and(|now| now <= self.waiting[0].stamp.time + patience);
             if total > 0 && has_room && may_come {
@@ -145,32 +146,32 @@ impl Reassembly {
         let on_their_way = on_their_way.map(|(number, next)| distance(number, next));
         let on_their_way =
             on_their_way.map(|count| if count < FAR { count.max(0) as u32 } else { 0 });
-        let own = &mut self.directions[side as usize];
-        let ahead = own.next.map_or(0, |next| distance(next, segment.sequence));
-        let is_doubtful =
-            own.is_guess && ahead != 0 || own.lost_to.is_some_and(|end| end != segment.sequence);
+        let direction = &mut self.directions[side as usize];
+        let ahead = direction.next.map_or(0, |next| distance(next, segment.sequence));
+        let is_doubtful = direction.is_guess && ahead != 0
+            || direction.lost_to.is_some_and(|end| end != segment.sequence);
         let size = segment.data.len() + segment.missing;
         let end = segment.sequence.wrapping_add(size as u32 + u32::from(segment.fin));
         let is_empty = size == 0 && !segment.fin;
-        if !is_empty && !own.is_guess && ahead < -FAR {
-            *own = Direction::default();
+        if !is_empty && !direction.is_guess && ahead < -FAR {
+            *direction = Direction::default();
             deliver(Delivery::Gap(side));
-        } else if !is_empty && ahead > 0 && own.lost_to.is_some() {
+        } else if !is_empty && ahead > 0 && direction.lost_to.is_some() {
             deliver(Delivery::Resumption(side));
         }
         if is_doubtful && !is_empty {
             deliver(Delivery::Doubt);
         }
         deliver(Delivery::Progress { at: stamp, on_their_way });
-        let known = if own.is_guess || own.next.is_none() {
+        let known = if direction.is_guess || direction.next.is_none() {
             0
         } else {
             ahead.min(0).unsigned_abs() as usize
         };
         if known < size + usize::from(segment.fin) {
-            own.next = Some(end);
-            own.is_guess = false;
-            own.lost_to.take_if(|lost_to| distance(end, *lost_to) <= 0);
+            direction.next = Some(end);
+            direction.is_guess = false;
+            direction.lost_to.take_if(|lost_to| distance(end, *lost_to) <= 0);
             if let Some(fresh) = segment.data.get(known..).filter(|fresh| !fresh.is_empty()) {
                 deliver(Delivery::Data(side, fresh, stamp));
             }

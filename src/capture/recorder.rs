@@ -36,11 +36,11 @@ impl Flow {
     }
 
     fn header(&self, from: Side) -> TcpHeader {
-        let (own, other) = (from as usize, from.other() as usize);
+        let (sender, other) = (from as usize, from.other() as usize);
         let header = TcpHeader::new(
-            self.ends[own].port(),
+            self.ends[sender].port(),
             self.ends[other].port(),
-            self.next[own],
+            self.next[sender],
             u16::MAX,
         );
         TcpHeader { ack: true, acknowledgment_number: self.next[other], ..header }
@@ -112,16 +112,16 @@ impl<W: Write> Recorder<W> {
         bytes: &[u8],
         date: Duration,
     ) -> io::Result<()> {
-        let (own, other) = (from as usize, from.other() as usize);
+        let (sender, other) = (from as usize, from.other() as usize);
         let size = bytes.len() as u32 + u32::from(header.syn || header.fin);
-        flow.next[own] = flow.next[own].wrapping_add(size);
+        flow.next[sender] = flow.next[sender].wrapping_add(size);
         let link =
-            PacketBuilder::ethernet2([2, 0, 0, 0, 0, own as u8], [2, 0, 0, 0, 0, other as u8]);
+            PacketBuilder::ethernet2([2, 0, 0, 0, 0, sender as u8], [2, 0, 0, 0, 0, other as u8]);
         let long = |address| match address {
             IpAddr::V4(short) => short.to_ipv6_mapped().octets(),
             IpAddr::V6(long) => long.octets(),
         };
-        let network = match (flow.ends[own].ip(), flow.ends[other].ip()) {
+        let network = match (flow.ends[sender].ip(), flow.ends[other].ip()) {
             (IpAddr::V4(source), IpAddr::V4(sink)) => link.ipv4(source.octets(), sink.octets(), 64),
             (source, sink) => link.ipv6(long(source), long(sink), 64),
         };

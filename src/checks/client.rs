@@ -14,12 +14,12 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     let of_models = maps.iter().find_map(|map| map.self_described.as_ref());
     let of_writes = maps.iter().find_map(|map| cite_points(map, |point| point.tier.is_some()));
     let of_writes = of_writes
-        .or(of_models.map(|own| own.value_source.clone()))
+        .or(of_models.map(|models| models.value_source.clone()))
         .unwrap_or(of_protocol("6 and 7"));
     let of_lease =
         maps.iter().find_map(|map| Some(map.cite(&map[map.lease.as_ref()?.valid_time].section)));
     let of_lease = of_lease.unwrap_or(of_writes.clone());
-    let of_scales = of_models.map_or(of_writes.clone(), |own| own.scale_source.clone());
+    let of_scales = of_models.map_or(of_writes.clone(), |models| models.scale_source.clone());
     let slowest =
         maps.iter().filter(|map| map.delay > Profile::NEGLIGIBLE_DELAY).max_by_key(|map| map.delay);
     let of_gap =

@@ -131,8 +131,9 @@ pub fn command(arguments: Arguments) -> Ended {
         let mut report = Report::new(plan, run, &folder);
         // A lone server may have moved, as a simulator does to a free port.
         let is_lone = baselines.len() == 1 && audit.servers.len() == 1;
-        if let Some((_, baseline)) =
-            baselines.iter().find(|(own, _)| is_lone || own.as_ref().is_none_or(|own| *own == name))
+        if let Some((_, baseline)) = baselines
+            .iter()
+            .find(|(folder, _)| is_lone || folder.as_ref().is_none_or(|folder| *folder == name))
         {
             report.compare_with(baseline, run);
         }

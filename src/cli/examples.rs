@@ -8,8 +8,8 @@ const EXAMPLES: &str = include_str!("examples.txt");
 
 pub fn add(command: Command) -> Command {
     let of = |name: &str| -> Vec<String> {
-        let own = EXAMPLES.lines().filter(|line| line.split(' ').nth(1) == Some(name));
-        own.map(|line| format!("\n  {line}")).collect()
+        let lines = EXAMPLES.lines().filter(|line| line.split(' ').nth(1) == Some(name));
+        lines.map(|line| format!("\n  {line}")).collect()
     };
     let overview =
         format!("Examples:{}{}\n\n{EXIT_CODES}", of("run")[..2].concat(), of("detect").concat());

@@ -25,7 +25,7 @@ impl Job {
     pub fn new(plan: Plan, baseline: Option<&Path>, subfolder: &str) -> Result<Self, Error> {
         let load = |path: &Path| {
             load_baseline(
-                &Some(path.join(subfolder)).filter(|own| own.is_dir()).unwrap_or(path.into()),
+                &Some(path.join(subfolder)).filter(|folder| folder.is_dir()).unwrap_or(path.into()),
                 &plan,
             )
         };

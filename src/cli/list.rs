@@ -130,16 +130,16 @@ fn list_faults(profiles: &[Profile], json: bool) {
 fn list_clients(profile: &Profile, json: bool) {
     let checks = client::checks(profile).into_iter();
     let seeded = |check: &Check| {
-        Vec::from_iter(FAULTY_CLIENTS.iter().filter(|own| own.caught_by == check.id))
+        Vec::from_iter(FAULTY_CLIENTS.iter().filter(|client| client.caught_by == check.id))
     };
     if json {
         say_json(checks.map(|check| {
-            let clients = Value::from_iter(seeded(&check).iter().map(|own| json!({"name": own.name, "about": own.about})));
+            let clients = Value::from_iter(seeded(&check).iter().map(|client| json!({"name": client.name, "about": client.about})));
             json!({"id": check.id, "level": check.level, "requirement": check.requirement, "source": check.source, "clients": clients})
         }));
     } else {
         let row = |check: Check| {
-            let names = Vec::from_iter(seeded(&check).iter().map(|own| own.name)).join(", ");
+            let names = Vec::from_iter(seeded(&check).iter().map(|client| client.name)).join(", ");
             [check.id, check.level.name().into(), names, check.requirement]
         };
         say_table(["CHECK", "LEVEL", "SEEDED CLIENT", "REQUIREMENT"], checks.map(row));

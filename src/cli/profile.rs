@@ -107,10 +107,10 @@ fn encoding(name: &str) -> Result<&'static Encoding, Mistake> {
 }
 
 fn own_type(text: &str) -> Result<(String, String), Mistake> {
-    let (own, meant) = text.rsplit_once('=').unwrap_or(("", text));
+    let (spelling, meant) = text.rsplit_once('=').unwrap_or(("", text));
     match meant.trim() {
         "" => Err("give NAME=TYPE, such as INT=S16".into()),
-        meant => Ok((own.trim().into(), meant.into())),
+        meant => Ok((spelling.trim().into(), meant.into())),
     }
 }
 

@@ -11,7 +11,7 @@ use crate::link::Clock;
 use crate::profile::Tier;
 use crate::report::{describe_restorations, say};
 use crate::run::{Interrupt, Options, Status, block_on, restore_journal};
-use crate::safety::{Journal, State};
+use crate::safety::{Journal, RestoreState};
 
 #[derive(Args)]
 #[command(mut_arg("target", |target| target.help("The device, if its address has changed [default: the journal's]")))]
@@ -79,6 +79,7 @@ pub fn command(Arguments { mut folder, reach, allow, abandon }: Arguments) -> En
     } else {
         describe_restorations(&restorations, &folder)
     });
-    let failed = restorations.iter().any(|restoration| restoration.state == State::LeftChanged);
+    let failed =
+        restorations.iter().any(|restoration| restoration.state == RestoreState::LeftChanged);
     Ok(if failed { Status::LeftChanged } else { Status::Fine })
 }

@@ -10,7 +10,7 @@ use crate::audit::{ClientTrials, FAULTY_CLIENTS, FaultyClient, try_clients};
 use crate::error::Error;
 use crate::link::Target;
 use crate::report::{BAD, Diff, GOOD, Report, STRONG, say, table};
-use crate::run::{Options, Plan, Run, Selftest, Status, Trial, Verdict, block_on, selftest};
+use crate::run::{FaultTrial, Options, Plan, Run, Selftest, Status, Verdict, block_on, selftest};
 
 #[derive(Args)]
 pub struct Arguments {
@@ -124,7 +124,7 @@ fn describe(selftest: &Selftest, seed: u64) -> String {
     lines.join("\n")
 }
 
-fn row(trial: &Trial) -> [String; 2] {
+fn row(trial: &FaultTrial) -> [String; 2] {
     let meant = &trial.fault.caught_by;
     let missed = trial.missed_by();
     let mut text = if missed.is_empty() {

@@ -116,7 +116,7 @@ impl Detection<'_> {
     /// Whether to try another address on a unit that has just been silent.
     pub fn is_worth_more_silence(&self, unit: u8) -> bool {
         let is_first_choice =
-            self.likely_units.iter().take(3).any(|&own| own == unit) && self.alive.is_empty();
+            self.likely_units.iter().take(3).any(|&likely| likely == unit) && self.alive.is_empty();
         self.alive.contains(&unit) || is_first_choice && !self.is_sweep()
     }
 

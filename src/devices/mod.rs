@@ -79,7 +79,8 @@ pub fn settings(profile: &Profile) -> Vec<Setting> {
 pub fn with_possible_points(profile: &Profile) -> Profile {
     let mut widened = profile.clone();
     widened.points.extend(of(profile).flat_map(|device| device.possible_points(profile)));
-    let controls = Vec::from_iter(of(profile).flat_map(|own| own.possible_controls(&widened)));
+    let controls =
+        Vec::from_iter(of(profile).flat_map(|device| device.possible_controls(&widened)));
     widened.controls.extend(controls);
     widened
 }

@@ -87,8 +87,8 @@ fn is_subheader(row: &Row) -> bool {
 fn joined(upper: &[String], lower: &Row) -> Vec<String> {
     let mut above = "";
     let cell = |place| {
-        let (own, detail) = (upper.get(place).map_or("", String::as_str), lower.cell(place));
-        above = if own.is_empty() && !detail.is_empty() { above } else { own };
+        let (heading, detail) = (upper.get(place).map_or("", String::as_str), lower.cell(place));
+        above = if heading.is_empty() && !detail.is_empty() { above } else { heading };
         let is_range = headers::field(above) == Some(Field::Range);
         if above == detail || is_range && !detail.is_empty() {
             detail.to_owned()

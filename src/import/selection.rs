@@ -30,7 +30,7 @@ pub fn select(
                 "it lists the registers of several unit ids: {}. A profile has one, so choose it with --unit",
                 named(ids)
             ))?;
-            entries.retain(|entry| entry.unit_id.is_none_or(|own| own == unit));
+            entries.retain(|entry| entry.unit_id.is_none_or(|id| id == unit));
             (unit, "as given, and the rows of other unit ids are left out")
         }
         (Some(unit), _) => (unit, "as given"),

@@ -81,7 +81,7 @@ impl Conversation {
         };
         show(&mut device, Moment::After(bytes));
         let last_reply = actions.iter().rev().find_map(|action| match action {
-            Action::Send { at, bytes: own } if own != bytes => Some(*at),
+            Action::Send { at, bytes: queued } if queued != bytes => Some(*at),
             _ => None,
         });
         let kept_for = if self.connection.is_some() { kept_for(device.setup()) } else { None };

@@ -56,7 +56,7 @@ impl Quirks {
     }
 
     pub fn is_slow(&self, unit: u8, span: Span) -> bool {
-        self.slow.iter().any(|own| own.unit == unit && own.span.overlaps(span))
+        self.slow.iter().any(|slow| slow.unit == unit && slow.span.overlaps(span))
     }
 
     /// The figures are coarse, so that two runs on one link give the same words.
@@ -67,7 +67,7 @@ impl Quirks {
             _ => NEVER,
         };
         let gap = Some(self.least_gap).filter(|gap| !gap.is_zero());
-        let slow = self.slow.iter().map(|own| own.label.clone().unwrap_or(own.span.to_string()));
+        let slow = self.slow.iter().map(|slow| slow.label.clone().unwrap_or(slow.span.to_string()));
         let outage = self.longest_outage.as_secs().max(1).next_multiple_of(10);
         let Noise { echoes, before, after } = &self.noise;
         let seen = [

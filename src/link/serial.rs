@@ -37,10 +37,10 @@ impl Serial {
 
     /// The same port, each with the name of its parity.
     pub fn other_parities(self) -> impl Iterator<Item = (Self, &'static str)> {
-        let own = self.parity;
+        let given = self.parity;
         PARITIES
             .into_iter()
-            .filter(move |&parity| parity != own)
+            .filter(move |&parity| parity != given)
             .map(move |parity| (Self { parity, ..self.clone() }, parity.0))
     }
 

@@ -29,8 +29,9 @@ impl Cases {
 
     /// For the note of a pass. `all` is what any sequence could have shown.
     pub fn out_of(self, all: Self, wrong_models: &str) -> String {
-        let count =
-            |own: u128, all: u128| format!("{} of {}", own.count_ones(), (own | all).count_ones());
+        let count = |shown: u128, all: u128| {
+            format!("{} of {}", shown.count_ones(), (shown | all).count_ones())
+        };
         format!(
             "{} transitions; {} {wrong_models} ruled out",
             count(self.transitions, all.transitions),
@@ -62,7 +63,7 @@ pub fn plan_sequences<S: Default>(
 ) -> Planned<S> {
     let candidates = Vec::from_iter(sequences.iter().map(assess));
     let mut all = Cases::default();
-    candidates.iter().for_each(|own| all |= own.cases);
+    candidates.iter().for_each(|candidate| all |= candidate.cases);
     let chosen = choose(&candidates, weights, known, time).into_iter();
     Planned { sequences: chosen.map(|place| std::mem::take(&mut sequences[place])).collect(), all }
 }
@@ -89,9 +90,9 @@ fn choose(candidates: &[Candidate], weights: &[f64], known: Cases, time: Duratio
         let useful = candidates
             .iter()
             .enumerate()
-            .filter(|(_, own)| own.cases.wrong & open != 0 && own.takes <= time);
-        let rates = useful.map(|(place, own)| {
-            (place, worth(own.cases.wrong & open) / (own.takes.as_secs_f64() + 1.0))
+            .filter(|(_, candidate)| candidate.cases.wrong & open != 0 && candidate.takes <= time);
+        let rates = useful.map(|(place, candidate)| {
+            (place, worth(candidate.cases.wrong & open) / (candidate.takes.as_secs_f64() + 1.0))
         });
         let Some((best, _)) = rates.max_by(|a, b| a.1.total_cmp(&b.1)) else { break };
         chosen.push(best);

@@ -54,7 +54,7 @@ impl Decoder {
                 reply
                     .data()?
                     .get(bytes.clone())
-                    .map(|own| (field.format.bits(own).unwrap_or_default(), field.is_blank(own)))
+                    .map(|raw| (field.format.bits(raw).unwrap_or_default(), field.is_blank(raw)))
             };
             let (bits, is_blank) =
                 plan.map(|plan| plan.get(block, &field)).or_else(alone).unwrap_or_default();

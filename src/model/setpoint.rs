@@ -58,9 +58,9 @@ impl SetpointView {
             let idle_zero = level == 0.0 && (!shows(self.own, 0.0) || !masked && unconfirmed);
             !(idle_zero || effect_follows && !overridden && exceeded)
         };
-        let governing_own = self
-            .own
-            .filter(|&own| own != 0.0 && shows(self.effect, own) && self.would_govern(own, modes));
+        let governing_own = self.own.filter(|&written| {
+            written != 0.0 && shows(self.effect, written) && self.would_govern(written, modes)
+        });
         self.shown.filter(|&level| is_real(level)).or(governing_own)
     }
 }

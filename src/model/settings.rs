@@ -250,8 +250,8 @@ impl SettingsModel {
                 None
             };
             let moved = moved.or(display.filter(|&display| {
-                seen.number(id).is_some_and(|own| {
-                    seen.number(display).is_some() && !shows(seen.number(display), own)
+                seen.number(id).is_some_and(|value| {
+                    seen.number(display).is_some() && !shows(seen.number(display), value)
                 })
             }));
             return moved.map(|at| Broken {
@@ -305,7 +305,7 @@ impl SettingsModel {
                 refusal.finding.actual = "an exception".into();
                 (is_owed && write.duty == Duty::Takes).then_some(refusal)
             }
-            own if shows(own, write.value) => {
+            reading if shows(reading, write.value) => {
                 if !is_selected || write.duty != Duty::Takes {
                     return None;
                 }
@@ -333,12 +333,13 @@ impl SettingsModel {
                     None
                 }
             }
-            own if owed.is_some_and(|owed| shows(own, owed)) => None,
+            reading if owed.is_some_and(|owed| shows(reading, owed)) => None,
             _ if !follows_a_read && (!is_selected || write.duty == Duty::MayIgnore) => None,
             // A point that is not selected may give no value at all.
             None if !is_selected => None,
-            Some(own)
-                if write.may_saturate && is_short_of(self.so_far(id, held), own, write.value) =>
+            Some(reading)
+                if write.may_saturate
+                    && is_short_of(self.so_far(id, held), reading, write.value) =>
             {
                 None
             }
@@ -374,11 +375,11 @@ impl SettingsModel {
     /// Goes on from what was read.
     pub fn take_in(&mut self, seen: &Snapshot) {
         for id in Vec::from_iter(self.held_in(seen).map(|(id, _)| id)) {
-            let own = seen.number(id);
+            let reading = seen.number(id);
             let is_shown = self
                 .display(seen, id)
-                .zip(own)
-                .is_some_and(|(display, own)| shows(seen.number(display), own));
+                .zip(reading)
+                .is_some_and(|(display, value)| shows(seen.number(display), value));
             let (Some(held), Some(bytes)) = (self.held.get_mut(&id), seen.bytes(id)) else {
                 continue;
             };
@@ -387,7 +388,8 @@ impl SettingsModel {
             self.unsettled.remove(&id);
             match held.pending.take() {
                 Some(pending @ Pending { write, is_selected, .. }) if held.stirred_at.is_none() => {
-                    let is_taken = write.is_legal && !write.is_refused && shows(own, write.value);
+                    let is_taken =
+                        write.is_legal && !write.is_refused && shows(reading, write.value);
                     if is_taken && !is_unchanged {
                         self.taken
                             .insert(id, Range::spanning(self.taken.get(&id).copied(), write.value));

@@ -82,13 +82,17 @@ impl Probe {
 
     /// What the check that has just ended has measured.
     pub fn take_measurements(&mut self, check: &str) -> (Vec<Measurement>, Vec<Response>) {
-        let new = self.sink.measurements.iter_mut().filter(|own| own.check.is_empty());
-        let measurements = new.map(|own| {
-            own.check = check.into();
-            own.clone()
+        let new =
+            self.sink.measurements.iter_mut().filter(|measurement| measurement.check.is_empty());
+        let measurements = new.map(|measurement| {
+            measurement.check = check.into();
+            measurement.clone()
         });
-        let responses =
-            self.sink.responses.drain(..).map(|own| Response { check: check.into(), ..own });
+        let responses = self
+            .sink
+            .responses
+            .drain(..)
+            .map(|response| Response { check: check.into(), ..response });
         (measurements.collect(), responses.collect())
     }
 

@@ -104,7 +104,7 @@ fn contradiction(survey: &Snapshot) -> Option<String> {
     points.retain(|&id| survey.edition.presence(&profile[id]) == Presence::Required);
     let is_blank = |&id: &PointId| {
         let is_all =
-            |blank| survey.bytes(id).is_some_and(|own| own.iter().all(|&byte| byte == blank));
+            |blank| survey.bytes(id).is_some_and(|bytes| bytes.iter().all(|&byte| byte == blank));
         is_all(0) || is_all(0xFF) && !profile[id].format.sentinels
     };
     let (blank, telling): (Vec<PointId>, Vec<PointId>) = points.into_iter().partition(is_blank);

@@ -43,8 +43,9 @@ impl Probe {
         let mut seen = Snapshot::empty(self.profile.clone(), self.edition(), now);
         let log = self.link.log();
         for number in (self.first_exchange..log.next_number()).rev() {
-            let Some(exchange) =
-                log.get(number).filter(|own| own.at.end >= oldest && own.unit() == Some(self.unit))
+            let Some(exchange) = log
+                .get(number)
+                .filter(|exchange| exchange.at.end >= oldest && exchange.unit() == Some(self.unit))
             else {
                 break;
             };

@@ -34,7 +34,7 @@ pub async fn record_identity(probe: &mut Probe, survey: &Snapshot) -> Result<(),
     if let Some((read_from, span)) = profile.serial_field
         && marks.is_empty()
         && let Some(bytes) =
-            probe.read_if_there(read_from, span).await?.filter(|own| says_something(own))
+            probe.read_if_there(read_from, span).await?.filter(|bytes| says_something(bytes))
     {
         marks.push(Mark {
             unit,

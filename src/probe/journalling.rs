@@ -97,10 +97,10 @@ fn expect_fallback(probe: &mut Probe, id: PointId, group: Span) {
     let Some(((control, form), survey)) = profile.control_of(id).zip(probe.surveyed()) else {
         return;
     };
-    let fallbacks = control.forms.iter().filter(|own| {
-        own.is_fallback
-            && own.setpoint != id
-            && own.timer.map(|timer| timer.point) == form.timer.map(|timer| timer.point)
+    let fallbacks = control.forms.iter().filter(|fallback| {
+        fallback.is_fallback
+            && fallback.setpoint != id
+            && fallback.timer.map(|timer| timer.point) == form.timer.map(|timer| timer.point)
     });
     let bytes = |span: Span| {
         Bytes(
@@ -110,7 +110,8 @@ fn expect_fallback(probe: &mut Probe, id: PointId, group: Span) {
                 .collect(),
         )
     };
-    let values = Vec::from_iter(fallbacks.filter_map(|own| profile[own.setpoint].sync).map(bytes));
+    let values =
+        Vec::from_iter(fallbacks.filter_map(|fallback| profile[fallback.setpoint].sync).map(bytes));
     let entry = probe.link.guard.journal.contents.entry_mut(probe.unit, group);
     if let Some(watch) = entry.and_then(|entry| entry.watch.as_mut()) {
         watch.also_ours.retain(|known| !values.contains(known));

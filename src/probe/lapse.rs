@@ -83,7 +83,12 @@ async fn arm(probe: &mut Probe, form: &ControlForm, timer: Timer) -> Result<(), 
         }
     }
     if !is_allowed || probe.write(timer.point, short).await?.answer != Answer::Written {
-        probe.link.guard.protection.iter_mut().for_each(|own| own.note_deaf_timer(timer.point));
+        probe
+            .link
+            .guard
+            .protection
+            .iter_mut()
+            .for_each(|protection| protection.note_deaf_timer(timer.point));
     } else if lease.is_none() {
         probe.learned.armed.insert(timer.point, Armed { value: short, at: probe.link.clock.now() });
     }
@@ -93,7 +98,7 @@ async fn arm(probe: &mut Probe, form: &ControlForm, timer: Timer) -> Result<(), 
 /// For a test value that has to stand for long, under a timer that someone has left running.
 pub async fn keep_renewing(probe: &mut Probe, form: &ControlForm) -> Result<(), Stop> {
     let Some(timer) =
-        form.timer.filter(|&own| !is_leased(probe, own) && armed(probe, own).is_none())
+        form.timer.filter(|&timer| !is_leased(probe, timer) && armed(probe, timer).is_none())
     else {
         return Ok(());
     };

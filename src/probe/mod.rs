@@ -322,11 +322,11 @@ impl Probe {
         unit: u8,
         span: Span,
     ) -> Result<Call, Stop> {
-        let own = self.link.timing.delay;
+        let usual = self.link.timing.delay;
         self.link.timing.delay =
-            own.max(self.site.delay.unwrap_or(self.link.clock.to_unscaled(map.delay)));
+            usual.max(self.site.delay.unwrap_or(self.link.clock.to_unscaled(map.delay)));
         let call = self.link.read(unit, span).await;
-        self.link.timing.delay = own;
+        self.link.timing.delay = usual;
         Ok(call?)
     }
 

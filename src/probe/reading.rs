@@ -68,7 +68,7 @@ impl Probe {
             }
             self.assume_firmware(mapper.firmware(&survey));
         }
-        self.link.guard.protection.iter_mut().for_each(|own| own.start_from(&survey));
+        self.link.guard.protection.iter_mut().for_each(|protection| protection.start_from(&survey));
         Ok(self.learned.reads.survey.insert(survey).clone())
     }
 
@@ -137,7 +137,7 @@ impl Probe {
         let controls = points.iter().flat_map(|&id| profile.controls_with(id));
         let members = BTreeSet::from_iter(
             controls
-                .flat_map(|own| own.points().into_iter().chain(own.shows))
+                .flat_map(|control| control.points().into_iter().chain(control.shows))
                 .chain(points.iter().copied()),
         );
         let around =

@@ -11,8 +11,9 @@ use crate::wire::Bytes;
 pub fn require_no_rival(probe: &Probe) -> Result<(), Stop> {
     let mut setpoints = probe.profile.lease.iter().flat_map(|lease| &lease.setpoints);
     let guard = &probe.link.guard;
-    Ok(setpoints
-        .try_for_each(|own| guard.require_no_rival(probe.unit, probe.profile[own.write].span))?)
+    Ok(setpoints.try_for_each(|setpoint| {
+        guard.require_no_rival(probe.unit, probe.profile[setpoint.write].span)
+    })?)
 }
 
 /// Ends a check during which another controller has written.

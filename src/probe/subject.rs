@@ -6,7 +6,7 @@ use super::reading::look_around;
 use super::setpoint::configured_setpoint;
 use super::skip::{Skip, SkipCause};
 use super::stop::Stop;
-use super::writing::{Subject, Trial};
+use super::writing::{Subject, WriteTrial};
 use crate::codec::shows;
 use crate::model::Snapshot;
 use crate::profile::{Condition, Point, PointId, Presence, Range, Tier};
@@ -73,8 +73,8 @@ fn nearby_values(probe: &Probe, id: PointId, found: &Snapshot) -> Result<[f64; 2
     // A longer valid time would keep a test setpoint in force for too long.
     let lease = probe.profile.lease.as_ref().filter(|lease| lease.valid_time == id);
     let longest = probe.protection()?.longest_test;
-    let max =
-        lease.map_or(Range::ALL.max, |own| longest.div_duration_f64(own.valid_time_unit).floor());
+    let max = lease
+        .map_or(Range::ALL.max, |lease| longest.div_duration_f64(lease.valid_time_unit).floor());
     let room = legal.and(probe.room(id, present));
     let room = Some(room.and(Range { max, ..Range::ALL }))
         .filter(|short| !short.is_empty())
@@ -153,7 +153,12 @@ async fn try_as_found(
 }
 
 /// Why a correct device might not take, or not show, a legal value.
-pub fn excuse(probe: &Probe, subject: &Subject, found: &Snapshot, trial: &Trial) -> Option<Skip> {
+pub fn excuse(
+    probe: &Probe,
+    subject: &Subject,
+    found: &Snapshot,
+    trial: &WriteTrial,
+) -> Option<Skip> {
     let id = subject.write;
     let shown = trial.last.specified_number(subject.shows);
     let point = &probe.profile[id];
@@ -233,7 +238,7 @@ fn present_value(point: &Point, id: PointId, found: &Snapshot) -> Option<f64> {
         on_write.when.as_ref().is_none_or(|when| when.is_met_by(found.number(when.point)));
     let zero_is_real =
         is_selected && !on_write.off_when_missing && shown.is_none_or(|shown| shown == 0.0);
-    let own = found.number(id).filter(|&own| own != 0.0 || zero_is_real);
+    let own = found.number(id).filter(|&value| value != 0.0 || zero_is_real);
     let neutral = on_write.neutral.and_then(|neutral| found.number(neutral));
     let shown = if is_selected { shown } else { None };
     own.or(shown)

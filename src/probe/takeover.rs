@@ -31,8 +31,8 @@ pub async fn look_at(probe: &mut Probe, setpoint: Setpoint) -> Result<LiveSetpoi
     let base = base_of(probe, setpoint).await?;
     let mut found = probe.snapshot(&watched).await?;
     // Someone's setpoint may be on its way to the display.
-    let restricts = |own: f64| base.is_none_or(|base| own / base < lease.neutral);
-    let is_unshown = |own: f64| restricts(own) && !shows(found.number(setpoint.shows), own);
+    let restricts = |value: f64| base.is_none_or(|base| value / base < lease.neutral);
+    let is_unshown = |value: f64| restricts(value) && !shows(found.number(setpoint.shows), value);
     let guard = &probe.link.guard;
     let is_untouched = guard.journal.contents.changes.is_empty() && !guard.allowed.is_empty();
     if guard.policy.expects_rivals

@@ -49,7 +49,7 @@ impl Subject {
 }
 
 /// One write, and what came of it.
-pub struct Trial {
+pub struct WriteTrial {
     pub value: f64,
     pub write: Call,
     pub last: Snapshot,
@@ -57,7 +57,7 @@ pub struct Trial {
     pub shown: bool,
 }
 
-impl Trial {
+impl WriteTrial {
     pub fn worked(&self) -> bool {
         self.stored && self.shown && !self.was_refused()
     }
@@ -92,7 +92,9 @@ impl Probe {
     pub fn has_writes_left(&self, points: &[PointId], count: usize) -> bool {
         let guard = &self.link.guard;
         let used = |&id: &PointId| {
-            guard.writable(self.unit, self.profile[id].span).map_or(0, |own| guard.wear.tests(own))
+            guard
+                .writable(self.unit, self.profile[id].span)
+                .map_or(0, |writable| guard.wear.tests(writable))
         };
         let needed =
             points.iter().map(used).max().unwrap_or_default() as usize + count * PLAYS_TO_CONFIRM;
@@ -183,7 +185,7 @@ impl Probe {
     }
 
     /// Writes, then waits for the value to show and to read back.
-    pub async fn try_value(&mut self, subject: &Subject, value: f64) -> Result<Trial, Stop> {
+    pub async fn try_value(&mut self, subject: &Subject, value: f64) -> Result<WriteTrial, Stop> {
         let write = self.write(subject.write, value).await?;
         let refused = matches!(write.answer, Answer::Refused(_));
         let mut stored = false;
@@ -198,7 +200,7 @@ impl Probe {
         if stored && shown {
             self.learned.lag = self.learned.lag.max(last.at.start.saturating_sub(write.at.end));
         }
-        Ok(Trial { value, write, last, stored, shown })
+        Ok(WriteTrial { value, write, last, stored, shown })
     }
 
     /// Puts a value into effect as a step towards something else, which fails to be a test if it won't.
@@ -256,7 +258,7 @@ async fn prime(probe: &mut Probe, switch: PointId, value: f64) -> Result<(), Sto
         let neutral =
             point.on_write.neutral.and_then(|neutral| found.number(neutral)).or(point.default);
         let is_idle = !when.is_met_by(found.number(when.point))
-            && (is_forbidden || found.number(id).is_none_or(|own| own == 0.0));
+            && (is_forbidden || found.number(id).is_none_or(|value| value == 0.0));
         let Some(harmless) = neutral
             .map(|neutral| point.nearest_inside(probe.room(id, neutral), neutral))
             .filter(|&harmless| {

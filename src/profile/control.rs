@@ -155,7 +155,7 @@ impl Control {
     }
 
     pub fn has(&self, id: PointId) -> bool {
-        self.forms.iter().any(|form| form.points().any(|own| own == id))
+        self.forms.iter().any(|form| form.points().any(|point| point == id))
     }
 
     pub fn form_of(&self, setpoint: PointId) -> Option<&ControlForm> {
@@ -166,7 +166,8 @@ impl Control {
 /// Reactive power and the power factor are two ways to ask for one thing.
 pub fn tie_reactive_controls(controls: &mut [Control]) {
     let is_reactive = |control: &Control| control.quantity.is_reactive();
-    let forms = controls.iter().filter(|control| is_reactive(control)).flat_map(|own| &own.forms);
+    let forms =
+        controls.iter().filter(|control| is_reactive(control)).flat_map(|control| &control.forms);
     let switches: Vec<PointId> =
         forms.flat_map(|form| &form.switches).map(|switch| switch.point).collect();
     for control in controls.iter_mut().filter(|control| is_reactive(control)) {

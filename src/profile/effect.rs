@@ -41,7 +41,7 @@ impl Nominal {
     /// too low. The absolute one is a limit of unknown level, if the plant could give more.
     pub fn is_in_doubt(self, number: impl Fn(PointId) -> Option<f64>) -> bool {
         let Self::Implied { absolute, percent, available } = self else { return false };
-        let shows_own = |own: Shown| Some(same(number(own.display)?, number(own.setpoint?)?));
+        let shows_own = |shown: Shown| Some(same(number(shown.display)?, number(shown.setpoint?)?));
         let is_too_low = || {
             let ratio = number(absolute.display)? / number(percent.display)? * 100.0;
             Some(ratio > 0.0 && number(available?)? > ratio)

@@ -51,7 +51,7 @@ impl Measure {
 
 pub fn is_power(unit: &str) -> bool {
     let base = unit.strip_prefix(['k', 'K', 'M']).unwrap_or(unit);
-    ["w", "var", "va"].iter().any(|own| base.eq_ignore_ascii_case(own))
+    ["w", "var", "va"].iter().any(|unit| base.eq_ignore_ascii_case(unit))
 }
 
 /// What one of the unit is in watts, volts, amperes or watt-hours.

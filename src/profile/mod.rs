@@ -186,7 +186,7 @@ impl Profile {
         self.ids_where(|point| {
             let is_named = [&point.name, point.name.rsplit('.').next().unwrap_or_default()]
                 .iter()
-                .any(|own| own.eq_ignore_ascii_case(name));
+                .any(|spelling| spelling.eq_ignore_ascii_case(name));
             point.tier.is_some() && (is_named || name.parse() == Ok(point.span.address))
         })
     }
@@ -265,14 +265,14 @@ impl Profile {
 
     /// The points that lie in the span, if only in part.
     pub fn ids_in(&self, span: Span) -> impl Iterator<Item = PointId> {
-        let before =
-            self.count_before(|own| (own.table, own.end()) <= (span.table, span.address.into()));
+        let before = self
+            .count_before(|other| (other.table, other.end()) <= (span.table, span.address.into()));
         let from_first = (before..self.points.len()).map(PointId);
         from_first.take_while(move |&id| self[id].span.overlaps(span))
     }
 
     pub fn point_at(&self, table: Table, address: u16) -> Option<PointId> {
-        let after = self.count_before(|own| (own.table, own.address) <= (table, address));
+        let after = self.count_before(|other| (other.table, other.address) <= (table, address));
         let id = PointId(after.checked_sub(1)?);
         self[id].span.contains(Span::new(table, address, 1)).then_some(id)
     }
@@ -326,7 +326,7 @@ impl Profile {
 
     /// For every point that a read of the span gives. `None` for bits, or more than one read.
     pub fn decode_plan(&self, span: Span) -> Option<Plan> {
-        let first = self.count_before(|own| own < span.with_quantity(0));
+        let first = self.count_before(|other| other < span.with_quantity(0));
         let inside = self.points[first..].iter().take_while(|point| span.contains(point.span));
         if span.table.holds_bits() {
             return None;

@@ -58,7 +58,7 @@ impl<T> PointMap<T> {
         pages.flat_map(|(number, page)| {
             (number * PAGE..)
                 .zip(page.iter_mut())
-                .filter_map(|(place, own)| Some((PointId(place), own.as_mut()?)))
+                .filter_map(|(place, value)| Some((PointId(place), value.as_mut()?)))
         })
     }
 }

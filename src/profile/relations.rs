@@ -98,8 +98,8 @@ impl Profile {
 
     /// The points that a write to this one may move, since they are parts of one function.
     pub fn tied_to(&self, id: PointId) -> Vec<PointId> {
-        let is_reactive = self.controls_with(id).any(|own| own.quantity.is_reactive());
-        let is_switch = self.controls_with(id).any(|own| own.form_of(id).is_none());
+        let is_reactive = self.controls_with(id).any(|control| control.quantity.is_reactive());
+        let is_switch = self.controls_with(id).any(|control| control.form_of(id).is_none());
         let is_upset = |control: &&Control| {
             control.has(id)
                 || control.upset_by.contains(&id)
@@ -123,12 +123,13 @@ impl Profile {
 
     /// Two amounts that can be set, and that have nothing to do with each other.
     pub fn independent_pair(&self) -> Option<(PointId, PointId)> {
-        let is_simulated = |id| self.controls_with(id).any(|own| own.quantity.is_simulated());
+        let is_simulated =
+            |id| self.controls_with(id).any(|control| control.quantity.is_simulated());
         let is_absolute = |id| {
             self.lease
                 .as_ref()
                 .and_then(|lease| lease.setpoint_written_at(id))
-                .is_some_and(|own| own.percent_of.is_some())
+                .is_some_and(|setpoint| setpoint.percent_of.is_some())
         };
         let mut amounts = self.settable();
         amounts.retain(|&id| {

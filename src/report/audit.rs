@@ -87,7 +87,7 @@ impl AuditSummary {
             .omissions
             .iter()
             .map(left_out)
-            .chain(Some(past_the_limit).filter(|own| own.count > 0));
+            .chain(Some(past_the_limit).filter(|left_out| left_out.count > 0));
         let is_open = audit.servers.is_empty() || audit.unjudged_requests > 0;
         let status = if audit.interrupted {
             Status::Interrupted
@@ -132,7 +132,7 @@ impl AuditSummary {
         let Stored { endpoints } = files::read_json(&folder.join(FILE_NAME), "audit")?;
         Ok(endpoints
             .into_iter()
-            .map(|own| (Some(own.folder.clone()), folder.join(own.folder)))
+            .map(|endpoint| (Some(endpoint.folder.clone()), folder.join(endpoint.folder)))
             .collect())
     }
 
@@ -173,13 +173,16 @@ impl AuditSummary {
             self.not_judged
                 .iter()
                 .take(MOST_LINES)
-                .map(|own| format!("  {:>8}  {DIM}{}{DIM:#}", own.count, own.what)),
+                .map(|left_out| format!("  {:>8}  {DIM}{}{DIM:#}", left_out.count, left_out.what)),
         );
         lines.extend(
             (self.not_judged.len() > MOST_LINES).then(|| format!("  {FILE_NAME} has more.")),
         );
-        let failed =
-            self.endpoints.iter().filter(|own| own.exit_code == Status::Failed.exit_code()).count();
+        let failed = self
+            .endpoints
+            .iter()
+            .filter(|endpoint| endpoint.exit_code == Status::Failed.exit_code())
+            .count();
         let counts = match self.endpoints.len() {
             0 => NOTHING.into(),
             1 => "1 server was judged".into(),

@@ -154,7 +154,9 @@ impl Fleet {
             absent.map(|number| format!("shard {number}/{count} is missing")).collect();
         let relocated = |(folder, shard): (PathBuf, Self)| {
             shard.endpoints.into_iter().map(move |member| Member {
-                folder: member.folder.and_then(|own| std::path::absolute(folder.join(own)).ok()),
+                folder: member
+                    .folder
+                    .and_then(|subfolder| std::path::absolute(folder.join(subfolder)).ok()),
                 ..member
             })
         };

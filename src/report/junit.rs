@@ -9,7 +9,7 @@ use super::stored::Entry;
 use crate::error::Error;
 use crate::profile::Level;
 use crate::run::Verdict;
-use crate::safety::State;
+use crate::safety::RestoreState;
 
 pub const FILE_NAME: &str = "junit.xml";
 
@@ -36,7 +36,7 @@ pub fn suite(name: &str, report: &Report) -> TestSuite {
         }));
     }
     let changed =
-        report.restore.iter().filter(|restoration| restoration.state == State::LeftChanged);
+        report.restore.iter().filter(|restoration| restoration.state == RestoreState::LeftChanged);
     suite.add_test_cases(changed.map(|left| {
         problem(name, "restore", NonSuccessKind::Error, &format!("{} {}", left.point, left.detail))
     }));
@@ -66,7 +66,7 @@ fn of_check(class: &str, report: &Report, entry: &Entry) -> TestCase {
             report.place(finding).unwrap_or(entry.id.clone()),
             finding.expected,
             finding.actual,
-            finding.sighting().map(|own| format!(" ({own})")).unwrap_or_default()
+            finding.sighting().map(|sighting| format!(" ({sighting})")).unwrap_or_default()
         )
     });
     let details = plain(

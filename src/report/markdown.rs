@@ -3,7 +3,7 @@
 use super::Report;
 use super::console::harmless;
 use crate::run::{Use, Verdict};
-use crate::safety::State;
+use crate::safety::RestoreState;
 
 pub const FILE_NAME: &str = "summary.md";
 /// Job pages have a size limit, and the rest is in report.json.
@@ -67,7 +67,7 @@ pub fn of_run(report: &Report) -> String {
     );
     text.extend(report.scale_warning().map(|warning| format!("\n**{warning}**\n")));
     let changed =
-        report.restore.iter().filter(|restoration| restoration.state == State::LeftChanged);
+        report.restore.iter().filter(|restoration| restoration.state == RestoreState::LeftChanged);
     text += &table(
         "Left changed",
         ["Point", "State"],

@@ -36,7 +36,7 @@ pub fn save_fleet(fleet: &Fleet, folder: &Path) -> Result<(), Error> {
         .folder
         .as_ref()
         .ok_or(Error::usage(member.summary.clone()))
-        .and_then(|own| Report::load(&folder.join(own)))
+        .and_then(|subfolder| Report::load(&folder.join(subfolder)))
     {
         Ok(report) => junit::suite(&member.name, &report),
         Err(why) => junit::unreported(&member.name, &why.to_string()),

@@ -7,14 +7,14 @@ use crate::files;
 use crate::model::response::Response;
 
 pub fn save(responses: &[Response], folder: &Path) -> Result<(), Error> {
-    let mut checks = Vec::from_iter(responses.iter().map(|own| &own.check));
+    let mut checks = Vec::from_iter(responses.iter().map(|response| &response.check));
     checks.sort();
     checks.dedup();
     checks.into_iter().try_for_each(|check| {
-        let own = Vec::from_iter(responses.iter().filter(|own| own.check == *check));
+        let of_check = Vec::from_iter(responses.iter().filter(|response| response.check == *check));
         files::write(
             &folder.join(format!("responses/{check}.csv")),
-            table(&own).map_err(Error::bug)?,
+            table(&of_check).map_err(Error::bug)?,
         )
     })
 }
@@ -22,7 +22,7 @@ pub fn save(responses: &[Response], folder: &Path) -> Result<(), Error> {
 /// It has each column that any of the responses has.
 fn table(responses: &[&Response]) -> Result<Vec<u8>, csv::Error> {
     let mut columns: Vec<&str> = Vec::new();
-    for column in responses.iter().flat_map(|own| &own.columns) {
+    for column in responses.iter().flat_map(|response| &response.columns) {
         columns.extend(Some(column.as_str()).filter(|new| !columns.contains(new)));
     }
     let mut bytes = Vec::new();
@@ -31,7 +31,7 @@ fn table(responses: &[&Response]) -> Result<Vec<u8>, csv::Error> {
     for response in responses {
         for row in &response.rows {
             let cell = |column: &&str| {
-                let place = response.columns.iter().position(|own| own == column)?;
+                let place = response.columns.iter().position(|name| name == column)?;
                 Some(row.get(place).copied()??.to_string())
             };
             let about =

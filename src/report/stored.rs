@@ -254,9 +254,9 @@ fn with_shared_causes(mut entries: Vec<Entry>) -> Vec<Entry> {
         let entry = &mut rest[0];
         let has_them = |other: &&Entry| {
             other.verdict >= entry.verdict
-                && entry
-                    .open_findings()
-                    .all(|own| other.open_findings().any(|theirs| own.says_the_same_as(theirs)))
+                && entry.open_findings().all(|finding| {
+                    other.open_findings().any(|theirs| finding.says_the_same_as(theirs))
+                })
         };
         let first = if entry.verdict.is_broken() { earlier.iter().find(has_them) } else { None };
         entry.same_cause_as = first.map(|other| other.id.clone());

@@ -13,7 +13,7 @@ use super::wording::scale_warning;
 use crate::link::Target;
 use crate::probe::Units;
 use crate::run::{Plan, Use, Verdict};
-use crate::safety::{Restoration, State};
+use crate::safety::{Restoration, RestoreState};
 
 /// The rest are in report.json.
 const MAX_FINDINGS: usize = 8;
@@ -191,8 +191,8 @@ pub fn describe_restorations(restorations: &[Restoration], folder: &Path) -> Str
     let line = |restoration: &Restoration| {
         let Restoration { unit, point, span, state, detail } = restoration;
         let label = match state {
-            State::LeftChanged => format!("{BAD}LEFT CHANGED{BAD:#}"),
-            State::Yielded => format!("{DOUBTFUL}YIELDED{DOUBTFUL:#}"),
+            RestoreState::LeftChanged => format!("{BAD}LEFT CHANGED{BAD:#}"),
+            RestoreState::Yielded => format!("{DOUBTFUL}YIELDED{DOUBTFUL:#}"),
             _ => format!("{GOOD}RESTORE{GOOD:#}"),
         };
         let address = if point.ends_with(&span.to_string()) {
@@ -203,13 +203,13 @@ pub fn describe_restorations(restorations: &[Restoration], folder: &Path) -> Str
         format!("{label} unit {unit}, {point}{address}: {detail}")
     };
     let (plain, notable): (Vec<_>, Vec<_>) =
-        restorations.iter().partition(|restoration| restoration.state == State::Restored);
+        restorations.iter().partition(|restoration| restoration.state == RestoreState::Restored);
     let mut lines: Vec<String> = match plain.len() {
         ..=MAX_RESTORED_LINES => plain.into_iter().map(line).collect(),
         count => vec![format!("{GOOD}RESTORE{GOOD:#} {count} points are back at their old values")],
     };
     lines.extend(notable.into_iter().map(line));
-    if restorations.iter().any(|restoration| restoration.state == State::LeftChanged) {
+    if restorations.iter().any(|restoration| restoration.state == RestoreState::LeftChanged) {
         let command = format!("regcheck restore {}", quoted(&folder.to_string_lossy()));
         lines.push(format!(
             "Once the device answers and takes writes, run: {STRONG}{command}{STRONG:#}\n\

@@ -61,13 +61,17 @@ impl Report {
 
     /// Each measurement's name, its value, and the check that made it.
     pub fn measurement_rows(&self) -> impl Iterator<Item = [String; 3]> {
-        self.measurements.iter().map(|own| {
+        self.measurements.iter().map(|measurement| {
             let unit = if self.units.len() > 1 {
-                format!(", unit {}", own.unit_id)
+                format!(", unit {}", measurement.unit_id)
             } else {
                 String::new()
             };
-            [own.name.clone(), own.to_string(), format!("{}{unit}", own.check)]
+            [
+                measurement.name.clone(),
+                measurement.to_string(),
+                format!("{}{unit}", measurement.check),
+            ]
         })
     }
 

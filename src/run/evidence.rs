@@ -88,7 +88,7 @@ impl Counterexample {
                 .chain(other.needs.clone())
         }));
         let polled_through = if check.stage == Stage::Soak {
-            findings.first().and_then(|own| own.unit)
+            findings.first().and_then(|finding| finding.unit)
         } else {
             None
         };

@@ -43,7 +43,7 @@ pub use record::{Record, Run, apply_waivers};
 pub use restore::restore_journal;
 pub use score::{Catch, Encounter, Score, score};
 pub use selection::plans;
-pub use selftest::{Selftest, Trial, selftest};
+pub use selftest::{FaultTrial, Selftest, selftest};
 pub use session::execute;
 pub use survey::{Survey, survey};
 pub use timeline::Timeline;

@@ -79,11 +79,11 @@ impl Offence {
         let mut joined: Vec<Self> = Vec::new();
         for offence in all {
             let is_alike =
-                |own: &&mut Self| own.cause == offence.cause && own.waived == offence.waived;
+                |known: &&mut Self| known.cause == offence.cause && known.waived == offence.waived;
             match offence.cause.as_ref().and_then(|_| joined.iter_mut().find(is_alike)) {
                 Some(first) => {
-                    let own = first.affects.is_empty().then(|| first.place());
-                    first.affects.extend(own.into_iter().chain([offence.place()]));
+                    let first_place = first.affects.is_empty().then(|| first.place());
+                    first.affects.extend(first_place.into_iter().chain([offence.place()]));
                 }
                 None => joined.push(offence),
             }

@@ -155,10 +155,9 @@ impl Plan {
 
     /// With the settings that the checks need which are meant for it.
     pub(super) fn with_fault(mut self, fault: Option<SeededFault>) -> Self {
-        let meant = self
-            .checks
-            .iter()
-            .filter(|check| fault.as_ref().is_some_and(|own| own.caught_by.contains(&check.id)));
+        let meant = self.checks.iter().filter(|check| {
+            fault.as_ref().is_some_and(|seeded| seeded.caught_by.contains(&check.id))
+        });
         let needed = meant.filter_map(|check| check.needs_setting);
         self.site.settings.0.extend(needed.map(|(key, value)| (key.into(), value.into())));
         Self { fault, ..self }

@@ -25,7 +25,7 @@ pub async fn without_a_rivals_doing(
     };
     let log = probe.link.log();
     let is_earlier =
-        |&index: &usize| log.get(index).is_some_and(|own| own.at.end <= given_up.since);
+        |&index: &usize| log.get(index).is_some_and(|exchange| exchange.at.end <= given_up.since);
     findings.retain(|finding| {
         !finding.exchanges.is_empty() && finding.exchanges.iter().all(is_earlier)
     });

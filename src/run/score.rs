@@ -92,7 +92,7 @@ async fn try_mutant(plan: &Plan, mutant: &Mutant, usual: &BTreeMap<String, Verdi
         .any(|check| check.id == record.id && check.generates)
     {
         _ if !record.verdict.is_broken()
-            || usual.get(&record.id).is_some_and(|own| own.is_broken()) =>
+            || usual.get(&record.id).is_some_and(|verdict| verdict.is_broken()) =>
         {
             Catch::Survived
         }
@@ -155,7 +155,7 @@ fn specimen(plan: &Plan, unit: u8, at_rest: &Snapshot, image: &Image, control: &
     let registers = image
         .units
         .iter()
-        .find(|(own, _)| *own == unit)
+        .find(|(id, _)| *id == unit)
         .map(|(_, registers)| registers.clone())
         .unwrap_or_default();
     let mut specimen = Specimen::new(

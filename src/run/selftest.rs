@@ -20,14 +20,14 @@ pub struct Selftest {
     pub profile: String,
     /// The run without a fault.
     pub control: Run,
-    pub trials: Vec<Trial>,
+    pub trials: Vec<FaultTrial>,
     /// Checks that no fault is meant for.
     pub unproven: Vec<String>,
     /// Checks that warn of a correct device.
     by_design: Vec<String>,
 }
 
-pub struct Trial {
+pub struct FaultTrial {
     pub fault: SeededFault,
     /// Every check that failed or warned.
     pub caught_by: Vec<String>,
@@ -36,7 +36,7 @@ pub struct Trial {
     pub left_changed: bool,
 }
 
-impl Trial {
+impl FaultTrial {
     /// The checks that are meant for this fault and let it through.
     pub fn missed_by(&self) -> Vec<&str> {
         let meant = self.fault.caught_by.iter();
@@ -56,7 +56,9 @@ impl Selftest {
     }
 
     pub fn is_sound(&self) -> bool {
-        self.control_passed() && self.unproven.is_empty() && self.trials.iter().all(Trial::is_sound)
+        self.control_passed()
+            && self.unproven.is_empty()
+            && self.trials.iter().all(FaultTrial::is_sound)
     }
 }
 
@@ -101,7 +103,7 @@ pub async fn selftest(
             let narrowed =
                 excerpts.as_ref().and_then(|excerpts| narrowed(excerpts, &fault, options));
             let run = match narrowed {
-                Some((plan, own)) => run_with(&plan, Some(own)).await,
+                Some((plan, narrowed_fault)) => run_with(&plan, Some(narrowed_fault)).await,
                 None => run_with(&plan, Some(fault.clone())).await,
             };
 
@@ -120,7 +122,12 @@ pub async fn selftest(
                 .filter(|record| !record.verdict.is_judged())
                 .filter_map(|record| record.reason.clone())
                 .collect();
-            trials.push(Trial { fault, caught_by, unjudged, left_changed: run.left_changed() });
+            trials.push(FaultTrial {
+                fault,
+                caught_by,
+                unjudged,
+                left_changed: run.left_changed(),
+            });
         }
         selftests.push(Selftest {
             profile: plan.site.profile.name.clone(),
@@ -152,10 +159,10 @@ fn narrowed(
     let mut plan = plans(vec![excerpts.around(id)?], options).ok()?.pop()?;
     let family = plan.site.profile.check_id("");
     plan.checks.retain(|check| check.id.starts_with(&family));
-    let own = sim::faults(&plan.site.profile, devices::simulations)
+    let narrowed_fault = sim::faults(&plan.site.profile, devices::simulations)
         .into_iter()
-        .find(|own| own.name == fault.name)?;
-    Some((plan, own))
+        .find(|seeded| seeded.name == fault.name)?;
+    Some((plan, narrowed_fault))
 }
 
 async fn run_with(plan: &Plan, fault: Option<SeededFault>) -> Run {

@@ -122,9 +122,11 @@ impl Waiver {
         };
         let is_firmware = self.firmware_range().is_none_or(|ends| {
             let [from, until] = ends.map(numbers);
-            let own = numbers(firmware.unwrap_or_default());
+            let version = numbers(firmware.unwrap_or_default());
             // "..3.9" takes in 3.9.2.
-            !own.is_empty() && from <= own && own[..own.len().min(until.len())] <= until[..]
+            !version.is_empty()
+                && from <= version
+                && version[..version.len().min(until.len())] <= until[..]
         });
         is_point
             && is_firmware

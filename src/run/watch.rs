@@ -23,7 +23,9 @@ impl Attempt {
     pub fn with(&self, observer: &dyn Observer) -> Self {
         let mut findings = observer.findings();
         findings.retain(|seen| {
-            self.findings.iter().all(|own| own.point.is_none() || own.address != seen.address)
+            self.findings
+                .iter()
+                .all(|finding| finding.point.is_none() || finding.address != seen.address)
         });
         findings.splice(..0, self.findings.clone());
         let judged = match (self.judged.clone(), observer.coverage(), &self.check.observing) {

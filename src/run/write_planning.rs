@@ -58,10 +58,10 @@ impl Lister<'_> {
         let mut in_words = BTreeSet::new();
         for check in checks.iter().filter(|check| self.plan.allows(check)) {
             let mut want = |id, words: Option<&'static str>| {
-                let own: &mut Wanted = wanted.entry(id).or_default();
-                own.is_harsh |= check.is_harsh;
-                own.is_ranged |= words.is_none();
-                own.in_words.extend(words);
+                let so_far: &mut Wanted = wanted.entry(id).or_default();
+                so_far.is_harsh |= check.is_harsh;
+                so_far.is_ranged |= words.is_none();
+                so_far.in_words.extend(words);
             };
             for (tier, words) in check.writes.iter().filter(|(tier, _)| self.allows(*tier)) {
                 match by_label.get(words) {
@@ -92,7 +92,7 @@ impl Lister<'_> {
         if let Some((_, code)) = profile
             .points
             .iter()
-            .filter_map(|own| own.on_write.unlocked_by)
+            .filter_map(|other| other.on_write.unlocked_by)
             .find(|&(key, _)| key == id)
         {
             let values = format!("{code}, before each write that it unlocks");
@@ -105,7 +105,7 @@ impl Lister<'_> {
             });
         }
         let control = profile.control_of(id);
-        let is_simulated = control.is_some_and(|(own, _)| own.quantity.is_simulated());
+        let is_simulated = control.is_some_and(|(control, _)| control.quantity.is_simulated());
         let is_live = self.plan.policy.is_live();
         let is_bounded = self.protection.is_point_bounded(id);
         let is_absent = self.has_survey && point.in_model.is_some() && shadow.found(id).is_none();
@@ -123,8 +123,10 @@ impl Lister<'_> {
         let goes_beyond = wanted.is_harsh && !is_live && self.may_go_beyond(id);
         let beyond = if goes_beyond { ", and just beyond" } else { "" };
         let ranged = (wanted.is_ranged || control.is_some()).then(|| range + beyond);
-        let is_timer =
-            profile.controls_with(id).flat_map(|own| &own.forms).any(|own| own.has_timer(id));
+        let is_timer = profile
+            .controls_with(id)
+            .flat_map(|control| &control.forms)
+            .any(|form| form.has_timer(id));
         let words = if !is_timer && (!is_live || !wanted.is_ranged) {
             Vec::from_iter(wanted.in_words.iter())
         } else {
@@ -148,7 +150,7 @@ impl Lister<'_> {
             },
             tier,
             values: Vec::from_iter(
-                ranged.into_iter().chain(words.iter().map(|own| own.to_string())),
+                ranged.into_iter().chain(words.iter().map(|text| text.to_string())),
             )
             .join("; "),
             leaves_envelope: !is_live
@@ -221,13 +223,16 @@ impl Lister<'_> {
     fn of_setting(&self, id: PointId, wanted: &Wanted) -> (String, bool) {
         let Protection { profile, shadow, .. } = self.protection;
         let point = &profile[id];
-        if profile.lease.as_ref().is_some_and(|own| own.watchdog == Some(id)) {
+        if profile.lease.as_ref().is_some_and(|lease| lease.watchdog == Some(id)) {
             return ("1".into(), true);
         }
         let room = self.protection.room(id, 0.0);
-        let is_in_control = profile.controls_with(id).any(|own| own.quantity != Quantity::Other);
-        let is_timer =
-            profile.controls_with(id).flat_map(|own| &own.forms).any(|own| own.has_timer(id));
+        let is_in_control =
+            profile.controls_with(id).any(|control| control.quantity != Quantity::Other);
+        let is_timer = profile
+            .controls_with(id)
+            .flat_map(|control| &control.forms)
+            .any(|form| form.has_timer(id));
         let timer = is_timer.then_some(Range { min: 0.0, max: LONGEST_TEST.as_secs_f64() });
         let is_free = !self.plan.policy.is_live() || is_in_control || room != Range::ALL;
         let is_wide = wanted.is_harsh || is_in_control || !point.is_quantity();
@@ -257,8 +262,9 @@ impl Lister<'_> {
 /// A write to a setpoint may need its switches, and its timer with the switch of its fallback.
 fn with_its_form(profile: &Profile, id: PointId) -> Vec<PointId> {
     let forms = profile.controls_with(id).flat_map(|control| &control.forms);
-    let own = forms.filter(|form| form.points().any(|own| own == id));
-    own.flat_map(|form| form.points().chain(form.timer.and_then(|timer| timer.fallback_switch)))
+    let with_point = forms.filter(|form| form.points().any(|point| point == id));
+    with_point
+        .flat_map(|form| form.points().chain(form.timer.and_then(|timer| timer.fallback_switch)))
         .collect()
 }
 

@@ -26,7 +26,7 @@ pub async fn arbitrate(link: &mut GuardedLink) -> Result<(), LinkError> {
         let purpose = std::mem::replace(&mut link.guard.purpose, Purpose::Restoring);
         let writables =
             std::mem::replace(&mut link.guard.writables, [entry.writable()].into_iter().collect());
-        let is_own = Trial { link, entry: &entry, value: &value }.is_own_work(&doubt).await;
+        let is_own = Dispute { link, entry: &entry, value: &value }.is_own_work(&doubt).await;
         link.guard.purpose = purpose;
         link.guard.writables = writables;
         let entry_now = link.guard.journal.contents.entry_mut(entry.unit, entry.span);
@@ -48,14 +48,14 @@ pub async fn arbitrate(link: &mut GuardedLink) -> Result<(), LinkError> {
     Ok(())
 }
 
-struct Trial<'a> {
+struct Dispute<'a> {
     link: &'a mut GuardedLink,
     entry: &'a Change,
     /// The one in doubt.
     value: &'a Bytes,
 }
 
-impl Trial<'_> {
+impl Dispute<'_> {
     async fn is_own_work(&mut self, doubt: &Doubt) -> Result<bool, LinkError> {
         match doubt {
             Doubt::InStep { before, sent } => self.repeats(before, sent).await,
@@ -98,7 +98,7 @@ impl Trial<'_> {
                 return Ok(true);
             }
             let now = self.link.guard.journal.contents.entry_mut(entry.unit, entry.span);
-            now.and_then(|own| own.watch.as_mut())
+            now.and_then(|entry| entry.watch.as_mut())
                 .into_iter()
                 .for_each(|watch| watch.rounds = true);
             if is_rounded(entry, sent, self.value) {
@@ -115,7 +115,7 @@ impl Trial<'_> {
         let state = entry.number(&self.value.0);
         let journal = &self.link.guard.journal.contents;
         let holds_a_limit = journal.depending_on(entry.unit, entry.span).any(|(_, role)| {
-            let is_on = |own: &SwitchAt| state.is_some_and(|is| own.on.contains(&is));
+            let is_on = |switch: &SwitchAt| state.is_some_and(|is| switch.on.contains(&is));
             role.is_limit && role.switch_at(entry.span).is_none_or(is_on)
         });
         let Some(role) = &entry.role else { return (!holds_a_limit).then(|| before.clone()) };

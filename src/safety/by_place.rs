@@ -79,8 +79,10 @@ impl<T: Placed> ByPlace<T> {
     fn positions_in(&self, unit: u8, span: Span) -> impl Iterator<Item = usize> {
         let earliest = Span::new(span.table, span.address.saturating_sub(self.longest), 0);
         let candidates =
-            self.places.range((unit, earliest, 0)..).take_while(move |(own, other, _)| {
-                *own == unit && other.table == span.table && u32::from(other.address) <= span.end()
+            self.places.range((unit, earliest, 0)..).take_while(move |(place_unit, other, _)| {
+                *place_unit == unit
+                    && other.table == span.table
+                    && u32::from(other.address) <= span.end()
             });
         candidates.filter(move |(_, other, _)| other.overlaps(span)).map(|place| place.2)
     }

@@ -22,10 +22,9 @@ pub fn runs_out(id: PointId, found: &Snapshot, protection: &Protection) -> Optio
         let is_leased = protection.is_leased(control);
         let time = if is_leased { found.number(timer.point) } else { shadow.found(timer.point) };
         let lasts = timer.lasts(time?)?;
-        let fallback = control
-            .forms
-            .iter()
-            .find(|own| own.is_fallback && own.timer == form.timer && shadow.was_engaged(own));
+        let fallback = control.forms.iter().find(|fallback| {
+            fallback.is_fallback && fallback.timer == form.timer && shadow.was_engaged(fallback)
+        });
         let instead = match (id == form.setpoint, fallback) {
             (true, Some(fallback)) => shadow.found(fallback.setpoint)?,
             (true, None) => protection.free_value(control, form)?,
@@ -87,11 +86,13 @@ fn after_a_lapse(id: PointId, protection: &Protection) -> Vec<f64> {
     let mut values = Vec::new();
     for control in protection.profile.controls_with(id) {
         for form in control.forms.iter().filter(|form| form.timer.is_some() && !form.is_fallback) {
-            let fallbacks =
-                control.forms.iter().filter(|own| own.is_fallback && own.timer == form.timer);
+            let fallbacks = control
+                .forms
+                .iter()
+                .filter(|fallback| fallback.is_fallback && fallback.timer == form.timer);
             if id == form.setpoint {
                 values.extend(protection.free_value(control, form));
-                values.extend(fallbacks.filter_map(|own| shadow.found(own.setpoint)));
+                values.extend(fallbacks.filter_map(|fallback| shadow.found(fallback.setpoint)));
             } else if form.has_switch(id) || form.has_timer(id) {
                 values.push(0.0);
             }

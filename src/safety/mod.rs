@@ -27,7 +27,9 @@ pub use protection::{Assignment, LONGEST_TEST, NEARLY_FREE, Protection};
 pub use put_back::{
     absolute_form_governs, change_of, require_documented_word_order, require_unswapped,
 };
-pub use restore::{Age, Occasion, RESTORE_PATIENCE, Restoration, Restorations, State, restore};
+pub use restore::{
+    Age, Occasion, RESTORE_PATIENCE, Restoration, Restorations, RestoreState, restore,
+};
 pub use rival::RivalWatch;
 pub use wear::WriteCount;
 pub use writable::Writable;

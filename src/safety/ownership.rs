@@ -81,12 +81,12 @@ impl Sighting<'_> {
         }
         let level = entry.level(reading)?;
         let is_unmirrored = |(other, role): (&Change, &Role)| {
-            let is_settled = other.watch.as_ref().is_some_and(|own| {
-                own.last_taken.as_ref() == Some(&own.holds)
-                    && own.expected.is_empty()
-                    && own.recent.mirrored_by.is_some_and(|by| by < now)
+            let is_settled = other.watch.as_ref().is_some_and(|watch| {
+                watch.last_taken.as_ref() == Some(&watch.holds)
+                    && watch.expected.is_empty()
+                    && watch.recent.mirrored_by.is_some_and(|by| by < now)
             });
-            let differs = |own: f64| (1.0..99.0).contains(&own) && (own - level).abs() > 2.0;
+            let differs = |value: f64| (1.0..99.0).contains(&value) && (value - level).abs() > 2.0;
             role.control == control
                 && is_settled
                 && !watch.was_tried
@@ -129,12 +129,13 @@ impl Sighting<'_> {
         let unit = entry.unit;
         let ours = |other: &Change| {
             // It would have been seen to mirror an older write before now.
-            let is_recent = |own: &Watch| {
-                own.recent.mirrored_by.is_none_or(|by| self.watch.recent.seen_at <= by)
+            let is_recent = |watch: &Watch| {
+                watch.recent.mirrored_by.is_none_or(|by| self.watch.recent.seen_at <= by)
             };
             let watch =
                 other.watch.as_ref().filter(|watch| watch.theirs.is_none() && is_recent(watch));
-            let values = watch.into_iter().flat_map(|own| own.expected.iter().chain([&own.holds]));
+            let values =
+                watch.into_iter().flat_map(|watch| watch.expected.iter().chain([&watch.holds]));
             if other.is_written() && other.span != entry.span {
                 values.cloned().collect()
             } else {
@@ -150,7 +151,7 @@ impl Sighting<'_> {
             levels.is_some_and(|(a, b)| same(a, b) || (a - b).abs() <= a.abs() * ROUNDING / 2.0)
         };
         let may_mirror = |setpoint: &Change| {
-            setpoint.watch.as_ref().is_none_or(|own| own.recent.mirrors != Some(false))
+            setpoint.watch.as_ref().is_none_or(|watch| watch.recent.mirrors != Some(false))
         };
         if let Some(role) = &entry.role {
             return may_mirror(entry)

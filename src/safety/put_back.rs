@@ -106,7 +106,7 @@ pub fn absolute_form_governs(id: PointId, found: &Snapshot) -> bool {
     let Some(rival) = found.profile.rival_form(id) else { return false };
     let is_displayed = |id: PointId| {
         let shown = found.profile[id].on_write.shows.and_then(|shown| found.number(shown));
-        found.number(id).is_some_and(|own| shows(shown, own))
+        found.number(id).is_some_and(|value| shows(shown, value))
     };
     let (relative, absolute) =
         if found.profile[id].on_write.form_of.is_some() { (rival, id) } else { (id, rival) };

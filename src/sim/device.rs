@@ -237,7 +237,10 @@ fn roster(setup: &Setup, simulations: Simulations) -> Vec<Placement> {
             image.units.iter().map(|(unit, _)| *unit).collect()
         }
         None if !setup.profile.parts.is_empty() => {
-            return simulations(&setup.profile).iter().flat_map(|own| own.roster(setup)).collect();
+            return simulations(&setup.profile)
+                .iter()
+                .flat_map(|simulation| simulation.roster(setup))
+                .collect();
         }
         _ => setup.units.clone(),
     };

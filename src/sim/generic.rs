@@ -32,7 +32,10 @@ impl Generic {
             values.profile.controls.iter().zip(&self.0).filter(|(control, _)| {
                 control.quantity == Quantity::PowerLimit && control.is_judged()
             });
-        limits.map(|(_, own)| own.drive.output).fold(SUNSHINE * values.sun(), f64::min).max(0.0)
+        limits
+            .map(|(_, followed)| followed.drive.output)
+            .fold(SUNSHINE * values.sun(), f64::min)
+            .max(0.0)
     }
 
     fn gauge(&self, values: &Values, id: PointId) -> Option<f64> {
@@ -48,22 +51,22 @@ impl Generic {
             }
         };
         let is_leased = values.profile.lease.as_ref().and_then(|lease| lease.effect()) == Some(id);
-        if let Some((control, own)) =
+        if let Some((control, followed)) =
             controls().find(|(control, _)| control.effect.computed == Some(id) && !is_leased)
         {
-            let angle = (own.drive.ramped / 100.0).atan();
+            let angle = (followed.drive.ramped / 100.0).atan();
             return Some(if control.quantity == Quantity::PowerFactor {
                 angle.cos().copysign(angle + 0.0)
             } else {
-                in_its_unit(control, own.drive.ramped)
+                in_its_unit(control, followed.drive.ramped)
             });
         }
         let (control, level) = if let Some((first, _)) =
             controls().find(|(control, _)| control.effect.measured.contains(&id))
         {
-            let level = |(control, own): (&Control, &Followed)| match control.quantity {
-                Quantity::PowerFactor => own.drive.output * self.active(values) / 100.0,
-                _ => own.drive.output,
+            let level = |(control, followed): (&Control, &Followed)| match control.quantity {
+                Quantity::PowerFactor => followed.drive.output * self.active(values) / 100.0,
+                _ => followed.drive.output,
             };
             let others =
                 controls().filter(|(control, _)| control.effect.measured.contains(&id)).map(level);
@@ -98,7 +101,7 @@ impl Generic {
 impl Behaviour for Generic {
     fn advance(&mut self, values: &mut Values, _: Duration) {
         let pace = Pace::new(&values.readings, 0.0);
-        for (control, own) in values
+        for (control, followed) in values
             .profile
             .controls
             .iter()
@@ -107,16 +110,16 @@ impl Behaviour for Generic {
         {
             let levels = control.forms.iter().filter_map(|form| {
                 let level = asked(values, control, form);
-                own.last.extend(level.map(|level| (form.setpoint, level)));
+                followed.last.extend(level.map(|level| (form.setpoint, level)));
                 level.or(if values.has(Fault::GateLatches(form.setpoint)) {
-                    own.last.get(&form.setpoint).copied()
+                    followed.last.get(&form.setpoint).copied()
                 } else {
                     None
                 })
             });
             let free = if control.quantity == Quantity::PowerLimit { 100.0 } else { 0.0 };
             let command = levels.reduce(f64::min).unwrap_or(free);
-            own.drive.run(
+            followed.drive.run(
                 values.now,
                 command,
                 if control.quantity.is_reactive() { pace.unramped() } else { pace },
@@ -141,7 +144,7 @@ fn nominal(values: &Values, control: &Control) -> f64 {
         .effect
         .nominals
         .iter()
-        .find_map(|own| own.amount(power, |id| Some(values.read(id))))
+        .find_map(|nominal| nominal.amount(power, |id| Some(values.read(id))))
         .unwrap_or(100.0)
 }
 

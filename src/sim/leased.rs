@@ -25,9 +25,9 @@ impl Leased {
         let lease = profile.lease.clone()?;
         let absolute = readings.is("sim.setpoint", "absolute")
             || setup.has(Fault::AbsoluteNotShown)
-            || lease.setpoints.get(1).is_some_and(|own| {
-                setup.fault.and_then(Fault::misread_setpoint) == Some(own.write)
-                    || setup.has(Fault::GateLatches(own.write))
+            || lease.setpoints.get(1).is_some_and(|setpoint| {
+                setup.fault.and_then(Fault::misread_setpoint) == Some(setpoint.write)
+                    || setup.has(Fault::GateLatches(setpoint.write))
             });
         let exists = |setpoint: &&Setpoint| {
             setup.version().is_none_or(|version| profile[setpoint.write].from <= Some(version))

@@ -99,7 +99,7 @@ impl Link {
 }
 
 pub fn latency(setup: &Setup, pdu: &[u8]) -> Duration {
-    let is_read = |address: u16| matches!(Request::parse(pdu), Ok(Request::Read(span)) if span.addresses().any(|own| own == address));
+    let is_read = |address: u16| matches!(Request::parse(pdu), Ok(Request::Read(span)) if span.addresses().any(|read| read == address));
     if setup.readings.parsed("sim.slow-register").is_some_and(is_read) {
         setup.profile.timeout * 3 / 2
     } else {

@@ -65,12 +65,12 @@ pub type Peek<'a> = &'a mut dyn FnMut(Span) -> Option<Vec<u8>>;
 
 impl Mutant {
     pub fn takes(&self, span: Span, value: f64) -> bool {
-        matches!(self.change, Change::Takes(own, range) if own == span && range.contains(value))
+        matches!(self.change, Change::Takes(faulty, range) if faulty == span && range.contains(value))
     }
 
     /// Whether it stores these bytes in place of the value.
     pub fn stores_for(&self, span: Span, value: f64, bytes: &[u8]) -> bool {
-        matches!(self.change, Change::Write(own, format, distortion) if own == span && distortion.apply(format, &format.encode(value)) == bytes)
+        matches!(self.change, Change::Write(faulty, format, distortion) if faulty == span && distortion.apply(format, &format.encode(value)) == bytes)
     }
 
     pub fn spoilt_on_storing(&self) -> Option<Span> {

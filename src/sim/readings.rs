@@ -5,7 +5,10 @@ use crate::profile::{Form, Profile, Setting, choice, once_each};
 
 pub fn settings(profile: &Profile, simulations: Simulations) -> Vec<Setting> {
     let own = |profile: &Profile| {
-        simulations(profile).iter().flat_map(|own| own.readings(profile)).collect::<Vec<_>>()
+        simulations(profile)
+            .iter()
+            .flat_map(|simulation| simulation.readings(profile))
+            .collect::<Vec<_>>()
     };
     let version = |key| {
         Setting::new(

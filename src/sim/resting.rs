@@ -46,8 +46,8 @@ fn stand_in(profile: &Profile, id: PointId) -> Option<f64> {
             profile
                 .controls
                 .iter()
-                .flat_map(|own| &own.effect.nominals)
-                .filter_map(|own| own.point()),
+                .flat_map(|control| &control.effect.nominals)
+                .filter_map(|nominal| nominal.point()),
         )
         .chain(
             lease

@@ -41,7 +41,8 @@ impl Unit {
         simulations: Simulations,
     ) -> Self {
         let simulations = simulations(&map);
-        let configured = simulations.iter().find_map(|own| own.configure(&map, &whole.readings));
+        let configured =
+            simulations.iter().find_map(|simulation| simulation.configure(&map, &whole.readings));
         let mutant = whole.mutant.clone().filter(|mutant| mutant.unit == id);
         let fault = match mutant.as_ref().map(|mutant| &mutant.change) {
             Some(&Change::Fault(fault)) => Some(fault),
@@ -70,7 +71,8 @@ impl Unit {
                 }
             }
         }
-        let habits = values.behaviours.first().map(|own| own.habits()).unwrap_or_default();
+        let habits =
+            values.behaviours.first().map(|behaviour| behaviour.habits()).unwrap_or_default();
         values.behaviours.extend(Leased::new(&setup).map(|leased| Box::new(leased) as _));
         if setup.profile.device_code.is_none() {
             values.behaviours.push(Box::new(Generic::new(&setup.profile)));
@@ -83,7 +85,7 @@ impl Unit {
     }
 
     pub fn address(&self) -> u8 {
-        let moved = self.values.behaviours.iter().find_map(|own| own.address());
+        let moved = self.values.behaviours.iter().find_map(|behaviour| behaviour.address());
         match moved {
             Some(moved) if self.setup.is_on_line() => moved,
             _ => self.values.unit,
@@ -113,7 +115,11 @@ impl Unit {
     }
 
     pub fn commands(&self) -> Vec<Command> {
-        self.values.behaviours.iter().flat_map(|own| own.commands(&self.values)).collect()
+        self.values
+            .behaviours
+            .iter()
+            .flat_map(|behaviour| behaviour.commands(&self.values))
+            .collect()
     }
 
     pub fn read(&mut self, span: Span) -> Result<Vec<u8>, Exception> {
@@ -131,7 +137,9 @@ impl Unit {
     }
 
     fn read_as_built(&self, span: Span) -> Result<Vec<u8>, Exception> {
-        if let Some(read) = self.values.behaviours.iter().find_map(|own| own.read_registers(span)) {
+        if let Some(read) =
+            self.values.behaviours.iter().find_map(|behaviour| behaviour.read_registers(span))
+        {
             return read;
         }
         // Two bytes for each address, be it a register or a bit.
@@ -186,8 +194,9 @@ impl Unit {
             return self.write_as_built(span, data, is_single);
         };
         let profile = self.setup.profile.clone();
-        let is_legal = |&own: &Span| {
-            let sent = profile.starting_at(own.table, own.address).zip(value_in(own, span, data));
+        let is_legal = |&part: &Span| {
+            let sent =
+                profile.starting_at(part.table, part.address).zip(value_in(part, span, data));
             sent.is_some_and(|(id, bytes)| {
                 profile[id]
                     .format
@@ -220,7 +229,7 @@ impl Unit {
             .values
             .behaviours
             .iter_mut()
-            .find_map(|own| own.write_registers(span, data, is_single))
+            .find_map(|behaviour| behaviour.write_registers(span, data, is_single))
         {
             return written;
         }
@@ -335,9 +344,12 @@ impl Unit {
             .is_some_and(|(counter, number)| f64::from(number) > self.values.read(counter));
         match point.format.kind {
             Kind::String => {
-                let own =
-                    self.values.behaviours.iter().find_map(|own| own.text(&self.values, point));
-                own.unwrap_or_else(|| {
+                let text = self
+                    .values
+                    .behaviours
+                    .iter()
+                    .find_map(|behaviour| behaviour.text(&self.values, point));
+                text.unwrap_or_else(|| {
                     TextLayout::Plain.encode(&point.sim.text, point.span.quantity)
                 })
             }

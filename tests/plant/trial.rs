@@ -11,7 +11,7 @@ use regcheck::internals::run::{
     Event, Interrupt, Options, Plan, Run, Verdict, block_on, execute, plans,
 };
 use regcheck::internals::safety::{
-    Age, Contents, Guard, Journal, Occasion, Policy, State, restore,
+    Age, Contents, Guard, Journal, Occasion, Policy, RestoreState, restore,
 };
 use regcheck::internals::sim::{Command, Device, Port};
 use regcheck::internals::wire::{Bytes, Frame, frame};
@@ -368,7 +368,7 @@ fn complaint_about(run: &Run) -> Option<String> {
     run.records
         .iter()
         .for_each(|own| trace(|| format!("{} {:?} {:?}", own.id, own.verdict, own.reason)));
-    let stuck = run.restorations.iter().find(|own| own.state == State::LeftChanged);
+    let stuck = run.restorations.iter().find(|own| own.state == RestoreState::LeftChanged);
     let accused = run
         .with(Verdict::Fail)
         .next()
@@ -391,6 +391,6 @@ async fn restore_after_kill(
     restorations.iter().for_each(|own| trace(|| format!("{own:?}")));
     restorations
         .iter()
-        .find(|own| own.state == State::LeftChanged)
+        .find(|own| own.state == RestoreState::LeftChanged)
         .map(|own| format!("left changed: {own:?}"))
 }

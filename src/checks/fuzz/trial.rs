@@ -27,8 +27,8 @@ pub struct Tester {
     pub targets: Vec<Target>,
     watched: Vec<PointId>,
     /// As it was when the targets were set, and as it was last seen.
-    first: State,
-    last: State,
+    first: Watched,
+    last: Watched,
     /// How long it turns connections away after any disconnect.
     usual_outage: Duration,
     /// A gap after which it takes one.
@@ -36,7 +36,7 @@ pub struct Tester {
 }
 
 #[derive(Clone)]
-struct State {
+struct Watched {
     points: Snapshot,
     /// The targets that are no points.
     raw: Vec<RawReading>,
@@ -223,7 +223,7 @@ impl Tester {
         })
     }
 
-    fn change(&self, before: &State, exchange: &Exchange) -> Option<Finding> {
+    fn change(&self, before: &Watched, exchange: &Exchange) -> Option<Finding> {
         let expected = |old: String| {
             format!(
                 "{old}, as before {} got {}",
@@ -287,7 +287,7 @@ fn bad_reply(exchange: &Exchange) -> Option<(String, String)> {
     }
 }
 
-async fn look(probe: &mut Probe, watched: &[PointId], targets: &[Target]) -> Result<State, Stop> {
+async fn look(probe: &mut Probe, watched: &[PointId], targets: &[Target]) -> Result<Watched, Stop> {
     let beats = probe.profile.heartbeats.iter().map(|rule| rule.point);
     let points = probe.snapshot(&watched.iter().copied().chain(beats).collect::<Vec<_>>()).await?;
     let mut raw = Vec::new();
@@ -300,7 +300,7 @@ async fn look(probe: &mut Probe, watched: &[PointId], targets: &[Target]) -> Res
             exchange: call.exchange,
         });
     }
-    Ok(State { points, raw })
+    Ok(Watched { points, raw })
 }
 
 pub fn recovery(probe: &Probe) -> Duration {

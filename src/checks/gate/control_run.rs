@@ -32,13 +32,13 @@ pub fn other_gate(profile: &Profile, gate: Gate) -> Option<Gate> {
         .find(|other| Some(other.setpoint) == profile.other_form(gate.setpoint))
 }
 
-fn idle_gates(probe: &Probe, own: Gate) -> Result<Vec<(Gate, f64)>, Stop> {
+fn idle_gates(probe: &Probe, tested: Gate) -> Result<Vec<(Gate, f64)>, Stop> {
     let protection = probe.protection()?;
     let with_free_value = |&gate: &Gate| {
         let (control, form) = probe
             .profile
             .control_of(gate.setpoint)
-            .filter(|(control, _)| !control.has(own.setpoint))?;
+            .filter(|(control, _)| !control.has(tested.setpoint))?;
         let free = protection.free_value(control, form)?;
         let is_idle = control.forms.iter().all(|form| !protection.shadow.was_engaged(form));
         let is_allowed = probe.may_write(gate.setpoint, free).is_ok()

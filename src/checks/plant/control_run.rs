@@ -7,7 +7,7 @@ use super::lever::Lever;
 use super::limit::try_limit;
 use super::setpoint::Setpoint;
 use super::stepper::Stepper;
-use super::trial::{Acting, Trial};
+use super::trial::{Acting, PlantResponse};
 use super::two_way::try_two_way;
 use crate::probe::{Probe, Stop, hold_level};
 use crate::probe::{Skip, SkipCause};
@@ -16,14 +16,17 @@ use crate::profile::PointId;
 #[derive(Clone)]
 pub struct ControlRun {
     pub setpoint: Setpoint,
-    pub trial: Trial,
+    pub trial: PlantResponse,
 }
 
 /// By setpoint.
 #[derive(Default)]
 struct ControlRuns(BTreeMap<PointId, Result<ControlRun, Stop>>);
 
-pub async fn try_lever(probe: &mut Probe, stepper: &mut Stepper<'_>) -> Result<Trial, Stop> {
+pub async fn try_lever(
+    probe: &mut Probe,
+    stepper: &mut Stepper<'_>,
+) -> Result<PlantResponse, Stop> {
     if stepper.gauges.is_limit() {
         Box::pin(try_limit(probe, stepper)).await
     } else {
@@ -59,7 +62,7 @@ impl ControlRun {
             }
             other => other?,
         };
-        if !matches!(&trial, Trial::Acts(acting) if acting.deviation.is_none()) {
+        if !matches!(&trial, PlantResponse::Acts(acting) if acting.deviation.is_none()) {
             if let Some(stop) = untaken(probe, &setpoint).await? {
                 return Err(stop);
             }
@@ -74,8 +77,8 @@ impl ControlRun {
         let id = self.setpoint.form.setpoint;
         let why = format!("the plant does not follow {}", probe.profile[id].label());
         match &self.trial {
-            Trial::Acts(acting) => Ok(acting),
-            Trial::Dead(_) if self.setpoint.control.effect.is_optional => Err(unseen(
+            PlantResponse::Acts(acting) => Ok(acting),
+            PlantResponse::Dead(_) if self.setpoint.control.effect.is_optional => Err(unseen(
                 probe,
                 id,
                 Skip::new(
@@ -92,13 +95,15 @@ impl ControlRun {
 async fn once_by_its_cause(
     probe: &mut Probe,
     setpoint: &Setpoint,
-    mut trial: Trial,
-) -> Result<Trial, Stop> {
+    mut trial: PlantResponse,
+) -> Result<PlantResponse, Stop> {
     let effect = setpoint.live.as_ref().and_then(|live| live.lease.effect());
     if let (Some(live), Some(effect)) = (&setpoint.live, effect) {
         let address = Some(probe.profile[effect].span.address);
         match &mut trial {
-            Trial::Acts(acting) => drop(acting.deviation.take_if(|own| own.address == address)),
+            PlantResponse::Acts(acting) => {
+                drop(acting.deviation.take_if(|deviation| deviation.address == address))
+            }
             _ if !live.effect_follows
                 && !live.effect_ramps
                 && live.setpoint.percent_of.is_none() =>
@@ -113,10 +118,10 @@ async fn once_by_its_cause(
     }
     Ok(match trial {
         // No document says how the absolute form ranks, so one that does not even show may be switched off somewhere.
-        Trial::Dead(finding)
+        PlantResponse::Dead(finding)
             if setpoint.has_rival_form(probe) && !is_displayed(probe, setpoint).await? =>
         {
-            Trial::Odd(finding)
+            PlantResponse::Odd(finding)
         }
         other => other,
     })

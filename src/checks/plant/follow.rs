@@ -59,7 +59,7 @@ impl Goal {
     fn distance(&self, gauges: &Gauges, trace: &Trace, level: f64) -> f64 {
         match &self.aim {
             Aim::Reach { levels, .. } => {
-                levels.iter().map(|own| (own - level).abs()).fold(f64::INFINITY, f64::min)
+                levels.iter().map(|sample| (sample - level).abs()).fold(f64::INFINITY, f64::min)
             }
             Aim::Leave { level: from, .. } if gauges.is_limit() => from - level,
             Aim::Leave { level: from, .. } => -(from - level).abs(),
@@ -221,7 +221,10 @@ fn add_sample(probe: &Probe, gauges: &Gauges, course: &mut Course, since: Durati
     // A request may have had to wait for its turn, so the time is that of the main gauge's own reply.
     let main = gauges.measured.first().copied().or(gauges.computed);
     let exchange = main.and_then(|id| probe.link.log().get(last.exchange(id)?));
-    let at = exchange.map_or(last.at.end, |own| own.at.end).saturating_sub(since).as_secs_f64();
+    let at = exchange
+        .map_or(last.at.end, |exchange| exchange.at.end)
+        .saturating_sub(since)
+        .as_secs_f64();
     let add =
         |trace: &mut Trace, level: Option<f64>| trace.0.extend(level.map(|level| (at, level)));
     traces.iter_mut().for_each(|(id, trace)| add(trace, gauges.level(last, *id)));
@@ -247,7 +250,7 @@ fn has_arrived(gauges: &Gauges, goal: &Goal, course: &Course, idle: Duration) ->
                 let is_unmoved = goal
                     .before
                     .iter()
-                    .any(|&(own, before)| own == id && (before - level).abs() < *tolerance);
+                    .any(|&(gauge, before)| gauge == id && (before - level).abs() < *tolerance);
                 is_near && !is_unmoved && trace.is_steady() || is_shaded && idle > goal.patience / 6
             }
             Aim::Leave { margin, .. } => {

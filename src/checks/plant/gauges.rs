@@ -66,7 +66,7 @@ impl Gauges {
         let amounts = effect
             .nominals
             .iter()
-            .filter_map(|own| own.amount(|id| survey.amount(id), |id| survey.number(id)));
+            .filter_map(|nominal| nominal.amount(|id| survey.amount(id), |id| survey.number(id)));
         let amounts = Vec::from_iter(amounts);
         // A limit that goes by the largest is sure to be below the power.
         let nominal = match control.quantity {
@@ -137,8 +137,8 @@ impl Gauges {
     }
 
     fn beside(&self, reactive: PointId) -> Option<PointId> {
-        let own = self.active_power.iter().find(|(id, _)| *id == reactive);
-        own.or(self.active_power.first()).map(|&(_, active)| active)
+        let paired = self.active_power.iter().find(|(id, _)| *id == reactive);
+        paired.or(self.active_power.first()).map(|&(_, active)| active)
     }
 
     /// Of a power, whatever the control's quantity.

@@ -6,7 +6,7 @@ use super::follow::{Aim, Goal, THERE, follow};
 use super::gauges::PRODUCING;
 use super::stepper::{Stepper, time_of};
 use super::swing::{Reaction, Swing};
-use super::trial::{Acting, Trial, deviation, finding, plot_failure};
+use super::trial::{Acting, PlantResponse, deviation, finding, plot_failure};
 use crate::probe::SkipCause;
 use crate::probe::{Probe, Stop};
 use crate::profile::PointId;
@@ -19,7 +19,10 @@ const HIGH: f64 = 0.7;
 const STEP: f64 = 20.0;
 const LEAST_STEP: f64 = 4.0;
 
-pub async fn try_limit(probe: &mut Probe, stepper: &mut Stepper<'_>) -> Result<Trial, Stop> {
+pub async fn try_limit(
+    probe: &mut Probe,
+    stepper: &mut Stepper<'_>,
+) -> Result<PlantResponse, Stop> {
     let mut unseen = None;
     let mut free = free_level(probe, stepper).await?;
     if free < PRODUCING && !stepper.gauges.measured.is_empty() && stepper.gauges.computed.is_some()
@@ -41,26 +44,32 @@ Stop::not_safe("no two limits inside --bound, --site and any limit in force woul
         let swing = Swing::make(probe, stepper, ends, None).await?;
         let computed = swing.computed();
         match if stepper.gauges.measured.is_empty() { computed } else { swing.measured() } {
-            Reaction::Follows(own) if own.is_reversed => {
-                plot_failure(probe, stepper, &swing, own.point);
-                return Ok(Trial::Wrong(finding(probe, stepper, &swing, own.point, "at most")));
+            Reaction::Follows(gauge) if gauge.is_reversed => {
+                plot_failure(probe, stepper, &swing, gauge.point);
+                return Ok(PlantResponse::Wrong(finding(
+                    probe,
+                    stepper,
+                    &swing,
+                    gauge.point,
+                    "at most",
+                )));
             }
-            Reaction::Follows(own) => {
+            Reaction::Follows(gauge) => {
                 let odd = match computed {
                     Reaction::Dead(point) => Some(point),
-                    Reaction::Follows(own) if own.is_reversed => Some(own.point),
-                    _ => (!own.is_exact).then_some(own.point),
+                    Reaction::Follows(gauge) if gauge.is_reversed => Some(gauge.point),
+                    _ => (!gauge.is_exact).then_some(gauge.point),
                 };
                 let deviation = odd.map(|point| deviation(probe, stepper, &swing, point));
-                return Ok(Trial::Acts(Box::new(Acting {
+                return Ok(PlantResponse::Acts(Box::new(Acting {
                     deviation,
                     unseen,
-                    ..Acting::new(probe, stepper, &swing, own.point)
+                    ..Acting::new(probe, stepper, &swing, gauge.point)
                 })));
             }
             Reaction::Dead(point) => {
                 plot_failure(probe, stepper, &swing, point);
-                return Ok(Trial::Dead(finding(probe, stepper, &swing, point, "at most")));
+                return Ok(PlantResponse::Dead(finding(probe, stepper, &swing, point, "at most")));
             }
             Reaction::Unclear | Reaction::Absent => {}
         }
@@ -78,7 +87,7 @@ Stop::not_safe("no two limits inside --bound, --site and any limit in force woul
             finding.expected =
                 format!("{} to rise with a higher limit", probe.profile[point].label());
             finding.actual = "it stays at the lowest limit that was written".into();
-            return Ok(Trial::Wrong(finding));
+            return Ok(PlantResponse::Wrong(finding));
         }
         let lowest = levels.iter().copied().step_by(2).fold(ends[0], f64::min);
         if levels.iter().any(|&level| level > ends[1] / 2.0) {
@@ -86,7 +95,7 @@ Stop::not_safe("no two limits inside --bound, --site and any limit in force woul
         } else if comes_back(probe, stepper, point, ends[0]).await? {
             collapses += 1;
             if collapses >= 2 {
-                return Ok(Trial::Odd(deviation(probe, stepper, &swing, point)));
+                return Ok(PlantResponse::Odd(deviation(probe, stepper, &swing, point)));
             }
         } else {
             free = lowest;

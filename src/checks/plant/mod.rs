@@ -21,7 +21,7 @@ pub use release::Levels;
 pub use rules::{Rule, require_release};
 pub use setpoint::move_switch;
 pub use stepper::{Hold, Stepper, time_of};
-pub use trial::{Reading, Trial};
+pub use trial::{PlantResponse, Reading};
 
 use super::check::Check;
 use crate::profile::{Control, ControlForm, PointId, Profile, Quantity, Settings};
@@ -59,11 +59,11 @@ fn check(
         profile[control.effect.measured.first().copied().or(control.effect.computed)?].label();
     let switch = form.switches.first().map(|switch| &profile[switch.point]);
     let off = |becomes: &str| {
-        switch.map(|own| {
-            if own.values.len() > 2 {
-                format!("{} selects another method", own.label())
+        switch.map(|point| {
+            if point.values.len() > 2 {
+                format!("{} selects another method", point.label())
             } else {
-                format!("{} {becomes} 0", own.label())
+                format!("{} {becomes} 0", point.label())
             }
         })
     };

@@ -2,7 +2,7 @@
 
 use super::control_run::ControlRun;
 use super::release::Levels;
-use super::trial::Trial;
+use super::trial::PlantResponse;
 use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::profile::{PointId, Quantity};
 
@@ -80,8 +80,8 @@ pub async fn require_release(probe: &mut Probe, id: PointId) -> Result<(), Stop>
 async fn acts(probe: &mut Probe, run: &ControlRun) -> Judged {
     let id = run.setpoint.form.setpoint;
     match &run.trial {
-        Trial::Wrong(finding) => return Ok(probe.report([finding.clone()])),
-        Trial::Dead(finding)
+        PlantResponse::Wrong(finding) => return Ok(probe.report([finding.clone()])),
+        PlantResponse::Dead(finding)
             if !run.setpoint.control.effect.is_optional || sibling_acts(probe, run).await? =>
         {
             return Ok(probe.report([finding.clone()]));
@@ -103,7 +103,7 @@ async fn acts(probe: &mut Probe, run: &ControlRun) -> Judged {
 }
 
 async fn followed(probe: &mut Probe, run: &ControlRun) -> Judged {
-    if let Trial::Odd(finding) = &run.trial
+    if let PlantResponse::Odd(finding) = &run.trial
         && (!run.setpoint.has_rival_form(probe) || sibling_acts(probe, run).await?)
     {
         return Ok(probe.report([finding.clone()]));
@@ -127,7 +127,7 @@ async fn sibling_acts(probe: &mut Probe, run: &ControlRun) -> Result<bool, Stop>
     };
     // Afresh, since a battery may have run empty since.
     match Box::pin(ControlRun::make(probe, sibling)).await {
-        Ok(other) => Ok(matches!(other.trial, Trial::Acts(_))),
+        Ok(other) => Ok(matches!(other.trial, PlantResponse::Acts(_))),
         Err(Stop::Skip(_)) => Ok(false),
         Err(stop) => Err(stop),
     }

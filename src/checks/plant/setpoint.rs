@@ -71,7 +71,7 @@ impl Setpoint {
             (None, Nominal::Fixed(full)) => Some(full / 100.0),
             (None, _) => Some(gauges.nominal / 100.0 / prefix_of(&point.unit)),
         };
-        let per_level = per_level.filter(|own| own.is_finite());
+        let per_level = per_level.filter(|factor| factor.is_finite());
         let per_level = per_level.ok_or(Stop::not_applicable(format!(
             "nothing says what 100 % of {} is",
             point.label()
@@ -125,16 +125,16 @@ impl Setpoint {
     /// No document says which of two forms governs while both are on.
     pub async fn switch_others_off(&self, probe: &mut Probe) -> Result<(), Stop> {
         let profile = probe.profile.clone();
-        let is_related = |own: &&Control| {
-            own.has(self.form.setpoint)
-                || own.quantity.is_reactive() && self.control.quantity.is_reactive()
+        let is_related = |control: &&Control| {
+            control.has(self.form.setpoint)
+                || control.quantity.is_reactive() && self.control.quantity.is_reactive()
         };
         for control in profile.controls.iter().filter(is_related) {
             let others =
                 control.forms.iter().filter(|form| !form.is_fallback && !form.action.is_dormant);
             for switch in others
                 .filter_map(|form| form.switches.first())
-                .filter(|own| !self.form.has_switch(own.point))
+                .filter(|switch| !self.form.has_switch(switch.point))
             {
                 let is_on = probe
                     .protection()?
@@ -172,16 +172,20 @@ impl Setpoint {
             || probe.link.guard.policy.expects_rivals
             || !probe.is_link_slow()
         {
-            probe.glance(&Vec::from_iter(switches.iter().map(|own| own.point))).await?;
+            probe.glance(&Vec::from_iter(switches.iter().map(|switch| switch.point))).await?;
         }
         let shadow = &probe.protection()?.shadow;
         // Where one switch has several values for it, the first is the one that `per_level` goes by.
         let off = Vec::from_iter(
-            switches.iter().rev().filter(|own| shadow.latest(own.point) != own.on.first().copied()),
+            switches
+                .iter()
+                .rev()
+                .filter(|switch| shadow.latest(switch.point) != switch.on.first().copied()),
         );
         if !off.is_empty() {
-            off.iter()
-                .try_for_each(|own| probe.writable(probe.profile[own.point].span).map(drop))?;
+            off.iter().try_for_each(|switch| {
+                probe.writable(probe.profile[switch.point].span).map(drop)
+            })?;
             // Whatever it holds may come into force with its switch.
             self.write(probe, level).await?;
         }

@@ -85,5 +85,5 @@ impl<'a> Stepper<'a> {
 
 /// When the device had the request.
 pub fn time_of(probe: &Probe, exchange: usize) -> Duration {
-    probe.link.log().get(exchange).map_or(probe.link.clock.now(), |own| own.at.end)
+    probe.link.log().get(exchange).map_or(probe.link.clock.now(), |sent| sent.at.end)
 }

@@ -149,22 +149,23 @@ impl Swing {
             let is_reversed = self.direction(point)?;
             Some(Following { point, is_reversed, is_exact: self.is_exact(point) })
         }));
-        let is_right =
-            |own: &&Following| own.is_exact && !(own.is_reversed && self.has_stated_sign);
+        let is_right = |following: &&Following| {
+            following.is_exact && !(following.is_reversed && self.has_stated_sign)
+        };
         // Where the sun may have held back one gauge, it has held back the others.
-        let is_certain = |own: &&Following| {
-            self.is_repeatable(own.point) && !gauges.iter().any(|&id| self.may_be_shaded(id))
+        let is_certain = |following: &&Following| {
+            self.is_repeatable(following.point) && !gauges.iter().any(|&id| self.may_be_shaded(id))
         };
         // Of a meter and the inverters, the one that the controller goes by comes nearer.
-        let miss = |own: &&Following| {
-            (self.level_at(own.point, 1).abs() - self.ends[1].abs()).abs().round() as u32
+        let miss = |following: &&Following| {
+            (self.level_at(following.point, 1).abs() - self.ends[1].abs()).abs().round() as u32
         };
         let needed = |point| if self.keeps_to_the_sun(point) { TO_BLAME } else { TO_PASS };
         let right = in_step
             .iter()
             .filter(is_right)
             .min_by_key(miss)
-            .filter(|own| count >= needed(own.point));
+            .filter(|following| count >= needed(following.point));
         let is_always_over = self.gauges.is_limit()
             && self.gauges.is_complete
             && gauges == self.gauges.measured
@@ -182,9 +183,9 @@ impl Swing {
             over.len() >= 2 && over.iter().any(|hold| hold.level == self.ends[1])
         } else {
             count >= TO_BLAME
-                && gauges
-                    .iter()
-                    .all(|&id| self.spread(id, 0, 1).is_some_and(|own| own < self.gap() / 2.0))
+                && gauges.iter().all(|&id| {
+                    self.spread(id, 0, 1).is_some_and(|spread| spread < self.gap() / 2.0)
+                })
         };
         if is_dead && in_step.is_empty() { Reaction::Dead(first) } else { Reaction::Unclear }
     }
@@ -209,8 +210,8 @@ impl Swing {
 
     fn spread(&self, point: PointId, first: usize, stride: usize) -> Option<f64> {
         let levels = self.levels(point)?;
-        let own = || levels.iter().copied().skip(first).step_by(stride);
-        Some(own().reduce(f64::max)? - own().reduce(f64::min)?)
+        let samples = || levels.iter().copied().skip(first).step_by(stride);
+        Some(samples().reduce(f64::max)? - samples().reduce(f64::min)?)
     }
 
     fn is_repeatable(&self, point: PointId) -> bool {

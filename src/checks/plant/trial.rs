@@ -11,7 +11,7 @@ use crate::probe::{Probe, Stop};
 use crate::profile::PointId;
 
 #[derive(Clone)]
-pub enum Trial {
+pub enum PlantResponse {
     Acts(Box<Acting>),
     /// It moves the plant the wrong way, or only one way.
     Wrong(Finding),
@@ -100,9 +100,9 @@ impl Acting {
         };
         let size = Some(self.swing.gap().round());
         let mut figures = vec![
-            ("delay", step(start, out, |own| own.delay()), None),
-            ("response-time", step(start, out, |own| own.response_time()), size),
-            ("settling-time", step(start, out, |own| own.settling_time()), size),
+            ("delay", step(start, out, |step| step.delay()), None),
+            ("response-time", step(start, out, |step| step.response_time()), size),
+            ("settling-time", step(start, out, |step| step.settling_time()), size),
             (
                 "steady-error",
                 error.filter(|error| error.abs() <= BAND).map(|error| {
@@ -112,13 +112,14 @@ impl Acting {
             ),
         ];
         if self.gauges.is_limit() {
-            figures.push(("gradient-down", step(start, out, |own| own.gradient()), None));
-            figures.push(("gradient-up", step(out, back, |own| own.gradient()), None));
+            figures.push(("gradient-down", step(start, out, |step| step.gradient()), None));
+            figures.push(("gradient-up", step(out, back, |step| step.gradient()), None));
         }
         for (name, estimate, size) in figures {
-            let measurement = estimate
-                .and_then(|own| Measurement::new(&format!("{prefix}{name}"), own, out.write));
-            probe.measure(measurement.map(|own| Measurement { step: size, ..own }));
+            let measurement = estimate.and_then(|estimate| {
+                Measurement::new(&format!("{prefix}{name}"), estimate, out.write)
+            });
+            probe.measure(measurement.map(|measurement| Measurement { step: size, ..measurement }));
         }
     }
 

@@ -7,7 +7,7 @@ use super::gauges::PRODUCING;
 use super::limit::{only_the_controller_follows, too_little_power};
 use super::stepper::Stepper;
 use super::swing::{Following, Reaction, Swing};
-use super::trial::{Acting, Reading, Trial, deviation, finding, plot_failure};
+use super::trial::{Acting, PlantResponse, Reading, deviation, finding, plot_failure};
 use crate::probe::{Probe, Stop};
 use crate::profile::Quantity;
 
@@ -17,7 +17,10 @@ const LEAST_STEP: f64 = 4.0;
 /// From this level of active power on, the inverters may have no current to spare.
 const FULL: f64 = 95.0;
 
-pub async fn try_two_way(probe: &mut Probe, stepper: &mut Stepper<'_>) -> Result<Trial, Stop> {
+pub async fn try_two_way(
+    probe: &mut Probe,
+    stepper: &mut Stepper<'_>,
+) -> Result<PlantResponse, Stop> {
     let gauges = &stepper.gauges;
     let rest =
         follow(probe, gauges, None, &Goal::rest(probe, Duration::ZERO), probe.link.clock.now())
@@ -58,7 +61,7 @@ pub async fn try_two_way(probe: &mut Probe, stepper: &mut Stepper<'_>) -> Result
         return Err(no_room());
     }
     match judge(probe, stepper, &swings)? {
-        Trial::Acts(mut acting) => {
+        PlantResponse::Acts(mut acting) => {
             acting.unseen = acting.unseen.or(unseen);
             // A small battery falls short too, but gives no less for half the setpoint.
             let may_be_small =
@@ -68,14 +71,16 @@ pub async fn try_two_way(probe: &mut Probe, stepper: &mut Stepper<'_>) -> Result
                 acting.deviation.take_if(|_| may_be_small && pair.is_none());
                 acting.pair = acting.pair.or(pair);
             }
-            Ok(Trial::Acts(acting))
+            Ok(PlantResponse::Acts(acting))
         }
         other => Ok(other),
     }
 }
 
 fn reaction(swing: &Swing) -> Reaction {
-    Some(swing.measured()).filter(|own| *own != Reaction::Absent).unwrap_or(swing.computed())
+    Some(swing.measured())
+        .filter(|reaction| *reaction != Reaction::Absent)
+        .unwrap_or(swing.computed())
 }
 
 /// Whether anything shows that the plant was able to do what was asked.
@@ -91,10 +96,14 @@ fn could_follow(stepper: &Stepper<'_>, swing: &Swing) -> bool {
         })
 }
 
-fn judge(probe: &mut Probe, stepper: &Stepper<'_>, swings: &[Swing]) -> Result<Trial, Stop> {
+fn judge(
+    probe: &mut Probe,
+    stepper: &Stepper<'_>,
+    swings: &[Swing],
+) -> Result<PlantResponse, Stop> {
     let is_battery = stepper.gauges.quantity == Quantity::Battery;
     let following = Vec::from_iter(swings.iter().filter_map(|swing| match reaction(swing) {
-        Reaction::Follows(own) => Some((swing, own)),
+        Reaction::Follows(gauge) => Some((swing, gauge)),
         _ => None,
     }));
     let dead = Vec::from_iter(swings.iter().filter_map(|swing| match reaction(swing) {
@@ -109,7 +118,7 @@ fn judge(probe: &mut Probe, stepper: &Stepper<'_>, swings: &[Swing]) -> Result<T
         return match dead.first() {
             Some(&(swing, point)) if dead.len() == swings.len() => {
                 if is_battery || could_follow(stepper, swing) {
-                    Ok(Trial::Dead(fail(probe, swing, point)))
+                    Ok(PlantResponse::Dead(fail(probe, swing, point)))
                 } else {
                     Err(Stop::not_shown(
                         "the plant does not follow, and nothing shows that it could have",
@@ -122,23 +131,23 @@ fn judge(probe: &mut Probe, stepper: &Stepper<'_>, swings: &[Swing]) -> Result<T
         };
     };
     let expects_reversed = leading.is_reversed && !stepper.lever.has_stated_sign();
-    if let Some(&(swing, own)) =
-        following.iter().find(|(_, own)| own.is_reversed != expects_reversed)
+    if let Some(&(swing, gauge)) =
+        following.iter().find(|(_, gauge)| gauge.is_reversed != expects_reversed)
     {
-        let mut finding = fail(probe, swing, own.point);
+        let mut finding = fail(probe, swing, gauge.point);
         if !stepper.lever.has_stated_sign() {
             finding.expected = format!(
                 "the two signs to move {} in opposite ways",
-                probe.profile[own.point].label()
+                probe.profile[gauge.point].label()
             );
         }
-        return Ok(Trial::Wrong(finding));
+        return Ok(PlantResponse::Wrong(finding));
     }
     // A full battery does not charge, and an empty one does not discharge.
     if let Some(&(swing, point)) =
         dead.first().filter(|(swing, _)| !is_battery && could_follow(stepper, swing))
     {
-        return Ok(Trial::Wrong(fail(probe, swing, point)));
+        return Ok(PlantResponse::Wrong(fail(probe, swing, point)));
     }
     let mut acting = Acting::new(probe, stepper, first, leading.point);
     if !stepper.lever.has_stated_sign() && stepper.gauges.quantity.is_reactive() {
@@ -163,27 +172,27 @@ fn judge(probe: &mut Probe, stepper: &Stepper<'_>, swings: &[Swing]) -> Result<T
             "only one sign moves the plant, and nothing shows that the other could have",
         ));
     }
-    let is_wrong = |(swing, own): &&(&Swing, Following)| {
+    let is_wrong = |(swing, gauge): &&(&Swing, Following)| {
         let is_short =
-            (swing.level_at(own.point, 1) - swing.level_at(own.point, 0)).abs() < swing.gap();
+            (swing.level_at(gauge.point, 1) - swing.level_at(gauge.point, 0)).abs() < swing.gap();
         let is_blamed = if is_battery {
-            following.iter().all(|(_, own)| !own.is_exact)
+            following.iter().all(|(_, gauge)| !gauge.is_exact)
         } else {
             could_follow(stepper, swing)
         };
-        !own.is_exact && (!is_short || is_blamed)
+        !gauge.is_exact && (!is_short || is_blamed)
     };
     let of_computed = following.iter().find_map(|&(swing, _)| match swing.computed() {
-        Reaction::Follows(own) if own.is_reversed && stepper.lever.has_stated_sign() => {
-            Some((swing, own.point))
+        Reaction::Follows(gauge) if gauge.is_reversed && stepper.lever.has_stated_sign() => {
+            Some((swing, gauge.point))
         }
         Reaction::Dead(point) => Some((swing, point)),
         _ => None,
     });
-    let wrong = following.iter().find(is_wrong).map(|&(swing, own)| (swing, own.point));
+    let wrong = following.iter().find(is_wrong).map(|&(swing, gauge)| (swing, gauge.point));
     acting.deviation =
         wrong.or(of_computed).map(|(swing, point)| deviation(probe, stepper, swing, point));
-    Ok(Trial::Acts(Box::new(acting)))
+    Ok(PlantResponse::Acts(Box::new(acting)))
 }
 
 /// The level that acts and half of it, if the plant tells the two apart.

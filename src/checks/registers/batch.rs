@@ -162,7 +162,7 @@ async fn write_all(
     let taken = |seen: &Snapshot| {
         let has_taken = |&(id, value): &(PointId, f64)| {
             write.answer == Answer::Written
-                && places(id).into_iter().all(|own| shows(seen.number(own), value))
+                && places(id).into_iter().all(|place| shows(seen.number(place), value))
         };
         BTreeSet::from_iter(writes().filter(has_taken).map(|(id, _)| id))
     };
@@ -195,12 +195,15 @@ async fn write_illegal(
     probe.wait(probe.patience()).await?;
     let seen = probe.snapshot(&with_displays(&profile, points)).await?;
     let is_unmoved = |id: PointId| {
-        points.iter().zip(control).any(|(&own, &value)| own == id && shows(seen.number(id), value))
+        points
+            .iter()
+            .zip(control)
+            .any(|(&written, &value)| written == id && shows(seen.number(id), value))
     };
     let mut taken = BTreeSet::new();
     for (&(id, (side, _)), answer) in writes.iter().zip(answers) {
-        let is_legal = |own: PointId| {
-            seen.number(own)
+        let is_legal = |place: PointId| {
+            seen.number(place)
                 .zip(profile[id].limits(probe.version))
                 .is_some_and(|(value, range)| range.contains(value))
         };

@@ -88,7 +88,8 @@ async fn all_blocks(probe: &mut Probe) -> Judged {
 async fn one_block(probe: &mut Probe, block: &[Member]) -> Result<(Span, Vec<Finding>), Stop> {
     let subjects: Vec<&Subject> =
         block.iter().filter_map(|member| member.subject.as_ref()).collect();
-    let writes = Vec::from_iter(subjects.iter().map(|own| (own.write, own.test_values[0])));
+    let writes =
+        Vec::from_iter(subjects.iter().map(|subject| (subject.write, subject.test_values[0])));
     probe.prepare_writes(&writes).await?;
     let mut data = Vec::new();
     for Member { span, subject } in block {

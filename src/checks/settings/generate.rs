@@ -119,12 +119,12 @@ impl<Draws: Iterator<Item = Vec<Draw>>> Rounds<'_, Draws> {
     ) -> Vec<Operation> {
         let (probe, number) = (self.probe, self.number);
         self.number += usize::from(source.is_none());
-        let own = self
+        let wanted = self
             .dealers
             .iter_mut()
             .zip(self.draws.next().unwrap_or_default())
             .filter(|(dealer, _)| is_wanted(dealer.setting));
-        let entries = own.filter_map(|(dealer, mut draw)| {
+        let entries = wanted.filter_map(|(dealer, mut draw)| {
             let lacks_illegal =
                 dealer.dealt[Source::Illegal as usize] < 2 && !dealer.setting.illegal.is_empty();
             draw.source = match (source, draw.source) {
@@ -154,7 +154,7 @@ impl<Draws: Iterator<Item = Vec<Draw>>> Rounds<'_, Draws> {
     /// The device may go on to move what a switch selects.
     fn switches(&mut self, is_wanted: impl Fn(&Setting) -> bool, wait: Duration) -> Vec<Operation> {
         let mut operations =
-            self.round(|own| own.is_switch && is_wanted(own), Some(Source::Working));
+            self.round(|setting| setting.is_switch && is_wanted(setting), Some(Source::Working));
         if operations.pop().is_some() {
             operations.extend([Operation::wait(wait), Operation::ReadAll]);
         }
@@ -164,31 +164,41 @@ impl<Draws: Iterator<Item = Vec<Draw>>> Rounds<'_, Draws> {
     fn sequence(&mut self, place: usize) -> Vec<Operation> {
         let profile = &self.probe.profile;
         // The fixed checks of a device's own points only take samples.
-        let is_untried = |own: &Setting| {
-            own.is_switch && !own.illegal.is_empty() && profile[own.id].on_write.has_own_checks
+        let is_untried = |setting: &Setting| {
+            setting.is_switch
+                && !setting.illegal.is_empty()
+                && profile[setting.id].on_write.has_own_checks
         };
         let mut operations = if (1..=2).contains(&place) {
             self.round(is_untried, Some(Source::Illegal))
         } else {
             Vec::new()
         };
-        let switches = self.subjects.played.values().filter(|own| own.is_switch).map(|own| own.id);
+        let switches = self
+            .subjects
+            .played
+            .values()
+            .filter(|setting| setting.is_switch)
+            .map(|setting| setting.id);
         if self.probe.spares_sequences() && place == 1 {
             // There is no time for turns, so each switch moves alone while all else holds test values.
             for id in switches {
-                operations.extend(self.switches(|own| own.id == id, until_at_rest(self.probe)));
+                operations
+                    .extend(self.switches(|setting| setting.id == id, until_at_rest(self.probe)));
             }
         } else {
             operations.extend(self.switches(|_| true, until_at_rest(self.probe)));
         }
         let rounds = if self.dealers.len() <= FEW_SETTINGS { MORE_ROUNDS } else { ROUNDS };
         // A write to the first form of a setpoint may move the second, which then proves little.
-        let is_second_form = |own: &Setting| profile[own.id].on_write.form_of.is_some();
+        let is_second_form = |setting: &Setting| profile[setting.id].on_write.form_of.is_some();
         for _ in 0..rounds {
-            operations.extend(self.round(|own| !own.is_switch && !is_second_form(own), None));
+            operations
+                .extend(self.round(|setting| !setting.is_switch && !is_second_form(setting), None));
         }
         for _ in 0..rounds {
-            operations.extend(self.round(|own| !own.is_switch && is_second_form(own), None));
+            operations
+                .extend(self.round(|setting| !setting.is_switch && is_second_form(setting), None));
         }
         operations.pop();
         operations.push(Operation::ReadAll);
@@ -201,25 +211,31 @@ impl<Draws: Iterator<Item = Vec<Draw>>> Rounds<'_, Draws> {
     /// Some settings are written while the others rest on test values.
     fn in_turns(&mut self) -> Vec<Operation> {
         let (numbers, may_move) = self.subjects.numbered();
-        let is_toggled = |own: &Setting| own.is_switch && own.listed.len() == 2;
-        let mut operations = self.round(|own| !is_toggled(own), Some(Source::Away));
+        let is_toggled = |setting: &Setting| setting.is_switch && setting.listed.len() == 2;
+        let mut operations = self.round(|setting| !is_toggled(setting), Some(Source::Away));
         let mut random = fastrand::Rng::with_seed(self.probe.site.generation.seed);
         for turn in turns(&may_move, &mut random) {
-            let is_wanted = |own: &Setting| turn[numbers[&own.id]];
+            let is_wanted = |setting: &Setting| turn[numbers[&setting.id]];
             operations.extend([Operation::wait(until_at_rest(self.probe)), Operation::ReadAll]);
             // Off and on again.
             for _ in 0..2 {
-                operations.extend(
-                    self.switches(|own| is_wanted(own) && is_toggled(own), self.probe.patience()),
-                );
+                operations.extend(self.switches(
+                    |setting| is_wanted(setting) && is_toggled(setting),
+                    self.probe.patience(),
+                ));
             }
-            let is_listed =
-                |own: &Setting| is_wanted(own) && !is_toggled(own) && own.listed.len() > 1;
+            let is_listed = |setting: &Setting| {
+                is_wanted(setting) && !is_toggled(setting) && setting.listed.len() > 1
+            };
             let listed = self.round(is_listed, Some(Source::Working));
             let read = (!listed.is_empty()).then_some(Operation::ReadAll);
             operations.extend(listed.into_iter().chain(read));
-            operations
-                .extend(self.round(|own| is_wanted(own) && !is_toggled(own), Some(Source::Away)));
+            operations.extend(
+                self.round(
+                    |setting| is_wanted(setting) && !is_toggled(setting),
+                    Some(Source::Away),
+                ),
+            );
             operations.push(Operation::ReadAll);
         }
         operations

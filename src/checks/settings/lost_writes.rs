@@ -21,7 +21,11 @@ pub async fn lost_writes(
 ) -> Result<Option<Finding>, Stop> {
     let is_named = probe.memory::<LosesWrites>().0;
     let is_fit = |id: &PointId| {
-        player.subjects.played.get(id).is_some_and(|own| own.gentle.len().max(own.listed.len()) > 1)
+        player
+            .subjects
+            .played
+            .get(id)
+            .is_some_and(|setting| setting.gentle.len().max(setting.listed.len()) > 1)
             && player.model.has_taken(*id)
             && probe.profile[*id].sync.is_none()
     };

@@ -29,27 +29,27 @@ const SLOW_SEQUENCES: usize = 2;
 
 const WRITE_SEQUENCES: &str = "write-sequences";
 
-pub type Own = Vec<&'static dyn OwnSettings>;
+pub type DeviceSettings = Vec<&'static dyn OwnSettings>;
 
 /// It comes before any other write, so that what a fault moves is known from then on, and put back.
-pub fn side_effects(profile: &Profile, own: Own) -> Option<Check> {
+pub fn side_effects(profile: &Profile, devices: DeviceSettings) -> Option<Check> {
     let check = property(
         profile,
-        own.clone(),
+        devices.clone(),
         Manner::Gentle,
         "side-effects",
         "A write to one setting changes no other.",
     );
-    if profile.independent_pair().is_none() && own.is_empty() {
+    if profile.independent_pair().is_none() && devices.is_empty() {
         return None;
     }
     check.map(|check| check.taking(profile.tolerance * 3).sending(70))
 }
 
 /// It comes after the fixed checks, and leaves out the points that they have named.
-pub fn write_sequences(profile: &Profile, own: Own) -> Option<Check> {
+pub fn write_sequences(profile: &Profile, devices: DeviceSettings) -> Option<Check> {
     let requirement = "After any sequence of writes, each setting reads and shows what was last written to it. A refused or illegal write changes nothing.";
-    property(profile, own, Manner::Whole, WRITE_SEQUENCES, requirement).map(|mut check| {
+    property(profile, devices, Manner::Whole, WRITE_SEQUENCES, requirement).map(|mut check| {
         check.when_stuck = Some(stuck::stuck_setting);
         // It waits for a write to take effect more often where there are many settings.
         let waits = if profile.self_described.is_some() { 35 } else { 8 };
@@ -59,7 +59,7 @@ pub fn write_sequences(profile: &Profile, own: Own) -> Option<Check> {
 
 fn property(
     profile: &Profile,
-    own: Own,
+    devices: DeviceSettings,
     manner: Manner,
     name: &str,
     requirement: &str,
@@ -68,11 +68,11 @@ fn property(
     let settable = profile.settable();
     let source = match settable.first() {
         Some(&first) => profile.cite(&profile[first].section),
-        None => own.last()?.source(profile),
+        None => devices.last()?.source(profile),
     };
-    let for_replay = own.clone();
+    let for_replay = devices.clone();
     let mut check = Check::must(profile.check_id(name), requirement, source, async move |probe| {
-        run(probe, &own, manner).await
+        run(probe, &devices, manner).await
     })
     .replayed_by(async move |probe, operations| replay(probe, &for_replay, operations).await)
     .maybe_writing(profile, &settable)
@@ -97,9 +97,9 @@ fn property(
     Some(check)
 }
 
-async fn run(probe: &mut Probe, own: &Own, manner: Manner) -> Judged {
+async fn run(probe: &mut Probe, devices: &DeviceSettings, manner: Manner) -> Judged {
     let mut runner = Runner::start(probe)?;
-    let subjects = Subjects::find(probe, own, manner).await?;
+    let subjects = Subjects::find(probe, devices, manner).await?;
     let mut property = SettingsProperty::new(Player::new(probe, &subjects));
     let sequences = match manner {
         Manner::Gentle => vec![generate::both_orders(probe, &subjects)],
@@ -194,8 +194,8 @@ async fn finish(probe: &mut Probe, player: &mut Player<'_>) -> Result<(), Stop> 
     if_possible(stepped_back.await).map(drop)
 }
 
-async fn replay(probe: &mut Probe, own: &Own, operations: &[Operation]) -> Judged {
-    let subjects = Subjects::of_sequence(probe, own, operations).await?;
+async fn replay(probe: &mut Probe, devices: &DeviceSettings, operations: &[Operation]) -> Judged {
+    let subjects = Subjects::of_sequence(probe, devices, operations).await?;
     let mut property = SettingsProperty::new(Player::new(probe, &subjects));
     property.player.model.hold_all_to_account();
     let Some(failure) = first_failure(probe, &mut property, &mut once(operations.into())).await?

@@ -138,20 +138,20 @@ impl<'a> Player<'a> {
     pub async fn rewind(&mut self, probe: &mut Probe) -> Result<(), Stop> {
         let (subjects, profile) = (self.subjects, probe.profile.clone());
         let now = probe.snapshot(&Vec::from_iter(subjects.played.keys().copied())).await?;
-        let mut moved = Vec::from_iter(subjects.played.values().filter(|own| {
+        let mut moved = Vec::from_iter(subjects.played.values().filter(|setting| {
             // What a point has not been seen to take may have gone elsewhere.
-            let may_hide = !self.model.has_taken(own.id)
-                && probe.journalled(profile[own.id].span).is_some_and(Change::is_written);
-            (may_hide || now.bytes(own.id) != subjects.found.bytes(own.id))
-                && profile[own.id].sync.is_none()
+            let may_hide = !self.model.has_taken(setting.id)
+                && probe.journalled(profile[setting.id].span).is_some_and(Change::is_written);
+            (may_hide || now.bytes(setting.id) != subjects.found.bytes(setting.id))
+                && profile[setting.id].sync.is_none()
         }));
-        moved.retain(|own| {
+        moved.retain(|setting| {
             profile
-                .control_of(own.id)
+                .control_of(setting.id)
                 .is_none_or(|(control, _)| control.quantity.free_level().is_none())
         });
-        moved.sort_by_key(|own| own.is_switch);
-        for id in moved.into_iter().map(|own| own.id) {
+        moved.sort_by_key(|setting| setting.is_switch);
+        for id in moved.into_iter().map(|setting| setting.id) {
             if let Some(old) =
                 subjects.found.number(id).filter(|&old| profile[id].must_take(old, probe.version))
             {
@@ -246,7 +246,10 @@ impl<'a> Player<'a> {
         let (mut broken, mut seen) = self.watch(probe, &points).await?;
         // What is taken the second time was lost, and not ruled out.
         let dropped = Vec::from_iter(
-            broken.iter().filter(|own| own.breach == Breach::Dropped).filter_map(|own| own.write),
+            broken
+                .iter()
+                .filter(|breach| breach.breach == Breach::Dropped)
+                .filter_map(|breach| breach.write),
         );
         let sent = std::mem::take(&mut self.sent);
         let again = Vec::from_iter(
@@ -261,28 +264,29 @@ impl<'a> Player<'a> {
             self.lost = self.lost.or(dropped
                 .iter()
                 .map(|write| write.id)
-                .find(|id| broken.iter().all(|own| own.id != *id)));
+                .find(|id| broken.iter().all(|breach| breach.id != *id)));
         }
-        broken.retain(|own| {
-            own.breach != Breach::Dropped
-                || own.write.is_some_and(|write| write.duty != Duty::MayIgnore)
+        broken.retain(|breach| {
+            breach.breach != Breach::Dropped
+                || breach.write.is_some_and(|write| write.duty != Duty::MayIgnore)
         });
         if self.subjects.manner == Manner::Gentle {
             // The checks that follow judge a point's own writes.
-            for own in Vec::from_iter(broken.extract_if(.., |own| own.breach != Breach::SideEffect))
+            for breach in
+                Vec::from_iter(broken.extract_if(.., |breach| breach.breach != Breach::SideEffect))
             {
-                self.model.forget(own.id);
-                if let (Breach::Garbled, Some(write)) = (own.breach, own.write) {
+                self.model.forget(breach.id);
+                if let (Breach::Garbled, Some(write)) = (breach.breach, breach.write) {
                     let operations = vec![
-                        request(&probe.profile, own.id, vec![write.value], false),
+                        request(&probe.profile, breach.id, vec![write.value], false),
                         Operation::Read,
                     ];
-                    probe.memory::<Garbled>().0.push(own.finding.replayed_by(operations));
-                    self.require_way_back(probe, own.id).await?;
+                    probe.memory::<Garbled>().0.push(breach.finding.replayed_by(operations));
+                    self.require_way_back(probe, breach.id).await?;
                 }
             }
         }
-        broken.sort_by_key(|own| own.finding.is_warning);
+        broken.sort_by_key(|breach| breach.finding.is_warning);
         Ok((!broken.is_empty()).then_some((broken, seen)))
     }
 
@@ -335,12 +339,13 @@ impl<'a> Player<'a> {
             let seen = probe.snapshot(&points).await?;
             self.follow_others(probe);
             let mut broken = self.model.judge(&seen);
-            let is_early = |own: &Broken| {
-                own.breach != Breach::Refused
-                    && own.write.is_some_and(|write| seen.at.start <= write.at + probe.tolerance)
+            let is_early = |breach: &Broken| {
+                breach.breach != Breach::Refused
+                    && breach.write.is_some_and(|write| seen.at.start <= write.at + probe.tolerance)
             };
             if broken.iter().any(is_early)
-                || earlier.is_none() && broken.iter().any(|own| own.breach == Breach::NotShown)
+                || earlier.is_none()
+                    && broken.iter().any(|breach| breach.breach == Breach::NotShown)
             {
                 earlier = Some(seen);
                 probe.pause_between_polls().await;
@@ -353,7 +358,7 @@ impl<'a> Player<'a> {
                     .zip(earlier.as_ref())
                     .is_some_and(|(display, earlier)| earlier.bytes(display) != seen.bytes(display))
             };
-            broken.retain(|own| own.breach != Breach::NotShown || !is_moving(own.id));
+            broken.retain(|breach| breach.breach != Breach::NotShown || !is_moving(breach.id));
             self.model.take_in(&seen);
             return Ok((broken, seen));
         }
@@ -388,11 +393,14 @@ impl<'a> Player<'a> {
     }
 
     /// The probe makes writes of its own: a short timer, a harmless value, a question to another controller.
-    fn follow_others_until(&mut self, probe: &Probe, own: Option<usize>) {
+    fn follow_others_until(&mut self, probe: &Probe, last_write: Option<usize>) {
         let log = probe.link.log();
-        let own = own.and_then(|number| log.get(number)).map(|exchange| exchange.request_pdu());
-        for exchange in
-            log.since(self.followed).iter().filter(|exchange| Some(exchange.request_pdu()) != own)
+        let last_write =
+            last_write.and_then(|number| log.get(number)).map(|exchange| exchange.request_pdu());
+        for exchange in log
+            .since(self.followed)
+            .iter()
+            .filter(|exchange| Some(exchange.request_pdu()) != last_write)
         {
             let points = write_reach(exchange.request_pdu())
                 .into_iter()

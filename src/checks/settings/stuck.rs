@@ -17,7 +17,9 @@ pub fn stuck_setting(probe: &mut Probe) -> Option<Finding> {
     let seen_before = |change: &Change| {
         garbled
             .iter()
-            .find(|own| own.address == Some(change.span.address) && change.theirs().is_none())
+            .find(|finding| {
+                finding.address == Some(change.span.address) && change.theirs().is_none()
+            })
             .cloned()
     };
     let changes =
@@ -48,13 +50,15 @@ fn judge(probe: &Probe, change: &Change) -> Option<Finding> {
         (probe.first_exchange..log.next_number())
             .rev()
             .filter_map(|number| Some((number, log.get(number)?)))
-            .filter(|(_, own)| own.unit() == Some(probe.unit))
+            .filter(|(_, exchange)| exchange.unit() == Some(probe.unit))
     };
-    let (write, sent) = newest_first()
-        .find(|(_, own)| write_reach(own.request_pdu()).is_some_and(|own| own.contains(span)))?;
-    let (read, _) = newest_first()
-        .take_while(|&(number, _)| number > write)
-        .find(|(_, own)| own.read_data().is_some_and(|(whole, _)| whole.contains(span)))?;
+    let (write, sent) = newest_first().find(|(_, exchange)| {
+        write_reach(exchange.request_pdu()).is_some_and(|reach| reach.contains(span))
+    })?;
+    let (read, _) =
+        newest_first().take_while(|&(number, _)| number > write).find(|(_, exchange)| {
+            exchange.read_data().is_some_and(|(whole, _)| whole.contains(span))
+        })?;
 
     let held = change.number(&change.holds().0);
     let finding = match sent.parsed()? {
@@ -109,13 +113,13 @@ fn owes_every_value(point: &Point) -> bool {
 
 /// A device may keep a value of ours, or stop at a limit of its own on the way back.
 fn is_garbled(point: &Point, held: f64, old: f64, ours: &[f64]) -> bool {
-    let is_on_the_way = |&own: &f64| {
+    let is_on_the_way = |&written: &f64| {
         point.limits(None).is_none()
-            && Range { min: own.min(old), max: own.max(old) }.loosened().contains(held)
+            && Range { min: written.min(old), max: written.max(old) }.loosened().contains(held)
     };
     // One that is not selected may read 0.
     let is_idle = held == 0.0 && point.on_write.when.is_some();
     !is_idle
         && !shows(Some(held), old)
-        && !ours.iter().any(|own| shows(Some(held), *own) || is_on_the_way(own))
+        && !ours.iter().any(|written| shows(Some(held), *written) || is_on_the_way(written))
 }

@@ -66,16 +66,16 @@ pub struct Subjects {
 impl Subjects {
     pub async fn find(
         probe: &mut Probe,
-        own: &[&dyn OwnSettings],
+        devices: &[&dyn OwnSettings],
         manner: Manner,
     ) -> Result<Self, Stop> {
-        Self::among(probe, own, manner, |_| true).await
+        Self::among(probe, devices, manner, |_| true).await
     }
 
     /// Those that a saved sequence writes.
     pub async fn of_sequence(
         probe: &mut Probe,
-        own: &[&dyn OwnSettings],
+        devices: &[&dyn OwnSettings],
         operations: &[Operation],
     ) -> Result<Self, Stop> {
         let profile = probe.survey().await?.profile;
@@ -85,12 +85,12 @@ impl Subjects {
                 .flat_map(|operation| assignments(&profile, operation))
                 .map(|(id, _)| id),
         );
-        Self::among(probe, own, Manner::Whole, |id| written.contains(&id)).await
+        Self::among(probe, devices, Manner::Whole, |id| written.contains(&id)).await
     }
 
     async fn among(
         probe: &mut Probe,
-        own: &[&dyn OwnSettings],
+        devices: &[&dyn OwnSettings],
         manner: Manner,
         is_wanted: impl Fn(PointId) -> bool,
     ) -> Result<Self, Stop> {
@@ -114,7 +114,7 @@ impl Subjects {
                     let stated = if settable.contains(&id) {
                         Some(of_profile(probe, id))
                     } else {
-                        own.iter().find_map(|own| own.stated(probe, &found, id))
+                        devices.iter().find_map(|device| device.stated(probe, &found, id))
                     };
                     let Some(stated) = stated else { continue };
                     match setting(probe, &found, id, stated, manner).await {
@@ -137,10 +137,11 @@ impl Subjects {
         let settings = || watched.iter().copied().filter(|&id| profile[id].tier.is_some());
         let related_to = |id: PointId| {
             let is_twin = |&other: &PointId| {
-                other != id && own.iter().any(|own| own.are_twins(&profile[id], &profile[other]))
+                other != id
+                    && devices.iter().any(|device| device.are_twins(&profile[id], &profile[other]))
             };
             // Only a device's own code knows twins.
-            let twins = settings().take_while(|_| !own.is_empty()).filter(is_twin);
+            let twins = settings().take_while(|_| !devices.is_empty()).filter(is_twin);
             (id, profile.tied_to(id).into_iter().chain(twins).collect())
         };
         Ok(Self { manner, played, related: settings().map(related_to).collect(), watched, found })
@@ -160,12 +161,12 @@ impl Subjects {
                 .enumerate()
                 .flat_map(|(number, group)| group.iter().map(move |&id| (id, number))),
         );
-        let may_move = |(own, group): (usize, &&[PointId])| {
+        let may_move = |(number, group): (usize, &&[PointId])| {
             let related = group
                 .iter()
                 .flat_map(|id| &self.related[id])
                 .filter_map(|id| numbers.get(id).copied());
-            Vec::from_iter(BTreeSet::from_iter(related.filter(|&other| other != own)))
+            Vec::from_iter(BTreeSet::from_iter(related.filter(|&other| other != number)))
         };
         let may_move = groups.iter().enumerate().map(may_move).collect();
         (numbers, may_move)
@@ -191,10 +192,10 @@ impl Subjects {
         let profile = &self.found.profile;
         let any = |wanted: &dyn Fn(&Setting) -> bool| u32::from(self.played.values().any(wanted));
         let kinds = 1
-            + any(&|own| !own.illegal.is_empty())
-            + any(&|own| profile[own.id].on_write.when.is_some());
-        let has_neighbour = |own: &Setting| {
-            profile.next_to(own.id).is_some_and(|next| self.played.contains_key(&next))
+            + any(&|setting| !setting.illegal.is_empty())
+            + any(&|setting| profile[setting.id].on_write.when.is_some());
+        let has_neighbour = |setting: &Setting| {
+            profile.next_to(setting.id).is_some_and(|next| self.played.contains_key(&next))
         };
         kinds * (1 + any(&has_neighbour))
     }
@@ -216,7 +217,8 @@ async fn idle_points_of_lease(probe: &mut Probe) -> Result<Vec<PointId>, Stop> {
     let Some(lease) = probe.profile.lease.clone() else { return Ok(Vec::new()) };
     let live = if_possible(configured_setpoint(probe).await)?;
     let live = live.filter(|live| live.works).map(|live| live.setpoint.write);
-    let setpoints = lease.setpoints.iter().map(|own| own.write).filter(|&id| Some(id) != live);
+    let setpoints =
+        lease.setpoints.iter().map(|setpoint| setpoint.write).filter(|&id| Some(id) != live);
     Ok(setpoints.chain(lease.watchdog).chain(live.is_none().then_some(lease.valid_time)).collect())
 }
 
@@ -254,16 +256,19 @@ async fn setting(
     let quantity = profile
         .control_of(id)
         .map(|(control, _)| control.quantity)
-        .filter(|&own| own != Quantity::Other);
+        .filter(|&quantity| quantity != Quantity::Other);
     let is_switch = !profile.switched_by(id).is_empty()
-        || profile.controls_with(id).flat_map(|own| &own.forms).any(|form| form.has_switch(id));
+        || profile
+            .controls_with(id)
+            .flat_map(|control| &control.forms)
+            .any(|form| form.has_switch(id));
     let switches_a_control =
-        is_switch && profile.controls_with(id).any(|own| own.quantity != Quantity::Other);
+        is_switch && profile.controls_with(id).any(|control| control.quantity != Quantity::Other);
     // Without the nominal power, nothing says how far an absolute setpoint may go.
     let is_unscaled = point.limits(None).is_none()
-        && quantity.is_some_and(|own| own.free_level().is_some())
+        && quantity.is_some_and(|quantity| quantity.free_level().is_some())
         && profile.control_of(id).is_some_and(|(_, form)| {
-            probe.protection().is_ok_and(|own| own.shadow.per_level(form).is_none())
+            probe.protection().is_ok_and(|protection| protection.shadow.per_level(form).is_none())
         });
     let is_wide = manner == Manner::Whole
         && !is_unscaled
@@ -374,7 +379,7 @@ fn ranges(probe: &Probe, id: PointId, stated: Option<Range>, here: f64) -> (Rang
     (
         whole,
         Some(of_control.unwrap_or(usual).and(whole))
-            .filter(|own| own.min < own.max)
+            .filter(|range| range.min < range.max)
             .unwrap_or(whole),
     )
 }

@@ -97,8 +97,8 @@ mod tests {
     #[test]
     fn each_pair_gets_a_turn_in_which_nothing_excuses_it() {
         // Those of one remainder may move each other.
-        let may_move = Vec::from_iter((0..40).map(|own| {
-            Vec::from_iter((0..40).filter(|other| *other != own && other % 8 == own % 8))
+        let may_move = Vec::from_iter((0..40).map(|setting| {
+            Vec::from_iter((0..40).filter(|other| *other != setting && other % 8 == setting % 8))
         }));
         let turns = turns(&may_move, &mut Rng::with_seed(1));
         for (cause, moved) in (0..40).flat_map(|cause| (0..40).map(move |moved| (cause, moved))) {

@@ -33,7 +33,7 @@ pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
         cite_points(profile, wanted).or(models.map(|models| models.value_source.clone()))
     };
     let of_static = || models.map(|models| models.static_source.clone());
-    let may_rescale = models.is_some_and(|own| (own.may_rescale)(profile, settings));
+    let may_rescale = models.is_some_and(|models| (models.may_rescale)(profile, settings));
     let of_counters = || of_values(|point| point.is_counter);
     let of_heartbeat =
         profile.heartbeats.first().map(|rule| profile.cite(&profile[rule.point].section));
@@ -60,7 +60,7 @@ pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
         in_soak(observed(
             "scale-factors",
             "A scale factor never changes.",
-            models.map(|own| own.scale_source.clone()),
+            models.map(|models| models.scale_source.clone()),
             scale_factors,
         ))
         .map(|check| if may_rescale { check.only_should() } else { check }),

@@ -76,9 +76,9 @@ pub fn load(path: &Path, baselines: Option<&Path>) -> Result<Vec<Endpoint>, Erro
 }
 
 /// An endpoint's key replaces the default; `set` and `bound` do so entry by entry.
-fn merged(defaults: &Table, own: &Table) -> Table {
+fn merged(defaults: &Table, member: &Table) -> Table {
     let mut keys = defaults.clone();
-    for (key, value) in own.clone() {
+    for (key, value) in member.clone() {
         match (keys.get_mut(&key), value) {
             (Some(Value::Table(shared)), Value::Table(more)) => shared.extend(more),
             (_, value) => drop(keys.insert(key, value)),

@@ -27,12 +27,12 @@ pub fn lay_out(declared: &Declared, overheard: &Overheard) -> Option<Layout> {
     let model_at = |address: u16| model(models, address, pair(address)?, &word);
     // A capture may start after the scan. Values can look like a header, but hardly in a read of just that length.
     let is_whole_model = |read: &&Span| {
-        let is_exact = |own: &Instance| {
-            models.0.contains_key(&own.id) && own.room == own.length && own.length > 0
+        let is_exact = |model: &Instance| {
+            models.0.contains_key(&model.id) && model.room == model.length && model.length > 0
         };
         model_at(read.address)
             .filter(is_exact)
-            .is_some_and(|own| u32::from(read.quantity) == u32::from(own.length) + 2)
+            .is_some_and(|model| u32::from(read.quantity) == u32::from(model.length) + 2)
     };
     let starts = base
         .and_then(|base| base.checked_add(2))
@@ -46,12 +46,12 @@ pub fn lay_out(declared: &Declared, overheard: &Overheard) -> Option<Layout> {
             && chain.models.len() < MOST_MODELS
         {
             chain.end = (pair(address) == Some((END, 0))).then_some(address);
-            let Some(own) = model_at(address) else { break };
-            free = u32::from(address) + 2 + u32::from(own.length);
+            let Some(model) = model_at(address) else { break };
+            free = u32::from(address) + 2 + u32::from(model.length);
             // After a wrong length, no one can tell where the next model is.
-            let is_wrong = own.room < own.length && has_its_counts(models, &own);
+            let is_wrong = model.room < model.length && has_its_counts(models, &model);
             next = if is_wrong { None } else { u16::try_from(free).ok() };
-            chain.models.push(own);
+            chain.models.push(model);
         }
     }
     chain.base = base.unwrap_or_default();

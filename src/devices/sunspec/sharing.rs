@@ -21,7 +21,9 @@ pub fn shared(profile: Profile) -> Arc<Profile> {
 /// Both come from one file and one set of models, and agree in all that a device decides.
 fn is_same(one: &Profile, other: &Profile) -> bool {
     let models = |profile| {
-        declared(profile).filter(|own| own.documented.is_none()).map(|own| Arc::as_ptr(&own.models))
+        declared(profile)
+            .filter(|declared| declared.documented.is_none())
+            .map(|declared| Arc::as_ptr(&declared.models))
     };
     let is_alike = |(one, other): (&Point, &Point)| {
         let [own, others] = [one, other].map(|point| {
@@ -37,7 +39,7 @@ fn is_same(one: &Profile, other: &Profile) -> bool {
     };
     let rules = |profile: &Profile| format!("{:?} {:?}", profile.controls, profile.physics);
     one.reference == other.reference
-        && models(one).is_some_and(|own| Some(own) == models(other))
+        && models(one).is_some_and(|definitions| Some(definitions) == models(other))
         && one.points.len() == other.points.len()
         && one.points.iter().zip(&other.points).all(is_alike)
         && rules(one) == rules(other)

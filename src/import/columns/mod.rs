@@ -123,9 +123,9 @@ impl Columns {
         }
         let candidate = |place| {
             let contents = Contents::of(rows, place);
-            let own = header.get(place).filter(|cell| !cell.is_empty());
+            let cell = header.get(place).filter(|cell| !cell.is_empty());
             let choice = chosen.iter().rfind(|(at, _)| *at == place).map(|&(_, field)| field);
-            let header = own.cloned().unwrap_or(format!("{}", place + 1));
+            let header = cell.cloned().unwrap_or(format!("{}", place + 1));
             let field = choice.or_else(|| {
                 let found = field_of(&header, &contents)?;
                 // The user's choice takes the place of ours.
@@ -137,7 +137,7 @@ impl Columns {
                 || lazy_regex::regex_is_match!(r"hex"i, &header)
                     && !header.to_lowercase().contains("dec");
             let column = Column { place, header, field, is_hex, is_chosen: choice.is_some() };
-            (own.is_some() || !contents.is_empty()).then_some(Candidate { column, contents })
+            (cell.is_some() || !contents.is_empty()).then_some(Candidate { column, contents })
         };
         let mut all: Vec<Candidate<'_>> = (0..width).filter_map(candidate).collect();
         all.sort_by_cached_key(|Candidate { column, .. }| {

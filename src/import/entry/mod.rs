@@ -143,7 +143,7 @@ impl<'a> Reader<'a> {
         let (name, unit, scaling) = self.measure(&name)?;
         let access = self.access()?;
         let (range, values) = self.limits(&unit, &scaling, access)?;
-        let spelt = |(own, _): &&(String, String)| own.eq_ignore_ascii_case(type_name);
+        let spelt = |(spelling, _): &&(String, String)| spelling.eq_ignore_ascii_case(type_name);
         Ok(Parsed::Entry(Box::new(Entry {
             row: self.row.number,
             section: self.cell(Field::Section).into(),

@@ -64,14 +64,14 @@ impl Reader<'_> {
         let is_unit =
             |cell: &str| cell.chars().count() <= LONGEST_UNIT && values::listed(cell).is_empty();
         for (column, cell) in self.cells(Field::Unit).filter(|(_, cell)| is_unit(cell)) {
-            let (factor, own) = factor::in_unit(cell, self.numbers)?;
+            let (factor, stated_unit) = factor::in_unit(cell, self.numbers)?;
             factor.into_iter().for_each(|factor| scaling.add(factor, &column.header));
-            unit = if unit.is_empty() { own } else { unit };
+            unit = if unit.is_empty() { stated_unit } else { unit };
         }
         for (column, cell) in self.cells(Field::Factor) {
-            let (factor, own) = factor::factor(cell, self.numbers)?;
+            let (factor, stated_unit) = factor::factor(cell, self.numbers)?;
             scaling.add(factor, &column.header);
-            unit = if unit.is_empty() { own } else { unit };
+            unit = if unit.is_empty() { stated_unit } else { unit };
         }
         scaling
             .factors
@@ -100,11 +100,11 @@ impl Reader<'_> {
             regex_captures!(r"^(.+) (?:\[([^\]]+)\]|\((0[.,]\d+ ?[^\d)]{0,6})\))$", name)
             && let inside = if square.is_empty() { round } else { square }
             && inside.parse::<u32>().is_err()
-            && let (factor, own) = factor::in_unit(inside, self.numbers)?
-            && (unit.is_empty() || factor.is_some() && own == unit)
+            && let (factor, stated_unit) = factor::in_unit(inside, self.numbers)?
+            && (unit.is_empty() || factor.is_some() && stated_unit == unit)
         {
             factor.into_iter().for_each(|factor| scaling.add(factor, "the names"));
-            (name, unit) = (before, own);
+            (name, unit) = (before, stated_unit);
         }
         let remarks = || {
             self.cells(Field::Remark).chain(self.cells(Field::Name).skip(1)).map(|(_, cell)| cell)

@@ -235,8 +235,11 @@ impl<G: Admission> Link<G> {
         if self.quirks.outages > 0 {
             Box::pin(self.outwait_proxy()).await?;
         }
-        let idle =
-            self.connection.as_ref().filter(|own| own.answered).map(|_| self.last_reply.elapsed());
+        let idle = self
+            .connection
+            .as_ref()
+            .filter(|connection| connection.answered)
+            .map(|_| self.last_reply.elapsed());
         let connections = self.connections;
         let mut index = self.deliver_within(vec![frame], Delivery::Whole, limit).await?.start;
         // The device may have closed the connection just as the request left.

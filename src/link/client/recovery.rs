@@ -165,7 +165,7 @@ impl<G: Admission> Link<G> {
         if !self.keeps_up(known, self.timing.timeout).await? {
             self.widen_gap().await?;
             [earlier, lost].into_iter().for_each(|index| {
-                self.log.get_mut(index).into_iter().for_each(|own| own.unusual = true)
+                self.log.get_mut(index).into_iter().for_each(|exchange| exchange.unusual = true)
             });
         }
         Ok(())

@@ -54,7 +54,7 @@ impl<G: Admission> Link<G> {
                     None => {
                         let request = self.log[waiting].request_pdu();
                         if Frame::view(&bytes)
-                            .is_some_and(|own| Reply::parse(request, own.pdu).is_ok())
+                            .is_some_and(|frame| Reply::parse(request, frame.pdu).is_ok())
                         {
                             deadline = deadline.min(Instant::now() + GRACE * 3);
                             mismatched = Some(bytes);

@@ -8,7 +8,7 @@ use std::time::Duration;
 use crate::model::Interval;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum State {
+enum TimerState {
     Gone,
     /// In force: visibly so from `shows_by`, and lapsing between `earliest` and `latest`.
     Live {
@@ -69,7 +69,7 @@ pub struct LeaseModel {
     valid_time: [Duration; 2],
     same_time_restarts: bool,
     /// Empty until the first setpoint.
-    states: Vec<State>,
+    states: Vec<TimerState>,
     seen_in_force: bool,
     watchdog_after_expiry: bool,
     /// Until when the last write may still be taking effect.
@@ -109,22 +109,23 @@ impl LeaseModel {
     pub fn learn_valid_time(&mut self, valid_time: Duration, started: Option<Interval>) {
         let [_, most] = std::mem::replace(&mut self.valid_time, [valid_time; 2]);
         self.fork(|model, state| match (state, started) {
-            (State::Live { shows_by, .. }, Some(at)) => vec![model.started(at, shows_by)],
-            (State::Live { shows_by, earliest, latest }, None) => {
-                vec![State::Live {
+            (TimerState::Live { shows_by, .. }, Some(at)) => vec![model.started(at, shows_by)],
+            (TimerState::Live { shows_by, earliest, latest }, None) => {
+                vec![TimerState::Live {
                     shows_by,
                     earliest,
                     latest: latest.min((latest + valid_time).saturating_sub(most)).max(earliest),
                 }]
             }
-            (State::Gone, _) => vec![state],
+            (TimerState::Gone, _) => vec![state],
         });
     }
 
     /// A setpoint that was written before the traffic began. It may lapse at any moment.
     pub fn find_in_force(&mut self, at: Interval) {
         let latest = at.end + self.valid_time[1];
-        self.states = vec![State::Live { shows_by: Duration::ZERO, earliest: at.start, latest }];
+        self.states =
+            vec![TimerState::Live { shows_by: Duration::ZERO, earliest: at.start, latest }];
         self.fork(|_, state| vec![state]);
         self.seen_in_force = true;
     }
@@ -168,7 +169,7 @@ impl LeaseModel {
             // Unspecified: whether the same value restarts the timer, and whether this write
             // brings a lapsed setpoint back, or for how long.
             next.extend((!changed && !model.same_time_restarts).then_some(state));
-            next.extend(model.may_have_lapsed(state, at).then_some(State::Live {
+            next.extend(model.may_have_lapsed(state, at).then_some(TimerState::Live {
                 shows_by: at.end + model.tolerance,
                 earliest: at.start,
                 latest: at.end + valid_time,
@@ -207,17 +208,17 @@ impl LeaseModel {
         }
     }
 
-    fn fork(&mut self, next: impl Fn(&Self, State) -> Vec<State>) {
-        let mut states: Vec<State> =
+    fn fork(&mut self, next: impl Fn(&Self, TimerState) -> Vec<TimerState>) {
+        let mut states: Vec<TimerState> =
             self.states.iter().flat_map(|&state| next(self, state)).collect();
         states.sort_unstable();
         states.dedup();
-        let window = |state: &State| match *state {
-            State::Live { earliest, latest, .. } => Some(Interval {
+        let window = |state: &TimerState| match *state {
+            TimerState::Live { earliest, latest, .. } => Some(Interval {
                 start: earliest.saturating_sub(self.tolerance),
                 end: latest + self.tolerance,
             }),
-            State::Gone => None,
+            TimerState::Gone => None,
         };
         let widest = states
             .iter()
@@ -227,8 +228,8 @@ impl LeaseModel {
         self.lapse_window = widest.unwrap_or(self.lapse_window);
     }
 
-    fn started(&self, at: Interval, shows_by: Duration) -> State {
-        State::Live {
+    fn started(&self, at: Interval, shows_by: Duration) -> TimerState {
+        TimerState::Live {
             shows_by,
             earliest: at.start + self.valid_time[0],
             latest: at.end + self.valid_time[1],
@@ -236,31 +237,31 @@ impl LeaseModel {
     }
 
     /// Near the deadline the write may have come in time or too late.
-    fn restarted(&self, state: State, at: Interval) -> Vec<State> {
+    fn restarted(&self, state: TimerState, at: Interval) -> Vec<TimerState> {
         match state {
-            State::Live { shows_by, .. } if !self.may_have_lapsed(state, at) => {
+            TimerState::Live { shows_by, .. } if !self.may_have_lapsed(state, at) => {
                 vec![self.started(at, shows_by)]
             }
             _ if self.may_be_live(state, at) => {
                 vec![state, self.started(at, at.end + self.tolerance)]
             }
-            _ => vec![State::Gone],
+            _ => vec![TimerState::Gone],
         }
     }
 
-    fn after_read(&self, state: State, at: Interval, in_force: bool) -> Option<State> {
+    fn after_read(&self, state: TimerState, at: Interval, in_force: bool) -> Option<TimerState> {
         match state {
             _ if in_force => self.may_be_live(state, at).then_some(state),
-            State::Live { shows_by, .. } if at.start <= shows_by => Some(state),
-            _ => self.may_have_lapsed(state, at).then_some(State::Gone),
+            TimerState::Live { shows_by, .. } if at.start <= shows_by => Some(state),
+            _ => self.may_have_lapsed(state, at).then_some(TimerState::Gone),
         }
     }
 
-    fn may_be_live(&self, state: State, at: Interval) -> bool {
-        matches!(state, State::Live { latest, .. } if at.start <= latest + self.tolerance)
+    fn may_be_live(&self, state: TimerState, at: Interval) -> bool {
+        matches!(state, TimerState::Live { latest, .. } if at.start <= latest + self.tolerance)
     }
 
-    fn may_have_lapsed(&self, state: State, at: Interval) -> bool {
-        !matches!(state, State::Live { earliest, .. } if at.end + self.tolerance < earliest)
+    fn may_have_lapsed(&self, state: TimerState, at: Interval) -> bool {
+        !matches!(state, TimerState::Live { earliest, .. } if at.end + self.tolerance < earliest)
     }
 }

@@ -213,7 +213,7 @@ impl WrongTimer {
             Event::Read { at, must_hold, ends } => {
                 self.was_seen_lapsed = !self.is_running(at);
                 let is_off =
-                    |((least, most), own): ((f64, f64), f64)| !(least..=most).contains(&own);
+                    |((least, most), end): ((f64, f64), f64)| !(least..=most).contains(&end);
                 must_hold == Some(self.was_seen_lapsed) || ends.zip(self.ends).is_some_and(is_off)
             }
         })
@@ -229,7 +229,9 @@ impl WrongTimer {
         if is_setpoint {
             self.first_time = valid_time;
             self.lapses += u8::from(!is_running && self.ends.is_some());
-            if !is_running || matches!(self.flaw, Flaw::IgnoresAfter(own, _) if own != renewal) {
+            if !is_running
+                || matches!(self.flaw, Flaw::IgnoresAfter(faulty, _) if faulty != renewal)
+            {
                 self.renewals = 0;
             }
         }
@@ -253,13 +255,13 @@ impl WrongTimer {
                 restarted
             }
             _ if !is_running => before,
-            Flaw::IgnoresAfter(own, count) if own == renewal => {
+            Flaw::IgnoresAfter(faulty, count) if faulty == renewal => {
                 self.renewals = self.renewals.saturating_add(1);
                 if self.renewals > count { before } else { restarted }
             }
-            Flaw::StopsAt(own) if own == renewal => f64::INFINITY,
-            Flaw::EndsAt(own) if own == renewal => at,
-            Flaw::AddsAt(own) if own == renewal => before + valid_time,
+            Flaw::StopsAt(faulty) if faulty == renewal => f64::INFINITY,
+            Flaw::EndsAt(faulty) if faulty == renewal => at,
+            Flaw::AddsAt(faulty) if faulty == renewal => before + valid_time,
             _ => restarted,
         });
         self.was_seen_lapsed &= !self.is_running(at);

@@ -50,7 +50,7 @@ fn counters(is_about_zero: bool) -> Box<dyn Observer> {
             // A leap that comes back is a spike, which has a rule of its own.
             let is_leap =
                 |(before, _): &(Count, _)| is_spike(before.value, count.value, count.step.max(1.0));
-            let is_back = |own: &mut _| !is_at_zero && !is_leap(own);
+            let is_back = |fall: &mut _| !is_at_zero && !is_leap(fall);
             let last = counter.before_leap.take_if(is_back).or(counter.last);
             counter.before_leap = counter.before_leap.or(last.filter(is_leap));
             counter.last = if is_at_zero { last } else { Some((count, seen.exchange(id))) };

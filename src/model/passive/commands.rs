@@ -24,7 +24,7 @@ pub struct Commands {
 }
 
 struct Form {
-    own: ControlForm,
+    definition: ControlForm,
     quantity: Quantity,
     /// The switch that only turns it on and off.
     activation: Option<PointId>,
@@ -37,7 +37,7 @@ struct Form {
 
 impl Form {
     fn level(&self) -> Option<f64> {
-        match self.own.nominal {
+        match self.definition.nominal {
             Nominal::Fixed(whole) => Some(self.value? / whole * 100.0),
             _ => self.value.filter(|&value| value == 0.0),
         }
@@ -56,10 +56,10 @@ impl Commands {
         for control in &profile.controls {
             forms.extend(
                 control.forms.iter().filter(|form| !form.is_fallback && !is_leased(form)).map(
-                    |own| Form {
-                        own: own.clone(),
+                    |form| Form {
+                        definition: form.clone(),
                         quantity: control.quantity,
-                        activation: own
+                        activation: form
                             .switches
                             .first()
                             .filter(|switch| switch.on == [1.0])
@@ -72,8 +72,9 @@ impl Commands {
                 ),
             );
         }
-        let points =
-            forms.iter().flat_map(|form| form.own.points().filter(|&id| id != form.own.setpoint));
+        let points = forms
+            .iter()
+            .flat_map(|form| form.definition.points().filter(|&id| id != form.definition.setpoint));
         Self { known: points.map(|id| (id, (None, Duration::ZERO))).collect(), forms, tolerance }
     }
 }
@@ -88,7 +89,7 @@ impl Witness for Commands {
 
     fn exchange(&mut self, act: Act, latest: &Snapshot, ledger: &mut Ledger) {
         for form in &mut self.forms {
-            let point = &latest.profile[form.own.setpoint];
+            let point = &latest.profile[form.definition.setpoint];
             let value = || point.show(form.value.unwrap_or_default());
             let is_past =
                 |write: &Act, end: Duration| write.client == act.client && act.at.start > end;
@@ -124,9 +125,13 @@ impl Witness for Commands {
                     Some(act.client),
                     finding.at(point).shown_by([write.exchange, act.exchange]),
                 );
-                ledger.lapses.push(Lapse { setpoint: form.own.setpoint, at: end, is_seen: false });
+                ledger.lapses.push(Lapse {
+                    setpoint: form.definition.setpoint,
+                    at: end,
+                    is_seen: false,
+                });
                 // The device may have switched it off.
-                for switch in &form.own.switches {
+                for switch in &form.definition.switches {
                     self.known.insert(switch.point, (None, end));
                 }
             }
@@ -145,10 +150,11 @@ impl Witness for Commands {
         for form in self
             .forms
             .iter_mut()
-            .filter(|form| form.own.points().any(|id| write.value(id).is_some()))
+            .filter(|form| form.definition.points().any(|id| write.value(id).is_some()))
         {
-            if let Some(value) =
-                write.value(form.own.setpoint).filter(|&value| value.is_some() || !is_refused)
+            if let Some(value) = write
+                .value(form.definition.setpoint)
+                .filter(|&value| value.is_some() || !is_refused)
             {
                 form.value = value;
                 // It is good manners to leave a setpoint that asks for nothing.
@@ -173,14 +179,14 @@ impl Witness for Commands {
                 continue;
             }
             let is_on = form
-                .own
+                .definition
                 .switches
                 .iter()
                 .all(|switch| known(switch.point).is_some_and(|is| switch.on.contains(&is)));
             let curtails = is_on
                 && form.quantity == Quantity::PowerLimit
                 && form.level().is_some_and(|level| level < 100.0);
-            let lasts = form.own.timer.and_then(|timer| timer.lasts(known(timer.point)?));
+            let lasts = form.definition.timer.and_then(|timer| timer.lasts(known(timer.point)?));
             let end = if curtails && write.fate == Fate::Taken {
                 lasts.map(|time| write.act.at.end.saturating_add(time.min(LONGEST_TIMER)))
             } else {
@@ -203,7 +209,10 @@ impl Witness for Commands {
             }
             *value = now;
             // Someone else has written it, unless its own timer is the cause.
-            for form in self.forms.iter_mut().filter(|form| form.own.points().any(|own| own == id))
+            for form in self
+                .forms
+                .iter_mut()
+                .filter(|form| form.definition.points().any(|point| point == id))
             {
                 form.waiting = None;
                 form.running.take_if(|(_, end)| seen.at.end + self.tolerance < *end);

@@ -49,7 +49,7 @@ impl GateWitness {
         let witness = |&gate: &Gate| {
             let (control, _) = profile
                 .control_of(gate.setpoint)
-                .filter(|(own, _)| !own.effect.is_optional && !gate.two_way)?;
+                .filter(|(control, _)| !control.effect.is_optional && !gate.two_way)?;
             let other = profile
                 .gates
                 .iter()
@@ -76,8 +76,8 @@ impl GateWitness {
 
     fn switch(&mut self, id: PointId, on: bool) {
         let known = &mut self.known;
-        let own = if id == self.gate.activation { &mut known.on } else { &mut known.other_on };
-        if own.replace(on) != Some(on) {
+        let state = if id == self.gate.activation { &mut known.on } else { &mut known.other_on };
+        if state.replace(on) != Some(on) {
             known.broken_since = None;
         }
         if id == self.gate.activation {

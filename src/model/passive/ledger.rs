@@ -60,10 +60,10 @@ impl Ledger {
     pub fn blame(&mut self, rule: &'static str, client: Option<IpAddr>, finding: Finding) {
         let findings = &mut self.entries.entry(rule).or_default().findings;
         let has_room = findings.len() < MOST_FINDINGS;
-        let place = |own: &Finding| (own.unit, own.address, own.is_warning);
+        let place = |known: &Finding| (known.unit, known.address, known.is_warning);
         match findings
             .iter_mut()
-            .find(|(own, by, _)| (place(own), *by) == (place(&finding), client))
+            .find(|(known, by, _)| (place(known), *by) == (place(&finding), client))
         {
             Some((.., times)) => *times += 1,
             None => findings.extend(has_room.then_some((finding, client, 1))),

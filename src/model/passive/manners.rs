@@ -79,7 +79,7 @@ impl Manners {
         };
         let parsed = Request::parse(exchange.request_pdu());
         let mut kind = [0; 6];
-        kind.iter_mut().zip(exchange.request.iter().skip(6)).for_each(|(own, byte)| *own = *byte);
+        kind.iter_mut().zip(exchange.request.iter().skip(6)).for_each(|(slot, byte)| *slot = *byte);
         match if exchange.unusual { None } else { exchange.parsed() } {
             Some(Reply::Refused(exception)) if exception.is_transient() => return,
             Some(Reply::Refused(exception))

@@ -61,18 +61,19 @@ impl Witness for Reads {
         }
         self.refusals.retain(|id, _| !(first..=last).contains(id));
         let mut together = Vec::new();
-        for (&id, own) in self
+        for (&id, scaled) in self
             .scaled
             .range_mut(first..=last)
             .filter(|(id, _)| seen.number(**id).is_some() && !seen.is_blank(**id))
         {
-            if reading.gives(own.factor) {
+            if reading.gives(scaled.factor) {
                 together.push(id);
                 continue;
             }
-            own.apart += 1;
-            own.first.get_or_insert_with(|| {
-                let expected = format!("one read for it and {}", seen.profile[own.factor].label());
+            scaled.apart += 1;
+            scaled.first.get_or_insert_with(|| {
+                let expected =
+                    format!("one read for it and {}", seen.profile[scaled.factor].label());
                 (Finding::new(expected, "").at(&seen.profile[id]).shown_by([act.exchange]), act)
             });
         }
@@ -99,6 +100,6 @@ impl Witness for Reads {
     }
 
     fn remembers(&self) -> Vec<usize> {
-        self.scaled.values().filter_map(|own| Some(own.first.as_ref()?.1.exchange)).collect()
+        self.scaled.values().filter_map(|scaled| Some(scaled.first.as_ref()?.1.exchange)).collect()
     }
 }

@@ -80,7 +80,7 @@ impl Signs {
         let recent = recent
             .filter(|&(id, at)| seen.at.start <= at + ONE_LOOK && seen.specified(id).is_some());
         let at = Interval { start: recent.clone().map(|(_, at)| at).min()?, end: seen.at.end };
-        let is_read = |id: &PointId| recent.clone().any(|(own, _)| own == *id);
+        let is_read = |id: &PointId| recent.clone().any(|(point, _)| point == *id);
         let number = |id: Option<PointId>| seen.number(id.filter(is_read)?);
         let level = asked.level(seen);
         let display = number(Some(asked.setpoint.shows));

@@ -34,7 +34,7 @@ pub struct Write {
 impl Write {
     /// `None` if it does not reach the point.
     pub fn value(&self, id: PointId) -> Option<Option<f64>> {
-        self.values.iter().find(|(own, _)| *own == id).map(|&(_, value)| value)
+        self.values.iter().find(|(point, _)| *point == id).map(|&(_, value)| value)
     }
 }
 

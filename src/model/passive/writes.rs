@@ -71,9 +71,10 @@ impl WriteRules {
         let profile = &latest.profile;
         // One mistake makes one finding: the first of these.
         let mut mistakes = Vec::from_iter(
-            undocumented(profile, pdu[0], span).map(|own| (UNDOCUMENTED_FUNCTION, own)),
+            undocumented(profile, pdu[0], span).map(|mistake| (UNDOCUMENTED_FUNCTION, mistake)),
         );
-        mistakes.extend(unwritable(profile, span, fate).map(|own| (UNWRITABLE_ADDRESS, own)));
+        mistakes
+            .extend(unwritable(profile, span, fate).map(|mistake| (UNWRITABLE_ADDRESS, mistake)));
         let mut values = Vec::new();
         for id in profile.ids_in(span) {
             let point = &profile[id];
@@ -87,7 +88,7 @@ impl WriteRules {
                     ),
                 )),
                 Some(bytes) => {
-                    swapped(point, bytes).map(|own| (SWAPPED_FLOAT, own)).or_else(|| {
+                    swapped(point, bytes).map(|mistake| (SWAPPED_FLOAT, mistake)).or_else(|| {
                         Some((ILLEGAL_VALUE, illegal(point, bytes, latest.edition.version)?))
                     })
                 }
@@ -105,7 +106,7 @@ impl WriteRules {
             for (rule, _) in
                 [(PARTIAL_WRITE, true), (ILLEGAL_VALUE, has_a_range), (SWAPPED_FLOAT, is_float)]
                     .into_iter()
-                    .filter(|own| own.1)
+                    .filter(|rule| rule.1)
             {
                 ledger.judged(rule, "value");
             }
@@ -166,7 +167,7 @@ fn undocumented(profile: &Profile, function: u8, span: Span) -> Option<Finding> 
 fn unwritable(profile: &Profile, span: Span, fate: Fate) -> Option<Finding> {
     span.addresses().find_map(|address| {
         let here = Span { address, quantity: 1, ..span };
-        let reserved = profile.reserved.iter().find(|own| own.span.contains(here));
+        let reserved = profile.reserved.iter().find(|reserved| reserved.span.contains(here));
         let finding = |what: &str| {
             Finding::new(
                 "writes only to addresses that take them",
@@ -177,9 +178,8 @@ fn unwritable(profile: &Profile, span: Span, fate: Fate) -> Option<Finding> {
         match (profile.point_at(span.table, address), reserved) {
             (Some(id), _) => (!takes_writes(&profile[id]))
                 .then(|| finding("where this point is read-only").at(&profile[id])),
-            (_, Some(own)) => {
-                (own.access != Access::ReadWrite).then(|| finding("where this address is reserved"))
-            }
+            (_, Some(range)) => (range.access != Access::ReadWrite)
+                .then(|| finding("where this address is reserved")),
             // The client may know models that the capture does not show.
             _ if profile.self_described.is_some()
                 && !matches!(fate, Fate::Refused(crate::wire::Exception::ILLEGAL_ADDRESS)) =>

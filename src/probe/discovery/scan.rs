@@ -63,8 +63,10 @@ impl Finder<'_> {
             {
                 self.probe.link.prove_alive().await?;
             }
-            let in_a_row =
-                (*units.start()..=unit).rev().take_while(|own| silent.contains_key(own)).count();
+            let in_a_row = (*units.start()..=unit)
+                .rev()
+                .take_while(|earlier| silent.contains_key(earlier))
+                .count();
             if self.probe.link.quirks.blocks()
                 && in_a_row >= MOST_COSTLY_SILENCES
                 && unit < *units.end()

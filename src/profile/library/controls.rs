@@ -72,7 +72,8 @@ fn stated(at: &Spanned<schema::Control>, profile: &Profile) -> Result<Control, L
     }
     let first = forms.first().ok_or(mistake(at, "a control needs a setpoint"))?.setpoint;
     let unnamed = all_forms(profile, first).into_iter();
-    let unnamed = Vec::from_iter(unnamed.filter(|&id| forms.iter().all(|own| own.setpoint != id)));
+    let unnamed =
+        Vec::from_iter(unnamed.filter(|&id| forms.iter().all(|form| form.setpoint != id)));
     forms.extend(unnamed.into_iter().map(|id| form(profile, id)));
     for form in &mut forms {
         form.action.has_stated_sign = rule.quantity.is_reactive() && !rule.either_sign;
@@ -95,17 +96,17 @@ fn implied_nominal(profile: &Profile, absolute: PointId, percent: PointId) -> No
 
 fn stated_effect(rule: &schema::Control, profile: &Profile) -> Result<Effect, Located> {
     let optional = |at: &Option<_>| at.as_ref().map(|at| derived(profile, at)).transpose();
-    let nominal = |own: &schema::Nominal| {
-        let absolute = number(profile, &own.point)?;
-        Ok(optional(&own.at_percent)?.map_or(Nominal::Point(absolute), |percent| {
+    let nominal = |nominal: &schema::Nominal| {
+        let absolute = number(profile, &nominal.point)?;
+        Ok(optional(&nominal.at_percent)?.map_or(Nominal::Point(absolute), |percent| {
             implied_nominal(profile, absolute, percent)
         }))
     };
-    let condition = |own: &schema::Condition| {
-        if own.is.is_empty() {
-            Err(mistake(&own.point, "`overridden` needs a value"))
+    let condition = |condition: &schema::Condition| {
+        if condition.is.is_empty() {
+            Err(mistake(&condition.point, "`overridden` needs a value"))
         } else {
-            Ok(Condition { point: number(profile, &own.point)?, is: own.is.clone() })
+            Ok(Condition { point: number(profile, &condition.point)?, is: condition.is.clone() })
         }
     };
     let needs_active_power =

@@ -3,12 +3,12 @@
 use crate::profile::schema::File;
 
 /// What the extension gives replaces a single key, and adds to a list or a table.
-pub fn merged(mut base: File, own: File) -> File {
+pub fn merged(mut base: File, extension: File) -> File {
     macro_rules! replace {
-        ($($key:ident),*) => { $(base.$key = own.$key.or(base.$key);)* };
+        ($($key:ident),*) => { $(base.$key = extension.$key.or(base.$key);)* };
     }
     macro_rules! add {
-        ($($key:ident),*) => { $(base.$key.extend(own.$key);)* };
+        ($($key:ident),*) => { $(base.$key.extend(extension.$key);)* };
     }
     replace!(
         title,
@@ -53,12 +53,12 @@ pub fn merged(mut base: File, own: File) -> File {
         present_when,
         agreement
     );
-    base.source = [base.source, own.source]
+    base.source = [base.source, extension.source]
         .into_iter()
         .flatten()
-        .reduce(|base, own| format!("{base} with {own}"));
-    base.sim.firmware = own.sim.firmware.or(base.sim.firmware);
-    base.sim.facts.extend(own.sim.facts);
-    base.sim.store.extend(own.sim.store);
-    File { name: own.name, ..base }
+        .reduce(|base, added| format!("{base} with {added}"));
+    base.sim.firmware = extension.sim.firmware.or(base.sim.firmware);
+    base.sim.facts.extend(extension.sim.facts);
+    base.sim.store.extend(extension.sim.store);
+    File { name: extension.name, ..base }
 }

@@ -61,12 +61,12 @@ pub fn add(
         }
     }
     let start = |point: &Point| (point.span.table, point.span.address);
-    let own: std::collections::BTreeSet<_> = points
+    let overridden: std::collections::BTreeSet<_> = points
         .iter()
         .filter(|(_, row)| !file.is_inherited(row.at))
         .map(|(point, _)| start(point))
         .collect();
-    points.retain(|(point, row)| !file.is_inherited(row.at) || !own.contains(&start(point)));
+    points.retain(|(point, row)| !file.is_inherited(row.at) || !overridden.contains(&start(point)));
     points.sort_by_key(|(point, _)| point.span);
     for ((before, earlier), (point, row)) in points.iter().zip(points.iter().skip(1)) {
         if before.span.overlaps(point.span) {
@@ -76,10 +76,10 @@ pub fn add(
             ));
         }
     }
-    let (own, rows): (Vec<Point>, Vec<Row<'_>>) = points.into_iter().unzip();
-    let spans: Vec<Span> = own.iter().map(|point| point.span).collect();
+    let (added, rows): (Vec<Point>, Vec<Row<'_>>) = points.into_iter().unzip();
+    let spans: Vec<Span> = added.iter().map(|point| point.span).collect();
     // A documented chain of models is there already.
-    profile.points.extend(own);
+    profile.points.extend(added);
     profile.points.sort_by_key(|point| point.span);
     let of_models: Vec<Span> = profile
         .points

@@ -43,7 +43,7 @@ fn series(response: &Response) -> Vec<(&str, Vec<(f64, f64)>)> {
     };
     let all = response.columns.iter().enumerate().skip(1);
     all.map(|(place, name)| (name.as_str(), samples(place)))
-        .filter(|(_, own)| !own.is_empty())
+        .filter(|(_, samples)| !samples.is_empty())
         .collect()
 }
 

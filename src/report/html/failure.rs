@@ -15,7 +15,7 @@ const MOST_EXCHANGES: usize = 16;
 
 pub fn failure(report: &Report, entry: &Entry, saved: Option<&Counterexample>) -> Markup {
     let row = |finding: &Offence| {
-        let sighting = finding.sighting().map(|own| format!(" ({own})"));
+        let sighting = finding.sighting().map(|sighting| format!(" ({sighting})"));
         let waived = finding.waived.as_ref().map(|reason| format!(" (waived: {reason})"));
         [
             report

@@ -13,7 +13,7 @@ use crate::run::Status;
 pub fn of_fleet(fleet: &Fleet, folder: &Path) -> String {
     let named = |member: &Member| {
         html! { @match &member.folder {
-            Some(own) => a href=(link(folder, own)) { (member.name) },
+            Some(subfolder) => a href=(link(folder, subfolder)) { (member.name) },
             None => (member.name),
         } }
     };
@@ -73,9 +73,9 @@ fn text(value: impl ToString) -> Markup {
 }
 
 /// Relative to the page, so that the folders can be moved together. After a merge, `own` is absolute.
-fn link(page_folder: &Path, own: &Path) -> String {
+fn link(page_folder: &Path, subfolder: &Path) -> String {
     let here = std::path::absolute(page_folder).unwrap_or(page_folder.into());
-    let target = here.join(own).join("report.html");
+    let target = here.join(subfolder).join("report.html");
     let shared = here.components().zip(target.components()).take_while(|(a, b)| a == b).count();
     let up = here.components().skip(shared).map(|_| Component::ParentDir);
     let escaped = |part: Component<'_>| {

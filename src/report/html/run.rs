@@ -12,7 +12,7 @@ use crate::report::stored::Entry;
 use crate::report::terminal::count_writes;
 use crate::report::untested::describe_untested;
 use crate::run::{Run, Verdict};
-use crate::safety::{Restoration, State};
+use crate::safety::{Restoration, RestoreState};
 
 pub fn of_run(report: &Report, run: &Run) -> String {
     let saved = |entry: &Entry| {
@@ -122,7 +122,7 @@ fn writes(report: &Report) -> Markup {
         [format!("{} ({})", count.point, count.span.address), tests, triggers, restores]
     });
     let (restored, notable): (Vec<_>, Vec<_>) =
-        report.restore.iter().partition(|back| back.state == State::Restored);
+        report.restore.iter().partition(|back| back.state == RestoreState::Restored);
     html! { @if let Some(summary) = count_writes(report) {
         h2 { "Written and put back" }
         p { (summary) " Points that are back at their old values: " (restored.len()) "." }

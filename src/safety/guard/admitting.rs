@@ -97,14 +97,16 @@ impl Guard {
         }
         self.unseen.map_or(Ok(()), |span| Err(Denied::Unseen(span)))?;
         let protection = self.protection_of(unit);
-        protection.map_or(Ok(()), |own| own.judge(&own.assignments(span, write.sure_data())))
+        protection.map_or(Ok(()), |protection| {
+            protection.judge(&protection.assignments(span, write.sure_data()))
+        })
     }
 
     pub fn admit_test_of(&self, writable: &Writable) -> Result<(), Denied> {
         self.require_no_rival(writable.unit, writable.span)?;
         let protection = self.protection_of(writable.unit);
-        let is_point =
-            protection.is_some_and(|own| own.profile.ids_in(writable.span).next().is_some());
+        let is_point = protection
+            .is_some_and(|protection| protection.profile.ids_in(writable.span).next().is_some());
         if self.policy.is_live() && writable.tier == Tier::Actuate && !is_point {
             return Err(Denied::Envelope);
         }

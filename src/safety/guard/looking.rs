@@ -15,7 +15,7 @@ impl Guard {
     pub(super) fn looks_for(&self, write: Write<'_>, now: Duration) -> Vec<Look> {
         let Write { unit, span, .. } = write;
         let mut entries = self.journal.contents.around(unit, span);
-        let is_bounded = self.protection_of(unit).is_some_and(|own| own.has_bounds());
+        let is_bounded = self.protection_of(unit).is_some_and(|protection| protection.has_bounds());
         // On a bench with no bound, only a scale factor can change what a write means.
         if !self.policy.expects_rivals && !is_bounded {
             entries.retain(|entry| entry.scale_at.is_some() && entry.span.overlaps(span));
@@ -47,8 +47,9 @@ impl Guard {
 
     /// In few requests. Scale factors come first, since the values go by them.
     pub fn looks_at(&self, entries: &[&Change]) -> Vec<Look> {
-        let readable =
-            entries.iter().filter(|own| own.read_back == ReadBack::Own && own.watch.is_some());
+        let readable = entries
+            .iter()
+            .filter(|entry| entry.read_back == ReadBack::Own && entry.watch.is_some());
         let mut wanted = Vec::from_iter(readable.flat_map(|entry| {
             let whole =
                 entry.watch.as_ref().and_then(|watch| watch.read_with).unwrap_or(entry.span);

@@ -26,7 +26,8 @@ impl Guard {
         let is_sound =
             |frame: Frame<'_>| frame.has_sound_header() && Request::parse(frame.pdu).is_ok();
         if !Frame::view(bytes).is_some_and(is_sound) {
-            let watches = self.journal.contents.entries_mut().filter_map(|own| own.watch.as_mut());
+            let watches =
+                self.journal.contents.entries_mut().filter_map(|entry| entry.watch.as_mut());
             watches.for_each(|watch| watch.recent.is_shaken = true);
         }
         self.write_in(bytes)?.map_or(Ok(()), |write| self.note_write(write, now))
@@ -45,12 +46,13 @@ impl Guard {
             return Ok(());
         }
         let touched = Vec::from_iter(self.covering(unit, span)?.into_iter().cloned());
-        let is_command = touched.iter().any(|own| own.momentary && own.tier == Tier::Actuate);
-        let protection = self.protection.as_ref().filter(|own| own.unit == unit);
+        let is_command =
+            touched.iter().any(|writable| writable.momentary && writable.tier == Tier::Actuate);
+        let protection = self.protection.as_ref().filter(|protection| protection.unit == unit);
         let contents = &self.journal.contents;
         // A device need not store a setpoint that we have switched off.
         let switched_off = contents.setpoints(unit).filter(|(entry, role)| {
-            entry.opening.as_ref().is_some_and(|own| own.was_open)
+            entry.opening.as_ref().is_some_and(|opening| opening.was_open)
                 && !contents.is_engaged(unit, role)
         });
         let switched_off = Vec::from_iter(switched_off.map(|(entry, _)| entry.span));
@@ -63,7 +65,8 @@ impl Guard {
         for entry in entries {
             if entry.span.overlaps(span) {
                 let sent = overlaid(entry, write);
-                let clamped = protection.map_or(Vec::new(), |own| clamps(own, entry, &sent));
+                let clamped =
+                    protection.map_or(Vec::new(), |protection| clamps(protection, entry, &sent));
                 if !is_restore && !entry.written.contains(&sent) {
                     entry.written.push(sent.clone());
                 }
@@ -93,7 +96,9 @@ impl Guard {
         }
         touched.iter().for_each(|writable| self.wear.count(writable, is_restore));
         self.wear.requests += 1;
-        if let Some(protection) = self.protection.as_mut().filter(|own| own.unit == unit) {
+        if let Some(protection) =
+            self.protection.as_mut().filter(|protection| protection.unit == unit)
+        {
             protection.note_writes(&protection.assignments(span, write.sure_data()), now);
         }
         Ok(())
@@ -133,7 +138,9 @@ impl Guard {
             watch.recent.sent_at = None;
             watch.recent.was_refused = true;
         }
-        if let Some(protection) = self.protection.as_mut().filter(|own| own.unit == unit) {
+        if let Some(protection) =
+            self.protection.as_mut().filter(|protection| protection.unit == unit)
+        {
             let ids = Vec::from_iter(protection.profile.ids_in(span));
             ids.into_iter().for_each(|id| protection.shadow.note_refusal(id));
         }
@@ -144,7 +151,9 @@ impl Guard {
         if span.quantity > 1 && self.whole_reads.len() < MOST_BLOCKS {
             self.whole_reads.insert((unit, span));
         }
-        if let Some(protection) = self.protection.as_mut().filter(|own| own.unit == unit) {
+        if let Some(protection) =
+            self.protection.as_mut().filter(|protection| protection.unit == unit)
+        {
             protection.note_read(span, data);
         }
         let mut read = Vec::new();

@@ -137,9 +137,10 @@ impl Guard {
     }
 
     pub fn require_no_rival(&self, unit: u8, span: Span) -> Result<(), Denied> {
-        let covers =
-            |own: &&Yield| own.unit == unit && own.spans.iter().any(|own| own.overlaps(span));
-        self.yields.iter().find(covers).map_or(Ok(()), |own| Err(own.reason.clone()))
+        let covers = |given_up: &&Yield| {
+            given_up.unit == unit && given_up.spans.iter().any(|held| held.overlaps(span))
+        };
+        self.yields.iter().find(covers).map_or(Ok(()), |given_up| Err(given_up.reason.clone()))
     }
 
     pub fn has_taken_whole(&self, unit: u8, span: Span) -> bool {

@@ -99,7 +99,7 @@ impl Contents {
             let switches = role.switches.iter().map(|switch| switch.span);
             Vec::from_iter(switches.chain(role.timer).chain([entry.span]))
         };
-        let reached = |setpoint: &_| spans(*setpoint).iter().any(|own| own.overlaps(span));
+        let reached = |setpoint: &_| spans(*setpoint).iter().any(|reach| reach.overlaps(span));
         let controls =
             Vec::from_iter(self.setpoints(unit).filter(reached).map(|(_, role)| role.control));
         let of_controls = self.setpoints(unit).filter(|(_, role)| controls.contains(&role.control));
@@ -114,7 +114,8 @@ impl Contents {
     /// By its switches as they were last read.
     pub fn is_engaged(&self, unit: u8, role: &Role) -> bool {
         role.switches.iter().all(|switch| {
-            let state = self.entry(unit, switch.span).and_then(|own| own.number(&own.holds().0));
+            let state =
+                self.entry(unit, switch.span).and_then(|entry| entry.number(&entry.holds().0));
             state.is_some_and(|state| switch.on.contains(&state))
         })
     }

@@ -105,7 +105,7 @@ impl Journal {
         changes.extend(open);
         watched.extend(closed.into_iter().map(|done| Change { written: Vec::new(), ..done }));
         let all = &self.contents;
-        let around = all.changes.iter().flat_map(|own| all.around(own.unit, own.span));
+        let around = all.changes.iter().flat_map(|change| all.around(change.unit, change.span));
         let needed = BTreeSet::from_iter(around.map(|entry| (entry.unit, entry.span)));
         self.contents.watched.retain(|entry| needed.contains(&(entry.unit, entry.span)));
         self.save()

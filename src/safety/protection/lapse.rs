@@ -57,15 +57,15 @@ impl Protection {
                 .filter(|form| form.is_fallback && self.is_under_test(control, form, &after))
                 .find(|fallback| {
                     let is_running = |form: &&ControlForm| {
-                        let timer = form.timer.filter(|own| {
-                            own.fallback_switch.is_some_and(|id| fallback.has_switch(id))
+                        let timer = form.timer.filter(|timer| {
+                            timer.fallback_switch.is_some_and(|id| fallback.has_switch(id))
                         });
                         !form.is_fallback
                             && after.may_be_engaged(form)
-                            && timer.is_some_and(|own| {
+                            && timer.is_some_and(|timer| {
                                 after
-                                    .latest(own.point)
-                                    .is_some_and(|value| own.lasts(value).is_some())
+                                    .latest(timer.point)
+                                    .is_some_and(|value| timer.lasts(value).is_some())
                             })
                     };
                     let is_written = |id: PointId| writes.iter().any(|write| write.0 == id);
@@ -95,6 +95,8 @@ impl Protection {
         } else {
             self.shadow.was_engaged(form) && self.shadow.is_as_found(id, value)
         };
-        form.switches.iter().all(|own| is_on(own.point, &own.on)) && !is_harmless && !is_as_found
+        form.switches.iter().all(|switch| is_on(switch.point, &switch.on))
+            && !is_harmless
+            && !is_as_found
     }
 }

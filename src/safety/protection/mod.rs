@@ -85,8 +85,9 @@ impl Protection {
                 let value =
                     self.state_of(id, point.format.number(&bytes), |id| self.shadow.found(id));
                 self.shadow.note_read(id, value);
-                let is_theirs =
-                    |own: &Control| own.shows == Some(id) && self.first_write(own).is_none();
+                let is_theirs = |control: &Control| {
+                    control.shows == Some(id) && self.first_write(control).is_none()
+                };
                 if self.profile.controls.iter().any(is_theirs) && !value.is_nan() {
                     self.shown_before_us.insert(id, value);
                 }

@@ -150,7 +150,7 @@ impl Protection {
         let lets_go = self.shadow.was_engaged(form) && !after.may_be_engaged(form);
         if lets_go
             || form.is_fallback
-                && !control.forms.iter().any(|own| !own.is_fallback && own.has_switch(id))
+                && !control.forms.iter().any(|other| !other.is_fallback && other.has_switch(id))
         {
             self.may_let_go(control, id)?;
         }
@@ -209,8 +209,9 @@ impl Protection {
         }
         // The envelope of its own control speaks for it.
         let has_envelope =
-            self.profile.controls_with(id).any(|own| own.quantity != Quantity::Other);
-        for control in self.profile.controls.iter().filter(|own| own.upset_by.contains(&id)) {
+            self.profile.controls_with(id).any(|control| control.quantity != Quantity::Other);
+        for control in self.profile.controls.iter().filter(|control| control.upset_by.contains(&id))
+        {
             let allowance = self.allowance(control, &control.forms[0]);
             if allowance.is_pinned() || !has_envelope && !self.bounds.contains_key(&id) {
                 allowance.require_unrestricted(point)?;
@@ -224,9 +225,10 @@ impl Protection {
         let is_covered = |control: &Control| {
             control.quantity != Quantity::Other
                 || control.form_of(id).is_some()
-                    && control.forms.iter().any(|own| self.is_bounded(own))
+                    && control.forms.iter().any(|form| self.is_bounded(form))
         };
-        let is_watchdog = self.profile.lease.as_ref().is_some_and(|own| own.watchdog == Some(id));
+        let is_watchdog =
+            self.profile.lease.as_ref().is_some_and(|lease| lease.watchdog == Some(id));
         if !self.policy.is_live()
             || is_watchdog
             || self.bounds.contains_key(&id)
@@ -235,7 +237,7 @@ impl Protection {
             return Ok(());
         }
         let point = &self.profile[id];
-        let is_switch = self.profile.controls_with(id).any(|own| own.form_of(id).is_none());
+        let is_switch = self.profile.controls_with(id).any(|control| control.form_of(id).is_none());
         let is_quantity = point.is_quantity() && !is_switch;
         let on_write = &point.on_write;
         let found = [Some(id), on_write.shows].into_iter().flatten();

@@ -88,11 +88,15 @@ impl Shadow {
 
     pub fn was_engaged(&self, form: &ControlForm) -> bool {
         let switches = &form.switches;
-        switches.iter().all(|own| self.found(own.point).is_some_and(|is| own.on.contains(&is)))
+        switches
+            .iter()
+            .all(|switch| self.found(switch.point).is_some_and(|is| switch.on.contains(&is)))
     }
 
     pub fn may_be_engaged(&self, form: &ControlForm) -> bool {
-        form.switches.iter().all(|own| self.possible(own.point).any(|is| own.on.contains(&is)))
+        form.switches
+            .iter()
+            .all(|switch| self.possible(switch.point).any(|is| switch.on.contains(&is)))
     }
 
     /// The setpoint's value for a level of 1.

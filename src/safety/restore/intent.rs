@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::state::State;
+use super::state::RestoreState;
 use crate::safety::journal::{Change, Contents, ReadBack, Role, SwitchAt};
 use crate::wire::Bytes;
 
@@ -11,8 +11,8 @@ const LONGEST_UNSEEN: Duration = Duration::from_secs(3600);
 
 pub enum Intent {
     /// The entry as it is to be put back, and why that is not its old value.
-    PutBack(Box<Change>, Option<(State, String)>),
-    Leave(State, String),
+    PutBack(Box<Change>, Option<(RestoreState, String)>),
+    Leave(RestoreState, String),
     /// We have not moved it.
     Nothing,
 }
@@ -37,20 +37,23 @@ pub struct Standing {
 pub fn intent(change: &Change, journal: &Contents, age: Age, standing: Standing) -> Intent {
     let instead = |value: &Bytes, state, why: &str| {
         let mut change = Change { put_back: vec![value.clone()], witness: None, ..change.clone() };
-        change.released = state == State::Released;
-        change.leased.iter_mut().for_each(|leased| leased.yielded = state == State::Yielded);
+        change.released = state == RestoreState::Released;
+        change.leased.iter_mut().for_each(|leased| leased.yielded = state == RestoreState::Yielded);
         let detail = format!("set to {}: {why}", change.show(&value.0));
         Intent::PutBack(change.into(), Some((state, detail)))
     };
     let leave = |why: &str| {
-        Intent::Leave(State::Yielded, format!("left at {}, {why}", change.show(&change.holds().0)))
+        Intent::Leave(
+            RestoreState::Yielded,
+            format!("left at {}, {why}", change.show(&change.holds().0)),
+        )
     };
     if let Some(theirs) = change.theirs() {
         let is_in_place = theirs == change.holds() && is_settled(change);
         return if is_in_place {
             leave("which another controller wrote")
         } else {
-            instead(theirs, State::Yielded, "another controller wrote that")
+            instead(theirs, RestoreState::Yielded, "another controller wrote that")
         };
     }
     if !is_moved_by_us(change, journal) {
@@ -69,7 +72,7 @@ pub fn intent(change: &Change, journal: &Contents, age: Age, standing: Standing)
             _ if !change.is_written() => return Intent::Nothing,
             _ if !change.put_back.iter().any(is_above) => {}
             Some(same) => {
-                return instead(&same, State::Yielded, "another controller set that limit");
+                return instead(&same, RestoreState::Yielded, "another controller set that limit");
             }
             None => return leave("since its old value could lift another controller's limit"),
         }
@@ -79,20 +82,20 @@ pub fn intent(change: &Change, journal: &Contents, age: Age, standing: Standing)
     {
         let why = format!("the time of the old {} has run out", change.show(&change.old.0));
         return if change.is_written() {
-            instead(&end.instead, State::Released, &why)
+            instead(&end.instead, RestoreState::Released, &why)
         } else {
             Intent::Nothing
         };
     }
     if let Some(neutral) = neutral_for_blind_zero(change) {
-        return instead(&neutral, State::Released, "it reads 0 whatever it holds");
+        return instead(&neutral, RestoreState::Released, "it reads 0 whatever it holds");
     }
     if change.read_back == ReadBack::Never && age.since_death > LONGEST_UNSEEN {
         let old = change.show(&change.old.0);
         let why = format!(
             "it cannot be read, and the run ended over an hour ago; if need be, write {old} to it yourself"
         );
-        return Intent::Leave(State::LeftChanged, format!("left alone: {why}"));
+        return Intent::Leave(RestoreState::LeftChanged, format!("left alone: {why}"));
     }
     Intent::PutBack(change.clone().into(), None)
 }
@@ -122,17 +125,19 @@ fn is_switch_of_theirs(change: &Change, journal: &Contents, standing: Standing) 
     // A journal of the first release has no roles, but it names the switch that opens a setpoint.
     let opens = |setpoint: &Change| {
         let opening = if setpoint.role.is_none() { setpoint.opening.as_ref() } else { None };
-        opening.is_some_and(|own| {
-            (own.span, &own.value) == (change.span, change.holds()) && !own.was_open
+        opening.is_some_and(|opening| {
+            (opening.span, &opening.value) == (change.span, change.holds()) && !opening.was_open
         })
     };
     let mut of_theirs =
-        journal.entries().filter(|own| own.unit == change.unit && own.theirs().is_some());
+        journal.entries().filter(|entry| entry.unit == change.unit && entry.theirs().is_some());
     standing.is_opening && of_theirs.any(opens)
         || journal.depending_on(change.unit, change.span).any(|(setpoint, role)| {
             let is_on = |bytes: &Bytes| {
                 let switch = role.switch_at(change.span).filter(|switch| !switch.is_method);
-                switch.zip(change.number(&bytes.0)).is_some_and(|(own, is)| own.on.contains(&is))
+                switch
+                    .zip(change.number(&bytes.0))
+                    .is_some_and(|(switch, is)| switch.on.contains(&is))
             };
             // They may have chosen a setpoint that already held what they wanted.
             let is_their_choice = |switch: &SwitchAt| {
@@ -141,7 +146,7 @@ fn is_switch_of_theirs(change: &Change, journal: &Contents, standing: Standing) 
                 } else {
                     None
                 };
-                mode.and_then(|own| own.number(&own.theirs()?.0))
+                mode.and_then(|entry| entry.number(&entry.theirs()?.0))
                     .is_some_and(|is| switch.on.contains(&is))
             };
             (setpoint.theirs().is_some() || role.switches.iter().any(is_their_choice))

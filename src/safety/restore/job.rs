@@ -3,7 +3,7 @@
 use crate::wire::Exception;
 use std::time::Duration;
 
-use super::state::State;
+use super::state::RestoreState;
 use crate::codec::{same, shows};
 use crate::link::LinkError;
 use crate::model::Answer;
@@ -11,7 +11,7 @@ use crate::safety::guard::GuardedLink;
 use crate::safety::journal::{Change, Leased, ReadBack, Watch};
 use crate::wire::{Bytes, Request, Span, Table};
 
-pub type Done = (State, String);
+pub type Done = (RestoreState, String);
 
 pub enum Trouble {
     Link(LinkError),
@@ -86,9 +86,9 @@ impl<'a> Job<'a> {
             {
                 return Ok(self.done(last.own.as_ref().unwrap_or(wanted)));
             }
-            let reads = last
-                .own
-                .map_or("cannot be read".into(), |own| format!("reads {}", change.show(&own.0)));
+            let reads = last.own.map_or("cannot be read".into(), |bytes| {
+                format!("reads {}", change.show(&bytes.0))
+            });
             why = match (answer, last.shown) {
                 (Answer::Written, Some(shown)) => format!("it {reads} and shows as {shown}"),
                 (Answer::Written, None) => format!("it {reads}"),
@@ -99,7 +99,7 @@ impl<'a> Job<'a> {
             .role
             .as_ref()
             .is_some_and(|role| !self.link.guard.journal.contents.is_engaged(change.unit, role));
-        let state = if self.has_rival() { State::Yielded } else { State::Released };
+        let state = if self.has_rival() { RestoreState::Yielded } else { RestoreState::Released };
         if is_off && !self.may_be_in_force() && (change.released || self.has_rival()) {
             let detail = format!(
                 "not in force, and left so: {why}, and only switching it on would change that"
@@ -169,20 +169,23 @@ impl<'a> Job<'a> {
             }
             self.link.clock.sleep(self.tolerance / 10).await;
         }
-        Ok((State::Restored, format!("requested again, and {span} is back at its old value")))
+        Ok((
+            RestoreState::Restored,
+            format!("requested again, and {span} is back at its old value"),
+        ))
     }
 
     async fn put_back_unseen(&mut self) -> Result<Done, Trouble> {
         let change = self.change;
         if !change.rewrite && change.written.iter().all(|bytes| *bytes == change.old) {
             return Ok((
-                State::Restored,
+                RestoreState::Restored,
                 format!("only its present value, {}, was written", change.show(&change.old.0)),
             ));
         }
         match self.write(&change.old.0).await? {
             Answer::Written => Ok((
-                State::Restored,
+                RestoreState::Restored,
                 format!("set to {} again; it cannot be read back", change.show(&change.old.0)),
             )),
             other => Err(Trouble::Device(format!("the write gets {other}"))),
@@ -194,7 +197,9 @@ impl<'a> Job<'a> {
         let unit = self.change.unit;
         let journal = &self.link.guard.journal.contents;
         let we_moved = |span| {
-            journal.entry(unit, span).is_some_and(|own| own.is_written() && own.theirs().is_none())
+            journal
+                .entry(unit, span)
+                .is_some_and(|entry| entry.is_written() && entry.theirs().is_none())
         };
         let may_be_in_force = self.may_be_in_force();
         let Some(opening) = self.change.opening.as_ref().filter(|opening| {
@@ -229,17 +234,17 @@ impl<'a> Job<'a> {
             && look.own.as_ref() == change.put_back.first()
             && journal
                 .entry(change.unit, change.span)
-                .and_then(|own| own.watch.as_ref())
+                .and_then(|entry| entry.watch.as_ref())
                 .is_some_and(has_read_back);
         match &change.leased {
-            None if is_back => look.own.as_ref().map(|own| self.done(own)),
+            None if is_back => look.own.as_ref().map(|bytes| self.done(bytes)),
             None => untouched.then(|| self.done(&change.old)),
             Some(_) if change.watch.is_some() && change.is_written() => None,
             Some(_) if change.written.is_empty() => Some(self.done(&change.old)),
-            Some(leased) => self.strangers_value(leased, look).map(|own| {
+            Some(leased) => self.strangers_value(leased, look).map(|value| {
                 (
-                    State::Yielded,
-                    format!("left at {}, which another controller wrote", change.show(&own.0)),
+                    RestoreState::Yielded,
+                    format!("left at {}, which another controller wrote", change.show(&value.0)),
                 )
             }),
         }
@@ -259,12 +264,12 @@ impl<'a> Job<'a> {
 
     fn has_taken(&self, look: &Look, wanted: &Bytes) -> bool {
         let number = self.change.number(&wanted.0);
-        let own = look.own.as_ref().and_then(|own| self.change.number(&own.0));
+        let own = look.own.as_ref().and_then(|bytes| self.change.number(&bytes.0));
         match (&self.change.leased, number) {
             (Some(_), Some(number)) => shows(look.shown, number) && shows(own, number),
             // An old 0 that is clamped to 0.0001 is not back, however alike they print.
             (None, Some(number)) if *wanted == self.change.old => {
-                own.is_some_and(|own| (own - number).abs() <= number.abs() * 1e-6)
+                own.is_some_and(|value| (value - number).abs() <= number.abs() * 1e-6)
             }
             (None, Some(number)) => shows(own, number),
             (_, None) => look.own.as_ref() == Some(wanted),
@@ -301,24 +306,25 @@ impl<'a> Job<'a> {
         let shown = self.change.show(&value.0);
         let leased = if change.written.is_empty() { None } else { change.leased.as_ref() };
         match leased {
-            Some(leased) if leased.yielded => {
-                (State::Yielded, format!("set to {shown} again, which another controller wrote"))
-            }
+            Some(leased) if leased.yielded => (
+                RestoreState::Yielded,
+                format!("set to {shown} again, which another controller wrote"),
+            ),
             _ if change.released
                 && change.put_back.contains(value)
                 && (leased.is_some() || *value != change.old) =>
             {
                 (
-                    State::Released,
+                    RestoreState::Released,
                     format!(
                         "released to the neutral {shown}: there was no value in force to go back to"
                     ),
                 )
             }
             Some(leased) if leased.reads_back => {
-                (State::Restored, format!("back at {shown}; its valid time starts again"))
+                (RestoreState::Restored, format!("back at {shown}; its valid time starts again"))
             }
-            _ => (State::Restored, format!("back at {shown}")),
+            _ => (RestoreState::Restored, format!("back at {shown}")),
         }
     }
 

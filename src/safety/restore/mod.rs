@@ -15,7 +15,7 @@ pub use intent::Age;
 pub use outcomes::Restorations;
 pub use pass::Occasion;
 use pass::Pass;
-pub use state::{Restoration, State};
+pub use state::{Restoration, RestoreState};
 
 use super::guard::{GuardedLink, Purpose};
 use super::journal::Change;
@@ -55,7 +55,7 @@ pub async fn restore(link: &mut GuardedLink, occasion: Occasion) -> Vec<Restorat
         let Change { unit, span, .. } = *entry;
         guard.left.insert((unit, span), entry.holds().clone());
         let Some((state, detail)) = results.remove(&(unit, span)) else { continue };
-        if state == State::LeftChanged {
+        if state == RestoreState::LeftChanged {
             // The next try has to write those again too.
             open.extend(
                 entry.prelude.iter().map(|step| step.span).chain([span]).map(|span| (unit, span)),

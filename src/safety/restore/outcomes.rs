@@ -1,6 +1,6 @@
 //! What came of each address, over all the restores of one run.
 
-use super::state::{Restoration, State};
+use super::state::{Restoration, RestoreState};
 use crate::safety::by_place::{ByPlace, Placed};
 use crate::wire::Span;
 
@@ -15,15 +15,20 @@ impl Restorations {
     /// A value that was released stays so, however faithfully later checks put that back.
     pub fn note(&mut self, new: Restoration) {
         let old = self.all.at(new.unit, new.span).map(|old| old.state);
-        if !matches!((old, new.state), (Some(State::Released | State::Yielded), State::Restored)) {
-            self.left_changed += usize::from(new.state == State::LeftChanged);
-            self.left_changed -= usize::from(old == Some(State::LeftChanged));
+        if !matches!(
+            (old, new.state),
+            (Some(RestoreState::Released | RestoreState::Yielded), RestoreState::Restored)
+        ) {
+            self.left_changed += usize::from(new.state == RestoreState::LeftChanged);
+            self.left_changed -= usize::from(old == Some(RestoreState::LeftChanged));
             self.all.put(new);
         }
     }
 
     pub fn is_left_changed(&self, unit: u8, span: Span) -> bool {
-        self.all.at(unit, span).is_some_and(|own| own.state == State::LeftChanged)
+        self.all
+            .at(unit, span)
+            .is_some_and(|restoration| restoration.state == RestoreState::LeftChanged)
     }
 
     pub fn is_any_left_changed(&self) -> bool {

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::identity::mismatch;
 use super::intent::{Age, Intent, Standing, intent, their_level_beside};
 use super::job::{Done, Job, Trouble};
-use super::state::State;
+use super::state::RestoreState;
 use super::together;
 use crate::codec::shows;
 use crate::link::{Denied, LinkError};
@@ -77,8 +77,9 @@ impl<'a> Pass<'a> {
         let mut results = BTreeMap::new();
         let mut blocks = self.blocks(&places);
         for &place in &places {
-            let holds_it =
-                |block: &Vec<Change>| block.iter().any(|own| (own.unit, own.span) == place);
+            let holds_it = |block: &Vec<Change>| {
+                block.iter().any(|member| (member.unit, member.span) == place)
+            };
             if let Some(block) = blocks.iter().position(holds_it).map(|at| blocks.swap_remove(at)) {
                 results.extend(self.settle_block(&block).await);
             }
@@ -86,7 +87,9 @@ impl<'a> Pass<'a> {
                 results.extend(self.settle(place).await.map(|done| (place, done)));
             }
         }
-        for (&place, done) in results.iter_mut().filter(|(_, done)| done.0 == State::LeftChanged) {
+        for (&place, done) in
+            results.iter_mut().filter(|(_, done)| done.0 == RestoreState::LeftChanged)
+        {
             if let Some(back) = self.has_come_back(place).await {
                 *done = back;
             }
@@ -94,7 +97,7 @@ impl<'a> Pass<'a> {
         for place in places {
             if let Some(change) = self.link.guard.journal.change(place.0, place.1).cloned()
                 && change.witness.is_some()
-                && results.get(&place).is_some_and(|done| done.0 == State::Restored)
+                && results.get(&place).is_some_and(|done| done.0 == RestoreState::Restored)
             {
                 results.insert(place, self.carry_out(&change, Task::AskWitness).await);
             }
@@ -176,7 +179,9 @@ impl<'a> Pass<'a> {
             |switch| !switch.is_method && state.is_none_or(|state| !switch.on.contains(&state)),
         ) && !self.journal().depending_on(unit, span).any(|(_, role)| {
             // A switch that chooses between two setpoints waits until both are back.
-            role.switch_at(span).zip(state).is_some_and(|(own, state)| own.on.contains(&state))
+            role.switch_at(span)
+                .zip(state)
+                .is_some_and(|(switch, state)| switch.on.contains(&state))
         })
     }
 
@@ -232,7 +237,7 @@ impl<'a> Pass<'a> {
         let done = self.carry_out(&change, Task::PutBack).await;
         self.rewritten.extend((self.link.guard.wear.requests > requests).then_some(place));
         Some(match reason {
-            Some(reason) if done.0 != State::LeftChanged => reason,
+            Some(reason) if done.0 != RestoreState::LeftChanged => reason,
             _ => done,
         })
     }
@@ -245,7 +250,7 @@ impl<'a> Pass<'a> {
         let mut why = String::new();
         for attempt in 0..ATTEMPTS {
             if let Some(sign) = self.strangers.get(&change.unit) {
-                return (State::LeftChanged, format!("left alone, since {sign}"));
+                return (RestoreState::LeftChanged, format!("left alone, since {sign}"));
             }
             if let Err(error) = &self.reachable {
                 return left_changed(change, &error.to_string());
@@ -279,7 +284,10 @@ impl<'a> Pass<'a> {
             let was_timed = role.timer.is_some_and(|timer| self.rewritten.contains(&(unit, timer)));
             let shares_switches = |other: &Change| {
                 role.depends_on(other.span)
-                    || other.role.as_ref().is_some_and(|own| own.switches == role.switches)
+                    || other
+                        .role
+                        .as_ref()
+                        .is_some_and(|other_role| other_role.switches == role.switches)
             };
             let was_displaced = setpoint.theirs().is_some()
                 && journal.around(unit, span).into_iter().any(|other| {
@@ -287,7 +295,7 @@ impl<'a> Pass<'a> {
                         && shares_switches(other)
                         && self.rewritten.contains(&(unit, other.span))
                 });
-            let is_leased = journal.around(unit, span).iter().any(|own| own.leased.is_some());
+            let is_leased = journal.around(unit, span).iter().any(|entry| entry.leased.is_some());
             if (was_timed || was_displaced)
                 && !role.is_fallback
                 && !is_leased
@@ -311,7 +319,7 @@ impl<'a> Pass<'a> {
         let switch = if with_switch { role.switches.first() } else { None };
         let switch = switch.and_then(|switch| journal.entry(setpoint.unit, switch.span));
         let stands_alone =
-            |entry: &&Change| entry.watch.as_ref().is_some_and(|own| own.read_with.is_none());
+            |entry: &&Change| entry.watch.as_ref().is_some_and(|watch| watch.read_with.is_none());
         for entry in [setpoint].into_iter().chain(switch).filter(stands_alone) {
             self.link.guard.writables = [entry.writable()].into_iter().collect();
             if self.link.guard.journal.change(entry.unit, entry.span).is_none() {
@@ -350,10 +358,10 @@ fn openings_of<'a>(entries: impl Iterator<Item = &'a Change>) -> BTreeSet<Place>
 }
 
 fn back_at_old(change: &Change) -> Done {
-    (State::Restored, format!("back at {}", change.show(&change.old.0)))
+    (RestoreState::Restored, format!("back at {}", change.show(&change.old.0)))
 }
 
 fn left_changed(change: &Change, why: &str) -> Done {
     let wanted = change.put_back.last().unwrap_or(&change.old);
-    (State::LeftChanged, format!("should be {}, but {why}", change.show(&wanted.0)))
+    (RestoreState::LeftChanged, format!("should be {}, but {why}", change.show(&wanted.0)))
 }

@@ -6,7 +6,7 @@ use crate::wire::Span;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub enum State {
+pub enum RestoreState {
     Restored,
     /// There was no old value, so a neutral one stands.
     Released,
@@ -15,7 +15,7 @@ pub enum State {
     LeftChanged,
 }
 
-impl State {
+impl RestoreState {
     pub fn name(self) -> &'static str {
         match self {
             Self::Restored => "restored",
@@ -32,6 +32,6 @@ pub struct Restoration {
     pub point: String,
     #[serde(flatten)]
     pub span: Span,
-    pub state: State,
+    pub state: RestoreState,
     pub detail: String,
 }

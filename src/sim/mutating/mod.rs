@@ -20,11 +20,13 @@ const KINDS: [(&str, Draw); 11] = [
     ("swap", Mutator::swap),
     ("shift", Mutator::shift),
     ("alias", Mutator::alias),
-    ("sign", |own, unit| own.distort(unit, Distortion::Negated, "with the opposite sign")),
-    ("word order", |own, unit| {
-        own.distort(unit, Distortion::SwappedWords, "with its words swapped")
+    ("sign", |mutator, unit| mutator.distort(unit, Distortion::Negated, "with the opposite sign")),
+    ("word order", |mutator, unit| {
+        mutator.distort(unit, Distortion::SwappedWords, "with its words swapped")
     }),
-    ("times ten", |own, unit| own.distort(unit, Distortion::TimesTen, "ten times too large")),
+    ("times ten", |mutator, unit| {
+        mutator.distort(unit, Distortion::TimesTen, "ten times too large")
+    }),
     ("band", Mutator::band),
     ("reset", Mutator::reset),
     ("limit", Mutator::limit),
@@ -59,7 +61,7 @@ impl Mutator {
                     is_observable.then_some(Mutant { unit: unit.unit, kind, about, change })
                 });
                 let has_place =
-                    mutant.is_some() || mutants.iter().any(|own: &Mutant| own.kind == kind);
+                    mutant.is_some() || mutants.iter().any(|known: &Mutant| known.kind == kind);
                 mutants.extend(mutant);
                 has_place
             });
@@ -178,8 +180,12 @@ impl Mutator {
         let id = self.any(&unit.settings)?;
         let point = &unit.profile[id];
         let (band, offset) = if point.is_quantity() {
-            let whole =
-                unit.taken.get(&id).copied().or(unit.range(id)).filter(|own| own.min < own.max)?;
+            let whole = unit
+                .taken
+                .get(&id)
+                .copied()
+                .or(unit.range(id))
+                .filter(|range| range.min < range.max)?;
             let range = Some(whole.and(Range { min: 0.0, max: 100.0 }))
                 .filter(|part| {
                     point.unit.starts_with('%') && part.min < part.max && self.random.bool()
@@ -292,7 +298,10 @@ impl Mutator {
             }
         });
         let all = Vec::from_iter(
-            (self.simulations)(profile).iter().flat_map(|own| own.timers(profile)).chain(of_lease),
+            (self.simulations)(profile)
+                .iter()
+                .flat_map(|simulation| simulation.timers(profile))
+                .chain(of_lease),
         );
         let timers = self.random.choice(&all)?;
         let flaw = match self.random.u8(..10) {

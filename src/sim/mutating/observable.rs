@@ -51,7 +51,8 @@ impl Specimen {
         let points = Vec::from_iter(readings.keys().copied().filter(is_number));
         let is_idle = |id: PointId| {
             profile.lease.as_ref().is_some_and(|lease| {
-                lease.watchdog == Some(id) || lease.setpoints[1..].iter().any(|own| own.write == id)
+                lease.watchdog == Some(id)
+                    || lease.setpoints[1..].iter().any(|setpoint| setpoint.write == id)
             })
         };
         let mut settings = Vec::from_iter(
@@ -96,7 +97,7 @@ impl Specimen {
     /// A setting that has to read what was written to it.
     pub fn reads_back(&self, id: PointId) -> bool {
         self.settings.contains(&id)
-            && !self.simulations.iter().any(|own| own.is_command(&self.profile[id]))
+            && !self.simulations.iter().any(|simulation| simulation.is_command(&self.profile[id]))
     }
 
     pub fn takes_alone(&self, id: PointId) -> bool {
@@ -160,7 +161,7 @@ impl Specimen {
 
     /// A part shows only by what it adds to its total.
     fn total_of(&self, part: PointId) -> Option<f64> {
-        let rule = self.profile.physics.totals.iter().find(|own| own.parts.contains(&part))?;
+        let rule = self.profile.physics.totals.iter().find(|total| total.parts.contains(&part))?;
         let number = |id: PointId| self.profile[id].format.number(self.readings.get(&id)?.first()?);
         let mut read = rule.parts.iter().filter(|id| self.readings.contains_key(id));
         if read.all(|&id| number(id).is_some()) { number(rule.total) } else { None }
@@ -177,7 +178,7 @@ impl Specimen {
                     if self
                         .simulations
                         .iter()
-                        .any(|own| own.may_read(&self.profile, id, wrong)) =>
+                        .any(|simulation| simulation.may_read(&self.profile, id, wrong)) =>
                 {
                     false
                 }
@@ -267,8 +268,8 @@ fn measured_ties(profile: &Profile, has_value: &dyn Fn(&PointId) -> bool) -> Vec
     let totals = physics
         .totals
         .iter()
-        .filter(|own| has_value(&own.total) && own.parts.iter().all(has_value))
-        .map(|own| own.total);
+        .filter(|rule| has_value(&rule.total) && rule.parts.iter().all(has_value))
+        .map(|rule| rule.total);
     let meters = physics.meters.iter().flat_map(|meter| {
         let active = Some(meter.active);
         [
@@ -278,10 +279,9 @@ fn measured_ties(profile: &Profile, has_value: &dyn Fn(&PointId) -> bool) -> Vec
         ]
         .concat()
     });
-    let batteries = physics
-        .batteries
-        .iter()
-        .flat_map(|own| whole(vec![Some(own.stored), Some(own.capacity), own.charge]));
+    let batteries = physics.batteries.iter().flat_map(|battery| {
+        whole(vec![Some(battery.stored), Some(battery.capacity), battery.charge])
+    });
     let gauges = profile.controls.iter().flat_map(|control| {
         let computed = if has_stated_sign(control) { None } else { control.effect.computed };
         let only = if let [only] = control.effect.measured[..] { Some(only) } else { None };

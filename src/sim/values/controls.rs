@@ -36,7 +36,7 @@ impl Values {
     pub fn is_applied(&self, id: PointId) -> bool {
         let is_slow = self.readings.is("sim.control", "slow");
         let is_pending =
-            |own: &Applied| own.is_first && is_slow && self.now < own.at + SLOW_CONTROL;
+            |applied: &Applied| applied.is_first && is_slow && self.now < applied.at + SLOW_CONTROL;
         self.applied.get(&id).is_some_and(|applied| !is_pending(applied))
     }
 
@@ -62,9 +62,9 @@ impl Values {
 
     pub(super) fn stores_now(&self, id: PointId) -> Result<bool, Exception> {
         let is_unlocked = |(key, code)| {
-            self.applied
-                .get(&key)
-                .is_some_and(|own: &Applied| own.value == code && self.now < own.at + UNLOCKED_FOR)
+            self.applied.get(&key).is_some_and(|applied: &Applied| {
+                applied.value == code && self.now < applied.at + UNLOCKED_FOR
+            })
         };
         if !self.profile[id].on_write.unlocked_by.is_none_or(is_unlocked) {
             return Err(Exception::DEVICE_FAILURE);
@@ -124,7 +124,7 @@ impl Values {
         } else {
             None
         };
-        let is_opened = matches!(self.fault, Some(Fault::OpenedBy(own, activation)) if own == setpoint && self.in_effect(activation) == 1.0);
+        let is_opened = matches!(self.fault, Some(Fault::OpenedBy(opened, activation)) if opened == setpoint && self.in_effect(activation) == 1.0);
         is_opened
             || self.has(Fault::GateIgnored(setpoint))
             || [Some(setpoint), sibling].into_iter().flatten().any(|id| self.is_selected(id))

@@ -214,7 +214,9 @@ impl Values {
     }
 
     pub fn vet(&self, id: PointId, value: f64) -> Vetted {
-        if let Some(vetted) = self.behaviours.iter().find_map(|own| own.vet(self, id, value)) {
+        if let Some(vetted) =
+            self.behaviours.iter().find_map(|behaviour| behaviour.vet(self, id, value))
+        {
             return vetted;
         }
         if !self.stores_now(id)? || self.has(Fault::DroppedWrite(id)) {
@@ -307,7 +309,7 @@ impl Values {
         }
         self.behaviours
             .iter()
-            .find_map(|own| own.value(self, id))
+            .find_map(|behaviour| behaviour.value(self, id))
             .or(self.written.get(&id).copied())
             .or_else(|| self.controlled(id))
             .unwrap_or_else(|| self.measured(profile, id))
@@ -335,10 +337,9 @@ impl Values {
             return self.read(inverters) - own_use;
         }
         let is_available = || {
-            profile
-                .controls
-                .iter()
-                .any(|own| own.effect.available == Some(id) && !own.quantity.is_reactive())
+            profile.controls.iter().any(|control| {
+                control.effect.available == Some(id) && !control.quantity.is_reactive()
+            })
         };
         let share = if sim.curtailed {
             self.plant().output()

@@ -184,8 +184,8 @@ impl Behaviour for ScadaUnit {
                 );
                 outputs
                     .values_mut()
-                    .filter(|own| clockwork.is_shared() && **own > values.now)
-                    .for_each(|own| *own = ends);
+                    .filter(|deadline| clockwork.is_shared() && **deadline > values.now)
+                    .for_each(|deadline| *deadline = ends);
                 ends
             }
         };

@@ -7,7 +7,7 @@ use async_trait::async_trait;
 use super::must;
 use super::open_protocol::require_open_protocol;
 use super::sunspec::documented_map;
-use crate::checks::plant::{Gauges, Lever, Stepper, Trial, try_lever};
+use crate::checks::plant::{Gauges, Lever, PlantResponse, Stepper, try_lever};
 use crate::checks::{Check, points};
 
 use crate::probe::{Judged, Outcome, Probe, Stop};
@@ -90,9 +90,9 @@ async fn is_used(probe: &mut Probe) -> Judged {
     )
     .await?
     {
-        Trial::Acts(acting) => return Ok(Outcome::done().noting(acting.note)),
-        Trial::Odd(_) => return Ok(Outcome::done()),
-        Trial::Wrong(finding) | Trial::Dead(finding) => finding,
+        PlantResponse::Acts(acting) => return Ok(Outcome::done().noting(acting.note)),
+        PlantResponse::Odd(_) => return Ok(Outcome::done()),
+        PlantResponse::Wrong(finding) | PlantResponse::Dead(finding) => finding,
     };
     let others = points(&probe.profile, Table::Holding, OTHER_SIGNS)?;
     let mut seen = Vec::new();

@@ -120,7 +120,7 @@ async fn starts(probe: &mut Probe) -> Result<Starts, Stop> {
     let starts = probe
         .memory::<Option<Starts>>()
         .clone()
-        .filter(|own| own.by_conn.is_none() || own.by_command.is_none());
+        .filter(|starts| starts.by_conn.is_none() || starts.by_command.is_none());
     starts.ok_or(Stop::not_shown("neither Conn nor the commands move the plant; it may not be in auto, or an input may hold it"))
 }
 

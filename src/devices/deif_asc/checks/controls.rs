@@ -4,7 +4,7 @@ use super::commands::is_command;
 use super::commands::{present_state, send, undo_with};
 use super::must;
 use super::sunspec::documented_map;
-use crate::checks::plant::{ControlRun, Gauges, Goal, Trial, follow, require_release};
+use crate::checks::plant::{ControlRun, Gauges, Goal, PlantResponse, follow, require_release};
 use crate::checks::{Check, points};
 use crate::model::{Answer, Finding};
 use crate::probe::if_possible;
@@ -100,7 +100,7 @@ async fn try_limit(probe: &mut Probe, is_new_mode: bool) -> Result<(bool, Findin
     };
     run.setpoint.switch_off(probe).await?;
     match run.trial {
-        Trial::Acts(acting) => {
+        PlantResponse::Acts(acting) => {
             let finding = Finding::new(
                 "no effect outside fixed power mode",
                 format!("the plant follows {}", acting.note),
@@ -112,10 +112,10 @@ async fn try_limit(probe: &mut Probe, is_new_mode: bool) -> Result<(bool, Findin
                     .shown_by(acting.swing.exchanges(acting.point)),
             ))
         }
-        Trial::Dead(finding) => {
+        PlantResponse::Dead(finding) => {
             Ok((false, Finding { expected: finding.expected + " in fixed power mode", ..finding }))
         }
-        Trial::Wrong(_) | Trial::Odd(_) => Err(Stop::failed_elsewhere(
+        PlantResponse::Wrong(_) | PlantResponse::Odd(_) => Err(Stop::failed_elsewhere(
             "the limit has a wrong effect; sunspec.power-limit-acts reports that",
         )),
     }

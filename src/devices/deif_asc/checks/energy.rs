@@ -56,8 +56,8 @@ pub fn likely_order(survey: &Snapshot) -> WordOrder {
 fn votes(survey: &Snapshot) -> Vec<(u16, WordOrder)> {
     let of_twin = |&(address, twin, per_kwh): &(u16, u16, f64)| {
         let twin = read(survey, Table::Holding, twin)? / per_kwh;
-        let is_near = |own: f64| {
-            [0.1, 1.0, 10.0].iter().any(|scale| (own * scale - twin).abs() <= twin * 0.02)
+        let is_near = |value: f64| {
+            [0.1, 1.0, 10.0].iter().any(|scale| (value * scale - twin).abs() <= twin * 0.02)
         };
         Some((address, only(&|order| counter(survey, address, order).is_some_and(is_near))?))
     };

@@ -52,7 +52,7 @@ pub fn room(survey: &Snapshot, id: PointId) -> Option<Range> {
         survey.number(survey.profile.starting_at(table, base + address % 2000)?)
     };
     let here = number(base)?;
-    match LIMITED.iter().find(|own| own.contains(&base)) {
+    match LIMITED.iter().find(|range| range.contains(&base)) {
         Some(&[_, min, _]) if base == min => Some(Range { min: here - 100.0, max: here }),
         Some(&[_, _, max]) if base == max => Some(Range { min: here, max: here + 100.0 }),
         Some(&[_, min, max]) => {

@@ -23,7 +23,7 @@ impl OwnSettings for AscSettings {
             let is_in_use = profile
                 .ids_where(open_protocol::is_swept)
                 .into_iter()
-                .any(|own| now.bytes(own) != survey.bytes(own));
+                .any(|swept| now.bytes(swept) != survey.bytes(swept));
             let is_harmless = point.tier == Some(Tier::Write)
                 && profile.controls.iter().all(|control| !control.upset_by.contains(&id));
             return (!is_in_use && point.values.is_empty() && (is_bench || is_harmless))

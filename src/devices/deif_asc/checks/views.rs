@@ -70,9 +70,9 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
 
 /// It takes two signs, so that one wrong scale factor is not taken for menu 9030.
 pub fn looks_fine(survey: &Snapshot, order: WordOrder) -> bool {
-    let ratio = |(own, twin, factor): Pair| {
+    let ratio = |(original, twin, factor): Pair| {
         Some(
-            read(survey, table(own), own)? * factor
+            read(survey, table(original), original)? * factor
                 / read(survey, Table::Holding, twin).filter(|&twin| twin != 0.0)?,
         )
     };
@@ -104,34 +104,35 @@ async fn agree(probe: &mut Probe, pairs: &[Pair]) -> Judged {
     let id = |address| profile.starting_at(table(address), address);
     let mut open: Vec<(PointId, PointId, f64)> = pairs
         .iter()
-        .filter_map(|&(own, twin, factor)| Some((id(own)?, id(twin)?, factor)))
+        .filter_map(|&(original, twin, factor)| Some((id(original)?, id(twin)?, factor)))
         .collect();
     let deadline = probe.link.clock.now() + probe.tolerance;
     let mut compared = None;
     let mut history = Vec::new();
     loop {
-        let ids: Vec<PointId> = open.iter().flat_map(|&(own, twin, _)| [own, twin]).collect();
+        let ids: Vec<PointId> =
+            open.iter().flat_map(|&(original, twin, _)| [original, twin]).collect();
         let last = probe.snapshot_scaled(&ids).await?;
         let has_value = |id: PointId| last.scaled(id).is_some() && !last.is_blank(id);
-        open.retain(|&(own, twin, _)| has_value(own) && has_value(twin));
+        open.retain(|&(original, twin, _)| has_value(original) && has_value(twin));
         let compared = *compared.get_or_insert(open.len());
         history.push(last.clone());
-        open.retain(|&(own, twin, factor)| {
+        open.retain(|&(original, twin, factor)| {
             // Our edition marks few values of the table, so under fine scaling either is taken.
-            let scales: &[f64] = if is_fine && profile[own].span.table == Table::Input {
+            let scales: &[f64] = if is_fine && profile[original].span.table == Table::Input {
                 &[1.0, 0.1]
             } else {
                 &[1.0]
             };
-            !scales.iter().any(|scale| is_near(&history, own, twin, factor * scale))
+            !scales.iter().any(|scale| is_near(&history, original, twin, factor * scale))
         });
         if open.is_empty() || history.len() as u32 >= LEAST_ROUNDS && last.at.start > deadline {
-            let finding = |&(own, twin, _): &(PointId, PointId, f64)| {
+            let finding = |&(original, twin, _): &(PointId, PointId, f64)| {
                 last.finding(
                     twin,
-                    format!("about {}, as in {}", last.show(own), profile[own].label()),
+                    format!("about {}, as in {}", last.show(original), profile[original].label()),
                 )
-                .shown_by(last.exchange(own))
+                .shown_by(last.exchange(original))
             };
             return probe
                 .report(open.iter().map(finding))
@@ -145,14 +146,14 @@ async fn agree(probe: &mut Probe, pairs: &[Pair]) -> Judged {
 }
 
 /// Sizes only, since no sign convention is stated.
-fn is_near(history: &[Snapshot], own: PointId, twin: PointId, factor: f64) -> bool {
+fn is_near(history: &[Snapshot], original: PointId, twin: PointId, factor: f64) -> bool {
     let Some(last) = history.last() else { return false };
     let twin_value = last.scaled(twin).unwrap_or_default().abs();
-    let slack = twin_value * SLACK + last.step(own) * factor + last.step(twin);
+    let slack = twin_value * SLACK + last.step(original) * factor + last.step(twin);
     history
         .iter()
         .rev()
         .take(2)
-        .filter_map(|seen| seen.scaled(own))
+        .filter_map(|seen| seen.scaled(original))
         .any(|value| (value.abs() * factor - twin_value).abs() <= slack)
 }

@@ -93,7 +93,7 @@ impl Simulation for DeifAsc {
     fn behaviour(&self, setup: &Setup, values: &Values) -> Option<Box<dyn Behaviour>> {
         let inverter =
             declared(&setup.profile).map(|declared| Inverter::new(setup, declared, values.unit));
-        Some(Box::new(Controller { setup: setup.clone(), inverter, state: State::default() }))
+        Some(Box::new(Controller { setup: setup.clone(), inverter, state: PlantState::default() }))
     }
 
     fn is_command(&self, point: &Point) -> bool {
@@ -109,11 +109,11 @@ struct Controller {
     setup: Setup,
     /// `None` if a user's copy of the profile has no SunSpec map.
     inverter: Option<Inverter>,
-    state: State,
+    state: PlantState,
 }
 
 #[derive(Default)]
-struct State {
+struct PlantState {
     /// The coil of the mode; `None` until the first request.
     mode: Option<u16>,
     auto_start: bool,

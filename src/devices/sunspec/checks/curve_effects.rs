@@ -8,7 +8,7 @@ use async_trait::async_trait;
 use super::curves::{COMPLETED, Curves, is_in_adopted_curve};
 use super::{Layout, must, reads_back};
 use crate::checks::Check;
-use crate::checks::plant::{Gauges, Lever, Stepper, Trial, move_switch, try_lever};
+use crate::checks::plant::{Gauges, Lever, PlantResponse, Stepper, move_switch, try_lever};
 use crate::devices::sunspec::models::{beside, model_point};
 use crate::model::response::{Measurement, Step};
 use crate::model::{Answer, Snapshot};
@@ -138,12 +138,13 @@ async fn acts(probe: &mut Probe, kind: Kind) -> Judged {
         .protection()?
         .allowance(control, &control.forms[0])
         .require_unrestricted(&profile[enable])?;
-    let related = profile.controls.iter().filter(|own| {
-        own.quantity == kind.quantity || own.quantity.is_reactive() && kind.quantity.is_reactive()
+    let related = profile.controls.iter().filter(|control| {
+        control.quantity == kind.quantity
+            || control.quantity.is_reactive() && kind.quantity.is_reactive()
     });
     let shadow = &probe.protection()?.shadow;
     if let Some(form) = related
-        .flat_map(|own| &own.forms)
+        .flat_map(|control| &control.forms)
         .find(|form| kind.quantity.is_reactive() && !form.is_fallback && shadow.was_engaged(form))
     {
         return Err(Stop::not_shown(format!(
@@ -159,7 +160,7 @@ async fn acts(probe: &mut Probe, kind: Kind) -> Judged {
         .ok_or(Stop::not_applicable("its curves have fewer than two points"))?;
     // A device may take no other number of points than it has.
     let count = number("Crv[1].ActPt")
-        .filter(|own| (2.0..=most).contains(own))
+        .filter(|count| (2.0..=most).contains(count))
         .unwrap_or(most.min(4.0)) as usize;
     let voltage = if kind.axes[0] == "V" { live_voltage(probe, &device).await? } else { f64::NAN };
     let curve = Curve {
@@ -172,8 +173,10 @@ async fn acts(probe: &mut Probe, kind: Kind) -> Judged {
         is_journalled: false.into(),
     };
     let acting = match try_lever(probe, &mut Stepper::new(&curve, gauges, Duration::ZERO)).await? {
-        Trial::Acts(acting) => acting,
-        Trial::Wrong(finding) | Trial::Dead(finding) | Trial::Odd(finding) => {
+        PlantResponse::Acts(acting) => acting,
+        PlantResponse::Wrong(finding)
+        | PlantResponse::Dead(finding)
+        | PlantResponse::Odd(finding) => {
             return Ok(probe.report([finding]));
         }
     };

@@ -51,8 +51,9 @@ pub fn checks() -> Vec<Check> {
 }
 
 pub fn is_in_adopted_curve(point: &Point) -> bool {
-    let is_in_curve =
-        ["Crv[1].", "Crv[2].", "Ctl[1].", "Ctl[2]."].iter().any(|own| point.name.starts_with(own));
+    let is_in_curve = ["Crv[1].", "Crv[2].", "Ctl[1].", "Ctl[2]."]
+        .iter()
+        .any(|prefix| point.name.starts_with(prefix));
     is_in_curve && point.tier.is_some() && point.in_model.is_some_and(|fact| fact.model > 700)
 }
 
@@ -82,7 +83,7 @@ impl Curves {
         };
         let pair = |(id, fact): (PointId, InModel)| {
             let rest = profile[id].name.strip_prefix(&format!("{group}[1]."))?;
-            (Some(fact.place) == profile[request].in_model.map(|own| own.place)
+            (Some(fact.place) == profile[request].in_model.map(|requested| requested.place)
                 && profile[id].tier.is_some()
                 && device.is_implemented(id))
             .then(|| (id, in_curve(2, rest)))

@@ -180,7 +180,7 @@ async fn write_back(
     if matches!(&call, Ok(call) if call.answer == Answer::Written) {
         call = probe.link.write(probe.unit, point.span, before.bytes(id).unwrap_or_default()).await;
     }
-    probe.link.guard.writables.retain(|own| !is_read_only || own.span != point.span);
+    probe.link.guard.writables.retain(|writable| !is_read_only || writable.span != point.span);
     let call = call?;
     // "Not implemented" may only mean unset, and such a point has to take its own value.
     if !is_read_only && call.answer == Answer::Written {

@@ -85,6 +85,7 @@ fn may_share_a_function(one: &Point, other: &Point) -> bool {
 
 /// What a point of a curve gives, in the words of either generation of models.
 fn axis(point: &Point) -> Option<&'static str> {
-    let name = point.name.rsplit('.').next()?.trim_end_matches(|own: char| own.is_ascii_digit());
+    let name =
+        point.name.rsplit('.').next()?.trim_end_matches(|letter: char| letter.is_ascii_digit());
     ["V", "Var", "W", "Hz"].into_iter().find(|axis| axis.eq_ignore_ascii_case(name))
 }

@@ -41,10 +41,12 @@ async fn run(probe: &mut Probe) -> Judged {
             probe.report([Finding::new(format!("model {model} in the chain"), "no such model")]);
             continue;
         }
-        let definition = declared(&device.profile).and_then(|own| own.models.0.get(&model));
-        let mut names = definition.map(|own| required(own, "")).unwrap_or_default();
+        let definition =
+            declared(&device.profile).and_then(|declared| declared.models.0.get(&model));
+        let mut names = definition.map(|definition| required(definition, "")).unwrap_or_default();
         names.retain(|name| {
-            model != 701 || !VOLTAGES.iter().any(|(own, least)| own == name && phases < *least)
+            model != 701
+                || !VOLTAGES.iter().any(|(voltage, least)| voltage == name && phases < *least)
         });
         judged += names.len();
         probe.report(names.iter().filter_map(|name| missing(&device, model, name)));
@@ -53,15 +55,19 @@ async fn run(probe: &mut Probe) -> Judged {
 }
 
 fn required(group: &Group, prefix: &str) -> Vec<String> {
-    let own = group
+    let of_group = group
         .points
         .iter()
         .filter(|point| point.is_in_ieee_1547())
         .map(|point| format!("{prefix}{}", point.name));
-    own.chain(
-        group.groups.iter().flat_map(|inner| required(inner, &format!("{prefix}{}.", inner.name))),
-    )
-    .collect()
+    of_group
+        .chain(
+            group
+                .groups
+                .iter()
+                .flat_map(|inner| required(inner, &format!("{prefix}{}.", inner.name))),
+        )
+        .collect()
 }
 
 /// A curve need not use all its points, so one value among the repeats will do. MOD-1 names those

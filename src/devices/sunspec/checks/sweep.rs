@@ -149,8 +149,8 @@ struct Setting<'a> {
 
 impl Setting<'_> {
     fn with(&self, bytes: &[u8]) -> Vec<Assignment> {
-        let own = |id| if id == self.id { bytes.to_vec() } else { as_found(self.device, id) };
-        self.together.iter().map(|&id| (id, own(id))).collect()
+        let bytes_of = |id| if id == self.id { bytes.to_vec() } else { as_found(self.device, id) };
+        self.together.iter().map(|&id| (id, bytes_of(id))).collect()
     }
 
     /// A write that goes wrong is made a second time.
@@ -252,11 +252,11 @@ async fn refusal_of_own_value(
     let mut finding = None;
     for _ in 0..2 {
         let now = probe.snapshot(together).await?;
-        let own = together
+        let present = together
             .iter()
             .map(|&id| Some((id, now.bytes(id)?.to_vec())))
             .collect::<Option<Vec<_>>>();
-        let call = match probe.write_together(&own.unwrap_or_default()).await {
+        let call = match probe.write_together(&present.unwrap_or_default()).await {
             Err(Stop::Skip(_)) => return Ok(None),
             call => call?,
         };
@@ -337,12 +337,13 @@ pub fn test_values(probe: &Probe, device: &Layout, id: PointId) -> Vec<f64> {
         device
             .profile
             .controls_with(id)
-            .flat_map(|own| &own.forms)
+            .flat_map(|control| &control.forms)
             .filter(|form| form.has_timer(id) && !form.is_fallback)
     };
     let is_timer = timed().next().is_some();
-    let is_idle =
-        probe.protection().is_ok_and(|own| !timed().any(|form| own.shadow.may_be_engaged(form)));
+    let is_idle = probe
+        .protection()
+        .is_ok_and(|protection| !timed().any(|form| protection.shadow.may_be_engaged(form)));
     let is_live = probe.link.guard.policy.is_live();
     let step = 10f64.powi(point.format.exponent.into());
     let mut values: Vec<f64> = match point.in_model.map(|fact| fact.class()) {

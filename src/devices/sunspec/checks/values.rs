@@ -197,7 +197,7 @@ fn wrong_length(seen: &Snapshot, id: PointId, fact: InModel) -> Option<Finding> 
         .models
         .0
         .get(&fact.model)
-        .filter(|own| own.counters().is_empty())?;
+        .filter(|definition| definition.counters().is_empty())?;
     let model =
         Instance { id: fact.model, address: 0, length, room: length, counts: Default::default() };
     let expected = definition.nearest_length(&model);

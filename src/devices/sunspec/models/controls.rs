@@ -225,8 +225,8 @@ impl Models<'_> {
             Some((group, point)) => format!("{group}Rvrt.{point}"),
             None => format!("{}Rvrt", row.setpoint),
         });
-        let own = form(setpoint, switch(row.enable, row.on), false);
-        [own].into_iter().chain(fallback.map(|id| form(id, fallback_switch, true))).collect()
+        let main = form(setpoint, switch(row.enable, row.on), false);
+        [main].into_iter().chain(fallback.map(|id| form(id, fallback_switch, true))).collect()
     }
 }
 

@@ -47,8 +47,8 @@ impl Group {
 
     /// The length with these counts, and with the group that fills the model `fill` times.
     pub fn length(&self, counts: &BTreeMap<String, u16>, fill: u32) -> u32 {
-        let own: u32 = self.points.iter().map(|point| u32::from(point.words())).sum();
-        self.groups.iter().fold(own, |sum, group| {
+        let of_points: u32 = self.points.iter().map(|point| u32::from(point.words())).sum();
+        self.groups.iter().fold(of_points, |sum, group| {
             sum.saturating_add(
                 group.repeats(counts, fill).saturating_mul(group.length(counts, fill)),
             )

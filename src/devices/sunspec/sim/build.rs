@@ -119,7 +119,9 @@ fn choose_chain(setup: &Setup, models: &Models, random: &mut Rng) -> Chain {
             .collect();
         let fill = repeats(2);
         counts.extend(
-            definition.and_then(|own| own.counter_of_fill(id)).map(|name| (name.to_owned(), fill)),
+            definition
+                .and_then(|definition| definition.counter_of_fill(id))
+                .map(|name| (name.to_owned(), fill)),
         );
         let length = match definition.map(|definition| definition.length(&counts, fill.into())) {
             _ if id == MODULE && setup.has(MapFault::TwoLongModels) => 88,
@@ -161,7 +163,7 @@ fn initial(point: &Point, model: Option<&Instance>, unit: u8, is_sparse: bool) -
             f64::from(fact.model > 700 && point.name.contains("[1]."))
         }
         (_, "Crv[1].ActPt" | "Crv[2].ActPt") if fact.model > 700 => {
-            model.and_then(|own| own.counts.get("NPt")).copied().unwrap_or_default().into()
+            model.and_then(|model| model.counts.get("NPt")).copied().unwrap_or_default().into()
         }
         (Class::Enum, _) => point.values.keys().next().map_or(0.0, |&first| first as f64),
         (Class::Bitfield, _) => 0.0,

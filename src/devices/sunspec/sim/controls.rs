@@ -75,7 +75,7 @@ impl Inverter {
 
     fn adopt(&mut self, request: &Point) {
         let place = |point: &Point| point.in_model.map(|fact| fact.place);
-        let own = self.points.iter().filter(|point| place(point) == place(request));
+        let of_model = self.points.iter().filter(|point| place(point) == place(request));
         let named = |name: String| self.beside(request, &name);
         let group = if request.name == "AdptCtlReq" { "Ctl" } else { "Crv" };
         let asked = self.slice(request.span).and_then(|bytes| bytes.try_into().ok());
@@ -88,7 +88,7 @@ impl Inverter {
             let rest = point.name.strip_prefix(&source)?;
             Some((named(format!("{group}[1].{rest}"))?.span, self.slice(point.span)?.to_vec()))
         };
-        let copies: Vec<_> = own.filter_map(copy).collect();
+        let copies: Vec<_> = of_model.filter_map(copy).collect();
         let result = named(request.name.replace("Req", "Rslt")).map(|point| point.span.address);
         let succeeds = number > 1 && !copies.is_empty();
         if succeeds && !self.has(MapFault::AdoptIgnored) {

@@ -65,7 +65,7 @@ impl Inverter {
                 Measure::Voltage
                     if ["PPV", "LLV", "VL1L2", "VL2L3", "VL3L1"]
                         .iter()
-                        .any(|own| point.name.starts_with(own)) =>
+                        .any(|prefix| point.name.starts_with(prefix)) =>
                 {
                     398.0
                 }
@@ -226,8 +226,8 @@ impl Inverter {
                 }
                 Flow::Energy
                     if counts
-                        || self.points.get(place).is_some_and(|own| {
-                            own.format.resolution() == 0.0 || own.name != "WH"
+                        || self.points.get(place).is_some_and(|counter| {
+                            counter.format.resolution() == 0.0 || counter.name != "WH"
                         }) =>
                 {
                     ENERGY + self.plant.energy.floor()

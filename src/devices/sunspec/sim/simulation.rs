@@ -62,8 +62,8 @@ impl Simulation for SunSpec {
     /// A model that nobody knows is stepped over.
     fn may_read(&self, map: &Profile, id: PointId, value: f64) -> bool {
         let is_optional = map[id].in_model.is_some_and(|fact| ![COMMON, END].contains(&fact.model));
-        let is_unknown = |own: &Declared| {
-            own.documented.is_none() && !own.models.0.contains_key(&(value as u16))
+        let is_unknown = |declared: &Declared| {
+            declared.documented.is_none() && !declared.models.0.contains_key(&(value as u16))
         };
         map[id].name == "ID" && is_optional && value > 0.0 && declared(map).is_some_and(is_unknown)
     }

@@ -109,9 +109,9 @@ impl Inverter {
     }
 
     pub(super) fn restart_timer(&mut self, model: u16, name: &str) {
-        let is_its_own = |own: &Timed| {
-            own.model == model
-                && ([own.enable, own.timer].contains(&name) || own.setpoints.contains(&name))
+        let is_its_own = |timed: &Timed| {
+            timed.model == model
+                && ([timed.enable, timed.timer].contains(&name) || timed.setpoints.contains(&name))
         };
         let Some(place) = TIMED.iter().position(is_its_own) else { return };
         let (timed, mut running) = (&TIMED[place], self.timers[place]);

@@ -34,11 +34,11 @@ struct Stretch {
 pub fn energy_follows_power() -> Box<dyn Observer> {
     each_history(
         |point| point.is_counter,
-        |stretch: &mut Option<Stretch>, reading, id| {
+        |kept: &mut Option<Stretch>, reading, id| {
             let seen = reading.latest;
             let meter =
                 seen.profile.physics.meters.iter().find(|meter| meter.energy == Some(id))?;
-            let before = stretch.take();
+            let before = kept.take();
             if is_implausible(seen, meter.active) {
                 return None;
             }
@@ -57,39 +57,42 @@ pub fn energy_follows_power() -> Box<dyn Observer> {
                 taken: 0.0,
             };
             // A count that falls or leaps has other rules.
-            let is_sound = |own: &Stretch| {
-                now <= own.last + LONGEST_GAP
-                    && count >= own.last_count
-                    && !is_spike(own.last_count, count, step * 100.0)
+            let is_sound = |stretch: &Stretch| {
+                now <= stretch.last + LONGEST_GAP
+                    && count >= stretch.last_count
+                    && !is_spike(stretch.last_count, count, step * 100.0)
             };
-            let Some(mut own) = before.filter(is_sound) else {
-                *stretch = Some(start(false));
+            let Some(mut stretch) = before.filter(is_sound) else {
+                *kept = Some(start(false));
                 return None;
             };
-            let energy = power * now.saturating_sub(own.last).as_secs_f64() / 3600.0;
-            own.given += energy.max(0.0);
-            own.taken -= energy.min(0.0);
-            let has_moved = count > own.last_count;
-            (own.last, own.last_count) = (now, count);
-            let gain = count - own.first_count;
-            let length = now.saturating_sub(own.start);
-            let is_due = gain.max(own.given) >= LEAST_COUNTS * step
+            let energy = power * now.saturating_sub(stretch.last).as_secs_f64() / 3600.0;
+            stretch.given += energy.max(0.0);
+            stretch.taken -= energy.min(0.0);
+            let has_moved = count > stretch.last_count;
+            (stretch.last, stretch.last_count) = (now, count);
+            let gain = count - stretch.first_count;
+            let length = now.saturating_sub(stretch.start);
+            let is_due = gain.max(stretch.given) >= LEAST_COUNTS * step
                 && if has_moved {
-                    own.is_aligned && length >= LEAST_STRETCH
+                    stretch.is_aligned && length >= LEAST_STRETCH
                 } else {
                     gain == 0.0 && length >= LONGEST_REST
                 };
             let [given, taken] =
-                [own.given, own.taken].map(|energy| quantity(energy.round(), "Wh"));
-            let is_wrong = gain > own.given * MOST_RATIO || gain < own.given / MOST_RATIO;
+                [stretch.given, stretch.taken].map(|energy| quantity(energy.round(), "Wh"));
+            let is_wrong = gain > stretch.given * MOST_RATIO || gain < stretch.given / MOST_RATIO;
             let finding = (is_due && is_wrong).then(|| {
                 let label = seen.profile[meter.active].label();
-                let mut finding = seen.finding(id, if own.taken > gain / MOST_RATIO && gain > 0.0 { format!("no gain while {label} is negative, which made {taken}; its sign may be inverted") } else { format!("a gain of about {given}, as {label} gives") });
+                let mut finding = seen.finding(id, if stretch.taken > gain / MOST_RATIO && gain > 0.0 { format!("no gain while {label} is negative, which made {taken}; its sign may be inverted") } else { format!("a gain of about {given}, as {label} gives") });
                 finding.actual = format!("a gain of {} in {} s", quantity(gain.round(), "Wh"), length.as_secs());
-                finding.shown_by(own.exchange)
+                finding.shown_by(stretch.exchange)
             });
-            *stretch =
-                Some(if is_due || has_moved && !own.is_aligned { start(has_moved) } else { own });
+            *kept = Some(if is_due || has_moved && !stretch.is_aligned {
+                start(has_moved)
+            } else {
+                stretch
+            });
             is_due.then_some(finding)
         },
     )

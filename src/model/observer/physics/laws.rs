@@ -86,8 +86,8 @@ fn total(seen: &Snapshot, rule: &Total) -> Judgement {
 
 fn triangle(seen: &Snapshot, meter: &Meter) -> Judgement {
     let is_named = |id| {
-        let mut own = seen.profile.physics.totals.iter().filter(|rule| rule.total == id);
-        own.any(|rule| total(seen, rule).flatten().is_some())
+        let mut rules = seen.profile.physics.totals.iter().filter(|rule| rule.total == id);
+        rules.any(|rule| total(seen, rule).flatten().is_some())
     };
     let value = |id: Option<PointId>| {
         if id.is_some_and(is_named) { None } else { beside(seen, meter.active, id?) }

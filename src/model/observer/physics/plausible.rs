@@ -55,7 +55,7 @@ pub fn plausible(seen: &Snapshot, id: PointId) -> Judgement {
     if point
         .ranges
         .widest()
-        .is_some_and(|range| seen.number(id).is_some_and(|own| !range.contains(own)))
+        .is_some_and(|range| seen.number(id).is_some_and(|value| !range.contains(value)))
     {
         return None;
     }

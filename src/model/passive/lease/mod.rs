@@ -64,10 +64,9 @@ impl LeaseWitness {
         let is_set_up = |is_absolute| {
             settings.is("setpoint", if is_absolute { "absolute" } else { "relative" })
         };
-        let working = lease
-            .setpoints
-            .iter()
-            .filter(|own| lease.setpoints.len() == 1 || is_set_up(own.percent_of.is_some()));
+        let working = lease.setpoints.iter().filter(|setpoint| {
+            lease.setpoints.len() == 1 || is_set_up(setpoint.percent_of.is_some())
+        });
         Some(Self {
             tolerance,
             sees_all,
@@ -76,7 +75,7 @@ impl LeaseWitness {
             valid_time_shows_by: Duration::ZERO,
             held: None,
             signs: Signs::new(&lease),
-            working: working.map(|own| own.write).collect(),
+            working: working.map(|setpoint| setpoint.write).collect(),
             ignored: None,
             has_seen_an_expiry: false,
             usual_time: profile[lease.valid_time].default.map(|value| lease.lasts(value)),
@@ -244,8 +243,11 @@ impl Witness for LeaseWitness {
         let moved = || write.values.iter().filter(|(id, _)| self.lease.is_moved_by(*id));
         let is_legal =
             moved().all(|&(id, value)| value.is_some() || Some(id) == self.lease.watchdog);
-        let mut setpoints =
-            self.lease.setpoints.iter().filter_map(|&own| Some((own, write.value(own.write)??)));
+        let mut setpoints = self
+            .lease
+            .setpoints
+            .iter()
+            .filter_map(|&setpoint| Some((setpoint, write.value(setpoint.write)??)));
         let (setpoint, second) = (setpoints.next(), setpoints.next());
         if moved().next().is_none() {
             return;

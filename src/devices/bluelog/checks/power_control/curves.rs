@@ -101,8 +101,8 @@ async fn rest(probe: &mut Probe, gauges: &Gauges) -> Result<Course, Stop> {
 }
 
 async fn voltage_curve(probe: &mut Probe) -> Judged {
-    let [own, status, limit] = points(probe, [62, 342, 268])?;
-    let gauges = gauges_with(probe, REACTIVE_SETPOINT, own, &[status, limit]).await?;
+    let [computed, status, limit] = points(probe, [62, 342, 268])?;
+    let gauges = gauges_with(probe, REACTIVE_SETPOINT, computed, &[status, limit]).await?;
     let signal = select(probe, Q_V, status).await?;
     let mut timed = quick(&gauges);
     timed.also.clear();
@@ -133,8 +133,9 @@ async fn voltage_curve(probe: &mut Probe) -> Judged {
     stairs.sort_by(|a, b| a.value.total_cmp(&b.value));
     let [low, middle, high] =
         [0, VOLTAGES.len() / 2, VOLTAGES.len() - 1].map(|place| &stairs[place]);
-    let levels = [low, middle, high]
-        .map(|stair| stair.course.level(own).ok_or_else(|| Stop::lacking(&stair.course.last, own)));
+    let levels = [low, middle, high].map(|stair| {
+        stair.course.level(computed).ok_or_else(|| Stop::lacking(&stair.course.last, computed))
+    });
     let [at_low, at_middle, at_high] = levels;
     let (at_low, at_middle, at_high) = (at_low?, at_middle?, at_high?);
     let writes = [low.write, high.write];
@@ -151,8 +152,9 @@ async fn voltage_curve(probe: &mut Probe) -> Judged {
         ));
     }
     let finding = if at_high > at_low {
-        let expected = format!("less than the {} at {} V", low.course.last.show(own), low.value);
-        Some(high.course.last.finding(own, expected))
+        let expected =
+            format!("less than the {} at {} V", low.course.last.show(computed), low.value);
+        Some(high.course.last.finding(computed, expected))
     } else if seen.number(status).is_some_and(|now| now != ACTING) {
         Some(seen.finding(
             status,
@@ -163,17 +165,17 @@ async fn voltage_curve(probe: &mut Probe) -> Judged {
     {
         Some(middle.course.last.finding(limit, "0 between the two ends of the curve"))
     } else {
-        plant_follows(probe, &gauges, own, &high.course, &low.course).await?
+        plant_follows(probe, &gauges, computed, &high.course, &low.course).await?
     };
-    record_curve(probe, &gauges, own, &stairs, signal.normal);
+    record_curve(probe, &gauges, computed, &stairs, signal.normal);
     if let Some(finding) = finding {
         return Ok(probe.report([finding.shown_by(writes)]));
     }
     match corners_act(
         probe,
         &signal,
-        &gauges.only(own),
-        own,
+        &gauges.only(computed),
+        computed,
         [low.value, high.value],
         at_low - at_high,
     )
@@ -185,18 +187,23 @@ async fn voltage_curve(probe: &mut Probe) -> Judged {
 }
 
 /// The slope is that of the steepest part.
-fn record_curve(probe: &mut Probe, gauges: &Gauges, own: PointId, stairs: &[Stair], normal: f64) {
-    let all = Vec::from_iter(
-        stairs
-            .iter()
-            .filter_map(|stair| Some((stair.value / normal * 100.0, stair.course.level(own)?))),
-    );
+fn record_curve(
+    probe: &mut Probe,
+    gauges: &Gauges,
+    computed: PointId,
+    stairs: &[Stair],
+    normal: f64,
+) {
+    let all =
+        Vec::from_iter(stairs.iter().filter_map(|stair| {
+            Some((stair.value / normal * 100.0, stair.course.level(computed)?))
+        }));
     let lines = all.windows(2).filter_map(|pair| Line::through(pair, 0.05));
     let steepest = lines.map(|line| line.slope).min_by(|a, b| a.value.total_cmp(&b.value));
     // The measured voltage moves between two runs, and the corners do not.
-    let slope =
-        steepest.map(|own| Estimate::new(own.value, own.uncertainty + own.value.abs() * 0.1));
-    probe.measure(slope.and_then(|own| Measurement::new("q-v-slope", own, stairs[0].write)));
+    let slope = steepest
+        .map(|slope| Estimate::new(slope.value, slope.uncertainty + slope.value.abs() * 0.1));
+    probe.measure(slope.and_then(|slope| Measurement::new("q-v-slope", slope, stairs[0].write)));
     let corners = all.iter().map(|&(voltage, level)| [voltage, level]).collect();
     probe.plot(curve_of(
         "q-v, the curve",
@@ -211,7 +218,7 @@ async fn corners_act(
     probe: &mut Probe,
     signal: &TestSignal,
     gauges: &Gauges,
-    own: PointId,
+    computed: PointId,
     ends: [f64; 2],
     span: f64,
 ) -> Result<Option<Finding>, Stop> {
@@ -220,12 +227,16 @@ async fn corners_act(
     let high = signal.step(probe, gauges, ends[1], probe.settle() / 4).await?;
     let is_unchanged = low
         .course
-        .level(own)
-        .zip(high.course.level(own))
+        .level(computed)
+        .zip(high.course.level(computed))
         .is_some_and(|(low, high)| low - high > span * 0.9);
     let expected = "a flatter curve, with its corners far from the test voltage";
     Ok(is_unchanged.then(|| {
-        high.course.last.finding(own, expected).shown_by(writes).shown_by([low.write, high.write])
+        high.course
+            .last
+            .finding(computed, expected)
+            .shown_by(writes)
+            .shown_by([low.write, high.write])
     }))
 }
 
@@ -233,20 +244,21 @@ async fn corners_act(
 async fn plant_follows(
     probe: &mut Probe,
     gauges: &Gauges,
-    own: PointId,
+    computed: PointId,
     from: &Course,
     to: &Course,
 ) -> Result<Option<Finding>, Stop> {
-    let (Some(asked), Some(&point)) =
-        (to.level(own).zip(from.level(own)).map(|(to, from)| to - from), gauges.measured.first())
-    else {
+    let (Some(asked), Some(&point)) = (
+        to.level(computed).zip(from.level(computed)).map(|(to, from)| to - from),
+        gauges.measured.first(),
+    ) else {
         return Ok(None);
     };
     // A slow plant may not yet have been at rest in `from`.
     let is_there = |course: &Course, id| {
         course
             .level(id)
-            .zip(to.level(own))
+            .zip(to.level(computed))
             .is_some_and(|(seen, wanted)| (seen - wanted).abs() <= BAND)
     };
     let has_followed = |course: &Course| {
@@ -274,8 +286,8 @@ async fn plant_follows(
 }
 
 async fn power_curve(probe: &mut Probe) -> Judged {
-    let [own, status] = points(probe, [60, 362])?;
-    let gauges = gauges_with(probe, 5002, own, &[status]).await?;
+    let [computed, status] = points(probe, [60, 362])?;
+    let gauges = gauges_with(probe, 5002, computed, &[status]).await?;
     let signal = select(probe, PF_P, status).await?;
     let mut writes = set(probe, &PF_P_VOLTAGES).await?;
     writes.extend(set(probe, &PF_P_POWERS).await?);
@@ -287,7 +299,7 @@ async fn power_curve(probe: &mut Probe) -> Judged {
         let misfit = |course: &Course| {
             let (least, most) = allowed_tangents(factors, course);
             course
-                .level(own)
+                .level(computed)
                 .is_none_or(|level| !(least - CHANGE..=most + CHANGE).contains(&level))
                 .then_some(least.midpoint(most))
         };
@@ -295,17 +307,21 @@ async fn power_curve(probe: &mut Probe) -> Judged {
             && course.last.number(status) == Some(ACTING)
         {
             let goal = Goal::new(probe, Aim::Reach { levels: vec![wanted], tolerance: CHANGE });
-            course = follow(probe, &gauges.only(own), None, &goal, probe.link.clock.now()).await?;
+            course =
+                follow(probe, &gauges.only(computed), None, &goal, probe.link.clock.now()).await?;
         }
         let seen = &course.last;
         let finding = match (seen.number(status), misfit(&course)) {
             (Some(0.0), _) => Some(seen.finding(status, "1 or 2 while the method is cos phi (P)")),
             (Some(ACTING), Some(wanted)) => Some(seen.finding(
-                own,
-                format!("about {}, as the curve gives", gauges.show(&probe.profile, own, wanted)),
+                computed,
+                format!(
+                    "about {}, as the curve gives",
+                    gauges.show(&probe.profile, computed, wanted)
+                ),
             )),
             (Some(ACTING), None) => match &before {
-                Some(before) => plant_follows(probe, &gauges, own, before, &course).await?,
+                Some(before) => plant_follows(probe, &gauges, computed, before, &course).await?,
                 None => None,
             },
             (Some(_), None) => Some(seen.finding(

@@ -84,7 +84,7 @@ struct Event {
     side: Side,
     signal: TestSignal,
     gauges: Gauges,
-    own: PointId,
+    mode_setpoint: PointId,
     /// The last offset that did not start the mode.
     quiet: f64,
     /// What 56 read before, if that was a setpoint from outside.
@@ -145,8 +145,8 @@ async fn has_ended(probe: &mut Probe, event: &Event) -> Result<bool, Stop> {
         |seen: &Snapshot| seen.number(mode).is_some_and(|mode| mode <= REMOTE_POWER_CONTROL);
     let mut level = None;
     for _ in 0..60 {
-        let last = probe.watch_for(probe.settle(), &[mode, event.own], is_over).await?;
-        let now = last.number(event.own);
+        let last = probe.watch_for(probe.settle(), &[mode, event.mode_setpoint], is_over).await?;
+        let now = last.number(event.mode_setpoint);
         if is_over(&last) || level.replace(now) == Some(now) {
             return Ok(is_over(&last));
         }
@@ -157,15 +157,15 @@ async fn has_ended(probe: &mut Probe, event: &Event) -> Result<bool, Stop> {
 impl Event {
     /// Leaves the test frequency on the last stair.
     async fn play(probe: &mut Probe, side: Side) -> Result<Self, Stop> {
-        let [own, mode, governing, reference, momentary, operator, trader] =
+        let [mode_setpoint, mode, governing, reference, momentary, operator, trader] =
             points(probe, [side.setpoint, MODE, 56, 74, 76, 50, 54])?;
-        probe.require_point(own)?;
+        probe.require_point(mode_setpoint)?;
         let signal = TestSignal::frequency(probe).await?;
         probe.may_write(signal.point, signal.normal + side.sign * SEARCH[1])?;
         let gauges = gauges_with(
             probe,
             SETPOINT,
-            own,
+            mode_setpoint,
             &[mode, governing, reference, momentary, operator, trader],
         )
         .await?;
@@ -189,7 +189,7 @@ impl Event {
             side,
             signal,
             gauges,
-            own,
+            mode_setpoint,
             quiet: 0.0,
             before,
             powers: Vec::new(),
@@ -284,10 +284,9 @@ impl Event {
         } else {
             self.powers.last().copied().unwrap_or(first)
         };
-        let wrong = self
-            .stairs
-            .iter()
-            .find(|stair| level(stair).is_some_and(|own| (own - wanted).abs() > SAME));
+        let wrong = self.stairs.iter().find(|stair| {
+            level(stair).is_some_and(|level_seen| (level_seen - wanted).abs() > SAME)
+        });
         let expected = format!(
             "about {}, the power when the mode began",
             self.gauges.show(&probe.profile, id, wanted)
@@ -300,9 +299,11 @@ impl Event {
         let level = |stair: &Stair, id| self.gauges.share(&stair.course.last, id);
         let first = level(&self.stairs[0], id)?;
         let is_plausible = (25.0..400.0).contains(&first)
-            || level(&self.stairs[0], momentary).is_none_or(|own| (own - first).abs() <= SAME);
+            || level(&self.stairs[0], momentary)
+                .is_none_or(|level_seen| (level_seen - first).abs() <= SAME);
         let wrong = self.stairs.iter().find(|stair| {
-            !is_plausible || level(stair, id).is_none_or(|own| (own - first).abs() > SAME)
+            !is_plausible
+                || level(stair, id).is_none_or(|level_seen| (level_seen - first).abs() > SAME)
         });
         Some(wrong.map(|stair| {
             stair
@@ -324,12 +325,13 @@ impl Event {
             let gap_to = |id| Some((seen.number(governing)? - seen.number(id)?).abs());
             let is_from_outside =
                 [operator, trader].into_iter().filter_map(gap_to).any(|gap| gap < 0.01);
-            gap_to(self.own).filter(|&gap| gap > SAME && !is_from_outside && self.before.is_some())
+            gap_to(self.mode_setpoint)
+                .filter(|&gap| gap > SAME && !is_from_outside && self.before.is_some())
         };
         let last = probe.watch_approach(&ids, gap, async |_| Ok(())).await?;
         Ok(gap(&last).map(|_| {
             last.finding(
-                self.own,
+                self.mode_setpoint,
                 format!("{}, the setpoint that governs in 56", last.show(governing)),
             )
             .shown_by(self.writes())
@@ -338,7 +340,7 @@ impl Event {
 
     fn direction(&self) -> Option<Finding> {
         let [first, last] =
-            [&self.stairs[0], self.last()].map(|stair| stair.course.level(self.own));
+            [&self.stairs[0], self.last()].map(|stair| stair.course.level(self.mode_setpoint));
         let rise = (last? - first?) * self.side.sign;
         let seen = &self.last().course.last;
         let shows_it = |address| {
@@ -346,7 +348,7 @@ impl Event {
                 .holding(address)
                 .and_then(|id| seen.number(id))
                 .zip(last)
-                .is_some_and(|(own, last)| (own - last).abs() < 0.01)
+                .is_some_and(|(now, last)| (now - last).abs() < 0.01)
         };
         let has_reference = seen
             .profile
@@ -364,10 +366,11 @@ impl Event {
         let way = if self.side.sign > 0.0 { "less" } else { "more" };
         let expected = format!(
             "{way} than the {} at {} Hz",
-            self.stairs[0].course.last.show(self.own),
+            self.stairs[0].course.last.show(self.mode_setpoint),
             self.stairs[0].value
         );
-        (rise > SAME || is_stuck).then(|| seen.finding(self.own, expected).shown_by(self.writes()))
+        (rise > SAME || is_stuck)
+            .then(|| seen.finding(self.mode_setpoint, expected).shown_by(self.writes()))
     }
 
     fn fit(&self, probe: &mut Probe) -> Result<(), Stop> {
@@ -375,7 +378,7 @@ impl Event {
         let all = Vec::from_iter(
             self.stairs
                 .iter()
-                .filter_map(|stair| Some((stair.value, stair.course.level(self.own)?))),
+                .filter_map(|stair| Some((stair.value, stair.course.level(self.mode_setpoint)?))),
         );
         // A stair that ends on a limit is not on the line, and nor is the one that runs into it.
         let is_free = |place: &usize| {
@@ -396,18 +399,19 @@ impl Event {
                 .into_iter()
                 .flatten()
                 .map(|level| line.reaches(level));
-            let mut starts = starts
-                .filter(|own| (own.value - threshold.value).abs() <= threshold.uncertainty + 0.02);
+            let mut starts = starts.filter(|start| {
+                (start.value - threshold.value).abs() <= threshold.uncertainty + 0.02
+            });
             threshold = starts
                 .next()
-                .map_or(threshold, |own| Estimate::new(own.value, own.uncertainty + 0.005));
+                .map_or(threshold, |start| Estimate::new(start.value, start.uncertainty + 0.005));
             let base = self.gauges.share(seen, reference).filter(|&level| level >= PRODUCING);
             let droop = base.map(|base| base / self.signal.normal / -line.slope.value * 100.0);
             let droop = droop.map(|droop| {
                 Estimate::new(droop, droop * (0.01 + line.slope.uncertainty / -line.slope.value))
             });
-            probe.measure(droop.and_then(|own| {
-                Measurement::new(&format!("{}-droop", self.side.name), own, self.stairs[0].write)
+            probe.measure(droop.and_then(|droop| {
+                Measurement::new(&format!("{}-droop", self.side.name), droop, self.stairs[0].write)
             }));
             let end = free[free.len() - 1].0;
             corners = vec![
@@ -437,7 +441,7 @@ impl Event {
     /// No weather keeps a plant above its setpoint.
     async fn plant_follows(&self, probe: &mut Probe) -> Result<Option<Finding>, Stop> {
         let (Some(level), Some(&point)) =
-            (self.last().course.level(self.own), self.gauges.measured.first())
+            (self.last().course.level(self.mode_setpoint), self.gauges.measured.first())
         else {
             return Ok(None);
         };
@@ -446,8 +450,9 @@ impl Event {
         let line =
             if self.gauges.is_complete { level + BAND } else { (level + BAND).max(start - BAND) };
         let exceeds = |course: &Course, ids: &[PointId]| {
-            ids.iter()
-                .all(|&id| course.level(id).is_some_and(|own| own > line + course.uncertainty(id)))
+            ids.iter().all(|&id| {
+                course.level(id).is_some_and(|level| level > line + course.uncertainty(id))
+            })
         };
         if !exceeds(&self.last().course, &[point]) {
             return Ok(None);

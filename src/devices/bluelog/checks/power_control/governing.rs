@@ -95,7 +95,8 @@ async fn is_in_proportion(
             return Ok(None);
         }
         // A register that was never written may read 0. But an absolute limit of 0 W governs like any other.
-        let may_govern = |own: f64| (own != 0.0 || is_limit) && shows(last.number(display), own);
+        let may_govern =
+            |level: f64| (level != 0.0 || is_limit) && shows(last.number(display), level);
         if absolute.and_then(|id| last.number(id)).is_some_and(may_govern) {
             return Err(Stop::not_shown("the absolute setpoint governs"));
         }

@@ -54,7 +54,7 @@ async fn limits_the_rate(probe: &mut Probe) -> Judged {
     // Well below the plant's own pace, so that only the limiter can account for them.
     let own_pace =
         acting.swing.holds.get(..2).and_then(|holds| gradient(&holds[0], &holds[1], acting.point));
-    let share = own_pace.map_or(1.0, |own| (own.value * 0.45 / RATES[0].2).min(1.0));
+    let share = own_pace.map_or(1.0, |pace| (pace.value * 0.45 / RATES[0].2).min(1.0));
     let mut rates = [0.0; 2];
     for (rate, (address, display, wanted)) in rates.iter_mut().zip(RATES) {
         *rate = set_rate(
@@ -79,11 +79,11 @@ async fn limits_the_rate(probe: &mut Probe) -> Judged {
             );
             is_seen[way] |= gradients
                 .iter()
-                .any(|(_, own)| (own.value - rates[way]).abs() <= rates[way] * SLACK);
-            let is_steep = |(_, own): &(PointId, Estimate)| {
-                own.value - own.uncertainty > rates[way] * (1.0 + SLACK)
+                .any(|(_, gradient)| (gradient.value - rates[way]).abs() <= rates[way] * SLACK);
+            let is_steep = |(_, gradient): &(PointId, Estimate)| {
+                gradient.value - gradient.uncertainty > rates[way] * (1.0 + SLACK)
             };
-            if let Some(&(id, own)) = gradients.last()
+            if let Some(&(id, gradient)) = gradients.last()
                 && gradients.iter().all(is_steep)
             {
                 let expected = format!(
@@ -91,7 +91,7 @@ async fn limits_the_rate(probe: &mut Probe) -> Judged {
                     quantity(rates[way], "%/s")
                 );
                 let actual =
-                    format!("about {}", quantity((own.value * 10.0).round() / 10.0, "%/s"));
+                    format!("about {}", quantity((gradient.value * 10.0).round() / 10.0, "%/s"));
                 let finding = Finding::new(expected, actual).at(&probe.profile[id]);
                 findings[way]
                     .push(finding.shown_by([hold.write]).shown_by(hold.course.last.exchange(id)));
@@ -108,9 +108,11 @@ async fn limits_the_rate(probe: &mut Probe) -> Judged {
             return Outcome::done().unless_unseen(acting.unseen.clone());
         }
     }
-    let repeated =
-        findings.into_iter().zip(is_seen).filter(|(own, is_seen)| own.len() >= 2 && !is_seen);
-    probe.report(repeated.filter_map(|(own, _)| own.into_iter().next()).take(1));
+    let repeated = findings
+        .into_iter()
+        .zip(is_seen)
+        .filter(|(findings, is_seen)| findings.len() >= 2 && !is_seen);
+    probe.report(repeated.filter_map(|(findings, _)| findings.into_iter().next()).take(1));
     Err(Stop::not_shown(
         "the plant is slower than the limiter by itself, or the weather hides the ramp",
     ))

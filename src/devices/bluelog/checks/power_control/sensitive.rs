@@ -27,13 +27,13 @@ pub fn checks(profile: &Profile, settle: Duration) -> Vec<Check> {
 }
 
 async fn droop(probe: &mut Probe) -> Judged {
-    let ids @ [status, own, range, droop, band, reference] =
+    let ids @ [status, computed, range, droop, band, reference] =
         points(probe, [300, 302, 306, 310, 314, 74])?;
     let [command] = points(probe, [COMMAND])?;
     probe.require_point(command)?;
     let signal = TestSignal::frequency(probe).await?;
     probe.may_write(signal.point, signal.normal)?;
-    let gauges = gauges_with(probe, SETPOINT, own, &ids).await?.only(own);
+    let gauges = gauges_with(probe, SETPOINT, computed, &ids).await?.only(computed);
     if probe.snapshot(&[status]).await?.number(status) != Some(1.0) {
         move_switch(probe, command, 1.0).await?;
     }
@@ -54,7 +54,7 @@ async fn droop(probe: &mut Probe) -> Judged {
     }
     let writes = Vec::from_iter(stairs.iter().map(|stair| stair.write));
     let last = &stairs[3].course.last;
-    let point_of = |stair: &Stair| Some((stair.value, stair.course.level(own)?));
+    let point_of = |stair: &Stair| Some((stair.value, stair.course.level(computed)?));
     let Some(line) = stairs[1..]
         .iter()
         .map(point_of)
@@ -62,23 +62,26 @@ async fn droop(probe: &mut Probe) -> Judged {
         .and_then(|all| Line::through(&all, 0.02))
     else {
         return Ok(probe.report([last
-            .finding(own, "a value while FSM is on, and the frequency is outside its dead band")
+            .finding(
+                computed,
+                "a value while FSM is on, and the frequency is outside its dead band",
+            )
             .shown_by(writes)]));
     };
     if stairs.iter().any(|stair| {
-        stair.course.level(own).is_some_and(|level| level.abs() < 0.01)
+        stair.course.level(computed).is_some_and(|level| level.abs() < 0.01)
             && stair.value > signal.normal
     }) {
         return Err(Stop::not_shown("the setpoint is at 0, so it cannot fall"));
     }
     let bases = [gauges.share(last, reference), Some(100.0)].into_iter().flatten();
     let droops = Vec::from_iter(bases.map(|base| base / signal.normal / -line.slope.value * 100.0));
-    let fitted = droops.iter().copied().find(|own| (own - stated).abs() <= stated * SLACK);
-    let start = stairs[0].course.level(own);
+    let fitted = droops.iter().copied().find(|droop| (droop - stated).abs() <= stated * SLACK);
+    let start = stairs[0].course.level(computed);
     let threshold =
         if line.slope.value < 0.0 { start.map(|level| line.reaches(level)) } else { None };
-    let corners =
-        threshold.map(|own| [own.value, stairs[3].value].map(|hertz| [hertz, line.at(hertz)]));
+    let corners = threshold
+        .map(|threshold| [threshold.value, stairs[3].value].map(|hertz| [hertz, line.at(hertz)]));
     probe.plot(curve_of(
         "fsm, the curve",
         ("hertz", 1.0),
@@ -91,10 +94,10 @@ async fn droop(probe: &mut Probe) -> Judged {
         let estimate =
             Estimate::new(value, value * (0.01 + line.slope.uncertainty / -line.slope.value));
         probe.measure(Measurement::new("fsm-droop", estimate, writes[1]));
-        probe.measure(threshold.and_then(|own| {
+        probe.measure(threshold.and_then(|threshold| {
             Measurement::new(
                 "fsm-threshold",
-                Estimate::new(own.value, own.uncertainty + 0.002),
+                Estimate::new(threshold.value, threshold.uncertainty + 0.002),
                 writes[1],
             )
         }));
@@ -102,8 +105,9 @@ async fn droop(probe: &mut Probe) -> Judged {
     if fitted.is_some() {
         return Ok(Outcome::done());
     }
-    let mut finding =
-        last.finding(own, format!("a droop of {}, as in 310", last.show(droop))).shown_by(writes);
+    let mut finding = last
+        .finding(computed, format!("a droop of {}, as in 310", last.show(droop)))
+        .shown_by(writes);
     finding.actual = if line.slope.value < 0.0 {
         format!("a droop of {}", quantity((value * 10.0).round() / 10.0, "%"))
     } else {

@@ -130,7 +130,7 @@ pub fn curve_of(
                 && stair
                     .course
                     .level(id)
-                    .zip(gauges.computed.and_then(|own| stair.course.level(own)))
+                    .zip(gauges.computed.and_then(|computed| stair.course.level(computed)))
                     .is_none_or(|(seen, asked)| (seen - asked).abs() <= BAND)
         };
         let levels = [gauges.computed, gauges.measured.first().copied().filter(is_at_rest)]

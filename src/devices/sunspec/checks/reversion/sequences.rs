@@ -139,9 +139,12 @@ fn harmless_level(
     let is_tied = |other: &&Control| {
         other.has(form.setpoint) || other.quantity.is_reactive() && control.quantity.is_reactive()
     };
-    let is_in_use = profile.controls.iter().filter(is_tied).flat_map(|own| &own.forms).any(|own| {
-        own.switches.first().is_some_and(|_| !own.is_fallback && protection.shadow.was_engaged(own))
-    });
+    let is_in_use =
+        profile.controls.iter().filter(is_tied).flat_map(|control| &control.forms).any(|tied| {
+            tied.switches
+                .first()
+                .is_some_and(|_| !tied.is_fallback && protection.shadow.was_engaged(tied))
+        });
     let may_discharge = profile[form.setpoint].name.starts_with("WSet")
         && device.points().any(|(_, fact)| STORAGE_MODELS.contains(&fact.model));
     if (is_in_use || may_discharge) && !probe.link.guard.policy.is_bench() {

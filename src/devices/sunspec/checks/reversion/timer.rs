@@ -110,17 +110,17 @@ impl Timed for Reversion {
             Operation::Setpoint { .. } => {
                 let fallback =
                     fallback.filter(|&id| shadow.latest(id) != Some(0.0)).map(|id| (id, 0.0));
-                let switches = self.form.switches.iter().rev().filter(|own| {
-                    own.point == self.enable || shadow.latest(own.point) != Some(own.on[0])
+                let switches = self.form.switches.iter().rev().filter(|switch| {
+                    switch.point == self.enable || shadow.latest(switch.point) != Some(switch.on[0])
                 });
-                let own = [
+                let value_and_time = [
                     (self.form.setpoint, self.alphabet.levels[0]),
                     (self.timer, time.as_secs_f64()),
                 ];
                 fallback
                     .into_iter()
-                    .chain(own)
-                    .chain(switches.map(|own| (own.point, own.on[0])))
+                    .chain(value_and_time)
+                    .chain(switches.map(|switch| (switch.point, switch.on[0])))
                     .collect()
             }
             _ => vec![(self.enable, 0.0)],
@@ -129,15 +129,15 @@ impl Timed for Reversion {
         let mut exchanges = Vec::new();
         for (id, value) in writes {
             let together = profile.ids_in(profile[id].sync.unwrap_or(profile[id].span));
-            let bytes = |own: PointId| {
-                if own == id {
+            let bytes = |member: PointId| {
+                if member == id {
                     profile[id].format.encode(value)
                 } else {
-                    survey.bytes(own).unwrap_or_default().into()
+                    survey.bytes(member).unwrap_or_default().into()
                 }
             };
             let call = probe
-                .write_together(&Vec::from_iter(together.map(|own| (own, bytes(own)))))
+                .write_together(&Vec::from_iter(together.map(|member| (member, bytes(member)))))
                 .await?;
             // A setpoint that is refused never comes into force, which the next read finds.
             if call.answer != Answer::Written && id == self.timer {
