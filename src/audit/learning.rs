@@ -4,8 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::scope::Scope;
-use crate::codec::Format;
-use crate::codec::is_unfilled;
+use crate::codec::{Format, is_unfilled};
 use crate::devices;
 use crate::model::{Answer, Decoder, Snapshot};
 use crate::probe::{Layout, Overheard};

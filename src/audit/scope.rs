@@ -7,8 +7,7 @@ use std::time::Duration;
 
 use crate::capture::Recording;
 use crate::checks::Check;
-use crate::link::JITTER;
-use crate::link::{Clock, MODBUS_PORT};
+use crate::link::{Clock, JITTER, MODBUS_PORT};
 use crate::profile::Profile;
 use crate::run::{Plan, map_checks};
 use crate::sim::Image;

@@ -4,9 +4,9 @@ use super::check::Check;
 use crate::codec::{Value, same};
 use crate::link::Call;
 use crate::model::Finding;
-use crate::probe::if_possible;
 use crate::probe::{
-    Judged, Outcome, Probe, Stop, governing_level, hold_level, subject, working_setpoint,
+    Judged, Outcome, Probe, Stop, governing_level, hold_level, if_possible, subject,
+    working_setpoint,
 };
 use crate::profile::{Agreement, Edition, Place, PointId, Presence, Profile};
 

@@ -7,8 +7,7 @@ use crate::model::observer::physics::{
     CHARGE, Law, PLAUSIBLE, POWER_TRIANGLE, TOTALS, counter_word_order, energy_follows_power,
     export_sign, frozen_values, lasting, spikes,
 };
-use crate::probe::SkipCause;
-use crate::probe::{Judged, Outcome, Probe, Stop};
+use crate::probe::{Judged, Outcome, Probe, SkipCause, Stop};
 use crate::profile::{Measure, Point, Profile};
 
 pub const FAMILY: &str = "physics.";

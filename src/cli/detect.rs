@@ -1,6 +1,5 @@
 //! `regcheck detect`.
 
-use crate::probe::Unreachable;
 use clap::Args;
 use serde_json::json;
 
@@ -9,7 +8,7 @@ use super::arguments::{Facts, Reach};
 use crate::devices;
 use crate::devices::Recognised;
 use crate::link::Target;
-use crate::probe::Units;
+use crate::probe::{Units, Unreachable};
 use crate::profile::Tiers;
 use crate::report::{BAD, Progress, STRONG, complain, quoted, say, table};
 use crate::run::{Detected, Event, Options, Status, block_on, detect, plans};

@@ -26,6 +26,7 @@ use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
+
 #[cfg(feature = "internals")]
 pub use fleet::file::load as load_fleet;
 pub use run::single_job;

@@ -1,10 +1,10 @@
 //! What the devices have to go by, and what they leave, when an address is looked at.
 
+use std::collections::BTreeSet;
+
 use crate::model::Answer;
 use crate::probe::{OnScan, Probe, Site, Unreachable};
-
 use crate::wire::{Exception, Reply, Request, Span};
-use std::collections::BTreeSet;
 
 /// With more units than this, it is a sweep, which has no time for a second look at a silent one.
 const FEW_UNITS: usize = 12;

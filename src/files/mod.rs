@@ -9,6 +9,7 @@ use std::{fs, io};
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+
 pub use toml_text::{MOST_POINTS, at_line, parse_toml, parse_toml_without};
 
 use crate::error::{Error, Mistake};

@@ -1,13 +1,13 @@
 //! What a link asks before it sends anything, and what it tells afterwards.
 
-use crate::wire::{Bytes, Request};
-use serde::{Deserialize, Serialize};
 use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
 
 use crate::codec::quantity;
 use crate::model::Exchange;
 use crate::profile::{Range, Tiers};
-use crate::wire::Span;
+use crate::wire::{Bytes, Request, Span};
 
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum Denied {

@@ -1,7 +1,5 @@
 //! One open byte stream, cut into frames however wrong they are.
 
-use super::quirks::Noise;
-use crate::wire::Bytes;
 use std::future::poll_fn;
 use std::mem::MaybeUninit;
 use std::pin::Pin;
@@ -12,8 +10,9 @@ use futures_util::FutureExt;
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt, ReadBuf};
 use tokio::time::{Instant, Sleep, sleep, sleep_until, timeout};
 
+use super::quirks::Noise;
 use crate::model::Exchange;
-use crate::wire::{Cut, MAX_FRAME_SIZE, cut_reply, rtu, word_at};
+use crate::wire::{Bytes, Cut, MAX_FRAME_SIZE, cut_reply, rtu, word_at};
 
 /// How long to listen for more after something that cannot be the whole story.
 pub const GRACE: Duration = Duration::from_millis(100);

@@ -1,6 +1,5 @@
 //! One client's side of the simulated device, with or without a socket between them.
 
-use crate::sim::kept_for;
 use std::collections::VecDeque;
 use std::io;
 use std::pin::Pin;
@@ -10,10 +9,8 @@ use std::time::Duration;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::time::Sleep;
 
-use super::server::Moment;
-use super::server::Server;
-use crate::sim::Device;
-use crate::sim::{Action, Connection, Line};
+use super::server::{Moment, Server};
+use crate::sim::{Action, Connection, Device, Line, kept_for};
 
 /// The silence that ends an RTU frame here. The standard's few milliseconds are lost in scheduling.
 const FRAME_GAP: Duration = Duration::from_millis(25);

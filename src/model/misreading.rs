@@ -4,8 +4,7 @@ use std::collections::BTreeMap;
 
 use super::Snapshot;
 use super::word_order::{FloatOrder, float_order};
-use crate::codec::is_unfilled;
-use crate::codec::{Format, Kind, WordOrder};
+use crate::codec::{Format, Kind, WordOrder, is_unfilled};
 use crate::profile::{Point, PointId};
 use crate::wire::Table;
 

@@ -1,7 +1,6 @@
 //! The rules that every reply must follow, whatever was asked.
 
-use crate::wire::Span;
-use crate::wire::{Frame, HEADER_SIZE, Reply, Request};
+use crate::wire::{Frame, HEADER_SIZE, Reply, Request, Span};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ReplyRule {

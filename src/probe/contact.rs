@@ -1,11 +1,11 @@
 //! The first requests: is anyone there, and which firmware is it?
 
-use super::diagnosis::find_what_answers;
 use std::time::Duration;
 
 use tokio::time::Instant;
 
 use super::Probe;
+use super::diagnosis::find_what_answers;
 use super::first_reads::first_reads;
 use super::unreachable::Unreachable;
 use crate::codec::Text;

@@ -1,11 +1,11 @@
 //! When nothing answers, tries the usual mistakes. Reads only.
 
-use crate::platform::quoted;
 use std::time::Duration;
 
 use super::Probe;
 use crate::link::{Endpoint, Target};
 use crate::model::Exchange;
+use crate::platform::quoted;
 use crate::sim::Port;
 use crate::wire::{Reply, Request, Span, rtu};
 

@@ -7,7 +7,6 @@ use super::Probe;
 use super::stop::Stop;
 use crate::model::Finding;
 use crate::model::response::{Measurement, Response};
-
 use crate::profile::PointId;
 
 pub type Judged = Result<Outcome, Stop>;

@@ -34,6 +34,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anymap3::AnyMap;
+
 pub use contact::{contact_any, make_contact};
 pub use diagnosis::{USUAL_UNITS, other_way_that_answers};
 pub use discovery::{DeviceFinder, Discovery, Finder, Found, OnScan, Search, discover};
@@ -58,8 +59,7 @@ pub use units::Units;
 pub use unreachable::Unreachable;
 pub use writing::Subject;
 
-use crate::link::JITTER;
-use crate::link::{Call, Denied, Timing};
+use crate::link::{Call, Denied, JITTER, Timing};
 use crate::model::Decoder;
 use crate::profile::{Edition, PointId, Presence, Profile, Range, Tier, Version};
 use crate::safety::{Change, GuardedLink, LiveSetpoint, Protection, RivalWatch, Writable};

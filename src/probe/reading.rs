@@ -7,12 +7,10 @@ use super::Probe;
 use super::planner::{plan_reads, seam};
 use super::rival::mind_rival;
 use super::stop::Stop;
-use crate::link::Call;
-use crate::link::LinkError;
+use crate::link::{Call, LinkError};
 use crate::model::{Answer, Decoder, Snapshot};
 use crate::profile::{PointId, Presence, Profile};
-use crate::wire::Span;
-use crate::wire::{Reply, Request};
+use crate::wire::{Reply, Request, Span};
 
 /// In tolerances: how long a ramp is waited for, and how often something is done meanwhile.
 const MOST_ROUNDS: u32 = 240;

@@ -6,9 +6,8 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::Profile;
 use super::settings::LONGEST;
-use super::{Condition, PointId, Version};
+use super::{Condition, PointId, Profile, Version};
 
 /// A valid time of fewer tolerances leaves no window between an old deadline and a renewed one.
 const LEAST_TOLERANCES: f64 = 7.0;

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::console::{BAD, DIM, DOUBTFUL, GOOD, STRONG, harmless};
 use crate::codec::counted;
+
 /// On a terminal; the rest is in the JSON form.
 const MOST_LINES: usize = 25;
 

@@ -4,8 +4,7 @@ use std::collections::BTreeMap;
 use std::io::{IsTerminal, stderr, stdout};
 use std::time::Duration;
 
-use super::console::harmless;
-use super::console::{DOUBTFUL, STRONG, table};
+use super::console::{DOUBTFUL, STRONG, harmless, table};
 use super::terminal::{heading, units};
 use crate::profile::Tier;
 use crate::run::{Plan, PlannedWrite, PlannedWrites};

@@ -6,8 +6,7 @@ use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::console::say;
-use super::console::{DIM, complain, style_of};
+use super::console::{DIM, complain, say, style_of};
 use super::plan::{countdown, describe_writes};
 use crate::probe::Found;
 use crate::run::{Event, Verdict};

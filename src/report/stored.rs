@@ -16,8 +16,7 @@ use crate::model::{ControlHistory, Inventory};
 use crate::probe::SkipCause;
 use crate::profile::{Level, Tiers};
 use crate::run::{Offence, Plan, Record, Run, Status, Verdict, WaiverUse};
-use crate::safety::Restoration;
-use crate::safety::{SiteKind, WriteCount};
+use crate::safety::{Restoration, SiteKind, WriteCount};
 
 pub const FILE_NAME: &str = "report.json";
 

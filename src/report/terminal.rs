@@ -1,6 +1,5 @@
 //! The report that a person reads: failures first, the verdict last.
 
-use crate::link::quirks;
 use std::path::Path;
 
 use super::Report;
@@ -10,7 +9,7 @@ use super::console::{
 use super::stored::{Entry, FILE_NAME};
 use super::untested::describe_untested;
 use super::wording::scale_warning;
-use crate::link::Target;
+use crate::link::{Target, quirks};
 use crate::probe::Units;
 use crate::run::{Plan, Use, Verdict};
 use crate::safety::{Restoration, RestoreState};

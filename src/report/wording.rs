@@ -1,9 +1,7 @@
 //! The phrases about a report that all its outputs share.
 
-use crate::run::Place;
-
 use super::stored::Report;
-use crate::run::{Offence, Verdict};
+use crate::run::{Offence, Place, Verdict};
 
 /// What verdicts need beside them, if the clock was not the real one.
 pub fn scale_warning(scale: f64) -> Option<String> {

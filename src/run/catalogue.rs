@@ -10,6 +10,7 @@ use crate::error::Mistake;
 use crate::model::Operation;
 use crate::probe::{Judged, Probe};
 use crate::profile::{Profile, Settings};
+
 /// The protocol checks, which run once for each interface.
 pub fn protocol_checks(interface: &Profile, settings: &Settings) -> Vec<Check> {
     let mut checks = modbus::checks(interface, settings);

@@ -3,10 +3,8 @@
 use super::plan::Plan;
 use crate::devices;
 use crate::devices::{Detection, Recognised};
-use crate::probe::{OnScan, Unreachable, contact_any};
-use crate::probe::{USUAL_UNITS, other_way_that_answers};
-use crate::profile::Profile;
-use crate::profile::Version;
+use crate::probe::{OnScan, USUAL_UNITS, Unreachable, contact_any, other_way_that_answers};
+use crate::profile::{Profile, Version};
 use crate::safety::Journal;
 use crate::wire::rtu::BROADCAST;
 use crate::wire::{Span, Table};

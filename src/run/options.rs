@@ -5,8 +5,7 @@ use std::time::Duration;
 
 use crate::link::Target;
 use crate::probe::Units;
-use crate::profile::format_duration;
-use crate::profile::{Profile, Range, Setting, Settings, Tiers, Version};
+use crate::profile::{Profile, Range, Setting, Settings, Tiers, Version, format_duration};
 use crate::safety::SiteKind;
 use crate::sim::SeededFault;
 use crate::{devices, sim};

@@ -12,11 +12,9 @@ use crate::error::Mistake;
 use crate::link::Percentiles;
 use crate::model::response::{Measurement, Response};
 use crate::model::{ControlHistory, Exchange, Finding, Inventory};
-use crate::probe::SkipCause;
-use crate::probe::{Judged, Stop};
+use crate::probe::{Judged, SkipCause, Stop};
 use crate::profile::{Level, Version};
-use crate::safety::Restorations;
-use crate::safety::WriteCount;
+use crate::safety::{Restorations, WriteCount};
 
 #[derive(Clone, Debug)]
 pub struct Record {

@@ -2,12 +2,12 @@
 
 use super::counterexample::Counterexample;
 use super::{Options, Plan, plans};
-use crate::checks::FUZZ_FAMILY;
-use crate::checks::grid_code;
+use crate::checks::{FUZZ_FAMILY, grid_code};
 use crate::error::Error;
 use crate::link::Target;
 use crate::probe::Units;
 use crate::profile::{Profile, Tiers};
+
 impl Counterexample {
     /// What the user gives now wins over what was saved.
     pub fn plan(&self, profile: Profile, mut options: Options) -> Result<Plan, Error> {

@@ -6,8 +6,7 @@ use super::options::Options;
 use crate::error::Error;
 use crate::link::{Clock, Link, Timing};
 use crate::profile::Tiers;
-use crate::safety::{Age, Occasion, Policy};
-use crate::safety::{Guard, Journal, ReadBack, Restoration, restore};
+use crate::safety::{Age, Guard, Journal, Occasion, Policy, ReadBack, Restoration, restore};
 
 /// `regcheck restore` can simply be run again.
 const COMMAND_PATIENCE: Duration = Duration::from_secs(5);

@@ -2,13 +2,11 @@
 //!
 //! Times here are the network's: only the device's own clock is scaled.
 
-use crate::wire::Request;
-use crate::wire::{HEADER_SIZE, frame};
 use std::time::Duration;
 
 use super::setup::Port;
 use super::{Device, Fault};
-use crate::wire::{Cut, Frame, cut_request};
+use crate::wire::{Cut, Frame, HEADER_SIZE, Request, cut_request, frame};
 
 const SLOW_START: Duration = Duration::from_millis(1500);
 pub const LATE_REPLIES: [u64; 6] = [12, 20, 40, 60, 400, 600];

@@ -1,18 +1,19 @@
 //! The simulated device: from one request frame to one reply frame.
 
-use super::link::{Link, Passage};
-use crate::wire::frame;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use super::Fault;
+use super::link::{Link, Passage};
 use super::plant::Plant;
 use super::setup::{Port, Setup};
 use super::simulation::{Placement, Simulations};
 use super::unit::Unit;
 use super::values::Command;
 use crate::codec::TextLayout;
-use crate::wire::{Exception, Frame, Header, Request, RequestFlaw, Span, Table, function, word_at};
+use crate::wire::{
+    Exception, Frame, Header, Request, RequestFlaw, Span, Table, frame, function, word_at,
+};
 
 const BOOT_TIME: Duration = Duration::from_secs(8);
 const SHORT_GAP: Duration = Duration::from_millis(100);

@@ -6,8 +6,7 @@ use super::fault::Fault;
 use super::resting::resting;
 use super::setup::Setup;
 use super::timer::Timer;
-use super::values::Command;
-use super::values::{Behaviour, Values, Vetted};
+use super::values::{Behaviour, Command, Values, Vetted};
 use crate::profile::{Lease, PointId, Setpoint};
 use crate::wire::Exception;
 

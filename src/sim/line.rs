@@ -1,11 +1,10 @@
 //! The simulated device on an RTU line.
 
-use super::link;
 use std::time::Duration;
 
 use super::connection::{Action, LATE_REPLIES, LATE_REPLY};
 use super::setup::Port;
-use super::{Device, Fault};
+use super::{Device, Fault, link};
 use crate::wire::rtu::Checksum;
 use crate::wire::{Cut, Frame, HEADER_SIZE, MAX_FRAME_SIZE, frame, rtu};
 

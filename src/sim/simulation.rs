@@ -1,13 +1,11 @@
 //! What one device's own code adds to the simulator.
 
-use crate::profile::{Point, PointId};
 use std::sync::Arc;
 
 use super::fault::{FaultList, SeededFault, Timers};
-
 use super::setup::{Port, Setup};
 use super::values::{Behaviour, Values};
-use crate::profile::{Profile, Setting, Settings};
+use crate::profile::{Point, PointId, Profile, Setting, Settings};
 
 /// Those that have something to say of a profile, the most particular first.
 pub type Simulations = fn(&Profile) -> Vec<&'static dyn Simulation>;

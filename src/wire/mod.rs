@@ -15,9 +15,8 @@ pub use describe::{Bytes, describe_reply, describe_request};
 pub use frame::{Frame, HEADER_SIZE, Header, MAX_FRAME_SIZE, frame};
 pub use reach::{reach, value_in, write_reach};
 pub use reply::{Exception, Reply};
-pub use request::{Request, RequestFlaw, counted_write_pdu};
+pub use request::{Request, RequestFlaw, counted_write_pdu, short_pdu};
 pub mod function;
-pub use request::short_pdu;
 pub use stream::{Cut, cut_reply, cut_request};
 pub use table::{Span, Table};
 

@@ -3,8 +3,7 @@
 use rstest::rstest;
 use rstest_reuse::apply;
 
-use crate::harness::profiles::but_documented;
-use crate::harness::profiles::each_profile;
+use crate::harness::profiles::{but_documented, each_profile};
 use crate::harness::regcheck;
 
 /// In links.rs.

@@ -3,7 +3,6 @@
 #[cfg(unix)]
 use nix::sys::signal::Signal;
 use rstest::rstest;
-
 use tokio_modbus::client::sync::{Reader, Writer};
 
 use crate::harness::{Ended, Proxy, Running, Simulator, folder, regcheck, start, wait_until};

@@ -1,6 +1,5 @@
 //! Plays one case on virtual time.
 
-use crate::plants::is_switching_on;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -18,7 +17,7 @@ use regcheck::internals::wire::{Bytes, Frame, frame};
 
 use crate::case::{Case, Work};
 use crate::judge::Judge;
-use crate::plants::{Plant, Write};
+use crate::plants::{Plant, Write, is_switching_on};
 
 /// The slow controllers have taken in the starting state by then.
 const WARM_UP: Duration = Duration::from_secs(3);

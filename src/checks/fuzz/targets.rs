@@ -2,8 +2,7 @@
 
 use crate::checks::modbus;
 use crate::model::Answer;
-use crate::probe::if_possible;
-use crate::probe::{Probe, Stop, journal_point, subject, subject_as_found};
+use crate::probe::{Probe, Stop, if_possible, journal_point, subject, subject_as_found};
 use crate::profile::{Point, PointId, Profile, Settings, Tier};
 use crate::safety::Writable;
 use crate::wire::{Exception, Span, Table};

@@ -15,8 +15,7 @@ mod writes;
 
 pub use delivery::split;
 pub use discovery::readable;
-pub use headers::BRIEF_WAIT;
-pub use headers::recovery;
+pub use headers::{BRIEF_WAIT, recovery};
 pub use reads::unknown_function;
 pub use scratch::{planned, reserved_label, rewrite_reserved, scratch};
 pub use serial::{partial_frame, silence, silent};

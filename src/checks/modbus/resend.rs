@@ -3,8 +3,8 @@
 use super::scratch::scratch;
 use crate::model::Operation;
 use crate::probe::{Probe, Stop, configured_setpoint, journal_point};
-use crate::wire::reach;
-use crate::wire::{Bytes, Frame, Request, write_reach};
+use crate::wire::{Bytes, Frame, Request, reach, write_reach};
+
 /// Sends a counterexample's requests again, having journalled whatever they write.
 pub async fn resend(probe: &mut Probe, operations: &[Operation]) -> Result<(), Stop> {
     for operation in operations {

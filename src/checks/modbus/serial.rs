@@ -1,12 +1,11 @@
 //! The rules of an RTU line: what gets silence, and the CRC.
 
-use crate::checks::check::SERIAL_LINE;
 use std::time::Duration;
 
 use super::discovery::a_read;
 use super::must;
 use super::traffic::{exercise, of_all_replies};
-use crate::checks::check::{Check, Medium};
+use crate::checks::check::{Check, Medium, SERIAL_LINE};
 use crate::link::{LinkError, Spoilt};
 use crate::model::observer::Crc;
 use crate::model::{Exchange, Finding};

@@ -9,8 +9,7 @@ use super::setpoint::Setpoint;
 use super::stepper::Stepper;
 use super::trial::{Acting, PlantResponse};
 use super::two_way::try_two_way;
-use crate::probe::{Probe, Stop, hold_level};
-use crate::probe::{Skip, SkipCause};
+use crate::probe::{Probe, Skip, SkipCause, Stop, hold_level};
 use crate::profile::PointId;
 
 #[derive(Clone)]

@@ -7,8 +7,7 @@ use super::gauges::PRODUCING;
 use super::stepper::{Stepper, time_of};
 use super::swing::{Reaction, Swing};
 use super::trial::{Acting, PlantResponse, deviation, finding, plot_failure};
-use crate::probe::SkipCause;
-use crate::probe::{Probe, Stop};
+use crate::probe::{Probe, SkipCause, Stop};
 use crate::profile::PointId;
 
 const DARK: &str = "the plant gives too little power to show the effect";

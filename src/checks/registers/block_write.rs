@@ -4,9 +4,9 @@ use crate::checks::check::Check;
 use crate::checks::modbus;
 use crate::codec::shows;
 use crate::model::{Answer, Finding, Snapshot};
-use crate::probe::if_possible;
 use crate::probe::{
-    Judged, Outcome, Probe, Stop, Subject, journal_point, journal_span, subject_as_found,
+    Judged, Outcome, Probe, Stop, Subject, if_possible, journal_point, journal_span,
+    subject_as_found,
 };
 use crate::profile::{Access, PointId, Presence, Profile, Tier};
 use crate::wire::Span;

@@ -3,8 +3,7 @@
 use super::following::follow;
 use crate::checks::check::Check;
 use crate::model::observer::{Observer, Relations};
-use crate::probe::if_possible;
-use crate::probe::{Judged, Outcome, Probe, Stop, hold_level, working_setpoint};
+use crate::probe::{Judged, Outcome, Probe, Stop, hold_level, if_possible, working_setpoint};
 use crate::profile::{Mirror, Profile};
 
 /// Small, but enough to show a lost sign.

@@ -2,8 +2,7 @@
 
 use crate::checks::check::{Check, cite_points};
 use crate::model::Answer;
-use crate::probe::Skip;
-use crate::probe::{Judged, Outcome, Probe, Stop};
+use crate::probe::{Judged, Outcome, Probe, Skip, Stop};
 use crate::profile::{Presence, Profile};
 use crate::wire::Exception;
 

@@ -6,8 +6,7 @@ use crate::checks::check::Check;
 use crate::checks::plant::{ControlRun, Levels};
 use crate::codec::shows;
 use crate::model::{Answer, Finding, Snapshot};
-use crate::probe::if_possible;
-use crate::probe::{Judged, Outcome, Probe, Stop, Subject, subject};
+use crate::probe::{Judged, Outcome, Probe, Stop, Subject, if_possible, subject};
 use crate::profile::{PointId, Profile, Range};
 
 pub fn checks(profile: &Profile) -> Vec<Check> {

@@ -1,6 +1,5 @@
 //! Sequences of single and block writes.
 
-use super::turns::turns;
 use std::collections::BTreeSet;
 use std::time::Duration;
 
@@ -9,9 +8,9 @@ use proptest::prelude::*;
 
 use super::blocks::{Cuts, Entry, Packing, phases, requests};
 use super::subjects::{Setting, Subjects, assignments, on_step};
+use super::turns::turns;
 use crate::model::Operation;
-use crate::probe::Probe;
-use crate::probe::ValueOnly;
+use crate::probe::{Probe, ValueOnly};
 use crate::profile::PointId;
 
 /// Each round writes every setting once. The switches move between sequences.

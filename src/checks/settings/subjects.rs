@@ -3,9 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::model::{Duty, Operation, Snapshot};
-use crate::probe::if_possible;
 use crate::probe::{
-    Probe, Stop, configured_setpoint, journal_point, require_fit, subject_as_found,
+    Probe, Stop, configured_setpoint, if_possible, journal_point, require_fit, subject_as_found,
 };
 use crate::profile::{Point, PointId, Presence, Profile, Quantity, Range, Tier};
 

@@ -12,8 +12,7 @@ use crate::model::observer::{
     static_points, steady_presence, torn_values,
 };
 use crate::probe::{Judged, Outcome, Probe, Stop};
-use crate::profile::Settings;
-use crate::profile::{Point, Profile};
+use crate::profile::{Point, Profile, Settings};
 
 pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
     let must = |name, requirement, source: String, judge: fn(&mut Probe) -> Outcome| {

@@ -13,8 +13,7 @@ use super::{Ended, output};
 use crate::error::{Error, Mistake};
 use crate::report;
 use crate::report::{Fleet, Member, STRONG, complain, say, style_of_status};
-use crate::run::{Event, PlannedWrites};
-use crate::run::{Status, Workers, queues};
+use crate::run::{Event, PlannedWrites, Status, Workers, queues};
 
 #[derive(Args)]
 pub struct Arguments {

@@ -1,16 +1,15 @@
 //! Tells a logger, and the interfaces that it offers, from any other device.
 
-use super::discovery::{TYPE, VENDOR, is_name};
-use crate::codec::{Kind, Value};
-use crate::model::Answer;
-use crate::probe::Unreachable;
-use crate::profile::{PointId, Profile};
-use crate::wire::value_in;
 use std::collections::BTreeSet;
 
 use super::BlueLog;
+use super::discovery::{TYPE, VENDOR, is_name};
+use crate::codec::{Kind, Value};
 use crate::devices::detection::{Detection, Recognised};
-use crate::probe::{Found, Search, discover};
+use crate::model::Answer;
+use crate::probe::{Found, Search, Unreachable, discover};
+use crate::profile::{PointId, Profile};
+use crate::wire::value_in;
 
 /// So many sound floats, and four for each unsound one, are no chance.
 const LEAST_SOUND: usize = 3;

@@ -1,11 +1,10 @@
 //! The ASC's profile, and how its settings change what its registers mean.
 
-use crate::profile::Point;
 use std::ops::RangeInclusive;
 
 use super::DeifAsc;
 use crate::codec::WordOrder;
-use crate::profile::{BuiltIn, DeviceCode, Dialect, Form, Profile, Setting, choice};
+use crate::profile::{BuiltIn, DeviceCode, Dialect, Form, Point, Profile, Setting, choice};
 use crate::wire::Table;
 
 pub const NAME: &str = "deif-asc";

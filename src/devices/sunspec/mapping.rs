@@ -4,16 +4,16 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 
-use super::models::{BASES, COMMON, Declared, Instance, declared, model_point, with_gates};
-use super::models::{MARKER, add_physics, controls};
+use super::models::{
+    BASES, COMMON, Declared, Instance, MARKER, add_physics, controls, declared, model_point,
+    with_gates,
+};
 use super::sharing::shared;
 use super::walk::Walk;
 use super::{SunSpec, overhearing, walk};
 use crate::model::{Inventory, Nameplate, Placed, Snapshot};
-use crate::probe::{Layout, Overheard, Signature};
-use crate::probe::{Mapper, Probe, Stop};
-use crate::profile::PointId;
-use crate::profile::{Profile, Settings};
+use crate::probe::{Layout, Mapper, Overheard, Probe, Signature, Stop};
+use crate::profile::{PointId, Profile, Settings};
 use crate::wire::{Span, Table};
 
 /// In registers, with the shorter form of the common model.

@@ -1,6 +1,5 @@
 //! A profile's `[sunspec]` table, with the chain that the device's document gives, if any.
 
-use super::models::{DEFINITIONS, is_legacy};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -8,12 +7,14 @@ use serde::Deserialize;
 use toml::Spanned;
 
 use super::SunSpec;
-use super::models::{Chain, Declared, Group, Instance, Models, SPECIFICATION, declared, lay_out};
+use super::models::{
+    Chain, DEFINITIONS, Declared, Group, Instance, Models, SPECIFICATION, declared, is_legacy,
+    lay_out,
+};
 use crate::error::Error;
-use crate::profile::Control;
 use crate::profile::{
-    BuiltIn, Dialect, Form, Located, OwnTable, Point, Profile, SelfDescribed, Setting, choice,
-    mistake,
+    BuiltIn, Control, Dialect, Form, Located, OwnTable, Point, Profile, SelfDescribed, Setting,
+    choice, mistake,
 };
 
 static PROFILES: [BuiltIn; 1] =

@@ -2,8 +2,7 @@
 
 use super::models::{BASES, Chain, END, Instance, MARKER, Models, documented_chain};
 use crate::link::Call;
-use crate::model::Exchange;
-use crate::model::{Answer, Finding};
+use crate::model::{Answer, Exchange, Finding};
 use crate::probe::{Probe, Stop};
 use crate::wire::{Bytes, Request, Span, Table, word_at};
 

@@ -6,6 +6,7 @@ mod scaling;
 use std::collections::BTreeMap;
 
 use lazy_regex::{regex, regex_is_match};
+
 pub use limits::Limits;
 pub use scaling::Scaling;
 

@@ -1,12 +1,12 @@
 //! Well-formed requests with retries, so that one bad or late reply decides nothing.
 
-use crate::link::quirks::Slow;
 use std::time::Duration;
 
 use tokio::time::{Instant, sleep};
 
 use super::{Link, LinkError};
 use crate::link::admission::{Admission, Look};
+use crate::link::quirks::Slow;
 use crate::model::{Answer, Interval};
 use crate::wire::{Reply, Request, Span};
 

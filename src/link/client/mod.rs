@@ -6,13 +6,14 @@ mod line;
 mod recovery;
 mod replies;
 
-use super::Unlock;
-use super::quirks::Quirks;
-use crate::sim::Port;
-use crate::wire::Request;
 use std::collections::BTreeSet;
 use std::ops::Range;
 use std::time::Duration;
+
+use super::Unlock;
+use super::quirks::Quirks;
+use crate::sim::Port;
+use crate::wire::{Frame, Request, Span, frame};
 
 pub use call::Call;
 use line::Line;
@@ -25,7 +26,6 @@ use super::connection::{Connection, Delivery, GRACE, Received};
 use super::log::Log;
 use super::target::Endpoint;
 use crate::model::{Exchange, Interval};
-use crate::wire::{Frame, Span, frame};
 
 const FIRST_BACKOFF: Duration = Duration::from_millis(100);
 const MAX_BACKOFF: Duration = Duration::from_millis(6400);

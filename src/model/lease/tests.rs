@@ -1,6 +1,6 @@
-use rstest::rstest;
-
 use std::time::Duration;
+
+use rstest::rstest;
 
 use super::Violation::*;
 use super::*;

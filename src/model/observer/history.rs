@@ -1,15 +1,14 @@
 //! How a point may change from one reading to the next.
 
-use crate::model::Finding;
-use crate::profile::Measure;
 use std::time::Duration;
 
 use super::Observer;
 use super::each_value::each_history;
 use super::physics::is_spike;
+use crate::model::Finding;
 use crate::model::availability::{Availability, Count};
 use crate::model::snapshot::Snapshot;
-use crate::profile::{Point, PointId};
+use crate::profile::{Measure, Point, PointId};
 
 /// No counter gains this many counts between two readings, the first of them 0.
 const LEAP: f64 = 10_000.0;

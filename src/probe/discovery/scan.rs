@@ -1,6 +1,5 @@
 //! Asks after units that may well not be there. One that is not there is silent.
 
-use crate::probe::Units;
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 use std::time::Duration;
@@ -10,6 +9,7 @@ use tokio::time::{Instant, sleep};
 use super::Finder;
 use crate::link::LinkError;
 use crate::model::Answer;
+use crate::probe::Units;
 use crate::probe::unreachable::Unreachable;
 use crate::wire::{Exception, Reply, Request, Span};
 

@@ -5,9 +5,8 @@ use std::time::Duration;
 
 use toml::Spanned;
 
-use super::controls;
 use super::located::{Located, OwnTable, fits_one_read, identifier, mistake};
-use super::{Library, extension, parts, physics, points, rules, stand_ins};
+use super::{Library, controls, extension, parts, physics, points, rules, stand_ins};
 use crate::error::Mistake;
 use crate::files;
 use crate::profile::{DeviceCode, OwnData, Profile, schema};

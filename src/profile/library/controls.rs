@@ -1,13 +1,12 @@
 //! The controls that a profile states, and those that follow from its other rules.
 
-use crate::profile::Shown;
 use toml::Spanned;
 
 use super::located::{Located, mistake};
 use super::rules::{derived, number, writable};
 use crate::profile::{
-    Condition, Control, ControlForm, Effect, Nominal, PointId, Profile, Quantity, Switch, Timer,
-    schema, tie_reactive_controls,
+    Condition, Control, ControlForm, Effect, Nominal, PointId, Profile, Quantity, Shown, Switch,
+    Timer, schema, tie_reactive_controls,
 };
 
 pub fn add(file: &schema::File, profile: &mut Profile) -> Result<(), Located> {

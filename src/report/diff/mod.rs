@@ -4,13 +4,13 @@ mod inventory;
 mod measurements;
 mod verdicts;
 
+use std::collections::BTreeSet;
+
 use super::Report;
 use super::changes::{Diff, Item, Side};
 use crate::files;
 use crate::link::quirks;
-use crate::run::Offence;
-use crate::run::Run;
-use std::collections::BTreeSet;
+use crate::run::{Offence, Run};
 
 /// Replies are much slower once their median is this many times, and this many milliseconds, more.
 const SLOWER: (f64, f64) = (3.0, 20.0);

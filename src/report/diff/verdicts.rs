@@ -2,8 +2,7 @@
 
 use super::Pair;
 use super::inventory::{Key, key, state_at};
-use crate::checks::FUZZ_FAMILY;
-use crate::checks::PROTOCOL_FAMILY;
+use crate::checks::{FUZZ_FAMILY, PROTOCOL_FAMILY};
 use crate::devices;
 use crate::model::Availability;
 use crate::profile::Level;

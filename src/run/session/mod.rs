@@ -21,9 +21,9 @@ use super::watch::{Attempt, Scope, Watch, Watched};
 use super::{Counterexample, Interrupt, Plan, Record, Run};
 use crate::checks::soak::Polls;
 use crate::checks::{Check, Observing, Period, Stage};
-use crate::probe::require_fit;
 use crate::probe::{
-    Discovery, Found, Judged, Probe, Search, Stop, inventory, make_contact, show_traffic, tracker,
+    Discovery, Found, Judged, Probe, Search, Stop, inventory, make_contact, require_fit,
+    show_traffic, tracker,
 };
 use crate::safety::Journal;
 use crate::sim::Port;

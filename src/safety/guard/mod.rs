@@ -8,17 +8,16 @@ mod state;
 #[cfg(test)]
 mod tests;
 
-use crate::link::Unlock;
-use crate::wire::Request;
 use std::time::Duration;
+
+use crate::link::{Admission, Denied, Link, Look, Unlock};
+use crate::wire::{Frame, Request, Span, write_reach};
 
 pub use state::{Guard, Purpose};
 
-use crate::link::{Admission, Denied, Link, Look};
 use crate::model::Exchange;
 use crate::profile::Tier;
 use crate::wire::rtu::BROADCAST;
-use crate::wire::{Frame, Span, write_reach};
 
 pub type GuardedLink = Link<Guard>;
 

@@ -1,6 +1,5 @@
 //! Keeps the journal and the unit's state in step with all that is sent and read.
 
-use crate::safety::Writable;
 use std::time::Duration;
 
 use super::admitting::Write;
@@ -8,6 +7,7 @@ use super::state::{Guard, Purpose};
 use crate::link::Denied;
 use crate::model::Exchange;
 use crate::profile::{Range, Tier};
+use crate::safety::Writable;
 use crate::safety::journal::{Change, ReadBack};
 use crate::safety::ownership::{Owner, Sighting, is_near};
 use crate::safety::protection::Protection;

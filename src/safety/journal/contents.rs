@@ -1,8 +1,8 @@
 //! All that the journal holds, and how its entries hang together.
 
-use super::access::Access;
 use serde::{Deserialize, Serialize};
 
+use super::access::Access;
 use super::change::{Change, ReadBack};
 use super::role::Role;
 use crate::safety::by_place::{ByPlace, Placed};

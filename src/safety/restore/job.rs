@@ -1,6 +1,5 @@
 //! Puts one change back.
 
-use crate::wire::Exception;
 use std::time::Duration;
 
 use super::state::RestoreState;
@@ -9,7 +8,7 @@ use crate::link::LinkError;
 use crate::model::Answer;
 use crate::safety::guard::GuardedLink;
 use crate::safety::journal::{Change, Leased, ReadBack, Watch};
-use crate::wire::{Bytes, Request, Span, Table};
+use crate::wire::{Bytes, Exception, Request, Span, Table};
 
 pub type Done = (RestoreState, String);
 

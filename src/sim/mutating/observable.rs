@@ -4,7 +4,6 @@
 //! only what the profile states: a range, a list, or a tie to other points. A mutant that keeps to
 //! all that is just another correct plant.
 
-use crate::sim::simulation::{Simulation, Simulations};
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
@@ -12,6 +11,7 @@ use crate::codec::Value;
 use crate::profile::{Control, Measure, PointId, Profile, Range};
 use crate::sim::image::Registers;
 use crate::sim::mutant::Distortion;
+use crate::sim::simulation::{Simulation, Simulations};
 use crate::wire::Span;
 
 /// As a share: two measurements that differ by less may both be right.

@@ -3,6 +3,7 @@
 use std::io::Write;
 
 use flate2::write::GzEncoder;
+
 #[cfg(unix)]
 use nix::sys::signal::Signal;
 use rstest::rstest;

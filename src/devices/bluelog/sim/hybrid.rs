@@ -2,11 +2,9 @@
 
 use std::time::Duration;
 
-use super::PERCENT;
-use super::{AGREED_POWER, AVAILABLE_POWER};
+use super::{AGREED_POWER, AVAILABLE_POWER, PERCENT};
 use crate::profile::{PointId, Setting, choice};
-use crate::sim::Command;
-use crate::sim::{Behaviour, Drive, Fault, Pace, Values};
+use crate::sim::{Behaviour, Command, Drive, Fault, Pace, Values};
 
 const LOAD: f64 = 30_000.0;
 /// The grid operator's limits in percent, unless `sim.grid-operator` gives one for all.

@@ -3,12 +3,10 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use super::AGREED_POWER;
-use super::PERCENT;
 use super::faults::PowerControlFault;
 use super::frequency::{FSM, FrequencyControl, LFSM_O, LFSM_U};
-use super::reactive::Reactive;
-use super::reactive::{PF_P, Q_V};
+use super::reactive::{PF_P, Q_V, Reactive};
+use super::{AGREED_POWER, PERCENT};
 use crate::profile::{Form, PointId, Setting, choice};
 use crate::sim::{Behaviour, Command, Fault, Values, tangent};
 

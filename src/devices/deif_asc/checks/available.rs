@@ -9,7 +9,6 @@ use super::open_protocol::require_open_protocol;
 use super::sunspec::documented_map;
 use crate::checks::plant::{Gauges, Lever, PlantResponse, Stepper, try_lever};
 use crate::checks::{Check, points};
-
 use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::profile::{PointId, Profile};
 use crate::wire::Table;

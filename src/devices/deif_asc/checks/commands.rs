@@ -6,10 +6,8 @@ use crate::checks::{Check, points};
 use crate::devices::deif_asc::profile::MODES;
 use crate::link::Call;
 use crate::model::{Answer, Finding, Snapshot};
-use crate::probe::require_fit;
-use crate::probe::{Judged, Outcome, Probe, Stop};
-use crate::profile::Point;
-use crate::profile::{PointId, Profile, Tier};
+use crate::probe::{Judged, Outcome, Probe, Stop, require_fit};
+use crate::profile::{Point, PointId, Profile, Tier};
 use crate::safety::{Change, ReadBack};
 use crate::wire::{Exception, Table};
 

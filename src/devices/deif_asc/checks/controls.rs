@@ -1,14 +1,12 @@
 //! When the controls of model 123 act, judged by the references that the ASC gives the PV plant.
 
-use super::commands::is_command;
-use super::commands::{present_state, send, undo_with};
+use super::commands::{is_command, present_state, send, undo_with};
 use super::must;
 use super::sunspec::documented_map;
 use crate::checks::plant::{ControlRun, Gauges, Goal, PlantResponse, follow, require_release};
 use crate::checks::{Check, points};
 use crate::model::{Answer, Finding};
-use crate::probe::if_possible;
-use crate::probe::{Judged, Outcome, Probe, Stop, journal_point};
+use crate::probe::{Judged, Outcome, Probe, Stop, if_possible, journal_point};
 use crate::profile::{PointId, Profile, Tier};
 use crate::wire::Table;
 

@@ -21,8 +21,7 @@ use crate::checks::Check;
 use crate::codec::WordOrder;
 use crate::model::Snapshot;
 use crate::probe::{Judged, Probe};
-use crate::profile::Tier;
-use crate::profile::{Profile, Settings, Version};
+use crate::profile::{Profile, Settings, Tier, Version};
 use crate::wire::Table;
 
 /// The ASC asks the plant for no more than these.

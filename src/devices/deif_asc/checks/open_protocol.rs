@@ -1,15 +1,14 @@
 //! The write area of the DEIF open protocol, through which a PV controller reports to the ASC.
 
-use crate::link::Call;
 use std::time::Duration;
 
 use super::commands::ACKNOWLEDGE;
 use super::sunspec::{FAULT, STATE};
 use super::{commands, must};
 use crate::checks::{Check, points};
+use crate::link::Call;
 use crate::model::{Answer, Finding, Snapshot};
-use crate::probe::require_fit;
-use crate::probe::{Judged, Outcome, Probe, Stop};
+use crate::probe::{Judged, Outcome, Probe, Stop, require_fit};
 use crate::profile::{Point, PointId, Profile, Tier};
 use crate::safety::{Change, ReadBack};
 use crate::wire::{Bytes, Request, Table, word_at};

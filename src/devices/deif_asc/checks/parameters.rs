@@ -1,14 +1,11 @@
 //! Parameters: each setting of one is at a base address plus its offset.
 
 use super::must;
-use crate::checks::Check;
-use crate::checks::Pick;
-use crate::link::Call;
-use crate::link::Denied;
+use crate::checks::{Check, Pick};
+use crate::link::{Call, Denied};
 use crate::model::{Answer, Finding, Snapshot};
 use crate::probe::{Judged, Outcome, Probe, Stop, journal_span};
-use crate::profile::Point;
-use crate::profile::{PointId, Profile, Range, Tier};
+use crate::profile::{Point, PointId, Profile, Range, Tier};
 use crate::wire::Table::{Coil, Discrete, Holding, Input};
 use crate::wire::{Exception, Request, Span, Table, word_at};
 

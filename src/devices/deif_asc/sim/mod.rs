@@ -4,18 +4,16 @@ mod faults;
 mod plant;
 mod tables;
 
-use super::profile::is_acknowledgement;
-use crate::profile::Point;
+use super::profile::{is_acknowledgement, set_up};
+use crate::profile::{Point, Profile, Setting, Settings, choice};
 use std::time::Duration;
 
 use faults::AscFault;
 
 use super::DeifAsc;
-use super::profile::set_up;
 use crate::codec::WordOrder;
 use crate::devices::sunspec::models::declared;
 use crate::devices::sunspec::sim::Inverter;
-use crate::profile::{Profile, Setting, Settings, choice};
 use crate::sim::{Behaviour, Drive, Fault, FaultList, Setup, Simulation, Values};
 
 /// In kW.

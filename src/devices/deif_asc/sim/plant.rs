@@ -8,8 +8,7 @@ use crate::codec::TextLayout;
 use crate::devices::deif_asc::profile::MODES;
 use crate::devices::sunspec::sim::Inverter;
 use crate::profile::{Point, PointId};
-use crate::sim::Command;
-use crate::sim::{Behaviour, Pace, Values, Vetted};
+use crate::sim::{Behaviour, Command, Pace, Values, Vetted};
 use crate::wire::{Exception, Span, Table};
 
 /// What the gensets' minimum load leaves room for.

@@ -1,15 +1,13 @@
 //! The 7xx curves: the first is the active one and read-only, and another is adopted into it.
 
 use super::exceptions::refused;
-use super::writes::control;
-use super::writes::is_plain_setting;
+use super::writes::{control, is_plain_setting};
 use super::{Layout, must};
 use crate::checks::Check;
 use crate::devices::sunspec::models::beside;
 use crate::model::{Answer, Finding, Snapshot};
 use crate::probe::{Judged, Outcome, Probe, Stop, journal_span};
-use crate::profile::Point;
-use crate::profile::{InModel, PointId, Profile, Tier};
+use crate::profile::{InModel, Point, PointId, Profile, Tier};
 use crate::safety::{Change, ReadBack, Step};
 use crate::wire::Bytes;
 

@@ -1,16 +1,13 @@
 //! Writes that a device must not take.
 
-use super::writes::control;
-use super::writes::is_plain_setting;
+use super::writes::{control, is_plain_setting};
 use super::{Layout, READ_BACK, is_legacy, must};
-use crate::checks::Check;
-use crate::checks::Pick;
+use crate::checks::{Check, Pick};
 use crate::devices::sunspec::models::{Class, Classed};
 use crate::link::Call;
 use crate::model::{Answer, Finding, Snapshot};
 use crate::probe::{Judged, Outcome, Probe, Stop, journal_span};
-use crate::profile::Point;
-use crate::profile::{PointId, Tier};
+use crate::profile::{Point, PointId, Tier};
 use crate::safety::Writable;
 use crate::wire::Exception;
 

@@ -17,18 +17,15 @@ mod writes;
 
 pub use settings::ModelSettings;
 
-use super::models::DEFINITIONS;
-use crate::profile::Settings;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::models::{Chain, SPECIFICATION, beside, documented_chain};
+use super::models::{Chain, DEFINITIONS, SPECIFICATION, beside, documented_chain};
 use super::walk::found_chain;
 use crate::checks::Check;
 use crate::model::Snapshot;
 use crate::probe::{Judged, Probe, Stop};
-
-use crate::profile::{InModel, Point, PointId, Profile, Tier};
+use crate::profile::{InModel, Point, PointId, Profile, Settings, Tier};
 
 const PROCEDURES: &str = "SunSpec Modbus Conformance Test Procedures 1.4";
 /// A successful write reads back within this.

@@ -2,20 +2,15 @@
 
 use super::{Layout, must, reads};
 use crate::checks::{Check, Medium, Period, Stage};
-use crate::codec::Kind;
-use crate::codec::Value;
-use crate::devices::sunspec::models::Instance;
-use crate::devices::sunspec::models::beside;
-use crate::devices::sunspec::models::{COMMON, Class, Classed, declared};
+use crate::codec::{Kind, Value};
+use crate::devices::sunspec::models::{COMMON, Class, Classed, Instance, beside, declared};
 use crate::devices::sunspec::walk::Walk;
 use crate::model::observer::{
     Judgement, Observer, at_least_once, each_value, scale_factors, static_points,
 };
-use crate::model::{Answer, Finding, Snapshot};
-use crate::model::{FloatOrder, float_order};
+use crate::model::{Answer, Finding, FloatOrder, Snapshot, float_order};
 use crate::probe::{Judged, Outcome, Probe, Stop};
-use crate::profile::Level;
-use crate::profile::{InModel, Point, PointId};
+use crate::profile::{InModel, Level, Point, PointId};
 use crate::wire::{Bytes, Table};
 
 const PAD: [u8; 2] = [0x80, 0x00];

@@ -3,13 +3,11 @@
 use super::sweep::test_values;
 use super::{Layout, must, reads_back};
 use crate::checks::{Check, Medium, modbus};
-use crate::devices::sunspec::models::LIMIT;
-use crate::devices::sunspec::models::needs_single_write;
+use crate::devices::sunspec::models::{LIMIT, needs_single_write};
 use crate::link::Call;
 use crate::model::{Answer, Finding};
 use crate::probe::{Judged, Outcome, Probe, Stop};
-use crate::profile::Point;
-use crate::profile::{PointId, Tier};
+use crate::profile::{Point, PointId, Tier};
 use crate::wire::rtu::BROADCAST;
 use crate::wire::{Exception, Request};
 

@@ -1,11 +1,11 @@
 //! SunSpec model definitions: our own table, and the official JSON form.
 
-use super::Class;
 use std::collections::BTreeMap;
 use std::path::Path;
 
 use serde::Deserialize;
 
+use super::Class;
 use super::types::Type;
 use crate::error::{Error, Mistake};
 use crate::files;

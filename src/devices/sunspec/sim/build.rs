@@ -1,7 +1,6 @@
 //! Chooses a chain of models, and fills it with legal values.
 
-use std::collections::BTreeMap;
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::time::Duration;
 
 use fastrand::Rng;

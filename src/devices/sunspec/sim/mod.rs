@@ -15,8 +15,7 @@ use faults::MapFault;
 
 use super::models::{COMMON, Class, Classed, is_legacy};
 use crate::profile::Point;
-use crate::sim::Command;
-use crate::sim::{Behaviour, Fault, Habits, Setup, Values};
+use crate::sim::{Behaviour, Command, Fault, Habits, Setup, Values};
 use crate::wire::{Exception, Span, Table, word_at};
 
 const UNMAPPED: Exception = Exception::ILLEGAL_ADDRESS;

@@ -2,10 +2,10 @@
 
 use super::Inverter;
 use crate::devices::sunspec::SunSpec;
-use crate::devices::sunspec::models::{COMMON, Declared, END};
-use crate::devices::sunspec::models::{declared, documented_chain, model_point};
-use crate::profile::PointId;
-use crate::profile::{Profile, Setting, choice};
+use crate::devices::sunspec::models::{
+    COMMON, Declared, END, declared, documented_chain, model_point,
+};
+use crate::profile::{PointId, Profile, Setting, choice};
 use crate::sim::{Behaviour, SeededFault, Setup, Simulation, TimerEvent, Timers, Values};
 
 impl Simulation for SunSpec {

@@ -1,14 +1,14 @@
 //! The faults that are wrong bytes in the registers.
 
-use crate::profile::Measure;
-use crate::wire::Span;
 use fastrand::Rng;
 
 use super::Inverter;
 use super::faults::MapFault;
 use crate::devices::sunspec::models::{COMMON, Chain, Class, Classed, declared};
-use crate::profile::Point;
+use crate::profile::{Measure, Point};
 use crate::sim::is_intermittent_now;
+use crate::wire::Span;
+
 impl Inverter {
     pub(super) fn spoil(&mut self, chain: &Chain, random: &mut Rng) {
         let named = |model, name| self.point(model, name).cloned();

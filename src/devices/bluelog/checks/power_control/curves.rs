@@ -11,9 +11,8 @@ use super::{REACTIVE_SETPOINT, at, points};
 use crate::checks::Check;
 use crate::checks::plant::{Aim, Course, Gauges, Goal, PRODUCING, follow, move_switch, tangent};
 use crate::codec::shows;
-use crate::model::Finding;
 use crate::model::response::{BAND, Estimate, Line, Measurement};
-use crate::model::{Answer, Snapshot};
+use crate::model::{Answer, Finding, Snapshot};
 use crate::probe::{Judged, Outcome, Probe, Stop, Subject};
 use crate::profile::{PointId, Profile};
 

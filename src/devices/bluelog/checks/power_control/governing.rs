@@ -6,8 +6,7 @@ use super::{MODE, REACTIVE_SETPOINT, REMOTE_POWER_CONTROL, SETPOINT, at, points}
 use crate::checks::Check;
 use crate::codec::shows;
 use crate::model::{Finding, Snapshot};
-use crate::probe::if_possible;
-use crate::probe::{Judged, Outcome, Probe, Stop, subject};
+use crate::probe::{Judged, Outcome, Probe, Stop, if_possible, subject};
 use crate::profile::Profile;
 
 /// Each relative setpoint, with a display that is in proportion to it.

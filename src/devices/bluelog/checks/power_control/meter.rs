@@ -5,8 +5,7 @@ use std::time::Duration;
 use super::points;
 use crate::checks::Check;
 use crate::model::Snapshot;
-use crate::probe::SkipCause;
-use crate::probe::{Judged, Probe, Stop};
+use crate::probe::{Judged, Probe, SkipCause, Stop};
 use crate::profile::Profile;
 
 /// Below this, in VA, a meter's values are mostly noise.

@@ -4,8 +4,7 @@ use std::time::Duration;
 
 use crate::link::Call;
 use crate::model::{Answer, Finding};
-use crate::probe::Skip;
-use crate::probe::{Probe, Stop, journal_unreadable};
+use crate::probe::{Probe, Skip, Stop, journal_unreadable};
 use crate::profile::{Point, PointId, Presence, Profile, Settings};
 use crate::safety::ReadBack;
 use crate::wire::{Span, Table};
