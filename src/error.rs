@@ -24,16 +24,16 @@ impl From<&str> for Mistake {
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
-    /// The user's: an option, or options and files that do not go together.
+    /// The user's mistake in an option, or options and files that do not go together.
     #[error(transparent)]
     Usage(#[from] Mistake),
-    /// The user's: what a file holds.
+    /// The user's mistake in what a file holds.
     #[error("{} is not a valid {kind}: {why}", path.display())]
     InvalidFile { path: PathBuf, kind: &'static str, why: Mistake },
-    /// This machine's: a file, a port or a thread that it does not give us.
+    /// A file, a port or a thread that this machine does not give us.
     #[error("cannot {action}: {why}")]
     System { action: String, why: io::Error },
-    /// Our own.
+    /// A fault of regcheck itself.
     #[error("regcheck itself failed ({0}); please report it")]
     Bug(String),
 }

@@ -15,7 +15,8 @@ pub fn catch_stops(on_stop: impl Fn() + Clone + Send + 'static) -> io::Result<()
     Ok(())
 }
 
-/// Linux lists the ignored signals as a hex mask, with the hangup in its lowest bit.
+/// Whether the process ignores hangups. Linux lists the ignored signals as a hex mask, with the
+/// hangup in its lowest bit.
 #[cfg(unix)]
 fn runs_under_nohup() -> bool {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
@@ -64,7 +65,8 @@ fn quoted_for_unix(argument: &str) -> String {
     }
 }
 
-/// Double quotes are the only ones that cmd and PowerShell share. PowerShell makes a list of `a,b`.
+/// An argument as cmd and PowerShell take it. Double quotes are the only ones that cmd and
+/// PowerShell share. PowerShell makes a list of `a,b`.
 fn quoted_for_windows(argument: &str) -> String {
     if is_plain(argument, r"-_./:=\") {
         return argument.into();

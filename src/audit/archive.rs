@@ -8,10 +8,11 @@ use crate::model::Finding;
 use crate::run::Offence;
 
 const MOST_PACKETS: usize = 12;
-/// Some rules name a request without a reply only much later.
+/// How many unanswered requests are kept. Some rules name a request without a reply only much
+/// later.
 const MOST_UNANSWERED: usize = 32;
 
-/// In the order of their numbers.
+/// The exchanges that are kept as evidence, in the order of their numbers.
 #[derive(Default)]
 pub struct Archive(Vec<(usize, Box<Seen>)>);
 
@@ -24,7 +25,7 @@ impl Archive {
         self.0.push((number, seen));
     }
 
-    /// Keeps those that are needed, and so many of the latest.
+    /// Drops every exchange but those that are needed, and so many of the latest.
     pub fn thin(&mut self, needed: &BTreeSet<usize>, latest: usize) {
         let first_recent = self
             .0

@@ -16,7 +16,7 @@ use crate::run::{Counterexample, Evidence, Plan, Record, Run, apply_waivers};
 
 const MOST_SERVERS: usize = 500;
 const MOST_UNITS: usize = 2000;
-/// So many exchanges are kept as evidence, shared among the servers.
+/// How many recent exchanges are kept as evidence, shared among the servers.
 const RECENT_EXCHANGES: usize = 8192;
 const UNSEEN: &str = "the traffic does not show it";
 /// How long a replay polls for what only shows in time.
@@ -35,7 +35,7 @@ pub struct Auditor {
 pub struct Audit {
     pub servers: Vec<ServerAudit>,
     pub counts: Counts,
-    /// Those to servers that are past the limit.
+    /// How many requests went to servers beyond the most that an audit follows.
     pub unjudged_requests: u64,
     pub interrupted: bool,
 }
@@ -45,7 +45,7 @@ pub struct ServerAudit {
     pub frames: Frames,
     pub connections: u64,
     pub clients: Vec<IpAddr>,
-    /// As if it had been the target.
+    /// The plan of a run that would have had this server as its target.
     pub plan: Plan,
     pub run: Run,
 }
@@ -62,12 +62,12 @@ impl Auditor {
         }
     }
 
-    /// Comes before the first event.
+    /// Takes on what a recording of ours says about itself. It comes before the first event.
     pub fn adopt(&mut self, recording: &Recording) {
         self.scope.adopt(recording);
     }
 
-    /// Returns the new findings, whenever enough has come to take stock.
+    /// Follows the events. Returns the new findings, whenever enough has come to take stock.
     pub fn take(&mut self, events: Vec<Event>) -> Vec<Notice> {
         let mut notices = Vec::new();
         for event in events {
@@ -102,7 +102,7 @@ impl Auditor {
         self.events += 1;
     }
 
-    /// Returns the findings that are new.
+    /// Frees the exchanges that nothing needs, and returns the findings that are new.
     pub fn take_stock(&mut self) -> Vec<Notice> {
         self.events = 0;
         let latest = RECENT_EXCHANGES / self.servers.len().max(1);
@@ -120,7 +120,7 @@ impl Auditor {
         notices
     }
 
-    /// `name` is that of the capture.
+    /// Ends the audit, and gives a run for each server. `name` is that of the capture.
     pub fn finish(self, name: &str, counts: Counts, interrupted: bool) -> Audit {
         let Self { scope, mut servers, unjudged_requests, .. } = self;
         servers.retain(|_, server| {

@@ -10,7 +10,7 @@ pub struct FaultyClient {
     pub name: &'static str,
     pub caught_by: &'static str,
     pub about: &'static str,
-    /// `None` if the map has nothing that it could get wrong.
+    /// Plays the client. It gives `None` if the map has nothing that it could get wrong.
     pub(super) play: fn(&mut Client<'_>) -> Option<()>,
 }
 
@@ -183,7 +183,8 @@ pub const FAULTY_CLIENTS: [FaultyClient; 15] = [
     ),
 ];
 
-/// It polls, and keeps a curtailment in force where the map has one that lapses.
+/// Plays a client without a fault. It polls, and keeps a curtailment in force where the map has one
+/// that lapses.
 pub(super) fn correct_client(client: &mut Client<'_>) -> Option<()> {
     for _ in 0..4 {
         let lasts = client.curtail().unwrap_or(SECOND * 20);

@@ -12,24 +12,25 @@ use crate::model::{ControlEvent, ControlHistory, Snapshot};
 use crate::profile::{Control, Nominal, PointId, Profile, Quantity};
 use crate::wire::{Span, value_in};
 
-/// Half of them are the first ones, and half the last.
+/// How many events of a control are kept. Half of them are the first ones, and half the last.
 const MOST_EVENTS: usize = 400;
 const MOST_SAMPLES: usize = 600;
 const COLUMNS: [&str; 5] = ["seconds", "setpoint", "computed", "measured", "available"];
 
 pub struct History {
     control: Control,
-    /// Its own, and a lease's watchdog.
+    /// The points of the control, and a lease's watchdog.
     points: Vec<PointId>,
     events: Vec<Entry>,
     left_out: u64,
-    /// The last three columns.
+    /// The samples for the last three columns of the chart.
     series: [Option<Series>; 3],
     end: Duration,
 }
 
 struct Entry {
-    /// `None` for a lapse or a gap, which no later write is a repeat across.
+    /// The point and the client of a write. `None` for a lapse or a gap, across which no later
+    /// write counts as a repeat.
     write: Option<(PointId, IpAddr)>,
     what: String,
     /// What the plant is asked for from here on.
@@ -43,7 +44,7 @@ struct Entry {
 struct Series {
     point: PointId,
     samples: Vec<(f64, f64)>,
-    /// In seconds. It grows with the capture.
+    /// The least time between two samples, in seconds. It grows with the capture.
     spacing: f64,
 }
 
@@ -130,7 +131,7 @@ impl History {
         }
     }
 
-    /// `now` is the exchange that has made it certain.
+    /// Records that a setpoint has lapsed. `now` is the exchange that has made it certain.
     pub fn lapse(&mut self, lapse: &Lapse, now: Stamp, ago: Duration) {
         if self.control.form_of(lapse.setpoint).is_some() {
             let what = if lapse.is_seen {
@@ -200,7 +201,7 @@ impl History {
         self.end = self.end.max(at);
     }
 
-    /// `None` if the capture shows nothing of it.
+    /// The history as the report stores it. `None` if the capture shows nothing of it.
     pub fn stored(&self, unit: u8, latest: &Snapshot) -> Option<ControlHistory> {
         let has_samples = self.series.iter().flatten().any(|series| series.samples.len() > 1);
         let event = |entry: &Entry| ControlEvent {
@@ -223,7 +224,8 @@ impl History {
             })
     }
 
-    /// One in percent, and one in watts for what cannot be turned into that.
+    /// The charts of the control: one in percent, and one in watts for what cannot be turned into
+    /// that.
     fn charts(&self, control: &str, unit: u8, latest: &Snapshot) -> Vec<Response> {
         let row = |column: usize, (seconds, value): (f64, f64)| {
             let mut row = vec![None; COLUMNS.len()];

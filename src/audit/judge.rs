@@ -17,7 +17,7 @@ use crate::probe::other_map;
 use crate::profile::Profile;
 use crate::wire::{Reply, reach};
 
-/// A write that has had no reply for so long is not waited for.
+/// How long the reply to a write is waited for.
 const LONGEST_FLIGHT: Duration = Duration::from_secs(30);
 
 pub struct Judge {
@@ -32,7 +32,7 @@ pub struct Judge {
     histories: Vec<History>,
     /// How many writes wait for their reply, and when the last was sent. Reads say nothing meanwhile.
     in_flight: (u32, Duration),
-    /// The last exchange.
+    /// The time and the packet of the last exchange.
     now: (Duration, Stamp),
 }
 
@@ -69,7 +69,7 @@ impl Judge {
         }
     }
 
-    /// For knowledge that has the same points.
+    /// Goes on with newer knowledge of the unit, which must have the same points.
     pub fn learn(&mut self, known: Knowledge) {
         self.tracker.assume(known.edition.clone());
         self.known = known;
@@ -101,7 +101,7 @@ impl Judge {
         self.in_flight = (self.in_flight.0 + 1, write.at.end);
     }
 
-    /// Returns whether it is a write that breaks a rule.
+    /// Judges one exchange, and returns whether it is a write that breaks a rule.
     pub fn exchange(&mut self, act: Act, seen: &Seen) -> bool {
         let exchange = &seen.exchange;
         let has_given_up = self.in_flight.0 > 0 && act.at.start > self.in_flight.1 + LONGEST_FLIGHT;

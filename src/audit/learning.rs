@@ -87,7 +87,8 @@ fn bytes_at(span: Span, overheard: &Overheard) -> Option<Vec<u8>> {
     })
 }
 
-/// A model's setting that has not been read is taken to be there, since the client may only write it.
+/// A snapshot of all that has been overheard. A model's setting that has not been read is taken to
+/// be there, since the client may only write it.
 fn survey(profile: Arc<Profile>, overheard: &Overheard) -> Snapshot {
     let mut survey = Snapshot::empty(profile.clone(), Edition::default(), Duration::ZERO);
     let mut decoder = Decoder::default();
@@ -104,7 +105,8 @@ fn survey(profile: Arc<Profile>, overheard: &Overheard) -> Snapshot {
     survey
 }
 
-/// Of the maps that a unit may serve, the one that it names. Else the only one that has what it gives or takes.
+/// Chooses the map that a unit serves: the one that it names, or else the only one that has what it
+/// gives or takes.
 pub fn choose<'a>(
     maps: &'a [Arc<Profile>],
     overheard: &Overheard,

@@ -8,7 +8,7 @@ use crate::model::Exchange;
 use crate::model::observer::{Observer, Reading};
 use crate::model::passive::Account;
 
-/// By the id of each check.
+/// What has been seen of each check, by its id.
 pub type Accounts = BTreeMap<String, Account>;
 
 pub struct Observers {

@@ -33,7 +33,7 @@ impl ClientTrials {
     }
 }
 
-/// `only`: the name of the one to play.
+/// Audits the correct client and each faulty one on the profile. `only` names the one to play.
 pub async fn try_clients(profile: &Profile, only: Option<&str>) -> Result<ClientTrials, Error> {
     let plan_for =
         |options| plans(vec![profile.clone()], &options).map(|mut plans| plans.remove(0));

@@ -13,18 +13,18 @@ use crate::run::{Plan, map_checks};
 use crate::sim::Image;
 
 pub struct Scope {
-    /// Its target only stands for each server, and is never reached.
+    /// The plan of the audit. Its target only stands for each server, and is never reached.
     pub plan: Plan,
     pub ports: Vec<u16>,
     /// The servers to judge; all if it is empty.
     pub hosts: Vec<IpAddr>,
-    /// Gives the layout that the traffic may lack.
+    /// A register image, which gives the layout that the traffic may lack.
     pub image: Option<Image>,
-    /// Every client of each server is in the capture.
+    /// Whether every client of each server is in the capture.
     pub sees_all: bool,
-    /// Its packets are numbered, so none can be missing unnoticed.
+    /// Whether its packets are numbered, so none can be missing unnoticed.
     pub(super) is_numbered: bool,
-    /// By map: the checks that have an observer.
+    /// For each map, the checks that have an observer.
     observed: BTreeMap<String, Vec<Check>>,
 }
 
@@ -50,7 +50,8 @@ impl Scope {
         }
     }
 
-    /// A time scale that the user gives wins over the file's.
+    /// Takes on what a recording of ours says about itself. A time scale that the user gives wins
+    /// over the file's.
     pub(super) fn adopt(&mut self, recording: &Recording) {
         self.sees_all |= recording.is_of_the_device;
         self.is_numbered = true;
@@ -75,7 +76,7 @@ impl Scope {
         map.tolerance_with(&self.plan.site.settings) + self.device_time(JITTER)
     }
 
-    /// In device time, if a document or the user asks for one.
+    /// The least gap between requests in device time, if a document or the user asks for one.
     pub(super) fn gap(&self, map: Option<&Profile>) -> Option<Duration> {
         let documented = map.map(|map| map.delay).filter(|&gap| gap > Profile::NEGLIGIBLE_DELAY);
         self.plan

@@ -11,7 +11,8 @@ use crate::wire::{Frame, Request, Span, Table, frame, function};
 
 pub const SECOND: Duration = Duration::from_secs(1);
 
-/// Each step returns `None` if the map gives it no way.
+/// A client that talks to an embedded simulator, and records its traffic. Each step returns `None`
+/// if the map gives it no way.
 pub struct Client<'a> {
     device: Device,
     unit: u8,
@@ -50,7 +51,7 @@ impl<'a> Client<'a> {
         self.recorder.into_file()
     }
 
-    /// The nearest legal value.
+    /// Writes the legal value that is nearest to `value`.
     pub fn write_near(&mut self, id: PointId, value: f64) -> Option<()> {
         let point = &self.map[id];
         self.write(id, point.nearest_inside(point.limits(None).unwrap_or(Range::ALL), value))

@@ -21,7 +21,8 @@ use crate::wire::function::EXCEPTION_FLAG;
 use crate::wire::rtu::BROADCAST;
 use crate::wire::{value_in, write_reach};
 
-/// Observers take exchanges whose numbers are near for one moment. So the numbers leap over a pause or a gap.
+/// The longest pause within one moment. Observers take exchanges whose numbers are near for one
+/// moment, so the numbers leap over a longer pause or a gap.
 const ONE_MOMENT: Duration = Duration::from_secs(2);
 const LEAP: usize = 4;
 const MOST_WRITERS: usize = 64;
@@ -41,7 +42,7 @@ pub struct Server {
     pub firmware: Option<Version>,
     /// The first and the last packet.
     pub period: Option<(Stamp, Stamp)>,
-    /// Every unit that was asked. `None` if it has no map.
+    /// Every unit that was asked, with `None` for one that has no map.
     pub units: BTreeMap<u8, Option<Unit>>,
     pub archive: Archive,
     pub manners: Manners,
@@ -79,7 +80,7 @@ impl Server {
         }
     }
 
-    /// `room` is how many more units the audit may follow.
+    /// Follows one event of a client. `room` is how many more units the audit may follow.
     pub fn take(&mut self, client: SocketAddr, what: Happening, room: &mut usize, scope: &Scope) {
         match what {
             Happening::Knock(stamp) => {
@@ -244,7 +245,8 @@ impl Server {
         self.judges().for_each(|judge| judge.finish());
     }
 
-    /// Those of the whole server come first, under its first unit.
+    /// What has been seen of each check, unit by unit. The checks of the whole server come first,
+    /// under its first unit.
     pub fn accounts(&self) -> Vec<(u8, Accounts)> {
         let mut of_server = self.protocol.accounts();
         of_server.extend(self.ledger.accounts().map(|(rule, account)| (rule.into(), account)));

@@ -17,7 +17,7 @@ use crate::capture::{Capture, Event, NoCapture, Omission};
 use crate::error::Error;
 use crate::run::Interrupt;
 
-/// No capture starts with it.
+/// The first byte of a gzip file. No capture starts with it.
 const GZIP_START: u8 = 0x1F;
 const CHUNK: usize = 64 * 1024;
 const CHUNKS_AHEAD: usize = 4;
@@ -33,7 +33,7 @@ enum Trouble {
 
 type Batch = Result<Vec<Event>, Trouble>;
 
-/// `-` is stdin. An interrupt ends the reading, and what was read is judged.
+/// Audits a capture file. `-` is stdin. An interrupt ends the reading, and what was read is judged.
 pub async fn audit_file(
     path: &Path,
     scope: Scope,

@@ -12,7 +12,7 @@ use crate::profile::{Profile, Version};
 use crate::sim::add_reply;
 use crate::wire::{Reply, Request, Span};
 
-/// Nothing more is learned after so many different reads, or so many layouts.
+/// The most different reads that a unit's map is learned from.
 const MOST_READS: usize = 2048;
 const MOST_LAYOUTS: u32 = 300;
 const MOST_FIRST_ANSWERS: usize = 128;
@@ -29,7 +29,7 @@ pub struct Unit {
     /// What its earlier judges have seen.
     earlier: Accounts,
     earlier_histories: Vec<ControlHistory>,
-    /// Writes to it may have gone unseen.
+    /// Whether writes to it may have gone unseen.
     has_gap: bool,
 }
 
@@ -63,7 +63,8 @@ impl Unit {
         self.judge.iter_mut().for_each(Judge::gap);
     }
 
-    /// Only the first answer to each read can teach anything.
+    /// Learns about the unit's map from an exchange. Only the first answer to each read can teach
+    /// anything.
     pub fn overhear(
         &mut self,
         number: usize,
@@ -122,7 +123,8 @@ impl Unit {
         self.first_answers.iter().for_each(|(number, exchange)| judge.recall(*number, exchange));
     }
 
-    /// A finding goes if its point turns out to have been misread.
+    /// Ends the present judge, and keeps what it has seen. A finding goes if its point turns out to
+    /// have been misread.
     fn retire(&mut self, known: &Knowledge) {
         let Some(mut judge) = self.judge.take() else { return };
         judge.finish();

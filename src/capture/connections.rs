@@ -13,15 +13,17 @@ use super::recording::Recording;
 use super::segment::Segment;
 use crate::wire::{Frame, Request};
 
-/// A connection is forgotten once between one and two times so many others have been heard since.
+/// How many connections count as recent. A connection is forgotten once between one and two times
+/// so many others have been heard since.
 const GENERATION: usize = 2048;
-/// Packets of several interfaces or cores may be stored this far out of order.
+/// How far out of order the packets of several interfaces or cores may be stored.
 const CLOCK_SLACK: Duration = Duration::from_secs(1);
 const SWEEP_EVERY: Duration = Duration::from_millis(250);
-/// Keeps every sum of times far from overflow, and every date before the year 10000.
+/// The latest date that a packet is given. It keeps every sum of times far from overflow, and every
+/// date before the year 10000.
 const LATEST: Duration = Duration::from_secs(200_000_000_000);
 
-/// The client, then the server.
+/// The two ends of a connection: the client, then the server.
 type Ends = (SocketAddr, SocketAddr);
 
 struct Connection {
@@ -47,14 +49,15 @@ struct Traffic {
     swept_at: Duration,
     recent: HashMap<Ends, Box<Connection>>,
     older: HashMap<Ends, Box<Connection>>,
-    /// Those that wait for a missing segment.
+    /// The connections that wait for a missing segment.
     stalled: Vec<Ends>,
     events: Vec<Event>,
     counts: Counts,
 }
 
 impl Capture {
-    /// `ports` are the servers'. A request that waits for `timeout` in vain is unanswered.
+    /// A reader for one capture. `ports` are the servers'. A request that waits for `timeout` in
+    /// vain is unanswered.
     pub fn new(ports: Vec<u16>, timeout: Duration) -> Self {
         Self { file: FileReader::new(), traffic: Traffic { ports, timeout, ..Traffic::default() } }
     }
@@ -64,7 +67,7 @@ impl Capture {
         Ok(std::mem::take(&mut self.traffic.events))
     }
 
-    /// What was still open at the end.
+    /// Ends the capture, and gives the events of what was still open.
     pub fn finish(&mut self) -> Result<Vec<Event>, NoCapture> {
         let traffic = &mut self.traffic;
         self.file.end()?.into_iter().for_each(|omission| traffic.counts.omit(omission));
@@ -107,7 +110,8 @@ impl Traffic {
         }
     }
 
-    /// Returns whether it is a packet of ours that follows the one before.
+    /// Moves the time on to a packet. Returns whether it is a packet of ours that follows the one
+    /// before.
     fn note_turn(&mut self, packet: &Packet<'_>) -> bool {
         let last = self.latest;
         let date = packet.date.unwrap_or(last.date).min(LATEST);
@@ -222,7 +226,8 @@ impl Traffic {
         self.recent.insert(ends, known.unwrap_or_else(fresh));
     }
 
-    /// `goes_on`: the capture does, so what an open connection did next is missing from it.
+    /// Closes the books on these connections. If the capture `goes_on`, what an open connection did
+    /// next is missing from it.
     fn forget(
         &mut self,
         connections: impl IntoIterator<Item = (Ends, Box<Connection>)>,
@@ -242,7 +247,8 @@ impl Traffic {
         }
     }
 
-    /// A gap is told in good time, even if its own connection falls silent.
+    /// Releases what stalled connections hold back, so that a gap is told in good time even if its
+    /// own connection falls silent.
     fn sweep(&mut self) {
         let Self { recent, older, events, counts, stalled, latest, swept_at, .. } = self;
         *swept_at = latest.time;

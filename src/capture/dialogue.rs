@@ -11,14 +11,15 @@ use crate::wire::function::EXCEPTION_FLAG;
 use crate::wire::rtu::{self, Checksum};
 use crate::wire::{Frame, Reply, Request, RequestFlaw, frame, word_at};
 
-/// A request is given up after so long, or once so many others are open.
+/// How long a request waits for its reply. It is also given up once too many others are open.
 const LONGEST_WAIT: Duration = Duration::from_secs(30);
 const MOST_OPEN: usize = 64;
-/// Requests this near each other were sent together, and not one in place of the other.
+/// The longest time between requests that were sent together, and not one in place of the other.
 const TOGETHER: Duration = Duration::from_millis(20);
-/// After a gap, so many exchanges have to end before no unseen request can be open.
+/// How many exchanges have to end after a gap, before no unseen request can be open.
 const PROOF: u8 = 3;
-/// A reply that may still be owed is forgotten after such a silence, or after so many exchanges.
+/// The silence after which a reply that may still be owed is forgotten. A number of exchanges does
+/// that too.
 const SILENCE: Duration = Duration::from_millis(500);
 const LONGEST_DEBT: u8 = 50;
 
@@ -26,7 +27,7 @@ struct Open {
     seen: Box<Seen>,
     /// How many bytes the client had sent with it.
     sent: u64,
-    /// It was sent alone and whole, and a reply could not have gone unseen.
+    /// Whether it was sent alone and whole, and a reply could not have gone unseen.
     is_plain: bool,
 }
 
@@ -41,18 +42,18 @@ pub struct Dialogue {
     timeout: Duration,
     now: Duration,
     last_reply_at: Duration,
-    /// The client's bytes, and those of them that have reached the server.
+    /// How many bytes the client has sent.
     sent: u64,
     arrived: u64,
     requests: u64,
-    /// `None` if the capture starts after it.
+    /// When the connection was opened. `None` if the capture starts after that.
     opened: Option<Duration>,
     is_whole: bool,
     /// How many exchanges it still takes to be sure of all open requests.
     unproven: u8,
     /// For how many more exchanges a reply may be that of an earlier request with the same id.
     debt: u8,
-    /// The client has broken the framing, so the server may be out of step.
+    /// Whether the client has broken the framing, so the server may be out of step.
     is_spoilt: bool,
     has_seen_a_wrong_id: bool,
     is_announced: bool,
@@ -60,7 +61,7 @@ pub struct Dialogue {
 }
 
 impl Dialogue {
-    /// `opened`: when, if the capture has its start.
+    /// A connection with no frames yet. `opened` is its start, if the capture has that.
     pub fn new(opened: Option<Duration>, timeout: Duration) -> Self {
         let framer = |side| {
             let mut framer = Framer::new(side);
@@ -121,7 +122,7 @@ impl Dialogue {
         }
     }
 
-    /// Nothing more will be seen of it.
+    /// Ends a connection of which nothing more will be seen.
     pub fn finish(&mut self, outlet: &mut Outlet<'_>) {
         for side in [Side::Client, Side::Server] {
             self.drop_rest(side, outlet);
@@ -141,7 +142,8 @@ impl Dialogue {
         outlet.tell(Happening::Gap);
     }
 
-    /// A frame whose end the capture lacks is counted, and not judged.
+    /// Drops the bytes that wait for more. A frame whose end the capture lacks is counted, and not
+    /// judged.
     fn drop_rest(&mut self, side: Side, outlet: &mut Outlet<'_>) {
         let Some(Piece { bytes, .. }) = self.framers[side as usize].rest(self.framing) else {
             return;
@@ -357,7 +359,8 @@ impl Dialogue {
         Some(0)
     }
 
-    /// For a reply whose transaction id is that of no open request.
+    /// The open request that a reply answers by its turn, where its transaction id is that of no
+    /// open request.
     fn place_by_turn(&mut self, reply: &[u8]) -> Option<usize> {
         let id = word_at(reply, 0)?;
         let is_repeat =
@@ -404,7 +407,8 @@ impl Dialogue {
         }
     }
 
-    /// The oldest open requests get no reply. That counts only where the server has had one for long enough.
+    /// Books the oldest open requests as unanswered. That counts only where the server has had one
+    /// for long enough.
     fn give_up(&mut self, count: usize, outlet: &mut Outlet<'_>) {
         for Open { mut seen, sent, is_plain } in self.open.drain(..count) {
             let exchange = &mut seen.exchange;

@@ -22,11 +22,11 @@ impl Side {
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Stamp {
-    /// As Wireshark numbers it.
+    /// The number of the packet, as Wireshark gives it.
     pub packet: u64,
-    /// Since 1970, as the file gives it.
+    /// The time since 1970, as the file gives it.
     pub date: Duration,
-    /// Since the first packet. It never steps back.
+    /// The time since the first packet. It never steps back.
     pub time: Duration,
 }
 
@@ -45,7 +45,8 @@ pub enum Happening {
     Opened { is_from_its_start: bool },
     /// A request that is no plain read, as soon as it is sent. It comes again as an exchange.
     Request(Box<Seen>),
-    /// Each request once. It is `unusual` if the capture leaves its fate in doubt.
+    /// A request with its reply, if it has one. Each request comes once. It is `unusual` if the
+    /// capture leaves its fate in doubt.
     Exchange(Box<Seen>),
     /// An earlier exchange again, with bytes that have followed its reply.
     Stray(Box<Seen>),
@@ -53,14 +54,14 @@ pub enum Happening {
     Gap,
     /// Packets of any connection may be missing, or the clock has been set back.
     Break,
-    /// With the number of its requests, if all of it was seen.
+    /// The end of a connection, with the number of its requests if all of it was seen.
     Closed { by: Side, at: Stamp, requests: Option<u64> },
 }
 
 #[derive(Clone, Debug)]
 pub struct Seen {
     pub exchange: Exchange,
-    /// Of the packets that complete the two frames.
+    /// The packet that completes the request.
     pub request: Stamp,
     pub reply: Option<Stamp>,
 }
@@ -105,7 +106,8 @@ impl std::fmt::Display for Omission {
     }
 }
 
-/// A retransmission counts once, and an exception is a reply too.
+/// How many frames of each kind a capture holds. A retransmission counts once, and an exception is
+/// a reply too.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 pub struct Frames {
     pub requests: u64,
@@ -120,7 +122,8 @@ pub struct Counts {
     pub omissions: BTreeMap<Omission, u64>,
 }
 
-/// A file may name any number of ports and link types.
+/// The most kinds of omission that are counted apart. A file may name any number of ports and link
+/// types.
 const MOST_OMISSIONS: usize = 300;
 
 impl Counts {

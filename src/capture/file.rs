@@ -15,10 +15,11 @@ use super::recording::{PACKET_ID, Recording};
 
 const PCAPNG_MAGIC: [u8; 4] = [0x0A, 0x0D, 0x0D, 0x0A];
 const PCAP_HEADER_SIZE: usize = 24;
-/// A record that claims more is damaged.
+/// The size of the largest record. One that claims more is damaged.
 const LARGEST_RECORD: usize = 4 << 20;
 const MOST_INTERFACES: usize = 1024;
-/// The rest of the field says whether frames end in a checksum.
+/// The bits of a pcap header's field that give the link type. The rest of the field says whether
+/// frames end in a checksum.
 const LINK_TYPE_BITS: u32 = 0xFFFF;
 
 #[derive(Clone, Copy, Debug, thiserror::Error)]
@@ -27,13 +28,13 @@ pub struct NoCapture;
 
 pub enum Record<'a> {
     Packet(Packet<'a>),
-    /// Wireshark numbers it, but it gives no packet.
+    /// A record that Wireshark numbers, but that gives no packet.
     Other(Omission),
     Recording(Recording),
 }
 
 pub struct Packet<'a> {
-    /// Since 1970. The simplest form of pcapng has none.
+    /// The time since 1970. The simplest form of pcapng has none.
     pub date: Option<Duration>,
     pub link: DataLink,
     pub data: &'a [u8],

@@ -7,7 +7,7 @@ use crate::wire::function::EXCEPTION_FLAG;
 use crate::wire::rtu::{self, Checksum};
 use crate::wire::{Cut, Frame, HEADER_SIZE, MAX_FRAME_SIZE, Request};
 
-/// An RS-485 adapter may put so many bytes of its own before a frame.
+/// The most bytes of its own that an RS-485 adapter may put before a frame.
 const MOST_STRAY_BYTES: usize = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,7 +34,7 @@ pub struct Piece {
     pub started: Duration,
     pub completed: Stamp,
     pub was_split: bool,
-    /// It could be data that only looks like a frame.
+    /// Whether it could be data that only looks like a frame.
     pub is_doubtful: bool,
 }
 
@@ -43,9 +43,9 @@ pub struct Framer {
     buffer: Vec<u8>,
     /// Where each segment ends in the buffer, with its packet.
     ends: Vec<(usize, Stamp)>,
-    /// The buffer starts where a frame has to.
+    /// Whether the buffer starts where a frame has to.
     pub is_in_step: bool,
-    /// The last frame was found out of step, and in pieces. One more has to bear it out.
+    /// Whether the last frame was found out of step, and in pieces. One more has to bear it out.
     is_on_trial: bool,
 }
 
@@ -71,7 +71,8 @@ impl Framer {
         self.take(self.buffer.len(), if is_frame { Shape::CutShort } else { Shape::NoFrame })
     }
 
-    /// `framing` is set by the first frame. `echo`: the request, which an adapter may send back.
+    /// Cuts the next piece off the buffer. The first frame sets `framing`. `echo` is the request,
+    /// which an adapter may send back.
     pub fn next(&mut self, framing: &mut Option<Framing>, echo: &[u8]) -> Option<Piece> {
         let bytes = Some(&self.buffer[..]).filter(|bytes| !bytes.is_empty())?;
         // A short RTU read can pass for a TCP frame, but a CRC is seldom right by chance.
@@ -175,7 +176,8 @@ impl Framer {
         }
     }
 
-    /// `is_due`: a frame has to start here, so one of an unknown function needs no more proof.
+    /// Finds the end of a TCP frame. If it `is_due`, a frame has to start here, so one of an
+    /// unknown function needs no more proof.
     fn cut_tcp(&self, bytes: &[u8], is_due: bool) -> Cut {
         let Some(Frame { header, pdu }) = Frame::view(bytes) else { return Cut::NeedMore };
         let size = header.declared_size();
@@ -208,7 +210,8 @@ impl Framer {
         self.pdu_size(bytes.get(1..)?).ok().map(|size| size + 3)
     }
 
-    /// A request that is right but for one field is a client's mistake, and no other protocol.
+    /// Whether the bytes are a request that is right but for one field. That is a client's mistake,
+    /// and no other protocol.
     fn has_one_flaw(&self, bytes: &[u8]) -> bool {
         let is_near = |frame: Frame<'_>| {
             let right = [frame.header.protocol == 0, frame.length_matches()];

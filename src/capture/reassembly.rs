@@ -13,7 +13,7 @@ const REORDERING: Duration = Duration::from_secs(1);
 const RETRANSMISSION: Duration = Duration::from_secs(30);
 const MOST_WAITING: usize = 32;
 const MOST_WAITING_BYTES: usize = 8192;
-/// A number this far from the stream's is of some other stream.
+/// The distance beyond which a sequence number is of some other stream.
 const FAR: i32 = 1 << 20;
 
 pub enum Delivery<'a> {
@@ -36,9 +36,9 @@ pub enum Delivery<'a> {
 #[derive(Default)]
 struct Direction {
     next: Option<u32>,
-    /// Only the other side's acknowledgement has given `next`.
+    /// Whether only the other side's acknowledgement has given `next`.
     is_guess: bool,
-    /// What is missing up to here has been given up.
+    /// The sequence number up to which missing bytes have been given up.
     lost_to: Option<u32>,
 }
 

@@ -17,7 +17,8 @@ use super::event::Side;
 use super::recording::{PACKET_ID, Recording};
 
 pub struct Recorder<W> {
-    /// Each packet goes out in one piece, so that a kill leaves a whole file.
+    /// The writer of pcapng blocks. Each packet goes out in one piece, so that a kill leaves a
+    /// whole file.
     blocks: PcapNgWriter<Vec<u8>>,
     file: W,
     packets: u64,
@@ -30,7 +31,7 @@ pub struct Flow {
 }
 
 impl Flow {
-    /// For a connection that is shown without its handshake.
+    /// A connection that is shown without its handshake.
     pub fn new(client: SocketAddr, server: SocketAddr) -> Self {
         Self { ends: [client, server], next: [1; 2] }
     }
@@ -84,7 +85,7 @@ impl<W: Write> Recorder<W> {
         self.send(&mut flow, Side::Client, &[], date).map(|()| flow)
     }
 
-    /// Without bytes it is a bare acknowledgement.
+    /// Records a segment with these bytes. Without bytes it is a bare acknowledgement.
     pub fn send(
         &mut self,
         flow: &mut Flow,

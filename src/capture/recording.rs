@@ -7,14 +7,14 @@ pub const PACKET_ID: u16 = 5;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Recording {
-    /// It has the traffic of all the device's clients, and not only that of one run.
+    /// Whether it has the traffic of all the device's clients, and not only that of one run.
     pub is_of_the_device: bool,
     pub ports: Vec<u16>,
     pub time_scale: f64,
 }
 
 impl Recording {
-    /// From the description of an interface.
+    /// Reads the description of an interface that one of our commands has written.
     pub fn parse(text: &str) -> Option<Self> {
         let (command, rest) = text.strip_prefix("regcheck ")?.split_once("; ports ")?;
         let (ports, scale) = rest.split_once("; time scale ")?;

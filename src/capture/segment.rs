@@ -24,7 +24,8 @@ pub struct Segment<'a> {
 }
 
 impl<'a> Segment<'a> {
-    /// Checksums are not looked at, since network cards add them after the capture.
+    /// The TCP segment in a packet. Checksums are not looked at, since network cards add them after
+    /// the capture.
     pub fn of(link: DataLink, bytes: &'a [u8]) -> Result<Self, Omission> {
         let cooked = |kind_at, size| {
             Some(LaxSlicedPacket::from_ether_type(

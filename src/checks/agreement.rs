@@ -14,7 +14,7 @@ const LEAST_ROUNDS: u32 = 4;
 /// How far two samples of one measurement may lie apart, beyond the movement that we saw.
 const MEASURING_SLACK: f64 = 0.05;
 
-/// Those that are run on the unit that has `map`.
+/// The checks of agreement that are run on the unit that has `map`.
 pub fn checks(whole: &Profile, map: &Profile) -> Vec<Check> {
     let check = |rule: &Agreement| {
         let here = &rule.here.point;
@@ -114,7 +114,8 @@ async fn agrees(probe: &mut Probe, rule: &Agreement) -> Judged {
     }
 }
 
-/// Each read of the other unit is bracketed by two of this one; it is at fault only if it never agrees.
+/// Compares the two points of a rule. Each read of the other unit is bracketed by two of this one;
+/// it is at fault only if it never agrees.
 async fn compare(
     probe: &mut Probe,
     rule: &Agreement,

@@ -41,7 +41,7 @@ pub enum Period {
     Soak,
 }
 
-/// It is given the time that a reply may take.
+/// Makes an observer. It is given the time that a reply may take.
 type Start = Rc<dyn Fn(Duration) -> Box<dyn Observer>>;
 
 /// The part of a check that judges the traffic. The check's body then only decides what to send.
@@ -72,7 +72,8 @@ pub struct Pick {
 }
 
 impl Pick {
-    /// Such a write may go to a point that is not implemented, too.
+    /// The words for a write of a point's present value. Such a write may go to a point that is not
+    /// implemented, too.
     pub const OWN_VALUE: &str = "what it reads";
 }
 
@@ -87,26 +88,27 @@ pub struct Check {
     pub requirement: String,
     pub source: String,
     pub stage: Stage,
-    /// Without these it is skipped.
+    /// The tiers without which it is skipped.
     pub needs: Tiers,
-    /// And without this `--set` key and value.
+    /// The `--set` key and value without which it is skipped.
     pub needs_setting: Option<(&'static str, &'static str)>,
     /// What it writes where the tier is allowed.
     pub writes: Vec<(Tier, String)>,
     /// The points that it may write, where `writes` gives them only in words.
     pub picks: Vec<Pick>,
-    /// It goes to the ends of a range, or past them.
+    /// Whether it goes to the ends of a range, or past them.
     pub is_harsh: bool,
     /// Device time spent waiting, on a correct device.
     pub takes: Duration,
     /// How many requests it sends, where that is far from the average.
     pub requests: Option<u32>,
-    /// It plays generated sequences.
+    /// Whether it plays generated sequences.
     pub generates: bool,
-    /// The device's own document admits that it breaks this rule.
+    /// Whether the device's own document admits that it breaks this rule.
     pub warns_by_design: bool,
     pub observing: Option<Observing>,
-    /// In an audit it stands in for the part of the body that only looks at values.
+    /// The observer that stands in, in an audit, for the part of the body that only looks at
+    /// values.
     pub overhearing: Option<fn() -> Box<dyn Observer>>,
     /// Judges a saved sequence.
     pub replay: Option<Replay>,
@@ -157,7 +159,7 @@ impl Check {
         }
     }
 
-    /// Recommended or plausible, but stated by no document.
+    /// Makes it a `should`: recommended or plausible, but stated by no document.
     pub fn only_should(self) -> Self {
         Self { level: Level::Should, ..self }
     }
@@ -240,12 +242,12 @@ impl Check {
         Self { replay: Some(replay), ..self }
     }
 
-    /// It sends frames that break the protocol.
+    /// Marks it as sending frames that break the protocol.
     pub fn with_bad_frames(self) -> Self {
         self.needing(Tier::Malformed).in_stage(Stage::BadFrames)
     }
 
-    /// For writes that the plan gives in words.
+    /// Adds writes that it needs, and that the plan gives in words.
     pub fn changing(self, tier: Tier, what: &str) -> Self {
         self.maybe_changing(tier, what).needing(tier)
     }
@@ -255,7 +257,7 @@ impl Check {
         self.in_stage(Stage::Writing)
     }
 
-    /// Sees more if it may write these points, and runs without.
+    /// Adds points that it writes if it may. It runs without them too, and then sees less.
     pub fn maybe_writing(mut self, profile: &Profile, points: &[PointId]) -> Self {
         let mut points = points.to_vec();
         // Each round adds what a write to the last ones may need, or may displace.
@@ -285,7 +287,8 @@ impl Check {
         self.id.starts_with(FUZZ_FAMILY)
     }
 
-    /// The guide to Modbus TCP does not bind a device on a serial line.
+    /// Cites the serial line's specification in place of the guide to Modbus TCP, which does not
+    /// bind a device on a line.
     pub fn cited_for_a_line(self) -> Self {
         if self.source.starts_with(TCP_GUIDE) && self.medium != Medium::Tcp {
             Self { source: format!("{SERIAL_LINE}, 2.4"), ..self }
@@ -361,7 +364,8 @@ pub fn cite_points(profile: &Profile, wanted: impl Fn(&Point) -> bool) -> Option
     (!sections.is_empty()).then(|| profile.cite(&sections.join(" and ")))
 }
 
-/// A user's copy of the profile may have lost some points.
+/// The points at these addresses, or a skip. A user's copy of the profile may have lost some
+/// points.
 pub fn points<const N: usize>(
     profile: &Profile,
     table: Table,

@@ -79,7 +79,8 @@ impl Limit {
     }
 }
 
-/// A plant that is set to the very limit must not fail for our own uncertainty.
+/// Judges a measurement against its limit. A plant that is set to the very limit must not fail for
+/// our own uncertainty.
 fn judge(probe: &Probe, name: &str, limit: Limit, allowed: &str) -> Judged {
     let unmeasured =
         "this run did not measure it; the check that measures it was skipped or not selected";

@@ -11,7 +11,8 @@ use crate::probe::{Judged, Outcome, Probe, SkipCause, Stop};
 use crate::profile::{Measure, Point, Profile};
 
 pub const FAMILY: &str = "physics.";
-/// One unit may well sleep. If all do, the run has no verdict.
+/// The checks that measurements are plausible and fit together. One unit may well sleep. If all do,
+/// the run has no verdict.
 
 pub fn checks(profile: &Profile) -> Vec<Check> {
     let is_measured = |point: &Point| point.measures != Measure::None || point.is_counter;
@@ -110,7 +111,8 @@ async fn live_values(probe: &mut Probe) -> Judged {
     }
 }
 
-/// Values that do not fit may have been caught as they moved, so the observer gets more of them.
+/// Reads the points of a law again while they break it. Values that do not fit may have been caught
+/// as they moved, so the observer gets more of them.
 async fn read_until_kept(probe: &mut Probe, law: Law) -> Judged {
     let survey = probe.survey().await?;
     let mut cases = Vec::from_iter((law.cases)(&survey.profile).into_iter().enumerate());

@@ -15,9 +15,10 @@ use crate::wire::{Bytes, Span, value_in};
 /// How many blocks are tried where requests cost little, and where they have to be few.
 const BLOCKS: (usize, usize) = (8, 2);
 const READS_IN_A_BLOCK: usize = 4;
-/// A noisy value may flicker between two counts, but not in step with so many of our reads.
+/// How many reads it takes to blame an address. A noisy value may flicker between two counts, but
+/// not in step with so many of our reads.
 const TO_BLAME: u32 = 24;
-/// Of a device with no map: so many registers are tried for a block.
+/// How many registers are tried for a block, on a device with no map.
 const UNMAPPED_BLOCK: u16 = 16;
 
 pub fn check(profile: &Profile) -> Option<Check> {
@@ -33,7 +34,7 @@ struct Block {
     span: Span,
     /// Where a read may start and end without cutting a point.
     joints: Vec<u32>,
-    /// No read may cut these.
+    /// The groups of points that no read may cut.
     groups: Vec<Span>,
 }
 
@@ -77,7 +78,8 @@ async fn blocks(probe: &mut Probe) -> Result<Vec<Block>, Stop> {
 }
 
 impl Block {
-    /// The shares say where it starts and ends. `None` if that is no read to make.
+    /// A part of the block, which starts and ends at these shares of its length. `None` if that is
+    /// no read to make.
     fn part(&self, shares: [f64; 2], may_cut: bool) -> Option<Span> {
         let [one, other] = shares.map(|share| {
             if may_cut || self.joints.len() < 3 {
@@ -130,7 +132,8 @@ async fn run(probe: &mut Probe) -> Judged {
         .unless_unseen(unseen)
 }
 
-/// Gives how many addresses agree. Those that move between two reads of the whole block prove nothing.
+/// Reads the parts between two reads of the block, and gives how many addresses agree. Those that
+/// move between two reads of the whole block prove nothing.
 async fn compare(
     probe: &mut Probe,
     block: &Block,

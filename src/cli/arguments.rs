@@ -127,12 +127,12 @@ impl Limits {
     }
 }
 
-/// The one that is named, or all that are built in.
+/// The profile that is named, or all that are built in.
 pub fn profiles(named: Option<&str>) -> Result<Vec<Profile>, Error> {
     named.map_or_else(devices::built_in, |name| Ok(vec![devices::load(name)?]))
 }
 
-/// Short enough to type, and exact in every JSON reader.
+/// A random seed. It is short enough to type, and exact in every JSON reader.
 pub fn fresh_seed() -> u64 {
     fastrand::u32(..).into()
 }

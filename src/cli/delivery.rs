@@ -23,7 +23,8 @@ pub struct Delivery {
 }
 
 impl Delivery {
-    /// `subfolders`: each job gets its own, named for its profile.
+    /// Runs the jobs, and writes their reports. With `subfolders`, each job gets a folder that is
+    /// named for its profile.
     pub fn carry_out(self, jobs: &[Job], subfolders: bool) -> Ended {
         let folder_in = |out: &Path, plan: &Plan| {
             if subfolders { out.join(&plan.site.profile.name) } else { out.into() }
@@ -86,7 +87,8 @@ async fn run_one(job: &Job, folder: &Path, interrupt: &Interrupt) -> Ended {
     unless_unsaved(done.report.status(), done.unsaved)
 }
 
-/// A file that could not be written does not hide that a device was left changed.
+/// The command's status, raised if an output could not be saved. A file that could not be written
+/// does not hide that a device was left changed.
 pub fn unless_unsaved(status: Status, unsaved: Option<Error>) -> Ended {
     unsaved.iter().for_each(|why| complain(format!("{BAD}error:{BAD:#} {why}")));
     Ok(if unsaved.is_some() { status.max(Status::Usage) } else { status })

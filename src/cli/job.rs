@@ -21,7 +21,8 @@ pub struct Done {
 }
 
 impl Job {
-    /// The baseline is read now, since the run may move it aside. `subfolder` is the plan's own in it.
+    /// A job with its baseline, which is read now since the run may move it aside. `subfolder` is
+    /// the plan's own folder in the baseline's.
     pub fn new(plan: Plan, baseline: Option<&Path>, subfolder: &str) -> Result<Self, Error> {
         let load = |path: &Path| {
             load_baseline(

@@ -60,7 +60,8 @@ fn say_table<const N: usize>(header: [&str; N], rows: impl Iterator<Item = [Stri
     say(table([header.map(String::from)].into_iter().chain(rows)));
 }
 
-/// The simulator's keys are many, so the table shows them only for a single profile.
+/// Prints the profiles. The simulator's keys are many, so the table shows them only for a single
+/// profile.
 fn list_profiles(profiles: &[Profile], json: bool) {
     if json {
         let keys = |settings: Vec<Setting>| -> Value {
@@ -146,7 +147,7 @@ fn list_clients(profile: &Profile, json: bool) {
     }
 }
 
-/// Points that several kinds of device share are listed once.
+/// Prints the points of a profile. Points that several kinds of device share are listed once.
 fn list_points(profile: &Profile, json: bool) {
     let mut points: Vec<(&Profile, &Point, Option<&str>)> = Vec::new();
     for (map, point) in

@@ -9,7 +9,8 @@ use crate::report::{complain, new_folder};
 
 const PARENT: &str = "regcheck-out";
 
-/// Made and tried before the device is touched, so that no run ends with nowhere to report.
+/// The output folder. It is made and tried before the device is touched, so that no run ends with
+/// nowhere to report.
 pub fn prepare(named: Option<PathBuf>) -> Result<PathBuf, Error> {
     let cannot = |folder: &Path, error| {
         Error::cannot(format!("write to {} (--out)", folder.display()), error)

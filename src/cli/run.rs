@@ -84,7 +84,8 @@ pub fn single_job(arguments: &[String], name: &str) -> Result<(Job, Option<PathB
 }
 
 impl Arguments {
-    /// Never empty. `name` is the subfolder of a baseline's folder to look in, if not the profile's.
+    /// The jobs that the options ask for, of which there is at least one. `name` is the subfolder
+    /// of a baseline's folder to look in, if not the profile's.
     fn jobs(self, name: &str) -> Result<(Vec<Job>, Delivery), Error> {
         let Self {
             profile,

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::Mistake;
 
-/// The value is the number times the factor, plus the offset.
+/// A scale with an offset: the value is the number times the factor, plus the offset.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Linear {
     pub factor: f64,
@@ -34,7 +34,8 @@ impl Linear {
         *self == Self::NONE
     }
 
-    /// Rounded to 14 digits, so that 453 tenths less 40 are 5.3 and not a hair outside a range.
+    /// The value of a number. It is rounded to 14 digits, so that 453 tenths less 40 are 5.3 and
+    /// not a hair outside a range.
     #[inline]
     pub fn apply(self, number: f64) -> f64 {
         if self.is_none() {

@@ -26,13 +26,14 @@ pub fn quantity(number: f64, unit: &str) -> String {
     if unit.is_empty() || number.is_nan() { digits } else { format!("{digits} {unit}") }
 }
 
-/// Such as "1 point" or "3 points".
+/// A count with its noun, such as "1 point" or "3 points".
 pub fn counted(count: impl std::fmt::Display, noun: &str) -> String {
     let count = count.to_string();
     format!("{count} {noun}{}", if count == "1" { "" } else { "s" })
 }
 
-/// All zeros or all ones, which is what registers read that nothing has filled.
+/// Whether the bytes are all zeros or all ones, which is what registers read that nothing has
+/// filled.
 pub fn is_unfilled(bytes: &[u8]) -> bool {
     [0, 0xFF].iter().any(|blank| bytes.iter().all(|byte| byte == blank))
 }

@@ -38,7 +38,7 @@ impl Kind {
         }
     }
 
-    /// Addresses taken; a string's are the point's to say.
+    /// How many addresses a value takes. `None` for a string, whose size the point gives.
     pub fn words(self) -> Option<u16> {
         match self {
             Self::U16 | Self::I16 | Self::Bool => Some(1),
@@ -78,7 +78,7 @@ pub enum WordOrder {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Value {
-    /// Exact, but for 64-bit integers past 2^53.
+    /// A number. It is exact, but for 64-bit integers past 2^53.
     Number(f64),
     /// The type's sentinel.
     Missing,
@@ -111,7 +111,7 @@ pub struct Format {
 }
 
 impl Format {
-    /// With no sentinel and no scale.
+    /// A format with no sentinel and no scale.
     pub const fn plain(kind: Kind, order: WordOrder) -> Self {
         Self { kind, order, sentinels: false, exponent: 0, linear: Linear::NONE }
     }
@@ -121,7 +121,7 @@ impl Format {
         self.linear.apply(scaled(count, self.exponent))
     }
 
-    /// Not rounded.
+    /// The register's count for a value, not rounded.
     pub fn count_of(self, value: f64) -> f64 {
         scaled(self.linear.undo(value), self.exponent.saturating_neg())
     }
@@ -131,7 +131,7 @@ impl Format {
         scaled(self.linear.factor, self.exponent)
     }
 
-    /// `None` for a string, or for bytes of the wrong size.
+    /// The value that the bytes hold. `None` for a string, or for bytes of the wrong size.
     pub fn decode(self, bytes: &[u8]) -> Option<Value> {
         let bits = self.bits(bytes)?;
         self.value_of(bits, self.blank() == Blank::Bits(bits))
@@ -163,7 +163,7 @@ impl Format {
         }
     }
 
-    /// From what `bits` or a plan gives. `None` for a string.
+    /// The value of the bits that `bits` or a plan gives. `None` for a string.
     pub fn value_of(self, bits: u64, is_blank: bool) -> Option<Value> {
         self.kind.words()?;
         if self.sentinels && is_blank {
@@ -245,7 +245,7 @@ pub fn scaled(count: f64, exponent: i8) -> f64 {
     if exponent < 0 { count / factor } else { count * factor }
 }
 
-/// Equal but for F32 rounding and a display of two or three decimals.
+/// Whether two numbers are equal but for F32 rounding and a display of two or three decimals.
 pub fn same(a: f64, b: f64) -> bool {
     (a - b).abs() <= 0.006 + a.abs().max(b.abs()) * 1e-6
 }

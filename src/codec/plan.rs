@@ -7,14 +7,14 @@ use wide::{i32x4, u16x8, u32x4};
 use super::number::Blank;
 use super::{Format, Kind, WordOrder};
 
-/// A read has at most 125 registers.
+/// How many slots a block has. A read has at most 125 registers.
 const SLOTS: usize = 128;
-/// Values at odd offsets have the second half of the slots.
+/// The first slot of the values at odd offsets, which have the second half.
 const ODD: usize = SLOTS / 2;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Field {
-    /// In registers from the start of the block.
+    /// Where it starts, in registers from the start of the block.
     pub offset: u16,
     pub words: u16,
     pub format: Format,
@@ -88,7 +88,8 @@ impl Field {
 }
 
 impl Plan {
-    /// `None` for more registers than a read has, or a field that lies outside them.
+    /// Makes the plan that decodes these fields. `None` for more registers than a read has, or a
+    /// field that lies outside them.
     pub fn compile(registers: u16, fields: &[Field]) -> Option<Self> {
         let size = usize::from(registers);
         if size > SLOTS
@@ -283,7 +284,8 @@ fn store(slots: &mut [u32; SLOTS], at: usize, bytes: [u8; 16]) {
 mod tests {
     use super::*;
 
-    /// Mostly of one kind in some blocks, so that every shape comes up.
+    /// Random fields with their registers. In some blocks they are mostly of one kind, so that
+    /// every shape comes up.
     fn random_fields(random: &mut fastrand::Rng) -> (u16, Vec<Field>, Vec<u8>) {
         let kinds = [
             Kind::U16,

@@ -5,12 +5,12 @@ use std::fmt;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum TextLayout {
     Plain,
-    /// Register by register over the whole field.
+    /// The registers are in reverse order over the whole field.
     Reversed,
 }
 
 impl TextLayout {
-    /// Text beyond `words` registers is cut off.
+    /// The bytes of a text. Text beyond `words` registers is cut off.
     pub fn encode(self, text: &str, words: u16) -> Vec<u8> {
         let mut bytes = text.as_bytes().to_vec();
         bytes.resize(usize::from(words) * 2, 0);
@@ -59,14 +59,14 @@ impl<'a> Text<'a> {
 }
 
 impl fmt::Display for Text<'_> {
-    /// Control characters are replaced, so that a device cannot steer a terminal.
+    /// Writes the text. Control characters are replaced, so that a device cannot steer a terminal.
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let bytes: Vec<u8> = self.bytes().collect();
         f.write_str(&String::from_utf8_lossy(&bytes).replace(is_steering, "\u{FFFD}"))
     }
 }
 
-/// It could steer a terminal, or turn a line around.
+/// Whether the character could steer a terminal, or turn a line around.
 pub fn is_steering(c: char) -> bool {
     c.is_control() || matches!(c, '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}')
 }

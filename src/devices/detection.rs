@@ -6,18 +6,18 @@ use crate::model::Answer;
 use crate::probe::{OnScan, Probe, Site, Unreachable};
 use crate::wire::{Exception, Reply, Request, Span};
 
-/// With more units than this, it is a sweep, which has no time for a second look at a silent one.
+/// The most units that are no sweep. A sweep has no time for a second look at a silent one.
 const FEW_UNITS: usize = 12;
-/// No maker uses it.
+/// A unit id that no maker uses.
 const UNLIKELY_UNIT: u8 = 213;
-/// Where each silence blocks the link, the units after so many are left out.
+/// How many silences may block the link before the other units are left out.
 const MOST_OUTAGES: u32 = 3;
 
 pub struct Detection<'a> {
     pub probe: Probe,
     pub site: &'a Site,
     pub on_scan: OnScan<'a>,
-    /// Where a device with one unit may be.
+    /// The ids at which a device with one unit may be.
     pub likely_units: Vec<u8>,
     pub recognised: Vec<Recognised>,
     /// Why nothing answers, if nothing does.
@@ -25,19 +25,19 @@ pub struct Detection<'a> {
     pub not_scanned: BTreeSet<u8>,
     /// The units that have answered anything.
     pub alive: BTreeSet<u8>,
-    /// No connection has lasted so far, and each further try would wait longer.
+    /// Whether no connection has lasted so far. Each further try would then wait longer.
     pub is_turned_away: bool,
 }
 
 pub struct Recognised {
     pub profile: String,
     pub units: Vec<u8>,
-    /// The same device answers on these too.
+    /// The other ids that the same device answers on.
     pub other_ids: Vec<u8>,
     pub about: String,
     /// The profile to run, which may take in others that were recognised.
     pub run_as: String,
-    /// A run does not find these units by itself.
+    /// Whether a run does not find these units by itself.
     pub needs_units: bool,
     /// The `--set` keys that a run needs too, if the user gave them.
     pub keys: &'static [&'static str],
@@ -58,7 +58,8 @@ impl Recognised {
 }
 
 impl Detection<'_> {
-    /// `None` if the unit is silent. Most of these reads go to nobody, so they wait only briefly.
+    /// Reads a unit, and gives `None` if it is silent. Most of these reads go to nobody, so they
+    /// wait only briefly.
     pub async fn glance(&mut self, unit: u8, span: Span) -> Option<Answer> {
         if let (Some(&first), Some(&last), true) =
             (self.likely_units.first(), self.likely_units.last(), self.is_sweep())

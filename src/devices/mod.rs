@@ -30,12 +30,14 @@ pub trait Device: Dialect + Mapper + Simulation {
 
     fn checks(&self, map: &Profile, settings: &Settings) -> Vec<Check>;
 
-    /// It is known by proof, and so is looked for before those that are known by a likeness of values.
+    /// Whether it is known by proof. It is then looked for before those that are known by a
+    /// likeness of values.
     fn has_a_marker(&self) -> bool {
         false
     }
 
-    /// Reads only. It may add to what the devices before it have recognised, or correct that.
+    /// Looks for this kind of device, and only reads. It may add to what the devices before it have
+    /// recognised, or correct that.
     async fn recognise(&self, detection: &mut Detection<'_>);
 
     fn finder(&self) -> Option<&dyn DeviceFinder> {

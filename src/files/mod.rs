@@ -33,7 +33,8 @@ pub fn read(path: &Path) -> Result<Vec<u8>, Error> {
     }
 }
 
-/// UTF-8 or UTF-16, with the name of which; or the number of the first line that is neither.
+/// The text of UTF-8 or UTF-16 bytes, with the name of the encoding. The error is the number of the
+/// first line that is neither.
 pub fn decode(bytes: &[u8]) -> Result<(String, &'static str), usize> {
     // A byte-order mark overrides this.
     let likely = match bytes {
@@ -83,18 +84,18 @@ pub fn read_json<T: DeserializeOwned>(path: &Path, kind: &'static str) -> Result
     serde_json::from_str(&text).map_err(invalid)
 }
 
-/// What a file that gives no format has.
+/// The format of a file that gives none.
 pub fn first_format() -> u32 {
     1
 }
 
-/// For what cannot be made again: a crash leaves the old file or the new one.
+/// Writes a JSON file that cannot be made again. A crash leaves the old file or the new one.
 pub fn write_json(path: &Path, value: &impl Serialize) -> Result<(), Error> {
     let text = serde_json::to_string_pretty(value).map_err(Error::bug)? + "\n";
     replace(path, text.as_bytes(), true)
 }
 
-/// Atomically, so that no reader sees half of it.
+/// Writes a file atomically, so that no reader sees half of it.
 pub fn write(path: &Path, contents: impl AsRef<[u8]>) -> Result<(), Error> {
     replace(path, contents.as_ref(), false)
 }

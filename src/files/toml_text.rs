@@ -17,7 +17,8 @@ const TOKEN_COST: usize = 52;
 const VALUE_COST: usize = 48;
 const ARRAY_COST: usize = 240;
 const TABLE_COST: usize = 1250;
-/// On top of that for each point of the largest map, so that a profile can use all its keys.
+/// What parsing may cost for each point of the largest map, beyond the rest, so that a profile can
+/// use all its keys.
 const POINT_ALLOWANCE: usize = 9000;
 pub const MOST_POINTS: usize = 20_000;
 
@@ -48,7 +49,8 @@ pub fn parse_toml_without<T: DeserializeOwned>(
     T::deserialize(toml::de::Deserializer::from(file)).map_err(syntax)
 }
 
-/// The parser holds the whole file as a tree, which for a mass of tiny values is 80 times its size.
+/// Refuses a file that would take too much memory. The parser holds the whole file as a tree, which
+/// for a mass of tiny values is 80 times its size.
 fn require_bounded(text: &str) -> Result<(), Mistake> {
     let (mut cost, mut dots, mut points) = (0, 0usize, 0);
     for token in toml_parser::Source::new(text).lex() {
@@ -103,7 +105,7 @@ fn make_printable(value: &mut DeValue<'_>) {
     }
 }
 
-/// `what` is wrong at these bytes of the text.
+/// A mistake that says `what` is wrong at these bytes of the text, and shows their line.
 pub fn at_line(text: &str, bytes: std::ops::Range<usize>, what: impl fmt::Display) -> Mistake {
     const BEFORE: usize = 100;
     let before = &text[..text.floor_char_boundary(bytes.start)];

@@ -26,7 +26,7 @@ enum Meaning {
 }
 
 pub struct Factors {
-    /// By the header of each column with bare numbers.
+    /// What the bare numbers of a column mean, by its header.
     meanings: BTreeMap<String, Meaning>,
     pub ranges_are_raw: bool,
     decimals_scale: bool,
@@ -150,7 +150,8 @@ fn top((min, max): (f64, f64)) -> f64 {
     min.abs().max(max.abs())
 }
 
-/// `fractions`: how many cells of the list spell out a factor below 1.
+/// What the bare numbers of a column mean, and why. `fractions` is how many cells of the list spell
+/// out a factor below 1.
 fn meaning(
     header: &str,
     cells: &[(f64, &Entry)],

@@ -8,7 +8,7 @@ use super::columns::{Columns, Field, headers};
 use super::row::Row;
 use crate::error::Mistake;
 
-/// A file with more different headers than this is no register list.
+/// The most different headers that a register list has.
 const MOST_HEADERS: usize = 100;
 
 pub struct Listing<'a> {
@@ -22,7 +22,7 @@ impl Listing<'_> {
         self.layouts.iter().flatten()
     }
 
-    /// All but the headers. A title has no columns.
+    /// Each row but the headers, with its columns. A title has none.
     pub fn rows(&self) -> impl Iterator<Item = (&Row, Option<&Columns>)> {
         self.rows
             .iter()
@@ -60,7 +60,7 @@ fn is_data(row: &Row) -> bool {
     row.filled().nth(1).is_some() && row.filled().any(is_number)
 }
 
-/// 0 unless the row is a header that names the address.
+/// How many fields a row names. It is 0 unless the row is a header that names the address.
 fn header_fields(row: &Row, options: &Import) -> usize {
     let is_type =
         |cell: &str| cell.contains(|c: char| c.is_ascii_digit()) && data_type::is_type(cell);
@@ -73,7 +73,7 @@ fn header_fields(row: &Row, options: &Import) -> usize {
     if fields.contains(&Field::Address) && fields.len() > 1 { fields.len() } else { 0 }
 }
 
-/// A second header row, such as "Dec, Hex" below "Address".
+/// Whether the row is a second header row, such as "Dec, Hex" below "Address".
 fn is_subheader(row: &Row) -> bool {
     let is_detail = |cell: &str| {
         lazy_regex::regex_is_match!(

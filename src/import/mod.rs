@@ -101,7 +101,7 @@ pub fn import(path: &Path, options: &Import) -> Result<Imported, Error> {
     })
 }
 
-/// `table`: what the name of the sheet or of the file says.
+/// The entries of a list. `table` is what the name of the sheet or of the file says.
 fn entries(
     listing: &Listing<'_>,
     mut table: Option<Table>,

@@ -20,7 +20,7 @@ impl ByCause {
         self.0.is_empty()
     }
 
-    /// In the order of the rows. Each line names at most `most` of them.
+    /// One line for each cause, in the order of the rows. Each names at most `most` rows.
     pub fn lines(&self, most: usize) -> Vec<String> {
         let mut causes = Vec::from_iter(&self.0);
         causes.sort_by_key(|(_, rows)| rows.iter().min());
@@ -38,7 +38,7 @@ impl ByCause {
         causes.into_iter().map(line).collect()
     }
 
-    /// Few enough for a terminal.
+    /// The lines, cut down to few enough for a terminal.
     pub fn summary(&self) -> Vec<String> {
         const MOST_LINES: usize = 12;
         let mut lines = self.lines(MOST_ROWS_NAMED);

@@ -21,7 +21,8 @@ fn table_by_prefix(number: u32, unit: u32) -> Option<Table> {
     PREFIXES.iter().find(|(digit, _)| number / unit == *digit).map(|&(_, table)| table)
 }
 
-/// 10,000 for a number such as 30001 or 40001, and 100,000 for one with six digits.
+/// What the first digit of a number is worth, if it may name a table: 10,000 for 30001 or 40001,
+/// and 100,000 for six digits.
 fn prefix_unit(number: u32) -> Option<u32> {
     [10_000, 100_000].into_iter().find(|unit| (3..=4).contains(&(number / unit)))
 }

@@ -6,7 +6,8 @@ use crate::codec::{Kind, quantity};
 const MOST_ROWS: usize = 6;
 const RAW: f64 = 1234.0;
 
-/// With a heading. Each different factor comes before a second point with the same one.
+/// A table of some points, with a heading. Each different factor comes before a second point with
+/// the same one.
 pub fn preview(registers: &[Register]) -> Vec<[String; 4]> {
     let mut seen = Vec::new();
     let mut is_new = |register: &Register| {

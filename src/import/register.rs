@@ -16,9 +16,9 @@ use crate::wire::{Span, Table};
 pub struct Register {
     pub row: usize,
     pub section: String,
-    /// Of all its repeats.
+    /// The addresses of all its repeats.
     pub span: Span,
-    /// As a profile spells it: with `{n}` if it repeats.
+    /// Its name as a profile spells it, with `{n}` if it repeats.
     pub name: String,
     pub format: Format,
     pub words: u16,
@@ -41,7 +41,7 @@ struct Builder<'a> {
     notes: &'a mut Notes,
 }
 
-/// In the order of their addresses.
+/// The registers of the entries, in the order of their addresses.
 pub fn registers(
     entries: &[Entry],
     options: &Import,
@@ -256,7 +256,8 @@ fn with_scale_points(
     registers
 }
 
-/// `TARIFF1-9` becomes `TARIFF{n}`, counted from 1.
+/// The name of a repeated point, and its first number. `TARIFF1-9` becomes `TARIFF{n}`, counted
+/// from 1.
 fn numbered(name: &str, repeats: u16) -> Result<(String, u16), Mistake> {
     let ends = || {
         let (before, last) = name.rsplit_once("..").or(name.rsplit_once('-'))?;

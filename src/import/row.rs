@@ -1,7 +1,7 @@
 //! One row of a list, as text.
 
 pub struct Row {
-    /// As an editor or a spreadsheet counts it.
+    /// Its number, as an editor or a spreadsheet counts it.
     pub number: usize,
     pub cells: Vec<String>,
 }

@@ -9,10 +9,10 @@ use crate::wire::Table;
 
 pub struct Shape {
     pub data_type: DataType,
-    /// Of one value.
+    /// How many registers one value takes.
     pub words: u16,
     pub repeats: u16,
-    /// It is a bit or a byte of its register.
+    /// Whether it is a bit or a byte of its register.
     pub is_part: bool,
 }
 
@@ -36,7 +36,8 @@ pub fn length_unit(entries: &[Entry], notes: &mut Notes) -> u16 {
         .map_or(16, |(unit, _)| unit)
 }
 
-/// Untyped registers that lie two addresses apart are no 16-bit numbers, so we assume nothing of them.
+/// Refuses a list that needs types and gives none. Untyped registers that lie two addresses apart
+/// are no 16-bit numbers, so we assume nothing of them.
 pub fn require_types(entries: &[Entry]) -> Result<(), Mistake> {
     let is_unsized = |entry: &Entry| {
         entry.type_name.is_empty() && entry.length.is_none() && entry.size.is_none()
@@ -52,7 +53,8 @@ pub fn require_types(entries: &[Entry]) -> Result<(), Mistake> {
     Ok(())
 }
 
-/// `table`: where the list or the user names one. `gap`: how far it is to the next entry.
+/// The type and the size of an entry. `table` is given where the list or the user names one, and
+/// `gap` is the distance to the next entry.
 pub fn shape(
     entry: &Entry,
     table: Option<Table>,

@@ -50,7 +50,8 @@ pub enum Denied {
 }
 
 impl Denied {
-    /// `level` is in percent, or NaN if it is not known.
+    /// The denial of a write that could lift a limit. `level` is in percent, or NaN if it is not
+    /// known.
     pub fn limit_in_force(level: f64) -> Self {
         Self::LimitInForce(if level.is_nan() {
             "a limit".into()
@@ -77,7 +78,7 @@ pub struct Unlock {
     pub code: Bytes,
 }
 
-/// A link cannot be made without one, so no check can go around it.
+/// The guard, as a link sees it. A link cannot be made without one, so no check can go around it.
 pub trait Admission {
     /// A write by a function that the device's documents name.
     fn write_request<'a>(&self, span: Span, data: &'a [u8]) -> Result<Request<'a>, Denied>;
@@ -89,18 +90,19 @@ pub trait Admission {
 
     fn start_looking(&mut self);
 
-    /// With an address that could not be read, if there was one.
+    /// Ends the reads before a write. `unseen` is an address that could not be read, if there was
+    /// one.
     fn stop_looking(&mut self, unseen: Option<Span>);
 
     fn admit(&self, frame: &[u8]) -> Result<(), Denied>;
 
-    /// What an RTU line needs on top of `admit`.
+    /// Judges what an RTU line needs on top of `admit`.
     fn admit_on_line(&self, frame: &[u8]) -> Result<(), Denied>;
 
-    /// For a read with a wrong CRC, or half a read.
+    /// Judges whether a read may be sent with a wrong CRC, or in half.
     fn admit_spoilt(&self) -> Result<(), Denied>;
 
-    /// The frame is about to be sent, unless this fails.
+    /// Notes a frame that is about to be sent, unless this fails.
     fn note_request(&mut self, frame: &[u8], now: Duration) -> Result<(), Denied>;
 
     fn note_reply(&mut self, exchange: &Exchange);

@@ -43,11 +43,12 @@ pub struct Connection {
     stream: Box<dyn Stream>,
     buffer: Vec<u8>,
     closed: bool,
-    /// Moving one timer on costs far less than setting a new one for each reply.
+    /// The timer for the next reply. Moving one timer on costs far less than setting a new one for
+    /// each reply.
     timer: Pin<Box<Sleep>>,
     pub opened: Instant,
     pub answered: bool,
-    /// On a line: the unit that was asked last, and the echo that may come first.
+    /// The unit that was asked last on a line.
     unit: u8,
     echo: Vec<u8>,
 }
@@ -174,7 +175,7 @@ impl Connection {
         (self.unit, self.echo) = (unit, echo.into());
     }
 
-    /// The adapter's echo, and stray bytes ahead of a sound frame.
+    /// Drops the adapter's echo, and stray bytes ahead of a sound frame.
     fn drop_what_comes_first(&mut self, noise: &mut Noise) {
         let rest = |start: usize| self.buffer.get(start..).unwrap_or_default();
         let is_echo = |&start: &usize| !self.echo.is_empty() && rest(start).starts_with(&self.echo);
@@ -197,7 +198,7 @@ impl Connection {
         }
     }
 
-    /// Those that have followed the last frame. Returns whether there were any.
+    /// Drops the stray bytes that have followed the last frame. Returns whether there were any.
     pub fn drop_stray_bytes(&mut self, noise: &mut Noise) -> bool {
         let are_stray = self.buffer.len() <= MOST_STRAY
             && self.buffer.iter().all(|byte| [0x00, 0xFF].contains(byte));

@@ -14,12 +14,13 @@ use crate::sim::{Action, Connection, Device, Line, kept_for};
 
 /// The silence that ends an RTU frame here. The standard's few milliseconds are lost in scheduling.
 const FRAME_GAP: Duration = Duration::from_millis(25);
-/// A client with this many replies waiting is not read from until some have left.
+/// How many replies may wait before their client is no longer read from.
 const MAX_QUEUED: usize = 64;
 
 pub(super) struct Conversation {
     server: Server,
-    /// `None` on a serial port, or if the device has turned the client away.
+    /// The simulator's end of the connection. `None` on a serial port, or if the device has turned
+    /// the client away.
     connection: Option<Connection>,
     line: Line,
     queue: VecDeque<Action>,

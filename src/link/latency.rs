@@ -8,11 +8,11 @@ use serde::{Deserialize, Serialize};
 use super::clock::Clock;
 use crate::model::Exchange;
 
-/// In microseconds. `None` until the first reply.
+/// The times of the replies, in microseconds. `None` until the first reply.
 #[derive(Clone, Debug, Default)]
 pub struct Latency(Option<Histogram<u32>>);
 
-/// In milliseconds of real time.
+/// Figures on the times of the replies, in milliseconds of real time.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Percentiles {
     pub replies: u64,

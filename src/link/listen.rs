@@ -31,7 +31,8 @@ pub async fn accept_forever(server: Server, listener: TcpListener, tap: Option<T
     }
 }
 
-/// A port has no connections to tell apart, and outlasts whoever is at the other end.
+/// Serves a serial port. A port has no connections to tell apart, and outlasts whoever is at the
+/// other end.
 pub async fn serve_port(server: Server, mut port: impl Stream, tap: Option<Tap>) {
     let [client, device] =
         [(1, 20_000), (2, MODBUS_PORT)].map(|(host, port)| ([127, 0, 0, host], port).into());

@@ -7,7 +7,7 @@ use crate::model::Exchange;
 
 #[derive(Default)]
 pub struct Log {
-    /// All before the thinning, then those that were spared, then all since.
+    /// The exchanges: all before the thinning, then those that were spared, then all since.
     exchanges: Vec<Exchange>,
     /// The numbers among which some have been dropped.
     thinned: std::ops::Range<usize>,
@@ -39,7 +39,7 @@ impl Log {
         self.exchanges.get_mut(place)
     }
 
-    /// Those that are still there.
+    /// The exchanges that are still there.
     pub fn all(&self) -> &[Exchange] {
         &self.exchanges
     }
@@ -95,7 +95,7 @@ impl Log {
     }
 }
 
-/// For an exchange that has just been made.
+/// Gives an exchange that has just been made.
 impl Index<usize> for Log {
     type Output = Exchange;
 

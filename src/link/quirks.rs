@@ -4,7 +4,8 @@ use std::time::Duration;
 
 use crate::wire::{Bytes, Span};
 
-/// Every report of a live device has it, so that `diff` can tell "not seen" from "not looked for".
+/// The observation on when the device closes a connection. Every report of a live device has it, so
+/// that `diff` can tell "not seen" from "not looked for".
 pub const CLOSES: &str = "link.closes";
 pub const FAMILY: &str = "link.";
 const NEVER: &str = "no";
@@ -16,7 +17,7 @@ pub struct Quirks {
     pub idle_closes: u32,
     pub longest_idle: Duration,
     pub least_gap: Duration,
-    /// In registers.
+    /// The most registers that the device gives in one read.
     pub largest_read: Option<u16>,
     pub replies: u64,
     pub busy_replies: u64,
@@ -33,7 +34,7 @@ pub struct Quirks {
 pub struct Slow {
     pub unit: u8,
     pub span: Span,
-    /// Once it has been narrowed down.
+    /// The name of the slow point, once it has been narrowed down.
     pub label: Option<String>,
 }
 
@@ -46,7 +47,7 @@ pub struct Noise {
 }
 
 impl Quirks {
-    /// Once may be a restart.
+    /// Whether the device closes an idle connection. Once may be a restart.
     pub fn closes_when_idle(&self) -> bool {
         self.idle_closes > 1
     }
@@ -59,7 +60,8 @@ impl Quirks {
         self.slow.iter().any(|slow| slow.unit == unit && slow.span.overlaps(span))
     }
 
-    /// The figures are coarse, so that two runs on one link give the same words.
+    /// The habits of the link, in words. The figures are coarse, so that two runs on one link give
+    /// the same words.
     pub fn observations(&self) -> Vec<(String, String)> {
         let closes = match (self.closes_after_reply, self.closes_when_idle()) {
             (true, _) => "after each reply",

@@ -10,7 +10,7 @@ use crate::error::Mistake;
 
 const PARITIES: [(&str, Parity); 3] =
     [("none", Parity::None), ("even", Parity::Even), ("odd", Parity::Odd)];
-/// Start, data, parity and stop.
+/// The bits of one character: start, data, parity and stop.
 const BITS_PER_CHARACTER: f64 = 11.0;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -30,7 +30,7 @@ impl Serial {
             .open_native_async()?)
     }
 
-    /// The same for every link that leads to the port.
+    /// The port's one path, which is the same for every link that leads to it.
     pub fn device(&self) -> std::path::PathBuf {
         crate::platform::serial_device(&self.path)
     }
@@ -57,7 +57,7 @@ impl Serial {
 impl FromStr for Serial {
     type Err = Mistake;
 
-    /// What follows `rtu://`.
+    /// Reads what follows `rtu://`.
     fn from_str(text: &str) -> Result<Self, Mistake> {
         let (path, query) = text.split_once('?').unwrap_or((text, ""));
         if path.is_empty() {

@@ -6,10 +6,11 @@ use std::time::Duration;
 use super::clock::Clock;
 use crate::sim::{Action, Device, Port};
 
-/// Stands between the device and its client, and may make anything of what the device does.
+/// A hook between the device and its client, which may make anything of what the device does.
 pub type Tamper = Arc<dyn Fn(Action) -> Action + Send + Sync>;
 
-/// Has the device to itself just before and just after it hears some bytes, with the device time.
+/// A hook that has the device to itself just before and just after it hears some bytes, with the
+/// device time.
 pub type Onlooker = Arc<dyn Fn(&mut Device, Moment<'_>, Duration) + Send + Sync>;
 
 #[derive(Clone, Copy)]
@@ -46,7 +47,7 @@ impl Server {
         Self { port, ..self.clone() }
     }
 
-    /// What an engineer would do to a device that hangs.
+    /// Restarts the device, as an engineer would one that hangs.
     pub fn power_cycle(&self) {
         self.device().restart(self.clock.now());
     }

@@ -10,12 +10,13 @@ use tokio::sync::Notify;
 
 use crate::capture::{Flow, Recorder, Recording, Side};
 
-/// All connections share it.
+/// The recording of a served simulator. All connections share it.
 #[derive(Clone)]
 pub struct Tap(Arc<Shared>);
 
 struct Shared {
-    /// After an error nothing more is written, since the file would have a hole.
+    /// The writer of the file. After an error nothing more is written, since the file would have a
+    /// hole.
     recorder: Mutex<io::Result<Recorder<File>>>,
     failed: Notify,
     /// The dates follow the clock that the device runs on, which is never set.
@@ -40,7 +41,7 @@ impl Tap {
         })))
     }
 
-    /// Returns once the file cannot be written.
+    /// Waits until the file cannot be written, and gives the error.
     pub async fn failure(&self) -> io::Error {
         self.0.failed.notified().await;
         let recorder = self.0.recorder.lock().unwrap_or_else(PoisonError::into_inner);

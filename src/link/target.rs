@@ -17,7 +17,7 @@ pub const MODBUS_PORT: u16 = 502;
 /// Where some devices serve a part of their units.
 pub const SECOND_PORT: u16 = 503;
 
-/// `--target`.
+/// What `--target` names.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Target {
     Sim,
@@ -28,7 +28,7 @@ pub enum Target {
 }
 
 impl Target {
-    /// `None` for those that regcheck plays itself.
+    /// The endpoint to connect to. `None` for a target that regcheck plays itself.
     pub fn endpoint(&self) -> Option<Endpoint> {
         match self.clone() {
             Self::Sim | Self::Image(_) => None,
@@ -133,7 +133,7 @@ impl Endpoint {
         }
     }
 
-    /// `None` for the embedded simulator.
+    /// The target that names it. `None` for the embedded simulator.
     pub fn target(&self) -> Option<Target> {
         match self.clone() {
             Self::Embedded(_) => None,

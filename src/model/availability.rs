@@ -8,7 +8,7 @@ pub enum Availability {
     /// Only malformed replies came, which say nothing of the point.
     Unknown,
     Unreadable,
-    /// The sentinel.
+    /// It reads as the sentinel.
     Missing,
     /// It can be read, and whether it has a value follows the setpoints.
     Readable,
@@ -25,7 +25,7 @@ pub struct Count {
 }
 
 impl Count {
-    /// By more than the rounding of either, and not by rolling over.
+    /// Whether the count has fallen by more than the rounding of either, and not by rolling over.
     pub fn fell_to(self, next: Self) -> bool {
         let has_wrapped = self.value > self.wraps_at * 0.9 && next.value < self.wraps_at * 0.1;
         let rounding = if self.step == next.step { 0.0 } else { self.step.max(next.step) };

@@ -7,7 +7,7 @@ use super::response::Response;
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct ControlHistory {
     pub unit: u8,
-    /// Its first setpoint.
+    /// The name of the control, which is that of its first setpoint.
     pub control: String,
     pub events: Vec<ControlEvent>,
     /// How many events between the first and the last ones are not kept.
@@ -21,7 +21,7 @@ pub struct ControlEvent {
     /// Device time since the first packet.
     pub seconds: f64,
     pub packet: u64,
-    /// `None` for what the device did by itself.
+    /// Who wrote. `None` for what the device did by itself.
     pub client: Option<String>,
     pub what: String,
     /// How often it happened in a row, and when for the last time.

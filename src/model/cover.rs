@@ -27,7 +27,7 @@ impl Cases {
         self.wrong.count_ones() as usize
     }
 
-    /// For the note of a pass. `all` is what any sequence could have shown.
+    /// The coverage in words, for the note of a pass. `all` is what any sequence could have shown.
     pub fn out_of(self, all: Self, wrong_models: &str) -> String {
         let count = |shown: u128, all: u128| {
             format!("{} of {}", shown.count_ones(), (shown | all).count_ones())
@@ -47,13 +47,14 @@ pub struct Candidate {
 }
 
 pub struct Planned<S> {
-    /// The best first.
+    /// The chosen sequences, the best first.
     pub sequences: Vec<S>,
     /// What any sequence could have shown.
     pub all: Cases,
 }
 
-/// `weights` says how likely each wrong model is, and `known` what needs no test.
+/// Chooses the sequences to play in so much time. `weights` says how likely each wrong model is,
+/// and `known` what needs no test.
 pub fn plan_sequences<S: Default>(
     mut sequences: Vec<S>,
     assess: impl Fn(&S) -> Candidate,
@@ -68,7 +69,7 @@ pub fn plan_sequences<S: Default>(
     Planned { sequences: chosen.map(|place| std::mem::take(&mut sequences[place])).collect(), all }
 }
 
-/// Their places, best first.
+/// The places of the candidates to play, the best first.
 fn choose(candidates: &[Candidate], weights: &[f64], known: Cases, time: Duration) -> Vec<usize> {
     let worth = |wrong: u128| -> f64 {
         weights

@@ -9,10 +9,10 @@ use crate::codec::{Block, Plan};
 use crate::profile::PointId;
 use crate::wire::{Span, unpack_bits};
 
-/// A client may read any number of different blocks.
+/// The most plans that are kept. A client may read any number of different blocks.
 const MOST_PLANS: usize = 512;
 
-/// Keeps the plan of each block that has been read. It serves one profile.
+/// The decoder of one profile's replies. It keeps the plan of each block that has been read.
 #[derive(Default)]
 pub struct Decoder {
     plans: BTreeMap<Span, Option<Plan>>,

@@ -20,12 +20,12 @@ pub struct Exchange {
     pub late: bool,
     /// Bytes that followed, and that answer nothing.
     pub strays: Vec<u8>,
-    /// Split, sent together with others, or with a broken header.
+    /// Whether the request was split, sent together with others, or had a broken header.
     pub unusual: bool,
     /// How long the connection had been open, if nothing had been answered on it yet.
     pub opening: Option<Duration>,
     pub line: Option<Box<OnTheLine>>,
-    /// It went to the port that some devices have for a part of their units.
+    /// Whether it went to the port that some devices have for a part of their units.
     pub is_on_second_port: bool,
 }
 
@@ -71,7 +71,7 @@ impl Exchange {
         }
     }
 
-    /// The device itself has answered, and not a gateway in its place.
+    /// Whether the device itself has answered, and not a gateway in its place.
     pub fn is_served(&self) -> bool {
         self.reply.is_some()
             && !matches!(self.parsed(), Some(Reply::Refused(exception)) if exception.is_from_gateway())

@@ -9,7 +9,7 @@ use crate::wire::Span;
 pub struct Finding {
     /// The id of the check that it belongs to, if that is not the running one.
     pub check: Option<Box<str>>,
-    /// Where it is not the unit under test.
+    /// Its unit, where that is not the unit under test.
     pub unit: Option<u8>,
     pub address: Option<u16>,
     pub point: Option<String>,
@@ -19,14 +19,15 @@ pub struct Finding {
     pub actual: String,
     /// The numbers of the exchanges that show it.
     pub exchanges: Vec<usize>,
-    /// For its picture: a time, and what the documents allow then.
+    /// A time to mark in its picture, and what the documents allow then.
     pub window: Option<(Interval, &'static str)>,
     /// The point whose readings show it, where that is not its own.
     pub watched: Option<Box<Point>>,
     /// The sequence that shows it, where that is not simply the check's own.
     pub operations: Vec<Operation>,
     pub onset: Onset,
-    /// It breaks only the spirit of the requirement, so it warns whatever the level of its check.
+    /// Whether it breaks only the spirit of the requirement, so it warns whatever the level of its
+    /// check.
     pub is_warning: bool,
     /// The findings of a check that have the same one are reported as one.
     pub cause: Option<Box<str>>,
@@ -35,7 +36,7 @@ pub struct Finding {
 /// What it takes to see a finding again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Onset {
-    /// The check alone.
+    /// The check alone shows it.
     AtOnce,
     /// The value was sound at first, so it takes some polling.
     InTime,

@@ -39,10 +39,10 @@ pub struct Sample {
     pub table: Table,
     pub address: u16,
     pub state: Availability,
-    /// Of a lifetime counter, in its own unit.
+    /// The count of a lifetime counter, in its own unit.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub count: Option<Count>,
-    /// Of a scale factor.
+    /// The value of a scale factor.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub exponent: Option<f64>,
 }

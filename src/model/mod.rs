@@ -41,7 +41,7 @@ pub use settings::{Breach, Broken, Duty, SettingsModel, Written};
 pub use snapshot::Snapshot;
 pub use word_order::{FloatOrder, float_order};
 
-/// From sending a request to receiving its reply, in device time: it was served somewhere between.
+/// The device time from sending a request to receiving its reply. It was served somewhere between.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Interval {
     pub start: Duration,

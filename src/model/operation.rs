@@ -24,7 +24,7 @@ pub enum Operation {
         address: u16,
         value: f64,
     },
-    /// Counts from the last write or wait, so that reads do not shift the schedule.
+    /// Waits. It counts from the last write or wait, so that reads do not shift the schedule.
     Wait {
         seconds: f64,
     },

@@ -19,7 +19,8 @@ pub struct Breach {
     pub actual: String,
 }
 
-/// Nothing is required of a reply to a broken header, and only the header of one to a bad PDU.
+/// The rules that a reply breaks. Nothing is required of a reply to a broken header, and only the
+/// header of one to a bad PDU.
 pub fn breaches(request: &[u8], reply: &[u8]) -> Vec<Breach> {
     let breach = |rule, expected, actual| Breach { rule, expected, actual };
     let Some(request) = Frame::view(request).filter(|frame| frame.has_sound_header()) else {

@@ -35,7 +35,8 @@ impl SetpointView {
             && self.rival.is_none_or(|rival| level < rival && !same(level, rival))
     }
 
-    /// `effect_follows`: the effect has been seen to take our levels, so it counts when it doesn't.
+    /// What the view shows of a level. With `effect_follows`, the effect has been seen to take our
+    /// levels, so it counts when it does not.
     pub fn evidence(&self, level: f64, modes: Option<&Mode>, effect_follows: bool) -> Evidence {
         let visible = self.would_govern(level, modes);
         if visible && shows(self.effect, level) {

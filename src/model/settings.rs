@@ -39,7 +39,7 @@ pub struct Written {
     pub value: f64,
     pub is_legal: bool,
     pub duty: Duty,
-    /// No document gives its range, so the device may cut the value off at one of its own.
+    /// Whether no document gives its range, so the device may cut the value off at one of its own.
     pub may_saturate: bool,
     pub is_refused: bool,
     pub is_alone: bool,
@@ -57,14 +57,15 @@ pub struct Broken {
 
 #[derive(Clone, Default)]
 struct Held {
-    /// As it was last read.
+    /// Its bytes, as they were last read.
     bytes: Bytes,
-    /// Its display showed that.
+    /// Whether its display showed that value.
     is_shown: bool,
     pending: Option<Pending>,
     /// When something was last written that may move it.
     stirred_at: Option<Duration>,
-    /// That was only a write of this value to itself, which it has not taken so far.
+    /// The value of a write to it that it has not taken so far, if only that write may still move
+    /// it.
     owed: Option<f64>,
 }
 
@@ -77,17 +78,17 @@ impl Held {
 #[derive(Clone, Copy)]
 struct Pending {
     write: Written,
-    /// Its method or activation was known to be on.
+    /// Whether its method or activation was known to be on.
     is_selected: bool,
-    /// It held for sure what it was last read to.
+    /// Whether it held for sure what it was last read to.
     follows_a_read: bool,
-    /// Or else this value of an earlier write.
+    /// The value of an earlier write, which it may hold instead.
     owed: Option<f64>,
 }
 
 pub struct SettingsModel {
     held: BTreeMap<PointId, Held>,
-    /// Those of `held` that have a pending write.
+    /// The points of `held` that have a pending write.
     unsettled: BTreeSet<PointId>,
     last: Snapshot,
     tolerance: Duration,
@@ -129,13 +130,15 @@ impl SettingsModel {
         }
     }
 
-    /// For a saved sequence, whose points were seen to work when it was found.
+    /// Makes every point owe every legal value. That is for a saved sequence, whose points were
+    /// seen to work when it was found.
     pub fn hold_all_to_account(&mut self) {
         self.taken = self.held.keys().map(|&id| (id, Range::ALL)).collect();
         self.shown = self.taken.clone();
     }
 
-    /// The kinds of write that have been judged: alone or in a block, and legal, illegal or not selected.
+    /// How many kinds of write have been judged: alone or in a block, and legal, illegal or not
+    /// selected.
     pub fn transitions(&self) -> u32 {
         self.transitions.count_ones()
     }
@@ -158,7 +161,7 @@ impl SettingsModel {
         })
     }
 
-    /// For the points of one request.
+    /// Notes the points of one write request.
     pub fn write(&mut self, writes: &[Written]) {
         // One point that need not be taken excuses the whole request.
         let is_selected = writes
@@ -193,7 +196,7 @@ impl SettingsModel {
         }
     }
 
-    /// Something has happened to the point that the model cannot follow.
+    /// Notes that something has happened to the point that the model cannot follow.
     pub fn stir(&mut self, id: PointId, now: Duration) {
         self.stir_alone(id, now);
         self.stir_related(id, now);
@@ -209,7 +212,7 @@ impl SettingsModel {
         }
     }
 
-    /// For a reading after which nothing more is on its way.
+    /// Notes a reading after which nothing more is on its way.
     pub fn settle_on(&mut self, seen: &Snapshot) {
         self.held
             .iter_mut()
@@ -226,7 +229,7 @@ impl SettingsModel {
         self.unsettled.remove(&id);
     }
 
-    /// It changes nothing, since a write may still be on its way.
+    /// The breaches in a reading. It changes nothing, since a write may still be on its way.
     pub fn judge(&self, seen: &Snapshot) -> Vec<Broken> {
         let judged = self.held_in(seen).filter(|(_, held)| held.stirred_at.is_none());
         judged.filter_map(|(id, held)| self.judge_point(seen, id, held)).collect()
@@ -355,7 +358,8 @@ impl SettingsModel {
         Range::spanning(self.taken.get(&id).copied(), last)
     }
 
-    /// Of two forms of a setpoint, no document says which one the displays go by.
+    /// The display that has to show the point. Of two forms of a setpoint, no document says which
+    /// one the displays go by.
     fn display(&self, seen: &Snapshot, id: PointId) -> Option<PointId> {
         let profile = &seen.profile;
         let is_contested = profile.lease.is_none()

@@ -16,7 +16,7 @@ pub struct Snapshot {
     pub at: Interval,
     pub profile: Arc<Profile>,
     pub edition: Edition,
-    /// Shared, since every check takes a copy of the survey.
+    /// What each point has read. It is shared, since every check takes a copy of the survey.
     pub(super) samples: Rc<PointMap<Decoded>>,
 }
 
@@ -25,7 +25,7 @@ pub(super) struct Decoded {
     /// The whole reply, which the points of one read share.
     pub reply: Rc<Answer>,
     pub exchange: usize,
-    /// Where the point's own bytes are in it.
+    /// Where the point's own bytes are in the reply.
     pub bytes: std::ops::Range<usize>,
     pub value: Option<Value>,
     pub is_blank: bool,
@@ -45,7 +45,7 @@ impl Snapshot {
         self.edition = later.edition;
     }
 
-    /// In the order of the profile.
+    /// The points that gave data, in the order of the profile.
     pub fn ids_with_data(&self) -> impl Iterator<Item = PointId> {
         self.samples.ids().filter(|&id| self.bytes(id).is_some())
     }
@@ -65,7 +65,7 @@ impl Snapshot {
         self.samples.get(id)?.value
     }
 
-    /// For a profile that differs only in its scales and word orders.
+    /// Decodes the same bytes by a profile that differs only in its scales and word orders.
     pub fn reinterpret(&mut self, profile: Arc<Profile>) {
         for (id, sample) in Rc::make_mut(&mut self.samples).iter_mut() {
             let bytes = sample.reply.data().and_then(|data| data.get(sample.bytes.clone()));
@@ -88,7 +88,8 @@ impl Snapshot {
         self.value(id)?.number()
     }
 
-    /// With its scale factor as this same snapshot has it, since a measurement's may move.
+    /// A point's value, with its scale factor as this same snapshot has it, since a measurement's
+    /// may move.
     pub fn scaled(&self, id: PointId) -> Option<f64> {
         let point = &self.profile[id];
         match point.scale_at {
@@ -126,7 +127,7 @@ impl Snapshot {
         profile
     }
 
-    /// In watts, volts, amperes or watt-hours, whatever prefix its unit has.
+    /// A point's value in watts, volts, amperes or watt-hours, whatever prefix its unit has.
     pub fn amount(&self, id: PointId) -> Option<f64> {
         Some(self.scaled(id)? * prefix_of(&self.profile[id].unit))
     }
@@ -179,7 +180,7 @@ impl Snapshot {
         self.samples.get(id).map(|sample| sample.exchange)
     }
 
-    /// The point as it reads here, against what was expected.
+    /// A finding with the point as it reads here, against what was expected.
     pub fn finding(&self, id: PointId, expected: impl Into<String>) -> Finding {
         Finding::new(expected, self.show(id)).at(&self.profile[id]).shown_by(self.exchange(id))
     }
@@ -195,7 +196,8 @@ impl Snapshot {
         self.availability_if(id, self.profile.comes_and_goes(id))
     }
 
-    /// For a caller that keeps what the profile says of the point, which takes long to work out.
+    /// The point's availability, for a caller that keeps whether it comes and goes, which takes
+    /// long to work out.
     pub fn availability_if(&self, id: PointId, comes_and_goes: bool) -> Option<Availability> {
         Some(match self.answer(id)? {
             Answer::Garbled => Availability::Unknown,

@@ -2,17 +2,18 @@
 
 use crate::codec::{Format, Kind, Linear, Value};
 
-/// No plant quantity lies outside these magnitudes, but a float with its words swapped often does.
+/// The magnitudes of plant quantities. A float with its words swapped often lies outside them.
 const PLAUSIBLE: std::ops::Range<f64> = 1e-12..1e18;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum FloatOrder {
     AsDocumented,
-    /// With the number that the other order gives; `None` for the sentinel.
+    /// Its words are swapped. It has the number that the other order gives, or `None` for the
+    /// sentinel.
     Swapped(Option<f64>),
 }
 
-/// `None` if the bytes fit both orders, or neither.
+/// The word order that a float shows. `None` if the bytes fit both orders, or neither.
 pub fn float_order(scaled: Format, bytes: &[u8]) -> Option<FloatOrder> {
     let format = Format { exponent: 0, linear: Linear::NONE, ..scaled };
     let size =

@@ -13,12 +13,14 @@ use crate::link::{Endpoint, LinkError};
 use crate::profile::Version;
 use crate::wire::{Reply, Request, Span};
 
-/// Long enough for a slow start or a refused reconnect, short enough for a typing mistake.
+/// How long first contact is tried: long enough for a slow start or a refused reconnect, and short
+/// enough for a typing mistake.
 const KNOCK_TIME: Duration = Duration::from_millis(3500);
 /// A device that has answered before is no typing mistake.
 const KNOWN_KNOCK_TIME: Duration = Duration::from_secs(12);
 
-/// On failure, says what happened and what the likely causes are.
+/// Makes first contact with the unit. On failure, it says what happened and what the likely causes
+/// are.
 pub async fn make_contact(probe: &mut Probe) -> Result<(), Unreachable> {
     let spans = first_reads(probe);
     let reads = Vec::from_iter(spans.iter().map(|&span| (probe.unit, span)));
@@ -37,7 +39,7 @@ pub async fn make_contact(probe: &mut Probe) -> Result<(), Unreachable> {
     }
 }
 
-/// Until one of these units answers its read. A unit with nothing to read is taken on trust.
+/// Knocks until one of these units answers its read. A unit with nothing to read is taken on trust.
 pub async fn contact_any(probe: &mut Probe, reads: &[(u8, Span)]) -> Result<(), Unreachable> {
     probe.link.forget_loss();
     if !reads.is_empty() {
@@ -124,7 +126,8 @@ fn explain_silence(probe: &Probe) -> Unreachable {
     Unreachable::Silent { unit, timeout, causes }
 }
 
-/// The unit that has it may well not be there, so silence costs one timeout and no more.
+/// Reads the firmware version. The unit that has it may well not be there, so silence costs one
+/// timeout and no more.
 async fn read_firmware(probe: &mut Probe) -> Result<Option<Version>, LinkError> {
     let Some((unit, span)) = probe.profile.firmware_field else { return Ok(None) };
     for _ in 0..3 {

@@ -40,7 +40,8 @@ pub async fn find_what_answers(probe: &mut Probe, reads: &[Span]) -> Option<Stri
     Some(format!("It answers {how}. Use: {}", command(&target, unit)))
 }
 
-/// The same for `detect`, which has tried the units.
+/// What has answered in another way, and the command that would reach it. It is for `detect`, which
+/// has tried the units.
 pub async fn other_way_that_answers(probe: &mut Probe, unit: u8, read: Span) -> Option<String> {
     probe.unit = unit;
     let (target, how) = other_way(probe, &[read]).await?;
@@ -103,7 +104,8 @@ fn is_from(exchange: &Exchange, unit: u8) -> bool {
         && exchange.reply_frame().is_some_and(|reply| reply.header.unit == unit)
 }
 
-/// A Modbus TCP device would take the last byte of an RTU read for a function, so that must be none.
+/// An RTU read that can do a Modbus TCP device no harm. A Modbus TCP device would take the last
+/// byte of an RTU read for a function, so that must be none.
 fn harmless_read(unit: u8, span: Span) -> Vec<u8> {
     let longer = (0..16)
         .map(|more| span.with_quantity(span.quantity + 2 * more))

@@ -11,7 +11,7 @@ use crate::profile::PointId;
 
 pub type Judged = Result<Outcome, Stop>;
 
-/// The check has run to its end. The requirement held if it reported nothing.
+/// The end of a check that has run through. The requirement held if it reported nothing.
 #[derive(Clone, Debug, Default)]
 pub struct Outcome {
     /// How much was seen.
@@ -40,13 +40,13 @@ pub(super) struct Sink {
     /// The addresses that earlier checks have named.
     blamed: BTreeSet<u16>,
     has_doubt: bool,
-    /// Of all the checks on this unit. Those of the running one name no check yet.
+    /// The measurements of all the checks on this unit. Those of the running one name no check yet.
     measurements: Vec<Measurement>,
     responses: Vec<Response>,
 }
 
 impl Probe {
-    /// Report a finding as soon as it is certain, before anything more is sent.
+    /// Reports findings. Call it as soon as one is certain, before anything more is sent.
     pub fn report(&self, findings: impl IntoIterator<Item = Finding>) -> Outcome {
         let findings = Vec::from_iter(findings);
         self.sink.reported.borrow_mut().extend(findings);
@@ -63,7 +63,8 @@ impl Probe {
         self.sink.reported.borrow().iter().any(|finding| finding.check.is_none())
     }
 
-    /// The first of each name stands, since later steps may run under other settings.
+    /// Records a measurement. The first of each name stands, since later steps may run under other
+    /// settings.
     pub fn measure(&mut self, measurement: Option<Measurement>) {
         let new = measurement.filter(|new| self.measurement(&new.name).is_none());
         self.sink.measurements.extend(new.map(|new| Measurement { unit_id: self.unit, ..new }));
@@ -73,7 +74,7 @@ impl Probe {
         self.sink.measurements.iter().find(|known| known.name == name)
     }
 
-    /// It replaces an earlier try of the same name.
+    /// Records a chart. It replaces an earlier try of the same name.
     pub fn plot(&mut self, response: Response) {
         self.sink.responses.retain(|known| known.name != response.name);
         self.sink.responses.push(Response { unit_id: self.unit, ..response });
@@ -95,7 +96,7 @@ impl Probe {
         (measurements.collect(), responses.collect())
     }
 
-    /// However the check has ended.
+    /// Takes the findings of a check, however it has ended.
     pub fn take_findings(&mut self, check: &str) -> Vec<Finding> {
         let belongs = |finding: &mut Finding| finding.check.as_deref().is_none_or(|id| id == check);
         let findings = Vec::from_iter(self.sink.reported.get_mut().extract_if(.., belongs));

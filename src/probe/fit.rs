@@ -9,12 +9,12 @@ use crate::model::{Answer, Snapshot};
 use crate::profile::{PointId, Presence};
 use crate::safety::{Hazard, require_documented_word_order, require_unswapped};
 
-/// A device with fewer of a map's points than this does not have that map.
+/// The least share of a map's points that a device with that map has.
 const LEAST_SHARE: f64 = 0.25;
 
-/// Fewer wrong points than this may be a device's faults.
+/// How many wrong points show another map. Fewer may be a device's faults.
 const LEAST_WRONG: usize = 3;
-/// A map with fewer points than this may well read all 0.
+/// The most points of a map that may well all read 0.
 const MOST_BLANKS: usize = 12;
 
 /// Whether the unit's values look like those of this map. Reads only.
@@ -23,7 +23,8 @@ pub async fn has_this_map(probe: &mut Probe) -> bool {
     survey.share_with_values() >= LEAST_SHARE && require_documented_word_order(&survey).is_ok()
 }
 
-/// A device with another map on this unit must be neither accused nor written to.
+/// Stops if the unit says that it has another map. A device with another map on this unit must be
+/// neither accused nor written to.
 pub async fn require_this_map(probe: &mut Probe) -> Result<(), Stop> {
     if probe.profile.identity.is_none() {
         return Ok(());
@@ -42,7 +43,8 @@ pub fn other_map(survey: &Snapshot) -> Option<Stop> {
     Some(Stop::inconclusive(format!("{label} reads {value}: this unit serves the {other} map")))
 }
 
-/// Comes before any write. Also notes in the journal who the device is.
+/// Stops unless the unit fits the profile. It comes before any write, and notes in the journal who
+/// the device is.
 pub async fn require_fit(probe: &mut Probe) -> Result<(), Stop> {
     if let Some(known) = &probe.learned.fit {
         return known.clone();
@@ -59,7 +61,7 @@ pub async fn require_fit(probe: &mut Probe) -> Result<(), Stop> {
     probe.learned.fit.insert(fit).clone()
 }
 
-/// Comes before a write to the point.
+/// Stops if the unit's floats look word-swapped. It comes before a write to the point.
 pub async fn require_word_order(probe: &mut Probe, written: PointId) -> Result<(), Stop> {
     let survey = probe.survey().await?;
     if !probe.learned.has_documented_word_order {
@@ -69,7 +71,8 @@ pub async fn require_word_order(probe: &mut Probe, written: PointId) -> Result<(
     Ok(require_unswapped(&survey, written)?)
 }
 
-/// For a unit whose readings cannot be trusted, so that no old value is known for sure.
+/// Forbids all writes to a unit whose readings cannot be trusted, since no old value is known for
+/// sure.
 pub fn forbid_writes(probe: &mut Probe, why: &str) {
     probe.learned.fit = Some(Err(Stop::not_safe(format!("nothing is written, since {why}"))));
 }
@@ -88,7 +91,8 @@ async fn foreign_signature(probe: &mut Probe) -> Result<Option<&'static str>, St
     Ok(None)
 }
 
-/// A device with the right map has a few wrong values at most.
+/// What shows that the unit has another map, if anything does. A device with the right map has a
+/// few wrong values at most.
 fn contradiction(survey: &Snapshot) -> Option<String> {
     let profile = &survey.profile;
     if let Some(identity) = &profile.identity

@@ -10,10 +10,11 @@ use super::stop::Stop;
 #[derive(Clone, Copy, Debug)]
 pub struct Generation {
     pub seed: u64,
-    /// `None` leaves the number to the plan of each property.
+    /// How many sequences `--cases` asks for. `None` leaves the number to the plan of each
+    /// property.
     pub cases: Option<u32>,
     pub budget: Duration,
-    /// On a virtual clock, waiting uses none of the budget.
+    /// Whether waiting uses none of the budget, as on a virtual clock.
     pub waits_are_free: bool,
 }
 
@@ -26,7 +27,7 @@ impl Generation {
         }
     }
 
-    /// Without end.
+    /// Values of the strategy from the seed, without end.
     pub fn draw<S: Strategy>(self, strategy: S) -> impl Iterator<Item = S::Value> {
         // The environment can reach a default `Config`, but with our own generator and no filters
         // nothing in it bears on the values drawn.
@@ -47,7 +48,8 @@ impl Generation {
     }
 }
 
-/// Keeps only the value. What proptest would keep to shrink it takes kilobytes, and our own code shrinks.
+/// A strategy that keeps only the value. What proptest would keep to shrink it takes kilobytes, and
+/// our own code shrinks.
 #[derive(Debug)]
 pub struct ValueOnly<S>(pub S);
 

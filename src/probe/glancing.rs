@@ -7,7 +7,8 @@ use super::{Probe, Stop};
 use crate::model::{Answer, Snapshot};
 use crate::profile::PointId;
 
-/// In gaps between requests. Where another controller may write, the guard looks again before we do.
+/// How old a reading may be to serve again, in gaps between requests. Where another controller may
+/// write, the guard looks again before we do.
 const FRESH: u32 = 8;
 
 impl Probe {
@@ -31,12 +32,12 @@ impl Probe {
         Ok(seen)
     }
 
-    /// With the scale factors of the points.
+    /// Like `glance`, with the scale factors of the points.
     pub async fn glance_scaled(&mut self, points: &[PointId]) -> Result<Snapshot, Stop> {
         self.glance(&self.with_scales(points)).await
     }
 
-    /// Those of the points that were read since the last write, and only a moment ago.
+    /// A snapshot of the points that were read since the last write, and only a moment ago.
     fn just_read(&mut self, points: &[PointId]) -> Snapshot {
         let now = self.link.clock.now();
         let oldest = now.saturating_sub(self.link.clock.to_device(self.link.gap()) * FRESH);

@@ -4,7 +4,7 @@ use super::Probe;
 use crate::model::{Inventory, Nameplate, Sample};
 use crate::profile::PointId;
 
-/// `None` if no check has needed the points.
+/// What the unit's points have read. `None` if no check has needed the points.
 pub fn inventory(probe: &mut Probe) -> Option<Inventory> {
     let survey = probe.surveyed()?;
     let profile = &survey.profile;

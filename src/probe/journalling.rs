@@ -76,7 +76,8 @@ pub async fn journal_point(probe: &mut Probe, id: PointId) -> Result<(), Stop> {
     }
 }
 
-/// A timer that runs out replaces each setpoint that it serves, and not only the one in force.
+/// Journals the setpoints of a timer. A timer that runs out replaces each setpoint that it serves,
+/// and not only the one in force.
 async fn journal_what_it_reverts(probe: &mut Probe, timer: PointId) -> Result<(), Stop> {
     let profile = probe.profile.clone();
     let forms = profile.controls_with(timer).flat_map(|control| &control.forms);
@@ -91,7 +92,8 @@ async fn journal_what_it_reverts(probe: &mut Probe, timer: PointId) -> Result<()
     Ok(())
 }
 
-/// When its timer runs out, the group of a setpoint takes the values of its fallback's group.
+/// Tells the guard what a setpoint may fall back to. When its timer runs out, the group of a
+/// setpoint takes the values of its fallback's group.
 fn expect_fallback(probe: &mut Probe, id: PointId, group: Span) {
     let profile = probe.profile.clone();
     let Some(((control, form), survey)) = profile.control_of(id).zip(probe.surveyed()) else {
@@ -150,7 +152,8 @@ fn has_been_moved(probe: &Probe, id: PointId, now: &[u8]) -> bool {
         && point.format.number(now).is_some()
 }
 
-/// Once we have moved a switch of its control, the displays no longer show what was in force.
+/// The point and its surroundings, as they stood before we wrote. Once we have moved a switch of
+/// its control, the displays no longer show what was in force.
 async fn as_found(probe: &mut Probe, id: PointId) -> Result<Snapshot, Stop> {
     let now = look_around(probe, id).await?;
     let survey = probe.survey().await?;
@@ -160,7 +163,7 @@ async fn as_found(probe: &mut Probe, id: PointId) -> Result<Snapshot, Stop> {
     Ok(if is_disturbed && !is_leased && now.bytes(id) == survey.bytes(id) { survey } else { now })
 }
 
-/// For a point that cannot be read, whose present state the check has made sure of.
+/// Journals a point that cannot be read, whose present state the check has made sure of.
 pub async fn journal_unreadable(
     probe: &mut Probe,
     id: PointId,

@@ -10,7 +10,7 @@ use crate::model::Answer;
 use crate::profile::{ControlForm, PointId, Timer};
 use crate::safety::{Assignment, LONGEST_TEST};
 
-/// Well inside the two minutes that we promise.
+/// The time that we set for a test value. It is well inside the two minutes that we promise.
 const SHORT: Duration = Duration::from_secs(90);
 const RENEW_AFTER: Duration = Duration::from_secs(40);
 
@@ -21,7 +21,8 @@ pub struct Armed {
     at: Duration,
 }
 
-/// A write that was denied or refused has left our time in place.
+/// The short time that we have set, if the timer still holds it. A write that was denied or refused
+/// has left our time in place.
 fn armed(probe: &Probe, timer: Timer) -> Option<Armed> {
     let held = probe.protection().ok()?.shadow.last_written(timer.point);
     probe.learned.armed.get(&timer.point).copied().filter(|armed| held == Some(armed.value))
@@ -95,7 +96,8 @@ async fn arm(probe: &mut Probe, form: &ControlForm, timer: Timer) -> Result<(), 
     Ok(())
 }
 
-/// For a test value that has to stand for long, under a timer that someone has left running.
+/// Keeps a test value in force that has to stand for long, under a timer that someone has left
+/// running.
 pub async fn keep_renewing(probe: &mut Probe, form: &ControlForm) -> Result<(), Stop> {
     let Some(timer) =
         form.timer.filter(|&timer| !is_leased(probe, timer) && armed(probe, timer).is_none())
@@ -115,7 +117,8 @@ fn unless_skipped(result: Result<(), Stop>) -> Result<(), Stop> {
     }
 }
 
-/// No document says which write starts a timer afresh, so all of them are made again.
+/// Renews the short timers that are due. No document says which write starts a timer afresh, so all
+/// of them are made again.
 pub async fn renew_timers(probe: &mut Probe) -> Result<(), Stop> {
     let profile = probe.profile.clone();
     for form in profile.controls.iter().flat_map(|control| &control.forms) {

@@ -12,7 +12,7 @@ use crate::profile::{Point, PointId, Profile, Settings, Version};
 use crate::sim::Registers;
 use crate::wire::Span;
 
-/// Those that have something to say of a profile.
+/// A function that gives the mappers which have something to say of a profile.
 pub type Mappers = fn(&Profile) -> Vec<&'static dyn Mapper>;
 
 #[async_trait(?Send)]
@@ -27,7 +27,8 @@ pub trait Mapper: Sync {
         Ok(())
     }
 
-    /// The same from what a client has read, as far as that goes. `None` for a profile that it leaves as it is.
+    /// Lays out the unit from what a client has read, as far as that goes. `None` for a profile
+    /// that it leaves as it is.
     fn lay_out_from(&self, _: &Profile, _: &Overheard) -> Option<Layout> {
         None
     }
@@ -50,7 +51,7 @@ pub trait Mapper: Sync {
         Vec::new()
     }
 
-    /// The unit's models and nameplate, where it has its own way to give them.
+    /// Adds the unit's models and nameplate, where it has its own way to give them.
     fn describe(&self, _: &mut Probe, _: &mut Inventory) {}
 
     /// Reads what a register image needs beside the points.
@@ -89,6 +90,6 @@ pub struct Signature {
     pub name: &'static str,
     pub span: Span,
     pub bytes: &'static [u8],
-    /// That device has no float within so many registers of it.
+    /// The number of registers around it in which that device has no float.
     pub reach: u16,
 }

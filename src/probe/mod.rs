@@ -73,7 +73,7 @@ pub struct Probe {
     pub firmware: Option<Version>,
     /// What the device does where its documents are silent.
     pub observations: BTreeMap<String, String>,
-    /// In device time, with the jitter.
+    /// How long a write may take to show, in device time and with the jitter.
     pub tolerance: Duration,
     /// Where the traffic that this unit answers for starts in the link's log.
     pub first_exchange: usize,
@@ -145,7 +145,8 @@ impl Probe {
         }
     }
 
-    /// For reading only: the guard does not learn the other unit's points.
+    /// Swaps this unit with one that was set aside. It is for reading only, since the guard does
+    /// not learn the other unit's points.
     pub fn swap_with(&mut self, other: &mut UnitState) {
         use std::mem::swap;
         swap(&mut self.unit, &mut other.unit);
@@ -162,12 +163,14 @@ impl Probe {
         self.learned.memory.entry().or_default()
     }
 
-    /// The device's models are not where the profile has them, so their addresses mean nothing.
+    /// Notes that the device's models are not where the profile has them, so their addresses mean
+    /// nothing.
     pub fn distrust_models(&mut self) {
         self.learned.has_other_models = true;
     }
 
-    /// From here on the point is put back after any write, since the device moves it to `value` by mistake.
+    /// Notes that the device moves the point to `value` by mistake. From here on it is put back
+    /// after any write.
     pub fn note_fragile(&mut self, id: PointId, value: &[u8]) {
         self.learned.fragile.insert(id, value.into());
     }
@@ -192,7 +195,7 @@ impl Probe {
         self.learned.writes
     }
 
-    /// Long enough for a write to show, going by those that have.
+    /// A wait that is long enough for a write to show, going by those that have.
     pub fn patience(&self) -> Duration {
         (self.learned.lag * 2 + self.tolerance / 10).min(self.tolerance)
     }
@@ -275,12 +278,12 @@ impl Probe {
         self.learned.reads.decoder = Decoder::default();
     }
 
-    /// In device time.
+    /// The scheduling noise, in device time.
     pub fn jitter(&self) -> Duration {
         self.link.clock.to_device(JITTER)
     }
 
-    /// Has no effect once the firmware is known.
+    /// Goes by this firmware, unless one is known already.
     pub fn assume_firmware(&mut self, firmware: Option<Version>) {
         self.firmware = self.firmware.or(firmware);
         self.version = self.version_of(&self.profile);
@@ -381,7 +384,7 @@ impl Probe {
 }
 
 impl UnitState {
-    /// For a unit that will not be read again, of which there may be hundreds.
+    /// Frees what was read of a unit that will not be read again, of which there may be hundreds.
     pub fn forget_readings(&mut self) {
         self.learned = Learned::default();
     }

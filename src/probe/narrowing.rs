@@ -5,7 +5,8 @@ use crate::model::Snapshot;
 use crate::wire::Span;
 
 impl Probe {
-    /// `refused` are the blocks that could not be read whole.
+    /// Finds out whether the device limits its reads. `refused` are the blocks that could not be
+    /// read whole.
     pub(super) async fn look_for_a_read_limit(
         &mut self,
         survey: &Snapshot,

@@ -5,7 +5,8 @@ use std::collections::BTreeSet;
 use crate::profile::{PointId, Presence, Profile, Version};
 use crate::wire::Span;
 
-/// Each read runs as far as the limit allows, across anything that is documented to be readable.
+/// Groups the points into reads. Each read runs as far as the limit allows, across anything that is
+/// documented to be readable.
 pub fn plan_reads(
     profile: &Profile,
     version: Option<Version>,
@@ -66,7 +67,8 @@ fn is_readably_reserved(profile: &Profile, version: Option<Version>, here: Span)
     })
 }
 
-/// The place nearest the middle where a gap lies or the gate changes: the likeliest cause.
+/// Where to cut a refused read: nearest the middle, where a gap lies or the gate changes, since
+/// that is the likeliest cause.
 pub fn seam(profile: &Profile, read: &[PointId]) -> Option<usize> {
     let is_seam = |&place: &usize| {
         let before = &profile[read[place - 1]];

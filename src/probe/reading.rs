@@ -12,7 +12,7 @@ use crate::model::{Answer, Decoder, Snapshot};
 use crate::profile::{PointId, Presence, Profile};
 use crate::wire::{Reply, Request, Span};
 
-/// In tolerances: how long a ramp is waited for, and how often something is done meanwhile.
+/// How long a ramp is waited for, in tolerances.
 const MOST_ROUNDS: u32 = 240;
 const ROUNDS_BETWEEN: u32 = 4;
 const LONG_BLOCK: usize = 6;
@@ -70,7 +70,8 @@ impl Probe {
         Ok(self.learned.reads.survey.insert(survey).clone())
     }
 
-    /// Points that the device need not have, by its version or its counts, are left out.
+    /// Reads these points. Points that the device need not have, by its version or its counts, are
+    /// left out.
     pub async fn snapshot(&mut self, points: &[PointId]) -> Result<Snapshot, Stop> {
         let profile = self.profile.clone();
         let edition = self.edition();
@@ -146,7 +147,7 @@ impl Probe {
         done
     }
 
-    /// With the scale factors of the points.
+    /// Like `snapshot`, with the scale factors of the points.
     pub async fn snapshot_scaled(&mut self, points: &[PointId]) -> Result<Snapshot, Stop> {
         self.snapshot(&self.with_scales(points)).await
     }
@@ -162,7 +163,7 @@ impl Probe {
         plan_reads(&self.profile, self.version, points.iter().copied().collect()).len()
     }
 
-    /// One point in a request of its own. A required one gets a second chance.
+    /// Reads one point in a request of its own. A required one gets a second chance.
     pub async fn read_point(&mut self, id: PointId) -> Result<Call, Stop> {
         if let Some(call) = self.learned.reads.silent.get(&id) {
             return Ok(call.clone());
@@ -183,7 +184,8 @@ impl Probe {
         Ok(call)
     }
 
-    /// For addresses that may well not be there, so that silence costs one timeout and is no finding.
+    /// Reads addresses that may well not be there, so that silence costs one timeout and is no
+    /// finding.
     pub async fn read_if_there(
         &mut self,
         unit: u8,
@@ -261,7 +263,8 @@ impl Probe {
     }
 }
 
-/// Each point of a silent block would cost timeouts, or connections. So three stand for a long one.
+/// Whether no point of a block is answered. Each point of a silent block would cost timeouts, or
+/// connections. So three stand for a long one.
 async fn is_silent_throughout(probe: &mut Probe, block: &[PointId]) -> Result<bool, Stop> {
     if block.len() < LONG_BLOCK {
         return Ok(false);
@@ -274,7 +277,8 @@ async fn is_silent_throughout(probe: &mut Probe, block: &[PointId]) -> Result<bo
     Ok(true)
 }
 
-/// A run of optional points that lacks both its ends is taken to be absent as a whole.
+/// The read that shows a whole block to be absent, if it is. A run of optional points that lacks
+/// both its ends is taken to be absent as a whole.
 async fn absence_of(probe: &mut Probe, block: &[PointId]) -> Result<Option<Call>, Stop> {
     let first = probe.read_point(block[0]).await?;
     let is_absent = first.answer.data().is_none()
@@ -282,7 +286,7 @@ async fn absence_of(probe: &mut Probe, block: &[PointId]) -> Result<Option<Call>
     Ok(is_absent.then_some(first))
 }
 
-/// The point, and all that bears on whether it is in effect.
+/// Reads the point, and all that bears on whether it is in effect.
 pub async fn look_around(probe: &mut Probe, id: PointId) -> Result<Snapshot, Stop> {
     probe.glance(&Vec::from_iter(surroundings(&probe.profile, id))).await
 }

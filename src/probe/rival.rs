@@ -7,7 +7,7 @@ use crate::model::Snapshot;
 use crate::safety::{LiveSetpoint, arbitrate};
 use crate::wire::Bytes;
 
-/// Of the leased setpoint.
+/// Stops if another controller has taken the leased setpoint.
 pub fn require_no_rival(probe: &Probe) -> Result<(), Stop> {
     let mut setpoints = probe.profile.lease.iter().flat_map(|lease| &lease.setpoints);
     let guard = &probe.link.guard;
@@ -29,7 +29,8 @@ pub async fn settle_rivals(probe: &mut Probe) -> Result<(), Stop> {
     require_no_new_rival(probe)
 }
 
-/// `may_be_idle`: our leased setpoint may have lapsed.
+/// Stops if the snapshot shows another controller's level. With `may_be_idle`, our leased setpoint
+/// may have lapsed.
 pub fn mind_rival(probe: &mut Probe, snapshot: &Snapshot, may_be_idle: bool) -> Result<(), Stop> {
     require_no_new_rival(probe)?;
     let patience = probe.patience();

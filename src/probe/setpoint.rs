@@ -96,7 +96,8 @@ async fn find_live(probe: &mut Probe) -> Result<LiveSetpoint, Stop> {
     Ok(live)
 }
 
-/// Returns what was learned, whether the write was accepted, and whether to look no further.
+/// Writes a test level to a setpoint. Returns what was learned, whether the write was accepted, and
+/// whether to look no further.
 async fn try_setpoint(
     probe: &mut Probe,
     mut live: LiveSetpoint,

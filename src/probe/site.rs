@@ -19,19 +19,20 @@ pub struct Site {
     pub generation: Generation,
     /// `--delay`, which stands in for each map's own.
     pub delay: Option<Duration>,
-    /// Empty if they are to be discovered.
+    /// The unit ids to check. Empty if they are to be discovered.
     pub units: Vec<u8>,
     pub units_are_named: bool,
     pub is_image: bool,
-    /// A whole site is on a bench, so a slow interface gets as many generated writes as any other.
+    /// Whether a slow interface gets as many generated writes as any other, as it does for a whole
+    /// site on a bench.
     pub takes_its_time: bool,
     pub mappers: Mappers,
-    /// Those of the devices that the profile is not about.
+    /// The signatures of the devices that the profile is not about.
     pub foreign_signatures: Vec<Signature>,
 }
 
 impl Site {
-    /// For one map of its profile.
+    /// The site, for one map of its profile.
     pub fn of_map(&self, map: &Arc<Profile>) -> Self {
         Self { profile: map.clone(), bounds: map.bounds(&self.named_bounds), ..self.clone() }
     }

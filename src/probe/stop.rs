@@ -61,7 +61,7 @@ impl Stop {
         }
     }
 
-    /// A write that leads up to a test is no test if the device will not take it.
+    /// The skip for a refused write that leads up to a test.
     pub fn refused_step(point: &Point, value: f64, answer: &Answer) -> Self {
         Self::not_shown(format!(
             "a write of {} to {} gets {answer}",
@@ -70,12 +70,12 @@ impl Stop {
         ))
     }
 
-    /// For a counterexample that someone has edited.
+    /// The stop for an operation that does not belong, in a counterexample that someone has edited.
     pub fn misplaced(operation: &Operation) -> Self {
         Self::Inconclusive(format!("`{operation}` has no place in this sequence"))
     }
 
-    /// For a timed sequence whose reads came when both answers are allowed.
+    /// The stop for a timed sequence whose reads came when both answers are allowed.
     pub fn missed_window() -> Self {
         Self::inconclusive(
             "the reads kept coming too late to be judged; the link or this machine is too slow for this --time-scale or --delay",
@@ -99,17 +99,18 @@ impl Stop {
         )
     }
 
-    /// For a part of a check that the rest can do without. Nothing can do without the link.
+    /// Keeps the reason for a part of a check that the rest can do without. A failed link is an
+    /// error, since nothing can do without that.
     pub fn unless_link_failed(self) -> Result<Self, Self> {
         if matches!(self, Self::Link(_)) { Err(self) } else { Ok(self) }
     }
 
-    /// Of several reasons, the first inconclusive one is told, or else the last.
+    /// The reason to tell of this and an earlier one: the first inconclusive one, or else the last.
     pub fn after(self, earlier: Option<Self>) -> Self {
         earlier.filter(|earlier| matches!(earlier, Self::Inconclusive(_))).unwrap_or(self)
     }
 
-    /// A failure that may not be tried again is no skip.
+    /// Makes a skip inconclusive, for a failure that may not be tried again.
     pub fn after_a_failure(self) -> Self {
         match self {
             Self::Skip(why) => {
@@ -143,7 +144,7 @@ impl Stop {
     }
 }
 
-/// `None` for a part of a check that could not be done, while the link works.
+/// The result of a part of a check, or `None` if it could not be done while the link works.
 pub fn if_possible<T>(result: Result<T, Stop>) -> Result<Option<T>, Stop> {
     result.map(Some).or_else(|stop| stop.unless_link_failed().map(|_| None))
 }

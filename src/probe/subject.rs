@@ -43,7 +43,7 @@ pub async fn subject(probe: &mut Probe, id: PointId) -> Result<Subject, Stop> {
     }
 }
 
-/// Writes nothing. Also returns the point and its surroundings as they stand.
+/// The point with its test values, and its surroundings as they stand. It writes nothing.
 pub async fn subject_as_found(probe: &mut Probe, id: PointId) -> Result<(Subject, Snapshot), Stop> {
     probe.survey().await?;
     let found = look_around(probe, id).await?;

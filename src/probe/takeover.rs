@@ -115,7 +115,8 @@ pub async fn prepare(probe: &mut Probe, setpoint: Setpoint) -> Result<LiveSetpoi
     Ok(live)
 }
 
-/// Once we have written the control, what shows there is no longer someone else's.
+/// Tells the guard of a level that was found in force. Once we have written the control, what shows
+/// there is no longer someone else's.
 fn note_level_in_force(probe: &mut Probe, live: &LiveSetpoint) {
     let (Some(protection), Some(level)) = (&mut probe.link.guard.protection, live.found_level())
     else {

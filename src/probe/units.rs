@@ -35,7 +35,7 @@ impl FromStr for Units {
 }
 
 impl std::fmt::Display for Units {
-    /// As `--unit` takes them.
+    /// Writes them as `--unit` takes them.
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let runs = self.0.chunk_by(|a, b| a.checked_add(1) == Some(*b)).map(|run| match run {
             [first, .., last] => format!("{first}-{last}"),

@@ -7,18 +7,20 @@ use super::lapse::renew_timers;
 use super::rival::settle_rivals;
 use super::stop::Stop;
 
-/// Another controller's setpoint must be seen before our short timer ends it. A lease is looked at
-/// no more often than that, since a device may notice an expiry only when it is read.
+/// The longest time between two looks at what we hold. Another controller's setpoint must be seen
+/// before our short timer ends it. A lease is looked at no more often than that, since a device may
+/// notice an expiry only when it is read.
 const LONGEST_GAP: Duration = Duration::from_secs(20);
 
-/// Elsewhere our setpoint in one form may hide theirs in another, until we have seen it.
+/// The shortest time between two looks. Without a lease, our setpoint in one form may hide theirs
+/// in another until we have seen it.
 const SHORTEST_GAP: Duration = Duration::from_secs(2);
 
-/// On a slow link, the looks take no more than about this share of the requests.
+/// How many requests a look counts for, so that on a slow link the looks take only a small share.
 const REQUESTS_PER_LOOK: u32 = 10;
 
 impl Probe {
-    /// In device time.
+    /// Waits for so much device time, and looks out for other controllers meanwhile.
     pub async fn wait(&mut self, time: Duration) -> Result<(), Stop> {
         self.wait_until(self.link.clock.now() + time).await
     }

@@ -31,7 +31,7 @@ pub struct Subject {
 }
 
 impl Subject {
-    /// For putting one value into effect.
+    /// A subject for putting one value into effect.
     pub fn of_switch(profile: &crate::profile::Profile, id: PointId, value: f64) -> Self {
         let shows = profile[id].on_write.shows.unwrap_or(id);
         Self { write: id, shows, watched: vec![id, shows], test_values: [value; 2], unseen: None }
@@ -83,7 +83,8 @@ impl WriteTrial {
 }
 
 impl Probe {
-    /// As far as that can be told before the writes that would lead up to it.
+    /// Stops if the value may not be written, as far as that can be told before the writes that
+    /// would lead up to it.
     pub fn may_write(&self, id: PointId, value: f64) -> Result<(), Stop> {
         Ok(self.protection()?.judge_values(&[(id, value)])?)
     }
@@ -120,7 +121,8 @@ impl Probe {
         Ok(call)
     }
 
-    /// A write that leads up to a test, which is skipped unless the write is acknowledged. Returns the exchange.
+    /// Makes a write that leads up to a test, and returns its exchange. It is a skip unless the
+    /// write is acknowledged.
     pub async fn write_step(&mut self, id: PointId, value: f64) -> Result<usize, Stop> {
         match self.write(id, value).await? {
             call if call.answer == Answer::Written => Ok(call.exchange),
@@ -128,13 +130,13 @@ impl Probe {
         }
     }
 
-    /// All of `write` but the sending. Returns the bytes to send.
+    /// Does all of `write` but the sending. Returns the bytes to send.
     pub async fn prepare_write(&mut self, id: PointId, value: f64) -> Result<Vec<u8>, Stop> {
         self.prepare_writes(&[(id, value)]).await?;
         Ok(self.profile[id].format.encode(value))
     }
 
-    /// For the points of one request.
+    /// Journals and prepares the points of one write request.
     pub async fn prepare_writes(&mut self, writes: &[Assignment]) -> Result<(), Stop> {
         let profile = self.profile.clone();
         let tier = |id: PointId| profile[id].tier.unwrap_or(Tier::Actuate);
@@ -168,7 +170,7 @@ impl Probe {
         Ok(())
     }
 
-    /// Neighbouring points in one request.
+    /// Writes neighbouring points in one request.
     pub async fn write_together(&mut self, values: &[(PointId, Vec<u8>)]) -> Result<Call, Stop> {
         let profile = self.profile.clone();
         let data = values.iter().flat_map(|(_, bytes)| bytes.clone()).collect::<Vec<u8>>();
@@ -239,7 +241,7 @@ async fn before_write(probe: &mut Probe, id: PointId) -> Result<(), Stop> {
     Ok(())
 }
 
-/// Before a switch selects a point, gives that a harmless value if it holds none or a forbidden one.
+/// Gives a point a harmless value before a switch selects it, if it holds none or a forbidden one.
 async fn prime(probe: &mut Probe, switch: PointId, value: f64) -> Result<(), Stop> {
     let profile = probe.profile.clone();
     for (id, when) in

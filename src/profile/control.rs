@@ -19,7 +19,7 @@ pub enum Quantity {
     Battery,
     ReactivePower,
     PowerFactor,
-    /// It stands in for the measured one, unless it is 0.
+    /// A frequency that stands in for the measured one, unless it is 0.
     TestFrequency,
     TestVoltage,
     /// The profile says which points belong together, and not what they do.
@@ -51,13 +51,13 @@ impl Quantity {
 #[derive(Clone, Debug)]
 pub struct Control {
     pub quantity: Quantity,
-    /// Never empty.
+    /// Its setpoints. Never empty.
     pub forms: Vec<ControlForm>,
     /// The read-only point with the level in force, whoever has set it and by whichever method.
     pub shows: Option<PointId>,
     /// Other writable points that can move the same quantity, by an amount that no one can tell.
     pub upset_by: Vec<PointId>,
-    /// While one of these holds, someone has stopped the plant.
+    /// The conditions of which any one shows that someone has stopped the plant.
     pub stopped_by: Vec<Condition>,
     pub effect: Effect,
 }
@@ -68,10 +68,10 @@ pub struct ControlForm {
     pub setpoint: PointId,
     /// Its value at a level of 100.
     pub nominal: Nominal,
-    /// It is in force while all of these are on.
+    /// The switches that all have to be on for it to be in force.
     pub switches: Vec<Switch>,
     pub timer: Option<Timer>,
-    /// It comes into force only when a timer runs out.
+    /// Whether it comes into force only when a timer runs out.
     pub is_fallback: bool,
     pub action: Action,
 }
@@ -83,17 +83,17 @@ pub struct Switch {
     pub on: Vec<f64>,
 }
 
-/// Ends a setpoint that is not written again.
+/// A timer that ends a setpoint which is not written again.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Timer {
     pub point: PointId,
     pub unit: Duration,
-    /// While this is on, the fallback takes over, and not the free level.
+    /// The switch that makes the fallback take over, and not the free level.
     pub fallback_switch: Option<PointId>,
 }
 
 impl Timer {
-    /// `None` for a value that never runs out, or that means nothing.
+    /// How long the timer runs. `None` for a value that never runs out, or that means nothing.
     pub fn lasts(self, value: f64) -> Option<Duration> {
         Duration::try_from_secs_f64(self.unit.as_secs_f64() * value)
             .ok()
@@ -163,7 +163,8 @@ impl Control {
     }
 }
 
-/// Reactive power and the power factor are two ways to ask for one thing.
+/// Notes that the switches of each reactive control upset the others. Reactive power and the power
+/// factor are two ways to ask for one thing.
 pub fn tie_reactive_controls(controls: &mut [Control]) {
     let is_reactive = |control: &Control| control.quantity.is_reactive();
     let forms =

@@ -26,7 +26,7 @@ pub struct Shown {
 }
 
 impl Nominal {
-    /// For a setpoint whose values are levels.
+    /// The nominal of a setpoint whose values are levels.
     pub const PERCENT: Self = Self::Fixed(100.0);
 
     pub fn point(self) -> Option<PointId> {
@@ -37,8 +37,9 @@ impl Nominal {
         }
     }
 
-    /// Where the lower of two setpoints governs, each display may show its own, and their ratio is then
-    /// too low. The absolute one is a limit of unknown level, if the plant could give more.
+    /// Whether an implied nominal may be wrong. Where the lower of two setpoints governs, each
+    /// display may show its own, and their ratio is then too low. The absolute one is a limit of
+    /// unknown level, if the plant could give more.
     pub fn is_in_doubt(self, number: impl Fn(PointId) -> Option<f64>) -> bool {
         let Self::Implied { absolute, percent, available } = self else { return false };
         let shows_own = |shown: Shown| Some(same(number(shown.display)?, number(shown.setpoint?)?));
@@ -51,7 +52,8 @@ impl Nominal {
             && is_too_low() == Some(true)
     }
 
-    /// `power` gives a point's value, and `number` gives it in the point's own unit.
+    /// The amount that is 100 %. `power` gives a point's value, and `number` gives it in the
+    /// point's own unit.
     pub fn amount(
         self,
         power: impl Fn(PointId) -> Option<f64>,
@@ -74,17 +76,18 @@ impl Nominal {
 pub struct Effect {
     /// What the controller asks of the inverters. It needs no sun and no meter.
     pub computed: Option<PointId>,
-    /// Where a site uses some power itself, only one of these need follow.
+    /// The points that measure the effect. Where a site uses some power itself, only one of these
+    /// need follow.
     pub measured: Vec<PointId>,
     /// The most that the plant could give now.
     pub available: Option<PointId>,
-    /// For reactive power and the power factor: the one beside each of `measured`.
+    /// The active power beside each of `measured`, for reactive power and the power factor.
     pub active_power: Vec<PointId>,
     /// What 100 % may be, the likeliest first.
     pub nominals: Vec<Nominal>,
-    /// While this holds, something else governs the plant.
+    /// The condition under which something else governs the plant.
     pub overridden: Option<Condition>,
-    /// A correct plant may have no use for the control.
+    /// Whether a correct plant may have no use for the control.
     pub is_optional: bool,
 }
 
@@ -101,10 +104,11 @@ pub struct Action {
     pub full_scale: Option<Nominal>,
     /// The documents say which way a positive value moves the measurement.
     pub has_stated_sign: bool,
-    /// For a power factor without a sign: 0 is overexcited, and 1 underexcited.
+    /// The point with the side of a power factor that has no sign: 0 is overexcited, and 1
+    /// underexcited.
     pub excitation: Option<PointId>,
     /// The most seconds that the device may wait before it acts.
     pub window: Option<PointId>,
-    /// It acts only in a state that a test cannot bring about.
+    /// Whether it acts only in a state that a test cannot bring about.
     pub is_dormant: bool,
 }

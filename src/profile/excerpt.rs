@@ -2,7 +2,7 @@
 
 use super::{PointId, Profile};
 
-/// A run on a smaller map is quick as it is.
+/// The most points of a map that needs no excerpts. A run on it is quick as it is.
 const LARGE: usize = 200;
 
 pub struct Excerpts<'a> {
@@ -34,7 +34,8 @@ impl<'a> Excerpts<'a> {
             .then(|| Self { whole, frame: frame() })
     }
 
-    /// `None` for a point that is written or shown together with another.
+    /// A profile of just this point. `None` for a point that is written or shown together with
+    /// another.
     pub fn around(&self, id: PointId) -> Option<Profile> {
         let (whole, point) = (self.whole, &self.whole[id]);
         let on_write = &point.on_write;

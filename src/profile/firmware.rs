@@ -11,7 +11,8 @@ use crate::error::Mistake;
 
 const MOST_PARTS: usize = 8;
 
-/// Parts that are left out count as 0, so 2.1 is the same as 2.1.0.
+/// A version of firmware or of an interface. Parts that are left out count as 0, so 2.1 is the same
+/// as 2.1.0.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[serde(into = "String", try_from = "String")]
 pub struct Version {
@@ -41,7 +42,7 @@ impl Ord for Version {
 }
 
 impl Version {
-    /// As one number, each part times its weight.
+    /// The version as one number, each part times its weight.
     pub fn packed(self, weights: &[u32; 3]) -> u32 {
         self.parts
             .iter()
@@ -116,7 +117,7 @@ impl fmt::Display for Version {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Presence {
     Required,
-    /// Gated, and the firmware is not known.
+    /// The point is gated, and the firmware is not known.
     Unknown,
     /// The firmware is older than the gate: anything goes.
     Unspecified,

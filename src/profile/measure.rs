@@ -6,17 +6,17 @@ use serde::Deserialize;
 #[serde(rename_all = "kebab-case")]
 pub enum Measure {
     Temperature,
-    /// Of the grid.
+    /// The frequency of the grid.
     Frequency,
     Voltage,
     Current,
-    /// Active, reactive or apparent.
+    /// Active, reactive or apparent power.
     Power,
     PowerFactor,
     Irradiance,
     /// A battery's state of charge or health, or any other share from 0 to 100 %.
     Share,
-    /// In seconds since 1970.
+    /// A time in seconds since 1970.
     Timestamp,
     /// A rating, a limit or a setting, whatever its unit.
     None,

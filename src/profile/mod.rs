@@ -47,20 +47,21 @@ pub use tier::{Tier, Tiers};
 use crate::codec::{Kind, Plan};
 use crate::wire::{Span, Table, function};
 
-/// Names the Rust code for what only one device does.
+/// The name of the Rust code for what only one device does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct DeviceCode {
     pub name: &'static str,
-    /// It can find the units of a profile that has `[[device]]` entries.
+    /// Whether it can find the units of a profile that has `[[device]]` entries.
     pub finds_devices: bool,
 }
 
-/// The device lists its own models, so its points are certain only once it has been read.
+/// What is known of a device that lists its own models. Its points are certain only once it has
+/// been read.
 #[derive(Clone, Debug)]
 pub struct SelfDescribed {
     /// The publication and section on the values of a model's points.
     pub value_source: String,
-    /// The same for points that never change.
+    /// The publication and section on points that never change.
     pub static_source: String,
     pub scale_source: String,
     /// Whether its edition lets a scale factor change.
@@ -75,7 +76,7 @@ pub struct DeviceKind {
     pub name: String,
     /// The number that it identifies itself by.
     pub kind: Option<i64>,
-    /// Where it always is.
+    /// The unit id that it always has.
     pub unit: Option<u8>,
     pub has_general_values: bool,
 }
@@ -115,9 +116,9 @@ pub struct Profile {
     pub if_silent: Option<String>,
     /// The unit and string field that give the firmware version.
     pub firmware_field: Option<(u8, Span)>,
-    /// The same for the serial number.
+    /// The unit and string field that give the serial number.
     pub serial_field: Option<(u8, Span)>,
-    /// Sorted by table and address.
+    /// The points, sorted by table and address.
     pub points: Vec<Point>,
     pub index: relations::IndexSlot,
     pub reserved: Vec<Reserved>,
@@ -138,7 +139,7 @@ pub struct Profile {
 }
 
 impl Profile {
-    /// A gap up to this is politeness; a longer one rules out sending requests together.
+    /// The longest gap that is only politeness. A longer one rules out sending requests together.
     pub const NEGLIGIBLE_DELAY: Duration = Duration::from_millis(20);
 
     /// Whether there is a register map to go by.
@@ -191,7 +192,7 @@ impl Profile {
         })
     }
 
-    /// Two bounds on one point both hold.
+    /// The bound on each point that `--bound` names. Two bounds on one point both hold.
     pub fn bounds(&self, named: &[(String, Range)]) -> BTreeMap<PointId, Range> {
         let mut bounds = BTreeMap::new();
         for (name, range) in named {
@@ -324,7 +325,8 @@ impl Profile {
         self.reserved.iter().filter(move |reserved| reserved.access == access)
     }
 
-    /// For every point that a read of the span gives. `None` for bits, or more than one read.
+    /// The plan that decodes every point which a read of the span gives. `None` for bits, or more
+    /// than one read.
     pub fn decode_plan(&self, span: Span) -> Option<Plan> {
         let first = self.count_before(|other| other < span.with_quantity(0));
         let inside = self.points[first..].iter().take_while(|point| span.contains(point.span));
@@ -337,7 +339,8 @@ impl Profile {
         )
     }
 
-    /// From the first of the points, which are in order and in one table, to the end of the last.
+    /// The span from the first of the points to the end of the last. They have to be in order, and
+    /// in one table.
     pub fn span_of(&self, points: &[PointId]) -> Span {
         let (Some(&first), Some(&last)) = (points.first(), points.last()) else {
             return Span::new(Table::Holding, 0, 0);

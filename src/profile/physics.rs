@@ -18,10 +18,10 @@ pub struct Meter {
     pub power_factor: Option<PointId>,
     pub frequency: Option<PointId>,
     pub voltage: Option<PointId>,
-    /// Of the same phase as the voltage, where the phases carry the same.
+    /// The current of the same phase as the voltage, where the phases carry the same.
     pub current: Option<PointId>,
     pub rating: Option<PointId>,
-    /// It counts the active power while that is positive.
+    /// The counter of the active power while that is positive.
     pub energy: Option<PointId>,
     /// The power of the inverters behind it. Export is then positive.
     pub generation: Option<PointId>,
@@ -43,7 +43,7 @@ impl Meter {
         }
     }
 
-    /// Those that move by themselves.
+    /// Its points that move by themselves.
     pub fn live_points(&self) -> Vec<PointId> {
         let Self { reactive, apparent, power_factor, frequency, voltage, current, energy, .. } =
             *self;
@@ -52,7 +52,7 @@ impl Meter {
     }
 }
 
-/// `total` is the sum of its phases or strings.
+/// The rule that `total` is the sum of its phases or strings.
 #[derive(Clone, Debug)]
 pub struct Total {
     pub total: PointId,
@@ -63,6 +63,6 @@ pub struct Total {
 pub struct Battery {
     pub stored: PointId,
     pub capacity: PointId,
-    /// In percent.
+    /// The state of charge, in percent.
     pub charge: Option<PointId>,
 }

@@ -15,7 +15,8 @@ use crate::wire::{Bytes, Span};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct PointId(pub(super) usize);
 
-/// What each reading looks at comes first, so that a large map takes little of the cache.
+/// One value of a device. The fields that each reading looks at come first, so that a large map
+/// takes little of the cache.
 #[derive(Clone, Debug)]
 #[repr(C)]
 pub struct Point {
@@ -26,7 +27,7 @@ pub struct Point {
     pub write_only: bool,
     /// A lifetime counter, which never falls.
     pub is_counter: bool,
-    /// It never changes.
+    /// Whether it never changes.
     pub is_static: bool,
     pub is_scale_factor: bool,
     /// Whether it has a value follows what the plant is told to do.
@@ -34,10 +35,10 @@ pub struct Point {
     /// The holding register with the power of ten that scales it.
     pub scale_at: Option<u16>,
     pub measures: Measure,
-    /// Held in the point itself, since each reading looks at its prefix.
+    /// Its unit. It is held in the point itself, since each reading looks at its prefix.
     pub unit: CompactString,
     pub from: Option<Version>,
-    /// From this version on it need not be there.
+    /// The version from which it need not be there.
     pub optional_from: Option<Version>,
     /// The point that gives the length of its repeating block, and its own number there, from 1.
     pub counted: Option<(PointId, u16)>,
@@ -48,14 +49,15 @@ pub struct Point {
     /// The registers that it is read and written with.
     pub sync: Option<Span>,
     pub default: Option<f64>,
-    /// Apart, since a read of a large map goes through all points and needs none of this.
+    /// What a write to it does. That is kept apart, since a read of a large map goes through all
+    /// points and needs none of it.
     pub on_write: Box<OnWrite>,
     /// The vendor's name, which other addresses may share.
     pub name: String,
     /// Tables of bit names, of which it may follow any one.
     pub bits: BTreeMap<String, BTreeMap<u32, String>>,
     pub section: String,
-    /// Starts the names of the checks that write it.
+    /// The start of the names of the checks that write it.
     pub check: String,
     pub sim: SimValue,
 }
@@ -64,13 +66,13 @@ pub struct Point {
 #[derive(Clone, Copy, Debug)]
 pub struct InModel {
     pub model: u16,
-    /// Tells its model from others of the same id.
+    /// The place of its model in the chain, which tells that from others of the same id.
     pub place: usize,
     pub type_name: &'static str,
     /// How it says that it is not implemented.
     pub blank: Blank,
     pub mandatory: bool,
-    /// By its definition.
+    /// Whether its definition makes it writable.
     pub writable: bool,
     /// The device's own document says that it is not implemented.
     pub not_applicable: bool,
@@ -81,7 +83,7 @@ pub struct InModel {
 pub struct OnWrite {
     /// The read-only point that displays it.
     pub shows: Option<PointId>,
-    /// Without this it need not be in effect, or even be stored.
+    /// The condition without which it need not be in effect, or even be stored.
     pub when: Option<Condition>,
     /// A write-only point, and the code that has to go to it before each write.
     pub unlocked_by: Option<(PointId, f64)>,
@@ -94,19 +96,19 @@ pub struct OnWrite {
     pub values_from: BTreeMap<i64, Version>,
     /// Why a correct device may refuse a value that looks legal.
     pub may_refuse: Option<String>,
-    /// It is an override, which a missing value may switch off.
+    /// Whether it is an override, which a missing value may switch off.
     pub off_when_missing: bool,
-    /// The device's own code tests it, and the general checks do not.
+    /// Whether the device's own code tests it, and the general checks do not.
     pub has_own_checks: bool,
-    /// It has its own checks, and bad writes may be aimed at it all the same.
+    /// Whether it has its own checks, and bad writes may be aimed at it all the same.
     pub may_be_fuzzed: bool,
 }
 
-/// `point` holds one of these values.
+/// The condition that `point` holds one of some values.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Condition {
     pub point: PointId,
-    /// Never empty.
+    /// The values that meet it. Never empty.
     pub is: Vec<f64>,
 }
 
@@ -124,7 +126,8 @@ impl Point {
         edges
     }
 
-    /// Not if its range has just two values, both of which any test of it writes.
+    /// Whether the ends of its range need a test. They do not if it has just two values, both of
+    /// which any test of it writes.
     pub fn has_edges(&self) -> bool {
         self.ranges
             .widest()
@@ -184,7 +187,7 @@ impl Point {
             .is_some_and(|held| (held - value).abs() <= slack)
     }
 
-    /// Read-only, and with no rule on it.
+    /// A read-only point with no rule on it.
     pub fn new(name: String, span: Span, format: Format) -> Self {
         Self {
             name,
@@ -295,7 +298,7 @@ impl Point {
         }
     }
 
-    /// The names in each table that knows any of the bits.
+    /// The set bits in words, by each table that knows any of them.
     fn show_bits(&self, word: u32) -> String {
         let reading = |(table, names): (&String, &BTreeMap<u32, String>)| {
             let set: Vec<&str> = names
@@ -318,12 +321,12 @@ impl Point {
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub struct SimValue {
-    /// Missing when absent.
+    /// Its value. Without one it reads as missing.
     pub value: Option<f64>,
     pub text: String,
     pub noise: bool,
-    /// Falls with the setpoint in force.
+    /// Whether it falls with the setpoint in force.
     pub curtailed: bool,
-    /// Comes from a sensor that a plant may lack.
+    /// Whether it comes from a sensor that a plant may lack.
     pub measured: bool,
 }

@@ -40,7 +40,7 @@ impl<T> PointMap<T> {
         &mut self.pages[place].get_or_insert_with(|| Box::new([const { None }; PAGE]))[id.0 % PAGE]
     }
 
-    /// In the order of the points.
+    /// The values, in the order of the points.
     pub fn values(&self) -> impl Iterator<Item = &T> {
         self.pages.iter().flatten().flat_map(|page| page.iter().flatten())
     }

@@ -25,14 +25,15 @@ impl Range {
         }
     }
 
-    /// An edge such as 0.1 counts as inside once it has been through an F32. NaN never does.
+    /// Whether the value is inside. An edge such as 0.1 counts as inside once it has been through
+    /// an F32. NaN never does.
     pub fn contains(self, value: f64) -> bool {
         let single = |edge: f64| f64::from(edge as f32);
         (self.min..=self.max).contains(&value)
             || [self.min, self.max].iter().any(|&edge| edge.fract() != 0.0 && single(edge) == value)
     }
 
-    /// Wide enough for the rounding of a value that has been through another unit.
+    /// The range, widened for the rounding of a value that has been through another unit.
     pub fn loosened(self) -> Self {
         Self { min: self.min - self.min.abs() * 1e-6, max: self.max + self.max.abs() * 1e-6 }
     }
@@ -52,7 +53,7 @@ impl Range {
         self.min > self.max
     }
 
-    /// `factor` is above zero.
+    /// The range times a factor, which has to be above zero.
     pub fn times(self, factor: f64) -> Self {
         Self { min: self.min * factor, max: self.max * factor }
     }
@@ -67,7 +68,7 @@ impl Range {
 }
 
 impl std::fmt::Display for Range {
-    /// As `--bound` takes it.
+    /// Writes it as `--bound` takes it.
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let end = |end: f64| if end.is_finite() { end.to_string() } else { String::new() };
         write!(f, "{}..{}", end(self.min), end(self.max))
@@ -77,7 +78,7 @@ impl std::fmt::Display for Range {
 impl FromStr for Range {
     type Err = Mistake;
 
-    /// `MIN..MAX`; either end may be left open.
+    /// Reads `MIN..MAX`. Either end may be left open.
     fn from_str(text: &str) -> Result<Self, Mistake> {
         let malformed = || format!("`{text}` is not a range such as 50..100");
         if text.contains("...") {
@@ -114,7 +115,7 @@ impl Stage {
 #[derive(Clone, Debug, Default)]
 pub struct Stages {
     stages: Vec<Stage>,
-    /// That of the last stage. Most points have no other, and each reading looks at it.
+    /// The range of the last stage. Most points have no other, and each reading looks at it.
     widest: Option<Range>,
 }
 

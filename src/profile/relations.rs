@@ -21,7 +21,7 @@ impl Clone for IndexSlot {
 pub struct Index {
     /// For each point, those whose `when`, `shows` or `form-of` names it.
     referrers: BTreeMap<PointId, Vec<PointId>>,
-    /// The spans alone fit the processor's cache, and the points do not.
+    /// The span of each point. The spans alone fit the processor's cache, and the points do not.
     pub(super) spans: Vec<Span>,
 }
 
@@ -50,7 +50,7 @@ impl Profile {
         self.index.0 = Some(Index { referrers, spans });
     }
 
-    /// In order, the points that may name this one in their `when`, `shows` or `form-of`.
+    /// The points that may name this one in their `when`, `shows` or `form-of`, in order.
     pub fn may_name(&self, id: PointId) -> impl Iterator<Item = PointId> {
         let indexed =
             self.index.0.as_ref().and_then(|index| index.referrers.get(&id)).into_iter().flatten();
@@ -78,7 +78,7 @@ impl Profile {
         self.controls.iter().find_map(|control| Some((control, control.form_of(setpoint)?)))
     }
 
-    /// Those that the point is a setpoint, a switch or a timer of.
+    /// The controls that the point is a setpoint, a switch or a timer of.
     pub fn controls_with(&self, id: PointId) -> impl Iterator<Item = &Control> {
         self.controls.iter().filter(move |control| control.has(id))
     }

@@ -9,7 +9,8 @@ use serde::{Deserialize, Serialize};
 use super::settings::LONGEST;
 use super::{Condition, PointId, Profile, Version};
 
-/// A valid time of fewer tolerances leaves no window between an old deadline and a renewed one.
+/// The shortest valid time, in tolerances. A shorter one leaves no window between an old deadline
+/// and a renewed one.
 const LEAST_TOLERANCES: f64 = 7.0;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -36,7 +37,7 @@ impl Level {
 /// A *level* is a setpoint in the unit of the first of `setpoints`, whichever one is live.
 #[derive(Clone, Debug)]
 pub struct Lease {
-    /// Alternatives, of which the device's configuration makes one live. Never empty.
+    /// Its setpoints, of which the device's configuration makes one live. Never empty.
     pub setpoints: Vec<Setpoint>,
     /// The level that restricts nothing.
     pub neutral: f64,
@@ -89,11 +90,11 @@ impl Lease {
 pub struct Setpoint {
     pub write: PointId,
     pub shows: PointId,
-    /// For an absolute setpoint: the point that is 100 %.
+    /// The point that is 100 % of an absolute setpoint.
     pub percent_of: Option<PointId>,
 }
 
-/// `result` is the lower of `rival` and the leased setpoint.
+/// The rule that `result` is the lower of `rival` and the leased setpoint.
 #[derive(Clone, Debug)]
 pub struct Lowest {
     pub source: String,
@@ -111,7 +112,7 @@ pub struct Mode {
     pub overriding: Vec<f64>,
 }
 
-/// `result` is `percent` % of `base`.
+/// The rule that `result` is `percent` % of `base`.
 #[derive(Clone, Debug)]
 pub struct Product {
     pub check: String,
@@ -121,11 +122,11 @@ pub struct Product {
     pub percent: PointId,
 }
 
-/// Points repeated elsewhere as whole numbers.
+/// The rule that some points are repeated elsewhere as whole numbers.
 #[derive(Clone, Debug)]
 pub struct Mirror {
     pub check: String,
-    /// Original and twin. Never empty.
+    /// Each original with its twin. Never empty.
     pub pairs: Vec<(PointId, PointId)>,
     /// Twins that held some other value before this firmware.
     pub follows_from: BTreeMap<PointId, Version>,
@@ -162,7 +163,7 @@ pub struct Gate {
     /// The power that is about 100 %.
     pub nominal: PointId,
     pub is_relative: bool,
-    /// It commands power in either direction, where others limit it.
+    /// Whether it commands power in either direction, where others limit it.
     pub two_way: bool,
 }
 
@@ -175,11 +176,11 @@ pub struct PresentWhen {
     pub mode: Condition,
     /// A status that, while on, also allows it a value.
     pub or_on: Option<PointId>,
-    /// Modes from this one on may hide another that is active too.
+    /// The first of the modes that may hide another which is active too.
     pub overriding_from: Option<f64>,
 }
 
-/// Two interfaces show the same thing.
+/// The rule that two interfaces show the same thing.
 #[derive(Clone, Debug)]
 pub struct Agreement {
     pub check: String,
@@ -187,7 +188,7 @@ pub struct Agreement {
     pub level: Level,
     pub here: Place,
     pub there: Place,
-    /// It moves by itself, and the two may be sampled at different times.
+    /// Whether it moves by itself, and the two may be sampled at different times.
     pub measured: bool,
 }
 

@@ -155,7 +155,7 @@ pub struct Block {
     pub word_order: Option<WordOrder>,
     #[serde(default)]
     pub own_checks: bool,
-    /// Each row stands once for each of `[offsets]`, at its address plus that.
+    /// Whether each row stands once for each of `[offsets]`, at its address plus that.
     #[serde(default)]
     pub per_offset: bool,
     pub repeat: Option<NonZeroU16>,

@@ -6,7 +6,8 @@ use std::time::Duration;
 use super::{Profile, Version};
 use crate::error::Mistake;
 
-/// Keeps every sum and product of durations far from overflow.
+/// The longest duration that is taken. It keeps every sum and product of durations far from
+/// overflow.
 pub(super) const LONGEST: Duration = Duration::from_secs(365 * 24 * 3600);
 
 pub fn parse_duration(text: &str) -> Result<Duration, Mistake> {
@@ -17,23 +18,23 @@ pub fn parse_duration(text: &str) -> Result<Duration, Mistake> {
     }
 }
 
-/// As one argument of a command.
+/// A duration as one argument of a command.
 pub fn format_duration(time: Duration) -> String {
     humantime::format_duration(time).to_string().replace(' ', "")
 }
 
 #[derive(Clone, Copy, Debug)]
 pub enum Form {
-    /// The first is the default.
+    /// One of these words. The first is the default.
     Choice(&'static [&'static str]),
     Duration,
     Number,
-    /// From 0 on.
+    /// A whole number from 0 on.
     Whole,
     Address,
     Port,
     Version,
-    /// From 1 to this.
+    /// A whole number from 1 to this.
     Count(u16),
     /// Pairs of numbers, from 1 to these, with commas between.
     Pairs(u16, u16),
@@ -101,7 +102,7 @@ impl Setting {
     }
 }
 
-/// The first is the default.
+/// A setting that takes one of some words. The first is the default.
 pub fn choice(key: &str, choices: &'static [&'static str], about: &str) -> Setting {
     Setting::new(key, Form::Choice(choices), about)
 }
@@ -146,7 +147,8 @@ impl Settings {
 }
 
 impl Profile {
-    /// `of_devices` gives those that devices' own code adds to an interface.
+    /// The `--set` keys of the profile. `of_devices` gives those that devices' own code adds to an
+    /// interface.
     pub fn settings(&self, of_devices: fn(&Self) -> Vec<Setting>) -> Vec<Setting> {
         let recovery = Setting::new(
             "recovery",
@@ -222,7 +224,7 @@ impl Profile {
     }
 }
 
-/// The first of each key.
+/// The settings with only the first of each key.
 pub fn once_each(settings: impl Iterator<Item = Setting>) -> Vec<Setting> {
     let mut keys = std::collections::BTreeSet::new();
     settings.filter(|setting| keys.insert(setting.key.clone())).collect()

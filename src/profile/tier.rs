@@ -28,7 +28,7 @@ impl Tier {
     }
 }
 
-/// None implies another.
+/// A set of tiers. None implies another.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Tiers(BTreeSet<Tier>);
 
@@ -72,7 +72,7 @@ impl IntoIterator for Tiers {
 }
 
 impl fmt::Display for Tiers {
-    /// As `--allow` takes them.
+    /// Writes them as `--allow` takes them.
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.0.iter().map(|tier| tier.name()).collect::<Vec<_>>().join(","))
     }

@@ -110,7 +110,7 @@ impl AuditSummary {
         }
     }
 
-    /// Some systems allow no colon in a name.
+    /// The name of a server's folder. Some systems allow no colon in a name.
     pub fn folder_of(server: SocketAddr) -> String {
         format!("{}_{}", server.ip().to_string().replace(':', "-"), server.port())
     }
@@ -200,7 +200,7 @@ impl AuditSummary {
 
 const NOTHING: &str = "the capture has no Modbus request to judge; see --port, --server and --unit";
 
-/// One line, for a finding in a stream.
+/// A finding in a stream, as one line.
 pub fn describe_notice(Notice { server, check, verdict, finding }: &Notice) -> String {
     let style = style_of(*verdict);
     let point = finding

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::console::{BAD, DIM, DOUBTFUL, GOOD, STRONG, harmless};
 use crate::codec::counted;
 
-/// On a terminal; the rest is in the JSON form.
+/// The most lines that a terminal shows. The rest is in the JSON form.
 const MOST_LINES: usize = 25;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -17,7 +17,7 @@ pub struct Diff {
     pub same_firmware: bool,
     pub notes: Vec<String>,
     pub regressions: Vec<Item>,
-    /// They fail only under `--strict`.
+    /// The differences that are no regressions. They fail only under `--strict`.
     pub changes: Vec<Item>,
     pub fixes: Vec<Item>,
     pub gains: Vec<Item>,
@@ -100,7 +100,7 @@ impl Diff {
         )
     }
 
-    /// For a terminal.
+    /// The comparison in words, for a terminal.
     pub fn describe(&self) -> String {
         let mut text = format!(
             "{STRONG}old{STRONG:#}  {}\n{STRONG}new{STRONG:#}  {}",

@@ -31,17 +31,17 @@ pub fn style_of_status(status: crate::run::Status) -> Style {
     }
 }
 
-/// For text from a device or a file.
+/// Text from a device or a file, without the characters that could steer a terminal.
 pub fn harmless(text: &str) -> String {
     text.replace(crate::codec::is_steering, "\u{FFFD}")
 }
 
-/// To stdout. A closed pipe is no reason to stop, least of all before a restore.
+/// Writes a line to stdout. A closed pipe is no reason to stop, least of all before a restore.
 pub fn say(text: impl AsRef<str>) {
     let _ = writeln!(anstream::stdout(), "{}", text.as_ref());
 }
 
-/// To stderr.
+/// Writes a line to stderr.
 pub fn complain(text: impl AsRef<str>) {
     let _ = writeln!(anstream::stderr(), "{}", text.as_ref());
 }

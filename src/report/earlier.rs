@@ -7,7 +7,7 @@ use std::{fs, io};
 use crate::error::Error;
 
 const FOLDER: &str = "earlier";
-/// One of these comes with all results, so a folder without them holds none.
+/// The files of which one comes with all results. A folder without them holds none.
 const SUMMARIES: [&str; 5] =
     ["report.json", "fleet.json", "audit.json", "report.html", "index.html"];
 const OTHERS: [&str; 5] =
@@ -35,7 +35,7 @@ pub fn set_aside(folder: &Path) -> Result<Option<PathBuf>, Error> {
     })
 }
 
-/// One that no other process has, named for the time.
+/// Makes a folder that no other process has, named for the time.
 pub fn new_folder(parent: &Path, time: SystemTime) -> io::Result<PathBuf> {
     fs::create_dir_all(parent)?;
     let time = time.clamp(SystemTime::UNIX_EPOCH, SystemTime::now().max(SystemTime::UNIX_EPOCH));

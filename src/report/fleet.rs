@@ -98,7 +98,7 @@ impl Fleet {
         Self { format: files::FORMAT, shard, planned, exit_code, missing, endpoints }
     }
 
-    /// Each folder is a shard's, or holds such folders.
+    /// Joins the shards of a fleet. Each folder is a shard's, or holds such folders.
     pub fn merge(folders: &[PathBuf]) -> Result<Self, Error> {
         let mut shards: Vec<(PathBuf, Self)> = Vec::new();
         for given in folders {
@@ -176,7 +176,8 @@ impl Fleet {
         Status::of_exit_code(self.exit_code)
     }
 
-    /// The worst outcome comes first, and is the one that is set against the whole.
+    /// How many endpoints had each outcome, in words. The worst outcome comes first, and is the one
+    /// that is set against the whole.
     pub(super) fn counts(&self) -> String {
         let groups = self.endpoints.chunk_by(|a, b| a.exit_code == b.exit_code).map(|same| {
             let outcome = match same[0].status() {
@@ -197,7 +198,7 @@ impl Fleet {
         groups.fold(first, |text, (count, outcome)| format!("{text}, {count} {outcome}"))
     }
 
-    /// For a terminal: the endpoints that need a look.
+    /// The endpoints that need a look, for a terminal.
     pub fn describe(&self, folder: &Path) -> String {
         let troubled = table(
             self.endpoints.iter().filter(|member| member.status() != Status::Fine).map(Member::row),

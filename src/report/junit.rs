@@ -46,7 +46,7 @@ pub fn suite(name: &str, report: &Report) -> TestSuite {
     suite
 }
 
-/// For an endpoint that has no report.
+/// The test suite of an endpoint that has no report.
 pub fn unreported(name: &str, why: &str) -> TestSuite {
     let mut suite = TestSuite::new(name);
     suite.add_test_case(problem(name, "reported", NonSuccessKind::Error, why));
@@ -106,7 +106,7 @@ fn of_check(class: &str, report: &Report, entry: &Entry) -> TestCase {
     case
 }
 
-/// Valid UTF-8 can still hold the two characters that XML forbids.
+/// The text without the two characters that valid UTF-8 can hold and XML forbids.
 fn plain(text: &str) -> String {
     text.replace(['\u{FFFE}', '\u{FFFF}'], "\u{FFFD}")
 }

@@ -6,7 +6,7 @@ use crate::run::{Use, Verdict};
 use crate::safety::RestoreState;
 
 pub const FILE_NAME: &str = "summary.md";
-/// Job pages have a size limit, and the rest is in report.json.
+/// The most rows of a table. Job pages have a size limit, and the rest is in report.json.
 const MOST_ROWS: usize = 40;
 
 /// Text that Markdown takes for neither markup, HTML nor a link.
@@ -26,7 +26,7 @@ pub fn escaped(text: &str) -> String {
         .replace("www.", "www\\.")
 }
 
-/// Empty without rows.
+/// A table with its title, or nothing if it has no rows.
 pub fn table<const N: usize>(
     title: &str,
     header: [&str; N],

@@ -9,7 +9,8 @@ use crate::error::Error;
 use crate::files;
 use crate::run::Run;
 
-/// A file that cannot be written costs no other. The report follows the files that it names.
+/// Writes all the files of a run. A file that cannot be written costs no other. The report follows
+/// the files that it names.
 pub fn save(report: &Report, run: &Run, folder: &Path) -> Result<(), Error> {
     let saved = run.records.iter().filter_map(|record| record.counterexample.as_ref());
     let mut results: Vec<_> = saved

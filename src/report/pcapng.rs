@@ -10,7 +10,8 @@ use crate::run::Run;
 use crate::wire::Frame;
 
 const CLIENT: [u8; 4] = [127, 0, 0, 1];
-/// A second port is shown as another address, since Wireshark knows only one port.
+/// The addresses that the device is shown under. A second port is shown as another address, since
+/// Wireshark knows only one port.
 const DEVICES: [[u8; 4]; 2] = [[127, 0, 0, 2], [127, 0, 0, 3]];
 const CLIENT_PORTS: std::ops::Range<u16> = 20_000..60_000;
 

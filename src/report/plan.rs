@@ -12,7 +12,7 @@ use crate::safety::Policy;
 
 const COUNTDOWN: Duration = Duration::from_secs(15);
 
-/// For `--dry-run`.
+/// The plan in words, for `--dry-run`.
 pub fn describe_plan(plan: &Plan) -> String {
     let row = |check: &crate::checks::Check| {
         let what = plan
@@ -30,7 +30,7 @@ pub fn describe_plan(plan: &Plan) -> String {
     format!("{}\n\n{}\n\n{writes}", heading(plan, None), table(plan.checks.iter().map(row)))
 }
 
-/// `None` for a run that writes nothing.
+/// The warning before a run that writes. `None` for one that does not.
 pub fn announce_run(plan: &Plan) -> Option<String> {
     (!plan.writes().is_empty()).then(|| {
         format!(
@@ -52,7 +52,7 @@ pub fn countdown(policy: Policy, writes: &PlannedWrites) -> Option<(Duration, St
         .then_some((COUNTDOWN, notice))
 }
 
-/// What a live plant should not be given comes first.
+/// The planned writes in words. What a live plant should not be given comes first.
 pub fn describe_writes(policy: Policy, writes: &PlannedWrites) -> String {
     let times = policy
         .max_writes
@@ -81,7 +81,7 @@ pub fn describe_writes(policy: Policy, writes: &PlannedWrites) -> String {
     parts.join("\n")
 }
 
-/// The lesser points of a model share a row.
+/// The table of planned writes. The lesser points of a model share a row.
 fn rows(points: &[&PlannedWrite], times: &str) -> String {
     let (possible, certain): (Vec<&PlannedWrite>, Vec<_>) =
         points.iter().partition(|point| point.shares_row_in.is_some());

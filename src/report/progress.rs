@@ -14,12 +14,13 @@ use crate::run::{Event, Verdict};
 pub struct Progress {
     bar: ProgressBar,
     several_units: bool,
-    /// A logger has many devices, so each gets one line for all that did not go wrong.
+    /// How many checks of the present unit went well. A logger has many devices, so each gets one
+    /// line for all of those.
     quiet_checks: usize,
     is_soaking: bool,
     announced: BTreeSet<String>,
     has_counted_down: bool,
-    /// Only the bar is shown.
+    /// Whether only the bar is shown.
     pub is_quiet: bool,
 }
 

@@ -42,7 +42,7 @@ pub fn replay_command(plan: &Plan, saved: &Counterexample, folder: &Path) -> Str
     command
 }
 
-/// Relative to the report.
+/// The path of a check's counterexample, relative to the report.
 pub fn counterexample_path(id: &str) -> String {
     format!("counterexamples/{id}.json")
 }

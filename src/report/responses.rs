@@ -19,7 +19,7 @@ pub fn save(responses: &[Response], folder: &Path) -> Result<(), Error> {
     })
 }
 
-/// It has each column that any of the responses has.
+/// The responses as CSV, with each column that any of them has.
 fn table(responses: &[&Response]) -> Result<Vec<u8>, csv::Error> {
     let mut columns: Vec<&str> = Vec::new();
     for column in responses.iter().flat_map(|response| &response.columns) {

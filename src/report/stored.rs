@@ -32,7 +32,7 @@ pub struct Report {
     pub target: String,
     #[serde(default)]
     pub units: Vec<UnitEntry>,
-    /// The units were looked for, so one that is absent is not there.
+    /// Whether the units were looked for, so one that is absent is not there.
     #[serde(default)]
     pub units_were_discovered: bool,
     pub firmware: Option<String>,
@@ -41,7 +41,7 @@ pub struct Report {
     pub time_scale: Option<serde_json::Number>,
     #[serde(default)]
     pub allowed: Tiers,
-    /// Null if the user has not said.
+    /// What `--site` says. Null if the user has not said.
     #[serde(default)]
     pub site: Option<SiteKind>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -87,7 +87,7 @@ pub struct Report {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub baseline: Option<Diff>,
     pub latency_ms: Option<Percentiles>,
-    /// Of the whole run.
+    /// The device time of the whole run.
     #[serde(default)]
     pub device_seconds: f64,
     #[serde(default)]
@@ -224,7 +224,7 @@ impl Report {
         self.checks.iter().filter(move |entry| entry.verdict == verdict)
     }
 
-    /// Failures, then warnings.
+    /// The checks that failed, and then those that warned.
     pub fn broken(&self) -> impl Iterator<Item = &Entry> {
         self.with(Verdict::Fail).chain(self.with(Verdict::Warn))
     }
@@ -246,7 +246,8 @@ impl Entry {
     }
 }
 
-/// A bad reply may break a general rule and a device's own procedure alike.
+/// Marks each check whose findings an earlier one has too. A bad reply may break a general rule and
+/// a device's own procedure alike.
 fn with_shared_causes(mut entries: Vec<Entry>) -> Vec<Entry> {
     for place in 0..entries.len() {
         let (earlier, rest) = entries.split_at_mut(place);

@@ -14,7 +14,7 @@ use crate::probe::Units;
 use crate::run::{Plan, Use, Verdict};
 use crate::safety::{Restoration, RestoreState};
 
-/// The rest are in report.json.
+/// The most findings of a check that a terminal shows. The rest are in report.json.
 const MAX_FINDINGS: usize = 8;
 const MAX_AFFECTED: usize = 10;
 const MAX_RESTORED_LINES: usize = 4;

@@ -3,7 +3,7 @@
 use super::stored::Report;
 use crate::run::{Offence, Place, Verdict};
 
-/// What verdicts need beside them, if the clock was not the real one.
+/// The warning that verdicts need beside them, if the clock was not the real one.
 pub fn scale_warning(scale: f64) -> Option<String> {
     (scale != 1.0).then(|| format!("TIME SCALE {scale}: the device's clock is taken to run {scale} times faster. These verdicts hold only for such a simulator."))
 }

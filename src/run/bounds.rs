@@ -4,7 +4,8 @@ use super::Plan;
 use crate::error::Mistake;
 use crate::probe::{Found, Probe};
 
-/// For a logger, which may have other interfaces than the bounds are about.
+/// The mistake of a bound that matches no point of a logger, which may have other interfaces than
+/// the bounds are about.
 pub fn unmatched_among(plan: &Plan, found: &[Found]) -> Option<Mistake> {
     let is_known = !found.is_empty() && plan.site.profile.is_whole_site();
     let is_matched =
@@ -12,7 +13,8 @@ pub fn unmatched_among(plan: &Plan, found: &[Found]) -> Option<Mistake> {
     if is_known { first_unmatched(plan, is_matched) } else { None }
 }
 
-/// For a device that lists its own points. A unit that takes no write needs no bound.
+/// The mistake of a bound that matches no point of a device that lists its own. A unit that takes
+/// no write needs no bound.
 pub async fn unmatched_on_unit(plan: &Plan, probe: &mut Probe) -> Option<Mistake> {
     if plan.options.bounds.is_empty() || probe.profile.self_described.is_none() {
         return None;

@@ -13,7 +13,8 @@ use crate::model::{Exchange, Operation};
 use crate::profile::{Tiers, Version};
 use crate::wire::{Bytes, describe_request};
 
-/// No saved wait is longer, so a damaged file cannot hold a test value on a plant for days.
+/// The longest wait that a saved sequence may have, so that a damaged file cannot hold a test value
+/// on a plant for days.
 const LONGEST_WAIT_SECONDS: f64 = 6.0 * 3600.0;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -21,7 +22,7 @@ pub struct Counterexample {
     pub format: u32,
     pub check: String,
     pub requirement: String,
-    /// As `--profile` takes it.
+    /// The profile, as `--profile` takes it.
     pub profile: String,
     pub target: String,
     pub over_rtu: bool,
@@ -33,7 +34,7 @@ pub struct Counterexample {
     pub needs: Tiers,
     /// Another check and its unit, which a replay runs first: it alone knows when its write is safe.
     pub after: Option<(String, u8)>,
-    /// Empty where the check's own script shows it.
+    /// The sequence that shows it. Empty where the check's own script does.
     pub operations: Vec<Operation>,
     pub findings: Vec<Offence>,
     pub exchanges: Vec<Evidence>,
@@ -47,7 +48,7 @@ pub struct Counterexample {
 /// One exchange, in bytes and in words.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Evidence {
-    /// Device time since the first of them.
+    /// The device time since the first exchange of the counterexample.
     pub seconds: f64,
     pub sent: String,
     pub request: Bytes,

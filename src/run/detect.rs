@@ -12,11 +12,12 @@ use crate::wire::{Span, Table};
 pub struct Detected {
     pub recognised: Vec<Recognised>,
     pub firmware: Option<Version>,
-    /// Devices on these may have been missed.
+    /// The units that were not asked. Devices on these may have been missed.
     pub not_scanned: Vec<u8>,
 }
 
-/// `plan` is of the profile that includes every interface worth looking for.
+/// Looks for devices that regcheck knows. `plan` is of the profile that includes every interface
+/// worth looking for.
 pub async fn detect(plan: &Plan, on_scan: OnScan<'_>) -> Result<Detected, Unreachable> {
     let imaged: Vec<u8> =
         plan.image.iter().flat_map(|image| &image.units).map(|(unit, _)| *unit).collect();

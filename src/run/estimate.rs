@@ -13,11 +13,12 @@ use crate::profile::Profile;
 const USUAL_CASES: f64 = 6.0;
 
 const REQUESTS_PER_CHECK: u32 = 18;
-/// Unspared, the generated writes on a slow interface send so many times more.
+/// How many times more the generated writes send on a slow interface that is not spared.
 const UNSPARED: u32 = 6;
 
 impl Plan {
-    /// On the wall clock, for a correct device that has one unit of each kind.
+    /// How long the run will take on the wall clock, for a correct device that has one unit of each
+    /// kind.
     pub fn estimate(&self) -> Duration {
         let whole = &self.site.profile;
         let settings = &self.site.settings;

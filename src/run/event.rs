@@ -29,7 +29,8 @@ pub enum Event<'a> {
     Visited {
         found: &'a Found,
     },
-    /// Whoever shows it may ask for a pause, in which a person can stop the run.
+    /// The run is about to write to a unit. Whoever shows it may ask for a pause, in which a person
+    /// can stop the run.
     AboutToWrite {
         found: &'a Found,
         policy: Policy,

@@ -12,13 +12,13 @@ use crate::files;
 use crate::model::{Exchange, Finding, Onset};
 use crate::probe::Probe;
 
-/// In device time: how much longer a replay polls than it took to see the finding.
+/// How much longer a replay polls than it took to see the finding, in device time.
 const SOAK_MARGIN: Duration = Duration::from_secs(30);
 
 /// Each check and its unit, by where its traffic starts in the log.
 pub(super) type Senders = BTreeMap<usize, (String, u8)>;
 
-/// Tells what was going on when an exchange was made.
+/// What tells which check was running when an exchange was made.
 pub(super) struct Origin<'a> {
     pub senders: &'a Senders,
     /// The number of the first exchange of the soak.

@@ -9,14 +9,15 @@ use crate::platform::catch_stops;
 pub struct Interrupt(watch::Receiver<bool>);
 
 impl Interrupt {
-    /// From here on no signal that can be caught ends the process, so none cuts a restore short.
+    /// An interrupt that comes with a signal. From here on no signal that can be caught ends the
+    /// process, so none cuts a restore short.
     pub fn on_signals() -> Result<Self, Error> {
         let (interrupt, bring_about) = Self::on_call();
         catch_stops(bring_about).map_err(|error| Error::cannot("listen for signals", error))?;
         Ok(interrupt)
     }
 
-    /// With the function that brings it about.
+    /// An interrupt, with the function that brings it about.
     pub fn on_call() -> (Self, impl Fn() + Clone + Send) {
         let (sender, receiver) = watch::channel(false);
         (Self(receiver), move || {
@@ -32,7 +33,7 @@ impl Interrupt {
         *self.0.borrow()
     }
 
-    /// `None` if the interrupt comes first.
+    /// Does the work. `None` if the interrupt comes first.
     pub async fn unless<T>(&self, work: impl Future<Output = T>) -> Option<T> {
         let mut receiver = self.0.clone();
         tokio::select! {

@@ -20,10 +20,10 @@ pub struct Offence {
     /// The reason for which it is accepted.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub waived: Option<String>,
-    /// Where one cause shows in several places: all of them, its own first.
+    /// All the places of a cause that shows in several, its own first.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub affects: Vec<Place>,
-    /// In an audit: when it was seen, and the packets that show it.
+    /// When it was seen, in an audit.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub time: Option<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -74,7 +74,8 @@ impl Offence {
         Place { unit: self.unit, address: self.address, point: self.point.clone() }
     }
 
-    /// One for each cause. It comes after the waivers, since those go by the single place.
+    /// Joins the findings into one for each cause. It comes after the waivers, since those go by
+    /// the single place.
     pub fn by_cause(all: impl IntoIterator<Item = Self>) -> Vec<Self> {
         let mut joined: Vec<Self> = Vec::new();
         for offence in all {
@@ -91,7 +92,7 @@ impl Offence {
         joined
     }
 
-    /// One for each place that it affects.
+    /// The finding split into one for each place that it affects.
     pub fn by_place(&self) -> Vec<Self> {
         let alone = Self { affects: Vec::new(), ..self.clone() };
         let at = |Place { unit, address, point }| Self { unit, address, point, ..alone.clone() };

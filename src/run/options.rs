@@ -10,7 +10,7 @@ use crate::safety::SiteKind;
 use crate::sim::SeededFault;
 use crate::{devices, sim};
 
-/// `None` stands for the profile's default, or the target's.
+/// The options of a run. `None` stands for the profile's default, or the target's.
 #[derive(Clone, Debug)]
 pub struct Options {
     pub target: Target,
@@ -32,7 +32,7 @@ pub struct Options {
     pub strict: bool,
     /// The fuzz checks run, and no others.
     pub fuzzes: bool,
-    /// Recorded traffic is judged, and with it the client.
+    /// Whether recorded traffic is judged, and with it the client.
     pub audits: bool,
     pub models: Option<PathBuf>,
     pub soak: Option<Duration>,
@@ -75,7 +75,7 @@ impl Default for Options {
 }
 
 impl Options {
-    /// All that bear on the verdicts, each as the command line takes it.
+    /// All the options that bear on the verdicts, each as the command line takes it.
     pub fn as_arguments(&self) -> Vec<String> {
         let path = |path: &PathBuf| path.display().to_string();
         let single = [
@@ -110,7 +110,8 @@ impl Options {
     }
 }
 
-/// On a whole logger the family may be left off, where only one interface has such a fault.
+/// The fault that `--fault` names. On a whole logger the family may be left off, where only one
+/// interface has such a fault.
 pub(super) fn find_fault(profile: &Profile, options: &Options) -> Option<SeededFault> {
     let wanted = options.fault.as_ref()?;
     let mut faults = sim::faults(profile, devices::simulations);
@@ -125,7 +126,7 @@ pub(super) fn find_fault(profile: &Profile, options: &Options) -> Option<SeededF
     if faults.len() == 1 { faults.pop() } else { None }
 }
 
-/// Those that the user gave and the profile knows.
+/// The settings that the user gave and the profile knows.
 pub(super) fn given_settings(profile: &Profile, options: &Options) -> Settings {
     let known = known_settings(profile);
     let is_known = |(key, _): &&(String, String)| known.iter().any(|setting| setting.key == *key);

@@ -23,27 +23,27 @@ const FUZZ_BUDGET: Duration = Duration::from_secs(5 * 60);
 #[derive(Clone)]
 pub struct Plan {
     pub options: Options,
-    /// Of the whole profile.
+    /// The site of the whole profile.
     pub site: Site,
 
     pub allowed: Tiers,
     pub policy: Policy,
-    /// Someone follows the run check by check, so observers give a verdict early too.
+    /// Whether someone follows the run check by check, so observers give a verdict early too.
     pub shows_progress: bool,
-    /// No other plan of the run could account for a bound that matches nothing here.
+    /// Whether no other plan of the run could account for a bound that matches nothing here.
     pub(super) owns_bounds: bool,
     pub fault: Option<SeededFault>,
     pub mutant: Option<Arc<Mutant>>,
     pub image: Option<Arc<Image>>,
     pub checks: Vec<Check>,
-    /// Has the embedded simulator answer anything.
+    /// A hook that makes the embedded simulator answer anything.
     pub tamper: Option<Tamper>,
     /// An embedded simulator that is running already, in place of a fresh one.
     pub server: Option<Server>,
     pub waivers: Vec<super::Waiver>,
     /// A saved sequence, to be judged in place of the check's own.
     pub replay: Option<Vec<Operation>>,
-    /// Of all the units that are found, the one to check.
+    /// The one unit to check, of all that are found.
     pub only_unit: Option<u8>,
     /// The firmware to go by if neither the user nor the device gives one.
     pub last_known_firmware: Option<Version>,
@@ -151,7 +151,7 @@ impl Plan {
             .map_or_else(|| self.simulation().is_on_line(), |endpoint| endpoint.is_rtu())
     }
 
-    /// With the settings that the checks need which are meant for it.
+    /// The plan with a seeded fault, and with the settings that its checks need.
     pub(super) fn with_fault(mut self, fault: Option<SeededFault>) -> Self {
         let meant = self.checks.iter().filter(|check| {
             fault.as_ref().is_some_and(|seeded| seeded.caught_by.contains(&check.id))
@@ -262,7 +262,7 @@ impl Plan {
         )
     }
 
-    /// On disk wherever a real device may be written to.
+    /// Opens the journal of the run. It is on disk wherever a real device may be written to.
     pub fn journal(&self, folder: &Path) -> Result<Journal, Error> {
         if self.is_embedded() || self.allowed.is_empty() {
             return Ok(Journal::in_memory());
@@ -301,7 +301,7 @@ impl Plan {
         writes
     }
 
-    /// With the longest gap that any of its maps needs.
+    /// The timing of the link, with the longest gap that any of its maps needs.
     pub fn timing(&self) -> Timing {
         let delay = self.site.profile.maps().into_iter().map(|map| self.delay_of(map)).max();
         Timing {

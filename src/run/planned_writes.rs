@@ -16,7 +16,7 @@ pub struct PlannedWrite {
     pub label: String,
     pub tier: Tier,
     pub values: String,
-    /// `--site live` would not allow all of them.
+    /// Whether `--site live` would not allow all of them.
     pub leaves_envelope: bool,
     /// The model of a read-only point, or of a plain setting that the device may or may not have.
     pub shares_row_in: Option<u16>,

@@ -32,7 +32,7 @@ pub struct Record {
     pub findings: Vec<Offence>,
     pub counterexample: Option<Counterexample>,
     pub units_passed: usize,
-    /// In device time.
+    /// The device time that it took.
     pub took: Duration,
 }
 
@@ -85,7 +85,7 @@ impl Record {
 pub struct Run {
     pub started: SystemTime,
     pub firmware: Option<Version>,
-    /// Each with the name of its map.
+    /// The units that were checked, each with the name of its map.
     pub units: Vec<(u8, String)>,
     pub records: Vec<Record>,
     pub observations: BTreeMap<String, String>,
@@ -94,9 +94,9 @@ pub struct Run {
     /// What came of each address that was written.
     pub restorations: Restorations,
     pub writes: Vec<WriteCount>,
-    /// One request may write several points.
+    /// How many write requests were sent. One request may write several points.
     pub write_requests: u64,
-    /// The options do not fit the device, so the run ended before it wrote anything there.
+    /// Why the options do not fit the device. The run then ended before it wrote anything there.
     pub refusal: Option<Mistake>,
     /// Why a unit could not be reached, for each that could not.
     pub unreachable: Vec<String>,
@@ -104,9 +104,9 @@ pub struct Run {
     pub inventory: Vec<Inventory>,
     pub waivers: Vec<super::WaiverUse>,
     pub latency: Option<Percentiles>,
-    /// In device time.
+    /// The device time that it took.
     pub took: Duration,
-    /// Times are real ones, from `started`.
+    /// The exchanges. Times are real ones, from `started`.
     pub traffic: Vec<Exchange>,
     /// The file that was audited, if nothing was sent.
     pub capture: Option<String>,
@@ -139,7 +139,7 @@ impl Run {
         }
     }
 
-    /// Among several units, a record without a verdict says which one it is about.
+    /// Makes a record without a verdict say which unit it is about, where there are several.
     pub fn naming(&self, unit: u8, mut record: Record) -> Record {
         if self.units.len() > 1 && record.verdict == Verdict::Inconclusive {
             record.reason = record.reason.map(|reason| format!("unit {unit}: {reason}"));
@@ -155,7 +155,7 @@ impl Run {
         self.restorations.is_any_left_changed()
     }
 
-    /// As the device words it, where it is no plain version.
+    /// The firmware version, or the device's own words where those are no plain version.
     pub fn firmware_text(&self) -> Option<String> {
         self.firmware.map(String::from).or_else(|| self.inventory.first()?.device.firmware.clone())
     }
@@ -184,7 +184,8 @@ impl Run {
     }
 }
 
-/// A run that has seen nothing of what it is for must not look like a pass.
+/// Makes the skips inconclusive that leave a run without its point. A run that has seen nothing of
+/// what it is for must not look like a pass.
 pub(super) fn require_essentials(checks: &[Check], records: &mut [Record]) {
     let has_judged_a_limit = records
         .iter()
@@ -200,7 +201,7 @@ pub(super) fn require_essentials(checks: &[Check], records: &mut [Record]) {
     }
 }
 
-/// A check is waived only once each of its findings is.
+/// Marks the findings that a waiver covers. A check is waived only once each of its findings is.
 pub fn apply_waivers(waivers: &[Waiver], run: &mut Run, now: SystemTime) {
     let today = humantime::format_rfc3339(now).to_string();
     let firmware = run.firmware_text();

@@ -9,7 +9,7 @@ use crate::probe::Units;
 use crate::profile::{Profile, Tiers};
 
 impl Counterexample {
-    /// What the user gives now wins over what was saved.
+    /// The plan that replays the counterexample. What the user gives now wins over what was saved.
     pub fn plan(&self, profile: Profile, mut options: Options) -> Result<Plan, Error> {
         let mut settings: Vec<_> = self.settings.clone().into_iter().collect();
         settings.retain(|(key, _)| options.target == Target::Sim || !key.starts_with("sim."));

@@ -8,12 +8,13 @@ use crate::link::{Clock, Link, Timing};
 use crate::profile::Tiers;
 use crate::safety::{Age, Guard, Journal, Occasion, Policy, ReadBack, Restoration, restore};
 
-/// `regcheck restore` can simply be run again.
+/// How long `regcheck restore` waits for the device. It can simply be run again.
 const COMMAND_PATIENCE: Duration = Duration::from_secs(5);
-/// Longer than any timer, and far from overflow.
+/// The greatest age that a journal is given. It is longer than any timer, and far from overflow.
 const LONGEST_AGE: Duration = Duration::from_secs(10 * 365 * 86_400);
 
-/// For `regcheck restore`. The journal gives whatever the options do not.
+/// Puts back what a journal holds, for `regcheck restore`. The journal gives whatever the options
+/// do not.
 pub async fn restore_journal(
     mut journal: Journal,
     options: &Options,

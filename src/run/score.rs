@@ -16,7 +16,7 @@ use crate::safety::Journal;
 use crate::sim::{Device, Image, Mutant, Mutator, Port, Specimen};
 use crate::wire::{Frame, HEADER_SIZE, Request, Span, frame, function, value_in};
 
-/// Enough to show each state that a point passes through.
+/// How many readings of a point are kept. That is enough to show each state that it passes through.
 const MOST_READINGS: usize = 40;
 
 pub struct Score {
@@ -40,7 +40,7 @@ pub enum Catch {
     ByFixedCheck,
 }
 
-/// `None` for a profile that has no points.
+/// Scores the suite on generated faults. `None` for a profile that has no points.
 pub fn score(profile: &Profile, options: &Options, count: usize) -> Result<Option<Score>, Error> {
     let plan = || Ok::<_, Error>(plans(vec![profile.clone()], options)?.remove(0));
     let correct = plan()?;
@@ -83,7 +83,7 @@ pub fn score(profile: &Profile, options: &Options, count: usize) -> Result<Optio
     }))
 }
 
-/// `usual` are the verdicts on the correct device.
+/// Runs the suite on one generated fault. `usual` are the verdicts on the correct device.
 async fn try_mutant(plan: &Plan, mutant: &Mutant, usual: &BTreeMap<String, Verdict>) -> Encounter {
     let plan = Plan { mutant: Some(Arc::new(mutant.clone())), ..plan.clone() };
     let catch = |record: &super::Record| match plan

@@ -61,9 +61,10 @@ impl Selftest {
     }
 }
 
-/// With `--fault`, that fault alone.
+/// Runs the suite on every seeded fault, or on the one of `--fault`.
 ///
-/// `regressions` gives the kinds of those between two runs, for the faults that only an update shows.
+/// `regressions` gives the kinds of regression between two runs, for the faults that only an update
+/// shows.
 pub async fn selftest(
     profiles: Vec<Profile>,
     options: &Options,
@@ -144,7 +145,8 @@ pub async fn selftest(
     Ok(selftests)
 }
 
-/// A large map has a few faults for each setting. With a whole run for each, the time would grow with its square.
+/// The plan for just the setting that a fault is about. A large map has a few faults for each
+/// setting. With a whole run for each, the time would grow with its square.
 fn narrowed(
     excerpts: &Excerpts<'_>,
     fault: &SeededFault,

@@ -10,11 +10,11 @@ use super::watch::Watch;
 use crate::checks::soak::poll;
 use crate::probe::{Probe, tracker};
 
-/// In device time.
+/// The device time between two polls.
 const POLL_EVERY: Duration = Duration::from_secs(1);
-/// A finding may point back at the readings of this many rounds.
+/// How many rounds of readings a finding may point back at.
 const ROUNDS_KEPT: usize = 8;
-/// The observers are fed once this many exchanges have come together.
+/// How many exchanges come together before the observers are fed.
 const BATCH: usize = 256;
 
 pub struct Soak<'a> {
@@ -22,7 +22,7 @@ pub struct Soak<'a> {
     pub watches: &'a mut [Watch],
     /// The number of its first exchange.
     pub start: usize,
-    /// The observers have seen the exchanges before this number.
+    /// The number of the first exchange that the observers have not seen.
     pub fed: usize,
     pub evidence: BTreeSet<usize>,
 }

@@ -8,21 +8,23 @@ use crate::wire::{Request, Span};
 
 const MOST_READINGS: usize = 400;
 
-/// Times are device seconds since the first exchange of the counterexample.
+/// The writes and readings that led to a finding. Times are device seconds since the first exchange
+/// of the counterexample.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Timeline {
     /// What the readings are of.
     pub point: String,
     pub unit: String,
     pub writes: Vec<(f64, String)>,
-    /// `None` is the sentinel. The last one is the one at fault.
+    /// The readings with their times. `None` is the sentinel, and the last reading is the one at
+    /// fault.
     pub readings: Vec<(f64, Option<f64>)>,
-    /// From, until, and what the documents allow then.
+    /// The start and the end of a time to mark, and what the documents allow then.
     pub window: (f64, f64, String),
 }
 
 impl Timeline {
-    /// `None` for a finding that no write led to.
+    /// The timeline of a finding. `None` for a finding that no write led to.
     pub(super) fn of(probe: &Probe, finding: &Finding) -> Option<Self> {
         let log = probe.link.log();
         let profile = &probe.profile;

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-/// In rising order of what the user has to hear about.
+/// The verdict on a check, in rising order of what the user has to hear about.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Verdict {

@@ -67,7 +67,7 @@ pub struct WaiverFile<W> {
     pub waiver: Vec<W>,
 }
 
-/// A TOML date, or the same in quotes.
+/// Reads a TOML date, or the same in quotes.
 fn day<'de, D: serde::Deserializer<'de>>(from: D) -> Result<Option<String>, D::Error> {
     let text = match toml::Value::deserialize(from)? {
         toml::Value::String(text) => text,
@@ -101,7 +101,7 @@ pub fn load(path: &Path) -> Result<Vec<Waiver>, Error> {
     file.waiver.into_iter().map(checked).collect()
 }
 
-/// Makers write versions in many ways, so only their numbers are ordered.
+/// The numbers of a version. Makers write versions in many ways, so only their numbers are ordered.
 fn numbers(version: &str) -> Vec<u64> {
     version.split(|c: char| !c.is_ascii_digit()).filter_map(|part| part.parse().ok()).collect()
 }

@@ -14,7 +14,7 @@ pub struct Attempt {
     pub check: Check,
     pub judged: Judged,
     pub findings: Vec<Finding>,
-    /// In device time.
+    /// The device time that it took.
     pub took: Duration,
 }
 
@@ -41,7 +41,7 @@ impl Attempt {
 #[derive(Clone)]
 pub struct Scope {
     pub units: Vec<u8>,
-    /// While they were visited, every exchange counts, whichever unit it went to.
+    /// The exchanges of the visit to the units. Each of those counts, whichever unit it went to.
     pub visited: std::ops::Range<usize>,
 }
 
@@ -56,7 +56,7 @@ pub struct Watch {
 
 pub struct Watched {
     pub attempt: Attempt,
-    /// `None` for a check that only judges the polls.
+    /// Its observer. `None` for a check that only judges the polls.
     pub observer: Option<(Period, Box<dyn Observer>)>,
     /// The verdict that the user has been shown so far.
     pub shown: Option<Verdict>,

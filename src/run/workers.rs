@@ -27,7 +27,7 @@ pub fn queues<T>(items: &[T], resources: impl Fn(&T) -> &Vec<String>) -> Vec<Vec
 }
 
 pub struct Workers {
-    /// All threads share its sockets' poller, so each needs few file descriptors.
+    /// The runtime that all threads share, so that each needs few file descriptors for its sockets.
     runtime: Option<Runtime>,
     pub interrupt: Interrupt,
 }
@@ -50,7 +50,7 @@ impl Workers {
         }
     }
 
-    /// The items of one queue are worked on in turn.
+    /// Shares the queues out among threads. The items of one queue are worked on in turn.
     pub fn share_out<T: Send, R: Send>(
         queues: Vec<Vec<T>>,
         jobs: NonZeroUsize,
@@ -75,7 +75,7 @@ impl Workers {
 }
 
 impl Drop for Workers {
-    /// A name lookup that hangs must not keep the process alive.
+    /// Ends the runtime without waiting. A name lookup that hangs must not keep the process alive.
     fn drop(&mut self) {
         self.runtime.take().into_iter().for_each(Runtime::shutdown_background);
     }

@@ -14,13 +14,13 @@ use crate::safety::{LONGEST_TEST, Protection};
 #[derive(Clone, Default)]
 struct Wanted {
     is_harsh: bool,
-    /// It is written with values next to its present one, or within its range.
+    /// Whether it is written with values next to its present one, or within its range.
     is_ranged: bool,
     in_words: BTreeSet<&'static str>,
 }
 
 impl PlannedWrites {
-    /// From the profile alone.
+    /// The planned writes, from the profile alone.
     pub fn before_contact(plan: &Plan) -> Self {
         let mut all = Self::default();
         let mut labels = BTreeSet::new();
@@ -38,7 +38,7 @@ impl PlannedWrites {
         all
     }
 
-    /// For a unit that has been read.
+    /// The planned writes to a unit that has been read.
     pub fn on_unit(plan: &Plan, checks: &[Check], protection: &Protection) -> Self {
         Lister { plan, protection, has_survey: true }.list(checks)
     }
@@ -181,7 +181,8 @@ impl Lister<'_> {
         !point.on_write.has_own_checks && beyond.into_iter().flatten().any(is_allowed)
     }
 
-    /// Also returns whether all of the values are inside the envelope.
+    /// The values that a setpoint may get, in words, and whether all of them are inside the
+    /// envelope.
     fn of_setpoint(
         &self,
         control: &Control,
@@ -259,7 +260,8 @@ impl Lister<'_> {
     }
 }
 
-/// A write to a setpoint may need its switches, and its timer with the switch of its fallback.
+/// The point with the rest of its form. A write to a setpoint may need its switches, and its timer
+/// with the switch of its fallback.
 fn with_its_form(profile: &Profile, id: PointId) -> Vec<PointId> {
     let forms = profile.controls_with(id).flat_map(|control| &control.forms);
     let with_point = forms.filter(|form| form.points().any(|point| point == id));
@@ -268,7 +270,7 @@ fn with_its_form(profile: &Profile, id: PointId) -> Vec<PointId> {
         .collect()
 }
 
-/// For a setpoint whose documents give no range.
+/// The usual range of levels, for a setpoint whose documents give none.
 fn widest_levels(quantity: Quantity) -> Option<Range> {
     let (min, max) = match quantity {
         Quantity::PowerLimit => (0.0, 100.0),

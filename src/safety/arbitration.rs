@@ -51,7 +51,7 @@ pub async fn arbitrate(link: &mut GuardedLink) -> Result<(), LinkError> {
 struct Dispute<'a> {
     link: &'a mut GuardedLink,
     entry: &'a Change,
-    /// The one in doubt.
+    /// The value in doubt.
     value: &'a Bytes,
 }
 
@@ -63,7 +63,8 @@ impl Dispute<'_> {
         }
     }
 
-    /// A limit of 0 that someone has set shows in its effect.
+    /// Whether the value in doubt is only the 0 of a setpoint that is not in force. A limit of 0
+    /// that someone has set shows in its effect.
     async fn is_idle(&mut self) -> Result<bool, LinkError> {
         let effect = self.entry.role.as_ref().and_then(|role| role.effect);
         let Some((span, format)) = effect else { return Ok(false) };
@@ -79,7 +80,8 @@ impl Dispute<'_> {
         Ok(level(&last) != Some(0.0) && level(&last) >= level(&first))
     }
 
-    /// Only values are written that restrict the plant at least as much as the one in doubt.
+    /// Whether the strange value comes again after the same write. Only values are written that
+    /// restrict the plant at least as much as the one in doubt.
     async fn repeats(&mut self, before: &Bytes, sent: &Bytes) -> Result<bool, LinkError> {
         let entry = self.entry;
         let number = |bytes: &Bytes| entry.number(&bytes.0).unwrap_or(f64::NAN);
@@ -109,7 +111,7 @@ impl Dispute<'_> {
         Ok(may_repeat && self.write(sent).await?.is_some_and(|again| again == *self.value))
     }
 
-    /// One that moves the point away from the value in doubt, and does no harm if that is theirs.
+    /// A value that moves the point away from the one in doubt, and does no harm if that is theirs.
     fn other_value(&self, before: &Bytes) -> Option<Bytes> {
         let entry = self.entry;
         let state = entry.number(&self.value.0);
@@ -134,7 +136,7 @@ impl Dispute<'_> {
         }
     }
 
-    /// What the point then comes to read; `None` if the write is refused.
+    /// Writes the point, and gives what it then comes to read. `None` if the write is refused.
     async fn write(&mut self, bytes: &Bytes) -> Result<Option<Bytes>, LinkError> {
         let Change { unit, span, .. } = *self.entry;
         let before = self.link.read(unit, span).await?.answer;

@@ -6,7 +6,8 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::wire::Span;
 
-/// Neither answer may change while the item is in a list.
+/// An item that belongs to some addresses of a unit. Neither answer may change while the item is in
+/// a list.
 pub trait Placed {
     fn place(&self) -> (u8, Span);
 
@@ -19,7 +20,7 @@ pub trait Placed {
 #[derive(Clone, Debug)]
 pub struct ByPlace<T> {
     items: Vec<T>,
-    /// Each with its position in `items`.
+    /// The place of each item, with its position in `items`.
     places: BTreeSet<(u8, Span, usize)>,
     tied: BTreeSet<usize>,
     longest: u16,
@@ -40,7 +41,7 @@ impl<T: Placed> ByPlace<T> {
         self.items.push(item);
     }
 
-    /// In the position of the one at its place, or else at the end.
+    /// Puts an item in the position of the one at its place, or else at the end.
     pub fn put(&mut self, item: T) {
         let (unit, span) = item.place();
         let Some(position) = self.position(unit, span) else { return self.push(item) };
@@ -87,7 +88,7 @@ impl<T: Placed> ByPlace<T> {
         candidates.filter(move |(_, other, _)| other.overlaps(span)).map(|place| place.2)
     }
 
-    /// Those that overlap any of the spans, in the order of the list.
+    /// The items that overlap any of the spans, in the order of the list.
     pub fn overlapping(&self, unit: u8, spans: &[Span]) -> impl Iterator<Item = &T> + use<'_, T> {
         let mut positions =
             Vec::from_iter(spans.iter().flat_map(|&span| self.positions_in(unit, span)));
@@ -100,7 +101,7 @@ impl<T: Placed> ByPlace<T> {
         self.tied.iter().map(|&position| &self.items[position])
     }
 
-    /// Those that overlap the span and those that are tied, in the order of the list.
+    /// The items that overlap the span and those that are tied, in the order of the list.
     pub fn concerned_mut(&mut self, unit: u8, span: Span) -> impl Iterator<Item = &mut T> {
         let mut positions =
             Vec::from_iter(self.positions_in(unit, span).chain(self.tied.iter().copied()));

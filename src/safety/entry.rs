@@ -7,7 +7,7 @@ use crate::model::Snapshot;
 use crate::profile::{Control, ControlForm, PointId, Quantity, Switch};
 use crate::wire::{Bytes, Span, Table};
 
-/// For a setpoint that was found in force under a timer, and for its switch.
+/// When and how a setpoint or its switch would have ended, if it was found in force under a timer.
 pub fn runs_out(id: PointId, found: &Snapshot, protection: &Protection) -> Option<RunsOut> {
     let (profile, shadow) = (&protection.profile, &protection.shadow);
     let is_timed = |form: &&ControlForm| !form.is_fallback && shadow.was_engaged(form);

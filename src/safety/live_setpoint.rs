@@ -13,7 +13,7 @@ const LEVEL_FRACTIONS: [f64; 4] = [0.875, 0.825, 0.925, 0.775];
 /// The narrowest band, as a share of the neutral level, whose test levels can be told apart.
 const NARROWEST_BAND: f64 = 0.02;
 
-/// Stands in for 100 % of an absolute setpoint whose base is missing.
+/// The value that stands in for 100 % of an absolute setpoint whose base is missing.
 const NOMINAL_BASE: f64 = 1000.0;
 
 #[derive(Clone)]
@@ -22,11 +22,11 @@ pub struct LiveSetpoint {
     pub lease: Lease,
     /// Test levels that no one would take for an idle value or for the grid operator's.
     pub levels: [f64; 4],
-    /// What is written shows.
+    /// Whether what is written shows.
     pub works: bool,
-    /// What is written governs the plant.
+    /// Whether what is written governs the plant.
     pub effect_follows: bool,
-    /// It gets there by a ramp, so one look at the effect proves nothing.
+    /// Whether the effect follows by a ramp. One look at it then proves nothing.
     pub effect_ramps: bool,
     pub watched: Vec<PointId>,
     /// The point's value for a level of 1, if the device gives its base.
@@ -108,7 +108,7 @@ impl LiveSetpoint {
         })
     }
 
-    /// `room`: the levels that are legal, and that the site allows.
+    /// Chooses the test levels. `room` has the levels that are legal, and that the site allows.
     pub fn choose_levels(&mut self, room: Range) -> Result<(), Hazard> {
         let view = self.view(&self.found);
         let neutral = self.lease.neutral;

@@ -123,7 +123,8 @@ impl Sighting<'_> {
         self.entry.format.is_none() || self.number().is_some_and(is_legal)
     }
 
-    /// Some devices keep one setpoint, and show it in each of its forms.
+    /// Whether the reading is what we wrote to another form of the setpoint. Some devices keep one
+    /// setpoint, and show it in each of its forms.
     fn mirrors_ours(&self) -> bool {
         let Self { journal, entry, reading, .. } = *self;
         let unit = entry.unit;
@@ -180,7 +181,8 @@ impl Sighting<'_> {
     }
 }
 
-/// Equal but for the last digit of a float, or for the rounding that this device is known for.
+/// Whether two values are equal but for the last digit of a float, or for the rounding that this
+/// device is known for.
 pub fn is_near(entry: &Change, sent: &Bytes, read: &Bytes) -> bool {
     let is_close =
         |(a, b): (f64, f64)| (a - b).abs() <= a.abs() * 1e-4 || entry.role.is_some() && same(a, b);

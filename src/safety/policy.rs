@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-/// `--site`.
+/// What `--site` says is connected.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 pub enum SiteKind {
@@ -23,11 +23,11 @@ impl SiteKind {
 
 #[derive(Clone, Copy, Debug)]
 pub struct Policy {
-    /// `None` if the user has not said.
+    /// What `--site` says. `None` if the user has not said.
     pub site: Option<SiteKind>,
     /// Whether a value that we cannot account for may be another controller's.
     pub expects_rivals: bool,
-    /// To one register in a run, since a setting may live in flash memory.
+    /// The most writes to one register in a run, since a setting may live in flash memory.
     pub max_writes: Option<u32>,
 }
 

@@ -113,7 +113,8 @@ pub fn absolute_form_governs(id: PointId, found: &Snapshot) -> bool {
     is_displayed(absolute) && !is_displayed(relative)
 }
 
-/// A device with the other word order would take 87.5 % for almost nothing, and the restore too.
+/// Refuses a unit whose floats look word-swapped. A device with the other word order would take
+/// 87.5 % for almost nothing, and the restore too.
 pub fn require_documented_word_order(survey: &Snapshot) -> Result<(), Hazard> {
     let orders = survey.profile.ids().filter_map(|id| order_of(survey, id));
     let (right, swapped): (Vec<_>, Vec<_>) =
@@ -126,7 +127,7 @@ pub fn require_documented_word_order(survey: &Snapshot) -> Result<(), Hazard> {
     }
 }
 
-/// Such a point is not written either.
+/// Refuses a point whose own float looks word-swapped.
 pub fn require_unswapped(survey: &Snapshot, id: PointId) -> Result<(), Hazard> {
     match order_of(survey, id) {
         Some(FloatOrder::Swapped(_)) => Err(Hazard::WordsSwapped),

@@ -10,7 +10,8 @@ use crate::model::Snapshot;
 pub struct RivalWatch {
     /// Our last two levels, newest first: a slow display may still show the older.
     recent: [Option<f64>; 2],
-    /// False after an extreme value, of which a faulty device may make anything, until a level shows.
+    /// Whether a strange level counts. It does not after an extreme value, of which a faulty device
+    /// may make anything, until a level shows.
     armed: bool,
     written_at: Duration,
 }
@@ -22,7 +23,7 @@ impl RivalWatch {
         self.recent = [Some(level), self.recent[0]];
     }
 
-    /// A refused value has done nothing that could be taken for another controller's.
+    /// Notes a refused value, which has done nothing that could be taken for another controller's.
     pub fn note_refusal(&mut self) {
         self.armed = true;
     }

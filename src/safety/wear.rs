@@ -12,9 +12,9 @@ pub struct WriteCount {
     pub point: String,
     #[serde(flatten)]
     pub span: Span,
-    /// Those that `max-writes` limits.
+    /// How many of its writes `max-writes` limits.
     pub tests: u32,
-    /// Watchdogs and commands, which store nothing.
+    /// How many were watchdogs and commands, which store nothing.
     pub triggers: u32,
     pub restores: u32,
 }
@@ -34,12 +34,12 @@ impl Placed for WriteCount {
 #[derive(Default)]
 pub struct Wear {
     counts: ByPlace<WriteCount>,
-    /// One request may write several points.
+    /// How many write requests were sent. One request may write several points.
     pub requests: u64,
 }
 
 impl Wear {
-    /// Of the most written register in it.
+    /// How many test writes these addresses have had.
     pub fn tests(&self, writable: &Writable) -> u32 {
         self.counts.overlapping(writable.unit, &[writable.span]).map(|count| count.tests).sum()
     }

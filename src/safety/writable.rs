@@ -24,7 +24,7 @@ impl super::by_place::Placed for Writable {
 }
 
 impl Writable {
-    /// For addresses that are no point of the profile.
+    /// Addresses that are no point of the profile.
     pub fn unnamed(unit: u8, span: Span, tier: Tier) -> Self {
         Self { unit, span, name: span.to_string(), tier, bound: None, momentary: false }
     }

@@ -12,7 +12,7 @@ pub struct Clockwork {
 }
 
 impl Clockwork {
-    /// `address` is that of the timer, where a unit has several.
+    /// The clockwork of a timer. `address` is that of the timer, where a unit has several.
     pub fn new(fault: Option<Fault>, address: Option<u16>) -> Self {
         match fault {
             Some(Fault::Timer { flaw, only }) if only.is_none() || only == address => {
@@ -26,7 +26,7 @@ impl Clockwork {
         self.flaw == Some(TimerFlaw::Shared)
     }
 
-    /// `before` is when it would have ended without the event.
+    /// When the timer ends after an event. `before` is when it would have ended without the event.
     pub fn ends(
         &mut self,
         event: TimerEvent,

@@ -28,7 +28,7 @@ pub struct Connection {
 }
 
 impl Connection {
-    /// `None` if the device turns the client away.
+    /// Opens a connection. `None` if the device turns the client away.
     pub fn open(device: &mut Device, port: Port, now: Duration) -> Option<Self> {
         let readings = &device.setup.readings;
         let gap = readings.duration("sim.reconnect-gap").unwrap_or_default();

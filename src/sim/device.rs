@@ -22,12 +22,12 @@ pub struct Device {
     pub(super) setup: Setup,
     simulations: Simulations,
     plant: Arc<Mutex<Plant>>,
-    /// Those that steer the plant come first, the trader's ahead of the grid operator's.
+    /// The units. Those that steer the plant come first, the trader's ahead of the grid operator's.
     units: Vec<(Port, Unit)>,
     pub(super) requests: u64,
     last_request: Duration,
     pub(super) hung: bool,
-    /// In device time, after a restart.
+    /// The device time until which it is away after a restart.
     pub(super) down_until: Duration,
     is_primed: bool,
     link: Link,
@@ -77,7 +77,7 @@ impl Device {
         self.units.iter().flat_map(|(_, unit)| unit.commands()).collect()
     }
 
-    /// It forgets all that was written.
+    /// Restarts the device, which forgets all that was written.
     pub fn restart(&mut self, now: Duration) {
         *self = Self {
             down_until: now + BOOT_TIME,
@@ -209,7 +209,7 @@ impl Device {
         }
     }
 
-    /// Any other unit is not there, and so is silent.
+    /// Answers a read of the firmware's unit. Any other unit is not there, and so is silent.
     fn serve_firmware(&self, request: Frame<'_>) -> Option<Result<Vec<u8>, Exception>> {
         let (_, field) = self.setup.profile.firmware_field.filter(|(unit, _)| {
             *unit == request.header.unit

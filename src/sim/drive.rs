@@ -8,7 +8,7 @@ use crate::profile::Settings;
 const MOST_SLICES: f64 = 200.0;
 const SLICE: f64 = 0.2;
 
-/// Rates are in percent of nominal a second.
+/// How quickly a plant follows. Rates are in percent of nominal a second.
 #[derive(Clone, Copy)]
 pub struct Pace {
     pub delay: Duration,
@@ -30,7 +30,7 @@ impl Pace {
         }
     }
 
-    /// Grid codes ramp only the active power.
+    /// The pace without its ramps. Grid codes ramp only the active power.
     pub fn unramped(self) -> Self {
         Self { up: f64::INFINITY, down: f64::INFINITY, ..self }
     }
@@ -47,7 +47,7 @@ pub struct Drive {
 }
 
 impl Drive {
-    /// `command` has been given since the last call.
+    /// Moves the output on to `now`, and returns it. `command` has been given since the last call.
     pub fn run(&mut self, now: Duration, command: f64, pace: Pace) -> f64 {
         match self.commands.back() {
             None => {

@@ -50,18 +50,19 @@ pub enum Fault {
     LostPoint(PointId),
     SwappedWords(PointId),
     FillerForMissing(PointId),
-    /// Reads a value outside its range or list.
+    /// The point reads a value outside its range or list.
     Illegal(PointId),
-    /// Reads 20 % low.
+    /// The point reads 20 % low.
     Skewed(PointId),
     Frozen(PointId),
-    /// These come and go by the minute, so only a soak sees them.
+    /// The point stops moving now and then. This fault and the next come and go by the minute, so
+    /// only a soak sees them.
     Stalls(PointId),
     StepsBack(PointId),
     Sleeps(PointId),
-    /// Reads a little below 0, and now and then with the high word of 0.
+    /// The point reads a little below 0, and now and then with the high word of 0.
     Torn(PointId),
-    /// It takes a frame that only `fuzz` sends.
+    /// A short request restarts the device. That takes a frame that only `fuzz` sends.
     CrashesOnShortRequest,
     CrashesOnSecondFrame,
     HangsOnHugeQuantity,
@@ -117,7 +118,7 @@ pub enum Fault {
     DropsEveryNthWrite(u8),
     /// Until the first write, a read that lies inside the read before it has its lowest bits flipped.
     InnerReadsDiffer,
-    /// `only` is the address of the one timer that has it.
+    /// A timer has a flaw. `only` is the address of the one timer that has it.
     Timer {
         flaw: TimerFlaw,
         only: Option<u16>,
@@ -125,7 +126,7 @@ pub enum Fault {
 
     /// The register keeps an illegal value, which never takes effect.
     EchoesIllegal(PointId),
-    /// Reads a thousandth.
+    /// The point reads a thousandth of its value.
     InKilo(PointId),
     ExportNegative(PointId),
     Spikes(PointId),
@@ -146,7 +147,7 @@ pub enum TimerFlaw {
         after: u8,
         misstep: Misstep,
     },
-    /// In seconds.
+    /// It runs for at most so many seconds.
     Capped(u16),
     Wrapped(u16),
     Percent(u16),
@@ -180,11 +181,11 @@ pub enum Misstep {
 pub struct Timers {
     pub label: String,
     pub only: Option<u16>,
-    /// Those whose effect is stated.
+    /// The events whose effect is stated.
     pub events: Vec<TimerEvent>,
-    /// Its time can be set.
+    /// Whether its time can be set.
     pub has_time: bool,
-    /// The unit has others beside it.
+    /// Whether the unit has others beside it.
     pub has_company: bool,
 }
 
@@ -210,7 +211,7 @@ impl Fault {
         }
     }
 
-    /// It shows only on an RTU line, which the embedded simulator then is.
+    /// Whether it shows only on an RTU line, which the embedded simulator then is.
     pub fn needs_line(self) -> bool {
         use Fault::*;
         matches!(
@@ -241,7 +242,7 @@ pub struct SeededFault {
 }
 
 impl SeededFault {
-    /// It takes some minutes of polling to show.
+    /// Whether it takes some minutes of polling to show.
     pub fn needs_soak(&self) -> bool {
         self.caught_by.iter().any(|id| id.starts_with("soak.") || id.starts_with("physics."))
     }
@@ -279,7 +280,7 @@ impl FaultList<'_> {
         });
     }
 
-    /// For the holding register point at `address`, if the profile has it.
+    /// Adds a fault of the holding register point at `address`, if the profile has it.
     pub fn add_at(
         &mut self,
         address: u16,
@@ -300,7 +301,8 @@ pub fn far_above(range: Range) -> f64 {
 
 pub const INTERMITTENT_TIME: Duration = Duration::from_secs(120);
 
-/// When a fault that comes and goes is there: the second and third minute of every four.
+/// Whether a fault that comes and goes is there now. It is in the second and third minute of every
+/// four.
 pub fn is_intermittent_now(now: Duration) -> bool {
     (60..60 + INTERMITTENT_TIME.as_secs()).contains(&(now.as_secs() % 240))
 }

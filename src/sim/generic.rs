@@ -11,7 +11,7 @@ use crate::profile::{Control, ControlForm, Nominal, PointId, Profile, Quantity, 
 /// The level that a plant under no limit gives.
 const SUNSHINE: f64 = 80.0;
 
-/// For each control of the profile, in its order.
+/// The plant behind a user's profile, with a state for each of its controls.
 pub struct Generic(Vec<Followed>);
 
 #[derive(Default)]
@@ -137,7 +137,7 @@ impl Behaviour for Generic {
     }
 }
 
-/// In watts.
+/// The nominal power of a control, in watts.
 fn nominal(values: &Values, control: &Control) -> f64 {
     let power = |id| Some(values.read(id) * prefix_of(&values.profile[id].unit));
     control

@@ -19,7 +19,8 @@ impl Line {
         !self.buffer.is_empty()
     }
 
-    /// `None` in place of bytes is the silence that ends a frame.
+    /// Takes in bytes, and gives what the device does. `None` in place of bytes is the silence that
+    /// ends a frame.
     pub fn receive(
         &mut self,
         device: &mut Device,

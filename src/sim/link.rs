@@ -7,7 +7,7 @@ use crate::profile::{Form, Setting, choice};
 use crate::wire::{Exception, Request, rtu};
 
 const IDLE_LIMIT: Duration = Duration::from_millis(700);
-/// Another master's read is answered on the line once in so many requests.
+/// How many requests come for each read of another master that is answered on the line.
 const UNSOLICITED_EVERY: u64 = 11;
 const STRANGER: u8 = 209;
 

@@ -8,7 +8,7 @@ use crate::wire::{Exception, Span, value_in};
 #[derive(Clone, Debug)]
 pub struct Mutant {
     pub unit: u8,
-    /// As the score counts it.
+    /// Its kind, as the score counts it.
     pub kind: &'static str,
     pub about: String,
     pub change: Change,
@@ -60,7 +60,7 @@ impl Distortion {
     }
 }
 
-/// Gives what a span holds, as the unit was built.
+/// A function that gives what a span holds, as the unit was built.
 pub type Peek<'a> = &'a mut dyn FnMut(Span) -> Option<Vec<u8>>;
 
 impl Mutant {
@@ -95,7 +95,7 @@ impl Mutant {
         }
     }
 
-    /// Returns a write that follows if this one is taken.
+    /// Spoils a write. Returns another that follows if this one is taken.
     pub fn spoil_write(
         &self,
         span: Span,

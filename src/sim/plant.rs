@@ -9,7 +9,7 @@ use super::weather::Weather;
 
 /// The mode and the level under `sim.frequency-event`.
 pub const FREQUENCY_EVENT: (f64, f64) = (100.0, 96.0);
-/// What it gives on a clear day.
+/// The level that the plant gives on a clear day.
 pub const CLEAR_DAY: f64 = 82.0;
 const OWN_USE: f64 = 3.0;
 
@@ -89,7 +89,7 @@ impl Plant {
         (self.shows_ramp && self.pace.up.is_finite()).then_some(self.setpoint.ramped)
     }
 
-    /// Comes after the units have had their turn.
+    /// Moves the plant on to `now`. It comes after the units have had their turn.
     pub fn follow(&mut self, now: Duration) {
         self.now = now;
         let Obeyed { grid_operator, third_party, ignores_frequency } = self.obeyed;
@@ -104,7 +104,7 @@ impl Plant {
         self.setpoint.run(now, command, Pace { delay: Duration::ZERO, lag: 0.0, ..pace });
     }
 
-    /// As a share of a clear day's.
+    /// The sun, as a share of a clear day's.
     pub fn sun(&self, now: Duration) -> f64 {
         self.weather.sun(now)
     }
@@ -114,7 +114,8 @@ impl Plant {
         self.drive.ramped + self.allowance()
     }
 
-    /// At night it is all that moves the meter, and no real meter stands still.
+    /// The site's own use at this moment. At night it is all that moves the meter, and no real
+    /// meter stands still.
     pub fn own_use_now(&self) -> f64 {
         let wobble =
             if self.sun(self.now) > 0.0 { 0.0 } else { (self.now.as_secs() % 7) as f64 / 1000.0 };
@@ -125,7 +126,7 @@ impl Plant {
         if self.is_closed_loop { self.own_use } else { 0.0 }
     }
 
-    /// Of the inverters.
+    /// The level of power of the inverters.
     pub fn power(&self) -> f64 {
         (self.drive.output + self.allowance()).min(CLEAR_DAY * self.sun(self.now)).max(0.0)
             * self.running

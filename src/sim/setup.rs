@@ -16,9 +16,9 @@ pub enum Port {
 #[derive(Clone)]
 pub struct Setup {
     pub profile: Arc<Profile>,
-    /// Where a profile of one map is served.
+    /// The unit ids at which a profile of one map is served.
     pub units: Vec<u8>,
-    /// Default: the profile's.
+    /// The firmware, if it is not the profile's.
     pub firmware: Option<Version>,
     pub readings: Arc<Settings>,
     pub fault: Option<Fault>,
@@ -26,7 +26,7 @@ pub struct Setup {
     pub faulty_map: Option<String>,
     pub mutant: Option<Arc<Mutant>>,
     pub seed: u64,
-    /// Served in place of the profile's behaviour.
+    /// A register image, which is served in place of the profile's behaviour.
     pub image: Option<Arc<Image>>,
 }
 

@@ -7,7 +7,8 @@ use super::setup::{Port, Setup};
 use super::values::{Behaviour, Values};
 use crate::profile::{Point, PointId, Profile, Setting, Settings};
 
-/// Those that have something to say of a profile, the most particular first.
+/// A function that gives the simulations which have something to say of a profile, the most
+/// particular first.
 pub type Simulations = fn(&Profile) -> Vec<&'static dyn Simulation>;
 
 /// Where one map is served.
@@ -23,10 +24,11 @@ pub trait Simulation: Sync {
 
     fn add_map_faults(&self, _: &mut FaultList<'_>) {}
 
-    /// Comes after all the others, and may name more checks that catch those.
+    /// Adds the faults of the whole server. It comes after all the others, and may name more checks
+    /// that catch those.
     fn add_server_faults(&self, _: &Profile, _: &mut Vec<SeededFault>) {}
 
-    /// Those that its own code runs, for the generated faults.
+    /// The timers that its own code runs, for the generated faults.
     fn timers(&self, _map: &Profile) -> Vec<Timers> {
         Vec::new()
     }

@@ -31,7 +31,7 @@ pub struct Unit {
 }
 
 impl Unit {
-    /// `whole` is the setup of the device that it is a unit of.
+    /// One unit of a device. `whole` is the setup of the device that it is a unit of.
     pub fn new(
         whole: &Setup,
         id: u8,
@@ -174,7 +174,7 @@ impl Unit {
         })
     }
 
-    /// FC05 or FC06.
+    /// Takes a write by FC05 or FC06.
     pub fn write_single(&mut self, span: Span, data: &[u8]) -> Result<(), Exception> {
         self.write_by(span, data, true)
     }
@@ -294,7 +294,7 @@ impl Unit {
         }
     }
 
-    /// `None` outside the reserved ranges.
+    /// The access of a reserved address. `None` outside the reserved ranges.
     fn access(&self, here: Span) -> Option<Access> {
         let reserved =
             self.setup.profile.reserved.iter().find(|reserved| reserved.span.contains(here))?;

@@ -6,7 +6,7 @@ use crate::profile::Settings;
 
 /// What is left of a clear day's power at dusk.
 const DUSK: f64 = 0.005;
-/// In seconds: each stretch of sky is clear or has one cloud, which takes so long to come and to go.
+/// How long each stretch of sky lasts, in seconds. It is clear or has one cloud.
 const STRETCH: f64 = 70.0;
 const EDGE: f64 = 12.0;
 const CLOUDY_SHARE: f64 = 0.45;
@@ -30,7 +30,7 @@ impl Weather {
         Self { clear, clouds: (is_cloudy || readings.is("sim.clouds", "yes")).then_some(seed) }
     }
 
-    /// As a share of a clear day's.
+    /// The sun, as a share of a clear day's.
     pub fn sun(self, now: Duration) -> f64 {
         let Some(seed) = self.clouds else { return self.clear };
         let through = |stretch: f64| {
@@ -43,7 +43,8 @@ impl Weather {
     }
 }
 
-/// The same for the same moment, however often it is asked for, and unlike that of the next.
+/// Chance that is the same for the same moment, however often it is asked for, and unlike that of
+/// the next.
 pub fn chance_at(seed: u64, moment: u64) -> fastrand::Rng {
     fastrand::Rng::with_seed(seed ^ moment.wrapping_mul(0x9E37_79B9_7F4A_7C15))
 }

@@ -8,6 +8,6 @@ pub const WRITE_COIL: u8 = 5;
 pub const WRITE_REGISTER: u8 = 6;
 pub const WRITE_COILS: u8 = 15;
 pub const WRITE_REGISTERS: u8 = 16;
-/// In the public range and never assigned: neither user-defined nor reserved.
+/// A function code in the public range that was never assigned: neither user-defined nor reserved.
 pub const UNASSIGNED: u8 = 55;
 pub const EXCEPTION_FLAG: u8 = 0x80;

@@ -14,7 +14,7 @@ impl Exception {
     pub const DEVICE_FAILURE: Self = Self(4);
     pub const BUSY: Self = Self(6);
 
-    /// A gateway speaking in place of a device that it could not reach.
+    /// Whether a gateway speaks in place of a device that it could not reach.
     pub fn is_from_gateway(self) -> bool {
         matches!(self.0, 0x0A | 0x0B)
     }

@@ -40,7 +40,7 @@ pub enum RequestFlaw {
 }
 
 impl<'a> Request<'a> {
-    /// FC05 or FC06, if the span is one address.
+    /// The write by FC05 or FC06, if the span is one address.
     pub fn single_write(span: Span, data: &[u8]) -> Option<Self> {
         let address = span.address;
         match (span.quantity, span.table.holds_bits(), data) {

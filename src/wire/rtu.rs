@@ -16,7 +16,7 @@ pub fn encode(unit: u8, pdu: &[u8]) -> Vec<u8> {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Checksum {
     Right,
-    /// High byte first. The frame is whole all the same.
+    /// The CRC has its high byte first. The frame is whole all the same.
     Swapped,
     Wrong,
 }

@@ -11,7 +11,7 @@ pub enum Cut {
     Broken,
 }
 
-/// A server's view: the length field alone delimits a request.
+/// Finds the end of a request as a server does: by the length field alone.
 pub fn cut_request(stream: &[u8]) -> Cut {
     let Some(frame) = Frame::view(stream) else { return Cut::NeedMore };
     match frame.header.declared_size() {
@@ -21,8 +21,8 @@ pub fn cut_request(stream: &[u8]) -> Cut {
     }
 }
 
-/// A tester's view: the length field counts only where the PDU's own layout agrees with it,
-/// so that a wrong one neither stalls the read nor swallows the next reply.
+/// Finds the end of a reply as a tester does. The length field counts only where the PDU's own
+/// layout agrees with it, so that a wrong one neither stalls the read nor swallows the next reply.
 pub fn cut_reply(stream: &[u8]) -> Cut {
     let Some(frame) = Frame::view(stream) else { return Cut::NeedMore };
     let implied_pdu_size = match *frame.pdu {

@@ -97,7 +97,7 @@ impl Span {
         (self.address..=u16::MAX).take(self.quantity.into())
     }
 
-    /// In order, each of at most `most` addresses.
+    /// The span cut in order into spans of at most `most` addresses.
     pub fn chunks(self, most: u16) -> impl Iterator<Item = Self> {
         let chunk = move |address| {
             Self::new(self.table, address, (self.quantity - (address - self.address)).min(most))

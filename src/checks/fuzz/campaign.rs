@@ -14,7 +14,8 @@ use crate::wire::{Frame, write_reach};
 /// The most findings of one campaign. A device that does so many things wrong has made the point.
 const MOST_INCIDENTS: usize = 12;
 
-/// Frames that write nothing come first, so that a device which they hang is left as it was.
+/// Runs the campaign. Frames that write nothing come first, so that a device which they hang is
+/// left as it was.
 pub async fn run(probe: &mut Probe) -> Result<(), Stop> {
     let readable = modbus::readable(probe).await?;
     let generation = probe.site.generation;

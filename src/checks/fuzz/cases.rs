@@ -34,7 +34,8 @@ impl Cases<'_> {
         choices[self.random.usize(..N)]
     }
 
-    /// At an edge of a point, of the map or of the address space, with a quantity at an edge of its own.
+    /// A read at an edge of a point, of the map or of the address space, with a quantity at an edge
+    /// of its own.
     fn read(&mut self) -> Vec<u8> {
         let known = self.readable[self.random.usize(..self.readable.len())];
         let near = match self.random.choice(&self.profile.points) {

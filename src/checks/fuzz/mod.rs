@@ -33,13 +33,13 @@ impl Harm {
     }
 }
 
-/// One campaign answers for all four checks.
+/// What the campaign has shown. One campaign answers for all four checks.
 #[derive(Clone, Default)]
 pub struct Memory {
     is_over: bool,
     frames: usize,
 
-    /// Seen once and not again.
+    /// The harms that were seen once and not again.
     doubts: Vec<(Harm, Stop)>,
     stopped_by: Option<Stop>,
     could_see_state: bool,

@@ -123,7 +123,7 @@ impl FuzzProperty {
 impl Property for FuzzProperty {
     type Symptom = Harm;
 
-    /// A failure comes with all the recent frames, and not only with these.
+    /// Sends the frames. A failure comes with all the recent frames, and not only with these.
     async fn play(
         &mut self,
         probe: &mut Probe,
@@ -166,7 +166,7 @@ impl Property for FuzzProperty {
         Ok(again.map_or(Played::Held, Played::Broken))
     }
 
-    /// The last frame, the last two, the last four and so on.
+    /// The frames to send again: the last one, the last two, the last four and so on.
     async fn repeats(
         &mut self,
         probe: &mut Probe,

@@ -8,15 +8,16 @@ use crate::safety::Writable;
 use crate::wire::{Exception, Span, Table};
 
 const MOST_POINTS: usize = 4;
-/// Far from where any map that we know has anything.
+/// An address far from where any map that we know has anything.
 const NOWHERE: u16 = 64_800;
 
 #[derive(Clone)]
 pub struct Target {
     pub span: Span,
-    /// `None` for addresses of unknown meaning.
+    /// The point at its addresses. `None` for addresses of unknown meaning.
     pub point: Option<PointId>,
-    /// Empty for addresses that are not there, which get nothing but zeros in illegal writes.
+    /// The bytes of a value that is safe to write. Empty for addresses that are not there, which
+    /// get nothing but zeros in illegal writes.
     pub safe: Vec<u8>,
 }
 
@@ -36,7 +37,7 @@ pub fn planned(profile: &Profile, settings: &Settings) -> Vec<(Tier, String)> {
     own_checks.into_iter().chain(scratches).chain(nowhere).collect()
 }
 
-/// Settings that a refused request must leave alone.
+/// Whether the point is a setting that a refused request must leave alone.
 pub fn is_watched(point: &Point) -> bool {
     point.tier.is_some() && !point.write_only && point.optional_from.is_none()
 }
@@ -73,7 +74,7 @@ pub async fn find(probe: &mut Probe) -> Result<Vec<Target>, Stop> {
     Ok(targets)
 }
 
-/// A valid write comes first, so that its refusals mean something.
+/// A writable point as a target. A valid write comes first, so that its refusals mean something.
 async fn of_point(probe: &mut Probe, id: PointId) -> Result<Target, Stop> {
     probe.writable(probe.profile[id].span)?;
     let is_leased = probe.profile.lease.as_ref().is_some_and(|lease| lease.is_moved_by(id));
@@ -88,7 +89,8 @@ async fn of_point(probe: &mut Probe, id: PointId) -> Result<Target, Stop> {
     })
 }
 
-/// A server parses FC15 whether or not it has coils. If it has any, they could be commands.
+/// Coils that the device does not have, as a target. A server parses FC15 whether or not it has
+/// coils. If it has any, they could be commands.
 async fn absent_coils(probe: &mut Probe) -> Result<Option<Target>, Stop> {
     let span = Span::new(Table::Coil, NOWHERE, 32);
     let tier = match probe.link.read(probe.unit, span).await?.answer {

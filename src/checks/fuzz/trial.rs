@@ -13,7 +13,8 @@ use crate::safety::{Change, arbitrate};
 use crate::wire::{Bytes, Frame, Reply, Request, RequestFlaw, Span, describe_request, word_at};
 
 const RECOVERY: Duration = Duration::from_secs(30);
-/// A device that fails probes for this much longer than after a plain reconnect has been away.
+/// How much longer than after a plain reconnect the probes have to fail, for the device to have
+/// been away.
 const AWAY: Duration = Duration::from_secs(1);
 
 pub struct Incident {
@@ -24,12 +25,12 @@ pub struct Incident {
 pub struct Tester {
     pub targets: Vec<Target>,
     watched: Vec<PointId>,
-    /// As it was when the targets were set, and as it was last seen.
+    /// The watched values as they were when the targets were set.
     first: Watched,
     last: Watched,
     /// How long it turns connections away after any disconnect.
     usual_outage: Duration,
-    /// A gap after which it takes one.
+    /// The gap after which the device takes a new connection.
     reconnect_gap: Duration,
 }
 
@@ -107,7 +108,8 @@ impl Tester {
         Ok(!moved.is_empty())
     }
 
-    /// So that nothing which an earlier write set in motion is put down to the next frame.
+    /// Waits and looks again, so that nothing which an earlier write set in motion is put down to
+    /// the next frame.
     pub async fn let_settle(&mut self, probe: &mut Probe) -> Result<(), Stop> {
         probe.wait(probe.tolerance).await?;
         self.last = look(probe, &self.watched, &self.targets).await?;
@@ -121,7 +123,8 @@ impl Tester {
         away
     }
 
-    /// `Stop::Skip` if the guard does not let the frame through.
+    /// Sends one frame, and gives the harm that it did. It is a skip if the guard does not let the
+    /// frame through.
     pub async fn try_frame(
         &mut self,
         probe: &mut Probe,
@@ -257,7 +260,7 @@ impl Tester {
     }
 }
 
-/// A timer has ended what it held, and writing that again would start it afresh.
+/// Whether a timer has ended what the point held. Writing that again would start the timer afresh.
 fn is_lapse(change: &Change) -> bool {
     change.runs_out.as_ref().is_some_and(|end| end.instead == *change.holds())
 }
@@ -266,7 +269,8 @@ fn is_of_unknown_length(pdu: &[u8]) -> bool {
     matches!(Request::parse(pdu), Err(RequestFlaw::Size | RequestFlaw::UnknownFunction))
 }
 
-/// Which exception is the right one is judged by `run`.
+/// What was expected and what came, if the reply is missing or malformed. Which exception is the
+/// right one is judged by `run`.
 fn bad_reply(exchange: &Exchange) -> Option<(String, String)> {
     let is_sound = Frame::view(&exchange.request).is_some_and(Frame::has_sound_header);
     if !is_sound || is_of_unknown_length(exchange.request_pdu()) || exchange.late {

@@ -17,7 +17,7 @@ pub struct ControlRun {
     pub rest: Vec<(Gate, f64)>,
     /// How long the plant took over a step.
     pub settle: Duration,
-    /// The lower first.
+    /// The two test values, the lower first.
     pub values: [f64; 2],
     readings: [Reading; 2],
     run: plant::ControlRun,
@@ -89,14 +89,14 @@ impl ControlRun {
         self.levels(probe)?.follow(probe, &Goal::rest(probe, self.settle)).await
     }
 
-    /// Any level, and not only one of the two.
+    /// Sets any level, and not only one of the two, and follows the plant until it rests.
     pub async fn hold(&self, probe: &mut Probe, level: f64) -> Result<Course, Stop> {
         self.run.setpoint.set(probe, level).await?;
         probe.wait(self.settle).await?;
         self.rest(probe).await
     }
 
-    /// Both forms, and what a sequence has switched on beside them.
+    /// Switches off both forms, and what a sequence has switched on beside them.
     pub async fn switch_off(&self, probe: &mut Probe) -> Result<(), Stop> {
         journal_point(probe, self.gate.setpoint).await?;
         let is_ours = |gate: &Gate| probe.journalled(self.profile[gate.activation].span).is_some();
@@ -119,7 +119,7 @@ impl ControlRun {
         self.goes_to(self.gate.setpoint, operation)
     }
 
-    /// With each test value in the other's place.
+    /// The sequence with each test value in the other's place.
     pub fn swapped(&self, operations: &[Operation]) -> Vec<Operation> {
         self.with_setpoints(operations, |value| self.values[usize::from(value == self.values[0])])
     }

@@ -36,7 +36,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     ]
 }
 
-/// What it takes to test a gate: its other form must be off.
+/// The points that the test of a gate writes. Its other form is among them, since that must be off.
 pub fn written_points(profile: &Profile, gate: Gate) -> Vec<PointId> {
     [Some(gate), control_run::other_gate(profile, gate)]
         .into_iter()
@@ -45,7 +45,8 @@ pub fn written_points(profile: &Profile, gate: Gate) -> Vec<PointId> {
         .collect()
 }
 
-/// The saved values suited another day's sun, so today's stand in for them.
+/// Judges a saved sequence of activations and setpoints. Today's test values replace the saved
+/// ones, which depended on the sunshine of that day.
 pub async fn replay(probe: &mut Probe, operations: &[Operation]) -> Judged {
     let profile = probe.profile.clone();
     let written_to = |id: PointId| {

@@ -20,7 +20,7 @@ pub struct Shown {
     pub looks: Vec<bool>,
 }
 
-/// Starts and ends with the gate switched off.
+/// Plays a sequence. It starts and ends with the gate switched off.
 pub async fn play(
     probe: &mut Probe,
     control: &ControlRun,
@@ -105,7 +105,8 @@ async fn write(
     }
 }
 
-/// Before it blames the plant for where it stands, it gives it all the time that it takes.
+/// Judges the power. Before it blames the plant for where it stands, it gives it all the time that
+/// it takes.
 async fn look(
     probe: &mut Probe,
     control: &ControlRun,

@@ -92,7 +92,8 @@ impl Property for GateProperty {
         first == again
     }
 
-    /// The free plant may happen to stand at one level. It does not go back and forth between both.
+    /// Asks for a fourth failure. The free plant may happen to stand at one level. It does not go
+    /// back and forth between both.
     async fn weigh(
         &mut self,
         probe: &mut Probe,

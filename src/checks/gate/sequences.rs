@@ -14,11 +14,12 @@ use crate::model::{
 };
 use crate::probe::{Judged, Probe, Stop};
 
-/// For the plan: how long a look takes on a quick plant, and the time for each gate.
+/// How long a look takes on a quick plant, for the plan.
 const LOOK: Duration = Duration::from_secs(12);
 pub const PLANNED_TIME: Duration = Duration::from_secs(110);
 
-/// Drawn evenly, so a step that is here twice comes twice as often.
+/// The steps that sequences are made of. They are drawn evenly, so a step that is here twice comes
+/// twice as often.
 const STEPS: [GateStep; 13] = {
     use GateStep::*;
     [
@@ -90,7 +91,7 @@ pub async fn run(probe: &mut Probe) -> Judged {
     runner.outcome(Coverage { ruled_out: shown[least].ruled_out(), note, if_none })
 }
 
-/// Also returns what any sequence could show.
+/// The sequences to play on a gate, and what any sequence could show.
 fn plan(control: &ControlRun, candidates: &[Vec<GateStep>]) -> (Vec<Vec<GateStep>>, Cases) {
     let sequences = Vec::from_iter(candidates.iter().map(|steps| possible(control, steps)));
     let candidate = |steps: &Vec<GateStep>| {

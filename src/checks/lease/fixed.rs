@@ -86,7 +86,8 @@ async fn expiry(probe: &mut Probe) -> Judged {
     Ok(probe.report(finding))
 }
 
-/// Played once, however many checks stand on it.
+/// The finding on plain expiry, if there is one. Its script is played once, however many checks
+/// stand on it.
 async fn plain_expiry(probe: &mut Probe) -> Result<Option<Finding>, Stop> {
     if let Some(known) = &probe.memory::<Memory>().expiry {
         return known.clone();
@@ -95,7 +96,8 @@ async fn plain_expiry(probe: &mut Probe) -> Result<Option<Finding>, Stop> {
     probe.memory::<Memory>().expiry.insert(played).clone()
 }
 
-/// Polls all the way, so that an early lapse or another controller shows when it happens.
+/// Plays a setpoint to its expiry. It polls all the way, so that an early lapse or another
+/// controller shows when it happens.
 async fn play_to_expiry(probe: &mut Probe) -> Result<Option<Finding>, Stop> {
     let mut property = LeaseProperty::of(probe).await?;
     property.is_decided = |player| {
@@ -122,7 +124,8 @@ fn keep_lapsed(probe: &mut Probe, property: LeaseProperty) {
     probe.memory::<Memory>().lapsed = property.last.map(|player| (player, probe.writes()));
 }
 
-/// Without a timer that runs out on time, the other scripts would show nothing.
+/// Stops unless plain expiry works. Without a timer that runs out on time, the other scripts would
+/// show nothing.
 async fn require_expiry(probe: &mut Probe) -> Result<(), Stop> {
     require_no_rival(probe)?;
     if plain_expiry(probe).await?.is_none() {
@@ -135,7 +138,8 @@ async fn require_expiry(probe: &mut Probe) -> Result<(), Stop> {
     }
 }
 
-/// Goes on from the last expiry if nothing has been written since, which saves a valid time.
+/// Makes one write after an expiry, and reads. It goes on from the last expiry if nothing has been
+/// written since, which saves a valid time.
 async fn after_expiry(probe: &mut Probe, write: fn(f64) -> Operation) -> Judged {
     require_expiry(probe).await?;
     let writes = probe.writes();
@@ -187,7 +191,8 @@ async fn restarts(probe: &mut Probe, renewal: Renewal) -> Judged {
     Ok(probe.report(failure.map(|failure| failure.to_finding())))
 }
 
-/// Renews part-way, then reads between the deadline that was and the one that must now be.
+/// A script that renews part-way, and then reads between the deadline that was and the one that
+/// must now be.
 fn renewal_script(timing: Timing, renewal: Renewal, level: f64, attempt: usize) -> Vec<Operation> {
     // The window is the gap less two tolerances. Only the watchdog's script grows with the gap.
     let narrow = renewal == Renewal::Watchdog && attempt == 0;

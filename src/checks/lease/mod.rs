@@ -19,8 +19,8 @@ use crate::profile::{Profile, Settings};
 pub struct Memory {
     /// The verdict on plain expiry, which the other scripts stand on.
     expiry: Option<Result<Option<Finding>, Stop>>,
-    /// A script that ended with the setpoint lapsed, to go on from while nothing else is written.
-    /// With the count of writes at its end.
+    /// The player of a script that left the setpoint lapsed, and the count of writes at its end.
+    /// The next script goes on from it if nothing else was written.
     lapsed: Option<(Player, u64)>,
     /// What the display reads after a lapse, once one has been seen.
     idle: Option<Idle>,

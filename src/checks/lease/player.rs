@@ -33,7 +33,7 @@ pub struct Player {
     pub played: Vec<Operation>,
     model: LeaseModel,
     started: Duration,
-    /// What waits count from.
+    /// The moment that the next wait counts from.
     cursor: Duration,
     /// The last setpoint, and whether it was legal.
     level: Option<(f64, bool)>,
@@ -45,7 +45,8 @@ pub struct Player {
 }
 
 impl Player {
-    /// Starts from a level that no script uses, so that a sequence owes nothing to the one before.
+    /// A player for a new sequence. It starts from a level that no script uses, so that a sequence
+    /// owes nothing to the one before.
     pub async fn start(probe: &mut Probe) -> Result<Self, Stop> {
         let live = working_setpoint(probe).await?;
         probe.may_write(live.lease.valid_time, Timing::on(probe, &live.lease).short)?;
@@ -285,7 +286,8 @@ impl Player {
         Ok(judged)
     }
 
-    /// If the valid time is not ours, the read-back check or another controller is to blame.
+    /// Stops unless the valid time reads as we wrote it. If it does not, the read-back check or
+    /// another controller is to blame.
     fn require_our_valid_time(&self, probe: &Probe, snapshot: &Snapshot) -> Result<(), Stop> {
         let id = self.live.lease.valid_time;
         match self.valid_time {

@@ -127,7 +127,8 @@ impl Property for LeaseProperty {
         })
     }
 
-    /// A setpoint that never lapsed is the simpler story behind one that seems to come back.
+    /// Goes by the violation. A setpoint that never lapsed is the simpler story behind one that
+    /// seems to come back.
     fn is_same(first: &Symptom, again: &Symptom) -> bool {
         first.violation == again.violation
             || (first.violation, again.violation) == (Violation::Revived, Violation::Outlived)

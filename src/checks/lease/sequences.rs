@@ -9,9 +9,9 @@ use crate::model::{Expectation, Planned};
 use crate::probe::{Judged, Probe, Stop};
 use crate::safety::NEARLY_FREE;
 
-/// In device time.
+/// The device time that the sequences are planned for.
 pub const PLANNED_TIME: Duration = Duration::from_secs(660);
-/// Long enough that a timer which counts its seconds in a byte shows.
+/// A valid time that is long enough to show a timer which counts its seconds in a byte.
 const LONG_TIME: Duration = Duration::from_secs(300);
 
 pub async fn run(probe: &mut Probe) -> Judged {

@@ -12,7 +12,7 @@ const MARGIN: Duration = Duration::from_millis(500);
 pub struct Timing {
     /// The valid time to write, in the device's unit.
     pub short: f64,
-    /// How long that lasts.
+    /// How long the short valid time lasts.
     pub period: Duration,
     pub tolerance: Duration,
 }
@@ -37,12 +37,12 @@ impl Timing {
         }
     }
 
-    /// From a deadline to the first moment at which it has surely passed.
+    /// The time from a deadline to the first moment at which it has surely passed.
     pub fn clearance(self) -> Duration {
         self.tolerance + MARGIN
     }
 
-    /// From a write to the first moment at which its valid time has surely run out.
+    /// The time from a write to the first moment at which its valid time has surely run out.
     pub fn expiry(self) -> Duration {
         self.period + self.clearance()
     }

@@ -11,9 +11,10 @@ use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::profile::Profile;
 use crate::wire::{Exception, Reply, Request};
 
-/// Long enough to make two segments, and well inside any server's patience.
+/// The pause within a split request: long enough to make two segments, and well inside any server's
+/// patience.
 const SPLIT_PAUSE: Duration = Duration::from_millis(40);
-/// Inside the header, after it, and inside the PDU.
+/// Where a request is split: inside the header, after it, and inside the PDU.
 const SPLIT_POINTS: [usize; 3] = [4, 7, 9];
 const PIPELINE_GAP: Duration = Duration::from_millis(2);
 const ATTEMPTS: usize = 3;
@@ -66,7 +67,8 @@ pub async fn split(probe: &mut Probe) -> Judged {
     Ok(Outcome::done())
 }
 
-/// A finding only if it fails every time, on a connection that has just answered a plain request.
+/// Sends requests in an unusual way. It gives a finding only if that fails every time, on a
+/// connection that has just answered a plain request.
 async fn deliver(
     probe: &mut Probe,
     count: usize,

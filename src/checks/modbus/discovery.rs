@@ -4,7 +4,8 @@ use super::Memory;
 use crate::probe::{Probe, Stop, likely_addresses, likely_tables};
 use crate::wire::{Exception, Reply, Request, Span, Table};
 
-/// A device that ignores unmapped reads makes each miss cost a timeout.
+/// How many unanswered reads end the search. A device that ignores unmapped reads makes each miss
+/// cost a timeout.
 const MAX_SILENCES: usize = 4;
 
 /// One working read for each table that has one. Never empty.

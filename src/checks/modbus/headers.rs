@@ -10,7 +10,8 @@ use crate::model::Finding;
 use crate::probe::{Judged, Probe, Stop};
 use crate::wire::{Header, Request, describe_request};
 
-/// No reply is required to a broken header, so there is no need to wait a whole timeout for one.
+/// How long to wait after a broken header. No reply is required to a broken header, so there is no
+/// need to wait a whole timeout for one.
 pub const BRIEF_WAIT: Duration = Duration::from_millis(250);
 
 pub fn checks() -> Vec<Check> {
@@ -72,7 +73,8 @@ async fn send_read(
         .await?)
 }
 
-/// Silence proves nothing until a valid request is answered after it.
+/// A finding, if the device answers no valid request after the exchange `cause`. Silence proves
+/// nothing until a valid request is answered after it.
 async fn stopped_answering(probe: &mut Probe, cause: usize) -> Result<Option<Finding>, Stop> {
     match probe.link.prove_alive().await {
         Err(LinkError::Lost(why)) => {

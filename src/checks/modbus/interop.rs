@@ -42,7 +42,8 @@ async fn interop(probe: &mut Probe) -> Judged {
     Ok(Outcome::done())
 }
 
-/// The peer talks to a pipe, and its bytes cross our guarded link. `None` if no reply came to judge.
+/// Reads with another Modbus client. That talks to a pipe, and its bytes cross our guarded link.
+/// `None` if no reply came to judge.
 async fn read_through_peer(probe: &mut Probe, span: Span) -> Result<Option<Option<Finding>>, Stop> {
     let (peer_end, mut our_end) = tokio::io::duplex(16 * MAX_FRAME_SIZE);
     let mut client = tcp::attach_slave(peer_end, Slave(probe.unit));

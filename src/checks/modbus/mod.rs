@@ -34,7 +34,8 @@ pub struct Memory {
     /// A read that works, in each table that has one.
     readable: Option<Vec<Span>>,
     exercised: bool,
-    /// A device that failed it is gone, and cannot be asked again under another id.
+    /// The finding of the test of recovery. A device that failed it is gone, and cannot be asked
+    /// again under another id.
     failed_recovery: Option<Finding>,
 }
 

@@ -108,7 +108,8 @@ async fn is_mapped(probe: &mut Probe, span: Span) -> Result<bool, Stop> {
     Ok(true)
 }
 
-/// Without a map, any one candidate may be mapped after all; one exception 02 settles it.
+/// Judges that an unmapped address gets exception 02. Without a map, any one candidate may be
+/// mapped after all; one exception 02 settles it.
 async fn illegal_address(probe: &mut Probe) -> Judged {
     let like = a_read(probe).await?;
     let mut suspects = Vec::new();

@@ -5,7 +5,8 @@ use crate::model::Finding;
 use crate::probe::{Probe, Stop};
 use crate::wire::{Exception, Reply, Request, RequestFlaw, describe_request, word_at};
 
-/// A finding only if it goes wrong twice, or takes the device down.
+/// Sends a request that has to be refused. It gives a finding only if that goes wrong twice, or
+/// takes the device down.
 pub async fn expect_refusal(
     probe: &mut Probe,
     pdu: &[u8],

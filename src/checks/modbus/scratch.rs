@@ -9,7 +9,8 @@ use crate::probe::{Probe, Stop, journal_span};
 use crate::profile::{Profile, Reserved, Settings, Tier};
 use crate::wire::{Span, Table};
 
-/// A value that moves within this time is a measurement, and could not be put back.
+/// How long a value has to rest before it is written. A value that moves within this time is a
+/// measurement, and could not be put back.
 const STILL_FOR: Duration = Duration::from_secs(2);
 
 pub const NOWHERE_TO_WRITE: &str = "the profile has no address that is safe to write";
@@ -76,7 +77,8 @@ pub async fn scratch(probe: &mut Probe, table: Table) -> Result<Scratch, Stop> {
     }
 }
 
-/// Zeros are tried too, since what the range reads may be a NaN that the device will not take.
+/// Writes a reserved range with what it reads. Zeros are tried too, since what the range reads may
+/// be a NaN that the device will not take.
 pub async fn rewrite_reserved(
     probe: &mut Probe,
     reserved: &Reserved,

@@ -13,9 +13,10 @@ use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::wire::rtu::BROADCAST;
 use crate::wire::{Reply, Request};
 
-/// A reply to what must get none comes about as fast as any other.
+/// How long to listen where no reply may come. A reply to what must get none comes about as fast as
+/// any other.
 const SILENCE: Duration = Duration::from_millis(400);
-/// Added to the unit's address to give some that are most likely nobody's.
+/// Offsets from the unit's address that give addresses which are most likely nobody's.
 const ADDRESS_OFFSETS: [u16; 3] = [89, 151, 213];
 
 pub fn checks() -> Vec<Check> {
@@ -61,7 +62,8 @@ pub fn checks() -> Vec<Check> {
     .into()
 }
 
-/// Any one address may be another device's on the same line, but not all of them with our data.
+/// Judges that the device is silent to other addresses. Any one address may be another device's on
+/// the same line, but not all of them with our data.
 async fn other_address(probe: &mut Probe) -> Judged {
     let pdu = Request::Read(a_read(probe).await?).encode();
     let mut answered = Vec::new();
@@ -98,7 +100,8 @@ async fn broadcast_silence(probe: &mut Probe) -> Judged {
     silent(probe, index).await
 }
 
-/// A finding only if the request after it is lost each time.
+/// Judges that half a frame is ignored. It gives a finding only if the request after it is lost
+/// each time.
 pub async fn partial_frame(probe: &mut Probe) -> Judged {
     let span = a_read(probe).await?;
     let mut finding = None;
@@ -132,7 +135,8 @@ fn was_answered(exchange: &Exchange) -> bool {
     exchange.reply.is_some() || exchange.late
 }
 
-/// Silence proves nothing until a valid request is answered after it.
+/// Judges that an exchange got no reply. Silence proves nothing until a valid request is answered
+/// after it.
 pub async fn silent(probe: &mut Probe, index: usize) -> Judged {
     let exchange = probe.link.log()[index].clone();
     if exchange.reply.is_some() {

@@ -12,9 +12,9 @@ use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::wire::{Request, frame};
 
 const EDGE_TRANSACTIONS: [u16; 6] = [0x0000, 0x0001, 0x00FF, 0x8000, 0xFF00, 0xFFFF];
-/// Enough back-to-back reads for a fault that shows only now and then.
+/// How many back-to-back reads it takes for a fault that shows only now and then.
 const BURST: usize = 48;
-/// Where each request has to wait its turn, the burst is cut to about this long.
+/// About how long the burst may last, where each request has to wait its turn.
 const BURST_TIME: Duration = Duration::from_secs(10);
 const LONG_READ: u16 = 40;
 
@@ -55,7 +55,7 @@ pub fn checks() -> Vec<Check> {
     checks
 }
 
-/// The check's body should be `exercise`.
+/// Makes a check judge all the replies of a run. Its body should be `exercise`.
 pub fn of_all_replies<O: Observer + 'static>(
     check: Check,
     start: impl Fn() -> O + 'static,

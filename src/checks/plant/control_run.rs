@@ -18,7 +18,7 @@ pub struct ControlRun {
     pub trial: PlantResponse,
 }
 
-/// By setpoint.
+/// The control runs that have been made, by setpoint.
 #[derive(Default)]
 struct ControlRuns(BTreeMap<PointId, Result<ControlRun, Stop>>);
 
@@ -34,7 +34,7 @@ pub async fn try_lever(
 }
 
 impl ControlRun {
-    /// Makes it the first time.
+    /// The control run of a setpoint. It is made the first time that a check asks for it.
     pub async fn of(probe: &mut Probe, id: PointId) -> Result<Self, Stop> {
         if let Some(known) = probe.memory::<ControlRuns>().0.get(&id) {
             return known.clone();
@@ -71,7 +71,7 @@ impl ControlRun {
         Ok(Self { setpoint, trial })
     }
 
-    /// For the checks that need it to work.
+    /// How the setpoint acts, or a stop for the checks that need it to work.
     pub fn acting(&self, probe: &Probe) -> Result<&Acting, Stop> {
         let id = self.setpoint.form.setpoint;
         let why = format!("the plant does not follow {}", probe.profile[id].label());
@@ -126,7 +126,8 @@ async fn once_by_its_cause(
     })
 }
 
-/// A display that stands at 0 only seems to show a setpoint of 0.
+/// Whether the display shows the setpoint. A display that stands at 0 only seems to show a setpoint
+/// of 0.
 async fn is_displayed(probe: &mut Probe, setpoint: &Setpoint) -> Result<bool, Stop> {
     if let Some(level) = setpoint.nearest(probe, PRODUCING)
         && setpoint.control.quantity.is_reactive()
@@ -152,7 +153,7 @@ async fn untaken(probe: &mut Probe, setpoint: &Setpoint) -> Result<Option<Stop>,
     }))
 }
 
-/// A leased setpoint stands until the last check, so it goes to a level that costs little.
+/// Sets a leased setpoint to a level that costs little, since it stands until the last check.
 pub async fn step_back(probe: &mut Probe, setpoint: &Setpoint) -> Result<(), Stop> {
     match &setpoint.live {
         Some(live) => hold_level(probe, live, live.levels[2]).await.map(drop),
@@ -160,7 +161,8 @@ pub async fn step_back(probe: &mut Probe, setpoint: &Setpoint) -> Result<(), Sto
     }
 }
 
-/// Nothing but the power can judge a gate, so a plant that has all its parts and shows nothing leaves the run open.
+/// The stop for a plant that shows nothing. Only the power can judge a gate, so there a plant that
+/// has all its parts leaves the run open.
 fn unseen(probe: &Probe, id: PointId, skip: Skip) -> Stop {
     let profile = &probe.profile;
     let is_gate =

@@ -9,15 +9,16 @@ use crate::model::response::{BAND, Response, Trace};
 use crate::probe::{Probe, Stop};
 use crate::profile::PointId;
 
-/// Samples start close together, to catch a quick plant.
+/// The first and the longest gap between samples. Samples start close together, to catch a quick
+/// plant.
 const GAPS: (Duration, Duration) = (Duration::from_millis(400), Duration::from_secs(3));
-/// In settling times: how long a plant may make no progress before we give up on it.
+/// How long a plant may make no progress before we give up on it, in settling times.
 const PATIENCE: u32 = 3;
-/// On a slow link, a state that takes a request of its own is read only with one sample in so many.
+/// How many samples share one read of a state that takes a request of its own, on a slow link.
 const SAMPLES_PER_STATE: u32 = 4;
 const LONGEST_CREEP: Duration = Duration::from_secs(15);
 const LONGEST: Duration = Duration::from_secs(20 * 60);
-/// As levels: what counts as being there at once, as progress, and as a move.
+/// How near a level the plant has to be to count as there at once.
 pub const THERE: f64 = 2.0;
 const PROGRESS: f64 = 0.5;
 const MOVE: f64 = 1.0;
@@ -35,11 +36,12 @@ pub enum Aim {
 #[derive(Clone)]
 pub struct Goal {
     pub aim: Aim,
-    /// So long, a plant that has not moved may yet do so.
+    /// How long a plant that has not moved may yet do so.
     pub least_wait: Duration,
-    /// So long, it may make no progress.
+    /// How long the plant may make no progress.
     pub patience: Duration,
-    /// The step is to be timed. A lag creeps on after it looks steady, so it is followed for longer.
+    /// Whether the step is to be timed. A lag creeps on after it looks steady, so it is followed
+    /// for longer.
     pub is_timed: bool,
     /// Where each gauge stood before the step. One that is still there has not arrived, whatever it reads.
     pub before: Vec<(PointId, f64)>,
@@ -55,7 +57,7 @@ impl Goal {
         Self { least_wait, ..Self::new(probe, Aim::Rest) }
     }
 
-    /// It falls as the plant makes progress.
+    /// How far the plant is from the goal. It falls as the plant makes progress.
     fn distance(&self, gauges: &Gauges, trace: &Trace, level: f64) -> f64 {
         match &self.aim {
             Aim::Reach { levels, .. } => {
@@ -92,7 +94,7 @@ impl Course {
         self.trace(point).map_or(0.0, Trace::uncertainty)
     }
 
-    /// For the report. `measured` is the gauge that the band goes by.
+    /// The course as a chart for the report. `measured` is the gauge that the band goes by.
     pub fn response(
         &self,
         name: String,
@@ -129,7 +131,8 @@ impl Course {
     }
 }
 
-/// Times count from `since`, which is the write.
+/// Samples the gauges until the goal is reached or given up. Times count from `since`, which is the
+/// write.
 pub async fn follow(
     probe: &mut Probe,
     gauges: &Gauges,
@@ -232,7 +235,8 @@ fn add_sample(probe: &Probe, gauges: &Gauges, course: &mut Course, since: Durati
     add(active, gauges.active(last));
 }
 
-/// A measured value decides where there is one. The computed one then only has to rest.
+/// Whether the plant has reached the goal. A measured value decides where there is one. The
+/// computed one then only has to rest.
 fn has_arrived(gauges: &Gauges, goal: &Goal, course: &Course, idle: Duration) -> bool {
     let is_there = |&id: &PointId| {
         let Some((trace, level)) = course.trace(id).zip(course.level(id)) else { return false };

@@ -7,25 +7,25 @@ use crate::model::Snapshot;
 use crate::probe::{Probe, Stop};
 use crate::profile::{Condition, Control, PointId, Profile, Quantity, is_power, prefix_of};
 
-/// Below this level of active power, the plant shows nothing.
+/// The level of active power below which the plant shows nothing.
 pub const PRODUCING: f64 = 10.0;
 
 #[derive(Clone)]
 pub struct Gauges {
     pub quantity: Quantity,
-    /// In watts.
+    /// The nominal power, in watts.
     pub nominal: f64,
     /// All that a relative setpoint's 100 % may be, as shares of `nominal`.
     pub scales: Vec<f64>,
     pub computed: Option<PointId>,
     pub measured: Vec<PointId>,
-    /// No meter is missing. The one that the controller goes by is then among them.
+    /// Whether no meter is missing. The one that the controller goes by is then among them.
     pub is_complete: bool,
     pub available: Option<PointId>,
     pub overridden: Option<Condition>,
-    /// Read with the last sample, for the check's own use.
+    /// More points that are read with the last sample, for the check's own use.
     pub also: Vec<PointId>,
-    /// A stopped inverter may report nothing at all.
+    /// Whether a missing value counts as 0. A stopped inverter may report nothing at all.
     pub missing_is_zero: bool,
     /// Each reactive power, with the active power beside it.
     active_power: Vec<(PointId, PointId)>,
@@ -57,7 +57,7 @@ impl Gauges {
         }
     }
 
-    /// Those of the control that have a value on this device.
+    /// The gauges of the control that have a value on this device.
     pub async fn of(probe: &mut Probe, control: &Control) -> Result<Self, Stop> {
         let survey = probe.survey().await?;
         let effect = &control.effect;
@@ -113,7 +113,7 @@ impl Gauges {
         self.quantity == Quantity::PowerLimit
     }
 
-    /// The computed one first.
+    /// All the gauges, the computed one first.
     pub fn all(&self) -> Vec<PointId> {
         self.computed.iter().chain(&self.measured).copied().collect()
     }
@@ -141,7 +141,7 @@ impl Gauges {
         paired.or(self.active_power.first()).map(|&(_, active)| active)
     }
 
-    /// Of a power, whatever the control's quantity.
+    /// The level of a power, whatever the control's quantity.
     pub fn share(&self, seen: &Snapshot, id: PointId) -> Option<f64> {
         if seen.profile[id].unit.starts_with('%') {
             seen.number(id)

@@ -16,13 +16,13 @@ pub trait Lever {
     fn nearest(&self, probe: &Probe, level: f64) -> Option<f64>;
     /// What is written for a level, in words.
     fn show(&self, probe: &Probe, level: f64) -> String;
-    /// Returns the number of the exchange that put it in force.
+    /// Asks for a level, and returns the number of the exchange that put it in force.
     async fn set(&self, probe: &mut Probe, level: f64) -> Result<usize, Stop>;
     /// The points that `keep` looks at.
     fn watched(&self) -> Vec<PointId> {
         Vec::new()
     }
-    /// Comes after each sample, for a level that would lapse.
+    /// Renews a level that would lapse. It is called after each sample.
     async fn keep(&self, _: &mut Probe, _: &Snapshot) -> Result<(), Stop> {
         Ok(())
     }

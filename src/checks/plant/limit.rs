@@ -14,7 +14,7 @@ const DARK: &str = "the plant gives too little power to show the effect";
 const ATTEMPTS: usize = 6;
 /// The higher limit, as a share of what the plant gives.
 const HIGH: f64 = 0.7;
-/// As levels: the step where there is room for it, and the least that can be judged.
+/// The step between two limits where there is room for it, as a level.
 const STEP: f64 = 20.0;
 const LEAST_STEP: f64 = 4.0;
 
@@ -138,7 +138,7 @@ async fn free_level(probe: &mut Probe, stepper: &Stepper<'_>) -> Result<f64, Sto
     }
 }
 
-/// With our own limit out of the way, if one is in force.
+/// Waits for power, with our own limit out of the way if one is in force.
 async fn wait_for_sun(probe: &mut Probe, stepper: &mut Stepper<'_>) -> Result<f64, Stop> {
     if !stepper.has_set() {
         return free_level(probe, stepper).await;

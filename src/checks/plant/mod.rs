@@ -26,7 +26,8 @@ pub use trial::{PlantResponse, Reading};
 use super::check::Check;
 use crate::profile::{Control, ControlForm, PointId, Profile, Quantity, Settings};
 
-/// A device that lists its own models has its controls only once it is read, so its own code checks them.
+/// The checks that each setpoint moves the plant. A device that lists its own models has its
+/// controls only once it is read, so its own code checks them.
 pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
     let mut checks = Vec::new();
     for control in profile.controls.iter().filter(|control| control.is_judged()) {

@@ -14,7 +14,7 @@ use super::trial::{Acting, Reading};
 use crate::model::{Evidence, Finding, Sight};
 use crate::probe::{Probe, Stop, mind_rival};
 
-/// So many times in a row it takes to blame the device, and so many tries the weather may spoil.
+/// How many times in a row it takes to blame the device.
 const TO_BLAME: usize = 4;
 const ATTEMPTS: usize = 5;
 /// How near a level the plant must be to be at it, as a share of the way to the other, and at most.
@@ -71,7 +71,7 @@ impl<'a> Levels<'a> {
         follow(probe, &self.acting.gauges, None, goal, probe.link.clock.now()).await
     }
 
-    /// Returns the write, if the plant has come to that level.
+    /// Sets a level, and returns the write if the plant has come to it.
     async fn hold(&self, probe: &mut Probe, reading: Reading) -> Result<Option<usize>, Stop> {
         let mut stepper =
             Stepper::new(self.setpoint, self.acting.gauges.clone(), self.setpoint.window);
@@ -80,7 +80,8 @@ impl<'a> Levels<'a> {
         Ok((self.sight(&hold.course, reading) == Sight::At).then_some(hold.write))
     }
 
-    /// The plant stands at a level that it should not, or does not stand at one that it should.
+    /// A finding that the plant stands at a level that it should not, or does not stand at one that
+    /// it should.
     pub fn finding(&self, probe: &Probe, course: &Course, reading: Reading, not: &str) -> Finding {
         let profile = &probe.profile;
         let point = self.acting.point;
@@ -97,7 +98,8 @@ impl<'a> Levels<'a> {
             .shown_by(course.last.exchange(point))
     }
 
-    /// `round` gets each level in turn. It gives `None` where the weather spoils it, and a finding where the plant is at that level.
+    /// Tries both levels in turn until the device is cleared or blamed. `round` gives `None` where
+    /// the weather spoils it, and a finding where the plant is at that level.
     async fn in_turns(
         &self,
         probe: &mut Probe,
@@ -122,7 +124,8 @@ impl<'a> Levels<'a> {
         Ok(findings.into_iter().next())
     }
 
-    /// `end` takes the level out of force, and returns the exchanges that show how.
+    /// Judges that the plant leaves a level once that has ended. `end` takes the level out of
+    /// force, and returns the exchanges that show how.
     pub async fn lets_go(
         &self,
         probe: &mut Probe,
@@ -229,7 +232,8 @@ impl<'a> Levels<'a> {
         Ok(true)
     }
 
-    /// It starts from the other level, so that the plant makes the same move as in the control run, or none.
+    /// Judges that a setpoint does nothing while it is switched off. It starts from the other
+    /// level, so that the plant makes the same move as in the control run, or none.
     pub async fn ignores_while_off(&self, probe: &mut Probe) -> Result<Option<Finding>, Stop> {
         self.in_turns(probe, async |probe, reading, other| {
             self.hold(probe, other).await?;

@@ -16,7 +16,7 @@ pub enum Rule {
 }
 
 impl Rule {
-    /// It ends the ids of its checks.
+    /// The last part of the ids of its checks.
     pub fn name(self) -> &'static str {
         match self {
             Self::Acts => "acts",
@@ -42,7 +42,7 @@ impl Rule {
         Ok(probe.report(finding))
     }
 
-    /// For one check of several setpoints. It has a verdict if any of them has.
+    /// Judges several setpoints under one check. It has a verdict if any of them has.
     pub async fn judge_each(
         self,
         probe: &mut Probe,
@@ -63,7 +63,8 @@ impl Rule {
     }
 }
 
-/// A check that may not leave the plant to itself writes nothing on the way to that.
+/// Stops unless the plant may be left to itself, so that such a check writes nothing on the way to
+/// that.
 pub async fn require_release(probe: &mut Probe, id: PointId) -> Result<(), Stop> {
     probe.survey().await?;
     let profile = probe.profile.clone();
@@ -120,7 +121,8 @@ async fn followed(probe: &mut Probe, run: &ControlRun) -> Judged {
     probe.report(acting.deviation.clone()).unless_unseen(acting.unseen.clone())
 }
 
-/// The other form of the same setpoint shows that the plant could have followed.
+/// Whether the other form of the same setpoint acts, which shows that the plant could have
+/// followed.
 async fn sibling_acts(probe: &mut Probe, run: &ControlRun) -> Result<bool, Stop> {
     let Some(sibling) = probe.profile.other_form(run.setpoint.form.setpoint) else {
         return Ok(false);

@@ -16,9 +16,9 @@ use crate::probe::{
 use crate::profile::{Control, ControlForm, Nominal, PointId, Quantity, Switch, prefix_of};
 use crate::safety::LiveSetpoint;
 
-/// Well inside the shortest valid time.
+/// How soon a leased setpoint is written again. It is well inside the shortest valid time.
 const RENEW_AFTER: Duration = Duration::from_secs(25);
-/// A device that may wait longer than this before it acts is not waited for.
+/// The longest wait before it acts, in seconds, that a device may set and still be tested.
 const LONGEST_WINDOW: f64 = 600.0;
 
 #[derive(Clone)]
@@ -35,7 +35,7 @@ pub struct Setpoint {
 }
 
 impl Setpoint {
-    /// With the gauges that suit it.
+    /// The setpoint at a point, with the gauges that suit it.
     pub async fn new(probe: &mut Probe, id: PointId) -> Result<(Self, Gauges), Stop> {
         let survey = probe.survey().await?;
         let profile = probe.profile.clone();
@@ -113,7 +113,8 @@ impl Setpoint {
         off_value(probe, self.form.switches.first()?)
     }
 
-    /// Returns the exchange of the write, if it took one.
+    /// Takes the setpoint out of force by its switch. Returns the exchange of the write, if it took
+    /// one.
     pub async fn switch_off(&self, probe: &mut Probe) -> Result<Option<usize>, Stop> {
         let (switch, off) = self.switch(probe).ok_or(Stop::not_applicable(
             "the setpoint has no activation and no timer that could end it",
@@ -122,7 +123,8 @@ impl Setpoint {
         move_switch(probe, switch, off).await
     }
 
-    /// No document says which of two forms governs while both are on.
+    /// Switches off the other forms of the control. No document says which of two forms governs
+    /// while both are on.
     pub async fn switch_others_off(&self, probe: &mut Probe) -> Result<(), Stop> {
         let profile = probe.profile.clone();
         let is_related = |control: &&Control| {
@@ -303,7 +305,8 @@ impl Lever for Setpoint {
     }
 }
 
-/// 0 for an enable. For a method, the first other one that needs no setting up.
+/// A switch with the value that turns it off: 0 for an enable, and for a method the first other one
+/// that needs no setting up.
 fn off_value(probe: &Probe, switch: &Switch) -> Option<(PointId, f64)> {
     let point = &probe.profile[switch.point];
     let listed = point
@@ -315,7 +318,8 @@ fn off_value(probe: &Probe, switch: &Switch) -> Option<(PointId, f64)> {
     Some((switch.point, values.find(|value| !switch.on.contains(value))?))
 }
 
-/// Returns the exchange of the write, if it took one. A switch that will not move proves nothing of its setpoint.
+/// Sets a switch, and returns the exchange of the write if it took one. A switch that will not move
+/// proves nothing of its setpoint.
 pub async fn move_switch(
     probe: &mut Probe,
     id: PointId,

@@ -9,7 +9,7 @@ use crate::model::response::BAND;
 use crate::probe::{Probe, Stop};
 use crate::profile::PointId;
 
-/// In percent a second: the slowest that a grid code lets a setpoint be followed.
+/// The slowest that a grid code lets a setpoint be followed, in percent a second.
 const SLOWEST_RAMP: f64 = 0.33;
 
 /// One level, and what came of it.
@@ -25,9 +25,10 @@ pub struct Stepper<'a> {
     pub gauges: Gauges,
     /// How long the device may wait before it acts, by its own settings.
     pub window: Duration,
-    /// The next step is to be timed.
+    /// Whether the next step is to be timed.
     pub is_timed: bool,
-    /// A limit that ramps down shows nothing until it meets the power. This is the highest that it may still be.
+    /// The highest that the limit may still be. A limit that ramps down shows nothing until it
+    /// meets the power.
     hidden_limit: f64,
     /// The last level, and where each gauge came to rest.
     last: Option<(f64, Vec<(PointId, f64)>)>,
@@ -42,12 +43,13 @@ impl<'a> Stepper<'a> {
         self.last.is_some()
     }
 
-    /// For a plant that has been let go.
+    /// Forgets the last limit, once the plant has been let go.
     pub fn forget_limit(&mut self) {
         self.hidden_limit = 100.0;
     }
 
-    /// `expected` are the levels at which the plant may come to rest, and `gap` the size of the step.
+    /// Sets a level, and follows the plant. `expected` are the levels at which the plant may come
+    /// to rest, and `gap` the size of the step.
     pub async fn hold(
         &mut self,
         probe: &mut Probe,

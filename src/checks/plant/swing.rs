@@ -7,12 +7,13 @@ use crate::model::response::BAND;
 use crate::probe::{Probe, Stop};
 use crate::profile::PointId;
 
-/// Three holds can show that all is well. It takes five to show that it is not.
+/// How many holds can show that all is well. It takes five to show that it is not.
 const TO_PASS: usize = 3;
 const TO_BLAME: usize = 5;
-/// As a share of the step: less than this is no move.
+/// The least change that counts as a move, as a share of the step.
 const LEAST_MOVE: f64 = 0.2;
-/// As a level: by so much, a site's own use may keep the inverters above a limit at a meter that we cannot read.
+/// The level by which a site's own use may keep the inverters above a limit at a meter that we
+/// cannot read.
 const MOST_OWN_USE: f64 = 30.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -30,13 +31,13 @@ pub enum Reaction {
 pub struct Following {
     pub point: PointId,
     pub is_reversed: bool,
-    /// By the right amount.
+    /// Whether the gauge follows by the right amount.
     pub is_exact: bool,
 }
 
 #[derive(Clone)]
 pub struct Swing {
-    /// For a limit, the higher first. Otherwise, the one nearer to 0.
+    /// The two levels. For a limit, the higher comes first, and otherwise the one nearer to 0.
     pub ends: [f64; 2],
     pub holds: Vec<Hold>,
     gauges: Gauges,
@@ -44,7 +45,8 @@ pub struct Swing {
 }
 
 impl Swing {
-    /// `first` is a hold at the first end that has just been made.
+    /// Goes back and forth between two levels. `first` is a hold at the first end that has just
+    /// been made.
     pub async fn make(
         probe: &mut Probe,
         stepper: &mut Stepper<'_>,
@@ -100,7 +102,8 @@ impl Swing {
             .collect()
     }
 
-    /// A site's own use shifts all the levels alike, so the step from the last one counts too.
+    /// The levels at which the plant may come to rest when `level` is asked for. A site's own use
+    /// shifts all the levels alike, so the step from the last one counts too.
     fn expected(&self, level: f64) -> Vec<f64> {
         let signs: &[f64] = if self.gauges.is_limit() { &[1.0] } else { &[1.0, -1.0] };
         let factors =
@@ -194,7 +197,8 @@ impl Swing {
         self.holds.iter().map(|hold| hold.course.level(point)).collect()
     }
 
-    /// `Some` if the gauge has moved with every write, and `Some(true)` if it went the other way.
+    /// Whether the gauge went the other way than the setpoint. `None` unless it has moved with
+    /// every write.
     fn direction(&self, point: PointId) -> Option<bool> {
         let levels = self.levels(point).filter(|levels| levels.len() >= 2)?;
         let least = (self.gap() * LEAST_MOVE).max(1.5 * self.uncertainty(point));
@@ -219,7 +223,8 @@ impl Swing {
         [0, 1].iter().all(|&end| self.spread(point, end, 2).is_some_and(|spread| spread <= most))
     }
 
-    /// The controller may add the site's own use to its own value, so of that only the span counts.
+    /// Whether the gauge moves by the right amount. The controller may add the site's own use to
+    /// its own value, so of that only the span counts.
     fn is_exact(&self, point: PointId) -> bool {
         let band = BAND + self.uncertainty(point);
         let span = (self.level_at(point, 0) - self.level_at(point, 1)).abs();
@@ -239,7 +244,8 @@ impl Swing {
         })
     }
 
-    /// At the lower limit it gives all that is available, so clouds may have made its steps by chance.
+    /// Whether the plant gives all that is available at the lower limit. Clouds may then have made
+    /// its steps by chance.
     fn keeps_to_the_sun(&self, point: PointId) -> bool {
         let is_all = |hold: &Hold| {
             let levels = hold.course.level(point).zip(hold.course.available.level());
@@ -250,7 +256,7 @@ impl Swing {
             && self.holds.iter().skip(1).step_by(2).any(is_all)
     }
 
-    /// A plant that keeps to the lower limit may be short of the higher for want of sun.
+    /// Whether the plant keeps to the lower limit, and may be short of the higher for want of sun.
     fn may_be_shaded(&self, point: PointId) -> bool {
         let [high, low] = [0, 1].map(|end| self.level_at(point, end));
         let is_near =

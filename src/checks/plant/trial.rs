@@ -30,11 +30,11 @@ pub struct Acting {
     pub pair: Option<[Reading; 2]>,
     /// How long the plant took to come to rest after a step.
     pub took: Duration,
-    /// Where the amount is wrong.
+    /// The finding, if the amount is wrong.
     pub deviation: Option<Finding>,
     /// Why only the controller's own value was seen, where the plant has a meter.
     pub unseen: Option<Stop>,
-    /// The one to show and to measure.
+    /// The swing to show and to measure.
     pub swing: Swing,
     pub all_gauges: Gauges,
     pub note: String,
@@ -123,7 +123,8 @@ impl Acting {
         }
     }
 
-    /// A cloud in the middle of a step would be taken for the plant's own pace.
+    /// Whether the sun was steady during a step. A cloud in the middle of a step would be taken for
+    /// the plant's own pace.
     fn is_unshaded(&self, hold: &Hold) -> bool {
         let [high, low] = [0, 1].map(|end| self.swing.level_at(self.point, end));
         if !self.gauges.is_limit() {
@@ -144,7 +145,7 @@ impl Acting {
     }
 }
 
-/// The gauge's level at the second end of the swing, against what was asked for.
+/// A finding with the gauge's level at the second end of the swing, against what was asked for.
 pub fn finding(
     probe: &Probe,
     stepper: &Stepper<'_>,
@@ -173,7 +174,7 @@ pub fn finding(
         .shown_by(swing.exchanges(point))
 }
 
-/// A finding on the amount names the gauge.
+/// A finding on the amount, which names the gauge.
 pub fn deviation(probe: &Probe, stepper: &Stepper<'_>, swing: &Swing, point: PointId) -> Finding {
     finding(probe, stepper, swing, point, "about").at(&probe.profile[point])
 }

@@ -14,7 +14,7 @@ use crate::profile::Quantity;
 const ATTEMPTS: usize = 3;
 /// The least level that can be judged.
 const LEAST_STEP: f64 = 4.0;
-/// From this level of active power on, the inverters may have no current to spare.
+/// The level of active power from which the inverters may have no current to spare.
 const FULL: f64 = 95.0;
 
 pub async fn try_two_way(

@@ -53,7 +53,8 @@ fn neighbours(profile: &Profile, id: PointId) -> Vec<PointId> {
     runs.find(|run| run.len() > 1 && run.contains(&id)).unwrap_or_default().into()
 }
 
-/// For the estimate. The first check of a batch does the work of all.
+/// How many requests the check sends, for the estimate. The first check of a batch does the work of
+/// all.
 pub fn requests(profile: &Profile, id: PointId, rule: Rule) -> u32 {
     match (&neighbours(profile, id)[..], rule) {
         ([], Rule::ReadBack) => 18,
@@ -144,7 +145,7 @@ fn with_displays(profile: &Profile, points: &[PointId]) -> Vec<PointId> {
     points.iter().flat_map(|&id| [Some(id), profile[id].on_write.shows]).flatten().collect()
 }
 
-/// Returns the points that have taken their values.
+/// Writes the points in one request, and returns those that have taken their values.
 async fn write_all(
     probe: &mut Probe,
     points: &[PointId],
@@ -180,7 +181,8 @@ async fn write_all(
     Ok(taken)
 }
 
-/// Each goes alone, since one refusal would hide the rest. Returns the points that may have taken theirs, and whether any has moved.
+/// Writes illegal values. Each goes alone, since one refusal would hide the rest. Returns the
+/// points that may have taken theirs, and whether any has moved.
 async fn write_illegal(
     probe: &mut Probe,
     points: &[PointId],

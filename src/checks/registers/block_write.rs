@@ -13,7 +13,7 @@ use crate::wire::Span;
 
 struct Member {
     span: Span,
-    /// `None` for a reserved range.
+    /// The point with its test values. `None` for a reserved range.
     subject: Option<Subject>,
 }
 
@@ -37,7 +37,8 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     vec![check]
 }
 
-/// Quantities only, and of two forms of a setpoint only one, so that the plant hardly moves.
+/// The points that may go into a block: quantities only, and of two forms of a setpoint only one,
+/// so that the plant hardly moves.
 fn candidates(profile: &Profile) -> Vec<PointId> {
     profile.ids_where(|point| {
         point.tier == Some(Tier::Write)
@@ -84,7 +85,8 @@ async fn all_blocks(probe: &mut Probe) -> Judged {
     Outcome::done().noting(judged.join(", ")).unless_unseen(unseen)
 }
 
-/// The block is to blame only for what works when it is written alone.
+/// Writes one block, and gives its findings. The block is to blame only for what works when it is
+/// written alone.
 async fn one_block(probe: &mut Probe, block: &[Member]) -> Result<(Span, Vec<Finding>), Stop> {
     let subjects: Vec<&Subject> =
         block.iter().filter_map(|member| member.subject.as_ref()).collect();

@@ -41,5 +41,6 @@ pub async fn follow(
     }
 }
 
-/// In tolerances and in rounds. Replies that keep getting lost could leave a doubt open for ever.
+/// How long a doubt is followed, in tolerances and in rounds. Replies that keep getting lost could
+/// leave a doubt open for ever.
 const MOST_DOUBT: u32 = 8;

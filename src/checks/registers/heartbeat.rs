@@ -6,7 +6,8 @@ use crate::checks::check::{Check, Medium};
 use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::profile::{Heartbeat, Presence, Profile};
 
-/// A sped-up simulator may still take its timestamp from the wall clock.
+/// The least time that a heartbeat is watched for. A sped-up simulator may still take its timestamp
+/// from the wall clock.
 const LEAST_WAIT: Duration = Duration::from_millis(2500);
 
 pub fn checks(profile: &Profile) -> Vec<Check> {

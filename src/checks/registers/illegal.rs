@@ -7,7 +7,7 @@ use crate::profile::{PointId, Range};
 /// How far past a range of ratios to go.
 const NARROW_MARGIN: f64 = 0.05;
 
-/// Each with the name of its side.
+/// The illegal values to try on a point, each with the name of its side.
 pub fn illegal_values(probe: &Probe, id: PointId) -> Vec<(&'static str, f64)> {
     let point = &probe.profile[id];
     let range = point.limits(probe.version).unwrap_or(Range::ALL);

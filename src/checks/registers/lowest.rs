@@ -112,7 +112,8 @@ async fn lowest(probe: &mut Probe, rule: &Lowest, above: bool) -> Judged {
     Ok(probe.report((!holds(&last)).then(|| last.finding(rule.result, expected).shown_by([write]))))
 }
 
-/// Beyond the range that the firmware must take, the device may still oblige.
+/// A level above the grid operator's that we may write. Beyond the range that the firmware must
+/// take, the device may still oblige.
 async fn level_above(probe: &mut Probe, live: &LiveSetpoint, rival: f64) -> Result<f64, Stop> {
     let ranges = probe.profile[live.lease.setpoints[0].write].ranges.clone();
     let no_room =

@@ -6,7 +6,7 @@ use crate::model::observer::{Observer, Relations};
 use crate::probe::{Judged, Outcome, Probe, Stop, hold_level, if_possible, working_setpoint};
 use crate::profile::{Mirror, Profile};
 
-/// Small, but enough to show a lost sign.
+/// A negative setpoint. It is small, but enough to show a lost sign.
 const NEGATIVE_LEVEL: f64 = -12.5;
 
 pub fn checks(profile: &Profile) -> Vec<Check> {
@@ -64,7 +64,8 @@ async fn under_setpoints(probe: &mut Probe, rule: &Mirror) -> Result<(), Stop> {
     Ok(())
 }
 
-/// Each read of the twins is bracketed by two of the originals.
+/// Compares the mirror with its originals. Each read of the twins is bracketed by two of the
+/// originals.
 async fn compare(probe: &mut Probe, rule: &Mirror, write: Option<usize>) -> Result<(), Stop> {
     let (originals, twins): (Vec<_>, Vec<_>) = rule.pairs.iter().copied().unzip();
     let (seen, _) =

@@ -39,7 +39,8 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     profile.products.iter().map(check).collect()
 }
 
-/// With no setpoint in force both points are unspecified, so it takes ours, or one that plainly governs.
+/// Judges a product of the leased setpoint. With no setpoint in force both points are unspecified,
+/// so it takes ours, or one that plainly governs.
 async fn of_setpoint(probe: &mut Probe, rule: &Product, setpoint: Setpoint) -> Judged {
     probe.require_point(rule.result)?;
     let live = match working_setpoint(probe).await {
@@ -68,7 +69,7 @@ async fn of_setpoint(probe: &mut Probe, rule: &Product, setpoint: Setpoint) -> J
     require_no_rival(probe).map(|()| Outcome::done().noting("under test setpoints"))
 }
 
-/// `level`: the setpoint in force, where the percentage is its display.
+/// Judges a product. `level` is the setpoint in force, where the percentage is its display.
 async fn judge(
     probe: &mut Probe,
     rule: &Product,

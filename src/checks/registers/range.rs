@@ -148,7 +148,8 @@ async fn beyond(probe: &mut Probe, id: PointId) -> Judged {
     }
 }
 
-/// Its own register is then not what the plant goes by.
+/// Whether the point's effect shows in the plant. Its own register is then not what the plant goes
+/// by.
 fn has_effect_on_plant(probe: &Probe, subject: &Subject) -> bool {
     let profile = &probe.profile;
     subject.shows == subject.write
@@ -165,8 +166,9 @@ async fn moves_the_plant(probe: &mut Probe, id: PointId, value: f64) -> Result<b
     Ok(if_possible(tried.await)?.unwrap_or(false))
 }
 
-/// A valid write comes first, so that a device which ignores everything cannot pass. `standing` is
-/// the exchange of such a write whose value the point is known to hold still.
+/// Writes one illegal value, and judges what it did. A valid write comes first, so that a device
+/// which ignores everything cannot pass. `standing` is the exchange of such a write whose value the
+/// point is known to hold still.
 async fn try_illegal(
     probe: &mut Probe,
     subject: &Subject,
@@ -225,7 +227,8 @@ async fn try_illegal(
     Ok((finding, reaction))
 }
 
-/// A check that could write none of its values writes nothing on the way to them.
+/// Stops unless one of the values may be written, so that such a check writes nothing on the way to
+/// them.
 async fn require_any(probe: &mut Probe, id: PointId, values: &[f64]) -> Result<(), Stop> {
     probe.require_point(id)?;
     probe.survey().await?;

@@ -76,7 +76,8 @@ enum Action {
     RefuseWrite,
 }
 
-/// Ranges that the device is too old for are left out, unless they are all there is.
+/// Judges each reserved range. Ranges that the device is too old for are left out, unless they are
+/// all there is.
 async fn each(probe: &mut Probe, ranges: &[Reserved], action: Action) -> Judged {
     if action == Action::Read {
         observe_unspecified(probe).await?;
@@ -164,7 +165,8 @@ async fn filler(probe: &mut Probe, reserved: &Reserved) -> Result<Option<Finding
     Ok(None)
 }
 
-/// A valid write comes first, so that a device which refuses everything cannot pass.
+/// Judges a range that has to refuse reads or writes. A valid write comes first, so that a device
+/// which refuses everything cannot pass.
 async fn closed(
     probe: &mut Probe,
     reserved: &Reserved,
@@ -191,7 +193,8 @@ async fn closed(
     Ok(None)
 }
 
-/// What cannot be read holds nothing that could be put back.
+/// Writes to a range that has to refuse that. What cannot be read holds nothing that could be put
+/// back.
 async fn write_closed(probe: &mut Probe, span: Span, is_readable: bool) -> Result<Call, Stop> {
     let data = if is_readable {
         journal_span(probe, span, Tier::Write).await?

@@ -24,7 +24,7 @@ pub struct Packing {
     pub order: u32,
     /// From 0 to 1. A block is cut before the setting if this is low.
     pub cut: f64,
-    /// FC05 or FC06, where that can write it.
+    /// Whether it goes by FC05 or FC06, where that can write it.
     pub is_single: bool,
 }
 
@@ -32,7 +32,8 @@ pub struct Packing {
 #[derive(Clone, Copy)]
 pub struct Cuts {
     alike: f64,
-    /// A block that holds an illegal value, or a point that is not selected, proves little of the rest.
+    /// The share for neighbours that are not alike. A block that holds an illegal value, or a point
+    /// that is not selected, proves little of the rest.
     mixed: f64,
 }
 
@@ -44,7 +45,8 @@ impl Cuts {
     }
 }
 
-/// Points that may move each other are read back before the next of them is written.
+/// Splits a round into phases. Points that may move each other are read back before the next of
+/// them is written.
 pub fn phases(subjects: &Subjects, mut entries: Vec<Entry>) -> Vec<Vec<Entry>> {
     let profile = &subjects.found.profile;
     // The form that the displays go by comes first.
@@ -126,7 +128,7 @@ pub fn requests(profile: &Profile, mut entries: Vec<Entry>, cuts: Cuts) -> Vec<O
         .collect()
 }
 
-/// By a function that the profile documents.
+/// A write of these values from `first` on, by a function that the profile documents.
 pub fn request(
     profile: &Profile,
     first: PointId,

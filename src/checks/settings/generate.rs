@@ -13,12 +13,14 @@ use crate::model::Operation;
 use crate::probe::{Probe, ValueOnly};
 use crate::profile::PointId;
 
-/// Each round writes every setting once. The switches move between sequences.
+/// How many rounds a sequence has. Each round writes every setting once. The switches move between
+/// sequences.
 const ROUNDS: usize = 4;
-/// Where the settings are few, rounds are cheap.
+/// How many rounds a sequence has where the settings are few, and rounds are cheap.
 const MORE_ROUNDS: usize = 7;
 const FEW_SETTINGS: usize = 40;
-/// Its multiples fall evenly over 0..1, however few are taken.
+/// The step between a setting's values, as a share of its range. Its multiples fall evenly over
+/// 0..1, however few are taken.
 const GOLDEN_RATIO: f64 = 0.618_033_988_749_895;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -150,7 +152,8 @@ impl<Draws: Iterator<Item = Vec<Draw>>> Rounds<'_, Draws> {
         }))
     }
 
-    /// The device may go on to move what a switch selects.
+    /// Writes the wanted switches and waits, since the device may go on to move what a switch
+    /// selects.
     fn switches(&mut self, is_wanted: impl Fn(&Setting) -> bool, wait: Duration) -> Vec<Operation> {
         let mut operations =
             self.round(|setting| setting.is_switch && is_wanted(setting), Some(Source::Working));
@@ -207,7 +210,7 @@ impl<Draws: Iterator<Item = Vec<Draw>>> Rounds<'_, Draws> {
         operations
     }
 
-    /// Some settings are written while the others rest on test values.
+    /// The operations in which some settings are written while the others rest on test values.
     fn in_turns(&mut self) -> Vec<Operation> {
         let (numbers, may_move) = self.subjects.numbered();
         let is_toggled = |setting: &Setting| setting.is_switch && setting.listed.len() == 2;
@@ -266,7 +269,8 @@ pub fn sequences<'a>(
     (0..count).map(|place| rounds.sequence(place)).collect()
 }
 
-/// Of any two settings, each is once written while the other holds a test value.
+/// A sequence in which, of any two settings, each is once written while the other holds a test
+/// value.
 pub fn both_orders(probe: &Probe, subjects: &Subjects) -> Vec<Operation> {
     let draws = probe.site.generation.draw(draws(subjects.played.len())).next().unwrap_or_default();
     let writes = |number: usize, set: &BTreeSet<PointId>| {
@@ -321,7 +325,7 @@ pub fn both_orders(probe: &Probe, subjects: &Subjects) -> Vec<Operation> {
     operations
 }
 
-/// After this, no write can move anything any more.
+/// The time after which no write can move anything any more.
 fn until_at_rest(probe: &Probe) -> Duration {
     probe.tolerance * 101 / 100
 }

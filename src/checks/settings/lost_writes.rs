@@ -14,7 +14,7 @@ const MOST_TRIES: usize = 45;
 #[derive(Default)]
 struct LosesWrites(bool);
 
-/// After a write was lost: goes back and forth between two values, until one more is.
+/// Once a write was lost, goes back and forth between two values until one more is.
 pub async fn lost_writes(
     probe: &mut Probe,
     player: &mut Player<'_>,

@@ -23,7 +23,7 @@ use crate::model::Operation;
 use crate::probe::{Judged, Outcome, Probe, Stop, configured_setpoint, hold_level, if_possible};
 use crate::profile::{Point, Profile, Tier};
 
-/// Where requests may follow each other at once, and where they may not.
+/// How many sequences are played where requests may follow each other at once.
 const SEQUENCES: usize = 5;
 const SLOW_SEQUENCES: usize = 2;
 
@@ -31,7 +31,8 @@ const WRITE_SEQUENCES: &str = "write-sequences";
 
 pub type DeviceSettings = Vec<&'static dyn OwnSettings>;
 
-/// It comes before any other write, so that what a fault moves is known from then on, and put back.
+/// The check that a write to one setting changes no other. It comes before any other write, so that
+/// what a fault moves is known from then on, and put back.
 pub fn side_effects(profile: &Profile, devices: DeviceSettings) -> Option<Check> {
     let check = property(
         profile,
@@ -46,7 +47,8 @@ pub fn side_effects(profile: &Profile, devices: DeviceSettings) -> Option<Check>
     check.map(|check| check.taking(profile.tolerance * 3).sending(70))
 }
 
-/// It comes after the fixed checks, and leaves out the points that they have named.
+/// The check of whole sequences of writes. It comes after the fixed checks, and leaves out the
+/// points that they have named.
 pub fn write_sequences(profile: &Profile, devices: DeviceSettings) -> Option<Check> {
     let requirement = "After any sequence of writes, each setting reads and shows what was last written to it. A refused or illegal write changes nothing.";
     property(profile, devices, Manner::Whole, WRITE_SEQUENCES, requirement).map(|mut check| {
@@ -181,7 +183,8 @@ fn coverage(Player { model, subjects, .. }: &Player<'_>, played: usize) -> Cover
     }
 }
 
-/// Under a lease no restore follows, so the next check must find the settings as they were.
+/// Puts the settings back on a device with a lease. Under a lease no restore follows, so the next
+/// check must find the settings as they were.
 async fn finish(probe: &mut Probe, player: &mut Player<'_>) -> Result<(), Stop> {
     if probe.profile.lease.is_none() {
         return Ok(());

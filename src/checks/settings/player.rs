@@ -55,12 +55,12 @@ pub struct Player<'a> {
     pub denial: Option<String>,
     /// A point that took a write only the second time.
     pub lost: Option<PointId>,
-    /// The displays take requests of their own, so they are read only now and then.
+    /// Whether the displays are read only now and then, since they take requests of their own.
     pub is_sparing: bool,
     reads: usize,
     /// The writes since the last read that settled them, by their exchanges.
     sent: BTreeMap<usize, Operation>,
-    /// The log has been looked through up to here.
+    /// The number of the first exchange that has not been looked at yet.
     followed: usize,
     last_setpoint: Duration,
     /// When each point last took a write, for those that are timers.
@@ -161,7 +161,8 @@ impl<'a> Player<'a> {
         self.start_afresh(probe).await
     }
 
-    /// It stands in for the guard's own look, so that a value which is not ours is never written over unjudged.
+    /// Reads the points that a write is about to change. It stands in for the guard's own look, so
+    /// that a value which is not ours is never written over unjudged.
     async fn look_before(
         &mut self,
         probe: &mut Probe,
@@ -180,7 +181,8 @@ impl<'a> Player<'a> {
         Ok((!broken.is_empty()).then_some((broken, seen)))
     }
 
-    /// Returns the exchange. A write that the guard does not let through is left out.
+    /// Sends a write, and returns its exchange. A write that the guard does not let through is left
+    /// out.
     pub async fn write(
         &mut self,
         probe: &mut Probe,
@@ -290,7 +292,8 @@ impl<'a> Player<'a> {
         Ok((!broken.is_empty()).then_some((broken, seen)))
     }
 
-    /// A device that garbles one setting for good may do so with all, so no more are touched.
+    /// Stops unless a garbled setting takes its old value back. A device that garbles one setting
+    /// for good may do so with all, so no more are touched.
     async fn require_way_back(&mut self, probe: &mut Probe, id: PointId) -> Result<(), Stop> {
         let point = probe.profile[id].clone();
         let Some(old) = self.subjects.found.number(id).filter(|&old| {
@@ -392,7 +395,8 @@ impl<'a> Player<'a> {
         }
     }
 
-    /// The probe makes writes of its own: a short timer, a harmless value, a question to another controller.
+    /// Tells the model of the writes that are not the sequence's. The probe makes writes of its
+    /// own: a short timer, a harmless value, a question to another controller.
     fn follow_others_until(&mut self, probe: &Probe, last_write: Option<usize>) {
         let log = probe.link.log();
         let last_write =

@@ -102,7 +102,8 @@ fn judge(probe: &Probe, change: &Change) -> Option<Finding> {
     )
 }
 
-/// One that has a switch has been tried with that on.
+/// Whether the point has to take every legal value. One that has a switch has been tried with that
+/// on.
 fn owes_every_value(point: &Point) -> bool {
     let on_write = &point.on_write;
     point.limits(None).is_some()
@@ -111,7 +112,8 @@ fn owes_every_value(point: &Point) -> bool {
         && on_write.needs_setup.is_empty()
 }
 
-/// A device may keep a value of ours, or stop at a limit of its own on the way back.
+/// Whether the point holds a value that nothing explains. A device may keep a value of ours, or
+/// stop at a limit of its own on the way back.
 fn is_garbled(point: &Point, held: f64, old: f64, ours: &[f64]) -> bool {
     let is_on_the_way = |&written: &f64| {
         point.limits(None).is_none()

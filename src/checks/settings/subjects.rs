@@ -20,7 +20,8 @@ pub trait OwnSettings: Sync {
     /// The publication and section on writing them.
     fn source(&self, profile: &Profile) -> String;
 
-    /// `None` for a point that is not its own, or that a test must leave alone.
+    /// What the documents say of writing the point. `None` for a point that is not its own, or that
+    /// a test must leave alone.
     fn stated(&self, probe: &Probe, now: &Snapshot, id: PointId) -> Option<Stated>;
 
     /// Whether the device may keep one value for the two.
@@ -31,7 +32,7 @@ pub struct Stated {
     pub duty: Duty,
     /// The values to keep to, where the profile has no range.
     pub range: Option<Range>,
-    /// A listed value other than the present one would stop the plant.
+    /// Whether a listed value other than the present one would stop the plant.
     pub keeps_value: bool,
 }
 
@@ -41,22 +42,22 @@ pub struct Setting {
     /// The only values to write, if it is no quantity. Those that select the most points come first.
     pub listed: Vec<f64>,
     pub whole: Range,
-    /// Where a plant in operation would have it.
+    /// The range in which a plant in operation would have it.
     pub working: Range,
-    /// A change of this size is sure to show.
+    /// The least change that is sure to show.
     pub step: f64,
     pub edges: Vec<f64>,
     pub illegal: Vec<f64>,
     /// Values next to the one that disturbs nothing.
     pub gentle: Vec<f64>,
-    /// It puts other points into effect.
+    /// Whether it puts other points into effect.
     pub is_switch: bool,
 }
 
 pub struct Subjects {
     pub manner: Manner,
     pub played: BTreeMap<PointId, Setting>,
-    /// All that no write of ours may move, but for its own.
+    /// The points that no write of ours may move, but for a write to the point itself.
     pub watched: Vec<PointId>,
     pub related: BTreeMap<PointId, BTreeSet<PointId>>,
     pub found: Snapshot,
@@ -71,7 +72,7 @@ impl Subjects {
         Self::among(probe, devices, manner, |_| true).await
     }
 
-    /// Those that a saved sequence writes.
+    /// The settings that a saved sequence writes.
     pub async fn of_sequence(
         probe: &mut Probe,
         devices: &[&dyn OwnSettings],
@@ -186,7 +187,8 @@ impl Subjects {
         sets
     }
 
-    /// Alone or in a block, and legal, illegal or not selected.
+    /// How many kinds of write the device allows: alone or in a block, and legal, illegal or not
+    /// selected.
     pub fn kinds_of_write(&self) -> u32 {
         let profile = &self.found.profile;
         let any = |wanted: &dyn Fn(&Setting) -> bool| u32::from(self.played.values().any(wanted));
@@ -240,7 +242,7 @@ fn of_profile(probe: &Probe, id: PointId) -> Stated {
     }
 }
 
-/// Also journals it.
+/// The values that a point may be given. It also journals the point.
 async fn setting(
     probe: &mut Probe,
     found: &Snapshot,
@@ -402,7 +404,8 @@ pub fn on_step(value: f64, step: f64) -> f64 {
     }
 }
 
-/// A method that selects no point may take its setpoint from an input that is not there.
+/// The values to write to a point that is no quantity. A method that selects no point may take its
+/// setpoint from an input that is not there.
 fn listed(probe: &Probe, id: PointId, here: f64) -> Vec<f64> {
     let point = &probe.profile[id];
     let switched = probe.profile.switched_by(id);
@@ -435,7 +438,7 @@ fn listed(probe: &Probe, id: PointId, here: f64) -> Vec<f64> {
     values
 }
 
-/// Past each end by the last digit of that end, and by a step.
+/// Illegal values: past each end by the last digit of that end, and by a step.
 fn illegal(point: &Point, probe: &Probe, step: f64) -> Vec<f64> {
     if !point.can_be_illegal() {
         return Vec::new();

@@ -5,12 +5,14 @@
 
 use fastrand::Rng;
 
-/// Each turn costs a wait. The few pairs that are left after so many are not worth it.
+/// The most turns of a sequence. Each turn costs a wait. The few pairs that are left after so many
+/// are not worth it.
 const MOST_TURNS: usize = 32;
-/// Each try at a turn keeps so many at rest, of those that have been seen least.
+/// How many settings each try at a turn keeps at rest, of those that have been seen least.
 const KEPT_AT_REST: [usize; 4] = [0, 2, 8, 24];
 
-/// `may_move[setting]` are those that a write to it may move. Returns who is written in each turn.
+/// For each turn, which settings are written in it. `may_move[setting]` are those that a write to
+/// it may move.
 pub fn turns(may_move: &[Vec<usize>], random: &mut Rng) -> Vec<Vec<bool>> {
     let count = may_move.len();
     let mut unseen = vec![vec![true; count]; count];
@@ -43,7 +45,7 @@ pub fn turns(may_move: &[Vec<usize>], random: &mut Rng) -> Vec<Vec<bool>> {
 struct Turn {
     is_written: Vec<bool>,
     rests: Vec<bool>,
-    /// How many it shows that no earlier turn has.
+    /// How many pairs it shows that no earlier turn has.
     pairs: usize,
 }
 
@@ -82,7 +84,8 @@ impl Turn {
     }
 }
 
-/// A map has at most 20,000 points, and narrow counts are added many at a time.
+/// Adds a row of flags to the counts. A map has at most 20,000 points, and narrow counts are added
+/// many at a time.
 fn add(counts: &mut [u16], row: &[bool]) {
     counts
         .iter_mut()

@@ -94,7 +94,8 @@ pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
     .collect()
 }
 
-/// It sends nothing, so an interrupt cannot cost it a finding.
+/// The body of a check that judges the polls of a soak. It sends nothing, so an interrupt cannot
+/// cost it a finding.
 fn after_polls(probe: &mut Probe, judge: fn(&mut Probe) -> Outcome) -> Judged {
     let outcome = judge(probe);
     match probe.memory::<Polls>() {

@@ -14,13 +14,14 @@ pub struct Polls {
     pub(super) answered: u64,
     pub ran_their_time: bool,
     pub(super) latency: Latency,
-    /// A unit with nothing to read is polled through another.
+    /// The unit that is polled in place of this one, which has nothing to read.
     pub(super) through: Option<u8>,
     /// The first trouble with the connection, and in how many polls there was any.
     pub(super) trouble: Option<(Finding, u64)>,
 }
 
-/// Returns the exchange that shows the first trouble with the connection, once there is one.
+/// Polls the unit once. Returns the exchange that shows the first trouble with the connection, once
+/// there is one.
 pub async fn poll(probe: &mut Probe) -> Option<usize> {
     let mark = probe.link.log().next_number();
     let idle_closes = probe.link.quirks.idle_closes;

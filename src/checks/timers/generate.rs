@@ -21,9 +21,9 @@ const OVERFLOW: Duration = Duration::from_secs(256);
 #[derive(Clone)]
 pub struct Alphabet {
     pub rules: TimerRules,
-    /// The shortest first. Empty where the time is fixed.
+    /// The valid times, the shortest first. Empty where the time is fixed.
     pub times: Vec<f64>,
-    /// Never empty.
+    /// The levels of the setpoint. Never empty.
     pub levels: Vec<f64>,
     pub has_watchdog: bool,
     /// A valid time of some minutes, with a level that may stand for so long.
@@ -49,7 +49,8 @@ enum Ending {
     /// A read just after it must have.
     Lapses,
     HoldsAndLapses,
-    /// A device may notice an expiry only when it is read.
+    /// A wait until the setpoint has lapsed, and no read. A device may notice an expiry only when
+    /// it is read.
     LapsesUnread,
     /// A read as soon as the countdown has to be right.
     CountsDown,
@@ -65,7 +66,8 @@ struct Burst {
 }
 
 impl Alphabet {
-    /// Without end. Each starts with a valid time and a setpoint, so that it stands on its own on any device.
+    /// Generated sequences, without end. Each starts with a valid time and a setpoint, so that it
+    /// stands on its own on any device.
     pub fn sequences(
         &self,
         generation: Generation,
@@ -101,7 +103,8 @@ impl Alphabet {
         generation.draw(sequence)
     }
 
-    /// `known` is what other checks have shown.
+    /// Chooses the sequences that show the most in so much time. `known` is what other checks have
+    /// shown.
     pub fn plan(
         &self,
         generation: Generation,
@@ -150,13 +153,13 @@ struct Script {
     model: LeaseModel,
     now: Duration,
     last_write: Duration,
-    /// The one in force comes first in each.
+    /// The valid times, with the one in force first.
     times: Vec<f64>,
     levels: Vec<f64>,
 }
 
 impl Script {
-    /// `start` chooses the first valid time: most often the shortest.
+    /// Writes a whole sequence. `start` chooses the first valid time: most often the shortest.
     fn write(
         alphabet: &Alphabet,
         start: usize,

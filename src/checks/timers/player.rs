@@ -6,7 +6,7 @@ use super::timed::Timed;
 use crate::model::{Expectation, Finding, Interval, LeaseModel, Operation, Violation};
 use crate::probe::{Probe, Stop};
 
-/// A read that comes this much too early to decide anything waits.
+/// The longest that a read waits, when it comes too early to decide anything.
 const MOST_DRIFT: Duration = Duration::from_secs(2);
 
 /// An operation, and the place of its timer.

@@ -174,7 +174,8 @@ impl Property for TimerProperty {
         ])
     }
 
-    /// A timer may be disturbed by another of its lane, and a setpoint that is not taken is for another check.
+    /// Lets a failure that does not come again pass, where something explains it. A timer may be
+    /// disturbed by another of its lane, and a setpoint that is not taken is for another check.
     async fn weigh(
         &mut self,
         _: &mut Probe,

@@ -23,7 +23,8 @@ pub trait Timed {
     /// The point that sequences name it by.
     fn point(&self) -> PointId;
 
-    /// Timers of one lane may disturb each other, so only those of different lanes have to be independent.
+    /// The group of timers that it belongs to. Timers of one lane may disturb each other, so only
+    /// those of different lanes have to be independent.
     fn lane(&self) -> usize;
 
     fn alphabet(&self) -> &Alphabet;
@@ -31,7 +32,8 @@ pub trait Timed {
     /// The write that ends its setpoint at once.
     fn stop(&self, probe: &Probe) -> Operation;
 
-    /// `time` is the valid time that the sequence has come to. Returns the exchanges.
+    /// Sends an operation, and returns its exchanges. `time` is the valid time that the sequence
+    /// has come to.
     async fn write(
         &self,
         probe: &mut Probe,

@@ -38,7 +38,7 @@ impl Endpoint {
     }
 }
 
-/// `baselines`: the output folder of an earlier run of the fleet.
+/// Reads a fleet file. `baselines` is the output folder of an earlier run of the fleet.
 pub fn load(path: &Path, baselines: Option<&Path>) -> Result<Vec<Endpoint>, Error> {
     let text = files::read_text(path)?;
     let invalid = |why: Mistake| Error::invalid(path, "fleet file", why);
@@ -75,7 +75,8 @@ pub fn load(path: &Path, baselines: Option<&Path>) -> Result<Vec<Endpoint>, Erro
     Ok(endpoints)
 }
 
-/// An endpoint's key replaces the default; `set` and `bound` do so entry by entry.
+/// An endpoint's keys, with the defaults. An endpoint's key replaces the default; `set` and `bound`
+/// do so entry by entry.
 fn merged(defaults: &Table, member: &Table) -> Table {
     let mut keys = defaults.clone();
     for (key, value) in member.clone() {
@@ -146,7 +147,8 @@ fn arguments(key: &str, value: &Value, folder: &Path) -> Vec<String> {
     values.into_iter().map(|value| format!("--{key}={value}")).collect()
 }
 
-/// TOML takes the dot in `sim.latency` for another table.
+/// The entries of a table as `KEY=VALUE`. TOML takes the dot in `sim.latency` for another table, so
+/// inner tables are joined again.
 fn assignments(entries: &Table) -> Vec<String> {
     let of_entry = |(key, value): (&String, &Value)| match value {
         Value::Table(inner) => {

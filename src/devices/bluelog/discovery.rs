@@ -15,13 +15,14 @@ use crate::sim::Port;
 use crate::wire::{Span, Table, word_at};
 
 const DEVICES: RangeInclusive<u8> = 100..=247;
-/// Every unit that can be read has a register here; on a device it gives the type.
+/// The register that every readable unit has. On a device it gives the type.
 pub const TYPE: Span = Span { table: Table::Holding, address: 40000, quantity: 1 };
 pub const VENDOR: Span = Span { table: Table::Holding, address: 40001, quantity: 32 };
 
 #[async_trait(?Send)]
 impl DeviceFinder for BlueLog {
-    /// The logger first, since a named unit may be a tracker, which is on another port.
+    /// The reads that make first contact. The logger comes first, since a named unit may be a
+    /// tracker, which is on another port.
     fn first_reads(&self, scada: &Profile, named: &[u8]) -> Vec<(u8, Span)> {
         let named = named.iter().copied().filter(|&unit| unit != scada.unit).take(2);
         [scada.unit].into_iter().chain(named).map(|unit| (unit, TYPE)).collect()
@@ -31,7 +32,8 @@ impl DeviceFinder for BlueLog {
         TYPE
     }
 
-    /// Beside any other main port, 503 would be a guess at somebody else's.
+    /// The port of the trackers. Beside any other main port, 503 would be a guess at somebody
+    /// else's.
     fn second_port(&self, settings: &Settings, main: u16) -> Option<u16> {
         settings.parsed("tracker-port").or((main == MODBUS_PORT).then_some(SECOND_PORT))
     }

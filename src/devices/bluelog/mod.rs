@@ -21,7 +21,8 @@ pub struct BlueLog;
 
 #[async_trait(?Send)]
 impl Device for BlueLog {
-    /// Any profile of several interfaces is taken for a logger.
+    /// Whether the profile is of a blue'Log. Any profile of several interfaces is taken for a
+    /// logger.
     fn claims(&self, profile: &Profile) -> bool {
         profile.is_whole_site()
             || profile.device_code.is_some_and(|code| self.codes().contains(&code))

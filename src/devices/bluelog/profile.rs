@@ -7,7 +7,8 @@ pub const HYBRID: DeviceCode = DeviceCode { name: "bluelog-hybrid", finds_device
 pub const POWER_CONTROL: DeviceCode =
     DeviceCode { name: "bluelog-power-control", finds_devices: false };
 pub const SCADA: DeviceCode = DeviceCode { name: "bluelog-scada", finds_devices: true };
-/// Modes from here on are frequency control, freezes and fail-safe, of which several may be on at once.
+/// The first of the modes for frequency control, freezes and fail-safe, of which several may be on
+/// at once.
 const FIRST_OVERRIDING_MODE: f64 = 100.0;
 
 static PROFILES: [BuiltIn; 5] = [

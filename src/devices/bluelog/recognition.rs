@@ -11,7 +11,7 @@ use crate::probe::{Found, Search, Unreachable, discover};
 use crate::profile::{PointId, Profile};
 use crate::wire::value_in;
 
-/// So many sound floats, and four for each unsound one, are no chance.
+/// How many sound floats are no chance, if there are also four for each unsound one.
 const LEAST_SOUND: usize = 3;
 const MOST_FLOATS: usize = 20;
 
@@ -45,7 +45,7 @@ pub async fn recognise(detection: &mut Detection<'_>) {
     }
 }
 
-/// One read of each interface.
+/// Whether any interface looks like a logger's, by one read of each.
 async fn shows_a_sign(detection: &mut Detection<'_>) -> bool {
     for interface in detection.site.profile.parts.clone() {
         let shows = if interface.parts.is_empty() {

@@ -72,7 +72,7 @@ impl Dialect for DeifAsc {
     }
 }
 
-/// The coil that acknowledges one parameter's alarm.
+/// Whether the point is the coil that acknowledges one parameter's alarm.
 pub fn is_acknowledgement(point: &Point) -> bool {
     point.span.table == Table::Coil && (6000..8000).contains(&point.span.address)
 }
@@ -100,7 +100,7 @@ pub struct Support {
 }
 
 impl Support {
-    /// From registers 49941 and 49942.
+    /// The column of the protocol that registers 49941 and 49942 give.
     pub fn of(number: u16, name: &str) -> Option<Self> {
         let name = name.to_lowercase().replace([' ', '-'], "");
         UNSUPPORTED.lines().find_map(|line| {

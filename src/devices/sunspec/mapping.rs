@@ -16,7 +16,7 @@ use crate::probe::{Layout, Mapper, Overheard, Probe, Signature, Stop};
 use crate::profile::{PointId, Profile, Settings};
 use crate::wire::{Span, Table};
 
-/// In registers, with the shorter form of the common model.
+/// How many registers the marker and the shorter form of the common model take.
 const MARKER_AND_COMMON: u16 = 69;
 
 #[async_trait(?Send)]
@@ -84,7 +84,7 @@ impl Mapper for SunSpec {
         }
     }
 
-    /// The models that we have no definition of.
+    /// Reads the models that we have no definition of.
     async fn read_rest(&self, probe: &mut Probe) -> Result<(), Stop> {
         let profile = probe.profile.clone();
         let is_known =

@@ -60,7 +60,8 @@ pub fn lay_out(declared: &Declared, overheard: &Overheard) -> Option<Layout> {
     Some(Layout::Points(points))
 }
 
-/// It has no room while a count is unknown, or if its length is not the one that its definition gives.
+/// A model from its overheard header. It has no room while a count is unknown, or if its length is
+/// not the one that its definition gives.
 fn model(
     models: &Models,
     address: u16,

@@ -94,7 +94,7 @@ impl Dialect for SunSpec {
         super::models::controls(profile, &|_| Some(0.0))
     }
 
-    /// Each model starts at 0, and has each group once.
+    /// Every point that a device may have. Each model starts at 0, and has each group once.
     fn possible_points(&self, profile: &Profile) -> Vec<Point> {
         let points = |(&id, model): (&u16, &Group)| {
             let counts =

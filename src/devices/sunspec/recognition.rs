@@ -5,7 +5,7 @@ use crate::devices::{Detection, Recognised};
 use crate::model::Answer;
 use crate::wire::{Span, Table};
 
-/// Of the Common model's points after its header: maker and model, and the serial number.
+/// The offset and the length of the Common model's maker and model.
 const NAMES: (u16, u16) = (4, 32);
 const SERIAL_NUMBER: (u16, u16) = (52, 16);
 
@@ -36,7 +36,8 @@ async fn find_marker(detection: &mut Detection<'_>, unit: u8) -> Option<u16> {
     None
 }
 
-/// `None` if it would not tell the device from another of its make.
+/// The bytes that identify a device. `None` if it would not tell the device from another of its
+/// make.
 async fn identity(detection: &mut Detection<'_>, unit: u8, base: u16) -> Option<Vec<u8>> {
     let mut read = async |(offset, quantity): (u16, u16)| {
         Some(

@@ -18,7 +18,8 @@ pub fn shared(profile: Profile) -> Arc<Profile> {
     })
 }
 
-/// Both come from one file and one set of models, and agree in all that a device decides.
+/// Whether two profiles come from one file and one set of models, and agree in all that a device
+/// decides.
 fn is_same(one: &Profile, other: &Profile) -> bool {
     let models = |profile| {
         declared(profile)

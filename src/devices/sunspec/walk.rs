@@ -6,7 +6,7 @@ use crate::model::{Answer, Exchange, Finding};
 use crate::probe::{Probe, Stop};
 use crate::wire::{Bytes, Request, Span, Table, word_at};
 
-/// Of a chain that has no end, only so many are laid out.
+/// How many models are laid out of a chain that has no end.
 const MOST_WITHOUT_END: usize = 250;
 /// How many wrong lengths in a row are followed to see where they lead.
 const MOST_HOPS: usize = 16;
@@ -18,14 +18,14 @@ const MOST_SILENCES: usize = 3;
 
 #[derive(Clone, Default)]
 pub struct Walk {
-    /// `None` without a marker.
+    /// The chain of models. `None` without a marker.
     pub chain: Option<Chain>,
-    /// Of the marker and the end model.
+    /// The findings on the marker and the end model.
     pub framing: Vec<Finding>,
     pub lengths: Vec<Finding>,
 }
 
-/// Of a unit that has been surveyed.
+/// The chain of a unit that has been surveyed.
 pub fn found_chain(probe: &mut Probe) -> Result<Chain, Stop> {
     let chain = probe.memory::<Walk>().chain.clone();
     chain.ok_or(Stop::inconclusive("no SunSpec marker was found; if it is elsewhere, --set base=N"))
@@ -115,7 +115,7 @@ async fn find_marker(probe: &mut Probe, walk: &mut Walk) -> Result<Option<u16>, 
     Ok(None)
 }
 
-/// Reads the model's counts. Returns the length that it should have, if it declares another.
+/// Reads the model's counts, and returns the length that it should have if it declares another.
 async fn wrong_length(
     probe: &mut Probe,
     models: &Models,

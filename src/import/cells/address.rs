@@ -2,7 +2,7 @@
 
 use lazy_regex::{regex, regex_captures, regex_is_match};
 
-/// The first number, and the last of a range.
+/// The address in a cell, and the last one if it gives a range.
 pub fn addresses(text: &str, are_hex: bool) -> Option<(u32, Option<u32>)> {
     // What follows in brackets is the same address in another base.
     let text = text.split('(').next()?.trim().to_lowercase().replace('\'', "");
@@ -47,7 +47,8 @@ pub fn may_be_one_register(a: i64, b: i64) -> bool {
     gap % 10_000 <= 1 && [0, 1, 3, 4, 10, 30, 40].contains(&(gap / 10_000))
 }
 
-/// Such as `000A`, which shows that `0010` in the same column is hexadecimal too.
+/// Whether the text is hexadecimal with no prefix, such as `000A`. That shows that `0010` in the
+/// same column is hexadecimal too.
 pub fn is_bare_hex(text: &str) -> bool {
     text.contains(|c: char| c.is_ascii_digit())
         && addresses(text, false).is_none()

@@ -12,10 +12,10 @@ pub struct DataType {
     pub order: Option<WordOrder>,
     /// The number in `string[6]` or `uint16[4]`.
     pub count: Option<u16>,
-    /// The count is more likely of characters than of registers.
+    /// Whether the count is more likely of characters than of registers.
     pub counts_characters: bool,
     pub is_byte: bool,
-    /// It holds the power of ten that scales other points.
+    /// Whether it holds the power of ten that scales other points.
     pub is_exponent: bool,
     pub is_misspelt: bool,
 }
@@ -36,7 +36,7 @@ impl DataType {
 
 const SWAPPED_BYTES: &str = "swaps the bytes of a register, which a profile cannot hold";
 
-/// `words` settles a spelling that gives no width.
+/// The type that a cell names. `words` settles a spelling that gives no width.
 pub fn data_type(text: &str, words: Option<u16>) -> Result<DataType, Mistake> {
     if let Some((_, order, count, code)) =
         regex_captures!(r"^([<>!])(\d*)([bBhHiIlLqQfds?])$", text)
@@ -101,7 +101,8 @@ fn string(text: &str) -> Option<DataType> {
     })
 }
 
-/// `None` for an unknown family, `Some(None)` for a width that it cannot have.
+/// The numeric type of a spelling. `None` for an unknown family, `Some(None)` for a width that it
+/// cannot have.
 fn number(key: &str, words: Option<u16>) -> Option<Option<DataType>> {
     const UNSIGNED: [Kind; 3] = [Kind::U16, Kind::U32, Kind::U64];
     const SIGNED: [Kind; 3] = [Kind::I16, Kind::I32, Kind::I64];
@@ -172,7 +173,8 @@ fn python_struct(count: &str, code: &str) -> Option<DataType> {
     Some(DataType { count: count.parse().ok(), ..number(name, None)?? })
 }
 
-/// A cell of a column for the order. `of_words`: its header speaks of words, not of bytes.
+/// The word order that a cell gives. `of_words` says that the column's header speaks of words, not
+/// of bytes.
 pub fn order(text: &str, of_words: bool) -> Result<WordOrder, Mistake> {
     let key = key(text);
     if regex_is_match!("^(ab|abcd|abcdefgh|1234|be|big|bigendian|(high|hi|msw|msb).*)$", &key) {

@@ -9,19 +9,20 @@ use crate::error::Mistake;
 pub enum Factor {
     /// The cell itself says that the value is the register times the first, plus the second.
     Times(f64, f64),
-    /// Such as `10` or `*10`, which may as well say how the value became the register.
+    /// A bare number, such as `10` or `*10`, which may as well say how the value became the
+    /// register.
     Bare(f64),
     /// The name of the point that holds a power of ten.
     Point(String),
 }
 
-/// SMA's formats: `FIX2` has two decimals, and `TEMP` has one.
+/// The factor of a fixed-point format. SMA's formats: `FIX2` has two decimals, and `TEMP` has one.
 pub fn fixed_point(text: &str) -> Option<f64> {
     let (_, decimals) = regex_captures!(r"^(?:fix ?(\d)|temp)$"i, text)?;
     Some(crate::codec::scaled(1.0, -decimals.parse::<i8>().unwrap_or(1)))
 }
 
-/// With the unit that follows it, as in `0.1 V`.
+/// The factor in a cell, with the unit that follows it, as in `0.1 V`.
 pub fn factor(text: &str, numbers: &Numbers) -> Result<(Factor, String), Mistake> {
     let tight = text.to_lowercase().replace(' ', "").replace(['×', '·'], "*").replace('÷', "/");
     let times = |factor| Ok((Factor::Times(factor, 0.0), String::new()));
@@ -94,7 +95,7 @@ pub fn in_unit(text: &str, numbers: &Numbers) -> Result<(Option<Factor>, String)
     }
 }
 
-/// A remark such as `450 = 45.0 °C` gives a register, and the value that it means.
+/// The register and the value that a remark such as `450 = 45.0 °C` gives.
 pub fn example(text: &str) -> Option<(f64, f64)> {
     let (_, register, value) =
         regex_captures!(r"^[^=\d]*(\d+)\s*=\s*(\d+(?:[.,]\d+)?)[^=]*$", text)?;

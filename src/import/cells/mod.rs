@@ -8,12 +8,12 @@ pub mod numbers;
 pub mod table;
 pub mod values;
 
-/// In lower case, and with nothing but its letters and digits.
+/// The text in lower case, with nothing but its letters and digits.
 pub fn key(text: &str) -> String {
     text.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "")
 }
 
-/// Lists also write a dash or a word for "nothing".
+/// Whether a cell says nothing. Lists also write a dash or a word for "nothing".
 pub fn is_blank(cell: &str) -> bool {
     cell.chars().all(|c| "-–—/\\: ".contains(c))
         || ["n/a", "na", "n.a.", "none", "null"].iter().any(|word| cell.eq_ignore_ascii_case(word))

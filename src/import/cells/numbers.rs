@@ -80,7 +80,7 @@ fn split(text: &str) -> (Vec<String>, String) {
 }
 
 impl Numbers {
-    /// `cells` are those of the list that hold factors and ranges.
+    /// Finds out how the list writes its numbers. `cells` are those that hold factors and ranges.
     pub fn of<'a>(cells: impl IntoIterator<Item = &'a str>, given: Option<Decimal>) -> Self {
         let numbers =
             cells.into_iter().filter(|cell| !cell.contains('=')).flat_map(|cell| split(cell).0);
@@ -115,7 +115,8 @@ impl Numbers {
         }
     }
 
-    /// `None` for a text that is no range. `unit` may stand after either end; with none, any unit may.
+    /// The range that a text gives. `None` for a text that is no range. `unit` may stand after
+    /// either end; with none, any unit may.
     pub fn range(&self, text: &str, unit: &str) -> Result<Option<(f64, f64)>, Mistake> {
         let text = text.trim_start_matches("range").trim_start_matches("Range").replace("+/-", "±");
         let (numbers, rest) = split(&lazy_regex::regex!(r"^([-−+]) ").replace(&text, "$1"));

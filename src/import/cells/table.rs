@@ -6,7 +6,7 @@ use super::key;
 use crate::error::Mistake;
 use crate::wire::Table;
 
-/// By its name, or by the first function code that the cell gives.
+/// The table that a cell names, by its name or by its first function code.
 pub fn table(text: &str) -> Result<Table, Mistake> {
     named(text)
         .or_else(|| of_code(*function_codes(text)?.first()?))
@@ -25,7 +25,8 @@ pub fn named(text: &str) -> Option<Table> {
     names.into_iter().find(|(name, _)| is_short && name.is_match(&key)).map(|(_, table)| table)
 }
 
-/// `None` unless the cell holds nothing else. A 10 is 0x10, since there is no function 10.
+/// The function codes in a cell. `None` unless the cell holds nothing else. A 10 is 0x10, since
+/// there is no function 10.
 pub fn function_codes(text: &str) -> Option<Vec<u8>> {
     let text = text.to_lowercase();
     let code = |word: &str| {
@@ -50,7 +51,8 @@ fn of_code(code: u8) -> Option<Table> {
     }
 }
 
-/// In running text, where "input" alone may be a part of the plant. `None` if it names several.
+/// The table that a title names. In running text, "input" alone may be a part of the plant. `None`
+/// if it names several.
 pub fn in_title(text: &str) -> Option<Table> {
     let text = text.to_lowercase().replace(['_', '-', '.'], " ");
     if let Some((_, code)) = regex_captures!(

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use lazy_regex::regex;
 
-/// Empty unless the whole text is such a list.
+/// The values and their meanings that a text lists. Empty unless the whole text is such a list.
 pub fn listed(text: &str) -> BTreeMap<i64, String> {
     if !text.contains(['=', ':']) {
         return BTreeMap::new();

@@ -11,7 +11,7 @@ use crate::import::row::Row;
 const MOST_SAMPLES: usize = 200;
 
 pub struct Contents<'a> {
-    /// Spread over the column, and none of them blank.
+    /// A sample of its cells, which is spread over the column and has no blank one.
     cells: Vec<&'a str>,
     /// The share of the rows that have something in it.
     pub filled: f64,
@@ -121,7 +121,7 @@ impl<'a> Contents<'a> {
         self.mostly(|cell| table::function_codes(cell).is_some()) && self.any(|cell| cell != "1")
     }
 
-    /// Whole numbers that only rise, as addresses do.
+    /// Whether the cells are whole numbers that only rise, as addresses do.
     pub fn count_up(&self) -> bool {
         let numbers: Option<Vec<u32>> = self.cells.iter().map(|cell| cell.parse().ok()).collect();
         numbers.is_some_and(|numbers| numbers.len() > 2 && numbers.is_sorted_by(|a, b| a < b))
@@ -143,7 +143,7 @@ impl<'a> Contents<'a> {
         })
     }
 
-    /// Such as 1, 10 and 0.1, or formulas.
+    /// Whether the cells look like factors, such as 1, 10 and 0.1, or like formulas.
     pub fn may_be_factors(&self) -> bool {
         let is_factor = |cell: &str| {
             regex_is_match!(
@@ -155,7 +155,7 @@ impl<'a> Contents<'a> {
             && self.any(|cell| is_factor(cell) && !["0", "1"].contains(&cell))
     }
 
-    /// Such as 3 and 4 for the two tables of registers.
+    /// Whether the cells look like function codes, such as 3 and 4 for the two tables of registers.
     pub fn may_be_tables(&self) -> bool {
         self.share(|cell| regex_is_match!(r"^(0x)?0?[34]([,/ ]+(0x)?(0?6|10|16))*$", cell)) == 1.0
     }

@@ -4,7 +4,7 @@ use lazy_regex::{regex, regex_is_match};
 
 use super::Field;
 
-/// Its words in lower case, with one space between them.
+/// The words of a header in lower case, with one space between them.
 pub fn words(header: &str) -> String {
     let parted = regex!("([a-z])([A-Z])").replace_all(header, "$1 $2").to_lowercase();
     let words = parted.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
@@ -19,7 +19,8 @@ pub fn field(header: &str) -> Option<Field> {
     field_of(&words(before_brackets)).or_else(|| field_of(&words(header)))
 }
 
-/// The first rule that fits wins, so "Register type" is no address and "Unit ID" no unit.
+/// The field that a header names. The first rule that fits wins, so "Register type" is no address
+/// and "Unit ID" no unit.
 fn field_of(words: &str) -> Option<Field> {
     use Field::*;
     let is_address = regex_is_match!(r"addr|adress|\badr\b|direcci|indirizzo|地址", words);
@@ -130,7 +131,7 @@ fn field_of(words: &str) -> Option<Field> {
     })
 }
 
-/// Where several columns could give the address or the name, the lowest wins.
+/// The rank of a header. Where several columns could give the address or the name, the lowest wins.
 pub fn rank(header: &str) -> usize {
     let words = words(header);
     let order = [

@@ -56,11 +56,11 @@ impl Field {
     }
 }
 
-/// `--column FIELD=HEADER`.
+/// The user's choice of a column, from `--column FIELD=HEADER`.
 #[derive(Clone, Debug)]
 pub struct Choice {
     pub field: Field,
-    /// Or the column's number, from 1.
+    /// The column's header, or its number from 1.
     pub header: String,
 }
 
@@ -86,7 +86,7 @@ impl Choice {
 
 pub struct Column {
     pub place: usize,
-    /// Its number where it has none.
+    /// Its header, or its number where it has none.
     pub header: String,
     pub field: Option<Field>,
     pub is_hex: bool,
@@ -99,7 +99,7 @@ impl Column {
     }
 }
 
-/// Of those with the same field, the best comes first.
+/// The columns of a list. Of those with the same field, the best comes first.
 pub struct Columns(Vec<Column>);
 
 struct Candidate<'a> {
@@ -108,7 +108,7 @@ struct Candidate<'a> {
 }
 
 impl Columns {
-    /// `header` is empty for a list that has none.
+    /// Works out what each column holds. `header` is empty for a list that has none.
     pub fn find(header: &[String], rows: &[&Row], choices: &[Choice]) -> Result<Self, Mistake> {
         let width =
             rows.iter().map(|row| row.cells.len()).chain([header.len()]).max().unwrap_or_default();
@@ -172,7 +172,7 @@ impl Columns {
         self.0.iter().filter(move |column| column.field == Some(field))
     }
 
-    /// Those of the row's cells for this field that say something.
+    /// The cells of a row that give this field and say something.
     pub fn cells<'a>(
         &'a self,
         row: &'a Row,
@@ -237,7 +237,7 @@ fn has(all: &[Candidate<'_>], field: Field) -> bool {
     all.iter().any(|candidate| candidate.column.field == Some(field))
 }
 
-/// Columns whose cells are not what their headers say.
+/// Settles the columns whose cells are not what their headers say.
 fn settle_misfits(all: &mut [Candidate<'_>]) -> Result<(), Mistake> {
     let fits = |Candidate { column, contents }: &Candidate<'_>| {
         column.is_chosen
@@ -326,7 +326,8 @@ fn settle_addresses(all: &mut [Candidate<'_>], rows: &[&Row]) -> Result<(), Mist
     Ok(())
 }
 
-/// A full column of different texts comes first, whatever the headers say.
+/// Chooses the column of the names. A full column of different texts comes first, whatever the
+/// headers say.
 fn settle_names(all: &mut [Candidate<'_>]) -> Result<(), Mistake> {
     let is_good = |one: &Candidate<'_>| one.contents.filled > 0.7 && one.contents.variety() > 0.3;
     let best = |field| {
@@ -352,7 +353,8 @@ fn settle_names(all: &mut [Candidate<'_>]) -> Result<(), Mistake> {
     Ok(())
 }
 
-/// A column whose numbers are the widths of the types gives the lengths, whatever it is called.
+/// Looks for the column of the lengths. A column whose numbers are the widths of the types gives
+/// the lengths, whatever it is called.
 fn find_lengths(all: &mut [Candidate<'_>], rows: &[&Row]) {
     let types =
         all.iter().find(|one| one.column.field == Some(Field::Type)).map(|one| one.column.place);

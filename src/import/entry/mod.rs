@@ -25,15 +25,15 @@ use crate::wire::Table;
 pub struct Entry {
     pub row: usize,
     pub section: String,
-    /// As the list numbers it. Where it gives two numbers, the lower one.
+    /// Its address, as the list numbers it. Where it gives two numbers, the lower one.
     pub number: u32,
-    /// The higher one.
+    /// The higher number, where the list gives two.
     pub other_number: Option<u32>,
     /// How many addresses it spans, where the list gives its last one.
     pub size: Option<u16>,
     pub length: Option<Length>,
     pub name: String,
-    /// Empty where the list gives none.
+    /// The type as the list spells it. Empty where the list gives none.
     pub type_name: String,
     pub is_signed: Option<bool>,
     pub order: Option<WordOrder>,
@@ -51,12 +51,12 @@ pub struct Entry {
 #[derive(Clone, Copy)]
 pub struct Length {
     pub count: u16,
-    /// What each count is worth, where the header says.
+    /// How many bits each count is worth, where the header says.
     pub bits: Option<u16>,
 }
 
 impl Entry {
-    /// As far as the row alone tells.
+    /// Its type, as far as the row alone tells.
     pub fn data_type(&self) -> Option<DataType> {
         let words = self.length.map(|length| length.count).or(self.size);
         data_type::data_type(&self.type_name, words).ok()

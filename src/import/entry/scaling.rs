@@ -9,7 +9,7 @@ use crate::import::cells::factor::{self, Factor};
 use crate::import::cells::values;
 use crate::import::columns::Field;
 
-/// No unit is longer. What is, is a remark.
+/// The most characters of a unit. A longer text is a remark.
 const LONGEST_UNIT: usize = 24;
 
 #[derive(Default)]
@@ -17,7 +17,8 @@ pub struct Scaling {
     /// What the register is multiplied by, as often as the row says it.
     pub factors: Vec<f64>,
     pub bare: Vec<Bare>,
-    /// As a factor. Beside any other factor they only say how to display the value.
+    /// The decimals that the row gives, as a factor. Beside any other factor they only say how to
+    /// display the value.
     pub decimals: Option<f64>,
     pub offset: f64,
     /// The name of the point that holds its power of ten.

@@ -8,7 +8,7 @@ use crate::files;
 use crate::import::Import;
 use crate::import::listing::likeness;
 
-/// Enough rows to tell which delimiter a file has.
+/// How many rows it takes to tell which delimiter a file has.
 const TRIAL_ROWS: usize = 400;
 
 pub fn load(bytes: &[u8], options: &Import) -> Result<Sheet, Mistake> {
@@ -72,7 +72,7 @@ fn split(text: &str, delimiter: u8) -> impl Iterator<Item = (Row, bool)> {
     })
 }
 
-/// With the name of its encoding.
+/// The text of a file, with the name of its encoding.
 fn decode(
     bytes: &[u8],
     given: Option<&'static Encoding>,

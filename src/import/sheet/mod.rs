@@ -30,7 +30,7 @@ pub fn load(path: &Path, options: &Import) -> Result<Sheet, Error> {
     loaded.map_err(|why| Error::usage(format!("{}: {why}", path.display())))
 }
 
-/// On one line, and with nothing that could steer a terminal.
+/// The cell on one line, and with nothing that could steer a terminal.
 fn tidy(cell: &str) -> String {
     let visible =
         cell.replace(['\u{200B}', '\u{FEFF}'], "").replace(crate::codec::is_steering, " ");

@@ -10,11 +10,11 @@ use crate::error::Mistake;
 use crate::import::Import;
 use crate::import::listing::likeness;
 
-/// What a zipped workbook may unpack to.
+/// The most bytes that a zipped workbook may unpack to.
 const MOST_UNPACKED: u128 = 64 << 20;
 
 type Workbook<'a> = Sheets<Cursor<&'a [u8]>>;
-/// By row and column, from 0.
+/// The cells of a sheet, by row and column from 0.
 type Cells = BTreeMap<(u32, u32), String>;
 
 fn broken(error: impl std::fmt::Display) -> Mistake {
@@ -87,7 +87,7 @@ fn cells(book: &mut Workbook<'_>, name: &str) -> Result<Cells, Mistake> {
     Ok(cells)
 }
 
-/// A cell that is merged with those below it holds for each of their rows.
+/// Copies a cell that is merged with those below it into each of their rows.
 fn fill_down(cells: &mut Cells, merged: &[Dimensions]) {
     let mut room = MOST_ROWS * 4;
     for area in merged {

@@ -18,14 +18,14 @@ const MAX_GARBLED: u32 = 3;
 #[derive(Clone, Debug)]
 pub struct Call {
     pub answer: Answer,
-    /// Spans every attempt, since an unanswered write may have been applied.
+    /// The time of all its attempts, since an unanswered write may have been applied.
     pub at: Interval,
     /// The last attempt's place in the log.
     pub exchange: usize,
 }
 
 impl<G: Admission> Link<G> {
-    /// In several requests where the span is longer than a read may be.
+    /// Reads a span, in several requests where it is longer than a read may be.
     pub async fn read(&mut self, unit: u8, span: Span) -> Result<Call, LinkError> {
         self.read_in_parts(unit, span, span.table.max_read()).await
     }

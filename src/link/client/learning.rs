@@ -8,19 +8,19 @@ use super::{Call, Link, LinkError};
 use crate::link::Admission;
 use crate::wire::{Exception, Reply, Request, Span};
 
-/// In milliseconds: each is a little more than a gap that devices ask for.
+/// The gaps to try, in milliseconds. Each is a little more than a gap that devices ask for.
 const GAPS: [u64; 7] = [30, 60, 125, 250, 600, 1100, 2200];
-/// So many replies in a row show that a gap is enough, and so many misses that it is not.
+/// How many replies in a row show that a gap is enough.
 const IN_A_ROW: u32 = 2;
 const MOST_TRIES: u32 = 12;
 const LEAST_WAIT: Duration = Duration::from_millis(200);
 /// A connection that is closed sooner than this after a reply was not closed for being idle.
 pub(super) const LEAST_IDLE: Duration = Duration::from_millis(300);
-/// A smaller limit is more likely a rule on some points.
+/// The least limit on reads that is believed. A smaller limit is more likely a rule on some points.
 const LEAST_LIMIT: u16 = 8;
 
 impl<G: Admission> Link<G> {
-    /// Once the device has answered for the first time.
+    /// Learns the habits of the link, once the device has answered for the first time.
     pub async fn learn(&mut self) -> Result<(), LinkError> {
         if self.has_learned {
             return Ok(());
@@ -99,7 +99,7 @@ impl<G: Admission> Link<G> {
         Ok(true)
     }
 
-    /// Of the last few.
+    /// The longest that one of the last few replies took.
     pub fn slowest_reply(&self) -> Duration {
         let answered =
             self.log.all().iter().rev().filter(|exchange| exchange.reply.is_some()).take(8);
@@ -109,12 +109,13 @@ impl<G: Admission> Link<G> {
             .unwrap_or_default()
     }
 
-    /// Long enough for a reply, and far shorter than the timeout.
+    /// A wait that is long enough for a reply, and far shorter than the timeout.
     pub fn brief_wait(&self) -> Duration {
         (self.slowest_reply() * 4).max(LEAST_WAIT).min(self.timing.timeout)
     }
 
-    /// `idle` is how long the connection had been silent, and `was_kept` whether it still served.
+    /// Notes what came of a silent connection. `idle` is how long the connection had been silent,
+    /// and `was_kept` whether it still served.
     pub(super) fn note_idle(&mut self, idle: Duration, was_kept: bool) {
         let quirks = &mut self.quirks;
         if was_kept {
@@ -125,7 +126,8 @@ impl<G: Admission> Link<G> {
         }
     }
 
-    /// For a block that cannot be read whole. `joints` are the quantities, rising, at which it may be cut.
+    /// Finds the device's limit on reads, from a block that cannot be read whole. `joints` are the
+    /// quantities, rising, at which it may be cut.
     pub async fn find_largest_read(
         &mut self,
         unit: u8,

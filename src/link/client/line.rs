@@ -19,7 +19,7 @@ use crate::wire::{Frame, Reply, Request, Span, Table, frame, function, rtu};
 
 /// How many unanswered requests are remembered.
 const MOST_OWED: usize = 32;
-/// And for how long, unless the timeout is long too.
+/// How long an unanswered request may still get its reply, unless the timeout is long too.
 const OWED_TIME: Duration = Duration::from_secs(20);
 const READ_SIZE: usize = 8;
 
@@ -40,7 +40,7 @@ pub(super) struct Line {
 }
 
 impl<G: Admission> Link<G> {
-    /// Only reads are ever spoilt, since a careless device might act on them.
+    /// Sends a spoilt read. Only reads are ever spoilt, since a careless device might act on them.
     pub async fn send_spoilt(
         &mut self,
         unit: u8,
@@ -230,7 +230,7 @@ impl<G: Admission> Link<G> {
         }
     }
 
-    /// That of a sound frame from a unit which owes us nothing, and was not asked last.
+    /// The PDU of a sound frame from a unit which owes us nothing, and was not asked last.
     fn foreign_pdu<'a>(&self, bytes: &'a [u8]) -> Option<&'a [u8]> {
         let (unit, pdu, _) =
             rtu::decode(bytes).filter(|(.., checksum)| *checksum == Checksum::Right)?;

@@ -31,7 +31,7 @@ const FIRST_BACKOFF: Duration = Duration::from_millis(100);
 const MAX_BACKOFF: Duration = Duration::from_millis(6400);
 /// A device that closes after each reply expects the next connection at once.
 const LEAST_BACKOFF: Duration = Duration::from_millis(5);
-/// In timeouts: how long a register that is known to be slow may take.
+/// How long a register that is known to be slow may take, in timeouts.
 const SLOW_PATIENCE: u32 = 4;
 /// How far back a late reply is looked for.
 const LATE_WINDOW: usize = 64;
@@ -72,7 +72,7 @@ pub struct Link<G> {
     connection: Option<Connection>,
     log: Log,
     transaction: u16,
-    /// Set while a request is on its way, so that a cancelled one leaves no half frame in use.
+    /// Whether a request is on its way. A cancelled one must leave no half frame in use.
     in_flight: bool,
     next_request: Instant,
     next_connect: Instant,
@@ -114,7 +114,8 @@ impl<G: Admission> Link<G> {
         &self.log
     }
 
-    /// The exchanges before this number will not change any more, as one does when its reply is late.
+    /// The number before which no exchange will change any more, as one does when its reply is
+    /// late.
     pub fn settled_until(&self) -> usize {
         let recent = self.log.next_number().saturating_sub(LATE_WINDOW);
         self.line.owed.first().map_or(recent, |&oldest| oldest.min(recent))
@@ -181,7 +182,8 @@ impl<G: Admission> Link<G> {
         self.backoff
     }
 
-    /// For a device that was away: its refusals say nothing of how soon it takes a new connection.
+    /// Caps the gap before a new connection. The refusals of a device that was away say nothing of
+    /// how soon it takes one.
     pub fn limit_reconnect_gap(&mut self, most: Duration) {
         self.backoff = self.backoff.min(most);
         self.next_connect = self.next_connect.min(Instant::now() + most);

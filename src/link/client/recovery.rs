@@ -9,9 +9,9 @@ use super::{FIRST_BACKOFF, Link, LinkError, plain_request};
 use crate::link::{Admission, Delivery};
 use crate::wire::Request;
 
-/// A proxy may hold everything back for this long while it waits for a reply that never comes.
+/// How long a proxy may hold everything back while it waits for a reply that never comes.
 const LONGEST_OUTAGE: Duration = Duration::from_secs(35);
-/// Two lost requests within so many are no chance.
+/// The most requests between two lost ones that are no chance.
 const CLOSE_TOGETHER: usize = 8;
 /// The gap before a new connection doubles with each that a request has cost, this often at most.
 const MOST_DOUBLINGS: u32 = 4;
@@ -61,7 +61,8 @@ impl<G: Admission> Link<G> {
         }
     }
 
-    /// A request that is sent into an outage says nothing of its unit or its addresses.
+    /// Waits until the device answers again. A request that is sent into an outage says nothing of
+    /// its unit or its addresses.
     pub(super) async fn outwait_proxy(&mut self) -> Result<(), LinkError> {
         if !self.recovery.is_waiting
             && self.log.all().last().is_some_and(|last| last.reply.is_none())
@@ -121,7 +122,7 @@ impl<G: Admission> Link<G> {
         }
     }
 
-    /// On a new connection. Returns the exchange that counts.
+    /// Sends a request again on a new connection, and returns the exchange that counts.
     pub(super) async fn send_again(
         &mut self,
         index: usize,
@@ -142,7 +143,7 @@ impl<G: Admission> Link<G> {
         }
     }
 
-    /// A request has cost the connection. Many devices have few, and free them slowly.
+    /// Notes that a request has cost the connection. Many devices have few, and free them slowly.
     pub(super) fn note_drop(&mut self) {
         let Recovery { drops, last_drop, .. } = &mut self.recovery;
         let is_recent = last_drop
@@ -152,12 +153,13 @@ impl<G: Admission> Link<G> {
         self.next_connect = self.next_connect.max(Instant::now() + FIRST_BACKOFF * (1 << *drops));
     }
 
-    /// Before the try that decides: no device needs a longer gap than this.
+    /// Pauses before the try that decides. No device needs a longer gap than this.
     pub(super) async fn pause_for_a_hurried_device(&self) {
         sleep(self.timing.timeout / 2).await;
     }
 
-    /// A request was lost, and answered after a pause. If that keeps happening, we are too fast.
+    /// Notes that a request was lost, and answered after a pause. If that keeps happening, we are
+    /// too fast.
     pub(super) async fn note_loss(&mut self, lost: usize) -> Result<(), LinkError> {
         let earlier =
             self.recovery.last_lost.replace(lost).filter(|&last| lost <= last + CLOSE_TOGETHER);

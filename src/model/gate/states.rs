@@ -4,9 +4,9 @@
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Sight {
     At,
-    /// Somewhere that this value would not let it be.
+    /// The plant is somewhere that this value would not let it be.
     Beyond,
-    /// Under a limit, for want of sun perhaps.
+    /// The plant is under a limit, for want of sun perhaps.
     Unclear,
 }
 
@@ -17,13 +17,13 @@ pub enum GateViolation {
     NotProcessed,
 }
 
-/// Starts with both activations off and nothing in force.
+/// What a gate's setpoint may be doing. It starts with both activations off and nothing in force.
 #[derive(Clone, Debug, Default)]
 pub struct GateModel {
     on: bool,
     /// The activation of the setpoint's other form.
     other_on: bool,
-    /// Written while on, and still bound to govern.
+    /// The setpoint that was written while on, and is still bound to govern.
     in_force: Option<f64>,
     /// What may have governed until the activation went off.
     released: Option<f64>,
@@ -42,7 +42,8 @@ impl GateModel {
         self.on = on;
     }
 
-    /// Which form wins while both are on is unspecified, and so is what follows.
+    /// Notes that the other form was switched. Which form wins while both are on is unspecified,
+    /// and so is what follows.
     pub fn activate_other(&mut self, on: bool) {
         if on != self.other_on {
             self.in_force = None;
@@ -59,7 +60,8 @@ impl GateModel {
         }
     }
 
-    /// `Ok(true)` if the look could have shown a violation, and plainly did not.
+    /// Judges where the plant stands. It gives `Ok(true)` if the look could have shown a violation,
+    /// and plainly did not.
     pub fn look(&self, sight: impl Fn(f64) -> Sight) -> Result<bool, (GateViolation, f64)> {
         if self.on {
             return match self.in_force.map(|value| (sight(value), value)) {

@@ -8,7 +8,7 @@ pub enum GateStep {
     Activate(bool),
     /// The activation of the setpoint's other form.
     ActivateOther(bool),
-    /// Those of all the other controls, each with a setpoint that asks for nothing.
+    /// The activations of all the other controls, each with a setpoint that asks for nothing.
     ActivateRest(bool),
     /// One of two values.
     Setpoint(usize),
@@ -20,7 +20,7 @@ enum Flaw {
     AlwaysOpen,
     OpenedByOther,
     OpenedByRest,
-    /// The same, and switching the others off ends its setpoint.
+    /// The other controls open it, and switching them off ends its setpoint.
     FollowsRest,
     /// It stays open after the first activation.
     StaysOpen,
@@ -53,7 +53,8 @@ const FLAWS: [Flaw; WRONG_GATES] = {
 
 const WRONG_GATES: usize = 12;
 
-/// A setpoint that acts when it must not is the worse fault, and the one that the field has shown.
+/// How much each wrong gate counts. A setpoint that acts when it must not is the worse fault, and
+/// the one that the field has shown.
 pub fn wrong_gate_weights() -> [f64; WRONG_GATES] {
     FLAWS.map(|flaw| {
         if matches!(
@@ -67,7 +68,8 @@ pub fn wrong_gate_weights() -> [f64; WRONG_GATES] {
     })
 }
 
-/// `counts` says of each look, by its number, whether it is to be gone by.
+/// What these steps rule out. `counts` says of each look, by its number, whether it is to be gone
+/// by.
 pub fn tell_gates_apart(steps: &[GateStep], counts: impl Fn(usize) -> bool) -> Cases {
     let mut model = GateModel::default();
     let mut right = Gate::default();
@@ -117,7 +119,7 @@ struct Gate {
 }
 
 impl Gate {
-    /// `None` if the model rules it out, and else whether the look decides anything.
+    /// Whether a look at this gate decides anything. `None` if the model rules the gate out.
     fn judged_by(self, model: &GateModel) -> Option<bool> {
         model
             .look(

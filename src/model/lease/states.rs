@@ -43,9 +43,9 @@ pub struct TimerRules {
     /// What a valid time counts in.
     pub unit: Duration,
     pub tolerance: Duration,
-    /// Writing the same valid time again has to restart it.
+    /// Whether writing the same valid time again has to restart it.
     pub same_time_restarts: bool,
-    /// A register says how long is left, so a wrong end shows without a wait for it.
+    /// Whether a register says how long is left, so a wrong end shows without a wait for it.
     pub has_countdown: bool,
 }
 
@@ -68,7 +68,7 @@ pub struct LeaseModel {
     /// The least and the most that it may be.
     valid_time: [Duration; 2],
     same_time_restarts: bool,
-    /// Empty until the first setpoint.
+    /// The states that the timer may be in. Empty until the first setpoint.
     states: Vec<TimerState>,
     seen_in_force: bool,
     watchdog_after_expiry: bool,
@@ -104,8 +104,8 @@ impl LeaseModel {
         self.lapse_window
     }
 
-    /// A read has given the valid time, which was only known to lie between two.
-    /// `started`: the write that the timer surely runs from, if there is one.
+    /// Notes the valid time from a read, where it was only known to lie between two. `started` is
+    /// the write that the timer surely runs from, if there is one.
     pub fn learn_valid_time(&mut self, valid_time: Duration, started: Option<Interval>) {
         let [_, most] = std::mem::replace(&mut self.valid_time, [valid_time; 2]);
         self.fork(|model, state| match (state, started) {
@@ -121,7 +121,7 @@ impl LeaseModel {
         });
     }
 
-    /// A setpoint that was written before the traffic began. It may lapse at any moment.
+    /// Notes a setpoint that was written before the traffic began. It may lapse at any moment.
     pub fn find_in_force(&mut self, at: Interval) {
         let latest = at.end + self.valid_time[1];
         self.states =
@@ -138,7 +138,8 @@ impl LeaseModel {
         self.watchdog_after_expiry = false;
     }
 
-    /// An illegal setpoint may be refused, ignored or clamped, so the timer is anyone's guess.
+    /// Notes an illegal setpoint. It may be refused, ignored or clamped, so the timer is anyone's
+    /// guess.
     pub fn write_illegal_setpoint(&mut self, at: Interval) {
         self.states.clear();
         self.settles_at = at.end + self.tolerance;
@@ -152,7 +153,8 @@ impl LeaseModel {
         self.fork(|model, state| model.restarted(state, at));
     }
 
-    /// A device may refuse the watchdog only while there is nothing to renew.
+    /// Judges a refused watchdog write. A device may refuse the watchdog only while there is
+    /// nothing to renew.
     pub fn refuse_watchdog(&self, at: Interval) -> Result<(), Violation> {
         let renewable = !self.states.is_empty()
             && !self.states.iter().any(|&state| self.may_have_lapsed(state, at));
@@ -236,7 +238,8 @@ impl LeaseModel {
         }
     }
 
-    /// Near the deadline the write may have come in time or too late.
+    /// The states that a restart may lead to. Near the deadline the write may have come in time or
+    /// too late.
     fn restarted(&self, state: TimerState, at: Interval) -> Vec<TimerState> {
         match state {
             TimerState::Live { shows_by, .. } if !self.may_have_lapsed(state, at) => {

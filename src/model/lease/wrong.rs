@@ -10,7 +10,7 @@ use crate::model::operation::Operation;
 
 /// How long a request is taken to last.
 const REQUEST: Duration = Duration::from_millis(200);
-/// In seconds. A countdown rounds, and so does its judge.
+/// How far a countdown may be off, in seconds. A countdown rounds, and so does its judge.
 const COUNTDOWN_SLACK: f64 = 2.0;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -41,12 +41,13 @@ enum Flaw {
     /// The setpoint that starts it has no end, until something restarts it.
     StopsAtStart,
     Scaled(f64),
-    /// In seconds.
+    /// It runs for at most so many seconds.
     Capped(f64),
     Wrapped(f64),
 }
 
-/// Each with how likely it is. Counters that overflow, and watchdogs that work once, are the common ones.
+/// The wrong timers, each with how likely it is. Counters that overflow, and watchdogs that work
+/// once, are the common ones.
 static FLAWS: LazyLock<Vec<(Flaw, f64)>> = LazyLock::new(|| {
     use {Flaw::*, Renewal::*};
     let mut flaws = vec![
@@ -85,7 +86,7 @@ pub fn wrong_timer_weights() -> Vec<f64> {
     FLAWS.iter().map(|(_, weight)| *weight).collect()
 }
 
-/// In seconds.
+/// A write or a read of a sequence. Its times are in seconds.
 #[derive(Clone, Copy)]
 enum Event {
     Write {
@@ -97,12 +98,13 @@ enum Event {
     Read {
         at: f64,
         must_hold: Option<bool>,
-        /// Between which a countdown has to put the end.
+        /// The times between which a countdown has to put the end.
         ends: Option<(f64, f64)>,
     },
 }
 
-/// `counts` says of each read, by its place, whether it is to be gone by.
+/// What these operations rule out. `counts` says of each read, by its place, whether it is to be
+/// gone by.
 pub fn tell_timers_apart(
     rules: TimerRules,
     operations: &[Operation],
@@ -116,7 +118,8 @@ pub fn tell_timers_apart(
     Cases { wrong: shown.fold(0, |wrong, (bit, _)| wrong | 1 << bit), transitions }
 }
 
-/// Also returns the transitions: a bit for each write in each state, and one for running out.
+/// The events of a sequence, and its transitions: a bit for each write in each state, and one for
+/// running out.
 fn events(
     rules: TimerRules,
     operations: &[Operation],

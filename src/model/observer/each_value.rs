@@ -7,7 +7,8 @@ use crate::model::finding::Finding;
 use crate::model::snapshot::Snapshot;
 use crate::profile::{Point, PointId, PointMap};
 
-/// `None` if the reading says nothing either way; else the finding, if it breaks the rule.
+/// What a rule says of one reading: `None` if it says nothing either way, and else the finding if
+/// there is one.
 pub type Judgement = Option<Option<Finding>>;
 
 /// The rule keeps an `S` for each point.
@@ -19,7 +20,8 @@ struct EachValue<S, R> {
     forgives: bool,
 }
 
-/// For a rule on what a point may hold. Values that a write may have caused are left out.
+/// An observer of a rule on what a point may hold. Values that a write may have caused are left
+/// out.
 pub fn each_value(
     applies: fn(&Point) -> bool,
     rule: impl Fn(&Snapshot, PointId) -> Judgement + 'static,
@@ -29,7 +31,7 @@ pub fn each_value(
     })
 }
 
-/// For a rule that a point may break for a while, as when its device sleeps.
+/// An observer of a rule that a point may break for a while, as when its device sleeps.
 pub fn at_least_once(
     applies: fn(&Point) -> bool,
     rule: impl Fn(&Snapshot, PointId) -> Judgement + 'static,
@@ -38,7 +40,7 @@ pub fn at_least_once(
     Box::new(EachValue { rule, points: PointMap::default(), applies, forgives: true })
 }
 
-/// For a rule on how a point may change.
+/// An observer of a rule on how a point may change.
 pub fn each_history<S: Default + 'static>(
     applies: fn(&Point) -> bool,
     rule: impl Fn(&mut S, &Reading<'_>, PointId) -> Judgement + 'static,

@@ -10,7 +10,7 @@ use crate::model::availability::{Availability, Count};
 use crate::model::snapshot::Snapshot;
 use crate::profile::{Measure, Point, PointId};
 
-/// No counter gains this many counts between two readings, the first of them 0.
+/// More counts than any counter gains between two readings, the first of them 0.
 const LEAP: f64 = 10_000.0;
 
 #[derive(Default)]
@@ -24,12 +24,12 @@ struct Counter {
     fall: Option<Box<Finding>>,
 }
 
-/// A lifetime counter never goes down.
+/// An observer of the rule that a lifetime counter never goes down.
 pub fn counters_rise() -> Box<dyn Observer> {
     counters(false)
 }
 
-/// A lifetime counter never reads 0 for a while.
+/// An observer of the rule that a lifetime counter never reads 0 for a while.
 pub fn counters_stay() -> Box<dyn Observer> {
     counters(true)
 }
@@ -92,8 +92,8 @@ fn has_lost_its_measurements(seen: &Snapshot) -> bool {
     due.iter().filter(|&&id| seen.is_blank(id)).count() * 2 > due.len()
 }
 
-/// A scale factor that moves takes the count with it, so one from another reply serves only if the
-/// two are too far apart for one read.
+/// Whether the point's scale factor is recent enough. A scale factor that moves takes the count
+/// with it, so one from another reply serves only if the two are too far apart for one read.
 fn has_a_current_scale(seen: &Snapshot, id: PointId) -> bool {
     let point = &seen.profile[id];
     point.scale_at.and_then(|address| seen.profile.holding(address)).is_none_or(|scale| {
@@ -119,7 +119,7 @@ struct Held {
 }
 
 impl Held {
-    /// A value that comes or goes is no change of it.
+    /// The point's present value, if it has one. A value that comes or goes is no change of it.
     fn of(seen: &Snapshot, id: PointId) -> Option<Self> {
         if seen.availability(id) != Some(Availability::Value) {
             return None;
@@ -133,7 +133,7 @@ pub fn static_points() -> Box<dyn Observer> {
     unchanging(|point| point.tier.is_none() && point.is_static)
 }
 
-/// Those that are not static by their model's own word.
+/// An observer of the scale factors that are not static by their model's own word.
 pub fn scale_factors() -> Box<dyn Observer> {
     unchanging(|point| point.tier.is_none() && point.is_scale_factor && !point.is_static)
 }
@@ -154,7 +154,7 @@ fn unchanging(applies: fn(&Point) -> bool) -> Box<dyn Observer> {
     })
 }
 
-/// Each heartbeat of the profile keeps moving.
+/// An observer of the rule that each heartbeat keeps moving.
 pub fn moving_heartbeats() -> Box<dyn Observer> {
     each_history(
         |point| point.in_model.is_none(),

@@ -31,10 +31,10 @@ use super::exchange::Exchange;
 use super::finding::Finding;
 
 pub trait Observer {
-    /// Any exchange with the device, with its number in the log.
+    /// Sees any exchange with the device, with its number in the log.
     fn exchange(&mut self, _number: usize, _: &Exchange) {}
 
-    /// The unit's points, after a reply that gave some of them.
+    /// Sees the unit's points, after a reply that gave some of them.
     fn reading(&mut self, _: &Reading<'_>) {}
 
     /// Replies are decoded only if some observer needs that.

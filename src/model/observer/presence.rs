@@ -6,7 +6,7 @@ use super::{Observer, Reading};
 use crate::model::{Availability, Finding};
 use crate::profile::PointMap;
 
-/// Points are read one after another, so one event reaches them within so much.
+/// The time within which one event reaches all the points, which are read one after another.
 const ONE_EVENT: Duration = Duration::from_secs(10);
 
 #[derive(Default)]
@@ -24,15 +24,15 @@ struct History {
     gaps: u64,
 }
 
-/// From one change to the next.
+/// The time from one change of a point's presence to the next.
 struct Spell {
     start: Duration,
     finding: Finding,
-    /// Its model lets it come and go at any time.
+    /// Whether its model lets it come and go at any time.
     is_optional: bool,
 }
 
-/// A value does not go and come back. Going once may be nightfall.
+/// An observer of the rule that a value does not go and come back. Going once may be nightfall.
 pub fn steady_presence() -> Box<dyn Observer> {
     Box::new(Presence::default())
 }

@@ -14,13 +14,14 @@ use crate::model::setpoint::{Evidence, SetpointView};
 use crate::model::snapshot::Snapshot;
 use crate::profile::{Lease, Mirror, PointId, Presence, Product, Range, Version};
 
-/// A twin is compared with a value that may be noisy, so it gets more readings than a product.
+/// How many readings a mirror gets to agree. A twin is compared with a value that may be noisy, so
+/// it gets more readings than a product.
 const MIRROR_ROUNDS: u32 = 6;
 const PRODUCT_ROUNDS: u32 = 2;
 
 #[derive(Clone)]
 enum Rule {
-    /// `level`: a setpoint that the caller knows to be in force.
+    /// A percentage of a base. `level` is a setpoint that the caller knows to be in force.
     Product {
         product: Product,
         level: Option<f64>,
@@ -48,7 +49,7 @@ struct Follower {
 struct Window {
     expected: Option<Range>,
     may_be_missing: bool,
-    /// The point has been read, and waits for its inputs to be read after it.
+    /// Whether the point has been read, and waits for its inputs to be read after it.
     is_pending: bool,
     /// When it first disagreed, and in how many readings it has.
     disagreement: Option<(Duration, u32)>,
@@ -147,7 +148,8 @@ impl Follower {
         self.window.expect(expected);
     }
 
-    /// `None` where the documents leave the point open; `Some(None)` if it has to be missing.
+    /// The value that the point has to have. `None` where the documents leave it open, and
+    /// `Some(None)` if it has to be missing.
     fn expected(&self, seen: &Snapshot) -> Option<Option<f64>> {
         match &self.rule {
             Rule::Twin { original, from } => {
@@ -170,7 +172,7 @@ impl Follower {
         }
     }
 
-    /// `None` if the point's reading is unspecified.
+    /// Whether the point agrees with its inputs. `None` if the point's reading is unspecified.
     fn agrees(&self, seen: &Snapshot) -> Option<bool> {
         let point = &seen.profile[self.point];
         let resolution = |id: PointId| seen.profile[id].format.resolution();
@@ -219,7 +221,8 @@ impl Follower {
     }
 }
 
-/// With no leased setpoint in force its display is unspecified, so it has to govern plainly.
+/// Whether a displayed level is in force. With no leased setpoint in force its display is
+/// unspecified, so it has to govern plainly.
 fn is_in_force(seen: &Snapshot, display: PointId, level: f64) -> bool {
     let is_display =
         |lease: &&Lease| lease.setpoints.iter().any(|setpoint| setpoint.shows == display);

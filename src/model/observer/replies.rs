@@ -19,7 +19,7 @@ struct Offences {
 }
 
 impl Offences {
-    /// The request may be any check's, so the finding carries it.
+    /// Counts one judged exchange. The request may be any check's, so the finding carries it.
     fn add(&mut self, number: usize, exchange: &Exchange, finding: Option<Finding>) {
         self.judged += 1;
         self.broken += u64::from(finding.is_some());
@@ -33,7 +33,8 @@ impl Offences {
         }
     }
 
-    /// `preposition` and `noun` frame the counts, as in "in 3 of 90 replies".
+    /// The first finding, with how often it came. `preposition` and `noun` frame the counts, as in
+    /// "in 3 of 90 replies".
     fn finding(&self, preposition: &str, noun: &str) -> Option<Finding> {
         let mut finding = self.first.clone()?;
         finding.actual += &format!(", {preposition} {} of {} {noun}", self.broken, self.judged);
@@ -41,7 +42,7 @@ impl Offences {
     }
 }
 
-/// Some rules on a reply's header and format.
+/// An observer of some rules on a reply's header and format.
 pub struct Replies {
     /// Each rule, without and with the replies that broke off.
     rules: Vec<(ReplyRule, [Offences; 2])>,
@@ -58,7 +59,7 @@ impl Replies {
         }
     }
 
-    /// Every rule that any reply has to follow, the CRC included.
+    /// An observer of every rule that any reply has to follow, the CRC included.
     pub fn all() -> Self {
         use crate::model::ReplyRule::*;
         Self {
@@ -67,7 +68,8 @@ impl Replies {
         }
     }
 
-    /// One reply that breaks off is a link failing; only a habit of it is the device's doing.
+    /// The offences against each rule. One reply that breaks off is a link failing; only a habit of
+    /// it is the device's doing.
     fn offences(&self) -> impl Iterator<Item = &Offences> {
         self.rules.iter().map(|(_, offences)| &offences[usize::from(self.cut_short > 1)])
     }
@@ -115,7 +117,7 @@ impl Observer for Replies {
     }
 }
 
-/// Nothing follows a reply.
+/// An observer of the rule that nothing follows a reply.
 #[derive(Default)]
 pub struct OneReply(Offences);
 
@@ -169,7 +171,8 @@ impl Observer for Crc {
         false
     }
 
-    /// Noise on the line spoils a reply now and then, so a long soak is allowed more of them.
+    /// The finding on wrong CRCs. Noise on the line spoils a reply now and then, so a long soak is
+    /// allowed more of them.
     fn findings(&self) -> Vec<Finding> {
         let Self { replies, wrong, first_wrong } = *self;
         let actual =
@@ -185,7 +188,7 @@ impl Observer for Crc {
     }
 }
 
-/// One wrong CRC in this many replies is taken for noise.
+/// How many replies may have one wrong CRC among them that is taken for noise.
 const REPLIES_PER_NOISE: u64 = 1000;
 
 /// A request that the device answers at times is always answered. One that never gets a reply is
@@ -193,7 +196,7 @@ const REPLIES_PER_NOISE: u64 = 1000;
 pub struct Answers {
     timeout: Duration,
     requests: u64,
-    /// By unit, function, address and quantity.
+    /// What each kind of request got, by unit, function, address and quantity.
     kinds: BTreeMap<(Option<u8>, [u8; 5]), RequestKind>,
 }
 

@@ -10,7 +10,7 @@ use crate::model::finding::Finding;
 pub struct Tally {
     pub readings: u64,
     breaks: u64,
-    /// With when it was seen. Most points have none, so it takes little room.
+    /// The first finding, with when it was seen. Most points have none, so it takes little room.
     first: Option<Box<(Finding, Duration)>>,
 }
 
@@ -30,7 +30,7 @@ impl Tally {
         self.breaks == self.readings
     }
 
-    /// What is not always wrong says when, and how often.
+    /// The first finding. If the point is not always wrong, it says when and how often.
     pub fn finding(&self) -> Option<Finding> {
         let Self { readings, breaks, .. } = self;
         let (mut finding, at) = *self.first.clone()?;

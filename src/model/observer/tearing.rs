@@ -12,21 +12,23 @@ use crate::profile::{Point, PointId};
 use crate::wire::Bytes;
 
 const WORD: f64 = 65_536.0;
-/// In counts: how near such a multiple the value is, and how far it may move around the tear.
+/// How near a multiple of 65536 a torn value is, in counts. It may also move so far around the
+/// tear.
 const NEAR: f64 = 4096.0;
 const DRIFT: f64 = 512.0;
-/// More readings in a row than this are a level of their own.
+/// The most readings in a row that are a tear. More are a level of their own.
 const LONGEST_TEAR: u8 = 3;
 
 #[derive(Default)]
 struct History {
-    /// In counts, with the exchange that gave it.
+    /// The last sound value in counts, with the exchange that gave it.
     last_sound: Option<(f64, Option<usize>)>,
-    /// It counts once the value is back, and for how many readings it has stood.
+    /// A finding that counts once the value is back, and for how many readings it has stood.
     suspect: Option<(Box<Finding>, u8)>,
 }
 
-/// A counter's own rule sees its tears. An unsigned number with no unit may be a word of flags.
+/// Whether the point is watched for tears. A counter's own rule sees its tears. An unsigned number
+/// with no unit may be a word of flags.
 pub fn may_tear(point: &Point) -> bool {
     let is_quantity = match point.format.kind {
         Kind::I32 => true,

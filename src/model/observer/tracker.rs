@@ -25,20 +25,20 @@ pub struct Tracker {
     latest: Snapshot,
     fresh: Vec<PointId>,
     decoder: Decoder,
-    /// Of each writable point: the exchange that first gave it, and its value then.
+    /// For each writable point, the exchange that first gave it, and its value then.
     first: PointMap<(usize, Option<f64>)>,
     written: PointMap<()>,
     /// Until when each point may have a value at or past an end of its range.
     extremes: BTreeMap<PointId, Duration>,
-    /// The same, by time.
+    /// The ends of `extremes`, by time.
     extremes_end: BTreeSet<(Duration, PointId)>,
     last_write: Option<Duration>,
     writes: u64,
     misaddressed: u32,
-    /// The last request is unanswered, so its reply could be taken for the next one's.
+    /// Whether the last request is unanswered, so its reply could be taken for the next one's.
     is_reply_owed: bool,
     has_gap: bool,
-    /// The device's models are not where the profile has them.
+    /// Whether the device's models are not where the profile has them.
     pub ignores_models: bool,
 }
 
@@ -81,7 +81,7 @@ impl Reading<'_> {
         self.tracker.extremes_end.last().is_some_and(|&(until, _)| until >= self.latest.at.start)
     }
 
-    /// For something that was sound before, and is not now.
+    /// The onset of a finding on something that was sound before, and is not now.
     pub fn onset(&self) -> Onset {
         match self.tracker.last_write.filter(|&at| self.latest.at.start < at + LONGEST_EXCUSE) {
             Some(_) => Onset::AfterWrite,
@@ -119,12 +119,13 @@ impl Tracker {
         self.last_write.is_some()
     }
 
-    /// For a version or a count that is learned on the way.
+    /// Goes on with a version or a count that is learned on the way.
     pub fn assume(&mut self, edition: Edition) {
         self.latest.edition = edition;
     }
 
-    /// Writes have gone unseen, so no writable point holds what the device alone has put there.
+    /// Notes that writes have gone unseen. No writable point then holds what the device alone has
+    /// put there.
     pub fn note_gap(&mut self) {
         self.writes += 1;
         if !std::mem::replace(&mut self.has_gap, true) {
@@ -134,7 +135,7 @@ impl Tracker {
         }
     }
 
-    /// `None` if the exchange gives none of the unit's points.
+    /// Takes in an exchange, and gives its reading. `None` if it gives none of the unit's points.
     pub fn follow(&mut self, number: usize, exchange: &Exchange) -> Option<Reading<'_>> {
         let was_reply_owed = std::mem::replace(&mut self.is_reply_owed, exchange.reply.is_none());
         let request = Frame::view(&exchange.request).filter(|frame| frame.has_sound_header())?;
@@ -203,7 +204,7 @@ impl Tracker {
         }
     }
 
-    /// Whatever the reply, since a faulty device may apply a write that it refuses.
+    /// Notes a write whatever its reply, since a faulty device may apply a write that it refuses.
     pub fn note_write(&mut self, pdu: &[u8], now: Duration) {
         let Some((span, data)) = reach(pdu) else { return };
         let Snapshot { profile, edition, .. } = &self.latest;

@@ -6,7 +6,8 @@ use crate::codec::{Kind, Value};
 use crate::model::word_order::{FloatOrder, float_order};
 use crate::profile::{Point, PointId, Profile};
 
-/// A point of a profile's own tables, and not of a model, which has rules of its own.
+/// Whether the point is a float of a profile's own tables. The points of a model have rules of
+/// their own.
 pub fn is_float(point: &Point) -> bool {
     point.in_model.is_none() && point.format.kind == Kind::F32
 }
@@ -54,7 +55,8 @@ pub fn in_range() -> Box<dyn Observer> {
     })
 }
 
-/// The percentage may be in another reply, so the product's own rule judges such a value.
+/// Whether the point is a product that may be negative. The percentage may be in another reply, so
+/// the product's own rule judges such a value.
 fn may_follow_a_negative_percentage(profile: &Profile, id: PointId) -> bool {
     let original = profile.mirrors.iter().find_map(|mirror| mirror.original_of(id)).unwrap_or(id);
     let mut products = profile.products.iter().filter(|product| product.result == original);
@@ -80,14 +82,15 @@ pub fn listed_values() -> Box<dyn Observer> {
 /// What a float's earlier readings say of one that looks swapped.
 #[derive(Default)]
 struct FloatHistory {
-    /// `None` until the first reading.
+    /// Whether the last reading looked swapped. `None` until the first one.
     looked_swapped: Option<bool>,
     last_sound: Option<f64>,
-    /// It has been small since it last held a usual value.
+    /// Whether it has been small since it last held a usual value.
     is_decaying: bool,
 }
 
-/// Below this, a filtered reading may be on its way to nothing, through every pattern of bits.
+/// The size below which a filtered reading may be on its way to nothing, through every pattern of
+/// bits.
 const SMALL: f64 = 1e-3;
 
 pub fn word_order() -> Box<dyn Observer> {

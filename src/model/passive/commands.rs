@@ -12,7 +12,8 @@ use crate::model::snapshot::Snapshot;
 use crate::profile::{ControlForm, Nominal, PointId, Profile, Quantity};
 
 pub const INACTIVE_SETPOINT: &str = "client.inactive-setpoint";
-/// A client may write the activation a cycle or two after the setpoint.
+/// How soon an activation has to follow its setpoint. A client may write the activation a cycle or
+/// two after the setpoint.
 const SOON: Duration = Duration::from_secs(30);
 const LONGEST_TIMER: Duration = Duration::from_secs(u32::MAX as u64);
 

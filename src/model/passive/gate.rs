@@ -11,11 +11,11 @@ use crate::model::snapshot::Snapshot;
 use crate::profile::{Gate, Nominal, PointId, Profile, prefix_of};
 
 const RULE: &str = "activation-sequences";
-/// The slowest ramp takes about this long from full power to none.
+/// About how long the slowest ramp takes from full power to none.
 const LONGEST_RAMP: Duration = Duration::from_secs(300);
 /// A plant that stands at a level for so long is held there.
 const STANDSTILL: Duration = Duration::from_secs(60);
-/// As shares of the nominal power.
+/// How near a setpoint the plant has to be, as a share of the nominal power.
 const NEAR: f64 = 0.02;
 const PAST: f64 = 0.1;
 
@@ -44,7 +44,7 @@ struct Known {
 }
 
 impl GateWitness {
-    /// For each limit that a plant has to follow.
+    /// A witness for each limit that a plant has to follow.
     pub fn all(profile: &Profile, settle: Duration, sees_all: bool) -> Vec<Self> {
         let witness = |&gate: &Gate| {
             let (control, _) = profile
@@ -87,7 +87,8 @@ impl GateWitness {
         }
     }
 
-    /// The documents leave open which of the nominal powers a relative setpoint goes by.
+    /// Where the plant stands against a setpoint. The documents leave open which of the nominal
+    /// powers a relative setpoint goes by.
     fn sight(&self, value: f64, seen: &Snapshot) -> Sight {
         let Some(power) = seen.amount(self.gate.power) else { return Sight::Unclear };
         let bases = self

@@ -8,14 +8,15 @@ use crate::codec::counted;
 use crate::model::finding::Finding;
 use crate::profile::PointId;
 
-/// For each rule. A client may write to any number of addresses.
+/// The most findings of each rule. A client may write to any number of addresses.
 const MOST_FINDINGS: usize = 50;
 
-/// A rule's name is the id of a client's check, or the last part of that of a device's.
+/// What the witnesses have found, rule by rule. A rule's name is the id of a client's check, or the
+/// last part of that of a device's.
 #[derive(Default)]
 pub struct Ledger {
     entries: BTreeMap<&'static str, Entry>,
-    /// For the timelines, which take them from here.
+    /// The setpoints that have lapsed. The timelines take them from here.
     pub lapses: Vec<Lapse>,
 }
 
@@ -41,12 +42,12 @@ pub struct Account {
     pub findings: Vec<Finding>,
     /// How much was judged, if anything.
     pub coverage: Option<String>,
-    /// Something looked wrong, and the traffic does not show enough to say.
+    /// What looked wrong, where the traffic does not show enough to say.
     pub doubt: Option<String>,
 }
 
 impl Ledger {
-    /// `noun` names what was judged, in the singular.
+    /// Counts one case in which a rule was judged. `noun` names what was judged, in the singular.
     pub fn judged(&mut self, rule: &'static str, noun: &'static str) {
         let entry = self.entries.entry(rule).or_default();
         (entry.judged, entry.noun) = (entry.judged + 1, noun);
@@ -56,7 +57,7 @@ impl Ledger {
         self.entries.entry(rule).or_default().doubt.get_or_insert(why);
     }
 
-    /// `client` is the one at fault, if it is not the device.
+    /// Books a finding. `client` is the one at fault, if it is not the device.
     pub fn blame(&mut self, rule: &'static str, client: Option<IpAddr>, finding: Finding) {
         let findings = &mut self.entries.entry(rule).or_default().findings;
         let has_room = findings.len() < MOST_FINDINGS;

@@ -18,13 +18,14 @@ pub const CONNECTIONS: &str = "client.connections";
 
 const MOST_CLIENTS: usize = 64;
 const MOST_REFUSED_KINDS: usize = 256;
-/// So many times make a habit.
+/// How many refusals in a row make a habit.
 const REFUSALS: u32 = 5;
 const HASTY_REQUESTS: u64 = 3;
 const SINGLE_REQUESTS: u32 = 10;
-/// The network may bring requests nearer to each other than they were sent.
+/// The share of the documented gap that has to be kept. The network may bring requests nearer to
+/// each other than they were sent.
 const GAP_SLACK: f64 = 0.8;
-/// So many connections in so long are a storm.
+/// How many connections in how long are a storm.
 const STORM: (u32, Duration) = (30, Duration::from_secs(10));
 
 #[derive(Default)]
@@ -34,7 +35,8 @@ pub struct Manners {
 
 #[derive(Default)]
 struct Client {
-    /// By unit, function, address and quantity: how often in a row, and the first time.
+    /// For each refused request, by unit, function, address and quantity: how often in a row, and
+    /// the first time.
     refused: BTreeMap<[u8; 6], (u32, usize)>,
     /// The last request to each unit that needs a gap.
     last_requests: BTreeMap<u8, Act>,
@@ -46,7 +48,7 @@ struct Client {
 }
 
 impl Manners {
-    /// For any request but a plain read.
+    /// Judges the frame of any request but a plain read.
     pub fn request(&mut self, act: Act, exchange: &Exchange, ledger: &mut Ledger) {
         let line = exchange.line.as_ref().and_then(|line| rtu::decode(&line.sent));
         let has_sound_header = Frame::view(&exchange.request).is_some_and(Frame::has_sound_header);
@@ -64,7 +66,7 @@ impl Manners {
         ledger.blame(MALFORMED_FRAME, Some(act.client), finding.shown_by([act.exchange]));
     }
 
-    /// `is_blamed`: another rule has named the request's mistake.
+    /// Judges an exchange. `is_blamed` says that another rule has named the request's mistake.
     pub fn exchange(
         &mut self,
         act: Act,
@@ -116,7 +118,8 @@ impl Manners {
         ledger.judged(REPEATED_REFUSAL, "request");
     }
 
-    /// Returns whether the request has come sooner than `gap` after the one before.
+    /// Judges whether the request has come sooner than `gap` after the one before, and returns
+    /// that.
     pub fn pace(&mut self, act: Act, unit: u8, gap: Duration, ledger: &mut Ledger) -> bool {
         let Some(client) = self.clients.get_mut(&act.client) else { return false };
         let last = client.last_requests.insert(unit, act);
@@ -142,7 +145,7 @@ impl Manners {
         is_hasty
     }
 
-    /// Only a host that has sent a request counts, and so no port scanner.
+    /// Counts a new connection. Only a host that has sent a request counts, and so no port scanner.
     pub fn knock(&mut self, act: Act, ledger: &mut Ledger) {
         let Some(client) = self.clients.get_mut(&act.client) else { return };
         let (first, count) = client
@@ -170,7 +173,7 @@ impl Manners {
         ledger.judged(CONNECTIONS, "connection");
     }
 
-    /// `requests`: how many the connection had, if all of it was seen.
+    /// Notes the end of a connection. `requests` is how many it had, if all of it was seen.
     pub fn closed(
         &mut self,
         act: Act,

@@ -12,7 +12,7 @@ use crate::wire::Exception;
 
 pub const SCALE_FACTOR_APART: &str = "client.scale-factor-apart";
 const READABLE: &str = "points-readable";
-/// Fewer reads than these are no habit.
+/// How many reads make a habit.
 const LEAST_READS_APART: u64 = 3;
 const LEAST_REFUSALS: u8 = 3;
 

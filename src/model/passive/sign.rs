@@ -8,7 +8,7 @@ use crate::model::snapshot::Snapshot;
 use crate::model::{Evidence, Interval, SetpointView};
 use crate::profile::{Lease, PointId, Setpoint};
 
-/// Reads that lie further apart are not of one moment.
+/// The longest time between reads that are of one moment.
 const ONE_LOOK: Duration = Duration::from_secs(10);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,7 +34,7 @@ pub struct Asked {
 }
 
 impl Asked {
-    /// `None` for an absolute one, until the client has read what 100 % is.
+    /// Its level. `None` for an absolute one, until the client has read what 100 % is.
     pub fn level(&self, seen: &Snapshot) -> Option<f64> {
         match self.setpoint.percent_of {
             Some(whole) if self.value != 0.0 => {
@@ -49,7 +49,7 @@ pub struct Signs {
     /// The points of the lease, each with when it was last asked for.
     read_at: Vec<(PointId, Option<Duration>)>,
     effect_follows: bool,
-    /// The display has been seen without a setpoint that had been there.
+    /// Whether the display has been seen without a setpoint that had been there.
     pub display_clears: bool,
 }
 
@@ -68,13 +68,13 @@ impl Signs {
         self.read_at.iter_mut().for_each(|(_, at)| *at = None);
     }
 
-    /// Returns whether the reading has any of the lease's points.
+    /// Notes when the lease's points were read. Returns whether the reading has any of them.
     pub fn note(&mut self, reading: &Reading<'_>) -> bool {
         let fresh = self.read_at.iter_mut().filter(|(id, _)| reading.gives(*id));
         fresh.map(|(_, at)| *at = Some(reading.latest.at.start)).count() > 0
     }
 
-    /// With the time from the first to the last of the reads that show it.
+    /// What the last reads show of a setpoint, with the time from the first to the last of them.
     pub fn of(&mut self, asked: Asked, lease: &Lease, seen: &Snapshot) -> Option<(Sign, Interval)> {
         let recent = self.read_at.iter().filter_map(|&(id, at)| Some((id, at?)));
         let recent = recent

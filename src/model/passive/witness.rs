@@ -32,21 +32,22 @@ pub struct Write {
 }
 
 impl Write {
-    /// `None` if it does not reach the point.
+    /// What it writes to the point. `None` if it does not reach the point.
     pub fn value(&self, id: PointId) -> Option<Option<f64>> {
         self.values.iter().find(|(point, _)| *point == id).map(|&(_, value)| value)
     }
 }
 
-/// Unlike an observer, it follows writes, and may judge several rules.
+/// A judge of other clients' writes. Unlike an observer, it follows writes, and may judge several
+/// rules.
 pub trait Witness {
-    /// Writes may have gone unseen.
+    /// Hears that writes may have gone unseen.
     fn gap(&mut self) {}
 
-    /// A client has connected anew, which may mean that the device has restarted.
+    /// Hears that a client has connected anew, which may mean that the device has restarted.
     fn reconnection(&mut self) {}
 
-    /// Any exchange, ahead of what it writes or reads.
+    /// Sees any exchange, ahead of what it writes or reads.
     fn exchange(&mut self, _: Act, _latest: &Snapshot, _: &mut Ledger) {}
 
     fn write(&mut self, _: &Write, _latest: &Snapshot, _: &mut Ledger) {}

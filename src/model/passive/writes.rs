@@ -21,17 +21,18 @@ pub const FLASH_WEAR: &str = "client.flash-wear";
 
 const DAY: Duration = Duration::from_secs(24 * 3600);
 const MOST_A_DAY: f64 = 1000.0;
-/// A rate is worked out from so many writes, over so long. A person at a screen makes fewer.
+/// How many writes a rate is worked out from. A person at a screen makes fewer.
 const LEAST_WRITES: u32 = 60;
 const LEAST_TIME: Duration = Duration::from_secs(55);
 
 #[derive(Default)]
 pub struct WriteRules {
-    /// Of each stored setting: the first write of a stretch, and how many it has had.
+    /// For each stored setting, the first write of a stretch, and how many it has had.
     wear: BTreeMap<PointId, (Act, u32)>,
 }
 
-/// A setting, and no command or part of a control, which devices expect to be written all day.
+/// Whether the point is a stored setting. A command or a part of a control is none, since devices
+/// expect those to be written all day.
 pub fn is_stored(profile: &Profile, id: PointId) -> bool {
     let is_leased = profile.lease.as_ref().is_some_and(|lease| lease.is_moved_by(id));
     let is_command = profile[id].write_only
@@ -48,14 +49,15 @@ pub fn is_stored(profile: &Profile, id: PointId) -> bool {
     profile[id].tier.is_some() && !is_leased && !is_command && !is_of_a_control
 }
 
-/// A point whose scale factor has not been read has no tier yet.
+/// Whether the point is writable. A point whose scale factor has not been read has no tier yet.
 fn takes_writes(point: &Point) -> bool {
     point.tier.is_some()
         || point.scale_at.is_some() && point.in_model.is_some_and(|fact| fact.writable)
 }
 
 impl WriteRules {
-    /// Returns the write by its points, and whether it breaks a rule. `None` for any other request.
+    /// Judges a write. Returns it by its points, and whether it breaks a rule. `None` for any other
+    /// request.
     pub fn judge(
         &mut self,
         pdu: &[u8],

@@ -4,7 +4,7 @@ use super::line::Line;
 use super::measurement::Estimate;
 use super::trace::Trace;
 
-/// In percent of nominal: how near a setpoint the plant should come.
+/// How near a setpoint the plant should come, in percent of nominal.
 pub const BAND: f64 = 5.0;
 
 /// A trace that has come to rest, with the level that it started from.
@@ -18,7 +18,7 @@ pub struct Step<'a> {
 }
 
 impl<'a> Step<'a> {
-    /// `None` if the step is too small for its noise.
+    /// The step from one trace to the next. `None` if the step is too small for its noise.
     pub fn new(before: &Trace, trace: &'a Trace) -> Option<Self> {
         let (from, to) = before.level().zip(trace.level())?;
         let noise = trace.noise().max(before.noise());
@@ -55,19 +55,20 @@ impl<'a> Step<'a> {
         Some(Estimate::new(value, gap + (value - early).max(late - value)))
     }
 
-    /// Until it starts to move. The line through its first third finds that behind the noise.
+    /// The time until it starts to move. The line through its first third finds that behind the
+    /// noise.
     pub fn delay(&self) -> Option<Estimate> {
         let (early, late) = self.crossing(0.1).zip(self.crossing(0.3))?;
         let value = (early.value - (late.value - early.value) / 2.0).max(0.0);
         Some(Estimate::new(value, early.uncertainty + late.uncertainty / 2.0))
     }
 
-    /// Until it has made 90 % of the change.
+    /// The time until it has made 90 % of the change.
     pub fn response_time(&self) -> Option<Estimate> {
         self.crossing(0.9)
     }
 
-    /// Until it enters the band around its final value, and stays there.
+    /// The time until it enters the band around its final value, and stays there.
     pub fn settling_time(&self) -> Option<Estimate> {
         let entry = self.crossing(1.0 - BAND / self.size())?;
         let is_outside =
@@ -84,7 +85,7 @@ impl<'a> Step<'a> {
         )
     }
 
-    /// In percent of nominal a second, over the middle of the step.
+    /// Its pace over the middle of the step, in percent of nominal a second.
     pub fn gradient(&self) -> Option<Estimate> {
         let (start, end) = self.crossing(0.15).zip(self.crossing(0.85))?;
         let is_inside = |&&(at, _): &&(f64, f64)| (start.value..=end.value).contains(&at);

@@ -11,7 +11,8 @@ pub struct Line {
 }
 
 impl Line {
-    /// `least_error` is that of one point, however well they all fit. `None` for fewer than two.
+    /// The line that fits the points best. `least_error` is that of one point, however well they
+    /// all fit. `None` for fewer than two.
     pub fn through(points: &[(f64, f64)], least_error: f64) -> Option<Self> {
         let count = points.len() as f64;
         let sum =

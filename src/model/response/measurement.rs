@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::codec::quantity;
 
-/// Each name with its unit. The names are stable, like check ids.
+/// The name of each measurement, with its unit. The names are stable, like check ids.
 pub const MEASUREMENTS: [(&str, &str); 22] = [
     ("delay", "s"),
     ("response-time", "s"),
@@ -66,7 +66,7 @@ pub struct Measurement {
 }
 
 impl Measurement {
-    /// Rounded to two digits of its uncertainty. `None` if it is no number.
+    /// A measurement, rounded to two digits of its uncertainty. `None` if it is no number.
     pub fn new(name: &str, estimate: Estimate, exchange: usize) -> Option<Self> {
         let (_, unit) = MEASUREMENTS.iter().find(|(known, _)| *known == name)?;
         let Estimate { value, uncertainty } = estimate;
@@ -97,11 +97,11 @@ impl fmt::Display for Measurement {
 pub struct Response {
     pub check: String,
     pub unit_id: u8,
-    /// It tells the response from the check's others, and is the same in each run.
+    /// A name that tells the response from the check's others, and is the same in each run.
     pub name: String,
-    /// The first is the time, or what the curve goes by.
+    /// The names of its columns. The first is the time, or what the curve goes by.
     pub columns: Vec<String>,
-    /// What the other columns are in.
+    /// The unit of all the columns but the first.
     pub scale: String,
     pub rows: Vec<Vec<Option<f64>>>,
     /// For a step: the band around the final value.

@@ -1,15 +1,16 @@
 //! One quantity over time, in percent of nominal.
 
-/// In seconds, and in samples: the least that a level is taken from.
+/// The least time that a level is taken from, in seconds.
 const LEAST_TAIL: f64 = 3.0;
 const LEAST_SAMPLES: usize = 4;
-/// A noisy trace is averaged until its level is about this sure, or over so many samples.
+/// How sure a level has to be. A noisy trace is averaged until it is, or over the most samples.
 const WANTED_ERROR: f64 = 0.6;
 const MOST_SAMPLES: usize = 24;
-/// Between the two halves of the tail. The slowest ramp of a grid code, 10 % a minute, makes more.
+/// The least change between the two halves of the tail that is a drift. The slowest ramp of a grid
+/// code, 10 % a minute, makes more.
 const LEAST_DRIFT: f64 = 0.15;
 
-/// Each sample is the seconds since the step, and the level.
+/// The course of one gauge. Each sample is the seconds since the step, and the level.
 #[derive(Clone, Debug, Default)]
 pub struct Trace(pub Vec<(f64, f64)>);
 
@@ -38,7 +39,8 @@ impl Trace {
         for_noise.clamp(least, MOST_SAMPLES)
     }
 
-    /// The last samples. It grows with the time that the plant has taken, up to half a minute.
+    /// The last samples. Their time grows with the time that the plant has taken, up to half a
+    /// minute.
     fn tail(&self) -> &[(f64, f64)] {
         let end = self.0.last().map_or(0.0, |&(at, _)| at);
         let length = (end / 5.0).clamp(LEAST_TAIL, 30.0);
@@ -53,7 +55,7 @@ impl Trace {
         Some(mean(&tail[quiet..])).filter(|level| level.is_finite())
     }
 
-    /// Of its level.
+    /// The uncertainty of its level.
     pub fn uncertainty(&self) -> f64 {
         3.0 * self.noise() / (self.tail().len().max(1) as f64).sqrt()
     }

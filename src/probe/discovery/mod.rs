@@ -28,9 +28,9 @@ pub struct Found {
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Search {
-    /// The user says what the device is; only the fixed units matter.
+    /// Only the fixed units are looked for, since the user says what the device is.
     Interfaces,
-    /// And every connected device too.
+    /// Every connected device is looked for too.
     Devices,
     /// The device may be anything, so its values have to look the part.
     Unknown,
@@ -80,10 +80,10 @@ pub trait DeviceFinder: Sync {
     ) -> Result<(), Unreachable>;
 }
 
-/// Hears which unit of a range is being asked.
+/// A callback that hears which unit of a range is being asked.
 pub type OnScan<'a> = &'a mut dyn FnMut(u8, RangeInclusive<u8>);
 
-/// A profile of one map is simply taken to be on its units.
+/// Finds the units to check. A profile of one map is simply taken to be on its units.
 pub async fn discover(
     site: &Site,
     probe: &mut Probe,
@@ -169,7 +169,7 @@ impl Finder<'_> {
         }
     }
 
-    /// Of maps that share a unit, the one that it serves.
+    /// The map that a unit serves, of those that share its id.
     async fn recognise(
         &mut self,
         maps: &[Arc<Profile>],

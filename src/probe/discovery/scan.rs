@@ -18,13 +18,13 @@ const PATIENCE: Duration = Duration::from_secs(4);
 /// A scan waits this many times the slowest reply so far, and no less than `LEAST_WAIT`.
 const WAIT_FACTOR: u32 = 4;
 const LEAST_WAIT: Duration = Duration::from_millis(30);
-/// After this many silences a known unit is asked, which also brings in any late replies.
+/// After how many silences a known unit is asked, which also brings in any late replies.
 const CHECK_EVERY: u8 = 16;
 /// Where each silence costs an outage, a scan ends after so many in a row.
 const MOST_COSTLY_SILENCES: usize = 3;
 
 impl Finder<'_> {
-    /// `None` if the unit is not there.
+    /// Reads a unit. `None` if it is not there.
     pub async fn ask(&mut self, unit: u8, span: Span) -> Result<Option<Answer>, Unreachable> {
         let timeout = self.probe.link.timing.timeout;
         let (mut answer, _) = self.ask_within(unit, span, timeout).await?;
@@ -99,7 +99,8 @@ impl Finder<'_> {
         }
     }
 
-    /// Also returns the last attempt's place in the log.
+    /// Reads a unit, with this wait for each reply. Also returns the last attempt's place in the
+    /// log.
     async fn ask_within(
         &mut self,
         unit: u8,

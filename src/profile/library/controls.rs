@@ -36,7 +36,8 @@ pub fn add(file: &schema::File, profile: &mut Profile) -> Result<(), Located> {
     Ok(())
 }
 
-/// The power limit names it, and it bears on each nominal power that is worked out from the limit.
+/// Gives the available power to each control that needs it. The power limit names it, and it bears
+/// on each nominal power that is worked out from the limit.
 fn tell_the_available_power(controls: &mut [Control]) {
     let limit = controls.iter().find(|control| control.quantity == Quantity::PowerLimit);
     let Some(power) = limit.and_then(|control| control.effect.available) else { return };
@@ -163,7 +164,7 @@ fn complete_effect(profile: &Profile, control: &mut Control) {
     }
 }
 
-/// `None` for a plain setting.
+/// The control that a point's own keys imply. `None` for a plain setting.
 fn implied(profile: &Profile, id: PointId, known: &[Control]) -> Option<Control> {
     let mut ids = all_forms(profile, id);
     ids.retain(|&id| !has_setpoint(known, id));
@@ -184,7 +185,7 @@ fn implied(profile: &Profile, id: PointId, known: &[Control]) -> Option<Control>
     })
 }
 
-/// The relative one first.
+/// All the forms of a setpoint, the relative one first.
 fn all_forms(profile: &Profile, id: PointId) -> Vec<PointId> {
     match (&profile.lease, profile[id].on_write.form_of) {
         (Some(lease), _) if lease.setpoint_written_at(id).is_some() => {

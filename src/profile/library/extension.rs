@@ -2,7 +2,8 @@
 
 use crate::profile::schema::File;
 
-/// What the extension gives replaces a single key, and adds to a list or a table.
+/// A profile with its extension. What the extension gives replaces a single key, and adds to a list
+/// or a table.
 pub fn merged(mut base: File, extension: File) -> File {
     macro_rules! replace {
         ($($key:ident),*) => { $(base.$key = extension.$key.or(base.$key);)* };

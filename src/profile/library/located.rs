@@ -24,7 +24,8 @@ pub fn identifier(name: &Spanned<String>) -> Result<String, Located> {
     require_identifier(name.get_ref()).map_err(|what| mistake(name, what))
 }
 
-/// These names become check ids and file names.
+/// Refuses a name with other characters than letters, digits and hyphens. These names become check
+/// ids and file names.
 pub fn require_identifier(name: &str) -> Result<String, Mistake> {
     if !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '-') {
         Ok(name.into())

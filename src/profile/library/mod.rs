@@ -28,7 +28,7 @@ static MODBUS: BuiltIn =
 pub struct BuiltIn {
     name: &'static str,
     pub text: &'static str,
-    /// Each is parsed once, however many endpoints have it.
+    /// The profile, which is parsed once however many endpoints have it.
     parsed: OnceLock<Result<Profile, Mistake>>,
 }
 
@@ -52,23 +52,24 @@ pub trait Dialect: Sync {
         None
     }
 
-    /// It comes before the profile's own points are added.
+    /// Reads its own TOML table. That comes before the profile's own points are added.
     fn read_table(&self, _: &OwnTable, _: &mut Profile) -> Result<(), Located> {
         Ok(())
     }
 
-    /// The last word on a profile that has one of its codes.
+    /// Has the last word on a profile that has one of its codes.
     fn complete(&self, _: &mut Profile) {}
 
     /// Its `--set` keys.
     fn settings(&self, interface: &Profile) -> Vec<Setting>;
 
-    /// `--models`.
+    /// Adds the model definitions of `--models`.
     fn add_models(&self, _: &mut Profile, _folder: &Path) -> Result<(), Error> {
         Ok(())
     }
 
-    /// Where only the device can say which points it has: all that it may have, at made-up addresses.
+    /// All the points that a device may have, at made-up addresses, where only the device can say
+    /// which it has.
     fn possible_points(&self, _: &Profile) -> Vec<Point> {
         Vec::new()
     }

@@ -45,7 +45,8 @@ pub fn devices(file: &schema::File, whole: &Profile) -> Result<Vec<Arc<Profile>>
     file.device.iter().map(part).collect()
 }
 
-/// Only built-in profiles without includes of their own, so that there can be no circle.
+/// The profiles that a file includes. Only built-in ones without includes of their own are allowed,
+/// so that there can be no circle.
 pub fn included(library: &Library, file: &schema::File) -> Result<Vec<Arc<Profile>>, Located> {
     if let Some(name) = file.includes.get(MOST_PARTS) {
         return Err(mistake(name, format!("a profile includes at most {MOST_PARTS} others")));

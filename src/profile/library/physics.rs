@@ -5,7 +5,7 @@ use super::points::belongs;
 use super::rules::number;
 use crate::profile::{Battery, Measure, Meter, PointId, Profile, Total, schema};
 
-/// Comes after the profile's rules and controls.
+/// Adds the rules of physics. It comes after the profile's rules and controls.
 pub fn add(
     file: &schema::File,
     device: Option<&schema::Device>,
@@ -47,7 +47,8 @@ pub fn add(
     Ok(())
 }
 
-/// The part that a point has in a rule says more than its unit does.
+/// Marks what each point of a rule measures. The part that a point has in a rule says more than its
+/// unit does.
 fn mark_measures(profile: &mut Profile) {
     let physics = profile.physics.clone();
     for id in physics.meters.iter().filter_map(|meter| meter.power_factor) {
@@ -62,7 +63,7 @@ fn mark_measures(profile: &mut Profile) {
     }
 }
 
-/// Settings, their displays, and what is worked out from them.
+/// The points that are no measurements: settings, their displays, and what is worked out from them.
 fn not_measured(profile: &Profile) -> Vec<PointId> {
     let mut ids = profile.ids_where(|point| point.tier.is_some());
     ids.extend(profile.ids().filter_map(|id| profile.display_of(id)));

@@ -202,7 +202,8 @@ fn point(
     })
 }
 
-/// A frequency or a temperature whose range leaves out the usual value is that of a drive or a furnace.
+/// What a point measures, by its unit. A frequency or a temperature whose range leaves out the
+/// usual value is that of a drive or a furnace.
 fn measure_of(unit: &str, range: Option<Range>) -> Measure {
     let measure = Measure::of_unit(unit);
     match (measure, range.zip(measure.usual(unit))) {

@@ -83,7 +83,8 @@ fn stand_in(point: &Point) -> Option<f64> {
         .find(is_fit)
 }
 
-/// A float with a low word of 0 makes no sense once its words are swapped.
+/// A value near this one whose low word is 0. A float with a low word of 0 makes no sense once its
+/// words are swapped.
 fn round(format: Format, value: f64) -> f64 {
     let high_word = (format.count_of(value) as f32).to_bits() & 0xFFFF_0000;
     match format.kind {

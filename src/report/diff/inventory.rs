@@ -12,7 +12,7 @@ use crate::wire::Table;
 /// A model's id, and how many of that id come before it.
 type Model = (u16, usize);
 
-/// Names a point so that it is the same after its model has moved.
+/// The name of a point, which stays the same after its model has moved.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Key {
     InModel(Model, String),
@@ -114,7 +114,7 @@ pub fn compare(pair: Pair<'_>, diff: &mut Diff) {
     }
 }
 
-/// However many models move, it is one finding.
+/// Compares the models of a unit. However many models move, it is one finding.
 fn layout(old: &Inventory, new: &Inventory, unit: Option<u8>, diff: &mut Diff) {
     let find = |inventory, wanted| {
         models(inventory).find(|(model, _)| *model == wanted).map(|(_, placed)| placed)

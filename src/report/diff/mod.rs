@@ -12,7 +12,8 @@ use crate::files;
 use crate::link::quirks;
 use crate::run::{Offence, Run};
 
-/// Replies are much slower once their median is this many times, and this many milliseconds, more.
+/// How many times, and by how many milliseconds, the median reply has to be slower to count as much
+/// slower.
 const SLOWER: (f64, f64) = (3.0, 20.0);
 
 /// Two reports, and what stands for the same thing in both.
@@ -23,7 +24,8 @@ struct Pair<'a> {
 }
 
 impl Pair<'_> {
-    /// A lone unit is the same one, whatever its id.
+    /// The unit id to name in an item. A lone unit has none, since it is the same one whatever its
+    /// id.
     fn unit(self, unit: u8) -> Option<u8> {
         (self.old.units.len() > 1 || self.new.units.len() > 1).then_some(unit)
     }
@@ -89,7 +91,8 @@ fn side(report: &Report) -> Side {
 }
 
 impl Report {
-    /// With a finding for each place, since a cause that spreads to another point is news.
+    /// The report with a finding for each place, since a cause that spreads to another point is
+    /// news.
     fn by_place(&self) -> Self {
         let mut report = self.clone();
         for entry in &mut report.checks {
@@ -98,7 +101,7 @@ impl Report {
         report
     }
 
-    /// From here on only a regression counts as a failure.
+    /// Compares the report with a baseline. From here on only a regression counts as a failure.
     pub fn compare_with(&mut self, baseline: &Self, run: &Run) {
         let diff = Diff::between(baseline, self);
         self.exit_code = run.status_if(diff.fails(self.strict)).exit_code();

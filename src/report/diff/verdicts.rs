@@ -11,7 +11,7 @@ use crate::report::changes::{Diff, Item};
 use crate::report::stored::Entry;
 use crate::run::{Offence, Verdict};
 
-/// `None` stands for the check as a whole.
+/// Where a finding is. `None` stands for the check as a whole.
 type Place = Option<(Option<u8>, Option<Key>)>;
 
 pub fn compare(pair: Pair<'_>, diff: &mut Diff) {
@@ -53,7 +53,8 @@ pub fn compare(pair: Pair<'_>, diff: &mut Diff) {
     }
 }
 
-/// Where a generated sequence or a frame goes wrong first differs from run to run.
+/// Whether the place of a check's finding is a matter of chance. Where a generated sequence or a
+/// frame goes wrong first differs from run to run.
 fn is_by_chance(entry: &Entry) -> bool {
     entry.id.ends_with("sequences") || entry.id.starts_with(FUZZ_FAMILY)
 }

@@ -135,7 +135,7 @@ fn draw_samples(
     }
 }
 
-/// `least` keeps noise from looking like movement.
+/// The range of an axis. `least` keeps noise from looking like movement.
 fn axis(
     values: impl Iterator<Item = f64> + Clone,
     margin: f64,

@@ -33,7 +33,8 @@ fn group<'a, 'b, T: Default>(groups: &'b mut Vec<(&'a str, T)>, name: &'a str) -
     &mut groups[place].1
 }
 
-/// Numbered sections by their numbers, and then the others by their names.
+/// The sort key of a section: numbered sections by their numbers, and then the others by their
+/// names.
 fn in_reading_order(section: &str) -> (bool, Vec<u32>, String) {
     let number = section.split(' ').next().unwrap_or_default();
     let parts = Vec::from_iter(number.split('.').map_while(|part| part.parse().ok()));

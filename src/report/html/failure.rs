@@ -10,7 +10,8 @@ use crate::report::Report;
 use crate::report::stored::Entry;
 use crate::run::{Counterexample, Offence};
 
-/// The rest are in the counterexample. Those at the end show the fault.
+/// The most exchanges that a page shows. Those at the end show the fault, and the rest are in the
+/// counterexample.
 const MOST_EXCHANGES: usize = 16;
 
 pub fn failure(report: &Report, entry: &Entry, saved: Option<&Counterexample>) -> Markup {

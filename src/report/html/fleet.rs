@@ -9,7 +9,7 @@ use super::page::{page, table, tone};
 use crate::report::{Fleet, Member};
 use crate::run::Status;
 
-/// `folder` is where the page goes.
+/// The page of a fleet. `folder` is where it goes.
 pub fn of_fleet(fleet: &Fleet, folder: &Path) -> String {
     let named = |member: &Member| {
         html! { @match &member.folder {
@@ -72,7 +72,8 @@ fn text(value: impl ToString) -> Markup {
     html! { (value.to_string()) }
 }
 
-/// Relative to the page, so that the folders can be moved together. After a merge, `own` is absolute.
+/// The link to an endpoint's report. It is relative to the page, so that the folders can be moved
+/// together. After a merge, `subfolder` is absolute.
 fn link(page_folder: &Path, subfolder: &Path) -> String {
     let here = std::path::absolute(page_folder).unwrap_or(page_folder.into());
     let target = here.join(subfolder).join("report.html");

@@ -10,7 +10,7 @@ use crate::wire::{Request, Span, Table, rtu};
 const HEADER: usize = 7;
 const CRC: usize = 2;
 
-/// For each exchange, the places in its reply.
+/// The places of the faulty bytes in each exchange's reply.
 pub fn faulty_bytes(saved: &Counterexample) -> Vec<BTreeSet<usize>> {
     // The replies to a faulty client are sound.
     if saved.check.starts_with(client::FAMILY) {

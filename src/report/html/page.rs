@@ -14,7 +14,7 @@ pub fn tone(status: Status) -> &'static str {
     }
 }
 
-/// `lines` stand below the title.
+/// A whole page. `lines` stand below the title.
 pub fn page(title: &str, status: Status, lines: &[String], body: Markup) -> String {
     let page = html! {
         (DOCTYPE)
@@ -38,7 +38,7 @@ pub fn page(title: &str, status: Status, lines: &[String], body: Markup) -> Stri
     page.into_string()
 }
 
-/// Nothing, if it has no rows.
+/// A table with its title, or nothing if it has no rows.
 pub fn table<const N: usize>(
     title: &str,
     header: [&str; N],

@@ -103,7 +103,8 @@ fn conditions(report: &Report) -> Markup {
     ])
 }
 
-/// A device may have hundreds of settings. Their rows are folded away, and so are not printed.
+/// The section on what was written and put back. A device may have hundreds of settings. Their rows
+/// are folded away, and so are not printed.
 fn writes(report: &Report) -> Markup {
     const MOST_UNFOLDED: usize = 20;
     let states = |restorations: Vec<&Restoration>| {

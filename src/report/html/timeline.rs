@@ -74,7 +74,7 @@ pub fn picture(timeline: &Timeline) -> Markup {
     }
 }
 
-/// Round times, at most ten.
+/// The round times to mark on the axis, at most ten.
 fn ticks(end: f64) -> impl Iterator<Item = f64> {
     let power = 10f64.powf((end / 10.0).log10().floor());
     let step = [1.0, 2.0, 5.0]

@@ -29,7 +29,7 @@ use crate::safety::Journal;
 use crate::sim::Port;
 
 const INTERRUPTED: &str = "the run was interrupted";
-/// After this many units in a row cannot be reached, the rest are not tried.
+/// How many units in a row may be out of reach before the rest are not tried.
 const MOST_MISSES: usize = 3;
 
 pub async fn execute(
@@ -78,11 +78,11 @@ struct Session<'a> {
     on_event: &'a mut dyn FnMut(Event<'_>),
     probe: Probe,
     run: Run,
-    /// By the id of the check, over all units so far.
+    /// The record of each check by its id, over all units so far.
     records: BTreeMap<String, Record>,
     /// What each unit showed.
     observations: BTreeMap<String, BTreeMap<u8, String>>,
-    /// A restore has already waited for the device in vain.
+    /// Whether a restore has already waited for the device in vain.
     gone: bool,
     misses: usize,
     senders: Senders,
@@ -282,7 +282,8 @@ impl Session<'_> {
         self.watches.push(Watch { found: found.clone(), state, scope, tracker, is_polled, checks });
     }
 
-    /// `soak_start`: the number of the first exchange of the soak.
+    /// The record of a check, with its counterexample. `soak_start` is the number of the first
+    /// exchange of the soak.
     fn record(&self, found: &Found, attempt: Attempt, soak_start: usize) -> Record {
         let Attempt { check, judged, findings, took } = attempt;
         let record = Record::new(&check, found.unit, &judged, &findings);
@@ -350,7 +351,7 @@ impl Session<'_> {
         self.run.inventory.extend(is_new.then(|| inventory(&mut self.probe)).flatten());
     }
 
-    /// Returns why the unit cannot be reached, if it cannot.
+    /// Makes contact with the unit. Returns why it cannot be reached, if it cannot.
     async fn make_contact(&mut self) -> Option<String> {
         if self.misses >= MOST_MISSES {
             return self.run.unreachable.last().cloned();

@@ -11,21 +11,21 @@ use crate::wire::{Frame, Request, Span, Table, function, reach, value_in};
 #[derive(Clone, Copy)]
 pub struct Write<'a> {
     pub unit: u8,
-    /// All that a careless device might write.
+    /// All the addresses that a careless device might write.
     pub span: Span,
     pub data: &'a [u8],
     pub is_well_formed: bool,
 }
 
 impl<'a> Write<'a> {
-    /// `None` if there is no telling what the device would make of it.
+    /// The data of the write. `None` if there is no telling what the device would make of it.
     pub fn sure_data(self) -> Option<&'a [u8]> {
         self.is_well_formed.then_some(self.data)
     }
 }
 
 impl Guard {
-    /// `None` for a frame that writes nothing.
+    /// The write in a frame. `None` for a frame that writes nothing.
     pub(super) fn write_in<'a>(&self, bytes: &'a [u8]) -> Result<Option<Write<'a>>, Denied> {
         let frame = Frame::view(bytes);
         let pdu = frame.map(|frame| frame.pdu).unwrap_or_default();
@@ -50,7 +50,7 @@ impl Guard {
         }
     }
 
-    /// All that needs no look at the device.
+    /// Judges all of a frame that needs no look at the device.
     pub(super) fn admit_unseen<'a>(&self, bytes: &'a [u8]) -> Result<Option<Write<'a>>, Denied> {
         let write = self.write_in(bytes)?;
         // A code tells the plant nothing, and leaves nothing to put back.

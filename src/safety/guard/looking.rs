@@ -38,14 +38,15 @@ impl Guard {
         entries.iter().filter_map(|entry| entry.scale_at).any(|scale| look.span.contains(scale))
     }
 
-    /// All that we have changed, and the rest of those controls.
+    /// The reads of all that we have changed, and of the rest of those controls.
     pub fn looks_at_everything(&self) -> Vec<Look> {
         let is_wanted =
             |_: &&Change| self.policy.expects_rivals || self.purpose == Purpose::Restoring;
         self.looks_at(&Vec::from_iter(self.journal.contents.readable().filter(is_wanted)))
     }
 
-    /// In few requests. Scale factors come first, since the values go by them.
+    /// The reads of these entries, in few requests. Scale factors come first, since the values go
+    /// by them.
     pub fn looks_at(&self, entries: &[&Change]) -> Vec<Look> {
         let readable = entries
             .iter()

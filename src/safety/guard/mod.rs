@@ -51,7 +51,8 @@ impl Admission for Guard {
         self.admit_frame(frame)
     }
 
-    /// On a line, address 0 is a broadcast, which only a write may be.
+    /// Judges what an RTU line adds. On a line, address 0 is a broadcast, which only a write may
+    /// be.
     fn admit_on_line(&self, bytes: &[u8]) -> Result<(), Denied> {
         match Frame::view(bytes).filter(|frame| frame.header.unit == BROADCAST) {
             Some(frame) if write_reach(frame.pdu).is_none() => self.admit_spoilt(),

@@ -181,7 +181,8 @@ impl Guard {
         }
     }
 
-    /// `is_scaled`: its scale factor, if it has one, has just been read too.
+    /// Notes what a point has read. `is_scaled` says that its scale factor, if it has one, has just
+    /// been read too.
     fn note_reading(
         &mut self,
         unit: u8,

@@ -18,7 +18,7 @@ pub struct Guard {
     pub allowed: Tiers,
     pub policy: Policy,
     pub writables: ByPlace<Writable>,
-    /// Of the unit under test, in a run that may write.
+    /// The protection of the unit under test, in a run that may write.
     pub protection: Option<Protection>,
     pub journal: Journal,
     pub wear: Wear,
@@ -33,20 +33,20 @@ pub struct Guard {
     pub news: Vec<(u8, Span)>,
     /// Whether any value has looked like another controller's.
     pub has_seen_another: bool,
-    /// Whatever this point reads next answers a question of ours, and is no news.
+    /// The point whose next reading answers a question of ours, and so is no news.
     pub on_trial: Option<(u8, Span)>,
     /// What each point read when it left the journal.
     pub left: BTreeMap<(u8, Span), Bytes>,
     /// Blocks that the device has been seen to give in one read.
     pub(super) whole_reads: BTreeSet<(u8, Span)>,
-    /// And to take in one write.
+    /// Blocks that the device has been seen to take in one write.
     pub(super) whole_writes: BTreeSet<(u8, Span)>,
     pub(super) last_read: Option<(u8, Span, Duration)>,
     pub(super) is_looking: bool,
     pub(super) unseen: Option<Span>,
 }
 
-/// What the writes are for that are being made.
+/// What the present writes are for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Purpose {
     Testing,
@@ -109,7 +109,8 @@ impl Guard {
         reason
     }
 
-    /// For a check that writes one setting to see whether others move. It has to confirm any that does.
+    /// Lets a check write one setting to see whether others move. The check has to confirm any that
+    /// does.
     pub fn expect_side_effects(&mut self) {
         if !self.policy.expects_rivals {
             return;

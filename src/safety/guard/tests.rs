@@ -13,7 +13,8 @@ use crate::wire::{Table, frame};
 const SETPOINT: Span = Span { table: Table::Holding, address: 5000, quantity: 2 };
 const BOUND: Range = Range { min: 50.0, max: 100.0 };
 
-/// Unit 10 has a journalled setpoint bounded to 50..100, and an unjournalled point after it.
+/// A guard whose unit 10 has a journalled setpoint bounded to 50..100, and an unjournalled point
+/// after it.
 fn guard(allowed: &[Tier]) -> Guard {
     let format = Format { sentinels: true, ..Format::plain(Kind::F32, WordOrder::LowFirst) };
     let writable = |span, bound| Writable {

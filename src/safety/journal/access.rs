@@ -18,7 +18,7 @@ pub struct Access {
 pub struct Lock {
     pub span: Span,
     pub unlock: Unlock,
-    /// Of the point that takes the code.
+    /// The name of the point that takes the code.
     pub name: String,
     pub tier: Tier,
 }

@@ -15,7 +15,7 @@ pub struct Change {
     pub point: String,
     pub span: Span,
     pub tier: Tier,
-    /// Absent for registers of unknown type.
+    /// How to read its value. Absent for registers of unknown type.
     pub format: Option<Format>,
     pub measure: String,
     pub bound: Option<Ends>,
@@ -23,22 +23,23 @@ pub struct Change {
     pub old: Bytes,
     /// What to write back. Later entries stand in if the device will not take the first.
     pub put_back: Vec<Bytes>,
-    /// There was no old value to go back to, so `put_back` is a neutral one.
+    /// Whether there was no old value to go back to, so `put_back` is a neutral one.
     pub released: bool,
     pub leased: Option<Leased>,
     /// Every value that we have sent.
     pub written: Vec<Bytes>,
-    /// It has to be written even if it reads as it did, to be in effect again.
+    /// Whether it has to be written even if it reads as it did, to be in effect again.
     pub rewrite: bool,
     pub read_back: ReadBack,
     /// Other journalled addresses, to be written just before `put_back`.
     pub prelude: Vec<Step>,
     pub opening: Option<Opening>,
     pub witness: Option<Witness>,
-    /// Absent where the addresses do not read what is written to them.
+    /// What the guard has seen of it. Absent where the addresses do not read what is written to
+    /// them.
     #[serde(default)]
     pub watch: Option<Watch>,
-    /// For a setpoint of a control.
+    /// Its place in its control, if it is a setpoint of one.
     #[serde(default)]
     pub role: Option<Role>,
     /// The register with the power of ten that `format` and all the values here go by.
@@ -48,10 +49,10 @@ pub struct Change {
     pub runs_out: Option<RunsOut>,
 }
 
-/// The old value was under a timer, and would have ended by itself.
+/// The end of an old value that was under a timer, and would have ended by itself.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct RunsOut {
-    /// At the latest, in device time from the start of the run.
+    /// When it ends at the latest, in device time from the start of the run.
     pub after_seconds: f64,
     /// What stands for no setpoint.
     pub instead: Bytes,
@@ -101,18 +102,19 @@ pub struct Witness {
     pub fallback: Bytes,
 }
 
-/// A setpoint is judged by where it shows, not by its own register.
+/// What is known of a leased setpoint, which is judged by where it shows and not by its own
+/// register.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Leased {
     pub shows: Span,
     pub format: Format,
-    /// The device displays what is written, so an unknown value there is someone else's.
+    /// Whether the device displays what is written, so an unknown value there is someone else's.
     pub reads_back: bool,
     /// What it displayed before the first write.
     pub first_shown: Option<f64>,
     /// Values that it may display with no setpoint in force, or after clamping one.
     pub unremarkable: Vec<f64>,
-    /// Another controller wrote `put_back` during the run.
+    /// Whether another controller wrote `put_back` during the run.
     pub yielded: bool,
 }
 
@@ -176,12 +178,12 @@ impl Change {
         self.watch.as_ref()?.theirs.as_ref()
     }
 
-    /// As it was last read.
+    /// Its bytes, as they were last read.
     pub fn holds(&self) -> &Bytes {
         self.watch.as_ref().map_or(&self.old, |watch| &watch.holds)
     }
 
-    /// For a setpoint whose nominal value is known.
+    /// The level of a value, for a setpoint whose nominal value is known.
     pub fn level(&self, bytes: &Bytes) -> Option<f64> {
         Some(self.number(&bytes.0)? / self.role.as_ref()?.per_level?)
     }
@@ -190,7 +192,7 @@ impl Change {
         Some(Bytes::from(self.format?.encode(value)))
     }
 
-    /// The device has changed its scale factor. Each value keeps its meaning in real units.
+    /// Follows a change of the device's scale factor. Each value keeps its meaning in real units.
     pub fn rescale(&mut self, exponent: i8) {
         let Some(before) = self.format.filter(|format| format.exponent != exponent) else { return };
         let after = Format { exponent, ..before };

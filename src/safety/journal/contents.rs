@@ -24,7 +24,7 @@ pub struct Contents {
     pub identity: Vec<Mark>,
     #[serde(default)]
     pub access: Access,
-    /// Not yet put back, oldest first.
+    /// The changes that are not yet put back, the oldest first.
     pub changes: ByPlace<Change>,
     /// The other points of the controls in `changes`. They are read, and never written.
     #[serde(default)]
@@ -77,7 +77,7 @@ impl Contents {
         self.changes.at_mut(unit, span).or_else(|| self.watched.at_mut(unit, span))
     }
 
-    /// Those that read back what is written.
+    /// The entries that read back what is written.
     pub fn readable(&self) -> impl Iterator<Item = &Change> {
         self.entries().filter(|entry| entry.read_back == ReadBack::Own && entry.watch.is_some())
     }
@@ -111,7 +111,7 @@ impl Contents {
         self.entry(unit, span).is_some_and(Change::is_written)
     }
 
-    /// By its switches as they were last read.
+    /// Whether a setpoint is in force, by its switches as they were last read.
     pub fn is_engaged(&self, unit: u8, role: &Role) -> bool {
         role.switches.iter().all(|switch| {
             let state =

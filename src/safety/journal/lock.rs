@@ -27,7 +27,7 @@ pub struct LastJournal {
 }
 
 impl TargetLock {
-    /// `None` for a target that regcheck plays itself.
+    /// Takes the lock on a target. `None` for one that regcheck plays itself.
     pub fn take(target: &Target) -> Result<Option<Self>, Error> {
         let Some(resource) = target.resource() else { return Ok(None) };
         let name = resource.replace(|c: char| !c.is_ascii_alphanumeric() && c != '.', "_");
@@ -52,7 +52,7 @@ impl TargetLock {
     }
 }
 
-/// Returns the path of the file in it, and the lock on that.
+/// Locks a folder. Returns the path of the file in it, and the lock on that.
 pub fn folder(folder: &Path, file_name: &str) -> Result<(PathBuf, File), Error> {
     let path = folder.join(file_name);
     let lock = try_lock(&path.with_extension("lock"))?.ok_or_else(|| {
@@ -73,7 +73,7 @@ fn state_folder() -> Result<PathBuf, Error> {
     })
 }
 
-/// `None` if another process holds it.
+/// Takes the lock on a file. `None` if another process holds it.
 fn try_lock(path: &Path) -> Result<Option<File>, Error> {
     let folder = path.parent().unwrap_or(path).display();
     let file = create(path).map_err(|error| Error::cannot(format!("write to {folder}"), error))?;

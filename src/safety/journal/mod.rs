@@ -34,7 +34,7 @@ pub struct Journal {
 impl Journal {
     pub const FILE_NAME: &str = "journal.json";
 
-    /// For runs that cannot leave a real device changed.
+    /// A journal with no file, for runs that cannot leave a real device changed.
     pub fn in_memory() -> Self {
         Self { contents: Contents::default(), file: None, _target: None }
     }
@@ -124,7 +124,8 @@ impl Journal {
     }
 }
 
-/// With `target`, a journal that has since been used for another one does not count.
+/// Refuses a folder whose journal is still open. With `target`, a journal that has since been used
+/// for another one does not count.
 fn require_closed(folder: &Path, target: Option<&str>) -> Result<(), Error> {
     let path = folder.join(Journal::FILE_NAME);
     let contents = path.exists().then(|| read(&path)).transpose()?;

@@ -27,7 +27,7 @@ pub struct Role {
 pub struct SwitchAt {
     pub span: Span,
     pub on: Vec<f64>,
-    /// It chooses who gives the setpoint, so no one writes it along with one.
+    /// Whether it chooses who gives the setpoint, so no one writes it along with one.
     pub is_method: bool,
 }
 

@@ -9,27 +9,27 @@ use crate::wire::{Bytes, Span};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Watch {
-    /// As it was last read.
+    /// Its bytes, as they were last read.
     pub holds: Bytes,
     /// What we have sent since a write last read back, oldest first.
     pub expected: Vec<Bytes>,
     /// What it may come to hold by itself, as when a timer runs out.
     pub also_ours: Vec<Bytes>,
-    /// No controller could have got a value outside this into it.
+    /// The range outside which no controller could have got a value into it.
     pub legal: Option<Ends>,
     /// The group that it has to be read with.
     pub read_with: Option<Span>,
     /// The last value of ours that it was seen to take. A lease may bring that back.
     pub last_taken: Option<Bytes>,
-    /// It has been written at a time when it had to take the value.
+    /// Whether it has been written at a time when it had to take the value.
     pub was_tried: bool,
-    /// A value of ours has been read from it.
+    /// Whether a value of ours has been read from it.
     pub has_read_back: bool,
-    /// It has been shown to make other values of what we write.
+    /// Whether it has been shown to make other values of what we write.
     pub garbles: bool,
-    /// It has been shown to keep fewer digits than its register has.
+    /// Whether it has been shown to keep fewer digits than its register has.
     pub rounds: bool,
-    /// A bad frame of ours has moved it, or a write to another point.
+    /// Whether a bad frame of ours has moved it, or a write to another point.
     pub was_corrupted: bool,
     pub theirs: Option<Bytes>,
     #[serde(skip)]
@@ -46,11 +46,11 @@ pub struct Recent {
     pub mirrored_by: Option<Duration>,
     /// Whether it shows what we write to another form of its setpoint. The first evidence stands.
     pub mirrors: Option<bool>,
-    /// The last write was refused, and it has not been read since.
+    /// Whether the last write was refused, and it has not been read since.
     pub was_refused: bool,
-    /// Since it was last read, a frame has been sent that could have moved any point.
+    /// Whether since it was last read, a frame has been sent that could have moved any point.
     pub is_shaken: bool,
-    /// Whatever switch it has, it is no setpoint of the plant.
+    /// Whether whatever switch it has, it is no setpoint of the plant.
     pub is_plain: bool,
     pub doubt: Option<Doubt>,
 }

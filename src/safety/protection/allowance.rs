@@ -9,7 +9,7 @@ pub struct Allowance<'a> {
     pub point: &'a Point,
     /// Its value for a level of 1.
     pub per_level: Option<f64>,
-    /// In its own unit, from the bounds on all the setpoints of its control.
+    /// Its bound in its own unit, from the bounds on all the setpoints of its control.
     pub bound: Option<Range>,
     /// A setpoint whose bound cannot be put into this one's unit.
     pub unbridged: Option<&'a Point>,
@@ -19,17 +19,17 @@ pub struct Allowance<'a> {
 }
 
 impl Allowance<'_> {
-    /// The plant must stay where it is held, as against merely being treated gently.
+    /// Whether the plant must stay where it is held, as against merely being treated gently.
     pub fn is_pinned(&self) -> bool {
         self.bound.is_some() || self.unbridged.is_some() || self.ceiling.is_some()
     }
 
-    /// NaN if it cannot be told.
+    /// The level of a value. NaN if it cannot be told.
     pub fn level(&self, value: f64) -> f64 {
         value / self.per_level.unwrap_or(f64::NAN)
     }
 
-    /// A bound holds for what is put back, too.
+    /// Denies a value outside the bound. A bound holds for what is put back, too.
     pub fn require_in_bound(&self, value: f64) -> Result<(), Denied> {
         let name = || self.point.name.clone();
         if let Some(other) = self.unbridged {
@@ -57,7 +57,7 @@ impl Allowance<'_> {
         }
     }
 
-    /// For a write whose effect on the level no one can tell.
+    /// Denies a write whose effect on the level no one can tell, unless the control is free.
     pub fn require_unrestricted(&self, written: &Point) -> Result<(), Denied> {
         match (self.ceiling, self.envelope) {
             (Some(ceiling), _) => Err(Denied::limit_in_force(ceiling)),

@@ -7,7 +7,7 @@ const BATTERY: Range = Range { min: -20.0, max: 20.0 };
 const REACTIVE_POWER: Range = Range { min: -33.0, max: 33.0 };
 const LEAST_POWER_FACTOR: f64 = 0.95;
 const VOLTAGE: Range = Range { min: 92.0, max: 108.0 };
-/// In hertz.
+/// How far a test frequency may lie from nominal, in hertz.
 const FREQUENCY_SWING: f64 = 1.0;
 
 #[derive(Clone, Copy, Debug)]
@@ -17,7 +17,8 @@ pub struct Envelope {
 }
 
 impl Envelope {
-    /// `None` where nothing says what the control does. `grid_frequency` is the measured one.
+    /// The gentle levels of a quantity. `None` where nothing says what the control does.
+    /// `grid_frequency` is the measured one.
     pub fn of(quantity: Quantity, grid_frequency: Option<f64>) -> Option<Self> {
         let nominal = if grid_frequency.is_some_and(|hertz| hertz > 55.0) { 60.0 } else { 50.0 };
         let levels = match quantity {
@@ -34,7 +35,7 @@ impl Envelope {
         Some(Self { quantity, levels })
     }
 
-    /// A power factor has a range for each sign, and this gives the one that `level` is nearer to.
+    /// The range of levels that `level` is nearer to. A power factor has one for each sign.
     pub fn around(self, level: f64) -> Range {
         if self.quantity == Quantity::PowerFactor && level < 0.0 {
             Range { min: -self.levels.max, max: -self.levels.min }

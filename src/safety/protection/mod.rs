@@ -25,7 +25,7 @@ use crate::wire::{Span, value_in};
 /// A point with a value for it. NaN stands for anything that is no number, or cannot be told.
 pub type Assignment = (PointId, f64);
 
-/// For one unit.
+/// What may be written to one unit, by its controls, its bounds and the site.
 #[derive(Clone)]
 pub struct Protection {
     pub unit: u8,
@@ -95,7 +95,8 @@ impl Protection {
         }
     }
 
-    /// The survey is what counts as found, and it has the scale factors of read-only points.
+    /// Starts from a survey. The survey is what counts as found, and it has the scale factors of
+    /// read-only points.
     pub fn start_from(&mut self, survey: &Snapshot) {
         self.shadow = Shadow::default();
         for id in self.profile.ids().filter(|&id| survey.bytes(id).is_some()) {
@@ -103,8 +104,8 @@ impl Protection {
         }
     }
 
-    /// A switch that was never written may read nothing, while its display gives its state.
-    /// If that is hidden too, the switch may be on.
+    /// The state of a switch. A switch that was never written may read nothing, while its display
+    /// gives its state. If that is hidden too, the switch may be on.
     fn state_of(
         &self,
         id: PointId,
@@ -132,7 +133,8 @@ impl Protection {
         }
     }
 
-    /// In percent, or NaN for one that cannot be told. The lowest stands.
+    /// Notes the level that a leased setpoint held, in percent, or NaN if that cannot be told. The
+    /// lowest stands.
     pub fn note_leased_level(&mut self, level: f64) {
         if self.leased_level.is_none_or(|known| level < known || level.is_nan()) {
             self.leased_level = Some(level);

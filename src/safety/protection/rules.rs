@@ -9,7 +9,7 @@ use crate::profile::{Control, ControlForm, PointId, Quantity, Tier};
 const MOST_STEPS: f64 = 2.5;
 
 impl Protection {
-    /// For one request, on the state as it was last read.
+    /// Judges the writes of one request, on the state as it was last read.
     pub fn judge(&self, writes: &[Assignment]) -> Result<(), Denied> {
         self.judge_values(writes)?;
         for control in self.touched_by(writes) {
@@ -21,7 +21,7 @@ impl Protection {
         self.require_lapse(writes)
     }
 
-    /// All of `judge` that other writes beforehand could not mend.
+    /// Judges all of `judge` that other writes beforehand could not mend.
     pub fn judge_values(&self, writes: &[Assignment]) -> Result<(), Denied> {
         for &(id, value) in writes {
             self.require_own_bound(id, value)?;
@@ -61,7 +61,8 @@ impl Protection {
         possible.peek().is_some() && possible.all(|held| alike(held, value))
     }
 
-    /// A plant that is stopped, or outside its bound, is not ours to move: we could not go back.
+    /// Denies a write to a plant that is stopped, or outside its bound. It is not ours to move,
+    /// since we could not go back.
     pub fn require_returnable(&self, control: &Control) -> Result<(), Denied> {
         if let Some(ceiling) = self.ceiling(control).filter(|&level| level <= 0.0 || level.is_nan())
         {
@@ -122,7 +123,8 @@ impl Protection {
         allowance.require(value)
     }
 
-    /// A switch of more than two values chooses among functions that we know nothing of.
+    /// Whether the switch has more than two values. It then chooses among functions that we know
+    /// nothing of.
     fn is_method(&self, switch: PointId) -> bool {
         self.profile[switch].values.len() > 2
     }
@@ -177,7 +179,7 @@ impl Protection {
         }
     }
 
-    /// A switch puts whatever its setpoint holds in force.
+    /// Denies a switch that would put a forbidden value in force.
     fn require_allowed_once_engaged(
         &self,
         control: &Control,
@@ -220,7 +222,8 @@ impl Protection {
         Ok(())
     }
 
-    /// On a live site, a point that no envelope covers stays next to its value.
+    /// Denies, on a live site, a value far from the present one for a point that no envelope
+    /// covers.
     fn require_gentle(&self, id: PointId, value: f64) -> Result<(), Denied> {
         let is_covered = |control: &Control| {
             control.quantity != Quantity::Other
@@ -261,7 +264,8 @@ impl Protection {
         }
     }
 
-    /// A value that was worked out under one scale factor means something else under another.
+    /// Denies a write whose scale factor has moved. A value that was worked out under one scale
+    /// factor means something else under another.
     pub fn require_same_scale(&self, id: PointId) -> Result<(), Denied> {
         let point = &self.profile[id];
         let scale = point.scale_at.and_then(|address| self.profile.holding(address));

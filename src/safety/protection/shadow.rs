@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crate::codec::same;
 use crate::profile::{ControlForm, PointId, PointMap};
 
-/// Each write is judged on a copy of the whole state.
+/// Values that copies share, since each write is judged on a copy of the whole state.
 type Shared = Arc<PointMap<f64>>;
 
 /// A point that reads no number is kept as NaN.
@@ -14,11 +14,11 @@ type Shared = Arc<PointMap<f64>>;
 pub struct Shadow {
     found: Shared,
     seen: Shared,
-    /// Neither refused nor read back yet.
+    /// The values that are neither refused nor read back yet.
     sent: BTreeMap<PointId, f64>,
     /// The last value that was written and not refused.
     accepted: Shared,
-    /// In a state after some writes: their points, whose last reading no longer holds.
+    /// The points of the writes that this state comes after. Their last reading no longer holds.
     outdated: Vec<PointId>,
 }
 
@@ -71,7 +71,7 @@ impl Shadow {
         self.sent.get(&id).or(self.accepted.get(id)).copied()
     }
 
-    /// A device may take its time over a write, or drop it.
+    /// The values that the point may hold. A device may take its time over a write, or drop it.
     pub fn possible(&self, id: PointId) -> impl Iterator<Item = f64> {
         self.seen(id).into_iter().chain(self.sent.get(&id).copied())
     }

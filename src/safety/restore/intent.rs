@@ -6,7 +6,8 @@ use super::state::RestoreState;
 use crate::safety::journal::{Change, Contents, ReadBack, Role, SwitchAt};
 use crate::wire::Bytes;
 
-/// After this, a state that cannot be read may well have been changed on purpose.
+/// The age of a journal after which a state that cannot be read may well have been changed on
+/// purpose.
 const LONGEST_UNSEEN: Duration = Duration::from_secs(3600);
 
 pub enum Intent {
@@ -21,16 +22,17 @@ pub enum Intent {
 #[derive(Clone, Copy, Default)]
 pub struct Age {
     pub in_device_time: Duration,
-    /// On the wall clock, since the run last wrote to its journal. Zero while it is going on.
+    /// The time on the wall clock since the run last wrote to its journal. Zero while it is going
+    /// on.
     pub since_death: Duration,
 }
 
 /// What the restore knows of an entry from the other entries.
 #[derive(Clone, Copy)]
 pub struct Standing {
-    /// It has been seen to hold the plant, whatever others have written beside it.
+    /// Whether it has been seen to hold the plant, whatever others have written beside it.
     pub governs: bool,
-    /// Some entry names it as the switch that opens its setpoint.
+    /// Whether some entry names it as the switch that opens its setpoint.
     pub is_opening: bool,
 }
 
@@ -100,12 +102,13 @@ pub fn intent(change: &Change, journal: &Contents, age: Age, standing: Standing)
     Intent::PutBack(change.clone().into(), None)
 }
 
-/// No write of ours may still be on its way.
+/// Whether no write of ours may still be on its way.
 fn is_settled(change: &Change) -> bool {
     change.watch.as_ref().is_none_or(|watch| watch.expected.is_empty())
 }
 
-/// A timer that we have set may move the points that go by it, and a bad frame may move any.
+/// Whether we may have moved the point. A timer that we have set may move the points that go by it,
+/// and a bad frame may move any.
 fn is_moved_by_us(change: &Change, journal: &Contents) -> bool {
     let unit = change.unit;
     let gated = journal.depending_on(unit, change.span).map(|(_, role)| role);
@@ -120,7 +123,8 @@ fn is_moved_by_us(change: &Change, journal: &Contents) -> bool {
         || has_moved && journal.changes.contains(change)
 }
 
-/// They may have switched it on too, which cannot be seen while we hold it on.
+/// Whether the switch opens another controller's setpoint. They may have switched it on too, which
+/// cannot be seen while we hold it on.
 fn is_switch_of_theirs(change: &Change, journal: &Contents, standing: Standing) -> bool {
     // A journal of the first release has no roles, but it names the switch that opens a setpoint.
     let opens = |setpoint: &Change| {
@@ -165,7 +169,8 @@ pub fn their_level_beside(change: &Change, journal: &Contents) -> Option<f64> {
     rivals.find_map(|(other, _)| Some(other.level(other.theirs()?).unwrap_or(0.0)))
 }
 
-/// A 0 that never gave way to what we wrote is no sign of what the limit was.
+/// The neutral value to leave in place of a limit that only ever read 0. A 0 that never gave way to
+/// what we wrote is no sign of what the limit was.
 fn neutral_for_blind_zero(change: &Change) -> Option<Bytes> {
     let role = change.role.as_ref().filter(|role| role.is_limit && change.leased.is_none())?;
     let is_zero = |bytes: &Bytes| change.number(&bytes.0) == Some(0.0);

@@ -108,7 +108,8 @@ impl<'a> Job<'a> {
         Err(Trouble::Device(why))
     }
 
-    /// The restore has just read it. Where another controller may write, the guard looks once more.
+    /// Whether the restore has just read the point and found it moved. Where another controller may
+    /// write, the guard looks once more.
     fn is_known_to_be_moved(&self) -> bool {
         let change = self.change;
         change.read_back == ReadBack::Own
@@ -132,7 +133,7 @@ impl<'a> Job<'a> {
             })
     }
 
-    /// Once all else is back: the old 0 must not have come into force.
+    /// Makes sure, once all else is back, that the old 0 has not come into force.
     pub async fn ask_witness(&mut self) -> Result<Done, Trouble> {
         let change = self.change;
         let Some(witness) = &change.witness else { return Ok(self.done(&change.old)) };
@@ -191,7 +192,8 @@ impl<'a> Job<'a> {
         }
     }
 
-    /// A value that was in effect has to be written with its switch on, and some devices store no other.
+    /// Switches the point on for its write. A value that was in effect has to be written with its
+    /// switch on, and some devices store no other.
     async fn open_switch(&mut self, is_retry: bool) -> Result<(), LinkError> {
         let unit = self.change.unit;
         let journal = &self.link.guard.journal.contents;
@@ -249,7 +251,8 @@ impl<'a> Job<'a> {
         }
     }
 
-    /// For a journal of the first release, which kept no watch.
+    /// Another controller's value in a leased setpoint. It is for a journal of the first release,
+    /// which kept no watch.
     fn strangers_value<'l>(&self, leased: &Leased, look: &'l Look) -> Option<&'l Bytes> {
         let own = look.own.as_ref()?;
         let shown = look.shown.filter(|&shown| !self.is_ours(shown))?;
@@ -275,7 +278,8 @@ impl<'a> Job<'a> {
         }
     }
 
-    /// For a device that does not display the point, or never took our writes.
+    /// Whether no value of ours is left, on a device that does not display the point or never took
+    /// our writes.
     fn nothing_of_ours_remains(&self, look: &Look, wanted: &Bytes) -> bool {
         let own_is_clean =
             [wanted, &self.change.old].iter().any(|&clean| look.own.as_ref() == Some(clean));
@@ -341,7 +345,7 @@ impl<'a> Job<'a> {
         Ok(look)
     }
 
-    /// In several requests where the span is longer than a write may be.
+    /// Writes the point, in several requests where the span is longer than a write may be.
     async fn write(&mut self, bytes: &[u8]) -> Result<Answer, LinkError> {
         let span = self.change.span;
         // Commands take FC05 alone.

@@ -23,7 +23,8 @@ use super::journal::Change;
 /// How long a run waits for a device that went away while it was changed.
 pub const RESTORE_PATIENCE: Duration = Duration::from_secs(30);
 
-/// Each time that another controller writes in mid-restore, all is worked out afresh.
+/// The most passes of a restore. Each time that another controller writes in mid-restore, all is
+/// worked out afresh.
 const MOST_PASSES: usize = 4;
 
 /// Entries that could not be put back stay in the journal.

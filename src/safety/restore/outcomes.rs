@@ -12,7 +12,8 @@ pub struct Restorations {
 }
 
 impl Restorations {
-    /// A value that was released stays so, however faithfully later checks put that back.
+    /// Notes what came of a point. A value that was released stays so, however faithfully later
+    /// checks put that back.
     pub fn note(&mut self, new: Restoration) {
         let old = self.all.at(new.unit, new.span).map(|old| old.state);
         if !matches!(

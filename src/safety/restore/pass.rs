@@ -185,7 +185,8 @@ impl<'a> Pass<'a> {
         })
     }
 
-    /// A faulty point may read another one's value, and so be back only once that is.
+    /// The result for a point that has come back by itself. A faulty point may read another one's
+    /// value, and so be back only once that is.
     async fn has_come_back(&mut self, place @ (unit, span): Place) -> Option<Done> {
         let Intent::PutBack(change, None) = self.intent(place) else { return None };
         let is_plain = change.read_back == ReadBack::Own
@@ -226,7 +227,7 @@ impl<'a> Pass<'a> {
         }
     }
 
-    /// `None` for a point that we have not moved.
+    /// Puts one point back, or leaves it. `None` for a point that we have not moved.
     async fn settle(&mut self, place: Place) -> Option<Done> {
         let (change, reason) = match self.intent(place) {
             Intent::PutBack(change, reason) => (change, reason),
@@ -338,8 +339,8 @@ enum Task {
     AskWitness,
 }
 
-/// Leased setpoints first, lest a test value get a longer valid time. Switches come after what they
-/// select, and timers last.
+/// The order of the restore. Leased setpoints come first, lest a test value get a longer valid
+/// time. Switches come after what they select, and timers last.
 fn in_order(journal: &Contents) -> Vec<Place> {
     let mut entries = Vec::from_iter(journal.changes.iter().rev());
     entries.extend(journal.watched.iter().filter(|entry| entry.theirs().is_some()));

@@ -8,7 +8,7 @@ use crate::safety::GuardedLink;
 use crate::safety::journal::{Change, Contents, ReadBack};
 use crate::wire::Span;
 
-/// It needs no switch, no other value and no particular place in the order.
+/// Whether the change needs no switch, no other value and no particular place in the order.
 pub fn is_plain(change: &Change, journal: &Contents) -> bool {
     let is_own_value = change.read_back == ReadBack::Own
         && change.leased.is_none()
@@ -50,7 +50,7 @@ fn span_of(block: &[Change]) -> Span {
     block[0].span.with_quantity(block.iter().map(|change| change.span.quantity).sum())
 }
 
-/// Returns those that have read back.
+/// Puts a block back in one request, and returns the changes that have read back.
 pub async fn put_back<'b>(
     link: &mut GuardedLink,
     block: &'b [Change],

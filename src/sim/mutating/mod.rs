@@ -48,7 +48,7 @@ impl Mutator {
         Self { random: Rng::with_seed(seed), simulations, left_out: 0 }
     }
 
-    /// Each kind takes its turn. It gives fewer only if no kind has a place.
+    /// Draws so many faults. Each kind takes its turn. It gives fewer only if no kind has a place.
     pub fn mutants(&mut self, units: &[Specimen], count: usize) -> Vec<Mutant> {
         let mut kinds = Vec::from(KINDS);
         let mut mutants = Vec::new();
@@ -74,7 +74,7 @@ impl Mutator {
         self.random.choice(points).copied()
     }
 
-    /// Of the same size and table, and most often close by.
+    /// Another point of the same size and table, and most often close by.
     fn partner(&mut self, unit: &Specimen, points: &[PointId], id: PointId) -> Option<PointId> {
         let span = unit.profile[id].span;
         let mut others = Vec::from_iter(points.iter().copied().filter(|&other| {
@@ -175,7 +175,7 @@ impl Mutator {
         })
     }
 
-    /// An eighth of the range, or one listed value.
+    /// A fault in an eighth of a setting's range, or in one listed value.
     fn band(&mut self, unit: &Specimen) -> Drawn {
         let id = self.any(&unit.settings)?;
         let point = &unit.profile[id];
@@ -233,7 +233,7 @@ impl Mutator {
         ))
     }
 
-    /// By one in the last digit of the limit.
+    /// A fault that moves a limit by one in its last digit.
     fn limit(&mut self, unit: &Specimen) -> Drawn {
         let point = &unit.profile[self.any(&unit.settings)?];
         let range = point.limits(None)?;

@@ -14,7 +14,7 @@ use crate::sim::mutant::Distortion;
 use crate::sim::simulation::{Simulation, Simulations};
 use crate::wire::Span;
 
-/// As a share: two measurements that differ by less may both be right.
+/// The share by which two measurements may differ and both be right.
 const METER_ERROR: f64 = 0.2;
 
 /// One unit of the correct device.
@@ -23,21 +23,21 @@ pub struct Specimen {
     pub profile: Arc<Profile>,
     /// The numbers that it gives.
     pub points: Vec<PointId>,
-    /// Those of them that take a write.
+    /// The points that take a write.
     pub settings: Vec<PointId>,
-    /// For a setting with no stated range: the values that the correct device takes.
+    /// The values that the correct device takes, for each setting with no stated range.
     pub taken: BTreeMap<PointId, Range>,
     at_rest: Registers,
     simulations: Vec<&'static dyn Simulation>,
-    /// What each has read in a whole run, the first reading first.
+    /// What each point has read in a whole run, the first reading first.
     readings: BTreeMap<PointId, Vec<Vec<u8>>>,
-    /// Read-only points that have to equal something, and those that only have to fit in size.
+    /// The read-only points that have to equal something.
     exact: BTreeSet<PointId>,
     measured: BTreeSet<PointId>,
 }
 
 impl Specimen {
-    /// `agreeing` are the points that another interface shows too.
+    /// Describes a correct unit. `agreeing` are the points that another interface shows too.
     pub fn new(
         unit: u8,
         profile: Arc<Profile>,
@@ -94,7 +94,7 @@ impl Specimen {
         })
     }
 
-    /// A setting that has to read what was written to it.
+    /// Whether the point is a setting that has to read what was written to it.
     pub fn reads_back(&self, id: PointId) -> bool {
         self.settings.contains(&id)
             && !self.simulations.iter().any(|simulation| simulation.is_command(&self.profile[id]))
@@ -104,7 +104,7 @@ impl Specimen {
         self.settings.contains(&id) && self.profile[id].sync.is_none()
     }
 
-    /// Its own; or up to the nominal power; or up to twice what it holds.
+    /// The range of a setting: its own, or up to the nominal power, or up to twice what it holds.
     pub fn range(&self, id: PointId) -> Option<Range> {
         let point = &self.profile[id];
         let number =
@@ -159,7 +159,7 @@ impl Specimen {
             .any(|total| total.parts.contains(&one) && total.parts.contains(&other))
     }
 
-    /// A part shows only by what it adds to its total.
+    /// The total that a point is a part of. A part shows only by what it adds to its total.
     fn total_of(&self, part: PointId) -> Option<f64> {
         let rule = self.profile.physics.totals.iter().find(|total| total.parts.contains(&part))?;
         let number = |id: PointId| self.profile[id].format.number(self.readings.get(&id)?.first()?);
@@ -255,7 +255,8 @@ fn exact_ties<'a>(
         .chain(layout)
 }
 
-/// A tie holds only where the other points have values too.
+/// The measurements that a rule of physics ties to others. A tie holds only where the other points
+/// have values too.
 fn measured_ties(profile: &Profile, has_value: &dyn Fn(&PointId) -> bool) -> Vec<PointId> {
     let physics = &profile.physics;
     let whole = |points: Vec<Option<PointId>>| {

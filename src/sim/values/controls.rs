@@ -16,7 +16,7 @@ const UNLOCKED_FOR: Duration = Duration::from_secs(30);
 pub struct Applied {
     value: f64,
     before: f64,
-    /// Later writes have higher numbers.
+    /// The number of its write. Later writes have higher numbers.
     pub order: u64,
     at: Duration,
     is_first: bool,
@@ -102,7 +102,7 @@ impl Values {
         }
     }
 
-    /// For a point that has not been written, or that displays another.
+    /// The value of a point that has not been written, or that displays another.
     pub(super) fn controlled(&self, id: PointId) -> Option<f64> {
         let profile = &self.profile;
         if profile[id].tier.is_some() && profile.lease.is_none() {

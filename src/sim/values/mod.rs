@@ -20,7 +20,7 @@ use crate::wire::{Exception, Span};
 /// Where the simulated clock starts, in Unix time.
 const EPOCH: f64 = 1_800_000_000.0;
 
-/// A user's rules may refer to each other in a circle.
+/// How deep one value may follow from others. A user's rules may refer to each other in a circle.
 const MAX_DEPTH: u8 = 8;
 
 /// What a kind of rule, or a device's own code, does on one unit. It owns its state.
@@ -29,7 +29,7 @@ pub trait Behaviour: Send {
         Habits::default()
     }
 
-    /// Comes before each request, when the clock has moved on by `elapsed`.
+    /// Moves on by `elapsed`. It comes before each request.
     fn advance(&mut self, _: &mut Values, _elapsed: Duration) {}
 
     fn value(&self, _: &Values, _: PointId) -> Option<f64> {
@@ -41,14 +41,14 @@ pub trait Behaviour: Send {
         None
     }
 
-    /// `None` leaves the write to the profile's rules.
+    /// Decides what becomes of a write. `None` leaves the write to the profile's rules.
     fn vet(&self, _: &Values, _: PointId, _value: f64) -> Option<Vetted> {
         None
     }
 
     fn written(&mut self, _: &Values, _: PointId, _value: f64) {}
 
-    /// For registers that it keeps as bytes, in place of the profile's points.
+    /// Reads registers that it keeps as bytes, in place of the profile's points.
     fn read_registers(&self, _: Span) -> Option<Result<Vec<u8>, Exception>> {
         None
     }
@@ -77,7 +77,7 @@ pub trait Behaviour: Send {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Command {
     pub name: &'static str,
-    /// In percent of nominal, but for a power factor and a frequency.
+    /// The level, in percent of nominal. A power factor and a frequency are themselves.
     pub level: f64,
 }
 
@@ -92,7 +92,7 @@ pub type Vetted = Result<Option<f64>, Exception>;
 
 #[derive(Default)]
 pub struct Habits {
-    /// The unit shows the plant, and does not steer it.
+    /// Whether the unit shows the plant, and does not steer it.
     pub only_watches: bool,
     /// Addresses that it treats as reserved, though its map does not list them.
     pub unspecified: std::ops::Range<u16>,
@@ -113,7 +113,7 @@ pub struct Values {
     pub applied: BTreeMap<PointId, controls::Applied>,
     /// The first that has an answer gives it.
     pub behaviours: Vec<Box<dyn Behaviour>>,
-    /// A generated fault has put a value here after the check of its range.
+    /// The span in which a generated fault has put a value after the check of its range.
     pub unvetted: Option<Span>,
     mutant: Option<Arc<Mutant>>,
     plant: Arc<Mutex<Plant>>,
@@ -162,7 +162,8 @@ impl Values {
         self.tell_behaviours(|behaviour, values| behaviour.advance(values, elapsed));
     }
 
-    /// Each steps out of the list for its turn, so that it can change itself and use the rest.
+    /// Tells each behaviour something. Each steps out of the list for its turn, so that it can
+    /// change itself and use the rest.
     fn tell_behaviours(&mut self, tell: impl Fn(&mut dyn Behaviour, &mut Self)) {
         for place in 0..self.behaviours.len() {
             let mut behaviour = self.behaviours.remove(place);
@@ -351,7 +352,7 @@ impl Values {
         if sim.noise { self.moving(value * share) } else { value * share }
     }
 
-    /// As a share of a clear day's.
+    /// The sun, as a share of a clear day's.
     pub fn sun(&self) -> f64 {
         self.plant().sun(self.now)
     }

@@ -15,7 +15,7 @@ const LIMITS: [(u16, [u16; 2]); 3] =
 const FREQUENCY: u16 = 5404;
 /// How far past the limit to ask, in percent.
 const BEYOND: f64 = 15.0;
-/// As shares of the limit: how far the power may pass it, and how near it must come to prove anything.
+/// How far the power may pass the limit, as a share of it.
 const OVERSHOOT: f64 = 0.05;
 const NEAR: f64 = 0.9;
 
@@ -101,7 +101,8 @@ async fn one_limit(
     control.switch_off(probe).await.map(|()| finding)
 }
 
-/// In percent and in watts, if the grid operator restricts the plant and no frequency event is on.
+/// The grid operator's limit in percent and in watts, if it restricts the plant and no frequency
+/// event is on.
 async fn limit_now(
     probe: &mut Probe,
     limits: [crate::profile::PointId; 5],

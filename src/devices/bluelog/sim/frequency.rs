@@ -7,7 +7,7 @@ pub const LFSM_O: f64 = 100.0;
 pub const LFSM_U: f64 = 101.0;
 pub const FSM: f64 = 102.0;
 const NOMINAL: f64 = 50.0;
-/// In hertz, and in percent.
+/// The deviation in hertz at which a limited frequency mode starts.
 const THRESHOLD: f64 = 0.2;
 const DROOP: f64 = 5.0;
 

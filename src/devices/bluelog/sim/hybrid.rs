@@ -19,7 +19,7 @@ const BATTERY: u16 = 10202;
 #[derive(Default)]
 pub struct HybridPlant {
     pv: Drive,
-    /// Positive on discharge.
+    /// The battery's power, which is positive on discharge.
     battery: Drive,
 }
 
@@ -96,7 +96,7 @@ impl Behaviour for HybridPlant {
     }
 }
 
-/// In watts, from whichever of a pair of setpoints has been processed.
+/// The power in watts that is asked for, by whichever of a pair of setpoints has been processed.
 fn commanded(values: &Values, relative: u16) -> Option<(PointId, f64)> {
     let watts = |address, scale: f64| {
         let id = values.profile.holding(address).filter(|id| values.applied.contains_key(id))?;

@@ -17,7 +17,7 @@ use crate::sim::{
 };
 
 const AGREED_POWER: f64 = 1_000_000.0;
-/// In watts.
+/// One percent of the agreed power, in watts.
 const PERCENT: f64 = AGREED_POWER / 100.0;
 const AVAILABLE_POWER: f64 = 820_000.0;
 

@@ -11,18 +11,19 @@ const MOST: f64 = 33.0;
 
 #[derive(Default)]
 pub struct Reactive {
-    /// As a level, and as tan phi in percent.
+    /// The reactive power that a setpoint asks for, as a level.
     pub by_level: Drive,
     pub by_factor: Drive,
     /// What Q(V) gives, and what cos phi (P) gives, while that is the method and is locked in.
     pub of_voltage: Option<f64>,
     pub of_power: Option<f64>,
-    /// 1 or 2 at an end of Q(V).
+    /// 1 or 2 while Q(V) is at one of its ends.
     pub limit: f64,
 }
 
 impl Reactive {
-    /// The two commands are what the plant makes of the setpoints.
+    /// Moves the reactive power on. `level` and `tangent_asked` are what the plant makes of the
+    /// setpoints.
     pub fn run(&mut self, values: &Values, level: Option<f64>, tangent_asked: Option<f64>) {
         let setting = |address| values.in_effect_at(address);
         let method = setting(5012);
@@ -71,7 +72,7 @@ impl Reactive {
         );
     }
 
-    /// Of the inverters, at that level of active power.
+    /// The reactive level of the inverters, at that level of active power.
     pub fn level(&self, power: f64) -> f64 {
         self.by_level.output + self.by_factor.output * power / 100.0
     }

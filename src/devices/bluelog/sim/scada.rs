@@ -14,7 +14,7 @@ use crate::sim::{
 use crate::wire::Exception;
 
 const FIRST_DEVICE: u8 = 100;
-/// Every kind comes early; the rest of each fifteen are inverters.
+/// The kinds of device. Every kind comes early, and the rest of each fifteen units are inverters.
 const KINDS: [&str; 8] =
     ["inverter", "meter", "sensor", "string", "tracker", "status", "genset", "battery"];
 const DEVICES: u8 = 15;
@@ -25,9 +25,9 @@ const FIRST_OUTPUT: u16 = 30_000;
 const FIRST_INPUT: u16 = 40_000;
 const OUTPUT_TIME: Duration = Duration::from_secs(60);
 
-/// As a share of a clear day's: with less, a stopped inverter does not start.
+/// The least sun that starts a stopped inverter, as a share of a clear day's.
 const LEAST_SUN: f64 = 0.02;
-/// In watts: what flows through any device that is no inverter.
+/// The power in watts that flows through any device that is no inverter.
 const OTHER_POWER: f64 = 25_000.0;
 const VOLTAGE: f64 = 400.0;
 /// Where a unit has the blocks of the other device types.
@@ -88,7 +88,8 @@ fn shared(plant: &mut Plant) -> &mut Shared {
 pub struct ScadaUnit {
     firmware: Option<Version>,
     has_device_type: bool,
-    /// In watt-hours, since it was first read. So each run of the simulator first shows the same count.
+    /// The energy in watt-hours since it was first read. So each run of the simulator first shows
+    /// the same count.
     energy: Cell<Option<f64>>,
 }
 
@@ -265,7 +266,8 @@ fn scada_value(values: &Values, id: PointId) -> f64 {
     }
 }
 
-/// The base module's inputs are there; the wired ones follow their outputs.
+/// The state of a digital input. The base module's inputs are there; the wired ones follow their
+/// outputs.
 fn input(values: &Values, address: u16) -> f64 {
     let wires = Some(values.readings.pairs("output-wire"))
         .filter(|wires| !wires.is_empty())
@@ -285,7 +287,7 @@ fn input(values: &Values, address: u16) -> f64 {
     }
 }
 
-/// The first MPPTs take the odd strings.
+/// The current of one MPPT. The first MPPTs take the odd strings.
 fn tracker_current(values: &Values, tracker: u16, trackers: u16, strings: u16) -> f64 {
     let each = strings / trackers;
     let odd = strings % trackers;

@@ -16,7 +16,8 @@ use crate::wire::Table;
 const AVAILABLE: u16 = 40100;
 const REFERENCE: u16 = 40000;
 const NOMINAL: u16 = 50152;
-/// The manual does not say which logic uses it. These follow from the available power too.
+/// More registers that follow from the available power. The manual does not say which logic uses
+/// it.
 const OTHER_SIGNS: [u16; 3] = [40026, 40044, 50213];
 
 pub fn checks(profile: &Profile) -> Vec<Check> {
@@ -38,7 +39,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
 
 struct Available {
     id: PointId,
-    /// In kW, for a level of 1.
+    /// The power in kW for a level of 1.
     per_level: f64,
 }
 

@@ -110,7 +110,8 @@ struct Starts {
     refusal: Option<String>,
 }
 
-/// The plant is stopped no more often than it takes.
+/// What starts and stops the plant. It is tried once, so that the plant is stopped no more often
+/// than it takes.
 async fn starts(probe: &mut Probe) -> Result<Starts, Stop> {
     if probe.memory::<Option<Starts>>().is_none() {
         *probe.memory() = Some(try_starts(probe).await?);

@@ -13,7 +13,7 @@ use crate::wire::Table;
 const SECTION: &str = "immediate control model";
 const FIXED_POWER: u16 = 19;
 const PEAK_SHAVING: u16 = 18;
-/// As a level: how far two reactive powers must be apart to be told from each other.
+/// How far apart two reactive powers must be to be told from each other, as a level.
 const APART: f64 = 5.0;
 const VAR_PERCENT: f64 = 3.0;
 const POWER_FACTOR: f64 = 0.9;
@@ -71,7 +71,8 @@ async fn limit_by_mode(probe: &mut Probe) -> Judged {
     Ok(Outcome::done().noting("in fixed power mode and in another"))
 }
 
-/// Passing clouds can look like a limit that acts, but not three times in a row.
+/// Tries the limit in one mode, and gives whether it acts. Passing clouds can look like a limit
+/// that acts, but not three times in a row.
 async fn try_limit_in(
     probe: &mut Probe,
     mode: Option<u16>,

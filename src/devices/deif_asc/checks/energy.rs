@@ -9,7 +9,7 @@ use crate::profile::{PointId, Profile};
 use crate::wire::Table;
 
 const SECTION: &str = "measurement table";
-/// Day, week, month, year and total.
+/// The addresses of each series of counters: day, week, month, year and total.
 const SERIES: [[u16; 5]; 6] = [
     [530, 532, 534, 882, 536],
     [794, 792, 790, 884, 528],
@@ -24,7 +24,8 @@ const OPEN_SERIES: [[u16; 5]; 4] = [
     [40208, 40206, 40204, 40202, 40200],
     [40218, 40216, 40214, 40212, 40210],
 ];
-/// A week may begin in the month, or the year, before.
+/// The pairs of periods of which the first lies inside the second. A week may begin in the month,
+/// or the year, before.
 const CONTAINED: [(usize, usize); 5] = [(0, 1), (0, 2), (2, 3), (3, 4), (1, 4)];
 /// A counter, the holding register that repeats it high word first, and that one's count of a kWh.
 const TWINS: [(u16, u16, f64); 3] = [(536, 50094, 1000.0), (874, 40077, 1.0), (892, 40028, 1.0)];
@@ -37,7 +38,8 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
 must(profile, "counter-word-order", "DEIF open protocol", "Each block of energy counters of the open protocol has the high word first.", high_word_first), ]
 }
 
-/// Where nothing tells, the order that gives the smaller numbers.
+/// The word order that most counters show. Where nothing tells, it is the one that gives the
+/// smaller numbers.
 pub fn likely_order(survey: &Snapshot) -> WordOrder {
     let votes = votes(survey);
     let rank = |order| {

@@ -24,7 +24,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     ]
 }
 
-/// For the low word of a genset counter: the whole count, with the high word 16 registers on.
+/// The whole count of a genset counter, from its low word and the high word 16 registers on.
 pub fn joined_counter(snapshot: &Snapshot, low: PointId) -> Option<u32> {
     let point = Some(&snapshot.profile[low])
         .filter(|point| point.name.starts_with("Genset") && point.name.ends_with("_LO"))?;
@@ -57,7 +57,8 @@ fn decimals(survey: &Snapshot, genset: u16) -> Option<[i8; 3]> {
     Some([0, 2, 4].map(|shift| (bits >> shift & 3) as i8))
 }
 
-/// What an absent genset's registers read is unspecified.
+/// The survey, and the gensets that are present. What an absent genset's registers read is
+/// unspecified.
 async fn present(probe: &mut Probe) -> Result<(Snapshot, Vec<u16>), Stop> {
     let survey = probe.survey().await?;
     let gensets: Vec<u16> = (0..GENSETS)

@@ -73,7 +73,7 @@ pub fn as_found(survey: &Snapshot, settings: &Settings) -> Profile {
     profile
 }
 
-/// 4010 is 4.01.0.
+/// The firmware version. The register gives 4.01.0 as 4010.
 pub fn firmware(survey: &Snapshot) -> Option<Version> {
     let number = read(survey, Table::Input, 500)
         .filter(|number| (1000.0..10_000.0).contains(number))? as u32;

@@ -81,7 +81,7 @@ fn support(seen: &Snapshot) -> Option<Support> {
     Support::of(number as u16, &Text::plain(name.unwrap_or_default()).to_string())
 }
 
-/// The same for a point of an inverter that is monitored.
+/// The protocol's column in the matrices, for a point of an inverter that is monitored.
 fn support_of(seen: &Snapshot, id: PointId) -> Option<Support> {
     let (_, node) = seen.profile[id].counted?;
     if read(seen, Table::Input, COUNT) >= Some(node.into()) { support(seen) } else { None }

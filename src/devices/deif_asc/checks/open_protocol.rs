@@ -39,7 +39,7 @@ pub fn is_swept(point: &Point) -> bool {
         && ![PV_ERROR, FUEL_TRIP_RESET].contains(&point.span.address)
 }
 
-/// The area belongs to the plant's own PV controller, if one is at work.
+/// Stops if the plant's own PV controller is at work, since the write area then belongs to it.
 async fn require_no_controller(probe: &mut Probe) -> Result<(), Stop> {
     let area = probe.profile.ids_where(|point| {
         point.span.table == Table::Holding && WRITE_AREA.contains(&point.span.address)
@@ -56,7 +56,7 @@ async fn require_no_controller(probe: &mut Probe) -> Result<(), Stop> {
     }
 }
 
-/// The ASC need act on the write area only while the open protocol is its PV protocol.
+/// Stops unless the open protocol is the PV protocol. Only then need the ASC act on the write area.
 pub async fn require_open_protocol(probe: &mut Probe) -> Result<(), Stop> {
     let [protocol] = points(&probe.profile, Table::Input, [49941])?;
     if probe.survey().await?.number(protocol) != Some(OPEN_PROTOCOL) {
@@ -135,7 +135,8 @@ async fn write_and_read(
     }))
 }
 
-/// The ASC may clear a command that it has carried out, so it may also read as before, or 0.
+/// A finding if a command reads wrongly. The ASC may clear a command that it has carried out, so it
+/// may also read as before, or 0.
 fn misread(
     seen: &Snapshot,
     id: PointId,

@@ -92,7 +92,8 @@ impl Cell {
         Finding { point, ..finding }
     }
 
-    /// The manual gives no sign, so either reading will do.
+    /// Whether the value lies between its limits. The manual gives no sign, so either reading will
+    /// do.
     fn is_within(self, min: Self, max: Self) -> bool {
         (min.word..=max.word).contains(&self.word)
             || (min.word as i16..=max.word as i16).contains(&(self.word as i16))
@@ -112,7 +113,7 @@ async fn read_now(probe: &mut Probe, span: Span) -> Result<Option<Cell>, Stop> {
     Ok(call.answer.data().and_then(|data| cell_of(span, data, call.exchange)))
 }
 
-/// As the survey found them; `None` unless the parameter has them all.
+/// Some cells of a parameter, as the survey found them. `None` unless it has them all.
 async fn cells<const N: usize>(
     probe: &mut Probe,
     bases: [Base; N],
@@ -212,7 +213,7 @@ fn may_write(probe: &Probe, span: Span, word: u16) -> bool {
         .is_none_or(|id| probe.may_write(id, (word as i16).into()).is_ok())
 }
 
-/// Returns the write, and the value once it reads back or the tolerance is over.
+/// Writes a word. Returns the write, and the value once it reads back or the tolerance is over.
 async fn put(
     probe: &mut Probe,
     span: Span,
@@ -274,7 +275,8 @@ async fn writes(probe: &mut Probe) -> Judged {
     Ok(Outcome::done().noting(format!("{} parameters", movables.len())))
 }
 
-/// Past the nearer limit of the parameter that is nearest to one, in case the value is taken.
+/// Writes a value past a parameter's limit. It takes the parameter that is nearest to one, in case
+/// the value is taken.
 async fn beyond(probe: &mut Probe) -> Judged {
     if probe.link.guard.policy.is_live() {
         return Err(Denied::Envelope.into());

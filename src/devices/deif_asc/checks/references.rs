@@ -8,9 +8,9 @@ use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::profile::{Point, PointId, Profile};
 
 const REFERENCES: [u16; 2] = [40000, 40002];
-/// WRtg, VARtg, WMax and VAMax.
+/// The addresses of WRtg, VARtg, WMax and VAMax.
 const RATINGS: [u16; 4] = [50125, 50127, 50152, 50157];
-/// A setpoint may go somewhat past a rating.
+/// The factor by which a setpoint may go past a rating.
 const MARGIN: f64 = 1.5;
 
 pub fn checks(profile: &Profile) -> Vec<Check> {

@@ -87,7 +87,8 @@ async fn layout(probe: &mut Probe) -> Judged {
     }))
 }
 
-/// Where the chain is not the documented one, its addresses mean nothing.
+/// The survey, if the SunSpec chain is the documented one. Where the chain is not the documented
+/// one, its addresses mean nothing.
 pub async fn documented_map(probe: &mut Probe) -> Result<Snapshot, Stop> {
     let survey = probe.survey().await?;
     match found_chain(probe).ok().zip(documented_chain(&probe.profile)) {
@@ -96,7 +97,8 @@ pub async fn documented_map(probe: &mut Probe) -> Result<Snapshot, Stop> {
     }
 }
 
-/// The NA points that hold a value; or, for `deviations`, the mandatory ones that hold none.
+/// Judges that no NA point holds a value. For `deviations`, it names the mandatory ones that hold
+/// none.
 async fn marked(probe: &mut Probe, deviations: bool) -> Judged {
     let survey = documented_map(probe).await?;
     let judge = |id| {

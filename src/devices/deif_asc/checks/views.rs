@@ -13,7 +13,7 @@ use crate::wire::Table;
 /// A proprietary register, another that shows the same, and how many of the other's units make one.
 type Pair = (u16, u16, f64);
 
-/// Both tables name these alike.
+/// The pairs of registers that both tables name alike.
 const ELECTRICAL: &[Pair] = &[
     (501, 50077, 1.0),
     (502, 50078, 1.0),
@@ -29,7 +29,7 @@ const ELECTRICAL: &[Pair] = &[
     (523, 50090, 1e3),
     (527, 50088, 1e3),
 ];
-/// That these are the same quantity is our inference.
+/// The pairs of registers that we infer to be the same quantity.
 #[rustfmt::skip]
 const RELATED: &[Pair] = &[
     (536, 50094, 1e3), (700, 50213, 1e3), (40052, 50084, 1e3), (40054, 50088, 1e3), (40056, 50090, 1e3),
@@ -68,7 +68,8 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     ]
 }
 
-/// It takes two signs, so that one wrong scale factor is not taken for menu 9030.
+/// Whether menu 9030 seems to make the values ten times finer. It takes two signs, so that one
+/// wrong scale factor is not taken for menu 9030.
 pub fn looks_fine(survey: &Snapshot, order: WordOrder) -> bool {
     let ratio = |(original, twin, factor): Pair| {
         Some(
@@ -96,7 +97,8 @@ fn table(address: u16) -> Table {
     if MEASUREMENTS.contains(&address) { Table::Input } else { Table::Holding }
 }
 
-/// Values move between requests, so a pair is at fault only if it never agrees.
+/// Judges that the two registers of each pair agree. Values move between requests, so a pair is at
+/// fault only if it never agrees.
 async fn agree(probe: &mut Probe, pairs: &[Pair]) -> Judged {
     let profile = probe.profile.clone();
     let is_fine = profile.holding(40052).is_some_and(|id| profile[id].format.exponent < 0);

@@ -16,7 +16,7 @@ use crate::devices::sunspec::models::declared;
 use crate::devices::sunspec::sim::Inverter;
 use crate::sim::{Behaviour, Drive, Fault, FaultList, Setup, Simulation, Values};
 
-/// In kW.
+/// The rated power, in kW.
 const RATED: f64 = 500.0;
 
 const AVAILABLE: f64 = 460.0;
@@ -105,7 +105,7 @@ impl Simulation for DeifAsc {
 
 struct Controller {
     setup: Setup,
-    /// `None` if a user's copy of the profile has no SunSpec map.
+    /// The SunSpec map. `None` if a user's copy of the profile has no SunSpec map.
     inverter: Option<Inverter>,
     state: PlantState,
 }
@@ -128,7 +128,7 @@ struct PlantState {
     reactive_reference: f64,
     power: f64,
     limit: Drive,
-    /// In kW, and in kWh since the start.
+    /// The available power, in kW.
     available: f64,
     energy: f64,
 }
@@ -149,7 +149,7 @@ impl Controller {
         self.setup.readings.parsed("sim.protocol").unwrap_or(if needs_inverters { 2 } else { 5 })
     }
 
-    /// 1 for a warning, 2 for a shutdown.
+    /// The state of the PV error: 1 for a warning, 2 for a shutdown.
     fn pv_error(&self) -> u8 {
         match self.state.error {
             _ if self.pv_protocol() != 5 => 0,

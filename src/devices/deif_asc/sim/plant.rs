@@ -228,7 +228,7 @@ impl Controller {
         }
     }
 
-    /// Each SunSpec point takes its value from the proprietary register that shows the same.
+    /// Gives each SunSpec point the value of the proprietary register that shows the same.
     fn publish(&mut self, state: f64) {
         let power = if self.has(AscFault::SunSpecPowerTenfold) { 1e4 } else { 1e3 };
         let irradiance = if self.has(AscFault::WeatherDiffers) { 0.5 } else { 1.0 };
@@ -254,7 +254,8 @@ impl Controller {
     }
 }
 
-/// Of one setting of a parameter. A limit cannot be moved past the value.
+/// The least and the most that one setting of a parameter takes. A limit cannot be moved past the
+/// value.
 fn own_limits(values: &Values, address: u16) -> (f64, f64) {
     let offset = address % 2000;
     let holding = |base: u16| values.read_at(base + offset);

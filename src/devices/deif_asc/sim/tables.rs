@@ -202,7 +202,7 @@ impl Controller {
     }
 }
 
-/// By the words of its name, so that the two tables agree.
+/// The value of an energy counter. It goes by the words of its name, so that the two tables agree.
 fn energy(point: &Point) -> f64 {
     let name = point.name.to_lowercase().replace("_mth", "month").replace("_wk", "week");
     let total = match point.span.address {

@@ -55,10 +55,11 @@ const KINDS: [Kind; 3] = [
     },
 ];
 
-/// In percent of the nominal voltage: how far the slope lies from the live voltage, and half its width.
+/// How far the slope lies from the live voltage, in percent of the nominal voltage.
 const CLEARANCE: f64 = 3.0;
 const HALF_SLOPE: f64 = 2.0;
-/// In percent of the nominal power. It ends below what counts as producing.
+/// Where the slope of a power curve starts and ends, in percent of the nominal power. It ends below
+/// what counts as producing.
 const POWER_SLOPE: [f64; 2] = [2.0, 8.0];
 
 pub fn checks() -> Vec<Check> {
@@ -201,7 +202,8 @@ async fn acts(probe: &mut Probe, kind: Kind) -> Judged {
     Outcome::done().noting(format!("{}{amount}", acting.note)).unless_unseen(acting.unseen.clone())
 }
 
-/// The nominal voltage may be that of a phase, or that between two.
+/// The live voltage, in percent of the nominal one. The nominal voltage may be that of a phase, or
+/// that between two.
 async fn live_voltage(probe: &mut Probe, device: &Layout) -> Result<f64, Stop> {
     let all = |keys: &[(u16, &str)]| {
         Vec::from_iter(
@@ -220,7 +222,7 @@ async fn live_voltage(probe: &mut Probe, device: &Layout) -> Result<f64, Stop> {
 }
 
 impl Curve {
-    /// From end to end, for a curve that gives `level` at the live operating point.
+    /// The two ends of the slope of a curve that gives `level` at the live operating point.
     fn slope(&self, level: f64) -> [(f64, f64); 2] {
         let around = |side: f64| {
             [-1.0, 1.0].map(|end| self.voltage + side * (CLEARANCE + HALF_SLOPE) + end * HALF_SLOPE)
@@ -251,7 +253,8 @@ impl Curve {
         }
     }
 
-    /// Undoing it adopts a copy of the curve that was active.
+    /// Puts the active curve into the journal. Undoing it adopts a copy of the curve that was
+    /// active.
     async fn journal(&self, probe: &mut Probe) -> Result<(), Stop> {
         let profile = probe.profile.clone();
         let mut prelude = Vec::new();

@@ -67,7 +67,7 @@ pub struct Curves {
     pub result: PointId,
     /// The writable points of curve 1, each with its place in curve 2 if there is one.
     pub points: Vec<(PointId, Option<PointId>)>,
-    /// The one of them that is moved: a response rather than a threshold.
+    /// The point of the curve that is moved: a response rather than a threshold.
     pub moved: (PointId, Option<PointId>),
     count: usize,
 }
@@ -190,7 +190,8 @@ async fn read_only(
         .map(|finding| finding.shown_by([control.exchange])))
 }
 
-/// Curve 2 becomes a copy of the active one but for one step of one value, so the plant hardly notices.
+/// Judges that curve 2 can be adopted. Curve 2 becomes a copy of the active one but for one step of
+/// one value, so the plant hardly notices.
 async fn adopt(
     probe: &mut Probe,
     device: &Layout,
@@ -298,7 +299,7 @@ async fn bad_index(
     Ok(Some(finding.shown_by([write.exchange])))
 }
 
-/// One step towards zero, or up from it.
+/// The point's value, one step towards zero or up from it.
 fn nudged(profile: &Profile, survey: &Snapshot, id: PointId) -> f64 {
     let value = survey.number(id).unwrap_or_default();
     let step = 10f64.powi(profile[id].format.exponent.into());

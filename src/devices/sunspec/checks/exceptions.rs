@@ -13,9 +13,9 @@ use crate::wire::Exception;
 
 const ALLOWED: [Exception; 3] =
     [Exception::ILLEGAL_ADDRESS, Exception::ILLEGAL_VALUE, Exception::DEVICE_FAILURE];
-/// Past every list, and far from the sentinel.
+/// A value for an enum that is past every list, and far from the sentinel.
 const UNLISTED: f64 = 1234.0;
-/// Each accepted one costs a second, and the first few make the point.
+/// How many points are tried. Each accepted one costs a second, and the first few make the point.
 const MOST_POINTS: usize = 12;
 
 pub fn checks() -> Vec<Check> {
@@ -124,7 +124,8 @@ async fn read_only_points(probe: &mut Probe) -> Judged {
     Outcome::done().noting(format!("{judged} points")).unless_unseen(unseen)
 }
 
-/// Those that stand still come first, so that a device which takes anything gets no outdated count.
+/// The points that have to refuse a write. Those that stand still come first, so that a device
+/// which takes anything gets no outdated count.
 fn candidates(probe: &Probe, device: &Layout) -> Vec<PointId> {
     let profile = &device.profile;
     let ids = || {
@@ -154,7 +155,8 @@ fn candidates(probe: &Probe, device: &Layout) -> Vec<PointId> {
     still.into_iter().chain(absent).chain(moving).collect()
 }
 
-/// That changes nothing even if it is taken, so there is nothing to put back.
+/// Writes a point the value that it reads. That changes nothing even if it is taken, so there is
+/// nothing to put back.
 async fn write_back(
     probe: &mut Probe,
     before: &Snapshot,
@@ -187,7 +189,8 @@ async fn write_back(
     Ok(wrong_answer(probe, point, &call))
 }
 
-/// An older edition may acknowledge any write, so only a change shows that it was taken.
+/// Writes a point a value one count off. An older edition may acknowledge any write, so only a
+/// change shows that it was taken.
 async fn move_by_a_count(
     probe: &mut Probe,
     before: &Snapshot,
@@ -200,7 +203,8 @@ async fn move_by_a_count(
     refused(probe, before, id, &call).await
 }
 
-/// Older editions said to ignore such a write silently.
+/// Judges that a write was refused and changed nothing. Older editions said to ignore such a write
+/// silently.
 pub async fn refused(
     probe: &mut Probe,
     before: &Snapshot,

@@ -61,7 +61,7 @@ pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
     .concat()
 }
 
-/// A procedure is cited by its id, where the specification has no section on it.
+/// A SunSpec check. A procedure is cited by its id, where the specification has no section on it.
 fn must(
     name: &str,
     requirement: &str,
@@ -104,7 +104,7 @@ impl Layout {
         self.survey.bytes(id).is_some() && !self.survey.is_blank(id)
     }
 
-    /// Implemented, and writable under tier `write`.
+    /// Whether the point is implemented, and writable under tier `write`.
     fn is_setting(&self, id: PointId) -> bool {
         self.profile[id].tier == Some(Tier::Write) && self.is_implemented(id)
     }

@@ -10,7 +10,7 @@ use crate::probe::{Judged, Probe};
 use crate::profile::{Point, PointId, Quantity, Tier};
 
 const SECTION: &str = "models 123 and 704";
-/// On a quick inverter with both models.
+/// How long a check of the plant takes on a quick inverter with both models.
 const TAKES: Duration = Duration::from_secs(60);
 
 type Picks = fn(&Point) -> bool;

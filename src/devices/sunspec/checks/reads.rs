@@ -8,7 +8,7 @@ use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::profile::PointId;
 use crate::wire::{Span, Table};
 
-/// Enough to make the point, where each costs timeouts.
+/// How many unanswered reads make the point. Each costs timeouts.
 const MOST_SILENCES: usize = 3;
 
 pub fn checks() -> Vec<Check> {
@@ -30,7 +30,8 @@ pub fn checks() -> Vec<Check> {
     ]
 }
 
-/// A sync group counts as one point. Points that no read gives are reported elsewhere.
+/// Reads each point alone. A sync group counts as one point. Points that no read gives are reported
+/// elsewhere.
 pub async fn each_alone(probe: &mut Probe, device: &Layout) -> Result<(), Stop> {
     let mut silences = 0;
     let mut last = None;
@@ -76,7 +77,8 @@ async fn whole_models(probe: &mut Probe) -> Judged {
         .unless_unseen((judged == 0).then(|| Stop::inconclusive("no model can be read")))
 }
 
-/// Reads as far as the limit allows, and never cuts a point or a sync group.
+/// Reads the points in blocks, and gives the first that is refused. No block cuts a point or a sync
+/// group.
 async fn first_refusal(
     probe: &mut Probe,
     device: &Layout,
@@ -101,7 +103,7 @@ async fn first_refusal(
     Ok(None)
 }
 
-/// The marker and the headers, which cannot move.
+/// Reads single registers of the marker and the headers, which cannot move.
 async fn single_registers(probe: &mut Probe) -> Judged {
     let device = Layout::of(probe).await?;
     for (id, _) in device
@@ -129,7 +131,7 @@ async fn single_registers(probe: &mut Probe) -> Judged {
     Ok(Outcome::done())
 }
 
-/// Only a refusal that happens twice, or silence.
+/// Reads a span, and gives the call if it gets silence or is refused twice.
 async fn refusal(probe: &mut Probe, span: Span) -> Result<Option<Call>, Stop> {
     let mut call = probe.link.read(probe.unit, span).await?;
     if matches!(call.answer, Answer::Refused(_)) {

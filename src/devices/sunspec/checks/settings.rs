@@ -8,7 +8,7 @@ use crate::model::{Duty, Snapshot};
 use crate::probe::Probe;
 use crate::profile::{Point, PointId, Profile, Range, Tier};
 
-/// The models from here on stand beside the older ones, for the same inverter.
+/// The first id of the newer models, which stand beside the older ones for the same inverter.
 const FIRST_NEW_MODEL: u16 = 700;
 
 /// Each new model of a grid function, with the older ones for the same.
@@ -74,7 +74,8 @@ impl OwnSettings for ModelSettings {
     }
 }
 
-/// The curves of two different functions have nothing in common.
+/// Whether two points may serve one function. The curves of two different functions have nothing in
+/// common.
 fn may_share_a_function(one: &Point, other: &Point) -> bool {
     let function = |point: &Point| {
         let model = point.in_model?.model;

@@ -70,8 +70,9 @@ fn required(group: &Group, prefix: &str) -> Vec<String> {
         .collect()
 }
 
-/// A curve need not use all its points, so one value among the repeats will do. MOD-1 names those
-/// that cannot be read, and those that are mandatory anyway.
+/// A finding if a required point has no value. A curve need not use all its points, so one value
+/// among the repeats will do. MOD-1 names those that cannot be read, and those that are mandatory
+/// anyway.
 fn missing(device: &Layout, model: u16, name: &str) -> Option<Finding> {
     let is_it = |id: PointId| {
         let parts = device.profile[id].name.split('.').filter_map(|part| part.split('[').next());

@@ -12,7 +12,7 @@ use crate::wire::Table;
 /// Models whose points are commands, addresses or keys, which no read-back could undo.
 const NEVER_SWEPT: [std::ops::RangeInclusive<u16>; 4] =
     [1..=19, 601..=601, 715..=715, 800..=u16::MAX];
-/// In seconds: a timer this much longer cannot run out while it is tested.
+/// A time in seconds that cannot run out while its timer is tested.
 pub const LONG_TIME: f64 = 600.0;
 /// A control's own timer, under which a test value still lapses in time.
 const SHORT_TIME: f64 = 100.0;
@@ -108,7 +108,8 @@ async fn sweep(probe: &mut Probe) -> Judged {
     Outcome::done().noting(note).unless_unseen((working == 0).then(|| Stop::not_shown(why)))
 }
 
-/// A timer that we start may revert any of its neighbours. Returns those that may be tested.
+/// Journals the points, since a timer that we start may revert any of its neighbours. Returns those
+/// that may be tested.
 async fn journal_all(
     probe: &mut Probe,
     device: &Layout,
@@ -139,7 +140,7 @@ enum Reaction {
     Wrong(Finding),
 }
 
-/// A point. The rest of its sync group is written with it, as they were found.
+/// A point under test. The rest of its sync group is written with it, as they were found.
 struct Setting<'a> {
     device: &'a Layout,
     together: &'a [PointId],
@@ -153,7 +154,7 @@ impl Setting<'_> {
         self.together.iter().map(|&id| (id, bytes_of(id))).collect()
     }
 
-    /// A write that goes wrong is made a second time.
+    /// Writes a value, and gives what came of it. A write that goes wrong is made a second time.
     async fn try_value(&mut self, probe: &mut Probe, value: f64) -> Result<Reaction, Stop> {
         let id = self.id;
         let point = &self.device.profile[id];
@@ -185,7 +186,8 @@ impl Setting<'_> {
     }
 }
 
-/// Returns a value that the point took, and leaves the old ones in place.
+/// Tries the test values of a point, and returns one that it took. It leaves the old values in
+/// place.
 async fn try_values(
     probe: &mut Probe,
     device: &Layout,
@@ -235,8 +237,8 @@ async fn try_values(
     Ok(taken)
 }
 
-/// For a point that has taken no other value. Makers lock their grid settings and leave optional
-/// points read-only, so only the mandatory points of a control fail.
+/// Judges that a point which has taken no other value takes its own. Makers lock their grid
+/// settings and leave optional points read-only, so only the mandatory points of a control fail.
 async fn refusal_of_own_value(
     probe: &mut Probe,
     device: &Layout,
@@ -324,7 +326,8 @@ async fn grouped(probe: &mut Probe, device: &Layout, accepted: &[Accepted]) -> R
     Ok(())
 }
 
-/// The definitions give no ranges, so beyond the power limit only `--bound` gives a minimum and a maximum.
+/// The values to try on a point. The definitions give no ranges, so beyond the power limit only
+/// `--bound` gives a minimum and a maximum.
 pub fn test_values(probe: &Probe, device: &Layout, id: PointId) -> Vec<f64> {
     let (point, Some(old)) = (&device.profile[id], device.survey.number(id)) else {
         return Vec::new();

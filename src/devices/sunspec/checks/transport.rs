@@ -37,7 +37,8 @@ pub fn checks() -> Vec<Check> {
     ]
 }
 
-/// No register changes the baud rate, so the procedure is one run for each.
+/// Judges the line at its present baud rate. No register changes the baud rate, so the procedure is
+/// one run for each.
 async fn baud_rate(probe: &mut Probe) -> Judged {
     let base = Layout::of(probe).await?.chain.base;
     let pdu = Request::Read(Span::new(

@@ -140,7 +140,8 @@ async fn models(probe: &mut Probe) -> Judged {
     Outcome::done().noting(note).unless_unseen(unseen)
 }
 
-/// A client that goes by the count would read into the next model. A lower count only leaves room unused.
+/// A finding if a model counts more repeats than it holds. A client that goes by the count would
+/// read into the next model. A lower count only leaves room unused.
 fn overcounted(device: &Layout, model: &Instance) -> Option<Finding> {
     let definition = declared(&device.profile)?.models.0.get(&model.id)?;
     let name = definition.counter_of_fill(model.id)?;
@@ -182,7 +183,8 @@ fn is_in_place(seen: &Snapshot, id: PointId) -> Judgement {
     })
 }
 
-/// Only for a model whose length depends on no count.
+/// A finding if a model's length is not that of its definition. Only a model whose length depends
+/// on no count is judged.
 fn wrong_length(seen: &Snapshot, id: PointId, fact: InModel) -> Option<Finding> {
     if seen.profile[id].name != "L" {
         return None;
@@ -243,7 +245,7 @@ fn legal_value(seen: &Snapshot, id: PointId) -> Judgement {
     Some(Some(seen.finding(id, expected)))
 }
 
-/// A value without its scale factor. A mandatory one is reported as itself.
+/// A finding if a value has no scale factor. A mandatory one is reported as itself.
 fn unscaled(seen: &Snapshot, id: PointId) -> Option<Finding> {
     let profile = &seen.profile;
     let scale = profile.holding(profile[id].scale_at?)?;
@@ -259,7 +261,7 @@ fn is_infinite(value: Option<Value>, point: &Point) -> bool {
     matches!(value, Some(Value::NotFinite(bits)) if bits & 0x7FFF_FFFF == infinity)
 }
 
-/// What was expected, and whether that is only recommended.
+/// What a wrong string should have been, and whether that is only recommended.
 fn bad_string(bytes: &[u8]) -> Option<(&'static str, bool)> {
     let bytes = bytes
         .strip_prefix(&EMPTY_STRING)
@@ -299,7 +301,8 @@ async fn accumulators(probe: &mut Probe) -> Judged {
     )
 }
 
-/// So that the end of the run is compared with its start, whatever was read in between.
+/// Reads the static points again, so that the end of the run is compared with its start, whatever
+/// was read in between.
 async fn read_again(probe: &mut Probe) -> Judged {
     let device = Layout::of(probe).await?;
     let mut points = device

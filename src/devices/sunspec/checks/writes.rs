@@ -42,7 +42,8 @@ pub struct Control {
     pub write: Call,
 }
 
-/// Comes before every test of a refusal, so that a device which takes nothing cannot pass one.
+/// Makes a valid write. It comes before every test of a refusal, so that a device which takes
+/// nothing cannot pass one.
 pub async fn control(probe: &mut Probe, device: &Layout) -> Result<Control, Stop> {
     try_settings(probe, device, Function::Multiple).await?.map_err(|_| takes_no_write())
 }
@@ -62,7 +63,7 @@ impl Function {
         if self == Self::Single { "FC06" } else { "FC16" }
     }
 
-    /// Returns the write, and whether it reads back.
+    /// Writes a value by this function. Returns the write, and whether it reads back.
     async fn write(self, probe: &mut Probe, id: PointId, value: f64) -> Result<(Call, bool), Stop> {
         let (span, bytes) = (probe.profile[id].span, probe.prepare_write(id, value).await?);
         let request = match Request::single_write(span, &bytes) {
@@ -76,7 +77,7 @@ impl Function {
     }
 }
 
-/// One that `control` may try.
+/// Whether the point is a setting that `control` may try.
 pub fn is_plain_setting(point: &Point) -> bool {
     point.tier == Some(Tier::Write)
         && point.in_model.is_some()
@@ -87,7 +88,7 @@ pub fn is_plain_setting(point: &Point) -> bool {
         && !point.name.starts_with("A")
 }
 
-/// The last write that was tried, if none works.
+/// Tries settings until one takes a write. If none does, it gives the last write that was tried.
 async fn try_settings(
     probe: &mut Probe,
     device: &Layout,
@@ -119,7 +120,8 @@ async fn try_settings(
     Ok(Err(last))
 }
 
-/// Whichever function works shows a value that the other has to take too.
+/// Judges that FC06 and FC16 both work. Whichever function works shows a value that the other has
+/// to take too.
 async fn both_functions(probe: &mut Probe) -> Judged {
     let device = Layout::of(probe).await?;
     let mut unknown = Vec::new();
@@ -138,7 +140,7 @@ async fn both_functions(probe: &mut Probe) -> Judged {
     Err(takes_no_write())
 }
 
-/// `other` writes the old value back.
+/// Judges that the function `other` writes the old value back, after `working` has moved it.
 async fn try_beside(
     probe: &mut Probe,
     Control { id, old, write }: Control,

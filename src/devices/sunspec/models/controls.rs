@@ -53,13 +53,13 @@ const POWER_FACTOR: &[Row] = &[
     row(704, "PFWInj.PF", "PFWInjEna", "PFWInjRvrtTms"),
     row(704, "PFWAbs.PF", "PFWAbsEna", "PFWAbsRvrtTms"),
 ];
-/// Their enable is a bit field.
+/// The controls of a battery's charging. Their enable is a bit field.
 const CHARGING: &[Row] =
     &[Row { on: &[1.0, 3.0], ..row(124, "InWRte", "StorCtl_Mod", "InOutWRte_RvrtTms") }];
 const DISCHARGING: &[Row] =
     &[Row { on: &[2.0, 3.0], ..row(124, "OutWRte", "StorCtl_Mod", "InOutWRte_RvrtTms") }];
 
-/// What 100 % is, best first.
+/// The points that say what 100 % of the power is, the best first.
 const NOMINAL_POWER: [(u16, &str); 4] =
     [(121, "WMax"), (702, "WMax"), (120, "WRtg"), (702, "WMaxRtg")];
 
@@ -79,11 +79,12 @@ const UPSET_ACTIVE_POWER: &[(u16, &str)] = &[
 const UPSET_REACTIVE_POWER: &[(u16, &str)] =
     &[(126, "ModEna"), (128, "ModEna"), (131, "ModEna"), (705, "Ena"), (712, "Ena")];
 
-/// While one of these is on, a curve may govern the reactive power in place of the setpoint.
+/// The enables of the curves that may govern the reactive power in place of the setpoint.
 const REACTIVE_CURVES: &[(u16, &str)] =
     &[(126, "ModEna"), (131, "ModEna"), (705, "Ena"), (712, "Ena")];
 
-/// `value` gives that of a point which the device implements.
+/// The controls that a device's models give. `value` gives the value of a point that the device
+/// implements.
 pub fn controls(profile: &Profile, value: &dyn Fn(PointId) -> Option<f64>) -> Vec<Control> {
     let has_value = &|id| value(id).is_some();
     let first = |(model, name): &(u16, &str)| {
@@ -166,7 +167,7 @@ impl Models<'_> {
         self.profile[id].tier.is_some() && (self.has_value)(id)
     }
 
-    /// In each model of that id.
+    /// The settings of that name, in each model of that id.
     fn all(&self, (model, name): (u16, &str)) -> Vec<PointId> {
         let mut ids = self.profile.ids_where(|point| {
             point.name == name && point.in_model.is_some_and(|fact| fact.model == model)

@@ -13,7 +13,7 @@ use crate::files;
 const PUBLISHED: &str = include_str!("../../../../conformance/sunspec/models.tsv");
 
 const IEEE_1547: &str = "IEEE 1547";
-/// In registers, with all its repeats.
+/// The most registers that a point may take, with all its repeats.
 const LARGEST_POINT: u32 = 1000;
 
 /// Each model's top group, without its ID and L.
@@ -25,7 +25,7 @@ pub struct Group {
     pub name: String,
     #[serde(default, rename = "type")]
     kind: String,
-    /// `None` is once, and 0 as often as the model's length allows.
+    /// How often it repeats. `None` is once, and 0 as often as the model's length allows.
     pub count: Option<NumberOrName>,
     #[serde(default)]
     pub points: Vec<PointDefinition>,
@@ -129,7 +129,7 @@ impl PointDefinition {
         self.standards.iter().any(|name| name.starts_with(IEEE_1547))
     }
 
-    /// A pad with a size is so many pads.
+    /// How often the point repeats. A pad with a size is so many pads.
     fn repeats(&self) -> u32 {
         let size = if self.kind.class == Class::Pad { self.size } else { None };
         u32::from(self.count.unwrap_or(1)) * u32::from(size.unwrap_or(1))
@@ -194,7 +194,8 @@ impl Models {
         Ok(models)
     }
 
-    /// Each JSON file in the folder adds a model, or replaces a published one.
+    /// Adds model definitions. Each JSON file in the folder adds a model, or replaces a published
+    /// one.
     pub fn add_folder(&mut self, folder: &Path) -> Result<(), Error> {
         #[derive(Deserialize)]
         struct File {

@@ -20,9 +20,9 @@ const FREQUENCY_DROOP: u16 = 711;
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Instance {
     pub id: u16,
-    /// Of its ID register.
+    /// The address of its ID register.
     pub address: u16,
-    /// As declared.
+    /// The length that it declares.
     pub length: u16,
     /// How many registers after its header are really its own.
     pub room: u16,
@@ -149,7 +149,8 @@ struct Layout<'a> {
 }
 
 impl Layout<'_> {
-    /// `outer`: the addresses of the points in the groups around it, which may scale its own.
+    /// Lays out one group. `outer` has the addresses of the points in the groups around it, which
+    /// may scale its own.
     fn group<'d>(&mut self, group: &'d Group, prefix: &str, outer: &BTreeMap<&'d str, u32>) {
         let mut scope = outer.clone();
         let start = self.next;

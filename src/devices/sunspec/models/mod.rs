@@ -16,13 +16,14 @@ pub use types::{Class, Classed, Type};
 
 use crate::profile::{Condition, Point, PointId, Profile, Settings};
 
-/// "SunS".
+/// The marker that starts a SunSpec map.
 pub const MARKER: [u8; 4] = *b"SunS";
 pub const BASES: [u16; 3] = [40_000, 50_000, 0];
 /// The models with an active power limit, and its enable in each.
 pub const LIMITS: [(u16, &str); 2] = [(123, "WMaxLim_Ena"), (704, "WMaxLimPctEna")];
 pub const SPECIFICATION: &str = "SunSpec Device Information Model Specification 1.2";
-/// They are published apart from the specification, and have no sections.
+/// The title that the model definitions are cited by. They are published apart from the
+/// specification, and have no sections.
 pub const DEFINITIONS: &str = "SunSpec Information Model definitions";
 pub const LIMIT: &str = "WMaxLimPct";
 
@@ -30,9 +31,9 @@ pub const LIMIT: &str = "WMaxLimPct";
 #[derive(Clone, Debug)]
 pub struct Declared {
     pub models: Arc<Models>,
-    /// Where the device's own document gives its chain.
+    /// The chain of models, where the device's own document gives it.
     pub documented: Option<Chain>,
-    /// It may ignore a bad write silently, as editions before 1.2 said to.
+    /// Whether it may ignore a bad write silently, as editions before 1.2 said to.
     pub is_legacy: bool,
 }
 
@@ -48,7 +49,7 @@ pub fn declared(profile: &Profile) -> Option<&Declared> {
     profile.own_data.get()
 }
 
-/// Where the device's own document gives it.
+/// The chain of models, where the device's own document gives it.
 pub fn documented_chain(profile: &Profile) -> Option<&Chain> {
     declared(profile)?.documented.as_ref()
 }
@@ -59,7 +60,7 @@ pub fn is_legacy(profile: &Profile, settings: &Settings) -> bool {
     settings.text("edition").map_or(by_default, |edition| edition == "legacy")
 }
 
-/// FC06 is optional before edition 1.2.
+/// Whether the device has to take FC06. FC06 is optional before edition 1.2.
 pub fn needs_single_write(profile: &Profile, settings: &Settings) -> bool {
     !is_legacy(profile, settings) && !settings.is("edition", "1.1")
 }

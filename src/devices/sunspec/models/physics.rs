@@ -15,7 +15,7 @@ const TOTALS: [(&str, [&str; 3]); 4] = [
     ("Var", ["VarL1", "VarL2", "VarL3"]),
 ];
 
-/// A rating or a limit is no measurement, whatever its unit.
+/// What a point measures. A rating or a limit is no measurement, whatever its unit.
 pub fn measure_of(point: &Point, name: &str, model: u16) -> Measure {
     let is_measuring =
         [&INVERTERS[..], &METERS, &OTHERS].iter().any(|models| models.contains(&model));
@@ -71,7 +71,7 @@ pub fn add_physics(profile: &mut Profile) {
     profile.physics = physics;
 }
 
-/// Each Common model starts another device.
+/// The rating of the device that gives this power. Each Common model starts another device.
 fn rating(profile: &Profile, power: PointId) -> Option<PointId> {
     let starts = profile.ids_where(|point| point.name == "Mn");
     let device = |id: PointId| starts.partition_point(|&start| start <= id);

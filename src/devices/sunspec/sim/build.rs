@@ -16,14 +16,15 @@ use crate::profile::Point;
 use crate::sim::Setup;
 use crate::wire::{Span, Table};
 
-/// Old and new controls side by side, a vendor's model that nobody knows, and a meter with its own Common.
+/// The models of the usual simulator: old and new controls side by side, a vendor's model that
+/// nobody knows, and a meter with its own Common.
 const GENERIC: [u16; 21] = [
     1, 11, 103, 113, 120, 121, 122, 123, 126, 160, 701, 704, 705, 707, 711, 702, 706, 712, 64999,
     1, 203,
 ];
 
 const VENDOR_LENGTH: u16 = 6;
-/// A device may have this model for each of its solar modules.
+/// The model that a device may have once for each of its solar modules.
 const MODULE: u16 = 502;
 
 impl Inverter {

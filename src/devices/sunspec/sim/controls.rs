@@ -27,7 +27,7 @@ impl Inverter {
         }
     }
 
-    /// In percent, if any is in force.
+    /// The power limit in percent, if any is in force.
     pub fn limit(&self) -> Option<f64> {
         let in_force = |timed: &Timed| {
             let is_ignored = self.has(MapFault::EnableIgnored) && timed.setpoints == [LIMIT];

@@ -24,9 +24,9 @@ pub struct Inverter {
     setup: Setup,
     fault: Option<MapFault>,
     base: u16,
-    /// From the marker on.
+    /// The registers, from the marker on.
     bytes: Vec<u8>,
-    /// By address.
+    /// The points, by address.
     points: Vec<Point>,
     now: Duration,
     timers: [timers::Running; timers::TIMED.len()],
@@ -180,7 +180,7 @@ impl Inverter {
             && point.sync.is_none_or(|sync| written.contains(sync))
     }
 
-    /// In the point's own unit.
+    /// The value of a point, in its own unit.
     pub fn get(&self, model: u16, name: &str) -> Option<f64> {
         let point = self.point(model, name)?;
         Some(self.raw(point)? * self.scale(point))

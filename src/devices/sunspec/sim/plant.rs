@@ -9,7 +9,7 @@ use crate::profile::{Measure, Point};
 use crate::sim::{Drive, Pace, Values, interpolate, tangent};
 
 pub const RATED: f64 = 10_000.0;
-/// As levels: what a clear day gives, and the most reactive power.
+/// The level that a clear day gives.
 const CLEAR_DAY: f64 = 90.0;
 const MOST_REACTIVE: f64 = 44.0;
 pub const VOLTAGE: f64 = 230.0;
@@ -19,11 +19,11 @@ pub struct Plant {
     drives: [Drive; 3],
     /// What each of the three was last asked for, for the faults that keep it.
     last: [Option<f64>; 3],
-    /// In watt-hours, since the start.
+    /// The energy since the start, in watt-hours.
     energy: f64,
     /// The points that show the flow of power, by their place.
     shown: Vec<(usize, Flow)>,
-    /// Nothing has been written since the points were worked out.
+    /// Whether nothing has been written since the points were worked out.
     pub is_current: bool,
 }
 
@@ -123,7 +123,7 @@ impl Inverter {
         })
     }
 
-    /// As tan phi in percent.
+    /// The power factor that is asked for, as tan phi in percent.
     pub fn power_factor_setpoint(&self) -> Option<f64> {
         let old = self.is_on(123, "OutPFSet_Ena") || self.has(MapFault::FactorEnableIgnored);
         let new = || {
@@ -152,7 +152,7 @@ impl Inverter {
         if count > 0 { Some(interpolate(&axis(across)?, &axis(up)?, at)) } else { None }
     }
 
-    /// For a device that is nothing but this map.
+    /// Runs the plant of a device that is nothing but this map.
     pub(super) fn produce(&mut self, values: &Values, elapsed: Duration) {
         use MapFault::*;
         if elapsed.is_zero() && std::mem::replace(&mut self.plant.is_current, true) {

@@ -59,7 +59,7 @@ impl Simulation for SunSpec {
         points.map(timers).collect()
     }
 
-    /// A model that nobody knows is stepped over.
+    /// Whether a correct device may give this value. A model that nobody knows is stepped over.
     fn may_read(&self, map: &Profile, id: PointId, value: f64) -> bool {
         let is_optional = map[id].in_model.is_some_and(|fact| ![COMMON, END].contains(&fact.model));
         let is_unknown = |declared: &Declared| {

@@ -88,7 +88,8 @@ impl Inverter {
         illegal.into_iter().chain(missing).collect()
     }
 
-    /// A device that has just restarted has measured nothing yet.
+    /// Blanks the measurements in a reply. A device that has just restarted has measured nothing
+    /// yet.
     pub(super) fn while_starting(&self, span: Span, mut data: Vec<u8>) -> Vec<u8> {
         if self.has(MapFault::Restarts) && STARTING.contains(&self.now.as_secs()) {
             for point in self
@@ -134,7 +135,7 @@ impl Inverter {
     }
 }
 
-/// In seconds.
+/// When the faulty device is starting again, in seconds.
 const STARTING: std::ops::Range<u64> = 60..100;
 pub const ENERGY: f64 = 12_345.0;
 

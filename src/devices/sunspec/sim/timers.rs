@@ -12,7 +12,7 @@ pub struct Timed {
     pub model: u16,
     pub enable: &'static str,
     pub timer: &'static str,
-    /// In percent, and then in watts.
+    /// The names of its setpoints: in percent, and then in watts.
     pub setpoints: &'static [&'static str],
     /// The value that asks for nothing.
     pub free: f64,
@@ -43,7 +43,7 @@ pub const TIMED: [Timed; 8] = [
 pub struct Running {
     deadline: Option<Duration>,
     lasts: Duration,
-    /// It has reverted, though its registers are as they were written.
+    /// Whether it has reverted, though its registers are as they were written.
     has_lapsed: bool,
     clockwork: Clockwork,
 }

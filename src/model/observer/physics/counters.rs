@@ -10,23 +10,23 @@ use crate::model::observer::each_value::each_history;
 
 /// The power between two readings that are further apart is not known.
 const LONGEST_GAP: Duration = Duration::from_secs(30);
-/// A stretch is judged once it is this long, and has this many counts.
+/// How long a stretch has to be before it is judged.
 const LEAST_STRETCH: Duration = Duration::from_secs(120);
 const LEAST_COUNTS: f64 = 20.0;
-/// Some counters move only every quarter of an hour.
+/// How long a counter may rest. Some counters move only every quarter of an hour.
 const LONGEST_REST: Duration = Duration::from_secs(20 * 60);
-/// By this factor the two may differ, since they are not sampled together.
+/// The factor by which the counter and the power may differ, since they are not sampled together.
 const MOST_RATIO: f64 = 1.6;
 
 struct Stretch {
     start: Duration,
-    /// It began just as the counter moved, so none of its gain is older.
+    /// Whether it began just as the counter moved, so none of its gain is older.
     is_aligned: bool,
     first_count: f64,
     exchange: Option<usize>,
     last: Duration,
     last_count: f64,
-    /// In watt-hours, while the power was positive and while it was negative.
+    /// The energy in watt-hours while the power was positive.
     given: f64,
     taken: f64,
 }
@@ -105,7 +105,8 @@ struct Words {
     high_moves: u8,
 }
 
-/// A counter with its words swapped counts in its high word.
+/// An observer of the word order of counters. A counter with its words swapped counts in its high
+/// word.
 pub fn counter_word_order() -> Box<dyn Observer> {
     each_history(
         |point| point.is_counter && matches!(point.format.kind, Kind::U32 | Kind::I32),

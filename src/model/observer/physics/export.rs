@@ -8,9 +8,9 @@ use crate::model::observer::Observer;
 use crate::model::observer::each_value::each_history;
 use crate::profile::{Measure, Meter};
 
-/// As a share of the inverters' power, and in watts.
+/// The least move that counts, as a share of the inverters' power and in watts.
 const LEAST_MOVE: (f64, f64) = (0.15, 1000.0);
-/// A load may switch as a cloud comes, but not so often in a row.
+/// How many moves it takes to judge. A load may switch as a cloud comes, but not so often in a row.
 const LEAST_MOVES: u8 = 3;
 
 #[derive(Default)]

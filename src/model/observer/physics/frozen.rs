@@ -9,10 +9,12 @@ use crate::model::observer::each_value::each_history;
 use crate::profile::{PointId, prefix_of};
 
 const LONG: Duration = Duration::from_secs(240);
-/// After a longer gap, the values may have moved and come back.
+/// The longest gap between two readings of one stretch. After a longer gap, the values may have
+/// moved and come back.
 const LONGEST_GAP: Duration = Duration::from_secs(60);
 
-/// A plant under a limit may hold its power to the digit, but hardly these many values.
+/// How many values have to stand still. A plant under a limit may hold its power to the digit, but
+/// hardly these many values.
 const LEAST_VALUES: usize = 3;
 
 struct Still {

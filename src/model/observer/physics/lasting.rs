@@ -14,7 +14,7 @@ use crate::profile::{PointId, Profile};
 const LONG: Duration = Duration::from_secs(60);
 const MANY: u32 = 5;
 
-/// It has several cases in a profile, which are numbered.
+/// A rule of physics. It has several cases in a profile, which are numbered.
 #[derive(Clone, Copy)]
 pub struct Law {
     /// The points of each case. A new reading of the first is judged.
@@ -24,11 +24,11 @@ pub struct Law {
 
 struct Lasting {
     law: Law,
-    /// In the order of their first points, from the first reading on.
+    /// The law's cases in the order of their first points, from the first reading on.
     cases: Option<Vec<Case>>,
 }
 
-/// Small, since a large map has one for each point.
+/// What one case of a law has shown. It is small, since a large map has one for each point.
 struct Case {
     first: PointId,
     number: usize,

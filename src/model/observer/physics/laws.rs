@@ -6,9 +6,10 @@ use crate::model::observer::each_value::Judgement;
 use crate::model::snapshot::Snapshot;
 use crate::profile::{Battery, Measure, Meter, PointId, Presence, Total, prefix_of};
 
-/// Harmonics, unbalance and the time between two samples account for so much.
+/// How far values may miss a law, as a share. Harmonics, unbalance and the time between two samples
+/// account for so much.
 const SLACK: f64 = 0.15;
-/// In watts, and in counts. Below these, a meter's values are mostly noise.
+/// The power in watts below which a meter's values are mostly noise.
 pub const LEAST_POWER: f64 = 300.0;
 const LEAST_COUNTS: f64 = 20.0;
 
@@ -46,7 +47,7 @@ pub const CHARGE: Law = Law {
     judge: |seen, number, _| charge(seen, seen.profile.physics.batteries.get(number)?),
 };
 
-/// Only a value of about the same moment as `first` counts.
+/// The value of a point, if it is of about the same moment as that of `first`.
 fn beside(seen: &Snapshot, first: PointId, id: PointId) -> Option<f64> {
     let is_recent = seen.exchange(first)?.abs_diff(seen.exchange(id)?) <= 1;
     if is_recent && !is_implausible(seen, id) { measured(seen, id) } else { None }

@@ -4,10 +4,11 @@ use crate::model::observer::each_value::Judgement;
 use crate::model::snapshot::Snapshot;
 use crate::profile::{Measure, Meter, Point, PointId, Range, prefix_of};
 
-/// A site may draw or give some more than it is rated for, and a wrong scale is a factor of ten.
+/// How many times its rating a power may be. A site may draw or give some more than it is rated
+/// for, and a wrong scale is a factor of ten.
 const MOST_OF_RATING: f64 = 3.0;
 
-/// In the base unit, and only if the documents say anything of the point on this firmware.
+/// A point's value in the base unit, if the documents say anything of the point on this firmware.
 pub fn measured(seen: &Snapshot, id: PointId) -> Option<f64> {
     seen.specified_number(id).and(seen.amount(id))
 }

@@ -6,11 +6,13 @@ use crate::model::observer::Observer;
 use crate::model::observer::each_value::each_history;
 use crate::profile::{Measure, Point};
 
-/// More readings in a row than this are a level of their own.
+/// The most readings in a row that are a spike. More are a level of their own.
 const LONGEST: u8 = 10;
-/// In counts. No counter gains this, and half its value too, between two readings.
+/// A leap of a counter, in counts. No counter gains this, and half its value too, between two
+/// readings.
 const LEAP: f64 = 10_000.0;
-/// Of the most that a power or a current has been. A motor that starts makes far less.
+/// How many times its highest value so far a power or a current has to be, for a spike. A motor
+/// that starts makes far less.
 const SURGE: f64 = 1000.0;
 
 #[derive(Default)]
@@ -21,7 +23,7 @@ struct History {
     suspect: Option<(Box<Finding>, u8)>,
 }
 
-/// For a counter that goes from `before` to `count`.
+/// Whether a counter that goes from `before` to `count` makes a spike.
 pub fn is_spike(before: f64, count: f64, step: f64) -> bool {
     count > before * 1.5 + LEAP * step
 }

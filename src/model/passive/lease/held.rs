@@ -13,7 +13,7 @@ use crate::profile::Profile;
 pub struct Held {
     pub asked: Asked,
     pub model: LeaseModel,
-    /// Its write, and the last renewal. Both are `None` for a setpoint that was found in force.
+    /// The write of the setpoint. `None` for one that was found in force.
     pub written: Option<Act>,
     pub renewed: Option<Act>,
     /// The rule of that renewal, and when the setpoint would have lapsed without it.
@@ -25,9 +25,10 @@ pub struct Held {
     pub has_lapsed: bool,
     pub late_watchdog: Option<Act>,
     pub may_have_restarted: bool,
-    /// The model has taken a sign for sure that was not.
+    /// Whether the model has taken a sign for sure that was not.
     pub rests_on_a_guess: bool,
-    /// The client has polled past the end. It is blamed unless the setpoint turns out to be in force.
+    /// The finding on a client that has polled past the end. It is blamed unless the setpoint turns
+    /// out to be in force.
     pub overdue: Option<(Finding, IpAddr)>,
 }
 

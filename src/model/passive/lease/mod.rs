@@ -33,7 +33,7 @@ const LAST_WORD: Duration = Duration::from_secs(60);
 pub struct LeaseWitness {
     lease: Lease,
     tolerance: Duration,
-    /// No client can write unseen.
+    /// Whether no client can write unseen.
     sees_all: bool,
     legal_times: [Duration; 2],
     valid_time: Option<Duration>,
@@ -44,7 +44,7 @@ pub struct LeaseWitness {
     /// The forms that the device has to take. It may be set up for one and ignore the other.
     working: BTreeSet<PointId>,
     ignored: Option<String>,
-    /// A setpoint has lapsed on time, so one that does not is the fault of its renewal.
+    /// Whether a setpoint has lapsed on time, so one that does not is the fault of its renewal.
     has_seen_an_expiry: bool,
     /// The valid time that the device has unless someone has changed it.
     usual_time: Option<Duration>,
@@ -200,7 +200,7 @@ impl LeaseWitness {
         }
     }
 
-    /// A setpoint from before the capture, which the client may go on to renew.
+    /// Takes on a setpoint from before the capture, which the client may go on to renew.
     fn adopt(&mut self, seen: &Snapshot) {
         for &setpoint in &self.lease.setpoints {
             let Some(value) = seen.number(setpoint.shows) else { continue };

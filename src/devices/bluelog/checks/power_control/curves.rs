@@ -20,16 +20,16 @@ const METHOD: u16 = 5012;
 const Q_V: f64 = 15.0;
 const PF_P: f64 = 16.0;
 const ACTING: f64 = 2.0;
-/// As shares of the measured voltage. The first step is the one that is timed.
+/// The test voltages, as shares of the measured one. The first step is the one that is timed.
 const VOLTAGES: [f64; 9] = [1.0, 1.079, 1.06, 1.04, 1.02, 0.98, 0.96, 0.94, 0.921];
 /// Corners that put all those voltages into the middle of the curve. In this order they never cross.
 const WIDE_CORNERS: [(u16, f64); 4] = [(5052, 0.6), (5054, 0.7), (5058, 1.4), (5056, 1.3)];
-/// As a level: less than this is no change.
+/// The least level that counts as a change.
 const CHANGE: f64 = 2.0;
 /// The three factors of the curve, for each try. The first two are flat.
 const FACTORS: [[f64; 3]; 3] = [[-0.96; 3], [0.96; 3], [-0.999, -0.98, -0.96]];
 const PF_P_FACTORS: [u16; 3] = [5066, 5068, 5070];
-/// Lock-out and lock-in.
+/// The registers and values of the lock-out and the lock-in voltage of cos phi (P).
 const PF_P_VOLTAGES: [(u16, f64); 2] = [(5064, 0.98), (5062, 1.0)];
 const PF_P_POWERS: [(u16, f64); 3] = [(5072, 0.0), (5076, 1.0), (5074, 0.5)];
 
@@ -185,7 +185,7 @@ async fn voltage_curve(probe: &mut Probe) -> Judged {
     }
 }
 
-/// The slope is that of the steepest part.
+/// Puts the measured curve and its slope into the report. The slope is that of the steepest part.
 fn record_curve(
     probe: &mut Probe,
     gauges: &Gauges,
@@ -239,7 +239,8 @@ async fn corners_act(
     }))
 }
 
-/// The controller's value went from where it was in `from` to where it is now, and was in `to`.
+/// Judges that the plant moves as the controller's own value has, from the course `from` to the
+/// course `to`.
 async fn plant_follows(
     probe: &mut Probe,
     gauges: &Gauges,
@@ -349,7 +350,8 @@ async fn power_curve(probe: &mut Probe) -> Judged {
     ))
 }
 
-/// The reference power is in no register, so the curve may be read at half to twice the share of nominal.
+/// The least and the most tan phi that the curve allows. The reference power is in no register, so
+/// the curve may be read at half to twice the share of nominal.
 fn allowed_tangents(factors: [f64; 3], course: &Course) -> (f64, f64) {
     let (least, most) = course.active.extremes().unwrap_or((0.0, 100.0));
     let at = |share: f64| {

@@ -30,17 +30,19 @@ const OVER: Side =
 const UNDER: Side =
     Side { check: "underfrequency", name: "lfsm-u", mode: 101.0, sign: -1.0, setpoint: 78 };
 
-/// In hertz from nominal. They lie between the usual thresholds, and the last is past all of them.
+/// The frequencies at which the mode is looked for, in hertz from nominal. They lie between the
+/// usual thresholds, and the last is past all of them.
 const SEARCH: [f64; 6] = [0.15, 0.25, 0.35, 0.45, 0.55, 0.8];
-/// From the first that starts the mode. Grid codes test with steps of 10 % of the power or more.
+/// The steps beyond the first frequency that starts the mode, in hertz. Grid codes test with steps
+/// of 10 % of the power or more.
 const BEYOND: [f64; 3] = [0.3, 0.4, 0.5];
-/// Well short of where protection trips.
+/// The furthest test frequency, in hertz from nominal. It is well short of where protection trips.
 const FURTHEST: f64 = 0.96;
-/// As levels: how far two displays of one setpoint may differ, and the momentary power from the measured.
+/// How far two displays of one setpoint may differ, as a level.
 const SAME: f64 = 1.0;
 const MOMENTARY_SLACK: f64 = 10.0;
 
-/// By side: what 74 showed, for the check of that.
+/// The finding on the reference power in 74, for each side. Its own check reports it.
 #[derive(Default)]
 struct References(BTreeMap<&'static str, Option<Finding>>);
 
@@ -138,7 +140,8 @@ async fn event(probe: &mut Probe, side: Side) -> Judged {
     Outcome::done().unless_unseen(unseen)
 }
 
-/// After an event the power may come back slowly, and the mode may last until it has.
+/// Waits for the mode to end, and gives whether it has. After an event the power may come back
+/// slowly, and the mode may last until it has.
 async fn has_ended(probe: &mut Probe, event: &Event) -> Result<bool, Stop> {
     let [mode] = points(probe, [MODE])?;
     let is_over =
@@ -294,7 +297,8 @@ impl Event {
         Ok(wrong.map(|stair| stair.course.last.finding(id, expected).shown_by(self.writes())))
     }
 
-    /// `None` if there is nothing to judge. The installed power is in no register, so it may be far from the agreed one.
+    /// Judges the reference power of the event. `None` if there is nothing to judge. The installed
+    /// power is in no register, so it may be far from the agreed one.
     fn reference(&self, id: PointId, momentary: PointId) -> Option<Option<Finding>> {
         let level = |stair: &Stair, id| self.gauges.share(&stair.course.last, id);
         let first = level(&self.stairs[0], id)?;
@@ -317,7 +321,8 @@ impl Event {
         }))
     }
 
-    /// 56 gives the same setpoint, unless it shows one of the two that come from outside.
+    /// Judges that 56 gives the mode's setpoint, unless it shows one of the two that come from
+    /// outside.
     async fn governs(&self, probe: &mut Probe) -> Result<Option<Finding>, Stop> {
         let ids @ [governing, operator, trader, _] =
             points(probe, [56, 50, 54, self.side.setpoint])?;
@@ -438,7 +443,8 @@ impl Event {
         Ok(())
     }
 
-    /// No weather keeps a plant above its setpoint.
+    /// Judges that the plant comes down to the mode's setpoint. No weather keeps a plant above its
+    /// setpoint.
     async fn plant_follows(&self, probe: &mut Probe) -> Result<Option<Finding>, Stop> {
         let (Some(level), Some(&point)) =
             (self.last().course.level(self.mode_setpoint), self.gauges.measured.first())

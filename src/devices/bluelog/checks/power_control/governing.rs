@@ -12,7 +12,7 @@ use crate::profile::Profile;
 /// Each relative setpoint, with a display that is in proportion to it.
 const DISPLAYS: [(u16, u16); 3] =
     [(SETPOINT, 52), (REACTIVE_SETPOINT, 42), (REACTIVE_SETPOINT, 64)];
-/// Two test values differ by a percent or more.
+/// How far a display may be out of proportion. Two test values differ by a percent or more.
 const PROPORTION_SLACK: f64 = 0.003;
 
 pub fn checks(profile: &Profile, _: Duration) -> Vec<Check> {

@@ -8,9 +8,10 @@ use crate::model::Snapshot;
 use crate::probe::{Judged, Probe, SkipCause, Stop};
 use crate::profile::Profile;
 
-/// Below this, in VA, a meter's values are mostly noise.
+/// The apparent power in VA below which a meter's values are mostly noise.
 const LEAST_APPARENT_POWER: f64 = 1000.0;
-/// Harmonics and unbalance add to the apparent power.
+/// How far a meter's values may miss each other, as a share. Harmonics and unbalance add to the
+/// apparent power.
 const METER_SLACK: f64 = 0.1;
 
 pub fn checks(profile: &Profile, _: Duration) -> Vec<Check> {
@@ -42,7 +43,8 @@ async fn power_factor(probe: &mut Probe) -> Judged {
     .await
 }
 
-/// `misfit` takes P, Q and the judged value, all from one reply, and gives what it should have been.
+/// Judges one value of the meter against P and Q. `misfit` takes P, Q and the judged value, all
+/// from one reply, and gives what it should have been.
 async fn plausible(
     probe: &mut Probe,
     address: u16,

@@ -14,9 +14,11 @@ use crate::profile::{PointId, Profile};
 const LIMITER: u16 = 5042;
 /// Down and up: the register, its display, and the rate to try. The two differ, so that a mix-up shows.
 const RATES: [(u16, u16, f64); 2] = [(5046, 328, 1.0), (5044, 326, 0.5)];
-/// The installed power may be its base, and no register gives that.
+/// How far a ramp may miss its rate, as a share. The installed power may be the rate's base, and no
+/// register gives that.
 const SLACK: f64 = 0.35;
-/// In seconds. A quicker ramp has too few samples, and a slower one takes too long.
+/// How long a ramp may take to be judged, in seconds. A quicker ramp has too few samples, and a
+/// slower one takes too long.
 const LENGTHS: std::ops::Range<f64> = 6.0..400.0;
 
 pub fn checks(profile: &Profile, settle: Duration) -> Vec<Check> {
@@ -122,7 +124,8 @@ fn gradient(before: &Hold, hold: &Hold, id: PointId) -> Option<Estimate> {
     Step::new(before.course.trace(id)?, hold.course.trace(id)?)?.gradient()
 }
 
-/// Returns the rate in force: ours, or the one that was found where ours may not be written.
+/// Sets a ramp rate, and returns the one in force: ours, or the one that was found where ours may
+/// not be written.
 async fn set_rate(
     probe: &mut Probe,
     (address, display, wanted): (u16, u16, f64),

@@ -12,10 +12,12 @@ use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::profile::Profile;
 
 const COMMAND: u16 = 5024;
-/// In hertz from nominal: just short of the lowest threshold of LFSM-O, and the least span to fit a line to.
+/// The furthest test frequency, in hertz from nominal. It is just short of the lowest threshold of
+/// LFSM-O.
 const FURTHEST: f64 = 0.19;
 const LEAST_SPAN: f64 = 0.04;
-/// The installed power may be its base, and no register gives that.
+/// How far a droop may miss its setting, as a share. The installed power may be its base, and no
+/// register gives that.
 const SLACK: f64 = 0.2;
 
 pub fn checks(profile: &Profile, settle: Duration) -> Vec<Check> {

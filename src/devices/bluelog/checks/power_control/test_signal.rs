@@ -84,7 +84,7 @@ pub async fn gauges_with(
     Ok(gauges)
 }
 
-/// Those that fit one read, which takes a second.
+/// The gauges that fit one read, which takes a second.
 pub fn quick(gauges: &Gauges) -> Gauges {
     let mut quick = gauges.clone();
     quick.measured.truncate(1);
@@ -147,7 +147,8 @@ pub fn curve_of(
     }
 }
 
-/// A gauge's level at the end of a course, against the one that the controller asks for.
+/// A finding with a gauge's level at the end of a course, against the one that the controller asks
+/// for.
 pub fn plant_finding(
     gauges: &Gauges,
     course: &Course,

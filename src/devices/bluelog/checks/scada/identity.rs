@@ -13,7 +13,7 @@ use crate::wire::{Bytes, Span, Table};
 
 const DEVICE_TYPE: u16 = 40000;
 const LAST_LISTED_TYPE: f64 = 8.0;
-/// Not in the document, but known from clients of newer loggers.
+/// A device type that is not in the document, but known from clients of newer loggers.
 const NEWER_TYPE: f64 = 9.0;
 
 pub fn checks(profile: &Profile) -> Vec<Check> {

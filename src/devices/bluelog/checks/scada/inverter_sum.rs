@@ -8,7 +8,7 @@ use crate::profile::Profile;
 
 const SUM: u16 = 10000;
 const ROUNDS: usize = 3;
-/// The logger polls its inverters at other times than we do.
+/// How far the sum may miss, as a share. The logger polls its inverters at other times than we do.
 const SLACK: f64 = 0.1;
 
 pub fn check(profile: &Profile) -> Check {

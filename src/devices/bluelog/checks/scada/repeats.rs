@@ -40,7 +40,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     checks
 }
 
-/// An inverter's string currents are named by MPPT and input, which its counts decide.
+/// The names of an inverter's string currents, by MPPT and input. Its counts decide those.
 pub fn string_current_names(map: &Profile, survey: &Snapshot) -> BTreeMap<PointId, String> {
     let count = |address| {
         if map.is_device("inverter") {
@@ -85,7 +85,8 @@ async fn nothing_past_counts(probe: &mut Probe) -> Judged {
         .unless_unseen(next.is_empty().then(|| Stop::not_shown("no count leaves an entry unused")))
 }
 
-/// Only where the totals agree, since otherwise the strings are not all measured.
+/// Judges how the strings are spread over the MPPTs. It does so only where the totals agree, since
+/// otherwise the strings are not all measured.
 async fn distribution(probe: &mut Probe) -> Judged {
     let profile = probe.profile.clone();
     let counters = points(probe, [MPPT_COUNT, STRING_COUNT])?;

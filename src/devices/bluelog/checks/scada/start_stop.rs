@@ -16,18 +16,20 @@ use crate::wire::Exception;
 const START_STOP: u16 = 41999;
 const STOP: f64 = 0.0;
 const START: f64 = 1.0;
-/// In watts. An inverter below this may have been stopped on purpose, and is left alone.
+/// The power in watts below which an inverter may have been stopped on purpose, and is left alone.
 const PRODUCING: f64 = 100.0;
-/// In watts, and in watts a square metre. With less, the sun may be too low for it to start again.
+/// The power in watts below which the sun may be too low for an inverter to start again.
 const SURE_TO_START: f64 = 1500.0;
 const LEAST_IRRADIANCE: f64 = 100.0;
-/// In hours. Late in the day, so long at the present power would not give the day's yield.
+/// The hours at the present power that the day's yield may amount to. With more, it is late in the
+/// day.
 const LONGEST_DAY: f64 = 40.0;
 const DAYS_YIELD: u16 = 41064;
 const IRRADIANCE: u16 = 42036;
-/// In percent: what is left of its power once it counts as stopped.
+/// What is left of an inverter's power once it counts as stopped, in percent.
 const STOPPED: f64 = 5.0;
-/// Each stop costs yield and minutes, so without `--unit` a few inverters stand for all.
+/// How many inverters are stopped. Each stop costs yield and minutes, so without `--unit` a few
+/// inverters stand for all.
 const MOST_STOPS: usize = 3;
 /// An inverter watches the grid for minutes before it reconnects.
 const START_SETTLINGS: u32 = 5;
@@ -148,7 +150,8 @@ async fn stops_and_starts(probe: &mut Probe) -> Judged {
         .report([course.last.finding(power, expected).shown_by([stop.exchange, start.exchange])]))
 }
 
-/// An inverter that still runs at dusk may not have the sun that it takes to start.
+/// Stops unless the sun is high enough. An inverter that still runs at dusk may not have the sun
+/// that it takes to start.
 async fn require_sun(probe: &mut Probe, watts: f64) -> Result<(), Stop> {
     let [days_yield] = points(probe, [DAYS_YIELD])?;
     let is_late = probe

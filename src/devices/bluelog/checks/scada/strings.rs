@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-/// They fill the MPPTs in order and evenly; the first MPPTs take the odd ones.
+/// The strings of each MPPT. They fill the MPPTs in order and evenly, and the first MPPTs take the
+/// odd ones.
 pub fn strings_of_each_mppt(mppts: usize, strings: usize) -> impl Iterator<Item = Range<usize>> {
     let start = move |mppt: usize| mppt * (strings / mppts) + mppt.min(strings % mppts);
     (0..mppts).map(move |mppt| start(mppt)..start(mppt + 1))

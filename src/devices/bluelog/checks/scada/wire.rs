@@ -21,7 +21,7 @@ pub struct Wire {
 }
 
 impl Wire {
-    /// Those that the user has named, each output and each input once.
+    /// The wires that the user has named, each output and each input once.
     pub fn all(profile: &Profile, settings: &Settings) -> Vec<Self> {
         let mut wires: Vec<Self> = Vec::new();
         for (output, input) in settings.pairs("output-wire") {
@@ -35,7 +35,7 @@ impl Wire {
         wires
     }
 
-    /// Never empty.
+    /// The wires that the user has named. It is a skip if there is none.
     pub fn named(probe: &Probe) -> Result<Vec<Self>, Stop> {
         let wires =
             Some(Self::all(&probe.profile, &probe.site.settings)).filter(|wires| !wires.is_empty());
@@ -105,7 +105,8 @@ impl Wire {
         }
     }
 
-    /// The last read, if it does not within the tolerance.
+    /// Waits for the input to take a state. Gives the last read if it does not within the
+    /// tolerance.
     pub async fn becomes(&self, probe: &mut Probe, wanted: bool) -> Result<Option<Call>, Stop> {
         let deadline = probe.link.clock.now() + probe.tolerance;
         loop {
