@@ -55,8 +55,8 @@ pub enum Fault {
     /// The point reads 20 % low.
     Skewed(PointId),
     Frozen(PointId),
-    /// The point stops moving now and then. This fault and the next come and go by the minute, so
-    /// only a soak sees them.
+    /// The point stops moving now and then. This fault and the next two come and go by the minute,
+    /// so only a soak sees them.
     Stalls(PointId),
     StepsBack(PointId),
     Sleeps(PointId),
