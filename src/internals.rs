@@ -1,4 +1,4 @@
-//! For this repository's benchmarks and fuzz targets alone. None of it is promised to stay.
+//! For this repository's tests, benchmarks and fuzz targets alone. None of it is promised to stay.
 
 macro_rules! expose {
     ($($module:ident),*) => { $(pub mod $module { pub use crate::$module::*; })* };
@@ -9,4 +9,4 @@ expose!(
     run, safety, sim, wire
 );
 
-pub use crate::cli::load_fleet;
+pub use crate::cli::{Cli, load_fleet};

@@ -24,16 +24,3 @@ pub fn add(command: Command) -> Command {
         subcommand.after_help(help)
     })
 }
-
-#[cfg(test)]
-mod tests {
-    use clap::Parser;
-
-    #[test]
-    fn every_example_is_a_valid_command() {
-        for line in super::EXAMPLES.lines() {
-            let words = shlex::split(line.split(" > ").next().unwrap()).unwrap();
-            assert!(crate::cli::Cli::try_parse_from(words).is_ok(), "{line}");
-        }
-    }
-}

@@ -38,7 +38,7 @@ use crate::run::Status;
 /// Conformance tests for the Modbus interfaces of solar plants
 #[derive(Parser)]
 #[command(name = "regcheck", version)]
-struct Cli {
+pub struct Cli {
     #[command(subcommand)]
     command: Command,
 }

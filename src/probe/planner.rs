@@ -89,7 +89,8 @@ mod tests {
     #[case::across_readable_reserved_ranges("34.2.6", &["42-117", "200-269", "300-315", "324-343", "346-363", "5000-5025", "5042-5059", "5062-5077", "5100-5103"])]
     #[case::around_newer_points("12.0.2", &["42-43", "50-67", "90-111", "5000-5005", "5010-5013", "5016-5017", "5020-5023", "5100-5101"])]
     fn power_control_takes_these_reads(#[case] firmware: &str, #[case] expected: &[&str]) {
-        let profile = crate::devices::load("bluelog-power-control").unwrap();
+        let text = include_str!("../../conformance/bluelog-power-control/profile.toml");
+        let profile = crate::testing::profile(&text.replace("device-code", "# device-code"));
         let version = firmware.parse().ok();
         let wanted = profile.ids_where(|point| point.from <= version).into_iter().collect();
         let reads = plan_reads(&profile, version, wanted);

@@ -81,38 +81,3 @@ impl Soak<'_> {
         }
     }
 }
-
-#[cfg(test)]
-mod tests {
-    use rstest::rstest;
-
-    use crate::link::Target;
-    use crate::run::{Interrupt, Options, block_on, execute, plans};
-    use crate::safety::Journal;
-
-    #[rstest]
-    #[case::correct(None)]
-    #[case::always_wrong(Some("unlisted-value"))]
-    #[case::wrong_now_and_then(Some("duplicate-reply"))]
-    fn a_day_takes_no_more_memory_than_an_hour(#[case] fault: Option<&str>) {
-        let peak = |hours| {
-            let options = Options {
-                soak: Some(std::time::Duration::from_hours(hours)),
-                allow: Some(Default::default()),
-                fault: fault.map(Into::into),
-                ..Options::default()
-            };
-            let plan = plans(vec![crate::testing::rpc_profile()], &options).unwrap().remove(0);
-            let soak = || {
-                drop(block_on(
-                    &Target::Sim,
-                    execute(&plan, Journal::in_memory(), &Interrupt::never(), &mut |_| {}),
-                ))
-            };
-            allocation_counter::measure(soak).bytes_max
-        };
-        let [hour, day] = [1, 24].map(peak);
-        // The counts in the findings have a digit more.
-        assert!(day <= hour + 200, "{day} bytes against {hour}");
-    }
-}

@@ -1,10 +1,11 @@
 //! No reading that the documents allow is ever accused.
 
-use rstest::rstest;
-use rstest_reuse::apply;
+use std::ops::Range;
 
-use crate::harness::profiles::{but_documented, each_profile};
-use crate::harness::regcheck;
+use rstest::rstest;
+
+use crate::harness::profiles::but_documented;
+use crate::harness::{regcheck, seeds};
 
 /// In links.rs.
 const HAVE_OWN_TESTS: [&str; 6] =
@@ -42,8 +43,12 @@ fn with_no_arguments_every_profile_passes_into_its_own_folder() {
     }
 }
 
-#[apply(each_profile)]
-fn each_allowed_reading_passes(profile: &str) {
+#[rstest]
+fn each_allowed_reading_passes(#[values("modbus", "bluelog-rpc", "bluelog-hybrid")] profile: &str) {
+    assert_each_reading_passes(profile, "");
+}
+
+pub fn assert_each_reading_passes(profile: &str, options: &str) {
     let other_than_default =
         readings(profile).into_iter().flat_map(|choices| choices.into_iter().skip(1));
     // In the dark a hybrid plant can show nothing, which has its own test.
@@ -51,35 +56,35 @@ fn each_allowed_reading_passes(profile: &str) {
         profile != "bluelog-hybrid" || !(reading.ends_with("night") || reading.ends_with("dusk"))
     }) {
         regcheck(&format!(
-            "run --profile {profile} --strict --seed 1 {reading} {}",
+            "run --profile {profile} --strict --seed 1 {reading} {options} {}",
             but_documented(profile)
         ))
         .exits(0);
     }
 }
 
-/// `READING_SEEDS=1000` tries more, and `FIRST_SEED` leaves out those before it.
 #[rstest]
-#[case("bluelog-rpc", 200)]
-#[case("bluelog-hybrid", 60)]
-#[case("bluelog-power-control", 60)]
-#[case("bluelog-scada", 20)]
-#[case("bluelog", 20)]
-#[case("sunspec", 15)]
-#[case("deif-asc", 8)]
-fn no_mix_of_readings_is_accused_under_any_seed(#[case] profile: &str, #[case] seeds: u64) {
+#[case("bluelog-rpc", 0..20)]
+#[case("bluelog-hybrid", 0..10)]
+#[case("bluelog-power-control", 0..6)]
+#[case("bluelog-scada", 0..4)]
+#[case("bluelog", 0..2)]
+#[case("sunspec", 0..3)]
+#[case("deif-asc", 0..2)]
+#[case::a_count_that_flickers("bluelog-rpc", 582..583)]
+#[case::no_nominal_power("bluelog-power-control", 237..238)]
+#[case::an_absolute_limit_of_0_watts_governs("bluelog-power-control", 247..248)]
+#[case::a_busy_device_drops_two_broadcasts("sunspec", 67..68)]
+#[case::a_model_comes_twice("sunspec", 370..371)]
+#[case::clouds_mimic_three_steps_of_a_limit("deif-asc", 384..385)]
+fn no_mix_of_readings_is_accused(#[case] profile: &str, #[case] seeds: Range<u64>) {
+    assert_no_mix_is_accused(profile, seeds);
+}
+
+pub fn assert_no_mix_is_accused(profile: &str, usual_seeds: Range<u64>) {
     let readings = readings(profile);
-    let seeds = std::env::var("READING_SEEDS").map_or(seeds, |count| count.parse().unwrap());
-    let rare = [
-        ("bluelog-power-control", 247), // An absolute limit of 0 W governs.
-        ("sunspec", 67),                // A busy device drops two broadcasts.
-        ("sunspec", 370),               // A model comes twice.
-        ("deif-asc", 384),              // Clouds mimic three steps of a limit that does not act.
-    ];
-    let rare = rare.into_iter().filter(|(own, _)| *own == profile).map(|(_, seed)| seed);
-    let first = std::env::var("FIRST_SEED").map_or(0, |seed| seed.parse().unwrap());
     let mut accused = Vec::new();
-    for seed in (first..seeds).chain(rare) {
+    for seed in seeds(usual_seeds) {
         let mut random = fastrand::Rng::with_seed(seed);
         let mut mix: Vec<String> =
             readings.iter().map(|choices| random.choice(choices).unwrap().clone()).collect();

@@ -1,14 +1,19 @@
 //! Every seeded fault is caught, with a short counterexample that replays.
 
 use rstest::rstest;
-use rstest_reuse::apply;
-use serde_json::json;
 
-use crate::harness::profiles::each_profile;
-use crate::harness::regcheck;
+use serde_json::{Value, json};
 
-#[apply(each_profile)]
-fn selftest_catches_every_fault(profile: &str) {
+use crate::harness::{Ended, regcheck};
+
+#[rstest]
+fn selftest_catches_every_fault(
+    #[values("modbus", "bluelog-rpc", "bluelog-hybrid")] profile: &str,
+) {
+    assert_selftest_passes(profile);
+}
+
+pub fn assert_selftest_passes(profile: &str) {
     let selftest = regcheck(&format!("selftest --profile {profile}")).exits(0).says("caught by ");
     assert!(!selftest.stdout.contains("SURVIVED"));
     assert!(
@@ -34,8 +39,27 @@ fn generated_sequences_alone_shrink_the_watchdog_revival_to_six_operations() {
     }
 }
 
-#[apply(each_profile)]
-fn each_counterexample_fails_on_its_fault_and_passes_without(profile: &str) {
+#[rstest]
+fn each_counterexample_fails_on_its_fault_and_passes_without(
+    #[values("modbus", "bluelog-rpc", "bluelog-hybrid", "bluelog-power-control")] profile: &str,
+) {
+    assert_each_counterexample_replays(profile);
+}
+
+/// Runs only the checks that are meant for a fault of `list faults`.
+pub fn run_with_fault(profile: &str, fault: &Value) -> Ended {
+    let checks = fault["caught_by"].as_array().unwrap().iter();
+    // It judges the writes of other checks.
+    let checks = checks.filter(|id| *id != "modbus.write-echo");
+    let only = String::from_iter(checks.map(|id| format!("--only {id} ")));
+    let soak = if only.contains("soak.") || only.contains("physics.") { "--soak 6m" } else { "" };
+    let name = &fault["name"];
+    regcheck(&format!(
+        "run --profile {profile} --fault {name} {only} {soak} --strict --seed 1 --out out"
+    ))
+}
+
+pub fn assert_each_counterexample_replays(profile: &str) {
     for fault in
         regcheck(&format!("list faults --profile {profile} --json")).json().as_array().unwrap()
     {
@@ -47,22 +71,7 @@ fn each_counterexample_fails_on_its_fault_and_passes_without(profile: &str) {
         {
             continue;
         }
-        let only: String = fault["caught_by"]
-            .as_array()
-            .unwrap()
-            .iter()
-            .filter(|id| *id != "modbus.write-echo")
-            .map(|id| format!("--only {id} "))
-            .collect();
-        let soak = if caught_by.contains("soak.") || caught_by.contains("physics.") {
-            "--soak 6m"
-        } else {
-            ""
-        };
-        let run = regcheck(&format!(
-            "run --profile {profile} --fault {name} {only} {soak} --strict --seed 1 --out out"
-        ))
-        .exits(1);
+        let run = run_with_fault(profile, fault).exits(1);
         for id in fault["caught_by"].as_array().unwrap() {
             let check = run.check(id.as_str().unwrap());
             run.then(check["replay"].as_str().unwrap().strip_prefix("regcheck ").unwrap()).exits(1);

@@ -1,26 +1,36 @@
 //! The generated tests catch what only sequences and many values show, in the time that they promise.
 
-use rstest::rstest;
+use std::ops::Range;
 
-use crate::harness::regcheck;
+use rstest::rstest;
+use rstest_reuse::{apply, template};
+
+use crate::harness::{regcheck, seeds};
 
 fn seconds(report: &serde_json::Value) -> f64 {
     report["device_seconds"].as_f64().unwrap()
 }
 
-/// `FIELD_SEEDS=100` tries more.
+#[template]
 #[rstest]
 #[case("bluelog-rpc", "watchdog-works-once", "rpc.sequences")]
 #[case("bluelog-rpc", "long-valid-time-cut", "rpc.sequences")]
 #[case("bluelog-hybrid", "opened-by-another", "hybrid.activation-sequences")]
 #[case("bluelog-power-control", "write-resets-another", "power-control.side-effects")]
 #[case("bluelog-hybrid", "write-resets-another", "hybrid.side-effects")]
+pub fn each_field_fault(#[case] profile: &str, #[case] fault: &str, #[case] check: &str) {}
+
+#[apply(each_field_fault)]
 fn a_fault_from_the_field_is_caught_with_the_default_options(
-    #[case] profile: &str,
-    #[case] fault: &str,
-    #[case] check: &str,
+    profile: &str,
+    fault: &str,
+    check: &str,
 ) {
-    for seed in 0..std::env::var("FIELD_SEEDS").map_or(10, |count| count.parse().unwrap()) {
+    assert_is_caught(profile, fault, check, 0..5);
+}
+
+pub fn assert_is_caught(profile: &str, fault: &str, check: &str, usual_seeds: Range<u64>) {
+    for seed in seeds(usual_seeds) {
         let run =
             regcheck(&format!("run --profile {profile} --fault {fault} --seed {seed} --out out"));
         assert_eq!(run.accused(), [check], "seed {seed}");
@@ -59,11 +69,12 @@ fn a_pass_says_what_it_covered_and_with_no_case_there_is_none() {
     assert_eq!(run.with("pass"), [""; 0]);
 }
 
-#[rstest]
-#[case("bluelog-rpc")]
-#[case("bluelog-hybrid")]
-#[case("bluelog-scada")]
-fn generated_faults_are_scored_and_each_survivor_is_named(#[case] profile: &str) {
+#[test]
+fn generated_faults_are_scored_and_each_survivor_is_named() {
+    assert_generated_faults_are_scored("bluelog-rpc");
+}
+
+pub fn assert_generated_faults_are_scored(profile: &str) {
     let run = regcheck(&format!("selftest --profile {profile} --generated 100 --seed 1")).exits(0);
     let (before, _) = run.stdout.split_once(" of 100 generated faults caught").unwrap();
     let caught: usize = before.rsplit('\n').next().unwrap().parse().unwrap();
@@ -74,15 +85,4 @@ fn generated_faults_are_scored_and_each_survivor_is_named(#[case] profile: &str)
 #[test]
 fn a_profile_without_points_has_no_generated_faults() {
     regcheck("selftest --profile modbus --generated 5").exits(2).says("has none");
-}
-
-#[rstest]
-#[case::a_count_that_flickers(
-    "bluelog-rpc --seed 582 --set sim.plant=noisy --set sim.rounding=up --only rpc.reads-agree"
-)]
-#[case::no_nominal_power(
-    "bluelog-power-control --seed 237 --set sim.grid-operator=0 --set sim.absolute=latest --set sim.unwritten=missing"
-)]
-fn chance_values_get_no_correct_device_accused(#[case] options: &str) {
-    assert_eq!(regcheck(&format!("run --profile {options} --out out")).accused(), [""; 0]);
 }

@@ -1,10 +1,11 @@
 //! Links and devices as people really have them: the link is learned, and no register is blamed for it.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use rstest::rstest;
 
-use crate::harness::{Simulator, folder, regcheck};
+use crate::harness::{Simulator, folder, regcheck, seeds};
 
 /// Each harmless behaviour, with the observation that names it.
 const BEHAVIOURS: [(&str, &str, &str); 12] = [
@@ -42,18 +43,21 @@ fn each_behaviour_is_observed_and_fails_nothing(
     );
 }
 
-/// `LINK_SEEDS=1000` tries more.
 #[rstest]
-#[case("bluelog-rpc", 2, 24)]
-#[case("bluelog-hybrid", 2, 16)]
-#[case("sunspec", 40_121, 8)]
-#[case("deif-asc", 40_063, 6)]
-#[case("bluelog-power-control", 112, 12)]
+#[case("bluelog-rpc", 2, 0..8)]
+#[case("bluelog-hybrid", 2, 0..4)]
+#[case("bluelog-power-control", 112, 0..2)]
+#[case("sunspec", 40_121, 0..1)]
 fn no_mix_of_link_behaviours_changes_a_verdict_on_a_register(
     #[case] profile: &str,
     #[case] slow: u16,
-    #[case] seeds: u64,
+    #[case] seeds: Range<u64>,
 ) {
+    assert_links_change_no_verdict(profile, slow, seeds);
+}
+
+/// `slow` is the address of the register that a mix may make slow.
+pub fn assert_links_change_no_verdict(profile: &str, slow: u16, usual_seeds: Range<u64>) {
     let is_of_the_link = |id: &str| {
         ["modbus.", "soak.", "fuzz.", "diff.", "sunspec.TCP", "sunspec.RTU", "sunspec.MOD-2"]
             .iter()
@@ -77,7 +81,7 @@ fn no_mix_of_link_behaviours_changes_a_verdict_on_a_register(
             .map(|fault| fault["name"].as_str().unwrap()),
     );
     let mut differences = Vec::new();
-    for seed in 0..std::env::var("LINK_SEEDS").map_or(seeds, |count| count.parse().unwrap()) {
+    for seed in seeds(usual_seeds) {
         let mut random = fastrand::Rng::with_seed(seed);
         let fault = random
             .choice(&faults)

@@ -58,8 +58,6 @@ const REGISTERS: [u16; 16] = [
     1, 3400, 0xFFFF, 0xFFE6, 0x4366, 0, 5000, 50, 2500, 700, 5000, 0xFFFF, 0xFFFF, 0, 0xFFFF,
     0xFFFF,
 ];
-/// The run itself makes fewer requests than this.
-const SOAK_BEGUN: u32 = 95;
 
 fn run(options: &str, spoil: impl FnMut(u32, &mut Reply) + Send + 'static) -> Ended {
     let target = mock(REGISTERS.into(), spoil);
@@ -69,7 +67,14 @@ fn run(options: &str, spoil: impl FnMut(u32, &mut Reply) + Send + 'static) -> En
 }
 
 fn soak(spoil: impl FnMut(u32, &mut Reply) + Send + 'static) -> Ended {
-    run("--soak 6s --time-scale 60 --cases 0", spoil)
+    run("--soak 6s --time-scale 60 --seed 1", spoil)
+}
+
+/// The number of a request early in the soak, which follows the checks.
+fn early_in_the_soak() -> u32 {
+    let (last_request, numbers) = std::sync::mpsc::channel();
+    run("--time-scale 60 --seed 1", move |number, _| last_request.send(number).unwrap()).exits(0);
+    numbers.try_iter().max().unwrap() + 10
 }
 
 #[test]
@@ -92,8 +97,9 @@ fn what_goes_wrong_in_a_soak_is_one_finding_that_shows_its_reply(
     #[case] replies: u32,
     #[case] id: &str,
 ) {
+    let first = early_in_the_soak();
     let run = soak(move |number, reply| {
-        if (SOAK_BEGUN..SOAK_BEGUN.saturating_add(replies)).contains(&number) {
+        if (first..first.saturating_add(replies)).contains(&number) {
             reply.set(address, words);
         }
     });

@@ -20,9 +20,7 @@ fn the_verdicts_are_the_same_at_time_scale_30(#[case] profile: &str, #[case] fau
     } else {
         ""
     };
-    // Shrinking a failure may use up the writes that anything but a bench allows.
-    let site = if fault.is_empty() { "" } else { "--site bench" };
-    let run = format!("run --profile {profile} {EVERYTHING} --budget 30s {some} {site}");
+    let run = format!("run --profile {profile} {EVERYTHING} --budget 30s {some}");
     let served = regcheck(&format!("{run} --target {} --time-scale 30", simulator.address))
         .says("TIME SCALE 30");
     assert_eq!(

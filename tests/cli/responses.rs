@@ -2,11 +2,13 @@
 
 #![expect(clippy::print_stdout, reason = "the figures are for the docs")]
 
+use std::ops::Range;
+
 use rstest::rstest;
 use serde_json::Value;
 
 use crate::harness::profiles::but_documented;
-use crate::harness::{Ended, folder, regcheck};
+use crate::harness::{Ended, folder, regcheck, seeds};
 
 fn run(profile: &str, options: &str) -> Ended {
     regcheck(&command(profile, 1, options))
@@ -113,12 +115,14 @@ fn a_run_that_saw_no_live_value_is_no_plain_ok() {
         .says("nothing of the plant was seen");
 }
 
-/// `WEATHER_SEEDS=1000` tries more.
-#[rstest]
-fn no_weather_or_pace_gets_a_correct_plant_accused(#[values(0, 1)] share: u64) {
-    let count = std::env::var("WEATHER_SEEDS").map_or(50, |count| count.parse().unwrap());
+#[test]
+fn no_weather_or_pace_gets_a_correct_plant_accused() {
+    assert_no_weather_is_accused(0..20);
+}
+
+pub fn assert_no_weather_is_accused(usual_seeds: Range<u64>) {
     let (mut runs, mut decided, mut accusations) = (0, 0, Vec::new());
-    for seed in (0..count).filter(|seed| seed % 2 == share) {
+    for seed in seeds(usual_seeds) {
         let mut random = fastrand::Rng::with_seed(seed);
         let mut pick = |choices: &[&'static str]| *random.choice(choices).unwrap();
         let (profile, main) = [
@@ -171,7 +175,7 @@ fn no_weather_or_pace_gets_a_correct_plant_accused(#[values(0, 1)] share: u64) {
     }
     println!("{decided} of {runs} daytime runs reach a verdict");
     assert!(accusations.is_empty(), "{}", accusations.join("\n"));
-    assert!(decided * 10 >= runs * if count >= 1000 { 9 } else { 8 }, "{decided} of {runs}");
+    assert!(decided * 10 >= runs * 9, "{decided} of {runs}");
 }
 
 #[test]

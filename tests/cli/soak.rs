@@ -2,6 +2,10 @@
 
 #[cfg(unix)]
 use nix::sys::signal::Signal;
+use regcheck::internals::devices;
+use regcheck::internals::link::Target;
+use regcheck::internals::run::{Interrupt, Options, block_on, execute, plans};
+use regcheck::internals::safety::Journal;
 use rstest::rstest;
 
 use crate::harness::{Simulator, regcheck, start, wait_until};
@@ -50,4 +54,30 @@ fn an_interrupted_soak_passes_nothing() {
     wait_until("it soaks", || running.read("stderr").contains("soaking"));
     running.signal(Signal::SIGINT);
     assert_eq!(running.wait().exits(130).with("pass"), [""; 0]);
+}
+
+#[rstest]
+#[case::correct(None)]
+#[case::always_wrong(Some("unlisted-value"))]
+#[case::wrong_now_and_then(Some("duplicate-reply"))]
+fn a_day_takes_no_more_memory_than_an_hour(#[case] fault: Option<&str>) {
+    let peak = |hours| {
+        let options = Options {
+            soak: Some(std::time::Duration::from_hours(hours)),
+            allow: Some(Default::default()),
+            fault: fault.map(Into::into),
+            ..Options::default()
+        };
+        let plan = plans(vec![devices::load("bluelog-rpc").unwrap()], &options).unwrap().remove(0);
+        let soak = || {
+            drop(block_on(
+                &Target::Sim,
+                execute(&plan, Journal::in_memory(), &Interrupt::never(), &mut |_| {}),
+            ))
+        };
+        allocation_counter::measure(soak).bytes_max
+    };
+    let [hour, day] = [1, 24].map(peak);
+    // The counts in the findings have a digit more.
+    assert!(day <= hour + 200, "{day} bytes against {hour}");
 }

@@ -1,17 +1,19 @@
 //! Any SunSpec device.
 
+use std::ops::Range;
+
 use rstest::rstest;
 
-use crate::harness::{Simulator, folder, regcheck};
+use crate::harness::{Simulator, folder, regcheck, seeds};
 
-#[rstest]
-fn a_device_of_random_models_passes_and_one_random_corruption_is_found(
-    #[values(0, 1, 2, 3)] batch: u64,
-) {
-    for seed in batch * 50..(batch + 1) * 50 {
-        let run = format!(
-            "run --profile sunspec --set sim.models=random --seed {seed} --cases 1 --strict"
-        );
+#[test]
+fn a_device_of_random_models_passes_and_one_random_corruption_is_found() {
+    assert_random_devices_are_judged(0..10);
+}
+
+pub fn assert_random_devices_are_judged(usual_seeds: Range<u64>) {
+    for seed in seeds(usual_seeds) {
+        let run = format!("run --profile sunspec --set sim.models=random --seed {seed} --strict");
         regcheck(&run).exits(0);
         regcheck(&format!("{run} --fault random-corruption --only sunspec.MOD-1")).exits(1);
     }

@@ -2,6 +2,7 @@
 
 use std::net::TcpListener;
 
+use clap::Parser;
 use rstest::rstest;
 
 use crate::harness::{Simulator, regcheck};
@@ -82,4 +83,12 @@ fn runs_without_out_never_share_a_folder() {
 #[rstest]
 fn completions_know_the_options(#[values("bash", "zsh", "fish", "powershell")] shell: &str) {
     regcheck(&format!("completions {shell}")).exits(0).says("address-base");
+}
+
+#[test]
+fn every_example_of_the_help_is_a_valid_command() {
+    for line in include_str!("../../src/cli/examples.txt").lines() {
+        let words = shlex::split(line.split(" > ").next().unwrap()).unwrap();
+        assert!(regcheck::internals::Cli::try_parse_from(words).is_ok(), "{line}");
+    }
 }

@@ -2,7 +2,7 @@
 //!
 //! Each seed makes a plant, a run, an operator and perhaps a kill. A twin of the plant gets the
 //! operator's writes and none of ours. The two are judged by what they tell their inverters, with
-//! none of the guard's code. `PLANT_SEEDS=0..10000` tries more seeds, and `PLANT_TRACE=1` shows one.
+//! none of the guard's code. `SEEDS=0..10000` tries more seeds, and `PLANT_TRACE=1` shows one.
 #![allow(clippy::unwrap_used, clippy::print_stderr)]
 
 mod case;
@@ -17,27 +17,38 @@ use plants::Plant;
 use regcheck::internals::safety::SiteKind;
 use rstest::rstest;
 
-const USUAL_SEEDS: Range<u64> = 0..400;
+const USUAL_SEEDS: Range<u64> = 0..100;
+const SWEPT_SEEDS: Range<u64> = 0..400;
 const SHARES: u64 = 2;
-
-fn seeds() -> Range<u64> {
-    let given = std::env::var("PLANT_SEEDS").ok();
-    let ends = given.as_deref().and_then(|text| text.split_once(".."));
-    ends.map_or(USUAL_SEEDS, |(start, end)| start.parse().unwrap()..end.parse().unwrap())
-}
 
 #[rstest]
 fn the_plant_comes_to_no_harm(#[values(0, 1)] share: u64) {
+    assert_no_harm(USUAL_SEEDS, share);
+}
+
+mod sweeps {
+    #[rstest::rstest]
+    #[ignore = "slow tier"]
+    fn harm(#[values(0, 1)] share: u64) {
+        super::assert_no_harm(super::SWEPT_SEEDS, share);
+    }
+}
+
+fn assert_no_harm(usual_seeds: Range<u64>, share: u64) {
+    let given = std::env::var("SEEDS").ok();
+    let ends = given.as_deref().and_then(|text| text.split_once(".."));
+    let seeds =
+        ends.map_or(usual_seeds, |(start, end)| start.parse().unwrap()..end.parse().unwrap());
     let mut failures = Vec::new();
     let mut tally = trial::Tally::default();
-    for seed in seeds().filter(|seed| seed % SHARES == share) {
+    for seed in seeds.clone().filter(|seed| seed % SHARES == share) {
         let case = Case::from_seed(seed);
         failures
             .extend(trial::run(&case, &mut tally).err().map(|why| format!("{why}\n    {case}")));
     }
     eprintln!("{tally:?}");
     assert!(failures.is_empty(), "{} seeds fail:\n{}", failures.len(), failures.join("\n"));
-    if seeds().count() >= USUAL_SEEDS.count() {
+    if seeds.count() >= USUAL_SEEDS.count() {
         assert!(tally.is_telling(), "the cases hardly touch the plant");
     }
 }

@@ -52,10 +52,12 @@ const FAULTS: &[(Fault, &str, &[&str], &str)] = &[
 pub fn faults(profile: &Profile) -> Vec<SeededFault> {
     let maps = profile.maps();
     let has_scratch = !profile.is_mapped() || maps.iter().any(|map| map.open_reserved().is_some());
-    let has_writable_register = maps
-        .iter()
-        .flat_map(|map| &map.points)
-        .any(|point| point.tier.is_some() && !point.write_only && !point.span.table.holds_bits());
+    // What cannot be read back is only written by a device's own checks.
+    let has_writable_register = maps.iter().any(|map| {
+        let mut written =
+            map.points.iter().filter(|point| map.device_code.is_some() || !point.write_only);
+        written.any(|point| point.tier.is_some() && !point.span.table.holds_bits())
+    });
     let has_run_of = |registers| {
         let has = |map: &&Profile| {
             map.documented_run(Table::Holding, registers)

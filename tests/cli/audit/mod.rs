@@ -3,15 +3,10 @@
 mod clients;
 mod controls;
 mod files;
-mod of_runs;
+pub mod of_runs;
 mod streams;
 
 use crate::harness::Ended;
-
-/// `AUDIT_TIMES=50` tries fifty times as many.
-fn seeds(usual: u64) -> u64 {
-    usual * std::env::var("AUDIT_TIMES").map_or(1, |times| times.parse().unwrap())
-}
 
 /// Requests, replies and exceptions.
 fn totals(audit: &Ended) -> [u64; 3] {

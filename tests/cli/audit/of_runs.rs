@@ -1,23 +1,29 @@
 //! An audit of a run's own traffic agrees with the run.
 
 use std::collections::BTreeSet;
+use std::ops::Range;
 
 use rstest::rstest;
-use rstest_reuse::apply;
 
 use crate::correct_devices::readings;
 use crate::harness::capture::*;
-use crate::harness::profiles::{each_interface, each_profile};
-use crate::harness::{Ended, regcheck};
+
+use crate::harness::{Ended, regcheck, seeds};
 
 /// A run tries illegal values and bad frames, so it is no correct client.
 const OF_THE_DEVICE: &str = "--skip 'client.*'";
 
-#[apply(each_profile)]
-fn no_correct_device_is_accused_however_the_capture_is_cut_or_thinned(profile: &str) {
+#[rstest]
+fn no_correct_device_is_accused_however_the_capture_is_cut_or_thinned(
+    #[values("modbus", "bluelog-rpc", "bluelog-hybrid", "sunspec")] profile: &str,
+) {
+    assert_no_spoilt_capture_accuses(profile, 0..1);
+}
+
+pub fn assert_no_spoilt_capture_accuses(profile: &str, usual_seeds: Range<u64>) {
     let readings = readings(profile);
     let mut failures = Vec::new();
-    for seed in 0..super::seeds(2) {
+    for seed in seeds(usual_seeds) {
         let mut random = fastrand::Rng::with_seed(seed);
         let mix =
             Vec::from_iter(readings.iter().map(|choices| random.choice(choices).unwrap().clone()))
@@ -83,8 +89,14 @@ fn with(audit: &Ended, verdicts: &[&str]) -> BTreeSet<String> {
     ids
 }
 
-#[apply(each_interface)]
-fn an_audit_finds_the_faults_that_the_runs_observers_find(profile: &str) {
+#[rstest]
+fn an_audit_finds_the_faults_that_the_runs_observers_find(
+    #[values("modbus", "bluelog-rpc", "bluelog-hybrid")] profile: &str,
+) {
+    assert_audits_find_the_faults(profile);
+}
+
+pub fn assert_audits_find_the_faults(profile: &str) {
     let audit = format!("audit run/traffic.pcapng --profile {profile} {OF_THE_DEVICE} --out out");
     let observed = with(
         &regcheck(&format!("run --profile {profile} --seed 1 --out run")).then(&audit),

@@ -2,8 +2,9 @@
 
 use rstest::rstest;
 
-use super::{assert_accused, left_out, seeds, totals};
+use super::{assert_accused, left_out, totals};
 use crate::harness::capture::*;
+use crate::harness::seeds;
 
 fn rtu(bytes: &[u8]) -> Vec<u8> {
     let crc = crc::Crc::<u16>::new(&crc::CRC_16_MODBUS).checksum(bytes);
@@ -39,7 +40,7 @@ fn play(random: &mut fastrand::Rng, is_rtu: bool) -> Talk {
 
 #[rstest]
 fn splits_joins_repeats_and_reordering_change_nothing(#[values(false, true)] is_rtu: bool) {
-    for seed in 0..seeds(25) {
+    for seed in seeds(0..25) {
         let mut random = fastrand::Rng::with_seed(seed);
         let mut packets = play(&mut random, is_rtu).packets;
         for _ in 0..20 {
@@ -59,7 +60,7 @@ fn splits_joins_repeats_and_reordering_change_nothing(#[values(false, true)] is_
 
 #[rstest]
 fn no_loss_makes_an_accusation(#[values(false, true)] is_rtu: bool) {
-    for seed in 0..seeds(40) {
+    for seed in seeds(0..40) {
         let mut random = fastrand::Rng::with_seed(seed);
         let mut packets = play(&mut random, is_rtu).packets;
         packets.drain(..random.usize(..30));

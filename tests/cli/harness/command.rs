@@ -1,4 +1,4 @@
-//! Runs the binary in a folder of its own.
+//! Runs the binary in a folder of its own. `REGCHECK` names another binary than the one just built.
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
@@ -49,7 +49,8 @@ fn start_in(folder: Arc<TempDir>, arguments: &str) -> Running {
 
 fn spawn(folder: Arc<TempDir>, arguments: &str, input: Stdio) -> Running {
     let log = |name| File::create(folder.path().join(name)).unwrap();
-    let child = Command::new(env!("CARGO_BIN_EXE_regcheck"))
+    let binary = std::env::var_os("REGCHECK").unwrap_or(env!("CARGO_BIN_EXE_regcheck").into());
+    let child = Command::new(binary)
         // A path that regcheck has printed has backslashes on Windows.
         .args(shlex::split(&arguments.replace(std::path::MAIN_SEPARATOR, "/")).unwrap())
         .current_dir(folder.path())

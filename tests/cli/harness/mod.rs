@@ -10,6 +10,7 @@ mod proxy;
 mod pty;
 mod simulator;
 
+use std::ops::Range;
 use std::time::{Duration, Instant};
 
 pub use command::{Ended, Running, folder, regcheck, start, start_with_input};
@@ -30,4 +31,11 @@ pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
 /// As Windows saves "Unicode" text.
 pub fn utf16(text: &str) -> Vec<u8> {
     "\u{FEFF}".encode_utf16().chain(text.encode_utf16()).flat_map(u16::to_le_bytes).collect()
+}
+
+/// The seeds of a test. `SEEDS=0..1000` names others.
+pub fn seeds(usual: Range<u64>) -> Range<u64> {
+    let Ok(given) = std::env::var("SEEDS") else { return usual };
+    let (start, end) = given.split_once("..").expect("SEEDS is a range, such as 0..1000");
+    start.parse().unwrap()..end.parse().unwrap()
 }

@@ -38,9 +38,15 @@ pub fn each_interface(
 
 #[test]
 fn the_templates_name_every_built_in_profile() {
+    let templates = Vec::from_iter(include_str!("profiles.rs").split("#[values(\n").skip(1));
+    let [profiles, interfaces] = [0, 1].map(|place| templates[place].split_once(')').unwrap().0);
     for profile in super::regcheck("list profiles --json").json().as_array().unwrap() {
         let name = profile["name"].to_string();
-        assert!(include_str!("profiles.rs").contains(&name), "add {name} to the templates");
+        assert!(profiles.contains(&name), "add {name} to each_profile");
+        assert!(
+            interfaces.contains(&name) || name == "\"bluelog\"",
+            "add {name} to each_interface"
+        );
     }
 }
 
