@@ -3,7 +3,9 @@
 use std::collections::BTreeSet;
 use std::time::{Duration, UNIX_EPOCH};
 
-use crate::capture::{Seen, Stamp};
+use itertools::Itertools;
+
+use crate::capture::Seen;
 use crate::model::Finding;
 use crate::run::Offence;
 
@@ -27,12 +29,7 @@ impl Archive {
 
     /// Drops every exchange but those that are needed, and so many of the latest.
     pub fn thin(&mut self, needed: &BTreeSet<usize>, latest: usize) {
-        let first_recent = self
-            .0
-            .len()
-            .checked_sub(latest)
-            .and_then(|place| self.0.get(place))
-            .map_or(0, |(number, _)| *number);
+        let first_recent = self.0.iter().tail(latest).next().map_or(0, |(number, _)| *number);
         let mut unanswered = 0..MOST_UNANSWERED;
         self.0.retain(|(number, seen)| {
             let is_unanswered = seen.exchange.reply.is_none() && !seen.exchange.unusual;
@@ -46,10 +43,8 @@ impl Archive {
     pub fn showing<'a>(&self, findings: impl IntoIterator<Item = &'a Finding>) -> Vec<&Seen> {
         let mut places = BTreeSet::new();
         for finding in findings {
-            let searched = finding
-                .exchanges
-                .iter()
-                .map(|wanted| self.0.binary_search_by_key(wanted, |(number, _)| *number));
+            let search = |wanted| self.0.binary_search_by_key(wanted, |(number, _)| *number);
+            let searched = finding.exchanges.iter().map(search);
             let kept = Vec::from_iter(searched.clone().flatten());
             let next = if kept.is_empty() { searched.filter_map(Result::err).max() } else { None };
             places.extend(kept.into_iter().chain(next));
@@ -60,15 +55,11 @@ impl Archive {
     /// Gives the finding its time and its packets.
     pub fn locate(&self, finding: &Finding, offence: &mut Offence) {
         let shown = self.showing([finding]);
-        offence.unit = finding
-            .unit
-            .or(shown.last().and_then(|seen| seen.exchange.unit()))
-            .unwrap_or(offence.unit);
+        let asked = shown.last().and_then(|seen| seen.exchange.unit());
+        offence.unit = finding.unit.or(asked).unwrap_or(offence.unit);
         let stamps = shown.into_iter().flat_map(|seen| [Some(seen.request), seen.reply]).flatten();
-        let mut stamps: Vec<Stamp> = stamps.collect();
-        stamps.sort_by_key(|stamp| stamp.packet);
-        stamps.dedup_by_key(|stamp| stamp.packet);
-        stamps.drain(..stamps.len().saturating_sub(MOST_PACKETS));
+        let stamps = stamps.unique_by(|stamp| stamp.packet).sorted_by_key(|stamp| stamp.packet);
+        let stamps = Vec::from_iter(stamps.tail(MOST_PACKETS));
         offence.time = stamps.last().map(|stamp| clock_time(stamp.date));
         offence.packets = stamps.iter().map(|stamp| stamp.packet).collect();
     }

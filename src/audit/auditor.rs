@@ -111,12 +111,11 @@ impl Auditor {
         let mut notices = Vec::from_iter(
             servers.flat_map(|(&address, server)| server.take_stock(address, latest, &self.scope)),
         );
-        let waivers = &self.scope.plan.waivers;
-        notices.retain(|notice| {
-            !waivers
-                .iter()
-                .any(|waiver| waiver.check == notice.check && waiver.covers(&notice.finding, None))
-        });
+        for waiver in &self.scope.plan.waivers {
+            notices.retain(|notice| {
+                waiver.check != notice.check || !waiver.covers(&notice.finding, None)
+            });
+        }
         notices
     }
 
@@ -143,21 +142,11 @@ impl Auditor {
             run.unreachable.extend(if misses_the_map { unmapped } else { None });
             apply_waivers(&plan.waivers, &mut run, SystemTime::now());
             let clients = server.manners.clients().collect();
-            ServerAudit {
-                address,
-                frames: server.frames,
-                connections: server.connections,
-                clients,
-                plan,
-                run,
-            }
+            let Server { frames, connections, .. } = server;
+            ServerAudit { address, frames, connections, clients, plan, run }
         };
-        Audit {
-            servers: servers.into_iter().map(conclude).collect(),
-            counts,
-            unjudged_requests,
-            interrupted,
-        }
+        let servers = servers.into_iter().map(conclude).collect();
+        Audit { servers, counts, unjudged_requests, interrupted }
     }
 }
 
@@ -196,9 +185,7 @@ fn run_of(server: &Server, plan: &Plan, unmapped: Option<&str>, scope: &Scope) -
             _ if check.observing.is_some() || check.id.starts_with(client::FAMILY) => UNSEEN,
             _ => "it needs the requests of `regcheck run`",
         };
-        let of_check = Vec::from_iter(
-            accounts.iter().filter_map(|(unit, all)| Some((*unit, all.get(&check.id)?))),
-        );
+        let of_check = accounts.iter().filter_map(|(unit, all)| Some((*unit, all.get(&check.id)?)));
         let mut merged = Record::new(check, 0, &Err(Stop::not_shown(unseen)), &[]);
         for (unit, account) in of_check {
             merged.merge(run.naming(unit, record(check, unit, account, server, plan)));
@@ -207,10 +194,8 @@ fn run_of(server: &Server, plan: &Plan, unmapped: Option<&str>, scope: &Scope) -
     }
     let judges = || units().filter_map(|(_, unit)| unit.judge.as_ref());
     run.firmware = server.firmware.or(judges().find_map(|judge| judge.known.firmware));
-    run.observations = judges()
-        .flat_map(|judge| judge.observations())
-        .map(|(name, seen)| (name.into(), seen))
-        .collect();
+    let observations = judges().flat_map(|judge| judge.observations());
+    run.observations = observations.map(|(name, seen)| (name.into(), seen)).collect();
     run.controls = units().flat_map(|(_, unit)| unit.histories()).collect();
     run.latency = server.latency.percentiles();
     if let Some((first, last)) = server.period {
@@ -228,10 +213,9 @@ fn record(check: &Check, unit: u8, account: &Account, server: &Server, plan: &Pl
         (None, None) => Err(Stop::not_shown(UNSEEN)),
     };
     let mut record = Record::new(check, unit, &judged, findings);
-    findings
-        .iter()
-        .zip(&mut record.findings)
-        .for_each(|(finding, offence)| server.archive.locate(finding, offence));
+    for (finding, offence) in findings.iter().zip(&mut record.findings) {
+        server.archive.locate(finding, offence);
+    }
     let shown = server.archive.showing(findings);
     let frames =
         || shown.iter().map(|seen| &seen.exchange).filter(|exchange| !exchange.request.is_empty());

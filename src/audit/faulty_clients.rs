@@ -33,8 +33,7 @@ pub const FAULTY_CLIENTS: [FaultyClient; 15] = [
         "it writes by a function that the document does not name",
         |client| {
             let address = client
-                .point(|point| point.tier.is_some() && point.span.table == Table::Holding)?
-                .span
+                .span(|point| point.tier.is_some() && point.span.table == Table::Holding)?
                 .address;
             (!client.map.uses_function(function::WRITE_REGISTER))
                 .then(|| client.send(&short_pdu(function::WRITE_REGISTER, address, 0)))?
@@ -45,13 +44,9 @@ pub const FAULTY_CLIENTS: [FaultyClient; 15] = [
         UNWRITABLE_ADDRESS,
         "it writes to a read-only point",
         |client| {
-            let span = client
-                .point(|point| {
-                    point.tier.is_none()
-                        && point.scale_at.is_none()
-                        && point.span.table == Table::Holding
-                })?
-                .span;
+            let is_plain =
+                |point: &Point| point.scale_at.is_none() && point.span.table == Table::Holding;
+            let span = client.span(|point| point.tier.is_none() && is_plain(point))?;
             client.write_bytes(span, &vec![0; span.byte_count()])
         },
     ),
@@ -60,7 +55,7 @@ pub const FAULTY_CLIENTS: [FaultyClient; 15] = [
         PARTIAL_WRITE,
         "it writes one register of a point that has several",
         |client| {
-            let span = client.point(|point| point.tier.is_some() && point.span.quantity > 1)?.span;
+            let span = client.span(|point| point.tier.is_some() && point.span.quantity > 1)?;
             client.write_bytes(span.with_quantity(1), &[0; 2])
         },
     ),
@@ -121,10 +116,8 @@ pub const FAULTY_CLIENTS: [FaultyClient; 15] = [
                     && point.format.kind == Kind::F32
                     && point.must_take(point.format.value_of_count(50.0), None)
             })?;
-            client.write_bytes(
-                point.span,
-                &point.format.swapped().encode(point.format.value_of_count(50.0)),
-            )
+            let swapped = point.format.swapped().encode(point.format.value_of_count(50.0));
+            client.write_bytes(point.span, &swapped)
         },
     ),
     client(
@@ -132,13 +125,8 @@ pub const FAULTY_CLIENTS: [FaultyClient; 15] = [
         SCALE_FACTOR_APART,
         "it polls a value without its scale factor",
         |client| {
-            let span = client
-                .point(|point| {
-                    point.scale_at.is_some()
-                        && point.tier.is_none()
-                        && point.measures == Measure::Power
-                })?
-                .span;
+            let is_power = |point: &Point| point.tier.is_none() && point.measures == Measure::Power;
+            let span = client.span(|point| point.scale_at.is_some() && is_power(point))?;
             (0..10).try_for_each(|_| client.send(&Request::Read(span).encode()))
         },
     ),

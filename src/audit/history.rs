@@ -78,21 +78,10 @@ impl History {
             control.quantity,
             Quantity::PowerLimit | Quantity::Battery | Quantity::ReactivePower
         );
-        let series = gauges.map(|point| {
-            Some(Series {
-                point: (if is_power { point } else { None })?,
-                samples: Vec::new(),
-                spacing: 0.0,
-            })
-        });
-        Self {
-            control: control.clone(),
-            points,
-            events: Vec::new(),
-            left_out: 0,
-            series,
-            end: Duration::ZERO,
-        }
+        let start = |point| Series { point, samples: Vec::new(), spacing: 0.0 };
+        let series = gauges.map(|point| if is_power { point.map(start) } else { None });
+        let (control, end) = (control.clone(), Duration::ZERO);
+        Self { control, points, events: Vec::new(), left_out: 0, series, end }
     }
 
     pub fn write(
@@ -115,19 +104,10 @@ impl History {
                 Fate::Unknown => ", with no reply in the capture".into(),
             };
             let whole = self.control.form_of(id).and_then(|form| amount(form.nominal, latest));
-            let level = match (value, whole) {
-                (Some(value), Some(whole)) if write.fate == Fate::Taken => {
-                    Some(value / whole * 100.0)
-                }
-                _ => None,
-            };
-            self.add(
-                Some((id, write.act.client)),
-                format!("{} = {shown}{fate}", point.label()),
-                level,
-                write.act.at.start,
-                stamp,
-            );
+            let taken = if write.fate == Fate::Taken { value } else { None };
+            let level = taken.zip(whole).map(|(value, whole)| value / whole * 100.0);
+            let what = format!("{} = {shown}{fate}", point.label());
+            self.add(Some((id, write.act.client)), what, level, write.act.at.start, stamp);
         }
     }
 
@@ -139,13 +119,8 @@ impl History {
             } else {
                 "The time of the setpoint runs out."
             };
-            self.add(
-                None,
-                what.into(),
-                self.control.quantity.free_level(),
-                lapse.at,
-                Stamp { date: now.date.saturating_sub(ago), ..now },
-            );
+            let then = Stamp { date: now.date.saturating_sub(ago), ..now };
+            self.add(None, what.into(), self.control.quantity.free_level(), lapse.at, then);
         }
     }
 
@@ -177,23 +152,12 @@ impl History {
         let is_related = |entry: &&mut Entry| {
             write.is_none() || entry.write.is_none() || point(entry.write) == point(write)
         };
-        match self
-            .events
-            .iter_mut()
-            .rev()
-            .find(is_related)
-            .filter(|entry| entry.write == write && entry.what == what)
-        {
-            Some(same) => (same.last, same.times) = (stamp, same.times + 1),
-            None => self.events.push(Entry {
-                write,
-                what,
-                level,
-                at,
-                first: stamp,
-                last: stamp,
-                times: 1,
-            }),
+        let entry = Entry { write, what, level, at, first: stamp, last: stamp, times: 1 };
+        match self.events.iter_mut().rfind(is_related) {
+            Some(same) if same.write == write && same.what == entry.what => {
+                (same.last, same.times) = (stamp, same.times + 1)
+            }
+            _ => self.events.push(entry),
         }
         if self.events.len() > MOST_EVENTS {
             self.left_out += self.events.remove(MOST_EVENTS / 2).times;
@@ -237,23 +201,16 @@ impl History {
             self.events.iter().filter_map(|entry| Some((entry.at.as_secs_f64(), entry.level?))),
         );
         let ends = steps.iter().skip(1).map(|&(at, _)| at).chain([self.end.as_secs_f64()]);
-        let mut levels = Vec::from_iter(
-            steps
-                .iter()
-                .zip(ends)
-                .flat_map(|(&(at, level), end)| [row(1, (at, level)), row(1, (end, level))]),
-        );
-        let mut amounts = Vec::new();
+        let (mut levels, mut amounts) = (Vec::new(), Vec::new());
+        for (&(at, level), end) in steps.iter().zip(ends) {
+            levels.extend([row(1, (at, level)), row(1, (end, level))]);
+        }
         let whole =
             self.control.effect.nominals.iter().find_map(|&nominal| amount(nominal, latest));
-        for (column, series) in
-            (2..).zip(&self.series).filter_map(|(column, series)| Some((column, series.as_ref()?)))
-        {
-            let whole = if latest.profile[series.point].unit.starts_with('%') {
-                Some(100.0)
-            } else {
-                whole
-            };
+        for (column, series) in (2..).zip(&self.series) {
+            let Some(series) = series else { continue };
+            let is_percent = latest.profile[series.point].unit.starts_with('%');
+            let whole = if is_percent { Some(100.0) } else { whole };
             let rows = series.samples.iter().map(|&(at, value)| {
                 row(column, (at, whole.map_or(value, |whole| value / whole * 100.0)))
             });
@@ -273,11 +230,7 @@ impl History {
             rows,
             ..Response::default()
         };
-        [levels, amounts]
-            .into_iter()
-            .zip(scales)
-            .filter(|(rows, _)| !rows.is_empty())
-            .map(chart)
-            .collect()
+        let scaled = [levels, amounts].into_iter().zip(scales);
+        scaled.filter(|(rows, _)| !rows.is_empty()).map(chart).collect()
     }
 }

@@ -44,12 +44,11 @@ impl Judge {
         tracker.ignores_models = known.has_other_models;
         let mut witnesses: Vec<Box<dyn Witness>> =
             vec![Box::new(Reads::new(profile)), Box::new(Commands::new(profile, tolerance))];
-        witnesses.extend(
-            LeaseWitness::new(profile, settings, tolerance, scope.sees_all)
-                .map(|witness| Box::new(witness) as _),
-        );
+        let lease = LeaseWitness::new(profile, settings, tolerance, scope.sees_all);
+        witnesses.extend(lease.map(|witness| Box::new(witness) as _));
         let gates = GateWitness::all(profile, profile.settle_with(settings), scope.sees_all);
         witnesses.extend(gates.into_iter().map(|witness| Box::new(witness) as _));
+        let histories = profile.controls.iter().map(|control| History::of(profile, control));
         Self {
             tolerance,
             time_scale: scope.plan.options.time_scale,
@@ -58,11 +57,7 @@ impl Judge {
             witnesses,
             write_rules: WriteRules::default(),
             ledger: Ledger::default(),
-            histories: profile
-                .controls
-                .iter()
-                .map(|control| History::of(profile, control))
-                .collect(),
+            histories: histories.collect(),
             in_flight: (0, Duration::ZERO),
             now: Default::default(),
             known,
@@ -115,9 +110,9 @@ impl Judge {
         self.observers.exchange(act.exchange, exchange);
         if self.in_flight.0 == u32::from(exchange.is_write()) {
             let latest = self.tracker.latest();
-            self.witnesses
-                .iter_mut()
-                .for_each(|witness| witness.exchange(act, latest, &mut self.ledger));
+            for witness in &mut self.witnesses {
+                witness.exchange(act, latest, &mut self.ledger);
+            }
             self.note_lapses();
         }
         if let Some(reading) = self.tracker.follow(act.exchange, exchange) {
@@ -184,12 +179,9 @@ impl Judge {
 
     pub fn accounts(&self) -> Accounts {
         let mut accounts = self.observers.accounts();
+        let map = &self.known.profile;
         let id = |rule: &str| {
-            if rule.starts_with(client::FAMILY) {
-                rule.into()
-            } else {
-                self.known.profile.check_id(rule)
-            }
+            if rule.starts_with(client::FAMILY) { rule.into() } else { map.check_id(rule) }
         };
         accounts.extend(self.ledger.accounts().map(|(rule, account)| (id(rule), account)));
         if let Some(stop) = other_map(self.tracker.latest()) {
@@ -200,10 +192,8 @@ impl Judge {
     }
 
     pub fn remembers(&self) -> impl Iterator<Item = usize> {
-        self.witnesses
-            .iter()
-            .flat_map(|witness| witness.remembers())
-            .chain(self.write_rules.remembers())
+        let of_witnesses = self.witnesses.iter().flat_map(|witness| witness.remembers());
+        of_witnesses.chain(self.write_rules.remembers())
     }
 
     pub fn observations(&self) -> Vec<(&'static str, String)> {

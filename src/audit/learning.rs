@@ -3,13 +3,16 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use itertools::Itertools;
+
 use super::scope::Scope;
 use crate::codec::{Format, is_unfilled};
 use crate::devices;
 use crate::model::{Answer, Decoder, Snapshot};
 use crate::probe::{Layout, Overheard};
 use crate::profile::{Edition, Point, Profile, Version};
-use crate::wire::{Span, pack_bits};
+use crate::sim::bytes_at;
+use crate::wire::Span;
 
 /// What the unit is taken to be.
 pub struct Knowledge {
@@ -68,23 +71,9 @@ impl Knowledge {
 
     /// How it reads the point with this name and address.
     pub fn format_of(&self, name: &str, address: u16) -> Option<Format> {
-        let mut points = self.profile.points.iter();
-        points
-            .find(|point| point.span.address == address && point.name == name)
-            .map(|point| point.format)
+        let is_it = |point: &&Point| point.span.address == address && point.name == name;
+        self.profile.points.iter().find(is_it).map(|point| point.format)
     }
-}
-
-fn bytes_at(span: Span, overheard: &Overheard) -> Option<Vec<u8>> {
-    let words: Vec<u16> = span
-        .addresses()
-        .map(|address| overheard.registers.get(&(span.table, address)).copied())
-        .collect::<Option<_>>()?;
-    Some(if span.table.holds_bits() {
-        pack_bits(words.into_iter().map(|bit| bit != 0))
-    } else {
-        words.into_iter().flat_map(u16::to_be_bytes).collect()
-    })
 }
 
 /// A snapshot of all that has been overheard. A model's setting that has not been read is taken to
@@ -98,7 +87,7 @@ fn survey(profile: Arc<Profile>, overheard: &Overheard) -> Snapshot {
             (point.in_model.is_some() && point.tier.is_some())
                 .then(|| vec![0; point.span.byte_count()])
         };
-        if let Some(bytes) = bytes_at(point.span, overheard).or_else(assumed) {
+        if let Some(bytes) = bytes_at(&overheard.registers, point.span).or_else(assumed) {
             decoder.decode(Answer::Data(bytes), 0, point.span, &[id], &mut survey);
         }
     }
@@ -113,9 +102,9 @@ pub fn choose<'a>(
     written: Option<Span>,
     scope: &Scope,
 ) -> Option<&'a Arc<Profile>> {
-    let number = |point: &Point| point.format.number(&bytes_at(point.span, overheard)?);
+    let number = |point: &Point| point.format.number(&bytes_at(&overheard.registers, point.span)?);
     let kind = devices::finder(&scope.plan.site.profile)
-        .and_then(|finder| bytes_at(finder.kind_register(), overheard));
+        .and_then(|finder| bytes_at(&overheard.registers, finder.kind_register()));
     let kind =
         kind.and_then(|bytes| crate::wire::word_at(&bytes, 0)).filter(|&kind| kind != u16::MAX);
     let of_kind = |kind: Option<i64>| {
@@ -130,7 +119,7 @@ pub fn choose<'a>(
         .and_then(|kind| of_kind(Some(kind.into())).or(of_kind(None)))
         .or(maps.iter().find(names_itself));
     let tells = |point: &Point| {
-        bytes_at(point.span, overheard)
+        bytes_at(&overheard.registers, point.span)
             .is_some_and(|bytes| !point.is_blank(&bytes) && !is_unfilled(&bytes))
     };
     let is_its_alone = |map: &Arc<Profile>, point: &Point| {
@@ -141,13 +130,9 @@ pub fn choose<'a>(
             || point.tier.is_some() && written.is_some_and(|span| span.contains(point.span));
         is_seen && maps.iter().all(|other| Arc::ptr_eq(other, map) || !has_it(other))
     };
-    let mut shown =
-        maps.iter().filter(|map| map.points.iter().any(|point| is_its_alone(map, point)));
+    let shown = maps.iter().filter(|map| map.points.iter().any(|point| is_its_alone(map, point)));
     match maps {
         [only] => Some(only),
-        _ => named.or_else(|| match (shown.next(), shown.next()) {
-            (only, None) => only,
-            _ => None,
-        }),
+        _ => named.or_else(|| shown.exactly_one().ok()),
     }
 }

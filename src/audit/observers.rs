@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use itertools::chain;
+
 use crate::checks::{Check, Medium, Period};
 use crate::model::Exchange;
 use crate::model::observer::{Observer, Reading};
@@ -11,6 +13,7 @@ use crate::model::passive::Account;
 /// What has been seen of each check, by its id.
 pub type Accounts = BTreeMap<String, Account>;
 
+#[derive(Default)]
 pub struct Observers {
     of_exchanges: Vec<Observed>,
     of_readings: Vec<Observed>,
@@ -26,22 +29,19 @@ struct Observed {
 impl Observers {
     pub fn of<'a>(checks: impl IntoIterator<Item = &'a Check>, timeout: Duration) -> Self {
         let start = |check: &'a Check| {
-            let observing = check
-                .observing
-                .iter()
-                .map(move |observing| (observing.period, (observing.start)(timeout)));
-            let all = observing.chain(check.overhearing.map(|start| (Period::Whole, start())));
+            let own = check.observing.as_ref().map(|rule| (rule.period, (rule.start)(timeout)));
+            let all = chain!(own, check.overhearing.map(|start| (Period::Whole, start())));
+            let Check { id, medium, .. } = check;
             all.map(|(period, observer)| Observed {
-                id: check.id.clone(),
-                medium: check.medium,
+                id: id.clone(),
+                medium: *medium,
                 period,
                 observer,
             })
         };
-        let (of_readings, of_exchanges) = checks
-            .into_iter()
-            .flat_map(start)
-            .partition(|watcher| watcher.observer.needs_readings());
+        let all = checks.into_iter().flat_map(start);
+        let (of_readings, of_exchanges) =
+            all.partition(|watcher| watcher.observer.needs_readings());
         Self { of_exchanges, of_readings }
     }
 
@@ -68,11 +68,8 @@ impl Observers {
     pub fn accounts(&self) -> Accounts {
         let mut accounts = Accounts::new();
         for Observed { id, observer, .. } in self.all() {
-            let account = Account {
-                findings: observer.findings(),
-                coverage: observer.coverage(),
-                doubt: None,
-            };
+            let (findings, coverage) = (observer.findings(), observer.coverage());
+            let account = Account { findings, coverage, doubt: None };
             accounts.entry(id.clone()).or_default().extend(account);
         }
         accounts

@@ -25,11 +25,10 @@ pub struct ClientTrials {
 
 impl ClientTrials {
     pub fn is_sound(&self) -> bool {
-        self.control.is_empty()
-            && self
-                .trials
-                .iter()
-                .all(|(client, broken)| broken.iter().any(|id| id == client.caught_by))
+        let is_caught = |(client, broken): &(&FaultyClient, Vec<String>)| {
+            broken.contains(&client.caught_by.into())
+        };
+        self.control.is_empty() && self.trials.iter().all(is_caught)
     }
 }
 
@@ -42,20 +41,15 @@ pub async fn try_clients(profile: &Profile, only: Option<&str>) -> Result<Client
     let on_main = surveyed.snapshots.into_iter().filter(|(found, _)| found.port == Port::Main);
     let mut units = Vec::from_iter(on_main.map(|(found, snapshot)| (found.unit, snapshot)));
     if units.is_empty() {
-        units.push((
-            profile.unit,
-            Snapshot::empty(Arc::new(profile.clone()), Edition::default(), Duration::ZERO),
-        ));
+        let empty = Snapshot::empty(Arc::new(profile.clone()), Edition::default(), Duration::ZERO);
+        units.push((profile.unit, empty));
     }
     let named = Units(units.iter().map(|(unit, _)| *unit).collect());
     let audited = plan_for(Options { audits: true, units: Some(named), ..Options::default() })?;
     let broken_by = |play: fn(&mut Client<'_>) -> Option<()>| {
         let recording = units.iter().find_map(|(unit, survey)| {
-            let mut client = Client::new(
-                Device::new(simulated.simulation(), devices::simulations),
-                *unit,
-                survey,
-            )?;
+            let device = Device::new(simulated.simulation(), devices::simulations);
+            let mut client = Client::new(device, *unit, survey)?;
             play(&mut client).map(|()| client.into_recording())
         });
         recording.map(|bytes| broken_checks(&bytes, &audited, &surveyed.image))

@@ -79,12 +79,8 @@ impl Scope {
     /// The least gap between requests in device time, if a document or the user asks for one.
     pub(super) fn gap(&self, map: Option<&Profile>) -> Option<Duration> {
         let documented = map.map(|map| map.delay).filter(|&gap| gap > Profile::NEGLIGIBLE_DELAY);
-        self.plan
-            .options
-            .delay
-            .map(|gap| self.device_time(gap))
-            .or(documented)
-            .filter(|gap| !gap.is_zero())
+        let given = self.plan.options.delay.map(|gap| self.device_time(gap));
+        given.or(documented).filter(|gap| !gap.is_zero())
     }
 
     pub(super) fn has_unit(&self, unit: u8) -> bool {

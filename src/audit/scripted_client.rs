@@ -61,6 +61,10 @@ impl<'a> Client<'a> {
         self.map.points.iter().find(|point| wanted(point))
     }
 
+    pub fn span(&self, wanted: impl Fn(&Point) -> bool) -> Option<Span> {
+        self.point(wanted).map(|point| point.span)
+    }
+
     pub fn connect(&mut self) -> Option<()> {
         self.transaction += 1;
         let client = ([127, 0, 0, 1], 20_000 + self.transaction).into();
@@ -102,14 +106,9 @@ impl<'a> Client<'a> {
 
     pub fn poll(&mut self) -> Option<()> {
         let shown = self.map.lease.as_ref().map(|lease| &self.map[lease.setpoints[0].shows]);
-        let readable = || {
-            self.map
-                .ids()
-                .find(|&id| self.survey.bytes(id).is_some() && self.map[id].scale_at.is_none())
-                .map(|id| &self.map[id])
-        };
-        let span =
-            shown.or_else(readable).map_or(Span::new(Table::Holding, 0, 1), |point| point.span);
+        let is_plain = |&id: &_| self.survey.bytes(id).is_some() && self.map[id].scale_at.is_none();
+        let point = shown.or_else(|| self.map.ids().find(is_plain).map(|id| &self.map[id]));
+        let span = point.map_or(Span::new(Table::Holding, 0, 1), |point| point.span);
         self.send(&Request::Read(span).encode()).filter(|()| !self.was_refused)
     }
 
@@ -130,10 +129,8 @@ impl<'a> Client<'a> {
             .filter(is_relative)
             .find_map(|form| Some((form, form.timer?)))?;
         let point = &self.map[timer.point];
-        let time = point.nearest_inside(
-            point.ranges.required(None).unwrap_or(Range::ALL),
-            (SECOND * 120).div_duration_f64(timer.unit),
-        );
+        let legal = point.ranges.required(None).unwrap_or(Range::ALL);
+        let time = point.nearest_inside(legal, (SECOND * 120).div_duration_f64(timer.unit));
         self.write(timer.point, time)?;
         self.write_near(form.setpoint, 40.0)?;
         for switch in &form.switches {

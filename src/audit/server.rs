@@ -1,6 +1,7 @@
 //! One server in a capture, with its units and its clients.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::iter::repeat;
 use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
@@ -35,6 +36,7 @@ pub struct Notice {
     pub finding: Offence,
 }
 
+#[derive(Default)]
 pub struct Server {
     pub frames: Frames,
     pub connections: u64,
@@ -60,24 +62,8 @@ pub struct Server {
 impl Server {
     pub fn new(scope: &Scope) -> Self {
         let checks = scope.plan.checks.iter().filter(|check| check.is_protocol());
-        Self {
-            frames: Frames::default(),
-            connections: 0,
-            is_rtu: false,
-            firmware: scope.plan.site.firmware,
-            period: None,
-            units: BTreeMap::new(),
-            archive: Archive::default(),
-            manners: Manners::default(),
-            latency: Default::default(),
-            ledger: Ledger::default(),
-            protocol: Observers::of(checks, scope.plan.timing().timeout),
-            number: 0,
-            now: Duration::ZERO,
-            has_gap: false,
-            writers: BTreeSet::new(),
-            told: BTreeSet::new(),
-        }
+        let protocol = Observers::of(checks, scope.plan.timing().timeout);
+        Self { firmware: scope.plan.site.firmware, protocol, ..Self::default() }
     }
 
     /// Follows one event of a client. `room` is how many more units the audit may follow.
@@ -194,30 +180,23 @@ impl Server {
         let is_hasty = gap.is_some_and(|gap| self.manners.pace(act, id, gap, &mut self.ledger));
         // The device need not answer a request that comes too soon.
         seen.exchange.unusual |= is_hasty && seen.exchange.reply.is_none();
-        match scope
-            .plan
-            .options
-            .timeout
-            .filter(|&limit| took > limit && seen.exchange.reply.is_some())
+        if scope.plan.options.timeout.is_some_and(|limit| took > limit)
+            && seen.exchange.reply.is_some()
         {
-            Some(_) => self.protocol.exchange(
-                act.exchange,
-                &Exchange { reply: None, late: true, ..seen.exchange.clone() },
-            ),
-            None => self.protocol.exchange(act.exchange, &seen.exchange),
+            let unanswered = Exchange { reply: None, late: true, ..seen.exchange.clone() };
+            self.protocol.exchange(act.exchange, &unanswered);
+        } else {
+            self.protocol.exchange(act.exchange, &seen.exchange);
         }
         self.archive.add(act.exchange, seen);
     }
 
     fn count(&mut self, seen: &Seen) {
-        let reply = seen.exchange.reply_frame();
+        let function = seen.exchange.reply_frame().and_then(|frame| frame.pdu.first());
         self.frames.requests += 1;
         self.frames.replies += u64::from(seen.reply.is_some());
-        self.frames.exceptions += u64::from(
-            reply
-                .and_then(|frame| frame.pdu.first())
-                .is_some_and(|code| code & EXCEPTION_FLAG != 0),
-        );
+        self.frames.exceptions +=
+            u64::from(function.is_some_and(|code| code & EXCEPTION_FLAG != 0));
         self.is_rtu = seen.exchange.line.is_some();
         let last = seen.reply.unwrap_or(seen.request);
         self.period.get_or_insert((seen.request, last)).1 = last;
@@ -228,9 +207,7 @@ impl Server {
             field_unit == unit && self.firmware.is_none() && !exchange.unusual
         });
         let Some((_, field)) = field else { return };
-        let Some((span, data)) = exchange.read_data() else {
-            return;
-        };
+        let Some((span, data)) = exchange.read_data() else { return };
         self.firmware = value_in(field, span, data).and_then(|bytes| {
             Version::find_in(&Text::view(&bytes).to_string(), scope.plan.site.profile.sim_firmware)
         });
@@ -262,10 +239,8 @@ impl Server {
             BTreeSet::from_iter(self.units.values().flatten().flat_map(Unit::remembers));
         let mut notices = Vec::new();
         for (unit, accounts) in self.accounts() {
-            for (id, finding) in accounts
-                .iter()
-                .flat_map(|(id, account)| account.findings.iter().map(move |finding| (id, finding)))
-            {
+            let all = accounts.iter().flat_map(|(id, account)| repeat(id).zip(&account.findings));
+            for (id, finding) in all {
                 needed.extend(&finding.exchanges);
                 let is_new =
                     self.told.insert((id.clone(), finding.unit.unwrap_or(unit), finding.address));
@@ -277,12 +252,8 @@ impl Server {
                     Record::new(check, unit, &Ok(Outcome::done()), std::slice::from_ref(finding));
                 for mut offence in record.findings.drain(..) {
                     self.archive.locate(finding, &mut offence);
-                    notices.push(Notice {
-                        server: address,
-                        check: id.clone(),
-                        verdict: record.verdict,
-                        finding: offence,
-                    });
+                    let (check, verdict) = (id.clone(), record.verdict);
+                    notices.push(Notice { server: address, check, verdict, finding: offence });
                 }
             }
         }

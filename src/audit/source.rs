@@ -65,11 +65,11 @@ pub async fn audit_file(
     loop {
         match interrupt.unless(timeout(TELL_EVERY, batches.recv())).await {
             Some(Ok(Some(Ok(events)))) => {
-                if !events.is_empty() && !std::mem::replace(&mut has_begun, true) {
-                    lock(&shared)
-                        .recording()
-                        .into_iter()
-                        .for_each(|recording| auditor.adopt(recording));
+                if !events.is_empty()
+                    && !std::mem::replace(&mut has_begun, true)
+                    && let Some(recording) = lock(&shared).recording()
+                {
+                    auditor.adopt(recording);
                 }
                 auditor.take(events).into_iter().for_each(&mut *tell);
             }

@@ -17,6 +17,7 @@ const MOST_READS: usize = 2048;
 const MOST_LAYOUTS: u32 = 300;
 const MOST_FIRST_ANSWERS: usize = 128;
 
+#[derive(Default)]
 pub struct Unit {
     id: u8,
     maps: Vec<Arc<Profile>>,
@@ -40,22 +41,9 @@ impl Unit {
         let registers = parts
             .iter()
             .find(|(unit, _)| *unit == id || parts.len() == 1 && scope.plan.site.units_are_named);
-        let overheard = Overheard {
-            registers: registers.map(|(_, map)| map.clone()).unwrap_or_default(),
-            ..Overheard::default()
-        };
-        Self {
-            id,
-            maps,
-            map: None,
-            overheard,
-            first_answers: Vec::new(),
-            judge: None,
-            layouts: 0,
-            earlier: Accounts::new(),
-            earlier_histories: Vec::new(),
-            has_gap,
-        }
+        let registers = registers.map(|(_, map)| map.clone()).unwrap_or_default();
+        let overheard = Overheard { registers, ..Overheard::default() };
+        Self { id, maps, overheard, has_gap, ..Self::default() }
     }
 
     pub fn gap(&mut self) {
@@ -146,10 +134,8 @@ impl Unit {
     }
 
     pub fn remembers(&self) -> impl Iterator<Item = usize> {
-        self.first_answers
-            .iter()
-            .map(|(number, _)| *number)
-            .chain(self.judge.iter().flat_map(Judge::remembers))
+        let first_answers = self.first_answers.iter().map(|(number, _)| *number);
+        first_answers.chain(self.judge.iter().flat_map(Judge::remembers))
     }
 
     pub fn accounts(&self) -> Accounts {
@@ -161,9 +147,7 @@ impl Unit {
     }
 
     pub fn histories(&self) -> impl Iterator<Item = ControlHistory> {
-        self.earlier_histories
-            .iter()
-            .cloned()
-            .chain(self.judge.iter().flat_map(|judge| judge.histories(self.id)))
+        let present = self.judge.iter().flat_map(|judge| judge.histories(self.id));
+        self.earlier_histories.iter().cloned().chain(present)
     }
 }

@@ -8,7 +8,7 @@ use foldhash::HashMap;
 use super::dialogue::Dialogue;
 use super::event::{Counts, Event, Happening, Omission, Outlet, Side, Stamp};
 use super::file::{FileReader, NoCapture, Packet, Record};
-use super::reassembly::{Delivery, Reassembly};
+use super::reassembly::Reassembly;
 use super::recording::Recording;
 use super::segment::Segment;
 use crate::wire::{Frame, Request};
@@ -59,7 +59,10 @@ impl Capture {
     /// A reader for one capture. `ports` are the servers'. A request that waits for `timeout` in
     /// vain is unanswered.
     pub fn new(ports: Vec<u16>, timeout: Duration) -> Self {
-        Self { file: FileReader::new(), traffic: Traffic { ports, timeout, ..Traffic::default() } }
+        Self {
+            file: FileReader::default(),
+            traffic: Traffic { ports, timeout, ..Traffic::default() },
+        }
     }
 
     pub fn feed(&mut self, bytes: &[u8]) -> Result<Vec<Event>, NoCapture> {
@@ -140,16 +143,11 @@ impl Traffic {
 
     fn side_of(&self, segment: &Segment<'_>) -> Option<Side> {
         let Segment { source, destination, .. } = *segment;
+        let is_known = |ends| self.recent.contains_key(&ends) || self.older.contains_key(&ends);
         match [source, destination].map(|end| self.ports.contains(&end.port())) {
             [false, false] => None,
             [true, false] => Some(Side::Server),
-            [true, true]
-                if [&self.recent, &self.older]
-                    .iter()
-                    .any(|all| all.contains_key(&(destination, source))) =>
-            {
-                Some(Side::Server)
-            }
+            [true, true] if is_known((destination, source)) => Some(Side::Server),
             _ => Some(Side::Client),
         }
     }
@@ -186,11 +184,8 @@ impl Traffic {
             self.admit(ends, first_number, starts_here);
         }
         let Self { recent, events, counts, stalled, .. } = self;
-        let Some(Connection { reassembly, dialogue, .. }) =
-            recent.get_mut(&ends).map(|connection| &mut **connection)
-        else {
-            return;
-        };
+        let Some(connection) = recent.get_mut(&ends) else { return };
+        let Connection { reassembly, dialogue, .. } = &mut **connection;
         let mut outlet = Outlet { client: ends.0, server: ends.1, events, counts };
         let was_waiting = reassembly.is_waiting();
         reassembly
@@ -213,11 +208,8 @@ impl Traffic {
             self.stalled.retain(|ends| self.older.contains_key(ends));
         }
         if known.is_none() && first_number.is_some() {
-            self.events.push(Event {
-                client: ends.0,
-                server: ends.1,
-                what: Happening::Knock(self.latest),
-            });
+            let (client, server) = ends;
+            self.events.push(Event { client, server, what: Happening::Knock(self.latest) });
         }
         let fresh = || {
             let dialogue = Dialogue::new(starts_here.then_some(self.latest.time), self.timeout);
@@ -258,9 +250,7 @@ impl Traffic {
             };
             let Connection { reassembly, dialogue, .. } = &mut **connection;
             let mut outlet = Outlet { client: ends.0, server: ends.1, events, counts };
-            reassembly.release(Some(latest.time), &mut |delivery: Delivery<'_>| {
-                dialogue.take(delivery, &mut outlet)
-            });
+            reassembly.release(Some(*swept_at), &mut |piece| dialogue.take(piece, &mut outlet));
             reassembly.is_waiting()
         });
     }

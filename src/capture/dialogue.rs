@@ -31,6 +31,13 @@ struct Open {
     is_plain: bool,
 }
 
+impl Open {
+    fn sent_at(&self) -> Duration {
+        self.seen.exchange.at.start
+    }
+}
+
+#[derive(Default)]
 pub struct Dialogue {
     framing: Option<Framing>,
     framers: [Framer; 2],
@@ -63,32 +70,10 @@ pub struct Dialogue {
 impl Dialogue {
     /// A connection with no frames yet. `opened` is its start, if the capture has that.
     pub fn new(opened: Option<Duration>, timeout: Duration) -> Self {
-        let framer = |side| {
-            let mut framer = Framer::new(side);
-            framer.is_in_step = opened.is_some();
-            framer
-        };
-        Self {
-            framing: None,
-            framers: [Side::Client, Side::Server].map(framer),
-            open: VecDeque::new(),
-            given_up: VecDeque::new(),
-            last: None,
-            timeout,
-            now: Duration::ZERO,
-            last_reply_at: Duration::ZERO,
-            sent: 0,
-            arrived: 0,
-            requests: 0,
-            opened,
-            is_whole: opened.is_some(),
-            unproven: if opened.is_some() { 0 } else { PROOF },
-            debt: 0,
-            is_spoilt: false,
-            has_seen_a_wrong_id: false,
-            is_announced: false,
-            has_ended: [false; 2],
-        }
+        let is_whole = opened.is_some();
+        let framers = [Side::Client, Side::Server].map(|side| Framer::new(side, is_whole));
+        let unproven = if is_whole { 0 } else { PROOF };
+        Self { framers, timeout, opened, is_whole, unproven, ..Self::default() }
     }
 
     pub fn is_modbus(&self) -> bool {
@@ -106,18 +91,14 @@ impl Dialogue {
                 let arrived = on_their_way.map(|count| self.sent.saturating_sub(count.into()));
                 self.arrived = self.arrived.max(arrived.unwrap_or(0));
                 let oldest = self.now.saturating_sub(LONGEST_WAIT.max(self.timeout));
-                let count = self
-                    .open
-                    .iter()
-                    .take_while(|open| open.seen.exchange.at.start < oldest)
-                    .count();
-                self.give_up(count, outlet);
+                let is_overdue = |open: &&Open| open.sent_at() < oldest;
+                self.give_up(self.open.iter().take_while(is_overdue).count(), outlet);
             }
             Delivery::Data(side, bytes, stamp) => self.hear(side, bytes, stamp, outlet),
             Delivery::Repeat => outlet.counts.omit(Omission::Repeated),
             Delivery::Gap(side) => self.miss(side, outlet),
-            Delivery::Resumption(side) => self.framers[side as usize] = Framer::new(side),
-            Delivery::Doubt => self.open.iter_mut().for_each(|open| open.is_plain = false),
+            Delivery::Resumption(side) => self.framers[side as usize] = Framer::new(side, false),
+            Delivery::Doubt => self.doubt_open_requests(),
             Delivery::End(side, at) => self.end(side, at, outlet),
         }
     }
@@ -130,10 +111,15 @@ impl Dialogue {
         self.give_up(self.open.len(), outlet);
     }
 
+    /// Notes that a reply to any open request may have gone unseen.
+    fn doubt_open_requests(&mut self) {
+        self.open.iter_mut().for_each(|open| open.is_plain = false);
+    }
+
     fn miss(&mut self, side: Side, outlet: &mut Outlet<'_>) {
         self.drop_rest(side, outlet);
-        self.framers[side as usize] = Framer::new(side);
-        self.open.iter_mut().for_each(|open| open.is_plain = false);
+        self.framers[side as usize] = Framer::new(side, false);
+        self.doubt_open_requests();
         self.give_up(self.open.len(), outlet);
         (self.is_whole, self.unproven, self.last) = (false, PROOF, None);
         if self.is_announced {
@@ -170,10 +156,9 @@ impl Dialogue {
         if side == Side::Server {
             self.give_up(self.open.len(), outlet);
         } else {
-            let (now, timeout) = (self.now, self.timeout);
-            self.open
-                .iter_mut()
-                .for_each(|open| open.is_plain &= now >= open.seen.exchange.at.start + timeout);
+            for open in &mut self.open {
+                open.is_plain &= self.now >= open.sent_at() + self.timeout;
+            }
         }
         self.has_ended[side as usize] = true;
     }
@@ -182,9 +167,7 @@ impl Dialogue {
         // On a line, and where no reply is due, the other side's bytes are over once this one speaks.
         let is_over = self.framing == Some(Framing::Rtu)
             || side == Side::Client && self.open.is_empty() && self.unproven == 0;
-        if let Some(piece) =
-            is_over.then(|| self.framers[side.other() as usize].rest(self.framing)).flatten()
-        {
+        if is_over && let Some(piece) = self.framers[side.other() as usize].rest(self.framing) {
             self.piece(side.other(), piece, outlet);
         }
         if side == Side::Client {
@@ -198,13 +181,9 @@ impl Dialogue {
                 .map(|line| &line.sent[..])
                 .filter(|sent| side == Side::Server && !matches!(sent, [_, 5 | 6 | 8, ..]));
             let framer = &mut self.framers[side as usize];
-            match given_up
-                .take()
-                .or_else(|| framer.next(&mut self.framing, echo.unwrap_or_default()))
-            {
-                Some(piece) => self.piece(side, piece, outlet),
-                None => return,
-            }
+            let next = || framer.next(&mut self.framing, echo.unwrap_or_default());
+            let Some(piece) = given_up.take().or_else(next) else { return };
+            self.piece(side, piece, outlet);
         }
     }
 
@@ -213,7 +192,7 @@ impl Dialogue {
             Shape::Echo => return,
             Shape::NoFrame => {
                 // It may have been a request or a reply all the same.
-                self.open.iter_mut().for_each(|open| open.is_plain = false);
+                self.doubt_open_requests();
                 self.unproven = if self.is_announced { PROOF } else { self.unproven };
                 return outlet.counts.omit(Omission::NotModbus);
             }
@@ -241,14 +220,12 @@ impl Dialogue {
         let (request, line) = self.as_tcp(bytes);
         let is_sound =
             shape == Shape::Sound && line.as_ref().is_none_or(|(_, crc)| *crc == Checksum::Right);
+        let opened = if self.requests == 0 { self.opened } else { None };
         let exchange = Exchange {
             at: Interval { start: started, end: completed.time },
             request,
             unusual: !is_sound || is_doubtful,
-            opening: match self.opened {
-                Some(at) if self.requests == 0 => Some(started.saturating_sub(at)),
-                _ => None,
-            },
+            opening: opened.map(|at| started.saturating_sub(at)),
             line: line
                 .map(|(sent, _)| Box::new(OnTheLine { sent, received: None, has_bad_crc: false })),
             ..Exchange::default()
@@ -279,7 +256,7 @@ impl Dialogue {
         // A device may drop one of several requests that it has at once.
         let mut is_plain = !was_split && !self.is_spoilt;
         for open in &mut self.open {
-            let age = started.saturating_sub(open.seen.exchange.at.start);
+            let age = started.saturating_sub(open.sent_at());
             open.is_plain &= age > TOGETHER;
             is_plain &= age >= self.timeout;
         }
@@ -337,16 +314,13 @@ impl Dialogue {
     fn place_of(&mut self, reply: &[u8], outlet: &mut Outlet<'_>) -> Option<usize> {
         let id = word_at(reply, 0);
         let has_id = |place: &usize| self.open[*place].seen.exchange.transaction() == id;
-        let mut same = (0..self.open.len()).filter(has_id);
-        let (first, second) = match (same.next(), same.next()) {
-            (None, _) => return self.place_by_turn(reply),
-            (Some(only), None) => return Some(only),
-            (Some(first), Some(second)) => (first, second),
-        };
-        let all = [first, second].into_iter().chain(same);
-        let fitting =
-            Vec::from_iter(all.filter(|&place| fits(&self.open[place].seen.exchange, reply)));
-        let sent_at = |place: usize| self.open[place].seen.exchange.at.start;
+        let mut fitting = Vec::from_iter((0..self.open.len()).filter(has_id));
+        match fitting[..] {
+            [] => return self.place_by_turn(reply),
+            [only] => return Some(only),
+            _ => fitting.retain(|&place| fits(&self.open[place].seen.exchange, reply)),
+        }
+        let sent_at = |place: usize| self.open[place].sent_at();
         let (past, is_known) = match fitting[..] {
             [only] => (only, true),
             [one, next, ..] if sent_at(next) <= sent_at(one) + TOGETHER => (one, true),
@@ -365,18 +339,15 @@ impl Dialogue {
         let id = word_at(reply, 0)?;
         let is_repeat =
             self.last.as_ref().is_some_and(|last| last.exchange.reply.as_deref() == Some(reply));
-        let is_young = |open: &&Open| self.now < open.seen.exchange.at.start + self.timeout;
+        let is_young = |open: &&Open| self.now < open.sent_at() + self.timeout;
         if is_repeat || self.given_up.contains(&id) || self.is_spoilt {
             return None;
         }
         let newest = self.open.back()?;
         let is_alone = self.open.iter().filter(is_young).count() <= 1;
         let is_answer = fits(&newest.seen.exchange, reply) && self.arrived >= newest.sent;
-        let is_just_before = newest
-            .seen
-            .exchange
-            .transaction()
-            .is_some_and(|transaction| usize::from(transaction.wrapping_sub(id)) <= MOST_OPEN);
+        let newer_by = newest.seen.exchange.transaction().map(|newer| newer.wrapping_sub(id));
+        let is_just_before = newer_by.is_some_and(|steps| usize::from(steps) <= MOST_OPEN);
         let is_habit =
             is_answer && !is_just_before && std::mem::replace(&mut self.has_seen_a_wrong_id, true);
         (self.unproven == 0 && is_alone && is_answer || is_habit).then_some(self.open.len() - 1)

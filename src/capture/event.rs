@@ -8,8 +8,9 @@ use serde::Serialize;
 
 use crate::model::Exchange;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Side {
+    #[default]
     Client,
     Server,
 }

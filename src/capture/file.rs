@@ -41,13 +41,16 @@ pub struct Packet<'a> {
     pub id: Option<u64>,
 }
 
+#[derive(Default)]
 enum Format {
+    #[default]
     Unknown,
     Pcap(PcapParser),
     PcapNg(Box<PcapNgParser>),
     Damaged,
 }
 
+#[derive(Default)]
 pub struct FileReader {
     format: Format,
     /// The start of a record.
@@ -55,10 +58,6 @@ pub struct FileReader {
 }
 
 impl FileReader {
-    pub fn new() -> Self {
-        Self { format: Format::Unknown, rest: Vec::new() }
-    }
-
     pub fn feed(
         &mut self,
         bytes: &[u8],

@@ -38,20 +38,21 @@ pub struct Piece {
     pub is_doubtful: bool,
 }
 
+#[derive(Default)]
 pub struct Framer {
     side: Side,
     buffer: Vec<u8>,
     /// Where each segment ends in the buffer, with its packet.
     ends: Vec<(usize, Stamp)>,
     /// Whether the buffer starts where a frame has to.
-    pub is_in_step: bool,
+    is_in_step: bool,
     /// Whether the last frame was found out of step, and in pieces. One more has to bear it out.
     is_on_trial: bool,
 }
 
 impl Framer {
-    pub fn new(side: Side) -> Self {
-        Self { side, buffer: Vec::new(), ends: Vec::new(), is_in_step: false, is_on_trial: false }
+    pub fn new(side: Side, is_in_step: bool) -> Self {
+        Self { side, is_in_step, ..Self::default() }
     }
 
     /// Returns the start of a frame that these bytes show to have been given up.
@@ -156,11 +157,8 @@ impl Framer {
             *end = end.saturating_sub(size);
             *end > 0
         });
-        let bytes = if size == self.buffer.len() {
-            std::mem::take(&mut self.buffer)
-        } else {
-            self.buffer.drain(..size).collect()
-        };
+        let rest = self.buffer.split_off(size);
+        let bytes = std::mem::replace(&mut self.buffer, rest);
         Some(Piece { shape, bytes, started, completed, was_split: last > 0, is_doubtful: false })
     }
 
@@ -231,10 +229,10 @@ impl Framer {
         if framing != Some(Framing::Tcp) && self.cut_rtu(bytes) == Cut::Frame(bytes.len()) {
             return true;
         }
-        while let (Cut::Frame(size), true) = (
-            self.cut_tcp(bytes, false),
-            framing != Some(Framing::Rtu) && self.has_known_function(bytes),
-        ) {
+        while framing != Some(Framing::Rtu)
+            && self.has_known_function(bytes)
+            && let Cut::Frame(size) = self.cut_tcp(bytes, false)
+        {
             bytes = &bytes[size..];
         }
         bytes.is_empty()

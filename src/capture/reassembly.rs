@@ -82,10 +82,8 @@ impl Reassembly {
         let direction = &mut self.directions[side as usize];
         if segment.syn {
             if direction.next.is_none() || direction.is_guess {
-                *direction = Direction {
-                    next: Some(segment.sequence.wrapping_add(1)),
-                    ..Direction::default()
-                };
+                let next = Some(segment.sequence.wrapping_add(1));
+                *direction = Direction { next, ..Direction::default() };
             }
         } else if self.lacks(side, &segment) == [0; 2] {
             self.take(side, &segment, stamp, deliver);
@@ -163,11 +161,8 @@ impl Reassembly {
             deliver(Delivery::Doubt);
         }
         deliver(Delivery::Progress { at: stamp, on_their_way });
-        let known = if direction.is_guess || direction.next.is_none() {
-            0
-        } else {
-            ahead.min(0).unsigned_abs() as usize
-        };
+        let is_sure = !direction.is_guess && direction.next.is_some();
+        let known = if is_sure { ahead.min(0).unsigned_abs() as usize } else { 0 };
         if known < size + usize::from(segment.fin) {
             direction.next = Some(end);
             direction.is_guess = false;

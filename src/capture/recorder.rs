@@ -38,12 +38,8 @@ impl Flow {
 
     fn header(&self, from: Side) -> TcpHeader {
         let (sender, other) = (from as usize, from.other() as usize);
-        let header = TcpHeader::new(
-            self.ends[sender].port(),
-            self.ends[other].port(),
-            self.next[sender],
-            u16::MAX,
-        );
+        let [source, destination] = [sender, other].map(|end| self.ends[end].port());
+        let header = TcpHeader::new(source, destination, self.next[sender], u16::MAX);
         TcpHeader { ack: true, acknowledgment_number: self.next[other], ..header }
     }
 }
@@ -53,9 +49,8 @@ impl<W: Write> Recorder<W> {
     pub fn new(file: W, recording: &Recording) -> io::Result<Self> {
         let mut blocks = PcapNgWriter::new(Vec::new()).map_err(io::Error::other)?;
         let mut interface = InterfaceDescriptionBlock::new(DataLink::ETHERNET, 0);
-        interface
-            .options
-            .push(InterfaceDescriptionOption::IfDescription(recording.to_string().into()));
+        let description = InterfaceDescriptionOption::IfDescription(recording.to_string().into());
+        interface.options.push(description);
         blocks.write_pcapng_block(interface).map_err(io::Error::other)?;
         let mut recorder = Self { blocks, file, packets: 0 };
         recorder.flush().map(|()| recorder)
@@ -73,12 +68,8 @@ impl<W: Write> Recorder<W> {
     ) -> io::Result<Flow> {
         // A port that is used again needs other sequence numbers.
         let mut flow = Flow { ends: [client, server], next: [self.packets as u32; 2] };
-        let header = TcpHeader {
-            syn: true,
-            ack: false,
-            acknowledgment_number: 0,
-            ..flow.header(Side::Client)
-        };
+        let header = flow.header(Side::Client);
+        let header = TcpHeader { syn: true, ack: false, acknowledgment_number: 0, ..header };
         self.write(&mut flow, Side::Client, header, &[], date)?;
         let header = TcpHeader { syn: true, ..flow.header(Side::Server) };
         self.write(&mut flow, Side::Server, header, &[], date)?;

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use itertools::Itertools;
+
 /// The pcapng option `epb_packetid`. Ours count from 0, so a missing packet shows.
 pub const PACKET_ID: u16 = 5;
 
@@ -20,11 +22,7 @@ impl Recording {
         let (ports, scale) = rest.split_once("; time scale ")?;
         Some(Self {
             is_of_the_device: command == "sim",
-            ports: ports
-                .split(',')
-                .take(8)
-                .map(|port| port.parse::<u16>().ok())
-                .collect::<Option<_>>()?,
+            ports: ports.split(',').take(8).map(str::parse).try_collect().ok()?,
             time_scale: scale.parse().ok()?,
         })
     }

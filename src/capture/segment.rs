@@ -28,10 +28,8 @@ impl<'a> Segment<'a> {
     /// the capture.
     pub fn of(link: DataLink, bytes: &'a [u8]) -> Result<Self, Omission> {
         let cooked = |kind_at, size| {
-            Some(LaxSlicedPacket::from_ether_type(
-                EtherType(word_at(bytes, kind_at)?),
-                bytes.get(size..)?,
-            ))
+            let kind = EtherType(word_at(bytes, kind_at)?);
+            Some(LaxSlicedPacket::from_ether_type(kind, bytes.get(size..)?))
         };
         let bare = |size| LaxSlicedPacket::from_ip(bytes.get(size..)?).ok();
         let packet = match link {

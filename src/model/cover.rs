@@ -32,11 +32,9 @@ impl Cases {
         let count = |shown: u128, all: u128| {
             format!("{} of {}", shown.count_ones(), (shown | all).count_ones())
         };
-        format!(
-            "{} transitions; {} {wrong_models} ruled out",
-            count(self.transitions, all.transitions),
-            count(self.wrong, all.wrong)
-        )
+        let transitions = count(self.transitions, all.transitions);
+        let wrong = count(self.wrong, all.wrong);
+        format!("{transitions} transitions; {wrong} {wrong_models} ruled out")
     }
 }
 
@@ -72,26 +70,17 @@ pub fn plan_sequences<S: Default>(
 /// The places of the candidates to play, the best first.
 fn choose(candidates: &[Candidate], weights: &[f64], known: Cases, time: Duration) -> Vec<usize> {
     let worth = |wrong: u128| -> f64 {
-        weights
-            .iter()
-            .enumerate()
-            .filter(|(bit, _)| wrong >> bit & 1 == 1)
-            .map(|(_, weight)| weight)
-            .sum()
+        (0..weights.len()).filter(|bit| wrong >> bit & 1 == 1).map(|bit| weights[bit]).sum()
     };
     let told = |chosen: &[usize], but: Option<usize>| {
-        chosen
-            .iter()
-            .filter(|&&place| Some(place) != but)
-            .fold(known.wrong, |told, &place| told | candidates[place].cases.wrong)
+        let others = chosen.iter().filter(|&&place| Some(place) != but);
+        others.fold(known.wrong, |told, &place| told | candidates[place].cases.wrong)
     };
     let mut chosen: Vec<usize> = Vec::new();
     loop {
         let open = !told(&chosen, None);
-        let useful = candidates
-            .iter()
-            .enumerate()
-            .filter(|(_, candidate)| candidate.cases.wrong & open != 0 && candidate.takes <= time);
+        let is_useful = |one: &Candidate| one.cases.wrong & open != 0 && one.takes <= time;
+        let useful = candidates.iter().enumerate().filter(|(_, candidate)| is_useful(candidate));
         let rates = useful.map(|(place, candidate)| {
             (place, worth(candidate.cases.wrong & open) / (candidate.takes.as_secs_f64() + 1.0))
         });
@@ -102,14 +91,10 @@ fn choose(candidates: &[Candidate], weights: &[f64], known: Cases, time: Duratio
     loop {
         let alone =
             |&place: &usize| worth(candidates[place].cases.wrong & !told(&chosen, Some(place)));
-        let Some((least, loss)) =
-            chosen.iter().map(alone).enumerate().min_by(|a, b| a.1.total_cmp(&b.1))
-        else {
-            break;
-        };
-        if loss > 0.0
-            && chosen.iter().map(|&place| candidates[place].takes).sum::<Duration>() <= time
-        {
+        let losses = chosen.iter().map(alone).enumerate();
+        let Some((least, loss)) = losses.min_by(|a, b| a.1.total_cmp(&b.1)) else { break };
+        let takes: Duration = chosen.iter().map(|&place| candidates[place].takes).sum();
+        if loss > 0.0 && takes <= time {
             break;
         }
         chosen.remove(least);

@@ -40,9 +40,11 @@ impl Decoder {
             plans.clear();
         }
         let compile = || snapshot.profile.decode_plan(span);
-        let plan = (points.len() > 1)
-            .then(|| plans.entry(span).or_insert_with(compile).as_ref())
-            .flatten();
+        let plan = if points.len() > 1 {
+            plans.entry(span).or_insert_with(compile).as_ref()
+        } else {
+            None
+        };
         let plan = plan.filter(|plan| reply.data().is_some_and(|data| plan.decode(data, block)));
         let samples = Rc::make_mut(&mut snapshot.samples);
         for &id in points {
@@ -51,10 +53,8 @@ impl Decoder {
             let bytes =
                 usize::from(field.offset) * width..usize::from(field.offset + field.words) * width;
             let alone = || {
-                reply
-                    .data()?
-                    .get(bytes.clone())
-                    .map(|raw| (field.format.bits(raw).unwrap_or_default(), field.is_blank(raw)))
+                let raw = reply.data()?.get(bytes.clone())?;
+                Some((field.format.bits(raw).unwrap_or_default(), field.is_blank(raw)))
             };
             let (bits, is_blank) =
                 plan.map(|plan| plan.get(block, &field)).or_else(alone).unwrap_or_default();

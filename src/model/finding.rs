@@ -5,7 +5,7 @@ use super::operation::Operation;
 use crate::profile::Point;
 use crate::wire::Span;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Finding {
     /// The id of the check that it belongs to, if that is not the running one.
     pub check: Option<Box<str>>,
@@ -34,9 +34,10 @@ pub struct Finding {
 }
 
 /// What it takes to see a finding again.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Onset {
     /// The check alone shows it.
+    #[default]
     AtOnce,
     /// The value was sound at first, so it takes some polling.
     InTime,
@@ -46,34 +47,27 @@ pub enum Onset {
 
 impl Finding {
     pub fn new(expected: impl Into<String>, actual: impl Into<String>) -> Self {
-        Self {
-            check: None,
-            unit: None,
-            address: None,
-            point: None,
-            span: None,
-            expected: expected.into(),
-            actual: actual.into(),
-            exchanges: Vec::new(),
-            window: None,
-            watched: None,
-            operations: Vec::new(),
-            onset: Onset::AtOnce,
-            is_warning: false,
-            cause: None,
-        }
+        Self { expected: expected.into(), actual: actual.into(), ..Self::default() }
     }
 
     pub fn at(self, point: &Point) -> Self {
-        Self {
-            point: Some(point.name.clone()),
-            span: Some(point.span),
-            ..self.at_address(point.span.address)
-        }
+        let finding = self.at_address(point.span.address);
+        Self { point: Some(point.name.clone()), span: Some(point.span), ..finding }
     }
 
     pub fn at_address(self, address: u16) -> Self {
         Self { address: Some(address), ..self }
+    }
+
+    /// Puts another text in place of what the point read.
+    pub fn got(self, actual: impl Into<String>) -> Self {
+        Self { actual: actual.into(), ..self }
+    }
+
+    /// Adds words to the end of what was seen.
+    pub fn adding(mut self, words: &str) -> Self {
+        self.actual += words;
+        self
     }
 
     pub fn may_lapse(self, during: Interval) -> Self {

@@ -53,9 +53,7 @@ fn mended_by(
 ) -> Option<Vec<PointId>> {
     let (mut mended, mut spoilt) = (Vec::new(), 0);
     for id in seen.profile.ids() {
-        let Some((point, bytes)) = seen.bytes(id).map(|bytes| (&seen.profile[id], bytes)) else {
-            continue;
-        };
+        let (point, Some(bytes)) = (&seen.profile[id], seen.bytes(id)) else { continue };
         match (fits(point, point.format, bytes), other(point, bytes)) {
             (Some(false), Some(true)) => mended.push(id),
             (Some(true), Some(false)) => spoilt += 1,

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::time::Duration;
 
+use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
 use crate::codec::quantity;
@@ -104,8 +105,8 @@ impl fmt::Display for Operation {
             Self::Wait { seconds } => write!(f, "wait {}", quantity(*seconds, "s")),
             Self::Read => write!(f, "read"),
             Self::WritePoints { function, address, values, .. } => {
-                let values = Vec::from_iter(values.iter().map(|&value| quantity(value, "")));
-                write!(f, "write {} to {address} by FC{function:02}", values.join(", "))
+                let values = values.iter().map(|&value| quantity(value, "")).join(", ");
+                write!(f, "write {values} to {address} by FC{function:02}")
             }
             Self::ReadAll => write!(f, "read all settings"),
             &Self::ReadRange { table, address, quantity } => {

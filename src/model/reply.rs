@@ -1,5 +1,6 @@
 //! The rules that every reply must follow, whatever was asked.
 
+use crate::wire::Bytes;
 use crate::wire::{Frame, HEADER_SIZE, Reply, Request, Span};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,37 +46,24 @@ pub fn breaches(request: &[u8], reply: &[u8]) -> Vec<Breach> {
         breach(rule, format!("{field} {expected}"), format!("{field} {actual}"))
     })
     .collect();
-    if let Ok(parsed) = Request::parse(request.pdu) {
-        let echoes_write = parsed.is_write() && reply.pdu.first() == request.pdu.first();
-        match Reply::parse(request.pdu, reply.pdu) {
-            Err(_) if echoes_write => {
-                let pdu = |bytes: &[u8]| format!("PDU {}", crate::wire::Bytes::from(bytes));
-                found.push(breach(ReplyRule::WriteEcho, pdu(&request.pdu[..5]), pdu(reply.pdu)));
-            }
-            Err(flaw) => {
-                found.push(breach(
-                    ReplyRule::Format,
-                    "the function's reply, or an exception".into(),
-                    flaw.to_string(),
-                ));
-            }
-            Ok(Reply::Refused(exception)) if !exception.is_defined() => {
-                found.push(breach(
-                    ReplyRule::Format,
-                    "a defined exception code".into(),
-                    exception.to_string(),
-                ));
-            }
-            Ok(Reply::Data(data)) if has_unused_bits_set(parsed.span(), data) => {
-                found.push(breach(
-                    ReplyRule::Format,
-                    "zeros after the last bit that was asked for".into(),
-                    format!("data {}", crate::wire::Bytes::from(data)),
-                ));
-            }
-            Ok(_) => {}
+    let Ok(parsed) = Request::parse(request.pdu) else { return found };
+    let echoes_write = parsed.is_write() && reply.pdu.first() == request.pdu.first();
+    let of_format = |expected: &str, actual| breach(ReplyRule::Format, expected.into(), actual);
+    found.push(match Reply::parse(request.pdu, reply.pdu) {
+        Err(_) if echoes_write => {
+            let pdu = |bytes: &[u8]| format!("PDU {}", Bytes::from(bytes));
+            breach(ReplyRule::WriteEcho, pdu(&request.pdu[..5]), pdu(reply.pdu))
         }
-    }
+        Err(flaw) => of_format("the function's reply, or an exception", flaw.to_string()),
+        Ok(Reply::Refused(exception)) if !exception.is_defined() => {
+            of_format("a defined exception code", exception.to_string())
+        }
+        Ok(Reply::Data(data)) if has_unused_bits_set(parsed.span(), data) => {
+            let actual = format!("data {}", Bytes::from(data));
+            of_format("zeros after the last bit that was asked for", actual)
+        }
+        Ok(_) => return found,
+    });
     found
 }
 

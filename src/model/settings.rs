@@ -164,16 +164,15 @@ impl SettingsModel {
     /// Notes the points of one write request.
     pub fn write(&mut self, writes: &[Written]) {
         // One point that need not be taken excuses the whole request.
-        let is_selected = writes
-            .iter()
-            .all(|write| self.is_selected(write.id) && (write.is_legal || write.is_alone));
-        let is_sound = writes
-            .iter()
-            .all(|write| write.is_legal && (write.is_alone || self.taken.contains_key(&write.id)));
+        let is_selected =
+            |write: &Written| self.is_selected(write.id) && (write.is_legal || write.is_alone);
+        let is_sound =
+            |write: &Written| write.is_legal && (write.is_alone || self.has_taken(write.id));
         let duty = match writes.iter().map(|write| write.duty).max() {
-            Some(duty) if is_sound => duty,
+            Some(duty) if writes.iter().all(is_sound) => duty,
             _ => Duty::MayIgnore,
         };
+        let is_selected = writes.iter().all(is_selected);
         writes.iter().for_each(|write| self.stir_related(write.id, write.at));
         for &write in writes {
             self.written.insert(write.id);
@@ -182,16 +181,9 @@ impl SettingsModel {
                 let owed = if held.stirred_at.is_some() { held.owed } else { None };
                 let follows_a_read =
                     held.pending.is_none() && (held.stirred_at.is_none() || owed.is_some());
-                *held = Held {
-                    pending: Some(Pending {
-                        write: Written { duty, ..write },
-                        is_selected,
-                        follows_a_read,
-                        owed,
-                    }),
-                    bytes: held.bytes.clone(),
-                    ..Held::default()
-                };
+                let write = Written { duty, ..write };
+                let pending = Some(Pending { write, is_selected, follows_a_read, owed });
+                *held = Held { pending, bytes: std::mem::take(&mut held.bytes), ..Held::default() };
             }
         }
     }
@@ -214,10 +206,8 @@ impl SettingsModel {
 
     /// Notes a reading after which nothing more is on its way.
     pub fn settle_on(&mut self, seen: &Snapshot) {
-        self.held
-            .iter_mut()
-            .filter(|(id, _)| seen.bytes(**id).is_some())
-            .for_each(|(_, held)| held.stirred_at = None);
+        let read = self.held.iter_mut().filter(|(id, _)| seen.bytes(**id).is_some());
+        read.for_each(|(_, held)| held.stirred_at = None);
     }
 
     pub fn has_taken(&self, id: PointId) -> bool {
@@ -246,37 +236,25 @@ impl SettingsModel {
         let Some(Pending { write, is_selected, follows_a_read, owed }) = held.pending else {
             // A value may come and go at any time.
             let is_missing = seen.is_blank(id) || point.is_blank(&held.bytes.0);
-            let moved = (!(is_unchanged || is_missing && point.in_model.is_some())).then_some(id);
-            let display = if held.is_shown && point.values.is_empty() {
-                self.display(seen, id)
+            let at = if is_unchanged || is_missing && point.in_model.is_some() {
+                let display = self.display(seen, id)?;
+                let differs = !same(seen.number(display)?, seen.number(id)?);
+                (held.is_shown && point.values.is_empty() && differs).then_some(display)?
             } else {
-                None
+                id
             };
-            let moved = moved.or(display.filter(|&display| {
-                seen.number(id).is_some_and(|value| {
-                    seen.number(display).is_some() && !shows(seen.number(display), value)
-                })
-            }));
-            return moved.map(|at| Broken {
-                breach: Breach::SideEffect,
-                id,
-                write: None,
-                finding: seen.finding(at, before()),
-            });
+            let finding = seen.finding(at, before());
+            return Some(Broken { breach: Breach::SideEffect, id, write: None, finding });
         };
         let broken = |breach, at, expected: String, is_warning| {
-            let finding =
-                Finding { is_warning, ..seen.finding(at, expected).shown_by([write.exchange]) };
-            Some(Broken { breach, id, write: Some(write), finding })
+            let finding = seen.finding(at, expected).shown_by([write.exchange]);
+            Broken { breach, id, write: Some(write), finding: finding.only_warning(is_warning) }
         };
         let as_written = || format!("{}, as written", point.show(write.value));
-        let is_selected = is_selected
-            && point
-                .on_write
-                .when
-                .as_ref()
-                .is_none_or(|when| when.is_met_by(seen.number(when.point)));
+        let is_selected = is_selected && seen.selects(id);
         let is_owed = is_selected && self.taken.contains_key(&id);
+        let dropped = || broken(Breach::Dropped, id, as_written(), false);
+        let is_cut = |reading| is_short_of(self.so_far(id, held), reading, write.value);
         let is_in_control = seen.profile.control_of(id).is_some() || point.on_write.shows.is_some();
         match seen.number(id) {
             _ if !write.is_legal => {
@@ -285,26 +263,17 @@ impl SettingsModel {
                 let expected =
                     format!("a legal value after {} was written", point.show(write.value));
                 // A setpoint's own register may only echo it.
-                if is_taken {
-                    broken(Breach::IllegalTaken, id, expected, is_in_control)
-                } else {
-                    None
-                }
+                is_taken.then(|| broken(Breach::IllegalTaken, id, expected, is_in_control))
             }
             // Modbus does not say that a block is taken whole or not at all.
-            _ if write.is_refused && !is_unchanged && follows_a_read && owed.is_none() => broken(
-                Breach::ChangedByRefusal,
-                id,
-                format!("{} the write was refused", before()),
-                !write.is_alone && point.in_model.is_none(),
-            ),
+            _ if write.is_refused && !is_unchanged && follows_a_read && owed.is_none() => {
+                let is_warning = !write.is_alone && point.in_model.is_none();
+                let expected = format!("{} the write was refused", before());
+                Some(broken(Breach::ChangedByRefusal, id, expected, is_warning))
+            }
             _ if write.is_refused => {
-                let mut refusal = broken(
-                    Breach::Refused,
-                    id,
-                    format!("a write of {} to be accepted", point.show(write.value)),
-                    false,
-                )?;
+                let expected = format!("a write of {} to be accepted", point.show(write.value));
+                let mut refusal = broken(Breach::Refused, id, expected, false);
                 refusal.finding.actual = "an exception".into();
                 (is_owed && write.duty == Duty::Takes).then_some(refusal)
             }
@@ -318,37 +287,19 @@ impl SettingsModel {
                 let may_be_cut =
                     seen.profile.lease.is_none() && is_short_of(*so_far, shown, write.value);
                 let is_hidden = !point.values.is_empty() && point.meaning(shown).is_none();
-                if !same(shown, write.value) && !may_be_cut && !is_hidden {
-                    broken(
-                        Breach::NotShown,
-                        display,
-                        format!("{} to {}", as_written(), point.span.address),
-                        false,
-                    )
-                } else {
-                    None
-                }
+                let expected = || format!("{} to {}", as_written(), point.span.address);
+                let is_wrong = !same(shown, write.value) && !may_be_cut && !is_hidden;
+                is_wrong.then(|| broken(Breach::NotShown, display, expected(), false))
             }
-            _ if is_unchanged => {
-                if is_owed {
-                    broken(Breach::Dropped, id, as_written(), false)
-                } else {
-                    None
-                }
-            }
+            _ if is_unchanged => is_owed.then(dropped),
             reading if owed.is_some_and(|owed| shows(reading, owed)) => None,
             _ if !follows_a_read && (!is_selected || write.duty == Duty::MayIgnore) => None,
             // A point that is not selected may give no value at all.
             None if !is_selected => None,
-            Some(reading)
-                if write.may_saturate
-                    && is_short_of(self.so_far(id, held), reading, write.value) =>
-            {
-                None
-            }
+            Some(reading) if write.may_saturate && is_cut(reading) => None,
             // It may have held that before, so a second write has to decide.
-            _ if !follows_a_read && is_owed => broken(Breach::Dropped, id, as_written(), false),
-            _ => broken(Breach::Garbled, id, as_written(), false),
+            _ if !follows_a_read && is_owed => Some(dropped()),
+            _ => Some(broken(Breach::Garbled, id, as_written(), false)),
         }
     }
 
@@ -366,24 +317,17 @@ impl SettingsModel {
             && profile.rival_form(id).is_some_and(|rival| {
                 profile[id].on_write.form_of.is_some() || self.written.contains(&rival)
             });
-        let is_selected = profile[id]
-            .on_write
-            .when
-            .as_ref()
-            .is_none_or(|when| when.is_met_by(seen.number(when.point)));
-        profile
-            .display_of(id)
-            .filter(|&display| is_selected && !is_contested && seen.specified(display).is_some())
+        let display = profile.display_of(id)?;
+        (seen.selects(id) && !is_contested && seen.specified(display).is_some()).then_some(display)
     }
 
     /// Goes on from what was read.
     pub fn take_in(&mut self, seen: &Snapshot) {
         for id in Vec::from_iter(self.held_in(seen).map(|(id, _)| id)) {
             let reading = seen.number(id);
-            let is_shown = self
-                .display(seen, id)
-                .zip(reading)
-                .is_some_and(|(display, value)| shows(seen.number(display), value));
+            let displayed = self.display(seen, id).zip(reading);
+            let is_shown =
+                displayed.is_some_and(|(display, value)| shows(seen.number(display), value));
             let (Some(held), Some(bytes)) = (self.held.get_mut(&id), seen.bytes(id)) else {
                 continue;
             };
@@ -395,11 +339,10 @@ impl SettingsModel {
                     let is_taken =
                         write.is_legal && !write.is_refused && shows(reading, write.value);
                     if is_taken && !is_unchanged {
-                        self.taken
-                            .insert(id, Range::spanning(self.taken.get(&id).copied(), write.value));
-                        self.shown.extend(is_shown.then(|| {
-                            (id, Range::spanning(self.shown.get(&id).copied(), write.value))
-                        }));
+                        widen(&mut self.taken, id, write.value);
+                        if is_shown {
+                            widen(&mut self.shown, id, write.value);
+                        }
                     }
                     let kind = if write.is_legal { u8::from(!is_selected) } else { 2 };
                     self.transitions |= 1 << (2 * kind + u8::from(write.is_alone));
@@ -420,6 +363,10 @@ impl SettingsModel {
         }
         self.last.extend(seen.clone());
     }
+}
+
+fn widen(ranges: &mut BTreeMap<PointId, Range>, id: PointId, value: f64) {
+    ranges.insert(id, Range::spanning(ranges.get(&id).copied(), value));
 }
 
 /// Whether `value` lies on the way from what is known to work to a `wanted` value beyond that.

@@ -88,17 +88,24 @@ impl Snapshot {
         self.value(id)?.number()
     }
 
+    /// Whether the method or the activation that a setting needs is on.
+    pub fn selects(&self, id: PointId) -> bool {
+        let when = self.profile[id].on_write.when.as_ref();
+        when.is_none_or(|when| when.is_met_by(self.number(when.point)))
+    }
+
     /// A point's value, with its scale factor as this same snapshot has it, since a measurement's
     /// may move.
     pub fn scaled(&self, id: PointId) -> Option<f64> {
         let point = &self.profile[id];
-        match point.scale_at {
-            Some(address) if point.tier.is_none() => Some(scaled(
-                self.number(id)?,
-                self.number(self.profile.holding(address)?)?.clamp(-10.0, 10.0) as i8,
-            )),
-            _ => self.number(id),
-        }
+        let has_scale = point.scale_at.is_some() && point.tier.is_none();
+        if has_scale { Some(scaled(self.number(id)?, self.exponent(id)?)) } else { self.number(id) }
+    }
+
+    /// What the point's scale factor reads.
+    fn exponent(&self, id: PointId) -> Option<i8> {
+        let factor = self.profile.holding(self.profile[id].scale_at?)?;
+        Some(self.number(factor)?.clamp(-10.0, 10.0) as i8)
     }
 
     /// The profile with the scale that each of its writable points has now, if it names any point for that.
@@ -149,11 +156,8 @@ impl Snapshot {
     /// The length of a repeating block, if the point gives a legal one.
     pub fn legal_count(&self, id: PointId) -> Option<u16> {
         let count = self.number(id)?;
-        self.profile[id]
-            .ranges
-            .widest()
-            .is_none_or(|range| range.contains(count))
-            .then_some(count as u16)
+        let range = self.profile[id].ranges.widest();
+        range.is_none_or(|range| range.contains(count)).then_some(count as u16)
     }
 
     #[inline]
@@ -199,15 +203,12 @@ impl Snapshot {
     /// The point's availability, for a caller that keeps whether it comes and goes, which takes
     /// long to work out.
     pub fn availability_if(&self, id: PointId, comes_and_goes: bool) -> Option<Availability> {
+        let is_missing =
+            self.is_blank(id) || self.value(id).is_some_and(|value| value.number().is_none());
         Some(match self.answer(id)? {
             Answer::Garbled => Availability::Unknown,
             Answer::Data(_) if comes_and_goes => Availability::Readable,
-            Answer::Data(_)
-                if self.is_blank(id)
-                    || self.value(id).is_some_and(|value| value.number().is_none()) =>
-            {
-                Availability::Missing
-            }
+            Answer::Data(_) if is_missing => Availability::Missing,
             Answer::Data(_) => Availability::Value,
             _ => Availability::Unreadable,
         })
@@ -222,10 +223,6 @@ impl Snapshot {
     /// What one count of the register is worth.
     pub fn step(&self, id: PointId) -> f64 {
         let point = &self.profile[id];
-        let scale = point.scale_at.and_then(|address| self.number(self.profile.holding(address)?));
-        crate::codec::scaled(
-            point.format.linear.factor.abs(),
-            scale.map_or(point.format.exponent, |scale| scale.clamp(-10.0, 10.0) as i8),
-        )
+        scaled(point.format.linear.factor.abs(), self.exponent(id).unwrap_or(point.format.exponent))
     }
 }

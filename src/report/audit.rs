@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 use quick_junit::TestSuite;
 use serde::{Deserialize, Serialize};
 
-use super::console::{DIM, STRONG, harmless, style_of, style_of_status};
+use super::console::last_line;
+use super::console::{DIM, STRONG, harmless, style_of};
 use super::junit;
 use super::stored::Report;
 use crate::audit::{Audit, Notice, ServerAudit};
@@ -82,12 +83,8 @@ impl AuditSummary {
             what: "requests to servers past the limit; choose some with --server".into(),
             count: audit.unjudged_requests,
         };
-        let not_judged = audit
-            .counts
-            .omissions
-            .iter()
-            .map(left_out)
-            .chain(Some(past_the_limit).filter(|left_out| left_out.count > 0));
+        let omissions = audit.counts.omissions.iter().map(left_out);
+        let not_judged = omissions.chain([past_the_limit]).filter(|left_out| left_out.count > 0);
         let is_open = audit.servers.is_empty() || audit.unjudged_requests > 0;
         let status = if audit.interrupted {
             Status::Interrupted
@@ -130,23 +127,17 @@ impl AuditSummary {
             return Ok(vec![(None, path.into())]);
         }
         let Stored { endpoints } = files::read_json(&folder.join(FILE_NAME), "audit")?;
-        Ok(endpoints
-            .into_iter()
-            .map(|endpoint| (Some(endpoint.folder.clone()), folder.join(endpoint.folder)))
-            .collect())
+        let located = |Folder { folder: name }| (Some(name.clone()), folder.join(name));
+        Ok(endpoints.into_iter().map(located).collect())
     }
 
     pub fn add(&mut self, server: &ServerAudit, report: &Report) {
-        let ServerAudit { address, frames, connections, .. } = *server;
-        let (folder, clients) = (Self::folder_of(address), server.clients.clone());
-        self.endpoints.push(Endpoint {
-            server: address,
-            folder,
-            clients,
-            connections,
-            frames,
-            exit_code: report.exit_code,
-        });
+        let ServerAudit { address, frames, connections, ref clients, .. } = *server;
+        let (folder, clients, exit_code) =
+            (Self::folder_of(address), clients.clone(), report.exit_code);
+        let endpoint =
+            Endpoint { server: address, folder, clients, connections, frames, exit_code };
+        self.endpoints.push(endpoint);
         self.exit_code = self.status().max(report.status()).exit_code();
         self.suites.push(junit::suite(&address.to_string(), report));
     }
@@ -169,30 +160,22 @@ impl AuditSummary {
             self.packets
         )];
         lines.extend((!self.not_judged.is_empty()).then(|| "Not judged:".into()));
-        lines.extend(
-            self.not_judged
-                .iter()
-                .take(MOST_LINES)
-                .map(|left_out| format!("  {:>8}  {DIM}{}{DIM:#}", left_out.count, left_out.what)),
-        );
+        for LeftOut { count, what, .. } in self.not_judged.iter().take(MOST_LINES) {
+            lines.push(format!("  {count:>8}  {DIM}{what}{DIM:#}"));
+        }
         lines.extend(
             (self.not_judged.len() > MOST_LINES).then(|| format!("  {FILE_NAME} has more.")),
         );
-        let failed = self
-            .endpoints
-            .iter()
-            .filter(|endpoint| endpoint.exit_code == Status::Failed.exit_code())
-            .count();
+        let has_failed = |endpoint: &&Endpoint| endpoint.exit_code == Status::Failed.exit_code();
+        let failed = self.endpoints.iter().filter(has_failed).count();
         let counts = match self.endpoints.len() {
             0 => NOTHING.into(),
             1 => "1 server was judged".into(),
             all => format!("{failed} of {all} servers have failures"),
         };
-        let style = style_of_status(self.status());
         lines.push(format!(
-            "\n{style}{}{style:#}: {counts}. Summary: {}",
-            self.status().name(),
-            folder.join(FILE_NAME).display()
+            "\n{}",
+            last_line(self.status(), &counts, "Summary", &folder.join(FILE_NAME))
         ));
         lines.join("\n")
     }

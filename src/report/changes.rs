@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::console::{BAD, DIM, DOUBTFUL, GOOD, STRONG, harmless};
+use super::wording::joined;
 use crate::codec::counted;
 
 /// The most lines that a terminal shows. The rest is in the JSON form.
@@ -57,10 +58,8 @@ impl Item {
         let point = self.address.map(|address| {
             self.point.as_ref().map_or(address.to_string(), |name| format!("{name} ({address})"))
         });
-        let place = [self.check.clone(), self.unit.map(|unit| format!("unit {unit}")), point]
-            .into_iter()
-            .flatten()
-            .reduce(|text, next| text + ", " + &next);
+        let unit = self.unit.map(|unit| format!("unit {unit}"));
+        let place = joined([self.check.clone(), unit, point], ", ");
         harmless(&place.map_or(self.text.clone(), |place| format!("{place}: {}", self.text)))
     }
 }
@@ -68,12 +67,8 @@ impl Item {
 impl Side {
     pub fn line(&self) -> String {
         let device = self.device.as_ref().map(|device| format!("{device}, ")).unwrap_or_default();
-        harmless(&format!(
-            "firmware {}, {device}{}, {}",
-            self.firmware.as_deref().unwrap_or("unknown"),
-            self.target,
-            self.started
-        ))
+        let firmware = self.firmware.as_deref().unwrap_or("unknown");
+        harmless(&format!("firmware {firmware}, {device}{}, {}", self.target, self.started))
     }
 }
 
@@ -93,33 +88,22 @@ impl Diff {
     }
 
     pub fn counts(&self) -> String {
-        format!(
-            "{}, {}",
-            counted(self.regressions.len(), "regression"),
-            counted(self.changes.len(), "change")
-        )
+        let regressions = counted(self.regressions.len(), "regression");
+        format!("{regressions}, {}", counted(self.changes.len(), "change"))
     }
 
     /// The comparison in words, for a terminal.
     pub fn describe(&self) -> String {
-        let mut text = format!(
-            "{STRONG}old{STRONG:#}  {}\n{STRONG}new{STRONG:#}  {}",
-            self.old.line(),
-            self.new.line()
-        );
+        let (old, new) = (self.old.line(), self.new.line());
+        let mut text = format!("{STRONG}old{STRONG:#}  {old}\n{STRONG}new{STRONG:#}  {new}");
         text.extend(self.notes.iter().map(|note| format!("\n{DIM}{}{DIM:#}", harmless(note))));
-        for ((title, items), style) in self
-            .sections()
-            .into_iter()
-            .zip([BAD, DOUBTFUL, GOOD, GOOD, DIM])
-            .filter(|((_, items), _)| !items.is_empty())
-        {
+        let styled = self.sections().into_iter().zip([BAD, DOUBTFUL, GOOD, GOOD, DIM]);
+        for ((title, items), style) in styled.filter(|((_, items), _)| !items.is_empty()) {
             text += &format!("\n\n{style}{}{style:#}", title.to_uppercase());
             text.extend(items.iter().take(MOST_LINES).map(|item| format!("\n  {}", item.line())));
-            text.extend(
-                (items.len() > MOST_LINES)
-                    .then(|| format!("\n  and {} more in the JSON form", items.len() - MOST_LINES)),
-            );
+            if items.len() > MOST_LINES {
+                text += &format!("\n  and {} more in the JSON form", items.len() - MOST_LINES);
+            }
         }
         text
     }

@@ -2,9 +2,11 @@
 
 pub use crate::platform::quoted;
 use std::io::Write;
+use std::path::Path;
 
 use anstyle::{AnsiColor, Style};
 
+use crate::run::Status;
 use crate::run::Verdict;
 
 pub const BAD: Style = AnsiColor::Red.on_default().bold();
@@ -22,13 +24,19 @@ pub fn style_of(verdict: Verdict) -> Style {
     }
 }
 
-pub fn style_of_status(status: crate::run::Status) -> Style {
-    use crate::run::Status::*;
+pub fn style_of_status(status: Status) -> Style {
+    use Status::*;
     match status {
         Fine => GOOD.bold(),
         Failed | LeftChanged | Usage => BAD,
         Interrupted | NoVerdict => DOUBTFUL,
     }
+}
+
+/// The line that a command ends with: its status, what it counted, and the file that has more.
+pub fn last_line(status: Status, counts: &str, label: &str, file: &Path) -> String {
+    let style = style_of_status(status);
+    format!("{style}{}{style:#}: {counts}. {label}: {}", status.name(), file.display())
 }
 
 /// Text from a device or a file, without the characters that could steer a terminal.

@@ -1,12 +1,14 @@
 //! One summary of many endpoints, and of many shards.
 
-use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
+use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
 use super::Report;
-use super::console::{harmless, style_of_status, table};
+use super::console::last_line;
+use super::console::{harmless, table};
+use super::wording::joined;
 use crate::error::Error;
 use crate::files;
 use crate::run::{Status, Verdict};
@@ -47,10 +49,8 @@ impl Member {
     pub fn of(name: &str, report: &Report) -> Self {
         let news =
             report.baseline.iter().flat_map(|diff| &diff.regressions).map(|item| item.line());
-        let failed = report
-            .with(Verdict::Fail)
-            .filter(|entry| !report.is_known(entry))
-            .map(|entry| entry.id.clone());
+        let failed = report.with(Verdict::Fail).filter(|entry| !report.is_known(entry));
+        let failed = failed.map(|entry| entry.id.clone());
         let first = report.unreachable.iter().cloned().chain(news).chain(failed).next();
         let summary =
             report.counts() + &first.map(|first| format!("; first: {first}")).unwrap_or_default();
@@ -61,10 +61,7 @@ impl Member {
             exit_code: report.exit_code,
             summary,
             folder: Some(name.into()),
-            device: [report.device(), report.serial_number()]
-                .into_iter()
-                .flatten()
-                .reduce(|device, serial| format!("{device}, {serial}")),
+            device: joined([report.device(), report.serial_number()], ", "),
             failed: report.with(Verdict::Fail).map(|entry| entry.id.clone()).collect(),
         }
     }
@@ -74,14 +71,8 @@ impl Member {
     }
 
     pub(super) fn row(&self) -> [String; 5] {
-        [
-            self.status().name(),
-            &self.name,
-            &self.target,
-            self.firmware.as_deref().unwrap_or("-"),
-            &self.summary,
-        ]
-        .map(harmless)
+        let firmware = self.firmware.as_deref().unwrap_or("-");
+        [self.status().name(), &self.name, &self.target, firmware, &self.summary].map(harmless)
     }
 }
 
@@ -102,19 +93,12 @@ impl Fleet {
     pub fn merge(folders: &[PathBuf]) -> Result<Self, Error> {
         let mut shards: Vec<(PathBuf, Self)> = Vec::new();
         for given in folders {
-            let inner = || {
-                given
-                    .read_dir()
-                    .into_iter()
-                    .flatten()
-                    .flatten()
-                    .map(|entry| entry.path())
-                    .filter(|inner| inner.join(FILE_NAME).exists())
-            };
-            let found: BTreeSet<PathBuf> = if given.join(FILE_NAME).exists() {
-                [given.clone()].into()
+            let holds_shard = |folder: &PathBuf| folder.join(FILE_NAME).exists();
+            let inner = given.read_dir().into_iter().flatten().flatten().map(|entry| entry.path());
+            let found = if holds_shard(given) {
+                vec![given.clone()]
             } else {
-                inner().collect()
+                inner.filter(holds_shard).sorted().collect()
             };
             if found.is_empty() && folders.len() == 1 {
                 return Err(Error::usage(format!(
@@ -134,11 +118,8 @@ impl Fleet {
                     } else {
                         "not shards of the same fleet"
                     };
-                    return Err(Error::usage(format!(
-                        "{} and {} are {why}",
-                        other.display(),
-                        folder.display()
-                    )));
+                    let (other, folder) = (other.display(), folder.display());
+                    return Err(Error::usage(format!("{other} and {folder} are {why}")));
                 }
                 shards.push((folder, shard));
             }
@@ -153,22 +134,16 @@ impl Fleet {
         let mut missing: Vec<String> =
             absent.map(|number| format!("shard {number}/{count} is missing")).collect();
         let relocated = |(folder, shard): (PathBuf, Self)| {
-            shard.endpoints.into_iter().map(move |member| Member {
-                folder: member
-                    .folder
-                    .and_then(|subfolder| std::path::absolute(folder.join(subfolder)).ok()),
-                ..member
-            })
+            let absolute = move |subfolder| std::path::absolute(folder.join(subfolder)).ok();
+            shard
+                .endpoints
+                .into_iter()
+                .map(move |member| Member { folder: member.folder.and_then(&absolute), ..member })
         };
         let endpoints: Vec<Member> = shards.into_iter().flat_map(relocated).collect();
-        let unchecked: Vec<&str> = planned
-            .iter()
-            .filter(|name| endpoints.iter().all(|member| member.name != **name))
-            .map(String::as_str)
-            .collect();
-        missing.extend(
-            (!unchecked.is_empty()).then(|| format!("not checked: {}", unchecked.join(", "))),
-        );
+        let is_unchecked = |name: &&String| endpoints.iter().all(|member| member.name != **name);
+        let unchecked = planned.iter().filter(is_unchecked).join(", ");
+        missing.extend((!unchecked.is_empty()).then(|| format!("not checked: {unchecked}")));
         Ok(Self::new((1, 1), planned, missing, endpoints))
     }
 
@@ -203,18 +178,8 @@ impl Fleet {
         let troubled = table(
             self.endpoints.iter().filter(|member| member.status() != Status::Fine).map(Member::row),
         );
-        let style = style_of_status(self.status());
-        let last = format!(
-            "{style}{}{style:#}: {}. Summary: {}",
-            self.status().name(),
-            self.counts(),
-            folder.join(FILE_NAME).display()
-        );
-        let parts = [
-            troubled,
-            self.missing.iter().map(|what| harmless(what)).collect::<Vec<_>>().join("\n"),
-            last,
-        ];
-        parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join("\n\n")
+        let missing = self.missing.iter().map(|what| harmless(what)).join("\n");
+        let last = last_line(self.status(), &self.counts(), "Summary", &folder.join(FILE_NAME));
+        [troubled, missing, last].iter().filter(|part| !part.is_empty()).join("\n\n")
     }
 }

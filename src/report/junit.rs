@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use itertools::{Itertools, chain};
 use quick_junit::{NonSuccessKind, TestCase, TestCaseStatus, TestSuite};
 
 use super::Report;
@@ -9,7 +10,6 @@ use super::stored::Entry;
 use crate::error::Error;
 use crate::profile::Level;
 use crate::run::Verdict;
-use crate::safety::RestoreState;
 
 pub const FILE_NAME: &str = "junit.xml";
 
@@ -35,9 +35,7 @@ pub fn suite(name: &str, report: &Report) -> TestSuite {
             problem(name, &format!("diff.{}", item.kind), NonSuccessKind::Failure, &item.line())
         }));
     }
-    let changed =
-        report.restore.iter().filter(|restoration| restoration.state == RestoreState::LeftChanged);
-    suite.add_test_cases(changed.map(|left| {
+    suite.add_test_cases(report.left_changed().map(|left| {
         problem(name, "restore", NonSuccessKind::Error, &format!("{} {}", left.point, left.detail))
     }));
     suite.add_test_cases(
@@ -69,13 +67,7 @@ fn of_check(class: &str, report: &Report, entry: &Entry) -> TestCase {
             finding.sighting().map(|sighting| format!(" ({sighting})")).unwrap_or_default()
         )
     });
-    let details = plain(
-        &lines
-            .chain([entry.source.clone()])
-            .chain(entry.replay.clone())
-            .collect::<Vec<_>>()
-            .join("\n"),
-    );
+    let details = plain(&chain!(lines, [entry.source.clone()], entry.replay.clone()).join("\n"));
     let reason =
         format!("{}: {}", entry.verdict.name(), entry.reason.as_deref().unwrap_or_default());
     let (status, message) = match entry.verdict {

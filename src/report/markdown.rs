@@ -3,7 +3,6 @@
 use super::Report;
 use super::console::harmless;
 use crate::run::{Use, Verdict};
-use crate::safety::RestoreState;
 
 pub const FILE_NAME: &str = "summary.md";
 /// The most rows of a table. Job pages have a size limit, and the rest is in report.json.
@@ -18,12 +17,8 @@ pub fn escaped(text: &str) -> String {
         '\\' | '`' | '*' | '_' | '[' | ']' | '|' | '~' | '#' | '!' | '$' | '@' => format!("\\{c}"),
         _ => c.to_string(),
     };
-    harmless(text)
-        .chars()
-        .map(escape)
-        .collect::<String>()
-        .replace("://", "\\://")
-        .replace("www.", "www\\.")
+    let text = String::from_iter(harmless(text).chars().map(escape));
+    text.replace("://", "\\://").replace("www.", "www\\.")
 }
 
 /// A table with its title, or nothing if it has no rows.
@@ -33,26 +28,15 @@ pub fn table<const N: usize>(
     rows: impl IntoIterator<Item = [String; N]>,
     most: usize,
 ) -> String {
-    let rows: Vec<String> = rows
-        .into_iter()
-        .map(|row| format!("| {} |\n", row.map(|cell| escaped(&cell)).join(" | ")))
-        .collect();
-    let more = rows
-        .len()
-        .checked_sub(most)
-        .filter(|&more| more > 0)
-        .map(|more| format!("\nAnd {more} more.\n"));
-    if rows.is_empty() {
-        String::new()
-    } else {
-        format!(
-            "\n### {title}\n\n| {} |\n{}|\n{}{}",
-            header.join(" | "),
-            "|---".repeat(N),
-            rows[..rows.len().min(most)].concat(),
-            more.unwrap_or_default()
-        )
-    }
+    let line = |row: [String; N]| format!("| {} |\n", row.map(|cell| escaped(&cell)).join(" | "));
+    let mut rows = rows.into_iter();
+    let shown = String::from_iter(rows.by_ref().take(most).map(line));
+    let more = match rows.count() {
+        0 if shown.is_empty() => return shown,
+        0 => String::new(),
+        more => format!("\nAnd {more} more.\n"),
+    };
+    format!("\n### {title}\n\n| {} |\n{}|\n{shown}{more}", header.join(" | "), "|---".repeat(N))
 }
 
 pub fn of_run(report: &Report) -> String {
@@ -66,21 +50,11 @@ pub fn of_run(report: &Report) -> String {
         report.counts()
     );
     text.extend(report.scale_warning().map(|warning| format!("\n**{warning}**\n")));
-    let changed =
-        report.restore.iter().filter(|restoration| restoration.state == RestoreState::LeftChanged);
-    text += &table(
-        "Left changed",
-        ["Point", "State"],
-        changed.map(|left| [left.point.clone(), left.detail.clone()]),
-        MOST_ROWS,
-    );
+    let changed = report.left_changed().map(|left| [left.point.clone(), left.detail.clone()]);
+    text += &table("Left changed", ["Point", "State"], changed, MOST_ROWS);
     for (title, items) in report.baseline.iter().flat_map(|diff| diff.sections()) {
-        text += &table(
-            title,
-            ["Kind", "What"],
-            items.iter().map(|item| [item.kind.clone(), item.line()]),
-            MOST_ROWS,
-        );
+        let rows = items.iter().map(|item| [item.kind.clone(), item.line()]);
+        text += &table(title, ["Kind", "What"], rows, MOST_ROWS);
     }
     for (title, is_known) in [("Findings", false), ("Known from the baseline", true)] {
         let entries = report.broken().filter(|entry| report.is_known(entry) == is_known);
@@ -100,12 +74,8 @@ pub fn of_run(report: &Report) -> String {
     text +=
         &table("Measurements", ["Name", "Value", "Check"], report.measurement_rows(), MOST_ROWS);
     let stale = report.waivers.iter().filter(|waiver| waiver.state != Use::Used);
-    text += &table(
-        "Waivers to look at",
-        ["State", "Waiver"],
-        stale.map(|used| [used.state.name().into(), used.waiver.describe()]),
-        MOST_ROWS,
-    );
+    let stale = stale.map(|used| [used.state.name().into(), used.waiver.describe()]);
+    text += &table("Waivers to look at", ["State", "Waiver"], stale, MOST_ROWS);
     let unjudged =
         [Verdict::Inconclusive, Verdict::Waived, Verdict::Skip].into_iter().flat_map(|verdict| {
             report.by_reason(verdict).into_iter().map(move |(reason, ids)| {

@@ -33,33 +33,20 @@ pub fn save(report: &Report, run: &Run, folder: &Path) -> Result<(), Error> {
 }
 
 pub fn save_fleet(fleet: &Fleet, folder: &Path) -> Result<(), Error> {
-    let suite = |member: &Member| match member
-        .folder
-        .as_ref()
-        .ok_or(Error::usage(member.summary.clone()))
-        .and_then(|subfolder| Report::load(&folder.join(subfolder)))
-    {
-        Ok(report) => junit::suite(&member.name, &report),
-        Err(why) => junit::unreported(&member.name, &why.to_string()),
-    };
-    let suites = fleet
-        .endpoints
-        .iter()
-        .map(suite)
-        .chain(fleet.missing.iter().map(|what| junit::unreported("merge", what)));
+    let suite =
+        |member: &Member| match member.folder.as_ref().map(|name| Report::load(&folder.join(name)))
+        {
+            Some(Ok(report)) => junit::suite(&member.name, &report),
+            Some(Err(why)) => junit::unreported(&member.name, &why.to_string()),
+            None => junit::unreported(&member.name, &member.summary),
+        };
+    let unreported = fleet.missing.iter().map(|what| junit::unreported("merge", what));
+    let suites = fleet.endpoints.iter().map(suite).chain(unreported);
+    let missing = fleet.missing.iter().map(|what| [what.clone()]);
+    let header = ["Result", "Name", "Target", "Firmware", "Summary"];
     let summary = format!("## {}: {}\n", fleet.status().name(), fleet.counts())
-        + &markdown::table(
-            "Missing",
-            ["What"],
-            fleet.missing.iter().map(|what| [what.clone()]),
-            usize::MAX,
-        )
-        + &markdown::table(
-            "Endpoints",
-            ["Result", "Name", "Target", "Firmware", "Summary"],
-            fleet.endpoints.iter().map(Member::row),
-            500,
-        );
+        + &markdown::table("Missing", ["What"], missing, usize::MAX)
+        + &markdown::table("Endpoints", header, fleet.endpoints.iter().map(Member::row), 500);
     files::write_json(&folder.join(super::fleet::FILE_NAME), fleet)?;
     files::write(&folder.join("index.html"), html::of_fleet(fleet, folder))?;
     files::write(&folder.join(markdown::FILE_NAME), summary)?;

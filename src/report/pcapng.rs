@@ -4,6 +4,8 @@ use std::io;
 use std::net::SocketAddr;
 use std::time::UNIX_EPOCH;
 
+use itertools::chain;
+
 use crate::capture::{Flow, Recorder, Recording, Side};
 use crate::link::MODBUS_PORT;
 use crate::run::Run;
@@ -27,24 +29,16 @@ pub fn capture(run: &Run, time_scale: f64) -> io::Result<Vec<u8>> {
         }
         let mut flow = current.take().unwrap_or_else(|| {
             let client = SocketAddr::from((CLIENT, ports.next().unwrap_or_default()));
-            Flow::new(
-                client,
-                (DEVICES[usize::from(exchange.is_on_second_port)], MODBUS_PORT).into(),
-            )
+            let device = DEVICES[usize::from(exchange.is_on_second_port)];
+            Flow::new(client, (device, MODBUS_PORT).into())
         });
-        let frames = [
-            (Side::Client, exchange.at.start, Some(&exchange.request)),
-            (Side::Server, exchange.at.end, exchange.reply.as_ref()),
-            (
-                Side::Server,
-                exchange.at.end,
-                Some(&exchange.strays).filter(|strays| !strays.is_empty()),
-            ),
-        ];
+        let strays = Some(&exchange.strays).filter(|strays| !strays.is_empty());
+        let replies =
+            chain!(&exchange.reply, strays).map(|bytes| (Side::Server, exchange.at.end, bytes));
         // What made such a request unusual is not shown, so its silence must not look like a fault.
         let mut is_in_step = exchange.reply.is_some() || !exchange.unusual;
         for (from, at, bytes) in
-            frames.into_iter().filter_map(|(from, at, bytes)| Some((from, at, bytes?)))
+            chain!([(Side::Client, exchange.at.start, &exchange.request)], replies)
         {
             recorder.send(&mut flow, from, bytes, origin + at)?;
             is_in_step &= Frame::view(bytes).is_some_and(Frame::has_sound_header);

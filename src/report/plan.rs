@@ -86,12 +86,8 @@ fn rows(points: &[&PlannedWrite], times: &str) -> String {
     let (possible, certain): (Vec<&PlannedWrite>, Vec<_>) =
         points.iter().partition(|point| point.shares_row_in.is_some());
     let row = |point: &PlannedWrite| {
-        [
-            format!("  {}", harmless(&point.label)),
-            point.tier.name().into(),
-            harmless(&point.values),
-            times.into(),
-        ]
+        let label = format!("  {}", harmless(&point.label));
+        [label, point.tier.name().into(), harmless(&point.values), times.into()]
     };
     let mut groups: BTreeMap<_, Vec<&str>> = BTreeMap::new();
     for point in possible {
@@ -100,11 +96,8 @@ fn rows(points: &[&PlannedWrite], times: &str) -> String {
     }
     let lines = groups.into_iter().map(|((model, tier, values), names)| {
         let model = model.unwrap_or_default();
-        harmless(&format!(
-            "  model {model}, {}: {} ({values}; each {times})",
-            tier.name(),
-            names.join(", ")
-        ))
+        let (tier, names) = (tier.name(), names.join(", "));
+        harmless(&format!("  model {model}, {tier}: {names} ({values}; each {times})"))
     });
     let certain = (!certain.is_empty()).then(|| table(certain.into_iter().map(row)));
     Vec::from_iter(certain.into_iter().chain(lines)).join("\n")

@@ -27,11 +27,8 @@ pub struct Progress {
 impl Progress {
     pub fn start() -> Self {
         let in_ci = std::env::var_os("CI").is_some_and(|value| !value.is_empty());
-        let bar = if std::io::stderr().is_terminal() && !in_ci {
-            ProgressBar::new(1)
-        } else {
-            ProgressBar::hidden()
-        };
+        let is_watched = std::io::stderr().is_terminal() && !in_ci;
+        let bar = if is_watched { ProgressBar::new(1) } else { ProgressBar::hidden() };
         if let Ok(style) =
             ProgressStyle::with_template("{elapsed_precise} {bar:24} {pos}/{len} {wide_msg}")
         {
@@ -71,10 +68,8 @@ impl Progress {
                 self.bar.set_message(check.id.clone() + &self.place(found))
             }
             Event::Soaking { left } => {
-                let text = format!(
-                    "soaking; {} left",
-                    humantime::format_duration(Duration::from_secs(left.as_secs()))
-                );
+                let left = humantime::format_duration(Duration::from_secs(left.as_secs()));
+                let text = format!("soaking; {left} left");
                 if !std::mem::replace(&mut self.is_soaking, true) {
                     self.line(text.clone());
                 }
@@ -113,21 +108,15 @@ impl Progress {
                 let style = style_of(record.verdict);
                 let verdict = record.verdict.name();
                 let note = record.note.as_ref().map(|note| format!("  {DIM}{note}{DIM:#}"));
-                self.line(format!(
-                    "{style}{verdict}{style:#}  {}{}{}",
-                    record.id,
-                    self.place(found),
-                    note.unwrap_or_default()
-                ));
+                let (id, place, note) = (&record.id, self.place(found), note.unwrap_or_default());
+                self.line(format!("{style}{verdict}{style:#}  {id}{place}{note}"));
             }
             Event::Visited { found } => {
                 let style = style_of(Verdict::Pass);
                 let passed = std::mem::take(&mut self.quiet_checks);
                 if passed > 0 {
-                    self.line(format!(
-                        "{style}pass{style:#}  {passed} checks{}",
-                        self.place(found)
-                    ));
+                    let place = self.place(found);
+                    self.line(format!("{style}pass{style:#}  {passed} checks{place}"));
                 }
             }
         }

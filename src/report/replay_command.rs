@@ -11,6 +11,8 @@ pub fn replay_command(plan: &Plan, saved: &Counterexample, folder: &Path) -> Str
     let options = &plan.options;
 
     let needs_allow = !plan.is_embedded() && !saved.needs.is_empty();
+    let is_of_grid_code = saved.check.starts_with(grid_code::FAMILY);
+    let grid_code = if is_of_grid_code { options.grid_code.as_ref() } else { None };
     let single = [
         ("--target", Some(options.target.to_string())),
         ("--fault", options.fault.clone()),
@@ -20,15 +22,7 @@ pub fn replay_command(plan: &Plan, saved: &Counterexample, folder: &Path) -> Str
         ("--firmware", options.firmware.map(|firmware| firmware.to_string())),
         ("--time-scale", (options.time_scale != 1.0).then(|| options.time_scale.to_string())),
         ("--models", options.models.as_ref().map(|folder| folder.display().to_string())),
-        (
-            "--grid-code",
-            (if saved.check.starts_with(grid_code::FAMILY) {
-                options.grid_code.as_ref()
-            } else {
-                None
-            })
-            .map(|file| file.display().to_string()),
-        ),
+        ("--grid-code", grid_code.map(|file| file.display().to_string())),
         ("--timeout", options.timeout.map(format_duration)),
         ("--delay", options.delay.map(format_duration)),
     ];

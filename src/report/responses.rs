@@ -2,29 +2,25 @@
 
 use std::path::Path;
 
+use itertools::Itertools;
+
+use super::wording::grouped;
 use crate::error::Error;
 use crate::files;
 use crate::model::response::Response;
 
 pub fn save(responses: &[Response], folder: &Path) -> Result<(), Error> {
-    let mut checks = Vec::from_iter(responses.iter().map(|response| &response.check));
-    checks.sort();
-    checks.dedup();
-    checks.into_iter().try_for_each(|check| {
-        let of_check = Vec::from_iter(responses.iter().filter(|response| response.check == *check));
-        files::write(
-            &folder.join(format!("responses/{check}.csv")),
-            table(&of_check).map_err(Error::bug)?,
-        )
-    })
+    for (check, of_check) in grouped(responses.iter().map(|response| (&response.check, response))) {
+        let table = table(&of_check).map_err(Error::bug)?;
+        files::write(&folder.join(format!("responses/{check}.csv")), table)?;
+    }
+    Ok(())
 }
 
 /// The responses as CSV, with each column that any of them has.
 fn table(responses: &[&Response]) -> Result<Vec<u8>, csv::Error> {
-    let mut columns: Vec<&str> = Vec::new();
-    for column in responses.iter().flat_map(|response| &response.columns) {
-        columns.extend(Some(column.as_str()).filter(|new| !columns.contains(new)));
-    }
+    let columns = responses.iter().flat_map(|response| &response.columns);
+    let columns = Vec::from_iter(columns.map(String::as_str).unique());
     let mut bytes = Vec::new();
     let mut table = csv::Writer::from_writer(&mut bytes);
     table.write_record(columns.iter().chain(&["scale", "response", "unit_id"]))?;

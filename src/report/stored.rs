@@ -3,10 +3,12 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
+use itertools::chain;
 use serde::{Deserialize, Serialize};
 
 use super::changes::Diff;
 use super::replay_command::{counterexample_path, replay_command};
+use super::wording::joined;
 use crate::checks::client;
 use crate::error::Error;
 use crate::files;
@@ -16,6 +18,7 @@ use crate::model::{ControlHistory, Inventory};
 use crate::probe::SkipCause;
 use crate::profile::{Level, Tiers};
 use crate::run::{Offence, Plan, Record, Run, Status, Verdict, WaiverUse};
+use crate::safety::RestoreState;
 use crate::safety::{Restoration, SiteKind, WriteCount};
 
 pub const FILE_NAME: &str = "report.json";
@@ -42,11 +45,10 @@ pub struct Report {
     #[serde(default)]
     pub allowed: Tiers,
     /// What `--site` says. Null if the user has not said.
-    #[serde(default)]
     pub site: Option<SiteKind>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub site_name: Option<String>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub tester: Option<String>,
     /// What the profile describes.
     #[serde(default)]
@@ -96,7 +98,7 @@ pub struct Report {
     #[serde(default)]
     pub responses: Vec<Response>,
     /// The file that was audited, and the timeline of each control in it.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub capture: Option<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub controls: Vec<ControlHistory>,
@@ -121,7 +123,7 @@ pub struct Entry {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
     /// The kind of that reason, if the verdict is a skip.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub skip_cause: Option<SkipCause>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub note: Option<String>,
@@ -145,6 +147,8 @@ pub struct Entry {
 impl Report {
     pub fn new(plan: &Plan, run: &Run, folder: &Path) -> Self {
         let scale = plan.options.time_scale;
+        let only = plan.options.only.iter().map(|glob| format!("--only {glob}"));
+        let skip = plan.options.skip.iter().map(|glob| format!("--skip {glob}"));
         let fractional =
             if scale.fract() != 0.0 { serde_json::Number::from_f64(scale) } else { None };
         Self {
@@ -153,11 +157,7 @@ impl Report {
             started: humantime::format_rfc3339_seconds(run.started).to_string(),
             profile: plan.site.profile.name.clone(),
             target: plan.options.target.to_string(),
-            units: run
-                .units
-                .iter()
-                .map(|(unit, map)| UnitEntry { unit: *unit, map: map.clone() })
-                .collect(),
+            units: run.units.iter().cloned().map(|(unit, map)| UnitEntry { unit, map }).collect(),
             units_were_discovered: plan.discovers_everything(),
             firmware: run.firmware_text(),
             seed: plan.options.seed,
@@ -171,12 +171,7 @@ impl Report {
             write_requests: run.write_requests,
             writes: run.writes.clone(),
             strict: plan.options.strict,
-            selection: [("only", &plan.options.only), ("skip", &plan.options.skip)]
-                .iter()
-                .flat_map(|(option, globs)| {
-                    globs.iter().map(move |glob| format!("--{option} {glob}"))
-                })
-                .collect(),
+            selection: only.chain(skip).collect(),
             settings: plan.site.settings.0.clone(),
             fault: plan.options.fault.clone(),
             interrupted: run.interrupted,
@@ -224,6 +219,10 @@ impl Report {
         self.checks.iter().filter(move |entry| entry.verdict == verdict)
     }
 
+    pub fn left_changed(&self) -> impl Iterator<Item = &Restoration> {
+        self.restore.iter().filter(|restoration| restoration.state == RestoreState::LeftChanged)
+    }
+
     /// The checks that failed, and then those that warned.
     pub fn broken(&self) -> impl Iterator<Item = &Entry> {
         self.with(Verdict::Fail).chain(self.with(Verdict::Warn))
@@ -232,9 +231,7 @@ impl Report {
     /// Whether the baseline had all of this check's findings.
     pub fn is_known(&self, entry: &Entry) -> bool {
         self.baseline.as_ref().is_some_and(|diff| {
-            diff.regressions
-                .iter()
-                .chain(&diff.changes)
+            chain!(&diff.regressions, &diff.changes)
                 .all(|item| item.check.as_ref() != Some(&entry.id))
         })
     }
@@ -265,44 +262,24 @@ fn with_shared_causes(mut entries: Vec<Entry>) -> Vec<Entry> {
 }
 
 fn entry(plan: &Plan, record: &Record, folder: &Path) -> Entry {
-    let Record {
-        id,
-        level,
-        verdict,
-        requirement,
-        source,
-        reason,
-        skip_cause,
-        note,
-        findings,
-        counterexample,
-        units_passed,
-        took,
-    } = record.clone();
+    let saved = record.counterexample.as_ref();
+    let steps = saved.iter().flat_map(|saved| &saved.operations).map(|step| Some(step.to_string()));
+    let replayable = if record.id.starts_with(client::FAMILY) { None } else { saved };
     Entry {
-        id,
-        level,
-        verdict,
-        requirement,
-        source,
-        reason,
-        skip_cause,
-        note,
-        findings: Offence::by_cause(findings),
+        id: record.id.clone(),
+        level: record.level,
+        verdict: record.verdict,
+        requirement: record.requirement.clone(),
+        source: record.source.clone(),
+        reason: record.reason.clone(),
+        skip_cause: record.skip_cause.clone(),
+        note: record.note.clone(),
+        findings: Offence::by_cause(record.findings.clone()),
         same_cause_as: None,
-        units_passed,
-        sequence: counterexample
-            .iter()
-            .flat_map(|saved| &saved.operations)
-            .map(ToString::to_string)
-            .reduce(|text, next| text + "; " + &next),
-        replay: match &counterexample {
-            Some(saved) if !record.id.starts_with(client::FAMILY) => {
-                Some(replay_command(plan, saved, folder))
-            }
-            _ => None,
-        },
-        counterexample: counterexample.map(|saved| counterexample_path(&saved.check)),
-        device_seconds: took.as_millis() as f64 / 1000.0,
+        units_passed: record.units_passed,
+        sequence: joined(steps, "; "),
+        replay: replayable.map(|saved| replay_command(plan, saved, folder)),
+        counterexample: saved.map(|saved| counterexample_path(&saved.check)),
+        device_seconds: record.took.as_millis() as f64 / 1000.0,
     }
 }

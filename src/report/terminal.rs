@@ -2,10 +2,11 @@
 
 use std::path::Path;
 
+use itertools::{Itertools, chain};
+
 use super::Report;
-use super::console::{
-    BAD, DIM, DOUBTFUL, GOOD, STRONG, harmless, quoted, style_of, style_of_status,
-};
+use super::console::last_line;
+use super::console::{BAD, DIM, DOUBTFUL, GOOD, STRONG, harmless, quoted, style_of};
 use super::stored::{Entry, FILE_NAME};
 use super::untested::describe_untested;
 use super::wording::scale_warning;
@@ -33,68 +34,37 @@ pub fn describe_run(plan: &Plan, report: &Report, folder: &Path) -> String {
     parts.extend(
         (!known.is_empty()).then(|| group(Verdict::Waived, "KNOWN", "from the baseline", &known)),
     );
-    parts.extend([Verdict::Inconclusive, Verdict::Waived, Verdict::Skip].into_iter().filter_map(
-        |verdict| {
-            let groups = report
-                .by_reason(verdict)
-                .into_iter()
-                .map(|(reason, ids)| group(verdict, &verdict.name().to_uppercase(), reason, &ids));
-            groups.reduce(|text, next| text + "\n" + &next)
-        },
-    ));
-    let is_news = |why: &&String| {
-        report
-            .checks
-            .iter()
-            .all(|entry| !entry.reason.as_ref().is_some_and(|reason| reason.ends_with(*why)))
-    };
-    parts.extend(
-        report
-            .unreachable
-            .iter()
-            .filter(is_news)
-            .map(|why| format!("{DOUBTFUL}UNREACHABLE{DOUBTFUL:#} {why}")),
-    );
-    let stale = report.waivers.iter().filter(|used| used.state != Use::Used);
-    parts.extend(
-        stale
-            .map(|used| {
-                format!(
-                    "{DOUBTFUL}{} WAIVER{DOUBTFUL:#} {}",
-                    used.state.name().to_uppercase(),
-                    harmless(&used.waiver.describe())
-                )
-            })
-            .reduce(|text, next| text + "\n" + &next),
-    );
+    for verdict in [Verdict::Inconclusive, Verdict::Waived, Verdict::Skip] {
+        let (label, reasons) = (verdict.name().to_uppercase(), report.by_reason(verdict));
+        parts.push(reasons.iter().map(|(why, ids)| group(verdict, &label, why, ids)).join("\n"));
+    }
+    let reasons = report.checks.iter().filter_map(|entry| entry.reason.as_ref());
+    for why in &report.unreachable {
+        if !reasons.clone().any(|reason| reason.ends_with(why)) {
+            parts.push(format!("{DOUBTFUL}UNREACHABLE{DOUBTFUL:#} {why}"));
+        }
+    }
+    let mut stale = report.waivers.iter().filter(|used| used.state != Use::Used).map(|used| {
+        let (state, waiver) = (used.state.name().to_uppercase(), used.waiver.describe());
+        format!("{DOUBTFUL}{state} WAIVER{DOUBTFUL:#} {}", harmless(&waiver))
+    });
+    parts.push(stale.join("\n"));
     let of_link = report.observations.iter().filter(|(name, what)| quirks::is_notable(name, what));
     let of_link = String::from_iter(of_link.map(|(name, what)| {
         format!("\n  {DIM}{:23}{DIM:#}  {}", &name[quirks::FAMILY.len()..], harmless(what))
     }));
     parts.extend((!of_link.is_empty()).then(|| format!("{STRONG}LINK{STRONG:#}{of_link}")));
-    let measured = report
-        .measurement_rows()
-        .map(|[name, value, _]| format!("\n  {DIM}{name:23}{DIM:#}  {value}"));
-    parts.extend(
-        (!report.measurements.is_empty())
-            .then(|| format!("{STRONG}MEASURED{STRONG:#}{}", measured.collect::<String>())),
-    );
+    let row = |[name, value, _]: [String; 3]| format!("\n  {DIM}{name:23}{DIM:#}  {value}");
+    let measured = String::from_iter(report.measurement_rows().map(row));
+    parts.extend((!measured.is_empty()).then(|| format!("{STRONG}MEASURED{STRONG:#}{measured}")));
     parts.extend(report.baseline.as_ref().map(|diff| diff.describe()));
     if !plan.is_embedded() {
         parts.extend(count_writes(report));
     }
-    if !report.restore.is_empty() {
-        parts.push(describe_restorations(&report.restore, folder));
-    }
-    let style = style_of_status(report.status());
-    let untested = describe_untested([report]).map(|line| line + "\n").unwrap_or_default();
-    parts.push(format!(
-        "{untested}{style}{}{style:#}: {}. Report: {}",
-        report.status().name(),
-        report.counts(),
-        folder.join(FILE_NAME).display()
-    ));
-    parts.join("\n\n")
+    parts.push(describe_restorations(&report.restore, folder));
+    let last = last_line(report.status(), &report.counts(), "Report", &folder.join(FILE_NAME));
+    parts.push(chain!(describe_untested([report]), [last]).join("\n"));
+    parts.iter().filter(|part| !part.is_empty()).join("\n\n")
 }
 
 pub(super) fn heading(plan: &Plan, report: Option<&Report>) -> String {
@@ -108,28 +78,21 @@ pub(super) fn heading(plan: &Plan, report: Option<&Report>) -> String {
     let mut text =
         format!("{STRONG}{} on {target}{STRONG:#}, {}", profile.name, units(plan, report));
     text.extend(report.and_then(Report::device).map(|device| format!(", {}", harmless(&device))));
-    text.extend(
-        report
-            .and_then(|report| report.firmware.as_ref())
-            .map(|firmware| format!(", firmware {}", harmless(firmware))),
-    );
+    let firmware = report.and_then(|report| report.firmware.as_ref());
+    text.extend(firmware.map(|firmware| format!(", firmware {}", harmless(firmware))));
     text.extend(options.fault.as_ref().map(|fault| format!(", fault {fault}")));
     text += &match report.and_then(|report| report.capture.as_ref()) {
         Some(capture) => format!(", as recorded in {}", harmless(capture)),
         None => format!(", seed {}", options.seed),
     };
-    text.extend(
-        scale_warning(options.time_scale)
-            .map(|warning| format!("\n{DOUBTFUL}{warning}{DOUBTFUL:#}")),
-    );
+    let warning = scale_warning(options.time_scale);
+    text.extend(warning.map(|warning| format!("\n{DOUBTFUL}{warning}{DOUBTFUL:#}")));
     text
 }
 
 pub(super) fn units(plan: &Plan, report: Option<&Report>) -> String {
-    let mut units: Vec<u8> =
-        report.iter().flat_map(|report| &report.units).map(|entry| entry.unit).collect();
-    units.sort_unstable();
-    units.dedup();
+    let units = report.iter().flat_map(|report| &report.units).map(|entry| entry.unit);
+    let units = Vec::from_iter(units.sorted().dedup());
     match (&plan.site.units[..], units.len()) {
         ([], 0) => "any unit that is found".into(),
         ([], _) => format!("unit {}", Units(units)),
@@ -149,14 +112,12 @@ pub(super) fn failure(report: &Report, entry: &Entry) -> String {
         rows.extend(finding.sighting().map(|sighting| ("seen", sighting)));
     }
     let open = entry.open_findings().count();
-    rows.extend(
-        (open > MAX_FINDINGS)
-            .then(|| ("", format!("and {} more in {FILE_NAME}", open - MAX_FINDINGS))),
-    );
-    rows.extend(
-        (open < entry.findings.len())
-            .then(|| ("waived", format!("{} more", entry.findings.len() - open))),
-    );
+    if open > MAX_FINDINGS {
+        rows.push(("", format!("and {} more in {FILE_NAME}", open - MAX_FINDINGS)));
+    }
+    if open < entry.findings.len() {
+        rows.push(("waived", format!("{} more", entry.findings.len() - open)));
+    }
     let others = report.broken().filter(|other| other.same_cause_as.as_ref() == Some(&entry.id));
     rows.extend(others.map(|other| ("also breaks", other.id.clone())));
     rows.extend(entry.sequence.clone().map(|steps| ("sequence", steps)));
@@ -194,11 +155,8 @@ pub fn describe_restorations(restorations: &[Restoration], folder: &Path) -> Str
             RestoreState::Yielded => format!("{DOUBTFUL}YIELDED{DOUBTFUL:#}"),
             _ => format!("{GOOD}RESTORE{GOOD:#}"),
         };
-        let address = if point.ends_with(&span.to_string()) {
-            String::new()
-        } else {
-            format!(" ({})", span.address)
-        };
+        let is_named = point.ends_with(&span.to_string());
+        let address = if is_named { String::new() } else { format!(" ({})", span.address) };
         format!("{label} unit {unit}, {point}{address}: {detail}")
     };
     let (plain, notable): (Vec<_>, Vec<_>) =

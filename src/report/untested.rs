@@ -1,5 +1,7 @@
 //! How much of a profile a run left untested, and the option that would test the most of that.
 
+use itertools::Itertools;
+
 use super::Report;
 use crate::platform::quoted;
 use crate::probe::SkipCause;
@@ -9,7 +11,7 @@ use crate::profile::Tiers;
 pub fn describe_untested<'a>(reports: impl IntoIterator<Item = &'a Report>) -> Option<String> {
     let (mut all, mut untested) = (0, 0);
     let mut is_unreached = false;
-    let mut options: Vec<(String, usize)> = Vec::new();
+    let mut options = Vec::new();
     for report in reports {
         all += report.checks.len();
         untested += report.checks.iter().filter(|entry| !entry.verdict.is_judged()).count();
@@ -19,14 +21,11 @@ pub fn describe_untested<'a>(reports: impl IntoIterator<Item = &'a Report>) -> O
         }
         is_unreached |= !report.unreachable.is_empty() && !report.has_judged();
         let causes = report.checks.iter().filter_map(|entry| entry.skip_cause.as_ref());
-        for option in causes.filter_map(|cause| option_for(cause, &report.allowed)) {
-            match options.iter_mut().find(|(known, _)| *known == option) {
-                Some((_, count)) => *count += 1,
-                None => options.push((option, 1)),
-            }
-        }
+        options.extend(causes.filter_map(|cause| option_for(cause, &report.allowed)));
     }
-    let advice = match options.iter().rev().max_by_key(|(_, count)| count) {
+    let counts = options.iter().counts();
+    let counted = options.iter().rev().map(|option| (option, counts[option]));
+    let advice = match counted.max_by_key(|&(_, count)| count) {
         _ if is_unreached => {
             "The device was not reached. The report gives the likely causes.".into()
         }

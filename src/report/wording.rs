@@ -1,6 +1,8 @@
 //! The phrases about a report that all its outputs share.
 
+use super::stored::Entry;
 use super::stored::Report;
+use crate::model::response::Measurement;
 use crate::run::{Offence, Place, Verdict};
 
 /// The warning that verdicts need beside them, if the clock was not the real one.
@@ -8,45 +10,46 @@ pub fn scale_warning(scale: f64) -> Option<String> {
     (scale != 1.0).then(|| format!("TIME SCALE {scale}: the device's clock is taken to run {scale} times faster. These verdicts hold only for such a simulator."))
 }
 
+/// The values of each key. The keys are in the order in which they first come.
+pub fn grouped<K: PartialEq, V>(pairs: impl IntoIterator<Item = (K, V)>) -> Vec<(K, Vec<V>)> {
+    let mut groups: Vec<(K, Vec<V>)> = Vec::new();
+    for (key, value) in pairs {
+        match groups.iter_mut().rfind(|(known, _)| *known == key) {
+            Some((_, values)) => values.push(value),
+            None => groups.push((key, vec![value])),
+        }
+    }
+    groups
+}
+
+/// The parts that are there, with the separator between them. `None` if there is none.
+pub fn joined(parts: impl IntoIterator<Item = Option<String>>, separator: &str) -> Option<String> {
+    parts.into_iter().flatten().reduce(|text, next| text + separator + &next)
+}
+
 impl Report {
     /// The checks with this verdict, by reason, since one cause often stops many.
-    pub fn by_reason(&self, verdict: Verdict) -> Vec<(&str, Vec<&str>)> {
-        let mut groups: Vec<(&str, Vec<&str>)> = Vec::new();
-        for entry in self.with(verdict) {
-            let reason = entry.reason.as_deref().unwrap_or_default();
-            match groups.iter_mut().find(|(known, _)| *known == reason) {
-                Some((_, ids)) => ids.push(&entry.id),
-                None => groups.push((reason, vec![&entry.id])),
-            }
-        }
-        groups
+    pub fn by_reason<'a>(&'a self, verdict: Verdict) -> Vec<(&'a str, Vec<&'a str>)> {
+        let with_reason =
+            |entry: &'a Entry| (entry.reason.as_deref().unwrap_or_default(), &*entry.id);
+        grouped(self.with(verdict).map(with_reason))
     }
 
     pub fn counts(&self) -> String {
         let words = ["failed", "warned", "inconclusive", "waived", "passed", "skipped"];
-        let counts = Verdict::WORST_FIRST
-            .into_iter()
-            .zip(words)
-            .map(|(verdict, word)| (self.with(verdict).count(), word));
+        let counts = Verdict::WORST_FIRST.into_iter().zip(words).map(|(verdict, word)| {
+            let count = self.with(verdict).count();
+            (count > 0).then(|| format!("{count} {word}"))
+        });
         let regressions = self.baseline.as_ref().map(|diff| format!("{}; ", diff.counts()));
-        let counts = counts
-            .filter(|(count, _)| *count > 0)
-            .map(|(count, word)| format!("{count} {word}"))
-            .reduce(|text, next| text + ", " + &next);
+        let counts = joined(counts, ", ");
         regressions.unwrap_or_default() + &counts.unwrap_or("no check was selected".into())
     }
 
     /// The maker and the model, where the device gives them.
     pub fn device(&self) -> Option<String> {
-        let plate = &self
-            .inventory
-            .iter()
-            .find(|unit| unit.device.model.is_some() || unit.device.maker.is_some())?
-            .device;
-        [plate.maker.clone(), plate.model.clone()]
-            .into_iter()
-            .flatten()
-            .reduce(|maker, model| maker + " " + &model)
+        let mut plates = self.inventory.iter().map(|unit| &unit.device);
+        plates.find_map(|plate| joined([plate.maker.clone(), plate.model.clone()], " "))
     }
 
     pub fn serial_number(&self) -> Option<String> {
@@ -60,16 +63,9 @@ impl Report {
     /// Each measurement's name, its value, and the check that made it.
     pub fn measurement_rows(&self) -> impl Iterator<Item = [String; 3]> {
         self.measurements.iter().map(|measurement| {
-            let unit = if self.units.len() > 1 {
-                format!(", unit {}", measurement.unit_id)
-            } else {
-                String::new()
-            };
-            [
-                measurement.name.clone(),
-                measurement.to_string(),
-                format!("{}{unit}", measurement.check),
-            ]
+            let Measurement { name, check, unit_id, .. } = measurement;
+            let unit = if self.units.len() > 1 { format!(", unit {unit_id}") } else { "".into() };
+            [name.clone(), measurement.to_string(), format!("{check}{unit}")]
         })
     }
 
@@ -81,9 +77,9 @@ impl Report {
 
     /// The first `most` places of a finding that has several.
     pub fn affected(&self, finding: &Offence, most: usize) -> Option<String> {
-        let names = finding.affects.iter().take(most).filter_map(|place| self.name(place));
+        let names = finding.affects.iter().take(most).map(|place| self.name(place));
         let rest = if finding.affects.len() > most { "; ..." } else { "" };
-        names.reduce(|text, next| text + "; " + &next).map(|text| text + rest)
+        joined(names, "; ").map(|text| text + rest)
     }
 
     fn name(&self, place: &Place) -> Option<String> {
@@ -92,6 +88,6 @@ impl Report {
             None => format!("address {address}"),
         });
         let unit = (self.units.len() > 1).then(|| format!("unit {}", place.unit));
-        [unit, point].into_iter().flatten().reduce(|unit, point| format!("{unit}, {point}"))
+        joined([unit, point], ", ")
     }
 }

@@ -7,7 +7,7 @@ use super::fault::{Fault, Misstep, TimerEvent, TimerFlaw};
 #[derive(Clone, Copy, Default)]
 pub struct Clockwork {
     flaw: Option<TimerFlaw>,
-    /// How often the flaw's event has come.
+    /// The number of times that the flaw's event has come.
     count: u8,
 }
 
@@ -48,10 +48,10 @@ impl Clockwork {
             return right;
         };
         if event != flawed {
-            self.count *= u8::from(
-                !matches!(event, TimerEvent::Start | TimerEvent::Setpoint)
-                    || flawed == TimerEvent::Start,
-            );
+            let is_setpoint = matches!(event, TimerEvent::Start | TimerEvent::Setpoint);
+            if is_setpoint && flawed != TimerEvent::Start {
+                self.count = 0;
+            }
             return right;
         }
         self.count = self.count.saturating_add(1);

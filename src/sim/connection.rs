@@ -68,10 +68,9 @@ impl Connection {
                 Cut::Broken => {
                     self.buffer.clear();
                     device.hung |= fault == Some(Fault::HangsOnBrokenHeader);
-                    actions.extend(
-                        (!device.setup.readings.is("sim.broken-header", "discard"))
-                            .then_some(Action::Close),
-                    );
+                    if !device.setup.readings.is("sim.broken-header", "discard") {
+                        actions.push(Action::Close);
+                    }
                     return actions;
                 }
             };
@@ -79,8 +78,8 @@ impl Connection {
             if fault == Some(Fault::FirstFrameOnly) {
                 self.buffer.clear();
             }
-            if let (Some(Fault::HangsUpAt(first, last)), Ok(asked)) =
-                (fault, Request::parse(&request[HEADER_SIZE..]))
+            if let Some(Fault::HangsUpAt(first, last)) = fault
+                && let Ok(asked) = Request::parse(&request[HEADER_SIZE..])
                 && asked.span().addresses().any(|address| (first..=last).contains(&address))
             {
                 actions.push(Action::Close);
@@ -107,10 +106,9 @@ impl Connection {
             };
             self.busy_until = self.busy_until.max(now) + latency;
             actions.push(Action::Send { at: self.busy_until, bytes });
-            actions.extend(
-                (fault == Some(Fault::DropsConnections) && device.requests.is_multiple_of(150))
-                    .then_some(Action::Close),
-            );
+            if fault == Some(Fault::DropsConnections) && device.requests.is_multiple_of(150) {
+                actions.push(Action::Close);
+            }
         }
     }
 }

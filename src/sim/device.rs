@@ -1,5 +1,6 @@
 //! The simulated device: from one request frame to one reply frame.
 
+use itertools::Itertools;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
@@ -41,8 +42,7 @@ impl Device {
         let place = |Placement { port, unit, map }| {
             (port, Unit::new(&setup, unit, map, plant.clone(), simulations))
         };
-        let mut units: Vec<(Port, Unit)> =
-            roster(&setup, simulations).into_iter().map(place).collect();
+        let mut units = roster(&setup, simulations).into_iter().map(place).collect_vec();
         units.sort_by_key(|(_, unit)| {
             (unit.habits.only_watches, unit.setup.profile.lease.is_none())
         });
@@ -87,12 +87,9 @@ impl Device {
     }
 
     fn succumb_to(&mut self, pdu: &[u8], now: Duration) {
-        let (Some(fault), Some(_)) =
-            (self.setup.fault, pdu.first().copied().and_then(Table::read_by))
-        else {
-            return;
-        };
+        let (Some(fault), Some(&code)) = (self.setup.fault, pdu.first()) else { return };
         match (fault, word_at(pdu, 3)) {
+            _ if Table::read_by(code).is_none() => {}
             (Fault::CrashesOnShortRequest, None) => self.restart(now),
             (Fault::CrashesOnSecondFrame, Some(0)) => self.is_primed = true,
             (Fault::CrashesOnSecondFrame, Some(256 | 257)) if self.is_primed => self.restart(now),
@@ -116,11 +113,10 @@ impl Device {
         let reply = match self.link.admit(&self.setup, request.pdu, network_time) {
             Passage::Lost => return None,
             Passage::Through => self.answer(port, request, now),
-            Passage::Refused(exception) => Some(frame(
-                request.header.transaction,
-                request.header.unit,
-                &exception.encode(*request.pdu.first()?),
-            )),
+            Passage::Refused(exception) => {
+                let Header { transaction, unit, .. } = request.header;
+                Some(frame(transaction, unit, &exception.encode(*request.pdu.first()?)))
+            }
         };
         if reply.is_none() {
             self.link.note_silence(&self.setup, network_time);
@@ -134,11 +130,8 @@ impl Device {
         self.succumb_to(request.pdu, now);
         let gap = now.saturating_sub(std::mem::replace(&mut self.last_request, now));
         let foreign = request.header.protocol != 0 && !self.setup.has(Fault::AnswersAnyProtocol);
-        if self.hung
-            || now < self.down_until
-            || foreign
-            || self.setup.has(Fault::DroppedRequests) && self.requests.is_multiple_of(25)
-        {
+        let is_dropped = self.setup.has(Fault::DroppedRequests) && self.requests.is_multiple_of(25);
+        if self.hung || now < self.down_until || foreign || is_dropped {
             return None;
         }
         let code = *request.pdu.first()?;
@@ -181,24 +174,24 @@ impl Device {
         let setup = &self.setup;
         let pdu = request.pdu;
         let hurried = unit.is_hurried(now) && setup.readings.is("sim.hurried", "busy");
-        if hurried
-            || [("sometimes", 9), ("often", 5)].iter().any(|&(reading, every)| {
-                setup.readings.is("sim.busy", reading) && self.requests.is_multiple_of(every)
-            })
-        {
+        let is_busy = match setup.readings.text("sim.busy") {
+            Some("sometimes") => self.requests.is_multiple_of(9),
+            reading => reading == Some("often") && self.requests.is_multiple_of(5),
+        };
+        if hurried || is_busy {
             return Some(Err(Exception::BUSY));
         }
         unit.advance(now);
         self.plant.lock().unwrap_or_else(PoisonError::into_inner).follow(now);
         let known = unit.setup.profile.uses_function(*pdu.first()?);
-        let served =
-            match if known { Request::parse(pdu) } else { Err(RequestFlaw::UnknownFunction) } {
-                Ok(request) => serve_legal(setup, unit, request, pdu),
-                Err(RequestFlaw::UnknownFunction) if setup.has(Fault::UnknownFunctionSilence) => {
-                    return None;
-                }
-                Err(flaw) => serve_illegal(setup, unit, flaw, pdu),
-            };
+        let parsed = if known { Request::parse(pdu) } else { Err(RequestFlaw::UnknownFunction) };
+        let served = match parsed {
+            Ok(request) => serve_legal(setup, unit, request, pdu),
+            Err(RequestFlaw::UnknownFunction) if setup.has(Fault::UnknownFunctionSilence) => {
+                return None;
+            }
+            Err(flaw) => serve_illegal(setup, unit, flaw, pdu),
+        };
         match (served, setup.fault) {
             (Err(Exception::ILLEGAL_ADDRESS), Some(Fault::UnmappedSilence)) => None,
             (Err(Exception::ILLEGAL_ADDRESS), _) if unit.habits.ignores_unmapped => None,
@@ -211,11 +204,11 @@ impl Device {
 
     /// Answers a read of the firmware's unit. Any other unit is not there, and so is silent.
     fn serve_firmware(&self, request: Frame<'_>) -> Option<Result<Vec<u8>, Exception>> {
-        let (_, field) = self.setup.profile.firmware_field.filter(|(unit, _)| {
-            *unit == request.header.unit
-                && self.setup.profile.parts.is_empty()
-                && self.setup.image.is_none()
-        })?;
+        let Setup { profile, image, .. } = &self.setup;
+        let (unit, field) = profile.firmware_field?;
+        if unit != request.header.unit || !profile.parts.is_empty() || image.is_some() {
+            return None;
+        }
         let layout = match self.setup.readings.text("sim.firmware-field") {
             Some("absent") => return None,
             Some("plain") => TextLayout::Plain,
@@ -223,11 +216,7 @@ impl Device {
         };
         let text = layout.encode(&self.setup.firmware()?.to_string(), field.quantity);
         let is_field = Request::parse(request.pdu) == Ok(Request::Read(field));
-        Some(if is_field {
-            Ok(data_pdu(request.pdu, &text))
-        } else {
-            Err(Exception::ILLEGAL_ADDRESS)
-        })
+        Some(is_field.then(|| data_pdu(request.pdu, &text)).ok_or(Exception::ILLEGAL_ADDRESS))
     }
 }
 
@@ -238,17 +227,13 @@ fn roster(setup: &Setup, simulations: Simulations) -> Vec<Placement> {
             image.units.iter().map(|(unit, _)| *unit).collect()
         }
         None if !setup.profile.parts.is_empty() => {
-            return simulations(&setup.profile)
-                .iter()
-                .flat_map(|simulation| simulation.roster(setup))
-                .collect();
+            let simulations = simulations(&setup.profile);
+            return simulations.iter().flat_map(|simulation| simulation.roster(setup)).collect();
         }
         _ => setup.units.clone(),
     };
-    units
-        .into_iter()
-        .map(|unit| Placement { port: Port::Main, unit, map: setup.profile.clone() })
-        .collect()
+    let place = |unit| Placement { port: Port::Main, unit, map: setup.profile.clone() };
+    units.into_iter().map(place).collect()
 }
 
 fn serve_legal(
@@ -267,11 +252,9 @@ fn serve_legal(
         Request::Read(_) => {
             let mut data = unit.read(span)?;
             data.truncate(if setup.has(Fault::ShortReadReply) { 32 } else { usize::MAX });
-            let is_padded = setup.has(Fault::UnusedBitsSet)
-                && span.table.holds_bits()
-                && !span.quantity.is_multiple_of(8);
-            if let Some(last) = data.last_mut()
-                && is_padded
+            let has_padding = span.table.holds_bits() && !span.quantity.is_multiple_of(8);
+            if let (Some(Fault::UnusedBitsSet), true, [.., last]) =
+                (setup.fault, has_padding, &mut data[..])
             {
                 *last |= 0xFF << (span.quantity % 8);
             }
@@ -293,6 +276,7 @@ fn serve_illegal(
 ) -> Result<Vec<u8>, Exception> {
     let is_read = Table::read_by(pdu[0]).is_some();
     let echo = || Ok(pdu[..5].to_vec());
+    let is_empty = matches!(flaw, RequestFlaw::Quantity(Span { quantity: 0, .. }));
     match (flaw, setup.fault) {
         (RequestFlaw::Quantity(span), Some(Fault::QuantityLowByte))
             if is_read && (1..=125).contains(&(span.quantity & 0xFF)) =>
@@ -311,19 +295,9 @@ fn serve_illegal(
             Ok(data_pdu(pdu, &vec![0; span.byte_count()]))
         }
         (RequestFlaw::AddressOverflow(_), _) => Err(Exception::ILLEGAL_ADDRESS),
-        (RequestFlaw::Quantity(Span { quantity: 0, .. }), Some(Fault::EmptyReadAccepted))
-            if is_read =>
-        {
-            Ok(data_pdu(pdu, &[]))
-        }
-        (RequestFlaw::Quantity(Span { quantity: 0, .. }), Some(Fault::EmptyWriteAccepted))
-            if !is_read =>
-        {
-            echo()
-        }
-        (RequestFlaw::Quantity(Span { quantity: 1.., .. }), Some(Fault::OversizeReadFails))
-            if is_read =>
-        {
+        (_, Some(Fault::EmptyReadAccepted)) if is_empty && is_read => Ok(data_pdu(pdu, &[])),
+        (_, Some(Fault::EmptyWriteAccepted)) if is_empty && !is_read => echo(),
+        (RequestFlaw::Quantity(_), Some(Fault::OversizeReadFails)) if !is_empty && is_read => {
             Err(Exception::DEVICE_FAILURE)
         }
         (RequestFlaw::Quantity(span), _) if setup.readings.is("sim.tested-first", "address") => {

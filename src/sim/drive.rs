@@ -70,23 +70,19 @@ impl Drive {
     fn run_until(&mut self, end: Duration, pace: Pace) {
         let seconds = end.saturating_sub(self.at).as_secs_f64();
         self.at = self.at.max(end);
-        let Some(&(_, target)) =
-            self.commands.front().filter(|(_, target)| [self.ramped, self.output] != [*target; 2])
-        else {
+        let Some(&(_, target)) = self.commands.front() else { return };
+        if self.ramped == target && self.output == target {
             return;
-        };
+        }
         let slices =
             if pace.lag > 0.0 { (seconds / SLICE).ceil().clamp(1.0, MOST_SLICES) } else { 1.0 };
         let slice = seconds / slices;
+        let decay = if pace.lag > 0.0 { (-slice / pace.lag).exp() } else { 0.0 };
         let reach = |rate: f64| if rate.is_finite() { rate * slice } else { rate };
         for _ in 0..slices as u32 {
             self.ramped =
                 target.max(self.ramped - reach(pace.down)).min(self.ramped + reach(pace.up));
-            let left = if pace.lag > 0.0 {
-                (self.output - self.ramped) * (-slice / pace.lag).exp()
-            } else {
-                0.0
-            };
+            let left = (self.output - self.ramped) * decay;
             self.output = self.ramped + if left.abs() > 1e-6 { left } else { 0.0 };
         }
     }
@@ -98,11 +94,8 @@ pub fn interpolate(across: &[f64], up: &[f64], at: f64) -> f64 {
     let mut before = corners().next().unwrap_or_default();
     for (x, y) in corners() {
         if at <= x {
-            return if x > before.0 {
-                before.1 + (y - before.1) * (at - before.0) / (x - before.0)
-            } else {
-                y
-            };
+            let (x0, y0) = before;
+            return if x > x0 { y0 + (y - y0) * (at - x0) / (x - x0) } else { y };
         }
         before = (x, y);
     }

@@ -248,6 +248,9 @@ impl SeededFault {
     }
 }
 
+/// A fault that is yet to be given its point.
+pub type OfPoint = fn(PointId) -> Fault;
+
 /// The faults of one map.
 pub struct FaultList<'a> {
     pub profile: &'a Profile,
@@ -256,41 +259,28 @@ pub struct FaultList<'a> {
 
 impl FaultList<'_> {
     pub fn add(&mut self, fault: impl Into<Fault>, name: &str, checks: &[&str], about: &str) {
-        let caught_by = checks
-            .iter()
-            .map(
-                |&check| {
-                    if check.contains('.') { check.into() } else { self.profile.check_id(check) }
-                },
-            )
-            .collect();
-        let prefix = self
-            .profile
-            .device
-            .as_ref()
-            .map(|device| format!("{}-", device.name))
-            .unwrap_or_default();
-        let map = Some(self.profile.name.clone());
+        let profile = self.profile;
+        let id =
+            |check: &str| if check.contains('.') { check.into() } else { profile.check_id(check) };
+        let device = profile.device.as_ref();
         self.faults.push(SeededFault {
-            name: prefix + name,
+            name: device.map_or(name.into(), |device| format!("{}-{name}", device.name)),
             about: about.into(),
-            caught_by,
+            caught_by: checks.iter().copied().map(id).collect(),
             fault: fault.into(),
-            map,
+            map: Some(profile.name.clone()),
         });
     }
 
+    /// Adds a fault of one point. `what` says what the point does wrong.
+    pub fn add_of(&mut self, id: PointId, fault: OfPoint, name: &str, check: &str, what: &str) {
+        self.add(fault(id), name, &[check], &format!("{} {what}", self.profile[id].label()));
+    }
+
     /// Adds a fault of the holding register point at `address`, if the profile has it.
-    pub fn add_at(
-        &mut self,
-        address: u16,
-        fault: fn(PointId) -> Fault,
-        name: &str,
-        check: &str,
-        what: &str,
-    ) {
+    pub fn add_at(&mut self, address: u16, fault: OfPoint, name: &str, check: &str, what: &str) {
         if let Some(id) = self.profile.holding(address) {
-            self.add(fault(id), name, &[check], &format!("{} {what}", self.profile[id].label()));
+            self.add_of(id, fault, name, check, what);
         }
     }
 }

@@ -6,6 +6,7 @@ use super::Fault;
 use super::drive::{Drive, Pace, tangent};
 use super::resting::resting;
 use super::values::{Behaviour, Values};
+use crate::profile::Effect;
 use crate::profile::{Control, ControlForm, Nominal, PointId, Profile, Quantity, Range, prefix_of};
 
 /// The level that a plant under no limit gives.
@@ -26,126 +27,92 @@ impl Generic {
         Self(profile.controls.iter().map(|_| Followed::default()).collect())
     }
 
+    /// The controls whose effect is judged, each with its state.
+    fn judged<'a>(&'a self, values: &'a Values) -> impl Iterator<Item = (&'a Control, &'a Drive)> {
+        let drives = self.0.iter().map(|followed| &followed.drive);
+        values.profile.controls.iter().zip(drives).filter(|(control, _)| control.is_judged())
+    }
+
     /// The level of active power.
     fn active(&self, values: &Values) -> f64 {
         let limits =
-            values.profile.controls.iter().zip(&self.0).filter(|(control, _)| {
-                control.quantity == Quantity::PowerLimit && control.is_judged()
-            });
-        limits
-            .map(|(_, followed)| followed.drive.output)
-            .fold(SUNSHINE * values.sun(), f64::min)
-            .max(0.0)
+            self.judged(values).filter(|(control, _)| control.quantity == Quantity::PowerLimit);
+        limits.map(|(_, drive)| drive.output).fold(SUNSHINE * values.sun(), f64::min).max(0.0)
     }
 
     fn gauge(&self, values: &Values, id: PointId) -> Option<f64> {
         let point = &values.profile[id];
-        let controls = || {
-            values.profile.controls.iter().zip(&self.0).filter(|(control, _)| control.is_judged())
+        let first = |has: &dyn Fn(&Effect) -> bool| {
+            self.judged(values).find(|(control, _)| has(&control.effect))
         };
         let in_its_unit = |control: &Control, level: f64| {
-            if !point.unit.starts_with('%') {
-                level * nominal(values, control) / 100.0 / prefix_of(&point.unit)
-            } else {
-                level
+            if point.unit.starts_with('%') {
+                return level;
             }
+            level * nominal(values, control) / 100.0 / prefix_of(&point.unit)
         };
         let is_leased = values.profile.lease.as_ref().and_then(|lease| lease.effect()) == Some(id);
-        if let Some((control, followed)) =
-            controls().find(|(control, _)| control.effect.computed == Some(id) && !is_leased)
-        {
-            let angle = (followed.drive.ramped / 100.0).atan();
-            return Some(if control.quantity == Quantity::PowerFactor {
-                angle.cos().copysign(angle + 0.0)
-            } else {
-                in_its_unit(control, followed.drive.ramped)
+        if !is_leased && let Some((control, drive)) = first(&|effect| effect.computed == Some(id)) {
+            let angle = (drive.ramped / 100.0).atan();
+            return Some(match control.quantity {
+                Quantity::PowerFactor => angle.cos().copysign(angle + 0.0),
+                _ => in_its_unit(control, drive.ramped),
             });
         }
-        let (control, level) = if let Some((first, _)) =
-            controls().find(|(control, _)| control.effect.measured.contains(&id))
-        {
-            let level = |(control, followed): (&Control, &Followed)| match control.quantity {
-                Quantity::PowerFactor => followed.drive.output * self.active(values) / 100.0,
-                _ => followed.drive.output,
-            };
-            let others =
-                controls().filter(|(control, _)| control.effect.measured.contains(&id)).map(level);
+        let measures = |effect: &Effect| effect.measured.contains(&id);
+        let sunshine = SUNSHINE * values.sun();
+        let (control, level) = if let Some((control, _)) = first(&measures) {
+            let all = self.judged(values).filter(|(control, _)| measures(&control.effect));
+            let levels = all.map(|(control, drive)| match control.quantity {
+                Quantity::PowerFactor => drive.output * self.active(values) / 100.0,
+                _ => drive.output,
+            });
+            let is_limit = control.quantity == Quantity::PowerLimit;
             (
-                first,
-                if first.quantity == Quantity::PowerLimit {
-                    others.fold(SUNSHINE * values.sun(), f64::min).max(0.0)
-                } else {
-                    others.sum()
-                },
+                control,
+                if is_limit { levels.fold(sunshine, f64::min).max(0.0) } else { levels.sum() },
             )
-        } else if let Some((control, _)) =
-            controls().find(|(control, _)| control.effect.available == Some(id))
-        {
-            (control, SUNSHINE * values.sun())
+        } else if let Some((control, _)) = first(&|effect| effect.available == Some(id)) {
+            (control, sunshine)
         } else {
-            (
-                controls().find(|(control, _)| control.effect.active_power.contains(&id))?.0,
-                self.active(values),
-            )
+            (first(&|effect| effect.active_power.contains(&id))?.0, self.active(values))
         };
-        Some(
-            point
-                .ranges
-                .required(None)
-                .unwrap_or(Range::ALL)
-                .nearest(values.moving(in_its_unit(control, level))),
-        )
+        let range = point.ranges.required(None).unwrap_or(Range::ALL);
+        Some(range.nearest(values.moving(in_its_unit(control, level))))
     }
 }
 
 impl Behaviour for Generic {
     fn advance(&mut self, values: &mut Values, _: Duration) {
         let pace = Pace::new(&values.readings, 0.0);
-        for (control, followed) in values
-            .profile
-            .controls
-            .iter()
-            .zip(&mut self.0)
-            .filter(|(control, _)| control.is_judged())
-        {
+        let controls = values.profile.controls.iter().zip(&mut self.0);
+        for (control, followed) in controls.filter(|(control, _)| control.is_judged()) {
             let levels = control.forms.iter().filter_map(|form| {
                 let level = asked(values, control, form);
                 followed.last.extend(level.map(|level| (form.setpoint, level)));
-                level.or(if values.has(Fault::GateLatches(form.setpoint)) {
-                    followed.last.get(&form.setpoint).copied()
-                } else {
-                    None
-                })
+                let latches = values.has(Fault::GateLatches(form.setpoint));
+                if latches { followed.last.get(&form.setpoint).copied() } else { level }
             });
             let free = if control.quantity == Quantity::PowerLimit { 100.0 } else { 0.0 };
             let command = levels.reduce(f64::min).unwrap_or(free);
-            followed.drive.run(
-                values.now,
-                command,
-                if control.quantity.is_reactive() { pace.unramped() } else { pace },
-            );
+            let pace = if control.quantity.is_reactive() { pace.unramped() } else { pace };
+            followed.drive.run(values.now, command, pace);
         }
     }
 
     fn value(&self, values: &Values, id: PointId) -> Option<f64> {
         // A profile may give its own values for the plant.
         let is_given = values.profile[id].sim.value.is_some();
-        (!is_given)
-            .then(|| self.gauge(values, id))
-            .flatten()
-            .or_else(|| present_value(values, &values.profile, id))
+        let gauge = if is_given { None } else { self.gauge(values, id) };
+        gauge.or_else(|| present_value(values, &values.profile, id))
     }
 }
 
 /// The nominal power of a control, in watts.
 fn nominal(values: &Values, control: &Control) -> f64 {
     let power = |id| Some(values.read(id) * prefix_of(&values.profile[id].unit));
-    control
-        .effect
-        .nominals
-        .iter()
-        .find_map(|nominal| nominal.amount(power, |id| Some(values.read(id))))
-        .unwrap_or(100.0)
+    let amount = |nominal: &Nominal| nominal.amount(power, |id| Some(values.read(id)));
+    control.effect.nominals.iter().find_map(amount).unwrap_or(100.0)
 }
 
 /// The level that a setpoint puts in force, if any.

@@ -3,10 +3,12 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
+use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Mistake};
 use crate::files;
+use crate::wire::pack_bits;
 use crate::wire::{Span, Table, unpack_bits, word_at};
 
 pub type Registers = BTreeMap<(Table, u16), u16>;
@@ -20,7 +22,7 @@ pub struct Image {
 /// Runs of values, by their first address.
 type Runs = BTreeMap<u16, Vec<u16>>;
 
-#[derive(Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 struct File {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     format: Option<u32>,
@@ -50,41 +52,29 @@ impl Image {
         files::require_known_format(file.format.unwrap_or(files::FORMAT)).map_err(invalid)?;
         let mut image = Self::default();
         for part in std::iter::once(&file).chain(&file.other_units) {
-            for (table, runs) in
-                Table::ALL.into_iter().zip([&part.holding, &part.input, &part.coil, &part.discrete])
-            {
+            let tables = [&part.holding, &part.input, &part.coil, &part.discrete];
+            for (table, runs) in Table::ALL.into_iter().zip(tables) {
                 for (&start, values) in runs {
                     image.add_run(part.unit, table, start, values).map_err(invalid)?;
                 }
             }
         }
         if image.units.is_empty() {
-            Err(invalid("it has no `holding` or `input` registers".into()))
-        } else {
-            Ok(image)
+            return Err(invalid("it has no `holding` or `input` registers".into()));
         }
+        Ok(image)
     }
 
     pub fn save(&self, path: &Path) -> Result<(), Error> {
         let part = |(unit, registers): &(u8, Registers)| {
             let [holding, input, coil, discrete] = Table::ALL.map(|table| runs(registers, table));
-            File {
-                format: None,
-                unit: *unit,
-                holding,
-                input,
-                coil,
-                discrete,
-                other_units: Vec::new(),
-            }
+            File { unit: *unit, holding, input, coil, discrete, ..File::default() }
         };
         let mut parts = self.units.iter().map(part);
         let main =
             parts.next().ok_or(Error::usage("no register could be read, so no image is saved"))?;
-        files::write_json(
-            path,
-            &File { format: Some(files::FORMAT), other_units: parts.collect(), ..main },
-        )
+        let file = File { format: Some(files::FORMAT), other_units: parts.collect(), ..main };
+        files::write_json(path, &file)
     }
 
     /// Takes the data of one reply. Later replies win.
@@ -102,14 +92,10 @@ impl Image {
         for (offset, &value) in values.iter().enumerate() {
             let address = u16::try_from(usize::from(start) + offset)
                 .map_err(|_| format!("the run at {start} goes past address 65535"))?;
-            if self
-                .registers_of(unit)
-                .insert((table, address), value)
-                .is_some_and(|other| other != value)
-            {
-                return Err(
-                    format!("two runs give {} {address} different values", table.name()).into()
-                );
+            let before = self.registers_of(unit).insert((table, address), value);
+            if before.is_some_and(|other| other != value) {
+                let table = table.name();
+                return Err(format!("two runs give {table} {address} different values").into());
             }
         }
         Ok(())
@@ -133,13 +119,20 @@ pub fn add_reply(registers: &mut Registers, span: Span, data: &[u8]) {
     registers.extend(span.addresses().map(|address| (span.table, address)).zip(values));
 }
 
+/// The values of a span as a reply holds them, if all are known.
+pub fn bytes_at(registers: &Registers, span: Span) -> Option<Vec<u8>> {
+    let word = |address| registers.get(&(span.table, address)).copied();
+    let words = span.addresses().map(word).collect::<Option<Vec<_>>>()?.into_iter();
+    Some(if span.table.holds_bits() {
+        pack_bits(words.map(|bit| bit != 0))
+    } else {
+        words.flat_map(u16::to_be_bytes).collect()
+    })
+}
+
 fn runs(registers: &Registers, table: Table) -> Runs {
-    let values: Vec<(u16, u16)> = registers
-        .range((table, 0)..=(table, u16::MAX))
-        .map(|(&(_, address), &value)| (address, value))
-        .collect();
-    values
-        .chunk_by(|a, b| a.0 + 1 == b.0)
-        .map(|run| (run[0].0, run.iter().map(|&(_, value)| value).collect()))
-        .collect()
+    let values = registers.range((table, 0)..=(table, u16::MAX));
+    let values = values.map(|(&(_, address), &value)| (address, value)).collect_vec();
+    let runs = values.chunk_by(|a, b| a.0 + 1 == b.0);
+    runs.map(|run| (run[0].0, run.iter().map(|&(_, value)| value).collect())).collect()
 }

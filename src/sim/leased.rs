@@ -31,20 +31,13 @@ impl Leased {
         let exists = |setpoint: &&Setpoint| {
             setup.version().is_none_or(|version| profile[setpoint.write].from <= Some(version))
         };
+        let wanted = lease.setpoints.get(usize::from(absolute));
+        let valid_time = lease.lasts(resting(profile, lease.valid_time));
+        let rival_after = readings.duration("sim.rival-after").unwrap_or_default();
         Some(Self {
-            live: *lease
-                .setpoints
-                .get(usize::from(absolute))
-                .filter(exists)
-                .unwrap_or(&lease.setpoints[0]),
-            timer: Timer::new(
-                readings.clone(),
-                setup.fault,
-                lease.lasts(resting(profile, lease.valid_time)),
-            ),
-            next_rival_write: readings
-                .text("sim.rival")
-                .map(|_| readings.duration("sim.rival-after").unwrap_or_default()),
+            live: *wanted.filter(exists).unwrap_or(&lease.setpoints[0]),
+            timer: Timer::new(readings.clone(), setup.fault, valid_time),
+            next_rival_write: readings.text("sim.rival").and(Some(rival_after)),
             lease,
         })
     }
@@ -75,11 +68,8 @@ impl Behaviour for Leased {
         self.play_rival(values);
         let in_force = self.level_in_force(values.now);
         let latches = values.has(Fault::GateLatches(self.live.write));
-        let obeyed = in_force.or(if latches {
-            self.timer.shown(values.now).map(|(level, _)| level)
-        } else {
-            None
-        });
+        let last = self.timer.shown(values.now).map(|(level, _)| level);
+        let obeyed = if latches { last } else { in_force };
         let obeyed = obeyed
             .and_then(|level| values.obeyed(self.live.write, level / self.lease.neutral * 100.0));
         let mut plant = values.plant();
@@ -88,10 +78,8 @@ impl Behaviour for Leased {
 
     fn commands(&self, values: &Values) -> Vec<Command> {
         let neutral = self.lease.neutral;
-        vec![Command::new(
-            "leased limit",
-            self.level_in_force(values.now).unwrap_or(neutral) / neutral * 100.0,
-        )]
+        let level = self.level_in_force(values.now).unwrap_or(neutral);
+        vec![Command::new("leased limit", level / neutral * 100.0)]
     }
 
     fn vet(&self, values: &Values, id: PointId, _: f64) -> Option<Vetted> {
@@ -124,9 +112,7 @@ impl Behaviour for Leased {
             _ => values.readings.parsed("sim.idle").filter(|level: &f64| !level.is_nan()),
         };
         let idle = idle.unwrap_or(nothing);
-        if let Some(setpoint) =
-            lease.setpoints.iter().copied().find(|setpoint| setpoint.shows == id)
-        {
+        if let Some(&setpoint) = lease.setpoints.iter().find(|setpoint| setpoint.shows == id) {
             return Some(match values.fault {
                 Some(Fault::AbsoluteNotShown) => f64::NAN,
                 _ if setpoint == live => in_force.unwrap_or(idle) * per_level(values, live),
@@ -137,10 +123,8 @@ impl Behaviour for Leased {
                 _ => 0.0,
             });
         }
-        if id == live.write
-            && !self.timer.is_running(values.now)
-            && values.readings.is("sim.idle-register", "clear")
-        {
+        let clears = values.readings.is("sim.idle-register", "clear");
+        if id == live.write && clears && !self.timer.is_running(values.now) {
             return Some(idle * per_level(values, live));
         }
         let plant = values.plant();

@@ -33,30 +33,22 @@ impl Line {
         let mut actions =
             Vec::from_iter(echo.map(|bytes| Action::Send { at: now, bytes: bytes.into() }));
         loop {
+            let is_over = bytes.is_none() || self.buffer.len() > 2 * MAX_FRAME_SIZE;
             let size = match rtu::cut_request(&self.buffer) {
                 Cut::Frame(size) => size,
                 Cut::NeedMore if device.setup.has(Fault::KeepsPartialFrame) => return actions,
-                _ if self.is_in_mid_frame()
-                    && (bytes.is_none() || self.buffer.len() > 2 * MAX_FRAME_SIZE) =>
-                {
-                    self.buffer.len()
-                }
+                _ if self.is_in_mid_frame() && is_over => self.buffer.len(),
                 _ => return actions,
             };
             let request: Vec<u8> = self.buffer.drain(..size).collect();
             let Some(bytes) = answer(device, &request, now, device_time) else { continue };
             let is_late =
                 device.setup.has(Fault::LateReply) && LATE_REPLIES.contains(&device.requests);
-            let latency = if is_late {
-                LATE_REPLY
-            } else {
-                link::latency(&device.setup, &request[1..request.len() - 2])
-            };
+            let pdu = &request[1..request.len() - 2];
+            let latency = if is_late { LATE_REPLY } else { link::latency(&device.setup, pdu) };
             self.busy_until = self.busy_until.max(now) + latency;
-            actions.push(Action::Send {
-                at: self.busy_until,
-                bytes: link::with_noise(&device.setup, bytes, device.requests),
-            });
+            let bytes = link::with_noise(&device.setup, bytes, device.requests);
+            actions.push(Action::Send { at: self.busy_until, bytes });
         }
     }
 }
@@ -75,28 +67,16 @@ fn answer(
     if is_broadcast && fault == Some(Fault::BroadcastIgnored) {
         return None;
     }
-    let unit = if is_broadcast || fault == Some(Fault::AnswersAnyAddress) {
-        device.first_unit()?
-    } else {
-        address
-    };
-    let reply = device.answer_over_link(
-        Port::Main,
-        Frame::view(&frame(0, unit, pdu))?,
-        network_time,
-        now,
-    )?;
-    if is_broadcast && fault != Some(Fault::AnswersBroadcast)
-        || fault == Some(Fault::LosesLongReplies)
-            && reply.len() > 60
-            && device.requests.is_multiple_of(4)
-    {
+    let is_for_any = is_broadcast || fault == Some(Fault::AnswersAnyAddress);
+    let unit = if is_for_any { device.first_unit()? } else { address };
+    let request = frame(0, unit, pdu);
+    let reply = device.answer_over_link(Port::Main, Frame::view(&request)?, network_time, now)?;
+    let loses = fault == Some(Fault::LosesLongReplies) && device.requests.is_multiple_of(4);
+    if is_broadcast && fault != Some(Fault::AnswersBroadcast) || loses && reply.len() > 60 {
         return None;
     }
-    let mut bytes = rtu::encode(
-        if unit == address { reply[HEADER_SIZE - 1] } else { address },
-        &reply[HEADER_SIZE..],
-    );
+    let sender = if unit == address { reply[HEADER_SIZE - 1] } else { address };
+    let mut bytes = rtu::encode(sender, &reply[HEADER_SIZE..]);
     let crc = bytes.len() - 2;
     match fault {
         Some(Fault::CrcSwapped) => bytes.swap(crc, crc + 1),

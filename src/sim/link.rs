@@ -11,6 +11,8 @@ const IDLE_LIMIT: Duration = Duration::from_millis(700);
 const UNSOLICITED_EVERY: u64 = 11;
 const STRANGER: u8 = 209;
 
+/// The `--set sim.*` keys of the link.
+#[rustfmt::skip]
 pub fn readings() -> Vec<Setting> {
     vec![
         choice(

@@ -32,7 +32,7 @@ pub use drive::{Drive, Pace, interpolate, tangent};
 pub use fault::{
     Fault, FaultList, SeededFault, TimerEvent, TimerFlaw, Timers, is_intermittent_now,
 };
-pub use image::{Image, Registers, add_reply};
+pub use image::{Image, Registers, add_reply, bytes_at};
 pub use line::Line;
 pub use link::kept_for;
 pub use mutant::Mutant;

@@ -119,12 +119,11 @@ impl Mutant {
             Change::Resets { cause, affected, ref bytes } => {
                 sent(cause).map(|_| (affected, bytes.clone()))
             }
-            Change::Refuses(point, format, range)
-                if sent(point)
-                    .and_then(|bytes| format.number(&bytes))
-                    .is_some_and(|value| range.contains(value)) =>
-            {
-                return Err(Exception::ILLEGAL_VALUE);
+            Change::Refuses(point, format, range) => {
+                match sent(point).and_then(|bytes| format.number(&bytes)) {
+                    Some(value) if range.contains(value) => return Err(Exception::ILLEGAL_VALUE),
+                    _ => None,
+                }
             }
             _ => None,
         })
@@ -133,17 +132,12 @@ impl Mutant {
 
 /// Puts the bytes of `part` into those of `whole`, as far as the two overlap.
 fn overlay(whole: Span, data: &mut [u8], part: Span, bytes: &[u8]) {
-    for (place, address) in part
-        .addresses()
-        .enumerate()
-        .filter(|&(_, address)| whole.contains(Span::new(part.table, address, 1)))
-    {
+    let is_inside = |address| whole.contains(Span::new(part.table, address, 1));
+    for (place, address) in part.addresses().enumerate().filter(|&(_, at)| is_inside(at)) {
         let at = usize::from(address - whole.address);
         if !whole.table.holds_bits() {
-            data.iter_mut()
-                .skip(at * 2)
-                .zip(bytes.iter().skip(place * 2).take(2))
-                .for_each(|(old, new)| *old = *new);
+            let word = bytes.iter().skip(place * 2).take(2);
+            data.iter_mut().skip(at * 2).zip(word).for_each(|(old, new)| *old = *new);
         } else if let (Some(packed), Some(bit)) = (data.get_mut(at / 8), bytes.first()) {
             *packed = *packed & !(1 << (at % 8)) | (bit & 1) << (at % 8);
         }

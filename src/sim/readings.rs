@@ -2,28 +2,21 @@
 
 use super::simulation::Simulations;
 use crate::profile::{Form, Profile, Setting, choice, once_each};
+use itertools::Itertools;
 
 pub fn settings(profile: &Profile, simulations: Simulations) -> Vec<Setting> {
-    let own = |profile: &Profile| {
-        simulations(profile)
-            .iter()
-            .flat_map(|simulation| simulation.readings(profile))
-            .collect::<Vec<_>>()
+    let of_device = |profile: &Profile| {
+        simulations(profile).iter().flat_map(|device| device.readings(profile)).collect_vec()
     };
-    let version = |key| {
-        Setting::new(
-            &format!("sim.{key}"),
-            Form::Version,
-            "the version to play, without telling the checks",
-        )
-    };
+    let about = "the version to play, without telling the checks";
+    let version = |key| Setting::new(&format!("sim.{key}"), Form::Version, about);
     let of_interfaces = profile.interfaces().into_iter().flat_map(|interface| {
         [
             of_rules(interface),
             of_controls(interface),
             of_plant(interface),
             interface.gated_by.iter().map(version).collect(),
-            own(interface),
+            of_device(interface),
         ]
     });
     // A device with many units gives its firmware through one of them, or not at all.
@@ -31,7 +24,7 @@ pub fn settings(profile: &Profile, simulations: Simulations) -> Vec<Setting> {
         profile.parts.is_empty()
             || !["sim.firmware-field", "sim.line"].contains(&setting.key.as_str())
     };
-    once_each(of_interfaces.flatten().chain(own(profile)).filter(applies))
+    once_each(of_interfaces.flatten().chain(of_device(profile)).filter(applies))
 }
 
 fn of_controls(profile: &Profile) -> Vec<Setting> {

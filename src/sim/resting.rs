@@ -1,5 +1,6 @@
 //! What a point holds before anything is written or moves.
 
+use itertools::Itertools;
 use std::time::Duration;
 
 use crate::profile::{PointId, Profile, Range};
@@ -19,20 +20,14 @@ pub fn resting(profile: &Profile, id: PointId) -> f64 {
         profile.lease.as_ref().is_some_and(|lease| lease.setpoint_written_at(id).is_some());
     let may_be_missing = point.format.sentinels && (point.tier.is_none() || is_setpoint);
     let fallback = point.values.keys().next().map_or(lowest_legal, |&first| first as f64);
-    point
-        .sim
-        .value
-        .or(point.default)
-        .or_else(|| stand_in(profile, id))
-        .or(point.is_counter.then(|| {
-            COUNT
-                * if point.format.resolution() > 0.0 {
-                    point.format.resolution().min(1.0)
-                } else {
-                    1.0
-                }
-        }))
-        .unwrap_or(if may_be_missing { f64::NAN } else { fallback })
+    let resolution = point.format.resolution();
+    let count = COUNT * if resolution > 0.0 { resolution.min(1.0) } else { 1.0 };
+    let given = point.sim.value.or(point.default).or_else(|| stand_in(profile, id));
+    given.or(point.is_counter.then_some(count)).unwrap_or(if may_be_missing {
+        f64::NAN
+    } else {
+        fallback
+    })
 }
 
 /// A value for a point that a rule depends on, since 0 or nothing would prove nothing.
@@ -41,30 +36,15 @@ fn stand_in(profile: &Profile, id: PointId) -> Option<f64> {
         return None;
     }
     let lease = profile.lease.as_ref();
+    let nominals = profile.controls.iter().flat_map(|control| &control.effect.nominals);
+    let setpoints = lease.into_iter().flat_map(|lease| &lease.setpoints);
     let mut bases = (profile.products.iter().map(|product| product.base))
-        .chain(
-            profile
-                .controls
-                .iter()
-                .flat_map(|control| &control.effect.nominals)
-                .filter_map(|nominal| nominal.point()),
-        )
-        .chain(
-            lease
-                .into_iter()
-                .flat_map(|lease| &lease.setpoints)
-                .filter_map(|setpoint| setpoint.percent_of),
-        );
-    let of_lease = lease
-        .and_then(|lease| lease.mode.as_ref())
-        .filter(|mode| mode.point == id)
-        .map(|mode| mode.leased);
-    let active = profile
-        .present_when
-        .iter()
-        .filter(|rule| rule.mode.point == id)
-        .flat_map(|rule| rule.mode.is.clone());
-    let active: Vec<f64> = active.chain(of_lease).collect();
+        .chain(nominals.filter_map(|nominal| nominal.point()))
+        .chain(setpoints.filter_map(|setpoint| setpoint.percent_of));
+    let lease_mode = lease.and_then(|lease| lease.mode.as_ref()).filter(|mode| mode.point == id);
+    let rules = profile.present_when.iter().filter(|rule| rule.mode.point == id);
+    let mut active = rules.flat_map(|rule| rule.mode.is.clone()).collect_vec();
+    active.extend(lease_mode.map(|mode| mode.leased));
     let wanted = match lease.filter(|lease| lease.valid_time == id) {
         Some(lease) => VALID_TIME.div_duration_f64(lease.valid_time_unit).ceil(),
         None if bases.any(|base| base == id) => NOMINAL,
@@ -76,13 +56,10 @@ fn stand_in(profile: &Profile, id: PointId) -> Option<f64> {
             edge + 1.0
         }
         None if active.is_empty() => return None,
-        None => profile[id]
-            .values
-            .keys()
-            .copied()
-            .chain(0..)
-            .map(|mode| mode as f64)
-            .find(|mode| !active.contains(mode))?,
+        None => {
+            let modes = profile[id].values.keys().copied().chain(0..);
+            modes.map(|mode| mode as f64).find(|mode| !active.contains(mode))?
+        }
     };
     Some(profile[id].ranges.required(None).unwrap_or(Range::ALL).nearest(wanted))
 }

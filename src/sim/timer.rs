@@ -29,13 +29,8 @@ pub struct Timer {
 
 impl Timer {
     pub fn new(readings: Arc<Settings>, fault: Option<Fault>, valid_time: Duration) -> Self {
-        Self {
-            readings,
-            fault,
-            valid_time,
-            clockwork: Clockwork::new(fault, None),
-            changes: VecDeque::new(),
-        }
+        let clockwork = Clockwork::new(fault, None);
+        Self { readings, fault, valid_time, clockwork, changes: VecDeque::new() }
     }
 
     /// The last level as the controller shows it, and whether that is in force.
@@ -61,11 +56,8 @@ impl Timer {
         match self.fault {
             Some(Fault::RewriteIgnored) if repeated => {}
             Some(Fault::DeafAfterExpiry) if self.has_lapsed(now) => self.record(now, None),
-            _ => self.restart(
-                if self.is_running(now) { TimerEvent::Setpoint } else { TimerEvent::Start },
-                now,
-                level,
-            ),
+            _ if self.is_running(now) => self.restart(TimerEvent::Setpoint, now, level),
+            _ => self.restart(TimerEvent::Start, now, level),
         }
     }
 
@@ -84,10 +76,8 @@ impl Timer {
     }
 
     pub fn write_valid_time(&mut self, now: Duration, valid_time: Duration) {
-        let event = TimerEvent::of_new_time(
-            std::mem::replace(&mut self.valid_time, valid_time),
-            valid_time,
-        );
+        let event = TimerEvent::of_new_time(self.valid_time, valid_time);
+        self.valid_time = valid_time;
         let changed = event != TimerEvent::SameTime;
         let counts = (changed || self.readings.is("sim.same-valid-time", "restart"))
             && (self.is_running(now) || self.readings.is("sim.late-valid-time", "revive"));

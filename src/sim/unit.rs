@@ -3,6 +3,7 @@
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use super::Behaviour;
 use super::Fault;
 use super::generic::Generic;
 use super::image::Registers;
@@ -45,13 +46,8 @@ impl Unit {
         let mutant = whole.mutant.clone().filter(|mutant| mutant.unit == id);
         let fault = match mutant.as_ref().map(|mutant| &mutant.change) {
             Some(&Change::Fault(fault)) => Some(fault),
-            _ => {
-                if whole.faulty_map.as_ref().is_none_or(|name| *name == map.name) {
-                    whole.fault
-                } else {
-                    None
-                }
-            }
+            _ if whole.faulty_map.as_ref().is_none_or(|name| *name == map.name) => whole.fault,
+            _ => None,
         };
         let setup = Setup {
             fault,
@@ -83,8 +79,12 @@ impl Unit {
         Self { setup, habits, last_served: None, last_read: None, writes: 0, values, store }
     }
 
+    fn behaviours(&self) -> impl Iterator<Item = &Box<dyn Behaviour>> {
+        self.values.behaviours.iter()
+    }
+
     pub fn address(&self) -> u8 {
-        let moved = self.values.behaviours.iter().find_map(|behaviour| behaviour.address());
+        let moved = self.behaviours().find_map(|behaviour| behaviour.address());
         match moved {
             Some(moved) if self.setup.is_on_line() => moved,
             _ => self.values.unit,
@@ -100,9 +100,8 @@ impl Unit {
 
     /// Whether a request now comes sooner than the profile's gap allows.
     pub fn is_hurried(&mut self, now: Duration) -> bool {
-        let hurried = self
-            .last_served
-            .is_some_and(|last| now < last + self.setup.profile.delay.mul_f64(0.95));
+        let gap = self.setup.profile.delay.mul_f64(0.95);
+        let hurried = self.last_served.is_some_and(|last| now < last + gap);
         if !hurried {
             self.last_served = Some(now);
         }
@@ -114,11 +113,7 @@ impl Unit {
     }
 
     pub fn commands(&self) -> Vec<Command> {
-        self.values
-            .behaviours
-            .iter()
-            .flat_map(|behaviour| behaviour.commands(&self.values))
-            .collect()
+        self.behaviours().flat_map(|behaviour| behaviour.commands(&self.values)).collect()
     }
 
     pub fn read(&mut self, span: Span) -> Result<Vec<u8>, Exception> {
@@ -136,9 +131,7 @@ impl Unit {
     }
 
     fn read_as_built(&self, span: Span) -> Result<Vec<u8>, Exception> {
-        if let Some(read) =
-            self.values.behaviours.iter().find_map(|behaviour| behaviour.read_registers(span))
-        {
+        if let Some(read) = self.behaviours().find_map(|behaviour| behaviour.read_registers(span)) {
             return read;
         }
         // Two bytes for each address, be it a register or a bit.
@@ -148,9 +141,8 @@ impl Unit {
         while let Some(address) = span.addresses().nth(bytes.len() / 2) {
             let starts_here = |&id: &PointId| self.setup.profile[id].span.address <= address;
             let Some(id) = points.next_if(starts_here).filter(|&id| self.has_point(id)) else {
-                bytes.extend(
-                    self.read_outside_points(Span::new(span.table, address, 1))?.to_be_bytes(),
-                );
+                let word = self.read_outside_points(Span::new(span.table, address, 1))?;
+                bytes.extend(word.to_be_bytes());
                 continue;
             };
             let point_span = self.setup.profile[id].span;
@@ -197,10 +189,8 @@ impl Unit {
             let sent =
                 profile.starting_at(part.table, part.address).zip(value_in(part, span, data));
             sent.is_some_and(|(id, bytes)| {
-                profile[id]
-                    .format
-                    .number(&bytes)
-                    .is_some_and(|value| profile[id].must_take(value, self.values.version))
+                let value = profile[id].format.number(&bytes);
+                value.is_some_and(|value| profile[id].must_take(value, self.values.version))
             })
         };
         self.values.unvetted = mutant.spoilt_on_storing().filter(is_legal);
@@ -224,13 +214,10 @@ impl Unit {
         data: &[u8],
         is_single: bool,
     ) -> Result<(), Exception> {
-        if let Some(written) = self
-            .values
-            .behaviours
-            .iter_mut()
-            .find_map(|behaviour| behaviour.write_registers(span, data, is_single))
-        {
-            return written;
+        for behaviour in &mut self.values.behaviours {
+            if let Some(written) = behaviour.write_registers(span, data, is_single) {
+                return written;
+            }
         }
         let mut stored = Vec::new();
         let mut written = Vec::new();
@@ -252,9 +239,8 @@ impl Unit {
                 Some((id, point)) if point.span.address == address => {
                     let number =
                         bytes(point.span.quantity).and_then(|bytes| point.format.number(bytes));
-                    written.extend(
-                        self.values.vet(id, number.unwrap_or(f64::NAN))?.map(|value| (id, value)),
-                    );
+                    let vetted = self.values.vet(id, number.unwrap_or(f64::NAN))?;
+                    written.extend(vetted.map(|value| (id, value)));
                 }
                 Some(_) => {}
                 None if self.is_stored(here) => {
@@ -303,17 +289,13 @@ impl Unit {
 
     fn read_outside_points(&self, here: Span) -> Result<u16, Exception> {
         if self.is_stored(here) {
-            return Ok(self
-                .store
-                .get(&(here.table, here.address))
-                .copied()
-                .unwrap_or(here.address));
+            return Ok(*self.store.get(&(here.table, here.address)).unwrap_or(&here.address));
         }
         if self.setup.image.is_some() {
             return Err(UNMAPPED);
         }
-        let profile = &self.setup.profile;
-        let is_unspecified = self.habits.unspecified.contains(&here.address);
+        let is_unspecified = self.habits.unspecified.contains(&here.address)
+            || self.setup.profile.point_at(here.table, here.address).is_some();
         match (self.access(here), self.setup.fault) {
             (Some(Access::Read | Access::ReadWrite), Some(Fault::ReservedUnreadable)) => {
                 Err(UNMAPPED)
@@ -322,11 +304,7 @@ impl Unit {
             (Some(Access::None), Some(Fault::ClosedReadable)) => Ok(FILLER),
             (Some(Access::None), _) => Err(UNMAPPED),
             (Some(access), _) if access.is_readable() => Ok(FILLER),
-            (None, _)
-                if !is_unspecified && profile.point_at(here.table, here.address).is_none() =>
-            {
-                Err(UNMAPPED)
-            }
+            (None, _) if !is_unspecified => Err(UNMAPPED),
             _ => match self.setup.readings.text("sim.unspecified") {
                 Some("refuse") => Err(UNMAPPED),
                 Some("zero") => Ok(0),
@@ -343,14 +321,9 @@ impl Unit {
             .is_some_and(|(counter, number)| f64::from(number) > self.values.read(counter));
         match point.format.kind {
             Kind::String => {
-                let text = self
-                    .values
-                    .behaviours
-                    .iter()
-                    .find_map(|behaviour| behaviour.text(&self.values, point));
-                text.unwrap_or_else(|| {
-                    TextLayout::Plain.encode(&point.sim.text, point.span.quantity)
-                })
+                let text = self.behaviours().find_map(|device| device.text(&self.values, point));
+                let plain = || TextLayout::Plain.encode(&point.sim.text, point.span.quantity);
+                text.unwrap_or_else(plain)
             }
             _ if self.setup.has(Fault::FillerForMissing(id))
                 || is_unused && readings.is("sim.unused-entries", "filler") =>

@@ -2,6 +2,7 @@
 
 use super::states::{GateModel, Sight};
 use crate::model::cover::Cases;
+use itertools::Itertools;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum GateStep {
@@ -33,39 +34,25 @@ enum Flaw {
     ClearedByRest(bool),
 }
 
-const FLAWS: [Flaw; WRONG_GATES] = {
-    use Flaw::*;
-    [
-        AlwaysOpen,
-        OpenedByOther,
-        OpenedByRest,
-        FollowsRest,
-        StaysOpen,
-        OpensOnce,
-        TakesOneSetpoint,
-        ClosedByRest,
-        Latches,
-        LatchesUnderRest,
-        ClearedByRest(true),
-        ClearedByRest(false),
-    ]
-};
+/// The wrong gates, each with how much it counts. A setpoint that acts when it must not is the worse
+/// fault, and the one that the field has shown.
+const FLAWS: [(Flaw, f64); 12] = [
+    (Flaw::AlwaysOpen, 4.0),
+    (Flaw::OpenedByOther, 4.0),
+    (Flaw::OpenedByRest, 4.0),
+    (Flaw::FollowsRest, 4.0),
+    (Flaw::StaysOpen, 1.0),
+    (Flaw::OpensOnce, 1.0),
+    (Flaw::TakesOneSetpoint, 1.0),
+    (Flaw::ClosedByRest, 1.0),
+    (Flaw::Latches, 1.0),
+    (Flaw::LatchesUnderRest, 1.0),
+    (Flaw::ClearedByRest(true), 1.0),
+    (Flaw::ClearedByRest(false), 1.0),
+];
 
-const WRONG_GATES: usize = 12;
-
-/// How much each wrong gate counts. A setpoint that acts when it must not is the worse fault, and
-/// the one that the field has shown.
-pub fn wrong_gate_weights() -> [f64; WRONG_GATES] {
-    FLAWS.map(|flaw| {
-        if matches!(
-            flaw,
-            Flaw::AlwaysOpen | Flaw::OpenedByOther | Flaw::OpenedByRest | Flaw::FollowsRest
-        ) {
-            4.0
-        } else {
-            1.0
-        }
-    })
+pub fn wrong_gate_weights() -> [f64; FLAWS.len()] {
+    FLAWS.map(|(_, weight)| weight)
 }
 
 /// What these steps rule out. `counts` says of each look, by its number, whether it is to be gone
@@ -73,7 +60,7 @@ pub fn wrong_gate_weights() -> [f64; WRONG_GATES] {
 pub fn tell_gates_apart(steps: &[GateStep], counts: impl Fn(usize) -> bool) -> Cases {
     let mut model = GateModel::default();
     let mut right = Gate::default();
-    let mut wrong = FLAWS.map(|flaw| Gate { flaw: Some(flaw), ..Gate::default() });
+    let mut wrong = FLAWS.map(|(flaw, _)| Gate { flaw: Some(flaw), ..Gate::default() });
     let (mut cases, mut unread, mut looks) = (Cases::default(), 0, 0..);
     for &step in steps {
         let kind = match step {
@@ -93,11 +80,8 @@ pub fn tell_gates_apart(steps: &[GateStep], counts: impl Fn(usize) -> bool) -> C
             GateStep::Look => {
                 if looks.next().is_some_and(&counts) && right.judged_by(&model) == Some(true) {
                     cases.transitions |= std::mem::take(&mut unread);
-                    cases.wrong |= wrong
-                        .iter()
-                        .enumerate()
-                        .map(|(bit, gate)| u128::from(gate.judged_by(&model).is_none()) << bit)
-                        .sum::<u128>();
+                    let ruled_out = wrong.iter().positions(|gate| gate.judged_by(&model).is_none());
+                    cases.wrong |= ruled_out.map(|bit| 1 << bit).sum::<u128>();
                 }
                 None
             }
@@ -121,13 +105,8 @@ struct Gate {
 impl Gate {
     /// Whether a look at this gate decides anything. `None` if the model rules the gate out.
     fn judged_by(self, model: &GateModel) -> Option<bool> {
-        model
-            .look(
-                |value| {
-                    if self.governing == Some(value as usize) { Sight::At } else { Sight::Beyond }
-                },
-            )
-            .ok()
+        let governs = |value| self.governing == Some(value as usize);
+        model.look(|value| if governs(value) { Sight::At } else { Sight::Beyond }).ok()
     }
 
     fn is_open(self) -> bool {

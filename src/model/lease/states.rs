@@ -3,6 +3,7 @@
 //! A write lands somewhere in its interval, and the documents leave some writes' effect open, so
 //! each write may fork the set. Each read discards what it rules out; nothing left is a violation.
 
+use itertools::Itertools;
 use std::time::Duration;
 
 use crate::model::Interval;
@@ -55,14 +56,12 @@ impl TimerRules {
     }
 
     pub fn model(self) -> LeaseModel {
-        LeaseModel {
-            same_time_restarts: self.same_time_restarts,
-            ..LeaseModel::new(self.tolerance, self.period)
-        }
+        let Self { same_time_restarts, tolerance, period, .. } = self;
+        LeaseModel { same_time_restarts, ..LeaseModel::new(tolerance, period) }
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct LeaseModel {
     tolerance: Duration,
     /// The least and the most that it may be.
@@ -83,16 +82,7 @@ impl LeaseModel {
     }
 
     pub fn with_a_time_between(tolerance: Duration, valid_time: [Duration; 2]) -> Self {
-        Self {
-            tolerance,
-            valid_time,
-            same_time_restarts: false,
-            states: Vec::new(),
-            seen_in_force: false,
-            watchdog_after_expiry: false,
-            settles_at: Duration::ZERO,
-            lapse_window: Interval::default(),
-        }
+        Self { tolerance, valid_time, ..Self::default() }
     }
 
     pub fn settles_at(&self) -> Duration {
@@ -111,11 +101,8 @@ impl LeaseModel {
         self.fork(|model, state| match (state, started) {
             (TimerState::Live { shows_by, .. }, Some(at)) => vec![model.started(at, shows_by)],
             (TimerState::Live { shows_by, earliest, latest }, None) => {
-                vec![TimerState::Live {
-                    shows_by,
-                    earliest,
-                    latest: latest.min((latest + valid_time).saturating_sub(most)).max(earliest),
-                }]
+                let latest = latest.min((latest + valid_time).saturating_sub(most)).max(earliest);
+                vec![TimerState::Live { shows_by, earliest, latest }]
             }
             (TimerState::Gone, _) => vec![state],
         });
@@ -211,10 +198,8 @@ impl LeaseModel {
     }
 
     fn fork(&mut self, next: impl Fn(&Self, TimerState) -> Vec<TimerState>) {
-        let mut states: Vec<TimerState> =
-            self.states.iter().flat_map(|&state| next(self, state)).collect();
-        states.sort_unstable();
-        states.dedup();
+        let states = self.states.iter().flat_map(|&state| next(self, state));
+        self.states = states.sorted_unstable().dedup().collect();
         let window = |state: &TimerState| match *state {
             TimerState::Live { earliest, latest, .. } => Some(Interval {
                 start: earliest.saturating_sub(self.tolerance),
@@ -222,20 +207,17 @@ impl LeaseModel {
             }),
             TimerState::Gone => None,
         };
-        let widest = states
-            .iter()
-            .filter_map(window)
-            .reduce(|a, b| Interval { start: a.start.min(b.start), end: a.end.max(b.end) });
-        self.states = states;
+        let both = |a: Interval, b: Interval| Interval {
+            start: a.start.min(b.start),
+            end: a.end.max(b.end),
+        };
+        let widest = self.states.iter().filter_map(window).reduce(both);
         self.lapse_window = widest.unwrap_or(self.lapse_window);
     }
 
     fn started(&self, at: Interval, shows_by: Duration) -> TimerState {
-        TimerState::Live {
-            shows_by,
-            earliest: at.start + self.valid_time[0],
-            latest: at.end + self.valid_time[1],
-        }
+        let [least, most] = self.valid_time;
+        TimerState::Live { shows_by, earliest: at.start + least, latest: at.end + most }
     }
 
     /// The states that a restart may lead to. Near the deadline the write may have come in time or

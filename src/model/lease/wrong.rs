@@ -1,5 +1,7 @@
 //! Timers that are wrong in one way each, and which of them a sequence would show up.
 
+use itertools::Itertools;
+use itertools::chain;
 use std::sync::LazyLock;
 use std::time::Duration;
 
@@ -50,25 +52,11 @@ enum Flaw {
 /// once, are the common ones.
 static FLAWS: LazyLock<Vec<(Flaw, f64)>> = LazyLock::new(|| {
     use {Flaw::*, Renewal::*};
-    let mut flaws = vec![
-        (Capped(255.0), 4.0),
-        (Revives, 4.0),
-        (Wrapped(256.0), 2.0),
-        (Capped(127.0), 1.0),
-        (Wrapped(65.536), 1.0),
-    ];
-    flaws.extend(
-        [
-            KeepsOldTime,
-            RevivesUnread,
-            DeafAfterLapse,
-            LapsesOnce,
-            StopsAtStart,
-            Scaled(0.5),
-            Scaled(2.0),
-        ]
-        .map(|flaw| (flaw, 1.0)),
-    );
+    let mut flaws = vec![(Capped(255.0), 4.0), (Revives, 4.0), (Wrapped(256.0), 2.0)];
+    let of_time = [Capped(127.0), Wrapped(65.536), KeepsOldTime];
+    let of_lapse = [RevivesUnread, DeafAfterLapse, LapsesOnce, StopsAtStart];
+    let of_pace = [Scaled(0.5), Scaled(2.0)];
+    flaws.extend(chain!(of_time, of_lapse, of_pace).map(|flaw| (flaw, 1.0)));
     for renewal in [SameSetpoint, NewSetpoint, Watchdog, LongerTime, ShorterTime, SameTime] {
         let (most, weight) = match renewal {
             Watchdog => (3, 2.0),
@@ -111,11 +99,8 @@ pub fn tell_timers_apart(
     counts: impl Fn(usize) -> bool,
 ) -> Cases {
     let (events, transitions) = events(rules, operations, counts);
-    let shown = FLAWS
-        .iter()
-        .enumerate()
-        .filter(|(_, (flaw, _))| WrongTimer::new(*flaw).is_shown_up_by(&events));
-    Cases { wrong: shown.fold(0, |wrong, (bit, _)| wrong | 1 << bit), transitions }
+    let shown = FLAWS.iter().positions(|(flaw, _)| WrongTimer::new(*flaw).is_shown_up_by(&events));
+    Cases { wrong: shown.map(|bit| 1 << bit).sum(), transitions }
 }
 
 /// The events of a sequence, and its transitions: a bit for each write in each state, and one for
@@ -137,11 +122,8 @@ fn events(
         let renewal = match *operation {
             Operation::Setpoint { value } => {
                 model.write_setpoint(at);
-                if level.replace(value) == Some(value) {
-                    Renewal::SameSetpoint
-                } else {
-                    Renewal::NewSetpoint
-                }
+                let is_same = level.replace(value) == Some(value);
+                if is_same { Renewal::SameSetpoint } else { Renewal::NewSetpoint }
             }
             Operation::Watchdog => {
                 model.write_watchdog(at);
@@ -160,12 +142,8 @@ fn events(
                 let is_counting = rules.has_countdown
                     && must_hold == Some(true)
                     && now > last_write + rules.tolerance;
-                let ends = is_counting.then_some({
-                    (
-                        window.start.as_secs_f64() - COUNTDOWN_SLACK,
-                        window.end.as_secs_f64() + COUNTDOWN_SLACK,
-                    )
-                });
+                let (first, last) = (window.start.as_secs_f64(), window.end.as_secs_f64());
+                let ends = is_counting.then_some((first - COUNTDOWN_SLACK, last + COUNTDOWN_SLACK));
                 events.push(Event::Read { at: now.as_secs_f64(), must_hold, ends });
                 transitions |=
                     must_hold.map_or(0, |holds| std::mem::take(&mut unread) | u128::from(!holds));
@@ -173,11 +151,8 @@ fn events(
             }
             _ => continue,
         };
-        events.push(Event::Write {
-            at: now.as_secs_f64(),
-            renewal,
-            valid_time: valid_time.as_secs_f64(),
-        });
+        let at = now.as_secs_f64();
+        events.push(Event::Write { at, renewal, valid_time: valid_time.as_secs_f64() });
         // What a valid time does to a setpoint that has lapsed is unspecified.
         match before {
             Expectation::Gone if !matches!(operation, Operation::ValidTime { .. }) => {
@@ -232,9 +207,9 @@ impl WrongTimer {
         if is_setpoint {
             self.first_time = valid_time;
             self.lapses += u8::from(!is_running && self.ends.is_some());
-            if !is_running
-                || matches!(self.flaw, Flaw::IgnoresAfter(faulty, _) if faulty != renewal)
-            {
+            let is_another =
+                matches!(self.flaw, Flaw::IgnoresAfter(faulty, _) if faulty != renewal);
+            if !is_running || is_another {
                 self.renewals = 0;
             }
         }

@@ -60,10 +60,8 @@ impl<S: Default, R: Fn(&mut S, &Reading<'_>, PointId) -> Judgement> Observer for
 
     fn findings(&self) -> Vec<Finding> {
         let tallies = self.points.values().map(|(_, tally)| tally);
-        tallies
-            .filter(|tally| !self.forgives || tally.has_never_held())
-            .filter_map(Tally::finding)
-            .collect()
+        let at_fault = tallies.filter(|tally| !self.forgives || tally.has_never_held());
+        at_fault.filter_map(Tally::finding).collect()
     }
 
     fn coverage(&self) -> Option<String> {

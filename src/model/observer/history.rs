@@ -53,12 +53,9 @@ fn counters(is_about_zero: bool) -> Box<dyn Observer> {
             let last = counter.before_leap.take_if(is_back).or(counter.last);
             counter.before_leap = counter.before_leap.or(last.filter(is_leap));
             counter.last = if is_at_zero { last } else { Some((count, seen.exchange(id))) };
+            let is_its_case = is_at_zero == is_about_zero && !(is_at_zero && was_at_zero);
             let finding = match last {
-                Some((last, exchange))
-                    if last.fell_to(count)
-                        && is_at_zero == is_about_zero
-                        && !(is_at_zero && was_at_zero) =>
-                {
+                Some((last, exchange)) if is_its_case && last.fell_to(count) => {
                     let expected =
                         format!("at least {}, as before", seen.profile[id].show(last.value));
                     Some(seen.finding(id, expected).shown_by(exchange))
@@ -99,11 +96,8 @@ fn has_a_current_scale(seen: &Snapshot, id: PointId) -> bool {
     point.scale_at.and_then(|address| seen.profile.holding(address)).is_none_or(|scale| {
         let model_start = || {
             let place = |point: &Point| point.in_model.map(|fact| fact.place);
-            seen.profile
-                .points
-                .iter()
-                .find(|other| place(other) == place(point))
-                .map_or(0, |first| first.span.address)
+            let first = seen.profile.points.iter().find(|other| place(other) == place(point));
+            first.map_or(0, |first| first.span.address)
         };
         let end = point.span.end().max(seen.profile[scale].span.end());
         seen.exchange(scale) == seen.exchange(id)
@@ -166,11 +160,8 @@ pub fn moving_heartbeats() -> Box<dyn Observer> {
             let has_stalled =
                 unmoved.as_ref().is_some_and(|last| seen.at.start > last.since + within);
             *last = if has_stalled { Some(now) } else { unmoved.or(Some(now)) };
-            Some(
-                has_stalled.then(|| {
-                    seen.finding(id, format!("a new value within {} s", within.as_secs()))
-                }),
-            )
+            let expected = || format!("a new value within {} s", within.as_secs());
+            Some(has_stalled.then(|| seen.finding(id, expected())))
         },
     )
 }

@@ -59,7 +59,9 @@ pub fn replay_to<'a>(
     mut tracker: Option<&mut Tracker>,
     exchanges: impl Iterator<Item = (usize, &'a Exchange)>,
 ) {
-    tracker.take_if(|_| !observer.needs_readings());
+    if !observer.needs_readings() {
+        tracker = None;
+    }
     for (number, exchange) in exchanges {
         observer.exchange(number, exchange);
         if let Some(reading) = tracker.as_mut().and_then(|tracker| tracker.follow(number, exchange))

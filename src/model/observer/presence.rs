@@ -1,5 +1,6 @@
 //! Values that come and go. Those that do so together are one event.
 
+use itertools::Itertools;
 use std::time::Duration;
 
 use super::{Observer, Reading};
@@ -56,16 +57,10 @@ impl Observer for Presence {
                 continue;
             }
             let (from, until) = (start.as_secs(), now.as_secs());
-            let actual = if has_value {
-                format!("no value from {from} s to {until} s")
-            } else {
-                format!("a value only from {from} s to {until} s")
-            };
-            let finding = Finding {
-                actual,
-                onset: reading.onset(),
-                ..seen.finding(id, "a value all the time")
-            };
+            let had = if has_value { "no value" } else { "a value only" };
+            let actual = format!("{had} from {from} s to {until} s");
+            let finding = seen.finding(id, "a value all the time");
+            let finding = Finding { actual, onset: reading.onset(), ..finding };
             let is_optional = seen.profile[id].in_model.is_some_and(|fact| !fact.mandatory);
             history.first = Some(Spell { start, finding, is_optional }.into());
         }
@@ -76,10 +71,8 @@ impl Observer for Presence {
         spells.sort_by_key(|(spell, _)| spell.start);
         let events = spells.chunk_by(|(one, _), (next, _)| next.start <= one.start + ONE_EVENT);
         let of_event = |event: &[(&Spell, u64)]| {
-            let cause = format!(
-                "the event at {} s",
-                event[0].0.start.as_secs().next_multiple_of(ONE_EVENT.as_secs())
-            );
+            let second = event[0].0.start.as_secs().next_multiple_of(ONE_EVENT.as_secs());
+            let cause = format!("the event at {second} s");
             Vec::from_iter(event.iter().map(|(spell, gaps)| {
                 let mut finding = spell.finding.clone().caused_by(&cause);
                 finding.actual.extend((*gaps > 1).then(|| format!("; it went {gaps} times")));
@@ -90,21 +83,14 @@ impl Observer for Presence {
     }
 
     fn observations(&self) -> Vec<(&'static str, String)> {
-        let optional = self
-            .spells()
-            .filter(|(spell, _)| spell.is_optional)
-            .filter_map(|(spell, _)| spell.finding.point.clone());
-        Vec::from_iter(
-            optional
-                .reduce(|all, next| all + ", " + &next)
-                .map(|all| ("soak.values-that-come-and-go", all)),
-        )
+        let optional = self.spells().filter(|(spell, _)| spell.is_optional);
+        let names = optional.filter_map(|(spell, _)| spell.finding.point.as_ref()).join(", ");
+        if names.is_empty() { Vec::new() } else { vec![("soak.values-that-come-and-go", names)] }
     }
 
     fn coverage(&self) -> Option<String> {
-        (self.readings > 0).then(|| {
-            format!("{} readings of {} points", self.readings, self.points.values().count())
-        })
+        let points = self.points.values().count();
+        (self.readings > 0).then(|| format!("{} readings of {points} points", self.readings))
     }
 }
 

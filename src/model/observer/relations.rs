@@ -70,20 +70,15 @@ impl Relations {
 
     pub fn mirror(mirror: &Mirror) -> Self {
         let follower = |&(original, twin): &(PointId, PointId)| {
-            Follower::new(
-                twin,
-                Rule::Twin { original, from: mirror.follows_from.get(&twin).copied() },
-                vec![original],
-            )
+            let from = mirror.follows_from.get(&twin).copied();
+            Follower::new(twin, Rule::Twin { original, from }, vec![original])
         };
         Self(mirror.pairs.iter().map(follower).collect())
     }
 
     /// Whether some point has disagreed so far, and more readings would decide it.
     pub fn is_in_doubt(&self) -> bool {
-        self.0
-            .iter()
-            .any(|follower| follower.tally.readings == 0 && follower.window.disagreement.is_some())
+        self.0.iter().any(|one| one.tally.readings == 0 && one.window.disagreement.is_some())
     }
 }
 
@@ -133,11 +128,8 @@ impl Follower {
             Some(false) => {
                 let (since, rounds) = self.window.disagreement.get_or_insert((seen.at.end, 0));
                 *rounds += 1;
-                let least = if matches!(self.rule, Rule::Twin { .. }) {
-                    MIRROR_ROUNDS
-                } else {
-                    PRODUCT_ROUNDS
-                };
+                let is_twin = matches!(self.rule, Rule::Twin { .. });
+                let least = if is_twin { MIRROR_ROUNDS } else { PRODUCT_ROUNDS };
                 if *rounds < least || seen.at.start <= *since + reading.tolerance {
                     return;
                 }
@@ -163,11 +155,7 @@ impl Follower {
                     || is_in_force(seen, product.percent, percent),
                     |level| same(level, percent),
                 );
-                if is_in_force {
-                    Some(Some(seen.specified_number(product.base)? * percent / 100.0))
-                } else {
-                    None
-                }
+                is_in_force.then_some(Some(seen.specified_number(product.base)? * percent / 100.0))
             }
         }
     }

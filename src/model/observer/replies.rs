@@ -26,9 +26,8 @@ impl Offences {
         if let (None, Some(finding)) = (&self.first, finding) {
             let address =
                 Request::parse(exchange.request_pdu()).ok().map(|request| request.span().address);
-            let finding = finding.shown_by([number]).replayed_by(vec![Operation::Send {
-                frame: Bytes::from(exchange.request.clone()),
-            }]);
+            let send = Operation::Send { frame: exchange.request[..].into() };
+            let finding = finding.shown_by([number]).replayed_by(vec![send]);
             self.first = Some(Finding { unit: exchange.unit(), address, ..finding });
         }
     }
@@ -36,9 +35,8 @@ impl Offences {
     /// The first finding, with how often it came. `preposition` and `noun` frame the counts, as in
     /// "in 3 of 90 replies".
     fn finding(&self, preposition: &str, noun: &str) -> Option<Finding> {
-        let mut finding = self.first.clone()?;
-        finding.actual += &format!(", {preposition} {} of {} {noun}", self.broken, self.judged);
-        Some(finding)
+        let how_often = format!(", {preposition} {} of {} {noun}", self.broken, self.judged);
+        Some(self.first.clone()?.adding(&how_often))
     }
 }
 
@@ -52,20 +50,15 @@ pub struct Replies {
 
 impl Replies {
     pub fn new(rules: &[ReplyRule]) -> Self {
-        Self {
-            rules: rules.iter().map(|&rule| (rule, Default::default())).collect(),
-            cut_short: 0,
-            crc: None,
-        }
+        let rules = rules.iter().map(|&rule| (rule, Default::default())).collect();
+        Self { rules, cut_short: 0, crc: None }
     }
 
     /// An observer of every rule that any reply has to follow, the CRC included.
     pub fn all() -> Self {
         use crate::model::ReplyRule::*;
-        Self {
-            crc: Some(Crc::default()),
-            ..Self::new(&[TransactionId, ProtocolId, Length, UnitId, Format])
-        }
+        let rules = [TransactionId, ProtocolId, Length, UnitId, Format];
+        Self { crc: Some(Crc::default()), ..Self::new(&rules) }
     }
 
     /// The offences against each rule. One reply that breaks off is a link failing; only a habit of
@@ -86,18 +79,12 @@ impl Observer for Replies {
         let breaches = breaches(&exchange.request, reply);
         let acknowledges_write =
             || exchange.is_write() && !matches!(exchange.parsed(), Some(Reply::Refused(_)));
-        for (rule, offences) in self
-            .rules
-            .iter_mut()
-            .filter(|(rule, _)| *rule != ReplyRule::WriteEcho || acknowledges_write())
-        {
+        let applies = |rule| rule != ReplyRule::WriteEcho || acknowledges_write();
+        for (rule, offences) in self.rules.iter_mut().filter(|(rule, _)| applies(*rule)) {
             let breach = breaches.iter().find(|breach| breach.rule == *rule);
             for offences in &mut offences[usize::from(exchange.cut_short)..] {
-                offences.add(
-                    number,
-                    exchange,
-                    breach.map(|breach| Finding::new(&breach.expected, &breach.actual)),
-                );
+                let finding = breach.map(|breach| Finding::new(&breach.expected, &breach.actual));
+                offences.add(number, exchange, finding);
             }
         }
     }
@@ -127,10 +114,8 @@ impl Observer for OneReply {
         if !exchange.unusual && Request::parse(exchange.request_pdu()).is_ok() {
             let finding = (exchange.reply.is_some() && !strays.is_empty()).then(|| {
                 let start = Bytes::from(&strays[..strays.len().min(16)]);
-                Finding::new(
-                    "nothing after the reply",
-                    format!("{} more bytes ({start})", strays.len()),
-                )
+                let actual = format!("{} more bytes ({start})", strays.len());
+                Finding::new("nothing after the reply", actual)
             });
             self.0.add(number, exchange, finding);
         }
@@ -158,9 +143,8 @@ pub struct Crc {
 
 impl Observer for Crc {
     fn exchange(&mut self, number: usize, exchange: &Exchange) {
-        if let Some(line) =
-            exchange.line.as_ref().filter(|line| line.received.is_some() && !exchange.unusual)
-        {
+        let Some(line) = &exchange.line else { return };
+        if line.received.is_some() && !exchange.unusual {
             self.replies += 1;
             self.wrong += u64::from(line.has_bad_crc);
             self.first_wrong = self.first_wrong.or(line.has_bad_crc.then_some(number));
@@ -178,9 +162,8 @@ impl Observer for Crc {
         let actual =
             format!("a wrong CRC in {wrong} of {replies} replies; rule out noise on the line");
         let is_noise = wrong <= 1.max(replies / REPLIES_PER_NOISE);
-        Vec::from_iter(
-            (!is_noise).then(|| Finding::new("the frame's CRC", actual).shown_by(first_wrong)),
-        )
+        let finding = Finding::new("the frame's CRC", actual).shown_by(first_wrong);
+        if is_noise { Vec::new() } else { vec![finding] }
     }
 
     fn coverage(&self) -> Option<String> {

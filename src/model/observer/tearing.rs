@@ -87,7 +87,6 @@ fn torn(seen: &Snapshot, id: PointId, last: f64) -> Finding {
     let point = &seen.profile[id];
     let expected =
         format!("about {}, as before and after", point.show(point.format.value_of_count(last)));
-    let mut finding = seen.finding(id, expected);
-    finding.actual += &format!(" ({})", Bytes::from(seen.bytes(id).unwrap_or_default()));
-    finding
+    let bytes = Bytes::from(seen.bytes(id).unwrap_or_default());
+    seen.finding(id, expected).adding(&format!(" ({bytes})"))
 }

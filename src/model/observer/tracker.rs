@@ -178,11 +178,8 @@ impl Tracker {
         let is_given = |&id: &PointId| {
             let point = &profile[id];
             // A refused block does not say which of its points is at fault.
-            let is_inside = if answer.data().is_some() {
-                span.contains(point.span)
-            } else {
-                span == point.span
-            };
+            let is_inside =
+                span == point.span || answer.data().is_some() && span.contains(point.span);
             is_inside
                 && !point.write_only
                 && edition.presence(point) != Presence::Unspecified
@@ -226,9 +223,8 @@ impl Tracker {
                     && [point.default, neutral.map(|lease| lease.neutral)].contains(&value);
             *self.written.slot(id) = Some(());
             let before = self.extremes.get(&id).copied();
-            let until = if !is_usual
-                && value.is_none_or(|value| is_extreme(point, value, edition.version))
-            {
+            let is_extreme = |value| is_extreme(point, value, edition.version);
+            let until = if !is_usual && value.is_none_or(is_extreme) {
                 Some(now + LONGEST_EXCUSE)
             } else {
                 before.map(|until| until.min(now + self.tolerance))

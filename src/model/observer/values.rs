@@ -46,11 +46,8 @@ pub fn in_range() -> Box<dyn Observer> {
         if is_unwritten || number < 0.0 && may_follow_a_negative_percentage(profile, id) {
             return None;
         }
-        let range = if is_idle {
-            point.ranges.widest()
-        } else {
-            point.ranges.permitted(seen.edition.version)
-        }?;
+        let ranges = &point.ranges;
+        let range = if is_idle { ranges.widest() } else { ranges.permitted(seen.edition.version) }?;
         Some((!range.contains(number)).then(|| seen.finding(id, range.show(&point.unit))))
     })
 }
@@ -67,15 +64,9 @@ fn may_follow_a_negative_percentage(profile: &Profile, id: PointId) -> bool {
 pub fn listed_values() -> Box<dyn Observer> {
     each_value(has_list, |seen, id| {
         let point = &seen.profile[id];
-        match seen.specified(id)? {
-            Value::Missing => Some(None),
-            value => Some(
-                point
-                    .meaning(value.number()?)
-                    .is_none()
-                    .then(|| seen.finding(id, point.show_list())),
-            ),
-        }
+        let value = seen.specified(id)?;
+        let is_listed = value == Value::Missing || point.meaning(value.number()?).is_some();
+        Some((!is_listed).then(|| seen.finding(id, point.show_list())))
     })
 }
 

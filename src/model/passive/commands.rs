@@ -1,10 +1,12 @@
 //! Whether a client's setpoints come into force and stay so: their activations, and timers other than a lease.
 
+use itertools::Itertools;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::lease::LAPSED_CURTAILMENT;
 use super::ledger::{Lapse, Ledger};
+use super::witness::lapsed;
 use super::witness::{Act, Fate, Witness, Write};
 use crate::model::finding::Finding;
 use crate::model::observer::Reading;
@@ -55,23 +57,17 @@ impl Commands {
         };
         let mut forms = Vec::new();
         for control in &profile.controls {
-            forms.extend(
-                control.forms.iter().filter(|form| !form.is_fallback && !is_leased(form)).map(
-                    |form| Form {
-                        definition: form.clone(),
-                        quantity: control.quantity,
-                        activation: form
-                            .switches
-                            .first()
-                            .filter(|switch| switch.on == [1.0])
-                            .map(|switch| switch.point)
-                            .filter(is_two_valued),
-                        value: None,
-                        waiting: None,
-                        running: None,
-                    },
-                ),
-            );
+            for form in control.forms.iter().filter(|form| !form.is_fallback && !is_leased(form)) {
+                let switch = form.switches.first().filter(|switch| switch.on == [1.0]);
+                forms.push(Form {
+                    definition: form.clone(),
+                    quantity: control.quantity,
+                    activation: switch.map(|switch| switch.point).filter(is_two_valued),
+                    value: None,
+                    waiting: None,
+                    running: None,
+                });
+            }
         }
         let points = forms
             .iter()
@@ -94,43 +90,25 @@ impl Witness for Commands {
             let value = || point.show(form.value.unwrap_or_default());
             let is_past =
                 |write: &Act, end: Duration| write.client == act.client && act.at.start > end;
-            if let Some((write, activation)) = form
-                .waiting
-                .take_if(|write| is_past(write, write.at.end + SOON))
-                .zip(form.activation)
-            {
-                let expected = format!(
-                    "{} = 1 before it, or within {} s",
-                    latest.profile[activation].label(),
-                    SOON.as_secs()
-                );
-                let finding =
-                    Finding::new(expected, format!("{} while the activation stayed 0", value()));
-                ledger.blame(
-                    INACTIVE_SETPOINT,
-                    Some(act.client),
-                    finding.at(point).shown_by([write.exchange, act.exchange]),
-                );
+            let overdue = form.waiting.take_if(|write| is_past(write, write.at.end + SOON));
+            if let Some((write, activation)) = overdue.zip(form.activation) {
+                let label = latest.profile[activation].label();
+                let expected = format!("{label} = 1 before it, or within {} s", SOON.as_secs());
+                let actual = format!("{} while the activation stayed 0", value());
+                let finding = Finding::new(expected, actual).at(point).shown_by([write.exchange]);
+                ledger.blame_for(INACTIVE_SETPOINT, act, finding);
             }
             if let Some((write, end)) =
                 form.running.take_if(|(write, end)| is_past(write, *end + self.tolerance))
             {
-                let idle = act.at.start.saturating_sub(write.at.end).as_secs();
-                let actual = format!(
-                    "{} lapsed; the client still polled {idle} s after its last write",
-                    value()
-                );
-                let finding = Finding::new("a new write before the timer runs out", actual);
-                ledger.blame(
+                let finding = lapsed("a new write before the timer runs out", &value(), write, act);
+                ledger.blame_for(
                     LAPSED_CURTAILMENT,
-                    Some(act.client),
-                    finding.at(point).shown_by([write.exchange, act.exchange]),
+                    act,
+                    finding.at(point).shown_by([write.exchange]),
                 );
-                ledger.lapses.push(Lapse {
-                    setpoint: form.definition.setpoint,
-                    at: end,
-                    is_seen: false,
-                });
+                let setpoint = form.definition.setpoint;
+                ledger.lapses.push(Lapse { setpoint, at: end, is_seen: false });
                 // The device may have switched it off.
                 for switch in &form.definition.switches {
                     self.known.insert(switch.point, (None, end));
@@ -148,20 +126,15 @@ impl Witness for Commands {
             }
         }
         let known = |id: PointId| self.known.get(&id)?.0;
-        for form in self
-            .forms
-            .iter_mut()
-            .filter(|form| form.definition.points().any(|id| write.value(id).is_some()))
-        {
-            if let Some(value) = write
-                .value(form.definition.setpoint)
-                .filter(|&value| value.is_some() || !is_refused)
-            {
+        let is_reached =
+            |form: &&mut Form| form.definition.points().any(|id| write.value(id).is_some());
+        for form in self.forms.iter_mut().filter(is_reached) {
+            let written = write.value(form.definition.setpoint);
+            if let Some(value) = written.filter(|&value| value.is_some() || !is_refused) {
                 form.value = value;
                 // It is good manners to leave a setpoint that asks for nothing.
-                let asks = value.is_some()
-                    && (form.quantity.free_level().is_none()
-                        || form.level() != form.quantity.free_level());
+                let free = form.quantity.free_level();
+                let asks = value.is_some() && (free.is_none() || form.level() != free);
                 match form.activation.and_then(known) {
                     Some(0.0) if asks => form.waiting = form.waiting.or(Some(write.act)),
                     Some(_) => {
@@ -179,10 +152,8 @@ impl Witness for Commands {
             if is_refused {
                 continue;
             }
-            let is_on = form
-                .definition
-                .switches
-                .iter()
+            let mut switches = form.definition.switches.iter();
+            let is_on = switches
                 .all(|switch| known(switch.point).is_some_and(|is| switch.on.contains(&is)));
             let curtails = is_on
                 && form.quantity == Quantity::PowerLimit
@@ -210,10 +181,7 @@ impl Witness for Commands {
             }
             *value = now;
             // Someone else has written it, unless its own timer is the cause.
-            for form in self
-                .forms
-                .iter_mut()
-                .filter(|form| form.definition.points().any(|point| point == id))
+            for form in self.forms.iter_mut().filter(|form| form.definition.points().contains(&id))
             {
                 form.waiting = None;
                 form.running.take_if(|(_, end)| seen.at.end + self.tolerance < *end);

@@ -1,5 +1,6 @@
 //! A limit behind an activation, in recorded traffic. There is no control run, so only a plain case counts.
 
+use itertools::Itertools;
 use std::time::Duration;
 
 use super::ledger::Ledger;
@@ -47,21 +48,11 @@ impl GateWitness {
     /// A witness for each limit that a plant has to follow.
     pub fn all(profile: &Profile, settle: Duration, sees_all: bool) -> Vec<Self> {
         let witness = |&gate: &Gate| {
-            let (control, _) = profile
-                .control_of(gate.setpoint)
-                .filter(|(control, _)| !control.effect.is_optional && !gate.two_way)?;
-            let other = profile
-                .gates
-                .iter()
-                .find(|other| Some(other.setpoint) == profile.other_form(gate.setpoint));
-            let nominals = control
-                .effect
-                .nominals
-                .iter()
-                .copied()
-                .chain([Nominal::Point(gate.nominal)])
-                .collect();
-            Some(Self {
+            let (control, _) = profile.control_of(gate.setpoint)?;
+            let other_form = profile.other_form(gate.setpoint);
+            let other = profile.gates.iter().find(|other| Some(other.setpoint) == other_form);
+            let nominals = [&control.effect.nominals[..], &[Nominal::Point(gate.nominal)]].concat();
+            (!control.effect.is_optional && !gate.two_way).then(|| Self {
                 gate,
                 other: other.map(|other| other.activation),
                 nominals,
@@ -91,10 +82,8 @@ impl GateWitness {
     /// powers a relative setpoint goes by.
     fn sight(&self, value: f64, seen: &Snapshot) -> Sight {
         let Some(power) = seen.amount(self.gate.power) else { return Sight::Unclear };
-        let bases = self
-            .nominals
-            .iter()
-            .map(|nominal| nominal.amount(|id| seen.amount(id), |id| seen.number(id)));
+        let amount = |nominal: &Nominal| nominal.amount(|id| seen.amount(id), |id| seen.number(id));
+        let bases = self.nominals.iter().map(amount);
         let limit = |base: f64| {
             if self.gate.is_relative {
                 value / 100.0 * base
@@ -104,22 +93,15 @@ impl GateWitness {
         };
         let is_settled =
             !self.gate.is_relative || value == 0.0 || bases.clone().all(|base| base.is_some());
-        let bases = bases.flatten();
-        match bases.clone().next() {
-            Some(_)
-                if bases.clone().any(|base| {
-                    (power - limit(base)).abs() <= base * NEAR && power > base * PAST
-                }) =>
-            {
-                Sight::At
-            }
-            Some(_)
-                if is_settled
-                    && bases.clone().all(|base| power > limit(base).max(0.0) + base * PAST) =>
-            {
-                Sight::Beyond
-            }
-            _ => Sight::Unclear,
+        let bases = bases.flatten().collect_vec();
+        let is_at = |&base: &f64| (power - limit(base)).abs() <= base * NEAR && power > base * PAST;
+        let is_beyond = |&base: &f64| power > limit(base).max(0.0) + base * PAST;
+        if bases.iter().any(is_at) {
+            Sight::At
+        } else if is_settled && !bases.is_empty() && bases.iter().all(is_beyond) {
+            Sight::Beyond
+        } else {
+            Sight::Unclear
         }
     }
 
@@ -195,12 +177,8 @@ impl Witness for GateWitness {
     fn reading(&mut self, _: Act, reading: &Reading<'_>, ledger: &mut Ledger) {
         let seen = reading.latest;
         let read = |id: PointId| if reading.gives(id) { seen.number(id) } else { None };
-        let is_settled = self
-            .known
-            .writes
-            .iter()
-            .flatten()
-            .all(|write| seen.at.start > write.at.end + reading.tolerance);
+        let mut writes = self.known.writes.iter().flatten();
+        let is_settled = writes.all(|write| seen.at.start > write.at.end + reading.tolerance);
         for (id, known) in
             [(Some(self.gate.activation), self.known.on), (self.other, self.known.other_on)]
         {
@@ -211,11 +189,8 @@ impl Witness for GateWitness {
                 self.gap();
             }
         }
-        let is_replaced = self
-            .known
-            .value
-            .zip(read(self.gate.setpoint))
-            .is_some_and(|(ours, now)| !same(ours, now));
+        let values = self.known.value.zip(read(self.gate.setpoint));
+        let is_replaced = values.is_some_and(|(ours, now)| !same(ours, now));
         if is_replaced && is_settled && self.known.on == Some(true) {
             self.gap();
         }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::net::IpAddr;
 use std::time::Duration;
 
+use super::Act;
 use crate::codec::counted;
 use crate::model::finding::Finding;
 use crate::profile::PointId;
@@ -62,13 +63,16 @@ impl Ledger {
         let findings = &mut self.entries.entry(rule).or_default().findings;
         let has_room = findings.len() < MOST_FINDINGS;
         let place = |known: &Finding| (known.unit, known.address, known.is_warning);
-        match findings
-            .iter_mut()
-            .find(|(known, by, _)| (place(known), *by) == (place(&finding), client))
-        {
+        let key = (place(&finding), client);
+        match findings.iter_mut().find(|(known, by, _)| (place(known), *by) == key) {
             Some((.., times)) => *times += 1,
             None => findings.extend(has_room.then_some((finding, client, 1))),
         }
+    }
+
+    /// Books a finding against the client of an exchange, which is the last that shows it.
+    pub fn blame_for(&mut self, rule: &'static str, act: Act, finding: Finding) {
+        self.blame(rule, Some(act.client), finding.shown_by([act.exchange]));
     }
 
     pub fn accounts(&self) -> impl Iterator<Item = (&'static str, Account)> {
@@ -80,14 +84,8 @@ impl Ledger {
                 finding
             };
             let coverage = (*judged > 0).then(|| counted(judged, noun));
-            (
-                rule,
-                Account {
-                    findings: findings.iter().map(worded).collect(),
-                    coverage,
-                    doubt: doubt.clone(),
-                },
-            )
+            let findings = findings.iter().map(worded).collect();
+            (rule, Account { findings, coverage, doubt: doubt.clone() })
         })
     }
 }

@@ -59,11 +59,8 @@ impl Manners {
             Ok(_) | Err(RequestFlaw::UnknownFunction) if has_sound_header => return,
             _ => describe_request(&exchange.request),
         };
-        let finding = Finding {
-            unit: exchange.unit(),
-            ..Finding::new("a frame that follows the protocol", actual)
-        };
-        ledger.blame(MALFORMED_FRAME, Some(act.client), finding.shown_by([act.exchange]));
+        let finding = Finding::new("a frame that follows the protocol", actual);
+        ledger.blame_for(MALFORMED_FRAME, act, Finding { unit: exchange.unit(), ..finding });
     }
 
     /// Judges an exchange. `is_blamed` says that another rule has named the request's mistake.
@@ -75,10 +72,10 @@ impl Manners {
         ledger: &mut Ledger,
     ) {
         ledger.judged(MALFORMED_FRAME, "request");
-        let has_room = self.clients.len() < MOST_CLIENTS || self.clients.contains_key(&act.client);
-        let Some(client) = has_room.then(|| self.clients.entry(act.client).or_default()) else {
+        if self.clients.len() >= MOST_CLIENTS && !self.clients.contains_key(&act.client) {
             return;
-        };
+        }
+        let client = self.clients.entry(act.client).or_default();
         let parsed = Request::parse(exchange.request_pdu());
         let mut kind = [0; 6];
         kind.iter_mut().zip(exchange.request.iter().skip(6)).for_each(|(slot, byte)| *slot = *byte);
@@ -94,22 +91,14 @@ impl Manners {
                 let (count, first) = client.refused.entry(kind).or_insert((0, act.exchange));
                 *count = count.saturating_add(1);
                 if *count >= REFUSALS {
-                    let actual = format!(
-                        "{} again, after it had got {exception} {} times",
-                        describe_request(&exchange.request),
-                        REFUSALS - 1
-                    );
+                    let (request, times) = (describe_request(&exchange.request), REFUSALS - 1);
+                    let actual =
+                        format!("{request} again, after it had got {exception} {times} times");
                     let address = parsed.ok().map(|request| request.span().address);
-                    let finding = Finding {
-                        unit: exchange.unit(),
-                        address,
-                        ..Finding::new("no more of a request that is always refused", actual)
-                    };
-                    ledger.blame(
-                        REPEATED_REFUSAL,
-                        Some(act.client),
-                        finding.shown_by([*first, act.exchange]),
-                    );
+                    let finding =
+                        Finding::new("no more of a request that is always refused", actual);
+                    let finding = Finding { unit: exchange.unit(), address, ..finding };
+                    ledger.blame_for(REPEATED_REFUSAL, act, finding.shown_by([*first]));
                 }
             }
             Some(_) => drop(client.refused.remove(&kind)),
@@ -122,25 +111,15 @@ impl Manners {
     /// that.
     pub fn pace(&mut self, act: Act, unit: u8, gap: Duration, ledger: &mut Ledger) -> bool {
         let Some(client) = self.clients.get_mut(&act.client) else { return false };
-        let last = client.last_requests.insert(unit, act);
-        let Some((last, since)) =
-            last.and_then(|last| Some((last, act.at.start.checked_sub(last.at.start)?)))
-        else {
-            return false;
-        };
+        let Some(last) = client.last_requests.insert(unit, act) else { return false };
+        let Some(since) = act.at.start.checked_sub(last.at.start) else { return false };
         ledger.judged(REQUEST_GAP, "request");
         let is_hasty = since < gap.mul_f64(GAP_SLACK);
         client.hasty += u64::from(is_hasty);
         if is_hasty && client.hasty >= HASTY_REQUESTS {
-            let finding = Finding::new(
-                format!("{} between requests", humantime::format_duration(gap)),
-                format!("{} ms", since.as_millis()),
-            );
-            ledger.blame(
-                REQUEST_GAP,
-                Some(act.client),
-                finding.on_unit(unit).shown_by([last.exchange, act.exchange]),
-            );
+            let expected = format!("{} between requests", humantime::format_duration(gap));
+            let finding = Finding::new(expected, format!("{} ms", since.as_millis()));
+            ledger.blame_for(REQUEST_GAP, act, finding.on_unit(unit).shown_by([last.exchange]));
         }
         is_hasty
     }
@@ -148,24 +127,14 @@ impl Manners {
     /// Counts a new connection. Only a host that has sent a request counts, and so no port scanner.
     pub fn knock(&mut self, act: Act, ledger: &mut Ledger) {
         let Some(client) = self.clients.get_mut(&act.client) else { return };
-        let (first, count) = client
-            .knocks
-            .take()
-            .filter(|(first, _)| act.at.start <= first.at.start + STORM.1)
-            .unwrap_or((act, 0));
+        let recent = client.knocks.filter(|(first, _)| act.at.start <= first.at.start + STORM.1);
+        let (first, count) = recent.unwrap_or((act, 0));
         client.knocks = Some((first, count + 1));
         if count + 1 == STORM.0 {
-            let actual = format!(
-                "{} connections in {:.1} s",
-                STORM.0,
-                (act.at.start.saturating_sub(first.at.start)).as_secs_f64()
-            );
+            let seconds = act.at.start.saturating_sub(first.at.start).as_secs_f64();
+            let actual = format!("{} connections in {seconds:.1} s", STORM.0);
             let finding = Finding::new("one connection that stays open", actual);
-            ledger.blame(
-                CONNECTIONS,
-                Some(act.client),
-                finding.shown_by([first.exchange, act.exchange]),
-            );
+            ledger.blame_for(CONNECTIONS, act, finding.shown_by([first.exchange]));
         }
     }
 
@@ -194,11 +163,8 @@ impl Manners {
         if is_by_client && requests == Some(1) && client.single_requests >= SINGLE_REQUESTS {
             let actual =
                 format!("a new connection for each of {SINGLE_REQUESTS} requests in a row");
-            ledger.blame(
-                CONNECTIONS,
-                Some(act.client),
-                Finding::new("one connection that stays open", actual).shown_by([act.exchange]),
-            );
+            let finding = Finding::new("one connection that stays open", actual);
+            ledger.blame_for(CONNECTIONS, act, finding);
             client.single_requests = 0;
         }
     }

@@ -61,11 +61,8 @@ impl Witness for Reads {
         }
         self.refusals.retain(|id, _| !(first..=last).contains(id));
         let mut together = Vec::new();
-        for (&id, scaled) in self
-            .scaled
-            .range_mut(first..=last)
-            .filter(|(id, _)| seen.number(**id).is_some() && !seen.is_blank(**id))
-        {
+        let has_value = |id| seen.number(id).is_some() && !seen.is_blank(id);
+        for (&id, scaled) in self.scaled.range_mut(first..=last).filter(|(id, _)| has_value(**id)) {
             if reading.gives(scaled.factor) {
                 together.push(id);
                 continue;
@@ -74,7 +71,7 @@ impl Witness for Reads {
             scaled.first.get_or_insert_with(|| {
                 let expected =
                     format!("one read for it and {}", seen.profile[scaled.factor].label());
-                (Finding::new(expected, "").at(&seen.profile[id]).shown_by([act.exchange]), act)
+                (Finding::new(expected, "").at(&seen.profile[id]), act)
             });
         }
         for id in together {
@@ -88,11 +85,10 @@ impl Witness for Reads {
             if let Some((finding, act)) = first
                 && apart >= LEAST_READS_APART
             {
-                let finding =
-                    Finding { actual: format!("{apart} reads of the value alone"), ..finding };
-                ledger.blame(
+                let finding = finding.got(format!("{apart} reads of the value alone"));
+                ledger.blame_for(
                     SCALE_FACTOR_APART,
-                    Some(act.client),
+                    act,
                     finding.caused_by(act.client.to_string()),
                 );
             }

@@ -102,6 +102,9 @@ impl Signs {
             view.would_govern(level, modes)
                 && view.effect.is_some_and(|effect| effect > level && !same(effect, level))
         };
+        let is_effect_sure = self.effect_follows && knows(lease.mode_point());
+        let is_display_sure =
+            !view.is_overridden(modes) && (self.display_clears || lease.effect().is_none());
         let sign = match restricts {
             Some(level) if view.evidence(level, modes, true) == Evidence::Governs => {
                 let is_sure = knows(lease.rival()) && knows(lease.mode_point()) && !may_be_idle;
@@ -109,31 +112,15 @@ impl Signs {
                 if is_sure { Sign::InForce } else { Sign::SeemsInForce }
             }
             _ if is_read(&asked.setpoint.shows) && !is_displayed => {
-                let neutral = asked
-                    .setpoint
-                    .percent_of
-                    .map_or(Some(lease.neutral), |whole| seen.number(whole));
-                let is_idle = display.is_none()
-                    || [Some(0.0), neutral, asked.replaces]
-                        .into_iter()
-                        .flatten()
-                        .any(|idle| shows(display, idle));
+                let whole = asked.setpoint.percent_of;
+                let neutral = whole.map_or(Some(lease.neutral), |whole| seen.number(whole));
+                let mut idle = [Some(0.0), neutral, asked.replaces].into_iter().flatten();
+                let is_idle = display.is_none() || idle.any(|idle| shows(display, idle));
                 if is_idle { Sign::Gone } else { Sign::Replaced }
             }
-            Some(level)
-                if is_exceeded(level) && self.effect_follows && knows(lease.mode_point()) =>
-            {
-                Sign::Gone
-            }
+            Some(level) if is_exceeded(level) && is_effect_sure => Sign::Gone,
             Some(level) if is_exceeded(level) && !is_displayed => Sign::SeemsGone,
-            Some(_)
-                if is_displayed
-                    && !may_be_idle
-                    && !view.is_overridden(modes)
-                    && (self.display_clears || lease.effect().is_none()) =>
-            {
-                Sign::InForce
-            }
+            Some(_) if is_displayed && !may_be_idle && is_display_sure => Sign::InForce,
             Some(_) if is_displayed && !may_be_idle => Sign::Displayed,
             _ => return None,
         };

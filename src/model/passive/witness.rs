@@ -3,6 +3,7 @@
 use std::net::IpAddr;
 
 use super::ledger::Ledger;
+use crate::model::Finding;
 use crate::model::Interval;
 use crate::model::observer::Reading;
 use crate::model::snapshot::Snapshot;
@@ -61,4 +62,11 @@ pub trait Witness {
     fn remembers(&self) -> Vec<usize> {
         Vec::new()
     }
+}
+
+/// The finding on a client that polled on while the setpoint of its `last` write lapsed.
+pub fn lapsed(expected: &str, value: &str, last: Act, poll: Act) -> Finding {
+    let idle = poll.at.start.saturating_sub(last.at.end).as_secs();
+    let actual = format!("{value} lapsed; the client still polled {idle} s after its last write");
+    Finding::new(expected, actual)
 }

@@ -1,5 +1,6 @@
 //! What a client may write: by which function, to which address, which values, and how often.
 
+use itertools::Itertools;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
@@ -72,45 +73,35 @@ impl WriteRules {
         let (span, data) = reach(pdu)?;
         let profile = &latest.profile;
         // One mistake makes one finding: the first of these.
-        let mut mistakes = Vec::from_iter(
-            undocumented(profile, pdu[0], span).map(|mistake| (UNDOCUMENTED_FUNCTION, mistake)),
-        );
-        mistakes
-            .extend(unwritable(profile, span, fate).map(|mistake| (UNWRITABLE_ADDRESS, mistake)));
+        let mut mistakes = Vec::new();
+        mistakes.extend(Some(UNDOCUMENTED_FUNCTION).zip(undocumented(profile, pdu[0], span)));
+        mistakes.extend(Some(UNWRITABLE_ADDRESS).zip(unwritable(profile, span, fate)));
         let mut values = Vec::new();
         for id in profile.ids_in(span) {
             let point = &profile[id];
             let bytes = value_in(point.span, span, data);
             let mistake = match &bytes {
-                None => Some((
-                    PARTIAL_WRITE,
-                    Finding::new(
-                        format!("a write of all of {}", point.span),
-                        format!("a write of {span}"),
-                    ),
-                )),
+                None => {
+                    let expected = format!("a write of all of {}", point.span);
+                    Some((PARTIAL_WRITE, Finding::new(expected, format!("a write of {span}"))))
+                }
+                Some(bytes) if let Some(finding) = swapped(point, bytes) => {
+                    Some((SWAPPED_FLOAT, finding))
+                }
                 Some(bytes) => {
-                    swapped(point, bytes).map(|mistake| (SWAPPED_FLOAT, mistake)).or_else(|| {
-                        Some((ILLEGAL_VALUE, illegal(point, bytes, latest.edition.version)?))
-                    })
+                    Some(ILLEGAL_VALUE).zip(illegal(point, bytes, latest.edition.version))
                 }
             };
             let is_legal = mistake.as_ref().is_none_or(|(rule, _)| *rule == SWAPPED_FLOAT);
-            let value = if is_legal && point.tier.is_some() {
-                bytes.and_then(|bytes| point.format.number(&bytes))
-            } else {
-                None
-            };
-            values.push((id, value));
+            let value = bytes.and_then(|bytes| point.format.number(&bytes));
+            values.push((id, if is_legal && point.tier.is_some() { value } else { None }));
             mistakes.extend(mistake.map(|(rule, finding)| (rule, finding.at(point))));
-            let has_a_range = point.tier.is_some() && point.limits(None).is_some();
-            let is_float = point.format.kind == Kind::F32;
-            for (rule, _) in
-                [(PARTIAL_WRITE, true), (ILLEGAL_VALUE, has_a_range), (SWAPPED_FLOAT, is_float)]
-                    .into_iter()
-                    .filter(|rule| rule.1)
-            {
-                ledger.judged(rule, "value");
+            ledger.judged(PARTIAL_WRITE, "value");
+            if point.tier.is_some() && point.limits(None).is_some() {
+                ledger.judged(ILLEGAL_VALUE, "value");
+            }
+            if point.format.kind == Kind::F32 {
+                ledger.judged(SWAPPED_FLOAT, "value");
             }
             if fate == Fate::Taken && is_stored(profile, id) {
                 self.count(id, point, act, ledger);
@@ -124,7 +115,7 @@ impl WriteRules {
         }
         let is_wrong = !mistakes.is_empty();
         if let Some((rule, finding)) = mistakes.into_iter().next() {
-            ledger.blame(rule, Some(act.client), finding.shown_by([act.exchange]));
+            ledger.blame_for(rule, act, finding);
         }
         Some((Write { act, fate, values }, is_wrong))
     }
@@ -140,13 +131,9 @@ impl WriteRules {
         }
         if a_day > MOST_A_DAY {
             let actual = format!("{count} writes in {} s", time.as_secs());
-            let finding =
-                Finding::new(format!("at most {MOST_A_DAY} writes a day"), actual).at(point);
-            ledger.blame(
-                FLASH_WEAR,
-                Some(act.client),
-                finding.shown_by([first.exchange, act.exchange]).caused_by(act.client.to_string()),
-            );
+            let finding = Finding::new(format!("at most {MOST_A_DAY} writes a day"), actual);
+            let finding = finding.at(point).caused_by(act.client.to_string());
+            ledger.blame_for(FLASH_WEAR, act, finding.shown_by([first.exchange]));
         }
         (*first, *count) = (act, 1);
     }
@@ -157,25 +144,21 @@ impl WriteRules {
 }
 
 fn undocumented(profile: &Profile, function: u8, span: Span) -> Option<Finding> {
-    let documented =
-        || Vec::from_iter(profile.functions.iter().map(|code| format!("FC{code:02}"))).join(", ");
-    let finding = || {
-        Finding::new(format!("one of {}", documented()), format!("FC{function:02}"))
+    (!profile.uses_function(function)).then(|| {
+        let documented = profile.functions.iter().map(|code| format!("FC{code:02}")).join(", ");
+        Finding::new(format!("one of {documented}"), format!("FC{function:02}"))
             .at_address(span.address)
-    };
-    (!profile.uses_function(function)).then(finding)
+    })
 }
 
 fn unwritable(profile: &Profile, span: Span, fate: Fate) -> Option<Finding> {
+    let is_unmapped = fate == Fate::Refused(crate::wire::Exception::ILLEGAL_ADDRESS);
     span.addresses().find_map(|address| {
         let here = Span { address, quantity: 1, ..span };
         let reserved = profile.reserved.iter().find(|reserved| reserved.span.contains(here));
         let finding = |what: &str| {
-            Finding::new(
-                "writes only to addresses that take them",
-                format!("a write of {span}, {what}"),
-            )
-            .at_address(address)
+            let actual = format!("a write of {span}, {what}");
+            Finding::new("writes only to addresses that take them", actual).at_address(address)
         };
         match (profile.point_at(span.table, address), reserved) {
             (Some(id), _) => (!takes_writes(&profile[id]))
@@ -183,11 +166,7 @@ fn unwritable(profile: &Profile, span: Span, fate: Fate) -> Option<Finding> {
             (_, Some(range)) => (range.access != Access::ReadWrite)
                 .then(|| finding("where this address is reserved")),
             // The client may know models that the capture does not show.
-            _ if profile.self_described.is_some()
-                && !matches!(fate, Fate::Refused(crate::wire::Exception::ILLEGAL_ADDRESS)) =>
-            {
-                None
-            }
+            _ if profile.self_described.is_some() && !is_unmapped => None,
             // The device may have more than its document says.
             _ => Some(
                 finding("where this address is not documented").only_warning(fate == Fate::Taken),
@@ -200,10 +179,8 @@ fn swapped(point: &Point, bytes: &[u8]) -> Option<Finding> {
     let FloatOrder::Swapped(Some(meant)) = float_order(point.format, bytes)? else { return None };
     let expected = || format!("{}, which these words give in the other order", point.show(meant));
     let actual = || format!("{:e}", point.format.number(bytes).unwrap_or_default() as f32);
-    point
-        .limits(None)
-        .is_none_or(|legal| legal.contains(meant))
-        .then(|| Finding::new(expected(), actual()))
+    let is_legal = point.limits(None).is_none_or(|legal| legal.contains(meant));
+    is_legal.then(|| Finding::new(expected(), actual()))
 }
 
 fn illegal(point: &Point, bytes: &[u8], version: Option<Version>) -> Option<Finding> {

@@ -74,15 +74,13 @@ impl<'a> Step<'a> {
         let is_outside =
             |&(_, level): &(f64, f64)| (level - self.to).abs() > BAND + 3.0 * self.noise;
         let samples = &self.trace.0;
-        Some(
-            match samples.iter().rposition(is_outside).and_then(|last| samples.get(last..last + 2))
-            {
-                Some(&[(out, _), (back, _)]) if out > entry.value => {
-                    Estimate::new(out.midpoint(back), back - out)
-                }
-                _ => entry,
-            },
-        )
+        let last_exit = samples.iter().rposition(is_outside);
+        Some(match last_exit.and_then(|last| samples.get(last..last + 2)) {
+            Some(&[(out, _), (back, _)]) if out > entry.value => {
+                Estimate::new(out.midpoint(back), back - out)
+            }
+            _ => entry,
+        })
     }
 
     /// Its pace over the middle of the step, in percent of nominal a second.

@@ -1,5 +1,7 @@
 //! One quantity over time, in percent of nominal.
 
+use itertools::Itertools;
+
 /// The least time that a level is taken from, in seconds.
 const LEAST_TAIL: f64 = 3.0;
 const LEAST_SAMPLES: usize = 4;
@@ -26,8 +28,7 @@ impl Trace {
             let share = (three[1].0 - three[0].0) / (three[2].0 - three[0].0).max(1e-9);
             (three[1].1 - three[0].1 - share * (three[2].1 - three[0].1)).abs()
         };
-        let mut bends = Vec::from_iter(recent.windows(3).map(bend));
-        bends.sort_by(f64::total_cmp);
+        let bends = recent.windows(3).map(bend).sorted_by(f64::total_cmp).collect_vec();
         // The median bend of normal noise is 0.83 standard deviations.
         bends.get(bends.len() / 2).map_or(0.0, |median| median / 0.83)
     }

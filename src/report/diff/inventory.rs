@@ -2,8 +2,11 @@
 
 use std::collections::BTreeMap;
 
+use itertools::Itertools;
+
 use super::Pair;
 use crate::codec::{counted, quantity};
+use crate::model::Availability::{Missing, Readable, Unknown, Unreadable, Value};
 use crate::model::{Availability, Inventory, Placed, Sample};
 use crate::report::Report;
 use crate::report::changes::{Diff, Item};
@@ -37,16 +40,11 @@ fn key_in(inventory: &Inventory, address: u16, point: Option<&str>) -> Key {
     let is_frame = inventory.models.first().zip(point).is_some_and(|(first, name)| {
         first.address.checked_sub(2) == Some(address) || ["ID", "L"].contains(&name)
     });
+    let end_of = |last: &Placed| u32::from(last.address) + 2 + u32::from(last.length);
+    let is_end = point.is_none() && inventory.models.last().map(end_of) == Some(address.into());
     match models(inventory).filter_map(|(model, placed)| Some((model, offset(&placed)?))).last() {
         Some((model, offset)) => Key::InModel(model, point.map_or(offset.to_string(), Into::into)),
-        None if is_frame
-            || point.is_none()
-                && inventory.models.last().is_some_and(|last| {
-                    u32::from(address) == u32::from(last.address) + 2 + u32::from(last.length)
-                }) =>
-        {
-            Key::Frame(point.unwrap_or_default().into())
-        }
+        None if is_frame || is_end => Key::Frame(point.unwrap_or_default().into()),
         None => Key::At(address, point.map(Into::into)),
     }
 }
@@ -65,11 +63,8 @@ pub fn state_at(
     key: &Key,
 ) -> Option<Availability> {
     let inventory = report.inventory.iter().find(|inventory| pair.unit(inventory.unit) == unit)?;
-    inventory
-        .points
-        .iter()
-        .find(|sample| key_in(inventory, sample.address, Some(&sample.point)) == *key)
-        .map(|sample| sample.state)
+    let is_it = |sample: &&Sample| key_of(inventory, sample) == *key;
+    inventory.points.iter().find(is_it).map(|sample| sample.state)
 }
 
 pub fn compare(pair: Pair<'_>, diff: &mut Diff) {
@@ -84,25 +79,16 @@ pub fn compare(pair: Pair<'_>, diff: &mut Diff) {
                 (false, true) => (&mut diff.gains, "new-unit", "is new"),
                 (false, false) => continue,
             };
-            list.push(Item {
-                unit: Some(entry.unit),
-                ..Item::new(kind, format!("{} {text}", entry.map))
-            });
+            let item = Item::new(kind, format!("{} {text}", entry.map));
+            list.push(Item { unit: Some(entry.unit), ..item });
         }
     }
     for new in &pair.new.inventory {
-        let Some(old) =
-            pair.old.inventory.iter().find(|old| pair.unit(old.unit) == pair.unit(new.unit))
-        else {
-            continue;
-        };
         let unit = pair.unit(new.unit);
-        if let Some((before, now)) = old
-            .device
-            .serial
-            .as_ref()
-            .zip(new.device.serial.as_ref())
-            .filter(|(before, now)| before != now)
+        let is_it = |old: &&Inventory| pair.unit(old.unit) == unit;
+        let Some(old) = pair.old.inventory.iter().find(is_it) else { continue };
+        if let (Some(before), Some(now)) = (&old.device.serial, &new.device.serial)
+            && before != now
         {
             diff.notes.push(format!(
                 "Unit {} had the serial number {before} and has {now}: it may be another device.",
@@ -124,40 +110,28 @@ fn layout(old: &Inventory, new: &Inventory, unit: Option<u8>, diff: &mut Diff) {
         address: Some(placed.address),
         ..Item::new(kind, text)
     };
-    diff.regressions.extend(
-        models(old)
-            .filter(|(model, _)| find(new, *model).is_none())
-            .map(|(_, lost)| item("lost-model", lost, format!("model {} is gone", lost.id))),
-    );
-    diff.gains.extend(
-        models(new)
-            .filter(|(model, _)| find(old, *model).is_none())
-            .map(|(_, gained)| item("new-model", gained, format!("model {} is new", gained.id))),
-    );
+    for (_, lost) in models(old).filter(|(model, _)| find(new, *model).is_none()) {
+        diff.regressions.push(item("lost-model", lost, format!("model {} is gone", lost.id)));
+    }
+    for (_, gained) in models(new).filter(|(model, _)| find(old, *model).is_none()) {
+        diff.gains.push(item("new-model", gained, format!("model {} is new", gained.id)));
+    }
     let differing: Vec<(Placed, Placed)> = models(old)
         .filter_map(|(model, before)| Some((before, find(new, model)?)))
         .filter(|(before, now)| before != now)
         .collect();
     let Some(&(_, first)) = differing.first() else { return };
-    let mut parts: Vec<String> = differing
-        .iter()
-        .filter(|(before, now)| before.length != now.length)
-        .map(|(before, now)| {
-            format!("model {} went from length {} to {}", now.id, before.length, now.length)
-        })
-        .collect();
+    let resized = differing.iter().filter(|(before, now)| before.length != now.length);
+    let resized = resized.map(|(before, now)| {
+        format!("model {} went from length {} to {}", now.id, before.length, now.length)
+    });
     // A chain may hold a model twice.
-    parts.dedup();
+    let mut parts = Vec::from_iter(resized.dedup());
     let moved: Vec<_> =
         differing.iter().filter(|(before, now)| before.address != now.address).collect();
     parts.extend(moved.first().map(|(before, now)| {
-        format!(
-            "{} moved, the first (model {}) from {} to {}",
-            counted(moved.len(), "model"),
-            now.id,
-            before.address,
-            now.address
-        )
+        let (count, from, to) = (counted(moved.len(), "model"), before.address, now.address);
+        format!("{count} moved, the first (model {}) from {from} to {to}", now.id)
     }));
     diff.regressions.push(item("layout", first, parts.join("; ")));
 }
@@ -171,27 +145,16 @@ fn points(old: &Inventory, new: &Inventory, unit: Option<u8>, diff: &mut Diff) {
         point: Some(sample.point.clone()),
         ..Item::new(kind, text)
     };
-    let mut pairs: Vec<(Option<&Sample>, Option<&Sample>)> = before
-        .iter()
-        .map(|(key, sample)| (key, Some(*sample), now.get(key).copied()))
-        .chain(
-            now.iter()
-                .filter(|(key, _)| !before.contains_key(key))
-                .map(|(key, sample)| (key, None, Some(*sample))),
-        )
+    let keys = before.keys().chain(now.keys().filter(|key| !before.contains_key(key)));
+    let pairs = keys.filter_map(|key| {
+        let (before, now) = (before.get(key).copied(), now.get(key).copied());
         // A model that came, went or changed its size has been reported as a whole.
-        .filter(|((_, key), before, now)| {
-            matches!(key, Key::At(..)) || before.is_some() && now.is_some()
-        })
-        .map(|(_, before, now)| (before, now))
-        .collect();
-    pairs.sort_by_key(|(before, now)| now.or(*before).map(|sample| (sample.table, sample.address)));
-    for (before, now) in pairs {
-        let (Some(sample), states) =
-            (now.or(before), [before, now].map(|sample| sample.map(|sample| sample.state)))
-        else {
-            continue;
-        };
+        let is_news = matches!(key.1, Key::At(..)) || before.is_some() && now.is_some();
+        is_news.then_some((now.or(before)?, before, now))
+    });
+    for (sample, before, now) in pairs.sorted_by_key(|(sample, ..)| (sample.table, sample.address))
+    {
+        let states = [before, now].map(|sample| sample.map(|sample| sample.state));
         let fall = before
             .and_then(|before| before.count)
             .zip(now.and_then(|now| now.count))
@@ -199,32 +162,18 @@ fn points(old: &Inventory, new: &Inventory, unit: Option<u8>, diff: &mut Diff) {
         let exponents =
             before.and_then(|before| before.exponent).zip(now.and_then(|now| now.exponent));
         match states {
-            _ if states.contains(&Some(Availability::Unknown)) => {}
+            _ if states.contains(&Some(Unknown)) => {}
             _ if let Some((before, now)) = fall => {
-                let factor =
-                    [(10.0, "tenfold "), (100.0, "a hundredfold "), (1000.0, "a thousandfold ")]
-                        .into_iter()
-                        .find(|(factor, _)| {
-                            (0.8..=1.01).contains(&(before.value / now.value / factor))
-                        });
                 diff.regressions.push(item(
                     "counter-fell",
                     sample,
-                    format!(
-                        "the counter fell {}from {} to {}",
-                        factor.map_or("", |(_, word)| word),
-                        quantity(before.value, ""),
-                        quantity(now.value, "")
-                    ),
+                    fall_in_words(before.value, now.value),
                 ));
             }
-            [
-                Some(Availability::Missing | Availability::Readable | Availability::Value),
-                None | Some(Availability::Unreadable),
-            ]
-            | [Some(Availability::Value), Some(Availability::Missing)] => {
+            [Some(Missing | Readable | Value), None | Some(Unreadable)]
+            | [Some(Value), Some(Missing)] => {
                 let what = match states[1] {
-                    Some(Availability::Missing) => "lost point: it had a value, and has none",
+                    Some(Missing) => "lost point: it had a value, and has none",
                     Some(_) => "lost point: it can no longer be read",
                     None => "lost point: the device no longer has it",
                 };
@@ -240,32 +189,33 @@ fn points(old: &Inventory, new: &Inventory, unit: Option<u8>, diff: &mut Diff) {
                     None => diff.regressions.push(item("lost-point", sample, what.into())),
                 }
             }
-            [
-                None | Some(Availability::Unreadable),
-                Some(Availability::Readable | Availability::Value),
-            ]
-            | [Some(Availability::Missing), Some(Availability::Value)] => {
+            [None | Some(Unreadable), Some(Readable | Value)] | [Some(Missing), Some(Value)] => {
                 diff.gains.push(item("new-point", sample, "has a value now".into()))
             }
-            _ => diff.changes.extend(exponents.filter(|(before, now)| before != now).map(
-                |(before, now)| {
-                    item(
-                        "scale-factor",
-                        sample,
-                        format!("the scale factor went from {before} to {now}"),
-                    )
-                },
-            )),
+            _ if let Some((before, now)) = exponents
+                && before != now =>
+            {
+                let text = format!("the scale factor went from {before} to {now}");
+                diff.changes.push(item("scale-factor", sample, text));
+            }
+            _ => {}
         }
     }
 }
 
+/// How a counter fell. A power of ten is named, since it hints at a changed scale.
+fn fall_in_words(before: f64, now: f64) -> String {
+    let factors = [(10.0, "tenfold "), (100.0, "a hundredfold "), (1000.0, "a thousandfold ")];
+    let factor = factors.iter().find(|(factor, _)| (0.8..=1.01).contains(&(before / now / factor)));
+    let by = factor.map_or("", |(_, word)| word);
+    format!("the counter fell {by}from {} to {}", quantity(before, ""), quantity(now, ""))
+}
+
 fn keyed(inventory: &Inventory) -> BTreeMap<(Table, Key), &Sample> {
-    inventory
-        .points
-        .iter()
-        .map(|sample| {
-            ((sample.table, key_in(inventory, sample.address, Some(&sample.point))), sample)
-        })
-        .collect()
+    let keyed = |sample: &Sample| (sample.table, key_of(inventory, sample));
+    inventory.points.iter().map(|sample| (keyed(sample), sample)).collect()
+}
+
+fn key_of(inventory: &Inventory, sample: &Sample) -> Key {
+    key_in(inventory, sample.address, Some(&sample.point))
 }

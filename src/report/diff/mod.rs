@@ -34,34 +34,23 @@ impl Pair<'_> {
 impl Diff {
     pub fn between(old: &Report, new: &Report) -> Self {
         let same_firmware = old.firmware.is_some() && old.firmware == new.firmware;
-        let mut diff = Self {
-            format: files::FORMAT,
-            old: side(old),
-            new: side(new),
-            same_firmware,
-            ..Self::default()
-        };
+        let sides = Self { old: side(old), new: side(new), ..Self::default() };
+        let mut diff = Self { format: files::FORMAT, same_firmware, ..sides };
         verdicts::compare(Pair { old: &old.by_place(), new: &new.by_place() }, &mut diff);
         inventory::compare(Pair { old, new }, &mut diff);
         measurements::compare(Pair { old, new }, &mut diff);
         diff.changes.extend(changed_observations(old, new));
-        if let Some((before, now)) = old
-            .latency_ms
-            .zip(new.latency_ms)
-            .filter(|(before, now)| now.p50 > (before.p50 * SLOWER.0).max(before.p50 + SLOWER.1))
+        if let (Some(before), Some(now)) = (old.latency_ms, new.latency_ms)
+            && now.p50 > (before.p50 * SLOWER.0).max(before.p50 + SLOWER.1)
         {
-            diff.changes.push(Item::new(
-                "slower",
-                format!("the median reply took {} ms, and takes {} ms", before.p50, now.p50),
-            ));
+            let text = format!("the median reply took {} ms, and takes {} ms", before.p50, now.p50);
+            diff.changes.push(Item::new("slower", text));
         }
         if same_firmware {
             let is_worse = !diff.regressions.is_empty() || !diff.changes.is_empty();
             let advice = " So a difference comes from elsewhere: settings, load, or the time of day. An inverter drops live points at night.";
-            diff.notes.push(format!(
-                "The firmware is the same in both.{}",
-                if is_worse { advice } else { "" }
-            ));
+            let advice = if is_worse { advice } else { "" };
+            diff.notes.push(format!("The firmware is the same in both.{advice}"));
         }
         diff
     }

@@ -17,16 +17,11 @@ type Place = Option<(Option<u8>, Option<Key>)>;
 pub fn compare(pair: Pair<'_>, diff: &mut Diff) {
     for now in &pair.new.checks {
         let before = pair.old.check(&now.id).filter(|before| before.verdict.is_judged());
-        let known: Vec<Place> = before
-            .map(|before| places(pair, pair.old, before))
-            .unwrap_or_default()
-            .into_iter()
-            .map(|(place, _)| place)
-            .collect();
+        let known = before.map(|before| places(pair, pair.old, before)).unwrap_or_default();
         let is_failure = now.verdict == Verdict::Fail;
         for (_, finding) in places(pair, pair.new, now).into_iter().filter(|(place, finding)| {
             now.verdict.is_broken()
-                && !known.contains(place)
+                && known.iter().all(|(known, _)| known != place)
                 && finding.is_none_or(|finding| finding.waived.is_none())
         }) {
             let mut item =
@@ -41,13 +36,8 @@ pub fn compare(pair: Pair<'_>, diff: &mut Diff) {
             now => {
                 let why =
                     now.and_then(|now| now.reason.as_deref()).unwrap_or("it was not selected");
-                diff.not_observed.push(Item {
-                    check: Some(before.id.clone()),
-                    ..Item::new(
-                        "not-observed",
-                        format!("was {}; not observed: {why}", before.verdict.name()),
-                    )
-                });
+                let text = format!("was {}; not observed: {why}", before.verdict.name());
+                diff.not_observed.push(Item { text, ..item(pair, "not-observed", before, None) });
             }
         }
     }
@@ -72,14 +62,8 @@ fn places<'a>(
                     || devices::all().any(|device| device.reply_checks().contains(&&*entry.id)))
     };
     let place = |finding: &Offence| {
-        (!is_whole(finding)).then(|| {
-            (
-                pair.unit(finding.unit),
-                finding
-                    .address
-                    .map(|address| key(report, finding.unit, address, finding.point.as_deref())),
-            )
-        })
+        let key = |address| key(report, finding.unit, address, finding.point.as_deref());
+        (!is_whole(finding)).then(|| (pair.unit(finding.unit), finding.address.map(key)))
     };
     let mut places: Vec<(Place, Option<&Offence>)> = Vec::new();
     // One that is not waived goes first, so that a waived one in the same place does not hide it.
@@ -106,24 +90,19 @@ fn fixes(pair: Pair<'_>, before: &Entry, now: &Entry, diff: &mut Diff) {
             // A point that has lost its value can no longer break a rule on values.
             !has_unit || states[0] > states[1] && states[1] < Some(Availability::Readable)
         });
-        let (list, kind, text) = if is_gone {
-            (
-                &mut diff.not_observed,
-                "not-observed",
-                "not observed: the point gives nothing to judge",
-            )
+        let told =
+            |kind, text: &str| Item { text: text.into(), ..item(pair, kind, before, finding) };
+        if is_gone {
+            let text = "not observed: the point gives nothing to judge";
+            diff.not_observed.push(told("not-observed", text));
         } else if is_by_chance(now) && pair.old.seed != pair.new.seed {
-            (
-                &mut diff.not_observed,
-                "not-observed",
-                "not observed under another seed; replay the old counterexample",
-            )
+            let text = "not observed under another seed; replay the old counterexample";
+            diff.not_observed.push(told("not-observed", text));
         } else if before.level == Level::Must {
-            (&mut diff.fixes, "fixed", "no longer fails")
+            diff.fixes.push(told("fixed", "no longer fails"));
         } else {
-            (&mut diff.fixes, "fixed", "no longer warns")
-        };
-        list.push(Item { text: text.into(), ..item(pair, kind, before, finding) });
+            diff.fixes.push(told("fixed", "no longer warns"));
+        }
     }
 }
 

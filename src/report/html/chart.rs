@@ -33,13 +33,8 @@ fn colour_of(column: &str) -> RGBColor {
 fn series(response: &Response) -> Vec<(&str, Vec<(f64, f64)>)> {
     let samples = |place: usize| {
         let sample = |row: &Vec<Option<f64>>| row.first().copied()?.zip(row.get(place).copied()?);
-        Vec::from_iter(
-            response
-                .rows
-                .iter()
-                .filter_map(sample)
-                .filter(|&(x, y)| x.abs().max(y.abs()) < LARGEST),
-        )
+        let samples = response.rows.iter().filter_map(sample);
+        Vec::from_iter(samples.filter(|&(x, y)| x.abs().max(y.abs()) < LARGEST))
     };
     let all = response.columns.iter().enumerate().skip(1);
     all.map(|(place, name)| (name.as_str(), samples(place)))
@@ -82,10 +77,8 @@ fn draw(picture: &mut String, new: &Response, old: Option<&Response>) -> Drawn {
         .y_label_area_size(62)
         .build_cartesian_2d(across.clone(), up)?;
     if let Some([low, high]) = new.band {
-        chart.draw_series([Rectangle::new(
-            [(across.start, low), (across.end, high)],
-            BAND.filled(),
-        )])?;
+        let corners = [(across.start, low), (across.end, high)];
+        chart.draw_series([Rectangle::new(corners, BAND.filled())])?;
     }
     let label = |value: &f64| ((value * 1000.0).round() / 1000.0 + 0.0).to_string();
     chart
@@ -129,9 +122,8 @@ fn draw_samples(
     if is_step {
         chart.draw_series(LineSeries::new(samples, colour.stroke_width(2))).map(drop)
     } else {
-        chart
-            .draw_series(samples.into_iter().map(|at| Circle::new(at, size, colour.filled())))
-            .map(drop)
+        let dots = samples.into_iter().map(|at| Circle::new(at, size, colour.filled()));
+        chart.draw_series(dots).map(drop)
     }
 }
 

@@ -1,36 +1,27 @@
 //! What was tested of each section of each document.
 
+use itertools::Itertools;
 use maud::{Markup, html};
 
 use super::page::table;
 use crate::report::Report;
 use crate::report::stored::Entry;
+use crate::report::wording::grouped;
 use crate::run::Verdict;
 
-type Sections<'a> = Vec<(&'a str, Vec<&'a Entry>)>;
-
 pub fn tables(report: &Report) -> Markup {
-    let mut documents: Vec<(&str, Sections<'_>)> = Vec::new();
-    for entry in &report.checks {
+    let mut documents = grouped(report.checks.iter().map(|entry| {
         let (document, section) =
             entry.source.split_once(", ").unwrap_or((&entry.source, "as a whole"));
-        group(group(&mut documents, document), section).push(entry);
-    }
+        (document, (section, entry))
+    }));
     // The vendor's own documents come before those of the protocol.
     documents.sort_by_key(|(document, _)| document.to_lowercase().starts_with("modbus"));
-    html! { @for (document, mut sections) in documents {
-        @let () = sections.sort_by_cached_key(|(section, _)| in_reading_order(section));
+    html! { @for (document, entries) in documents {
+        @let sections = grouped(entries).into_iter().sorted_by_cached_key(|(section, _)| in_reading_order(section));
         h3 { (document) }
-        div.coverage { (table("", ["Section", "Passed", "Failed", "Warned or waived", "Not tested"], sections.iter().map(row))) }
+        div.coverage { (table("", ["Section", "Passed", "Failed", "Warned or waived", "Not tested"], sections.map(row))) }
     } }
-}
-
-fn group<'a, 'b, T: Default>(groups: &'b mut Vec<(&'a str, T)>, name: &'a str) -> &'b mut T {
-    let place = groups.iter().rposition(|(known, _)| *known == name).unwrap_or_else(|| {
-        groups.push((name, T::default()));
-        groups.len() - 1
-    });
-    &mut groups[place].1
 }
 
 /// The sort key of a section: numbered sections by their numbers, and then the others by their
@@ -41,7 +32,7 @@ fn in_reading_order(section: &str) -> (bool, Vec<u32>, String) {
     (parts.is_empty(), parts, section.into())
 }
 
-fn row((section, entries): &(&str, Vec<&Entry>)) -> [Markup; 5] {
+fn row((section, entries): (&str, Vec<&Entry>)) -> [Markup; 5] {
     let with = |verdicts: &'static [Verdict]| {
         entries.iter().filter(move |entry| verdicts.contains(&entry.verdict))
     };

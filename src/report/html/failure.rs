@@ -18,11 +18,9 @@ pub fn failure(report: &Report, entry: &Entry, saved: Option<&Counterexample>) -
     let row = |finding: &Offence| {
         let sighting = finding.sighting().map(|sighting| format!(" ({sighting})"));
         let waived = finding.waived.as_ref().map(|reason| format!(" (waived: {reason})"));
+        let places = report.affected(finding, usize::MAX).or(report.place(finding));
         [
-            report
-                .affected(finding, usize::MAX)
-                .or(report.place(finding))
-                .unwrap_or("the device".into()),
+            places.unwrap_or("the device".into()),
             finding.expected.clone(),
             finding.actual.clone() + &sighting.unwrap_or_default() + &waived.unwrap_or_default(),
         ]

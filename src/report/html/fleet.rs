@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::{Component, Path};
 
+use itertools::Itertools;
 use maud::{Markup, html};
 
 use super::page::{page, table, tone};
@@ -27,14 +28,8 @@ pub fn of_fleet(fleet: &Fleet, folder: &Path) -> String {
     let mut by_check = Vec::from_iter(by_check);
     by_check.sort_by_key(|(_, members)| std::cmp::Reverse(members.len()));
     let of_check = |(id, members): &(&str, Vec<&Member>)| {
-        let versions =
-            std::collections::BTreeSet::from_iter(members.iter().map(|member| firmware(member)));
-        [
-            text(id),
-            text(members.len()),
-            text(Vec::from_iter(versions).join(", ")),
-            all_named(members),
-        ]
+        let versions = members.iter().map(|member| firmware(member)).sorted().dedup().join(", ");
+        [text(id), text(members.len()), text(versions), all_named(members)]
     };
     let of_firmware = |(version, members): (&&str, &Vec<&Member>)| {
         let (passed, others): (Vec<&Member>, Vec<&Member>) =
@@ -56,12 +51,8 @@ pub fn of_fleet(fleet: &Fleet, folder: &Path) -> String {
         (table("By firmware", ["Firmware", "Endpoints", "Passed", "The others"], by_firmware.iter().map(of_firmware)))
         (table("Endpoints", ["Result", "Name", "Device", "Firmware", "Summary"], fleet.endpoints.iter().map(of_endpoint)))
     };
-    page(
-        &fleet.counts(),
-        fleet.status(),
-        &[format!("Fleet report by regcheck {}", env!("CARGO_PKG_VERSION"))],
-        body,
-    )
+    let maker = format!("Fleet report by regcheck {}", env!("CARGO_PKG_VERSION"));
+    page(&fleet.counts(), fleet.status(), &[maker], body)
 }
 
 fn firmware(member: &Member) -> &str {

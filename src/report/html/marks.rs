@@ -18,17 +18,13 @@ pub fn faulty_bytes(saved: &Counterexample) -> Vec<BTreeSet<usize>> {
     }
     let replies =
         Vec::from_iter(saved.exchanges.iter().map(|exchange| Reply::of(exchange, saved.over_rtu)));
-    let mut marks =
-        Vec::from_iter(replies.iter().map(|reply| {
-            reply.iter().flat_map(Reply::misframed).flatten().collect::<BTreeSet<_>>()
-        }));
+    let misframed = replies.iter().map(|reply| reply.iter().flat_map(Reply::misframed).flatten());
+    let mut marks = Vec::from_iter(misframed.map(BTreeSet::from_iter));
     // An earlier reply may show the same point while it was still right.
     for span in saved.findings.iter().filter_map(|finding| finding.span) {
-        let holding = replies
-            .iter()
-            .zip(&mut marks)
-            .rev()
-            .find_map(|(reply, marks)| Some((reply.as_ref()?.place_of(span)?, marks)));
+        let mut latest_first = replies.iter().zip(&mut marks).rev();
+        let holding =
+            latest_first.find_map(|(reply, marks)| Some((reply.as_ref()?.place_of(span)?, marks)));
         holding.into_iter().for_each(|(place, marks)| marks.extend(place));
     }
     if marks.iter().all(BTreeSet::is_empty)
@@ -84,11 +80,8 @@ impl<'a> Reply<'a> {
         let byte = |place: usize| self.bytes.get(place).map(|&byte| usize::from(byte));
         let mut fields = Vec::from_iter(Some(start - 1..start).filter(differs));
         if self.is_rtu {
-            fields.extend(
-                rtu::decode(self.bytes)
-                    .is_none_or(|(.., checksum)| checksum != rtu::Checksum::Right)
-                    .then_some(self.pdu.end..size),
-            );
+            let checksum = rtu::decode(self.bytes).map(|(.., checksum)| checksum);
+            fields.extend((checksum != Some(rtu::Checksum::Right)).then_some(self.pdu.end..size));
         } else {
             fields.extend([0..2, 2..4].into_iter().filter(differs));
             let length = byte(4).zip(byte(5)).map(|(high, low)| high << 8 | low);

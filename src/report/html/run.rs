@@ -19,10 +19,8 @@ pub fn of_run(report: &Report, run: &Run) -> String {
         run.records.iter().find(|record| record.id == entry.id)?.counterexample.as_ref()
     };
     let unjudged = [Verdict::Inconclusive, Verdict::Skip].into_iter().flat_map(|verdict| {
-        report
-            .by_reason(verdict)
-            .into_iter()
-            .map(move |(reason, ids)| [verdict.name().into(), reason.into(), ids.join(", ")])
+        let reasons = report.by_reason(verdict).into_iter();
+        reasons.map(move |(reason, ids)| [verdict.name().into(), reason.into(), ids.join(", ")])
     });
     let body = html! {
         @for warning in report.scale_warning().iter().chain(&report.unreachable) { section.warn { strong { (warning) } } }
@@ -109,11 +107,8 @@ fn writes(report: &Report) -> Markup {
     const MOST_UNFOLDED: usize = 20;
     let states = |restorations: Vec<&Restoration>| {
         let row = |back: &Restoration| {
-            [
-                format!("{} ({})", back.point, back.span.address),
-                back.state.name().into(),
-                back.detail.clone(),
-            ]
+            let point = format!("{} ({})", back.point, back.span.address);
+            [point, back.state.name().into(), back.detail.clone()]
         };
         table("", ["Point", "State", "Detail"], restorations.into_iter().map(row))
     };
@@ -140,11 +135,6 @@ fn event_row(event: &ControlEvent) -> [String; 5] {
     let repeats =
         event.until.as_ref().map(|until| format!(" ({} times, until {until})", event.times));
     let what = event.what.clone() + &repeats.unwrap_or_default();
-    [
-        event.time.clone(),
-        event.seconds.to_string(),
-        event.packet.to_string(),
-        event.client.clone().unwrap_or_default(),
-        what,
-    ]
+    let client = event.client.clone().unwrap_or_default();
+    [event.time.clone(), event.seconds.to_string(), event.packet.to_string(), client, what]
 }

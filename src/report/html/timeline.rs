@@ -1,5 +1,6 @@
 //! A timeline as a picture: numbered writes, the allowed window, and the readings.
 
+use itertools::{Itertools, chain};
 use maud::{Markup, html};
 
 use crate::codec::quantity;
@@ -34,13 +35,8 @@ pub fn picture(timeline: &Timeline) -> Markup {
         (Some(_), _) => (TOP + BOTTOM) / 2.0,
         (None, _) => MISSING,
     };
-    let mut levels: Vec<Option<f64>> = [high, low]
-        .into_iter()
-        .flatten()
-        .map(Some)
-        .chain(readings.iter().find_map(|(_, value)| value.is_none().then_some(None)))
-        .collect();
-    levels.dedup();
+    let missing = readings.iter().map(|(_, value)| *value).find(Option::is_none);
+    let levels = chain!(high, low).map(Some).chain(missing).dedup();
     // Writes in the same instant stand side by side.
     let markers = writes.iter().scan(f64::MIN, |next, (at, _)| {
         *next = x(*at).max(*next + MARKER_WIDTH);
@@ -77,10 +73,7 @@ pub fn picture(timeline: &Timeline) -> Markup {
 /// The round times to mark on the axis, at most ten.
 fn ticks(end: f64) -> impl Iterator<Item = f64> {
     let power = 10f64.powf((end / 10.0).log10().floor());
-    let step = [1.0, 2.0, 5.0]
-        .map(|factor| factor * power)
-        .into_iter()
-        .find(|step| end / step < 10.0)
-        .unwrap_or(10.0 * power);
+    let steps = [1.0, 2.0, 5.0].map(|factor| factor * power);
+    let step = steps.into_iter().find(|step| end / step < 10.0).unwrap_or(10.0 * power);
     (0..=10).map(move |count| f64::from(count) * step).filter(move |&at| at <= end)
 }

@@ -3,6 +3,7 @@
 mod observable;
 
 use fastrand::Rng;
+use itertools::Itertools;
 pub use observable::Specimen;
 
 use super::fault::{Fault, Misstep, TimerEvent, TimerFlaw, Timers};
@@ -91,39 +92,28 @@ impl Mutator {
         let [a, b] = [one, other].map(|id| &unit.profile[id]);
         let is_observable =
             unit.shows_reading_of(one, b.span) || unit.shows_reading_of(other, a.span);
-        Some((
-            format!("{} and {} read each other's values", a.label(), b.label()),
-            Change::ReadsFrom(vec![(a.span, b.span), (b.span, a.span)]),
-            is_observable && !unit.are_parts_of_one_sum(one, other),
-        ))
+        let about = format!("{} and {} read each other's values", a.label(), b.label());
+        let change = Change::ReadsFrom(vec![(a.span, b.span), (b.span, a.span)]);
+        Some((about, change, is_observable && !unit.are_parts_of_one_sum(one, other)))
     }
 
     fn shift(&mut self, unit: &Specimen) -> Drawn {
         let id = self.any(&unit.points)?;
         let point = &unit.profile[id];
         if unit.settings.contains(&id) && self.random.bool() {
-            let next = unit
-                .profile
-                .starting_at(point.span.table, point.span.end().try_into().ok()?)
-                .filter(|&next| {
-                    unit.takes_alone(next)
-                        && unit.profile[next].span.quantity == point.span.quantity
-                })?;
-            let change =
-                Change::WritesTo { from: point.span, to: unit.profile[next].span, as_well: false };
-            return Some((
-                format!("a write to {} goes to the next point", point.label()),
-                change,
-                unit.reads_back(id) || unit.reads_back(next),
-            ));
+            let next =
+                unit.profile.starting_at(point.span.table, point.span.end().try_into().ok()?)?;
+            let to = unit.profile[next].span;
+            let about = format!("a write to {} goes to the next point", point.label());
+            let change = Change::WritesTo { from: point.span, to, as_well: false };
+            let fits = unit.takes_alone(next) && to.quantity == point.span.quantity;
+            return fits.then(|| (about, change, unit.reads_back(id) || unit.reads_back(next)));
         }
         let source = Span { address: point.span.address.checked_add(1)?, ..point.span };
         unit.at_rest(source)?;
-        Some((
-            format!("{} is read from one address further on", point.label()),
-            Change::ReadsFrom(vec![(point.span, source)]),
-            unit.shows_reading_of(id, source),
-        ))
+        let about = format!("{} is read from one address further on", point.label());
+        let change = Change::ReadsFrom(vec![(point.span, source)]);
+        Some((about, change, unit.shows_reading_of(id, source)))
     }
 
     fn alias(&mut self, unit: &Specimen) -> Drawn {
@@ -132,46 +122,40 @@ impl Mutator {
         if unit.settings.contains(&id) && self.random.bool() {
             let other =
                 self.partner(unit, &unit.settings, id).filter(|&other| unit.takes_alone(other))?;
-            let change =
-                Change::WritesTo { from: point.span, to: unit.profile[other].span, as_well: true };
-            return Some((
-                format!("a write to {} goes to {} too", point.label(), unit.profile[other].label()),
-                change,
-                unit.reads_back(other) && !unit.profile.tied_to(id).contains(&other),
-            ));
+            let to = &unit.profile[other];
+            let about = format!("a write to {} goes to {} too", point.label(), to.label());
+            let change = Change::WritesTo { from: point.span, to: to.span, as_well: true };
+            return Some((about, change, unit.shows_effect_on(other, id)));
         }
         let other = &unit.profile[self.partner(unit, &unit.points, id)?];
-        Some((
-            format!("{} reads the value of {}", point.label(), other.label()),
-            Change::ReadsFrom(vec![(point.span, other.span)]),
-            unit.shows_reading_of(id, other.span),
-        ))
+        let about = format!("{} reads the value of {}", point.label(), other.label());
+        let change = Change::ReadsFrom(vec![(point.span, other.span)]);
+        Some((about, change, unit.shows_reading_of(id, other.span)))
     }
 
     fn distort(&mut self, unit: &Specimen, distortion: Distortion, how: &str) -> Drawn {
         let id = self.any(&unit.points)?;
         let point = &unit.profile[id];
+        let (span, format) = (point.span, point.format);
         let has_place = match distortion {
-            Distortion::Negated => matches!(
-                point.format.kind,
-                Kind::I16 | Kind::I32 | Kind::I64 | Kind::F32 | Kind::F64
-            ),
-            Distortion::SwappedWords => point.span.quantity > 1,
-            _ => point.format.kind != Kind::Bool,
+            Distortion::Negated => {
+                matches!(format.kind, Kind::I16 | Kind::I32 | Kind::I64 | Kind::F32 | Kind::F64)
+            }
+            Distortion::SwappedWords => span.quantity > 1,
+            _ => format.kind != Kind::Bool,
         };
-        has_place.then_some(())?;
-        Some(if unit.settings.contains(&id) && self.random.bool() {
-            (
-                format!("{} is stored {how}", point.label()),
-                Change::Write(point.span, point.format, distortion),
-                unit.reads_back(id),
-            )
-        } else {
-            (
-                format!("{} reads {how}", point.label()),
-                Change::Read(point.span, point.format, distortion),
-                unit.shows_distortion(id, distortion),
-            )
+        has_place.then(|| {
+            if unit.settings.contains(&id) && self.random.bool() {
+                let about = format!("{} is stored {how}", point.label());
+                (about, Change::Write(span, format, distortion), unit.reads_back(id))
+            } else {
+                let about = format!("{} reads {how}", point.label());
+                (
+                    about,
+                    Change::Read(span, format, distortion),
+                    unit.shows_distortion(id, distortion),
+                )
+            }
         })
     }
 
@@ -180,39 +164,24 @@ impl Mutator {
         let id = self.any(&unit.settings)?;
         let point = &unit.profile[id];
         let (band, offset) = if point.is_quantity() {
-            let whole = unit
-                .taken
-                .get(&id)
-                .copied()
-                .or(unit.range(id))
-                .filter(|range| range.min < range.max)?;
-            let range = Some(whole.and(Range { min: 0.0, max: 100.0 }))
-                .filter(|part| {
-                    point.unit.starts_with('%') && part.min < part.max && self.random.bool()
-                })
-                .unwrap_or(whole);
+            let has_width = |range: &Range| range.min < range.max;
+            let whole = unit.taken.get(&id).copied().or(unit.range(id)).filter(has_width)?;
+            let part = whole.and(Range { min: 0.0, max: 100.0 });
+            let is_percentage = point.unit.starts_with('%') && has_width(&part);
+            let range = if is_percentage && self.random.bool() { part } else { whole };
             let width = ((range.max - range.min) / 8.0).max(point.format.resolution());
             let min = range.min + (range.max - range.min - width) * self.random.f64();
-            (
-                Range { min, max: min + width },
-                if min + 2.0 * width <= range.max { width } else { -width },
-            )
+            let has_room_above = min + 2.0 * width <= range.max;
+            (Range { min, max: min + width }, if has_room_above { width } else { -width })
         } else {
             let listed = Vec::from_iter(point.values.keys().map(|&value| value as f64));
             let [value, other] = [*self.random.choice(&listed)?, *self.random.choice(&listed)?];
             (Range { min: value, max: value }, Some(other - value).filter(|&offset| offset != 0.0)?)
         };
-        let about = format!(
-            "{} stores the values from {} to {} wrongly",
-            point.label(),
-            point.show(rounded(band.min)),
-            point.show(rounded(band.max))
-        );
-        Some((
-            about,
-            Change::Write(point.span, point.format, Distortion::Band(band, offset)),
-            unit.reads_back(id),
-        ))
+        let [min, max] = [band.min, band.max].map(|end| point.show(rounded(end)));
+        let about = format!("{} stores the values from {min} to {max} wrongly", point.label());
+        let change = Change::Write(point.span, point.format, Distortion::Band(band, offset));
+        Some((about, change, unit.reads_back(id)))
     }
 
     fn reset(&mut self, unit: &Specimen) -> Drawn {
@@ -226,11 +195,8 @@ impl Mutator {
         let [a, b] = [cause, affected].map(|id| &unit.profile[id]);
         let bytes = unit.at_rest(b.span).filter(|bytes| b.format.number(bytes).is_some())?;
         let change = Change::Resets { cause: a.span, affected: b.span, bytes };
-        Some((
-            format!("a write to {} resets {}", a.label(), b.label()),
-            change,
-            unit.reads_back(affected) && !unit.profile.tied_to(cause).contains(&affected),
-        ))
+        let about = format!("a write to {} resets {}", a.label(), b.label());
+        Some((about, change, unit.shows_effect_on(affected, cause)))
     }
 
     /// A fault that moves a limit by one in its last digit.
@@ -248,13 +214,10 @@ impl Mutator {
         let is_stated = !point.on_write.has_own_checks || point.in_model.is_some();
         if self.random.bool() {
             let moved = end + outwards * digit;
-            (point.can_hold(moved) && point.format.nearest(moved) != point.format.nearest(end))
-                .then_some(())?;
-            return Some((
-                format!("{} takes {}", point.label(), point.show(rounded(moved))),
-                Change::Takes(point.span, between(end, moved)),
-                is_stated,
-            ));
+            let differs = point.format.nearest(moved) != point.format.nearest(end);
+            let about = format!("{} takes {}", point.label(), point.show(rounded(moved)));
+            let change = Change::Takes(point.span, between(end, moved));
+            return (point.can_hold(moved) && differs).then_some((about, change, is_stated));
         }
         let change =
             Change::Refuses(point.span, point.format, between(end, end - outwards * digit * 0.99));
@@ -262,54 +225,35 @@ impl Mutator {
         let may_refuse = point.in_model.is_some()
             || point.on_write.may_refuse.is_some()
             || point.on_write.needs_setup.contains(&(end as i64));
-        Some((
-            format!("{} refuses {}", point.label(), point.show(end)),
-            change,
-            is_stated && !may_refuse,
-        ))
+        let about = format!("{} refuses {}", point.label(), point.show(end));
+        Some((about, change, is_stated && !may_refuse))
     }
 
     fn lost_write(&mut self, unit: &Specimen) -> Drawn {
         let nth = self.random.u8(2..=30);
-        (!unit.settings.is_empty()).then(|| {
-            (
-                format!("one write in {nth} is acknowledged and lost"),
-                Change::Fault(Fault::DropsEveryNthWrite(nth)),
-                true,
-            )
-        })
+        let about = format!("one write in {nth} is acknowledged and lost");
+        let change = Change::Fault(Fault::DropsEveryNthWrite(nth));
+        (!unit.settings.is_empty()).then_some((about, change, true))
     }
 
     fn timer(&mut self, unit: &Specimen) -> Drawn {
-        use {Misstep::*, TimerEvent::*};
+        use {Misstep::*, TimerEvent::*, TimerFlaw::*};
         let profile = &unit.profile;
-        let of_lease = profile.lease.iter().map(|lease| {
-            let watchdog =
-                if lease.watchdog.is_some() { vec![Watchdog, LateWatchdog] } else { Vec::new() };
-            Timers {
-                label: "the valid time".into(),
-                only: None,
-                events: [Start, Setpoint, ShorterTime, LongerTime]
-                    .into_iter()
-                    .chain(watchdog)
-                    .collect(),
-                has_time: true,
-                has_company: false,
+        let simulations = (self.simulations)(profile).into_iter();
+        let mut all = simulations.flat_map(|simulation| simulation.timers(profile)).collect_vec();
+        if let Some(lease) = &profile.lease {
+            let mut events = vec![Start, Setpoint, ShorterTime, LongerTime];
+            if lease.watchdog.is_some() {
+                events.extend([Watchdog, LateWatchdog]);
             }
-        });
-        let all = Vec::from_iter(
-            (self.simulations)(profile)
-                .iter()
-                .flat_map(|simulation| simulation.timers(profile))
-                .chain(of_lease),
-        );
+            let label = "the valid time".into();
+            all.push(Timers { label, only: None, events, has_time: true, has_company: false });
+        }
         let timers = self.random.choice(&all)?;
         let flaw = match self.random.u8(..10) {
-            0 if timers.has_time => *self.random.choice(&[
-                TimerFlaw::Capped(255),
-                TimerFlaw::Wrapped(256),
-                TimerFlaw::Capped(127),
-            ])?,
+            0 if timers.has_time => {
+                *self.random.choice(&[Capped(255), Wrapped(256), Capped(127)])?
+            }
             1 => TimerFlaw::Percent(*self.random.choice(&[10, 50, 150, 200])?),
             2 if timers.has_company => TimerFlaw::Shared,
             _ => {
@@ -320,21 +264,15 @@ impl Mutator {
                     _ => &[Ignored, Ignored, NeverEnds, EndsNow, Added],
                 };
                 let misstep = *self.random.choice(missteps)?;
-                TimerFlaw::Transition {
-                    event,
-                    after: if misstep == Ignored { self.random.u8(..3) } else { 0 },
-                    misstep,
-                }
+                let after = if misstep == Ignored { self.random.u8(..3) } else { 0 };
+                Transition { event, after, misstep }
             }
         };
         // An output that never comes on looks like one that is not wired.
-        let is_dead = !timers.has_time
-            && flaw == TimerFlaw::Transition { event: Start, after: 0, misstep: Ignored };
-        Some((
-            format!("{}: {}", timers.label, describe(flaw)),
-            Change::Fault(Fault::Timer { flaw, only: timers.only }),
-            !is_dead,
-        ))
+        let never_starts = flaw == Transition { event: Start, after: 0, misstep: Ignored };
+        let about = format!("{}: {}", timers.label, describe(flaw));
+        let change = Change::Fault(Fault::Timer { flaw, only: timers.only });
+        Some((about, change, timers.has_time || !never_starts))
     }
 }
 
@@ -363,10 +301,8 @@ fn describe(flaw: TimerFlaw) -> String {
         Misstep::Added => "is added to what is left",
         Misstep::Restarts => "restarts it",
     };
-    format!(
-        "{event} {misstep}{}",
-        if after > 0 { format!(", after {after} that worked") } else { String::new() }
-    )
+    let when = if after > 0 { format!(", after {after} that worked") } else { String::new() };
+    format!("{event} {misstep}{when}")
 }
 
 fn rounded(value: f64) -> f64 {

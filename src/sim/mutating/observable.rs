@@ -8,7 +8,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use crate::codec::Value;
+use crate::profile::Lease;
 use crate::profile::{Control, Measure, PointId, Profile, Range};
+use crate::sim::bytes_at;
 use crate::sim::image::Registers;
 use crate::sim::mutant::Distortion;
 use crate::sim::simulation::{Simulation, Simulations};
@@ -60,13 +62,11 @@ impl Specimen {
         );
         settings.retain(takes_writes);
         let has_value = |id: &PointId| {
-            readings.get(id).is_some_and(|all| {
-                all.iter().any(|bytes| profile[*id].format.number(bytes).is_some())
-            })
+            let mut all = readings.get(id).into_iter().flatten();
+            all.any(|bytes| profile[*id].format.number(bytes).is_some())
         };
-        let exact = exact_ties(&profile, &settings)
-            .chain(agreeing.iter().filter_map(|&address| profile.holding(address)))
-            .collect();
+        let agreeing = agreeing.iter().filter_map(|&address| profile.holding(address));
+        let exact = exact_ties(&profile, &settings).chain(agreeing).collect();
         let measured = measured_ties(&profile, &has_value).into_iter().collect();
         Self {
             simulations: simulations(&profile),
@@ -83,21 +83,18 @@ impl Specimen {
     }
 
     pub fn at_rest(&self, span: Span) -> Option<Vec<u8>> {
-        let words: Vec<u16> = span
-            .addresses()
-            .map(|address| self.at_rest.get(&(span.table, address)).copied())
-            .collect::<Option<_>>()?;
-        Some(if span.table.holds_bits() {
-            words.iter().map(|&bit| bit as u8).collect()
-        } else {
-            words.iter().flat_map(|word| word.to_be_bytes()).collect()
-        })
+        bytes_at(&self.at_rest, span)
     }
 
     /// Whether the point is a setting that has to read what was written to it.
     pub fn reads_back(&self, id: PointId) -> bool {
         self.settings.contains(&id)
             && !self.simulations.iter().any(|simulation| simulation.is_command(&self.profile[id]))
+    }
+
+    /// Whether a client can tell that a write to `cause` changes the point.
+    pub fn shows_effect_on(&self, id: PointId, cause: PointId) -> bool {
+        self.reads_back(id) && !self.profile.tied_to(cause).contains(&id)
     }
 
     pub fn takes_alone(&self, id: PointId) -> bool {
@@ -110,28 +107,17 @@ impl Specimen {
         let number =
             |id: PointId| self.profile[id].format.number(&self.at_rest(self.profile[id].span)?);
         let full = self.profile.control_of(id).and_then(|(control, form)| {
-            form.nominal.amount(number, number).map(|full| {
-                full * control
-                    .quantity
-                    .free_level()
-                    .filter(|&free| free == 1.0)
-                    .map_or(1.0, |_| 0.01)
-            })
+            let share = if control.quantity.free_level() == Some(1.0) { 0.01 } else { 1.0 };
+            Some(form.nominal.amount(number, number)? * share)
         });
-        point.ranges.widest().or_else(|| {
-            Some(Range {
-                min: 0.0,
-                max: full.or(number(id)
-                    .map(|here| (here.abs() * 2.0).max(100.0 * point.format.resolution())))?,
-            })
-        })
+        let twice =
+            number(id).map(|held| (held.abs() * 2.0).max(100.0 * point.format.resolution()));
+        point.ranges.widest().or(full.or(twice).map(|max| Range { min: 0.0, max }))
     }
 
     pub fn shows_reading_of(&self, id: PointId, source: Span) -> bool {
-        let other = self
-            .profile
-            .starting_at(source.table, source.address)
-            .filter(|&other| self.profile[other].span == source);
+        let other = self.profile.starting_at(source.table, source.address);
+        let other = other.filter(|&other| self.profile[other].span == source);
         let is_tied = other.is_some_and(|other| {
             self.profile.display_of(id) == Some(other) || self.profile.display_of(other) == Some(id)
         });
@@ -152,11 +138,8 @@ impl Specimen {
     }
 
     pub fn are_parts_of_one_sum(&self, one: PointId, other: PointId) -> bool {
-        self.profile
-            .physics
-            .totals
-            .iter()
-            .any(|total| total.parts.contains(&one) && total.parts.contains(&other))
+        let mut totals = self.profile.physics.totals.iter();
+        totals.any(|total| total.parts.contains(&one) && total.parts.contains(&other))
     }
 
     /// The total that a point is a part of. A part shows only by what it adds to its total.
@@ -170,18 +153,13 @@ impl Specimen {
     /// Whether some reading of a read-only point becomes one that the profile rules out.
     fn shows(&self, id: PointId, spoilt: impl Fn(&[u8]) -> Vec<u8>) -> bool {
         let point = &self.profile[id];
+        let may_read =
+            |value| self.simulations.iter().any(|device| device.may_read(&self.profile, id, value));
         self.readings.get(&id).into_iter().flatten().any(|right| {
             let wrong = spoilt(right);
             match (point.format.number(right), point.format.decode(&wrong)) {
                 _ if wrong == *right => false,
-                (_, Some(Value::Number(wrong)))
-                    if self
-                        .simulations
-                        .iter()
-                        .any(|simulation| simulation.may_read(&self.profile, id, wrong)) =>
-                {
-                    false
-                }
+                (_, Some(Value::Number(wrong))) if may_read(wrong) => false,
                 (_, Some(Value::Filler | Value::NotFinite(_))) => {
                     point.format.sentinels
                         && point.from.is_none()
@@ -225,32 +203,19 @@ fn exact_ties<'a>(
     profile: &'a Profile,
     settings: &'a [PointId],
 ) -> impl Iterator<Item = PointId> + 'a {
-    let of_lease = profile
-        .lease
-        .iter()
-        .flat_map(|lease| [lease.effect(), lease.rival(), lease.mode_point()])
-        .flatten();
-    let gauges = profile
-        .controls
-        .iter()
-        .filter(|control| has_stated_sign(control))
-        .flat_map(|control| control.effect.computed);
+    let of_lease = |lease: &Lease| [lease.effect(), lease.rival(), lease.mode_point()];
+    let signed = profile.controls.iter().filter(|control| has_stated_sign(control));
+    let twins = profile.mirrors.iter().flat_map(|rule| &rule.pairs);
     let layout = profile.ids_where(|point| {
         point.in_model.is_some() && ["SunS", "ID", "L"].contains(&point.name.as_str())
     });
     settings
         .iter()
         .filter_map(|&id| profile.display_of(id))
-        .chain(of_lease)
-        .chain(gauges)
+        .chain(profile.lease.iter().flat_map(of_lease).flatten())
+        .chain(signed.flat_map(|control| control.effect.computed))
         .chain(profile.products.iter().flat_map(|rule| [rule.result, rule.base, rule.percent]))
-        .chain(
-            profile
-                .mirrors
-                .iter()
-                .flat_map(|rule| &rule.pairs)
-                .flat_map(|&(original, twin)| [original, twin]),
-        )
+        .chain(twins.flat_map(|&(original, twin)| [original, twin]))
         .chain(profile.identity.iter().map(|rule| rule.point))
         .chain(layout)
 }
@@ -260,17 +225,11 @@ fn exact_ties<'a>(
 fn measured_ties(profile: &Profile, has_value: &dyn Fn(&PointId) -> bool) -> Vec<PointId> {
     let physics = &profile.physics;
     let whole = |points: Vec<Option<PointId>>| {
-        points
-            .into_iter()
-            .collect::<Option<Vec<_>>>()
-            .filter(|all| all.iter().all(has_value))
-            .unwrap_or_default()
+        let all: Option<Vec<_>> = points.into_iter().collect();
+        all.filter(|all| all.iter().all(has_value)).unwrap_or_default()
     };
-    let totals = physics
-        .totals
-        .iter()
-        .filter(|rule| has_value(&rule.total) && rule.parts.iter().all(has_value))
-        .map(|rule| rule.total);
+    let totals = physics.totals.iter().filter(|rule| rule.parts.iter().all(has_value));
+    let totals = totals.map(|rule| rule.total).filter(has_value);
     let meters = physics.meters.iter().flat_map(|meter| {
         let active = Some(meter.active);
         [

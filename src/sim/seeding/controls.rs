@@ -4,6 +4,19 @@ use crate::codec::Kind;
 use crate::profile::{Access, Gate, PointId, Quantity};
 use crate::sim::Fault::*;
 use crate::sim::fault::FaultList;
+use crate::sim::fault::OfPoint;
+
+/// Adds a fault of a setting. Its name and its check's both begin with the setting's stem.
+fn add_to(
+    list: &mut FaultList<'_>,
+    id: PointId,
+    fault: OfPoint,
+    [name, check]: [&str; 2],
+    what: &str,
+) {
+    let stem = &list.profile[id].check;
+    list.add_of(id, fault, &format!("{stem}-{name}"), &format!("{stem}-{check}"), what);
+}
 
 pub fn writes(list: &mut FaultList<'_>) {
     let profile = list.profile;
@@ -11,49 +24,33 @@ pub fn writes(list: &mut FaultList<'_>) {
     settable.retain(|&id| profile.has_function_for(id));
     for &id in &settable {
         let point = &profile[id];
-        let mut add = |fault, name, check, what| {
-            let stem = &point.check;
-            list.add(
-                fault,
-                &format!("{stem}-{name}"),
-                &[&format!("{stem}-{check}")],
-                &format!("{} {what}", point.label()),
-            );
-        };
+        let mut add = |fault, name, check, what| add_to(list, id, fault, [name, check], what);
         let setpoint = profile.lease.as_ref().and_then(|lease| lease.setpoint_written_at(id));
         if setpoint.is_some_and(|setpoint| setpoint.percent_of.is_some()) {
-            add(
-                AbsoluteNotShown,
-                "not-shown",
-                "read-back",
-                "is configured and takes effect, but is not displayed",
-            );
+            let what = "is configured and takes effect, but is not displayed";
+            add(|_| AbsoluteNotShown, "not-shown", "read-back", what);
         } else if point.values.len() == point.on_write.needs_setup.len() + 1 {
-            add(Skewed(id), "misread", "read-back", "takes effect, but reads back 20 % low");
+            add(Skewed, "misread", "read-back", "takes effect, but reads back 20 % low");
         } else {
-            add(
-                DroppedWrite(id),
-                "dropped-write",
-                "read-back",
-                "acknowledges writes and never applies them",
-            );
+            let what = "acknowledges writes and never applies them";
+            add(DroppedWrite, "dropped-write", "read-back", what);
         }
         // Otherwise it cannot be told from a device that is not configured for it.
         let always_shows = point.on_write.form_of.is_none()
             && (point.values.is_empty()
                 || point.values.len() > point.on_write.needs_setup.len() + 1);
         if point.on_write.shows.is_some() && always_shows {
-            add(NotShown(id), "not-shown", "read-back", "reads back, but never takes effect");
+            add(NotShown, "not-shown", "read-back", "reads back, but never takes effect");
         }
         if point.has_edges() {
-            add(EdgeRefused(id), "edge-refused", "edges", "refuses one end of its range");
+            add(EdgeRefused, "edge-refused", "edges", "refuses one end of its range");
         }
         if point.can_be_illegal() {
-            add(RangeUnchecked(id), "range-unchecked", "out-of-range", "takes any number");
+            add(RangeUnchecked, "range-unchecked", "out-of-range", "takes any number");
             let shown = profile.display_of(id);
             let is_float = |id: PointId| profile[id].format.kind == Kind::F32;
             if is_float(id) && shown.is_none_or(is_float) && !point.on_write.off_when_missing {
-                add(NanAccepted(id), "nan-accepted", "out-of-range", "takes NaN");
+                add(NanAccepted, "nan-accepted", "out-of-range", "takes NaN");
             }
         }
     }
@@ -63,20 +60,12 @@ pub fn writes(list: &mut FaultList<'_>) {
         list.add(Resets(cause, affected), "write-resets-another", &["side-effects"], &about);
     }
     if !settable.is_empty() || profile.self_described.is_some() {
-        list.add(
-            DropsEveryNthWrite(11),
-            "loses-writes",
-            &["write-sequences"],
-            "every 11th write is acknowledged and lost",
-        );
+        let about = "every 11th write is acknowledged and lost";
+        list.add(DropsEveryNthWrite(11), "loses-writes", &["write-sequences"], about);
     }
     if profile.block_writes.is_some() {
-        list.add(
-            FirstOfBlockOnly,
-            "first-of-block-only",
-            &["block-writes"],
-            "a block write reaches only its first point",
-        );
+        let about = "a block write reaches only its first point";
+        list.add(FirstOfBlockOnly, "first-of-block-only", &["block-writes"], about);
     }
 }
 
@@ -85,103 +74,61 @@ pub fn effects(list: &mut FaultList<'_>) {
     for control in profile.controls.iter().filter(|control| control.is_judged()) {
         for form in &control.forms {
             let id = form.setpoint;
-            let stem = &profile[id].check;
-            let mut add = |fault, name, check, what| {
-                list.add(
-                    fault,
-                    &format!("{stem}-{name}"),
-                    &[&format!("{stem}-{check}")],
-                    &format!("{} {what}", profile[id].label()),
-                );
-            };
+            let mut add = |fault, name, check, what| add_to(list, id, fault, [name, check], what);
             // An optional control is blamed for doing nothing only beside a form that works.
             if !control.effect.is_optional || profile.other_form(id).is_some() {
-                add(
-                    Inert(id),
-                    "inert",
-                    "acts",
-                    "reads back and shows, and the plant does not follow",
-                );
+                add(Inert, "inert", "acts", "reads back and shows, and the plant does not follow");
             } else if control.quantity != Quantity::PowerLimit {
-                add(Unsigned(id), "unsigned", "acts", "acts as if it were positive");
+                add(Unsigned, "unsigned", "acts", "acts as if it were positive");
             }
             if form.action.has_stated_sign {
-                add(Inverted(id), "inverted", "acts", "acts with the opposite sign");
+                add(Inverted, "inverted", "acts", "acts with the opposite sign");
             }
-            add(Overshoots(id), "overshoots", "followed", "is exceeded by 40 %");
+            add(Overshoots, "overshoots", "followed", "is exceeded by 40 %");
             if profile[id].on_write.form_of.is_some()
                 && control.quantity == Quantity::PowerLimit
                 && !control.effect.is_optional
             {
-                add(FallsShort(id), "falls-short", "followed", "gives half the watts");
+                add(FallsShort, "falls-short", "followed", "gives half the watts");
             }
             if !form.switches.is_empty() {
-                add(
-                    GateIgnored(id),
-                    "always-processed",
-                    "needs-activation",
-                    "is processed while its activation or its method is off",
-                );
-                add(
-                    GateLatches(id),
-                    "latches",
-                    "deactivation",
-                    "stays in force after its activation or its method is switched off",
-                );
+                let what = "is processed while its activation or its method is off";
+                add(GateIgnored, "always-processed", "needs-activation", what);
+                let what = "stays in force after its activation or its method is switched off";
+                add(GateLatches, "latches", "deactivation", what);
             } else if form.timer.is_some() && !control.effect.measured.is_empty() {
-                add(
-                    GateLatches(id),
-                    "latches",
-                    "lets-go",
-                    "lapses in the registers, and the plant stays curtailed",
-                );
+                let what = "lapses in the registers, and the plant stays curtailed";
+                add(GateLatches, "latches", "lets-go", what);
             }
         }
     }
     if let Some(gate) = profile.gates.iter().find(|gate| profile[gate.setpoint].can_be_illegal()) {
-        let point = &profile[gate.setpoint];
-        let about = format!("{} keeps an illegal value, which never takes effect", point.label());
-        list.add(
-            EchoesIllegal(gate.setpoint),
-            "echoes-illegal",
-            &[&format!("{}-out-of-range", point.check)],
-            &about,
-        );
+        let check = format!("{}-out-of-range", profile[gate.setpoint].check);
+        let what = "keeps an illegal value, which never takes effect";
+        list.add_of(gate.setpoint, EchoesIllegal, "echoes-illegal", &check, what);
     }
     if let Some(gate) = profile.gates.first() {
-        let fault = if profile.other_form(gate.setpoint).is_some() {
-            SiblingOpensGate
-        } else {
-            GateIgnored(gate.setpoint)
-        };
-        list.add(
-            fault,
-            "wrong-activation",
-            &["activation-sequences"],
-            "a setpoint is processed without its own activation",
-        );
+        let has_sibling = profile.other_form(gate.setpoint).is_some();
+        let fault = if has_sibling { SiblingOpensGate } else { GateIgnored(gate.setpoint) };
+        let about = "a setpoint is processed without its own activation";
+        list.add(fault, "wrong-activation", &["activation-sequences"], about);
         let is_of_another = |other: &&Gate| {
             profile.controls_with(other.setpoint).all(|control| !control.has(gate.setpoint))
         };
         if let Some(other) = profile.gates.iter().find(is_of_another) {
-            let about = format!(
-                "{} is processed while only {} is 1",
-                profile[other.setpoint].label(),
-                profile[gate.activation].label()
-            );
-            list.add(
-                OpenedBy(other.setpoint, gate.activation),
-                "opened-by-another",
-                &["activation-sequences"],
-                &about,
-            );
+            let [setpoint, switch] =
+                [other.setpoint, gate.activation].map(|id| profile[id].label());
+            let about = format!("{setpoint} is processed while only {switch} is 1");
+            let fault = OpenedBy(other.setpoint, gate.activation);
+            list.add(fault, "opened-by-another", &["activation-sequences"], &about);
         }
     }
 }
 
 pub fn reserved(list: &mut FaultList<'_>) {
     let has = |access| list.profile.reserved_with(access).next().is_some();
-    let faults = [
+    #[rustfmt::skip]
+let faults = [
         (
             has(Access::Read) || has(Access::ReadWrite),
             ReservedUnreadable,

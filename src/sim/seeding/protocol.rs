@@ -60,12 +60,13 @@ pub fn faults(profile: &Profile) -> Vec<SeededFault> {
     });
     let has_run_of = |registers| {
         let has = |map: &&Profile| {
-            map.documented_run(Table::Holding, registers)
-                .or(map.documented_run(Table::Input, registers))
-                .is_some()
+            [Table::Holding, Table::Input]
+                .iter()
+                .any(|&table| map.documented_run(table, registers).is_some())
         };
         !profile.is_mapped() || profile.self_described.is_some() || maps.iter().any(has)
     };
+    let uses_fc16 = maps.iter().any(|map| map.uses_function(function::WRITE_REGISTERS));
     let applies = |fault| match fault {
         ShortReadReply => has_run_of(17),
         QuantityLowByte => has_run_of(1),
@@ -74,11 +75,7 @@ pub fn faults(profile: &Profile) -> Vec<SeededFault> {
             !profile.is_mapped() && profile.self_described.is_none() && profile.functions.is_empty()
         }
         AnyCoilValue => !profile.is_mapped() && profile.uses_function(function::WRITE_COIL),
-        TruncatedWriteReply | RefusedWriteApplied
-            if !maps.iter().any(|map| map.uses_function(function::WRITE_REGISTERS)) =>
-        {
-            false
-        }
+        TruncatedWriteReply | RefusedWriteApplied if !uses_fc16 => false,
         TruncatedWriteReply => {
             has_scratch || has_writable_register || profile.self_described.is_some()
         }
@@ -98,22 +95,11 @@ pub fn faults(profile: &Profile) -> Vec<SeededFault> {
         _ if fault.needs_line() => profile.parts.is_empty(),
         _ => true,
     };
-    FAULTS
-        .iter()
-        .filter(|row| applies(row.0))
-        .map(|&(fault, name, checks, about)| SeededFault {
-            name: name.into(),
-            about: about.into(),
-            caught_by: checks
-                .iter()
-                .map(
-                    |&check| {
-                        if check.contains('.') { check.into() } else { format!("modbus.{check}") }
-                    },
-                )
-                .collect(),
-            fault,
-            map: None,
-        })
-        .collect()
+    let id =
+        |&check: &&str| if check.contains('.') { check.into() } else { format!("modbus.{check}") };
+    let seeded = FAULTS.iter().map(|&(fault, name, checks, about)| {
+        let caught_by = checks.iter().map(id).collect();
+        SeededFault { name: name.into(), about: about.into(), caught_by, fault, map: None }
+    });
+    seeded.filter(|seeded| applies(seeded.fault)).collect()
 }

@@ -2,6 +2,7 @@
 
 use super::controls;
 use crate::codec::Kind;
+use crate::profile::PointId;
 use crate::profile::{Lease, Point, Profile};
 use crate::sim::Fault::*;
 use crate::sim::fault::{
@@ -22,112 +23,82 @@ pub fn faults(profile: &Profile, simulations: Simulations) -> Vec<SeededFault> {
     list.faults
 }
 
+/// The best place for a fault of a read: the last wanted point that is always there to be judged.
+fn last(profile: &Profile, wanted: impl Fn(&Point) -> bool) -> Option<PointId> {
+    let ids = profile.ids_where(|point| {
+        let may_be_absent = point.counted.is_some() || point.optional_from.is_some();
+        wanted(point) && point.in_model.is_none() && !point.write_only && !may_be_absent
+    });
+    let specified = || ids.iter().copied().filter(|&id| !profile.is_unspecified_when_idle(id));
+    specified()
+        .rfind(|&id| profile[id].tier.is_none())
+        .or(specified().next())
+        .or(ids.first().copied())
+}
+
 fn reads(list: &mut FaultList<'_>) {
     let profile = list.profile;
-    let mut on_last =
-        |wanted: &dyn Fn(&Point) -> bool, fault: fn(_) -> Fault, name, check, what| {
-            let specified =
-                |id: &_| profile[*id].tier.is_none() && !profile.is_unspecified_when_idle(*id);
-            let is_certain = |point: &Point| {
-                point.in_model.is_none()
-                    && !point.write_only
-                    && point.counted.is_none()
-                    && point.optional_from.is_none()
-            };
-            let ids = profile.ids_where(|point| wanted(point) && is_certain(point));
-            let written = ids.iter().copied().find(|&id| !profile.is_unspecified_when_idle(id));
-            if let Some(id) =
-                ids.iter().copied().rfind(specified).or(written).or(ids.first().copied())
-            {
-                list.add(fault(id), name, &[check], &format!("{} {what}", profile[id].label()));
-            }
-        };
     let is_float = |point: &Point| point.format.kind == Kind::F32;
     // A point with a range may be one that others are counted or judged by.
     let is_plain = |point: &Point| point.from.is_none() && point.ranges.widest().is_none();
     let has_plain = profile.points.iter().any(|point| is_plain(point) && !point.write_only);
-    on_last(
-        &|point| is_plain(point) || !has_plain && point.from.is_none(),
-        LostPoint,
-        "lost-point",
-        "points-readable",
-        "answers exception 02",
-    );
-    on_last(
-        &|point| point.from.is_some(),
-        LostPoint,
-        "lost-gated-point",
-        if profile.gated_by.is_some() { "version-gates" } else { "firmware-gates" },
-        "answers exception 02",
-    );
+    let (check, refuses) = ("points-readable", "answers exception 02");
+    if let Some(id) = last(profile, |point| is_plain(point) || !has_plain && point.from.is_none()) {
+        list.add_of(id, LostPoint, "lost-point", check, refuses);
+    }
+    if let Some(id) = last(profile, |point| point.from.is_some()) {
+        let check = if profile.gated_by.is_some() { "version-gates" } else { "firmware-gates" };
+        list.add_of(id, LostPoint, "lost-gated-point", check, refuses);
+    }
+    let is_steady_float = |point: &Point| is_float(point) && !point.sim.noise;
     let shows_its_order = |point: &Point| {
-        is_float(point)
-            && point.from.is_none()
-            && point
-                .sim
-                .value
-                .or(point.default)
-                .is_some_and(|value| value != 0.0 && !point.sim.noise)
+        let value = point.sim.value.or(point.default);
+        is_steady_float(point) && point.from.is_none() && value.is_some_and(|value| value != 0.0)
     };
     let is_any_shown = profile.device_code.is_none()
         && profile.lease.is_none()
         && profile.points.iter().any(shows_its_order);
-    on_last(
-        &|point| {
-            if is_any_shown { shows_its_order(point) } else { is_float(point) && !point.sim.noise }
-        },
-        SwappedWords,
-        "swapped-words",
-        "word-order",
-        "has its words swapped",
-    );
-    on_last(
-        &|point| is_float(point) && point.format.sentinels && profile.has_measured_float(),
-        FillerForMissing,
-        "filler-for-missing",
-        "missing-values",
-        "reads filler in place of the sentinel",
-    );
-    on_last(
-        &|point| {
-            point.ranges.widest().is_some_and(|range| point.can_hold(far_above(range)))
-                && (point.tier.is_none() || profile.lease.is_some())
-        },
-        Illegal,
-        "read-out-of-range",
-        "read-ranges",
-        "reads above its range",
-    );
-    on_last(
-        &|point| !point.values.is_empty() && point.tier.is_none() && !point.on_write.has_own_checks,
-        Illegal,
-        "unlisted-value",
-        "listed-values",
-        "reads a value that is not listed",
-    );
+    let float =
+        if is_any_shown { last(profile, shows_its_order) } else { last(profile, is_steady_float) };
+    if let Some(id) = float {
+        list.add_of(id, SwappedWords, "swapped-words", "word-order", "has its words swapped");
+    }
+    let has_sentinel = |point: &Point| is_float(point) && point.format.sentinels;
+    if profile.has_measured_float()
+        && let Some(id) = last(profile, has_sentinel)
+    {
+        let what = "reads filler in place of the sentinel";
+        list.add_of(id, FillerForMissing, "filler-for-missing", "missing-values", what);
+    }
+    let can_exceed = |point: &Point| {
+        point.ranges.widest().is_some_and(|range| point.can_hold(far_above(range)))
+            && (point.tier.is_none() || profile.lease.is_some())
+    };
+    if let Some(id) = last(profile, can_exceed) {
+        list.add_of(id, Illegal, "read-out-of-range", "read-ranges", "reads above its range");
+    }
+    let has_list = |point: &Point| {
+        !point.values.is_empty() && point.tier.is_none() && !point.on_write.has_own_checks
+    };
+    if let Some(id) = last(profile, has_list) {
+        let what = "reads a value that is not listed";
+        list.add_of(id, Illegal, "unlisted-value", "listed-values", what);
+    }
     if profile.has_block() {
-        list.add(
-            InnerReadsDiffer,
-            "inner-reads-differ",
-            &["reads-agree"],
-            "a read that lies inside the read before it has its lowest bits flipped",
-        );
+        let about = "a read that lies inside the read before it has its lowest bits flipped";
+        list.add(InnerReadsDiffer, "inner-reads-differ", &["reads-agree"], about);
     }
     if let Some(identity) = &profile.identity {
-        list.add(
-            Illegal(identity.point),
-            "wrong-version",
-            &["version"],
-            "the map's version is not the documented one",
-        );
+        let about = "the map's version is not the documented one";
+        list.add(Illegal(identity.point), "wrong-version", &["version"], about);
     }
 }
 
 fn relations(list: &mut FaultList<'_>) {
     let profile = list.profile;
     for rule in &profile.products {
-        let about = format!("{} is 20 % low", profile[rule.result].label());
-        list.add(Skewed(rule.result), &format!("{}-wrong", rule.check), &[&rule.check], &about);
+        let name = format!("{}-wrong", rule.check);
+        list.add_of(rule.result, Skewed, &name, &rule.check, "is 20 % low");
     }
     for rule in &profile.mirrors {
         let name = |suffix| format!("{}-{suffix}", rule.check);
@@ -135,12 +106,7 @@ fn relations(list: &mut FaultList<'_>) {
             profile[*original].sim.value.is_some() && !profile[*original].sim.noise
         });
         let twin = steady.unwrap_or(&rule.pairs[0]).1;
-        list.add(
-            Illegal(twin),
-            &name("wrong"),
-            &[&rule.check],
-            &format!("{} is unrelated to its original", profile[twin].label()),
-        );
+        list.add_of(twin, Illegal, &name("wrong"), &rule.check, "is unrelated to its original");
         let setpoint = profile.lease.as_ref().map(|lease| lease.setpoints[0]);
         let may_read = |wanted: fn(f64) -> bool, if_leased: bool| {
             rule.pairs.iter().any(|&(original, twin)| {
@@ -153,41 +119,25 @@ fn relations(list: &mut FaultList<'_>) {
         };
         let set = setpoint.map(|setpoint| &profile[setpoint.write]);
         if may_read(f64::is_nan, set.is_some_and(|point| point.format.sentinels)) {
-            list.add(
-                ZeroForMissingTwin,
-                &name("zero-for-missing"),
-                &[&rule.check],
-                "the twin of a missing value reads 0",
-            );
+            let about = "the twin of a missing value reads 0";
+            list.add(ZeroForMissingTwin, &name("zero-for-missing"), &[&rule.check], about);
         }
         if may_read(|value| value < -1.0, set.is_some_and(|point| point.must_take(-100.0, None))) {
-            list.add(
-                UnsignedTwin,
-                &name("unsigned"),
-                &[&rule.check],
-                "the twin of a negative value loses its sign",
-            );
+            let about = "the twin of a negative value loses its sign";
+            list.add(UnsignedTwin, &name("unsigned"), &[&rule.check], about);
         }
     }
     for rule in &profile.present_when {
-        let about = format!("{} reads 0 while its mode is not active", profile[rule.point].label());
-        list.add(
-            ZeroForMissing(rule.point),
-            &format!("{}-zero", rule.check),
-            &[&format!("{}-unless-active", rule.check)],
-            &about,
-        );
+        let [name, check] = ["zero", "unless-active"].map(|end| format!("{}-{end}", rule.check));
+        let what = "reads 0 while its mode is not active";
+        list.add_of(rule.point, ZeroForMissing, &name, &check, what);
     }
     for rule in &profile.heartbeats {
-        let about = format!("{} stands still", profile[rule.point].label());
-        list.add(Frozen(rule.point), &format!("{}-frozen", rule.check), &[&rule.check], &about);
+        let name = |suffix| format!("{}-{suffix}", rule.check);
+        list.add_of(rule.point, Frozen, &name("frozen"), &rule.check, "stands still");
         if rule.within < INTERMITTENT_TIME {
-            list.add(
-                Stalls(rule.point),
-                &format!("{}-stalls", rule.check),
-                &["soak.heartbeat"],
-                &format!("{about} for two minutes in four"),
-            );
+            let what = "stands still for two minutes in four";
+            list.add_of(rule.point, Stalls, &name("stalls"), "soak.heartbeat", what);
         }
     }
     let is_plain_number = |point: &Point| {
@@ -203,140 +153,61 @@ fn relations(list: &mut FaultList<'_>) {
     };
     let is_twin = |id| profile.mirrors.iter().any(|mirror| mirror.original_of(id).is_some());
     if let Some(id) = profile.ids_where(is_plain_number).into_iter().find(|&id| !is_twin(id)) {
-        let about = format!("{} reads -26 counts, and now and then 0000 FFE6", profile[id].label());
-        list.add(Torn(id), "torn-value", &["soak.torn-values"], &about);
+        let what = "reads -26 counts, and now and then 0000 FFE6";
+        list.add_of(id, Torn, "torn-value", "soak.torn-values", what);
     }
-    if let Some(&id) = profile
-        .ids_where(|point| point.is_counter && point.in_model.is_none() && point.from.is_none())
-        .first()
-    {
-        list.add(
-            StepsBack(id),
-            "counter-steps-back",
-            &["soak.counters-rise"],
-            &format!("{} steps back by 1 % now and then", profile[id].label()),
-        );
-        list.add(
-            Sleeps(id),
-            "counter-sleeps",
-            &["soak.counters-stay"],
-            &format!("{} reads 0 for two minutes in four", profile[id].label()),
-        );
+    let is_counter =
+        |point: &Point| point.is_counter && point.in_model.is_none() && point.from.is_none();
+    if let Some(&id) = profile.ids_where(is_counter).first() {
+        let what = "steps back by 1 % now and then";
+        list.add_of(id, StepsBack, "counter-steps-back", "soak.counters-rise", what);
+        let what = "reads 0 for two minutes in four";
+        list.add_of(id, Sleeps, "counter-sleeps", "soak.counters-stay", what);
     }
 }
 
+const LONG_TIME_CUT: Fault = Timer { flaw: TimerFlaw::Capped(255), only: None };
+const WATCHDOG_WORKS_ONCE: Fault = Timer {
+    flaw: TimerFlaw::Transition {
+        event: TimerEvent::Watchdog,
+        after: 1,
+        misstep: Misstep::Ignored,
+    },
+    only: None,
+};
+
+#[rustfmt::skip]
+const LEASE_FAULTS: &[(Fault, &str, &[&str], &str)] = &[
+    (NeverExpires, "never-expires", &["valid-time-expiry", "sequences"], "a setpoint stays in force for ever"),
+    (ExpiresEarly, "expires-early", &["valid-time-expiry"], "a setpoint lapses after three quarters of its valid time"),
+    (ValidTimeInSeconds, "valid-time-in-seconds", &["valid-time-expiry"], "the valid time is counted 60 times too fast"),
+    (DeafAfterExpiry, "deaf-after-expiry", &["setpoint-after-expiry"], "the first setpoint after an expiry is dropped"),
+    (RewriteIgnored, "rewrite-ignored", &["setpoint-restarts-timer"], "writing the same setpoint again leaves the timer running"),
+    (ValidTimeKeepsTimer, "valid-time-keeps-timer", &["valid-time-restarts-timer"], "a new valid time counts from the last setpoint"),
+    (ShorterValidTimeIgnored, "shorter-valid-time-ignored", &["sequences"], "a shorter valid time never brings the deadline forward"),
+    (LONG_TIME_CUT, "long-valid-time-cut", &["sequences"], "every valid time over 255 s ends at 255 s"),
+    (WATCHDOG_WORKS_ONCE, "watchdog-works-once", &["sequences"], "only the first watchdog write after a setpoint restarts the timer"),
+    (WatchdogIgnored, "watchdog-ignored", &["watchdog-restarts-timer"], "the watchdog does nothing"),
+    (WatchdogForever, "watchdog-forever", &["watchdog-restarts-timer"], "one watchdog write stops the timer"),
+    (WatchdogRevival, "watchdog-revival", &["watchdog-after-expiry", "sequences"], "the watchdog brings back an expired setpoint"),
+    (EffectOutlives, "effect-outlives-display", &["valid-time-expiry"], "a lapsed setpoint is no longer displayed, but still governs"),
+    (RivalIgnored, "grid-operator-ignored", &["higher-setpoint-yields"], "a higher third-party setpoint beats the grid operator's"),
+    (RivalAlwaysWins, "third-party-ignored", &["lower-setpoint-wins"], "a lower third-party setpoint is displayed, but does not govern"),
+    (ModeStuck, "mode-stuck", &["mode-follows-setpoint"], "the mode does not say that the third party governs"),
+];
+
 fn lease(list: &mut FaultList<'_>, lease: &Lease) {
-    let expiry = &["valid-time-expiry"];
-    list.add(
-        NeverExpires,
-        "never-expires",
-        &["valid-time-expiry", "sequences"],
-        "a setpoint stays in force for ever",
-    );
-    list.add(
-        ExpiresEarly,
-        "expires-early",
-        expiry,
-        "a setpoint lapses after three quarters of its valid time",
-    );
-    list.add(
-        ValidTimeInSeconds,
-        "valid-time-in-seconds",
-        expiry,
-        "the valid time is counted 60 times too fast",
-    );
-    list.add(
-        DeafAfterExpiry,
-        "deaf-after-expiry",
-        &["setpoint-after-expiry"],
-        "the first setpoint after an expiry is dropped",
-    );
-    list.add(
-        RewriteIgnored,
-        "rewrite-ignored",
-        &["setpoint-restarts-timer"],
-        "writing the same setpoint again leaves the timer running",
-    );
-    list.add(
-        ValidTimeKeepsTimer,
-        "valid-time-keeps-timer",
-        &["valid-time-restarts-timer"],
-        "a new valid time counts from the last setpoint",
-    );
-    list.add(
-        ShorterValidTimeIgnored,
-        "shorter-valid-time-ignored",
-        &["sequences"],
-        "a shorter valid time never brings the deadline forward",
-    );
-    if list.profile[lease.valid_time]
-        .ranges
-        .required(None)
-        .is_some_and(|range| lease.lasts(range.max).as_secs() >= 360)
-    {
-        list.add(
-            TimerFlaw::Capped(255),
-            "long-valid-time-cut",
-            &["sequences"],
-            "every valid time over 255 s ends at 255 s",
-        );
-    }
-    if lease.watchdog.is_some() {
-        list.add(
-            TimerFlaw::Transition {
-                event: TimerEvent::Watchdog,
-                after: 1,
-                misstep: Misstep::Ignored,
-            },
-            "watchdog-works-once",
-            &["sequences"],
-            "only the first watchdog write after a setpoint restarts the timer",
-        );
-        list.add(
-            WatchdogIgnored,
-            "watchdog-ignored",
-            &["watchdog-restarts-timer"],
-            "the watchdog does nothing",
-        );
-        list.add(
-            WatchdogForever,
-            "watchdog-forever",
-            &["watchdog-restarts-timer"],
-            "one watchdog write stops the timer",
-        );
-        list.add(
-            WatchdogRevival,
-            "watchdog-revival",
-            &["watchdog-after-expiry", "sequences"],
-            "the watchdog brings back an expired setpoint",
-        );
-    }
-    if lease.lowest.is_some() {
-        list.add(
-            EffectOutlives,
-            "effect-outlives-display",
-            expiry,
-            "a lapsed setpoint is no longer displayed, but still governs",
-        );
-        list.add(
-            RivalIgnored,
-            "grid-operator-ignored",
-            &["higher-setpoint-yields"],
-            "a higher third-party setpoint beats the grid operator's",
-        );
-        list.add(
-            RivalAlwaysWins,
-            "third-party-ignored",
-            &["lower-setpoint-wins"],
-            "a lower third-party setpoint is displayed, but does not govern",
-        );
-    }
-    if lease.mode.is_some() {
-        list.add(
-            ModeStuck,
-            "mode-stuck",
-            &["mode-follows-setpoint"],
-            "the mode does not say that the third party governs",
-        );
+    let range = list.profile[lease.valid_time].ranges.required(None);
+    let applies = |fault| match fault {
+        LONG_TIME_CUT => range.is_some_and(|range| lease.lasts(range.max).as_secs() >= 360),
+        WATCHDOG_WORKS_ONCE | WatchdogIgnored | WatchdogForever | WatchdogRevival => {
+            lease.watchdog.is_some()
+        }
+        EffectOutlives | RivalIgnored | RivalAlwaysWins => lease.lowest.is_some(),
+        ModeStuck => lease.mode.is_some(),
+        _ => true,
+    };
+    for &(fault, name, checks, about) in LEASE_FAULTS.iter().filter(|row| applies(row.0)) {
+        list.add(fault, name, checks, about);
     }
 }

@@ -119,29 +119,19 @@ impl Values {
     }
 
     fn lets_through(&self, setpoint: PointId) -> bool {
-        let sibling = if self.has(Fault::SiblingOpensGate) {
-            self.profile.other_form(setpoint)
-        } else {
-            None
-        };
+        let is_sibling_selected =
+            || self.profile.other_form(setpoint).is_some_and(|id| self.is_selected(id));
         let is_opened = matches!(self.fault, Some(Fault::OpenedBy(opened, activation)) if opened == setpoint && self.in_effect(activation) == 1.0);
         is_opened
             || self.has(Fault::GateIgnored(setpoint))
-            || [Some(setpoint), sibling].into_iter().flatten().any(|id| self.is_selected(id))
+            || self.is_selected(setpoint)
+            || self.has(Fault::SiblingOpensGate) && is_sibling_selected()
     }
 
     fn process(&mut self, id: PointId, value: f64) {
         self.processed += 1;
-        let order = self.processed;
-        self.applied.insert(
-            id,
-            Applied {
-                value,
-                before: self.in_effect(id),
-                order,
-                at: self.now,
-                is_first: !self.is_applied(id),
-            },
-        );
+        let (before, is_first) = (self.in_effect(id), !self.is_applied(id));
+        let applied = Applied { value, before, order: self.processed, at: self.now, is_first };
+        self.applied.insert(id, applied);
     }
 }

@@ -180,31 +180,24 @@ impl Values {
         let profile = &self.profile;
         let value = self.by_rule(profile, id);
         self.depth.update(|depth| depth - 1);
-        match self.fault {
-            Some(Fault::Illegal(faulty)) if faulty == id => {
+        let Some(fault) = self.fault else { return value };
+        let second = self.now.as_secs();
+        match fault {
+            _ if fault == Fault::Illegal(id) => {
                 profile[id].ranges.widest().map_or(7777.0, far_above)
             }
-            Some(Fault::Skewed(faulty)) if faulty == id => value * 0.8,
-            Some(Fault::ZeroForMissing(faulty)) if faulty == id && value.is_nan() => 0.0,
-            Some(Fault::StepsBack(faulty)) if faulty == id && is_intermittent_now(self.now) => {
-                value * 0.99
+            _ if fault == Fault::Skewed(id) => value * 0.8,
+            _ if fault == Fault::ZeroForMissing(id) && value.is_nan() => 0.0,
+            _ if fault == Fault::StepsBack(id) && is_intermittent_now(self.now) => value * 0.99,
+            _ if fault == Fault::Sleeps(id) && is_intermittent_now(self.now) => 0.0,
+            _ if fault == Fault::Torn(id) => {
+                profile[id].format.value_of_count(if second % 40 == 20 { 65_510.0 } else { -26.0 })
             }
-            Some(Fault::Sleeps(faulty)) if faulty == id && is_intermittent_now(self.now) => 0.0,
-            Some(Fault::Torn(faulty)) if faulty == id => {
-                let is_torn = self.now.as_secs() % 40 == 20;
-                profile[id].format.value_of_count(if is_torn { 65_510.0 } else { -26.0 })
-            }
-            Some(Fault::AlwaysMissing(faulty)) if faulty == id => f64::NAN,
-            Some(Fault::InKilo(faulty)) if faulty == id => value / 1000.0,
-            Some(Fault::ExportNegative(faulty)) if faulty == id => -value,
-            Some(Fault::Spikes(faulty))
-                if faulty == id && (20..25).contains(&(self.now.as_secs() % 40)) =>
-            {
-                4e9
-            }
-            Some(Fault::CountsInHighWord(faulty)) if faulty == id => {
-                value + (self.now.as_secs() / 10 * 65_536) as f64
-            }
+            _ if fault == Fault::AlwaysMissing(id) => f64::NAN,
+            _ if fault == Fault::InKilo(id) => value / 1000.0,
+            _ if fault == Fault::ExportNegative(id) => -value,
+            _ if fault == Fault::Spikes(id) && (20..25).contains(&(second % 40)) => 4e9,
+            _ if fault == Fault::CountsInHighWord(id) => value + (second / 10 * 65_536) as f64,
             _ => value,
         }
     }
@@ -230,38 +223,27 @@ impl Values {
         // A device that refused its own present value could not be put back.
         let lease = self.profile.lease.as_ref().filter(|lease| lease.setpoints[0].write == id);
         let home = lease.map_or_else(|| resting(&self.profile, id), |lease| lease.neutral);
-        let far_edge = || {
-            point
-                .edges(self.version)
-                .into_iter()
-                .filter(|&edge| edge == range.min || edge == range.max)
-                .find(|&edge| edge != home)
+        let is_far_edge = || {
+            let mut edges = point.edges(self.version).into_iter();
+            let far = edges.find(|&edge| [range.min, range.max].contains(&edge) && edge != home);
+            far.is_some_and(|edge| value as f32 == edge as f32)
         };
-        match (self.fault, self.readings.text("sim.out-of-range")) {
-            (Some(Fault::EdgeRefused(faulty)), _)
-                if faulty == id && far_edge().is_some_and(|edge| value as f32 == edge as f32) =>
-            {
-                Err(Exception::ILLEGAL_VALUE)
-            }
-            (Some(Fault::RangeUnchecked(faulty) | Fault::EchoesIllegal(faulty)), _)
-                if faulty == id && !value.is_nan() =>
-            {
-                Ok(Some(value))
-            }
-            (Some(Fault::NanAccepted(faulty)), _) if faulty == id && value.is_nan() => {
-                Ok(Some(value))
-            }
-            _ if point.must_take(value, self.version) || self.unvetted == Some(point.span) => {
-                Ok(Some(value))
-            }
-            _ if self.mutant.as_ref().is_some_and(|mutant| mutant.takes(point.span, value)) => {
-                Ok(Some(value))
-            }
-            _ if point.on_write.off_when_missing && value.is_nan() => Ok(Some(value)),
-            (_, Some("clamp")) => {
+        let is_let_in = if value.is_nan() {
+            self.has(Fault::NanAccepted(id)) || point.on_write.off_when_missing
+        } else {
+            self.has(Fault::RangeUnchecked(id)) || self.has(Fault::EchoesIllegal(id))
+        };
+        let is_taken = is_let_in
+            || point.must_take(value, self.version)
+            || self.unvetted == Some(point.span)
+            || self.mutant.as_ref().is_some_and(|mutant| mutant.takes(point.span, value));
+        match self.readings.text("sim.out-of-range") {
+            _ if self.has(Fault::EdgeRefused(id)) && is_far_edge() => Err(Exception::ILLEGAL_VALUE),
+            _ if is_taken => Ok(Some(value)),
+            Some("clamp") => {
                 Ok(Some(range.nearest(value)).filter(|&near| point.must_take(near, self.version)))
             }
-            (_, Some("ignore")) => Ok(None),
+            Some("ignore") => Ok(None),
             _ => Err(Exception::ILLEGAL_VALUE),
         }
     }
@@ -296,13 +278,9 @@ impl Values {
             return self.read(product.base) * self.read(product.percent) / 100.0;
         }
         if profile.heartbeats.iter().any(|heartbeat| heartbeat.point == id) {
-            let elapsed = if self.has(Fault::Frozen(id))
-                || self.has(Fault::Stalls(id)) && is_intermittent_now(self.now)
-            {
-                0
-            } else {
-                self.now.as_secs()
-            };
+            let stalls = self.has(Fault::Stalls(id)) && is_intermittent_now(self.now);
+            let elapsed =
+                if self.has(Fault::Frozen(id)) || stalls { 0 } else { self.now.as_secs() };
             return match profile[id].format.kind {
                 Kind::U32 => EPOCH + elapsed as f64,
                 _ => (1 + elapsed % 30_000) as f64,
@@ -325,15 +303,8 @@ impl Values {
         if self.has(Fault::Frozen(id)) {
             return value;
         }
-        let inverters = profile
-            .physics
-            .meters
-            .iter()
-            .find(|meter| meter.active == id)
-            .and_then(|meter| meter.generation);
-        if let Some(inverters) = inverters
-            && sim.curtailed
-        {
+        let meter = profile.physics.meters.iter().find(|meter| sim.curtailed && meter.active == id);
+        if let Some(inverters) = meter.and_then(|meter| meter.generation) {
             let own_use = self.plant().own_use_now() * resting(profile, inverters) / CLEAR_DAY;
             return self.read(inverters) - own_use;
         }

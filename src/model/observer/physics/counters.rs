@@ -84,15 +84,16 @@ pub fn energy_follows_power() -> Box<dyn Observer> {
             let is_wrong = gain > stretch.given * MOST_RATIO || gain < stretch.given / MOST_RATIO;
             let finding = (is_due && is_wrong).then(|| {
                 let label = seen.profile[meter.active].label();
-                let mut finding = seen.finding(id, if stretch.taken > gain / MOST_RATIO && gain > 0.0 { format!("no gain while {label} is negative, which made {taken}; its sign may be inverted") } else { format!("a gain of about {given}, as {label} gives") });
-                finding.actual = format!("a gain of {} in {} s", quantity(gain.round(), "Wh"), length.as_secs());
-                finding.shown_by(stretch.exchange)
+                let expected = if stretch.taken > gain / MOST_RATIO && gain > 0.0 {
+                    format!("no gain while {label} is negative, which made {taken}; its sign may be inverted")
+                } else {
+                    format!("a gain of about {given}, as {label} gives")
+                };
+                let actual =  format!("a gain of {} in {} s", quantity(gain.round(), "Wh"), length.as_secs());
+                seen.finding(id, expected).got(actual).shown_by(stretch.exchange)
             });
-            *kept = Some(if is_due || has_moved && !stretch.is_aligned {
-                start(has_moved)
-            } else {
-                stretch
-            });
+            let starts_anew = is_due || has_moved && !stretch.is_aligned;
+            *kept = Some(if starts_anew { start(has_moved) } else { stretch });
             is_due.then_some(finding)
         },
     )
@@ -114,19 +115,15 @@ pub fn counter_word_order() -> Box<dyn Observer> {
             let seen = reading.latest;
             seen.specified_number(id).filter(|&count| count != 0.0)?;
             let count = seen.profile[id].format.bits(seen.bytes(id)?)? as u32;
-            let (last, exchange) = words
-                .last
-                .replace((count, seen.exchange(id)))
-                .filter(|(last, _)| *last != count)?;
+            let before = words.last.replace((count, seen.exchange(id)));
+            let (last, exchange) = before.filter(|(last, _)| *last != count)?;
             let is_high_alone = (count ^ last) & 0xFFFF == 0;
             words.high_moves = if is_high_alone { words.high_moves.saturating_add(1) } else { 0 };
+            let expected = "its low word to count; only the high word does";
             match words.high_moves {
                 0 => Some(None),
                 1 | 2 => None,
-                _ => Some(Some(
-                    seen.finding(id, "its low word to count; only the high word does")
-                        .shown_by(exchange),
-                )),
+                _ => Some(Some(seen.finding(id, expected).shown_by(exchange))),
             }
         },
     )

@@ -47,10 +47,9 @@ pub fn export_sign() -> Box<dyn Observer> {
             let is_near = |one: f64, other: f64| {
                 (one - other).abs() < (made.abs() * LEAST_MOVE.0).max(LEAST_MOVE.1)
             };
-            let is_repeated = moves
-                .previous
-                .replace((made, exported))
-                .is_some_and(|(one, other)| is_near(one, made) && is_near(other, exported));
+            let previous = moves.previous.replace((made, exported));
+            let is_repeated =
+                previous.is_some_and(|(one, other)| is_near(one, made) && is_near(other, exported));
             if !is_repeated && reading.onset() == Onset::AfterWrite {
                 return None;
             }
@@ -67,10 +66,8 @@ pub fn export_sign() -> Box<dyn Observer> {
                 _ => return None,
             }
             let expected = || {
-                format!(
-                    "to move with {}, since export is positive; it moves against it",
-                    seen.profile[inverters].label()
-                )
+                let label = seen.profile[inverters].label();
+                format!("to move with {label}, since export is positive; it moves against it")
             };
             match moves.against {
                 0 => Some(None),

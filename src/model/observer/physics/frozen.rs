@@ -42,17 +42,14 @@ pub fn frozen_values() -> Box<dyn Observer> {
                 measured(seen, id)
                     .is_some_and(|count| count > 0.0 && gain > 2.0 * step.max(count * 1e-7))
             };
-            let halfway = before
-                .as_ref()
-                .filter(|before| seen.at.start > before.since + LONG)
-                .and_then(|before| before.halfway);
+            let long = before.as_ref().filter(|before| seen.at.start > before.since + LONG);
+            let halfway = long.and_then(|before| before.halfway);
             let is_polled =
                 |id: &PointId| measured(seen, *id).is_some() && seen.exchange(*id) > halfway;
             let has_grid = [meter.frequency, meter.voltage].iter().flatten().any(is_polled);
             let polled = meter.live_points().into_iter().filter(is_polled).count();
-            if !(meter.energy.filter(is_polled).is_some_and(must_count)
-                || has_grid && polled >= LEAST_VALUES)
-            {
+            let has_counter = meter.energy.filter(is_polled).is_some_and(must_count);
+            if !(has_counter || has_grid && polled >= LEAST_VALUES) {
                 return None;
             }
             let now = seen.at.start;

@@ -1,5 +1,6 @@
 //! Observes a law that values may break for a moment, since they are not sampled together.
 
+use itertools::Itertools;
 use std::time::Duration;
 
 use crate::codec::counted;
@@ -59,10 +60,8 @@ impl Observer for Lasting {
                 streak: None,
                 lasted: None,
             };
-            let mut cases =
-                Vec::from_iter((self.law.cases)(&seen.profile).into_iter().enumerate().map(case));
-            cases.sort_by_key(|case| case.first);
-            cases
+            let cases = (self.law.cases)(&seen.profile).into_iter().enumerate().map(case);
+            cases.sorted_by_key(|case| case.first).collect()
         });
         let (Some(&first), Some(&last)) = (reading.fresh.first(), reading.fresh.last()) else {
             return;

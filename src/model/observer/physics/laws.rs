@@ -5,6 +5,7 @@ use super::plausible::{count_of, is_implausible, is_percent, measured, plausible
 use crate::model::observer::each_value::Judgement;
 use crate::model::snapshot::Snapshot;
 use crate::profile::{Battery, Measure, Meter, PointId, Presence, Total, prefix_of};
+use itertools::Itertools;
 
 /// How far values may miss a law, as a share. Harmonics, unbalance and the time between two samples
 /// account for so much.
@@ -16,11 +17,8 @@ const LEAST_COUNTS: f64 = 20.0;
 pub const PLAUSIBLE: Law = Law {
     cases: |profile| {
         let is_bounded = |measure| !matches!(measure, Measure::None | Measure::Current);
-        profile
-            .ids_where(|point| is_bounded(point.measures))
-            .into_iter()
-            .map(|id| vec![id])
-            .collect()
+        let bounded = profile.ids_where(|point| is_bounded(point.measures));
+        bounded.into_iter().map(|id| vec![id]).collect()
     },
     judge: |seen, _, id| plausible(seen, id),
 };
@@ -77,11 +75,11 @@ fn total(seen: &Snapshot, rule: &Total) -> Judgement {
         return None;
     }
     Some(((total - sum).abs() > size.max(total.abs()) * SLACK + rounding).then(|| {
-        let addresses =
-            Vec::from_iter(ids.iter().map(|&id| seen.profile[id].span.address.to_string()));
-        let expected =
-            format!("{}, the sum of {}", about(seen, rule.total, sum), addresses.join(", "));
-        seen.finding(rule.total, expected)
+        let addresses = ids.iter().map(|&id| seen.profile[id].span.address).join(", ");
+        seen.finding(
+            rule.total,
+            format!("{}, the sum of {addresses}", about(seen, rule.total, sum)),
+        )
     }))
 }
 
@@ -106,17 +104,10 @@ fn triangle(seen: &Snapshot, meter: &Meter) -> Judgement {
     let mut judged = false;
     if let Some((id, apparent)) = meter.apparent.zip(apparent) {
         // Phases that flow against each other add to the apparent power, and not to the others.
-        let is_high = reactive.is_some() && meter.current.is_some() && apparent > least * 2.0;
-        if apparent < least * (1.0 - SLACK)
-            || is_high
-            || apparent > least * 8.0 && reactive.is_some()
-        {
-            return Some(Some(
-                seen.finding(
-                    id,
-                    about(seen, id, least) + ", as the active and reactive power give",
-                ),
-            ));
+        let most = least * if meter.current.is_some() { 2.0 } else { 8.0 };
+        if apparent < least * (1.0 - SLACK) || reactive.is_some() && apparent > most {
+            let expected = about(seen, id, least) + ", as the active and reactive power give";
+            return Some(Some(seen.finding(id, expected)));
         }
         judged = true;
     }
@@ -127,9 +118,8 @@ fn triangle(seen: &Snapshot, meter: &Meter) -> Judgement {
         let unity = if is_percent(&seen.profile[id]) { 100.0 } else { 1.0 };
         // It may be that of the fundamental alone.
         let most = if reactive.is_some() { active / least } else { 1.0 };
-        if factor != 0.0
-            && !(active / whole - SLACK..=most + SLACK).contains(&(factor.abs() / unity))
-        {
+        let sound = active / whole - SLACK..=most + SLACK;
+        if factor != 0.0 && !sound.contains(&(factor.abs() / unity)) {
             let expected =
                 about(seen, id, active / whole * unity) + ", the active over the apparent power";
             return Some(Some(seen.finding(id, expected)));
@@ -143,14 +133,10 @@ fn triangle(seen: &Snapshot, meter: &Meter) -> Judgement {
         // Below an ampere, a meter is not exact.
         let phases = whole.unwrap_or(active) / (volts * amperes.abs().max(1.0));
         if phases > 6.0 || whole.is_some() && phases < 0.45 && amperes.abs() > 1.0 {
-            let expected = format!(
-                "a voltage that gives the power of {} with the current",
-                seen.show(meter.active)
-            );
-            let mut finding = seen.finding(id, expected);
-            finding.actual +=
-                &format!(" at {}", meter.current.map(|id| seen.show(id)).unwrap_or_default());
-            return Some(Some(finding));
+            let power = seen.show(meter.active);
+            let expected = format!("a voltage that gives the power of {power} with the current");
+            let current = meter.current.map(|id| seen.show(id)).unwrap_or_default();
+            return Some(Some(seen.finding(id, expected).adding(&format!(" at {current}"))));
         }
         judged = true;
     }

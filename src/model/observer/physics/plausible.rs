@@ -53,25 +53,19 @@ pub fn plausible(seen: &Snapshot, id: PointId) -> Judgement {
     let bounds = bounds(seen, id)?;
     let value = measured(seen, id)?;
     // A documented range has its own rule.
-    if point
-        .ranges
-        .widest()
-        .is_some_and(|range| seen.number(id).is_some_and(|value| !range.contains(value)))
-    {
+    if point.ranges.widest().zip(seen.number(id)).is_some_and(|(range, raw)| !range.contains(raw)) {
         return None;
     }
     // A device that sleeps reads 0. So small a frequency is a dead band, and no measurement.
     let is_idle = value == 0.0 || point.measures == Measure::Frequency && value.abs() < 1.5;
     Some((!is_idle && !bounds.contains(value)).then(|| {
         let range = bounds.times(1.0 / prefix_of(&point.unit)).show(&point.unit);
-        seen.finding(
-            id,
-            match point.measures {
-                Measure::Power => format!("{range}, which is three times the rating"),
-                Measure::Timestamp => "a time from the year 2000 to 2100".into(),
-                _ => range,
-            },
-        )
+        let expected = match point.measures {
+            Measure::Power => format!("{range}, which is three times the rating"),
+            Measure::Timestamp => "a time from the year 2000 to 2100".into(),
+            _ => range,
+        };
+        seen.finding(id, expected)
     }))
 }
 

@@ -50,17 +50,13 @@ pub fn spikes() -> Box<dyn Observer> {
         };
         let suspect = history.suspect.take();
         if is_leap {
-            let first = || {
-                (
-                    seen.finding(id, "no leap from the readings before and after")
-                        .shown_by(history.exchange)
-                        .into(),
-                    0,
-                )
-            };
+            let expected = "no leap from the readings before and after";
+            let first = || (seen.finding(id, expected).shown_by(history.exchange).into(), 0);
             let (finding, count) = suspect.unwrap_or_else(first);
             history.suspect = (count < LONGEST).then_some((finding, count + 1));
-            history.usual.take_if(|_| count >= LONGEST);
+            if count >= LONGEST {
+                history.usual = None;
+            }
             return Some(None);
         }
         // A counter that sleeps reads 0, and has a rule for that.
@@ -68,11 +64,8 @@ pub fn spikes() -> Box<dyn Observer> {
             return None;
         }
         history.exchange = seen.exchange(id);
-        let before = history.usual.replace(if point.is_counter {
-            value
-        } else {
-            value.max(history.usual.unwrap_or(0.0))
-        });
+        let usual = if point.is_counter { value } else { value.max(history.usual.unwrap_or(0.0)) };
+        let before = history.usual.replace(usual);
         before.map(|_| suspect.map(|(finding, _)| finding.shown_by(seen.exchange(id))))
     })
 }

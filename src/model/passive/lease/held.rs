@@ -1,5 +1,6 @@
 //! What is known of the setpoint that a device was last given.
 
+use itertools::chain;
 use std::net::IpAddr;
 
 use crate::model::Interval;
@@ -7,6 +8,7 @@ use crate::model::finding::Finding;
 use crate::model::lease::LeaseModel;
 use crate::model::passive::sign::Asked;
 use crate::model::passive::witness::Act;
+use crate::model::passive::witness::lapsed;
 use crate::profile::Profile;
 
 /// The last setpoint.
@@ -38,23 +40,15 @@ impl Held {
     }
 
     pub fn exchanges(&self) -> impl Iterator<Item = usize> + use<> {
-        [self.written, self.renewed, self.late_watchdog]
-            .into_iter()
-            .flatten()
-            .map(|act| act.exchange)
+        chain!(self.written, self.renewed, self.late_watchdog).map(|act| act.exchange)
     }
 
     pub fn lapsed_under(&self, poll: Act, profile: &Profile) -> Option<(Finding, IpAddr)> {
         let last =
             self.last_write().filter(|last| last.client == poll.client && self.is_curtailment)?;
         let point = &profile[self.asked.setpoint.write];
-        let idle = poll.at.start.saturating_sub(last.at.end).as_secs();
-        let actual = format!(
-            "{} lapsed; the client still polled {idle} s after its last write",
-            point.show(self.asked.value)
-        );
-        let finding =
-            Finding::new("a new setpoint or a watchdog write within the valid time", actual);
+        let expected = "a new setpoint or a watchdog write within the valid time";
+        let finding = lapsed(expected, &point.show(self.asked.value), last, poll);
         Some((finding.at(point).shown_by(self.exchanges().chain([poll.exchange])), poll.client))
     }
 }

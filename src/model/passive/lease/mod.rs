@@ -15,6 +15,7 @@ use crate::model::finding::Finding;
 use crate::model::lease::{Expectation, LeaseModel, Violation};
 use crate::model::observer::Reading;
 use crate::model::snapshot::Snapshot;
+use crate::profile::Setpoint;
 use crate::profile::{Lease, PointId, Profile, Range, Settings};
 
 pub const LAPSED_CURTAILMENT: &str = "client.lapsed-curtailment";
@@ -140,28 +141,19 @@ impl LeaseWitness {
         let is_late = held.model.expectation(act.at) == Expectation::Gone;
         ledger.judged(LATE_WATCHDOG, "write");
         if is_late {
-            let finding =
-                Finding::new("a new setpoint, since the last one has expired", "a watchdog write");
-            ledger.blame(
-                LATE_WATCHDOG,
-                Some(act.client),
-                finding.at(point).shown_by(held.exchanges().chain([act.exchange])),
-            );
+            let expected = "a new setpoint, since the last one has expired";
+            let finding = Finding::new(expected, "a watchdog write").at(point);
+            ledger.blame_for(LATE_WATCHDOG, act, finding.shown_by(held.exchanges()));
         }
         match write.fate {
             Fate::Refused(exception) => {
                 let is_live =
                     held.was_seen_in_force && !held.may_have_restarted && !exception.is_transient();
                 if is_live && held.model.refuse_watchdog(act.at).is_err() {
-                    let finding = Finding::new(
-                        "the write to be accepted while a setpoint is in force",
-                        exception.to_string(),
-                    );
-                    ledger.blame(
-                        BY_WATCHDOG,
-                        None,
-                        finding.at(point).shown_by(held.exchanges().chain([act.exchange])),
-                    );
+                    let expected = "the write to be accepted while a setpoint is in force";
+                    let finding = Finding::new(expected, exception.to_string()).at(point);
+                    let exchanges = held.exchanges().chain([act.exchange]);
+                    ledger.blame(BY_WATCHDOG, None, finding.shown_by(exchanges));
                 }
             }
             _ if is_late => {
@@ -180,10 +172,8 @@ impl LeaseWitness {
     }
 
     fn read_valid_time(&mut self, seen: &Snapshot) {
-        let Some(time) = seen.number(self.lease.valid_time).map(|value| self.lease.lasts(value))
-        else {
-            return;
-        };
+        let Some(value) = seen.number(self.lease.valid_time) else { return };
+        let time = self.lease.lasts(value);
         let is_legal = (self.legal_times[0]..=self.legal_times[1]).contains(&time);
         if seen.at.start <= self.valid_time_shows_by || self.valid_time == Some(time) {
             return;
@@ -243,11 +233,8 @@ impl Witness for LeaseWitness {
         let moved = || write.values.iter().filter(|(id, _)| self.lease.is_moved_by(*id));
         let is_legal =
             moved().all(|&(id, value)| value.is_some() || Some(id) == self.lease.watchdog);
-        let mut setpoints = self
-            .lease
-            .setpoints
-            .iter()
-            .filter_map(|&setpoint| Some((setpoint, write.value(setpoint.write)??)));
+        let with_value = |&setpoint: &Setpoint| Some((setpoint, write.value(setpoint.write)??));
+        let mut setpoints = self.lease.setpoints.iter().filter_map(with_value);
         let (setpoint, second) = (setpoints.next(), setpoints.next());
         if moved().next().is_none() {
             return;
@@ -285,17 +272,15 @@ impl Witness for LeaseWitness {
             (Some((setpoint, value)), _) if fate == Fate::Taken => {
                 let renewal = self.renew(BY_SETPOINT, act, ledger);
                 let before = self.held.take().filter(|old| old.asked.setpoint == setpoint);
-                let is_repeat = |old: &&Held| old.asked.value == value && !old.has_lapsed;
-                let mut held = self.hold(
-                    Asked { setpoint, value, replaces: latest.number(setpoint.shows) },
-                    latest,
-                );
+                let asked = Asked { setpoint, value, replaces: latest.number(setpoint.shows) };
+                let mut held = self.hold(asked, latest);
                 held.model.write_setpoint(act.at);
                 held.written = Some(act);
-                held.renewal =
-                    if before.as_ref().filter(is_repeat).is_some() { renewal } else { None };
-                held.was_seen_in_force =
-                    before.as_ref().filter(is_repeat).is_some_and(|old| old.was_seen_in_force);
+                if let Some(old) =
+                    before.as_ref().filter(|old| old.asked.value == value && !old.has_lapsed)
+                {
+                    (held.renewal, held.was_seen_in_force) = (renewal, old.was_seen_in_force);
+                }
                 held.follows_a_lapse =
                     before.is_some_and(|old| old.has_lapsed && old.was_seen_in_force);
                 self.held = Some(held);
@@ -332,11 +317,8 @@ impl Witness for LeaseWitness {
             Sign::SeemsInForce if held.has_lapsed => {}
             _ => {
                 if let Err(violation) = held.model.read(at, is_in_force) {
-                    let violation = if !is_in_force && held.was_seen_in_force {
-                        Violation::LapsedEarly
-                    } else {
-                        violation
-                    };
+                    let is_early = !is_in_force && held.was_seen_in_force;
+                    let violation = if is_early { Violation::LapsedEarly } else { violation };
                     return self.accuse(&held, violation, sign, seen, ledger);
                 }
                 held.rests_on_a_guess |= sign == Sign::SeemsGone;

@@ -9,6 +9,7 @@ use crate::model::passive::ledger::{Lapse, Ledger};
 use crate::model::passive::sign::{Asked, Sign};
 use crate::model::passive::witness::Act;
 use crate::model::snapshot::Snapshot;
+use itertools::Itertools;
 
 impl LeaseWitness {
     pub(super) fn credit(
@@ -86,30 +87,21 @@ impl LeaseWitness {
             return;
         }
         let Some(last) = held.last_write() else { return };
-        let asked = format!(
-            "{} = {}",
-            profile[setpoint.write].label(),
-            profile[setpoint.write].show(value)
-        );
+        let point = &profile[setpoint.write];
+        let asked = format!("{} = {}", point.label(), point.show(value));
         if violation == Violation::NeverInForce && !self.working.contains(&setpoint.write) {
             let why = "was not seen in force; if the device is set up for this setpoint, say so with --set setpoint";
             self.ignored.get_or_insert(format!("{asked} {why}"));
             return;
         }
         if matches!(sign, Sign::SeemsGone | Sign::SeemsInForce) {
-            let unread = [self.lease.rival(), self.lease.mode_point()]
-                .into_iter()
-                .flatten()
-                .map(|id| profile[id].label());
+            let unread = [self.lease.rival(), self.lease.mode_point()].into_iter().flatten();
+            let unread = unread.map(|id| profile[id].label()).join(" and ");
             let state =
                 if should_hold { "not to be in force" } else { "to outlast its valid time" };
-            return ledger.doubt(
-                rule,
-                format!(
-                    "{asked} seems {state}; to be sure, the client has to read {} too",
-                    Vec::from_iter(unread).join(" and ")
-                ),
-            );
+            let why =
+                format!("{asked} seems {state}; to be sure, the client has to read {unread} too");
+            return ledger.doubt(rule, why);
         }
         let is_displayed = shows(seen.number(setpoint.shows), value);
         let (id, wanted) = match self.lease.effect().zip(held.asked.level(seen)) {
@@ -118,14 +110,10 @@ impl LeaseWitness {
             }
             _ => (setpoint.shows, value),
         };
-        let mut finding = seen.finding(
-            id,
-            format!("{}{}", if should_hold { "" } else { "not " }, profile[id].show(wanted)),
-        );
-        finding.actual += &format!(
-            ", {} s after the last write",
-            seen.at.start.saturating_sub(last.at.end).as_secs()
-        );
+        let not = if should_hold { "" } else { "not " };
+        let mut finding = seen.finding(id, format!("{not}{}", profile[id].show(wanted)));
+        let age = seen.at.start.saturating_sub(last.at.end).as_secs();
+        finding.actual += &format!(", {age} s after the last write");
         // No client can make a display read that it has no value.
         let may_be_anothers = !self.sees_all && (!should_hold || !seen.is_blank(setpoint.shows));
         let excuse = match (may_be_anothers, should_hold && held.may_have_restarted) {
