@@ -9,6 +9,7 @@ use crate::probe::{
     working_setpoint,
 };
 use crate::profile::{Agreement, Edition, Place, PointId, Presence, Profile};
+use itertools::chain;
 
 const LEAST_ROUNDS: u32 = 4;
 /// How far two samples of one measurement may lie apart, beyond the movement that we saw.
@@ -19,21 +20,13 @@ pub fn checks(whole: &Profile, map: &Profile) -> Vec<Check> {
     let check = |rule: &Agreement| {
         let here = &rule.here.point;
         let Place { map: other, point: there } = &rule.there;
-        let requirement = format!(
-            "{} on unit {} equals {} on unit {}.",
-            map[*here].label(),
-            map.unit,
-            other[*there].label(),
-            other.unit
-        );
+        let (one, two) = (map[*here].label(), other[*there].label());
+        let requirement =
+            format!("{one} on unit {} equals {two} on unit {}.", map.unit, other.unit);
         let owned = rule.clone();
         let writes = writer(map, *here);
-        let check = Check::must(
-            whole.check_id(&rule.check),
-            requirement,
-            &rule.source,
-            async move |probe| agrees(probe, &owned).await,
-        );
+        let body = async move |probe: &mut Probe| agrees(probe, &owned).await;
+        let check = Check::must(whole.check_id(&rule.check), requirement, &rule.source, body);
         check.at_level(rule.level).maybe_writing(map, writes.as_slice())
     };
     whole.agreements.iter().filter(|rule| rule.here.map.name == map.name).map(check).collect()
@@ -57,10 +50,8 @@ async fn agrees(probe: &mut Probe, rule: &Agreement) -> Judged {
     probe.require_point(here)?;
     let edition = Edition { version: probe.version_of(other), ..Edition::default() };
     if edition.presence(&other[*there]) == Presence::Unspecified {
-        return Err(Stop::not_applicable(format!(
-            "{} is newer than this logger",
-            other[*there].label()
-        )));
+        let label = other[*there].label();
+        return Err(Stop::not_applicable(format!("{label} is newer than this logger")));
     }
     let is_required = edition.presence(&other[*there]) == Presence::Required;
     if let Some(lease) = profile.lease.as_ref()
@@ -78,10 +69,9 @@ async fn agrees(probe: &mut Probe, rule: &Agreement) -> Judged {
                     "no document says how an absolute setpoint shows as a percentage",
                 ));
             }
-            Err(Stop::Skip(reason)) => governing_level(probe, lease.setpoints[0])
-                .await?
-                .ok_or(Stop::Skip(reason))
-                .map(|_| None)?,
+            Err(Stop::Skip(_)) if governing_level(probe, lease.setpoints[0]).await?.is_some() => {
+                None
+            }
             Err(stop) => return Err(stop),
         };
         return match compare(probe, rule, is_required).await? {
@@ -93,25 +83,18 @@ async fn agrees(probe: &mut Probe, rule: &Agreement) -> Judged {
         };
     }
     let as_found = compare(probe, rule, is_required).await?;
-    if as_found.is_some() {
-        return Ok(probe.report(as_found));
-    }
-    let Some(id) = writer(&profile, here) else {
+    let (None, Some(id)) = (&as_found, writer(&profile, here)) else {
         return Ok(probe.report(as_found));
     };
     let moved = async {
         let subject = subject(probe, id).await?;
         probe.establish(&subject, subject.test_values[0]).await
     };
-    match if_possible(moved.await)? {
-        Some(write) => {
-            let finding = compare(probe, rule, is_required)
-                .await?
-                .map(|finding| finding.shown_by([write.exchange]));
-            Ok(probe.report(finding))
-        }
-        None => Ok(Outcome::done().noting("as found only")),
-    }
+    let Some(write) = if_possible(moved.await)? else {
+        return Ok(Outcome::done().noting("as found only"));
+    };
+    let finding = compare(probe, rule, is_required).await?;
+    Ok(probe.report(finding.map(|finding| finding.shown_by([write.exchange]))))
 }
 
 /// Compares the two points of a rule. Each read of the other unit is bracketed by two of this one;
@@ -122,63 +105,48 @@ async fn compare(
     is_required: bool,
 ) -> Result<Option<Finding>, Stop> {
     let here = rule.here.point;
-    let point = &rule.there.map[rule.there.point];
-    let deadline = probe.link.clock.now() + probe.tolerance;
-    let mut seen = Vec::new();
+    let other = &rule.there.map;
+    let point = &other[rule.there.point];
+    let label = point.label();
+    let deadline = probe.now() + probe.tolerance;
+    let (mut low, mut high) = (f64::MAX, f64::MIN);
     for round in 1.. {
         let before = probe.snapshot(&[here]).await?;
         let Call { answer, exchange, at } =
-            probe.read_elsewhere(&rule.there.map, rule.there.map.unit, point.span).await?;
+            probe.read_elsewhere(other, other.unit, point.span).await?;
         let after = probe.snapshot(&[here]).await?;
         for snapshot in [&before, &after] {
-            seen.push(
-                snapshot.specified_number(here).ok_or_else(|| Stop::lacking(snapshot, here))?,
-            );
+            let value =
+                snapshot.specified_number(here).ok_or_else(|| Stop::lacking(snapshot, here))?;
+            (low, high) = (low.min(value), high.max(value));
         }
-        let (low, high) = seen
-            .iter()
-            .fold((f64::MAX, f64::MIN), |(low, high), &value| (value.min(low), value.max(high)));
         let slack =
             if rule.measured { 1.0 + (high - low) + high.abs() * MEASURING_SLACK } else { 0.0 };
         let is_optional = rule.measured || !is_required;
+        let agrees = |value| {
+            same(value, low) || same(value, high) || (low - slack..=high + slack).contains(&value)
+        };
         match answer.data().and_then(|bytes| point.format.decode(bytes)) {
             Some(Value::Number(0.0)) if is_optional && (high == 0.0 || !is_required) => {
-                return Err(Stop::not_shown(format!(
-                    "{} reads 0, which shows nothing",
-                    point.label()
-                )));
+                return Err(Stop::not_shown(format!("{label} reads 0, which shows nothing")));
             }
-            Some(Value::Number(value))
-                if same(value, low)
-                    || same(value, high)
-                    || (low - slack..=high + slack).contains(&value) =>
-            {
-                break;
-            }
+            Some(Value::Number(value)) if agrees(value) => break,
             Some(Value::Number(_)) => {}
             Some(Value::Missing) if !is_optional => {}
             _ => {
                 return Err(Stop::not_shown(format!(
-                    "{} on unit {} gives no value",
-                    point.label(),
-                    rule.there.map.unit
+                    "{label} on unit {} gives no value",
+                    other.unit
                 )));
             }
         }
         if round >= LEAST_ROUNDS && at.start > deadline {
-            let expected = format!(
-                "{}, as in {} on unit {}",
-                after.show(here),
-                probe.profile[here].span.address,
-                probe.unit
-            );
-            let finding =
-                Finding::new(expected, point.show_bytes(answer.data().unwrap_or_default()))
-                    .at(point)
-                    .on_unit(rule.there.map.unit);
-            return Ok(Some(finding.shown_by(
-                [before.exchange(here), Some(exchange), after.exchange(here)].into_iter().flatten(),
-            )));
+            let (value, address) = (after.show(here), probe.profile[here].span.address);
+            let expected = format!("{value}, as in {address} on unit {}", probe.unit);
+            let actual = point.show_bytes(answer.data().unwrap_or_default());
+            let finding = Finding::new(expected, actual).at(point).on_unit(other.unit);
+            let reads = chain!(before.exchange(here), [exchange], after.exchange(here));
+            return Ok(Some(finding.shown_by(reads)));
         }
         probe.pause_between_polls().await;
     }

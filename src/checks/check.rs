@@ -1,9 +1,12 @@
 //! One requirement, with what it needs and the code that puts it to the test.
 
+use std::collections::BTreeSet;
 use std::rc::Rc;
 use std::time::Duration;
 
 use futures_util::future::LocalBoxFuture;
+use itertools::Itertools;
+use itertools::chain;
 
 use crate::model::observer::Observer;
 use crate::model::{Finding, Operation};
@@ -190,14 +193,8 @@ impl Check {
         if_unseen: impl Into<Option<Stop>>,
         start: impl Fn(Duration) -> Box<dyn Observer> + 'static,
     ) -> Self {
-        Self {
-            observing: Some(Observing {
-                period: Period::Whole,
-                start: Rc::new(start),
-                if_unseen: if_unseen.into(),
-            }),
-            ..self
-        }
+        let (start, if_unseen) = (Rc::new(start), if_unseen.into());
+        Self { observing: Some(Observing { period: Period::Whole, start, if_unseen }), ..self }
     }
 
     pub fn overheard(self, start: fn() -> Box<dyn Observer>) -> Self {
@@ -259,15 +256,11 @@ impl Check {
 
     /// Adds points that it writes if it may. It runs without them too, and then sees less.
     pub fn maybe_writing(mut self, profile: &Profile, points: &[PointId]) -> Self {
-        let mut points = points.to_vec();
+        let mut points = BTreeSet::from_iter(points.iter().copied());
         // Each round adds what a write to the last ones may need, or may displace.
         for _ in 0..2 {
-            let entailed: Vec<PointId> =
-                points.iter().flat_map(|&id| entailed_writes(profile, id)).collect();
-            points.extend(entailed);
+            points.extend(points.clone().into_iter().flat_map(|id| entailed_writes(profile, id)));
         }
-        points.sort_unstable();
-        points.dedup();
         self.writes
             .extend(points.iter().filter_map(|&id| Some((profile[id].tier?, profile[id].label()))));
         self.in_stage(Stage::Writing)
@@ -340,28 +333,15 @@ fn entailed_writes(profile: &Profile, id: PointId) -> Vec<PointId> {
     let switched = profile.switched_by(id).into_iter().map(|(switched, _)| switched);
     let timer = profile.control_of(id).and_then(|(_, form)| form.timer).map(|timer| timer.point);
     let key = profile[id].on_write.unlocked_by.map(|(key, _)| key);
-    setpoints
-        .chain(key)
-        .chain(timer)
-        .chain(switch)
-        .chain(switched)
-        .chain(profile.rival_form(id))
-        .collect()
+    chain!(setpoints, key, timer, switch, switched, profile.rival_form(id)).collect()
 }
 
 /// Cites the sections that hold the points of interest; `None` if there are none.
 pub fn cite_points(profile: &Profile, wanted: impl Fn(&Point) -> bool) -> Option<String> {
-    let mut sections: Vec<&str> = Vec::new();
-    for point in profile
-        .points
-        .iter()
-        .filter(|point| wanted(point) && !point.write_only && point.in_model.is_none())
-    {
-        if !sections.contains(&point.section.as_str()) {
-            sections.push(&point.section);
-        }
-    }
-    (!sections.is_empty()).then(|| profile.cite(&sections.join(" and ")))
+    let is_cited = |point: &&Point| wanted(point) && !point.write_only && point.in_model.is_none();
+    let sections = profile.points.iter().filter(is_cited).map(|point| &point.section);
+    let mut sections = sections.unique().peekable();
+    sections.peek().is_some().then(|| profile.cite(&sections.join(" and ")))
 }
 
 /// The points at these addresses, or a skip. A user's copy of the profile may have lost some

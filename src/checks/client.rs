@@ -3,6 +3,7 @@
 use super::check::{Check, TCP_GUIDE, cite_points};
 use super::modbus::APPLICATION;
 use crate::model::passive::*;
+use crate::probe::Probe;
 use crate::probe::Stop;
 use crate::profile::{Level, Profile};
 
@@ -25,67 +26,26 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     let of_gap =
         slowest.map_or(format!("{TCP_GUIDE}, 4.4.1"), |map| map.cite("Communication parameters"));
     use Level::{Must, Should};
-    [
+    #[rustfmt::skip]
+let rules = [
         (MALFORMED_FRAME, Must, "Each request follows the protocol.", of_protocol("4.1 and 6")),
-        (
-            UNDOCUMENTED_FUNCTION,
-            Must,
-            "Each write uses a function that the device's document names.",
-            of_writes.clone(),
-        ),
-        (
-            UNWRITABLE_ADDRESS,
-            Must,
-            "Each write goes to addresses that take writes.",
-            of_writes.clone(),
-        ),
+        (UNDOCUMENTED_FUNCTION, Must, "Each write uses a function that the device's document names.", of_writes.clone()),
+        (UNWRITABLE_ADDRESS, Must, "Each write goes to addresses that take writes.", of_writes.clone()),
         (PARTIAL_WRITE, Must, "A write gives all the registers of a point.", of_writes.clone()),
         (ILLEGAL_VALUE, Must, "Each value that is written is a legal one.", of_writes.clone()),
-        (
-            REPEATED_REFUSAL,
-            Should,
-            "A request that is always refused is not sent again and again.",
-            of_protocol("7"),
-        ),
-        (
-            LAPSED_CURTAILMENT,
-            Should,
-            "A client that still polls renews its power limit before the limit ends.",
-            of_lease.clone(),
-        ),
-        (
-            LATE_WATCHDOG,
-            Should,
-            "The watchdog is written only while a setpoint is in force.",
-            of_lease,
-        ),
-        (
-            INACTIVE_SETPOINT,
-            Should,
-            "The client activates a setpoint before it writes it, or soon after.",
-            of_writes.clone(),
-        ),
-        (
-            SWAPPED_FLOAT,
-            Should,
-            "A float is written with its words in the documented order.",
-            of_writes.clone(),
-        ),
+        (REPEATED_REFUSAL, Should, "A request that is always refused is not sent again and again.", of_protocol("7")),
+        (LAPSED_CURTAILMENT, Should, "A client that still polls renews its power limit before the limit ends.", of_lease.clone()),
+        (LATE_WATCHDOG, Should, "The watchdog is written only while a setpoint is in force.", of_lease),
+        (INACTIVE_SETPOINT, Should, "The client activates a setpoint before it writes it, or soon after.", of_writes.clone()),
+        (SWAPPED_FLOAT, Should, "A float is written with its words in the documented order.", of_writes.clone()),
         (SCALE_FACTOR_APART, Should, "A value and its scale factor are read together.", of_scales),
         (REQUEST_GAP, Should, "Requests keep the documented gap.", of_gap),
-        (
-            CONNECTIONS,
-            Should,
-            "The client keeps its connection open. It does not open many new ones in a short time.",
-            format!("{TCP_GUIDE}, 4.2.1"),
-        ),
+        (CONNECTIONS, Should, "The client keeps its connection open. It does not open many new ones in a short time.", format!("{TCP_GUIDE}, 4.2.1")),
         (FLASH_WEAR, Should, "A stored setting is written at most 1,000 times a day.", of_writes),
-    ]
-    .map(|(id, level, requirement, source)| {
-        Check::must(id.into(), requirement, source, async |_| {
-            Err(Stop::not_applicable("needs `regcheck audit`"))
-        })
-        .at_level(level)
-    })
-    .into()
+    ];
+    let body = async |_: &mut Probe| Err(Stop::not_applicable("needs `regcheck audit`"));
+    let check = |(id, level, rule, source): (&str, _, &str, _)| {
+        Check::must(id.into(), rule, source, body).at_level(level)
+    };
+    rules.map(check).into()
 }

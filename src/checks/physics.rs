@@ -36,58 +36,37 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     };
     let in_soak = |check: Option<Check>| check.map(|check| check.during(Period::Soak));
     let meters = &profile.physics.meters;
-    let live = Check::must(
-        id("live-values"),
-        "The device gives at least one measurement.",
-        &source,
-        live_values,
-    );
-    [
+    let live = "The device gives at least one measurement.";
+    let live = Check::must(id("live-values"), live, &source, live_values);
+    let has_triangle = is_open
+        || meters
+            .iter()
+            .any(|meter| meter.apparent.or(meter.power_factor).or(meter.current).is_some());
+    let has_inverters = meters.iter().any(|meter| meter.generation.is_some());
+    let has_counter =
+        profile.points.iter().any(|point| point.is_counter && point.format.resolution() > 0.0);
+    let has_energy = meters.iter().any(|meter| meter.energy.is_some());
+    let can_freeze = has_energy || meters.iter().any(|meter| meter.live_points().len() > 2);
+    let plausible = "Each measurement is one that a real plant could give.";
+    let triangle =
+        "Active, reactive and apparent power, power factor, voltage and current fit together.";
+    let export = "The power at the meter rises and falls with that of the inverters.";
+    let low_word = "When a 32-bit counter rises, its low word moves.";
+    let energy = "An energy counter rises by as much as the measured power produces.";
+    let moving = "While power flows, the values of a meter keep moving.";
+    let checks = [
         (is_open || profile.points.iter().any(is_live)).then_some(live),
-        of_law(
-            "plausible-values",
-            "Each measurement is one that a real plant could give.",
-            PLAUSIBLE,
-        ),
+        of_law("plausible-values", plausible, PLAUSIBLE),
         of_law("totals", "A total is the sum of its phases or strings.", TOTALS),
-        if is_open
-                || meters
-                    .iter()
-                    .any(|meter| meter.apparent.or(meter.power_factor).or(meter.current).is_some()) { of_law(
-            "power-triangle",
-            "Active, reactive and apparent power, power factor, voltage and current fit together.",
-            POWER_TRIANGLE,
-        ) } else { None },
+        if has_triangle { of_law("power-triangle", triangle, POWER_TRIANGLE) } else { None },
         of_law("charge", "The stored energy fits the capacity and the state of charge.", CHARGE),
-        over_time(
-            "export-sign",
-            "The power at the meter rises and falls with that of the inverters.",
-            meters.iter().any(|meter| meter.generation.is_some()),
-            export_sign,
-        ),
+        over_time("export-sign", export, has_inverters, export_sign),
         over_time("spikes", "No value jumps to an impossible level and back.", true, spikes),
-        over_time(
-            "counter-word-order",
-            "When a 32-bit counter rises, its low word moves.",
-            profile.points.iter().any(|point| point.is_counter && point.format.resolution() > 0.0),
-            counter_word_order,
-        ),
-        in_soak(over_time(
-            "energy",
-            "An energy counter rises by as much as the measured power produces.",
-            meters.iter().any(|meter| meter.energy.is_some()),
-            energy_follows_power,
-        )),
-        in_soak(over_time(
-            "frozen-values",
-            "While power flows, the values of a meter keep moving.",
-            meters.iter().any(|meter| meter.energy.is_some() || meter.live_points().len() > 2),
-            frozen_values,
-        )),
-    ]
-    .into_iter()
-    .flatten()
-    .collect()
+        over_time("counter-word-order", low_word, has_counter, counter_word_order),
+        in_soak(over_time("energy", energy, has_energy, energy_follows_power)),
+        in_soak(over_time("frozen-values", moving, can_freeze, frozen_values)),
+    ];
+    checks.into_iter().flatten().collect()
 }
 
 fn is_live(point: &Point) -> bool {

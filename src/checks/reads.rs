@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use itertools::Itertools;
 use proptest::collection::vec;
 use proptest::prelude::*;
 
@@ -42,15 +43,14 @@ async fn blocks(probe: &mut Probe) -> Result<Vec<Block>, Stop> {
     if !probe.profile.is_mapped() {
         let mut blocks = Vec::new();
         for known in readable(probe).await? {
-            let wide = Some(known.with_quantity(UNMAPPED_BLOCK))
-                .filter(|wide| wide.fits_address_space())
-                .unwrap_or(known);
-            let is_readable = probe.link.read(probe.unit, wide).await?.answer.data().is_some();
-            let span = if is_readable { wide } else { known };
+            let wide = known.with_quantity(UNMAPPED_BLOCK);
+            let wide = if wide.fits_address_space() { wide } else { known };
+            let span = if probe.can_read(wide).await? { wide } else { known };
             // Nothing says where its points end.
-            blocks.extend((span.quantity > 1).then(|| Block {
+            let joints = vec![span.address.into(), span.end()];
+            blocks.extend((span.quantity > 1).then_some(Block {
                 span,
-                joints: vec![span.address.into(), span.end()],
+                joints,
                 groups: Vec::new(),
             }));
         }
@@ -59,22 +59,18 @@ async fn blocks(probe: &mut Probe) -> Result<Vec<Block>, Stop> {
     let survey = probe.survey().await?;
     let profile = &survey.profile;
     let mut by_read: BTreeMap<usize, Vec<PointId>> = BTreeMap::new();
-    for id in profile.ids().filter(|&id| survey.bytes(id).is_some()) {
+    for id in survey.ids_with_data() {
         by_read.entry(survey.exchange(id).unwrap_or_default()).or_default().push(id);
     }
     let block = |points: Vec<PointId>| {
         let groups = Vec::from_iter(points.iter().filter_map(|&id| profile[id].sync));
-        let mut joints = Vec::from_iter(
-            points.iter().flat_map(|&id| [profile[id].span.address.into(), profile[id].span.end()]),
-        );
-        joints.dedup();
+        let ends = |&id: &PointId| [profile[id].span.address.into(), profile[id].span.end()];
+        let joints = points.iter().flat_map(ends).dedup().collect();
         Block { span: profile.span_of(&points), joints, groups }
     };
-    Ok(by_read
-        .into_values()
-        .filter(|points| points.len() > 1 && points.iter().all(|&id| !probe.is_blamed(id)))
-        .map(block)
-        .collect())
+    let is_usable =
+        |points: &Vec<_>| points.len() > 1 && !points.iter().any(|&id| probe.is_blamed(id));
+    Ok(by_read.into_values().filter(is_usable).map(block).collect())
 }
 
 impl Block {
@@ -110,10 +106,8 @@ async fn run(probe: &mut Probe) -> Judged {
     let parts = vec((any::<[u16; 2]>(), prop::bool::weighted(0.2)), READS_IN_A_BLOCK * 4);
     let turns = blocks.iter().cycle().skip(generation.seed as usize % blocks.len().max(1));
     let (mut reads, mut addresses) = (0, 0);
-    for (block, parts) in turns
-        .zip(generation.draw(parts))
-        .take(generation.cases.map_or(usual, |cases| cases as usize))
-    {
+    let count = generation.cases.map_or(usual, |cases| cases as usize);
+    for (block, parts) in turns.zip(generation.draw(parts)).take(count) {
         let parts = parts.into_iter().filter_map(|(ends, may_cut)| {
             block.part(ends.map(|end| f64::from(end) / 65_536.0), may_cut)
         });
@@ -139,13 +133,13 @@ async fn compare(
     block: &Block,
     parts: &[Span],
 ) -> Result<Result<usize, Box<Finding>>, Stop> {
-    let before = probe.link.read(probe.unit, block.span).await?.answer;
+    let before = probe.read(block.span).await?.answer;
     let Some(before) = before.data() else { return Ok(Ok(0)) };
     let mut answers = Vec::new();
     for &part in parts {
-        answers.push(probe.link.read(probe.unit, part).await?.answer);
+        answers.push(probe.read(part).await?.answer);
     }
-    let after = probe.link.read(probe.unit, block.span).await?.answer;
+    let after = probe.read(block.span).await?.answer;
     let mut agreeing = 0;
     for (&part, answer) in parts.iter().zip(answers) {
         let each = part.addresses().map(|address| Span::new(part.table, address, 1));
@@ -184,7 +178,7 @@ async fn confirm(
     // In an order that has no period: the block, the part, the part, the block, and so on.
     for side in (0..TO_BLAME).map(|turn| turn.count_ones() as usize % 2) {
         let span = [block.span, part][side];
-        let call = probe.link.read(probe.unit, span).await?;
+        let call = probe.read(span).await?;
         let value = match &call.answer {
             Answer::Data(data) => {
                 value_in(one, span, data).map(|bytes| Bytes::from(bytes).to_string())
@@ -209,16 +203,10 @@ async fn confirm(
         Some(id) => finding.at(&probe.profile[id]),
         None => finding.at_address(one.address),
     };
-    let operations = vec![Operation::ReadRange {
-        table: part.table,
-        address: part.address,
-        quantity: part.quantity,
-    }];
+    let Span { table, address, quantity } = part;
+    let finding = finding.replayed_by(vec![Operation::ReadRange { table, address, quantity }]);
     // No document says what a part of a point reads.
-    Ok(Some(Finding {
-        is_warning: block.is_cut_by(part),
-        ..finding.shown_by([seen[0].1, seen[1].1]).replayed_by(operations)
-    }))
+    Ok(Some(finding.shown_by([seen[0].1, seen[1].1]).only_warning(block.is_cut_by(part))))
 }
 
 async fn replay(probe: &mut Probe, operations: &[Operation]) -> Judged {

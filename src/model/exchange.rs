@@ -73,12 +73,16 @@ impl Exchange {
 
     /// Whether the device itself has answered, and not a gateway in its place.
     pub fn is_served(&self) -> bool {
-        self.reply.is_some()
-            && !matches!(self.parsed(), Some(Reply::Refused(exception)) if exception.is_from_gateway())
+        self.reply.is_some() && !self.refusal().is_some_and(Exception::is_from_gateway)
     }
 
     pub fn is_transient(&self) -> bool {
-        matches!(self.parsed(), Some(Reply::Refused(exception)) if exception.is_transient())
+        self.refusal().is_some_and(Exception::is_transient)
+    }
+
+    /// The exception, if the reply is one.
+    pub fn refusal(&self) -> Option<Exception> {
+        if let Reply::Refused(exception) = self.parsed()? { Some(exception) } else { None }
     }
 
     pub fn describe_outcome(&self) -> String {

@@ -76,9 +76,13 @@ impl Operation {
         matches!(self, Self::Setpoint { .. })
     }
 
+    pub fn is_wait(&self) -> bool {
+        matches!(self, Self::Wait { .. })
+    }
+
     /// Makes one wait of two. Returns whether both were waits.
     pub fn absorb_wait(&mut self, next: &Self) -> bool {
-        let are_waits = matches!((&*self, next), (Self::Wait { .. }, Self::Wait { .. }));
+        let are_waits = self.is_wait() && next.is_wait();
         if are_waits {
             *self = Self::wait(self.waited() + next.waited());
         }

@@ -27,7 +27,7 @@ pub async fn journal_point(probe: &mut Probe, id: PointId) -> Result<(), Stop> {
     }
     require_fit(probe).await?;
     probe.link.guard.require_no_rival(probe.unit, profile[id].span)?;
-    if let Some(setpoint) = profile.lease.as_ref().and_then(|lease| lease.setpoint_written_at(id)) {
+    if let Some(setpoint) = profile.leased_setpoint(id) {
         take_over(probe, setpoint).await?;
         return take_control(probe, id).await;
     }
@@ -145,7 +145,7 @@ fn has_been_moved(probe: &Probe, id: PointId, now: &[u8]) -> bool {
     let left = guard.left.get(&(probe.unit, point.span)).map(|left| &left.0[..]);
     let before = left.or(probe.surveyed().and_then(|survey| survey.bytes(id)));
     // A leased setpoint comes and goes by itself, and has a watch of its own.
-    let is_leased = probe.profile.lease.as_ref().is_some_and(|lease| lease.is_moved_by(id));
+    let is_leased = probe.profile.is_of_lease(id);
     guard.policy.expects_rivals
         && !is_leased
         && before.is_some_and(|before| before != now)
@@ -159,7 +159,7 @@ async fn as_found(probe: &mut Probe, id: PointId) -> Result<Snapshot, Stop> {
     let survey = probe.survey().await?;
     let around = probe.link.guard.journal.contents.around(probe.unit, probe.profile[id].span);
     let is_disturbed = around.into_iter().any(Change::is_written);
-    let is_leased = probe.profile.lease.as_ref().is_some_and(|lease| lease.is_moved_by(id));
+    let is_leased = probe.profile.is_of_lease(id);
     Ok(if is_disturbed && !is_leased && now.bytes(id) == survey.bytes(id) { survey } else { now })
 }
 
@@ -195,7 +195,7 @@ pub async fn journal_span(probe: &mut Probe, span: Span, tier: Tier) -> Result<V
     probe.link.guard.require(tier)?;
     probe.link.guard.admit_test_of(&writable)?;
     require_fit(probe).await?;
-    let old = match probe.link.read(probe.unit, span).await?.answer {
+    let old = match probe.read(span).await?.answer {
         Answer::Data(old) => old,
         other => return Err(Hazard::Unreadable { span, answer: other.to_string() }.into()),
     };

@@ -91,7 +91,7 @@ async fn arm(probe: &mut Probe, form: &ControlForm, timer: Timer) -> Result<(), 
             .iter_mut()
             .for_each(|protection| protection.note_deaf_timer(timer.point));
     } else if lease.is_none() {
-        probe.learned.armed.insert(timer.point, Armed { value: short, at: probe.link.clock.now() });
+        probe.learned.armed.insert(timer.point, Armed { value: short, at: probe.now() });
     }
     Ok(())
 }
@@ -128,7 +128,7 @@ pub async fn renew_timers(probe: &mut Probe) -> Result<(), Stop> {
         let Some(timer) = form.timer else { continue };
         let Some(Armed { value, at }) = armed(probe, timer) else { continue };
         let shadow = &probe.protection()?.shadow;
-        if probe.link.clock.now() >= at + RENEW_AFTER
+        if probe.now() >= at + RENEW_AFTER
             && probe.journalled(profile[timer.point].span).is_some()
             && shadow.may_be_engaged(form)
         {
@@ -139,7 +139,7 @@ pub async fn renew_timers(probe: &mut Probe) -> Result<(), Stop> {
             for (id, value) in held {
                 probe.write(id, value).await?;
             }
-            probe.learned.armed.insert(timer.point, Armed { value, at: probe.link.clock.now() });
+            probe.learned.armed.insert(timer.point, Armed { value, at: probe.now() });
         }
     }
     Ok(())

@@ -297,6 +297,15 @@ impl Probe {
         Edition { version: self.version, counts: self.learned.reads.counts.clone() }
     }
 
+    pub fn label(&self, id: PointId) -> String {
+        self.profile[id].label()
+    }
+
+    /// The device time.
+    pub fn now(&self) -> Duration {
+        self.link.clock.now()
+    }
+
     pub fn presence(&self, id: PointId) -> Presence {
         self.edition().presence(&self.profile[id])
     }

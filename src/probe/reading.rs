@@ -258,6 +258,15 @@ impl Probe {
         Err(Stop::inconclusive("the value is still changing"))
     }
 
+    pub async fn read(&mut self, span: Span) -> Result<Call, LinkError> {
+        self.link.read(self.unit, span).await
+    }
+
+    /// Whether a read of the span gives data.
+    pub async fn can_read(&mut self, span: Span) -> Result<bool, LinkError> {
+        Ok(self.read(span).await?.answer.data().is_some())
+    }
+
     pub async fn pause_between_polls(&self) {
         self.link.clock.sleep(self.tolerance / 10).await;
     }
@@ -295,14 +304,7 @@ fn surroundings(profile: &Profile, id: PointId) -> impl Iterator<Item = PointId>
     let on_write = &profile[id].on_write;
     let rival = profile.rival_form(id);
     let rival_shows = rival.and_then(|rival| profile[rival].on_write.shows);
-    [
-        Some(id),
-        on_write.shows,
-        on_write.when.as_ref().map(|when| when.point),
-        on_write.neutral,
-        rival,
-        rival_shows,
-    ]
-    .into_iter()
-    .flatten()
+    [Some(id), on_write.shows, profile[id].selector(), on_write.neutral, rival, rival_shows]
+        .into_iter()
+        .flatten()
 }

@@ -31,7 +31,7 @@ pub async fn working_setpoint(probe: &mut Probe) -> Result<LiveSetpoint, Stop> {
     } else {
         Err(Stop::inconclusive(format!(
             "a valid write to {} does not read back",
-            probe.profile[live.setpoint.write].label()
+            probe.label(live.setpoint.write)
         )))
     }
 }

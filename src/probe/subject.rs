@@ -86,9 +86,7 @@ fn nearby_values(probe: &Probe, id: PointId, found: &Snapshot) -> Result<[f64; 2
     let here = if is_coarser { display.nearest(here) } else { here };
     let step = point.test_step(here, Some(display.resolution()));
     let mut listed: Vec<f64> = point.values.keys().map(|&value| value as f64).collect();
-    listed.sort_by_key(|&value| {
-        (value == here, point.on_write.needs_setup.contains(&(value as i64)))
-    });
+    listed.sort_by_key(|&value| (value == here, point.needs_setup(value)));
     let nearby = [-1.0, -2.0, 1.0, 2.0, 0.0].map(|steps| here + steps * step);
     let usable = |&value: &f64| {
         point.must_take(value, probe.version)

@@ -31,6 +31,11 @@ pub struct Subject {
 }
 
 impl Subject {
+    /// A point that is judged by its own register alone.
+    pub fn stored(id: PointId, test_values: [f64; 2]) -> Self {
+        Self { write: id, shows: id, watched: vec![id], test_values, unseen: None }
+    }
+
     /// A subject for putting one value into effect.
     pub fn of_switch(profile: &crate::profile::Profile, id: PointId, value: f64) -> Self {
         let shows = profile[id].on_write.shows.unwrap_or(id);
@@ -168,6 +173,12 @@ impl Probe {
         }
         self.learned.writes += writes.len() as u64;
         Ok(())
+    }
+
+    /// Writes numbers to neighbouring points in one request.
+    pub async fn write_values(&mut self, values: &[(PointId, f64)]) -> Result<Call, Stop> {
+        let encoded = values.iter().map(|&(id, value)| (id, self.profile[id].format.encode(value)));
+        self.write_together(&Vec::from_iter(encoded)).await
     }
 
     /// Writes neighbouring points in one request.

@@ -46,7 +46,7 @@ impl<'a> Excerpts<'a> {
             || point.scale_at.is_some();
         let is_named = whole.may_name(id).next().is_some()
             || whole.controls_with(id).next().is_some()
-            || whole.lease.as_ref().is_some_and(|lease| lease.is_moved_by(id));
+            || whole.is_of_lease(id);
         (!names_another && !is_named && point.from.is_none())
             .then(|| Profile { points: vec![point.clone()], ..self.frame.clone() })
     }

@@ -231,9 +231,31 @@ impl Profile {
                 .any(|pair| adjoin(pair) && pair.iter().all(|point| !point.write_only))
     }
 
+    /// Whether a write to the point starts or renews the lease.
+    pub fn is_of_lease(&self, id: PointId) -> bool {
+        self.lease.as_ref().is_some_and(|lease| lease.is_moved_by(id))
+    }
+
+    /// The leased setpoint that is written at the point.
+    pub fn leased_setpoint(&self, id: PointId) -> Option<Setpoint> {
+        self.lease.as_ref()?.setpoint_written_at(id)
+    }
+
+    /// The point that shows which leased level governs.
+    pub fn leased_effect(&self) -> Option<PointId> {
+        self.lease.as_ref()?.effect()
+    }
+
+    /// Every setpoint, with its control.
+    pub fn forms(&self) -> impl Iterator<Item = (&Control, &ControlForm)> {
+        self.controls
+            .iter()
+            .flat_map(|control| control.forms.iter().map(move |form| (control, form)))
+    }
+
     /// The read-only point that shows what is written to this one.
     pub fn display_of(&self, id: PointId) -> Option<PointId> {
-        let setpoint = self.lease.as_ref().and_then(|lease| lease.setpoint_written_at(id));
+        let setpoint = self.leased_setpoint(id);
         setpoint.map(|setpoint| setpoint.shows).or(self[id].on_write.shows)
     }
 

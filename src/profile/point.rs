@@ -135,6 +135,21 @@ impl Point {
             && !self.edges(None).is_empty()
     }
 
+    /// The values of its list.
+    pub fn listed(&self) -> impl Iterator<Item = f64> {
+        self.values.keys().map(|&value| value as f64)
+    }
+
+    /// The method or activation under which a write to it takes effect.
+    pub fn selector(&self) -> Option<PointId> {
+        Some(self.on_write.when.as_ref()?.point)
+    }
+
+    /// Whether the value works only once someone has set it up on the device.
+    pub fn needs_setup(&self, value: f64) -> bool {
+        self.on_write.needs_setup.contains(&(value as i64))
+    }
+
     /// Whether its values are amounts, and not states.
     pub fn is_quantity(&self) -> bool {
         let is_two_valued = self.format.kind == Kind::Bool

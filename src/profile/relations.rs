@@ -1,5 +1,7 @@
 //! Which points have to do with each other: switches, displays, and the two forms of a setpoint.
 
+use itertools::Itertools;
+use itertools::chain;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -37,11 +39,8 @@ impl Profile {
         let mut referrers: BTreeMap<_, Vec<_>> = BTreeMap::new();
         for id in self.ids() {
             let on_write = &self[id].on_write;
-            let mut named = Vec::from_iter(
-                [on_write.when.as_ref().map(|when| when.point), on_write.shows, on_write.form_of]
-                    .into_iter()
-                    .flatten(),
-            );
+            let mut named =
+                chain!(self[id].selector(), on_write.shows, on_write.form_of).collect_vec();
             named.sort_unstable();
             named.dedup();
             named.into_iter().for_each(|named| referrers.entry(named).or_default().push(id));
@@ -125,12 +124,8 @@ impl Profile {
     pub fn independent_pair(&self) -> Option<(PointId, PointId)> {
         let is_simulated =
             |id| self.controls_with(id).any(|control| control.quantity.is_simulated());
-        let is_absolute = |id| {
-            self.lease
-                .as_ref()
-                .and_then(|lease| lease.setpoint_written_at(id))
-                .is_some_and(|setpoint| setpoint.percent_of.is_some())
-        };
+        let is_absolute =
+            |id| self.leased_setpoint(id).is_some_and(|setpoint| setpoint.percent_of.is_some());
         let mut amounts = self.settable();
         amounts.retain(|&id| {
             self[id].tier == Some(Tier::Write)

@@ -168,7 +168,7 @@ impl Lister<'_> {
         let neutral = point.on_write.neutral.and_then(|id| shadow.found(id));
         let shown = point.on_write.shows.and_then(|id| shadow.found(id));
         let starts = [Some(found), Some(1.0), point.default, neutral, shown].into_iter().flatten();
-        let listed = point.values.keys().map(|&value| value as f64);
+        let listed = point.listed();
         let mut values =
             starts.map(|start| point.nearest_inside(room, start)).chain(listed).chain([found]);
         values.any(|value| self.protection.judge_values(&[(id, value)]).is_ok())

@@ -51,7 +51,7 @@ impl Generic {
             }
             level * nominal(values, control) / 100.0 / prefix_of(&point.unit)
         };
-        let is_leased = values.profile.lease.as_ref().and_then(|lease| lease.effect()) == Some(id);
+        let is_leased = values.profile.leased_effect() == Some(id);
         if !is_leased && let Some((control, drive)) = first(&|effect| effect.computed == Some(id)) {
             let angle = (drive.ramped / 100.0).atan();
             return Some(match control.quantity {
@@ -118,7 +118,7 @@ fn nominal(values: &Values, control: &Control) -> f64 {
 /// The level that a setpoint puts in force, if any.
 fn asked(values: &Values, control: &Control, form: &ControlForm) -> Option<f64> {
     let id = form.setpoint;
-    if values.profile.lease.as_ref().is_some_and(|lease| lease.setpoint_written_at(id).is_some()) {
+    if values.profile.leased_setpoint(id).is_some() {
         return values.plant().obeyed.third_party;
     }
     let is_gate = values.profile.gates.iter().any(|gate| gate.setpoint == id);

@@ -15,47 +15,15 @@ const STRANGER: u8 = 209;
 #[rustfmt::skip]
 pub fn readings() -> Vec<Setting> {
     vec![
-        choice(
-            "sim.closes",
-            &["never", "after-reply", "when-idle"],
-            "when the device closes a connection; idle is 0.7 s",
-        ),
-        Setting::new(
-            "sim.least-gap",
-            Form::Duration,
-            "a request that comes sooner after the last is lost",
-        ),
-        choice(
-            "sim.too-soon",
-            &["silence", "gateway"],
-            "whether such a request gets no reply, or exception 0B",
-        ),
-        Setting::new(
-            "sim.largest-read",
-            Form::Count(125),
-            "a read of more registers gets exception 02",
-        ),
-        Setting::new(
-            "sim.slow-register",
-            Form::Address,
-            "a read of it takes 1.5 times the profile's timeout",
-        ),
-        Setting::new(
-            "sim.outage",
-            Form::Duration,
-            "nothing comes through for so long after an unanswered request",
-        ),
+        choice("sim.closes", &["never", "after-reply", "when-idle"], "when the device closes a connection; idle is 0.7 s"),
+        Setting::new("sim.least-gap", Form::Duration, "a request that comes sooner after the last is lost"),
+        choice("sim.too-soon", &["silence", "gateway"], "whether such a request gets no reply, or exception 0B"),
+        Setting::new("sim.largest-read", Form::Count(125), "a read of more registers gets exception 02"),
+        Setting::new("sim.slow-register", Form::Address, "a read of it takes 1.5 times the profile's timeout"),
+        Setting::new("sim.outage", Form::Duration, "nothing comes through for so long after an unanswered request"),
         choice("sim.echo", &["no", "yes"], "on RTU, whether the adapter echoes each request"),
-        choice(
-            "sim.stray-byte",
-            &["none", "before", "after"],
-            "on RTU, where a byte 00 comes with each reply",
-        ),
-        choice(
-            "sim.unsolicited",
-            &["no", "yes"],
-            "on RTU, whether another unit's frames come now and then",
-        ),
+        choice("sim.stray-byte", &["none", "before", "after"], "on RTU, where a byte 00 comes with each reply"),
+        choice("sim.unsolicited", &["no", "yes"], "on RTU, whether another unit's frames come now and then"),
         choice("sim.unit-ids", &["own", "any"], "on TCP, which unit ids the device answers"),
     ]
 }

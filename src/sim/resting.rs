@@ -16,8 +16,7 @@ const COUNT: f64 = 25_000.0;
 pub fn resting(profile: &Profile, id: PointId) -> f64 {
     let point = &profile[id];
     let lowest_legal = point.ranges.required(None).map_or(0.0, |range| range.nearest(0.0));
-    let is_setpoint =
-        profile.lease.as_ref().is_some_and(|lease| lease.setpoint_written_at(id).is_some());
+    let is_setpoint = profile.leased_setpoint(id).is_some();
     let may_be_missing = point.format.sentinels && (point.tier.is_none() || is_setpoint);
     let fallback = point.values.keys().next().map_or(lowest_legal, |&first| first as f64);
     let resolution = point.format.resolution();

@@ -5,6 +5,7 @@ use fastrand::Rng;
 use super::targets::Target;
 use crate::codec::{Kind, WordOrder};
 use crate::profile::Profile;
+use crate::wire::Request;
 use crate::wire::{Header, Span, Table, counted_write_pdu, frame, function, short_pdu, word_at};
 
 pub struct Cases<'a> {
@@ -77,11 +78,7 @@ impl Cases<'_> {
     }
 
     fn broken_header(&mut self) -> Vec<u8> {
-        let pdu = short_pdu(
-            self.readable[0].table.read_function(),
-            self.readable[0].address,
-            self.readable[0].quantity,
-        );
+        let pdu = Request::Read(self.readable[0]).encode();
         let mut header = Header::new(0, self.unit, &pdu);
         match self.random.u8(..4) {
             0 => header.protocol = self.pick([1, 0x100, u16::MAX]),
@@ -113,16 +110,13 @@ impl Cases<'_> {
                 vec![f64::NAN, f64::INFINITY, f64::NEG_INFINITY]
             }
             // Without a documented range, an extreme would be a legal command.
-            Some(point) => [f64::MAX, f64::MIN]
-                .into_iter()
-                .filter(|&extreme| {
-                    point
-                        .limits(None)
-                        .zip(point.format.number(&point.format.encode(extreme)))
-                        .is_some_and(|(range, value)| !range.contains(value))
-                })
-                .collect(),
-            None => Vec::new(),
+            Some(point) if let Some(range) = point.limits(None) => {
+                let stored = |extreme| point.format.number(&point.format.encode(extreme));
+                let is_illegal =
+                    |&extreme: &f64| stored(extreme).is_some_and(|value| !range.contains(value));
+                [f64::MAX, f64::MIN].into_iter().filter(is_illegal).collect()
+            }
+            _ => Vec::new(),
         };
         let word = self.random.u16(..span.quantity);
         match (self.random.u8(..7), span.table, point) {
@@ -149,12 +143,8 @@ impl Cases<'_> {
                 }
             }
             (4 | 5, _, Some(point)) if let Some(&extreme) = self.random.choice(&extremes) => {
-                let bytes =
-                    if point.format.kind == Kind::F32 && extreme.is_nan() && self.random.bool() {
-                        vec![0xFF; 4]
-                    } else {
-                        point.format.encode(extreme)
-                    };
+                let is_filler = extreme.is_nan() && self.random.bool();
+                let bytes = if is_filler { vec![0xFF; 4] } else { point.format.encode(extreme) };
                 counted_write_pdu(span, &bytes)
             }
             _ => counted_write_pdu(span, &data[..self.random.usize(..data.len())]),

@@ -99,17 +99,14 @@ impl FuzzProperty {
             if incident.harm == harm && (is_last || matches!(harm, Harm::Hang | Harm::Restart)) {
                 let end = incident.finding.exchanges.iter().copied().min().unwrap_or(start);
                 let is_ours = |&number: &usize| {
-                    frames
-                        .iter()
-                        .any(|frame| frame.get(2..) == probe.link.log()[number].request.get(2..))
+                    let sent = probe.link.log()[number].request.get(2..);
+                    frames.iter().any(|frame| frame.get(2..) == sent)
                 };
                 incident.finding.exchanges.extend((start..end).filter(is_ours));
                 if place > 0 {
-                    incident.finding.actual += &format!(
-                        "; it takes {} frames, the first {}",
-                        place + 1,
-                        describe_request(frames[0])
-                    );
+                    let (count, first) = (place + 1, describe_request(frames[0]));
+                    incident.finding.actual +=
+                        &format!("; it takes {count} frames, the first {first}");
                 }
                 return Ok(Some(failure(incident, operations[..=place].into())));
             }

@@ -29,10 +29,8 @@ pub fn planned(profile: &Profile, settings: &Settings) -> Vec<(Tier, String)> {
         .into_iter()
         .filter_map(|table| modbus::planned(profile, settings, table));
     let nowhere = (!profile.is_mapped()).then(|| {
-        (
-            Tier::Write,
-            format!("coils from {NOWHERE}, with zeros in illegal writes, if they cannot be read"),
-        )
+        let how = "with zeros in illegal writes, if they cannot be read";
+        (Tier::Write, format!("coils from {NOWHERE}, {how}"))
     });
     own_checks.into_iter().chain(scratches).chain(nowhere).collect()
 }
@@ -55,19 +53,16 @@ pub async fn find(probe: &mut Probe) -> Result<Vec<Target>, Stop> {
         targets.extend(if_possible(of_point(probe, id).await)?);
     }
     for table in [Table::Holding, Table::Coil] {
-        let scratch = if_possible(modbus::scratch(probe, table).await)?;
-        targets.extend(scratch.map(|scratch| Target {
-            span: scratch.span,
-            point: None,
-            safe: scratch.data,
-        }));
+        if let Some(scratch) = if_possible(modbus::scratch(probe, table).await)? {
+            targets.push(Target { span: scratch.span, point: None, safe: scratch.data });
+        }
     }
     if !profile.is_mapped() && targets.iter().all(|target| target.span.table != Table::Coil) {
         targets.extend(absent_coils(probe).await?);
     }
     // A fault may reach any setting, and what is not in the journal could not be put back.
     for id in profile.ids_where(|point| is_watched(point) && point.sync.is_none()) {
-        if profile.lease.as_ref().is_none_or(|lease| !lease.is_moved_by(id)) {
+        if !profile.is_of_lease(id) {
             if_possible(journal_point(probe, id).await)?;
         }
     }
@@ -77,23 +72,20 @@ pub async fn find(probe: &mut Probe) -> Result<Vec<Target>, Stop> {
 /// A writable point as a target. A valid write comes first, so that its refusals mean something.
 async fn of_point(probe: &mut Probe, id: PointId) -> Result<Target, Stop> {
     probe.writable(probe.profile[id].span)?;
-    let is_leased = probe.profile.lease.as_ref().is_some_and(|lease| lease.is_moved_by(id));
+    let is_leased = probe.profile.is_of_lease(id);
     let mut subject =
         if is_leased { subject(probe, id).await? } else { subject_as_found(probe, id).await?.0 };
     subject.shows = id;
     probe.establish(&subject, subject.test_values[0]).await?;
-    Ok(Target {
-        span: probe.profile[id].span,
-        point: Some(id),
-        safe: probe.profile[id].format.encode(subject.test_values[0]),
-    })
+    let Point { span, format, .. } = probe.profile[id];
+    Ok(Target { span, point: Some(id), safe: format.encode(subject.test_values[0]) })
 }
 
 /// Coils that the device does not have, as a target. A server parses FC15 whether or not it has
 /// coils. If it has any, they could be commands.
 async fn absent_coils(probe: &mut Probe) -> Result<Option<Target>, Stop> {
     let span = Span::new(Table::Coil, NOWHERE, 32);
-    let tier = match probe.link.read(probe.unit, span).await?.answer {
+    let tier = match probe.read(span).await?.answer {
         Answer::Refused(Exception::ILLEGAL_FUNCTION) if probe.allows(Tier::Write) => Tier::Write,
         Answer::Refused(_) if probe.allows(Tier::Actuate) => Tier::Actuate,
         _ => return Ok(None),

@@ -62,33 +62,20 @@ impl Tester {
         probe.memory::<Memory>().could_see_state |=
             !watched.is_empty() || targets.iter().any(|target| !target.safe.is_empty());
         let first = look(probe, &watched, &targets).await?;
-        Ok(Self {
-            targets,
-            watched,
-            last: first.clone(),
-            first,
-            usual_outage,
-            reconnect_gap: probe.link.reconnect_gap(),
-        })
+        let reconnect_gap = probe.link.reconnect_gap();
+        Ok(Self { targets, watched, last: first.clone(), first, usual_outage, reconnect_gap })
     }
 
     /// Writes back whatever has moved and may be written. Returns whether anything was.
     pub async fn reset(&mut self, probe: &mut Probe) -> Result<bool, Stop> {
         let now = look(probe, &self.watched, &self.targets).await?;
-        let points = self
-            .watched
-            .iter()
-            .filter(|&&id| now.points.bytes(id) != self.first.points.bytes(id))
-            .filter_map(|&id| {
-                Some((probe.profile[id].span, self.first.points.bytes(id)?.to_vec()))
-            });
-        let raw = self
-            .first
-            .raw
-            .iter()
-            .zip(&now.raw)
-            .filter(|(first, now)| first.bytes != now.bytes)
-            .filter_map(|(first, _)| Some((first.span, first.bytes.clone()?)));
+        let first = &self.first;
+        let points =
+            self.watched.iter().filter(|&&id| now.points.bytes(id) != first.points.bytes(id));
+        let points = points
+            .filter_map(|&id| Some((probe.profile[id].span, first.points.bytes(id)?.to_vec())));
+        let raw = first.raw.iter().zip(&now.raw).filter(|(first, now)| first.bytes != now.bytes);
+        let raw = raw.filter_map(|(first, _)| Some((first.span, first.bytes.clone()?)));
         let is_ours = |span: Span| {
             probe
                 .journalled(span)
@@ -136,45 +123,29 @@ impl Tester {
         let exchange = probe.link.log()[index].clone();
         let incident = |harm, expected: &str, actual: String| {
             let address = word_at(exchange.request_pdu(), 1);
-            let finding = Finding::new(
-                format!("{expected} after {}", describe_request(&exchange.request)),
-                actual,
-            )
-            .shown_by([index]);
+            let expected = format!("{expected} after {}", describe_request(&exchange.request));
+            let finding = Finding::new(expected, actual).shown_by([index]);
             Ok(Some(Incident { harm, finding: Finding { address, ..finding } }))
         };
-        match self.outage(probe).await? {
-            None => {
-                return incident(
-                    Harm::Hang,
-                    "an answer to a valid read",
-                    format!("none for {} s, on new connections too", recovery(probe).as_secs()),
-                );
-            }
-            Some(away) if away > self.usual_outage * 2 + AWAY => {
-                return incident(
-                    Harm::Restart,
-                    "an answer to a valid read",
-                    format!("none for {:.0} s or more, and then it was back", away.as_secs_f64()),
-                );
-            }
-            Some(_) => {}
+        let answer = "an answer to a valid read";
+        let Some(away) = self.outage(probe).await? else {
+            let actual =
+                format!("none for {} s, on new connections too", recovery(probe).as_secs());
+            return incident(Harm::Hang, answer, actual);
+        };
+        if away > self.usual_outage * 2 + AWAY {
+            let actual =
+                format!("none for {:.0} s or more, and then it was back", away.as_secs_f64());
+            return incident(Harm::Restart, answer, actual);
         }
         let before =
             std::mem::replace(&mut self.last, look(probe, &self.watched, &self.targets).await?);
-        let started_over = probe.profile.heartbeats.iter().find(|rule| {
-            self.last
-                .points
-                .number(rule.point)
-                .zip(before.points.number(rule.point))
-                .is_some_and(|(now, then)| now < then)
-        });
-        if let Some(rule) = started_over {
-            return incident(
-                Harm::Restart,
-                &format!("{} to go on", probe.profile[rule.point].label()),
-                format!("it started over at {}", self.last.points.show(rule.point)),
-            );
+        for id in probe.profile.heartbeats.iter().map(|rule| rule.point) {
+            let now = &self.last.points;
+            if now.number(id).zip(before.points.number(id)).is_some_and(|(now, then)| now < then) {
+                let actual = format!("it started over at {}", now.show(id));
+                return incident(Harm::Restart, &format!("{} to go on", probe.label(id)), actual);
+            }
         }
         if matches!(exchange.parsed(), Some(Reply::Written)) {
             // What a legal write of an odd value does is judged by `run`; it must not stand.
@@ -183,10 +154,8 @@ impl Tester {
             && exchange.parsed() != Some(Reply::Accepted)
             && (exchange.reply.is_some() || !exchange.is_write())
         {
-            return Ok(Some(Incident {
-                harm: Harm::Corruption,
-                finding: finding.shown_by([index]),
-            }));
+            let finding = finding.shown_by([index]);
+            return Ok(Some(Incident { harm: Harm::Corruption, finding }));
         }
         match bad_reply(&probe.link.log()[index]) {
             Some((expected, actual)) => incident(Harm::BadReply, &expected, actual),
@@ -202,10 +171,8 @@ impl Tester {
             Some(_) => probe.link.ask(probe.unit, pdu).await,
             None => {
                 let mut bytes = saved.to_vec();
-                bytes
-                    .iter_mut()
-                    .zip(probe.link.next_transaction().to_be_bytes())
-                    .for_each(|(byte, fresh)| *byte = fresh);
+                let transaction = probe.link.next_transaction().to_be_bytes();
+                bytes.iter_mut().zip(transaction).for_each(|(byte, fresh)| *byte = fresh);
                 bytes.get_mut(6).into_iter().for_each(|unit| *unit = probe.unit);
                 probe.link.prove_alive().await?;
                 let sent =
@@ -225,24 +192,18 @@ impl Tester {
     }
 
     fn change(&self, before: &Watched, exchange: &Exchange) -> Option<Finding> {
-        let expected = |old: String| {
-            format!(
-                "{old}, as before {} got {}",
-                describe_request(&exchange.request),
-                exchange.describe_outcome()
-            )
-        };
-        let old = &before.points;
-        let new = &self.last.points;
-        let point = self
-            .watched
-            .iter()
-            .find(|&&id| old.bytes(id).zip(new.bytes(id)).is_some_and(|(old, new)| old != new));
+        let (request, outcome) = (describe_request(&exchange.request), exchange.describe_outcome());
+        let expected = |old: String| format!("{old}, as before {request} got {outcome}");
+        let (old, new) = (&before.points, &self.last.points);
+        let has_moved =
+            |&&id: &&PointId| old.bytes(id).zip(new.bytes(id)).is_some_and(|(a, b)| a != b);
+        let point = self.watched.iter().find(has_moved);
         let raw = before.raw.iter().zip(&self.last.raw).find_map(|(then, now)| {
             let (old, new) =
                 then.bytes.as_deref().zip(now.bytes.as_deref()).filter(|(old, new)| old != new)?;
+            let [old, new] = [old, new].map(|bytes| Bytes::from(bytes).to_string());
             Some(
-                Finding::new(expected(Bytes::from(old).to_string()), Bytes::from(new).to_string())
+                Finding::new(expected(old), new)
                     .at_address(now.span.address)
                     .shown_by([now.exchange]),
             )
@@ -251,12 +212,7 @@ impl Tester {
         let shown = |seen: &Snapshot, id| {
             format!("{} ({})", seen.show(id), Bytes::from(seen.bytes(id).unwrap_or_default()))
         };
-        point
-            .map(|&id| Finding {
-                actual: shown(new, id),
-                ..new.finding(id, expected(shown(old, id)))
-            })
-            .or(raw)
+        point.map(|&id| new.finding(id, expected(shown(old, id))).got(shown(new, id))).or(raw)
     }
 }
 
@@ -276,17 +232,13 @@ fn bad_reply(exchange: &Exchange) -> Option<(String, String)> {
     if !is_sound || is_of_unknown_length(exchange.request_pdu()) || exchange.late {
         return None;
     }
-    let is_legal = Request::parse(exchange.request_pdu()).is_ok();
-    match (&exchange.reply, exchange.parsed()) {
-        (None, _) | (_, Some(Reply::Accepted)) => Some((
-            if is_legal { "a reply" } else { "an exception" }.into(),
-            exchange.describe_outcome(),
-        )),
-        (Some(reply), _) => breaches(&exchange.request, reply)
-            .into_iter()
-            .next()
-            .map(|breach| (breach.expected, breach.actual)),
-    }
+    let owed =
+        if Request::parse(exchange.request_pdu()).is_ok() { "a reply" } else { "an exception" };
+    let (Some(reply), false) = (&exchange.reply, exchange.parsed() == Some(Reply::Accepted)) else {
+        return Some((owed.into(), exchange.describe_outcome()));
+    };
+    let breach = breaches(&exchange.request, reply).into_iter().next()?;
+    Some((breach.expected, breach.actual))
 }
 
 async fn look(probe: &mut Probe, watched: &[PointId], targets: &[Target]) -> Result<Watched, Stop> {
@@ -295,12 +247,9 @@ async fn look(probe: &mut Probe, watched: &[PointId], targets: &[Target]) -> Res
     let mut raw = Vec::new();
     for target in targets.iter().filter(|target| target.point.is_none() && !target.safe.is_empty())
     {
-        let call = probe.link.read(probe.unit, target.span).await?;
-        raw.push(RawReading {
-            span: target.span,
-            bytes: call.answer.data().map(<[u8]>::to_vec),
-            exchange: call.exchange,
-        });
+        let call = probe.read(target.span).await?;
+        let bytes = call.answer.data().map(<[u8]>::to_vec);
+        raw.push(RawReading { span: target.span, bytes, exchange: call.exchange });
     }
     Ok(Watched { points, raw })
 }
@@ -314,10 +263,8 @@ async fn outage(
     probe: &mut Probe,
     longest_gap: Option<Duration>,
 ) -> Result<Option<Duration>, Stop> {
-    let (unit, span) = probe
-        .link
-        .known_read
-        .ok_or(Stop::inconclusive("the device has not answered any read with data"))?;
+    let none = Stop::inconclusive("the device has not answered any read with data");
+    let (unit, span) = probe.link.known_read.ok_or(none)?;
     let clock = probe.link.clock;
     let mut first_failure = None;
     let mut away = Duration::ZERO;

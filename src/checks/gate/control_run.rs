@@ -25,31 +25,22 @@ pub struct ControlRun {
 }
 
 pub fn other_gate(profile: &Profile, gate: Gate) -> Option<Gate> {
-    profile
-        .gates
-        .iter()
-        .copied()
-        .find(|other| Some(other.setpoint) == profile.other_form(gate.setpoint))
+    let other_form = profile.other_form(gate.setpoint)?;
+    profile.gates.iter().copied().find(|other| other.setpoint == other_form)
 }
 
 fn idle_gates(probe: &Probe, tested: Gate) -> Result<Vec<(Gate, f64)>, Stop> {
     let protection = probe.protection()?;
     let with_free_value = |&gate: &Gate| {
-        let (control, form) = probe
-            .profile
-            .control_of(gate.setpoint)
-            .filter(|(control, _)| !control.has(tested.setpoint))?;
+        let (control, form) = probe.profile.control_of(gate.setpoint)?;
         let free = protection.free_value(control, form)?;
         let is_idle = control.forms.iter().all(|form| !protection.shadow.was_engaged(form));
         let is_allowed = probe.may_write(gate.setpoint, free).is_ok()
             && probe.may_write(gate.activation, 1.0).is_ok();
+        let span = probe.profile[gate.setpoint].span;
         let is_sound = !probe.is_blamed(gate.setpoint)
-            && probe
-                .link
-                .guard
-                .require_no_rival(probe.unit, probe.profile[gate.setpoint].span)
-                .is_ok();
-        (is_idle && is_allowed && is_sound).then_some((gate, free))
+            && probe.link.guard.require_no_rival(probe.unit, span).is_ok();
+        (!control.has(tested.setpoint) && is_idle && is_allowed && is_sound).then_some((gate, free))
     };
     Ok(probe.profile.gates.iter().filter_map(with_free_value).collect())
 }
@@ -64,16 +55,8 @@ impl ControlRun {
         let settle = Duration::from_secs(acting.took.as_secs() / 2 + 1);
         let values = readings.map(|reading| setpoint.value(probe, reading.asked));
         let profile = probe.profile.clone();
-        Ok(Self {
-            gate,
-            rest: idle_gates(probe, gate)?,
-            other: other_gate(&profile, gate),
-            settle,
-            values,
-            readings,
-            run,
-            profile,
-        })
+        let (rest, other) = (idle_gates(probe, gate)?, other_gate(&profile, gate));
+        Ok(Self { gate, rest, other, settle, values, readings, run, profile })
     }
 
     pub fn levels(&self, probe: &Probe) -> Result<Levels<'_>, Stop> {

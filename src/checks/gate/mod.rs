@@ -27,22 +27,14 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     let source = profile.cite(&profile[first.setpoint].section);
     let check =
         Check::must(profile.check_id("activation-sequences"), requirement, source, sequences::run);
-    vec![
-        check
-            .writing(profile, &all)
-            .generating()
-            .harsh()
-            .taking(sequences::PLANNED_TIME / 2 * profile.gates.len() as u32),
-    ]
+    let takes = sequences::PLANNED_TIME / 2 * profile.gates.len() as u32;
+    vec![check.writing(profile, &all).generating().harsh().taking(takes)]
 }
 
 /// The points that the test of a gate writes. Its other form is among them, since that must be off.
 pub fn written_points(profile: &Profile, gate: Gate) -> Vec<PointId> {
-    [Some(gate), control_run::other_gate(profile, gate)]
-        .into_iter()
-        .flatten()
-        .flat_map(|gate| [gate.activation, gate.setpoint])
-        .collect()
+    let gates = [gate].into_iter().chain(control_run::other_gate(profile, gate));
+    gates.flat_map(|gate| [gate.activation, gate.setpoint]).collect()
 }
 
 /// Judges a saved sequence of activations and setpoints. Today's test values replace the saved

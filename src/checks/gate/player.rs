@@ -46,11 +46,8 @@ pub async fn play(
                     let finding =
                         control.levels(probe)?.finding(probe, &course, control.reading(value), not);
                     control.switch_off(probe).await?;
-                    return Ok(Err(Failure::new(
-                        violation,
-                        &operations[..=place],
-                        finding.shown_by(writes),
-                    )));
+                    let finding = finding.shown_by(writes);
+                    return Ok(Err(Failure::new(violation, &operations[..=place], finding)));
                 }
             },
             _ => return Err(Stop::misplaced(operation)),

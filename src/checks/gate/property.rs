@@ -24,9 +24,7 @@ impl GateProperty {
     }
 
     fn place_of(&self, operations: &[Operation]) -> Option<usize> {
-        self.controls
-            .iter()
-            .position(|control| operations.iter().any(|operation| control.is_setpoint(operation)))
+        self.controls.iter().position(|gate| operations.iter().any(|step| gate.is_setpoint(step)))
     }
 
     /// Whether the sequence also fails in full, and in this way, with each test value in the other's place.
@@ -74,12 +72,10 @@ impl Property for GateProperty {
     ) -> Result<Played<GateViolation>, Stop> {
         let Some(place) = self.place_of(operations) else { return Ok(Played::Held) };
         let swapped = self.controls[place].swapped(operations);
-        let Some(other) = self.play(probe, &swapped).await?.failure() else {
+        let other = self.play(probe, &swapped).await?.failure();
+        let Some(other) = other.filter(|other| other.symptom == first.symptom) else {
             return Ok(Played::Held);
         };
-        if other.symptom != first.symptom {
-            return Ok(Played::Held);
-        }
         Ok(match self.play(probe, operations).await? {
             Played::Broken(again) if again.operations.len() == other.operations.len() => {
                 Played::Broken(again)
@@ -120,16 +116,10 @@ impl Property for GateProperty {
     }
 
     fn can_afford(&self, probe: &Probe, operations: &[Operation]) -> bool {
-        self.place_of(operations).is_none_or(|place| {
-            let gate = self.controls[place].gate;
-            let points = [gate.setpoint, gate.activation];
-            let writes_to = |id| {
-                operations
-                    .iter()
-                    .filter(|operation| self.controls[place].goes_to(id, operation))
-                    .count()
-            };
-            points.into_iter().all(|id| probe.has_writes_left(&[id], writes_to(id) + 1))
-        })
+        let Some(place) = self.place_of(operations) else { return true };
+        let control = &self.controls[place];
+        let writes_to = |id| operations.iter().filter(|step| control.goes_to(id, step)).count();
+        let points = [control.gate.setpoint, control.gate.activation];
+        points.into_iter().all(|id| probe.has_writes_left(&[id], writes_to(id) + 1))
     }
 }

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use itertools::Itertools;
 use proptest::collection::vec;
 use proptest::sample::select;
 
@@ -111,10 +112,7 @@ fn possible(control: &ControlRun, steps: &[GateStep]) -> Vec<GateStep> {
         GateStep::ActivateRest(_) => !control.rest.is_empty(),
         _ => true,
     };
-    let mut steps =
-        Vec::from_iter(steps.iter().copied().filter(is_possible).chain([GateStep::Look]));
-    steps.dedup();
-    steps
+    steps.iter().copied().filter(is_possible).chain([GateStep::Look]).dedup().collect()
 }
 
 fn operations(control: &ControlRun, steps: &[GateStep]) -> Vec<Operation> {

@@ -23,62 +23,33 @@ enum Renewal {
 pub fn checks(profile: &Profile, lease: &Lease, timing: Timing) -> Vec<Check> {
     let source = profile.cite(&profile[lease.valid_time].section);
     let id = |name| profile.check_id(name);
-    let timed = |check: Check, watchdog: bool, takes| {
-        let writes: Vec<_> = [Some(lease.valid_time), if watchdog { lease.watchdog } else { None }]
-            .into_iter()
-            .flatten()
-            .collect();
-        (!watchdog || lease.watchdog.is_some())
-            .then(|| check.writing(profile, &writes).taking(takes))
-    };
+    let timed = |check: Check, takes| check.writing(profile, &[lease.valid_time]).taking(takes);
+    // A check of the watchdog writes that too, and needs the device to have one.
+    let of_watchdog = |check: Check| Some(check.writing(profile, &[lease.watchdog?]));
     let restart = |name, requirement, renewal| {
-        let check = Check::must(id(name), requirement, &source, async move |probe| {
-            restarts(probe, renewal).await
-        });
-        timed(
-            check,
-            renewal == Renewal::Watchdog,
-            renewal_script(timing, renewal, 0.0, 0).iter().map(Operation::waited).sum(),
-        )
+        let body = async move |probe: &mut Probe| restarts(probe, renewal).await;
+        let takes = renewal_script(timing, renewal, 0.0, 0).iter().map(Operation::waited).sum();
+        timed(Check::must(id(name), requirement, &source, body), takes)
     };
     let lapses = "A setpoint stays in force for the valid time. Then it ends.";
+    let lapses = Check::must(id("valid-time-expiry"), lapses, &source, expiry);
     let no_revival = "A watchdog write does not bring back an expired setpoint.";
-    let starts_again = "A new setpoint takes effect after one has expired.";
-    [
-        timed(
-            Check::must(id("valid-time-expiry"), lapses, &source, expiry),
-            false,
-            timing.expiry(),
-        ),
-        timed(
-            Check::must(id("watchdog-after-expiry"), no_revival, &source, watchdog_after_expiry),
-            true,
-            timing.tolerance,
-        ),
-        timed(
-            Check::must(id("setpoint-after-expiry"), starts_again, &source, setpoint_after_expiry),
-            false,
-            Duration::ZERO,
-        ),
-        restart(
-            "setpoint-restarts-timer",
-            "Writing the setpoint again restarts the valid time.",
-            Renewal::Setpoint,
-        ),
-        restart(
-            "watchdog-restarts-timer",
-            "A watchdog write restarts the valid time.",
-            Renewal::Watchdog,
-        ),
-        restart(
-            "valid-time-restarts-timer",
-            "Writing a new valid time restarts the timer with that time.",
-            Renewal::ValidTime,
-        ),
-    ]
-    .into_iter()
-    .flatten()
-    .collect()
+    let no_revival =
+        Check::must(id("watchdog-after-expiry"), no_revival, &source, watchdog_after_expiry);
+    let again = "A new setpoint takes effect after one has expired.";
+    let again = Check::must(id("setpoint-after-expiry"), again, &source, setpoint_after_expiry);
+    let by_setpoint = "Writing the setpoint again restarts the valid time.";
+    let by_watchdog = "A watchdog write restarts the valid time.";
+    let by_time = "Writing a new valid time restarts the timer with that time.";
+    let checks = [
+        Some(timed(lapses, timing.expiry())),
+        of_watchdog(timed(no_revival, timing.tolerance)),
+        Some(timed(again, Duration::ZERO)),
+        Some(restart("setpoint-restarts-timer", by_setpoint, Renewal::Setpoint)),
+        of_watchdog(restart("watchdog-restarts-timer", by_watchdog, Renewal::Watchdog)),
+        Some(restart("valid-time-restarts-timer", by_time, Renewal::ValidTime)),
+    ];
+    checks.into_iter().flatten().collect()
 }
 
 async fn expiry(probe: &mut Probe) -> Judged {
@@ -128,14 +99,9 @@ fn keep_lapsed(probe: &mut Probe, property: LeaseProperty) {
 /// show nothing.
 async fn require_expiry(probe: &mut Probe) -> Result<(), Stop> {
     require_no_rival(probe)?;
-    if plain_expiry(probe).await?.is_none() {
-        Ok(())
-    } else {
-        Err(Stop::inconclusive(format!(
-            "this cannot be judged while {} fails",
-            probe.profile.check_id("valid-time-expiry")
-        )))
-    }
+    let Some(_) = plain_expiry(probe).await? else { return Ok(()) };
+    let id = probe.profile.check_id("valid-time-expiry");
+    Err(Stop::inconclusive(format!("this cannot be judged while {id} fails")))
 }
 
 /// Makes one write after an expiry, and reads. It goes on from the last expiry if nothing has been
@@ -217,9 +183,6 @@ fn renewal_script(timing: Timing, renewal: Renewal, level: f64, attempt: usize) 
 }
 
 fn opening(timing: Timing, level: f64) -> Vec<Operation> {
-    vec![
-        Operation::ValidTime { value: timing.short },
-        Operation::Setpoint { value: level },
-        Operation::Read,
-    ]
+    use Operation::{Read, Setpoint, ValidTime};
+    vec![ValidTime { value: timing.short }, Setpoint { value: level }, Read]
 }

@@ -6,7 +6,7 @@ mod property;
 mod sequences;
 mod timing;
 
-use player::Player;
+pub use player::Player;
 use property::LeaseProperty;
 use timing::Timing;
 
@@ -37,11 +37,8 @@ enum Idle {
 
 pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
     let Some(lease) = &profile.lease else { return Vec::new() };
-    let mut checks = fixed::checks(
-        profile,
-        lease,
-        Timing::new(profile, lease, profile.tolerance_with(settings)),
-    );
+    let timing = Timing::new(profile, lease, profile.tolerance_with(settings));
+    let mut checks = fixed::checks(profile, lease, timing);
     let requirement = "After any sequence of writes and waits, the setpoint is in force for as long as the valid time says, and no longer.";
     let source = profile.cite(&profile[lease.valid_time].section);
     let writes: Vec<_> = [Some(lease.valid_time), lease.watchdog].into_iter().flatten().collect();
@@ -63,10 +60,6 @@ pub async fn replay(probe: &mut Probe, operations: &[Operation]) -> Judged {
         operations.iter().map(shifted).collect()
     };
     let mut property = LeaseProperty::of(probe).await?;
-    super::property::replay(
-        probe,
-        &mut property,
-        &mut [0.0, slack, -slack].into_iter().map(shifted),
-    )
-    .await
+    let mut attempts = [0.0, slack, -slack].into_iter().map(shifted);
+    super::property::replay(probe, &mut property, &mut attempts).await
 }

@@ -52,12 +52,10 @@ impl Player {
         probe.may_write(live.lease.valid_time, Timing::on(probe, &live.lease).short)?;
         hold_level(probe, &live, live.levels[3]).await?;
         let now_valid = probe.protection()?.shadow.latest(live.lease.valid_time);
-        let now = probe.link.clock.now();
+        let now = probe.now();
+        let valid_time = live.lease.lasts(now_valid.unwrap_or_default());
         Ok(Self {
-            model: LeaseModel::new(
-                probe.tolerance,
-                live.lease.lasts(now_valid.unwrap_or_default()),
-            ),
+            model: LeaseModel::new(probe.tolerance, valid_time),
             live,
             decisive: Vec::new(),
             played: Vec::new(),
@@ -96,9 +94,7 @@ impl Player {
                     probe.wait_until(self.cursor).await?;
                     None
                 }
-                _ => {
-                    return Err(Stop::misplaced(operation));
-                }
+                _ => return Err(Stop::misplaced(operation)),
             };
             if let Some((violation, finding, view)) = broken {
                 let finding = finding.shown_by(self.writes.iter().copied());
@@ -117,9 +113,8 @@ impl Player {
 
     /// What the operations so far have ruled out.
     pub fn shown(&self, timing: Timing) -> Cases {
-        tell_timers_apart(timing.rules(&self.live.lease), &self.played, |read| {
-            self.has_decided(read)
-        })
+        let rules = timing.rules(&self.live.lease);
+        tell_timers_apart(rules, &self.played, |read| self.has_decided(read))
     }
 
     /// The level that both the setpoint and its display show in place of a setpoint that has vanished.
@@ -144,10 +139,8 @@ impl Player {
     async fn write_setpoint(&mut self, probe: &mut Probe, level: f64) -> Result<(), Stop> {
         let id = self.live.setpoint.write;
         let value = self.live.value(level);
-        let legal = probe.profile[id]
-            .ranges
-            .permitted(probe.version)
-            .is_none_or(|range| range.contains(value));
+        let range = probe.profile[id].ranges.permitted(probe.version);
+        let legal = range.is_none_or(|range| range.contains(value));
         let call = self.write(probe, id, value).await?;
         self.level = Some((level, legal));
         if legal {
@@ -161,15 +154,11 @@ impl Player {
 
     async fn write_valid_time(&mut self, probe: &mut Probe, value: f64) -> Result<(), Stop> {
         let id = self.live.lease.valid_time;
-        if !probe.profile[id]
-            .ranges
-            .required(probe.version)
-            .is_some_and(|range| range.contains(value))
-        {
-            return Err(Stop::inconclusive(format!(
-                "the check needs a valid time of {}, which is out of range",
-                probe.profile[id].show(value)
-            )));
+        let point = &probe.profile[id];
+        if !point.ranges.required(probe.version).is_some_and(|range| range.contains(value)) {
+            let value = point.show(value);
+            let why = format!("the check needs a valid time of {value}, which is out of range");
+            return Err(Stop::Inconclusive(why));
         }
         let call = self.write(probe, id, value).await?;
         if call.answer != Answer::Written {
@@ -194,15 +183,10 @@ impl Player {
         if !is_surely_live && self.model.refuse_watchdog(call.at).is_err() {
             return Err(not_taken(probe, id, WATCHDOG_VALUE, &call));
         }
-        let finding = Finding::new(
-            "the write to be accepted while a setpoint is in force",
-            call.answer.to_string(),
-        );
-        Ok(self
-            .model
-            .refuse_watchdog(call.at)
-            .err()
-            .map(|violation| (violation, finding.at(&probe.profile[id]), SetpointView::default())))
+        let expected = "the write to be accepted while a setpoint is in force";
+        let finding = Finding::new(expected, call.answer.to_string()).at(&probe.profile[id]);
+        let violation = self.model.refuse_watchdog(call.at).err();
+        Ok(violation.map(|violation| (violation, finding, SetpointView::default())))
     }
 
     async fn read(&mut self, probe: &mut Probe) -> Result<Broken, Stop> {
@@ -210,21 +194,15 @@ impl Player {
         loop {
             let snapshot = probe.snapshot(&points).await?;
             if let Err(violation) = self.judge(probe, &snapshot)? {
-                return Ok(Some((
-                    violation,
-                    self.finding(probe, &snapshot, violation),
-                    self.live.view(&snapshot),
-                )));
+                let finding = self.finding(probe, &snapshot, violation);
+                return Ok(Some((violation, finding, self.live.view(&snapshot))));
             }
             if snapshot.at.start > self.model.settles_at() {
                 return Ok(None);
             }
-            let next_poll = probe.link.clock.now() + probe.tolerance / 10;
-            probe
-                .link
-                .clock
-                .sleep_until(next_poll.min(self.model.settles_at() + Duration::from_millis(1)))
-                .await;
+            let next_poll = probe.now() + probe.tolerance / 10;
+            let settled = self.model.settles_at() + Duration::from_millis(1);
+            probe.link.clock.sleep_until(next_poll.min(settled)).await;
         }
     }
 
@@ -243,45 +221,35 @@ impl Player {
         let place = self.played.len() - 1;
         if !legal {
             self.decisive.push((place, Expectation::Gone));
-            return Ok(if shows(view.shown, level) || shows(view.effect, level) {
-                Err(Violation::IllegalTookEffect)
-            } else {
-                Ok(())
-            });
+            let took_effect = shows(view.shown, level) || shows(view.effect, level);
+            return Ok(if took_effect { Err(Violation::IllegalTookEffect) } else { Ok(()) });
         }
         let evidence = view.evidence(level, self.live.modes(), self.live.effect_follows);
-        let display_clears = matches!(probe.memory::<Memory>().idle, Some(Idle::Reads(_)))
-            && !view.is_overridden(self.live.modes());
+        let idle = probe.memory::<Memory>().idle;
+        let display_clears =
+            matches!(idle, Some(Idle::Reads(_))) && !view.is_overridden(self.live.modes());
         // With no effect point, the display is all that the documents offer.
         let display_decides = display_clears || self.live.lease.effect().is_none();
         let judged = self.model.read(snapshot.at, evidence != Evidence::Gone);
         if judged.is_err() && evidence == Evidence::Displayed && !display_decides {
-            let label = probe.profile[shown].label();
+            let label = probe.label(shown);
             return Err(Stop::inconclusive(format!(
                 "{label} still shows the setpoint, but nothing shows whether it still governs"
             )));
         }
-        let proves_nothing =
-            evidence == Evidence::Displayed && probe.memory::<Memory>().idle == Some(Idle::Stale);
+        let proves_nothing = evidence == Evidence::Displayed && idle == Some(Idle::Stale);
+        let follows_a_setpoint = self.played[..place].last().is_some_and(Operation::is_setpoint);
         if expectation != Expectation::Either && !proves_nothing
-            || evidence != Evidence::Gone
-                && self.played[..place]
-                    .last()
-                    .is_some_and(|last| matches!(last, Operation::Setpoint { .. }))
+            || evidence != Evidence::Gone && follows_a_setpoint
         {
             self.decisive.push((place, expectation));
         }
-        if judged.is_ok()
-            && expectation == Expectation::Gone
-            && probe.memory::<Memory>().idle.is_none()
-        {
+        if judged.is_ok() && expectation == Expectation::Gone && idle.is_none() {
             let stale = shows(view.shown, level);
             probe.memory::<Memory>().idle =
                 Some(if stale { Idle::Stale } else { Idle::Reads(view.shown) });
-            probe.observe(
-                "display-after-expiry",
-                if stale { "the lapsed value".into() } else { snapshot.show(shown) },
-            );
+            let what = if stale { "the lapsed value".into() } else { snapshot.show(shown) };
+            probe.observe("display-after-expiry", what);
         }
         Ok(judged)
     }
@@ -292,13 +260,10 @@ impl Player {
         let id = self.live.lease.valid_time;
         match self.valid_time {
             Some((value, due)) if snapshot.at.start > due && !shows(snapshot.number(id), value) => {
-                let point = &probe.profile[id];
-                Err(Stop::inconclusive(format!(
-                    "{} reads {}, not the {} that we wrote",
-                    point.label(),
-                    snapshot.show(id),
-                    point.show(value)
-                )))
+                let (label, ours) = (probe.label(id), probe.profile[id].show(value));
+                let why =
+                    format!("{label} reads {}, not the {ours} that we wrote", snapshot.show(id));
+                Err(Stop::Inconclusive(why))
             }
             _ => Ok(()),
         }
@@ -317,10 +282,8 @@ impl Player {
             format!("{}{}", if should_hold { "" } else { "not " }, probe.profile[id].show(value));
         let mut finding = snapshot.finding(id, expected);
         if matches!(violation, Violation::LapsedEarly | Violation::Outlived) {
-            finding.actual += &format!(
-                ", {} s after the last write",
-                snapshot.at.start.saturating_sub(self.renewed).as_secs()
-            );
+            let age = snapshot.at.start.saturating_sub(self.renewed).as_secs();
+            finding.actual += &format!(", {age} s after the last write");
         }
         match violation {
             Violation::LapsedEarly | Violation::Outlived | Violation::Revived => {
@@ -334,11 +297,5 @@ impl Player {
 type Broken = Option<(Violation, Finding, SetpointView)>;
 
 fn not_taken(probe: &Probe, id: PointId, value: f64, call: &Call) -> Stop {
-    let point = &probe.profile[id];
-    Stop::inconclusive(format!(
-        "a write of {} to {} got {}",
-        point.show(value),
-        point.label(),
-        call.answer
-    ))
+    Stop::Inconclusive(Stop::refused_step(&probe.profile[id], value, &call.answer).reason())
 }

@@ -55,7 +55,7 @@ impl LeaseProperty {
         first: &Failure<Symptom>,
     ) -> Result<bool, Stop> {
         let (lease, timing) = (&self.live.lease, self.timing);
-        let elapsed = probe.link.clock.now().saturating_sub(first.symptom.started);
+        let elapsed = probe.now().saturating_sub(first.symptom.started);
         // No other level may stand under so long a valid time.
         let setpoint = Operation::Setpoint { value: lease.neutral * NEARLY_FREE / 100.0 };
         let is_long = |operation: &Operation| matches!(operation, Operation::ValidTime { value } if *value > timing.short * 2.0);
@@ -216,11 +216,8 @@ fn without_needless_reads(operations: &[Operation], violation: Violation) -> Seq
             || place + 1 == operations.len()
             || violation == Violation::LapsedEarly && Some(place) == sighting
     };
-    merge_waits(
-        (0..operations.len())
-            .filter(|&place| is_needed(place))
-            .map(|place| operations[place].clone()),
-    )
+    let needed = (0..operations.len()).filter(|&place| is_needed(place));
+    merge_waits(needed.map(|place| operations[place].clone()))
 }
 
 #[cfg(test)]

@@ -55,22 +55,17 @@ fn alphabet(probe: &Probe, property: &LeaseProperty) -> Result<Alphabet, Stop> {
             && probe.profile[id].can_show(value)
     };
     // No other level may stand under so long a valid time.
-    let long = (
-        (LONG_TIME + timing.tolerance).div_duration_f64(lease.valid_time_unit).ceil(),
-        lease.neutral * NEARLY_FREE / 100.0,
-    );
+    let time = (LONG_TIME + timing.tolerance).div_duration_f64(lease.valid_time_unit).ceil();
+    let level = lease.neutral * NEARLY_FREE / 100.0;
+    let may_be_long = live.base.is_some()
+        && is_allowed(lease.valid_time, time)
+        && is_allowed(live.setpoint.write, live.value(level));
+    let double = Some(timing.short * 2.0).filter(|&time| is_allowed(lease.valid_time, time));
     Ok(Alphabet {
         rules: timing.rules(lease),
-        times: [timing.short]
-            .into_iter()
-            .chain(Some(timing.short * 2.0).filter(|&time| is_allowed(lease.valid_time, time)))
-            .collect(),
+        times: [timing.short].into_iter().chain(double).collect(),
         levels: live.levels[..2].into(),
         has_watchdog: lease.watchdog.is_some(),
-        long: Some(long).filter(|&(time, level)| {
-            live.base.is_some()
-                && is_allowed(lease.valid_time, time)
-                && is_allowed(live.setpoint.write, live.value(level))
-        }),
+        long: may_be_long.then_some((time, level)),
     })
 }

@@ -1,5 +1,6 @@
 //! TCP is a byte stream: requests may arrive in pieces, or together.
 
+use itertools::Itertools;
 use std::time::Duration;
 
 use super::discovery::a_read;
@@ -27,41 +28,23 @@ pub fn checks() -> Vec<Check> {
         };
         must(name, requirement, (TCP_GUIDE, section), body).only_should()
     };
-    [
-        must(
-            "split-request",
-            "A request split over two TCP segments is answered.",
-            (TCP_GUIDE, "3.1.2"),
-            split,
-        ),
-        together(
-            "coalesced-requests",
-            "Two requests in one TCP segment are both answered.",
-            "4.2.1.1",
-            2,
-            Delivery::Whole,
-        )
-        .with_bad_frames(),
-        together(
-            "pipelined-requests",
-            "Requests sent without waiting for replies are all answered.",
-            "4.4.2.1",
-            3,
-            Delivery::Spaced(PIPELINE_GAP),
-        ),
-    ]
-    .map(|check| check.on(Medium::Tcp))
-    .into()
+    let of_split = "A request split over two TCP segments is answered.";
+    let coalesced = "Two requests in one TCP segment are both answered.";
+    let pipelined = "Requests sent without waiting for replies are all answered.";
+    let checks = [
+        must("split-request", of_split, (TCP_GUIDE, "3.1.2"), split),
+        together("coalesced-requests", coalesced, "4.2.1.1", 2, Delivery::Whole).with_bad_frames(),
+        together("pipelined-requests", pipelined, "4.4.2.1", 3, Delivery::Spaced(PIPELINE_GAP)),
+    ];
+    checks.map(|check| check.on(Medium::Tcp)).into()
 }
 
 pub async fn split(probe: &mut Probe) -> Judged {
     for at in SPLIT_POINTS {
-        if let Some(finding) = deliver(probe, 1, Delivery::Split { at, pause: SPLIT_PAUSE }).await?
-        {
-            return Ok(probe.report([Finding {
-                expected: format!("data for a request split after byte {at}"),
-                ..finding
-            }]));
+        let delivery = Delivery::Split { at, pause: SPLIT_PAUSE };
+        if let Some(finding) = deliver(probe, 1, delivery).await? {
+            let expected = format!("data for a request split after byte {at}");
+            return Ok(probe.report([Finding { expected, ..finding }]));
         }
     }
     Ok(Outcome::done())
@@ -97,19 +80,12 @@ async fn deliver(
             sent => sent?,
         };
         let exchanges = probe.link.log().between(sent.clone());
-        let Some((place, failed)) =
-            exchanges.iter().enumerate().find(|(_, exchange)| !served(exchange))
-        else {
+        let Some((place, failed)) = exchanges.iter().find_position(|sent| !served(sent)) else {
             return Ok(None);
         };
         if !failed.is_transient() {
-            failures.push(
-                Finding::new(
-                    format!("data for request {} of {count}", place + 1),
-                    failed.describe_outcome(),
-                )
-                .shown_by(sent),
-            );
+            let expected = format!("data for request {} of {count}", place + 1);
+            failures.push(Finding::new(expected, failed.describe_outcome()).shown_by(sent));
         }
         if failures.len() == ATTEMPTS {
             return Ok(failures.pop());

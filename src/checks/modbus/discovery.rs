@@ -3,6 +3,7 @@
 use super::Memory;
 use crate::probe::{Probe, Stop, likely_addresses, likely_tables};
 use crate::wire::{Exception, Reply, Request, Span, Table};
+use itertools::Itertools;
 
 /// How many unanswered reads end the search. A device that ignores unmapped reads makes each miss
 /// cost a timeout.
@@ -30,16 +31,11 @@ pub async fn a_read(probe: &mut Probe) -> Result<Span, Stop> {
 /// Addresses that are most likely unmapped.
 pub fn unmapped(probe: &Probe, like: Span) -> Vec<Span> {
     let profile = &probe.profile;
-    let documented = profile
-        .points
-        .iter()
-        .map(|point| point.span)
-        .chain(profile.reserved.iter().map(|reserved| reserved.span));
+    let reserved = profile.reserved.iter().map(|reserved| reserved.span);
+    let documented = profile.points.iter().map(|point| point.span).chain(reserved);
+    let is_unmapped = |&span: &Span| !documented.clone().any(|known| known.overlaps(span));
     let candidates = [65_000, 61_234, 27_654, 17_002].map(|address| Span { address, ..like });
-    candidates
-        .into_iter()
-        .filter(|&span| !documented.clone().any(|known| known.overlaps(span)))
-        .collect()
+    candidates.into_iter().filter(is_unmapped).collect()
 }
 
 async fn from_map(probe: &mut Probe) -> Result<Vec<Span>, Stop> {
@@ -47,11 +43,7 @@ async fn from_map(probe: &mut Probe) -> Result<Vec<Span>, Stop> {
     let survey = probe.survey().await?;
     let mut found = Vec::new();
     for table in Table::ALL {
-        for id in profile
-            .ids_where(|point| point.span.table == table)
-            .into_iter()
-            .filter(|&id| survey.bytes(id).is_some())
-        {
+        for id in survey.ids_with_data().filter(|&id| profile[id].span.table == table) {
             if probe.read_point(id).await?.answer.data().is_some() {
                 found.push(profile[id].span);
                 break;
@@ -91,10 +83,7 @@ async fn search(probe: &mut Probe) -> Result<Vec<Span>, Stop> {
             probe.link.prove_alive().await?;
         }
     }
-    let names: Vec<_> = found.iter().map(|span| span.table.name()).collect();
-    probe.observe_as(
-        "modbus.readable-tables",
-        if names.is_empty() { "none".into() } else { names.join(", ") },
-    );
+    let names = found.iter().map(|span| span.table.name()).join(", ");
+    probe.observe_as("modbus.readable-tables", if names.is_empty() { "none" } else { &names });
     Ok(found)
 }

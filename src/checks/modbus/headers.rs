@@ -29,15 +29,10 @@ pub fn checks() -> Vec<Check> {
 async fn foreign_protocol(probe: &mut Probe) -> Judged {
     let index = send_read(probe, |header| header.protocol = 1, None).await?;
     let exchange = probe.link.log()[index].clone();
-    if exchange
-        .reply_frame()
-        .is_some_and(|reply| reply.pdu.first() == exchange.request_pdu().first())
-    {
-        return Ok(probe.report([Finding::new(
-            "no reply, or an exception",
-            exchange.describe_outcome(),
-        )
-        .shown_by([index])]));
+    let function = exchange.request_pdu().first();
+    if exchange.reply_frame().is_some_and(|reply| reply.pdu.first() == function) {
+        let finding = Finding::new("no reply, or an exception", exchange.describe_outcome());
+        return Ok(probe.report([finding.shown_by([index])]));
     }
     probe.observe_as("modbus.foreign-protocol", exchange.describe_outcome());
     let finding = stopped_answering(probe, index).await?;
@@ -67,10 +62,7 @@ async fn send_read(
     let mut header = Header::new(probe.link.next_transaction(), probe.unit, &pdu);
     spoil(&mut header);
     let timeout = probe.link.timing.timeout;
-    Ok(probe
-        .link
-        .send_within(header.encode(&pdu), wait.map_or(timeout, |wait| wait.min(timeout)))
-        .await?)
+    Ok(probe.link.send_within(header.encode(&pdu), wait.unwrap_or(timeout).min(timeout)).await?)
 }
 
 /// A finding, if the device answers no valid request after the exchange `cause`. Silence proves
@@ -78,14 +70,11 @@ async fn send_read(
 async fn stopped_answering(probe: &mut Probe, cause: usize) -> Result<Option<Finding>, Stop> {
     match probe.link.prove_alive().await {
         Err(LinkError::Lost(why)) => {
-            let expected = format!(
-                "an answer to a valid read after {}",
-                describe_request(&probe.link.log()[cause].request)
-            );
-            Ok(Some(
-                Finding::new(expected, format!("{why}, on new connections too"))
-                    .shown_by([cause, probe.link.log().next_number() - 1]),
-            ))
+            let log = probe.link.log();
+            let request = describe_request(&log[cause].request);
+            let expected = format!("an answer to a valid read after {request}");
+            let finding = Finding::new(expected, format!("{why}, on new connections too"));
+            Ok(Some(finding.shown_by([cause, log.next_number() - 1])))
         }
         alive => Ok(alive.map(|()| None)?),
     }

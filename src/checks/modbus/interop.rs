@@ -15,12 +15,8 @@ use crate::wire::{MAX_FRAME_SIZE, Span, Table};
 const ATTEMPTS: usize = 3;
 
 pub fn check() -> Check {
-    must(
-        "interop",
-        "An independent client, tokio-modbus, can read the device.",
-        (TCP_GUIDE, "4.4.1"),
-        interop,
-    )
+    let requirement = "An independent client, tokio-modbus, can read the device.";
+    must("interop", requirement, (TCP_GUIDE, "4.4.1"), interop)
 }
 
 async fn interop(probe: &mut Probe) -> Judged {

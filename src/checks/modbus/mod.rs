@@ -57,13 +57,8 @@ fn must(
     (document, section): (&str, &str),
     body: impl AsyncFn(&mut Probe) -> Judged + 'static,
 ) -> Check {
-    Check::must(
-        format!("{PROTOCOL_FAMILY}{name}"),
-        requirement,
-        format!("{document}, {section}"),
-        body,
-    )
-    .on(Medium::Live)
+    let source = format!("{document}, {section}");
+    Check::must(format!("{PROTOCOL_FAMILY}{name}"), requirement, source, body).on(Medium::Live)
 }
 
 pub use resend::resend;

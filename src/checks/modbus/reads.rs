@@ -4,7 +4,7 @@ use super::discovery::{a_read, readable, unmapped};
 use super::refusal::expect_refusal;
 use super::{APPLICATION, must};
 use crate::checks::check::Check;
-use crate::model::{Answer, Finding};
+use crate::model::Answer;
 use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::wire::{Exception, Request, Span, function, short_pdu};
 
@@ -12,75 +12,45 @@ const READS: (&str, &str) = (APPLICATION, "6.1 to 6.4");
 const EXCEPTIONS: (&str, &str) = (APPLICATION, "4.5 and 7");
 
 pub fn checks() -> Vec<Check> {
+    let largest = "The device accepts a read of 125 registers, or of 2000 bits.";
+    let unmapped = "A read of an unmapped address gets exception 02.";
+    let quantity = "A read of quantity 0, or of one above the limit, gets exception 03.";
+    let overflow = "A read that runs past address 65535 gets exception 02.";
+    let unknown = "An unknown function code gets exception 01.";
     vec![
-        must(
-            "largest-read",
-            "The device accepts a read of 125 registers, or of 2000 bits.",
-            READS,
-            largest_read,
-        ),
-        must(
-            "illegal-address",
-            "A read of an unmapped address gets exception 02.",
-            EXCEPTIONS,
-            illegal_address,
-        ),
-        must(
-            "read-quantity",
-            "A read of quantity 0, or of one above the limit, gets exception 03.",
-            READS,
-            read_quantity,
-        )
-        .with_bad_frames(),
-        must(
-            "address-overflow",
-            "A read that runs past address 65535 gets exception 02.",
-            READS,
-            address_overflow,
-        )
-        .with_bad_frames(),
-        must(
-            "unknown-function",
-            "An unknown function code gets exception 01.",
-            EXCEPTIONS,
-            unknown_function,
-        )
-        .with_bad_frames(),
+        must("largest-read", largest, READS, largest_read),
+        must("illegal-address", unmapped, EXCEPTIONS, illegal_address),
+        must("read-quantity", quantity, READS, read_quantity).with_bad_frames(),
+        must("address-overflow", overflow, READS, address_overflow).with_bad_frames(),
+        must("unknown-function", unknown, EXCEPTIONS, unknown_function).with_bad_frames(),
     ]
 }
 
 async fn largest_read(probe: &mut Probe) -> Judged {
     let mut judged = false;
     for start in readable(probe).await? {
-        let span = probe
-            .profile
-            .documented_run(start.table, start.table.max_read())
-            .unwrap_or(start)
-            .with_quantity(start.table.max_read());
+        let most = start.table.max_read();
+        let span =
+            probe.profile.documented_run(start.table, most).unwrap_or(start).with_quantity(most);
         let is_unknown =
             !probe.profile.is_mapped() && !span.table.holds_bits() && span.fits_address_space();
-        if is_unknown && probe.link.read(probe.unit, span).await?.answer.data().is_none() {
-            probe
-                .link
-                .find_largest_read(probe.unit, span, &Vec::from_iter(1..=span.quantity))
-                .await?;
+        if is_unknown && !probe.can_read(span).await? {
+            probe.link.find_largest_read(probe.unit, span, &Vec::from_iter(1..=most)).await?;
         }
         if !is_mapped(probe, span).await? {
             continue;
         }
-        let mut call = probe.link.read(probe.unit, span).await?;
+        let mut call = probe.read(span).await?;
         if matches!(call.answer, Answer::Refused(_)) {
-            call = probe.link.read(probe.unit, span).await?;
+            call = probe.read(span).await?;
         }
         match call.answer {
             // The addresses may lie in two blocks that cannot be read together.
             Answer::Refused(Exception::ILLEGAL_ADDRESS) | Answer::Garbled => continue,
             Answer::Data(_) => {}
-            other => {
+            _ => {
                 let expected = format!("data for {span}, which reads in two halves");
-                probe.report([Finding::new(expected, other.to_string())
-                    .at_address(span.address)
-                    .shown_by([call.exchange])]);
+                probe.report([call.finding(expected).at_address(span.address)]);
             }
         }
         judged = true;
@@ -101,7 +71,7 @@ async fn is_mapped(probe: &mut Probe, span: Span) -> Result<bool, Stop> {
     let second =
         Span::new(span.table, span.address + first.quantity, span.quantity - first.quantity);
     for half in [first, second] {
-        if probe.link.read(probe.unit, half).await?.answer.data().is_none() {
+        if !probe.can_read(half).await? {
             return Ok(false);
         }
     }
@@ -114,15 +84,11 @@ async fn illegal_address(probe: &mut Probe) -> Judged {
     let like = a_read(probe).await?;
     let mut suspects = Vec::new();
     for span in unmapped(probe, like) {
-        let call = probe.link.read(probe.unit, span).await?;
+        let call = probe.read(span).await?;
         match call.answer {
             Answer::Refused(Exception::ILLEGAL_ADDRESS) => return Ok(Outcome::done()),
             Answer::Data(_) | Answer::Garbled => {}
-            other => suspects.push(
-                Finding::new("exception 02", other.to_string())
-                    .at_address(span.address)
-                    .shown_by([call.exchange]),
-            ),
+            _ => suspects.push(call.finding("exception 02").at_address(span.address)),
         }
         if suspects.len() == 2 {
             return Ok(probe.report(suspects));
@@ -141,12 +107,10 @@ async fn read_quantity(probe: &mut Probe) -> Judged {
         } else {
             &[Exception::ILLEGAL_VALUE, Exception::ILLEGAL_ADDRESS]
         };
-        let finding =
-            expect_refusal(probe, &Request::Read(start.with_quantity(0)).encode(), &allowed[..1])
-                .await?;
-        probe.report(finding);
-        let finding = expect_refusal(probe, &Request::Read(too_long).encode(), allowed).await?;
-        probe.report(finding);
+        for (span, allowed) in [(start.with_quantity(0), &allowed[..1]), (too_long, allowed)] {
+            let finding = expect_refusal(probe, &Request::Read(span).encode(), allowed).await?;
+            probe.report(finding);
+        }
     }
     Ok(Outcome::done())
 }
@@ -160,11 +124,7 @@ async fn address_overflow(probe: &mut Probe) -> Judged {
 
 pub async fn unknown_function(probe: &mut Probe) -> Judged {
     a_read(probe).await?;
-    let finding = expect_refusal(
-        probe,
-        &short_pdu(function::UNASSIGNED, 0, 1),
-        &[Exception::ILLEGAL_FUNCTION],
-    )
-    .await?;
+    let pdu = short_pdu(function::UNASSIGNED, 0, 1);
+    let finding = expect_refusal(probe, &pdu, &[Exception::ILLEGAL_FUNCTION]).await?;
     Ok(probe.report(finding))
 }

@@ -3,7 +3,8 @@
 use crate::link::LinkError;
 use crate::model::Finding;
 use crate::probe::{Probe, Stop};
-use crate::wire::{Exception, Reply, Request, RequestFlaw, describe_request, word_at};
+use crate::wire::{Exception, Request, RequestFlaw, describe_request, word_at};
+use itertools::Itertools;
 
 /// Sends a request that has to be refused. It gives a finding only if that goes wrong twice, or
 /// takes the device down.
@@ -21,21 +22,16 @@ pub async fn expect_refusal(
             probe.link.disconnect();
         }
         let exchange = probe.link.log()[index].clone();
-        if matches!(exchange.parsed(), Some(Reply::Refused(exception)) if allowed.contains(&exception))
-        {
+        if exchange.refusal().is_some_and(|exception| allowed.contains(&exception)) {
             return Ok(None);
         }
-        let expected = allowed.iter().map(Exception::to_string).collect::<Vec<_>>().join(" or ");
-        let mut wrong = Finding::new(
-            format!("{expected} for {}", describe_request(&exchange.request)),
-            exchange.describe_outcome(),
-        )
-        .shown_by([index]);
+        let request = describe_request(&exchange.request);
+        let expected = format!("{} for {request}", allowed.iter().join(" or "));
+        let mut wrong = Finding::new(expected, exchange.describe_outcome()).shown_by([index]);
         wrong.address = if unknown { None } else { word_at(pdu, 1) };
         match probe.link.prove_alive().await {
             Err(LinkError::Lost(_)) => {
-                wrong.actual += ", and the device stopped answering";
-                return Ok(Some(wrong));
+                return Ok(Some(wrong.adding(", and the device stopped answering")));
             }
             alive => alive?,
         }

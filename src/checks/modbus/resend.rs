@@ -21,7 +21,7 @@ pub async fn resend(probe: &mut Probe, operations: &[Operation]) -> Result<(), S
         let point = written.and_then(|span| probe.profile.point_at(span.table, span.address));
         match (point, write_reach(saved.pdu)) {
             (Some(id), Some(span)) => {
-                if probe.profile.lease.as_ref().is_some_and(|lease| lease.is_moved_by(id)) {
+                if probe.profile.is_of_lease(id) {
                     configured_setpoint(probe).await?;
                 }
 
@@ -40,10 +40,8 @@ pub async fn resend(probe: &mut Probe, operations: &[Operation]) -> Result<(), S
         }
         let keeps_its_unit = probe.profile.device.is_some()
             || probe.profile.firmware_field.is_some_and(|(unit, _)| unit == saved.header.unit);
-        probe
-            .link
-            .ask(if keeps_its_unit { saved.header.unit } else { probe.unit }, saved.pdu)
-            .await?;
+        let unit = if keeps_its_unit { saved.header.unit } else { probe.unit };
+        probe.link.ask(unit, saved.pdu).await?;
     }
     Ok(())
 }

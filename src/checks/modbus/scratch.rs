@@ -57,11 +57,11 @@ pub async fn scratch(probe: &mut Probe, table: Table) -> Result<Scratch, Stop> {
         planned(&profile, &probe.site.settings, table).ok_or(Stop::not_safe(NOWHERE_TO_WRITE))?;
     let (span, (data, call)) = match profile.open_reserved() {
         Some(reserved) => {
-            probe.require_version(reserved.from, &reserved_label(reserved))?;
-            if probe.link.read(probe.unit, reserved.span).await?.answer.data().is_none() {
+            let label = reserved_label(reserved);
+            probe.require_version(reserved.from, &label)?;
+            if !probe.can_read(reserved.span).await? {
                 return Err(Stop::not_shown(format!(
-                    "{} cannot be read, so it is not written",
-                    reserved_label(reserved)
+                    "{label} cannot be read, so it is not written"
                 )));
             }
             (reserved.span, rewrite_reserved(probe, reserved).await?)
@@ -109,9 +109,9 @@ async fn still_span(probe: &mut Probe, table: Table) -> Result<Span, Stop> {
         table.name()
     )))?;
     if probe.journalled(span).is_none() {
-        let first = probe.link.read(probe.unit, span).await?.answer;
+        let first = probe.read(span).await?.answer;
         probe.link.clock.sleep(STILL_FOR).await;
-        if first != probe.link.read(probe.unit, span).await?.answer {
+        if first != probe.read(span).await?.answer {
             return Err(Stop::not_shown(format!(
                 "{span} moves by itself; name a setting with --set {key}=N"
             )));

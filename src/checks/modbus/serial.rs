@@ -9,9 +9,10 @@ use crate::checks::check::{Check, Medium, SERIAL_LINE};
 use crate::link::{LinkError, Spoilt};
 use crate::model::observer::Crc;
 use crate::model::{Exchange, Finding};
-use crate::probe::{Judged, Outcome, Probe, Stop};
+use crate::probe::{Judged, Outcome, Probe};
+use crate::wire::Exception;
+use crate::wire::Request;
 use crate::wire::rtu::BROADCAST;
-use crate::wire::{Reply, Request};
 
 /// How long to listen where no reply may come. A reply to what must get none comes about as fast as
 /// any other.
@@ -20,46 +21,20 @@ const SILENCE: Duration = Duration::from_millis(400);
 const ADDRESS_OFFSETS: [u16; 3] = [89, 151, 213];
 
 pub fn checks() -> Vec<Check> {
-    [
-        must(
-            "other-address",
-            "A request to another address gets no reply.",
-            (SERIAL_LINE, "2.4.2"),
-            other_address,
-        ),
-        must(
-            "bad-crc",
-            "A request with a wrong CRC gets no reply.",
-            (SERIAL_LINE, "2.4.2"),
-            bad_crc,
-        )
-        .with_bad_frames(),
-        must(
-            "partial-frame",
-            "A partial frame is dropped, and the next request is answered.",
-            (SERIAL_LINE, "2.5.1.1"),
-            partial_frame,
-        )
-        .with_bad_frames(),
-        must(
-            "broadcast-silence",
-            "A broadcast gets no reply.",
-            (SERIAL_LINE, "2.1"),
-            broadcast_silence,
-        )
-        .with_bad_frames(),
-        of_all_replies(
-            must(
-                "crc",
-                "A reply ends with its CRC. The low byte comes first.",
-                (SERIAL_LINE, "2.5.1.2"),
-                exercise,
-            ),
-            Crc::default,
-        ),
-    ]
-    .map(|check| check.on(Medium::Rtu))
-    .into()
+    let other = "A request to another address gets no reply.";
+    let wrong_crc = "A request with a wrong CRC gets no reply.";
+    let partial = "A partial frame is dropped, and the next request is answered.";
+    let broadcast = "A broadcast gets no reply.";
+    let crc = "A reply ends with its CRC. The low byte comes first.";
+    let checks = [
+        must("other-address", other, (SERIAL_LINE, "2.4.2"), other_address),
+        must("bad-crc", wrong_crc, (SERIAL_LINE, "2.4.2"), bad_crc).with_bad_frames(),
+        must("partial-frame", partial, (SERIAL_LINE, "2.5.1.1"), partial_frame).with_bad_frames(),
+        must("broadcast-silence", broadcast, (SERIAL_LINE, "2.1"), broadcast_silence)
+            .with_bad_frames(),
+        of_all_replies(must("crc", crc, (SERIAL_LINE, "2.5.1.2"), exercise), Crc::default),
+    ];
+    checks.map(|check| check.on(Medium::Rtu)).into()
 }
 
 /// Judges that the device is silent to other addresses. Any one address may be another device's on
@@ -73,16 +48,13 @@ async fn other_address(probe: &mut Probe) -> Judged {
         probe.link.set_aside(index);
         probe.link.prove_alive().await?;
         let exchange = &probe.link.log()[index];
-        if !was_answered(exchange)
-            || matches!(exchange.parsed(), Some(Reply::Refused(exception)) if exception.is_from_gateway())
-        {
+        if !was_answered(exchange) || exchange.refusal().is_some_and(Exception::is_from_gateway) {
             return Ok(Outcome::done());
         }
         answered.push(index);
     }
-    Ok(probe
-        .report([Finding::new("no reply", "a reply from each of three other addresses")
-            .shown_by(answered)]))
+    let finding = Finding::new("no reply", "a reply from each of three other addresses");
+    Ok(probe.report([finding.shown_by(answered)]))
 }
 
 async fn bad_crc(probe: &mut Probe) -> Judged {
@@ -140,16 +112,12 @@ fn was_answered(exchange: &Exchange) -> bool {
 pub async fn silent(probe: &mut Probe, index: usize) -> Judged {
     let exchange = probe.link.log()[index].clone();
     if exchange.reply.is_some() {
-        return Ok(
-            probe.report([Finding::new("no reply", exchange.describe_outcome()).shown_by([index])])
-        );
+        let finding = Finding::new("no reply", exchange.describe_outcome());
+        return Ok(probe.report([finding.shown_by([index])]));
     }
-    match probe.link.prove_alive().await {
-        Err(LinkError::Lost(why)) => {
-            Ok(probe.report([
-                Finding::new("an answer to the next valid request", why).shown_by([index])
-            ]))
-        }
-        alive => alive.map(|()| Outcome::done()).map_err(Stop::from),
-    }
+    let finding = match probe.link.prove_alive().await {
+        Err(LinkError::Lost(why)) => Some(Finding::new("an answer to the next valid request", why)),
+        alive => alive.map(|()| None)?,
+    };
+    Ok(probe.report(finding.map(|finding| finding.shown_by([index]))))
 }

@@ -17,26 +17,13 @@ const STEP: Duration = Duration::from_millis(250);
 
 pub fn checks() -> Vec<Check> {
     let source = (TCP_GUIDE, "4.4.2");
+    let first = "The first request on a new connection is answered.";
+    let every = "Every well-formed request is answered within the timeout.";
+    let answers = must("answers", every, source, exercise).only_should().in_stage(Stage::Traffic);
+    let unseen = Stop::inconclusive("no plain request was sent");
     vec![
-        must(
-            "first-request",
-            "The first request on a new connection is answered.",
-            source,
-            first_request,
-        )
-        .only_should(),
-        must(
-            "answers",
-            "Every well-formed request is answered within the timeout.",
-            source,
-            exercise,
-        )
-        .only_should()
-        .in_stage(Stage::Traffic)
-        .observed(Stop::inconclusive("no plain request was sent"), |timeout| {
-            Box::new(Answers::within(timeout))
-        })
-        .during(Period::Run),
+        must("first-request", first, source, first_request).only_should(),
+        answers.observed(unseen, |timeout| Box::new(Answers::within(timeout))).during(Period::Run),
     ]
 }
 
@@ -52,10 +39,8 @@ async fn first_request(probe: &mut Probe) -> Judged {
         Err(_) => needed_at_contact,
     };
     Ok(probe.report(measured?.map(|(quiet, exchanges)| {
-        let actual = format!(
-            "no reply; it needs up to {:.2} s of quiet after connecting",
-            quiet.as_secs_f64()
-        );
+        let seconds = quiet.as_secs_f64();
+        let actual = format!("no reply; it needs up to {seconds:.2} s of quiet after connecting");
         Finding::new("a reply", actual).shown_by(exchanges)
     })))
 }

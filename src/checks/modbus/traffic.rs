@@ -20,39 +20,23 @@ const LONG_READ: u16 = 40;
 
 pub fn checks() -> Vec<Check> {
     let header = (TCP_GUIDE, "4.4.2.5");
-    let mut checks: Vec<Check> = [
-        (
-            ReplyRule::TransactionId,
-            "transaction-id",
-            "A reply echoes the request's transaction id.",
-            header,
-        ),
-        (ReplyRule::ProtocolId, "protocol-id", "A reply's protocol id is 0.", header),
-        (
-            ReplyRule::Length,
-            "length-field",
-            "A reply's length field is the size of its PDU plus 1. That holds for an exception too.",
-            header,
-        ),
-        (ReplyRule::UnitId, "unit-id", "A reply echoes the request's unit id.", header),
-        (
-            ReplyRule::Format,
-            "reply-format",
-            "A reply has the function code, the byte count and the data that were asked for. An exception has two bytes.",
-            (APPLICATION, "6 and 7"),
-        ),
-    ]
-    .into_iter()
-    .map(|(rule, name, requirement, source)| {
-        let is_of_header =
-            matches!(rule, ReplyRule::TransactionId | ReplyRule::ProtocolId | ReplyRule::Length);
+    let of_rule = |rule, name, requirement, source| {
         of_all_replies(must(name, requirement, source, exercise), move || Replies::new(&[rule]))
-            .on(if is_of_header { Medium::Tcp } else { Medium::Live })
-    })
-    .collect();
+    };
+    let transaction = "A reply echoes the request's transaction id.";
+    let protocol = "A reply's protocol id is 0.";
+    let length =
+        "A reply's length field is the size of its PDU plus 1. That holds for an exception too.";
+    let format = "A reply has the function code, the byte count and the data that were asked for. An exception has two bytes.";
     let one_reply = "A request gets one reply, and nothing else is sent.";
-    checks.push(of_all_replies(must("one-reply", one_reply, header, exercise), OneReply::default));
-    checks
+    vec![
+        of_rule(ReplyRule::TransactionId, "transaction-id", transaction, header).on(Medium::Tcp),
+        of_rule(ReplyRule::ProtocolId, "protocol-id", protocol, header).on(Medium::Tcp),
+        of_rule(ReplyRule::Length, "length-field", length, header).on(Medium::Tcp),
+        of_rule(ReplyRule::UnitId, "unit-id", "A reply echoes the request's unit id.", header),
+        of_rule(ReplyRule::Format, "reply-format", format, (APPLICATION, "6 and 7")),
+        of_all_replies(must("one-reply", one_reply, header, exercise), OneReply::default),
+    ]
 }
 
 /// Makes a check judge all the replies of a run. Its body should be `exercise`.
@@ -84,7 +68,7 @@ pub async fn exercise(probe: &mut Probe) -> Judged {
     for span in
         std::iter::repeat_n(span, burst).chain(long).chain(unmapped(probe, span).first().copied())
     {
-        probe.link.read(probe.unit, span).await?;
+        probe.read(span).await?;
     }
     // Anything that trails the last reply is picked up ahead of this one.
     probe.link.prove_alive().await?;

@@ -8,9 +8,8 @@ use crate::model::observer::{Observer, Replies};
 use crate::model::{Answer, ReplyRule};
 use crate::probe::{Judged, Outcome, Probe, Stop, journal_span, subject};
 use crate::profile::{Profile, Settings, Tier};
-use crate::wire::{
-    Exception, Request, Span, Table, counted_write_pdu, function, short_pdu, word_at,
-};
+use crate::wire::{Exception, Request, Span, Table, counted_write_pdu, function, short_pdu};
+use itertools::Itertools;
 
 const NONE_ACKNOWLEDGED: &str = "no write was acknowledged";
 const TABLES: [Table; 2] = [Table::Holding, Table::Coil];
@@ -27,39 +26,20 @@ pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
     };
     let malformed =
         |check: Check, first: &Option<_>| writing(check.needing(Tier::Malformed), first);
-    let echo = must(
-        "write-echo",
-        "The reply to a write echoes its address, and its value or quantity.",
-        (APPLICATION, "6.5, 6.6, 6.11 and 6.12"),
-        echo,
-    );
+    let of_echo = "The reply to a write echoes its address, and its value or quantity.";
+    let echo = must("write-echo", of_echo, (APPLICATION, "6.5, 6.6, 6.11 and 6.12"), echo);
     let fallback = profile.settable().into_iter().take(1).collect::<Vec<_>>();
     let echo = echo
         .maybe_writing(profile, &fallback)
         .observed(Stop::not_shown(NONE_ACKNOWLEDGED), |_| Box::new(echoes()));
-    let quantity = must(
-        "write-quantity",
-        "A write of quantity 0, or of one above the limit, gets exception 03.",
-        MULTIPLE,
-        quantity,
-    );
-    let byte_count = must(
-        "write-byte-count",
-        "A write whose byte count does not fit its quantity gets exception 03.",
-        MULTIPLE,
-        byte_count,
-    );
-    let coil_value = must(
-        "coil-value",
-        "FC05 with a value other than 0000 and FF00 gets exception 03.",
-        (APPLICATION, "6.5"),
-        coil_value,
-    );
+    let of_quantity = "A write of quantity 0, or of one above the limit, gets exception 03.";
+    let of_count = "A write whose byte count does not fit its quantity gets exception 03.";
+    let of_coil = "FC05 with a value other than 0000 and FF00 gets exception 03.";
     vec![
         writing(echo, &registers),
-        malformed(quantity, &registers),
-        malformed(byte_count, &registers),
-        malformed(coil_value, &coils),
+        malformed(must("write-quantity", of_quantity, MULTIPLE, quantity), &registers),
+        malformed(must("write-byte-count", of_count, MULTIPLE, byte_count), &registers),
+        malformed(must("coil-value", of_coil, (APPLICATION, "6.5"), coil_value), &coils),
     ]
 }
 
@@ -80,12 +60,9 @@ fn has_acknowledged_a_write(probe: &Probe) -> bool {
 async fn echo(probe: &mut Probe) -> Judged {
     let (scratches, unseen) = scratches(probe).await?;
     for Scratch { span, data, .. } in scratches {
-        let single = match span.table {
-            Table::Coil => Request::WriteCoil { address: span.address, on: data[0] & 1 == 1 },
-            _ => Request::WriteRegister {
-                address: span.address,
-                value: word_at(&data, 0).unwrap_or_default(),
-            },
+        let first = span.with_quantity(1);
+        let Some(single) = Request::single_write(first, &data[..first.byte_count()]) else {
+            continue;
         };
         if probe.profile.uses_function(single.encode()[0]) {
             probe.link.call(probe.unit, single).await?;
@@ -108,14 +85,9 @@ async fn quantity(probe: &mut Probe) -> Judged {
         let too_many = span.with_quantity(span.table.max_write() + 1);
         let may_widen =
             span.table == Table::Coil && probe.site.settings.text("write-coil").is_none();
-        if may_widen
-            && too_many.fits_address_space()
-            && probe.link.read(probe.unit, too_many).await?.answer.data().is_some()
-        {
-            cases.push((
-                counted_write_pdu(too_many, &journal_span(probe, too_many, Tier::Actuate).await?),
-                BAD_VALUE,
-            ));
+        if may_widen && too_many.fits_address_space() && probe.can_read(too_many).await? {
+            let data = journal_span(probe, too_many, Tier::Actuate).await?;
+            cases.push((counted_write_pdu(too_many, &data), BAD_VALUE));
         }
         Ok(cases)
     })
@@ -165,10 +137,10 @@ async fn each_scratch(
             probe.report(finding.map(|finding| finding.shown_by([scratch.write])));
         }
     }
-    let spans: Vec<_> = scratches.iter().map(|scratch| scratch.span.to_string()).collect();
-    Outcome::done().noting(spans.join(", ")).unless_unseen(
-        scratches.is_empty().then(|| unseen.unwrap_or(Stop::not_safe(NOWHERE_TO_WRITE))),
-    )
+    if scratches.is_empty() {
+        return Err(unseen.unwrap_or(Stop::not_safe(NOWHERE_TO_WRITE)));
+    }
+    Ok(Outcome::done().noting(scratches.iter().map(|scratch| scratch.span).join(", ")))
 }
 
 /// What can be written in either table, and why the first that cannot be, cannot.

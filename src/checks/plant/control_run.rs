@@ -74,17 +74,13 @@ impl ControlRun {
     /// How the setpoint acts, or a stop for the checks that need it to work.
     pub fn acting(&self, probe: &Probe) -> Result<&Acting, Stop> {
         let id = self.setpoint.form.setpoint;
-        let why = format!("the plant does not follow {}", probe.profile[id].label());
+        let why = format!("the plant does not follow {}", probe.label(id));
         match &self.trial {
             PlantResponse::Acts(acting) => Ok(acting),
-            PlantResponse::Dead(_) if self.setpoint.control.effect.is_optional => Err(unseen(
-                probe,
-                id,
-                Skip::new(
-                    SkipCause::NotApplicable,
-                    format!("{why}; the device may not use this setpoint in its present mode"),
-                ),
-            )),
+            PlantResponse::Dead(_) if self.setpoint.control.effect.is_optional => {
+                let why = why + "; the device may not use this setpoint in its present mode";
+                Err(unseen(probe, id, Skip::new(SkipCause::NotApplicable, why)))
+            }
             _ => Err(Stop::failed_elsewhere(why)),
         }
     }
@@ -103,16 +99,12 @@ async fn once_by_its_cause(
             PlantResponse::Acts(acting) => {
                 drop(acting.deviation.take_if(|deviation| deviation.address == address))
             }
-            _ if !live.effect_follows
-                && !live.effect_ramps
-                && live.setpoint.percent_of.is_none() =>
-            {
-                return Err(Stop::failed_elsewhere(format!(
-                    "the setpoint does not govern in {}",
-                    probe.profile[effect].label()
-                )));
+            _ if live.effect_follows || live.effect_ramps || live.setpoint.percent_of.is_some() => {
             }
-            _ => {}
+            _ => {
+                let why = format!("the setpoint does not govern in {}", probe.label(effect));
+                return Err(Stop::failed_elsewhere(why));
+            }
         }
     }
     Ok(match trial {
@@ -145,12 +137,9 @@ async fn untaken(probe: &mut Probe, setpoint: &Setpoint) -> Result<Option<Stop>,
     } else {
         is_stored && (is_shown || setpoint.has_rival_form(probe))
     };
-    let label = probe.profile[setpoint.form.setpoint].label();
-    Ok((!is_taken).then(|| {
-        Stop::failed_elsewhere(format!(
-            "what is written to {label} does not read back or does not show"
-        ))
-    }))
+    let label = probe.label(setpoint.form.setpoint);
+    let why = format!("what is written to {label} does not read back or does not show");
+    Ok((!is_taken).then(|| Stop::failed_elsewhere(why)))
 }
 
 /// Sets a leased setpoint to a level that costs little, since it stands until the last check.

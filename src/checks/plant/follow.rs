@@ -7,6 +7,7 @@ use super::lever::Lever;
 use crate::model::Snapshot;
 use crate::model::response::{BAND, Response, Trace};
 use crate::probe::{Probe, Stop};
+use crate::profile::Condition;
 use crate::profile::PointId;
 
 /// The first and the longest gap between samples. Samples start close together, to catch a quick
@@ -115,14 +116,11 @@ impl Course {
             let levels = columns.iter().map(|(_, trace)| then((*trace)?));
             [Some(at), setpoint].into_iter().chain(levels).map(|value| value.map(round)).collect()
         };
+        let names = ["seconds", "setpoint"].into_iter().chain(columns.map(|(name, _)| name));
         let is_factor = gauges.quantity == crate::profile::Quantity::PowerFactor;
         Response {
             name,
-            columns: ["seconds", "setpoint"]
-                .into_iter()
-                .chain(columns.map(|(name, _)| name))
-                .map(String::from)
-                .collect(),
+            columns: names.map(String::from).collect(),
             scale: if is_factor { "tan phi in %" } else { "% of nominal" }.into(),
             rows: self.trace(measured).iter().flat_map(|trace| &trace.0).map(row).collect(),
             band: self.level(measured).map(|level| [round(level - BAND), round(level + BAND)]),
@@ -156,7 +154,7 @@ pub async fn follow(
     };
     probe.wait_until(since + GAPS.0).await?;
     let mut nearest = vec![f64::INFINITY; course.traces.len()];
-    let mut progressed = probe.link.clock.now().saturating_sub(since);
+    let mut progressed = probe.now().saturating_sub(since);
     let begun = progressed;
     let mut arrived = None;
     loop {
@@ -184,14 +182,8 @@ pub async fn follow(
         let has_given_up = idle > goal.patience && course.took > goal.least_wait && !is_nearing;
         if arrived.is_none() && has_arrived(gauges, goal, &course, idle) {
             let is_gradual = goal.is_timed && progressed > begun + GAPS.1 * 2;
-            arrived = Some(
-                course.took
-                    + if is_gradual {
-                        (course.took / 2).min(LONGEST_CREEP)
-                    } else {
-                        Duration::ZERO
-                    },
-            );
+            let creep = (course.took / 2).min(LONGEST_CREEP);
+            arrived = Some(if is_gradual { course.took + creep } else { course.took });
         }
         if has_given_up || arrived.is_some_and(|end| course.took >= end) {
             if lacks_states {
@@ -209,14 +201,10 @@ pub async fn follow(
 }
 
 fn require_ordinary_control(gauges: &Gauges, seen: &Snapshot) -> Result<(), Stop> {
-    match gauges.overridden.as_ref().filter(|mode| mode.is_met_by(seen.number(mode.point))) {
-        Some(mode) => Err(Stop::not_shown(format!(
-            "{} reads {}, which overrides the setpoint",
-            seen.profile[mode.point].label(),
-            seen.show(mode.point)
-        ))),
-        None => Ok(()),
-    }
+    let is_on = |mode: &&Condition| mode.is_met_by(seen.number(mode.point));
+    let Some(mode) = gauges.overridden.as_ref().filter(is_on) else { return Ok(()) };
+    let (label, value) = (seen.profile[mode.point].label(), seen.show(mode.point));
+    Err(Stop::not_shown(format!("{label} reads {value}, which overrides the setpoint")))
 }
 
 fn add_sample(probe: &Probe, gauges: &Gauges, course: &mut Course, since: Duration) {
@@ -224,10 +212,8 @@ fn add_sample(probe: &Probe, gauges: &Gauges, course: &mut Course, since: Durati
     // A request may have had to wait for its turn, so the time is that of the main gauge's own reply.
     let main = gauges.measured.first().copied().or(gauges.computed);
     let exchange = main.and_then(|id| probe.link.log().get(last.exchange(id)?));
-    let at = exchange
-        .map_or(last.at.end, |exchange| exchange.at.end)
-        .saturating_sub(since)
-        .as_secs_f64();
+    let replied = exchange.map_or(last.at.end, |exchange| exchange.at.end);
+    let at = replied.saturating_sub(since).as_secs_f64();
     let add =
         |trace: &mut Trace, level: Option<f64>| trace.0.extend(level.map(|level| (at, level)));
     traces.iter_mut().for_each(|(id, trace)| add(trace, gauges.level(last, *id)));
@@ -251,9 +237,8 @@ fn has_arrived(gauges: &Gauges, goal: &Goal, course: &Course, idle: Duration) ->
                         (level - most).abs() < THERE
                             && levels.iter().all(|&wanted| most < wanted - THERE)
                     });
-                let is_unmoved = goal
-                    .before
-                    .iter()
+                let mut before = goal.before.iter();
+                let is_unmoved = before
                     .any(|&(gauge, before)| gauge == id && (before - level).abs() < *tolerance);
                 is_near && !is_unmoved && trace.is_steady() || is_shaded && idle > goal.patience / 6
             }

@@ -5,7 +5,10 @@
 
 use crate::model::Snapshot;
 use crate::probe::{Probe, Stop};
+use crate::profile::Nominal;
 use crate::profile::{Condition, Control, PointId, Profile, Quantity, is_power, prefix_of};
+use itertools::chain;
+use std::iter::zip;
 
 /// The level of active power below which the plant shows nothing.
 pub const PRODUCING: f64 = 10.0;
@@ -63,11 +66,9 @@ impl Gauges {
         let effect = &control.effect;
         let first = effect.measured.first().copied().or(effect.computed);
         let first = first.ok_or(Stop::not_applicable("the device does not report its power"))?;
-        let amounts = effect
-            .nominals
-            .iter()
-            .filter_map(|nominal| nominal.amount(|id| survey.amount(id), |id| survey.number(id)));
-        let amounts = Vec::from_iter(amounts);
+        let amount =
+            |nominal: &Nominal| nominal.amount(|id| survey.amount(id), |id| survey.number(id));
+        let amounts = Vec::from_iter(effect.nominals.iter().filter_map(amount));
         // A limit that goes by the largest is sure to be below the power.
         let nominal = match control.quantity {
             Quantity::PowerLimit => amounts.iter().copied().reduce(f64::max),
@@ -90,21 +91,13 @@ impl Gauges {
         let nominal = nominal.unwrap_or(f64::NAN);
         Ok(Self {
             quantity: control.quantity,
-            scales: [1.0]
-                .into_iter()
-                .chain(amounts.iter().map(|amount| amount / nominal))
-                .collect(),
+            scales: chain!([1.0], amounts.iter().map(|amount| amount / nominal)).collect(),
             computed,
             is_complete: measured.len() == effect.measured.len(),
             measured,
             available: effect.available.filter(has_value),
             overridden: effect.overridden.clone(),
-            active_power: effect
-                .measured
-                .iter()
-                .copied()
-                .zip(effect.active_power.iter().copied())
-                .collect(),
+            active_power: zip(effect.measured.clone(), effect.active_power.clone()).collect(),
             ..Self::of_power(first, nominal)
         })
     }

@@ -11,6 +11,8 @@ use crate::probe::{Probe, SkipCause, Stop};
 use crate::profile::PointId;
 
 const DARK: &str = "the plant gives too little power to show the effect";
+const NO_ROOM: &str =
+    "no two limits inside --bound, --site and any limit in force would move the plant";
 const ATTEMPTS: usize = 6;
 /// The higher limit, as a share of what the plant gives.
 const HIGH: f64 = 0.7;
@@ -36,8 +38,9 @@ pub async fn try_limit(
             Some(ends) => ends,
             None => {
                 free = wait_for_sun(probe, stepper).await?;
-                levels_below(probe, stepper, free).ok_or(if free < PRODUCING { too_little_power() } else {
-Stop::not_safe("no two limits inside --bound, --site and any limit in force would move the plant") })?
+                let no_room = Stop::not_safe(NO_ROOM);
+                let why = if free < PRODUCING { too_little_power() } else { no_room };
+                levels_below(probe, stepper, free).ok_or(why)?
             }
         };
         let swing = Swing::make(probe, stepper, ends, None).await?;
@@ -45,13 +48,8 @@ Stop::not_safe("no two limits inside --bound, --site and any limit in force woul
         match if stepper.gauges.measured.is_empty() { computed } else { swing.measured() } {
             Reaction::Follows(gauge) if gauge.is_reversed => {
                 plot_failure(probe, stepper, &swing, gauge.point);
-                return Ok(PlantResponse::Wrong(finding(
-                    probe,
-                    stepper,
-                    &swing,
-                    gauge.point,
-                    "at most",
-                )));
+                let finding = finding(probe, stepper, &swing, gauge.point, "at most");
+                return Ok(PlantResponse::Wrong(finding));
             }
             Reaction::Follows(gauge) => {
                 let odd = match computed {
@@ -60,11 +58,8 @@ Stop::not_safe("no two limits inside --bound, --site and any limit in force woul
                     _ => (!gauge.is_exact).then_some(gauge.point),
                 };
                 let deviation = odd.map(|point| deviation(probe, stepper, &swing, point));
-                return Ok(PlantResponse::Acts(Box::new(Acting {
-                    deviation,
-                    unseen,
-                    ..Acting::new(probe, stepper, &swing, gauge.point)
-                })));
+                let acting = Acting::new(probe, stepper, &swing, gauge.point);
+                return Ok(PlantResponse::Acts(Box::new(Acting { deviation, unseen, ..acting })));
             }
             Reaction::Dead(point) => {
                 plot_failure(probe, stepper, &swing, point);
@@ -83,8 +78,7 @@ Stop::not_safe("no two limits inside --bound, --site and any limit in force woul
         }
         if stuck >= 2 {
             let mut finding = finding(probe, stepper, &swing, point, "about");
-            finding.expected =
-                format!("{} to rise with a higher limit", probe.profile[point].label());
+            finding.expected = format!("{} to rise with a higher limit", probe.label(point));
             finding.actual = "it stays at the lowest limit that was written".into();
             return Ok(PlantResponse::Wrong(finding));
         }
@@ -122,8 +116,7 @@ async fn free_level(probe: &mut Probe, stepper: &Stepper<'_>) -> Result<f64, Sto
     let mut least_wait = Duration::ZERO;
     loop {
         let course =
-            follow(probe, gauges, None, &Goal::rest(probe, least_wait), probe.link.clock.now())
-                .await?;
+            follow(probe, gauges, None, &Goal::rest(probe, least_wait), probe.now()).await?;
         let levels = || gauges.measured.iter().filter_map(|&id| course.level(id));
         // The limit may be meant for the meter, behind the site's own use.
         let measured = levels()
@@ -161,14 +154,8 @@ async fn comes_back(
     let write = stepper.lever.set(probe, top).await?;
     stepper.forget_limit();
     let goal = Goal::new(probe, Aim::Leave { level, margin: 0.0 });
-    let course = follow(
-        probe,
-        &stepper.gauges.only(point),
-        Some(stepper.lever),
-        &goal,
-        time_of(probe, write),
-    )
-    .await?;
+    let gauges = stepper.gauges.only(point);
+    let course = follow(probe, &gauges, Some(stepper.lever), &goal, time_of(probe, write)).await?;
     Ok(course.level(point).is_some_and(|now| now > level))
 }
 

@@ -24,24 +24,19 @@ pub use stepper::{Hold, Stepper, time_of};
 pub use trial::{PlantResponse, Reading};
 
 use super::check::Check;
-use crate::profile::{Control, ControlForm, PointId, Profile, Quantity, Settings};
+use crate::probe::Probe;
+use crate::profile::{Control, ControlForm, Profile, Quantity, Settings};
 
 /// The checks that each setpoint moves the plant. A device that lists its own models has its
 /// controls only once it is read, so its own code checks them.
 pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
+    use Rule::{Acts, Deactivation, Followed, LetsGo, NeedsActivation};
     let mut checks = Vec::new();
     for control in profile.controls.iter().filter(|control| control.is_judged()) {
         for form in control.forms.iter().filter(|form| !form.is_fallback) {
-            let rules = [
-                Rule::Acts,
-                Rule::Followed,
-                Rule::NeedsActivation,
-                Rule::Deactivation,
-                Rule::LetsGo,
-            ];
-            checks.extend(
-                rules.into_iter().filter_map(|rule| check(profile, settings, control, form, rule)),
-            );
+            for rule in [Acts, Followed, NeedsActivation, Deactivation, LetsGo] {
+                checks.extend(check(profile, settings, control, form, rule));
+            }
         }
     }
     checks
@@ -77,12 +72,10 @@ fn check(
         Rule::Acts => {
             (format!("{gauge} follows {label} to positive and to negative values."), settle * 3)
         }
-        Rule::Followed => (
-            format!(
-                "{gauge} reaches what {label} asks for. It may differ by 5 % of the nominal power."
-            ),
-            Default::default(),
-        ),
+        Rule::Followed => {
+            let band = "It may differ by 5 % of the nominal power.";
+            (format!("{gauge} reaches what {label} asks for. {band}"), Default::default())
+        }
         Rule::NeedsActivation => {
             (format!("{label} has no effect while {}.", off("is")?), settle * 2)
         }
@@ -101,14 +94,9 @@ fn check(
         needed.extend(form.switches.first().map(|switch| switch.point));
     }
     let others = control.points().into_iter().chain(lease.and_then(|lease| lease.watchdog));
-    let check =
-        Check::must(name, requirement, profile.cite(&profile[id].section), async move |probe| {
-            rule.judge(probe, id).await
-        });
-    let check = check
-        .writing(profile, &needed)
-        .maybe_writing(profile, &Vec::<PointId>::from_iter(others))
-        .harsh()
-        .taking(takes);
+    let body = async move |probe: &mut Probe| rule.judge(probe, id).await;
+    let check = Check::must(name, requirement, profile.cite(&profile[id].section), body);
+    let check = check.writing(profile, &needed).maybe_writing(profile, &Vec::from_iter(others));
+    let check = check.harsh().taking(takes);
     Some(if rule == Rule::Followed { check.only_should() } else { check })
 }

@@ -68,7 +68,7 @@ impl<'a> Levels<'a> {
     }
 
     pub async fn follow(&self, probe: &mut Probe, goal: &Goal) -> Result<Course, Stop> {
-        follow(probe, &self.acting.gauges, None, goal, probe.link.clock.now()).await
+        follow(probe, &self.acting.gauges, None, goal, probe.now()).await
     }
 
     /// Sets a level, and returns the write if the plant has come to it.
@@ -87,15 +87,25 @@ impl<'a> Levels<'a> {
         let point = self.acting.point;
         let show = |level| self.acting.gauges.show(profile, point, level);
         let value = self.setpoint.show(probe, reading.asked);
-        let expected = format!(
-            "{not}about {} in {}, as with {value} active",
-            show(reading.seen),
-            profile[point].label()
-        );
+        let (level, label) = (show(reading.seen), profile[point].label());
+        let expected = format!("{not}about {level} in {label}, as with {value} active");
         Finding::new(expected, course.level(point).map_or("no value".into(), show))
             .at(&profile[self.setpoint.point()])
             .watching(profile[point].clone())
             .shown_by(course.last.exchange(point))
+    }
+
+    /// Judges that the plant is not at a level. `None` where the weather leaves that open.
+    fn must_be_off(
+        &self,
+        probe: &Probe,
+        course: &Course,
+        reading: Reading,
+        writes: impl Iterator<Item = usize>,
+    ) -> Option<Option<Finding>> {
+        let sight = self.sight(course, reading);
+        let finding = || self.finding(probe, course, reading, "not ").shown_by(writes);
+        (sight != Sight::Unclear).then(|| (sight == Sight::At).then(finding))
     }
 
     /// Tries both levels in turn until the device is cleared or blamed. `round` gives `None` where
@@ -110,14 +120,10 @@ impl<'a> Levels<'a> {
         while findings.len() < TO_BLAME {
             let turn = findings.len() % 2;
             let tried = round(probe, self.pair[turn], self.pair[1 - turn]).await;
-            match tried
-                .map_err(|stop| if findings.is_empty() { stop } else { stop.after_a_failure() })?
-            {
+            match if findings.is_empty() { tried? } else { tried.map_err(Stop::after_a_failure)? } {
                 Some(Some(finding)) => findings.push(finding),
                 Some(None) => return self.acting.unseen.clone().map_or(Ok(None), Err),
-                None if spoilt == ATTEMPTS => {
-                    return Err(Stop::power_strayed());
-                }
+                None if spoilt == ATTEMPTS => return Err(Stop::power_strayed()),
                 None => spoilt += 1,
             }
         }
@@ -136,15 +142,7 @@ impl<'a> Levels<'a> {
                 let Some(write) = self.hold(probe, reading).await? else { return Ok(None) };
                 let ending = end(probe, reading.asked).await?;
                 let course = self.follow(probe, &self.leave(probe, reading)).await?;
-                Ok(match self.sight(&course, reading) {
-                    Sight::At => Some(Some(
-                        self.finding(probe, &course, reading, "not ")
-                            .shown_by([write])
-                            .shown_by(ending),
-                    )),
-                    Sight::Beyond => Some(None),
-                    Sight::Unclear => None,
-                })
+                Ok(self.must_be_off(probe, &course, reading, [write].into_iter().chain(ending)))
             })
             .await?;
         let has_enable = self.setpoint.switch(probe).is_some();
@@ -167,29 +165,22 @@ impl<'a> Levels<'a> {
     }
 
     pub async fn lets_go_when_lapsed(&self, probe: &mut Probe) -> Result<Option<Finding>, Stop> {
-        let live =
-            if self.acting.gauges.computed.is_none() { self.setpoint.live.as_ref() } else { None };
-        let live = live.ok_or(
-            self.acting
-                .unseen
-                .clone()
-                .unwrap_or(Stop::not_shown("the plant gives no measured power")),
-        )?;
+        let (Some(live), None) = (&self.setpoint.live, self.acting.gauges.computed) else {
+            let unmeasured = Stop::not_shown("the plant gives no measured power");
+            return Err(self.acting.unseen.clone().unwrap_or(unmeasured));
+        };
         let lapse = async |probe: &mut Probe, level: f64| {
-            let valid_time = probe
-                .protection()?
-                .shadow
-                .latest(live.lease.valid_time)
-                .map(|value| live.lease.lasts(value));
-            let longest = probe.protection()?.longest_test;
+            let protection = probe.protection()?;
+            let valid_time = protection.shadow.latest(live.lease.valid_time);
             let valid_time = valid_time
-                .filter(|&time| time <= longest)
+                .map(|value| live.lease.lasts(value))
+                .filter(|&time| time <= protection.longest_test)
                 .ok_or(Stop::not_safe("the valid time cannot be made short"))?;
             let level = live.level(self.setpoint.value(probe, level));
             let is_gone = |seen: &crate::model::Snapshot| {
                 live.view(seen).evidence(level, live.modes(), true) == Evidence::Gone
             };
-            let deadline = probe.link.clock.now() + valid_time + probe.tolerance * 2;
+            let deadline = probe.now() + valid_time + probe.tolerance * 2;
             loop {
                 probe.wait(probe.tolerance).await?;
                 let seen = probe.snapshot(&live.watched).await?;
@@ -248,13 +239,7 @@ impl<'a> Levels<'a> {
             if self.acting.gauges.is_limit() && self.sight(&course, reading) != Sight::Beyond {
                 course = self.follow(probe, &self.leave(probe, reading)).await?;
             }
-            Ok(match self.sight(&course, reading) {
-                Sight::At => Some(Some(
-                    self.finding(probe, &course, reading, "not ").shown_by(off).shown_by([write]),
-                )),
-                Sight::Beyond => Some(None),
-                Sight::Unclear => None,
-            })
+            Ok(self.must_be_off(probe, &course, reading, off.into_iter().chain([write])))
         })
         .await
     }

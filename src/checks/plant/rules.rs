@@ -4,6 +4,7 @@ use super::control_run::ControlRun;
 use super::release::Levels;
 use super::trial::PlantResponse;
 use crate::probe::{Judged, Outcome, Probe, Stop};
+use crate::profile::Control;
 use crate::profile::{PointId, Quantity};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -53,7 +54,7 @@ impl Rule {
         let mut unseen = None;
         for &id in setpoints {
             match self.judge(probe, id).await {
-                Ok(_) => judged.push(probe.profile[id].label()),
+                Ok(_) => judged.push(probe.label(id)),
                 Err(stop @ Stop::Skip(_)) => unseen = unseen.or(Some(stop)),
                 Err(stop) => return Err(stop),
             }
@@ -73,9 +74,8 @@ pub async fn require_release(probe: &mut Probe, id: PointId) -> Result<(), Stop>
         crate::probe::working_setpoint(probe).await?;
     }
     probe.protection()?.require_returnable(control)?;
-    Ok(probe
-        .protection()?
-        .may_let_go(control, form.switches.first().map_or(id, |switch| switch.point))?)
+    let switch = form.switches.first().map_or(id, |switch| switch.point);
+    Ok(probe.protection()?.may_let_go(control, switch)?)
 }
 
 async fn acts(probe: &mut Probe, run: &ControlRun) -> Judged {
@@ -90,16 +90,15 @@ async fn acts(probe: &mut Probe, run: &ControlRun) -> Judged {
         _ => {}
     }
     let acting = run.acting(probe)?;
-    let prefix = match run.setpoint.control.quantity {
-        Quantity::PowerLimit
-            if !run.setpoint.control.effect.is_optional || probe.profile[id].in_model.is_some() =>
-        {
+    let Control { quantity, effect, .. } = &run.setpoint.control;
+    let prefix = match quantity {
+        Quantity::PowerLimit if !effect.is_optional || probe.profile[id].in_model.is_some() => {
             Some("")
         }
         Quantity::ReactivePower => Some("q-"),
         _ => None,
     };
-    acting.record(probe, &probe.profile[id].label(), prefix);
+    acting.record(probe, &probe.label(id), prefix);
     Outcome::done().noting(&acting.note).unless_unseen(acting.unseen.clone())
 }
 
@@ -113,10 +112,8 @@ async fn followed(probe: &mut Probe, run: &ControlRun) -> Judged {
     // What is available moves with the plant, so a share of it is no fixed amount.
     let scale = run.setpoint.form.action.full_scale.and_then(|scale| scale.point());
     if let Some(scale) = scale.filter(|&id| probe.profile[id].tier.is_none()) {
-        return Err(Stop::not_shown(format!(
-            "it is a share of {}, which may move",
-            probe.profile[scale].label()
-        )));
+        let label = probe.label(scale);
+        return Err(Stop::not_shown(format!("it is a share of {label}, which may move")));
     }
     probe.report(acting.deviation.clone()).unless_unseen(acting.unseen.clone())
 }

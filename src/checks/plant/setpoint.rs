@@ -48,18 +48,11 @@ impl Setpoint {
         survey.bytes(id).ok_or_else(|| Stop::lacking(&survey, id))?;
         require_fit(probe).await?;
         probe.protection()?.require_returnable(control)?;
-        let live = if probe.protection()?.is_leased(control) {
-            Some(working_setpoint(probe).await?)
-        } else {
-            None
-        };
-        if let Some(other) =
-            live.as_ref().map(|live| live.setpoint.write).filter(|&other| other != id)
-        {
-            return Err(Stop::not_applicable(format!(
-                "the device is configured for {}",
-                profile[other].label()
-            )));
+        let is_leased = probe.protection()?.is_leased(control);
+        let live = if is_leased { Some(working_setpoint(probe).await?) } else { None };
+        if let Some(live) = live.as_ref().filter(|live| live.setpoint.write != id) {
+            let other = probe.label(live.setpoint.write);
+            return Err(Stop::not_applicable(format!("the device is configured for {other}")));
         }
         let per_level = match (form.action.full_scale, form.nominal) {
             (Some(scale), _) => {
@@ -71,25 +64,23 @@ impl Setpoint {
             (None, Nominal::Fixed(full)) => Some(full / 100.0),
             (None, _) => Some(gauges.nominal / 100.0 / prefix_of(&point.unit)),
         };
-        let per_level = per_level.filter(|factor| factor.is_finite());
-        let per_level = per_level.ok_or(Stop::not_applicable(format!(
-            "nothing says what 100 % of {} is",
-            point.label()
-        )))?;
+        let unscaled =
+            Stop::not_applicable(format!("nothing says what 100 % of {} is", point.label()));
+        let per_level = per_level.filter(|factor| factor.is_finite()).ok_or(unscaled)?;
         if !matches!((form.action.full_scale, form.nominal), (None, Nominal::Fixed(_)))
             || control.quantity == Quantity::PowerFactor
         {
             gauges.scales = vec![1.0];
             // No document says how an absolute setpoint shows as a percentage.
-            gauges.computed.take_if(|_| live.is_some() && !gauges.measured.is_empty());
+            if live.is_some() && !gauges.measured.is_empty() {
+                gauges.computed = None;
+            }
         }
         let window = form.action.window.and_then(|id| survey.number(id)).unwrap_or_default();
         let window = Duration::from_secs_f64(window.clamp(0.0, LONGEST_WINDOW));
         let held = Cell::new((f64::NAN, Duration::ZERO));
-        Ok((
-            Self { control: control.clone(), form: form.clone(), live, window, per_level, held },
-            gauges,
-        ))
+        let (control, form) = (control.clone(), form.clone());
+        Ok((Self { control, form, live, window, per_level, held }, gauges))
     }
 
     pub fn value(&self, probe: &Probe, level: f64) -> f64 {
@@ -134,18 +125,11 @@ impl Setpoint {
         for control in profile.controls.iter().filter(is_related) {
             let others =
                 control.forms.iter().filter(|form| !form.is_fallback && !form.action.is_dormant);
-            for switch in others
-                .filter_map(|form| form.switches.first())
-                .filter(|switch| !self.form.has_switch(switch.point))
-            {
-                let is_on = probe
-                    .protection()?
-                    .shadow
-                    .latest(switch.point)
-                    .is_some_and(|value| switch.on.contains(&value));
-                if let Some((switch, off)) = off_value(probe, switch)
-                    && is_on
-                {
+            let switches = others.filter_map(|form| form.switches.first());
+            for switch in switches.filter(|switch| !self.form.has_switch(switch.point)) {
+                let held = probe.protection()?.shadow.latest(switch.point);
+                let is_on = held.is_some_and(|value| switch.on.contains(&value));
+                if is_on && let Some((switch, off)) = off_value(probe, switch) {
                     probe.protection()?.may_let_go(control, switch)?;
                     move_switch(probe, switch, off).await?;
                 }
@@ -161,10 +145,7 @@ impl Setpoint {
         let Some(excitation) = self.form.action.excitation else {
             return probe.write(id, value).await;
         };
-        let values = [(id, value), (excitation, f64::from(level < 0.0))];
-        probe
-            .write_together(&values.map(|(id, value)| (id, probe.profile[id].format.encode(value))))
-            .await
+        probe.write_values(&[(id, value), (excitation, f64::from(level < 0.0))]).await
     }
 
     async fn switch_on(&self, probe: &mut Probe, level: f64) -> Result<(), Stop> {
@@ -178,12 +159,8 @@ impl Setpoint {
         }
         let shadow = &probe.protection()?.shadow;
         // Where one switch has several values for it, the first is the one that `per_level` goes by.
-        let off = Vec::from_iter(
-            switches
-                .iter()
-                .rev()
-                .filter(|switch| shadow.latest(switch.point) != switch.on.first().copied()),
-        );
+        let is_off = |switch: &&Switch| shadow.latest(switch.point) != switch.on.first().copied();
+        let off = Vec::from_iter(switches.iter().rev().filter(is_off));
         if !off.is_empty() {
             off.iter().try_for_each(|switch| {
                 probe.writable(probe.profile[switch.point].span).map(drop)
@@ -232,11 +209,8 @@ impl Lever for Setpoint {
         let id = self.form.setpoint;
         let point = &probe.profile[id];
         let wanted = self.value(probe, level);
-        let room = point
-            .ranges
-            .required(probe.version)
-            .into_iter()
-            .fold(probe.room(id, wanted), |room, legal| room.and(legal));
+        let room = probe.room(id, wanted);
+        let room = point.ranges.required(probe.version).map_or(room, |legal| room.and(legal));
         let value = point.nearest_inside(room, wanted);
         let level = match self.control.quantity {
             Quantity::PowerFactor if self.form.action.excitation.is_some() => {
@@ -264,12 +238,8 @@ impl Lever for Setpoint {
         self.switch_on(probe, level).await?;
         let write = self.write(probe, level).await?;
         if write.answer != Answer::Written {
-            let label = probe.profile[self.form.setpoint].label();
-            return Err(Stop::not_shown(format!(
-                "{label} gets {} for {}",
-                write.answer,
-                self.show(probe, level)
-            )));
+            let point = &probe.profile[self.form.setpoint];
+            return Err(Stop::refused_step(point, self.value(probe, level), &write.answer));
         }
         self.held.set((self.value(probe, level), write.at.end));
         // Some inverters take a new value over only when its enable is written.
@@ -309,11 +279,7 @@ impl Lever for Setpoint {
 /// that needs no setting up.
 fn off_value(probe: &Probe, switch: &Switch) -> Option<(PointId, f64)> {
     let point = &probe.profile[switch.point];
-    let listed = point
-        .values
-        .keys()
-        .filter(|value| !point.on_write.needs_setup.contains(value))
-        .map(|&value| value as f64);
+    let listed = point.listed().filter(|&value| !point.needs_setup(value));
     let mut values = listed.chain(point.values.is_empty().then_some(0.0));
     Some((switch.point, values.find(|value| !switch.on.contains(value))?))
 }
@@ -336,8 +302,7 @@ pub async fn move_switch(
         Err(Stop::Inconclusive(why))
             if !is_gate && probe.link.guard.yields.len() == probe.known_yields =>
         {
-            let needs_setup = probe.profile[id].on_write.needs_setup.contains(&(value as i64));
-            Err(if needs_setup {
+            Err(if probe.profile[id].needs_setup(value) {
                 let value = probe.profile[id].show(value);
                 Stop::not_applicable(format!("{value} is not configured on the device"))
             } else {

@@ -62,12 +62,8 @@ impl<'a> Stepper<'a> {
         let mut goal =
             Goal::new(probe, Aim::Reach { levels: expected, tolerance: BAND.min(gap / 3.0) });
         goal.is_timed = std::mem::take(&mut self.is_timed);
-        goal.before = self
-            .last
-            .take()
-            .filter(|(last, _)| (last - level).abs() >= gap / 2.0)
-            .map(|(_, levels)| levels)
-            .unwrap_or_default();
+        let last = self.last.take().filter(|(last, _)| (last - level).abs() >= gap / 2.0);
+        goal.before = last.map(|(_, levels)| levels).unwrap_or_default();
         let hidden =
             if self.gauges.is_limit() { (self.hidden_limit - level).max(0.0) } else { 0.0 };
         goal.least_wait = self.window
@@ -77,15 +73,13 @@ impl<'a> Stepper<'a> {
             follow(probe, &self.gauges, Some(self.lever), &goal, time_of(probe, write)).await?;
         let ramped = course.took.saturating_sub(goal.patience).as_secs_f64() * SLOWEST_RAMP;
         self.hidden_limit = (self.hidden_limit - ramped).max(level);
-        self.last = Some((
-            level,
-            course.traces.iter().filter_map(|(id, trace)| Some((*id, trace.level()?))).collect(),
-        ));
+        let levels = course.traces.iter().filter_map(|(id, trace)| Some((*id, trace.level()?)));
+        self.last = Some((level, levels.collect()));
         Ok(Hold { level, write, course })
     }
 }
 
 /// When the device had the request.
 pub fn time_of(probe: &Probe, exchange: usize) -> Duration {
-    probe.link.log().get(exchange).map_or(probe.link.clock.now(), |sent| sent.at.end)
+    probe.link.log().get(exchange).map_or(probe.now(), |sent| sent.at.end)
 }

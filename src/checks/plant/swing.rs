@@ -54,12 +54,8 @@ impl Swing {
         first: Option<Hold>,
     ) -> Result<Self, Stop> {
         let has_stated_sign = stepper.gauges.is_limit() || stepper.lever.has_stated_sign();
-        let mut swing = Self {
-            ends,
-            holds: Vec::from_iter(first),
-            gauges: stepper.gauges.clone(),
-            has_stated_sign,
-        };
+        let gauges = stepper.gauges.clone();
+        let mut swing = Self { ends, holds: Vec::from_iter(first), gauges, has_stated_sign };
         while !swing.is_decided() {
             let level = ends[swing.holds.len() % 2];
             stepper.is_timed = swing.holds.len() == 1;
@@ -83,9 +79,8 @@ impl Swing {
 
     /// Where the gauge came to rest at that end, on average.
     pub fn level_at(&self, point: PointId, end: usize) -> f64 {
-        let levels = Vec::from_iter(
-            self.holds.iter().skip(end).step_by(2).filter_map(|hold| hold.course.level(point)),
-        );
+        let holds = self.holds.iter().skip(end).step_by(2);
+        let levels = Vec::from_iter(holds.filter_map(|hold| hold.course.level(point)));
         levels.iter().sum::<f64>() / levels.len() as f64
     }
 
@@ -95,11 +90,8 @@ impl Swing {
 
     /// The writes, and the last sample after each.
     pub fn exchanges(&self, point: PointId) -> Vec<usize> {
-        self.holds
-            .iter()
-            .flat_map(|hold| [Some(hold.write), hold.course.last.exchange(point)])
-            .flatten()
-            .collect()
+        let of_hold = |hold: &Hold| [Some(hold.write), hold.course.last.exchange(point)];
+        self.holds.iter().flat_map(of_hold).flatten().collect()
     }
 
     /// The levels at which the plant may come to rest when `level` is asked for. A site's own use
@@ -164,11 +156,8 @@ impl Swing {
             (self.level_at(following.point, 1).abs() - self.ends[1].abs()).abs().round() as u32
         };
         let needed = |point| if self.keeps_to_the_sun(point) { TO_BLAME } else { TO_PASS };
-        let right = in_step
-            .iter()
-            .filter(is_right)
-            .min_by_key(miss)
-            .filter(|following| count >= needed(following.point));
+        let right = in_step.iter().filter(is_right).min_by_key(miss);
+        let right = right.filter(|following| count >= needed(following.point));
         let is_always_over = self.gauges.is_limit()
             && self.gauges.is_complete
             && gauges == self.gauges.measured
@@ -228,16 +217,15 @@ impl Swing {
     fn is_exact(&self, point: PointId) -> bool {
         let band = BAND + self.uncertainty(point);
         let span = (self.level_at(point, 0) - self.level_at(point, 1)).abs();
-        self.gauges.scales.iter().any(|scale| {
-            if self.gauges.is_limit()
-                && self.gauges.is_complete
-                && self.gauges.computed != Some(point)
-            {
-                self.holds.iter().all(|hold| {
-                    hold.course
-                        .level(point)
-                        .is_some_and(|seen| (seen - hold.level * scale).abs() <= band)
-                })
+        let Gauges { scales, is_complete, computed, .. } = &self.gauges;
+        scales.iter().any(|scale| {
+            let is_near = |hold: &Hold| {
+                hold.course
+                    .level(point)
+                    .is_some_and(|seen| (seen - hold.level * scale).abs() <= band)
+            };
+            if self.gauges.is_limit() && *is_complete && *computed != Some(point) {
+                self.holds.iter().all(is_near)
             } else {
                 (span - self.gap() * scale).abs() <= band && self.is_repeatable(point)
             }
@@ -262,12 +250,8 @@ impl Swing {
         let is_near =
             |scale: &f64| (low - self.ends[1] * scale).abs() <= THERE + self.uncertainty(point);
         let has_sun = self.holds.iter().all(|hold| {
-            let most_seen = self
-                .gauges
-                .measured
-                .iter()
-                .filter_map(|&id| hold.course.level(id))
-                .fold(high, f64::max);
+            let levels = self.gauges.measured.iter().filter_map(|&id| hold.course.level(id));
+            let most_seen = levels.fold(high, f64::max);
             hold.course.available.level().is_some_and(|most| most > most_seen + BAND)
         });
         self.gauges.is_limit()

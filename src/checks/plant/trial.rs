@@ -50,21 +50,17 @@ pub struct Reading {
 impl Acting {
     pub fn new(probe: &Probe, stepper: &Stepper<'_>, swing: &Swing, point: PointId) -> Self {
         let [first, second] = swing.ends.map(|level| stepper.lever.show(probe, level));
+        let reading = |end| Reading { asked: swing.ends[end], seen: swing.level_at(point, end) };
         Self {
             gauges: stepper.gauges.only(point),
             point,
-            pair: Some(
-                [1, 0].map(|end| Reading {
-                    asked: swing.ends[end],
-                    seen: swing.level_at(point, end),
-                }),
-            ),
+            pair: Some([1, 0].map(reading)),
             took: swing.holds.iter().skip(1).map(|hold| hold.course.took).max().unwrap_or_default(),
             deviation: None,
             unseen: None,
             swing: swing.clone(),
             all_gauges: stepper.gauges.clone(),
-            note: format!("{first} and {second}, seen in {}", probe.profile[point].label()),
+            note: format!("{first} and {second}, seen in {}", probe.label(point)),
         }
     }
 
@@ -73,43 +69,28 @@ impl Acting {
         let [start, out, back, ..] = &self.swing.holds[..] else { return };
         for (from, to) in [(start, out), (out, back)] {
             let way = if to.level < from.level { "down" } else { "up" };
-            probe.plot(to.course.response(
-                format!("{title}, a step {way}"),
-                &self.all_gauges,
-                self.point,
-                Some(to.level),
-            ));
+            let name = format!("{title}, a step {way}");
+            probe.plot(to.course.response(name, &self.all_gauges, self.point, Some(to.level)));
         }
         let is_measured = self.gauges.computed.is_none() && self.deviation.is_none();
         if !is_measured || !self.is_unshaded(out) || !self.is_unshaded(back) {
             return;
         }
-        let Some(prefix) = prefix else {
-            return;
-        };
+        let Some(prefix) = prefix else { return };
         let step = |from: &'_ Hold, to: &'_ Hold, figure: fn(&Step<'_>) -> Option<Estimate>| {
             figure(&Step::new(from.course.trace(self.point)?, to.course.trace(self.point)?)?)
         };
         let error = out.course.level(self.point).map(|level| level.abs() - out.level.abs());
-        let error = if self.gauges.is_complete
-            && self.gauges.scales.iter().all(|scale| (scale - 1.0).abs() < 0.01)
-        {
-            error
-        } else {
-            None
-        };
+        let is_scale_sure = self.gauges.is_complete
+            && self.gauges.scales.iter().all(|scale| (scale - 1.0).abs() < 0.01);
+        let error = error.filter(|error| is_scale_sure && error.abs() <= BAND);
+        let uncertainty = 0.3 + out.course.uncertainty(self.point);
         let size = Some(self.swing.gap().round());
         let mut figures = vec![
             ("delay", step(start, out, |step| step.delay()), None),
             ("response-time", step(start, out, |step| step.response_time()), size),
             ("settling-time", step(start, out, |step| step.settling_time()), size),
-            (
-                "steady-error",
-                error.filter(|error| error.abs() <= BAND).map(|error| {
-                    Estimate::new(error.abs(), 0.3 + out.course.uncertainty(self.point))
-                }),
-                None,
-            ),
+            ("steady-error", error.map(|error| Estimate::new(error.abs(), uncertainty)), None),
         ];
         if self.gauges.is_limit() {
             figures.push(("gradient-down", step(start, out, |step| step.gradient()), None));
@@ -127,10 +108,7 @@ impl Acting {
     /// the plant's own pace.
     fn is_unshaded(&self, hold: &Hold) -> bool {
         let [high, low] = [0, 1].map(|end| self.swing.level_at(self.point, end));
-        if !self.gauges.is_limit() {
-            return true;
-        }
-        let Some(trace) = hold.course.trace(self.point) else {
+        let (true, Some(trace)) = (self.gauges.is_limit(), hold.course.trace(self.point)) else {
             return true;
         };
         match hold.course.available.extremes() {
@@ -156,18 +134,10 @@ pub fn finding(
     let profile = &probe.profile;
     let show = |level| stepper.gauges.show(profile, point, level);
     let asked = |end: usize| stepper.lever.show(probe, swing.ends[end]);
-    let expected = format!(
-        "{bound} {} in {}, with {} in force",
-        show(swing.ends[1]),
-        profile[point].label(),
-        asked(1)
-    );
-    let actual = format!(
-        "{}; and {} with {}",
-        show(swing.level_at(point, 1)),
-        show(swing.level_at(point, 0)),
-        asked(0)
-    );
+    let (wanted, label) = (show(swing.ends[1]), profile[point].label());
+    let expected = format!("{bound} {wanted} in {label}, with {} in force", asked(1));
+    let [first, second] = [0, 1].map(|end| show(swing.level_at(point, end)));
+    let actual = format!("{second}; and {first} with {}", asked(0));
     Finding::new(expected, actual)
         .at(&profile[stepper.lever.point()])
         .watching(profile[point].clone())

@@ -22,9 +22,7 @@ pub async fn try_two_way(
     stepper: &mut Stepper<'_>,
 ) -> Result<PlantResponse, Stop> {
     let gauges = &stepper.gauges;
-    let rest =
-        follow(probe, gauges, None, &Goal::rest(probe, Duration::ZERO), probe.link.clock.now())
-            .await?;
+    let rest = follow(probe, gauges, None, &Goal::rest(probe, Duration::ZERO), probe.now()).await?;
     let available = rest.available.level().map(f64::abs);
     let wanted: f64 = match gauges.quantity {
         Quantity::PowerFactor => 30.0,
@@ -68,7 +66,9 @@ pub async fn try_two_way(
                 stepper.gauges.quantity == Quantity::Battery && acting.deviation.is_some();
             if acting.pair.is_none() || may_be_small {
                 let pair = pair_on_one_side(probe, stepper, &acting).await?;
-                acting.deviation.take_if(|_| may_be_small && pair.is_none());
+                if may_be_small && pair.is_none() {
+                    acting.deviation = None;
+                }
                 acting.pair = acting.pair.or(pair);
             }
             Ok(PlantResponse::Acts(acting))
@@ -78,9 +78,7 @@ pub async fn try_two_way(
 }
 
 fn reaction(swing: &Swing) -> Reaction {
-    Some(swing.measured())
-        .filter(|reaction| *reaction != Reaction::Absent)
-        .unwrap_or(swing.computed())
+    if swing.measured() == Reaction::Absent { swing.computed() } else { swing.measured() }
 }
 
 /// Whether anything shows that the plant was able to do what was asked.
@@ -136,10 +134,8 @@ fn judge(
     {
         let mut finding = fail(probe, swing, gauge.point);
         if !stepper.lever.has_stated_sign() {
-            finding.expected = format!(
-                "the two signs to move {} in opposite ways",
-                probe.profile[gauge.point].label()
-            );
+            let label = probe.label(gauge.point);
+            finding.expected = format!("the two signs to move {label} in opposite ways");
         }
         return Ok(PlantResponse::Wrong(finding));
     }
@@ -152,14 +148,8 @@ fn judge(
     let mut acting = Acting::new(probe, stepper, first, leading.point);
     if !stepper.lever.has_stated_sign() && stepper.gauges.quantity.is_reactive() {
         let name = format!("sign-of-{}", probe.profile[stepper.lever.point()].span.address);
-        probe.observe(
-            &name,
-            if leading.is_reversed {
-                "opposite to the measured one"
-            } else {
-                "as the measured one"
-            },
-        );
+        let relation = if leading.is_reversed { "opposite to" } else { "as" };
+        probe.observe(&name, format!("{relation} the measured one"));
     }
     let both = following.get(1).map(|&(second, _)| second);
     let reading =
@@ -204,13 +194,9 @@ async fn pair_on_one_side(
     let [middle, far] = acting.swing.ends;
     let [at_middle, at_far] = [0, 1].map(|end| acting.swing.level_at(acting.point, end));
     let Some(half) = stepper.lever.nearest(probe, middle.midpoint(far)) else { return Ok(None) };
-    let hold = stepper
-        .hold(probe, half, vec![at_middle.midpoint(at_far)], acting.swing.gap() / 2.0)
-        .await?;
+    let expected = vec![at_middle.midpoint(at_far)];
+    let hold = stepper.hold(probe, half, expected, acting.swing.gap() / 2.0).await?;
     let is_between = |seen: &f64| (0.3..0.7).contains(&((seen - at_middle) / (at_far - at_middle)));
-    Ok(hold
-        .course
-        .level(acting.point)
-        .filter(is_between)
-        .map(|seen| [Reading { asked: far, seen: at_far }, Reading { asked: half, seen }]))
+    let seen = hold.course.level(acting.point).filter(is_between);
+    Ok(seen.map(|seen| [Reading { asked: far, seen: at_far }, Reading { asked: half, seen }]))
 }

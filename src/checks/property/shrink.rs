@@ -108,8 +108,7 @@ fn without_run(operations: &[Operation], start: usize, size: usize) -> Option<(u
 
 /// The sequence with each run of waits as one wait, and with none at its start.
 pub fn merge_waits(operations: impl IntoIterator<Item = Operation>) -> Sequence {
-    let is_wait = |operation: &Operation| matches!(operation, Operation::Wait { .. });
-    let mut merged = Vec::from_iter(operations.into_iter().skip_while(is_wait));
+    let mut merged = Vec::from_iter(operations.into_iter().skip_while(Operation::is_wait));
     merged.dedup_by(|next, last| last.absorb_wait(next));
     merged
 }

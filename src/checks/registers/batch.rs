@@ -3,6 +3,7 @@
 //! It can only give passes. A point that does not pass here is tried alone, and that decides.
 
 use std::collections::BTreeSet;
+use std::iter::zip;
 
 use super::illegal::illegal_values;
 use crate::codec::shows;
@@ -45,9 +46,8 @@ fn neighbours(profile: &Profile, id: PointId) -> Vec<PointId> {
             && point.on_write.when == profile[id].on_write.when
             && profile.controls_with(other).all(|control| control.quantity == Quantity::Other)
     };
-    let parameters = Vec::from_iter(
-        profile.block_writes.iter().flat_map(|_| profile.settable()).filter(is_parameter),
-    );
+    let mut parameters = profile.settable();
+    parameters.retain(|id| profile.block_writes.is_some() && is_parameter(id));
     let mut runs =
         parameters.chunk_by(|&a, &b| profile[a].span.end() == u32::from(profile[b].span.address));
     runs.find(|run| run.len() > 1 && run.contains(&id)).unwrap_or_default().into()
@@ -107,11 +107,8 @@ async fn try_all(probe: &mut Probe, points: &[PointId]) -> Result<(), Stop> {
             illegal_values(probe, id).iter().all(|&(_, value)| probe.may_write(id, value).is_ok())
         });
         for turn in 0..values.iter().map(Vec::len).max().unwrap_or_default() {
-            let writes = points
-                .iter()
-                .zip(&values)
-                .filter(|(id, _)| holds.contains(id))
-                .filter_map(|(&id, values)| Some((id, *values.get(turn)?)));
+            let writes = points.iter().zip(&values).filter(|(id, _)| holds.contains(id));
+            let writes = writes.filter_map(|(&id, values)| Some((id, *values.get(turn)?)));
             let (writes, control) = (Vec::from_iter(writes), near(0));
             let (taken, has_moved) = write_illegal(probe, points, &control, &writes).await?;
             holds = &holds - &taken;
@@ -124,12 +121,8 @@ async fn try_all(probe: &mut Probe, points: &[PointId]) -> Result<(), Stop> {
     if is_selected(probe, Rule::Edges) {
         let edges = Vec::from_iter(points.iter().map(|&id| profile[id].edges(probe.version)));
         for turn in 0..edges.iter().map(Vec::len).max().unwrap_or_default() {
-            let values = Vec::from_iter(
-                edges
-                    .iter()
-                    .zip(near(0))
-                    .map(|(edges, near)| edges.get(turn).copied().unwrap_or(near)),
-            );
+            let value = |(edges, near): (&Vec<f64>, f64)| edges.get(turn).copied().unwrap_or(near);
+            let values = Vec::from_iter(edges.iter().zip(near(0)).map(value));
             works = &works & &write_all(probe, points, &values, false).await?;
         }
         pass(probe, &works, Rule::Edges);
@@ -154,11 +147,7 @@ async fn write_all(
 ) -> Result<BTreeSet<PointId>, Stop> {
     let profile = probe.profile.clone();
     let writes = || points.iter().copied().zip(values.iter().copied());
-    let write = probe
-        .write_together(&Vec::from_iter(
-            writes().map(|(id, value)| (id, profile[id].format.encode(value))),
-        ))
-        .await?;
+    let write = probe.write_values(&Vec::from_iter(writes())).await?;
     let places = |id| if must_show { with_displays(&profile, &[id]) } else { vec![id] };
     let taken = |seen: &Snapshot| {
         let has_taken = |&(id, value): &(PointId, f64)| {
@@ -168,13 +157,9 @@ async fn write_all(
         BTreeSet::from_iter(writes().filter(has_taken).map(|(id, _)| id))
     };
     let watched = Vec::from_iter(points.iter().flat_map(|&id| places(id)));
-    let taken = taken(
-        &probe
-            .watch(&watched, |seen| {
-                write.answer != Answer::Written || taken(seen).len() == points.len()
-            })
-            .await?,
-    );
+    let is_over =
+        |seen: &Snapshot| write.answer != Answer::Written || taken(seen).len() == points.len();
+    let taken = taken(&probe.watch(&watched, is_over).await?);
     if taken.is_empty() && write.answer == Answer::Written {
         probe.note_doubt();
     }
@@ -197,10 +182,7 @@ async fn write_illegal(
     probe.wait(probe.patience()).await?;
     let seen = probe.snapshot(&with_displays(&profile, points)).await?;
     let is_unmoved = |id: PointId| {
-        points
-            .iter()
-            .zip(control)
-            .any(|(&written, &value)| written == id && shows(seen.number(id), value))
+        zip(points, control).any(|(&point, &value)| point == id && shows(seen.number(id), value))
     };
     let mut taken = BTreeSet::new();
     for (&(id, (side, _)), answer) in writes.iter().zip(answers) {

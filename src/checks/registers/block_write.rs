@@ -21,19 +21,11 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     let Some(section) = &profile.block_writes else { return Vec::new() };
     let requirement =
         "Neighbouring points, and reserved registers between them, can be written in one request.";
-    let mut check = Check::must(
-        profile.check_id("block-writes"),
-        requirement,
-        profile.cite(section),
-        all_blocks,
-    )
-    .writing(profile, &candidates(profile))
-    .sending(40 + 4 * candidates(profile).len() as u32);
-    check.writes.extend(
-        profile
-            .reserved_with(Access::ReadWrite)
-            .map(|reserved| (Tier::Write, modbus::reserved_label(reserved))),
-    );
+    let (id, points) = (profile.check_id("block-writes"), candidates(profile));
+    let check = Check::must(id, requirement, profile.cite(section), all_blocks);
+    let mut check = check.writing(profile, &points).sending(40 + 4 * points.len() as u32);
+    let reserved = profile.reserved_with(Access::ReadWrite);
+    check.writes.extend(reserved.map(|reserved| (Tier::Write, modbus::reserved_label(reserved))));
     vec![check]
 }
 
@@ -71,10 +63,8 @@ async fn all_blocks(probe: &mut Probe) -> Judged {
     members.extend(due.map(|reserved| Member { span: reserved.span, subject: None }));
     members.sort_by_key(|member| member.span);
     let mut judged = Vec::new();
-    for block in members
-        .chunk_by(|a, b| a.span.end() == u32::from(b.span.address))
-        .filter(|block| block.len() > 1)
-    {
+    let blocks = members.chunk_by(|a, b| a.span.end() == u32::from(b.span.address));
+    for block in blocks.filter(|block| block.len() > 1) {
         if let Some((span, found)) = if_possible(one_block(probe, block).await)? {
             probe.report(found);
             judged.push(span.to_string());
@@ -108,21 +98,16 @@ async fn one_block(probe: &mut Probe, block: &[Member]) -> Result<(Span, Vec<Fin
     };
     let (points, accepted): (Vec<_>, _) =
         (subjects.iter().map(|subject| subject.write).collect(), write.answer == Answer::Written);
-    let last = probe
-        .watch(&points, |snapshot| {
-            !accepted || subjects.iter().all(|subject| is_stored(snapshot, subject))
-        })
-        .await?;
+    let is_over = |seen: &Snapshot| !accepted || subjects.iter().all(|one| is_stored(seen, one));
+    let last = probe.watch(&points, is_over).await?;
     let mut suspects = Vec::new();
     let mut excused = 0;
     for Member { span, subject } in block {
         match subject {
             Some(subject) if !accepted || !is_stored(&last, subject) => {
                 let alone = Subject { shows: subject.write, ..subject.clone() };
-                let expected = format!(
-                    "{}, as written in a block",
-                    probe.profile[subject.write].show(subject.test_values[0])
-                );
+                let value = probe.profile[subject.write].show(subject.test_values[0]);
+                let expected = format!("{value}, as written in a block");
                 if probe.try_value(&alone, subject.test_values[1]).await?.worked() {
                     suspects.push(last.finding(subject.write, expected).shown_by([write.exchange]))
                 } else {
@@ -130,20 +115,17 @@ async fn one_block(probe: &mut Probe, block: &[Member]) -> Result<(Span, Vec<Fin
                 }
             }
             None if !accepted => {
-                excused += usize::from(
-                    probe.link.write(probe.unit, *span, &vec![0; span.byte_count()]).await?.answer
-                        != Answer::Written,
-                )
+                let alone =
+                    probe.link.write(probe.unit, *span, &vec![0; span.byte_count()]).await?;
+                excused += usize::from(alone.answer != Answer::Written)
             }
             _ => {}
         }
     }
     if !accepted && excused == 0 {
-        let refusal = Finding::new(
-            format!("a write of {span} to be accepted, as each part of it is"),
-            write.answer.to_string(),
-        );
-        return Ok((span, vec![refusal.at_address(span.address).shown_by([write.exchange])]));
+        let refusal =
+            write.finding(format!("a write of {span} to be accepted, as each part of it is"));
+        return Ok((span, vec![refusal.at_address(span.address)]));
     }
     if !accepted || block.len() - excused < 2 || excused == subjects.len() {
         return Err(Stop::failed_elsewhere("its points do not take writes by themselves"));

@@ -15,11 +15,10 @@ pub async fn follow(
 ) -> Result<(Relations, Snapshot), Stop> {
     probe.survey().await?;
     let mut tracker = tracker(probe);
-    let deadline = probe.link.clock.now() + probe.tolerance;
+    let deadline = probe.now() + probe.tolerance;
     loop {
         let start = probe.link.log().next_number();
-        let mut last =
-            Snapshot::empty(probe.profile.clone(), probe.edition(), probe.link.clock.now());
+        let mut last = Snapshot::empty(probe.profile.clone(), probe.edition(), probe.now());
         for points in sets {
             last.extend(probe.snapshot(points).await?);
         }
@@ -29,8 +28,7 @@ pub async fn follow(
         let has_judged = relations.coverage().is_some();
         let is_over = if relations.is_in_doubt() {
             last.at.start
-                > deadline
-                    + MOST_DOUBT * (probe.tolerance + (probe.link.clock.now() - last.at.start))
+                > deadline + MOST_DOUBT * (probe.tolerance + (probe.now() - last.at.start))
         } else {
             has_judged || last.at.start > deadline
         };

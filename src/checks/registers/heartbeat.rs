@@ -16,11 +16,9 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
         let rule = rule.clone();
         let id = profile.check_id(&rule.check);
         let requirement = format!("{} moves forward.", point.label());
-        Check::must(id, requirement, profile.cite(&point.section), async move |probe| {
-            rises(probe, &rule).await
-        })
-        .on(Medium::Live)
-        .taking(Duration::from_secs(1))
+        let body = async move |probe: &mut Probe| rises(probe, &rule).await;
+        let check = Check::must(id, requirement, profile.cite(&point.section), body);
+        check.on(Medium::Live).taking(Duration::from_secs(1))
     };
     profile.heartbeats.iter().map(check).collect()
 }

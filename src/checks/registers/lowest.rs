@@ -15,44 +15,26 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     let mut checks = Vec::new();
     if let Some(rule) = &lease.lowest {
         let result = profile[rule.result].label();
-        for (name, above, requirement) in [
-            (
-                "lower-setpoint-wins",
-                false,
-                format!(
-                    "{result} shows the third party's setpoint while that is below the grid operator's."
-                ),
-            ),
-            (
-                "higher-setpoint-yields",
-                true,
-                format!(
-                    "{result} shows the grid operator's setpoint while the third party's is higher."
-                ),
-            ),
-        ] {
+        let lower = "the third party's setpoint while that is below the grid operator's";
+        let higher = "the grid operator's setpoint while the third party's is higher";
+        for (name, above, what) in
+            [("lower-setpoint-wins", false, lower), ("higher-setpoint-yields", true, higher)]
+        {
             let (rule, source) = (rule.clone(), &rule.source);
-            checks.push(Check::must(
-                profile.check_id(name),
-                requirement,
-                source,
-                async move |probe| lowest(probe, &rule, above).await,
-            ));
+            let body = async move |probe: &mut Probe| lowest(probe, &rule, above).await;
+            let requirement = format!("{result} shows {what}.");
+            checks.push(Check::must(profile.check_id(name), requirement, source, body));
         }
     }
     if let Some(rule) = lease.mode.clone() {
         let point = &profile[rule.point];
-        let requirement = format!(
-            "{} reads {} while the third party's setpoint governs.",
-            point.label(),
-            point.show(rule.leased)
-        );
+        let (label, leased) = (point.label(), point.show(rule.leased));
+        let requirement =
+            format!("{label} reads {leased} while the third party's setpoint governs.");
         let id = profile.check_id("mode-follows-setpoint");
         let source = profile.cite(&point.section);
-        checks.push(
-            Check::must(id, requirement, source, async move |probe| mode(probe, &rule).await)
-                .only_should(),
-        );
+        let body = async move |probe: &mut Probe| mode(probe, &rule).await;
+        checks.push(Check::must(id, requirement, source, body).only_should());
     }
     checks.into_iter().map(|check| check.writing(profile, &[lease.setpoints[0].write])).collect()
 }
@@ -92,7 +74,7 @@ async fn lowest(probe: &mut Probe, rule: &Lowest, above: bool) -> Judged {
     }
     view.effect.ok_or_else(|| Stop::lacking(&last, rule.result))?;
     if above && !probe.profile[rule.result].can_show(rival) {
-        let label = probe.profile[rule.result].label();
+        let label = probe.label(rule.result);
         return Err(Stop::not_shown(format!("{label} cannot hold {}", last.show(rule.rival))));
     }
     let is_neither = !shows(view.effect, level) && !shows(view.effect, rival);
@@ -103,12 +85,8 @@ async fn lowest(probe: &mut Probe, rule: &Lowest, above: bool) -> Judged {
         )));
     }
     let point = &probe.profile[rule.result];
-    let expected = format!(
-        "{}, the lower of {} and {}",
-        point.show(level.min(rival)),
-        point.show(level),
-        point.show(rival)
-    );
+    let [lower, ours, theirs] = [level.min(rival), level, rival].map(|value| point.show(value));
+    let expected = format!("{lower}, the lower of {ours} and {theirs}");
     Ok(probe.report((!holds(&last)).then(|| last.finding(rule.result, expected).shown_by([write]))))
 }
 
@@ -128,17 +106,11 @@ async fn level_above(probe: &mut Probe, live: &LiveSetpoint, rival: f64) -> Resu
         ));
     }
     let optional = !required.contains(level);
-    if optional
-        && (probe.version.is_some()
-            || !ranges.widest().is_some_and(|widest| widest.contains(level)))
-    {
-        return Err(no_room());
-    }
-    if optional && !probe.try_value(&Subject::of_setpoint(live), live.value(level)).await?.shown {
-        Err(no_room())
-    } else {
-        Ok(level)
-    }
+    let is_legal =
+        probe.version.is_none() && ranges.widest().is_some_and(|widest| widest.contains(level));
+    let subject = Subject::of_setpoint(live);
+    let works = !optional || is_legal && probe.try_value(&subject, live.value(level)).await?.shown;
+    if works { Ok(level) } else { Err(no_room()) }
 }
 
 async fn mode(probe: &mut Probe, rule: &Mode) -> Judged {
@@ -147,9 +119,7 @@ async fn mode(probe: &mut Probe, rule: &Mode) -> Judged {
     let live = working_setpoint(probe).await?;
     let level = live.levels[0];
     let write = hold_level(probe, &live, level).await?;
-    let last = probe
-        .watch(&live.watched.clone(), |snapshot| live.view(snapshot).mode == Some(rule.leased))
-        .await?;
+    let last = probe.watch(&live.watched, |seen| live.view(seen).mode == Some(rule.leased)).await?;
     let view = live.view(&last);
     let mode = view.mode.ok_or_else(|| Stop::lacking(&last, rule.point))?;
     require_ordinary_control(probe, &live, &last, level)?;
@@ -158,10 +128,8 @@ async fn mode(probe: &mut Probe, rule: &Mode) -> Judged {
             "the grid operator's setpoint is lower than any that we may write",
         ));
     }
-    Ok(probe.report(
-        (mode != rule.leased)
-            .then(|| last.finding(rule.point, point.show(rule.leased)).shown_by([write])),
-    ))
+    let finding = last.finding(rule.point, point.show(rule.leased)).shown_by([write]);
+    Ok(probe.report((mode != rule.leased).then_some(finding)))
 }
 
 fn require_ordinary_control(
@@ -178,7 +146,7 @@ fn require_ordinary_control(
         _ if shows(view.shown, level) => Ok(()),
         _ => Err(Stop::inconclusive(format!(
             "our setpoint disappeared from {} during the check",
-            probe.profile[live.setpoint.shows].label()
+            probe.label(live.setpoint.shows)
         ))),
     }
 }

@@ -16,12 +16,9 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
         let requirement =
             format!("The points at {to} equal those at {from}. They may differ by 1.");
         let setpoints = profile.lease.iter().flat_map(|lease| &lease.setpoints);
-        let writes: Vec<_> = setpoints
-            .filter(|setpoint| originals.contains(&setpoint.shows))
-            .map(|setpoint| setpoint.write)
-            .collect();
-        let observed = rule.clone();
-        let rule = rule.clone();
+        let setpoints = setpoints.filter(|setpoint| originals.contains(&setpoint.shows));
+        let writes = Vec::from_iter(setpoints.map(|setpoint| setpoint.write));
+        let (observed, rule) = (rule.clone(), rule.clone());
         let with_setpoints = !writes.is_empty();
         let id = profile.check_id(&rule.check);
         let source = profile.cite(&profile[twins[0]].section);

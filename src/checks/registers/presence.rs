@@ -8,26 +8,15 @@ use crate::wire::Exception;
 
 pub fn checks(profile: &Profile) -> Vec<Check> {
     let gate = if profile.gated_by.is_some() { "version" } else { "firmware" };
-    [
-        (
-            false,
-            "points-readable".into(),
-            format!("Every point that is documented from the first {gate} on can be read."),
-        ),
-        (
-            true,
-            format!("{gate}-gates"),
-            format!("A point that was added later can be read from the {gate} that added it."),
-        ),
-    ]
-    .into_iter()
-    .filter_map(|(gated, name, requirement): (_, String, _)| {
+    let check = |gated, name: &str, requirement: String| {
         let source = cite_points(profile, |point| point.from.is_some() == gated)?;
-        Some(Check::must(profile.check_id(&name), requirement, source, async move |probe| {
-            readable(probe, gated).await
-        }))
-    })
-    .collect()
+        let body = async move |probe: &mut Probe| readable(probe, gated).await;
+        Some(Check::must(profile.check_id(name), requirement, source, body))
+    };
+    let first = format!("Every point that is documented from the first {gate} on can be read.");
+    let later = format!("A point that was added later can be read from the {gate} that added it.");
+    let gates = check(true, &format!("{gate}-gates"), later);
+    check(false, "points-readable", first).into_iter().chain(gates).collect()
 }
 
 async fn readable(probe: &mut Probe, gated: bool) -> Judged {
@@ -40,21 +29,14 @@ async fn readable(probe: &mut Probe, gated: bool) -> Judged {
     let mut unseen = None;
     for &id in &points {
         let point = &profile[id];
+        let is_filler =
+            survey.bytes(id).is_some_and(|bytes| bytes.iter().all(|&byte| byte == 0xFF));
         match (survey.answer(id), probe.presence(id)) {
-            (_, Presence::Unknown)
-                if gated
-                    && survey
-                        .bytes(id)
-                        .is_some_and(|bytes| bytes.iter().all(|&byte| byte == 0xFF)) =>
-            {
-                absent.push(id)
-            }
+            (_, Presence::Unknown) if gated && is_filler => absent.push(id),
             (Some(Answer::Data(_)), _) => {}
             (Some(Answer::Garbled), _) => {
-                unseen = Some(Stop::inconclusive(format!(
-                    "{} gets only malformed replies",
-                    point.label()
-                )))
+                let why = format!("{} gets only malformed replies", point.label());
+                unseen = Some(Stop::Inconclusive(why))
             }
             (_, Presence::Unknown) => absent.extend(gated.then_some(id)),
             _ => {
@@ -69,10 +51,8 @@ async fn readable(probe: &mut Probe, gated: bool) -> Judged {
         }
     }
     if let Some(&first) = absent.first() {
-        probe.observe(
-            "absent-points",
-            format!("{}, from {} on: {}", absent.len(), profile[first].label(), survey.show(first)),
-        );
+        let (label, value) = (profile[first].label(), survey.show(first));
+        probe.observe("absent-points", format!("{}, from {label} on: {value}", absent.len()));
         let seen = "some of the points that were added later are absent";
         unseen = unseen.or(Some(Stop::Skip(Skip::version_unknown(&profile, seen))));
     }

@@ -4,20 +4,16 @@ use crate::checks::check::Check;
 use crate::model::{Finding, Snapshot};
 use crate::probe::{Probe, Stop};
 use crate::profile::{PresentWhen, Profile};
+use itertools::Itertools;
 
 pub fn checks(profile: &Profile) -> Vec<Check> {
     let check = |rule: &PresentWhen| {
         let point = &profile[rule.point];
         let mode = &profile[rule.mode.point];
         let rule = rule.clone();
-        let modes: Vec<String> = rule
-            .mode
-            .is
-            .iter()
-            .map(|&value| mode.meaning(value).map_or(value.to_string(), Into::into))
-            .collect();
-        let requirement =
-            format!("{} is NaN unless the mode is {}.", point.label(), modes.join(" or "));
+        let name = |&value: &f64| mode.meaning(value).map_or(value.to_string(), Into::into);
+        let modes = rule.mode.is.iter().map(name).join(" or ");
+        let requirement = format!("{} is NaN unless the mode is {modes}.", point.label());
         let id = profile.check_id(&format!("{}-unless-active", rule.check));
         let level = rule.level;
         let body = async move |probe: &mut Probe| {
@@ -42,10 +38,8 @@ pub async fn missing_while_idle(
     let is_on =
         rule.or_on.and_then(|status| last.specified_number(status)).is_some_and(|on| on != 0.0);
     if rule.mode.is_met_by(Some(mode)) || !is_missing(&last) && (is_overridden || is_on) {
-        return Err(Stop::not_shown(format!(
-            "the mode is {}, so it may have a value",
-            last.show(rule.mode.point)
-        )));
+        let mode = last.show(rule.mode.point);
+        return Err(Stop::not_shown(format!("the mode is {mode}, so it may have a value")));
     }
     if last.bytes(rule.point).is_none()
         || !is_missing(&last) && last.specified(rule.point).is_none()

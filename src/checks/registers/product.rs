@@ -19,12 +19,8 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
         let rule = rule.clone();
         let level = rule.level;
         let observed = rule.clone();
-        let check = match profile
-            .lease
-            .iter()
-            .flat_map(|lease| &lease.setpoints)
-            .find(|setpoint| setpoint.shows == rule.percent)
-        {
+        let mut setpoints = profile.lease.iter().flat_map(|lease| &lease.setpoints);
+        let check = match setpoints.find(|setpoint| setpoint.shows == rule.percent) {
             Some(&setpoint) => Check::must(id, requirement, source, async move |probe| {
                 of_setpoint(probe, &rule, setpoint).await
             })
@@ -46,9 +42,8 @@ async fn of_setpoint(probe: &mut Probe, rule: &Product, setpoint: Setpoint) -> J
     let live = match working_setpoint(probe).await {
         Err(Stop::Skip(reason)) => {
             let level = governing_level(probe, setpoint).await?.ok_or(Stop::Skip(reason))?;
-            return Ok(judge(probe, rule, Some(level), None)
-                .await?
-                .noting("judged on the setpoint found in force"));
+            let outcome = judge(probe, rule, Some(level), None).await?;
+            return Ok(outcome.noting("judged on the setpoint found in force"));
         }
         live => live?,
     };
@@ -83,7 +78,7 @@ async fn judge(
     }
     let [base, percent, result] =
         points.map(|id| last.specified_number(id).ok_or_else(|| Stop::lacking(&last, id)));
-    let label = probe.profile[rule.percent].label();
+    let label = probe.label(rule.percent);
     Err(match base.and(percent)? {
         percent if level.is_some_and(|level| !same(percent, level)) => {
             Stop::not_shown(format!("{label} does not show the setpoint in force"))

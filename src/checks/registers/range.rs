@@ -8,6 +8,7 @@ use crate::codec::shows;
 use crate::model::{Answer, Finding, Snapshot};
 use crate::probe::{Judged, Outcome, Probe, Stop, Subject, if_possible, subject};
 use crate::profile::{PointId, Profile, Range};
+use itertools::Itertools;
 
 pub fn checks(profile: &Profile) -> Vec<Check> {
     let mut checks = Vec::new();
@@ -18,46 +19,37 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
         let takes_edges = format!("{} takes both ends of its range.", point.label());
         let stays_inside =
             format!("A value outside the range of {} never takes effect.", point.label());
-        checks.extend(point.has_edges().then(|| {
-            Check::must(name(Rule::Edges), takes_edges, &source, async move |probe| {
-                edges(probe, id).await
-            })
-            .writing(profile, &[id])
-            .harsh()
-            .sending(requests(profile, id, Rule::Edges))
-        }));
-        checks.extend(point.can_be_illegal().then(|| {
-            Check::must(name(Rule::OutOfRange), stays_inside, &source, async move |probe| {
-                beyond(probe, id).await
-            })
-            .writing(profile, &[id])
-            .harsh()
-            .taking(if profile.lease.is_some() {
-                profile.tolerance * 3
-            } else {
-                profile.tolerance / 3
-            })
-            .sending(requests(profile, id, Rule::OutOfRange))
-        }));
+        let writing = |check: Check, rule| {
+            check.writing(profile, &[id]).harsh().sending(requests(profile, id, rule))
+        };
+        if point.has_edges() {
+            let body = async move |probe: &mut Probe| edges(probe, id).await;
+            let check = Check::must(name(Rule::Edges), takes_edges, &source, body);
+            checks.push(writing(check, Rule::Edges));
+        }
+        if point.can_be_illegal() {
+            let body = async move |probe: &mut Probe| beyond(probe, id).await;
+            let check = Check::must(name(Rule::OutOfRange), stays_inside, &source, body);
+            let takes =
+                if profile.lease.is_some() { profile.tolerance * 3 } else { profile.tolerance / 3 };
+            checks.push(writing(check, Rule::OutOfRange).taking(takes));
+        }
     }
     checks
 }
 
 async fn edges(probe: &mut Probe, id: PointId) -> Judged {
+    let edges = probe.profile[id].edges(probe.version);
     if has_passed(probe, id, Rule::Edges).await? {
-        let point = &probe.profile[id];
-        return Ok(Outcome::done().noting(
-            Vec::from_iter(point.edges(probe.version).into_iter().map(|edge| point.show(edge)))
-                .join(", "),
-        ));
+        return Ok(Outcome::done()
+            .noting(edges.iter().map(|&edge| probe.profile[id].show(edge)).join(", ")));
     }
-    require_any(probe, id, &probe.profile[id].edges(probe.version)).await?;
+    require_any(probe, id, &edges).await?;
     let mut subject = subject(probe, id).await?;
     // A plant's own limits may keep the value in effect short of the register's edge.
     if probe.profile.lease.is_none() {
         subject.shows = id;
     }
-    let edges = probe.profile[id].edges(probe.version);
     let mut unseen = None;
     let mut left_out = Vec::new();
     for &edge in &edges {
@@ -87,13 +79,9 @@ async fn edges(probe: &mut Probe, id: PointId) -> Judged {
     }
     step_back(probe, &subject).await?;
     let show = |&edge: &f64| probe.profile[id].show(edge);
-    let tried = Vec::from_iter(edges.iter().filter(|edge| !left_out.contains(edge)).map(show));
-    let mut note = tried.join(", ");
-    if probe.link.guard.policy.is_live() && !tried.is_empty() && !left_out.is_empty() {
-        note += &format!(
-            "; left out on a live site: {}",
-            Vec::from_iter(left_out.iter().map(show)).join(", ")
-        );
+    let mut note = edges.iter().filter(|edge| !left_out.contains(edge)).map(show).join(", ");
+    if probe.link.guard.policy.is_live() && !note.is_empty() && !left_out.is_empty() {
+        note += &format!("; left out on a live site: {}", left_out.iter().map(show).join(", "));
         unseen = unseen.filter(|stop| !matches!(stop, Stop::Skip(_)));
     }
     Outcome::done().noting(note).unless_unseen(unseen)
@@ -182,38 +170,23 @@ async fn try_illegal(
         None => probe.establish(subject, control).await?.exchange,
     };
     let write = probe.write(subject.write, value).await?;
-    let effect = if subject.shows != subject.write {
-        probe.profile.lease.as_ref().and_then(|lease| lease.effect())
-    } else {
-        None
-    };
-    let taken_at = |snapshot: &Snapshot| {
+    let effect = if subject.shows != subject.write { probe.profile.leased_effect() } else { None };
+    let taken_at = |seen: &Snapshot| {
         if value.is_nan() {
-            (snapshot.bytes(subject.shows).is_some() && snapshot.number(subject.shows).is_none())
-                .then_some(subject.shows)
+            Some(subject.shows).filter(|&id| seen.bytes(id).is_some() && seen.number(id).is_none())
         } else {
-            [Some(subject.shows), effect]
-                .into_iter()
-                .flatten()
-                .find(|&id| shows(snapshot.number(id), value))
+            [subject.shows].into_iter().chain(effect).find(|&id| shows(seen.number(id), value))
         }
     };
     let patience = if probe.profile.lease.is_some() { probe.tolerance } else { probe.patience() };
-    let last = probe
-        .watch_for(patience, &subject.watched, |snapshot| taken_at(snapshot).is_some())
-        .await?;
+    let last = probe.watch_for(patience, &subject.watched, |seen| taken_at(seen).is_some()).await?;
     let point = &probe.profile[subject.write];
     let is_stored = !value.is_nan() && shows(last.number(subject.write), value);
     let finding = taken_at(&last).or(is_stored.then_some(subject.write)).map(|id| {
-        let expected = format!(
-            "a value in {} after {} was written",
-            range.show(&point.unit),
-            point.show(value)
-        );
-        Finding {
-            is_warning: id != subject.shows && id == subject.write,
-            ..last.finding(id, expected).shown_by([control_write, write.exchange])
-        }
+        let (range, value) = (range.show(&point.unit), point.show(value));
+        let finding = last.finding(id, format!("a value in {range} after {value} was written"));
+        let is_only_stored = id != subject.shows && id == subject.write;
+        finding.shown_by([control_write, write.exchange]).only_warning(is_only_stored)
     });
     let reaction = match write.answer {
         Answer::Written if taken_at(&last).is_some() => "accepted".into(),

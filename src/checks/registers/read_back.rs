@@ -13,22 +13,14 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
         let elsewhere =
             shows.map(|shows| format!(", and shows in {}", profile[shows].span.address));
         let is_listed = !point.values.is_empty();
-        let requirement = format!(
-            "A value written to {} reads back{}.",
-            point.label(),
-            elsewhere.unwrap_or_default()
-        );
+        let elsewhere = elsewhere.unwrap_or_default();
+        let requirement = format!("A value written to {} reads back{elsewhere}.", point.label());
         let name = Rule::ReadBack.check_id(profile, id);
-        let check =
-            Check::must(name, requirement, profile.cite(&point.section), async move |probe| {
-                if is_listed {
-                    takes_each_value(probe, id).await
-                } else {
-                    reads_back(probe, id).await
-                }
-            })
-            .writing(profile, &[id])
-            .sending(requests(profile, id, Rule::ReadBack));
+        let body = async move |probe: &mut Probe| {
+            if is_listed { takes_each_value(probe, id).await } else { reads_back(probe, id).await }
+        };
+        let check = Check::must(name, requirement, profile.cite(&point.section), body);
+        let check = check.writing(profile, &[id]).sending(requests(profile, id, Rule::ReadBack));
         if is_listed { check.harsh() } else { check }
     };
     profile.settable().into_iter().map(check).collect()

@@ -8,29 +8,21 @@ use crate::probe::{Judged, Outcome, Probe, Skip, Stop, journal_span, require_fit
 use crate::profile::{Access, Presence, Profile, Reserved, Tier};
 use crate::safety::Writable;
 use crate::wire::{Bytes, Span};
+use itertools::Itertools;
 
 /// The width of the values that a closed range is tried with.
 const FLOAT: u16 = 2;
 
 pub fn checks(profile: &Profile) -> Vec<Check> {
     let mut checks = Vec::new();
-    let ranges = |wanted: &[Access]| -> Vec<Reserved> {
-        profile
-            .reserved
-            .iter()
-            .filter(|reserved| wanted.contains(&reserved.access))
-            .cloned()
-            .collect()
-    };
-    let mut add = |name, verb: &str, ranges: Vec<Reserved>, action: Action| {
+    let mut add = |name, verb: &str, wanted: &[Access], action: Action| {
+        let mut ranges = profile.reserved.clone();
+        ranges.retain(|reserved| wanted.contains(&reserved.access));
         let Some(first) = ranges.first() else { return };
-        let spans: Vec<String> = ranges
-            .iter()
-            .map(|reserved| reserved.span.to_string().replace("holding ", ""))
-            .collect();
+        let spans = ranges.iter().map(|reserved| reserved.span).join(", ").replace("holding ", "");
         let requirement = match action {
             Action::ReadFiller => format!("Reserved registers {verb}."),
-            _ => format!("The reserved registers {} {verb}.", spans.join(", ")),
+            _ => format!("The reserved registers {spans} {verb}."),
         };
         let source = profile.cite(&first.section);
         let labels = ranges.iter().map(modbus::reserved_label).collect::<Vec<_>>();
@@ -49,21 +41,11 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
         check.writes.extend(labels.into_iter().map(|label| (Tier::Write, label)));
         checks.push(check.needing(Tier::Write));
     };
-    add(
-        "reserved-readable",
-        "can be read",
-        ranges(&[Access::Read, Access::ReadWrite]),
-        Action::Read,
-    );
-    add("reserved-writable", "can be written", ranges(&[Access::ReadWrite]), Action::Write);
-    add("filler", "read FFFF", ranges(&[Access::Filler]), Action::ReadFiller);
-    add("reserved-refuses-reads", "cannot be read", ranges(&[Access::None]), Action::RefuseRead);
-    add(
-        "reserved-refuses-writes",
-        "cannot be written",
-        ranges(&[Access::None]),
-        Action::RefuseWrite,
-    );
+    add("reserved-readable", "can be read", &[Access::Read, Access::ReadWrite], Action::Read);
+    add("reserved-writable", "can be written", &[Access::ReadWrite], Action::Write);
+    add("filler", "read FFFF", &[Access::Filler], Action::ReadFiller);
+    add("reserved-refuses-reads", "cannot be read", &[Access::None], Action::RefuseRead);
+    add("reserved-refuses-writes", "cannot be written", &[Access::None], Action::RefuseWrite);
     checks
 }
 
@@ -111,7 +93,7 @@ async fn each(probe: &mut Probe, ranges: &[Reserved], action: Action) -> Judged 
 async fn observe_unspecified(probe: &mut Probe) -> Result<(), Stop> {
     for other in probe.profile.clone().reserved_with(Access::Unspecified) {
         let span = other.span.with_quantity(other.span.quantity.min(FLOAT));
-        let what = match probe.link.read(probe.unit, span).await?.answer {
+        let what = match probe.read(span).await?.answer {
             Answer::Data(data) => Bytes::from(data).to_string(),
             other => other.to_string(),
         };
@@ -134,7 +116,7 @@ async fn readable(probe: &mut Probe, reserved: &Reserved) -> Result<Option<Findi
 }
 
 async fn writable(probe: &mut Probe, reserved: &Reserved) -> Result<Option<Finding>, Stop> {
-    let read = probe.link.read(probe.unit, reserved.span).await?;
+    let read = probe.read(reserved.span).await?;
     if read.answer.data().is_none()
         && Presence::of(reserved.from, probe.version) == Presence::Unknown
     {
@@ -157,9 +139,7 @@ async fn filler(probe: &mut Probe, reserved: &Reserved) -> Result<Option<Finding
                 return Err(Skip::version_unknown(&probe.profile, format!("{span} reads 0")).into());
             }
             let actual = format!("{}; a newer logger may have a point here", Bytes::from(word));
-            return Ok(Some(
-                Finding::new("FF FF", actual).at_address(address).shown_by([call.exchange]),
-            ));
+            return Ok(Some(call.finding("FF FF").got(actual).at_address(address)));
         }
     }
     Ok(None)
@@ -180,7 +160,7 @@ async fn closed(
         _ => None,
     };
     for span in reserved.span.chunks(FLOAT) {
-        let mut call = probe.link.read(probe.unit, span).await?;
+        let mut call = probe.read(span).await?;
         if action == Action::RefuseWrite {
             call = write_closed(probe, span, call.answer.data().is_some()).await?;
         }
@@ -216,10 +196,6 @@ fn accepted(
         (Answer::Data(_) | Answer::Written, _) => Ok(None),
         (Answer::Garbled, _) => Err(Stop::inconclusive("only malformed replies came")),
         (answer, Presence::Unknown) => Err(Skip::version_unknown(&probe.profile, answer).into()),
-        (answer, _) => Ok(Some(
-            Finding::new(expected, answer.to_string())
-                .at_address(reserved.span.address)
-                .shown_by([call.exchange]),
-        )),
+        _ => Ok(Some(call.finding(expected).at_address(reserved.span.address))),
     }
 }

@@ -7,7 +7,7 @@ pub async fn takes_each_value(probe: &mut Probe, id: PointId) -> Judged {
     let point = probe.profile[id].clone();
     probe.require_point(id)?;
     let (subject, found) = subject_as_found(probe, id).await?;
-    let mut values: Vec<f64> = point.values.keys().map(|&value| value as f64).collect();
+    let mut values: Vec<f64> = point.listed().collect();
     values.retain(|&value| point.must_take(value, probe.version));
     // The present value comes last, so that it too is a change.
     values.sort_by_key(|&value| found.number(subject.shows) == Some(value));
@@ -31,11 +31,8 @@ pub async fn takes_each_value(probe: &mut Probe, id: PointId) -> Judged {
             Some(reason) => unseen.push(reason),
             None if trial.worked() => seen += 1,
             None => {
-                probe.report([trial.finding(
-                    probe,
-                    &subject,
-                    if trial.stored { subject.shows } else { id },
-                )]);
+                let at = if trial.stored { subject.shows } else { id };
+                probe.report([trial.finding(probe, &subject, at)]);
             }
         }
         before = trial.last;

@@ -13,18 +13,10 @@ use crate::profile::{Identity, Point, Profile};
 pub fn checks(profile: &Profile) -> Vec<Check> {
     let check =
         |name, requirement: &str, applies: fn(&Point) -> bool, start: fn() -> Box<dyn Observer>| {
-            let check = Check::must(
-                profile.check_id(name),
-                requirement,
-                cite_points(profile, applies)?,
-                read_all,
-            );
-            Some(
-                check
-                    .observed(Stop::not_shown("no such point holds a value to judge"), move |_| {
-                        start()
-                    }),
-            )
+            let source = cite_points(profile, applies)?;
+            let check = Check::must(profile.check_id(name), requirement, source, read_all);
+            let unseen = Stop::not_shown("no such point holds a value to judge");
+            Some(check.observed(unseen, move |_| start()))
         };
     let has_order =
         |order| profile.points.iter().any(|point| is_float(point) && point.format.order == order);
@@ -40,25 +32,17 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
         .for_each(|check| check.source = profile.sentinel_source.clone().unwrap_or_default());
     let has_read_range =
         profile.points.iter().any(|point| point.tier.is_none() && has_range(point));
-    [
+    let ranges = "Every value lies in its documented range.";
+    let ranges = check("read-ranges", ranges, has_range, in_range);
+    let listed = "A mode or state is one of its documented values.";
+    let checks = [
         check("word-order", order, is_float, word_order),
         if profile.has_measured_float() { missing } else { None },
-        if profile.lease.is_some() || has_read_range {
-            check("read-ranges", "Every value lies in its documented range.", has_range, in_range)
-        } else {
-            None
-        },
-        check(
-            "listed-values",
-            "A mode or state is one of its documented values.",
-            has_list,
-            listed_values,
-        ),
+        if profile.lease.is_some() || has_read_range { ranges } else { None },
+        check("listed-values", listed, has_list, listed_values),
         profile.identity.as_ref().map(|identity| version(profile, identity)),
-    ]
-    .into_iter()
-    .flatten()
-    .collect()
+    ];
+    checks.into_iter().flatten().collect()
 }
 
 fn version(profile: &Profile, &Identity { point: id, value, .. }: &Identity) -> Check {

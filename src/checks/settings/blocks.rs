@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::subjects::Subjects;
 use crate::model::Operation;
 use crate::profile::{PointId, Profile};
+use crate::wire::Span;
 use crate::wire::function;
 
 const MOST_REGISTERS: u32 = 120;
@@ -58,13 +59,8 @@ pub fn phases(subjects: &Subjects, mut entries: Vec<Entry>) -> Vec<Vec<Entry>> {
     for entry in entries {
         let group = profile[entry.id].sync;
         let related = || subjects.related.get(&entry.id).into_iter().flatten();
-        let taken = BTreeSet::from_iter(
-            related()
-                .filter_map(|other| holding.get(other))
-                .chain(moving.get(&entry.id))
-                .flatten()
-                .copied(),
-        );
+        let taken = related().filter_map(|other| holding.get(other)).chain(moving.get(&entry.id));
+        let taken = BTreeSet::from_iter(taken.flatten().copied());
         let place = group
             .and_then(|group| of_groups.get(&group).copied())
             .or((0..phases.len()).find(|phase| !taken.contains(phase)))
@@ -87,18 +83,12 @@ pub fn requests(profile: &Profile, mut entries: Vec<Entry>, cuts: Cuts) -> Vec<O
         let joins = |block: &&mut Vec<Entry>| {
             let (last, span) = (block[block.len() - 1], profile[entry.id].span);
             let [one, other] = [last.id, entry.id].map(|id| &profile[id]);
-            let is_leased = [last.id, entry.id]
-                .iter()
-                .any(|&id| profile.lease.as_ref().is_some_and(|lease| lease.is_moved_by(id)));
+            let is_leased = profile.is_of_lease(last.id) || profile.is_of_lease(entry.id);
             let is_mixed =
                 !(last.is_legal && entry.is_legal) || one.on_write.when != other.on_write.when;
             let may_join = entry.packing.cut >= if is_mixed { cuts.mixed } else { cuts.alike }
                 && !is_leased
-                && profile.uses_function(if span.table.holds_bits() {
-                    function::WRITE_COILS
-                } else {
-                    function::WRITE_REGISTERS
-                })
+                && profile.uses_function(write_functions(span).1)
                 && span.end() <= u32::from(profile[block[0].id].span.address) + MOST_REGISTERS;
             one.span.table == span.table
                 && one.span.end() == u32::from(span.address)
@@ -115,17 +105,21 @@ pub fn requests(profile: &Profile, mut entries: Vec<Entry>, cuts: Cuts) -> Vec<O
     };
     blocks.retain(is_whole);
     blocks.sort_by_key(|block| block[0].packing.order);
-    blocks
-        .iter()
-        .map(|block| {
-            request(
-                profile,
-                block[0].id,
-                block.iter().map(|entry| entry.value).collect(),
-                block[0].packing.is_single,
-            )
-        })
-        .collect()
+    let of_block = |block: &Vec<Entry>| {
+        let values = block.iter().map(|entry| entry.value).collect();
+        request(profile, block[0].id, values, block[0].packing.is_single)
+    };
+    blocks.iter().map(of_block).collect()
+}
+
+/// The functions that write one address of the span's table, and several.
+fn write_functions(span: Span) -> (u8, u8) {
+    use function::*;
+    if span.table.holds_bits() {
+        (WRITE_COIL, WRITE_COILS)
+    } else {
+        (WRITE_REGISTER, WRITE_REGISTERS)
+    }
 }
 
 /// A write of these values from `first` on, by a function that the profile documents.
@@ -136,19 +130,11 @@ pub fn request(
     prefers_single: bool,
 ) -> Operation {
     let span = profile[first].span;
-    let (single, many) = if span.table.holds_bits() {
-        (function::WRITE_COIL, function::WRITE_COILS)
-    } else {
-        (function::WRITE_REGISTER, function::WRITE_REGISTERS)
-    };
+    let (single, many) = write_functions(span);
     let is_single = values.len() == 1
         && span.quantity == 1
         && profile.uses_function(single)
         && (prefers_single || !profile.uses_function(many));
-    Operation::WritePoints {
-        function: if is_single { single } else { many },
-        table: span.table,
-        address: span.address,
-        values,
-    }
+    let function = if is_single { single } else { many };
+    Operation::WritePoints { function, table: span.table, address: span.address, values }
 }

@@ -76,12 +76,8 @@ impl Dealer<'_> {
         let share = (self.offset + count as f64 * GOLDEN_RATIO).fract();
         let value = match source {
             Source::Illegal => {
-                return Some(Entry {
-                    id: *id,
-                    value: illegal[count % illegal.len()],
-                    is_legal: false,
-                    packing: draw.packing,
-                });
+                let value = illegal[count % illegal.len()];
+                return Some(Entry { id: *id, value, is_legal: false, packing: draw.packing });
             }
             Source::Away => listed[0],
             _ if !listed.is_empty() => listed[count % listed.len()],
@@ -120,11 +116,8 @@ impl<Draws: Iterator<Item = Vec<Draw>>> Rounds<'_, Draws> {
     ) -> Vec<Operation> {
         let (probe, number) = (self.probe, self.number);
         self.number += usize::from(source.is_none());
-        let wanted = self
-            .dealers
-            .iter_mut()
-            .zip(self.draws.next().unwrap_or_default())
-            .filter(|(dealer, _)| is_wanted(dealer.setting));
+        let drawn = self.dealers.iter_mut().zip(self.draws.next().unwrap_or_default());
+        let wanted = drawn.filter(|(dealer, _)| is_wanted(dealer.setting));
         let entries = wanted.filter_map(|(dealer, mut draw)| {
             let lacks_illegal =
                 dealer.dealt[Source::Illegal as usize] < 2 && !dealer.setting.illegal.is_empty();
@@ -171,36 +164,28 @@ impl<Draws: Iterator<Item = Vec<Draw>>> Rounds<'_, Draws> {
                 && !setting.illegal.is_empty()
                 && profile[setting.id].on_write.has_own_checks
         };
-        let mut operations = if (1..=2).contains(&place) {
-            self.round(is_untried, Some(Source::Illegal))
-        } else {
-            Vec::new()
-        };
-        let switches = self
-            .subjects
-            .played
-            .values()
-            .filter(|setting| setting.is_switch)
-            .map(|setting| setting.id);
+        let mut operations = Vec::new();
+        if (1..=2).contains(&place) {
+            operations = self.round(is_untried, Some(Source::Illegal));
+        }
+        let switches = self.subjects.played.values().filter(|setting| setting.is_switch);
+        let rest = until_at_rest(self.probe);
         if self.probe.spares_sequences() && place == 1 {
             // There is no time for turns, so each switch moves alone while all else holds test values.
-            for id in switches {
-                operations
-                    .extend(self.switches(|setting| setting.id == id, until_at_rest(self.probe)));
+            for switch in switches {
+                operations.extend(self.switches(|setting| setting.id == switch.id, rest));
             }
         } else {
-            operations.extend(self.switches(|_| true, until_at_rest(self.probe)));
+            operations.extend(self.switches(|_| true, rest));
         }
         let rounds = if self.dealers.len() <= FEW_SETTINGS { MORE_ROUNDS } else { ROUNDS };
         // A write to the first form of a setpoint may move the second, which then proves little.
-        let is_second_form = |setting: &Setting| profile[setting.id].on_write.form_of.is_some();
-        for _ in 0..rounds {
-            operations
-                .extend(self.round(|setting| !setting.is_switch && !is_second_form(setting), None));
-        }
-        for _ in 0..rounds {
-            operations
-                .extend(self.round(|setting| !setting.is_switch && is_second_form(setting), None));
+        for is_second_form in [false, true] {
+            let is_wanted = |setting: &Setting| {
+                !setting.is_switch
+                    && profile[setting.id].on_write.form_of.is_some() == is_second_form
+            };
+            (0..rounds).for_each(|_| operations.extend(self.round(is_wanted, None)));
         }
         operations.pop();
         operations.push(Operation::ReadAll);
@@ -219,25 +204,17 @@ impl<Draws: Iterator<Item = Vec<Draw>>> Rounds<'_, Draws> {
         for turn in turns(&may_move, &mut random) {
             let is_wanted = |setting: &Setting| turn[numbers[&setting.id]];
             operations.extend([Operation::wait(until_at_rest(self.probe)), Operation::ReadAll]);
+            let is_switch = |setting: &Setting| is_wanted(setting) && is_toggled(setting);
+            let is_other = |setting: &Setting| is_wanted(setting) && !is_toggled(setting);
             // Off and on again.
             for _ in 0..2 {
-                operations.extend(self.switches(
-                    |setting| is_wanted(setting) && is_toggled(setting),
-                    self.probe.patience(),
-                ));
+                operations.extend(self.switches(is_switch, self.probe.patience()));
             }
-            let is_listed = |setting: &Setting| {
-                is_wanted(setting) && !is_toggled(setting) && setting.listed.len() > 1
-            };
+            let is_listed = |setting: &Setting| is_other(setting) && setting.listed.len() > 1;
             let listed = self.round(is_listed, Some(Source::Working));
             let read = (!listed.is_empty()).then_some(Operation::ReadAll);
             operations.extend(listed.into_iter().chain(read));
-            operations.extend(
-                self.round(
-                    |setting| is_wanted(setting) && !is_toggled(setting),
-                    Some(Source::Away),
-                ),
-            );
+            operations.extend(self.round(is_other, Some(Source::Away)));
             operations.push(Operation::ReadAll);
         }
         operations
@@ -259,13 +236,8 @@ pub fn sequences<'a>(
     };
     let dealers =
         Vec::from_iter(subjects.played.values().zip(generation.draw(0.0..1.0)).map(dealer));
-    let mut rounds = Rounds {
-        probe,
-        subjects,
-        draws: generation.draw(draws(dealers.len())),
-        dealers,
-        number: 0,
-    };
+    let draws = generation.draw(draws(dealers.len()));
+    let mut rounds = Rounds { probe, subjects, draws, dealers, number: 0 };
     (0..count).map(|place| rounds.sequence(place)).collect()
 }
 
@@ -277,15 +249,13 @@ pub fn both_orders(probe: &Probe, subjects: &Subjects) -> Vec<Operation> {
         let entry = |(setting, &draw): (&Setting, &Draw)| {
             // Neighbours that hold the same get different values, so that one cannot stand in for the other.
             let near = setting.gentle.iter().cycle().nth(number + draw.packing.order as usize % 3);
-            if !set.contains(&setting.id) {
-                return None;
-            }
             let value = *setting.listed.first().or(near)?;
-            Some(Entry {
+            let packing = Packing { is_single: false, ..draw.packing };
+            set.contains(&setting.id).then_some(Entry {
                 id: setting.id,
                 value,
                 is_legal: true,
-                packing: Packing { is_single: false, ..draw.packing },
+                packing,
             })
         };
         let cuts = Cuts::sharing(if probe.spares_sequences() { 0.0 } else { 1.0 });
@@ -314,11 +284,8 @@ pub fn both_orders(probe: &Probe, subjects: &Subjects) -> Vec<Operation> {
         }
         for part in writes.chunk_by(|one, next| number == 0 || excused_by(one) == excused_by(next))
         {
-            operations.extend(
-                part.iter()
-                    .flat_map(|write| [write.clone(), Operation::Read])
-                    .chain([Operation::ReadAll]),
-            );
+            operations.extend(part.iter().flat_map(|write| [write.clone(), Operation::Read]));
+            operations.push(Operation::ReadAll);
         }
         operations.extend(rest.iter().flat_map(|wait| [wait.clone(), Operation::ReadAll]));
     }

@@ -21,11 +21,8 @@ pub async fn lost_writes(
 ) -> Result<Option<Finding>, Stop> {
     let is_named = probe.memory::<LosesWrites>().0;
     let is_fit = |id: &PointId| {
-        player
-            .subjects
-            .played
-            .get(id)
-            .is_some_and(|setting| setting.gentle.len().max(setting.listed.len()) > 1)
+        let setting = player.subjects.played.get(id);
+        setting.is_some_and(|setting| setting.gentle.len().max(setting.listed.len()) > 1)
             && player.model.has_taken(*id)
             && probe.profile[*id].sync.is_none()
     };
@@ -34,8 +31,7 @@ pub async fn lost_writes(
     let (Some(id), false) = (id, is_named) else { return Ok(None) };
     let Setting { gentle, listed, .. } = &player.subjects.played[&id];
     let values = [0, 1].map(|place| if listed.is_empty() { gentle[place] } else { listed[place] });
-    let subject =
-        Subject { write: id, shows: id, watched: vec![id], test_values: values, unseen: None };
+    let subject = Subject::stored(id, values);
     // Only a value of ours that stays shows a lost write, since no other controller would write that.
     let mut taken = 0;
     for count in 0..MOST_TRIES {
@@ -51,13 +47,10 @@ pub async fn lost_writes(
             let finding = trial.finding(probe, &subject, id);
             if probe.try_value(&subject, trial.value).await?.stored {
                 probe.memory::<LosesWrites>().0 = true;
-                return Ok(Some(Finding {
-                    actual: format!(
-                        "{}; some acknowledged writes are lost, and this one came after {taken} that were not",
-                        finding.actual
-                    ),
-                    ..finding
-                }));
+                let when = format!("this one came after {taken} that were not");
+                return Ok(Some(
+                    finding.adding(&format!("; some acknowledged writes are lost, and {when}")),
+                ));
             }
             break;
         }

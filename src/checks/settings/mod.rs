@@ -34,17 +34,12 @@ pub type DeviceSettings = Vec<&'static dyn OwnSettings>;
 /// The check that a write to one setting changes no other. It comes before any other write, so that
 /// what a fault moves is known from then on, and put back.
 pub fn side_effects(profile: &Profile, devices: DeviceSettings) -> Option<Check> {
-    let check = property(
-        profile,
-        devices.clone(),
-        Manner::Gentle,
-        "side-effects",
-        "A write to one setting changes no other.",
-    );
     if profile.independent_pair().is_none() && devices.is_empty() {
         return None;
     }
-    check.map(|check| check.taking(profile.tolerance * 3).sending(70))
+    let requirement = "A write to one setting changes no other.";
+    let check = property(profile, devices, Manner::Gentle, "side-effects", requirement)?;
+    Some(check.taking(profile.tolerance * 3).sending(70))
 }
 
 /// The check of whole sequences of writes. It comes after the fixed checks, and leaves out the
@@ -83,18 +78,11 @@ fn property(
     if profile.self_described.is_some()
         || profile.points.iter().any(|point| is_setting(point) && point.on_write.has_own_checks)
     {
-        check = check.maybe_changing(
-            Tier::Write,
-            "every setting, a step or two from its value; on a bench, far from it too",
-        );
-        check = check.picking(
-            |point| {
-                point.tier == Some(Tier::Write)
-                    && point.on_write.has_own_checks
-                    && !point.write_only
-            },
-            None,
-        );
+        let what = "every setting, a step or two from its value; on a bench, far from it too";
+        let is_picked = |point: &Point| {
+            point.tier == Some(Tier::Write) && point.on_write.has_own_checks && !point.write_only
+        };
+        check = check.maybe_changing(Tier::Write, what).picking(is_picked, None);
     }
     Some(check)
 }
@@ -160,27 +148,21 @@ async fn play(
 fn coverage(Player { model, subjects, .. }: &Player<'_>, played: usize) -> Coverage {
     let (values, unchanged, settings) =
         (model.decided_values, model.unchanged_values, subjects.played.len());
+    let values_note = format!("{values} values in {settings} settings");
+    let readings = format!("{unchanged} readings had to stay as they were");
+    let kinds = model.transitions();
+    let all_kinds = subjects.kinds_of_write().max(kinds);
     let (ruled_out, note) = match subjects.manner {
-        Manner::Gentle => (
-            values.min(unchanged),
-            format!(
-                "{values} values in {settings} settings, in two orders; {unchanged} readings had to stay as they were"
-            ),
-        ),
-        Manner::Whole => (
-            values,
-            format!(
-                "{played} sequences; {values} values in {settings} settings; {unchanged} readings had to stay as they were; {} of {} kinds of write",
-                model.transitions(),
-                subjects.kinds_of_write().max(model.transitions())
-            ),
-        ),
+        Manner::Gentle => {
+            (values.min(unchanged), format!("{values_note}, in two orders; {readings}"))
+        }
+        Manner::Whole => {
+            let kinds = format!("{kinds} of {all_kinds} kinds of write");
+            (values, format!("{played} sequences; {values_note}; {readings}; {kinds}"))
+        }
     };
-    Coverage {
-        ruled_out,
-        note,
-        if_none: Stop::not_shown("no setting takes a write and reads it back"),
-    }
+    let if_none = Stop::not_shown("no setting takes a write and reads it back");
+    Coverage { ruled_out, note, if_none }
 }
 
 /// Puts the settings back on a device with a lease. Under a lease no restore follows, so the next

@@ -35,10 +35,8 @@ impl Symptom {
 
     /// The settings that have moved although nothing was written to them.
     pub fn moved(&self) -> impl Iterator<Item = PointId> {
-        self.broken
-            .iter()
-            .filter(|broken| broken.breach == Breach::SideEffect)
-            .map(|broken| broken.id)
+        let moved = self.broken.iter().filter(|broken| broken.breach == Breach::SideEffect);
+        moved.map(|broken| broken.id)
     }
 
     /// The failure at the first of its breaches.
@@ -69,12 +67,8 @@ pub struct Player<'a> {
 
 impl<'a> Player<'a> {
     pub fn new(probe: &Probe, subjects: &'a Subjects) -> Self {
-        let model = SettingsModel::new(
-            subjects.found.clone(),
-            &subjects.watched,
-            subjects.related.clone(),
-            probe.tolerance,
-        );
+        let Subjects { found, watched, related, .. } = subjects;
+        let model = SettingsModel::new(found.clone(), watched, related.clone(), probe.tolerance);
         let followed = probe.link.log().next_number();
         Self {
             subjects,
@@ -95,7 +89,7 @@ impl<'a> Player<'a> {
         probe: &mut Probe,
         operations: &[Operation],
     ) -> Result<Option<Failure<Symptom>>, Stop> {
-        let started = probe.link.clock.now();
+        let started = probe.now();
         let mut exchanges = Vec::new();
         for (place, operation) in operations.iter().enumerate() {
             probe.wait(operation.waited()).await?;
@@ -110,12 +104,10 @@ impl<'a> Player<'a> {
                     }
                     broken => broken,
                 },
-                _ => {
-                    return Err(Stop::misplaced(operation));
-                }
+                _ => return Err(Stop::misplaced(operation)),
             };
             if let Some((broken, seen)) = judged {
-                let took = probe.link.clock.now() - started;
+                let took = probe.now() - started;
                 let symptom = Symptom { broken, seen, took, writes: exchanges };
                 let last =
                     if symptom.is_side_effect() { Operation::ReadAll } else { Operation::Read };
@@ -146,9 +138,8 @@ impl<'a> Player<'a> {
                 && profile[setting.id].sync.is_none()
         }));
         moved.retain(|setting| {
-            profile
-                .control_of(setting.id)
-                .is_none_or(|(control, _)| control.quantity.free_level().is_none())
+            let control = profile.control_of(setting.id);
+            control.is_none_or(|(control, _)| control.quantity.free_level().is_none())
         });
         moved.sort_by_key(|setting| setting.is_switch);
         for id in moved.into_iter().map(|setting| setting.id) {
@@ -211,15 +202,12 @@ impl<'a> Player<'a> {
         // Nothing says that a device has to take a block, or a function that its documents do not name.
         let is_documented = (writes.len() == 1 || profile.block_writes.is_some())
             && (profile.functions.contains(&function) || function == function::WRITE_REGISTERS);
+        let duty = if is_documented { Duty::Takes } else { Duty::MayRefuse };
         let written = writes.iter().map(|&(id, value)| Written {
             id,
             value,
             is_legal: profile[id].limits(probe.version).is_none_or(|legal| legal.contains(value)),
-            duty: self.subjects.played[&id].duty.max(if is_documented {
-                Duty::Takes
-            } else {
-                Duty::MayRefuse
-            }),
+            duty: self.subjects.played[&id].duty.max(duty),
             may_saturate: profile[id].limits(None).is_none(),
             is_refused: matches!(call.answer, Answer::Refused(_)),
             is_alone: writes.len() == 1,
@@ -232,7 +220,7 @@ impl<'a> Player<'a> {
             if matches!(call.answer, Answer::Silent | Answer::Garbled) {
                 self.model.stir(id, call.at.end);
             }
-            if profile.lease.as_ref().is_some_and(|lease| lease.setpoint_written_at(id).is_some()) {
+            if profile.leased_setpoint(id).is_some() {
                 self.last_setpoint = call.at.start;
             }
         }
@@ -247,26 +235,17 @@ impl<'a> Player<'a> {
     ) -> Result<Option<(Vec<Broken>, Snapshot)>, Stop> {
         let (mut broken, mut seen) = self.watch(probe, &points).await?;
         // What is taken the second time was lost, and not ruled out.
-        let dropped = Vec::from_iter(
-            broken
-                .iter()
-                .filter(|breach| breach.breach == Breach::Dropped)
-                .filter_map(|breach| breach.write),
-        );
-        let sent = std::mem::take(&mut self.sent);
-        let again = Vec::from_iter(
-            sent.into_iter()
-                .filter(|(exchange, _)| dropped.iter().any(|write| write.exchange == *exchange)),
-        );
+        let dropped = broken.iter().filter(|breach| breach.breach == Breach::Dropped);
+        let dropped = Vec::from_iter(dropped.filter_map(|breach| breach.write));
+        let mut sent = std::mem::take(&mut self.sent);
+        sent.retain(|&exchange, _| dropped.iter().any(|write| write.exchange == exchange));
         if !dropped.is_empty() && dropped.len() == broken.len() {
-            for (_, operation) in again {
-                self.write(probe, &operation).await?;
+            for operation in sent.values() {
+                self.write(probe, operation).await?;
             }
             (broken, seen) = self.watch(probe, &self.model.unsettled()).await?;
-            self.lost = self.lost.or(dropped
-                .iter()
-                .map(|write| write.id)
-                .find(|id| broken.iter().all(|breach| breach.id != *id)));
+            let is_taken_now = |id: &PointId| broken.iter().all(|breach| breach.id != *id);
+            self.lost = self.lost.or(dropped.iter().map(|write| write.id).find(is_taken_now));
         }
         broken.retain(|breach| {
             breach.breach != Breach::Dropped
@@ -279,10 +258,8 @@ impl<'a> Player<'a> {
             {
                 self.model.forget(breach.id);
                 if let (Breach::Garbled, Some(write)) = (breach.breach, breach.write) {
-                    let operations = vec![
-                        request(&probe.profile, breach.id, vec![write.value], false),
-                        Operation::Read,
-                    ];
+                    let write = request(&probe.profile, breach.id, vec![write.value], false);
+                    let operations = vec![write, Operation::Read];
                     probe.memory::<Garbled>().0.push(breach.finding.replayed_by(operations));
                     self.require_way_back(probe, breach.id).await?;
                 }
@@ -295,26 +272,17 @@ impl<'a> Player<'a> {
     /// Stops unless a garbled setting takes its old value back. A device that garbles one setting
     /// for good may do so with all, so no more are touched.
     async fn require_way_back(&mut self, probe: &mut Probe, id: PointId) -> Result<(), Stop> {
-        let point = probe.profile[id].clone();
-        let Some(old) = self.subjects.found.number(id).filter(|&old| {
-            point.sync.is_none()
-                && point.must_take(old, probe.version)
-                && probe.may_write(id, old).is_ok()
-        }) else {
+        let (point, Some(old)) = (&probe.profile[id], self.subjects.found.number(id)) else {
             return Ok(());
         };
-        if probe
-            .try_value(&Subject { shows: id, ..Subject::of_switch(&probe.profile, id, old) }, old)
-            .await?
-            .stored
-        {
-            Ok(())
-        } else {
-            Err(Stop::failed_elsewhere(format!(
-                "{} does not read what is written to it",
-                point.label()
-            )))
+        let may_try = point.sync.is_none()
+            && point.must_take(old, probe.version)
+            && probe.may_write(id, old).is_ok();
+        if !may_try || probe.try_value(&Subject::stored(id, [old; 2]), old).await?.stored {
+            return Ok(());
         }
+        let why = format!("{} does not read what is written to it", probe.label(id));
+        Err(Stop::failed_elsewhere(why))
     }
 
     /// Reads for as long as a write may still be on its way.
@@ -326,9 +294,7 @@ impl<'a> Player<'a> {
         let profile = probe.profile.clone();
         let around = points
             .iter()
-            .flat_map(|&id| {
-                [profile.display_of(id), profile[id].on_write.when.as_ref().map(|when| when.point)]
-            })
+            .flat_map(|&id| [profile.display_of(id), profile[id].selector()])
             .flatten();
         self.reads += 1;
         let has_displays = self.subjects.manner == Manner::Whole
@@ -356,9 +322,8 @@ impl<'a> Player<'a> {
             }
             // A display may follow by a ramp.
             let is_moving = |id| {
-                profile
-                    .display_of(id)
-                    .zip(earlier.as_ref())
+                let display = profile.display_of(id).zip(earlier.as_ref());
+                display
                     .is_some_and(|(display, earlier)| earlier.bytes(display) != seen.bytes(display))
             };
             broken.retain(|breach| breach.breach != Breach::NotShown || !is_moving(breach.id));
@@ -369,23 +334,17 @@ impl<'a> Player<'a> {
 
     fn follow_others(&mut self, probe: &Probe) {
         self.follow_others_until(probe, None);
-        let now = probe.link.clock.now();
+        let now = probe.now();
         let Ok(protection) = probe.protection() else { return };
-        for (control, form) in probe
-            .profile
-            .controls
-            .iter()
-            .flat_map(|control| control.forms.iter().map(move |form| (control, form)))
-        {
+        for (control, form) in probe.profile.forms() {
             let lasts =
                 form.timer.and_then(|timer| timer.lasts(protection.shadow.latest(timer.point)?));
             let may_have_lapsed = |lasts: Duration| {
                 if protection.is_leased(control) {
                     self.last_setpoint + lasts < now + probe.tolerance
                 } else {
-                    form.timer
-                        .and_then(|timer| self.written_at.get(&timer.point))
-                        .is_none_or(|&at| at + lasts < now + probe.tolerance)
+                    let started = form.timer.and_then(|timer| self.written_at.get(&timer.point));
+                    started.is_none_or(|&at| at + lasts < now + probe.tolerance)
                 }
             };
             if lasts.is_some_and(may_have_lapsed) {
@@ -401,19 +360,14 @@ impl<'a> Player<'a> {
         let log = probe.link.log();
         let last_write =
             last_write.and_then(|number| log.get(number)).map(|exchange| exchange.request_pdu());
-        for exchange in log
-            .since(self.followed)
-            .iter()
-            .filter(|exchange| Some(exchange.request_pdu()) != last_write)
-        {
-            let points = write_reach(exchange.request_pdu())
-                .into_iter()
-                .flat_map(|span| probe.profile.ids_in(span));
-            for id in points {
+        let exchanges = log.since(self.followed).iter();
+        for exchange in exchanges.filter(|exchange| Some(exchange.request_pdu()) != last_write) {
+            let Some(span) = write_reach(exchange.request_pdu()) else { continue };
+            for id in probe.profile.ids_in(span) {
                 self.model.stir(id, exchange.at.end);
-                self.written_at.extend(
-                    (exchange.parsed() == Some(Reply::Written)).then_some((id, exchange.at.start)),
-                );
+                if exchange.parsed() == Some(Reply::Written) {
+                    self.written_at.insert(id, exchange.at.start);
+                }
             }
         }
         self.followed = log.next_number();

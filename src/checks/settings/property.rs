@@ -53,16 +53,12 @@ impl<'a> SettingsProperty<'a> {
         let last_write = |&id: &PointId| {
             let mut writes =
                 operations.iter().flat_map(|operation| assignments(&profile, operation));
-            writes
-                .rfind(|&(written, _)| written == id)
-                .map(|(id, value)| request(&profile, id, vec![value], false))
+            let (_, value) = writes.rfind(|&(written, _)| written == id)?;
+            Some(request(&profile, id, vec![value], false))
         };
         let mut control = Vec::from_iter(points.iter().filter_map(last_write));
-        control.extend([
-            Operation::Read,
-            Operation::wait(symptom.took.max(probe.tolerance * 2)),
-            Operation::ReadAll,
-        ]);
+        let wait = Operation::wait(symptom.took.max(probe.tolerance * 2));
+        control.extend([Operation::Read, wait, Operation::ReadAll]);
         match self.player.play(probe, &control).await? {
             Some(again) if again.symptom.moved().any(|id| points.contains(&id)) => {
                 give_way(probe, &again.symptom);

@@ -15,12 +15,8 @@ pub struct Garbled(pub Vec<Finding>);
 pub fn stuck_setting(probe: &mut Probe) -> Option<Finding> {
     let garbled = probe.memory::<Garbled>().0.clone();
     let seen_before = |change: &Change| {
-        garbled
-            .iter()
-            .find(|finding| {
-                finding.address == Some(change.span.address) && change.theirs().is_none()
-            })
-            .cloned()
+        let is_about_it = |finding: &&Finding| finding.address == Some(change.span.address);
+        if change.theirs().is_none() { garbled.iter().find(is_about_it).cloned() } else { None }
     };
     let changes =
         probe.link.guard.journal.contents.changes.iter().filter(|change| change.unit == probe.unit);
@@ -61,26 +57,20 @@ fn judge(probe: &Probe, change: &Change) -> Option<Finding> {
         })?;
 
     let held = change.number(&change.holds().0);
+    let not_as_written =
+        || Some(Finding::new(format!("{}, as written", point.show(old)), point.show(held?)));
+    let has_own_checks = point.on_write.has_own_checks;
     let finding = match sent.parsed()? {
-        Reply::Refused(exception) if owes_every_value(point) => Finding::new(
-            format!("a write of {}, its old value, to be accepted", point.show(old)),
-            exception.to_string(),
-        ),
-        Reply::Written if is_garbled(point, held?, old, &ours) => {
-            Finding::new(format!("{}, as written", point.show(old)), point.show(held?))
+        Reply::Refused(exception) if owes_every_value(point) && !has_own_checks => {
+            let expected = format!("a write of {}, its old value, to be accepted", point.show(old));
+            Finding::new(expected, exception.to_string())
         }
+        Reply::Written if is_garbled(point, held?, old, &ours) => not_as_written()?,
+        // A point with checks of its own may report a state that takes its time.
         Reply::Written
-            if point.limits(None).is_some()
-                && point.on_write.when.is_none()
-                && point.on_write.may_refuse.is_none()
-                && point.on_write.needs_setup.is_empty()
-                && !shows(held, old) =>
+            if owes_every_value(point) && point.selector().is_none() && !shows(held, old) =>
         {
-            // Such a point may report a state that takes its time.
-            Finding {
-                is_warning: point.on_write.has_own_checks,
-                ..Finding::new(format!("{}, as written", point.show(old)), point.show(held?))
-            }
+            not_as_written()?.only_warning(has_own_checks)
         }
         _ => return None,
     };
@@ -94,22 +84,15 @@ fn judge(probe: &Probe, change: &Change) -> Option<Finding> {
     let values = ours.last().copied().into_iter().chain([old]);
     let operations =
         values.flat_map(|value| [request(profile, id, vec![value], false), Operation::Read]);
-    Some(
-        finding
-            .at(point)
-            .shown_by([write, read])
-            .replayed_by(selecting.into_iter().flatten().chain(operations).collect()),
-    )
+    let operations = selecting.into_iter().flatten().chain(operations).collect();
+    Some(finding.at(point).shown_by([write, read]).replayed_by(operations))
 }
 
 /// Whether the point has to take every legal value. One that has a switch has been tried with that
 /// on.
 fn owes_every_value(point: &Point) -> bool {
     let on_write = &point.on_write;
-    point.limits(None).is_some()
-        && !on_write.has_own_checks
-        && on_write.may_refuse.is_none()
-        && on_write.needs_setup.is_empty()
+    point.limits(None).is_some() && on_write.may_refuse.is_none() && on_write.needs_setup.is_empty()
 }
 
 /// Whether the point holds a value that nothing explains. A device may keep a value of ours, or

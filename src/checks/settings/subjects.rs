@@ -1,5 +1,6 @@
 //! The settings that may be played with, and the values that each may be given.
 
+use itertools::Itertools;
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::model::{Duty, Operation, Snapshot};
@@ -79,12 +80,8 @@ impl Subjects {
         operations: &[Operation],
     ) -> Result<Self, Stop> {
         let profile = probe.survey().await?.profile;
-        let written = BTreeSet::from_iter(
-            operations
-                .iter()
-                .flat_map(|operation| assignments(&profile, operation))
-                .map(|(id, _)| id),
-        );
+        let writes = operations.iter().flat_map(|operation| assignments(&profile, operation));
+        let written = BTreeSet::from_iter(writes.map(|(id, _)| id));
         Self::among(probe, devices, Manner::Whole, |id| written.contains(&id)).await
     }
 
@@ -124,14 +121,11 @@ impl Subjects {
                         }
                     }
                 }
+                let none = Stop::not_applicable("the device has no setting that can be tested");
                 if played.is_empty() {
-                    Err(denial.map_or(
-                        Stop::not_applicable("the device has no setting that can be tested"),
-                        Stop::Skip,
-                    ))
-                } else {
-                    Ok((played, found))
+                    return Err(denial.map_or(none, Stop::Skip));
                 }
+                Ok((played, found))
             })
             .await?;
         let settings = || watched.iter().copied().filter(|&id| profile[id].tier.is_some());
@@ -141,7 +135,8 @@ impl Subjects {
                     && devices.iter().any(|device| device.are_twins(&profile[id], &profile[other]))
             };
             // Only a device's own code knows twins.
-            let twins = settings().take_while(|_| !devices.is_empty()).filter(is_twin);
+            let twins =
+                (!devices.is_empty()).then(|| settings().filter(is_twin)).into_iter().flatten();
             (id, profile.tied_to(id).into_iter().chain(twins).collect())
         };
         Ok(Self { manner, played, related: settings().map(related_to).collect(), watched, found })
@@ -155,18 +150,14 @@ impl Subjects {
         let groups = Vec::from_iter(played.chunk_by(|&one, &next| {
             profile[one].sync.is_some() && profile[one].sync == profile[next].sync
         }));
-        let numbers = BTreeMap::from_iter(
-            groups
-                .iter()
-                .enumerate()
-                .flat_map(|(number, group)| group.iter().map(move |&id| (id, number))),
-        );
+        let mut numbers = BTreeMap::new();
+        for (number, group) in groups.iter().enumerate() {
+            numbers.extend(group.iter().map(|&id| (id, number)));
+        }
         let may_move = |(number, group): (usize, &&[PointId])| {
-            let related = group
-                .iter()
-                .flat_map(|id| &self.related[id])
-                .filter_map(|id| numbers.get(id).copied());
-            Vec::from_iter(BTreeSet::from_iter(related.filter(|&other| other != number)))
+            let related = group.iter().flat_map(|id| &self.related[id]);
+            let others = related.filter_map(|id| numbers.get(id).copied());
+            others.filter(|&other| other != number).sorted().dedup().collect()
         };
         let may_move = groups.iter().enumerate().map(may_move).collect();
         (numbers, may_move)
@@ -229,17 +220,8 @@ fn of_profile(probe: &Probe, id: PointId) -> Stated {
         || !point.on_write.needs_setup.is_empty()
         || point.on_write.form_of.is_some();
     let may_refuse = point.on_write.may_refuse.is_some() || point.limits(None).is_none();
-    Stated {
-        duty: if is_open {
-            Duty::MayIgnore
-        } else if may_refuse {
-            Duty::MayRefuse
-        } else {
-            Duty::Takes
-        },
-        range: None,
-        keeps_value: false,
-    }
+    let duty = if may_refuse { Duty::MayRefuse } else { Duty::Takes };
+    Stated { duty: if is_open { Duty::MayIgnore } else { duty }, range: None, keeps_value: false }
 }
 
 /// The values that a point may be given. It also journals the point.
@@ -254,15 +236,10 @@ async fn setting(
     let point = &profile[id];
     probe.link.guard.require(point.tier.unwrap_or(Tier::Actuate))?;
     let is_bench = probe.link.guard.policy.is_bench();
-    let quantity = profile
-        .control_of(id)
-        .map(|(control, _)| control.quantity)
-        .filter(|&quantity| quantity != Quantity::Other);
-    let is_switch = !profile.switched_by(id).is_empty()
-        || profile
-            .controls_with(id)
-            .flat_map(|control| &control.forms)
-            .any(|form| form.has_switch(id));
+    let quantity = profile.control_of(id).map(|(control, _)| control.quantity);
+    let quantity = quantity.filter(|&quantity| quantity != Quantity::Other);
+    let mut forms = profile.controls_with(id).flat_map(|control| &control.forms);
+    let is_switch = !profile.switched_by(id).is_empty() || forms.any(|form| form.has_switch(id));
     let switches_a_control =
         is_switch && profile.controls_with(id).any(|control| control.quantity != Quantity::Other);
     // Without the nominal power, nothing says how far an absolute setpoint may go.
@@ -277,10 +254,8 @@ async fn setting(
             || quantity.is_some()
             || switches_a_control
             || point.limits(None).is_some() && !point.on_write.has_own_checks);
-    if [point.on_write.shows, point.on_write.when.as_ref().map(|when| when.point)]
-        .into_iter()
-        .flatten()
-        .any(|other| probe.is_blamed(other))
+    let mut around = point.on_write.shows.into_iter().chain(point.selector());
+    if around.any(|other| probe.is_blamed(other))
         || quantity.is_some_and(Quantity::is_simulated) && !(is_wide && is_bench)
         || !point.is_quantity()
             && !is_wide
@@ -315,12 +290,8 @@ async fn setting(
         return Err(Stop::not_safe("no setting has room for another value"));
     }
     if !is_wide {
-        working =
-            gentle
-                .iter()
-                .fold(Range { min: f64::INFINITY, max: f64::NEG_INFINITY }, |range, &value| {
-                    Range { min: range.min.min(value), max: range.max.max(value) }
-                });
+        let empty = Range { min: f64::INFINITY, max: f64::NEG_INFINITY };
+        working = gentle.iter().fold(empty, |range, &value| Range::spanning(Some(range), value));
         whole = working;
     }
     let mut edges = if is_wide { point.edges(probe.version) } else { Vec::new() };
@@ -331,18 +302,8 @@ async fn setting(
     let mut illegal = if is_wide { illegal(point, probe, step) } else { Vec::new() };
     illegal.retain(|&value| point.can_hold(value) && probe.may_write(id, value).is_ok());
     journal_point(probe, id).await?;
-    Ok(Setting {
-        id,
-        duty: stated.duty,
-        listed,
-        whole,
-        working,
-        step,
-        edges,
-        illegal,
-        gentle,
-        is_switch,
-    })
+    let duty = stated.duty;
+    Ok(Setting { id, duty, listed, whole, working, step, edges, illegal, gentle, is_switch })
 }
 
 fn free_value(probe: &Probe, id: PointId) -> Option<f64> {
@@ -377,23 +338,16 @@ fn ranges(probe: &Probe, id: PointId, stated: Option<Range>, here: f64) -> (Rang
         };
     let room = probe.room(id, here);
     let whole = whole.and(room);
-    (
-        whole,
-        Some(of_control.unwrap_or(usual).and(whole))
-            .filter(|range| range.min < range.max)
-            .unwrap_or(whole),
-    )
+    let working = of_control.unwrap_or(usual).and(whole);
+    (whole, if working.min < working.max { working } else { whole })
 }
 
 fn step_in(profile: &Profile, id: PointId, working: Range) -> f64 {
     let width = working.max - working.min;
     let least =
         if width < 4.0 { 0.01 } else { 10f64.powf((width / 1000.0).log10().ceil()).max(1.0) };
-    let formats = [Some(id), profile.display_of(id)]
-        .into_iter()
-        .flatten()
-        .map(|id| profile[id].format.resolution());
-    formats.fold(least, f64::max)
+    let points = [id].into_iter().chain(profile.display_of(id));
+    points.map(|id| profile[id].format.resolution()).fold(least, f64::max)
 }
 
 pub fn on_step(value: f64, step: f64) -> f64 {
@@ -417,19 +371,11 @@ fn listed(probe: &Probe, id: PointId, here: f64) -> Vec<f64> {
         None if point.values.is_empty() => {
             point.limits(None).map_or([0.0, 1.0], |range| [range.min, range.max]).into()
         }
-        None => point
-            .values
-            .keys()
-            .map(|&value| value as f64)
-            .filter(|&value| point.must_take(value, probe.version))
-            .collect(),
+        None => point.listed().filter(|&value| point.must_take(value, probe.version)).collect(),
     };
     let is_method = values.len() > 2 && !switched.is_empty();
     let is_only_one = values.iter().all(|value| selected_by(value) == 0 || *value == here);
-    let other = values
-        .iter()
-        .copied()
-        .find(|&value| value != here && !point.on_write.needs_setup.contains(&(value as i64)));
+    let other = values.iter().copied().find(|&value| value != here && !point.needs_setup(value));
     let other = if is_only_one && probe.link.guard.policy.is_bench() { other } else { None };
     values.retain(|value| {
         !is_method || selected_by(value) > 0 || *value == here || Some(*value) == other
@@ -440,17 +386,12 @@ fn listed(probe: &Probe, id: PointId, here: f64) -> Vec<f64> {
 
 /// Illegal values: past each end by the last digit of that end, and by a step.
 fn illegal(point: &Point, probe: &Probe, step: f64) -> Vec<f64> {
-    if !point.can_be_illegal() {
-        return Vec::new();
-    }
-    let Some(range) = point.limits(probe.version) else {
+    let (true, Some(range)) = (point.can_be_illegal(), point.limits(probe.version)) else {
         return Vec::new();
     };
     let last_digit = |end: f64| {
-        (0..5)
-            .map(|places| 10f64.powi(-places))
-            .find(|&digit| on_step(end, digit) == end)
-            .unwrap_or(step)
+        let mut digits = (0..5).map(|places| 10f64.powi(-places));
+        digits.find(|&digit| on_step(end, digit) == end).unwrap_or(step)
     };
     let beyond = |end: f64, side: f64| {
         [last_digit(end), step].map(|digit| {

@@ -36,62 +36,30 @@ pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
     let of_counters = || of_values(|point| point.is_counter);
     let of_heartbeat =
         profile.heartbeats.first().map(|rule| profile.cite(&profile[rule.point].section));
+    let of_scales = models.map(|models| models.scale_source.clone());
+    let of_sentinels = of_values(|point| point.format.sentinels);
+    let rises = "A lifetime counter never goes down.";
+    let stays = "A lifetime counter never reads 0 for a while.";
+    let is_static = "A point that its model calls static never changes.";
+    let present = "A point that has a value does not lose it for a while.";
     let whole = "Both words of a 32-bit number come from the same measurement.";
-    [
-        observed(
-            "counters-rise",
-            "A lifetime counter never goes down.",
-            of_counters(),
-            counters_rise,
-        ),
-        should(observed(
-            "counters-stay",
-            "A lifetime counter never reads 0 for a while.",
-            of_counters(),
-            counters_stay,
-        )),
-        in_soak(observed(
-            "static-points",
-            "A point that its model calls static never changes.",
-            of_static(),
-            static_points,
-        )),
-        in_soak(observed(
-            "scale-factors",
-            "A scale factor never changes.",
-            models.map(|models| models.scale_source.clone()),
-            scale_factors,
-        ))
-        .map(|check| if may_rescale { check.only_should() } else { check }),
-        in_soak(should(observed(
-            "sentinels",
-            "A point that has a value does not lose it for a while.",
-            of_values(|point| point.format.sentinels),
-            steady_presence,
-        ))),
+    let moves = "A heartbeat keeps moving.";
+    let stays_up = "The connection stays up, and every poll is answered.";
+    let is_quick = "99 % of the replies come within half the timeout.";
+    let scales =
+        observed("scale-factors", "A scale factor never changes.", of_scales, scale_factors);
+    let checks = [
+        observed("counters-rise", rises, of_counters(), counters_rise),
+        should(observed("counters-stay", stays, of_counters(), counters_stay)),
+        in_soak(observed("static-points", is_static, of_static(), static_points)),
+        in_soak(if may_rescale { should(scales) } else { scales }),
+        in_soak(should(observed("sentinels", present, of_sentinels, steady_presence))),
         should(observed("torn-values", whole, of_values(may_tear), torn_values)),
-        in_soak(observed(
-            "heartbeat",
-            "A heartbeat keeps moving.",
-            of_heartbeat,
-            moving_heartbeats,
-        )),
-        should(Some(must(
-            "connection",
-            "The connection stays up, and every poll is answered.",
-            format!("{TCP_GUIDE}, 4.2.1"),
-            connection,
-        ))),
-        should(Some(must(
-            "latency",
-            "99 % of the replies come within half the timeout.",
-            format!("{TCP_GUIDE}, 4.4.2"),
-            latency,
-        ))),
-    ]
-    .into_iter()
-    .flatten()
-    .collect()
+        in_soak(observed("heartbeat", moves, of_heartbeat, moving_heartbeats)),
+        should(Some(must("connection", stays_up, format!("{TCP_GUIDE}, 4.2.1"), connection))),
+        should(Some(must("latency", is_quick, format!("{TCP_GUIDE}, 4.4.2"), latency))),
+    ];
+    checks.into_iter().flatten().collect()
 }
 
 /// The body of a check that judges the polls of a soak. It sends nothing, so an interrupt cannot
@@ -110,10 +78,9 @@ fn after_polls(probe: &mut Probe, judge: fn(&mut Probe) -> Outcome) -> Judged {
 fn connection(probe: &mut Probe) -> Outcome {
     let Polls { trouble, answered, .. } = probe.memory();
     let finding = match trouble.clone() {
-        Some((finding, times)) if *answered > 1 => Some(Finding {
-            actual: format!("{}; {times} times in {answered} polls", finding.actual),
-            ..finding
-        }),
+        Some((finding, times)) if *answered > 1 => {
+            Some(finding.adding(&format!("; {times} times in {answered} polls")))
+        }
         _ => None,
     };
     probe.report(finding)

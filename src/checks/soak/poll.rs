@@ -42,7 +42,7 @@ pub async fn poll(probe: &mut Probe) -> Option<usize> {
         None => polled.as_ref().err().map(Stop::reason),
     };
     if let Some(trouble) = trouble {
-        let actual = format!("{trouble} at {} s", probe.link.clock.now().as_secs());
+        let actual = format!("{trouble} at {} s", probe.now().as_secs());
         let unit = lapse.and_then(|place| sent[place].unit());
         let finding = Finding { unit, ..Finding::new("a reply on the open connection", actual) }
             .shown_by(lapse.map(|place| mark + place))

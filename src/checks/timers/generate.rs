@@ -81,9 +81,8 @@ impl Alphabet {
             (SameTime, !self.times.is_empty()),
             (NewTime, self.times.len() > 1),
         ];
-        let writes = Vec::from_iter(
-            choices.into_iter().filter_map(|(write, is_allowed)| is_allowed.then_some(write)),
-        );
+        let allowed = choices.into_iter().filter(|(_, is_allowed)| *is_allowed);
+        let writes = Vec::from_iter(allowed.map(|(write, _)| write));
         let mut all_endings =
             vec![Nothing, Nothing, Read, Holds, Lapses, HoldsAndLapses, LapsesUnread];
         if self.rules.has_countdown {

@@ -42,12 +42,8 @@ struct Running {
 impl Running {
     fn new(timer: &dyn Timed) -> Self {
         let rules = timer.alphabet().rules;
-        Self {
-            model: rules.model(),
-            time: rules.period,
-            writes: Vec::new(),
-            last_write: Duration::ZERO,
-        }
+        let (model, time) = (rules.model(), rules.period);
+        Self { model, time, writes: Vec::new(), last_write: Duration::ZERO }
     }
 }
 
@@ -65,26 +61,21 @@ pub async fn play(
         let (timer, state) = (&*timers[*number], &mut states[*number]);
         match operation {
             Operation::Wait { .. } => {
-                let end =
-                    *cursor.insert(cursor.unwrap_or(probe.link.clock.now()) + operation.waited());
+                let end = *cursor.insert(cursor.unwrap_or(probe.now()) + operation.waited());
                 probe.wait_until(end).await?;
             }
             Operation::Read => match read(probe, timer, state).await? {
                 Ok(Expectation::Either) => {}
-                Ok(Expectation::Gone) => {
-                    reads.push(DecidingRead { place, held_for: Duration::ZERO })
+                Ok(expectation) => {
+                    let has_held = expectation == Expectation::InForce;
+                    let held_for =
+                        if has_held { probe.now() - state.last_write } else { Duration::ZERO };
+                    reads.push(DecidingRead { place, held_for });
                 }
-                Ok(Expectation::InForce) => reads.push(DecidingRead {
-                    place,
-                    held_for: probe.link.clock.now() - state.last_write,
-                }),
                 Err((violation, finding)) => {
                     let writes = states.iter().flat_map(|state| state.writes.clone());
-                    broken = Some(BrokenRead {
-                        place,
-                        violation,
-                        finding: finding.shown_by(writes).into(),
-                    });
+                    let finding = finding.shown_by(writes).into();
+                    broken = Some(BrokenRead { place, violation, finding });
                     break;
                 }
             },
@@ -107,7 +98,7 @@ async fn write(
         state.time = timer.alphabet().rules.lasts(value);
     }
     let writes = timer.write(probe, operation, state.time).await?;
-    let now = probe.link.clock.now();
+    let now = probe.now();
     let first = writes.first().and_then(|&number| probe.link.log().get(number));
     let at = Interval { start: first.map_or(now, |exchange| exchange.at.start), end: now };
     match operation {
@@ -132,18 +123,15 @@ async fn read(
     state: &mut Running,
 ) -> Result<Result<Expectation, (Violation, Finding)>, Stop> {
     let Running { model, last_write, time, .. } = state;
-    let (now, end) = (probe.link.clock.now(), model.lapse_window().end);
+    let (now, end) = (probe.now(), model.lapse_window().end);
     if now <= end && end < now + MOST_DRIFT {
         probe.link.clock.sleep_until(end + Duration::from_millis(50)).await;
     }
     // On a slow link, the writes may have used up the wait for the countdown.
     let rules = timer.alphabet().rules;
     if rules.has_countdown && now > *last_write + rules.tolerance / 2 {
-        probe
-            .link
-            .clock
-            .sleep_until(*last_write + rules.tolerance + Duration::from_millis(50))
-            .await;
+        let counting = *last_write + rules.tolerance + Duration::from_millis(50);
+        probe.link.clock.sleep_until(counting).await;
     }
     loop {
         let look = timer.look(probe).await?;
@@ -155,12 +143,8 @@ async fn read(
             ..if time.is_zero() { seen } else { seen.may_lapse(window) }
         };
         if let Err(violation) = model.read(look.at, look.is_in_force) {
-            let expected = if look.is_in_force {
-                "the setpoint to have ended"
-            } else {
-                "the setpoint still in force"
-            };
-            return Ok(Err((violation, finding(look.finding, expected.into()))));
+            let state = if look.is_in_force { "to have ended" } else { "still in force" };
+            return Ok(Err((violation, finding(look.finding, format!("the setpoint {state}")))));
         }
         let left = |until: Duration, at: Duration| until.saturating_sub(at).as_secs_f64();
         let (least, most) =
@@ -173,10 +157,8 @@ async fn read(
         {
             let violation =
                 if shown < least { Violation::LapsedEarly } else { Violation::Outlived };
-            return Ok(Err((
-                violation,
-                finding(seen, format!("about {:.0} s", least.midpoint(most))),
-            )));
+            let expected = format!("about {:.0} s", least.midpoint(most));
+            return Ok(Err((violation, finding(seen, expected))));
         }
         if look.at.start > model.settles_at() {
             return Ok(Ok(expectation));

@@ -36,11 +36,9 @@ pub struct Symptom {
 
 impl TimerProperty {
     pub fn new(probe: &Probe, timers: Vec<Box<dyn Timed>>) -> Self {
+        let addresses = timers.iter().map(|timer| probe.profile[timer.point()].span.address);
         Self {
-            addresses: timers
-                .iter()
-                .map(|timer| probe.profile[timer.point()].span.address)
-                .collect(),
+            addresses: addresses.collect(),
             shown: vec![Cases::default(); timers.len()],
             possible: vec![Cases::default(); timers.len()],
             timers,
@@ -75,7 +73,7 @@ impl TimerProperty {
         let mut operations = Vec::new();
         let mut last = None;
         for (timer, operation) in steps {
-            if !is_wait(&operation) && last.replace(timer) != Some(timer) {
+            if !operation.is_wait() && last.replace(timer) != Some(timer) {
                 operations.push(Operation::Timer { address: self.addresses[timer] });
             }
             operations.push(operation);
@@ -101,7 +99,7 @@ impl TimerProperty {
     /// The waits of a sequence, and the steps of the wanted timers.
     fn only(&self, operations: &[Operation], is_wanted: impl Fn(usize) -> bool) -> Sequence {
         let steps = self.steps(operations).into_iter().flatten();
-        self.sequence(steps.filter(|(timer, operation)| is_wanted(*timer) || is_wait(operation)))
+        self.sequence(steps.filter(|(timer, operation)| is_wanted(*timer) || operation.is_wait()))
     }
 
     pub(super) fn share_a_lane(&self, one: usize, other: usize) -> bool {
@@ -110,14 +108,14 @@ impl TimerProperty {
 
     fn note_shown(&mut self, steps: &[Step], reads: &[DecidingRead]) {
         for (timer, shown) in self.shown.iter_mut().enumerate() {
-            let is_seen = |&place: &usize| steps[place].0 == timer || is_wait(&steps[place].1);
+            let is_seen = |&place: &usize| steps[place].0 == timer || steps[place].1.is_wait();
             let places = Vec::from_iter((0..steps.len()).filter(is_seen));
             let operations = Vec::from_iter(places.iter().map(|&place| steps[place].1.clone()));
             let has_decided =
                 |read: usize| reads.iter().any(|deciding| deciding.place == places[read]);
             *shown |=
                 tell_timers_apart(self.timers[timer].alphabet().rules, &operations, has_decided);
-            self.sequences += usize::from(!operations.iter().all(is_wait));
+            self.sequences += usize::from(!operations.iter().all(Operation::is_wait));
         }
         self.reads += reads.len();
     }
@@ -146,11 +144,8 @@ impl Property for TimerProperty {
             }
             Err(BrokenRead { place, violation, finding }) => {
                 let symptom = Symptom { timer: steps[place].0, violation };
-                Played::Broken(Failure::new(
-                    symptom,
-                    self.sequence(steps[..=place].to_vec()),
-                    *finding,
-                ))
+                let operations = self.sequence(steps[..=place].to_vec());
+                Played::Broken(Failure::new(symptom, operations, *finding))
             }
         })
     }
@@ -197,15 +192,8 @@ impl Property for TimerProperty {
     fn can_afford(&self, probe: &Probe, operations: &[Operation]) -> bool {
         let steps = self.steps(operations).unwrap_or_default();
         self.timers.iter().enumerate().all(|(number, timer)| {
-            let writes = steps
-                .iter()
-                .filter(|(of, operation)| *of == number && operation.is_write())
-                .count();
+            let writes = steps.iter().filter(|(of, step)| *of == number && step.is_write()).count();
             writes == 0 || probe.has_writes_left(&[timer.point()], writes)
         })
     }
-}
-
-fn is_wait(operation: &Operation) -> bool {
-    matches!(operation, Operation::Wait { .. })
 }

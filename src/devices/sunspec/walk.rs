@@ -223,9 +223,9 @@ fn is_header(models: &Models, id: u16, length: u16) -> bool {
 
 async fn read(probe: &mut Probe, address: u16, quantity: u16) -> Result<Call, Stop> {
     let span = Span::new(Table::Holding, address.min(u16::MAX - (quantity - 1)), quantity);
-    let call = probe.link.read(probe.unit, span).await?;
+    let call = probe.read(span).await?;
     match call.answer {
-        Answer::Refused(_) => Ok(probe.link.read(probe.unit, span).await?),
+        Answer::Refused(_) => Ok(probe.read(span).await?),
         _ => Ok(call),
     }
 }

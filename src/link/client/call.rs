@@ -7,6 +7,7 @@ use tokio::time::{Instant, sleep};
 use super::{Link, LinkError};
 use crate::link::admission::{Admission, Look};
 use crate::link::quirks::Slow;
+use crate::model::Finding;
 use crate::model::{Answer, Interval};
 use crate::wire::{Reply, Request, Span};
 
@@ -22,6 +23,13 @@ pub struct Call {
     pub at: Interval,
     /// The last attempt's place in the log.
     pub exchange: usize,
+}
+
+impl Call {
+    /// A finding with the answer, against what was expected.
+    pub fn finding(&self, expected: impl Into<String>) -> Finding {
+        Finding::new(expected, self.answer.to_string()).shown_by([self.exchange])
+    }
 }
 
 impl<G: Admission> Link<G> {

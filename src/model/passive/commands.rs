@@ -49,9 +49,7 @@ impl Form {
 
 impl Commands {
     pub fn new(profile: &Profile, tolerance: Duration) -> Self {
-        let is_leased = |form: &ControlForm| {
-            profile.lease.as_ref().is_some_and(|lease| lease.is_moved_by(form.setpoint))
-        };
+        let is_leased = |form: &ControlForm| profile.is_of_lease(form.setpoint);
         let is_two_valued = |id: &PointId| {
             profile[*id].limits(None).is_some_and(|range| (range.min, range.max) == (0.0, 1.0))
         };

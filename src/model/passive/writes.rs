@@ -35,7 +35,7 @@ pub struct WriteRules {
 /// Whether the point is a stored setting. A command or a part of a control is none, since devices
 /// expect those to be written all day.
 pub fn is_stored(profile: &Profile, id: PointId) -> bool {
-    let is_leased = profile.lease.as_ref().is_some_and(|lease| lease.is_moved_by(id));
+    let is_leased = profile.is_of_lease(id);
     let is_command = profile[id].write_only
         || profile[id].span.table.holds_bits()
         || profile[id].on_write.has_own_checks && profile[id].in_model.is_none();

@@ -27,14 +27,8 @@ pub fn add(profile: &mut Profile) {
     }
     let named = profile.points.iter().flat_map(|point| {
         let scale = point.scale_at.and_then(|address| profile.holding(address));
-        let on_write = &point.on_write;
-        [
-            scale,
-            point.counted.map(|(counter, _)| counter),
-            on_write.when.as_ref().map(|when| when.point),
-            on_write.shows,
-            on_write.neutral,
-        ]
+        let counter = point.counted.map(|(counter, _)| counter);
+        [scale, counter, point.selector(), point.on_write.shows, point.on_write.neutral]
     });
     let named = BTreeSet::from_iter(named.flatten().map(|id| id.0));
     let free = profile.points.iter_mut().enumerate().filter(|(place, _)| !named.contains(place));

@@ -200,7 +200,7 @@ impl Session<'_> {
         unreachable: Option<&str>,
     ) -> Option<Watched> {
         self.senders.insert(self.probe.link.log().next_number(), (check.id.clone(), found.unit));
-        let start = self.probe.link.clock.now();
+        let start = self.probe.now();
         self.probe.known_yields = self.probe.link.guard.yields.len();
         let obstacle = self.obstacle(check, unreachable);
         // What a soak looks for may show in a run too, though it takes a soak to pass.
@@ -231,12 +231,8 @@ impl Session<'_> {
         let (measurements, responses) = self.probe.take_measurements(&check.id);
         self.run.measurements.extend(measurements);
         self.run.responses.extend(responses);
-        let attempt = Attempt {
-            check: check.clone(),
-            judged,
-            findings,
-            took: self.probe.link.clock.now() - start,
-        };
+        let attempt =
+            Attempt { check: check.clone(), judged, findings, took: self.probe.now() - start };
         if !is_watched {
             let record = self.record(found, attempt, usize::MAX);
             if unreachable.is_none() {
@@ -304,7 +300,7 @@ impl Session<'_> {
     /// Lets the observers see all the traffic, that of a soak included, and books their checks.
     async fn soak_and_conclude(&mut self, first_check: usize) {
         let mut watches = std::mem::take(&mut self.watches);
-        let start = self.probe.link.clock.now();
+        let start = self.probe.now();
         let soak_start = self.probe.link.log().next_number();
         let time =
             if watches.iter().any(|watch| watch.is_polled) { self.plan.options.soak } else { None };
@@ -329,7 +325,7 @@ impl Session<'_> {
                     attempt.judged =
                         attempt.check.run(&mut self.probe).now_or_never().unwrap_or(unread);
                     attempt.findings = self.probe.take_findings(&attempt.check.id);
-                    attempt.took = self.probe.link.clock.now() - start;
+                    attempt.took = self.probe.now() - start;
                 }
                 if let Some((_, observer)) = observer {
                     attempt = attempt.with(&*observer);

@@ -174,7 +174,7 @@ impl Mutator {
             let has_room_above = min + 2.0 * width <= range.max;
             (Range { min, max: min + width }, if has_room_above { width } else { -width })
         } else {
-            let listed = Vec::from_iter(point.values.keys().map(|&value| value as f64));
+            let listed = Vec::from_iter(point.listed());
             let [value, other] = [*self.random.choice(&listed)?, *self.random.choice(&listed)?];
             (Range { min: value, max: value }, Some(other - value).filter(|&offset| offset != 0.0)?)
         };
@@ -224,7 +224,7 @@ impl Mutator {
         // Some documents let a device refuse what looks legal.
         let may_refuse = point.in_model.is_some()
             || point.on_write.may_refuse.is_some()
-            || point.on_write.needs_setup.contains(&(end as i64));
+            || point.needs_setup(end);
         let about = format!("{} refuses {}", point.label(), point.show(end));
         Some((about, change, is_stated && !may_refuse))
     }

@@ -25,7 +25,7 @@ pub fn writes(list: &mut FaultList<'_>) {
     for &id in &settable {
         let point = &profile[id];
         let mut add = |fault, name, check, what| add_to(list, id, fault, [name, check], what);
-        let setpoint = profile.lease.as_ref().and_then(|lease| lease.setpoint_written_at(id));
+        let setpoint = profile.leased_setpoint(id);
         if setpoint.is_some_and(|setpoint| setpoint.percent_of.is_some()) {
             let what = "is configured and takes effect, but is not displayed";
             add(|_| AbsoluteNotShown, "not-shown", "read-back", what);
@@ -129,35 +129,11 @@ pub fn reserved(list: &mut FaultList<'_>) {
     let has = |access| list.profile.reserved_with(access).next().is_some();
     #[rustfmt::skip]
 let faults = [
-        (
-            has(Access::Read) || has(Access::ReadWrite),
-            ReservedUnreadable,
-            "reserved-unreadable",
-            "reserved-readable",
-            "readable reserved ranges refuse reads",
-        ),
-        (
-            has(Access::ReadWrite),
-            ReservedReadOnly,
-            "reserved-read-only",
-            "reserved-writable",
-            "writable reserved ranges refuse writes",
-        ),
+        (has(Access::Read) || has(Access::ReadWrite), ReservedUnreadable, "reserved-unreadable", "reserved-readable", "readable reserved ranges refuse reads"),
+        (has(Access::ReadWrite), ReservedReadOnly, "reserved-read-only", "reserved-writable", "writable reserved ranges refuse writes"),
         (has(Access::Filler), ZeroFiller, "zero-filler", "filler", "unused registers read 0"),
-        (
-            has(Access::None),
-            ClosedReadable,
-            "closed-range-readable",
-            "reserved-refuses-reads",
-            "a closed range can be read",
-        ),
-        (
-            has(Access::None),
-            ClosedWritable,
-            "closed-range-writable",
-            "reserved-refuses-writes",
-            "a closed range takes writes",
-        ),
+        (has(Access::None), ClosedReadable, "closed-range-readable", "reserved-refuses-reads", "a closed range can be read"),
+        (has(Access::None), ClosedWritable, "closed-range-writable", "reserved-refuses-writes", "a closed range takes writes"),
     ];
     for (_, fault, name, check, about) in faults.into_iter().filter(|row| row.0) {
         list.add(fault, name, &[check], about);

@@ -79,8 +79,8 @@ impl Values {
 
     pub(super) fn apply(&mut self, id: PointId, value: f64) {
         let profile = self.profile.clone();
-        let unconfigured = self.readings.is("sim.web-interface", "unconfigured")
-            && profile[id].on_write.needs_setup.contains(&(value as i64));
+        let unconfigured =
+            self.readings.is("sim.web-interface", "unconfigured") && profile[id].needs_setup(value);
         let closed = profile.gates.iter().any(|gate| gate.setpoint == id) && !self.lets_through(id);
         if !(unconfigured || closed || self.has(Fault::NotShown(id))) {
             self.process(id, value);

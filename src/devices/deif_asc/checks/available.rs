@@ -113,7 +113,7 @@ async fn is_used(probe: &mut Probe) -> Judged {
         })
     };
     Ok(match others.iter().find(moves_in_step) {
-        Some(&id) => Outcome::done().noting(format!("seen in {}", probe.profile[id].label())),
+        Some(&id) => Outcome::done().noting(format!("seen in {}", probe.label(id))),
         None => probe.report([finding]),
     })
 }

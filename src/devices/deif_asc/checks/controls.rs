@@ -148,14 +148,8 @@ async fn var_first(probe: &mut Probe) -> Judged {
         for &(id, value) in steps {
             writes.push(probe.write_step(id, value).await?);
         }
-        let course = follow(
-            probe,
-            &gauges,
-            None,
-            &Goal::rest(probe, probe.settle()),
-            probe.link.clock.now(),
-        )
-        .await?;
+        let course =
+            follow(probe, &gauges, None, &Goal::rest(probe, probe.settle()), probe.now()).await?;
         Ok::<_, Stop>((
             course.level(reference).ok_or_else(|| Stop::lacking(&course.last, reference))?,
             course.last,

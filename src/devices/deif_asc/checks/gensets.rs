@@ -119,7 +119,7 @@ async fn plausibility(probe: &mut Probe) -> Judged {
         {
             probe.report([survey.finding(
                 off,
-                format!("bit {genset} clear, since it is set in {}", probe.profile[on].label()),
+                format!("bit {genset} clear, since it is set in {}", probe.label(on)),
             )]);
         }
     }

@@ -50,7 +50,7 @@ async fn require_no_controller(probe: &mut Probe) -> Result<(), Stop> {
     match moved(&probe.watch_for(LISTENING, &area, |seen| moved(seen).is_some()).await?) {
         Some(id) => Err(Stop::inconclusive(format!(
             "another controller is writing {}; pause it and run again",
-            probe.profile[id].label()
+            probe.label(id)
         ))),
         None => Ok(()),
     }

@@ -109,7 +109,7 @@ fn cell_of(span: Span, data: &[u8], exchange: usize) -> Option<Cell> {
 }
 
 async fn read_now(probe: &mut Probe, span: Span) -> Result<Option<Cell>, Stop> {
-    let call = probe.link.read(probe.unit, span).await?;
+    let call = probe.read(span).await?;
     Ok(call.answer.data().and_then(|data| cell_of(span, data, call.exchange)))
 }
 
@@ -239,7 +239,7 @@ async fn put(
             .ok_or(Stop::inconclusive(format!("{span} can no longer be read")))?;
         if cell.word == word
             || call.answer != Answer::Written
-            || probe.link.clock.now() > call.at.end + probe.tolerance
+            || probe.now() > call.at.end + probe.tolerance
         {
             return Ok((call, cell));
         }

@@ -108,7 +108,7 @@ async fn agree(probe: &mut Probe, pairs: &[Pair]) -> Judged {
         .iter()
         .filter_map(|&(original, twin, factor)| Some((id(original)?, id(twin)?, factor)))
         .collect();
-    let deadline = probe.link.clock.now() + probe.tolerance;
+    let deadline = probe.now() + probe.tolerance;
     let mut compared = None;
     let mut history = Vec::new();
     loop {

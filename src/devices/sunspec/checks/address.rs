@@ -114,12 +114,12 @@ async fn moves(probe: &mut Probe) -> Judged {
 }
 
 async fn comes_to(probe: &mut Probe, unit: u8, span: Span) -> Result<bool, Stop> {
-    let deadline = probe.link.clock.now() + probe.tolerance;
+    let deadline = probe.now() + probe.tolerance;
     for attempt in 1.. {
         if answers(probe, unit, span).await? {
             return Ok(true);
         }
-        if attempt > 2 && probe.link.clock.now() > deadline {
+        if attempt > 2 && probe.now() > deadline {
             break;
         }
     }

@@ -112,7 +112,7 @@ async fn single_registers(probe: &mut Probe) -> Judged {
         .take(12)
     {
         let (point, Some(bytes)) = (&device.profile[id], device.survey.bytes(id)) else { continue };
-        let call = probe.link.read(probe.unit, point.span.with_quantity(1)).await?;
+        let call = probe.read(point.span.with_quantity(1)).await?;
         let is_fine = match &call.answer {
             Answer::Data(word) => bytes.starts_with(word),
             Answer::Refused(_) if point.span.quantity > 1 => true,
@@ -133,9 +133,9 @@ async fn single_registers(probe: &mut Probe) -> Judged {
 
 /// Reads a span, and gives the call if it gets silence or is refused twice.
 async fn refusal(probe: &mut Probe, span: Span) -> Result<Option<Call>, Stop> {
-    let mut call = probe.link.read(probe.unit, span).await?;
+    let mut call = probe.read(span).await?;
     if matches!(call.answer, Answer::Refused(_)) {
-        call = probe.link.read(probe.unit, span).await?;
+        call = probe.read(span).await?;
     }
     Ok(matches!(call.answer, Answer::Refused(_) | Answer::Silent).then_some(call))
 }

@@ -350,7 +350,7 @@ pub fn test_values(probe: &Probe, device: &Layout, id: PointId) -> Vec<f64> {
     let is_live = probe.link.guard.policy.is_live();
     let step = 10f64.powi(point.format.exponent.into());
     let mut values: Vec<f64> = match point.in_model.map(|fact| fact.class()) {
-        Some(Class::Enum) => point.values.keys().map(|&value| value as f64).collect(),
+        Some(Class::Enum) => point.listed().collect(),
         Some(Class::Bitfield) => {
             first_bit(point).map(|mask| f64::from(old as u32 ^ mask)).into_iter().collect()
         }

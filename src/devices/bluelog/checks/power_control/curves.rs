@@ -96,7 +96,7 @@ async fn set(probe: &mut Probe, settings: &[(u16, f64)]) -> Result<Vec<usize>, S
 }
 
 async fn rest(probe: &mut Probe, gauges: &Gauges) -> Result<Course, Stop> {
-    follow(probe, gauges, None, &Goal::rest(probe, probe.settle()), probe.link.clock.now()).await
+    follow(probe, gauges, None, &Goal::rest(probe, probe.settle()), probe.now()).await
 }
 
 async fn voltage_curve(probe: &mut Probe) -> Judged {
@@ -118,14 +118,9 @@ async fn voltage_curve(probe: &mut Probe) -> Judged {
                 stairs.first().map_or(&stair.course, |first: &Stair| &first.course),
                 &stair,
             );
-            stair.course = follow(
-                probe,
-                &gauges,
-                None,
-                &Goal::rest(probe, Duration::ZERO),
-                probe.link.clock.now(),
-            )
-            .await?;
+            stair.course =
+                follow(probe, &gauges, None, &Goal::rest(probe, Duration::ZERO), probe.now())
+                    .await?;
         }
         stairs.push(stair);
     }
@@ -281,7 +276,7 @@ async fn plant_follows(
     }
     let wanted = from.level(point).unwrap_or_default() + asked;
     let goal = Goal::new(probe, Aim::Reach { levels: vec![wanted], tolerance: BAND });
-    let course = follow(probe, gauges, None, &goal, probe.link.clock.now()).await?;
+    let course = follow(probe, gauges, None, &goal, probe.now()).await?;
     Ok((!has_followed(&course)).then(|| plant_finding(gauges, &course, point, "about", wanted)))
 }
 
@@ -307,8 +302,7 @@ async fn power_curve(probe: &mut Probe) -> Judged {
             && course.last.number(status) == Some(ACTING)
         {
             let goal = Goal::new(probe, Aim::Reach { levels: vec![wanted], tolerance: CHANGE });
-            course =
-                follow(probe, &gauges.only(computed), None, &goal, probe.link.clock.now()).await?;
+            course = follow(probe, &gauges.only(computed), None, &goal, probe.now()).await?;
         }
         let seen = &course.last;
         let finding = match (seen.number(status), misfit(&course)) {

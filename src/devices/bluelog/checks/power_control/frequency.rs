@@ -174,14 +174,8 @@ impl Event {
         .await?;
         let mut at_rest = gauges.clone();
         at_rest.computed = Some(governing);
-        let found = follow(
-            probe,
-            &at_rest,
-            None,
-            &Goal::rest(probe, Duration::ZERO),
-            probe.link.clock.now(),
-        )
-        .await?;
+        let found =
+            follow(probe, &at_rest, None, &Goal::rest(probe, Duration::ZERO), probe.now()).await?;
         if found.last.number(mode).is_none_or(|mode| mode > REMOTE_POWER_CONTROL) {
             return Err(Stop::not_shown(format!("the mode is already {}", found.last.show(mode))));
         }
@@ -202,8 +196,7 @@ impl Event {
         let (first, write) = event.search(probe, mode).await?;
         let quick = quick(&event.gauges);
         let wait = probe.settle() / 4;
-        let course =
-            follow(probe, &quick, None, &Goal::rest(probe, wait), probe.link.clock.now()).await?;
+        let course = follow(probe, &quick, None, &Goal::rest(probe, wait), probe.now()).await?;
         event.stairs.push(Stair { value: event.frequency(first), write, course });
         for offset in
             BEYOND.map(|step| first + step).into_iter().filter(|&offset| offset <= FURTHEST)
@@ -465,7 +458,7 @@ impl Event {
         }
         let mut goal = Goal::new(probe, Aim::Reach { levels: vec![level], tolerance: BAND });
         goal.least_wait = goal.patience + Duration::from_secs(300);
-        let course = follow(probe, &self.gauges, None, &goal, probe.link.clock.now()).await?;
+        let course = follow(probe, &self.gauges, None, &goal, probe.now()).await?;
         Ok(exceeds(&course, &self.gauges.measured).then(|| {
             plant_finding(&self.gauges, &course, point, "at most", level).shown_by(self.writes())
         }))

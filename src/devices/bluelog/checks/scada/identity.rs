@@ -57,8 +57,7 @@ async fn device_type(probe: &mut Probe) -> Judged {
     let survey = probe.survey().await?;
     survey.bytes(id).ok_or_else(|| Stop::lacking(&survey, id))?;
     if probe.profile.is_device("logger") {
-        let other =
-            probe.link.read(probe.unit, Span::new(Table::Holding, super::P_AC, 2)).await?.answer;
+        let other = probe.read(Span::new(Table::Holding, super::P_AC, 2)).await?.answer;
         probe.observe(
             "blocks-of-other-types",
             other.data().map_or(other.to_string(), |data| Bytes::from(data).to_string()),

@@ -70,7 +70,7 @@ async fn nothing_past_counts(probe: &mut Probe) -> Judged {
     });
     for block in next.chunk_by(|a, b| profile[*a].counted == profile[*b].counted) {
         let span = profile.span_of(block);
-        let call = probe.link.read(probe.unit, span).await?;
+        let call = probe.read(span).await?;
         let values = block.iter().zip(call.answer.data().unwrap_or_default().chunks(4));
         probe.report(values.filter_map(|(&id, bytes)| {
             let value = profile[id].format.number(bytes).filter(|&value| value != 0.0)?;

@@ -108,7 +108,7 @@ impl Wire {
     /// Waits for the input to take a state. Gives the last read if it does not within the
     /// tolerance.
     pub async fn becomes(&self, probe: &mut Probe, wanted: bool) -> Result<Option<Call>, Stop> {
-        let deadline = probe.link.clock.now() + probe.tolerance;
+        let deadline = probe.now() + probe.tolerance;
         loop {
             let (active, call) = self.look(probe).await?;
             if active == wanted || call.at.start > deadline {
