@@ -13,7 +13,6 @@ use crate::profile::{Measure, Point, Profile};
 pub const FAMILY: &str = "physics.";
 /// The checks that measurements are plausible and fit together. One unit may well sleep. If all do,
 /// the run has no verdict.
-
 pub fn checks(profile: &Profile) -> Vec<Check> {
     let is_measured = |point: &Point| point.measures != Measure::None || point.is_counter;
     let of_models = profile.self_described.as_ref().map(|models| models.value_source.clone());

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::planner::plan_reads;
 use super::{Probe, Stop};
-use crate::model::{Answer, Snapshot};
+use crate::model::{Answer, Exchange, Snapshot};
 use crate::profile::PointId;
 
 /// How old a reading may be to serve again, in gaps between requests. Where another controller may
@@ -21,12 +21,16 @@ impl Probe {
         let mut seen = self.just_read(points);
         let mut missing =
             Vec::from_iter(points.iter().copied().filter(|&id| seen.bytes(id).is_none()));
-        // The rest of each block costs nothing, and the next glance may want it.
-        let readable =
-            BTreeSet::from_iter(self.profile.ids().filter(|&id| survey.bytes(id).is_some()));
-        let mut blocks = plan_reads(&self.profile, self.version, readable);
-        blocks.retain(|block| block.iter().any(|id| missing.contains(id)));
-        missing.extend(blocks.concat());
+        if !missing.is_empty() {
+            // The rest of each block costs nothing, and the next glance may want it.
+            let mut blocks = plan_reads(
+                &self.profile,
+                self.version,
+                BTreeSet::from_iter(survey.ids_with_data()),
+            );
+            blocks.retain(|block| block.iter().any(|id| missing.contains(id)));
+            missing.extend(blocks.concat());
+        }
         seen.extend(self.snapshot(&missing).await?);
         seen.at.end = self.link.clock.now();
         Ok(seen)
@@ -44,26 +48,17 @@ impl Probe {
         let mut seen = Snapshot::empty(self.profile.clone(), self.edition(), now);
         let log = self.link.log();
         for number in (self.first_exchange..log.next_number()).rev() {
-            let Some(exchange) = log
-                .get(number)
-                .filter(|exchange| exchange.at.end >= oldest && exchange.unit() == Some(self.unit))
-            else {
-                break;
+            let is_fresh = |exchange: &&Exchange| {
+                exchange.at.end >= oldest && exchange.unit() == Some(self.unit)
             };
-            let Some((span, data)) = exchange.read_data() else {
-                break;
-            };
+            let exchange = log.get(number).filter(is_fresh);
+            let Some((span, data)) = exchange.and_then(Exchange::read_data) else { break };
             let is_new =
                 |&id: &PointId| span.contains(self.profile[id].span) && seen.bytes(id).is_none();
             let inside = Vec::from_iter(BTreeSet::from_iter(points.iter().copied().filter(is_new)));
             if !inside.is_empty() {
-                self.learned.reads.decoder.decode(
-                    Answer::Data(data.into()),
-                    number,
-                    span,
-                    &inside,
-                    &mut seen,
-                );
+                let answer = Answer::Data(data.into());
+                self.learned.reads.decoder.decode(answer, number, span, &inside, &mut seen);
             }
         }
         seen

@@ -1,5 +1,7 @@
 //! Journalled writes, and watching them take effect.
 
+use std::collections::BTreeSet;
+
 use super::Probe;
 use super::fit::require_fit;
 use super::journalling::{journal_fragile, journal_point, take_control};
@@ -195,6 +197,28 @@ impl Probe {
             .link
             .write(self.unit, first.span.with_quantity(data.len() as u16 / 2), &data)
             .await?)
+    }
+
+    /// Writes neighbouring points in one request, and waits for each value to show in its `places`.
+    /// Also returns the points whose values have.
+    pub async fn try_values(
+        &mut self,
+        values: &[(PointId, f64)],
+        places: impl Fn(PointId) -> Vec<PointId>,
+    ) -> Result<(Call, BTreeSet<PointId>), Stop> {
+        let write = self.write_values(values).await?;
+        if write.answer != Answer::Written {
+            return Ok((write, BTreeSet::new()));
+        }
+        let taken = |seen: &Snapshot| {
+            let is_shown = |&&(id, value): &&(PointId, f64)| {
+                places(id).into_iter().all(|place| shows(seen.number(place), value))
+            };
+            BTreeSet::from_iter(values.iter().filter(is_shown).map(|&(id, _)| id))
+        };
+        let watched = Vec::from_iter(values.iter().flat_map(|&(id, _)| places(id)));
+        let last = self.watch(&watched, |seen| taken(seen).len() == values.len()).await?;
+        Ok((write, taken(&last)))
     }
 
     /// Writes, then waits for the value to show and to read back.

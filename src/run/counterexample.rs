@@ -62,7 +62,7 @@ impl Evidence {
         Self {
             seconds: exchange.at.start.saturating_sub(start).as_millis() as f64 / 1000.0,
             sent: describe_request(&exchange.request),
-            request: Bytes::from(line.map_or(&exchange.request, |line| &line.sent).clone()),
+            request: line.map_or(&exchange.request, |line| &line.sent)[..].into(),
             got: exchange.describe_outcome(),
             reply: line.map_or(&exchange.reply, |line| &line.received).clone().map(Bytes::from),
         }

@@ -1,6 +1,5 @@
 //! How long a run will take.
 
-use std::collections::BTreeSet;
 use std::time::Duration;
 
 use super::catalogue::{map_checks, protocol_checks};
@@ -28,7 +27,7 @@ impl Plan {
         let gap = |map: &Profile| {
             self.delay_of(map).mul_f64(if self.policy.expects_rivals { 1.7 } else { 1.0 })
         };
-        let wanted = BTreeSet::from_iter(self.checks.iter().map(|check| &check.id));
+        let wanted = self.selected_ids();
         let of_checks = |map: &Profile, checks: Vec<Check>| -> Duration {
             let of_check = |check: &Check| match &self.replay {
                 Some(saved) if !saved.is_empty() => {

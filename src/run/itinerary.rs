@@ -1,6 +1,6 @@
 //! Which checks run on which unit, and in what order.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::Plan;
@@ -21,7 +21,7 @@ pub struct Visit {
 pub fn itinerary(plan: &Plan, found: &[Found]) -> Vec<Visit> {
     let whole = &plan.site.profile;
     let settings = &plan.site.settings;
-    let wanted = BTreeSet::from_iter(plan.checks.iter().map(|check| &check.id));
+    let wanted = plan.selected_ids();
     let selected = |mut checks: Vec<Check>| {
         checks.retain(|check| wanted.contains(&check.id));
         checks

@@ -1,5 +1,6 @@
 //! What a run will do, settled from the options and one profile.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
@@ -187,6 +188,10 @@ impl Plan {
     /// Whether a unit that the run does not find is not there.
     pub fn discovers_everything(&self) -> bool {
         self.site.units.is_empty() && self.concerns_devices()
+    }
+
+    pub fn selected_ids(&self) -> BTreeSet<&String> {
+        self.checks.iter().map(|check| &check.id).collect()
     }
 
     /// Whether any selected check is about the devices behind an interface.

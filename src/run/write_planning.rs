@@ -25,7 +25,7 @@ impl PlannedWrites {
         let mut all = Self::default();
         let mut labels = BTreeSet::new();
         for map in plan.site.profile.maps() {
-            let map = std::sync::Arc::new(devices::with_possible_points(map));
+            let map = devices::with_possible_points(map).into_shared();
             let bounds = map.bounds(&plan.options.bounds);
             let protection = Protection::new(map.unit, map.clone(), bounds, plan.policy);
             let of_map =

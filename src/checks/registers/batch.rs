@@ -7,7 +7,7 @@ use std::iter::zip;
 
 use super::illegal::illegal_values;
 use crate::codec::shows;
-use crate::model::{Answer, Snapshot};
+use crate::model::Answer;
 use crate::probe::{Probe, Stop, journal_point, subject, subject_as_found};
 use crate::profile::{PointId, Profile, Quantity};
 
@@ -146,20 +146,9 @@ async fn write_all(
     must_show: bool,
 ) -> Result<BTreeSet<PointId>, Stop> {
     let profile = probe.profile.clone();
-    let writes = || points.iter().copied().zip(values.iter().copied());
-    let write = probe.write_values(&Vec::from_iter(writes())).await?;
+    let values = Vec::from_iter(zip(points, values).map(|(&id, &value)| (id, value)));
     let places = |id| if must_show { with_displays(&profile, &[id]) } else { vec![id] };
-    let taken = |seen: &Snapshot| {
-        let has_taken = |&(id, value): &(PointId, f64)| {
-            write.answer == Answer::Written
-                && places(id).into_iter().all(|place| shows(seen.number(place), value))
-        };
-        BTreeSet::from_iter(writes().filter(has_taken).map(|(id, _)| id))
-    };
-    let watched = Vec::from_iter(points.iter().flat_map(|&id| places(id)));
-    let is_over =
-        |seen: &Snapshot| write.answer != Answer::Written || taken(seen).len() == points.len();
-    let taken = taken(&probe.watch(&watched, is_over).await?);
+    let (write, taken) = probe.try_values(&values, places).await?;
     if taken.is_empty() && write.answer == Answer::Written {
         probe.note_doubt();
     }

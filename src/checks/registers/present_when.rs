@@ -1,10 +1,11 @@
 //! A point that is missing unless its mode is active.
 
+use itertools::Itertools;
+
 use crate::checks::check::Check;
 use crate::model::{Finding, Snapshot};
 use crate::probe::{Probe, Stop};
 use crate::profile::{PresentWhen, Profile};
-use itertools::Itertools;
 
 pub fn checks(profile: &Profile) -> Vec<Check> {
     let check = |rule: &PresentWhen| {

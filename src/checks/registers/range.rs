@@ -1,5 +1,7 @@
 //! The edges of a writable range are accepted, and what lies beyond never takes effect.
 
+use itertools::Itertools;
+
 use super::batch::{Rule, has_passed, requests};
 use super::illegal::illegal_values;
 use crate::checks::check::Check;
@@ -8,7 +10,6 @@ use crate::codec::shows;
 use crate::model::{Answer, Finding, Snapshot};
 use crate::probe::{Judged, Outcome, Probe, Stop, Subject, if_possible, subject};
 use crate::profile::{PointId, Profile, Range};
-use itertools::Itertools;
 
 pub fn checks(profile: &Profile) -> Vec<Check> {
     let mut checks = Vec::new();

@@ -1,5 +1,7 @@
 //! Reserved registers: what is documented of them is judged, and the rest observed.
 
+use itertools::Itertools;
+
 use crate::checks::check::{Check, Medium, Stage};
 use crate::checks::modbus;
 use crate::link::Call;
@@ -8,7 +10,6 @@ use crate::probe::{Judged, Outcome, Probe, Skip, Stop, journal_span, require_fit
 use crate::profile::{Access, Presence, Profile, Reserved, Tier};
 use crate::safety::Writable;
 use crate::wire::{Bytes, Span};
-use itertools::Itertools;
 
 /// The width of the values that a closed range is tried with.
 const FLOAT: u16 = 2;

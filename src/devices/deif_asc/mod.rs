@@ -54,7 +54,7 @@ impl Device for DeifAsc {
 
 impl Mapper for DeifAsc {
     fn interpret(&self, survey: &Snapshot, settings: &Settings) -> Option<Arc<Profile>> {
-        Some(checks::as_found(survey, settings).into())
+        Some(checks::as_found(survey, settings).into_shared())
     }
 
     fn firmware(&self, survey: &Snapshot) -> Option<Version> {

@@ -95,11 +95,10 @@ impl Contents {
 
     /// The entries that the span reaches, with all the others of their controls.
     pub fn around(&self, unit: u8, span: Span) -> Vec<&Change> {
-        let spans = |(entry, role): (&Change, &Role)| {
-            let switches = role.switches.iter().map(|switch| switch.span);
-            Vec::from_iter(switches.chain(role.timer).chain([entry.span]))
-        };
-        let reached = |setpoint: &_| spans(*setpoint).iter().any(|reach| reach.overlaps(span));
+        fn spans<'a>((entry, role): (&Change, &'a Role)) -> impl Iterator<Item = Span> + use<'a> {
+            role.switches.iter().map(|switch| switch.span).chain(role.timer).chain([entry.span])
+        }
+        let reached = |setpoint: &_| spans(*setpoint).any(|reach| reach.overlaps(span));
         let controls =
             Vec::from_iter(self.setpoints(unit).filter(reached).map(|(_, role)| role.control));
         let of_controls = self.setpoints(unit).filter(|(_, role)| controls.contains(&role.control));

@@ -327,7 +327,7 @@ impl<'a> Job<'a> {
             Some(leased) if leased.reads_back => {
                 (RestoreState::Restored, format!("back at {shown}; its valid time starts again"))
             }
-            _ => (RestoreState::Restored, format!("back at {shown}")),
+            _ => back_at(change, value),
         }
     }
 
@@ -375,4 +375,8 @@ impl<'a> Job<'a> {
         }
         Ok(Answer::Written)
     }
+}
+
+pub fn back_at(change: &Change, value: &Bytes) -> Done {
+    (RestoreState::Restored, format!("back at {}", change.show(&value.0)))
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::identity::mismatch;
 use super::intent::{Age, Intent, Standing, intent, their_level_beside};
-use super::job::{Done, Job, Trouble};
+use super::job::{Done, Job, Trouble, back_at};
 use super::state::RestoreState;
 use super::together;
 use crate::codec::shows;
@@ -49,8 +49,9 @@ impl<'a> Pass<'a> {
         occasion: Occasion,
         reachable: Result<(), LinkError>,
     ) -> Self {
+        let opening = |entry: &Change| Some((entry.unit, entry.opening.as_ref()?.span));
         Self {
-            openings: openings_of(link.guard.journal.contents.entries()),
+            openings: link.guard.journal.contents.entries().filter_map(opening).collect(),
             link,
             occasion,
             reachable,
@@ -67,7 +68,7 @@ impl<'a> Pass<'a> {
             self.recover(error).await;
         }
         self.link.guard.news.clear();
-        let places = in_order(self.journal());
+        let places = in_order(self.journal(), &self.openings);
         for &place in &places {
             // Off before the old setpoint is back, which may never have been meant to be in force.
             if self.is_to_be_switched_off(place) {
@@ -196,7 +197,7 @@ impl<'a> Pass<'a> {
             return None;
         }
         let answer = self.link.read(unit, span).await.ok()?.answer;
-        (answer.data() == Some(&change.old.0)).then(|| back_at_old(&change))
+        (answer.data() == Some(&change.old.0)).then(|| back_at(&change, &change.old))
     }
 
     fn blocks(&self, places: &[Place]) -> Vec<Vec<Change>> {
@@ -217,7 +218,7 @@ impl<'a> Pass<'a> {
             return Vec::new();
         }
         self.rewritten.extend(block.iter().map(|change| (change.unit, change.span)));
-        let done = |change: &Change| ((change.unit, change.span), back_at_old(change));
+        let done = |change: &Change| ((change.unit, change.span), back_at(change, &change.old));
         match together::put_back(self.link, block).await {
             Ok(back) => back.into_iter().map(done).collect(),
             Err(error) => {
@@ -341,10 +342,9 @@ enum Task {
 
 /// The order of the restore. Leased setpoints come first, lest a test value get a longer valid
 /// time. Switches come after what they select, and timers last.
-fn in_order(journal: &Contents) -> Vec<Place> {
+fn in_order(journal: &Contents, openings: &BTreeSet<Place>) -> Vec<Place> {
     let mut entries = Vec::from_iter(journal.changes.iter().rev());
     entries.extend(journal.watched.iter().filter(|entry| entry.theirs().is_some()));
-    let openings = openings_of(journal.changes.iter());
     entries.sort_by_key(|&&Change { unit, span, ref leased, .. }| {
         let is_switch =
             journal.depending_on(unit, span).next().is_some() || openings.contains(&(unit, span));
@@ -352,14 +352,6 @@ fn in_order(journal: &Contents) -> Vec<Place> {
         (leased.is_none(), is_timer, is_switch)
     });
     entries.into_iter().map(|entry| (entry.unit, entry.span)).collect()
-}
-
-fn openings_of<'a>(entries: impl Iterator<Item = &'a Change>) -> BTreeSet<Place> {
-    entries.filter_map(|entry| Some((entry.unit, entry.opening.as_ref()?.span))).collect()
-}
-
-fn back_at_old(change: &Change) -> Done {
-    (RestoreState::Restored, format!("back at {}", change.show(&change.old.0)))
 }
 
 fn left_changed(change: &Change, why: &str) -> Done {

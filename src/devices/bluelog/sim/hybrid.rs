@@ -85,7 +85,7 @@ impl Behaviour for HybridPlant {
             5100 | 5104 => limit(values, FEED_IN_LIMIT) / AGREED_POWER * 100.0,
             5200 => limit(values, PV_LIMIT) / AGREED_POWER * 100.0,
             5300 | 5304 => limit(values, BATTERY_LIMIT) / AGREED_POWER * 100.0,
-            5106 | 5202 | 5302 | 5306 => values.read_at(address - 2) * AGREED_POWER / 100.0,
+            5106 | 5202 | 5302 | 5306 => values.read_at(address - 2) * PERCENT,
             5208 | 5210 if values.in_effect_at(10108) == 1.0 => 0.0,
             5312 | 5314 if values.in_effect_at(10208) == 1.0 => 0.0,
             5212 => values.moving(pv),
@@ -102,7 +102,7 @@ fn commanded(values: &Values, relative: u16) -> Option<(PointId, f64)> {
         let id = values.profile.holding(address).filter(|id| values.applied.contains_key(id))?;
         Some((id, values.in_effect(id) * scale)).filter(|(_, watts)| watts.is_finite())
     };
-    let (relative, absolute) = (watts(relative, AGREED_POWER / 100.0), watts(relative + 4, 1.0));
+    let (relative, absolute) = (watts(relative, PERCENT), watts(relative + 4, 1.0));
     if values.readings.is("sim.both-active", "relative") {
         relative.or(absolute)
     } else {
@@ -111,7 +111,7 @@ fn commanded(values: &Values, relative: u16) -> Option<(PointId, f64)> {
 }
 
 fn limit(values: &Values, percent: f64) -> f64 {
-    values.readings.parsed("sim.grid-operator").unwrap_or(percent).max(0.0) * AGREED_POWER / 100.0
+    values.readings.parsed("sim.grid-operator").unwrap_or(percent).max(0.0) * PERCENT
 }
 
 fn battery_sign(values: &Values) -> f64 {

@@ -135,7 +135,7 @@ impl Behaviour for PowerControl {
             48 => control_value,
             56 => level,
             50 => grid_operator,
-            52 => grid_operator.min(absolute_cap(values)) * AGREED_POWER / 100.0,
+            52 => grid_operator.min(absolute_cap(values)) * PERCENT,
             54 => third_party.unwrap_or(f64::NAN),
             58 if third_party.is_some_and(|level| level < grid_operator) => {
                 mode.unwrap_or(REMOTE_POWER_CONTROL)

@@ -317,17 +317,12 @@ impl Lever for Curve {
         let mut wanted = Vec::new();
         for &(source, target) in &self.curves.points {
             let (Some(target), Some(old)) = (target, self.survey.number(source)) else { continue };
-            let bytes = profile[target]
-                .format
-                .encode(self.value_of(&profile[source].name, level).unwrap_or(old));
+            let value = self.value_of(&profile[source].name, level).unwrap_or(old);
+            let bytes = profile[target].format.encode(value);
             if held.bytes(target) != Some(&bytes) {
                 let write = probe.link.write(probe.unit, profile[target].span, &bytes).await?;
                 if write.answer != Answer::Written {
-                    return Err(Stop::not_shown(format!(
-                        "{} gets {} for the test curve",
-                        profile[target].label(),
-                        write.answer
-                    )));
+                    return Err(Stop::refused_step(&profile[target], value, &write.answer));
                 }
             }
             wanted.push((source, bytes));

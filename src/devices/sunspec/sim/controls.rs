@@ -82,9 +82,7 @@ impl Inverter {
         let number = asked.map_or(0, u16::from_be_bytes);
         let source = format!("{group}[{number}].");
         let copy = |point: &Point| {
-            if point.tier.is_none() {
-                return None;
-            }
+            point.tier?;
             let rest = point.name.strip_prefix(&source)?;
             Some((named(format!("{group}[1].{rest}"))?.span, self.slice(point.span)?.to_vec()))
         };

@@ -2,6 +2,7 @@
 //!
 //! No register gives the agreed voltage, or the reactive power at the corners of Q(V).
 
+use itertools::Itertools;
 use std::time::Duration;
 
 use super::test_signal::{
@@ -10,9 +11,8 @@ use super::test_signal::{
 use super::{REACTIVE_SETPOINT, at, points};
 use crate::checks::Check;
 use crate::checks::plant::{Aim, Course, Gauges, Goal, PRODUCING, follow, move_switch, tangent};
-use crate::codec::shows;
+use crate::model::Finding;
 use crate::model::response::{BAND, Estimate, Line, Measurement};
-use crate::model::{Answer, Finding, Snapshot};
 use crate::probe::{Judged, Outcome, Probe, Stop, Subject};
 use crate::profile::{PointId, Profile};
 
@@ -73,16 +73,10 @@ async fn set(probe: &mut Probe, settings: &[(u16, f64)]) -> Result<Vec<usize>, S
         let [id] = points(probe, [address])?;
         values.push((id, value));
     }
-    let mut in_order = values.clone();
-    in_order.sort_by_key(|&(id, _)| id);
-    let block =
-        Vec::from_iter(in_order.iter().map(|&(id, value)| (id, profile[id].format.encode(value))));
-    let write = probe.write_together(&block).await?;
-    let display = |id| profile.display_of(id).unwrap_or(id);
-    let is_shown =
-        |seen: &Snapshot| values.iter().all(|&(id, value)| shows(seen.number(display(id)), value));
-    let displays = Vec::from_iter(values.iter().map(|&(id, _)| display(id)));
-    if write.answer == Answer::Written && is_shown(&probe.watch(&displays, is_shown).await?) {
+    let in_order = values.iter().copied().sorted_by_key(|&(id, _)| id).collect_vec();
+    let display = |id| vec![profile.display_of(id).unwrap_or(id)];
+    let (write, taken) = probe.try_values(&in_order, display).await?;
+    if taken.len() == values.len() {
         return Ok(vec![write.exchange]);
     }
     let mut writes = Vec::new();
