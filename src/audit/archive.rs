@@ -64,3 +64,49 @@ impl Archive {
         offence.packets = stamps.iter().map(|stamp| stamp.packet).collect();
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::capture::Stamp;
+    use crate::model::Exchange;
+
+    /// An archive of the exchanges 0 to 9. Each has two packets, but for 3, which has no reply.
+    fn archive() -> Archive {
+        let mut archive = Archive::default();
+        for number in 0..10 {
+            let stamp = |packet: usize| Stamp { packet: packet as u64, ..Stamp::default() };
+            let reply = (number != 3).then(|| stamp(number * 2 + 1));
+            let exchange = Exchange { reply: reply.map(|_| Vec::new()), ..Exchange::default() };
+            archive.add(number, Seen { exchange, request: stamp(number * 2), reply }.into());
+        }
+        archive
+    }
+
+    fn packets(archive: &Archive, exchanges: impl IntoIterator<Item = usize>) -> Vec<u64> {
+        let finding = Finding::new("", "").shown_by(exchanges);
+        let mut offence = Offence::new(1, &finding);
+        archive.locate(&finding, &mut offence);
+        offence.packets
+    }
+
+    #[test]
+    fn thinning_keeps_the_needed_the_unanswered_and_the_latest() {
+        let mut archive = archive();
+        archive.thin(&[1].into(), 2);
+        assert_eq!(archive.0.iter().map(|(number, _)| *number).collect_vec(), [1, 3, 8, 9]);
+    }
+
+    #[test]
+    fn an_exchange_that_is_gone_is_shown_by_the_next() {
+        let mut archive = archive();
+        archive.thin(&[1].into(), 2);
+        assert_eq!(packets(&archive, [1, 5]), [2, 3]);
+        assert_eq!(packets(&archive, [5]), [16, 17]);
+    }
+
+    #[test]
+    fn a_finding_names_only_its_last_packets() {
+        assert_eq!(packets(&archive(), 0..10), Vec::from_iter(8..20));
+    }
+}

@@ -234,3 +234,51 @@ impl History {
         scaled.filter(|(rows, _)| !rows.is_empty()).map(chart).collect()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::rpc_profile;
+
+    /// How often each entry has happened, after writes by these clients. `None` is a gap.
+    fn entries(writes: impl IntoIterator<Item = Option<(u8, u32)>>) -> History {
+        let profile = rpc_profile();
+        let mut history = History::of(&profile, &profile.controls[0]);
+        for write in writes {
+            let Some((client, value)) = write else {
+                history.gap(Duration::ZERO, Stamp::default());
+                continue;
+            };
+            let write = Some((history.points[0], [127, 0, 0, client].into()));
+            history.add(write, value.to_string(), None, Duration::ZERO, Stamp::default());
+        }
+        history
+    }
+
+    fn times(history: &History) -> Vec<u64> {
+        history.events.iter().map(|entry| entry.times).collect()
+    }
+
+    #[test]
+    fn only_the_same_write_of_the_same_client_is_a_repeat() {
+        assert_eq!(times(&entries([(1, 60), (1, 60), (2, 60), (2, 30)].map(Some))), [2, 1, 1]);
+        assert_eq!(times(&entries([Some((1, 60)), None, None, Some((1, 60))])), [1, 2, 1]);
+    }
+
+    #[test]
+    fn a_long_history_keeps_its_first_and_its_last_events() {
+        let history = entries((0..1000).map(|value| Some((1, value))));
+        let kept = [0, 199, 200, 399].map(|place| &*history.events[place].what);
+        assert_eq!((kept, history.left_out), (["0", "199", "800", "999"], 600));
+    }
+
+    #[test]
+    fn a_long_series_is_thinned_over_its_whole_length() {
+        let point = rpc_profile().ids().next().unwrap();
+        let mut series = Series { point, samples: Vec::new(), spacing: 0.0 };
+        (0..86_400).for_each(|second| series.add(second.into(), || Some(1.0)));
+        assert!((MOST_SAMPLES / 2..=MOST_SAMPLES).contains(&series.samples.len()));
+        assert!(series.samples.windows(2).all(|pair| pair[1].0 - pair[0].0 < 600.0));
+        assert!(series.samples[0].0 == 0.0 && series.samples.last().unwrap().0 > 86_000.0);
+    }
+}

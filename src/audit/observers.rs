@@ -79,3 +79,34 @@ impl Observers {
         self.all().flat_map(|watcher| watcher.observer.observations()).collect()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::OnTheLine;
+    use crate::model::ReplyRule::TransactionId;
+    use crate::model::observer::Replies;
+    use crate::probe::Outcome;
+    use crate::wire::frame;
+
+    /// The account of a rule of Modbus TCP, after a reply with the wrong transaction id.
+    fn account(line: Option<OnTheLine>) -> Account {
+        let check = Check::must("id".into(), "", "", async |_| Ok(Outcome::done())).on(Medium::Tcp);
+        let check = check.observed(None, |_| Box::new(Replies::new(&[TransactionId])));
+        let mut observers = Observers::of([&check], Duration::ZERO);
+        let (request, reply) = (frame(1, 1, &[3, 0, 0, 0, 1]), Some(frame(2, 1, &[3, 2, 0, 0])));
+        observers.exchange(
+            0,
+            &Exchange { request, reply, line: line.map(Box::new), ..Exchange::default() },
+        );
+        observers.accounts().remove("id").unwrap()
+    }
+
+    #[test]
+    fn a_rule_of_tcp_judges_nothing_on_a_line() {
+        assert_eq!(account(None).findings.len(), 1);
+        let on_a_line =
+            account(Some(OnTheLine { sent: Vec::new(), received: None, has_bad_crc: false }));
+        assert_eq!((on_a_line.findings.len(), on_a_line.coverage), (0, None));
+    }
+}

@@ -255,3 +255,52 @@ impl Traffic {
         });
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::capture::Recorder;
+    use crate::wire::frame;
+
+    /// A capture with one exchange on port 502 at each of these seconds.
+    fn recorded(seconds: &[u64]) -> Vec<u8> {
+        let recording = Recording { is_of_the_device: true, ports: Vec::new(), time_scale: 1.0 };
+        let mut recorder = Recorder::new(Vec::new(), &recording).unwrap();
+        let [client, server] = [40_000, 502].map(|port| SocketAddr::from(([127, 0, 0, 1], port)));
+        let mut flow = recorder.open(client, server, Duration::from_secs(seconds[0])).unwrap();
+        for (id, &second) in (0..).zip(seconds) {
+            let date = Duration::from_secs(second);
+            recorder.send(&mut flow, Side::Client, &frame(id, 1, &[3, 0, 0, 0, 1]), date).unwrap();
+            recorder.send(&mut flow, Side::Server, &frame(id, 1, &[3, 2, 0, 7]), date).unwrap();
+        }
+        recorder.into_file()
+    }
+
+    /// The second of each answered exchange on a port, and what was left out.
+    fn follow(port: u16, file: &[u8]) -> (Vec<u64>, Vec<Omission>) {
+        let mut capture = Capture::new(vec![port], Duration::from_secs(1));
+        let events = capture.feed(file).unwrap().into_iter().chain(capture.finish().unwrap());
+        let seconds = events.filter_map(|event| match event.what {
+            Happening::Exchange(seen) => Some(seen.reply?.time.as_secs()),
+            _ => None,
+        });
+        (seconds.collect(), capture.counts().omissions.keys().copied().collect())
+    }
+
+    #[test]
+    fn what_is_recorded_reads_back() {
+        assert_eq!(follow(502, &recorded(&[100, 101, 105])), (vec![0, 1, 5], Vec::new()));
+    }
+
+    #[test]
+    fn time_never_steps_back_with_the_clock() {
+        let followed = follow(502, &recorded(&[100, 110, 50, 52]));
+        assert_eq!(followed, (vec![0, 10, 10, 12], vec![Omission::ClockSetBack]));
+    }
+
+    #[test]
+    fn modbus_on_another_port_is_named() {
+        let (seconds, omissions) = follow(1502, &recorded(&[100]));
+        assert!(seconds.is_empty() && omissions.contains(&Omission::OtherPort(502)));
+    }
+}

@@ -406,3 +406,80 @@ fn count(side: Side, function: u8, outlet: &mut Outlet<'_>) {
     frames.replies += u64::from(side == Side::Server);
     frames.exceptions += u64::from(side == Side::Server && function & EXCEPTION_FLAG != 0);
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::capture::{Counts, Event};
+    use crate::testing::bytes;
+
+    fn read(id: u8) -> (Side, Vec<u8>) {
+        (Side::Client, frame(id.into(), 1, &[3, 0, id, 0, 1]))
+    }
+
+    fn reply(id: u8) -> (Side, Vec<u8>) {
+        (Side::Server, frame(id.into(), 1, &[3, 2, 0, id]))
+    }
+
+    /// Plays frames on a whole connection, so many milliseconds apart. The timeout is a second.
+    fn hear(gap: u64, frames: &[(Side, Vec<u8>)]) -> (Vec<Event>, Counts) {
+        let (mut events, mut counts) = (Vec::new(), Counts::default());
+        let end = ([127, 0, 0, 1], 502).into();
+        let outlet =
+            &mut Outlet { client: end, server: end, events: &mut events, counts: &mut counts };
+        let mut dialogue = Dialogue::new(Some(Duration::ZERO), Duration::from_secs(1));
+        for ((side, bytes), packet) in frames.iter().zip(0..) {
+            let at =
+                Stamp { packet, time: Duration::from_millis(packet * gap), ..Stamp::default() };
+            let on_their_way = (*side == Side::Server).then_some(0);
+            dialogue.take(Delivery::Progress { at, on_their_way }, outlet);
+            dialogue.take(Delivery::Data(*side, bytes, at), outlet);
+        }
+        dialogue.finish(outlet);
+        (events, counts)
+    }
+
+    /// For each exchange: the id of its request, that of its reply, and whether it may be judged.
+    fn exchanges(gap: u64, frames: &[(Side, Vec<u8>)]) -> Vec<(u8, Option<u8>, bool)> {
+        let of_event = |event: Event| {
+            let Happening::Exchange(seen) = event.what else { return None };
+            let Exchange { request, reply, unusual, .. } = seen.exchange;
+            Some((request[1], reply.map(|reply| reply[1]), !unusual))
+        };
+        hear(gap, frames).0.into_iter().filter_map(of_event).collect()
+    }
+
+    #[test]
+    fn replies_out_of_turn_go_by_their_ids() {
+        let frames = [read(1), read(2), reply(2), reply(1)];
+        assert_eq!(exchanges(5, &frames), [(2, Some(2), true), (1, Some(1), true)]);
+    }
+
+    #[test]
+    fn a_wrong_id_answers_the_only_open_request() {
+        assert_eq!(exchanges(5, &[read(1), reply(99)]), [(1, Some(99), true)]);
+    }
+
+    #[test]
+    fn silence_counts_only_where_the_server_had_the_request_for_long_enough() {
+        let frames = [read(1), read(2), reply(2)];
+        assert_eq!(exchanges(2000, &frames)[1], (1, None, true));
+        assert_eq!(exchanges(5, &frames)[1], (1, None, false));
+        assert_eq!(exchanges(2000, &[read(1)]), [(1, None, false)]);
+    }
+
+    #[test]
+    fn a_second_reply_is_a_stray() {
+        let (events, _) = hear(5, &[read(1), reply(1), reply(1)]);
+        assert!(
+            matches!(&events.last().unwrap().what, Happening::Stray(seen) if seen.exchange.strays == reply(1).1)
+        );
+    }
+
+    #[test]
+    fn an_exception_counts_as_a_reply_too() {
+        let refusal = (Side::Server, bytes("00 01 00 00 00 03 01 83 02"));
+        let frames = hear(5, &[read(1), refusal, read(2), reply(2)]).1.frames;
+        assert_eq!((frames.requests, frames.replies, frames.exceptions), (2, 2, 1));
+    }
+}

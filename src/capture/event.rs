@@ -150,3 +150,17 @@ impl Outlet<'_> {
         self.events.push(Event { client: self.client, server: self.server, what });
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_port_scan_does_not_grow_the_counts_without_end() {
+        let mut counts = Counts::default();
+        (0..1000).for_each(|port| counts.omit(Omission::OtherPort(port)));
+        counts.omit(Omission::Gap);
+        assert_eq!(counts.omissions.len(), MOST_OMISSIONS + 2);
+        assert_eq!(counts.omissions.values().sum::<u64>(), 1001);
+    }
+}

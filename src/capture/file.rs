@@ -194,3 +194,53 @@ fn packet_id(option: &EnhancedPacketOption<'_>) -> Option<u64> {
         _ => None,
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::bytes;
+
+    const HEADER: &str = "D4 C3 B2 A1 02 00 04 00 00 00 00 00 00 00 00 00 FF FF 00 00 01 00 00 00";
+    /// A packet of two bytes, at 7 s and 5 microseconds.
+    const PACKET: &str = "07 00 00 00 05 00 00 00 02 00 00 00 02 00 00 00 AA BB";
+
+    /// The dates of a file's packets, and how the file ends, when it comes byte by byte.
+    fn read(file: &[u8]) -> (Vec<Option<Duration>>, Option<Omission>) {
+        let (mut reader, mut dates) = (FileReader::default(), Vec::new());
+        for byte in file.chunks(1) {
+            let take = |record: Record<'_>| {
+                if let Record::Packet(packet) = record {
+                    dates.push(packet.date)
+                }
+            };
+            reader.feed(byte, take).unwrap();
+        }
+        (dates, reader.end().unwrap())
+    }
+
+    #[test]
+    fn a_file_may_come_in_pieces_of_any_size() {
+        let date = Some(Duration::from_micros(7_000_005));
+        assert_eq!(read(&bytes(&format!("{HEADER} {PACKET} {PACKET}"))), (vec![date; 2], None));
+    }
+
+    #[test]
+    fn a_file_that_is_cut_keeps_its_whole_packets() {
+        let (dates, end) = read(&bytes(&format!("{HEADER} {PACKET} 07 00 00")));
+        assert_eq!((dates.len(), end), (1, Some(Omission::CutFile)));
+    }
+
+    #[test]
+    fn a_record_that_claims_too_much_ends_the_file() {
+        let mut reader = FileReader::default();
+        let endless = bytes(&format!("{HEADER} 00 00 00 00 00 00 00 00 FF FF FF 7F FF FF FF 7F"));
+        reader.feed(&[endless, vec![0; LARGEST_RECORD]].concat(), |_| panic!()).unwrap();
+        assert_eq!(reader.end().unwrap(), Some(Omission::DamagedFile));
+    }
+
+    #[test]
+    fn a_text_and_an_empty_file_are_no_captures() {
+        assert!(FileReader::default().feed(&[b'x'; 40], |_| {}).is_err());
+        assert!(FileReader::default().end().is_err());
+    }
+}

@@ -238,3 +238,61 @@ impl Framer {
         bytes.is_empty()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::bytes;
+
+    const READ: &str = "00 01 00 00 00 06 01 03 00 0A 00 02";
+    const RTU_READ: &str = "01 03 00 00 00 01 84 0A";
+
+    /// The shape and the size of each piece of a client's segments, and the framing that they show.
+    fn pieces(is_in_step: bool, segments: &[&str]) -> (Vec<(Shape, usize)>, Option<Framing>) {
+        let (mut framer, mut framing, mut pieces) =
+            (Framer::new(Side::Client, is_in_step), None, Vec::new());
+        for segment in segments {
+            pieces.extend(framer.push(&bytes(segment), Stamp::default(), framing));
+            pieces.extend(std::iter::from_fn(|| framer.next(&mut framing, &[])));
+        }
+        (pieces.iter().map(|piece| (piece.shape, piece.bytes.len())).collect(), framing)
+    }
+
+    #[test]
+    fn a_frame_is_the_same_however_it_is_split() {
+        for at in (3..READ.len()).step_by(3) {
+            let found = pieces(true, &[&READ[..at - 1], &READ[at..]]);
+            assert_eq!(found, (vec![(Shape::Sound, 12)], Some(Framing::Tcp)), "{at}");
+        }
+    }
+
+    #[test]
+    fn one_segment_may_hold_two_frames() {
+        assert_eq!(pieces(true, &[&format!("{READ} {READ}")]).0, [(Shape::Sound, 12); 2]);
+    }
+
+    #[test]
+    fn a_right_crc_shows_an_rtu_line() {
+        assert_eq!(pieces(false, &[RTU_READ]), (vec![(Shape::Sound, 8)], Some(Framing::Rtu)));
+    }
+
+    #[test]
+    fn on_a_line_a_stray_byte_is_passed_over_and_a_wrong_crc_is_a_flaw() {
+        let (found, _) =
+            pieces(true, &[RTU_READ, &format!("00 {RTU_READ}"), "01 03 00 00 00 01 84 0B"]);
+        assert_eq!(found[1..], [(Shape::Echo, 1), (Shape::Sound, 8), (Shape::Flawed, 8)]);
+    }
+
+    #[test]
+    fn a_frame_that_is_given_up_does_not_swallow_the_next() {
+        let (found, _) = pieces(true, &[READ, "00 02 00 00 00 06 01 03", READ]);
+        assert_eq!(found[1..], [(Shape::CutShort, 8), (Shape::Sound, 12)]);
+    }
+
+    #[test]
+    fn a_request_with_one_wrong_field_is_flawed_and_another_protocol_is_no_frame() {
+        assert_eq!(pieces(true, &["00 01 00 07 00 06 01 03 00 0A 00 02"]).0, [(Shape::Flawed, 12)]);
+        let get = "47 45 54 20 2F 20 48 54 54 50 2F 31 2E 31";
+        assert_eq!(pieces(true, &[get]), (vec![(Shape::NoFrame, 14)], None));
+    }
+}

@@ -185,3 +185,87 @@ impl Reassembly {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn segment(sequence: u32, acknowledges: u32, data: &str) -> Segment<'_> {
+        let nowhere = ([127, 0, 0, 1], 0).into();
+        Segment {
+            source: nowhere,
+            destination: nowhere,
+            sequence,
+            acknowledges: Some(acknowledges),
+            syn: false,
+            fin: false,
+            reset: false,
+            data: data.as_bytes().into(),
+            missing: 0,
+        }
+    }
+
+    /// What comes of some segments, each with its side and its second.
+    fn delivered(segments: &[(Side, Segment<'_>, u64)]) -> Vec<String> {
+        let mut told = Vec::new();
+        let mut reassembly = Reassembly::default();
+        for (side, segment, second) in segments {
+            let stamp = Stamp { time: Duration::from_secs(*second), ..Stamp::default() };
+            reassembly.accept(*side, segment.clone(), stamp, &mut |delivery| match delivery {
+                Delivery::Data(_, bytes, _) => told.push(String::from_utf8_lossy(bytes).into()),
+                Delivery::Gap(side) => told.push(format!("gap of the {side:?}")),
+                Delivery::Repeat => told.push("repeat".into()),
+                _ => {}
+            });
+        }
+        told
+    }
+
+    fn of_client(sequence: u32, data: &str, second: u64) -> (Side, Segment<'_>, u64) {
+        (Side::Client, segment(sequence, 1, data), second)
+    }
+
+    #[test]
+    fn segments_out_of_order_come_in_order() {
+        let segments = [of_client(1, "ab", 0), of_client(5, "ef", 0), of_client(3, "cd", 0)];
+        assert_eq!(delivered(&segments), ["ab", "cd", "ef"]);
+    }
+
+    #[test]
+    fn a_retransmission_gives_only_its_new_bytes() {
+        let segments = [of_client(1, "ab", 0), of_client(1, "ab", 0), of_client(1, "abcd", 0)];
+        assert_eq!(delivered(&segments), ["ab", "repeat", "cd"]);
+    }
+
+    #[test]
+    fn a_keep_alive_is_no_retransmission() {
+        assert_eq!(delivered(&[of_client(1, "ab", 0), of_client(2, "b", 9)]), ["ab"]);
+    }
+
+    #[test]
+    fn sequence_numbers_wrap() {
+        let segments = [of_client(u32::MAX, "ab", 0), of_client(1, "cd", 0)];
+        assert_eq!(delivered(&segments), ["ab", "cd"]);
+    }
+
+    #[test]
+    fn a_missing_segment_is_a_gap_once_it_can_no_longer_come() {
+        let segments = [of_client(1, "ab", 0), of_client(5, "ef", 0), of_client(7, "gh", 31)];
+        assert_eq!(delivered(&segments[..2]), ["ab"]);
+        assert_eq!(delivered(&segments), ["ab", "gap of the Client", "ef", "gh"]);
+    }
+
+    #[test]
+    fn a_reply_never_comes_before_its_request() {
+        let reply = (Side::Server, segment(1, 5, "reply"), 0);
+        let segments = [of_client(1, "ab", 0), reply, of_client(3, "cd", 0)];
+        assert_eq!(delivered(&segments), ["ab", "cd", "reply"]);
+    }
+
+    #[test]
+    fn bytes_that_the_snap_length_has_cut_are_a_gap() {
+        let cut = Segment { missing: 4, ..segment(1, 1, "ab") };
+        let segments = [(Side::Client, cut, 0), of_client(7, "gh", 0)];
+        assert_eq!(delivered(&segments), ["ab", "gap of the Client", "gh"]);
+    }
+}

@@ -35,3 +35,22 @@ impl fmt::Display for Recording {
         write!(f, "regcheck {command}; ports {ports}; time scale {}", self.time_scale)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_description_reads_back() {
+        for is_of_the_device in [false, true] {
+            let recording = Recording { is_of_the_device, ports: vec![502, 503], time_scale: 2.5 };
+            assert_eq!(Recording::parse(&recording.to_string()), Some(recording));
+        }
+    }
+
+    #[test]
+    fn the_description_of_another_program_is_none_of_ours() {
+        assert_eq!(Recording::parse("eth0"), None);
+        assert_eq!(Recording::parse("regcheck run; ports many; time scale 1"), None);
+    }
+}

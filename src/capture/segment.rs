@@ -79,3 +79,46 @@ impl<'a> Segment<'a> {
         Segment { data: self.data.into_owned().into(), ..self }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn packet() -> Vec<u8> {
+        let ip = etherparse::PacketBuilder::ipv4([127, 0, 0, 1], [127, 0, 0, 2], 64);
+        let mut bytes = Vec::new();
+        ip.tcp(40_000, 502, 7, 100).ack(9).write(&mut bytes, b"data").unwrap();
+        bytes
+    }
+
+    #[test]
+    fn each_link_type_gives_the_same_segment() {
+        let ethernet = [&[0; 12][..], &[8, 0]].concat();
+        let cooked = [&[0; 14][..], &[8, 0]].concat();
+        for (link, header) in [
+            (DataLink::RAW, Vec::new()),
+            (DataLink::NULL, vec![2, 0, 0, 0]),
+            (DataLink::ETHERNET, ethernet),
+            (DataLink::LINUX_SLL, cooked),
+        ] {
+            let bytes = [header, packet()].concat();
+            let segment = Segment::of(link, &bytes).unwrap();
+            assert_eq!(segment.destination.to_string(), "127.0.0.2:502");
+            assert_eq!(
+                (segment.sequence, segment.acknowledges, &*segment.data),
+                (7, Some(9), &b"data"[..])
+            );
+        }
+    }
+
+    #[test]
+    fn a_cut_packet_says_how_much_is_missing() {
+        assert_eq!(Segment::of(DataLink::RAW, &packet()[..41]).unwrap().missing, 3);
+        assert_eq!(Segment::of(DataLink::RAW, &packet()[..30]).unwrap_err(), Omission::CutPacket);
+    }
+
+    #[test]
+    fn an_unknown_link_type_is_named() {
+        assert_eq!(Segment::of(4711.into(), &packet()).unwrap_err(), Omission::UnknownLink(4711));
+    }
+}

@@ -1,5 +1,7 @@
 //! Two interfaces of one logger show the same plant.
 
+use itertools::chain;
+
 use super::check::Check;
 use crate::codec::{Value, same};
 use crate::link::Call;
@@ -9,7 +11,6 @@ use crate::probe::{
     working_setpoint,
 };
 use crate::profile::{Agreement, Edition, Place, PointId, Presence, Profile};
-use itertools::chain;
 
 const LEAST_ROUNDS: u32 = 4;
 /// How far two samples of one measurement may lie apart, beyond the movement that we saw.

@@ -5,8 +5,7 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use futures_util::future::LocalBoxFuture;
-use itertools::Itertools;
-use itertools::chain;
+use itertools::{Itertools, chain};
 
 use crate::model::observer::Observer;
 use crate::model::{Finding, Operation};

@@ -3,8 +3,7 @@
 use super::check::{Check, TCP_GUIDE, cite_points};
 use super::modbus::APPLICATION;
 use crate::model::passive::*;
-use crate::probe::Probe;
-use crate::probe::Stop;
+use crate::probe::{Probe, Stop};
 use crate::profile::{Level, Profile};
 
 pub const FAMILY: &str = "client.";

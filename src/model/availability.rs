@@ -32,3 +32,27 @@ impl Count {
         next.value < self.value - rounding && !has_wrapped
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn fell(before: (f64, f64), after: (f64, f64)) -> bool {
+        let [before, after] =
+            [before, after].map(|(value, step)| Count { value, step, wraps_at: 1000.0 });
+        before.fell_to(after)
+    }
+
+    #[test]
+    fn a_counter_may_roll_over_and_may_not_fall() {
+        assert!(fell((500.0, 1.0), (499.0, 1.0)));
+        assert!(fell((500.0, 1.0), (5.0, 1.0)));
+        assert!(!fell((995.0, 1.0), (5.0, 1.0)));
+    }
+
+    #[test]
+    fn a_coarser_scale_may_round_a_count_down() {
+        assert!(!fell((507.0, 1.0), (500.0, 10.0)));
+        assert!(fell((517.0, 1.0), (500.0, 10.0)));
+    }
+}

@@ -1,7 +1,6 @@
 //! The rules that every reply must follow, whatever was asked.
 
-use crate::wire::Bytes;
-use crate::wire::{Frame, HEADER_SIZE, Reply, Request, Span};
+use crate::wire::{Bytes, Frame, HEADER_SIZE, Reply, Request, Span};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ReplyRule {

@@ -199,8 +199,8 @@ impl SettingsModel {
     }
 
     fn stir_related(&mut self, id: PointId, now: Duration) {
-        for other in self.related.get(&id).into_iter().flatten() {
-            self.held.entry(*other).and_modify(|held| held.stir(now));
+        for other in self.related.get(&id).cloned().unwrap_or_default() {
+            self.stir_alone(other, now);
         }
     }
 
@@ -374,4 +374,77 @@ fn is_short_of(known: Range, value: f64, wanted: f64) -> bool {
     let end = known.nearest(wanted);
     !known.contains(wanted)
         && Range { min: end.min(wanted), max: end.max(wanted) }.loosened().contains(value)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::{Answer, Decoder};
+    use crate::profile::Edition;
+    use crate::testing::{profile, seconds};
+
+    const TWO_SETTINGS: &str = r#"
+name = "test"
+title = "Test"
+family = "test"
+source = "Test 1.0"
+
+[[block]]
+section = "settings"
+type = "u16"
+points = [
+    { name = "a", address = 0, tier = "write", range = [0, 100] },
+    { name = "b", address = 1, tier = "write", range = [0, 100] },
+]
+"#;
+
+    /// The breaches when two settings read `last`. They held 1 and 2, the first has taken a 5,
+    /// and it has then been sent `value`.
+    fn breaches(value: u8, is_refused: bool, last: [u8; 2]) -> Vec<Breach> {
+        let profile = profile(TWO_SETTINGS).into_shared();
+        let ids = Vec::from_iter(profile.ids());
+        let reading = |[a, b]: [u8; 2]| {
+            let mut seen = Snapshot::empty(profile.clone(), Edition::default(), seconds(60));
+            let answer = Answer::Data(vec![0, a, 0, b]);
+            Decoder::default().decode(answer, 0, profile.span_of(&ids), &ids, &mut seen);
+            seen
+        };
+        let written = |value: u8, is_refused| Written {
+            id: ids[0],
+            value: value.into(),
+            is_legal: value <= 100,
+            duty: Duty::Takes,
+            may_saturate: false,
+            is_refused,
+            is_alone: true,
+            exchange: 0,
+            at: seconds(0),
+        };
+        let mut model = SettingsModel::new(reading([1, 2]), &ids, BTreeMap::new(), seconds(1));
+        model.write(&[written(5, false)]);
+        model.take_in(&reading([5, 2]));
+        model.write(&[written(value, is_refused)]);
+        model.judge(&reading(last)).iter().map(|broken| broken.breach).collect()
+    }
+
+    #[test]
+    fn a_legal_write_has_to_read_back_and_move_nothing_else() {
+        assert_eq!(breaches(7, false, [7, 2]), []);
+        assert_eq!(breaches(7, false, [5, 2]), [Breach::Dropped]);
+        assert_eq!(breaches(7, false, [70, 2]), [Breach::Garbled]);
+        assert_eq!(breaches(7, false, [7, 0]), [Breach::SideEffect]);
+    }
+
+    #[test]
+    fn a_refusal_has_to_be_of_an_illegal_value_and_change_nothing() {
+        assert_eq!(breaches(101, true, [5, 2]), []);
+        assert_eq!(breaches(7, true, [5, 2]), [Breach::Refused]);
+        assert_eq!(breaches(7, true, [7, 2]), [Breach::ChangedByRefusal]);
+    }
+
+    #[test]
+    fn an_illegal_value_may_be_clamped_and_may_not_be_taken() {
+        assert_eq!(breaches(101, false, [100, 2]), []);
+        assert_eq!(breaches(101, false, [101, 2]), [Breach::IllegalTaken]);
+    }
 }

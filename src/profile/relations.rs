@@ -1,9 +1,9 @@
 //! Which points have to do with each other: switches, displays, and the two forms of a setpoint.
 
-use itertools::Itertools;
-use itertools::chain;
 use std::collections::BTreeMap;
 use std::sync::Arc;
+
+use itertools::{Itertools, chain};
 
 use super::{Condition, Control, ControlForm, PointId, Profile, Tier};
 use crate::wire::Span;

@@ -6,8 +6,7 @@ use std::path::{Path, PathBuf};
 use quick_junit::TestSuite;
 use serde::{Deserialize, Serialize};
 
-use super::console::last_line;
-use super::console::{DIM, STRONG, harmless, style_of};
+use super::console::{DIM, STRONG, harmless, last_line, style_of};
 use super::junit;
 use super::stored::Report;
 use crate::audit::{Audit, Notice, ServerAudit};

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::console::{BAD, DIM, DOUBTFUL, GOOD, STRONG, harmless};
-use super::wording::joined;
+use super::lists::joined;
 use crate::codec::counted;
 
 /// The most lines that a terminal shows. The rest is in the JSON form.

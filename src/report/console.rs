@@ -6,8 +6,7 @@ use std::path::Path;
 
 use anstyle::{AnsiColor, Style};
 
-use crate::run::Status;
-use crate::run::Verdict;
+use crate::run::{Status, Verdict};
 
 pub const BAD: Style = AnsiColor::Red.on_default().bold();
 pub const GOOD: Style = AnsiColor::Green.on_default();
@@ -65,4 +64,20 @@ pub fn table<const N: usize>(rows: impl IntoIterator<Item = [String; N]>) -> Str
         cells.collect::<Vec<_>>().join("  ").trim_end().to_owned()
     };
     rows.iter().map(line).collect::<Vec<_>>().join("\n")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn columns_are_aligned_by_characters() {
+        let rows = [["°C", "x"], ["kvar", ""]].map(|row| row.map(String::from));
+        assert_eq!(table(rows), "°C    x\nkvar");
+    }
+
+    #[test]
+    fn a_device_cannot_steer_the_terminal() {
+        assert_eq!(harmless("a\u{1B}[2Jb"), "a\u{FFFD}[2Jb");
+    }
 }

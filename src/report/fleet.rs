@@ -6,9 +6,8 @@ use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
 use super::Report;
-use super::console::last_line;
-use super::console::{harmless, table};
-use super::wording::joined;
+use super::console::{harmless, last_line, table};
+use super::lists::joined;
 use crate::error::Error;
 use crate::files;
 use crate::run::{Status, Verdict};

@@ -102,3 +102,35 @@ fn of_check(class: &str, report: &Report, entry: &Entry) -> TestCase {
 fn plain(text: &str) -> String {
     text.replace(['\u{FFFE}', '\u{FFFF}'], "\u{FFFD}")
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use rstest::rstest;
+    use serde_json::json;
+
+    use crate::testing::report;
+
+    #[rstest]
+    #[case("pass", "must", false, None)]
+    #[case("fail", "must", false, Some("<failure"))]
+    #[case("warn", "should", false, None)]
+    #[case("warn", "should", true, Some("<failure"))]
+    #[case("inconclusive", "must", false, Some("<error"))]
+    #[case("inconclusive", "should", false, Some("<skipped"))]
+    #[case("waived", "must", false, Some("<skipped"))]
+    fn a_case_fails_only_where_the_run_does(
+        #[case] verdict: &str,
+        #[case] level: &str,
+        #[case] strict: bool,
+        #[case] element: Option<&str>,
+    ) {
+        let check = json!({ "id": "a", "verdict": verdict, "level": level });
+        let text =
+            xml([suite("s", &report(json!({ "strict": strict, "checks": [check] })))]).unwrap();
+        assert_eq!(
+            ["<failure", "<error", "<skipped"].into_iter().find(|tag| text.contains(tag)),
+            element
+        );
+    }
+}

@@ -84,3 +84,20 @@ pub fn of_run(report: &Report) -> String {
         });
     text + &table("Not judged", ["Verdict", "Checks", "Why"], unjudged, MOST_ROWS)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn text_from_a_device_is_no_markup_and_no_link() {
+        assert_eq!(escaped("<b>|[a](x://y)"), r"&lt;b&gt;\|\[a\](x\://y)");
+    }
+
+    #[test]
+    fn a_table_is_cut_and_says_so() {
+        let of = |rows: usize| table("T", ["A"], vec![["x".to_owned()]; rows], 1);
+        assert_eq!(of(0), "");
+        assert_eq!(of(3), "\n### T\n\n| A |\n|---|\n| x |\n\nAnd 2 more.\n");
+    }
+}

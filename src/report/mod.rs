@@ -8,6 +8,7 @@ mod earlier;
 mod fleet;
 mod html;
 mod junit;
+mod lists;
 mod markdown;
 mod outputs;
 mod overview;

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use itertools::Itertools;
 
-use super::wording::grouped;
+use super::lists::grouped;
 use crate::error::Error;
 use crate::files;
 use crate::model::response::Response;

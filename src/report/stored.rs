@@ -7,8 +7,8 @@ use itertools::chain;
 use serde::{Deserialize, Serialize};
 
 use super::changes::Diff;
+use super::lists::joined;
 use super::replay_command::{counterexample_path, replay_command};
-use super::wording::joined;
 use crate::checks::client;
 use crate::error::Error;
 use crate::files;
@@ -18,8 +18,7 @@ use crate::model::{ControlHistory, Inventory};
 use crate::probe::SkipCause;
 use crate::profile::{Level, Tiers};
 use crate::run::{Offence, Plan, Record, Run, Status, Verdict, WaiverUse};
-use crate::safety::RestoreState;
-use crate::safety::{Restoration, SiteKind, WriteCount};
+use crate::safety::{Restoration, RestoreState, SiteKind, WriteCount};
 
 pub const FILE_NAME: &str = "report.json";
 

@@ -5,8 +5,7 @@ use std::path::Path;
 use itertools::{Itertools, chain};
 
 use super::Report;
-use super::console::last_line;
-use super::console::{BAD, DIM, DOUBTFUL, GOOD, STRONG, harmless, quoted, style_of};
+use super::console::{BAD, DIM, DOUBTFUL, GOOD, STRONG, harmless, last_line, quoted, style_of};
 use super::stored::{Entry, FILE_NAME};
 use super::untested::describe_untested;
 use super::wording::scale_warning;

@@ -51,3 +51,40 @@ fn option_for(cause: &SkipCause, allowed: &Tiers) -> Option<String> {
         _ => None,
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use serde_json::{Value, json};
+
+    use crate::testing::report;
+
+    /// The line for a run with `--allow write` that passed one check, and skipped one for each cause.
+    fn line(causes: &[Value]) -> Option<String> {
+        let skip = |cause| json!({ "id": "a", "verdict": "skip", "reason": "needs --any", "skip_cause": cause });
+        let checks = causes.iter().map(skip).chain([json!({ "id": "b", "verdict": "pass" })]);
+        describe_untested([&report(
+            json!({ "allowed": ["write"], "checks": checks.collect_vec() }),
+        )])
+    }
+
+    #[test]
+    fn the_option_that_lifts_the_most_skips_is_named() {
+        let tiers = json!({ "kind": "needs-tiers", "value": ["actuate"] });
+        let option = json!({ "kind": "needs-option", "value": "--soak 10m" });
+        let advice = line(&[tiers.clone(), option.clone(), option]).unwrap();
+        assert_eq!(
+            advice,
+            "Not tested: 3 of 4 checks. With --soak 10m, regcheck would try 2 of them."
+        );
+        assert!(line(&[tiers]).unwrap().contains("write,actuate"));
+    }
+
+    #[test]
+    fn the_words_of_a_reason_give_no_advice() {
+        for cause in [json!({ "kind": "not-shown" }), Value::Null] {
+            assert!(line(&[cause]).unwrap().ends_with("The report gives the reasons."));
+        }
+        assert_eq!(line(&[]), None);
+    }
+}

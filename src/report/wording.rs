@@ -1,30 +1,13 @@
 //! The phrases about a report that all its outputs share.
 
-use super::stored::Entry;
-use super::stored::Report;
+use super::lists::{grouped, joined};
+use super::stored::{Entry, Report};
 use crate::model::response::Measurement;
 use crate::run::{Offence, Place, Verdict};
 
 /// The warning that verdicts need beside them, if the clock was not the real one.
 pub fn scale_warning(scale: f64) -> Option<String> {
     (scale != 1.0).then(|| format!("TIME SCALE {scale}: the device's clock is taken to run {scale} times faster. These verdicts hold only for such a simulator."))
-}
-
-/// The values of each key. The keys are in the order in which they first come.
-pub fn grouped<K: PartialEq, V>(pairs: impl IntoIterator<Item = (K, V)>) -> Vec<(K, Vec<V>)> {
-    let mut groups: Vec<(K, Vec<V>)> = Vec::new();
-    for (key, value) in pairs {
-        match groups.iter_mut().rfind(|(known, _)| *known == key) {
-            Some((_, values)) => values.push(value),
-            None => groups.push((key, vec![value])),
-        }
-    }
-    groups
-}
-
-/// The parts that are there, with the separator between them. `None` if there is none.
-pub fn joined(parts: impl IntoIterator<Item = Option<String>>, separator: &str) -> Option<String> {
-    parts.into_iter().flatten().reduce(|text, next| text + separator + &next)
 }
 
 impl Report {
@@ -89,5 +72,33 @@ impl Report {
         });
         let unit = (self.units.len() > 1).then(|| format!("unit {}", place.unit));
         joined([unit, point], ", ")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+
+    use serde_json::json;
+
+    use crate::testing::report;
+
+    #[test]
+    fn the_counts_come_worst_first() {
+        let checks = ["pass", "skip", "fail", "pass"]
+            .map(|verdict| json!({ "id": "a", "verdict": verdict }));
+        assert_eq!(report(json!({ "checks": checks })).counts(), "1 failed, 2 passed, 1 skipped");
+        assert_eq!(report(json!({})).counts(), "no check was selected");
+    }
+
+    #[test]
+    fn a_unit_is_named_only_where_there_are_several() {
+        let finding =
+            serde_json::from_value(json!({ "unit": 7, "address": 4, "point": "P" })).unwrap();
+        let place = |count| {
+            report(json!({ "units": vec![json!({ "unit": 7, "map": "" }); count] }))
+                .place(&finding)
+                .unwrap()
+        };
+        assert_eq!([place(1), place(2)], ["P (4)", "unit 7, P (4)"]);
     }
 }

@@ -65,3 +65,45 @@ impl Clockwork {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// When a timer of 100 s ends after each event. They come 10 s apart.
+    fn ends(flaw: TimerFlaw, events: &[TimerEvent]) -> Vec<u64> {
+        let mut clockwork = Clockwork::new(Some(flaw.into()), None);
+        let mut end = Duration::ZERO;
+        let after = |(&event, second)| {
+            end = clockwork.ends(event, Duration::from_secs(second), end, Duration::from_secs(100));
+            end.as_secs()
+        };
+        events.iter().zip((0..).step_by(10)).map(after).collect()
+    }
+
+    #[test]
+    fn a_flaw_of_the_time_changes_every_end() {
+        assert_eq!(ends(TimerFlaw::Capped(60), &[TimerEvent::Start]), [60]);
+        assert_eq!(ends(TimerFlaw::Wrapped(64), &[TimerEvent::Start]), [36]);
+        assert_eq!(ends(TimerFlaw::Percent(150), &[TimerEvent::Start]), [150]);
+    }
+
+    #[test]
+    fn a_watchdog_that_works_once_works_again_after_a_setpoint() {
+        use TimerEvent::{Setpoint, Start, Watchdog};
+        let flaw = TimerFlaw::Transition { event: Watchdog, after: 1, misstep: Misstep::Ignored };
+        assert_eq!(
+            ends(flaw, &[Start, Watchdog, Watchdog, Setpoint, Watchdog]),
+            [100, 110, 110, 130, 140]
+        );
+    }
+
+    #[test]
+    fn only_the_named_timer_has_the_flaw() {
+        let fault = Some(Fault::Timer { flaw: TimerFlaw::Shared, only: Some(7) });
+        assert_eq!(
+            [7, 8].map(|address| Clockwork::new(fault, Some(address)).is_shared()),
+            [true, false]
+        );
+    }
+}

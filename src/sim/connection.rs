@@ -112,3 +112,46 @@ impl Connection {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{bytes, rpc_setup, seconds};
+
+    const READ: &str = "00 01 00 00 00 06 0A 03 00 00 00 02";
+
+    /// What a device does for each segment: a 1 for each reply, and a 0 for a close.
+    fn actions(fault: Option<Fault>, segments: &[&str]) -> Vec<Vec<u8>> {
+        let mut device = Device::new(rpc_setup("", fault), |_| Vec::new());
+        let mut connection = Connection::open(&mut device, Port::Main, seconds(0)).unwrap();
+        let of_segment = |segment: &&str| {
+            let actions = connection.receive(&mut device, &bytes(segment), seconds(0), seconds(0));
+            actions.iter().map(|action| u8::from(*action != Action::Close)).collect()
+        };
+        segments.iter().map(of_segment).collect()
+    }
+
+    #[test]
+    fn a_stream_is_cut_into_frames() {
+        let twice = format!("{READ} {READ}");
+        assert_eq!(
+            actions(None, &[&READ[..11], &READ[12..], &twice]),
+            [vec![], vec![1], vec![1, 1]]
+        );
+        assert_eq!(actions(Some(Fault::FirstFrameOnly), &[&twice]), [[1]]);
+    }
+
+    #[test]
+    fn a_broken_header_costs_the_connection() {
+        assert_eq!(actions(None, &["00 01 00 00 FF FF 0A 03"]), [[0]]);
+    }
+
+    #[test]
+    fn a_device_for_one_client_takes_the_next_once_that_has_gone() {
+        let mut device = Device::new(rpc_setup("sim.clients=one", None), |_| Vec::new());
+        let first = Connection::open(&mut device, Port::Main, seconds(0)).unwrap();
+        assert!(Connection::open(&mut device, Port::Main, seconds(0)).is_none());
+        first.close(&mut device, seconds(1));
+        assert!(Connection::open(&mut device, Port::Main, seconds(1)).is_some());
+    }
+}

@@ -1,8 +1,9 @@
 //! The simulated device: from one request frame to one reply frame.
 
-use itertools::Itertools;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
+
+use itertools::Itertools;
 
 use super::Fault;
 use super::link::{Link, Passage};
@@ -315,4 +316,34 @@ fn serve_illegal(
 
 fn data_pdu(request: &[u8], data: &[u8]) -> Vec<u8> {
     [&[request[0], data.len() as u8], data].concat()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{bytes, rpc_setup, seconds};
+
+    /// The PDU with which a blue'Log's remote power control answers, if it does.
+    fn answer(fault: Option<Fault>, pdu: &str) -> Option<Vec<u8>> {
+        let setup = rpc_setup("", fault);
+        let request = frame(1, setup.units[0], &bytes(pdu));
+        let mut device = Device::new(setup, |_| Vec::new());
+        let reply = device.answer(Port::Main, Frame::view(&request)?, seconds(0))?;
+        Some(Frame::view(&reply)?.pdu.into())
+    }
+
+    #[test]
+    fn each_bad_request_gets_its_exception() {
+        assert_eq!(answer(None, "41 00 00 00 01"), Some(bytes("C1 01")));
+        assert_eq!(answer(None, "03 F0 00 00 01"), Some(bytes("83 02")));
+        assert_eq!(answer(None, "03 00 00 00 00"), Some(bytes("83 03")));
+        assert_eq!(answer(None, "03 00 00 00 7E"), Some(bytes("83 03")));
+    }
+
+    #[test]
+    fn a_fault_changes_only_its_own_case() {
+        assert_eq!(answer(Some(Fault::UnmappedSilence), "03 F0 00 00 01"), None);
+        assert_eq!(answer(Some(Fault::EmptyReadAccepted), "03 00 00 00 00"), Some(bytes("03 00")));
+        assert_eq!(answer(Some(Fault::EmptyReadAccepted), "03 00 00 00 7E"), Some(bytes("83 03")));
+    }
 }

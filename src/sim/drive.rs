@@ -106,3 +106,38 @@ pub fn interpolate(across: &[f64], up: &[f64], at: f64) -> f64 {
 pub fn tangent(power_factor: f64) -> f64 {
     (power_factor.abs().clamp(0.5, 1.0).acos().tan() * 100.0).copysign(power_factor)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{seconds, settings};
+
+    /// The output at these seconds after a step from 100 to 40.
+    fn step<const N: usize>(readings: &str, times: [u64; N]) -> [f64; N] {
+        let (mut drive, pace) = (Drive::default(), Pace::new(&settings(readings), 0.0));
+        drive.run(seconds(0), 100.0, pace);
+        times.map(|second| drive.run(seconds(second), 40.0, pace).round())
+    }
+
+    #[test]
+    fn a_plant_waits_and_then_ramps() {
+        assert_eq!(step("", [1]), [40.0]);
+        assert_eq!(step("sim.delay=2s sim.ramp=10", [1, 2, 5, 9]), [100.0, 100.0, 70.0, 40.0]);
+    }
+
+    #[test]
+    fn a_lag_leaves_37_percent_after_its_time_constant() {
+        assert_eq!(step("sim.lag=10s", [10, 100]), [62.0, 40.0]);
+    }
+
+    #[test]
+    fn a_curve_is_straight_between_its_corners_and_flat_beyond() {
+        let values = [0.0, 15.0, 99.0].map(|at| interpolate(&[10.0, 20.0], &[4.0, 8.0], at));
+        assert_eq!(values, [4.0, 6.0, 8.0]);
+    }
+
+    #[test]
+    fn a_tangent_has_the_sign_of_its_power_factor() {
+        assert_eq!([1.0, 0.8, -0.8].map(|factor| tangent(factor).round()), [0.0, 75.0, -75.0]);
+    }
+}

@@ -6,8 +6,9 @@ use super::Fault;
 use super::drive::{Drive, Pace, tangent};
 use super::resting::resting;
 use super::values::{Behaviour, Values};
-use crate::profile::Effect;
-use crate::profile::{Control, ControlForm, Nominal, PointId, Profile, Quantity, Range, prefix_of};
+use crate::profile::{
+    Control, ControlForm, Effect, Nominal, PointId, Profile, Quantity, Range, prefix_of,
+};
 
 /// The level that a plant under no limit gives.
 const SUNSHINE: f64 = 80.0;

@@ -8,8 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Mistake};
 use crate::files;
-use crate::wire::pack_bits;
-use crate::wire::{Span, Table, unpack_bits, word_at};
+use crate::wire::{Span, Table, pack_bits, unpack_bits, word_at};
 
 pub type Registers = BTreeMap<(Table, u16), u16>;
 
@@ -135,4 +134,28 @@ fn runs(registers: &Registers, table: Table) -> Runs {
     let values = values.map(|(&(_, address), &value)| (address, value)).collect_vec();
     let runs = values.chunk_by(|a, b| a.0 + 1 == b.0);
     runs.map(|run| (run[0].0, run.iter().map(|&(_, value)| value).collect())).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_gap_starts_a_new_run() {
+        let mut registers = Registers::new();
+        add_reply(&mut registers, Span::new(Table::Holding, 10, 2), &[0, 1, 0, 2]);
+        add_reply(&mut registers, Span::new(Table::Holding, 13, 1), &[0, 3]);
+        assert_eq!(runs(&registers, Table::Holding), [(10, vec![1, 2]), (13, vec![3])].into());
+        assert_eq!(bytes_at(&registers, Span::new(Table::Holding, 11, 1)), Some(vec![0, 2]));
+        assert_eq!(bytes_at(&registers, Span::new(Table::Holding, 11, 2)), None);
+    }
+
+    #[test]
+    fn runs_may_overlap_only_where_they_agree() {
+        let mut image = Image::default();
+        assert!(image.add_run(1, Table::Input, 0, &[5, 6]).is_ok());
+        assert!(image.add_run(1, Table::Input, 1, &[6, 7]).is_ok());
+        assert!(image.add_run(1, Table::Input, 2, &[8]).is_err());
+        assert!(image.add_run(1, Table::Input, u16::MAX, &[1, 2]).is_err());
+    }
 }

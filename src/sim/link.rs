@@ -95,3 +95,33 @@ pub fn with_noise(setup: &Setup, reply: Vec<u8>, number: u64) -> Vec<u8> {
         |place| if setup.readings.is("sim.stray-byte", place) { vec![0] } else { Vec::new() };
     [foreign, stray("before"), reply, stray("after")].concat()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::rpc_setup;
+
+    /// What becomes of reads of so many registers at these milliseconds.
+    fn admitted<const N: usize>(readings: &str, reads: [(u8, u64); N]) -> [&'static str; N] {
+        let (setup, mut link) = (rpc_setup(readings, None), Link::default());
+        reads.map(|(quantity, at)| {
+            match link.admit(&setup, &[3, 0, 0, 0, quantity], Duration::from_millis(at)) {
+                Passage::Through => "through",
+                Passage::Lost => "lost",
+                Passage::Refused(_) => "refused",
+            }
+        })
+    }
+
+    #[test]
+    fn a_request_that_comes_too_soon_does_not_restart_the_gap() {
+        let reads = [(1, 0), (1, 60), (1, 100)];
+        assert_eq!(admitted("sim.least-gap=100ms", reads), ["through", "lost", "through"]);
+        assert_eq!(admitted("sim.least-gap=100ms sim.too-soon=gateway", reads)[1], "refused");
+    }
+
+    #[test]
+    fn a_read_above_the_largest_is_refused() {
+        assert_eq!(admitted("sim.largest-read=10", [(10, 0), (11, 0)]), ["through", "refused"]);
+    }
+}

@@ -143,3 +143,48 @@ fn overlay(whole: Span, data: &mut [u8], part: Span, bytes: &[u8]) {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::codec::{Kind, WordOrder};
+    use crate::wire::Table;
+
+    fn holding(address: u16, quantity: u16) -> Span {
+        Span::new(Table::Holding, address, quantity)
+    }
+
+    fn mutant(change: Change) -> Mutant {
+        Mutant { unit: 1, kind: "", about: String::new(), change }
+    }
+
+    #[test]
+    fn a_distortion_changes_the_number() {
+        let format = Format::plain(Kind::I32, WordOrder::HighFirst);
+        let band = Distortion::Band(Range { min: 0.0, max: 5.0 }, 1.0);
+        let of = |distortion: Distortion, value| {
+            format.number(&distortion.apply(format, &format.encode(value))).unwrap()
+        };
+        assert_eq!(
+            [of(Distortion::Negated, 3.0), of(Distortion::SwappedWords, 1.0)],
+            [-3.0, 65_536.0]
+        );
+        assert_eq!([of(band, 5.0), of(band, 6.0), of(band, -1.0)], [6.0, 6.0, -1.0]);
+    }
+
+    #[test]
+    fn a_read_is_spoilt_only_where_it_meets_the_point() {
+        let mut data = [0; 4];
+        let swap = mutant(Change::ReadsFrom(vec![(holding(11, 2), holding(50, 2))]));
+        swap.spoil_read(holding(10, 2), &mut data, &mut |_| Some(vec![1, 2, 3, 4]));
+        assert_eq!(data, [0, 0, 1, 2]);
+    }
+
+    #[test]
+    fn a_write_that_goes_elsewhere_leaves_the_old_value() {
+        let (from, to, mut data) = (holding(10, 1), holding(11, 1), [0, 9]);
+        let shift = mutant(Change::WritesTo { from, to, as_well: false });
+        let next = shift.spoil_write(from, &mut data, &mut |_| Some(vec![0, 1]));
+        assert_eq!((next, data), (Ok(Some((to, vec![0, 9]))), [0, 1]));
+    }
+}

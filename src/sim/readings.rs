@@ -1,8 +1,9 @@
 //! The simulator's `--set sim.*` keys: each choice is a reading that the documents allow.
 
+use itertools::Itertools;
+
 use super::simulation::Simulations;
 use crate::profile::{Form, Profile, Setting, choice, once_each};
-use itertools::Itertools;
 
 pub fn settings(profile: &Profile, simulations: Simulations) -> Vec<Setting> {
     let of_device = |profile: &Profile| {

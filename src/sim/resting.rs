@@ -1,7 +1,8 @@
 //! What a point holds before anything is written or moves.
 
-use itertools::Itertools;
 use std::time::Duration;
+
+use itertools::Itertools;
 
 use crate::profile::{PointId, Profile, Range};
 

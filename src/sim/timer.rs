@@ -124,3 +124,58 @@ impl Timer {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{seconds, settings};
+
+    /// A timer of 60 s that was given a setpoint at 0 s.
+    fn started(readings: &str, fault: Option<Fault>) -> Timer {
+        let mut timer = Timer::new(settings(readings).into(), fault, seconds(60));
+        timer.write_setpoint(seconds(0), 40.0);
+        timer
+    }
+
+    fn end(timer: &Timer) -> Option<u64> {
+        (0..1000).find(|&second| timer.has_lapsed(seconds(second)))
+    }
+
+    #[test]
+    fn a_setpoint_lapses_after_the_valid_time() {
+        assert_eq!(end(&started("", None)), Some(60));
+        assert_eq!(end(&started("sim.timer=late", None)), Some(62));
+        assert_eq!(end(&started("", Some(Fault::NeverExpires))), None);
+    }
+
+    #[test]
+    fn a_watchdog_renews_only_what_is_in_force() {
+        for (at, fault, ends) in
+            [(50, None, 110), (70, None, 60), (70, Some(Fault::WatchdogRevival), 130)]
+        {
+            let mut timer = started("", fault);
+            timer.write_watchdog(seconds(at));
+            assert_eq!(end(&timer), Some(ends));
+        }
+    }
+
+    #[test]
+    fn the_same_valid_time_restarts_only_in_that_reading() {
+        for (readings, time, ends) in
+            [("", 60, 60), ("sim.same-valid-time=restart", 60, 90), ("", 120, 150)]
+        {
+            let mut timer = started(readings, None);
+            timer.write_valid_time(seconds(30), seconds(time));
+            assert_eq!(end(&timer), Some(ends));
+        }
+    }
+
+    #[test]
+    fn a_slow_controller_shows_a_setpoint_late() {
+        let timer = started("sim.control=slow", None);
+        assert_eq!(
+            [1, 2, 62].map(|at| timer.shown(seconds(at))),
+            [None, Some((40.0, true)), Some((40.0, false))]
+        );
+    }
+}

@@ -3,8 +3,6 @@
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use super::Behaviour;
-use super::Fault;
 use super::generic::Generic;
 use super::image::Registers;
 use super::leased::Leased;
@@ -13,6 +11,7 @@ use super::plant::Plant;
 use super::setup::Setup;
 use super::simulation::Simulations;
 use super::values::{Command, Habits, Values};
+use super::{Behaviour, Fault};
 use crate::codec::{Format, Kind, TextLayout};
 use crate::profile::{Access, PointId, Profile};
 use crate::wire::{Exception, Span, Table, pack_bits, unpack_bits, value_in, word_at};

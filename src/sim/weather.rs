@@ -48,3 +48,28 @@ impl Weather {
 pub fn chance_at(seed: u64, moment: u64) -> fastrand::Rng {
     fastrand::Rng::with_seed(seed ^ moment.wrapping_mul(0x9E37_79B9_7F4A_7C15))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{seconds, settings};
+
+    fn hour(readings: &str, seed: u64) -> Vec<f64> {
+        let weather = Weather::new(&settings(readings), seed, false);
+        (0..3600).map(|second| weather.sun(seconds(second))).collect()
+    }
+
+    #[test]
+    fn a_clear_sky_stands_still() {
+        assert_eq!(hour("sim.sun=40", 1), [0.4; 3600]);
+        assert_eq!(hour("sim.plant=night sim.clouds=yes", 1), [0.0; 3600]);
+    }
+
+    #[test]
+    fn clouds_follow_the_seed_and_have_soft_edges() {
+        let sun = hour("sim.clouds=yes", 1);
+        assert!(sun == hour("sim.clouds=yes", 1) && sun != hour("sim.clouds=yes", 2));
+        assert!(sun.contains(&1.0) && sun.iter().any(|&share| share < 0.75));
+        assert!(sun.windows(2).all(|pair| pair[0] >= 0.25 && (pair[0] - pair[1]).abs() < 0.07));
+    }
+}

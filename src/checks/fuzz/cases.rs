@@ -5,8 +5,9 @@ use fastrand::Rng;
 use super::targets::Target;
 use crate::codec::{Kind, WordOrder};
 use crate::profile::Profile;
-use crate::wire::Request;
-use crate::wire::{Header, Span, Table, counted_write_pdu, frame, function, short_pdu, word_at};
+use crate::wire::{
+    Header, Request, Span, Table, counted_write_pdu, frame, function, short_pdu, word_at,
+};
 
 pub struct Cases<'a> {
     pub random: Rng,

@@ -1,7 +1,8 @@
 //! TCP is a byte stream: requests may arrive in pieces, or together.
 
-use itertools::Itertools;
 use std::time::Duration;
+
+use itertools::Itertools;
 
 use super::discovery::a_read;
 use super::{TCP_GUIDE, must};

@@ -1,9 +1,10 @@
 //! Finds something that the device lets us read.
 
+use itertools::Itertools;
+
 use super::Memory;
 use crate::probe::{Probe, Stop, likely_addresses, likely_tables};
 use crate::wire::{Exception, Reply, Request, Span, Table};
-use itertools::Itertools;
 
 /// How many unanswered reads end the search. A device that ignores unmapped reads makes each miss
 /// cost a timeout.

@@ -1,10 +1,11 @@
 //! Sends a request with one fault, and expects its exception.
 
+use itertools::Itertools;
+
 use crate::link::LinkError;
 use crate::model::Finding;
 use crate::probe::{Probe, Stop};
 use crate::wire::{Exception, Request, RequestFlaw, describe_request, word_at};
-use itertools::Itertools;
 
 /// Sends a request that has to be refused. It gives a finding only if that goes wrong twice, or
 /// takes the device down.

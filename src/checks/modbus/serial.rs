@@ -10,9 +10,8 @@ use crate::link::{LinkError, Spoilt};
 use crate::model::observer::Crc;
 use crate::model::{Exchange, Finding};
 use crate::probe::{Judged, Outcome, Probe};
-use crate::wire::Exception;
-use crate::wire::Request;
 use crate::wire::rtu::BROADCAST;
+use crate::wire::{Exception, Request};
 
 /// How long to listen where no reply may come. A reply to what must get none comes about as fast as
 /// any other.

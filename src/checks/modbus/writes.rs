@@ -1,5 +1,7 @@
 //! The reply to a write, and the exceptions for a malformed one.
 
+use itertools::Itertools;
+
 use super::refusal::expect_refusal;
 use super::scratch::{NOWHERE_TO_WRITE, Scratch, planned, scratch};
 use super::{APPLICATION, must};
@@ -9,7 +11,6 @@ use crate::model::{Answer, ReplyRule};
 use crate::probe::{Judged, Outcome, Probe, Stop, journal_span, subject};
 use crate::profile::{Profile, Settings, Tier};
 use crate::wire::{Exception, Request, Span, Table, counted_write_pdu, function, short_pdu};
-use itertools::Itertools;
 
 const NONE_ACKNOWLEDGED: &str = "no write was acknowledged";
 const TABLES: [Table; 2] = [Table::Holding, Table::Coil];

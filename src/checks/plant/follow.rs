@@ -7,8 +7,7 @@ use super::lever::Lever;
 use crate::model::Snapshot;
 use crate::model::response::{BAND, Response, Trace};
 use crate::probe::{Probe, Stop};
-use crate::profile::Condition;
-use crate::profile::PointId;
+use crate::profile::{Condition, PointId};
 
 /// The first and the longest gap between samples. Samples start close together, to catch a quick
 /// plant.

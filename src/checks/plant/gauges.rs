@@ -3,12 +3,15 @@
 //! A level is in percent of nominal. That of a power factor is its tan phi in percent, since a
 //! power factor jumps from 1 to -1 where the plant hardly moves.
 
+use std::iter::zip;
+
+use itertools::chain;
+
 use crate::model::Snapshot;
 use crate::probe::{Probe, Stop};
-use crate::profile::Nominal;
-use crate::profile::{Condition, Control, PointId, Profile, Quantity, is_power, prefix_of};
-use itertools::chain;
-use std::iter::zip;
+use crate::profile::{
+    Condition, Control, Nominal, PointId, Profile, Quantity, is_power, prefix_of,
+};
 
 /// The level of active power below which the plant shows nothing.
 pub const PRODUCING: f64 = 10.0;

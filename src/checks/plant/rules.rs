@@ -4,8 +4,7 @@ use super::control_run::ControlRun;
 use super::release::Levels;
 use super::trial::PlantResponse;
 use crate::probe::{Judged, Outcome, Probe, Stop};
-use crate::profile::Control;
-use crate::profile::{PointId, Quantity};
+use crate::profile::{Control, PointId, Quantity};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Rule {

@@ -5,8 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::subjects::Subjects;
 use crate::model::Operation;
 use crate::profile::{PointId, Profile};
-use crate::wire::Span;
-use crate::wire::function;
+use crate::wire::{Span, function};
 
 const MOST_REGISTERS: u32 = 120;
 

@@ -1,7 +1,8 @@
 //! The settings that may be played with, and the values that each may be given.
 
-use itertools::Itertools;
 use std::collections::{BTreeMap, BTreeSet};
+
+use itertools::Itertools;
 
 use crate::model::{Duty, Operation, Snapshot};
 use crate::probe::{

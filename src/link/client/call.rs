@@ -7,8 +7,7 @@ use tokio::time::{Instant, sleep};
 use super::{Link, LinkError};
 use crate::link::admission::{Admission, Look};
 use crate::link::quirks::Slow;
-use crate::model::Finding;
-use crate::model::{Answer, Interval};
+use crate::model::{Answer, Finding, Interval};
 use crate::wire::{Reply, Request, Span};
 
 /// How long a device may be away, or busy, before we give up on it.

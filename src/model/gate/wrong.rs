@@ -1,8 +1,9 @@
 //! Gates that are wrong in one way each, and which of them a sequence would show up.
 
+use itertools::Itertools;
+
 use super::states::{GateModel, Sight};
 use crate::model::cover::Cases;
-use itertools::Itertools;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum GateStep {
@@ -142,5 +143,28 @@ impl Gate {
             GateStep::Setpoint(_) | GateStep::Look => {}
         }
         self.governing.take_if(|_| ends);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use GateStep::*;
+
+    fn ruled_out(steps: &[GateStep]) -> usize {
+        tell_gates_apart(steps, |_| true).ruled_out()
+    }
+
+    #[test]
+    fn only_a_deciding_look_rules_a_gate_out() {
+        assert_eq!(ruled_out(&[Setpoint(0), Look]), 1);
+        assert_eq!(ruled_out(&[Activate(true), Look, Setpoint(0)]), 0);
+        assert_eq!(tell_gates_apart(&[Setpoint(0), Look], |_| false), Cases::default());
+    }
+
+    #[test]
+    fn a_latch_shows_only_after_the_activation_goes_off() {
+        assert_eq!(ruled_out(&[Activate(true), Setpoint(0), Look]), 0);
+        assert_eq!(ruled_out(&[Activate(true), Setpoint(0), Activate(false), Look]), 1);
     }
 }

@@ -3,8 +3,9 @@
 //! A write lands somewhere in its interval, and the documents leave some writes' effect open, so
 //! each write may fork the set. Each read discards what it rules out; nothing left is a violation.
 
-use itertools::Itertools;
 use std::time::Duration;
+
+use itertools::Itertools;
 
 use crate::model::Interval;
 

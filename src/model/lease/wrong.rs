@@ -1,9 +1,9 @@
 //! Timers that are wrong in one way each, and which of them a sequence would show up.
 
-use itertools::Itertools;
-use itertools::chain;
 use std::sync::LazyLock;
 use std::time::Duration;
+
+use itertools::{Itertools, chain};
 
 use super::states::{Expectation, TimerRules};
 use crate::model::Interval;

@@ -1,7 +1,8 @@
 //! Values that come and go. Those that do so together are one event.
 
-use itertools::Itertools;
 use std::time::Duration;
+
+use itertools::Itertools;
 
 use super::{Observer, Reading};
 use crate::model::{Availability, Finding};

@@ -90,3 +90,15 @@ fn torn(seen: &Snapshot, id: PointId, last: f64) -> Finding {
     let bytes = Bytes::from(seen.bytes(id).unwrap_or_default());
     seen.finding(id, expected).adding(&format!(" ({bytes})"))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_count_near_a_word_boundary_can_be_torn() {
+        assert_eq!(mended(65_510.0), Some(-26.0));
+        assert_eq!(mended(-65_530.0), Some(6.0));
+        assert_eq!([mended(0.0), mended(30_000.0)], [None; 2]);
+    }
+}

@@ -1,13 +1,13 @@
 //! Whether a client's setpoints come into force and stay so: their activations, and timers other than a lease.
 
-use itertools::Itertools;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use itertools::Itertools;
+
 use super::lease::LAPSED_CURTAILMENT;
-use super::ledger::{Lapse, Ledger};
-use super::witness::lapsed;
-use super::witness::{Act, Fate, Witness, Write};
+use super::ledger::{Act, Lapse, Ledger};
+use super::witness::{Fate, Witness, Write, lapsed};
 use crate::model::finding::Finding;
 use crate::model::observer::Reading;
 use crate::model::snapshot::Snapshot;

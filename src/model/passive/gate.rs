@@ -1,10 +1,11 @@
 //! A limit behind an activation, in recorded traffic. There is no control run, so only a plain case counts.
 
-use itertools::Itertools;
 use std::time::Duration;
 
-use super::ledger::Ledger;
-use super::witness::{Act, Fate, Witness, Write};
+use itertools::Itertools;
+
+use super::ledger::{Act, Ledger};
+use super::witness::{Fate, Witness, Write};
 use crate::codec::same;
 use crate::model::gate::{GateModel, GateViolation, Sight};
 use crate::model::observer::Reading;

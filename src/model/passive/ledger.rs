@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::net::IpAddr;
 use std::time::Duration;
 
-use super::Act;
 use crate::codec::counted;
+use crate::model::Interval;
 use crate::model::finding::Finding;
 use crate::profile::PointId;
 
@@ -19,6 +19,14 @@ pub struct Ledger {
     entries: BTreeMap<&'static str, Entry>,
     /// The setpoints that have lapsed. The timelines take them from here.
     pub lapses: Vec<Lapse>,
+}
+
+/// Who made an exchange, and when.
+#[derive(Clone, Copy, Debug)]
+pub struct Act {
+    pub client: IpAddr,
+    pub exchange: usize,
+    pub at: Interval,
 }
 
 pub struct Lapse {
@@ -99,5 +107,34 @@ impl Account {
         self.findings.extend(later.findings);
         self.coverage = later.coverage.or(self.coverage.take());
         self.doubt = self.doubt.take().or(later.doubt);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn account(ledger: &Ledger) -> Account {
+        ledger.accounts().next().unwrap().1
+    }
+
+    #[test]
+    fn one_client_at_one_place_makes_one_finding() {
+        let mut ledger = Ledger::default();
+        for (address, client) in [(1, 1), (1, 1), (1, 2), (2, 1)] {
+            let finding = Finding::new("right", "wrong").at_address(address);
+            ledger.blame("rule", Some([127, 0, 0, client].into()), finding);
+        }
+        let findings = account(&ledger).findings;
+        assert_eq!((findings.len(), &*findings[0].actual), (3, "wrong, from 127.0.0.1; 2 times"));
+    }
+
+    #[test]
+    fn a_doubt_is_no_coverage() {
+        let mut ledger = Ledger::default();
+        ledger.doubt("rule", "unclear".into());
+        assert_eq!(account(&ledger).coverage, None);
+        ledger.judged("rule", "write");
+        assert_eq!(account(&ledger).coverage.unwrap(), "1 write");
     }
 }

@@ -4,8 +4,7 @@ use std::collections::BTreeMap;
 use std::net::IpAddr;
 use std::time::Duration;
 
-use super::ledger::Ledger;
-use super::witness::Act;
+use super::ledger::{Act, Ledger};
 use crate::model::exchange::Exchange;
 use crate::model::finding::Finding;
 use crate::wire::rtu::{self, Checksum};
@@ -171,5 +170,52 @@ impl Manners {
 
     pub fn clients(&self) -> impl Iterator<Item = IpAddr> {
         self.clients.keys().copied()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::Interval;
+    use crate::wire::frame;
+
+    fn act(millisecond: u64) -> Act {
+        let start = Duration::from_millis(millisecond);
+        Act { client: [127, 0, 0, 1].into(), exchange: 0, at: Interval { start, end: start } }
+    }
+
+    /// The rules that a client breaks by sending one read again and again, `gap` milliseconds apart.
+    fn broken(replies: &[[u8; 2]], gap: u64) -> Vec<&'static str> {
+        let (mut manners, mut ledger) = (Manners::default(), Ledger::default());
+        for (reply, number) in replies.iter().zip(0..) {
+            let pdu = if reply[0] == 3 { &[3, 2, 0, 0][..] } else { reply };
+            let (request, reply) = (frame(0, 1, &[3, 0, 0, 0, 1]), Some(frame(0, 1, pdu)));
+            let exchange = Exchange { request, reply, ..Exchange::default() };
+            manners.exchange(act(number * gap), &exchange, false, &mut ledger);
+            manners.pace(act(number * gap), 1, Duration::from_millis(100), &mut ledger);
+        }
+        ledger
+            .accounts()
+            .filter(|(_, account)| !account.findings.is_empty())
+            .map(|(rule, _)| rule)
+            .collect()
+    }
+
+    const DATA: [u8; 2] = [3, 0];
+    const UNMAPPED: [u8; 2] = [0x83, 2];
+    const BUSY: [u8; 2] = [0x83, 6];
+
+    #[test]
+    fn five_refusals_in_a_row_are_a_habit() {
+        assert_eq!(broken(&[UNMAPPED; 5], 100), [REPEATED_REFUSAL]);
+        assert!(broken(&[UNMAPPED, UNMAPPED, DATA, UNMAPPED, UNMAPPED, UNMAPPED], 100).is_empty());
+        assert!(broken(&[BUSY; 9], 100).is_empty());
+    }
+
+    #[test]
+    fn the_network_may_shorten_a_gap_a_little() {
+        assert!(broken(&[DATA; 9], 85).is_empty());
+        assert!(broken(&[DATA; 3], 10).is_empty());
+        assert_eq!(broken(&[DATA; 4], 70), [REQUEST_GAP]);
     }
 }

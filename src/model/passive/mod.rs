@@ -15,10 +15,10 @@ mod writes;
 pub use commands::{Commands, INACTIVE_SETPOINT};
 pub use gate::GateWitness;
 pub use lease::{LAPSED_CURTAILMENT, LATE_WATCHDOG, LeaseWitness};
-pub use ledger::{Account, Lapse, Ledger};
+pub use ledger::{Account, Act, Lapse, Ledger};
 pub use manners::{CONNECTIONS, MALFORMED_FRAME, Manners, REPEATED_REFUSAL, REQUEST_GAP};
 pub use reads::{Reads, SCALE_FACTOR_APART};
-pub use witness::{Act, Fate, Witness, Write};
+pub use witness::{Fate, Witness, Write};
 pub use writes::{
     FLASH_WEAR, ILLEGAL_VALUE, PARTIAL_WRITE, SWAPPED_FLOAT, UNDOCUMENTED_FUNCTION,
     UNWRITABLE_ADDRESS, WriteRules, is_stored,

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use super::ledger::Ledger;
-use super::witness::{Act, Witness};
+use super::ledger::{Act, Ledger};
+use super::witness::Witness;
 use crate::model::exchange::Answer;
 use crate::model::finding::Finding;
 use crate::model::observer::Reading;

@@ -1,22 +1,11 @@
 //! What the judges of recorded traffic are shown.
 
-use std::net::IpAddr;
-
-use super::ledger::Ledger;
+use super::ledger::{Act, Ledger};
 use crate::model::Finding;
-use crate::model::Interval;
 use crate::model::observer::Reading;
 use crate::model::snapshot::Snapshot;
 use crate::profile::PointId;
 use crate::wire::Exception;
-
-/// Who made an exchange, and when.
-#[derive(Clone, Copy, Debug)]
-pub struct Act {
-    pub client: IpAddr,
-    pub exchange: usize,
-    pub at: Interval,
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Fate {

@@ -1,11 +1,12 @@
 //! What a client may write: by which function, to which address, which values, and how often.
 
-use itertools::Itertools;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use super::ledger::Ledger;
-use super::witness::{Act, Fate, Write};
+use itertools::Itertools;
+
+use super::ledger::{Act, Ledger};
+use super::witness::{Fate, Write};
 use crate::codec::{Kind, Value};
 use crate::model::finding::Finding;
 use crate::model::snapshot::Snapshot;
@@ -184,10 +185,7 @@ fn swapped(point: &Point, bytes: &[u8]) -> Option<Finding> {
 }
 
 fn illegal(point: &Point, bytes: &[u8], version: Option<Version>) -> Option<Finding> {
-    if point.tier.is_none() {
-        return None;
-    }
-    let legal = point.limits(version)?;
+    let legal = point.tier.and(point.limits(version))?;
     let is_legal = match point.format.decode(bytes)? {
         Value::Number(value) => {
             legal.loosened().contains(value)

@@ -41,3 +41,21 @@ impl Line {
         Estimate::new(self.center.0 + offset, error / self.slope.value.abs())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn points_on_a_line_give_that_line() {
+        let line = Line::through(&[(0.0, 1.0), (1.0, 3.0), (2.0, 5.0)], 0.0).unwrap();
+        assert_eq!((line.slope, line.at(4.0)), (Estimate::new(2.0, 0.0), 9.0));
+        assert_eq!(line.reaches(0.0).value, -0.5);
+    }
+
+    #[test]
+    fn one_place_gives_no_line() {
+        assert!(Line::through(&[], 0.0).is_none());
+        assert!(Line::through(&[(1.0, 1.0), (1.0, 2.0)], 0.0).is_none());
+    }
+}

@@ -111,3 +111,18 @@ pub struct Response {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub curve: Vec<[f64; 2]>,
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_measurement_has_the_digits_that_its_uncertainty_allows() {
+        let shown = |value, uncertainty| {
+            Some(Measurement::new("delay", Estimate::new(value, uncertainty), 0)?.to_string())
+        };
+        assert_eq!(shown(1.23456, 0.123).unwrap(), "1.23 ± 0.13 s");
+        assert_eq!(shown(123.456, 12.3).unwrap(), "123 ± 13 s");
+        assert_eq!(shown(f64::NAN, 1.0), None);
+    }
+}

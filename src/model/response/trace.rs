@@ -82,3 +82,30 @@ impl Trace {
         levels().reduce(f64::min).zip(levels().reduce(f64::max))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn trace(seconds: u8, level: impl Fn(f64) -> f64) -> Trace {
+        Trace((0..seconds).map(f64::from).map(|at| (at, level(at))).collect())
+    }
+
+    #[test]
+    fn the_slowest_ramp_is_a_drift_and_no_noise() {
+        let ramp = trace(60, |at| 100.0 - at / 6.0);
+        assert!(ramp.noise() < 1e-6 && ramp.drift().unwrap() < 0.0);
+    }
+
+    #[test]
+    fn noise_is_no_drift() {
+        let noisy = trace(60, |at| 50.0 + at % 2.0);
+        assert!(noisy.is_steady() && noisy.level().unwrap().round() == 51.0);
+    }
+
+    #[test]
+    fn a_short_trace_is_not_yet_steady() {
+        assert_eq!(trace(3, |_| 50.0).drift(), None);
+        assert_eq!(Trace::default().level(), None);
+    }
+}

@@ -35,3 +35,29 @@ pub fn compare(pair: Pair<'_>, diff: &mut Diff) {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use serde_json::json;
+
+    use crate::testing::report;
+
+    /// How many changes and how many things not observed there are, after a delay of 10 ± 1 s at a step of 20 %.
+    fn after(value: f64, step: f64) -> (usize, usize) {
+        let [old, new] = [(10.0, 20.0), (value, step)].map(|(value, step)| {
+            let delay = json!({ "name": "delay", "value": value, "uncertainty": 1, "step": step });
+            report(json!({ "measurements": [delay] }))
+        });
+        let mut diff = Diff::default();
+        compare(Pair { old: &old, new: &new }, &mut diff);
+        (diff.changes.len(), diff.not_observed.len())
+    }
+
+    #[test]
+    fn a_change_has_to_exceed_both_uncertainties_at_the_same_step() {
+        assert_eq!(after(12.0, 20.0), (0, 0));
+        assert_eq!(after(12.1, 20.0), (1, 0));
+        assert_eq!(after(12.1, 40.0), (0, 1));
+    }
+}

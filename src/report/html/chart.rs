@@ -138,3 +138,14 @@ fn axis(
     let spare = ((high - low) * margin).max((least - (high - low)) / 2.0);
     low - spare..high + spare
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_axis_has_a_margin_and_a_least_length() {
+        assert_eq!(axis([0.0, 100.0].into_iter(), 0.1, 10.0), -10.0..110.0);
+        assert_eq!(axis([50.0].into_iter(), 0.1, 10.0), 45.0..55.0);
+    }
+}

@@ -5,8 +5,8 @@ use maud::{Markup, html};
 
 use super::page::table;
 use crate::report::Report;
+use crate::report::lists::grouped;
 use crate::report::stored::Entry;
-use crate::report::wording::grouped;
 use crate::run::Verdict;
 
 pub fn tables(report: &Report) -> Markup {

@@ -98,3 +98,38 @@ impl<'a> Reply<'a> {
         fields
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::bytes;
+
+    const READ: &str = "00 01 00 00 00 06 01 03 00 0A 00 02";
+
+    fn with_reply<T>(reply: &str, look: impl Fn(Reply<'_>) -> T) -> T {
+        let (request, bytes) = (&bytes(READ), &bytes(reply));
+        look(Reply { request, bytes, is_rtu: false, pdu: HEADER..bytes.len() })
+    }
+
+    fn marked(reply: &str) -> Vec<usize> {
+        with_reply(reply, |reply| reply.misframed().into_iter().flatten().collect())
+    }
+
+    #[test]
+    fn only_the_wrong_field_is_marked() {
+        assert!(marked("00 01 00 00 00 07 01 03 04 00 01 00 02").is_empty());
+        assert!(marked("00 01 00 00 00 03 01 83 02").is_empty());
+        assert_eq!(marked("00 09 00 00 00 07 01 03 04 00 01 00 02"), [0, 1]);
+        assert_eq!(marked("00 01 00 00 00 04 01 83 02"), [4, 5]);
+        assert_eq!(marked("00 01 00 00 00 05 01 03 02 00 01"), [8]);
+    }
+
+    #[test]
+    fn a_point_is_found_in_its_block() {
+        let place = |address| {
+            let point = Span::new(Table::Holding, address, 1);
+            with_reply("00 01 00 00 00 07 01 03 04 00 01 00 02", |reply| reply.place_of(point))
+        };
+        assert_eq!([place(11), place(12)], [Some(11..13), None]);
+    }
+}

@@ -8,8 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use crate::codec::Value;
-use crate::profile::Lease;
-use crate::profile::{Control, Measure, PointId, Profile, Range};
+use crate::profile::{Control, Lease, Measure, PointId, Profile, Range};
 use crate::sim::bytes_at;
 use crate::sim::image::Registers;
 use crate::sim::mutant::Distortion;

@@ -3,8 +3,7 @@
 use crate::codec::Kind;
 use crate::profile::{Access, Gate, PointId, Quantity};
 use crate::sim::Fault::*;
-use crate::sim::fault::FaultList;
-use crate::sim::fault::OfPoint;
+use crate::sim::fault::{FaultList, OfPoint};
 
 /// Adds a fault of a setting. Its name and its check's both begin with the setting's stem.
 fn add_to(

@@ -2,8 +2,7 @@
 
 use super::controls;
 use crate::codec::Kind;
-use crate::profile::PointId;
-use crate::profile::{Lease, Point, Profile};
+use crate::profile::{Lease, Point, PointId, Profile};
 use crate::sim::Fault::*;
 use crate::sim::fault::{
     Fault, FaultList, INTERMITTENT_TIME, Misstep, SeededFault, TimerEvent, TimerFlaw, far_above,

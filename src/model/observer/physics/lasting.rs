@@ -1,7 +1,8 @@
 //! Observes a law that values may break for a moment, since they are not sampled together.
 
-use itertools::Itertools;
 use std::time::Duration;
+
+use itertools::Itertools;
 
 use crate::codec::counted;
 use crate::model::finding::{Finding, Onset};

@@ -1,11 +1,12 @@
 //! How the values of one moment fit together. A value that an earlier law names is left out of the later.
 
+use itertools::Itertools;
+
 use super::lasting::Law;
 use super::plausible::{count_of, is_implausible, is_percent, measured, plausible};
 use crate::model::observer::each_value::Judgement;
 use crate::model::snapshot::Snapshot;
 use crate::profile::{Battery, Measure, Meter, PointId, Presence, Total, prefix_of};
-use itertools::Itertools;
 
 /// How far values may miss a law, as a share. Harmonics, unbalance and the time between two samples
 /// account for so much.

@@ -1,13 +1,14 @@
 //! What is known of the setpoint that a device was last given.
 
-use itertools::chain;
 use std::net::IpAddr;
+
+use itertools::chain;
 
 use crate::model::Interval;
 use crate::model::finding::Finding;
 use crate::model::lease::LeaseModel;
+use crate::model::passive::ledger::Act;
 use crate::model::passive::sign::Asked;
-use crate::model::passive::witness::Act;
 use crate::model::passive::witness::lapsed;
 use crate::profile::Profile;
 

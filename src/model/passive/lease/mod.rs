@@ -7,16 +7,15 @@ use held::Held;
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use super::ledger::{Lapse, Ledger};
+use super::ledger::{Act, Lapse, Ledger};
 use super::sign::{Asked, Sign, Signs};
-use super::witness::{Act, Fate, Witness, Write};
+use super::witness::{Fate, Witness, Write};
 use crate::model::Interval;
 use crate::model::finding::Finding;
 use crate::model::lease::{Expectation, LeaseModel, Violation};
 use crate::model::observer::Reading;
 use crate::model::snapshot::Snapshot;
-use crate::profile::Setpoint;
-use crate::profile::{Lease, PointId, Profile, Range, Settings};
+use crate::profile::{Lease, PointId, Profile, Range, Setpoint, Settings};
 
 pub const LAPSED_CURTAILMENT: &str = "client.lapsed-curtailment";
 pub const LATE_WATCHDOG: &str = "client.late-watchdog";

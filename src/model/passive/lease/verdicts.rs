@@ -1,15 +1,15 @@
 //! Which rule of the valid time a reading bears out, or breaks.
 
+use itertools::Itertools;
+
 use super::held::Held;
 use super::{ANY_SEQUENCE, EXPIRY, LAPSED_CURTAILMENT, LeaseWitness, NO_REVIVAL, STARTS_AGAIN};
 use crate::codec::shows;
 use crate::model::Interval;
 use crate::model::lease::{Expectation, Violation};
-use crate::model::passive::ledger::{Lapse, Ledger};
+use crate::model::passive::ledger::{Act, Lapse, Ledger};
 use crate::model::passive::sign::{Asked, Sign};
-use crate::model::passive::witness::Act;
 use crate::model::snapshot::Snapshot;
-use itertools::Itertools;
 
 impl LeaseWitness {
     pub(super) fn credit(
