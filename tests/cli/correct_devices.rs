@@ -44,7 +44,7 @@ fn with_no_arguments_every_profile_passes_into_its_own_folder() {
 }
 
 #[rstest]
-fn each_allowed_reading_passes(#[values("modbus", "bluelog-rpc", "bluelog-hybrid")] profile: &str) {
+fn each_allowed_reading_passes(#[values("modbus", "bluelog-rpc")] profile: &str) {
     assert_each_reading_passes(profile, "");
 }
 
@@ -69,8 +69,8 @@ pub fn assert_each_reading_passes(profile: &str, options: &str) {
 #[case("bluelog-power-control", 0..6)]
 #[case("bluelog-scada", 0..4)]
 #[case("bluelog", 0..2)]
-#[case("sunspec", 0..3)]
-#[case("deif-asc", 0..2)]
+#[case("sunspec", 0..1)]
+#[case("deif-asc", 0..1)]
 #[case::a_count_that_flickers("bluelog-rpc", 582..583)]
 #[case::no_nominal_power("bluelog-power-control", 237..238)]
 #[case::an_absolute_limit_of_0_watts_governs("bluelog-power-control", 247..248)]

@@ -7,9 +7,7 @@ use serde_json::{Value, json};
 use crate::harness::{Ended, regcheck};
 
 #[rstest]
-fn selftest_catches_every_fault(
-    #[values("modbus", "bluelog-rpc", "bluelog-hybrid")] profile: &str,
-) {
+fn selftest_catches_every_fault(#[values("modbus", "bluelog-rpc")] profile: &str) {
     assert_selftest_passes(profile);
 }
 
@@ -41,7 +39,7 @@ fn generated_sequences_alone_shrink_the_watchdog_revival_to_six_operations() {
 
 #[rstest]
 fn each_counterexample_fails_on_its_fault_and_passes_without(
-    #[values("modbus", "bluelog-rpc", "bluelog-hybrid", "bluelog-power-control")] profile: &str,
+    #[values("modbus", "bluelog-rpc")] profile: &str,
 ) {
     assert_each_counterexample_replays(profile);
 }

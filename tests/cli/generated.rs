@@ -2,6 +2,11 @@
 
 use std::ops::Range;
 
+use regcheck::internals::devices;
+use regcheck::internals::link::Target;
+use regcheck::internals::run::{Interrupt, Options, Verdict, block_on, execute, plans};
+use regcheck::internals::safety::Journal;
+use regcheck::internals::sim::{Fault, SeededFault};
 use rstest::rstest;
 use rstest_reuse::{apply, template};
 
@@ -67,6 +72,38 @@ fn a_pass_says_what_it_covered_and_with_no_case_there_is_none() {
         "run --profile bluelog-rpc --budget 20s --set max-writes=1 --only rpc.sequences --out out",
     );
     assert_eq!(run.with("pass"), [""; 0]);
+}
+
+#[test]
+fn sequences_that_rule_nothing_out_for_one_setpoint_are_no_pass() {
+    let only = "hybrid.activation-sequences";
+    let run = regcheck(&format!(
+        "run --profile bluelog-hybrid --only {only} --cases 1 --seed 1 --out out"
+    ))
+    .exits(3);
+    assert_eq!(run.check(only)["skip_cause"]["kind"], "not-shown");
+}
+
+/// With this seed, the setting that is reset holds a value from an earlier sequence.
+#[rstest]
+#[case(5012, 5044)]
+#[case(5010, 5002)]
+#[case(5042, 5006)]
+fn a_reset_is_confirmed_across_sequences(#[case] cause: u16, #[case] affected: u16) {
+    let profile = devices::load("bluelog-power-control").unwrap();
+    let [cause, reset] = [cause, affected].map(|address| profile.holding(address).unwrap());
+    let options = Options { seed: 2, ..Options::default() };
+    let mut plan = plans(vec![profile], &options).unwrap().remove(0);
+    let (name, about, caught_by) = Default::default();
+    plan.fault =
+        Some(SeededFault { name, about, caught_by, fault: Fault::Resets(cause, reset), map: None });
+    let run = block_on(
+        &Target::Sim,
+        execute(&plan, Journal::in_memory(), &Interrupt::never(), &mut |_| {}),
+    )
+    .unwrap();
+    let findings = run.with(Verdict::Fail).flat_map(|record| &record.findings);
+    assert_eq!(Vec::from_iter(findings.map(|finding| finding.address)), [Some(affected)]);
 }
 
 #[test]

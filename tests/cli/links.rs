@@ -45,9 +45,8 @@ fn each_behaviour_is_observed_and_fails_nothing(
 
 #[rstest]
 #[case("bluelog-rpc", 2, 0..8)]
-#[case("bluelog-hybrid", 2, 0..4)]
-#[case("bluelog-power-control", 112, 0..2)]
-#[case("sunspec", 40_121, 0..1)]
+#[case("bluelog-hybrid", 2, 0..2)]
+#[case("bluelog-power-control", 112, 0..1)]
 fn no_mix_of_link_behaviours_changes_a_verdict_on_a_register(
     #[case] profile: &str,
     #[case] slow: u16,

@@ -9,6 +9,7 @@ mod audit;
 mod catalogue;
 mod correct_devices;
 mod deif;
+mod example_property;
 mod faults;
 mod first_run;
 mod fleet;

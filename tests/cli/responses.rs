@@ -54,6 +54,7 @@ fn measurement(run: &Ended, name: &str) -> (f64, f64) {
 #[case("deif-asc", "available-power-ignored", "asc.available-power-used", "fail")]
 #[case("sunspec", "limit-inert", "sunspec.power-limit-acts", "fail")]
 #[case("sunspec", "enable-ignored", "sunspec.enable-gates-limit", "fail")]
+#[ignore = "slow tier"]
 fn a_wrong_plant_is_named_once_in_any_weather(
     #[case] profile: &str,
     #[case] fault: &str,
@@ -117,7 +118,7 @@ fn a_run_that_saw_no_live_value_is_no_plain_ok() {
 
 #[test]
 fn no_weather_or_pace_gets_a_correct_plant_accused() {
-    assert_no_weather_is_accused(0..20);
+    assert_no_weather_is_accused(0..5);
 }
 
 pub fn assert_no_weather_is_accused(usual_seeds: Range<u64>) {

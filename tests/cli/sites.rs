@@ -36,6 +36,7 @@ fn a_live_site_is_still_judged_by_the_main_rules(#[case] profile: &str, #[case] 
 #[case("sunspec", "enable-ignored")]
 #[case("sunspec", "never-reverts")]
 #[case("sunspec", "dropped-write")]
+#[ignore = "slow tier"]
 fn their_faults_are_found_on_a_live_site(#[case] profile: &str, #[case] fault: &str) {
     regcheck(&format!(
         "run --profile {profile} --fault {fault} --site live --allow write --seed 1"
@@ -92,6 +93,7 @@ fn a_dry_run_names_sunspec_points_with_their_values_and_counts() {
 }
 
 #[rstest]
+#[ignore = "slow tier"]
 fn a_run_lists_each_point_before_it_writes_it(
     #[values("bluelog-rpc", "bluelog-hybrid", "bluelog-power-control", "sunspec", "deif-asc")]
     profile: &str,

@@ -60,6 +60,7 @@ fn an_interrupted_soak_passes_nothing() {
 #[case::correct(None)]
 #[case::always_wrong(Some("unlisted-value"))]
 #[case::wrong_now_and_then(Some("duplicate-reply"))]
+#[ignore = "slow tier"]
 fn a_day_takes_no_more_memory_than_an_hour(#[case] fault: Option<&str>) {
     let peak = |hours| {
         let options = Options {

@@ -52,6 +52,7 @@ fn a_map_elsewhere_fails_discovery_and_is_still_judged() {
 #[case("wrong-length", "sunspec.MOD-1")]
 #[case("no-block-read", "sunspec.MOD-2")]
 #[case("lost-point", "sunspec.MOD-1")]
+#[ignore = "slow tier"]
 fn a_broken_model_hides_no_other(#[case] fault: &str, #[case] id: &str) {
     let run = regcheck(&format!("run --profile sunspec --fault {fault} --out out")).exits(1);
     assert_eq!(run.accused(), [id]);

@@ -1,4 +1,4 @@
-//! The slow tier, which `cargo sweep` and `.ci/run` run.
+//! The sweeps of the slow tier, which `cargo sweep` and `.ci/run` run.
 //!
 //! `cargo test` tries each of these properties on a few seeds and profiles. Here they get all of them.
 

@@ -19,6 +19,7 @@ fn kinds(diff: &Ended, section: &str) -> Vec<Value> {
 }
 
 #[apply(each_interface)]
+#[ignore = "slow tier"]
 fn other_seeds_and_moving_values_diff_clean(profile: &str) {
     // A plain store has no plant and no firmware.
     let is_a_device = profile != "modbus";
@@ -129,6 +130,7 @@ fn a_waiver_holds_only_for_what_it_names(
 }
 
 #[test]
+#[ignore = "slow tier"]
 fn drafted_waivers_accept_that_report_and_nothing_else() {
     let first = regcheck("run --profile sunspec --fault lost-point --out out").exits(1);
     let draft = first.then("waivers out --reason 'ticket 12'").exits(0).stdout;

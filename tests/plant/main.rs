@@ -17,7 +17,7 @@ use plants::Plant;
 use regcheck::internals::safety::SiteKind;
 use rstest::rstest;
 
-const USUAL_SEEDS: Range<u64> = 0..100;
+const USUAL_SEEDS: Range<u64> = 0..30;
 const SWEPT_SEEDS: Range<u64> = 0..400;
 const SHARES: u64 = 2;
 

@@ -15,7 +15,7 @@ const OF_THE_DEVICE: &str = "--skip 'client.*'";
 
 #[rstest]
 fn no_correct_device_is_accused_however_the_capture_is_cut_or_thinned(
-    #[values("modbus", "bluelog-rpc", "bluelog-hybrid", "sunspec")] profile: &str,
+    #[values("modbus", "bluelog-rpc", "bluelog-hybrid")] profile: &str,
 ) {
     assert_no_spoilt_capture_accuses(profile, 0..1);
 }
