@@ -29,8 +29,9 @@ struct Observed {
 impl Observers {
     pub fn of<'a>(checks: impl IntoIterator<Item = &'a Check>, timeout: Duration) -> Self {
         let start = |check: &'a Check| {
-            let own = check.observing.as_ref().map(|rule| (rule.period, (rule.start)(timeout)));
-            let all = chain!(own, check.overhearing.map(|start| (Period::Whole, start())));
+            let observing =
+                check.observing.as_ref().map(|rule| (rule.period, (rule.start)(timeout)));
+            let all = chain!(observing, check.overhearing.map(|start| (Period::Whole, start())));
             let Check { id, medium, .. } = check;
             all.map(|(period, observer)| Observed {
                 id: id.clone(),

@@ -291,7 +291,9 @@ impl Dialogue {
         exchange.reply = Some(reply);
         if let Some((on_line, (received, checksum))) = exchange.line.as_mut().zip(line) {
             (on_line.received, on_line.has_bad_crc) = (Some(received), checksum != Checksum::Right);
-            exchange.reply.take_if(|_| checksum == Checksum::Wrong);
+            if checksum == Checksum::Wrong {
+                exchange.reply = None;
+            }
         }
         seen.reply = Some(completed);
         if self.open.is_empty() {

@@ -31,7 +31,7 @@ impl Recording {
 impl fmt::Display for Recording {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let command = if self.is_of_the_device { "sim" } else { "run" };
-        let ports = Vec::from_iter(self.ports.iter().map(u16::to_string)).join(",");
+        let ports = self.ports.iter().join(",");
         write!(f, "regcheck {command}; ports {ports}; time scale {}", self.time_scale)
     }
 }

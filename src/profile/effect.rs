@@ -8,7 +8,7 @@ use crate::codec::same;
 pub enum Nominal {
     Fixed(f64),
     Point(PointId),
-    /// No register gives it, but two give one amount in both forms.
+    /// A nominal power that no register gives. It follows from two that give one amount in both forms.
     Implied {
         absolute: Shown,
         percent: Shown,

@@ -66,7 +66,9 @@ impl Watch {
     pub fn feed(&mut self, log: &Log, numbers: std::ops::Range<usize>, soak_start: usize) {
         let mut observers: Vec<_> =
             self.checks.iter_mut().filter_map(|watched| watched.observer.as_mut()).collect();
-        self.tracker.take_if(|_| observers.iter().all(|(_, observer)| !observer.needs_readings()));
+        if observers.iter().all(|(_, observer)| !observer.needs_readings()) {
+            self.tracker = None;
+        }
         for (number, exchange) in log.numbered(numbers) {
             let is_to_its_units =
                 exchange.unit().is_some_and(|unit| self.scope.units.contains(&unit));

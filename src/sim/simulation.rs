@@ -38,7 +38,7 @@ pub trait Simulation: Sync {
         false
     }
 
-    /// Whether a correct device could read so there too, for a reason that the profile does not hold.
+    /// Whether a correct device could give this value at the point, for a reason that the profile does not hold.
     fn may_read(&self, _map: &Profile, _: PointId, _value: f64) -> bool {
         false
     }

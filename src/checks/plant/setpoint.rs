@@ -179,8 +179,8 @@ impl Setpoint {
         let points = [self.form.setpoint, self.display(probe)];
         let (value, _) = self.held.get();
         let seen = probe.snapshot(&points).await?;
-        let [own, shown] = points.map(|id| shows(seen.number(id), value));
-        Ok((own, shown))
+        let [is_stored, is_shown] = points.map(|id| shows(seen.number(id), value));
+        Ok((is_stored, is_shown))
     }
 
     fn display(&self, probe: &Probe) -> PointId {

@@ -19,7 +19,7 @@ const MOST_OWN_USE: f64 = 30.0;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Reaction {
     Follows(Following),
-    /// This gauge stays where it is, or above the limit.
+    /// No reaction: this gauge stays where it is, or above the limit.
     Dead(PointId),
     /// Weather may have spoilt it, or it takes more holds to say.
     Unclear,

@@ -142,7 +142,9 @@ impl Gate {
             GateStep::Setpoint(which) if self.is_open() => self.governing = Some(which),
             GateStep::Setpoint(_) | GateStep::Look => {}
         }
-        self.governing.take_if(|_| ends);
+        if ends {
+            self.governing = None;
+        }
     }
 }
 

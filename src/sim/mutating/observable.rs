@@ -32,7 +32,7 @@ pub struct Specimen {
     simulations: Vec<&'static dyn Simulation>,
     /// What each point has read in a whole run, the first reading first.
     readings: BTreeMap<PointId, Vec<Vec<u8>>>,
-    /// The read-only points that have to equal something.
+    /// The read-only points whose exact value follows from other points.
     exact: BTreeSet<PointId>,
     measured: BTreeSet<PointId>,
 }
