@@ -21,6 +21,7 @@ jobs:
       - uses: actions/checkout@v4
       - run: rustup update stable
       - run: cargo test --locked
+      - run: cargo sweep
       - run: cargo build --locked --release
       - uses: actions/upload-artifact@v4
         with:
