@@ -83,7 +83,9 @@ class Build:
 def differences(old: Verdicts, new: Verdicts) -> list[str]:
     lines = []
     for check in old | new:
-        (was, old_reason), (now, new_reason) = (run.get(check, ["absent", ""]) for run in (old, new))
+        (was, old_reason), (now, new_reason) = (
+            run.get(check, ["absent", ""]) for run in (old, new)
+        )
         if was != now:
             reason = new_reason or old_reason
             lines.append(f"{check}: {was} -> {now}" + (f" ({reason})" if reason else ""))
