@@ -88,18 +88,23 @@ fn choose(candidates: &[Candidate], weights: &[f64], known: Cases, time: Duratio
         chosen.push(best);
     }
     // A slow sequence that alone shows a likely fault stays, though it came last.
-    loop {
+    let cut_to_fit = |mut chosen: Vec<usize>| loop {
         let alone =
             |&place: &usize| worth(candidates[place].cases.wrong & !told(&chosen, Some(place)));
         let losses = chosen.iter().map(alone).enumerate();
-        let Some((least, loss)) = losses.min_by(|a, b| a.1.total_cmp(&b.1)) else { break };
+        let Some((least, loss)) = losses.min_by(|a, b| a.1.total_cmp(&b.1)) else { break chosen };
         let takes: Duration = chosen.iter().map(|&place| candidates[place].takes).sum();
         if loss > 0.0 && takes <= time {
-            break;
+            break chosen;
         }
         chosen.remove(least);
-    }
-    chosen
+    };
+    // It goes if the quick ones that it would crowd out are worth more together.
+    let slowest = chosen.iter().copied().max_by_key(|&place| candidates[place].takes);
+    let without =
+        cut_to_fit(chosen.iter().copied().filter(|&place| Some(place) != slowest).collect());
+    let with = cut_to_fit(chosen);
+    if worth(told(&without, None)) > worth(told(&with, None)) { without } else { with }
 }
 
 #[cfg(test)]
@@ -127,5 +132,11 @@ mod tests {
     #[test]
     fn when_time_is_short_the_likelier_fault_is_kept() {
         assert_eq!(chosen(&[(0b01, 60), (0b10, 260)], &[1.0, 3.0], 300), [1]);
+    }
+
+    #[test]
+    fn one_slow_sequence_does_not_crowd_out_more_than_it_is_worth() {
+        let candidates = [(0b001, 60), (0b010, 60), (0b100, 290)];
+        assert_eq!(chosen(&candidates, &[2.0, 2.0, 3.0], 300), [1, 0]);
     }
 }
