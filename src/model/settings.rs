@@ -384,9 +384,11 @@ mod tests {
     use crate::testing::{profile, seconds};
 
     const TWO_SETTINGS: &str = r#"
+format = 1
 name = "test"
 title = "Test"
 family = "test"
+unit = 1
 source = "Test 1.0"
 
 [[block]]

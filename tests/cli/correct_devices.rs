@@ -45,12 +45,14 @@ fn with_no_arguments_every_profile_passes_into_its_own_folder() {
 
 #[rstest]
 fn each_allowed_reading_passes(#[values("modbus", "bluelog-rpc")] profile: &str) {
-    assert_each_reading_passes(profile, "");
+    assert_each_reading_passes(profile, "", |_| true);
 }
 
-pub fn assert_each_reading_passes(profile: &str, options: &str) {
+/// Runs each reading whose place is wanted, so that a sweep can use both cores.
+pub fn assert_each_reading_passes(profile: &str, options: &str, is_wanted: impl Fn(usize) -> bool) {
+    let all = readings(profile).into_iter().flat_map(|choices| choices.into_iter().skip(1));
     let other_than_default =
-        readings(profile).into_iter().flat_map(|choices| choices.into_iter().skip(1));
+        all.enumerate().filter(|(place, _)| is_wanted(*place)).map(|(_, reading)| reading);
     // In the dark a hybrid plant can show nothing, which has its own test.
     for reading in other_than_default.filter(|reading| {
         profile != "bluelog-hybrid" || !(reading.ends_with("night") || reading.ends_with("dusk"))

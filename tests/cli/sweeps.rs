@@ -26,8 +26,8 @@ fn counterexamples(profile: &str) {
 
 #[apply(each_profile)]
 #[ignore = "slow tier"]
-fn single_readings(profile: &str) {
-    correct_devices::assert_each_reading_passes(profile, "--cases 25");
+fn single_readings(profile: &str, #[values(0, 1)] half: usize) {
+    correct_devices::assert_each_reading_passes(profile, "--cases 25", |place| place % 2 == half);
 }
 
 #[rstest]

@@ -21,7 +21,8 @@ pub use pty::Cable;
 pub use simulator::{Simulator, listening};
 
 pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
-    let deadline = Instant::now() + Duration::from_secs(240);
+    // Six sweeps share two cores, and a selftest alone takes minutes.
+    let deadline = Instant::now() + Duration::from_secs(600);
     while !condition() {
         assert!(Instant::now() < deadline, "gave up waiting until {what}");
         std::thread::sleep(Duration::from_millis(10));
