@@ -67,8 +67,22 @@ pub fn plan_sequences<S: Default>(
     Planned { sequences: chosen.map(|place| std::mem::take(&mut sequences[place])).collect(), all }
 }
 
-/// The places of the candidates to play, the best first.
+/// The places of the candidates to play, the best first. One sequence may fill the time only if it
+/// is worth more than the plan that it crowds out.
 fn choose(candidates: &[Candidate], weights: &[f64], known: Cases, time: Duration) -> Vec<usize> {
+    let [any, quick] =
+        [time, time * 3 / 4].map(|longest| choose_up_to(longest, candidates, weights, known, time));
+    if quick.1 > any.1 { quick.0 } else { any.0 }
+}
+
+/// A plan of candidates that each take at most `longest`, and what it is worth.
+fn choose_up_to(
+    longest: Duration,
+    candidates: &[Candidate],
+    weights: &[f64],
+    known: Cases,
+    time: Duration,
+) -> (Vec<usize>, f64) {
     let worth = |wrong: u128| -> f64 {
         (0..weights.len()).filter(|bit| wrong >> bit & 1 == 1).map(|bit| weights[bit]).sum()
     };
@@ -79,7 +93,7 @@ fn choose(candidates: &[Candidate], weights: &[f64], known: Cases, time: Duratio
     let mut chosen: Vec<usize> = Vec::new();
     loop {
         let open = !told(&chosen, None);
-        let is_useful = |one: &Candidate| one.cases.wrong & open != 0 && one.takes <= time;
+        let is_useful = |one: &Candidate| one.cases.wrong & open != 0 && one.takes <= longest;
         let useful = candidates.iter().enumerate().filter(|(_, candidate)| is_useful(candidate));
         let rates = useful.map(|(place, candidate)| {
             (place, worth(candidate.cases.wrong & open) / (candidate.takes.as_secs_f64() + 1.0))
@@ -88,23 +102,19 @@ fn choose(candidates: &[Candidate], weights: &[f64], known: Cases, time: Duratio
         chosen.push(best);
     }
     // A slow sequence that alone shows a likely fault stays, though it came last.
-    let cut_to_fit = |mut chosen: Vec<usize>| loop {
+    loop {
         let alone =
             |&place: &usize| worth(candidates[place].cases.wrong & !told(&chosen, Some(place)));
         let losses = chosen.iter().map(alone).enumerate();
-        let Some((least, loss)) = losses.min_by(|a, b| a.1.total_cmp(&b.1)) else { break chosen };
+        let Some((least, loss)) = losses.min_by(|a, b| a.1.total_cmp(&b.1)) else { break };
         let takes: Duration = chosen.iter().map(|&place| candidates[place].takes).sum();
         if loss > 0.0 && takes <= time {
-            break chosen;
+            break;
         }
         chosen.remove(least);
-    };
-    // It goes if the quick ones that it would crowd out are worth more together.
-    let slowest = chosen.iter().copied().max_by_key(|&place| candidates[place].takes);
-    let without =
-        cut_to_fit(chosen.iter().copied().filter(|&place| Some(place) != slowest).collect());
-    let with = cut_to_fit(chosen);
-    if worth(told(&without, None)) > worth(told(&with, None)) { without } else { with }
+    }
+    let total = worth(told(&chosen, None));
+    (chosen, total)
 }
 
 #[cfg(test)]
