@@ -23,6 +23,8 @@ jobs:
       - run: cargo test --locked
       - run: cargo sweep
       - run: cargo build --locked --release
+        env:
+          CARGO_PROFILE_RELEASE_LTO: "false"
       - uses: actions/upload-artifact@v4
         with:
           name: regcheck-${{ runner.os }}-${{ runner.arch }}
