@@ -8,7 +8,7 @@ use std::hint::black_box;
 use std::time::{Duration, Instant};
 
 use criterion::{Bencher, Criterion, criterion_group, criterion_main};
-use regcheck::internals::checks::lease::Player;
+use regcheck::internals::checks::timeout::by_display::Player;
 use regcheck::internals::devices;
 use regcheck::internals::link::{Clock, Server, Target, accept_forever};
 use regcheck::internals::model::Operation;

@@ -84,7 +84,7 @@ pub const FAULTY_CLIENTS: [FaultyClient; 15] = [
         LATE_WATCHDOG,
         "it falls silent for longer than the valid time, and then writes the watchdog",
         |client| {
-            let watchdog = client.map.lease.as_ref()?.watchdog?;
+            let watchdog = client.map.displayed_control()?.watchdog()?;
             let lasts = client.curtail()?;
             client.now += lasts * 2;
             client.write(watchdog, 1.0)
@@ -97,7 +97,15 @@ pub const FAULTY_CLIENTS: [FaultyClient; 15] = [
         |client| {
             let forms = client.map.controls.iter().flat_map(|control| &control.forms);
             let (form, switch) = forms
-                .filter_map(|form| Some((form, form.switches.first()?.point)))
+                .filter_map(|form| {
+                    Some((
+                        form,
+                        form.switches
+                            .first()
+                            .filter(|switch| switch.on == [1.0] && form.display.is_none())?
+                            .point,
+                    ))
+                })
                 .find(|(_, switch)| {
                     client.map[*switch].limits(None).is_some_and(|range| range.max == 1.0)
                 })?;

@@ -9,7 +9,7 @@ use crate::model::observer::Reading;
 use crate::model::passive::{Fate, Lapse, Write};
 use crate::model::response::Response;
 use crate::model::{ControlEvent, ControlHistory, Snapshot};
-use crate::profile::{Control, Nominal, PointId, Profile, Quantity};
+use crate::profile::{Control, Nominal, PointId, Quantity};
 use crate::wire::{Span, value_in};
 
 /// How many events of a control are kept. Half of them are the first ones, and half the last.
@@ -19,7 +19,7 @@ const COLUMNS: [&str; 5] = ["seconds", "setpoint", "computed", "measured", "avai
 
 pub struct History {
     control: Control,
-    /// The points of the control, and a lease's watchdog.
+    /// The points of the control, with its triggers.
     points: Vec<PointId>,
     events: Vec<Entry>,
     left_out: u64,
@@ -67,10 +67,9 @@ fn amount(nominal: Nominal, seen: &Snapshot) -> Option<f64> {
 }
 
 impl History {
-    pub fn of(profile: &Profile, control: &Control) -> Self {
+    pub fn of(control: &Control) -> Self {
         let mut points = control.points();
-        let lease = profile.lease.as_ref().filter(|lease| points.contains(&lease.valid_time));
-        points.extend(lease.and_then(|lease| lease.watchdog));
+        points.extend(control.triggers());
         let effect = &control.effect;
         let gauges =
             [effect.computed.or(control.shows), effect.measured.first().copied(), effect.available];
@@ -243,7 +242,7 @@ mod tests {
     /// How often each entry has happened, after writes by these clients. `None` is a gap.
     fn entries(writes: impl IntoIterator<Item = Option<(u8, u32)>>) -> History {
         let profile = rpc_profile();
-        let mut history = History::of(&profile, &profile.controls[0]);
+        let mut history = History::of(&profile.controls[0]);
         for write in writes {
             let Some((client, value)) = write else {
                 history.gap(Duration::ZERO, Stamp::default());

@@ -10,7 +10,8 @@ use crate::capture::{Seen, Stamp};
 use crate::checks::client;
 use crate::model::observer::Tracker;
 use crate::model::passive::{
-    Account, Act, Commands, Fate, GateWitness, LeaseWitness, Ledger, Reads, Witness, WriteRules,
+    Account, Act, ActivationWitness, Commands, Fate, Ledger, Reads, TimeoutWitness, Witness,
+    WriteRules,
 };
 use crate::model::{ControlHistory, Exchange};
 use crate::probe::other_map;
@@ -44,11 +45,12 @@ impl Judge {
         tracker.ignores_models = known.has_other_models;
         let mut witnesses: Vec<Box<dyn Witness>> =
             vec![Box::new(Reads::new(profile)), Box::new(Commands::new(profile, tolerance))];
-        let lease = LeaseWitness::new(profile, settings, tolerance, scope.sees_all);
-        witnesses.extend(lease.map(|witness| Box::new(witness) as _));
-        let gates = GateWitness::all(profile, profile.settle_with(settings), scope.sees_all);
-        witnesses.extend(gates.into_iter().map(|witness| Box::new(witness) as _));
-        let histories = profile.controls.iter().map(|control| History::of(profile, control));
+        let timeout = TimeoutWitness::new(profile, settings, tolerance, scope.sees_all);
+        witnesses.extend(timeout.map(|witness| Box::new(witness) as _));
+        let activations =
+            ActivationWitness::all(profile, profile.settle_with(settings), scope.sees_all);
+        witnesses.extend(activations.into_iter().map(|witness| Box::new(witness) as _));
+        let histories = profile.controls.iter().map(|control| History::of(control));
         Self {
             tolerance,
             time_scale: scope.plan.options.time_scale,

@@ -5,7 +5,7 @@ use std::time::Duration;
 use crate::capture::{Flow, Recorder, Recording, Side};
 use crate::link::MODBUS_PORT;
 use crate::model::Snapshot;
-use crate::profile::{ControlForm, Nominal, Point, PointId, Profile, Quantity, Range};
+use crate::profile::{ControlForm, Nominal, Point, PointId, Profile, Quantity, Range, Timeout};
 use crate::sim::{Device, Port};
 use crate::wire::{Frame, Request, Span, Table, frame, function};
 
@@ -105,7 +105,10 @@ impl<'a> Client<'a> {
     }
 
     pub fn poll(&mut self) -> Option<()> {
-        let shown = self.map.lease.as_ref().map(|lease| &self.map[lease.setpoints[0].shows]);
+        let shown = self
+            .map
+            .displayed_control()
+            .map(|lease| &self.map[lease.displayed_setpoints()[0].shows]);
         let is_plain = |&id: &_| self.survey.bytes(id).is_some() && self.map[id].scale_at.is_none();
         let point = shown.or_else(|| self.map.ids().find(is_plain).map(|id| &self.map[id]));
         let span = point.map_or(Span::new(Table::Holding, 0, 1), |point| point.span);
@@ -123,16 +126,19 @@ impl<'a> Client<'a> {
     pub fn curtail(&mut self) -> Option<Duration> {
         let limits =
             self.map.controls.iter().filter(|control| control.quantity == Quantity::PowerLimit);
-        let is_relative = |form: &&ControlForm| matches!(form.nominal, Nominal::Fixed(_));
+        let is_relative = |form: &&ControlForm| {
+            matches!(form.nominal, Nominal::Fixed(_))
+                && form.timeout.as_ref().is_some_and(Timeout::ends_under_polling)
+        };
         let (form, timer) = limits
             .flat_map(|control| &control.forms)
             .filter(is_relative)
-            .find_map(|form| Some((form, form.timer?)))?;
+            .find_map(|form| Some((form, form.timer()?)))?;
         let point = &self.map[timer.point];
         let legal = point.ranges.required(None).unwrap_or(Range::ALL);
         let time = point.nearest_inside(legal, (SECOND * 120).div_duration_f64(timer.unit));
         self.write(timer.point, time)?;
-        self.write_near(form.setpoint, 40.0)?;
+        self.write_near(form.setpoint, 40.0 * form.per_level(|_| None)?)?;
         for switch in &form.switches {
             self.write(switch.point, *switch.on.first()?)?;
         }

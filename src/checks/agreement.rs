@@ -35,8 +35,8 @@ pub fn checks(whole: &Profile, map: &Profile) -> Vec<Check> {
 
 /// The setpoint that moves the point.
 fn writer(map: &Profile, id: PointId) -> Option<PointId> {
-    match map.lease.as_ref() {
-        Some(lease) if map.is_unspecified_when_idle(id) => Some(lease.setpoints[0].write),
+    match map.displayed_control() {
+        Some(lease) if map.is_unspecified_when_idle(id) => Some(lease.forms[0].setpoint),
         _ => map.ids().find(|&other| map[other].on_write.shows == Some(id)),
     }
 }
@@ -55,7 +55,7 @@ async fn agrees(probe: &mut Probe, rule: &Agreement) -> Judged {
         return Err(Stop::not_applicable(format!("{label} is newer than this logger")));
     }
     let is_required = edition.presence(&other[*there]) == Presence::Required;
-    if let Some(lease) = profile.lease.as_ref()
+    if let Some(lease) = profile.displayed_control()
         && profile.is_unspecified_when_idle(here)
     {
         let mut is_configured = true;
@@ -70,7 +70,9 @@ async fn agrees(probe: &mut Probe, rule: &Agreement) -> Judged {
                     "no document says how an absolute setpoint shows as a percentage",
                 ));
             }
-            Err(Stop::Skip(_)) if governing_level(probe, lease.setpoints[0]).await?.is_some() => {
+            Err(Stop::Skip(_))
+                if governing_level(probe, lease.displayed_setpoints()[0]).await?.is_some() =>
+            {
                 None
             }
             Err(stop) => return Err(stop),

@@ -326,13 +326,16 @@ pub async fn read_one(probe: &mut Probe, id: PointId) -> Judged {
 
 fn entailed_writes(profile: &Profile, id: PointId) -> Vec<PointId> {
     // Any of a lease's registers can bring a setpoint back, so the setpoint is taken over too.
-    let lease = profile.lease.iter().filter(|lease| lease.is_moved_by(id));
-    let setpoints = lease.flat_map(|lease| lease.setpoints.iter().map(|setpoint| setpoint.write));
+    let lease = profile.displayed_control().into_iter().filter(|lease| lease.is_started_by(id));
+    let setpoints = lease
+        .flat_map(|lease| lease.displayed_setpoints().into_iter().map(|setpoint| setpoint.write));
     let switch = profile[id].on_write.when.as_ref().and_then(|when| profile.switch_of(when));
     let switched = profile.switched_by(id).into_iter().map(|(switched, _)| switched);
-    let timer = profile.control_of(id).and_then(|(_, form)| form.timer).map(|timer| timer.point);
+    let timer = profile.control_of(id).and_then(|(_, form)| form.timer()).map(|timer| timer.point);
     let key = profile[id].on_write.unlocked_by.map(|(key, _)| key);
-    chain!(setpoints, key, timer, switch, switched, profile.rival_form(id)).collect()
+    let commits = profile.controls.iter().filter_map(|control| control.commit.as_ref());
+    let commits = commits.filter(|commit| commit.after.contains(&id)).map(|commit| commit.point);
+    chain!(setpoints, commits, key, timer, switch, switched, profile.rival_form(id)).collect()
 }
 
 /// Cites the sections that hold the points of interest; `None` if there are none.

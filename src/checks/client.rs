@@ -16,8 +16,9 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     let of_writes = of_writes
         .or(of_models.map(|models| models.value_source.clone()))
         .unwrap_or(of_protocol("6 and 7"));
-    let of_lease =
-        maps.iter().find_map(|map| Some(map.cite(&map[map.lease.as_ref()?.valid_time].section)));
+    let of_lease = maps
+        .iter()
+        .find_map(|map| Some(map.cite(&map[map.displayed_control()?.timer()?.point].section)));
     let of_lease = of_lease.unwrap_or(of_writes.clone());
     let of_scales = of_models.map_or(of_writes.clone(), |models| models.scale_source.clone());
     let slowest =

@@ -1,12 +1,11 @@
 //! The requirements that any profile can have, a folder for each family. Checks print nothing.
 
+pub mod activation;
 pub mod agreement;
 mod check;
 pub mod client;
 pub mod fuzz;
-pub mod gate;
 pub mod grid_code;
-pub mod lease;
 pub mod modbus;
 pub mod physics;
 pub mod plant;
@@ -14,6 +13,7 @@ pub mod property;
 pub mod reads;
 pub mod registers;
 pub mod settings;
+pub mod timeout;
 
 pub mod soak;
 pub mod timers;

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::{Args, Subcommand};
 use encoding_rs::Encoding;
 
+use crate::report::explain;
 use super::Ended;
 use crate::codec::WordOrder;
 use crate::devices;
@@ -17,7 +18,7 @@ use crate::wire::Table;
 
 #[derive(Subcommand)]
 pub enum Action {
-    /// Validate a profile, and point at the line of a mistake
+    /// Validate a profile and explain its controls, or point at the line of a mistake
     Check {
         /// A TOML file
         file: String,
@@ -127,8 +128,12 @@ pub fn command(action: Action) -> Ended {
             let profile = devices::load(&file)?;
             let points = profile.maps().iter().map(|map| map.points.len()).sum::<usize>();
             let checks = catalogue(&profile, &Settings::default())?;
-            let own =
-                checks.iter().filter(|check| check.id.starts_with(&profile.check_id(""))).count();
+            for explanation in profile.maps().into_iter().flat_map(explain) {
+    let sentences = explanation.sentences.iter().map(|sentence| format!("\n  {sentence}"));
+    let warnings = explanation.warnings.iter().map(|warning| format!("\n  Warning: {warning}"));
+    say(format!("{}{}\n", explanation.title, String::from_iter(sentences.chain(warnings))));
+}
+let own = checks.iter().filter(|check| check.id.starts_with(&profile.check_id(""))).count();
             say(format!(
                 "{GOOD}OK{GOOD:#}: {} has {points} points and {own} checks of its own.",
                 profile.name

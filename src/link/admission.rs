@@ -25,6 +25,18 @@ pub enum Denied {
     LimitInForce(String),
     #[error("the check needs a write that --site live does not allow")]
     Envelope,
+    #[error(
+        "{0} cannot be read, so another controller's value could be lost; only --site bench allows the write"
+    )]
+    Unreadable(String),
+    #[error(
+        "another controller may be holding {0} under its timeout; only --site bench allows the write"
+    )]
+    Held(String),
+    #[error(
+        "when a test value ends, {0} could take the plant to a level that --site or --bound does not allow"
+    )]
+    Fallback(String),
     #[error("a test value in {0} would not end by itself within two minutes")]
     NoLapse(String),
     #[error("{name} has had {most} writes, which is the most that --set max-writes allows")]
@@ -70,9 +82,9 @@ pub struct Look {
     pub parts: Vec<Span>,
 }
 
-/// A code that has to be written before a setting is taken.
+/// A value that has to be written before a setting to unlock it, or after it to commit it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Unlock {
+pub struct Code {
     pub unit: u8,
     pub span: Span,
     pub code: Bytes,
@@ -83,7 +95,10 @@ pub trait Admission {
     /// A write by a function that the device's documents name.
     fn write_request<'a>(&self, span: Span, data: &'a [u8]) -> Result<Request<'a>, Denied>;
 
-    fn unlocks_before(&self, frame: &[u8]) -> Vec<Unlock>;
+    fn unlocks_before(&self, frame: &[u8]) -> Vec<Code>;
+
+    /// The commits that have to follow an exchange.
+    fn commits_after(&self, exchange: &Exchange) -> Vec<Code>;
 
     /// What has to be read just before the frame can be judged.
     fn looks_before(&self, frame: &[u8], now: Duration) -> Vec<Look>;

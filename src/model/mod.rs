@@ -1,14 +1,13 @@
 //! What a device may do, given the history so far. Time is passed in.
 
+mod activation;
 mod availability;
 mod control_history;
 mod cover;
 mod decoder;
 mod exchange;
 mod finding;
-mod gate;
 mod inventory;
-mod lease;
 mod misreading;
 pub mod observer;
 mod operation;
@@ -18,27 +17,31 @@ pub mod response;
 mod setpoint;
 mod settings;
 mod snapshot;
+mod timeout;
 mod word_order;
 
 use std::time::Duration;
 
+pub use activation::{
+    ActivationModel, ActivationStep, ActivationViolation, Sight, tell_activations_apart,
+    wrong_activation_weights,
+};
 pub use availability::Availability;
 pub use control_history::{ControlEvent, ControlHistory};
 pub use cover::{CANDIDATES, Candidate, Cases, Planned, plan_sequences};
 pub use decoder::Decoder;
 pub use exchange::{Answer, Exchange, OnTheLine};
 pub use finding::{Finding, Onset};
-pub use gate::{GateModel, GateStep, GateViolation, Sight, tell_gates_apart, wrong_gate_weights};
 pub use inventory::{Inventory, Nameplate, Placed, Sample};
-pub use lease::{
-    Expectation, LeaseModel, TimerRules, Violation, tell_timers_apart, wrong_timer_weights,
-};
 pub use misreading::misreadings;
 pub use operation::Operation;
 pub use reply::{ReplyRule, breaches};
 pub use setpoint::{Evidence, SetpointView};
 pub use settings::{Breach, Broken, Duty, SettingsModel, Written};
 pub use snapshot::Snapshot;
+pub use timeout::{
+    Expectation, TimeoutModel, TimerRules, Violation, tell_timers_apart, wrong_timer_weights,
+};
 pub use word_order::{FloatOrder, float_order};
 
 /// The device time from sending a request to receiving its reply. It was served somewhere between.

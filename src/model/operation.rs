@@ -20,6 +20,8 @@ pub enum Operation {
         value: f64,
     },
     Watchdog,
+    /// Writes to the watchdog the value that it was given last.
+    SameWatchdog,
     /// Writes the point at this holding register.
     Write {
         address: u16,
@@ -67,6 +69,7 @@ impl Operation {
             Self::Setpoint { .. }
                 | Self::ValidTime { .. }
                 | Self::Watchdog
+                | Self::SameWatchdog
                 | Self::Write { .. }
                 | Self::WritePoints { .. }
         )
@@ -103,6 +106,7 @@ impl fmt::Display for Operation {
             Self::Setpoint { value } => write!(f, "write setpoint {}", quantity(*value, "")),
             Self::ValidTime { value } => write!(f, "write valid time {}", quantity(*value, "")),
             Self::Watchdog => write!(f, "write watchdog"),
+            Self::SameWatchdog => write!(f, "write watchdog with its last value"),
             Self::Write { address, value } => {
                 write!(f, "write {} to {address}", quantity(*value, ""))
             }

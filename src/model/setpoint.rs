@@ -54,7 +54,8 @@ impl SetpointView {
         let is_real = |level: f64| {
             let exceeded = self.effect.is_some_and(|effect| effect > level && !same(effect, level));
             let masked = overridden || !self.would_govern(level, modes);
-            let other_mode = modes.zip(self.mode).is_some_and(|(modes, mode)| mode != modes.leased);
+            let other_mode =
+                modes.zip(self.mode).is_some_and(|(modes, mode)| mode != modes.governs);
             let unconfirmed = self.effect.is_none() && self.rival.is_some() || other_mode;
             let idle_zero = level == 0.0 && (!shows(self.own, 0.0) || !masked && unconfirmed);
             !(idle_zero || effect_follows && !overridden && exceeded)

@@ -284,8 +284,8 @@ impl SettingsModel {
                 let display = self.display(seen, id)?;
                 let (so_far, shown) = self.shown.get(&id).zip(seen.number(display))?;
                 // A plant's own limits may keep what is in effect short of what was written.
-                let may_be_cut =
-                    seen.profile.lease.is_none() && is_short_of(*so_far, shown, write.value);
+                let may_be_cut = seen.profile.displayed_control().is_none()
+                    && is_short_of(*so_far, shown, write.value);
                 let is_hidden = !point.values.is_empty() && point.meaning(shown).is_none();
                 let expected = || format!("{} to {}", as_written(), point.span.address);
                 let is_wrong = !same(shown, write.value) && !may_be_cut && !is_hidden;
@@ -313,7 +313,7 @@ impl SettingsModel {
     /// one the displays go by.
     fn display(&self, seen: &Snapshot, id: PointId) -> Option<PointId> {
         let profile = &seen.profile;
-        let is_contested = profile.lease.is_none()
+        let is_contested = profile.displayed_control().is_none()
             && profile.rival_form(id).is_some_and(|rival| {
                 profile[id].on_write.form_of.is_some() || self.written.contains(&rival)
             });

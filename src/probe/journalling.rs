@@ -8,7 +8,8 @@ use super::takeover::take_over;
 use crate::model::{Answer, Snapshot};
 use crate::profile::{Control, PointId, Tier};
 use crate::safety::{
-    Change, Hazard, ReadBack, Writable, absolute_form_governs, change_of, watch_of,
+    Change, Hazard, ReadBack, Writable, absolute_form_governs, change_of, presumed_change_of,
+    watch_of,
 };
 use crate::wire::{Bytes, Span};
 
@@ -27,12 +28,17 @@ pub async fn journal_point(probe: &mut Probe, id: PointId) -> Result<(), Stop> {
     }
     require_fit(probe).await?;
     probe.link.guard.require_no_rival(probe.unit, profile[id].span)?;
-    if let Some(setpoint) = profile.leased_setpoint(id) {
+    if let Some(setpoint) = profile.displayed_setpoint(id) {
         take_over(probe, setpoint).await?;
         return take_control(probe, id).await;
     }
     require_word_order(probe, id).await?;
     take_control(probe, id).await?;
+    if profile[id].write_only && profile.controls_with(id).next().is_some() {
+        let change =
+            presumed_change_of(id, &probe.writable(profile[id].span)?, probe.protection()?)?;
+        return probe.record(change);
+    }
     Box::pin(journal_what_it_reverts(probe, id)).await?;
     let is_plain = profile.controls_with(id).next().is_none();
     if let Some(scale) = profile[id].scale_at.and_then(|at| profile.holding(at))
@@ -44,14 +50,17 @@ pub async fn journal_point(probe: &mut Probe, id: PointId) -> Result<(), Stop> {
     let found = as_found(probe, id).await?;
     // These lose their effect to our writes though they keep their value, so they are written again.
     let is_absolute = profile[id].on_write.form_of.is_some();
-    let governing_rival = if is_absolute != absolute_form_governs(id, &found) {
+    let governing_rival = if is_absolute != absolute_form_governs(id, &found, probe.protection()?) {
         profile.rival_form(id)
     } else {
         None
     };
-    let activated =
-        profile.gates.iter().filter(|gate| gate.activation == id && found.number(id) == Some(1.0));
-    for other in governing_rival.into_iter().chain(activated.map(|gate| gate.setpoint)) {
+    let activated = profile
+        .activated()
+        .into_iter()
+        .filter(|form| form.activation == id && found.number(id) == Some(1.0));
+    let governing_rival = governing_rival.filter(|&rival| !profile[rival].write_only);
+    for other in governing_rival.into_iter().chain(activated.map(|form| form.setpoint)) {
         let change = match probe.journalled(profile[other].span) {
             Some(change) => change.clone(),
             None => {
@@ -82,7 +91,7 @@ async fn journal_what_it_reverts(probe: &mut Probe, timer: PointId) -> Result<()
     let profile = probe.profile.clone();
     let forms = profile.controls_with(timer).flat_map(|control| &control.forms);
     for form in
-        forms.filter(|form| form.has_timer(timer) && !form.is_fallback && profile.lease.is_none())
+        forms.filter(|form| form.has_timer(timer) && !form.is_fallback && form.display.is_none())
     {
         match journal_point(probe, form.setpoint).await {
             Ok(()) | Err(Stop::Skip(_)) => {}
@@ -102,7 +111,7 @@ fn expect_fallback(probe: &mut Probe, id: PointId, group: Span) {
     let fallbacks = control.forms.iter().filter(|fallback| {
         fallback.is_fallback
             && fallback.setpoint != id
-            && fallback.timer.map(|timer| timer.point) == form.timer.map(|timer| timer.point)
+            && fallback.timer().map(|timer| timer.point) == form.timer().map(|timer| timer.point)
     });
     let bytes = |span: Span| {
         Bytes(
@@ -145,7 +154,7 @@ fn has_been_moved(probe: &Probe, id: PointId, now: &[u8]) -> bool {
     let left = guard.left.get(&(probe.unit, point.span)).map(|left| &left.0[..]);
     let before = left.or(probe.surveyed().and_then(|survey| survey.bytes(id)));
     // A leased setpoint comes and goes by itself, and has a watch of its own.
-    let is_leased = probe.profile.is_of_lease(id);
+    let is_leased = probe.profile.is_of_displayed_control(id);
     guard.policy.expects_rivals
         && !is_leased
         && before.is_some_and(|before| before != now)
@@ -159,7 +168,7 @@ async fn as_found(probe: &mut Probe, id: PointId) -> Result<Snapshot, Stop> {
     let survey = probe.survey().await?;
     let around = probe.link.guard.journal.contents.around(probe.unit, probe.profile[id].span);
     let is_disturbed = around.into_iter().any(Change::is_written);
-    let is_leased = probe.profile.is_of_lease(id);
+    let is_leased = probe.profile.is_of_displayed_control(id);
     Ok(if is_disturbed && !is_leased && now.bytes(id) == survey.bytes(id) { survey } else { now })
 }
 

@@ -7,7 +7,7 @@ use super::journalling::journal_point;
 use super::stop::Stop;
 use super::takeover::offered_setpoints;
 use crate::model::Answer;
-use crate::profile::{ControlForm, PointId, Timer};
+use crate::profile::{ControlForm, PointId, Timeout, Timer};
 use crate::safety::{Assignment, LONGEST_TEST};
 
 /// The time that we set for a test value. It is well inside the two minutes that we promise.
@@ -34,8 +34,8 @@ pub async fn keep_short(probe: &mut Probe, writes: &[Assignment]) -> Result<(), 
     probe.learned.armed.retain(|&id, armed| !writes.contains(&(id, armed.value)));
     let unending = Vec::from_iter(probe.protection()?.unending(writes).into_iter().cloned());
     for form in unending {
-        let Some(timer) = form.timer else { continue };
-        match (writes.iter().any(|&(id, _)| id == timer.point), is_leased(probe, timer)) {
+        let Some(timer) = form.timer() else { continue };
+        match (writes.iter().any(|&(id, _)| id == timer.point), form.display.is_some()) {
             (true, true) => release(probe, form.setpoint).await?,
             (true, false) => {}
             (false, _) => arm(probe, &form, timer).await?,
@@ -44,11 +44,7 @@ pub async fn keep_short(probe: &mut Probe, writes: &[Assignment]) -> Result<(), 
     Ok(())
 }
 
-fn is_leased(probe: &Probe, timer: Timer) -> bool {
-    probe.profile.lease.as_ref().is_some_and(|lease| lease.valid_time == timer.point)
-}
-
-/// Gives a leased setpoint the value that restricts nothing.
+/// Gives a displayed setpoint the value that restricts nothing.
 async fn release(probe: &mut Probe, setpoint: PointId) -> Result<(), Stop> {
     let protection = probe.protection()?;
     let control = probe.profile.control_of(setpoint);
@@ -60,12 +56,16 @@ async fn release(probe: &mut Probe, setpoint: PointId) -> Result<(), Stop> {
 
 async fn arm(probe: &mut Probe, form: &ControlForm, timer: Timer) -> Result<(), Stop> {
     let profile = probe.profile.clone();
-    let lease = if is_leased(probe, timer) { profile.lease.as_ref() } else { None };
-    let least = lease.map_or(1.0, |lease| lease.shortest_judged(&profile, probe.tolerance));
-    let short = SHORT.div_duration_f64(timer.unit).floor().max(least);
+    let is_displayed = form.display.is_some();
+    let reverts = form.timeout.as_ref().is_some_and(Timeout::reverts);
+    let short = if reverts {
+        SHORT.div_duration_f64(timer.unit).floor()
+    } else {
+        timer.value_near(&profile, SHORT, probe.tolerance)
+    };
     let is_allowed = profile[timer.point].tier.is_some_and(|tier| probe.allows(tier))
         && probe.may_write(timer.point, short).is_ok();
-    if lease.is_some() && is_allowed {
+    if is_displayed && is_allowed {
         // A new valid time may bring back a setpoint that has lapsed.
         for setpoint in offered_setpoints(probe).await? {
             let stored = probe.protection()?.shadow.seen(setpoint.write);
@@ -79,7 +79,7 @@ async fn arm(probe: &mut Probe, form: &ControlForm, timer: Timer) -> Result<(), 
             unless_skipped(journal_point(probe, id).await)?;
         }
         let shadow = &probe.protection()?.shadow;
-        if let Some(switch) = timer.fallback_switch.filter(|&id| shadow.latest(id) == Some(1.0)) {
+        if let Some(switch) = form.fallback_switch().filter(|&id| shadow.latest(id) == Some(1.0)) {
             probe.write(switch, 0.0).await?;
         }
     }
@@ -90,7 +90,7 @@ async fn arm(probe: &mut Probe, form: &ControlForm, timer: Timer) -> Result<(), 
             .protection
             .iter_mut()
             .for_each(|protection| protection.note_deaf_timer(timer.point));
-    } else if lease.is_none() {
+    } else if reverts {
         probe.learned.armed.insert(timer.point, Armed { value: short, at: probe.now() });
     }
     Ok(())
@@ -100,12 +100,16 @@ async fn arm(probe: &mut Probe, form: &ControlForm, timer: Timer) -> Result<(), 
 /// running.
 pub async fn keep_renewing(probe: &mut Probe, form: &ControlForm) -> Result<(), Stop> {
     let Some(timer) =
-        form.timer.filter(|&timer| !is_leased(probe, timer) && armed(probe, timer).is_none())
+        form.timer().filter(|&timer| form.display.is_none() && armed(probe, timer).is_none())
     else {
         return Ok(());
     };
+    // We renew a hidden timeout by its own renewals, so only a very short one is in the way.
+    let shortest = timer.length(timer.shortest_judged(&probe.profile, probe.tolerance));
+    let is_too_short =
+        |time| if form.hidden_timeout().is_some() { time < shortest } else { time <= LONGEST_TEST };
     match probe.protection()?.shadow.latest(timer.point).and_then(|value| timer.lasts(value)) {
-        Some(time) if time <= LONGEST_TEST => arm(probe, form, timer).await,
+        Some(time) if is_too_short(time) => arm(probe, form, timer).await,
         _ => Ok(()),
     }
 }
@@ -125,7 +129,7 @@ pub async fn renew_timers(probe: &mut Probe) -> Result<(), Stop> {
         if form.is_fallback {
             continue;
         }
-        let Some(timer) = form.timer else { continue };
+        let Some(timer) = form.timer() else { continue };
         let Some(Armed { value, at }) = armed(probe, timer) else { continue };
         let shadow = &probe.protection()?.shadow;
         if probe.now() >= at + RENEW_AFTER

@@ -17,6 +17,7 @@ mod narrowing;
 mod observing;
 mod planner;
 mod reading;
+mod renewal;
 mod rival;
 mod setpoint;
 mod site;
@@ -49,6 +50,7 @@ pub use mapper::{Layout, Mapper, Overheard, Signature};
 pub use observing::{show_traffic, tracker};
 #[cfg(feature = "internals")]
 pub use planner::plan_reads;
+pub use renewal::{keep_in_force, length_now, stop_renewing, write_watchdog};
 pub use rival::{give_way, mind_rival, require_no_new_rival, require_no_rival, settle_rivals};
 pub use setpoint::{configured_setpoint, governing_level, hold_level, working_setpoint};
 pub use site::Site;
@@ -107,6 +109,8 @@ struct Learned {
     has_documented_word_order: bool,
     /// The timers that we have set only so that a test value lapses, each with when.
     armed: BTreeMap<PointId, lapse::Armed>,
+    /// The setpoints that the running check wants renewed.
+    kept: Vec<renewal::Kept>,
     /// When the points that we hold were last looked at.
     minded_at: Duration,
     /// Points that were seen not to work until their method is selected.
@@ -247,7 +251,7 @@ impl Probe {
     /// Goes by this map from here on: the unit's own, or one that the device has filled in.
     pub fn adopt(&mut self, profile: Arc<Profile>) {
         self.site.bounds = profile.bounds(&self.site.named_bounds);
-        let watchdog = profile.lease.as_ref().and_then(|lease| lease.watchdog);
+
         let writable = |id| {
             let point = &profile[id];
             let bound = self.site.bounds.get(&id).map(|&bound| (bound, point.format));
@@ -257,7 +261,7 @@ impl Probe {
                 name: point.name.clone(),
                 tier: point.tier?,
                 bound,
-                momentary: Some(id) == watchdog,
+                momentary: profile.is_trigger(id),
             })
         };
         self.link.guard.writables = profile.ids().filter_map(writable).collect();
@@ -266,16 +270,17 @@ impl Probe {
         guard.protection = (!guard.allowed.is_empty()).then(|| {
             let bounds = self.site.bounds.clone();
             let mut protection = Protection::new(self.unit, profile.clone(), bounds, guard.policy);
-            // A wide tolerance leaves no window in a shorter valid time.
-            let judged = profile
-                .lease
-                .as_ref()
-                .map(|lease| lease.lasts(lease.shortest_judged(&profile, self.tolerance) * 2.0));
-            protection.longest_test = protection.longest_test.max(judged.unwrap_or_default());
+            protection.tolerance = self.tolerance;
             protection
         });
         self.profile = profile;
         self.learned.reads.decoder = Decoder::default();
+    }
+
+    /// Starts a check. No setpoint of an earlier one is renewed any more.
+    pub fn begin_check(&mut self) {
+        self.known_yields = self.link.guard.yields.len();
+        self.learned.kept.clear();
     }
 
     /// The scheduling noise, in device time.

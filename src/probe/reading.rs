@@ -152,7 +152,8 @@ impl Probe {
         self.snapshot(&self.with_scales(points)).await
     }
 
-    pub(super) fn with_scales(&self, points: &[PointId]) -> Vec<PointId> {
+    /// The points, and their scale factors.
+    pub fn with_scales(&self, points: &[PointId]) -> Vec<PointId> {
         let scales =
             points.iter().filter_map(|&id| self.profile.holding(self.profile[id].scale_at?));
         points.iter().copied().chain(scales).collect()

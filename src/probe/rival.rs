@@ -9,7 +9,8 @@ use crate::wire::Bytes;
 
 /// Stops if another controller has taken the leased setpoint.
 pub fn require_no_rival(probe: &Probe) -> Result<(), Stop> {
-    let mut setpoints = probe.profile.lease.iter().flat_map(|lease| &lease.setpoints);
+    let mut setpoints =
+        probe.profile.displayed_control().into_iter().flat_map(|lease| lease.displayed_setpoints());
     let guard = &probe.link.guard;
     Ok(setpoints.try_for_each(|setpoint| {
         guard.require_no_rival(probe.unit, probe.profile[setpoint.write].span)

@@ -13,8 +13,9 @@ use crate::safety::LiveSetpoint;
 /// The configured setpoint; or, where none works, the one to blame.
 pub async fn configured_setpoint(probe: &mut Probe) -> Result<LiveSetpoint, Stop> {
     require_no_rival(probe)?;
-    if let Some(live) = &probe.learned.live {
-        return live.clone();
+    if let Some(live) = probe.learned.live.clone() {
+        let live = live?;
+        return Box::pin(engage(probe, &live)).await.map(|()| live);
     }
     let live = Box::pin(find_live(probe)).await;
     if !matches!(live, Err(Stop::Link(_))) {
@@ -36,7 +37,27 @@ pub async fn working_setpoint(probe: &mut Probe) -> Result<LiveSetpoint, Stop> {
     }
 }
 
+/// Turns on the switches without which the setpoint would not show.
+async fn engage(probe: &mut Probe, live: &LiveSetpoint) -> Result<(), Stop> {
+    let Some(form) = live.control.form_of(live.setpoint.write) else { return Ok(()) };
+    for switch in form.switches.iter().rev() {
+        if !probe
+            .protection()?
+            .shadow
+            .latest(switch.point)
+            .is_some_and(|is| switch.on.contains(&is))
+        {
+            // Whatever it holds may come into force with its switch.
+            probe.write(live.setpoint.write, live.value(live.levels[2])).await?;
+            let subject = Subject::of_switch(&probe.profile, switch.point, switch.on[0]);
+            probe.establish(&subject, switch.on[0]).await?;
+        }
+    }
+    Ok(())
+}
+
 pub async fn hold_level(probe: &mut Probe, live: &LiveSetpoint, level: f64) -> Result<usize, Stop> {
+    Box::pin(engage(probe, live)).await?;
     Ok(probe.establish(&Subject::of_setpoint(live), live.value(level)).await?.exchange)
 }
 
@@ -45,7 +66,7 @@ pub async fn governing_level(probe: &mut Probe, setpoint: Setpoint) -> Result<Op
     let live = look_at(probe, setpoint).await?;
     let view = live.view(&live.found);
     let governs = |&level: &f64| view.evidence(level, live.modes(), true) == Evidence::Governs;
-    Ok(live.found_level().filter(|&level| level < live.lease.neutral).filter(governs))
+    Ok(live.found_level().filter(|&level| level < live.control.neutral()).filter(governs))
 }
 
 async fn find_live(probe: &mut Probe) -> Result<LiveSetpoint, Stop> {
@@ -62,7 +83,7 @@ async fn find_live(probe: &mut Probe) -> Result<LiveSetpoint, Stop> {
     }
     // One that restricts the plant now is most likely the live one.
     candidates
-        .sort_by_key(|live| live.found_level().is_none_or(|level| level >= live.lease.neutral));
+        .sort_by_key(|live| live.found_level().is_none_or(|level| level >= live.control.neutral()));
     let mut best: Option<((bool, bool, bool), LiveSetpoint)> = None;
     // The second round keeps one lost write from deciding anything.
     'rounds: for round in 0..2 {
@@ -105,6 +126,7 @@ async fn try_setpoint(
 ) -> Result<(LiveSetpoint, bool, bool), Stop> {
     let level = live.levels[2 + round];
     journal_setpoint(probe, &live)?;
+    Box::pin(engage(probe, &live)).await?;
     let accepted =
         probe.write(live.setpoint.write, live.value(level)).await?.answer == Answer::Written;
     let mut works = false;
@@ -114,7 +136,7 @@ async fn try_setpoint(
     probe
         .watch(&live.watched, |snapshot| {
             let view = live.view(snapshot);
-            visible = live.base.and(live.lease.effect()).is_some()
+            visible = live.base.and(live.control.result()).is_some()
                 && view.would_govern(level, live.modes());
             works |= shows(view.shown, level);
             follows |= visible && shows(view.effect, level);

@@ -178,6 +178,9 @@ impl From<Denied> for Stop {
             | Denied::WholeControl { .. }
             | Denied::LimitInForce(_)
             | Denied::Envelope
+            | Denied::Unreadable(_)
+            | Denied::Held(_)
+            | Denied::Fallback(_)
             | Denied::NoLapse(_) => Self::not_safe(text),
             Denied::Rival { .. }
             | Denied::ScaleMoved(_)

@@ -9,19 +9,19 @@ use super::stop::Stop;
 use super::writing::{Subject, WriteTrial};
 use crate::codec::shows;
 use crate::model::Snapshot;
-use crate::profile::{Condition, Point, PointId, Presence, Range, Tier};
+use crate::profile::{Condition, ControlForm, Point, PointId, Presence, Range, Tier};
 use crate::safety::absolute_form_governs;
 
 pub async fn subject(probe: &mut Probe, id: PointId) -> Result<Subject, Stop> {
     let profile = probe.profile.clone();
     let point = &profile[id];
     probe.require_point(id)?;
-    if let Some(lease) = profile.lease.as_ref().filter(|lease| lease.is_moved_by(id)) {
+    if let Some(lease) = profile.displayed_control().filter(|lease| lease.is_started_by(id)) {
         let live = configured_setpoint(probe).await?;
         if live.setpoint.write == id {
             return Ok(Subject::of_setpoint(&live));
         }
-        if lease.setpoint_written_at(id).is_some() {
+        if lease.displayed_setpoint(id).is_some() {
             let instead = profile[live.setpoint.write].label();
             return Err(Stop::not_applicable(if live.works {
                 format!("the device is configured for {instead}")
@@ -71,10 +71,16 @@ fn nearby_values(probe: &Probe, id: PointId, found: &Snapshot) -> Result<[f64; 2
     let legal = point.ranges.required(probe.version).unwrap_or(Range::ALL);
     let present = present_value(point, id, found).ok_or_else(|| Stop::lacking(found, id))?;
     // A longer valid time would keep a test setpoint in force for too long.
-    let lease = probe.profile.lease.as_ref().filter(|lease| lease.valid_time == id);
-    let longest = probe.protection()?.longest_test;
-    let max = lease
-        .map_or(Range::ALL.max, |lease| longest.div_duration_f64(lease.valid_time_unit).floor());
+    let timed = probe
+        .profile
+        .displayed_control()
+        .filter(|control| control.has_timer(id))
+        .map(|control| &control.forms[0]);
+    let protection = probe.protection()?;
+    let longest = |form: &ControlForm| {
+        Some(protection.longest_test(form).div_duration_f64(form.timer()?.unit).floor())
+    };
+    let max = timed.and_then(longest).unwrap_or(Range::ALL.max);
     let room = legal.and(probe.room(id, present));
     let room = Some(room.and(Range { max, ..Range::ALL }))
         .filter(|short| !short.is_empty())
@@ -91,10 +97,13 @@ fn nearby_values(probe: &Probe, id: PointId, found: &Snapshot) -> Result<[f64; 2
     let usable = |&value: &f64| {
         point.must_take(value, probe.version)
             && probe.may_write(id, value).is_ok()
-            && (lease.is_none() || room.contains(value))
+            && (timed.is_none() || room.contains(value))
             && probe.profile[id].can_show(value)
     };
-    let candidates = if listed.is_empty() { nearby.into() } else { listed };
+    // A value that stands alone between gaps has its neighbours beyond them.
+    let beyond_gaps = point.on_write.gaps.iter().flat_map(|gap| [gap.max, gap.max + step]);
+    let candidates =
+        if listed.is_empty() { nearby.into_iter().chain(beyond_gaps).collect() } else { listed };
     match candidates.iter().copied().filter(usable).collect::<Vec<_>>()[..] {
         [first, second, ..] => Ok([first, second]),
         _ => {
@@ -187,7 +196,11 @@ pub fn excuse(
         (true, _) | (_, true) if is_absolute => {
             "the device is not configured for the absolute setpoint".into()
         }
-        (_, true) if absolute_form_governs(id, found) => {
+        (_, true)
+            if probe
+                .protection()
+                .is_ok_and(|protection| absolute_form_governs(id, found, protection)) =>
+        {
             "the device is configured for the absolute setpoint".into()
         }
         (false, true) if shown.is_none() => {

@@ -4,7 +4,7 @@ use super::Probe;
 use super::fit::require_fit;
 use super::stop::Stop;
 use crate::codec::shows;
-use crate::profile::{PointId, Presence, Range, Setpoint};
+use crate::profile::{Control, PointId, Presence, Range, Setpoint};
 use crate::safety::{Hazard, LiveSetpoint, runs_out, watch_of};
 
 /// Journals a setpoint that is about to be written without a search for the live one.
@@ -14,24 +14,23 @@ pub async fn take_over(probe: &mut Probe, setpoint: Setpoint) -> Result<LiveSetp
 }
 
 pub async fn look_at(probe: &mut Probe, setpoint: Setpoint) -> Result<LiveSetpoint, Stop> {
-    let lease = probe
-        .profile
-        .lease
-        .clone()
-        .ok_or(Stop::not_applicable("the profile has no setpoint with a valid time"))?;
+    let control = probe.profile.displayed_control().cloned();
+    let timed = control.and_then(|control| Some((control.timer()?, control)));
+    let (timer, control) =
+        timed.ok_or(Stop::not_applicable("the profile has no setpoint with a valid time"))?;
     let around = [
         Some(setpoint.write),
         Some(setpoint.shows),
-        Some(lease.valid_time),
-        lease.effect(),
-        lease.rival(),
-        lease.mode_point(),
+        Some(timer.point),
+        control.result(),
+        control.rival(),
+        control.mode_point(),
     ];
     let watched: Vec<PointId> = around.into_iter().flatten().collect();
     let base = base_of(probe, setpoint).await?;
     let mut found = probe.snapshot(&watched).await?;
     // Someone's setpoint may be on its way to the display.
-    let restricts = |value: f64| base.is_none_or(|base| value / base < lease.neutral);
+    let restricts = |value: f64| base.is_none_or(|base| value / base < control.neutral());
     let is_unshown = |value: f64| restricts(value) && !shows(found.number(setpoint.shows), value);
     let guard = &probe.link.guard;
     let is_untouched = guard.journal.contents.changes.is_empty() && !guard.allowed.is_empty();
@@ -44,7 +43,8 @@ pub async fn look_at(probe: &mut Probe, setpoint: Setpoint) -> Result<LiveSetpoi
     }
     Ok(LiveSetpoint {
         setpoint,
-        lease,
+        control,
+        timer,
         levels: [0.0; 4],
         works: false,
         effect_follows: true,
@@ -75,7 +75,7 @@ pub async fn prepare(probe: &mut Probe, setpoint: Setpoint) -> Result<LiveSetpoi
             "{label} cannot be read, so the setpoint could not be put back"
         )));
     }
-    for other in live.lease.setpoints.clone() {
+    for other in live.control.displayed_setpoints() {
         let Some(&bound) = probe.site.bounds.get(&other.write) else { continue };
         let per_level = if other == setpoint {
             Some(live.per_level())
@@ -105,7 +105,7 @@ pub async fn prepare(probe: &mut Probe, setpoint: Setpoint) -> Result<LiveSetpoi
             note_level_in_force(probe, &other);
         }
     }
-    let relative = live.lease.setpoints[0].write;
+    let relative = live.control.forms[0].setpoint;
     if let Some((control, _)) = profile.control_of(relative) {
         probe.protection()?.require_returnable(control)?;
     }
@@ -124,8 +124,9 @@ fn note_level_in_force(probe: &mut Probe, live: &LiveSetpoint) {
     };
     let control = probe.profile.control_of(live.setpoint.write);
     if control.is_some_and(|(control, _)| protection.first_write(control).is_none()) {
-        protection
-            .note_leased_level(live.base.map_or(f64::NAN, |_| level / live.lease.neutral * 100.0));
+        protection.note_displayed_level(
+            live.base.map_or(f64::NAN, |_| level / live.control.neutral() * 100.0),
+        );
     }
 }
 
@@ -141,7 +142,7 @@ pub fn journal_setpoint(probe: &mut Probe, live: &LiveSetpoint) -> Result<(), St
     live.describe_in(&mut change);
     let end =
         change.runs_out.take().or(runs_out(live.setpoint.write, &live.found, probe.protection()?));
-    let restricts = live.found_level().is_some_and(|level| level < live.lease.neutral);
+    let restricts = live.found_level().is_some_and(|level| level < live.control.neutral());
     change.runs_out = if restricts && !change.released { end } else { None };
     probe.record(change)
 }
@@ -149,7 +150,7 @@ pub fn journal_setpoint(probe: &mut Probe, live: &LiveSetpoint) -> Result<(), St
 pub async fn offered_setpoints(probe: &mut Probe) -> Result<Vec<Setpoint>, Stop> {
     let survey = probe.survey().await?;
     let mut setpoints =
-        probe.profile.lease.as_ref().map(|lease| lease.setpoints.clone()).unwrap_or_default();
+        probe.profile.displayed_control().map(Control::displayed_setpoints).unwrap_or_default();
     setpoints.retain(|setpoint| {
         let other_form = if setpoint.percent_of.is_some() { "relative" } else { "absolute" };
         let present = match probe.presence(setpoint.write) {

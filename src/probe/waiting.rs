@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::Probe;
 use super::lapse::renew_timers;
+use super::renewal::{longest_pause, renew_kept};
 use super::rival::settle_rivals;
 use super::stop::Stop;
 
@@ -27,12 +28,13 @@ impl Probe {
 
     pub async fn wait_until(&mut self, end: Duration) -> Result<(), Stop> {
         let clock = self.link.clock;
-        let gap = match self.profile.lease {
+        let gap = match self.profile.displayed_control() {
             Some(_) => LONGEST_GAP,
             None => clock
                 .to_device(self.link.gap() * REQUESTS_PER_LOOK)
                 .clamp(SHORTEST_GAP, LONGEST_GAP),
         };
+        let gap = gap.min(longest_pause(self));
         loop {
             let due = self.learned.minded_at + gap;
             let is_holding = !self.link.guard.journal.contents.changes.is_empty();
@@ -44,6 +46,7 @@ impl Probe {
             clock.sleep_until(due).await;
             Box::pin(settle_rivals(self)).await?;
             Box::pin(renew_timers(self)).await?;
+            Box::pin(renew_kept(self)).await?;
             self.learned.minded_at = clock.now();
         }
     }

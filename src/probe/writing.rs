@@ -265,7 +265,7 @@ impl Probe {
 
 /// Looks before writing a setpoint, so that another controller's is not overwritten unseen.
 async fn before_write(probe: &mut Probe, id: PointId) -> Result<(), Stop> {
-    let Some(live) = probe.live().filter(|live| live.lease.is_moved_by(id)).cloned() else {
+    let Some(live) = probe.live().filter(|live| live.control.is_started_by(id)).cloned() else {
         return Ok(());
     };
     require_no_rival(probe)?;

@@ -87,6 +87,10 @@ pub struct Effect {
     pub nominals: Vec<Nominal>,
     /// The condition under which something else governs the plant.
     pub overridden: Option<Condition>,
+    /// The states of read-only points without which no setpoint need act.
+    pub requires: Vec<Condition>,
+    /// Whether the measured points read a positive level as a negative one.
+    pub has_opposite_sign: bool,
     /// Whether a correct plant may have no use for the control.
     pub is_optional: bool,
 }
@@ -104,9 +108,7 @@ pub struct Action {
     pub full_scale: Option<Nominal>,
     /// The documents say which way a positive value moves the measurement.
     pub has_stated_sign: bool,
-    /// The point with the side of a power factor that has no sign: 0 is overexcited, and 1
-    /// underexcited.
-    pub excitation: Option<PointId>,
+
     /// The most seconds that the device may wait before it acts.
     pub window: Option<PointId>,
     /// Whether it acts only in a state that a test cannot bring about.

@@ -17,12 +17,12 @@ impl<'a> Excerpts<'a> {
             points: Vec::new(),
 
             reserved: Vec::new(),
-            gates: Vec::new(),
+
             controls: Vec::new(),
             physics: Default::default(),
             present_when: Vec::new(),
             identity: None,
-            lease: None,
+
             products: Vec::new(),
             mirrors: Vec::new(),
             heartbeats: Vec::new(),
@@ -46,7 +46,7 @@ impl<'a> Excerpts<'a> {
             || point.scale_at.is_some();
         let is_named = whole.may_name(id).next().is_some()
             || whole.controls_with(id).next().is_some()
-            || whole.is_of_lease(id);
+            || whole.is_trigger(id);
         (!names_another && !is_named && point.from.is_none())
             .then(|| Profile { points: vec![point.clone()], ..self.frame.clone() })
     }

@@ -49,6 +49,11 @@ impl Measure {
     }
 }
 
+/// Whether a value in the unit is an amount of power or current, and not a level.
+pub fn is_amount(unit: &str) -> bool {
+    matches!(Measure::of_unit(unit), Measure::Power | Measure::Current)
+}
+
 pub fn is_power(unit: &str) -> bool {
     let base = unit.strip_prefix(['k', 'K', 'M']).unwrap_or(unit);
     ["w", "var", "va"].iter().any(|unit| base.eq_ignore_ascii_case(unit))

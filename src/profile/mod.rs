@@ -1,14 +1,18 @@
 //! What a device's documents say, as data: points and instances of a few rule kinds.
 
 mod control;
+mod control_schema;
 mod edition;
 mod effect;
 mod excerpt;
 mod firmware;
+mod form;
 mod library;
 mod measure;
 mod physics;
 mod reserved;
+mod sources;
+mod timeout;
 
 mod point;
 mod point_map;
@@ -25,24 +29,24 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-pub use control::{Control, ControlForm, Quantity, Switch, Timer, tie_reactive_controls};
+pub use control::{Commit, Control, Quantity, Setpoint, tie_reactive_controls};
 pub use edition::Edition;
 pub use effect::{Action, Effect, Nominal, Shown};
 pub use excerpt::Excerpts;
 pub use firmware::{Presence, Version};
+pub use form::{Activated, ControlForm, Direction, Switch};
 pub use library::{BuiltIn, Dialect, Library, Located, OwnTable, mistake};
-pub use measure::{Measure, is_power, prefix_of};
+pub use measure::{Measure, is_amount, is_power, prefix_of};
 pub use physics::{Battery, Meter, Physics, Total};
 pub use point::{Condition, InModel, OnWrite, Point, PointId};
 pub use point_map::PointMap;
 pub use range::Range;
 pub use reserved::{Access, Reserved};
-pub use rules::{
-    Agreement, Gate, Heartbeat, Identity, Lease, Level, Lowest, Mirror, Mode, Place, PresentWhen,
-    Product, Setpoint,
-};
+pub use rules::{Agreement, Heartbeat, Identity, Level, Mirror, Place, PresentWhen, Product};
 pub use settings::{Form, Setting, Settings, choice, format_duration, once_each, parse_duration};
+pub use sources::{Lowest, Mode, Sources};
 pub use tier::{Tier, Tiers};
+pub use timeout::{Ending, Length, Renewal, Timeout, Timer};
 
 use crate::codec::{Kind, Plan};
 use crate::wire::{Span, Table, function};
@@ -123,11 +127,11 @@ pub struct Profile {
     pub index: relations::IndexSlot,
     pub reserved: Vec<Reserved>,
     pub identity: Option<Identity>,
-    pub lease: Option<Lease>,
+
     pub products: Vec<Product>,
     pub mirrors: Vec<Mirror>,
     pub heartbeats: Vec<Heartbeat>,
-    pub gates: Vec<Gate>,
+
     pub controls: Vec<Control>,
     pub physics: Physics,
     pub present_when: Vec<PresentWhen>,
@@ -231,21 +235,6 @@ impl Profile {
                 .any(|pair| adjoin(pair) && pair.iter().all(|point| !point.write_only))
     }
 
-    /// Whether a write to the point starts or renews the lease.
-    pub fn is_of_lease(&self, id: PointId) -> bool {
-        self.lease.as_ref().is_some_and(|lease| lease.is_moved_by(id))
-    }
-
-    /// The leased setpoint that is written at the point.
-    pub fn leased_setpoint(&self, id: PointId) -> Option<Setpoint> {
-        self.lease.as_ref()?.setpoint_written_at(id)
-    }
-
-    /// The point that shows which leased level governs.
-    pub fn leased_effect(&self) -> Option<PointId> {
-        self.lease.as_ref()?.effect()
-    }
-
     /// Every setpoint, with its control.
     pub fn forms(&self) -> impl Iterator<Item = (&Control, &ControlForm)> {
         self.controls
@@ -255,7 +244,7 @@ impl Profile {
 
     /// The read-only point that shows what is written to this one.
     pub fn display_of(&self, id: PointId) -> Option<PointId> {
-        let setpoint = self.leased_setpoint(id);
+        let setpoint = self.displayed_setpoint(id);
         setpoint.map(|setpoint| setpoint.shows).or(self[id].on_write.shows)
     }
 
@@ -305,15 +294,14 @@ impl Profile {
         self.starting_at(self[id].span.table, self[id].span.end().try_into().ok()?)
     }
 
-    /// Writable points that hold a value, which a watchdog does not.
+    /// Writable points that keep what is written to them.
     pub fn settable(&self) -> Vec<PointId> {
-        let watchdog = self.lease.as_ref().and_then(|lease| lease.watchdog);
         self.ids()
             .filter(|&id| {
                 self[id].tier.is_some()
                     && !self[id].write_only
                     && !self[id].on_write.has_own_checks
-                    && Some(id) != watchdog
+                    && !self.is_transient(id)
             })
             .collect()
     }
@@ -377,6 +365,20 @@ impl Profile {
 
     pub fn settle_with(&self, settings: &Settings) -> Duration {
         settings.duration("settle").unwrap_or(self.settle)
+    }
+
+    /// The name of a check or a fault of a control's timeout. Those of the profile's first timeout
+    /// have no prefix, and the others start with the name of their setpoint.
+    pub fn name_of_timeout(&self, control: &Control, name: &str) -> String {
+        let first = self.displayed_control().or_else(|| {
+            self.controls.iter().find(|other| other.is_judged() && other.timeout().is_some())
+        });
+        let setpoint = control.forms[0].setpoint;
+        if first.is_some_and(|first| first.forms[0].setpoint == setpoint) {
+            name.into()
+        } else {
+            format!("{}-{name}", self[setpoint].check)
+        }
     }
 
     pub fn check_id(&self, name: &str) -> String {

@@ -8,7 +8,7 @@ use serde::Deserialize;
 use super::measure::Measure;
 use super::range::Stages;
 use super::{Presence, Range, Tier, Version};
-use crate::codec::{Blank, Field, Format, Kind, Text, Value, quantity, shows};
+use crate::codec::{Blank, Field, Format, Kind, Text, Value, quantity, same, shows};
 use crate::wire::{Bytes, Span};
 
 /// A point's place in its profile.
@@ -91,6 +91,8 @@ pub struct OnWrite {
     pub form_of: Option<PointId>,
     /// A point whose value disturbs nothing when written here.
     pub neutral: Option<PointId>,
+    /// The stretches of its range that it does not take. Their ends are legal.
+    pub gaps: Vec<Range>,
     /// Values that work only once configured somewhere else.
     pub needs_setup: Vec<i64>,
     pub values_from: BTreeMap<i64, Version>,
@@ -122,6 +124,11 @@ impl Point {
     /// The ends of its range, but for one that its type cannot hold or takes for the sentinel.
     pub fn edges(&self, firmware: Option<Version>) -> Vec<f64> {
         let mut edges = self.ranges.edges(firmware);
+        for end in self.on_write.gaps.iter().flat_map(|gap| [gap.min, gap.max]) {
+            if !edges.contains(&end) {
+                edges.push(end);
+            }
+        }
         edges.retain(|&edge| self.can_hold(edge));
         edges
     }
@@ -133,6 +140,28 @@ impl Point {
             .widest()
             .is_some_and(|range| range.max - range.min > self.format.resolution() * 1.5)
             && !self.edges(None).is_empty()
+    }
+
+    /// The gap in its range that the value falls into, if there is one.
+    pub fn gap_at(&self, value: f64) -> Option<Range> {
+        let is_inside =
+            |gap: &Range| gap.contains(value) && !same(value, gap.min) && !same(value, gap.max);
+        self.on_write.gaps.iter().copied().find(is_inside)
+    }
+
+    /// Its legal values in words, for a range that may have gaps.
+    pub fn show_range(&self, range: Range) -> String {
+        let gaps = &self.on_write.gaps;
+        let starts = [range.min].into_iter().chain(gaps.iter().map(|gap| gap.max));
+        let ends = gaps.iter().map(|gap| gap.min).chain([range.max]);
+        let piece = |(min, max): (f64, f64)| {
+            if min == max && !gaps.is_empty() {
+                quantity(min, &self.unit)
+            } else {
+                Range { min, max }.show(&self.unit)
+            }
+        };
+        Vec::from_iter(starts.zip(ends).map(piece)).join(" or ")
     }
 
     /// The values of its list.
@@ -175,7 +204,11 @@ impl Point {
     /// The value nearest to `wanted` that lies in `room` once the register has rounded it.
     pub fn nearest_inside(&self, room: Range, wanted: f64) -> f64 {
         let step = self.format.resolution();
-        let value = room.nearest(wanted);
+        let mut value = room.nearest(wanted);
+        if let Some(Range { min, max }) = self.gap_at(value) {
+            let goes_down = !room.contains(max) || room.contains(min) && value - min < max - value;
+            value = if goes_down { min } else { max };
+        }
         let held = if step > 0.0 { self.format.nearest(value) } else { value };
         match held {
             _ if room.loosened().contains(held) => held,
@@ -186,8 +219,10 @@ impl Point {
 
     pub fn can_be_illegal(&self) -> bool {
         let step = self.format.resolution();
-        self.limits(None)
-            .is_some_and(|range| self.can_hold(range.max + step) || self.can_hold(range.min - step))
+        !self.on_write.gaps.is_empty()
+            || self.limits(None).is_some_and(|range| {
+                self.can_hold(range.max + step) || self.can_hold(range.min - step)
+            })
     }
 
     /// Whether the value reads back as itself, to two or three decimals.
@@ -269,6 +304,7 @@ impl Point {
             self.meaning(value).is_some() && Presence::of(gate, version) == Presence::Required;
         self.ranges.required(version).unwrap_or(Range::ALL).contains(value)
             && (self.values.is_empty() || is_listed)
+            && self.gap_at(value).is_none()
     }
 
     /// Everything that a device of this version may take, if the documents limit that.

@@ -1,11 +1,11 @@
 //! Which points have to do with each other: switches, displays, and the two forms of a setpoint.
 
+use super::{Activated, Condition, Control, ControlForm, PointId, Profile, Setpoint, Tier};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use itertools::{Itertools, chain};
 
-use super::{Condition, Control, ControlForm, PointId, Profile, Tier};
 use crate::wire::Span;
 
 /// The index of a profile whose points are final. A copy of a profile may still be changed, so it starts without one.
@@ -82,6 +82,42 @@ impl Profile {
         self.controls.iter().filter(move |control| control.has(id))
     }
 
+    /// The control whose setpoints have displays. A profile has at most one.
+    pub fn displayed_control(&self) -> Option<&Control> {
+        self.controls.iter().find(|control| control.is_displayed())
+    }
+
+    /// Whether a write to the point starts or renews a setpoint that has a display.
+    pub fn is_of_displayed_control(&self, id: PointId) -> bool {
+        self.displayed_control().is_some_and(|control| control.is_started_by(id))
+    }
+
+    /// The setpoint that is written at the point, if it has a display.
+    pub fn displayed_setpoint(&self, id: PointId) -> Option<Setpoint> {
+        self.displayed_control()?.displayed_setpoint(id)
+    }
+
+    /// The point that shows whether a displayed setpoint or another party's limit governs.
+    pub fn displayed_result(&self) -> Option<PointId> {
+        self.displayed_control()?.result()
+    }
+
+    /// The setpoints that have an activation, in the order of their addresses.
+    pub fn activated(&self) -> Vec<Activated> {
+        self.forms().filter_map(|(_, form)| form.activated()).sorted().collect()
+    }
+
+    /// Whether the point is a watchdog, a countdown or a commit.
+    pub fn is_trigger(&self, id: PointId) -> bool {
+        self.controls.iter().any(|control| control.triggers().contains(&id))
+    }
+
+    /// Whether the device may change the point at any time: a trigger, or a switch that a timeout resets.
+    pub fn is_transient(&self, id: PointId) -> bool {
+        let mut timeouts = self.controls.iter().filter_map(Control::timeout);
+        self.is_trigger(id) || timeouts.any(|timeout| timeout.may_reset(id))
+    }
+
     /// The absolute form of a relative setpoint, or the other way round.
     pub fn other_form(&self, id: PointId) -> Option<PointId> {
         self[id]
@@ -125,7 +161,7 @@ impl Profile {
         let is_simulated =
             |id| self.controls_with(id).any(|control| control.quantity.is_simulated());
         let is_absolute =
-            |id| self.leased_setpoint(id).is_some_and(|setpoint| setpoint.percent_of.is_some());
+            |id| self.displayed_setpoint(id).is_some_and(|setpoint| setpoint.percent_of.is_some());
         let mut amounts = self.settable();
         amounts.retain(|&id| {
             self[id].tier == Some(Tier::Write)
@@ -148,17 +184,17 @@ impl Profile {
 
     /// Whether the documents leave the point's value open while no setpoint is in force.
     pub fn is_unspecified_when_idle(&self, id: PointId) -> bool {
-        let Some(lease) = &self.lease else { return false };
+        let Some(control) = self.displayed_control() else { return false };
         let original = self.mirrors.iter().find_map(|mirror| mirror.original_of(id)).unwrap_or(id);
-        let of_lease = |id| {
-            lease.setpoints.iter().any(|setpoint| id == setpoint.write || id == setpoint.shows)
-        };
-        of_lease(original)
-            || [lease.watchdog, lease.effect(), lease.mode_point()].contains(&Some(original))
+        let is_of_setpoint =
+            |id| control.forms.iter().any(|form| id == form.setpoint || Some(id) == form.display);
+        is_of_setpoint(original)
+            || self.is_trigger(original)
+            || [control.result(), control.mode_point()].contains(&Some(original))
             || self
                 .products
                 .iter()
-                .any(|product| product.result == original && of_lease(product.percent))
+                .any(|product| product.result == original && is_of_setpoint(product.percent))
     }
 
     /// Whether the point may lose its value, and get it back, as setpoints and modes change.

@@ -7,7 +7,7 @@ use std::time::Duration;
 use serde::Deserialize;
 use toml::Spanned;
 
-use super::control::Quantity;
+use super::control_schema::{Control, Mode};
 use super::measure::Measure;
 use super::point::SimValue;
 use super::range::Stage;
@@ -240,10 +240,14 @@ impl Names {
 }
 
 #[derive(Deserialize)]
-#[serde(untagged, expecting = "a range is [min, max], or the name of one in [ranges]")]
+#[serde(
+    untagged,
+    expecting = "a range is [min, max], a list of those, or the name of one in [ranges]"
+)]
 pub enum RangeSpec {
     Named(String),
     Ends(f64, f64),
+    Pieces(Vec<(f64, f64)>),
 }
 
 #[derive(Deserialize)]
@@ -295,15 +299,6 @@ pub struct Lowest {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Mode {
-    pub point: Reference,
-    pub leased: f64,
-    #[serde(default)]
-    pub overriding: Vec<f64>,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
 pub struct Product {
     pub check: Spanned<String>,
     pub result: Reference,
@@ -344,36 +339,6 @@ pub struct Gate {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
-pub struct Control {
-    pub quantity: Quantity,
-    pub setpoints: Vec<ControlSetpoint>,
-    pub shows: Option<Reference>,
-    #[serde(default)]
-    pub upset_by: Vec<Reference>,
-    pub computed: Option<Reference>,
-    #[serde(default)]
-    pub measured: Vec<Reference>,
-    pub available: Option<Reference>,
-    #[serde(default)]
-    pub active_power: Vec<Reference>,
-    #[serde(default)]
-    pub nominal: Vec<Nominal>,
-    pub overridden: Option<Condition>,
-    #[serde(default)]
-    pub optional: bool,
-    #[serde(default)]
-    pub either_sign: bool,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields, rename_all = "kebab-case")]
-pub struct Nominal {
-    pub point: Reference,
-    pub at_percent: Option<Reference>,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields, rename_all = "kebab-case")]
 pub struct Meter {
     pub device: Option<Spanned<String>>,
     pub active: Reference,
@@ -403,14 +368,6 @@ pub struct Battery {
     pub stored: Reference,
     pub capacity: Reference,
     pub charge: Option<Reference>,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields, rename_all = "kebab-case")]
-pub struct ControlSetpoint {
-    pub write: Reference,
-    pub percent_of: Option<Reference>,
-    pub at_percent: Option<Reference>,
 }
 
 #[derive(Deserialize)]

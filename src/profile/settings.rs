@@ -1,9 +1,9 @@
 //! The `--set` keys: site facts that no register gives.
 
+use super::{Profile, Sources, Version};
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use super::{Profile, Version};
 use crate::error::Mistake;
 
 /// The longest duration that is taken. It keeps every sum and product of durations far from
@@ -196,7 +196,7 @@ impl Profile {
             "how early or late a timer may be, and how long a write may take to show (default {tolerance})"
         );
         let mut settings = vec![Setting::new("tolerance", Form::Duration, about)];
-        if self.lease.as_ref().is_some_and(|lease| lease.setpoints.len() > 1) {
+        if self.controls.iter().any(|control| control.sources == Some(Sources::Configured)) {
             let choices = Form::Choice(&["auto", "relative", "absolute"]);
             settings.push(Setting::new(
                 "setpoint",

@@ -5,6 +5,7 @@ mod changes;
 mod console;
 mod diff;
 mod earlier;
+mod explanation;
 mod fleet;
 mod html;
 mod junit;
@@ -36,3 +37,5 @@ pub use plan::{announce_run, countdown, describe_plan, describe_writes};
 pub use progress::Progress;
 pub use stored::Report;
 pub use terminal::{describe_restorations, describe_run};
+
+pub use explanation::explain;

@@ -3,7 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::checks::{
-    Check, agreement, fuzz, gate, lease, modbus, physics, plant, reads, registers, settings, soak,
+    Check, activation, agreement, fuzz, modbus, physics, plant, reads, registers, settings, soak,
+    timeout,
 };
 use crate::devices;
 use crate::error::Mistake;
@@ -26,11 +27,11 @@ pub fn map_checks(whole: &Profile, map: &Profile, settings: &Settings) -> Vec<Ch
         || Vec::from_iter(devices::of(map).filter_map(|device| device.own_settings()));
     let mut checks = Vec::from_iter(settings::side_effects(map, own_settings()));
     checks.extend(plant::checks(map, settings));
-    checks.extend(gate::checks(map));
+    checks.extend(activation::checks(map));
     checks.extend(registers::checks(map));
     checks.extend(devices::of(map).flat_map(|device| device.checks(map, settings)));
     checks.extend(agreement::checks(whole, map));
-    checks.extend(lease::checks(map, settings));
+    checks.extend(timeout::checks(map, settings));
     checks.extend(reads::check(map));
     checks.extend(settings::write_sequences(map, own_settings()));
     checks.extend(physics::checks(map));
@@ -77,8 +78,8 @@ pub async fn replay(check: &Check, probe: &mut Probe, operations: &[Operation]) 
         _ if let Some(replay) = &check.replay => return replay(probe, operations).await,
         _ if check.is_fuzz() => fuzz::replay(probe, operations).await?,
         [Operation::Send { .. }, ..] => modbus::resend(probe, operations).await?,
-        [Operation::Write { .. }, ..] => return gate::replay(probe, operations).await,
-        _ => return lease::replay(probe, operations).await,
+        [Operation::Write { .. }, ..] => return activation::replay(probe, operations).await,
+        _ => return timeout::by_display::replay(probe, operations).await,
     }
     check.run(probe).await
 }

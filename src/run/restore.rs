@@ -38,8 +38,7 @@ pub async fn restore_journal(
     // The run that wrote the journal was allowed these, and asking for a restore is asking for them.
     let locks = saved
         .access
-        .locks
-        .iter()
+        .codes()
         .filter(|lock| saved.changes.iter().any(|change| change.span.overlaps(lock.span)));
     let tiers: Tiers =
         saved.changes.iter().map(|change| change.tier).chain(locks.map(|lock| lock.tier)).collect();

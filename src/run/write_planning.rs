@@ -7,7 +7,9 @@ use super::planned_writes::{PlannedWrite, PlannedWrites};
 use crate::checks::{Check, Pick};
 use crate::codec::quantity;
 use crate::devices;
-use crate::profile::{Control, ControlForm, Point, PointId, Profile, Quantity, Range, Tier};
+use crate::profile::{
+    Control, ControlForm, Length, Point, PointId, Profile, Quantity, Range, Tier,
+};
 use crate::safety::{LONGEST_TEST, Protection};
 
 /// What the checks want of one point.
@@ -224,8 +226,10 @@ impl Lister<'_> {
     fn of_setting(&self, id: PointId, wanted: &Wanted) -> (String, bool) {
         let Protection { profile, shadow, .. } = self.protection;
         let point = &profile[id];
-        if profile.lease.as_ref().is_some_and(|lease| lease.watchdog == Some(id)) {
-            return ("1".into(), true);
+        if let Some(values) =
+            profile.controls.iter().find_map(|control| of_trigger(profile, control, id))
+        {
+            return (values, true);
         }
         let room = self.protection.room(id, 0.0);
         let is_in_control =
@@ -265,9 +269,22 @@ impl Lister<'_> {
 fn with_its_form(profile: &Profile, id: PointId) -> Vec<PointId> {
     let forms = profile.controls_with(id).flat_map(|control| &control.forms);
     let with_point = forms.filter(|form| form.points().any(|point| point == id));
-    with_point
-        .flat_map(|form| form.points().chain(form.timer.and_then(|timer| timer.fallback_switch)))
-        .collect()
+    with_point.flat_map(|form| form.points().chain(form.fallback_switch())).collect()
+}
+
+/// The values that the point gets, in words, if it is a trigger of the control.
+fn of_trigger(profile: &Profile, control: &Control, id: PointId) -> Option<String> {
+    if let Some(commit) = control.commit.as_ref().filter(|commit| commit.point == id) {
+        return Some(format!("{}, after each write that it commits", commit.value));
+    }
+    let timeout = control.timeout().filter(|timeout| timeout.watchdog() == Some(id))?;
+    Some(match timeout.length {
+        Length::Countdown(_) => "a time of up to two minutes, or its shortest".into(),
+        _ if timeout.needs_a_change() => "a new number each time".into(),
+        _ => profile[id]
+            .nearest_inside(profile[id].limits(None).unwrap_or(Range::ALL), 1.0)
+            .to_string(),
+    })
 }
 
 /// The usual range of levels, for a setpoint whose documents give none.

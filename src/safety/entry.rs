@@ -4,7 +4,7 @@ use super::journal::{Change, Role, RunsOut, SwitchAt};
 use super::protection::Protection;
 use super::writable::Writable;
 use crate::model::Snapshot;
-use crate::profile::{Control, ControlForm, PointId, Quantity, Switch};
+use crate::profile::{Control, ControlForm, Ending, Length, PointId, Quantity, Switch, is_amount};
 use crate::wire::{Bytes, Span, Table};
 
 /// When and how a setpoint or its switch would have ended, if it was found in force under a timer.
@@ -18,17 +18,32 @@ pub fn runs_out(id: PointId, found: &Snapshot, protection: &Protection) -> Optio
         if !protection.is_free_level_in_bound(control) {
             return None;
         }
-        let timer = form.timer?;
-        let is_leased = protection.is_leased(control);
-        let time = if is_leased { found.number(timer.point) } else { shadow.found(timer.point) };
-        let lasts = timer.lasts(time?)?;
+        let timeout = form.timeout.as_ref()?;
+        let lasts = match timeout.length {
+            Length::Fixed(time) => time,
+            Length::Setting(timer) if control.is_displayed() => {
+                timer.lasts(found.number(timer.point)?)?
+            }
+            Length::Setting(timer) | Length::Shown(timer) => {
+                timer.lasts(shadow.found(timer.point)?)?
+            }
+            Length::Countdown(_) => return None,
+        };
+        if let Some(hidden) = form.hidden_timeout() {
+            // Our own requests renew it, or it leaves all the registers as they are.
+            let is_reset = hidden.ending(|id| shadow.found(id)) == Some(Ending::Resets(id));
+            if hidden.needs_silence() || !is_reset {
+                return None;
+            }
+        }
         let fallback = control.forms.iter().find(|fallback| {
-            fallback.is_fallback && fallback.timer == form.timer && shadow.was_engaged(fallback)
+            fallback.is_fallback && fallback.timer() == form.timer() && shadow.was_engaged(fallback)
         });
         let instead = match (id == form.setpoint, fallback) {
             (true, Some(fallback)) => shadow.found(fallback.setpoint)?,
             (true, None) => protection.free_value(control, form)?,
-            (false, None) if form.switches.first()?.point == id => 0.0,
+            (false, None) if timeout.reverts() && form.switches.first()?.point == id => 0.0,
+            (false, None) if timeout.may_reset(id) => off_value(form, id),
             (false, _) => return None,
         };
         // What was found had not run out when it was last read, and no write of ours had renewed it.
@@ -60,23 +75,31 @@ pub fn watch_of(id: PointId, old: &[u8], writable: &Writable, protection: &Prote
 
 fn role(control: &Control, form: &ControlForm, protection: &Protection) -> Role {
     let profile = &protection.profile;
-    let switch = |Switch { point, on }: &Switch| SwitchAt {
+    let switch = |Switch { point, on, .. }: &Switch| SwitchAt {
         span: profile[*point].span,
         on: on.clone(),
         is_method: profile[*point].on_write.shows.is_some() && profile[*point].values.len() > 2,
+        is_direction: false,
     };
-    let lease = if protection.is_leased(control) { profile.lease.as_ref() } else { None };
-    let effect = lease.and_then(|lease| lease.effect().or(profile.display_of(form.setpoint)));
+    let direction = form.separate_direction().map(|direction| SwitchAt {
+        span: profile[direction.point].span,
+        on: vec![direction.positive, direction.negative],
+        is_method: false,
+        is_direction: true,
+    });
+    let effect = form.display.map(|display| control.result().unwrap_or(display));
+    let shows_levels = control.shows.filter(|&id| !is_amount(&profile[id].unit));
     let here = protection.shadow.found(form.setpoint).unwrap_or_default();
     Role {
         control: profile[control.forms[0].setpoint].span.address,
         is_limit: control.quantity == Quantity::PowerLimit,
         per_level: protection.shadow.per_level(form),
         room: protection.room(form.setpoint, here).into(),
-        switches: form.switches.iter().map(switch).collect(),
-        timer: form.timer.map(|timer| profile[timer.point].span),
+        switches: form.switches.iter().map(switch).chain(direction).collect(),
+        timer: form.timer().map(|timer| profile[timer.point].span),
         is_fallback: form.is_fallback,
-        effect: effect.or(control.shows).map(|id| (profile[id].span, profile[id].format)),
+        has_hidden_timeout: form.hidden_timeout().is_some(),
+        effect: effect.or(shows_levels).map(|id| (profile[id].span, profile[id].format)),
     }
 }
 
@@ -85,18 +108,30 @@ fn after_a_lapse(id: PointId, protection: &Protection) -> Vec<f64> {
     let shadow = &protection.shadow;
     let mut values = Vec::new();
     for control in protection.profile.controls_with(id) {
-        for form in control.forms.iter().filter(|form| form.timer.is_some() && !form.is_fallback) {
+        for form in control.forms.iter().filter(|form| !form.is_fallback) {
+            if let Some(timeout) = form.hidden_timeout() {
+                values.extend(timeout.may_reset(id).then(|| off_value(form, id)));
+                continue;
+            }
+            if form.timeout.is_none() {
+                continue;
+            }
             let fallbacks = control
                 .forms
                 .iter()
-                .filter(|fallback| fallback.is_fallback && fallback.timer == form.timer);
+                .filter(|fallback| fallback.is_fallback && fallback.timer() == form.timer());
             if id == form.setpoint {
                 values.extend(protection.free_value(control, form));
                 values.extend(fallbacks.filter_map(|fallback| shadow.found(fallback.setpoint)));
-            } else if form.has_switch(id) || form.has_timer(id) {
+            } else if form.has_switch(id) && !control.is_displayed() || form.has_timer(id) {
                 values.push(0.0);
             }
         }
     }
     values
+}
+
+/// What a timeout leaves in a switch that it resets.
+fn off_value(form: &ControlForm, switch: PointId) -> f64 {
+    form.releases().find(|&(id, _)| id == switch).map_or(0.0, |(_, off)| off)
 }

@@ -1,10 +1,10 @@
-//! A leased setpoint as it was found: the levels to test it with, and those to leave behind.
+//! A display setpoint as it was found: the levels to test it with, and those to leave behind.
 
 use super::hazard::Hazard;
-use super::journal::{Change, Leased};
+use super::journal::{Change, Displayed};
 use crate::codec::{same, shows};
 use crate::model::{SetpointView, Snapshot};
-use crate::profile::{Lease, Mode, PointId, Range, Setpoint};
+use crate::profile::{Control, Mode, PointId, Range, Setpoint, Timer};
 use crate::wire::Bytes;
 
 /// Where test levels lie between the floor and the ceiling: high, to cost the plant little.
@@ -19,7 +19,9 @@ const NOMINAL_BASE: f64 = 1000.0;
 #[derive(Clone)]
 pub struct LiveSetpoint {
     pub setpoint: Setpoint,
-    pub lease: Lease,
+    pub control: Control,
+    /// The setting with the valid time.
+    pub timer: Timer,
     /// Test levels that no one would take for an idle value or for the grid operator's.
     pub levels: [f64; 4],
     /// Whether what is written shows.
@@ -38,7 +40,7 @@ pub struct LiveSetpoint {
 
 impl LiveSetpoint {
     pub fn modes(&self) -> Option<&Mode> {
-        self.lease.mode.as_ref()
+        self.control.mode.as_ref()
     }
 
     pub fn per_level(&self) -> f64 {
@@ -61,9 +63,9 @@ impl LiveSetpoint {
         SetpointView {
             own: level(self.setpoint.write),
             shown: level(self.setpoint.shows),
-            effect: percent(self.lease.effect()),
-            rival: percent(self.lease.rival()),
-            mode: self.lease.mode_point().and_then(|id| snapshot.specified_number(id)),
+            effect: percent(self.control.result()),
+            rival: percent(self.control.rival()),
+            mode: self.control.mode_point().and_then(|id| snapshot.specified_number(id)),
         }
     }
 
@@ -78,7 +80,7 @@ impl LiveSetpoint {
 
     /// The levels to leave behind, best first. A real restriction has no substitute.
     pub fn put_back(&self) -> Result<Vec<f64>, f64> {
-        let neutral = self.lease.neutral;
+        let neutral = self.control.neutral();
         let found = self.found_level();
         let rival =
             self.view(&self.found).rival.filter(|&rival| rival > neutral && found.is_none());
@@ -101,7 +103,7 @@ impl LiveSetpoint {
     /// The nearest level that the setpoint's register, and each that shows it, can hold.
     fn representable(&self, level: f64) -> f64 {
         let own = [self.setpoint.write, self.setpoint.shows].map(|id| (id, self.per_level()));
-        let effect = self.lease.effect().map(|id| (id, 1.0));
+        let effect = self.control.result().map(|id| (id, 1.0));
         own.into_iter().chain(effect).fold(level, |level, (id, per_level)| {
             let held = self.found.profile[id].format.nearest(level * per_level) / per_level;
             if same(held, level) { level } else { held }
@@ -111,7 +113,7 @@ impl LiveSetpoint {
     /// Chooses the test levels. `room` has the levels that are legal, and that the site allows.
     pub fn choose_levels(&mut self, room: Range) -> Result<(), Hazard> {
         let view = self.view(&self.found);
-        let neutral = self.lease.neutral;
+        let neutral = self.control.neutral();
         let allowed = self.allowed.unwrap_or(Range::ALL).and(room);
         let floor = allowed.min.max(0.0);
         let ceiling = neutral.min(allowed.max);
@@ -160,21 +162,12 @@ impl LiveSetpoint {
                 .collect();
             change.released = informed.found_level().is_none();
         }
-        let edges = profile[self.lease.setpoints[0].write]
-            .ranges
-            .widest()
-            .map(|range| [range.min, range.max]);
-        let unremarkable = edges
-            .into_iter()
-            .flatten()
-            .chain([0.0, self.lease.neutral])
-            .chain(self.view(&self.found).rival);
-        change.leased = Some(Leased {
+        change.display = Some(Displayed {
             shows: shown.span,
             format: shown.format,
             reads_back: self.works,
             first_shown: self.found.number(self.setpoint.shows),
-            unremarkable: unremarkable.map(|level| self.value(level)).collect(),
+            unremarkable: Vec::new(),
             yielded: false,
         });
     }

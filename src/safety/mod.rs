@@ -25,7 +25,8 @@ pub use live_setpoint::LiveSetpoint;
 pub use policy::{Policy, SiteKind};
 pub use protection::{Assignment, LONGEST_TEST, NEARLY_FREE, Protection};
 pub use put_back::{
-    absolute_form_governs, change_of, require_documented_word_order, require_unswapped,
+    absolute_form_governs, change_of, presumed_change_of, require_documented_word_order,
+    require_unswapped,
 };
 pub use restore::{
     Age, Occasion, RESTORE_PATIENCE, Restoration, Restorations, RestoreState, restore,

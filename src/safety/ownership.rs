@@ -47,7 +47,7 @@ impl Sighting<'_> {
         let is_working = !watch.expected.is_empty();
         // An operator may well ask for the same curtailment again.
         let is_old = *reading == entry.old && !restricts && !self.may_be_idle();
-        let is_revived = entry.leased.is_some() && watch.last_taken.as_ref() == Some(reading);
+        let is_revived = entry.display.is_some() && watch.last_taken.as_ref() == Some(reading);
         if is_old
             || is_revived
             || is_any(&watch.also_ours)

@@ -1,5 +1,6 @@
 //! Works out what would have to be put back, from how a point was found.
 
+use super::ReadBack;
 use super::entry::{runs_out, watch_of};
 use super::hazard::Hazard;
 use super::journal::{Change, Opening, Witness};
@@ -8,7 +9,7 @@ use super::writable::Writable;
 use crate::codec::shows;
 use crate::link::Denied;
 use crate::model::{FloatOrder, Snapshot, float_order};
-use crate::profile::{PointId, Switch};
+use crate::profile::{Ending, PointId, Renewal, Switch};
 use crate::wire::Bytes;
 
 /// The journal entry of a point that is about to be written for the first time.
@@ -28,6 +29,7 @@ pub fn change_of(
     let is_legal = |value: &f64| {
         on_write.has_own_checks && point.in_model.is_none()
             || point.limits(found.edition.version).is_none_or(|range| range.contains(*value))
+                && point.gap_at(*value).is_none()
     };
     let is_selected =
         on_write.when.as_ref().is_none_or(|when| when.is_met_by(found.number(when.point)));
@@ -55,11 +57,21 @@ pub fn change_of(
         .flatten()
         .find(is_legal);
     let own = found.number(id);
+    if let Some(free) = release_of(id, own, protection) {
+        protection.may_leave(id, free)?;
+        return Ok(Change {
+            put_back: vec![Bytes::from(point.format.encode(free))],
+            released: true,
+            ..change
+        });
+    }
     // Writing back a 0 that never was in force would put it in force.
     let is_idle_zero =
         own == Some(0.0) && point.values.is_empty() && shown.is_some_and(|shown| shown != 0.0);
     let (tries_old, needs_stand_in) = match own {
-        _ if is_idle_zero && !is_absolute && !absolute_form_governs(id, found) => (false, true),
+        _ if is_idle_zero && !is_absolute && !absolute_form_governs(id, found, protection) => {
+            (false, true)
+        }
         Some(own) => (true, !is_legal(&own)),
         None => (on_write.off_when_missing, true),
     };
@@ -101,8 +113,38 @@ pub fn change_of(
     Ok(change)
 }
 
+/// The value to leave in place of an old one that may have run out. A write of that would put it in
+/// force again.
+fn release_of(id: PointId, old: Option<f64>, protection: &Protection) -> Option<f64> {
+    let (control, form) = protection.profile.control_of(id)?;
+    let timeout = form.hidden_timeout()?;
+    let ending = timeout.ending(|id| protection.shadow.found(id))?;
+    let may_have_run_out = timeout.is_renewed_by(Renewal::Setpoint)
+        && matches!(ending, Ending::Free | Ending::Fallback(_));
+    let restricts = !control.is_free_level(old? / protection.shadow.per_level(form)?);
+    if may_have_run_out && restricts && protection.shadow.was_engaged(form) {
+        protection.free_value(control, form)
+    } else {
+        None
+    }
+}
+
+/// The journal entry of a control's point that cannot be read.
+pub fn presumed_change_of(
+    id: PointId,
+    writable: &Writable,
+    protection: &Protection,
+) -> Result<Change, Hazard> {
+    let point = &protection.profile[id];
+    let unknown = || Hazard::NoNeutralValue { point: point.label(), reading: "nothing".into() };
+    let value = protection.presumed(id).ok_or_else(unknown)?;
+    protection.may_leave(id, value)?;
+    let change = watch_of(id, &point.format.encode(value), writable, protection);
+    Ok(Change { read_back: ReadBack::Never, ..change })
+}
+
 /// Whether the absolute form of this setpoint governs, and the relative one does not.
-pub fn absolute_form_governs(id: PointId, found: &Snapshot) -> bool {
+pub fn absolute_form_governs(id: PointId, found: &Snapshot, protection: &Protection) -> bool {
     let Some(rival) = found.profile.rival_form(id) else { return false };
     let is_displayed = |id: PointId| {
         let shown = found.profile[id].on_write.shows.and_then(|shown| found.number(shown));
@@ -110,6 +152,11 @@ pub fn absolute_form_governs(id: PointId, found: &Snapshot) -> bool {
     };
     let (relative, absolute) =
         if found.profile[id].on_write.form_of.is_some() { (rival, id) } else { (id, rival) };
+    if found.profile[absolute].on_write.shows.is_none() {
+        let control = found.profile.control_of(absolute);
+        return control.and_then(|(control, _)| protection.found_in_force(control))
+            == Some(absolute);
+    }
     is_displayed(absolute) && !is_displayed(relative)
 }
 

@@ -45,9 +45,9 @@ impl RivalWatch {
             .or(view.shown.filter(|&level| live.is_test_level(level)))
             .is_some_and(|ours| shows(view.shown, ours));
         let top =
-            snapshot.profile[live.lease.setpoints[0].write].ranges.widest().map(|range| range.max);
+            snapshot.profile[live.control.forms[0].setpoint].ranges.widest().map(|range| range.max);
         let idle = [
-            Some(live.lease.neutral),
+            Some(live.control.neutral()),
             top,
             view.rival,
             if may_be_idle { live.found_level() } else { None },
@@ -59,7 +59,7 @@ impl RivalWatch {
                 !is_ours(level) && !idle.iter().flatten().any(|&idle| same(idle, level))
             });
         // Refused, ignored or clamped: the device has made of the extreme value what it will.
-        let range = snapshot.profile[live.lease.setpoints[0].write]
+        let range = snapshot.profile[live.control.forms[0].setpoint]
             .ranges
             .required(snapshot.edition.version);
         let is_expected = |level| {

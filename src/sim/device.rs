@@ -45,7 +45,7 @@ impl Device {
         };
         let mut units = roster(&setup, simulations).into_iter().map(place).collect_vec();
         units.sort_by_key(|(_, unit)| {
-            (unit.habits.only_watches, unit.setup.profile.lease.is_none())
+            (unit.habits.only_watches, unit.setup.profile.displayed_control().is_none())
         });
         Self {
             setup,
@@ -193,6 +193,7 @@ impl Device {
             }
             Err(flaw) => serve_illegal(setup, unit, flaw, pdu),
         };
+        unit.note_request(Table::read_by(pdu[0]).is_none());
         match (served, setup.fault) {
             (Err(Exception::ILLEGAL_ADDRESS), Some(Fault::UnmappedSilence)) => None,
             (Err(Exception::ILLEGAL_ADDRESS), _) if unit.habits.ignores_unmapped => None,

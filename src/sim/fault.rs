@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::profile::{PointId, Profile, Range};
+use crate::profile::{Ending, PointId, Profile, Range};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Fault {
@@ -90,27 +90,35 @@ pub enum Fault {
     RivalIgnored,
     RivalAlwaysWins,
     ModeStuck,
-    NeverExpires,
     EffectOutlives,
-    ExpiresEarly,
-    ValidTimeInSeconds,
-    RewriteIgnored,
-    WatchdogIgnored,
-    WatchdogForever,
-    ValidTimeKeepsTimer,
-    ShorterValidTimeIgnored,
-    WatchdogRevival,
-    DeafAfterExpiry,
+    /// A timeout has a fault. `only` is the first setpoint of the one control that has it.
+    Timeout {
+        fault: TimeoutFault,
+        only: Option<PointId>,
+    },
+    /// This switch does not keep its setpoint from acting.
+    SwitchIgnored(PointId),
+    /// The setpoint acts while its direction says stop.
+    DirectionStopIgnored(PointId),
+    /// The first is a commit that does nothing, and the second one that no change waits for.
+    CommitIgnored(PointId),
+    CommitNotNeeded(PointId),
+    /// Of the setpoints of this one's control, the wrong one governs.
+    WrongSource(PointId),
+    /// This setpoint beats the other parties' limits.
+    OthersIgnored(PointId),
+    /// The point takes the values in the gaps of its range.
+    GapUnchecked(PointId),
 
-    GateIgnored(PointId),
-    GateLatches(PointId),
+    ActivationIgnored(PointId),
+    ActivationLatches(PointId),
     /// The plant makes 40 % more of the setpoint, half of it, nothing, its opposite, or its size alone.
     Overshoots(PointId),
     FallsShort(PointId),
     Inert(PointId),
     Inverted(PointId),
     Unsigned(PointId),
-    SiblingOpensGate,
+    SiblingActivates,
     /// The first is processed while the second, another control's activation, is on.
     OpenedBy(PointId, PointId),
     /// A write to the first puts the second back to its default.
@@ -137,6 +145,46 @@ pub enum Fault {
         device: &'static str,
         number: u8,
     },
+}
+
+/// One way in which a timeout breaks what the profile says of it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum TimeoutFault {
+    NeverExpires,
+    ExpiresEarly,
+    ValidTimeInSeconds,
+    DeafAfterExpiry,
+    RewriteIgnored,
+    ValidTimeKeepsTimer,
+    ShorterValidTimeIgnored,
+    WatchdogIgnored,
+    WatchdogForever,
+    WatchdogRevival,
+    SameValueRenews,
+    ReadIgnored,
+    NotKept,
+    FallbackIgnored,
+    NotReset,
+    /// The setpoint ends in the registers, and the plant stays where it is.
+    PlantStays,
+}
+
+impl TimeoutFault {
+    /// The fault that frees the plant in place of this ending.
+    pub fn of_ending(ending: Ending) -> Option<Self> {
+        match ending {
+            Ending::Keeps => Some(Self::NotKept),
+            Ending::Fallback(_) => Some(Self::FallbackIgnored),
+            Ending::Resets(_) => Some(Self::NotReset),
+            Ending::Free | Ending::Reverts { .. } => None,
+        }
+    }
+}
+
+impl From<TimeoutFault> for Fault {
+    fn from(fault: TimeoutFault) -> Self {
+        Self::Timeout { fault, only: None }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -4,12 +4,14 @@
 
 mod clockwork;
 mod connection;
+mod control;
 mod device;
+mod displayed;
 mod drive;
 mod fault;
 mod generic;
+mod hidden_timeout;
 mod image;
-mod leased;
 mod line;
 mod link;
 mod mutant;
@@ -30,7 +32,7 @@ pub use connection::{Action, Connection};
 pub use device::Device;
 pub use drive::{Drive, Pace, interpolate, tangent};
 pub use fault::{
-    Fault, FaultList, SeededFault, TimerEvent, TimerFlaw, Timers, is_intermittent_now,
+    Fault, FaultList, SeededFault, TimeoutFault, TimerEvent, TimerFlaw, Timers, is_intermittent_now,
 };
 pub use image::{Image, Registers, add_reply, bytes_at};
 pub use line::Line;

@@ -171,9 +171,16 @@ fn of_rules(profile: &Profile) -> Vec<Setting> {
             "how the device gives its firmware",
         ));
     }
-    if let Some(lease) = &profile.lease {
+    if profile.forms().any(|(_, form)| form.hidden_timeout().is_some()) {
+        settings.push(choice(
+            "sim.timer",
+            &["exact", "early", "late"],
+            "expiry on time, or 2 s off",
+        ));
+    }
+    if let Some(lease) = profile.displayed_control() {
         // A display may go stale only where another point shows what governs.
-        let idle: &[&str] = match lease.effect() {
+        let idle: &[&str] = match lease.result() {
             Some(_) => &["nan", "100", "125", "0", "stale"],
             None => &["nan", "100", "0"],
         };

@@ -1,11 +1,11 @@
 //! Everything that decides how a simulated device behaves.
 
+use super::{Clockwork, Fault, TimeoutFault};
 use std::sync::Arc;
 
-use super::Fault;
 use super::image::Image;
 use super::mutant::Mutant;
-use crate::profile::{Profile, Settings, Version};
+use crate::profile::{PointId, Profile, Settings, Version};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Port {
@@ -37,6 +37,20 @@ impl Setup {
 
     pub fn has(&self, fault: impl Into<Fault>) -> bool {
         self.fault == Some(fault.into())
+    }
+
+    /// The fault in the timeout of the control that has this first setpoint, if there is one.
+    pub fn timeout_fault(&self, setpoint: PointId) -> Option<TimeoutFault> {
+        match self.fault? {
+            Fault::Timeout { fault, only } if only.is_none_or(|only| only == setpoint) => {
+                Some(fault)
+            }
+            _ => None,
+        }
+    }
+
+    pub fn clockwork(&self, setpoint: PointId) -> Clockwork {
+        Clockwork::new(self.fault, Some(self.profile[setpoint].span.address))
     }
 
     pub fn firmware(&self) -> Option<Version> {

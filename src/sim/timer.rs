@@ -1,11 +1,12 @@
 //! The simulated valid-time timer.
 
+use super::TimeoutFault;
 use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::clockwork::Clockwork;
-use super::fault::{Fault, TimerEvent};
+use super::fault::TimerEvent;
 use crate::profile::Settings;
 
 pub const SLOW_CONTROL: Duration = Duration::from_secs(2);
@@ -20,7 +21,7 @@ struct Grant {
 
 pub struct Timer {
     readings: Arc<Settings>,
-    fault: Option<Fault>,
+    fault: Option<TimeoutFault>,
     valid_time: Duration,
     clockwork: Clockwork,
     /// Each change with its time, kept for as long as a slow controller may still show it.
@@ -28,8 +29,12 @@ pub struct Timer {
 }
 
 impl Timer {
-    pub fn new(readings: Arc<Settings>, fault: Option<Fault>, valid_time: Duration) -> Self {
-        let clockwork = Clockwork::new(fault, None);
+    pub fn new(
+        readings: Arc<Settings>,
+        fault: Option<TimeoutFault>,
+        clockwork: Clockwork,
+        valid_time: Duration,
+    ) -> Self {
         Self { readings, fault, valid_time, clockwork, changes: VecDeque::new() }
     }
 
@@ -40,6 +45,16 @@ impl Timer {
         let then = now.checked_sub(lag)?;
         let grant = self.changes.iter().rfind(|(at, _)| *at <= then)?.1?;
         Some((grant.level, then < grant.ends))
+    }
+
+    /// When the last setpoint ends, or has ended.
+    pub fn ends(&self) -> Option<Duration> {
+        self.grant().map(|grant| grant.ends)
+    }
+
+    /// Gives the next start another length, and leaves a running time as it is.
+    pub fn set_valid_time(&mut self, valid_time: Duration) {
+        self.valid_time = valid_time;
     }
 
     pub fn has_lapsed(&self, now: Duration) -> bool {
@@ -54,8 +69,8 @@ impl Timer {
         let repeated =
             self.is_running(now) && self.grant().is_some_and(|grant| grant.level == level);
         match self.fault {
-            Some(Fault::RewriteIgnored) if repeated => {}
-            Some(Fault::DeafAfterExpiry) if self.has_lapsed(now) => self.record(now, None),
+            Some(TimeoutFault::RewriteIgnored) if repeated => {}
+            Some(TimeoutFault::DeafAfterExpiry) if self.has_lapsed(now) => self.record(now, None),
             _ if self.is_running(now) => self.restart(TimerEvent::Setpoint, now, level),
             _ => self.restart(TimerEvent::Start, now, level),
         }
@@ -64,11 +79,11 @@ impl Timer {
     pub fn write_watchdog(&mut self, now: Duration) {
         let Some(grant) = self.grant() else { return };
         match self.fault {
-            Some(Fault::WatchdogIgnored) => {}
-            fault if self.has_lapsed(now) && fault != Some(Fault::WatchdogRevival) => {
+            Some(TimeoutFault::WatchdogIgnored) => {}
+            fault if self.has_lapsed(now) && fault != Some(TimeoutFault::WatchdogRevival) => {
                 self.restart(TimerEvent::LateWatchdog, now, grant.level)
             }
-            Some(Fault::WatchdogForever) => {
+            Some(TimeoutFault::WatchdogForever) => {
                 self.record(now, Some(Grant { ends: Duration::MAX, ..grant }))
             }
             _ => self.restart(TimerEvent::Watchdog, now, grant.level),
@@ -87,8 +102,8 @@ impl Timer {
         let Some(grant) = self.grant() else { return };
         let restarted = self.starting(now, grant.level);
         let next = match self.fault {
-            Some(Fault::ValidTimeKeepsTimer) => self.starting(grant.started, grant.level),
-            Some(Fault::ShorterValidTimeIgnored) if restarted.ends < grant.ends => grant,
+            Some(TimeoutFault::ValidTimeKeepsTimer) => self.starting(grant.started, grant.level),
+            Some(TimeoutFault::ShorterValidTimeIgnored) if restarted.ends < grant.ends => grant,
             _ => return self.restart(event, now, grant.level),
         };
         self.record(now, Some(next));
@@ -107,9 +122,9 @@ impl Timer {
 
     fn starting(&self, started: Duration, level: f64) -> Grant {
         let lasts = match (self.fault, self.readings.text("sim.timer")) {
-            (Some(Fault::NeverExpires), _) => Duration::MAX,
-            (Some(Fault::ExpiresEarly), _) => self.valid_time / 4 * 3,
-            (Some(Fault::ValidTimeInSeconds), _) => self.valid_time / 60,
+            (Some(TimeoutFault::NeverExpires), _) => Duration::MAX,
+            (Some(TimeoutFault::ExpiresEarly), _) => self.valid_time / 4 * 3,
+            (Some(TimeoutFault::ValidTimeInSeconds), _) => self.valid_time / 60,
             (_, Some("early")) => self.valid_time.saturating_sub(TIMER_ERROR),
             (_, Some("late")) => self.valid_time.saturating_add(TIMER_ERROR),
             _ => self.valid_time,
@@ -131,8 +146,9 @@ mod tests {
     use crate::testing::{seconds, settings};
 
     /// A timer of 60 s that was given a setpoint at 0 s.
-    fn started(readings: &str, fault: Option<Fault>) -> Timer {
-        let mut timer = Timer::new(settings(readings).into(), fault, seconds(60));
+    fn started(readings: &str, fault: Option<TimeoutFault>) -> Timer {
+        let mut timer =
+            Timer::new(settings(readings).into(), fault, Clockwork::default(), seconds(60));
         timer.write_setpoint(seconds(0), 40.0);
         timer
     }
@@ -145,13 +161,13 @@ mod tests {
     fn a_setpoint_lapses_after_the_valid_time() {
         assert_eq!(end(&started("", None)), Some(60));
         assert_eq!(end(&started("sim.timer=late", None)), Some(62));
-        assert_eq!(end(&started("", Some(Fault::NeverExpires))), None);
+        assert_eq!(end(&started("", Some(TimeoutFault::NeverExpires))), None);
     }
 
     #[test]
     fn a_watchdog_renews_only_what_is_in_force() {
         for (at, fault, ends) in
-            [(50, None, 110), (70, None, 60), (70, Some(Fault::WatchdogRevival), 130)]
+            [(50, None, 110), (70, None, 60), (70, Some(TimeoutFault::WatchdogRevival), 130)]
         {
             let mut timer = started("", fault);
             timer.write_watchdog(seconds(at));

@@ -3,9 +3,9 @@
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use super::displayed::DisplayedControl;
 use super::generic::Generic;
 use super::image::Registers;
-use super::leased::Leased;
 use super::mutant::Change;
 use super::plant::Plant;
 use super::setup::Setup;
@@ -67,9 +67,11 @@ impl Unit {
         }
         let habits =
             values.behaviours.first().map(|behaviour| behaviour.habits()).unwrap_or_default();
-        values.behaviours.extend(Leased::new(&setup).map(|leased| Box::new(leased) as _));
+        values
+            .behaviours
+            .extend(DisplayedControl::new(&setup).map(|control| Box::new(control) as _));
         if setup.profile.device_code.is_none() {
-            values.behaviours.push(Box::new(Generic::new(&setup.profile)));
+            values.behaviours.push(Box::new(Generic::new(&setup)));
         }
         let imaged = setup.image.as_ref().and_then(|image| {
             image.units.iter().find(|(unit, _)| *unit == id || image.units.len() == 1)
@@ -109,6 +111,12 @@ impl Unit {
 
     pub fn advance(&mut self, now: Duration) {
         self.values.advance(now);
+    }
+
+    /// Notes a request that has just been served, whatever came of it.
+    pub fn note_request(&mut self, is_write: bool) {
+        let now = self.values.now;
+        self.values.behaviours.iter_mut().for_each(|behaviour| behaviour.served(now, is_write));
     }
 
     pub fn commands(&self) -> Vec<Command> {

@@ -62,7 +62,7 @@ pub async fn find(probe: &mut Probe) -> Result<Vec<Target>, Stop> {
     }
     // A fault may reach any setting, and what is not in the journal could not be put back.
     for id in profile.ids_where(|point| is_watched(point) && point.sync.is_none()) {
-        if !profile.is_of_lease(id) {
+        if !profile.is_of_displayed_control(id) {
             if_possible(journal_point(probe, id).await)?;
         }
     }
@@ -72,7 +72,7 @@ pub async fn find(probe: &mut Probe) -> Result<Vec<Target>, Stop> {
 /// A writable point as a target. A valid write comes first, so that its refusals mean something.
 async fn of_point(probe: &mut Probe, id: PointId) -> Result<Target, Stop> {
     probe.writable(probe.profile[id].span)?;
-    let is_leased = probe.profile.is_of_lease(id);
+    let is_leased = probe.profile.is_of_displayed_control(id);
     let mut subject =
         if is_leased { subject(probe, id).await? } else { subject_as_found(probe, id).await?.0 };
     subject.shows = id;

@@ -55,10 +55,9 @@ impl Tester {
             .await?
             .ok_or(Stop::inconclusive("the device does not take a new connection"))?;
         let survey = probe.survey().await?;
-        let is_trigger =
-            |id| probe.profile.lease.as_ref().is_some_and(|lease| lease.watchdog == Some(id));
+
         let mut watched = probe.profile.ids_where(is_watched);
-        watched.retain(|&id| survey.bytes(id).is_some() && !is_trigger(id));
+        watched.retain(|&id| survey.bytes(id).is_some() && !probe.profile.is_transient(id));
         probe.memory::<Memory>().could_see_state |=
             !watched.is_empty() || targets.iter().any(|target| !target.safe.is_empty());
         let first = look(probe, &watched, &targets).await?;
@@ -79,7 +78,7 @@ impl Tester {
         let is_ours = |span: Span| {
             probe
                 .journalled(span)
-                .is_some_and(|change| change.leased.is_none() && !is_lapse(change))
+                .is_some_and(|change| change.display.is_none() && !is_lapse(change))
                 || self.targets.iter().any(|target| target.span == span)
         };
         let moved: Vec<(Span, Vec<u8>)> =

@@ -21,7 +21,7 @@ pub async fn resend(probe: &mut Probe, operations: &[Operation]) -> Result<(), S
         let point = written.and_then(|span| probe.profile.point_at(span.table, span.address));
         match (point, write_reach(saved.pdu)) {
             (Some(id), Some(span)) => {
-                if probe.profile.is_of_lease(id) {
+                if probe.profile.is_of_displayed_control(id) {
                     configured_setpoint(probe).await?;
                 }
 

@@ -9,8 +9,9 @@ use super::setpoint::Setpoint;
 use super::stepper::Stepper;
 use super::trial::{Acting, PlantResponse};
 use super::two_way::try_two_way;
-use crate::probe::{Probe, Skip, SkipCause, Stop, hold_level};
-use crate::profile::PointId;
+use crate::model::Snapshot;
+use crate::probe::{Probe, Skip, SkipCause, Stop, hold_level, if_possible};
+use crate::profile::{Activated, Ending, PointId, Quantity, Timeout};
 
 #[derive(Clone)]
 pub struct ControlRun {
@@ -48,6 +49,7 @@ impl ControlRun {
 
     pub async fn make(probe: &mut Probe, id: PointId) -> Result<Self, Stop> {
         let (setpoint, gauges) = Setpoint::new(probe, id).await?;
+        lift_what_has_stayed(probe, &setpoint).await?;
         let tried = try_lever(probe, &mut Stepper::new(&setpoint, gauges, setpoint.window)).await;
 
         let mut trial = match tried {
@@ -71,6 +73,26 @@ impl ControlRun {
         Ok(Self { setpoint, trial })
     }
 
+    /// The control run on the controller's own value, where that follows. It needs no sun, so it
+    /// suits tests that take long. Otherwise it is the usual run.
+    pub async fn on_display(probe: &mut Probe, id: PointId) -> Result<Self, Stop> {
+        let run = Self::of(probe, id).await?;
+        let acting = run.acting(probe)?;
+        let Some(display) = acting.all_gauges.computed.filter(|&display| display != acting.point)
+        else {
+            return Ok(run);
+        };
+        lift_what_has_stayed(probe, &run.setpoint).await?;
+        let mut stepper =
+            Stepper::new(&run.setpoint, acting.all_gauges.only(display), run.setpoint.window);
+        Ok(match if_possible(try_lever(probe, &mut stepper).await)? {
+            Some(PlantResponse::Acts(acting)) if acting.pair.is_some() => {
+                Self { trial: PlantResponse::Acts(acting), ..run }
+            }
+            _ => run,
+        })
+    }
+
     /// How the setpoint acts, or a stop for the checks that need it to work.
     pub fn acting(&self, probe: &Probe) -> Result<&Acting, Stop> {
         let id = self.setpoint.form.setpoint;
@@ -86,13 +108,30 @@ impl ControlRun {
     }
 }
 
+/// Frees a plant on a bench that a timeout may have left at a fallback, or at its last limit.
+async fn lift_what_has_stayed(probe: &mut Probe, setpoint: &Setpoint) -> Result<(), Stop> {
+    let may_stay = |timeout: &Timeout| {
+        timeout.endings.iter().any(|ending| matches!(ending, Ending::Keeps | Ending::Fallback(_)))
+    };
+    let is_limit = setpoint.control.quantity == Quantity::PowerLimit;
+    if is_limit
+        && probe.link.guard.policy.is_bench()
+        && setpoint.form.hidden_timeout().is_some_and(may_stay)
+        && let Some(top) = setpoint.nearest(probe, 100.0)
+    {
+        setpoint.set(probe, top).await?;
+        probe.wait(probe.tolerance).await?;
+    }
+    Ok(())
+}
+
 /// Leaves a fault that another check names to that check.
 async fn once_by_its_cause(
     probe: &mut Probe,
     setpoint: &Setpoint,
     mut trial: PlantResponse,
 ) -> Result<PlantResponse, Stop> {
-    let effect = setpoint.live.as_ref().and_then(|live| live.lease.effect());
+    let effect = setpoint.live.as_ref().and_then(|live| live.control.result());
     if let (Some(live), Some(effect)) = (&setpoint.live, effect) {
         let address = Some(probe.profile[effect].span.address);
         match &mut trial {
@@ -142,7 +181,7 @@ async fn untaken(probe: &mut Probe, setpoint: &Setpoint) -> Result<Option<Stop>,
     Ok((!is_taken).then(|| Stop::failed_elsewhere(why)))
 }
 
-/// Sets a leased setpoint to a level that costs little, since it stands until the last check.
+/// Sets a displayed setpoint to a level that costs little, since it stands until the last check.
 pub async fn step_back(probe: &mut Probe, setpoint: &Setpoint) -> Result<(), Stop> {
     match &setpoint.live {
         Some(live) => hold_level(probe, live, live.levels[2]).await.map(drop),
@@ -150,14 +189,22 @@ pub async fn step_back(probe: &mut Probe, setpoint: &Setpoint) -> Result<(), Sto
     }
 }
 
-/// The stop for a plant that shows nothing. Only the power can judge a gate, so there a plant that
+/// The stop for a plant that shows nothing. Only the power can judge an activation, so there a plant that
 /// has all its parts leaves the run open.
 fn unseen(probe: &Probe, id: PointId, skip: Skip) -> Stop {
     let profile = &probe.profile;
-    let is_gate =
-        profile[id].in_model.is_none() && profile.gates.iter().any(|gate| gate.setpoint == id);
-    let has_all_parts = probe
-        .surveyed()
-        .is_some_and(|survey| profile.gates.iter().all(|gate| survey.number(gate.power).is_some()));
-    if is_gate && has_all_parts { Stop::Inconclusive(skip.text) } else { skip.into() }
+    let all = profile.activated();
+    let has_power = |survey: &Snapshot, form: &Activated| {
+        let measured = profile
+            .control_of(form.setpoint)
+            .and_then(|(control, _)| control.effect.measured.first());
+        measured.is_some_and(|&power| survey.number(power).is_some())
+    };
+    let has_all_parts =
+        probe.surveyed().is_some_and(|survey| all.iter().all(|form| has_power(survey, form)));
+    if all.iter().any(|form| form.setpoint == id) && has_all_parts {
+        Stop::Inconclusive(skip.text)
+    } else {
+        skip.into()
+    }
 }

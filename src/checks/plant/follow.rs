@@ -7,7 +7,7 @@ use super::lever::Lever;
 use crate::model::Snapshot;
 use crate::model::response::{BAND, Response, Trace};
 use crate::probe::{Probe, Stop};
-use crate::profile::{Condition, PointId};
+use crate::profile::PointId;
 
 /// The first and the longest gap between samples. Samples start close together, to catch a quick
 /// plant.
@@ -45,12 +45,21 @@ pub struct Goal {
     pub is_timed: bool,
     /// Where each gauge stood before the step. One that is still there has not arrived, whatever it reads.
     pub before: Vec<(PointId, f64)>,
+    /// The device time at which following ends, wherever the plant has got to.
+    pub ends_by: Option<Duration>,
 }
 
 impl Goal {
     pub fn new(probe: &Probe, aim: Aim) -> Self {
         let patience = probe.settle() * if matches!(aim, Aim::Rest) { 1 } else { PATIENCE };
-        Self { aim, least_wait: Duration::ZERO, patience, is_timed: false, before: Vec::new() }
+        Self {
+            aim,
+            least_wait: Duration::ZERO,
+            patience,
+            is_timed: false,
+            before: Vec::new(),
+            ends_by: None,
+        }
     }
 
     pub fn rest(probe: &Probe, least_wait: Duration) -> Self {
@@ -161,7 +170,7 @@ pub async fn follow(
         let lacks_states = is_sparing && samples % SAMPLES_PER_STATE != 0;
         course.last = probe.snapshot_scaled(if lacks_states { &traced } else { &points }).await?;
         course.took = course.last.at.end.saturating_sub(since);
-        require_ordinary_control(gauges, &course.last)?;
+        gauges.require_ordinary_control(&course.last)?;
         add_sample(probe, gauges, &mut course, since);
         if let Some(lever) = lever {
             lever.keep(probe, &course.last).await?;
@@ -178,7 +187,10 @@ pub async fn follow(
                 .is_some_and(|drift| goal.distance(gauges, trace, level - drift) > distance);
         }
         let idle = course.took.saturating_sub(progressed);
-        let has_given_up = idle > goal.patience && course.took > goal.least_wait && !is_nearing;
+        let gap = (course.took.saturating_sub(begun) / 15).clamp(GAPS.0, GAPS.1);
+        let is_out_of_time = goal.ends_by.is_some_and(|end| course.last.at.end + gap >= end);
+        let has_given_up =
+            idle > goal.patience && course.took > goal.least_wait && !is_nearing || is_out_of_time;
         if arrived.is_none() && has_arrived(gauges, goal, &course, idle) {
             let is_gradual = goal.is_timed && progressed > begun + GAPS.1 * 2;
             let creep = (course.took / 2).min(LONGEST_CREEP);
@@ -187,23 +199,15 @@ pub async fn follow(
         if has_given_up || arrived.is_some_and(|end| course.took >= end) {
             if lacks_states {
                 course.last.extend(probe.snapshot(&states).await?);
-                require_ordinary_control(gauges, &course.last)?;
+                gauges.require_ordinary_control(&course.last)?;
             }
             return Ok(course);
         }
         if course.took > begun + LONGEST + goal.least_wait + goal.patience {
             return Err(Stop::inconclusive("the plant's power does not settle"));
         }
-        let gap = (course.took.saturating_sub(begun) / 15).clamp(GAPS.0, GAPS.1);
         probe.wait_until(course.last.at.start + gap).await?;
     }
-}
-
-fn require_ordinary_control(gauges: &Gauges, seen: &Snapshot) -> Result<(), Stop> {
-    let is_on = |mode: &&Condition| mode.is_met_by(seen.number(mode.point));
-    let Some(mode) = gauges.overridden.as_ref().filter(is_on) else { return Ok(()) };
-    let (label, value) = (seen.profile[mode.point].label(), seen.show(mode.point));
-    Err(Stop::not_shown(format!("{label} reads {value}, which overrides the setpoint")))
 }
 
 fn add_sample(probe: &Probe, gauges: &Gauges, course: &mut Course, since: Duration) {

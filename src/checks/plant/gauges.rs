@@ -10,7 +10,7 @@ use itertools::chain;
 use crate::model::Snapshot;
 use crate::probe::{Probe, Stop};
 use crate::profile::{
-    Condition, Control, Nominal, PointId, Profile, Quantity, is_power, prefix_of,
+    Condition, Control, Nominal, PointId, Profile, Quantity, is_amount, is_power, prefix_of,
 };
 
 /// The level of active power below which the plant shows nothing.
@@ -29,6 +29,9 @@ pub struct Gauges {
     pub is_complete: bool,
     pub available: Option<PointId>,
     pub overridden: Option<Condition>,
+    /// The states without which the plant need not follow.
+    requires: Vec<Condition>,
+    has_opposite_sign: bool,
     /// More points that are read with the last sample, for the check's own use.
     pub also: Vec<PointId>,
     /// Whether a missing value counts as 0. A stopped inverter may report nothing at all.
@@ -57,6 +60,8 @@ impl Gauges {
             is_complete: true,
             available: None,
             overridden: None,
+            requires: Vec::new(),
+            has_opposite_sign: false,
             also: Vec::new(),
             missing_is_zero: false,
             active_power: Vec::new(),
@@ -81,7 +86,7 @@ impl Gauges {
         let now = probe.glance_scaled(&Vec::from_iter(points.copied())).await?;
         let has_value = |&id: &PointId| {
             now.specified_number(id).and(now.amount(id)).is_some()
-                && (nominal.is_some() || !is_power(&now.profile[id].unit))
+                && (nominal.is_some() || !is_amount(&now.profile[id].unit))
         };
         let measured = Vec::from_iter(effect.measured.iter().copied().filter(has_value));
         let computed = effect.computed.filter(has_value);
@@ -100,6 +105,8 @@ impl Gauges {
             measured,
             available: effect.available.filter(has_value),
             overridden: effect.overridden.clone(),
+            requires: effect.requires.clone(),
+            has_opposite_sign: effect.has_opposite_sign,
             active_power: zip(effect.measured.clone(), effect.active_power.clone()).collect(),
             ..Self::of_power(first, nominal)
         })
@@ -129,7 +136,34 @@ impl Gauges {
 
     /// The points that are no part of a trace.
     pub fn states(&self) -> Vec<PointId> {
-        self.overridden.iter().map(|mode| mode.point).chain(self.also.iter().copied()).collect()
+        self.overridden
+            .iter()
+            .chain(&self.requires)
+            .map(|mode| mode.point)
+            .chain(self.also.iter().copied())
+            .collect()
+    }
+
+    /// Stops if the device says that the setpoint need not govern now.
+    pub fn require_ordinary_control(&self, seen: &Snapshot) -> Result<(), Stop> {
+        let is_met = |state: &&Condition| state.is_met_by(seen.number(state.point));
+        let is_unmet = |state: &&Condition| seen.number(state.point).is_some() && !is_met(state);
+        let (state, consequence) =
+            match (self.overridden.as_ref().filter(is_met), self.requires.iter().find(is_unmet)) {
+                (Some(mode), _) => (mode.point, "overrides the setpoint"),
+                (_, Some(needed)) => (needed.point, "keeps the setpoint from acting"),
+                _ => return Ok(()),
+            };
+        Err(Stop::not_shown(format!(
+            "{} reads {}, which {consequence}",
+            seen.profile[state].label(),
+            seen.show(state)
+        )))
+    }
+
+    /// The sign with which a point shows a positive level.
+    fn sign(&self, id: PointId) -> f64 {
+        if self.has_opposite_sign && self.computed != Some(id) { -1.0 } else { 1.0 }
     }
 
     fn beside(&self, reactive: PointId) -> Option<PointId> {
@@ -148,7 +182,7 @@ impl Gauges {
     }
 
     pub fn level(&self, seen: &Snapshot, id: PointId) -> Option<f64> {
-        match self.quantity {
+        let level = match self.quantity {
             Quantity::PowerFactor if is_power(&seen.profile[id].unit) => {
                 let active =
                     self.share(seen, self.beside(id)?).filter(|&active| active >= PRODUCING)?;
@@ -159,7 +193,8 @@ impl Gauges {
                 let is_zero = self.missing_is_zero && seen.bytes(id).is_some();
                 self.share(seen, id).or(is_zero.then_some(0.0))
             }
-        }
+        };
+        Some(level? * self.sign(id))
     }
 
     /// The level of active power beside the reactive one.
@@ -175,8 +210,8 @@ impl Gauges {
                 let side = if level < 0.0 { "under" } else { "over" };
                 return format!("a power factor of {:.3} {side}excited", power_factor(level).abs());
             }
-            _ if point.unit.starts_with('%') => level,
-            _ => level / 100.0 * self.nominal / prefix_of(&point.unit),
+            _ if point.unit.starts_with('%') => level * self.sign(id),
+            _ => level * self.sign(id) / 100.0 * self.nominal / prefix_of(&point.unit),
         };
         let digits = 10f64.powf((2.0 - value.abs().log10().floor()).min(1.0));
         point.show(((value * digits).round() / digits * 10.0).round() / 10.0 + 0.0)

@@ -13,6 +13,7 @@ use super::stepper::{Stepper, time_of};
 use super::trial::{Acting, Reading};
 use crate::model::{Evidence, Finding, Sight};
 use crate::probe::{Probe, Stop, mind_rival};
+use crate::safety::Assignment;
 
 /// How many times in a row it takes to blame the device.
 const TO_BLAME: usize = 4;
@@ -67,12 +68,21 @@ impl<'a> Levels<'a> {
         Goal { least_wait: self.setpoint.window + goal.patience, ..goal }
     }
 
+    /// How long the plant would take to show a step, going by the control run.
+    pub(super) fn response_time(&self) -> Duration {
+        self.acting.took.mul_f64(1.5) + self.setpoint.window + Duration::from_secs(2)
+    }
+
     pub async fn follow(&self, probe: &mut Probe, goal: &Goal) -> Result<Course, Stop> {
         follow(probe, &self.acting.gauges, None, goal, probe.now()).await
     }
 
     /// Sets a level, and returns the write if the plant has come to it.
-    async fn hold(&self, probe: &mut Probe, reading: Reading) -> Result<Option<usize>, Stop> {
+    pub(super) async fn hold(
+        &self,
+        probe: &mut Probe,
+        reading: Reading,
+    ) -> Result<Option<usize>, Stop> {
         let mut stepper =
             Stepper::new(self.setpoint, self.acting.gauges.clone(), self.setpoint.window);
         let hold =
@@ -110,7 +120,7 @@ impl<'a> Levels<'a> {
 
     /// Tries both levels in turn until the device is cleared or blamed. `round` gives `None` where
     /// the weather spoils it, and a finding where the plant is at that level.
-    async fn in_turns(
+    pub(super) async fn in_turns(
         &self,
         probe: &mut Probe,
         round: impl AsyncFn(&mut Probe, Reading, Reading) -> Result<Option<Option<Finding>>, Stop>,
@@ -137,18 +147,35 @@ impl<'a> Levels<'a> {
         probe: &mut Probe,
         end: impl AsyncFn(&mut Probe, f64) -> Result<Vec<usize>, Stop>,
     ) -> Result<Option<Finding>, Stop> {
-        let finding = self
-            .in_turns(probe, async |probe, reading, _| {
-                let Some(write) = self.hold(probe, reading).await? else { return Ok(None) };
-                let ending = end(probe, reading.asked).await?;
-                let course = self.follow(probe, &self.leave(probe, reading)).await?;
-                Ok(self.must_be_off(probe, &course, reading, [write].into_iter().chain(ending)))
-            })
-            .await?;
-        let has_enable = self.setpoint.switch(probe).is_some();
+        let finding = self.stays_at_levels(probe, end).await?;
+        self.unless_always_processed(probe, finding, self.setpoint.form.releases().next()).await
+    }
+
+    /// The finding on a plant that stays at each level after `end`.
+    async fn stays_at_levels(
+        &self,
+        probe: &mut Probe,
+        end: impl AsyncFn(&mut Probe, f64) -> Result<Vec<usize>, Stop>,
+    ) -> Result<Option<Finding>, Stop> {
+        self.in_turns(probe, async |probe, reading, _| {
+            let Some(write) = self.hold(probe, reading).await? else { return Ok(None) };
+            let ending = end(probe, reading.asked).await?;
+            let course = self.follow(probe, &self.leave(probe, reading)).await?;
+            Ok(self.must_be_off(probe, &course, reading, [write].into_iter().chain(ending)))
+        })
+        .await
+    }
+
+    /// Leaves a finding to the check of the switch, if the setpoint acts whatever that says.
+    async fn unless_always_processed(
+        &self,
+        probe: &mut Probe,
+        finding: Option<Finding>,
+        release: Option<Assignment>,
+    ) -> Result<Option<Finding>, Stop> {
         if finding.is_some()
-            && has_enable
-            && matches!(Box::pin(self.ignores_while_off(probe)).await, Ok(Some(_)))
+            && let Some(release) = release
+            && matches!(Box::pin(self.ignores_while_off(probe, release)).await, Ok(Some(_)))
         {
             return Err(Stop::failed_elsewhere(
                 "the setpoint is processed even while it is switched off, which another check reports",
@@ -157,11 +184,16 @@ impl<'a> Levels<'a> {
         Ok(finding)
     }
 
-    pub async fn lets_go_when_off(&self, probe: &mut Probe) -> Result<Option<Finding>, Stop> {
-        self.lets_go(probe, async |probe, _| {
-            self.setpoint.switch_off(probe).await.map(Vec::from_iter)
-        })
-        .await
+    pub async fn lets_go_when_off(
+        &self,
+        probe: &mut Probe,
+        release: Assignment,
+    ) -> Result<Option<Finding>, Stop> {
+        let end = async |probe: &mut Probe, _| {
+            self.setpoint.switch_off(probe, release).await.map(Vec::from_iter)
+        };
+        let finding = self.stays_at_levels(probe, end).await?;
+        self.unless_always_processed(probe, finding, Some(release)).await
     }
 
     pub async fn lets_go_when_lapsed(&self, probe: &mut Probe) -> Result<Option<Finding>, Stop> {
@@ -171,10 +203,10 @@ impl<'a> Levels<'a> {
         };
         let lapse = async |probe: &mut Probe, level: f64| {
             let protection = probe.protection()?;
-            let valid_time = protection.shadow.latest(live.lease.valid_time);
+            let valid_time = protection.shadow.latest(live.timer.point);
             let valid_time = valid_time
-                .map(|value| live.lease.lasts(value))
-                .filter(|&time| time <= protection.longest_test)
+                .map(|value| live.timer.length(value))
+                .filter(|&time| time <= protection.longest_test(&self.setpoint.form))
                 .ok_or(Stop::not_safe("the valid time cannot be made short"))?;
             let level = live.level(self.setpoint.value(probe, level));
             let is_gone = |seen: &crate::model::Snapshot| {
@@ -225,14 +257,16 @@ impl<'a> Levels<'a> {
 
     /// Judges that a setpoint does nothing while it is switched off. It starts from the other
     /// level, so that the plant makes the same move as in the control run, or none.
-    pub async fn ignores_while_off(&self, probe: &mut Probe) -> Result<Option<Finding>, Stop> {
+    pub async fn ignores_while_off(
+        &self,
+        probe: &mut Probe,
+        release: Assignment,
+    ) -> Result<Option<Finding>, Stop> {
         self.in_turns(probe, async |probe, reading, other| {
             self.hold(probe, other).await?;
-            let off = self.setpoint.switch_off(probe).await?;
+            let off = self.setpoint.switch_off(probe, release).await?;
             let write = self.setpoint.write(probe, reading.asked).await?.exchange;
-            let patience =
-                self.acting.took.mul_f64(1.5) + self.setpoint.window + Duration::from_secs(2);
-            let goal = Goal { patience, ..self.reach(probe, reading) };
+            let goal = Goal { patience: self.response_time(), ..self.reach(probe, reading) };
             let mut course =
                 follow(probe, &self.acting.gauges, None, &goal, time_of(probe, write)).await?;
             // Clouds pass, and a limit stays.

@@ -2,7 +2,9 @@
 
 use super::control_run::ControlRun;
 use super::release::Levels;
+use super::sources::stated_source_governs;
 use super::trial::PlantResponse;
+use crate::model::Finding;
 use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::profile::{Control, PointId, Quantity};
 
@@ -13,6 +15,10 @@ pub enum Rule {
     NeedsActivation,
     Deactivation,
     LetsGo,
+    Stops,
+    NeedsCommit,
+    Sources,
+    Yields,
 }
 
 impl Rule {
@@ -24,6 +30,10 @@ impl Rule {
             Self::NeedsActivation => "needs-activation",
             Self::Deactivation => "deactivation",
             Self::LetsGo => "lets-go",
+            Self::Stops => "stops",
+            Self::NeedsCommit => "needs-commit",
+            Self::Sources => "among-setpoints",
+            Self::Yields => "yields",
         }
     }
 
@@ -35,11 +45,41 @@ impl Rule {
         let finding = match self {
             Self::Acts => return acts(probe, &run).await,
             Self::Followed => return followed(probe, &run).await,
-            Self::NeedsActivation => Levels::of(probe, &run)?.ignores_while_off(probe).await?,
-            Self::Deactivation => Levels::of(probe, &run)?.lets_go_when_off(probe).await?,
+            Self::NeedsActivation | Self::Deactivation => self.by_each_switch(probe, &run).await?,
+            Self::Stops => Levels::of(probe, &run)?.stops(probe).await?,
+            Self::NeedsCommit => Levels::of(probe, &run)?.waits_for_commit(probe).await?,
+            Self::Sources => stated_source_governs(probe, &run).await?,
+            Self::Yields => Levels::of(probe, &run)?.yields(probe).await?,
             Self::LetsGo => Levels::of(probe, &run)?.lets_go_when_lapsed(probe).await?,
         };
         Ok(probe.report(finding))
+    }
+
+    /// Judges a rule on switches with each switch that may be turned off, up to the first finding.
+    async fn by_each_switch(
+        self,
+        probe: &mut Probe,
+        run: &ControlRun,
+    ) -> Result<Option<Finding>, Stop> {
+        let levels = Levels::of(probe, run)?;
+        let releases = Vec::from_iter(run.setpoint.form.releases());
+        if releases.is_empty() {
+            return Err(Stop::not_applicable(
+                "the setpoint has no activation and no timer that could end it",
+            ));
+        }
+        for &release in &releases {
+            let finding = match self {
+                Self::NeedsActivation => levels.ignores_while_off(probe, release).await?,
+                _ => levels.lets_go_when_off(probe, release).await?,
+            };
+            if let Some(finding) = finding {
+                let (point, off) = (&probe.profile[release.0], release.1);
+                let which = format!(", while {} is {}", point.label(), point.show(off));
+                return Ok(Some(finding.adding(if releases.len() > 1 { &which } else { "" })));
+            }
+        }
+        Ok(None)
     }
 
     /// Judges several setpoints under one check. It has a verdict if any of them has.
@@ -69,7 +109,7 @@ pub async fn require_release(probe: &mut Probe, id: PointId) -> Result<(), Stop>
     probe.survey().await?;
     let profile = probe.profile.clone();
     let Some((control, form)) = profile.control_of(id) else { return Ok(()) };
-    if probe.protection()?.is_leased(control) {
+    if control.is_displayed() {
         crate::probe::working_setpoint(probe).await?;
     }
     probe.protection()?.require_returnable(control)?;

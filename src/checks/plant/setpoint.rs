@@ -1,4 +1,4 @@
-//! One setpoint of a control as a lever, with its switches and its lease.
+//! One setpoint of a control as a lever, with its switches and its timeout.
 
 use std::cell::Cell;
 use std::time::Duration;
@@ -11,12 +11,15 @@ use crate::codec::shows;
 use crate::link::Call;
 use crate::model::{Answer, Snapshot};
 use crate::probe::{
-    Probe, Stop, Subject, journal_point, keep_renewing, mind_rival, require_fit, working_setpoint,
+    Probe, Stop, Subject, journal_point, keep_in_force, keep_renewing, mind_rival, require_fit,
+    stop_renewing, working_setpoint, write_watchdog,
 };
-use crate::profile::{Control, ControlForm, Nominal, PointId, Quantity, Switch, prefix_of};
-use crate::safety::LiveSetpoint;
+use crate::profile::{
+    Control, ControlForm, Nominal, PointId, Quantity, Renewal, Switch, prefix_of,
+};
+use crate::safety::{Assignment, LiveSetpoint};
 
-/// How soon a leased setpoint is written again. It is well inside the shortest valid time.
+/// How soon a displayed setpoint is written again. It is well inside the shortest valid time.
 const RENEW_AFTER: Duration = Duration::from_secs(25);
 /// The longest wait before it acts, in seconds, that a device may set and still be tested.
 const LONGEST_WINDOW: f64 = 600.0;
@@ -27,11 +30,12 @@ pub struct Setpoint {
     pub form: ControlForm,
     pub live: Option<LiveSetpoint>,
     pub window: Duration,
+    /// The time that a test of its hidden timeout gives it. With `None` it is renewed until the check ends.
+    pub lasts: Option<Duration>,
     /// Its value for a level of 1.
-    per_level: f64,
-
+    pub(in crate::checks) per_level: f64,
     /// The value in force, and when its valid time last began.
-    held: Cell<(f64, Duration)>,
+    pub(in crate::checks) held: Cell<(f64, Duration)>,
 }
 
 impl Setpoint {
@@ -45,11 +49,12 @@ impl Setpoint {
             .control_of(id)
             .ok_or(Stop::not_applicable("the point is not the setpoint of a control"))?;
         let mut gauges = Gauges::of(probe, control).await?;
-        survey.bytes(id).ok_or_else(|| Stop::lacking(&survey, id))?;
+        if !point.write_only {
+            survey.bytes(id).ok_or_else(|| Stop::lacking(&survey, id))?;
+        }
         require_fit(probe).await?;
         probe.protection()?.require_returnable(control)?;
-        let is_leased = probe.protection()?.is_leased(control);
-        let live = if is_leased { Some(working_setpoint(probe).await?) } else { None };
+        let live = if form.display.is_some() { Some(working_setpoint(probe).await?) } else { None };
         if let Some(live) = live.as_ref().filter(|live| live.setpoint.write != id) {
             let other = probe.label(live.setpoint.write);
             return Err(Stop::not_applicable(format!("the device is configured for {other}")));
@@ -80,17 +85,15 @@ impl Setpoint {
         let window = Duration::from_secs_f64(window.clamp(0.0, LONGEST_WINDOW));
         let held = Cell::new((f64::NAN, Duration::ZERO));
         let (control, form) = (control.clone(), form.clone());
-        Ok((Self { control, form, live, window, per_level, held }, gauges))
+        Ok((Self { control, form, live, window, lasts: None, per_level, held }, gauges))
     }
 
     pub fn value(&self, probe: &Probe, level: f64) -> f64 {
         let value = match self.control.quantity {
-            Quantity::PowerFactor if self.form.action.excitation.is_some() => {
-                power_factor(level).abs()
-            }
             Quantity::PowerFactor => power_factor(level),
             _ => level * self.per_level,
         };
+        let value = if self.form.direction.is_some() { value.abs() } else { value };
         let format = probe.profile[self.form.setpoint].format;
         if format.resolution() > 0.0 {
             format.nearest(value)
@@ -99,17 +102,13 @@ impl Setpoint {
         }
     }
 
-    /// The enable, or the choice of the method, with the value that takes the setpoint out of force.
-    pub fn switch(&self, probe: &Probe) -> Option<(PointId, f64)> {
-        off_value(probe, self.form.switches.first()?)
-    }
-
-    /// Takes the setpoint out of force by its switch. Returns the exchange of the write, if it took
-    /// one.
-    pub async fn switch_off(&self, probe: &mut Probe) -> Result<Option<usize>, Stop> {
-        let (switch, off) = self.switch(probe).ok_or(Stop::not_applicable(
-            "the setpoint has no activation and no timer that could end it",
-        ))?;
+    /// Takes the setpoint out of force by one of its releases. Returns the exchange of the write, if
+    /// it took one.
+    pub async fn switch_off(
+        &self,
+        probe: &mut Probe,
+        (switch, off): Assignment,
+    ) -> Result<Option<usize>, Stop> {
         probe.protection()?.may_let_go(&self.control, switch)?;
         move_switch(probe, switch, off).await
     }
@@ -129,9 +128,9 @@ impl Setpoint {
             for switch in switches.filter(|switch| !self.form.has_switch(switch.point)) {
                 let held = probe.protection()?.shadow.latest(switch.point);
                 let is_on = held.is_some_and(|value| switch.on.contains(&value));
-                if is_on && let Some((switch, off)) = off_value(probe, switch) {
-                    probe.protection()?.may_let_go(control, switch)?;
-                    move_switch(probe, switch, off).await?;
+                if is_on && let Some(off) = switch.off {
+                    probe.protection()?.may_let_go(control, switch.point)?;
+                    move_switch(probe, switch.point, off).await?;
                 }
             }
         }
@@ -142,16 +141,28 @@ impl Setpoint {
     pub async fn write(&self, probe: &mut Probe, level: f64) -> Result<Call, Stop> {
         let id = self.form.setpoint;
         let value = self.value(probe, level);
-        let Some(excitation) = self.form.action.excitation else {
-            return probe.write(id, value).await;
-        };
-        probe.write_values(&[(id, value), (excitation, f64::from(level < 0.0))]).await
+        let Some(direction) = self.form.direction else { return probe.write(id, value).await };
+        let side = direction.value_for(level);
+        if direction.is_in_same_request {
+            return probe.write_values(&[(id, value), (direction.point, side)]).await;
+        }
+        // The size comes first, so that no old one is turned round.
+        let write = probe.write(id, value).await?;
+        if write.answer == Answer::Written
+            && probe.protection()?.shadow.latest(direction.point) != Some(side)
+        {
+            if !probe.profile[id].write_only {
+                probe.watch(&[id], |seen| shows(seen.number(id), value)).await?;
+            }
+            move_switch(probe, direction.point, side).await?;
+        }
+        Ok(write)
     }
 
     async fn switch_on(&self, probe: &mut Probe, level: f64) -> Result<(), Stop> {
         let switches = &self.form.switches;
         // Only a timer or another controller could have moved a switch since it was last seen.
-        if self.form.timer.is_some()
+        if self.form.timeout.is_some()
             || probe.link.guard.policy.expects_rivals
             || !probe.is_link_slow()
         {
@@ -159,7 +170,10 @@ impl Setpoint {
         }
         let shadow = &probe.protection()?.shadow;
         // Where one switch has several values for it, the first is the one that `per_level` goes by.
-        let is_off = |switch: &&Switch| shadow.latest(switch.point) != switch.on.first().copied();
+        let is_off = |switch: &&Switch| {
+            probe.profile[switch.point].write_only
+                || shadow.latest(switch.point) != switch.on.first().copied()
+        };
         let off = Vec::from_iter(switches.iter().rev().filter(is_off));
         if !off.is_empty() {
             off.iter().try_for_each(|switch| {
@@ -167,6 +181,8 @@ impl Setpoint {
             })?;
             // Whatever it holds may come into force with its switch.
             self.write(probe, level).await?;
+            // A timeout that has run out might turn the switch off again at once.
+            self.start_timeout(probe).await?;
         }
         for switch in off {
             move_switch(probe, switch.point, switch.on[0]).await?;
@@ -174,12 +190,23 @@ impl Setpoint {
         Ok(())
     }
 
+    /// Starts a hidden timeout that a write to the setpoint does not start.
+    async fn start_timeout(&self, probe: &mut Probe) -> Result<(), Stop> {
+        match self.form.hidden_timeout() {
+            Some(timeout) if !timeout.is_renewed_by(Renewal::Setpoint) => {
+                write_watchdog(probe, timeout, self.lasts).await
+            }
+            _ => Ok(()),
+        }
+    }
+
     /// Whether the last value reads back, and whether it shows. If not, that is the read-back check's to report.
     pub async fn was_taken(&self, probe: &mut Probe) -> Result<(bool, bool), Stop> {
         let points = [self.form.setpoint, self.display(probe)];
         let (value, _) = self.held.get();
         let seen = probe.snapshot(&points).await?;
-        let [is_stored, is_shown] = points.map(|id| shows(seen.number(id), value));
+        let [is_stored, is_shown] =
+            points.map(|id| probe.profile[id].write_only || shows(seen.number(id), value));
         Ok((is_stored, is_shown))
     }
 
@@ -212,13 +239,12 @@ impl Lever for Setpoint {
         let room = probe.room(id, wanted);
         let room = point.ranges.required(probe.version).map_or(room, |legal| room.and(legal));
         let value = point.nearest_inside(room, wanted);
-        let level = match self.control.quantity {
-            Quantity::PowerFactor if self.form.action.excitation.is_some() => {
-                tangent(value).copysign(level) + 0.0
-            }
+        let nearest = match self.control.quantity {
             Quantity::PowerFactor => tangent(value),
             _ => value / self.per_level,
         };
+        let level =
+            if self.form.direction.is_some() { nearest.copysign(level) + 0.0 } else { nearest };
         (!room.is_empty()
             && point.can_hold(value)
             && probe.may_write(id, self.value(probe, level)).is_ok())
@@ -226,15 +252,27 @@ impl Lever for Setpoint {
     }
 
     fn show(&self, probe: &Probe, level: f64) -> String {
-        let side = (self.form.action.excitation.is_some() && level != 0.0)
-            .then_some(if level < 0.0 { " underexcited" } else { " overexcited" });
-        probe.profile[self.form.setpoint].show(self.value(probe, level)) + side.unwrap_or_default()
+        let side = match self.form.direction {
+            Some(_) if level == 0.0 => String::new(),
+            Some(_) if self.control.quantity == Quantity::PowerFactor => {
+                if level < 0.0 { " underexcited" } else { " overexcited" }.into()
+            }
+            Some(direction) => format!(
+                " in the direction {}",
+                probe.profile[direction.point].show(direction.value_for(level))
+            ),
+            None => String::new(),
+        };
+        probe.profile[self.form.setpoint].show(self.value(probe, level)) + &side
     }
 
     async fn set(&self, probe: &mut Probe, level: f64) -> Result<usize, Stop> {
         journal_point(probe, self.form.setpoint).await?;
         self.switch_others_off(probe).await?;
-        keep_renewing(probe, &self.form).await?;
+        if self.lasts.is_none() {
+            keep_renewing(probe, &self.form).await?;
+        }
+        stop_renewing(probe, self.form.setpoint);
         self.switch_on(probe, level).await?;
         let write = self.write(probe, level).await?;
         if write.answer != Answer::Written {
@@ -242,6 +280,10 @@ impl Lever for Setpoint {
             return Err(Stop::refused_step(point, self.value(probe, level), &write.answer));
         }
         self.held.set((self.value(probe, level), write.at.end));
+        self.start_timeout(probe).await?;
+        if self.lasts.is_none() {
+            keep_in_force(probe, &self.form);
+        }
         // Some inverters take a new value over only when its enable is written.
         match self.form.switches.first() {
             Some(enable) if probe.profile[self.form.setpoint].in_model.is_some() => {
@@ -267,21 +309,14 @@ impl Lever for Setpoint {
             ));
         }
         if seen.at.end >= since + RENEW_AFTER {
-            let (id, renewal) =
-                live.lease.watchdog.map_or((self.form.setpoint, value), |watchdog| (watchdog, 1.0));
+            let (id, renewal) = live
+                .control
+                .watchdog()
+                .map_or((self.form.setpoint, value), |watchdog| (watchdog, 1.0));
             self.held.set((value, probe.write(id, renewal).await?.at.end));
         }
         Ok(())
     }
-}
-
-/// A switch with the value that turns it off: 0 for an enable, and for a method the first other one
-/// that needs no setting up.
-fn off_value(probe: &Probe, switch: &Switch) -> Option<(PointId, f64)> {
-    let point = &probe.profile[switch.point];
-    let listed = point.listed().filter(|&value| !point.needs_setup(value));
-    let mut values = listed.chain(point.values.is_empty().then_some(0.0));
-    Some((switch.point, values.find(|value| !switch.on.contains(value))?))
 }
 
 /// Sets a switch, and returns the exchange of the write if it took one. A switch that will not move
@@ -291,16 +326,18 @@ pub async fn move_switch(
     id: PointId,
     value: f64,
 ) -> Result<Option<usize>, Stop> {
+    if probe.profile[id].write_only {
+        return probe.write_step(id, value).await.map(Some);
+    }
     let is_enable = probe.profile[id].values.len() <= 2;
     if probe.glance(&[id]).await?.number(id).or(is_enable.then_some(0.0)) == Some(value) {
         return Ok(None);
     }
-    let is_gate = probe.profile.gates.iter().any(|gate| gate.activation == id)
-        && probe.profile[id].in_model.is_none();
+    let is_activation = probe.profile.activated().iter().any(|form| form.activation == id);
     let subject = Subject::of_switch(&probe.profile, id, value);
     match probe.establish(&subject, value).await {
         Err(Stop::Inconclusive(why))
-            if !is_gate && probe.link.guard.yields.len() == probe.known_yields =>
+            if !is_activation && probe.link.guard.yields.len() == probe.known_yields =>
         {
             Err(if probe.profile[id].needs_setup(value) {
                 let value = probe.profile[id].show(value);

@@ -41,6 +41,7 @@ fn neighbours(profile: &Profile, id: PointId) -> Vec<PointId> {
         let point = &profile[other];
         point.is_quantity()
             && point.has_edges()
+            && point.on_write.gaps.is_empty()
             && point.on_write.shows.is_some()
             && point.on_write.may_refuse.is_none()
             && point.on_write.when == profile[id].on_write.when

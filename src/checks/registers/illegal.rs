@@ -20,6 +20,8 @@ pub fn illegal_values(probe: &Probe, id: PointId) -> Vec<(&'static str, f64)> {
     };
     let mut illegal =
         vec![("above", range.max + margin(range.max)), ("below", range.min - margin(range.min))];
+    let middle = |gap: &Range| point.format.nearest(gap.min.midpoint(gap.max));
+    illegal.extend(point.on_write.gaps.iter().map(|gap| ("between", middle(gap))));
     illegal.retain(|&(_, value)| point.can_show(value));
     illegal.extend(
         (point.format.kind == Kind::F32 && !point.on_write.off_when_missing)

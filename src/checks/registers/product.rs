@@ -19,9 +19,10 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
         let rule = rule.clone();
         let level = rule.level;
         let observed = rule.clone();
-        let mut setpoints = profile.lease.iter().flat_map(|lease| &lease.setpoints);
+        let mut setpoints =
+            profile.displayed_control().into_iter().flat_map(|lease| lease.displayed_setpoints());
         let check = match setpoints.find(|setpoint| setpoint.shows == rule.percent) {
-            Some(&setpoint) => Check::must(id, requirement, source, async move |probe| {
+            Some(setpoint) => Check::must(id, requirement, source, async move |probe| {
                 of_setpoint(probe, &rule, setpoint).await
             })
             .maybe_writing(profile, &[setpoint.write]),

@@ -31,8 +31,11 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
         if point.can_be_illegal() {
             let body = async move |probe: &mut Probe| beyond(probe, id).await;
             let check = Check::must(name(Rule::OutOfRange), stays_inside, &source, body);
-            let takes =
-                if profile.lease.is_some() { profile.tolerance * 3 } else { profile.tolerance / 3 };
+            let takes = if profile.displayed_control().is_some() {
+                profile.tolerance * 3
+            } else {
+                profile.tolerance / 3
+            };
             checks.push(writing(check, Rule::OutOfRange).taking(takes));
         }
     }
@@ -48,7 +51,7 @@ async fn edges(probe: &mut Probe, id: PointId) -> Judged {
     require_any(probe, id, &edges).await?;
     let mut subject = subject(probe, id).await?;
     // A plant's own limits may keep the value in effect short of the register's edge.
-    if probe.profile.lease.is_none() {
+    if probe.profile.displayed_control().is_none() {
         subject.shows = id;
     }
     let mut unseen = None;
@@ -111,7 +114,7 @@ async fn beyond(probe: &mut Probe, id: PointId) -> Judged {
         let (mut finding, reaction) =
             try_illegal(probe, &subject, value, range, &mut standing).await?;
         probe.observe(&format!("{}-write-{side}", point.check), reaction.clone());
-        if side == "above" && subject.shows != id && probe.profile.lease.is_some() {
+        if side == "above" && subject.shows != id && probe.profile.displayed_control().is_some() {
             probe.observe("out-of-range-write", reaction);
         }
         // A setpoint that vanishes for another reason looks just like a NaN taking effect.
@@ -144,7 +147,7 @@ fn has_effect_on_plant(probe: &Probe, subject: &Subject) -> bool {
     subject.shows == subject.write
         && profile
             .controls_with(subject.write)
-            .any(|control| control.is_judged() || !profile.gates.is_empty())
+            .any(|control| control.is_judged() || !profile.activated().is_empty())
 }
 
 async fn moves_the_plant(probe: &mut Probe, id: PointId, value: f64) -> Result<bool, Stop> {
@@ -171,7 +174,8 @@ async fn try_illegal(
         None => probe.establish(subject, control).await?.exchange,
     };
     let write = probe.write(subject.write, value).await?;
-    let effect = if subject.shows != subject.write { probe.profile.leased_effect() } else { None };
+    let effect =
+        if subject.shows != subject.write { probe.profile.displayed_result() } else { None };
     let taken_at = |seen: &Snapshot| {
         if value.is_nan() {
             Some(subject.shows).filter(|&id| seen.bytes(id).is_some() && seen.number(id).is_none())
@@ -179,12 +183,16 @@ async fn try_illegal(
             [subject.shows].into_iter().chain(effect).find(|&id| shows(seen.number(id), value))
         }
     };
-    let patience = if probe.profile.lease.is_some() { probe.tolerance } else { probe.patience() };
+    let patience = if probe.profile.displayed_control().is_some() {
+        probe.tolerance
+    } else {
+        probe.patience()
+    };
     let last = probe.watch_for(patience, &subject.watched, |seen| taken_at(seen).is_some()).await?;
     let point = &probe.profile[subject.write];
     let is_stored = !value.is_nan() && shows(last.number(subject.write), value);
     let finding = taken_at(&last).or(is_stored.then_some(subject.write)).map(|id| {
-        let (range, value) = (range.show(&point.unit), point.show(value));
+        let (range, value) = (point.show_range(range), point.show(value));
         let finding = last.finding(id, format!("a value in {range} after {value} was written"));
         let is_only_stored = id != subject.shows && id == subject.write;
         finding.shown_by([control_write, write.exchange]).only_warning(is_only_stored)
@@ -197,7 +205,8 @@ async fn try_illegal(
     };
     let is_unmoved =
         [subject.write, subject.shows].iter().all(|&id| shows(last.number(id), control));
-    *standing = (is_unmoved && probe.profile.lease.is_none()).then_some(control_write);
+    *standing =
+        (is_unmoved && probe.profile.displayed_control().is_none()).then_some(control_write);
     Ok((finding, reaction))
 }
 
@@ -215,7 +224,7 @@ fn control_for(subject: &Subject, edge: f64) -> f64 {
 
 /// Keeps an extreme value from standing while other checks run. Without a lease, a restore comes next.
 async fn step_back(probe: &mut Probe, subject: &Subject) -> Result<(), Stop> {
-    if probe.profile.lease.is_none() {
+    if probe.profile.displayed_control().is_none() {
         return Ok(());
     }
     probe.try_value(subject, subject.test_values[0]).await.map(drop)

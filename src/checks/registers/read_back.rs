@@ -57,7 +57,7 @@ async fn reads_back(probe: &mut Probe, id: PointId) -> Judged {
         && !before.contains(&Some(shown))
         && probe.link.guard.policy.expects_rivals
     {
-        if probe.profile.lease.is_none() {
+        if probe.profile.displayed_control().is_none() {
             return Err(Stop::rival_keeps_writing());
         }
         let live = configured_setpoint(probe).await?;

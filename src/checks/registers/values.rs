@@ -38,7 +38,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     let checks = [
         check("word-order", order, is_float, word_order),
         if profile.has_measured_float() { missing } else { None },
-        if profile.lease.is_some() || has_read_range { ranges } else { None },
+        if profile.displayed_control().is_some() || has_read_range { ranges } else { None },
         check("listed-values", listed, has_list, listed_values),
         profile.identity.as_ref().map(|identity| version(profile, identity)),
     ];

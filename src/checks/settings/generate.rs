@@ -91,6 +91,7 @@ impl Dealer<'_> {
                     && (draw.source != Source::Away || Some(value) != self.found && value != 0.0)
                     && (whole.contains(value) || edges.contains(&value))
                     && probe.profile[*id].can_show(value)
+                    && probe.profile[*id].gap_at(value).is_none()
                     && probe.may_write(*id, value).is_ok()
         };
         self.last = Some([value].into_iter().chain(gentle.iter().copied()).find(is_usable)?);

@@ -168,7 +168,7 @@ fn coverage(Player { model, subjects, .. }: &Player<'_>, played: usize) -> Cover
 /// Puts the settings back on a device with a lease. Under a lease no restore follows, so the next
 /// check must find the settings as they were.
 async fn finish(probe: &mut Probe, player: &mut Player<'_>) -> Result<(), Stop> {
-    if probe.profile.lease.is_none() {
+    if probe.profile.displayed_control().is_none() {
         return Ok(());
     }
     player.rewind(probe).await?;

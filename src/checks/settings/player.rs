@@ -9,7 +9,7 @@ use super::subjects::{Manner, Subjects, assignments};
 use crate::checks::property::{Failure, Sequence};
 use crate::link::Call;
 use crate::model::{Answer, Breach, Broken, Duty, Operation, SettingsModel, Snapshot, Written};
-use crate::probe::{Probe, Stop, Subject};
+use crate::probe::{Probe, Stop, Subject, length_now};
 use crate::profile::PointId;
 use crate::safety::{Assignment, Change};
 use crate::wire::{Reply, Request, function, pack_bits, write_reach};
@@ -220,7 +220,7 @@ impl<'a> Player<'a> {
             if matches!(call.answer, Answer::Silent | Answer::Garbled) {
                 self.model.stir(id, call.at.end);
             }
-            if profile.leased_setpoint(id).is_some() {
+            if profile.displayed_setpoint(id).is_some() {
                 self.last_setpoint = call.at.start;
             }
         }
@@ -338,15 +338,26 @@ impl<'a> Player<'a> {
         let Ok(protection) = probe.protection() else { return };
         for (control, form) in probe.profile.forms() {
             let lasts =
-                form.timer.and_then(|timer| timer.lasts(protection.shadow.latest(timer.point)?));
+                form.timer().and_then(|timer| timer.lasts(protection.shadow.latest(timer.point)?));
             let may_have_lapsed = |lasts: Duration| {
-                if protection.is_leased(control) {
+                if control.is_displayed() {
                     self.last_setpoint + lasts < now + probe.tolerance
                 } else {
-                    let started = form.timer.and_then(|timer| self.written_at.get(&timer.point));
+                    let started = form.timer().and_then(|timer| self.written_at.get(&timer.point));
                     started.is_none_or(|&at| at + lasts < now + probe.tolerance)
                 }
             };
+            if form.hidden_timeout().is_some() {
+                // We do not follow its timeout, and the device may clear the setpoint when that ends.
+                let last = self.written_at.get(&form.setpoint);
+                let lasts = form.timeout.as_ref().and_then(|timeout| length_now(probe, timeout));
+                let is_fresh =
+                    last.zip(lasts).is_some_and(|(&at, lasts)| at + lasts >= now + probe.tolerance);
+                if !is_fresh {
+                    self.model.stir_alone(form.setpoint, now);
+                }
+                continue;
+            }
             if lasts.is_some_and(may_have_lapsed) {
                 self.model.stir_alone(form.setpoint, now);
                 form.switches.iter().for_each(|switch| self.model.stir_alone(switch.point, now));

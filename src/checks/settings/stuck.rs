@@ -35,7 +35,7 @@ fn judge(probe: &Probe, change: &Change) -> Option<Finding> {
         profile.starting_at(span.table, span.address).filter(|&id| profile[id].span == span)?;
     let point = &profile[id];
     let is_plain =
-        change.read_back == ReadBack::Own && change.leased.is_none() && change.theirs().is_none();
+        change.read_back == ReadBack::Own && change.display.is_none() && change.theirs().is_none();
     let old = change
         .number(&change.put_back.last()?.0)
         .filter(|&old| is_plain && point.must_take(old, probe.version))?;

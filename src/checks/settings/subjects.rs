@@ -95,11 +95,14 @@ impl Subjects {
         let survey = probe.survey().await?;
         require_fit(probe).await?;
         let profile = probe.profile.clone();
-        let left_out = idle_points_of_lease(probe).await?;
+        let left_out = idle_points_of_displayed_control(probe).await?;
         let mut watched = profile
             .ids_where(|point| !point.write_only && (point.tier.is_some() || point.is_static));
         watched.retain(|&id| {
-            survey.bytes(id).is_some() && !left_out.contains(&id) && !probe.is_blamed(id)
+            survey.bytes(id).is_some()
+                && !left_out.contains(&id)
+                && !profile.is_transient(id)
+                && !probe.is_blamed(id)
         });
         let settable = BTreeSet::from_iter(profile.settable());
         let (played, found) = probe
@@ -205,14 +208,14 @@ pub fn assignments(profile: &Profile, operation: &Operation) -> Vec<(PointId, f6
         .collect()
 }
 
-/// The watchdog, and the setpoints that the device is not configured for.
-async fn idle_points_of_lease(probe: &mut Probe) -> Result<Vec<PointId>, Stop> {
-    let Some(lease) = probe.profile.lease.clone() else { return Ok(Vec::new()) };
+/// The setpoints that the device is not configured for.
+async fn idle_points_of_displayed_control(probe: &mut Probe) -> Result<Vec<PointId>, Stop> {
+    let Some(control) = probe.profile.displayed_control().cloned() else { return Ok(Vec::new()) };
     let live = if_possible(configured_setpoint(probe).await)?;
     let live = live.filter(|live| live.works).map(|live| live.setpoint.write);
-    let setpoints =
-        lease.setpoints.iter().map(|setpoint| setpoint.write).filter(|&id| Some(id) != live);
-    Ok(setpoints.chain(lease.watchdog).chain(live.is_none().then_some(lease.valid_time)).collect())
+    let setpoints = control.forms.iter().map(|form| form.setpoint).filter(|&id| Some(id) != live);
+    let timer = if live.is_none() { control.timer() } else { None };
+    Ok(setpoints.chain(timer.map(|timer| timer.point)).collect())
 }
 
 fn of_profile(probe: &Probe, id: PointId) -> Stated {
@@ -277,7 +280,9 @@ async fn setting(
             .into(),
         (None, false) => subject_as_found(probe, id).await?.0.test_values.into(),
     };
-    let is_usable = |&value: &f64| point.can_show(value) && probe.may_write(id, value).is_ok();
+    let is_usable = |&value: &f64| {
+        point.can_show(value) && point.gap_at(value).is_none() && probe.may_write(id, value).is_ok()
+    };
     gentle.retain(|value| whole.contains(*value) && is_usable(value));
     let mut listed = listed(probe, id, here);
     // A number with room for two values is a flag in all but name.

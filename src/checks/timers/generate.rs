@@ -7,7 +7,7 @@ use proptest::prelude::*;
 use proptest::sample::select;
 
 use crate::model::{
-    CANDIDATES, Candidate, Cases, Interval, LeaseModel, Operation, Planned, TimerRules,
+    CANDIDATES, Candidate, Cases, Interval, Operation, Planned, TimeoutModel, TimerRules,
     plan_sequences, tell_timers_apart, wrong_timer_weights,
 };
 use crate::probe::Generation;
@@ -149,7 +149,7 @@ pub fn polls(count: usize, gap: Duration) -> impl Iterator<Item = Operation> {
 struct Script {
     operations: Vec<Operation>,
     rules: TimerRules,
-    model: LeaseModel,
+    model: TimeoutModel,
     now: Duration,
     last_write: Duration,
     /// The valid times, with the one in force first.

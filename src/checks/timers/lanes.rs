@@ -48,9 +48,11 @@ impl TimerProperty {
             // The long wait is left to the device's own code, which can share it among all timers.
             let alphabet = Alphabet { long: None, ..self.alphabet(timer).clone() };
             // The timers of one device differ only in their countdowns, so two plans serve all.
-            let planned = plans
-                .entry(alphabet.rules.has_countdown)
-                .or_insert_with(|| alphabet.plan(generation, self.shown[timer], time));
+            let planned = plans.entry(alphabet.rules.has_countdown).or_insert_with(|| {
+                let mut known = self.known;
+                known |= self.shown[timer];
+                alphabet.plan(generation, known, time)
+            });
             self.possible[timer] = planned.all;
             let filled = generation.fill(planned.sequences.clone(), alphabet.sequences(generation));
             sequences.extend(filled.map(|sequence| (timer, sequence)));

@@ -9,4 +9,4 @@ mod timed;
 pub use generate::{Alphabet, polls};
 pub use lanes::Round;
 pub use property::{Symptom, TimerProperty};
-pub use timed::{Look, Timed};
+pub use timed::{Due, Look, Timed};

@@ -1,9 +1,10 @@
 //! Plays the operations of several timers on one clock, and has a model for each judge it.
 
+use super::Due;
 use std::time::Duration;
 
 use super::timed::Timed;
-use crate::model::{Expectation, Finding, Interval, LeaseModel, Operation, Violation};
+use crate::model::{Expectation, Finding, Interval, Operation, TimeoutModel, Violation};
 use crate::probe::{Probe, Stop};
 
 /// The longest that a read waits, when it comes too early to decide anything.
@@ -33,7 +34,7 @@ pub struct DecidingRead {
 
 /// What is known of one timer while a sequence is played.
 struct Running {
-    model: LeaseModel,
+    model: TimeoutModel,
     time: Duration,
     writes: Vec<usize>,
     last_write: Duration,
@@ -62,7 +63,11 @@ pub async fn play(
         match operation {
             Operation::Wait { .. } => {
                 let end = *cursor.insert(cursor.unwrap_or(probe.now()) + operation.waited());
-                probe.wait_until(end).await?;
+                if timer.needs_silence() {
+                    probe.link.clock.sleep_until(end).await;
+                } else {
+                    probe.wait_until(end).await?;
+                }
             }
             Operation::Read => match read(probe, timer, state).await? {
                 Ok(Expectation::Either) => {}
@@ -81,9 +86,17 @@ pub async fn play(
             },
             _ => write(probe, timer, state, operation).await?,
         }
+        // A plant takes its time over a level, so the waits count from what has renewed the setpoint.
+        if timer.gauged_levels().is_some() && operation.is_write()
+            || timer.needs_silence() && !operation.is_wait()
+        {
+            cursor = Some(probe.now());
+        }
     }
     for (timer, state) in timers.iter().zip(states).filter(|(_, state)| !state.writes.is_empty()) {
-        timer.write(probe, &timer.stop(probe), state.time).await?;
+        if let Some(stop) = timer.stop(probe) {
+            timer.write(probe, &stop, state.time).await?;
+        }
     }
     Ok(broken.map_or(Ok(reads), Err))
 }
@@ -107,6 +120,8 @@ async fn write(
             state.model.write_valid_time(at, FOREVER)
         }
         Operation::ValidTime { .. } => state.model.write_valid_time(at, state.time),
+        Operation::Watchdog if timer.alphabet().has_watchdog => state.model.write_watchdog(at),
+        Operation::SameWatchdog if timer.alphabet().has_watchdog => {}
         _ => {
             return Err(Stop::misplaced(operation));
         }
@@ -134,7 +149,9 @@ async fn read(
         probe.link.clock.sleep_until(counting).await;
     }
     loop {
-        let look = timer.look(probe).await?;
+        let now = Interval { start: probe.now(), end: probe.now() };
+        let due = Due { expectation: model.expectation(now), window: model.lapse_window() };
+        let look = timer.look(probe, due).await?;
         let (expectation, window) = (model.expectation(look.at), model.lapse_window());
         let since = look.at.start.saturating_sub(*last_write).as_secs();
         let finding = |seen: Finding, expected: String| Finding {
@@ -142,8 +159,10 @@ async fn read(
             actual: format!("{}, {since} s after the last write", seen.actual),
             ..if time.is_zero() { seen } else { seen.may_lapse(window) }
         };
-        if let Err(violation) = model.read(look.at, look.is_in_force) {
-            let state = if look.is_in_force { "to have ended" } else { "still in force" };
+        if let Some(is_in_force) = look.is_in_force
+            && let Err(violation) = model.read(look.at, is_in_force)
+        {
+            let state = if is_in_force { "to have ended" } else { "still in force" };
             return Ok(Err((violation, finding(look.finding, format!("the setpoint {state}")))));
         }
         let left = |until: Duration, at: Duration| until.saturating_sub(at).as_secs_f64();
@@ -160,8 +179,13 @@ async fn read(
             let expected = format!("about {:.0} s", least.midpoint(most));
             return Ok(Err((violation, finding(seen, expected))));
         }
-        if look.at.start > model.settles_at() {
-            return Ok(Ok(expectation));
+        let has_settled = now.start > model.settles_at()
+            || look.is_in_force.is_some() && look.at.start > model.settles_at();
+        if timer.needs_silence() {
+            model.write_watchdog(Interval { end: probe.now(), ..look.at });
+        }
+        if has_settled {
+            return Ok(Ok(look.is_in_force.map_or(Expectation::Either, |_| expectation)));
         }
         probe.pause_between_polls().await;
     }

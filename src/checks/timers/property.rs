@@ -23,6 +23,8 @@ pub struct TimerProperty {
     pub(super) possible: Vec<Cases>,
     /// A sequence decides only if its setpoint had to be in force this long after a write.
     pub least_hold: Duration,
+    /// What other checks have shown, so that a plan need not.
+    pub known: Cases,
     sequences: usize,
     reads: usize,
 }
@@ -43,6 +45,7 @@ impl TimerProperty {
             possible: vec![Cases::default(); timers.len()],
             timers,
             least_hold: Duration::ZERO,
+            known: Cases::default(),
             sequences: 0,
             reads: 0,
         }
@@ -50,6 +53,11 @@ impl TimerProperty {
 
     pub async fn replay(mut self, probe: &mut Probe, operations: &[Operation]) -> Judged {
         replay(probe, &mut self, &mut once(operations.into())).await
+    }
+
+    /// What the sequences that did not fail have shown on a timer.
+    pub fn shown_on(&self, timer: usize) -> Cases {
+        self.shown[timer]
     }
 
     /// What has been shown on the least covered of these timers.
@@ -140,7 +148,11 @@ impl Property for TimerProperty {
                 self.note_shown(&steps, &reads);
                 let is_decided = reads.last().is_some_and(|read| read.place + 1 == steps.len())
                     && reads.iter().any(|read| read.held_for >= self.least_hold);
-                Played::held_if(is_decided, Stop::missed_window)
+                let is_gauged = self.timers.iter().any(|timer| timer.gauged_levels().is_some());
+                Played::held_if(
+                    is_decided,
+                    if is_gauged { Stop::power_strayed } else { Stop::missed_window },
+                )
             }
             Err(BrokenRead { place, violation, finding }) => {
                 let symptom = Symptom { timer: steps[place].0, violation };
@@ -161,6 +173,15 @@ impl Property for TimerProperty {
         first: &Failure<Symptom>,
     ) -> Result<Vec<Sequence>, Stop> {
         let failed = first.symptom.timer;
+        if let Some([one, other]) = self.timers[failed].gauged_levels() {
+            let swapped = |operation: &Operation| match *operation {
+                Operation::Setpoint { value } => {
+                    Operation::Setpoint { value: if value == one { other } else { one } }
+                }
+                _ => operation.clone(),
+            };
+            return Ok(vec![first.operations.iter().map(swapped).collect()]);
+        }
         Ok(vec![
             self.only(&first.operations, |timer| timer == failed),
             self.only(&first.operations, |timer| {
@@ -170,7 +191,8 @@ impl Property for TimerProperty {
     }
 
     /// Lets a failure that does not come again pass, where something explains it. A timer may be
-    /// disturbed by another of its lane, and a setpoint that is not taken is for another check.
+    /// disturbed by another of its lane, a free plant may happen to stand at our level, and a
+    /// setpoint that is not taken is for another check.
     async fn weigh(
         &mut self,
         _: &mut Probe,
@@ -181,8 +203,10 @@ impl Property for TimerProperty {
         let mut steps = self.steps(&first.operations).into_iter().flatten();
         let had_company =
             steps.any(|(timer, _)| timer != failed && self.share_a_lane(timer, failed));
+        let has_lasted = matches!(violation, Violation::Outlived | Violation::Revived);
+        let may_be_chance = has_lasted && self.timers[failed].gauged_levels().is_some();
         match again? {
-            None if !had_company && violation != Violation::NeverInForce => {
+            None if !had_company && !may_be_chance && violation != Violation::NeverInForce => {
                 Err(Stop::not_again(&first.finding))
             }
             again => Ok(again),

@@ -1,17 +1,26 @@
-//! A timer that a device's own code knows how to start and to see.
+//! A timer, as far as a sequence has to know it: how to start it, and how to see it.
 
 use std::time::Duration;
 
 use async_trait::async_trait;
 
 use super::generate::Alphabet;
-use crate::model::{Finding, Interval, Operation};
+use crate::model::{Expectation, Finding, Interval, Operation};
 use crate::probe::{Probe, Stop};
 use crate::profile::PointId;
 
+/// What the model expects of a look, for a timer whose state takes time to show.
+#[derive(Clone, Copy)]
+pub struct Due {
+    pub expectation: Expectation,
+    /// When the setpoint may lapse.
+    pub window: Interval,
+}
+
 pub struct Look {
     pub at: Interval,
-    pub is_in_force: bool,
+    /// Whether the setpoint is in force. `None` if the look leaves that open.
+    pub is_in_force: Option<bool>,
     /// What was read, with no expectation yet.
     pub finding: Finding,
     /// The seconds that it says are left, where it has a countdown.
@@ -29,8 +38,19 @@ pub trait Timed {
 
     fn alphabet(&self) -> &Alphabet;
 
-    /// The write that ends its setpoint at once.
-    fn stop(&self, probe: &Probe) -> Operation;
+    /// The write that ends its setpoint at once. `None` where that is left to the restore.
+    fn stop(&self, probe: &Probe) -> Option<Operation>;
+
+    /// Its two test levels, if it is seen on a gauge of the plant. The plant may stand at one level
+    /// by itself, so a failure then has to come again at the other.
+    fn gauged_levels(&self) -> Option<[f64; 2]> {
+        None
+    }
+
+    /// Whether any request renews it.
+    fn needs_silence(&self) -> bool {
+        false
+    }
 
     /// Sends an operation, and returns its exchanges. `time` is the valid time that the sequence
     /// has come to.
@@ -41,5 +61,5 @@ pub trait Timed {
         time: Duration,
     ) -> Result<Vec<usize>, Stop>;
 
-    async fn look(&self, probe: &mut Probe) -> Result<Look, Stop>;
+    async fn look(&self, probe: &mut Probe, due: Due) -> Result<Look, Stop>;
 }

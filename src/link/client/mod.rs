@@ -10,8 +10,9 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 use std::time::Duration;
 
-use super::Unlock;
+use super::Code;
 use super::quirks::Quirks;
+use crate::model::{Answer, Exchange, Interval};
 use crate::sim::Port;
 use crate::wire::{Frame, Request, Span, frame};
 
@@ -25,7 +26,6 @@ use super::clock::Clock;
 use super::connection::{Connection, Delivery, GRACE, Received};
 use super::log::Log;
 use super::target::Endpoint;
-use crate::model::{Exchange, Interval};
 
 const FIRST_BACKOFF: Duration = Duration::from_millis(100);
 const MAX_BACKOFF: Duration = Duration::from_millis(6400);
@@ -276,7 +276,7 @@ impl<G: Admission> Link<G> {
             return Err(LinkError::Lost(why.clone()));
         }
         for frame in &frames {
-            for Unlock { unit, span, code } in self.guard.unlocks_before(frame) {
+            for Code { unit, span, code } in self.guard.unlocks_before(frame) {
                 Box::pin(self.write(unit, span, &code.0)).await?;
             }
             let looks = self.guard.looks_before(frame, self.clock.now());
@@ -296,7 +296,17 @@ impl<G: Admission> Link<G> {
             self.guard.note_reply(&self.log[index]);
             self.note_reply(index);
         }
-
+        for index in sent.clone() {
+            for Code { unit, span, code } in self.guard.commits_after(&self.log[index]) {
+                let answer = Box::pin(self.write(unit, span, &code.0)).await?.answer;
+                if answer != Answer::Written {
+                    return Err(LinkError::Unavailable(format!(
+                        "{answer} to the commit at {}",
+                        span.address
+                    )));
+                }
+            }
+        }
         Ok(sent)
     }
 

@@ -12,7 +12,7 @@ use crate::codec::same;
 use crate::model::finding::Finding;
 use crate::model::setpoint::{Evidence, SetpointView};
 use crate::model::snapshot::Snapshot;
-use crate::profile::{Lease, Mirror, PointId, Presence, Product, Range, Version};
+use crate::profile::{Control, Mirror, PointId, Presence, Product, Range, Version};
 
 /// How many readings a mirror gets to agree. A twin is compared with a value that may be noisy, so
 /// it gets more readings than a product.
@@ -212,18 +212,19 @@ impl Follower {
 /// Whether a displayed level is in force. With no leased setpoint in force its display is
 /// unspecified, so it has to govern plainly.
 fn is_in_force(seen: &Snapshot, display: PointId, level: f64) -> bool {
-    let is_display =
-        |lease: &&Lease| lease.setpoints.iter().any(|setpoint| setpoint.shows == display);
-    let Some(lease) = seen.profile.lease.as_ref().filter(is_display) else { return true };
+    let is_display = |lease: &&Control| {
+        lease.displayed_setpoints().into_iter().any(|setpoint| setpoint.shows == display)
+    };
+    let Some(lease) = seen.profile.displayed_control().filter(is_display) else { return true };
     let number = |id: Option<PointId>| seen.number(id?);
     let view = SetpointView {
         own: None,
         shown: Some(level),
-        effect: number(lease.effect()),
+        effect: number(lease.result()),
         rival: number(lease.rival()),
         mode: number(lease.mode_point()),
     };
     level > 0.0
-        && level < lease.neutral
+        && level < lease.neutral()
         && view.evidence(level, lease.mode.as_ref(), true) == Evidence::Governs
 }

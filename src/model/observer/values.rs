@@ -42,7 +42,8 @@ pub fn in_range() -> Box<dyn Observer> {
         }
         let is_idle = profile.is_unspecified_when_idle(id);
         // One that displays nothing, and was never written, may read anything.
-        let is_unwritten = point.tier.is_some() && (is_idle || profile.lease.is_none());
+        let is_unwritten =
+            point.tier.is_some() && (is_idle || profile.displayed_control().is_none());
         if is_unwritten || number < 0.0 && may_follow_a_negative_percentage(profile, id) {
             return None;
         }

@@ -5,13 +5,13 @@ use std::time::Duration;
 
 use itertools::Itertools;
 
-use super::lease::LAPSED_CURTAILMENT;
 use super::ledger::{Act, Lapse, Ledger};
+use super::timeout::LAPSED_CURTAILMENT;
 use super::witness::{Fate, Witness, Write, lapsed};
 use crate::model::finding::Finding;
 use crate::model::observer::Reading;
 use crate::model::snapshot::Snapshot;
-use crate::profile::{ControlForm, Nominal, PointId, Profile, Quantity};
+use crate::profile::{ControlForm, Length, Nominal, PointId, Profile, Quantity, Timeout};
 
 pub const INACTIVE_SETPOINT: &str = "client.inactive-setpoint";
 /// How soon an activation has to follow its setpoint. A client may write the activation a cycle or
@@ -49,7 +49,7 @@ impl Form {
 
 impl Commands {
     pub fn new(profile: &Profile, tolerance: Duration) -> Self {
-        let is_leased = |form: &ControlForm| profile.is_of_lease(form.setpoint);
+        let is_leased = |form: &ControlForm| profile.is_of_displayed_control(form.setpoint);
         let is_two_valued = |id: &PointId| {
             profile[*id].limits(None).is_some_and(|range| (range.min, range.max) == (0.0, 1.0))
         };
@@ -124,8 +124,10 @@ impl Witness for Commands {
             }
         }
         let known = |id: PointId| self.known.get(&id)?.0;
-        let is_reached =
-            |form: &&mut Form| form.definition.points().any(|id| write.value(id).is_some());
+        let is_reached = |form: &&mut Form| {
+            let watchdog = form.definition.timeout.as_ref().and_then(Timeout::watchdog);
+            form.definition.points().chain(watchdog).any(|id| write.value(id).is_some())
+        };
         for form in self.forms.iter_mut().filter(is_reached) {
             let written = write.value(form.definition.setpoint);
             if let Some(value) = written.filter(|&value| value.is_some() || !is_refused) {
@@ -156,7 +158,13 @@ impl Witness for Commands {
             let curtails = is_on
                 && form.quantity == Quantity::PowerLimit
                 && form.level().is_some_and(|level| level < 100.0);
-            let lasts = form.definition.timer.and_then(|timer| timer.lasts(known(timer.point)?));
+            let timeout =
+                form.definition.timeout.as_ref().filter(|timeout| timeout.ends_under_polling());
+            let lasts = timeout.and_then(|timeout| match timeout.length {
+                Length::Fixed(time) => Some(time),
+                Length::Setting(timer) | Length::Shown(timer) => timer.lasts(known(timer.point)?),
+                Length::Countdown(timer) => timer.lasts(write.value(timer.point)??),
+            });
             let end = if curtails && write.fate == Fate::Taken {
                 lasts.map(|time| write.act.at.end.saturating_add(time.min(LONGEST_TIMER)))
             } else {

@@ -6,7 +6,7 @@ use crate::codec::{same, shows};
 use crate::model::observer::Reading;
 use crate::model::snapshot::Snapshot;
 use crate::model::{Evidence, Interval, SetpointView};
-use crate::profile::{Lease, PointId, Setpoint};
+use crate::profile::{Control, PointId, Setpoint};
 
 /// The longest time between reads that are of one moment.
 const ONE_LOOK: Duration = Duration::from_secs(10);
@@ -54,9 +54,9 @@ pub struct Signs {
 }
 
 impl Signs {
-    pub fn new(lease: &Lease) -> Self {
-        let displays = lease.setpoints.iter().map(|setpoint| Some(setpoint.shows));
-        let points = displays.chain([lease.effect(), lease.rival(), lease.mode_point()]).flatten();
+    pub fn new(lease: &Control) -> Self {
+        let displays = lease.displayed_setpoints().into_iter().map(|setpoint| Some(setpoint.shows));
+        let points = displays.chain([lease.result(), lease.rival(), lease.mode_point()]).flatten();
         Self {
             read_at: points.map(|id| (id, None)).collect(),
             effect_follows: false,
@@ -75,7 +75,12 @@ impl Signs {
     }
 
     /// What the last reads show of a setpoint, with the time from the first to the last of them.
-    pub fn of(&mut self, asked: Asked, lease: &Lease, seen: &Snapshot) -> Option<(Sign, Interval)> {
+    pub fn of(
+        &mut self,
+        asked: Asked,
+        lease: &Control,
+        seen: &Snapshot,
+    ) -> Option<(Sign, Interval)> {
         let recent = self.read_at.iter().filter_map(|&(id, at)| Some((id, at?)));
         let recent = recent
             .filter(|&(id, at)| seen.at.start <= at + ONE_LOOK && seen.specified(id).is_some());
@@ -88,23 +93,23 @@ impl Signs {
         let view = SetpointView {
             own: None,
             shown: if is_displayed { level } else { None },
-            effect: number(lease.effect()),
+            effect: number(lease.result()),
             rival: number(lease.rival()),
             mode: number(lease.mode_point()),
         };
         let modes = lease.mode.as_ref();
         let knows = |id: Option<PointId>| id.is_none_or(|id| is_read(&id));
-        let restricts = level.filter(|&level| level < lease.neutral || lease.neutral <= 0.0);
+        let restricts = level.filter(|&level| level < lease.neutral() || lease.neutral() <= 0.0);
         // A register that is idle may read 0.
         let may_be_idle =
-            level == Some(0.0) && modes.is_none_or(|modes| view.mode != Some(modes.leased));
+            level == Some(0.0) && modes.is_none_or(|modes| view.mode != Some(modes.governs));
         let is_exceeded = |level: f64| {
             view.would_govern(level, modes)
                 && view.effect.is_some_and(|effect| effect > level && !same(effect, level))
         };
         let is_effect_sure = self.effect_follows && knows(lease.mode_point());
         let is_display_sure =
-            !view.is_overridden(modes) && (self.display_clears || lease.effect().is_none());
+            !view.is_overridden(modes) && (self.display_clears || lease.result().is_none());
         let sign = match restricts {
             Some(level) if view.evidence(level, modes, true) == Evidence::Governs => {
                 let is_sure = knows(lease.rival()) && knows(lease.mode_point()) && !may_be_idle;
@@ -113,7 +118,7 @@ impl Signs {
             }
             _ if is_read(&asked.setpoint.shows) && !is_displayed => {
                 let whole = asked.setpoint.percent_of;
-                let neutral = whole.map_or(Some(lease.neutral), |whole| seen.number(whole));
+                let neutral = whole.map_or(Some(lease.neutral()), |whole| seen.number(whole));
                 let mut idle = [Some(0.0), neutral, asked.replaces].into_iter().flatten();
                 let is_idle = display.is_none() || idle.any(|idle| shows(display, idle));
                 if is_idle { Sign::Gone } else { Sign::Replaced }

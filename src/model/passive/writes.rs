@@ -36,19 +36,19 @@ pub struct WriteRules {
 /// Whether the point is a stored setting. A command or a part of a control is none, since devices
 /// expect those to be written all day.
 pub fn is_stored(profile: &Profile, id: PointId) -> bool {
-    let is_leased = profile.is_of_lease(id);
     let is_command = profile[id].write_only
         || profile[id].span.table.holds_bits()
         || profile[id].on_write.has_own_checks && profile[id].in_model.is_none();
     let is_of_a_control = profile.controls.iter().any(|control| {
         let is_action = |form: &crate::profile::ControlForm| {
-            [form.action.window, form.action.excitation].contains(&Some(id))
+            [form.action.window, form.direction.map(|direction| direction.point)]
+                .contains(&Some(id))
         };
         control.has(id)
             || control.forms.iter().any(is_action)
             || control.stopped_by.iter().any(|stop| stop.point == id)
     });
-    profile[id].tier.is_some() && !is_leased && !is_command && !is_of_a_control
+    profile[id].tier.is_some() && !profile.is_trigger(id) && !is_command && !is_of_a_control
 }
 
 /// Whether the point is writable. A point whose scale factor has not been read has no tier yet.
@@ -189,6 +189,7 @@ fn illegal(point: &Point, bytes: &[u8], version: Option<Version>) -> Option<Find
     let is_legal = match point.format.decode(bytes)? {
         Value::Number(value) => {
             legal.loosened().contains(value)
+                && point.gap_at(value).is_none()
                 && (point.values.is_empty() || point.meaning(value).is_some())
         }
         Value::Missing => point.on_write.off_when_missing,
@@ -197,6 +198,6 @@ fn illegal(point: &Point, bytes: &[u8], version: Option<Version>) -> Option<Find
     // A client that writes a block gives the points that the device lacks what they read.
     let is_absent = point.in_model.is_some() && point.is_blank(bytes);
     let expected =
-        || if point.values.is_empty() { legal.show(&point.unit) } else { point.show_list() };
+        || if point.values.is_empty() { point.show_range(legal) } else { point.show_list() };
     (!is_legal && !is_absent).then(|| Finding::new(expected(), point.show_bytes(bytes)))
 }

@@ -105,13 +105,13 @@ fn build(library: &Library, file: &schema::File, reference: &str) -> Result<Prof
         reserved: Vec::new(),
         points: Vec::new(),
         index: Default::default(),
-        gates: Vec::new(),
+
         controls: Vec::new(),
         physics: Default::default(),
         present_when: Vec::new(),
         agreements: Vec::new(),
         identity: None,
-        lease: None,
+
         products: Vec::new(),
         mirrors: Vec::new(),
         heartbeats: Vec::new(),

@@ -148,6 +148,7 @@ fn point(
         Some(schema::RangeSpec::Ends(min, max)) => {
             vec![Stage { min: *min, max: *max, from: None, until: None }]
         }
+        Some(schema::RangeSpec::Pieces(pieces)) => vec![span_of_pieces(pieces, tier.is_some())?],
         Some(schema::RangeSpec::Named(name)) => {
             file.ranges.get(name).ok_or(format!("[ranges] has no `{name}`"))?.clone()
         }
@@ -200,6 +201,26 @@ fn point(
         sim: row.sim.clone(),
         ..Point::new(name, span, format)
     })
+}
+
+/// The range from the first piece of a range with gaps to its last.
+fn span_of_pieces(pieces: &[(f64, f64)], is_writable: bool) -> Result<Stage, Mistake> {
+    let is_rising = pieces.iter().all(|(min, max)| min <= max)
+        && pieces.is_sorted_by(|one, next| one.1 < next.0);
+    match (pieces.first(), pieces.last()) {
+        _ if !is_writable => Err("only a writable point has a range with gaps".into()),
+        (Some(&(min, _)), Some(&(_, max))) if is_rising => {
+            Ok(Stage { min, max, from: None, until: None })
+        }
+        _ => Err("the pieces of a range must rise, with a gap between each two".into()),
+    }
+}
+
+/// The gaps between the pieces of a range that hold a value of the point.
+fn gaps(point: &Point, range: Option<&schema::RangeSpec>) -> Vec<Range> {
+    let Some(schema::RangeSpec::Pieces(pieces)) = range else { return Vec::new() };
+    let between = pieces.windows(2).map(|pair| Range { min: pair[0].1, max: pair[1].0 });
+    between.filter(|gap| gap.max - gap.min > point.format.resolution() * 1.5).collect()
 }
 
 /// What a point measures, by its unit. A frequency or a temperature whose range leaves out the
@@ -287,6 +308,7 @@ fn on_write(
         unlocked_by: condition.zip(key).filter(|&(_, key)| key != id).map(unlock).transpose()?,
         form_of: row.form_of.as_ref().map(|at| writable(profile, at)).transpose()?,
         neutral: row.neutral.as_ref().map(|at| derived(profile, at)).transpose()?,
+        gaps: gaps(&profile[id], row.range.as_ref()),
         needs_setup: row.needs_setup.clone(),
         values_from: row.values_from.clone(),
         may_refuse: row.may_refuse.clone().or(block.may_refuse.clone()),

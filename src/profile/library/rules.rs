@@ -2,14 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use toml::Spanned;
-
 use super::located::{Located, identifier, mistake};
 use crate::codec::Kind;
 use crate::profile::schema::Reference;
 use crate::profile::{
-    Condition, Gate, Heartbeat, Identity, Lease, Lowest, Mirror, Mode, PointId, PresentWhen,
-    Product, Profile, Setpoint, schema,
+    Condition, Heartbeat, Identity, Mirror, PointId, PresentWhen, Product, Profile, schema,
 };
 use crate::wire::Table;
 
@@ -18,16 +15,7 @@ pub fn add(file: &schema::File, profile: &mut Profile) -> Result<(), Located> {
         let point = number(profile, &rule.point)?;
         profile.identity = Some(Identity { point, value: rule.value, others: rule.others.clone() });
     }
-    let needs_lease = file
-        .lowest
-        .as_ref()
-        .map(|rule| &rule.result)
-        .or(file.mode.as_ref().map(|rule| &rule.point));
-    profile.lease = match (&file.lease, needs_lease) {
-        (Some(rule), _) => Some(lease(file, rule, profile)?),
-        (None, Some(at)) => return Err(mistake(at, "[lowest] and [mode] need a [lease]")),
-        (None, None) => None,
-    };
+
     for rule in &file.product {
         profile.products.push(Product {
             check: identifier(&rule.check)?,
@@ -45,9 +33,7 @@ pub fn add(file: &schema::File, profile: &mut Profile) -> Result<(), Located> {
         let point = derived(profile, &rule.point)?;
         profile.heartbeats.push(Heartbeat { check, point, within: rule.within.0 });
     }
-    for rule in &file.gate {
-        profile.gates.push(gate(file, rule, profile)?);
-    }
+
     for rule in &file.present_when {
         if !profile[derived(profile, &rule.point)?].format.sentinels {
             return Err(mistake(&rule.point, "it needs `sentinels`, or it could never be missing"));
@@ -62,95 +48,6 @@ pub fn add(file: &schema::File, profile: &mut Profile) -> Result<(), Located> {
         });
     }
     Ok(())
-}
-
-fn gate(file: &schema::File, rule: &schema::Gate, profile: &Profile) -> Result<Gate, Located> {
-    let setpoint = writable(profile, &rule.setpoint)?;
-    let when = profile[setpoint].on_write.when.as_ref();
-    let activation = when.filter(|when| when.is == [1.0] && profile[when.point].tier.is_some());
-    let activation = activation
-        .ok_or(mistake(&rule.setpoint, "its `when` must be a writable point that is 1"))?;
-    // An absolute setpoint is sized by the base of its relative form.
-    let relative = profile[setpoint].on_write.form_of.map(|id| profile[id].span.address);
-    let of_relative = file.gate.iter().find(|other| Some(*other.setpoint.get_ref()) == relative);
-    let nominal =
-        rule.percent_of.as_ref().or(of_relative.and_then(|other| other.percent_of.as_ref()));
-    Ok(Gate {
-        activation: activation.point,
-        setpoint,
-        power: derived(profile, &rule.power)?,
-        nominal: number(
-            profile,
-            nominal.ok_or(mistake(
-                &rule.setpoint,
-                "it needs `percent-of`, or to be the `form-of` one that has it",
-            ))?,
-        )?,
-        is_relative: rule.percent_of.is_some(),
-        two_way: rule.two_way,
-    })
-}
-
-fn lease(
-    file: &schema::File,
-    at: &Spanned<schema::Lease>,
-    profile: &Profile,
-) -> Result<Lease, Located> {
-    let rule = at.get_ref();
-    let mut setpoints = Vec::new();
-    for setpoint in &rule.setpoints {
-        setpoints.push(Setpoint {
-            write: writable(profile, &setpoint.write)?,
-            shows: derived(profile, &setpoint.shows)?,
-            percent_of: setpoint
-                .percent_of
-                .as_ref()
-                .map(|base| number(profile, base))
-                .transpose()?,
-        });
-    }
-    if !matches!(
-        setpoints[..],
-        [Setpoint { percent_of: None, .. }]
-            | [Setpoint { percent_of: None, .. }, Setpoint { percent_of: Some(_), .. }]
-    ) {
-        return Err(mistake(
-            at,
-            "`setpoints` is one setpoint, then optionally its absolute form with `percent-of`",
-        ));
-    }
-    if !profile[setpoints[0].write]
-        .ranges
-        .required(None)
-        .is_some_and(|range| range.contains(rule.neutral))
-    {
-        return Err(mistake(at, "the first setpoint needs a range that holds `neutral`"));
-    }
-    let valid_time = writable(profile, &rule.valid_time)?;
-    if profile[valid_time].ranges.widest().is_none() || rule.valid_time_unit.0.is_zero() {
-        return Err(mistake(
-            &rule.valid_time,
-            "the valid time needs a range, and a unit above zero",
-        ));
-    }
-    let lowest = |rule: &schema::Lowest| {
-        let result = derived(profile, &rule.result)?;
-        let source = rule.source.clone().unwrap_or_else(|| profile.cite(&profile[result].section));
-        Ok(Lowest { source, result, rival: derived(profile, &rule.rival)? })
-    };
-    let mode = |rule: &schema::Mode| {
-        let point = derived(profile, &rule.point)?;
-        Ok(Mode { point, leased: rule.leased, overriding: rule.overriding.clone() })
-    };
-    Ok(Lease {
-        setpoints,
-        neutral: rule.neutral,
-        valid_time,
-        valid_time_unit: rule.valid_time_unit.0,
-        watchdog: rule.watchdog.as_ref().map(|watchdog| writable(profile, watchdog)).transpose()?,
-        lowest: file.lowest.as_ref().map(lowest).transpose()?,
-        mode: file.mode.as_ref().map(mode).transpose()?,
-    })
 }
 
 fn mirror(rule: &schema::Mirror, profile: &Profile) -> Result<Mirror, Located> {
@@ -184,11 +81,15 @@ fn mirror(rule: &schema::Mirror, profile: &Profile) -> Result<Mirror, Located> {
     Ok(Mirror { check: identifier(&rule.check)?, pairs, follows_from })
 }
 
+/// The numeric points that start at an address, the holding register first.
+fn numbers_at(profile: &Profile, address: u16) -> impl Iterator<Item = PointId> {
+    let tables = [Table::Holding, Table::Input, Table::Coil].into_iter();
+    let points = tables.filter_map(move |table| profile.starting_at(table, address));
+    points.filter(|&id| profile[id].format.kind != Kind::String)
+}
+
 fn number_at(profile: &Profile, address: u16) -> Option<PointId> {
-    [Table::Holding, Table::Input]
-        .into_iter()
-        .filter_map(|table| profile.point_at(table, address))
-        .find(|&id| profile[id].span.address == address && profile[id].format.kind != Kind::String)
+    numbers_at(profile, address).next()
 }
 
 pub(super) fn number(profile: &Profile, at: &Reference) -> Result<PointId, Located> {
@@ -198,19 +99,16 @@ pub(super) fn number(profile: &Profile, at: &Reference) -> Result<PointId, Locat
 }
 
 pub(super) fn writable(profile: &Profile, at: &Reference) -> Result<PointId, Located> {
-    let id = number(profile, at)?;
-    profile[id]
-        .tier
-        .map(|_| id)
-        .ok_or_else(|| mistake(at, format!("{} is read-only", profile[id].label())))
+    let first = number(profile, at)?;
+    numbers_at(profile, *at.get_ref())
+        .find(|&id| profile[id].tier.is_some())
+        .ok_or_else(|| mistake(at, format!("{} is read-only", profile[first].label())))
 }
 
 /// A point whose value the device works out.
 pub(super) fn derived(profile: &Profile, at: &Reference) -> Result<PointId, Located> {
-    let id = number(profile, at)?;
-    if profile[id].tier.is_none() {
-        Ok(id)
-    } else {
-        Err(mistake(at, format!("{} must be read-only", profile[id].label())))
-    }
+    let first = number(profile, at)?;
+    numbers_at(profile, *at.get_ref())
+        .find(|&id| profile[id].tier.is_none())
+        .ok_or_else(|| mistake(at, format!("{} must be read-only", profile[first].label())))
 }

@@ -13,12 +13,11 @@ pub fn add(profile: &mut Profile) {
     // Rules tie values to each other, and the simulator has its own stand-ins for those.
     let physics = &profile.physics;
     let has_rules = profile.device_code.is_some()
-        || profile.lease.is_some()
         || profile.identity.is_some()
         || !(profile.controls.is_empty()
             && profile.products.is_empty()
             && profile.mirrors.is_empty())
-        || !(profile.gates.is_empty() && profile.present_when.is_empty())
+        || !profile.present_when.is_empty()
         || !(physics.meters.is_empty()
             && physics.totals.is_empty()
             && physics.batteries.is_empty());

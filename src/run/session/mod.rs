@@ -139,10 +139,10 @@ impl Session<'_> {
         let mut stage = Stage::Reading;
         let mut watched = Vec::new();
         for check in checks {
-            // Under a lease, one check goes on from the last one's timer.
-            let wrote_unleased = stage == Stage::Writing && found.map.lease.is_none();
+            let has_to_restore =
+                stage == Stage::Writing && !self.may_go_on_from_last_check(&found.map);
             if std::mem::replace(&mut stage, check.stage) != check.stage
-                || wrote_unleased
+                || has_to_restore
                 // Another controller's setpoint must not stay under our short timer.
                 || self.probe.link.guard.yields.len() > self.probe.known_yields || self.probe.link.is_lost()
             {
@@ -201,7 +201,7 @@ impl Session<'_> {
     ) -> Option<Watched> {
         self.senders.insert(self.probe.link.log().next_number(), (check.id.clone(), found.unit));
         let start = self.probe.now();
-        self.probe.known_yields = self.probe.link.guard.yields.len();
+        self.probe.begin_check();
         let obstacle = self.obstacle(check, unreachable);
         // What a soak looks for may show in a run too, though it takes a soak to pass.
         let is_of_soak =

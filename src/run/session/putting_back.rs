@@ -1,6 +1,7 @@
 //! When a run puts the old values back.
 
 use super::Session;
+use crate::profile::{PointId, Profile};
 use crate::run::event::Event;
 use crate::safety::{Age, Change, Occasion, RESTORE_PATIENCE, restore};
 
@@ -20,6 +21,18 @@ impl Session<'_> {
         if link.guard.journal.contents.entries().any(is_new) && !(self.gone && link.is_lost()) {
             self.restore_now().await;
         }
+    }
+
+    /// Whether the changes may stand for the next check. Where a setpoint has a display, one check
+    /// goes on from the last one's timer. A timeout that only the plant shows cannot be followed so.
+    pub(super) fn may_go_on_from_last_check(&self, map: &Profile) -> bool {
+        let is_written = |id: PointId| self.probe.journalled(map[id].span).is_some();
+        let mut hidden =
+            map.controls.iter().filter(|control| control.forms[0].hidden_timeout().is_some());
+        map.displayed_control().is_some()
+            && !hidden.any(|control| {
+                control.points().into_iter().chain(control.upset_by.iter().copied()).any(is_written)
+            })
     }
 
     async fn restore_now(&mut self) {

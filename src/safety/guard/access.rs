@@ -2,9 +2,11 @@
 
 use super::Guard;
 use super::admitting::Write;
-use crate::link::{Denied, Unlock};
+use crate::link::{Code, Denied};
+use crate::model::Exchange;
 use crate::safety::journal::Lock;
-use crate::wire::{Request, Span, function};
+use crate::wire::{Reply, Request, Span, function};
+use itertools::Itertools;
 
 impl Guard {
     pub(super) fn request_for<'a>(
@@ -25,7 +27,7 @@ impl Guard {
         }
     }
 
-    pub(super) fn unlocks_for(&self, frame: &[u8]) -> Vec<Unlock> {
+    pub(super) fn unlocks_for(&self, frame: &[u8]) -> Vec<Code> {
         let locks = &self.journal.contents.access.locks;
         let Some(write) =
             (!locks.is_empty()).then(|| self.admit_unseen(frame).ok().flatten()).flatten()
@@ -40,11 +42,31 @@ impl Guard {
         unlocks
     }
 
-    /// The lock that the write opens, if it is nothing but its code.
+    pub(super) fn commits_for(&self, exchange: &Exchange) -> Vec<Code> {
+        let access = &self.journal.contents.access;
+        // A write that got no reply may have been taken.
+        if access.commits.is_empty()
+            || self.withholds_commits
+            || matches!(exchange.parsed(), Some(Reply::Refused(_)))
+        {
+            return Vec::new();
+        }
+        let Ok(Some(write)) = self.write_in(&exchange.request) else { return Vec::new() };
+        if !write.is_well_formed {
+            return Vec::new();
+        }
+        access
+            .commits_of(write.unit, write.span)
+            .map(|commit| commit.unlock.clone())
+            .dedup()
+            .collect()
+    }
+
+    /// The lock that the write opens, or the commit that it makes, if it is nothing but that code.
     pub(super) fn opened_by(&self, write: Write<'_>) -> Option<&Lock> {
-        let is_code = |Unlock { unit, span, code }: &Unlock| {
+        let is_code = |Code { unit, span, code }: &Code| {
             (*unit, *span, Some(&code.0[..])) == (write.unit, write.span, write.sure_data())
         };
-        self.journal.contents.access.locks.iter().find(|lock| is_code(&lock.unlock))
+        self.journal.contents.access.codes().find(|lock| is_code(&lock.unlock))
     }
 }

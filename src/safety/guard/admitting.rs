@@ -63,6 +63,8 @@ impl Guard {
             return Err(Denied::Tiers(needed));
         }
         let Some((write, touched)) = write.zip(touched) else { return Ok(None) };
+        let mut commits = self.journal.contents.access.commits_of(write.unit, write.span);
+        commits.try_for_each(|commit| self.require(commit.tier))?;
         for writable in touched {
             require_in_bound(writable, write)?;
             if !writable.momentary && self.journal.change(write.unit, writable.span).is_none() {

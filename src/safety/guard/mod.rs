@@ -10,7 +10,7 @@ mod tests;
 
 use std::time::Duration;
 
-use crate::link::{Admission, Denied, Link, Look, Unlock};
+use crate::link::{Admission, Code, Denied, Link, Look};
 use crate::wire::{Frame, Request, Span, write_reach};
 
 pub use state::{Guard, Purpose};
@@ -26,8 +26,12 @@ impl Admission for Guard {
         self.request_for(span, data)
     }
 
-    fn unlocks_before(&self, frame: &[u8]) -> Vec<Unlock> {
+    fn unlocks_before(&self, frame: &[u8]) -> Vec<Code> {
         self.unlocks_for(frame)
+    }
+
+    fn commits_after(&self, exchange: &Exchange) -> Vec<Code> {
+        self.commits_for(exchange)
     }
 
     fn looks_before(&self, frame: &[u8], now: Duration) -> Vec<Look> {

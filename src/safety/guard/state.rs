@@ -27,6 +27,8 @@ pub struct Guard {
     /// The unit whose permissions a broadcast write goes by, while one is meant.
     pub broadcasts_for: Option<u8>,
     pub purpose: Purpose,
+    /// Whether a write goes without its commit, for the check that it needs one.
+    pub withholds_commits: bool,
     /// The controls that another controller has written, which are left alone for good.
     pub yields: Vec<Yield>,
     /// Where another controller's value has been seen since the restore last took stock.
@@ -75,6 +77,7 @@ impl Guard {
             tolerance: Duration::ZERO,
             broadcasts_for: None,
             purpose: Purpose::Testing,
+            withholds_commits: false,
             yields: Vec::new(),
             news: Vec::new(),
             has_seen_another: false,

@@ -25,7 +25,9 @@ pub struct Change {
     pub put_back: Vec<Bytes>,
     /// Whether there was no old value to go back to, so `put_back` is a neutral one.
     pub released: bool,
-    pub leased: Option<Leased>,
+    /// Earlier releases call it `leased`.
+    #[serde(default, alias = "leased")]
+    pub display: Option<Displayed>,
     /// Every value that we have sent.
     pub written: Vec<Bytes>,
     /// Whether it has to be written even if it reads as it did, to be in effect again.
@@ -102,17 +104,18 @@ pub struct Witness {
     pub fallback: Bytes,
 }
 
-/// What is known of a leased setpoint, which is judged by where it shows and not by its own
-/// register.
+/// What is known of a setpoint that is judged by its display, and not by its own register.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Leased {
+pub struct Displayed {
     pub shows: Span,
     pub format: Format,
     /// Whether the device displays what is written, so an unknown value there is someone else's.
     pub reads_back: bool,
     /// What it displayed before the first write.
     pub first_shown: Option<f64>,
-    /// Values that it may display with no setpoint in force, or after clamping one.
+    /// Values that it may display with no setpoint in force, or after clamping one. Only a journal of
+    /// the first release needs them, since that kept no watch.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub unremarkable: Vec<f64>,
     /// Whether another controller wrote `put_back` during the run.
     pub yielded: bool,
@@ -131,7 +134,7 @@ impl Change {
             old: old.into(),
             put_back: vec![old.into()],
             released: false,
-            leased: None,
+            display: None,
             written: Vec::new(),
             rewrite: false,
             read_back: ReadBack::Own,

@@ -13,7 +13,7 @@ use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 pub use access::Lock;
-pub use change::{Change, Leased, Opening, ReadBack, RunsOut, Step, Witness};
+pub use change::{Change, Displayed, Opening, ReadBack, RunsOut, Step, Witness};
 pub use contents::{Contents, Mark};
 use lock::TargetLock;
 pub use role::{Role, SwitchAt};
@@ -161,7 +161,7 @@ fn read(path: &Path) -> Result<Contents, Error> {
     }
     // The first release kept no watch, but all that it had written.
     for change in contents.changes.iter_mut() {
-        if change.watch.is_none() && change.leased.is_none() {
+        if change.watch.is_none() && change.display.is_none() {
             let expected = change.written.clone();
             change.watch =
                 Some(Watch { expected, has_read_back: true, ..Watch::of(&change.old.0) });

@@ -19,6 +19,10 @@ pub struct Role {
     pub switches: Vec<SwitchAt>,
     pub timer: Option<Span>,
     pub is_fallback: bool,
+    /// Whether a write to it starts a timeout that no register shows. It is then never written just
+    /// to stand as it does.
+    #[serde(default)]
+    pub has_hidden_timeout: bool,
     /// Where the level in force shows.
     pub effect: Option<(Span, Format)>,
 }
@@ -29,6 +33,9 @@ pub struct SwitchAt {
     pub on: Vec<f64>,
     /// Whether it chooses who gives the setpoint, so no one writes it along with one.
     pub is_method: bool,
+    /// Whether it gives the setpoint its sign.
+    #[serde(default)]
+    pub is_direction: bool,
 }
 
 impl Role {

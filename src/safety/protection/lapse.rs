@@ -6,7 +6,7 @@ use super::shadow::Shadow;
 use super::{Assignment, Protection};
 use crate::codec::same;
 use crate::link::Denied;
-use crate::profile::{Control, ControlForm, PointId, Quantity};
+use crate::profile::{Control, ControlForm, PointId, Quantity, Renewal, Timer};
 
 pub const LONGEST_TEST: Duration = Duration::from_secs(120);
 
@@ -14,6 +14,19 @@ pub const LONGEST_TEST: Duration = Duration::from_secs(120);
 pub const NEARLY_FREE: f64 = 99.0;
 
 impl Protection {
+    /// The longest timer that a test value may stand under. It is longer than usual only where the
+    /// device or the tolerance leaves no shorter one to judge.
+    pub fn longest_test(&self, form: &ControlForm) -> Duration {
+        let Some(timeout) = form.timeout.as_ref().filter(|timeout| !timeout.reverts()) else {
+            return LONGEST_TEST;
+        };
+        let lengths = if timeout.is_renewed_by(Renewal::NewLength) { 2.0 } else { 1.0 };
+        let shortest = |timer: Timer| {
+            timer.length(timer.shortest_judged(&self.profile, self.tolerance) * lengths)
+        };
+        LONGEST_TEST.max(timeout.timer().map(shortest).unwrap_or_default())
+    }
+
     /// The setpoints that these writes would leave on a test value with no short timer.
     pub fn unending(&self, writes: &[Assignment]) -> Vec<&ControlForm> {
         if self.touched_by(writes).next().is_none() {
@@ -23,8 +36,9 @@ impl Protection {
         let mut unending = Vec::new();
         for control in self.touched_by(writes) {
             for form in control.forms.iter().filter(|form| !form.is_fallback) {
-                let Some(timer) = form.timer else { continue };
-                let is_short = |value| timer.lasts(value).is_some_and(|t| t <= self.longest_test);
+                let Some(timer) = form.timer() else { continue };
+                let is_short =
+                    |value| timer.lasts(value).is_some_and(|time| time <= self.longest_test(form));
                 // A lapse that would lift a limit is worse than a test value that stays.
                 if form.points().any(|id| writes.iter().any(|write| write.0 == id))
                     && self.is_under_test(control, form, &after)
@@ -57,12 +71,12 @@ impl Protection {
                 .filter(|form| form.is_fallback && self.is_under_test(control, form, &after))
                 .find(|fallback| {
                     let is_running = |form: &&ControlForm| {
-                        let timer = form.timer.filter(|timer| {
-                            timer.fallback_switch.is_some_and(|id| fallback.has_switch(id))
-                        });
+                        let falls_back =
+                            form.fallback_switch().is_some_and(|id| fallback.has_switch(id));
                         !form.is_fallback
+                            && falls_back
                             && after.may_be_engaged(form)
-                            && timer.is_some_and(|timer| {
+                            && form.timer().is_some_and(|timer| {
                                 after
                                     .latest(timer.point)
                                     .is_some_and(|value| timer.lasts(value).is_some())
@@ -82,7 +96,7 @@ impl Protection {
         let id = form.setpoint;
         let is_on = |point, on: &[f64]| after.latest(point).is_some_and(|is| on.contains(&is));
         // A new valid time may bring back a setpoint that its register no longer shows.
-        let is_leased = self.is_leased(control);
+        let is_leased = control.is_displayed();
         let held = if is_leased { after.last_written(id) } else { after.latest(id) };
         let Some(value) = held else { return false };
         let level = self.allowance(control, form).level(value);

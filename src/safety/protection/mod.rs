@@ -5,6 +5,7 @@ mod envelope;
 mod lapse;
 mod rules;
 mod shadow;
+mod unknowns;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -31,12 +32,12 @@ pub struct Protection {
     pub unit: u8,
     pub profile: Arc<Profile>,
     pub shadow: Shadow,
-    /// The longest timer that a test value may stand under.
-    pub longest_test: Duration,
+    /// How far from its time a timeout may end. A wide tolerance needs long timers.
+    pub tolerance: Duration,
     bounds: BTreeMap<PointId, Range>,
     policy: Policy,
     /// The level of the leased setpoint that was found in force. Its register alone does not tell.
-    leased_level: Option<f64>,
+    displayed_level: Option<f64>,
     /// What each display of a control read last before our first write to that.
     shown_before_us: BTreeMap<PointId, f64>,
     /// Timers that the device does not let us set.
@@ -59,10 +60,10 @@ impl Protection {
             tracked: tracked(&profile),
             profile,
             shadow: Shadow::default(),
-            longest_test: LONGEST_TEST,
+            tolerance: Duration::ZERO,
             bounds,
             policy,
-            leased_level: None,
+            displayed_level: None,
             shown_before_us: BTreeMap::new(),
             deaf_timers: BTreeSet::new(),
             written: BTreeMap::new(),
@@ -135,9 +136,9 @@ impl Protection {
 
     /// Notes the level that a leased setpoint held, in percent, or NaN if that cannot be told. The
     /// lowest stands.
-    pub fn note_leased_level(&mut self, level: f64) {
-        if self.leased_level.is_none_or(|known| level < known || level.is_nan()) {
-            self.leased_level = Some(level);
+    pub fn note_displayed_level(&mut self, level: f64) {
+        if self.displayed_level.is_none_or(|known| level < known || level.is_nan()) {
+            self.displayed_level = Some(level);
         }
     }
 
@@ -157,18 +158,14 @@ impl Protection {
         !self.bounds.is_empty()
     }
 
-    pub fn is_leased(&self, control: &Control) -> bool {
-        self.profile.lease.as_ref().is_some_and(|lease| control.has(lease.setpoints[0].write))
-    }
-
     /// The level that a setpoint held the plant to before we came. NaN if it cannot be told.
     pub fn found_level(&self, control: &Control) -> Option<f64> {
         let shadow = &self.shadow;
         if control.stopped_by.iter().any(|stop| stop.is_met_by(shadow.found(stop.point))) {
             return Some(0.0);
         }
-        if self.is_leased(control) {
-            return self.leased_level;
+        if control.is_displayed() {
+            return self.displayed_level;
         }
         let is_in_doubt = |form: &ControlForm| form.nominal.is_in_doubt(|id| shadow.found(id));
         if control.quantity == Quantity::PowerLimit && control.forms.iter().any(is_in_doubt) {
@@ -182,7 +179,15 @@ impl Protection {
         };
         let is_elsewhere = engaged().next().is_none() && !control.forms.iter().any(is_switched);
         let before_us = |id| self.shown_before_us.get(&id).copied().or(shadow.found(id));
-        let display = |id| if is_elsewhere { shadow.seen(id) } else { before_us(id) };
+        let display = |id| {
+            let value = if is_elsewhere { shadow.seen(id) } else { before_us(id) };
+            Some(
+                value?
+                    / control
+                        .per_level_at(&self.profile, id, |id| shadow.found(id))
+                        .unwrap_or(f64::NAN),
+            )
+        };
         let level = |form: &ControlForm| {
             Some(shadow.found(form.setpoint)? / shadow.per_level(form).unwrap_or(f64::NAN))
         };

@@ -3,7 +3,7 @@
 use super::shadow::{Shadow, alike};
 use super::{Assignment, Protection};
 use crate::link::Denied;
-use crate::profile::{Control, ControlForm, PointId, Quantity, Tier};
+use crate::profile::{Control, ControlForm, Direction, PointId, Quantity, Tier};
 
 /// How far a setting of unknown effect may move on a live site, in its smallest test steps.
 const MOST_STEPS: f64 = 2.5;
@@ -28,6 +28,7 @@ impl Protection {
             self.require_same_scale(id)?;
             self.require_gentle(id, value)?;
             self.require_no_upset(id, value)?;
+            self.require_no_hidden_move(id, value)?;
         }
         if self.touched_by(writes).next().is_none() {
             return Ok(());
@@ -43,6 +44,10 @@ impl Protection {
                 } else if form.has_switch(id) {
                     self.require_same_scale(form.setpoint)?;
                     self.judge_switch(control, form, (id, value), &after)?;
+                } else if let Some(direction) =
+                    form.separate_direction().filter(|direction| direction.point == id)
+                {
+                    self.judge_direction(control, form, direction, value, &after)?;
                 } else if form.has_timer(id) {
                     self.judge_timer(control, form, (id, value))?;
                 }
@@ -64,6 +69,7 @@ impl Protection {
     /// Denies a write to a plant that is stopped, or outside its bound. It is not ours to move,
     /// since we could not go back.
     pub fn require_returnable(&self, control: &Control) -> Result<(), Denied> {
+        self.require_known_state(control)?;
         if let Some(ceiling) = self.ceiling(control).filter(|&level| level <= 0.0 || level.is_nan())
         {
             return Err(Denied::limit_in_force(ceiling));
@@ -103,8 +109,9 @@ impl Protection {
     ) -> Result<(), Denied> {
         let id = form.setpoint;
         let is_harmless_again = self.shadow.is_as_found(id, value)
-            && !self.is_leased(control)
-            && (!after.may_be_engaged(form) || self.shadow.was_engaged(form));
+            && !control.is_displayed()
+            && (!after.may_be_engaged(form)
+                || self.shadow.was_engaged(form) && form.separate_direction().is_none());
         if is_harmless_again {
             return self.may_leave(id, value);
         }
@@ -112,7 +119,8 @@ impl Protection {
             self.may_let_go(control, id)?;
         }
         let allowance = self.allowance(control, form);
-        let is_illegal = allowance.point.limits(None).is_some_and(|legal| !legal.contains(value));
+        let is_illegal = allowance.point.limits(None).is_some_and(|legal| !legal.contains(value))
+            || allowance.point.gap_at(value).is_some();
         // A device that takes an illegal value may make anything of it.
         if is_illegal && allowance.ceiling.is_some() {
             allowance.require_unrestricted(allowance.point)?;
@@ -159,6 +167,35 @@ impl Protection {
         Ok(())
     }
 
+    /// Denies a direction for a setpoint that holds more than a test may ask for. That the plant was
+    /// found giving as much the other way is no excuse.
+    fn judge_direction(
+        &self,
+        control: &Control,
+        form: &ControlForm,
+        direction: Direction,
+        value: f64,
+        after: &Shadow,
+    ) -> Result<(), Denied> {
+        if self.changes_nothing(direction.point, value) {
+            return Ok(());
+        }
+        let allowance = self.allowance(control, form);
+        let is_allowed = match direction.sign_of(value) {
+            Some(0.0) => allowance.require(0.0).is_ok(),
+            Some(_) => {
+                !after.may_be_engaged(form)
+                    || after.possible(form.setpoint).all(|size| allowance.require(size).is_ok())
+            }
+            None => false,
+        };
+        if is_allowed {
+            Ok(())
+        } else {
+            allowance.require_unrestricted(&self.profile[direction.point])
+        }
+    }
+
     fn judge_timer(
         &self,
         control: &Control,
@@ -166,7 +203,7 @@ impl Protection {
         (id, value): Assignment,
     ) -> Result<(), Denied> {
         // Even its own value may start a lease afresh.
-        if self.changes_nothing(id, value) && !self.is_leased(control) {
+        if self.changes_nothing(id, value) && !control.is_displayed() {
             return Ok(());
         }
         self.may_let_go(control, id)?;
@@ -194,8 +231,14 @@ impl Protection {
             return Ok(());
         }
         let allowance = self.allowance(control, form);
-        let was_in_force =
-            |value| self.shadow.was_engaged(form) && self.shadow.is_as_found(form.setpoint, value);
+        let is_turned = form.separate_direction().is_some_and(|Direction { point, .. }| {
+            after.possible(point).any(|is| !self.shadow.is_as_found(point, is))
+        });
+        let was_in_force = |value| {
+            self.shadow.was_engaged(form)
+                && !is_turned
+                && self.shadow.is_as_found(form.setpoint, value)
+        };
         let mut stored = after.possible(form.setpoint);
         if stored.all(|value| was_in_force(value) || allowance.require(value).is_ok()) {
             Ok(())
@@ -230,10 +273,9 @@ impl Protection {
                 || control.form_of(id).is_some()
                     && control.forms.iter().any(|form| self.is_bounded(form))
         };
-        let is_watchdog =
-            self.profile.lease.as_ref().is_some_and(|lease| lease.watchdog == Some(id));
+
         if !self.policy.is_live()
-            || is_watchdog
+            || self.profile.is_trigger(id)
             || self.bounds.contains_key(&id)
             || self.profile.controls_with(id).any(is_covered)
         {

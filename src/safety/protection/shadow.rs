@@ -101,7 +101,6 @@ impl Shadow {
 
     /// The setpoint's value for a level of 1.
     pub fn per_level(&self, form: &ControlForm) -> Option<f64> {
-        let found = |id| self.found(id);
-        Some(form.nominal.amount(found, found)? / 100.0)
+        form.per_level(|id| self.found(id))
     }
 }

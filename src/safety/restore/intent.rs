@@ -40,7 +40,10 @@ pub fn intent(change: &Change, journal: &Contents, age: Age, standing: Standing)
     let instead = |value: &Bytes, state, why: &str| {
         let mut change = Change { put_back: vec![value.clone()], witness: None, ..change.clone() };
         change.released = state == RestoreState::Released;
-        change.leased.iter_mut().for_each(|leased| leased.yielded = state == RestoreState::Yielded);
+        change
+            .display
+            .iter_mut()
+            .for_each(|display| display.yielded = state == RestoreState::Yielded);
         let detail = format!("set to {}: {why}", change.show(&value.0));
         Intent::PutBack(change.into(), Some((state, detail)))
     };
@@ -153,15 +156,17 @@ fn is_switch_of_theirs(change: &Change, journal: &Contents, standing: Standing) 
                 mode.and_then(|entry| entry.number(&entry.theirs()?.0))
                     .is_some_and(|is| switch.on.contains(&is))
             };
+            let is_direction =
+                role.switch_at(change.span).is_some_and(|switch| switch.is_direction);
             (setpoint.theirs().is_some() || role.switches.iter().any(is_their_choice))
                 && is_on(change.holds())
-                && !change.put_back.iter().any(is_on)
+                && (is_direction || !change.put_back.iter().any(is_on))
         })
 }
 
 /// Their limit in another form that no switch tells from this one, so that the last write may govern.
 pub fn their_level_beside(change: &Change, journal: &Contents) -> Option<f64> {
-    let role = change.role.as_ref().filter(|role| role.is_limit && change.leased.is_none())?;
+    let role = change.role.as_ref().filter(|role| role.is_limit && change.display.is_none())?;
     let mut rivals = journal.setpoints(change.unit).filter(|(_, other)| {
         (other.control, &other.switches, other.is_fallback)
             == (role.control, &role.switches, role.is_fallback)
@@ -172,7 +177,7 @@ pub fn their_level_beside(change: &Change, journal: &Contents) -> Option<f64> {
 /// The neutral value to leave in place of a limit that only ever read 0. A 0 that never gave way to
 /// what we wrote is no sign of what the limit was.
 fn neutral_for_blind_zero(change: &Change) -> Option<Bytes> {
-    let role = change.role.as_ref().filter(|role| role.is_limit && change.leased.is_none())?;
+    let role = change.role.as_ref().filter(|role| role.is_limit && change.display.is_none())?;
     let is_zero = |bytes: &Bytes| change.number(&bytes.0) == Some(0.0);
     let is_blind =
         change.watch.as_ref().is_some_and(|watch| watch.was_tried && !watch.has_read_back)

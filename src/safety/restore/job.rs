@@ -7,7 +7,7 @@ use crate::codec::{same, shows};
 use crate::link::LinkError;
 use crate::model::Answer;
 use crate::safety::guard::GuardedLink;
-use crate::safety::journal::{Change, Leased, ReadBack, Watch};
+use crate::safety::journal::{Change, Displayed, ReadBack, Watch};
 use crate::wire::{Bytes, Exception, Request, Span, Table};
 
 pub type Done = (RestoreState, String);
@@ -113,7 +113,7 @@ impl<'a> Job<'a> {
     fn is_known_to_be_moved(&self) -> bool {
         let change = self.change;
         change.read_back == ReadBack::Own
-            && change.leased.is_none()
+            && change.display.is_none()
             && *change.holds() != change.old
             && !change.put_back.contains(change.holds())
     }
@@ -231,18 +231,21 @@ impl<'a> Job<'a> {
         let journal = &self.link.guard.journal.contents;
         let is_switch = journal.depending_on(change.unit, change.span).next().is_some();
         let has_read_back = |watch: &Watch| watch.has_read_back && watch.expected.is_empty();
+        // Its register may be back while the commit is still owed.
+        let is_committed = journal.access.commits_of(change.unit, change.span).next().is_some();
         let is_back = is_switch
+            && !is_committed
             && look.own.as_ref() == change.put_back.first()
             && journal
                 .entry(change.unit, change.span)
                 .and_then(|entry| entry.watch.as_ref())
                 .is_some_and(has_read_back);
-        match &change.leased {
+        match &change.display {
             None if is_back => look.own.as_ref().map(|bytes| self.done(bytes)),
             None => untouched.then(|| self.done(&change.old)),
             Some(_) if change.watch.is_some() && change.is_written() => None,
             Some(_) if change.written.is_empty() => Some(self.done(&change.old)),
-            Some(leased) => self.strangers_value(leased, look).map(|value| {
+            Some(display) => self.strangers_value(display, look).map(|value| {
                 (
                     RestoreState::Yielded,
                     format!("left at {}, which another controller wrote", change.show(&value.0)),
@@ -251,23 +254,23 @@ impl<'a> Job<'a> {
         }
     }
 
-    /// Another controller's value in a leased setpoint. It is for a journal of the first release,
+    /// Another controller's value in a display setpoint. It is for a journal of the first release,
     /// which kept no watch.
-    fn strangers_value<'l>(&self, leased: &Leased, look: &'l Look) -> Option<&'l Bytes> {
+    fn strangers_value<'l>(&self, display: &Displayed, look: &'l Look) -> Option<&'l Bytes> {
         let own = look.own.as_ref()?;
         let shown = look.shown.filter(|&shown| !self.is_ours(shown))?;
         let known = self.change.put_back.iter().chain([&self.change.old]);
         let mut known = known
             .filter_map(|bytes| self.change.number(&bytes.0))
-            .chain(leased.unremarkable.clone());
-        let is_new = leased.reads_back && !known.any(|value| same(value, shown));
-        (shows(self.change.number(&own.0), shown) && (leased.yielded || is_new)).then_some(own)
+            .chain(display.unremarkable.clone());
+        let is_new = display.reads_back && !known.any(|value| same(value, shown));
+        (shows(self.change.number(&own.0), shown) && (display.yielded || is_new)).then_some(own)
     }
 
     fn has_taken(&self, look: &Look, wanted: &Bytes) -> bool {
         let number = self.change.number(&wanted.0);
         let own = look.own.as_ref().and_then(|bytes| self.change.number(&bytes.0));
-        match (&self.change.leased, number) {
+        match (&self.change.display, number) {
             (Some(_), Some(number)) => shows(look.shown, number) && shows(own, number),
             // An old 0 that is clamped to 0.0001 is not back, however alike they print.
             (None, Some(number)) if *wanted == self.change.old => {
@@ -283,11 +286,11 @@ impl<'a> Job<'a> {
     fn nothing_of_ours_remains(&self, look: &Look, wanted: &Bytes) -> bool {
         let own_is_clean =
             [wanted, &self.change.old].iter().any(|&clean| look.own.as_ref() == Some(clean));
-        match (&self.change.leased, look.shown) {
+        match (&self.change.display, look.shown) {
             (Some(_), Some(shown)) if shows(self.change.number(&wanted.0), shown) => true,
-            (Some(leased), shown) => {
+            (Some(display), shown) => {
                 // A restriction that was in force, on a device that displays them, has to be seen again.
-                let lost_restriction = leased.reads_back && !self.change.released;
+                let lost_restriction = display.reads_back && !self.change.released;
                 own_is_clean
                     && !lost_restriction
                     && !shown.is_some_and(|shown| self.is_ours(shown) && !self.was_shown(shown))
@@ -301,21 +304,21 @@ impl<'a> Job<'a> {
     }
 
     fn was_shown(&self, value: f64) -> bool {
-        self.change.leased.as_ref().is_some_and(|leased| shows(leased.first_shown, value))
+        self.change.display.as_ref().is_some_and(|display| shows(display.first_shown, value))
     }
 
     fn done(&self, value: &Bytes) -> Done {
         let change = self.change;
         let shown = self.change.show(&value.0);
-        let leased = if change.written.is_empty() { None } else { change.leased.as_ref() };
-        match leased {
-            Some(leased) if leased.yielded => (
+        let display = if change.written.is_empty() { None } else { change.display.as_ref() };
+        match display {
+            Some(display) if display.yielded => (
                 RestoreState::Yielded,
                 format!("set to {shown} again, which another controller wrote"),
             ),
             _ if change.released
                 && change.put_back.contains(value)
-                && (leased.is_some() || *value != change.old) =>
+                && (display.is_some() || *value != change.old) =>
             {
                 (
                     RestoreState::Released,
@@ -324,7 +327,7 @@ impl<'a> Job<'a> {
                     ),
                 )
             }
-            Some(leased) if leased.reads_back => {
+            Some(display) if display.reads_back => {
                 (RestoreState::Restored, format!("back at {shown}; its valid time starts again"))
             }
             _ => back_at(change, value),
@@ -338,9 +341,9 @@ impl<'a> Job<'a> {
             _ => self.link.read(self.change.unit, self.change.span).await?.answer,
         };
         let mut look = Look { own: own.data().map(Bytes::from), shown: None };
-        if let Some(leased) = &self.change.leased {
-            let shown = self.link.read(self.change.unit, leased.shows).await?.answer;
-            look.shown = shown.data().and_then(|bytes| leased.format.number(bytes));
+        if let Some(display) = &self.change.display {
+            let shown = self.link.read(self.change.unit, display.shows).await?.answer;
+            look.shown = shown.data().and_then(|bytes| display.format.number(bytes));
         }
         Ok(look)
     }

@@ -33,6 +33,7 @@ pub async fn restore(link: &mut GuardedLink, occasion: Occasion) -> Vec<Restorat
     link.guard.purpose = Purpose::Restoring;
     // An interrupt may have cut a trial short.
     link.guard.on_trial = None;
+    link.guard.withholds_commits = false;
     let mut results = BTreeMap::new();
     let has_just_answered = !link.is_lost()
         && link.log().all().last().is_some_and(|last| last.reply.is_some() && !last.unusual);
@@ -51,7 +52,7 @@ pub async fn restore(link: &mut GuardedLink, occasion: Occasion) -> Vec<Restorat
     let mut open = BTreeSet::new();
     let contents = &guard.journal.contents;
     let mut entries = Vec::from_iter(contents.changes.iter().rev().chain(contents.watched.iter()));
-    entries.sort_by_key(|entry| entry.leased.is_none());
+    entries.sort_by_key(|entry| entry.display.is_none());
     for entry in entries {
         let Change { unit, span, .. } = *entry;
         guard.left.insert((unit, span), entry.holds().clone());

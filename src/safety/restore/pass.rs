@@ -191,7 +191,7 @@ impl<'a> Pass<'a> {
     async fn has_come_back(&mut self, place @ (unit, span): Place) -> Option<Done> {
         let Intent::PutBack(change, None) = self.intent(place) else { return None };
         let is_plain = change.read_back == ReadBack::Own
-            && change.leased.is_none()
+            && change.display.is_none()
             && change.put_back == [change.old.clone()];
         if !is_plain || self.reachable.is_err() || self.strangers.contains_key(&unit) {
             return None;
@@ -281,7 +281,7 @@ impl<'a> Pass<'a> {
     /// have displaced it or left it under our short timer.
     async fn reassert(&mut self) {
         let journal = self.journal().clone();
-        for setpoint in journal.entries().filter(|entry| entry.leased.is_none()) {
+        for setpoint in journal.entries().filter(|entry| entry.display.is_none()) {
             let Change { unit, span, role: Some(ref role), .. } = *setpoint else { continue };
             let was_timed = role.timer.is_some_and(|timer| self.rewritten.contains(&(unit, timer)));
             let shares_switches = |other: &Change| {
@@ -297,10 +297,12 @@ impl<'a> Pass<'a> {
                         && shares_switches(other)
                         && self.rewritten.contains(&(unit, other.span))
                 });
-            let is_leased = journal.around(unit, span).iter().any(|entry| entry.leased.is_some());
+            let is_displayed =
+                journal.around(unit, span).iter().any(|entry| entry.display.is_some());
             if (was_timed || was_displaced)
                 && !role.is_fallback
-                && !is_leased
+                && !role.has_hidden_timeout
+                && !is_displayed
                 && journal.is_engaged(unit, role)
                 && self.reachable.is_ok()
                 && !self.strangers.contains_key(&unit)
@@ -340,16 +342,20 @@ enum Task {
     AskWitness,
 }
 
-/// The order of the restore. Leased setpoints come first, lest a test value get a longer valid
-/// time. Switches come after what they select, and timers last.
+/// The order of the restore. Displayed setpoints come first, lest a test value get a longer valid
+/// time. A direction comes before its setpoint, lest the old power flow the wrong way. Switches
+/// come after what they select, and timers last.
 fn in_order(journal: &Contents, openings: &BTreeSet<Place>) -> Vec<Place> {
     let mut entries = Vec::from_iter(journal.changes.iter().rev());
     entries.extend(journal.watched.iter().filter(|entry| entry.theirs().is_some()));
-    entries.sort_by_key(|&&Change { unit, span, ref leased, .. }| {
+    entries.sort_by_key(|&&Change { unit, span, ref display, .. }| {
         let is_switch =
             journal.depending_on(unit, span).next().is_some() || openings.contains(&(unit, span));
         let is_timer = journal.depending_on(unit, span).any(|(_, role)| role.timer == Some(span));
-        (leased.is_none(), is_timer, is_switch)
+        let mut switches =
+            journal.depending_on(unit, span).filter_map(|(_, role)| role.switch_at(span));
+        let is_direction = switches.any(|switch| switch.is_direction);
+        (display.is_none(), !is_direction, is_timer, is_switch)
     });
     entries.into_iter().map(|entry| (entry.unit, entry.span)).collect()
 }

@@ -11,7 +11,7 @@ use crate::wire::Span;
 /// Whether the change needs no switch, no other value and no particular place in the order.
 pub fn is_plain(change: &Change, journal: &Contents) -> bool {
     let is_own_value = change.read_back == ReadBack::Own
-        && change.leased.is_none()
+        && change.display.is_none()
         && change.witness.is_none()
         && change.scale_at.is_none()
         && change.watch.as_ref().is_some_and(|watch| watch.read_with.is_none());

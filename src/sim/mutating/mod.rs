@@ -241,13 +241,14 @@ impl Mutator {
         let profile = &unit.profile;
         let simulations = (self.simulations)(profile).into_iter();
         let mut all = simulations.flat_map(|simulation| simulation.timers(profile)).collect_vec();
-        if let Some(lease) = &profile.lease {
+        if let Some(lease) = profile.displayed_control() {
             let mut events = vec![Start, Setpoint, ShorterTime, LongerTime];
-            if lease.watchdog.is_some() {
+            if lease.watchdog().is_some() {
                 events.extend([Watchdog, LateWatchdog]);
             }
-            let label = "the valid time".into();
-            all.push(Timers { label, only: None, events, has_time: true, has_company: false });
+            let (label, only) =
+                ("the valid time".into(), Some(profile[lease.forms[0].setpoint].span.address));
+            all.push(Timers { label, only, events, has_time: true, has_company: false });
         }
         let timers = self.random.choice(&all)?;
         let flaw = match self.random.u8(..10) {

@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use crate::codec::Value;
-use crate::profile::{Control, Lease, Measure, PointId, Profile, Range};
+use crate::profile::{Control, Measure, PointId, Profile, Range};
 use crate::sim::bytes_at;
 use crate::sim::image::Registers;
 use crate::sim::mutant::Distortion;
@@ -51,10 +51,9 @@ impl Specimen {
         let is_number = |&id: &PointId| profile[id].format.kind.words().is_some();
         let points = Vec::from_iter(readings.keys().copied().filter(is_number));
         let is_idle = |id: PointId| {
-            profile.lease.as_ref().is_some_and(|lease| {
-                lease.watchdog == Some(id)
-                    || lease.setpoints[1..].iter().any(|setpoint| setpoint.write == id)
-            })
+            let is_second_form =
+                |control: &Control| control.forms[1..].iter().any(|form| form.setpoint == id);
+            profile.is_transient(id) || profile.displayed_control().is_some_and(is_second_form)
         };
         let mut settings = Vec::from_iter(
             points.iter().copied().filter(|&id| profile[id].tier.is_some() && !is_idle(id)),
@@ -202,7 +201,7 @@ fn exact_ties<'a>(
     profile: &'a Profile,
     settings: &'a [PointId],
 ) -> impl Iterator<Item = PointId> + 'a {
-    let of_lease = |lease: &Lease| [lease.effect(), lease.rival(), lease.mode_point()];
+    let of_lease = |lease: &Control| [lease.result(), lease.rival(), lease.mode_point()];
     let signed = profile.controls.iter().filter(|control| has_stated_sign(control));
     let twins = profile.mirrors.iter().flat_map(|rule| &rule.pairs);
     let layout = profile.ids_where(|point| {
@@ -211,7 +210,7 @@ fn exact_ties<'a>(
     settings
         .iter()
         .filter_map(|&id| profile.display_of(id))
-        .chain(profile.lease.iter().flat_map(of_lease).flatten())
+        .chain(profile.displayed_control().into_iter().flat_map(of_lease).flatten())
         .chain(signed.flat_map(|control| control.effect.computed))
         .chain(profile.products.iter().flat_map(|rule| [rule.result, rule.base, rule.percent]))
         .chain(twins.flat_map(|&(original, twin)| [original, twin]))

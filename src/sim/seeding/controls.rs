@@ -1,9 +1,11 @@
 //! Faults in writes, in what switches them into effect, and in reserved ranges.
 
 use crate::codec::Kind;
-use crate::profile::{Access, Gate, PointId, Quantity};
+use crate::profile::{Access, Activated, Control, ControlForm, PointId, Quantity, Switch};
 use crate::sim::Fault::*;
+use crate::sim::TimeoutFault;
 use crate::sim::fault::{FaultList, OfPoint};
+use crate::sim::resting::resting;
 
 /// Adds a fault of a setting. Its name and its check's both begin with the setting's stem.
 fn add_to(
@@ -24,7 +26,7 @@ pub fn writes(list: &mut FaultList<'_>) {
     for &id in &settable {
         let point = &profile[id];
         let mut add = |fault, name, check, what| add_to(list, id, fault, [name, check], what);
-        let setpoint = profile.leased_setpoint(id);
+        let setpoint = profile.displayed_setpoint(id);
         if setpoint.is_some_and(|setpoint| setpoint.percent_of.is_some()) {
             let what = "is configured and takes effect, but is not displayed";
             add(|_| AbsoluteNotShown, "not-shown", "read-back", what);
@@ -43,6 +45,14 @@ pub fn writes(list: &mut FaultList<'_>) {
         }
         if point.has_edges() {
             add(EdgeRefused, "edge-refused", "edges", "refuses one end of its range");
+        }
+        if !point.on_write.gaps.is_empty() {
+            add(
+                GapUnchecked,
+                "gap-unchecked",
+                "out-of-range",
+                "takes the values in the gap of its range",
+            );
         }
         if point.can_be_illegal() {
             add(RangeUnchecked, "range-unchecked", "out-of-range", "takes any number");
@@ -90,37 +100,117 @@ pub fn effects(list: &mut FaultList<'_>) {
             {
                 add(FallsShort, "falls-short", "followed", "gives half the watts");
             }
-            if !form.switches.is_empty() {
+            let has_release = form.releases().next().is_some();
+            if has_release {
                 let what = "is processed while its activation or its method is off";
-                add(GateIgnored, "always-processed", "needs-activation", what);
+                add(ActivationIgnored, "always-processed", "needs-activation", what);
                 let what = "stays in force after its activation or its method is switched off";
-                add(GateLatches, "latches", "deactivation", what);
-            } else if form.timer.is_some() && !control.effect.measured.is_empty() {
-                let what = "lapses in the registers, and the plant stays curtailed";
-                add(GateLatches, "latches", "lets-go", what);
+                add(ActivationLatches, "latches", "deactivation", what);
             }
+            let is_first = control.forms[0].setpoint == id;
+            if form.display.is_some() && !control.effect.measured.is_empty()
+                || is_first && control.may_outlast_its_display(profile)
+            {
+                let stays = |id| Timeout { fault: TimeoutFault::PlantStays, only: Some(id) };
+                let what = "lapses in the registers, and the plant stays curtailed";
+                add(
+                    stays,
+                    if has_release { "outlasts-its-time" } else { "latches" },
+                    "lets-go",
+                    what,
+                );
+            }
+            if form.direction.is_some_and(|direction| direction.stop.is_some()) {
+                add(
+                    DirectionStopIgnored,
+                    "stop-ignored",
+                    "stops",
+                    "acts while its direction says stop",
+                );
+            }
+            if is_first && control.has_rule_on_sources() {
+                add(
+                    WrongSource,
+                    "wrong-source",
+                    "among-setpoints",
+                    "and its other form govern in the wrong order",
+                );
+            }
+            if is_first && control.lowest.is_some() && !control.is_displayed() {
+                add(
+                    OthersIgnored,
+                    "beats-others",
+                    "yields",
+                    "beats the lower limit of another party",
+                );
+            }
+            steps(list, control, form);
         }
     }
-    if let Some(gate) = profile.gates.iter().find(|gate| profile[gate.setpoint].can_be_illegal()) {
+    let activated = profile.activated();
+    if let Some(gate) = activated.iter().find(|gate| profile[gate.setpoint].can_be_illegal()) {
         let check = format!("{}-out-of-range", profile[gate.setpoint].check);
         let what = "keeps an illegal value, which never takes effect";
         list.add_of(gate.setpoint, EchoesIllegal, "echoes-illegal", &check, what);
     }
-    if let Some(gate) = profile.gates.first() {
-        let has_sibling = profile.other_form(gate.setpoint).is_some();
-        let fault = if has_sibling { SiblingOpensGate } else { GateIgnored(gate.setpoint) };
+    if let Some(gate) = activated.first() {
+        let has_sibling =
+            activated.iter().any(|other| profile.other_form(gate.setpoint) == Some(other.setpoint));
+        let fault = if has_sibling { SiblingActivates } else { ActivationIgnored(gate.setpoint) };
         let about = "a setpoint is processed without its own activation";
         list.add(fault, "wrong-activation", &["activation-sequences"], about);
-        let is_of_another = |other: &&Gate| {
+        let is_of_another = |other: &&Activated| {
             profile.controls_with(other.setpoint).all(|control| !control.has(gate.setpoint))
         };
-        if let Some(other) = profile.gates.iter().find(is_of_another) {
+        if let Some(other) = activated.iter().find(is_of_another) {
             let [setpoint, switch] =
                 [other.setpoint, gate.activation].map(|id| profile[id].label());
             let about = format!("{setpoint} is processed while only {switch} is 1");
             let fault = OpenedBy(other.setpoint, gate.activation);
             list.add(fault, "opened-by-another", &["activation-sequences"], &about);
         }
+    }
+}
+
+/// Adds the faults of a setpoint's further switches, and of its commit.
+fn steps(list: &mut FaultList<'_>, control: &Control, form: &ControlForm) {
+    let profile = list.profile;
+    let stem = &profile[form.setpoint].check;
+    let mut add = |id, fault, name: &str, check, what| {
+        list.add_of(id, fault, &format!("{stem}-{name}"), &format!("{stem}-{check}"), what)
+    };
+    for (switch, _) in form.releases().skip(1) {
+        let name = format!("ignores-{}", profile[switch].check);
+        add(
+            switch,
+            SwitchIgnored,
+            &name,
+            "needs-activation",
+            "does not keep the setpoint from acting",
+        );
+    }
+    let Some((commit, _)) = control.commit.as_ref().zip(control.committed_change(form)) else {
+        return;
+    };
+    add(
+        commit.point,
+        CommitNotNeeded,
+        "commit-not-needed",
+        "needs-commit",
+        "is not needed for a change to act",
+    );
+    let starts_off = |switch: &Switch| {
+        commit.after.contains(&switch.point) && !switch.on.contains(&resting(profile, switch.point))
+    };
+    let never_acts = commit.after.contains(&form.setpoint) || form.switches.iter().any(starts_off);
+    if !(never_acts && control.effect.is_optional) {
+        add(
+            commit.point,
+            CommitIgnored,
+            "commit-ignored",
+            if never_acts { "acts" } else { "deactivation" },
+            "commits nothing",
+        );
     }
 }
 

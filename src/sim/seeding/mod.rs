@@ -3,6 +3,7 @@
 mod controls;
 mod protocol;
 mod registers;
+mod timeouts;
 
 use std::collections::BTreeSet;
 

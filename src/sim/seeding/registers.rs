@@ -2,11 +2,9 @@
 
 use super::controls;
 use crate::codec::Kind;
-use crate::profile::{Lease, Point, PointId, Profile};
+use crate::profile::{Point, PointId, Profile};
 use crate::sim::Fault::*;
-use crate::sim::fault::{
-    Fault, FaultList, INTERMITTENT_TIME, Misstep, SeededFault, TimerEvent, TimerFlaw, far_above,
-};
+use crate::sim::fault::{FaultList, INTERMITTENT_TIME, SeededFault, far_above};
 use crate::sim::resting::resting;
 use crate::sim::simulation::Simulations;
 
@@ -16,9 +14,7 @@ pub fn faults(profile: &Profile, simulations: Simulations) -> Vec<SeededFault> {
         add(&mut list);
     }
     simulations(profile).iter().for_each(|simulation| simulation.add_map_faults(&mut list));
-    if let Some(rule) = &profile.lease {
-        lease(&mut list, rule);
-    }
+    super::timeouts::faults(&mut list);
     list.faults
 }
 
@@ -55,7 +51,7 @@ fn reads(list: &mut FaultList<'_>) {
         is_steady_float(point) && point.from.is_none() && value.is_some_and(|value| value != 0.0)
     };
     let is_any_shown = profile.device_code.is_none()
-        && profile.lease.is_none()
+        && profile.displayed_control().is_none()
         && profile.points.iter().any(shows_its_order);
     let float =
         if is_any_shown { last(profile, shows_its_order) } else { last(profile, is_steady_float) };
@@ -71,7 +67,7 @@ fn reads(list: &mut FaultList<'_>) {
     }
     let can_exceed = |point: &Point| {
         point.ranges.widest().is_some_and(|range| point.can_hold(far_above(range)))
-            && (point.tier.is_none() || profile.lease.is_some())
+            && (point.tier.is_none() || profile.displayed_control().is_some())
     };
     if let Some(id) = last(profile, can_exceed) {
         list.add_of(id, Illegal, "read-out-of-range", "read-ranges", "reads above its range");
@@ -106,7 +102,7 @@ fn relations(list: &mut FaultList<'_>) {
         });
         let twin = steady.unwrap_or(&rule.pairs[0]).1;
         list.add_of(twin, Illegal, &name("wrong"), &rule.check, "is unrelated to its original");
-        let setpoint = profile.lease.as_ref().map(|lease| lease.setpoints[0]);
+        let setpoint = profile.displayed_control().map(|lease| lease.displayed_setpoints()[0]);
         let may_read = |wanted: fn(f64) -> bool, if_leased: bool| {
             rule.pairs.iter().any(|&(original, twin)| {
                 let is_leased = setpoint.is_some_and(|setpoint| setpoint.shows == original);
@@ -162,51 +158,5 @@ fn relations(list: &mut FaultList<'_>) {
         list.add_of(id, StepsBack, "counter-steps-back", "soak.counters-rise", what);
         let what = "reads 0 for two minutes in four";
         list.add_of(id, Sleeps, "counter-sleeps", "soak.counters-stay", what);
-    }
-}
-
-const LONG_TIME_CUT: Fault = Timer { flaw: TimerFlaw::Capped(255), only: None };
-const WATCHDOG_WORKS_ONCE: Fault = Timer {
-    flaw: TimerFlaw::Transition {
-        event: TimerEvent::Watchdog,
-        after: 1,
-        misstep: Misstep::Ignored,
-    },
-    only: None,
-};
-
-#[rustfmt::skip]
-const LEASE_FAULTS: &[(Fault, &str, &[&str], &str)] = &[
-    (NeverExpires, "never-expires", &["valid-time-expiry", "sequences"], "a setpoint stays in force for ever"),
-    (ExpiresEarly, "expires-early", &["valid-time-expiry"], "a setpoint lapses after three quarters of its valid time"),
-    (ValidTimeInSeconds, "valid-time-in-seconds", &["valid-time-expiry"], "the valid time is counted 60 times too fast"),
-    (DeafAfterExpiry, "deaf-after-expiry", &["setpoint-after-expiry"], "the first setpoint after an expiry is dropped"),
-    (RewriteIgnored, "rewrite-ignored", &["setpoint-restarts-timer"], "writing the same setpoint again leaves the timer running"),
-    (ValidTimeKeepsTimer, "valid-time-keeps-timer", &["valid-time-restarts-timer"], "a new valid time counts from the last setpoint"),
-    (ShorterValidTimeIgnored, "shorter-valid-time-ignored", &["sequences"], "a shorter valid time never brings the deadline forward"),
-    (LONG_TIME_CUT, "long-valid-time-cut", &["sequences"], "every valid time over 255 s ends at 255 s"),
-    (WATCHDOG_WORKS_ONCE, "watchdog-works-once", &["sequences"], "only the first watchdog write after a setpoint restarts the timer"),
-    (WatchdogIgnored, "watchdog-ignored", &["watchdog-restarts-timer"], "the watchdog does nothing"),
-    (WatchdogForever, "watchdog-forever", &["watchdog-restarts-timer"], "one watchdog write stops the timer"),
-    (WatchdogRevival, "watchdog-revival", &["watchdog-after-expiry", "sequences"], "the watchdog brings back an expired setpoint"),
-    (EffectOutlives, "effect-outlives-display", &["valid-time-expiry"], "a lapsed setpoint is no longer displayed, but still governs"),
-    (RivalIgnored, "grid-operator-ignored", &["higher-setpoint-yields"], "a higher third-party setpoint beats the grid operator's"),
-    (RivalAlwaysWins, "third-party-ignored", &["lower-setpoint-wins"], "a lower third-party setpoint is displayed, but does not govern"),
-    (ModeStuck, "mode-stuck", &["mode-follows-setpoint"], "the mode does not say that the third party governs"),
-];
-
-fn lease(list: &mut FaultList<'_>, lease: &Lease) {
-    let range = list.profile[lease.valid_time].ranges.required(None);
-    let applies = |fault| match fault {
-        LONG_TIME_CUT => range.is_some_and(|range| lease.lasts(range.max).as_secs() >= 360),
-        WATCHDOG_WORKS_ONCE | WatchdogIgnored | WatchdogForever | WatchdogRevival => {
-            lease.watchdog.is_some()
-        }
-        EffectOutlives | RivalIgnored | RivalAlwaysWins => lease.lowest.is_some(),
-        ModeStuck => lease.mode.is_some(),
-        _ => true,
-    };
-    for &(fault, name, checks, about) in LEASE_FAULTS.iter().filter(|row| applies(row.0)) {
-        list.add(fault, name, checks, about);
     }
 }

@@ -81,7 +81,8 @@ impl Values {
         let profile = self.profile.clone();
         let unconfigured =
             self.readings.is("sim.web-interface", "unconfigured") && profile[id].needs_setup(value);
-        let closed = profile.gates.iter().any(|gate| gate.setpoint == id) && !self.lets_through(id);
+        let activated = profile.activated();
+        let closed = activated.iter().any(|form| form.setpoint == id) && !self.lets_through(id);
         if !(unconfigured || closed || self.has(Fault::NotShown(id))) {
             self.process(id, value);
         }
@@ -92,12 +93,12 @@ impl Values {
         {
             self.applied.remove(&setpoint);
         }
-        for gate in profile.gates.iter().filter(|gate| gate.activation == id) {
+        for form in activated.iter().filter(|form| form.activation == id) {
             if value == 1.0 && self.readings.is("sim.activation", "applies-stored") {
-                let stored = self.read(gate.setpoint);
-                self.process(gate.setpoint, stored);
-            } else if value != 1.0 && !self.has(Fault::GateLatches(gate.setpoint)) {
-                self.applied.remove(&gate.setpoint);
+                let stored = self.read(form.setpoint);
+                self.process(form.setpoint, stored);
+            } else if value != 1.0 && !self.has(Fault::ActivationLatches(form.setpoint)) {
+                self.applied.remove(&form.setpoint);
             }
         }
     }
@@ -105,7 +106,7 @@ impl Values {
     /// The value of a point that has not been written, or that displays another.
     pub(super) fn controlled(&self, id: PointId) -> Option<f64> {
         let profile = &self.profile;
-        if profile[id].tier.is_some() && profile.lease.is_none() {
+        if profile[id].tier.is_some() && profile.displayed_control().is_none() {
             return match self.readings.text("sim.unwritten")? {
                 "missing" => Some(f64::NAN),
                 "zero" => Some(0.0),
@@ -123,9 +124,9 @@ impl Values {
             || self.profile.other_form(setpoint).is_some_and(|id| self.is_selected(id));
         let is_opened = matches!(self.fault, Some(Fault::OpenedBy(opened, activation)) if opened == setpoint && self.in_effect(activation) == 1.0);
         is_opened
-            || self.has(Fault::GateIgnored(setpoint))
+            || self.has(Fault::ActivationIgnored(setpoint))
             || self.is_selected(setpoint)
-            || self.has(Fault::SiblingOpensGate) && is_sibling_selected()
+            || self.has(Fault::SiblingActivates) && is_sibling_selected()
     }
 
     fn process(&mut self, id: PointId, value: f64) {

@@ -13,7 +13,7 @@ use super::plant::{CLEAR_DAY, Plant};
 use super::resting::resting;
 use super::setup::Setup;
 use crate::codec::Kind;
-use crate::profile::{Measure, Point, PointId, Profile, Settings, Version};
+use crate::profile::{Control, Measure, Point, PointId, Profile, Settings, Version};
 use crate::sim::weather::chance_at;
 use crate::wire::{Exception, Span};
 
@@ -47,6 +47,9 @@ pub trait Behaviour: Send {
     }
 
     fn written(&mut self, _: &Values, _: PointId, _value: f64) {}
+
+    /// Notes any request to the unit, once it has been served.
+    fn served(&mut self, _now: Duration, _is_write: bool) {}
 
     /// Reads registers that it keeps as bytes, in place of the profile's points.
     fn read_registers(&self, _: Span) -> Option<Result<Vec<u8>, Exception>> {
@@ -118,6 +121,8 @@ pub struct Values {
     mutant: Option<Arc<Mutant>>,
     plant: Arc<Mutex<Plant>>,
     seed: u64,
+    /// The values that wait for their commit, the oldest first.
+    uncommitted: Vec<(PointId, f64)>,
     /// How many writes have come into effect.
     processed: u64,
     depth: std::cell::Cell<u8>,
@@ -135,6 +140,7 @@ impl Values {
             written: BTreeMap::new(),
             applied: BTreeMap::new(),
             processed: 0,
+            uncommitted: Vec::new(),
             behaviours: Vec::new(),
             unvetted: None,
             mutant: setup.mutant.clone(),
@@ -221,8 +227,9 @@ impl Values {
             return Ok(Some(value));
         };
         // A device that refused its own present value could not be put back.
-        let lease = self.profile.lease.as_ref().filter(|lease| lease.setpoints[0].write == id);
-        let home = lease.map_or_else(|| resting(&self.profile, id), |lease| lease.neutral);
+        let displayed =
+            self.profile.displayed_control().filter(|control| control.forms[0].setpoint == id);
+        let home = displayed.map_or_else(|| resting(&self.profile, id), Control::neutral);
         let is_far_edge = || {
             let mut edges = point.edges(self.version).into_iter();
             let far = edges.find(|&edge| [range.min, range.max].contains(&edge) && edge != home);
@@ -231,7 +238,9 @@ impl Values {
         let is_let_in = if value.is_nan() {
             self.has(Fault::NanAccepted(id)) || point.on_write.off_when_missing
         } else {
-            self.has(Fault::RangeUnchecked(id)) || self.has(Fault::EchoesIllegal(id))
+            self.has(Fault::RangeUnchecked(id))
+                || self.has(Fault::EchoesIllegal(id))
+                || self.has(Fault::GapUnchecked(id)) && range.contains(value)
         };
         let is_taken = is_let_in
             || point.must_take(value, self.version)
@@ -249,6 +258,27 @@ impl Values {
     }
 
     pub fn write(&mut self, id: PointId, value: f64) {
+        let profile = self.profile.clone();
+        let commits = || profile.controls.iter().filter_map(|control| control.commit.as_ref());
+        if commits().any(|commit| {
+            commit.after.contains(&id) && !self.has(Fault::CommitNotNeeded(commit.point))
+        }) {
+            self.written.insert(id, value);
+            self.uncommitted.retain(|&(other, _)| other != id);
+            return self.uncommitted.push((id, value));
+        }
+        self.take(id, value);
+        for commit in commits().filter(|commit| (commit.point, commit.value) == (id, value)) {
+            let is_due = |(point, _): &mut (PointId, f64)| commit.after.contains(point);
+            let due = Vec::from_iter(self.uncommitted.extract_if(.., is_due));
+            if !self.has(Fault::CommitIgnored(id)) {
+                due.into_iter().for_each(|(point, value)| self.take(point, value));
+            }
+        }
+    }
+
+    /// Stores a value and acts on it, with no commit.
+    pub fn take(&mut self, id: PointId, value: f64) {
         self.written.insert(id, value);
         if self.has(Fault::EchoesIllegal(id)) && !self.profile[id].must_take(value, self.version) {
             return;

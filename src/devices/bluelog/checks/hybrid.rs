@@ -1,9 +1,9 @@
 //! Hybrid EMS: the trader's setpoints stay inside the grid operator's limits.
 
 use super::points;
-use crate::checks::gate::ControlRun;
+use crate::checks::activation::ControlRun;
 use crate::checks::plant::Course;
-use crate::checks::{Check, gate};
+use crate::checks::{Check, activation};
 use crate::model::Finding;
 use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::profile::{Profile, Settings};
@@ -28,8 +28,11 @@ pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
         "meteocontrol help centre, priority of setpoints",
         all_limits,
     );
-    let written: Vec<_> =
-        profile.gates.iter().flat_map(|&gate| gate::written_points(profile, gate)).collect();
+    let written: Vec<_> = profile
+        .activated()
+        .into_iter()
+        .flat_map(|gate| activation::written_points(profile, gate))
+        .collect();
     vec![check.writing(profile, &written).taking(profile.settle_with(settings) * 3)]
 }
 
@@ -57,18 +60,19 @@ async fn one_limit(
 ) -> Result<Option<Finding>, Stop> {
     let [setpoint] = points(probe, [setpoint])?;
     let limits = points(probe, [first, second, first + 2, second + 2, FREQUENCY])?;
-    let gate = probe.profile.gates.iter().copied().find(|gate| gate.setpoint == setpoint);
-    let gate = gate.ok_or(Stop::not_applicable("the profile has no such gate"))?;
+    let form = probe
+        .profile
+        .control_of(setpoint)
+        .and_then(|(control, form)| form.activated().zip(control.effect.measured.first().copied()));
+    let (gate, measured) =
+        form.ok_or(Stop::not_applicable("the profile gives this setpoint no activation"))?;
     let (percent, _) = limit_now(probe, limits).await?;
     let control = ControlRun::of(probe, gate).await?;
     control.switch_off(probe).await?;
     let gauges = control.levels(probe)?.acting.gauges.clone();
     let watts_of = |level: f64| level.abs() / 100.0 * gauges.nominal;
     let power = |course: &Course| {
-        course
-            .level(gate.power)
-            .map(watts_of)
-            .ok_or_else(|| Stop::lacking(&course.last, gate.power))
+        course.level(measured).map(watts_of).ok_or_else(|| Stop::lacking(&course.last, measured))
     };
     let mut finding = None;
     // Twice, with a low setpoint between, which shows that the excess is within the device's control.
@@ -76,7 +80,7 @@ async fn one_limit(
         let course = control.hold(probe, percent + BEYOND).await?;
         let high = power(&course)?;
         let (_, watts) = limit_now(probe, limits).await?;
-        let most = watts * (1.0 + OVERSHOOT) + watts_of(1.0 + course.uncertainty(gate.power));
+        let most = watts * (1.0 + OVERSHOOT) + watts_of(1.0 + course.uncertainty(measured));
         if high <= most {
             control.switch_off(probe).await?;
             return if high >= watts * NEAR && round == 0 {
@@ -90,12 +94,12 @@ async fn one_limit(
                 "the plant is over the grid operator's limit whatever the setpoint",
             ));
         }
-        let point = &probe.profile[gate.power];
+        let point = &probe.profile[measured];
         let expected = format!("at most {}, as in {}", point.show(watts), first + 2);
         finding = Some(
             Finding::new(expected, point.show(high.round()))
                 .at(point)
-                .shown_by(course.last.exchange(gate.power)),
+                .shown_by(course.last.exchange(measured)),
         );
     }
     control.switch_off(probe).await.map(|()| finding)

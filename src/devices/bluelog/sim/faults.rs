@@ -1,7 +1,7 @@
 //! The faults that only a blue'Log can have.
 
 use crate::devices::bluelog::profile::{HYBRID, POWER_CONTROL};
-use crate::sim::{Fault, FaultList, TimerFlaw};
+use crate::sim::{Fault, FaultList, TimeoutFault, TimerFlaw};
 
 #[derive(Clone, Copy)]
 pub enum ScadaFault {
@@ -84,9 +84,9 @@ pub fn add(list: &mut FaultList<'_>) {
             list.add_at(41066, InKilo, "energy-in-kwh", "physics.energy", "is in kWh");
         }
         (_, "outputs") => {
-            list.add(NeverExpires, "never-expire", &["output-expiry"], "an output stays on for ever");
-            list.add(ExpiresEarly, "expire-early", &["output-expiry"], "an output switches off after 30 s");
-            list.add(RewriteIgnored, "rewrite-ignored", &["output-renewal"], "writing 1 again leaves the timer running");
+            list.add(TimeoutFault::NeverExpires, "never-expire", &["output-expiry"], "an output stays on for ever");
+            list.add(TimeoutFault::ExpiresEarly, "expire-early", &["output-expiry"], "an output switches off after 30 s");
+            list.add(TimeoutFault::RewriteIgnored, "rewrite-ignored", &["output-renewal"], "writing 1 again leaves the timer running");
             list.add(TimerFlaw::Shared, "shared-timer", &["output-sequences"], "all outputs have one timer");
             list.add(OutputOffIgnored, "off-ignored", &["output-off"], "writing 0 does nothing");
         }

@@ -52,9 +52,9 @@ impl PowerControl {
     /// What the plant makes of a setpoint.
     fn obeyed(&mut self, values: &Values, asked: Option<(PointId, f64)>) -> Option<f64> {
         let (id, level) = asked.filter(|(_, level)| level.is_finite())?;
-        if values.is_selected(id) || values.has(Fault::GateIgnored(id)) {
+        if values.is_selected(id) || values.has(Fault::ActivationIgnored(id)) {
             self.last.insert(id, level);
-        } else if !values.has(Fault::GateLatches(id)) {
+        } else if !values.has(Fault::ActivationLatches(id)) {
             return None;
         }
         values.obeyed(id, *self.last.get(&id)?)

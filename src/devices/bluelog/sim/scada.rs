@@ -9,7 +9,8 @@ use super::faults::ScadaFault;
 use crate::codec::{Kind, TextLayout};
 use crate::profile::{Form, Point, PointId, Profile, Setting, Settings, Version, choice};
 use crate::sim::{
-    Behaviour, Clockwork, Fault, Habits, Placement, Plant, Port, Setup, TimerEvent, Values, Vetted,
+    Behaviour, Clockwork, Fault, Habits, Placement, Plant, Port, Setup, TimeoutFault, TimerEvent,
+    Values, Vetted,
 };
 use crate::wire::Exception;
 
@@ -169,10 +170,14 @@ impl Behaviour for ScadaUnit {
         let is_on = outputs.get(&address).is_some_and(|&ends| values.now < ends);
         let ends = match values.fault {
             _ if !on && values.has(ScadaFault::OutputOffIgnored) => return,
-            Some(Fault::RewriteIgnored) if on && is_on => return,
+            Some(Fault::Timeout { fault: TimeoutFault::RewriteIgnored, .. }) if on && is_on => {
+                return;
+            }
             _ if !on => Duration::ZERO,
-            Some(Fault::NeverExpires) => Duration::MAX,
-            Some(Fault::ExpiresEarly) => values.now + OUTPUT_TIME / 2,
+            Some(Fault::Timeout { fault: TimeoutFault::NeverExpires, .. }) => Duration::MAX,
+            Some(Fault::Timeout { fault: TimeoutFault::ExpiresEarly, .. }) => {
+                values.now + OUTPUT_TIME / 2
+            }
             _ => {
                 let clockwork =
                     clockworks.entry(address).or_insert(Clockwork::new(values.fault, None));

@@ -97,7 +97,10 @@ async fn try_limit(probe: &mut Probe, is_new_mode: bool) -> Result<(bool, Findin
     } else {
         ControlRun::of(probe, limit).await?
     };
-    run.setpoint.switch_off(probe).await?;
+    let release = run.setpoint.form.releases().next();
+    run.setpoint
+        .switch_off(probe, release.ok_or(Stop::not_applicable("the setpoint has no enable"))?)
+        .await?;
     match run.trial {
         PlantResponse::Acts(acting) => {
             let finding = Finding::new(

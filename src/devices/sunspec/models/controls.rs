@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use super::{INVERTERS, beside, model_point};
 use crate::profile::{
-    Action, Condition, Control, ControlForm, Effect, Nominal, PointId, Profile, Quantity, Switch,
-    Timer, tie_reactive_controls,
+    Action, Condition, Control, ControlForm, Direction, Effect, Ending, Length, Nominal, PointId,
+    Profile, Quantity, Switch, Timeout, Timer, tie_reactive_controls,
 };
 
 /// A setpoint as a model defines it.
@@ -189,10 +189,6 @@ impl Models<'_> {
                 _ => None,
             },
             has_stated_sign: false,
-            excitation: row
-                .setpoint
-                .strip_suffix(".PF")
-                .and_then(|group| own(&format!("{group}.Ext"))),
             window: row
                 .timer
                 .strip_suffix("_RvrtTms")
@@ -205,22 +201,41 @@ impl Models<'_> {
     fn forms(&self, row: &Row, setpoint: PointId) -> Vec<ControlForm> {
         let setting =
             |name: &str| beside(self.profile, setpoint, name).filter(|&id| self.is_setting(id));
-        let switch = |name: &str, on: &[f64]| Some(Switch { point: setting(name)?, on: on.into() });
+        let switch =
+            |name: &str, on: &[f64]| setting(name).map(|id| Switch::new(id, &self.profile[id], on));
         let mode = row.mode.and_then(|(name, values)| switch(name, values));
         let fallback_switch = switch(&format!("{}Rvrt", row.enable), row.on);
-        let timer = setting(row.timer).map(|point| Timer {
+        let timeout = setting(row.timer).map(|point| {
+            let ending = Ending::Reverts {
+                fallback_switch: fallback_switch.as_ref().map(|switch| switch.point),
+            };
+            Timeout::new(Length::Setting(Timer { point, unit: Duration::from_secs(1) }), ending)
+        });
+        // A power factor of the newer models has no sign. 0 is overexcited, and 1 underexcited.
+        let excitation = row
+            .setpoint
+            .strip_suffix(".PF")
+            .and_then(|group| beside(self.profile, setpoint, &format!("{group}.Ext")));
+        let direction = excitation.filter(|&id| (self.has_value)(id)).map(|point| Direction {
             point,
-            unit: Duration::from_secs(1),
-            fallback_switch: fallback_switch.as_ref().map(|switch| switch.point),
+            positive: 0.0,
+            negative: 1.0,
+            stop: None,
+            is_in_same_request: true,
         });
         let nominal = if row.is_absolute { self.nominal } else { Nominal::PERCENT };
-        let form = |setpoint, enable: Option<Switch>, is_fallback| ControlForm {
-            setpoint,
-            nominal,
-            switches: enable.into_iter().chain(mode.clone()).collect(),
-            timer,
-            is_fallback,
-            action: self.action(row, setpoint),
+        let form = |setpoint, enable: Option<Switch>, is_fallback| {
+            let mut switches = Vec::from_iter(enable.into_iter().chain(mode.clone()));
+            // Another mode would put another setpoint of the same enable in force.
+            switches.iter_mut().skip(1).for_each(|mode| mode.off = None);
+            ControlForm {
+                switches,
+                direction,
+                timeout: timeout.clone(),
+                is_fallback,
+                action: self.action(row, setpoint),
+                ..ControlForm::new(setpoint, nominal)
+            }
         };
         let fallback = setting(&match row.setpoint.split_once('.') {
             Some((group, point)) => format!("{group}Rvrt.{point}"),

@@ -5,7 +5,7 @@ use std::time::Duration;
 use async_trait::async_trait;
 
 use super::wire::{LEASE, Wire};
-use crate::checks::timers::{Alphabet, Look, Timed, TimerProperty};
+use crate::checks::timers::{Alphabet, Due, Look, Timed, TimerProperty};
 use crate::model::{Operation, TimerRules};
 use crate::probe::{Probe, Stop};
 use crate::profile::PointId;
@@ -17,6 +17,7 @@ pub fn timers_of(probe: &Probe, wires: &[Wire]) -> TimerProperty {
         unit: LEASE,
         tolerance: probe.tolerance,
         same_time_restarts: false,
+        may_revive: false,
         has_countdown: false,
     };
     let alphabet =
@@ -45,8 +46,8 @@ impl Timed for Output {
         &self.alphabet
     }
 
-    fn stop(&self, probe: &Probe) -> Operation {
-        Operation::Write { address: probe.profile[self.wire.output].span.address, value: 0.0 }
+    fn stop(&self, probe: &Probe) -> Option<Operation> {
+        Some(Operation::Write { address: probe.profile[self.wire.output].span.address, value: 0.0 })
     }
 
     async fn write(
@@ -63,12 +64,12 @@ impl Timed for Output {
         ])
     }
 
-    async fn look(&self, probe: &mut Probe) -> Result<Look, Stop> {
+    async fn look(&self, probe: &mut Probe, _: Due) -> Result<Look, Stop> {
         let (is_in_force, read) = self.wire.look(probe).await?;
         let finding = self
             .wire
             .finding(probe, "", if is_in_force { "on" } else { "off" }.into())
             .shown_by([read.exchange]);
-        Ok(Look { at: read.at, is_in_force, finding, countdown: None })
+        Ok(Look { at: read.at, is_in_force: Some(is_in_force), finding, countdown: None })
     }
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use async_trait::async_trait;
 
 use crate::checks::plant::{ControlRun, Levels};
-use crate::checks::timers::{Alphabet, Look, Timed};
+use crate::checks::timers::{Alphabet, Due, Look, Timed};
 use crate::devices::sunspec::checks::Layout;
 use crate::devices::sunspec::models::beside;
 use crate::model::{Answer, Finding, Operation, TimerRules};
@@ -30,7 +30,7 @@ pub struct Reversion {
 impl Reversion {
     /// The timer of a setpoint that is tested at `level`. `None` if it has no timer or no enable.
     pub fn of(probe: &Probe, device: &Layout, form: &ControlForm, level: f64) -> Option<Self> {
-        let (timer, enable) = (form.timer?.point, form.switches.first()?.point);
+        let (timer, enable) = (form.timer()?.point, form.switches.first()?.point);
         let countdown =
             beside(&device.profile, timer, &device.profile[timer].name.replace("Tms", "Rem"))
                 .filter(|&id| device.is_implemented(id));
@@ -40,6 +40,7 @@ impl Reversion {
             unit: Duration::from_secs(1),
             tolerance: TOLERANCE + probe.jitter(),
             same_time_restarts: true,
+            may_revive: false,
             has_countdown: countdown.is_some(),
         };
         let times = vec![period.as_secs_f64(), period.as_secs_f64() * 2.0];
@@ -56,7 +57,7 @@ fn timer_time(probe: &Probe) -> Duration {
 
 /// Judges by the power whether the setpoint ends with its time.
 pub async fn power_reverts(probe: &mut Probe, form: &ControlForm) -> Result<Option<Finding>, Stop> {
-    let timer = form.timer.ok_or(Stop::not_applicable("it has no timer"))?.point;
+    let timer = form.timer().ok_or(Stop::not_applicable("it has no timer"))?.point;
     let run = ControlRun::of(probe, form.setpoint).await?;
     let time = timer_time(probe);
     let lapse = async |probe: &mut Probe, level: f64| {
@@ -87,8 +88,8 @@ impl Timed for Reversion {
         &self.alphabet
     }
 
-    fn stop(&self, probe: &Probe) -> Operation {
-        Operation::Write { address: probe.profile[self.enable].span.address, value: 0.0 }
+    fn stop(&self, probe: &Probe) -> Option<Operation> {
+        Some(Operation::Write { address: probe.profile[self.enable].span.address, value: 0.0 })
     }
 
     async fn write(
@@ -97,7 +98,7 @@ impl Timed for Reversion {
         operation: &Operation,
         time: Duration,
     ) -> Result<Vec<usize>, Stop> {
-        let fallback = self.form.timer.and_then(|timer| timer.fallback_switch);
+        let fallback = self.form.fallback_switch();
         // The timer last, so that it is put back first.
         for id in [self.enable, self.form.setpoint].into_iter().chain(fallback).chain([self.timer])
         {
@@ -148,7 +149,7 @@ impl Timed for Reversion {
         Ok(exchanges)
     }
 
-    async fn look(&self, probe: &mut Probe) -> Result<Look, Stop> {
+    async fn look(&self, probe: &mut Probe, _: Due) -> Result<Look, Stop> {
         let setpoint = self.form.setpoint;
         let group = probe
             .profile
@@ -165,7 +166,7 @@ impl Timed for Reversion {
             self.countdown.and_then(|id| Some((seen.number(id)?, seen.finding(id, ""))));
         Ok(Look {
             at: seen.at,
-            is_in_force: is_on && is_ours,
+            is_in_force: Some(is_on && is_ours),
             finding: seen.finding(if is_on && !is_ours { setpoint } else { self.enable }, ""),
             countdown,
         })

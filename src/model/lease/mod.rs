@@ -1,9 +1,0 @@
-//! A timer that ends a setpoint: what a correct one may do, and what wrong ones do.
-
-mod states;
-#[cfg(test)]
-mod tests;
-mod wrong;
-
-pub use states::{Expectation, LeaseModel, TimerRules, Violation};
-pub use wrong::{tell_timers_apart, wrong_timer_weights};

@@ -1,0 +1,165 @@
+//! Off a bench, a control is left alone if we could not tell whose value is in force.
+
+use super::Protection;
+use crate::link::Denied;
+use crate::profile::{Control, ControlForm, Ending, PointId, Quantity, Sources, Timeout};
+
+/// How near a level the power has to be for that level to be the cause.
+const NEAR: f64 = 2.0;
+/// How far a plant may stay above a limit that is in force.
+const MOST_EXCESS: f64 = 5.0;
+
+impl Protection {
+    /// Denies a write to a control that another controller may be using unseen.
+    pub(super) fn require_known_state(&self, control: &Control) -> Result<(), Denied> {
+        let name = |id: PointId| self.profile[id].name.clone();
+        for form in &control.forms {
+            form.hidden_timeout()
+                .map_or(Ok(()), |timeout| self.require_allowed_fallback(control, form, timeout))?;
+        }
+        if self.policy.is_bench() {
+            return Ok(());
+        }
+        if let Some(id) = control
+            .forms
+            .iter()
+            .flat_map(ControlForm::points)
+            .find(|&id| self.profile[id].write_only)
+        {
+            return Err(Denied::Unreadable(name(id)));
+        }
+        let may_be_held = |form: &&ControlForm| {
+            form.hidden_timeout().is_some() && self.may_be_held(control, form)
+        };
+        control
+            .forms
+            .iter()
+            .find(may_be_held)
+            .map_or(Ok(()), |form| Err(Denied::Held(name(form.setpoint))))
+    }
+
+    /// Denies a trigger of such a control, and off a bench any change to what follows a timeout.
+    pub(super) fn require_no_hidden_move(&self, id: PointId, value: f64) -> Result<(), Denied> {
+        for control in &self.profile.controls {
+            let is_ending = control.timeout().is_some_and(|timeout| timeout.is_ended_by(id));
+            if is_ending && !self.policy.is_bench() && !self.shadow.is_as_found(id, value) {
+                return Err(Denied::Fallback(self.profile[id].name.clone()));
+            }
+            if control.triggers().any(|trigger| trigger == id) {
+                self.require_known_state(control)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether someone may be renewing the setpoint. We would not see a renewal that changes no register.
+    fn may_be_held(&self, control: &Control, form: &ControlForm) -> bool {
+        if !self.shadow.was_engaged(form) {
+            return false;
+        }
+        let asks_for_nothing =
+            self.found_level_of(form).is_some_and(|level| control.is_free_level(level));
+        match control.quantity {
+            // A battery that is told to rest is not free. Only its power shows that no one tells it so.
+            Quantity::Battery => {
+                !asks_for_nothing
+                    || !form.switches.is_empty()
+                    || self.found_power(control).is_none_or(|power| power.abs() < NEAR)
+            }
+            _ => !asks_for_nothing,
+        }
+    }
+
+    /// Denies a setpoint that would give way to a fallback which we may not bring about. Off a bench,
+    /// that is any fallback which restricts the plant, since our setpoint might lift it too.
+    fn require_allowed_fallback(
+        &self,
+        control: &Control,
+        form: &ControlForm,
+        timeout: &Timeout,
+    ) -> Result<(), Denied> {
+        let found = |id| self.shadow.found(id);
+        let denied = |id: PointId| Err(Denied::Fallback(self.profile[id].name.clone()));
+        let fallback = match (timeout.ending(found), &timeout.chosen_by) {
+            (Some(Ending::Fallback(id)), _) => id,
+            (None, Some((chooser, _))) if !self.policy.is_bench() => return denied(*chooser),
+            _ => return Ok(()),
+        };
+        let level = control.level_at(&self.profile, fallback, found);
+        let allowance = self.allowance(control, form);
+        let value =
+            level.zip(allowance.per_level).map_or(f64::NAN, |(level, per_level)| level * per_level);
+        let is_harmless =
+            self.policy.is_bench() || level.is_some_and(|level| control.is_free_level(level));
+        if is_harmless && allowance.require_in_bound(value).is_ok() {
+            Ok(())
+        } else {
+            denied(fallback)
+        }
+    }
+
+    pub(super) fn found_level_of(&self, form: &ControlForm) -> Option<f64> {
+        Some(self.shadow.found(form.setpoint)? / self.shadow.per_level(form)?)
+    }
+
+    /// The level that the control's first measured point showed before we came.
+    fn found_power(&self, control: &Control) -> Option<f64> {
+        let level = control.level_at(&self.profile, *control.effect.measured.first()?, |id| {
+            self.shadow.found(id)
+        })?;
+        Some(if control.effect.has_opposite_sign { -level } else { level })
+    }
+
+    /// The setpoint that was written last before we came, as far as the control's display or the
+    /// plant tells. A restore writes it last too.
+    pub fn found_in_force(&self, control: &Control) -> Option<PointId> {
+        if control.sources == Some(Sources::Lowest) {
+            return None;
+        }
+        let is_limit = control.quantity == Quantity::PowerLimit;
+        let shown = control
+            .shows
+            .and_then(|id| control.level_at(&self.profile, id, |id| self.shadow.found(id)));
+        let seen = shown.or(self.found_power(control))?;
+        let distance = |level: f64| match shown {
+            // Weather can keep a plant below its limit, and nothing can keep it above.
+            None if is_limit && seen > level + MOST_EXCESS => f64::INFINITY,
+            _ if is_limit => (level.min(100.0) - seen).abs(),
+            _ => (level - seen).abs(),
+        };
+        let distances = control
+            .forms
+            .iter()
+            .filter_map(|form| Some((form.setpoint, distance(self.found_level_of(form)?))));
+        distances.min_by(|one, other| one.1.total_cmp(&other.1)).map(|(setpoint, _)| setpoint)
+    }
+
+    /// What a point of a control that cannot be read is taken to have held. A limit on the
+    /// control's display counts, and otherwise the point's default or the state that asks for nothing.
+    pub fn presumed(&self, id: PointId) -> Option<f64> {
+        let (control, form) =
+            self.profile.forms().find(|(_, form)| form.points().any(|point| point == id))?;
+        let level_at = |id| control.level_at(&self.profile, id, |id| self.shadow.found(id));
+        let others = Vec::from_iter(
+            control.lowest.iter().flat_map(|lowest| &lowest.rivals).filter_map(|&id| level_at(id)),
+        );
+        let is_ours_to_keep = |&level: &f64| {
+            control.quantity == Quantity::PowerLimit
+                && !control.is_free_level(level)
+                && others.iter().all(|other| (other - level).abs() > NEAR)
+        };
+        let limit =
+            control.shows.or(control.effect.computed).and_then(level_at).filter(is_ours_to_keep);
+        let default = self.profile[id].default;
+        match form.switches.iter().find(|switch| switch.point == id) {
+            Some(switch) if limit.is_some() => switch.on.first().copied(),
+            Some(switch) => default.or(switch.off),
+            None if id != form.setpoint => default,
+            None => limit
+                .zip(self.shadow.per_level(form))
+                .map(|(level, per_level)| level * per_level)
+                .or(default)
+                .or(self.free_value(control, form)),
+        }
+    }
+}
