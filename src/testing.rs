@@ -5,6 +5,7 @@ use std::time::Duration;
 use proptest::strategy::Strategy;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
 
+use crate::error::Mistake;
 use crate::profile::{Library, Profile, Settings};
 use crate::report::Report;
 use crate::sim::{Fault, Setup};
@@ -17,6 +18,41 @@ pub fn bytes(hex: &str) -> Vec<u8> {
 /// A profile from TOML. No device's own code is used, since it would double the build of these tests.
 pub fn profile(text: &str) -> Profile {
     Library::default().parse(text, "test").unwrap()
+}
+
+/// The points of a made-up device, with one for each part that a control can have.
+pub const CONTROL_POINTS: &str = r#"format = 1
+name = "test"
+source = "Test"
+unit = 1
+[[block]]
+section = "1"
+type = "i16"
+points = [
+  { address = 0, name = "NOMINAL", unit = "W" },
+  { address = 1, name = "POWER", unit = "W" },
+  { address = 2, name = "SHOWN", unit = "%" },
+  { address = 3, name = "OTHER_LIMIT", unit = "%" },
+  { address = 4, name = "STATE" },
+  { address = 10, name = "LIMIT", tier = "write", unit = "%", range = [0, 100] },
+  { address = 11, name = "LIMIT_KW", tier = "write", unit = "kW" },
+  { address = 12, name = "ENABLE", tier = "write", range = [0, 1] },
+  { address = 13, name = "TIME", tier = "write", range = [1, 3600] },
+  { address = 14, name = "FALLBACK", tier = "write", unit = "%", range = [0, 100] },
+  { address = 15, name = "TAG", tier = "write" },
+  { address = 16, name = "COMMIT", tier = "write" },
+  { address = 17, name = "DIRECTION", tier = "write", range = [0, 2] },
+  { address = 18, name = "CHOICE", tier = "write" },
+  { address = 19, name = "BLIND", tier = "write", write-only = true },
+]
+"#;
+
+/// That device with one control, which is a limit at 10 unless its keys say otherwise.
+pub fn control_profile(keys: &str) -> Result<Profile, Mistake> {
+    let usual = [("quantity", "'power-limit'"), ("setpoints", "[{ write = 10 }]")].into_iter();
+    let missing = usual.filter(|(key, _)| !keys.contains(&format!("{key} =")));
+    let missing = String::from_iter(missing.map(|(key, value)| format!("{key} = {value}\n")));
+    Library::default().parse(&format!("{CONTROL_POINTS}[[control]]\n{keys}\n{missing}"), "test")
 }
 
 pub fn rpc_profile() -> Profile {

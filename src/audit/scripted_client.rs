@@ -108,7 +108,7 @@ impl<'a> Client<'a> {
         let shown = self
             .map
             .displayed_control()
-            .map(|lease| &self.map[lease.displayed_setpoints()[0].shows]);
+            .map(|displayed| &self.map[displayed.displayed_setpoints()[0].shows]);
         let is_plain = |&id: &_| self.survey.bytes(id).is_some() && self.map[id].scale_at.is_none();
         let point = shown.or_else(|| self.map.ids().find(is_plain).map(|id| &self.map[id]));
         let span = point.map_or(Span::new(Table::Holding, 0, 1), |point| point.span);

@@ -36,7 +36,7 @@ pub fn checks(whole: &Profile, map: &Profile) -> Vec<Check> {
 /// The setpoint that moves the point.
 fn writer(map: &Profile, id: PointId) -> Option<PointId> {
     match map.displayed_control() {
-        Some(lease) if map.is_unspecified_when_idle(id) => Some(lease.forms[0].setpoint),
+        Some(displayed) if map.is_unspecified_when_idle(id) => Some(displayed.forms[0].setpoint),
         _ => map.ids().find(|&other| map[other].on_write.shows == Some(id)),
     }
 }
@@ -55,7 +55,7 @@ async fn agrees(probe: &mut Probe, rule: &Agreement) -> Judged {
         return Err(Stop::not_applicable(format!("{label} is newer than this logger")));
     }
     let is_required = edition.presence(&other[*there]) == Presence::Required;
-    if let Some(lease) = profile.displayed_control()
+    if let Some(displayed) = profile.displayed_control()
         && profile.is_unspecified_when_idle(here)
     {
         let mut is_configured = true;
@@ -71,7 +71,7 @@ async fn agrees(probe: &mut Probe, rule: &Agreement) -> Judged {
                 ));
             }
             Err(Stop::Skip(_))
-                if governing_level(probe, lease.displayed_setpoints()[0]).await?.is_some() =>
+                if governing_level(probe, displayed.displayed_setpoints()[0]).await?.is_some() =>
             {
                 None
             }

@@ -325,10 +325,12 @@ pub async fn read_one(probe: &mut Probe, id: PointId) -> Judged {
 }
 
 fn entailed_writes(profile: &Profile, id: PointId) -> Vec<PointId> {
-    // Any of a lease's registers can bring a setpoint back, so the setpoint is taken over too.
-    let lease = profile.displayed_control().into_iter().filter(|lease| lease.is_started_by(id));
-    let setpoints = lease
-        .flat_map(|lease| lease.displayed_setpoints().into_iter().map(|setpoint| setpoint.write));
+    // A valid time or a watchdog can bring a displayed setpoint back, so the setpoint is taken over too.
+    let displayed =
+        profile.displayed_control().into_iter().filter(|displayed| displayed.is_started_by(id));
+    let setpoints = displayed.flat_map(|displayed| {
+        displayed.displayed_setpoints().into_iter().map(|setpoint| setpoint.write)
+    });
     let switch = profile[id].on_write.when.as_ref().and_then(|when| profile.switch_of(when));
     let switched = profile.switched_by(id).into_iter().map(|(switched, _)| switched);
     let timer = profile.control_of(id).and_then(|(_, form)| form.timer()).map(|timer| timer.point);

@@ -16,10 +16,10 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     let of_writes = of_writes
         .or(of_models.map(|models| models.value_source.clone()))
         .unwrap_or(of_protocol("6 and 7"));
-    let of_lease = maps
+    let of_displayed = maps
         .iter()
         .find_map(|map| Some(map.cite(&map[map.displayed_control()?.timer()?.point].section)));
-    let of_lease = of_lease.unwrap_or(of_writes.clone());
+    let of_displayed = of_displayed.unwrap_or(of_writes.clone());
     let of_scales = of_models.map_or(of_writes.clone(), |models| models.scale_source.clone());
     let slowest =
         maps.iter().filter(|map| map.delay > Profile::NEGLIGIBLE_DELAY).max_by_key(|map| map.delay);
@@ -34,8 +34,8 @@ let rules = [
         (PARTIAL_WRITE, Must, "A write gives all the registers of a point.", of_writes.clone()),
         (ILLEGAL_VALUE, Must, "Each value that is written is a legal one.", of_writes.clone()),
         (REPEATED_REFUSAL, Should, "A request that is always refused is not sent again and again.", of_protocol("7")),
-        (LAPSED_CURTAILMENT, Should, "A client that still polls renews its power limit before the limit ends.", of_lease.clone()),
-        (LATE_WATCHDOG, Should, "The watchdog is written only while a setpoint is in force.", of_lease),
+        (LAPSED_CURTAILMENT, Should, "A client that still polls renews its power limit before the limit ends.", of_displayed.clone()),
+        (LATE_WATCHDOG, Should, "The watchdog is written only while a setpoint is in force.", of_displayed),
         (INACTIVE_SETPOINT, Should, "The client activates a setpoint before it writes it, or soon after.", of_writes.clone()),
         (SWAPPED_FLOAT, Should, "A float is written with its words in the documented order.", of_writes.clone()),
         (SCALE_FACTOR_APART, Should, "A value and its scale factor are read together.", of_scales),

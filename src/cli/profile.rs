@@ -5,14 +5,13 @@ use std::path::PathBuf;
 use clap::{Args, Subcommand};
 use encoding_rs::Encoding;
 
-use crate::report::explain;
 use super::Ended;
 use crate::codec::WordOrder;
 use crate::devices;
 use crate::error::Mistake;
 use crate::import::{Choice, Decimal, Direction, Import, import};
 use crate::profile::{Settings, Tier};
-use crate::report::{GOOD, complain, say, table};
+use crate::report::{GOOD, complain, explain, say, table};
 use crate::run::{Status, catalogue};
 use crate::wire::Table;
 
@@ -129,11 +128,18 @@ pub fn command(action: Action) -> Ended {
             let points = profile.maps().iter().map(|map| map.points.len()).sum::<usize>();
             let checks = catalogue(&profile, &Settings::default())?;
             for explanation in profile.maps().into_iter().flat_map(explain) {
-    let sentences = explanation.sentences.iter().map(|sentence| format!("\n  {sentence}"));
-    let warnings = explanation.warnings.iter().map(|warning| format!("\n  Warning: {warning}"));
-    say(format!("{}{}\n", explanation.title, String::from_iter(sentences.chain(warnings))));
-}
-let own = checks.iter().filter(|check| check.id.starts_with(&profile.check_id(""))).count();
+                let sentences =
+                    explanation.sentences.iter().map(|sentence| format!("\n  {sentence}"));
+                let warnings =
+                    explanation.warnings.iter().map(|warning| format!("\n  Warning: {warning}"));
+                say(format!(
+                    "{}{}\n",
+                    explanation.title,
+                    String::from_iter(sentences.chain(warnings))
+                ));
+            }
+            let own =
+                checks.iter().filter(|check| check.id.starts_with(&profile.check_id(""))).count();
             say(format!(
                 "{GOOD}OK{GOOD:#}: {} has {points} points and {own} checks of its own.",
                 profile.name

@@ -1,9 +1,9 @@
-//! What one look at a leased setpoint proves.
+//! What one look at a displayed setpoint proves.
 
 use crate::codec::{same, shows};
 use crate::profile::Mode;
 
-/// The points around a leased setpoint, as levels. `None` is missing or unreadable.
+/// The points around a displayed setpoint, as levels. `None` is missing or unreadable.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct SetpointView {
     /// The register that is written.
@@ -80,7 +80,7 @@ mod tests {
     fn view(registers: [f64; 5]) -> (SetpointView, Option<Mode>) {
         let [own, shown, effect, rival, mode] =
             registers.map(|value| Some(value).filter(|value| !value.is_nan()));
-        (SetpointView { own, shown, effect, rival, mode }, rpc_profile().lease.unwrap().mode)
+        (SetpointView { own, shown, effect, rival, mode }, rpc_profile().controls[0].mode.clone())
     }
 
     #[rstest]

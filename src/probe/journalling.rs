@@ -153,10 +153,10 @@ fn has_been_moved(probe: &Probe, id: PointId, now: &[u8]) -> bool {
     let point = &probe.profile[id];
     let left = guard.left.get(&(probe.unit, point.span)).map(|left| &left.0[..]);
     let before = left.or(probe.surveyed().and_then(|survey| survey.bytes(id)));
-    // A leased setpoint comes and goes by itself, and has a watch of its own.
-    let is_leased = probe.profile.is_of_displayed_control(id);
+    // A displayed setpoint comes and goes by itself, and has a watch of its own.
+    let is_displayed = probe.profile.is_of_displayed_control(id);
     guard.policy.expects_rivals
-        && !is_leased
+        && !is_displayed
         && before.is_some_and(|before| before != now)
         && point.format.number(now).is_some()
 }
@@ -168,8 +168,12 @@ async fn as_found(probe: &mut Probe, id: PointId) -> Result<Snapshot, Stop> {
     let survey = probe.survey().await?;
     let around = probe.link.guard.journal.contents.around(probe.unit, probe.profile[id].span);
     let is_disturbed = around.into_iter().any(Change::is_written);
-    let is_leased = probe.profile.is_of_displayed_control(id);
-    Ok(if is_disturbed && !is_leased && now.bytes(id) == survey.bytes(id) { survey } else { now })
+    let is_displayed = probe.profile.is_of_displayed_control(id);
+    Ok(if is_disturbed && !is_displayed && now.bytes(id) == survey.bytes(id) {
+        survey
+    } else {
+        now
+    })
 }
 
 /// Journals a point that cannot be read, whose present state the check has made sure of.

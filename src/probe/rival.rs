@@ -7,10 +7,13 @@ use crate::model::Snapshot;
 use crate::safety::{LiveSetpoint, arbitrate};
 use crate::wire::Bytes;
 
-/// Stops if another controller has taken the leased setpoint.
+/// Stops if another controller has taken the displayed setpoint.
 pub fn require_no_rival(probe: &Probe) -> Result<(), Stop> {
-    let mut setpoints =
-        probe.profile.displayed_control().into_iter().flat_map(|lease| lease.displayed_setpoints());
+    let mut setpoints = probe
+        .profile
+        .displayed_control()
+        .into_iter()
+        .flat_map(|displayed| displayed.displayed_setpoints());
     let guard = &probe.link.guard;
     Ok(setpoints.try_for_each(|setpoint| {
         guard.require_no_rival(probe.unit, probe.profile[setpoint.write].span)
@@ -30,7 +33,7 @@ pub async fn settle_rivals(probe: &mut Probe) -> Result<(), Stop> {
     require_no_new_rival(probe)
 }
 
-/// Stops if the snapshot shows another controller's level. With `may_be_idle`, our leased setpoint
+/// Stops if the snapshot shows another controller's level. With `may_be_idle`, our displayed setpoint
 /// may have lapsed.
 pub fn mind_rival(probe: &mut Probe, snapshot: &Snapshot, may_be_idle: bool) -> Result<(), Stop> {
     require_no_new_rival(probe)?;
@@ -46,7 +49,7 @@ pub fn mind_rival(probe: &mut Probe, snapshot: &Snapshot, may_be_idle: bool) -> 
     }
 }
 
-/// Ends all writes to the lease, and makes the other controller's level the one to leave behind.
+/// Ends all writes to the control, and makes the other controller's level the one to leave behind.
 pub fn give_way(probe: &mut Probe, live: &LiveSetpoint, level: f64) -> Stop {
     let point = &probe.profile[live.setpoint.write];
     let value = live.value(level);

@@ -1,4 +1,4 @@
-//! Finds the leased setpoint that the device is configured for.
+//! Finds the displayed setpoint that the device is configured for.
 
 use super::Probe;
 use super::rival::require_no_rival;

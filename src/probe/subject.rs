@@ -16,12 +16,14 @@ pub async fn subject(probe: &mut Probe, id: PointId) -> Result<Subject, Stop> {
     let profile = probe.profile.clone();
     let point = &profile[id];
     probe.require_point(id)?;
-    if let Some(lease) = profile.displayed_control().filter(|lease| lease.is_started_by(id)) {
+    if let Some(displayed) =
+        profile.displayed_control().filter(|displayed| displayed.is_started_by(id))
+    {
         let live = configured_setpoint(probe).await?;
         if live.setpoint.write == id {
             return Ok(Subject::of_setpoint(&live));
         }
-        if lease.displayed_setpoint(id).is_some() {
+        if displayed.displayed_setpoint(id).is_some() {
             let instead = profile[live.setpoint.write].label();
             return Err(Stop::not_applicable(if live.works {
                 format!("the device is configured for {instead}")

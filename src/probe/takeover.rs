@@ -1,4 +1,4 @@
-//! Takes a leased setpoint over from whoever held it. Writes nothing.
+//! Takes a displayed setpoint over from whoever held it. Writes nothing.
 
 use super::Probe;
 use super::fit::require_fit;

@@ -9,11 +9,11 @@ use super::rival::settle_rivals;
 use super::stop::Stop;
 
 /// The longest time between two looks at what we hold. Another controller's setpoint must be seen
-/// before our short timer ends it. A lease is looked at no more often than that, since a device may
+/// before our short timer ends it. A displayed setpoint is looked at no more often than that, since a device may
 /// notice an expiry only when it is read.
 const LONGEST_GAP: Duration = Duration::from_secs(20);
 
-/// The shortest time between two looks. Without a lease, our setpoint in one form may hide theirs
+/// The shortest time between two looks. Without a display, our setpoint in one form may hide theirs
 /// in another until we have seen it.
 const SHORTEST_GAP: Duration = Duration::from_secs(2);
 

@@ -5,7 +5,10 @@ use std::time::Duration;
 use itertools::Itertools;
 
 use crate::codec::quantity;
-use crate::profile::{Control, ControlForm, Ending, Length, Nominal, PointId, Profile, Quantity, Renewal, Sources, Timeout, format_duration, is_amount};
+use crate::profile::{
+    Control, ControlForm, Ending, Length, Nominal, PointId, Profile, Quantity, Renewal, Sources,
+    Timeout, format_duration, is_amount,
+};
 use crate::safety::LONGEST_TEST;
 
 /// What a profile says of one control.
@@ -17,10 +20,18 @@ pub struct Explanation {
 
 /// Explains each control. A lone setting behind a mode is not worth it, and is left out.
 pub fn explain(profile: &Profile) -> Vec<Explanation> {
-    let is_a_setting = |control: &Control| control.quantity == Quantity::Other && control.forms.len() == 1 && control.timeout().is_none();
+    let is_a_setting = |control: &Control| {
+        control.quantity == Quantity::Other
+            && control.forms.len() == 1
+            && control.timeout().is_none()
+    };
     let explanation = |control| {
         let explainer = Explainer { profile, control };
-        Explanation { title: explainer.title(), sentences: explainer.sentences(), warnings: explainer.warnings() }
+        Explanation {
+            title: explainer.title(),
+            sentences: explainer.sentences(),
+            warnings: explainer.warnings(),
+        }
     };
     profile.controls.iter().filter(|control| !is_a_setting(control)).map(explanation).collect()
 }
@@ -40,7 +51,11 @@ impl Explainer<'_> {
     }
 
     fn state(&self, id: PointId, values: &[f64]) -> String {
-        format!("{} is {}", self.label(id), values.iter().map(|&value| self.profile[id].show(value)).join(" or "))
+        format!(
+            "{} is {}",
+            self.label(id),
+            values.iter().map(|&value| self.profile[id].show(value)).join(" or ")
+        )
     }
 
     fn title(&self) -> String {
@@ -59,15 +74,34 @@ impl Explainer<'_> {
     fn sentences(&self) -> Vec<String> {
         let Control { forms, effect, .. } = self.control;
         let mut all = Vec::from_iter(forms.iter().flat_map(|form| self.of_form(form)));
-        all.extend(effect.requires.iter().map(|state| format!("It acts only while {}.", self.state(state.point, &state.is))).dedup());
+        all.extend(
+            effect
+                .requires
+                .iter()
+                .map(|state| format!("It acts only while {}.", self.state(state.point, &state.is)))
+                .dedup(),
+        );
         all.extend(self.of_sources());
         if let Some(commit) = &self.control.commit {
-            all.push(format!("A change of {} counts only after {} is written to {}.", self.labels(&commit.after), commit.value, self.label(commit.point)));
+            all.push(format!(
+                "A change of {} counts only after {} is written to {}.",
+                self.labels(&commit.after),
+                commit.value,
+                self.label(commit.point)
+            ));
         }
-        all.extend(self.control.timeout().map(|timeout| self.of_timeout(timeout)).unwrap_or_default());
-        all.extend(self.control.shows.map(|id| format!("{} shows what is in force.", self.label(id))));
+        all.extend(
+            self.control.timeout().map(|timeout| self.of_timeout(timeout)).unwrap_or_default(),
+        );
+        all.extend(
+            self.control.shows.map(|id| format!("{} shows what is in force.", self.label(id))),
+        );
         let computed = effect.computed.filter(|&id| Some(id) != self.control.shows);
-        all.extend(computed.map(|id| format!("{} shows what the controller asks of the plant.", self.label(id))));
+        all.extend(
+            computed.map(|id| {
+                format!("{} shows what the controller asks of the plant.", self.label(id))
+            }),
+        );
         if !effect.measured.is_empty() {
             let sign = match (effect.has_opposite_sign, forms[0].action.has_stated_sign) {
                 (true, _) => ", with the opposite sign",
@@ -86,24 +120,47 @@ impl Explainer<'_> {
             all.push(format!("{label} is another form of it."));
         }
         all.extend(match form.nominal {
-            Nominal::Point(id) => Some(format!("For {label}, 100 % is the value of {}.", self.label(id))),
-            Nominal::Implied { absolute, percent, .. } => Some(format!("For {label}, 100 % follows from {} and {}.", self.label(absolute.display), self.label(percent.display))),
-            Nominal::Fixed(full) if form.nominal != Nominal::PERCENT => Some(format!("For {label}, 100 % is {}.", quantity(full, &point.unit))),
+            Nominal::Point(id) => {
+                Some(format!("For {label}, 100 % is the value of {}.", self.label(id)))
+            }
+            Nominal::Implied { absolute, percent, .. } => Some(format!(
+                "For {label}, 100 % follows from {} and {}.",
+                self.label(absolute.display),
+                self.label(percent.display)
+            )),
+            Nominal::Fixed(full) if form.nominal != Nominal::PERCENT => {
+                Some(format!("For {label}, 100 % is {}.", quantity(full, &point.unit)))
+            }
             Nominal::Fixed(_) | Nominal::Unknown => None,
         });
-        if let Some(range) = point.limits(None) && !point.on_write.gaps.is_empty() {
-    all.push(format!("{label} takes {}.", point.show_range(range)));
-}
+        if let Some(range) = point.limits(None)
+            && !point.on_write.gaps.is_empty()
+        {
+            all.push(format!("{label} takes {}.", point.show_range(range)));
+        }
         if let Some(direction) = form.direction {
             let side = |value| self.state(direction.point, &[value]);
-            all.push(format!("{label} is positive while {}. It is negative while {}.", side(direction.positive), side(direction.negative)));
+            all.push(format!(
+                "{label} is positive while {}. It is negative while {}.",
+                side(direction.positive),
+                side(direction.negative)
+            ));
             all.extend(direction.stop.map(|stop| format!("It counts as 0 while {}.", side(stop))));
         }
         for switch in &form.switches {
             all.push(format!("{label} acts only while {}.", self.state(switch.point, &switch.on)));
-            all.extend(switch.off.map(|off| format!("A write of {} to {} releases it.", self.profile[switch.point].show(off), self.label(switch.point))));
+            all.extend(switch.off.map(|off| {
+                format!(
+                    "A write of {} to {} releases it.",
+                    self.profile[switch.point].show(off),
+                    self.label(switch.point)
+                )
+            }));
         }
-        all.extend(form.display.map(|id| format!("{} shows {label} while it is in force.", self.label(id))));
+        all.extend(
+            form.display
+                .map(|id| format!("{} shows {label} while it is in force.", self.label(id))),
+        );
         all
     }
 
@@ -113,16 +170,25 @@ impl Explainer<'_> {
             Sources::Lowest => "The lowest setpoint governs.",
             Sources::Configured => "The device is set up for one of the setpoints.",
         });
-        let others = self.control.lowest.as_ref().map(|lowest| format!("A lower limit in {} wins over it.", self.labels(&lowest.rivals)));
+        let others = self.control.lowest.as_ref().map(|lowest| {
+            format!("A lower limit in {} wins over it.", self.labels(&lowest.rivals))
+        });
         among.map(String::from).into_iter().chain(others).collect()
     }
 
     fn of_timeout(&self, timeout: &Timeout) -> Vec<String> {
-        
         let mut all = vec![match timeout.length {
             Length::Fixed(time) => format!("It times out after {}.", format_duration(time)),
-            Length::Setting(timer) | Length::Shown(timer) => format!("It times out after the time in {}, which counts in units of {}.", self.label(timer.point), format_duration(timer.unit)),
-            Length::Countdown(timer) => format!("It times out after the time that is written to {}, in units of {}.", self.label(timer.point), format_duration(timer.unit)),
+            Length::Setting(timer) | Length::Shown(timer) => format!(
+                "It times out after the time in {}, which counts in units of {}.",
+                self.label(timer.point),
+                format_duration(timer.unit)
+            ),
+            Length::Countdown(timer) => format!(
+                "It times out after the time that is written to {}, in units of {}.",
+                self.label(timer.point),
+                format_duration(timer.unit)
+            ),
         }];
         let renewal = |renewal: &Renewal| match *renewal {
             Renewal::Setpoint => "A write to the setpoint".into(),
@@ -131,7 +197,9 @@ impl Explainer<'_> {
             Renewal::Change(id) => format!("A new value in {}", self.label(id)),
             Renewal::AnyRequest => String::from("Any request"),
         };
-        all.extend(timeout.renewals.iter().map(|kind| format!("{} starts the time again.", renewal(kind))));
+        all.extend(
+            timeout.renewals.iter().map(|kind| format!("{} starts the time again.", renewal(kind))),
+        );
         for &ending in &timeout.endings {
             let what = match ending {
                 Ending::Free | Ending::Reverts { .. } => "the plant is free".into(),
@@ -139,7 +207,9 @@ impl Explainer<'_> {
                 Ending::Fallback(id) => format!("{} takes its place", self.label(id)),
                 Ending::Resets(id) => format!("the device switches {} off", self.label(id)),
             };
-            let choice = timeout.choice_of(ending).map(|(id, value)| format!(", if {}", self.state(id, &[value])));
+            let choice = timeout
+                .choice_of(ending)
+                .map(|(id, value)| format!(", if {}", self.state(id, &[value])));
             all.push(format!("Afterwards {what}{}.", choice.unwrap_or_default()));
         }
         all
@@ -159,7 +229,10 @@ impl Explainer<'_> {
             let unit = &self.profile[id].unit;
             if is_amount(unit) && effect.nominals.is_empty() {
                 all.push(format!("Nothing says what 100 % of {} is, so regcheck cannot judge by it. Give `nominal`.", self.label(id)));
-            } else if !is_amount(unit) && !unit.starts_with('%') && *quantity != Quantity::PowerFactor {
+            } else if !is_amount(unit)
+                && !unit.starts_with('%')
+                && *quantity != Quantity::PowerFactor
+            {
                 all.push(format!("{} has no unit of power, current or percent. regcheck takes it to be in the unit of the nominal.", self.label(id)));
             }
         }
@@ -169,14 +242,17 @@ impl Explainer<'_> {
         for id in self.control.points().into_iter().filter(|&id| self.profile[id].write_only) {
             all.push(format!("{} cannot be read. regcheck tests the control only with --site bench, and cannot be sure of the old value.", self.label(id)));
         }
-        let are_rivals = matches!(&forms[..], [first, second, ..] if first.switches == second.switches);
+        let are_rivals =
+            matches!(&forms[..], [first, second, ..] if first.switches == second.switches);
         if are_rivals && self.control.sources.is_none() {
             all.push("The profile does not say which setpoint governs, so regcheck does not test that. Give `sources`.".into());
         }
         if effect.is_optional {
             all.push("It is optional, so a plant that ignores it does not fail.".into());
         }
-        all.extend(forms[0].hidden_timeout().map(|timeout| self.warnings_of(timeout)).unwrap_or_default());
+        all.extend(
+            forms[0].hidden_timeout().map(|timeout| self.warnings_of(timeout)).unwrap_or_default(),
+        );
         all
     }
 
@@ -190,7 +266,10 @@ impl Explainer<'_> {
             all.push("Any client's request keeps a test value in force, even after regcheck has died. The timeout is tested only with --site bench.".into());
         }
         if fixed > LONGEST_TEST {
-            all.push(format!("If regcheck dies, a test value stays in force for up to {}.", format_duration(fixed)));
+            all.push(format!(
+                "If regcheck dies, a test value stays in force for up to {}.",
+                format_duration(fixed)
+            ));
         }
         if !fixed.is_zero() && fixed < self.profile.tolerance * 4 {
             all.push("The timeout is shorter than four tolerances, so it is not tested. Give a smaller `tolerance`.".into());
@@ -198,7 +277,12 @@ impl Explainer<'_> {
         if timeout.endings.contains(&Ending::Keeps) {
             all.push("If regcheck dies while the device keeps its setpoint, a test value stays until `regcheck restore`.".into());
         }
-        all.extend(timeout.fallbacks().map(|id| format!("While {} restricts the plant, the control is written only with --site bench.", self.label(id))));
+        all.extend(timeout.fallbacks().map(|id| {
+            format!(
+                "While {} restricts the plant, the control is written only with --site bench.",
+                self.label(id)
+            )
+        }));
         all
     }
 }
@@ -210,14 +294,22 @@ mod tests {
 
     #[test]
     fn a_control_is_told_from_its_setpoint_to_its_ending() {
-        let [battery] = &explain(&profile(include_str!("../../docs/examples/controls/countdown.toml")))[..] else { panic!() };
+        let [battery] =
+            &explain(&profile(include_str!("../../docs/examples/controls/countdown.toml")))[..]
+        else {
+            panic!()
+        };
         assert_eq!(battery.title, "BATTERY_SET (13051) sets the power of a battery.");
         for sentence in [
             "It counts as 0 while DIRECTION (13050) is 204 (stop).",
             "A write of 0 (self-consumption) to MODE (13049) releases it.",
             "Afterwards the device switches MODE (13049) off.",
         ] {
-            assert!(battery.sentences.iter().any(|told| told == sentence), "{:#?}", battery.sentences);
+            assert!(
+                battery.sentences.iter().any(|told| told == sentence),
+                "{:#?}",
+                battery.sentences
+            );
         }
         assert!(battery.warnings.is_empty());
     }
@@ -231,7 +323,10 @@ mod tests {
             ("timeout = { after = '10m' }", "for up to 10m"),
             ("timeout = { after = '10s' }", "shorter than four tolerances"),
             ("timeout = { after = '60s', renewed-by = ['any-request'] }", "Any client's request"),
-            ("timeout = { after = '60s', afterwards = { fallback = 14 } }", "While FALLBACK (14) restricts"),
+            (
+                "timeout = { after = '60s', afterwards = { fallback = 14 } }",
+                "While FALLBACK (14) restricts",
+            ),
         ] {
             let warnings = explain(&control_profile(keys).unwrap()).remove(0).warnings;
             assert!(warnings.iter().any(|told| told.contains(warning)), "{keys}: {warnings:#?}");

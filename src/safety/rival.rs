@@ -1,4 +1,4 @@
-//! Tells another controller's move of a leased setpoint from our own.
+//! Tells another controller's move of a displayed setpoint from our own.
 
 use std::time::Duration;
 

@@ -109,7 +109,7 @@ impl Behaviour for DisplayedControl {
     fn commands(&self, values: &Values) -> Vec<Command> {
         let neutral = self.control.neutral();
         let level = self.level_in_force(values).unwrap_or(neutral);
-        vec![Command::new("leased limit", level / neutral * 100.0)]
+        vec![Command::new("displayed limit", level / neutral * 100.0)]
     }
 
     fn vet(&self, values: &Values, id: PointId, _: f64) -> Option<Vetted> {

@@ -56,10 +56,10 @@ impl HiddenTimeout {
                 self.timer.write_valid_time(now, timer.lasts(value).unwrap_or(ENDLESS));
             }
             Length::Setting(timer) if timer.point == id => {
-                self.timer.set_valid_time(timer.lasts(value).unwrap_or(ENDLESS))
+                self.timer.set_valid_time(now, timer.lasts(value).unwrap_or(ENDLESS))
             }
             Length::Countdown(timer) if timer.point == id => {
-                self.timer.set_valid_time(timer.length(value))
+                self.timer.set_valid_time(now, timer.length(value))
             }
             _ => {}
         }

@@ -178,13 +178,13 @@ fn of_rules(profile: &Profile) -> Vec<Setting> {
             "expiry on time, or 2 s off",
         ));
     }
-    if let Some(lease) = profile.displayed_control() {
+    if let Some(displayed) = profile.displayed_control() {
         // A display may go stale only where another point shows what governs.
-        let idle: &[&str] = match lease.result() {
+        let idle: &[&str] = match displayed.result() {
             Some(_) => &["nan", "100", "125", "0", "stale"],
             None => &["nan", "100", "0"],
         };
-        if lease.mode.as_ref().is_some_and(|mode| !mode.overriding.is_empty()) {
+        if displayed.mode.as_ref().is_some_and(|mode| !mode.overriding.is_empty()) {
             settings.push(choice(
                 "sim.frequency-event",
                 &["no", "yes"],

@@ -52,9 +52,15 @@ impl Timer {
         self.grant().map(|grant| grant.ends)
     }
 
-    /// Gives the next start another length, and leaves a running time as it is.
-    pub fn set_valid_time(&mut self, valid_time: Duration) {
-        self.valid_time = valid_time;
+    /// Gives the timer another length without a restart. A time that is running may get shorter by that.
+    pub fn set_valid_time(&mut self, now: Duration, valid_time: Duration) {
+        if valid_time < std::mem::replace(&mut self.valid_time, valid_time)
+            && let Some(grant) = self.grant()
+            && self.is_running(now)
+        {
+            let ends = self.starting(grant.started, grant.level).ends.clamp(now, grant.ends);
+            self.record(now, Some(Grant { ends, ..grant }));
+        }
     }
 
     pub fn has_lapsed(&self, now: Duration) -> bool {

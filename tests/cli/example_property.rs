@@ -65,7 +65,7 @@ async fn failures(fault: Option<&str>) -> Vec<usize> {
     let mut probe = plan.probe(Journal::in_memory());
     make_contact(&mut probe).await.unwrap();
     probe.survey().await.unwrap();
-    let valid_time = probe.profile.displayed_control().unwrap().valid_time;
+    let valid_time = probe.profile.controls[0].timer().unwrap().point;
     reads_back(&mut probe, valid_time).await.unwrap();
     probe.take_findings("").iter().map(|finding| finding.operations.len()).collect()
 }

@@ -7,6 +7,7 @@
 
 mod audit;
 mod catalogue;
+mod controls;
 mod correct_devices;
 mod deif;
 mod example_property;

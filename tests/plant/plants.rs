@@ -80,9 +80,9 @@ impl Plant {
     /// The command that `limit` sets, and the point that a bound on it names.
     pub fn main_limit(self) -> (&'static str, &'static str) {
         match self {
-            Self::Rpc { .. } => ("leased limit", "5000"),
-            Self::Logger => ("leased limit", "PPC_P_SET_RPC_REL"),
-            Self::Own => ("leased limit", "LIMIT"),
+            Self::Rpc { .. } => ("displayed limit", "5000"),
+            Self::Logger => ("displayed limit", "PPC_P_SET_RPC_REL"),
+            Self::Own => ("displayed limit", "LIMIT"),
             Self::Hybrid => ("PV limit", "10102"),
             Self::PowerControl => ("operator's limit", "5000"),
             Self::SunSpec | Self::Asc => ("limit", "WMaxLimPct"),

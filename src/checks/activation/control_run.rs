@@ -1,4 +1,4 @@
-//! A gate's control run: two setpoints, and the power that each gives while the activation is on.
+//! The control run behind an activation: two values, and the power that each gives while the activation is on.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -11,9 +11,9 @@ use crate::probe::{Probe, Stop, journal_point};
 use crate::profile::{Activated, PointId, Profile};
 
 pub struct ControlRun {
-    pub gate: Activated,
+    pub form: Activated,
     pub other: Option<Activated>,
-    /// The gates of the other controls that are not in use, each with a setpoint that asks for nothing.
+    /// The setpoints of the other controls that are not in use, each with a value that asks for nothing.
     pub rest: Vec<(Activated, f64)>,
     /// How long the plant took over a step.
     pub settle: Duration,
@@ -24,39 +24,39 @@ pub struct ControlRun {
     profile: Arc<Profile>,
 }
 
-pub fn other_activated(profile: &Profile, gate: Activated) -> Option<Activated> {
-    let other_form = profile.other_form(gate.setpoint)?;
+pub fn other_activated(profile: &Profile, form: Activated) -> Option<Activated> {
+    let other_form = profile.other_form(form.setpoint)?;
     profile.activated().into_iter().find(|other| other.setpoint == other_form)
 }
 
 fn idle_forms(probe: &Probe, tested: Activated) -> Result<Vec<(Activated, f64)>, Stop> {
     let protection = probe.protection()?;
-    let with_free_value = |&gate: &Activated| {
-        let (control, form) = probe.profile.control_of(gate.setpoint)?;
-        let free = protection.free_value(control, form)?;
+    let with_free_value = |&form: &Activated| {
+        let (control, definition) = probe.profile.control_of(form.setpoint)?;
+        let free = protection.free_value(control, definition)?;
         let is_idle = control.forms.iter().all(|form| !protection.shadow.was_engaged(form));
-        let is_allowed = probe.may_write(gate.setpoint, free).is_ok()
-            && probe.may_write(gate.activation, 1.0).is_ok();
-        let span = probe.profile[gate.setpoint].span;
-        let is_sound = !probe.is_blamed(gate.setpoint)
+        let is_allowed = probe.may_write(form.setpoint, free).is_ok()
+            && probe.may_write(form.activation, 1.0).is_ok();
+        let span = probe.profile[form.setpoint].span;
+        let is_sound = !probe.is_blamed(form.setpoint)
             && probe.link.guard.require_no_rival(probe.unit, span).is_ok();
-        (!control.has(tested.setpoint) && is_idle && is_allowed && is_sound).then_some((gate, free))
+        (!control.has(tested.setpoint) && is_idle && is_allowed && is_sound).then_some((form, free))
     };
     Ok(probe.profile.activated().iter().filter_map(with_free_value).collect())
 }
 
 impl ControlRun {
-    pub async fn of(probe: &mut Probe, gate: Activated) -> Result<Self, Stop> {
+    pub async fn of(probe: &mut Probe, form: Activated) -> Result<Self, Stop> {
         // Each script compares the plant under a setpoint with the plant left to itself.
-        require_release(probe, gate.setpoint).await?;
-        let run = plant::ControlRun::of(probe, gate.setpoint).await?;
+        require_release(probe, form.setpoint).await?;
+        let run = plant::ControlRun::of(probe, form.setpoint).await?;
         let Levels { acting, pair: mut readings, setpoint } = Levels::of(probe, &run)?;
         readings.sort_by(|a, b| a.asked.total_cmp(&b.asked));
         let settle = Duration::from_secs(acting.took.as_secs() / 2 + 1);
         let values = readings.map(|reading| setpoint.value(probe, reading.asked));
         let profile = probe.profile.clone();
-        let (rest, other) = (idle_forms(probe, gate)?, other_activated(&profile, gate));
-        Ok(Self { gate, rest, other, settle, values, readings, run, profile })
+        let (rest, other) = (idle_forms(probe, form)?, other_activated(&profile, form));
+        Ok(Self { form, rest, other, settle, values, readings, run, profile })
     }
 
     pub fn levels(&self, probe: &Probe) -> Result<Levels<'_>, Stop> {
@@ -81,12 +81,12 @@ impl ControlRun {
 
     /// Switches off both forms, and what a sequence has switched on beside them.
     pub async fn switch_off(&self, probe: &mut Probe) -> Result<(), Stop> {
-        journal_point(probe, self.gate.setpoint).await?;
+        journal_point(probe, self.form.setpoint).await?;
         let is_ours =
-            |gate: &Activated| probe.journalled(self.profile[gate.activation].span).is_some();
-        let rest = Vec::from_iter(self.rest.iter().map(|(gate, _)| *gate).filter(is_ours));
-        for gate in [Some(self.gate), self.other].into_iter().flatten().chain(rest) {
-            move_switch(probe, gate.activation, 0.0).await?;
+            |form: &Activated| probe.journalled(self.profile[form.activation].span).is_some();
+        let rest = Vec::from_iter(self.rest.iter().map(|(form, _)| *form).filter(is_ours));
+        for form in [Some(self.form), self.other].into_iter().flatten().chain(rest) {
+            move_switch(probe, form.activation, 0.0).await?;
         }
         Ok(())
     }
@@ -100,7 +100,7 @@ impl ControlRun {
     }
 
     pub fn is_setpoint(&self, operation: &Operation) -> bool {
-        self.goes_to(self.gate.setpoint, operation)
+        self.goes_to(self.form.setpoint, operation)
     }
 
     /// The sequence with each test value in the other's place.
@@ -115,7 +115,7 @@ impl ControlRun {
     ) -> Vec<Operation> {
         let replaced = |operation: &Operation| match *operation {
             Operation::Write { value, .. } if self.is_setpoint(operation) => {
-                self.write(self.gate.setpoint, replace(value))
+                self.write(self.form.setpoint, replace(value))
             }
             _ => operation.clone(),
         };

@@ -24,7 +24,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     let Some(first) = activated.first() else { return Vec::new() };
     let requirement = "After any sequence of writes, the plant follows only the setpoints that were written while they were active.";
     let all: Vec<PointId> =
-        activated.iter().flat_map(|&gate| written_points(profile, gate)).collect();
+        activated.iter().flat_map(|&form| written_points(profile, form)).collect();
     let source = profile.cite(&profile[first.setpoint].section);
     let check =
         Check::must(profile.check_id("activation-sequences"), requirement, source, sequences::run);
@@ -32,10 +32,10 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     vec![check.writing(profile, &all).generating().harsh().taking(takes)]
 }
 
-/// The points that the test of a gate writes. Its other form is among them, since that must be off.
-pub fn written_points(profile: &Profile, gate: Activated) -> Vec<PointId> {
-    let gates = [gate].into_iter().chain(control_run::other_activated(profile, gate));
-    gates.flat_map(|gate| [gate.activation, gate.setpoint]).collect()
+/// The points that the test of an activation writes. Its other form is among them, since that must be off.
+pub fn written_points(profile: &Profile, form: Activated) -> Vec<PointId> {
+    let forms = [form].into_iter().chain(control_run::other_activated(profile, form));
+    forms.flat_map(|form| [form.activation, form.setpoint]).collect()
 }
 
 /// Judges a saved sequence of activations and setpoints. Today's test values replace the saved
@@ -51,9 +51,9 @@ pub async fn replay(probe: &mut Probe, operations: &[Operation]) -> Judged {
     };
     let form =
         profile.activated().into_iter().find(|form| written_to(form.setpoint).next().is_some());
-    let gate = form.ok_or(Stop::inconclusive("the sequence writes no setpoint of this profile"))?;
-    let control = ControlRun::of(probe, gate).await?;
-    let lowest = written_to(gate.setpoint).fold(f64::INFINITY, f64::min);
+    let form = form.ok_or(Stop::inconclusive("the sequence writes no setpoint of this profile"))?;
+    let control = ControlRun::of(probe, form).await?;
+    let lowest = written_to(form.setpoint).fold(f64::INFINITY, f64::min);
     let operations =
         control.with_setpoints(operations, |value| control.values[usize::from(value > lowest)]);
     // Clouds can show a saved failure once more, so it is confirmed like a new one.

@@ -1,4 +1,4 @@
-//! Plays activations and setpoints on one gate, and has the model judge the power.
+//! Plays activations and values on one setpoint, and has the model judge the power.
 
 use std::time::Duration;
 
@@ -21,7 +21,7 @@ pub struct Shown {
     pub looks: Vec<bool>,
 }
 
-/// Plays a sequence. It starts and ends with the gate switched off.
+/// Plays a sequence. It starts and ends with the setpoint switched off.
 pub async fn play(
     probe: &mut Probe,
     control: &ControlRun,
@@ -71,32 +71,32 @@ async fn write(
 ) -> Result<ActivationStep, Stop> {
     let goes_to = |id| control.goes_to(id, operation);
     let is_on = value != 0.0;
-    if goes_to(control.gate.setpoint) {
+    if goes_to(control.form.setpoint) {
         // A refusal is one way of not processing it; while active, the power tells.
-        let answer = probe.write(control.gate.setpoint, value).await?.answer;
+        let answer = probe.write(control.form.setpoint, value).await?.answer;
         if matches!(answer, Answer::Silent | Answer::Garbled) {
             return Err(Stop::inconclusive(format!("`{operation}` got no proper reply")));
         }
         model.write(value);
         Ok(ActivationStep::Setpoint(usize::from(value != control.values[0])))
-    } else if goes_to(control.gate.activation) {
-        move_switch(probe, control.gate.activation, is_on.into()).await?;
+    } else if goes_to(control.form.activation) {
+        move_switch(probe, control.form.activation, is_on.into()).await?;
         model.activate(is_on);
         Ok(ActivationStep::Activate(is_on))
     } else if let Some(other) = control.other.filter(|other| goes_to(other.activation)) {
         move_switch(probe, other.activation, is_on.into()).await?;
         model.activate_other(is_on);
         Ok(ActivationStep::ActivateOther(is_on))
-    } else if let Some(&(gate, free)) =
-        control.rest.iter().find(|(gate, _)| goes_to(gate.activation))
+    } else if let Some(&(form, free)) =
+        control.rest.iter().find(|(form, _)| goes_to(form.activation))
     {
         // A device may apply what the setpoint held, or take a new one only while it is active.
         if is_on {
-            probe.write(gate.setpoint, free).await?;
+            probe.write(form.setpoint, free).await?;
         }
-        move_switch(probe, gate.activation, is_on.into()).await?;
+        move_switch(probe, form.activation, is_on.into()).await?;
         if is_on {
-            probe.write(gate.setpoint, free).await?;
+            probe.write(form.setpoint, free).await?;
         }
         Ok(ActivationStep::ActivateRest(is_on))
     } else {

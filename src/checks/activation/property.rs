@@ -9,10 +9,10 @@ use crate::checks::property::{Failure, Played, Property, Repeated};
 use crate::model::{ActivationViolation, Cases, Operation};
 use crate::probe::{Probe, Stop};
 
-/// Some gates. A sequence is about the one whose setpoint it writes.
+/// Some setpoints behind activations. A sequence is about the one whose setpoint it writes.
 pub struct ActivationProperty {
     pub controls: Vec<ControlRun>,
-    /// For each gate, what the sequences that did not fail have shown.
+    /// For each of them, what the sequences that did not fail have shown.
     pub shown: Vec<Cases>,
     /// How many looks could have failed.
     pub reads: usize,
@@ -24,7 +24,7 @@ impl ActivationProperty {
     }
 
     fn place_of(&self, operations: &[Operation]) -> Option<usize> {
-        self.controls.iter().position(|gate| operations.iter().any(|step| gate.is_setpoint(step)))
+        self.controls.iter().position(|form| operations.iter().any(|step| form.is_setpoint(step)))
     }
 
     /// Whether the sequence also fails in full, and in this way, with each test value in the other's place.
@@ -106,7 +106,7 @@ impl Property for ActivationProperty {
         if first.symptom == ActivationViolation::NotProcessed {
             // A battery may have run empty since the control run.
             let control = &self.controls[place];
-            let run = plant::ControlRun::make(probe, control.gate.setpoint).await?;
+            let run = plant::ControlRun::make(probe, control.form.setpoint).await?;
             let signs = |pair: [plant::Reading; 2]| pair.map(|reading| reading.asked.signum());
             if run.acting(probe)?.pair.map(signs) != Some(signs(control.levels(probe)?.pair)) {
                 return Ok(None);
@@ -119,7 +119,7 @@ impl Property for ActivationProperty {
         let Some(place) = self.place_of(operations) else { return true };
         let control = &self.controls[place];
         let writes_to = |id| operations.iter().filter(|step| control.goes_to(id, step)).count();
-        let points = [control.gate.setpoint, control.gate.activation];
+        let points = [control.form.setpoint, control.form.activation];
         points.into_iter().all(|id| probe.has_writes_left(&[id], writes_to(id) + 1))
     }
 }

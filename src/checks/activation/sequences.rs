@@ -1,4 +1,4 @@
-//! Activations and setpoints that are planned on the model, for each gate in turn.
+//! Activations and setpoints that are planned on the model, for each setpoint in turn.
 
 use std::time::Duration;
 
@@ -44,8 +44,8 @@ pub async fn run(probe: &mut Probe) -> Judged {
     let generation = probe.site.generation.require_some()?;
     let mut controls = Vec::new();
     let mut unseen = None;
-    for gate in probe.profile.activated() {
-        match ControlRun::of(probe, gate).await {
+    for form in probe.profile.activated() {
+        match ControlRun::of(probe, form).await {
             Ok(control) => controls.push(control),
             Err(stop) => unseen = Some(stop.unless_link_failed()?.after(unseen)),
         }
@@ -84,16 +84,16 @@ pub async fn run(probe: &mut Probe) -> Judged {
         "{} sequences on {} setpoints; {reads} deciding reads; on each at least {}",
         runner.played(),
         controls.len(),
-        shown[least].out_of(all[least], "wrong gates")
+        shown[least].out_of(all[least], "wrong activations")
     );
-    let setpoint = probe.profile[controls[least].gate.setpoint].label();
+    let setpoint = probe.profile[controls[least].form.setpoint].label();
     let if_none = Stop::not_shown(format!(
         "no sequence that was played could show a wrong activation of {setpoint}"
     ));
     runner.outcome(Coverage { ruled_out: shown[least].ruled_out(), note, if_none })
 }
 
-/// The sequences to play on a gate, and what any sequence could show.
+/// The sequences to play on a setpoint, and what any sequence could show.
 fn plan(
     control: &ControlRun,
     candidates: &[Vec<ActivationStep>],
@@ -116,7 +116,7 @@ fn plan(
     (planned.sequences, planned.all)
 }
 
-/// The steps that this gate has the points for, and a look at the end.
+/// The steps that this setpoint has the points for, and a look at the end.
 fn possible(control: &ControlRun, steps: &[ActivationStep]) -> Vec<ActivationStep> {
     let is_possible = |step: &ActivationStep| match step {
         ActivationStep::ActivateOther(_) => control.other.is_some(),
@@ -128,15 +128,15 @@ fn possible(control: &ControlRun, steps: &[ActivationStep]) -> Vec<ActivationSte
 
 fn operations(control: &ControlRun, steps: &[ActivationStep]) -> Vec<Operation> {
     let of_step = |&step: &ActivationStep| match step {
-        ActivationStep::Activate(on) => vec![control.write(control.gate.activation, on.into())],
+        ActivationStep::Activate(on) => vec![control.write(control.form.activation, on.into())],
         ActivationStep::ActivateOther(on) => {
             Vec::from_iter(control.other.map(|other| control.write(other.activation, on.into())))
         }
         ActivationStep::ActivateRest(on) => {
-            control.rest.iter().map(|(gate, _)| control.write(gate.activation, on.into())).collect()
+            control.rest.iter().map(|(form, _)| control.write(form.activation, on.into())).collect()
         }
         ActivationStep::Setpoint(which) => {
-            vec![control.write(control.gate.setpoint, control.values[which])]
+            vec![control.write(control.form.setpoint, control.values[which])]
         }
         ActivationStep::Look => vec![Operation::wait(control.settle), Operation::Read],
     };

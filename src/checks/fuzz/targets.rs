@@ -72,9 +72,9 @@ pub async fn find(probe: &mut Probe) -> Result<Vec<Target>, Stop> {
 /// A writable point as a target. A valid write comes first, so that its refusals mean something.
 async fn of_point(probe: &mut Probe, id: PointId) -> Result<Target, Stop> {
     probe.writable(probe.profile[id].span)?;
-    let is_leased = probe.profile.is_of_displayed_control(id);
+    let is_displayed = probe.profile.is_of_displayed_control(id);
     let mut subject =
-        if is_leased { subject(probe, id).await? } else { subject_as_found(probe, id).await?.0 };
+        if is_displayed { subject(probe, id).await? } else { subject_as_found(probe, id).await?.0 };
     subject.shows = id;
     probe.establish(&subject, subject.test_values[0]).await?;
     let Point { span, format, .. } = probe.profile[id];

@@ -11,7 +11,7 @@ use super::trial::{Acting, PlantResponse};
 use super::two_way::try_two_way;
 use crate::model::Snapshot;
 use crate::probe::{Probe, Skip, SkipCause, Stop, hold_level, if_possible};
-use crate::profile::{Activated, Ending, PointId, Quantity, Timeout};
+use crate::profile::{Activated, Control, Ending, PointId, Quantity, Timeout};
 
 #[derive(Clone)]
 pub struct ControlRun {
@@ -170,6 +170,15 @@ async fn is_displayed(probe: &mut Probe, setpoint: &Setpoint) -> Result<bool, St
 }
 
 async fn untaken(probe: &mut Probe, setpoint: &Setpoint) -> Result<Option<Stop>, Stop> {
+    // The last step of a battery is to 0, which a register that drops every write reads too.
+    let Control { quantity, effect, .. } = &setpoint.control;
+    if *quantity == Quantity::Battery
+        && !effect.is_optional
+        && let Some(level) = setpoint.nearest(probe, PRODUCING)
+    {
+        setpoint.set(probe, level).await?;
+        probe.wait(probe.tolerance).await?;
+    }
     let (is_stored, is_shown) = setpoint.was_taken(probe).await?;
     let is_taken = if setpoint.live.is_some() {
         is_shown

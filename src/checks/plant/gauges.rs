@@ -12,6 +12,7 @@ use crate::probe::{Probe, Stop};
 use crate::profile::{
     Condition, Control, Nominal, PointId, Profile, Quantity, is_amount, is_power, prefix_of,
 };
+use crate::safety::require_unswapped;
 
 /// The level of active power below which the plant shows nothing.
 pub const PRODUCING: f64 = 10.0;
@@ -76,6 +77,13 @@ impl Gauges {
         let first = first.ok_or(Stop::not_applicable("the device does not report its power"))?;
         let amount =
             |nominal: &Nominal| nominal.amount(|id| survey.amount(id), |id| survey.number(id));
+        let mut sizes = effect.nominals.iter().filter_map(|nominal| nominal.point());
+        if let Some(id) = sizes.find(|&id| require_unswapped(&survey, id).is_err()) {
+            return Err(Stop::failed_elsewhere(format!(
+                "{} seems to have its words swapped",
+                probe.label(id)
+            )));
+        }
         let amounts = Vec::from_iter(effect.nominals.iter().filter_map(amount));
         // A limit that goes by the largest is sure to be below the power.
         let nominal = match control.quantity {

@@ -210,7 +210,8 @@ impl<'a> Levels<'a> {
                 .ok_or(Stop::not_safe("the valid time cannot be made short"))?;
             let level = live.level(self.setpoint.value(probe, level));
             let is_gone = |seen: &crate::model::Snapshot| {
-                live.view(seen).evidence(level, live.modes(), true) == Evidence::Gone
+                live.view(seen).evidence(level, live.modes(), live.control.result().is_some())
+                    == Evidence::Gone
             };
             let deadline = probe.now() + valid_time + probe.tolerance * 2;
             loop {

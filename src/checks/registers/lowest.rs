@@ -11,9 +11,11 @@ use crate::safety::LiveSetpoint;
 const ABOVE: f64 = 0.075;
 
 pub fn checks(profile: &Profile) -> Vec<Check> {
-    let Some(lease) = profile.displayed_control() else { return Vec::new() };
+    let Some(displayed) = profile.displayed_control() else { return Vec::new() };
     let mut checks = Vec::new();
-    if let (Some(rule), Some(points)) = (&lease.lowest, lease.result().zip(lease.rival())) {
+    if let (Some(rule), Some(points)) =
+        (&displayed.lowest, displayed.result().zip(displayed.rival()))
+    {
         let result = profile[points.0].label();
         let lower = "the third party's setpoint while that is below the grid operator's";
         let higher = "the grid operator's setpoint while the third party's is higher";
@@ -26,17 +28,17 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
             checks.push(Check::must(profile.check_id(name), requirement, source, body));
         }
     }
-    if let Some(rule) = lease.mode.clone() {
+    if let Some(rule) = displayed.mode.clone() {
         let point = &profile[rule.point];
-        let (label, leased) = (point.label(), point.show(rule.governs));
+        let (label, governs) = (point.label(), point.show(rule.governs));
         let requirement =
-            format!("{label} reads {leased} while the third party's setpoint governs.");
+            format!("{label} reads {governs} while the third party's setpoint governs.");
         let id = profile.check_id("mode-follows-setpoint");
         let source = profile.cite(&point.section);
         let body = async move |probe: &mut Probe| mode(probe, &rule).await;
         checks.push(Check::must(id, requirement, source, body).only_should());
     }
-    checks.into_iter().map(|check| check.writing(profile, &[lease.forms[0].setpoint])).collect()
+    checks.into_iter().map(|check| check.writing(profile, &[displayed.forms[0].setpoint])).collect()
 }
 
 async fn lowest(

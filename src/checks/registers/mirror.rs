@@ -15,8 +15,10 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
         let [from, to] = [&originals, &twins].map(|points| profile.span_of(points));
         let requirement =
             format!("The points at {to} equal those at {from}. They may differ by 1.");
-        let setpoints =
-            profile.displayed_control().into_iter().flat_map(|lease| lease.displayed_setpoints());
+        let setpoints = profile
+            .displayed_control()
+            .into_iter()
+            .flat_map(|displayed| displayed.displayed_setpoints());
         let setpoints = setpoints.filter(|setpoint| originals.contains(&setpoint.shows));
         let writes = Vec::from_iter(setpoints.map(|setpoint| setpoint.write));
         let (observed, rule) = (rule.clone(), rule.clone());

@@ -19,8 +19,10 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
         let rule = rule.clone();
         let level = rule.level;
         let observed = rule.clone();
-        let mut setpoints =
-            profile.displayed_control().into_iter().flat_map(|lease| lease.displayed_setpoints());
+        let mut setpoints = profile
+            .displayed_control()
+            .into_iter()
+            .flat_map(|displayed| displayed.displayed_setpoints());
         let check = match setpoints.find(|setpoint| setpoint.shows == rule.percent) {
             Some(setpoint) => Check::must(id, requirement, source, async move |probe| {
                 of_setpoint(probe, &rule, setpoint).await
@@ -36,7 +38,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     profile.products.iter().map(check).collect()
 }
 
-/// Judges a product of the leased setpoint. With no setpoint in force both points are unspecified,
+/// Judges a product of the displayed setpoint. With no setpoint in force both points are unspecified,
 /// so it takes ours, or one that plainly governs.
 async fn of_setpoint(probe: &mut Probe, rule: &Product, setpoint: Setpoint) -> Judged {
     probe.require_point(rule.result)?;

@@ -222,7 +222,7 @@ fn control_for(subject: &Subject, edge: f64) -> f64 {
     subject.test_values[usize::from(subject.test_values[0] == edge)]
 }
 
-/// Keeps an extreme value from standing while other checks run. Without a lease, a restore comes next.
+/// Keeps an extreme value from standing while other checks run. Without a displayed setpoint, a restore comes next.
 async fn step_back(probe: &mut Probe, subject: &Subject) -> Result<(), Stop> {
     if probe.profile.displayed_control().is_none() {
         return Ok(());

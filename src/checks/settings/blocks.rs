@@ -82,12 +82,12 @@ pub fn requests(profile: &Profile, mut entries: Vec<Entry>, cuts: Cuts) -> Vec<O
         let joins = |block: &&mut Vec<Entry>| {
             let (last, span) = (block[block.len() - 1], profile[entry.id].span);
             let [one, other] = [last.id, entry.id].map(|id| &profile[id]);
-            let is_leased = profile.is_of_displayed_control(last.id)
+            let is_displayed = profile.is_of_displayed_control(last.id)
                 || profile.is_of_displayed_control(entry.id);
             let is_mixed =
                 !(last.is_legal && entry.is_legal) || one.on_write.when != other.on_write.when;
             let may_join = entry.packing.cut >= if is_mixed { cuts.mixed } else { cuts.alike }
-                && !is_leased
+                && !is_displayed
                 && profile.uses_function(write_functions(span).1)
                 && span.end() <= u32::from(profile[block[0].id].span.address) + MOST_REGISTERS;
             one.span.table == span.table

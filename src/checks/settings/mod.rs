@@ -165,7 +165,7 @@ fn coverage(Player { model, subjects, .. }: &Player<'_>, played: usize) -> Cover
     Coverage { ruled_out, note, if_none }
 }
 
-/// Puts the settings back on a device with a lease. Under a lease no restore follows, so the next
+/// Puts the settings back on a device with a displayed setpoint. No restore follows there, so the next
 /// check must find the settings as they were.
 async fn finish(probe: &mut Probe, player: &mut Player<'_>) -> Result<(), Stop> {
     if probe.profile.displayed_control().is_none() {

@@ -6,7 +6,7 @@ use async_trait::async_trait;
 
 use super::models::{
     BASES, COMMON, Declared, Instance, MARKER, add_physics, controls, declared, model_point,
-    with_gates,
+    with_enables,
 };
 use super::sharing::shared;
 use super::walk::Walk;
@@ -48,7 +48,7 @@ impl Mapper for SunSpec {
     }
 
     fn interpret(&self, survey: &Snapshot, _: &Settings) -> Option<Arc<Profile>> {
-        let mut profile = with_gates(survey.with_scales());
+        let mut profile = with_enables(survey.with_scales());
         let of_models = controls(&profile, &|id| survey.number(id));
         add_physics(&mut profile);
         profile.controls.extend(of_models);

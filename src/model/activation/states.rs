@@ -17,7 +17,7 @@ pub enum ActivationViolation {
     NotProcessed,
 }
 
-/// What a gate's setpoint may be doing. It starts with both activations off and nothing in force.
+/// What a setpoint behind an activation may be doing. It starts with both activations off and nothing in force.
 #[derive(Clone, Debug, Default)]
 pub struct ActivationModel {
     on: bool,

@@ -1,4 +1,4 @@
-//! Gates that are wrong in one way each, and which of them a sequence would show up.
+//! Activations that are wrong in one way each, and which of them a sequence would show up.
 
 use itertools::Itertools;
 
@@ -35,7 +35,7 @@ enum Flaw {
     ClearedByRest(bool),
 }
 
-/// The wrong gates, each with how much it counts. A setpoint that acts when it must not is the worse
+/// The wrong activations, each with how much it counts. A setpoint that acts when it must not is the worse
 /// fault, and the one that the field has shown.
 const FLAWS: [(Flaw, f64); 12] = [
     (Flaw::AlwaysOpen, 4.0),
@@ -60,8 +60,8 @@ pub fn wrong_activation_weights() -> [f64; FLAWS.len()] {
 /// by.
 pub fn tell_activations_apart(steps: &[ActivationStep], counts: impl Fn(usize) -> bool) -> Cases {
     let mut model = ActivationModel::default();
-    let mut right = Gate::default();
-    let mut wrong = FLAWS.map(|(flaw, _)| Gate { flaw: Some(flaw), ..Gate::default() });
+    let mut right = Activation::default();
+    let mut wrong = FLAWS.map(|(flaw, _)| Activation { flaw: Some(flaw), ..Activation::default() });
     let (mut cases, mut unread, mut looks) = (Cases::default(), 0, 0..);
     for &step in steps {
         let kind = match step {
@@ -81,20 +81,21 @@ pub fn tell_activations_apart(steps: &[ActivationStep], counts: impl Fn(usize) -
             ActivationStep::Look => {
                 if looks.next().is_some_and(&counts) && right.judged_by(&model) == Some(true) {
                     cases.transitions |= std::mem::take(&mut unread);
-                    let ruled_out = wrong.iter().positions(|gate| gate.judged_by(&model).is_none());
+                    let ruled_out =
+                        wrong.iter().positions(|activation| activation.judged_by(&model).is_none());
                     cases.wrong |= ruled_out.map(|bit| 1 << bit).sum::<u128>();
                 }
                 None
             }
         };
         unread |= kind.map_or(0, |kind| 1 << (2 * kind + u32::from(right.on)));
-        wrong.iter_mut().chain([&mut right]).for_each(|gate| gate.step(step));
+        wrong.iter_mut().chain([&mut right]).for_each(|activation| activation.step(step));
     }
     cases
 }
 
 #[derive(Clone, Copy, Default)]
-struct Gate {
+struct Activation {
     flaw: Option<Flaw>,
     on: bool,
     other_on: bool,
@@ -103,8 +104,8 @@ struct Gate {
     governing: Option<usize>,
 }
 
-impl Gate {
-    /// Whether a look at this gate decides anything. `None` if the model rules the gate out.
+impl Activation {
+    /// Whether a look at this one decides anything. `None` if the model rules it out.
     fn judged_by(self, model: &ActivationModel) -> Option<bool> {
         let governs = |value| self.governing == Some(value as usize);
         model.look(|value| if governs(value) { Sight::At } else { Sight::Beyond }).ok()

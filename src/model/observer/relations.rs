@@ -209,22 +209,22 @@ impl Follower {
     }
 }
 
-/// Whether a displayed level is in force. With no leased setpoint in force its display is
+/// Whether a displayed level is in force. With no displayed setpoint in force its display is
 /// unspecified, so it has to govern plainly.
 fn is_in_force(seen: &Snapshot, display: PointId, level: f64) -> bool {
-    let is_display = |lease: &&Control| {
-        lease.displayed_setpoints().into_iter().any(|setpoint| setpoint.shows == display)
+    let is_display = |displayed: &&Control| {
+        displayed.displayed_setpoints().into_iter().any(|setpoint| setpoint.shows == display)
     };
-    let Some(lease) = seen.profile.displayed_control().filter(is_display) else { return true };
+    let Some(displayed) = seen.profile.displayed_control().filter(is_display) else { return true };
     let number = |id: Option<PointId>| seen.number(id?);
     let view = SetpointView {
         own: None,
         shown: Some(level),
-        effect: number(lease.result()),
-        rival: number(lease.rival()),
-        mode: number(lease.mode_point()),
+        effect: number(displayed.result()),
+        rival: number(displayed.rival()),
+        mode: number(displayed.mode_point()),
     };
     level > 0.0
-        && level < lease.neutral()
-        && view.evidence(level, lease.mode.as_ref(), true) == Evidence::Governs
+        && level < displayed.neutral()
+        && view.evidence(level, displayed.mode.as_ref(), true) == Evidence::Governs
 }

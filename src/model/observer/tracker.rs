@@ -217,10 +217,12 @@ impl Tracker {
                 continue;
             }
             let value = bytes.and_then(|bytes| point.format.number(&bytes));
-            let neutral = profile.displayed_control().filter(|lease| lease.forms[0].setpoint == id);
+            let neutral =
+                profile.displayed_control().filter(|displayed| displayed.forms[0].setpoint == id);
             let is_usual = self.first.get(id).is_some_and(|&(_, first)| first == value)
                 || value.is_some()
-                    && [point.default, neutral.map(|lease| lease.neutral())].contains(&value);
+                    && [point.default, neutral.map(|displayed| displayed.neutral())]
+                        .contains(&value);
             *self.written.slot(id) = Some(());
             let before = self.extremes.get(&id).copied();
             let is_extreme = |value| is_extreme(point, value, edition.version);

@@ -1,4 +1,4 @@
-//! Whether a client's setpoints come into force and stay so: their activations, and timers other than a lease.
+//! Whether a client's setpoints come into force and stay so: their activations, and timeouts that no display shows.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -49,13 +49,14 @@ impl Form {
 
 impl Commands {
     pub fn new(profile: &Profile, tolerance: Duration) -> Self {
-        let is_leased = |form: &ControlForm| profile.is_of_displayed_control(form.setpoint);
+        let is_displayed = |form: &ControlForm| profile.is_of_displayed_control(form.setpoint);
         let is_two_valued = |id: &PointId| {
             profile[*id].limits(None).is_some_and(|range| (range.min, range.max) == (0.0, 1.0))
         };
         let mut forms = Vec::new();
         for control in &profile.controls {
-            for form in control.forms.iter().filter(|form| !form.is_fallback && !is_leased(form)) {
+            for form in control.forms.iter().filter(|form| !form.is_fallback && !is_displayed(form))
+            {
                 let switch = form.switches.first().filter(|switch| switch.on == [1.0]);
                 forms.push(Form {
                     definition: form.clone(),

@@ -1,4 +1,4 @@
-//! What a client's own reads show of a leased setpoint. It may read any part of the points, at any time.
+//! What a client's own reads show of a displayed setpoint. It may read any part of the points, at any time.
 
 use std::time::Duration;
 
@@ -46,7 +46,7 @@ impl Asked {
 }
 
 pub struct Signs {
-    /// The points of the lease, each with when it was last asked for.
+    /// The points of the control, each with when it was last asked for.
     read_at: Vec<(PointId, Option<Duration>)>,
     effect_follows: bool,
     /// Whether the display has been seen without a setpoint that had been there.
@@ -54,9 +54,12 @@ pub struct Signs {
 }
 
 impl Signs {
-    pub fn new(lease: &Control) -> Self {
-        let displays = lease.displayed_setpoints().into_iter().map(|setpoint| Some(setpoint.shows));
-        let points = displays.chain([lease.result(), lease.rival(), lease.mode_point()]).flatten();
+    pub fn new(displayed: &Control) -> Self {
+        let displays =
+            displayed.displayed_setpoints().into_iter().map(|setpoint| Some(setpoint.shows));
+        let points = displays
+            .chain([displayed.result(), displayed.rival(), displayed.mode_point()])
+            .flatten();
         Self {
             read_at: points.map(|id| (id, None)).collect(),
             effect_follows: false,
@@ -68,7 +71,7 @@ impl Signs {
         self.read_at.iter_mut().for_each(|(_, at)| *at = None);
     }
 
-    /// Notes when the lease's points were read. Returns whether the reading has any of them.
+    /// Notes when the control's points were read. Returns whether the reading has any of them.
     pub fn note(&mut self, reading: &Reading<'_>) -> bool {
         let fresh = self.read_at.iter_mut().filter(|(id, _)| reading.gives(*id));
         fresh.map(|(_, at)| *at = Some(reading.latest.at.start)).count() > 0
@@ -78,7 +81,7 @@ impl Signs {
     pub fn of(
         &mut self,
         asked: Asked,
-        lease: &Control,
+        displayed: &Control,
         seen: &Snapshot,
     ) -> Option<(Sign, Interval)> {
         let recent = self.read_at.iter().filter_map(|&(id, at)| Some((id, at?)));
@@ -93,13 +96,14 @@ impl Signs {
         let view = SetpointView {
             own: None,
             shown: if is_displayed { level } else { None },
-            effect: number(lease.result()),
-            rival: number(lease.rival()),
-            mode: number(lease.mode_point()),
+            effect: number(displayed.result()),
+            rival: number(displayed.rival()),
+            mode: number(displayed.mode_point()),
         };
-        let modes = lease.mode.as_ref();
+        let modes = displayed.mode.as_ref();
         let knows = |id: Option<PointId>| id.is_none_or(|id| is_read(&id));
-        let restricts = level.filter(|&level| level < lease.neutral() || lease.neutral() <= 0.0);
+        let restricts =
+            level.filter(|&level| level < displayed.neutral() || displayed.neutral() <= 0.0);
         // A register that is idle may read 0.
         let may_be_idle =
             level == Some(0.0) && modes.is_none_or(|modes| view.mode != Some(modes.governs));
@@ -107,18 +111,19 @@ impl Signs {
             view.would_govern(level, modes)
                 && view.effect.is_some_and(|effect| effect > level && !same(effect, level))
         };
-        let is_effect_sure = self.effect_follows && knows(lease.mode_point());
+        let is_effect_sure = self.effect_follows && knows(displayed.mode_point());
         let is_display_sure =
-            !view.is_overridden(modes) && (self.display_clears || lease.result().is_none());
+            !view.is_overridden(modes) && (self.display_clears || displayed.result().is_none());
         let sign = match restricts {
             Some(level) if view.evidence(level, modes, true) == Evidence::Governs => {
-                let is_sure = knows(lease.rival()) && knows(lease.mode_point()) && !may_be_idle;
+                let is_sure =
+                    knows(displayed.rival()) && knows(displayed.mode_point()) && !may_be_idle;
                 self.effect_follows |= is_sure;
                 if is_sure { Sign::InForce } else { Sign::SeemsInForce }
             }
             _ if is_read(&asked.setpoint.shows) && !is_displayed => {
                 let whole = asked.setpoint.percent_of;
-                let neutral = whole.map_or(Some(lease.neutral()), |whole| seen.number(whole));
+                let neutral = whole.map_or(Some(displayed.neutral()), |whole| seen.number(whole));
                 let mut idle = [Some(0.0), neutral, asked.replaces].into_iter().flatten();
                 let is_idle = display.is_none() || idle.any(|idle| shows(display, idle));
                 if is_idle { Sign::Gone } else { Sign::Replaced }

@@ -6,7 +6,7 @@ use super::Violation::*;
 use super::*;
 use crate::model::Interval;
 
-/// Plays `event@second` words on a one-minute lease with a tolerance of 5 s. `a-b` is a slow exchange.
+/// Plays `event@second` words on a one-minute timeout with a tolerance of 5 s. `a-b` is a slow exchange.
 fn judge(history: &str) -> Result<(), Violation> {
     let mut model = TimeoutModel::new(Duration::from_secs(5), Duration::from_secs(60));
     for word in history.split_whitespace() {

@@ -19,7 +19,7 @@ pub struct Watch {
     pub legal: Option<Ends>,
     /// The group that it has to be read with.
     pub read_with: Option<Span>,
-    /// The last value of ours that it was seen to take. A lease may bring that back.
+    /// The last value of ours that it was seen to take. A new valid time may bring that back.
     pub last_taken: Option<Bytes>,
     /// Whether it has been written at a time when it had to take the value.
     pub was_tried: bool,

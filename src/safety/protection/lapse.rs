@@ -96,15 +96,15 @@ impl Protection {
         let id = form.setpoint;
         let is_on = |point, on: &[f64]| after.latest(point).is_some_and(|is| on.contains(&is));
         // A new valid time may bring back a setpoint that its register no longer shows.
-        let is_leased = control.is_displayed();
-        let held = if is_leased { after.last_written(id) } else { after.latest(id) };
+        let is_displayed = control.is_displayed();
+        let held = if is_displayed { after.last_written(id) } else { after.latest(id) };
         let Some(value) = held else { return false };
         let level = self.allowance(control, form).level(value);
         let is_harmless = match control.quantity {
             Quantity::PowerLimit => (NEARLY_FREE..=100.0).contains(&level) || same(level, 100.0),
             other => other.free_level().is_some_and(|free| same(free, level)),
         };
-        let is_as_found = if is_leased {
+        let is_as_found = if is_displayed {
             self.found_level(control).is_some_and(|found| same(found, level))
         } else {
             self.shadow.was_engaged(form) && self.shadow.is_as_found(id, value)

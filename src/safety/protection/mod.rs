@@ -36,7 +36,7 @@ pub struct Protection {
     pub tolerance: Duration,
     bounds: BTreeMap<PointId, Range>,
     policy: Policy,
-    /// The level of the leased setpoint that was found in force. Its register alone does not tell.
+    /// The level of the displayed setpoint that was found in force. Its register alone does not tell.
     displayed_level: Option<f64>,
     /// What each display of a control read last before our first write to that.
     shown_before_us: BTreeMap<PointId, f64>,
@@ -134,7 +134,7 @@ impl Protection {
         }
     }
 
-    /// Notes the level that a leased setpoint held, in percent, or NaN if that cannot be told. The
+    /// Notes the level that a displayed setpoint held, in percent, or NaN if that cannot be told. The
     /// lowest stands.
     pub fn note_displayed_level(&mut self, level: f64) {
         if self.displayed_level.is_none_or(|known| level < known || level.is_nan()) {

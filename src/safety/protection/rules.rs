@@ -202,7 +202,7 @@ impl Protection {
         form: &ControlForm,
         (id, value): Assignment,
     ) -> Result<(), Denied> {
-        // Even its own value may start a lease afresh.
+        // Even its own value may start a displayed setpoint afresh.
         if self.changes_nothing(id, value) && !control.is_displayed() {
             return Ok(());
         }

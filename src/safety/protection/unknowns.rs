@@ -163,3 +163,100 @@ impl Protection {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::safety::{
+        Policy,
+        SiteKind::{self, Bench, Live},
+    };
+    use crate::testing::control_profile;
+
+    /// The protection of a control with these keys, whose points read these values.
+    fn protection(keys: &str, site: SiteKind, found: &[(u16, f64)]) -> Protection {
+        let profile = control_profile(keys).unwrap().into_shared();
+        let mut protection =
+            Protection::new(1, profile.clone(), Default::default(), Policy::of(Some(site), None));
+        for &(address, value) in [(0, 10_000.0)].iter().chain(found) {
+            protection.shadow.note_read(profile.holding(address).unwrap(), value);
+        }
+        protection
+    }
+
+    fn write(protection: &Protection, address: u16, value: f64) -> Result<(), Denied> {
+        protection.judge_values(&[(protection.profile.holding(address).unwrap(), value)])
+    }
+
+    #[test]
+    fn a_limit_under_a_timeout_is_its_holders() {
+        let keys = "timeout = { after = '1m', renewed-by = [{ change = 15 }] }";
+        let held = protection(keys, Live, &[(10, 40.0)]);
+        assert!(matches!(
+            [write(&held, 10, 30.0), write(&held, 15, 1.0)],
+            [Err(Denied::Held(_)), Err(Denied::Held(_))]
+        ));
+        assert_eq!(write(&protection(keys, Live, &[(10, 100.0)]), 10, 30.0), Ok(()));
+        assert_eq!(write(&protection(keys, Bench, &[(10, 40.0)]), 10, 30.0), Ok(()));
+    }
+
+    #[test]
+    fn a_battery_at_rest_may_be_held_there() {
+        let keys = "quantity = 'battery'\ntimeout = { after = '1m' }\nmeasured = [1]\nnominal = [{ point = 0 }]";
+        let at = |power| write(&protection(keys, Live, &[(10, 0.0), (1, power)]), 10, 10.0);
+        assert!(matches!((at(0.0), at(700.0)), (Err(Denied::Held(_)), Ok(()))));
+    }
+
+    #[test]
+    fn what_cannot_be_read_is_written_only_on_a_bench() {
+        let at = |site| {
+            write(&protection("engage = [{ point = 19, is = 1 }]", site, &[(10, 100.0)]), 10, 50.0)
+        };
+        assert!(matches!((at(Live), at(Bench)), (Err(Denied::Unreadable(_)), Ok(()))));
+    }
+
+    #[test]
+    fn no_test_value_gives_way_to_a_fallback_that_restricts() {
+        let with = |fallback| {
+            protection(
+                "timeout = { after = '1m', afterwards = { fallback = 14 } }",
+                Live,
+                &[(10, 100.0), (14, fallback)],
+            )
+        };
+        assert!(matches!(write(&with(0.0), 10, 50.0), Err(Denied::Fallback(_))));
+        assert_eq!(write(&with(100.0), 10, 50.0), Ok(()));
+        assert!(write(&with(100.0), 14, 99.0).is_err());
+    }
+
+    #[test]
+    fn a_direction_does_not_turn_a_large_power_round() {
+        let keys = "quantity = 'battery'\ndirection = { point = 17, positive = 1, negative = 2, stop = 0 }";
+        let at = |size| write(&protection(keys, Live, &[(10, size), (17, 1.0)]), 17, 2.0);
+        assert_eq!((at(80.0), at(15.0)), (Err(Denied::Envelope), Ok(())));
+    }
+
+    #[test]
+    fn the_display_or_the_power_tells_which_form_was_written_last() {
+        let setpoints = "setpoints = [{ write = 10 }, { write = 11, percent-of = 0 }]";
+        for (keys, seen, governing) in [
+            ("shows = 2", (2, 100.0), 10),
+            ("shows = 2", (2, 30.0), 11),
+            ("measured = [1]", (1, 6000.0), 10),
+        ] {
+            let protection =
+                protection(&format!("{setpoints}\n{keys}"), Bench, &[(10, 100.0), (11, 3.0), seen]);
+            let profile = &protection.profile;
+            assert_eq!(protection.found_in_force(&profile.controls[0]), profile.holding(governing));
+        }
+    }
+
+    #[test]
+    fn a_displayed_limit_is_what_an_unreadable_switch_goes_back_to() {
+        let keys = "engage = [{ point = 19, is = 1 }]\nshows = 2\nlowest-of = { points = [3] }";
+        for (shown, others, state) in [(100.0, 100.0, 0.0), (40.0, 100.0, 1.0), (40.0, 40.0, 0.0)] {
+            let protection = protection(keys, Bench, &[(2, shown), (3, others)]);
+            assert_eq!(protection.presumed(protection.profile.holding(19).unwrap()), Some(state));
+        }
+    }
+}

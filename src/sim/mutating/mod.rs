@@ -241,13 +241,13 @@ impl Mutator {
         let profile = &unit.profile;
         let simulations = (self.simulations)(profile).into_iter();
         let mut all = simulations.flat_map(|simulation| simulation.timers(profile)).collect_vec();
-        if let Some(lease) = profile.displayed_control() {
+        if let Some(displayed) = profile.displayed_control() {
             let mut events = vec![Start, Setpoint, ShorterTime, LongerTime];
-            if lease.watchdog().is_some() {
+            if displayed.watchdog().is_some() {
                 events.extend([Watchdog, LateWatchdog]);
             }
             let (label, only) =
-                ("the valid time".into(), Some(profile[lease.forms[0].setpoint].span.address));
+                ("the valid time".into(), Some(profile[displayed.forms[0].setpoint].span.address));
             all.push(Timers { label, only, events, has_time: true, has_company: false });
         }
         let timers = self.random.choice(&all)?;

@@ -201,7 +201,8 @@ fn exact_ties<'a>(
     profile: &'a Profile,
     settings: &'a [PointId],
 ) -> impl Iterator<Item = PointId> + 'a {
-    let of_lease = |lease: &Control| [lease.result(), lease.rival(), lease.mode_point()];
+    let of_displayed =
+        |displayed: &Control| [displayed.result(), displayed.rival(), displayed.mode_point()];
     let signed = profile.controls.iter().filter(|control| has_stated_sign(control));
     let twins = profile.mirrors.iter().flat_map(|rule| &rule.pairs);
     let layout = profile.ids_where(|point| {
@@ -210,7 +211,7 @@ fn exact_ties<'a>(
     settings
         .iter()
         .filter_map(|&id| profile.display_of(id))
-        .chain(profile.displayed_control().into_iter().flat_map(of_lease).flatten())
+        .chain(profile.displayed_control().into_iter().flat_map(of_displayed).flatten())
         .chain(signed.flat_map(|control| control.effect.computed))
         .chain(profile.products.iter().flat_map(|rule| [rule.result, rule.base, rule.percent]))
         .chain(twins.flat_map(|&(original, twin)| [original, twin]))

@@ -148,25 +148,25 @@ pub fn effects(list: &mut FaultList<'_>) {
         }
     }
     let activated = profile.activated();
-    if let Some(gate) = activated.iter().find(|gate| profile[gate.setpoint].can_be_illegal()) {
-        let check = format!("{}-out-of-range", profile[gate.setpoint].check);
+    if let Some(form) = activated.iter().find(|form| profile[form.setpoint].can_be_illegal()) {
+        let check = format!("{}-out-of-range", profile[form.setpoint].check);
         let what = "keeps an illegal value, which never takes effect";
-        list.add_of(gate.setpoint, EchoesIllegal, "echoes-illegal", &check, what);
+        list.add_of(form.setpoint, EchoesIllegal, "echoes-illegal", &check, what);
     }
-    if let Some(gate) = activated.first() {
+    if let Some(form) = activated.first() {
         let has_sibling =
-            activated.iter().any(|other| profile.other_form(gate.setpoint) == Some(other.setpoint));
-        let fault = if has_sibling { SiblingActivates } else { ActivationIgnored(gate.setpoint) };
+            activated.iter().any(|other| profile.other_form(form.setpoint) == Some(other.setpoint));
+        let fault = if has_sibling { SiblingActivates } else { ActivationIgnored(form.setpoint) };
         let about = "a setpoint is processed without its own activation";
         list.add(fault, "wrong-activation", &["activation-sequences"], about);
         let is_of_another = |other: &&Activated| {
-            profile.controls_with(other.setpoint).all(|control| !control.has(gate.setpoint))
+            profile.controls_with(other.setpoint).all(|control| !control.has(form.setpoint))
         };
         if let Some(other) = activated.iter().find(is_of_another) {
             let [setpoint, switch] =
-                [other.setpoint, gate.activation].map(|id| profile[id].label());
+                [other.setpoint, form.activation].map(|id| profile[id].label());
             let about = format!("{setpoint} is processed while only {switch} is 1");
-            let fault = OpenedBy(other.setpoint, gate.activation);
+            let fault = OpenedBy(other.setpoint, form.activation);
             list.add(fault, "opened-by-another", &["activation-sequences"], &about);
         }
     }

@@ -102,13 +102,14 @@ fn relations(list: &mut FaultList<'_>) {
         });
         let twin = steady.unwrap_or(&rule.pairs[0]).1;
         list.add_of(twin, Illegal, &name("wrong"), &rule.check, "is unrelated to its original");
-        let setpoint = profile.displayed_control().map(|lease| lease.displayed_setpoints()[0]);
-        let may_read = |wanted: fn(f64) -> bool, if_leased: bool| {
+        let setpoint =
+            profile.displayed_control().map(|displayed| displayed.displayed_setpoints()[0]);
+        let may_read = |wanted: fn(f64) -> bool, if_displayed: bool| {
             rule.pairs.iter().any(|&(original, twin)| {
-                let is_leased = setpoint.is_some_and(|setpoint| setpoint.shows == original);
+                let is_displayed = setpoint.is_some_and(|setpoint| setpoint.shows == original);
                 let value = resting(profile, original);
                 let format = profile[twin].format;
-                (wanted(value) || is_leased && if_leased)
+                (wanted(value) || is_displayed && if_displayed)
                     && (format.sentinels && wanted(f64::NAN) || wanted(format.nearest(-2.0)))
             })
         };

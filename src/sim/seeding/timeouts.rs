@@ -121,7 +121,8 @@ fn of_clockwork(list: &mut FaultList<'_>, control: &Control, timeout: &Timeout) 
     let mut add = |flaw, name, about| {
         add(list, control, (Fault::Timer { flaw, only }, name, &["sequences"], about))
     };
-    let works_once = |event| TimerFlaw::Transition { event, after: 1, misstep: Misstep::Ignored };
+    let wears_out =
+        |event, after| TimerFlaw::Transition { event, after, misstep: Misstep::Ignored };
     let longest = timeout
         .timer()
         .and_then(|timer| Some(timer.length(profile[timer.point].ranges.required(None)?.max)));
@@ -135,17 +136,19 @@ fn of_clockwork(list: &mut FaultList<'_>, control: &Control, timeout: &Timeout) 
     if !timeout.can_end() || timeout.needs_silence() {
         return;
     }
-    if timeout.watchdog().is_some() {
+    let renewal =
+        if timeout.watchdog().is_some() { TimerEvent::Watchdog } else { TimerEvent::Setpoint };
+    if !control.is_displayed() {
         add(
-            works_once(TimerEvent::Watchdog),
+            wears_out(renewal, 3),
+            "renewal-wears-out",
+            "only the first three renewals restart the timer",
+        );
+    } else if renewal == TimerEvent::Watchdog {
+        add(
+            wears_out(renewal, 1),
             "watchdog-works-once",
             "only the first watchdog write after a setpoint restarts the timer",
-        );
-    } else if !control.is_displayed() {
-        add(
-            works_once(TimerEvent::Setpoint),
-            "rewrite-works-once",
-            "only the first further setpoint restarts the timer",
         );
     }
 }

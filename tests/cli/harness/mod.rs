@@ -8,6 +8,7 @@ pub mod profiles;
 mod proxy;
 #[cfg(unix)]
 mod pty;
+mod random_control;
 mod simulator;
 
 use std::ops::Range;
@@ -18,6 +19,7 @@ pub use mock::{Reply, mock};
 pub use proxy::Proxy;
 #[cfg(unix)]
 pub use pty::Cable;
+pub use random_control::random_profile;
 pub use simulator::{Simulator, listening};
 
 pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {

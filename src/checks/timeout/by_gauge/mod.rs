@@ -32,6 +32,8 @@ struct Known {
     release: Option<Duration>,
     /// What the scripts that have passed have shown.
     shown: Cases,
+    /// Whether a script has failed, which the generated sequences would only find again.
+    has_failed: bool,
 }
 
 fn known(probe: &mut Probe, setpoint: PointId) -> &mut Known {
@@ -124,7 +126,9 @@ async fn play(
         .map(|reading| property.side_by_side(&vec![(0, script(gauged, rule, reading.asked))]));
     let mut attempts = Vec::from_iter(scripts).into_iter();
     let failure = confirmed_failure(probe, &mut property, &mut attempts).await?;
-    known(probe, gauged.point()).shown |= property.shown_on(0);
+    let known = known(probe, gauged.point());
+    known.shown |= property.shown_on(0);
+    known.has_failed |= failure.is_some();
     Ok(failure)
 }
 
@@ -174,6 +178,9 @@ fn script(gauged: &Gauged, rule: Rule, level: f64) -> Sequence {
 async fn sequences(probe: &mut Probe, setpoint: PointId) -> Judged {
     probe.site.generation.require_some()?;
     require_expiry(probe, setpoint).await?;
+    if known(probe, setpoint).has_failed {
+        return Err(Stop::failed_elsewhere("another check has found a fault in the timeout"));
+    }
     let gauged = Gauged::ending_anyhow(probe, setpoint).await?;
     let (generation, mut time) = (probe.site.generation, planned_time(gauged.timing));
     if !generation.waits_are_free {

@@ -31,7 +31,7 @@ pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
     let written: Vec<_> = profile
         .activated()
         .into_iter()
-        .flat_map(|gate| activation::written_points(profile, gate))
+        .flat_map(|form| activation::written_points(profile, form))
         .collect();
     vec![check.writing(profile, &written).taking(profile.settle_with(settings) * 3)]
 }
@@ -64,10 +64,10 @@ async fn one_limit(
         .profile
         .control_of(setpoint)
         .and_then(|(control, form)| form.activated().zip(control.effect.measured.first().copied()));
-    let (gate, measured) =
+    let (form, measured) =
         form.ok_or(Stop::not_applicable("the profile gives this setpoint no activation"))?;
     let (percent, _) = limit_now(probe, limits).await?;
-    let control = ControlRun::of(probe, gate).await?;
+    let control = ControlRun::of(probe, form).await?;
     control.switch_off(probe).await?;
     let gauges = control.levels(probe)?.acting.gauges.clone();
     let watts_of = |level: f64| level.abs() / 100.0 * gauges.nominal;

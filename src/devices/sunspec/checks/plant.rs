@@ -71,10 +71,12 @@ pub fn checks() -> Vec<Check> {
 
 async fn each_setpoint(probe: &mut Probe, quantity: Quantity, noun: &str, rule: Rule) -> Judged {
     let profile = Layout::of(probe).await?.profile;
-    let controls = profile
-        .controls
-        .iter()
-        .filter(|control| control.quantity == quantity && control.is_judged());
+    let controls = profile.controls.iter().filter(|control| {
+        // With storage, the setpoints of active power are a control of their own.
+        let is_active_power =
+            (control.quantity, quantity) == (Quantity::Battery, Quantity::PowerLimit);
+        (control.quantity == quantity || is_active_power) && control.is_judged()
+    });
     let forms = controls
         .flat_map(|control| &control.forms)
         .filter(|form| !form.is_fallback && !form.action.is_dormant);

@@ -9,6 +9,7 @@ use crate::profile::{
 };
 
 /// A setpoint as a model defines it.
+#[derive(Clone, Copy)]
 struct Row {
     model: u16,
     setpoint: &'static str,
@@ -38,6 +39,11 @@ impl Row {
 const ACTIVE_POWER: &[Row] = &[
     row(123, "WMaxLimPct", "WMaxLim_Ena", "WMaxLimPct_RvrtTms"),
     row(704, "WMaxLimPct", "WMaxLimPctEna", "WMaxLimPctRvrtTms"),
+];
+
+/// The setpoints of active power. They limit a plant without storage, and make one with storage
+/// charge or discharge.
+const ACTIVE_SETPOINTS: &[Row] = &[
     row(704, "WSetPct", "WSetEna", "WSetRvrtTms").in_mode("WSetMod", &[0.0]),
     row(704, "WSet", "WSetEna", "WSetRvrtTms").in_mode("WSetMod", &[1.0]).absolute(),
 ];
@@ -59,6 +65,9 @@ const CHARGING: &[Row] =
 const DISCHARGING: &[Row] =
     &[Row { on: &[2.0, 3.0], ..row(124, "OutWRte", "StorCtl_Mod", "InOutWRte_RvrtTms") }];
 
+const STORAGE_MODELS: [u16; 3] = [124, 713, 802];
+const CHARGE_RATINGS: [(u16, &str); 2] = [(120, "MaxChaRte"), (702, "WChaRteMaxRtg")];
+
 /// The points that say what 100 % of the power is, the best first.
 const NOMINAL_POWER: [(u16, &str); 4] =
     [(121, "WMax"), (702, "WMax"), (120, "WRtg"), (702, "WMaxRtg")];
@@ -70,6 +79,8 @@ const UPSET_ACTIVE_POWER: &[(u16, &str)] = &[
     (123, "Conn"),
     (123, "Conn_RvrtTms"),
     (703, "ES"),
+    (715, "OpCtl"),
+    (715, "ControllerHb"),
     (127, "ModEna"),
     (132, "ModEna"),
     (134, "ModEna"),
@@ -83,6 +94,17 @@ const UPSET_REACTIVE_POWER: &[(u16, &str)] =
 const REACTIVE_CURVES: &[(u16, &str)] =
     &[(126, "ModEna"), (131, "ModEna"), (705, "Ena"), (712, "Ena")];
 
+/// Whether the device has a battery, by its models or by a rating. `value` gives a point's value.
+pub fn has_storage(
+    has_model: impl Fn(u16) -> bool,
+    value: impl Fn(u16, &str) -> Option<f64>,
+) -> bool {
+    STORAGE_MODELS.into_iter().any(has_model)
+        || CHARGE_RATINGS
+            .iter()
+            .any(|&(model, name)| value(model, name).is_some_and(|rating| rating > 0.0))
+}
+
 /// The controls that a device's models give. `value` gives the value of a point that the device
 /// implements.
 pub fn controls(profile: &Profile, value: &dyn Fn(PointId) -> Option<f64>) -> Vec<Control> {
@@ -92,7 +114,15 @@ pub fn controls(profile: &Profile, value: &dyn Fn(PointId) -> Option<f64>) -> Ve
     };
     let nominal = NOMINAL_POWER.iter().find_map(first).map_or(Nominal::Unknown, Nominal::Point);
     let models = Models { profile, has_value, nominal };
-    let mut active = models.control(Quantity::PowerLimit, ACTIVE_POWER, UPSET_ACTIVE_POWER);
+    let has_model = |model| model_point(profile, model, "ID").is_some();
+    let has_storage =
+        has_storage(has_model, |model, name| value(model_point(profile, model, name)?));
+    let (limits, setpoints) = if has_storage {
+        (ACTIVE_POWER.into(), ACTIVE_SETPOINTS)
+    } else {
+        ([ACTIVE_POWER, ACTIVE_SETPOINTS].concat(), &[][..])
+    };
+    let mut active = models.control(Quantity::PowerLimit, &limits, UPSET_ACTIVE_POWER);
     let stop = |point| Condition { point, is: vec![0.0] };
     active.stopped_by.extend([(123, "Conn"), (703, "ES")].iter().filter_map(first).map(stop));
     let measured = |names: &[&str]| {
@@ -104,8 +134,17 @@ pub fn controls(profile: &Profile, value: &dyn Fn(PointId) -> Option<f64>) -> Ve
         measured: Vec::from_iter(measured(&["W"])),
         available: first(&(122, "WAval")),
         nominals: NOMINAL_POWER.iter().filter_map(first).map(Nominal::Point).collect(),
+        // A device under local control need follow no setpoint.
+        requires: Vec::from_iter(
+            first(&(715, "LocRemCtl")).map(|point| Condition { point, is: vec![0.0] }),
+        ),
         ..Effect::default()
     };
+    let mut battery = models.control(Quantity::Battery, setpoints, UPSET_ACTIVE_POWER);
+    battery.effect = Effect { available: None, ..active.effect.clone() };
+    battery.forms.iter_mut().for_each(|form| form.action.has_stated_sign = true);
+    // No model says whether a setpoint keeps to a limit, so it is left alone under one.
+    active.upset_by.extend(battery.points());
     let reactive = measured(&["Var", "VAr"]).and_then(|id| Some((id, beside(profile, id, "W")?)));
     let is_on =
         |point| Some(Condition { point, is: vec![value(point).filter(|&value| value != 0.0)?] });
@@ -133,6 +172,7 @@ pub fn controls(profile: &Profile, value: &dyn Fn(PointId) -> Option<f64>) -> Ve
         active,
         of_reactive(Quantity::ReactivePower, REACTIVE_POWER),
         of_reactive(Quantity::PowerFactor, POWER_FACTOR),
+        battery,
         models.control(Quantity::PowerLimit, CHARGING, &[(124, "WChaMax")]),
         models.control(Quantity::PowerLimit, DISCHARGING, &[(124, "WChaMax")]),
     ];

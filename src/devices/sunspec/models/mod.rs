@@ -8,7 +8,7 @@ mod types;
 
 use std::sync::Arc;
 
-pub use controls::controls;
+pub use controls::{controls, has_storage};
 pub use definition::{Group, Models};
 pub use layout::{COMMON, END, Instance, lay_out};
 pub use physics::{INVERTERS, add_physics};
@@ -99,7 +99,7 @@ pub fn beside(profile: &Profile, id: PointId, name: &str) -> Option<PointId> {
 }
 
 /// Ties each power limit to its enable.
-pub fn with_gates(mut profile: Profile) -> Profile {
+pub fn with_enables(mut profile: Profile) -> Profile {
     for (model, enable) in LIMITS {
         let Some((activation, setpoint)) =
             model_point(&profile, model, enable).zip(model_point(&profile, model, LIMIT))

@@ -98,6 +98,7 @@ fn choose_chain(setup: &Setup, models: &Models, random: &mut Rng) -> Chain {
     let more = match setup.readings.text("sim.models") {
         _ if setup.has(MapFault::TwoLongModels) => vec![MODULE; 2],
         Some("many") => vec![MODULE; 231],
+        Some("storage") if !setup.readings.is("standard", "ieee-1547") => vec![713],
         _ if setup.readings.is("standard", "ieee-1547") => vec![703, 708, 709, 710, 713],
         _ => Vec::new(),
     };

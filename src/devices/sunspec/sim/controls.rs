@@ -4,7 +4,7 @@ use super::Inverter;
 use super::faults::MapFault;
 use super::plant::RATED;
 use super::timers::{TIMED, Timed};
-use crate::devices::sunspec::models::LIMIT;
+use crate::devices::sunspec::models::{LIMIT, has_storage};
 use crate::profile::{InModel, Point};
 use crate::sim::Command;
 
@@ -22,8 +22,25 @@ impl Inverter {
             (123, LIMIT, 100.0),
             (704, LIMIT, 100.0),
             (123, "OutPFSet", 1.0),
+            (715, "LocRemCtl", 0.0),
         ] {
             self.set(model, name, value);
+        }
+        let has_storage = has_storage(|model| self.leading.contains_key(&model), |_, _| None);
+        for (model, name) in [(120, "MaxChaRte"), (702, "WChaRteMaxRtg")] {
+            self.set(model, name, if has_storage { RATED } else { 0.0 });
+        }
+        self.plant.has_storage = has_storage;
+    }
+
+    /// The level that a battery is asked for. Negative charges it.
+    pub fn battery_setpoint(&self) -> Option<f64> {
+        if !self.plant.has_storage || !self.is_on(704, "WSetEna") {
+            return None;
+        }
+        match self.get(704, "WSetMod") {
+            Some(1.0) => Some(self.get(704, "WSet")? / RATED * 100.0),
+            _ => self.get(704, "WSetPct"),
         }
     }
 
@@ -33,7 +50,7 @@ impl Inverter {
             let is_ignored = self.has(MapFault::EnableIgnored) && timed.setpoints == [LIMIT];
             let is_on = self.is_on(timed.model, timed.enable) || is_ignored;
             match (timed.setpoints, self.get(704, "WSetMod")) {
-                _ if !is_on => None,
+                _ if !is_on || self.plant.has_storage && timed.enable == "WSetEna" => None,
                 ([_, watts], Some(1.0)) => Some(self.get(704, watts)? / RATED * 100.0),
                 (names, _) => self.get(timed.model, names[0]),
             }

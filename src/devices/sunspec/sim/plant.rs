@@ -17,6 +17,7 @@ pub const VOLTAGE: f64 = 230.0;
 #[derive(Default)]
 pub struct Plant {
     drives: [Drive; 3],
+    pub has_storage: bool,
     /// What each of the three was last asked for, for the faults that keep it.
     last: [Option<f64>; 3],
     /// The energy since the start, in watt-hours.
@@ -178,9 +179,17 @@ impl Inverter {
         let limit = asked[0]
             .unwrap_or(100.0)
             .min(self.curve(706, ["V", "W"], 100.0, VoltWattIgnored).unwrap_or(100.0));
-        let limit = self.plant.drives[0].run(values.now, limit, pace);
-        let active =
-            if self.get(123, "Conn") == Some(0.0) { 0.0 } else { limit.min(available).max(0.0) };
+        let battery = self.battery_setpoint().map(|level| level.clamp(-100.0, 100.0));
+        let level = self.plant.drives[0].run(
+            values.now,
+            battery.map_or(limit, |level| level.min(limit)),
+            pace,
+        );
+        let active = match battery {
+            _ if self.get(123, "Conn") == Some(0.0) => 0.0,
+            Some(_) => level,
+            None => level.min(available).max(0.0),
+        };
         let of_curve = self
             .curve(705, ["V", "Var"], 100.0, VoltVarIgnored)
             .or_else(|| self.curve(712, ["W", "Var"], active, WattVarIgnored));
@@ -199,7 +208,7 @@ impl Inverter {
                 level * RATED / 100.0
             }
         };
-        self.plant.energy += watts(active) * elapsed.as_secs_f64() / 3600.0;
+        self.plant.energy += watts(active.max(0.0)) * elapsed.as_secs_f64() / 3600.0;
         self.set(122, "WAval", watts(available));
         self.show_flow(watts(active), if active > 0.0 { watts(reactive) } else { 0.0 });
     }

@@ -19,8 +19,7 @@ impl Simulation for SunSpec {
             settings.extend([
                 choice(
                     "sim.models",
-                    &["generic", "random", "many"],
-                    "a typical inverter, published models that the seed picks, or 252 models",
+                    &["generic", "random", "many", "storage"], "a typical inverter, published models that the seed picks, 252 models, or an inverter with a battery",
                 ),
                 choice("sim.base", &["40000", "50000", "0"], "where the marker is"),
                 choice("sim.common", &["66", "65"], "the length of the Common model"),

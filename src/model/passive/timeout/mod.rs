@@ -59,17 +59,16 @@ impl TimeoutWitness {
         tolerance: Duration,
         sees_all: bool,
     ) -> Option<Self> {
-        let lease = profile.displayed_control().cloned()?;
-        let timer = lease.timer()?;
+        let displayed = profile.displayed_control().cloned()?;
+        let timer = displayed.timer()?;
         let Range { min, max } =
             profile[timer.point].ranges.widest().unwrap_or(Range { min: 0.0, max: 1e9 });
         let is_set_up = |is_absolute| {
             settings.is("setpoint", if is_absolute { "absolute" } else { "relative" })
         };
-        let working = lease
-            .displayed_setpoints()
-            .into_iter()
-            .filter(|setpoint| lease.forms.len() == 1 || is_set_up(setpoint.percent_of.is_some()));
+        let working = displayed.displayed_setpoints().into_iter().filter(|setpoint| {
+            displayed.forms.len() == 1 || is_set_up(setpoint.percent_of.is_some())
+        });
         Some(Self {
             tolerance,
             sees_all,
@@ -77,13 +76,13 @@ impl TimeoutWitness {
             valid_time: None,
             valid_time_shows_by: Duration::ZERO,
             held: None,
-            signs: Signs::new(&lease),
+            signs: Signs::new(&displayed),
             working: working.map(|setpoint| setpoint.write).collect(),
             ignored: None,
             has_seen_an_expiry: false,
             usual_time: profile[timer.point].default.map(|value| timer.length(value)),
             last_poll: Duration::ZERO,
-            control: lease,
+            control: displayed,
             timer,
         })
     }

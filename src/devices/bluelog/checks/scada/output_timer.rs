@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use async_trait::async_trait;
 
-use super::wire::{LEASE, Wire};
+use super::wire::{TIMEOUT, Wire};
 use crate::checks::timers::{Alphabet, Due, Look, Timed, TimerProperty};
 use crate::model::{Operation, TimerRules};
 use crate::probe::{Probe, Stop};
@@ -13,8 +13,8 @@ use crate::profile::PointId;
 /// The timers of these outputs. Each has a lane of its own, since none may disturb another.
 pub fn timers_of(probe: &Probe, wires: &[Wire]) -> TimerProperty {
     let rules = TimerRules {
-        period: LEASE,
-        unit: LEASE,
+        period: TIMEOUT,
+        unit: TIMEOUT,
         tolerance: probe.tolerance,
         same_time_restarts: false,
         may_revive: false,

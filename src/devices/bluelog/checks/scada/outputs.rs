@@ -1,4 +1,4 @@
-//! The digital outputs and their 60 s lease, seen through one that is wired to an input.
+//! The digital outputs and their 60 s timeout, seen through one that is wired to an input.
 
 use std::iter::{once, repeat_n};
 use std::time::Duration;
@@ -6,7 +6,7 @@ use std::time::Duration;
 use async_trait::async_trait;
 
 use super::output_timer::timers_of;
-use super::wire::{LEASE, Wire};
+use super::wire::{TIMEOUT, Wire};
 use crate::checks::Check;
 use crate::checks::property::{ATTEMPTS, Failure, Played, Property, confirmed_failure};
 use crate::checks::timers::polls;
@@ -25,9 +25,9 @@ pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
     let takes = |time| if written.is_empty() { Duration::ZERO } else { time };
     let timed = |name, requirement, renewed_after| {
         Check::must(id(name), requirement, &source, async move |probe| {
-            lease(probe, renewed_after).await
+            displayed(probe, renewed_after).await
         })
-        .taking(takes(LEASE + renewed_after.unwrap_or_default()))
+        .taking(takes(TIMEOUT + renewed_after.unwrap_or_default()))
     };
     [
         Check::must(id("output-off"), "Writing 0 switches an output off.", &source, switches_off),
@@ -39,7 +39,7 @@ pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
         timed(
             "output-renewal",
             "Writing 1 again keeps an output on for another 60 s.",
-            Some(LEASE / 2),
+            Some(TIMEOUT / 2),
         ),
     ]
     .map(|check| check.writing(profile, &written))
@@ -74,17 +74,17 @@ impl Property for SwitchesOff {
 }
 
 /// Polls until the output has to be off. After a renewal, it polls until the first 60 s have surely passed.
-async fn lease(probe: &mut Probe, renewed_after: Option<Duration>) -> Judged {
+async fn displayed(probe: &mut Probe, renewed_after: Option<Duration>) -> Judged {
     let wire = Wire::named(probe)?[0];
     wire.switch_on(probe).await?;
     let on = Operation::Setpoint { value: 1.0 };
     let mut script = vec![on.clone()];
     script.extend(renewed_after.into_iter().flat_map(|gap| [Operation::wait(gap), on.clone()]));
-    let rest = LEASE + probe.tolerance - renewed_after.unwrap_or_default();
+    let rest = TIMEOUT + probe.tolerance - renewed_after.unwrap_or_default();
     script.push(Operation::Read);
     script.extend(polls(rest.div_duration_f64(POLL) as usize + 1, POLL));
     let mut property = timers_of(probe, &[wire]);
-    property.least_hold = if renewed_after.is_some() { rest } else { LEASE / 2 };
+    property.least_hold = if renewed_after.is_some() { rest } else { TIMEOUT / 2 };
     let script = property.side_by_side(&vec![(0, script)]);
     let failure = confirmed_failure(probe, &mut property, &mut repeat_n(script, ATTEMPTS)).await?;
     Ok(probe.report(failure.map(|failure| *failure.finding)))

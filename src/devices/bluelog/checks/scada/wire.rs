@@ -12,7 +12,7 @@ use crate::wire::{Span, Table};
 const FIRST_OUTPUT: u16 = 30000;
 const FIRST_INPUT: u16 = 40000;
 const INPUT_UNIT: u8 = 99;
-pub const LEASE: Duration = Duration::from_secs(60);
+pub const TIMEOUT: Duration = Duration::from_secs(60);
 
 #[derive(Clone, Copy)]
 pub struct Wire {
@@ -68,7 +68,7 @@ impl Wire {
             ReadBack::At {
                 unit: INPUT_UNIT,
                 span: self.input,
-                lapses_after_seconds: LEASE.as_secs() as u16,
+                lapses_after_seconds: TIMEOUT.as_secs() as u16,
             },
         )
         .await?;

@@ -1,4 +1,4 @@
-//! The reversion timers, under the same model as any lease.
+//! The reversion timers, under the same model as any timeout.
 
 mod procedures;
 mod sequences;

@@ -16,8 +16,6 @@ use crate::safety::NEARLY_FREE;
 const PLANNED_TIME: Duration = Duration::from_secs(110);
 /// A reversion time in seconds that does not fit a byte.
 const LONG_TIME: f64 = 400.0;
-/// The models of a battery. With one of these, a setpoint of active power may discharge it.
-const STORAGE_MODELS: [u16; 3] = [124, 713, 802];
 
 pub fn check() -> Check {
     let requirement = "After any sequence of writes and waits, a setpoint is in force for as long as its reversion time says, and no longer.";
@@ -145,9 +143,8 @@ fn harmless_level(
                 .first()
                 .is_some_and(|_| !tied.is_fallback && protection.shadow.was_engaged(tied))
         });
-    let may_discharge = profile[form.setpoint].name.starts_with("WSet")
-        && device.points().any(|(_, fact)| STORAGE_MODELS.contains(&fact.model));
-    if (is_in_use || may_discharge) && !probe.link.guard.policy.is_bench() {
+    // A battery that is told to rest is not left to itself.
+    if (is_in_use || control.quantity == Quantity::Battery) && !probe.link.guard.policy.is_bench() {
         return Err(Stop::not_safe(
             "the setpoint is in use, and the test would replace it for minutes; this check runs only with --site bench",
         ));
