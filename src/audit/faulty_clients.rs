@@ -110,7 +110,9 @@ pub const FAULTY_CLIENTS: [FaultyClient; 15] = [
                     client.map[*switch].limits(None).is_some_and(|range| range.max == 1.0)
                 })?;
             client.write(switch, 0.0)?;
-            client.write_near(form.setpoint, 40.0)?;
+            // Its highest value may ask for nothing, so the client stays well below that.
+            let highest = client.map[form.setpoint].limits(None).map_or(100.0, |range| range.max);
+            client.write_near(form.setpoint, (highest / 2.0).min(40.0))?;
             client.poll_for(SECOND * 60)
         },
     ),

@@ -3,7 +3,7 @@
 use serde::Deserialize;
 use toml::Spanned;
 
-use super::schema::{Condition, Reference, Time};
+use super::schema_values::{Condition, Reference, Time};
 use super::{Quantity, Sources};
 
 #[derive(Deserialize)]

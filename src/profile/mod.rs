@@ -10,20 +10,20 @@ mod form;
 mod library;
 mod measure;
 mod physics;
-mod reserved;
-mod sources;
-mod timeout;
-
 mod point;
 mod point_map;
 mod range;
 mod relations;
+mod reserved;
 mod rules;
 mod schema;
+mod schema_values;
 mod settings;
+mod sources;
 #[cfg(test)]
 mod tests;
 mod tier;
+mod timeout;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 use std::num::NonZeroU16;
-use std::time::Duration;
 
 use serde::Deserialize;
 use toml::Spanned;
@@ -11,25 +10,10 @@ use super::control_schema::{Control, Mode};
 use super::measure::Measure;
 use super::point::SimValue;
 use super::range::Stage;
-use super::{Access, Level, Tier, Version, parse_duration};
+pub use super::schema_values::{Condition, Reference, Time};
+use super::{Access, Level, Tier, Version};
 use crate::codec::{Kind, WordOrder};
-use crate::error::Mistake;
 use crate::wire::{Span, Table};
-
-/// A register named by its address, since vendors' names repeat.
-pub type Reference = Spanned<u16>;
-
-#[derive(Clone, Copy, Deserialize)]
-#[serde(try_from = "String")]
-pub struct Time(pub Duration);
-
-impl TryFrom<String> for Time {
-    type Error = Mistake;
-
-    fn try_from(text: String) -> Result<Self, Mistake> {
-        parse_duration(&text).map(Self)
-    }
-}
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
@@ -214,13 +198,6 @@ pub struct Point {
     pub off_when_missing: bool,
     #[serde(default)]
     pub sim: SimValue,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Condition {
-    pub point: Reference,
-    pub is: Vec<f64>,
 }
 
 #[derive(Deserialize)]

@@ -59,9 +59,9 @@ fn bounds_parse_or_are_refused(#[case] text: &str, #[case] expected: Option<Rang
 #[case("address = 2,", "address = 1,", "overlaps PPC_P_AC_INV (0)")]
 #[case("range = [1, 255]", "range = [255, 1]", "is empty")]
 #[case("range = \"power\"", "range = \"powr\"", "[ranges] has no `powr`")]
-#[case("watchdog = 5008", "watchdog = 5009", "no numeric point starts at register 5009")]
-#[case("watchdog = 5008", "watchdog = 8", "is read-only")]
-#[case("watchdog = 5008", "wachdog = 5008", "unknown field `wachdog`")]
+#[case("write = 5008", "write = 5009", "no numeric point starts at register 5009")]
+#[case("write = 5008", "write = 8", "is read-only")]
+#[case("watchdog-revives", "wachdog-revives", "unknown field `wachdog-revives`")]
 #[case("offset = 100", "offset = 102", "has no twin at 146")]
 #[case("family = \"rpc\"", "family = \"../rpc\"", "only letters, digits and hyphens")]
 #[case("last = 99", "last = 100", "the reserved range overlaps")]
@@ -76,7 +76,7 @@ fn a_mistake_in_a_profile_is_named(
 
 #[test]
 fn a_mistake_is_given_with_its_line() {
-    let text = RPC.replacen("rival = 6", "rival = 7", 1);
-    let line = text.lines().position(|line| line == "rival = 7").unwrap() + 1;
+    let text = RPC.replacen("points = [6]", "points = [7]", 1);
+    let line = text.lines().position(|line| line.contains("points = [7]")).unwrap() + 1;
     assert!(mistake_in(&text).starts_with(&format!("test is not a valid profile: line {line}:")));
 }

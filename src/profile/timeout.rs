@@ -153,7 +153,7 @@ impl Timeout {
         !self.needs_silence() && !self.endings.contains(&Ending::Keeps)
     }
 
-    /// Whether the device's registers revert with it, as SunSpec's do.
+    /// Whether the device's registers take stored values when it ends.
     pub fn reverts(&self) -> bool {
         matches!(self.endings[..], [Ending::Reverts { .. }])
     }

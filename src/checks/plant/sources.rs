@@ -22,25 +22,23 @@ pub async fn stated_source_governs(
     for (earlier, later) in [(run, &other), (&other, run)] {
         later.acting(probe)?;
         let levels = Levels::of(probe, earlier)?;
-        let free = later
-            .setpoint
-            .nearest(probe, if levels.acting.gauges.is_limit() { 100.0 } else { 0.0 });
-        let free = free.ok_or(Stop::not_safe("the check needs a setpoint that frees the plant"))?;
-        let overwrite =
-            async |probe: &mut Probe, _| Ok(vec![later.setpoint.set(probe, free).await?]);
-        later.setpoint.set(probe, free).await?;
+        let overwrite = async |probe: &mut Probe, held: f64| {
+            // The sign stays, since a new direction would move the plant under either setpoint.
+            let wanted = if levels.acting.gauges.is_limit() { 100.0 } else { held / 10.0 };
+            let free = later.setpoint.nearest(probe, wanted);
+            let free =
+                free.ok_or(Stop::not_safe("the check needs a setpoint that frees the plant"))?;
+            Ok(vec![later.setpoint.set(probe, free).await?])
+        };
+        overwrite(probe, 0.0).await?;
         let finding = match control.sources {
             Some(Sources::Lowest) => levels.stays_after(probe, overwrite).await?,
             _ => levels.lets_go(probe, overwrite).await?,
         };
         if let Some(finding) = finding {
-            let write = format!(
-                "{} was then set to {}",
-                probe.label(later.setpoint.point()),
-                later.setpoint.show(probe, free)
-            );
+            let written = probe.label(later.setpoint.point());
             return Ok(Some(Finding {
-                expected: format!("{}; {write}", finding.expected),
+                expected: format!("{}; {written} was written after it", finding.expected),
                 ..finding
             }));
         }

@@ -146,13 +146,20 @@ impl Draft {
     fn switches(&mut self, keys: &mut Vec<String>) -> Vec<usize> {
         let (mut addresses, mut steps) = (Vec::new(), Vec::new());
         for _ in 0..self.pick(&[0, 1, 1, 2]) {
-            let hidden = if self.one_in(6) { ", write-only = true" } else { "" };
+            let is_hidden = self.one_in(6);
+            let hidden = |off: u8| {
+                if is_hidden {
+                    format!(", write-only = true, default = {off}")
+                } else {
+                    String::new()
+                }
+            };
             let (address, on) = if self.random.bool() {
-                (self.setting("ENABLE", &format!("range = [0, 1]{hidden}")), 1)
+                (self.setting("ENABLE", &format!("range = [0, 1]{}", hidden(0))), 1)
             } else {
                 let name = format!("mode{}", self.points.len());
                 self.tables += &format!("[values.{name}]\n3 = 'off'\n5 = 'local'\n9 = 'remote'\n");
-                (self.setting("MODE", &format!("values = '{name}'{hidden}")), 9)
+                (self.setting("MODE", &format!("values = '{name}'{}", hidden(3))), 9)
             };
             addresses.push(address);
             steps.push(format!("{{ point = {address}, is = {on} }}"));

@@ -42,7 +42,7 @@ fn known(probe: &mut Probe, setpoint: PointId) -> &mut Known {
 
 /// The time for the generated sequences. It holds a few of them, however long the timeout is.
 pub fn planned_time(timing: Timing) -> Duration {
-    PLANNED_TIME.max(timing.expiry() * 3)
+    PLANNED_TIME.max(timing.expiry() * 8)
 }
 
 pub(super) async fn judge(probe: &mut Probe, setpoint: PointId, rule: Rule) -> Judged {
