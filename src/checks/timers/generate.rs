@@ -118,6 +118,20 @@ impl Alphabet {
         plan_sequences(sequences, candidate, &wrong_timer_weights(), known, time)
     }
 
+    /// Sequences for the two likeliest faults that no fixed script shows. One renews many times, and
+    /// the other shortens the valid time.
+    pub fn for_likeliest_faults(&self) -> Vec<Vec<Operation>> {
+        let write = if self.has_watchdog { Write::Watchdog } else { Write::SameSetpoint };
+        let renewing = Burst { write, quick: 3, has_gap: true, ending: Ending::Holds };
+        let shortening =
+            Burst { write: Write::NewTime, quick: 0, has_gap: false, ending: Ending::Lapses };
+        let mut sequences = vec![Script::write(self, 0, Ending::Nothing, &[renewing])];
+        if self.times.len() > 1 {
+            sequences.push(Script::write(self, 3, Ending::Nothing, &[shortening]));
+        }
+        sequences
+    }
+
     /// One setpoint, which holds and then lapses.
     pub fn plain_lapse(&self) -> Vec<Operation> {
         Script::write(self, 0, Ending::HoldsAndLapses, &[])
@@ -155,6 +169,8 @@ struct Script {
     /// The valid times, with the one in force first.
     times: Vec<f64>,
     levels: Vec<f64>,
+    /// Whether it starts with the long time, which is only there to outlast a byte of seconds.
+    is_long: bool,
 }
 
 impl Script {
@@ -183,6 +199,7 @@ impl Script {
             last_write: Duration::ZERO,
             times,
             levels,
+            is_long: start == 4 && alphabet.long.is_some(),
         };
         script.add(Write::SameTime);
         script.add(Write::SameSetpoint);
@@ -229,7 +246,12 @@ impl Script {
         let window = self.model.lapse_window();
         if matches!(ending, Ending::Holds | Ending::HoldsAndLapses) {
             let past_overflow = self.last_write + OVERFLOW + self.rules.tolerance;
-            self.wait_until(window.start.saturating_sub(MARGIN).min(past_overflow));
+            let last_moment = window.start.saturating_sub(MARGIN);
+            self.wait_until(if self.is_long {
+                last_moment.min(past_overflow)
+            } else {
+                last_moment
+            });
             self.end(Ending::Read);
         }
         if matches!(ending, Ending::CountsDown) {
@@ -250,5 +272,32 @@ impl Script {
             self.operations.push(Operation::wait(end - self.now));
             self.now = end;
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::seconds;
+
+    #[test]
+    fn the_last_of_many_renewals_is_judged_however_long_the_timeout_is() {
+        let rules = TimerRules {
+            period: seconds(900),
+            unit: seconds(900),
+            tolerance: seconds(5),
+            same_time_restarts: false,
+            may_revive: false,
+            has_countdown: false,
+        };
+        let alphabet =
+            Alphabet { rules, times: vec![], levels: vec![40.0], has_watchdog: true, long: None };
+        let [renewing] = &alphabet.for_likeliest_faults()[..] else { panic!() };
+        assert_eq!(renewing.iter().filter(|&step| *step == Operation::Watchdog).count(), 4);
+        let waited: Duration = renewing.iter().map(Operation::waited).sum();
+        assert!(
+            waited > seconds(905),
+            "the read comes after the renewal before the last has run out"
+        );
     }
 }

@@ -25,6 +25,8 @@ pub struct TimerProperty {
     pub least_hold: Duration,
     /// What other checks have shown, so that a plan need not.
     pub known: Cases,
+    /// The last sequence that held. A timer that nothing stops may still run from it.
+    before: Sequence,
     sequences: usize,
     reads: usize,
 }
@@ -46,6 +48,7 @@ impl TimerProperty {
             timers,
             least_hold: Duration::ZERO,
             known: Cases::default(),
+            before: Sequence::new(),
             sequences: 0,
             reads: 0,
         }
@@ -146,6 +149,7 @@ impl Property for TimerProperty {
         Ok(match play(probe, &self.timers, &steps).await? {
             Ok(reads) => {
                 self.note_shown(&steps, &reads);
+                self.before = operations.into();
                 let is_decided = reads.last().is_some_and(|read| read.place + 1 == steps.len())
                     && reads.iter().any(|read| read.held_for >= self.least_hold);
                 let is_gauged = self.timers.iter().any(|timer| timer.gauged_levels().is_some());
@@ -166,7 +170,8 @@ impl Property for TimerProperty {
         first == again
     }
 
-    /// The timer alone, and then beside those that must not disturb it.
+    /// The timer alone, and then beside those that must not disturb it. A timer on a gauge takes its
+    /// other level, and an early end may need the renewals of the sequence before too.
     async fn repeats(
         &mut self,
         _: &mut Probe,
@@ -180,7 +185,11 @@ impl Property for TimerProperty {
                 }
                 _ => operation.clone(),
             };
-            return Ok(vec![first.operations.iter().map(swapped).collect()]);
+            let mut repeats = vec![Vec::from_iter(first.operations.iter().map(swapped))];
+            if first.symptom.violation == Violation::LapsedEarly {
+                repeats.push(self.before.iter().chain(&first.operations).map(swapped).collect());
+            }
+            return Ok(repeats);
         }
         Ok(vec![
             self.only(&first.operations, |timer| timer == failed),

@@ -42,7 +42,7 @@ fn known(probe: &mut Probe, setpoint: PointId) -> &mut Known {
 
 /// The time for the generated sequences. It holds a few of them, however long the timeout is.
 pub fn planned_time(timing: Timing) -> Duration {
-    PLANNED_TIME.max(timing.expiry() * 8)
+    PLANNED_TIME.max(timing.expiry() * 6)
 }
 
 pub(super) async fn judge(probe: &mut Probe, setpoint: PointId, rule: Rule) -> Judged {
@@ -187,10 +187,19 @@ async fn sequences(probe: &mut Probe, setpoint: PointId) -> Judged {
         time = time.min(probe.link.clock.to_device(generation.budget));
     }
     let mut runner = Runner::start(probe)?;
+    let likeliest = gauged.alphabet.for_likeliest_faults();
     let mut property = TimerProperty::new(probe, vec![Box::new(gauged)]);
     property.known = known(probe, setpoint).shown;
-    let mut planned = property.planned(generation, &[0], time).into_iter();
-    runner.run(probe, &mut property, &mut planned).await?;
+    // A long timeout leaves time for few sequences, so a plan alone might leave these out.
+    let most = generation.cases.map_or(usize::MAX, |cases| cases as usize);
+    let likeliest = likeliest.into_iter().take(most);
+    let first = Vec::from_iter(likeliest.map(|one| property.side_by_side(&vec![(0, one)])));
+    time = time.saturating_sub(first.iter().flatten().map(Operation::waited).sum());
+    let more = most - first.len();
+    if runner.run(probe, &mut property, &mut first.into_iter()).await? {
+        let mut planned = property.planned(generation, &[0], time).into_iter().take(more);
+        runner.run(probe, &mut property, &mut planned).await?;
+    }
     runner.outcome(property.coverage(&[0]))
 }
 
