@@ -50,7 +50,7 @@ impl Judge {
         let activations =
             ActivationWitness::all(profile, profile.settle_with(settings), scope.sees_all);
         witnesses.extend(activations.into_iter().map(|witness| Box::new(witness) as _));
-        let histories = profile.controls.iter().map(|control| History::of(control));
+        let histories = profile.controls.iter().map(History::of);
         Self {
             tolerance,
             time_scale: scope.plan.options.time_scale,

@@ -79,10 +79,20 @@ pub fn settings(profile: &Profile) -> Vec<Setting> {
 
 /// The profile with every point that a device which lists its own may have.
 pub fn with_possible_points(profile: &Profile) -> Profile {
+    widened(profile, false)
+}
+
+/// The same for a device with storage, where a setpoint may be a battery's in place of a limit.
+pub fn with_possible_storage(profile: &Profile) -> Profile {
+    widened(profile, true)
+}
+
+fn widened(profile: &Profile, has_storage: bool) -> Profile {
     let mut widened = profile.clone();
     widened.points.extend(of(profile).flat_map(|device| device.possible_points(profile)));
-    let controls =
-        Vec::from_iter(of(profile).flat_map(|device| device.possible_controls(&widened)));
+    let controls = Vec::from_iter(
+        of(profile).flat_map(|device| device.possible_controls(&widened, has_storage)),
+    );
     widened.controls.extend(controls);
     widened
 }

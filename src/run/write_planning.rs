@@ -26,18 +26,36 @@ impl PlannedWrites {
     pub fn before_contact(plan: &Plan) -> Self {
         let mut all = Self::default();
         let mut labels = BTreeSet::new();
-        for map in plan.site.profile.maps() {
-            let map = devices::with_possible_points(map).into_shared();
+        let list = |map: Profile| {
+            let map = map.into_shared();
             let bounds = map.bounds(&plan.options.bounds);
-            let protection = Protection::new(map.unit, map.clone(), bounds, plan.policy);
-            let of_map =
-                Lister { plan, protection: &protection, has_survey: false }.list(&plan.checks);
-            labels.extend(map.points.iter().map(Point::label));
+            let protection = Protection::new(map.unit, map, bounds, plan.policy);
+            Lister { plan, protection: &protection, has_survey: false }.list(&plan.checks)
+        };
+        for map in plan.site.profile.maps() {
+            let possible = devices::with_possible_points(map);
+            labels.extend(possible.points.iter().map(Point::label));
+            let is_open = possible.points.len() > map.points.len();
+            let mut of_map = list(possible);
+            if is_open {
+                of_map.add_values_with_storage(&list(devices::with_possible_storage(map)));
+            }
             all.points.extend(of_map.points);
             all.in_words.extend(of_map.in_words);
         }
         all.in_words.retain(|(_, words)| !labels.contains(words));
         all
+    }
+
+    /// Adds the values that a point gets only if the device turns out to have storage.
+    fn add_values_with_storage(&mut self, with_storage: &Self) {
+        let others = BTreeMap::from_iter(with_storage.points.iter().map(|row| (&row.label, row)));
+        for row in self.points.iter_mut().filter(|row| row.shares_row_in.is_none()) {
+            if let Some(other) = others.get(&row.label).filter(|other| other.values != row.values) {
+                row.values += &format!("; with storage {}", other.values);
+                row.leaves_envelope |= other.leaves_envelope;
+            }
+        }
     }
 
     /// The planned writes to a unit that has been read.
@@ -112,7 +130,11 @@ impl Lister<'_> {
         let is_bounded = self.protection.is_point_bounded(id);
         let is_absent = self.has_survey && point.in_model.is_some() && shadow.found(id).is_none();
         let is_command = tier == Tier::Actuate && !is_simulated && !is_bounded;
-        let is_closed = is_absent || self.has_survey && !self.takes_any(id);
+        let is_closed = if self.has_survey {
+            is_absent || !self.takes_any(id)
+        } else {
+            self.is_battery_under_a_bound(id)
+        };
         if is_live && is_command || is_closed && !wanted.in_words.contains(Pick::OWN_VALUE) {
             return None;
         }
@@ -174,6 +196,17 @@ impl Lister<'_> {
         let mut values =
             starts.map(|start| point.nearest_inside(room, start)).chain(listed).chain([found]);
         values.any(|value| self.protection.judge_values(&[(id, value)]).is_ok())
+    }
+
+    /// Whether the point is a battery's that is left alone, since it could upset a bounded control.
+    fn is_battery_under_a_bound(&self, id: PointId) -> bool {
+        let profile = &self.protection.profile;
+        let is_upset = |control: &Control| {
+            control.upset_by.contains(&id)
+                && self.protection.allowance(control, &control.forms[0]).is_pinned()
+        };
+        profile.controls_with(id).any(|control| control.quantity == Quantity::Battery)
+            && profile.controls.iter().any(is_upset)
     }
 
     fn may_go_beyond(&self, id: PointId) -> bool {

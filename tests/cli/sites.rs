@@ -92,6 +92,15 @@ fn a_dry_run_names_sunspec_points_with_their_values_and_counts() {
     assert!(run.stdout.contains("--site live"));
 }
 
+#[test]
+fn a_dry_run_gives_a_setpoint_both_as_a_limit_and_as_a_batterys() {
+    let inverter = Inverter::start();
+    let options = "--allow write --site live --dry-run";
+    regcheck(&format!("run --profile sunspec --target {} {options}", inverter.address))
+        .exits(0)
+        .says("20..100 Pct; with storage -20..20 Pct");
+}
+
 #[rstest]
 #[ignore = "slow tier"]
 fn a_run_lists_each_point_before_it_writes_it(

@@ -90,8 +90,8 @@ impl Dialect for SunSpec {
         declared.map_or(Ok(()), |declared| Arc::make_mut(&mut declared.models).add_folder(folder))
     }
 
-    fn possible_controls(&self, profile: &Profile) -> Vec<Control> {
-        super::models::controls(profile, &|_| Some(0.0))
+    fn possible_controls(&self, profile: &Profile, has_storage: bool) -> Vec<Control> {
+        super::models::controls_given_storage(profile, &|_| Some(0.0), has_storage)
     }
 
     /// Every point that a device may have. Each model starts at 0, and has each group once.

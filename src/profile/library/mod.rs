@@ -75,7 +75,7 @@ pub trait Dialect: Sync {
     }
 
     /// The controls that those points make up, if the device has them all.
-    fn possible_controls(&self, _: &Profile) -> Vec<Control> {
+    fn possible_controls(&self, _: &Profile, _has_storage: bool) -> Vec<Control> {
         Vec::new()
     }
 }

@@ -17,7 +17,7 @@ const ATTEMPTS: usize = 4;
 /// What one run to the end of the time has shown.
 enum Seen {
     Right,
-    Wrong(Finding),
+    Wrong(Box<Finding>),
     /// The weather has left it open.
     Unclear,
 }
@@ -59,7 +59,7 @@ async fn judge(
             Seen::Right => {
                 return findings.first().map_or(Ok(None), |first| Err(Stop::not_again(first)));
             }
-            Seen::Wrong(finding) => findings.push(finding),
+            Seen::Wrong(finding) => findings.push(*finding),
             Seen::Unclear => {}
         }
         if findings.len() == TO_BLAME {
@@ -140,7 +140,9 @@ async fn run_out(
     );
     Ok(match gauged.standing(&sample, afterwards) {
         Standing::At | Standing::Near => Seen::Right,
-        Standing::Away => Seen::Wrong(gauged.finding(probe, &sample, expected).shown_by(writes)),
+        Standing::Away => {
+            Seen::Wrong(gauged.finding(probe, &sample, expected).shown_by(writes).into())
+        }
         Standing::Below => Seen::Unclear,
     })
 }
@@ -161,7 +163,7 @@ async fn is_reset(
     Ok(if is_off(state) {
         Seen::Right
     } else {
-        Seen::Wrong(seen.finding(switch, expected).shown_by(writes))
+        Seen::Wrong(seen.finding(switch, expected).shown_by(writes).into())
     })
 }
 

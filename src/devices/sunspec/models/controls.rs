@@ -108,15 +108,24 @@ pub fn has_storage(
 /// The controls that a device's models give. `value` gives the value of a point that the device
 /// implements.
 pub fn controls(profile: &Profile, value: &dyn Fn(PointId) -> Option<f64>) -> Vec<Control> {
+    let has_model = |model| model_point(profile, model, "ID").is_some();
+    let has_storage =
+        has_storage(has_model, |model, name| value(model_point(profile, model, name)?));
+    controls_given_storage(profile, value, has_storage)
+}
+
+/// The same, where it is given whether the device has a battery.
+pub fn controls_given_storage(
+    profile: &Profile,
+    value: &dyn Fn(PointId) -> Option<f64>,
+    has_storage: bool,
+) -> Vec<Control> {
     let has_value = &|id| value(id).is_some();
     let first = |(model, name): &(u16, &str)| {
         model_point(profile, *model, name).filter(|&id| has_value(id))
     };
     let nominal = NOMINAL_POWER.iter().find_map(first).map_or(Nominal::Unknown, Nominal::Point);
     let models = Models { profile, has_value, nominal };
-    let has_model = |model| model_point(profile, model, "ID").is_some();
-    let has_storage =
-        has_storage(has_model, |model, name| value(model_point(profile, model, name)?));
     let (limits, setpoints) = if has_storage {
         (ACTIVE_POWER.into(), ACTIVE_SETPOINTS)
     } else {

@@ -8,7 +8,7 @@ mod types;
 
 use std::sync::Arc;
 
-pub use controls::{controls, has_storage};
+pub use controls::{controls, controls_given_storage, has_storage};
 pub use definition::{Group, Models};
 pub use layout::{COMMON, END, Instance, lay_out};
 pub use physics::{INVERTERS, add_physics};
