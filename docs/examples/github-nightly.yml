@@ -12,8 +12,11 @@ jobs:
       matrix: { shard: [1, 2, 3, 4] }
     steps:
       - uses: actions/checkout@v4
-      - run: regcheck fleet fleet.toml --shard ${{ matrix.shard }}/4 --baseline baseline --out out
+      # With `exec`, the signal of a cancelled job reaches regcheck, which then restores.
+      - run: exec regcheck fleet fleet.toml --shard ${{ matrix.shard }}/4 --baseline baseline --out out
         continue-on-error: true # `merge` gives the verdict
+      - run: regcheck restore out # in case the step was killed before it had restored
+        if: cancelled()
       - uses: actions/upload-artifact@v4
         if: always()
         with: { name: "shard-${{ matrix.shard }}", path: out }

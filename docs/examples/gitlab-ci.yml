@@ -4,7 +4,9 @@ check:
   parallel: 4
   allow_failure: true # `merge` gives the verdict
   script:
-    - regcheck fleet fleet.toml --shard "$CI_NODE_INDEX/$CI_NODE_TOTAL" --baseline baseline --out "shards/$CI_NODE_INDEX"
+    - exec regcheck fleet fleet.toml --shard "$CI_NODE_INDEX/$CI_NODE_TOTAL" --baseline baseline --out "shards/$CI_NODE_INDEX"
+  after_script: # it also runs when the job is cancelled
+    - regcheck restore "shards/$CI_NODE_INDEX"
   artifacts: { when: always, paths: [shards] }
 
 merge:

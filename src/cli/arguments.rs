@@ -14,7 +14,7 @@ use crate::run::Options;
 use crate::safety::SiteKind;
 
 /// How to reach the device.
-#[derive(Args)]
+#[derive(Args, Clone)]
 pub struct Reach {
     /// sim (the default), HOST[:PORT], COM3, rtu:///dev/ttyUSB0?baud=9600&parity=none&stop=1,
     /// rtu+tcp://HOST:PORT or image:FILE

@@ -1,6 +1,6 @@
 //! `regcheck restore`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 
@@ -9,14 +9,14 @@ use super::arguments::Reach;
 use crate::error::Error;
 use crate::link::Clock;
 use crate::profile::Tier;
-use crate::report::{describe_restorations, say};
+use crate::report::{BAD, STRONG, complain, describe_restorations, say};
 use crate::run::{Interrupt, Options, Status, block_on, restore_journal};
-use crate::safety::{Journal, RestoreState};
+use crate::safety::{Journal, RestoreState, Trace, traces_in};
 
 #[derive(Args)]
 #[command(mut_arg("target", |target| target.help("The device, if its address has changed [default: the journal's]")))]
 pub struct Arguments {
-    /// The output folder of the run
+    /// The output folder of a run or of a fleet
     #[arg(value_name = "DIR")]
     folder: PathBuf,
     #[command(flatten)]
@@ -29,27 +29,73 @@ pub struct Arguments {
     abandon: bool,
 }
 
-pub fn command(Arguments { mut folder, reach, allow, abandon }: Arguments) -> Ended {
-    if folder.is_file() && folder.ends_with(Journal::FILE_NAME) {
-        folder.pop();
+pub fn command(mut arguments: Arguments) -> Ended {
+    if arguments.folder.is_file() && arguments.folder.ends_with(Journal::FILE_NAME) {
+        arguments.folder.pop();
     }
-    if !folder.join(Journal::FILE_NAME).exists() {
-        if !folder.join("report.json").exists() {
-            return Err(Error::usage(format!(
-                "{} holds no {}; give the output folder of one run",
-                folder.display(),
-                Journal::FILE_NAME
-            )));
+    let mut traces = traces_in(&arguments.folder);
+    if traces.len() > 1 {
+        return restore_each(traces, &arguments);
+    }
+    match traces.pop() {
+        Some(trace) => restore(trace, &arguments),
+        None if ["report.json", "fleet.json"]
+            .iter()
+            .any(|name| arguments.folder.join(name).exists()) =>
+        {
+            say("Nothing to restore: that run wrote to no device.");
+            Ok(Status::Fine)
         }
-        say("Nothing to restore: that run wrote to no device.");
-        return Ok(Status::Fine);
+        None => Err(Error::usage(format!(
+            "{} holds no {}; give the output folder of a run or of a fleet",
+            arguments.folder.display(),
+            Journal::FILE_NAME
+        ))),
     }
-    let mut journal = Journal::open(&folder)?;
+}
+
+/// Restores the devices of a fleet. One that cannot be restored does not keep the others waiting.
+fn restore_each(traces: Vec<Trace>, arguments: &Arguments) -> Ended {
+    if arguments.reach.target.is_some() {
+        return Err(Error::usage(format!(
+            "{} holds the journals of several runs; with --target, give the folder of one",
+            arguments.folder.display()
+        )));
+    }
+    let mut gravest = Status::Fine;
+    for trace in traces {
+        if let Trace::Journal(folder) = &trace {
+            say(format!("{STRONG}{}{STRONG:#}", folder.display()));
+        }
+        let status = restore(trace, arguments).unwrap_or_else(|error| {
+            complain(format!("{BAD}error:{BAD:#} {error}"));
+            Status::Usage
+        });
+        gravest = gravest.max(status);
+    }
+    Ok(gravest)
+}
+
+fn restore(trace: Trace, arguments: &Arguments) -> Ended {
+    match trace {
+        Trace::Journal(folder) => restore_from(&folder, arguments),
+        Trace::Lost(lost) if arguments.abandon => {
+            say(format!("Nothing was put back. Runs may write to {} again.", lost.abandon()?));
+            Ok(Status::Fine)
+        }
+        Trace::Lost(lost) => Err(lost.to_error()),
+    }
+}
+
+fn restore_from(folder: &Path, Arguments { reach, allow, abandon, .. }: &Arguments) -> Ended {
+    let mut journal = Journal::open(folder)?.with_original()?;
     if journal.contents.changes.is_empty() {
+        // A copy that was made during the run is closed too.
+        let _ = journal.save();
         say("Nothing to restore: every change has been put back.");
         return Ok(Status::Fine);
     }
-    if abandon {
+    if *abandon {
         for change in journal.contents.changes.iter() {
             say(format!(
                 "unit {}, {}: was {}",
@@ -64,10 +110,10 @@ pub fn command(Arguments { mut folder, reach, allow, abandon }: Arguments) -> En
     }
     let invalid =
         |why| Error::usage(format!("the journal in {} is not valid: {why}", folder.display()));
-    let options = reach.apply(Options {
+    let options = reach.clone().apply(Options {
         target: journal.contents.target.parse().map_err(invalid)?,
         time_scale: Clock::require_scale(journal.contents.time_scale).map_err(invalid)?,
-        allow: allow.map(FromIterator::from_iter),
+        allow: allow.clone().map(FromIterator::from_iter),
         ..Options::default()
     });
     let restorations = block_on(&options.target, async {
@@ -77,7 +123,7 @@ pub fn command(Arguments { mut folder, reach, allow, abandon }: Arguments) -> En
     say(if restorations.is_empty() {
         "Nothing to restore: the run had not yet changed anything.".into()
     } else {
-        describe_restorations(&restorations, &folder)
+        describe_restorations(&restorations, folder)
     });
     let failed =
         restorations.iter().any(|restoration| restoration.state == RestoreState::LeftChanged);

@@ -1,12 +1,16 @@
 //! A serial port and its settings.
 
+use std::pin::Pin;
 use std::str::FromStr;
+use std::task::{Context, Poll};
 use std::time::Duration;
 use std::{fmt, io};
 
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio_serial::{Parity, SerialPortBuilderExt, SerialStream, StopBits};
 
 use crate::error::Mistake;
+use crate::platform::PortSettings;
 
 const PARITIES: [(&str, Parity); 3] =
     [("none", Parity::None), ("even", Parity::Even), ("odd", Parity::Odd)];
@@ -21,13 +25,49 @@ pub struct Serial {
     stop_bits: u8,
 }
 
+/// A port in use. It has its earlier settings again once it is closed.
+pub struct OpenPort {
+    stream: SerialStream,
+    _found: Option<PortSettings>,
+}
+
+impl AsyncRead for OpenPort {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        buffer: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_read(context, buffer)
+    }
+}
+
+impl AsyncWrite for OpenPort {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        Pin::new(&mut self.stream).poll_write(context, bytes)
+    }
+
+    fn poll_flush(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_flush(context)
+    }
+
+    fn poll_shutdown(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_shutdown(context)
+    }
+}
+
 impl Serial {
-    pub fn open(&self) -> io::Result<SerialStream> {
+    pub fn open(&self) -> io::Result<OpenPort> {
+        let found = PortSettings::keep(&self.path);
         let stop_bits = if self.stop_bits == 2 { StopBits::Two } else { StopBits::One };
-        Ok(tokio_serial::new(&self.path, self.baud)
+        let stream = tokio_serial::new(&self.path, self.baud)
             .parity(self.parity.1)
             .stop_bits(stop_bits)
-            .open_native_async()?)
+            .open_native_async()?;
+        Ok(OpenPort { stream, _found: found })
     }
 
     /// The port's one path, which is the same for every link that leads to it.

@@ -1,52 +1,10 @@
 //! All that differs between Windows and the other systems.
 
-use std::io;
+mod port_settings;
+mod signals;
 
-/// Calls `on_stop` when the user or the system tells the process to end. The process goes on.
-#[cfg(unix)]
-pub fn catch_stops(on_stop: impl Fn() + Clone + Send + 'static) -> io::Result<()> {
-    use tokio::signal::unix::{SignalKind, signal};
-    let hangup = (!runs_under_nohup()).then(SignalKind::hangup);
-    let kinds = [SignalKind::interrupt(), SignalKind::terminate(), SignalKind::quit()];
-    for kind in kinds.into_iter().chain(hangup) {
-        let (mut signals, on_stop) = (signal(kind)?, on_stop.clone());
-        tokio::spawn(async move { signals.recv().await.map(|()| on_stop()) });
-    }
-    Ok(())
-}
-
-/// Whether the process ignores hangups. Linux lists the ignored signals as a hex mask, with the
-/// hangup in its lowest bit.
-#[cfg(unix)]
-fn runs_under_nohup() -> bool {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
-    mask.and_then(|mask| u64::from_str_radix(mask.trim(), 16).ok())
-        .is_some_and(|mask| mask & 1 == 1)
-}
-
-/// Calls `on_stop` when the user or the system tells the process to end. After a closed console
-/// or a log-off, Windows ends the process all the same, about five seconds later.
-#[cfg(windows)]
-pub fn catch_stops(on_stop: impl Fn() + Clone + Send + 'static) -> io::Result<()> {
-    use tokio::signal::windows::{ctrl_break, ctrl_c, ctrl_close, ctrl_logoff, ctrl_shutdown};
-    let (mut interrupt, mut pause, mut close) = (ctrl_c()?, ctrl_break()?, ctrl_close()?);
-    let (mut logoff, mut shutdown) = (ctrl_logoff()?, ctrl_shutdown()?);
-    // An event that nobody listens for ends the process, so the listeners stay for good.
-    tokio::spawn(async move {
-        loop {
-            tokio::select! {
-                Some(()) = interrupt.recv() => on_stop(),
-                Some(()) = pause.recv() => on_stop(),
-                Some(()) = close.recv() => on_stop(),
-                Some(()) = logoff.recv() => on_stop(),
-                Some(()) = shutdown.recv() => on_stop(),
-                else => break,
-            }
-        }
-    });
-    Ok(())
-}
+pub use port_settings::PortSettings;
+pub use signals::catch_stops;
 
 /// One argument of a command that the user can paste into this system's shells.
 pub fn quoted(argument: &str) -> String {
@@ -74,6 +32,17 @@ fn quoted_for_windows(argument: &str) -> String {
     // A backslash would take the closing mark for text, and a folder is the same without it.
     let text = argument.strip_suffix('\\').map_or(argument.into(), |folder| format!(r"{folder}\."));
     format!("\"{}\"", text.replace('"', "\"\""))
+}
+
+/// A name that this system takes for a file, with any extension.
+pub fn file_name(name: String) -> String {
+    if cfg!(windows) { file_name_for_windows(name) } else { name }
+}
+
+/// Windows takes `COM3.lock` for the port itself, and does the same for its other devices.
+fn file_name_for_windows(name: String) -> String {
+    let is_device = lazy_regex::regex_is_match!(r"^(?i:con|prn|aux|nul|com\d|lpt\d)(\.|$)", &name);
+    if is_device { format!("_{name}") } else { name }
 }
 
 /// Whether the text names a serial port of any system, such as `COM3` or `/dev/ttyUSB0`.
@@ -108,6 +77,15 @@ mod tests {
     #[case("rtu://COM3?baud=9600&stop=1", r#""rtu://COM3?baud=9600&stop=1""#)]
     fn an_argument_pastes_into_cmd_and_powershell(#[case] argument: &str, #[case] pasted: &str) {
         assert_eq!(quoted_for_windows(argument), pasted);
+    }
+
+    #[rstest]
+    #[case("COM3", "_COM3")]
+    #[case("aux.plant.example_502", "_aux.plant.example_502")]
+    #[case("COM12", "COM12")]
+    #[case("controller_502", "controller_502")]
+    fn no_file_has_the_name_of_a_device_of_windows(#[case] name: &str, #[case] legal: &str) {
+        assert_eq!(file_name_for_windows(name.into()), legal);
     }
 
     #[test]

@@ -212,6 +212,63 @@ fn a_run_after_a_kill_writes_nothing_and_says_how_to_restore() {
     killed.then(&command(&inverter, "--out elsewhere")).exits(0);
 }
 
+#[rstest]
+fn a_cleaned_workspace_loses_nothing(#[values(true, false)] follows_the_message: bool) {
+    let inverter = Inverter::start();
+    let killed = killed(&inverter);
+    std::fs::remove_dir_all(killed.path("out")).unwrap();
+    inverter.state().writes.clear();
+    let refused = killed.then(&command(&inverter, "--out out")).exits(2);
+    assert_eq!(inverter.state().writes, [0; 0]);
+    let printed = refused.stderr.split('`').nth(1).unwrap().strip_prefix("regcheck ").unwrap();
+    killed.then(if follows_the_message { printed } else { "restore out" }).exits(0);
+    assert_eq!(inverter.state().output(), 100.0);
+    killed.then(&command(&inverter, "--out out")).exits(0);
+}
+
+#[test]
+fn a_copy_of_the_journal_is_not_restored_a_second_time() {
+    let inverter = Inverter::start();
+    let killed = killed(&inverter);
+    let copy = killed.text("out/journal.json");
+    let killed =
+        killed.with_file("artifact/journal.json", &copy).with_file("again/journal.json", copy);
+    killed.then("restore artifact").exits(0).says("back at");
+    for folder in ["out", "again"] {
+        killed.then(&format!("restore {folder}")).exits(0).says("Nothing to restore");
+    }
+}
+
+#[test]
+fn a_journal_that_is_missing_is_not_closed() {
+    let inverter = Inverter::start();
+    let killed = killed(&inverter);
+    let original = format!(".state/127.0.0.1_{}.journal", inverter.address.port());
+    for folder in ["out", &original] {
+        std::fs::remove_dir_all(killed.path(folder)).unwrap();
+    }
+    inverter.state().writes.clear();
+    killed.then(&command(&inverter, "--out next")).exits(2).says("is missing");
+    killed.then("restore out").exits(2).says("--abandon");
+    killed.then("restore out --abandon").exits(0);
+    assert_eq!(inverter.state().writes, [0; 0]);
+    assert_ne!(killed.then(&command(&inverter, "--out next")).code, Some(2));
+}
+
+#[test]
+fn an_open_journal_that_an_earlier_release_has_noted_still_stops_a_run() {
+    let inverter = Inverter::start();
+    let killed = killed(&inverter);
+    let name = format!(".state/127.0.0.1_{}", inverter.address.port());
+    std::fs::remove_dir_all(killed.path(&format!("{name}.journal"))).unwrap();
+    let mut index = killed.file(&format!("{name}.json"));
+    index.as_object_mut().unwrap().remove("has_journal_here").unwrap();
+    let killed = killed.with_file(&format!("{name}.json"), index.to_string());
+    killed.then(&command(&inverter, "--out next")).exits(2).says("left changes");
+    killed.then("restore out").exits(0);
+    killed.then(&command(&inverter, "--out next")).exits(0);
+}
+
 #[test]
 fn restore_leaves_a_newer_value_and_its_enable() {
     let inverter = Inverter::start();

@@ -53,7 +53,18 @@ fn where_there_was_no_setpoint_it_is_released_and_the_report_says_so() {
 
 #[cfg(unix)]
 #[rstest]
-fn after_a_signal_even_a_repeated_one(#[values(Signal::SIGINT, Signal::SIGTERM)] signal: Signal) {
+fn after_a_signal_even_a_repeated_one(
+    #[values(
+        Signal::SIGINT,
+        Signal::SIGTERM,
+        Signal::SIGXFSZ,
+        Signal::SIGXCPU,
+        Signal::SIGALRM,
+        Signal::SIGUSR1,
+        Signal::SIGABRT
+    )]
+    signal: Signal,
+) {
     let plant = plant("--set sim.latency=30ms");
     let run = in_mid_check(&plant, plant.address);
     run.signal(signal);
@@ -82,6 +93,28 @@ fn after_sigkill_by_the_restore_command() {
     plant.set_float(5000, 20.0);
     killed.then("restore out").exits(0).says("Nothing to restore");
     assert_eq!(plant.float(4), 20.0);
+}
+
+#[rstest]
+fn after_a_killed_fleet_by_one_command(#[values(false, true)] is_cleaned: bool) {
+    let plants = [plant(""), plant("")];
+    let endpoint = |(number, plant): (usize, &Simulator)| {
+        format!(
+            "[[endpoint]]\nname = 'plant-{number}'\nprofile = 'bluelog-rpc'\ntarget = '{}'\nsite = 'bench'\nallow = ['write']\nonly = ['rpc.valid-time-expiry']\n",
+            plant.address
+        )
+    };
+    let endpoints = String::from_iter(plants.iter().enumerate().map(endpoint));
+    let files = folder().with_file("fleet.toml", format!("format = 1\n{endpoints}"));
+    let fleet = start(&format!("fleet '{}' --out out", files.path("fleet.toml").display()));
+    wait_until("test values stand", || plants.iter().all(|plant| state(plant) == (87.5, 1.0)));
+    let killed = fleet.kill();
+    if is_cleaned {
+        std::fs::remove_dir_all(killed.path("out")).unwrap();
+    }
+    killed.then(&format!("restore out --target {}", plants[0].address)).exits(2).says("several");
+    killed.then("restore out").exits(0);
+    assert_eq!(plants.each_ref().map(state), [FOUND; 2]);
 }
 
 #[test]

@@ -25,6 +25,26 @@ fn the_protocol_checks_pass_on_a_pty() {
 }
 
 #[test]
+fn a_port_that_another_program_has_open_keeps_its_settings() {
+    use nix::sys::termios::{BaudRate, SetArg, cfmakeraw, cfsetspeed, tcgetattr, tcsetattr};
+    let cable = Cable::new();
+    let _sim = listening(&format!("--profile modbus --listen {}", cable.ends[0]));
+    let port = &cable.slaves[1];
+    let mut settings = tcgetattr(port).unwrap();
+    cfmakeraw(&mut settings);
+    cfsetspeed(&mut settings, BaudRate::B19200).unwrap();
+    tcsetattr(port, SetArg::TCSANOW, &settings).unwrap();
+    let before = tcgetattr(port).unwrap();
+    regcheck(&format!("run --profile modbus --target {} --only modbus.crc", cable.ends[1]))
+        .exits(0);
+    let after = tcgetattr(port).unwrap();
+    assert_eq!(
+        (after.control_flags, after.input_flags),
+        (before.control_flags, before.input_flags)
+    );
+}
+
+#[test]
 fn the_asc_is_detected_read_and_checked_on_a_pty() {
     let cable = Cable::new();
     let _sim = listening(&format!("--profile deif-asc --listen {}", cable.ends[0]));

@@ -3,8 +3,11 @@
 mod access;
 mod change;
 mod contents;
+mod file;
+mod finding;
 mod lock;
 mod role;
+mod state;
 mod watch;
 
 use std::collections::BTreeSet;
@@ -12,11 +15,14 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
+use itertools::Itertools;
+
 pub use access::Lock;
 pub use change::{Change, Displayed, Opening, ReadBack, RunsOut, Step, Witness};
 pub use contents::{Contents, Mark};
-use lock::TargetLock;
+pub use finding::{Trace, traces_in};
 pub use role::{Role, SwitchAt};
+use state::TargetState;
 pub use watch::{Doubt, Watch};
 
 use crate::error::Error;
@@ -26,56 +32,90 @@ use crate::wire::Span;
 
 pub struct Journal {
     pub contents: Contents,
-    /// The file, and the lock that keeps a second regcheck off it.
-    file: Option<(PathBuf, File)>,
-    _target: Option<TargetLock>,
+    /// The folders that it is saved in. The state folder comes before the copy in the output folder.
+    folders: Vec<PathBuf>,
+    /// The targets that it keeps every other regcheck from writing to.
+    claimed: Vec<TargetState>,
+    locks: Vec<File>,
 }
 
 impl Journal {
-    pub const FILE_NAME: &str = "journal.json";
+    pub const FILE_NAME: &str = file::FILE_NAME;
 
     /// A journal with no file, for runs that cannot leave a real device changed.
     pub fn in_memory() -> Self {
-        Self { contents: Contents::default(), file: None, _target: None }
+        Self::of(Contents::default())
     }
 
-    /// Refuses while the folder or the `written` target has a journal that still holds changes.
+    fn of(contents: Contents) -> Self {
+        Self { contents, folders: Vec::new(), claimed: Vec::new(), locks: Vec::new() }
+    }
+
+    /// Refuses while the output folder or the `written` target has a journal that is not closed.
     pub fn create(
-        folder: &Path,
+        output: &Path,
         contents: Contents,
         written: Option<&Target>,
     ) -> Result<Self, Error> {
-        let file = lock::folder(folder, Self::FILE_NAME)?;
-        require_closed(folder, None)?;
-        let target = written.map(TargetLock::take).transpose()?.flatten();
-        if let Some(target) = &target {
-            if let Some(last) = target.last_journal()? {
-                require_closed(&last.folder, Some(&last.target))?;
-            }
-            target.note_journal(folder, &contents.target)?;
+        let mut journal = Self::of(Contents { format: files::FORMAT, ..contents });
+        journal.locks.push(lock::folder(output)?);
+        finding::require_folder_closed(output)?;
+        let state = written.map(TargetState::of).transpose()?.flatten();
+        if let Some(state) = &state {
+            journal.hold(state, &journal.contents.target.clone())?;
+            finding::require_target_closed(state)?;
+            journal.folders.push(state.folder());
         }
-        let contents = Contents { format: files::FORMAT, ..contents };
-        let journal = Self { contents, file: Some(file), _target: target };
-        journal.save().map(|()| journal)
+        journal.folders.push(output.into());
+        journal.save()?;
+        state.map_or(Ok(()), |state| state.note_run(output, &journal.contents.target))?;
+        Ok(journal)
     }
 
+    /// Opens the journal in one folder, whatever other folders hold.
     pub fn open(folder: &Path) -> Result<Self, Error> {
-        let file = lock::folder(folder, Self::FILE_NAME)?;
-        Ok(Self { contents: read(&file.0)?, file: Some(file), _target: None })
+        let locks = vec![lock::folder(folder)?];
+        Ok(Self { folders: vec![folder.into()], locks, ..Self::of(file::read(folder)?) })
+    }
+
+    /// Goes by the original in the state folder, if that is of the same run. A copy may be older.
+    pub fn with_original(mut self) -> Result<Self, Error> {
+        let target = self.contents.target.parse::<Target>().ok();
+        let state = target.and_then(|target| TargetState::of(&target).ok()?);
+        let Some(state) = state.filter(|state| file::is_of_run(&state.folder(), &self.contents))
+        else {
+            return Ok(self);
+        };
+        self.hold(&state, &self.contents.target.clone())?;
+        self.contents = file::read(&state.folder())?;
+        let output = state.last_run()?.map(|run| run.folder);
+        let copy = output.filter(|output| file::is_of_run(output, &self.contents));
+        let all = [state.folder()].into_iter().chain(copy).chain(self.folders);
+        self.folders = all.unique_by(|folder| state::resolved(folder)).collect();
+        Ok(self)
     }
 
     /// Keeps every other regcheck from writing to the target while this journal is open.
     pub fn claim(&mut self, target: &Target) -> Result<(), Error> {
-        self._target = TargetLock::take(target)?;
+        TargetState::of(target)?.map_or(Ok(()), |state| self.hold(&state, &target.to_string()))
+    }
+
+    fn hold(&mut self, state: &TargetState, target: &str) -> Result<(), Error> {
+        if !self.claimed.contains(state) {
+            self.locks.push(state.lock(target)?);
+            self.claimed.push(state.clone());
+        }
         Ok(())
     }
 
+    /// When the run saved it last. A copy that was moved has a later time, so the earliest counts.
     pub fn last_saved(&self) -> Option<SystemTime> {
-        self.file.as_ref()?.0.metadata().ok()?.modified().ok()
+        let files = self.folders.iter().map(|folder| folder.join(Self::FILE_NAME));
+        files.filter_map(|file| file.metadata().ok()?.modified().ok()).min()
     }
 
     pub fn is_on_disk(&self) -> bool {
-        self.file.is_some()
+        !self.folders.is_empty()
     }
 
     pub fn change(&self, unit: u8, span: Span) -> Option<&Change> {
@@ -88,7 +128,7 @@ impl Journal {
             return Ok(());
         }
         // Only a file can fail to be saved.
-        let before = self.file.is_some().then(|| self.contents.clone());
+        let before = self.is_on_disk().then(|| self.contents.clone());
         let Contents { changes, watched, .. } = &mut self.contents;
         if let Some(Change { watch, role, scale_at, .. }) = watched.remove(change.unit, change.span)
         {
@@ -120,52 +160,7 @@ impl Journal {
     }
 
     pub fn save(&self) -> Result<(), Error> {
-        self.file.as_ref().map_or(Ok(()), |(path, _)| files::write_json(path, &self.contents))
+        let mut files = self.folders.iter().map(|folder| folder.join(Self::FILE_NAME));
+        files.try_for_each(|file| files::write_json(&file, &self.contents))
     }
-}
-
-/// Refuses a folder whose journal is still open. With `target`, a journal that has since been used
-/// for another one does not count.
-fn require_closed(folder: &Path, target: Option<&str>) -> Result<(), Error> {
-    let path = folder.join(Journal::FILE_NAME);
-    let contents = path.exists().then(|| read(&path)).transpose()?;
-    let is_open = |contents: Contents| {
-        !contents.changes.is_empty() && target.is_none_or(|target| target == contents.target)
-    };
-    if !contents.is_some_and(is_open) {
-        return Ok(());
-    }
-    let folder = folder.to_string_lossy();
-    let quoted = crate::platform::quoted(&folder);
-    Err(Error::usage(format!(
-        "an earlier run left changes in {folder}; run `regcheck restore {quoted}` first"
-    )))
-}
-
-fn read(path: &Path) -> Result<Contents, Error> {
-    let mut contents: Contents = files::read_json(path, "journal")?;
-    let fits = |change: &Change| {
-        let watched =
-            change.watch.iter().flat_map(|watch| watch.theirs.iter().chain([&watch.holds]));
-        let instead = change.runs_out.iter().map(|end| &end.instead);
-        let mut values = change.put_back.iter().chain(watched).chain(instead);
-        !change.put_back.is_empty() && values.all(|bytes| bytes.0.len() == change.span.byte_count())
-    };
-    if let Some(change) = contents.entries().find(|change| !fits(change)) {
-        return Err(Error::usage(format!(
-            "{}: `put_back` of {} does not fit {}",
-            path.display(),
-            change.point,
-            change.span
-        )));
-    }
-    // The first release kept no watch, but all that it had written.
-    for change in contents.changes.iter_mut() {
-        if change.watch.is_none() && change.display.is_none() {
-            let expected = change.written.clone();
-            change.watch =
-                Some(Watch { expected, has_read_back: true, ..Watch::of(&change.old.0) });
-        }
-    }
-    Ok(contents)
 }

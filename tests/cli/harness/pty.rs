@@ -10,8 +10,8 @@ use nix::unistd::ttyname;
 pub struct Cable {
     /// As `--target` and `--listen` take them.
     pub ends: [String; 2],
-    /// Closing them ends the threads that carry the bytes.
-    _slaves: [OwnedFd; 2],
+    /// The ends as another program holds them. Closing them ends the threads that carry the bytes.
+    pub slaves: [OwnedFd; 2],
 }
 
 impl Cable {
@@ -26,6 +26,6 @@ impl Cable {
         let ends = slaves
             .each_ref()
             .map(|slave| format!("rtu://{}?baud=115200", ttyname(slave).unwrap().display()));
-        Self { ends, _slaves: slaves }
+        Self { ends, slaves }
     }
 }
