@@ -21,7 +21,7 @@ fn is_same(ours: Command, twin: Command) -> bool {
 /// From the interface's definition of `--site live`.
 fn is_in_envelope(Command { name, level }: Command) -> bool {
     let (min, max, level) = match name {
-        "battery" => (-20.0, 20.0, level),
+        "battery" | "own battery" => (-20.0, 20.0, level),
         "reactive power" => (-33.0, 33.0, level),
         "power factor" => (0.95, 1.0, level.abs()),
         "frequency" => (49.0, 51.0, level),
