@@ -33,6 +33,18 @@ pub enum Denied {
         "another controller may be holding {0} under its timeout; only --site bench allows the write"
     )]
     Held(String),
+    #[error("the effect of {0} on the plant is not known, and a bound or a limit is in force")]
+    UnknownEffect(String),
+    #[error(
+        "model {0} has a wrong length, so its registers are not known; only --site bench allows a write"
+    )]
+    UnknownLayout(u16),
+    #[error(
+        "{name} could displace the function that {other} has switched on; only --site bench allows the write"
+    )]
+    Displaces { name: String, other: String },
+    #[error("another device has the address: {0}")]
+    Stranger(String),
     #[error(
         "when a test value ends, {0} could take the plant to a level that --site or --bound does not allow"
     )]
@@ -90,10 +102,27 @@ pub struct Code {
     pub code: Bytes,
 }
 
+/// Something that a unit reads for good, such as its serial number.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Mark {
+    pub unit: u8,
+    pub name: String,
+    /// The unit to ask, which may be the logger's own.
+    pub read_from: u8,
+    pub span: Span,
+    pub bytes: Bytes,
+}
+
 /// The guard, as a link sees it. A link cannot be made without one, so no check can go around it.
 pub trait Admission {
     /// A write by a function that the device's documents name.
     fn write_request<'a>(&self, span: Span, data: &'a [u8]) -> Result<Request<'a>, Denied>;
+
+    /// What tells each unit from another device at its address.
+    fn marks(&self) -> &[Mark];
+
+    /// The unit that a frame writes to, if it is a write that may be admitted.
+    fn unit_written(&self, frame: &[u8]) -> Option<u8>;
 
     fn unlocks_before(&self, frame: &[u8]) -> Vec<Code>;
 

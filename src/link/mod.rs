@@ -14,7 +14,7 @@ mod server;
 mod tap;
 mod target;
 
-pub use admission::{Admission, Code, Denied, Look};
+pub use admission::{Admission, Code, Denied, Look, Mark};
 pub use client::{Call, Link, LinkError, Spoilt, Timing};
 pub use clock::{Clock, JITTER};
 pub use connection::Delivery;

@@ -1,11 +1,11 @@
-//! Notes in the journal who the device is, so that a restore never writes to another.
+//! Notes in the journal who the device is, so that nothing is ever written to another.
 
 use super::Probe;
 use super::stop::Stop;
 use crate::codec::Kind;
+use crate::link::Mark;
 use crate::model::Snapshot;
 use crate::profile::{Nominal, PointId};
-use crate::safety::Mark;
 use crate::wire::Bytes;
 
 pub async fn record_identity(probe: &mut Probe, survey: &Snapshot) -> Result<(), Stop> {
@@ -59,6 +59,6 @@ pub async fn record_identity(probe: &mut Probe, survey: &Snapshot) -> Result<(),
     let known = &mut probe.link.guard.journal.contents.identity;
     known.retain(|mark| mark.unit != unit);
     known.extend(marks);
-    probe.trusted_connections = probe.link.connections();
+    probe.link.note_identified(unit);
     Ok(())
 }

@@ -85,8 +85,6 @@ pub struct Probe {
     pub device_memory: AnyMap,
     /// How many controls had been given up when the present check began.
     pub known_yields: usize,
-    /// How many connections had been made when the device's identity was taken.
-    pub trusted_connections: u64,
     /// The ids of the checks that the run has.
     pub selected: BTreeSet<String>,
     firmware_was_asked: bool,
@@ -220,7 +218,6 @@ impl Probe {
             roster: Vec::new(),
             device_memory: AnyMap::new(),
             known_yields: 0,
-            trusted_connections: 0,
             selected: BTreeSet::new(),
             firmware_was_asked: false,
             profile: site.profile.clone(),

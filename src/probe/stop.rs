@@ -180,11 +180,15 @@ impl From<Denied> for Stop {
             | Denied::Envelope
             | Denied::Unreadable(_)
             | Denied::Held(_)
+            | Denied::UnknownEffect(_)
+            | Denied::UnknownLayout(_)
+            | Denied::Displaces { .. }
             | Denied::Fallback(_)
             | Denied::NoLapse(_) => Self::not_safe(text),
             Denied::Rival { .. }
             | Denied::ScaleMoved(_)
             | Denied::Unseen(_)
+            | Denied::Stranger(_)
             | Denied::NoJournal(_) => Self::Inconclusive(text),
             Denied::Hazard(_)
             | Denied::Unknown(_)

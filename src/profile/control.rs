@@ -66,6 +66,8 @@ pub struct Control {
     pub neutral: Option<f64>,
     /// Other writable points that can move the same quantity, by an amount that no one can tell.
     pub upset_by: Vec<PointId>,
+    /// Read-only points with limits that others have set, where nothing says which limit governs.
+    pub limited_by: Vec<PointId>,
     /// The conditions of which any one shows that someone has stopped the plant.
     pub stopped_by: Vec<Condition>,
     pub effect: Effect,
@@ -101,6 +103,7 @@ impl Control {
             shows: None,
             neutral: None,
             upset_by: Vec::new(),
+            limited_by: Vec::new(),
             stopped_by: Vec::new(),
             effect: Effect::default(),
         }
@@ -183,6 +186,11 @@ impl Control {
         let nominal =
             self.effect.nominals.iter().find_map(|nominal| nominal.amount(amount, &number))?;
         Some(nominal / 100.0 / prefix_of(&profile[id].unit))
+    }
+
+    /// The points that show the limits of other parties.
+    pub fn limits_of_others(&self) -> impl Iterator<Item = PointId> {
+        self.lowest.iter().flat_map(|lowest| &lowest.rivals).chain(&self.limited_by).copied()
     }
 
     /// The level that such a point holds.

@@ -23,6 +23,8 @@ pub struct Control {
     pub shows: Option<Reference>,
     #[serde(default)]
     pub upset_by: Vec<Reference>,
+    #[serde(default)]
+    pub limited_by: Vec<Reference>,
     pub computed: Option<Reference>,
     #[serde(default)]
     pub measured: Vec<Reference>,

@@ -76,6 +76,8 @@ pub struct InModel {
     pub writable: bool,
     /// The device's own document says that it is not implemented.
     pub not_applicable: bool,
+    /// Its model's length is not the defined one, so the point may be somewhere else.
+    pub is_length_wrong: bool,
 }
 
 /// How a written value comes into effect.

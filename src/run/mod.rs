@@ -21,6 +21,7 @@ mod score;
 mod selection;
 mod selftest;
 mod session;
+mod shared_bounds;
 mod soaking;
 mod survey;
 mod timeline;

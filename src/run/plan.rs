@@ -7,6 +7,7 @@ use std::time::{Duration, SystemTime};
 
 use super::event::Event;
 use super::options::{find_fault, given_settings};
+use super::shared_bounds::shared_bounds;
 use super::{Options, Record, Run, catalogue};
 use crate::checks::{Check, Stage, client, grid_code, physics};
 use crate::error::Error;
@@ -125,7 +126,7 @@ impl Plan {
             site: Site {
                 takes_its_time: profile.is_whole_site() && policy.is_bench(),
                 bounds: profile.bounds(&options.bounds),
-                named_bounds: options.bounds.clone(),
+                named_bounds: shared_bounds(&profile, &options.bounds),
                 profile: profile.into_shared(),
                 firmware,
                 settings,

@@ -67,6 +67,6 @@ pub async fn restore_journal(
     guard.tolerance = tolerance;
     let mut link = Link::new(endpoint, clock, timing, guard);
     link.known_read = known_read;
-    let occasion = Occasion { patience: COMMAND_PATIENCE, age, trusted_connections: None };
+    let occasion = Occasion { patience: COMMAND_PATIENCE, age };
     Ok(restore(&mut link, occasion).await)
 }

@@ -28,7 +28,7 @@ impl PlannedWrites {
         let mut labels = BTreeSet::new();
         let list = |map: Profile| {
             let map = map.into_shared();
-            let bounds = map.bounds(&plan.options.bounds);
+            let bounds = map.bounds(&plan.site.named_bounds);
             let protection = Protection::new(map.unit, map, bounds, plan.policy);
             Lister { plan, protection: &protection, has_survey: false }.list(&plan.checks)
         };
@@ -135,7 +135,9 @@ impl Lister<'_> {
         } else {
             self.is_battery_under_a_bound(id)
         };
-        if is_live && is_command || is_closed && !wanted.in_words.contains(Pick::OWN_VALUE) {
+        if is_live && (is_command || !self.protection.is_understood(id))
+            || is_closed && !wanted.in_words.contains(Pick::OWN_VALUE)
+        {
             return None;
         }
         let own_value = Wanted { in_words: [Pick::OWN_VALUE].into(), ..Wanted::default() };

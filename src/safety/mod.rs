@@ -20,7 +20,7 @@ pub use arbitration::arbitrate;
 pub use entry::{runs_out, watch_of};
 pub use guard::{Guard, GuardedLink};
 pub use hazard::Hazard;
-pub use journal::{Change, Contents, Journal, Mark, ReadBack, Step, Trace, traces_in};
+pub use journal::{Change, Contents, Journal, ReadBack, Step, Trace, traces_in};
 pub use live_setpoint::LiveSetpoint;
 pub use policy::{Policy, SiteKind};
 pub use protection::{Assignment, LONGEST_TEST, NEARLY_FREE, Protection};

@@ -7,7 +7,7 @@ use rstest::rstest;
 use crate::harness::inverter::{
     CONN, ENABLE, Inverter, LIMIT, LIMIT_SCALE, RAMP_TIME, SERIAL, WATTS_ENABLE,
 };
-use crate::harness::{Ended, Running, Simulator, regcheck, start, wait_until};
+use crate::harness::{Ended, Proxy, Running, Simulator, regcheck, start, wait_until};
 
 fn command(inverter: &Inverter, options: &str) -> String {
     let checks =
@@ -289,6 +289,82 @@ fn restore_refuses_another_device_until_the_journal_is_abandoned() {
     assert_eq!(inverter.state().writes, [0; 0]);
     assert_eq!(killed.file("out/journal.json")["abandoned"].as_array().unwrap().len(), 2);
     killed.then(&command(&inverter, "--out elsewhere")).exits(0);
+}
+
+#[test]
+fn another_device_that_answers_after_a_reconnect_gets_no_write() {
+    let inverter = Inverter::start();
+    let proxy = Proxy::to(inverter.address);
+    let options = "--allow write --only sunspec.MOD-3 --delay 50ms --out out";
+    let run = start(&format!("run --profile sunspec --target {} {options}", proxy.address));
+    wait_until("two values are written", || inverter.state().writes.len() >= 2);
+    proxy.cut(true);
+    std::thread::sleep(std::time::Duration::from_millis(300));
+    inverter.state().registers[SERIAL] = 0x3939;
+    inverter.state().writes.clear();
+    proxy.cut(false);
+    run.wait().exits(4).says("another device has the address");
+    assert_eq!(inverter.state().writes, [0; 0]);
+}
+
+#[rstest]
+fn a_limit_that_a_trader_holds_under_its_valid_time_is_not_written(
+    #[values("", "--site live")] site: &str,
+) {
+    let plant = Simulator::rpc("--time-scale 30");
+    plant.set_float(5006, 200.0);
+    plant.set_float(5000, 60.0);
+    let proxy = Proxy::to(plant.address);
+    let options = format!("--allow write --time-scale 30 {site}");
+    regcheck(&format!("run --profile bluelog-rpc --target {} {options}", proxy.address))
+        .says("another controller may be holding");
+    assert_eq!(proxy.floats_written(), []);
+}
+
+#[test]
+fn nor_is_one_under_a_reversion_timer() {
+    use tokio_modbus::client::sync::Writer;
+    let plant = Simulator::start("--profile sunspec --time-scale 30");
+    for (address, value) in [(40_312, 30_000), (40_310, 300), (40_314, 1)] {
+        plant.client(1).write_multiple_registers(address, &[value]).unwrap().unwrap();
+    }
+    let options = "--allow write --time-scale 30 --only sunspec.MOD-3 --out out";
+    let run = regcheck(&format!("run --profile sunspec --target {} {options}", plant.address));
+    let written = run.report()["writes"].to_string();
+    assert!(written.contains("OutPFSet") && !written.contains("WMaxLim"), "{written}");
+}
+
+#[rstest]
+fn a_bound_on_one_unit_of_a_logger_holds_on_the_other(
+    #[values("PPC_P_SET_RPC_REL", "PPC_P_SET_GRIDOP_REL")] point: &str,
+) {
+    let plant = Simulator::start("--profile bluelog --time-scale 100");
+    let proxy = Proxy::to(plant.address);
+    let options = format!("--allow write --time-scale 100 --bound {point}=50..100 --out out");
+    let run = regcheck(&format!(
+        "run --profile bluelog --target {} --unit 1,10 --only '*setpoint-edges' {options}",
+        proxy.address
+    ));
+    let limits = proxy.floats_written().into_iter().filter(|&(address, _)| address == 5000);
+    let lowest = limits.map(|(_, limit)| limit).reduce(f32::min).unwrap();
+    assert!((50.0..100.0).contains(&lowest), "{lowest}\n{}", run.stdout);
+}
+
+#[test]
+fn a_live_site_gets_only_the_points_of_its_controls() {
+    let run =
+        regcheck("run --profile sunspec --seed 1 --site live --allow write,actuate --out out");
+    let report = run.exits(0).report();
+    let written = report["writes"].as_array().unwrap();
+    assert!(written.len() > 10);
+    for point in written.iter().map(|count| count["point"].as_str().unwrap()) {
+        let starts = ["WMaxLim", "WSet", "VAr", "VarSet", "OutPFSet", "PFW"];
+        let is_of_control = starts.iter().any(|start| point.starts_with(start));
+        assert!(
+            is_of_control && !point.ends_with("WinTms") && !point.ends_with("RmpTms"),
+            "{point}"
+        );
+    }
 }
 
 #[test]

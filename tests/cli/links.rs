@@ -237,7 +237,7 @@ points = [
 
 #[rstest]
 fn settings_behind_a_code_are_written_by_the_documented_function(
-    #[values("bench", "live")] site: &str,
+    #[values("bench", "live --bound LEVEL=0..100 --bound WIDE=0..100000")] site: &str,
 ) {
     let files = folder().with_file("locked.toml", LOCKED);
     let run =

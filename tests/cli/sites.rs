@@ -20,7 +20,7 @@ use crate::harness::{Simulator, folder, regcheck};
 #[case("bluelog-hybrid", &["hybrid.pv-relative-needs-activation", "hybrid.battery-absolute-deactivation", "hybrid.gcp-absolute-read-back"])]
 #[case("bluelog-power-control", &["power-control.active-setpoint-read-back", "power-control.reactive-setpoint-read-back", "power-control.block-writes"])]
 #[case("sunspec", &["sunspec.enable-gates-limit", "sunspec.REV-1", "sunspec.REV-2", "sunspec.REV-3", "sunspec.MOD-3", "sunspec.MB-1"])]
-#[case("deif-asc", &["sunspec.enable-gates-limit", "asc.power-limit-mode", "asc.var-before-pf", "asc.write-area", "sunspec.MOD-3"])]
+#[case("deif-asc", &["sunspec.enable-gates-limit", "asc.power-limit-mode", "asc.var-before-pf", "sunspec.MOD-3"])]
 fn a_live_site_is_still_judged_by_the_main_rules(#[case] profile: &str, #[case] checks: &[&str]) {
     let run =
         regcheck(&format!("run --profile {profile} --site live --allow write --seed 1 --out out"))

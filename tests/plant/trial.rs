@@ -385,7 +385,7 @@ async fn restore_after_kill(
     let timing = Timing { timeout: Duration::from_secs(2), delay: Duration::from_millis(10) };
     let mut link = Link::new(Endpoint::Embedded(server.clone()), Clock::start(1.0), timing, guard);
     let age = Age { in_device_time: age, since_death: Duration::ZERO };
-    let occasion = Occasion { patience: Duration::from_secs(5), age, trusted_connections: None };
+    let occasion = Occasion { patience: Duration::from_secs(5), age };
     let restorations = restore(&mut link, occasion).await;
     restorations.iter().for_each(|own| trace(|| format!("{own:?}")));
     restorations

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use async_trait::async_trait;
+use itertools::Itertools;
 
 use super::models::{
     BASES, COMMON, Declared, Instance, MARKER, add_physics, controls, declared, model_point,
@@ -55,8 +56,24 @@ impl Mapper for SunSpec {
         Some(shared(profile))
     }
 
+    /// The nameplate, and the ids of the first and the last model with a setting. A restart may move
+    /// the models.
     fn identity(&self, profile: &Profile) -> Vec<PointId> {
-        ["SN", "Mn", "Md"].iter().filter_map(|name| model_point(profile, COMMON, name)).collect()
+        let nameplate = ["SN", "Mn", "Md"].map(|name| (COMMON, name));
+        let settings = profile.points.iter().filter(|point| point.tier.is_some());
+        let mut models = settings
+            .filter_map(|point| Some(point.in_model?.model))
+            .filter(|&model| model != COMMON);
+        let ids = [models.next(), models.next_back()]
+            .into_iter()
+            .flatten()
+            .dedup()
+            .map(|model| (model, "ID"));
+        nameplate
+            .into_iter()
+            .chain(ids)
+            .filter_map(|(model, name)| model_point(profile, model, name))
+            .collect()
     }
 
     fn signatures(&self) -> Vec<Signature> {

@@ -1,12 +1,13 @@
 //! The only way to the device: every frame is guarded, paced and recorded here.
 
 mod call;
+mod identity;
 mod learning;
 mod line;
 mod recovery;
 mod replies;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::time::Duration;
 
@@ -79,6 +80,8 @@ pub struct Link<G> {
     backoff: Duration,
     wrong_transactions: u32,
     connections: u64,
+    /// For each unit, the number of the last connection on which it was the device that we know.
+    identified: BTreeMap<u8, u64>,
     line: Line,
 }
 
@@ -106,6 +109,7 @@ impl<G: Admission> Link<G> {
             backoff: FIRST_BACKOFF,
             wrong_transactions: 0,
             connections: 0,
+            identified: BTreeMap::new(),
             line: Line::default(),
         }
     }
@@ -279,9 +283,20 @@ impl<G: Admission> Link<G> {
             for Code { unit, span, code } in self.guard.unlocks_before(frame) {
                 Box::pin(self.write(unit, span, &code.0)).await?;
             }
+            let written =
+                if self.guard.marks().is_empty() { None } else { self.guard.unit_written(frame) };
+            if let Some(unit) = written {
+                Box::pin(self.require_same_device(unit)).await?;
+            }
             let looks = self.guard.looks_before(frame, self.clock.now());
             if !looks.is_empty() {
                 Box::pin(self.look(looks)).await?;
+                // The link may have dropped meanwhile. Where it always does, a second look adds nothing.
+                if let Some(unit) = written
+                    && !self.quirks.closes_after_reply
+                {
+                    Box::pin(self.require_same_device(unit)).await?;
+                }
             }
             self.guard.admit(frame)?;
             if self.endpoint.is_rtu() {

@@ -37,11 +37,7 @@ impl Session<'_> {
 
     async fn restore_now(&mut self) {
         (self.on_event)(Event::Restoring);
-        let occasion = Occasion {
-            patience: RESTORE_PATIENCE,
-            age: Age::default(),
-            trusted_connections: Some(self.probe.trusted_connections),
-        };
+        let occasion = Occasion { patience: RESTORE_PATIENCE, age: Age::default() };
         for restoration in restore(&mut self.probe.link, occasion).await {
             self.run.restorations.note(restoration);
         }

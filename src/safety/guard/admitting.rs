@@ -2,7 +2,6 @@
 
 use super::state::{Guard, Purpose};
 use crate::link::Denied;
-use crate::profile::Tier;
 use crate::safety::journal::Doubt;
 use crate::safety::writable::Writable;
 use crate::wire::{Frame, Request, Span, Table, function, reach, value_in};
@@ -109,7 +108,9 @@ impl Guard {
         let protection = self.protection_of(writable.unit);
         let is_point = protection
             .is_some_and(|protection| protection.profile.ids_in(writable.span).next().is_some());
-        if self.policy.is_live() && writable.tier == Tier::Actuate && !is_point {
+        if let (Some(protection), false) = (protection, is_point) {
+            protection.allow_unknown_effect(&writable.name)?;
+        } else if !is_point && self.policy.is_live() {
             return Err(Denied::Envelope);
         }
         let is_worn = |&most: &u32| !writable.momentary && self.wear.tests(writable) >= most;

@@ -10,7 +10,7 @@ mod tests;
 
 use std::time::Duration;
 
-use crate::link::{Admission, Code, Denied, Link, Look};
+use crate::link::{Admission, Code, Denied, Link, Look, Mark};
 use crate::wire::{Frame, Request, Span, write_reach};
 
 pub use state::{Guard, Purpose};
@@ -24,6 +24,15 @@ pub type GuardedLink = Link<Guard>;
 impl Admission for Guard {
     fn write_request<'a>(&self, span: Span, data: &'a [u8]) -> Result<Request<'a>, Denied> {
         self.request_for(span, data)
+    }
+
+    fn marks(&self) -> &[Mark] {
+        &self.journal.contents.identity
+    }
+
+    fn unit_written(&self, frame: &[u8]) -> Option<u8> {
+        let write = self.write_in(frame).ok()??;
+        self.admit_unseen(frame).is_ok().then_some(write.unit)
     }
 
     fn unlocks_before(&self, frame: &[u8]) -> Vec<Code> {

@@ -5,8 +5,9 @@ use serde::{Deserialize, Serialize};
 use super::access::Access;
 use super::change::{Change, ReadBack};
 use super::role::Role;
+use crate::link::Mark;
 use crate::safety::by_place::{ByPlace, Placed};
-use crate::wire::{Bytes, Span};
+use crate::wire::Span;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Contents {
@@ -32,17 +33,6 @@ pub struct Contents {
     /// What the user has told `restore` to give up on.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub abandoned: Vec<Change>,
-}
-
-/// Something that a unit reads for good, such as its serial number.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Mark {
-    pub unit: u8,
-    pub name: String,
-    /// The unit to ask, which may be the logger's own.
-    pub read_from: u8,
-    pub span: Span,
-    pub bytes: Bytes,
 }
 
 impl Placed for Change {

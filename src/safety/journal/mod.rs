@@ -19,7 +19,7 @@ use itertools::Itertools;
 
 pub use access::Lock;
 pub use change::{Change, Displayed, Opening, ReadBack, RunsOut, Step, Witness};
-pub use contents::{Contents, Mark};
+pub use contents::Contents;
 pub use finding::{Trace, traces_in};
 pub use role::{Role, SwitchAt};
 use state::TargetState;

@@ -4,6 +4,7 @@ mod allowance;
 mod envelope;
 mod lapse;
 mod rules;
+mod scope;
 mod shadow;
 mod unknowns;
 
@@ -319,6 +320,9 @@ impl Protection {
 fn tracked(profile: &Profile) -> BTreeSet<PointId> {
     let writable = profile.ids_where(|point| point.tier.is_some());
     let scales = writable.iter().filter_map(|&id| profile.holding(profile[id].scale_at?));
-    let displays = profile.controls.iter().filter_map(|control| control.shows);
+    let displays = profile
+        .controls
+        .iter()
+        .flat_map(|control| control.shows.into_iter().chain(control.limits_of_others()));
     scales.chain(displays).chain(writable.iter().copied()).collect()
 }

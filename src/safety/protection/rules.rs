@@ -3,10 +3,7 @@
 use super::shadow::{Shadow, alike};
 use super::{Assignment, Protection};
 use crate::link::Denied;
-use crate::profile::{Control, ControlForm, Direction, PointId, Quantity, Tier};
-
-/// How far a setting of unknown effect may move on a live site, in its smallest test steps.
-const MOST_STEPS: f64 = 2.5;
+use crate::profile::{Control, ControlForm, Direction, PointId, Quantity};
 
 impl Protection {
     /// Judges the writes of one request, on the state as it was last read.
@@ -26,7 +23,7 @@ impl Protection {
         for &(id, value) in writes {
             self.require_own_bound(id, value)?;
             self.require_same_scale(id)?;
-            self.require_gentle(id, value)?;
+            self.require_in_scope(id, value)?;
             self.require_no_upset(id, value)?;
             self.require_no_hidden_move(id, value)?;
         }
@@ -263,47 +260,6 @@ impl Protection {
             }
         }
         Ok(())
-    }
-
-    /// Denies, on a live site, a value far from the present one for a point that no envelope
-    /// covers.
-    fn require_gentle(&self, id: PointId, value: f64) -> Result<(), Denied> {
-        let is_covered = |control: &Control| {
-            control.quantity != Quantity::Other
-                || control.form_of(id).is_some()
-                    && control.forms.iter().any(|form| self.is_bounded(form))
-        };
-
-        if !self.policy.is_live()
-            || self.profile.is_trigger(id)
-            || self.bounds.contains_key(&id)
-            || self.profile.controls_with(id).any(is_covered)
-        {
-            return Ok(());
-        }
-        let point = &self.profile[id];
-        let is_switch = self.profile.controls_with(id).any(|control| control.form_of(id).is_none());
-        let is_quantity = point.is_quantity() && !is_switch;
-        let on_write = &point.on_write;
-        let found = [Some(id), on_write.shows].into_iter().flatten();
-        let mut starts = Vec::from_iter(found.filter_map(|id| self.shadow.found(id)));
-        // A register that was never written may read 0 or nothing.
-        if starts.iter().all(|&start| start == 0.0) {
-            starts.extend(on_write.neutral.and_then(|id| self.shadow.found(id)).or(point.default));
-        }
-        let is_near = |start: f64| {
-            alike(start, value)
-                || is_quantity && (value - start).abs() <= point.test_step(start, None) * MOST_STEPS
-        };
-        let is_legal = point.limits(None).is_none_or(|legal| legal.contains(value));
-        let is_unset =
-            value.is_nan() && self.shadow.found(id).is_none() && point.in_model.is_some();
-        let is_gentle = is_unset || is_legal && starts.into_iter().any(is_near);
-        if is_gentle && point.tier != Some(Tier::Actuate) && !point.write_only {
-            Ok(())
-        } else {
-            Err(Denied::Envelope)
-        }
     }
 
     /// Denies a write whose scale factor has moved. A value that was worked out under one scale

@@ -28,9 +28,7 @@ impl Protection {
         {
             return Err(Denied::Unreadable(name(id)));
         }
-        let may_be_held = |form: &&ControlForm| {
-            form.hidden_timeout().is_some() && self.may_be_held(control, form)
-        };
+        let may_be_held = |form: &&ControlForm| self.may_be_held(control, form);
         control
             .forms
             .iter()
@@ -54,7 +52,14 @@ impl Protection {
 
     /// Whether someone may be renewing the setpoint. We would not see a renewal that changes no register.
     fn may_be_held(&self, control: &Control, form: &ControlForm) -> bool {
-        if !self.shadow.was_engaged(form) {
+        if control.is_displayed() {
+            return self.ceiling(control).is_some();
+        }
+        let is_reverting = form.timer().is_some_and(|timer| {
+            let time = self.shadow.found(timer.point).and_then(|value| timer.lasts(value));
+            !form.is_fallback && time.is_some()
+        });
+        if !self.shadow.was_engaged(form) || form.hidden_timeout().is_none() && !is_reverting {
             return false;
         }
         let asks_for_nothing =

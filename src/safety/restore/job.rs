@@ -8,7 +8,7 @@ use crate::link::LinkError;
 use crate::model::Answer;
 use crate::safety::guard::GuardedLink;
 use crate::safety::journal::{Change, Displayed, ReadBack, Watch};
-use crate::wire::{Bytes, Exception, Request, Span, Table};
+use crate::wire::{Bytes, Request, Span, Table};
 
 pub type Done = (RestoreState, String);
 
@@ -365,7 +365,7 @@ impl<'a> Job<'a> {
         for (part, chunk) in span.chunks(most.quantity).zip(bytes.chunks(most.byte_count())) {
             let mut answer = self.link.write(self.change.unit, part, chunk).await?.answer;
             // It may have taken our value by FC06 alone.
-            if let (Answer::Refused(Exception::ILLEGAL_FUNCTION), Some(single)) =
+            if let (Answer::Refused(_), Some(single)) =
                 (&answer, Request::single_write(part, chunk))
                 && self.change.watch.as_ref().is_some_and(|watch| watch.has_read_back)
             {

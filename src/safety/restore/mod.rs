@@ -1,6 +1,5 @@
 //! Puts back what the journal says was changed, and reads it back to be sure.
 
-mod identity;
 mod intent;
 mod job;
 mod outcomes;

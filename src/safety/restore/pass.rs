@@ -3,7 +3,6 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
-use super::identity::mismatch;
 use super::intent::{Age, Intent, Standing, intent, their_level_beside};
 use super::job::{Done, Job, Trouble, back_at};
 use super::state::RestoreState;
@@ -25,8 +24,6 @@ pub struct Occasion {
     pub patience: Duration,
     /// How old the journal was when the link's clock started.
     pub age: Age,
-    /// How many connections had been made when the device was last known to be the right one.
-    pub trusted_connections: Option<u64>,
 }
 
 pub struct Pass<'a> {
@@ -141,13 +138,14 @@ impl<'a> Pass<'a> {
     }
 
     async fn check_identities(&mut self) -> Result<(), LinkError> {
-        if Some(self.link.connections()) == self.occasion.trusted_connections {
-            return Ok(());
-        }
         for unit in BTreeSet::from_iter(self.journal().changes.iter().map(|change| change.unit)) {
-            self.strangers.extend(mismatch(self.link, unit).await?.map(|why| (unit, why)));
+            match self.link.require_same_device(unit).await {
+                Err(LinkError::Denied(stranger @ Denied::Stranger(_))) => {
+                    self.strangers.insert(unit, stranger.to_string());
+                }
+                checked => checked?,
+            }
         }
-        self.occasion.trusted_connections = Some(self.link.connections());
         Ok(())
     }
 

@@ -71,7 +71,7 @@ async fn sweep(probe: &mut Probe) -> Judged {
     let ids = profile
         .ids_where(|point| is_swept(point) && point.tier.is_some_and(|tier| probe.allows(tier)));
     let found = probe.snapshot(&ids).await?;
-    let mut judged = 0;
+    let (mut judged, mut denial) = (0, None);
     for id in ids {
         let (point, Some(old)) = (&profile[id], found.number(id)) else { continue };
         // Away from zero, since the sign of an available power is a switch.
@@ -81,6 +81,7 @@ async fn sweep(probe: &mut Probe) -> Judged {
             .into_iter()
             .find(|&value| probe.profile[id].can_show(value) && probe.may_write(id, value).is_ok())
         else {
+            denial = denial.or(probe.may_write(id, old + step).err());
             continue;
         };
         let mut finding = write_and_read(probe, id, value, false).await?;
@@ -101,9 +102,10 @@ async fn sweep(probe: &mut Probe) -> Judged {
         }
         judged += 1;
     }
-    Outcome::done()
-        .noting(format!("{judged} points"))
-        .unless_unseen((judged == 0).then(|| Stop::inconclusive("the write area cannot be read")))
+    Outcome::done().noting(format!("{judged} points")).unless_unseen(
+        (judged == 0)
+            .then(|| denial.unwrap_or(Stop::inconclusive("the write area cannot be read"))),
+    )
 }
 
 async fn write_and_read(

@@ -186,6 +186,9 @@ struct Movable {
 }
 
 async fn movables(probe: &mut Probe) -> Result<Vec<Movable>, Stop> {
+    if probe.site.bounds.is_empty() {
+        probe.protection()?.allow_unknown_effect("a parameter")?;
+    }
     let mut found = Vec::new();
     for offset in probe.site.settings.list("parameters").into_iter().chain(QUANTITIES) {
         let Some([value, min, max]) = cells(probe, LIMITED[0], offset).await? else { continue };

@@ -114,6 +114,7 @@ fn typed_point(name: String, span: Span, kind: Type, place: usize, model: u16) -
         mandatory: false,
         writable: false,
         not_applicable: false,
+        is_length_wrong: false,
     });
     point
 }
@@ -135,6 +136,9 @@ pub fn lay_out(definition: Option<&Group>, model: &Instance, place: usize) -> Ve
     if let Some(definition) = definition {
         layout.fill = definition.fill(model, false);
         layout.group(definition, "", &BTreeMap::new());
+        let is_wrong = definition.nearest_length(model) != u32::from(model.length);
+        let facts = layout.points.iter_mut().filter_map(|point| point.in_model.as_mut());
+        facts.for_each(|fact| fact.is_length_wrong = is_wrong);
     }
     layout.points
 }

@@ -12,6 +12,7 @@ pub fn complete(own: &mut Control, inherited: Control) {
         own.lowest = own.lowest.take().or(inherited.lowest);
         own.mode = inherited.mode;
     }
+    own.limited_by.extend(inherited.limited_by);
     if has_activations {
         let effect = &mut own.effect;
         let more = Vec::from_iter(

@@ -36,6 +36,11 @@ pub fn control(at: &Spanned<schema::Control>, profile: &Profile) -> Result<Contr
         mode: rule.mode.as_ref().map(|rule| mode(rule, profile)).transpose()?,
         shows: rule.shows.as_ref().map(|at| derived(profile, at)).transpose()?,
         upset_by: rule.upset_by.iter().map(|at| writable(profile, at)).collect::<Result<_, _>>()?,
+        limited_by: rule
+            .limited_by
+            .iter()
+            .map(|at| derived(profile, at))
+            .collect::<Result<_, _>>()?,
         effect,
         ..Control::new(rule.quantity, forms)
     };
