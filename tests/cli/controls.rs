@@ -55,7 +55,7 @@ fn each_example_is_proven_and_safe_on_a_live_site(
 }
 
 #[rstest]
-fn a_random_control_is_proven(#[values(0, 1, 2, 3)] seed: u64) {
+fn a_random_control_is_proven(#[values(0, 1, 2, 3, 88)] seed: u64) {
     is_proven(&random_profile(seed), seed);
 }
 

@@ -266,12 +266,23 @@ pub fn both_orders(probe: &Probe, subjects: &Subjects) -> Vec<Operation> {
     };
     let sets = subjects.without_twins();
     let rest = (!probe.spares_sequences()).then(|| Operation::wait(until_at_rest(probe)));
+    let written = |write: &Operation| {
+        Vec::from_iter(assignments(&probe.profile, write).into_iter().map(|(id, _)| id))
+    };
+    let related = |write: &Operation| {
+        let related = written(write).into_iter().flat_map(|id| &subjects.related[&id]).copied();
+        Vec::from_iter(related.filter(|other| subjects.played.contains_key(other)))
+    };
     let excused_by = |write: &Operation| {
-        let related = assignments(&probe.profile, write)
-            .into_iter()
-            .flat_map(|(id, _)| &subjects.related[&id]);
-        let count = related.filter(|other| subjects.played.contains_key(other)).count();
+        let count = related(write).len();
         if probe.spares_sequences() { count.min(1) } else { count }
+    };
+    // A read of all points ends the excuses of one control, before a write to the next can use them.
+    let share_a_read = |one: &Operation, next: &Operation| {
+        let tied = related(one);
+        let is_tied = written(next).iter().any(|id| tied.contains(id));
+        excused_by(one) == excused_by(next)
+            && (is_tied || tied.is_empty() || probe.spares_sequences())
     };
     let mut operations = Vec::new();
     for (number, set) in
@@ -283,8 +294,7 @@ pub fn both_orders(probe: &Probe, subjects: &Subjects) -> Vec<Operation> {
             writes.reverse();
             writes.sort_by_key(excused_by);
         }
-        for part in writes.chunk_by(|one, next| number == 0 || excused_by(one) == excused_by(next))
-        {
+        for part in writes.chunk_by(|one, next| number == 0 || share_a_read(one, next)) {
             operations.extend(part.iter().flat_map(|write| [write.clone(), Operation::Read]));
             operations.push(Operation::ReadAll);
         }
