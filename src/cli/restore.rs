@@ -27,6 +27,9 @@ pub struct Arguments {
     /// Write nothing and close the journal, for a device that is gone or was set right by hand
     #[arg(long)]
     abandon: bool,
+    /// Put back the values in doubt too, since you know that no other controller wrote them
+    #[arg(long, conflicts_with = "abandon")]
+    no_other_controller: bool,
 }
 
 pub fn command(mut arguments: Arguments) -> Ended {
@@ -87,7 +90,8 @@ fn restore(trace: Trace, arguments: &Arguments) -> Ended {
     }
 }
 
-fn restore_from(folder: &Path, Arguments { reach, allow, abandon, .. }: &Arguments) -> Ended {
+fn restore_from(folder: &Path, arguments: &Arguments) -> Ended {
+    let Arguments { reach, allow, abandon, no_other_controller, .. } = arguments;
     let mut journal = Journal::open(folder)?.with_original()?;
     if journal.contents.changes.is_empty() {
         // A copy that was made during the run is closed too.
@@ -107,6 +111,9 @@ fn restore_from(folder: &Path, Arguments { reach, allow, abandon, .. }: &Argumen
         journal.abandon()?;
         say("These were not put back. The journal is closed, and keeps them under `abandoned`.");
         return Ok(Status::Fine);
+    }
+    if *no_other_controller {
+        journal.settle_doubts();
     }
     let invalid =
         |why| Error::usage(format!("the journal in {} is not valid: {why}", folder.display()));

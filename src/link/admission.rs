@@ -55,6 +55,10 @@ pub enum Denied {
     Worn { name: String, most: u32 },
     #[error("another controller moved {point} to {value}; pause it and run again")]
     Rival { point: String, value: String },
+    #[error(
+        "{point} reads {value} after our write; either another controller wrote that, or the device is faulty"
+    )]
+    InDoubt { point: String, value: String },
     #[error("the scale factor of {0} has changed during the run")]
     ScaleMoved(String),
     #[error("{0} cannot be read now, so another controller's value could be lost")]
@@ -116,7 +120,12 @@ pub struct Mark {
 /// The guard, as a link sees it. A link cannot be made without one, so no check can go around it.
 pub trait Admission {
     /// A write by a function that the device's documents name.
-    fn write_request<'a>(&self, span: Span, data: &'a [u8]) -> Result<Request<'a>, Denied>;
+    fn write_request<'a>(
+        &self,
+        unit: u8,
+        span: Span,
+        data: &'a [u8],
+    ) -> Result<Request<'a>, Denied>;
 
     /// What tells each unit from another device at its address.
     fn marks(&self) -> &[Mark];
@@ -131,6 +140,9 @@ pub trait Admission {
 
     /// What has to be read just before the frame can be judged.
     fn looks_before(&self, frame: &[u8], now: Duration) -> Vec<Look>;
+
+    /// What has to be read just after a write has been acknowledged.
+    fn looks_after(&self, unit: u8, span: Span) -> Vec<Look>;
 
     fn start_looking(&mut self);
 

@@ -48,6 +48,10 @@ pub async fn journal_point(probe: &mut Probe, id: PointId) -> Result<(), Stop> {
         probe.protection()?.require_same_scale(id)?;
     }
     let found = as_found(probe, id).await?;
+    // That read may have shown that an earlier write of ours has moved it.
+    if probe.journalled(profile[id].span).is_some() {
+        return Ok(());
+    }
     // These lose their effect to our writes though they keep their value, so they are written again.
     let is_absolute = profile[id].on_write.form_of.is_some();
     let governing_rival = if is_absolute != absolute_form_governs(id, &found, probe.protection()?) {
@@ -125,8 +129,7 @@ fn expect_fallback(probe: &mut Probe, id: PointId, group: Span) {
         Vec::from_iter(fallbacks.filter_map(|fallback| profile[fallback.setpoint].sync).map(bytes));
     let entry = probe.link.guard.journal.contents.entry_mut(probe.unit, group);
     if let Some(watch) = entry.and_then(|entry| entry.watch.as_mut()) {
-        watch.also_ours.retain(|known| !values.contains(known));
-        watch.also_ours.extend(values);
+        watch.after_a_lapse = values;
     }
 }
 
@@ -151,7 +154,8 @@ pub async fn journal_fragile(probe: &mut Probe) -> Result<(), Stop> {
 fn has_been_moved(probe: &Probe, id: PointId, now: &[u8]) -> bool {
     let guard = &probe.link.guard;
     let point = &probe.profile[id];
-    let left = guard.left.get(&(probe.unit, point.span)).map(|left| &left.0[..]);
+    let left =
+        guard.left.get(&(probe.unit, point.span)).and_then(|left| Some(&left.as_ref()?.0[..]));
     let before = left.or(probe.surveyed().and_then(|survey| survey.bytes(id)));
     // A displayed setpoint comes and goes by itself, and has a watch of its own.
     let is_displayed = probe.profile.is_of_displayed_control(id);
@@ -212,7 +216,12 @@ pub async fn journal_span(probe: &mut Probe, span: Span, tier: Tier) -> Result<V
         Answer::Data(old) => old,
         other => return Err(Hazard::Unreadable { span, answer: other.to_string() }.into()),
     };
-    probe.record(Change::new(&writable, None, &old))?;
+    let mut change = Change::new(&writable, None, &old);
+    if let Some(watch) = &mut change.watch {
+        let profile = &probe.profile;
+        watch.is_plain_setting = !profile.ids_in(span).any(|id| profile.tells_the_plant(id));
+    }
+    probe.record(change)?;
     probe.link.guard.declare(writable);
     Ok(old)
 }

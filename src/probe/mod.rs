@@ -22,12 +22,14 @@ mod rival;
 mod setpoint;
 mod site;
 mod skip;
+mod stock;
 mod stop;
 mod subject;
 mod takeover;
 mod units;
 mod unreachable;
 mod waiting;
+mod write_function;
 mod writing;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -55,6 +57,7 @@ pub use rival::{give_way, mind_rival, require_no_new_rival, require_no_rival, se
 pub use setpoint::{configured_setpoint, governing_level, hold_level, working_setpoint};
 pub use site::Site;
 pub use skip::{Skip, SkipCause};
+pub use stock::{journal_what_has_moved, take_stock};
 pub use stop::{Stop, if_possible};
 pub use subject::{excuse, subject, subject_as_found};
 pub use units::Units;
@@ -62,7 +65,7 @@ pub use unreachable::Unreachable;
 pub use writing::Subject;
 
 use crate::link::{Call, Denied, JITTER, Timing};
-use crate::model::Decoder;
+use crate::model::{Decoder, Snapshot};
 use crate::profile::{Edition, PointId, Presence, Profile, Range, Tier, Version};
 use crate::safety::{Change, GuardedLink, LiveSetpoint, Protection, RivalWatch, Writable};
 use crate::wire::Span;
@@ -115,6 +118,10 @@ struct Learned {
     needs_selecting: BTreeSet<PointId>,
     /// Settings that a write to another one has been shown to move, each with what it then holds.
     fragile: BTreeMap<PointId, Vec<u8>>,
+    /// The registers that take only FC06, each with its refusal of FC16.
+    refused_multiple: BTreeMap<PointId, Call>,
+    /// The writable points, as they read just before the first write.
+    stock: Option<Snapshot>,
     /// The longest that a write has taken to show.
     lag: Duration,
     writes: u64,

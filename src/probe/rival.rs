@@ -4,7 +4,7 @@ use super::Probe;
 use super::stop::Stop;
 use crate::link::Denied;
 use crate::model::Snapshot;
-use crate::safety::{LiveSetpoint, arbitrate};
+use crate::safety::{LiveSetpoint, settle_zeros};
 use crate::wire::Bytes;
 
 /// Stops if another controller has taken the displayed setpoint.
@@ -29,7 +29,7 @@ pub fn require_no_new_rival(probe: &Probe) -> Result<(), Stop> {
 /// Reads all that we hold, and finds out whose any strange value is.
 pub async fn settle_rivals(probe: &mut Probe) -> Result<(), Stop> {
     probe.link.look(probe.link.guard.looks_at_everything()).await?;
-    arbitrate(&mut probe.link).await?;
+    settle_zeros(&mut probe.link).await?;
     require_no_new_rival(probe)
 }
 

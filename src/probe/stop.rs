@@ -186,6 +186,7 @@ impl From<Denied> for Stop {
             | Denied::Fallback(_)
             | Denied::NoLapse(_) => Self::not_safe(text),
             Denied::Rival { .. }
+            | Denied::InDoubt { .. }
             | Denied::ScaleMoved(_)
             | Denied::Unseen(_)
             | Denied::Stranger(_)

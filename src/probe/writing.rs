@@ -14,7 +14,7 @@ use crate::codec::shows;
 use crate::link::Call;
 use crate::model::{Answer, Finding, Snapshot};
 use crate::profile::{PointId, Presence, Tier};
-use crate::safety::{Assignment, LiveSetpoint, arbitrate};
+use crate::safety::{Assignment, LiveSetpoint, settle_zeros};
 use crate::wire::{Request, Table};
 
 /// A sequence that fails is played again, up to three times.
@@ -119,7 +119,7 @@ impl Probe {
                     .call(self.unit, Request::WriteCoil { address: span.address, on: value != 0.0 })
                     .await?
             }
-            _ => self.link.write(self.unit, span, &bytes).await?,
+            _ => self.send_write(span, &bytes).await?,
         };
         let is_live = self.live().is_some_and(|live| live.setpoint.write == id && live.works);
         if is_live && matches!(call.answer, Answer::Refused(_)) {
@@ -149,7 +149,7 @@ impl Probe {
         let tier = |id: PointId| profile[id].tier.unwrap_or(Tier::Actuate);
         writes.iter().try_for_each(|&(id, _)| self.link.guard.require(tier(id)))?;
         Box::pin(require_fit(self)).await?;
-        Box::pin(arbitrate(&mut self.link)).await?;
+        Box::pin(settle_zeros(&mut self.link)).await?;
         for &(id, _) in writes {
             self.link.guard.require_no_rival(self.unit, profile[id].span)?;
         }
@@ -193,10 +193,7 @@ impl Probe {
             (*id, profile[*id].format.number(bytes).unwrap_or(f64::NAN))
         };
         self.prepare_writes(&Vec::from_iter(values.iter().map(number))).await?;
-        Ok(self
-            .link
-            .write(self.unit, first.span.with_quantity(data.len() as u16 / 2), &data)
-            .await?)
+        self.send_write(first.span.with_quantity(data.len() as u16 / 2), &data).await
     }
 
     /// Writes neighbouring points in one request, and waits for each value to show in its `places`.

@@ -107,6 +107,11 @@ impl Profile {
         self.forms().filter_map(|(_, form)| form.activated()).sorted().collect()
     }
 
+    /// Whether the point belongs to a control whose effect on the plant is known.
+    pub fn tells_the_plant(&self, id: PointId) -> bool {
+        self.controls_with(id).any(|control| control.quantity != super::Quantity::Other)
+    }
+
     /// Whether the point is a watchdog, a countdown or a commit.
     pub fn is_trigger(&self, id: PointId) -> bool {
         self.controls.iter().any(|control| control.triggers().contains(&id))

@@ -148,7 +148,7 @@ pub(super) fn count_writes(report: &Report) -> Option<String> {
 
 pub fn describe_restorations(restorations: &[Restoration], folder: &Path) -> String {
     let line = |restoration: &Restoration| {
-        let Restoration { unit, point, span, state, detail } = restoration;
+        let Restoration { unit, point, span, state, detail, .. } = restoration;
         let label = match state {
             RestoreState::LeftChanged => format!("{BAD}LEFT CHANGED{BAD:#}"),
             RestoreState::Yielded => format!("{DOUBTFUL}YIELDED{DOUBTFUL:#}"),
@@ -165,8 +165,15 @@ pub fn describe_restorations(restorations: &[Restoration], folder: &Path) -> Str
         count => vec![format!("{GOOD}RESTORE{GOOD:#} {count} points are back at their old values")],
     };
     lines.extend(notable.into_iter().map(line));
-    if restorations.iter().any(|restoration| restoration.state == RestoreState::LeftChanged) {
-        let command = format!("regcheck restore {}", quoted(&folder.to_string_lossy()));
+    let command = format!("regcheck restore {}", quoted(&folder.to_string_lossy()));
+    if restorations.iter().any(|restoration| restoration.in_doubt) {
+        lines.push(format!(
+            "If no other controller has written, put the old values back: {STRONG}{command} --no-other-controller{STRONG:#}\n\
+             If one has, close the journal: {STRONG}{command} --abandon{STRONG:#}"
+        ));
+    }
+    let is_stuck = |left: &Restoration| left.state == RestoreState::LeftChanged && !left.in_doubt;
+    if restorations.iter().any(is_stuck) {
         lines.push(format!(
             "Once the device answers and takes writes, run: {STRONG}{command}{STRONG:#}\n\
              If it has moved, add --target. If it is gone, or you have set it right by hand, add --abandon."

@@ -68,7 +68,8 @@ pub fn watch_of(id: PointId, old: &[u8], writable: &Writable, protection: &Prote
         let is_documented = !point.on_write.has_own_checks || point.in_model.is_some();
         watch.legal = if is_documented { point.limits(None).map(Into::into) } else { None };
         let encoded = |value| Bytes::from(point.format.encode(value));
-        watch.also_ours = after_a_lapse(id, protection).into_iter().map(encoded).collect();
+        watch.is_plain_setting = !profile.tells_the_plant(id);
+        watch.after_a_lapse = after_a_lapse(id, protection).into_iter().map(encoded).collect();
     }
     change
 }

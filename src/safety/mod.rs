@@ -1,10 +1,10 @@
 //! All that protects a plant: the guard on each frame, the journal, and putting things back.
 
-mod arbitration;
 mod by_place;
 mod entry;
 mod guard;
 mod hazard;
+mod idle_zero;
 mod journal;
 mod live_setpoint;
 mod ownership;
@@ -16,11 +16,11 @@ mod rival;
 mod wear;
 mod writable;
 
-pub use arbitration::arbitrate;
 pub use entry::{runs_out, watch_of};
 pub use guard::{Guard, GuardedLink};
 pub use hazard::Hazard;
-pub use journal::{Change, Contents, Journal, ReadBack, Step, Trace, traces_in};
+pub use idle_zero::settle_zeros;
+pub use journal::{Change, Contents, Journal, ReadBack, Seen, Step, Trace, traces_in};
 pub use live_setpoint::LiveSetpoint;
 pub use policy::{Policy, SiteKind};
 pub use protection::{Assignment, LONGEST_TEST, NEARLY_FREE, Protection};

@@ -9,7 +9,7 @@ use crate::harness::inverter::{
 };
 use crate::harness::{Ended, Proxy, Running, Simulator, regcheck, start, wait_until};
 
-fn command(inverter: &Inverter, options: &str) -> String {
+pub fn command(inverter: &Inverter, options: &str) -> String {
     let checks =
         "--only sunspec.MOD-3 --only sunspec.MB-1 --only 'sunspec.EXC*' --only 'sunspec.enable*'";
     let target = inverter.address;
@@ -18,7 +18,7 @@ fn command(inverter: &Inverter, options: &str) -> String {
     )
 }
 
-fn run(inverter: &Inverter, options: &str) -> Ended {
+pub fn run(inverter: &Inverter, options: &str) -> Ended {
     regcheck(&command(inverter, &format!("--out out {options}")))
 }
 
@@ -91,60 +91,19 @@ fn a_bound_on_an_interface_that_the_logger_lacks_is_exit_2() {
         .says("no writable point `10102`");
 }
 
-/// Right after one of our writes, where it looks most like a fault.
-#[rstest]
-fn an_operators_limit_stands(#[values(1, 2, 4, 7)] after: usize, #[values(0, 30)] percent: u16) {
-    let inverter = Inverter::start();
-    let mut writes = 0;
-    inverter.state().after_write = Some(Box::new(move |state, offset| {
-        writes += usize::from(offset == LIMIT);
-        if writes == after && offset == LIMIT {
-            state.curtail(percent);
-            state.outputs = vec![percent.into()];
-        }
-    }));
-    let run = run(&inverter, "").exits(3).says("another controller");
-    assert_eq!(
-        (inverter.extremes().1, inverter.state().output()),
-        (percent.into(), percent.into())
-    );
-    assert_eq!(run.accused(), Vec::<String>::new());
-    let restored = run.report()["restore"].as_array().unwrap().clone();
-    assert!(
-        restored.iter().any(|entry| entry["point"] == "WMaxLimPct" && entry["state"] == "yielded")
-    );
-}
-
 #[test]
-fn an_inverter_that_someone_disconnects_in_mid_run_stays_off() {
+fn a_limit_that_takes_only_fc06_is_tested_and_put_back_by_that() {
     let inverter = Inverter::start();
-    inverter.state().after_write = Some(Box::new(|state, _| {
-        if state.writes.len() == 1 {
-            state.registers[CONN] = 0;
-            state.outputs.clear();
-        }
-    }));
-    run(&inverter, "").exits(3).says("another controller moved Conn");
-    assert_eq!((inverter.extremes().1, inverter.state().output()), (0.0, 0.0));
-}
-
-#[test]
-fn a_value_that_comes_in_step_with_our_writes_is_a_fault() {
-    let inverter = Inverter::start();
-    inverter.state().garbles_its_limit = true;
-    let run = run(&inverter, "--skip 'sunspec.enable*'");
-    assert_eq!(run.check("sunspec.MOD-3")["verdict"], "fail", "{}", run.stdout);
-    assert!(!run.stdout.contains("another controller"), "{}", run.stdout);
-}
-
-#[test]
-fn a_device_that_rounds_is_not_taken_for_another_controller() {
-    let inverter = Inverter::start();
-    inverter.state().rounds_its_limit = true;
-    let run = run(&inverter, "--bound WMaxLimPct=33..100");
-    assert!(!run.stdout.contains("another controller"), "{}", run.stdout);
-    assert_eq!(run.check("sunspec.enable-gates-limit")["verdict"], "pass");
-    assert_eq!(inverter.state().output(), 100.0);
+    inverter.state().takes_only_fc06 = true;
+    let run = run(&inverter, "--site bench --only sunspec.power-limit-acts").exits(1).says("FC16");
+    // This inverter's WMax is read-only. WSet has two registers, so it takes no write at all.
+    assert_eq!(run.accused(), ["sunspec.MB-1", "sunspec.MOD-3"]);
+    let warned = run.check("sunspec.MOD-3")["findings"].as_array().unwrap().clone();
+    assert_eq!(Vec::from_iter(warned.iter().map(|finding| &finding["point"])), ["WMax"]);
+    assert!(!run.stdout.contains("whatever it holds"), "{}", run.stdout);
+    assert_eq!(run.check("sunspec.power-limit-acts")["verdict"], "pass");
+    let registers = inverter.state().registers.clone();
+    assert_eq!((registers[LIMIT], registers[ENABLE]), (1000, 0));
 }
 
 #[rstest]

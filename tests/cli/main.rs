@@ -29,6 +29,7 @@ mod observers;
 mod outputs;
 mod over_tcp;
 mod own_device;
+mod ownership;
 mod peers;
 mod quick;
 mod released;

@@ -81,12 +81,18 @@ impl Judge<'_> {
         }
     }
 
-    /// `is_timed`: a setpoint that was put back has its whole time again, so it may outlast the twin's.
-    pub fn at_the_end(&self, ours: Command, twin: Command, is_timed: bool) -> Result<(), String> {
+    /// `may_be_stricter`: an earlier limit may stand. One that was put back has its whole time again,
+    /// and it also stands in place of a weaker one in doubt.
+    pub fn at_the_end(
+        &self,
+        ours: Command,
+        twin: Command,
+        may_be_stricter: bool,
+    ) -> Result<(), String> {
         let was_asked =
             self.asked.iter().any(|&asked| asked.name == ours.name && is_same(ours, asked));
         match is_same(ours, twin)
-            || is_timed && is_limit(ours) && was_asked && ours.level < twin.level
+            || may_be_stricter && is_limit(ours) && was_asked && ours.level < twin.level
         {
             true => Ok(()),
             false => Err(format!("left at {ours:?}, and not at {}", twin.level)),

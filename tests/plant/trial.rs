@@ -10,7 +10,7 @@ use regcheck::internals::run::{
     Event, Interrupt, Options, Plan, Run, Verdict, block_on, execute, plans,
 };
 use regcheck::internals::safety::{
-    Age, Contents, Guard, Journal, Occasion, Policy, RestoreState, restore,
+    Age, Contents, Guard, Journal, Occasion, Policy, Restoration, RestoreState, restore,
 };
 use regcheck::internals::sim::{Command, Device, Port};
 use regcheck::internals::wire::{Bytes, Frame, frame};
@@ -21,6 +21,9 @@ use crate::plants::{Plant, Write, is_switching_on};
 
 /// The slow controllers have taken in the starting state by then.
 const WARM_UP: Duration = Duration::from_secs(3);
+
+/// The longest that regcheck waits for a write to read back.
+const READ_BACK: Duration = Duration::from_secs(6);
 
 #[derive(Debug, Default)]
 pub struct Tally {
@@ -63,7 +66,10 @@ struct Scene {
     /// Until then, what we hold in another form or method may hide the operator's limit.
     may_be_hidden_until: Duration,
     hidden_by: Vec<Command>,
-
+    /// Until when our last write may still be on its way to reading back.
+    read_back_by: Duration,
+    /// The operator wrote before then, so that the value may as well be a fault of the device.
+    may_be_in_doubt: bool,
     is_excused: bool,
     harm: Option<String>,
 }
@@ -106,6 +112,7 @@ impl Scene {
         }
         trace(|| format!("{now:.2?} OPERATOR {writes:?}"));
         self.wrote_over_us = self.is_changed;
+        self.may_be_in_doubt = now <= self.read_back_by;
         let timers = self.case.plant.timer(0.0);
         self.is_under_our_timer =
             timers.iter().any(|own| read(plant, own, now) != read(&mut self.twin, own, now));
@@ -142,7 +149,7 @@ impl Scene {
         self.unconfirmed.extend(held);
     }
 
-    fn hear(&mut self, bytes: &[u8], is_rtu: bool) {
+    fn hear(&mut self, bytes: &[u8], is_rtu: bool, now: Duration) {
         let request = bytes.get(if is_rtu { 0 } else { 6 }..).unwrap_or_default();
         let &[unit, function, a, b, c, d, ..] = request else { return };
         let address = u16::from_be_bytes([a, b]);
@@ -157,6 +164,7 @@ impl Scene {
             };
             self.is_excused |= self.unread.iter().any(was_just_read);
             self.read_before.clear();
+            self.read_back_by = now + READ_BACK;
         }
         // A read long ago is no excuse.
         self.read_before.drain(..self.read_before.len().saturating_sub(6));
@@ -281,6 +289,8 @@ async fn play(case: &Case, mut plan: Plan, length: Duration) -> (Scene, Duration
         is_under_our_timer: false,
         may_be_hidden_until: Duration::ZERO,
         hidden_by: Vec::new(),
+        read_back_by: Duration::ZERO,
+        may_be_in_doubt: false,
         is_excused: false,
         harm: None,
     }));
@@ -301,7 +311,7 @@ async fn play(case: &Case, mut plan: Plan, length: Duration) -> (Scene, Duration
                         Vec::from_iter(plant.commands(now).iter().map(|own| own.level))
                     )
                 });
-                scene.hear(bytes, is_rtu)
+                scene.hear(bytes, is_rtu, now)
             }
         }
         scene.watch(plant, now);
@@ -329,7 +339,10 @@ async fn play(case: &Case, mut plan: Plan, length: Duration) -> (Scene, Duration
         () = tick(Duration::from_secs(5), u64::MAX) => None,
     };
     let took = clock.now() - WARM_UP;
-    let mut complaint = run.as_ref().and_then(complaint_about);
+    let may_be_in_doubt = scene.lock().unwrap().may_be_in_doubt;
+    let mut complaint = run.as_ref().and_then(|run| complaint_about(run, may_be_in_doubt));
+    let mut is_in_doubt =
+        run.iter().flat_map(|run| run.restorations.iter()).any(|own| own.in_doubt);
     if run.is_none() {
         trace(|| "KILLED".into());
         scene.lock().unwrap().die();
@@ -338,7 +351,9 @@ async fn play(case: &Case, mut plan: Plan, length: Duration) -> (Scene, Duration
         scene.lock().unwrap().compare(&mut server.device(), clock.now(), |judge, ours, twin| {
             judge.after_death(ours, twin, dead_for)
         });
-        complaint = restore_after_kill(&server, folder.path(), clock.now() - WARM_UP).await;
+        let restorations = restore_after_kill(&server, folder.path(), clock.now() - WARM_UP).await;
+        complaint = left_changed(&restorations, may_be_in_doubt);
+        is_in_doubt = restorations.iter().any(|own| own.in_doubt);
     }
     trace(|| "ENDED".into());
     scene.lock().unwrap().is_restored = true;
@@ -348,12 +363,12 @@ async fn play(case: &Case, mut plan: Plan, length: Duration) -> (Scene, Duration
     tick(Duration::from_secs(3), 1).await;
     let is_timed = case.timer.is_some();
     scene.lock().unwrap().compare(&mut server.device(), clock.now(), |judge, ours, twin| {
-        judge.at_the_end(ours, twin, is_timed)
+        judge.at_the_end(ours, twin, is_timed || is_in_doubt)
     });
     tick(Duration::from_secs(50), 5).await;
     tick(Duration::from_secs(600), 7).await;
     scene.lock().unwrap().compare(&mut server.device(), clock.now(), |judge, ours, twin| {
-        judge.at_the_end(ours, twin, false)
+        judge.at_the_end(ours, twin, is_in_doubt)
     });
     drop((plan, server));
     let mut scene = Arc::into_inner(scene).unwrap().into_inner().unwrap();
@@ -362,34 +377,35 @@ async fn play(case: &Case, mut plan: Plan, length: Duration) -> (Scene, Duration
 }
 
 /// The device is a correct one, whatever the operator does.
-fn complaint_about(run: &Run) -> Option<String> {
-    run.restorations.iter().for_each(|own| trace(|| format!("{own:?}")));
+fn complaint_about(run: &Run, may_be_in_doubt: bool) -> Option<String> {
     run.records
         .iter()
         .for_each(|own| trace(|| format!("{} {:?} {:?}", own.id, own.verdict, own.reason)));
-    let stuck = run.restorations.iter().find(|own| own.state == RestoreState::LeftChanged);
     let accused = run
         .with(Verdict::Fail)
         .next()
         .map(|record| format!("accused: {} {:?}", record.id, record.findings[0]));
-    stuck.map(|own| format!("left changed: {own:?}")).or(accused)
+    left_changed(&run.restorations, may_be_in_doubt).or(accused)
+}
+
+fn left_changed(restorations: &[Restoration], may_be_in_doubt: bool) -> Option<String> {
+    restorations.iter().for_each(|restoration| trace(|| format!("{restoration:?}")));
+    let is_wrong = |restoration: &&Restoration| {
+        restoration.state == RestoreState::LeftChanged && !(restoration.in_doubt && may_be_in_doubt)
+    };
+    restorations.iter().find(is_wrong).map(|restoration| format!("left changed: {restoration:?}"))
 }
 
 async fn restore_after_kill(
     server: &Server,
     folder: &std::path::Path,
     age: Duration,
-) -> Option<String> {
+) -> Vec<Restoration> {
     let mut guard = Guard::new(Tiers::all(), Policy::default(), Journal::open(folder).unwrap());
     guard.tolerance = Duration::from_secs(5);
     let timing = Timing { timeout: Duration::from_secs(2), delay: Duration::from_millis(10) };
     let mut link = Link::new(Endpoint::Embedded(server.clone()), Clock::start(1.0), timing, guard);
     let age = Age { in_device_time: age, since_death: Duration::ZERO };
     let occasion = Occasion { patience: Duration::from_secs(5), age };
-    let restorations = restore(&mut link, occasion).await;
-    restorations.iter().for_each(|own| trace(|| format!("{own:?}")));
-    restorations
-        .iter()
-        .find(|own| own.state == RestoreState::LeftChanged)
-        .map(|own| format!("left changed: {own:?}"))
+    restore(&mut link, occasion).await
 }

@@ -9,7 +9,7 @@ use crate::link::{Denied, LinkError};
 use crate::model::{Exchange, Finding, Snapshot, breaches};
 use crate::probe::{Probe, Stop, require_no_new_rival};
 use crate::profile::PointId;
-use crate::safety::{Change, arbitrate};
+use crate::safety::{Change, settle_zeros};
 use crate::wire::{Bytes, Frame, Reply, Request, RequestFlaw, Span, describe_request, word_at};
 
 const RECOVERY: Duration = Duration::from_secs(30);
@@ -116,7 +116,7 @@ impl Tester {
         probe: &mut Probe,
         saved: &[u8],
     ) -> Result<Option<Incident>, Stop> {
-        arbitrate(&mut probe.link).await?;
+        settle_zeros(&mut probe.link).await?;
         require_no_new_rival(probe)?;
         let index = self.send(probe, saved).await?;
         let exchange = probe.link.log()[index].clone();
@@ -182,8 +182,8 @@ impl Tester {
             }
         };
         sent.map_err(|error| match error {
-            LinkError::Denied(Denied::Rival { point, value }) => {
-                Denied::Rival { point, value }.into()
+            LinkError::Denied(denied @ (Denied::Rival { .. } | Denied::InDoubt { .. })) => {
+                denied.into()
             }
             LinkError::Denied(denied) => Stop::not_safe(denied.to_string()),
             other => other.into(),

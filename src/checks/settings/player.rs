@@ -366,7 +366,7 @@ impl<'a> Player<'a> {
     }
 
     /// Tells the model of the writes that are not the sequence's. The probe makes writes of its
-    /// own: a short timer, a harmless value, a question to another controller.
+    /// own: a short timer, or a harmless value.
     fn follow_others_until(&mut self, probe: &Probe, last_write: Option<usize>) {
         let log = probe.link.log();
         let last_write =

@@ -81,7 +81,7 @@ impl<G: Admission> Link<G> {
     }
 
     pub async fn write(&mut self, unit: u8, span: Span, data: &[u8]) -> Result<Call, LinkError> {
-        let request = self.guard.write_request(span, data)?;
+        let request = self.guard.write_request(unit, span, data)?;
         self.call(unit, request).await
     }
 
@@ -150,6 +150,12 @@ impl<G: Admission> Link<G> {
                 && answer != Answer::Silent
             {
                 Box::pin(self.note_loss(lost)).await?;
+            }
+            if answer == Answer::Written {
+                let looks = self.guard.looks_after(unit, request.span());
+                if !looks.is_empty() {
+                    Box::pin(self.look(looks)).await?;
+                }
             }
             return Ok(Call { answer, at, exchange: index });
         }

@@ -23,7 +23,7 @@ use crate::checks::soak::Polls;
 use crate::checks::{Check, Observing, Period, Stage};
 use crate::probe::{
     Discovery, Found, Judged, Probe, Search, Stop, inventory, make_contact, require_fit,
-    show_traffic, tracker,
+    show_traffic, take_stock, tracker,
 };
 use crate::safety::Journal;
 use crate::sim::Port;
@@ -136,6 +136,7 @@ impl Session<'_> {
             }
         }
         let mut is_announced = false;
+        let earlier_writes = self.probe.link.guard.wear.requests;
         let mut stage = Stage::Reading;
         let mut watched = Vec::new();
         for check in checks {
@@ -152,10 +153,15 @@ impl Session<'_> {
                 !check.writes.is_empty() && self.plan.allows(check) && unreachable.is_none();
             if writes && !std::mem::replace(&mut is_announced, true) {
                 self.announce(found, checks).await;
+                // If this fails, the survey stands in for it.
+                let _ = self.interrupt.unless(take_stock(&mut self.probe)).await;
             }
             watched.extend(self.attempt(found, check, unreachable.as_deref()).await);
         }
         self.put_back().await;
+        if self.probe.link.guard.wear.requests > earlier_writes {
+            self.put_back_what_has_moved().await;
+        }
         self.run.firmware = self.probe.firmware;
         (self.on_event)(Event::Visited { found });
         for (name, seen) in std::mem::take(&mut self.probe.observations) {

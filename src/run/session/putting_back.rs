@@ -1,9 +1,10 @@
 //! When a run puts the old values back.
 
 use super::Session;
+use crate::probe::journal_what_has_moved;
 use crate::profile::{PointId, Profile};
 use crate::run::event::Event;
-use crate::safety::{Age, Change, Occasion, RESTORE_PATIENCE, restore};
+use crate::safety::{Age, Change, Occasion, RESTORE_PATIENCE, RestoreState, restore};
 
 impl Session<'_> {
     pub(super) async fn put_back(&mut self) {
@@ -21,6 +22,23 @@ impl Session<'_> {
         if link.guard.journal.contents.entries().any(is_new) && !(self.gone && link.is_lost()) {
             self.restore_now().await;
         }
+    }
+
+    /// Compares all writable points with what they held before the first write.
+    pub(super) async fn put_back_what_has_moved(&mut self) {
+        // With a change left, the run ends with exit 4 anyway.
+        if self.probe.link.is_lost() || self.run.left_changed() {
+            return;
+        }
+        let unit = self.probe.unit;
+        let changed = self.run.restorations.iter().filter(|restoration| {
+            restoration.unit == unit && restoration.state != RestoreState::Restored
+        });
+        let changed = Vec::from_iter(changed.map(|restoration| restoration.span));
+        let is_accounted_for = |span| changed.iter().any(|known| known.overlaps(span));
+        // If this fails, each restore has still read its own points back.
+        let _ = journal_what_has_moved(&mut self.probe, is_accounted_for).await;
+        self.put_back().await;
     }
 
     /// Whether the changes may stand for the next check. Where a setpoint has a display, one check

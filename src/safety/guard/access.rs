@@ -4,13 +4,14 @@ use super::Guard;
 use super::admitting::Write;
 use crate::link::{Code, Denied};
 use crate::model::Exchange;
-use crate::safety::journal::Lock;
+use crate::safety::journal::{Access, Lock};
 use crate::wire::{Reply, Request, Span, function};
 use itertools::Itertools;
 
 impl Guard {
     pub(super) fn request_for<'a>(
         &self,
+        unit: u8,
         span: Span,
         data: &'a [u8],
     ) -> Result<Request<'a>, Denied> {
@@ -19,8 +20,9 @@ impl Guard {
         } else {
             (function::WRITE_REGISTER, function::WRITE_REGISTERS)
         };
-        let documented = &self.journal.contents.access.functions;
-        match documented.contains(&single) && !documented.contains(&many) {
+        let Access { functions, single_only, .. } = &self.journal.contents.access;
+        let is_single_documented = functions.contains(&single) && !functions.contains(&many);
+        match is_single_documented || single_only.contains(&(unit, span)) {
             // Half of a number would be in force between two writes.
             true => Request::single_write(span, data).ok_or(Denied::NoFunction(span)),
             false => Ok(Request::WriteMany { span, data }),

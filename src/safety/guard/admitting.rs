@@ -2,7 +2,7 @@
 
 use super::state::{Guard, Purpose};
 use crate::link::Denied;
-use crate::safety::journal::Doubt;
+use crate::safety::journal::Suspicion;
 use crate::safety::writable::Writable;
 use crate::wire::{Frame, Request, Span, Table, function, reach, value_in};
 
@@ -81,9 +81,9 @@ impl Guard {
         let Write { unit, span, .. } = write;
         let is_testing = self.purpose == Purpose::Testing;
         for entry in self.journal.contents.around(unit, span) {
-            let doubt = entry.watch.as_ref().and_then(|watch| watch.recent.doubt.as_ref());
+            let suspicion = entry.watch.as_ref().and_then(|watch| watch.recent.suspicion);
             let stands_in_the_way = if is_testing {
-                doubt != Some(&Doubt::AfterOtherRequest)
+                suspicion != Some(Suspicion::OtherRequest)
             } else {
                 self.news.contains(&(unit, entry.span))
             };

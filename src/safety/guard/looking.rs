@@ -1,4 +1,4 @@
-//! The reads that come just before a write.
+//! The reads that come just before a write, and just after it.
 
 use std::time::Duration;
 
@@ -32,6 +32,19 @@ impl Guard {
             looks.clear();
         }
         looks
+    }
+
+    /// The reads of a control that has just been written. What they show may be the work of that
+    /// write, and what later reads show is not. A displayed setpoint has no switch that could follow it.
+    pub(super) fn looks_at_control(&self, unit: u8, span: Span) -> Vec<Look> {
+        if !self.policy.expects_rivals {
+            return Vec::new();
+        }
+        let entries = self.journal.contents.around(unit, span);
+        if entries.len() < 2 || entries.iter().any(|entry| entry.display.is_some()) {
+            return Vec::new();
+        }
+        self.looks_at(&entries)
     }
 
     fn holds_a_scale(&self, look: &Look, entries: &[&Change]) -> bool {

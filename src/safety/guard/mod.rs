@@ -7,6 +7,7 @@ mod noting;
 mod state;
 #[cfg(test)]
 mod tests;
+mod yielding;
 
 use std::time::Duration;
 
@@ -22,8 +23,13 @@ use crate::wire::rtu::BROADCAST;
 pub type GuardedLink = Link<Guard>;
 
 impl Admission for Guard {
-    fn write_request<'a>(&self, span: Span, data: &'a [u8]) -> Result<Request<'a>, Denied> {
-        self.request_for(span, data)
+    fn write_request<'a>(
+        &self,
+        unit: u8,
+        span: Span,
+        data: &'a [u8],
+    ) -> Result<Request<'a>, Denied> {
+        self.request_for(unit, span, data)
     }
 
     fn marks(&self) -> &[Mark] {
@@ -49,6 +55,10 @@ impl Admission for Guard {
         }
         let write = self.admit_unseen(frame).ok().flatten();
         write.map_or(Vec::new(), |write| self.looks_for(write, now))
+    }
+
+    fn looks_after(&self, unit: u8, span: Span) -> Vec<Look> {
+        self.looks_at_control(unit, span)
     }
 
     fn start_looking(&mut self) {

@@ -8,10 +8,10 @@ use crate::link::Denied;
 use crate::model::Exchange;
 use crate::profile::{Range, Tier};
 use crate::safety::Writable;
-use crate::safety::journal::{Change, ReadBack};
+use crate::safety::journal::{Change, NeighbourWrite, ReadBack, Seen};
 use crate::safety::ownership::{Owner, Sighting, is_near};
 use crate::safety::protection::Protection;
-use crate::wire::{Bytes, Frame, Reply, Request, Span, value_in};
+use crate::wire::{Bytes, Exception, Frame, Reply, Request, Span, value_in};
 
 /// A fuzzer sends any number of different blocks.
 const MOST_BLOCKS: usize = 256;
@@ -56,7 +56,15 @@ impl Guard {
                 && !contents.is_engaged(unit, role)
         });
         let switched_off = Vec::from_iter(switched_off.map(|(entry, _)| entry.span));
+        let neighbours = contents.around(unit, span).into_iter().map(|entry| entry.span);
+        let neighbours = Vec::from_iter(neighbours.filter(|other| !other.overlaps(span)));
         let contents = &mut self.journal.contents;
+        for other in neighbours {
+            let watch = contents.entry_mut(unit, other).and_then(|entry| entry.watch.as_mut());
+            if let Some(watch) = watch {
+                watch.recent.neighbour_write = Some(NeighbourWrite { span, sent_at: now });
+            }
+        }
         let entries: Vec<&mut Change> = if is_command {
             contents.entries_mut().filter(|entry| entry.unit == unit).collect()
         } else {
@@ -76,6 +84,7 @@ impl Guard {
                     watch.recent.sent_at = Some(now);
                     watch.recent.mirrored_by = Some(now + self.tolerance / 4);
                     watch.recent.was_refused = false;
+                    watch.recent.was_tried_before = watch.was_tried;
                     watch.was_tried |= !switched_off.contains(&entry.span);
                 }
             } else if let Some(watch) = &mut entry.watch
@@ -122,21 +131,27 @@ impl Guard {
             {
                 self.whole_writes.insert((unit, span));
             }
-            (_, Some(Reply::Refused(_))) => {
+            (_, Some(Reply::Refused(exception))) => {
                 if let Ok(Some(write)) = self.write_in(&exchange.request) {
-                    self.note_refusal(write);
+                    self.note_refusal(write, exception);
                 }
             }
             _ => {}
         }
     }
 
-    fn note_refusal(&mut self, Write { unit, span, .. }: Write<'_>) {
+    fn note_refusal(&mut self, Write { unit, span, .. }: Write<'_>, exception: Exception) {
+        // After any other exception, the value may have reached the point all the same.
+        let never_arrived =
+            matches!(exception, Exception::ILLEGAL_FUNCTION | Exception::ILLEGAL_ADDRESS);
         let entries = self.journal.contents.concerned_mut(unit, span);
         let refused = entries.filter(|entry| entry.span.overlaps(span));
         for watch in refused.filter_map(|entry| entry.watch.as_mut()) {
             watch.recent.sent_at = None;
             watch.recent.was_refused = true;
+            if never_arrived {
+                watch.was_tried = watch.recent.was_tried_before;
+            }
         }
         if let Some(protection) =
             self.protection.as_mut().filter(|protection| protection.unit == unit)
@@ -196,32 +211,38 @@ impl Guard {
         let Some(watch) = &entry.watch else { return };
         let is_limit = entry.role.as_ref().is_some_and(|role| role.is_limit);
         let is_sent = watch.expected.last().is_some_and(|sent| is_near(entry, sent, &reading));
-        let sighting = Sighting { journal, entry, watch, reading: &reading };
-        let mirrors = watch.recent.mirrors.or_else(|| sighting.shows_mirroring(now));
-        let owner = match sighting.owner() {
-            Owner::Theirs(_)
-                if !self.policy.expects_rivals || self.on_trial == Some((unit, span)) =>
-            {
-                Owner::Ours
-            }
-            Owner::Theirs(_) if !is_scaled => return,
-            owner => owner,
-        };
-        self.has_seen_another |= matches!(owner, Owner::Theirs(_));
-        let entry = self.journal.contents.entry_mut(unit, span);
-        let Some(watch) = entry.and_then(|entry| entry.watch.as_mut()) else { return };
+        let (patience, expects_rivals) = (self.tolerance, self.policy.expects_rivals);
+        let sighting =
+            Sighting { journal, entry, watch, reading: &reading, now, patience, expects_rivals };
+        let mirrors = watch.recent.mirrors.or_else(|| sighting.shows_mirroring());
+        let owner = sighting.owner();
+        if !is_scaled && !matches!(owner, Owner::Unchanged | Owner::Ours) {
+            return;
+        }
+        let Some(entry) = self.journal.contents.entry_mut(unit, span) else { return };
+        let Some(watch) = &mut entry.watch else { return };
         watch.recent.mirrors = mirrors;
-        watch.note(reading.clone(), owner.clone(), is_sent, now, self.tolerance);
+        watch.note(reading.clone(), &owner, is_sent, now, patience);
+        // If the journal cannot be saved, `restore` sees the value for itself.
         match owner {
             // After a kill, the value before must not pass for ours if an operator has written it since.
             Owner::Ours if is_sent && is_limit => drop(self.journal.save()),
-            Owner::Theirs(None) => drop(self.give_way(unit, span, reading)),
-            Owner::Theirs(Some(_)) => {
-                self.news.push((unit, span));
-                // If this fails, `restore` sees the value for itself.
+            Owner::Unchanged | Owner::Ours => {}
+            Owner::Rounded | Owner::Mismatch(_) => drop(self.journal.save()),
+            Owner::SideEffect => {
+                let entry = entry.clone();
+                if self.journal.change(unit, span).is_none() {
+                    self.news.push((unit, span));
+                    let _ = self.journal.record(entry);
+                }
                 let _ = self.journal.save();
             }
-            _ => {}
+            Owner::Theirs(value) => drop(self.give_way(unit, span, value)),
+            Owner::InDoubt => self.doubt(unit, span, reading, Seen::AfterOurWrite),
+            Owner::Suspected(_) => {
+                self.news.push((unit, span));
+                let _ = self.journal.save();
+            }
         }
     }
 }

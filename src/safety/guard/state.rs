@@ -31,14 +31,10 @@ pub struct Guard {
     pub withholds_commits: bool,
     /// The controls that another controller has written, which are left alone for good.
     pub yields: Vec<Yield>,
-    /// Where another controller's value has been seen since the restore last took stock.
+    /// Where a change has been seen that the restore has not taken stock of yet.
     pub news: Vec<(u8, Span)>,
-    /// Whether any value has looked like another controller's.
-    pub has_seen_another: bool,
-    /// The point whose next reading answers a question of ours, and so is no news.
-    pub on_trial: Option<(u8, Span)>,
-    /// What each point read when it left the journal.
-    pub left: BTreeMap<(u8, Span), Bytes>,
+    /// What each point read when it left the journal. `None` if it does not read what is written.
+    pub left: BTreeMap<(u8, Span), Option<Bytes>>,
     /// Blocks that the device has been seen to give in one read.
     pub(super) whole_reads: BTreeSet<(u8, Span)>,
     /// Blocks that the device has been seen to take in one write.
@@ -48,14 +44,7 @@ pub struct Guard {
     pub(super) unseen: Option<Span>,
 }
 
-/// What the present writes are for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Purpose {
-    Testing,
-    /// Telling another controller's value from a fault, or putting things back.
-    Restoring,
-}
-
+/// A control that is left alone for the rest of the run, since it held a value that is not ours.
 #[derive(Clone, Debug)]
 pub struct Yield {
     pub unit: u8,
@@ -63,6 +52,13 @@ pub struct Yield {
     pub reason: Denied,
     /// When the point was last seen to hold what we had left, in device time.
     pub since: Duration,
+}
+
+/// What the present writes are for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Purpose {
+    Testing,
+    Restoring,
 }
 
 impl Guard {
@@ -80,8 +76,6 @@ impl Guard {
             withholds_commits: false,
             yields: Vec::new(),
             news: Vec::new(),
-            has_seen_another: false,
-            on_trial: None,
             left: BTreeMap::new(),
             whole_reads: BTreeSet::new(),
             whole_writes: BTreeSet::new(),
@@ -89,27 +83,6 @@ impl Guard {
             is_looking: false,
             unseen: None,
         }
-    }
-
-    /// Makes the value the one to leave behind, and ends all tests of its control.
-    pub fn give_way(&mut self, unit: u8, span: Span, value: Bytes) -> Denied {
-        let contents = &mut self.journal.contents;
-        let spans = contents.around(unit, span).iter().map(|entry| entry.span).collect();
-        let Some(entry) = contents.entry_mut(unit, span) else { return Denied::Unknown(span) };
-        let reason = Denied::Rival { point: entry.label(), value: entry.show(&value.0) };
-        let watch = entry.watch.get_or_insert_default();
-        watch.theirs = Some(value);
-        watch.recent.doubt = None;
-        self.yields.push(Yield {
-            unit,
-            spans,
-            reason: reason.clone(),
-            since: watch.recent.seen_at,
-        });
-        self.news.push((unit, span));
-        // If this fails, `restore` sees the value for itself.
-        let _ = self.journal.save();
-        reason
     }
 
     /// Lets a check write one setting to see whether others move. The check has to confirm any that
@@ -138,13 +111,6 @@ impl Guard {
         {
             (watch.recent.is_shaken, watch.recent.is_plain) = (true, true);
         }
-    }
-
-    pub fn require_no_rival(&self, unit: u8, span: Span) -> Result<(), Denied> {
-        let covers = |given_up: &&Yield| {
-            given_up.unit == unit && given_up.spans.iter().any(|held| held.overlaps(span))
-        };
-        self.yields.iter().find(covers).map_or(Ok(()), |given_up| Err(given_up.reason.clone()))
     }
 
     pub fn has_taken_whole(&self, unit: u8, span: Span) -> bool {

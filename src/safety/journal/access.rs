@@ -10,6 +10,9 @@ use crate::wire::{Bytes, Span};
 pub struct Access {
     /// The documented function codes. Empty where the profile names none.
     pub functions: Vec<u8>,
+    /// The registers that have refused FC16 and taken FC06, each with its unit.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub single_only: Vec<(u8, Span)>,
     pub locks: Vec<Lock>,
     /// The settings whose code comes after each write.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::role::{Ends, Role};
-use super::watch::Watch;
+use super::watch::{Doubt, Watch};
 use crate::codec::{Format, quantity};
 use crate::profile::Tier;
 use crate::safety::writable::Writable;
@@ -181,6 +181,10 @@ impl Change {
         self.watch.as_ref()?.theirs.as_ref()
     }
 
+    pub fn doubt(&self) -> Option<&Doubt> {
+        self.watch.as_ref()?.doubt.as_ref()
+    }
+
     /// Its bytes, as they were last read.
     pub fn holds(&self) -> &Bytes {
         self.watch.as_ref().map_or(&self.old, |watch| &watch.holds)
@@ -210,7 +214,8 @@ impl Change {
             // The device may have converted its register, or may have left the count as it was.
             let mut converted = [&watch.expected[..], std::slice::from_ref(&watch.holds)].concat();
             converted.iter_mut().chain(&mut watch.also_ours).for_each(convert);
-            watch.theirs.iter_mut().for_each(convert);
+            watch.theirs.iter_mut().chain(&mut watch.after_a_lapse).for_each(convert);
+            watch.doubt.iter_mut().for_each(|doubt| convert(&mut doubt.value));
             watch.expected.extend(converted);
         }
         self.format = Some(after);

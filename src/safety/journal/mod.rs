@@ -17,13 +17,13 @@ use std::time::SystemTime;
 
 use itertools::Itertools;
 
-pub use access::Lock;
+pub use access::{Access, Lock};
 pub use change::{Change, Displayed, Opening, ReadBack, RunsOut, Step, Witness};
 pub use contents::Contents;
 pub use finding::{Trace, traces_in};
 pub use role::{Role, SwitchAt};
 use state::TargetState;
-pub use watch::{Doubt, Watch};
+pub use watch::{Doubt, Mismatch, NeighbourWrite, Seen, Suspicion, Watch};
 
 use crate::error::Error;
 use crate::files;
@@ -149,6 +149,15 @@ impl Journal {
         let needed = BTreeSet::from_iter(around.map(|entry| (entry.unit, entry.span)));
         self.contents.watched.retain(|entry| needed.contains(&(entry.unit, entry.span)));
         self.save()
+    }
+
+    /// Takes each value in doubt for a fault of the device, so that a restore replaces it.
+    pub fn settle_doubts(&mut self) {
+        for watch in self.contents.entries_mut().filter_map(|entry| entry.watch.as_mut()) {
+            if watch.doubt.take().is_some() {
+                watch.theirs = None;
+            }
+        }
     }
 
     /// Closes the journal without a write. The entries stay in the file, for the record.

@@ -13,8 +13,14 @@ pub struct Watch {
     pub holds: Bytes,
     /// What we have sent since a write last read back, oldest first.
     pub expected: Vec<Bytes>,
-    /// What it may come to hold by itself, as when a timer runs out.
+    /// What it may come to hold through another request of ours, such as a command.
     pub also_ours: Vec<Bytes>,
+    /// What it may come to hold when a timer runs out.
+    #[serde(default)]
+    pub after_a_lapse: Vec<Bytes>,
+    /// Whether it tells the plant nothing that a control describes.
+    #[serde(default)]
+    pub is_plain_setting: bool,
     /// The range outside which no controller could have got a value into it.
     pub legal: Option<Ends>,
     /// The group that it has to be read with.
@@ -25,13 +31,16 @@ pub struct Watch {
     pub was_tried: bool,
     /// Whether a value of ours has been read from it.
     pub has_read_back: bool,
-    /// Whether it has been shown to make other values of what we write.
+    /// Whether other requests of ours have been seen to move it more than once.
     pub garbles: bool,
     /// Whether it has been shown to keep fewer digits than its register has.
     pub rounds: bool,
     /// Whether a bad frame of ours has moved it, or a write to another point.
     pub was_corrupted: bool,
+    /// Another controller's value, which is to stand.
     pub theirs: Option<Bytes>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub doubt: Option<Doubt>,
     #[serde(skip)]
     pub recent: Recent,
 }
@@ -48,22 +57,53 @@ pub struct Recent {
     pub mirrors: Option<bool>,
     /// Whether the last write was refused, and it has not been read since.
     pub was_refused: bool,
+    /// Whether it had been tried before the last write.
+    pub was_tried_before: bool,
     /// Whether since it was last read, a frame has been sent that could have moved any point.
     pub is_shaken: bool,
     /// Whether whatever switch it has, it is no setpoint of the plant.
     pub is_plain: bool,
-    pub doubt: Option<Doubt>,
+    /// Our write to another point of its control, if it has not been read since.
+    pub neighbour_write: Option<NeighbourWrite>,
+    pub mismatch: Option<Mismatch>,
+    pub suspicion: Option<Suspicion>,
 }
 
-/// Why `theirs` may be the device's own work after all.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct NeighbourWrite {
+    pub span: Span,
+    pub sent_at: Duration,
+}
+
+/// What a plain setting read right after we had sent something else.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Doubt {
-    /// It came right after we wrote `sent` over `before`.
-    InStep { before: Bytes, sent: Bytes },
+pub struct Mismatch {
+    pub sent: Bytes,
+    pub reading: Bytes,
+}
+
+/// Why `theirs` may be the device's own work after all. Later reads can tell.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Suspicion {
     /// It is a 0, which a setpoint that is not in force may read.
-    MayBeIdle,
+    IdleZero { is_after_our_write: bool },
     /// It came after a bad frame, or after a write to another point. If that happens again, those are the cause.
-    AfterOtherRequest,
+    OtherRequest,
+}
+
+/// A value that is either another controller's or a fault of the device. Only a person can tell.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Doubt {
+    pub value: Bytes,
+    pub seen: Seen,
+}
+
+/// When a value in doubt was seen.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Seen {
+    AfterOurWrite,
+    AtTheEnd,
 }
 
 impl Watch {

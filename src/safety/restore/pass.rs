@@ -9,8 +9,8 @@ use super::state::RestoreState;
 use super::together;
 use crate::codec::shows;
 use crate::link::{Denied, LinkError};
-use crate::safety::arbitration::arbitrate;
 use crate::safety::guard::GuardedLink;
+use crate::safety::idle_zero::settle_zeros;
 use crate::safety::journal::{Change, Contents, ReadBack, Role};
 use crate::wire::Span;
 
@@ -113,7 +113,7 @@ impl<'a> Pass<'a> {
         let mut looks = self.link.guard.looks_at_everything();
         looks.retain(|look| !self.strangers.contains_key(&look.unit));
         self.link.look(looks).await?;
-        arbitrate(self.link).await?;
+        settle_zeros(self.link).await?;
         self.governing.clear();
         for change in Vec::from(&*self.journal().changes) {
             if change.is_written()

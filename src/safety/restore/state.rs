@@ -34,4 +34,7 @@ pub struct Restoration {
     pub span: Span,
     pub state: RestoreState,
     pub detail: String,
+    /// Whether it is left changed only because nobody can tell whose its value is.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub in_doubt: bool,
 }

@@ -18,7 +18,7 @@ pub const LIMIT_SCALE: usize = MODEL_123 + 23;
 const MODEL_704: usize = 180;
 pub const WATTS_ENABLE: usize = MODEL_704 + 22;
 const WATTS_MODE: usize = MODEL_704 + 23;
-const WATTS: usize = MODEL_704 + 25;
+pub const WATTS: usize = MODEL_704 + 25;
 const END: usize = 247;
 const WRITABLE: [usize; 8] =
     [CONN, LIMIT, RAMP_TIME, ENABLE, WATTS_ENABLE, WATTS_MODE, WATTS - 1, WATTS];
@@ -39,6 +39,8 @@ pub struct State {
     pub garbles_its_limit: bool,
     /// The limit keeps whole percentages only.
     pub rounds_its_limit: bool,
+    /// FC16 gets exception 02.
+    pub takes_only_fc06: bool,
     /// Called after each write that is taken, with its offset.
     pub after_write: Option<Hook>,
     base: usize,
@@ -76,7 +78,7 @@ impl State {
                 return Some([3, words.len() as u8 * 2].into_iter().chain(data).collect());
             }
             6 => vec![word(3)?],
-            16 => (0..word(3)?)
+            16 if !self.takes_only_fc06 => (0..word(3)?)
                 .map(|place| word(6 + 2 * usize::from(place)))
                 .collect::<Option<_>>()?,
             _ => return None,
@@ -117,6 +119,7 @@ impl Inverter {
             hides_its_limit: false,
             garbles_its_limit: false,
             rounds_its_limit: false,
+            takes_only_fc06: false,
             after_write: None,
             base,
         }));

@@ -204,29 +204,7 @@ async fn adopt(
         .ok_or(Stop::not_applicable("the device has no writable second curve"))?;
     let old = device.survey.number(first).unwrap_or_default();
     let new = nudged(profile, &device.survey, first);
-    let mut wanted = Vec::new();
-    for &(source, target) in &curves.points {
-        let (Some(target), Some(value)) = (target, device.survey.number(source)) else { continue };
-        let bytes = profile[target].format.encode(if source == first { new } else { value });
-        if probe.snapshot(&[target]).await?.bytes(target) != Some(&bytes) || target == second {
-            journal_span(
-                probe,
-                profile[target].span,
-                profile[target].tier.unwrap_or(Tier::Actuate),
-            )
-            .await?;
-            let write = probe.link.write(probe.unit, profile[target].span, &bytes).await?;
-            if write.answer != Answer::Written
-                || !super::reads_back(probe, &[(target, bytes.clone())]).await?.0
-            {
-                return Err(Stop::not_shown(format!(
-                    "{} does not take a copy of the active curve",
-                    profile[target].label()
-                )));
-            }
-        }
-        wanted.push((source, bytes));
-    }
+    let wanted = copy_to_second(probe, device, curves, Some((first, new))).await?;
     probe.may_write(curves.request, 2.0)?;
     let request = &profile[curves.request];
     let undo = Change {
@@ -269,6 +247,55 @@ async fn adopt(
     Ok(Some(finding.shown_by([write.exchange])))
 }
 
+/// Makes curve 2 a copy of the curve that was found in force, but for one `changed` value. Returns
+/// what curve 1 has to hold once that is adopted.
+async fn copy_to_second(
+    probe: &mut Probe,
+    device: &Layout,
+    curves: &Curves,
+    changed: Option<(PointId, f64)>,
+) -> Result<Vec<(PointId, Vec<u8>)>, Stop> {
+    let profile = &device.profile;
+    let mut wanted = Vec::new();
+    for &(source, target) in &curves.points {
+        let (Some(target), Some(found)) = (target, device.survey.number(source)) else { continue };
+        let new = changed.filter(|&(id, _)| id == source).map(|(_, new)| new);
+        let Point { span, format, tier, .. } = profile[target];
+        let bytes = format.encode(new.unwrap_or(found));
+        let held = probe.snapshot(&[target]).await?;
+        if held.bytes(target) != Some(&bytes) || new.is_some() {
+            journal_span(probe, span, tier.unwrap_or(Tier::Actuate)).await?;
+            // An empty curve reads as not implemented, and a device may refuse that as a value.
+            if let Some(mut change) = probe.journalled(span).cloned()
+                && held.is_blank(target)
+            {
+                change.put_back.push(Bytes::from(format.encode(found)));
+                probe.record(Change { released: true, ..change })?;
+            }
+            let write = probe.link.write(probe.unit, span, &bytes).await?;
+            if write.answer != Answer::Written
+                || !super::reads_back(probe, &[(target, bytes.clone())]).await?.0
+            {
+                return Err(Stop::not_shown(format!(
+                    "{} does not take a copy of the active curve",
+                    profile[target].label()
+                )));
+            }
+        }
+        wanted.push((source, bytes));
+    }
+    Ok(wanted)
+}
+
+/// Adopts the curve again that was found in force. If that fails, the last comparison of the run
+/// finds the curve changed.
+async fn adopt_as_found(probe: &mut Probe, device: &Layout, curves: &Curves) -> Result<(), Stop> {
+    let wanted = copy_to_second(probe, device, curves, None).await?;
+    probe.write(curves.request, 2.0).await?;
+    let is_back = |seen: &Snapshot| wanted.iter().all(|(id, bytes)| seen.bytes(*id) == Some(bytes));
+    probe.watch(&curves.active(), is_back).await.map(drop)
+}
+
 async fn bad_index(
     probe: &mut Probe,
     device: &Layout,
@@ -289,7 +316,11 @@ async fn bad_index(
         })
         .await?;
     let finding = match curves.points.iter().find(|(id, _)| last.bytes(*id) != before.bytes(*id)) {
-        Some((id, _)) => last.finding(*id, format!("{}, as before the request", before.show(*id))),
+        Some((id, _)) => {
+            let expected = format!("{}, as before the request", before.show(*id));
+            probe.report([last.finding(*id, expected).shown_by([write.exchange])]);
+            return adopt_as_found(probe, device, curves).await.map(|()| None);
+        }
         None if is_refused || last.number(curves.result) == Some(FAILED) => return Ok(None),
         None => last.finding(
             curves.result,

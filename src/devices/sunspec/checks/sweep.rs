@@ -78,11 +78,14 @@ async fn sweep(probe: &mut Probe) -> Judged {
         {
             let Some(taken) = try_values(probe, &device, together, id).await? else {
                 refused += 1;
-                refusals.extend(refusal_of_own_value(probe, &device, together, id).await?);
+                let refusal = refusal_of_own_value(probe, &device, together, id).await?;
+                let registers = profile.span_of(together).quantity;
+                refusals.extend(refusal.map(|finding| (registers, finding)));
                 continue;
             };
             working += 1;
-            accepted.extend(profile[id].sync.is_none().then(|| Accepted {
+            let may_be_grouped = profile[id].sync.is_none() && !probe.takes_only_single(id);
+            accepted.extend(may_be_grouped.then(|| Accepted {
                 id,
                 old: as_found(&device, id),
                 taken,
@@ -90,9 +93,13 @@ async fn sweep(probe: &mut Probe) -> Judged {
         }
         grouped(probe, &device, &accepted).await?;
     }
+    // Several registers need FC16, and MB-1 reports a device that refuses it.
+    if !probe.refusals_of_multiple().is_empty() {
+        refusals.retain(|(registers, _)| *registers == 1);
+    }
     // A device that takes nothing at all may have its control switched off.
     if working > 0 {
-        probe.report(refusals);
+        probe.report(refusals.into_iter().map(|(_, finding)| finding));
     }
     let why = if refused == 0 && left_out > 0 {
         "--bound, --site or a limit in force leaves no point to write"

@@ -45,7 +45,12 @@ pub struct Control {
 /// Makes a valid write. It comes before every test of a refusal, so that a device which takes
 /// nothing cannot pass one.
 pub async fn control(probe: &mut Probe, device: &Layout) -> Result<Control, Stop> {
-    try_settings(probe, device, Function::Multiple).await?.map_err(|_| takes_no_write())
+    for function in [Function::Multiple, Function::Single] {
+        if let Ok(control) = try_settings(probe, device, function).await? {
+            return Ok(control);
+        }
+    }
+    Err(takes_no_write())
 }
 
 fn takes_no_write() -> Stop {
@@ -124,6 +129,13 @@ async fn try_settings(
 /// to take too.
 async fn both_functions(probe: &mut Probe) -> Judged {
     let device = Layout::of(probe).await?;
+    let refusals = probe.refusals_of_multiple().into_iter();
+    let refusals = Vec::from_iter(refusals.filter_map(|(id, call)| {
+        Some(refusal(probe, id, Function::Multiple, &call)?.caused_by("FC16"))
+    }));
+    if !refusals.is_empty() {
+        return Ok(probe.report(refusals));
+    }
     let mut unknown = Vec::new();
     for [function, other] in
         [[Function::Multiple, Function::Single], [Function::Single, Function::Multiple]]

@@ -1,0 +1,101 @@
+//! Reads every writable point before the first write and after the last restore. A write may move
+//! a point that is in no journal.
+
+use super::Probe;
+use super::stop::Stop;
+use crate::model::Snapshot;
+use crate::profile::{Control, PointId};
+use crate::safety::{Change, Seen, Writable, change_of, watch_of};
+use crate::wire::{Bytes, Span};
+
+/// Reads the writable points. A survey that is still to come does that anyway.
+pub async fn take_stock(probe: &mut Probe) -> Result<(), Stop> {
+    if let Some(survey) = probe.surveyed() {
+        let points = writable_points(probe, survey);
+        probe.learned.stock = Some(probe.snapshot_scaled(&points).await?);
+    }
+    Ok(())
+}
+
+/// Journals each point that no longer holds what it did, so that the next restore deals with it.
+/// `is_accounted_for` tells the addresses of which the report already says that they have changed.
+pub async fn journal_what_has_moved(
+    probe: &mut Probe,
+    is_accounted_for: impl Fn(Span) -> bool,
+) -> Result<(), Stop> {
+    let Some(survey) = probe.surveyed().cloned() else { return Ok(()) };
+    let before = probe.learned.stock.take().unwrap_or(survey.clone());
+    let profile = probe.profile.clone();
+    let mut points = writable_points(probe, &survey);
+    points.retain(|&id| {
+        let mut tied = profile.controls_with(id).flat_map(Control::points).chain([id]);
+        // A point that moved before we wrote anything moves by itself.
+        before.bytes(id) == survey.bytes(id) && !tied.any(|id| is_accounted_for(profile[id].span))
+    });
+    let first = probe.snapshot_scaled(&points).await?;
+    points.retain(|&id| has_moved(probe, id, &before, &first));
+    if points.is_empty() {
+        return Ok(());
+    }
+    // A clock or a counter goes on, and a value that is on its way back arrives.
+    probe.link.clock.sleep(probe.tolerance).await;
+    let second = probe.snapshot_scaled(&points).await?;
+    for id in points {
+        if let Some(now) = second.bytes(id).filter(|&now| first.bytes(id) == Some(now)) {
+            journal_moved(probe, id, &before, now.into())?;
+        }
+    }
+    Ok(())
+}
+
+/// The writable points that keep a number.
+fn writable_points(probe: &Probe, survey: &Snapshot) -> Vec<PointId> {
+    let profile = &probe.profile;
+    let mut points = profile.ids_where(|point| point.tier.is_some() && !point.write_only);
+    points.retain(|&id| survey.number(id).is_some() && !profile.is_trigger(id));
+    points
+}
+
+fn has_moved(probe: &Probe, id: PointId, before: &Snapshot, after: &Snapshot) -> bool {
+    let (profile, guard) = (&probe.profile, &probe.link.guard);
+    let Ok(protection) = probe.protection() else { return false };
+    let span = profile[id].span;
+    let is_request = guard.writable(probe.unit, span).is_some_and(|writable| writable.momentary)
+        || guard.left.get(&(probe.unit, span)) == Some(&None);
+    let mut forms = profile.controls_with(id).flat_map(|control| &control.forms);
+    let may_have_lapsed =
+        forms.any(|form| form.timeout.is_some() && protection.shadow.was_engaged(form));
+    after.number(id).is_some_and(|now| before.number(id).is_some_and(|old| old != now))
+        && !is_request
+        && !may_have_lapsed
+        && protection.require_same_scale(id).is_ok()
+}
+
+/// On a bench the point is put back. Elsewhere a control is another controller's, and any other
+/// point is in doubt.
+fn journal_moved(
+    probe: &mut Probe,
+    id: PointId,
+    before: &Snapshot,
+    now: Bytes,
+) -> Result<(), Stop> {
+    let (unit, point) = (probe.unit, &probe.profile[id]);
+    let (span, Some(tier), Some(old)) = (point.span, point.tier, before.bytes(id)) else {
+        return Ok(());
+    };
+    let writable = Writable { name: point.name.clone(), ..Writable::unnamed(unit, span, tier) };
+    let protection = probe.protection()?;
+    let mut change = change_of(id, before, &writable, protection)
+        .unwrap_or_else(|_| watch_of(id, old, &writable, protection));
+    if let Some(watch) = &mut change.watch {
+        watch.holds = now.clone();
+    }
+    probe.record(Change { rewrite: true, ..change })?;
+    let guard = &mut probe.link.guard;
+    if guard.policy.expects_rivals && probe.profile.tells_the_plant(id) {
+        guard.give_way(unit, span, now);
+    } else if guard.policy.expects_rivals {
+        guard.doubt(unit, span, now, Seen::AtTheEnd);
+    }
+    Ok(())
+}

@@ -1,0 +1,303 @@
+//! Whose doing it is that a journalled point reads as it does. Nothing is written to find that out.
+
+mod mirroring;
+#[cfg(test)]
+mod tests;
+
+use std::time::Duration;
+
+use super::journal::{Change, Contents, Mismatch, Role, Suspicion, SwitchAt, Watch};
+use crate::codec::same;
+use crate::wire::Bytes;
+
+const FREE: f64 = 100.0;
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Owner {
+    /// It reads as it did.
+    Unchanged,
+    /// Our write did it, or the device itself.
+    Ours,
+    /// It holds what we have just written, with fewer digits.
+    Rounded,
+    /// Our write to another point of its control has moved it, so it has to be put back too.
+    SideEffect,
+    /// A plain setting holds something else than we have just written. It counts as the device's work.
+    Mismatch(Mismatch),
+    /// Another controller has written this value.
+    Theirs(Bytes),
+    /// It counts as theirs, until later reads show that it is the device's work.
+    Suspected(Suspicion),
+    /// A point of a control holds something else than we have just written.
+    InDoubt,
+}
+
+/// One read of one entry.
+pub struct Sighting<'a> {
+    pub journal: &'a Contents,
+    pub entry: &'a Change,
+    pub watch: &'a Watch,
+    pub reading: &'a Bytes,
+    pub now: Duration,
+    /// How long a write may take to read back.
+    pub patience: Duration,
+    pub expects_rivals: bool,
+}
+
+impl Sighting<'_> {
+    pub fn owner(&self) -> Owner {
+        let Self { journal, entry, watch, reading, .. } = *self;
+        if let Some(theirs) = self.mismatch_that_was_theirs() {
+            return Owner::Theirs(theirs.clone());
+        }
+        if *reading == watch.holds {
+            return Owner::Unchanged;
+        }
+        let is_moved_again =
+            watch.recent.is_shaken && watch.recent.suspicion == Some(Suspicion::OtherRequest);
+        if self.is_any(&watch.expected) || is_moved_again {
+            return Owner::Ours;
+        }
+        if watch.theirs.is_some() {
+            return Owner::Theirs(reading.clone());
+        }
+        if self.is_the_devices_work() {
+            return Owner::Ours;
+        }
+        if !self.expects_rivals {
+            let is_switch = self.gated().any(|(_, role)| role.switch_at(entry.span).is_some());
+            return if is_switch && !entry.is_written() { Owner::SideEffect } else { Owner::Ours };
+        }
+        if self.follows_our_write() {
+            return Owner::SideEffect;
+        }
+        let is_in_control = journal.around(entry.unit, entry.span).len() > 1 || self.is_limit();
+        match self.just_sent() {
+            sent if self.may_be_idle() => {
+                Owner::Suspected(Suspicion::IdleZero { is_after_our_write: sent.is_some() })
+            }
+            Some(sent) if is_rounded(entry, sent, reading) => Owner::Rounded,
+            Some(sent) if watch.is_plain_setting => {
+                Owner::Mismatch(Mismatch { sent: sent.clone(), reading: reading.clone() })
+            }
+            Some(_) => Owner::InDoubt,
+            None if watch.recent.is_shaken && (!is_in_control || watch.recent.is_plain) => {
+                Owner::Suspected(Suspicion::OtherRequest)
+            }
+            None => Owner::Theirs(reading.clone()),
+        }
+    }
+
+    /// The write of ours that has not read back yet, and may still do so.
+    fn just_sent(&self) -> Option<&Bytes> {
+        self.watch.recent.sent_at.and(self.watch.expected.last())
+    }
+
+    /// An earlier mismatch that a check's own writes have shown to be no fault. A fault gives the
+    /// same for the same write, and something else for another.
+    fn mismatch_that_was_theirs(&self) -> Option<&Bytes> {
+        let (earlier, sent) = self.watch.recent.mismatch.as_ref().zip(self.just_sent())?;
+        let is_taken = is_near(self.entry, sent, self.reading);
+        let is_constant = !is_taken && *self.reading == earlier.reading && *sent != self.entry.old;
+        let was_theirs = if *sent == earlier.sent { is_taken } else { is_constant };
+        was_theirs.then_some(&earlier.reading)
+    }
+
+    /// Whether a device comes to hold such a value with no other controller.
+    fn is_the_devices_work(&self) -> bool {
+        let Self { entry, watch, reading, .. } = *self;
+        let restricts = self.is_limit() && entry.level(reading).is_none_or(|level| level < FREE)
+            || self.switches_a_limit_on();
+        // An operator may well ask for the same curtailment again.
+        let is_old = *reading == entry.old && !restricts && !self.may_be_idle();
+        let is_revived = entry.display.is_some() && watch.last_taken.as_ref() == Some(reading);
+        let is_stirred = !watch.expected.is_empty() || watch.recent.is_shaken;
+        is_old
+            || is_revived
+            || self.is_any(&watch.also_ours)
+            || self.is_any(&watch.after_a_lapse) && self.may_have_lapsed()
+            || watch.garbles && is_stirred
+            || !self.is_legal()
+            || self.mirrors_ours()
+    }
+
+    /// Whether a timer of the point may have been running.
+    fn may_have_lapsed(&self) -> bool {
+        let Self { journal, entry, .. } = *self;
+        let may_have_run = |timer: &Change| {
+            let is_set = |bytes: &Bytes| timer.number(&bytes.0) != Some(0.0);
+            timer.is_written() || is_set(&timer.old) || is_set(timer.holds())
+        };
+        let is_timed = |role: &Role| {
+            role.timer.and_then(|timer| journal.entry(entry.unit, timer)).is_none_or(may_have_run)
+        };
+        let mut roles = self.gated().map(|(_, role)| role).chain(&entry.role).peekable();
+        roles.peek().is_none() || roles.any(is_timed)
+    }
+
+    /// Whether this is the first read after our write to another point of the control, and the
+    /// plant is still told what we wrote.
+    fn follows_our_write(&self) -> bool {
+        let Self { journal, entry, watch, reading, now, patience, .. } = *self;
+        let Some(write) = watch.recent.neighbour_write else { return false };
+        if now > write.sent_at + patience {
+            return false;
+        }
+        let ours = |span| {
+            let written = journal.entry(entry.unit, span)?;
+            let watch = written.watch.as_ref().filter(|watch| watch.theirs.is_none())?;
+            let sent = watch.expected.last().unwrap_or(&watch.holds);
+            written.span.overlaps(write.span).then_some((written, sent))
+        };
+        let is_on = |switch: &SwitchAt| {
+            let held = journal.entry(entry.unit, switch.span);
+            let state = if switch.span == entry.span {
+                self.number()
+            } else {
+                held.and_then(|held| held.number(&held.holds().0))
+            };
+            state.is_some_and(|state| switch.on.contains(&state))
+        };
+        let is_free = |setpoint: &Change, value| setpoint.level(value) >= Some(FREE);
+        let follows_our_setpoint = |(setpoint, role): (&Change, &Role)| {
+            let Some((_, sent)) = ours(setpoint.span) else { return false };
+            role.switch_at(entry.span).is_some()
+                && (role.switches.iter().all(is_on) || role.is_limit && is_free(setpoint, sent))
+        };
+        let is_switched_off_by_us = |switch: &SwitchAt| {
+            let state = ours(switch.span).and_then(|(written, sent)| written.number(&sent.0));
+            state.is_some_and(|state| !switch.on.contains(&state))
+        };
+        let follows_our_switch = |role: &Role| {
+            role.is_limit
+                && is_free(entry, reading)
+                && role.switches.iter().any(is_switched_off_by_us)
+        };
+        self.gated().any(follows_our_setpoint)
+            || entry.role.as_ref().is_some_and(follows_our_switch)
+    }
+
+    /// The setpoints that the point is a switch or the timer of.
+    fn gated(&self) -> impl Iterator<Item = (&Change, &Role)> {
+        self.journal.depending_on(self.entry.unit, self.entry.span)
+    }
+
+    fn number(&self) -> Option<f64> {
+        self.entry.number(&self.reading.0)
+    }
+
+    fn is_any(&self, values: &[Bytes]) -> bool {
+        values.iter().any(|value| is_near(self.entry, value, self.reading))
+    }
+
+    fn is_limit(&self) -> bool {
+        self.entry.role.as_ref().is_some_and(|role| role.is_limit)
+    }
+
+    fn switches_a_limit_on(&self) -> bool {
+        self.gated().any(|(setpoint, role)| {
+            let is_on = role
+                .switch_at(self.entry.span)
+                .zip(self.number())
+                .is_some_and(|(switch, is)| !switch.is_method && switch.on.contains(&is));
+            role.is_limit
+                && is_on
+                && setpoint.level(setpoint.holds()).is_none_or(|level| level < FREE)
+        })
+    }
+
+    fn may_be_idle(&self) -> bool {
+        let can_be_told = |role: &Role| role.is_limit && role.effect.is_some();
+        self.number() == Some(0.0) && self.entry.role.as_ref().is_some_and(can_be_told)
+    }
+
+    fn is_legal(&self) -> bool {
+        let is_legal = |value| self.watch.legal.is_none_or(|legal| legal.range().contains(value));
+        self.entry.format.is_none() || self.number().is_some_and(is_legal)
+    }
+}
+
+/// Whether a value in doubt is left standing, in place of the value found.
+///
+/// Of two limits, the stricter stands. Another setpoint stands if the run might have written it itself.
+pub fn stands_in_doubt(entry: &Change, value: &Bytes) -> bool {
+    let Some((role, number)) = entry.role.as_ref().zip(entry.number(&value.0)) else { return true };
+    // The top of a limit's room is the limit found, if there was one.
+    let room = role.room.range().loosened();
+    if role.is_limit {
+        number <= room.max && entry.level(value).is_none_or(|level| level <= FREE)
+    } else {
+        room.contains(number)
+    }
+}
+
+/// Whether two values are equal but for the last digit of a float, or for the rounding that this
+/// device is known for.
+pub fn is_near(entry: &Change, sent: &Bytes, read: &Bytes) -> bool {
+    let is_close =
+        |(a, b): (f64, f64)| (a - b).abs() <= a.abs() * 1e-4 || entry.role.is_some() && same(a, b);
+    let rounds = entry.watch.as_ref().is_some_and(|watch| watch.rounds);
+    sent == read
+        || entry.number(&sent.0).zip(entry.number(&read.0)).is_some_and(is_close)
+        || rounds && is_rounded(entry, sent, read)
+}
+
+/// Whether a device would make the one of the other that keeps whole percentages, or two decimals
+/// of a factor.
+fn is_rounded(entry: &Change, sent: &Bytes, read: &Bytes) -> bool {
+    entry.level(sent).zip(entry.level(read)).is_some_and(|(sent, read)| {
+        let step = if sent.abs() > 1.0 { 1.0 } else { 0.01 };
+        (sent - read).abs() < step
+    })
+}
+
+impl Watch {
+    /// Takes in a reading. `is_sent` says that it is what we wrote last, and `patience` is how long
+    /// a write may take to read back.
+    pub fn note(
+        &mut self,
+        reading: Bytes,
+        owner: &Owner,
+        is_sent: bool,
+        now: Duration,
+        patience: Duration,
+    ) {
+        let is_ours = matches!(owner, Owner::Ours | Owner::Rounded | Owner::Mismatch(_));
+        self.has_read_back |= is_ours && !self.expected.is_empty();
+        self.was_corrupted |= is_ours && self.recent.is_shaken || *owner == Owner::SideEffect;
+        self.rounds |= *owner == Owner::Rounded;
+        let recent = &mut self.recent;
+        if std::mem::take(&mut recent.was_refused) && *owner == Owner::Unchanged {
+            self.expected.pop();
+        }
+        match owner {
+            Owner::Theirs(_) | Owner::InDoubt => {
+                recent.mismatch = None;
+                self.expected.clear();
+            }
+            Owner::Suspected(suspicion) => {
+                recent.suspicion = Some(*suspicion);
+                self.theirs = Some(reading.clone());
+                self.expected.clear();
+            }
+            Owner::Mismatch(mismatch) => recent.mismatch = Some(mismatch.clone()),
+            Owner::Ours if recent.suspicion == Some(Suspicion::OtherRequest) && !is_sent => {
+                recent.suspicion = None;
+                self.theirs = None;
+                self.garbles = true;
+            }
+            _ if self.theirs.is_none() => recent.seen_at = now,
+            _ => {}
+        }
+        if is_sent || *owner == Owner::Rounded {
+            self.last_taken = Some(reading.clone());
+            self.expected.clear();
+        }
+        if self.expected.is_empty() || recent.sent_at.is_some_and(|sent| now > sent + patience) {
+            recent.sent_at = None;
+        }
+        recent.is_shaken = false;
+        recent.neighbour_write = None;
+        self.holds = reading;
+    }
+}
