@@ -19,16 +19,18 @@ impl Probe {
             call.answer,
             Answer::Refused(Exception::ILLEGAL_FUNCTION | Exception::ILLEGAL_ADDRESS)
         );
-        let point = self.profile.starting_at(Table::Holding, span.address);
-        let (Some(id), Some(single)) = (point, Request::single_write(span, data)) else {
-            return Ok(call);
-        };
         if !(is_documented && was_multiple && refuses_the_function) {
             return Ok(call);
         }
+        // Such a refusal says nothing about the point.
+        let is_usual = self.is_usual_refusal_of_multiple(&call.answer);
+        let point = self.profile.starting_at(Table::Holding, span.address);
+        let (Some(id), Some(single)) = (point, Request::single_write(span, data)) else {
+            return if is_usual { Err(needs_multiple()) } else { Ok(call) };
+        };
         let second = self.link.call(self.unit, single).await?;
         if second.answer != Answer::Written {
-            return Ok(call);
+            return Ok(if is_usual { second } else { call });
         }
         let journal = &mut self.link.guard.journal;
         journal.contents.access.single_only.push((self.unit, span));
@@ -39,6 +41,20 @@ impl Probe {
         Ok(second)
     }
 
+    /// Sends a write that the device has to refuse, by a function that it has.
+    pub async fn send_forbidden_write(&mut self, span: Span, data: &[u8]) -> Result<Call, Stop> {
+        if !self.is_usual_refusal_of_multiple(&Answer::Refused(Exception::ILLEGAL_FUNCTION)) {
+            return Ok(self.link.write(self.unit, span, data).await?);
+        }
+        let single = Request::single_write(span, data).ok_or_else(needs_multiple)?;
+        Ok(self.link.call(self.unit, single).await?)
+    }
+
+    /// Whether FC16 has got this answer at a register that takes FC06.
+    fn is_usual_refusal_of_multiple(&self, answer: &Answer) -> bool {
+        self.learned.refused_multiple.values().any(|call| call.answer == *answer)
+    }
+
     /// The refusal of FC16 by each register that has then taken FC06.
     pub fn refusals_of_multiple(&self) -> Vec<(PointId, Call)> {
         self.learned.refused_multiple.clone().into_iter().collect()
@@ -47,4 +63,8 @@ impl Probe {
     pub fn takes_only_single(&self, id: PointId) -> bool {
         self.learned.refused_multiple.contains_key(&id)
     }
+}
+
+fn needs_multiple() -> Stop {
+    Stop::failed_elsewhere("the write needs FC16, and the device takes only FC06")
 }

@@ -71,6 +71,15 @@ fn no_refusal_test_passes_on_a_device_that_drops_writes() {
 }
 
 #[test]
+fn a_device_without_fc16_fails_once_and_is_tested_by_fc06() {
+    let run = regcheck("run --profile sunspec --fault no-fc16 --seed 1 --out out").exits(1);
+    assert_eq!(run.accused(), ["sunspec.MB-1"]);
+    for id in ["sunspec.EXC-2", "sunspec.CRV-1", "sunspec.power-limit-acts"] {
+        assert_eq!(run.check(id)["verdict"], "pass", "{id}");
+    }
+}
+
+#[test]
 fn a_vendors_own_model_is_decoded_from_its_json() {
     let point = |name, kind| format!(r#"{{"name": "{name}", "type": "{kind}", "size": 1}}"#);
     let points =

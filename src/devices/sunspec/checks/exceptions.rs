@@ -173,11 +173,11 @@ async fn write_back(
     } else {
         drop(journal_span(probe, point.span, Tier::Write).await?)
     }
-    let mut call =
-        probe.link.write(probe.unit, point.span, before.bytes(id).unwrap_or_default()).await;
+    let bytes = before.bytes(id).unwrap_or_default();
+    let mut call = probe.send_forbidden_write(point.span, bytes).await;
     // One write that is lost on the way may be acknowledged too.
     if matches!(&call, Ok(call) if call.answer == Answer::Written) {
-        call = probe.link.write(probe.unit, point.span, before.bytes(id).unwrap_or_default()).await;
+        call = probe.send_forbidden_write(point.span, bytes).await;
     }
     probe.link.guard.writables.retain(|writable| !is_read_only || writable.span != point.span);
     let call = call?;
@@ -199,7 +199,7 @@ async fn move_by_a_count(
     let span = before.profile[id].span;
     let mut bytes = journal_span(probe, span, Tier::Write).await?;
     bytes.last_mut().into_iter().for_each(|low| *low ^= 1);
-    let call = probe.link.write(probe.unit, span, &bytes).await?;
+    let call = probe.send_forbidden_write(span, &bytes).await?;
     refused(probe, before, id, &call).await
 }
 

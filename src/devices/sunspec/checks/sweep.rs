@@ -78,9 +78,7 @@ async fn sweep(probe: &mut Probe) -> Judged {
         {
             let Some(taken) = try_values(probe, &device, together, id).await? else {
                 refused += 1;
-                let refusal = refusal_of_own_value(probe, &device, together, id).await?;
-                let registers = profile.span_of(together).quantity;
-                refusals.extend(refusal.map(|finding| (registers, finding)));
+                refusals.extend(refusal_of_own_value(probe, &device, together, id).await?);
                 continue;
             };
             working += 1;
@@ -93,13 +91,9 @@ async fn sweep(probe: &mut Probe) -> Judged {
         }
         grouped(probe, &device, &accepted).await?;
     }
-    // Several registers need FC16, and MB-1 reports a device that refuses it.
-    if !probe.refusals_of_multiple().is_empty() {
-        refusals.retain(|(registers, _)| *registers == 1);
-    }
     // A device that takes nothing at all may have its control switched off.
     if working > 0 {
-        probe.report(refusals.into_iter().map(|(_, finding)| finding));
+        probe.report(refusals);
     }
     let why = if refused == 0 && left_out > 0 {
         "--bound, --site or a limit in force leaves no point to write"
