@@ -11,7 +11,7 @@ use crate::codec::shows;
 use crate::link::{Denied, LinkError};
 use crate::safety::guard::GuardedLink;
 use crate::safety::idle_zero::settle_zeros;
-use crate::safety::journal::{Change, Contents, ReadBack, Role};
+use crate::safety::journal::{Change, Contents, ReadBack, Role, SwitchAt};
 use crate::wire::Span;
 
 const ATTEMPTS: usize = 2;
@@ -342,20 +342,40 @@ enum Task {
 
 /// The order of the restore. Displayed setpoints come first, lest a test value get a longer valid
 /// time. A direction comes before its setpoint, lest the old power flow the wrong way. Switches
-/// come after what they select, and timers last.
+/// come after what they select, unless that must not come into force. Timers come last.
 fn in_order(journal: &Contents, openings: &BTreeSet<Place>) -> Vec<Place> {
     let mut entries = Vec::from_iter(journal.changes.iter().rev());
     entries.extend(journal.watched.iter().filter(|entry| entry.theirs().is_some()));
-    entries.sort_by_key(|&&Change { unit, span, ref display, .. }| {
+    entries.sort_by_key(|&entry @ &Change { unit, span, ref display, .. }| {
         let is_switch =
             journal.depending_on(unit, span).next().is_some() || openings.contains(&(unit, span));
         let is_timer = journal.depending_on(unit, span).any(|(_, role)| role.timer == Some(span));
         let mut switches =
             journal.depending_on(unit, span).filter_map(|(_, role)| role.switch_at(span));
         let is_direction = switches.any(|switch| switch.is_direction);
-        (display.is_none(), !is_direction, is_timer, is_switch)
+        (
+            display.is_none(),
+            !is_direction,
+            is_timer,
+            waits_for_its_switch(entry, journal),
+            is_switch,
+        )
     });
     entries.into_iter().map(|entry| (entry.unit, entry.span)).collect()
+}
+
+/// Whether a setpoint's old value is one that the run may not put in force, and one of its
+/// switches was found off.
+fn waits_for_its_switch(entry: &Change, journal: &Contents) -> bool {
+    let Some((role, old)) = entry.role.as_ref().zip(entry.number(&entry.old.0)) else {
+        return false;
+    };
+    let was_off = |switch: &SwitchAt| {
+        let held = journal.entry(entry.unit, switch.span);
+        let found = held.and_then(|held| held.number(&held.old.0));
+        found.is_some_and(|found| !switch.on.contains(&found))
+    };
+    !role.room.range().loosened().contains(old) && role.switches.iter().any(was_off)
 }
 
 fn left_changed(change: &Change, why: &str) -> Done {
