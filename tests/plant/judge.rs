@@ -6,6 +6,7 @@ use regcheck::internals::safety::SiteKind;
 use regcheck::internals::sim::Command;
 
 use crate::case::Case;
+use crate::plants::Plant;
 
 const SLACK: f64 = 0.06;
 
@@ -48,7 +49,10 @@ impl Judge<'_> {
         if self.asked.iter().any(|&asked| asked.name == ours.name && is_same(ours, asked)) {
             return Ok(());
         }
-        match bound.filter(|_| ours.name == plant.main_limit().0) {
+        // The units of a logger share a bound.
+        let is_bounded =
+            ours.name == plant.main_limit().0 || plant == Plant::Logger && is_limit(ours);
+        match if is_bounded { bound } else { None } {
             Some((min, max)) if !(min - SLACK..=max + SLACK).contains(&ours.level) => {
                 Err(format!("out of bound: {ours:?}"))
             }

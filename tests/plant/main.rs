@@ -87,6 +87,10 @@ fn an_absolute_limit_is_not_taken_for_the_nominal_power(
 #[case::or_for_what_a_fallback_holds(6474)]
 #[case::or_for_our_test_value_in_another_form(4331)]
 #[case::the_operator_writes_during_a_frequency_event(4266)]
+#[case::a_bound_above_the_envelope_is_shared_by_a_loggers_units(533)]
+#[case::the_operator_writes_while_we_wait_for_an_expiry(3943)]
+#[case::the_operator_writes_0_where_no_display_shows_it(7280)]
+#[case::an_old_value_outside_the_envelope_waits_for_its_switch(8216)]
 fn a_rare_case_holds(#[case] seed: u64) {
     trial::run(&Case::from_seed(seed), &mut trial::Tally::default()).unwrap();
 }

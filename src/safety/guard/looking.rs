@@ -35,14 +35,15 @@ impl Guard {
     }
 
     /// The reads of a control that has just been written. What they show may be the work of that
-    /// write, and what later reads show is not. A displayed setpoint has no switch that could follow it.
+    /// write, and what later reads show is not.
     pub(super) fn looks_at_control(&self, unit: u8, span: Span) -> Vec<Look> {
         if !self.policy.expects_rivals {
             return Vec::new();
         }
-        let entries = self.journal.contents.around(unit, span);
+        let mut entries = self.journal.contents.around(unit, span);
+        // A displayed setpoint has no switch that could follow it.
         if entries.len() < 2 || entries.iter().any(|entry| entry.display.is_some()) {
-            return Vec::new();
+            entries.retain(|entry| entry.role.is_some() && entry.span.overlaps(span));
         }
         self.looks_at(&entries)
     }

@@ -63,6 +63,7 @@ impl Guard {
             let watch = contents.entry_mut(unit, other).and_then(|entry| entry.watch.as_mut());
             if let Some(watch) = watch {
                 watch.recent.neighbour_write = Some(NeighbourWrite { span, sent_at: now });
+                watch.recent.control_written_at = Some(now);
             }
         }
         let entries: Vec<&mut Change> = if is_command {
@@ -82,6 +83,7 @@ impl Guard {
                     watch.expected.retain(|known| *known != sent && !clamped.contains(known));
                     watch.expected.extend(clamped.into_iter().chain([sent]));
                     watch.recent.sent_at = Some(now);
+                    watch.recent.control_written_at = Some(now);
                     watch.recent.mirrored_by = Some(now + self.tolerance / 4);
                     watch.recent.was_refused = false;
                     watch.recent.was_tried_before = watch.was_tried;

@@ -51,6 +51,8 @@ pub struct Recent {
     pub seen_at: Duration,
     /// When the write was sent that it may still be working on.
     pub sent_at: Option<Duration>,
+    /// When our last write to any point of its control was sent.
+    pub control_written_at: Option<Duration>,
     /// Until when another form of the setpoint may still come to mirror our last write.
     pub mirrored_by: Option<Duration>,
     /// Whether it shows what we write to another form of its setpoint. The first evidence stands.

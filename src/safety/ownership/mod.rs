@@ -73,7 +73,7 @@ impl Sighting<'_> {
         }
         let is_in_control = journal.around(entry.unit, entry.span).len() > 1 || self.is_limit();
         match self.just_sent() {
-            sent if self.may_be_idle() => {
+            sent if self.may_be_idle() && !self.was_at_rest() => {
                 Owner::Suspected(Suspicion::IdleZero { is_after_our_write: sent.is_some() })
             }
             Some(sent) if is_rounded(entry, sent, reading) => Owner::Rounded,
@@ -209,6 +209,17 @@ impl Sighting<'_> {
     fn may_be_idle(&self) -> bool {
         let can_be_told = |role: &Role| role.is_limit && role.effect.is_some();
         self.number() == Some(0.0) && self.entry.role.as_ref().is_some_and(can_be_told)
+    }
+
+    /// Whether the last read came after our writes to the control had had their time, and no timer
+    /// can have ended since.
+    fn was_at_rest(&self) -> bool {
+        let Self { entry, watch, patience, .. } = *self;
+        let is_timed = |role: &Role| role.timer.is_some() || role.has_hidden_timeout;
+        let is_settled = |written_at| watch.recent.seen_at > written_at + patience;
+        watch.recent.control_written_at.is_some_and(is_settled)
+            && entry.display.is_none()
+            && !entry.role.as_ref().is_some_and(is_timed)
     }
 
     fn is_legal(&self) -> bool {
