@@ -40,10 +40,15 @@ impl Guard {
         if !self.policy.expects_rivals {
             return Vec::new();
         }
-        let mut entries = self.journal.contents.around(unit, span);
-        // A displayed setpoint has no switch that could follow it.
+        let journal = &self.journal.contents;
+        let mut entries = journal.around(unit, span);
+        // Beside a displayed setpoint, only a switch could follow the write.
         if entries.len() < 2 || entries.iter().any(|entry| entry.display.is_some()) {
-            entries.retain(|entry| entry.role.is_some() && entry.span.overlaps(span));
+            let is_switch =
+                |span| journal.setpoints(unit).any(|(_, role)| role.switch_at(span).is_some());
+            entries.retain(|entry| {
+                entry.role.is_some() && entry.span.overlaps(span) || is_switch(entry.span)
+            });
         }
         self.looks_at(&entries)
     }

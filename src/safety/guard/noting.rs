@@ -8,7 +8,7 @@ use crate::link::Denied;
 use crate::model::Exchange;
 use crate::profile::{Range, Tier};
 use crate::safety::Writable;
-use crate::safety::journal::{Change, NeighbourWrite, ReadBack, Seen};
+use crate::safety::journal::{Change, ReadBack, Seen};
 use crate::safety::ownership::{Owner, Sighting, is_near};
 use crate::safety::protection::Protection;
 use crate::wire::{Bytes, Exception, Frame, Reply, Request, Span, value_in};
@@ -62,7 +62,7 @@ impl Guard {
         for other in neighbours {
             let watch = contents.entry_mut(unit, other).and_then(|entry| entry.watch.as_mut());
             if let Some(watch) = watch {
-                watch.recent.neighbour_write = Some(NeighbourWrite { span, sent_at: now });
+                watch.recent.neighbour_written = Some(span);
                 watch.recent.control_written_at = Some(now);
             }
         }
@@ -120,6 +120,9 @@ impl Guard {
             return;
         }
         let Some(unit) = exchange.unit() else { return };
+        if let Ok(Some(write)) = self.write_in(&exchange.request) {
+            self.note_arrival(write, exchange.at.end);
+        }
         let is_from_unit = exchange.reply_frame().is_some_and(|frame| frame.header.unit == unit);
         match (Request::parse(exchange.request_pdu()), exchange.parsed()) {
             (Ok(Request::Read(span)), Some(Reply::Data(data))) if is_from_unit => {
@@ -139,6 +142,18 @@ impl Guard {
                 }
             }
             _ => {}
+        }
+    }
+
+    /// Counts the device's time over a write from its reply. Saving the journal comes before the
+    /// request, and may take long.
+    fn note_arrival(&mut self, Write { unit, span, .. }: Write<'_>, now: Duration) {
+        let entries = self.journal.contents.concerned_mut(unit, span);
+        let written = entries.filter(|entry| entry.span.overlaps(span));
+        for watch in written.filter_map(|entry| entry.watch.as_mut()) {
+            watch.recent.sent_at = Some(now);
+            watch.recent.control_written_at = Some(now);
+            watch.recent.mirrored_by = Some(now + self.tolerance / 4);
         }
     }
 

@@ -23,7 +23,7 @@ pub use contents::Contents;
 pub use finding::{Trace, traces_in};
 pub use role::{Role, SwitchAt};
 use state::TargetState;
-pub use watch::{Doubt, Mismatch, NeighbourWrite, Seen, Suspicion, Watch};
+pub use watch::{Doubt, Mismatch, Seen, Suspicion, Watch};
 
 use crate::error::Error;
 use crate::files;

@@ -65,16 +65,10 @@ pub struct Recent {
     pub is_shaken: bool,
     /// Whether whatever switch it has, it is no setpoint of the plant.
     pub is_plain: bool,
-    /// Our write to another point of its control, if it has not been read since.
-    pub neighbour_write: Option<NeighbourWrite>,
+    /// Another point of its control that we have written, if this one has not been read since.
+    pub neighbour_written: Option<Span>,
     pub mismatch: Option<Mismatch>,
     pub suspicion: Option<Suspicion>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct NeighbourWrite {
-    pub span: Span,
-    pub sent_at: Duration,
 }
 
 /// What a plain setting read right after we had sent something else.

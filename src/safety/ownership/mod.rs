@@ -138,16 +138,13 @@ impl Sighting<'_> {
     /// Whether this is the first read after our write to another point of the control, and the
     /// plant is still told what we wrote.
     fn follows_our_write(&self) -> bool {
-        let Self { journal, entry, watch, reading, now, patience, .. } = *self;
-        let Some(write) = watch.recent.neighbour_write else { return false };
-        if now > write.sent_at + patience {
-            return false;
-        }
+        let Self { journal, entry, watch, reading, .. } = *self;
+        let Some(neighbour) = watch.recent.neighbour_written else { return false };
         let ours = |span| {
             let written = journal.entry(entry.unit, span)?;
             let watch = written.watch.as_ref().filter(|watch| watch.theirs.is_none())?;
             let sent = watch.expected.last().unwrap_or(&watch.holds);
-            written.span.overlaps(write.span).then_some((written, sent))
+            written.span.overlaps(neighbour).then_some((written, sent))
         };
         let is_on = |switch: &SwitchAt| {
             let held = journal.entry(entry.unit, switch.span);
@@ -308,7 +305,7 @@ impl Watch {
             recent.sent_at = None;
         }
         recent.is_shaken = false;
-        recent.neighbour_write = None;
+        recent.neighbour_written = None;
         self.holds = reading;
     }
 }

@@ -4,7 +4,6 @@ use super::*;
 use crate::codec::{Format, Kind, WordOrder};
 use crate::profile::{Range, Tier};
 use crate::safety::Writable;
-use crate::safety::journal::NeighbourWrite;
 use crate::wire::{Span, Table};
 
 const LIMIT: u16 = 0;
@@ -72,8 +71,7 @@ impl Scene {
     fn send(&mut self, address: u16, value: f64) {
         let sent_at = self.now;
         for other in [LIMIT, ENABLE, TIMER].into_iter().filter(|&other| other != address) {
-            self.watch(other).recent.neighbour_write =
-                Some(NeighbourWrite { span: span(address), sent_at });
+            self.watch(other).recent.neighbour_written = Some(span(address));
         }
         self.entry(address).written.push(bytes(value));
         self.watch(address).expected.push(bytes(value));
@@ -132,7 +130,7 @@ fn only_a_timer_that_is_set_explains_the_end_of_a_limit() {
 #[rstest]
 #[case::in_the_first_read(LIMIT, false, 0, Owner::SideEffect)]
 #[case::in_the_second_read(LIMIT, true, 0, Owner::Theirs(bytes(1.0)))]
-#[case::long_after_the_write(LIMIT, false, 20, Owner::Theirs(bytes(1.0)))]
+#[case::in_a_first_read_that_is_late(LIMIT, false, 20, Owner::SideEffect)]
 #[case::after_a_write_to_the_timer(TIMER, false, 0, Owner::Theirs(bytes(1.0)))]
 fn an_enable_comes_on(
     #[case] written: u16,
