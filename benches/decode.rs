@@ -10,11 +10,11 @@ use std::hint::black_box;
 use criterion::{Criterion, criterion_group, criterion_main};
 use regcheck::internals::codec::{Block, Field, Format, Kind, Plan, WordOrder};
 use regcheck::internals::devices;
+use regcheck::internals::journal::Journal;
 use regcheck::internals::link::Target;
 use regcheck::internals::probe::{Units, plan_reads};
 use regcheck::internals::profile::{Point, Profile};
 use regcheck::internals::run::{Options, block_on, plans};
-use regcheck::internals::safety::Journal;
 use regcheck::internals::wire::{Frame, Reply, Request, Span, Table, frame};
 use sunspec::Model;
 use sunspec::models::model103::Model103;
@@ -101,7 +101,7 @@ fn reads(
             let span = map.span_of(&points);
             reads.push((
                 map.decode_plan(span).unwrap(),
-                probe.link.read(unit, span).await.unwrap().answer.data().unwrap().to_vec(),
+                probe.read_unit(unit, span).await.unwrap().answer.data().unwrap().to_vec(),
             ));
         }
         reads

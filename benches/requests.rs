@@ -10,11 +10,11 @@ use std::time::{Duration, Instant};
 use criterion::{Bencher, Criterion, criterion_group, criterion_main};
 use regcheck::internals::checks::timeout::by_display::Player;
 use regcheck::internals::devices;
+use regcheck::internals::journal::Journal;
 use regcheck::internals::link::{Clock, Server, Target, accept_forever};
 use regcheck::internals::model::Operation;
 use regcheck::internals::probe::{Probe, make_contact};
 use regcheck::internals::run::{Options, Plan, plans};
-use regcheck::internals::safety::Journal;
 use regcheck::internals::sim::Device;
 use regcheck::internals::wire::{Span, Table};
 use tokio::net::TcpListener;
@@ -65,9 +65,9 @@ fn plan(profile: &str, options: Options) -> Plan {
 
 /// A run records every exchange; here the record is dropped now and then, or it would fill the memory.
 fn trim(probe: &mut Probe, mark: usize) {
-    let log = probe.link.log();
+    let log = probe.log();
     if log.since(mark).len() > 1000 {
-        probe.link.forget(mark..log.next_number(), &Default::default());
+        probe.forget_exchanges(mark..log.next_number(), &Default::default());
     }
 }
 
@@ -142,7 +142,7 @@ fn round_trip(criterion: &mut Criterion) {
         time(bencher, &runtime, async || {
             assert!(
                 black_box(
-                    probe.link.read(1, Span::new(Table::Holding, 0, REGISTERS)).await.unwrap()
+                    probe.read_unit(1, Span::new(Table::Holding, 0, REGISTERS)).await.unwrap()
                 )
                 .answer
                 .data()
@@ -171,7 +171,7 @@ fn checked_operation(criterion: &mut Criterion) {
                 .unwrap();
             (probe, player)
         });
-        let mark = probe.link.log().next_number();
+        let mark = probe.log().next_number();
         time(bencher, &runtime, async || {
             assert!(
                 player.play(&mut probe, black_box(&[Operation::Read])).await.unwrap().is_none()

@@ -5,8 +5,8 @@ macro_rules! expose {
 }
 
 expose!(
-    audit, capture, checks, codec, devices, error, import, link, model, probe, profile, report,
-    run, safety, sim, wire
+    audit, capture, checks, codec, devices, error, import, journal, link, model, probe, profile,
+    report, run, safety, sim, wire
 );
 
 pub use crate::cli::{Cli, load_fleet};

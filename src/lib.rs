@@ -15,6 +15,7 @@ mod import;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals;
+mod journal;
 mod link;
 mod model;
 mod platform;

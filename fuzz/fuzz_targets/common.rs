@@ -2,9 +2,9 @@
 #![allow(dead_code, reason = "no target uses all of it")]
 
 use regcheck::internals::devices;
+use regcheck::internals::journal::Journal;
 use regcheck::internals::link::Target;
 use regcheck::internals::run::{Interrupt, Options, Plan, Run, block_on, execute, plans};
-use regcheck::internals::safety::Journal;
 
 pub fn plan(profile: &str, options: &Options) -> Plan {
     plans(vec![devices::load(profile).unwrap()], options).unwrap().remove(0)

@@ -9,10 +9,10 @@ use std::sync::LazyLock;
 use regcheck::internals::devices::sunspec::models::{Instance, Models, lay_out};
 use regcheck::internals::error::Error;
 use regcheck::internals::import::{Import, import};
+use regcheck::internals::journal::Journal;
 use regcheck::internals::profile::Profile;
 use regcheck::internals::report::{Diff, Fleet, Report};
 use regcheck::internals::run::{Counterexample, Options, load_waivers, plans};
-use regcheck::internals::safety::Journal;
 use regcheck::internals::sim::Image;
 use regcheck::internals::{devices, load_fleet};
 use tempfile::TempDir;
@@ -85,8 +85,8 @@ fn take(kind: u8, contents: &[u8]) -> Result<(), Error> {
         b'w' => assert!(load_waivers(&path)?.iter().all(|waiver| !waiver.reason.trim().is_empty())),
         b'j' => assert!(
             Journal::open(&folder)?
-                .contents
-                .changes
+                .ledger
+                .changes()
                 .iter()
                 .all(|change| change.put_back[0].0.len() == change.span.byte_count())
         ),

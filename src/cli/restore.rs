@@ -7,11 +7,12 @@ use clap::Args;
 use super::Ended;
 use super::arguments::Reach;
 use crate::error::Error;
+use crate::journal::{Journal, Trace, traces_in};
 use crate::link::Clock;
 use crate::profile::Tier;
 use crate::report::{BAD, STRONG, complain, describe_restorations, say};
 use crate::run::{Interrupt, Options, Status, block_on, restore_journal};
-use crate::safety::{Journal, RestoreState, Trace, traces_in};
+use crate::safety::RestoreState;
 
 #[derive(Args)]
 #[command(mut_arg("target", |target| target.help("The device, if its address has changed [default: the journal's]")))]
@@ -93,14 +94,14 @@ fn restore(trace: Trace, arguments: &Arguments) -> Ended {
 fn restore_from(folder: &Path, arguments: &Arguments) -> Ended {
     let Arguments { reach, allow, abandon, no_other_controller, .. } = arguments;
     let mut journal = Journal::open(folder)?.with_original()?;
-    if journal.contents.changes.is_empty() {
+    if journal.ledger.changes().is_empty() {
         // A copy that was made during the run is closed too.
         let _ = journal.save();
         say("Nothing to restore: every change has been put back.");
         return Ok(Status::Fine);
     }
     if *abandon {
-        for change in journal.contents.changes.iter() {
+        for change in journal.ledger.changes().iter() {
             say(format!(
                 "unit {}, {}: was {}",
                 change.unit,
@@ -108,18 +109,19 @@ fn restore_from(folder: &Path, arguments: &Arguments) -> Ended {
                 change.show(&change.old.0)
             ));
         }
-        journal.abandon()?;
+        journal.ledger.abandon();
+        journal.save()?;
         say("These were not put back. The journal is closed, and keeps them under `abandoned`.");
         return Ok(Status::Fine);
     }
     if *no_other_controller {
-        journal.settle_doubts();
+        journal.ledger.settle_doubts();
     }
     let invalid =
         |why| Error::usage(format!("the journal in {} is not valid: {why}", folder.display()));
     let options = reach.clone().apply(Options {
-        target: journal.contents.target.parse().map_err(invalid)?,
-        time_scale: Clock::require_scale(journal.contents.time_scale).map_err(invalid)?,
+        target: journal.heading.target.parse().map_err(invalid)?,
+        time_scale: Clock::require_scale(journal.heading.time_scale).map_err(invalid)?,
         allow: allow.clone().map(FromIterator::from_iter),
         ..Options::default()
     });

@@ -69,25 +69,26 @@ impl Detection<'_> {
         if self.is_turned_away {
             return None;
         }
-        let link = &mut self.probe.link;
-        if link.is_lost() || link.quirks.outages >= MOST_OUTAGES && !self.alive.contains(&unit) {
+        let probe = &mut self.probe;
+        if probe.is_lost() || probe.quirks().outages >= MOST_OUTAGES && !self.alive.contains(&unit)
+        {
             self.not_scanned.insert(unit);
             return None;
         }
         let mut answer = None;
         for _ in 0..3 {
-            let is_slow = link.log().all().iter().any(|exchange| exchange.late);
-            let wait = match link.known_read {
-                _ if is_slow => link.timing.timeout,
-                Some(_) => link.brief_wait(),
-                None => link.timing.timeout / 5,
+            let is_slow = probe.log().all().iter().any(|exchange| exchange.late);
+            let wait = match probe.known_read() {
+                _ if is_slow => probe.timing().timeout,
+                Some(_) => probe.brief_wait(),
+                None => probe.timing().timeout / 5,
             };
-            let frame = link.frame(unit, &Request::Read(span).encode());
-            let sent = link.send_within(frame, wait).await;
+            let frame = probe.frame(unit, &Request::Read(span).encode());
+            let sent = probe.send_within(frame, wait).await;
             self.is_turned_away = self.alive.is_empty()
-                && sent.as_ref().map_or(true, |&index| link.log()[index].closed);
+                && sent.as_ref().map_or(true, |&index| probe.log()[index].closed);
             let Ok(index) = sent else { break };
-            answer = match link.log()[index].parsed() {
+            answer = match probe.log()[index].parsed() {
                 Some(Reply::Data(data)) => Some(Answer::Data(data.to_vec())),
                 Some(Reply::Refused(Exception::BUSY)) => continue,
                 Some(Reply::Refused(exception)) if !exception.is_from_gateway() => {
@@ -100,12 +101,12 @@ impl Detection<'_> {
         // A failure here leaves the link lost, which the next glance finds.
         if answer.is_some() {
             self.alive.insert(unit);
-            link.known_read.get_or_insert((unit, span));
-            let _ = link.learn().await;
-        } else if link.log().all().iter().filter(|exchange| exchange.reply.is_none()).count()
+            probe.set_known_read(probe.known_read().or(Some((unit, span))));
+            let _ = probe.learn_link().await;
+        } else if probe.log().all().iter().filter(|exchange| exchange.reply.is_none()).count()
             <= FEW_UNITS
         {
-            let _ = link.prove_alive().await;
+            let _ = probe.prove_alive().await;
         }
         answer
     }

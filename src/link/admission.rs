@@ -5,6 +5,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use crate::codec::quantity;
+use crate::error::Error;
 use crate::model::Exchange;
 use crate::profile::{Range, Tiers};
 use crate::wire::{Bytes, Request, Span};
@@ -73,6 +74,8 @@ pub enum Denied {
     NotJournalled(String),
     #[error("nothing is written without a journal: {0}")]
     NoJournal(String),
+    #[error("no step of the restore calls for this write to {0}")]
+    NotCalledFor(Span),
     #[error("a broken header could be misread as a write")]
     Ambiguous,
 }
@@ -158,8 +161,21 @@ pub trait Admission {
     /// Judges whether a read may be sent with a wrong CRC, or in half.
     fn admit_spoilt(&self) -> Result<(), Denied>;
 
+    /// Whether the frame may be sent only once the journal is saved.
+    fn needs_journal(&self, frame: &[u8]) -> bool;
+
+    /// Whether the guard has learned something that its keeper lacks.
+    fn has_unsaved(&self) -> bool;
+
+    fn note_saved(&mut self);
+
     /// Notes a frame that is about to be sent, unless this fails.
     fn note_request(&mut self, frame: &[u8], now: Duration) -> Result<(), Denied>;
 
     fn note_reply(&mut self, exchange: &Exchange);
+}
+
+/// Keeps what a guard knows on disk, so that it outlasts a kill.
+pub trait Keeper<G> {
+    fn keep(&self, guard: &G) -> Result<(), Error>;
 }

@@ -14,13 +14,14 @@ mod server;
 mod tap;
 mod target;
 
-pub use admission::{Admission, Code, Denied, Look, Mark};
+pub use admission::{Admission, Code, Denied, Keeper, Look, Mark};
 pub use client::{Call, Link, LinkError, Spoilt, Timing};
 pub use clock::{Clock, JITTER};
 pub use connection::Delivery;
 pub use latency::{Latency, Percentiles};
 pub use listen::{accept_forever, serve_port};
 pub use log::Log;
+pub use quirks::Quirks;
 #[cfg(feature = "internals")]
 pub use server::Moment;
 pub use server::{Server, Tamper};

@@ -9,7 +9,7 @@ use crate::profile::{Nominal, PointId};
 use crate::wire::Bytes;
 
 pub async fn record_identity(probe: &mut Probe, survey: &Snapshot) -> Result<(), Stop> {
-    if !probe.link.guard.journal.is_on_disk() {
+    if !probe.link.has_keeper() {
         return Ok(());
     }
     let profile = probe.profile.clone();
@@ -56,9 +56,7 @@ pub async fn record_identity(probe: &mut Probe, survey: &Snapshot) -> Result<(),
         fixed.extend(profile.identity.as_ref().map(|identity| identity.point));
         marks.extend(fixed.into_iter().filter_map(mark));
     }
-    let known = &mut probe.link.guard.journal.contents.identity;
-    known.retain(|mark| mark.unit != unit);
-    known.extend(marks);
+    probe.link.guard.note_identity(unit, marks);
     probe.link.note_identified(unit);
     Ok(())
 }

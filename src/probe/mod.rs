@@ -8,6 +8,7 @@ mod first_reads;
 mod fit;
 mod generation;
 mod glancing;
+mod guarding;
 mod identity;
 mod inventory;
 mod journalling;
@@ -16,8 +17,10 @@ mod mapper;
 mod narrowing;
 mod observing;
 mod planner;
+mod preparing;
 mod reading;
 mod renewal;
+mod restoring;
 mod rival;
 mod setpoint;
 mod site;
@@ -26,6 +29,7 @@ mod stock;
 mod stop;
 mod subject;
 mod takeover;
+mod traffic;
 mod units;
 mod unreachable;
 mod waiting;
@@ -53,7 +57,10 @@ pub use observing::{show_traffic, tracker};
 #[cfg(feature = "internals")]
 pub use planner::plan_reads;
 pub use renewal::{keep_in_force, length_now, stop_renewing, write_watchdog};
-pub use rival::{give_way, mind_rival, require_no_new_rival, require_no_rival, settle_rivals};
+pub use restoring::restore;
+pub use rival::{
+    give_way, give_way_to_level, require_no_new_rival, require_no_rival, settle_rivals,
+};
 pub use setpoint::{configured_setpoint, governing_level, hold_level, working_setpoint};
 pub use site::Site;
 pub use skip::{Skip, SkipCause};
@@ -64,16 +71,16 @@ pub use units::Units;
 pub use unreachable::Unreachable;
 pub use writing::Subject;
 
-use crate::link::{Call, Denied, JITTER, Timing};
+use crate::link::{Call, JITTER, Timing};
 use crate::model::{Decoder, Snapshot};
-use crate::profile::{Edition, PointId, Presence, Profile, Range, Tier, Version};
-use crate::safety::{Change, GuardedLink, LiveSetpoint, Protection, RivalWatch, Writable};
+use crate::profile::{Edition, PointId, Presence, Profile, Version};
+use crate::safety::{GuardedLink, LiveSetpoint};
 use crate::wire::Span;
 
 const SLOW_GAP: Duration = Duration::from_millis(300);
 
 pub struct Probe {
-    pub link: GuardedLink,
+    link: GuardedLink,
     pub unit: u8,
     pub firmware: Option<Version>,
     /// What the device does where its documents are silent.
@@ -104,7 +111,6 @@ pub struct Probe {
 struct Learned {
     reads: reading::Reads,
     live: Option<Result<LiveSetpoint, Stop>>,
-    rival: RivalWatch,
     /// Whether the unit has been seen to fit the profile.
     fit: Option<Result<(), Stop>>,
     has_documented_word_order: bool,
@@ -242,7 +248,7 @@ impl Probe {
         self.link.timing.delay =
             site.delay.unwrap_or(self.link.clock.to_unscaled(site.profile.delay));
         self.tolerance = site.tolerance() + self.jitter();
-        self.link.guard.tolerance = self.tolerance;
+        self.link.guard.set_tolerance(self.tolerance);
         self.first_exchange = self.link.log().next_number();
         self.unit = unit;
         self.site = site;
@@ -255,35 +261,15 @@ impl Probe {
     /// Goes by this map from here on: the unit's own, or one that the device has filled in.
     pub fn adopt(&mut self, profile: Arc<Profile>) {
         self.site.bounds = profile.bounds(&self.site.named_bounds);
-
-        let writable = |id| {
-            let point = &profile[id];
-            let bound = self.site.bounds.get(&id).map(|&bound| (bound, point.format));
-            Some(Writable {
-                unit: self.unit,
-                span: point.span,
-                name: point.name.clone(),
-                tier: point.tier?,
-                bound,
-                momentary: profile.is_trigger(id),
-            })
-        };
-        self.link.guard.writables = profile.ids().filter_map(writable).collect();
-        let guard = &mut self.link.guard;
-        guard.journal.contents.access.adopt(self.unit, &profile);
-        guard.protection = (!guard.allowed.is_empty()).then(|| {
-            let bounds = self.site.bounds.clone();
-            let mut protection = Protection::new(self.unit, profile.clone(), bounds, guard.policy);
-            protection.tolerance = self.tolerance;
-            protection
-        });
+        self.link.guard.adopt(self.unit, &profile, &self.site.bounds);
         self.profile = profile;
         self.learned.reads.decoder = Decoder::default();
     }
 
     /// Starts a check. No setpoint of an earlier one is renewed any more.
     pub fn begin_check(&mut self) {
-        self.known_yields = self.link.guard.yields.len();
+        self.link.guard.begin_check();
+        self.known_yields = self.ledger().yields().len();
         self.learned.kept.clear();
     }
 
@@ -351,44 +337,8 @@ impl Probe {
         Ok(call?)
     }
 
-    pub fn allows(&self, tier: Tier) -> bool {
-        self.link.guard.allowed.contains(tier)
-    }
-
-    pub fn writable(&self, span: Span) -> Result<Writable, Stop> {
-        let writable = self.link.guard.writable(self.unit, span).ok_or(Denied::Unknown(span))?;
-        self.link.guard.require(writable.tier)?;
-        Ok(writable.clone())
-    }
-
-    pub fn journalled(&self, span: Span) -> Option<&Change> {
-        self.link.guard.journal.change(self.unit, span)
-    }
-
-    pub fn record(&mut self, change: Change) -> Result<(), Stop> {
-        self.link
-            .guard
-            .journal
-            .record(change)
-            .map_err(|why| Denied::NoJournal(why.to_string()).into())
-    }
-
     pub fn mappers(&self) -> Vec<&'static dyn Mapper> {
         (self.site.mappers)(&self.profile)
-    }
-
-    fn live(&self) -> Option<&LiveSetpoint> {
-        self.learned.live.as_ref()?.as_ref().ok()
-    }
-
-    pub fn protection(&self) -> Result<&Protection, Stop> {
-        let no_tier = || Denied::Tiers([Tier::Write].into_iter().collect()).into();
-        self.link.guard.protection_of(self.unit).ok_or_else(no_tier)
-    }
-
-    /// The values that the bounds, the site and any limit in force leave to a point. It may be empty.
-    pub fn room(&self, id: PointId, near: f64) -> Range {
-        self.protection().map_or(Range::ALL, |protection| protection.room(id, near))
     }
 
     /// Notes what the device does where its documents are silent, under the profile's family.

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::Probe;
 use super::planner::{plan_reads, seam};
-use super::rival::mind_rival;
+use super::rival::require_no_new_rival;
 use super::stop::Stop;
 use crate::link::{Call, LinkError};
 use crate::model::{Answer, Decoder, Snapshot};
@@ -66,7 +66,7 @@ impl Probe {
             }
             self.assume_firmware(mapper.firmware(&survey));
         }
-        self.link.guard.protection.iter_mut().for_each(|protection| protection.start_from(&survey));
+        self.link.guard.start_from(&survey);
         Ok(self.learned.reads.survey.insert(survey).clone())
     }
 
@@ -226,7 +226,7 @@ impl Probe {
         let deadline = self.link.clock.now() + patience;
         loop {
             let snapshot = self.snapshot(points).await?;
-            mind_rival(self, &snapshot, false)?;
+            require_no_new_rival(self)?;
             if settled(&snapshot) || snapshot.at.start > deadline {
                 return Ok(snapshot);
             }
@@ -301,7 +301,8 @@ pub async fn look_around(probe: &mut Probe, id: PointId) -> Result<Snapshot, Sto
     probe.glance(&Vec::from_iter(surroundings(&probe.profile, id))).await
 }
 
-fn surroundings(profile: &Profile, id: PointId) -> impl Iterator<Item = PointId> + use<> {
+/// The point, and all that bears on whether it is in effect.
+pub fn surroundings(profile: &Profile, id: PointId) -> impl Iterator<Item = PointId> + use<> {
     let on_write = &profile[id].on_write;
     let rival = profile.rival_form(id);
     let rival_shows = rival.and_then(|rival| profile[rival].on_write.shows);

@@ -23,7 +23,7 @@ pub fn length_now(probe: &Probe, timeout: &Timeout) -> Option<Duration> {
     match timeout.length {
         Length::Fixed(time) => Some(time),
         Length::Setting(timer) | Length::Shown(timer) => {
-            timer.lasts(probe.protection().ok()?.shadow.latest(timer.point)?)
+            timer.lasts(probe.protection().ok()?.records.latest(timer.point)?)
         }
         Length::Countdown(timer) => {
             timer.lasts(timer.value_near(&probe.profile, COUNTDOWN, probe.tolerance))
@@ -55,7 +55,7 @@ pub async fn write_watchdog(
             timer.value_near(&probe.profile, time.unwrap_or(COUNTDOWN), probe.tolerance)
         }
         _ if !timeout.needs_a_change() => point.nearest_inside(legal, 1.0),
-        _ => match probe.protection()?.shadow.last_written(id) {
+        _ => match probe.protection()?.records.last_written(id) {
             Some(last) => next(last),
             // One of two different values is a change, whatever the point held.
             None => {
@@ -104,7 +104,7 @@ pub async fn renew_kept(probe: &mut Probe) -> Result<(), Stop> {
         else {
             continue;
         };
-        let held = probe.protection()?.shadow.last_written(setpoint);
+        let held = probe.protection()?.records.last_written(setpoint);
         if let Some(value) = held.filter(|&value| profile[setpoint].must_take(value, probe.version))
         {
             probe.write(setpoint, value).await?;

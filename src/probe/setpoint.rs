@@ -43,7 +43,7 @@ async fn engage(probe: &mut Probe, live: &LiveSetpoint) -> Result<(), Stop> {
     for switch in form.switches.iter().rev() {
         if !probe
             .protection()?
-            .shadow
+            .records
             .latest(switch.point)
             .is_some_and(|is| switch.on.contains(&is))
         {

@@ -5,8 +5,7 @@ use super::Probe;
 use super::stop::Stop;
 use crate::model::Snapshot;
 use crate::profile::{Control, PointId};
-use crate::safety::{Change, Seen, Writable, change_of, watch_of};
-use crate::wire::{Bytes, Span};
+use crate::wire::Span;
 
 /// Reads the writable points. A survey that is still to come does that anyway.
 pub async fn take_stock(probe: &mut Probe) -> Result<(), Stop> {
@@ -42,7 +41,7 @@ pub async fn journal_what_has_moved(
     let second = probe.snapshot_scaled(&points).await?;
     for id in points {
         if let Some(now) = second.bytes(id).filter(|&now| first.bytes(id) == Some(now)) {
-            journal_moved(probe, id, &before, now.into())?;
+            probe.link.guard.enter_moved(id, &before, now.into())?;
         }
     }
     Ok(())
@@ -57,45 +56,15 @@ fn writable_points(probe: &Probe, survey: &Snapshot) -> Vec<PointId> {
 }
 
 fn has_moved(probe: &Probe, id: PointId, before: &Snapshot, after: &Snapshot) -> bool {
-    let (profile, guard) = (&probe.profile, &probe.link.guard);
+    let profile = &probe.profile;
     let Ok(protection) = probe.protection() else { return false };
     let span = profile[id].span;
-    let is_request = guard.writable(probe.unit, span).is_some_and(|writable| writable.momentary)
-        || guard.left.get(&(probe.unit, span)) == Some(&None);
+    let is_request = probe.ledger().is_request(probe.unit, span);
     let mut forms = profile.controls_with(id).flat_map(|control| &control.forms);
     let may_have_lapsed =
-        forms.any(|form| form.timeout.is_some() && protection.shadow.was_engaged(form));
+        forms.any(|form| form.timeout.is_some() && protection.records.was_engaged(form));
     after.number(id).is_some_and(|now| before.number(id).is_some_and(|old| old != now))
         && !is_request
         && !may_have_lapsed
         && protection.require_same_scale(id).is_ok()
-}
-
-/// On a bench the point is put back. Elsewhere a control is another controller's, and any other
-/// point is in doubt.
-fn journal_moved(
-    probe: &mut Probe,
-    id: PointId,
-    before: &Snapshot,
-    now: Bytes,
-) -> Result<(), Stop> {
-    let (unit, point) = (probe.unit, &probe.profile[id]);
-    let (span, Some(tier), Some(old)) = (point.span, point.tier, before.bytes(id)) else {
-        return Ok(());
-    };
-    let writable = Writable { name: point.name.clone(), ..Writable::unnamed(unit, span, tier) };
-    let protection = probe.protection()?;
-    let mut change = change_of(id, before, &writable, protection)
-        .unwrap_or_else(|_| watch_of(id, old, &writable, protection));
-    if let Some(watch) = &mut change.watch {
-        watch.holds = now.clone();
-    }
-    probe.record(Change { rewrite: true, ..change })?;
-    let guard = &mut probe.link.guard;
-    if guard.policy.expects_rivals && probe.profile.tells_the_plant(id) {
-        guard.give_way(unit, span, now);
-    } else if guard.policy.expects_rivals {
-        guard.doubt(unit, span, now, Seen::AtTheEnd);
-    }
-    Ok(())
 }

@@ -194,6 +194,7 @@ impl From<Denied> for Stop {
             Denied::Hazard(_)
             | Denied::Unknown(_)
             | Denied::NotJournalled(_)
+            | Denied::NotCalledFor(_)
             | Denied::Ambiguous => Self::Link(denied.into()),
         }
     }

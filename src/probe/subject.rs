@@ -136,9 +136,8 @@ async fn try_as_found(
     let mut unselectable = None;
     if let Some(when) = when.filter(|when| !when.is_met_by(found.number(when.point))) {
         // To spare a plant the switch takes many requests, and a bench needs no sparing.
-        let may_switch_at_once = probe.is_link_slow()
-            && probe.link.guard.policy.is_bench()
-            && probe.allows(Tier::Actuate);
+        let may_switch_at_once =
+            probe.is_link_slow() && probe.policy().is_bench() && probe.allows(Tier::Actuate);
         if !may_switch_at_once
             && !probe.learned.needs_selecting.contains(&id)
             && probe.try_value(&subject, value).await?.worked()

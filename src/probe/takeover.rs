@@ -5,7 +5,7 @@ use super::fit::require_fit;
 use super::stop::Stop;
 use crate::codec::shows;
 use crate::profile::{Control, PointId, Presence, Range, Setpoint};
-use crate::safety::{Hazard, LiveSetpoint, runs_out, watch_of};
+use crate::safety::{Hazard, LiveSetpoint};
 
 /// Journals a setpoint that is about to be written without a search for the live one.
 pub async fn take_over(probe: &mut Probe, setpoint: Setpoint) -> Result<LiveSetpoint, Stop> {
@@ -32,9 +32,8 @@ pub async fn look_at(probe: &mut Probe, setpoint: Setpoint) -> Result<LiveSetpoi
     // Someone's setpoint may be on its way to the display.
     let restricts = |value: f64| base.is_none_or(|base| value / base < control.neutral());
     let is_unshown = |value: f64| restricts(value) && !shows(found.number(setpoint.shows), value);
-    let guard = &probe.link.guard;
-    let is_untouched = guard.journal.contents.changes.is_empty() && !guard.allowed.is_empty();
-    if guard.policy.expects_rivals
+    let is_untouched = probe.ledger().changes().is_empty() && !probe.guard().allowed().is_empty();
+    if probe.policy().expects_rivals
         && is_untouched
         && found.number(setpoint.write).is_some_and(is_unshown)
     {
@@ -98,11 +97,11 @@ pub async fn prepare(probe: &mut Probe, setpoint: Setpoint) -> Result<LiveSetpoi
         )));
     }
     live.put_back().map_err(|level| Hazard::out_of_bound(point, live.value(level)))?;
-    note_level_in_force(probe, &live);
+    probe.link.guard.note_level_in_force(&live);
     for other in offered_setpoints(probe).await?.into_iter().filter(|&other| other != setpoint) {
-        if !probe.link.guard.policy.is_bench() || !probe.site.bounds.is_empty() {
+        if !probe.policy().is_bench() || !probe.site.bounds.is_empty() {
             let other = look_at(probe, other).await?;
-            note_level_in_force(probe, &other);
+            probe.link.guard.note_level_in_force(&other);
         }
     }
     let relative = live.control.forms[0].setpoint;
@@ -115,36 +114,8 @@ pub async fn prepare(probe: &mut Probe, setpoint: Setpoint) -> Result<LiveSetpoi
     Ok(live)
 }
 
-/// Tells the guard of a level that was found in force. Once we have written the control, what shows
-/// there is no longer someone else's.
-fn note_level_in_force(probe: &mut Probe, live: &LiveSetpoint) {
-    let (Some(protection), Some(level)) = (&mut probe.link.guard.protection, live.found_level())
-    else {
-        return;
-    };
-    let control = probe.profile.control_of(live.setpoint.write);
-    if control.is_some_and(|(control, _)| protection.first_write(control).is_none()) {
-        protection.note_displayed_level(
-            live.base.map_or(f64::NAN, |_| level / live.control.neutral() * 100.0),
-        );
-    }
-}
-
 pub fn journal_setpoint(probe: &mut Probe, live: &LiveSetpoint) -> Result<(), Stop> {
-    let point = &probe.profile[live.setpoint.write];
-    let old = live.found.bytes(live.setpoint.write).unwrap_or_default();
-    let mut change = match probe.journalled(point.span) {
-        Some(change) => change.clone(),
-        None => {
-            watch_of(live.setpoint.write, old, &probe.writable(point.span)?, probe.protection()?)
-        }
-    };
-    live.describe_in(&mut change);
-    let end =
-        change.runs_out.take().or(runs_out(live.setpoint.write, &live.found, probe.protection()?));
-    let restricts = live.found_level().is_some_and(|level| level < live.control.neutral());
-    change.runs_out = if restricts && !change.released { end } else { None };
-    probe.record(change)
+    Ok(probe.link.guard.enter_setpoint(live)?)
 }
 
 pub async fn offered_setpoints(probe: &mut Probe) -> Result<Vec<Setpoint>, Stop> {

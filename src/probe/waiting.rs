@@ -37,7 +37,7 @@ impl Probe {
         let gap = gap.min(longest_pause(self));
         loop {
             let due = self.learned.minded_at + gap;
-            let is_holding = !self.link.guard.journal.contents.changes.is_empty();
+            let is_holding = !self.ledger().changes().is_empty();
             // A look just before the end would make a timed read late.
             if !is_holding || due > clock.now() && due + gap / 8 > end {
                 clock.sleep_until(end).await;

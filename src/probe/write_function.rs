@@ -4,10 +4,21 @@ use super::Probe;
 use super::stop::Stop;
 use crate::link::Call;
 use crate::model::Answer;
-use crate::profile::PointId;
+use crate::profile::{Point, PointId};
 use crate::wire::{Exception, Request, Span, Table, function};
 
 impl Probe {
+    /// Sends the value of one point whose write has been prepared.
+    pub(super) async fn send_value(&mut self, id: PointId, value: f64) -> Result<Call, Stop> {
+        let Point { span, format, write_only, .. } = self.profile[id];
+        if span.table == Table::Coil && write_only {
+            return Ok(self
+                .call(Request::WriteCoil { address: span.address, on: value != 0.0 })
+                .await?);
+        }
+        self.send_write(span, &format.encode(value)).await
+    }
+
     /// Sends a write that has been prepared, by the function that the device takes.
     pub(super) async fn send_write(&mut self, span: Span, data: &[u8]) -> Result<Call, Stop> {
         let call = self.link.write(self.unit, span, data).await?;
@@ -32,10 +43,7 @@ impl Probe {
         if second.answer != Answer::Written {
             return Ok(if is_usual { second } else { call });
         }
-        let journal = &mut self.link.guard.journal;
-        journal.contents.access.single_only.push((self.unit, span));
-        // If this fails, a restore tries FC06 after the refusal of FC16.
-        let _ = journal.save();
+        self.link.guard.note_single_only(self.unit, span);
         self.observe("fc16", format!("{} at a register that takes FC06", call.answer));
         self.learned.refused_multiple.insert(id, call);
         Ok(second)

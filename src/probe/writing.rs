@@ -3,19 +3,13 @@
 use std::collections::BTreeSet;
 
 use super::Probe;
-use super::fit::require_fit;
-use super::journalling::{journal_fragile, journal_point, take_control};
-use super::lapse::keep_short;
-use super::reading::look_around;
-use super::rival::{mind_rival, require_no_rival};
 use super::skip::Skip;
 use super::stop::Stop;
 use crate::codec::shows;
 use crate::link::Call;
 use crate::model::{Answer, Finding, Snapshot};
-use crate::profile::{PointId, Presence, Tier};
-use crate::safety::{Assignment, LiveSetpoint, settle_zeros};
-use crate::wire::{Request, Table};
+use crate::profile::PointId;
+use crate::safety::LiveSetpoint;
 
 /// A sequence that fails is played again, up to three times.
 const PLAYS_TO_CONFIRM: usize = 4;
@@ -98,34 +92,21 @@ impl Probe {
 
     /// Whether `max-writes` leaves so many more for each of the points, and enough to confirm a failure.
     pub fn has_writes_left(&self, points: &[PointId], count: usize) -> bool {
-        let guard = &self.link.guard;
+        let guard = self.guard();
         let used = |&id: &PointId| {
             guard
                 .writable(self.unit, self.profile[id].span)
-                .map_or(0, |writable| guard.wear.tests(writable))
+                .map_or(0, |writable| guard.wear().tests(&writable))
         };
         let needed =
             points.iter().map(used).max().unwrap_or_default() as usize + count * PLAYS_TO_CONFIRM;
-        guard.policy.max_writes.is_none_or(|most| needed <= most as usize)
+        guard.policy().max_writes.is_none_or(|most| needed <= most as usize)
     }
 
     /// Journals the old value if this is the first write, then writes.
     pub async fn write(&mut self, id: PointId, value: f64) -> Result<Call, Stop> {
-        let span = self.profile[id].span;
-        let bytes = self.prepare_write(id, value).await?;
-        let call = match span.table {
-            Table::Coil if self.profile[id].write_only => {
-                self.link
-                    .call(self.unit, Request::WriteCoil { address: span.address, on: value != 0.0 })
-                    .await?
-            }
-            _ => self.send_write(span, &bytes).await?,
-        };
-        let is_live = self.live().is_some_and(|live| live.setpoint.write == id && live.works);
-        if is_live && matches!(call.answer, Answer::Refused(_)) {
-            self.learned.rival.note_refusal();
-        }
-        Ok(call)
+        self.prepare_writes(&[(id, value)]).await?;
+        self.send_value(id, value).await
     }
 
     /// Makes a write that leads up to a test, and returns its exchange. It is a skip unless the
@@ -141,40 +122,6 @@ impl Probe {
     pub async fn prepare_write(&mut self, id: PointId, value: f64) -> Result<Vec<u8>, Stop> {
         self.prepare_writes(&[(id, value)]).await?;
         Ok(self.profile[id].format.encode(value))
-    }
-
-    /// Journals and prepares the points of one write request.
-    pub async fn prepare_writes(&mut self, writes: &[Assignment]) -> Result<(), Stop> {
-        let profile = self.profile.clone();
-        let tier = |id: PointId| profile[id].tier.unwrap_or(Tier::Actuate);
-        writes.iter().try_for_each(|&(id, _)| self.link.guard.require(tier(id)))?;
-        Box::pin(require_fit(self)).await?;
-        Box::pin(settle_zeros(&mut self.link)).await?;
-        for &(id, _) in writes {
-            self.link.guard.require_no_rival(self.unit, profile[id].span)?;
-        }
-        self.protection()?.judge_values(writes)?;
-        Box::pin(journal_fragile(self)).await?;
-        for &(id, _) in writes {
-            before_write(self, id).await?;
-            Box::pin(journal_point(self, id)).await?;
-            Box::pin(take_control(self, id)).await?;
-        }
-        // Taking a control over may have shown a limit in force.
-        self.protection()?.judge_values(writes)?;
-        for &(id, value) in writes {
-            Box::pin(prime(self, id, value)).await?;
-        }
-        Box::pin(keep_short(self, writes)).await?;
-        self.learned.reads.held = None;
-        let now = self.link.clock.now();
-        for &(id, value) in writes {
-            if let Some(live) = self.live().filter(|live| live.setpoint.write == id).cloned() {
-                self.learned.rival.note_write(&live, live.level(value), now);
-            }
-        }
-        self.learned.writes += writes.len() as u64;
-        Ok(())
     }
 
     /// Writes numbers to neighbouring points in one request.
@@ -258,57 +205,4 @@ impl Probe {
             point.label()
         )))
     }
-}
-
-/// Looks before writing a setpoint, so that another controller's is not overwritten unseen.
-async fn before_write(probe: &mut Probe, id: PointId) -> Result<(), Stop> {
-    let Some(live) = probe.live().filter(|live| live.control.is_started_by(id)).cloned() else {
-        return Ok(());
-    };
-    require_no_rival(probe)?;
-    if live.setpoint.write == id {
-        let snapshot = probe.snapshot(&live.watched).await?;
-        mind_rival(probe, &snapshot, true)?;
-    }
-    Ok(())
-}
-
-/// Gives a point a harmless value before a switch selects it, if it holds none or a forbidden one.
-async fn prime(probe: &mut Probe, switch: PointId, value: f64) -> Result<(), Stop> {
-    let profile = probe.profile.clone();
-    for (id, when) in
-        profile.switched_by(switch).into_iter().filter(|(_, when)| when.is.contains(&value))
-    {
-        let point = &profile[id];
-        let is_second_form = point.on_write.form_of.is_some() && profile.rival_form(id).is_some();
-        let is_forbidden = probe.protection()?.holds_forbidden_value(id);
-        if is_second_form
-            || probe.presence(id) == Presence::Unspecified
-            || !is_forbidden && !is_blank_at_first(probe, id).await?
-        {
-            continue;
-        }
-        let found = look_around(probe, id).await?;
-        let neutral =
-            point.on_write.neutral.and_then(|neutral| found.number(neutral)).or(point.default);
-        let is_idle = !when.is_met_by(found.number(when.point))
-            && (is_forbidden || found.number(id).is_none_or(|value| value == 0.0));
-        let Some(harmless) = neutral
-            .map(|neutral| point.nearest_inside(probe.room(id, neutral), neutral))
-            .filter(|&harmless| {
-                is_idle && found.bytes(id).is_some() && found.number(id) != Some(harmless)
-            })
-        else {
-            continue;
-        };
-        let write = probe.write(id, harmless).await?;
-        if is_forbidden && write.answer == Answer::Written {
-            probe.watch(&[id], |seen| shows(seen.number(id), harmless)).await?;
-        }
-    }
-    Ok(())
-}
-
-async fn is_blank_at_first(probe: &mut Probe, id: PointId) -> Result<bool, Stop> {
-    Ok(probe.survey().await?.number(id).is_none_or(|value| value == 0.0))
 }

@@ -3,9 +3,9 @@
 use super::plan::Plan;
 use crate::devices;
 use crate::devices::{Detection, Recognised};
+use crate::journal::Journal;
 use crate::probe::{OnScan, USUAL_UNITS, Unreachable, contact_any, other_way_that_answers};
 use crate::profile::{Profile, Version};
-use crate::safety::Journal;
 use crate::wire::rtu::BROADCAST;
 use crate::wire::{Span, Table};
 
@@ -29,7 +29,7 @@ pub async fn detect(plan: &Plan, on_scan: OnScan<'_>) -> Result<Detected, Unreac
         .find(|units| !units.is_empty())
         .unwrap_or(&usual);
     let mut probe = plan.probe(Journal::in_memory());
-    probe.link.timing.delay = plan.options.delay.unwrap_or(Profile::NEGLIGIBLE_DELAY);
+    probe.set_delay(plan.options.delay.unwrap_or(Profile::NEGLIGIBLE_DELAY));
     let mut detection = Detection {
         probe,
         site: &plan.site,
@@ -44,13 +44,13 @@ pub async fn detect(plan: &Plan, on_scan: OnScan<'_>) -> Result<Detected, Unreac
     look_for_each_device(&mut detection).await;
     let first_register = Span::new(Table::Holding, 0, 1);
     let mut contact = Ok(());
-    let has_been_too_brief = detection.probe.link.log().all().iter().any(|exchange| exchange.late);
+    let has_been_too_brief = detection.probe.log().all().iter().any(|exchange| exchange.late);
     if detection.recognised.is_empty() && (detection.alive.is_empty() || has_been_too_brief) {
         // It may be slow to answer, or to take a connection.
         let reads = Vec::from_iter(units.iter().take(3).map(|&unit| (unit, first_register)));
         detection.probe.unit = units[0];
         contact = contact_any(&mut detection.probe, &reads).await;
-        detection.alive.extend(detection.probe.link.known_read.map(|(unit, _)| unit));
+        detection.alive.extend(detection.probe.known_read().map(|(unit, _)| unit));
         if contact.is_ok() || has_been_too_brief {
             detection.is_turned_away = false;
             look_for_each_device(&mut detection).await;

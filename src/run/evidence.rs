@@ -36,7 +36,7 @@ impl Counterexample {
         let places: BTreeSet<usize> =
             findings.iter().flat_map(|finding| finding.exchanges.clone()).collect();
         let shown: Vec<&Exchange> =
-            places.iter().filter_map(|&place| probe.link.log().get(place)).collect();
+            places.iter().filter_map(|&place| probe.log().get(place)).collect();
         let start = shown.first().map(|exchange| exchange.at.start).unwrap_or_default();
         let evidence = |exchange: &&Exchange| Evidence::of(exchange, start);
         let sender_of = |place: Option<&usize>| {
@@ -69,12 +69,11 @@ impl Counterexample {
         let soak = (is_in_soak || onset > Some(Onset::AtOnce)).then(|| {
             let seen_at = shown
                 .last()
-                .map(|exchange| probe.link.clock.to_unscaled(exchange.at.end + SOAK_MARGIN));
+                .map(|exchange| probe.clock().to_unscaled(exchange.at.end + SOAK_MARGIN));
             plan.options.soak.or(seen_at).unwrap_or_default()
         });
         let mut needs = check.needs.clone();
-        needs
-            .extend(shown.iter().flat_map(|exchange| probe.link.guard.tiers_of(&exchange.request)));
+        needs.extend(shown.iter().flat_map(|exchange| probe.guard().tiers_of(&exchange.request)));
         let sender = plan
             .checks
             .iter()
@@ -100,7 +99,7 @@ impl Counterexample {
             requirement: check.requirement.clone(),
             profile: plan.site.profile.reference.clone(),
             target: plan.options.target.to_string(),
-            over_rtu: probe.link.endpoint().is_rtu(),
+            over_rtu: probe.endpoint().is_rtu(),
             time_scale: plan.options.time_scale,
             unit: polled_through.unwrap_or(probe.unit),
             firmware: probe.firmware,

@@ -11,11 +11,12 @@ use super::shared_bounds::shared_bounds;
 use super::{Options, Record, Run, catalogue};
 use crate::checks::{Check, Stage, client, grid_code, physics};
 use crate::error::Error;
-use crate::link::{Clock, Denied, Endpoint, Link, Server, Tamper, Target, Timing};
+use crate::journal::{Heading, Journal};
+use crate::link::{Clock, Denied, Endpoint, Server, Tamper, Target, Timing};
 use crate::model::Operation;
 use crate::probe::{Discovery, Generation, Probe, Search, Site, SkipCause, Stop, discover};
 use crate::profile::{Profile, Tier, Tiers, Version};
-use crate::safety::{Contents, Guard, Journal, Policy, SiteKind};
+use crate::safety::{Policy, SiteKind};
 use crate::sim::{Device, Image, Mutant, SeededFault, Setup};
 use crate::{devices, files};
 
@@ -257,15 +258,9 @@ impl Plan {
         };
         let given = self.options.target.endpoint().or(self.server.clone().map(Endpoint::Embedded));
         let endpoint = given.unwrap_or_else(embedded);
-        Probe::new(
-            Link::new(
-                endpoint,
-                clock,
-                self.timing(),
-                Guard::new(self.allowed.clone(), self.policy, journal),
-            ),
-            self.site.clone(),
-        )
+        let link =
+            journal.into_link(endpoint, clock, self.timing(), self.allowed.clone(), self.policy);
+        Probe::new(link, self.site.clone())
     }
 
     /// Opens the journal of the run. It is on disk wherever a real device may be written to.
@@ -273,7 +268,7 @@ impl Plan {
         if self.is_embedded() || self.allowed.is_empty() {
             return Ok(Journal::in_memory());
         }
-        let contents = Contents {
+        let heading = Heading {
             format: files::FORMAT,
             target: self.options.target.to_string(),
             time_scale: self.options.time_scale,
@@ -281,10 +276,10 @@ impl Plan {
             delay_seconds: self.timing().delay.as_secs_f64(),
             tolerance_seconds: self.site.tolerance().as_secs_f64(),
             started: Some(humantime::format_rfc3339_millis(SystemTime::now()).to_string()),
-            ..Contents::default()
+            ..Heading::default()
         };
         let written = (!self.writes().is_empty()).then_some(&self.options.target);
-        Journal::create(folder, contents, written)
+        Journal::create(folder, heading, written)
     }
 
     /// The run that `--dry-run` reports: nothing was sent.

@@ -4,9 +4,11 @@ use std::time::{Duration, SystemTime};
 
 use super::options::Options;
 use crate::error::Error;
-use crate::link::{Clock, Link, Timing};
+use crate::journal::Journal;
+use crate::link::{Clock, Timing};
+use crate::probe::restore;
 use crate::profile::Tiers;
-use crate::safety::{Age, Guard, Journal, Occasion, Policy, ReadBack, Restoration, restore};
+use crate::safety::{Age, Occasion, Policy, ReadBack, Restoration};
 
 /// How long `regcheck restore` waits for the device. It can simply be run again.
 const COMMAND_PATIENCE: Duration = Duration::from_secs(5);
@@ -20,7 +22,7 @@ pub async fn restore_journal(
     options: &Options,
 ) -> Result<Vec<Restoration>, Error> {
     journal.claim(&options.target)?;
-    let saved = &journal.contents;
+    let (saved, changes) = (&journal.heading, journal.ledger.changes());
     let endpoint = options
         .target
         .endpoint()
@@ -36,18 +38,18 @@ pub async fn restore_journal(
     };
     let tolerance = seconds(saved.tolerance_seconds)?;
     // The run that wrote the journal was allowed these, and asking for a restore is asking for them.
-    let locks = saved
-        .access
+    let locks = journal
+        .ledger
+        .access()
         .codes()
-        .filter(|lock| saved.changes.iter().any(|change| change.span.overlaps(lock.span)));
+        .filter(|lock| changes.iter().any(|change| change.span.overlaps(lock.span)));
     let tiers: Tiers =
-        saved.changes.iter().map(|change| change.tier).chain(locks.map(|lock| lock.tier)).collect();
+        changes.iter().map(|change| change.tier).chain(locks.map(|lock| lock.tier)).collect();
     if options.allow.as_ref().is_some_and(|allowed| !allowed.covers(&tiers)) {
         return Err(Error::usage(format!("this restore needs --allow {tiers}")));
     }
-    let has_moved =
-        saved.changes.iter().any(|change| matches!(change.read_back, ReadBack::Moved { .. }));
-    let first = if has_moved { None } else { saved.changes.first() };
+    let has_moved = changes.iter().any(|change| matches!(change.read_back, ReadBack::Moved { .. }));
+    let first = if has_moved { None } else { changes.first() };
     let known_read = first.map(|change| match change.read_back {
         ReadBack::At { unit, span, .. } => (unit, span),
         _ => (change.unit, change.span),
@@ -63,9 +65,8 @@ pub async fn restore_journal(
         },
     };
     // Whatever the site was then, anyone may have written since.
-    let mut guard = Guard::new(tiers, Policy::default(), journal);
-    guard.tolerance = tolerance;
-    let mut link = Link::new(endpoint, clock, timing, guard);
+    let mut link = journal.into_link(endpoint, clock, timing, tiers, Policy::default());
+    link.guard.set_tolerance(tolerance);
     link.known_read = known_read;
     let occasion = Occasion { patience: COMMAND_PATIENCE, age };
     Ok(restore(&mut link, occasion).await)

@@ -10,20 +10,17 @@ pub async fn without_a_rivals_doing(
     judged: Judged,
     mut findings: Vec<Finding>,
 ) -> (Judged, Vec<Finding>) {
-    let guard = &probe.link.guard;
-    let is_in_doubt = guard.journal.contents.entries().any(|entry| entry.theirs().is_some());
-    let is_holding = !guard.journal.contents.changes.is_empty();
-    if is_holding
-        && (!findings.is_empty() || judged.is_err() || is_in_doubt)
-        && !probe.link.is_lost()
-    {
+    let ledger = probe.ledger();
+    let is_in_doubt = ledger.entries().any(|entry| entry.theirs().is_some());
+    let is_holding = !ledger.changes().is_empty();
+    if is_holding && (!findings.is_empty() || judged.is_err() || is_in_doubt) && !probe.is_lost() {
         // What it has found out is with the guard.
         let _ = interrupt.unless(settle_rivals(probe)).await;
     }
-    let Some(given_up) = probe.link.guard.yields.get(probe.known_yields) else {
+    let Some(given_up) = probe.ledger().yields().get(probe.known_yields) else {
         return (judged, findings);
     };
-    let log = probe.link.log();
+    let log = probe.log();
     let is_earlier =
         |&index: &usize| log.get(index).is_some_and(|exchange| exchange.at.end <= given_up.since);
     findings.retain(|finding| {

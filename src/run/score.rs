@@ -9,10 +9,10 @@ use super::verdict::Verdict;
 use super::{Event, Interrupt, Options, Plan, Run, Workers, block_on, execute, plans, survey};
 use crate::devices;
 use crate::error::Error;
+use crate::journal::Journal;
 use crate::link::Target;
 use crate::model::Snapshot;
 use crate::profile::{PointId, Profile, Range};
-use crate::safety::Journal;
 use crate::sim::{Device, Image, Mutant, Mutator, Port, Specimen};
 use crate::wire::{Frame, HEADER_SIZE, Request, Span, frame, function, value_in};
 

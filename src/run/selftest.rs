@@ -7,8 +7,8 @@ use super::verdict::{Status, Verdict};
 use super::{Interrupt, Options, Plan, Run, execute, plans};
 use crate::checks::{Check, FUZZ_FAMILY};
 use crate::error::Error;
+use crate::journal::Journal;
 use crate::profile::{Excerpts, Profile};
-use crate::safety::Journal;
 use crate::sim::{Fault, SeededFault};
 use crate::{devices, sim};
 

@@ -34,13 +34,13 @@ impl Soak<'_> {
         interrupt: &Interrupt,
         on_event: &mut dyn FnMut(Event<'_>),
     ) {
-        let clock = self.probe.link.clock;
+        let clock = self.probe.clock();
         let end = clock.unscaled() + time;
         let mut round_starts = VecDeque::new();
         while (round_starts.len() < 2 || clock.unscaled() < end) && !interrupt.has_come() {
             on_event(Event::Soaking { left: end.saturating_sub(clock.unscaled()) });
             let next = clock.now() + POLL_EVERY;
-            round_starts.push_back(self.probe.link.log().next_number());
+            round_starts.push_back(self.probe.log().next_number());
             for watch in self.watches.iter_mut().filter(|watch| watch.is_polled) {
                 self.probe.swap_with(&mut watch.state);
                 let was_surveyed = self.probe.surveyed().is_some();
@@ -50,7 +50,7 @@ impl Soak<'_> {
                 }
                 self.probe.swap_with(&mut watch.state);
             }
-            let settled = self.probe.link.settled_until();
+            let settled = self.probe.settled_until();
             if settled >= self.fed + BATCH {
                 self.feed(settled);
                 let seen_rounds = round_starts.partition_point(|&start| start < settled);
@@ -63,13 +63,13 @@ impl Soak<'_> {
 
     /// Shows the observers all that they have not seen yet.
     pub fn finish(mut self) {
-        self.feed(self.probe.link.log().next_number());
+        self.feed(self.probe.log().next_number());
         self.forget(self.fed);
     }
 
     fn feed(&mut self, until: usize) {
         for watch in self.watches.iter_mut() {
-            watch.feed(self.probe.link.log(), self.fed..until, self.start);
+            watch.feed(self.probe.log(), self.fed..until, self.start);
         }
         self.fed = until;
     }
@@ -77,7 +77,7 @@ impl Soak<'_> {
     fn forget(&mut self, until: usize) {
         if until > self.start {
             self.evidence.extend(self.watches.iter().flat_map(Watch::evidence));
-            self.probe.link.forget(self.start..until, &self.evidence);
+            self.probe.forget_exchanges(self.start..until, &self.evidence);
         }
     }
 }

@@ -2,9 +2,9 @@
 
 use super::Plan;
 use super::event::Event;
+use crate::journal::Journal;
 use crate::model::Snapshot;
 use crate::probe::{Found, Probe, Search, Stop, make_contact};
-use crate::safety::Journal;
 use crate::sim::Image;
 
 pub struct Survey {
@@ -31,7 +31,7 @@ pub async fn survey(plan: &Plan, on_event: &mut dyn FnMut(Event<'_>)) -> Survey 
         }
     }
     let mut image = Image::default();
-    for exchange in probe.link.log().all() {
+    for exchange in probe.log().all() {
         if let Some(((span, data), unit)) = exchange.read_data().zip(exchange.unit()) {
             image.add_reply(unit, span, data);
         }

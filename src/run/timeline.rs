@@ -26,7 +26,7 @@ pub struct Timeline {
 impl Timeline {
     /// The timeline of a finding. `None` for a finding that no write led to.
     pub(super) fn of(probe: &Probe, finding: &Finding) -> Option<Self> {
-        let log = probe.link.log();
+        let log = probe.log();
         let profile = &probe.profile;
         let first = *finding.exchanges.iter().min()?;
         let last = *finding.exchanges.iter().max()?;

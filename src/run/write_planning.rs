@@ -10,7 +10,7 @@ use crate::devices;
 use crate::profile::{
     Control, ControlForm, Length, Point, PointId, Profile, Quantity, Range, Tier,
 };
-use crate::safety::{LONGEST_TEST, Protection};
+use crate::safety::{LONGEST_TEST, Protection, Records};
 
 /// What the checks want of one point.
 #[derive(Clone, Default)]
@@ -29,8 +29,9 @@ impl PlannedWrites {
         let list = |map: Profile| {
             let map = map.into_shared();
             let bounds = map.bounds(&plan.site.named_bounds);
-            let protection = Protection::new(map.unit, map, bounds, plan.policy);
-            Lister { plan, protection: &protection, has_survey: false }.list(&plan.checks)
+            let records = Records::default();
+            let protection = Protection::new(&map, &records, &bounds, plan.policy);
+            Lister { plan, protection, has_survey: false }.list(&plan.checks)
         };
         for map in plan.site.profile.maps() {
             let possible = devices::with_possible_points(map);
@@ -59,20 +60,20 @@ impl PlannedWrites {
     }
 
     /// The planned writes to a unit that has been read.
-    pub fn on_unit(plan: &Plan, checks: &[Check], protection: &Protection) -> Self {
+    pub fn on_unit(plan: &Plan, checks: &[Check], protection: Protection<'_>) -> Self {
         Lister { plan, protection, has_survey: true }.list(checks)
     }
 }
 
 struct Lister<'a> {
     plan: &'a Plan,
-    protection: &'a Protection,
+    protection: Protection<'a>,
     has_survey: bool,
 }
 
 impl Lister<'_> {
     fn list(&self, checks: &[Check]) -> PlannedWrites {
-        let profile = &*self.protection.profile;
+        let profile = &**self.protection.profile;
         let by_label = BTreeMap::from_iter(profile.ids().map(|id| (profile[id].label(), id)));
         let mut wanted: BTreeMap<PointId, Wanted> = BTreeMap::new();
         let mut in_words = BTreeSet::new();
@@ -106,7 +107,7 @@ impl Lister<'_> {
     }
 
     fn row(&self, id: PointId, wanted: &Wanted) -> Option<PlannedWrite> {
-        let Protection { profile, shadow, .. } = self.protection;
+        let Protection { profile, records, .. } = self.protection;
         let point = &profile[id];
         let tier = Some(point.tier.unwrap_or(Tier::Write)).filter(|&tier| self.allows(tier))?;
         if let Some((_, code)) = profile
@@ -128,7 +129,7 @@ impl Lister<'_> {
         let is_simulated = control.is_some_and(|(control, _)| control.quantity.is_simulated());
         let is_live = self.plan.policy.is_live();
         let is_bounded = self.protection.is_point_bounded(id);
-        let is_absent = self.has_survey && point.in_model.is_some() && shadow.found(id).is_none();
+        let is_absent = self.has_survey && point.in_model.is_some() && records.found(id).is_none();
         let is_command = tier == Tier::Actuate && !is_simulated && !is_bounded;
         let is_closed = if self.has_survey {
             is_absent || !self.takes_any(id)
@@ -187,12 +188,12 @@ impl Lister<'_> {
 
     /// Whether the guard would let any value through, if only the present one.
     fn takes_any(&self, id: PointId) -> bool {
-        let Protection { profile, shadow, .. } = self.protection;
+        let Protection { profile, records, .. } = self.protection;
         let point = &profile[id];
-        let found = shadow.found(id).or(point.default).unwrap_or(1.0);
+        let found = records.found(id).or(point.default).unwrap_or(1.0);
         let room = self.protection.room(id, found);
-        let neutral = point.on_write.neutral.and_then(|id| shadow.found(id));
-        let shown = point.on_write.shows.and_then(|id| shadow.found(id));
+        let neutral = point.on_write.neutral.and_then(|id| records.found(id));
+        let shown = point.on_write.shows.and_then(|id| records.found(id));
         let starts = [Some(found), Some(1.0), point.default, neutral, shown].into_iter().flatten();
         let listed = point.listed();
         let mut values =
@@ -259,7 +260,7 @@ impl Lister<'_> {
     }
 
     fn of_setting(&self, id: PointId, wanted: &Wanted) -> (String, bool) {
-        let Protection { profile, shadow, .. } = self.protection;
+        let Protection { profile, records, .. } = self.protection;
         let point = &profile[id];
         if let Some(values) =
             profile.controls.iter().find_map(|control| of_trigger(profile, control, id))
@@ -279,7 +280,7 @@ impl Lister<'_> {
         let bound = Some(room).filter(|room| (room.max - room.min).is_finite());
         match (
             if is_free && is_wide { point.limits(None).or(timer).or(bound) } else { None },
-            shadow.found(id),
+            records.found(id),
         ) {
             (Some(legal), _) => (span(legal.and(room), point), is_in_control),
             (None, Some(found)) if !point.is_quantity() && !is_free => (point.show(found), true),

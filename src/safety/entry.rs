@@ -1,6 +1,6 @@
 //! What a journal entry has to know of its control, since `restore` has no profile to ask.
 
-use super::journal::{Change, Role, RunsOut, SwitchAt};
+use super::ledger::{Change, Role, RunsOut, SwitchAt};
 use super::protection::Protection;
 use super::writable::Writable;
 use crate::model::Snapshot;
@@ -8,9 +8,9 @@ use crate::profile::{Control, ControlForm, Ending, Length, PointId, Quantity, Sw
 use crate::wire::{Bytes, Span, Table};
 
 /// When and how a setpoint or its switch would have ended, if it was found in force under a timer.
-pub fn runs_out(id: PointId, found: &Snapshot, protection: &Protection) -> Option<RunsOut> {
-    let (profile, shadow) = (&protection.profile, &protection.shadow);
-    let is_timed = |form: &&ControlForm| !form.is_fallback && shadow.was_engaged(form);
+pub fn runs_out(id: PointId, found: &Snapshot, protection: Protection<'_>) -> Option<RunsOut> {
+    let (profile, records) = (protection.profile, protection.records);
+    let is_timed = |form: &&ControlForm| !form.is_fallback && records.was_engaged(form);
     let mut forms = profile
         .controls_with(id)
         .flat_map(|control| control.forms.iter().filter(is_timed).map(move |form| (control, form)));
@@ -25,29 +25,31 @@ pub fn runs_out(id: PointId, found: &Snapshot, protection: &Protection) -> Optio
                 timer.lasts(found.number(timer.point)?)?
             }
             Length::Setting(timer) | Length::Shown(timer) => {
-                timer.lasts(shadow.found(timer.point)?)?
+                timer.lasts(records.found(timer.point)?)?
             }
             Length::Countdown(_) => return None,
         };
         if let Some(hidden) = form.hidden_timeout() {
             // Our own requests renew it, or it leaves all the registers as they are.
-            let is_reset = hidden.ending(|id| shadow.found(id)) == Some(Ending::Resets(id));
+            let is_reset = hidden.ending(|id| records.found(id)) == Some(Ending::Resets(id));
             if hidden.needs_silence() || !is_reset {
                 return None;
             }
         }
         let fallback = control.forms.iter().find(|fallback| {
-            fallback.is_fallback && fallback.timer() == form.timer() && shadow.was_engaged(fallback)
+            fallback.is_fallback
+                && fallback.timer() == form.timer()
+                && records.was_engaged(fallback)
         });
         let instead = match (id == form.setpoint, fallback) {
-            (true, Some(fallback)) => shadow.found(fallback.setpoint)?,
+            (true, Some(fallback)) => records.found(fallback.setpoint)?,
             (true, None) => protection.free_value(control, form)?,
             (false, None) if timeout.reverts() && form.switches.first()?.point == id => 0.0,
             (false, None) if timeout.may_reset(id) => off_value(form, id),
             (false, _) => return None,
         };
         // What was found had not run out when it was last read, and no write of ours had renewed it.
-        let start = protection.first_write(control).unwrap_or(found.at.end);
+        let start = records.first_write(control).unwrap_or(found.at.end);
 
         Some(RunsOut {
             after_seconds: (start + lasts).as_secs_f64(),
@@ -57,8 +59,13 @@ pub fn runs_out(id: PointId, found: &Snapshot, protection: &Protection) -> Optio
 }
 
 /// An entry that knows its place in its control, and what the device may do to it by itself.
-pub fn watch_of(id: PointId, old: &[u8], writable: &Writable, protection: &Protection) -> Change {
-    let profile = &*protection.profile;
+pub fn watch_of(
+    id: PointId,
+    old: &[u8],
+    writable: &Writable,
+    protection: Protection<'_>,
+) -> Change {
+    let profile = &**protection.profile;
     let point = &profile[id];
     let mut change = Change::new(writable, Some((point.format, &point.unit)), old);
     change.scale_at = point.scale_at.map(|address| Span::new(Table::Holding, address, 1));
@@ -74,8 +81,8 @@ pub fn watch_of(id: PointId, old: &[u8], writable: &Writable, protection: &Prote
     change
 }
 
-fn role(control: &Control, form: &ControlForm, protection: &Protection) -> Role {
-    let profile = &protection.profile;
+fn role(control: &Control, form: &ControlForm, protection: Protection<'_>) -> Role {
+    let profile = protection.profile;
     let switch = |Switch { point, on, .. }: &Switch| SwitchAt {
         span: profile[*point].span,
         on: on.clone(),
@@ -90,11 +97,11 @@ fn role(control: &Control, form: &ControlForm, protection: &Protection) -> Role 
     });
     let effect = form.display.map(|display| control.result().unwrap_or(display));
     let shows_levels = control.shows.filter(|&id| !is_amount(&profile[id].unit));
-    let here = protection.shadow.found(form.setpoint).unwrap_or_default();
+    let here = protection.records.found(form.setpoint).unwrap_or_default();
     Role {
         control: profile[control.forms[0].setpoint].span.address,
         is_limit: control.quantity == Quantity::PowerLimit,
-        per_level: protection.shadow.per_level(form),
+        per_level: protection.records.per_level(form),
         room: protection.room(form.setpoint, here).into(),
         switches: form.switches.iter().map(switch).chain(direction).collect(),
         timer: form.timer().map(|timer| profile[timer.point].span),
@@ -105,8 +112,8 @@ fn role(control: &Control, form: &ControlForm, protection: &Protection) -> Role 
 }
 
 /// What a timer that runs out may leave in the point.
-fn after_a_lapse(id: PointId, protection: &Protection) -> Vec<f64> {
-    let shadow = &protection.shadow;
+fn after_a_lapse(id: PointId, protection: Protection<'_>) -> Vec<f64> {
+    let records = protection.records;
     let mut values = Vec::new();
     for control in protection.profile.controls_with(id) {
         for form in control.forms.iter().filter(|form| !form.is_fallback) {
@@ -123,7 +130,7 @@ fn after_a_lapse(id: PointId, protection: &Protection) -> Vec<f64> {
                 .filter(|fallback| fallback.is_fallback && fallback.timer() == form.timer());
             if id == form.setpoint {
                 values.extend(protection.free_value(control, form));
-                values.extend(fallbacks.filter_map(|fallback| shadow.found(fallback.setpoint)));
+                values.extend(fallbacks.filter_map(|fallback| records.found(fallback.setpoint)));
             } else if form.has_switch(id) && !control.is_displayed() || form.has_timer(id) {
                 values.push(0.0);
             }

@@ -1,7 +1,7 @@
 //! A display setpoint as it was found: the levels to test it with, and those to leave behind.
 
 use super::hazard::Hazard;
-use super::journal::{Change, Displayed};
+use super::ledger::{Change, Displayed};
 use crate::codec::{same, shows};
 use crate::model::{SetpointView, Snapshot};
 use crate::profile::{Control, Mode, PointId, Range, Setpoint, Timer};
@@ -140,10 +140,6 @@ impl LiveSetpoint {
         }
         self.levels = levels;
         Ok(())
-    }
-
-    pub fn is_test_level(&self, level: f64) -> bool {
-        self.levels.iter().any(|&ours| same(ours, level))
     }
 
     /// Fills in the journal entry. It is done again once more is known: an effect that never follows says nothing of what was found.

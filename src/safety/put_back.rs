@@ -1,9 +1,8 @@
 //! Works out what would have to be put back, from how a point was found.
 
-use super::ReadBack;
 use super::entry::{runs_out, watch_of};
 use super::hazard::Hazard;
-use super::journal::{Change, Opening, Witness};
+use super::ledger::{Change, Opening, ReadBack, Witness};
 use super::protection::Protection;
 use super::writable::Writable;
 use crate::codec::shows;
@@ -17,9 +16,9 @@ pub fn change_of(
     id: PointId,
     found: &Snapshot,
     writable: &Writable,
-    protection: &Protection,
+    protection: Protection<'_>,
 ) -> Result<Change, Hazard> {
-    let profile = &*protection.profile;
+    let profile = &**protection.profile;
     let point = &profile[id];
     let on_write = &profile[id].on_write;
     let old = found
@@ -43,7 +42,7 @@ pub fn change_of(
                     .and_then(|shown| found.number(shown))
                     .is_some_and(|mode| profile[switch.point].meaning(mode).is_none())
             };
-            form.switches.iter().any(is_hidden) && protection.shadow.was_engaged(form)
+            form.switches.iter().any(is_hidden) && protection.records.was_engaged(form)
         });
     let shown = if may_be_selected {
         on_write.shows.and_then(|shown| found.specified_number(shown))
@@ -115,14 +114,14 @@ pub fn change_of(
 
 /// The value to leave in place of an old one that may have run out. A write of that would put it in
 /// force again.
-fn release_of(id: PointId, old: Option<f64>, protection: &Protection) -> Option<f64> {
+fn release_of(id: PointId, old: Option<f64>, protection: Protection<'_>) -> Option<f64> {
     let (control, form) = protection.profile.control_of(id)?;
     let timeout = form.hidden_timeout()?;
-    let ending = timeout.ending(|id| protection.shadow.found(id))?;
+    let ending = timeout.ending(|id| protection.records.found(id))?;
     let may_have_run_out = timeout.is_renewed_by(Renewal::Setpoint)
         && matches!(ending, Ending::Free | Ending::Fallback(_));
-    let restricts = !control.is_free_level(old? / protection.shadow.per_level(form)?);
-    if may_have_run_out && restricts && protection.shadow.was_engaged(form) {
+    let restricts = !control.is_free_level(old? / protection.records.per_level(form)?);
+    if may_have_run_out && restricts && protection.records.was_engaged(form) {
         protection.free_value(control, form)
     } else {
         None
@@ -133,7 +132,7 @@ fn release_of(id: PointId, old: Option<f64>, protection: &Protection) -> Option<
 pub fn presumed_change_of(
     id: PointId,
     writable: &Writable,
-    protection: &Protection,
+    protection: Protection<'_>,
 ) -> Result<Change, Hazard> {
     let point = &protection.profile[id];
     let unknown = || Hazard::NoNeutralValue { point: point.label(), reading: "nothing".into() };
@@ -144,7 +143,7 @@ pub fn presumed_change_of(
 }
 
 /// Whether the absolute form of this setpoint governs, and the relative one does not.
-pub fn absolute_form_governs(id: PointId, found: &Snapshot, protection: &Protection) -> bool {
+pub fn absolute_form_governs(id: PointId, found: &Snapshot, protection: Protection<'_>) -> bool {
     let Some(rival) = found.profile.rival_form(id) else { return false };
     let is_displayed = |id: PointId| {
         let shown = found.profile[id].on_write.shows.and_then(|shown| found.number(shown));

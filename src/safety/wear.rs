@@ -31,7 +31,7 @@ impl Placed for WriteCount {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Wear {
     counts: ByPlace<WriteCount>,
     /// How many write requests were sent. One request may write several points.

@@ -28,8 +28,4 @@ impl Writable {
     pub fn unnamed(unit: u8, span: Span, tier: Tier) -> Self {
         Self { unit, span, name: span.to_string(), tier, bound: None, momentary: false }
     }
-
-    pub fn momentary(self) -> Self {
-        Self { momentary: true, ..self }
-    }
 }

@@ -5,11 +5,11 @@ use proptest::collection::vec;
 use proptest::strategy::Strategy;
 use regcheck::internals::checks::property::{Coverage, Failure, Played, Property, Runner};
 use regcheck::internals::devices;
+use regcheck::internals::journal::Journal;
 use regcheck::internals::model::Operation;
 use regcheck::internals::probe::{Judged, Probe, Stop, Subject, make_contact};
 use regcheck::internals::profile::PointId;
 use regcheck::internals::run::{Options, plans};
-use regcheck::internals::safety::Journal;
 
 /// A setting reads what was last written to it.
 struct ReadsBack {

@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use regcheck::internals::devices;
+use regcheck::internals::journal::Journal;
 use regcheck::internals::link::Target;
 use regcheck::internals::run::{Interrupt, Options, Verdict, block_on, execute, plans};
-use regcheck::internals::safety::Journal;
 use regcheck::internals::sim::{Fault, SeededFault};
 use rstest::rstest;
 use rstest_reuse::{apply, template};

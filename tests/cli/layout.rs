@@ -5,9 +5,9 @@ use std::fs;
 use std::path::Path;
 
 #[rustfmt::skip]
-const LAYERS: [&str; 20] = [
-    "error", "platform", "wire", "codec", "files", "profile", "model", "sim", "import", "capture", "link", "safety", "probe", "checks",
-    "devices", "run", "audit", "report", "cli", "suite",
+const LAYERS: [&str; 21] = [
+    "error", "platform", "wire", "codec", "files", "profile", "model", "sim", "import", "capture", "link", "safety", "journal", "probe",
+    "checks", "devices", "run", "audit", "report", "cli", "suite",
 ];
 const DEVICE_NAMES: [&str; 7] =
     ["bluelog", "blue'log", "meteocontrol", "scada", "deif", "sunspec", "hybrid"];

@@ -3,9 +3,9 @@
 #[cfg(unix)]
 use nix::sys::signal::Signal;
 use regcheck::internals::devices;
+use regcheck::internals::journal::Journal;
 use regcheck::internals::link::Target;
 use regcheck::internals::run::{Interrupt, Options, block_on, execute, plans};
-use regcheck::internals::safety::Journal;
 use rstest::rstest;
 
 use crate::harness::{Simulator, regcheck, start, wait_until};

@@ -4,14 +4,14 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use regcheck::internals::devices;
-use regcheck::internals::link::{Clock, Endpoint, Link, Moment, Server, Target, Timing};
+use regcheck::internals::journal::{Heading, Journal};
+use regcheck::internals::link::{Clock, Endpoint, Moment, Server, Target, Timing};
+use regcheck::internals::probe::restore;
 use regcheck::internals::profile::{Range, Tier, Tiers};
 use regcheck::internals::run::{
     Event, Interrupt, Options, Plan, Run, Verdict, block_on, execute, plans,
 };
-use regcheck::internals::safety::{
-    Age, Contents, Guard, Journal, Occasion, Policy, Restoration, RestoreState, restore,
-};
+use regcheck::internals::safety::{Age, Occasion, Policy, Restoration, RestoreState};
 use regcheck::internals::sim::{Command, Device, Port};
 use regcheck::internals::wire::{Bytes, Frame, frame};
 
@@ -327,7 +327,7 @@ async fn play(case: &Case, mut plan: Plan, length: Duration) -> (Scene, Duration
     };
     let folder = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
     let journal = match case.kill {
-        Some(_) => Journal::create(folder.path(), Contents::default(), None).unwrap(),
+        Some(_) => Journal::create(folder.path(), Heading::default(), None).unwrap(),
         None => Journal::in_memory(),
     };
     let kill = case.kill.map_or(Duration::from_secs(1 << 30), moment);
@@ -401,10 +401,11 @@ async fn restore_after_kill(
     folder: &std::path::Path,
     age: Duration,
 ) -> Vec<Restoration> {
-    let mut guard = Guard::new(Tiers::all(), Policy::default(), Journal::open(folder).unwrap());
-    guard.tolerance = Duration::from_secs(5);
     let timing = Timing { timeout: Duration::from_secs(2), delay: Duration::from_millis(10) };
-    let mut link = Link::new(Endpoint::Embedded(server.clone()), Clock::start(1.0), timing, guard);
+    let (journal, endpoint) = (Journal::open(folder).unwrap(), Endpoint::Embedded(server.clone()));
+    let mut link =
+        journal.into_link(endpoint, Clock::start(1.0), timing, Tiers::all(), Policy::default());
+    link.guard.set_tolerance(Duration::from_secs(5));
     let age = Age { in_device_time: age, since_death: Duration::ZERO };
     let occasion = Occasion { patience: Duration::from_secs(5), age };
     restore(&mut link, occasion).await

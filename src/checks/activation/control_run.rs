@@ -34,12 +34,12 @@ fn idle_forms(probe: &Probe, tested: Activated) -> Result<Vec<(Activated, f64)>,
     let with_free_value = |&form: &Activated| {
         let (control, definition) = probe.profile.control_of(form.setpoint)?;
         let free = protection.free_value(control, definition)?;
-        let is_idle = control.forms.iter().all(|form| !protection.shadow.was_engaged(form));
+        let is_idle = control.forms.iter().all(|form| !protection.records.was_engaged(form));
         let is_allowed = probe.may_write(form.setpoint, free).is_ok()
             && probe.may_write(form.activation, 1.0).is_ok();
         let span = probe.profile[form.setpoint].span;
         let is_sound = !probe.is_blamed(form.setpoint)
-            && probe.link.guard.require_no_rival(probe.unit, span).is_ok();
+            && probe.ledger().require_no_rival(probe.unit, span).is_ok();
         (!control.has(tested.setpoint) && is_idle && is_allowed && is_sound).then_some((form, free))
     };
     Ok(probe.profile.activated().iter().filter_map(with_free_value).collect())

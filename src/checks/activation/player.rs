@@ -31,7 +31,7 @@ pub async fn play(
     let mut model = ActivationModel::default();
     let (mut steps, mut looks, mut writes) = (Vec::new(), Vec::new(), Vec::new());
     for (place, operation) in operations.iter().enumerate() {
-        let start = probe.link.log().next_number();
+        let start = probe.log().next_number();
         match *operation {
             Operation::Write { value, .. } => {
                 steps.push(write(probe, control, &mut model, operation, value).await?)
@@ -54,7 +54,7 @@ pub async fn play(
             },
             _ => return Err(Stop::misplaced(operation)),
         }
-        let log = probe.link.log();
+        let log = probe.log();
         writes.extend((start..log.next_number()).filter(|&number| log[number].is_write()));
     }
     control.switch_off(probe).await?;

@@ -25,7 +25,7 @@ pub async fn run(probe: &mut Probe) -> Result<(), Stop> {
         profile: &profile,
         unit: probe.unit,
         readable,
-        has_headers: !probe.link.endpoint().is_rtu(),
+        has_headers: !probe.endpoint().is_rtu(),
     };
     let mut property = FuzzProperty::new(probe, Vec::new()).await?;
     let mut runner = Runner::start(probe)?;

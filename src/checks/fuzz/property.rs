@@ -68,7 +68,7 @@ impl FuzzProperty {
     /// Waits once more for a device that hangs, in case a watchdog or someone restarts it.
     pub async fn revive(&mut self, probe: &mut Probe, harm: Harm) -> Result<(), Stop> {
         if harm == Harm::Hang {
-            if let Endpoint::Embedded(server) = probe.link.endpoint() {
+            if let Endpoint::Embedded(server) = probe.endpoint() {
                 server.power_cycle();
             }
             if self.tester.outage(probe).await?.is_none() {
@@ -88,7 +88,7 @@ impl FuzzProperty {
         self.require_alive()?;
         let has_reset = self.tester.reset(probe).await?;
         let frames = operations.iter().map(frame_of).collect::<Result<Vec<_>, _>>()?;
-        let start = probe.link.log().next_number();
+        let start = probe.log().next_number();
         for (place, frame) in frames.iter().enumerate() {
             let is_last = place + 1 == frames.len();
             if is_last && (has_reset || place > 0) && harm == Harm::Corruption {
@@ -99,7 +99,7 @@ impl FuzzProperty {
             if incident.harm == harm && (is_last || matches!(harm, Harm::Hang | Harm::Restart)) {
                 let end = incident.finding.exchanges.iter().copied().min().unwrap_or(start);
                 let is_ours = |&number: &usize| {
-                    let sent = probe.link.log()[number].request.get(2..);
+                    let sent = probe.log()[number].request.get(2..);
                     frames.iter().any(|frame| frame.get(2..) == sent)
                 };
                 incident.finding.exchanges.extend((start..end).filter(is_ours));
@@ -182,7 +182,7 @@ impl Property for FuzzProperty {
         again: Repeated<Harm>,
     ) -> Repeated<Harm> {
         let kind = first.operations.last().and_then(kind_of);
-        let has_changes = !probe.link.guard.journal.contents.changes.is_empty();
+        let has_changes = !probe.ledger().changes().is_empty();
         let confirmed = match (again, first.symptom) {
             // It cannot happen again on a device that never comes back.
             (Err(stop), Harm::Hang) => {

@@ -4,7 +4,7 @@ use crate::checks::modbus;
 use crate::model::Answer;
 use crate::probe::{Probe, Stop, if_possible, journal_point, subject, subject_as_found};
 use crate::profile::{Point, PointId, Profile, Settings, Tier};
-use crate::safety::Writable;
+use crate::safety::Departure;
 use crate::wire::{Exception, Span, Table};
 
 const MOST_POINTS: usize = 4;
@@ -90,6 +90,6 @@ async fn absent_coils(probe: &mut Probe) -> Result<Option<Target>, Stop> {
         Answer::Refused(_) if probe.allows(Tier::Actuate) => Tier::Actuate,
         _ => return Ok(None),
     };
-    probe.link.guard.declare(Writable::unnamed(probe.unit, span, tier).momentary());
+    probe.begin_departure(Departure::refused(span, tier))?;
     Ok(Some(Target { span, point: None, safe: Vec::new() }))
 }

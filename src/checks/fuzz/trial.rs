@@ -9,7 +9,7 @@ use crate::link::{Denied, LinkError};
 use crate::model::{Exchange, Finding, Snapshot, breaches};
 use crate::probe::{Probe, Stop, require_no_new_rival};
 use crate::profile::PointId;
-use crate::safety::{Change, settle_zeros};
+use crate::safety::Change;
 use crate::wire::{Bytes, Frame, Reply, Request, RequestFlaw, Span, describe_request, word_at};
 
 const RECOVERY: Duration = Duration::from_secs(30);
@@ -50,7 +50,7 @@ struct RawReading {
 
 impl Tester {
     pub async fn new(probe: &mut Probe, targets: Vec<Target>) -> Result<Self, Stop> {
-        probe.link.disconnect();
+        probe.disconnect();
         let usual_outage = outage(probe, None)
             .await?
             .ok_or(Stop::inconclusive("the device does not take a new connection"))?;
@@ -61,7 +61,7 @@ impl Tester {
         probe.memory::<Memory>().could_see_state |=
             !watched.is_empty() || targets.iter().any(|target| !target.safe.is_empty());
         let first = look(probe, &watched, &targets).await?;
-        let reconnect_gap = probe.link.reconnect_gap();
+        let reconnect_gap = probe.reconnect_gap();
         Ok(Self { targets, watched, last: first.clone(), first, usual_outage, reconnect_gap })
     }
 
@@ -84,7 +84,7 @@ impl Tester {
         let moved: Vec<(Span, Vec<u8>)> =
             points.chain(raw).filter(|(span, _)| is_ours(*span)).collect();
         for (span, bytes) in &moved {
-            match probe.link.write(probe.unit, *span, bytes).await {
+            match probe.write_span(*span, bytes).await {
                 Ok(_) | Err(LinkError::Denied(_)) => {}
                 Err(error) => return Err(error.into()),
             }
@@ -103,9 +103,9 @@ impl Tester {
     }
 
     pub async fn outage(&self, probe: &mut Probe) -> Result<Option<Duration>, Stop> {
-        probe.link.limit_reconnect_gap(self.reconnect_gap);
+        probe.limit_reconnect_gap(self.reconnect_gap);
         let away = outage(probe, Some(self.reconnect_gap.max(AWAY))).await;
-        probe.link.limit_reconnect_gap(self.reconnect_gap);
+        probe.limit_reconnect_gap(self.reconnect_gap);
         away
     }
 
@@ -116,10 +116,10 @@ impl Tester {
         probe: &mut Probe,
         saved: &[u8],
     ) -> Result<Option<Incident>, Stop> {
-        settle_zeros(&mut probe.link).await?;
+        probe.settle_zeros().await?;
         require_no_new_rival(probe)?;
         let index = self.send(probe, saved).await?;
-        let exchange = probe.link.log()[index].clone();
+        let exchange = probe.log()[index].clone();
         let incident = |harm, expected: &str, actual: String| {
             let address = word_at(exchange.request_pdu(), 1);
             let expected = format!("{expected} after {}", describe_request(&exchange.request));
@@ -156,7 +156,7 @@ impl Tester {
             let finding = finding.shown_by([index]);
             return Ok(Some(Incident { harm: Harm::Corruption, finding }));
         }
-        match bad_reply(&probe.link.log()[index]) {
+        match bad_reply(&probe.log()[index]) {
             Some((expected, actual)) => incident(Harm::BadReply, &expected, actual),
             None => Ok(None),
         }
@@ -167,17 +167,16 @@ impl Tester {
         let pdu = view.map(|frame| frame.pdu).unwrap_or_default();
         let sent = match view.filter(|frame| frame.has_sound_header() && !is_of_unknown_length(pdu))
         {
-            Some(_) => probe.link.ask(probe.unit, pdu).await,
+            Some(_) => probe.ask(probe.unit, pdu).await,
             None => {
                 let mut bytes = saved.to_vec();
-                let transaction = probe.link.next_transaction().to_be_bytes();
+                let transaction = probe.next_transaction().to_be_bytes();
                 bytes.iter_mut().zip(transaction).for_each(|(byte, fresh)| *byte = fresh);
                 bytes.get_mut(6).into_iter().for_each(|unit| *unit = probe.unit);
-                probe.link.prove_alive().await?;
-                let sent =
-                    probe.link.send_within(bytes, BRIEF_WAIT.min(probe.link.timing.timeout)).await;
+                probe.prove_alive().await?;
+                let sent = probe.send_within(bytes, BRIEF_WAIT.min(probe.timing().timeout)).await;
                 // What the device has left unread could turn the next read into a write.
-                probe.link.disconnect();
+                probe.disconnect();
                 sent
             }
         };
@@ -263,19 +262,19 @@ async fn outage(
     longest_gap: Option<Duration>,
 ) -> Result<Option<Duration>, Stop> {
     let none = Stop::inconclusive("the device has not answered any read with data");
-    let (unit, span) = probe.link.known_read.ok_or(none)?;
-    let clock = probe.link.clock;
+    let (unit, span) = probe.known_read().ok_or(none)?;
+    let clock = probe.clock();
     let mut first_failure = None;
     let mut away = Duration::ZERO;
     loop {
         // A longer pause could hide a whole restart.
-        longest_gap.into_iter().for_each(|gap| probe.link.limit_reconnect_gap(gap));
-        let frame = probe.link.frame(unit, &Request::Read(span).encode());
-        let attempt = clock.unscaled() + probe.link.reconnect_wait();
-        match probe.link.send(frame).await {
-            Ok(index) if probe.link.log()[index].reply.is_some() => return Ok(Some(away)),
+        longest_gap.into_iter().for_each(|gap| probe.limit_reconnect_gap(gap));
+        let frame = probe.frame(unit, &Request::Read(span).encode());
+        let attempt = clock.unscaled() + probe.reconnect_wait();
+        match probe.send(frame).await {
+            Ok(index) if probe.log()[index].reply.is_some() => return Ok(Some(away)),
             // One lost request is no outage; after two the stream may be out of step.
-            Ok(_) if first_failure.is_some() => probe.link.disconnect(),
+            Ok(_) if first_failure.is_some() => probe.disconnect(),
             Ok(_) | Err(LinkError::Connect(_)) => {}
             Err(error) => return Err(error.into()),
         }

@@ -58,12 +58,12 @@ async fn deliver(
     count: usize,
     delivery: Delivery,
 ) -> Result<Option<Finding>, Stop> {
-    let delay = probe.link.gap();
-    if count > 1 && probe.link.quirks.closes_after_reply {
+    let delay = probe.gap();
+    if count > 1 && probe.quirks().closes_after_reply {
         return Err(Stop::not_applicable("the device closes the connection after each reply"));
     }
-    let needs_gap = !probe.link.quirks.least_gap.is_zero();
-    if count > 1 && (needs_gap || probe.link.clock.to_device(delay) > Profile::NEGLIGIBLE_DELAY) {
+    let needs_gap = !probe.quirks().least_gap.is_zero();
+    if count > 1 && (needs_gap || probe.clock().to_device(delay) > Profile::NEGLIGIBLE_DELAY) {
         return Err(Stop::not_applicable("requests must keep their gap (--delay)"));
     }
     let pdu = Request::Read(a_read(probe).await?).encode();
@@ -74,13 +74,13 @@ async fn deliver(
     };
     let mut failures = Vec::new();
     for _ in 0..ATTEMPTS * 2 {
-        probe.link.prove_alive().await?;
-        let frames = (0..count).map(|_| probe.link.frame(probe.unit, &pdu)).collect();
-        let sent = match probe.link.deliver(frames, delivery).await {
+        probe.prove_alive().await?;
+        let frames = (0..count).map(|_| probe.frame(probe.unit, &pdu)).collect();
+        let sent = match probe.deliver(frames, delivery).await {
             Err(LinkError::Connect(_)) => continue,
             sent => sent?,
         };
-        let exchanges = probe.link.log().between(sent.clone());
+        let exchanges = probe.log().between(sent.clone());
         let Some((place, failed)) = exchanges.iter().find_position(|sent| !served(sent)) else {
             return Ok(None);
         };

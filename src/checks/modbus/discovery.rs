@@ -16,7 +16,7 @@ pub async fn readable(probe: &mut Probe) -> Result<Vec<Span>, Stop> {
         let found =
             if probe.profile.is_mapped() { from_map(probe).await? } else { search(probe).await? };
         if let Some(&span) = found.first() {
-            probe.link.known_read = Some((probe.unit, span));
+            probe.set_known_read(Some((probe.unit, span)));
         }
         probe.memory::<Memory>().readable = Some(found);
     }
@@ -63,14 +63,13 @@ async fn search(probe: &mut Probe) -> Result<Vec<Span>, Stop> {
             .into_iter()
             .flat_map(|address| [2, 1].map(|quantity| Span::new(table, address, quantity)));
         let candidates: Vec<Span> = once.filter(|span| span.fits_address_space()).collect();
-        let answered =
-            probe.link.known_read.map(|(_, span)| span).filter(|span| span.table == table);
+        let answered = probe.known_read().map(|(_, span)| span).filter(|span| span.table == table);
         let from = answered.and_then(|answered| {
             candidates.iter().position(|span| span.address == answered.address)
         });
         for &span in candidates[from.unwrap_or_default()..].iter().chain(candidates.first()) {
-            let index = probe.link.ask(probe.unit, &Request::Read(span).encode()).await?;
-            let exchange = &probe.link.log()[index];
+            let index = probe.ask(probe.unit, &Request::Read(span).encode()).await?;
+            let exchange = &probe.log()[index];
             silences += usize::from(exchange.reply.is_none());
             match exchange.parsed() {
                 Some(Reply::Data(_)) => found.push(span),
@@ -81,7 +80,7 @@ async fn search(probe: &mut Probe) -> Result<Vec<Span>, Stop> {
             break;
         }
         if silences > 0 {
-            probe.link.prove_alive().await?;
+            probe.prove_alive().await?;
         }
     }
     let names = found.iter().map(|span| span.table.name()).join(", ");

@@ -28,7 +28,7 @@ pub fn checks() -> Vec<Check> {
 
 async fn foreign_protocol(probe: &mut Probe) -> Judged {
     let index = send_read(probe, |header| header.protocol = 1, None).await?;
-    let exchange = probe.link.log()[index].clone();
+    let exchange = probe.log()[index].clone();
     let function = exchange.request_pdu().first();
     if exchange.reply_frame().is_some_and(|reply| reply.pdu.first() == function) {
         let finding = Finding::new("no reply, or an exception", exchange.describe_outcome());
@@ -58,19 +58,19 @@ async fn send_read(
     wait: Option<Duration>,
 ) -> Result<usize, Stop> {
     let pdu = Request::Read(a_read(probe).await?).encode();
-    probe.link.prove_alive().await?;
-    let mut header = Header::new(probe.link.next_transaction(), probe.unit, &pdu);
+    probe.prove_alive().await?;
+    let mut header = Header::new(probe.next_transaction(), probe.unit, &pdu);
     spoil(&mut header);
-    let timeout = probe.link.timing.timeout;
-    Ok(probe.link.send_within(header.encode(&pdu), wait.unwrap_or(timeout).min(timeout)).await?)
+    let timeout = probe.timing().timeout;
+    Ok(probe.send_within(header.encode(&pdu), wait.unwrap_or(timeout).min(timeout)).await?)
 }
 
 /// A finding, if the device answers no valid request after the exchange `cause`. Silence proves
 /// nothing until a valid request is answered after it.
 async fn stopped_answering(probe: &mut Probe, cause: usize) -> Result<Option<Finding>, Stop> {
-    match probe.link.prove_alive().await {
+    match probe.prove_alive().await {
         Err(LinkError::Lost(why)) => {
-            let log = probe.link.log();
+            let log = probe.log();
             let request = describe_request(&log[cause].request);
             let expected = format!("an answer to a valid read after {request}");
             let finding = Finding::new(expected, format!("{why}, on new connections too"));

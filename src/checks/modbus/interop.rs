@@ -26,7 +26,7 @@ async fn interop(probe: &mut Probe) -> Judged {
             match read_through_peer(probe, span).await? {
                 Some(None) => continue 'tables,
                 Some(Some(finding)) => failures.push(finding),
-                None => probe.link.prove_alive().await?,
+                None => probe.prove_alive().await?,
             }
             if failures.len() == ATTEMPTS {
                 probe.report(failures.pop());
@@ -49,21 +49,21 @@ async fn read_through_peer(probe: &mut Probe, span: Span) -> Result<Option<Optio
         Table::Coil => Request::ReadCoils(span.address, span.quantity),
         Table::Discrete => Request::ReadDiscreteInputs(span.address, span.quantity),
     };
-    let link = &mut probe.link;
+    let relayer = &mut *probe;
     let relay = async move {
         let mut frame = vec![0; MAX_FRAME_SIZE];
         let size = our_end.read(&mut frame).await.unwrap_or_default();
         frame.truncate(size);
-        let index = link.send(frame).await?;
+        let index = relayer.send(frame).await?;
         // Dropping our end then tells the peer that nothing more will come.
-        let _ = our_end.write_all(link.log()[index].reply.as_deref().unwrap_or_default()).await;
+        let _ = our_end.write_all(relayer.log()[index].reply.as_deref().unwrap_or_default()).await;
         Ok(index)
     };
     let (decoded, index) = match tokio::join!(client.call(request), relay) {
         (_, Err(LinkError::Connect(_))) => return Ok(None),
         (decoded, index) => (decoded, index?),
     };
-    let exchange = &probe.link.log()[index];
+    let exchange = &probe.log()[index];
     let wanted = usize::from(span.quantity);
     let problem = match decoded {
         _ if exchange.reply.is_none() || exchange.is_transient() => return Ok(None),

@@ -35,7 +35,7 @@ async fn largest_read(probe: &mut Probe) -> Judged {
         let is_unknown =
             !probe.profile.is_mapped() && !span.table.holds_bits() && span.fits_address_space();
         if is_unknown && !probe.can_read(span).await? {
-            probe.link.find_largest_read(probe.unit, span, &Vec::from_iter(1..=most)).await?;
+            probe.find_largest_read(span, &Vec::from_iter(1..=most)).await?;
         }
         if !is_mapped(probe, span).await? {
             continue;
@@ -55,7 +55,7 @@ async fn largest_read(probe: &mut Probe) -> Judged {
         }
         judged = true;
     }
-    let why = match probe.link.quirks.largest_read {
+    let why = match probe.quirks().largest_read {
         Some(most) => format!("the device gives at most {most} registers in one read"),
         None => "no readable range is that long".into(),
     };

@@ -16,13 +16,13 @@ pub async fn expect_refusal(
 ) -> Result<Option<Finding>, Stop> {
     let mut finding = None;
     for _ in 0..2 {
-        let index = probe.link.ask(probe.unit, pdu).await?;
+        let index = probe.ask(probe.unit, pdu).await?;
         let unknown = Request::parse(pdu) == Err(RequestFlaw::UnknownFunction);
         // A device cannot know how long an unknown function is, and may have left part of it unread.
         if unknown {
-            probe.link.disconnect();
+            probe.disconnect();
         }
-        let exchange = probe.link.log()[index].clone();
+        let exchange = probe.log()[index].clone();
         if exchange.refusal().is_some_and(|exception| allowed.contains(&exception)) {
             return Ok(None);
         }
@@ -30,7 +30,7 @@ pub async fn expect_refusal(
         let expected = format!("{} for {request}", allowed.iter().join(" or "));
         let mut wrong = Finding::new(expected, exchange.describe_outcome()).shown_by([index]);
         wrong.address = if unknown { None } else { word_at(pdu, 1) };
-        match probe.link.prove_alive().await {
+        match probe.prove_alive().await {
             Err(LinkError::Lost(_)) => {
                 return Ok(Some(wrong.adding(", and the device stopped answering")));
             }
@@ -39,7 +39,7 @@ pub async fn expect_refusal(
         finding = Some((wrong, index));
     }
     match finding {
-        Some((_, index)) if probe.link.log()[index].late => {
+        Some((_, index)) if probe.log()[index].late => {
             Err(Stop::inconclusive("the reply comes later than --timeout"))
         }
         finding => Ok(finding.map(|(finding, _)| finding)),

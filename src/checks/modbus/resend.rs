@@ -41,7 +41,7 @@ pub async fn resend(probe: &mut Probe, operations: &[Operation]) -> Result<(), S
         let keeps_its_unit = probe.profile.device.is_some()
             || probe.profile.firmware_field.is_some_and(|(unit, _)| unit == saved.header.unit);
         let unit = if keeps_its_unit { saved.header.unit } else { probe.unit };
-        probe.link.ask(unit, saved.pdu).await?;
+        probe.ask(unit, saved.pdu).await?;
     }
     Ok(())
 }

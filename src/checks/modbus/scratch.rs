@@ -88,13 +88,13 @@ pub async fn rewrite_reserved(
         return Ok((old, call));
     }
     let zeros = vec![0; old.len()];
-    let call = probe.link.write(probe.unit, reserved.span, &zeros).await?;
+    let call = probe.write_span(reserved.span, &zeros).await?;
     Ok((zeros, call))
 }
 
 async fn rewrite(probe: &mut Probe, span: Span, tier: Tier) -> Result<(Vec<u8>, Call), Stop> {
     let old = journal_span(probe, span, tier).await?;
-    let call = probe.link.write(probe.unit, span, &old).await?;
+    let call = probe.write_span(span, &old).await?;
     Ok((old, call))
 }
 
@@ -110,7 +110,7 @@ async fn still_span(probe: &mut Probe, table: Table) -> Result<Span, Stop> {
     )))?;
     if probe.journalled(span).is_none() {
         let first = probe.read(span).await?.answer;
-        probe.link.clock.sleep(STILL_FOR).await;
+        probe.clock().sleep(STILL_FOR).await;
         if first != probe.read(span).await?.answer {
             return Err(Stop::not_shown(format!(
                 "{span} moves by itself; name a setting with --set {key}=N"

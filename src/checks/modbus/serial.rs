@@ -42,11 +42,11 @@ async fn other_address(probe: &mut Probe) -> Judged {
     let pdu = Request::Read(a_read(probe).await?).encode();
     let mut answered = Vec::new();
     for offset in ADDRESS_OFFSETS {
-        let frame = probe.link.frame(((u16::from(probe.unit) + offset) % 247 + 1) as u8, &pdu);
-        let index = probe.link.send_within(frame, silence(probe)).await?;
-        probe.link.set_aside(index);
-        probe.link.prove_alive().await?;
-        let exchange = &probe.link.log()[index];
+        let frame = probe.frame(((u16::from(probe.unit) + offset) % 247 + 1) as u8, &pdu);
+        let index = probe.send_within(frame, silence(probe)).await?;
+        probe.excuse_exchange(index);
+        probe.prove_alive().await?;
+        let exchange = &probe.log()[index];
         if !was_answered(exchange) || exchange.refusal().is_some_and(Exception::is_from_gateway) {
             return Ok(Outcome::done());
         }
@@ -58,16 +58,16 @@ async fn other_address(probe: &mut Probe) -> Judged {
 
 async fn bad_crc(probe: &mut Probe) -> Judged {
     let span = a_read(probe).await?;
-    probe.link.prove_alive().await?;
-    let index = probe.link.send_spoilt(probe.unit, span, Spoilt::Crc, silence(probe)).await?;
+    probe.prove_alive().await?;
+    let index = probe.send_spoilt(span, Spoilt::Crc, silence(probe)).await?;
     silent(probe, index).await
 }
 
 async fn broadcast_silence(probe: &mut Probe) -> Judged {
     let pdu = Request::Read(a_read(probe).await?).encode();
-    probe.link.prove_alive().await?;
-    let frame = probe.link.frame(BROADCAST, &pdu);
-    let index = probe.link.send_within(frame, silence(probe)).await?;
+    probe.prove_alive().await?;
+    let frame = probe.frame(BROADCAST, &pdu);
+    let index = probe.send_within(frame, silence(probe)).await?;
     silent(probe, index).await
 }
 
@@ -77,16 +77,15 @@ pub async fn partial_frame(probe: &mut Probe) -> Judged {
     let span = a_read(probe).await?;
     let mut finding = None;
     for _ in 0..3 {
-        probe.link.prove_alive().await?;
-        let partial =
-            probe.link.send_spoilt(probe.unit, span, Spoilt::Partial, silence(probe)).await?;
-        if probe.link.log()[partial].reply.is_some() {
+        probe.prove_alive().await?;
+        let partial = probe.send_spoilt(span, Spoilt::Partial, silence(probe)).await?;
+        if probe.log()[partial].reply.is_some() {
             return silent(probe, partial).await;
         }
-        let frame = probe.link.frame(probe.unit, &Request::Read(span).encode());
-        probe.link.send(frame).await?;
+        let frame = probe.frame(probe.unit, &Request::Read(span).encode());
+        probe.send(frame).await?;
         // The link may put a read of its own between.
-        let next = &probe.link.log()[partial + 1];
+        let next = &probe.log()[partial + 1];
         if was_answered(next) {
             return Ok(Outcome::done());
         }
@@ -99,7 +98,7 @@ pub async fn partial_frame(probe: &mut Probe) -> Judged {
 }
 
 pub fn silence(probe: &Probe) -> Duration {
-    (probe.link.slowest_reply() * 3).max(SILENCE).min(probe.link.timing.timeout)
+    (probe.slowest_reply() * 3).max(SILENCE).min(probe.timing().timeout)
 }
 
 fn was_answered(exchange: &Exchange) -> bool {
@@ -109,12 +108,12 @@ fn was_answered(exchange: &Exchange) -> bool {
 /// Judges that an exchange got no reply. Silence proves nothing until a valid request is answered
 /// after it.
 pub async fn silent(probe: &mut Probe, index: usize) -> Judged {
-    let exchange = probe.link.log()[index].clone();
+    let exchange = probe.log()[index].clone();
     if exchange.reply.is_some() {
         let finding = Finding::new("no reply", exchange.describe_outcome());
         return Ok(probe.report([finding.shown_by([index])]));
     }
-    let finding = match probe.link.prove_alive().await {
+    let finding = match probe.prove_alive().await {
         Err(LinkError::Lost(why)) => Some(Finding::new("an answer to the next valid request", why)),
         alive => alive.map(|()| None)?,
     };

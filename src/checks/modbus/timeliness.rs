@@ -28,16 +28,17 @@ pub fn checks() -> Vec<Check> {
 }
 
 async fn first_request(probe: &mut Probe) -> Judged {
-    let needed_at_contact = probe.link.quiet;
+    let needed_at_contact = probe.quiet_time();
     if needed_at_contact.is_zero() {
         return Ok(Outcome::done());
     }
     let measured = measure_quiet_time(probe, needed_at_contact).await;
-    probe.link.quiet = match &measured {
+    let quiet = match &measured {
         Ok(Some((quiet, _))) => *quiet + STEP,
         Ok(None) => Duration::ZERO,
         Err(_) => needed_at_contact,
     };
+    probe.set_quiet_time(quiet);
     Ok(probe.report(measured?.map(|(quiet, exchanges)| {
         let seconds = quiet.as_secs_f64();
         let actual = format!("no reply; it needs up to {seconds:.2} s of quiet after connecting");
@@ -51,21 +52,21 @@ async fn measure_quiet_time(
     at_most: Duration,
 ) -> Result<Option<(Duration, [usize; 2])>, Stop> {
     let pdu = Request::Read(a_read(probe).await?).encode();
-    probe.link.quiet = Duration::ZERO;
-    probe.link.disconnect();
+    probe.set_quiet_time(Duration::ZERO);
+    probe.disconnect();
     let mut knocks: Vec<usize> = Vec::new();
     let mut refusals = 0;
-    while refusals < 8 && STEP * knocks.len() as u32 <= at_most + probe.link.timing.timeout {
-        let frame = probe.link.frame(probe.unit, &pdu);
-        match probe.link.send_within(frame, STEP).await {
-            Ok(index) if !probe.link.log()[index].closed => knocks.push(index),
+    while refusals < 8 && STEP * knocks.len() as u32 <= at_most + probe.timing().timeout {
+        let frame = probe.frame(probe.unit, &pdu);
+        match probe.send_within(frame, STEP).await {
+            Ok(index) if !probe.log()[index].closed => knocks.push(index),
             Ok(_) | Err(LinkError::Connect(_)) => {
                 refusals += 1;
                 knocks.clear();
             }
             Err(error) => return Err(error.into()),
         }
-        let log = probe.link.log();
+        let log = probe.log();
         if let Some(&answered) =
             knocks.iter().find(|&&index| log[index].reply.is_some() || log[index].late)
         {

@@ -57,13 +57,13 @@ pub async fn exercise(probe: &mut Probe) -> Judged {
     let span = a_read(probe).await?;
     let pdu = Request::Read(span).encode();
     for transaction in EDGE_TRANSACTIONS {
-        match probe.link.send(frame(transaction, probe.unit, &pdu)).await {
-            Ok(index) if probe.link.log()[index].reply.is_some() => {}
-            Ok(_) | Err(LinkError::Connect(_)) => probe.link.prove_alive().await?,
+        match probe.send(frame(transaction, probe.unit, &pdu)).await {
+            Ok(index) if probe.log()[index].reply.is_some() => {}
+            Ok(_) | Err(LinkError::Connect(_)) => probe.prove_alive().await?,
             Err(error) => return Err(error.into()),
         }
     }
-    let burst = BURST.min(BURST_TIME.div_duration_f64(probe.link.gap()) as usize);
+    let burst = BURST.min(BURST_TIME.div_duration_f64(probe.gap()) as usize);
     let long = Some(span.with_quantity(LONG_READ)).filter(|long| long.fits_address_space());
     for span in
         std::iter::repeat_n(span, burst).chain(long).chain(unmapped(probe, span).first().copied())
@@ -71,7 +71,7 @@ pub async fn exercise(probe: &mut Probe) -> Judged {
         probe.read(span).await?;
     }
     // Anything that trails the last reply is picked up ahead of this one.
-    probe.link.prove_alive().await?;
+    probe.prove_alive().await?;
     probe.memory::<Memory>().exercised = true;
     Ok(Outcome::done())
 }

@@ -50,7 +50,7 @@ fn echoes() -> Replies {
 
 fn has_acknowledged_a_write(probe: &Probe) -> bool {
     let mut observer = echoes();
-    let log = probe.link.log();
+    let log = probe.log();
     log.numbered(probe.first_exchange..log.next_number()).any(|(number, exchange)| {
         observer.exchange(number, exchange);
         observer.coverage().is_some()
@@ -66,7 +66,7 @@ async fn echo(probe: &mut Probe) -> Judged {
             continue;
         };
         if probe.profile.uses_function(single.encode()[0]) {
-            probe.link.call(probe.unit, single).await?;
+            probe.call(single).await?;
         }
     }
     let settable = probe.profile.settable().first().copied();
@@ -113,7 +113,7 @@ async fn byte_count(probe: &mut Probe) -> Judged {
 async fn coil_value(probe: &mut Probe) -> Judged {
     let Scratch { span: Span { address, .. }, data, .. } = scratch(probe, Table::Coil).await?;
     let on = data[0] & 1 == 1;
-    let control = probe.link.call(probe.unit, Request::WriteCoil { address, on }).await?;
+    let control = probe.call(Request::WriteCoil { address, on }).await?;
     if control.answer != Answer::Written {
         return Err(Stop::not_shown(format!("a valid FC05 gets {}", control.answer)));
     }

@@ -56,9 +56,7 @@ impl ControlRun {
             Err(Stop::Skip(skip)) if skip.cause == SkipCause::TooLittlePower => {
                 return Err(unseen(probe, id, skip));
             }
-            Err(stop @ Stop::Inconclusive(_))
-                if probe.link.guard.yields.len() == probe.known_yields =>
-            {
+            Err(stop @ Stop::Inconclusive(_)) if !probe.has_new_rival() => {
                 return Err(untaken(probe, &setpoint).await?.unwrap_or(stop));
             }
             other => other?,
@@ -115,7 +113,7 @@ async fn lift_what_has_stayed(probe: &mut Probe, setpoint: &Setpoint) -> Result<
     };
     let is_limit = setpoint.control.quantity == Quantity::PowerLimit;
     if is_limit
-        && probe.link.guard.policy.is_bench()
+        && probe.policy().is_bench()
         && setpoint.form.hidden_timeout().is_some_and(may_stay)
         && let Some(top) = setpoint.nearest(probe, 100.0)
     {

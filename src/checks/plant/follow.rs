@@ -214,7 +214,7 @@ fn add_sample(probe: &Probe, gauges: &Gauges, course: &mut Course, since: Durati
     let Course { traces, available, active, last, .. } = course;
     // A request may have had to wait for its turn, so the time is that of the main gauge's own reply.
     let main = gauges.measured.first().copied().or(gauges.computed);
-    let exchange = main.and_then(|id| probe.link.log().get(last.exchange(id)?));
+    let exchange = main.and_then(|id| probe.log().get(last.exchange(id)?));
     let replied = exchange.map_or(last.at.end, |exchange| exchange.at.end);
     let at = replied.saturating_sub(since).as_secs_f64();
     let add =

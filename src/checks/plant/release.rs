@@ -12,7 +12,7 @@ use super::setpoint::Setpoint;
 use super::stepper::{Stepper, time_of};
 use super::trial::{Acting, Reading};
 use crate::model::{Evidence, Finding, Sight};
-use crate::probe::{Probe, Stop, mind_rival};
+use crate::probe::{Probe, Stop, require_no_new_rival};
 use crate::safety::Assignment;
 
 /// How many times in a row it takes to blame the device.
@@ -203,7 +203,7 @@ impl<'a> Levels<'a> {
         };
         let lapse = async |probe: &mut Probe, level: f64| {
             let protection = probe.protection()?;
-            let valid_time = protection.shadow.latest(live.timer.point);
+            let valid_time = protection.records.latest(live.timer.point);
             let valid_time = valid_time
                 .map(|value| live.timer.length(value))
                 .filter(|&time| time <= protection.longest_test(&self.setpoint.form))
@@ -217,7 +217,7 @@ impl<'a> Levels<'a> {
             loop {
                 probe.wait(probe.tolerance).await?;
                 let seen = probe.snapshot(&live.watched).await?;
-                mind_rival(probe, &seen, true)?;
+                require_no_new_rival(probe)?;
                 if is_gone(&seen) {
                     return Ok(Vec::from_iter(seen.exchange(live.setpoint.shows)));
                 }

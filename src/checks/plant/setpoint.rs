@@ -11,8 +11,8 @@ use crate::codec::shows;
 use crate::link::Call;
 use crate::model::{Answer, Snapshot};
 use crate::probe::{
-    Probe, Stop, Subject, journal_point, keep_in_force, keep_renewing, mind_rival, require_fit,
-    stop_renewing, working_setpoint, write_watchdog,
+    Probe, Stop, Subject, journal_point, keep_in_force, keep_renewing, require_fit,
+    require_no_new_rival, stop_renewing, working_setpoint, write_watchdog,
 };
 use crate::profile::{
     Control, ControlForm, Nominal, PointId, Quantity, Renewal, Switch, prefix_of,
@@ -126,7 +126,7 @@ impl Setpoint {
                 control.forms.iter().filter(|form| !form.is_fallback && !form.action.is_dormant);
             let switches = others.filter_map(|form| form.switches.first());
             for switch in switches.filter(|switch| !self.form.has_switch(switch.point)) {
-                let held = probe.protection()?.shadow.latest(switch.point);
+                let held = probe.protection()?.records.latest(switch.point);
                 let is_on = held.is_some_and(|value| switch.on.contains(&value));
                 if is_on && let Some(off) = switch.off {
                     probe.protection()?.may_let_go(control, switch.point)?;
@@ -149,7 +149,7 @@ impl Setpoint {
         // The size comes first, so that no old one is turned round.
         let write = probe.write(id, value).await?;
         if write.answer == Answer::Written
-            && probe.protection()?.shadow.latest(direction.point) != Some(side)
+            && probe.protection()?.records.latest(direction.point) != Some(side)
         {
             if !probe.profile[id].write_only {
                 probe.watch(&[id], |seen| shows(seen.number(id), value)).await?;
@@ -162,17 +162,14 @@ impl Setpoint {
     async fn switch_on(&self, probe: &mut Probe, level: f64) -> Result<(), Stop> {
         let switches = &self.form.switches;
         // Only a timer or another controller could have moved a switch since it was last seen.
-        if self.form.timeout.is_some()
-            || probe.link.guard.policy.expects_rivals
-            || !probe.is_link_slow()
-        {
+        if self.form.timeout.is_some() || probe.policy().expects_rivals || !probe.is_link_slow() {
             probe.glance(&Vec::from_iter(switches.iter().map(|switch| switch.point))).await?;
         }
-        let shadow = &probe.protection()?.shadow;
+        let records = probe.protection()?.records;
         // Where one switch has several values for it, the first is the one that `per_level` goes by.
         let is_off = |switch: &&Switch| {
             probe.profile[switch.point].write_only
-                || shadow.latest(switch.point) != switch.on.first().copied()
+                || records.latest(switch.point) != switch.on.first().copied()
         };
         let off = Vec::from_iter(switches.iter().rev().filter(is_off));
         if !off.is_empty() {
@@ -299,7 +296,7 @@ impl Lever for Setpoint {
 
     async fn keep(&self, probe: &mut Probe, seen: &Snapshot) -> Result<(), Stop> {
         let Some(live) = &self.live else { return Ok(()) };
-        mind_rival(probe, seen, true)?;
+        require_no_new_rival(probe)?;
         let (value, since) = self.held.get();
         if seen.at.start > since + probe.tolerance
             && !shows(seen.number(live.setpoint.shows), value)
@@ -336,9 +333,7 @@ pub async fn move_switch(
     let is_activation = probe.profile.activated().iter().any(|form| form.activation == id);
     let subject = Subject::of_switch(&probe.profile, id, value);
     match probe.establish(&subject, value).await {
-        Err(Stop::Inconclusive(why))
-            if !is_activation && probe.link.guard.yields.len() == probe.known_yields =>
-        {
+        Err(Stop::Inconclusive(why)) if !is_activation && !probe.has_new_rival() => {
             Err(if probe.profile[id].needs_setup(value) {
                 let value = probe.profile[id].show(value);
                 Stop::not_applicable(format!("{value} is not configured on the device"))

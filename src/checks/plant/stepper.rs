@@ -81,5 +81,5 @@ impl<'a> Stepper<'a> {
 
 /// When the device had the request.
 pub fn time_of(probe: &Probe, exchange: usize) -> Duration {
-    probe.link.log().get(exchange).map_or(probe.now(), |sent| sent.at.end)
+    probe.log().get(exchange).map_or(probe.now(), |sent| sent.at.end)
 }

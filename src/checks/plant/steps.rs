@@ -4,6 +4,7 @@ use super::{Aim, Course, Goal, Levels, Lever, Reading, move_switch};
 use crate::model::{Finding, Sight};
 use crate::probe::{Probe, Stop};
 use crate::profile::PointId;
+use crate::safety::Departure;
 
 impl Levels<'_> {
     /// Judges that the plant gives nothing while the direction says stop.
@@ -47,7 +48,7 @@ impl Levels<'_> {
             let value =
                 value.ok_or(Stop::not_safe("the check needs a setpoint that frees the plant"))?;
             let course = self.uncommitted(probe, (point, value), reading).await;
-            probe.link.guard.withholds_commits = false;
+            probe.end_departures();
             let (change, course) = course?;
             probe.write_step(point, value).await?;
             let finding = || {
@@ -74,7 +75,7 @@ impl Levels<'_> {
     ) -> Result<(usize, Course), Stop> {
         // The writes that lead up to it get their commits.
         probe.prepare_write(point, value).await?;
-        probe.link.guard.withholds_commits = true;
+        probe.begin_departure(Departure::Uncommitted)?;
         let change = probe.write_step(point, value).await?;
         let leaving = Goal::new(probe, Aim::Leave { level: reading.seen, margin: self.margin() });
         let goal = Goal { patience: self.response_time(), ..leaving };

@@ -25,6 +25,6 @@ impl Budget {
             return !self.is_used_up();
         }
         let waits = operations.iter().map(Operation::waited).sum();
-        Instant::now() + probe.link.clock.to_unscaled(waits) < self.ends
+        Instant::now() + probe.clock().to_unscaled(waits) < self.ends
     }
 }

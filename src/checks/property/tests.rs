@@ -4,7 +4,7 @@ use std::time::Duration;
 use super::*;
 use crate::link::{Clock, Endpoint, Link, Server, Timing};
 use crate::probe::{Generation, Judged, Site, SkipCause};
-use crate::safety::{Guard, Journal, Policy};
+use crate::safety::{Guard, Ledger, Policy};
 use crate::sim::Device;
 use crate::testing::{rpc_setup, seconds};
 
@@ -32,7 +32,7 @@ fn probe(waits_are_free: bool) -> Probe {
     };
     let endpoint =
         Endpoint::Embedded(Server::new(Device::new(setup, |_| Vec::new()), clock, false));
-    let guard = Guard::new(Default::default(), Policy::default(), Journal::in_memory());
+    let guard = Guard::new(Default::default(), Policy::default(), Ledger::default());
     let timing = Timing { timeout: seconds(1), delay: Duration::ZERO };
     Probe::new(Link::new(endpoint, clock, timing, guard), site)
 }

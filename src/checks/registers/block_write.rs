@@ -92,7 +92,7 @@ async fn one_block(probe: &mut Probe, block: &[Member]) -> Result<(Span, Vec<Fin
         data.extend(bytes);
     }
     let span = block[0].span.with_quantity(data.len() as u16 / 2);
-    let write = probe.link.write(probe.unit, span, &data).await?;
+    let write = probe.write_span(span, &data).await?;
     let is_stored = |snapshot: &Snapshot, subject: &Subject| {
         shows(snapshot.number(subject.write), subject.test_values[0])
     };
@@ -115,8 +115,7 @@ async fn one_block(probe: &mut Probe, block: &[Member]) -> Result<(Span, Vec<Fin
                 }
             }
             None if !accepted => {
-                let alone =
-                    probe.link.write(probe.unit, *span, &vec![0; span.byte_count()]).await?;
+                let alone = probe.write_span(*span, &vec![0; span.byte_count()]).await?;
                 excused += usize::from(alone.answer != Answer::Written)
             }
             _ => {}

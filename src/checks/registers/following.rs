@@ -2,7 +2,7 @@
 
 use crate::model::Snapshot;
 use crate::model::observer::{Observer, Relations, replay_to};
-use crate::probe::{Probe, Stop, mind_rival, tracker};
+use crate::probe::{Probe, Stop, require_no_new_rival, tracker};
 use crate::profile::PointId;
 
 /// Reads each set of points in turn, over and over. Returns what was seen, and the last snapshot.
@@ -17,13 +17,13 @@ pub async fn follow(
     let mut tracker = tracker(probe);
     let deadline = probe.now() + probe.tolerance;
     loop {
-        let start = probe.link.log().next_number();
+        let start = probe.log().next_number();
         let mut last = Snapshot::empty(probe.profile.clone(), probe.edition(), probe.now());
         for points in sets {
             last.extend(probe.snapshot(points).await?);
         }
-        mind_rival(probe, &last, false)?;
-        let log = probe.link.log();
+        require_no_new_rival(probe)?;
+        let log = probe.log();
         replay_to(&mut relations, tracker.as_mut(), log.numbered(start..log.next_number()));
         let has_judged = relations.coverage().is_some();
         let is_over = if relations.is_in_doubt() {

@@ -31,10 +31,10 @@ async fn rises(probe: &mut Probe, rule: &Heartbeat) -> Judged {
     {
         return Err(Stop::lacking(&first, id));
     }
-    let within = rule.within.max(probe.link.clock.to_device(LEAST_WAIT));
+    let within = rule.within.max(probe.clock().to_device(LEAST_WAIT));
     let mut previous = first.number(id);
     loop {
-        probe.link.clock.sleep(rule.within / 30).await;
+        probe.clock().sleep(rule.within / 30).await;
         let snapshot = probe.snapshot(&[id]).await?;
         let now = snapshot.number(id);
         if previous.zip(now).is_some_and(|(previous, now)| now > previous) {

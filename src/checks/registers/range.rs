@@ -84,7 +84,7 @@ async fn edges(probe: &mut Probe, id: PointId) -> Judged {
     step_back(probe, &subject).await?;
     let show = |&edge: &f64| probe.profile[id].show(edge);
     let mut note = edges.iter().filter(|edge| !left_out.contains(edge)).map(show).join(", ");
-    if probe.link.guard.policy.is_live() && !note.is_empty() && !left_out.is_empty() {
+    if probe.policy().is_live() && !note.is_empty() && !left_out.is_empty() {
         note += &format!("; left out on a live site: {}", left_out.iter().map(show).join(", "));
         unseen = unseen.filter(|stop| !matches!(stop, Stop::Skip(_)));
     }

@@ -3,7 +3,7 @@
 use super::batch::{Rule, has_passed, requests};
 use super::switching::takes_each_value;
 use crate::checks::check::Check;
-use crate::probe::{Judged, Outcome, Probe, Stop, configured_setpoint, give_way, subject};
+use crate::probe::{Judged, Outcome, Probe, Stop, configured_setpoint, give_way_to_level, subject};
 use crate::profile::{PointId, Profile};
 
 pub fn checks(profile: &Profile) -> Vec<Check> {
@@ -55,13 +55,13 @@ async fn reads_back(probe: &mut Probe, id: PointId) -> Judged {
         (readings.first(), readings.len(), subject.shows != id)
         && readings.iter().all(|&reading| reading == (Some(shown), Some(own)))
         && !before.contains(&Some(shown))
-        && probe.link.guard.policy.expects_rivals
+        && probe.policy().expects_rivals
     {
         if probe.profile.displayed_control().is_none() {
             return Err(Stop::rival_keeps_writing());
         }
         let live = configured_setpoint(probe).await?;
-        return Err(give_way(probe, &live, live.level(shown)));
+        return Err(give_way_to_level(probe, &live, live.level(shown)));
     }
     let repeated = rounds[1].iter().find(|again| {
         rounds[0].iter().any(|first| {

@@ -8,7 +8,7 @@ use crate::link::Call;
 use crate::model::{Answer, Finding};
 use crate::probe::{Judged, Outcome, Probe, Skip, Stop, journal_span, require_fit, subject};
 use crate::profile::{Access, Presence, Profile, Reserved, Tier};
-use crate::safety::Writable;
+use crate::safety::Departure;
 use crate::wire::{Bytes, Span};
 
 /// The width of the values that a closed range is tried with.
@@ -109,9 +109,9 @@ async fn readable(probe: &mut Probe, reserved: &Reserved) -> Result<Option<Findi
     // A document may name the last float by its first register alone.
     let short =
         whole.with_quantity((whole.quantity - u16::from(reserved.access == Access::Read)).max(1));
-    let mut call = probe.link.read_within_limit(probe.unit, whole).await?;
+    let mut call = probe.read_within_limit(whole).await?;
     if call.answer.data().is_none() {
-        call = probe.link.read_within_limit(probe.unit, short).await?;
+        call = probe.read_within_limit(short).await?;
     }
     accepted(probe, reserved, &call, "data")
 }
@@ -129,7 +129,7 @@ async fn writable(probe: &mut Probe, reserved: &Reserved) -> Result<Option<Findi
 
 async fn filler(probe: &mut Probe, reserved: &Reserved) -> Result<Option<Finding>, Stop> {
     for span in reserved.span.chunks(reserved.span.table.max_read()) {
-        let call = probe.link.read_within_limit(probe.unit, span).await?;
+        let call = probe.read_within_limit(span).await?;
         let Answer::Data(data) = &call.answer else {
             return accepted(probe, reserved, &call, "FFFF");
         };
@@ -181,10 +181,10 @@ async fn write_closed(probe: &mut Probe, span: Span, is_readable: bool) -> Resul
         journal_span(probe, span, Tier::Write).await?
     } else {
         require_fit(probe).await?;
-        probe.link.guard.declare(Writable::unnamed(probe.unit, span, Tier::Write).momentary());
+        probe.begin_departure(Departure::refused(span, Tier::Write))?;
         vec![0; span.byte_count()]
     };
-    Ok(probe.link.write(probe.unit, span, &data).await?)
+    Ok(probe.write_span(span, &data).await?)
 }
 
 fn accepted(

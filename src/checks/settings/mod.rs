@@ -128,8 +128,8 @@ async fn play(
         }
         let player = &mut property.player;
         // Each try wears the device, so it takes a reason.
-        let is_asked_for = probe.is_only_check()
-            || probe.link.guard.policy.is_bench() && !probe.spares_sequences();
+        let is_asked_for =
+            probe.is_only_check() || probe.policy().is_bench() && !probe.spares_sequences();
         if count == 1 && subjects.manner == Manner::Whole && (is_asked_for || probe.has_doubt()) {
             player.lost = player.lost.or(subjects.played.keys().next().copied());
         }

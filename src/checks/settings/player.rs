@@ -69,7 +69,7 @@ impl<'a> Player<'a> {
     pub fn new(probe: &Probe, subjects: &'a Subjects) -> Self {
         let Subjects { found, watched, related, .. } = subjects;
         let model = SettingsModel::new(found.clone(), watched, related.clone(), probe.tolerance);
-        let followed = probe.link.log().next_number();
+        let followed = probe.log().next_number();
         Self {
             subjects,
             model,
@@ -162,7 +162,7 @@ impl<'a> Player<'a> {
         let mut points =
             Vec::from_iter(assignments(&probe.profile, operation).into_iter().map(|(id, _)| id));
         points.retain(|&id| !self.model.is_unsettled(id));
-        if !probe.link.guard.policy.expects_rivals || points.is_empty() {
+        if !probe.policy().expects_rivals || points.is_empty() {
             return Ok(None);
         }
         let seen = probe.snapshot(&points).await?;
@@ -338,7 +338,7 @@ impl<'a> Player<'a> {
         let Ok(protection) = probe.protection() else { return };
         for (control, form) in probe.profile.forms() {
             let lasts =
-                form.timer().and_then(|timer| timer.lasts(protection.shadow.latest(timer.point)?));
+                form.timer().and_then(|timer| timer.lasts(protection.records.latest(timer.point)?));
             let may_have_lapsed = |lasts: Duration| {
                 if control.is_displayed() {
                     self.last_setpoint + lasts < now + probe.tolerance
@@ -368,7 +368,7 @@ impl<'a> Player<'a> {
     /// Tells the model of the writes that are not the sequence's. The probe makes writes of its
     /// own: a short timer, or a harmless value.
     fn follow_others_until(&mut self, probe: &Probe, last_write: Option<usize>) {
-        let log = probe.link.log();
+        let log = probe.log();
         let last_write =
             last_write.and_then(|number| log.get(number)).map(|exchange| exchange.request_pdu());
         let exchanges = log.since(self.followed).iter();
@@ -387,7 +387,7 @@ impl<'a> Player<'a> {
 
 async fn send(probe: &mut Probe, function: u8, writes: &[Assignment]) -> Result<Call, Stop> {
     probe.prepare_writes(writes).await?;
-    probe.link.guard.expect_side_effects();
+    probe.expect_side_effects();
     let profile = probe.profile.clone();
     let span = profile.span_of(&Vec::from_iter(writes.iter().map(|&(id, _)| id)));
     let mut data =
@@ -400,5 +400,5 @@ async fn send(probe: &mut Probe, function: u8, writes: &[Assignment]) -> Result<
         Some(single) if is_single => single,
         _ => Request::WriteMany { span, data: &data },
     };
-    Ok(probe.link.call(probe.unit, request).await?)
+    Ok(probe.call(request).await?)
 }

@@ -9,7 +9,7 @@ use super::player::{Player, Symptom};
 use super::subjects::{Manner, assignments};
 use crate::checks::property::{Failure, Played, Property, Repeated, Sequence, replacing};
 use crate::model::{Breach, Broken, Operation};
-use crate::probe::{Probe, Stop};
+use crate::probe::{Probe, Stop, give_way};
 use crate::profile::{PointId, Profile};
 
 /// The longest sequence whose block writes are worth cutting in two.
@@ -61,7 +61,7 @@ impl<'a> SettingsProperty<'a> {
         control.extend([Operation::Read, wait, Operation::ReadAll]);
         match self.player.play(probe, &control).await? {
             Some(again) if again.symptom.moved().any(|id| points.contains(&id)) => {
-                give_way(probe, &again.symptom);
+                leave_what_has_moved(probe, &again.symptom);
                 Err(Stop::rival_keeps_writing())
             }
             _ => Ok(()),
@@ -117,7 +117,7 @@ impl Property for SettingsProperty<'_> {
         self.player.is_sparing = false;
         let profile = probe.profile.clone();
         let all = [&self.earlier[..], &first.operations].concat();
-        if first.symptom.is_side_effect() && probe.link.guard.policy.expects_rivals {
+        if first.symptom.is_side_effect() && probe.policy().expects_rivals {
             self.require_no_other_controller(probe, &first.symptom, &all).await?;
         }
         let last_write = |broken: &Broken| {
@@ -145,7 +145,7 @@ impl Property for SettingsProperty<'_> {
             !matches!(again, Ok(Some(_))) && self.player.subjects.manner == Manner::Whole;
         self.player.lost = may_be_lost.then_some(first.symptom.broken[0].id);
         let Some(again) = again? else {
-            give_way(probe, &first.symptom);
+            leave_what_has_moved(probe, &first.symptom);
             return Err(Stop::not_again(&first.finding));
         };
         for id in again.symptom.moved() {
@@ -196,14 +196,12 @@ fn halves(profile: &Profile, operation: &Operation) -> Vec<Operation> {
 }
 
 /// Makes what the moved settings were seen to hold the value to leave behind.
-fn give_way(probe: &mut Probe, symptom: &Symptom) {
+fn leave_what_has_moved(probe: &mut Probe, symptom: &Symptom) {
     for id in symptom.moved() {
-        let span = probe.profile[id].span;
         if let Some(value) = symptom.seen.bytes(id)
-            && probe.link.guard.policy.expects_rivals
-            && probe.journalled(span).is_some()
+            && probe.policy().expects_rivals
         {
-            probe.link.guard.give_way(probe.unit, span, value.into());
+            give_way(probe, id, value);
         }
     }
 }

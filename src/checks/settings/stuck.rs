@@ -18,8 +18,7 @@ pub fn stuck_setting(probe: &mut Probe) -> Option<Finding> {
         let is_about_it = |finding: &&Finding| finding.address == Some(change.span.address);
         if change.theirs().is_none() { garbled.iter().find(is_about_it).cloned() } else { None }
     };
-    let changes =
-        probe.link.guard.journal.contents.changes.iter().filter(|change| change.unit == probe.unit);
+    let changes = probe.ledger().changes().iter().filter(|change| change.unit == probe.unit);
     let is_named =
         |change: &Change| probe.profile.ids_in(change.span).any(|id| probe.is_blamed(id));
     if changes.clone().any(is_named) {
@@ -41,7 +40,7 @@ fn judge(probe: &Probe, change: &Change) -> Option<Finding> {
         .filter(|&old| is_plain && point.must_take(old, probe.version))?;
     let ours = Vec::from_iter(change.written.iter().filter_map(|bytes| change.number(&bytes.0)));
 
-    let log = probe.link.log();
+    let log = probe.log();
     let newest_first = || {
         (probe.first_exchange..log.next_number())
             .rev()

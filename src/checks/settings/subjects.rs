@@ -238,8 +238,8 @@ async fn setting(
 ) -> Result<Setting, Stop> {
     let profile = probe.profile.clone();
     let point = &profile[id];
-    probe.link.guard.require(point.tier.unwrap_or(Tier::Actuate))?;
-    let is_bench = probe.link.guard.policy.is_bench();
+    probe.guard().require(point.tier.unwrap_or(Tier::Actuate))?;
+    let is_bench = probe.policy().is_bench();
     let quantity = profile.control_of(id).map(|(control, _)| control.quantity);
     let quantity = quantity.filter(|&quantity| quantity != Quantity::Other);
     let mut forms = profile.controls_with(id).flat_map(|control| &control.forms);
@@ -250,7 +250,7 @@ async fn setting(
     let is_unscaled = point.limits(None).is_none()
         && quantity.is_some_and(|quantity| quantity.free_level().is_some())
         && profile.control_of(id).is_some_and(|(_, form)| {
-            probe.protection().is_ok_and(|protection| protection.shadow.per_level(form).is_none())
+            probe.protection().is_ok_and(|protection| protection.records.per_level(form).is_none())
         });
     let is_wide = manner == Manner::Whole
         && !is_unscaled
@@ -328,7 +328,7 @@ fn ranges(probe: &Probe, id: PointId, stated: Option<Range>, here: f64) -> (Rang
             Quantity::PowerFactor => Range { min: 0.8, max: 1.0 },
             _ => return None,
         };
-        Some(levels.times(probe.protection().ok()?.shadow.per_level(form)?))
+        Some(levels.times(probe.protection().ok()?.records.per_level(form)?))
     });
     let size = (here.abs() * 2.0)
         .max(point.format.resolution() * 100.0)
@@ -382,7 +382,7 @@ fn listed(probe: &Probe, id: PointId, here: f64) -> Vec<f64> {
     let is_method = values.len() > 2 && !switched.is_empty();
     let is_only_one = values.iter().all(|value| selected_by(value) == 0 || *value == here);
     let other = values.iter().copied().find(|&value| value != here && !point.needs_setup(value));
-    let other = if is_only_one && probe.link.guard.policy.is_bench() { other } else { None };
+    let other = if is_only_one && probe.policy().is_bench() { other } else { None };
     values.retain(|value| {
         !is_method || selected_by(value) > 0 || *value == here || Some(*value) == other
     });

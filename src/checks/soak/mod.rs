@@ -87,7 +87,7 @@ fn connection(probe: &mut Probe) -> Outcome {
 }
 
 fn latency(probe: &mut Probe) -> Outcome {
-    let limit = probe.link.timing.timeout.as_secs_f64() * 500.0;
+    let limit = probe.timing().timeout.as_secs_f64() * 500.0;
     let Polls { latency, answered, through, .. } = probe.memory();
     let times = latency.percentiles().unwrap_or_default();
     let finding = (*answered > 1 && times.p99 > limit).then(|| Finding {

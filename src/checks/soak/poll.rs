@@ -23,16 +23,16 @@ pub struct Polls {
 /// Polls the unit once. Returns the exchange that shows the first trouble with the connection, once
 /// there is one.
 pub async fn poll(probe: &mut Probe) -> Option<usize> {
-    let mark = probe.link.log().next_number();
-    let idle_closes = probe.link.quirks.idle_closes;
+    let mark = probe.log().next_number();
+    let idle_closes = probe.quirks().idle_closes;
     let polled = read_watched(probe).await;
-    let is_idle_close = probe.link.quirks.idle_closes > idle_closes;
+    let is_idle_close = probe.quirks().idle_closes > idle_closes;
     let mut polls: Polls = std::mem::take(probe.memory());
-    let sent = probe.link.log().since(mark);
-    polls.latency.add(probe.link.clock, sent);
+    let sent = probe.log().since(mark);
+    polls.latency.add(probe.clock(), sent);
     polls.through = sent.last().and_then(|exchange| exchange.unit()).or(polls.through);
     let lapse = sent.iter().position(|exchange| {
-        let may_close = probe.link.quirks.closes_after_reply || is_idle_close;
+        let may_close = probe.quirks().closes_after_reply || is_idle_close;
         exchange.reply.is_none() && !exchange.unusual
             || exchange.opening.is_some() && polls.answered > 0 && !may_close
     });
@@ -58,15 +58,15 @@ pub async fn poll(probe: &mut Probe) -> Option<usize> {
 }
 
 async fn read_watched(probe: &mut Probe) -> Result<(), Stop> {
-    if probe.link.is_lost() {
-        probe.link.regain(PATIENCE).await?;
+    if probe.is_lost() {
+        probe.regain(PATIENCE).await?;
     }
     let survey = probe.survey().await?;
     let is_watched =
         |&id: &PointId| survey.bytes(id).is_some() && survey.profile[id].optional_from.is_none();
     let points: Vec<PointId> = survey.profile.ids().filter(is_watched).collect();
     if points.is_empty() {
-        probe.link.prove_alive().await?;
+        probe.prove_alive().await?;
     }
     probe.snapshot(&points).await.map(drop)
 }

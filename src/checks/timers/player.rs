@@ -64,7 +64,7 @@ pub async fn play(
             Operation::Wait { .. } => {
                 let end = *cursor.insert(cursor.unwrap_or(probe.now()) + operation.waited());
                 if timer.needs_silence() {
-                    probe.link.clock.sleep_until(end).await;
+                    probe.clock().sleep_until(end).await;
                 } else {
                     probe.wait_until(end).await?;
                 }
@@ -112,7 +112,7 @@ async fn write(
     }
     let writes = timer.write(probe, operation, state.time).await?;
     let now = probe.now();
-    let first = writes.first().and_then(|&number| probe.link.log().get(number));
+    let first = writes.first().and_then(|&number| probe.log().get(number));
     let at = Interval { start: first.map_or(now, |exchange| exchange.at.start), end: now };
     match operation {
         Operation::Setpoint { .. } => state.model.write_setpoint(at),
@@ -140,13 +140,13 @@ async fn read(
     let Running { model, last_write, time, .. } = state;
     let (now, end) = (probe.now(), model.lapse_window().end);
     if now <= end && end < now + MOST_DRIFT {
-        probe.link.clock.sleep_until(end + Duration::from_millis(50)).await;
+        probe.clock().sleep_until(end + Duration::from_millis(50)).await;
     }
     // On a slow link, the writes may have used up the wait for the countdown.
     let rules = timer.alphabet().rules;
     if rules.has_countdown && now > *last_write + rules.tolerance / 2 {
         let counting = *last_write + rules.tolerance + Duration::from_millis(50);
-        probe.link.clock.sleep_until(counting).await;
+        probe.clock().sleep_until(counting).await;
     }
     loop {
         let now = Interval { start: probe.now(), end: probe.now() };

@@ -111,7 +111,7 @@ impl Mapper for SunSpec {
             for span in
                 body.chunks(Table::Holding.max_read()).filter(|span| span.fits_address_space())
             {
-                if probe.link.read_within_limit(probe.unit, span).await?.answer.data().is_none() {
+                if probe.read_within_limit(span).await?.answer.data().is_none() {
                     break;
                 }
             }

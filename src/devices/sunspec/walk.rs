@@ -90,7 +90,7 @@ async fn find_marker(probe: &mut Probe, walk: &mut Walk) -> Result<Option<u16>, 
     let mut bases =
         documented.or(probe.site.settings.parsed("base")).map_or(BASES.into(), |base| vec![base]);
     // The one that has answered goes first, since the others may cost a timeout.
-    bases.sort_by_key(|&base| probe.link.known_read.is_none_or(|(_, span)| span.address != base));
+    bases.sort_by_key(|&base| probe.known_read().is_none_or(|(_, span)| span.address != base));
     let mut missed = Vec::new();
     for base in bases {
         let call = read(probe, base, 2).await?;
@@ -102,7 +102,7 @@ async fn find_marker(probe: &mut Probe, walk: &mut Walk) -> Result<Option<u16>, 
         if call.answer.data() == Some(&MARKER) {
             walk.framing
                 .extend((!BASES.contains(&base)).then(|| finding(format!("the marker at {base}"))));
-            probe.link.known_read = Some((probe.unit, Span::new(Table::Holding, base, 2)));
+            probe.set_known_read(Some((probe.unit, Span::new(Table::Holding, base, 2))));
             return Ok(Some(base));
         }
         missed.push(finding(
@@ -158,10 +158,9 @@ async fn recover(
             continue;
         };
         let index = probe
-            .link
             .ask(probe.unit, &Request::Read(Span::new(Table::Holding, address, 2)).encode())
             .await?;
-        let exchange = &probe.link.log()[index];
+        let exchange = &probe.log()[index];
         silences += usize::from(exchange.reply.is_none());
         let found = header_in(exchange);
         let is_declared = if room == declared { found } else { None };
@@ -193,10 +192,9 @@ async fn leads_on(
             .and_then(|(_, length)| address.checked_add(2)?.checked_add(length));
         let Some(next) = next.filter(|&next| next < u16::MAX) else { break };
         let index = probe
-            .link
             .ask(probe.unit, &Request::Read(Span::new(Table::Holding, next, 2)).encode())
             .await?;
-        (address, found) = (next, header_in(&probe.link.log()[index]));
+        (address, found) = (next, header_in(&probe.log()[index]));
         if found.is_some_and(|(id, length)| is_header(models, id, length)) {
             return Ok(true);
         }

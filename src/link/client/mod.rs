@@ -2,6 +2,7 @@
 
 mod call;
 mod identity;
+mod keeping;
 mod learning;
 mod line;
 mod recovery;
@@ -22,7 +23,7 @@ use line::Line;
 pub use line::Spoilt;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
-use super::admission::{Admission, Denied};
+use super::admission::{Admission, Denied, Keeper};
 use super::clock::Clock;
 use super::connection::{Connection, Delivery, GRACE, Received};
 use super::log::Log;
@@ -65,6 +66,7 @@ pub struct Link<G> {
     /// A read that the device is known to answer, with its unit.
     pub known_read: Option<(u8, Span)>,
     pub quirks: Quirks,
+    keeper: Option<Box<dyn Keeper<G> + Send>>,
     has_learned: bool,
     last_reply: Instant,
     recovery: recovery::Recovery,
@@ -95,6 +97,7 @@ impl<G: Admission> Link<G> {
             known_read: None,
             lost: None,
             quirks: Quirks::default(),
+            keeper: None,
             has_learned: false,
             last_reply: Instant::now(),
             recovery: Default::default(),
@@ -211,11 +214,6 @@ impl<G: Admission> Link<G> {
         &self.endpoint
     }
 
-    /// How many have been made. A new one may lead to another device.
-    pub fn connections(&self) -> u64 {
-        self.connections
-    }
-
     pub fn is_lost(&self) -> bool {
         self.lost.is_some()
     }
@@ -303,14 +301,17 @@ impl<G: Admission> Link<G> {
                 self.guard.admit_on_line(frame)?;
             }
         }
+        self.save_before(&frames)?;
         for frame in &frames {
             self.guard.note_request(frame, self.clock.now())?;
         }
+        self.save_before(&frames)?;
         let sent = self.transmit(frames, delivery, limit).await?;
         for index in sent.clone() {
             self.guard.note_reply(&self.log[index]);
             self.note_reply(index);
         }
+        self.save_if_possible();
         for index in sent.clone() {
             for Code { unit, span, code } in self.guard.commits_after(&self.log[index]) {
                 let answer = Box::pin(self.write(unit, span, &code.0)).await?.answer;

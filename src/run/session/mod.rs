@@ -21,11 +21,11 @@ use super::watch::{Attempt, Scope, Watch, Watched};
 use super::{Counterexample, Interrupt, Plan, Record, Run};
 use crate::checks::soak::Polls;
 use crate::checks::{Check, Observing, Period, Stage};
+use crate::journal::Journal;
 use crate::probe::{
     Discovery, Found, Judged, Probe, Search, Stop, inventory, make_contact, require_fit,
     show_traffic, take_stock, tracker,
 };
-use crate::safety::Journal;
 use crate::sim::Port;
 
 const INTERRUPTED: &str = "the run was interrupted";
@@ -63,7 +63,7 @@ pub async fn execute(
             interrupt.unless(plan.discover(&mut session.probe, search, session.on_event)).await;
         if let Some(discovery) = discovery {
             // Discovery gives units very little time, and tries maps that they may not have.
-            let first_check = session.probe.link.log().next_number();
+            let first_check = session.probe.log().next_number();
             session.visit_all(discovery).await;
             session.finish_restoring().await;
             session.soak_and_conclude(first_check).await;
@@ -136,7 +136,7 @@ impl Session<'_> {
             }
         }
         let mut is_announced = false;
-        let earlier_writes = self.probe.link.guard.wear.requests;
+        let earlier_writes = self.probe.guard().wear().requests;
         let mut stage = Stage::Reading;
         let mut watched = Vec::new();
         for check in checks {
@@ -145,7 +145,7 @@ impl Session<'_> {
             if std::mem::replace(&mut stage, check.stage) != check.stage
                 || has_to_restore
                 // Another controller's setpoint must not stay under our short timer.
-                || self.probe.link.guard.yields.len() > self.probe.known_yields || self.probe.link.is_lost()
+                || self.probe.has_new_rival() || self.probe.is_lost()
             {
                 self.put_back().await;
             }
@@ -159,7 +159,7 @@ impl Session<'_> {
             watched.extend(self.attempt(found, check, unreachable.as_deref()).await);
         }
         self.put_back().await;
-        if self.probe.link.guard.wear.requests > earlier_writes {
+        if self.probe.guard().wear().requests > earlier_writes {
             self.put_back_what_has_moved().await;
         }
         self.run.firmware = self.probe.firmware;
@@ -205,7 +205,7 @@ impl Session<'_> {
         check: &Check,
         unreachable: Option<&str>,
     ) -> Option<Watched> {
-        self.senders.insert(self.probe.link.log().next_number(), (check.id.clone(), found.unit));
+        self.senders.insert(self.probe.log().next_number(), (check.id.clone(), found.unit));
         let start = self.probe.now();
         self.probe.begin_check();
         let obstacle = self.obstacle(check, unreachable);
@@ -247,7 +247,7 @@ impl Session<'_> {
             self.add_record(found.unit, record);
             return None;
         }
-        let timeout = self.probe.link.timing.timeout;
+        let timeout = self.probe.timing().timeout;
         let start = |observing: &Observing| (observing.period, (observing.start)(timeout));
         let observer = check.observing.as_ref().map(start);
         let mut shown = None;
@@ -274,7 +274,7 @@ impl Session<'_> {
             && found.port == Port::Main
             && checks.iter().any(gains_by_polls)
             && self.watches.iter().all(|other| !other.is_polled || other.found.unit != found.unit);
-        let visited = self.probe.first_exchange..self.probe.link.log().next_number();
+        let visited = self.probe.first_exchange..self.probe.log().next_number();
         let tracker = tracker(&self.probe);
         let mut state = self.probe.set_aside();
         if !is_polled {
@@ -307,7 +307,7 @@ impl Session<'_> {
     async fn soak_and_conclude(&mut self, first_check: usize) {
         let mut watches = std::mem::take(&mut self.watches);
         let start = self.probe.now();
-        let soak_start = self.probe.link.log().next_number();
+        let soak_start = self.probe.log().next_number();
         let time =
             if watches.iter().any(|watch| watch.is_polled) { self.plan.options.soak } else { None };
         let mut soak = Soak {

@@ -4,22 +4,21 @@ use super::Session;
 use crate::probe::journal_what_has_moved;
 use crate::profile::{PointId, Profile};
 use crate::run::event::Event;
-use crate::safety::{Age, Change, Occasion, RESTORE_PATIENCE, RestoreState, restore};
+use crate::safety::{Age, Change, Occasion, RESTORE_PATIENCE, RestoreState};
 
 impl Session<'_> {
     pub(super) async fn put_back(&mut self) {
-        let link = &self.probe.link;
+        let ledger = self.probe.ledger();
         // What a reachable device would not take back is tried once more, at the very end.
-        let is_stuck = !link.guard.journal.contents.changes.is_empty() && self.run.left_changed();
+        let is_stuck = !ledger.changes().is_empty() && self.run.left_changed();
         let is_new = |change: &Change| {
-            let is_watched = link.guard.journal.change(change.unit, change.span).is_none();
-            let mut preludes =
-                link.guard.journal.contents.changes.iter().flat_map(|other| &other.prelude);
+            let is_watched = ledger.change(change.unit, change.span).is_none();
+            let mut preludes = ledger.changes().iter().flat_map(|other| &other.prelude);
             let waits_with_them = is_watched || preludes.any(|step| step.span == change.span);
             !(self.run.restorations.is_left_changed(change.unit, change.span)
                 || waits_with_them && is_stuck)
         };
-        if link.guard.journal.contents.entries().any(is_new) && !(self.gone && link.is_lost()) {
+        if ledger.entries().any(is_new) && !(self.gone && self.probe.is_lost()) {
             self.restore_now().await;
         }
     }
@@ -27,7 +26,7 @@ impl Session<'_> {
     /// Compares all writable points with what they held before the first write.
     pub(super) async fn put_back_what_has_moved(&mut self) {
         // With a change left, the run ends with exit 4 anyway.
-        if self.probe.link.is_lost() || self.run.left_changed() {
+        if self.probe.is_lost() || self.run.left_changed() {
             return;
         }
         let unit = self.probe.unit;
@@ -56,14 +55,14 @@ impl Session<'_> {
     async fn restore_now(&mut self) {
         (self.on_event)(Event::Restoring);
         let occasion = Occasion { patience: RESTORE_PATIENCE, age: Age::default() };
-        for restoration in restore(&mut self.probe.link, occasion).await {
+        for restoration in self.probe.restore(occasion).await {
             self.run.restorations.note(restoration);
         }
-        self.gone = self.probe.link.is_lost();
+        self.gone = self.probe.is_lost();
     }
 
     pub(super) async fn finish_restoring(&mut self) {
-        if self.run.left_changed() && !self.probe.link.is_lost() {
+        if self.run.left_changed() && !self.probe.is_lost() {
             self.restore_now().await;
         }
     }

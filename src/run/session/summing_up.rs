@@ -49,17 +49,17 @@ impl Session<'_> {
             };
             self.run.observations.extend(by_unit.into_iter().map(named));
         }
-        let quirks = &self.probe.link.quirks;
+        let quirks = self.probe.quirks();
         let has_link = quirks.replies > 0 && !self.plan.site.is_image;
         if has_link {
             self.run.observations.extend(quirks.observations());
         }
-        let clock = self.probe.link.clock;
+        let clock = self.probe.clock();
         self.run.took = clock.now();
         let mut latency = Latency::default();
-        self.run.writes = self.probe.link.guard.wear.counts();
-        self.run.write_requests = self.probe.link.guard.wear.requests;
-        let mut traffic = self.probe.link.into_log().into_exchanges();
+        self.run.writes = self.probe.guard().wear().counts();
+        self.run.write_requests = self.probe.guard().wear().requests;
+        let mut traffic = self.probe.into_log().into_exchanges();
         latency.add(clock, &traffic);
         for at in traffic.iter_mut().map(|exchange| &mut exchange.at) {
             at.start = clock.to_unscaled(at.start);

@@ -2,9 +2,11 @@
 
 use super::Guard;
 use super::admitting::Write;
+use super::departure::Departure;
 use crate::link::{Code, Denied};
 use crate::model::Exchange;
-use crate::safety::journal::{Access, Lock};
+use crate::safety::ledger::{Access, Lock};
+use crate::safety::plan::{Function, WriteStep};
 use crate::wire::{Reply, Request, Span, function};
 use itertools::Itertools;
 
@@ -20,7 +22,7 @@ impl Guard {
         } else {
             (function::WRITE_REGISTER, function::WRITE_REGISTERS)
         };
-        let Access { functions, single_only, .. } = &self.journal.contents.access;
+        let Access { functions, single_only, .. } = &self.ledger.access;
         let is_single_documented = functions.contains(&single) && !functions.contains(&many);
         match is_single_documented || single_only.contains(&(unit, span)) {
             // Half of a number would be in force between two writes.
@@ -29,8 +31,19 @@ impl Guard {
         }
     }
 
+    /// The request for a step of a restore.
+    pub fn request_of<'a>(&self, step: &'a WriteStep) -> Result<Request<'a>, Denied> {
+        let (span, data) = (step.span, &step.bytes.0[..]);
+        let single = || Request::single_write(span, data).ok_or(Denied::NoFunction(span));
+        match (step.function, self.request_for(step.unit, span, data)) {
+            (Function::Usual, usual) => usual,
+            (Function::Single, _) | (Function::Other, Ok(Request::WriteMany { .. })) => single(),
+            (Function::Other, _) => Ok(Request::WriteMany { span, data }),
+        }
+    }
+
     pub(super) fn unlocks_for(&self, frame: &[u8]) -> Vec<Code> {
-        let locks = &self.journal.contents.access.locks;
+        let locks = &self.ledger.access.locks;
         let Some(write) =
             (!locks.is_empty()).then(|| self.admit_unseen(frame).ok().flatten()).flatten()
         else {
@@ -45,10 +58,10 @@ impl Guard {
     }
 
     pub(super) fn commits_for(&self, exchange: &Exchange) -> Vec<Code> {
-        let access = &self.journal.contents.access;
+        let access = &self.ledger.access;
         // A write that got no reply may have been taken.
         if access.commits.is_empty()
-            || self.withholds_commits
+            || self.departures.contains(&Departure::Uncommitted)
             || matches!(exchange.parsed(), Some(Reply::Refused(_)))
         {
             return Vec::new();
@@ -69,6 +82,6 @@ impl Guard {
         let is_code = |Code { unit, span, code }: &Code| {
             (*unit, *span, Some(&code.0[..])) == (write.unit, write.span, write.sure_data())
         };
-        self.journal.contents.access.codes().find(|lock| is_code(&lock.unlock))
+        self.ledger.access.codes().find(|lock| is_code(&lock.unlock))
     }
 }

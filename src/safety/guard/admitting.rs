@@ -1,8 +1,9 @@
 //! Whether a frame may be sent.
 
-use super::state::{Guard, Purpose};
+use super::state::Guard;
 use crate::link::Denied;
-use crate::safety::journal::Suspicion;
+use crate::profile::Tier;
+use crate::safety::ledger::{Assignment, Suspicion};
 use crate::safety::writable::Writable;
 use crate::wire::{Frame, Request, Span, Table, function, reach, value_in};
 
@@ -62,45 +63,66 @@ impl Guard {
             return Err(Denied::Tiers(needed));
         }
         let Some((write, touched)) = write.zip(touched) else { return Ok(None) };
-        let mut commits = self.journal.contents.access.commits_of(write.unit, write.span);
+        let mut commits = self.ledger.access.commits_of(write.unit, write.span);
         commits.try_for_each(|commit| self.require(commit.tier))?;
+        let Write { unit, span, .. } = write;
+        self.touched(unit, span)
+            .iter()
+            .try_for_each(|writable| require_in_bound(writable, write))?;
+        if let Some(plan) = &self.plan {
+            return self.require_called_for(plan, bytes, write).map(|()| Some(write));
+        }
         for writable in touched {
-            require_in_bound(writable, write)?;
-            if !writable.momentary && self.journal.change(write.unit, writable.span).is_none() {
-                return Err(Denied::NotJournalled(writable.name.clone()));
+            if !writable.momentary && self.ledger.change(unit, writable.span).is_none() {
+                return Err(Denied::NotJournalled(writable.name));
             }
-            if self.purpose == Purpose::Testing {
-                self.admit_test_of(writable)?;
-            }
+            self.admit_test_of(&writable)?;
         }
         Ok(Some(write))
     }
 
     pub(super) fn admit_frame(&self, bytes: &[u8]) -> Result<(), Denied> {
         let Some(write) = self.admit_unseen(bytes)? else { return Ok(()) };
+        if self.plan.is_some() {
+            return self.judge_restore(write);
+        }
         let Write { unit, span, .. } = write;
-        let is_testing = self.purpose == Purpose::Testing;
-        for entry in self.journal.contents.around(unit, span) {
+        for entry in self.ledger.around(unit, span) {
             let suspicion = entry.watch.as_ref().and_then(|watch| watch.recent.suspicion);
-            let stands_in_the_way = if is_testing {
-                suspicion != Some(Suspicion::OtherRequest)
-            } else {
-                self.news.contains(&(unit, entry.span))
-            };
             if let Some(theirs) = entry.theirs()
-                && stands_in_the_way
+                && suspicion != Some(Suspicion::OtherRequest)
             {
                 return Err(Denied::Rival { point: entry.label(), value: entry.show(&theirs.0) });
             }
-        }
-        if !is_testing {
-            return Ok(());
         }
         self.unseen.map_or(Ok(()), |span| Err(Denied::Unseen(span)))?;
         let protection = self.protection_of(unit);
         protection.map_or(Ok(()), |protection| {
             protection.judge(&protection.assignments(span, write.sure_data()))
         })
+    }
+
+    /// Denies the writes of one request, as far as that can be told before the steps that lead up to it.
+    pub fn judge_ahead(&self, writes: &[Assignment]) -> Result<(), Denied> {
+        let (unit, protection) = self.tested()?;
+        for point in writes.iter().map(|&(id, _)| &protection.profile[id]) {
+            self.require(point.tier.unwrap_or(Tier::Actuate))?;
+            self.require_no_rival(unit, point.span)?;
+        }
+        protection.judge_values(writes)
+    }
+
+    /// Denies a write to a control that has been given up, or to its watchdog.
+    fn require_no_rival(&self, unit: u8, span: Span) -> Result<(), Denied> {
+        self.ledger.require_no_rival(unit, span)?;
+        let Some(profile) = self.protection_of(unit).map(|protection| protection.profile) else {
+            return Ok(());
+        };
+        let is_written = |id| profile[id].span.overlaps(span);
+        let renewed =
+            profile.controls.iter().filter(|control| control.watchdog().is_some_and(is_written));
+        let mut forms = renewed.flat_map(|control| &control.forms);
+        forms.try_for_each(|form| self.ledger.require_no_rival(unit, profile[form.setpoint].span))
     }
 
     pub fn admit_test_of(&self, writable: &Writable) -> Result<(), Denied> {

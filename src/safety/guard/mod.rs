@@ -2,19 +2,24 @@
 
 mod access;
 mod admitting;
+mod departure;
+mod entering;
+mod expecting;
 mod looking;
 mod noting;
+mod reach;
+mod restoring;
 mod state;
 #[cfg(test)]
 mod tests;
-mod yielding;
 
 use std::time::Duration;
 
 use crate::link::{Admission, Code, Denied, Link, Look, Mark};
 use crate::wire::{Frame, Request, Span, write_reach};
 
-pub use state::{Guard, Purpose};
+pub use departure::Departure;
+pub use state::Guard;
 
 use crate::model::Exchange;
 use crate::profile::Tier;
@@ -33,7 +38,7 @@ impl Admission for Guard {
     }
 
     fn marks(&self) -> &[Mark] {
-        &self.journal.contents.identity
+        &self.ledger.identity
     }
 
     fn unit_written(&self, frame: &[u8]) -> Option<u8> {
@@ -85,6 +90,19 @@ impl Admission for Guard {
 
     fn admit_spoilt(&self) -> Result<(), Denied> {
         self.require(Tier::Malformed)
+    }
+
+    /// A full disk must not keep the plant on a test value, so a restore needs no journal.
+    fn needs_journal(&self, frame: &[u8]) -> bool {
+        self.plan.is_none() && matches!(self.write_in(frame), Ok(Some(_)))
+    }
+
+    fn has_unsaved(&self) -> bool {
+        self.ledger.has_unsaved
+    }
+
+    fn note_saved(&mut self) {
+        self.ledger.has_unsaved = false;
     }
 
     fn note_request(&mut self, frame: &[u8], now: Duration) -> Result<(), Denied> {

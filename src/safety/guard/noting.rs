@@ -1,20 +1,17 @@
-//! Keeps the journal and the unit's state in step with all that is sent and read.
+//! Keeps the ledger in step with all that is sent and read.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::admitting::Write;
-use super::state::{Guard, Purpose};
+use super::state::Guard;
 use crate::link::Denied;
 use crate::model::Exchange;
-use crate::profile::{Range, Tier};
+use crate::profile::{Profile, Range, Tier};
 use crate::safety::Writable;
-use crate::safety::journal::{Change, ReadBack, Seen};
+use crate::safety::ledger::{Change, ReadBack, Seen};
 use crate::safety::ownership::{Owner, Sighting, is_near};
-use crate::safety::protection::Protection;
 use crate::wire::{Bytes, Exception, Frame, Reply, Request, Span, value_in};
-
-/// A fuzzer sends any number of different blocks.
-const MOST_BLOCKS: usize = 256;
 
 impl Guard {
     pub(super) fn note_frame(&mut self, bytes: &[u8], now: Duration) -> Result<(), Denied> {
@@ -26,8 +23,7 @@ impl Guard {
         let is_sound =
             |frame: Frame<'_>| frame.has_sound_header() && Request::parse(frame.pdu).is_ok();
         if !Frame::view(bytes).is_some_and(is_sound) {
-            let watches =
-                self.journal.contents.entries_mut().filter_map(|entry| entry.watch.as_mut());
+            let watches = self.ledger.entries_mut().filter_map(|entry| entry.watch.as_mut());
             watches.for_each(|watch| watch.recent.is_shaken = true);
         }
         self.write_in(bytes)?.map_or(Ok(()), |write| self.note_write(write, now))
@@ -35,47 +31,48 @@ impl Guard {
 
     fn note_write(&mut self, write: Write<'_>, now: Duration) -> Result<(), Denied> {
         let Write { unit, span, .. } = write;
-        let is_restore = self.purpose == Purpose::Restoring;
+        let is_restore = self.plan.is_some();
         if let Some(lock) = self.opened_by(write) {
             let key = Writable {
                 name: lock.name.clone(),
-                ..Writable::unnamed(unit, span, lock.tier).momentary()
+                momentary: true,
+                ..Writable::unnamed(unit, span, lock.tier)
             };
             self.wear.count(&key, is_restore);
             self.wear.requests += 1;
             return Ok(());
         }
-        let touched = Vec::from_iter(self.covering(unit, span)?.into_iter().cloned());
+        let touched = self.covering(unit, span)?;
         let is_command =
             touched.iter().any(|writable| writable.momentary && writable.tier == Tier::Actuate);
-        let protection = self.protection.as_ref().filter(|protection| protection.unit == unit);
-        let contents = &self.journal.contents;
+        let profile = self.profile_of(unit);
+        let ledger = &self.ledger;
         // A device need not store a setpoint that we have switched off.
-        let switched_off = contents.setpoints(unit).filter(|(entry, role)| {
+        let switched_off = ledger.setpoints(unit).filter(|(entry, role)| {
             entry.opening.as_ref().is_some_and(|opening| opening.was_open)
-                && !contents.is_engaged(unit, role)
+                && !ledger.is_engaged(unit, role)
         });
         let switched_off = Vec::from_iter(switched_off.map(|(entry, _)| entry.span));
-        let neighbours = contents.around(unit, span).into_iter().map(|entry| entry.span);
+        let neighbours = ledger.around(unit, span).into_iter().map(|entry| entry.span);
         let neighbours = Vec::from_iter(neighbours.filter(|other| !other.overlaps(span)));
-        let contents = &mut self.journal.contents;
+        let ledger = &mut self.ledger;
         for other in neighbours {
-            let watch = contents.entry_mut(unit, other).and_then(|entry| entry.watch.as_mut());
+            let watch = ledger.entry_mut(unit, other).and_then(|entry| entry.watch.as_mut());
             if let Some(watch) = watch {
                 watch.recent.neighbour_written = Some(span);
                 watch.recent.control_written_at = Some(now);
             }
         }
         let entries: Vec<&mut Change> = if is_command {
-            contents.entries_mut().filter(|entry| entry.unit == unit).collect()
+            ledger.entries_mut().filter(|entry| entry.unit == unit).collect()
         } else {
-            contents.concerned_mut(unit, span).collect()
+            ledger.concerned_mut(unit, span).collect()
         };
         for entry in entries {
             if entry.span.overlaps(span) {
                 let sent = overlaid(entry, write);
                 let clamped =
-                    protection.map_or(Vec::new(), |protection| clamps(protection, entry, &sent));
+                    profile.as_ref().map_or(Vec::new(), |profile| clamps(profile, entry, &sent));
                 if !is_restore && !entry.written.contains(&sent) {
                     entry.written.push(sent.clone());
                 }
@@ -101,16 +98,14 @@ impl Guard {
                 );
             }
         }
-        // A full disk must not keep the plant on a test value.
-        if let (Err(why), false) = (self.journal.save(), is_restore) {
-            return Err(Denied::NoJournal(why.to_string()));
-        }
+        self.ledger.has_unsaved = true;
         touched.iter().for_each(|writable| self.wear.count(writable, is_restore));
         self.wear.requests += 1;
-        if let Some(protection) =
-            self.protection.as_mut().filter(|protection| protection.unit == unit)
-        {
-            protection.note_writes(&protection.assignments(span, write.sure_data()), now);
+        let writes = self
+            .protection_of(unit)
+            .map(|protection| protection.assignments(span, write.sure_data()));
+        for write in writes.into_iter().flatten() {
+            self.ledger.records.note_write(write, now);
         }
         Ok(())
     }
@@ -129,12 +124,10 @@ impl Guard {
                 self.note_read(unit, span, data, exchange.at.end)
             }
             (Ok(Request::Read(span)), _) if self.is_looking && !exchange.is_transient() => {
-                self.whole_reads.retain(|&(on, whole)| on != unit || !whole.contains(span))
+                self.ledger.blocks.note_failed_read(unit, span)
             }
-            (Ok(Request::WriteMany { span, .. }), Some(Reply::Written))
-                if self.whole_writes.len() < MOST_BLOCKS =>
-            {
-                self.whole_writes.insert((unit, span));
+            (Ok(Request::WriteMany { span, .. }), Some(Reply::Written)) => {
+                self.ledger.blocks.note_write(unit, span)
             }
             (_, Some(Reply::Refused(exception))) => {
                 if let Ok(Some(write)) = self.write_in(&exchange.request) {
@@ -148,7 +141,7 @@ impl Guard {
     /// Counts the device's time over a write from its reply. Saving the journal comes before the
     /// request, and may take long.
     fn note_arrival(&mut self, Write { unit, span, .. }: Write<'_>, now: Duration) {
-        let entries = self.journal.contents.concerned_mut(unit, span);
+        let entries = self.ledger.concerned_mut(unit, span);
         let written = entries.filter(|entry| entry.span.overlaps(span));
         for watch in written.filter_map(|entry| entry.watch.as_mut()) {
             watch.recent.sent_at = Some(now);
@@ -161,7 +154,7 @@ impl Guard {
         // After any other exception, the value may have reached the point all the same.
         let never_arrived =
             matches!(exception, Exception::ILLEGAL_FUNCTION | Exception::ILLEGAL_ADDRESS);
-        let entries = self.journal.contents.concerned_mut(unit, span);
+        let entries = self.ledger.concerned_mut(unit, span);
         let refused = entries.filter(|entry| entry.span.overlaps(span));
         for watch in refused.filter_map(|entry| entry.watch.as_mut()) {
             watch.recent.sent_at = None;
@@ -170,26 +163,23 @@ impl Guard {
                 watch.was_tried = watch.recent.was_tried_before;
             }
         }
-        if let Some(protection) =
-            self.protection.as_mut().filter(|protection| protection.unit == unit)
-        {
-            let ids = Vec::from_iter(protection.profile.ids_in(span));
-            ids.into_iter().for_each(|id| protection.shadow.note_refusal(id));
+        if let Some(profile) = self.profile_of(unit) {
+            profile.ids_in(span).for_each(|id| self.ledger.records.note_refusal(id));
         }
     }
 
+    fn profile_of(&self, unit: u8) -> Option<Arc<Profile>> {
+        self.protection_of(unit).map(|protection| protection.profile.clone())
+    }
+
     fn note_read(&mut self, unit: u8, span: Span, data: &[u8], now: Duration) {
-        self.last_read = Some((unit, span, now));
-        if span.quantity > 1 && self.whole_reads.len() < MOST_BLOCKS {
-            self.whole_reads.insert((unit, span));
-        }
-        if let Some(protection) =
-            self.protection.as_mut().filter(|protection| protection.unit == unit)
-        {
-            protection.note_read(span, data);
+        self.last_read = Some(((unit, span), now));
+        self.ledger.blocks.note_read(unit, span);
+        if let Some(profile) = self.profile_of(unit) {
+            self.ledger.records.note_reply(&profile, span, data);
         }
         let mut read = Vec::new();
-        for entry in self.journal.contents.concerned_mut(unit, span) {
+        for entry in self.ledger.concerned_mut(unit, span) {
             let scale = entry.scale_at.and_then(|at| value_in(at, span, data));
             if let Some(&[high, low]) = scale.as_deref()
                 && let exponent @ -10..=10 = i16::from_be_bytes([high, low])
@@ -223,42 +213,51 @@ impl Guard {
         is_scaled: bool,
         now: Duration,
     ) {
-        let journal = &self.journal.contents;
-        let Some(entry) = journal.entry(unit, span) else { return };
+        let ledger = &self.ledger;
+        let Some(entry) = ledger.entry(unit, span) else { return };
         let Some(watch) = &entry.watch else { return };
         let is_limit = entry.role.as_ref().is_some_and(|role| role.is_limit);
         let is_sent = watch.expected.last().is_some_and(|sent| is_near(entry, sent, &reading));
         let (patience, expects_rivals) = (self.tolerance, self.policy.expects_rivals);
         let sighting =
-            Sighting { journal, entry, watch, reading: &reading, now, patience, expects_rivals };
+            Sighting { ledger, entry, watch, reading: &reading, now, patience, expects_rivals };
         let mirrors = watch.recent.mirrors.or_else(|| sighting.shows_mirroring());
         let owner = sighting.owner();
+        let has_lapsed = owner == Owner::Ours && !is_sent && sighting.shows_a_lapse();
+        let ended = ledger
+            .depending_on(unit, span)
+            .filter(|_| has_lapsed)
+            .map(|(setpoint, _)| setpoint.span);
+        for setpoint in Vec::from_iter(ended) {
+            if let Some(watch) = self.ledger.watch_mut(unit, setpoint) {
+                watch.recent.has_just_lapsed = true;
+            }
+        }
         if !is_scaled && !matches!(owner, Owner::Unchanged | Owner::Ours) {
             return;
         }
-        let Some(entry) = self.journal.contents.entry_mut(unit, span) else { return };
+        let Some(entry) = self.ledger.entry_mut(unit, span) else { return };
         let Some(watch) = &mut entry.watch else { return };
         watch.recent.mirrors = mirrors;
         watch.note(reading.clone(), &owner, is_sent, now, patience);
-        // If the journal cannot be saved, `restore` sees the value for itself.
         match owner {
             // After a kill, the value before must not pass for ours if an operator has written it since.
-            Owner::Ours if is_sent && is_limit => drop(self.journal.save()),
+            Owner::Ours if is_sent && is_limit => self.ledger.has_unsaved = true,
             Owner::Unchanged | Owner::Ours => {}
-            Owner::Rounded | Owner::Mismatch(_) => drop(self.journal.save()),
+            Owner::Rounded | Owner::Mismatch(_) => self.ledger.has_unsaved = true,
             Owner::SideEffect => {
                 let entry = entry.clone();
-                if self.journal.change(unit, span).is_none() {
-                    self.news.push((unit, span));
-                    let _ = self.journal.record(entry);
+                if self.ledger.change(unit, span).is_none() {
+                    self.ledger.news.push((unit, span));
+                    self.ledger.record(entry);
                 }
-                let _ = self.journal.save();
+                self.ledger.has_unsaved = true;
             }
-            Owner::Theirs(value) => drop(self.give_way(unit, span, value)),
-            Owner::InDoubt => self.doubt(unit, span, reading, Seen::AfterOurWrite),
+            Owner::Theirs(value) => drop(self.ledger.give_way(unit, span, value)),
+            Owner::InDoubt => self.ledger.doubt(unit, span, reading, Seen::AfterOurWrite),
             Owner::Suspected(_) => {
-                self.news.push((unit, span));
-                let _ = self.journal.save();
+                self.ledger.news.push((unit, span));
+                self.ledger.has_unsaved = true;
             }
         }
     }
@@ -288,8 +287,7 @@ fn overlaid(entry: &Change, write: Write<'_>) -> Bytes {
 }
 
 /// What a device may make of a value that is out of some range of its own.
-fn clamps(protection: &Protection, entry: &Change, sent: &Bytes) -> Vec<Bytes> {
-    let profile = &protection.profile;
+fn clamps(profile: &Profile, entry: &Change, sent: &Bytes) -> Vec<Bytes> {
     let Some(point) = profile.starting_at(entry.span.table, entry.span.address) else {
         return Vec::new();
     };

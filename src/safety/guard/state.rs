@@ -1,124 +1,157 @@
-//! What the guard knows: what may be written, what has been, and what others have written.
+//! What the guard knows: what the user allows, which points take writes, and the ledger.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
+use std::fmt;
+use std::sync::Arc;
 use std::time::Duration;
 
-use crate::link::Denied;
-use crate::profile::{Quantity, Tier, Tiers};
+use super::departure::Departure;
+use crate::link::{Denied, Mark};
+use crate::model::Snapshot;
+use crate::profile::{PointId, Profile, Range, Tier, Tiers};
 use crate::safety::by_place::ByPlace;
-use crate::safety::journal::Journal;
+use crate::safety::ledger::{Ledger, Place, Records};
+use crate::safety::plan::RestorePlan;
 use crate::safety::policy::Policy;
 use crate::safety::protection::Protection;
 use crate::safety::wear::Wear;
 use crate::safety::writable::Writable;
-use crate::wire::rtu::BROADCAST;
-use crate::wire::{Bytes, Frame, Request, Span, write_reach};
+use crate::wire::Span;
 
+#[derive(Clone, Debug)]
 pub struct Guard {
-    pub allowed: Tiers,
-    pub policy: Policy,
-    pub writables: ByPlace<Writable>,
-    /// The protection of the unit under test, in a run that may write.
-    pub protection: Option<Protection>,
-    pub journal: Journal,
-    pub wear: Wear,
+    pub(super) allowed: Tiers,
+    pub(super) policy: Policy,
     /// How long a write may take to read back, in device time.
-    pub tolerance: Duration,
-    /// The unit whose permissions a broadcast write goes by, while one is meant.
-    pub broadcasts_for: Option<u8>,
-    pub purpose: Purpose,
-    /// Whether a write goes without its commit, for the check that it needs one.
-    pub withholds_commits: bool,
-    /// The controls that another controller has written, which are left alone for good.
-    pub yields: Vec<Yield>,
-    /// Where a change has been seen that the restore has not taken stock of yet.
-    pub news: Vec<(u8, Span)>,
-    /// What each point read when it left the journal. `None` if it does not read what is written.
-    pub left: BTreeMap<(u8, Span), Option<Bytes>>,
-    /// Blocks that the device has been seen to give in one read.
-    pub(super) whole_reads: BTreeSet<(u8, Span)>,
-    /// Blocks that the device has been seen to take in one write.
-    pub(super) whole_writes: BTreeSet<(u8, Span)>,
-    pub(super) last_read: Option<(u8, Span, Duration)>,
+    pub(super) tolerance: Duration,
+    pub(super) ledger: Ledger,
+    pub(super) wear: Wear,
+    /// The points of the profile that take writes.
+    pub(super) writables: ByPlace<Writable>,
+    /// `None` in a run that may not write, and in `regcheck restore`.
+    pub(super) tested: Option<TestedUnit>,
+    /// How the writes of the running check differ from the usual.
+    pub(super) departures: Vec<Departure>,
+    /// The restore that is going on. No write but that of its present step is admitted then.
+    pub(super) plan: Option<RestorePlan>,
+    pub(super) last_read: Option<(Place, Duration)>,
     pub(super) is_looking: bool,
+    /// An address that the reads before a write could not get.
     pub(super) unseen: Option<Span>,
 }
 
-/// A control that is left alone for the rest of the run, since it held a value that is not ours.
-#[derive(Clone, Debug)]
-pub struct Yield {
+#[derive(Clone)]
+pub(super) struct TestedUnit {
     pub unit: u8,
-    pub spans: Vec<Span>,
-    pub reason: Denied,
-    /// When the point was last seen to hold what we had left, in device time.
-    pub since: Duration,
+    pub profile: Arc<Profile>,
+    bounds: BTreeMap<PointId, Range>,
 }
 
-/// What the present writes are for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Purpose {
-    Testing,
-    Restoring,
+impl fmt::Debug for TestedUnit {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "unit {} of {}, bounds {:?}", self.unit, self.profile.name, self.bounds)
+    }
 }
 
 impl Guard {
-    pub fn new(allowed: Tiers, policy: Policy, journal: Journal) -> Self {
+    pub fn new(allowed: Tiers, policy: Policy, ledger: Ledger) -> Self {
         Self {
             allowed,
             policy,
-            writables: ByPlace::default(),
-            protection: None,
-            journal,
-            wear: Wear::default(),
             tolerance: Duration::ZERO,
-            broadcasts_for: None,
-            purpose: Purpose::Testing,
-            withholds_commits: false,
-            yields: Vec::new(),
-            news: Vec::new(),
-            left: BTreeMap::new(),
-            whole_reads: BTreeSet::new(),
-            whole_writes: BTreeSet::new(),
+            ledger,
+            wear: Wear::default(),
+            writables: ByPlace::default(),
+            tested: None,
+            departures: Vec::new(),
+            plan: None,
             last_read: None,
             is_looking: false,
             unseen: None,
         }
     }
 
-    /// Lets a check write one setting to see whether others move. The check has to confirm any that
-    /// does.
-    pub fn expect_side_effects(&mut self) {
-        if !self.policy.expects_rivals {
-            return;
-        }
-        let Some(Protection { unit, profile, .. }) = self.protection.as_ref() else {
-            return;
-        };
-        let is_plain = |span: Span| {
-            profile.ids_in(span).all(|id| {
-                profile.controls_with(id).all(|control| {
-                    control.quantity == Quantity::Other && control.form_of(id).is_some()
-                })
+    /// Sets how long a write may take to read back.
+    pub fn set_tolerance(&mut self, tolerance: Duration) {
+        self.tolerance = tolerance;
+    }
+
+    /// Guards this unit from here on. The profile alone says which of its points take writes.
+    pub fn adopt(&mut self, unit: u8, profile: &Arc<Profile>, bounds: &BTreeMap<PointId, Range>) {
+        let writable = |id| {
+            let point = &profile[id];
+            Some(Writable {
+                unit,
+                span: point.span,
+                name: point.name.clone(),
+                tier: point.tier?,
+                bound: bounds.get(&id).map(|&bound| (bound, point.format)),
+                momentary: profile.is_trigger(id),
             })
         };
-        let plain = self
-            .journal
-            .contents
-            .entries_mut()
-            .filter(|entry| entry.unit == *unit && is_plain(entry.span));
-        for watch in
-            plain.filter_map(|entry| entry.watch.as_mut()).filter(|watch| watch.expected.is_empty())
-        {
-            (watch.recent.is_shaken, watch.recent.is_plain) = (true, true);
+        self.writables = profile.ids().filter_map(writable).collect();
+        self.ledger.access.adopt(unit, profile);
+        if !self.allowed.is_empty() {
+            self.ledger.records = Records::of(profile);
+            self.tested =
+                Some(TestedUnit { unit, profile: profile.clone(), bounds: bounds.clone() });
         }
     }
 
-    pub fn has_taken_whole(&self, unit: u8, span: Span) -> bool {
-        self.whole_writes.iter().any(|&(on, whole)| on == unit && whole.contains(span))
+    /// Takes the survey for what the unit held when we came.
+    pub fn start_from(&mut self, survey: &Snapshot) {
+        if let Some(tested) = &self.tested {
+            self.ledger.records.start_from(&tested.profile, survey);
+        }
     }
 
-    pub fn protection_of(&self, unit: u8) -> Option<&Protection> {
-        self.protection.as_ref().filter(|protection| protection.unit == unit)
+    /// Notes what tells the unit from another device at its address.
+    pub fn note_identity(&mut self, unit: u8, marks: Vec<Mark>) {
+        self.ledger.identity.retain(|mark| mark.unit != unit);
+        self.ledger.identity.extend(marks);
+    }
+
+    /// Notes a register that has refused FC16 and taken FC06.
+    pub fn note_single_only(&mut self, unit: u8, span: Span) {
+        self.ledger.access.single_only.push((unit, span));
+        self.ledger.has_unsaved = true;
+    }
+
+    /// Notes a timer that the device or the options do not let us set.
+    pub fn note_deaf_timer(&mut self, timer: PointId) {
+        self.ledger.records.note_deaf_timer(timer);
+    }
+
+    pub fn allowed(&self) -> &Tiers {
+        &self.allowed
+    }
+
+    pub fn policy(&self) -> Policy {
+        self.policy
+    }
+
+    pub fn ledger(&self) -> &Ledger {
+        &self.ledger
+    }
+
+    pub fn wear(&self) -> &Wear {
+        &self.wear
+    }
+
+    pub fn protection_of(&self, unit: u8) -> Option<Protection<'_>> {
+        let TestedUnit { profile, bounds, .. } =
+            self.tested.as_ref().filter(|tested| tested.unit == unit)?;
+        Some(
+            Protection::new(profile, &self.ledger.records, bounds, self.policy)
+                .with_tolerance(self.tolerance),
+        )
+    }
+
+    /// The unit under test, with its protection. A run that may not write has none.
+    pub(super) fn tested(&self) -> Result<(u8, Protection<'_>), Denied> {
+        let unit = self.tested.as_ref().map(|tested| tested.unit);
+        let no_tier = || Denied::Tiers([Tier::Write].into_iter().collect());
+        unit.and_then(|unit| Some((unit, self.protection_of(unit)?))).ok_or_else(no_tier)
     }
 
     pub fn require(&self, tier: Tier) -> Result<(), Denied> {
@@ -129,48 +162,15 @@ impl Guard {
         }
     }
 
-    /// The tiers that a frame needs, as far as its addresses are known.
-    pub fn tiers_of(&self, bytes: &[u8]) -> Tiers {
-        let Some(frame) = Frame::view(bytes) else {
-            return [Tier::Malformed].into_iter().collect();
-        };
-        let well_formed = frame.has_sound_header() && Request::parse(frame.pdu).is_ok();
-        let written = write_reach(frame.pdu);
-        let touched =
-            self.writables.overlapping(self.unit_meant(frame.header.unit), written.as_slice());
-        touched
-            .map(|writable| writable.tier)
-            .chain((!well_formed).then_some(Tier::Malformed))
-            .collect()
+    /// The profile's point at exactly these addresses, if the run may write it.
+    pub fn writable(&self, unit: u8, span: Span) -> Result<Writable, Denied> {
+        let writable = self.writables.at(unit, span).ok_or(Denied::Unknown(span))?;
+        self.require(writable.tier)?;
+        Ok(self.as_written_now(writable))
     }
 
-    /// Takes the place of whatever it overlaps.
-    pub fn declare(&mut self, writable: Writable) {
-        self.writables
-            .retain(|known| known.unit != writable.unit || !known.span.overlaps(writable.span));
-        self.writables.push(writable);
-    }
-
-    pub fn writable(&self, unit: u8, span: Span) -> Option<&Writable> {
-        self.writables.at(unit, span)
-    }
-
-    pub(super) fn unit_meant(&self, unit: u8) -> u8 {
-        match self.broadcasts_for {
-            Some(addressed) if unit == BROADCAST => addressed,
-            _ => unit,
-        }
-    }
-
-    pub(super) fn covering(&self, unit: u8, span: Span) -> Result<Vec<&Writable>, Denied> {
-        let touched: Vec<_> = self.writables.overlapping(unit, &[span]).collect();
-        let covered = |address| {
-            touched.iter().any(|writable| writable.span.contains(Span::new(span.table, address, 1)))
-        };
-        if span.fits_address_space() && span.addresses().all(covered) {
-            Ok(touched)
-        } else {
-            Err(Denied::Unknown(span))
-        }
+    pub(super) fn as_written_now(&self, point: &Writable) -> Writable {
+        let is_trigger = self.departures.contains(&Departure::Trigger(point.span));
+        Writable { momentary: point.momentary || is_trigger, ..point.clone() }
     }
 }

@@ -6,8 +6,8 @@ use super::*;
 use crate::codec::{Format, Kind, WordOrder};
 use crate::profile::Range;
 use crate::profile::Tier::{Actuate, Malformed, Write};
-use crate::safety::{Change, Journal, Policy, Writable};
-use crate::testing::{bytes, for_all};
+use crate::safety::{Change, Ledger, Occasion, Policy, Step, Writable};
+use crate::testing::{bytes, control_profile, for_all};
 use crate::wire::{Table, frame};
 
 const SETPOINT: Span = Span { table: Table::Holding, address: 5000, quantity: 2 };
@@ -26,14 +26,14 @@ fn guard(allowed: &[Tier]) -> Guard {
         momentary: false,
     };
     let mut guard =
-        Guard::new(allowed.iter().copied().collect(), Policy::default(), Journal::in_memory());
+        Guard::new(allowed.iter().copied().collect(), Policy::default(), Ledger::default());
     guard.writables = [
         writable(SETPOINT, Some((BOUND, format))),
         writable(Span { address: 5002, ..SETPOINT }, None),
     ]
     .into_iter()
     .collect();
-    guard.journal.record(Change::new(&guard.writables[0], None, &[0; 4])).unwrap();
+    guard.ledger.record(Change::new(&guard.writables[0], None, &[0; 4]));
     guard
 }
 
@@ -84,4 +84,46 @@ fn with_nothing_allowed_only_well_formed_reads_pass() {
         let is_read = matches!(bytes[..], [_, _, 0, 0, 0, 6, _, 1..=4, _, _, high, low] if (high, low) != (0, 0));
         assert!(is_read || guard.admit(&bytes).is_err());
     });
+}
+
+#[test]
+fn a_restore_admits_only_the_write_of_its_present_step() {
+    let mut guard = guard(&[Write]);
+    let sixty = frame(1, 10, &bytes("10 1388 0002 04 0000 4270"));
+    let old = frame(1, 10, &bytes("10 1388 0002 04 0000 0000"));
+    let entry = guard.ledger.changes.at_mut(10, SETPOINT).unwrap();
+    (entry.written, entry.bound) = (vec![bytes("0000 4270").into()], None);
+    guard.begin_restore(Occasion::default());
+    while !matches!(guard.next_step(Ok(None), Duration::ZERO).unwrap(), Step::Write(_)) {
+        assert_eq!(guard.admit(&old), Err(Denied::NotCalledFor(SETPOINT)));
+    }
+    assert_eq!(
+        (guard.admit(&old), guard.admit(&sixty)),
+        (Ok(()), Err(Denied::NotCalledFor(SETPOINT)))
+    );
+}
+
+#[rstest]
+#[case::a_read_only_point(Departure::refused(Span::new(Table::Holding, 1, 1), Write), true)]
+#[case::a_setting_as_refused(Departure::refused(Span::new(Table::Holding, 9, 3), Write), false)]
+#[case::a_plain_point_as_a_trigger(Departure::Trigger(Span::new(Table::Holding, 15, 1)), true)]
+#[case::a_setpoint_as_a_trigger(Departure::Trigger(Span::new(Table::Holding, 10, 1)), false)]
+fn no_check_takes_a_setting_out_of_the_journal(
+    #[case] departure: Departure,
+    #[case] is_agreed: bool,
+) {
+    let mut guard = Guard::new([Write].into_iter().collect(), Policy::default(), Ledger::default());
+    guard.adopt(1, &control_profile("").unwrap().into_shared(), &Default::default());
+    assert_eq!(guard.begin_departure(departure).is_ok(), is_agreed);
+}
+
+#[test]
+fn a_departure_ends_with_its_check() {
+    let mut guard = Guard::new([Write].into_iter().collect(), Policy::default(), Ledger::default());
+    guard.adopt(1, &control_profile("").unwrap().into_shared(), &Default::default());
+    let (span, write) = (Span::new(Table::Holding, 1, 1), frame(1, 1, &bytes("06 0001 0000")));
+    guard.begin_departure(Departure::refused(span, Write)).unwrap();
+    assert_eq!(guard.admit(&write), Ok(()));
+    guard.begin_check();
+    assert_eq!(guard.admit(&write), Err(Denied::Unknown(span)));
 }

@@ -2,7 +2,7 @@
 
 use super::Sighting;
 use crate::codec::same;
-use crate::safety::journal::{Change, Role, Watch};
+use crate::safety::ledger::{Change, Role, Watch};
 use crate::wire::Bytes;
 
 /// How far a device may round what it is given, as a share of it.
@@ -11,7 +11,7 @@ const ROUNDING: f64 = 0.01;
 impl Sighting<'_> {
     /// What this read shows of whether the setpoint mirrors its other forms.
     pub fn shows_mirroring(&self) -> Option<bool> {
-        let Self { journal, entry, watch, reading, now, .. } = *self;
+        let Self { ledger, entry, watch, reading, now, .. } = *self;
         let control = entry.role.as_ref()?.control;
         if *reading != watch.holds {
             return self.mirrors_ours().then_some(true);
@@ -28,14 +28,14 @@ impl Sighting<'_> {
                 && is_settled
                 && !watch.was_tried
                 && other.level(other.holds()).is_some_and(differs)
-                && journal.is_engaged(entry.unit, role)
+                && ledger.is_engaged(entry.unit, role)
         };
-        journal.setpoints(entry.unit).any(is_unmirrored).then_some(false)
+        ledger.setpoints(entry.unit).any(is_unmirrored).then_some(false)
     }
 
     /// Whether the reading is what we wrote to another form of the setpoint.
     pub(super) fn mirrors_ours(&self) -> bool {
-        let Self { journal, entry, reading, .. } = *self;
+        let Self { ledger, entry, reading, .. } = *self;
         let unit = entry.unit;
         let ours = |other: &Change| {
             // It would have been seen to mirror an older write before now.
@@ -54,7 +54,7 @@ impl Sighting<'_> {
         };
         let siblings = |role: &Role| {
             let control = role.control;
-            journal.setpoints(unit).filter(move |(_, other)| other.control == control)
+            ledger.setpoints(unit).filter(move |(_, other)| other.control == control)
         };
         let is_level = |setpoint: &Change, held: &Bytes, other: &Change, value: &Bytes| {
             let levels = setpoint.level(held).zip(other.level(value));
@@ -74,7 +74,7 @@ impl Sighting<'_> {
                     })
                 });
         }
-        journal.depending_on(unit, entry.span).any(|(setpoint, role)| {
+        ledger.depending_on(unit, entry.span).any(|(setpoint, role)| {
             let twins = siblings(role).filter(|(other, _)| {
                 other.span != setpoint.span
                     && may_mirror(setpoint)
@@ -83,7 +83,7 @@ impl Sighting<'_> {
             let spans = twins.flat_map(|(_, twin)| {
                 twin.switches.iter().map(|switch| switch.span).chain(twin.timer)
             });
-            spans.filter_map(|span| journal.entry(unit, span)).any(|other| {
+            spans.filter_map(|span| ledger.entry(unit, span)).any(|other| {
                 ours(other).iter().any(|value| other.number(&value.0) == self.number())
             })
         })

@@ -3,10 +3,11 @@
 mod mirroring;
 #[cfg(test)]
 mod tests;
+mod yielding;
 
 use std::time::Duration;
 
-use super::journal::{Change, Contents, Mismatch, Role, Suspicion, SwitchAt, Watch};
+use super::ledger::{Change, Ledger, Mismatch, Role, Suspicion, SwitchAt, Watch};
 use crate::codec::same;
 use crate::wire::Bytes;
 
@@ -34,7 +35,7 @@ pub enum Owner {
 
 /// One read of one entry.
 pub struct Sighting<'a> {
-    pub journal: &'a Contents,
+    pub ledger: &'a Ledger,
     pub entry: &'a Change,
     pub watch: &'a Watch,
     pub reading: &'a Bytes,
@@ -46,7 +47,7 @@ pub struct Sighting<'a> {
 
 impl Sighting<'_> {
     pub fn owner(&self) -> Owner {
-        let Self { journal, entry, watch, reading, .. } = *self;
+        let Self { ledger, entry, watch, reading, .. } = *self;
         if let Some(theirs) = self.mismatch_that_was_theirs() {
             return Owner::Theirs(theirs.clone());
         }
@@ -71,7 +72,7 @@ impl Sighting<'_> {
         if self.follows_our_write() {
             return Owner::SideEffect;
         }
-        let is_in_control = journal.around(entry.unit, entry.span).len() > 1 || self.is_limit();
+        let is_in_control = ledger.around(entry.unit, entry.span).len() > 1 || self.is_limit();
         match self.just_sent() {
             sent if self.may_be_idle() && !self.was_at_rest() => {
                 Owner::Suspected(Suspicion::IdleZero { is_after_our_write: sent.is_some() })
@@ -112,24 +113,32 @@ impl Sighting<'_> {
         let is_old = *reading == entry.old && !restricts && !self.may_be_idle();
         let is_revived = entry.display.is_some() && watch.last_taken.as_ref() == Some(reading);
         let is_stirred = !watch.expected.is_empty() || watch.recent.is_shaken;
-        is_old
+        // A control at rest that goes back to its old value has been written like any other.
+        is_old && (is_stirred || watch.is_plain_setting || entry.display.is_some())
             || is_revived
             || self.is_any(&watch.also_ours)
-            || self.is_any(&watch.after_a_lapse) && self.may_have_lapsed()
+            || self.shows_a_lapse()
             || watch.garbles && is_stirred
             || !self.is_legal()
             || self.mirrors_ours()
     }
 
+    /// Whether the point has changed to what a timer leaves, while one may have been running.
+    pub fn shows_a_lapse(&self) -> bool {
+        *self.reading != self.watch.holds
+            && self.is_any(&self.watch.after_a_lapse)
+            && self.may_have_lapsed()
+    }
+
     /// Whether a timer of the point may have been running.
     fn may_have_lapsed(&self) -> bool {
-        let Self { journal, entry, .. } = *self;
+        let Self { ledger, entry, .. } = *self;
         let may_have_run = |timer: &Change| {
             let is_set = |bytes: &Bytes| timer.number(&bytes.0) != Some(0.0);
             timer.is_written() || is_set(&timer.old) || is_set(timer.holds())
         };
         let is_timed = |role: &Role| {
-            role.timer.and_then(|timer| journal.entry(entry.unit, timer)).is_none_or(may_have_run)
+            role.timer.and_then(|timer| ledger.entry(entry.unit, timer)).is_none_or(may_have_run)
         };
         let mut roles = self.gated().map(|(_, role)| role).chain(&entry.role).peekable();
         roles.peek().is_none() || roles.any(is_timed)
@@ -138,16 +147,16 @@ impl Sighting<'_> {
     /// Whether this is the first read after our write to another point of the control, and the
     /// plant is still told what we wrote.
     fn follows_our_write(&self) -> bool {
-        let Self { journal, entry, watch, reading, .. } = *self;
+        let Self { ledger, entry, watch, reading, .. } = *self;
         let Some(neighbour) = watch.recent.neighbour_written else { return false };
         let ours = |span| {
-            let written = journal.entry(entry.unit, span)?;
+            let written = ledger.entry(entry.unit, span)?;
             let watch = written.watch.as_ref().filter(|watch| watch.theirs.is_none())?;
             let sent = watch.expected.last().unwrap_or(&watch.holds);
             written.span.overlaps(neighbour).then_some((written, sent))
         };
         let is_on = |switch: &SwitchAt| {
-            let held = journal.entry(entry.unit, switch.span);
+            let held = ledger.entry(entry.unit, switch.span);
             let state = if switch.span == entry.span {
                 self.number()
             } else {
@@ -176,7 +185,7 @@ impl Sighting<'_> {
 
     /// The setpoints that the point is a switch or the timer of.
     fn gated(&self) -> impl Iterator<Item = (&Change, &Role)> {
-        self.journal.depending_on(self.entry.unit, self.entry.span)
+        self.ledger.depending_on(self.entry.unit, self.entry.span)
     }
 
     fn number(&self) -> Option<f64> {
@@ -294,7 +303,7 @@ impl Watch {
                 self.theirs = None;
                 self.garbles = true;
             }
-            _ if self.theirs.is_none() => recent.seen_at = now,
+            _ if self.theirs.is_none() => (recent.seen_at, recent.has_just_lapsed) = (now, false),
             _ => {}
         }
         if is_sent || *owner == Owner::Rounded {

@@ -26,7 +26,7 @@ fn bytes(value: f64) -> Bytes {
 
 /// A journal of a limit with its enable and its timer, and of a plain setting.
 struct Scene {
-    journal: Contents,
+    ledger: Ledger,
     now: Duration,
     expects_rivals: bool,
 }
@@ -53,15 +53,16 @@ impl Scene {
         };
         let setpoint = Change { role: Some(role), ..entry(LIMIT, limit) };
         let entries = [setpoint, entry(ENABLE, enable), entry(TIMER, 0.0), entry(SETTING, 5.0)];
-        let journal = Contents { changes: entries.into_iter().collect(), ..Contents::default() };
-        let mut scene = Self { journal, now: Duration::ZERO, expects_rivals: true };
+        let mut ledger = Ledger::default();
+        ledger.changes.extend(entries);
+        let mut scene = Self { ledger, now: Duration::ZERO, expects_rivals: true };
         scene.watch(LIMIT).after_a_lapse = vec![bytes(100.0)];
         scene.watch(SETTING).is_plain_setting = true;
         scene
     }
 
     fn entry(&mut self, address: u16) -> &mut Change {
-        self.journal.entry_mut(1, span(address)).unwrap()
+        self.ledger.entry_mut(1, span(address)).unwrap()
     }
 
     fn watch(&mut self, address: u16) -> &mut Watch {
@@ -79,12 +80,12 @@ impl Scene {
     }
 
     fn read(&mut self, address: u16, value: f64) -> Owner {
-        let Self { ref journal, now, expects_rivals } = *self;
-        let (entry, reading) = (journal.entry(1, span(address)).unwrap(), &bytes(value));
+        let Self { ref ledger, now, expects_rivals } = *self;
+        let (entry, reading) = (ledger.entry(1, span(address)).unwrap(), &bytes(value));
         let watch = entry.watch.as_ref().unwrap();
         let is_sent = watch.expected.last() == Some(reading);
         let sighting =
-            Sighting { journal, entry, watch, reading, now, patience: PATIENCE, expects_rivals };
+            Sighting { ledger, entry, watch, reading, now, patience: PATIENCE, expects_rivals };
         let owner = sighting.owner();
         self.watch(address).note(bytes(value), &owner, is_sent, now, PATIENCE);
         owner

@@ -2,18 +2,18 @@
 
 use std::time::Duration;
 
-use super::shadow::Shadow;
-use super::{Assignment, Protection};
+use super::Protection;
 use crate::codec::same;
 use crate::link::Denied;
 use crate::profile::{Control, ControlForm, PointId, Quantity, Renewal, Timer};
+use crate::safety::ledger::{Assignment, Records};
 
 pub const LONGEST_TEST: Duration = Duration::from_secs(120);
 
 /// A power limit from here to 100 % costs so little that it may stand with no timer.
 pub const NEARLY_FREE: f64 = 99.0;
 
-impl Protection {
+impl Protection<'_> {
     /// The longest timer that a test value may stand under. It is longer than usual only where the
     /// device or the tolerance leaves no shorter one to judge.
     pub fn longest_test(&self, form: &ControlForm) -> Duration {
@@ -22,7 +22,7 @@ impl Protection {
         };
         let lengths = if timeout.is_renewed_by(Renewal::NewLength) { 2.0 } else { 1.0 };
         let shortest = |timer: Timer| {
-            timer.length(timer.shortest_judged(&self.profile, self.tolerance) * lengths)
+            timer.length(timer.shortest_judged(self.profile, self.tolerance) * lengths)
         };
         LONGEST_TEST.max(timeout.timer().map(shortest).unwrap_or_default())
     }
@@ -32,7 +32,7 @@ impl Protection {
         if self.touched_by(writes).next().is_none() {
             return Vec::new();
         }
-        let after = self.shadow.after(writes);
+        let after = self.records.after(writes);
         let mut unending = Vec::new();
         for control in self.touched_by(writes) {
             for form in control.forms.iter().filter(|form| !form.is_fallback) {
@@ -43,7 +43,7 @@ impl Protection {
                 if form.points().any(|id| writes.iter().any(|write| write.0 == id))
                     && self.is_under_test(control, form, &after)
                     && !after.latest(timer.point).is_some_and(is_short)
-                    && !self.deaf_timers.contains(&timer.point)
+                    && !self.records.is_deaf_timer(timer.point)
                     && self.may_let_go(control, timer.point).is_ok()
                 {
                     unending.push(form);
@@ -63,7 +63,7 @@ impl Protection {
     /// A test value that a running timer would put in force, where it would then stay.
     fn test_fallback(&self, writes: &[Assignment]) -> Option<&ControlForm> {
         self.touched_by(writes).next()?;
-        let after = self.shadow.after(writes);
+        let after = self.records.after(writes);
         self.touched_by(writes).find_map(|control| {
             control
                 .forms
@@ -92,7 +92,7 @@ impl Protection {
         })
     }
 
-    fn is_under_test(&self, control: &Control, form: &ControlForm, after: &Shadow) -> bool {
+    fn is_under_test(&self, control: &Control, form: &ControlForm, after: &Records) -> bool {
         let id = form.setpoint;
         let is_on = |point, on: &[f64]| after.latest(point).is_some_and(|is| on.contains(&is));
         // A new valid time may bring back a setpoint that its register no longer shows.
@@ -107,7 +107,7 @@ impl Protection {
         let is_as_found = if is_displayed {
             self.found_level(control).is_some_and(|found| same(found, level))
         } else {
-            self.shadow.was_engaged(form) && self.shadow.is_as_found(id, value)
+            self.records.was_engaged(form) && self.records.is_as_found(id, value)
         };
         form.switches.iter().all(|switch| is_on(switch.point, &switch.on))
             && !is_harmless

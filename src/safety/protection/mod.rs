@@ -5,70 +5,50 @@ mod envelope;
 mod lapse;
 mod rules;
 mod scope;
-mod shadow;
 mod unknowns;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
 pub use allowance::Allowance;
 pub use envelope::Envelope;
 pub use lapse::{LONGEST_TEST, NEARLY_FREE};
-pub use shadow::Shadow;
 
+use super::ledger::{Assignment, Records};
 use super::policy::Policy;
 use crate::codec::same;
 use crate::link::Denied;
-use crate::model::Snapshot;
 use crate::profile::{Control, ControlForm, PointId, Profile, Quantity, Range};
 use crate::wire::{Span, value_in};
 
-/// A point with a value for it. NaN stands for anything that is no number, or cannot be told.
-pub type Assignment = (PointId, f64);
-
-/// What may be written to one unit, by its controls, its bounds and the site.
-#[derive(Clone)]
-pub struct Protection {
-    pub unit: u8,
-    pub profile: Arc<Profile>,
-    pub shadow: Shadow,
-    /// How far from its time a timeout may end. A wide tolerance needs long timers.
-    pub tolerance: Duration,
-    bounds: BTreeMap<PointId, Range>,
+/// What may be written to one unit, by its controls, its bounds and the site. It keeps no state.
+#[derive(Clone, Copy)]
+pub struct Protection<'a> {
+    pub profile: &'a Arc<Profile>,
+    pub records: &'a Records,
+    bounds: &'a BTreeMap<PointId, Range>,
     policy: Policy,
-    /// The level of the displayed setpoint that was found in force. Its register alone does not tell.
-    displayed_level: Option<f64>,
-    /// What each display of a control read last before our first write to that.
-    shown_before_us: BTreeMap<PointId, f64>,
-    /// Timers that the device does not let us set.
-    deaf_timers: BTreeSet<PointId>,
-    /// The points that any rule here goes by, so that a read of the others costs nothing.
-    tracked: BTreeSet<PointId>,
-    /// When each was first written.
-    written: BTreeMap<PointId, Duration>,
+    /// How far from its time a timeout may end. A wide tolerance needs long timers.
+    tolerance: Duration,
 }
 
-impl Protection {
+impl<'a> Protection<'a> {
     pub fn new(
-        unit: u8,
-        profile: Arc<Profile>,
-        bounds: BTreeMap<PointId, Range>,
+        profile: &'a Arc<Profile>,
+        records: &'a Records,
+        bounds: &'a BTreeMap<PointId, Range>,
         policy: Policy,
     ) -> Self {
-        Self {
-            unit,
-            tracked: tracked(&profile),
-            profile,
-            shadow: Shadow::default(),
-            tolerance: Duration::ZERO,
-            bounds,
-            policy,
-            displayed_level: None,
-            shown_before_us: BTreeMap::new(),
-            deaf_timers: BTreeSet::new(),
-            written: BTreeMap::new(),
-        }
+        Self { profile, records, bounds, policy, tolerance: Duration::ZERO }
+    }
+
+    pub fn with_tolerance(self, tolerance: Duration) -> Self {
+        Self { tolerance, ..self }
+    }
+
+    pub fn tolerance(&self) -> Duration {
+        self.tolerance
     }
 
     /// The points that a write reaches. `data` is `None` if the request is malformed.
@@ -78,77 +58,6 @@ impl Protection {
             point.format.number(&value_in(point.span, span, data?)?)
         };
         self.profile.ids_in(span).map(|id| (id, value(id).unwrap_or(f64::NAN))).collect()
-    }
-
-    pub fn note_read(&mut self, span: Span, data: &[u8]) {
-        for id in self.profile.ids_in(span).filter(|id| self.tracked.contains(id)) {
-            let point = &self.profile[id];
-            if let Some(bytes) = value_in(point.span, span, data) {
-                let value =
-                    self.state_of(id, point.format.number(&bytes), |id| self.shadow.found(id));
-                self.shadow.note_read(id, value);
-                let is_theirs = |control: &Control| {
-                    control.shows == Some(id) && self.first_write(control).is_none()
-                };
-                if self.profile.controls.iter().any(is_theirs) && !value.is_nan() {
-                    self.shown_before_us.insert(id, value);
-                }
-            }
-        }
-    }
-
-    /// Starts from a survey. The survey is what counts as found, and it has the scale factors of
-    /// read-only points.
-    pub fn start_from(&mut self, survey: &Snapshot) {
-        self.shadow = Shadow::default();
-        for id in self.profile.ids().filter(|&id| survey.bytes(id).is_some()) {
-            self.shadow.note_read(id, self.state_of(id, survey.scaled(id), |id| survey.number(id)));
-        }
-    }
-
-    /// The state of a switch. A switch that was never written may read nothing, while its display
-    /// gives its state. If that is hidden too, the switch may be on.
-    fn state_of(
-        &self,
-        id: PointId,
-        reading: Option<f64>,
-        found: impl Fn(PointId) -> Option<f64>,
-    ) -> f64 {
-        let point = &self.profile[id];
-        let is_listed = |value: &f64| point.meaning(*value).is_some();
-        if point.values.is_empty() {
-            return reading.unwrap_or(f64::NAN);
-        }
-        let Some(display) = point.on_write.shows else {
-            return reading.unwrap_or(f64::NAN);
-        };
-        let forms = self.profile.controls_with(id).flat_map(|control| &control.forms);
-        let on = forms.flat_map(|form| &form.switches).find(|switch| switch.point == id);
-        let state = reading.filter(is_listed).or(found(display).filter(is_listed));
-        state.or(on.and_then(|switch| switch.on.first().copied())).unwrap_or(f64::NAN)
-    }
-
-    pub fn note_writes(&mut self, writes: &[Assignment], now: Duration) {
-        for &(id, value) in writes {
-            self.shadow.note_write(id, value);
-            self.written.entry(id).or_insert(now);
-        }
-    }
-
-    /// Notes the level that a displayed setpoint held, in percent, or NaN if that cannot be told. The
-    /// lowest stands.
-    pub fn note_displayed_level(&mut self, level: f64) {
-        if self.displayed_level.is_none_or(|known| level < known || level.is_nan()) {
-            self.displayed_level = Some(level);
-        }
-    }
-
-    pub fn note_deaf_timer(&mut self, timer: PointId) {
-        self.deaf_timers.insert(timer);
-    }
-
-    pub fn first_write(&self, control: &Control) -> Option<Duration> {
-        control.points().iter().filter_map(|id| self.written.get(id)).min().copied()
     }
 
     pub fn is_point_bounded(&self, id: PointId) -> bool {
@@ -161,36 +70,35 @@ impl Protection {
 
     /// The level that a setpoint held the plant to before we came. NaN if it cannot be told.
     pub fn found_level(&self, control: &Control) -> Option<f64> {
-        let shadow = &self.shadow;
-        if control.stopped_by.iter().any(|stop| stop.is_met_by(shadow.found(stop.point))) {
+        let records = self.records;
+        if control.stopped_by.iter().any(|stop| stop.is_met_by(records.found(stop.point))) {
             return Some(0.0);
         }
         if control.is_displayed() {
-            return self.displayed_level;
+            return records.displayed_level();
         }
-        let is_in_doubt = |form: &ControlForm| form.nominal.is_in_doubt(|id| shadow.found(id));
+        let is_in_doubt = |form: &ControlForm| form.nominal.is_in_doubt(|id| records.found(id));
         if control.quantity == Quantity::PowerLimit && control.forms.iter().any(is_in_doubt) {
             return Some(f64::NAN);
         }
         let engaged =
-            || control.forms.iter().filter(|form| !form.is_fallback && shadow.was_engaged(form));
+            || control.forms.iter().filter(|form| !form.is_fallback && records.was_engaged(form));
         // Under another method the display goes on following the operator, until we switch over.
         let is_switched = |form: &ControlForm| {
-            form.switches.iter().any(|switch| self.written.contains_key(&switch.point))
+            form.switches.iter().any(|switch| records.is_written(switch.point))
         };
         let is_elsewhere = engaged().next().is_none() && !control.forms.iter().any(is_switched);
-        let before_us = |id| self.shown_before_us.get(&id).copied().or(shadow.found(id));
         let display = |id| {
-            let value = if is_elsewhere { shadow.seen(id) } else { before_us(id) };
+            let value = if is_elsewhere { records.seen(id) } else { records.shown_before_us(id) };
             Some(
                 value?
                     / control
-                        .per_level_at(&self.profile, id, |id| shadow.found(id))
+                        .per_level_at(self.profile, id, |id| records.found(id))
                         .unwrap_or(f64::NAN),
             )
         };
         let level = |form: &ControlForm| {
-            Some(shadow.found(form.setpoint)? / shadow.per_level(form).unwrap_or(f64::NAN))
+            Some(records.found(form.setpoint)? / records.per_level(form).unwrap_or(f64::NAN))
         };
         let lower = |a: f64, b: f64| if a < b || a.is_nan() { a } else { b };
         control.shows.and_then(display).or_else(|| engaged().filter_map(level).reduce(lower))
@@ -209,7 +117,7 @@ impl Protection {
         if is_bounded {
             None
         } else {
-            Envelope::of(control.quantity, neutral.and_then(|id| self.shadow.found(id)))
+            Envelope::of(control.quantity, neutral.and_then(|id| self.records.found(id)))
         }
     }
 
@@ -217,15 +125,15 @@ impl Protection {
         !form.is_fallback && self.bounds.contains_key(&form.setpoint)
     }
 
-    pub fn allowance(&self, control: &Control, form: &ControlForm) -> Allowance<'_> {
-        let per_level = self.shadow.per_level(form);
+    pub fn allowance(&self, control: &Control, form: &ControlForm) -> Allowance<'a> {
+        let per_level = self.records.per_level(form);
         let own = self.bounds.get(&form.setpoint).copied();
         // The lower of two forms may govern, and then only its own display shows it.
         let display = self.profile[form.setpoint].on_write.shows;
         let is_shown_as_zero = control.quantity == Quantity::PowerLimit
             && !self.policy.is_bench()
             && per_level.is_none()
-            && display.and_then(|id| self.shadow.found(id)) == Some(0.0);
+            && display.and_then(|id| self.records.found(id)) == Some(0.0);
         let mut allowance = Allowance {
             point: &self.profile[form.setpoint],
             per_level,
@@ -236,7 +144,7 @@ impl Protection {
         };
         let others = control.forms.iter().filter(|other| other.setpoint != form.setpoint);
         for other in others.filter(|other| self.is_bounded(other)) {
-            match per_level.zip(self.shadow.per_level(other)) {
+            match per_level.zip(self.records.per_level(other)) {
                 Some((ours, theirs)) => {
                     let carried = self.bounds[&other.setpoint].times(ours / theirs);
                     allowance.bound = Some(allowance.bound.unwrap_or(Range::ALL).and(carried));
@@ -260,7 +168,7 @@ impl Protection {
     pub fn holds_forbidden_value(&self, id: PointId) -> bool {
         self.profile.control_of(id).is_some_and(|(control, form)| {
             let allowance = self.allowance(control, form);
-            self.shadow.possible(id).any(|value| allowance.require(value).is_err())
+            self.records.possible(id).any(|value| allowance.require(value).is_err())
         })
     }
 
@@ -274,8 +182,8 @@ impl Protection {
             self.found_level(control).is_some_and(|found| same(found, allowance.level(value)));
         // Where the last write governs, an old value that was not in force would be so for a moment.
         let has_rival_form = self.profile.rival_form(id).is_some();
-        let is_idle = !self.shadow.is_as_found(id, value) || has_rival_form;
-        if self.shadow.was_engaged(form) && is_idle && !is_found_level {
+        let is_idle = !self.records.is_as_found(id, value) || has_rival_form;
+        if self.records.was_engaged(form) && is_idle && !is_found_level {
             allowance.require(value)
         } else {
             allowance.require_in_bound(value)
@@ -298,7 +206,7 @@ impl Protection {
 
     /// The value of a setpoint that asks for no more than the plant does by itself.
     pub fn free_value(&self, control: &Control, form: &ControlForm) -> Option<f64> {
-        Some(control.quantity.free_level()? * self.shadow.per_level(form)?)
+        Some(control.quantity.free_level()? * self.records.per_level(form)?)
     }
 
     /// Whether the plant may be left to itself, as it is when a setpoint is switched off or lapses.
@@ -315,14 +223,4 @@ impl Protection {
         }
         Ok(())
     }
-}
-
-fn tracked(profile: &Profile) -> BTreeSet<PointId> {
-    let writable = profile.ids_where(|point| point.tier.is_some());
-    let scales = writable.iter().filter_map(|&id| profile.holding(profile[id].scale_at?));
-    let displays = profile
-        .controls
-        .iter()
-        .flat_map(|control| control.shows.into_iter().chain(control.limits_of_others()));
-    scales.chain(displays).chain(writable.iter().copied()).collect()
 }

@@ -1,16 +1,16 @@
 //! The rules on a write: to a setpoint, to a switch, to a timer, and to anything else.
 
-use super::shadow::{Shadow, alike};
-use super::{Assignment, Protection};
+use super::Protection;
 use crate::link::Denied;
 use crate::profile::{Control, ControlForm, Direction, PointId, Quantity};
+use crate::safety::ledger::{Assignment, Records, alike};
 
-impl Protection {
+impl Protection<'_> {
     /// Judges the writes of one request, on the state as it was last read.
     pub fn judge(&self, writes: &[Assignment]) -> Result<(), Denied> {
         self.judge_values(writes)?;
         for control in self.touched_by(writes) {
-            let after = self.shadow.after(writes);
+            let after = self.records.after(writes);
             for form in &control.forms {
                 self.require_allowed_once_engaged(control, form, writes, &after)?;
             }
@@ -30,7 +30,7 @@ impl Protection {
         if self.touched_by(writes).next().is_none() {
             return Ok(());
         }
-        let after = self.shadow.after(writes);
+        let after = self.records.after(writes);
         for control in self.touched_by(writes) {
             self.require_returnable(control)?;
             for (form, &(id, value)) in
@@ -59,7 +59,7 @@ impl Protection {
     }
 
     fn changes_nothing(&self, id: PointId, value: f64) -> bool {
-        let mut possible = self.shadow.possible(id).peekable();
+        let mut possible = self.records.possible(id).peekable();
         possible.peek().is_some() && possible.all(|held| alike(held, value))
     }
 
@@ -102,13 +102,13 @@ impl Protection {
         control: &Control,
         form: &ControlForm,
         value: f64,
-        after: &Shadow,
+        after: &Records,
     ) -> Result<(), Denied> {
         let id = form.setpoint;
-        let is_harmless_again = self.shadow.is_as_found(id, value)
+        let is_harmless_again = self.records.is_as_found(id, value)
             && !control.is_displayed()
             && (!after.may_be_engaged(form)
-                || self.shadow.was_engaged(form) && form.separate_direction().is_none());
+                || self.records.was_engaged(form) && form.separate_direction().is_none());
         if is_harmless_again {
             return self.may_leave(id, value);
         }
@@ -139,7 +139,7 @@ impl Protection {
         control: &Control,
         form: &ControlForm,
         (id, value): Assignment,
-        after: &Shadow,
+        after: &Records,
     ) -> Result<(), Denied> {
         if self.changes_nothing(id, value) {
             return Ok(());
@@ -154,7 +154,7 @@ impl Protection {
         if !is_plain || self.is_method(id) && !is_cut_off {
             self.allowance(control, form).require_unrestricted(point)?;
         }
-        let lets_go = self.shadow.was_engaged(form) && !after.may_be_engaged(form);
+        let lets_go = self.records.was_engaged(form) && !after.may_be_engaged(form);
         if lets_go
             || form.is_fallback
                 && !control.forms.iter().any(|other| !other.is_fallback && other.has_switch(id))
@@ -172,7 +172,7 @@ impl Protection {
         form: &ControlForm,
         direction: Direction,
         value: f64,
-        after: &Shadow,
+        after: &Records,
     ) -> Result<(), Denied> {
         if self.changes_nothing(direction.point, value) {
             return Ok(());
@@ -219,7 +219,7 @@ impl Protection {
         control: &Control,
         form: &ControlForm,
         writes: &[Assignment],
-        after: &Shadow,
+        after: &Records,
     ) -> Result<(), Denied> {
         let moves =
             |&(id, value): &Assignment| form.has_switch(id) && !self.changes_nothing(id, value);
@@ -229,12 +229,12 @@ impl Protection {
         }
         let allowance = self.allowance(control, form);
         let is_turned = form.separate_direction().is_some_and(|Direction { point, .. }| {
-            after.possible(point).any(|is| !self.shadow.is_as_found(point, is))
+            after.possible(point).any(|is| !self.records.is_as_found(point, is))
         });
         let was_in_force = |value| {
-            self.shadow.was_engaged(form)
+            self.records.was_engaged(form)
                 && !is_turned
-                && self.shadow.is_as_found(form.setpoint, value)
+                && self.records.is_as_found(form.setpoint, value)
         };
         let mut stored = after.possible(form.setpoint);
         if stored.all(|value| was_in_force(value) || allowance.require(value).is_ok()) {
@@ -246,7 +246,7 @@ impl Protection {
 
     fn require_no_upset(&self, id: PointId, value: f64) -> Result<(), Denied> {
         let point = &self.profile[id];
-        if !point.write_only && self.shadow.is_as_found(id, value) {
+        if !point.write_only && self.records.is_as_found(id, value) {
             return Ok(());
         }
         // The envelope of its own control speaks for it.
@@ -268,7 +268,7 @@ impl Protection {
         let point = &self.profile[id];
         let scale = point.scale_at.and_then(|address| self.profile.holding(address));
         let has_moved = |now: f64| now != f64::from(point.format.exponent);
-        if point.tier.and(scale).and_then(|id| self.shadow.seen(id)).is_some_and(has_moved) {
+        if point.tier.and(scale).and_then(|id| self.records.seen(id)).is_some_and(has_moved) {
             Err(Denied::ScaleMoved(point.name.clone()))
         } else {
             Ok(())

@@ -4,7 +4,7 @@ use super::Protection;
 use crate::link::Denied;
 use crate::profile::{Control, ControlForm, PointId, Quantity};
 
-impl Protection {
+impl Protection<'_> {
     pub(super) fn require_in_scope(&self, id: PointId, value: f64) -> Result<(), Denied> {
         if self.policy.is_bench() {
             return Ok(());
@@ -16,7 +16,7 @@ impl Protection {
         if !self.is_understood(id) {
             self.allow_unknown_effect(&point.name)?;
         }
-        if self.shadow.is_as_found(id, value) {
+        if self.records.is_as_found(id, value) {
             return Ok(());
         }
         let is_test_frequency = self
@@ -62,9 +62,9 @@ impl Protection {
         let limits =
             self.profile.controls.iter().filter(|control| control.quantity == Quantity::PowerLimit);
         let levels = limits.flat_map(|control| {
-            let shown = move |id| control.level_at(&self.profile, id, |id| self.shadow.seen(id));
+            let shown = move |id| control.level_at(self.profile, id, |id| self.records.seen(id));
             let displays = control.forms.iter().filter_map(|form| form.display);
-            let found = move |id| control.level_at(&self.profile, id, |id| self.shadow.found(id));
+            let found = move |id| control.level_at(self.profile, id, |id| self.records.found(id));
             let of_others =
                 control.limits_of_others().filter_map(shown).chain(displays.filter_map(found));
             of_others.filter(|&level| !control.is_free_level(level)).chain(self.ceiling(control))
@@ -82,11 +82,11 @@ impl Protection {
         let curve = reactive().filter(|control| is_switch(control) || is_upset(control)).find_map(
             |control| {
                 let governs = control.effect.overridden.as_ref()?;
-                (governs.point != id && governs.is_met_by(self.shadow.found(governs.point)))
+                (governs.point != id && governs.is_met_by(self.records.found(governs.point)))
                     .then_some(governs.point)
             },
         );
-        let is_on = |form: &&ControlForm| !form.is_fallback && self.shadow.was_engaged(form);
+        let is_on = |form: &&ControlForm| !form.is_fallback && self.records.was_engaged(form);
         let upset = reactive().filter(|control| is_upset(control));
         let mut setpoints = upset.flat_map(|control| &control.forms).filter(is_on);
         curve.or_else(|| setpoints.find_map(|form| Some(form.switches.first()?.point)))
@@ -99,8 +99,8 @@ mod tests {
 
     use super::*;
     use crate::profile::Range;
-    use crate::safety::Policy;
     use crate::safety::SiteKind::{self, Bench, Live};
+    use crate::safety::{Policy, Records};
 
     const PROFILE: &str = "
 format = 1
@@ -149,13 +149,15 @@ engage = [{ point = 7, is = 1 }]
         let profile = crate::testing::profile(PROFILE).into_shared();
         let id = |address| profile.holding(address).unwrap();
         let bounds = bounded.map(|address| (id(address), Range::ALL)).into_iter().collect();
-        let mut protection = Protection::new(1, profile.clone(), bounds, Policy::of(site, None));
+        let mut records = Records::default();
         for address in 0..9 {
             let given = found.iter().find(|(at, _)| *at == address).map(|&(_, value)| value);
             let free = if address < 2 { 100.0 } else { 0.0 };
-            protection.shadow.note_read(id(address), given.unwrap_or(free));
+            records.note_read(id(address), given.unwrap_or(free));
         }
-        protection.require_in_scope(id(address), value).is_ok()
+        Protection::new(&profile, &records, &bounds, Policy::of(site, None))
+            .require_in_scope(id(address), value)
+            .is_ok()
     }
 
     #[rstest]

@@ -9,7 +9,7 @@ const NEAR: f64 = 2.0;
 /// How far a plant may stay above a limit that is in force.
 const MOST_EXCESS: f64 = 5.0;
 
-impl Protection {
+impl Protection<'_> {
     /// Denies a write to a control that another controller may be using unseen.
     pub(super) fn require_known_state(&self, control: &Control) -> Result<(), Denied> {
         let name = |id: PointId| self.profile[id].name.clone();
@@ -40,7 +40,7 @@ impl Protection {
     pub(super) fn require_no_hidden_move(&self, id: PointId, value: f64) -> Result<(), Denied> {
         for control in &self.profile.controls {
             let is_ending = control.timeout().is_some_and(|timeout| timeout.is_ended_by(id));
-            if is_ending && !self.policy.is_bench() && !self.shadow.is_as_found(id, value) {
+            if is_ending && !self.policy.is_bench() && !self.records.is_as_found(id, value) {
                 return Err(Denied::Fallback(self.profile[id].name.clone()));
             }
             if control.triggers().any(|trigger| trigger == id) {
@@ -56,10 +56,10 @@ impl Protection {
             return self.ceiling(control).is_some();
         }
         let is_reverting = form.timer().is_some_and(|timer| {
-            let time = self.shadow.found(timer.point).and_then(|value| timer.lasts(value));
+            let time = self.records.found(timer.point).and_then(|value| timer.lasts(value));
             !form.is_fallback && time.is_some()
         });
-        if !self.shadow.was_engaged(form) || form.hidden_timeout().is_none() && !is_reverting {
+        if !self.records.was_engaged(form) || form.hidden_timeout().is_none() && !is_reverting {
             return false;
         }
         let asks_for_nothing =
@@ -83,14 +83,14 @@ impl Protection {
         form: &ControlForm,
         timeout: &Timeout,
     ) -> Result<(), Denied> {
-        let found = |id| self.shadow.found(id);
+        let found = |id| self.records.found(id);
         let denied = |id: PointId| Err(Denied::Fallback(self.profile[id].name.clone()));
         let fallback = match (timeout.ending(found), &timeout.chosen_by) {
             (Some(Ending::Fallback(id)), _) => id,
             (None, Some((chooser, _))) if !self.policy.is_bench() => return denied(*chooser),
             _ => return Ok(()),
         };
-        let level = control.level_at(&self.profile, fallback, found);
+        let level = control.level_at(self.profile, fallback, found);
         let allowance = self.allowance(control, form);
         let value =
             level.zip(allowance.per_level).map_or(f64::NAN, |(level, per_level)| level * per_level);
@@ -104,13 +104,13 @@ impl Protection {
     }
 
     pub(super) fn found_level_of(&self, form: &ControlForm) -> Option<f64> {
-        Some(self.shadow.found(form.setpoint)? / self.shadow.per_level(form)?)
+        Some(self.records.found(form.setpoint)? / self.records.per_level(form)?)
     }
 
     /// The level that the control's first measured point showed before we came.
     fn found_power(&self, control: &Control) -> Option<f64> {
-        let level = control.level_at(&self.profile, *control.effect.measured.first()?, |id| {
-            self.shadow.found(id)
+        let level = control.level_at(self.profile, *control.effect.measured.first()?, |id| {
+            self.records.found(id)
         })?;
         Some(if control.effect.has_opposite_sign { -level } else { level })
     }
@@ -124,7 +124,7 @@ impl Protection {
         let is_limit = control.quantity == Quantity::PowerLimit;
         let shown = control
             .shows
-            .and_then(|id| control.level_at(&self.profile, id, |id| self.shadow.found(id)));
+            .and_then(|id| control.level_at(self.profile, id, |id| self.records.found(id)));
         let seen = shown.or(self.found_power(control))?;
         let distance = |level: f64| match shown {
             // Weather can keep a plant below its limit, and nothing can keep it above.
@@ -144,7 +144,7 @@ impl Protection {
     pub fn presumed(&self, id: PointId) -> Option<f64> {
         let (control, form) =
             self.profile.forms().find(|(_, form)| form.points().any(|point| point == id))?;
-        let level_at = |id| control.level_at(&self.profile, id, |id| self.shadow.found(id));
+        let level_at = |id| control.level_at(self.profile, id, |id| self.records.found(id));
         let others = Vec::from_iter(
             control.lowest.iter().flat_map(|lowest| &lowest.rivals).filter_map(|&id| level_at(id)),
         );
@@ -161,7 +161,7 @@ impl Protection {
             Some(switch) => default.or(switch.off),
             None if id != form.setpoint => default,
             None => limit
-                .zip(self.shadow.per_level(form))
+                .zip(self.records.per_level(form))
                 .map(|(level, per_level)| level * per_level)
                 .or(default)
                 .or(self.free_value(control, form)),
@@ -172,50 +172,69 @@ impl Protection {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::safety::{
-        Policy,
-        SiteKind::{self, Bench, Live},
-    };
+    use std::collections::BTreeMap;
+    use std::sync::Arc;
+
+    use crate::profile::{Profile, Range};
+    use crate::safety::SiteKind::{self, Bench, Live};
+    use crate::safety::{Policy, Records};
     use crate::testing::control_profile;
 
-    /// The protection of a control with these keys, whose points read these values.
-    fn protection(keys: &str, site: SiteKind, found: &[(u16, f64)]) -> Protection {
-        let profile = control_profile(keys).unwrap().into_shared();
-        let mut protection =
-            Protection::new(1, profile.clone(), Default::default(), Policy::of(Some(site), None));
-        for &(address, value) in [(0, 10_000.0)].iter().chain(found) {
-            protection.shadow.note_read(profile.holding(address).unwrap(), value);
-        }
-        protection
+    struct Unit {
+        profile: Arc<Profile>,
+        records: Records,
+        bounds: BTreeMap<PointId, Range>,
+        site: SiteKind,
     }
 
-    fn write(protection: &Protection, address: u16, value: f64) -> Result<(), Denied> {
-        protection.judge_values(&[(protection.profile.holding(address).unwrap(), value)])
+    impl Unit {
+        fn protection(&self) -> Protection<'_> {
+            Protection::new(
+                &self.profile,
+                &self.records,
+                &self.bounds,
+                Policy::of(Some(self.site), None),
+            )
+        }
+    }
+
+    /// A unit whose control has these keys, and whose points read these values.
+    fn unit(keys: &str, site: SiteKind, found: &[(u16, f64)]) -> Unit {
+        let profile = control_profile(keys).unwrap().into_shared();
+        let mut records = Records::default();
+        for &(address, value) in [(0, 10_000.0)].iter().chain(found) {
+            records.note_read(profile.holding(address).unwrap(), value);
+        }
+        Unit { profile, records, bounds: BTreeMap::new(), site }
+    }
+
+    fn write(unit: &Unit, address: u16, value: f64) -> Result<(), Denied> {
+        unit.protection().judge_values(&[(unit.profile.holding(address).unwrap(), value)])
     }
 
     #[test]
     fn a_limit_under_a_timeout_is_its_holders() {
         let keys = "timeout = { after = '1m', renewed-by = [{ change = 15 }] }";
-        let held = protection(keys, Live, &[(10, 40.0)]);
+        let held = unit(keys, Live, &[(10, 40.0)]);
         assert!(matches!(
             [write(&held, 10, 30.0), write(&held, 15, 1.0)],
             [Err(Denied::Held(_)), Err(Denied::Held(_))]
         ));
-        assert_eq!(write(&protection(keys, Live, &[(10, 100.0)]), 10, 30.0), Ok(()));
-        assert_eq!(write(&protection(keys, Bench, &[(10, 40.0)]), 10, 30.0), Ok(()));
+        assert_eq!(write(&unit(keys, Live, &[(10, 100.0)]), 10, 30.0), Ok(()));
+        assert_eq!(write(&unit(keys, Bench, &[(10, 40.0)]), 10, 30.0), Ok(()));
     }
 
     #[test]
     fn a_battery_at_rest_may_be_held_there() {
         let keys = "quantity = 'battery'\ntimeout = { after = '1m' }\nmeasured = [1]\nnominal = [{ point = 0 }]";
-        let at = |power| write(&protection(keys, Live, &[(10, 0.0), (1, power)]), 10, 10.0);
+        let at = |power| write(&unit(keys, Live, &[(10, 0.0), (1, power)]), 10, 10.0);
         assert!(matches!((at(0.0), at(700.0)), (Err(Denied::Held(_)), Ok(()))));
     }
 
     #[test]
     fn what_cannot_be_read_is_written_only_on_a_bench() {
         let at = |site| {
-            write(&protection("engage = [{ point = 19, is = 1 }]", site, &[(10, 100.0)]), 10, 50.0)
+            write(&unit("engage = [{ point = 19, is = 1 }]", site, &[(10, 100.0)]), 10, 50.0)
         };
         assert!(matches!((at(Live), at(Bench)), (Err(Denied::Unreadable(_)), Ok(()))));
     }
@@ -223,7 +242,7 @@ mod tests {
     #[test]
     fn no_test_value_gives_way_to_a_fallback_that_restricts() {
         let with = |fallback| {
-            protection(
+            unit(
                 "timeout = { after = '1m', afterwards = { fallback = 14 } }",
                 Live,
                 &[(10, 100.0), (14, fallback)],
@@ -237,7 +256,7 @@ mod tests {
     #[test]
     fn a_direction_does_not_turn_a_large_power_round() {
         let keys = "quantity = 'battery'\ndirection = { point = 17, positive = 1, negative = 2, stop = 0 }";
-        let at = |size| write(&protection(keys, Live, &[(10, size), (17, 1.0)]), 17, 2.0);
+        let at = |size| write(&unit(keys, Live, &[(10, size), (17, 1.0)]), 17, 2.0);
         assert_eq!((at(80.0), at(15.0)), (Err(Denied::Envelope), Ok(())));
     }
 
@@ -249,10 +268,13 @@ mod tests {
             ("shows = 2", (2, 30.0), 11),
             ("measured = [1]", (1, 6000.0), 10),
         ] {
-            let protection =
-                protection(&format!("{setpoints}\n{keys}"), Bench, &[(10, 100.0), (11, 3.0), seen]);
-            let profile = &protection.profile;
-            assert_eq!(protection.found_in_force(&profile.controls[0]), profile.holding(governing));
+            let unit =
+                unit(&format!("{setpoints}\n{keys}"), Bench, &[(10, 100.0), (11, 3.0), seen]);
+            let profile = &unit.profile;
+            assert_eq!(
+                unit.protection().found_in_force(&profile.controls[0]),
+                profile.holding(governing)
+            );
         }
     }
 
@@ -260,8 +282,8 @@ mod tests {
     fn a_displayed_limit_is_what_an_unreadable_switch_goes_back_to() {
         let keys = "engage = [{ point = 19, is = 1 }]\nshows = 2\nlowest-of = { points = [3] }";
         for (shown, others, state) in [(100.0, 100.0, 0.0), (40.0, 100.0, 1.0), (40.0, 40.0, 0.0)] {
-            let protection = protection(keys, Bench, &[(2, shown), (3, others)]);
-            assert_eq!(protection.presumed(protection.profile.holding(19).unwrap()), Some(state));
+            let unit = unit(keys, Bench, &[(2, shown), (3, others)]);
+            assert_eq!(unit.protection().presumed(unit.profile.holding(19).unwrap()), Some(state));
         }
     }
 }

@@ -11,7 +11,7 @@ use crate::model::{
     Answer, Cases, Evidence, Expectation, Finding, Operation, SetpointView, Snapshot, TimeoutModel,
     Violation, tell_timers_apart,
 };
-use crate::probe::{Probe, Stop, hold_level, mind_rival, working_setpoint};
+use crate::probe::{Probe, Stop, hold_level, require_no_new_rival, working_setpoint};
 use crate::profile::PointId;
 use crate::safety::LiveSetpoint;
 
@@ -54,7 +54,7 @@ impl Player {
             live.timer.shortest_judged(&probe.profile, probe.tolerance),
         )?;
         hold_level(probe, &live, live.levels[3]).await?;
-        let now_valid = probe.protection()?.shadow.latest(live.timer.point);
+        let now_valid = probe.protection()?.records.latest(live.timer.point);
         let now = probe.now();
         let valid_time = live.timer.length(now_valid.unwrap_or_default());
         Ok(Self {
@@ -208,7 +208,7 @@ impl Player {
             }
             let next_poll = probe.now() + probe.tolerance / 10;
             let settled = self.model.settles_at() + Duration::from_millis(1);
-            probe.link.clock.sleep_until(next_poll.min(settled)).await;
+            probe.clock().sleep_until(next_poll.min(settled)).await;
         }
     }
 
@@ -220,7 +220,7 @@ impl Player {
         let view = self.live.view(snapshot);
         let expectation = self.model.expectation(snapshot.at);
         let shown = self.live.setpoint.shows;
-        mind_rival(probe, snapshot, expectation != Expectation::InForce)?;
+        require_no_new_rival(probe)?;
         self.require_our_valid_time(probe, snapshot)?;
         snapshot.bytes(shown).ok_or_else(|| Stop::lacking(snapshot, shown))?;
         let Some((level, legal)) = self.level else { return Ok(Ok(())) };

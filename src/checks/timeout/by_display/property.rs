@@ -11,7 +11,7 @@ use crate::checks::property::{
 };
 use crate::codec::shows;
 use crate::model::{Cases, Expectation, Operation, Violation};
-use crate::probe::{Probe, Stop, give_way, require_no_rival, working_setpoint};
+use crate::probe::{Probe, Stop, give_way_to_level, require_no_rival, working_setpoint};
 use crate::safety::{LiveSetpoint, NEARLY_FREE};
 
 /// The valid time of the run that rules out another controller, in short valid times.
@@ -146,7 +146,7 @@ impl Property for DisplayProperty {
             (first.symptom.strange_level, probe.memory::<Memory>().idle)
             && !matches!(idle, Idle::Reads(reading) if shows(reading, level))
         {
-            return Err(give_way(probe, &self.live, level));
+            return Err(give_way_to_level(probe, &self.live, level));
         }
         let short = without_needless_reads(&first.operations, first.symptom.violation);
         Ok(vec![short, first.operations.clone()])
@@ -171,7 +171,7 @@ impl Property for DisplayProperty {
             (Ok(Some(again)), Some(_)) if self.holds_when_long(probe, &first).await? => {
                 Ok(Some(again))
             }
-            (Ok(_), Some(level)) => Err(give_way(probe, &self.live, level)),
+            (Ok(_), Some(level)) => Err(give_way_to_level(probe, &self.live, level)),
         }
     }
 

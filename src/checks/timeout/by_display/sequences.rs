@@ -21,7 +21,7 @@ pub async fn run(probe: &mut Probe) -> Judged {
     let time = if generation.waits_are_free {
         PLANNED_TIME
     } else {
-        PLANNED_TIME.min(probe.link.clock.to_device(generation.budget))
+        PLANNED_TIME.min(probe.clock().to_device(generation.budget))
     };
     let Planned { sequences, all } =
         alphabet.plan(generation, probe.memory::<Memory>().shown, time);

@@ -106,8 +106,7 @@ async fn run_out(
     let first = gauged.start(probe, reading).await?;
     let started = probe.now();
     let writes = Vec::from_iter(
-        (first..probe.link.log().next_number())
-            .filter(|&number| probe.link.log()[number].is_write()),
+        (first..probe.log().next_number()).filter(|&number| probe.log()[number].is_write()),
     );
     let arriving = Goal {
         ends_by: Some(started + gauged.timing.period / 2),
@@ -118,7 +117,7 @@ async fn run_out(
     }
     let is_silent = gauged.timeout.needs_silence();
     if is_silent {
-        probe.link.clock.sleep(gauged.time_to_end()).await;
+        probe.clock().sleep(gauged.time_to_end()).await;
     } else {
         let lingering = if ending == Ending::Keeps { gauged.patience } else { Default::default() };
         probe.wait_until(started + gauged.time_to_end() + lingering).await?;

@@ -177,7 +177,7 @@ impl Gauged {
                 self.write_time(probe, self.timing.short).await?;
             }
         }
-        let first = probe.link.log().next_number();
+        let first = probe.log().next_number();
         self.setpoint.set(probe, reading.asked).await?;
         self.asked
             .set((reading, probe.now() + if is_slow { Duration::ZERO } else { self.arrival }));
@@ -241,7 +241,7 @@ impl Timed for Gauged {
         operation: &Operation,
         _: Duration,
     ) -> Result<Vec<usize>, Stop> {
-        let mut first = probe.link.log().next_number();
+        let mut first = probe.log().next_number();
         match (operation, self.timeout.watchdog()) {
             (&Operation::Setpoint { value }, _) => {
                 first =
@@ -252,13 +252,13 @@ impl Timed for Gauged {
                 write_watchdog(probe, &self.timeout, Some(self.timing.period)).await?
             }
             (Operation::SameWatchdog, Some(watchdog))
-                if let Some(last) = probe.protection()?.shadow.last_written(watchdog) =>
+                if let Some(last) = probe.protection()?.records.last_written(watchdog) =>
             {
                 probe.write(watchdog, last).await?;
             }
             _ => return Err(Stop::misplaced(operation)),
         }
-        let log = probe.link.log();
+        let log = probe.log();
         Ok((first..log.next_number()).filter(|&number| log[number].is_write()).collect())
     }
 
@@ -300,7 +300,7 @@ fn timing(probe: &Probe, timeout: &Timeout, arrival: Duration) -> Result<Timing,
         let why = "the timeout is shorter than four tolerances, which leaves no time to judge it";
         Err(Stop::skip(SkipCause::NeedsOption("--set tolerance=DUR".into()), why))
     } else if !generation.waits_are_free
-        && timing.period > probe.link.clock.to_device(generation.budget)
+        && timing.period > probe.clock().to_device(generation.budget)
     {
         Err(Stop::over_budget("the timeout is longer than --budget"))
     } else {
@@ -309,7 +309,7 @@ fn timing(probe: &Probe, timeout: &Timeout, arrival: Duration) -> Result<Timing,
 }
 
 pub fn require_bench(probe: &Probe, why: &str) -> Result<(), Stop> {
-    if probe.link.guard.policy.is_bench() {
+    if probe.policy().is_bench() {
         return Ok(());
     }
     Err(Stop::not_safe(format!("{why}; this check runs only with --site bench")))

@@ -182,7 +182,7 @@ impl Gauged {
         probe: &mut Probe,
         expectation: Expectation,
     ) -> Result<(), Stop> {
-        if !probe.link.guard.policy.expects_rivals {
+        if !probe.policy().expects_rivals {
             return Ok(());
         }
         if let Some(watchdog) = self.timeout.watchdog()

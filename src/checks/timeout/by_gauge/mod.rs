@@ -184,7 +184,7 @@ async fn sequences(probe: &mut Probe, setpoint: PointId) -> Judged {
     let gauged = Gauged::ending_anyhow(probe, setpoint).await?;
     let (generation, mut time) = (probe.site.generation, planned_time(gauged.timing));
     if !generation.waits_are_free {
-        time = time.min(probe.link.clock.to_device(generation.budget));
+        time = time.min(probe.clock().to_device(generation.budget));
     }
     let mut runner = Runner::start(probe)?;
     let likeliest = gauged.alphabet.for_likeliest_faults();

@@ -8,7 +8,7 @@ use crate::link::Call;
 use crate::model::{Answer, Finding, Snapshot};
 use crate::probe::{Judged, Outcome, Probe, Stop, require_fit};
 use crate::profile::{Point, PointId, Profile, Tier};
-use crate::safety::{Change, ReadBack};
+use crate::safety::{Change, Departure, ReadBack};
 use crate::wire::{Exception, Table};
 
 pub const ACKNOWLEDGE: u16 = 9;
@@ -53,8 +53,7 @@ pub async fn undo_with(probe: &mut Probe, coil: u16) -> Result<(), Stop> {
 
 pub async fn send(probe: &mut Probe, coil: u16) -> Result<Call, Stop> {
     let [id] = points(&probe.profile, Table::Coil, [coil])?;
-    let writable = probe.writable(probe.profile[id].span)?;
-    probe.link.guard.declare(writable.momentary());
+    probe.begin_departure(Departure::Trigger(probe.profile[id].span))?;
     probe.write(id, 1.0).await
 }
 

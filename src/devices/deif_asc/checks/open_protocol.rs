@@ -120,7 +120,7 @@ async fn write_and_read(
         Some(value) if is_single => Request::WriteRegister { address: span.address, value },
         _ => Request::WriteMany { span, data: &data },
     };
-    let call = probe.link.call(probe.unit, request).await?;
+    let call = probe.call(request).await?;
     let holds = |seen: &Snapshot| seen.bytes(id) == Some(&data);
     let last = probe.watch(&[id], |seen| holds(seen) || call.answer != Answer::Written).await?;
     let finding = last.finding(

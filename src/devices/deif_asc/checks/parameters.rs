@@ -235,7 +235,7 @@ async fn put(
     } else {
         Request::WriteMany { span, data: &data }
     };
-    let call = probe.link.call(probe.unit, request).await?;
+    let call = probe.call(request).await?;
     loop {
         let cell = read_now(probe, span)
             .await?
@@ -281,7 +281,7 @@ async fn writes(probe: &mut Probe) -> Judged {
 /// Writes a value past a parameter's limit. It takes the parameter that is nearest to one, in case
 /// the value is taken.
 async fn beyond(probe: &mut Probe) -> Judged {
-    if probe.link.guard.policy.is_live() {
+    if probe.policy().is_live() {
         return Err(Denied::Envelope.into());
     }
     let mut candidates = Vec::new();
@@ -328,7 +328,7 @@ async fn flag_writes(probe: &mut Probe) -> Judged {
             ("FC05", Request::WriteCoil { address: flag.span.address, on: data == [1] }),
             ("FC15", Request::WriteMany { span: flag.span, data: &data }),
         ] {
-            calls.push((function, probe.link.call(probe.unit, request).await?));
+            calls.push((function, probe.call(request).await?));
         }
         // A parameter that has no Enable may refuse it, but not the function.
         let is_unknown = |call: &Call| call.answer == Answer::Refused(Exception::ILLEGAL_FUNCTION);

@@ -17,7 +17,7 @@ impl OwnSettings for AscSettings {
     fn stated(&self, probe: &Probe, now: &Snapshot, id: PointId) -> Option<Stated> {
         let (profile, survey) = (&probe.profile, probe.surveyed()?);
         let point = &profile[id];
-        let is_bench = probe.link.guard.policy.is_bench();
+        let is_bench = probe.policy().is_bench();
         if open_protocol::is_swept(point) {
             // The area belongs to the plant's own PV controller, if one is at work. The sign of an available power is a switch.
             let is_in_use = profile

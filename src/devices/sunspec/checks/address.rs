@@ -6,7 +6,7 @@ use crate::devices::sunspec::models::{COMMON, model_point};
 use crate::model::{Answer, Exchange, Finding};
 use crate::probe::{Judged, Probe, Stop, require_fit};
 use crate::profile::Tier;
-use crate::safety::{Change, ReadBack, Writable};
+use crate::safety::{Change, Departure, ReadBack, Writable};
 use crate::wire::{Request, Span};
 
 /// Addresses to move to, of which the first silent one is taken.
@@ -43,8 +43,8 @@ async fn moves(probe: &mut Probe) -> Judged {
         }
     }
     let away = free.ok_or(Stop::inconclusive("no free address was found"))?;
-    probe.link.prove_alive().await?;
-    if probe.link.quirks.outages > 0 {
+    probe.prove_alive().await?;
+    if probe.quirks().outages > 0 {
         return Err(Stop::not_safe(
             "an unanswered request blocks this link for a while, so regcheck might not be able to restore the old address",
         ));
@@ -55,27 +55,27 @@ async fn moves(probe: &mut Probe) -> Judged {
     let old = point.format.encode(home.into());
     let new = point.format.encode(away.into());
     // Journalled under the new address, which is where it would have to be written back.
-    let there = Writable { unit: away, ..writable.clone() };
+    let there = Writable { unit: away, ..writable };
     let undo = Change {
         read_back: ReadBack::Moved { home },
         written: vec![new[..].into()],
         ..Change::new(&there, Some((point.format, "")), &old)
     };
     probe.record(undo)?;
-    probe.link.guard.declare(there);
-    probe.link.guard.declare(writable.momentary());
+    probe.begin_departure(Departure::Trigger(point.span))?;
     let write =
-        probe.link.ask(home, &Request::WriteMany { span: point.span, data: &new }.encode()).await?;
-    let outcome = probe.link.log()[write].describe_outcome();
+        probe.ask(home, &Request::WriteMany { span: point.span, data: &new }.encode()).await?;
+    let outcome = probe.log()[write].describe_outcome();
     // While it is away, its silence at home must not count as a lost link.
-    let known_read = probe.link.known_read.take();
+    let known_read = probe.known_read();
+    probe.set_known_read(None);
     let has_moved = comes_to(probe, away, point.span).await?;
     let mut stays_too = has_moved && answers(probe, home, point.span).await?;
     if stays_too {
-        probe.link.clock.sleep(probe.tolerance).await;
+        probe.clock().sleep(probe.tolerance).await;
         stays_too = answers(probe, home, point.span).await?;
     }
-    let at_home = probe.link.log().next_number() - 1;
+    let at_home = probe.log().next_number() - 1;
     probe.report(stays_too.then(|| {
         Finding::new(
             format!("no answer at the old address {home}"),
@@ -86,14 +86,13 @@ async fn moves(probe: &mut Probe) -> Judged {
     }));
     // One that stayed may have stored the address for its next start.
     probe
-        .link
         .ask(
             if has_moved { away } else { home },
             &Request::WriteMany { span: point.span, data: &old }.encode(),
         )
         .await?;
     let is_home = comes_to(probe, home, point.span).await?;
-    probe.link.known_read = if is_home { known_read } else { None };
+    probe.set_known_read(if is_home { known_read } else { None });
     if !has_moved || !is_home {
         let wanted = if has_moved { home } else { away };
         return Ok(probe.report([Finding::new(
@@ -103,8 +102,8 @@ async fn moves(probe: &mut Probe) -> Judged {
         .at(point)
         .shown_by([write])]));
     }
-    let zero = probe.link.write(home, point.span, &point.format.encode(0.0)).await?;
-    let stayed = probe.link.read(home, point.span).await?.answer == Answer::Data(old);
+    let zero = probe.write_span(point.span, &point.format.encode(0.0)).await?;
+    let stayed = probe.read(point.span).await?.answer == Answer::Data(old);
     let is_fine = stayed && (matches!(zero.answer, Answer::Refused(_)) || super::is_legacy(probe));
     Ok(probe.report((!is_fine).then(|| {
         Finding::new("an exception for address 0, and no change", zero.answer.to_string())
@@ -127,10 +126,10 @@ async fn comes_to(probe: &mut Probe, unit: u8, span: Span) -> Result<bool, Stop>
 }
 
 async fn answers(probe: &mut Probe, unit: u8, span: Span) -> Result<bool, Stop> {
-    let frame = probe.link.frame(unit, &Request::Read(span).encode());
-    let first = probe.link.log().next_number();
-    let index = probe.link.send_within(frame, modbus::silence(probe)).await?;
-    probe.link.set_aside(index);
+    let frame = probe.frame(unit, &Request::Read(span).encode());
+    let first = probe.log().next_number();
+    let index = probe.send_within(frame, modbus::silence(probe)).await?;
+    probe.excuse_exchange(index);
     let is_own = |exchange: &Exchange| exchange.reply.is_some() && !exchange.is_transient();
-    Ok(probe.link.log().since(first).iter().any(is_own))
+    Ok(probe.log().since(first).iter().any(is_own))
 }

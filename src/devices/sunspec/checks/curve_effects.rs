@@ -14,7 +14,7 @@ use crate::model::response::{Measurement, Step};
 use crate::model::{Answer, Snapshot};
 use crate::probe::{Judged, Outcome, Probe, Stop, journal_span, require_fit};
 use crate::profile::{PointId, Quantity, Tier};
-use crate::safety::{Change, ReadBack};
+use crate::safety::{Change, Prelude, ReadBack};
 use crate::wire::Bytes;
 
 #[derive(Clone, Copy)]
@@ -120,7 +120,7 @@ async fn acts(probe: &mut Probe, kind: Kind) -> Judged {
         .ok_or(Stop::not_applicable("the device has no writable second curve"))?;
     // Its timer reverts to a stored curve, and none need hold the active one.
     if setting("RvrtTms").is_some()
-        && !probe.link.guard.policy.is_bench()
+        && !probe.policy().is_bench()
         && !probe.site.generation.waits_are_free
     {
         return Err(Stop::not_safe(
@@ -143,10 +143,10 @@ async fn acts(probe: &mut Probe, kind: Kind) -> Judged {
         control.quantity == kind.quantity
             || control.quantity.is_reactive() && kind.quantity.is_reactive()
     });
-    let shadow = &probe.protection()?.shadow;
+    let records = probe.protection()?.records;
     if let Some(form) = related
         .flat_map(|control| &control.forms)
-        .find(|form| kind.quantity.is_reactive() && !form.is_fallback && shadow.was_engaged(form))
+        .find(|form| kind.quantity.is_reactive() && !form.is_fallback && records.was_engaged(form))
     {
         return Err(Stop::not_shown(format!(
             "{} is in force, and may override the curve",
@@ -261,7 +261,7 @@ impl Curve {
         for &(source, target) in &self.curves.points {
             let (Some(target), Some(old)) = (target, self.survey.bytes(source)) else { continue };
             journal_span(probe, profile[target].span, Tier::Write).await?;
-            prelude.push(crate::safety::Step { span: profile[target].span, bytes: old.into() });
+            prelude.push(Prelude { span: profile[target].span, bytes: old.into() });
         }
         let points = self.curves.points.iter().map(|&(source, _)| source);
         let of_curve = Vec::from_iter(points.skip_while(|&id| !profile[id].name.contains("Pt[")));
@@ -320,7 +320,7 @@ impl Lever for Curve {
             let value = self.value_of(&profile[source].name, level).unwrap_or(old);
             let bytes = profile[target].format.encode(value);
             if held.bytes(target) != Some(&bytes) {
-                let write = probe.link.write(probe.unit, profile[target].span, &bytes).await?;
+                let write = probe.write_span(profile[target].span, &bytes).await?;
                 if write.answer != Answer::Written {
                     return Err(Stop::refused_step(&profile[target], value, &write.answer));
                 }

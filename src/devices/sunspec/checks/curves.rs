@@ -8,7 +8,7 @@ use crate::devices::sunspec::models::beside;
 use crate::model::{Answer, Finding, Snapshot};
 use crate::probe::{Judged, Outcome, Probe, Stop, journal_span};
 use crate::profile::{InModel, Point, PointId, Profile, Tier};
-use crate::safety::{Change, ReadBack, Step};
+use crate::safety::{Change, Departure, Prelude, ReadBack};
 use crate::wire::Bytes;
 
 pub const COMPLETED: f64 = 1.0;
@@ -208,7 +208,7 @@ async fn adopt(
     probe.may_write(curves.request, 2.0)?;
     let request = &profile[curves.request];
     let undo = Change {
-        prelude: vec![Step {
+        prelude: vec![Prelude {
             span: profile[second].span,
             bytes: Bytes::from(profile[second].format.encode(old)),
         }],
@@ -272,7 +272,7 @@ async fn copy_to_second(
                 change.put_back.push(Bytes::from(format.encode(found)));
                 probe.record(Change { released: true, ..change })?;
             }
-            let write = probe.link.write(probe.unit, span, &bytes).await?;
+            let write = probe.write_span(span, &bytes).await?;
             if write.answer != Answer::Written
                 || !super::reads_back(probe, &[(target, bytes.clone())]).await?.0
             {
@@ -306,8 +306,7 @@ async fn bad_index(
     let request = &device.profile[curves.request];
     let before = probe.snapshot(&curves.active()).await?;
     // A request is a trigger: writing its old value back would be another one.
-    let trigger = probe.writable(request.span)?.momentary();
-    probe.link.guard.declare(trigger);
+    probe.begin_departure(Departure::Trigger(request.span))?;
     let write = probe.write(curves.request, curves.count as f64 + 1.0).await?;
     let is_refused = matches!(write.answer, Answer::Refused(_));
     let last = probe

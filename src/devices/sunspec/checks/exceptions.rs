@@ -8,7 +8,7 @@ use crate::link::Call;
 use crate::model::{Answer, Finding, Snapshot};
 use crate::probe::{Judged, Outcome, Probe, Stop, journal_span};
 use crate::profile::{Point, PointId, Tier};
-use crate::safety::Writable;
+use crate::safety::Departure;
 use crate::wire::Exception;
 
 const ALLOWED: [Exception; 3] =
@@ -150,7 +150,7 @@ fn candidates(probe: &Probe, device: &Layout) -> Vec<PointId> {
         profile[id].is_static || profile[id].is_scale_factor || is_rating(&profile[id])
     };
     let (still, mut moving): (Vec<_>, Vec<_>) = ids().filter(is_defined_so).partition(stands_still);
-    moving.retain(|_| !probe.link.guard.policy.is_live());
+    moving.retain(|_| !probe.policy().is_live());
     let absent = ids().find(|&id| is_ramp_time(&profile[id]) && !device.is_implemented(id));
     still.into_iter().chain(absent).chain(moving).collect()
 }
@@ -163,13 +163,10 @@ async fn write_back(
     id: PointId,
 ) -> Result<Option<Finding>, Stop> {
     let point = &before.profile[id];
-    let guard = &mut probe.link.guard;
-    let is_read_only = guard.writable(probe.unit, point.span).is_none();
+    let is_read_only = probe.profile[id].tier.is_none();
     if is_read_only {
-        guard.declare(Writable {
-            name: point.name.clone(),
-            ..Writable::unnamed(probe.unit, point.span, Tier::Write).momentary()
-        })
+        let (span, name) = (point.span, point.name.clone());
+        probe.begin_departure(Departure::Refused { span, name, tier: Tier::Write })?;
     } else {
         drop(journal_span(probe, point.span, Tier::Write).await?)
     }
@@ -179,7 +176,7 @@ async fn write_back(
     if matches!(&call, Ok(call) if call.answer == Answer::Written) {
         call = probe.send_forbidden_write(point.span, bytes).await;
     }
-    probe.link.guard.writables.retain(|writable| !is_read_only || writable.span != point.span);
+    probe.end_departures();
     let call = call?;
     // "Not implemented" may only mean unset, and such a point has to take its own value.
     if !is_read_only && call.answer == Answer::Written {

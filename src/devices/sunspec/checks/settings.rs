@@ -41,7 +41,7 @@ impl OwnSettings for ModelSettings {
             return None;
         }
         now.number(id)?;
-        let is_bench = probe.link.guard.policy.is_bench();
+        let is_bench = probe.policy().is_bench();
         let stops_the_plant = probe
             .profile
             .controls

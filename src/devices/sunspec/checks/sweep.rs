@@ -347,8 +347,8 @@ pub fn test_values(probe: &Probe, device: &Layout, id: PointId) -> Vec<f64> {
     let is_timer = timed().next().is_some();
     let is_idle = probe
         .protection()
-        .is_ok_and(|protection| !timed().any(|form| protection.shadow.may_be_engaged(form)));
-    let is_live = probe.link.guard.policy.is_live();
+        .is_ok_and(|protection| !timed().any(|form| protection.records.may_be_engaged(form)));
+    let is_live = probe.policy().is_live();
     let step = 10f64.powi(point.format.exponent.into());
     let mut values: Vec<f64> = match point.in_model.map(|fact| fact.class()) {
         Some(Class::Enum) => point.listed().collect(),

@@ -49,10 +49,10 @@ async fn baud_rate(probe: &mut Probe) -> Judged {
     .encode();
     let mut lost = Vec::new();
     for _ in 0..LONG_READS {
-        let index = probe.link.ask(probe.unit, &pdu).await?;
-        lost.extend(probe.link.log()[index].reply.is_none().then_some(index));
+        let index = probe.ask(probe.unit, &pdu).await?;
+        lost.extend(probe.log()[index].reply.is_none().then_some(index));
         if lost.len() > 1 {
-            probe.link.prove_alive().await?;
+            probe.prove_alive().await?;
             return Ok(probe.report([Finding::new(
                 format!("at most one of {LONG_READS} long replies lost"),
                 "two lost",
@@ -60,7 +60,7 @@ async fn baud_rate(probe: &mut Probe) -> Judged {
             .shown_by(lost)]));
         }
     }
-    Ok(match probe.link.endpoint() {
+    Ok(match probe.endpoint() {
         Endpoint::Serial(serial) => Outcome::done().noting(format!("{} baud only", serial.baud)),
         _ => Outcome::done().noting("at the baud rate of the line behind the gateway"),
     })

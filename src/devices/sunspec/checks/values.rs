@@ -309,6 +309,6 @@ async fn read_again(probe: &mut Probe) -> Judged {
         .profile
         .ids_where(|point| point.tier.is_none() && (point.is_static || point.is_scale_factor));
     points.retain(|&id| device.is_implemented(id));
-    probe.link.clock.sleep_until(device.survey.at.end + probe.tolerance / 5).await;
+    probe.clock().sleep_until(device.survey.at.end + probe.tolerance / 5).await;
     probe.snapshot(&points).await.map(|_| Outcome::done())
 }

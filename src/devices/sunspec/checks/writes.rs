@@ -8,6 +8,7 @@ use crate::link::Call;
 use crate::model::{Answer, Finding};
 use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::profile::{Point, PointId, Tier};
+use crate::safety::Departure;
 use crate::wire::rtu::BROADCAST;
 use crate::wire::{Exception, Request};
 
@@ -75,7 +76,7 @@ impl Function {
             Some(single) if self == Self::Single => single,
             _ => Request::WriteMany { span, data: &bytes },
         };
-        let call = probe.link.call(probe.unit, request).await?;
+        let call = probe.call(request).await?;
         let is_stored =
             call.answer == Answer::Written && reads_back(probe, &[(id, bytes)]).await?.0;
         Ok((call, is_stored))
@@ -203,7 +204,7 @@ async fn broadcast(probe: &mut Probe) -> Judged {
     let Control { id, old, .. } = control(probe, &device).await?;
     let mut finding = None;
     // A busy device drops a broadcast, since it may not answer with exception 06.
-    let tries = if probe.link.quirks.busy_replies > 0 { BROADCASTS_IF_BUSY } else { 2 };
+    let tries = if probe.quirks().busy_replies > 0 { BROADCASTS_IF_BUSY } else { 2 };
     for earlier_tries in 0..tries {
         // So that the tries do not keep in step with a device that is busy at fixed intervals.
         for _ in 0..earlier_tries {
@@ -211,11 +212,10 @@ async fn broadcast(probe: &mut Probe) -> Judged {
         }
         let span = device.profile[id].span;
         let bytes = probe.prepare_write(id, old).await?;
-        let frame =
-            probe.link.frame(BROADCAST, &Request::WriteMany { span, data: &bytes }.encode());
-        probe.link.guard.broadcasts_for = Some(probe.unit);
-        let sent = probe.link.send_within(frame, modbus::silence(probe)).await;
-        probe.link.guard.broadcasts_for = None;
+        let frame = probe.frame(BROADCAST, &Request::WriteMany { span, data: &bytes }.encode());
+        probe.begin_departure(Departure::Broadcast)?;
+        let sent = probe.send_within(frame, modbus::silence(probe)).await;
+        probe.end_departures();
         let sent = sent?;
         let silence = modbus::silent(probe, sent).await?;
         match reads_back(probe, &[(id, bytes)]).await? {

@@ -217,7 +217,7 @@ impl Event {
                 };
             event.stairs.iter().any(differs)
         };
-        if probe.link.guard.policy.expects_rivals && [operator, trader].into_iter().any(has_moved) {
+        if probe.policy().expects_rivals && [operator, trader].into_iter().any(has_moved) {
             return Err(Stop::inconclusive(
                 "another controller changed its setpoint during the check",
             ));

@@ -51,7 +51,7 @@ async fn covers_inverters(probe: &mut Probe) -> Judged {
                 .finding(id, format!("at least about {}", probe.profile[id].show(sum.round())))
                 .shown_by(exchanges),
         );
-        probe.link.clock.sleep(probe.tolerance).await;
+        probe.clock().sleep(probe.tolerance).await;
     }
     Ok(probe.report(finding))
 }

@@ -95,7 +95,7 @@ impl Wire {
     }
 
     pub async fn look(&self, probe: &mut Probe) -> Result<(bool, Call), Stop> {
-        let call = probe.link.read(INPUT_UNIT, self.input).await?;
+        let call = probe.read_unit(INPUT_UNIT, self.input).await?;
         match call.answer.data() {
             Some(&[0, state @ (0 | 1)]) => Ok((state == 1, call)),
             _ => Err(Stop::inconclusive(format!(

@@ -173,7 +173,7 @@ async fn play(
     let (alphabet, has_countdown) = (reversion.alphabet.clone(), reversion.countdown.is_some());
     let mut property = TimerProperty::new(probe, vec![Box::new(reversion)]);
     property.least_hold = alphabet.rules.period / 4;
-    let lag = probe.link.clock.to_device(probe.link.gap()) * REQUESTS_PER_WRITE;
+    let lag = probe.clock().to_device(probe.gap()) * REQUESTS_PER_WRITE;
     let attempts = (0..ATTEMPTS as u32).map(|attempt| {
         let slack = lag + alphabet.rules.tolerance * 2 * attempt;
         property.side_by_side(&vec![(0, operations(&alphabet, script, slack))])

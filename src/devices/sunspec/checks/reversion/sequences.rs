@@ -141,10 +141,10 @@ fn harmless_level(
         profile.controls.iter().filter(is_tied).flat_map(|control| &control.forms).any(|tied| {
             tied.switches
                 .first()
-                .is_some_and(|_| !tied.is_fallback && protection.shadow.was_engaged(tied))
+                .is_some_and(|_| !tied.is_fallback && protection.records.was_engaged(tied))
         });
     // A battery that is told to rest is not left to itself.
-    if (is_in_use || control.quantity == Quantity::Battery) && !probe.link.guard.policy.is_bench() {
+    if (is_in_use || control.quantity == Quantity::Battery) && !probe.policy().is_bench() {
         return Err(Stop::not_safe(
             "the setpoint is in use, and the test would replace it for minutes; this check runs only with --site bench",
         ));
@@ -157,7 +157,7 @@ fn harmless_level(
     let times = alphabet.times.iter().map(|&time| (*timer, time));
     let switches = form.switches.iter().map(|switch| (switch.point, switch.on[0]));
     for (id, value) in [(form.setpoint, level)].into_iter().chain(times).chain(switches) {
-        probe.link.guard.require_no_rival(probe.unit, profile[id].span)?;
+        probe.ledger().require_no_rival(probe.unit, profile[id].span)?;
         probe.may_write(id, value)?;
     }
     Ok(level)

@@ -104,15 +104,16 @@ impl Timed for Reversion {
         {
             journal_point(probe, id).await?;
         }
-        let shadow = &probe.protection()?.shadow;
+        let records = probe.protection()?.records;
         let writes = match operation {
             Operation::ValidTime { .. } => vec![(self.timer, time.as_secs_f64())],
             // The models do not say which of these writes starts the timer.
             Operation::Setpoint { .. } => {
                 let fallback =
-                    fallback.filter(|&id| shadow.latest(id) != Some(0.0)).map(|id| (id, 0.0));
+                    fallback.filter(|&id| records.latest(id) != Some(0.0)).map(|id| (id, 0.0));
                 let switches = self.form.switches.iter().rev().filter(|switch| {
-                    switch.point == self.enable || shadow.latest(switch.point) != Some(switch.on[0])
+                    switch.point == self.enable
+                        || records.latest(switch.point) != Some(switch.on[0])
                 });
                 let value_and_time = [
                     (self.form.setpoint, self.alphabet.levels[0]),

@@ -15,6 +15,9 @@ pub enum RestoreState {
     LeftChanged,
 }
 
+/// What came of one entry, and the words for it.
+pub type Done = (RestoreState, String);
+
 impl RestoreState {
     pub fn name(self) -> &'static str {
         match self {

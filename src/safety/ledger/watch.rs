@@ -67,6 +67,8 @@ pub struct Recent {
     pub is_plain: bool,
     /// Another point of its control that we have written, if this one has not been read since.
     pub neighbour_written: Option<Span>,
+    /// Whether a timer has switched the setpoint off since it was last read to be ours.
+    pub has_just_lapsed: bool,
     pub mismatch: Option<Mismatch>,
     pub suspicion: Option<Suspicion>,
 }
@@ -100,6 +102,8 @@ pub struct Doubt {
 pub enum Seen {
     AfterOurWrite,
     AtTheEnd,
+    /// It is another controller's limit, and is not in force. Our short timer may have ended it.
+    UnderOurTimer,
 }
 
 impl Watch {

@@ -62,7 +62,8 @@ pub fn traces_in(folder: &Path) -> Vec<Trace> {
 fn trace_of(state: TargetState, run: LastRun) -> Trace {
     let original = state.folder();
     if run.has_journal_here && file::exists(&original) {
-        let has_copy = file::read(&original).is_ok_and(|it| file::is_of_run(&run.folder, &it));
+        let has_copy =
+            file::read_heading(&original).is_ok_and(|it| file::is_of_run(&run.folder, &it));
         Trace::Journal(if has_copy { run.folder } else { original })
     } else if file::exists(&run.folder) {
         Trace::Journal(run.folder)
@@ -79,9 +80,11 @@ pub fn require_target_closed(state: &TargetState) -> Result<(), Error> {
     match trace_of(state.clone(), run) {
         Trace::Lost(lost) => Err(lost.to_error()),
         Trace::Journal(named) => {
-            let contents = file::read(&if has_original { state.folder() } else { named.clone() })?;
+            let folder = if has_original { state.folder() } else { named.clone() };
             // An output folder may since have been used for another target.
-            if contents.changes.is_empty() || contents.target != target {
+            if file::read_ledger(&folder)?.changes().is_empty()
+                || file::read_heading(&folder)?.target != target
+            {
                 Ok(())
             } else {
                 Err(still_open(&named))
@@ -92,7 +95,7 @@ pub fn require_target_closed(state: &TargetState) -> Result<(), Error> {
 
 /// Refuses an output folder whose journal is still open, since a new run would replace that.
 pub fn require_folder_closed(folder: &Path) -> Result<(), Error> {
-    if !file::exists(folder) || file::read(folder)?.changes.is_empty() {
+    if !file::exists(folder) || file::read_ledger(folder)?.changes().is_empty() {
         Ok(())
     } else {
         Err(still_open(folder))

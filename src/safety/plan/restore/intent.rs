@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::state::RestoreState;
-use crate::safety::journal::{Change, Contents, ReadBack, Role, SwitchAt};
+use crate::safety::ledger::{Change, Ledger, ReadBack, Role, SwitchAt};
 use crate::wire::Bytes;
 
 /// The age of a journal after which a state that cannot be read may well have been changed on
@@ -19,7 +19,7 @@ pub enum Intent {
 }
 
 /// How much time has passed since the run began.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Age {
     pub in_device_time: Duration,
     /// The time on the wall clock since the run last wrote to its journal. Zero while it is going
@@ -36,7 +36,7 @@ pub struct Standing {
     pub is_opening: bool,
 }
 
-pub fn intent(change: &Change, journal: &Contents, age: Age, standing: Standing) -> Intent {
+pub fn intent(change: &Change, ledger: &Ledger, age: Age, standing: Standing) -> Intent {
     let instead = |value: &Bytes, state, why: &str| {
         let mut change = Change { put_back: vec![value.clone()], witness: None, ..change.clone() };
         change.released = state == RestoreState::Released;
@@ -61,13 +61,13 @@ pub fn intent(change: &Change, journal: &Contents, age: Age, standing: Standing)
             instead(theirs, RestoreState::Yielded, "another controller wrote that")
         };
     }
-    if !is_moved_by_us(change, journal) {
+    if !is_moved_by_us(change, ledger) {
         return Intent::Nothing;
     }
-    if is_switch_of_theirs(change, journal, standing) {
+    if is_switch_of_theirs(change, ledger, standing) {
         return leave("since it holds another controller's setpoint in force");
     }
-    if let Some(theirs) = their_level_beside(change, journal)
+    if let Some(theirs) = their_level_beside(change, ledger)
         && !standing.governs
     {
         let is_above = |bytes| change.level(bytes).is_none_or(|level| level > theirs);
@@ -112,23 +112,23 @@ fn is_settled(change: &Change) -> bool {
 
 /// Whether we may have moved the point. A timer that we have set may move the points that go by it,
 /// and a bad frame may move any.
-fn is_moved_by_us(change: &Change, journal: &Contents) -> bool {
+fn is_moved_by_us(change: &Change, ledger: &Ledger) -> bool {
     let unit = change.unit;
-    let gated = journal.depending_on(unit, change.span).map(|(_, role)| role);
+    let gated = ledger.depending_on(unit, change.span).map(|(_, role)| role);
     let roles = Vec::from_iter(gated.chain(&change.role));
-    let under_our_timer = |role: &&Role| role.timer.is_some_and(|at| journal.is_written(unit, at));
+    let under_our_timer = |role: &&Role| role.timer.is_some_and(|at| ledger.is_written(unit, at));
     let was_corrupted = change.watch.as_ref().is_none_or(|watch| watch.was_corrupted);
     let has_moved =
         *change.holds() != change.old && (was_corrupted || roles.iter().any(under_our_timer));
     change.is_written()
         || change.rewrite
         || change.read_back != ReadBack::Own
-        || has_moved && journal.changes.contains(change)
+        || has_moved && ledger.changes.contains(change)
 }
 
 /// Whether the switch opens another controller's setpoint. They may have switched it on too, which
 /// cannot be seen while we hold it on.
-fn is_switch_of_theirs(change: &Change, journal: &Contents, standing: Standing) -> bool {
+fn is_switch_of_theirs(change: &Change, ledger: &Ledger, standing: Standing) -> bool {
     // A journal of the first release has no roles, but it names the switch that opens a setpoint.
     let opens = |setpoint: &Change| {
         let opening = if setpoint.role.is_none() { setpoint.opening.as_ref() } else { None };
@@ -137,9 +137,9 @@ fn is_switch_of_theirs(change: &Change, journal: &Contents, standing: Standing) 
         })
     };
     let mut of_theirs =
-        journal.entries().filter(|entry| entry.unit == change.unit && entry.theirs().is_some());
+        ledger.entries().filter(|entry| entry.unit == change.unit && entry.theirs().is_some());
     standing.is_opening && of_theirs.any(opens)
-        || journal.depending_on(change.unit, change.span).any(|(setpoint, role)| {
+        || ledger.depending_on(change.unit, change.span).any(|(setpoint, role)| {
             let is_on = |bytes: &Bytes| {
                 let switch = role.switch_at(change.span).filter(|switch| !switch.is_method);
                 switch
@@ -149,7 +149,7 @@ fn is_switch_of_theirs(change: &Change, journal: &Contents, standing: Standing) 
             // They may have chosen a setpoint that already held what they wanted.
             let is_their_choice = |switch: &SwitchAt| {
                 let mode = if switch.span != change.span {
-                    journal.entry(change.unit, switch.span)
+                    ledger.entry(change.unit, switch.span)
                 } else {
                     None
                 };
@@ -165,9 +165,9 @@ fn is_switch_of_theirs(change: &Change, journal: &Contents, standing: Standing) 
 }
 
 /// Their limit in another form that no switch tells from this one, so that the last write may govern.
-pub fn their_level_beside(change: &Change, journal: &Contents) -> Option<f64> {
+pub fn their_level_beside(change: &Change, ledger: &Ledger) -> Option<f64> {
     let role = change.role.as_ref().filter(|role| role.is_limit && change.display.is_none())?;
-    let mut rivals = journal.setpoints(change.unit).filter(|(_, other)| {
+    let mut rivals = ledger.setpoints(change.unit).filter(|(_, other)| {
         (other.control, &other.switches, other.is_fallback)
             == (role.control, &role.switches, role.is_fallback)
     });

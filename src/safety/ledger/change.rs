@@ -9,6 +9,9 @@ use crate::profile::Tier;
 use crate::safety::writable::Writable;
 use crate::wire::{Bytes, Span};
 
+/// A unit, and addresses on it.
+pub type Place = (u8, Span);
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Change {
     pub unit: u8,
@@ -34,7 +37,7 @@ pub struct Change {
     pub rewrite: bool,
     pub read_back: ReadBack,
     /// Other journalled addresses, to be written just before `put_back`.
-    pub prelude: Vec<Step>,
+    pub prelude: Vec<Prelude>,
     pub opening: Option<Opening>,
     pub witness: Option<Witness>,
     /// What the guard has seen of it. Absent where the addresses do not read what is written to
@@ -60,8 +63,9 @@ pub struct RunsOut {
     pub instead: Bytes,
 }
 
+/// A write that has to come just before an entry is put back.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Step {
+pub struct Prelude {
     pub span: Span,
     pub bytes: Bytes,
 }
@@ -163,6 +167,17 @@ impl Change {
             },
             momentary: false,
         }
+    }
+
+    /// Forgets what has been read, so that the next read is judged by all that we have sent.
+    pub(super) fn forget_readings(&mut self) {
+        let Some(watch) = &mut self.watch else { return };
+        watch.expected = [&self.written[..], &watch.expected].concat();
+        (watch.holds, watch.theirs, watch.doubt) = (self.old.clone(), None, None);
+    }
+
+    pub fn place(&self) -> Place {
+        (self.unit, self.span)
     }
 
     pub fn label(&self) -> String {

@@ -1,0 +1,61 @@
+//! Says what has become of each entry, and closes those that are dealt with.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::state::{Done, Restoration, RestoreState};
+use crate::safety::ledger::{Change, Doubt, Ledger, Place, ReadBack, Seen};
+
+pub fn close_entries(ledger: &mut Ledger, mut results: BTreeMap<Place, Done>) -> Vec<Restoration> {
+    ledger.doubt_ended_limits();
+    let mut restorations = Vec::new();
+    let mut open = BTreeSet::new();
+    let mut left = Vec::new();
+    let mut entries = Vec::from_iter(ledger.changes.iter().rev().chain(ledger.watched.iter()));
+    entries.sort_by_key(|entry| entry.display.is_none());
+    for entry in entries {
+        let Change { unit, span, .. } = *entry;
+        let reads_back = entry.read_back == ReadBack::Own;
+        left.push((entry.place(), reads_back.then(|| entry.holds().clone())));
+        let Some((state, detail)) = results.remove(&entry.place()) else { continue };
+        let doubt = if state == RestoreState::LeftChanged { None } else { entry.doubt() };
+        let (state, detail) = match doubt {
+            Some(doubt) => (RestoreState::LeftChanged, explain(doubt, entry)),
+            None => (state, detail),
+        };
+        // What is left for the sake of a value in doubt goes back with that.
+        let is_beside_a_doubt =
+            || ledger.around(unit, span).iter().any(|other| other.doubt().is_some());
+        if state == RestoreState::LeftChanged
+            || state == RestoreState::Yielded && is_beside_a_doubt()
+        {
+            // The next try has to write those again too.
+            open.extend(
+                entry.prelude.iter().map(|step| step.span).chain([span]).map(|span| (unit, span)),
+            );
+        }
+        let (point, in_doubt) = (entry.point.clone(), doubt.is_some());
+        restorations.push(Restoration { unit, point, span, state, detail, in_doubt });
+    }
+    ledger.left.extend(left);
+    ledger.keep_open(|change| open.contains(&change.place()));
+    restorations
+}
+
+/// What has become of a value in doubt, with both explanations of it.
+fn explain(doubt: &Doubt, entry: &Change) -> String {
+    let [value, old] = [&doubt.value, &entry.old].map(|bytes| entry.show(&bytes.0));
+    match (doubt.seen, entry.theirs()) {
+        (Seen::AtTheEnd, _) => format!(
+            "left at {value}, and it was {old}; either another controller wrote that, or the device changed it because of another write of ours"
+        ),
+        (Seen::UnderOurTimer, _) => format!(
+            "left at {value}, which another controller wrote, but it is switched off; either they left it so, or our short timer has ended their limit"
+        ),
+        (Seen::AfterOurWrite, Some(_)) => format!(
+            "left at {value}, and it was {old}; either another controller wrote that right after our write, or the device stored our write wrongly"
+        ),
+        (Seen::AfterOurWrite, None) => format!(
+            "put back, but it read {value} right after our write; either another controller wrote that and has lost it, or the device stored our write wrongly"
+        ),
+    }
+}
