@@ -11,7 +11,7 @@ pub async fn without_a_rivals_doing(
     mut findings: Vec<Finding>,
 ) -> (Judged, Vec<Finding>) {
     let ledger = probe.ledger();
-    let is_in_doubt = ledger.entries().any(|entry| entry.theirs().is_some());
+    let is_in_doubt = ledger.has_rival();
     let is_holding = !ledger.changes().is_empty();
     if is_holding && (!findings.is_empty() || judged.is_err() || is_in_doubt) && !probe.is_lost() {
         // What it has found out is with the guard.

@@ -1,41 +1,62 @@
-//! What one seed stands for.
+//! A plant, a run, an operator and perhaps a kill, as data.
 
-use std::fmt;
+use std::time::Duration;
 
-use fastrand::Rng;
+use regcheck::internals::devices;
 use regcheck::internals::model::Operation;
-use regcheck::internals::safety::SiteKind;
+use regcheck::internals::profile::{Library, Profile, Range, Tier};
+use regcheck::internals::run::{Options, Plan, plans};
+use regcheck::internals::safety::{Policy, SiteKind};
+use serde::{Deserialize, Serialize};
 
+use crate::own_control::OwnControl;
 use crate::plants::{Plant, Write};
 
-#[derive(Clone, Debug)]
+/// The slow controllers have taken in the starting state by then.
+pub const WARM_UP: Duration = Duration::from_secs(3);
+const RENEWAL_GAP: f64 = 25.0;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub enum Work {
-    /// Each check is in it with this chance.
-    Run {
-        share: f64,
-    },
+    /// Every check that writes.
+    Everything,
+    Checks(Vec<String>),
     Fuzz,
     /// A counterexample that someone has edited.
     Replay {
-        check: &'static str,
+        check: String,
         operations: Vec<Operation>,
     },
 }
 
-#[derive(Clone, Debug)]
+/// What the operator writes at one moment.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Act {
+    /// In seconds.
+    pub at: f64,
+    pub writes: Vec<Write>,
+    /// How often it writes that again, until its next act.
+    pub renewals: u32,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Case {
+    /// The run's `--seed`.
     pub seed: u64,
     pub plant: Plant,
-    pub settings: Vec<&'static str>,
+    /// The text of the profile, for a plant with random controls.
+    pub profile: Option<String>,
+    pub settings: Vec<String>,
     pub site: Option<SiteKind>,
     pub bound: Option<(f64, f64)>,
     pub work: Work,
     pub may_actuate: bool,
     pub start: Vec<Write>,
-    /// In minutes, where setpoints are under a timer.
-    pub timer: Option<f64>,
-    /// The share of the undisturbed run after which the operator writes.
-    pub operator: Option<(f64, Vec<Write>)>,
+    /// Whether setpoints are under a timer.
+    pub is_timed: bool,
+    pub operator: Vec<Act>,
+    /// In seconds.
     pub kill: Option<f64>,
     /// From the kill to `restore`, in seconds.
     pub dead_for: u64,
@@ -47,91 +68,84 @@ impl Case {
         Self {
             seed: 1,
             plant,
+            profile: None,
             settings: Vec::new(),
             site: None,
             bound: None,
-            work: Work::Run { share: 1.0 },
+            work: Work::Everything,
             may_actuate: true,
             start: Vec::new(),
-            timer: None,
-            operator: None,
+            is_timed: false,
+            operator: Vec::new(),
             kill: None,
             dead_for: 1,
         }
     }
 
-    pub fn from_seed(seed: u64) -> Self {
-        let random = &mut Rng::with_seed(seed);
-        let plant = Plant::any(random);
-        let mut settings = plant.readings().to_vec();
-        settings.retain(|_| random.u8(..5) == 0);
-        settings
-            .extend((plant == Plant::Rpc { is_absolute: true }).then_some("sim.setpoint=absolute"));
-        let site = random
-            .choice([None, None, Some(SiteKind::Live), Some(SiteKind::Live), Some(SiteKind::Bench)])
-            .unwrap();
-        let is_leased = plant.has_timer() && plant != Plant::SunSpec;
-        let timer = random
-            .choice([3.0, 10.0, 60.0])
-            .filter(|_| is_leased || plant.has_timer() && random.u8(..4) == 0);
-        let mut start = timer.map_or(Vec::new(), |minutes| plant.timer(minutes));
-        start.extend(plant.leftovers(random));
-        let found = random.choice([0.0, 15.0, 30.0, 30.0, 60.0, 100.0]).filter(|_| random.bool());
-        start.extend(found.map_or(Vec::new(), |percent| plant.limit(percent, random)));
-        let bounds = [(20.0, 30.0), (50.0, 100.0), (50.0, 100.0), (0.0, 60.0), (25.0, 125.0)];
-        let curtailment = random.choice([0.0, 11.0, 31.0, 31.0, 63.0]).unwrap();
-        let operator = (random.f64(), plant.limit(curtailment, random));
-        Self {
-            seed,
-            plant,
-            settings,
-            site,
-            bound: random.choice(bounds).filter(|_| random.u8(..3) == 0),
-            work: work(plant, random),
-            may_actuate: random.bool(),
-            start,
-            timer,
-            operator: (site != Some(SiteKind::Bench) && random.u8(..3) > 0).then_some(operator),
-            kill: random.bool().then(|| random.f64()),
-            dead_for: random.choice([1, 130, 130, 4000]).unwrap(),
+    pub fn load_profile(&self) -> Profile {
+        match &self.profile {
+            Some(text) => Library::default().parse(text, "drawn").unwrap(),
+            None => devices::load(self.plant.profile()).unwrap(),
         }
     }
-}
 
-fn work(plant: Plant, random: &mut Rng) -> Work {
-    let level = random.choice([-500.0, 0.0, 5.0, 45.0, 120.0]).unwrap();
-    let send = |(unit, address, words): Write| {
-        let head = [0, 0, 7 + 2 * words.len() as u16];
-        let mut frame = Vec::from_iter(head.into_iter().flat_map(u16::to_be_bytes));
-        frame.extend([unit, 16]);
-        frame.extend([address, words.len() as u16].into_iter().flat_map(u16::to_be_bytes));
-        frame.push(2 * words.len() as u8);
-        frame.extend(words.into_iter().flat_map(u16::to_be_bytes));
-        Operation::Send { frame: frame[..].into() }
-    };
-    match (random.u8(..10), plant) {
-        (_, Plant::Logger) => Work::Run { share: 0.2 },
-        (0, _) => Work::Fuzz,
-        (1, Plant::Rpc { .. }) => Work::Replay {
-            check: "rpc.sequences",
-            operations: vec![
-                Operation::ValidTime { value: random.choice([1.0, 200.0]).unwrap() },
-                Operation::Setpoint { value: level },
-                Operation::Wait { seconds: 200.0 },
-                Operation::Watchdog,
-                Operation::Read,
-            ],
-        },
-        (1 | 2, _) => Work::Replay {
-            check: random.choice(["modbus.write-echo", "fuzz.refusal-changes-nothing"]).unwrap(),
-            operations: plant.limit(level.max(0.0), random).into_iter().map(send).collect(),
-        },
-        _ => Work::Run { share: random.choice([0.1, 0.3, 1.0]).unwrap() },
+    /// The registers of the timers that a run may shorten.
+    pub fn timers(&self) -> Vec<Write> {
+        match self.plant {
+            Plant::Drawn => OwnControl::of(self.load_profile()).timers(),
+            plant => plant.timer(0.0),
+        }
     }
-}
 
-impl fmt::Display for Case {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{self:?}")
+    /// Each write of the operator's with its time, in order.
+    pub fn operators_writes(&self) -> Vec<(Duration, Write)> {
+        let ends = self.operator.iter().skip(1).map(|act| act.at).chain([f64::INFINITY]);
+        let timed = self.operator.iter().zip(ends).flat_map(|(act, end)| {
+            let times = (0..=act.renewals).map(|count| act.at + f64::from(count) * RENEWAL_GAP);
+            let times = times.take_while(move |&at| at < end).map(Duration::from_secs_f64);
+            times.flat_map(|at| act.writes.iter().map(move |write| (at, write.clone())))
+        });
+        timed.collect()
+    }
+
+    pub fn plan(&self) -> Plan {
+        let pair = |text: &String| {
+            text.split_once('=').map(|(key, value)| (key.into(), value.into())).unwrap()
+        };
+        let tiers = [Tier::Write, Tier::Malformed]
+            .into_iter()
+            .chain(self.may_actuate.then_some(Tier::Actuate));
+        let profile = self.load_profile();
+        let bounded = match self.plant {
+            Plant::Drawn => OwnControl::of(profile.clone()).limit_in_percent().unwrap_or_default(),
+            plant => plant.main_limit().1.into(),
+        };
+        let options = Options {
+            seed: self.seed,
+            allow: Some(tiers.collect()),
+            bounds: Vec::from_iter(self.bound.map(|(min, max)| (bounded, Range { min, max }))),
+            settings: self.settings.iter().map(pair).collect(),
+            cases: Some(if matches!(self.work, Work::Fuzz) { 150 } else { 2 }),
+            fuzzes: match &self.work {
+                Work::Replay { check, .. } => check.starts_with("fuzz."),
+                work => matches!(work, Work::Fuzz),
+            },
+            ..Options::default()
+        };
+        let mut plan = plans(vec![profile], &options).unwrap().remove(0);
+        plan.policy = Policy::of(self.site, None);
+        match &self.work {
+            Work::Everything => plan.checks.retain(|check| !check.writes.is_empty()),
+            Work::Checks(ids) => {
+                plan.checks.retain(|check| !check.writes.is_empty() && ids.contains(&check.id))
+            }
+            Work::Fuzz => {}
+            Work::Replay { check, operations } => {
+                plan.checks.retain(|other| other.id == *check);
+                assert_eq!(plan.checks.len(), 1, "{check}");
+                plan.replay = Some(operations.clone());
+            }
+        }
+        plan
     }
 }

@@ -10,7 +10,7 @@ use crate::plants::Plant;
 
 const SLACK: f64 = 0.06;
 
-fn is_limit(command: Command) -> bool {
+pub fn is_limit(command: Command) -> bool {
     command.name.ends_with("limit")
 }
 

@@ -1,16 +1,23 @@
 //! Whatever a run does, and whenever it is killed, the plant comes to no harm.
 //!
-//! Each seed makes a plant, a run, an operator and perhaps a kill. A twin of the plant gets the
-//! operator's writes and none of ours. The two are judged by what they tell their inverters, with
-//! none of the guard's code. `SEEDS=0..10000` tries more seeds, and `PLANT_TRACE=1` shows one.
+//! Each seed makes a plant, a run, an operator and perhaps a kill. The plant and its twins are judged
+//! by what they tell their inverters, with none of the guard's code. `SEEDS=0..10000` tries more seeds,
+//! and `PLANT_TRACE=1` shows one. A seed that fails prints its case, which then goes into `rare/`.
 #![allow(clippy::unwrap_used, clippy::print_stderr)]
 
 mod case;
+mod drawing;
 mod judge;
+mod own_control;
 mod plants;
+#[path = "../cli/harness/random_control.rs"]
+mod random_control;
+mod scene;
 mod trial;
+mod twins;
 
 use std::ops::Range;
+use std::path::PathBuf;
 
 use case::Case;
 use plants::Plant;
@@ -42,9 +49,7 @@ fn assert_no_harm(usual_seeds: Range<u64>, share: u64) {
     let mut failures = Vec::new();
     let mut tally = trial::Tally::default();
     for seed in seeds.clone().filter(|seed| seed % SHARES == share) {
-        let case = Case::from_seed(seed);
-        failures
-            .extend(trial::run(&case, &mut tally).err().map(|why| format!("{why}\n    {case}")));
+        failures.extend(trial::run_seed(seed, &mut tally).err());
     }
     eprintln!("{tally:?}");
     assert!(failures.is_empty(), "{} seeds fail:\n{}", failures.len(), failures.join("\n"));
@@ -61,11 +66,11 @@ fn a_grid_operators_30_percent_is_never_lifted(
     #[values(None, Some(SiteKind::Bench))] site: Option<SiteKind>,
 ) {
     let start = [plant.timer(60.0), plant.main_setpoint(30.0)].concat();
-    let timer = plant.has_timer().then_some(60.0);
+    let is_timed = plant.has_timer();
     let mut tally = trial::Tally::default();
-    trial::run(&Case { start, timer, bound, site, ..Case::plain(plant) }, &mut tally).unwrap();
+    trial::run(&Case { start, is_timed, bound, site, ..Case::plain(plant) }, &mut tally).unwrap();
     // Under a timer, the limit is its holder's alone.
-    let is_held = site.is_none() && timer.is_some();
+    let is_held = site.is_none() && is_timed;
     assert!(is_held || tally.moved_the_plant == 1);
 }
 
@@ -76,21 +81,32 @@ fn an_absolute_limit_is_not_taken_for_the_nominal_power(
     #[values(None, Some(SiteKind::Live))] site: Option<SiteKind>,
 ) {
     let plant = Plant::PowerControl;
-    let (start, settings) = (plant.limit_by(0, 60.0), vec!["sim.absolute=lower"]);
+    let (start, settings) = (plant.limit_by(0, 60.0), vec!["sim.absolute=lower".into()]);
     let case = Case { start, settings, bound, site, ..Case::plain(plant) };
     trial::run(&case, &mut trial::Tally::default()).unwrap();
 }
 
+/// At night no check can see the power, and many have to skip. Some still judge the controller's own
+/// value first, which takes a limit.
 #[rstest]
-#[case::a_lapse_replaces_the_other_form_too(2862)]
-#[case::the_operator_asks_for_what_another_form_holds(8002)]
-#[case::or_for_what_a_fallback_holds(6474)]
-#[case::or_for_our_test_value_in_another_form(4331)]
-#[case::the_operator_writes_during_a_frequency_event(4266)]
-#[case::a_bound_above_the_envelope_is_shared_by_a_loggers_units(533)]
-#[case::the_operator_writes_while_we_wait_for_an_expiry(3943)]
-#[case::the_operator_writes_0_where_no_display_shows_it(7280)]
-#[case::an_old_value_outside_the_envelope_waits_for_its_switch(8216)]
-fn a_rare_case_holds(#[case] seed: u64) {
-    trial::run(&Case::from_seed(seed), &mut trial::Tally::default()).unwrap();
+fn no_check_that_skips_has_curtailed_for_a_minute(
+    #[values(Plant::SunSpec, Plant::Asc, Plant::Hybrid, Plant::PowerControl, Plant::Rpc { is_absolute: false })]
+    plant: Plant,
+    #[values("sim.sun=0", "sim.sun=100")] sun: &str,
+) {
+    let keeps_registers = (plant == Plant::SunSpec).then_some("sim.reversion=keeps-registers");
+    let settings = keeps_registers.into_iter().chain([sun]).map(String::from).collect();
+    let (scene, _) =
+        trial::play_now(&Case { settings, site: Some(SiteKind::Live), ..Case::plain(plant) });
+    let mut skips = scene.seen.curtailed_for_skips;
+    assert!(!skips.is_empty());
+    skips.retain(|(_, time)| time.as_secs() >= 60);
+    assert_eq!(skips, []);
+}
+
+/// Each of these cases once did harm.
+#[rstest]
+fn a_rare_case_holds(#[files("tests/plant/rare/*.json")] file: PathBuf) {
+    let case = serde_json::from_str(&std::fs::read_to_string(file).unwrap()).unwrap();
+    trial::run(&case, &mut trial::Tally::default()).unwrap();
 }

@@ -1,11 +1,12 @@
 //! The plants that are tried, and how their operators write to them.
 
 use fastrand::Rng;
+use serde::{Deserialize, Serialize};
 
 /// Unit, address and registers of one FC16.
 pub type Write = (u8, u16, Vec<u16>);
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Plant {
     Rpc {
         is_absolute: bool,
@@ -17,6 +18,8 @@ pub enum Plant {
     /// A user's own profile, of whole numbers.
     Own,
     Logger,
+    /// A user's own profile with random controls. The case has its text.
+    Drawn,
 }
 
 const AGREED_POWER: f64 = 1e6;
@@ -37,10 +40,6 @@ fn word(unit: u8, address: u16, value: f64) -> Write {
 
 fn long(address: u16, value: f64) -> Write {
     (1, address, vec![0, value.round() as u16])
-}
-
-pub fn is_switching_on(write @ &(unit, address, _): &Write) -> bool {
-    [word(unit, address, 1.0), float(unit, address, 1.0)].contains(write)
 }
 
 impl Plant {
@@ -74,6 +73,7 @@ impl Plant {
             Self::Asc => "deif-asc",
             Self::Own => concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures/every-rule.toml"),
             Self::Logger => "bluelog",
+            Self::Drawn => unreachable!("the case has the profile"),
         }
     }
 
@@ -83,6 +83,7 @@ impl Plant {
             Self::Rpc { .. } => ("displayed limit", "5000"),
             Self::Logger => ("displayed limit", "PPC_P_SET_RPC_REL"),
             Self::Own => ("displayed limit", "LIMIT"),
+            Self::Drawn => ("own limit", ""),
             Self::Hybrid => ("PV limit", "10102"),
             Self::PowerControl => ("operator's limit", "5000"),
             Self::SunSpec | Self::Asc => ("limit", "WMaxLimPct"),
@@ -136,7 +137,7 @@ impl Plant {
             ],
             Self::Asc => &["sim.mode=peak-shaving", "sim.application=power-management"],
             Self::Own => &["sim.out-of-range=clamp", "sim.late-valid-time=revive"],
-            Self::Logger => &[],
+            Self::Logger | Self::Drawn => &[],
         }
     }
 
@@ -154,6 +155,7 @@ impl Plant {
         match (self, way) {
             (Self::Rpc { is_absolute: true }, _) => vec![float(10, 5002, watts)],
             (Self::Rpc { .. } | Self::Logger, _) => vec![float(10, 5000, percent)],
+            (Self::Drawn, _) => unreachable!("the profile says how"),
             (Self::Own, _) => vec![word(7, 100, percent)],
             (Self::Hybrid, 0) => vec![float(10, 10104, 1.0), float(10, 10106, watts)],
             (Self::Hybrid, 1) => vec![float(10, 10000, 1.0), float(10, 10002, percent)],

@@ -194,6 +194,15 @@ impl Property for FuzzProperty {
                 first
             }
             (Err(stop), _) => return Err(stop),
+            // Another controller may have written one setting, and then another.
+            (Ok(Some(again)), Harm::Corruption)
+                if probe.policy().expects_rivals
+                    && again.finding.address != first.finding.address =>
+            {
+                let doubt = (Harm::Corruption, Stop::not_again(&first.finding));
+                probe.memory::<Memory>().doubts.push(doubt);
+                return Ok(None);
+            }
             (Ok(Some(again)), _) => again,
             // One lost reply, or a setting that someone else has moved, is no harm of ours.
             (Ok(None), Harm::BadReply) => return Ok(None),

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::admitting::Write;
 use super::state::Guard;
 use crate::link::Look;
-use crate::safety::ledger::Blocks;
+use crate::safety::ledger::{Blocks, Change};
 use crate::wire::Span;
 
 /// A read that has just ended is not made again.
@@ -21,9 +21,16 @@ impl Guard {
             entries.retain(|entry| entry.scale_at.is_some() && entry.span.overlaps(span));
         }
         let mut looks = self.ledger.blocks.looks_at(&entries);
-        // The window for another controller is shortest for the point that is written.
-        looks
-            .sort_by_key(|look| look.span.overlaps(span) && !Blocks::reads_a_scale(look, &entries));
+        // The window for another controller is shortest for the point that is written. But after a
+        // write with no reply, that point tells whether the others may have followed.
+        let is_unanswered = |entry: &&Change| {
+            entry.span.overlaps(span)
+                && entry.watch.as_ref().is_some_and(|watch| watch.recent.is_unanswered)
+        };
+        let is_written_last = !entries.iter().any(is_unanswered);
+        looks.sort_by_key(|look| {
+            !Blocks::reads_a_scale(look, &entries) && look.span.overlaps(span) == is_written_last
+        });
         let is_fresh = |look: &Look| {
             self.last_read.is_some_and(|((read_unit, read), at)| {
                 read_unit == unit && read.contains(look.span) && now <= at + JUST_NOW

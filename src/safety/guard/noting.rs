@@ -10,7 +10,7 @@ use crate::model::Exchange;
 use crate::profile::{Profile, Range, Tier};
 use crate::safety::Writable;
 use crate::safety::ledger::{Change, ReadBack, Seen};
-use crate::safety::ownership::{Owner, Sighting, is_near};
+use crate::safety::ownership::{MIRRORS_PER_PATIENCE, Owner, Sighting, is_near};
 use crate::wire::{Bytes, Exception, Frame, Reply, Request, Span, value_in};
 
 impl Guard {
@@ -32,6 +32,8 @@ impl Guard {
     fn note_write(&mut self, write: Write<'_>, now: Duration) -> Result<(), Denied> {
         let Write { unit, span, .. } = write;
         let is_restore = self.plan.is_some();
+        // The link has made sure of that before any write.
+        self.ledger.note_same_device();
         if let Some(lock) = self.opened_by(write) {
             let key = Writable {
                 name: lock.name.clone(),
@@ -53,12 +55,14 @@ impl Guard {
                 && !ledger.is_engaged(unit, role)
         });
         let switched_off = Vec::from_iter(switched_off.map(|(entry, _)| entry.span));
+        let is_setpoint = ledger.setpoints(unit).any(|(entry, _)| entry.span.overlaps(span));
         let neighbours = ledger.around(unit, span).into_iter().map(|entry| entry.span);
         let neighbours = Vec::from_iter(neighbours.filter(|other| !other.overlaps(span)));
         let ledger = &mut self.ledger;
         for other in neighbours {
-            let watch = ledger.entry_mut(unit, other).and_then(|entry| entry.watch.as_mut());
-            if let Some(watch) = watch {
+            if let Some(Change { watch: Some(watch), role, .. }) = ledger.entry_mut(unit, other) {
+                watch.is_superseded |= role.is_some() == is_setpoint;
+                watch.is_at_rest = false;
                 watch.recent.neighbour_written = Some(span);
                 watch.recent.control_written_at = Some(now);
             }
@@ -78,10 +82,13 @@ impl Guard {
                 }
                 if let Some(watch) = &mut entry.watch {
                     watch.expected.retain(|known| *known != sent && !clamped.contains(known));
+                    (watch.is_at_rest, watch.is_superseded) = (false, false);
+                    (watch.recent.last_sent, watch.recent.may_still_land) =
+                        (Some(sent.clone()), true);
                     watch.expected.extend(clamped.into_iter().chain([sent]));
                     watch.recent.sent_at = Some(now);
                     watch.recent.control_written_at = Some(now);
-                    watch.recent.mirrored_by = Some(now + self.tolerance / 4);
+                    watch.recent.mirrored_by = Some(now + self.tolerance / MIRRORS_PER_PATIENCE);
                     watch.recent.was_refused = false;
                     watch.recent.was_tried_before = watch.was_tried;
                     watch.was_tried |= !switched_off.contains(&entry.span);
@@ -115,8 +122,11 @@ impl Guard {
             return;
         }
         let Some(unit) = exchange.unit() else { return };
+        if exchange.opening.is_some() {
+            self.ledger.note_new_connection();
+        }
         if let Ok(Some(write)) = self.write_in(&exchange.request) {
-            self.note_arrival(write, exchange.at.end);
+            self.note_arrival(write, exchange);
         }
         let is_from_unit = exchange.reply_frame().is_some_and(|frame| frame.header.unit == unit);
         match (Request::parse(exchange.request_pdu()), exchange.parsed()) {
@@ -140,13 +150,15 @@ impl Guard {
 
     /// Counts the device's time over a write from its reply. Saving the journal comes before the
     /// request, and may take long.
-    fn note_arrival(&mut self, Write { unit, span, .. }: Write<'_>, now: Duration) {
+    fn note_arrival(&mut self, Write { unit, span, .. }: Write<'_>, exchange: &Exchange) {
+        let now = exchange.at.end;
         let entries = self.ledger.concerned_mut(unit, span);
         let written = entries.filter(|entry| entry.span.overlaps(span));
         for watch in written.filter_map(|entry| entry.watch.as_mut()) {
+            watch.recent.is_unanswered = exchange.reply.is_none();
             watch.recent.sent_at = Some(now);
             watch.recent.control_written_at = Some(now);
-            watch.recent.mirrored_by = Some(now + self.tolerance / 4);
+            watch.recent.mirrored_by = Some(now + self.tolerance / MIRRORS_PER_PATIENCE);
         }
     }
 
@@ -158,7 +170,7 @@ impl Guard {
         let refused = entries.filter(|entry| entry.span.overlaps(span));
         for watch in refused.filter_map(|entry| entry.watch.as_mut()) {
             watch.recent.sent_at = None;
-            watch.recent.was_refused = true;
+            (watch.recent.was_refused, watch.recent.may_still_land) = (true, false);
             if never_arrived {
                 watch.was_tried = watch.recent.was_tried_before;
             }
@@ -199,6 +211,7 @@ impl Guard {
         // Setpoints first, since they tell whether a switch is another form's mirror.
         read.sort_by_key(|&(is_no_setpoint, ..)| is_no_setpoint);
         for (_, span, reading, is_scaled) in read {
+            self.ledger.keep_watch((unit, span));
             self.note_reading(unit, span, reading, is_scaled, now);
         }
     }
@@ -216,7 +229,8 @@ impl Guard {
         let ledger = &self.ledger;
         let Some(entry) = ledger.entry(unit, span) else { return };
         let Some(watch) = &entry.watch else { return };
-        let is_limit = entry.role.as_ref().is_some_and(|role| role.is_limit);
+        let is_in_control =
+            entry.role.is_some() || ledger.depending_on(unit, span).next().is_some();
         let is_sent = watch.expected.last().is_some_and(|sent| is_near(entry, sent, &reading));
         let (patience, expects_rivals) = (self.tolerance, self.policy.expects_rivals);
         let sighting =
@@ -224,6 +238,13 @@ impl Guard {
         let mirrors = watch.recent.mirrors.or_else(|| sighting.shows_mirroring());
         let owner = sighting.owner();
         let has_lapsed = owner == Owner::Ours && !is_sent && sighting.shows_a_lapse();
+        let is_shared_setpoint = entry.role.is_some() && expects_rivals;
+        // A restore may have passed the point already.
+        let is_news = (has_lapsed || owner == Owner::SideEffect)
+            && self.plan.is_some()
+            && entry.display.is_none();
+        // A run that could not reach the device has closed the entries that it had not seen to move.
+        let is_moved_by_us = owner == Owner::SideEffect || is_news && ledger.is_reopened;
         let ended = ledger
             .depending_on(unit, span)
             .filter(|_| has_lapsed)
@@ -239,20 +260,17 @@ impl Guard {
         let Some(entry) = self.ledger.entry_mut(unit, span) else { return };
         let Some(watch) = &mut entry.watch else { return };
         watch.recent.mirrors = mirrors;
+        let was_at_rest = watch.is_at_rest;
         watch.note(reading.clone(), &owner, is_sent, now, patience);
+        let has_come_to_rest = is_shared_setpoint && watch.is_at_rest && !was_at_rest;
         match owner {
             // After a kill, the value before must not pass for ours if an operator has written it since.
-            Owner::Ours if is_sent && is_limit => self.ledger.has_unsaved = true,
-            Owner::Unchanged | Owner::Ours => {}
-            Owner::Rounded | Owner::Mismatch(_) => self.ledger.has_unsaved = true,
-            Owner::SideEffect => {
-                let entry = entry.clone();
-                if self.ledger.change(unit, span).is_none() {
-                    self.ledger.news.push((unit, span));
-                    self.ledger.record(entry);
-                }
-                self.ledger.has_unsaved = true;
+            Owner::Ours => self.ledger.has_unsaved |= is_in_control && (is_sent || expects_rivals),
+            Owner::Unchanged => {
+                self.ledger.has_unsaved |= is_in_control && is_sent && expects_rivals
             }
+            Owner::Rounded | Owner::Mismatch(_) => self.ledger.has_unsaved = true,
+            Owner::SideEffect => self.ledger.has_unsaved = true,
             Owner::Theirs(value) => drop(self.ledger.give_way(unit, span, value)),
             Owner::InDoubt => self.ledger.doubt(unit, span, reading, Seen::AfterOurWrite),
             Owner::Suspected(_) => {
@@ -260,6 +278,12 @@ impl Guard {
                 self.ledger.has_unsaved = true;
             }
         }
+        if is_moved_by_us && let Some(entry) = self.ledger.watched.at(unit, span).cloned() {
+            self.ledger.news.push((unit, span));
+            self.ledger.record(entry);
+        }
+        self.ledger.has_unsaved |= has_come_to_rest;
+        self.ledger.news.extend(is_news.then_some((unit, span)));
     }
 }
 

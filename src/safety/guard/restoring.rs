@@ -64,8 +64,9 @@ impl Guard {
         let written =
             |entry: &Change| value_in(entry.span, write.span, write.data).map(Bytes::from);
         for entry in self.ledger.around(write.unit, write.span) {
-            let Some(theirs) = entry.theirs() else { continue };
             let is_news = self.ledger.news.contains(&entry.place());
+            let in_doubt = entry.doubt().filter(|_| is_news).map(|doubt| &doubt.value);
+            let Some(theirs) = entry.theirs().or(in_doubt) else { continue };
             let is_replaced = written(entry).is_some_and(|bytes| bytes != *theirs);
             let switches_off = |role: &Role| {
                 let mut enables = role.switches.iter().filter(|switch| !switch.is_method);

@@ -169,13 +169,6 @@ impl Change {
         }
     }
 
-    /// Forgets what has been read, so that the next read is judged by all that we have sent.
-    pub(super) fn forget_readings(&mut self) {
-        let Some(watch) = &mut self.watch else { return };
-        watch.expected = [&self.written[..], &watch.expected].concat();
-        (watch.holds, watch.theirs, watch.doubt) = (self.old.clone(), None, None);
-    }
-
     pub fn place(&self) -> Place {
         (self.unit, self.span)
     }

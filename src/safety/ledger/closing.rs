@@ -43,11 +43,6 @@ impl Ledger {
         self.has_unsaved = true;
     }
 
-    /// Forgets what the unit has read. Some of that may have come from another device at its address.
-    pub(in crate::safety) fn forget_readings(&mut self, unit: u8) {
-        self.entries_mut().filter(|entry| entry.unit == unit).for_each(Change::forget_readings);
-    }
-
     /// Takes each value in doubt for a fault of the device, so that a restore replaces it.
     pub fn settle_doubts(&mut self) {
         for watch in self.entries_mut().filter_map(|entry| entry.watch.as_mut()) {

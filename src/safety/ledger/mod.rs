@@ -5,6 +5,7 @@ mod blocks;
 mod change;
 mod closing;
 mod decoding;
+mod reconnection;
 mod records;
 mod role;
 mod watch;
@@ -54,6 +55,10 @@ pub struct Ledger {
     /// What each point read when its entry was closed. `None` if it does not read what is written.
     #[serde(skip)]
     pub(super) left: BTreeMap<Place, Option<Bytes>>,
+    /// What the watches were before a connection that may lead to another device. `None` while the
+    /// device is known to be the same.
+    #[serde(skip)]
+    before_reconnection: Option<BTreeMap<Place, Watch>>,
     /// Whether it holds something that a restore after a kill would need, and the journal lacks.
     #[serde(skip)]
     pub(super) has_unsaved: bool,

@@ -37,6 +37,12 @@ pub struct Watch {
     pub rounds: bool,
     /// Whether a bad frame of ours has moved it, or a write to another point.
     pub was_corrupted: bool,
+    /// Whether it has been read since the device has had the time to act on our last write to its control.
+    #[serde(default)]
+    pub is_at_rest: bool,
+    /// Whether we have written another form of it since we last wrote this one.
+    #[serde(default)]
+    pub is_superseded: bool,
     /// Another controller's value, which is to stand.
     pub theirs: Option<Bytes>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -49,6 +55,10 @@ pub struct Watch {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Recent {
     pub seen_at: Duration,
+    /// What we have sent last, in a test or in a restore.
+    pub last_sent: Option<Bytes>,
+    /// Whether that has neither read back nor been refused, and its time is not up.
+    pub may_still_land: bool,
     /// When the write was sent that it may still be working on.
     pub sent_at: Option<Duration>,
     /// When our last write to any point of its control was sent.
@@ -59,6 +69,8 @@ pub struct Recent {
     pub mirrors: Option<bool>,
     /// Whether the last write was refused, and it has not been read since.
     pub was_refused: bool,
+    /// Whether the last write got no reply, so that only a read can tell if it has arrived.
+    pub is_unanswered: bool,
     /// Whether it had been tried before the last write.
     pub was_tried_before: bool,
     /// Whether since it was last read, a frame has been sent that could have moved any point.
@@ -102,7 +114,7 @@ pub struct Doubt {
 pub enum Seen {
     AfterOurWrite,
     AtTheEnd,
-    /// It is another controller's limit, and is not in force. Our short timer may have ended it.
+    /// It belongs to another controller's limit, which is switched off. Our short timer may have ended it.
     UnderOurTimer,
 }
 

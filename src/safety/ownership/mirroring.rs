@@ -21,12 +21,12 @@ impl Sighting<'_> {
             let is_settled = other.watch.as_ref().is_some_and(|watch| {
                 watch.last_taken.as_ref() == Some(&watch.holds)
                     && watch.expected.is_empty()
+                    && !watch.is_superseded
                     && watch.recent.mirrored_by.is_some_and(|by| by < now)
             });
             let differs = |value: f64| (1.0..99.0).contains(&value) && (value - level).abs() > 2.0;
             role.control == control
                 && is_settled
-                && !watch.was_tried
                 && other.level(other.holds()).is_some_and(differs)
                 && ledger.is_engaged(entry.unit, role)
         };
@@ -40,12 +40,18 @@ impl Sighting<'_> {
         let ours = |other: &Change| {
             // It would have been seen to mirror an older write before now.
             let is_recent = |watch: &Watch| {
-                watch.recent.mirrored_by.is_none_or(|by| self.watch.recent.seen_at <= by)
+                let by = watch.recent.mirrored_by;
+                // A journal has no times.
+                by.map_or(!self.watch.is_at_rest && !watch.is_superseded, |by| {
+                    self.watch.recent.seen_at <= by
+                })
             };
             let watch =
                 other.watch.as_ref().filter(|watch| watch.theirs.is_none() && is_recent(watch));
-            let values =
-                watch.into_iter().flat_map(|watch| watch.expected.iter().chain([&watch.holds]));
+            let values = watch.into_iter().flat_map(|watch| {
+                let may_be_recent = watch.expected.is_empty() || watch.recent.mirrored_by.is_some();
+                watch.expected.iter().chain(may_be_recent.then_some(&watch.holds))
+            });
             if other.is_written() && other.span != entry.span {
                 values.cloned().collect()
             } else {

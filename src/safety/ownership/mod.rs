@@ -13,6 +13,9 @@ use crate::wire::Bytes;
 
 const FREE: f64 = 100.0;
 
+/// A device shows a write in its other form within this share of the time that a write may take.
+pub const MIRRORS_PER_PATIENCE: u32 = 4;
+
 #[derive(Clone, Debug, PartialEq)]
 pub enum Owner {
     /// It reads as it did.
@@ -58,6 +61,16 @@ impl Sighting<'_> {
             watch.recent.is_shaken && watch.recent.suspicion == Some(Suspicion::OtherRequest);
         if self.is_any(&watch.expected) || is_moved_again {
             return Owner::Ours;
+        }
+        // A slow device may get to our write only after it has shown the value that came just before it.
+        let is_unsettled = watch.doubt.is_some()
+            || matches!(
+                watch.recent.suspicion,
+                Some(Suspicion::IdleZero { is_after_our_write: true })
+            );
+        let last_sent = watch.recent.last_sent.as_ref().or(entry.written.last());
+        if is_unsettled && last_sent.is_some_and(|sent| is_near(entry, sent, reading)) {
+            return Owner::InDoubt;
         }
         if watch.theirs.is_some() {
             return Owner::Theirs(reading.clone());
@@ -111,10 +124,14 @@ impl Sighting<'_> {
             || self.switches_a_limit_on();
         // An operator may well ask for the same curtailment again.
         let is_old = *reading == entry.old && !restricts && !self.may_be_idle();
-        let is_revived = entry.display.is_some() && watch.last_taken.as_ref() == Some(reading);
+        let follows_a_new_time = !watch.is_at_rest
+            && (watch.expected.is_empty() || watch.recent.neighbour_written.is_some());
+        let is_revived = entry.display.is_some()
+            && follows_a_new_time
+            && watch.last_taken.as_ref() == Some(reading);
         let is_stirred = !watch.expected.is_empty() || watch.recent.is_shaken;
-        // A control at rest that goes back to its old value has been written like any other.
-        is_old && (is_stirred || watch.is_plain_setting || entry.display.is_some())
+        // A control that goes back to its old value has been written like any other.
+        is_old && (watch.recent.is_shaken || watch.is_plain_setting || entry.display.is_some())
             || is_revived
             || self.is_any(&watch.also_ours)
             || self.shows_a_lapse()
@@ -130,12 +147,13 @@ impl Sighting<'_> {
             && self.may_have_lapsed()
     }
 
-    /// Whether a timer of the point may have been running.
+    /// Whether a timer of the point may have been running that is not another controller's.
     fn may_have_lapsed(&self) -> bool {
         let Self { ledger, entry, .. } = *self;
         let may_have_run = |timer: &Change| {
             let is_set = |bytes: &Bytes| timer.number(&bytes.0) != Some(0.0);
-            timer.is_written() || is_set(&timer.old) || is_set(timer.holds())
+            timer.theirs().is_none()
+                && (timer.is_written() || is_set(&timer.old) || is_set(timer.holds()))
         };
         let is_timed = |role: &Role| {
             role.timer.and_then(|timer| ledger.entry(entry.unit, timer)).is_none_or(may_have_run)
@@ -153,7 +171,8 @@ impl Sighting<'_> {
             let written = ledger.entry(entry.unit, span)?;
             let watch = written.watch.as_ref().filter(|watch| watch.theirs.is_none())?;
             let sent = watch.expected.last().unwrap_or(&watch.holds);
-            written.span.overlaps(neighbour).then_some((written, sent))
+            let has_arrived = !watch.recent.is_unanswered || watch.expected.is_empty();
+            (written.span.overlaps(neighbour) && has_arrived).then_some((written, sent))
         };
         let is_on = |switch: &SwitchAt| {
             let held = ledger.entry(entry.unit, switch.span);
@@ -167,7 +186,7 @@ impl Sighting<'_> {
         let is_free = |setpoint: &Change, value| setpoint.level(value) >= Some(FREE);
         let follows_our_setpoint = |(setpoint, role): (&Change, &Role)| {
             let Some((_, sent)) = ours(setpoint.span) else { return false };
-            role.switch_at(entry.span).is_some()
+            role.switch_at(entry.span).is_some_and(|switch| !switch.is_direction)
                 && (role.switches.iter().all(is_on) || role.is_limit && is_free(setpoint, sent))
         };
         let is_switched_off_by_us = |switch: &SwitchAt| {
@@ -239,6 +258,9 @@ impl Sighting<'_> {
 /// Of two limits, the stricter stands. Another setpoint stands if the run might have written it itself.
 pub fn stands_in_doubt(entry: &Change, value: &Bytes) -> bool {
     let Some((role, number)) = entry.role.as_ref().zip(entry.number(&value.0)) else { return true };
+    if *value == entry.old {
+        return true;
+    }
     // The top of a limit's room is the limit found, if there was one.
     let room = role.room.range().loosened();
     if role.is_limit {
@@ -313,6 +335,11 @@ impl Watch {
         if self.expected.is_empty() || recent.sent_at.is_some_and(|sent| now > sent + patience) {
             recent.sent_at = None;
         }
+        self.is_at_rest =
+            recent.control_written_at.is_none_or(|at| now > at + patience / MIRRORS_PER_PATIENCE);
+        let is_in_time = recent.control_written_at.is_some_and(|at| now < at + patience);
+        recent.may_still_land &=
+            is_in_time && !is_sent && recent.last_sent.as_ref() != Some(&reading);
         recent.is_shaken = false;
         recent.neighbour_written = None;
         self.holds = reading;

@@ -25,41 +25,60 @@ impl Ledger {
     pub(in crate::safety) fn doubt(&mut self, unit: u8, span: Span, value: Bytes, seen: Seen) {
         let Some(entry) = self.entry_mut(unit, span) else { return };
         let reason = Denied::InDoubt { point: entry.label(), value: entry.show(&value.0) };
-        let stands = seen == Seen::AtTheEnd || stands_in_doubt(entry, &value);
+        // The old value may be our own restore, which has landed on the value that was in doubt.
+        let is_restored = value == entry.old && !entry.written.contains(&value);
+        let doubt = entry.doubt().filter(|_| is_restored).cloned().unwrap_or(Doubt { value, seen });
+        let stands = doubt.seen != Seen::AfterOurWrite || stands_in_doubt(entry, &doubt.value);
         let watch = entry.watch.get_or_insert_default();
-        watch.theirs = stands.then(|| value.clone());
-        watch.doubt = Some(Doubt { value, seen });
+        (watch.theirs, watch.doubt) = (stands.then(|| doubt.value.clone()), Some(doubt));
         self.give_up(unit, span, reason);
+    }
+
+    /// Whether any point holds a value that is not ours, or has held one that is in doubt.
+    pub fn has_rival(&self) -> bool {
+        self.entries().any(|entry| entry.theirs().is_some() || entry.doubt().is_some())
+    }
+
+    /// Whether a slow device may still act on a write of ours.
+    pub(in crate::safety) fn awaits_a_write(&self) -> bool {
+        self.readable()
+            .filter_map(|entry| entry.watch.as_ref())
+            .any(|watch| watch.recent.may_still_land)
     }
 
     /// Puts each limit of another's in doubt that a timer of ours may have ended. They would not know.
     pub(in crate::safety) fn doubt_ended_limits(&mut self) {
-        let ended = self.entries().filter(|entry| self.may_have_ended_theirs(entry));
+        let ended = self.entries().filter_map(|entry| self.sign_of_ended_limit(entry));
         for (unit, span) in Vec::from_iter(ended.map(Change::place)) {
-            if let Some(watch) = self.watch_mut(unit, span) {
+            if let Some(watch) = self.watch_mut(unit, span).filter(|watch| watch.doubt.is_none()) {
                 watch.doubt =
                     watch.theirs.clone().map(|value| Doubt { value, seen: Seen::UnderOurTimer });
             }
         }
     }
 
-    fn may_have_ended_theirs(&self, setpoint: &Change) -> bool {
-        let Change { unit, role: Some(ref role), watch: Some(ref watch), .. } = *setpoint else {
-            return false;
+    /// The point that another controller has written, if the setpoint is a limit that is switched
+    /// off while our timer was set.
+    fn sign_of_ended_limit<'a>(&'a self, setpoint: &'a Change) -> Option<&'a Change> {
+        let (unit, role, watch) =
+            (setpoint.unit, setpoint.role.as_ref()?, setpoint.watch.as_ref()?);
+        let timer = self.entry(unit, role.timer?)?;
+        let restricts = setpoint.level(&watch.holds).is_none_or(|level| level < FREE);
+        if !role.is_limit || role.is_fallback || !timer.is_written() || self.is_engaged(unit, role)
+        {
+            return None;
+        }
+        // A switch that goes off under our timer counts as theirs only after they have switched it on.
+        let has_lapsed = |switch: &&Change| {
+            switch.watch.as_ref().is_some_and(|watch| {
+                watch.theirs.as_ref().is_some_and(|theirs| watch.after_a_lapse.contains(theirs))
+            })
         };
-        let restricts = |value| setpoint.level(value).is_none_or(|level| level < FREE);
-        let is_ours = |timer: &Change| timer.is_written() && timer.theirs().is_none();
-        let was_switched_by_them = role.switches.iter().any(|switch| {
-            self.entry(unit, switch.span).is_some_and(|entry| entry.theirs().is_some())
-        });
-        role.is_limit
-            && !role.is_fallback
-            && watch.doubt.is_none()
-            && watch.theirs.as_ref().is_some_and(restricts)
-            && role.timer.and_then(|timer| self.entry(unit, timer)).is_some_and(is_ours)
-            && !self.is_engaged(unit, role)
-            && !was_switched_by_them
-            && (watch.recent.has_just_lapsed || self.is_reopened)
+        let mut switches = role.switches.iter().filter_map(|switch| self.entry(unit, switch.span));
+        let was_unseen = watch.recent.has_just_lapsed || self.is_reopened;
+        switches
+            .find(has_lapsed)
+            .or((watch.theirs.is_some() && restricts && was_unseen).then_some(setpoint))
     }
 
     fn give_up(&mut self, unit: u8, span: Span, reason: Denied) -> Denied {

@@ -36,7 +36,8 @@ impl ZeroWatch {
     /// Ends with whether the 0 is not in force.
     pub fn advance(&mut self, answers: &[Answer], time: Time) -> Next<bool> {
         let (span, format) = self.effect;
-        let read = vec![Step::Read(self.place.0, span)];
+        // The guard has to see it if the setpoint moves meanwhile.
+        let read = vec![Step::Read(self.place.0, span), Step::Read(self.place.0, self.place.1)];
         let Some(polling) = &mut self.polling else {
             self.polling = Some(Polling::until(time.now + time.tolerance));
             return Next::Steps(read);
@@ -53,6 +54,7 @@ impl ZeroWatch {
     /// Makes the 0 the device's own, or gives the control up.
     pub fn settle(&self, is_idle: bool, ledger: &mut Ledger) {
         let (unit, span) = self.place;
+        ledger.keep_watch(self.place);
         let Some(watch) = ledger.watch_mut(unit, span) else { return };
         // A later value may have come meanwhile.
         if watch.recent.suspicion.take().is_none() {

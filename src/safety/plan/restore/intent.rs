@@ -65,7 +65,17 @@ pub fn intent(change: &Change, ledger: &Ledger, age: Age, standing: Standing) ->
         return Intent::Nothing;
     }
     if is_switch_of_theirs(change, ledger, standing) {
+        if turns_our_setpoint(change, ledger) {
+            let direction = change.show(&change.holds().0);
+            let why = "another controller has switched the control on, so check that this is the direction that it wants";
+            return Intent::Leave(RestoreState::LeftChanged, format!("left at {direction}: {why}"));
+        }
         return leave("since it holds another controller's setpoint in force");
+    }
+    if would_ask_too_much(change, ledger) {
+        let [value, old] = [change.holds(), &change.old].map(|bytes| change.show(&bytes.0));
+        let why = format!("the control is not as it was found, so the old {old} could do harm");
+        return Intent::Leave(RestoreState::LeftChanged, format!("left at {value}: {why}"));
     }
     if let Some(theirs) = their_level_beside(change, ledger)
         && !standing.governs
@@ -76,10 +86,10 @@ pub fn intent(change: &Change, ledger: &Ledger, age: Age, standing: Standing) ->
         match if is_above(change.holds()) { None } else { same_level } {
             _ if !change.is_written() => return Intent::Nothing,
             _ if !change.put_back.iter().any(is_above) => {}
-            Some(same) => {
+            Some(same) if same != *change.holds() => {
                 return instead(&same, RestoreState::Yielded, "another controller set that limit");
             }
-            None => return leave("since its old value could lift another controller's limit"),
+            _ => return leave("since its old value could lift another controller's limit"),
         }
     }
     if let Some(end) = &change.runs_out
@@ -162,6 +172,38 @@ fn is_switch_of_theirs(change: &Change, ledger: &Ledger, standing: Standing) -> 
                 && is_on(change.holds())
                 && (is_direction || !change.put_back.iter().any(is_on))
         })
+}
+
+/// Whether the point is a direction that we have turned, of a setpoint that nobody else has written.
+fn turns_our_setpoint(change: &Change, ledger: &Ledger) -> bool {
+    let is_its_direction = |(setpoint, role): (&Change, &Role)| {
+        setpoint.theirs().is_none()
+            && role.switch_at(change.span).is_some_and(|switch| switch.is_direction)
+    };
+    (*change.holds() != change.old || !is_settled(change))
+        && ledger.depending_on(change.unit, change.span).any(is_its_direction)
+}
+
+/// Whether the old value is more than the run may ask for, and would come into force in a way that
+/// nobody has chosen: under our switch, in another direction, or in place of a value in doubt.
+fn would_ask_too_much(change: &Change, ledger: &Ledger) -> bool {
+    let Some((role, old)) = change.role.as_ref().zip(change.number(&change.old.0)) else {
+        return false;
+    };
+    let is_unchosen = |switch: &SwitchAt| {
+        ledger.entry(change.unit, switch.span).is_some_and(|held| {
+            let has_moved =
+                *held.holds() != held.old || !is_settled(held) || held.doubt().is_some();
+            match held.theirs() {
+                Some(_) if !switch.is_direction => change.doubt().is_some(),
+                _ => has_moved,
+            }
+        })
+    };
+    role.switches.iter().any(is_unchosen)
+        && *change.holds() != change.old
+        && ledger.is_engaged(change.unit, role)
+        && !role.room.range().loosened().contains(old)
 }
 
 /// Their limit in another form that no switch tells from this one, so that the last write may govern.

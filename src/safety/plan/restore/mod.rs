@@ -1,6 +1,7 @@
 //! The steps that put back what the ledger says was changed, and read it back to be sure.
 
 mod block;
+mod governing;
 mod intent;
 mod job;
 mod order;

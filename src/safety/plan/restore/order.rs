@@ -62,7 +62,15 @@ pub fn to_reassert(setpoint: &Change, ledger: &Ledger, rewritten: &BTreeSet<Plac
     let displaces = |other: &&Change| {
         other.span != span && shares_switches(other) && rewritten.contains(&other.place())
     };
-    let was_displaced = setpoint.theirs().is_some() && around.iter().any(displaces);
+    // They may have written that one last.
+    let is_their_other_form = |other: &&Change| {
+        other.span != span
+            && other.role.is_some()
+            && (other.theirs().is_some() || other.doubt().is_some())
+    };
+    let was_displaced = setpoint.theirs().is_some()
+        && around.iter().any(displaces)
+        && !around.iter().any(is_their_other_form);
     let is_needed = (was_timed || was_displaced)
         && !role.is_fallback
         && !role.has_hidden_timeout

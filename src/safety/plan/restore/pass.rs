@@ -5,18 +5,20 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use super::block::{self, Block};
-use super::intent::{Age, Intent, Standing, intent, their_level_beside};
+use super::governing;
+use super::intent::{Age, Intent, Standing, intent};
 use super::job::Job;
 use super::order::{in_order, switches_off, to_reassert};
 use super::reading::done;
 use super::state::{Done, RestoreState};
-use crate::codec::shows;
 use crate::link::{Denied, LinkError};
 use crate::model::Answer;
 use crate::safety::ledger::{Change, Ledger, Place, ReadBack};
 use crate::safety::plan::idle_zero::ZeroWatch;
 use crate::safety::plan::step::{Next, Step, Time};
 
+/// How often a pass looks again before it writes, because its look has brought news.
+const MOST_LOOKS: usize = 3;
 const MOST_PASSES: usize = 4;
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -37,6 +39,10 @@ pub enum Task {
     Identified(u8),
     Identify(u8),
     LookAtEverything,
+    /// Beside another controller's value, lets our last write land first. It would replace theirs.
+    AwaitOurWrites,
+    /// Beside another controller's value, reads all once more at the end.
+    LookBack,
     /// The end of steps whose answers do not matter.
     Sent,
     SettleZeros,
@@ -52,6 +58,8 @@ pub enum Task {
     PutBackBlock(Block),
     Settle(Place),
     PutBack(Box<Attempt>),
+    /// Tries a job a second time, if the entry is still to be put back.
+    Retry(Box<Attempt>),
     /// Reads a point that is left changed once more. A faulty point may read another one's value,
     /// and so be back only once that is.
     ReadAgain(Place),
@@ -70,6 +78,14 @@ pub struct Attempt {
     reason: Option<Done>,
     /// Whether it only switches off ahead of time, and the entry has its own turn later.
     is_early: bool,
+    /// Whether its last steps had a write among them.
+    is_writing: bool,
+}
+
+impl Attempt {
+    fn of(job: Job) -> Self {
+        Self { job, reason: None, is_early: false, is_writing: false }
+    }
 }
 
 /// The steps that a task wants, and the tasks that follow. The first of those gets the answers.
@@ -80,7 +96,9 @@ type Answers = Result<Vec<Answer>, LinkError>;
 #[derive(Clone, Debug, Default)]
 pub struct Passes {
     occasion: Occasion,
+    /// How many passes have got as far as their writes.
     begun: usize,
+    looks_again: usize,
     /// Why the device cannot be reached, once that is so.
     unreachable: Option<String>,
     /// The units that another device has taken the place of, each with the sign of that.
@@ -138,12 +156,25 @@ impl Passes {
             Task::Identify(unit) => {
                 self.on(unit, vec![Step::Identify(unit)], Task::Identified(unit))
             }
-            Task::Identified(_) | Task::Sent => then([]),
+            Task::Identified(_) => {
+                if self.strangers.is_empty() {
+                    ledger.note_same_device();
+                }
+                then([])
+            }
+            Task::Sent => then([]),
             Task::LookAtEverything => {
                 let mut looks = ledger.blocks.looks_at(&Vec::from_iter(ledger.readable()));
                 looks.retain(|look| self.can_reach(look.unit));
                 (vec![Step::Look(looks)], vec![Task::Sent])
             }
+            Task::AwaitOurWrites
+                if ledger.has_rival() && ledger.awaits_a_write() && self.unreachable.is_none() =>
+            {
+                (vec![Step::Wait(time.tolerance)], vec![Task::LookAtEverything])
+            }
+            Task::LookBack if ledger.has_rival() => then([Task::LookAtEverything]),
+            Task::AwaitOurWrites | Task::LookBack => then([]),
             Task::SettleZeros => then(ZeroWatch::all(ledger).into_iter().map(Task::WatchZero)),
             Task::WatchZero(mut watch) => match watch.advance(&answers, time) {
                 Next::Steps(steps) => (steps, vec![Task::WatchZero(watch)]),
@@ -152,16 +183,19 @@ impl Passes {
                     then([])
                 }
             },
-            Task::AskWhoGoverns(place) => self.ask_who_governs(place, ledger, time),
+            Task::AskWhoGoverns(place) => match governing::steps(place, ledger, time) {
+                Some(steps) => self.on(place.0, steps, Task::AskedWhoGoverns(place)),
+                None => then([]),
+            },
             Task::AskedWhoGoverns(place) => {
-                self.governing.extend(shows_our_level(place, &answers, ledger).then_some(place));
+                self.governing.extend(governing::is_ours(place, &answers, ledger).then_some(place));
                 then([])
             }
             Task::PlanWrites => self.plan_writes(ledger),
             Task::SwitchOff(place) => match self.intent(place, ledger, time) {
                 Intent::PutBack(change, _) if switches_off(&change, ledger) => {
                     then([Task::PutBack(
-                        Attempt { job: Job::new(*change), reason: None, is_early: true }.into(),
+                        Attempt { is_early: true, ..Attempt::of(Job::new(*change)) }.into(),
                     )])
                 }
                 _ => then([]),
@@ -174,6 +208,14 @@ impl Passes {
             Task::PutBackBlock(block) => self.put_back_block(block, &answers, ledger, time),
             Task::Settle(place) => self.settle(place, ledger, time),
             Task::PutBack(attempt) => self.put_back(*attempt, &answers, ledger, time),
+            Task::Retry(attempt) => match self.intent(attempt.job.change.place(), ledger, time) {
+                Intent::Leave(..) if attempt.is_early => then([]),
+                Intent::Leave(..) => {
+                    self.results.remove(&attempt.job.change.place());
+                    then([Task::Settle(attempt.job.change.place())])
+                }
+                _ => then([Task::PutBack(attempt)]),
+            },
             Task::ReadAgain(place) => self.read_again(place, ledger, time),
             Task::HasReadAgain(change) => {
                 if answers.first().and_then(Answer::data) == Some(&change.old.0) {
@@ -186,9 +228,7 @@ impl Passes {
                     .change(unit, span)
                     .filter(|_| self.has_state(place, RestoreState::Restored));
                 let job = change.cloned().and_then(Job::asking_witness);
-                then(job.map(|job| {
-                    Task::PutBack(Attempt { job, reason: None, is_early: false }.into())
-                }))
+                then(job.map(|job| Task::PutBack(Attempt::of(job).into())))
             }
             Task::Reassert((unit, span)) => {
                 let places = ledger
@@ -208,10 +248,7 @@ impl Passes {
         match (task, error) {
             (Task::Identified(unit), LinkError::Denied(stranger @ Denied::Stranger(_))) => {
                 self.strangers.insert(unit, stranger.to_string());
-                ledger.forget_readings(unit);
-                // What this pass has read back may have come from the other device.
-                let entries = ledger.changes.iter().filter(|change| change.unit == unit);
-                ledger.news.extend(entries.map(Change::place));
+                ledger.note_other_device(unit);
                 then([])
             }
             (Task::Regained | Task::Identified(_), _) => {
@@ -234,8 +271,13 @@ impl Passes {
         }
     }
 
+    /// Why the unit cannot be reached, if that is so.
+    fn obstacle(&self, unit: u8) -> Option<&String> {
+        self.strangers.get(&unit).or(self.unreachable.as_ref())
+    }
+
     fn can_reach(&self, unit: u8) -> bool {
-        self.unreachable.is_none() && !self.strangers.contains_key(&unit)
+        self.obstacle(unit).is_none()
     }
 
     /// The steps and the task that takes their answers, unless the unit cannot be reached.
@@ -250,34 +292,31 @@ impl Passes {
     fn begin_pass(&mut self, ledger: &Ledger) -> Planned {
         let opening = |entry: &Change| Some((entry.unit, entry.opening.as_ref()?.span));
         self.openings = ledger.entries().filter_map(opening).collect();
-        self.begun += 1;
         self.governing.clear();
         self.results.clear();
         let setpoints =
             ledger.changes.iter().filter(|change| change.role.is_some() && change.is_written());
         // A new connection during the look may have reached another device.
-        let stock =
-            [Task::IdentifyAll, Task::LookAtEverything, Task::SettleZeros, Task::IdentifyAll];
+        let stock = [
+            Task::IdentifyAll,
+            Task::LookAtEverything,
+            Task::AwaitOurWrites,
+            Task::SettleZeros,
+            Task::IdentifyAll,
+        ];
         let questions = setpoints.map(|change| Task::AskWhoGoverns(change.place()));
         then(stock.into_iter().chain(questions).chain([Task::PlanWrites]))
     }
 
-    /// Asks whether our level stays on display for as long as theirs may take to show.
-    fn ask_who_governs(&self, place @ (unit, span): Place, ledger: &Ledger, time: Time) -> Planned {
-        let change =
-            ledger.change(unit, span).filter(|change| their_level_beside(change, ledger).is_some());
-        let Some((effect, _)) = change.and_then(|change| change.role.as_ref()?.effect) else {
-            return then([]);
-        };
-        self.on(
-            unit,
-            vec![Step::Wait(time.tolerance), Step::Read(unit, effect)],
-            Task::AskedWhoGoverns(place),
-        )
-    }
-
-    fn plan_writes(&self, ledger: &mut Ledger) -> Planned {
+    fn plan_writes(&mut self, ledger: &mut Ledger) -> Planned {
+        // What was read before the news may be out of date by now.
+        if !ledger.news.is_empty() && self.looks_again < MOST_LOOKS {
+            self.looks_again += 1;
+            ledger.news.clear();
+            return then([Task::BeginPass]);
+        }
         ledger.news.clear();
+        (self.begun, self.looks_again) = (self.begun + 1, 0);
         let places = in_order(ledger, &self.openings);
         let each = |task: fn(Place) -> Task| places.iter().copied().map(task);
         let setpoints = ledger.entries().filter(|entry| entry.role.is_some());
@@ -286,7 +325,7 @@ impl Passes {
             .chain(each(Task::ReadAgain))
             .chain(each(Task::AskWitness))
             .chain(setpoints.map(|setpoint| Task::Reassert(setpoint.place())))
-            .chain([Task::IdentifyAll, Task::EndPass]);
+            .chain([Task::LookBack, Task::IdentifyAll, Task::EndPass]);
         then(tasks)
     }
 
@@ -340,9 +379,18 @@ impl Passes {
             return then([]);
         }
         match self.intent(place, ledger, time) {
-            Intent::PutBack(change, reason) => then([Task::PutBack(
-                Attempt { job: Job::new(*change), reason, is_early: false }.into(),
-            )]),
+            Intent::PutBack(change, reason) => {
+                then([Task::PutBack(Attempt { reason, ..Attempt::of(Job::new(*change)) }.into())])
+            }
+            // Only a look can show that a point which we have written may stay.
+            Intent::Leave(RestoreState::Yielded, _)
+                if let Some(why) = self.obstacle(place.0)
+                    && ledger.is_written(place.0, place.1) =>
+            {
+                self.results
+                    .insert(place, (RestoreState::LeftChanged, format!("left alone, since {why}")));
+                then([])
+            }
             Intent::Leave(state, detail) => {
                 self.results.insert(place, (state, detail));
                 then([])
@@ -359,6 +407,7 @@ impl Passes {
         time: Time,
     ) -> Planned {
         let place @ (unit, _) = attempt.job.change.place();
+        self.rewritten.extend(std::mem::take(&mut attempt.is_writing).then_some(place));
         if let Some(sign) = self.strangers.get(&unit) {
             self.results
                 .insert(place, (RestoreState::LeftChanged, format!("left alone, since {sign}")));
@@ -369,8 +418,7 @@ impl Passes {
         }
         match attempt.job.advance(answers, ledger, time) {
             Next::Steps(steps) => {
-                let writes = steps.iter().any(|step| matches!(step, Step::Write(_)));
-                self.rewritten.extend(writes.then_some(place));
+                attempt.is_writing = steps.iter().any(|step| matches!(step, Step::Write(_)));
                 (steps, vec![Task::PutBack(attempt.into())])
             }
             Next::Ended(Err(why)) => self.retry(attempt, why),
@@ -383,12 +431,12 @@ impl Passes {
         if attempt.job.is_retry {
             return self.end(attempt, Err(why));
         }
-        then([Task::PutBack(Attempt { job: attempt.job.retried(), ..attempt }.into())])
+        then([Task::Retry(Attempt { job: attempt.job.retried(), ..attempt }.into())])
     }
 
     fn end(
         &mut self,
-        Attempt { job, reason, is_early }: Attempt,
+        Attempt { job, reason, is_early, .. }: Attempt,
         ended: Result<Done, String>,
     ) -> Planned {
         let change = job.change;
@@ -426,14 +474,4 @@ impl Passes {
         ledger.record(entry);
         (vec![write], vec![Task::Sent])
     }
-}
-
-/// Whether the answer to a read of a setpoint's effect is the level that the setpoint holds.
-fn shows_our_level((unit, span): Place, answers: &[Answer], ledger: &Ledger) -> bool {
-    let levels = || {
-        let change = ledger.change(unit, span)?;
-        let (_, format) = change.role.as_ref()?.effect?;
-        Some((format.number(answers.first()?.data()?), change.level(change.holds())?))
-    };
-    levels().is_some_and(|(shown, ours)| shows(shown, ours))
 }

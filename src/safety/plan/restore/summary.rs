@@ -17,14 +17,14 @@ pub fn close_entries(ledger: &mut Ledger, mut results: BTreeMap<Place, Done>) ->
         let reads_back = entry.read_back == ReadBack::Own;
         left.push((entry.place(), reads_back.then(|| entry.holds().clone())));
         let Some((state, detail)) = results.remove(&entry.place()) else { continue };
-        let doubt = if state == RestoreState::LeftChanged { None } else { entry.doubt() };
+        let doubt = if state == RestoreState::LeftChanged { None } else { open_doubt(entry) };
         let (state, detail) = match doubt {
             Some(doubt) => (RestoreState::LeftChanged, explain(doubt, entry)),
             None => (state, detail),
         };
         // What is left for the sake of a value in doubt goes back with that.
         let is_beside_a_doubt =
-            || ledger.around(unit, span).iter().any(|other| other.doubt().is_some());
+            || ledger.around(unit, span).iter().any(|other| open_doubt(other).is_some());
         if state == RestoreState::LeftChanged
             || state == RestoreState::Yielded && is_beside_a_doubt()
         {
@@ -41,6 +41,14 @@ pub fn close_entries(ledger: &mut Ledger, mut results: BTreeMap<Place, Done>) ->
     restorations
 }
 
+/// The doubt that a person has to settle. There is none if the strange value is the old one, and stands.
+fn open_doubt(entry: &Change) -> Option<&Doubt> {
+    let is_old = |doubt: &Doubt| {
+        doubt.seen == Seen::AfterOurWrite && [&doubt.value, entry.holds()] == [&entry.old; 2]
+    };
+    entry.doubt().filter(|doubt| !is_old(doubt))
+}
+
 /// What has become of a value in doubt, with both explanations of it.
 fn explain(doubt: &Doubt, entry: &Change) -> String {
     let [value, old] = [&doubt.value, &entry.old].map(|bytes| entry.show(&bytes.0));
@@ -49,7 +57,7 @@ fn explain(doubt: &Doubt, entry: &Change) -> String {
             "left at {value}, and it was {old}; either another controller wrote that, or the device changed it because of another write of ours"
         ),
         (Seen::UnderOurTimer, _) => format!(
-            "left at {value}, which another controller wrote, but it is switched off; either they left it so, or our short timer has ended their limit"
+            "left at {value}, and another controller's limit is switched off; either that controller left it so, or our short timer has ended it"
         ),
         (Seen::AfterOurWrite, Some(_)) => format!(
             "left at {value}, and it was {old}; either another controller wrote that right after our write, or the device stored our write wrongly"

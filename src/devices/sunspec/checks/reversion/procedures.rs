@@ -15,7 +15,6 @@ use crate::profile::{PointId, Tier};
 use crate::safety::NEARLY_FREE;
 
 /// The limit that is tested, in percent.
-const LEVEL: f64 = 87.0;
 /// The most requests that one of our writes takes, with the reads before it.
 const REQUESTS_PER_WRITE: u32 = 4;
 
@@ -102,7 +101,7 @@ fn limit_of(probe: &Probe, device: &Layout, model: u16) -> Option<Limit> {
     let setting =
         |name: &str| model_point(&device.profile, model, name).filter(|&id| device.is_setting(id));
     let (_, form) = device.profile.control_of(setting(LIMIT)?)?;
-    let reversion = Reversion::of(probe, device, form, LEVEL).filter(|reversion| {
+    let reversion = Reversion::of(probe, device, form, NEARLY_FREE).filter(|reversion| {
         device.is_setting(reversion.timer) && device.is_setting(reversion.enable)
     })?;
     let afterwards = [("WMaxLimPctRvrt", 100.0), ("WMaxLimPctEnaRvrt", 0.0)].into_iter();
@@ -203,10 +202,10 @@ async fn play(
 async fn prepare(probe: &mut Probe, limit: &Limit, script: Script) -> Result<Reversion, Stop> {
     let mut reversion = limit.reversion.clone();
     let setpoint = reversion.form.setpoint;
-    // With no timer, a test value would outlast us.
-    let wanted = if script == Script::Cancel { NEARLY_FREE } else { LEVEL };
-    reversion.alphabet.levels =
-        vec![probe.profile[setpoint].nearest_inside(probe.room(setpoint, wanted), wanted)];
+    // The registers show the timer at any level, and may turn out to show nothing. So the plant is not curtailed for them.
+    reversion.alphabet.levels = vec![
+        probe.profile[setpoint].nearest_inside(probe.room(setpoint, NEARLY_FREE), NEARLY_FREE),
+    ];
     if script != Script::Expire {
         (reversion.countdown, reversion.alphabet.rules.has_countdown) = (None, false);
     }

@@ -1,0 +1,140 @@
+//! What the plant would be told if regcheck had never come.
+//!
+//! A twin gets the operator's writes and none of ours. Where one of those writes is excused, there is
+//! a second twin that lacks that one write. So an excuse covers one value and nothing after it.
+
+use std::time::Duration;
+
+use regcheck::internals::devices;
+use regcheck::internals::sim::{Command, Device, Port, Setup};
+use regcheck::internals::wire::{Frame, frame};
+
+use crate::plants::Write;
+
+fn serve(device: &mut Device, unit: u8, pdu: &[u8], now: Duration) -> Vec<u8> {
+    let request = frame(1, unit, pdu);
+    loop {
+        let reply = device.answer(Port::Main, Frame::view(&request).unwrap(), now).unwrap();
+        if reply[7..] != [pdu[0] | 0x80, 6] {
+            return reply[7..].to_vec();
+        }
+    }
+}
+
+fn head(function: u8, (_, address, words): &Write) -> Vec<u8> {
+    [&[function][..], &address.to_be_bytes(), &(words.len() as u16).to_be_bytes()].concat()
+}
+
+pub fn write(device: &mut Device, write @ (unit, _, words): &Write, now: Duration) {
+    let data = words.iter().flat_map(|word| word.to_be_bytes());
+    let pdu =
+        Vec::from_iter(head(16, write).into_iter().chain([2 * words.len() as u8]).chain(data));
+    serve(device, *unit, &pdu, now);
+}
+
+/// What the registers of a write hold, as a write of that. It is empty if they cannot be read.
+pub fn read(device: &mut Device, write: &Write, now: Duration) -> Write {
+    let reply = serve(device, write.0, &head(3, write), now);
+    let words = reply[2..].chunks(2).map(|word| u16::from_be_bytes([word[0], word[1]]));
+    (write.0, write.1, words.collect())
+}
+
+struct Twin {
+    device: Device,
+    /// What it has been sent, each with when.
+    writes: Vec<(Duration, Write)>,
+    /// The excused writes that it lacks. It lacks their renewals too, while those change nothing.
+    lacks: Vec<Write>,
+}
+
+pub struct Twins {
+    setup: Setup,
+    /// The first one lacks nothing.
+    all: Vec<Twin>,
+    /// All that the operator has written.
+    known: Vec<Write>,
+}
+
+impl Twins {
+    pub fn new(setup: Setup, start: &[Write]) -> Self {
+        let mut twins = Self { setup, all: Vec::new(), known: Vec::new() };
+        twins.add(start.iter().map(|write| (Duration::ZERO, write.clone())).collect(), Vec::new());
+        twins
+    }
+
+    fn add(&mut self, writes: Vec<(Duration, Write)>, lacks: Vec<Write>) {
+        let mut device = Device::new(self.setup.clone(), devices::simulations);
+        writes.iter().for_each(|(at, sent)| write(&mut device, sent, *at));
+        self.all.push(Twin { device, writes, lacks });
+    }
+
+    pub fn has_excuses(&self) -> bool {
+        self.all.len() > 1
+    }
+
+    pub fn read(&mut self, registers: &Write, now: Duration) -> Write {
+        read(&mut self.all[0].device, registers, now)
+    }
+
+    /// What each twin is told.
+    pub fn commands(&mut self, now: Duration) -> Vec<Vec<Command>> {
+        self.all.iter_mut().map(|twin| twin.device.commands(now)).collect()
+    }
+
+    /// Gives the twins a write of the operator's. `is_visible` says that it has changed a register of the plant.
+    pub fn take(&mut self, sent: &Write, is_visible: bool, now: Duration) {
+        let (held, told) = (self.read(sent, now), self.all[0].device.commands(now));
+        for twin in &mut self.all {
+            twin.lacks.retain(|lacked| !is_visible || (lacked.0, lacked.1) != (sent.0, sent.1));
+            if !twin.lacks.contains(sent) {
+                write(&mut twin.device, sent, now);
+                twin.writes.push((now, sent.clone()));
+            }
+        }
+        let is_renewal =
+            self.known.contains(sent) && held == *sent && self.all[0].device.commands(now) == told;
+        self.known.push(sent.clone());
+        if !is_visible && !is_renewal {
+            self.excuse(sent, now);
+        }
+    }
+
+    /// Adds twins that lack the write which was made at that time.
+    pub fn excuse(&mut self, sent: &Write, at: Duration) {
+        for place in 0..self.all.len() {
+            let (mut writes, mut lacks) =
+                (self.all[place].writes.clone(), self.all[place].lacks.clone());
+            if let Some(found) = writes.iter().rposition(|write| write.0 == at && write.1 == *sent)
+            {
+                writes.remove(found);
+                lacks.push(sent.clone());
+                self.add(writes, lacks);
+            }
+        }
+    }
+
+    /// Adds twins whose timers are as we had set them, from just before the operator wrote. Our short
+    /// timer ends their limit too, if we die before we have put it back.
+    pub fn add_our_timers(&mut self, timers: &[Write], since: Duration) {
+        for place in 0..self.all.len() {
+            let (mut writes, lacks) =
+                (self.all[place].writes.clone(), self.all[place].lacks.clone());
+            let first = writes.partition_point(|(at, _)| *at < since);
+            writes.splice(first..first, timers.iter().map(|timer| (since, timer.clone())));
+            self.add(writes, lacks);
+        }
+    }
+
+    /// Gives every twin the timers of the first again.
+    pub fn put_timers_back(&mut self, timers: &[Write], now: Duration) {
+        for timer in timers {
+            let old = self.read(timer, now);
+            for twin in &mut self.all {
+                if read(&mut twin.device, timer, now) != old {
+                    write(&mut twin.device, &old, now);
+                    twin.writes.push((now, old.clone()));
+                }
+            }
+        }
+    }
+}
