@@ -276,7 +276,6 @@ impl Plan {
             delay_seconds: self.timing().delay.as_secs_f64(),
             tolerance_seconds: self.site.tolerance().as_secs_f64(),
             started: Some(humantime::format_rfc3339_millis(SystemTime::now()).to_string()),
-            ..Heading::default()
         };
         let written = (!self.writes().is_empty()).then_some(&self.options.target);
         Journal::create(folder, heading, written)

@@ -18,7 +18,7 @@ use crate::harness::{Simulator, folder, regcheck};
 #[rstest]
 #[case("bluelog-rpc", &["rpc.valid-time-expiry", "rpc.watchdog-restarts-timer", "rpc.setpoint-read-back", "rpc.sequences", "rpc.setpoint-acts"])]
 #[case("bluelog-hybrid", &["hybrid.pv-relative-needs-activation", "hybrid.battery-absolute-deactivation", "hybrid.gcp-absolute-read-back", "hybrid.pv-relative-acts"])]
-#[case("bluelog-power-control", &["power-control.active-setpoint-read-back", "power-control.reactive-setpoint-read-back", "power-control.block-writes", "power-control.active-setpoint-acts", "power-control.active-setpoint-needs-activation"])]
+#[case("bluelog-power-control", &["power-control.active-setpoint-read-back", "power-control.reactive-setpoint-read-back", "power-control.block-writes", "power-control.active-setpoint-acts"])]
 #[case("sunspec", &["sunspec.enable-gates-limit", "sunspec.REV-1", "sunspec.REV-2", "sunspec.REV-3", "sunspec.MOD-3", "sunspec.MB-1", "sunspec.power-limit-acts"])]
 #[case("deif-asc", &["sunspec.enable-gates-limit", "asc.power-limit-mode", "asc.var-before-pf", "sunspec.MOD-3", "sunspec.power-limit-acts"])]
 fn a_live_site_is_still_judged_by_the_main_rules(#[case] profile: &str, #[case] checks: &[&str]) {

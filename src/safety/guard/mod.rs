@@ -7,6 +7,7 @@ mod entering;
 mod expecting;
 mod looking;
 mod noting;
+mod noting_reads;
 mod reach;
 mod restoring;
 mod state;

@@ -1,6 +1,5 @@
-//! Keeps the ledger in step with all that is sent and read.
+//! Keeps the ledger in step with all that is sent, and with each reply.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use super::admitting::Write;
@@ -9,8 +8,8 @@ use crate::link::Denied;
 use crate::model::Exchange;
 use crate::profile::{Profile, Range, Tier};
 use crate::safety::Writable;
-use crate::safety::ledger::{Change, ReadBack, Seen};
-use crate::safety::ownership::{MIRRORS_PER_PATIENCE, Owner, Sighting, is_near};
+use crate::safety::ledger::Change;
+use crate::safety::ownership::MIRRORS_PER_PATIENCE;
 use crate::wire::{Bytes, Exception, Frame, Reply, Request, Span, value_in};
 
 impl Guard {
@@ -178,121 +177,6 @@ impl Guard {
         if let Some(profile) = self.profile_of(unit) {
             profile.ids_in(span).for_each(|id| self.ledger.records.note_refusal(id));
         }
-    }
-
-    fn profile_of(&self, unit: u8) -> Option<Arc<Profile>> {
-        self.protection_of(unit).map(|protection| protection.profile.clone())
-    }
-
-    fn note_read(&mut self, unit: u8, span: Span, data: &[u8], now: Duration) {
-        self.last_read = Some(((unit, span), now));
-        self.ledger.blocks.note_read(unit, span);
-        if let Some(profile) = self.profile_of(unit) {
-            self.ledger.records.note_reply(&profile, span, data);
-        }
-        let mut read = Vec::new();
-        for entry in self.ledger.concerned_mut(unit, span) {
-            let scale = entry.scale_at.and_then(|at| value_in(at, span, data));
-            if let Some(&[high, low]) = scale.as_deref()
-                && let exponent @ -10..=10 = i16::from_be_bytes([high, low])
-            {
-                entry.rescale(exponent as i8);
-            }
-            let is_scaled = entry.scale_at.is_none() || scale.is_some() || self.is_looking;
-            let reading = if entry.read_back == ReadBack::Own {
-                part_of(entry.span, span, data)
-            } else {
-                None
-            };
-            read.extend(
-                reading.map(|reading| (entry.role.is_none(), entry.span, reading, is_scaled)),
-            );
-        }
-        // Setpoints first, since they tell whether a switch is another form's mirror.
-        read.sort_by_key(|&(is_no_setpoint, ..)| is_no_setpoint);
-        for (_, span, reading, is_scaled) in read {
-            self.ledger.keep_watch((unit, span));
-            self.note_reading(unit, span, reading, is_scaled, now);
-        }
-    }
-
-    /// Notes what a point has read. `is_scaled` says that its scale factor, if it has one, has just
-    /// been read too.
-    fn note_reading(
-        &mut self,
-        unit: u8,
-        span: Span,
-        reading: Bytes,
-        is_scaled: bool,
-        now: Duration,
-    ) {
-        let ledger = &self.ledger;
-        let Some(entry) = ledger.entry(unit, span) else { return };
-        let Some(watch) = &entry.watch else { return };
-        let is_in_control =
-            entry.role.is_some() || ledger.depending_on(unit, span).next().is_some();
-        let is_sent = watch.expected.last().is_some_and(|sent| is_near(entry, sent, &reading));
-        let (patience, expects_rivals) = (self.tolerance, self.policy.expects_rivals);
-        let sighting =
-            Sighting { ledger, entry, watch, reading: &reading, now, patience, expects_rivals };
-        let mirrors = watch.recent.mirrors.or_else(|| sighting.shows_mirroring());
-        let owner = sighting.owner();
-        let has_lapsed = owner == Owner::Ours && !is_sent && sighting.shows_a_lapse();
-        let is_shared_setpoint = entry.role.is_some() && expects_rivals;
-        // A restore may have passed the point already.
-        let is_news = (has_lapsed || owner == Owner::SideEffect)
-            && self.plan.is_some()
-            && entry.display.is_none();
-        // A run that could not reach the device has closed the entries that it had not seen to move.
-        let is_moved_by_us = owner == Owner::SideEffect || is_news && ledger.is_reopened;
-        let ended = ledger
-            .depending_on(unit, span)
-            .filter(|_| has_lapsed)
-            .map(|(setpoint, _)| setpoint.span);
-        for setpoint in Vec::from_iter(ended) {
-            if let Some(watch) = self.ledger.watch_mut(unit, setpoint) {
-                watch.recent.has_just_lapsed = true;
-            }
-        }
-        if !is_scaled && !matches!(owner, Owner::Unchanged | Owner::Ours) {
-            return;
-        }
-        let Some(entry) = self.ledger.entry_mut(unit, span) else { return };
-        let Some(watch) = &mut entry.watch else { return };
-        watch.recent.mirrors = mirrors;
-        let was_at_rest = watch.is_at_rest;
-        watch.note(reading.clone(), &owner, is_sent, now, patience);
-        let has_come_to_rest = is_shared_setpoint && watch.is_at_rest && !was_at_rest;
-        match owner {
-            // After a kill, the value before must not pass for ours if an operator has written it since.
-            Owner::Ours => self.ledger.has_unsaved |= is_in_control && (is_sent || expects_rivals),
-            Owner::Unchanged => {
-                self.ledger.has_unsaved |= is_in_control && is_sent && expects_rivals
-            }
-            Owner::Rounded | Owner::Mismatch(_) => self.ledger.has_unsaved = true,
-            Owner::SideEffect => self.ledger.has_unsaved = true,
-            Owner::Theirs(value) => drop(self.ledger.give_way(unit, span, value)),
-            Owner::InDoubt => self.ledger.doubt(unit, span, reading, Seen::AfterOurWrite),
-            Owner::Suspected(_) => {
-                self.ledger.news.push((unit, span));
-                self.ledger.has_unsaved = true;
-            }
-        }
-        if is_moved_by_us && let Some(entry) = self.ledger.watched.at(unit, span).cloned() {
-            self.ledger.news.push((unit, span));
-            self.ledger.record(entry);
-        }
-        self.ledger.has_unsaved |= has_come_to_rest;
-        self.ledger.news.extend(is_news.then_some((unit, span)));
-    }
-}
-
-/// The bytes of `part` in the answer to a read of `whole`.
-fn part_of(part: Span, whole: Span, data: &[u8]) -> Option<Bytes> {
-    if part.table.holds_bits() && part.quantity > 1 {
-        (part == whole).then(|| data.into())
-    } else {
-        value_in(part, whole, data).map(Bytes::from)
     }
 }
 

@@ -147,6 +147,10 @@ impl Guard {
         )
     }
 
+    pub(super) fn profile_of(&self, unit: u8) -> Option<Arc<Profile>> {
+        self.protection_of(unit).map(|protection| protection.profile.clone())
+    }
+
     /// The unit under test, with its protection. A run that may not write has none.
     pub(super) fn tested(&self) -> Result<(u8, Protection<'_>), Denied> {
         let unit = self.tested.as_ref().map(|tested| tested.unit);

@@ -98,7 +98,8 @@ mod tests {
     use rstest::rstest;
 
     use super::*;
-    use crate::profile::Range;
+    use crate::codec::Blank;
+    use crate::profile::{InModel, Range};
     use crate::safety::SiteKind::{self, Bench, Live};
     use crate::safety::{Policy, Records};
 
@@ -175,6 +176,28 @@ engage = [{ point = 7, is = 1 }]
         #[case] is_written: bool,
     ) {
         assert_eq!(is_in_scope(site, bounded, found, (2, 1.0)), is_written);
+    }
+
+    #[rstest]
+    fn a_model_of_the_wrong_length_is_written_only_on_a_bench(
+        #[values(None, Some(Live), Some(Bench))] site: Option<SiteKind>,
+    ) {
+        let mut profile = crate::testing::profile(PROFILE);
+        profile.points[1].in_model = Some(InModel {
+            model: 123,
+            is_length_wrong: true,
+            place: 0,
+            type_name: "uint16",
+            blank: Blank::Never,
+            mandatory: true,
+            writable: true,
+            not_applicable: false,
+        });
+        let (profile, records, bounds) =
+            (profile.into_shared(), Records::default(), Default::default());
+        let protection = Protection::new(&profile, &records, &bounds, Policy::of(site, None));
+        let denial = protection.require_in_scope(profile.holding(1).unwrap(), 50.0).err();
+        assert_eq!(denial, (site != Some(Bench)).then_some(Denied::UnknownLayout(123)));
     }
 
     #[rstest]

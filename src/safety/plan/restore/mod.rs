@@ -8,8 +8,10 @@ mod order;
 mod outcomes;
 mod pass;
 mod reading;
+mod settling;
 mod state;
 mod summary;
+mod task;
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -17,8 +19,9 @@ use std::time::Duration;
 pub use intent::Age;
 pub use outcomes::Restorations;
 pub use pass::Occasion;
-use pass::{Passes, Task};
+use pass::Passes;
 pub use state::{Restoration, RestoreState};
+use task::Task;
 
 use super::step::{Function, Outcome, Step, Time, WriteStep};
 use crate::model::Answer;

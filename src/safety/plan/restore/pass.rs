@@ -4,16 +4,16 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
-use super::block::{self, Block};
 use super::governing;
-use super::intent::{Age, Intent, Standing, intent};
+use super::intent::{Age, Intent};
 use super::job::Job;
 use super::order::{in_order, switches_off, to_reassert};
 use super::reading::done;
 use super::state::{Done, RestoreState};
+use super::task::{Answers, Attempt, Planned, Task, then};
 use crate::link::{Denied, LinkError};
 use crate::model::Answer;
-use crate::safety::ledger::{Change, Ledger, Place, ReadBack};
+use crate::safety::ledger::{Change, Ledger, Place};
 use crate::safety::plan::idle_zero::ZeroWatch;
 use crate::safety::plan::step::{Next, Step, Time};
 
@@ -29,91 +29,24 @@ pub struct Occasion {
     pub age: Age,
 }
 
-/// One thing that a restore has to do. Those with a name in the past tense take answers.
-#[derive(Clone, Debug)]
-pub enum Task {
-    Regain,
-    Regained,
-    BeginPass,
-    IdentifyAll,
-    Identified(u8),
-    Identify(u8),
-    LookAtEverything,
-    /// Beside another controller's value, lets our last write land first. It would replace theirs.
-    AwaitOurWrites,
-    /// Beside another controller's value, reads all once more at the end.
-    LookBack,
-    /// The end of steps whose answers do not matter.
-    Sent,
-    SettleZeros,
-    WatchZero(ZeroWatch),
-    /// Finds out whether our setpoint still governs beside another controller's other form.
-    AskWhoGoverns(Place),
-    AskedWhoGoverns(Place),
-    PlanWrites,
-    SwitchOff(Place),
-    /// Groups the entries into blocks, which go by what the switches have left.
-    PlanBlocks(Vec<Place>),
-    BeginBlock(Block),
-    PutBackBlock(Block),
-    Settle(Place),
-    PutBack(Box<Attempt>),
-    /// Tries a job a second time, if the entry is still to be put back.
-    Retry(Box<Attempt>),
-    /// Reads a point that is left changed once more. A faulty point may read another one's value,
-    /// and so be back only once that is.
-    ReadAgain(Place),
-    HasReadAgain(Box<Change>),
-    AskWitness(Place),
-    Reassert(Place),
-    WriteAgain(Place),
-    EndPass,
-}
-
-/// A job, with what is to be said of it.
-#[derive(Clone, Debug)]
-pub struct Attempt {
-    job: Job,
-    /// The result to give in place of the job's own, if that succeeds.
-    reason: Option<Done>,
-    /// Whether it only switches off ahead of time, and the entry has its own turn later.
-    is_early: bool,
-    /// Whether its last steps had a write among them.
-    is_writing: bool,
-}
-
-impl Attempt {
-    fn of(job: Job) -> Self {
-        Self { job, reason: None, is_early: false, is_writing: false }
-    }
-}
-
-/// The steps that a task wants, and the tasks that follow. The first of those gets the answers.
-type Planned = (Vec<Step>, Vec<Task>);
-type Answers = Result<Vec<Answer>, LinkError>;
-
 /// What a restore has found out so far.
 #[derive(Clone, Debug, Default)]
 pub struct Passes {
-    occasion: Occasion,
+    pub(super) occasion: Occasion,
     /// How many passes have got as far as their writes.
     begun: usize,
     looks_again: usize,
     /// Why the device cannot be reached, once that is so.
-    unreachable: Option<String>,
+    pub(super) unreachable: Option<String>,
     /// The units that another device has taken the place of, each with the sign of that.
-    strangers: BTreeMap<u8, String>,
+    pub(super) strangers: BTreeMap<u8, String>,
     /// What this restore has written, in any pass.
-    rewritten: BTreeSet<Place>,
+    pub(super) rewritten: BTreeSet<Place>,
     /// Our setpoints that another controller's write to their other form has not displaced.
-    governing: BTreeSet<Place>,
+    pub(super) governing: BTreeSet<Place>,
     /// The switches that some entry names as its opening.
-    openings: BTreeSet<Place>,
-    results: BTreeMap<Place, Done>,
-}
-
-fn then(tasks: impl IntoIterator<Item = Task>) -> Planned {
-    (Vec::new(), tasks.into_iter().collect())
+    pub(super) openings: BTreeSet<Place>,
+    pub(super) results: BTreeMap<Place, Done>,
 }
 
 /// The tasks that follow a failed step.
@@ -272,20 +205,20 @@ impl Passes {
     }
 
     /// Why the unit cannot be reached, if that is so.
-    fn obstacle(&self, unit: u8) -> Option<&String> {
+    pub(super) fn obstacle(&self, unit: u8) -> Option<&String> {
         self.strangers.get(&unit).or(self.unreachable.as_ref())
     }
 
-    fn can_reach(&self, unit: u8) -> bool {
+    pub(super) fn can_reach(&self, unit: u8) -> bool {
         self.obstacle(unit).is_none()
     }
 
     /// The steps and the task that takes their answers, unless the unit cannot be reached.
-    fn on(&self, unit: u8, steps: Vec<Step>, next: Task) -> Planned {
+    pub(super) fn on(&self, unit: u8, steps: Vec<Step>, next: Task) -> Planned {
         if self.can_reach(unit) { (steps, vec![next]) } else { then([]) }
     }
 
-    fn has_state(&self, place: Place, state: RestoreState) -> bool {
+    pub(super) fn has_state(&self, place: Place, state: RestoreState) -> bool {
         self.results.get(&place).is_some_and(|done| done.0 == state)
     }
 
@@ -327,151 +260,5 @@ impl Passes {
             .chain(setpoints.map(|setpoint| Task::Reassert(setpoint.place())))
             .chain([Task::LookBack, Task::IdentifyAll, Task::EndPass]);
         then(tasks)
-    }
-
-    fn intent(&self, place @ (unit, span): Place, ledger: &Ledger, time: Time) -> Intent {
-        let Age { in_device_time, since_death } = self.occasion.age;
-        let age = Age { in_device_time: in_device_time + time.now, since_death };
-        let standing = Standing {
-            governs: self.governing.contains(&place),
-            is_opening: self.openings.contains(&place),
-        };
-        ledger
-            .entry(unit, span)
-            .map_or(Intent::Nothing, |entry| intent(entry, ledger, age, standing))
-    }
-
-    fn plan_blocks(&self, places: Vec<Place>, ledger: &Ledger, time: Time) -> Planned {
-        let plain = places.iter().filter_map(|&place| match self.intent(place, ledger, time) {
-            Intent::PutBack(change, None) if block::is_plain(&change, ledger) => Some(*change),
-            _ => None,
-        });
-        let mut blocks = block::blocks(ledger, plain.collect());
-        then(places.into_iter().flat_map(|place| {
-            let holds_it =
-                |block: &Block| block.members.iter().any(|member| member.place() == place);
-            let block = blocks.iter().position(holds_it).map(|at| blocks.swap_remove(at));
-            block.map(Task::BeginBlock).into_iter().chain([Task::Settle(place)])
-        }))
-    }
-
-    fn put_back_block(
-        &mut self,
-        mut block: Block,
-        answers: &[Answer],
-        ledger: &Ledger,
-        time: Time,
-    ) -> Planned {
-        self.rewritten.extend(block.members.iter().map(Change::place));
-        match block.advance(answers, ledger, time) {
-            Next::Steps(steps) => (steps, vec![Task::PutBackBlock(block)]),
-            Next::Ended(back) => {
-                self.results
-                    .extend(back.iter().map(|change| (change.place(), done(change, &change.old))));
-                then([])
-            }
-        }
-    }
-
-    /// Puts one point back, or leaves it.
-    fn settle(&mut self, place: Place, ledger: &Ledger, time: Time) -> Planned {
-        if self.results.contains_key(&place) {
-            return then([]);
-        }
-        match self.intent(place, ledger, time) {
-            Intent::PutBack(change, reason) => {
-                then([Task::PutBack(Attempt { reason, ..Attempt::of(Job::new(*change)) }.into())])
-            }
-            // Only a look can show that a point which we have written may stay.
-            Intent::Leave(RestoreState::Yielded, _)
-                if let Some(why) = self.obstacle(place.0)
-                    && ledger.is_written(place.0, place.1) =>
-            {
-                self.results
-                    .insert(place, (RestoreState::LeftChanged, format!("left alone, since {why}")));
-                then([])
-            }
-            Intent::Leave(state, detail) => {
-                self.results.insert(place, (state, detail));
-                then([])
-            }
-            Intent::Nothing => then([]),
-        }
-    }
-
-    fn put_back(
-        &mut self,
-        mut attempt: Attempt,
-        answers: &[Answer],
-        ledger: &Ledger,
-        time: Time,
-    ) -> Planned {
-        let place @ (unit, _) = attempt.job.change.place();
-        self.rewritten.extend(std::mem::take(&mut attempt.is_writing).then_some(place));
-        if let Some(sign) = self.strangers.get(&unit) {
-            self.results
-                .insert(place, (RestoreState::LeftChanged, format!("left alone, since {sign}")));
-            return then([]);
-        }
-        if let Some(why) = self.unreachable.clone() {
-            return self.end(attempt, Err(why));
-        }
-        match attempt.job.advance(answers, ledger, time) {
-            Next::Steps(steps) => {
-                attempt.is_writing = steps.iter().any(|step| matches!(step, Step::Write(_)));
-                (steps, vec![Task::PutBack(attempt.into())])
-            }
-            Next::Ended(Err(why)) => self.retry(attempt, why),
-            Next::Ended(done) => self.end(attempt, done),
-        }
-    }
-
-    /// Tries a job a second time.
-    fn retry(&mut self, attempt: Attempt, why: String) -> Planned {
-        if attempt.job.is_retry {
-            return self.end(attempt, Err(why));
-        }
-        then([Task::Retry(Attempt { job: attempt.job.retried(), ..attempt }.into())])
-    }
-
-    fn end(
-        &mut self,
-        Attempt { job, reason, is_early, .. }: Attempt,
-        ended: Result<Done, String>,
-    ) -> Planned {
-        let change = job.change;
-        let done = match ended {
-            Ok(done) => reason.unwrap_or(done),
-            Err(why) => {
-                let wanted = change.show(&change.put_back.last().unwrap_or(&change.old).0);
-                (RestoreState::LeftChanged, format!("should be {wanted}, but {why}"))
-            }
-        };
-        if !is_early {
-            self.results.insert(change.place(), done);
-        }
-        then([])
-    }
-
-    fn read_again(&self, place @ (unit, span): Place, ledger: &Ledger, time: Time) -> Planned {
-        if self.has_state(place, RestoreState::LeftChanged)
-            && let Intent::PutBack(change, None) = self.intent(place, ledger, time)
-            && change.read_back == ReadBack::Own
-            && change.display.is_none()
-            && change.put_back == [change.old.clone()]
-        {
-            return self.on(unit, vec![Step::Read(unit, span)], Task::HasReadAgain(change));
-        }
-        then([])
-    }
-
-    /// Writes a point as it stands. It has read back already, so a failure here changes no result.
-    fn write_again(&self, (unit, span): Place, ledger: &mut Ledger) -> Planned {
-        let Some(entry) = ledger.entry(unit, span).filter(|_| self.can_reach(unit)).cloned() else {
-            return then([]);
-        };
-        let write = Step::write(unit, span, entry.holds().clone());
-        ledger.record(entry);
-        (vec![write], vec![Task::Sent])
     }
 }
