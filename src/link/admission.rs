@@ -34,6 +34,10 @@ pub enum Denied {
         "another controller may be holding {0} under its timeout; only --site bench allows the write"
     )]
     Held(String),
+    #[error(
+        "{0} is switched on but is not in force, so it could not be put back as it is; only --site bench allows the write"
+    )]
+    NotInForce(String),
     #[error("the effect of {0} on the plant is not known, and a bound or a limit is in force")]
     UnknownEffect(String),
     #[error(

@@ -180,6 +180,7 @@ impl From<Denied> for Stop {
             | Denied::Envelope
             | Denied::Unreadable(_)
             | Denied::Held(_)
+            | Denied::NotInForce(_)
             | Denied::UnknownEffect(_)
             | Denied::UnknownLayout(_)
             | Denied::Displaces { .. }

@@ -4,7 +4,9 @@ use super::ledger::{Change, Role, RunsOut, SwitchAt};
 use super::protection::Protection;
 use super::writable::Writable;
 use crate::model::Snapshot;
-use crate::profile::{Control, ControlForm, Ending, Length, PointId, Quantity, Switch, is_amount};
+use crate::profile::{
+    Control, ControlForm, Ending, Length, PointId, Quantity, Renewal, Sources, Switch, is_amount,
+};
 use crate::wire::{Bytes, Span, Table};
 
 /// When and how a setpoint or its switch would have ended, if it was found in force under a timer.
@@ -107,6 +109,13 @@ fn role(control: &Control, form: &ControlForm, protection: Protection<'_>) -> Ro
         timer: form.timer().map(|timer| profile[timer.point].span),
         is_fallback: form.is_fallback,
         has_hidden_timeout: form.hidden_timeout().is_some(),
+        needs_its_watchdog: form.timeout.as_ref().is_some_and(|timeout| {
+            ![Renewal::Setpoint, Renewal::NewLength, Renewal::AnyRequest]
+                .into_iter()
+                .any(|renewal| timeout.is_renewed_by(renewal))
+                && !timeout.reverts()
+        }),
+        lowest_governs: control.sources == Some(Sources::Lowest),
         effect: effect.or(shows_levels).map(|id| (profile[id].span, profile[id].format)),
     }
 }

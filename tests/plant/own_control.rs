@@ -46,7 +46,7 @@ impl OwnControl {
         Vec::from_iter(timer)
     }
 
-    /// The writes that put a level in force, in any of its forms.
+    /// The writes that put a level in force, in any of its forms. Some devices ignore a setpoint while it is switched off.
     pub fn setpoint(&self, percent: f64, random: &mut Rng) -> Vec<Write> {
         let control = self.control();
         let form = random.choice(&control.forms).unwrap();
@@ -60,8 +60,8 @@ impl OwnControl {
         let commit = control.commit.as_ref().map(|commit| (commit.point, commit.value));
         let writes = direction
             .into_iter()
-            .chain([(form.setpoint, value)])
             .chain(switches.map(|switch| (switch.point, switch.on[0])))
+            .chain([(form.setpoint, value)])
             .chain(commit)
             .chain(renewal);
         writes.map(|(id, value)| self.write(id, value)).collect()

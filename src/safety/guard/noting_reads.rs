@@ -95,7 +95,8 @@ impl Guard {
                 watch.recent.has_just_lapsed = true;
             }
         }
-        if self.ledger.is_reopened {
+        let is_switch = self.ledger.entry(unit, span).is_some_and(|entry| entry.role.is_none());
+        if self.ledger.is_reopened && is_switch {
             // A run that could not reach the device has closed the entries that it had not seen to move.
             self.note_side_effect(place);
         } else if self.plan.is_some() {

@@ -19,10 +19,16 @@ pub struct Role {
     pub switches: Vec<SwitchAt>,
     pub timer: Option<Span>,
     pub is_fallback: bool,
-    /// Whether a write to it starts a timeout that no register shows. It is then never written just
-    /// to stand as it does.
+    /// Whether a write to it starts a timeout that no register shows. It is then written just to
+    /// stand as it does only if it is another controller's.
     #[serde(default)]
     pub has_hidden_timeout: bool,
+    /// Whether its timeout goes on as it was when its length or the setpoint is written.
+    #[serde(default)]
+    pub needs_its_watchdog: bool,
+    /// Whether the lowest of the control's forms governs, so that no form can lift another.
+    #[serde(default)]
+    pub lowest_governs: bool,
     /// Where the level in force shows.
     pub effect: Option<(Span, Format)>,
 }

@@ -114,7 +114,7 @@ pub struct Doubt {
 pub enum Seen {
     AfterOurWrite,
     AtTheEnd,
-    /// It belongs to another controller's limit, which is switched off. Our short timer may have ended it.
+    /// It belongs to another controller's limit, which our short timer may end or may have ended.
     UnderOurTimer,
 }
 

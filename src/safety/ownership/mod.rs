@@ -143,8 +143,23 @@ impl Sighting<'_> {
     /// Whether the point has changed to what a timer leaves, while one may have been running.
     pub fn shows_a_lapse(&self) -> bool {
         *self.reading != self.watch.holds
-            && self.is_any(&self.watch.after_a_lapse)
+            && (self.is_any(&self.watch.after_a_lapse) || self.is_our_fallback())
             && self.may_have_lapsed()
+    }
+
+    /// Whether the setpoint reads a value that we have written to a fallback under its timer.
+    fn is_our_fallback(&self) -> bool {
+        let Self { ledger, entry, .. } = *self;
+        let Some(timer) =
+            entry.role.as_ref().filter(|role| !role.is_fallback).and_then(|role| role.timer)
+        else {
+            return false;
+        };
+        let mut fallbacks =
+            ledger.depending_on(entry.unit, timer).filter(|(_, role)| role.is_fallback);
+        fallbacks.any(|(fallback, _)| {
+            fallback.written.iter().any(|value| fallback.number(&value.0) == self.number())
+        })
     }
 
     /// Whether a timer of the point may have been running that is not another controller's.

@@ -49,6 +49,8 @@ impl Scene {
             timer: Some(span(TIMER)),
             is_fallback: false,
             has_hidden_timeout: false,
+            needs_its_watchdog: false,
+            lowest_governs: false,
             effect: None,
         };
         let setpoint = Change { role: Some(role), ..entry(LIMIT, limit) };

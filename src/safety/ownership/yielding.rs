@@ -57,16 +57,20 @@ impl Ledger {
         }
     }
 
-    /// The point that another controller has written, if the setpoint is a limit that is switched
-    /// off while our timer was set.
+    /// The point that another controller has written, if the setpoint is a limit that our timer
+    /// has ended or may yet end.
     fn sign_of_ended_limit<'a>(&'a self, setpoint: &'a Change) -> Option<&'a Change> {
         let (unit, role, watch) =
             (setpoint.unit, setpoint.role.as_ref()?, setpoint.watch.as_ref()?);
         let timer = self.entry(unit, role.timer?)?;
         let restricts = setpoint.level(&watch.holds).is_none_or(|level| level < FREE);
-        if !role.is_limit || role.is_fallback || !timer.is_written() || self.is_engaged(unit, role)
-        {
+        if !role.is_limit || role.is_fallback || !timer.is_written() {
             return None;
+        }
+        if self.is_engaged(unit, role) {
+            // Putting the timer back has not started it afresh.
+            return (role.needs_its_watchdog && restricts && watch.theirs.is_some())
+                .then_some(setpoint);
         }
         // A switch that goes off under our timer counts as theirs only after they have switched it on.
         let has_lapsed = |switch: &&Change| {

@@ -28,6 +28,10 @@ impl Protection<'_> {
         {
             return Err(Denied::Unreadable(name(id)));
         }
+        if let Some(form) = control.forms.iter().find(|form| self.is_stored_but_idle(control, form))
+        {
+            return Err(Denied::NotInForce(name(form.setpoint)));
+        }
         let may_be_held = |form: &&ControlForm| self.may_be_held(control, form);
         control
             .forms
@@ -48,6 +52,19 @@ impl Protection<'_> {
             }
         }
         Ok(())
+    }
+
+    /// Whether the setpoint is switched on, and the display shows that it is not in force all the same. A
+    /// restore would put it in force.
+    fn is_stored_but_idle(&self, control: &Control, form: &ControlForm) -> bool {
+        let shown = control
+            .shows
+            .and_then(|id| control.level_at(self.profile, id, |id| self.records.found(id)));
+        control.forms.len() == 1
+            && form.activated().is_some()
+            && self.records.was_engaged(form)
+            && self.found_level_of(form).is_some_and(|level| !control.is_free_level(level))
+            && shown.is_some_and(|level| control.is_free_level(level))
     }
 
     /// Whether someone may be renewing the setpoint. We would not see a renewal that changes no register.
@@ -222,6 +239,13 @@ mod tests {
         ));
         assert_eq!(write(&unit(keys, Live, &[(10, 100.0)]), 10, 30.0), Ok(()));
         assert_eq!(write(&unit(keys, Bench, &[(10, 40.0)]), 10, 30.0), Ok(()));
+    }
+
+    #[test]
+    fn a_setpoint_that_is_on_and_does_not_show_is_left_alone() {
+        let keys = "engage = [{ point = 12, is = 1 }]\nshows = 2\nmeasured = [1]\nnominal = [{ point = 0 }]";
+        let at = |shown| write(&unit(keys, Live, &[(10, 30.0), (12, 1.0), (2, shown)]), 10, 25.0);
+        assert!(matches!((at(100.0), at(30.0)), (Err(Denied::NotInForce(_)), Ok(()))));
     }
 
     #[test]

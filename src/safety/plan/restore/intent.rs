@@ -208,7 +208,10 @@ fn would_ask_too_much(change: &Change, ledger: &Ledger) -> bool {
 
 /// Their limit in another form that no switch tells from this one, so that the last write may govern.
 pub fn their_level_beside(change: &Change, ledger: &Ledger) -> Option<f64> {
-    let role = change.role.as_ref().filter(|role| role.is_limit && change.display.is_none())?;
+    let role = change
+        .role
+        .as_ref()
+        .filter(|role| role.is_limit && !role.lowest_governs && change.display.is_none())?;
     let mut rivals = ledger.setpoints(change.unit).filter(|(_, other)| {
         (other.control, &other.switches, other.is_fallback)
             == (role.control, &role.switches, role.is_fallback)
