@@ -31,5 +31,7 @@ fn contested((unit, span): Place, ledger: &Ledger) -> Option<&Change> {
     let theirs = their_level_beside(change, ledger)?;
     // A value that a restore has written may govern only because it came last.
     let is_test_value = change.written.iter().any(|value| is_near(change, value, change.holds()));
-    (is_test_value && !shows(change.level(change.holds()), theirs)).then_some(change)
+    let is_in_place = |entry: &Change| entry.theirs().is_none_or(|theirs| theirs == entry.holds());
+    let can_show = is_test_value && ledger.around(unit, span).into_iter().all(is_in_place);
+    (can_show && !shows(change.level(change.holds()), theirs)).then_some(change)
 }

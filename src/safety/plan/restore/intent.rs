@@ -57,6 +57,10 @@ pub fn intent(change: &Change, ledger: &Ledger, age: Age, standing: Standing) ->
         let is_in_place = theirs == change.holds() && is_settled(change);
         return if is_in_place {
             leave("which another controller wrote")
+        } else if their_level_beside(change, ledger)
+            .is_some_and(|beside| change.level(theirs) > Some(beside))
+        {
+            leave("since a write could lift another controller's limit")
         } else {
             instead(theirs, RestoreState::Yielded, "another controller wrote that")
         };
@@ -81,8 +85,7 @@ pub fn intent(change: &Change, ledger: &Ledger, age: Age, standing: Standing) ->
         && !standing.governs
     {
         let is_above = |bytes| change.level(bytes).is_none_or(|level| level > theirs);
-        let same_level =
-            change.role.as_ref().and_then(|role| change.encode(theirs * role.per_level?));
+        let same_level = at_most(change, theirs);
         match if is_above(change.holds()) { None } else { same_level } {
             _ if !change.is_written() => return Intent::Nothing,
             _ if !change.put_back.iter().any(is_above) => {}
@@ -174,14 +177,16 @@ fn is_switch_of_theirs(change: &Change, ledger: &Ledger, standing: Standing) -> 
         })
 }
 
-/// Whether the point is a direction that we have turned, of a setpoint that nobody else has written.
+/// Whether the point is a direction that we have turned, and nobody else has written any of its setpoints.
 fn turns_our_setpoint(change: &Change, ledger: &Ledger) -> bool {
-    let is_its_direction = |(setpoint, role): (&Change, &Role)| {
-        setpoint.theirs().is_none()
-            && role.switch_at(change.span).is_some_and(|switch| switch.is_direction)
+    let is_its_direction = |(_, role): &(&Change, &Role)| {
+        role.switch_at(change.span).is_some_and(|switch| switch.is_direction)
     };
+    let setpoints =
+        Vec::from_iter(ledger.depending_on(change.unit, change.span).filter(is_its_direction));
     (*change.holds() != change.old || !is_settled(change))
-        && ledger.depending_on(change.unit, change.span).any(is_its_direction)
+        && !setpoints.is_empty()
+        && setpoints.iter().all(|(setpoint, _)| setpoint.theirs().is_none())
 }
 
 /// Whether the old value is more than the run may ask for, and would come into force in a way that
@@ -206,17 +211,30 @@ fn would_ask_too_much(change: &Change, ledger: &Ledger) -> bool {
         && !role.room.range().loosened().contains(old)
 }
 
-/// Their limit in another form that no switch tells from this one, so that the last write may govern.
+/// The setpoint's highest value that is not above the level.
+fn at_most(change: &Change, level: f64) -> Option<Bytes> {
+    let value = level * change.role.as_ref()?.per_level?;
+    let nearest = change.encode(value)?;
+    if change.number(&nearest.0)? <= value + value.abs() * 1e-6 {
+        Some(nearest)
+    } else {
+        change.encode(value - change.format?.resolution() / 2.0)
+    }
+}
+
+/// Their lowest limit in any form that no switch tells from this one, so that the last write may govern.
 pub fn their_level_beside(change: &Change, ledger: &Ledger) -> Option<f64> {
     let role = change
         .role
         .as_ref()
         .filter(|role| role.is_limit && !role.lowest_governs && change.display.is_none())?;
-    let mut rivals = ledger.setpoints(change.unit).filter(|(_, other)| {
+    let rivals = ledger.setpoints(change.unit).filter(|(_, other)| {
         (other.control, &other.switches, other.is_fallback)
             == (role.control, &role.switches, role.is_fallback)
     });
-    rivals.find_map(|(other, _)| Some(other.level(other.theirs()?).unwrap_or(0.0)))
+    rivals
+        .filter_map(|(other, _)| Some(other.level(other.theirs()?).unwrap_or(0.0)))
+        .reduce(f64::min)
 }
 
 /// The neutral value to leave in place of a limit that only ever read 0. A 0 that never gave way to

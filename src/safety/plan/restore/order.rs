@@ -73,7 +73,7 @@ pub fn to_reassert(setpoint: &Change, ledger: &Ledger, rewritten: &BTreeSet<Plac
         && !around.iter().any(is_their_other_form);
     let is_needed = (was_timed || was_displaced)
         && !role.is_fallback
-        && (!role.has_hidden_timeout || was_timed && setpoint.theirs().is_some())
+        && (!role.has_hidden_timeout || setpoint.theirs().is_some())
         && around.iter().all(|entry| entry.display.is_none())
         && ledger.is_engaged(unit, role);
     if !is_needed {
