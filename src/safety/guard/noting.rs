@@ -151,12 +151,18 @@ impl Guard {
     /// request, and may take long.
     fn note_arrival(&mut self, Write { unit, span, .. }: Write<'_>, exchange: &Exchange) {
         let now = exchange.at.end;
+        for (_, other) in
+            Vec::from_iter(self.ledger.around(unit, span).into_iter().map(Change::place))
+        {
+            if let Some(watch) = self.ledger.watch_mut(unit, other) {
+                watch.recent.control_written_at = Some(now);
+            }
+        }
         let entries = self.ledger.concerned_mut(unit, span);
         let written = entries.filter(|entry| entry.span.overlaps(span));
         for watch in written.filter_map(|entry| entry.watch.as_mut()) {
             watch.recent.is_unanswered = exchange.reply.is_none();
             watch.recent.sent_at = Some(now);
-            watch.recent.control_written_at = Some(now);
             watch.recent.mirrored_by = Some(now + self.tolerance / MIRRORS_PER_PATIENCE);
         }
     }

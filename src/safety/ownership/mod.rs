@@ -120,10 +120,8 @@ impl Sighting<'_> {
     /// Whether a device comes to hold such a value with no other controller.
     fn is_the_devices_work(&self) -> bool {
         let Self { entry, watch, reading, .. } = *self;
-        let restricts = self.is_limit() && entry.level(reading).is_none_or(|level| level < FREE)
-            || self.switches_a_limit_on();
         // An operator may well ask for the same curtailment again.
-        let is_old = *reading == entry.old && !restricts && !self.may_be_idle();
+        let is_old = *reading == entry.old && !self.restricts() && !self.may_be_idle();
         let follows_a_new_time = !watch.is_at_rest
             && (watch.expected.is_empty() || watch.recent.neighbour_written.is_some());
         let is_revived = entry.display.is_some()
@@ -208,13 +206,20 @@ impl Sighting<'_> {
             let state = ours(switch.span).and_then(|(written, sent)| written.number(&sent.0));
             state.is_some_and(|state| !switch.on.contains(&state))
         };
+        // A device may clear what it no longer uses.
+        let is_cleared = *reading == entry.old && !self.restricts();
         let follows_our_switch = |role: &Role| {
-            role.is_limit
-                && is_free(entry, reading)
+            (is_cleared || role.is_limit && is_free(entry, reading))
                 && role.switches.iter().any(is_switched_off_by_us)
         };
         self.gated().any(follows_our_setpoint)
-            || entry.role.as_ref().is_some_and(follows_our_switch)
+            || self.gated().map(|(_, role)| role).chain(&entry.role).any(follows_our_switch)
+    }
+
+    /// Whether the reading is a limit, or switches one on.
+    fn restricts(&self) -> bool {
+        self.is_limit() && self.entry.level(self.reading).is_none_or(|level| level < FREE)
+            || self.switches_a_limit_on()
     }
 
     /// The setpoints that the point is a switch or the timer of.

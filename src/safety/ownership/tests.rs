@@ -160,6 +160,20 @@ fn a_limit_moves_when_we_switch_it_off(#[case] reading: f64, #[case] owner: Owne
 }
 
 #[rstest]
+#[case::when_we_switch_it_off(true, Owner::SideEffect)]
+#[case::at_rest(false, Owner::Theirs(bytes(0.0)))]
+fn a_setpoint_goes_back_to_its_old_value(#[case] is_switched_off: bool, #[case] owner: Owner) {
+    let mut scene = Scene::found(0.0, 0.0);
+    scene.entry(LIMIT).role.as_mut().unwrap().is_limit = false;
+    scene.set(ENABLE, 1.0);
+    scene.set(LIMIT, 20.0);
+    if is_switched_off {
+        scene.set(ENABLE, 0.0);
+    }
+    assert_eq!(scene.read(LIMIT, 0.0), owner);
+}
+
+#[rstest]
 #[case::the_same_write_is_taken(10.0, 10.0, true)]
 #[case::another_write_gives_the_same(20.0, 1.0, true)]
 #[case::the_same_write_gives_the_same(10.0, 1.0, false)]
