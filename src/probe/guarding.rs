@@ -3,7 +3,6 @@
 use super::Probe;
 use super::restoring::{restore, settle_zeros};
 use super::stop::Stop;
-use crate::link::Denied;
 use crate::profile::{PointId, Range, Tier};
 use crate::safety::{
     Change, Departure, Guard, Ledger, Occasion, Policy, Protection, Restoration, Writable,
@@ -28,8 +27,7 @@ impl Probe {
     }
 
     pub fn protection(&self) -> Result<Protection<'_>, Stop> {
-        let no_tier = || Denied::Tiers([Tier::Write].into_iter().collect()).into();
-        self.guard().protection_of(self.unit).ok_or_else(no_tier)
+        Ok(self.guard().tested()?.1)
     }
 
     /// The values that the bounds, the site and any limit in force leave to a point. It may be empty.

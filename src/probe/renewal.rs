@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::{Probe, Stop};
-use crate::profile::{ControlForm, Length, PointId, Range, Timeout};
+use crate::profile::{ControlForm, Length, PointId, Timeout};
 
 /// The time that we give a countdown. It is well inside the two minutes that we promise.
 const COUNTDOWN: Duration = Duration::from_secs(90);
@@ -39,29 +39,20 @@ pub async fn write_watchdog(
 ) -> Result<(), Stop> {
     let Some(id) = timeout.watchdog() else { return Ok(()) };
     let point = probe.profile[id].clone();
-    let legal = point
-        .limits(probe.version)
-        .unwrap_or(Range { min: 0.0, max: point.format.kind.largest().min(1e6) - 1.0 });
-    let next = |last: f64| {
-        let next = last.max(legal.min) + point.format.resolution().max(1.0);
-        if point.values.is_empty() {
-            if legal.contains(next) { next } else { legal.min }
-        } else {
-            point.listed().find(|&value| value != last).unwrap_or(last)
-        }
-    };
+    let version = probe.version;
+    let next = |last| timeout.watchdog_value(&point, version, last);
     let value = match timeout.length {
         Length::Countdown(timer) => {
             timer.value_near(&probe.profile, time.unwrap_or(COUNTDOWN), probe.tolerance)
         }
-        _ if !timeout.needs_a_change() => point.nearest_inside(legal, 1.0),
+        _ if !timeout.needs_a_change() => next(None),
         _ => match probe.protection()?.records.last_written(id) {
-            Some(last) => next(last),
+            Some(last) => next(Some(last)),
             // One of two different values is a change, whatever the point held.
             None => {
-                let first = next(legal.min);
+                let first = next(None);
                 probe.write(id, first).await?;
-                next(first)
+                next(Some(first))
             }
         },
     };

@@ -15,6 +15,9 @@ pub async fn restore(link: &mut GuardedLink, occasion: Occasion) -> Vec<Restorat
 
 /// Settles each 0 that has been seen in a limit: it becomes the device's own, or the control is given up.
 pub async fn settle_zeros(link: &mut GuardedLink) -> Result<(), LinkError> {
+    if !link.guard.ledger().has_news() {
+        return Ok(());
+    }
     link.guard.begin_settling_zeros();
     let followed = follow_plan(link).await;
     link.guard.end_settling_zeros();

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::settings::LONGEST;
-use super::{PointId, Profile, Range};
+use super::{Point, PointId, Profile, Range, Version};
 
 /// The shortest length that can be judged, in tolerances. A shorter one leaves no window between an
 /// old deadline and a renewed one.
@@ -136,6 +136,28 @@ impl Timeout {
     /// Whether only a new value in its watchdog renews it.
     pub fn needs_a_change(&self) -> bool {
         self.watchdog().is_some_and(|id| self.is_renewed_by(Renewal::Change(id)))
+    }
+
+    /// A legal value for its watchdog. Where only a change counts, it differs from `last`.
+    pub fn watchdog_value(
+        &self,
+        watchdog: &Point,
+        version: Option<Version>,
+        last: Option<f64>,
+    ) -> f64 {
+        let widest = Range { min: 0.0, max: watchdog.format.kind.largest().min(1e6) - 1.0 };
+        let legal = watchdog.limits(version).unwrap_or(widest);
+        let last = last.unwrap_or(legal.min);
+        let next = last.max(legal.min) + watchdog.format.resolution().max(1.0);
+        if !self.needs_a_change() {
+            watchdog.nearest_inside(legal, 1.0)
+        } else if !watchdog.values.is_empty() {
+            watchdog.listed().find(|&value| value != last).unwrap_or(last)
+        } else if legal.contains(next) {
+            next
+        } else {
+            legal.min
+        }
     }
 
     /// Whether it runs out only while nothing is sent.

@@ -1,11 +1,12 @@
 //! What a journal entry has to know of its control, since `restore` has no profile to ask.
 
-use super::ledger::{Change, Role, RunsOut, SwitchAt};
+use super::ledger::{Change, Role, RunsOut, SwitchAt, Watchdog};
 use super::protection::Protection;
 use super::writable::Writable;
 use crate::model::Snapshot;
 use crate::profile::{
-    Control, ControlForm, Ending, Length, PointId, Quantity, Renewal, Sources, Switch, is_amount,
+    Control, ControlForm, Ending, Length, PointId, Profile, Quantity, Renewal, Sources, Switch,
+    Timeout, is_amount,
 };
 use crate::wire::{Bytes, Span, Table};
 
@@ -109,15 +110,28 @@ fn role(control: &Control, form: &ControlForm, protection: Protection<'_>) -> Ro
         timer: form.timer().map(|timer| profile[timer.point].span),
         is_fallback: form.is_fallback,
         has_hidden_timeout: form.hidden_timeout().is_some(),
-        needs_its_watchdog: form.timeout.as_ref().is_some_and(|timeout| {
-            ![Renewal::Setpoint, Renewal::NewLength, Renewal::AnyRequest]
-                .into_iter()
-                .any(|renewal| timeout.is_renewed_by(renewal))
-                && !timeout.reverts()
-        }),
+        watchdog: form.timeout.as_ref().and_then(|timeout| watchdog(timeout, profile)),
         lowest_governs: control.sources == Some(Sources::Lowest),
         effect: effect.or(shows_levels).map(|id| (profile[id].span, profile[id].format)),
     }
+}
+
+/// The watchdog of a timeout with a timer, if nothing else starts that timeout afresh.
+fn watchdog(timeout: &Timeout, profile: &Profile) -> Option<Watchdog> {
+    let others = [Renewal::Setpoint, Renewal::NewLength, Renewal::AnyRequest];
+    if timeout.timer().is_none() || others.into_iter().any(|other| timeout.is_renewed_by(other)) {
+        return None;
+    }
+    let point = &profile[timeout.watchdog()?];
+    let first = timeout.watchdog_value(point, None, None);
+    let second = timeout.needs_a_change().then(|| timeout.watchdog_value(point, None, Some(first)));
+    let values = [first].into_iter().chain(second).map(|value| point.format.encode(value).into());
+    Some(Watchdog {
+        point: point.name.clone(),
+        span: point.span,
+        tier: point.tier?,
+        values: values.collect(),
+    })
 }
 
 /// What a timer that runs out may leave in the point.

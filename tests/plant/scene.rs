@@ -48,6 +48,8 @@ pub struct Scene {
     coming: VecDeque<(Duration, Write)>,
     /// The operator's writes to registers that we had just read, and have not read since.
     racing: Vec<(Duration, Write)>,
+    /// The operator's changes that we have not read yet, each with what it has replaced.
+    unread: Vec<(Duration, Write, Write)>,
     /// What we have read since our last write.
     just_read: VecDeque<(u8, Range<u16>)>,
     /// What the operator's registers held before a write of ours that we have not read back.
@@ -73,6 +75,7 @@ impl Scene {
             asked: Vec::new(),
             coming: case.operators_writes().into(),
             racing: Vec::new(),
+            unread: Vec::new(),
             just_read: VecDeque::new(),
             unconfirmed: Vec::new(),
             is_dead: false,
@@ -103,6 +106,10 @@ impl Scene {
             let after = read(plant, &sent, now);
             let is_visible = after != before && !self.unconfirmed.contains(&after);
             self.twins.take(&sent, is_visible, now);
+            if is_visible {
+                self.unread.push((now, sent.clone(), before));
+                self.excuse_if_as_last_read(&after);
+            }
             if is_visible
                 && self
                     .just_read
@@ -118,6 +125,20 @@ impl Scene {
             let look = if self.case.plant == Plant::Hybrid { 8 } else { 30 };
             self.may_be_hidden_until = now + Duration::from_secs(look);
             self.hidden_by = plant.commands(now);
+        }
+    }
+
+    /// Excuses the changes to registers that are back at what we last read. Together they change no register.
+    fn excuse_if_as_last_read(&mut self, held: &Write) {
+        let is_there =
+            |(_, sent, _): &(Duration, Write, Write)| (sent.0, sent.1) == (held.0, held.1);
+        if self.unread.iter().find(|change| is_there(change)).is_some_and(|first| first.2 == *held)
+        {
+            for (at, sent, _) in
+                Vec::from_iter(self.unread.extract_if(.., |change| is_there(change)))
+            {
+                self.twins.excuse(&sent, at);
+            }
         }
     }
 
@@ -151,6 +172,7 @@ impl Scene {
             let is_unread = |write: &Write| write.0 != unit || !span.contains(&write.1);
             self.unconfirmed.retain(is_unread);
             self.racing.retain(|(_, write)| is_unread(write));
+            self.unread.retain(|(_, write, _)| is_unread(write));
             self.just_read.push_front((unit, span));
             self.just_read.truncate(LONGEST_LOOK);
         } else if [5, 6, 15, 16].contains(&function) {

@@ -45,6 +45,22 @@ struct Twin {
     writes: Vec<(Duration, Write)>,
     /// The excused writes that it lacks. It lacks their renewals too, while those change nothing.
     lacks: Vec<Write>,
+    /// Timers that it gets back ahead of the operator's next write. Before that they would revive a
+    /// setpoint that has ended, which nobody has asked for.
+    owed_timers: Vec<Write>,
+}
+
+impl Twin {
+    fn take(&mut self, sent: &Write, now: Duration) {
+        write(&mut self.device, sent, now);
+        self.writes.push((now, sent.clone()));
+    }
+}
+
+fn device_after(setup: &Setup, writes: &[(Duration, Write)]) -> Device {
+    let mut device = Device::new(setup.clone(), devices::simulations);
+    writes.iter().for_each(|(at, sent)| write(&mut device, sent, *at));
+    device
 }
 
 pub struct Twins {
@@ -63,9 +79,8 @@ impl Twins {
     }
 
     fn add(&mut self, writes: Vec<(Duration, Write)>, lacks: Vec<Write>) {
-        let mut device = Device::new(self.setup.clone(), devices::simulations);
-        writes.iter().for_each(|(at, sent)| write(&mut device, sent, *at));
-        self.all.push(Twin { device, writes, lacks });
+        let device = device_after(&self.setup, &writes);
+        self.all.push(Twin { device, writes, lacks, owed_timers: Vec::new() });
     }
 
     pub fn has_excuses(&self) -> bool {
@@ -87,8 +102,10 @@ impl Twins {
         for twin in &mut self.all {
             twin.lacks.retain(|lacked| !is_visible || (lacked.0, lacked.1) != (sent.0, sent.1));
             if !twin.lacks.contains(sent) {
-                write(&mut twin.device, sent, now);
-                twin.writes.push((now, sent.clone()));
+                std::mem::take(&mut twin.owed_timers)
+                    .iter()
+                    .for_each(|timer| twin.take(timer, now));
+                twin.take(sent, now);
             }
         }
         let is_renewal =
@@ -130,9 +147,18 @@ impl Twins {
         for timer in timers {
             let old = self.read(timer, now);
             for twin in &mut self.all {
-                if read(&mut twin.device, timer, now) != old {
-                    write(&mut twin.device, &old, now);
-                    twin.writes.push((now, old.clone()));
+                if read(&mut twin.device, timer, now) == old {
+                    continue;
+                }
+                let mut trial = device_after(&self.setup, &twin.writes);
+                write(&mut trial, &old, now);
+                // A slow controller takes a moment over it.
+                let later = now + Duration::from_secs(3);
+                if trial.commands(later) == device_after(&self.setup, &twin.writes).commands(later)
+                {
+                    twin.take(&old, now);
+                } else {
+                    twin.owed_timers.push(old.clone());
                 }
             }
         }

@@ -10,7 +10,7 @@ use super::trial::{Incident, Tester};
 use super::{Harm, Memory};
 use crate::checks::property::{Budget, Failure, Played, Property, Repeated, Sequence};
 use crate::link::Endpoint;
-use crate::model::Operation;
+use crate::model::{Finding, Operation};
 use crate::probe::{Probe, Stop};
 use crate::wire::{Frame, Request, RequestFlaw, describe_request};
 
@@ -194,10 +194,8 @@ impl Property for FuzzProperty {
                 first
             }
             (Err(stop), _) => return Err(stop),
-            // Another controller may have written one setting, and then another.
             (Ok(Some(again)), Harm::Corruption)
-                if probe.policy().expects_rivals
-                    && again.finding.address != first.finding.address =>
+                if may_be_another_controller(probe, &first.finding, &again.finding) =>
             {
                 let doubt = (Harm::Corruption, Stop::not_again(&first.finding));
                 probe.memory::<Memory>().doubts.push(doubt);
@@ -219,6 +217,16 @@ impl Property for FuzzProperty {
     fn can_afford(&self, _: &Probe, operations: &[Operation]) -> bool {
         operations.iter().all(|operation| !self.known.contains(&kind_of(operation)))
     }
+}
+
+/// Whether another controller may have made both changes. It may have written one setting and then
+/// another, and a control that we have not taken is its own.
+fn may_be_another_controller(probe: &Probe, first: &Finding, again: &Finding) -> bool {
+    let moved = again.address.and_then(|address| probe.profile.holding(address));
+    let is_its_control = moved.is_some_and(|id| {
+        probe.profile.tells_the_plant(id) && probe.journalled(probe.profile[id].span).is_none()
+    });
+    probe.policy().expects_rivals && (again.address != first.address || is_its_control)
 }
 
 fn failure(Incident { harm, finding }: Incident, operations: Sequence) -> Failure<Harm> {

@@ -1,5 +1,6 @@
 //! Whether a frame may be sent.
 
+use super::reach::{covering, tiers_for};
 use super::state::Guard;
 use crate::link::Denied;
 use crate::profile::Tier;
@@ -57,26 +58,24 @@ impl Guard {
         if let Some(lock) = write.and_then(|write| self.opened_by(write)) {
             return self.require(lock.tier).map(|()| None);
         }
-        let touched = write.map(|write| self.covering(write.unit, write.span)).transpose()?;
-        let needed = self.tiers_of(bytes);
+        let touched = write.map_or(Vec::new(), |write| self.touched(write.unit, write.span));
+        let counted = write.map(|write| covering(&touched, write.span)).transpose()?;
+        let needed = tiers_for(&touched, bytes);
         if !self.allowed.covers(&needed) {
             return Err(Denied::Tiers(needed));
         }
-        let Some((write, touched)) = write.zip(touched) else { return Ok(None) };
+        let Some((write, counted)) = write.zip(counted) else { return Ok(None) };
         let mut commits = self.ledger.access.commits_of(write.unit, write.span);
         commits.try_for_each(|commit| self.require(commit.tier))?;
-        let Write { unit, span, .. } = write;
-        self.touched(unit, span)
-            .iter()
-            .try_for_each(|writable| require_in_bound(writable, write))?;
+        touched.iter().try_for_each(|writable| require_in_bound(writable, write))?;
         if let Some(plan) = &self.plan {
             return self.require_called_for(plan, bytes, write).map(|()| Some(write));
         }
-        for writable in touched {
-            if !writable.momentary && self.ledger.change(unit, writable.span).is_none() {
-                return Err(Denied::NotJournalled(writable.name));
+        for writable in counted {
+            if !writable.momentary && self.ledger.change(write.unit, writable.span).is_none() {
+                return Err(Denied::NotJournalled(writable.name.clone()));
             }
-            self.admit_test_of(&writable)?;
+            self.admit_test_of(writable)?;
         }
         Ok(Some(write))
     }

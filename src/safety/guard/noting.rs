@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::admitting::Write;
+use super::reach::{covering, is_well_formed};
 use super::state::Guard;
 use crate::link::Denied;
 use crate::model::Exchange;
@@ -10,7 +11,7 @@ use crate::profile::{Profile, Range, Tier};
 use crate::safety::Writable;
 use crate::safety::ledger::Change;
 use crate::safety::ownership::MIRRORS_PER_PATIENCE;
-use crate::wire::{Bytes, Exception, Frame, Reply, Request, Span, value_in};
+use crate::wire::{Bytes, Exception, Reply, Request, Span, value_in};
 
 impl Guard {
     pub(super) fn note_frame(&mut self, bytes: &[u8], now: Duration) -> Result<(), Denied> {
@@ -19,9 +20,7 @@ impl Guard {
         }
         self.last_read = None;
         self.unseen = None;
-        let is_sound =
-            |frame: Frame<'_>| frame.has_sound_header() && Request::parse(frame.pdu).is_ok();
-        if !Frame::view(bytes).is_some_and(is_sound) {
+        if !is_well_formed(bytes) {
             let watches = self.ledger.entries_mut().filter_map(|entry| entry.watch.as_mut());
             watches.for_each(|watch| watch.recent.is_shaken = true);
         }
@@ -43,7 +42,8 @@ impl Guard {
             self.wear.requests += 1;
             return Ok(());
         }
-        let touched = self.covering(unit, span)?;
+        let touched = self.touched(unit, span);
+        let touched = covering(&touched, span)?;
         let is_command =
             touched.iter().any(|writable| writable.momentary && writable.tier == Tier::Actuate);
         let profile = self.profile_of(unit);
@@ -80,11 +80,13 @@ impl Guard {
                     entry.written.push(sent.clone());
                 }
                 if let Some(watch) = &mut entry.watch {
-                    watch.expected.retain(|known| *known != sent && !clamped.contains(known));
+                    watch.expected.retain(|known| *known != sent);
                     (watch.is_at_rest, watch.is_superseded) = (false, false);
                     (watch.recent.last_sent, watch.recent.may_still_land) =
                         (Some(sent.clone()), true);
-                    watch.expected.extend(clamped.into_iter().chain([sent]));
+                    watch.expected.push(sent);
+                    watch.clamped.extend(clamped);
+                    watch.recent.is_awaited = false;
                     watch.recent.sent_at = Some(now);
                     watch.recent.control_written_at = Some(now);
                     watch.recent.mirrored_by = Some(now + self.tolerance / MIRRORS_PER_PATIENCE);
@@ -212,6 +214,8 @@ fn clamps(profile: &Profile, entry: &Change, sent: &Bytes) -> Vec<Bytes> {
     let ends = ranges.flat_map(|range| match entry.number(&sent.0) {
         Some(value) if range.contains(value) => Vec::new(),
         Some(value) => vec![range.nearest(value)],
+        // No end is nearer to what is no number. A stopped plant may be someone's order.
+        None if limit.is_some() => vec![range.max],
         None => vec![range.min, range.max],
     });
     ends.filter_map(|end| entry.encode(end)).collect()

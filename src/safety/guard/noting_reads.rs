@@ -67,13 +67,16 @@ impl Guard {
         let is_in_control = is_setpoint || ledger.depending_on(unit, span).next().is_some();
 
         let Some(watch) = self.ledger.watch_mut(unit, span) else { return };
-        let was_at_rest = watch.is_at_rest;
+        let (was_at_rest, could_clamp) = (watch.is_at_rest, !watch.clamped.is_empty());
         watch.recent.mirrors = mirrors;
         watch.note(reading.clone(), &owner, is_sent, now, patience);
         let has_come_to_rest = is_setpoint && watch.is_at_rest && !was_at_rest;
+        let has_not_clamped = could_clamp && watch.clamped.is_empty();
         // After a kill, an earlier value must not pass for ours if an operator has written it since.
         self.ledger.has_unsaved |= match owner {
-            Owner::Unchanged => expects_rivals && (is_in_control && is_sent || has_come_to_rest),
+            Owner::Unchanged => {
+                expects_rivals && (is_in_control && is_sent || has_come_to_rest || has_not_clamped)
+            }
             Owner::Ours => is_in_control && (expects_rivals || is_sent),
             _ => true,
         };

@@ -52,17 +52,10 @@ impl Guard {
 
     /// The tiers that a frame needs, as far as its addresses are known.
     pub fn tiers_of(&self, bytes: &[u8]) -> Tiers {
-        let Some(frame) = Frame::view(bytes) else {
-            return [Tier::Malformed].into_iter().collect();
+        let reach = |frame: Frame<'_>| {
+            Some(self.touched(self.unit_meant(frame.header.unit), write_reach(frame.pdu)?))
         };
-        let is_well_formed = frame.has_sound_header() && Request::parse(frame.pdu).is_ok();
-        let unit = self.unit_meant(frame.header.unit);
-        let touched = write_reach(frame.pdu).map_or(Vec::new(), |span| self.touched(unit, span));
-        touched
-            .iter()
-            .map(|writable| writable.tier)
-            .chain((!is_well_formed).then_some(Tier::Malformed))
-            .collect()
+        tiers_for(&Frame::view(bytes).and_then(reach).unwrap_or_default(), bytes)
     }
 
     /// All that a write would touch. A restore goes by the ledger alone. A test goes by the profile,
@@ -70,7 +63,13 @@ impl Guard {
     pub(super) fn touched(&self, unit: u8, span: Span) -> Vec<Writable> {
         let changes = self.ledger.changes.overlapping(unit, &[span]);
         if self.plan.is_some() {
-            return changes.map(Change::writable).collect();
+            let watchdogs =
+                self.ledger.setpoints(unit).filter_map(|(_, role)| role.watchdog.as_ref());
+            let watchdog = watchdogs.filter(|watchdog| watchdog.span.overlaps(span)).take(1);
+            return changes
+                .map(Change::writable)
+                .chain(watchdog.map(|watchdog| watchdog.writable(unit)))
+                .collect();
         }
         let points =
             self.writables.overlapping(unit, &[span]).map(|point| self.as_written_now(point));
@@ -92,20 +91,30 @@ impl Guard {
         });
         points.chain(others).chain(refused).collect()
     }
+}
 
-    /// What a write counts for, if each of its addresses may be written. Addresses that are journalled
-    /// together stand for the points among them.
-    pub(super) fn covering(&self, unit: u8, span: Span) -> Result<Vec<Writable>, Denied> {
-        let touched = self.touched(unit, span);
-        let is_covered = |address| {
-            touched.iter().any(|writable| writable.span.contains(Span::new(span.table, address, 1)))
-        };
-        if !span.fits_address_space() || !span.addresses().all(is_covered) {
-            return Err(Denied::Unknown(span));
-        }
-        let is_inside_another = |inner: &Writable| {
-            touched.iter().any(|outer| outer.span != inner.span && outer.span.contains(inner.span))
-        };
-        Ok(touched.iter().filter(|writable| !is_inside_another(writable)).cloned().collect())
+/// The tiers that a frame needs which touches these addresses.
+pub(super) fn tiers_for(touched: &[Writable], bytes: &[u8]) -> Tiers {
+    let malformed = (!is_well_formed(bytes)).then_some(Tier::Malformed);
+    touched.iter().map(|writable| writable.tier).chain(malformed).collect()
+}
+
+pub(super) fn is_well_formed(bytes: &[u8]) -> bool {
+    Frame::view(bytes)
+        .is_some_and(|frame| frame.has_sound_header() && Request::parse(frame.pdu).is_ok())
+}
+
+/// What a write counts for, if each of its addresses may be written. Addresses that are journalled
+/// together stand for the points among them.
+pub(super) fn covering(touched: &[Writable], span: Span) -> Result<Vec<&Writable>, Denied> {
+    let is_covered = |address| {
+        touched.iter().any(|writable| writable.span.contains(Span::new(span.table, address, 1)))
+    };
+    if !span.fits_address_space() || !span.addresses().all(is_covered) {
+        return Err(Denied::Unknown(span));
     }
+    let is_inside_another = |inner: &Writable| {
+        touched.iter().any(|outer| outer.span != inner.span && outer.span.contains(inner.span))
+    };
+    Ok(touched.iter().filter(|writable| !is_inside_another(writable)).collect())
 }

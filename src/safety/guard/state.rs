@@ -152,7 +152,7 @@ impl Guard {
     }
 
     /// The unit under test, with its protection. A run that may not write has none.
-    pub(super) fn tested(&self) -> Result<(u8, Protection<'_>), Denied> {
+    pub fn tested(&self) -> Result<(u8, Protection<'_>), Denied> {
         let unit = self.tested.as_ref().map(|tested| tested.unit);
         let no_tier = || Denied::Tiers([Tier::Write].into_iter().collect());
         unit.and_then(|unit| Some((unit, self.protection_of(unit)?))).ok_or_else(no_tier)

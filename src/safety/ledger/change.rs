@@ -222,6 +222,7 @@ impl Change {
             // The device may have converted its register, or may have left the count as it was.
             let mut converted = [&watch.expected[..], std::slice::from_ref(&watch.holds)].concat();
             converted.iter_mut().chain(&mut watch.also_ours).for_each(convert);
+            watch.clamped.iter_mut().for_each(convert);
             watch.theirs.iter_mut().chain(&mut watch.after_a_lapse).for_each(convert);
             watch.doubt.iter_mut().for_each(|doubt| convert(&mut doubt.value));
             watch.expected.extend(converted);

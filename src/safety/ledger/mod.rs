@@ -19,7 +19,7 @@ pub use access::{Access, Lock};
 pub use blocks::Blocks;
 pub use change::{Change, Displayed, Opening, Place, Prelude, ReadBack, RunsOut, Witness};
 pub use records::{Assignment, Records, alike};
-pub use role::{Role, SwitchAt};
+pub use role::{Role, SwitchAt, Watchdog};
 pub use watch::{Doubt, Mismatch, Seen, Suspicion, Watch};
 
 use crate::link::{Denied, Mark};
@@ -78,8 +78,8 @@ pub struct Yield {
 }
 
 impl Placed for Change {
-    fn place(&self) -> (u8, Span) {
-        (self.unit, self.span)
+    fn place(&self) -> Place {
+        Change::place(self)
     }
 
     fn is_tied(&self) -> bool {
@@ -99,6 +99,11 @@ impl Ledger {
 
     pub fn yields(&self) -> &[Yield] {
         &self.yields
+    }
+
+    /// Whether a change has been seen that no plan has taken stock of yet.
+    pub fn has_news(&self) -> bool {
+        !self.news.is_empty()
     }
 
     pub fn access(&self) -> &Access {

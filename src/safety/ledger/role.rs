@@ -3,8 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use crate::codec::Format;
-use crate::profile::Range;
-use crate::wire::Span;
+use crate::profile::{Range, Tier};
+use crate::safety::writable::Writable;
+use crate::wire::{Bytes, Span};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Role {
@@ -23,9 +24,9 @@ pub struct Role {
     /// stand as it does only if it is another controller's.
     #[serde(default)]
     pub has_hidden_timeout: bool,
-    /// Whether its timeout goes on as it was when its length or the setpoint is written.
-    #[serde(default)]
-    pub needs_its_watchdog: bool,
+    /// Its watchdog, if the timeout goes on as it was when its length or the setpoint is written.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub watchdog: Option<Watchdog>,
     /// Whether the lowest of the control's forms governs, so that no form can lift another.
     #[serde(default)]
     pub lowest_governs: bool,
@@ -42,6 +43,23 @@ pub struct SwitchAt {
     /// Whether it gives the setpoint its sign.
     #[serde(default)]
     pub is_direction: bool,
+}
+
+/// The point that starts a timeout afresh.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Watchdog {
+    pub point: String,
+    pub span: Span,
+    pub tier: Tier,
+    /// What to write to it, in order. There are two values where only a change counts.
+    pub values: Vec<Bytes>,
+}
+
+impl Watchdog {
+    pub fn writable(&self, unit: u8) -> Writable {
+        let unnamed = Writable::unnamed(unit, self.span, self.tier);
+        Writable { name: self.point.clone(), momentary: true, ..unnamed }
+    }
 }
 
 impl Role {

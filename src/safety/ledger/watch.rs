@@ -13,6 +13,9 @@ pub struct Watch {
     pub holds: Bytes,
     /// What we have sent since a write last read back, oldest first.
     pub expected: Vec<Bytes>,
+    /// What a device may make of an illegal value among those, for as long as it may be doing so.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub clamped: Vec<Bytes>,
     /// What it may come to hold through another request of ours, such as a command.
     pub also_ours: Vec<Bytes>,
     /// What it may come to hold when a timer runs out.
@@ -67,6 +70,12 @@ pub struct Recent {
     pub mirrored_by: Option<Duration>,
     /// Whether it shows what we write to another form of its setpoint. The first evidence stands.
     pub mirrors: Option<bool>,
+    /// Whether it has been read since our last write, which had not shown yet.
+    pub is_awaited: bool,
+    /// Whether a write of ours has shown only after the first read.
+    pub lags: bool,
+    /// Whether a restore has started its timeout afresh by the watchdog.
+    pub is_renewed: bool,
     /// Whether the last write was refused, and it has not been read since.
     pub was_refused: bool,
     /// Whether the last write got no reply, so that only a read can tell if it has arrived.
@@ -114,7 +123,7 @@ pub struct Doubt {
 pub enum Seen {
     AfterOurWrite,
     AtTheEnd,
-    /// It belongs to another controller's limit, which our short timer may end or may have ended.
+    /// It belongs to another controller's setpoint, which our short timer may end or may have ended.
     UnderOurTimer,
 }
 

@@ -59,7 +59,7 @@ impl Sighting<'_> {
         }
         let is_moved_again =
             watch.recent.is_shaken && watch.recent.suspicion == Some(Suspicion::OtherRequest);
-        if self.is_any(&watch.expected) || is_moved_again {
+        if self.is_any(&watch.expected) || self.is_any(&watch.clamped) || is_moved_again {
             return Owner::Ours;
         }
         // A slow device may get to our write only after it has shown the value that came just before it.
@@ -354,6 +354,12 @@ impl Watch {
         }
         if self.expected.is_empty() || recent.sent_at.is_some_and(|sent| now > sent + patience) {
             recent.sent_at = None;
+        }
+        recent.lags |= is_sent && recent.is_awaited;
+        recent.is_awaited = recent.sent_at.is_some();
+        // A device that has always shown a write at once has done with this one too.
+        if !recent.is_awaited || self.has_read_back && !recent.lags {
+            self.clamped.clear();
         }
         self.is_at_rest =
             recent.control_written_at.is_none_or(|at| now > at + patience / MIRRORS_PER_PATIENCE);

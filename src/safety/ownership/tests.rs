@@ -49,7 +49,7 @@ impl Scene {
             timer: Some(span(TIMER)),
             is_fallback: false,
             has_hidden_timeout: false,
-            needs_its_watchdog: false,
+            watchdog: None,
             lowest_governs: false,
             effect: None,
         };

@@ -46,7 +46,7 @@ impl Ledger {
             .any(|watch| watch.recent.may_still_land)
     }
 
-    /// Puts each limit of another's in doubt that a timer of ours may have ended. They would not know.
+    /// Puts each setpoint of another's in doubt that a timer of ours may have ended. They would not know.
     pub(in crate::safety) fn doubt_ended_limits(&mut self) {
         let ended = self.entries().filter_map(|entry| self.sign_of_ended_limit(entry));
         for (unit, span) in Vec::from_iter(ended.map(Change::place)) {
@@ -57,19 +57,25 @@ impl Ledger {
         }
     }
 
-    /// The point that another controller has written, if the setpoint is a limit that our timer
-    /// has ended or may yet end.
+    /// The point that another controller has written, if our timer has ended
+    /// the setpoint or may yet end.
     fn sign_of_ended_limit<'a>(&'a self, setpoint: &'a Change) -> Option<&'a Change> {
         let (unit, role, watch) =
             (setpoint.unit, setpoint.role.as_ref()?, setpoint.watch.as_ref()?);
         let timer = self.entry(unit, role.timer?)?;
         let restricts = setpoint.level(&watch.holds).is_none_or(|level| level < FREE);
-        if !role.is_limit || role.is_fallback || !timer.is_written() {
+        if role.is_fallback || !timer.is_written() {
             return None;
+        }
+        if !role.is_limit {
+            let is_unrenewed = role.has_hidden_timeout && !self.is_surely_in_force(setpoint);
+            return (watch.theirs.is_some() && is_unrenewed && self.is_engaged(unit, role))
+                .then_some(setpoint);
         }
         if self.is_engaged(unit, role) {
             // Putting the timer back has not started it afresh.
-            return (role.needs_its_watchdog && restricts && watch.theirs.is_some())
+            let is_renewed = watch.recent.is_renewed && !self.is_reopened;
+            return (role.watchdog.is_some() && !is_renewed && restricts && watch.theirs.is_some())
                 .then_some(setpoint);
         }
         // A switch that goes off under our timer counts as theirs only after they have switched it on.
@@ -83,6 +89,22 @@ impl Ledger {
         switches
             .find(has_lapsed)
             .or((watch.theirs.is_some() && restricts && was_unseen).then_some(setpoint))
+    }
+
+    /// Whether another controller's setpoint is the one that governs, under a timeout that no
+    /// register shows. It may have run out while nobody watched, or they may have written another
+    /// form after it.
+    pub(in crate::safety) fn is_surely_in_force(&self, setpoint: &Change) -> bool {
+        !self.is_reopened && !self.has_their_other_form(setpoint)
+    }
+
+    /// Whether another controller has, or may have, written another form of the setpoint.
+    pub(in crate::safety) fn has_their_other_form(&self, setpoint: &Change) -> bool {
+        self.around(setpoint.unit, setpoint.span).into_iter().any(|other| {
+            other.span != setpoint.span
+                && other.role.is_some()
+                && (other.theirs().is_some() || other.doubt().is_some())
+        })
     }
 
     fn give_up(&mut self, unit: u8, span: Span, reason: Denied) -> Denied {

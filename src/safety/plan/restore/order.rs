@@ -2,7 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use crate::safety::ledger::{Change, Ledger, Place, SwitchAt};
+use super::intent::their_level_beside;
+use crate::safety::ledger::{Change, Ledger, Place, Role, SwitchAt};
 
 /// The entries in the order of the restore. Displayed setpoints come first, lest a test value get a
 /// longer valid time. A direction comes before its setpoint, lest the old power flow the wrong way.
@@ -62,18 +63,12 @@ pub fn to_reassert(setpoint: &Change, ledger: &Ledger, rewritten: &BTreeSet<Plac
     let displaces = |other: &&Change| {
         other.span != span && shares_switches(other) && rewritten.contains(&other.place())
     };
-    // They may have written that one last.
-    let is_their_other_form = |other: &&Change| {
-        other.span != span
-            && other.role.is_some()
-            && (other.theirs().is_some() || other.doubt().is_some())
-    };
     let was_displaced = setpoint.theirs().is_some()
         && around.iter().any(displaces)
-        && !around.iter().any(is_their_other_form);
+        && !ledger.has_their_other_form(setpoint);
     let is_needed = (was_timed || was_displaced)
         && !role.is_fallback
-        && (!role.has_hidden_timeout || setpoint.theirs().is_some())
+        && (!role.has_hidden_timeout || may_renew(setpoint, role, ledger))
         && around.iter().all(|entry| entry.display.is_none())
         && ledger.is_engaged(unit, role);
     if !is_needed {
@@ -84,4 +79,16 @@ pub fn to_reassert(setpoint: &Change, ledger: &Ledger, rewritten: &BTreeSet<Plac
     let stands_alone =
         |entry: &&Change| entry.watch.as_ref().is_some_and(|watch| watch.read_with.is_none());
     [setpoint].into_iter().chain(switch).filter(stands_alone).map(Change::place).collect()
+}
+
+/// Whether a timeout that no register shows may be started afresh. That could bring back a setpoint
+/// which no longer governs, and only the lowest of another controller's limits does no harm then.
+fn may_renew(setpoint: &Change, role: &Role, ledger: &Ledger) -> bool {
+    let Some(theirs) = setpoint.theirs() else { return false };
+    if role.is_limit {
+        their_level_beside(setpoint, ledger)
+            .is_none_or(|lowest| setpoint.level(theirs) <= Some(lowest))
+    } else {
+        ledger.is_surely_in_force(setpoint)
+    }
 }

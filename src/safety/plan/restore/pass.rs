@@ -163,11 +163,20 @@ impl Passes {
                 let job = change.cloned().and_then(Job::asking_witness);
                 then(job.map(|job| Task::PutBack(Attempt::of(job).into())))
             }
-            Task::Reassert((unit, span)) => {
+            Task::Reassert(place @ (unit, span)) => {
                 let places = ledger
                     .entry(unit, span)
-                    .map(|entry| to_reassert(entry, ledger, &self.rewritten));
-                then(places.into_iter().flatten().map(Task::WriteAgain))
+                    .map_or(Vec::new(), |entry| to_reassert(entry, ledger, &self.rewritten));
+                let renewal = (!places.is_empty()).then_some(Task::Renew(place));
+                then(places.into_iter().map(Task::WriteAgain).chain(renewal))
+            }
+            Task::Renew(place) => self.renew(place, ledger),
+            Task::Renewed((unit, span)) => {
+                if let Some(watch) = ledger.watch_mut(unit, span) {
+                    watch.recent.is_renewed =
+                        answers.iter().all(|answer| *answer == Answer::Written);
+                }
+                then([])
             }
             Task::WriteAgain(place) => self.write_again(place, ledger),
             Task::EndPass => then(

@@ -158,6 +158,15 @@ impl Passes {
         then([])
     }
 
+    /// Writes the watchdog of a setpoint, so that the timer's old length counts from now on.
+    pub(super) fn renew(&self, place @ (unit, span): Place, ledger: &Ledger) -> Planned {
+        let role = ledger.entry(unit, span).and_then(|entry| entry.role.as_ref());
+        let Some(watchdog) = role.and_then(|role| role.watchdog.as_ref()) else { return then([]) };
+        let writes =
+            watchdog.values.iter().map(|value| Step::write(unit, watchdog.span, value.clone()));
+        self.on(unit, writes.collect(), Task::Renewed(place))
+    }
+
     /// Writes a point as it stands. It has read back already, so a failure here changes no result.
     pub(super) fn write_again(&self, (unit, span): Place, ledger: &mut Ledger) -> Planned {
         let Some(entry) = ledger.entry(unit, span).filter(|_| self.can_reach(unit)).cloned() else {

@@ -57,7 +57,7 @@ fn explain(doubt: &Doubt, entry: &Change) -> String {
             "left at {value}, and it was {old}; either another controller wrote that, or the device changed it because of another write of ours"
         ),
         (Seen::UnderOurTimer, _) => format!(
-            "left at {value}, which another controller wrote while our short timer was set; that timer may end its limit, or may have ended it already"
+            "left at {value}, which another controller wrote while our short timer was set; that timer may end its setpoint, or may have ended it already"
         ),
         (Seen::AfterOurWrite, Some(_)) => format!(
             "left at {value}, and it was {old}; either another controller wrote that right after our write, or the device stored our write wrongly"

@@ -47,6 +47,9 @@ pub enum Task {
     AskWitness(Place),
     Reassert(Place),
     WriteAgain(Place),
+    /// Starts the timeout of a setpoint afresh, where only its watchdog can.
+    Renew(Place),
+    Renewed(Place),
     EndPass,
 }
 
