@@ -177,6 +177,7 @@ impl Guard {
         let refused = entries.filter(|entry| entry.span.overlaps(span));
         for watch in refused.filter_map(|entry| entry.watch.as_mut()) {
             watch.recent.sent_at = None;
+            watch.clamped.clear();
             (watch.recent.was_refused, watch.recent.may_still_land) = (true, false);
             if never_arrived {
                 watch.was_tried = watch.recent.was_tried_before;
@@ -214,9 +215,11 @@ fn clamps(profile: &Profile, entry: &Change, sent: &Bytes) -> Vec<Bytes> {
     let ends = ranges.flat_map(|range| match entry.number(&sent.0) {
         Some(value) if range.contains(value) => Vec::new(),
         Some(value) => vec![range.nearest(value)],
-        // No end is nearer to what is no number. A stopped plant may be someone's order.
-        None if limit.is_some() => vec![range.max],
         None => vec![range.min, range.max],
     });
-    ends.filter_map(|end| entry.encode(end)).collect()
+    // A device has one lowest limit. Once that has been seen, any other may be someone's order.
+    let lowest = entry.watch.as_ref().and_then(|watch| watch.recent.lowest_clamp.as_ref());
+    let may_be_its_own =
+        |end: &Bytes| !entry.restricts_at(end) || lowest.is_none_or(|seen| seen == end);
+    ends.filter_map(|end| entry.encode(end)).filter(may_be_its_own).collect()
 }

@@ -63,12 +63,19 @@ impl Guard {
         let is_sent = watch.expected.last().is_some_and(|sent| is_near(entry, sent, &reading));
         let has_lapsed =
             owner == Owner::Ours && !is_sent && sighting.shows_a_lapse() && entry.display.is_none();
+        let is_lowest_clamp = owner == Owner::Ours
+            && !watch.expected.contains(&reading)
+            && watch.clamped.contains(&reading)
+            && entry.restricts_at(&reading);
         let is_setpoint = entry.role.is_some();
         let is_in_control = is_setpoint || ledger.depending_on(unit, span).next().is_some();
 
         let Some(watch) = self.ledger.watch_mut(unit, span) else { return };
         let (was_at_rest, could_clamp) = (watch.is_at_rest, !watch.clamped.is_empty());
         watch.recent.mirrors = mirrors;
+        if is_lowest_clamp {
+            watch.recent.lowest_clamp = Some(reading.clone());
+        }
         watch.note(reading.clone(), &owner, is_sent, now, patience);
         let has_come_to_rest = is_setpoint && watch.is_at_rest && !was_at_rest;
         let has_not_clamped = could_clamp && watch.clamped.is_empty();

@@ -203,6 +203,12 @@ impl Change {
         Some(self.number(&bytes.0)? / self.role.as_ref()?.per_level?)
     }
 
+    /// Whether it is a limit, and the value holds the plant back or may do so.
+    pub fn restricts_at(&self, bytes: &Bytes) -> bool {
+        self.role.as_ref().is_some_and(|role| role.is_limit)
+            && self.level(bytes).is_none_or(|level| level < 100.0)
+    }
+
     pub fn encode(&self, value: f64) -> Option<Bytes> {
         Some(Bytes::from(self.format?.encode(value)))
     }

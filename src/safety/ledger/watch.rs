@@ -74,6 +74,8 @@ pub struct Recent {
     pub is_awaited: bool,
     /// Whether a write of ours has shown only after the first read.
     pub lags: bool,
+    /// What the device has made of a value below the range of its limit.
+    pub lowest_clamp: Option<Bytes>,
     /// Whether a restore has started its timeout afresh by the watchdog.
     pub is_renewed: bool,
     /// Whether the last write was refused, and it has not been read since.

@@ -218,8 +218,7 @@ impl Sighting<'_> {
 
     /// Whether the reading is a limit, or switches one on.
     fn restricts(&self) -> bool {
-        self.is_limit() && self.entry.level(self.reading).is_none_or(|level| level < FREE)
-            || self.switches_a_limit_on()
+        self.entry.restricts_at(self.reading) || self.switches_a_limit_on()
     }
 
     /// The setpoints that the point is a switch or the timer of.
