@@ -8,6 +8,7 @@ use futures_util::future::LocalBoxFuture;
 use itertools::{Itertools, chain};
 
 use crate::model::observer::Observer;
+use crate::model::observer::physics::Law;
 use crate::model::{Finding, Operation};
 use crate::probe::{Judged, Outcome, Probe, Stop, require_this_map};
 use crate::profile::{Level, Point, PointId, Profile, Tier, Tiers};
@@ -112,6 +113,8 @@ pub struct Check {
     /// The observer that stands in, in an audit, for the part of the body that only looks at
     /// values.
     pub overhearing: Option<fn() -> Box<dyn Observer>>,
+    /// The rule between measurements that it observes. Other checks hold a state while that is in doubt.
+    pub law: Option<Law>,
     /// Judges a saved sequence.
     pub replay: Option<Replay>,
     /// What it can still find once something could not be put back, and nothing more may be written.
@@ -156,6 +159,7 @@ impl Check {
             warns_by_design: false,
             observing: None,
             overhearing: None,
+            law: None,
             medium: Medium::Values,
             body,
         }

@@ -1,14 +1,15 @@
 //! Measurements that no real plant would give. They need reads only.
 
 use super::check::{Check, Medium, Period, cite_points, read_all};
+use super::plant::Lever;
 use crate::model::Snapshot;
 use crate::model::observer::Observer;
 use crate::model::observer::physics::{
-    CHARGE, Law, PLAUSIBLE, POWER_TRIANGLE, TOTALS, counter_word_order, energy_follows_power,
-    export_sign, frozen_values, lasting, spikes,
+    CHARGE, LASTING, Law, PLAUSIBLE, PLAUSIBLE_SETTINGS, POWER_TRIANGLE, PRODUCING_VALUES, TOTALS,
+    counter_word_order, energy_follows_power, export_sign, frozen_values, lasting, spikes,
 };
 use crate::probe::{Judged, Outcome, Probe, SkipCause, Stop};
-use crate::profile::{Measure, Point, Profile};
+use crate::profile::{Measure, Point, PointId, Profile};
 
 pub const FAMILY: &str = "physics.";
 /// The checks that measurements are plausible and fit together. One unit may well sleep. If all do,
@@ -20,12 +21,9 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     let is_open = profile.self_described.is_some();
     let id = |name| format!("{FAMILY}{name}");
     let of_law = |name, requirement, law: Law| {
-        let check = Check::must(id(name), requirement, &source, async move |probe| {
-            read_until_kept(probe, law).await
-        });
         let unseen = Stop::not_shown("the points have no values, or too little power flows");
         (is_open || !(law.cases)(profile).is_empty())
-            .then(|| check.only_should().observed(unseen, move |_| lasting(law)))
+            .then(|| of_a_law(id(name), requirement, &source, law, unseen))
     };
     let over_time = |name, requirement, applies: bool, start: fn() -> Box<dyn Observer>| {
         let check =
@@ -56,6 +54,16 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     let checks = [
         (is_open || profile.points.iter().any(is_live)).then_some(live),
         of_law("plausible-values", plausible, PLAUSIBLE),
+        of_law(
+            "plausible-settings",
+            "Each rating and setting is one that a real plant could have.",
+            PLAUSIBLE_SETTINGS,
+        ),
+        of_law(
+            "values-under-power",
+            "While power flows, no rating, frequency, voltage or current is 0. While current flows, the power is not 0.",
+            PRODUCING_VALUES,
+        ),
         of_law("totals", "A total is the sum of its phases or strings.", TOTALS),
         if has_triangle { of_law("power-triangle", triangle, POWER_TRIANGLE) } else { None },
         of_law("charge", "The stored energy fits the capacity and the state of charge.", CHARGE),
@@ -66,6 +74,45 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
         in_soak(over_time("frozen-values", moving, can_freeze, frozen_values)),
     ];
     checks.into_iter().flatten().collect()
+}
+
+/// The check of a rule between measurements. It sees every reading.
+pub fn of_a_law(id: String, requirement: &str, source: &str, law: Law, unseen: Stop) -> Check {
+    let check =
+        Check::must(id, requirement, source, async move |probe| read_until_kept(probe, law).await);
+    let mut check = check.only_should().observed(unseen, move |_| lasting(law));
+    check.law = Some(law);
+    check
+}
+
+/// Holds the plant where it is for as long as it breaks a law that it kept at rest, or until the
+/// observer of that law has seen enough.
+pub async fn read_while_broken(
+    probe: &mut Probe,
+    laws: &[Law],
+    lever: &dyn Lever,
+) -> Result<(), Stop> {
+    let survey = probe.survey().await?;
+    let mut cases = Vec::new();
+    for law in laws.iter().filter(|law| law.ties_measurements) {
+        let numbered = (law.cases)(&survey.profile).into_iter().enumerate();
+        let is_kept = |(number, points): &(usize, Vec<PointId>)| {
+            matches!((law.judge)(&survey, *number, points[0]), Some(None))
+        };
+        cases.extend(numbered.filter(is_kept).map(|(number, points)| (law.judge, number, points)));
+    }
+    let deadline = probe.now() + LASTING + probe.tolerance * 4;
+    while !cases.is_empty() && probe.now() < deadline {
+        let points = cases.iter().flat_map(|(.., points)| points.clone()).chain(lever.watched());
+        let seen = probe.snapshot_scaled(&Vec::from_iter(points)).await?;
+        lever.keep(probe, &seen).await?;
+        cases
+            .retain(|(judge, number, points)| judge(&seen, *number, points[0]).flatten().is_some());
+        if !cases.is_empty() {
+            probe.wait(probe.tolerance).await?;
+        }
+    }
+    Ok(())
 }
 
 fn is_live(point: &Point) -> bool {

@@ -31,7 +31,15 @@ pub struct Finding {
     pub is_warning: bool,
     /// The findings of a check that have the same one are reported as one.
     pub cause: Option<Box<str>>,
+    /// The addresses at which another check may report the same fault. It is left out if one does.
+    pub told_at: Box<[u16]>,
+    /// What the watched point should have read, in its own unit.
+    pub asked: Option<f64>,
 }
+
+/// The cause of all the findings in which a NaN takes effect, whichever checks have them. It is
+/// one comparison that the firmware gets wrong.
+pub const NAN_IS_TAKEN: &str = "NaN passes the range check";
 
 /// What it takes to see a finding again.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -84,6 +92,15 @@ impl Finding {
 
     pub fn caused_by(self, cause: impl Into<String>) -> Self {
         Self { cause: Some(cause.into().into()), ..self }
+    }
+
+    /// Leaves it to any other check that reports a fault at one of these points.
+    pub fn unless_told_at<'a>(self, points: impl IntoIterator<Item = &'a Point>) -> Self {
+        Self { told_at: points.into_iter().map(|point| point.span.address).collect(), ..self }
+    }
+
+    pub fn asking_for(self, value: f64) -> Self {
+        Self { asked: Some(value).filter(|value| value.is_finite()), ..self }
     }
 
     pub fn only_warning(self, is_warning: bool) -> Self {

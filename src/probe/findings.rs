@@ -100,8 +100,14 @@ impl Probe {
     pub fn take_findings(&mut self, check: &str) -> Vec<Finding> {
         let belongs = |finding: &mut Finding| finding.check.as_deref().is_none_or(|id| id == check);
         let findings = Vec::from_iter(self.sink.reported.get_mut().extract_if(.., belongs));
-        self.sink.blamed.extend(findings.iter().filter_map(|finding| finding.address));
+        let certain = findings.iter().filter(|finding| finding.told_at.is_empty());
+        self.sink.blamed.extend(certain.filter_map(|finding| finding.address));
         findings
+    }
+
+    /// The addresses that the checks on this unit have named.
+    pub fn blamed(&self) -> &BTreeSet<u16> {
+        &self.sink.blamed
     }
 
     pub fn note_doubt(&mut self) {

@@ -184,6 +184,29 @@ impl Probe {
         Ok(WriteTrial { value, write, last, stored, shown })
     }
 
+    /// Like `establish`, for a value that has to show. If it twice does not, that is reported, unless
+    /// another check reports it.
+    pub async fn establish_or_report(&mut self, subject: &Subject, value: f64) -> Result<(), Stop> {
+        if self.try_value(subject, value).await?.shown {
+            return Ok(());
+        }
+        self.note_doubt();
+        let trial = self.try_value(subject, value).await?;
+        let point = &self.profile[subject.write];
+        if trial.shown {
+            Ok(())
+        } else if trial.write.answer == Answer::Written {
+            let finding = trial.finding(self, subject, subject.shows);
+            self.report([finding.unless_told_at([point, &self.profile[subject.shows]])]);
+            Err(Stop::failed_elsewhere(format!(
+                "what is written to {} does not read back or does not show",
+                point.label()
+            )))
+        } else {
+            Err(Stop::refused_step(point, value, &trial.write.answer))
+        }
+    }
+
     /// Puts a value into effect as a step towards something else, which fails to be a test if it won't.
     pub async fn establish(&mut self, subject: &Subject, value: f64) -> Result<Call, Stop> {
         for attempt in 0..2 {

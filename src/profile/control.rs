@@ -243,6 +243,11 @@ impl Control {
             && !self.quantity.is_simulated()
     }
 
+    /// Whether it limits a power that some point measures.
+    pub fn is_measured_limit(&self) -> bool {
+        self.quantity == Quantity::PowerLimit && !self.effect.measured.is_empty()
+    }
+
     /// Its setpoints, switches and timers, each once.
     pub fn points(&self) -> Vec<PointId> {
         let mut points: Vec<PointId> = self.forms.iter().flat_map(ControlForm::points).collect();

@@ -1,6 +1,9 @@
 //! Where the plant shows what a control does to it.
 
+use std::time::Duration;
+
 use super::point::{Condition, PointId};
+use super::settings::LONGEST;
 use crate::codec::same;
 
 /// A control's 100 %, or a setpoint's value there.
@@ -111,6 +114,16 @@ pub struct Action {
 
     /// The most seconds that the device may wait before it acts.
     pub window: Option<PointId>,
+    /// The seconds that the device takes from one value to the next.
+    pub ramp: Option<PointId>,
     /// Whether it acts only in a state that a test cannot bring about.
     pub is_dormant: bool,
+}
+
+impl Action {
+    /// How long the device may take over a new value, by its own settings.
+    pub fn delay(&self, number: impl Fn(PointId) -> Option<f64>) -> Duration {
+        let seconds = [self.window, self.ramp].into_iter().filter_map(|id| number(id?)).sum();
+        Duration::try_from_secs_f64(seconds).unwrap_or_default().min(LONGEST)
+    }
 }

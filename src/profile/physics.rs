@@ -1,5 +1,6 @@
 //! Which points describe one flow of power.
 
+use super::Range;
 use super::point::PointId;
 
 #[derive(Clone, Debug, Default)]
@@ -7,6 +8,10 @@ pub struct Physics {
     pub meters: Vec<Meter>,
     pub totals: Vec<Total>,
     pub batteries: Vec<Battery>,
+    /// The state of charge in percent, of a battery whose stored energy no point gives.
+    pub charge: Option<PointId>,
+    /// The ratings and settings that no document gives a range, each with the values that make sense.
+    pub settings: Vec<(PointId, Range)>,
 }
 
 /// The values of one place of measurement.

@@ -212,6 +212,10 @@ impl Profile {
             );
             settings.push(Setting::new("settle", Form::Duration, about));
         }
+        if has_effect || self.self_described.is_some() {
+            let about = "the nominal power in watts, for a device that does not give it";
+            settings.push(Setting::new("nominal-power", Form::Number, about));
+        }
         settings.extend(self.gated_by.as_ref().map(|key| {
             Setting::new(
                 key,
@@ -221,6 +225,13 @@ impl Profile {
         }));
         settings.extend(of_devices(self));
         settings
+    }
+}
+
+impl Settings {
+    /// The nominal power that the user has given, in watts.
+    pub fn nominal_power(&self) -> Option<f64> {
+        self.parsed("nominal-power").filter(|&watts: &f64| watts > 0.0 && watts.is_finite())
     }
 }
 

@@ -121,6 +121,14 @@ impl Timeout {
         }
     }
 
+    /// The point that gives its length, whether or not that is a setting.
+    pub fn length_point(&self) -> Option<PointId> {
+        match self.length {
+            Length::Setting(timer) | Length::Shown(timer) => Some(timer.point),
+            Length::Fixed(_) | Length::Countdown(_) => None,
+        }
+    }
+
     /// The point that is written only to renew it. A countdown is one.
     pub fn watchdog(&self) -> Option<PointId> {
         self.renewals.iter().find_map(|renewal| match *renewal {

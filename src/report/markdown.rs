@@ -52,6 +52,7 @@ pub fn of_run(report: &Report) -> String {
     text.extend(report.scale_warning().map(|warning| format!("\n**{warning}**\n")));
     let changed = report.left_changed().map(|left| [left.point.clone(), left.detail.clone()]);
     text += &table("Left changed", ["Point", "State"], changed, MOST_ROWS);
+    text += &table("Controls", ["Setpoint", "Effect", "Seen"], report.setpoint_rows(), MOST_ROWS);
     for (title, items) in report.baseline.iter().flat_map(|diff| diff.sections()) {
         let rows = items.iter().map(|item| [item.kind.clone(), item.line()]);
         text += &table(title, ["Kind", "What"], rows, MOST_ROWS);

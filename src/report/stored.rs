@@ -10,6 +10,7 @@ use super::changes::Diff;
 use super::lists::joined;
 use super::replay_command::{counterexample_path, replay_command};
 use crate::checks::client;
+use crate::checks::plant::SetpointVerdict;
 use crate::error::Error;
 use crate::files;
 use crate::link::Percentiles;
@@ -72,6 +73,9 @@ pub struct Report {
     pub exit_code: u8,
     #[serde(default)]
     pub summary: BTreeMap<String, usize>,
+    /// Whether the plant follows each setpoint. It is empty if no check has tried one.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub setpoints: Vec<SetpointVerdict>,
     pub checks: Vec<Entry>,
     #[serde(default)]
     pub observations: BTreeMap<String, String>,
@@ -187,6 +191,7 @@ impl Report {
             responses: run.responses.clone(),
             capture: run.capture.clone(),
             controls: run.controls.clone(),
+            setpoints: run.setpoints.clone(),
             restore: run.restorations.to_vec(),
             waivers: run.waivers.clone(),
             baseline: None,
@@ -220,6 +225,14 @@ impl Report {
 
     pub fn left_changed(&self) -> impl Iterator<Item = &Restoration> {
         self.restore.iter().filter(|restoration| restoration.state == RestoreState::LeftChanged)
+    }
+
+    /// For each setpoint its name, whether it acts, and what shows that.
+    pub fn setpoint_rows(&self) -> impl Iterator<Item = [String; 3]> {
+        self.setpoints.iter().map(|SetpointVerdict { unit, point, address, effect, detail }| {
+            let unit = if self.units.len() > 1 { format!("unit {unit}, ") } else { String::new() };
+            [format!("{unit}{point} ({address})"), effect.words().into(), detail.clone()]
+        })
     }
 
     /// The checks that failed, and then those that warned.

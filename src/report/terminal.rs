@@ -21,7 +21,7 @@ const MAX_RESTORED_LINES: usize = 4;
 const MAX_NAMED_CHECKS: usize = 6;
 
 pub fn describe_run(plan: &Plan, report: &Report, folder: &Path) -> String {
-    let mut parts = vec![heading(plan, Some(report))];
+    let mut parts = vec![heading(plan, Some(report)), setpoints(report)];
     let (known, news): (Vec<&Entry>, Vec<&Entry>) =
         report.broken().partition(|entry| report.is_known(entry));
     let is_told_elsewhere =
@@ -64,6 +64,17 @@ pub fn describe_run(plan: &Plan, report: &Report, folder: &Path) -> String {
     let last = last_line(report.status(), &report.counts(), "Report", &folder.join(FILE_NAME));
     parts.push(chain!(describe_untested([report]), [last]).join("\n"));
     parts.iter().filter(|part| !part.is_empty()).join("\n\n")
+}
+
+fn setpoints(report: &Report) -> String {
+    let rows = Vec::from_iter(report.setpoint_rows());
+    let Some(width) = rows.iter().map(|[name, ..]| name.chars().count()).max() else {
+        return String::new();
+    };
+    let row = |[name, effect, detail]: &[String; 3]| {
+        format!("\n  {:width$}  {effect:12}  {DIM}{}{DIM:#}", harmless(name), harmless(detail))
+    };
+    format!("{STRONG}CONTROLS{STRONG:#}{}", String::from_iter(rows.iter().map(row)))
 }
 
 pub(super) fn heading(plan: &Plan, report: Option<&Report>) -> String {
@@ -118,7 +129,8 @@ pub(super) fn failure(report: &Report, entry: &Entry) -> String {
         rows.push(("waived", format!("{} more", entry.findings.len() - open)));
     }
     let others = report.broken().filter(|other| other.same_cause_as.as_ref() == Some(&entry.id));
-    rows.extend(others.map(|other| ("also breaks", other.id.clone())));
+    let others = Vec::from_iter(others.map(|other| other.id.as_str()));
+    rows.extend((!others.is_empty()).then(|| ("also breaks", some_of(&others))));
     rows.extend(entry.sequence.clone().map(|steps| ("sequence", steps)));
     rows.extend(entry.replay.clone().map(|command| ("replay", command)));
     let rows =
@@ -128,11 +140,15 @@ pub(super) fn failure(report: &Report, entry: &Entry) -> String {
 
 fn group(verdict: Verdict, label: &str, reason: &str, ids: &[&str]) -> String {
     let style = style_of(verdict);
+    format!("{style}{label}{style:#} {}\n  {DIM}{}{DIM:#}", harmless(reason), some_of(ids))
+}
+
+fn some_of(ids: &[&str]) -> String {
     let mut named = ids[..ids.len().min(MAX_NAMED_CHECKS)].join(", ");
     if ids.len() > MAX_NAMED_CHECKS {
         named += &format!(" and {} more", ids.len() - MAX_NAMED_CHECKS);
     }
-    format!("{style}{label}{style:#} {}\n  {DIM}{named}{DIM:#}", harmless(reason))
+    named
 }
 
 pub(super) fn count_writes(report: &Report) -> Option<String> {

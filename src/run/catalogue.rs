@@ -28,13 +28,19 @@ pub fn map_checks(whole: &Profile, map: &Profile, settings: &Settings) -> Vec<Ch
     let mut checks = Vec::from_iter(settings::side_effects(map, own_settings()));
     checks.extend(plant::checks(map, settings));
     checks.extend(activation::checks(map));
+    let before_registers = checks.len();
     checks.extend(registers::checks(map));
     checks.extend(devices::of(map).flat_map(|device| device.checks(map, settings)));
+    // A device that lists its own models has the checks of its setpoints among its own.
+    let after_plant = if map.self_described.is_some() { checks.len() } else { before_registers };
     checks.extend(agreement::checks(whole, map));
     checks.extend(timeout::checks(map, settings));
     checks.extend(reads::check(map));
     checks.extend(settings::write_sequences(map, own_settings()));
     checks.extend(physics::checks(map));
+    checks.extend(settings::staying(map, own_settings()));
+    let laws = checks.iter().filter_map(|check| check.law).collect();
+    checks.splice(after_plant..after_plant, plant::sequences::checks(map, settings, laws));
     checks.extend(soak::checks(map, settings));
     checks.sort_by_key(|check| check.stage);
     checks

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::model::Finding;
+use crate::model::{Finding, NAN_IS_TAKEN};
 use crate::wire::Span;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -104,7 +104,9 @@ impl Offence {
     }
 
     pub fn says_the_same_as(&self, other: &Self) -> bool {
-        (self.place(), &self.expected, &self.actual)
-            == (other.place(), &other.expected, &other.actual)
+        let takes_nan = |offence: &Self| offence.cause.as_deref() == Some(NAN_IS_TAKEN);
+        self.unit == other.unit && takes_nan(self) && takes_nan(other)
+            || (self.place(), &self.expected, &self.actual)
+                == (other.place(), &other.expected, &other.actual)
     }
 }

@@ -7,6 +7,7 @@ use super::Counterexample;
 use super::offence::Offence;
 use super::verdict::{Status, Verdict};
 use super::waivers::{Use, Waiver, WaiverUse};
+use crate::checks::plant::SetpointVerdict;
 use crate::checks::{Check, grid_code};
 use crate::error::Mistake;
 use crate::link::Percentiles;
@@ -111,6 +112,8 @@ pub struct Run {
     /// The file that was audited, if nothing was sent.
     pub capture: Option<String>,
     pub controls: Vec<ControlHistory>,
+    /// Whether the plant follows each setpoint.
+    pub setpoints: Vec<SetpointVerdict>,
 }
 
 impl Run {
@@ -136,6 +139,7 @@ impl Run {
             traffic: Vec::new(),
             capture: None,
             controls: Vec::new(),
+            setpoints: Vec::new(),
         }
     }
 

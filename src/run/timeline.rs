@@ -21,6 +21,9 @@ pub struct Timeline {
     pub readings: Vec<(f64, Option<f64>)>,
     /// The start and the end of a time to mark, and what the documents allow then.
     pub window: (f64, f64, String),
+    /// What the setpoint asks for, in the unit of the readings.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub asked: Option<f64>,
 }
 
 impl Timeline {
@@ -56,8 +59,16 @@ impl Timeline {
             });
             Some((seconds(exchange.at.start), text))
         };
+        // A measurement's own format knows nothing of its scale factor.
+        let survey = probe.surveyed().filter(|_| point.tier.is_none());
+        let factor = point.scale_at.and_then(|address| profile.holding(address));
+        let exponent = survey.zip(factor).and_then(|(survey, factor)| survey.number(factor));
+        let scale = 10f64.powf(exponent.unwrap_or_default());
         let reading = |exchange: &Exchange| {
-            Some((seconds(exchange.at.start), point.format.number(bytes_at(exchange, point.span)?)))
+            Some((
+                seconds(exchange.at.start),
+                point.format.number(bytes_at(exchange, point.span)?).map(|number| number * scale),
+            ))
         };
         let mut readings: Vec<_> = story.iter().filter_map(reading).collect();
         readings.drain(..readings.len().saturating_sub(MOST_READINGS));
@@ -75,6 +86,7 @@ impl Timeline {
             writes: story.iter().filter_map(write).collect(),
             readings,
             window: (seconds(from), seconds(until), meaning.into()),
+            asked: finding.asked,
         };
         Some(timeline).filter(|timeline| !timeline.readings.is_empty())
     }

@@ -1,5 +1,6 @@
 //! Feeds the traffic to the observers of one unit's checks, until the run and the soak are over.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use super::verdict::Verdict;
@@ -7,7 +8,7 @@ use crate::checks::{Check, Observing, Period};
 use crate::link::Log;
 use crate::model::Finding;
 use crate::model::observer::{Observer, Tracker};
-use crate::probe::{Found, Judged, Outcome, UnitState};
+use crate::probe::{Found, Judged, Outcome, Stop, UnitState};
 
 /// How far one check has come on one unit.
 pub struct Attempt {
@@ -35,6 +36,19 @@ impl Attempt {
         };
         Self { check: self.check.clone(), judged, findings, took: self.took }
     }
+
+    /// Leaves out each finding whose fault another check reports. `told` has the addresses that have
+    /// been named so far, and gains those of the findings that stay.
+    pub fn leave_out_what_is_told(&mut self, told: &mut BTreeSet<u16>) {
+        let had_findings = !self.findings.is_empty();
+        self.findings
+            .retain(|finding| !finding.told_at.iter().any(|address| told.contains(address)));
+        told.extend(self.findings.iter().filter_map(|finding| finding.address));
+        if had_findings && self.findings.is_empty() && self.judged.is_ok() {
+            self.judged =
+                Err(Stop::failed_elsewhere("it has seen a fault that another check reports"));
+        }
+    }
 }
 
 /// The exchanges that the checks of one visit answer for.
@@ -52,11 +66,13 @@ pub struct Watch {
     pub tracker: Option<Tracker>,
     pub is_polled: bool,
     pub checks: Vec<Watched>,
+    /// The addresses that the unit's checks have named.
+    pub told: BTreeSet<u16>,
 }
 
 pub struct Watched {
     pub attempt: Attempt,
-    /// Its observer. `None` for a check that only judges the polls.
+    /// Its observer. `None` for a check that only judges the polls, or waits for what others find.
     pub observer: Option<(Period, Box<dyn Observer>)>,
     /// The verdict that the user has been shown so far.
     pub shown: Option<Verdict>,

@@ -118,6 +118,11 @@ pub enum Fault {
     Inert(PointId),
     Inverted(PointId),
     Unsigned(PointId),
+    /// The plant misreads the setpoint at this address.
+    Misreads(u16, super::Misreading),
+    /// The displays keep to the grid operator's limit, and the plant does not.
+    PlantPassesRival,
+    FallsBack(PointId),
     SiblingActivates,
     /// The first is processed while the second, another control's activation, is on.
     OpenedBy(PointId, PointId),
@@ -292,7 +297,9 @@ pub struct SeededFault {
 impl SeededFault {
     /// Whether it takes some minutes of polling to show.
     pub fn needs_soak(&self) -> bool {
-        self.caught_by.iter().any(|id| id.starts_with("soak.") || id.starts_with("physics."))
+        self.caught_by.iter().any(|id| {
+            id.starts_with("soak.") || id.starts_with("physics.") || id == "plant.within-limits"
+        })
     }
 }
 

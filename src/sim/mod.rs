@@ -14,6 +14,7 @@ mod hidden_timeout;
 mod image;
 mod line;
 mod link;
+mod misreading;
 mod mutant;
 mod mutating;
 mod plant;
@@ -37,6 +38,7 @@ pub use fault::{
 pub use image::{Image, Registers, add_reply, bytes_at};
 pub use line::Line;
 pub use link::kept_for;
+pub use misreading::Misreading;
 pub use mutant::Mutant;
 pub use mutating::{Mutator, Specimen};
 pub use plant::{FREQUENCY_EVENT, Plant};

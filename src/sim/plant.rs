@@ -12,6 +12,8 @@ pub const FREQUENCY_EVENT: (f64, f64) = (100.0, 96.0);
 /// The level that the plant gives on a clear day.
 pub const CLEAR_DAY: f64 = 82.0;
 const OWN_USE: f64 = 3.0;
+/// The grid operator's limit under the fault that ignores it.
+const PASSED_LIMIT: f64 = 60.0;
 
 pub struct Plant {
     pub grid_operator: Option<f64>,
@@ -51,12 +53,18 @@ impl Plant {
     pub fn new(setup: &Setup) -> Self {
         let readings = &setup.readings;
         let grid_operator = readings.parsed("sim.grid-operator");
+        let is_passed = setup.fault == Some(Fault::PlantPassesRival);
+        let grid_operator =
+            if is_passed { grid_operator.or(Some(PASSED_LIMIT)) } else { grid_operator };
         // Only a meter that moves can show its sign.
         let needs_clouds = matches!(setup.fault, Some(Fault::ExportNegative(_)));
         Self {
             grid_operator,
             third_party: None,
-            obeyed: Obeyed { grid_operator, ..Obeyed::default() },
+            obeyed: Obeyed {
+                grid_operator: grid_operator.filter(|_| !is_passed),
+                ..Obeyed::default()
+            },
             method: None,
             frequency_control: readings.is("sim.frequency-event", "yes").then_some(FREQUENCY_EVENT),
             limiter: None,

@@ -45,8 +45,8 @@ pub fn assert_is_caught(profile: &str, fault: &str, check: &str, usual_seeds: Ra
 #[rstest]
 #[case("bluelog-rpc", 20.0)]
 #[case("bluelog-hybrid", 30.0)]
-#[case("bluelog-power-control", 45.0)]
-#[case("sunspec", 30.0)]
+#[case("bluelog-power-control", 54.0)]
+#[case("sunspec", 34.4)]
 #[case("deif-asc", 30.0)]
 fn a_whole_run_keeps_to_its_minutes_and_its_estimate(#[case] profile: &str, #[case] most: f64) {
     let minutes = seconds(

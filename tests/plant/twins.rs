@@ -3,6 +3,7 @@
 //! A twin gets the operator's writes and none of ours. Where one of those writes is excused, there is
 //! a second twin that lacks that one write. So an excuse covers one value and nothing after it.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use regcheck::internals::devices;
@@ -128,6 +129,25 @@ impl Twins {
                 self.add(writes, lacks);
             }
         }
+        self.drop_doubles(at);
+    }
+
+    /// Keeps one of the twins that have come to the same state. Each excuse would double their number.
+    fn drop_doubles(&mut self, now: Duration) {
+        let mut states = BTreeSet::new();
+        self.all.retain(|twin| {
+            let last_writes = twin
+                .writes
+                .iter()
+                .map(|(at, (unit, address, words))| ((*unit, *address), (*at, words.clone())));
+            let last = twin.writes.last().map_or(now, |(at, _)| now.max(*at));
+            let told = format!("{:?}", device_after(&self.setup, &twin.writes).commands(last));
+            states.insert((
+                BTreeMap::from_iter(last_writes),
+                BTreeSet::from_iter(twin.lacks.clone()),
+                told,
+            ))
+        });
     }
 
     /// Adds twins whose timers are as we had set them, from just before the operator wrote. Our short

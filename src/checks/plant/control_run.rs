@@ -5,10 +5,12 @@ use std::collections::BTreeMap;
 use super::gauges::PRODUCING;
 use super::lever::Lever;
 use super::limit::try_limit;
+use super::remedy::find_remedy;
 use super::setpoint::Setpoint;
 use super::stepper::Stepper;
 use super::trial::{Acting, PlantResponse};
 use super::two_way::try_two_way;
+use super::unrated::try_without_nominal;
 use crate::model::Snapshot;
 use crate::probe::{Probe, Skip, SkipCause, Stop, hold_level, if_possible};
 use crate::profile::{Activated, Control, Ending, PointId, Quantity, Timeout};
@@ -21,13 +23,15 @@ pub struct ControlRun {
 
 /// The control runs that have been made, by setpoint.
 #[derive(Default)]
-struct ControlRuns(BTreeMap<PointId, Result<ControlRun, Stop>>);
+pub(super) struct ControlRuns(pub BTreeMap<PointId, Result<ControlRun, Stop>>);
 
 pub async fn try_lever(
     probe: &mut Probe,
     stepper: &mut Stepper<'_>,
 ) -> Result<PlantResponse, Stop> {
-    if stepper.gauges.is_limit() {
+    if stepper.gauges.is_nominal_guessed {
+        Box::pin(try_without_nominal(probe, stepper)).await
+    } else if stepper.gauges.is_limit() {
         Box::pin(try_limit(probe, stepper)).await
     } else {
         Box::pin(try_two_way(probe, stepper)).await
@@ -50,11 +54,12 @@ impl ControlRun {
     pub async fn make(probe: &mut Probe, id: PointId) -> Result<Self, Stop> {
         let (setpoint, gauges) = Setpoint::new(probe, id).await?;
         lift_what_has_stayed(probe, &setpoint).await?;
-        let tried = try_lever(probe, &mut Stepper::new(&setpoint, gauges, setpoint.window)).await;
+        let mut stepper = Stepper::new(&setpoint, gauges, setpoint.window);
+        let tried = try_lever(probe, &mut stepper).await;
 
         let mut trial = match tried {
             Err(Stop::Skip(skip)) if skip.cause == SkipCause::TooLittlePower => {
-                return Err(unseen(probe, id, skip));
+                return Err(unseen(probe, id, beside_a_battery(probe, &setpoint, skip)));
             }
             Err(stop @ Stop::Inconclusive(_)) if !probe.has_new_rival() => {
                 return Err(untaken(probe, &setpoint).await?.unwrap_or(stop));
@@ -66,6 +71,12 @@ impl ControlRun {
                 return Err(stop);
             }
             trial = once_by_its_cause(probe, &setpoint, trial).await?;
+            if let PlantResponse::Dead(finding) | PlantResponse::Wrong(finding) = &mut trial {
+                let remedy = Box::pin(find_remedy(probe, &setpoint, &stepper.gauges)).await;
+                finding
+                    .actual
+                    .extend(if_possible(remedy)?.flatten().map(|words| format!("; {words}")));
+            }
         }
         step_back(probe, &setpoint).await?;
         Ok(Self { setpoint, trial })
@@ -183,6 +194,9 @@ async fn untaken(probe: &mut Probe, setpoint: &Setpoint) -> Result<Option<Stop>,
     } else {
         is_stored && (is_shown || setpoint.has_rival_form(probe))
     };
+    if !is_stored {
+        setpoint.report_if_not_stored(probe).await?;
+    }
     let label = probe.label(setpoint.form.setpoint);
     let why = format!("what is written to {label} does not read back or does not show");
     Ok((!is_taken).then(|| Stop::failed_elsewhere(why)))
@@ -193,6 +207,22 @@ pub async fn step_back(probe: &mut Probe, setpoint: &Setpoint) -> Result<(), Sto
     match &setpoint.live {
         Some(live) => hold_level(probe, live, live.levels[2]).await.map(drop),
         None => Ok(()),
+    }
+}
+
+/// The skip of a limit on a battery's own power. A battery that rests is not short of sun.
+fn beside_a_battery(probe: &Probe, setpoint: &Setpoint, skip: Skip) -> Skip {
+    let is_its_battery = |control: &Control| {
+        control.quantity == Quantity::Battery
+            && control.effect.measured == setpoint.control.effect.measured
+    };
+    if probe.profile.controls.iter().any(is_its_battery) {
+        Skip::new(
+            SkipCause::NotShown,
+            "the battery rests, and no document says whether its setpoint keeps to a limit",
+        )
+    } else {
+        skip
     }
 }
 

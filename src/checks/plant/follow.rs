@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::gauges::Gauges;
 use super::lever::Lever;
 use crate::model::Snapshot;
+use crate::model::plant::PATIENCE;
 use crate::model::response::{BAND, Response, Trace};
 use crate::probe::{Probe, Stop};
 use crate::profile::PointId;
@@ -12,8 +13,6 @@ use crate::profile::PointId;
 /// The first and the longest gap between samples. Samples start close together, to catch a quick
 /// plant.
 const GAPS: (Duration, Duration) = (Duration::from_millis(400), Duration::from_secs(3));
-/// How long a plant may make no progress before we give up on it, in settling times.
-const PATIENCE: u32 = 3;
 /// How many samples share one read of a state that takes a request of its own, on a slow link.
 const SAMPLES_PER_STATE: u32 = 4;
 const LONGEST_CREEP: Duration = Duration::from_secs(15);
@@ -29,6 +28,8 @@ pub enum Aim {
     Reach { levels: Vec<f64>, tolerance: f64 },
     /// To get further than `margin` from a level. Under a limit, only a rise counts.
     Leave { level: f64, margin: f64 },
+    /// To get past a level, in the direction of `towards`.
+    Pass { level: f64, towards: f64 },
     /// To rest anywhere.
     Rest,
 }
@@ -74,6 +75,7 @@ impl Goal {
             }
             Aim::Leave { level: from, .. } if gauges.is_limit() => from - level,
             Aim::Leave { level: from, .. } => -(from - level).abs(),
+            Aim::Pass { level: mark, towards } => (mark - level) * towards.signum(),
             Aim::Rest => -trace.0.first().map_or(0.0, |&(_, first)| (first - level).abs()),
         }
     }
@@ -248,6 +250,7 @@ fn has_arrived(gauges: &Gauges, goal: &Goal, course: &Course, idle: Duration) ->
             Aim::Leave { margin, .. } => {
                 trace.drift().is_some() && -distance > margin + trace.uncertainty()
             }
+            Aim::Pass { .. } => trace.0.len() > 1 && distance < 0.0,
             Aim::Rest => {
                 let has_moved = -distance > MOVE + 3.0 * trace.noise();
                 trace.is_steady() && (has_moved || course.took >= goal.least_wait)

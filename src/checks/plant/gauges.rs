@@ -8,7 +8,8 @@ use std::iter::zip;
 use itertools::chain;
 
 use crate::model::Snapshot;
-use crate::probe::{Probe, Stop};
+use crate::model::observer::physics::LEAST_POWER;
+use crate::probe::{Probe, SkipCause, Stop};
 use crate::profile::{
     Condition, Control, Nominal, PointId, Profile, Quantity, is_amount, is_power, prefix_of,
 };
@@ -22,6 +23,8 @@ pub struct Gauges {
     pub quantity: Quantity,
     /// The nominal power, in watts.
     pub nominal: f64,
+    /// Whether that is only the highest power that has been seen. The true one may be far higher.
+    pub is_nominal_guessed: bool,
     /// All that a relative setpoint's 100 % may be, as shares of `nominal`.
     pub scales: Vec<f64>,
     pub computed: Option<PointId>,
@@ -50,11 +53,34 @@ pub fn power_factor(tangent: f64) -> f64 {
     if tangent < 0.0 { -size } else { size }
 }
 
+/// The skip of a test that needs the nominal power, on a device that does not give it.
+pub fn needs_nominal_power() -> Stop {
+    let why =
+        "the device does not report its nominal power; give it with --set nominal-power=WATTS";
+    Stop::skip(SkipCause::NeedsOption("--set nominal-power=WATTS".into()), why)
+}
+
+/// The highest active power that the plant has been seen to give, in watts.
+#[derive(Default)]
+struct HighestPower(f64);
+
+fn highest_power(probe: &mut Probe, control: &Control, seen: [&Snapshot; 2]) -> Option<f64> {
+    let effect = &control.effect;
+    let active =
+        if control.quantity.is_reactive() { &effect.active_power } else { &effect.measured };
+    let powers = active.iter().filter(|&&id| is_power(&probe.profile[id].unit));
+    let now = powers.flat_map(|&id| seen.map(|seen| seen.amount(id))).flatten().fold(0.0, f64::max);
+    let HighestPower(highest) = probe.memory();
+    *highest = highest.max(now);
+    Some(*highest).filter(|&watts| watts >= LEAST_POWER)
+}
+
 impl Gauges {
     pub fn of_power(measured: PointId, nominal: f64) -> Self {
         Self {
             quantity: Quantity::PowerLimit,
             nominal,
+            is_nominal_guessed: false,
             scales: vec![1.0],
             computed: None,
             measured: vec![measured],
@@ -92,6 +118,8 @@ impl Gauges {
         };
         let points = effect.measured.iter().chain(&effect.computed).chain(&effect.available);
         let now = probe.glance_scaled(&Vec::from_iter(points.copied())).await?;
+        let stated = nominal.or(probe.site.settings.nominal_power());
+        let nominal = stated.or_else(|| highest_power(probe, control, [&survey, &now]));
         let has_value = |&id: &PointId| {
             now.specified_number(id).and(now.amount(id)).is_some()
                 && (nominal.is_some() || !is_amount(&now.profile[id].unit))
@@ -100,13 +128,14 @@ impl Gauges {
         let computed = effect.computed.filter(has_value);
         if measured.is_empty() && computed.is_none() {
             return Err(match now.specified_number(first) {
-                Some(_) => Stop::not_applicable("the device does not report its nominal power"),
+                Some(_) => needs_nominal_power(),
                 None => Stop::lacking(&now, first),
             });
         }
         let nominal = nominal.unwrap_or(f64::NAN);
         Ok(Self {
             quantity: control.quantity,
+            is_nominal_guessed: stated.is_none() && nominal.is_finite(),
             scales: chain!([1.0], amounts.iter().map(|amount| amount / nominal)).collect(),
             computed,
             is_complete: measured.len() == effect.measured.len(),
@@ -210,17 +239,23 @@ impl Gauges {
         self.measured.iter().filter_map(|&id| self.share(seen, self.beside(id)?)).reduce(f64::max)
     }
 
+    /// The value of that point at a level. A power factor has none.
+    pub fn value(&self, profile: &Profile, id: PointId, level: f64) -> f64 {
+        let unit = &profile[id].unit;
+        match self.quantity {
+            Quantity::PowerFactor => f64::NAN,
+            _ if unit.starts_with('%') => level * self.sign(id),
+            _ => level * self.sign(id) / 100.0 * self.nominal / prefix_of(unit),
+        }
+    }
+
     /// A level as that point would show it.
     pub fn show(&self, profile: &Profile, id: PointId, level: f64) -> String {
-        let point = &profile[id];
-        let value = match self.quantity {
-            Quantity::PowerFactor => {
-                let side = if level < 0.0 { "under" } else { "over" };
-                return format!("a power factor of {:.3} {side}excited", power_factor(level).abs());
-            }
-            _ if point.unit.starts_with('%') => level * self.sign(id),
-            _ => level * self.sign(id) / 100.0 * self.nominal / prefix_of(&point.unit),
-        };
+        if self.quantity == Quantity::PowerFactor {
+            let side = if level < 0.0 { "under" } else { "over" };
+            return format!("a power factor of {:.3} {side}excited", power_factor(level).abs());
+        }
+        let (point, value) = (&profile[id], self.value(profile, id, level));
         let digits = 10f64.powf((2.0 - value.abs().log10().floor()).min(1.0));
         point.show(((value * digits).round() / digits * 10.0).round() / 10.0 + 0.0)
     }

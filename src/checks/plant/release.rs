@@ -102,6 +102,7 @@ impl<'a> Levels<'a> {
         Finding::new(expected, course.level(point).map_or("no value".into(), show))
             .at(&profile[self.setpoint.point()])
             .watching(profile[point].clone())
+            .asking_for(self.acting.gauges.value(profile, point, reading.seen))
             .shown_by(course.last.exchange(point))
     }
 
@@ -235,19 +236,27 @@ impl<'a> Levels<'a> {
         finding
     }
 
-    /// Whether an illegal value takes the plant off each of the two levels.
-    pub async fn is_moved_by(&self, probe: &mut Probe, value: f64) -> Result<bool, Stop> {
+    /// Whether an illegal value takes the plant off each of the two levels, and not to where the
+    /// nearest legal value would take it. No client can tell clamping from obeying.
+    pub async fn is_misled_by(&self, probe: &mut Probe, value: f64) -> Result<bool, Stop> {
+        let [one, other] = self.pair;
         for reading in self.pair {
             let is_held = self.hold(probe, reading).await?.is_some();
             probe.write(self.setpoint.point(), value).await?;
             let course = self.follow(probe, &Goal::rest(probe, self.acting.took * 2)).await?;
+            let level = course.level(self.acting.point);
+            let sign =
+                if self.setpoint.form.direction.is_some() { reading.asked.signum() } else { 1.0 };
+            let asked_step = (value - self.setpoint.value(probe, reading.asked)) * sign;
+            let gauge_step = asked_step * (one.seen - other.seen) / (one.asked - other.asked);
+            let may_be_clamped =
+                level.is_some_and(|level| (level - reading.seen) * gauge_step > 0.0);
             let has_moved = match self.sight(&course, reading) {
+                _ if may_be_clamped => false,
                 Sight::At => false,
                 Sight::Beyond => true,
                 // No cloud takes all the power.
-                Sight::Unclear => {
-                    course.level(self.acting.point).is_some_and(|level| level < THERE)
-                }
+                Sight::Unclear => level.is_some_and(|level| level < THERE),
             };
             if !(is_held && has_moved) {
                 return Ok(false);

@@ -1,6 +1,7 @@
 //! What each setpoint of a control must do to the plant.
 
 use super::control_run::ControlRun;
+use super::gauges::needs_nominal_power;
 use super::release::Levels;
 use super::sources::stated_source_governs;
 use super::trial::PlantResponse;
@@ -148,6 +149,9 @@ async fn followed(probe: &mut Probe, run: &ControlRun) -> Judged {
         return Ok(probe.report([finding.clone()]));
     }
     let acting = run.acting(probe)?;
+    if acting.gauges.is_nominal_guessed {
+        return Err(needs_nominal_power());
+    }
     // What is available moves with the plant, so a share of it is no fixed amount.
     let scale = run.setpoint.form.action.full_scale.and_then(|scale| scale.point());
     if let Some(scale) = scale.filter(|&id| probe.profile[id].tier.is_none()) {

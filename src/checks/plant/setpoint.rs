@@ -11,18 +11,18 @@ use crate::codec::shows;
 use crate::link::Call;
 use crate::model::{Answer, Snapshot};
 use crate::probe::{
-    Probe, Stop, Subject, journal_point, keep_in_force, keep_renewing, require_fit,
+    Probe, Stop, Subject, if_possible, journal_point, keep_in_force, keep_renewing, require_fit,
     require_no_new_rival, stop_renewing, working_setpoint, write_watchdog,
 };
 use crate::profile::{
-    Control, ControlForm, Nominal, PointId, Quantity, Renewal, Switch, prefix_of,
+    Control, ControlForm, Nominal, PointId, Presence, Quantity, Renewal, Switch, prefix_of,
 };
 use crate::safety::{Assignment, LiveSetpoint};
 
 /// How soon a displayed setpoint is written again. It is well inside the shortest valid time.
 const RENEW_AFTER: Duration = Duration::from_secs(25);
-/// The longest wait before it acts, in seconds, that a device may set and still be tested.
-const LONGEST_WINDOW: f64 = 600.0;
+/// The longest that a device may take over a new value, by its own settings, and still be tested.
+const LONGEST_DELAY: Duration = Duration::from_secs(20 * 60);
 
 #[derive(Clone)]
 pub struct Setpoint {
@@ -81,8 +81,14 @@ impl Setpoint {
                 gauges.computed = None;
             }
         }
-        let window = form.action.window.and_then(|id| survey.number(id)).unwrap_or_default();
-        let window = Duration::from_secs_f64(window.clamp(0.0, LONGEST_WINDOW));
+        let window = form.action.delay(|id| survey.number(id));
+        if window > LONGEST_DELAY {
+            let time = humantime::format_duration(window);
+            return Err(Stop::over_budget(format!(
+                "by its own settings, the device may take {time} over each value of {}",
+                point.label()
+            )));
+        }
         let held = Cell::new((f64::NAN, Duration::ZERO));
         let (control, form) = (control.clone(), form.clone());
         Ok((Self { control, form, live, window, lasts: None, per_level, held }, gauges))
@@ -205,6 +211,20 @@ impl Setpoint {
         let [is_stored, is_shown] =
             points.map(|id| probe.profile[id].write_only || shows(seen.number(id), value));
         Ok((is_stored, is_shown))
+    }
+
+    /// Reports a setpoint that twice does not read back its last value, unless another check does.
+    pub async fn report_if_not_stored(&self, probe: &mut Probe) -> Result<(), Stop> {
+        let (id, (value, _)) = (self.form.setpoint, self.held.get());
+        let point = &probe.profile[id];
+        let may_ignore = self.live.is_some()
+            || self.has_rival_form(probe)
+            || probe.presence(id) != Presence::Required;
+        if may_ignore || point.write_only || point.sync.is_some() || value.is_nan() {
+            return Ok(());
+        }
+        if_possible(probe.establish_or_report(&Subject::stored(id, [value; 2]), value).await)
+            .map(drop)
     }
 
     fn display(&self, probe: &Probe) -> PointId {

@@ -3,6 +3,7 @@
 use super::follow::THERE;
 use super::gauges::Gauges;
 use super::stepper::{Hold, Stepper};
+use crate::model::plant::MOST_OWN_USE;
 use crate::model::response::BAND;
 use crate::probe::{Probe, Stop};
 use crate::profile::PointId;
@@ -12,9 +13,6 @@ const TO_PASS: usize = 3;
 const TO_BLAME: usize = 5;
 /// The least change that counts as a move, as a share of the step.
 const LEAST_MOVE: f64 = 0.2;
-/// The level by which a site's own use may keep the inverters above a limit at a meter that we
-/// cannot read.
-const MOST_OWN_USE: f64 = 30.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Reaction {

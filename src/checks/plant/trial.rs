@@ -141,6 +141,7 @@ pub fn finding(
     Finding::new(expected, actual)
         .at(&profile[stepper.lever.point()])
         .watching(profile[point].clone())
+        .asking_for(stepper.gauges.value(profile, point, swing.ends[1]))
         .shown_by(swing.exchanges(point))
 }
 

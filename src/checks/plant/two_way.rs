@@ -16,11 +16,21 @@ const ATTEMPTS: usize = 3;
 const LEAST_STEP: f64 = 4.0;
 /// The level of active power from which the inverters may have no current to spare.
 const FULL: f64 = 95.0;
+const NEARLY_FULL: f64 = 90.0;
+const NEARLY_EMPTY: f64 = 20.0;
 
 pub async fn try_two_way(
     probe: &mut Probe,
     stepper: &mut Stepper<'_>,
 ) -> Result<PlantResponse, Stop> {
+    let batteries = &probe.profile.physics.batteries;
+    let charge =
+        batteries.iter().find_map(|battery| battery.charge).or(probe.profile.physics.charge);
+    let has_storage =
+        probe.profile.controls.iter().any(|control| control.quantity == Quantity::Battery);
+    if stepper.gauges.quantity == Quantity::Battery {
+        stepper.gauges.also.extend(charge);
+    }
     let gauges = &stepper.gauges;
     let rest = follow(probe, gauges, None, &Goal::rest(probe, Duration::ZERO), probe.now()).await?;
     let available = rest.available.level().map(f64::abs);
@@ -33,7 +43,12 @@ pub async fn try_two_way(
             .map_or(20.0, |most| most.min(20.0)),
     };
     let mut unseen = None;
-    if rest.active.level().is_some_and(|active| active < PRODUCING) && !gauges.measured.is_empty() {
+    // An inverter with a battery can give reactive power while it rests.
+    let needs_power = gauges.quantity == Quantity::PowerFactor || !has_storage;
+    if needs_power
+        && rest.active.level().is_some_and(|active| active < PRODUCING)
+        && !gauges.measured.is_empty()
+    {
         // A power factor shows in a reactive power only while active power flows.
         gauges.computed.filter(|&id| rest.level(id).is_some()).ok_or_else(too_little_power)?;
         stepper.gauges.measured.clear();
@@ -79,6 +94,17 @@ pub async fn try_two_way(
 
 fn reaction(swing: &Swing) -> Reaction {
     if swing.measured() == Reaction::Absent { swing.computed() } else { swing.measured() }
+}
+
+/// Whether a battery's state of charge, in percent, excuses it from following a level. A full one
+/// does not charge, and an empty one does not discharge.
+fn is_excused_by(charge: f64, level: f64, has_stated_sign: bool) -> bool {
+    let (is_full, is_empty) = (charge > NEARLY_FULL, charge < NEARLY_EMPTY);
+    match (has_stated_sign, level < 0.0) {
+        (false, _) => is_full || is_empty,
+        (true, true) => is_full,
+        (true, false) => is_empty,
+    }
 }
 
 /// Whether anything shows that the plant was able to do what was asked.
@@ -139,11 +165,20 @@ fn judge(
         }
         return Ok(PlantResponse::Wrong(finding));
     }
-    // A full battery does not charge, and an empty one does not discharge.
-    if let Some(&(swing, point)) =
-        dead.first().filter(|(swing, _)| !is_battery && could_follow(stepper, swing))
-    {
-        return Ok(PlantResponse::Wrong(fail(probe, swing, point)));
+    let charge = swings.last().and_then(|swing| {
+        let seen = &swing.holds.last()?.course.last;
+        seen.scaled(*stepper.gauges.also.last().filter(|_| is_battery)?)
+    });
+    let is_blamed = |swing: &Swing| match charge {
+        _ if !is_battery => could_follow(stepper, swing),
+        Some(charge) => !is_excused_by(charge, swing.ends[1], stepper.lever.has_stated_sign()),
+        None => false,
+    };
+    if let Some(&(swing, point)) = dead.first().filter(|(swing, _)| is_blamed(swing)) {
+        let at_charge = charge.map(|charge| format!(", at a charge of {charge:.0} %"));
+        return Ok(PlantResponse::Wrong(
+            fail(probe, swing, point).adding(&at_charge.unwrap_or_default()),
+        ));
     }
     let mut acting = Acting::new(probe, stepper, first, leading.point);
     if !stepper.lever.has_stated_sign() && stepper.gauges.quantity.is_reactive() {
@@ -157,7 +192,7 @@ fn judge(
     acting.pair = both.map(|second| [reading(first), reading(second)]);
     if let Some(second) = both {
         acting.note = format!("{}, {}", stepper.lever.show(probe, second.ends[1]), acting.note);
-    } else if swings.len() > 1 && !is_battery {
+    } else if swings.len() > 1 && charge.is_none() {
         acting.unseen = Some(Stop::not_shown(
             "only one sign moves the plant, and nothing shows that the other could have",
         ));
@@ -199,4 +234,17 @@ async fn pair_on_one_side(
     let is_between = |seen: &f64| (0.3..0.7).contains(&((seen - at_middle) / (at_far - at_middle)));
     let seen = hold.course.level(acting.point).filter(is_between);
     Ok(seen.map(|seen| [Reading { asked: far, seen: at_far }, Reading { asked: half, seen }]))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_charge_excuses_one_direction() {
+        let excused =
+            |charge, is_stated| [-20.0, 20.0].map(|level| is_excused_by(charge, level, is_stated));
+        assert_eq!([excused(95.0, true), excused(10.0, true)], [[true, false], [false, true]]);
+        assert_eq!([excused(55.0, false), excused(95.0, false)], [[false; 2], [true; 2]]);
+    }
 }

@@ -7,7 +7,7 @@ use super::illegal::illegal_values;
 use crate::checks::check::Check;
 use crate::checks::plant::{ControlRun, Levels};
 use crate::codec::shows;
-use crate::model::{Answer, Finding, Snapshot};
+use crate::model::{Answer, Finding, NAN_IS_TAKEN, Snapshot};
 use crate::probe::{Judged, Outcome, Probe, Stop, Subject, if_possible, subject};
 use crate::profile::{PointId, Profile, Range};
 
@@ -127,8 +127,9 @@ async fn beyond(probe: &mut Probe, id: PointId) -> Judged {
         {
             let is_only_stored = finding.is_warning
                 || has_effect_on_plant(probe, &subject)
-                    && !moves_the_plant(probe, id, value).await?;
-            probe.report([Finding { is_warning: is_only_stored, ..finding }]);
+                    && !misleads_the_plant(probe, id, value).await?;
+            let cause = value.is_nan().then(|| NAN_IS_TAKEN.into());
+            probe.report([Finding { is_warning: is_only_stored, cause, ..finding }]);
         }
     }
     step_back(probe, &subject).await?;
@@ -150,10 +151,10 @@ fn has_effect_on_plant(probe: &Probe, subject: &Subject) -> bool {
             .any(|control| control.is_judged() || !profile.activated().is_empty())
 }
 
-async fn moves_the_plant(probe: &mut Probe, id: PointId, value: f64) -> Result<bool, Stop> {
+async fn misleads_the_plant(probe: &mut Probe, id: PointId, value: f64) -> Result<bool, Stop> {
     let tried = async {
         let run = ControlRun::of(probe, id).await?;
-        Levels::of(probe, &run)?.is_moved_by(probe, value).await
+        Levels::of(probe, &run)?.is_misled_by(probe, value).await
     };
     Ok(if_possible(tried.await)?.unwrap_or(false))
 }

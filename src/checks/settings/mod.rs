@@ -1,16 +1,18 @@
-//! Generated writes to all the settings and controls of a unit. They need no waiting.
+//! Generated writes to all the settings and controls of a unit.
 
 mod blocks;
 mod generate;
 mod lost_writes;
 mod player;
 mod property;
+mod staying;
 mod stuck;
 mod subjects;
 mod turns;
 
 use std::iter::once;
 
+pub use staying::staying;
 pub use subjects::{OwnSettings, Stated};
 
 use self::lost_writes::lost_writes;
@@ -21,7 +23,7 @@ use super::check::Check;
 use super::property::{Coverage, Runner, Sequence, first_failure};
 use crate::model::Operation;
 use crate::probe::{Judged, Outcome, Probe, Stop, configured_setpoint, hold_level, if_possible};
-use crate::profile::{Point, Profile, Tier};
+use crate::profile::{Point, PointId, Profile, Tier};
 
 /// How many sequences are played where requests may follow each other at once.
 const SEQUENCES: usize = 5;
@@ -61,20 +63,24 @@ fn property(
     name: &str,
     requirement: &str,
 ) -> Option<Check> {
-    let is_setting = |point: &Point| point.tier.is_some() && !point.write_only;
     let settable = profile.settable();
     let source = match settable.first() {
         Some(&first) => profile.cite(&profile[first].section),
         None => devices.last()?.source(profile),
     };
     let for_replay = devices.clone();
-    let mut check = Check::must(profile.check_id(name), requirement, source, async move |probe| {
+    let check = Check::must(profile.check_id(name), requirement, source, async move |probe| {
         run(probe, &devices, manner).await
     })
     .replayed_by(async move |probe, operations| replay(probe, &for_replay, operations).await)
-    .maybe_writing(profile, &settable)
-    .needing(Tier::Write)
     .generating();
+    Some(writing_settings(check, profile, &settable))
+}
+
+/// Adds the writes of a check that plays with these settings, and with those that only a device's own code knows.
+fn writing_settings(check: Check, profile: &Profile, settings: &[PointId]) -> Check {
+    let is_setting = |point: &Point| point.tier.is_some() && !point.write_only;
+    let mut check = check.maybe_writing(profile, settings).needing(Tier::Write);
     if profile.self_described.is_some()
         || profile.points.iter().any(|point| is_setting(point) && point.on_write.has_own_checks)
     {
@@ -84,7 +90,7 @@ fn property(
         };
         check = check.maybe_changing(Tier::Write, what).picking(is_picked, None);
     }
-    Some(check)
+    check
 }
 
 async fn run(probe: &mut Probe, devices: &DeviceSettings, manner: Manner) -> Judged {

@@ -86,7 +86,7 @@ impl Subjects {
         Self::among(probe, devices, Manner::Whole, |id| written.contains(&id)).await
     }
 
-    async fn among(
+    pub async fn among(
         probe: &mut Probe,
         devices: &[&dyn OwnSettings],
         manner: Manner,

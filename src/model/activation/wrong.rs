@@ -81,8 +81,9 @@ pub fn tell_activations_apart(steps: &[ActivationStep], counts: impl Fn(usize) -
             ActivationStep::Look => {
                 if looks.next().is_some_and(&counts) && right.judged_by(&model) == Some(true) {
                     cases.transitions |= std::mem::take(&mut unread);
-                    let ruled_out =
-                        wrong.iter().positions(|activation| activation.judged_by(&model).is_none());
+                    let ruled_out = wrong.iter().positions(|activation| {
+                        !activation.may_be_hidden() && activation.judged_by(&model).is_none()
+                    });
                     cases.wrong |= ruled_out.map(|bit| 1 << bit).sum::<u128>();
                 }
                 None
@@ -109,6 +110,12 @@ impl Activation {
     fn judged_by(self, model: &ActivationModel) -> Option<bool> {
         let governs = |value| self.governing == Some(value as usize);
         model.look(|value| if governs(value) { Sight::At } else { Sight::Beyond }).ok()
+    }
+
+    /// Whether the other form may win over the setpoint, and so hide that it is processed. A flaw
+    /// that needs the other form cannot be looked for without it.
+    fn may_be_hidden(self) -> bool {
+        self.other_on && self.flaw != Some(Flaw::OpenedByOther)
     }
 
     fn is_open(self) -> bool {
@@ -163,6 +170,12 @@ mod tests {
         assert_eq!(ruled_out(&[Setpoint(0), Look]), 1);
         assert_eq!(ruled_out(&[Activate(true), Look, Setpoint(0)]), 0);
         assert_eq!(tell_activations_apart(&[Setpoint(0), Look], |_| false), Cases::default());
+    }
+
+    #[test]
+    fn under_the_other_form_a_look_rules_out_only_that_this_form_opens_the_gate() {
+        assert_eq!(ruled_out(&[ActivateRest(true), Setpoint(0), Look]), 3);
+        assert_eq!(ruled_out(&[ActivateRest(true), ActivateOther(true), Setpoint(0), Look]), 1);
     }
 
     #[test]

@@ -21,7 +21,7 @@ pub use relations::Relations;
 pub use replies::{Answers, Crc, OneReply, Replies};
 pub use tearing::{may_tear, torn_values};
 
-pub use tracker::{Reading, Tracker};
+pub use tracker::{LastWrite, Reading, Tracker};
 pub use values::{
     has_float_sentinel, has_list, has_range, in_range, is_float, listed_values, missing_values,
     word_order,

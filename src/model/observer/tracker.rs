@@ -27,7 +27,9 @@ pub struct Tracker {
     decoder: Decoder,
     /// For each writable point, the exchange that first gave it, and its value then.
     first: PointMap<(usize, Option<f64>)>,
-    written: PointMap<()>,
+    written: PointMap<LastWrite>,
+    /// The points whose last write has given them another value than they first read.
+    moved: BTreeSet<PointId>,
     /// Until when each point may have a value at or past an end of its range.
     extremes: BTreeMap<PointId, Duration>,
     /// The ends of `extremes`, by time.
@@ -40,6 +42,18 @@ pub struct Tracker {
     has_gap: bool,
     /// Whether the device's models are not where the profile has them.
     pub ignores_models: bool,
+}
+
+/// The last write to a point.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct LastWrite {
+    /// `None` if it was no number, or was not seen.
+    pub value: Option<f64>,
+    pub at: Duration,
+    /// Its number among the unit's writes.
+    pub order: u64,
+    /// Its exchange, if the device has acknowledged it.
+    pub acknowledged_in: Option<usize>,
 }
 
 /// A unit just after one reply.
@@ -64,6 +78,15 @@ impl Reading<'_> {
 
     pub fn was_written(&self, id: PointId) -> bool {
         self.tracker.written.get(id).is_some()
+    }
+
+    pub fn last_write(&self, id: PointId) -> Option<LastWrite> {
+        self.tracker.written.get(id).copied()
+    }
+
+    /// The points that have been given another value than they first read, and still have it.
+    pub fn moved_points(&self) -> impl Iterator<Item = PointId> {
+        self.tracker.moved.iter().copied()
     }
 
     /// Whether the device alone answers for the value. A written register may keep an illegal value
@@ -100,6 +123,7 @@ impl Tracker {
             decoder: Decoder::default(),
             first: PointMap::default(),
             written: PointMap::default(),
+            moved: BTreeSet::new(),
             extremes: BTreeMap::new(),
             extremes_end: BTreeSet::new(),
             last_write: None,
@@ -128,9 +152,10 @@ impl Tracker {
     /// put there.
     pub fn note_gap(&mut self) {
         self.writes += 1;
+        self.written.iter_mut().for_each(|(_, write)| *write = LastWrite::default());
         if !std::mem::replace(&mut self.has_gap, true) {
             for id in self.latest.profile.ids_where(|point| point.tier.is_some()) {
-                *self.written.slot(id) = Some(());
+                self.written.slot(id).get_or_insert_default();
             }
         }
     }
@@ -141,7 +166,12 @@ impl Tracker {
         let request = Frame::view(&exchange.request).filter(|frame| frame.has_sound_header())?;
         let is_ours = request.header.unit == self.unit;
         if is_ours || request.header.unit == BROADCAST {
-            self.note_write(request.pdu, exchange.at.end);
+            let is_acknowledged = exchange.is_write() && exchange.parsed() == Some(Reply::Written);
+            self.note_answered_write(
+                request.pdu,
+                exchange.at.end,
+                is_acknowledged.then_some(number),
+            );
         }
         let Ok(Request::Read(span)) = Request::parse(request.pdu) else { return None };
         if !is_ours || exchange.unusual {
@@ -203,6 +233,10 @@ impl Tracker {
 
     /// Notes a write whatever its reply, since a faulty device may apply a write that it refuses.
     pub fn note_write(&mut self, pdu: &[u8], now: Duration) {
+        self.note_answered_write(pdu, now, None);
+    }
+
+    fn note_answered_write(&mut self, pdu: &[u8], now: Duration, acknowledged_in: Option<usize>) {
         let Some((span, data)) = reach(pdu) else { return };
         let Snapshot { profile, edition, .. } = &self.latest;
         self.writes += 1;
@@ -223,7 +257,13 @@ impl Tracker {
                 || value.is_some()
                     && [point.default, neutral.map(|displayed| displayed.neutral())]
                         .contains(&value);
-            *self.written.slot(id) = Some(());
+            *self.written.slot(id) =
+                Some(LastWrite { value, at: now, order: self.writes, acknowledged_in });
+            if self.first.get(id).is_some_and(|&(_, first)| first == value) {
+                self.moved.remove(&id);
+            } else {
+                self.moved.insert(id);
+            }
             let before = self.extremes.get(&id).copied();
             let is_extreme = |value| is_extreme(point, value, edition.version);
             let until = if !is_usual && value.is_none_or(is_extreme) {

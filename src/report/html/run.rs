@@ -24,6 +24,7 @@ pub fn of_run(report: &Report, run: &Run) -> String {
     });
     let body = html! {
         @for warning in report.scale_warning().iter().chain(&report.unreachable) { section.warn { strong { (warning) } } }
+        (table("Controls", ["Setpoint", "Effect", "Seen"], report.setpoint_rows()))
         h2 { "What failed" }
         @if report.with(Verdict::Fail).next().is_none() { p { "No check failed." } }
         @for entry in report.broken().chain(report.with(Verdict::Waived)) { (failure(report, entry, saved(entry))) }

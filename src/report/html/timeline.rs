@@ -17,11 +17,12 @@ const MARKER_WIDTH: f64 = 19.0;
 const MOST_WRITES: usize = 30;
 
 pub fn picture(timeline: &Timeline) -> Markup {
-    let Timeline { point, unit, writes, readings, window: (from, until, meaning) } = timeline;
+    let Timeline { point, unit, writes, readings, window: (from, until, meaning), asked } =
+        timeline;
     let writes = &writes[writes.len().saturating_sub(MOST_WRITES)..];
     let end = readings.iter().map(|(at, _)| *at).fold(*until, f64::max).max(0.001) * 1.03;
     let x = |at: f64| (LEFT + (RIGHT - LEFT) * at / end).round();
-    let values = || readings.iter().filter_map(|(_, value)| *value);
+    let values = || readings.iter().filter_map(|(_, value)| *value).chain(*asked);
     let low = values().reduce(f64::min);
     let high = values().reduce(f64::max);
     // Noise must not look like movement.
@@ -50,6 +51,10 @@ pub fn picture(timeline: &Timeline) -> Markup {
             @for level in levels {
                 line x1=(LEFT) x2=(RIGHT) y1=(y(level)) y2=(y(level)) stroke="#e8ebef" {}
                 text x=(LEFT - 12.0) y=(y(level) + 4.0) text-anchor="end" { (level.map_or("missing".into(), |value| quantity(value, unit))) }
+            }
+            @if asked.is_some() {
+                line x1=(LEFT) x2=(RIGHT) y1=(y(*asked)) y2=(y(*asked)) stroke="#2457a6" stroke-dasharray="6 4" {}
+                text x=(RIGHT) y=(y(*asked) - 4.0) text-anchor="end" fill="#2457a6" { "setpoint: " (quantity(asked.unwrap_or_default(), unit)) }
             }
             @for (place, (at, marker)) in markers.enumerate() {
                 path d={ "M" (marker) " 24L" (at) " 40V" (AXIS) } fill="none" stroke="#2457a6" {}

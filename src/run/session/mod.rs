@@ -19,6 +19,7 @@ use super::rivalry::without_a_rivals_doing;
 use super::soaking::Soak;
 use super::watch::{Attempt, Scope, Watch, Watched};
 use super::{Counterexample, Interrupt, Plan, Record, Run};
+use crate::checks::plant::setpoint_verdicts;
 use crate::checks::soak::Polls;
 use crate::checks::{Check, Observing, Period, Stage};
 use crate::journal::Journal;
@@ -167,6 +168,7 @@ impl Session<'_> {
         for (name, seen) in std::mem::take(&mut self.probe.observations) {
             self.observations.entry(name).or_default().insert(found.unit, seen);
         }
+        self.run.setpoints.extend(setpoint_verdicts(&mut self.probe));
         self.take_inventory();
         if !watched.is_empty() {
             self.watch(found, peers, watched);
@@ -239,7 +241,7 @@ impl Session<'_> {
         self.run.responses.extend(responses);
         let attempt =
             Attempt { check: check.clone(), judged, findings, took: self.probe.now() - start };
-        if !is_watched {
+        if !is_watched && attempt.findings.iter().all(|finding| finding.told_at.is_empty()) {
             let record = self.record(found, attempt, usize::MAX);
             if unreachable.is_none() {
                 self.show(found, &record);
@@ -249,14 +251,16 @@ impl Session<'_> {
         }
         let timeout = self.probe.timing().timeout;
         let start = |observing: &Observing| (observing.period, (observing.start)(timeout));
-        let observer = check.observing.as_ref().map(start);
+        let observer = check.observing.as_ref().filter(|_| is_watched).map(start);
         let mut shown = None;
         if !is_of_soak
             && self.plan.shows_progress
             && let Some((_, mut so_far)) = check.observing.as_ref().map(start)
         {
             show_traffic(&self.probe, &mut *so_far, self.probe.first_exchange);
-            let Attempt { judged, findings, .. } = attempt.with(&*so_far);
+            let mut so_far = attempt.with(&*so_far);
+            so_far.leave_out_what_is_told(&mut self.probe.blamed().clone());
+            let Attempt { judged, findings, .. } = so_far;
             let record = Record::new(check, found.unit, &judged, &findings);
             self.show(found, &record);
             shown = Some(record.verdict);
@@ -266,8 +270,9 @@ impl Session<'_> {
 
     /// Sets the unit aside until the end.
     fn watch(&mut self, found: &Found, peers: &[u8], checks: Vec<Watched>) {
-        let gains_by_polls = |Watched { observer, .. }: &Watched| {
-            observer.as_ref().is_none_or(|(period, _)| *period != Period::Run)
+        let gains_by_polls = |Watched { observer, attempt, .. }: &Watched| {
+            let is_of_soak = attempt.check.stage == Stage::Soak;
+            observer.as_ref().map_or(is_of_soak, |(period, _)| *period != Period::Run)
         };
         // Going back and forth between two ports would look like dropped connections.
         let is_polled = self.plan.options.soak.is_some()
@@ -276,12 +281,21 @@ impl Session<'_> {
             && self.watches.iter().all(|other| !other.is_polled || other.found.unit != found.unit);
         let visited = self.probe.first_exchange..self.probe.log().next_number();
         let tracker = tracker(&self.probe);
+        let told = self.probe.blamed().clone();
         let mut state = self.probe.set_aside();
         if !is_polled {
             state.forget_readings();
         }
         let scope = Scope { units: peers.into(), visited };
-        self.watches.push(Watch { found: found.clone(), state, scope, tracker, is_polled, checks });
+        self.watches.push(Watch {
+            found: found.clone(),
+            state,
+            scope,
+            tracker,
+            is_polled,
+            checks,
+            told,
+        });
     }
 
     /// The record of a check, with its counterexample. `soak_start` is the number of the first
@@ -321,7 +335,7 @@ impl Session<'_> {
             soak.poll_for(time, self.interrupt, self.on_event).await;
         }
         soak.finish();
-        for Watch { found, mut state, is_polled, checks, .. } in watches {
+        for Watch { found, mut state, is_polled, checks, mut told, .. } in watches {
             self.probe.swap_with(&mut state);
             self.probe.memory::<Polls>().ran_their_time = !self.interrupt.has_come();
             self.take_inventory();
@@ -339,6 +353,7 @@ impl Session<'_> {
                         self.observations.entry(name.into()).or_default().insert(found.unit, seen);
                     }
                 }
+                attempt.leave_out_what_is_told(&mut told);
                 let record = self.record(&found, attempt, soak_start);
                 if shown != Some(record.verdict) {
                     self.show(&found, &record);

@@ -7,17 +7,18 @@ use itertools::Itertools;
 pub use observable::Specimen;
 
 use super::fault::{Fault, Misstep, TimerEvent, TimerFlaw, Timers};
+use super::misreading::Misreading;
 use super::mutant::{Change, Distortion, Mutant};
 use super::simulation::Simulations;
 use crate::codec::Kind;
-use crate::profile::{PointId, Range};
+use crate::profile::{PointId, Quantity, Range};
 use crate::wire::Span;
 
 /// A mutant, and whether any client could observe it. `None` where the kind has no place at the point that was drawn.
 type Drawn = Option<(String, Change, bool)>;
 type Draw = fn(&mut Mutator, &Specimen) -> Drawn;
 
-const KINDS: [(&str, Draw); 11] = [
+const KINDS: [(&str, Draw); 12] = [
     ("swap", Mutator::swap),
     ("shift", Mutator::shift),
     ("alias", Mutator::alias),
@@ -33,6 +34,7 @@ const KINDS: [(&str, Draw); 11] = [
     ("limit", Mutator::limit),
     ("lost write", Mutator::lost_write),
     ("timer", Mutator::timer),
+    ("plant", Mutator::plant),
 ];
 /// A kind that finds no place in so many draws has none on this device.
 const MOST_DRAWS: usize = 400;
@@ -234,6 +236,35 @@ impl Mutator {
         let about = format!("one write in {nth} is acknowledged and lost");
         let change = Change::Fault(Fault::DropsEveryNthWrite(nth));
         (!unit.settings.is_empty()).then_some((about, change, true))
+    }
+
+    /// A value, a sign, a form or a pair of controls for which the plant does something else.
+    fn plant(&mut self, unit: &Specimen) -> Drawn {
+        use Misreading::*;
+        let profile = &unit.profile;
+        let (control, form) = profile.control_of(self.any(&unit.settings)?)?;
+        if !control.is_judged() || form.is_fallback || form.action.is_dormant {
+            return None;
+        }
+        let point = &profile[form.setpoint];
+        let takes_more = point.ranges.required(None).is_some_and(|range| range.max > 101.0);
+        let has_others = profile.controls.iter().filter(|other| other.is_judged()).count() > 1;
+        let misreading = *self.random.choice(match control.quantity {
+            Quantity::PowerLimit => &[ZeroIgnored, EndOverflows, Ignored, IgnoredBesideOthers][..],
+            Quantity::PowerFactor => &[NegativeIgnored, Unsigned, Ignored],
+            _ => &[EndOverflows, NegativeIgnored, Unsigned, Ignored],
+        })?;
+        let has_place = match misreading {
+            EndOverflows => control.quantity != Quantity::PowerLimit || takes_more,
+            IgnoredBesideOthers => has_others,
+            _ => true,
+        };
+        // A correct plant may have no use for an optional control.
+        let is_observable =
+            misreading != Ignored || !control.effect.is_optional || control.forms.len() > 1;
+        let change = Change::Fault(Fault::Misreads(point.span.address, misreading));
+        has_place
+            .then(|| (format!("{} {}", point.label(), misreading.words()), change, is_observable))
     }
 
     fn timer(&mut self, unit: &Specimen) -> Drawn {

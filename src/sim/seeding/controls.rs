@@ -3,6 +3,7 @@
 use crate::codec::Kind;
 use crate::profile::{Access, Activated, Control, ControlForm, PointId, Quantity, Switch};
 use crate::sim::Fault::*;
+use crate::sim::Misreading::ZeroIgnored;
 use crate::sim::TimeoutFault;
 use crate::sim::fault::{FaultList, OfPoint};
 use crate::sim::resting::resting;
@@ -145,6 +146,27 @@ pub fn effects(list: &mut FaultList<'_>) {
                 );
             }
             steps(list, control, form);
+        }
+    }
+    if let Some(limit) = profile.controls.iter().find(|control| control.is_measured_limit()) {
+        let point = &profile[limit.forms[0].setpoint];
+        let about = format!("{} {}", point.label(), ZeroIgnored.words());
+        if point.must_take(0.0, None) && !limit.effect.is_optional {
+            list.add(
+                Misreads(point.span.address, ZeroIgnored),
+                "zero-means-no-limit",
+                &["plant.sequences"],
+                &about,
+            );
+        }
+        if limit.is_displayed() && limit.result().is_some() && limit.effect.available.is_some() {
+            let about = "the grid operator's limit shows, and the plant does not keep to it";
+            list.add(
+                PlantPassesRival,
+                "plant-passes-grid-operator",
+                &["plant.within-limits"],
+                about,
+            );
         }
     }
     let activated = profile.activated();

@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::Values;
 use crate::profile::PointId;
 use crate::sim::Fault;
+use crate::sim::control::is_engaged;
 use crate::sim::resting::resting;
 use crate::sim::timer::SLOW_CONTROL;
 use crate::wire::Exception;
@@ -38,6 +39,25 @@ impl Values {
         let is_pending =
             |applied: &Applied| applied.is_first && is_slow && self.now < applied.at + SLOW_CONTROL;
         self.applied.get(&id).is_some_and(|applied| !is_pending(applied))
+    }
+
+    /// How long ago the point was written. It is 0 if it never was.
+    pub(super) fn age_of(&self, id: PointId) -> Duration {
+        self.applied.get(&id).map_or(Duration::ZERO, |applied| self.now.saturating_sub(applied.at))
+    }
+
+    /// Whether a control that this setpoint is no part of asks the plant for something.
+    pub(super) fn is_asked_by_another(&self, setpoint: PointId) -> bool {
+        let mut others = self
+            .profile
+            .forms()
+            .filter(|(control, _)| control.is_judged() && !control.has(setpoint));
+        others.any(|(_, form)| {
+            let id = form.setpoint;
+            self.is_applied(id)
+                && is_engaged(self, form)
+                && self.in_effect(id) != resting(&self.profile, id)
+        })
     }
 
     pub fn in_effect_at(&self, address: u16) -> f64 {

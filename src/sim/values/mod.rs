@@ -13,7 +13,7 @@ use super::plant::{CLEAR_DAY, Plant};
 use super::resting::resting;
 use super::setup::Setup;
 use crate::codec::Kind;
-use crate::profile::{Control, Measure, Point, PointId, Profile, Settings, Version};
+use crate::profile::{Control, Measure, Point, PointId, Profile, Quantity, Settings, Version};
 use crate::sim::weather::chance_at;
 use crate::wire::{Exception, Span};
 
@@ -22,6 +22,7 @@ const EPOCH: f64 = 1_800_000_000.0;
 
 /// How deep one value may follow from others. A user's rules may refer to each other in a circle.
 const MAX_DEPTH: u8 = 8;
+const FALLS_BACK_AFTER: Duration = Duration::from_secs(90);
 
 /// What a kind of rule, or a device's own code, does on one unit. It owns its state.
 pub trait Behaviour: Send {
@@ -200,6 +201,9 @@ impl Values {
                 profile[id].format.value_of_count(if second % 40 == 20 { 65_510.0 } else { -26.0 })
             }
             _ if fault == Fault::AlwaysMissing(id) => f64::NAN,
+            _ if fault == Fault::FallsBack(id) && self.age_of(id) > FALLS_BACK_AFTER => {
+                resting(profile, id)
+            }
             _ if fault == Fault::InKilo(id) => value / 1000.0,
             _ if fault == Fault::ExportNegative(id) => -value,
             _ if fault == Fault::Spikes(id) && (20..25).contains(&(second % 40)) => 4e9,
@@ -360,6 +364,13 @@ impl Values {
 
     /// What the plant makes of a setpoint's level. `None` if it makes nothing of it.
     pub fn obeyed(&self, id: PointId, level: f64) -> Option<f64> {
+        if let Some(Fault::Misreads(address, misreading)) = self.fault
+            && self.profile.holding(address) == Some(id)
+            && let Some((control, _)) = self.profile.control_of(id)
+        {
+            let is_limit = control.quantity == Quantity::PowerLimit;
+            return misreading.apply(level, is_limit, || self.is_asked_by_another(id));
+        }
         Some(match self.fault.filter(|fault| fault.misread_setpoint() == Some(id)) {
             Some(Fault::Inert(_)) => return None,
             Some(Fault::Overshoots(_)) => level * 1.4,

@@ -12,6 +12,8 @@ pub enum ScadaFault {
     StartStopWrongException,
     StopIgnored,
     OutputOffIgnored,
+    OutputsShareABit,
+    StopsAll,
 }
 
 impl From<ScadaFault> for Fault {
@@ -46,6 +48,7 @@ pub fn add(list: &mut FaultList<'_>) {
     match (profile.device_code, profile.device.as_ref().map_or("", |device| &device.name)) {
         (Some(HYBRID), _) => {
             list.add(RivalIgnored, "grid-operator-ignored", &["grid-operator-limits"], "the trader's PV setpoint beats the grid operator's limit");
+            list.add_at(10116, FallsBack, "setting-falls-back", "settings.stay", "goes back to its old value after 90 s");
             list.add_at(5320, InKilo, "charge-in-kwh", "physics.charge", "is in kWh");
         }
         (Some(POWER_CONTROL), _) => {
@@ -79,6 +82,7 @@ pub fn add(list: &mut FaultList<'_>) {
         (_, "inverter") => {
             list.add(StringsFilledFromTheEnd, "strings-filled-from-the-end", &["string-distribution"], "11 strings over 4 MPPTs are 2, 3, 3, 3");
             list.add(StartStopWrongException, "wrong-start-exception", &["start-stop-reply"], "a driver without start/stop answers exception 03");
+            list.add(StopsAll, "stop-stops-all", &["stop-and-start"], "a stop of one inverter stops them all");
             list.add(StopIgnored, "stop-ignored", &["stop-and-start"], "a stop is acknowledged, and the inverter runs on");
             list.add_at(41004, InKilo, "apparent-power-in-kva", "physics.power-triangle", "is in kVA");
             list.add_at(41066, InKilo, "energy-in-kwh", "physics.energy", "is in kWh");
@@ -88,6 +92,7 @@ pub fn add(list: &mut FaultList<'_>) {
             list.add(TimeoutFault::ExpiresEarly, "expire-early", &["output-expiry"], "an output switches off after 30 s");
             list.add(TimeoutFault::RewriteIgnored, "rewrite-ignored", &["output-renewal"], "writing 1 again leaves the timer running");
             list.add(TimerFlaw::Shared, "shared-timer", &["output-sequences"], "all outputs have one timer");
+            list.add(OutputsShareABit, "share-a-bit", &["output-neighbours"], "writing 0 to one output switches all off");
             list.add(OutputOffIgnored, "off-ignored", &["output-off"], "writing 0 does nothing");
         }
         _ => {}

@@ -7,6 +7,8 @@ use crate::profile::{PointId, Setting, choice};
 use crate::sim::{Behaviour, Command, Drive, Fault, Pace, Values};
 
 const LOAD: f64 = 30_000.0;
+/// The state of charge of an empty battery, in percent.
+const EMPTY: f64 = 5.0;
 /// The grid operator's limits in percent, unless `sim.grid-operator` gives one for all.
 const FEED_IN_LIMIT: f64 = 90.0;
 const PV_LIMIT: f64 = 75.0;
@@ -42,12 +44,18 @@ pub fn readings() -> Vec<Setting> {
 impl Behaviour for HybridPlant {
     fn advance(&mut self, values: &mut Values, _: Duration) {
         let battery_limit = limit(values, BATTERY_LIMIT);
+        let feed_in =
+            limit(values, FEED_IN_LIMIT).min(obeyed(values, FEED_IN).unwrap_or(f64::INFINITY));
         let battery = match values.readings.text("sim.battery") {
             Some("absent") => 0.0,
             reading => {
                 let wanted = obeyed(values, BATTERY).unwrap_or(0.0) * battery_sign(values);
                 wanted
-                    .min(if reading == Some("empty") { 0.0 } else { battery_limit })
+                    .min(if reading == Some("empty") {
+                        0.0
+                    } else {
+                        battery_limit.min(feed_in.max(0.0) + LOAD)
+                    })
                     .max(-battery_limit)
             }
         };
@@ -56,8 +64,6 @@ impl Behaviour for HybridPlant {
             Some(trader) if values.has(Fault::RivalIgnored) => trader,
             trader => operator.min(trader.unwrap_or(f64::INFINITY)),
         };
-        let feed_in =
-            limit(values, FEED_IN_LIMIT).min(obeyed(values, FEED_IN).unwrap_or(f64::INFINITY));
         let pace = Pace::new(
             &values.readings,
             if values.readings.is("sim.control", "slow") { 6.0 } else { 2.0 },
@@ -82,6 +88,10 @@ impl Behaviour for HybridPlant {
         let battery = self.battery.output * PERCENT;
         Some(match address {
             5300..=5322 if values.readings.is("sim.battery", "absent") => f64::NAN,
+            5318 if values.readings.is("sim.battery", "empty") => EMPTY,
+            5320 if values.readings.is("sim.battery", "empty") => {
+                values.read_at(5322) * EMPTY / 100.0
+            }
             5100 | 5104 => limit(values, FEED_IN_LIMIT) / AGREED_POWER * 100.0,
             5200 => limit(values, PV_LIMIT) / AGREED_POWER * 100.0,
             5300 | 5304 => limit(values, BATTERY_LIMIT) / AGREED_POWER * 100.0,
@@ -119,5 +129,7 @@ fn battery_sign(values: &Values) -> f64 {
 }
 
 fn obeyed(values: &Values, relative: u16) -> Option<f64> {
-    commanded(values, relative).and_then(|(id, watts)| values.obeyed(id, watts))
+    commanded(values, relative)
+        .and_then(|(id, watts)| values.obeyed(id, watts / PERCENT))
+        .map(|level| level * PERCENT)
 }

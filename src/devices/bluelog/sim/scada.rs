@@ -167,6 +167,9 @@ impl Behaviour for ScadaUnit {
             return;
         }
         let address = values.profile[id].span.address;
+        if !on && values.has(ScadaFault::OutputsShareABit) {
+            outputs.clear();
+        }
         let is_on = outputs.get(&address).is_some_and(|&ends| values.now < ends);
         let ends = match values.fault {
             _ if !on && values.has(ScadaFault::OutputOffIgnored) => return,
@@ -205,7 +208,14 @@ fn inverter_power(values: &Values) -> f64 {
     let Shared { inverters, stopped, .. } = shared(&mut plant);
     let running = inverters.saturating_sub(stopped.len()).max(1) as f64;
     values.moving(
-        AVAILABLE_POWER * if stopped.contains(&values.unit) { 0.0 } else { output / running },
+        AVAILABLE_POWER
+            * if stopped.contains(&values.unit)
+                || !stopped.is_empty() && values.has(ScadaFault::StopsAll)
+            {
+                0.0
+            } else {
+                output / running
+            },
     )
 }
 

@@ -1,7 +1,10 @@
 //! The command coils. None can be read, so one is sent only where its opposite is known to undo it.
 
+use std::time::Duration;
+
 use super::must;
 use super::sunspec::{MPPT, STANDBY, STARTING, STATE, THROTTLED, documented_map};
+use crate::checks::plant::Running;
 use crate::checks::{Check, points};
 use crate::devices::deif_asc::profile::MODES;
 use crate::link::Call;
@@ -12,13 +15,15 @@ use crate::safety::{Change, Departure, ReadBack};
 use crate::wire::{Exception, Table};
 
 pub const ACKNOWLEDGE: u16 = 9;
+const BREAKER_CLOSE: u16 = 1;
+const BREAKER_OPEN: u16 = 2;
 const AUTO_START: u16 = 26;
 const AUTO_STOP: u16 = 27;
 const CONN: u16 = 50232;
 /// Each `--set` key, with the command that leads to each state that it may name.
 const STATES: [(&str, &[(&str, u16)]); 3] = [
     ("mode", &MODES),
-    ("pv-breaker", &[("closed", 1), ("open", 2)]),
+    ("pv-breaker", &[("closed", BREAKER_CLOSE), ("open", BREAKER_OPEN)]),
     ("semi", &[("started", 0), ("stopped", 3)]),
 ];
 
@@ -27,6 +32,8 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     vec![
         must(profile, "commands", "commands", "Each command is accepted with FC05.", each_command)
             .changing(Tier::Actuate, "the mode, PV breaker and semi commands whose present state --set gives, each and back; they cannot be read back").picking(is_command, "1"),
+        must(profile, "breaker-opens", "commands", "The plant gives no power after the command to open the PV breaker.", breaker_opens)
+            .changing(Tier::Actuate, "the PV breaker, open and closed again").picking(is_command, "1").only_should(),
         must(profile, "conn-is-auto-start", "immediate control model", conn, conn_starts)
             .changing(Tier::Actuate, "Conn, auto start and auto stop: the PV plant stops and starts").picking(is_command, "1").picking(|point| point.span.address == CONN, None)
             .taking(profile.settle),
@@ -92,9 +99,28 @@ async fn each_command(probe: &mut Probe) -> Judged {
     }
     let unseen = (accepted == 0)
         .then(|| Stop::not_safe("no register gives the state that undoes a command; give it with --set mode, pv-breaker or semi"));
-    Outcome::done()
-        .noting(format!("{accepted} commands accepted; their effect is not judged"))
-        .unless_unseen(unseen)
+    Outcome::done().noting(format!("{accepted} commands accepted")).unless_unseen(unseen)
+}
+
+async fn breaker_opens(probe: &mut Probe) -> Judged {
+    let settings = &probe.site.settings;
+    if !(settings.is("pv-breaker", "closed") && settings.text("semi").is_some()) {
+        return Err(Stop::not_safe(
+            "the breaker may obey only in semi mode; give the state with --set pv-breaker=closed and --set semi",
+        ));
+    }
+    let [open] = points(&probe.profile, Table::Coil, [BREAKER_OPEN])?;
+    probe.may_write(open, 1.0)?;
+    let plant = Running::now(probe).await?;
+    undo_with(probe, BREAKER_CLOSE).await?;
+    let command = send(probe, BREAKER_OPEN).await?;
+    if command.answer != Answer::Written {
+        return Err(Stop::refused_step(&probe.profile[open], 1.0, &command.answer));
+    }
+    let finding = plant.goes_on(probe, open, Duration::ZERO).await?;
+    let outcome = probe.report(finding.map(|finding| finding.shown_by([command.exchange])));
+    send(probe, BREAKER_CLOSE).await?;
+    plant.wait_for_power(probe).await.map(|()| outcome)
 }
 
 fn is_running(seen: &Snapshot, state: PointId) -> bool {

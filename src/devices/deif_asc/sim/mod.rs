@@ -115,6 +115,7 @@ struct PlantState {
     /// The coil of the mode; `None` until the first request.
     mode: Option<u16>,
     auto_start: bool,
+    is_breaker_open: bool,
     /// What Conn read last, so that only a change of it counts.
     conn: Option<f64>,
     /// When it last started or stopped, and which.

@@ -50,6 +50,9 @@ impl Behaviour for Controller {
                 self.state.trip_is_reset |=
                     self.pv_protocol() == 5 && !self.has(AscFault::TripNotReset)
             }
+            (Table::Coil, command @ (1 | 2), 1.0) => {
+                self.state.is_breaker_open = command == 2 && !self.has(AscFault::BreakerIgnored)
+            }
             (Table::Coil, 9, 1.0) => self.state.latched = 0,
             (Table::Coil, mode @ 16..=20, 1.0) => self.state.mode = Some(mode),
             (Table::Coil, command @ (26 | 27), 1.0) if !self.has(AscFault::AutoCommandsIgnored) => {
@@ -95,7 +98,8 @@ impl Controller {
         }
         let is_shut_down = (self.state.latched | self.pv_error()) & 2 != 0;
         let runs = (self.state.auto_start || self.setup.readings.is("sim.auto-start", "by-input"))
-            && !is_shut_down;
+            && !is_shut_down
+            && !self.state.is_breaker_open;
         if self.state.switched.is_none_or(|(_, ran)| ran != runs) {
             self.state.switched =
                 Some((if is_first { Duration::ZERO } else { values.now + TRANSITION }, runs));

@@ -331,7 +331,19 @@ impl Lever for Curve {
         wanted.push((self.curves.result, profile[self.curves.result].format.encode(COMPLETED)));
         if !reads_back(probe, &wanted).await?.0 {
             probe.wait(probe.tolerance).await?;
-            if !reads_back(probe, &wanted).await?.0 {
+            let (_, seen) = reads_back(probe, &wanted).await?;
+            if let Some((id, bytes)) =
+                wanted.iter().find(|(id, bytes)| seen.bytes(*id) != Some(bytes))
+            {
+                // A device may check a curve, and refuse it.
+                if seen.number(self.curves.result) == Some(COMPLETED)
+                    && request.answer == Answer::Written
+                {
+                    let finding = seen
+                        .finding(*id, format!("{}, as in curve 2", profile[*id].show_bytes(bytes)));
+                    let points = wanted.iter().map(|(id, _)| &profile[*id]);
+                    probe.report([finding.shown_by([request.exchange]).unless_told_at(points)]);
+                }
                 return Err(Stop::failed_elsewhere("the device does not adopt the test curve"));
             }
         }

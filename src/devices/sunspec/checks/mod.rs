@@ -1,6 +1,7 @@
 //! SunSpec's conformance procedures, under their own ids, and a few recommendations.
 
 mod address;
+mod connection;
 mod curve_effects;
 mod curves;
 mod exceptions;
@@ -55,6 +56,7 @@ pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
         exceptions::checks(),
         curves::checks(),
         if_it_has("RvrtTms", reversion::checks()),
+        Vec::from_iter(documented_chain(profile).is_none().then(connection::check)),
         transport::checks(),
         address::checks(),
     ]

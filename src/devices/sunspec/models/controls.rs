@@ -230,6 +230,7 @@ impl Models<'_> {
             |name: &str| beside(self.profile, setpoint, name).filter(|&id| (self.has_value)(id));
         let of_model =
             |model, name| model_point(self.profile, model, name).filter(|&id| (self.has_value)(id));
+        let of_stem = |name| own(&format!("{}_{name}", row.timer.strip_suffix("_RvrtTms")?));
         let scale = |id: Option<PointId>| id.map_or(Nominal::Unknown, Nominal::Point);
         Action {
             full_scale: match row.setpoint {
@@ -238,10 +239,8 @@ impl Models<'_> {
                 _ => None,
             },
             has_stated_sign: false,
-            window: row
-                .timer
-                .strip_suffix("_RvrtTms")
-                .and_then(|stem| own(&format!("{stem}_WinTms"))),
+            window: of_stem("WinTms"),
+            ramp: of_stem("RmpTms"),
             is_dormant: row.setpoint == "PFWAbs.PF",
         }
     }

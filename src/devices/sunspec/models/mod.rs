@@ -11,7 +11,7 @@ use std::sync::Arc;
 pub use controls::{controls, controls_given_storage, has_storage};
 pub use definition::{Group, Models};
 pub use layout::{COMMON, END, Instance, lay_out};
-pub use physics::{INVERTERS, add_physics};
+pub use physics::{INVERTERS, add_physics, sensible_range};
 pub use types::{Class, Classed, Type};
 
 use crate::profile::{Condition, Point, PointId, Profile, Settings};

@@ -1,14 +1,16 @@
 //! What the points of the measurement models measure, and which of them describe one flow of power.
 
 use super::beside;
-use crate::profile::{Battery, Measure, Meter, Physics, Point, PointId, Profile, Total};
+use crate::profile::{Battery, Measure, Meter, Physics, Point, PointId, Profile, Range, Total};
 
 pub const INVERTERS: [u16; 7] = [701, 103, 102, 101, 113, 112, 111];
 const METERS: [u16; 8] = [201, 202, 203, 204, 211, 212, 213, 214];
 const THREE_PHASE: [u16; 7] = [103, 113, 203, 204, 213, 214, 701];
 const OTHERS: [u16; 14] = [160, 302, 303, 307, 308, 401, 402, 403, 404, 501, 502, 713, 714, 802];
 const RATINGS: [(u16, &str); 2] = [(120, "WRtg"), (702, "WMaxRtg")];
-const TOTALS: [(&str, [&str; 3]); 4] = [
+const TOTALS: [(&str, [&str; 3]); 6] = [
+    ("A", ["AphA", "AphB", "AphC"]),
+    ("A", ["AL1", "AL2", "AL3"]),
     ("W", ["WphA", "WphB", "WphC"]),
     ("W", ["WL1", "WL2", "WL3"]),
     ("VAR", ["VARphA", "VARphB", "VARphC"]),
@@ -31,6 +33,19 @@ pub fn measure_of(point: &Point, name: &str, model: u16) -> Measure {
     }
 }
 
+/// The values that make sense in a rating or a setting.
+pub fn sensible_range(point: &Point) -> Option<Range> {
+    let (min, max) = match (point.in_model?.model, point.name.as_str()) {
+        (120 | 121 | 123, _) if point.unit == "cos()" => (-1.0, 1.0),
+        (702, name) if name.contains("PF") && !point.is_scale_factor => (-1.0, 1.0),
+        (703, "ESVHi") => (95.0, 150.0),
+        (703, "ESVLo") => (30.0, 105.0),
+        (703, "ESHzHi" | "ESHzLo") => (40.0, 70.0),
+        _ => return None,
+    };
+    Some(Range { min, max })
+}
+
 /// Adds to what the profile states of its own points.
 pub fn add_physics(profile: &mut Profile) {
     let mut physics: Physics = std::mem::take(&mut profile.physics);
@@ -38,6 +53,7 @@ pub fn add_physics(profile: &mut Profile) {
         let Some(model) = profile[id].in_model.map(|fact| fact.model) else { continue };
         let any = |names: &[&str]| names.iter().find_map(|name| beside(profile, id, name));
         let is_inverter = INVERTERS.contains(&model);
+        physics.settings.extend(sensible_range(&profile[id]).map(|range| (id, range)));
         match profile[id].name.as_str() {
             "W" if is_inverter || METERS.contains(&model) => {
                 physics.meters.push(Meter {
@@ -65,6 +81,9 @@ pub fn add_physics(profile: &mut Profile) {
                 capacity,
                 charge: any(&["SoC"]),
             })),
+            "SoC" | "ChaState" if [124, 802].contains(&model) => {
+                physics.charge = physics.charge.or(Some(id))
+            }
             _ => {}
         }
     }

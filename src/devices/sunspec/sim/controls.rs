@@ -6,7 +6,7 @@ use super::plant::RATED;
 use super::timers::{TIMED, Timed};
 use crate::devices::sunspec::models::{LIMIT, has_storage};
 use crate::profile::{InModel, Point};
-use crate::sim::Command;
+use crate::sim::{Command, Fault, Misreading};
 
 const COMPLETED: f64 = 1.0;
 const FAILED: f64 = 2.0;
@@ -33,14 +33,39 @@ impl Inverter {
         self.plant.has_storage = has_storage;
     }
 
+    /// What the plant makes of a setpoint, in the setpoint's value times `factor`.
+    pub(super) fn obeyed(&self, model: u16, name: &str, factor: f64) -> Option<f64> {
+        self.misread(model, name, self.get(model, name)? * factor)
+    }
+
+    pub(super) fn misread(&self, model: u16, name: &str, level: f64) -> Option<f64> {
+        let misreading = match self.setup.fault {
+            Some(Fault::Misreads(address, misreading))
+                if self.point(model, name)?.span.address == address =>
+            {
+                misreading
+            }
+            _ if name == LIMIT && self.has(MapFault::ZeroLimitIgnored) => Misreading::ZeroIgnored,
+            _ => return Some(level),
+        };
+        let is_limit = name == LIMIT || name.starts_with("WSet") && !self.plant.has_storage;
+        let has_company = || {
+            [self.reactive_setpoint(), self.power_factor_setpoint()]
+                .into_iter()
+                .flatten()
+                .any(|level| level != 0.0)
+        };
+        misreading.apply(level, is_limit, has_company)
+    }
+
     /// The level that a battery is asked for. Negative charges it.
     pub fn battery_setpoint(&self) -> Option<f64> {
         if !self.plant.has_storage || !self.is_on(704, "WSetEna") {
             return None;
         }
         match self.get(704, "WSetMod") {
-            Some(1.0) => Some(self.get(704, "WSet")? / RATED * 100.0),
-            _ => self.get(704, "WSetPct"),
+            Some(1.0) => self.obeyed(704, "WSet", 100.0 / RATED),
+            _ => self.obeyed(704, "WSetPct", 1.0),
         }
     }
 
@@ -51,8 +76,8 @@ impl Inverter {
             let is_on = self.is_on(timed.model, timed.enable) || is_ignored;
             match (timed.setpoints, self.get(704, "WSetMod")) {
                 _ if !is_on || self.plant.has_storage && timed.enable == "WSetEna" => None,
-                ([_, watts], Some(1.0)) => Some(self.get(704, watts)? / RATED * 100.0),
-                (names, _) => self.get(timed.model, names[0]),
+                ([_, watts], Some(1.0)) => self.obeyed(704, watts, 100.0 / RATED),
+                (names, _) => self.obeyed(timed.model, names[0], 1.0),
             }
         };
         TIMED.iter().filter(|timed| timed.free == 100.0).filter_map(in_force).reduce(f64::min)

@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::Inverter;
 use super::faults::MapFault;
 use super::spoiling::ENERGY;
+use crate::devices::sunspec::models::sensible_range;
 use crate::profile::{Measure, Point};
 use crate::sim::{Drive, Pace, Values, interpolate, tangent};
 
@@ -79,7 +80,14 @@ impl Inverter {
                         1.0
                     }
                 }
-                _ => continue,
+                _ => match (sensible_range(point), point.name.as_str()) {
+                    (_, "OutPFSet") | (None, _) => continue,
+                    (_, "ESVHi") => 105.0,
+                    (_, "ESVLo") => 92.0,
+                    (_, "ESHzHi") => 50.1,
+                    (_, "ESHzLo") => 49.5,
+                    _ => 0.85,
+                },
             };
             self.set_point(place, value);
         }
@@ -109,14 +117,14 @@ impl Inverter {
         let of_nominal =
             |model, name| Some(self.get(model, name)? / self.get(121, "WMax").unwrap_or(RATED));
         let old = is_on(123, "VArPct_Ena").then(|| match self.get(123, "VArPct_Mod")? {
-            1.0 => self.get(123, "VArWMaxPct"),
-            2.0 => Some(self.get(123, "VArMaxPct")? * of_nominal(121, "VArMaxQ1")?),
-            3.0 => Some(self.get(123, "VArAvalPct")? * of_nominal(122, "VArAval")?),
+            1.0 => self.obeyed(123, "VArWMaxPct", 1.0),
+            2.0 => Some(self.obeyed(123, "VArMaxPct", 1.0)? * of_nominal(121, "VArMaxQ1")?),
+            3.0 => Some(self.obeyed(123, "VArAvalPct", 1.0)? * of_nominal(122, "VArAval")?),
             _ => None,
         });
         let new = || match self.get(704, "VarSetMod") {
-            Some(4.0) => Some(self.get(704, "VarSet")? / RATED * 100.0),
-            _ => self.get(704, "VarSetPct"),
+            Some(4.0) => self.obeyed(704, "VarSet", 100.0 / RATED),
+            _ => self.obeyed(704, "VarSetPct", 1.0),
         };
         let sign = if self.has(MapFault::VarInverted) { -1.0 } else { 1.0 };
         old.flatten().or_else(|| {
@@ -129,10 +137,16 @@ impl Inverter {
         let old = self.is_on(123, "OutPFSet_Ena") || self.has(MapFault::FactorEnableIgnored);
         let new = || {
             let sign = if self.get(704, "PFWInj.Ext") == Some(1.0) { -1.0 } else { 1.0 };
-            Some(self.get(704, "PFWInj.PF")? * sign)
+            self.misread(704, "PFWInj.PF", tangent(self.get(704, "PFWInj.PF")? * sign))
         };
         let of_new = (self.get(704, "PFWInjEna") == Some(1.0)).then(new).flatten();
-        of_new.or_else(|| if old { self.get(123, "OutPFSet") } else { None }).map(tangent)
+        of_new.or_else(|| {
+            if old {
+                self.misread(123, "OutPFSet", tangent(self.get(123, "OutPFSet")?))
+            } else {
+                None
+            }
+        })
     }
 
     /// What the active curve of that model gives at `at`, if it is enabled.
@@ -186,7 +200,7 @@ impl Inverter {
             pace,
         );
         let active = match battery {
-            _ if self.get(123, "Conn") == Some(0.0) => 0.0,
+            _ if self.get(123, "Conn") == Some(0.0) && !self.has(DisconnectIgnored) => 0.0,
             Some(_) => level,
             None => level.min(available).max(0.0),
         };

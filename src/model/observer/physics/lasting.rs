@@ -13,7 +13,7 @@ use crate::model::snapshot::Snapshot;
 use crate::profile::{PointId, Profile};
 
 /// A law that has held is broken only for so long, and in so many readings in a row.
-const LONG: Duration = Duration::from_secs(60);
+pub const LASTING: Duration = Duration::from_secs(60);
 const MANY: u32 = 5;
 
 /// A rule of physics. It has several cases in a profile, which are numbered.
@@ -22,6 +22,8 @@ pub struct Law {
     /// The points of each case. A new reading of the first is judged.
     pub cases: fn(&Profile) -> Vec<Vec<PointId>>,
     pub judge: fn(&Snapshot, usize, PointId) -> Judgement,
+    /// Whether it ties measurements together that a setpoint moves.
+    pub ties_measurements: bool,
 }
 
 struct Lasting {
@@ -77,7 +79,9 @@ impl Observer for Lasting {
     fn findings(&self) -> Vec<Finding> {
         let of_case = |case: &Case| {
             let always = if case.has_held { None } else { case.streak.as_deref() };
-            case.lasted.as_deref().or(always.map(|(finding, ..)| finding)).cloned()
+            let always =
+                always.map(|(finding, ..)| Finding { onset: Onset::AtOnce, ..finding.clone() });
+            case.lasted.as_deref().cloned().or(always)
         };
         self.all().filter_map(of_case).collect()
     }
@@ -93,12 +97,22 @@ impl Case {
         let now = reading.latest.at.start;
         match judgement {
             None => {}
-            Some(None) => (self.has_held, self.streak) = (true, None),
+            Some(None) => {
+                // A state that our writes have brought about does not excuse the plant as it was found.
+                let is_other_state = !self.has_held && reading.onset() == Onset::AfterWrite;
+                let as_found = self.streak.take().filter(|streak| {
+                    is_other_state && streak.2 >= MANY && streak.0.onset == Onset::AtOnce
+                });
+                self.lasted = self.lasted.take().or(as_found.map(|streak| streak.0.into()));
+                self.has_held = true;
+            }
             Some(Some(finding)) => {
-                let (first, since, count) =
-                    &mut **self.streak.get_or_insert_with(|| (finding, now, 0).into());
+                let (first, since, count) = &mut **self.streak.get_or_insert_with(|| {
+                    let onset = if reading.writes == 0 { Onset::AtOnce } else { Onset::AfterWrite };
+                    (Finding { onset, ..finding }, now, 0).into()
+                });
                 *count += 1;
-                if *count >= MANY && now >= *since + LONG && self.lasted.is_none() {
+                if *count >= MANY && now >= *since + LASTING && self.lasted.is_none() {
                     let onset = if self.has_held { reading.onset() } else { Onset::AtOnce };
                     self.lasted = Some(Finding { onset, ..first.clone() }.into());
                 }

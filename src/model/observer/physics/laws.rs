@@ -22,6 +22,21 @@ pub const PLAUSIBLE: Law = Law {
         bounded.into_iter().map(|id| vec![id]).collect()
     },
     judge: |seen, _, id| plausible(seen, id),
+    ties_measurements: false,
+};
+
+pub const PLAUSIBLE_SETTINGS: Law = Law {
+    cases: |profile| profile.physics.settings.iter().map(|&(id, _)| vec![id]).collect(),
+    judge: |seen, number, id| {
+        let &(_, usual) = seen.profile.physics.settings.get(number)?;
+        // A setting that was never made often reads 0.
+        let value = seen.specified_number(id).and(seen.scaled(id)).filter(|&value| value != 0.0)?;
+        Some(
+            (!usual.loosened().contains(value))
+                .then(|| seen.finding(id, usual.show(&seen.profile[id].unit))),
+        )
+    },
+    ties_measurements: false,
 };
 
 pub const TOTALS: Law = Law {
@@ -30,11 +45,13 @@ pub const TOTALS: Law = Law {
         profile.physics.totals.iter().map(points).collect()
     },
     judge: |seen, number, _| total(seen, seen.profile.physics.totals.get(number)?),
+    ties_measurements: true,
 };
 
 pub const POWER_TRIANGLE: Law = Law {
     cases: |profile| profile.physics.meters.iter().map(Meter::live_points).collect(),
     judge: |seen, number, _| triangle(seen, seen.profile.physics.meters.get(number)?),
+    ties_measurements: true,
 };
 
 pub const CHARGE: Law = Law {
@@ -44,10 +61,11 @@ pub const CHARGE: Law = Law {
         profile.physics.batteries.iter().map(points).collect()
     },
     judge: |seen, number, _| charge(seen, seen.profile.physics.batteries.get(number)?),
+    ties_measurements: true,
 };
 
 /// The value of a point, if it is of about the same moment as that of `first`.
-fn beside(seen: &Snapshot, first: PointId, id: PointId) -> Option<f64> {
+pub(super) fn beside(seen: &Snapshot, first: PointId, id: PointId) -> Option<f64> {
     let is_recent = seen.exchange(first)?.abs_diff(seen.exchange(id)?) <= 1;
     if is_recent && !is_implausible(seen, id) { measured(seen, id) } else { None }
 }

@@ -53,11 +53,15 @@ pub fn spikes() -> Box<dyn Observer> {
             let expected = "no leap from the readings before and after";
             let first = || (seen.finding(id, expected).shown_by(history.exchange).into(), 0);
             let (finding, count) = suspect.unwrap_or_else(first);
-            history.suspect = (count < LONGEST).then_some((finding, count + 1));
-            if count >= LONGEST {
-                history.usual = None;
+            if count < LONGEST {
+                history.suspect = Some((finding, count + 1));
+                return Some(None);
             }
-            return Some(None);
+            // A young counter may gain that much while it is not read.
+            let is_old = history.usual.take() > Some(100.0 * LEAP * count_of(seen, id).max(1.0));
+            let stays =
+                || Finding { expected: "no leap from the readings before".into(), ..*finding };
+            return Some((point.is_counter && is_old).then(stays));
         }
         // A counter that sleeps reads 0, and has a rule for that.
         if value == 0.0 && point.is_counter {

@@ -2,69 +2,79 @@
 
 use std::time::Duration;
 
-use super::points;
 use crate::checks::Check;
+use crate::checks::physics::of_a_law;
 use crate::model::Snapshot;
-use crate::probe::{Judged, Probe, SkipCause, Stop};
-use crate::profile::Profile;
+use crate::model::observer::Judgement;
+use crate::model::observer::physics::Law;
+use crate::probe::{SkipCause, Stop};
+use crate::profile::{PointId, Profile};
 
+const ACTIVE_POWER: u16 = 90;
+const POWER_FACTOR: u16 = 92;
+const REACTIVE_POWER: u16 = 94;
+const APPARENT_POWER: u16 = 96;
 /// The apparent power in VA below which a meter's values are mostly noise.
 const LEAST_APPARENT_POWER: f64 = 1000.0;
 /// How far a meter's values may miss each other, as a share. Harmonics and unbalance add to the
 /// apparent power.
 const METER_SLACK: f64 = 0.1;
 
+const APPARENT: Law = Law {
+    cases: |profile| case_of(profile, APPARENT_POWER),
+    judge: |seen, _, id| {
+        judge(seen, id, |[p, q, s]| {
+            ((p.hypot(q) - s.abs()).abs() > s.abs() * METER_SLACK).then(|| p.hypot(q).round())
+        })
+    },
+    ties_measurements: true,
+};
+
+const FACTOR: Law = Law {
+    cases: |profile| case_of(profile, POWER_FACTOR),
+    judge: |seen, _, id| {
+        judge(seen, id, |[p, q, factor]| {
+            let expected = (p.abs() / p.hypot(q)).copysign(q);
+            let has_wrong_sign = q.abs() > p.abs() * METER_SLACK && factor * q < 0.0;
+            ((factor.abs() - expected.abs()).abs() > METER_SLACK || has_wrong_sign)
+                .then(|| (expected * 1000.0).round() / 1000.0)
+        })
+    },
+    ties_measurements: true,
+};
+
 pub fn checks(profile: &Profile, _: Duration) -> Vec<Check> {
-    let source = profile.cite("read values");
     let apparent = "The apparent power fits the active and the reactive power.";
     let factor = "The power factor is the active power divided by the apparent power. It has the sign of the reactive power.";
-    vec![
-        Check::must(profile.check_id("apparent-power"), apparent, &source, apparent_power)
-            .only_should(),
-        Check::must(profile.check_id("measured-power-factor"), factor, &source, power_factor)
-            .only_should(),
-    ]
+    let check = |(name, requirement, law)| {
+        let unseen = Stop::skip(
+            SkipCause::TooLittlePower,
+            "the meter gives no value, or too little power flows to judge it",
+        );
+        of_a_law(profile.check_id(name), requirement, &profile.cite("read values"), law, unseen)
+    };
+    [("apparent-power", apparent, APPARENT), ("measured-power-factor", factor, FACTOR)]
+        .map(check)
+        .into()
 }
 
-async fn apparent_power(probe: &mut Probe) -> Judged {
-    plausible(probe, 96, |[p, q, s]| {
-        ((p.hypot(q) - s.abs()).abs() > s.abs() * METER_SLACK).then(|| p.hypot(q).round())
-    })
-    .await
-}
-
-async fn power_factor(probe: &mut Probe) -> Judged {
-    plausible(probe, 92, |[p, q, factor]| {
-        let expected = (p.abs() / p.hypot(q)).copysign(q);
-        let has_wrong_sign = q.abs() > p.abs() * METER_SLACK && factor * q < 0.0;
-        ((factor.abs() - expected.abs()).abs() > METER_SLACK || has_wrong_sign)
-            .then(|| (expected * 1000.0).round() / 1000.0)
-    })
-    .await
+fn case_of(profile: &Profile, judged: u16) -> Vec<Vec<PointId>> {
+    let points =
+        [judged, ACTIVE_POWER, REACTIVE_POWER].into_iter().map(|address| profile.holding(address));
+    Vec::from_iter(points.collect::<Option<_>>())
 }
 
 /// Judges one value of the meter against P and Q. `misfit` takes P, Q and the judged value, all
 /// from one reply, and gives what it should have been.
-async fn plausible(
-    probe: &mut Probe,
-    address: u16,
-    misfit: impl Fn([f64; 3]) -> Option<f64>,
-) -> Judged {
-    let ids = points(probe, [90, 94, address])?;
-    let judge = |snapshot: &Snapshot| {
-        let [p, q, value] =
-            ids.map(|id| snapshot.number(id).ok_or_else(|| Stop::lacking(snapshot, id)));
-        let p = p?;
-        let q = q?;
-        let value = value?;
-        if p.hypot(q) < LEAST_APPARENT_POWER {
-            Err(Stop::skip(SkipCause::TooLittlePower, "too little power flows to judge the meter"))
-        } else {
-            Ok(misfit([p, q, value]))
-        }
+fn judge(seen: &Snapshot, id: PointId, misfit: fn([f64; 3]) -> Option<f64>) -> Judgement {
+    let beside = |address| {
+        let other = seen
+            .profile
+            .holding(address)
+            .filter(|&other| seen.exchange(other) == seen.exchange(id));
+        seen.number(other?)
     };
-    let last = probe.watch(&ids, |snapshot| !matches!(judge(snapshot), Ok(Some(_)))).await?;
-    Ok(probe.report(judge(&last)?.map(|expected| {
-        last.finding(ids[2], format!("about {}", probe.profile[ids[2]].show(expected)))
-    })))
+    let [p, q, value] = [beside(ACTIVE_POWER)?, beside(REACTIVE_POWER)?, seen.number(id)?];
+    let finding = |expected| seen.finding(id, format!("about {}", seen.profile[id].show(expected)));
+    (p.hypot(q) >= LEAST_APPARENT_POWER).then(|| misfit([p, q, value]).map(finding))
 }

@@ -134,10 +134,7 @@ async fn set_rate(
     let [id, display] = points(probe, [address, display])?;
     if probe.may_write(id, wanted).is_ok() {
         let subject = Subject::of_switch(&probe.profile, id, wanted);
-        match probe.establish(&subject, wanted).await {
-            Err(Stop::Inconclusive(why)) => return Err(Stop::not_shown(why)),
-            other => drop(other?),
-        }
+        probe.establish_or_report(&subject, wanted).await?;
     }
     let rate = probe
         .snapshot(&[display])

@@ -12,6 +12,8 @@ use crate::probe::{Judged, Outcome, Probe, Stop};
 use crate::profile::Profile;
 
 const COMMAND: u16 = 5024;
+/// What 58 reads while FSM governs.
+const FSM_MODE: f64 = 102.0;
 /// The furthest test frequency, in hertz from nominal. It is just short of the lowest threshold of
 /// LFSM-O.
 const FURTHEST: f64 = 0.19;
@@ -29,8 +31,8 @@ pub fn checks(profile: &Profile, settle: Duration) -> Vec<Check> {
 }
 
 async fn droop(probe: &mut Probe) -> Judged {
-    let ids @ [status, computed, range, droop, band, reference] =
-        points(probe, [300, 302, 306, 310, 314, 74])?;
+    let ids @ [status, computed, range, droop, band, reference, mode] =
+        points(probe, [300, 302, 306, 310, 314, 74, 58])?;
     let [command] = points(probe, [COMMAND])?;
     probe.require_point(command)?;
     let signal = TestSignal::frequency(probe).await?;
@@ -56,6 +58,14 @@ async fn droop(probe: &mut Probe) -> Judged {
     }
     let writes = Vec::from_iter(stairs.iter().map(|stair| stair.write));
     let last = &stairs[3].course.last;
+    let has_started = |stair: &Stair| {
+        stair.course.level(computed).is_some() || stair.course.last.number(mode) == Some(FSM_MODE)
+    };
+    if !stairs.iter().any(has_started) {
+        return Err(Stop::not_applicable(
+            "the simulated frequency starts no such mode: it is not configured on the device",
+        ));
+    }
     let point_of = |stair: &Stair| Some((stair.value, stair.course.level(computed)?));
     let Some(line) = stairs[1..]
         .iter()

@@ -2,6 +2,7 @@
 
 mod identity;
 mod inverter_sum;
+mod output_neighbours;
 mod output_sequences;
 mod output_timer;
 mod outputs;
@@ -23,11 +24,10 @@ pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
     match profile.device.as_ref().map_or("", |device| &device.name) {
         "logger" => checks.push(inverter_sum::check(profile)),
         "inverter" => checks.extend(start_stop::checks(profile)),
-        "outputs" => checks.extend(
-            outputs::checks(profile, settings)
-                .into_iter()
-                .chain([output_sequences::check(profile, settings)]),
-        ),
+        "outputs" => checks.extend(outputs::checks(profile, settings).into_iter().chain([
+            output_neighbours::check(profile, settings),
+            output_sequences::check(profile, settings),
+        ])),
         _ => {}
     }
     checks

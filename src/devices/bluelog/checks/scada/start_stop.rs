@@ -42,7 +42,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
     let written = Vec::from_iter(profile.holding(START_STOP));
     let source = profile.cite("inverter, write values");
     let reply = "A start command is acknowledged. It gets exception 04 if the driver cannot start and stop the inverter.";
-    let effect = "An acknowledged stop stops the inverter, and a start starts it again.";
+    let effect = "An acknowledged stop stops that inverter alone, and a start starts it again.";
     vec![
         Check::must(profile.check_id("start-stop-reply"), reply, &source, replies)
             .writing(profile, &written),
@@ -102,6 +102,8 @@ async fn stops_and_starts(probe: &mut Probe) -> Judged {
     require_sun(probe, watts).await?;
     probe.device_memory.entry::<Stops>().or_default().0 += 1;
     let settle = probe.settle();
+    let mut neighbours = each_elsewhere(probe, "inverter", P_AC).await?;
+    neighbours.retain(|neighbour| neighbour.value >= SURE_TO_START);
     let stop = probe.write(command, STOP).await?;
     if stop.answer != Answer::Written {
         let finding = Finding::new("a stop to be accepted, as a start is", stop.answer.to_string());
@@ -122,6 +124,12 @@ async fn stops_and_starts(probe: &mut Probe) -> Judged {
             format!("about 0 W after a stop; it came no nearer for {} s", settle.as_secs());
         return Ok(probe.report([course.last.finding(power, expected).shown_by([stop.exchange])]));
     }
+    let has_stopped = |now: &Elsewhere| {
+        neighbours
+            .iter()
+            .any(|before| before.unit == now.unit && now.value <= before.value * STOPPED / 100.0)
+    };
+    let stopped_too = each_elsewhere(probe, "inverter", P_AC).await?.into_iter().find(has_stopped);
     let start = probe.write(command, START).await?;
     let goal = Goal {
         patience: settle * START_SETTLINGS,
@@ -129,7 +137,19 @@ async fn stops_and_starts(probe: &mut Probe) -> Judged {
     };
     let course = follow(probe, &gauges, None, &goal, start.at.end).await?;
     if !is_stopped(&course) {
-        return Ok(Outcome::done());
+        // One that has tripped by itself does not come back with ours.
+        let is_back = |now: &Elsewhere| {
+            stopped_too
+                .is_some_and(|then| then.unit == now.unit && now.value > then.value + PRODUCING)
+        };
+        let is_in_step = stopped_too.is_some()
+            && each_elsewhere(probe, "inverter", P_AC).await?.iter().any(is_back);
+        return Ok(probe.report(stopped_too.filter(|_| is_in_step).map(|other| {
+            let expected = format!("unit {} to go on, since the stop was not for it", other.unit);
+            let finding = Finding::new(expected, "it stops and starts with this one")
+                .at(&probe.profile[command]);
+            finding.shown_by([stop.exchange, other.exchange, start.exchange])
+        })));
     }
     let is_sunny = match most_elsewhere(probe, "sensor", IRRADIANCE).await? {
         Some(irradiance) => irradiance >= LEAST_IRRADIANCE,
@@ -171,15 +191,32 @@ async fn require_sun(probe: &mut Probe, watts: f64) -> Result<(), Stop> {
     }
 }
 
+/// What another device has read.
+#[derive(Clone, Copy)]
+struct Elsewhere {
+    unit: u8,
+    value: f64,
+    exchange: usize,
+}
+
 /// The highest value at that address, among a few other devices of that kind.
 async fn most_elsewhere(probe: &mut Probe, kind: &str, address: u16) -> Result<Option<f64>, Stop> {
+    Ok(each_elsewhere(probe, kind, address).await?.iter().map(|other| other.value).reduce(f64::max))
+}
+
+async fn each_elsewhere(
+    probe: &mut Probe,
+    kind: &str,
+    address: u16,
+) -> Result<Vec<Elsewhere>, Stop> {
     let mut others = probe.roster.clone();
     others.retain(|(unit, map)| *unit != probe.unit && map.is_device(kind));
     let mut values = Vec::new();
-    for (unit, map) in others.iter().take(MOST_STOPS + 1) {
+    for &(unit, ref map) in others.iter().take(MOST_STOPS + 1) {
         let Some(point) = map.holding(address).map(|id| &map[id]) else { continue };
-        let call = probe.read_elsewhere(map, *unit, point.span).await?;
-        values.extend(call.answer.data().and_then(|bytes| point.format.number(bytes)));
+        let Call { answer, exchange, .. } = probe.read_elsewhere(map, unit, point.span).await?;
+        let value = answer.data().and_then(|bytes| point.format.number(bytes));
+        values.extend(value.map(|value| Elsewhere { unit, value, exchange }));
     }
-    Ok(values.into_iter().reduce(f64::max))
+    Ok(values)
 }

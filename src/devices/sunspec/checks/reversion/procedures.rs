@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use super::timer::{Reversion, TIMER, TOLERANCE, power_reverts};
+use super::timer::{PowerReverts, Reversion, TIMER, TOLERANCE, power_reverts};
 use crate::checks::Check;
 use crate::checks::property::{ATTEMPTS, Failure, Sequence, confirm, first_failure};
 use crate::checks::timers::{Alphabet, Symptom, TimerProperty, polls};
@@ -71,6 +71,8 @@ enum Expiry {
     Reverts,
     /// Only the power shows it. Model 123 does not rule that out.
     KeepsRegisters,
+    /// Any request starts the timer again.
+    InSilence,
     Never,
 }
 
@@ -122,6 +124,9 @@ async fn judge(probe: &mut Probe, limit: &Limit, script: Script) -> Result<Optio
     }
     match probe.memory::<Expiries>().0.get(&limit.reversion.timer) {
         Some(Expiry::KeepsRegisters) => Err(only_the_power_shows()),
+        Some(Expiry::InSilence) => Err(Stop::not_shown(
+            "any request starts the timer again, so no read can show how it runs",
+        )),
         Some(Expiry::Never) => Err(Stop::inconclusive(
             "the limit never reverts, so it shows no extension and no cancelling; see sunspec.REV-1",
         )),
@@ -139,15 +144,17 @@ async fn expires(probe: &mut Probe, limit: &Limit) -> Result<Option<Finding>, St
     let (expiry, finding) = match play(probe, limit, Script::Expire).await? {
         None => match power_reverts(probe, form).await {
             Err(Stop::Skip(_)) => (Expiry::Reverts, Ok(None)),
-            of_power => (Expiry::Reverts, of_power),
+            Ok(PowerReverts::Never(finding)) => (Expiry::Reverts, Ok(Some(*finding))),
+            of_power => (Expiry::Reverts, of_power.map(|_| None)),
         },
         Some(failure) if !is_still_on(&failure) => (Expiry::Reverts, Ok(Some(*failure.finding))),
         Some(failure) if countdown.is_some() => (Expiry::Never, Ok(Some(*failure.finding))),
         Some(of_registers) => match power_reverts(probe, form).await {
-            Ok(Some(of_power)) => {
+            Ok(PowerReverts::InSilence) => (Expiry::InSilence, Ok(None)),
+            Ok(PowerReverts::Never(of_power)) => {
                 (Expiry::Never, Ok(Some(of_registers.finding.shown_by(of_power.exchanges))))
             }
-            Ok(None) => {
+            Ok(PowerReverts::Always) => {
                 probe.observe_as("sunspec.reversion", "the registers keep the last write");
                 (Expiry::KeepsRegisters, Ok(None))
             }

@@ -2,15 +2,16 @@
 
 use std::time::Duration;
 
-use super::timer::{Reversion, power_reverts};
+use super::timer::{PowerReverts, Reversion, power_reverts};
 use crate::checks::Check;
 use crate::checks::property::Runner;
 use crate::checks::timers::{Round, Symptom, TimerProperty};
 use crate::devices::sunspec::checks::{Layout, must};
-use crate::model::Violation;
+use crate::model::{Answer, Finding, Violation};
 use crate::probe::{Judged, Probe, Stop};
 use crate::profile::{Control, Quantity, Tier};
 use crate::safety::NEARLY_FREE;
+use crate::wire::{Reply, write_reach};
 
 /// The device time that is planned for each timer, beside the one long wait that they share.
 const PLANNED_TIME: Duration = Duration::from_secs(110);
@@ -42,6 +43,8 @@ async fn run(probe: &mut Probe) -> Judged {
     let mut property = property(probe, &reversions);
     let mut working = Vec::from_iter(0..reversions.len());
 
+    let mut unseen =
+        Stop::not_shown("the registers keep the last write, so they do not show a reversion");
     // Only a timer whose registers show a plain lapse can be tested further.
     let lapses = working.iter().map(|&timer| (timer, reversions[timer].alphabet.plain_lapse()));
     for mut round in property.rounds(lapses) {
@@ -52,9 +55,17 @@ async fn run(probe: &mut Probe) -> Judged {
             // Without a countdown, the registers may keep the last write.
             if violation == Violation::Outlived && reversions[timer].countdown.is_none() {
                 match power_reverts(probe, &reversions[timer].form).await {
-                    Err(Stop::Skip(_)) => {}
-                    finding => drop(probe.report(finding?)),
+                    Ok(PowerReverts::Never(finding)) => drop(probe.report([*finding])),
+                    Ok(_) | Err(Stop::Skip(_)) => {}
+                    Err(stop) => return Err(stop),
                 }
+            } else if let Some(stop) = refusal(probe, &reversions[timer], &failure.finding) {
+                let name = format!(
+                    "sunspec.reversion-of-{}",
+                    probe.profile[reversions[timer].timer].span.address
+                );
+                probe.observe_as(&name, format!("not tested, since {}", stop.reason()));
+                unseen = stop;
             } else if runner.blame(probe, &mut property, failure).await? {
                 return runner.outcome(property.coverage(&working));
             }
@@ -63,9 +74,7 @@ async fn run(probe: &mut Probe) -> Judged {
         }
     }
     if working.is_empty() {
-        return Err(Stop::not_shown(
-            "the registers keep the last write, so they do not show a reversion",
-        ));
+        return Err(unseen);
     }
 
     let planned = property.planned(probe.site.generation, &working, PLANNED_TIME);
@@ -90,6 +99,17 @@ async fn run(probe: &mut Probe) -> Judged {
         }
     }
     runner.outcome(property.coverage(&working))
+}
+
+/// The skip for a setpoint whose test value the device has refused. A device may take only some
+/// values, and the timer is then not at fault.
+fn refusal(probe: &Probe, reversion: &Reversion, finding: &Finding) -> Option<Stop> {
+    let point = &probe.profile[reversion.form.setpoint];
+    finding.exchanges.iter().filter_map(|&number| probe.log().get(number)).find_map(|exchange| {
+        let Some(Reply::Refused(exception)) = exchange.parsed() else { return None };
+        write_reach(exchange.request_pdu()).filter(|span| span.overlaps(point.span))?;
+        Some(Stop::refused_step(point, reversion.alphabet.levels[0], &Answer::Refused(exception)))
+    })
 }
 
 /// The timers that may be tested, each once.

@@ -55,8 +55,31 @@ fn timer_time(probe: &Probe) -> Duration {
     Duration::from_secs(((TOLERANCE + probe.jitter()) * TIMER).as_secs())
 }
 
-/// Judges by the power whether the setpoint ends with its time.
-pub async fn power_reverts(probe: &mut Probe, form: &ControlForm) -> Result<Option<Finding>, Stop> {
+/// Whether the power shows that a setpoint ends with its time.
+pub enum PowerReverts {
+    Always,
+    /// Any request starts the timer again. Model 123 does not rule that out.
+    InSilence,
+    Never(Box<Finding>),
+}
+
+/// Judges by the power whether the setpoint ends with its time. Before it blames the device, it tries again in silence.
+pub async fn power_reverts(probe: &mut Probe, form: &ControlForm) -> Result<PowerReverts, Stop> {
+    let Some(finding) = stays_after_its_time(probe, form, false).await? else {
+        return Ok(PowerReverts::Always);
+    };
+    if stays_after_its_time(probe, form, true).await.map_err(Stop::after_a_failure)?.is_some() {
+        return Ok(PowerReverts::Never(finding.into()));
+    }
+    probe.observe_as("sunspec.reversion", "any request starts the timer again");
+    Ok(PowerReverts::InSilence)
+}
+
+async fn stays_after_its_time(
+    probe: &mut Probe,
+    form: &ControlForm,
+    is_silent: bool,
+) -> Result<Option<Finding>, Stop> {
     let timer = form.timer().ok_or(Stop::not_applicable("it has no timer"))?.point;
     let run = ControlRun::of(probe, form.setpoint).await?;
     let time = timer_time(probe);
@@ -68,7 +91,11 @@ pub async fn power_reverts(probe: &mut Probe, form: &ControlForm) -> Result<Opti
         for switch in form.switches.iter().take(1) {
             writes.push(probe.write(switch.point, switch.on[0]).await?.exchange);
         }
-        probe.wait(time + TOLERANCE).await?;
+        if is_silent {
+            probe.clock().sleep(time + TOLERANCE + probe.jitter()).await;
+        } else {
+            probe.wait(time + TOLERANCE).await?;
+        }
         Ok(writes)
     };
     Levels::of(probe, &run)?.lets_go(probe, lapse).await

@@ -1,0 +1,230 @@
+//! The two checks that stand on the model of the plant. One plans the states to visit, and the other
+//! judges all the traffic.
+
+use std::rc::Rc;
+use std::time::Duration;
+
+use itertools::Itertools;
+
+use super::control_run::ControlRun;
+use super::lever::Lever;
+use super::release::Levels;
+use super::trial::Reading;
+use super::visits::{Visited, Visitor, by_level, free};
+use crate::checks::property::Budget;
+use crate::checks::{Check, Medium, Stage};
+use crate::codec::counted;
+use crate::model::Operation;
+use crate::model::observer::physics::Law;
+use crate::model::plant::{Given, PlantModel};
+use crate::probe::{Judged, Outcome, Probe, Stop};
+use crate::profile::{Control, ControlForm, PointId, Profile, Quantity, Settings, Tier};
+
+/// How long the states of one setpoint take on a quick plant.
+const TAKES: Duration = Duration::from_secs(25);
+/// How many setpoints a device that lists its own models may be expected to have.
+const USUAL_SETPOINTS: u32 = 6;
+
+/// The checks of a profile. `laws` are the rules that its other checks observe.
+pub fn checks(profile: &Profile, settings: &Settings, laws: Vec<Law>) -> Vec<Check> {
+    let setpoints = Vec::from_iter(visited_forms(profile).map(|(_, form)| form.setpoint));
+    let source = match (setpoints.first(), &profile.self_described) {
+        (Some(&first), _) => profile.cite(&profile[first].section),
+        (None, Some(models)) => models.value_source.clone(),
+        (None, None) => return Vec::new(),
+    };
+    let has_limit =
+        profile.self_described.is_some() || profile.controls.iter().any(Control::is_measured_limit);
+    let observer = has_limit.then(|| within_limits(profile, settings, &source));
+    [sequences(profile, &setpoints, &source, laws.into())].into_iter().chain(observer).collect()
+}
+
+/// The setpoints whose levels are amounts of power.
+fn visited_forms(profile: &Profile) -> impl Iterator<Item = (&Control, &ControlForm)> {
+    profile.forms().filter(|(control, form)| {
+        let is_measured = control.quantity != Quantity::PowerLimit || control.is_measured_limit();
+        control.is_judged()
+            && is_measured
+            && control.quantity != Quantity::PowerFactor
+            && !form.is_fallback
+    })
+}
+
+fn within_limits(profile: &Profile, settings: &Settings, source: &str) -> Check {
+    let given = Given {
+        settle: profile.settle_with(settings),
+        nominal: settings.nominal_power(),
+        ..Given::default()
+    };
+    let requirement =
+        "The plant does not stay above a power limit that is in force, whoever has set it.";
+    let unseen = Stop::not_shown("the power was not read while a limit was in force");
+    Check::must("plant.within-limits".into(), requirement, source, crate::checks::read_all)
+        .in_stage(Stage::Traffic)
+        .on(Medium::Live)
+        .observed(unseen, move |_| Box::new(PlantModel::new(given.clone())))
+}
+
+fn sequences(profile: &Profile, setpoints: &[PointId], source: &str, laws: Rc<[Law]>) -> Check {
+    let requirement = "The plant keeps to a limit at 0 and beside another control. At the end of a range it gives no less than before.";
+    let for_replay = laws.clone();
+    let check = Check::must("plant.sequences".into(), requirement, source, async move |probe| {
+        run(probe, &laws, None).await
+    });
+    let check = check.replayed_by(async move |probe, operations| {
+        let last_write = operations.iter().rev().find_map(|operation| match *operation {
+            Operation::Write { address, .. } => probe.profile.holding(address),
+            _ => None,
+        });
+        let setpoint = last_write
+            .ok_or(Stop::inconclusive("the sequence writes no setpoint of this profile"))?;
+        run(probe, &for_replay, Some(setpoint)).await
+    });
+    let controls = visited_forms(profile).map(|(control, _)| control);
+    let written = Vec::from_iter(
+        controls.flat_map(|control| control.points().into_iter().chain(control.triggers())),
+    );
+    let (check, count) = match profile.self_described {
+        Some(_) => (
+            check
+                .changing(Tier::Write, "each setpoint of active or reactive power, and its enable"),
+            USUAL_SETPOINTS,
+        ),
+        None => {
+            (check.maybe_writing(profile, &written).needing(Tier::Write), setpoints.len() as u32)
+        }
+    };
+    check.generating().harsh().taking(TAKES * count)
+}
+
+/// One state to bring about.
+enum Visit<'a> {
+    Lowest,
+    /// The setpoints of other controls, each with its level.
+    Beside(Vec<(&'a Levels<'a>, f64)>),
+    Measurements(Reading),
+    End(Reading),
+}
+
+/// The states of one setpoint. A limit ends at its top, so that the plant is back up for the next.
+fn plan<'a>(levels: &Levels<'_>, all: &'a [Levels<'a>]) -> Vec<Visit<'a>> {
+    let control_of = |levels: &Levels<'_>| levels.setpoint.control.forms[0].setpoint;
+    let leading =
+        Vec::from_iter(all.iter().dedup_by(|one, other| control_of(one) == control_of(other)));
+    let [low, high] = by_level(levels);
+    if !levels.acting.gauges.is_limit() {
+        let sides =
+            [Some(low).filter(|low| low.asked < 0.0), Some(high).filter(|high| high.asked > 0.0)];
+        // The checks that only read have seen the plant give power, but hardly take any.
+        let is_leading =
+            leading.iter().any(|other| other.setpoint.point() == levels.setpoint.point());
+        let is_metered = levels.setpoint.control.quantity.is_reactive();
+        let measured = sides[0].filter(|_| is_leading && is_metered).map(Visit::Measurements);
+        return measured.into_iter().chain(sides.into_iter().flatten().map(Visit::End)).collect();
+    }
+    let is_company = |other: &&Levels<'_>| {
+        control_of(other) != control_of(levels) && other.setpoint.live.is_none()
+    };
+    let others = Vec::from_iter(leading.into_iter().filter(is_company));
+    let is_battery = |other: &Levels<'_>| other.setpoint.control.quantity == Quantity::Battery;
+    let beside = |battery_side: usize| {
+        let level = |other| by_level(other)[if is_battery(other) { battery_side } else { 1 }].asked;
+        Visit::Beside(others.iter().map(|&other| (other, level(other))).collect())
+    };
+    // No document need say which sign discharges a battery.
+    let is_unsigned =
+        others.iter().any(|other| is_battery(other) && !other.setpoint.has_stated_sign());
+    let company = [is_unsigned.then(|| beside(0)), (!others.is_empty()).then(|| beside(1))];
+    company.into_iter().flatten().chain([Visit::Lowest, Visit::End(high)]).collect()
+}
+
+/// Visits the states of each setpoint that acts, or of `only` that one.
+async fn run(probe: &mut Probe, laws: &[Law], only: Option<PointId>) -> Judged {
+    let generation = probe.site.generation;
+    if only.is_none() {
+        generation.require_some()?;
+    }
+    let runs = acting_setpoints(probe).await?;
+    let budget = Budget::starting_now(generation.budget);
+    let all = Vec::from_iter(runs.iter().filter_map(|run| Levels::of(probe, run).ok()));
+    let mut visitor = Visitor::new(probe, &runs, laws).await?;
+    let (mut planned, mut held) = (0, 0);
+    for levels in &all {
+        let setpoint = levels.setpoint.point();
+        let visits =
+            if only.is_none_or(|only| only == setpoint) { plan(levels, &all) } else { continue };
+        planned += visits.len();
+        if budget.is_used_up() && only.is_none() {
+            continue;
+        }
+        for visit in visits {
+            let visited = match visit {
+                Visit::Lowest => Box::pin(visitor.lowest(probe, levels)).await,
+                Visit::Beside(others) => Box::pin(visitor.beside(probe, levels, &others)).await,
+                Visit::Measurements(reading) => {
+                    Box::pin(visitor.measurements(probe, levels, reading)).await
+                }
+                Visit::End(reading) => Box::pin(visitor.end(probe, levels, reading)).await,
+            };
+            match visited {
+                Ok(Visited::Held) => held += 1,
+                Ok(Visited::Unseen) | Err(Stop::Skip(_)) => {}
+                Ok(Visited::Broken(finding)) => {
+                    let outcome = probe.report([*finding]);
+                    return free(probe, levels).await.map(|()| outcome);
+                }
+                Err(stop) => return Err(stop),
+            }
+        }
+        match free(probe, levels).await {
+            Ok(()) | Err(Stop::Skip(_)) => {}
+            Err(stop) => return Err(stop),
+        }
+    }
+    let unseen = (held == 0).then(|| {
+        Stop::not_shown(
+            "the site, the bounds and the weather let the plant show none of these states",
+        )
+    });
+    Outcome::done()
+        .noting(format!(
+            "{held} of {} on {}",
+            counted(planned, "state"),
+            counted(all.len(), "setpoint")
+        ))
+        .unless_unseen(unseen)
+}
+
+/// The control runs of the setpoints that the plant follows. Limits come last, since the others need power.
+async fn acting_setpoints(probe: &mut Probe) -> Result<Vec<ControlRun>, Stop> {
+    let profile = probe.survey().await?.profile;
+    let mut runs = Vec::new();
+    let mut unseen = None;
+    for (_, form) in visited_forms(&profile) {
+        let run = ControlRun::of(probe, form.setpoint).await.and_then(|run| {
+            let acting = Levels::of(probe, &run)?.acting;
+            match (&acting.unseen, &acting.deviation) {
+                (Some(stop), _) => Err(stop.clone()),
+                (_, Some(_)) => Err(Stop::failed_elsewhere(format!(
+                    "the plant misses what {} asks for",
+                    probe.label(form.setpoint)
+                ))),
+                _ => Ok(run),
+            }
+        });
+        match run {
+            Ok(run) => runs.push(run),
+            Err(stop) if probe.has_new_rival() => return Err(stop),
+            // The setpoint's own check leaves the run open, if that is due.
+            Err(stop) => unseen = unseen.or(Some(stop.unless_link_failed()?.into_skip())),
+        }
+    }
+    runs.sort_by_key(|run| run.setpoint.control.quantity == Quantity::PowerLimit);
+    let none = || {
+        unseen.map_or(
+            Stop::not_applicable("the device has no setpoint whose effect can be seen"),
+            Stop::Skip,
+        )
+    };
+    if runs.is_empty() { Err(none()) } else { Ok(runs) }
+}

@@ -1,0 +1,78 @@
+//! The points that the model goes by, and whether each has been read of late.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use itertools::{Itertools, chain};
+
+use crate::model::observer::Reading;
+use crate::profile::{Control, Nominal, PointId, Profile};
+
+/// How long a reading stands. It is well below the time that it takes to blame a plant.
+const RECENT: Duration = Duration::from_secs(30);
+
+/// All the points that say what a control tells the plant, and what the plant then gives.
+pub fn points_of(control: &Control, profile: &Profile) -> Vec<PointId> {
+    let effect = &control.effect;
+    let of_nominal = |nominal: &Nominal| match *nominal {
+        Nominal::Implied { absolute, percent, .. } => vec![absolute.display, percent.display],
+        other => Vec::from_iter(other.point()),
+    };
+    let of_forms = control.forms.iter().flat_map(|form| {
+        let length = form.timeout.as_ref().and_then(|timeout| timeout.length_point());
+        [form.display, length, form.action.window, form.action.ramp]
+    });
+    let points = chain!(
+        control.points(),
+        of_forms.flatten(),
+        [control.shows, control.result(), control.mode_point(), effect.computed]
+            .into_iter()
+            .flatten(),
+        control.limits_of_others(),
+        effect.measured.iter().copied(),
+        effect.nominals.iter().flat_map(of_nominal),
+        effect.overridden.iter().chain(&effect.requires).map(|state| state.point),
+    );
+    points.filter(|&id| !profile[id].write_only).sorted().dedup().collect()
+}
+
+/// When each point of the judged controls was read last.
+#[derive(Default)]
+pub struct Inputs(Option<BTreeMap<PointId, Option<Duration>>>);
+
+impl Inputs {
+    pub fn note(&mut self, reading: &Reading<'_>) {
+        let profile = &reading.latest.profile;
+        let all = self.0.get_or_insert_with(|| {
+            let judged = profile.controls.iter().filter(|control| control.is_judged());
+            judged.flat_map(|control| points_of(control, profile)).map(|id| (id, None)).collect()
+        });
+        let Some((&first, &last)) = reading.fresh.first().zip(reading.fresh.last()) else { return };
+        for (_, at) in all.range_mut(first..=last).filter(|(id, _)| reading.gives(**id)) {
+            *at = Some(reading.latest.at.start);
+        }
+    }
+
+    /// Whether the point has been read of late, and since its last write.
+    pub fn is_recent(&self, reading: &Reading<'_>, id: PointId) -> bool {
+        let at = self.0.as_ref().and_then(|all| *all.get(&id)?);
+        at.is_some_and(|at| {
+            reading.latest.at.start <= at + RECENT
+                && reading.last_write(id).is_none_or(|write| write.at <= at)
+        })
+    }
+
+    /// The value of such a point.
+    pub fn recent(&self, reading: &Reading<'_>, id: PointId) -> Option<f64> {
+        reading.latest.specified_number(id).filter(|_| self.is_recent(reading, id))
+    }
+
+    /// What a writable point holds. For one that cannot be read, that is its last write.
+    pub fn held(&self, reading: &Reading<'_>, id: PointId) -> Option<f64> {
+        if reading.latest.profile[id].write_only {
+            reading.last_write(id).filter(|write| write.acknowledged_in.is_some())?.value
+        } else {
+            self.recent(reading, id)
+        }
+    }
+}
