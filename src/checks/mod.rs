@@ -19,5 +19,6 @@ pub mod soak;
 pub mod timers;
 
 pub use check::{
-    Check, FUZZ_FAMILY, Medium, Observing, PROTOCOL_FAMILY, Period, Pick, Stage, points, read_all,
+    Check, DueChecks, FUZZ_FAMILY, Medium, Observing, PROTOCOL_FAMILY, Period, Pick, Stage, points,
+    read_all,
 };

@@ -1,15 +1,14 @@
 //! Measurements that no real plant would give. They need reads only.
 
 use super::check::{Check, Medium, Period, cite_points, read_all};
-use super::plant::Lever;
 use crate::model::Snapshot;
 use crate::model::observer::Observer;
 use crate::model::observer::physics::{
-    CHARGE, LASTING, Law, PLAUSIBLE, PLAUSIBLE_SETTINGS, POWER_TRIANGLE, PRODUCING_VALUES, TOTALS,
+    CHARGE, Law, PLAUSIBLE, PLAUSIBLE_SETTINGS, POWER_TRIANGLE, PRODUCING_VALUES, TOTALS,
     counter_word_order, energy_follows_power, export_sign, frozen_values, lasting, spikes,
 };
 use crate::probe::{Judged, Outcome, Probe, SkipCause, Stop};
-use crate::profile::{Measure, Point, PointId, Profile};
+use crate::profile::{Measure, Point, Profile};
 
 pub const FAMILY: &str = "physics.";
 /// The checks that measurements are plausible and fit together. One unit may well sleep. If all do,
@@ -83,36 +82,6 @@ pub fn of_a_law(id: String, requirement: &str, source: &str, law: Law, unseen: S
     let mut check = check.only_should().observed(unseen, move |_| lasting(law));
     check.law = Some(law);
     check
-}
-
-/// Holds the plant where it is for as long as it breaks a law that it kept at rest, or until the
-/// observer of that law has seen enough.
-pub async fn read_while_broken(
-    probe: &mut Probe,
-    laws: &[Law],
-    lever: &dyn Lever,
-) -> Result<(), Stop> {
-    let survey = probe.survey().await?;
-    let mut cases = Vec::new();
-    for law in laws.iter().filter(|law| law.ties_measurements) {
-        let numbered = (law.cases)(&survey.profile).into_iter().enumerate();
-        let is_kept = |(number, points): &(usize, Vec<PointId>)| {
-            matches!((law.judge)(&survey, *number, points[0]), Some(None))
-        };
-        cases.extend(numbered.filter(is_kept).map(|(number, points)| (law.judge, number, points)));
-    }
-    let deadline = probe.now() + LASTING + probe.tolerance * 4;
-    while !cases.is_empty() && probe.now() < deadline {
-        let points = cases.iter().flat_map(|(.., points)| points.clone()).chain(lever.watched());
-        let seen = probe.snapshot_scaled(&Vec::from_iter(points)).await?;
-        lever.keep(probe, &seen).await?;
-        cases
-            .retain(|(judge, number, points)| judge(&seen, *number, points[0]).flatten().is_some());
-        if !cases.is_empty() {
-            probe.wait(probe.tolerance).await?;
-        }
-    }
-    Ok(())
 }
 
 fn is_live(point: &Point) -> bool {

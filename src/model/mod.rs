@@ -24,8 +24,8 @@ mod word_order;
 use std::time::Duration;
 
 pub use activation::{
-    ActivationModel, ActivationStep, ActivationViolation, Sight, tell_activations_apart,
-    wrong_activation_weights,
+    ActivationModel, ActivationStep, ActivationViolation, Sight, THOROUGH_ACTIVATIONS,
+    tell_activations_apart, wrong_activation_weights,
 };
 pub use availability::Availability;
 pub use control_history::{ControlEvent, ControlHistory};

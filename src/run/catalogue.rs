@@ -1,6 +1,7 @@
 //! The checks of a profile: the general families, and those of its device.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::rc::Rc;
 
 use crate::checks::{
     Check, activation, agreement, fuzz, modbus, physics, plant, reads, registers, settings, soak,
@@ -38,9 +39,10 @@ pub fn map_checks(whole: &Profile, map: &Profile, settings: &Settings) -> Vec<Ch
     checks.extend(reads::check(map));
     checks.extend(settings::write_sequences(map, own_settings()));
     checks.extend(physics::checks(map));
-    checks.extend(settings::staying(map, own_settings()));
-    let laws = checks.iter().filter_map(|check| check.law).collect();
-    checks.splice(after_plant..after_plant, plant::sequences::checks(map, settings, laws));
+    let laws = Rc::from_iter(checks.iter().filter_map(|check| check.law));
+    let staying = settings::staying(map, own_settings(), Rc::clone(&laws));
+    let of_plant = plant::sequences::checks(map, settings, laws);
+    checks.splice(after_plant..after_plant, staying.into_iter().chain(of_plant));
     checks.extend(soak::checks(map, settings));
     checks.sort_by_key(|check| check.stage);
     checks

@@ -5,9 +5,7 @@ use std::time::Duration;
 
 use super::hidden_timeout::HiddenTimeout;
 use super::{Drive, Fault, Pace, Setup, TimeoutFault, Values, tangent};
-use crate::profile::{
-    Control, ControlForm, Nominal, PointId, Quantity, Sources, Switch, prefix_of,
-};
+use crate::profile::{Control, ControlForm, Nominal, PointId, Quantity, Sources, prefix_of};
 
 pub struct ControlState {
     pub drive: Drive,
@@ -108,20 +106,6 @@ pub fn nominal(values: &Values, control: &Control) -> f64 {
     control.effect.nominals.iter().find_map(amount).unwrap_or(100.0)
 }
 
-/// Whether the switches of a setpoint let it act.
-pub fn is_engaged(values: &Values, form: &ControlForm) -> bool {
-    let is_on = |switch: &Switch| {
-        switch.on.contains(&values.in_effect(switch.point))
-            || values.has(Fault::SwitchIgnored(switch.point))
-    };
-    let is_selected = if form.switches.is_empty() {
-        values.is_selected(form.setpoint)
-    } else {
-        form.switches.iter().all(is_on)
-    };
-    is_selected || values.has(Fault::ActivationIgnored(form.setpoint))
-}
-
 /// The level that a setpoint puts in force, if any.
 fn asked(values: &Values, control: &Control, form: &ControlForm) -> Option<f64> {
     let id = form.setpoint;
@@ -129,7 +113,7 @@ fn asked(values: &Values, control: &Control, form: &ControlForm) -> Option<f64> 
         return values.plant().obeyed.third_party;
     }
     // An activation decides whether a write is processed at all.
-    let is_on = form.activated().is_some() || is_engaged(values, form);
+    let is_on = form.activated().is_some() || values.is_engaged(form);
     let value = values.in_effect(id);
     if !(is_on && values.applied.contains_key(&id) && value.is_finite()) {
         return None;

@@ -3,7 +3,6 @@
 use super::TimeoutFault;
 use std::time::Duration;
 
-use super::control::is_engaged;
 use super::fault::Fault;
 use super::resting::resting;
 use super::setup::Setup;
@@ -86,7 +85,7 @@ impl DisplayedControl {
         let is_on = self
             .control
             .form_of(self.live.write)
-            .is_some_and(|form| form.switches.is_empty() || is_engaged(values, form));
+            .is_some_and(|form| form.switches.is_empty() || values.is_engaged(form));
         if is_on { self.level_in_time(values.now) } else { None }
     }
 }

@@ -50,7 +50,11 @@ pub fn run_with_fault(profile: &str, fault: &Value) -> Ended {
     // It judges the writes of other checks.
     let checks = checks.filter(|id| *id != "modbus.write-echo");
     let only = String::from_iter(checks.map(|id| format!("--only {id} ")));
-    let soak = if only.contains("soak.") || only.contains("physics.") { "--soak 6m" } else { "" };
+    let soak = if ["soak.", "physics.", "within-limits"].iter().any(|id| only.contains(id)) {
+        "--soak 6m"
+    } else {
+        ""
+    };
     let name = &fault["name"];
     regcheck(&format!(
         "run --profile {profile} --fault {name} {only} {soak} --strict --seed 1 --out out"
@@ -105,7 +109,9 @@ fn a_failure_leads_the_report_with_all_that_it_takes_to_act_on_it() {
     );
     let lines: Vec<&str> = run.stdout.lines().filter(|line| !line.is_empty()).collect();
     assert!(lines[0].ends_with("seed 7"));
-    assert_eq!(lines[1], "FAIL rpc.watchdog-after-expiry");
+    assert_eq!(lines[1], "CONTROLS");
+    let after_controls = lines[2..].iter().find(|line| !line.starts_with(' '));
+    assert_eq!(after_controls, Some(&"FAIL rpc.watchdog-after-expiry"));
     assert!(!run.stdout.contains('\x1b') && !run.stderr.contains(['\x1b', '\r']));
     run.says("A watchdog write does not bring back").says("regcheck replay out/counterexamples/");
 }

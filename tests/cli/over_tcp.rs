@@ -23,12 +23,13 @@ fn the_verdicts_are_the_same_at_time_scale_30(#[case] profile: &str, #[case] fau
     let run = format!("run --profile {profile} {EVERYTHING} --budget 30s {some}");
     let served = regcheck(&format!("{run} --target {} --time-scale 30", simulator.address))
         .says("TIME SCALE 30");
-    assert_eq!(
-        served.verdicts(),
-        regcheck(&format!("{run} {fault}")).verdicts(),
-        "{}",
-        served.stdout
-    );
+    let [mut over_tcp, mut embedded] =
+        [served.verdicts(), regcheck(&format!("{run} {fault}")).verdicts()];
+    // It runs only on a bench, which the embedded simulator is.
+    if embedded.remove("settings.stay").is_some() {
+        assert_eq!(over_tcp.remove("settings.stay").unwrap(), "skip");
+    }
+    assert_eq!(over_tcp, embedded, "{}", served.stdout);
     assert_eq!(served.report()["time_scale"], 30);
 }
 

@@ -12,6 +12,9 @@ use regcheck::internals::wire::{Frame, frame};
 
 use crate::plants::Write;
 
+/// Up to so many twins are all kept. A later excuse may part two that are now in the same state.
+const MANY: usize = 64;
+
 fn serve(device: &mut Device, unit: u8, pdu: &[u8], now: Duration) -> Vec<u8> {
     let request = frame(1, unit, pdu);
     loop {
@@ -129,7 +132,9 @@ impl Twins {
                 self.add(writes, lacks);
             }
         }
-        self.drop_doubles(at);
+        if self.all.len() > MANY {
+            self.drop_doubles(at);
+        }
     }
 
     /// Keeps one of the twins that have come to the same state. Each excuse would double their number.

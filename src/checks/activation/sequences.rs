@@ -10,13 +10,15 @@ use super::control_run::ControlRun;
 use super::property::ActivationProperty;
 use crate::checks::property::{Coverage, Runner};
 use crate::model::{
-    ActivationStep, CANDIDATES, Candidate, Cases, Operation, plan_sequences,
+    ActivationStep, CANDIDATES, Candidate, Cases, Operation, THOROUGH_ACTIVATIONS, plan_sequences,
     tell_activations_apart, wrong_activation_weights,
 };
 use crate::probe::{Judged, Probe, Stop};
 
 /// How long a look takes on a quick plant, for the plan.
 const LOOK: Duration = Duration::from_secs(12);
+/// How many beginnings are tried for each thorough sequence. Some would spoil it.
+const LEAD_INS: usize = 20;
 pub const PLANNED_TIME: Duration = Duration::from_secs(110);
 
 /// The steps that sequences are made of. They are drawn evenly, so a step that is here twice comes
@@ -98,7 +100,13 @@ fn plan(
     control: &ControlRun,
     candidates: &[Vec<ActivationStep>],
 ) -> (Vec<Vec<ActivationStep>>, Cases) {
-    let sequences = Vec::from_iter(candidates.iter().map(|steps| possible(control, steps)));
+    // The seed gives each thorough sequence its first steps, so that runs differ.
+    let lead_ins = candidates.iter().filter(|steps| !steps[..2].contains(&ActivationStep::Look));
+    let thorough = lead_ins
+        .take(LEAD_INS)
+        .flat_map(|steps| THOROUGH_ACTIVATIONS.map(|rest| [&steps[..2], rest].concat()));
+    let all = candidates.iter().cloned().chain(thorough);
+    let sequences = Vec::from_iter(all.map(|steps| possible(control, &steps)));
     let candidate = |steps: &Vec<ActivationStep>| {
         let takes = steps
             .iter()

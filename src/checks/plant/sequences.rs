@@ -12,12 +12,12 @@ use super::release::Levels;
 use super::trial::Reading;
 use super::visits::{Visited, Visitor, by_level, free};
 use crate::checks::property::Budget;
-use crate::checks::{Check, Medium, Stage};
+use crate::checks::{Check, DueChecks, Medium, Stage};
 use crate::codec::counted;
-use crate::model::Operation;
 use crate::model::observer::physics::Law;
 use crate::model::plant::{Given, PlantModel};
-use crate::probe::{Judged, Outcome, Probe, Stop};
+use crate::model::{Finding, Operation};
+use crate::probe::{Judged, Outcome, Probe, Stop, if_possible};
 use crate::profile::{Control, ControlForm, PointId, Profile, Quantity, Settings, Tier};
 
 /// How long the states of one setpoint take on a quick plant.
@@ -25,8 +25,10 @@ const TAKES: Duration = Duration::from_secs(25);
 /// How many setpoints a device that lists its own models may be expected to have.
 const USUAL_SETPOINTS: u32 = 6;
 
+const SEQUENCES: &str = "plant.sequences";
+
 /// The checks of a profile. `laws` are the rules that its other checks observe.
-pub fn checks(profile: &Profile, settings: &Settings, laws: Vec<Law>) -> Vec<Check> {
+pub fn checks(profile: &Profile, settings: &Settings, laws: Rc<[Law]>) -> Vec<Check> {
     let setpoints = Vec::from_iter(visited_forms(profile).map(|(_, form)| form.setpoint));
     let source = match (setpoints.first(), &profile.self_described) {
         (Some(&first), _) => profile.cite(&profile[first].section),
@@ -36,7 +38,7 @@ pub fn checks(profile: &Profile, settings: &Settings, laws: Vec<Law>) -> Vec<Che
     let has_limit =
         profile.self_described.is_some() || profile.controls.iter().any(Control::is_measured_limit);
     let observer = has_limit.then(|| within_limits(profile, settings, &source));
-    [sequences(profile, &setpoints, &source, laws.into())].into_iter().chain(observer).collect()
+    [sequences(profile, &setpoints, &source, laws)].into_iter().chain(observer).collect()
 }
 
 /// The setpoints whose levels are amounts of power.
@@ -58,7 +60,9 @@ fn within_limits(profile: &Profile, settings: &Settings, source: &str) -> Check 
     };
     let requirement =
         "The plant does not stay above a power limit that is in force, whoever has set it.";
-    let unseen = Stop::not_shown("the power was not read while a limit was in force");
+    let unseen = Stop::not_shown(
+        "no limit was in force, or the power was not read under it for long enough",
+    );
     Check::must("plant.within-limits".into(), requirement, source, crate::checks::read_all)
         .in_stage(Stage::Traffic)
         .on(Medium::Live)
@@ -68,9 +72,13 @@ fn within_limits(profile: &Profile, settings: &Settings, source: &str) -> Check 
 fn sequences(profile: &Profile, setpoints: &[PointId], source: &str, laws: Rc<[Law]>) -> Check {
     let requirement = "The plant keeps to a limit at 0 and beside another control. At the end of a range it gives no less than before.";
     let for_replay = laws.clone();
-    let check = Check::must("plant.sequences".into(), requirement, source, async move |probe| {
-        run(probe, &laws, None).await
-    });
+    let check =
+        Check::must(SEQUENCES.into(), requirement, source, async move |probe| {
+            match probe.memory::<PlayedAhead>().0.take() {
+                Some(tour) => tour.verdict(probe),
+                None => play(probe, &laws, None).await?.verdict(probe),
+            }
+        });
     let check = check.replayed_by(async move |probe, operations| {
         let last_write = operations.iter().rev().find_map(|operation| match *operation {
             Operation::Write { address, .. } => probe.profile.holding(address),
@@ -78,7 +86,7 @@ fn sequences(profile: &Profile, setpoints: &[PointId], source: &str, laws: Rc<[L
         });
         let setpoint = last_write
             .ok_or(Stop::inconclusive("the sequence writes no setpoint of this profile"))?;
-        run(probe, &for_replay, Some(setpoint)).await
+        play(probe, &for_replay, Some(setpoint)).await?.verdict(probe)
     });
     let controls = visited_forms(profile).map(|(control, _)| control);
     let written = Vec::from_iter(
@@ -138,8 +146,54 @@ fn plan<'a>(levels: &Levels<'_>, all: &'a [Levels<'a>]) -> Vec<Visit<'a>> {
     company.into_iter().flatten().chain([Visit::Lowest, Visit::End(high)]).collect()
 }
 
+/// What has come of all the visits. They end at the first finding.
+#[derive(Default)]
+struct Tour {
+    setpoints: usize,
+    planned: usize,
+    held: usize,
+    finding: Option<Finding>,
+}
+
+impl Tour {
+    fn verdict(self, probe: &Probe) -> Judged {
+        if self.finding.is_some() {
+            return Ok(probe.report(self.finding));
+        }
+        let unseen = (self.held == 0).then(|| {
+            Stop::not_shown(
+                "the site, the bounds and the weather let the plant show none of these states",
+            )
+        });
+        let (states, setpoints) =
+            (counted(self.planned, "state"), counted(self.setpoints, "setpoint"));
+        Outcome::done()
+            .noting(format!("{} of {states} on {setpoints}", self.held))
+            .unless_unseen(unseen)
+    }
+}
+
+#[derive(Default)]
+struct PlayedAhead(Option<Tour>);
+
+/// Whether `plant.sequences` is due and has something to play. This makes its control runs, which have
+/// to see the plant as it was found.
+pub async fn can_play_ahead(probe: &mut Probe) -> Result<bool, Stop> {
+    let is_due = probe.memory::<DueChecks>().0.contains(SEQUENCES);
+    Ok(is_due && if_possible(acting_setpoints(probe).await)?.is_some())
+}
+
+/// Plays `plant.sequences` now, for a check that has to wait anyway. That check may have changed the
+/// plant. So a tour that finds a fault, or sees little, is played again in its turn.
+pub async fn play_ahead(probe: &mut Probe, laws: &[Law]) -> Result<(), Stop> {
+    let counts = |tour: &Tour| tour.finding.is_none() && tour.held * 4 > tour.planned * 3;
+    let tour = if_possible(play(probe, laws, None).await)?.filter(counts);
+    *probe.memory() = PlayedAhead(tour);
+    Ok(())
+}
+
 /// Visits the states of each setpoint that acts, or of `only` that one.
-async fn run(probe: &mut Probe, laws: &[Law], only: Option<PointId>) -> Judged {
+async fn play(probe: &mut Probe, laws: &[Law], only: Option<PointId>) -> Result<Tour, Stop> {
     let generation = probe.site.generation;
     if only.is_none() {
         generation.require_some()?;
@@ -148,12 +202,12 @@ async fn run(probe: &mut Probe, laws: &[Law], only: Option<PointId>) -> Judged {
     let budget = Budget::starting_now(generation.budget);
     let all = Vec::from_iter(runs.iter().filter_map(|run| Levels::of(probe, run).ok()));
     let mut visitor = Visitor::new(probe, &runs, laws).await?;
-    let (mut planned, mut held) = (0, 0);
+    let mut tour = Tour { setpoints: all.len(), ..Tour::default() };
     for levels in &all {
         let setpoint = levels.setpoint.point();
         let visits =
             if only.is_none_or(|only| only == setpoint) { plan(levels, &all) } else { continue };
-        planned += visits.len();
+        tour.planned += visits.len();
         if budget.is_used_up() && only.is_none() {
             continue;
         }
@@ -167,11 +221,12 @@ async fn run(probe: &mut Probe, laws: &[Law], only: Option<PointId>) -> Judged {
                 Visit::End(reading) => Box::pin(visitor.end(probe, levels, reading)).await,
             };
             match visited {
-                Ok(Visited::Held) => held += 1,
+                Ok(Visited::Held) => tour.held += 1,
                 Ok(Visited::Unseen) | Err(Stop::Skip(_)) => {}
                 Ok(Visited::Broken(finding)) => {
-                    let outcome = probe.report([*finding]);
-                    return free(probe, levels).await.map(|()| outcome);
+                    // The restore follows, so the finding stands though this may fail.
+                    let _ = free(probe, levels).await;
+                    return Ok(Tour { finding: Some(*finding), ..tour });
                 }
                 Err(stop) => return Err(stop),
             }
@@ -181,18 +236,7 @@ async fn run(probe: &mut Probe, laws: &[Law], only: Option<PointId>) -> Judged {
             Err(stop) => return Err(stop),
         }
     }
-    let unseen = (held == 0).then(|| {
-        Stop::not_shown(
-            "the site, the bounds and the weather let the plant show none of these states",
-        )
-    });
-    Outcome::done()
-        .noting(format!(
-            "{held} of {} on {}",
-            counted(planned, "state"),
-            counted(all.len(), "setpoint")
-        ))
-        .unless_unseen(unseen)
+    Ok(tour)
 }
 
 /// The control runs of the setpoints that the plant follows. Limits come last, since the others need power.

@@ -10,14 +10,13 @@ use super::follow::{Aim, Course, Goal, follow};
 use super::lever::Lever;
 use super::release::Levels;
 use super::trial::Reading;
-use crate::checks::physics::read_while_broken;
-use crate::model::observer::physics::Law;
+use crate::model::observer::physics::{LASTING, Law};
 use crate::model::observer::{Observer, Tracker, replay_to};
 use crate::model::plant::{Given, PlantModel, points_of};
 use crate::model::response::BAND;
 use crate::model::{Finding, Operation};
 use crate::probe::{Probe, Stop, tracker};
-use crate::profile::{PointId, Quantity};
+use crate::profile::{PointId, Quantity, Timeout};
 
 /// How many times in a row it takes to blame a plant that falls short. Weather does not keep in step.
 const TO_BLAME: usize = 4;
@@ -107,6 +106,10 @@ impl<'a> Visitor<'a> {
         (level, goal): (f64, Goal),
         mut steps: Vec<Operation>,
     ) -> Result<Visited, Stop> {
+        // The model has to see two values of a watchdog that renews only when it changes.
+        if levels.setpoint.form.timeout.as_ref().is_some_and(Timeout::needs_a_change) {
+            levels.setpoint.set(probe, level).await?;
+        }
         levels.setpoint.set(probe, level).await?;
         self.catch_up(probe);
         let (start, readings) = (probe.now(), self.model.readings());
@@ -216,6 +219,32 @@ impl<'a> Visitor<'a> {
         let first = std::mem::replace(&mut self.fed, log.next_number());
         replay_to(&mut self.model, self.tracker.as_mut(), log.numbered(first..self.fed));
     }
+}
+
+/// Holds the plant where it is for as long as it breaks a law that it kept at rest, or until the
+/// observer of that law has seen enough.
+async fn read_while_broken(probe: &mut Probe, laws: &[Law], lever: &dyn Lever) -> Result<(), Stop> {
+    let survey = probe.survey().await?;
+    let mut cases = Vec::new();
+    for law in laws.iter().filter(|law| law.ties_measurements) {
+        let numbered = (law.cases)(&survey.profile).into_iter().enumerate();
+        let is_kept = |(number, points): &(usize, Vec<PointId>)| {
+            matches!((law.judge)(&survey, *number, points[0]), Some(None))
+        };
+        cases.extend(numbered.filter(is_kept).map(|(number, points)| (law.judge, number, points)));
+    }
+    let deadline = probe.now() + LASTING + probe.tolerance * 4;
+    while !cases.is_empty() && probe.now() < deadline {
+        let points = cases.iter().flat_map(|(.., points)| points.clone()).chain(lever.watched());
+        let seen = probe.snapshot_scaled(&Vec::from_iter(points)).await?;
+        lever.keep(probe, &seen).await?;
+        cases
+            .retain(|(judge, number, points)| judge(&seen, *number, points[0]).flatten().is_some());
+        if !cases.is_empty() {
+            probe.wait(probe.tolerance).await?;
+        }
+    }
+    Ok(())
 }
 
 /// The two levels that work, the lower first.

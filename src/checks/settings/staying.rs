@@ -1,19 +1,23 @@
 //! A setting keeps its value. Real ones read back, and fall back a minute later.
 
+use std::rc::Rc;
 use std::time::Duration;
 
 use super::DeviceSettings;
 use super::subjects::{Manner, Setting, Subjects};
 use crate::checks::Check;
+use crate::checks::plant::sequences::{can_play_ahead, play_ahead};
 use crate::codec::counted;
 use crate::model::Finding;
+use crate::model::observer::physics::Law;
 use crate::probe::{Judged, Outcome, Probe, SkipCause, Stop, Subject};
 use crate::profile::{Control, PointId, Profile, Quantity};
 
 const HELD_FOR: Duration = Duration::from_secs(120);
 const MOST_SETTINGS: usize = 12;
 
-pub fn staying(profile: &Profile, devices: DeviceSettings) -> Option<Check> {
+/// `laws` are for `plant.sequences`, which is played while the settings are held.
+pub fn staying(profile: &Profile, devices: DeviceSettings, laws: Rc<[Law]>) -> Option<Check> {
     let mut settings = profile.settable();
     settings.retain(|&id| is_plain(profile, id) && profile.has_function_for(id));
     let source = match settings.first() {
@@ -22,7 +26,7 @@ pub fn staying(profile: &Profile, devices: DeviceSettings) -> Option<Check> {
     };
     let requirement = "A setting keeps its value for two minutes.";
     let check = Check::must("settings.stay".into(), requirement, source, async move |probe| {
-        run(probe, &devices).await
+        run(probe, &devices, &laws).await
     });
     Some(
         super::writing_settings(check, profile, &settings)
@@ -43,13 +47,14 @@ fn is_plain(profile: &Profile, id: PointId) -> bool {
         && profile[id].sync.is_none()
 }
 
-async fn run(probe: &mut Probe, devices: &DeviceSettings) -> Judged {
+async fn run(probe: &mut Probe, devices: &DeviceSettings, laws: &[Law]) -> Judged {
     let seed = probe.site.generation.require_some()?.seed;
     if !probe.policy().is_bench() {
         let why =
             "another controller may put a setting back, so this check runs only with --site bench";
         return Err(Stop::skip(SkipCause::NotSafe, why));
     }
+    let has_tour = Box::pin(can_play_ahead(probe)).await?;
     let profile = probe.survey().await?.profile;
     let subjects =
         Subjects::among(probe, devices, Manner::Gentle, |id| is_plain(&profile, id)).await?;
@@ -60,12 +65,15 @@ async fn run(probe: &mut Probe, devices: &DeviceSettings) -> Judged {
     let mut values = Vec::from_iter(subjects.played.values().filter_map(other_value));
     fastrand::Rng::with_seed(seed).shuffle(&mut values);
     values.truncate(MOST_SETTINGS);
-    let (held, fallen) = hold(probe, &values).await?;
-    // A device that has restarted has lost its settings too.
+    let meanwhile = async |probe: &mut Probe| {
+        if has_tour { Box::pin(play_ahead(probe, laws)).await } else { Ok(()) }
+    };
+    let (held, fallen) = hold(probe, &values, meanwhile).await?;
+    // A device that has restarted has lost its settings too, and a setpoint may have moved one.
     let again = Vec::from_iter(
         values.iter().copied().filter(|(id, _)| fallen.iter().any(|(fallen, _)| fallen == id)),
     );
-    let (_, fallen) = hold(probe, &again).await?;
+    let (_, fallen) = hold(probe, &again, async |_| Ok(())).await?;
     probe.report(fallen.into_iter().map(|(_, finding)| finding));
     // With a displayed setpoint, no restore comes before the next check.
     for &(id, _) in values.iter().filter(|_| profile.displayed_control().is_some()) {
@@ -81,6 +89,7 @@ async fn run(probe: &mut Probe, devices: &DeviceSettings) -> Judged {
 async fn hold(
     probe: &mut Probe,
     values: &[(PointId, f64)],
+    meanwhile: impl AsyncFnOnce(&mut Probe) -> Result<(), Stop>,
 ) -> Result<(usize, Vec<(PointId, Finding)>), Stop> {
     let mut writes = Vec::new();
     for &(id, value) in values {
@@ -94,7 +103,9 @@ async fn hold(
     probe.wait(probe.patience()).await?;
     let points = Vec::from_iter(writes.iter().map(|&(id, _)| id));
     let before = probe.snapshot(&points).await?;
-    probe.wait(HELD_FOR).await?;
+    let end = probe.now() + HELD_FOR;
+    meanwhile(probe).await?;
+    probe.wait(end.saturating_sub(probe.now())).await?;
     let after = probe.snapshot(&points).await?;
     let has_moved = |&(id, _): &(PointId, usize)| {
         before.bytes(id).zip(after.bytes(id)).is_some_and(|(old, new)| old != new)

@@ -4,4 +4,6 @@ mod states;
 mod wrong;
 
 pub use states::{ActivationModel, ActivationViolation, Sight};
-pub use wrong::{ActivationStep, tell_activations_apart, wrong_activation_weights};
+pub use wrong::{
+    ActivationStep, THOROUGH_ACTIVATIONS, tell_activations_apart, wrong_activation_weights,
+};

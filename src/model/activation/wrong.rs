@@ -52,6 +52,27 @@ const FLAWS: [(Flaw, f64); 12] = [
     (Flaw::ClearedByRest(false), 1.0),
 ];
 
+/// Three sequences that rule out all the wrong activations, with one look each. A look is what takes
+/// time, and sequences that are drawn at random need five.
+pub const THOROUGH_ACTIVATIONS: [&[ActivationStep]; 3] = {
+    use ActivationStep::*;
+    [
+        &[ActivateRest(true), Activate(true), Setpoint(0), Activate(false), Setpoint(1), Look],
+        &[ActivateOther(true), Setpoint(0), Look],
+        &[
+            Activate(true),
+            Activate(false),
+            Activate(true),
+            ActivateRest(true),
+            Setpoint(0),
+            Setpoint(1),
+            ActivateRest(false),
+            ActivateRest(true),
+            Look,
+        ],
+    ]
+};
+
 pub fn wrong_activation_weights() -> [f64; FLAWS.len()] {
     FLAWS.map(|(_, weight)| weight)
 }
@@ -176,6 +197,15 @@ mod tests {
     fn under_the_other_form_a_look_rules_out_only_that_this_form_opens_the_gate() {
         assert_eq!(ruled_out(&[ActivateRest(true), Setpoint(0), Look]), 3);
         assert_eq!(ruled_out(&[ActivateRest(true), ActivateOther(true), Setpoint(0), Look]), 1);
+    }
+
+    #[test]
+    fn the_thorough_sequences_rule_out_every_flaw() {
+        let mut all = Cases::default();
+        for steps in THOROUGH_ACTIVATIONS {
+            all |= tell_activations_apart(steps, |_| true);
+        }
+        assert_eq!(all.ruled_out(), FLAWS.len());
     }
 
     #[test]

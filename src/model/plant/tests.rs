@@ -50,7 +50,7 @@ fn is_blamed(keys: &str, found: &[(usize, i16)], writes: &[(usize, i16)]) -> boo
 }
 
 const ENABLE: &str = "engage = [{ point = 12, is = 1 }]";
-const COMMIT: &str = "commit = { point = 16, is = 1 }";
+const COMMIT: &str = "commit = { point = 16, is = 1, after = [10] }";
 
 #[rstest]
 #[case::a_limit("", &[(10, 40)], true)]

@@ -3,9 +3,8 @@
 use std::time::Duration;
 
 use super::Values;
-use crate::profile::PointId;
+use crate::profile::{ControlForm, PointId, Switch};
 use crate::sim::Fault;
-use crate::sim::control::is_engaged;
 use crate::sim::resting::resting;
 use crate::sim::timer::SLOW_CONTROL;
 use crate::wire::Exception;
@@ -41,6 +40,20 @@ impl Values {
         self.applied.get(&id).is_some_and(|applied| !is_pending(applied))
     }
 
+    /// Whether the switches of a setpoint let it act.
+    pub fn is_engaged(&self, form: &ControlForm) -> bool {
+        let is_on = |switch: &Switch| {
+            switch.on.contains(&self.in_effect(switch.point))
+                || self.has(Fault::SwitchIgnored(switch.point))
+        };
+        let is_selected = if form.switches.is_empty() {
+            self.is_selected(form.setpoint)
+        } else {
+            form.switches.iter().all(is_on)
+        };
+        is_selected || self.has(Fault::ActivationIgnored(form.setpoint))
+    }
+
     /// How long ago the point was written. It is 0 if it never was.
     pub(super) fn age_of(&self, id: PointId) -> Duration {
         self.applied.get(&id).map_or(Duration::ZERO, |applied| self.now.saturating_sub(applied.at))
@@ -55,7 +68,7 @@ impl Values {
         others.any(|(_, form)| {
             let id = form.setpoint;
             self.is_applied(id)
-                && is_engaged(self, form)
+                && self.is_engaged(form)
                 && self.in_effect(id) != resting(&self.profile, id)
         })
     }

@@ -34,6 +34,10 @@ impl Inverter {
             Some(MapFault::EnergyRescaled) => {
                 (named(103, "WH"), ((ENERGY / 10.0) as u32).to_be_bytes().into())
             }
+            Some(MapFault::RatingOfZero) => (named(120, "WRtg"), vec![0; 2]),
+            Some(MapFault::ImpossibleFactor) => {
+                (named(120, "PFRtgQ1"), (-14_000_i16).to_be_bytes().into())
+            }
             Some(MapFault::ZeroPad) => (named(120, "Pad"), vec![0; 2]),
             Some(MapFault::ZeroAccumulator) => (named(103, "WH"), vec![0; 4]),
             Some(MapFault::BrokenUtf8) => {
