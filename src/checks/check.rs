@@ -44,10 +44,6 @@ pub enum Period {
     Soak,
 }
 
-/// The ids of the checks that this run is going to make on a unit.
-#[derive(Default)]
-pub struct DueChecks(pub BTreeSet<String>);
-
 /// Makes an observer. It is given the time that a reply may take.
 type Start = Rc<dyn Fn(Duration) -> Box<dyn Observer>>;
 

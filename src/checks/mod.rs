@@ -19,6 +19,5 @@ pub mod soak;
 pub mod timers;
 
 pub use check::{
-    Check, DueChecks, FUZZ_FAMILY, Medium, Observing, PROTOCOL_FAMILY, Period, Pick, Stage, points,
-    read_all,
+    Check, FUZZ_FAMILY, Medium, Observing, PROTOCOL_FAMILY, Period, Pick, Stage, points, read_all,
 };

@@ -80,6 +80,8 @@ pub fn assert_each_counterexample_replays(profile: &str) {
             // These faults also set the simulator up, so that they can show.
             let site = if profile == "bluelog-rpc" && name.starts_with("absolute-setpoint") {
                 "--set sim.setpoint=absolute"
+            } else if name == "plant-passes-grid-operator" {
+                "--set sim.grid-operator=60"
             } else if name == "export-negative" {
                 "--set sim.clouds=yes"
             } else if name.starts_with("missing-count") || name == "missing-id-wrong" {

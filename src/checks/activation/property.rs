@@ -73,7 +73,8 @@ impl Property for ActivationProperty {
         let Some(place) = self.place_of(operations) else { return Ok(Played::Held) };
         let swapped = self.controls[place].swapped(operations);
         let other = self.play(probe, &swapped).await?.failure();
-        let Some(other) = other.filter(|other| other.symptom == first.symptom) else {
+        let Some(other) = other.filter(|other| Self::is_same(&other.symptom, &first.symptom))
+        else {
             return Ok(Played::Held);
         };
         Ok(match self.play(probe, operations).await? {
@@ -85,7 +86,9 @@ impl Property for ActivationProperty {
     }
 
     fn is_same(first: &ActivationViolation, again: &ActivationViolation) -> bool {
-        first == again
+        // One sequence may show both ways of acting while off. The shortest then tells which it is.
+        (*first == ActivationViolation::NotProcessed)
+            == (*again == ActivationViolation::NotProcessed)
     }
 
     /// Asks for a fourth failure. The free plant may happen to stand at one level. It does not go

@@ -12,7 +12,7 @@ use super::release::Levels;
 use super::trial::Reading;
 use super::visits::{Visited, Visitor, by_level, free};
 use crate::checks::property::Budget;
-use crate::checks::{Check, DueChecks, Medium, Stage};
+use crate::checks::{Check, Medium, Stage};
 use crate::codec::counted;
 use crate::model::observer::physics::Law;
 use crate::model::plant::{Given, PlantModel};
@@ -179,7 +179,7 @@ struct PlayedAhead(Option<Tour>);
 /// Whether `plant.sequences` is due and has something to play. This makes its control runs, which have
 /// to see the plant as it was found.
 pub async fn can_play_ahead(probe: &mut Probe) -> Result<bool, Stop> {
-    let is_due = probe.memory::<DueChecks>().0.contains(SEQUENCES);
+    let is_due = probe.selected.contains(SEQUENCES);
     Ok(is_due && if_possible(acting_setpoints(probe).await)?.is_some())
 }
 

@@ -19,6 +19,8 @@ const ROUNDS: usize = 4;
 /// How many rounds a sequence has where the settings are few, and rounds are cheap.
 const MORE_ROUNDS: usize = 7;
 const FEW_SETTINGS: usize = 40;
+/// How many turns a slow link gets on a bench. The first turns show the most pairs.
+const SLOW_TURNS: usize = 7;
 /// The step between a setting's values, as a share of its range. Its multiples fall evenly over
 /// 0..1, however few are taken.
 const GOLDEN_RATIO: f64 = 0.618_033_988_749_895;
@@ -169,10 +171,16 @@ impl<Draws: Iterator<Item = Vec<Draw>>> Rounds<'_, Draws> {
         if (1..=2).contains(&place) {
             operations = self.round(is_untried, Some(Source::Illegal));
         }
+        let (is_slow, is_bench) = (self.probe.spares_sequences(), self.probe.policy().is_bench());
+        if place == 1 && is_slow && is_bench {
+            // One past each end by its last digit, which the fixed checks do not try.
+            let has_ends = |setting: &Setting| !setting.is_switch && !setting.illegal.is_empty();
+            (0..2).for_each(|_| operations.extend(self.round(has_ends, Some(Source::Illegal))));
+        }
         let switches = self.subjects.played.values().filter(|setting| setting.is_switch);
         let rest = until_at_rest(self.probe);
-        if self.probe.spares_sequences() && place == 1 {
-            // There is no time for turns, so each switch moves alone while all else holds test values.
+        if is_slow && place == 1 {
+            // There is no time for all the turns, so each switch moves alone while all else holds test values.
             for switch in switches {
                 operations.extend(self.switches(|setting| setting.id == switch.id, rest));
             }
@@ -190,19 +198,19 @@ impl<Draws: Iterator<Item = Vec<Draw>>> Rounds<'_, Draws> {
         }
         operations.pop();
         operations.push(Operation::ReadAll);
-        if place == 0 && !self.probe.spares_sequences() {
-            operations.extend(self.in_turns());
+        if place == 0 && (!is_slow || is_bench) {
+            operations.extend(self.in_turns(if is_slow { SLOW_TURNS } else { usize::MAX }));
         }
         operations
     }
 
     /// The operations in which some settings are written while the others rest on test values.
-    fn in_turns(&mut self) -> Vec<Operation> {
+    fn in_turns(&mut self, most: usize) -> Vec<Operation> {
         let (numbers, may_move) = self.subjects.numbered();
         let is_toggled = |setting: &Setting| setting.is_switch && setting.listed.len() == 2;
         let mut operations = self.round(|setting| !is_toggled(setting), Some(Source::Away));
         let mut random = fastrand::Rng::with_seed(self.probe.site.generation.seed);
-        for turn in turns(&may_move, &mut random) {
+        for turn in turns(&may_move, &mut random).into_iter().take(most) {
             let is_wanted = |setting: &Setting| turn[numbers[&setting.id]];
             operations.extend([Operation::wait(until_at_rest(self.probe)), Operation::ReadAll]);
             let is_switch = |setting: &Setting| is_wanted(setting) && is_toggled(setting);

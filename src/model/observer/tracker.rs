@@ -50,6 +50,8 @@ pub struct LastWrite {
     /// `None` if it was no number, or was not seen.
     pub value: Option<f64>,
     pub at: Duration,
+    /// Whether the write before it is known to have had another value.
+    pub is_change: bool,
     /// Its number among the unit's writes.
     pub order: u64,
     /// Its exchange, if the device has acknowledged it.
@@ -82,6 +84,17 @@ impl Reading<'_> {
 
     pub fn last_write(&self, id: PointId) -> Option<LastWrite> {
         self.tracker.written.get(id).copied()
+    }
+
+    /// Whether a quantity was last given a value within a quarter of its first reading, or a
+    /// percentage within one point of it.
+    pub fn has_hardly_moved(&self, id: PointId) -> bool {
+        let first = self.tracker.first.get(id).and_then(|&(_, first)| first);
+        let both = first.zip(self.last_write(id).and_then(|write| write.value));
+        let point = &self.latest.profile[id];
+        let least = f64::from(point.unit == "%");
+        point.is_quantity()
+            && both.is_some_and(|(first, now)| (now - first).abs() <= least.max(first.abs() / 4.0))
     }
 
     /// The points that have been given another value than they first read, and still have it.
@@ -257,8 +270,10 @@ impl Tracker {
                 || value.is_some()
                     && [point.default, neutral.map(|displayed| displayed.neutral())]
                         .contains(&value);
+            let before = self.written.slot(id).and_then(|write| write.value);
+            let is_change = before.zip(value).is_some_and(|(before, value)| before != value);
             *self.written.slot(id) =
-                Some(LastWrite { value, at: now, order: self.writes, acknowledged_in });
+                Some(LastWrite { value, at: now, is_change, order: self.writes, acknowledged_in });
             if self.first.get(id).is_some_and(|&(_, first)| first == value) {
                 self.moved.remove(&id);
             } else {

@@ -122,7 +122,9 @@ impl Orders {
         let value = write
             .value
             .filter(|&value| seen.profile[form.setpoint].must_take(value, seen.edition.version))?;
-        let level = value / form.per_level(|id| seen.scaled(id))?;
+        // A nominal power that follows from two displays is unknown while both show 0.
+        let level =
+            if value == 0.0 { 0.0 } else { value / form.per_level(|id| seen.scaled(id))? };
         let is_shown = |id: PointId| shows(inputs.recent(reading, id), value);
         let is_stored = form
             .display
@@ -174,12 +176,11 @@ impl Start {
         if let Some(write) =
             watchdog.filter(|write| before.is_none_or(|before| before.order != write.order))
         {
-            let is_change = before.is_some_and(|before| before.value != write.value);
             let is_in_time = self.runs_at(write.at, timeout, reading)
                 || !by_setpoint && write.at <= setpoint.at + reading.tolerance;
             let renews = write.acknowledged_in.is_some()
                 && is_in_time
-                && (is_change || !timeout.needs_a_change());
+                && (write.is_change || !timeout.needs_a_change());
             self.at = self.at.max(renews.then_some(write.at));
         }
         let new_length = form.timer().and_then(|timer| reading.last_write(timer.point));
@@ -263,7 +264,7 @@ fn has_unknown_setting(reading: &Reading<'_>) -> bool {
     let is_known = |id| {
         profile.is_trigger(id) || profile.controls_with(id).any(Control::is_judged) || is_code(id)
     };
-    !reading.moved_points().all(is_known)
+    !reading.moved_points().all(|id| is_known(id) || reading.has_hardly_moved(id))
 }
 
 /// The most that a battery may have been told to give, as a level. No document says whether that

@@ -75,6 +75,12 @@ fn a_written_limit_counts_only_while_it_is_surely_in_force(
     assert_eq!(is_blamed(keys, &[], writes), expected);
 }
 
+#[test]
+fn a_setting_that_has_hardly_moved_excuses_nothing() {
+    let blamed = [110, 130].map(|value| is_blamed("", &[(18, 100)], &[(18, value), (10, 40)]));
+    assert_eq!(blamed, [true, false]);
+}
+
 #[rstest]
 #[case::another_partys("lowest-of = { points = [3] }", &[(3, 60)], true)]
 #[case::one_that_may_be_missing("lowest-of = { points = [3] }", &[(3, 0)], false)]

@@ -21,7 +21,7 @@ use super::watch::{Attempt, Scope, Watch, Watched};
 use super::{Counterexample, Interrupt, Plan, Record, Run};
 use crate::checks::plant::setpoint_verdicts;
 use crate::checks::soak::Polls;
-use crate::checks::{Check, DueChecks, Observing, Period, Stage};
+use crate::checks::{Check, Observing, Period, Stage};
 use crate::journal::Journal;
 use crate::probe::{
     Discovery, Found, Judged, Probe, Search, Stop, inventory, make_contact, require_fit,
@@ -136,8 +136,6 @@ impl Session<'_> {
                 return;
             }
         }
-        let due = checks.iter().filter(|check| self.plan.reason_to_skip(check).is_none());
-        *self.probe.memory() = DueChecks(due.map(|check| check.id.clone()).collect());
         let mut is_announced = false;
         let earlier_writes = self.probe.guard().wear().requests;
         let mut stage = Stage::Reading;

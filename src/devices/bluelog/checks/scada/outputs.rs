@@ -77,6 +77,8 @@ impl Property for SwitchesOff {
 async fn displayed(probe: &mut Probe, renewed_after: Option<Duration>) -> Judged {
     let wire = Wire::named(probe)?[0];
     wire.switch_on(probe).await?;
+    // The script's first write has to start the time, and not renew it.
+    wire.write(probe, 0.0).await?;
     let on = Operation::Setpoint { value: 1.0 };
     let mut script = vec![on.clone()];
     script.extend(renewed_after.into_iter().flat_map(|gap| [Operation::wait(gap), on.clone()]));
