@@ -1,5 +1,7 @@
 //! Measurements that no real plant would give. They need reads only.
 
+use itertools::Itertools;
+
 use super::check::{Check, Medium, Period, cite_points, read_all};
 use crate::model::Snapshot;
 use crate::model::observer::Observer;
@@ -114,12 +116,12 @@ async fn read_until_kept(probe: &mut Probe, law: Law) -> Judged {
         (law.judge)(seen, *number, points[0]).flatten().is_some()
     };
     let mut seen = survey.clone();
-    // The survey reads a repeating block long after its total.
+    // The survey reads some points long after others, such as a repeating block after its total.
     let is_apart = |(number, points): &&(usize, Vec<_>)| {
         let read = Vec::from_iter(points.iter().filter(|&&id| survey.answer(id).is_some()));
-        read.len() > 1
+        let exchanges = read.iter().filter_map(|&&id| survey.exchange(id)).minmax().into_option();
+        exchanges.is_some_and(|(first, last)| last > first + 1)
             && read.iter().all(|&&id| survey.number(id).is_some())
-            && read.iter().any(|&&id| survey.profile[id].counted.is_some())
             && (law.judge)(&survey, *number, points[0]).is_none()
     };
     for (_, points) in cases.iter().filter(is_apart) {

@@ -181,6 +181,12 @@ impl Point {
         self.on_write.needs_setup.contains(&(value as i64))
     }
 
+    /// Whether a new value of an amount is within a quarter of the old one. A percentage may also
+    /// move by one point.
+    pub fn hardly_differs(&self, old: f64, new: f64) -> bool {
+        self.is_quantity() && (new - old).abs() <= f64::from(self.unit == "%").max(old.abs() / 4.0)
+    }
+
     /// Whether its values are amounts, and not states.
     pub fn is_quantity(&self) -> bool {
         let is_two_valued = self.format.kind == Kind::Bool

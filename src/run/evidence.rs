@@ -66,6 +66,14 @@ impl Counterexample {
             }
         }
         .cloned();
+        // A fault between two devices of one kind takes both to show.
+        let kind_of =
+            |unit| probe.roster.iter().find(|known| known.0 == unit).map(|(_, map)| &map.name);
+        let mut units = shown.iter().filter_map(|exchange| exchange.unit());
+        let sibling = units.find(|&unit| {
+            is_foreign_write && unit != probe.unit && kind_of(unit) == kind_of(probe.unit)
+        });
+        let after = after.or(sibling.map(|unit| (check.id.clone(), unit)));
         let soak = (is_in_soak || onset > Some(Onset::AtOnce)).then(|| {
             let seen_at = shown
                 .last()

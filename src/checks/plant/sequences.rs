@@ -10,7 +10,7 @@ use super::control_run::ControlRun;
 use super::lever::Lever;
 use super::release::Levels;
 use super::trial::Reading;
-use super::visits::{Visited, Visitor, by_level, free};
+use super::visits::{BELOW_ZERO, Visited, Visitor, by_level, free};
 use crate::checks::property::Budget;
 use crate::checks::{Check, Medium, Stage};
 use crate::codec::counted;
@@ -41,14 +41,11 @@ pub fn checks(profile: &Profile, settings: &Settings, laws: Rc<[Law]>) -> Vec<Ch
     [sequences(profile, &setpoints, &source, laws)].into_iter().chain(observer).collect()
 }
 
-/// The setpoints whose levels are amounts of power.
+/// The setpoints that the plant can show. A power factor is only ever company for a limit.
 fn visited_forms(profile: &Profile) -> impl Iterator<Item = (&Control, &ControlForm)> {
     profile.forms().filter(|(control, form)| {
         let is_measured = control.quantity != Quantity::PowerLimit || control.is_measured_limit();
-        control.is_judged()
-            && is_measured
-            && control.quantity != Quantity::PowerFactor
-            && !form.is_fallback
+        control.is_judged() && is_measured && !form.is_fallback && !form.action.is_dormant
     })
 }
 
@@ -94,8 +91,10 @@ fn sequences(profile: &Profile, setpoints: &[PointId], source: &str, laws: Rc<[L
     );
     let (check, count) = match profile.self_described {
         Some(_) => (
-            check
-                .changing(Tier::Write, "each setpoint of active or reactive power, and its enable"),
+            check.changing(
+                Tier::Write,
+                "each setpoint of active power, reactive power or power factor, and its enable",
+            ),
             USUAL_SETPOINTS,
         ),
         None => {
@@ -108,6 +107,7 @@ fn sequences(profile: &Profile, setpoints: &[PointId], source: &str, laws: Rc<[L
 /// One state to bring about.
 enum Visit<'a> {
     Lowest,
+    BelowZero,
     /// The setpoints of other controls, each with its level.
     Beside(Vec<(&'a Levels<'a>, f64)>),
     Measurements(Reading),
@@ -115,35 +115,71 @@ enum Visit<'a> {
 }
 
 /// The states of one setpoint. A limit ends at its top, so that the plant is back up for the next.
-fn plan<'a>(levels: &Levels<'_>, all: &'a [Levels<'a>]) -> Vec<Visit<'a>> {
-    let control_of = |levels: &Levels<'_>| levels.setpoint.control.forms[0].setpoint;
+fn plan<'a>(probe: &Probe, levels: &Levels<'_>, all: &'a [Levels<'a>]) -> Vec<Visit<'a>> {
     let leading =
         Vec::from_iter(all.iter().dedup_by(|one, other| control_of(one) == control_of(other)));
+    let is_leading = leading.iter().any(|other| other.setpoint.point() == levels.setpoint.point());
     let [low, high] = by_level(levels);
-    if !levels.acting.gauges.is_limit() {
-        let sides =
-            [Some(low).filter(|low| low.asked < 0.0), Some(high).filter(|high| high.asked > 0.0)];
-        // The checks that only read have seen the plant give power, but hardly take any.
-        let is_leading =
-            leading.iter().any(|other| other.setpoint.point() == levels.setpoint.point());
-        let is_metered = levels.setpoint.control.quantity.is_reactive();
-        let measured = sides[0].filter(|_| is_leading && is_metered).map(Visit::Measurements);
-        return measured.into_iter().chain(sides.into_iter().flatten().map(Visit::End)).collect();
+    match quantity_of(levels) {
+        Quantity::PowerFactor => Vec::new(),
+        Quantity::PowerLimit => {
+            let takes_negative = levels
+                .setpoint
+                .nearest(probe, BELOW_ZERO)
+                .is_some_and(|level| level <= BELOW_ZERO + 1.0);
+            let mut visits = companies(levels, leading, is_leading);
+            visits.extend(is_leading.then_some(Visit::Measurements(low)));
+            visits.push(Visit::Lowest);
+            visits.extend((is_leading && takes_negative).then_some(Visit::BelowZero));
+            visits.push(Visit::End(high));
+            visits
+        }
+        quantity => {
+            let sides = [
+                Some(low).filter(|low| low.asked < 0.0),
+                Some(high).filter(|high| high.asked > 0.0),
+            ];
+            // The checks that only read have seen the plant give power, but hardly take any.
+            let measured =
+                sides[0].filter(|_| is_leading && quantity.is_reactive()).map(Visit::Measurements);
+            measured.into_iter().chain(sides.into_iter().flatten().map(Visit::End)).collect()
+        }
     }
-    let is_company = |other: &&Levels<'_>| {
-        control_of(other) != control_of(levels) && other.setpoint.live.is_none()
-    };
-    let others = Vec::from_iter(leading.into_iter().filter(is_company));
-    let is_battery = |other: &Levels<'_>| other.setpoint.control.quantity == Quantity::Battery;
-    let beside = |battery_side: usize| {
+}
+
+/// The states in which other controls ask for something beside a limit. `leading` has one setpoint of each control.
+fn companies<'a>(
+    limit: &Levels<'_>,
+    mut leading: Vec<&'a Levels<'a>>,
+    is_leading: bool,
+) -> Vec<Visit<'a>> {
+    leading.retain(|other| control_of(other) != control_of(limit) && other.setpoint.live.is_none());
+    // A power factor and a reactive power displace each other.
+    let (factors, others): (Vec<_>, Vec<_>) =
+        leading.into_iter().partition(|other| quantity_of(other) == Quantity::PowerFactor);
+    let is_battery = |other: &Levels<'_>| quantity_of(other) == Quantity::Battery;
+    let beside = |company: &[&'a Levels<'a>], battery_side: usize| {
         let level = |other| by_level(other)[if is_battery(other) { battery_side } else { 1 }].asked;
-        Visit::Beside(others.iter().map(|&other| (other, level(other))).collect())
+        (!company.is_empty())
+            .then(|| Visit::Beside(company.iter().map(|&other| (other, level(other))).collect()))
     };
     // No document need say which sign discharges a battery.
     let is_unsigned =
         others.iter().any(|other| is_battery(other) && !other.setpoint.has_stated_sign());
-    let company = [is_unsigned.then(|| beside(0)), (!others.is_empty()).then(|| beside(1))];
-    company.into_iter().flatten().chain([Visit::Lowest, Visit::End(high)]).collect()
+    let visits = [
+        beside(&others, 0).filter(|_| is_unsigned),
+        beside(&others, 1),
+        beside(&factors, 1).filter(|_| is_leading),
+    ];
+    visits.into_iter().flatten().collect()
+}
+
+fn control_of(levels: &Levels<'_>) -> PointId {
+    levels.setpoint.control.forms[0].setpoint
+}
+
+fn quantity_of(levels: &Levels<'_>) -> Quantity {
+    levels.setpoint.control.quantity
 }
 
 /// What has come of all the visits. They end at the first finding.
@@ -205,15 +241,19 @@ async fn play(probe: &mut Probe, laws: &[Law], only: Option<PointId>) -> Result<
     let mut tour = Tour { setpoints: all.len(), ..Tour::default() };
     for levels in &all {
         let setpoint = levels.setpoint.point();
-        let visits =
-            if only.is_none_or(|only| only == setpoint) { plan(levels, &all) } else { continue };
+        let visits = if only.is_none_or(|only| only == setpoint) {
+            plan(probe, levels, &all)
+        } else {
+            continue;
+        };
         tour.planned += visits.len();
-        if budget.is_used_up() && only.is_none() {
+        if visits.is_empty() || budget.is_used_up() && only.is_none() {
             continue;
         }
         for visit in visits {
             let visited = match visit {
                 Visit::Lowest => Box::pin(visitor.lowest(probe, levels)).await,
+                Visit::BelowZero => Box::pin(visitor.below_zero(probe, levels)).await,
                 Visit::Beside(others) => Box::pin(visitor.beside(probe, levels, &others)).await,
                 Visit::Measurements(reading) => {
                     Box::pin(visitor.measurements(probe, levels, reading)).await

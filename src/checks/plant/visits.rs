@@ -1,6 +1,6 @@
 //! Takes the plant to the states that two gentle values do not reach, and holds each until it shows.
 //!
-//! Those are a limit of 0, the ends of each range, and a limit beside another control. The model of
+//! Those are a limit of 0 or less, the ends of each range, and a limit beside another control. The model of
 //! the plant judges the limits.
 
 use std::time::Duration;
@@ -22,8 +22,11 @@ use crate::profile::{PointId, Quantity, Timeout};
 const TO_BLAME: usize = 4;
 /// The highest limit that any document allows.
 const TOP: f64 = 125.0;
+pub const BELOW_ZERO: f64 = -20.0;
 /// How long a state is held while the model cannot tell.
 const LONGEST_HOLD: Duration = Duration::from_secs(20 * 60);
+/// How often the model is asked meanwhile.
+const STRETCH: Duration = Duration::from_secs(60);
 
 /// What has come of one state.
 pub enum Visited {
@@ -79,6 +82,16 @@ impl<'a> Visitor<'a> {
         self.under_limit(probe, levels, (level, goal), Vec::new()).await
     }
 
+    /// Holds a negative limit, where one is legal. It leaves the plant no more than 0 does.
+    pub async fn below_zero(
+        &mut self,
+        probe: &mut Probe,
+        levels: &Levels<'_>,
+    ) -> Result<Visited, Stop> {
+        let state = (BELOW_ZERO, Goal::rest(probe, levels.response_time()));
+        self.under_limit(probe, levels, state, Vec::new()).await
+    }
+
     /// Holds a limit while other controls ask for these levels.
     pub async fn beside(
         &mut self,
@@ -113,7 +126,7 @@ impl<'a> Visitor<'a> {
         levels.setpoint.set(probe, level).await?;
         self.catch_up(probe);
         let (start, readings) = (probe.now(), self.model.readings());
-        self.hold(probe, levels, goal).await?;
+        self.hold(probe, levels, Goal { ends_by: Some(start + STRETCH), ..goal }).await?;
         steps.extend(operations(probe, levels, level, start));
         Ok(match self.model.findings().pop() {
             Some(finding) => Visited::Broken(finding.replayed_by(steps).into()),
@@ -210,7 +223,8 @@ impl<'a> Visitor<'a> {
             if !is_open || probe.now() > start + LONGEST_HOLD + levels.setpoint.window {
                 return Ok(course);
             }
-            goal = Goal::rest(probe, Duration::ZERO);
+            goal =
+                Goal { ends_by: Some(probe.now() + STRETCH), ..Goal::rest(probe, Duration::ZERO) };
         }
     }
 
@@ -221,7 +235,7 @@ impl<'a> Visitor<'a> {
     }
 }
 
-/// Holds the plant where it is for as long as it breaks a law that it kept at rest, or until the
+/// Holds the plant where it is for as long as it breaks a law that it did not break at rest, or until the
 /// observer of that law has seen enough.
 async fn read_while_broken(probe: &mut Probe, laws: &[Law], lever: &dyn Lever) -> Result<(), Stop> {
     let survey = probe.survey().await?;
@@ -229,7 +243,7 @@ async fn read_while_broken(probe: &mut Probe, laws: &[Law], lever: &dyn Lever) -
     for law in laws.iter().filter(|law| law.ties_measurements) {
         let numbered = (law.cases)(&survey.profile).into_iter().enumerate();
         let is_kept = |(number, points): &(usize, Vec<PointId>)| {
-            matches!((law.judge)(&survey, *number, points[0]), Some(None))
+            (law.judge)(&survey, *number, points[0]).flatten().is_none()
         };
         cases.extend(numbered.filter(is_kept).map(|(number, points)| (law.judge, number, points)));
     }

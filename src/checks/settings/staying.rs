@@ -64,6 +64,10 @@ async fn run(probe: &mut Probe, devices: &DeviceSettings, laws: &[Law]) -> Judge
     };
     let mut values = Vec::from_iter(subjects.played.values().filter_map(other_value));
     fastrand::Rng::with_seed(seed).shuffle(&mut values);
+    // The plant is judged meanwhile, so the values that hardly change it come first.
+    values.sort_by_key(|&(id, new)| {
+        !subjects.found.number(id).is_some_and(|old| profile[id].hardly_differs(old, new))
+    });
     values.truncate(MOST_SETTINGS);
     let meanwhile = async |probe: &mut Probe| {
         if has_tour { Box::pin(play_ahead(probe, laws)).await } else { Ok(()) }

@@ -86,15 +86,11 @@ impl Reading<'_> {
         self.tracker.written.get(id).copied()
     }
 
-    /// Whether a quantity was last given a value within a quarter of its first reading, or a
-    /// percentage within one point of it.
+    /// Whether the point was last given a value that hardly differs from its first reading.
     pub fn has_hardly_moved(&self, id: PointId) -> bool {
         let first = self.tracker.first.get(id).and_then(|&(_, first)| first);
         let both = first.zip(self.last_write(id).and_then(|write| write.value));
-        let point = &self.latest.profile[id];
-        let least = f64::from(point.unit == "%");
-        point.is_quantity()
-            && both.is_some_and(|(first, now)| (now - first).abs() <= least.max(first.abs() / 4.0))
+        both.is_some_and(|(first, now)| self.latest.profile[id].hardly_differs(first, now))
     }
 
     /// The points that have been given another value than they first read, and still have it.

@@ -53,12 +53,16 @@ impl Inputs {
         }
     }
 
-    /// Whether the point has been read of late, and since its last write.
+    /// Whether the point has been read of late, and since its last write. A renewal, which
+    /// writes what it has read, does not count.
     pub fn is_recent(&self, reading: &Reading<'_>, id: PointId) -> bool {
         let at = self.0.as_ref().and_then(|all| *all.get(&id)?);
         at.is_some_and(|at| {
             reading.latest.at.start <= at + RECENT
-                && reading.last_write(id).is_none_or(|write| write.at <= at)
+                && reading.last_write(id).is_none_or(|write| {
+                    write.at <= at
+                        || write.value.is_some() && write.value == reading.latest.number(id)
+                })
         })
     }
 

@@ -23,6 +23,8 @@ pub fn faults(profile: &Profile, simulations: Simulations) -> Vec<SeededFault> {
             if profile.is_whole_site() { format!("{}.", interface.family) } else { String::new() };
         faults.extend(
             of_maps
+                // On a whole site the grid operator has an interface, and the simulator sets no limit there.
+                .filter(|fault| !profile.is_whole_site() || fault.fault != Fault::PlantPassesRival)
                 .filter(|fault| seen.insert((fault.about.clone(), fault.caught_by.clone())))
                 .map(|fault| SeededFault { name: prefix.clone() + &fault.name, ..fault }),
         );

@@ -1,9 +1,11 @@
 //! Where the manual says more of its SunSpec map than SunSpec does. Reads only.
 
 use super::must;
+use crate::checks::physics::of_a_law;
 use crate::checks::{Check, points};
 use crate::devices::sunspec::models::{Chain, Class, Classed, documented_chain};
 use crate::devices::sunspec::walk::found_chain;
+use crate::model::observer::physics::Law;
 use crate::model::observer::{Judgement, each_value};
 use crate::model::{Finding, Snapshot};
 use crate::probe::{Judged, Outcome, Probe, Stop};
@@ -12,6 +14,10 @@ use crate::wire::Table;
 
 const SECTION: &str = "SunSpec slave";
 pub const STATE: u16 = 50108;
+/// The open protocol's flag that curtailment is active.
+const CURTAILED: u16 = 40027;
+/// How far apart two reads may be that are taken for one moment.
+const MOST_REQUESTS_APART: usize = 4;
 pub const MPPT: f64 = 4.0;
 pub const THROTTLED: f64 = 5.0;
 pub const FAULT: f64 = 7.0;
@@ -53,14 +59,13 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
         .observed(Stop::not_shown("St was not read"), |_| {
             each_value(|point| point.span.address == STATE, listed_state)
         }),
-        must(
-            profile,
-            "throttled-state",
-            "inverter model",
-            "St is not MPPT while the open protocol says that curtailment is active.",
-            throttled,
-        )
-        .only_should(),
+        of_a_law(
+            profile.check_id("throttled-state"),
+            "St is not MPPT while the open protocol says that curtailment is active. It is not THROTTLED while that says it is not.",
+            &profile.cite("inverter model"),
+            THROTTLED_STATE,
+            Stop::not_shown("the plant is not curtailed"),
+        ),
     ]
 }
 
@@ -127,17 +132,30 @@ fn listed_state(seen: &Snapshot, id: PointId) -> Judgement {
     Some((!is_listed).then(|| seen.finding(id, "3..8")))
 }
 
-async fn throttled(probe: &mut Probe) -> Judged {
-    documented_map(probe).await?;
-    let [state, curtailed] = points(&probe.profile, Table::Holding, [STATE, 40027])?;
-    let disagree =
-        |seen: &Snapshot| seen.number(state) == Some(MPPT) && seen.number(curtailed) == Some(1.0);
-    let last = probe.watch(&[state, curtailed], |seen| !disagree(seen)).await?;
-    if last.number(curtailed) != Some(1.0) {
-        return Err(Stop::not_shown("the plant is not curtailed"));
-    }
-    Ok(probe.report(
-        disagree(&last)
-            .then(|| last.finding(state, "5 (THROTTLED)").shown_by(last.exchange(curtailed))),
-    ))
+const THROTTLED_STATE: Law = Law {
+    cases: |profile| {
+        Vec::from_iter(
+            profile
+                .holding(STATE)
+                .zip(profile.holding(CURTAILED))
+                .map(|(state, flag)| vec![state, flag]),
+        )
+    },
+    judge: |seen, _, state| throttled(seen, state),
+    ties_measurements: true,
+};
+
+fn throttled(seen: &Snapshot, state: PointId) -> Judgement {
+    let flag = seen.profile.holding(CURTAILED)?;
+    (seen.exchange(state)?.abs_diff(seen.exchange(flag)?) <= MOST_REQUESTS_APART).then_some(())?;
+    let expected = match (seen.number(state)?, seen.number(flag)?) {
+        (MPPT, 1.0) => Some("5 (THROTTLED)".into()),
+        (THROTTLED, 0.0) => Some(format!("4 (MPPT), since {} is 0", seen.profile[flag].label())),
+        (_, 1.0) => None,
+        _ => return None,
+    };
+    Some(
+        expected
+            .map(|expected: String| seen.finding(state, expected).shown_by(seen.exchange(flag))),
+    )
 }

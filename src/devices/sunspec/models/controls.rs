@@ -68,7 +68,7 @@ const DISCHARGING: &[Row] =
 const STORAGE_MODELS: [u16; 3] = [124, 713, 802];
 const CHARGE_RATINGS: [(u16, &str); 2] = [(120, "MaxChaRte"), (702, "WChaRteMaxRtg")];
 
-/// The points that say what 100 % of the power is, the best first.
+/// The points that say what 100 % of the power is, the best first. Two settings come before two ratings.
 const NOMINAL_POWER: [(u16, &str); 4] =
     [(121, "WMax"), (702, "WMax"), (120, "WRtg"), (702, "WMaxRtg")];
 
@@ -126,6 +126,11 @@ pub fn controls_given_storage(
     };
     let nominal = NOMINAL_POWER.iter().find_map(first).map_or(Nominal::Unknown, Nominal::Point);
     let models = Models { profile, has_value, nominal };
+    // A percentage refers to the setting where that has a value, and else to the rating.
+    let is_set = |&id: &PointId| value(id).is_some_and(|watts| watts > 0.0);
+    let [settings, ratings] = [&NOMINAL_POWER[..2], &NOMINAL_POWER[2..]].map(|keys| {
+        Vec::from_iter(keys.iter().filter_map(first).filter(is_set).map(Nominal::Point))
+    });
     let (limits, setpoints) = if has_storage {
         (ACTIVE_POWER.into(), ACTIVE_SETPOINTS)
     } else {
@@ -142,7 +147,7 @@ pub fn controls_given_storage(
     active.effect = Effect {
         measured: Vec::from_iter(measured(&["W"])),
         available: first(&(122, "WAval")),
-        nominals: NOMINAL_POWER.iter().filter_map(first).map(Nominal::Point).collect(),
+        nominals: if settings.is_empty() { ratings } else { settings },
         // A device under local control need follow no setpoint.
         requires: Vec::from_iter(
             first(&(715, "LocRemCtl")).map(|point| Condition { point, is: vec![0.0] }),
