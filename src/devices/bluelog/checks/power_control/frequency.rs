@@ -116,6 +116,9 @@ async fn event(probe: &mut Probe, side: Side) -> Judged {
     if missing.is_empty() {
         probe.report(event.momentary_power(probe)?);
         let mut finding = event.governs(probe).await?.or(event.direction());
+        if finding.is_none() && event.stays_at_zero() {
+            finding = event.governs_on_the_first_stair(probe).await?;
+        }
         if finding.is_none() {
             event.fit(probe)?;
             finding = event.plant_follows(probe).await?;
@@ -334,6 +337,21 @@ impl Event {
             )
             .shown_by(self.writes())
         }))
+    }
+
+    /// Whether the mode's setpoint is 0 on every stair. Under a cloud the true one is 0 on the last
+    /// stair too, so that stair proves nothing.
+    fn stays_at_zero(&self) -> bool {
+        self.stairs.iter().all(|stair| {
+            stair.course.level(self.mode_setpoint).is_some_and(|level| level.abs() <= SAME)
+        })
+    }
+
+    async fn governs_on_the_first_stair(&self, probe: &mut Probe) -> Result<Option<Finding>, Stop> {
+        self.signal.write(probe, self.stairs[0].value).await?;
+        probe.wait(probe.tolerance).await?;
+        let finding = self.governs(probe).await?;
+        self.signal.write(probe, self.last().value).await.map(|_| finding)
     }
 
     fn direction(&self) -> Option<Finding> {
