@@ -48,7 +48,8 @@ def test_a_report_stands_alone(page: Page, tmp_path: Path) -> None:
     run("sim", tmp_path / "out", "--profile bluelog-rpc --fault watchdog-revival --seed 1")
     alone = Path(shutil.copy(tmp_path / "out/report.html", tmp_path))
     open_alone(page, alone)
-    assert page.locator("h2").all_inner_texts()[:2] == ["What failed", "Coverage by section"]
+    headings = page.locator("h2").all_inner_texts()
+    assert headings[:3] == ["Controls", "What failed", "Coverage by section"]
     failure = page.locator('[id="rpc.watchdog-after-expiry"]')
     assert failure.locator("th").all_inner_texts()[:3] == ["At", "Required", "Seen"]
     assert failure.locator("mark").count() == FLOAT_SIZE

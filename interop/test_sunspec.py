@@ -78,6 +78,9 @@ def test_a_real_inverter_gives_the_findings_of_its_readme(
     ended = run(target, tmp_path, "--profile sunspec")
     found = {id: {at["address"] for at in seen["findings"]} for id, seen in ended.accused().items()}
     expected = {"sunspec.MOD-1": listed[0] - listed[1], "sunspec.pad": listed[1]}
+    if capture.stem == "kaco-blueplanet-8.6tl3":
+        # Two of its rated power factors read -14.656, which the README does not list.
+        expected["physics.plausible-settings"] = {40198, 40201}
     # Each of these inverters gives its power factor as a fraction, though the unit is percent.
     factors = ended.accused()["physics.power-triangle"]["findings"]
     assert {at["actual"] for at in factors} <= {"1 Pct", "-1 Pct", "-0.996 Pct"}
