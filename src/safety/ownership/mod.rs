@@ -143,6 +143,31 @@ impl Sighting<'_> {
         *self.reading != self.watch.holds
             && (self.is_any(&self.watch.after_a_lapse) || self.is_our_fallback())
             && self.may_have_lapsed()
+            && !self.has_outlasted_its_timer()
+    }
+
+    /// Whether the setpoint was last read with its switch off, though we had switched that on. The
+    /// timer has then ended, so it explains no later change.
+    fn has_outlasted_its_timer(&self) -> bool {
+        let Self { ledger, entry, watch, .. } = *self;
+        let has_gone_off = |at: &SwitchAt| {
+            let switch = ledger.entry(entry.unit, at.span)?;
+            let recent = &switch.watch.as_ref()?.recent;
+            let is_on = |bytes: &Bytes| Some(at.on.contains(&switch.number(&bytes.0)?));
+            Some(
+                is_on(recent.last_sent.as_ref()?)?
+                    && !is_on(switch.holds())?
+                    && watch.recent.seen_at >= recent.seen_at,
+            )
+        };
+        let mut switches = entry
+            .role
+            .iter()
+            .filter(|role| role.timer.is_some())
+            .flat_map(|role| role.switches.first());
+        self.expects_rivals
+            && entry.display.is_none()
+            && switches.any(|at| has_gone_off(at) == Some(true))
     }
 
     /// Whether the setpoint reads a value that we have written to a fallback under its timer.
