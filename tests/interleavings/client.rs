@@ -1,10 +1,12 @@
 //! regcheck with no I/O: the real guard and plans, in the order in which the probe and the link call them.
 
 use std::collections::{BTreeMap, VecDeque};
-use std::hash::{DefaultHasher, Hash, Hasher};
+use std::fmt::Write as _;
+use std::hash::{BuildHasher, Hash, Hasher};
 use std::sync::Arc;
 use std::time::Duration;
 
+use foldhash::quality::FixedState;
 use regcheck::internals::link::{Admission, Denied, LinkError, Look};
 use regcheck::internals::model::{Answer, Decoder, Exchange, Interval, Snapshot};
 use regcheck::internals::profile::{Edition, PointId, Profile, Range, Tier};
@@ -177,15 +179,18 @@ impl Client {
 
     /// All that its further course depends on. The guard holds floats and has no hash, but its debug form has every field.
     pub fn fingerprint(&self) -> u64 {
-        let text = format!("{self:?}");
-        let mut hasher = DefaultHasher::new();
+        let Self { guard, journal, now, tasks, outcome, is_at_another_device } = self;
+        let mut text = String::with_capacity(16_000);
+        write!(text, "{guard:?}{tasks:?}{outcome:?}").unwrap();
+        let mut hasher = FixedState::default().build_hasher();
+        (journal, now, is_at_another_device).hash(&mut hasher);
         let mut rest = text.as_str();
         for (field, next_field) in FOR_THE_REPORT {
             let (before, after) = rest.split_once(field).unwrap();
             before.hash(&mut hasher);
             rest = after.split_once(next_field).unwrap().1;
         }
-        (rest, self.guard.ledger().yields().is_empty()).hash(&mut hasher);
+        (rest, guard.ledger().yields().is_empty()).hash(&mut hasher);
         hasher.finish()
     }
 

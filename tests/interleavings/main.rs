@@ -4,6 +4,7 @@
 
 mod client;
 mod model;
+mod moves;
 mod plant;
 mod shapes;
 mod world;

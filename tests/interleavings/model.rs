@@ -1,14 +1,13 @@
 //! The states and the actions that the checker goes through.
 
-use std::collections::HashMap;
 use std::ops::RangeInclusive;
-use std::sync::Mutex;
 
 use regcheck::internals::profile::Range;
 use regcheck::internals::safety::{Policy, SiteKind};
 use stateright::{Checker, HasDiscoveries, Model, Property};
 
 use crate::client::{Client, Reply, Request, Setting};
+use crate::moves::{Moves, SharedClient};
 use crate::plant::Plant;
 use crate::shapes::{Point, Shape, Write};
 use crate::world::{Harm, World};
@@ -44,8 +43,7 @@ enum Mishap {
 
 #[derive(Clone, Debug, PartialEq, Hash)]
 struct State {
-    /// Its number among the clients.
-    client: usize,
+    client: SharedClient,
     world: World,
     late_write: Option<Write>,
     /// How many foreign writes and mishaps may still come.
@@ -57,23 +55,6 @@ struct State {
     harm: Option<Harm>,
 }
 
-/// The different states of the client. Each is kept once, and each of its moves is worked out once.
-#[derive(Default)]
-struct Clients {
-    all: Vec<Client>,
-    numbers: HashMap<u64, usize>,
-    moves: HashMap<(usize, Reply), usize>,
-}
-
-impl Clients {
-    fn number_of(&mut self, client: Client) -> usize {
-        *self.numbers.entry(client.fingerprint()).or_insert_with(|| {
-            self.all.push(client);
-            self.all.len() - 1
-        })
-    }
-}
-
 struct Run {
     shape: Shape,
     found: Plant,
@@ -82,7 +63,7 @@ struct Run {
     allowed: RangeInclusive<i16>,
     foreign_writes: Vec<Write>,
     most_disturbances: u8,
-    clients: Mutex<Clients>,
+    moves: Moves,
 }
 
 impl Run {
@@ -101,8 +82,6 @@ impl Run {
                 .map(|bound| Range { min: (*bound.start()).into(), max: (*bound.end()).into() }),
             survey: Point::ALL.map(|point| found.read(shape, point)),
         };
-        let mut clients = Clients::default();
-        clients.number_of(Client::new(&setting, shape.check()));
         let envelope = if shape.is_limit() { 20..=100 } else { -20..=20 };
         let (allowed, foreign_writes) = (bound.unwrap_or(envelope), shape.foreign_writes());
         Self {
@@ -112,23 +91,8 @@ impl Run {
             allowed,
             foreign_writes,
             most_disturbances,
-            clients: clients.into(),
+            moves: Moves::default(),
         }
-    }
-
-    fn request(&self, state: &State) -> Request {
-        self.clients.lock().unwrap().all[state.client].request()
-    }
-
-    fn reply(&self, state: &mut State, reply: Reply) {
-        let mut clients = self.clients.lock().unwrap();
-        let key = (state.client, reply);
-        if !clients.moves.contains_key(&key) {
-            let client = clients.all[state.client].after(reply, &self.setting);
-            let number = clients.number_of(client);
-            clients.moves.insert(key, number);
-        }
-        state.client = clients.moves[&key];
     }
 
     fn take_write(&self, state: &mut State, write: Write) {
@@ -147,7 +111,7 @@ impl Run {
     }
 
     fn serve(&self, state: &mut State) -> Reply {
-        let request = self.request(state);
+        let request = state.client.request();
         if !matches!(request, Request::Read(_) | Request::ReadAll) {
             self.land_late_write(state);
         }
@@ -175,7 +139,7 @@ impl Run {
     fn suffer(&self, state: &mut State, mishap: Mishap) -> Reply {
         state.may_have_mishap = false;
         state.disturbances_left -= 1;
-        match (mishap, self.request(state)) {
+        match (mishap, state.client.request()) {
             (Mishap::ReplyIsLost, _) => drop(self.serve(state)),
             (Mishap::WriteIsLate, Request::Write(write)) => {
                 state.world.send_our_write(write);
@@ -211,8 +175,10 @@ impl Run {
     fn explain(&self, path: Vec<(State, Option<Action>)>) -> String {
         let line = |(state, action): (State, Option<Action>)| {
             let what = match action {
-                Some(Action::Serve) => format!("{:?}", self.request(&state)),
-                Some(Action::Mishap(mishap)) => format!("{mishap:?} at {:?}", self.request(&state)),
+                Some(Action::Serve) => format!("{:?}", state.client.request()),
+                Some(Action::Mishap(mishap)) => {
+                    format!("{mishap:?} at {:?}", state.client.request())
+                }
                 Some(other) => format!("{other:?}"),
                 None => format!("{:?} with {:?}", state.harm.unwrap(), state.world.plant),
             };
@@ -228,7 +194,7 @@ impl Model for Run {
 
     fn init_states(&self) -> Vec<State> {
         vec![State {
-            client: 0,
+            client: Client::new(&self.setting, self.shape.check()).into(),
             world: World::new(self.shape, self.found),
             late_write: None,
             disturbances_left: self.most_disturbances,
@@ -241,7 +207,7 @@ impl Model for Run {
     }
 
     fn actions(&self, state: &State, actions: &mut Vec<Action>) {
-        let request = self.request(state);
+        let request = state.client.request();
         if matches!(request, Request::End { .. }) {
             // Once the device has its address again, the user runs `regcheck restore`.
             actions.extend(state.is_at_another_device.then_some(Action::Serve));
@@ -295,8 +261,8 @@ impl Model for Run {
                 return Some(state);
             }
         };
-        self.reply(&mut state, reply);
-        if self.request(&state) == (Request::End { is_left_changed: false }) {
+        state.client = self.moves.after(&state.client, reply, &self.setting);
+        if state.client.request() == (Request::End { is_left_changed: false }) {
             self.land_late_write(&mut state);
             state.harm =
                 state.harm.or((!state.world.is_right()).then_some(Harm::EndedChangedWithoutExit4));
