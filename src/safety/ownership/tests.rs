@@ -130,6 +130,19 @@ fn only_a_timer_that_is_set_explains_the_end_of_a_limit() {
     assert_eq!(scene.read(LIMIT, 100.0), Owner::Ours);
 }
 
+#[test]
+fn a_timer_that_has_ended_explains_no_later_change() {
+    let mut scene = Scene::found(10.0, 0.0);
+    scene.set(TIMER, 90.0);
+    scene.set(LIMIT, 60.0);
+    scene.set(ENABLE, 1.0);
+    scene.watch(ENABLE).recent.last_sent = Some(bytes(1.0));
+    scene.watch(ENABLE).after_a_lapse = vec![bytes(0.0)];
+    assert_eq!(scene.read(ENABLE, 0.0), Owner::Ours);
+    assert_eq!(scene.read(LIMIT, 60.0), Owner::Unchanged);
+    assert_eq!(scene.read(LIMIT, 100.0), Owner::Theirs(bytes(100.0)));
+}
+
 #[rstest]
 #[case::in_the_first_read(LIMIT, false, 0, Owner::SideEffect)]
 #[case::in_the_second_read(LIMIT, true, 0, Owner::Theirs(bytes(1.0)))]
