@@ -8,8 +8,9 @@ use super::limit::{only_the_controller_follows, too_little_power};
 use super::stepper::Stepper;
 use super::swing::{Following, Reaction, Swing};
 use super::trial::{Acting, PlantResponse, Reading, deviation, finding, plot_failure};
+use crate::model::plant::points_of;
 use crate::probe::{Probe, Stop};
-use crate::profile::Quantity;
+use crate::profile::{ControlForm, PointId, Quantity, Switch};
 
 const ATTEMPTS: usize = 3;
 /// The least level that can be judged.
@@ -73,6 +74,9 @@ pub async fn try_two_way(
     if swings.is_empty() {
         return Err(no_room());
     }
+    if stepper.gauges.quantity == Quantity::Battery {
+        unseen = unseen.or(leave_out_limited(probe, stepper, &mut swings).await?);
+    }
     match judge(probe, stepper, &swings)? {
         PlantResponse::Acts(mut acting) => {
             acting.unseen = acting.unseen.or(unseen);
@@ -94,6 +98,45 @@ pub async fn try_two_way(
 
 fn reaction(swing: &Swing) -> Reaction {
     if swing.measured() == Reaction::Absent { swing.computed() } else { swing.measured() }
+}
+
+/// Leaves out each swing that a power limit may have held back. No document says whether a battery
+/// keeps to one. Gives the reason if it has left one out.
+async fn leave_out_limited(
+    probe: &mut Probe,
+    stepper: &Stepper<'_>,
+    swings: &mut Vec<Swing>,
+) -> Result<Option<Stop>, Stop> {
+    let may_be_held_back = |swing: &Swing| {
+        let may_discharge = swing.ends[1] > 0.0 || !stepper.lever.has_stated_sign();
+        may_discharge && !matches!(reaction(swing), Reaction::Follows(gauge) if gauge.is_exact)
+    };
+    if !swings.iter().any(may_be_held_back) {
+        return Ok(None);
+    }
+    let Some(limit) = limit_in_force(probe).await? else { return Ok(None) };
+    swings.retain(|swing| !may_be_held_back(swing));
+    let why = Stop::not_shown(format!("{} may hold the battery back", probe.label(limit)));
+    if swings.is_empty() { Err(why) } else { Ok(Some(why)) }
+}
+
+/// A setpoint that limits the plant's power now, whoever has written it.
+async fn limit_in_force(probe: &mut Probe) -> Result<Option<PointId>, Stop> {
+    let profile = probe.profile.clone();
+    let limits = || profile.controls.iter().filter(|control| control.is_measured_limit());
+    let points = Vec::from_iter(limits().flat_map(|control| points_of(control, &profile)));
+    let seen = probe.snapshot_scaled(&points).await?;
+    let restricts = |form: &&ControlForm| {
+        let is_on = |switch: &Switch| {
+            seen.number(switch.point).is_some_and(|state| switch.on.contains(&state))
+        };
+        let per_level = form.per_level(|id| seen.scaled(id));
+        let is_low = |value: f64| per_level.is_none_or(|per_level| value / per_level < FULL);
+        !form.is_fallback
+            && form.switches.iter().all(is_on)
+            && seen.number(form.setpoint).is_some_and(is_low)
+    };
+    Ok(limits().flat_map(|control| &control.forms).find(restricts).map(|form| form.setpoint))
 }
 
 /// Whether a battery's state of charge, in percent, excuses it from following a level. A full one
