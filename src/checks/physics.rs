@@ -62,7 +62,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
         ),
         of_law(
             "values-under-power",
-            "While power flows, no rating, frequency, voltage or current is 0. While current flows, the power is not 0.",
+            "While power flows, no rating, frequency, voltage or current is 0, and the device does not say that it is off. While current flows, the power is not 0.",
             PRODUCING_VALUES,
         ),
         of_law("totals", "A total is the sum of its phases or strings.", TOTALS),

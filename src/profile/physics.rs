@@ -1,7 +1,7 @@
 //! Which points describe one flow of power.
 
 use super::Range;
-use super::point::PointId;
+use super::point::{Condition, PointId};
 
 #[derive(Clone, Debug, Default)]
 pub struct Physics {
@@ -30,6 +30,8 @@ pub struct Meter {
     pub energy: Option<PointId>,
     /// The power of the inverters behind it. Export is then positive.
     pub generation: Option<PointId>,
+    /// The states in which the device gives no power.
+    pub idle_states: Vec<Condition>,
 }
 
 impl Meter {
@@ -45,6 +47,7 @@ impl Meter {
             rating: None,
             energy: None,
             generation: None,
+            idle_states: Vec::new(),
         }
     }
 

@@ -26,6 +26,7 @@ pub fn add(
             rating: optional(&rule.rating)?,
             energy: optional(&rule.energy)?,
             generation: optional(&rule.generation)?,
+            idle_states: Vec::new(),
         });
     }
     for rule in file.total.iter().filter(|rule| belongs(rule.device.as_ref(), device)) {

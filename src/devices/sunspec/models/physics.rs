@@ -1,7 +1,9 @@
 //! What the points of the measurement models measure, and which of them describe one flow of power.
 
 use super::beside;
-use crate::profile::{Battery, Measure, Meter, Physics, Point, PointId, Profile, Range, Total};
+use crate::profile::{
+    Battery, Condition, Measure, Meter, Physics, Point, PointId, Profile, Range, Total,
+};
 
 pub const INVERTERS: [u16; 7] = [701, 103, 102, 101, 113, 112, 111];
 const METERS: [u16; 8] = [201, 202, 203, 204, 211, 212, 213, 214];
@@ -66,6 +68,7 @@ pub fn add_physics(profile: &mut Profile) {
                     current: if is_inverter { any(&["AphA", "AL1"]) } else { None },
                     energy: if is_inverter { any(&["WH", "TotWhInj"]) } else { None },
                     rating: if is_inverter { rating(profile, id) } else { None },
+                    idle_states: if is_inverter { idle_states(profile, id) } else { Vec::new() },
                     ..Meter::of(id)
                 });
                 let total = |(total, parts): &(&str, [&str; 3])| {
@@ -88,6 +91,19 @@ pub fn add_physics(profile: &mut Profile) {
         }
     }
     profile.physics = physics;
+}
+
+/// The states that say that an inverter is off or asleep. One on standby may still ramp down, and one
+/// that is disconnected may feed an island.
+fn idle_states(profile: &Profile, power: PointId) -> Vec<Condition> {
+    let states: &[(&str, &[f64])] = match profile[power].in_model.map(|fact| fact.model) {
+        Some(701) => &[("St", &[0.0]), ("InvSt", &[0.0, 1.0])],
+        _ => &[("St", &[1.0, 2.0])],
+    };
+    let condition = |&(name, values): &(&str, &[f64])| {
+        Some(Condition { point: beside(profile, power, name)?, is: values.into() })
+    };
+    states.iter().filter_map(condition).collect()
 }
 
 /// The rating of the device that gives this power. Each Common model starts another device.

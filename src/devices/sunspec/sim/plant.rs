@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::Inverter;
 use super::faults::MapFault;
 use super::spoiling::ENERGY;
-use crate::devices::sunspec::models::sensible_range;
+use crate::devices::sunspec::models::{INVERTERS, sensible_range};
 use crate::profile::{Measure, Point};
 use crate::sim::{Drive, Pace, Values, interpolate, tangent};
 
@@ -28,6 +28,10 @@ pub struct Plant {
     /// Whether nothing has been written since the points were worked out.
     pub is_current: bool,
 }
+
+/// Two states of model 103.
+const OFF: f64 = 1.0;
+const MPPT: f64 = 4.0;
 
 #[derive(Clone, Copy)]
 enum Flow {
@@ -55,6 +59,16 @@ fn flow_of(point: &Point) -> Option<Flow> {
     })
 }
 
+/// What a point that gives an inverter's state reads while it gives power.
+fn state_at_work(point: &Point) -> Option<f64> {
+    match (point.in_model?.model, point.name.as_str()) {
+        (701, "St" | "ConnSt") => Some(1.0),
+        (701, "InvSt") => Some(3.0),
+        (model, "St") if INVERTERS.contains(&model) => Some(MPPT),
+        _ => None,
+    }
+}
+
 impl Inverter {
     /// Gives each measurement a value that a real one could have.
     pub(super) fn start_plant(&mut self) {
@@ -80,6 +94,7 @@ impl Inverter {
                         1.0
                     }
                 }
+                _ if let Some(state) = state_at_work(point) => state,
                 _ => match (sensible_range(point), point.name.as_str()) {
                     (_, "OutPFSet") | (None, _) => continue,
                     (_, "ESVHi") => 105.0,
@@ -224,6 +239,9 @@ impl Inverter {
         };
         self.plant.energy += watts(active.max(0.0)) * elapsed.as_secs_f64() / 3600.0;
         self.set(122, "WAval", watts(available));
+        if self.has(OffUnderALimit) {
+            self.set(103, "St", if limit < available { OFF } else { MPPT });
+        }
         self.show_flow(watts(active), if active > 0.0 { watts(reactive) } else { 0.0 });
     }
 

@@ -1,11 +1,11 @@
-//! A device that sleeps may read 0 anywhere. One that gives power may not.
+//! A device that sleeps may read 0 anywhere, and says that it sleeps. One that gives power does neither.
 
 use super::lasting::Law;
 use super::laws::{LEAST_POWER, beside};
 use super::plausible::{count_of, measured};
 use crate::model::observer::each_value::Judgement;
 use crate::model::snapshot::Snapshot;
-use crate::profile::{Meter, PointId};
+use crate::profile::{Condition, Meter, PointId};
 
 /// The power in watts from which a device is surely at work.
 const AT_WORK: f64 = 3.0 * LEAST_POWER;
@@ -24,14 +24,29 @@ pub const PRODUCING_VALUES: Law = Law {
             .meters
             .iter()
             .find(|meter| judged(meter).any(|point| point == id))?;
-        if id == meter.active { has_power(seen, meter) } else { has_value(seen, meter, id) }
+        match meter.idle_states.iter().find(|idle| idle.point == id) {
+            Some(idle) => is_awake(seen, meter, idle),
+            None if id == meter.active => has_power(seen, meter),
+            None => has_value(seen, meter, id),
+        }
     },
-    ties_measurements: false,
+    ties_measurements: true,
 };
 
 fn judged(meter: &Meter) -> impl Iterator<Item = PointId> {
     let active = meter.voltage.and(meter.current).map(|_| meter.active);
-    [meter.rating, meter.frequency, meter.voltage, meter.current, active].into_iter().flatten()
+    let values = [meter.rating, meter.frequency, meter.voltage, meter.current, active];
+    values.into_iter().flatten().chain(meter.idle_states.iter().map(|idle| idle.point))
+}
+
+fn is_awake(seen: &Snapshot, meter: &Meter, idle: &Condition) -> Judgement {
+    let (state, power) = (seen.number(idle.point)?, beside(seen, idle.point, meter.active)?);
+    let expected = || {
+        let label = seen.profile[meter.active].label();
+        format!("a state of work, since {label} is {}", seen.show(meter.active))
+    };
+    (power >= AT_WORK)
+        .then(|| idle.is.contains(&state).then(|| seen.finding(idle.point, expected())))
 }
 
 fn has_value(seen: &Snapshot, meter: &Meter, id: PointId) -> Judgement {
