@@ -22,10 +22,11 @@ impl Ledger {
         self.before_reconnection = None;
     }
 
-    /// Takes back what the unit has read since the connection was made.
+    /// Takes back what the unit has read since the connection was made, or since that was last done.
     pub(in crate::safety) fn note_other_device(&mut self, unit: u8) {
-        let kept = self.before_reconnection.clone().into_iter().flatten();
-        for ((_, span), before) in kept.filter(|((on, _), _)| *on == unit) {
+        let kept = self.before_reconnection.iter_mut();
+        let of_unit = kept.flat_map(|kept| kept.extract_if(.., |(on, _), _| *on == unit));
+        for ((_, span), before) in Vec::from_iter(of_unit) {
             self.watch_mut(unit, span).into_iter().for_each(|watch| *watch = before.clone());
         }
         // What has read back so far may have come from the other device.
