@@ -63,6 +63,12 @@ impl Watchdog {
 }
 
 impl Role {
+    /// Whether the two are forms of one setpoint, which no switch tells apart.
+    pub fn competes_with(&self, other: &Self) -> bool {
+        (self.control, &self.switches, self.is_fallback)
+            == (other.control, &other.switches, other.is_fallback)
+    }
+
     /// Whether that is one of its switches, or its timer.
     pub fn depends_on(&self, span: Span) -> bool {
         self.timer == Some(span) || self.switch_at(span).is_some()

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::{FREE, is_near, stands_in_doubt};
+use crate::codec::shows;
 use crate::link::Denied;
 use crate::safety::ledger::{Change, Doubt, Ledger, Seen, Yield};
 use crate::wire::{Bytes, Span};
@@ -75,8 +76,9 @@ impl Ledger {
         if self.is_engaged(unit, role) {
             // Putting the timer back has not started it afresh.
             let is_renewed = watch.recent.is_renewed && !self.is_reopened;
-            return (role.watchdog.is_some() && !is_renewed && restricts && watch.theirs.is_some())
-                .then_some(setpoint);
+            let is_unrenewed = role.watchdog.is_some() && !is_renewed
+                || role.has_hidden_timeout && self.may_have_replaced_it(setpoint);
+            return (is_unrenewed && restricts && watch.theirs.is_some()).then_some(setpoint);
         }
         // A switch that goes off under our timer counts as theirs only after they have switched it on.
         let has_lapsed = |switch: &&Change| {
@@ -96,6 +98,21 @@ impl Ledger {
     /// form after it.
     pub(in crate::safety) fn is_surely_in_force(&self, setpoint: &Change) -> bool {
         !self.is_reopened && !self.has_their_other_form(setpoint)
+    }
+
+    /// Whether another controller has written this limit and another level in its other form. Where
+    /// the last write governs, no register tells which of the two that was.
+    pub(in crate::safety) fn may_have_replaced_it(&self, limit: &Change) -> bool {
+        let their_level = |entry: &Change| Some(entry.level(entry.theirs()?));
+        let Some(role) = limit.role.as_ref().filter(|role| !role.lowest_governs) else {
+            return false;
+        };
+        self.setpoints(limit.unit).any(|(other, other_role)| {
+            let levels = their_level(limit).zip(their_level(other));
+            other.span != limit.span
+                && role.competes_with(other_role)
+                && levels.is_some_and(|(one, other)| !one.is_some_and(|one| shows(other, one)))
+        })
     }
 
     /// Whether another controller has, or may have, written another form of the setpoint.

@@ -228,10 +228,7 @@ pub fn their_level_beside(change: &Change, ledger: &Ledger) -> Option<f64> {
         .role
         .as_ref()
         .filter(|role| role.is_limit && !role.lowest_governs && change.display.is_none())?;
-    let rivals = ledger.setpoints(change.unit).filter(|(_, other)| {
-        (other.control, &other.switches, other.is_fallback)
-            == (role.control, &role.switches, role.is_fallback)
-    });
+    let rivals = ledger.setpoints(change.unit).filter(|(_, other)| role.competes_with(other));
     rivals
         .filter_map(|(other, _)| Some(other.level(other.theirs()?).unwrap_or(0.0)))
         .reduce(f64::min)

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeSet;
 
-use super::intent::their_level_beside;
 use crate::safety::ledger::{Change, Ledger, Place, Role, SwitchAt};
 
 /// The entries in the order of the restore. Displayed setpoints come first, lest a test value get a
@@ -81,14 +80,13 @@ pub fn to_reassert(setpoint: &Change, ledger: &Ledger, rewritten: &BTreeSet<Plac
     [setpoint].into_iter().chain(switch).filter(stands_alone).map(Change::place).collect()
 }
 
-/// Whether a timeout that no register shows may be started afresh. That could bring back a setpoint
-/// which no longer governs, and only the lowest of another controller's limits does no harm then.
+/// Whether a timeout that no register shows may be started afresh. That must not bring back a setpoint
+/// which no longer governs.
 fn may_renew(setpoint: &Change, role: &Role, ledger: &Ledger) -> bool {
-    let Some(theirs) = setpoint.theirs() else { return false };
-    if role.is_limit {
-        their_level_beside(setpoint, ledger)
-            .is_none_or(|lowest| setpoint.level(theirs) <= Some(lowest))
-    } else {
-        ledger.is_surely_in_force(setpoint)
-    }
+    setpoint.theirs().is_some()
+        && if role.is_limit {
+            !ledger.may_have_replaced_it(setpoint)
+        } else {
+            ledger.is_surely_in_force(setpoint)
+        }
 }
