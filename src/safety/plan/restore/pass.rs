@@ -189,7 +189,10 @@ impl Passes {
     fn fail(&mut self, task: Task, error: &LinkError, ledger: &mut Ledger) -> Planned {
         match (task, error) {
             (Task::Identified(unit), LinkError::Denied(stranger @ Denied::Stranger(_))) => {
-                self.strangers.insert(unit, stranger.to_string());
+                // The results so far may be the other device's, so one more pass has to replace them.
+                if self.strangers.insert(unit, stranger.to_string()).is_none() {
+                    self.begun = self.begun.min(MOST_PASSES - 1);
+                }
                 ledger.note_other_device(unit);
                 then([])
             }
