@@ -158,6 +158,19 @@ impl Gauges {
         self.computed.iter().chain(&self.measured).copied().collect()
     }
 
+    /// The gauges as they would be if no nominal power were known. Only the computed one is left.
+    pub fn without_nominal_power(self) -> Self {
+        let (nominal, measured) = (f64::NAN, Vec::new());
+        Self {
+            nominal,
+            is_nominal_guessed: false,
+            measured,
+            is_complete: false,
+            available: None,
+            ..self
+        }
+    }
+
     pub fn only(&self, point: PointId) -> Self {
         Self {
             computed: self.computed.filter(|&id| id == point),

@@ -81,6 +81,10 @@ pub async fn gauges_with(
         .ok_or(Stop::not_applicable("the profile has no such control"))?;
     let mut gauges = Gauges::of(probe, control).await?;
     (gauges.computed, gauges.overridden, gauges.also) = (Some(computed), None, also.into());
+    // The controller's value is a share of the true nominal power, so a guess cannot turn it into watts.
+    if gauges.is_nominal_guessed {
+        gauges = gauges.without_nominal_power();
+    }
     Ok(gauges)
 }
 
