@@ -170,7 +170,8 @@ impl Sighting<'_> {
             && switches.any(|at| has_gone_off(at) == Some(true))
     }
 
-    /// Whether the setpoint reads a value that we have written to a fallback under its timer.
+    /// Whether the setpoint reads a value of ours that a fallback under its timer holds. The timer may
+    /// have ended just ahead of our last write, so the value before that counts too.
     fn is_our_fallback(&self) -> bool {
         let Self { ledger, entry, .. } = *self;
         let Some(timer) =
@@ -181,7 +182,10 @@ impl Sighting<'_> {
         let mut fallbacks =
             ledger.depending_on(entry.unit, timer).filter(|(_, role)| role.is_fallback);
         fallbacks.any(|(fallback, _)| {
-            fallback.written.iter().any(|value| fallback.number(&value.0) == self.number())
+            let expected = fallback.watch.iter().flat_map(|watch| &watch.expected);
+            let held = Some(fallback.holds()).filter(|held| fallback.written.contains(held));
+            let mut values = fallback.written.iter().rev().take(2).chain(expected).chain(held);
+            values.any(|value| fallback.number(&value.0) == self.number())
         })
     }
 
