@@ -25,17 +25,28 @@ const SHORT_CONNECTION: u64 = 8;
 
 type Outcome<T> = Result<T, Box<dyn Error>>;
 
-/// On one connection every packet holds a frame, which is the most work for an audit.
-fn record(path: &Path, packets: u64, reconnects: bool) -> Outcome<()> {
+#[derive(Clone, Copy, PartialEq)]
+enum Client {
+    /// It keeps one connection, so every packet holds a frame.
+    Polls,
+    /// It reads only the 46 registers of the floats, each of which an audit has to judge.
+    Curtails,
+    Reconnects,
+}
+
+/// Each client renews a limit once a minute.
+fn record(path: &Path, packets: u64, client: Client) -> Outcome<()> {
     let plan = plans(vec![devices::load(PROFILE)?], &Options::default())?.remove(0);
     let mut device = Device::new(plan.simulation(), devices::simulations);
     let recording = Recording { is_of_the_device: true, ports: vec![502], time_scale: 1.0 };
     let mut recorder = Recorder::new(BufWriter::new(File::create(path)?), &recording)?;
+    let reconnects = client == Client::Reconnects;
+    let reads = if client == Client::Curtails { &READS[..1] } else { &READS };
     let mut connection = None;
     for number in 0..packets / if reconnects { SHORT_CONNECTION } else { 2 } {
         let now = Duration::from_millis(number * 250);
         let date = Duration::from_secs(1_700_000_000) + now;
-        let (address, quantity) = READS[number as usize % READS.len()];
+        let (address, quantity) = reads[number as usize % reads.len()];
         let setpoint = Request::WriteMany {
             span: Span::new(Table::Holding, 5000, 2),
             data: &[0, 0, 0x42, 0x70],
@@ -83,15 +94,17 @@ fn most_megabytes() -> Outcome<f64> {
 
 fn main() -> Outcome<()> {
     let folder = tempfile::tempdir()?;
-    let mut first = None;
-    for (name, packets, reconnects) in [
-        ("polled", PACKETS, false),
-        ("long", PACKETS * 10, false),
-        ("short", PACKETS, true),
-        ("short-long", PACKETS * 10, true),
+    let mut compared = Vec::new();
+    for (name, packets, client) in [
+        ("polled", PACKETS, Client::Polls),
+        ("polled-long", PACKETS * 10, Client::Polls),
+        ("curtailed", PACKETS, Client::Curtails),
+        ("curtailed-long", PACKETS * 10, Client::Curtails),
+        ("short", PACKETS, Client::Reconnects),
+        ("short-long", PACKETS * 10, Client::Reconnects),
     ] {
         let path = folder.path().join(name);
-        record(&path, packets, reconnects)?;
+        record(&path, packets, client)?;
         let mut audit = Command::new(env!("CARGO_BIN_EXE_regcheck"));
         let time = time_of(
             audit.args(["audit", name, "--profile", PROFILE, "--out", "out"]).current_dir(&folder),
@@ -100,13 +113,16 @@ fn main() -> Outcome<()> {
             "{name}: {packets} packets in {time:.2} s, peak memory so far {:.1} MB",
             most_megabytes()?
         );
-        if first.get_or_insert((time, path.clone())).1 != path {
+        if packets == PACKETS {
+            compared.push((name, time, path));
+        } else {
             std::fs::remove_file(path)?;
         }
     }
-    let (time, path) = first.ok_or("no capture")?;
-    let fields = ["-Y", "modbus", "-T", "fields", "-e", "modbus.func_code"];
-    let peer = time_of(Command::new("tshark").args(["-n", "-r"]).arg(path).args(fields))?;
-    println!("tshark: {peer:.2} s, {:.0} MB; ratio {:.3}", most_megabytes()?, time / peer);
+    for (name, time, path) in compared {
+        let fields = ["-Y", "modbus", "-T", "fields", "-e", "modbus.func_code"];
+        let peer = time_of(Command::new("tshark").args(["-n", "-r"]).arg(path).args(fields))?;
+        println!("tshark, {name}: {peer:.2} s, {:.0} MB; ratio {:.3}", most_megabytes()?, time / peer);
+    }
     Ok(())
 }

@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import subprocess
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,6 +19,20 @@ from conftest import HOST, REGCHECK, Json, Serve, run
 PCAPS = sorted(Path(os.environ.get("PCAPS", "absent")).glob("*.pcap"))
 TIME_SCALE = 200
 VALID_TIME = 10 * 60 / TIME_SCALE
+
+# It runs in a process of its own, since pymodbus sets up its logging for a whole process.
+PYMODBUS_CLIENT = """
+import sys, time
+from pymodbus import pymodbus_apply_logging_config
+from pymodbus.client import ModbusTcpClient
+
+pymodbus_apply_logging_config("DEBUG", sys.argv[3])
+with ModbusTcpClient(sys.argv[1], port=int(sys.argv[2])) as client:
+    for _ in range(80):
+        client.write_registers(5000, [0, 0x41F0], device_id=10)
+        client.read_holding_registers(0, count=46, device_id=10)
+        time.sleep(0.05)
+"""
 
 needs_root = pytest.mark.skipif(os.geteuid() != 0, reason="tcpdump needs root")
 
@@ -132,3 +147,40 @@ def test_tshark_reads_what_the_simulator_records(serve: Serve, tmp_path: Path) -
     assert totals == tshark_totals(file, port)
     assert totals[0] >= 2
     assert accused(checks) == []
+
+
+def verdicts_of_curtailments(folder: Path) -> list[tuple[float, str]]:
+    (report,) = folder.glob("*/report.json")
+    rows = json.loads(report.read_text())["curtailments"]
+    return [(row["limit"], row["verdict"]) for row in rows]
+
+
+@pytest.mark.parametrize(
+    ("fault", "verdict"), [((), "followed"), (("--fault", "setpoint-inert"), "not-followed")]
+)
+def test_the_log_of_pymodbus_is_audited(
+    serve: Serve, tmp_path: Path, fault: tuple[str, ...], verdict: str
+) -> None:
+    port = serve("--profile", "bluelog-rpc", "--time-scale", str(TIME_SCALE), *fault)
+    file = tmp_path / "client.log"
+    subprocess.run(
+        [sys.executable, "-c", PYMODBUS_CLIENT, HOST, str(port), str(file)], check=True, timeout=60
+    )
+    options = f"--profile bluelog-rpc --time-scale {TIME_SCALE}"
+    totals, checks = audit(file, tmp_path / "audit", options)
+    assert totals == [160, 160, 0]
+    assert accused(checks) == (["plant.within-limits"] if fault else [])
+    assert verdicts_of_curtailments(tmp_path / "audit") == [(30, verdict)]
+
+
+def test_the_log_of_mbpoll_is_audited(serve: Serve, tmp_path: Path) -> None:
+    port, file = serve("--profile", "bluelog-rpc"), tmp_path / "mbpoll.log"
+    command = f"mbpoll -v -m tcp -p {port} -0 -1 -a 10 -t 4:float"
+    with file.open("w") as log:
+        for request in (f"-r 5000 {HOST} 30", f"-r 0 -c 23 {HOST}", f"-r 900 {HOST}"):
+            subprocess.run(f"{command} {request}".split(), stdout=log, stderr=log, timeout=20)
+    totals, checks = audit(file, tmp_path / "audit", "--profile bluelog-rpc")
+    assert totals == [3, 3, 1]
+    assert accused(checks) == []
+    assert checks["client.illegal-value"]["verdict"] == "pass"
+    assert verdicts_of_curtailments(tmp_path / "audit") == [(30, "unknown")]

@@ -6,10 +6,8 @@ mod common;
 use std::time::Duration;
 
 use arbitrary::Arbitrary;
-use regcheck::internals::audit::{Auditor, Scope};
-use regcheck::internals::capture::{Capture, Flow, Frames, Recorder, Recording, Side};
-use regcheck::internals::link::Target;
-use regcheck::internals::run::{Options, Plan};
+use regcheck::internals::capture::{Flow, Recorder, Recording, Side};
+use regcheck::internals::run::Plan;
 use regcheck::internals::wire::frame;
 
 const PROFILES: [(&str, u8); 5] =
@@ -18,10 +16,7 @@ const PROFILES: [(&str, u8); 5] =
 const BASES: [u16; 8] = [0, 500, 3900, 4000, 5000, 10_100, 40_000, 40_070];
 
 thread_local! {
-    static PLANS: [Plan; 5] = PROFILES.map(|(profile, _)| {
-        let target = Target::Tcp { host: "127.0.0.1".into(), port: 502 };
-        common::plan(profile, &Options { target, audits: true, ..Options::default() })
-    });
+    static PLANS: [Plan; 5] = PROFILES.map(|(profile, _)| common::audit_plan(profile));
 }
 
 #[derive(Arbitrary, Debug)]
@@ -79,19 +74,6 @@ fn record(steps: &[Step], unit: u8) -> std::io::Result<Vec<u8>> {
     Ok(recorder.into_file())
 }
 
-fn audit(file: &[u8], chunk: usize, plan: &Plan) -> Option<Frames> {
-    let mut capture = Capture::new(vec![502], Duration::from_secs(2));
-    let mut auditor = Auditor::new(Scope::new(plan.clone()));
-    for bytes in file.chunks(chunk) {
-        auditor.take(capture.feed(bytes).ok()?);
-    }
-    auditor.take_stock();
-    auditor.take(capture.finish().ok()?);
-    let audit = auditor.finish("capture", capture.counts().clone(), false);
-    assert!(audit.counts.frames.exceptions <= audit.counts.frames.replies);
-    Some(audit.counts.frames)
-}
-
 libfuzzer_sys::fuzz_target!(|input: Input| {
     let place = usize::from(input.profile) % PROFILES.len();
     let mut file = record(&input.steps, PROFILES[place].1).unwrap();
@@ -108,7 +90,7 @@ libfuzzer_sys::fuzz_target!(|input: Input| {
     }
     PLANS.with(|plans| {
         let [whole, split] = [file.len(), usize::from(input.chunk) + 1]
-            .map(|chunk| audit(&file, chunk, &plans[place]));
+            .map(|chunk| common::audit(&file, chunk, &plans[place]));
         assert_eq!(whole, split);
     });
 });

@@ -1,12 +1,11 @@
 //! The exchanges of one server that a finding needs, or may come to need.
 
 use std::collections::BTreeSet;
-use std::time::{Duration, UNIX_EPOCH};
 
 use itertools::Itertools;
 
-use crate::capture::Seen;
-use crate::model::Finding;
+use crate::capture::{Seen, Stamp};
+use crate::model::{Calendar, Finding};
 use crate::run::Offence;
 
 const MOST_PACKETS: usize = 12;
@@ -16,22 +15,25 @@ const MOST_UNANSWERED: usize = 32;
 
 /// The exchanges that are kept as evidence, in the order of their numbers.
 #[derive(Default)]
-pub struct Archive(Vec<(usize, Box<Seen>)>);
-
-pub fn clock_time(date: Duration) -> String {
-    humantime::format_rfc3339_millis(UNIX_EPOCH + date).to_string()
+pub struct Archive {
+    kept: Vec<(usize, Box<Seen>)>,
+    calendar: Calendar,
 }
 
 impl Archive {
+    pub fn new(calendar: Calendar) -> Self {
+        Self { kept: Vec::new(), calendar }
+    }
+
     pub fn add(&mut self, number: usize, seen: Box<Seen>) {
-        self.0.push((number, seen));
+        self.kept.push((number, seen));
     }
 
     /// Drops every exchange but those that are needed, and so many of the latest.
     pub fn thin(&mut self, needed: &BTreeSet<usize>, latest: usize) {
-        let first_recent = self.0.iter().tail(latest).next().map_or(0, |(number, _)| *number);
+        let first_recent = self.kept.iter().tail(latest).next().map_or(0, |(number, _)| *number);
         let mut unanswered = 0..MOST_UNANSWERED;
-        self.0.retain(|(number, seen)| {
+        self.kept.retain(|(number, seen)| {
             let is_unanswered = seen.exchange.reply.is_none() && !seen.exchange.unusual;
             *number >= first_recent
                 || needed.contains(number)
@@ -43,13 +45,13 @@ impl Archive {
     pub fn showing<'a>(&self, findings: impl IntoIterator<Item = &'a Finding>) -> Vec<&Seen> {
         let mut places = BTreeSet::new();
         for finding in findings {
-            let search = |wanted| self.0.binary_search_by_key(wanted, |(number, _)| *number);
+            let search = |wanted| self.kept.binary_search_by_key(wanted, |(number, _)| *number);
             let searched = finding.exchanges.iter().map(search);
             let kept = Vec::from_iter(searched.clone().flatten());
             let next = if kept.is_empty() { searched.filter_map(Result::err).max() } else { None };
             places.extend(kept.into_iter().chain(next));
         }
-        places.into_iter().filter_map(|place| Some(&*self.0.get(place)?.1)).collect()
+        places.into_iter().filter_map(|place| Some(&*self.kept.get(place)?.1)).collect()
     }
 
     /// Gives the finding its time and its packets.
@@ -57,10 +59,12 @@ impl Archive {
         let shown = self.showing([finding]);
         let asked = shown.last().and_then(|seen| seen.exchange.unit());
         offence.unit = finding.unit.or(asked).unwrap_or(offence.unit);
+        // Each file numbers its own packets.
+        let place = |stamp: &Stamp| (stamp.time, stamp.packet);
         let stamps = shown.into_iter().flat_map(|seen| [Some(seen.request), seen.reply]).flatten();
-        let stamps = stamps.unique_by(|stamp| stamp.packet).sorted_by_key(|stamp| stamp.packet);
+        let stamps = stamps.sorted_by_key(place).dedup_by(|one, other| place(one) == place(other));
         let stamps = Vec::from_iter(stamps.tail(MOST_PACKETS));
-        offence.time = stamps.last().map(|stamp| clock_time(stamp.date));
+        offence.time = stamps.last().and_then(|stamp| Some(self.calendar.show(stamp.date?)));
         offence.packets = stamps.iter().map(|stamp| stamp.packet).collect();
     }
 }
@@ -68,7 +72,6 @@ impl Archive {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::capture::Stamp;
     use crate::model::Exchange;
 
     /// An archive of the exchanges 0 to 9. Each has two packets, but for 3, which has no reply.
@@ -94,7 +97,7 @@ mod tests {
     fn thinning_keeps_the_needed_the_unanswered_and_the_latest() {
         let mut archive = archive();
         archive.thin(&[1].into(), 2);
-        assert_eq!(archive.0.iter().map(|(number, _)| *number).collect_vec(), [1, 3, 8, 9]);
+        assert_eq!(archive.kept.iter().map(|(number, _)| *number).collect_vec(), [1, 3, 8, 9]);
     }
 
     #[test]

@@ -23,7 +23,7 @@ const fn client(
     FaultyClient { name, caught_by, about, play }
 }
 
-pub const FAULTY_CLIENTS: [FaultyClient; 15] = [
+pub const FAULTY_CLIENTS: [FaultyClient; 17] = [
     client("reads-nothing", MALFORMED_FRAME, "it asks for 0 registers", |client| {
         client.send(&short_pdu(function::READ_HOLDING_REGISTERS, 0, 0))
     }),
@@ -177,6 +177,30 @@ pub const FAULTY_CLIENTS: [FaultyClient; 15] = [
             (0..100)
                 .try_for_each(|_| client.write_bytes(client.map[id].span, &bytes))
                 .filter(|()| !client.was_refused)
+        },
+    ),
+    client(
+        "reads-half-a-value",
+        SPLIT_READ,
+        "it polls one register of a number that has two",
+        |client| {
+            let span = client
+                .span(|point| point.format.kind.words().is_some() && point.span.quantity > 1)?;
+            (0..10).try_for_each(|_| client.send(&Request::Read(span.with_quantity(1)).encode()))
+        },
+    ),
+    client(
+        "two-masters",
+        UNDONE_WRITES,
+        "two clients keep writing their own setpoints",
+        |client| {
+            let setpoint = client.map.controls.first()?.forms.first()?.setpoint;
+            let highest =
+                client.map[setpoint].limits(None).map_or(100.0, |range| range.max.min(100.0));
+            (0..10).try_for_each(|turn| {
+                client.become_host(turn % 2 * 2 + 1);
+                client.write_near(setpoint, highest * if turn % 2 == 0 { 0.4 } else { 0.8 })
+            })
         },
     ),
 ];

@@ -1,14 +1,13 @@
 //! The timeline of one control: who wrote what, when it lapsed, and what the plant did.
 
-use std::net::IpAddr;
 use std::time::Duration;
 
-use super::archive::clock_time;
 use crate::capture::Stamp;
 use crate::model::observer::Reading;
-use crate::model::passive::{Fate, Lapse, Write};
+use crate::model::passive::{Fate, Host, Lapse, Write};
+use crate::model::plant::Gauge;
 use crate::model::response::Response;
-use crate::model::{ControlEvent, ControlHistory, Snapshot};
+use crate::model::{Calendar, ControlEvent, ControlHistory, Snapshot};
 use crate::profile::{Control, Nominal, PointId, Quantity};
 use crate::wire::{Span, value_in};
 
@@ -31,7 +30,7 @@ pub struct History {
 struct Entry {
     /// The point and the client of a write. `None` for a lapse or a gap, across which no later
     /// write counts as a repeat.
-    write: Option<(PointId, IpAddr)>,
+    write: Option<(PointId, Host)>,
     what: String,
     /// What the plant is asked for from here on.
     level: Option<f64>,
@@ -100,7 +99,7 @@ impl History {
             let fate = match write.fate {
                 Fate::Taken => String::new(),
                 Fate::Refused(exception) => format!(", refused with {exception}"),
-                Fate::Unknown => ", with no reply in the capture".into(),
+                Fate::Unanswered | Fate::Unknown => ", with no reply in the capture".into(),
             };
             let whole = self.control.form_of(id).and_then(|form| amount(form.nominal, latest));
             let taken = if write.fate == Fate::Taken { value } else { None };
@@ -118,7 +117,7 @@ impl History {
             } else {
                 "The time of the setpoint runs out."
             };
-            let then = Stamp { date: now.date.saturating_sub(ago), ..now };
+            let then = Stamp { date: now.date.map(|date| date.saturating_sub(ago)), ..now };
             self.add(None, what.into(), self.control.quantity.free_level(), lapse.at, then);
         }
     }
@@ -141,13 +140,13 @@ impl History {
 
     fn add(
         &mut self,
-        write: Option<(PointId, IpAddr)>,
+        write: Option<(PointId, Host)>,
         what: String,
         level: Option<f64>,
         at: Duration,
         stamp: Stamp,
     ) {
-        let point = |write: Option<(PointId, IpAddr)>| write.map(|(id, _)| id);
+        let point = |write: Option<(PointId, Host)>| write.map(|(id, _)| id);
         let is_related = |entry: &&mut Entry| {
             write.is_none() || entry.write.is_none() || point(entry.write) == point(write)
         };
@@ -165,16 +164,22 @@ impl History {
     }
 
     /// The history as the report stores it. `None` if the capture shows nothing of it.
-    pub fn stored(&self, unit: u8, latest: &Snapshot) -> Option<ControlHistory> {
+    pub fn stored(
+        &self,
+        unit: u8,
+        latest: &Snapshot,
+        calendar: &Calendar,
+    ) -> Option<ControlHistory> {
         let has_samples = self.series.iter().flatten().any(|series| series.samples.len() > 1);
+        let time = |stamp: Stamp| stamp.date.map(|date| calendar.show(date));
         let event = |entry: &Entry| ControlEvent {
-            time: clock_time(entry.first.date),
+            time: time(entry.first).unwrap_or_default(),
             seconds: entry.at.as_millis() as f64 / 1000.0,
             packet: entry.first.packet,
-            client: entry.write.map(|(_, client)| client.to_string()),
+            client: entry.write.and_then(|(_, client)| client.address()),
             what: entry.what.clone(),
             times: entry.times,
-            until: (entry.times > 1).then(|| clock_time(entry.last.date)),
+            until: time(entry.last).filter(|_| entry.times > 1),
         };
         let control = latest.profile[self.control.forms.first()?.setpoint].label();
         (!self.events.is_empty() || has_samples && self.control.quantity == Quantity::PowerLimit)
@@ -204,8 +209,7 @@ impl History {
         for (&(at, level), end) in steps.iter().zip(ends) {
             levels.extend([row(1, (at, level)), row(1, (end, level))]);
         }
-        let whole =
-            self.control.effect.nominals.iter().find_map(|&nominal| amount(nominal, latest));
+        let whole = Gauge::default().nominal(&self.control, latest, None);
         for (column, series) in (2..).zip(&self.series) {
             let Some(series) = series else { continue };
             let is_percent = latest.profile[series.point].unit.starts_with('%');

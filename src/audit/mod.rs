@@ -1,9 +1,11 @@
-//! Judges the devices and the clients in a packet capture. It sends nothing.
+//! Judges the devices and the clients in packet captures and logs. It sends nothing.
 
 mod archive;
 mod auditor;
+mod conclusion;
 mod faulty_clients;
 mod history;
+mod input;
 mod judge;
 mod learning;
 mod observers;
@@ -18,7 +20,8 @@ mod unit;
 pub use auditor::Auditor;
 pub use auditor::{Audit, ServerAudit};
 pub use faulty_clients::{FAULTY_CLIENTS, FaultyClient};
+pub use input::is_stream;
 pub use rehearsal::{ClientTrials, try_clients};
 pub use scope::Scope;
 pub use server::Notice;
-pub use source::audit_file;
+pub use source::audit_files;

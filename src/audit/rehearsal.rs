@@ -64,12 +64,10 @@ pub async fn try_clients(profile: &Profile, only: Option<&str>) -> Result<Client
 fn broken_checks(recording: &[u8], plan: &Plan, image: &Image) -> Vec<String> {
     let mut scope = Scope::new(plan.clone());
     (scope.image, scope.sees_all) = (Some(image.clone()), true);
-    let mut capture = Capture::new(scope.ports.clone(), plan.timing().timeout);
+    let mut capture = Capture::new(scope.intake());
     let mut auditor = Auditor::new(scope);
-    for events in [capture.feed(recording), capture.finish()] {
-        auditor.take(events.unwrap_or_default());
-    }
-    let audit = auditor.finish("", capture.counts().clone(), false);
+    auditor.take(capture.read_all(recording).unwrap_or_default());
+    let audit = auditor.finish(Vec::new(), capture.counts().clone(), false);
     let records = audit.servers.into_iter().flat_map(|server| server.run.records);
     records.filter(|record| record.verdict.is_broken()).map(|record| record.id).collect()
 }

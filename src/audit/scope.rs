@@ -5,9 +5,13 @@ use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::capture::Recording;
-use crate::checks::Check;
+use crate::capture::{Intake, Origin};
+use crate::checks::{Check, Period, Stage};
 use crate::link::{Clock, JITTER, MODBUS_PORT};
+use crate::model::Calendar;
+use crate::model::passive::{
+    FLASH_WEAR, LAPSED_CURTAILMENT, LATE_WATCHDOG, LIMIT_ENDS, REQUEST_GAP,
+};
 use crate::profile::Profile;
 use crate::run::{Plan, map_checks};
 use crate::sim::Image;
@@ -22,10 +26,24 @@ pub struct Scope {
     pub image: Option<Image>,
     /// Whether every client of each server is in the capture.
     pub sees_all: bool,
+    /// The dates between which packets count.
+    pub from: Option<Duration>,
+    pub until: Option<Duration>,
+    pub calendar: Calendar,
+    /// The step of the capture's clock. `None` for a log without times.
+    pub(super) tick: Option<Duration>,
+    pub(super) is_log: bool,
     /// Whether its packets are numbered, so none can be missing unnoticed.
     pub(super) is_numbered: bool,
     /// For each map, the checks that have an observer.
     observed: BTreeMap<String, Vec<Check>>,
+}
+
+/// Whether the check goes by how much time has passed.
+pub(super) fn needs_times(check: &Check) -> bool {
+    let is_of_a_soak = check.observing.as_ref().is_some_and(|it| it.period == Period::Soak);
+    let rules = [FLASH_WEAR, REQUEST_GAP, LAPSED_CURTAILMENT, LATE_WATCHDOG, LIMIT_ENDS];
+    is_of_a_soak || check.stage == Stage::Soak || rules.contains(&check.id.as_str())
 }
 
 impl Scope {
@@ -45,14 +63,32 @@ impl Scope {
             hosts: Vec::new(),
             image: None,
             sees_all: false,
+            from: None,
+            until: None,
+            calendar: Calendar::default(),
+            tick: Some(Duration::ZERO),
+            is_log: false,
             is_numbered: false,
             observed,
         }
     }
 
-    /// Takes on what a recording of ours says about itself. A time scale that the user gives wins
-    /// over the file's.
-    pub(super) fn adopt(&mut self, recording: &Recording) {
+    pub fn intake(&self) -> Intake {
+        let Self { from, until, .. } = *self;
+        let (ports, calendar) = (self.ports.clone(), self.calendar.clone());
+        Intake { ports, timeout: self.plan.timing().timeout, from, until, calendar }
+    }
+
+    /// Takes on what the capture says about itself. A time scale that the user gives wins over that of
+    /// a recording of ours.
+    pub(super) fn adopt(&mut self, origin: Origin) {
+        (self.tick, self.is_log) = (origin.tick, origin.is_log);
+        if self.tick.is_none() {
+            self.observed
+                .values_mut()
+                .for_each(|checks| checks.retain(|check| !needs_times(check)));
+        }
+        let Some(recording) = origin.recording else { return };
         self.sees_all |= recording.is_of_the_device;
         self.is_numbered = true;
         let scale = &mut self.plan.options.time_scale;
@@ -73,14 +109,17 @@ impl Scope {
     }
 
     pub(super) fn tolerance(&self, map: &Profile) -> Duration {
-        map.tolerance_with(&self.plan.site.settings) + self.device_time(JITTER)
+        map.tolerance_with(&self.plan.site.settings)
+            + self.device_time(JITTER + self.tick.unwrap_or_default())
     }
 
     /// The least gap between requests in device time, if a document or the user asks for one.
     pub(super) fn gap(&self, map: Option<&Profile>) -> Option<Duration> {
         let documented = map.map(|map| map.delay).filter(|&gap| gap > Profile::NEGLIGIBLE_DELAY);
         let given = self.plan.options.delay.map(|gap| self.device_time(gap));
-        given.or(documented).filter(|gap| !gap.is_zero())
+        // A coarse clock may show two requests as nearer than they were.
+        let tick = self.device_time(self.tick?);
+        given.or(documented).filter(|&gap| gap > tick * 5)
     }
 
     pub(super) fn has_unit(&self, unit: u8) -> bool {

@@ -19,6 +19,8 @@ pub struct Client<'a> {
     pub map: &'a Profile,
     pub survey: &'a Snapshot,
     recorder: Recorder<Vec<u8>>,
+    /// The last byte of its address.
+    host: u8,
     flow: Option<Flow>,
     pub gap: Duration,
     pub now: Duration,
@@ -39,6 +41,7 @@ impl<'a> Client<'a> {
             map,
             survey,
             recorder,
+            host: 1,
             flow: None,
             gap,
             now: Duration::ZERO,
@@ -67,11 +70,17 @@ impl<'a> Client<'a> {
 
     pub fn connect(&mut self) -> Option<()> {
         self.transaction += 1;
-        let client = ([127, 0, 0, 1], 20_000 + self.transaction).into();
+        let client = ([127, 0, 0, self.host], 20_000 + self.transaction).into();
         let flow =
             self.recorder.open(client, ([127, 0, 0, 2], MODBUS_PORT).into(), self.now).ok()?;
         self.flow.replace(flow);
         Some(())
+    }
+
+    /// Goes on as a client at another address.
+    pub fn become_host(&mut self, host: u8) {
+        self.hang_up();
+        self.host = host;
     }
 
     pub fn hang_up(&mut self) -> Option<()> {

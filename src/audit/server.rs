@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::iter::repeat;
-use std::net::{IpAddr, SocketAddr};
+use std::net::SocketAddr;
 use std::time::Duration;
 
 use super::archive::Archive;
@@ -10,10 +10,10 @@ use super::judge::Judge;
 use super::observers::{Accounts, Observers};
 use super::scope::Scope;
 use super::unit::Unit;
-use crate::capture::{Frames, Happening, Seen, Side, Stamp};
+use crate::capture::{Frames, Happening, Seen, Side, Stamp, Station};
 use crate::codec::Text;
 use crate::link::Latency;
-use crate::model::passive::{Act, Ledger, Manners};
+use crate::model::passive::{Act, Host, Ledger, Manners};
 use crate::model::{Exchange, Interval};
 use crate::probe::Outcome;
 use crate::profile::Version;
@@ -27,10 +27,12 @@ use crate::wire::{value_in, write_reach};
 const ONE_MOMENT: Duration = Duration::from_secs(2);
 const LEAP: usize = 4;
 const MOST_WRITERS: usize = 64;
+/// The coarsest clock that reply times are taken from.
+const FINE_TICK: Duration = Duration::from_millis(1);
 
 /// A finding as it comes. A later packet may still clear it.
 pub struct Notice {
-    pub server: SocketAddr,
+    pub server: Station,
     pub check: String,
     pub verdict: Verdict,
     pub finding: Offence,
@@ -63,36 +65,46 @@ impl Server {
     pub fn new(scope: &Scope) -> Self {
         let checks = scope.plan.checks.iter().filter(|check| check.is_protocol());
         let protocol = Observers::of(checks, scope.plan.timing().timeout);
-        Self { firmware: scope.plan.site.firmware, protocol, ..Self::default() }
+        let archive = Archive::new(scope.calendar.clone());
+        Self { firmware: scope.plan.site.firmware, protocol, archive, ..Self::default() }
     }
 
     /// Follows one event of a client. `room` is how many more units the audit may follow.
-    pub fn take(&mut self, client: SocketAddr, what: Happening, room: &mut usize, scope: &Scope) {
+    pub fn take(
+        &mut self,
+        socket: Option<SocketAddr>,
+        what: Happening,
+        room: &mut usize,
+        scope: &Scope,
+    ) {
+        let client = Host(socket.map(|socket| socket.ip()));
         match what {
             Happening::Knock(stamp) => {
-                let act = self.mark(client.ip(), stamp, scope);
+                let act = self.mark(client, stamp, scope);
                 self.manners.knock(act, &mut self.ledger);
             }
             Happening::Opened { is_from_its_start } => {
                 self.connections += 1;
-                self.manners.opened(&mut self.ledger);
+                if socket.is_some() {
+                    self.manners.opened(&mut self.ledger);
+                }
                 let unclosed =
-                    self.writers.extract_if(.., |writer| writer.ip() == client.ip()).count();
+                    self.writers.extract_if(.., |writer| Some(writer.ip()) == client.0).count();
                 if unclosed > 0 && !scope.is_numbered || !is_from_its_start {
                     self.gap();
                 }
                 self.judges().for_each(|judge| judge.reconnection());
             }
             Happening::Closed { by, at, requests } => {
-                self.writers.remove(&client);
-                let act = self.mark(client.ip(), at, scope);
+                self.writers.retain(|&writer| Some(writer) != socket);
+                let act = self.mark(client, at, scope);
                 self.manners.closed(act, by == Side::Client, requests, &mut self.ledger);
             }
-            Happening::Gap | Happening::Break => self.gap(),
-            Happening::Request(seen) => self.request(client, seen, scope),
-            Happening::Exchange(seen) => self.exchange(client.ip(), seen, room, scope),
+            Happening::Gap => self.gap(),
+            Happening::Request(seen) => self.request(socket, seen, scope),
+            Happening::Exchange(seen) => self.exchange(client, seen, room, scope),
             Happening::Stray(mut seen) => {
-                let act = self.act(client.ip(), &mut seen, scope);
+                let act = self.act(client, &mut seen, scope);
                 self.protocol.exchange(act.exchange, &seen.exchange);
                 self.archive.add(act.exchange, seen);
             }
@@ -103,23 +115,34 @@ impl Server {
         self.units.values_mut().flatten().filter_map(|unit| unit.judge.as_mut())
     }
 
-    fn gap(&mut self) {
+    pub fn pause(&mut self) {
+        self.judges().for_each(Judge::pause);
+    }
+
+    pub fn gap(&mut self) {
         self.has_gap = true;
         self.number += LEAP;
         self.units.values_mut().flatten().for_each(Unit::gap);
     }
 
     /// Gives the exchange its number, and turns its times into the device's.
-    fn act(&mut self, client: IpAddr, seen: &mut Seen, scope: &Scope) -> Act {
+    fn act(&mut self, client: Host, seen: &mut Seen, scope: &Scope) -> Act {
         let at = &mut seen.exchange.at;
         *at = Interval { start: scope.device_time(at.start), end: scope.device_time(at.end) };
-        self.number += if at.start > self.now + ONE_MOMENT { LEAP } else { 1 };
+        let is_later = at.start > self.now + ONE_MOMENT || scope.tick.is_none();
+        self.number += if is_later { LEAP } else { 1 };
         self.now = self.now.max(at.end);
-        Act { client, exchange: self.number, at: *at }
+        Act {
+            client,
+            exchange: self.number,
+            at: *at,
+            packet: seen.request.packet,
+            date: seen.request.date,
+        }
     }
 
     /// Files a packet that holds no frame, since a finding may name it.
-    fn mark(&mut self, client: IpAddr, stamp: Stamp, scope: &Scope) -> Act {
+    fn mark(&mut self, client: Host, stamp: Stamp, scope: &Scope) -> Act {
         let at = Interval { start: stamp.time, end: stamp.time };
         let exchange = Exchange { at, unusual: true, ..Exchange::default() };
         let mut seen = Box::new(Seen { exchange, request: stamp, reply: None });
@@ -128,15 +151,16 @@ impl Server {
         act
     }
 
-    fn request(&mut self, client: SocketAddr, mut seen: Box<Seen>, scope: &Scope) {
+    fn request(&mut self, socket: Option<SocketAddr>, mut seen: Box<Seen>, scope: &Scope) {
+        let client = Host(socket.map(|socket| socket.ip()));
         let unit = seen.exchange.unit();
-        let act = self.act(client.ip(), &mut seen, scope);
+        let act = self.act(client, &mut seen, scope);
         let exchange = &seen.exchange;
         if unit.is_none_or(|unit| scope.has_unit(unit)) {
             self.manners.request(act, exchange, &mut self.ledger);
         }
         if write_reach(exchange.request_pdu()).is_some() && self.writers.len() < MOST_WRITERS {
-            self.writers.insert(client);
+            self.writers.extend(socket);
         }
         // Functions 22 and 23 write too, as a maker's own may. A broadcast reaches every unit.
         let is_opaque = matches!(exchange.request_pdu(), [21..=23 | 65..=127, ..]);
@@ -156,11 +180,12 @@ impl Server {
         matches!(self.units.get(&unit), Some(Some(Unit { judge: Some(_), .. })))
     }
 
-    fn exchange(&mut self, client: IpAddr, mut seen: Box<Seen>, room: &mut usize, scope: &Scope) {
+    fn exchange(&mut self, client: Host, mut seen: Box<Seen>, room: &mut usize, scope: &Scope) {
         self.count(&seen);
         let Some(id) = seen.exchange.unit().filter(|&unit| scope.has_unit(unit)) else { return };
         let took = seen.exchange.at.end.saturating_sub(seen.exchange.at.start);
-        if seen.exchange.reply.is_some() && !seen.exchange.unusual {
+        let is_timed = scope.tick.is_some_and(|tick| tick <= FINE_TICK);
+        if seen.exchange.reply.is_some() && !seen.exchange.unusual && is_timed {
             self.latency.record(took);
         }
         let act = self.act(client, &mut seen, scope);
@@ -180,7 +205,11 @@ impl Server {
         let is_hasty = gap.is_some_and(|gap| self.manners.pace(act, id, gap, &mut self.ledger));
         // The device need not answer a request that comes too soon.
         seen.exchange.unusual |= is_hasty && seen.exchange.reply.is_none();
-        if scope.plan.options.timeout.is_some_and(|limit| took > limit)
+        if scope
+            .plan
+            .options
+            .timeout
+            .is_some_and(|limit| took > limit + scope.tick.unwrap_or_default())
             && seen.exchange.reply.is_some()
         {
             let unanswered = Exchange { reply: None, late: true, ..seen.exchange.clone() };
@@ -219,7 +248,7 @@ impl Server {
     }
 
     pub fn finish(&mut self) {
-        self.judges().for_each(|judge| judge.finish());
+        self.judges().for_each(Judge::finish);
     }
 
     /// What has been seen of each check, unit by unit. The checks of the whole server come first,
@@ -234,7 +263,7 @@ impl Server {
     }
 
     /// Drops the exchanges that nothing needs but for the `latest`, and returns the findings that are new.
-    pub fn take_stock(&mut self, address: SocketAddr, latest: usize, scope: &Scope) -> Vec<Notice> {
+    pub fn take_stock(&mut self, address: &Station, latest: usize, scope: &Scope) -> Vec<Notice> {
         let mut needed =
             BTreeSet::from_iter(self.units.values().flatten().flat_map(Unit::remembers));
         let mut notices = Vec::new();
@@ -253,7 +282,12 @@ impl Server {
                 for mut offence in record.findings.drain(..) {
                     self.archive.locate(finding, &mut offence);
                     let (check, verdict) = (id.clone(), record.verdict);
-                    notices.push(Notice { server: address, check, verdict, finding: offence });
+                    notices.push(Notice {
+                        server: address.clone(),
+                        check,
+                        verdict,
+                        finding: offence,
+                    });
                 }
             }
         }

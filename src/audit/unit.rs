@@ -6,7 +6,7 @@ use super::judge::Judge;
 use super::learning::{Knowledge, choose};
 use super::observers::Accounts;
 use super::scope::Scope;
-use crate::model::{ControlHistory, Exchange};
+use crate::model::{ControlHistory, Curtailments, Exchange};
 use crate::probe::Overheard;
 use crate::profile::{Profile, Version};
 use crate::sim::add_reply;
@@ -30,6 +30,7 @@ pub struct Unit {
     /// What its earlier judges have seen.
     earlier: Accounts,
     earlier_histories: Vec<ControlHistory>,
+    earlier_curtailments: Curtailments,
     /// Whether writes to it may have gone unseen.
     has_gap: bool,
 }
@@ -95,30 +96,39 @@ impl Unit {
             return;
         };
         if self.map.replace(map.clone()).is_some_and(|guess| !Arc::ptr_eq(&guess, &map)) {
-            (self.judge, self.earlier, self.earlier_histories) = Default::default();
+            (self.judge, self.earlier, self.earlier_histories, self.earlier_curtailments) =
+                Default::default();
         }
         let known = Knowledge::of(&map, &self.overheard, firmware, scope);
         match &mut self.judge {
             Some(judge) if judge.known.has_the_points_of(&known) => return judge.learn(known),
             _ if known.profile.points.is_empty() || self.layouts >= MOST_LAYOUTS => return,
-            _ => self.retire(&known),
+            _ => {}
         }
         self.layouts += 1;
-        let judge = self.judge.insert(Judge::new(self.id, &map, known, scope));
+        let mut judge = Judge::new(self.id, &map, known, scope);
+        let earlier = self.judge.take();
+        self.has_gap |= earlier.as_ref().is_some_and(Judge::has_seen_a_write);
         if self.has_gap {
             judge.gap();
         }
+        if let Some(mut earlier) = earlier {
+            // It comes after the gap, since the curtailments that are handed on have had none.
+            judge.take_over(&mut earlier);
+            self.retire(earlier, &judge.known, scope);
+        }
         self.first_answers.iter().for_each(|(number, exchange)| judge.recall(*number, exchange));
+        self.judge = Some(judge);
     }
 
-    /// Ends the present judge, and keeps what it has seen. A finding goes if its point turns out to
+    /// Ends a judge, and keeps what it has seen. A finding goes if its point turns out to
     /// have been misread.
-    fn retire(&mut self, known: &Knowledge) {
-        let Some(mut judge) = self.judge.take() else { return };
+    fn retire(&mut self, mut judge: Judge, known: &Knowledge, scope: &Scope) {
         judge.finish();
-        self.has_gap |= judge.has_seen_a_write();
-        self.earlier_histories
-            .extend(judge.histories(self.id).filter(|history| !history.events.is_empty()));
+        let histories = judge.histories(self.id, scope);
+        self.earlier_histories.extend(histories.filter(|history| !history.events.is_empty()));
+        let curtailments = [std::mem::take(&mut self.earlier_curtailments), judge.curtailments()];
+        self.earlier_curtailments = curtailments.into_iter().collect();
         for (id, account) in judge.accounts() {
             self.earlier.entry(id).or_default().extend(account);
         }
@@ -146,8 +156,13 @@ impl Unit {
         accounts
     }
 
-    pub fn histories(&self) -> impl Iterator<Item = ControlHistory> {
-        let present = self.judge.iter().flat_map(|judge| judge.histories(self.id));
+    pub fn curtailments(&self) -> Curtailments {
+        let present = self.judge.iter().map(Judge::curtailments);
+        [self.earlier_curtailments.clone()].into_iter().chain(present).collect()
+    }
+
+    pub fn histories(&self, scope: &Scope) -> impl Iterator<Item = ControlHistory> {
+        let present = self.judge.iter().flat_map(|judge| judge.histories(self.id, scope));
         self.earlier_histories.iter().cloned().chain(present)
     }
 }

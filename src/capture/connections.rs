@@ -1,149 +1,77 @@
-//! Takes the bytes of a capture, and follows each connection to a Modbus port.
+//! Follows each TCP connection to a Modbus port.
 
 use std::net::SocketAddr;
 use std::time::Duration;
 
 use foldhash::HashMap;
 
-use super::dialogue::Dialogue;
-use super::event::{Counts, Event, Happening, Omission, Outlet, Side, Stamp};
-use super::file::{FileReader, NoCapture, Packet, Record};
+use super::copies::Copies;
+use super::dialogue::{Dialogue, Start};
+use super::event::{Ends, Happening, Harvest, Outlet, Side, Stamp, Station};
+use super::omission::Omission;
 use super::reassembly::Reassembly;
-use super::recording::Recording;
 use super::segment::Segment;
 use crate::wire::{Frame, Request};
 
 /// How many connections count as recent. A connection is forgotten once between one and two times
 /// so many others have been heard since.
 const GENERATION: usize = 2048;
-/// How far out of order the packets of several interfaces or cores may be stored.
-const CLOCK_SLACK: Duration = Duration::from_secs(1);
 const SWEEP_EVERY: Duration = Duration::from_millis(250);
-/// The latest date that a packet is given. It keeps every sum of times far from overflow, and every
-/// date before the year 10000.
-const LATEST: Duration = Duration::from_secs(200_000_000_000);
+/// How long after a SYN a mirror may still deliver a second copy of it.
+const LATEST_COPY: Duration = Duration::from_secs(1);
 
-/// The two ends of a connection: the client, then the server.
-type Ends = (SocketAddr, SocketAddr);
+/// The client's address, then the server's.
+type Sockets = (SocketAddr, SocketAddr);
 
 struct Connection {
-    /// The sequence number of its SYN.
-    first_number: Option<u32>,
+    /// The sequence number and the time of its SYN.
+    syn: Option<(u32, Duration)>,
+    /// Whether it only repeats another connection. Its first data tell.
+    is_copy: Option<bool>,
     reassembly: Reassembly,
     dialogue: Dialogue,
 }
 
-pub struct Capture {
-    file: FileReader,
-    traffic: Traffic,
+impl Connection {
+    /// Whether a SYN is its own, and not that of a new connection. Small devices use the same port and
+    /// the same first number again and again.
+    fn has_syn(&self, number: u32, now: Duration) -> bool {
+        self.syn.is_some_and(|(first_number, at)| {
+            let has_gone_on = self.is_copy.is_some() && now > at + LATEST_COPY;
+            first_number == number && !has_gone_on && !self.dialogue.has_ended()
+        })
+    }
 }
 
 #[derive(Default)]
-struct Traffic {
+pub struct Connections {
     ports: Vec<u16>,
     timeout: Duration,
-    recording: Option<Recording>,
-    next_id: u64,
-    latest: Stamp,
-    has_a_date: bool,
     swept_at: Duration,
-    recent: HashMap<Ends, Box<Connection>>,
-    older: HashMap<Ends, Box<Connection>>,
+    recent: HashMap<Sockets, Box<Connection>>,
+    older: HashMap<Sockets, Box<Connection>>,
     /// The connections that wait for a missing segment.
-    stalled: Vec<Ends>,
-    events: Vec<Event>,
-    counts: Counts,
+    stalled: Vec<Sockets>,
+    copies: Copies,
 }
 
-impl Capture {
-    /// A reader for one capture. `ports` are the servers'. A request that waits for `timeout` in
-    /// vain is unanswered.
+fn outlet_of((client, server): Sockets, harvest: &mut Harvest) -> Outlet<'_> {
+    harvest.outlet(Ends { client: Some(client), server: Station::Socket(server) })
+}
+
+impl Connections {
     pub fn new(ports: Vec<u16>, timeout: Duration) -> Self {
-        Self {
-            file: FileReader::default(),
-            traffic: Traffic { ports, timeout, ..Traffic::default() },
-        }
+        Self { ports, timeout, ..Self::default() }
     }
 
-    pub fn feed(&mut self, bytes: &[u8]) -> Result<Vec<Event>, NoCapture> {
-        self.file.feed(bytes, |record| self.traffic.take(record))?;
-        Ok(std::mem::take(&mut self.traffic.events))
-    }
-
-    /// Ends the capture, and gives the events of what was still open.
-    pub fn finish(&mut self) -> Result<Vec<Event>, NoCapture> {
-        let traffic = &mut self.traffic;
-        self.file.end()?.into_iter().for_each(|omission| traffic.counts.omit(omission));
-        for generation in [std::mem::take(&mut traffic.older), std::mem::take(&mut traffic.recent)]
-        {
-            traffic.forget(generation, false);
-        }
-        Ok(std::mem::take(&mut traffic.events))
-    }
-
-    pub fn counts(&self) -> &Counts {
-        &self.traffic.counts
-    }
-
-    pub fn recording(&self) -> Option<&Recording> {
-        self.traffic.recording.as_ref()
-    }
-}
-
-impl Traffic {
-    fn take(&mut self, record: Record<'_>) {
-        match record {
-            Record::Recording(recording) if self.counts.packets == 0 => {
-                self.ports.extend(&recording.ports);
-                self.recording = Some(recording);
-            }
-            Record::Recording(_) => {}
-            Record::Other(omission) => {
-                self.counts.packets += 1;
-                self.counts.omit(omission);
-            }
-            Record::Packet(packet) => {
-                self.counts.packets += 1;
-                let is_in_turn = self.note_turn(&packet);
-                match Segment::of(packet.link, packet.data) {
-                    Ok(segment) => self.follow(segment, is_in_turn),
-                    Err(omission) => self.counts.omit(omission),
-                }
-            }
-        }
-    }
-
-    /// Moves the time on to a packet. Returns whether it is a packet of ours that follows the one
-    /// before.
-    fn note_turn(&mut self, packet: &Packet<'_>) -> bool {
-        let last = self.latest;
-        let date = packet.date.unwrap_or(last.date).min(LATEST);
-        let before = if std::mem::replace(&mut self.has_a_date, true) { last.date } else { date };
-        let is_set_back = date + CLOCK_SLACK < before;
-        self.latest = Stamp {
-            packet: self.counts.packets,
-            date: if is_set_back { date } else { date.max(before) },
-            time: (last.time + date.saturating_sub(before)).min(LATEST),
-        };
-        if is_set_back {
-            self.counts.omit(Omission::ClockSetBack);
-        }
-        let is_ours = self.recording.is_some();
-        let is_in_turn = is_ours && packet.id == Some(self.next_id);
-        self.next_id = packet.id.map_or(0, |id| id.wrapping_add(1));
-        if is_set_back || is_ours && !is_in_turn {
-            let nobody = SocketAddr::from(([0; 4], 0));
-            self.events.push(Event { client: nobody, server: nobody, what: Happening::Break });
-        }
-        if !self.stalled.is_empty() && self.latest.time > self.swept_at + SWEEP_EVERY {
-            self.sweep();
-        }
-        is_in_turn
+    pub fn add_ports(&mut self, ports: &[u16]) {
+        let new = Vec::from_iter(ports.iter().filter(|port| !self.ports.contains(port)));
+        self.ports.extend(new);
     }
 
     fn side_of(&self, segment: &Segment<'_>) -> Option<Side> {
         let Segment { source, destination, .. } = *segment;
-        let is_known = |ends| self.recent.contains_key(&ends) || self.older.contains_key(&ends);
+        let is_known = |key| self.recent.contains_key(&key) || self.older.contains_key(&key);
         match [source, destination].map(|end| self.ports.contains(&end.port())) {
             [false, false] => None,
             [true, false] => Some(Side::Server),
@@ -152,155 +80,138 @@ impl Traffic {
         }
     }
 
-    fn follow(&mut self, segment: Segment<'_>, is_in_turn: bool) {
+    /// Takes a segment. `is_first` says that it starts its connection, though it is no SYN.
+    pub fn follow(
+        &mut self,
+        segment: Segment<'_>,
+        stamp: Stamp,
+        is_first: bool,
+        harvest: &mut Harvest,
+    ) {
         let Some(side) = self.side_of(&segment) else {
-            let is_read = |frame: Frame<'_>| {
-                frame.has_sound_header()
-                    && matches!(Request::parse(frame.pdu), Ok(Request::Read(_)))
-            };
-            return self.counts.omit(if Frame::view(&segment.data).is_some_and(is_read) {
-                Omission::OtherPort(segment.destination.port())
-            } else {
-                Omission::OtherTraffic
-            });
+            return harvest.counts.omit(of_another_port(&segment));
         };
         if segment.missing > 0 {
-            self.counts.omit(Omission::CutPacket);
+            harvest.counts.omit(Omission::CutPacket);
         }
-        let ends = match side {
+        let sockets = match side {
             Side::Client => (segment.source, segment.destination),
             Side::Server => (segment.destination, segment.source),
         };
-        let stamp = self.latest;
-        let first_number = (segment.syn && side == Side::Client).then_some(segment.sequence);
-        let is_current = |connection: &Connection| {
-            first_number.is_none() || first_number == connection.first_number
-        };
-        if !self.recent.get(&ends).is_some_and(|connection| is_current(connection)) {
-            // The traffic of a run has no handshakes.
-            let is_of_a_run =
-                self.recording.as_ref().is_some_and(|recording| !recording.is_of_the_device);
-            let starts_here = segment.syn || is_of_a_run && is_in_turn && segment.sequence == 1;
-            self.admit(ends, first_number, starts_here);
+        let syn = (segment.syn && side == Side::Client).then_some(segment.sequence);
+        if syn.is_some() || !self.recent.contains_key(&sockets) {
+            self.admit(sockets, syn, segment.syn || is_first, stamp, harvest);
         }
-        let Self { recent, events, counts, stalled, .. } = self;
-        let Some(connection) = recent.get_mut(&ends) else { return };
+        let Self { recent, stalled, copies, .. } = self;
+        let Some(connection) = recent.get_mut(&sockets) else { return };
+        if !segment.data.is_empty()
+            && !*connection.is_copy.get_or_insert_with(|| copies.is_copy(&segment, stamp.time))
+        {
+            copies.remember(&segment, stamp.time);
+        }
+        if connection.is_copy == Some(true) {
+            return harvest.counts.omit(Omission::Copy);
+        }
         let Connection { reassembly, dialogue, .. } = &mut **connection;
-        let mut outlet = Outlet { client: ends.0, server: ends.1, events, counts };
+        let outlet = &mut outlet_of(sockets, harvest);
         let was_waiting = reassembly.is_waiting();
-        reassembly
-            .accept(side, segment, stamp, &mut |delivery| dialogue.take(delivery, &mut outlet));
-        if reassembly.is_waiting() && !was_waiting && !stalled.contains(&ends) {
-            stalled.push(ends);
+        reassembly.accept(side, segment, stamp, &mut |delivery| dialogue.take(delivery, outlet));
+        if reassembly.is_waiting() && !was_waiting && !stalled.contains(&sockets) {
+            stalled.push(sockets);
         }
     }
 
     /// Makes the connection a recent one. A new SYN ends an old connection between the same ports.
-    fn admit(&mut self, ends: Ends, first_number: Option<u32>, starts_here: bool) {
-        let mut known = self.recent.remove(&ends).or_else(|| self.older.remove(&ends));
-        let replaced = known.take_if(|connection| {
-            first_number.is_some() && first_number != connection.first_number
-        });
-        self.forget(replaced.map(|connection| (ends, connection)), true);
+    fn admit(
+        &mut self,
+        sockets: Sockets,
+        syn: Option<u32>,
+        starts_here: bool,
+        stamp: Stamp,
+        harvest: &mut Harvest,
+    ) {
+        let mut known = self.recent.remove(&sockets).or_else(|| self.older.remove(&sockets));
+        let replaced =
+            known.take_if(|known| syn.is_some_and(|number| !known.has_syn(number, stamp.time)));
+        forget(replaced.map(|connection| (sockets, connection)), true, harvest);
         if self.recent.len() >= GENERATION {
             let oldest = std::mem::replace(&mut self.older, std::mem::take(&mut self.recent));
-            self.forget(oldest, true);
-            self.stalled.retain(|ends| self.older.contains_key(ends));
+            forget(oldest, true, harvest);
+            self.stalled.retain(|sockets| self.older.contains_key(sockets));
         }
-        if known.is_none() && first_number.is_some() {
-            let (client, server) = ends;
-            self.events.push(Event { client, server, what: Happening::Knock(self.latest) });
+        if known.is_none() && syn.is_some() {
+            outlet_of(sockets, harvest).tell(Happening::Knock(stamp));
         }
         let fresh = || {
-            let dialogue = Dialogue::new(starts_here.then_some(self.latest.time), self.timeout);
-            Box::new(Connection { first_number, reassembly: Reassembly::default(), dialogue })
+            let start = if starts_here { Start::Seen(stamp.time) } else { Start::Midway };
+            Box::new(Connection {
+                syn: syn.map(|number| (number, stamp.time)),
+                is_copy: None,
+                reassembly: Reassembly::default(),
+                dialogue: Dialogue::new(start, self.timeout),
+            })
         };
-        self.recent.insert(ends, known.unwrap_or_else(fresh));
+        self.recent.insert(sockets, known.unwrap_or_else(fresh));
     }
 
-    /// Closes the books on these connections. If the capture `goes_on`, what an open connection did
-    /// next is missing from it.
-    fn forget(
-        &mut self,
-        connections: impl IntoIterator<Item = (Ends, Box<Connection>)>,
-        goes_on: bool,
-    ) {
-        let mut connections = Vec::from_iter(connections);
-        connections.sort_unstable_by_key(|(ends, _)| *ends);
-        for ((client, server), mut connection) in connections {
-            let Connection { reassembly, dialogue, .. } = &mut *connection;
-            let mut outlet =
-                Outlet { client, server, events: &mut self.events, counts: &mut self.counts };
-            reassembly.release(None, &mut |delivery| dialogue.take(delivery, &mut outlet));
-            dialogue.finish(&mut outlet);
-            if goes_on && !dialogue.has_ended() && dialogue.is_modbus() {
-                outlet.tell(Happening::Gap);
-            }
+    /// Closes the books on every connection. If the capture `goes_on`, what an open one did next is
+    /// missing from it.
+    pub fn forget_all(&mut self, goes_on: bool, harvest: &mut Harvest) {
+        for generation in [&mut self.older, &mut self.recent] {
+            forget(std::mem::take(generation), goes_on, harvest);
         }
+    }
+
+    pub fn doubt_open_requests(&mut self) {
+        let all = self.recent.values_mut().chain(self.older.values_mut());
+        all.for_each(|connection| connection.dialogue.doubt_open_requests());
     }
 
     /// Releases what stalled connections hold back, so that a gap is told in good time even if its
     /// own connection falls silent.
-    fn sweep(&mut self) {
-        let Self { recent, older, events, counts, stalled, latest, swept_at, .. } = self;
-        *swept_at = latest.time;
-        stalled.retain(|ends| {
-            let Some(connection) = recent.get_mut(ends).or(older.get_mut(ends)) else {
+    pub fn sweep(&mut self, now: Duration, harvest: &mut Harvest) {
+        if self.stalled.is_empty() || now <= self.swept_at + SWEEP_EVERY {
+            return;
+        }
+        self.swept_at = now;
+        self.stalled.retain(|sockets| {
+            let connection = self.recent.get_mut(sockets).or(self.older.get_mut(sockets));
+            let Some(Connection { reassembly, dialogue, .. }) = connection.map(Box::as_mut) else {
                 return false;
             };
-            let Connection { reassembly, dialogue, .. } = &mut **connection;
-            let mut outlet = Outlet { client: ends.0, server: ends.1, events, counts };
-            reassembly.release(Some(*swept_at), &mut |piece| dialogue.take(piece, &mut outlet));
+            let outlet = &mut outlet_of(*sockets, harvest);
+            reassembly.release(Some(now), &mut |delivery| dialogue.take(delivery, outlet));
             reassembly.is_waiting()
         });
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::capture::Recorder;
-    use crate::wire::frame;
+/// What a segment is that goes to none of the servers' ports.
+fn of_another_port(segment: &Segment<'_>) -> Omission {
+    let is_read = |frame: Frame<'_>| {
+        frame.has_sound_header() && matches!(Request::parse(frame.pdu), Ok(Request::Read(_)))
+    };
+    if Frame::view(&segment.data).is_some_and(is_read) {
+        Omission::OtherPort(segment.destination.port())
+    } else {
+        Omission::OtherTraffic
+    }
+}
 
-    /// A capture with one exchange on port 502 at each of these seconds.
-    fn recorded(seconds: &[u64]) -> Vec<u8> {
-        let recording = Recording { is_of_the_device: true, ports: Vec::new(), time_scale: 1.0 };
-        let mut recorder = Recorder::new(Vec::new(), &recording).unwrap();
-        let [client, server] = [40_000, 502].map(|port| SocketAddr::from(([127, 0, 0, 1], port)));
-        let mut flow = recorder.open(client, server, Duration::from_secs(seconds[0])).unwrap();
-        for (id, &second) in (0..).zip(seconds) {
-            let date = Duration::from_secs(second);
-            recorder.send(&mut flow, Side::Client, &frame(id, 1, &[3, 0, 0, 0, 1]), date).unwrap();
-            recorder.send(&mut flow, Side::Server, &frame(id, 1, &[3, 2, 0, 7]), date).unwrap();
+fn forget(
+    connections: impl IntoIterator<Item = (Sockets, Box<Connection>)>,
+    goes_on: bool,
+    harvest: &mut Harvest,
+) {
+    let mut connections = Vec::from_iter(connections);
+    connections.sort_unstable_by_key(|(sockets, _)| *sockets);
+    for (sockets, mut connection) in connections {
+        let Connection { reassembly, dialogue, .. } = &mut *connection;
+        let outlet = &mut outlet_of(sockets, harvest);
+        reassembly.release(None, &mut |delivery| dialogue.take(delivery, outlet));
+        dialogue.finish(outlet);
+        if goes_on && !dialogue.has_ended() && dialogue.is_modbus() {
+            outlet.tell(Happening::Gap);
         }
-        recorder.into_file()
-    }
-
-    /// The second of each answered exchange on a port, and what was left out.
-    fn follow(port: u16, file: &[u8]) -> (Vec<u64>, Vec<Omission>) {
-        let mut capture = Capture::new(vec![port], Duration::from_secs(1));
-        let events = capture.feed(file).unwrap().into_iter().chain(capture.finish().unwrap());
-        let seconds = events.filter_map(|event| match event.what {
-            Happening::Exchange(seen) => Some(seen.reply?.time.as_secs()),
-            _ => None,
-        });
-        (seconds.collect(), capture.counts().omissions.keys().copied().collect())
-    }
-
-    #[test]
-    fn what_is_recorded_reads_back() {
-        assert_eq!(follow(502, &recorded(&[100, 101, 105])), (vec![0, 1, 5], Vec::new()));
-    }
-
-    #[test]
-    fn time_never_steps_back_with_the_clock() {
-        let followed = follow(502, &recorded(&[100, 110, 50, 52]));
-        assert_eq!(followed, (vec![0, 10, 10, 12], vec![Omission::ClockSetBack]));
-    }
-
-    #[test]
-    fn modbus_on_another_port_is_named() {
-        let (seconds, omissions) = follow(1502, &recorded(&[100]));
-        assert!(seconds.is_empty() && omissions.contains(&Omission::OtherPort(502)));
     }
 }

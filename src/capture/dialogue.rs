@@ -3,8 +3,9 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use super::event::{Happening, Omission, Outlet, Seen, Side, Stamp};
+use super::event::{Happening, Outlet, Seen, Side, Stamp};
 use super::framing::{Framer, Framing, Piece, Shape};
+use super::omission::Omission;
 use super::reassembly::Delivery;
 use crate::model::{Exchange, Interval, OnTheLine};
 use crate::wire::function::EXCEPTION_FLAG;
@@ -22,6 +23,19 @@ const PROOF: u8 = 3;
 /// that too.
 const SILENCE: Duration = Duration::from_millis(500);
 const LONGEST_DEBT: u8 = 50;
+
+/// Where in a dialogue the capture starts.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Start {
+    /// At its start, which was at this time.
+    Seen(Duration),
+    /// Anywhere, even inside a frame.
+    Midway,
+    /// Midway, but between two exchanges.
+    AtAFrame,
+    /// The same, on a serial line.
+    OnALine,
+}
 
 struct Open {
     seen: Box<Seen>,
@@ -68,12 +82,19 @@ pub struct Dialogue {
 }
 
 impl Dialogue {
-    /// A connection with no frames yet. `opened` is its start, if the capture has that.
-    pub fn new(opened: Option<Duration>, timeout: Duration) -> Self {
-        let is_whole = opened.is_some();
-        let framers = [Side::Client, Side::Server].map(|side| Framer::new(side, is_whole));
-        let unproven = if is_whole { 0 } else { PROOF };
-        Self { framers, timeout, opened, is_whole, unproven, ..Self::default() }
+    /// A connection with no frames yet.
+    pub fn new(start: Start, timeout: Duration) -> Self {
+        let is_in_step = start != Start::Midway;
+        let opened = if let Start::Seen(at) = start { Some(at) } else { None };
+        Self {
+            framing: (start == Start::OnALine).then_some(Framing::Rtu),
+            framers: [Side::Client, Side::Server].map(|side| Framer::new(side, is_in_step)),
+            timeout,
+            opened,
+            is_whole: opened.is_some(),
+            unproven: if is_in_step { 0 } else { PROOF },
+            ..Self::default()
+        }
     }
 
     pub fn is_modbus(&self) -> bool {
@@ -112,13 +133,18 @@ impl Dialogue {
     }
 
     /// Notes that a reply to any open request may have gone unseen.
-    fn doubt_open_requests(&mut self) {
+    pub fn doubt_open_requests(&mut self) {
         self.open.iter_mut().for_each(|open| open.is_plain = false);
     }
 
     fn miss(&mut self, side: Side, outlet: &mut Outlet<'_>) {
         self.drop_rest(side, outlet);
         self.framers[side as usize] = Framer::new(side, false);
+        self.lose_frames(outlet);
+    }
+
+    /// Notes that whole frames are missing.
+    pub fn lose_frames(&mut self, outlet: &mut Outlet<'_>) {
         self.doubt_open_requests();
         self.give_up(self.open.len(), outlet);
         (self.is_whole, self.unproven, self.last) = (false, PROOF, None);
@@ -412,7 +438,8 @@ fn count(side: Side, function: u8, outlet: &mut Outlet<'_>) {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::capture::{Counts, Event};
+    use crate::capture::event::Harvest;
+    use crate::capture::{Counts, Ends, Event};
     use crate::testing::bytes;
 
     fn read(id: u8) -> (Side, Vec<u8>) {
@@ -425,11 +452,9 @@ mod tests {
 
     /// Plays frames on a whole connection, so many milliseconds apart. The timeout is a second.
     fn hear(gap: u64, frames: &[(Side, Vec<u8>)]) -> (Vec<Event>, Counts) {
-        let (mut events, mut counts) = (Vec::new(), Counts::default());
-        let end = ([127, 0, 0, 1], 502).into();
-        let outlet =
-            &mut Outlet { client: end, server: end, events: &mut events, counts: &mut counts };
-        let mut dialogue = Dialogue::new(Some(Duration::ZERO), Duration::from_secs(1));
+        let mut harvest = Harvest::default();
+        let outlet = &mut harvest.outlet(Ends::named("test"));
+        let mut dialogue = Dialogue::new(Start::Seen(Duration::ZERO), Duration::from_secs(1));
         for ((side, bytes), packet) in frames.iter().zip(0..) {
             let at =
                 Stamp { packet, time: Duration::from_millis(packet * gap), ..Stamp::default() };
@@ -438,13 +463,13 @@ mod tests {
             dialogue.take(Delivery::Data(*side, bytes, at), outlet);
         }
         dialogue.finish(outlet);
-        (events, counts)
+        (harvest.events, harvest.counts)
     }
 
     /// For each exchange: the id of its request, that of its reply, and whether it may be judged.
     fn exchanges(gap: u64, frames: &[(Side, Vec<u8>)]) -> Vec<(u8, Option<u8>, bool)> {
         let of_event = |event: Event| {
-            let Happening::Exchange(seen) = event.what else { return None };
+            let Event::Of(_, Happening::Exchange(seen)) = event else { return None };
             let Exchange { request, reply, unusual, .. } = seen.exchange;
             Some((request[1], reply.map(|reply| reply[1]), !unusual))
         };
@@ -474,7 +499,7 @@ mod tests {
     fn a_second_reply_is_a_stray() {
         let (events, _) = hear(5, &[read(1), reply(1), reply(1)]);
         assert!(
-            matches!(&events.last().unwrap().what, Happening::Stray(seen) if seen.exchange.strays == reply(1).1)
+            matches!(events.last(), Some(Event::Of(_, Happening::Stray(seen))) if seen.exchange.strays == reply(1).1)
         );
     }
 

@@ -6,8 +6,12 @@ use std::net::{IpAddr, SocketAddr};
 use etherparse::{EtherType, IpNumber, LaxNetSlice, LaxSlicedPacket, TransportSlice};
 use pcap_file::DataLink;
 
-use super::event::Omission;
+use super::omission::Omission;
+use super::tunnel;
 use crate::wire::word_at;
+
+/// How many tunnels may lie inside each other.
+const MOST_TUNNELS: u8 = 3;
 
 #[derive(Clone, Debug)]
 pub struct Segment<'a> {
@@ -27,6 +31,10 @@ impl<'a> Segment<'a> {
     /// The TCP segment in a packet. Checksums are not looked at, since network cards add them after
     /// the capture.
     pub fn of(link: DataLink, bytes: &'a [u8]) -> Result<Self, Omission> {
+        Self::within(MOST_TUNNELS, link, bytes)
+    }
+
+    fn within(tunnels: u8, link: DataLink, bytes: &'a [u8]) -> Result<Self, Omission> {
         let cooked = |kind_at, size| {
             let kind = EtherType(word_at(bytes, kind_at)?);
             Some(LaxSlicedPacket::from_ether_type(kind, bytes.get(size..)?))
@@ -57,6 +65,16 @@ impl<'a> Segment<'a> {
             None if packet.stop_err.is_some() => return Err(Omission::Unreadable),
             _ => return Err(Omission::OtherTraffic),
         };
+        let inner = match &packet.transport {
+            Some(TransportSlice::Udp(udp)) => tunnel::in_udp(udp.destination_port(), udp.payload()),
+            _ if payload.ip_number == IpNumber::GRE && !payload.fragmented => {
+                tunnel::in_gre(payload.payload)
+            }
+            _ => None,
+        };
+        if let Some(((link, frame), tunnels)) = inner.zip(tunnels.checked_sub(1)) {
+            return Self::within(tunnels, link, frame);
+        }
         match &packet.transport {
             Some(TransportSlice::Tcp(tcp)) => Ok(Self {
                 source: SocketAddr::new(source, tcp.source_port()),
@@ -66,8 +84,9 @@ impl<'a> Segment<'a> {
                 syn: tcp.syn(),
                 fin: tcp.fin(),
                 reset: tcp.rst(),
-                data: tcp.payload().into(),
-                missing: claimed.saturating_sub(payload.payload.len()),
+                // A reset may carry its reason as text, which no program gets.
+                data: if tcp.rst() { &[] } else { tcp.payload() }.into(),
+                missing: if tcp.rst() { 0 } else { claimed.saturating_sub(payload.payload.len()) },
             }),
             _ if payload.ip_number != IpNumber::TCP => Err(Omission::OtherTraffic),
             _ if payload.incomplete => Err(Omission::CutPacket),

@@ -9,6 +9,7 @@ use itertools::{Itertools, chain};
 
 use crate::model::observer::Observer;
 use crate::model::observer::physics::Law;
+use crate::model::response::Allowed;
 use crate::model::{Finding, Operation};
 use crate::probe::{Judged, Outcome, Probe, Stop, require_this_map};
 use crate::profile::{Level, Point, PointId, Profile, Tier, Tiers};
@@ -115,6 +116,8 @@ pub struct Check {
     pub overhearing: Option<fn() -> Box<dyn Observer>>,
     /// The rule between measurements that it observes. Other checks hold a state while that is in doubt.
     pub law: Option<Law>,
+    /// The grid code's limit that it stands for. An audit holds its own measurements against that.
+    pub allows: Option<Allowed>,
     /// Judges a saved sequence.
     pub replay: Option<Replay>,
     /// What it can still find once something could not be put back, and nothing more may be written.
@@ -160,6 +163,7 @@ impl Check {
             observing: None,
             overhearing: None,
             law: None,
+            allows: None,
             medium: Medium::Values,
             body,
         }

@@ -20,6 +20,8 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
         .iter()
         .find_map(|map| Some(map.cite(&map[map.displayed_control()?.timer()?.point].section)));
     let of_displayed = of_displayed.unwrap_or(of_writes.clone());
+    let of_reads =
+        maps.iter().find_map(|map| cite_points(map, |_| true)).unwrap_or(of_writes.clone());
     let of_scales = of_models.map_or(of_writes.clone(), |models| models.scale_source.clone());
     let slowest =
         maps.iter().filter(|map| map.delay > Profile::NEGLIGIBLE_DELAY).max_by_key(|map| map.delay);
@@ -27,7 +29,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
         slowest.map_or(format!("{TCP_GUIDE}, 4.4.1"), |map| map.cite("Communication parameters"));
     use Level::{Must, Should};
     #[rustfmt::skip]
-let rules = [
+    let rules = [
         (MALFORMED_FRAME, Must, "Each request follows the protocol.", of_protocol("4.1 and 6")),
         (UNDOCUMENTED_FUNCTION, Must, "Each write uses a function that the device's document names.", of_writes.clone()),
         (UNWRITABLE_ADDRESS, Must, "Each write goes to addresses that take writes.", of_writes.clone()),
@@ -41,11 +43,15 @@ let rules = [
         (SCALE_FACTOR_APART, Should, "A value and its scale factor are read together.", of_scales),
         (REQUEST_GAP, Should, "Requests keep the documented gap.", of_gap),
         (CONNECTIONS, Should, "The client keeps its connection open. It does not open many new ones in a short time.", format!("{TCP_GUIDE}, 4.2.1")),
-        (FLASH_WEAR, Should, "A stored setting is written at most 1,000 times a day.", of_writes),
+        (FLASH_WEAR, Should, "A stored setting is written at most 1,000 times a day.", of_writes.clone()),
+        (UNDONE_WRITES, Should, "Two clients do not keep undoing each other's writes.", of_writes),
+        (SPLIT_READ, Should, "A read has all the registers of a number.", of_reads),
     ];
+    rules.map(|(id, level, rule, source)| passive_check(id, level, rule, source)).into()
+}
+
+/// A check whose verdict comes from a witness of the traffic.
+pub(super) fn passive_check(id: &str, level: Level, rule: &str, source: String) -> Check {
     let body = async |_: &mut Probe| Err(Stop::not_applicable("needs `regcheck audit`"));
-    let check = |(id, level, rule, source): (&str, _, &str, _)| {
-        Check::must(id.into(), rule, source, body).at_level(level)
-    };
-    rules.map(check).into()
+    Check::must(id.into(), rule, source, body).at_level(level)
 }

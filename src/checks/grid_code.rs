@@ -7,11 +7,9 @@ use serde::Deserialize;
 use toml::Spanned;
 
 use super::check::{Check, Medium, Stage};
-use crate::codec::quantity;
 use crate::error::{Error, Mistake};
 use crate::files;
-use crate::model::Finding;
-use crate::model::response::MEASUREMENTS;
+use crate::model::response::{Allowed, MEASUREMENTS};
 use crate::probe::{Judged, Probe, Stop};
 
 pub const FAMILY: &str = "grid-code.";
@@ -48,51 +46,30 @@ fn parse(text: &str) -> Result<Vec<Check>, Mistake> {
     }
     let check = |(name, limit): (Spanned<String>, Limit)| {
         let invalid = |why: String| files::at_line(text, name.span(), why);
-        let &(name, unit) =
+        let &measurement =
             MEASUREMENTS.iter().find(|(known, _)| known == name.get_ref()).ok_or_else(|| {
                 let names = MEASUREMENTS.map(|(name, _)| name).join(", ");
                 invalid(format!("there is no such measurement; the names are {names}"))
             })?;
-        let allowed = limit.describe(unit).map_err(|why| invalid(why.into()))?;
-        let requirement = format!("The measured {name} is {allowed}.");
-        let body = async move |probe: &mut Probe| judge(probe, name, limit, &allowed);
-        let check = Check::must(format!("{FAMILY}{name}"), requirement, source.get_ref(), body);
+        let allowed =
+            Allowed::new(measurement, limit.min, limit.max).map_err(|why| invalid(why.into()))?;
+        let id = format!("{FAMILY}{}", allowed.name);
+        let requirement = format!("The measured {} is {}.", allowed.name, allowed.words);
+        let allows = Some(allowed.clone());
+        let body = async move |probe: &mut Probe| judge(probe, &allowed);
+        let mut check = Check::must(id, requirement, source.get_ref(), body);
+        check.allows = allows;
         Ok(check.in_stage(Stage::Traffic).on(Medium::Live))
     };
     limits.into_iter().map(check).collect()
 }
 
-impl Limit {
-    fn describe(self, unit: &str) -> Result<String, &'static str> {
-        match (self.min, self.max) {
-            (min, max) if min.into_iter().chain(max).any(|end| !end.is_finite()) => {
-                Err("a limit must be a finite number")
-            }
-            (None, None) => Err("a limit needs a `min`, a `max` or both"),
-            (Some(min), Some(max)) if min > max => Err("`min` is above `max`"),
-            (Some(min), Some(max)) => {
-                Ok(format!("from {} to {}", quantity(min, ""), quantity(max, unit)))
-            }
-            (Some(min), None) => Ok(format!("at least {}", quantity(min, unit))),
-            (None, Some(max)) => Ok(format!("at most {}", quantity(max, unit))),
-        }
-    }
-}
-
-/// Judges a measurement against its limit. A plant that is set to the very limit must not fail for
-/// our own uncertainty.
-fn judge(probe: &Probe, name: &str, limit: Limit, allowed: &str) -> Judged {
+fn judge(probe: &Probe, allowed: &Allowed) -> Judged {
     let unmeasured =
         "this run did not measure it; the check that measures it was skipped or not selected";
-    let measured = probe.measurement(name).ok_or(Stop::not_shown(unmeasured))?;
-    let excess =
-        [limit.min.map(|min| min - measured.value), limit.max.map(|max| measured.value - max)];
-    let excess = excess.into_iter().flatten().fold(0.0, f64::max);
-    let finding = Finding::new(allowed, measured.to_string()).shown_by([measured.exchange]);
-    let doubt = if excess > 0.0 { ", which is at the limit within its uncertainty" } else { "" };
-    Ok(if excess > measured.uncertainty {
-        probe.report([finding])
-    } else {
-        probe.report(None).noting(format!("{measured}{doubt}"))
+    let measured = probe.measurement(allowed.name).ok_or(Stop::not_shown(unmeasured))?;
+    Ok(match allowed.judge(&measured) {
+        Ok(note) => probe.report(None).noting(note),
+        Err(finding) => probe.report([*finding]),
     })
 }

@@ -2,6 +2,7 @@
 
 pub mod activation;
 pub mod agreement;
+pub mod audit;
 mod check;
 pub mod client;
 pub mod fuzz;

@@ -17,6 +17,7 @@ pub struct ControlHistory {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct ControlEvent {
+    /// Empty in a log without times.
     pub time: String,
     /// Device time since the first packet.
     pub seconds: f64,

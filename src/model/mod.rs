@@ -2,8 +2,10 @@
 
 mod activation;
 mod availability;
+mod calendar;
 mod control_history;
 mod cover;
+mod curtailment;
 mod decoder;
 mod exchange;
 mod finding;
@@ -13,6 +15,7 @@ pub mod observer;
 mod operation;
 pub mod passive;
 pub mod plant;
+mod provenance;
 mod reply;
 pub mod response;
 mod setpoint;
@@ -28,14 +31,17 @@ pub use activation::{
     tell_activations_apart, wrong_activation_weights,
 };
 pub use availability::Availability;
+pub use calendar::Calendar;
 pub use control_history::{ControlEvent, ControlHistory};
 pub use cover::{CANDIDATES, Candidate, Cases, Planned, plan_sequences};
+pub use curtailment::{Compliance, Curtailment, Curtailments, PowerChart, PowerSample};
 pub use decoder::Decoder;
 pub use exchange::{Answer, Exchange, OnTheLine};
 pub use finding::{Finding, NAN_IS_TAKEN, Onset};
 pub use inventory::{Inventory, Nameplate, Placed, Sample};
 pub use misreading::misreadings;
 pub use operation::Operation;
+pub use provenance::{Provenance, SourceFile};
 pub use reply::{ReplyRule, breaches};
 pub use setpoint::{Evidence, SetpointView};
 pub use settings::{Breach, Broken, Duty, SettingsModel, Written};

@@ -14,6 +14,13 @@ pub struct Physics {
     pub settings: Vec<(PointId, Range)>,
 }
 
+impl Physics {
+    /// The point with the battery's state of charge, in percent.
+    pub fn charge_point(&self) -> Option<PointId> {
+        self.batteries.iter().find_map(|battery| battery.charge).or(self.charge)
+    }
+}
+
 /// The values of one place of measurement.
 #[derive(Clone, Debug)]
 pub struct Meter {

@@ -16,6 +16,8 @@ pub struct Timeout {
     pub renewals: Vec<Renewal>,
     /// Whether a watchdog write that comes too late may bring the setpoint back.
     pub may_revive: bool,
+    /// Whether the documents leave open that any request renews it.
+    pub may_need_silence: bool,
     /// What may come after it. Never empty.
     pub endings: Vec<Ending>,
     /// The register that chooses among several endings, with its value for each.
@@ -108,6 +110,7 @@ impl Timeout {
             length,
             renewals: vec![Renewal::Setpoint],
             may_revive: true,
+            may_need_silence: false,
             endings: vec![ending],
             chosen_by: None,
         }

@@ -1,6 +1,6 @@
 //! audit.json, and what an audit prints beside the report of each server.
 
-use std::net::{IpAddr, SocketAddr};
+use std::net::IpAddr;
 use std::path::{Path, PathBuf};
 
 use quick_junit::TestSuite;
@@ -10,9 +10,10 @@ use super::console::{DIM, STRONG, harmless, last_line, style_of};
 use super::junit;
 use super::stored::Report;
 use crate::audit::{Audit, Notice, ServerAudit};
-use crate::capture::{Frames, Omission};
+use crate::capture::{Frames, Omission, Station};
 use crate::error::Error;
 use crate::files;
+use crate::model::SourceFile;
 use crate::run::Status;
 
 const FILE_NAME: &str = "audit.json";
@@ -23,6 +24,7 @@ pub struct AuditSummary {
     format: u32,
     tool_version: &'static str,
     capture: String,
+    files: Vec<SourceFile>,
     packets: u64,
     #[serde(flatten)]
     frames: Frames,
@@ -36,7 +38,7 @@ pub struct AuditSummary {
 
 #[derive(Serialize)]
 struct Endpoint {
-    server: SocketAddr,
+    server: String,
     folder: String,
     clients: Vec<IpAddr>,
     connections: u64,
@@ -67,11 +69,16 @@ fn kind_of(omission: Omission) -> &'static str {
         Omission::ClockSetBack => "clock-set-back",
         Omission::CutFile => "truncated-file",
         Omission::DamagedFile => "damaged-file",
+        Omission::ClockJump => "long-pause",
+        Omission::Copy => "second-copy",
+        Omission::Noise => "line-noise",
+        Omission::OutsideThePeriod => "outside-the-period",
+        Omission::TooManyStreams => "too-many-streams",
     }
 }
 
 impl AuditSummary {
-    pub fn new(audit: &Audit, capture: &Path) -> Self {
+    pub fn new(audit: &Audit) -> Self {
         let left_out = |(&omission, &count): (&Omission, &u64)| LeftOut {
             kind: kind_of(omission),
             what: omission.to_string(),
@@ -95,7 +102,8 @@ impl AuditSummary {
         Self {
             format: files::FORMAT,
             tool_version: env!("CARGO_PKG_VERSION"),
-            capture: capture.display().to_string(),
+            capture: audit.name.clone(),
+            files: audit.files.clone(),
             packets: audit.counts.packets,
             frames: audit.counts.frames,
             endpoints: Vec::new(),
@@ -107,8 +115,13 @@ impl AuditSummary {
     }
 
     /// The name of a server's folder. Some systems allow no colon in a name.
-    pub fn folder_of(server: SocketAddr) -> String {
-        format!("{}_{}", server.ip().to_string().replace(':', "-"), server.port())
+    pub fn folder_of(server: &Station) -> String {
+        match server {
+            Station::Socket(at) => {
+                format!("{}_{}", at.ip().to_string().replace(':', "-"), at.port())
+            }
+            Station::Named(name) => name.to_string(),
+        }
     }
 
     /// The reports of an earlier audit, each with the name of its server's folder. Any other path is one report.
@@ -131,11 +144,17 @@ impl AuditSummary {
     }
 
     pub fn add(&mut self, server: &ServerAudit, report: &Report) {
-        let ServerAudit { address, frames, connections, ref clients, .. } = *server;
+        let ServerAudit { ref address, frames, connections, ref clients, .. } = *server;
         let (folder, clients, exit_code) =
             (Self::folder_of(address), clients.clone(), report.exit_code);
-        let endpoint =
-            Endpoint { server: address, folder, clients, connections, frames, exit_code };
+        let endpoint = Endpoint {
+            server: address.to_string(),
+            folder,
+            clients,
+            connections,
+            frames,
+            exit_code,
+        };
         self.endpoints.push(endpoint);
         self.exit_code = self.status().max(report.status()).exit_code();
         self.suites.push(junit::suite(&address.to_string(), report));

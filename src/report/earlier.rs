@@ -10,8 +10,14 @@ const FOLDER: &str = "earlier";
 /// The files of which one comes with all results. A folder without them holds none.
 const SUMMARIES: [&str; 5] =
     ["report.json", "fleet.json", "audit.json", "report.html", "index.html"];
-const OTHERS: [&str; 5] =
-    ["junit.xml", "summary.md", "traffic.pcapng", "counterexamples", "responses"];
+const OTHERS: [&str; 6] = [
+    "junit.xml",
+    "curtailments.csv",
+    "summary.md",
+    "traffic.pcapng",
+    "counterexamples",
+    "responses",
+];
 
 /// Moves them to a folder of their own, which is named for when they were written, and returns that.
 pub fn set_aside(folder: &Path) -> Result<Option<PathBuf>, Error> {

@@ -1,7 +1,7 @@
 //! summary.md, for a CI job's page.
 
-use super::Report;
 use super::console::harmless;
+use super::{Report, curtailments};
 use crate::run::{Use, Verdict};
 
 pub const FILE_NAME: &str = "summary.md";
@@ -50,6 +50,9 @@ pub fn of_run(report: &Report) -> String {
         report.counts()
     );
     text.extend(report.scale_warning().map(|warning| format!("\n**{warning}**\n")));
+    text.extend(report.provenance.notes.iter().map(|note| format!("\n{}\n", escaped(note))));
+    let rows = report.curtailment_rows().iter().map(curtailments::cells);
+    text += &table("Curtailments", curtailments::HEADER, rows, MOST_ROWS);
     let changed = report.left_changed().map(|left| [left.point.clone(), left.detail.clone()]);
     text += &table("Left changed", ["Point", "State"], changed, MOST_ROWS);
     text += &table("Controls", ["Setpoint", "Effect", "Seen"], report.setpoint_rows(), MOST_ROWS);

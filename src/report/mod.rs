@@ -3,6 +3,7 @@
 mod audit;
 mod changes;
 mod console;
+mod curtailments;
 mod diff;
 mod earlier;
 mod explanation;
@@ -18,6 +19,7 @@ mod plan;
 mod progress;
 mod replay_command;
 mod responses;
+mod spreadsheet;
 mod stored;
 mod terminal;
 mod untested;

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::replay_command::counterexample_path;
 use super::stored::FILE_NAME;
-use super::{Fleet, Member, Report, html, junit, markdown, pcapng, responses};
+use super::{Fleet, Member, Report, curtailments, html, junit, markdown, pcapng, responses};
 use crate::error::Error;
 use crate::files;
 use crate::run::Run;
@@ -24,6 +24,7 @@ pub fn save(report: &Report, run: &Run, folder: &Path) -> Result<(), Error> {
         files::write(&folder.join(markdown::FILE_NAME), markdown::of_run(report)),
         files::write(&folder.join("report.html"), html::of_run(report, run)),
     ]);
+    results.extend(report.curtailments.as_ref().map(|rows| curtailments::save(rows, folder)));
     if run.capture.is_none() {
         let time_scale = report.time_scale.as_ref().and_then(|scale| scale.as_f64()).unwrap_or(1.0);
         let traffic = pcapng::capture(run, time_scale).map_err(Error::bug);

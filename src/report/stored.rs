@@ -9,13 +9,13 @@ use serde::{Deserialize, Serialize};
 use super::changes::Diff;
 use super::lists::joined;
 use super::replay_command::{counterexample_path, replay_command};
-use crate::checks::client;
+use crate::checks::audit::is_of_audits;
 use crate::checks::plant::SetpointVerdict;
 use crate::error::Error;
 use crate::files;
 use crate::link::Percentiles;
 use crate::model::response::{Measurement, Response};
-use crate::model::{ControlHistory, Inventory};
+use crate::model::{ControlHistory, Curtailment, Inventory, Provenance};
 use crate::probe::SkipCause;
 use crate::profile::{Level, Tiers};
 use crate::run::{Offence, Plan, Record, Run, Status, Verdict, WaiverUse};
@@ -105,6 +105,13 @@ pub struct Report {
     pub capture: Option<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub controls: Vec<ControlHistory>,
+    #[serde(flatten)]
+    pub provenance: Provenance,
+    /// Only an audit has them.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub curtailments: Option<Vec<Curtailment>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub curtailments_left_out: Option<u64>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -159,7 +166,7 @@ impl Report {
             tool_version: env!("CARGO_PKG_VERSION").into(),
             started: humantime::format_rfc3339_seconds(run.started).to_string(),
             profile: plan.site.profile.name.clone(),
-            target: plan.options.target.to_string(),
+            target: run.server_name.clone().unwrap_or(plan.options.target.to_string()),
             units: run.units.iter().cloned().map(|(unit, map)| UnitEntry { unit, map }).collect(),
             units_were_discovered: plan.discovers_everything(),
             firmware: run.firmware_text(),
@@ -191,6 +198,9 @@ impl Report {
             responses: run.responses.clone(),
             capture: run.capture.clone(),
             controls: run.controls.clone(),
+            provenance: run.provenance.clone(),
+            curtailments: run.capture.as_ref().map(|_| run.curtailments.rows.clone()),
+            curtailments_left_out: Some(run.curtailments.left_out).filter(|&count| count > 0),
             setpoints: run.setpoints.clone(),
             restore: run.restorations.to_vec(),
             waivers: run.waivers.clone(),
@@ -276,7 +286,7 @@ fn with_shared_causes(mut entries: Vec<Entry>) -> Vec<Entry> {
 fn entry(plan: &Plan, record: &Record, folder: &Path) -> Entry {
     let saved = record.counterexample.as_ref();
     let steps = saved.iter().flat_map(|saved| &saved.operations).map(|step| Some(step.to_string()));
-    let replayable = if record.id.starts_with(client::FAMILY) { None } else { saved };
+    let replayable = if is_of_audits(&record.id) { None } else { saved };
     Entry {
         id: record.id.clone(),
         level: record.level,

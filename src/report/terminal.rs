@@ -21,7 +21,16 @@ const MAX_RESTORED_LINES: usize = 4;
 const MAX_NAMED_CHECKS: usize = 6;
 
 pub fn describe_run(plan: &Plan, report: &Report, folder: &Path) -> String {
-    let mut parts = vec![heading(plan, Some(report)), setpoints(report)];
+    let mut parts =
+        vec![heading(plan, Some(report)), setpoints(report), super::curtailments::describe(report)];
+    parts.push(
+        report
+            .provenance
+            .notes
+            .iter()
+            .map(|note| format!("{DOUBTFUL}NOTE{DOUBTFUL:#} {note}"))
+            .join("\n"),
+    );
     let (known, news): (Vec<&Entry>, Vec<&Entry>) =
         report.broken().partition(|entry| report.is_known(entry));
     let is_told_elsewhere =
@@ -83,7 +92,7 @@ pub(super) fn heading(plan: &Plan, report: Option<&Report>) -> String {
     let target = if options.target == Target::Sim {
         "the embedded simulator".into()
     } else {
-        options.target.to_string()
+        report.map_or(options.target.to_string(), |report| harmless(&report.target))
     };
     let mut text =
         format!("{STRONG}{} on {target}{STRONG:#}, {}", profile.name, units(plan, report));

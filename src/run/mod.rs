@@ -40,7 +40,7 @@ pub use offence::{Offence, Place};
 pub use options::Options;
 pub use plan::Plan;
 pub use planned_writes::{PlannedWrite, PlannedWrites};
-pub use record::{Record, Run, apply_waivers};
+pub use record::{Record, Run, apply_waivers, require_essentials};
 pub use restore::restore_journal;
 pub use score::{Catch, Encounter, Score, score};
 pub use selection::plans;

@@ -67,7 +67,8 @@ impl Offence {
     pub fn sighting(&self) -> Option<String> {
         let packets = Vec::from_iter(self.packets.iter().map(u64::to_string));
         let noun = if packets.len() == 1 { "packet" } else { "packets" };
-        self.time.as_ref().map(|time| format!("{time}, {noun} {}", packets.join(", ")))
+        let time = self.time.as_ref().map(|time| format!("{time}, ")).unwrap_or_default();
+        (!packets.is_empty()).then(|| format!("{time}{noun} {}", packets.join(", ")))
     }
 
     pub fn place(&self) -> Place {

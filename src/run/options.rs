@@ -40,6 +40,8 @@ pub struct Options {
     pub grid_code: Option<PathBuf>,
     pub site_name: Option<String>,
     pub tester: Option<String>,
+    /// The options that only `audit` has, each as the command line takes it.
+    pub audit_arguments: Vec<String>,
 }
 
 impl Default for Options {
@@ -70,6 +72,7 @@ impl Default for Options {
             grid_code: None,
             site_name: None,
             tester: None,
+            audit_arguments: Vec::new(),
         }
     }
 }
@@ -106,6 +109,7 @@ impl Options {
             .chain(self.skip.iter().map(|glob| ("skip", glob.clone())))
             .map(|(option, value)| format!("--{option} {}", crate::platform::quoted(&value)))
             .chain(self.strict.then(|| "--strict".into()))
+            .chain(self.audit_arguments.iter().cloned())
             .collect()
     }
 }

@@ -9,7 +9,7 @@ use super::event::Event;
 use super::options::{find_fault, given_settings};
 use super::shared_bounds::shared_bounds;
 use super::{Options, Record, Run, catalogue};
-use crate::checks::{Check, Stage, client, grid_code, physics};
+use crate::checks::{Check, Stage, audit, grid_code, physics};
 use crate::error::Error;
 use crate::journal::{Heading, Journal};
 use crate::link::{Clock, Denied, Endpoint, Server, Tamper, Target, Timing};
@@ -108,7 +108,7 @@ impl Plan {
             checks: catalogue(&profile, &settings)?
                 .into_iter()
                 .chain(limits.into_iter().flatten())
-                .chain(options.audits.then(|| client::checks(&profile)).into_iter().flatten())
+                .chain(options.audits.then(|| audit::checks(&profile)).into_iter().flatten())
                 .filter(|check| check.is_fuzz() == options.fuzzes)
                 .collect(),
             mutant: None,

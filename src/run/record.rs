@@ -12,7 +12,7 @@ use crate::checks::{Check, grid_code};
 use crate::error::Mistake;
 use crate::link::Percentiles;
 use crate::model::response::{Measurement, Response};
-use crate::model::{ControlHistory, Exchange, Finding, Inventory};
+use crate::model::{ControlHistory, Curtailments, Exchange, Finding, Inventory, Provenance};
 use crate::probe::{Judged, SkipCause, Stop};
 use crate::profile::{Level, Version};
 use crate::safety::{Restorations, WriteCount};
@@ -111,7 +111,11 @@ pub struct Run {
     pub traffic: Vec<Exchange>,
     /// The file that was audited, if nothing was sent.
     pub capture: Option<String>,
+    pub provenance: Provenance,
+    /// The server's name, where a capture gives no address for it.
+    pub server_name: Option<String>,
     pub controls: Vec<ControlHistory>,
+    pub curtailments: Curtailments,
     /// Whether the plant follows each setpoint.
     pub setpoints: Vec<SetpointVerdict>,
 }
@@ -138,7 +142,10 @@ impl Run {
             took: Duration::ZERO,
             traffic: Vec::new(),
             capture: None,
+            provenance: Provenance::default(),
+            server_name: None,
             controls: Vec::new(),
+            curtailments: Curtailments::default(),
             setpoints: Vec::new(),
         }
     }
@@ -190,7 +197,7 @@ impl Run {
 
 /// Makes the skips inconclusive that leave a run without its point. A run that has seen nothing of
 /// what it is for must not look like a pass.
-pub(super) fn require_essentials(checks: &[Check], records: &mut [Record]) {
+pub fn require_essentials(checks: &[Check], records: &mut [Record]) {
     let has_judged_a_limit = records
         .iter()
         .any(|record| record.id.starts_with(grid_code::FAMILY) && record.verdict.is_judged());

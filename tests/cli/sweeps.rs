@@ -7,7 +7,7 @@ use std::ops::Range;
 use rstest::rstest;
 use rstest_reuse::apply;
 
-use crate::audit::of_runs;
+use crate::audit::{of_runs, truth};
 use crate::generated::each_field_fault;
 use crate::harness::profiles::{each_interface, each_profile};
 use crate::{correct_devices, faults, generated, links, responses, sunspec};
@@ -88,4 +88,10 @@ fn spoilt_captures(profile: &str) {
 #[ignore = "slow tier"]
 fn audits_of_faults(profile: &str) {
     of_runs::assert_audits_find_the_faults(profile);
+}
+
+#[test]
+#[ignore = "slow tier"]
+fn true_verdicts() {
+    truth::assert_each_verdict_is_true(0..140);
 }

@@ -15,7 +15,7 @@ use crate::checks::property::Budget;
 use crate::checks::{Check, Medium, Stage};
 use crate::codec::counted;
 use crate::model::observer::physics::Law;
-use crate::model::plant::{Given, PlantModel};
+use crate::model::plant::{Given, PlantModel, WITHIN_LIMITS};
 use crate::model::{Finding, Operation};
 use crate::probe::{Judged, Outcome, Probe, Stop, if_possible};
 use crate::profile::{Control, ControlForm, PointId, Profile, Quantity, Settings, Tier};
@@ -60,7 +60,7 @@ fn within_limits(profile: &Profile, settings: &Settings, source: &str) -> Check 
     let unseen = Stop::not_shown(
         "no limit was in force, or the power was not read under it for long enough",
     );
-    Check::must("plant.within-limits".into(), requirement, source, crate::checks::read_all)
+    Check::must(WITHIN_LIMITS.into(), requirement, source, crate::checks::read_all)
         .in_stage(Stage::Traffic)
         .on(Medium::Live)
         .observed(unseen, move |_| Box::new(PlantModel::new(given.clone())))

@@ -8,7 +8,7 @@ use super::limit::{only_the_controller_follows, too_little_power};
 use super::stepper::Stepper;
 use super::swing::{Following, Reaction, Swing};
 use super::trial::{Acting, PlantResponse, Reading, deviation, finding, plot_failure};
-use crate::model::plant::points_of;
+use crate::model::plant::{is_excused_by_charge, points_of};
 use crate::probe::{Probe, Stop};
 use crate::profile::{ControlForm, PointId, Quantity, Switch};
 
@@ -17,16 +17,12 @@ const ATTEMPTS: usize = 3;
 const LEAST_STEP: f64 = 4.0;
 /// The level of active power from which the inverters may have no current to spare.
 const FULL: f64 = 95.0;
-const NEARLY_FULL: f64 = 90.0;
-const NEARLY_EMPTY: f64 = 20.0;
 
 pub async fn try_two_way(
     probe: &mut Probe,
     stepper: &mut Stepper<'_>,
 ) -> Result<PlantResponse, Stop> {
-    let batteries = &probe.profile.physics.batteries;
-    let charge =
-        batteries.iter().find_map(|battery| battery.charge).or(probe.profile.physics.charge);
+    let charge = probe.profile.physics.charge_point();
     let has_storage =
         probe.profile.controls.iter().any(|control| control.quantity == Quantity::Battery);
     if stepper.gauges.quantity == Quantity::Battery {
@@ -139,17 +135,6 @@ async fn limit_in_force(probe: &mut Probe) -> Result<Option<PointId>, Stop> {
     Ok(limits().flat_map(|control| &control.forms).find(restricts).map(|form| form.setpoint))
 }
 
-/// Whether a battery's state of charge, in percent, excuses it from following a level. A full one
-/// does not charge, and an empty one does not discharge.
-fn is_excused_by(charge: f64, level: f64, has_stated_sign: bool) -> bool {
-    let (is_full, is_empty) = (charge > NEARLY_FULL, charge < NEARLY_EMPTY);
-    match (has_stated_sign, level < 0.0) {
-        (false, _) => is_full || is_empty,
-        (true, true) => is_full,
-        (true, false) => is_empty,
-    }
-}
-
 /// Whether anything shows that the plant was able to do what was asked.
 fn could_follow(stepper: &Stepper<'_>, swing: &Swing) -> bool {
     stepper.gauges.measured.is_empty()
@@ -214,7 +199,9 @@ fn judge(
     });
     let is_blamed = |swing: &Swing| match charge {
         _ if !is_battery => could_follow(stepper, swing),
-        Some(charge) => !is_excused_by(charge, swing.ends[1], stepper.lever.has_stated_sign()),
+        Some(charge) => {
+            !is_excused_by_charge(charge, swing.ends[1], stepper.lever.has_stated_sign())
+        }
         None => false,
     };
     if let Some(&(swing, point)) = dead.first().filter(|(swing, _)| is_blamed(swing)) {
@@ -277,17 +264,4 @@ async fn pair_on_one_side(
     let is_between = |seen: &f64| (0.3..0.7).contains(&((seen - at_middle) / (at_far - at_middle)));
     let seen = hold.course.level(acting.point).filter(is_between);
     Ok(seen.map(|seen| [Reading { asked: far, seen: at_far }, Reading { asked: half, seen }]))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_charge_excuses_one_direction() {
-        let excused =
-            |charge, is_stated| [-20.0, 20.0].map(|level| is_excused_by(charge, level, is_stated));
-        assert_eq!([excused(95.0, true), excused(10.0, true)], [[true, false], [false, true]]);
-        assert_eq!([excused(55.0, false), excused(95.0, false)], [[false; 2], [true; 2]]);
-    }
 }

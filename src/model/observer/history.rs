@@ -156,7 +156,9 @@ pub fn moving_heartbeats() -> Box<dyn Observer> {
             let seen = reading.latest;
             let within = seen.profile.heartbeats.iter().find(|rule| rule.point == id)?.within;
             let now = Held::of(seen, id)?;
-            let unmoved = last.take().filter(|last| last.bytes == now.bytes);
+            let unmoved = last
+                .take()
+                .filter(|last| last.bytes == now.bytes && reading.has_true_clock_since(last.since));
             let has_stalled =
                 unmoved.as_ref().is_some_and(|last| seen.at.start > last.since + within);
             *last = if has_stalled { Some(now) } else { unmoved.or(Some(now)) };

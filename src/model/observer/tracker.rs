@@ -40,6 +40,8 @@ pub struct Tracker {
     /// Whether the last request is unanswered, so its reply could be taken for the next one's.
     is_reply_owed: bool,
     has_gap: bool,
+    /// The last time before which the clock may have jumped forward.
+    clock_in_doubt: Option<Duration>,
     /// Whether the device's models are not where the profile has them.
     pub ignores_models: bool,
 }
@@ -108,6 +110,11 @@ impl Reading<'_> {
         is_as_found && !self.was_written(id) && !self.follows_an_extreme()
     }
 
+    /// Whether all the time since then has surely passed.
+    pub fn has_true_clock_since(&self, time: Duration) -> bool {
+        self.tracker.clock_in_doubt.is_none_or(|doubt| time > doubt)
+    }
+
     /// Whether a value at or past an end of its range may still be at work.
     pub fn follows_an_extreme(&self) -> bool {
         self.tracker.extremes_end.last().is_some_and(|&(until, _)| until >= self.latest.at.start)
@@ -140,6 +147,7 @@ impl Tracker {
             misaddressed: 0,
             is_reply_owed: false,
             has_gap: false,
+            clock_in_doubt: None,
             ignores_models: false,
         }
     }
@@ -167,6 +175,11 @@ impl Tracker {
                 self.written.slot(id).get_or_insert_default();
             }
         }
+    }
+
+    /// Notes that the clock may jump forward after the last reply.
+    pub fn note_pause(&mut self) {
+        self.clock_in_doubt = Some(self.latest.at.end);
     }
 
     /// Takes in an exchange, and gives its reading. `None` if it gives none of the unit's points.

@@ -5,7 +5,7 @@ use std::time::Duration;
 use itertools::Itertools;
 
 use super::ledger::{Act, Ledger};
-use super::witness::{Fate, Witness, Write};
+use super::witness::{Fate, UNSEEN_CLIENT, Witness, Write};
 use crate::codec::same;
 use crate::model::activation::{ActivationModel, ActivationViolation, Sight};
 use crate::model::observer::Reading;
@@ -147,9 +147,7 @@ impl ActivationWitness {
         }
         let mut finding = seen.finding(self.power, expected).shown_by(self.remembers());
         finding.actual += &format!(" for {} s", lasted.as_secs());
-        finding.actual.extend(
-            (!self.sees_all).then_some("; a client that the capture lacks could be the cause"),
-        );
+        finding.actual.extend((!self.sees_all).then_some(UNSEEN_CLIENT));
         ledger.blame(RULE, None, finding.only_warning(!self.sees_all));
         self.gap();
     }
@@ -158,6 +156,10 @@ impl ActivationWitness {
 impl Witness for ActivationWitness {
     fn gap(&mut self) {
         self.known = Known::default();
+    }
+
+    fn pause(&mut self) {
+        self.known.broken_since = None;
     }
 
     fn write(&mut self, write: &Write, _: &Snapshot, _: &mut Ledger) {

@@ -1,9 +1,9 @@
 //! What the witnesses have seen, by rule.
 
 use std::collections::BTreeMap;
-use std::net::IpAddr;
 use std::time::Duration;
 
+use super::host::Host;
 use crate::codec::counted;
 use crate::model::Interval;
 use crate::model::finding::Finding;
@@ -12,8 +12,8 @@ use crate::profile::PointId;
 /// The most findings of each rule. A client may write to any number of addresses.
 const MOST_FINDINGS: usize = 50;
 
-/// What the witnesses have found, rule by rule. A rule's name is the id of a client's check, or the
-/// last part of that of a device's.
+/// What the witnesses have found, rule by rule. A rule's name is the id of its check, or the last
+/// part of one that starts with the device's name.
 #[derive(Default)]
 pub struct Ledger {
     entries: BTreeMap<&'static str, Entry>,
@@ -22,11 +22,14 @@ pub struct Ledger {
 }
 
 /// Who made an exchange, and when.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Act {
-    pub client: IpAddr,
+    pub client: Host,
     pub exchange: usize,
     pub at: Interval,
+    /// The number and the date of the request's packet.
+    pub packet: u64,
+    pub date: Option<Duration>,
 }
 
 pub struct Lapse {
@@ -41,7 +44,7 @@ struct Entry {
     judged: u64,
     noun: &'static str,
     /// The first of each place and client, with how often it came.
-    findings: Vec<(Finding, Option<IpAddr>, u64)>,
+    findings: Vec<(Finding, Option<Host>, u64)>,
     doubt: Option<String>,
 }
 
@@ -67,7 +70,7 @@ impl Ledger {
     }
 
     /// Books a finding. `client` is the one at fault, if it is not the device.
-    pub fn blame(&mut self, rule: &'static str, client: Option<IpAddr>, finding: Finding) {
+    pub fn blame(&mut self, rule: &'static str, client: Option<Host>, finding: Finding) {
         let findings = &mut self.entries.entry(rule).or_default().findings;
         let has_room = findings.len() < MOST_FINDINGS;
         let place = |known: &Finding| (known.unit, known.address, known.is_warning);
@@ -85,9 +88,10 @@ impl Ledger {
 
     pub fn accounts(&self) -> impl Iterator<Item = (&'static str, Account)> {
         self.entries.iter().map(|(&rule, Entry { judged, noun, findings, doubt })| {
-            let worded = |(finding, client, times): &(Finding, Option<IpAddr>, u64)| {
+            let worded = |(finding, client, times): &(Finding, Option<Host>, u64)| {
                 let mut finding = finding.clone();
-                finding.actual.extend(client.map(|client| format!(", from {client}")));
+                let address = client.and_then(Host::address);
+                finding.actual.extend(address.map(|address| format!(", from {address}")));
                 finding.actual.extend((*times > 1).then(|| format!("; {times} times")));
                 finding
             };

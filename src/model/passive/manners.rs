@@ -1,9 +1,9 @@
 //! How the clients of one server behave, whatever its registers mean: frames, retries, pace and connections.
 
 use std::collections::BTreeMap;
-use std::net::IpAddr;
 use std::time::Duration;
 
+use super::host::Host;
 use super::ledger::{Act, Ledger};
 use crate::model::exchange::Exchange;
 use crate::model::finding::Finding;
@@ -29,7 +29,7 @@ const STORM: (u32, Duration) = (30, Duration::from_secs(10));
 
 #[derive(Default)]
 pub struct Manners {
-    clients: BTreeMap<IpAddr, Client>,
+    clients: BTreeMap<Host, Client>,
 }
 
 #[derive(Default)]
@@ -168,7 +168,7 @@ impl Manners {
         }
     }
 
-    pub fn clients(&self) -> impl Iterator<Item = IpAddr> {
+    pub fn clients(&self) -> impl Iterator<Item = Host> {
         self.clients.keys().copied()
     }
 }
@@ -181,7 +181,7 @@ mod tests {
 
     fn act(millisecond: u64) -> Act {
         let start = Duration::from_millis(millisecond);
-        Act { client: [127, 0, 0, 1].into(), exchange: 0, at: Interval { start, end: start } }
+        Act { client: [127, 0, 0, 1].into(), at: Interval { start, end: start }, ..Act::default() }
     }
 
     /// The rules that a client breaks by sending one read again and again, `gap` milliseconds apart.

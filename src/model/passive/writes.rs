@@ -58,8 +58,7 @@ fn takes_writes(point: &Point) -> bool {
 }
 
 impl WriteRules {
-    /// Judges a write. Returns it by its points, and whether it breaks a rule. `None` for any other
-    /// request.
+    /// Judges a write. Returns it by its points. `None` for any other request.
     pub fn judge(
         &mut self,
         pdu: &[u8],
@@ -67,7 +66,7 @@ impl WriteRules {
         fate: Fate,
         latest: &Snapshot,
         ledger: &mut Ledger,
-    ) -> Option<(Write, bool)> {
+    ) -> Option<Write> {
         if Request::parse(pdu).is_err() {
             return None;
         }
@@ -77,7 +76,8 @@ impl WriteRules {
         let mut mistakes = Vec::new();
         mistakes.extend(Some(UNDOCUMENTED_FUNCTION).zip(undocumented(profile, pdu[0], span)));
         mistakes.extend(Some(UNWRITABLE_ADDRESS).zip(unwritable(profile, span, fate)));
-        let mut values = Vec::new();
+        let (mut values, mut illegal_numbers) = (Vec::new(), Vec::new());
+        let written_back = written_back(span, data, latest);
         for id in profile.ids_in(span) {
             let point = &profile[id];
             let bytes = value_in(point.span, span, data);
@@ -86,6 +86,7 @@ impl WriteRules {
                     let expected = format!("a write of all of {}", point.span);
                     Some((PARTIAL_WRITE, Finding::new(expected, format!("a write of {span}"))))
                 }
+                Some(_) if written_back.contains(&id) => None,
                 Some(bytes) if let Some(finding) = swapped(point, bytes) => {
                     Some((SWAPPED_FLOAT, finding))
                 }
@@ -96,6 +97,7 @@ impl WriteRules {
             let is_legal = mistake.as_ref().is_none_or(|(rule, _)| *rule == SWAPPED_FLOAT);
             let value = bytes.and_then(|bytes| point.format.number(&bytes));
             values.push((id, if is_legal && point.tier.is_some() { value } else { None }));
+            illegal_numbers.extend(value.filter(|_| !is_legal).map(|value| (id, value)));
             mistakes.extend(mistake.map(|(rule, finding)| (rule, finding.at(point))));
             ledger.judged(PARTIAL_WRITE, "value");
             if point.tier.is_some() && point.limits(None).is_some() {
@@ -104,7 +106,7 @@ impl WriteRules {
             if point.format.kind == Kind::F32 {
                 ledger.judged(SWAPPED_FLOAT, "value");
             }
-            if fate == Fate::Taken && is_stored(profile, id) {
+            if fate == Fate::Taken && is_stored(profile, id) && !written_back.contains(&id) {
                 self.count(id, point, act, ledger);
             }
         }
@@ -118,7 +120,7 @@ impl WriteRules {
         if let Some((rule, finding)) = mistakes.into_iter().next() {
             ledger.blame_for(rule, act, finding);
         }
-        Some((Write { act, fate, values }, is_wrong))
+        Some(Write { act, fate, values, illegal: illegal_numbers, written_back, is_wrong })
     }
 
     fn count(&mut self, id: PointId, point: &Point, act: Act, ledger: &mut Ledger) {
@@ -142,6 +144,19 @@ impl WriteRules {
     pub fn remembers(&self) -> impl Iterator<Item = usize> {
         self.wear.values().map(|(first, _)| first.exchange)
     }
+}
+
+/// The points that a write of a block gives what they last read, if the block has a part of a control.
+/// A client has no other way to change two parts in one request.
+fn written_back(span: Span, data: &[u8], latest: &Snapshot) -> Vec<PointId> {
+    let profile = &latest.profile;
+    let is_block = profile.ids_in(span).nth(1).is_some()
+        && profile.ids_in(span).any(|id| profile.tells_the_plant(id));
+    let is_unchanged = |&id: &PointId| {
+        let bytes = value_in(profile[id].span, span, data);
+        bytes.is_some() && bytes.as_deref() == latest.bytes(id)
+    };
+    if is_block { profile.ids_in(span).filter(is_unchanged).collect() } else { Vec::new() }
 }
 
 fn undocumented(profile: &Profile, function: u8, span: Span) -> Option<Finding> {

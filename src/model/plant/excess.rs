@@ -8,13 +8,15 @@ const SLOWEST_RAMP: f64 = 10.0 / 60.0;
 const STRETCH: Duration = Duration::from_secs(30);
 /// The plant may have done anything between two readings that are further apart.
 const LONGEST_GAP: Duration = Duration::from_secs(60);
-/// How far the highest power may move from one stretch to the next while the plant rests, as a level.
+/// How far the highest power may fall from one stretch to the next while the plant rests, as a level.
 const AT_REST: f64 = 1.0;
 
 #[derive(Clone, Debug)]
 pub struct Excess {
     limit: f64,
     pub since: Duration,
+    /// When the plant was told to come down.
+    told_at: Duration,
     /// The exchange of its first reading.
     pub exchange: Option<usize>,
     last: Duration,
@@ -29,6 +31,7 @@ impl Excess {
         Self {
             limit,
             since: now,
+            told_at: now,
             exchange,
             last: now,
             stretch: (now, f64::MIN),
@@ -36,13 +39,18 @@ impl Excess {
         }
     }
 
+    /// The same, under a limit that has been in force since an earlier time. A ramp has run since then.
+    pub fn under_a_limit_since(self, told_at: Duration) -> Self {
+        Self { told_at, ..self }
+    }
+
     /// Whether a reading above this limit belongs to the same excess.
     pub fn goes_on(&self, limit: f64, now: Duration) -> bool {
         (limit - self.limit).abs() <= 1.0 && (self.last..=self.last + LONGEST_GAP).contains(&now)
     }
 
-    /// Takes in a reading. Gives whether the plant rests at a level that even the slowest ramp would
-    /// have left. A limit that ramps down shows nothing until it meets the power.
+    /// Takes in a reading. Gives whether the plant has stopped falling, at a level that even the slowest
+    /// ramp would have left. A limit that ramps down shows nothing until it meets the power.
     pub fn has_lasted(&mut self, level: f64, now: Duration, grace: Duration) -> bool {
         self.last = now;
         let (start, highest) = (self.stretch.0, self.stretch.1.max(level));
@@ -52,9 +60,10 @@ impl Excess {
         }
         self.stretch = (now, f64::MIN);
         let before = self.highest_before.replace(highest);
-        let ramped = now.saturating_sub(self.since + grace).as_secs_f64() * SLOWEST_RAMP;
-        ramped > (100.0 - level).max(0.0)
-            && before.is_some_and(|before| (before - highest).abs() <= AT_REST)
+        let ramped = now.saturating_sub(self.told_at + grace).as_secs_f64() * SLOWEST_RAMP;
+        now > self.since + grace
+            && ramped > (100.0 - level).max(0.0)
+            && before.is_some_and(|before| before - highest <= AT_REST)
     }
 }
 

@@ -3,7 +3,9 @@
 //! It is an observer, so it judges each state that any check or any other controller brings about.
 //! Weather only lowers the power. So a plant that stays above a limit needs no further evidence.
 
+mod charge;
 mod excess;
+mod gauge;
 mod inputs;
 mod orders;
 #[cfg(test)]
@@ -12,20 +14,21 @@ mod tests;
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use excess::Excess;
-use inputs::Inputs;
-pub use inputs::points_of;
-use orders::{Limit, Orders};
+pub use charge::is_excused_by_charge;
+pub use excess::Excess;
+pub use gauge::{Gauge, MOST_OWN_USE, Power, level_of};
+pub use inputs::{Inputs, points_of};
+use orders::Orders;
+pub use orders::{Limit, has_stated_rank, is_of_first_model, overriding_point};
 
+use super::Finding;
 use super::observer::{Observer, Reading};
 use super::response::BAND;
-use super::{Finding, Onset};
 use crate::codec::counted;
-use crate::profile::{Control, PointId, Profile, prefix_of};
+use crate::profile::{Control, PointId, Profile};
 
-/// The level by which a site's own use may keep the inverters above a limit at a meter that we
-/// cannot read.
-pub const MOST_OWN_USE: f64 = 30.0;
+/// The id of the check that the plant keeps to its limits.
+pub const WITHIN_LIMITS: &str = "plant.within-limits";
 /// How long a plant may make no progress before we give up on it, in settling times.
 pub const PATIENCE: u32 = 3;
 
@@ -52,20 +55,11 @@ struct LimitWatch {
     /// Its place among the profile's controls.
     place: usize,
     orders: Orders,
-    /// The largest nominal power so far. A limit that goes by it is the most lenient.
-    nominal: Option<f64>,
+    gauge: Gauge,
     excess: Option<Excess>,
     /// How many readings have kept to a limit.
     readings: u64,
     finding: Option<Finding>,
-}
-
-/// The power of the plant, by the gauge that is lowest.
-struct Power {
-    gauge: PointId,
-    level: f64,
-    /// Whether the meter that the controller goes by may be one that has no value.
-    is_partial: bool,
 }
 
 impl PlantModel {
@@ -121,7 +115,7 @@ impl Observer for PlantModel {
 impl LimitWatch {
     fn new(place: usize, control: &Control, profile: &Profile) -> Self {
         let orders = Orders::new(control, profile);
-        Self { place, orders, nominal: None, excess: None, readings: 0, finding: None }
+        Self { place, orders, gauge: Gauge::default(), excess: None, readings: 0, finding: None }
     }
 
     fn follow(&mut self, reading: &Reading<'_>, inputs: &Inputs, given: &Given) {
@@ -131,17 +125,13 @@ impl LimitWatch {
         if !control.effect.measured.iter().any(|&id| reading.gives(id)) {
             return;
         }
-        let nominals = control.effect.nominals.iter();
-        let amounts = nominals
-            .filter_map(|nominal| nominal.amount(|id| seen.amount(id), |id| seen.number(id)));
-        self.nominal = amounts.chain(self.nominal).reduce(f64::max);
-        let nominal = self.nominal.or(given.nominal).unwrap_or(f64::NAN);
+        let nominal = self.gauge.nominal(control, seen, given.nominal);
         let limit = self.orders.limit(control, reading, inputs, given);
-        let Some((limit, power)) = limit.zip(power(control, reading, inputs, nominal)) else {
+        let Some((limit, power)) = limit.zip(Power::read(control, reading, inputs, nominal)) else {
             self.excess = None;
             return;
         };
-        let most = limit.level + BAND + if power.is_partial { MOST_OWN_USE } else { 0.0 };
+        let most = power.most_under(limit.level);
         if power.level <= most {
             self.excess = None;
             self.readings += u64::from(most < 100.0);
@@ -153,56 +143,11 @@ impl LimitWatch {
         let delays = control.forms.iter().map(|form| form.action.delay(|id| seen.number(id)));
         let grace = given.settle * PATIENCE + delays.max().unwrap_or_default();
         if excess.has_lasted(power.level, now, grace) && self.finding.is_none() {
-            let finding = describe(control, reading, &limit, &power, nominal);
+            let finding = power.finding(control, reading, &limit);
             let seconds = (now - excess.since).as_secs();
             let finding = finding.adding(&format!(" after {seconds} s")).shown_by(excess.exchange);
             // The documents do not say how closely a limit is to be kept.
             self.finding = Some(finding.only_warning(power.level <= most + BAND));
         }
     }
-}
-
-fn power(control: &Control, reading: &Reading<'_>, inputs: &Inputs, nominal: f64) -> Option<Power> {
-    let seen = reading.latest;
-    let level_of = |&gauge: &PointId| {
-        let number = inputs.recent(reading, gauge)?;
-        let is_share = seen.profile[gauge].unit.starts_with('%');
-        let level = if is_share { number } else { seen.amount(gauge)? / nominal * 100.0 };
-        let sign = if control.effect.has_opposite_sign { -1.0 } else { 1.0 };
-        level.is_finite().then_some((gauge, level * sign))
-    };
-    let levels = Vec::from_iter(control.effect.measured.iter().filter_map(level_of));
-    let &(gauge, level) = levels.iter().min_by(|one, other| one.1.total_cmp(&other.1))?;
-    Some(Power { gauge, level, is_partial: levels.len() < control.effect.measured.len() })
-}
-
-fn describe(
-    control: &Control,
-    reading: &Reading<'_>,
-    limit: &Limit,
-    power: &Power,
-    nominal: f64,
-) -> Finding {
-    let seen = reading.latest;
-    let profile = &seen.profile;
-    let (gauge, source) = (&profile[power.gauge], &profile[limit.point]);
-    let per_level =
-        if gauge.unit.starts_with('%') { 1.0 } else { nominal / 100.0 / prefix_of(&gauge.unit) };
-    let sign = if control.effect.has_opposite_sign { -1.0 } else { 1.0 };
-    let most = (limit.level * per_level * sign * 10.0).round() / 10.0 + 0.0;
-    let expected = format!(
-        "at most {} in {}, with {} in {}",
-        gauge.show(most),
-        gauge.label(),
-        source.show(limit.value),
-        source.label()
-    );
-    let onset = if limit.write.is_some() { Onset::AfterWrite } else { reading.onset() };
-    let finding = Finding { onset, ..seen.finding(power.gauge, expected) };
-    finding
-        .at(source)
-        .watching(gauge.clone())
-        .asking_for(most)
-        .shown_by(limit.write)
-        .unless_told_at(points_of(control, profile).into_iter().map(|id| &profile[id]))
 }

@@ -8,8 +8,7 @@ use super::inputs::Inputs;
 use crate::codec::shows;
 use crate::model::observer::{LastWrite, Reading};
 use crate::profile::{
-    Condition, Control, ControlForm, Length, PointId, Profile, Quantity, Renewal, Sources, Switch,
-    Timeout,
+    Control, ControlForm, Length, PointId, Profile, Quantity, Renewal, Sources, Switch, Timeout,
 };
 
 /// A limit that is in force.
@@ -26,6 +25,8 @@ pub struct Limit {
 pub struct Orders {
     /// The last sure start of the timeout of each setpoint that is about the measured plant.
     starts: BTreeMap<PointId, Start>,
+    /// Whether a setting of unknown effect had been moved, after so many writes.
+    unknown_setting: Option<(u64, bool)>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -38,18 +39,10 @@ struct Start {
 
 impl Orders {
     pub fn new(control: &Control, profile: &Profile) -> Self {
-        // A second model of the same id is about another inverter, whose power is elsewhere.
-        let model_of = |id: PointId| profile[id].in_model.map(|fact| fact.model);
-        let is_repeated = |id: PointId| {
-            let mut earlier =
-                control.forms.iter().map(|form| form.setpoint).filter(|&other| other < id);
-            earlier.any(|other| {
-                model_of(other) == model_of(id) && profile[other].name == profile[id].name
-            })
-        };
-        let own =
-            control.forms.iter().filter(|form| !form.is_fallback && !is_repeated(form.setpoint));
-        Self { starts: own.map(|form| (form.setpoint, Start::default())).collect() }
+        let own = control.forms.iter();
+        let own = own.filter(|form| !form.is_fallback && is_of_first_model(control, form, profile));
+        let starts = own.map(|form| (form.setpoint, Start::default())).collect();
+        Self { starts, unknown_setting: None }
     }
 
     pub fn note_renewals(&mut self, control: &Control, reading: &Reading<'_>) {
@@ -64,7 +57,7 @@ impl Orders {
 
     /// The most that the control lets the plant give.
     pub fn limit(
-        &self,
+        &mut self,
         control: &Control,
         reading: &Reading<'_>,
         inputs: &Inputs,
@@ -72,10 +65,13 @@ impl Orders {
     ) -> Option<Limit> {
         let is_used =
             !control.effect.is_optional || self.starts.keys().any(|id| given.acting.contains(id));
-        if !is_used || has_unknown_setting(reading) {
+        self.unknown_setting.take_if(|(writes, _)| *writes != reading.writes);
+        let work_out = || (reading.writes, has_unknown_setting(reading));
+        if !is_used || self.unknown_setting.get_or_insert_with(work_out).1 {
             return None;
         }
-        let own = self.own_limit(control, reading, inputs, given);
+        let governing = self.last_written(control, reading);
+        let own = governing.and_then(|form| self.own_limit(control, form, reading, inputs, given));
         let displayed = |point: PointId| {
             let value = inputs.recent(reading, point)?;
             let level =
@@ -83,14 +79,15 @@ impl Orders {
             // A value that a device does not have often reads 0.
             (level > 0.0).then_some(Limit { level, point, value, write: None })
         };
-        let governing = self.last_written(control, reading);
         let shown =
             control.shows.filter(|_| governing.is_none_or(|form| has_stated_rank(control, form)));
         let rivals = control.lowest.iter().flat_map(|lowest| lowest.rivals.iter().copied());
         let limits = own.into_iter().chain(shown.into_iter().chain(rivals).filter_map(displayed));
         let limit = limits.min_by(|one, other| one.level.total_cmp(&other.level))?;
         let level = limit.level.max(battery_power(reading, inputs)?).max(0.0);
-        is_ordinary(control, limit.level, reading, inputs).then_some(Limit { level, ..limit })
+        overriding_point(control, limit.level, reading, inputs)
+            .is_none()
+            .then_some(Limit { level, ..limit })
     }
 
     fn forms<'a>(&self, control: &'a Control) -> impl Iterator<Item = &'a ControlForm> {
@@ -112,12 +109,12 @@ impl Orders {
     fn own_limit(
         &self,
         control: &Control,
+        form: &ControlForm,
         reading: &Reading<'_>,
         inputs: &Inputs,
         given: &Given,
     ) -> Option<Limit> {
         let seen = reading.latest;
-        let form = self.last_written(control, reading)?;
         let write = reading.last_write(form.setpoint)?;
         let value = write
             .value
@@ -209,9 +206,17 @@ impl Start {
     }
 }
 
+/// Whether the form is about the measured plant. A second model of the same id is about another
+/// inverter, whose power is elsewhere.
+pub fn is_of_first_model(control: &Control, form: &ControlForm, profile: &Profile) -> bool {
+    let kind = |id: PointId| (profile[id].in_model.map(|fact| fact.model), &profile[id].name);
+    let mut earlier = control.forms.iter().filter(|other| other.setpoint < form.setpoint);
+    earlier.all(|other| kind(other.setpoint) != kind(form.setpoint))
+}
+
 /// Whether the documents say that the form governs once it is written. They do not say so of a
 /// second form that shares its switches with the first.
-fn has_stated_rank(control: &Control, form: &ControlForm) -> bool {
+pub fn has_stated_rank(control: &Control, form: &ControlForm) -> bool {
     let first = &control.forms[0];
     form.setpoint == first.setpoint
         || form.switches != first.switches
@@ -283,16 +288,24 @@ fn battery_power(reading: &Reading<'_>, inputs: &Inputs) -> Option<f64> {
     })
 }
 
-/// Whether the device shows that nothing overrides the limit, such as a frequency event.
-fn is_ordinary(control: &Control, level: f64, reading: &Reading<'_>, inputs: &Inputs) -> bool {
+/// The point that shows that something overrides the limit, such as a frequency event. One that has
+/// not been read of late may show that too.
+pub fn overriding_point(
+    control: &Control,
+    level: f64,
+    reading: &Reading<'_>,
+    inputs: &Inputs,
+) -> Option<PointId> {
     let state = |id| inputs.recent(reading, id);
-    let is_not = |mode: &Condition| state(mode.point).is_some_and(|is| !mode.is.contains(&is));
-    let is_met = |needed: &Condition| needed.is_met_by(state(needed.point));
-    let is_result = control.result().is_some_and(|id| shows(state(id), level));
-    let is_usual_mode = control.mode.as_ref().is_none_or(|mode| {
-        state(mode.point).map_or(is_result, |is| !mode.overriding.contains(&is))
+    let is_result = || control.result().is_some_and(|id| shows(state(id), level));
+    let mode = control.mode.as_ref().filter(|mode| {
+        state(mode.point).map_or_else(|| !is_result(), |is| mode.overriding.contains(&is))
     });
-    is_usual_mode
-        && control.effect.overridden.as_ref().is_none_or(is_not)
-        && control.effect.requires.iter().all(is_met)
+    let overridden = control.effect.overridden.as_ref().filter(|condition| {
+        let is_the_mode = control.mode_point() == Some(condition.point);
+        state(condition.point).map_or(!is_the_mode, |is| condition.is.contains(&is))
+    });
+    let unmet =
+        control.effect.requires.iter().find(|needed| !needed.is_met_by(state(needed.point)));
+    mode.map(|mode| mode.point).or(overridden.or(unmet).map(|condition| condition.point))
 }

@@ -3,10 +3,12 @@
 mod chart;
 mod comparison;
 mod coverage;
+mod curtailments;
 mod failure;
 mod fleet;
 mod marks;
 mod page;
+mod power_chart;
 mod run;
 mod timeline;
 

@@ -5,8 +5,8 @@ use maud::{Markup, html};
 use super::comparison::comparison;
 use super::failure::failure;
 use super::page::{facts, page, table};
-use super::{chart, coverage};
-use crate::model::ControlEvent;
+use super::{chart, coverage, curtailments};
+use crate::model::{ControlEvent, SourceFile};
 use crate::report::Report;
 use crate::report::stored::Entry;
 use crate::report::terminal::count_writes;
@@ -23,7 +23,8 @@ pub fn of_run(report: &Report, run: &Run) -> String {
         reasons.map(move |(reason, ids)| [verdict.name().into(), reason.into(), ids.join(", ")])
     });
     let body = html! {
-        @for warning in report.scale_warning().iter().chain(&report.unreachable) { section.warn { strong { (warning) } } }
+        @for warning in report.scale_warning().iter().chain(&report.unreachable).chain(&report.provenance.notes) { section.warn { strong { (warning) } } }
+        (curtailments::section(report))
         (table("Controls", ["Setpoint", "Effect", "Seen"], report.setpoint_rows()))
         h2 { "What failed" }
         @if report.with(Verdict::Fail).next().is_none() { p { "No check failed." } }
@@ -34,6 +35,7 @@ pub fn of_run(report: &Report, run: &Run) -> String {
         (coverage::tables(report))
         h2 { "How it was tested" }
         (conditions(report))
+        (table("", ["File", "SHA-256"], report.provenance.files.iter().map(file_row)))
         @for history in &report.controls {
             h2 { "Timeline of " (history.control) ", unit " (history.unit) }
             @for chart in &history.charts { (chart::figure(chart, None)) }
@@ -87,6 +89,7 @@ fn conditions(report: &Report) -> Markup {
         ("Firmware", or_unknown(report.firmware.clone())),
         ("Endpoint", Some(format!("{}, unit {}", target(report), units.join(", ")))),
         ("Capture", report.capture.as_ref().map(|file| format!("{file}; nothing was sent"))),
+        ("Time zone", report.provenance.time_zone.clone()),
         ("Site", report.site_name.clone()),
         ("Kind of site", report.site.map(|site| site.name().into())),
         ("Tester", report.tester.clone()),
@@ -130,6 +133,11 @@ fn writes(report: &Report) -> Markup {
             (states(restored))
         }
     } }
+}
+
+fn file_row(file: &SourceFile) -> [Markup; 2] {
+    let digest = file.sha256.as_deref().unwrap_or("The file was not read to its end.");
+    [html! { (file.name) }, html! { code { (digest) } }]
 }
 
 fn event_row(event: &ControlEvent) -> [String; 5] {

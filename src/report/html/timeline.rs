@@ -75,10 +75,15 @@ pub fn picture(timeline: &Timeline) -> Markup {
     }
 }
 
+/// The shortest round step of which fewer than ten make this length.
+pub fn round_step(length: f64) -> f64 {
+    let power = 10f64.powf((length / 10.0).log10().floor());
+    let steps = [1.0, 2.0, 5.0].map(|factor| factor * power);
+    steps.into_iter().find(|step| length / step < 10.0).unwrap_or(10.0 * power)
+}
+
 /// The round times to mark on the axis, at most ten.
 fn ticks(end: f64) -> impl Iterator<Item = f64> {
-    let power = 10f64.powf((end / 10.0).log10().floor());
-    let steps = [1.0, 2.0, 5.0].map(|factor| factor * power);
-    let step = steps.into_iter().find(|step| end / step < 10.0).unwrap_or(10.0 * power);
+    let step = round_step(end);
     (0..=10).map(move |count| f64::from(count) * step).filter(move |&at| at <= end)
 }

@@ -85,7 +85,7 @@ fn a_capture_without_modbus_is_no_pass_and_names_the_port_that_has_some() {
     audit_of(pcap(ETHERNET, 100, &[]), "").exits(3).says("no Modbus request");
     three_reads().audit("--port 1502").exits(3).says("add --port 502");
     three_reads().audit("--profile bluelog-rpc").exits(3).says("the requests go to unit 1");
-    audit_of(pcap(147, 100, &three_reads().packets), "").exits(3).says("unknown link type 147");
+    audit_of(pcap(146, 100, &three_reads().packets), "").exits(3).says("unknown link type 146");
 }
 
 #[test]

@@ -2,9 +2,14 @@
 
 mod clients;
 mod controls;
+mod curtailments;
 mod files;
+mod inputs;
+mod oddities;
 pub mod of_runs;
+mod played;
 mod streams;
+pub mod truth;
 
 use crate::harness::Ended;
 
@@ -19,6 +24,11 @@ fn left_out(audit: &Ended, kind: &str) -> u64 {
     let summary = audit.file("out/audit.json");
     let all = summary["not_judged"].as_array().unwrap().iter();
     all.filter(|own| own["kind"] == kind).map(|own| own["count"].as_u64().unwrap()).sum()
+}
+
+/// One field of each curtailment.
+fn column(audit: &Ended, field: &str) -> serde_json::Value {
+    audit.report()["curtailments"].as_array().unwrap().iter().map(|row| row[field].clone()).collect()
 }
 
 #[track_caller]

@@ -9,6 +9,8 @@ use super::{Ended, folder};
 
 pub const ETHERNET: u32 = 1;
 const DEVICE_PORT: u16 = 502;
+/// 2023-11-14 at 22:13:20 in UTC.
+const START: Duration = Duration::from_secs(1_700_000_000);
 
 /// An Ethernet frame with its time since 1970.
 pub type Packet = (Duration, Vec<u8>);
@@ -60,12 +62,11 @@ pub const DEVICE: usize = 1;
 
 impl Talk {
     pub fn new(unit: u8) -> Self {
-        let now = Duration::from_secs(1_700_000_000);
         let mut talk = Self {
             packets: Vec::new(),
             client: [127, 0, 0, 1],
             unit,
-            now,
+            now: START,
             port: 30_000,
             next: [0; 2],
             transaction: 0,
@@ -113,6 +114,10 @@ impl Talk {
         self
     }
 
+    pub fn elapsed(&self) -> Duration {
+        self.now - START
+    }
+
     pub fn frame(&self, transaction: u16, pdu: &[u8]) -> Vec<u8> {
         [&transaction.to_be_bytes()[..], &[0, 0, 0, pdu.len() as u8 + 1, self.unit], pdu].concat()
     }
@@ -128,8 +133,7 @@ impl Talk {
     }
 
     pub fn write(&mut self, address: u16, words: &[u16]) -> &mut Self {
-        let head = head(16, address, words.len());
-        self.exchange(&[&head[..], &counted(words)].concat(), &head)
+        self.exchange(&write_request(address, words), &head(16, address, words.len()))
     }
 
     /// Drops the packets that `play` makes.
@@ -150,6 +154,10 @@ impl Talk {
 
 pub fn head(function: u8, address: u16, quantity: usize) -> Vec<u8> {
     [&[function][..], &address.to_be_bytes(), &(quantity as u16).to_be_bytes()].concat()
+}
+
+pub fn write_request(address: u16, words: &[u16]) -> Vec<u8> {
+    [head(16, address, words.len()), counted(words)].concat()
 }
 
 fn counted(words: &[u16]) -> Vec<u8> {

@@ -262,7 +262,9 @@ impl Models<'_> {
             let ending = Ending::Reverts {
                 fallback_switch: fallback_switch.as_ref().map(|switch| switch.point),
             };
-            Timeout::new(Length::Setting(Timer { point, unit: Duration::from_secs(1) }), ending)
+            let length = Length::Setting(Timer { point, unit: Duration::from_secs(1) });
+            // The older models say only "timeout period".
+            Timeout { may_need_silence: row.model < 700, ..Timeout::new(length, ending) }
         });
         // A power factor of the newer models has no sign. 0 is overexcited, and 1 underexcited.
         let excitation = row

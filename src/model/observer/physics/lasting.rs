@@ -112,6 +112,9 @@ impl Case {
                     (Finding { onset, ..finding }, now, 0).into()
                 });
                 *count += 1;
+                if !reading.has_true_clock_since(*since) {
+                    *since = now;
+                }
                 if *count >= MANY && now >= *since + LASTING && self.lasted.is_none() {
                     let onset = if self.has_held { reading.onset() } else { Onset::AtOnce };
                     self.lasted = Some(Finding { onset, ..first.clone() }.into());

@@ -1,11 +1,10 @@
 //! What is known of the setpoint that a device was last given.
 
-use std::net::IpAddr;
-
 use itertools::chain;
 
 use crate::model::Interval;
 use crate::model::finding::Finding;
+use crate::model::passive::host::Host;
 use crate::model::passive::ledger::Act;
 use crate::model::passive::sign::Asked;
 use crate::model::passive::witness::lapsed;
@@ -28,11 +27,13 @@ pub struct Held {
     pub has_lapsed: bool,
     pub late_watchdog: Option<Act>,
     pub may_have_restarted: bool,
+    /// Whether the clock may have jumped since its last write. Only a read can then show that it has lapsed.
+    pub has_paused: bool,
     /// Whether the model has taken a sign for sure that was not.
     pub rests_on_a_guess: bool,
     /// The finding on a client that has polled past the end. It is blamed unless the setpoint turns
     /// out to be in force.
-    pub overdue: Option<(Finding, IpAddr)>,
+    pub overdue: Option<(Finding, Host)>,
 }
 
 impl Held {
@@ -44,7 +45,7 @@ impl Held {
         chain!(self.written, self.renewed, self.late_watchdog).map(|act| act.exchange)
     }
 
-    pub fn lapsed_under(&self, poll: Act, profile: &Profile) -> Option<(Finding, IpAddr)> {
+    pub fn lapsed_under(&self, poll: Act, profile: &Profile) -> Option<(Finding, Host)> {
         let last =
             self.last_write().filter(|last| last.client == poll.client && self.is_curtailment)?;
         let point = &profile[self.asked.setpoint.write];

@@ -102,6 +102,7 @@ impl TimeoutWitness {
             has_lapsed: false,
             late_watchdog: None,
             may_have_restarted: false,
+            has_paused: false,
             rests_on_a_guess: false,
             overdue: None,
         }
@@ -138,15 +139,15 @@ impl TimeoutWitness {
 
     fn write_watchdog(&mut self, write: &Write, id: PointId, seen: &Snapshot, ledger: &mut Ledger) {
         let act = write.act;
-        let Some(held) = &mut self.held else { return };
+        let Some(held) = &self.held else { return };
         let point = &seen.profile[id];
         let is_late = held.model.expectation(act.at) == Expectation::Gone;
         ledger.judged(LATE_WATCHDOG, "write");
-        if is_late {
-            let expected = "a new setpoint, since the last one has expired";
-            let finding = Finding::new(expected, "a watchdog write").at(point);
-            ledger.blame_for(LATE_WATCHDOG, act, finding.shown_by(held.exchanges()));
+        if is_late && (!held.has_paused || held.has_lapsed) {
+            self.blame_late_watchdog(held, act, seen, ledger);
         }
+        let Some(held) = &mut self.held else { return };
+        held.has_paused &= is_late && !held.has_lapsed;
         match write.fate {
             Fate::Refused(exception) => {
                 let is_live =
@@ -213,6 +214,10 @@ impl Witness for TimeoutWitness {
         self.signs.forget();
     }
 
+    fn pause(&mut self) {
+        self.held.iter_mut().for_each(|held| held.has_paused = true);
+    }
+
     fn reconnection(&mut self) {
         self.held.iter_mut().for_each(|held| held.may_have_restarted = true);
     }
@@ -222,7 +227,7 @@ impl Witness for TimeoutWitness {
         let Some(held) = self.held.as_mut().filter(|held| !held.has_lapsed) else { return };
         let end = held.model.lapse_window().end;
         let was_overdue = held.overdue.is_some();
-        if !was_overdue && act.at.start > end {
+        if !was_overdue && !held.has_paused && act.at.start > end {
             held.overdue = held.lapsed_under(act, &latest.profile);
         }
         if act.at.start > end + LAST_WORD && was_overdue {
@@ -249,7 +254,7 @@ impl Witness for TimeoutWitness {
         self.signs.forget();
         let valid_time = write.value(self.timer.point);
         // An illegal value may be refused, ignored or clamped.
-        if fate == Fate::Unknown || !is_legal || second.is_some() {
+        if matches!(fate, Fate::Unknown | Fate::Unanswered) || !is_legal || second.is_some() {
             self.held = None;
             if valid_time.is_some() {
                 self.valid_time = None;
@@ -344,6 +349,7 @@ impl Witness for TimeoutWitness {
         let is_open = |held: &Held| {
             held.is_curtailment
                 && !held.has_lapsed
+                && !held.has_paused
                 && held.last_write().is_some_and(|last| self.last_poll > last.at.end + usual)
         };
         if self.valid_time.is_none() && self.held.as_ref().is_some_and(is_open) {

@@ -3,13 +3,17 @@
 use itertools::Itertools;
 
 use super::held::Held;
-use super::{ANY_SEQUENCE, EXPIRY, LAPSED_CURTAILMENT, NO_REVIVAL, STARTS_AGAIN, TimeoutWitness};
+use super::{
+    ANY_SEQUENCE, EXPIRY, LAPSED_CURTAILMENT, LATE_WATCHDOG, NO_REVIVAL, STARTS_AGAIN,
+    TimeoutWitness,
+};
 use crate::codec::shows;
-use crate::model::Interval;
 use crate::model::passive::ledger::{Act, Lapse, Ledger};
 use crate::model::passive::sign::{Asked, Sign};
+use crate::model::passive::witness::UNSEEN_CLIENT;
 use crate::model::snapshot::Snapshot;
 use crate::model::timeout::{Expectation, Violation};
+use crate::model::{Finding, Interval};
 
 impl TimeoutWitness {
     pub(super) fn credit(
@@ -34,7 +38,10 @@ impl TimeoutWitness {
         } else if at.start > held.model.settles_at()
             && held.model.expectation(at) == Expectation::Gone
         {
-            if held.late_watchdog.take().is_some() {
+            if let Some(watchdog) = held.late_watchdog.take() {
+                if held.has_paused {
+                    self.blame_late_watchdog(held, watchdog, seen, ledger);
+                }
                 ledger.judged(NO_REVIVAL, "write");
             }
             // With the valid time unknown, it may as well never have been in force.
@@ -61,6 +68,19 @@ impl TimeoutWitness {
         }
     }
 
+    pub(super) fn blame_late_watchdog(
+        &self,
+        held: &Held,
+        act: Act,
+        seen: &Snapshot,
+        ledger: &mut Ledger,
+    ) {
+        let Some(id) = self.control.watchdog() else { return };
+        let expected = "a new setpoint, since the last one has expired";
+        let finding = Finding::new(expected, "a watchdog write").at(&seen.profile[id]);
+        ledger.blame_for(LATE_WATCHDOG, act, finding.shown_by(held.exchanges()));
+    }
+
     pub(super) fn accuse(
         &mut self,
         held: &Held,
@@ -83,7 +103,7 @@ impl TimeoutWitness {
                 .map_or(EXPIRY, |(rule, _)| rule),
         };
         // A capture of a client that only watches has none of the trader's writes.
-        if held.rests_on_a_guess {
+        if held.rests_on_a_guess || held.has_paused && !should_hold {
             return;
         }
         let Some(last) = held.last_write() else { return };
@@ -117,7 +137,7 @@ impl TimeoutWitness {
         // No client can make a display read that it has no value.
         let may_be_anothers = !self.sees_all && (!should_hold || !seen.is_blank(setpoint.shows));
         let excuse = match (may_be_anothers, should_hold && held.may_have_restarted) {
-            (true, _) => Some("; a client that the capture lacks could be the cause"),
+            (true, _) => Some(UNSEEN_CLIENT),
             (_, true) => {
                 Some("; the client has made a new connection, so the device may have restarted")
             }
