@@ -122,7 +122,11 @@ fn main() -> Outcome<()> {
     for (name, time, path) in compared {
         let fields = ["-Y", "modbus", "-T", "fields", "-e", "modbus.func_code"];
         let peer = time_of(Command::new("tshark").args(["-n", "-r"]).arg(path).args(fields))?;
-        println!("tshark, {name}: {peer:.2} s, {:.0} MB; ratio {:.3}", most_megabytes()?, time / peer);
+        println!(
+            "tshark, {name}: {peer:.2} s, {:.0} MB; ratio {:.3}",
+            most_megabytes()?,
+            time / peer
+        );
     }
     Ok(())
 }

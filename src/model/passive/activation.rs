@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use itertools::Itertools;
 
+use super::LONGEST_RAMP;
 use super::ledger::{Act, Ledger};
 use super::witness::{Fate, UNSEEN_CLIENT, Witness, Write};
 use crate::codec::same;
@@ -13,8 +14,6 @@ use crate::model::snapshot::Snapshot;
 use crate::profile::{Activated, Effect, Nominal, PointId, Profile, Quantity, prefix_of};
 
 const RULE: &str = "activation-sequences";
-/// About how long the slowest ramp takes from full power to none.
-const LONGEST_RAMP: Duration = Duration::from_secs(300);
 /// A plant that stands at a level for so long is held there.
 const STANDSTILL: Duration = Duration::from_secs(60);
 /// How near a setpoint the plant has to be, as a share of the nominal power.

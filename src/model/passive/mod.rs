@@ -33,6 +33,9 @@ pub use writes::{
     UNWRITABLE_ADDRESS, WriteRules, is_stored,
 };
 
+/// About how long the slowest ramp takes from full power to none.
+const LONGEST_RAMP: std::time::Duration = std::time::Duration::from_secs(300);
+
 /// Whether the rule is on a device's timer or activation.
 pub fn is_of_a_control(rule: &str) -> bool {
     rule == LIMIT_ENDS || !rule.contains('.') && rule != reads::READABLE

@@ -10,6 +10,7 @@ use crate::profile::{Control, Nominal, PointId, Profile};
 
 /// How long a reading stands. It is well below the time that it takes to blame a plant.
 const RECENT: Duration = Duration::from_secs(30);
+const LONGEST_CYCLE: Duration = Duration::from_secs(300);
 
 /// All the points that say what a control tells the plant, and what the plant then gives.
 pub fn points_of(control: &Control, profile: &Profile) -> Vec<PointId> {
@@ -38,27 +39,40 @@ pub fn points_of(control: &Control, profile: &Profile) -> Vec<PointId> {
 
 /// When each point of the judged controls was read last.
 #[derive(Default)]
-pub struct Inputs(Option<BTreeMap<PointId, Option<Duration>>>);
+pub struct Inputs {
+    read_at: Option<BTreeMap<PointId, Option<Duration>>>,
+    /// The time since the points of the last reading were read before, where that counts.
+    cycle: Option<Duration>,
+}
 
 impl Inputs {
+    /// For another client's polling, in which a reading also stands until the end of a slow cycle.
+    pub fn of_a_client() -> Self {
+        Self { read_at: None, cycle: Some(Duration::ZERO) }
+    }
+
     pub fn note(&mut self, reading: &Reading<'_>) {
         let profile = &reading.latest.profile;
-        let all = self.0.get_or_insert_with(|| {
+        let all = self.read_at.get_or_insert_with(|| {
             let judged = profile.controls.iter().filter(|control| control.is_judged());
             judged.flat_map(|control| points_of(control, profile)).map(|id| (id, None)).collect()
         });
         let Some((&first, &last)) = reading.fresh.first().zip(reading.fresh.last()) else { return };
+        let (now, mut latest) = (reading.latest.at.start, None);
         for (_, at) in all.range_mut(first..=last).filter(|(id, _)| reading.gives(**id)) {
-            *at = Some(reading.latest.at.start);
+            latest = latest.max(at.replace(now));
+        }
+        if let Some(cycle) = &mut self.cycle {
+            *cycle = now.saturating_sub(latest.unwrap_or(now)).min(LONGEST_CYCLE);
         }
     }
 
     /// Whether the point has been read of late, and since its last write. A renewal, which
     /// writes what it has read, does not count.
     pub fn is_recent(&self, reading: &Reading<'_>, id: PointId) -> bool {
-        let at = self.0.as_ref().and_then(|all| *all.get(&id)?);
+        let at = self.read_at.as_ref().and_then(|all| *all.get(&id)?);
         at.is_some_and(|at| {
-            reading.latest.at.start <= at + RECENT
+            reading.latest.at.start <= at + RECENT.max(self.cycle.unwrap_or_default())
                 && reading.last_write(id).is_none_or(|write| {
                     write.at <= at
                         || write.value.is_some() && write.value == reading.latest.number(id)

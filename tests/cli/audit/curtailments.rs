@@ -48,7 +48,10 @@ fn only_a_grid_code_makes_a_time_a_requirement() {
         plain.then("list profiles").with_file("code.toml", file).then(command)
     };
     assert_accused(&under("settling-time = { max = 60 }").exits(1), &["grid-code.settling-time"]);
-    assert_eq!(under("settling-time = { max = 300 }").exits(0).verdicts()["grid-code.settling-time"], "pass");
+    assert_eq!(
+        under("settling-time = { max = 300 }").exits(0).verdicts()["grid-code.settling-time"],
+        "pass"
+    );
     under("settling-time = { min = 1, max = 300 }").exits(3);
 }
 
@@ -58,20 +61,31 @@ fn a_client_that_never_reads_the_power_is_told_which_register_it_needs() {
     for _ in 0..10 {
         talk.write(5000, &floats(&[30.0])).wait(60).read(4000, &floats(&[1e6]));
     }
-    let audit = talk.audit("--profile bluelog-rpc").exits(0).says("would have to read PPC_P_AC_INV (0)");
+    let audit =
+        talk.audit("--profile bluelog-rpc").exits(0).says("would have to read PPC_P_AC_INV (0)");
     assert_eq!(column(&audit, "verdict"), json!(["unknown"]));
 }
 
 #[test]
 fn the_page_and_the_table_are_evidence() {
     let site = curtailed(Way::Rpc, &[], Some("setpoint-overshoots"));
-    let audit = audit(&site, "--time-zone Europe/Berlin --site-name 'North field' --all-clients").exits(0);
+    let audit =
+        audit(&site, "--time-zone Europe/Berlin --site-name 'North field' --all-clients").exits(0);
     let table = audit.text(&format!("{FOLDER}/curtailments.csv"));
     assert!(table.starts_with("start,end,client,point,limit,reached_after,excess_wh,verdict,"));
-    assert!(table.contains("\n2023-11-14T23:14:20.") && table.contains(",partly,device,"), "{table}");
+    assert!(
+        table.contains("\n2023-11-14T23:14:20.") && table.contains(",partly,device,"),
+        "{table}"
+    );
     let digest = <sha2::Sha256 as sha2::Digest>::digest(site.talk.file());
     let page = audit.text(&format!("{FOLDER}/report.html"));
-    for text in [&hex::encode(digest), "North field", "--time-zone Europe/Berlin --all-clients", ">23:20<", "800 kW"] {
+    for text in [
+        &hex::encode(digest),
+        "North field",
+        "--time-zone Europe/Berlin --all-clients",
+        ">23:20<",
+        "800 kW",
+    ] {
         assert!(page.contains(text), "{text}");
     }
     assert!(page.find("<h2>Curtailments") == page.find("<h2>"));
@@ -95,7 +109,11 @@ fn only_the_chosen_period_is_judged() {
 #[rstest]
 #[case(None, "client.lapsed-curtailment")]
 #[case(Some("never-reverts"), "audit.limit-ends")]
-fn a_reversion_timer_is_judged(#[case] fault: Option<&str>, #[case] check: &str, #[values(Way::Model123, Way::Model704)] way: Way) {
+fn a_reversion_timer_is_judged(
+    #[case] fault: Option<&str>,
+    #[case] check: &str,
+    #[values(Way::Model123, Way::Model704)] way: Way,
+) {
     let mut site = curtailed(way, &[], fault);
     site.poll_for(600);
     assert_accused(&audit(&site, "--all-clients"), &[check]);
@@ -119,7 +137,10 @@ fn a_battery_is_judged(#[case] fault: Option<&str>, #[case] verdict: &str) {
 #[case::by_itself(|_: &mut Talk| {}, &["audit.settings-stay"])]
 #[case::by_a_write(|talk: &mut Talk| { talk.write(5006, &floats(&[5.0])); }, &[])]
 #[case::in_a_gap(|talk: &mut Talk| { talk.unseen(|talk| talk.write(5006, &floats(&[5.0]))); }, &[])]
-fn a_setting_that_changes_is_named_only_if_nothing_explains_it(#[case] between: fn(&mut Talk), #[case] accused: &[&str]) {
+fn a_setting_that_changes_is_named_only_if_nothing_explains_it(
+    #[case] between: fn(&mut Talk),
+    #[case] accused: &[&str],
+) {
     let mut talk = Talk::new(10);
     let poll = |talk: &mut Talk, minutes| {
         for _ in 0..10 {

@@ -56,13 +56,17 @@ fn rotated_files_are_one_capture_in_any_order() {
 
 #[test]
 fn the_two_directions_may_be_in_two_files() {
-    let (sent, received): (Vec<_>, Vec<_>) = not_followed().into_iter().partition(|(_, data)| data[29] == 1);
-    let files = folder().with_file("rx", pcap(ETHERNET, 65_535, &received)).with_file("tx", pcap(ETHERNET, 65_535, &sent));
+    let (sent, received): (Vec<_>, Vec<_>) =
+        not_followed().into_iter().partition(|(_, data)| data[29] == 1);
+    let files = folder()
+        .with_file("rx", pcap(ETHERNET, 65_535, &received))
+        .with_file("tx", pcap(ETHERNET, 65_535, &sent));
     assert_whole(&files.then(&format!("audit rx tx {RPC} --out out")));
 }
 
 fn clock(date: Duration) -> String {
-    humantime::format_rfc3339_millis(std::time::UNIX_EPOCH + date).to_string()[..23].replace('T', " ")
+    humantime::format_rfc3339_millis(std::time::UNIX_EPOCH + date).to_string()[..23]
+        .replace('T', " ")
 }
 
 fn spelled(bytes: &[u8], byte: impl Fn(u8) -> String) -> String {
@@ -71,35 +75,49 @@ fn spelled(bytes: &[u8], byte: impl Fn(u8) -> String) -> String {
 
 fn evcc(date: Duration, is_sent: bool, bytes: &[u8]) -> String {
     let (date, way) = (clock(date)[..19].replace('-', "/"), if is_sent { "send" } else { "recv" });
-    format!("[pv    ] TRACE {date} modbus: {way}{}\n", spelled(bytes, |byte| format!(" {byte:02x}")))
+    format!(
+        "[pv    ] TRACE {date} modbus: {way}{}\n",
+        spelled(bytes, |byte| format!(" {byte:02x}"))
+    )
 }
 
 fn pymodbus(date: Duration, is_sent: bool, bytes: &[u8]) -> String {
     let (date, way) = (clock(date).replace('.', ","), if is_sent { "send" } else { "recv" });
-    format!("{date} DEBUG {way}:{}\r\n{date} DEBUG Processing\r\n", spelled(bytes, |byte| format!(" {byte:#x}")))
+    format!(
+        "{date} DEBUG {way}:{}\r\n{date} DEBUG Processing\r\n",
+        spelled(bytes, |byte| format!(" {byte:#x}"))
+    )
 }
 
 fn libmodbus(_: Duration, is_sent: bool, bytes: &[u8]) -> String {
-    spelled(bytes, |byte| if is_sent { format!("[{byte:02X}]") } else { format!("<{byte:02X}>") }) + "\n"
+    spelled(bytes, |byte| if is_sent { format!("[{byte:02X}]") } else { format!("<{byte:02X}>") })
+        + "\n"
 }
 
 type Style = fn(Duration, bool, &[u8]) -> String;
 
 fn log(style: Style, is_rtu: bool, keeps: fn(bool) -> bool) -> String {
-    let line = |(date, is_sent, frame): (_, _, Vec<u8>)| style(date, is_sent, &if is_rtu { with_crc(&frame) } else { frame });
+    let line = |(date, is_sent, frame): (_, _, Vec<u8>)| {
+        style(date, is_sent, &if is_rtu { with_crc(&frame) } else { frame })
+    };
     frames().into_iter().filter(|(_, is_sent, _)| keeps(*is_sent)).map(line).collect()
 }
 
 #[rstest]
-fn a_log_with_times_shows_as_much_as_a_capture(#[values(evcc, pymodbus)] style: Style, #[values(false, true)] is_rtu: bool) {
-    let audit = audit_of(log(style, is_rtu, |_| true), RPC).exits(1).says("This is a client's log.");
+fn a_log_with_times_shows_as_much_as_a_capture(
+    #[values(evcc, pymodbus)] style: Style,
+    #[values(false, true)] is_rtu: bool,
+) {
+    let audit =
+        audit_of(log(style, is_rtu, |_| true), RPC).exits(1).says("This is a client's log.");
     assert_whole(&audit);
     assert!(column(&audit, "start")[0].as_str().unwrap().starts_with("2023-11-14T22:14:20"));
 }
 
 #[test]
 fn a_log_without_times_or_replies_is_judged_as_far_as_it_can_be() {
-    let untimed = audit_of(log(libmodbus, false, |_| true), RPC).exits(0).says("The log has no times.");
+    let untimed =
+        audit_of(log(libmodbus, false, |_| true), RPC).exits(0).says("The log has no times.");
     assert_eq!((column(&untimed, "verdict"), totals(&untimed)), (json!(["unknown"]), [91, 91, 0]));
     assert_eq!(untimed.verdicts()["modbus.reply-format"], "pass");
     let requests = log(evcc, false, |is_sent| is_sent);

@@ -28,7 +28,12 @@ fn left_out(audit: &Ended, kind: &str) -> u64 {
 
 /// One field of each curtailment.
 fn column(audit: &Ended, field: &str) -> serde_json::Value {
-    audit.report()["curtailments"].as_array().unwrap().iter().map(|row| row[field].clone()).collect()
+    audit.report()["curtailments"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|row| row[field].clone())
+        .collect()
 }
 
 #[track_caller]

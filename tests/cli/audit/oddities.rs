@@ -50,7 +50,8 @@ fn a_packet_that_is_seen_before_and_after_a_nat_counts_once() {
 #[test]
 fn a_capture_that_is_mostly_lost_is_never_ok() {
     let talk = curtailed(Way::Rpc, &[], None).talk;
-    let audit = audit_of(pcap(ETHERNET, 96, &talk.packets), RPC).exits(3).says("more than a quarter");
+    let audit =
+        audit_of(pcap(ETHERNET, 96, &talk.packets), RPC).exits(3).says("more than a quarter");
     assert_accused(&audit, &[]);
     let mut file = talk.file();
     file[600..640].fill(0xFF);

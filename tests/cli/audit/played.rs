@@ -53,9 +53,13 @@ impl Way {
     pub fn faults(self) -> [Option<&'static str>; 2] {
         match self {
             Self::Rpc => [Some("setpoint-inert"), Some("setpoint-overshoots")],
-            Self::RpcAbsolute => [Some("absolute-setpoint-inert"), Some("absolute-setpoint-overshoots")],
+            Self::RpcAbsolute => {
+                [Some("absolute-setpoint-inert"), Some("absolute-setpoint-overshoots")]
+            }
             Self::Hybrid => [Some("pv-relative-inert"), Some("pv-relative-overshoots")],
-            Self::PowerControl => [Some("active-setpoint-inert"), Some("active-setpoint-overshoots")],
+            Self::PowerControl => {
+                [Some("active-setpoint-inert"), Some("active-setpoint-overshoots")]
+            }
             Self::Model123 | Self::Model704 => [Some("limit-inert"), Some("limit-overshoots")],
             Self::Asc => [None; 2],
         }
@@ -90,7 +94,9 @@ impl Way {
             Self::Rpc | Self::RpcAbsolute => &[(0, 46)],
             Self::Hybrid => &[(5200, 14), (4000, 2), (5100, 8), (10_100, 8)],
             Self::PowerControl => &[(90, 2), (254, 6), (42, 20)],
-            Self::Model123 | Self::Model704 => &[(40_085, 52), (40_501, 123), (40_305, 26), (40_656, 67)],
+            Self::Model123 | Self::Model704 => {
+                &[(40_085, 52), (40_501, 123), (40_305, 26), (40_656, 67)]
+            }
             Self::Asc => &[(50_070, 52), (50_228, 26)],
         }
     }
@@ -115,9 +121,11 @@ pub struct Site {
 impl Site {
     pub fn new(way: Way, settings: &[&str], fault: Option<&str>, seed: u64) -> Self {
         let absolute = (way == Way::RpcAbsolute).then_some(&"sim.setpoint=absolute");
-        let settings = settings.iter().chain(absolute).filter_map(|setting| setting.split_once('='));
+        let settings =
+            settings.iter().chain(absolute).filter_map(|setting| setting.split_once('='));
         let settings = settings.map(|(key, value)| (key.into(), value.into())).collect();
-        let options = Options { settings, fault: fault.map(String::from), seed, ..Options::default() };
+        let options =
+            Options { settings, fault: fault.map(String::from), seed, ..Options::default() };
         let profile = devices::load(way.profile()).unwrap();
         let talk = Talk::new(profile.unit);
         let plan = plans(vec![profile], &options).unwrap().remove(0);
@@ -132,7 +140,7 @@ impl Site {
         let Some(base) = self.way.base() else { return };
         self.read(base, 2);
         let mut address = base + 2;
-        while let [0..0xFFFF, length] = self.read(address, 2)[..] {
+        while let [..=0xFFFE, length] = self.read(address, 2)[..] {
             self.read(address, usize::from(length + 2).min(123));
             address += length + 2;
         }
@@ -140,7 +148,8 @@ impl Site {
 
     fn ask(&mut self, pdu: &[u8]) -> Vec<u8> {
         let request = self.talk.frame(0, pdu);
-        let reply = self.device.answer(Port::Main, Frame::view(&request).unwrap(), self.talk.elapsed());
+        let reply =
+            self.device.answer(Port::Main, Frame::view(&request).unwrap(), self.talk.elapsed());
         let reply = reply.unwrap().split_off(7);
         self.talk.exchange(pdu, &reply);
         reply
@@ -161,7 +170,9 @@ impl Site {
     pub fn poll(&mut self) -> f64 {
         let blocks = self.way.blocks().iter();
         let all = Vec::from_iter(blocks.map(|&(address, quantity)| self.read(address, quantity)));
-        let float_at = |at: usize| f64::from(f32::from_bits(u32::from(all[0][at + 1]) << 16 | u32::from(all[0][at])));
+        let float_at = |at: usize| {
+            f64::from(f32::from_bits(u32::from(all[0][at + 1]) << 16 | u32::from(all[0][at])))
+        };
         let scaled = || f64::from(all[0][14] as i16) * 10f64.powi((all[0][15] as i16).into());
         match self.way {
             Way::Rpc | Way::RpcAbsolute | Way::PowerControl => float_at(0) / AGREED_POWER * 100.0,

@@ -15,6 +15,10 @@ use crate::harness::{Ended, seeds};
 /// The checks that may name a plant which does not follow.
 const OF_THE_PLANT: [&str; 2] = ["plant.within-limits", "activation-sequences"];
 
+/// How far above its limit a plant may be, and what the site uses before its meter, in percent.
+const BAND: f64 = 5.0;
+const OWN_USE: f64 = 3.0;
+
 #[derive(Debug)]
 struct Truth {
     /// Its seconds in the capture.
@@ -23,6 +27,8 @@ struct Truth {
     verdict: &'static str,
     /// Whether the sun has let the plant show it all the time.
     is_plain: bool,
+    /// Whether the sun alone has kept the plant at the limit or below. That is no less true.
+    is_dim: bool,
 }
 
 struct Case {
@@ -46,7 +52,8 @@ impl Case {
             &["", "sim.plant=noisy"],
         ];
         let settings = choices.map(|choices| *random.choice(choices).unwrap());
-        let fault = Some(random.usize(..4)).filter(|&at| way.faults().get(at).is_some_and(Option::is_some));
+        let fault =
+            Some(random.usize(..4)).filter(|&at| way.faults().get(at).is_some_and(Option::is_some));
         let name = fault.and_then(|at| way.faults()[at]);
         let cycle = random.choice([2, 5, 10, 30]).unwrap();
         let about = format!("seed {seed}: {way:?} {settings:?} {name:?}, each {cycle} s");
@@ -54,33 +61,39 @@ impl Case {
         Self { site, twin, fault, cycle, random, about }
     }
 
-    /// Polls for so long, and gives the least power of the twin.
-    fn poll_for(&mut self, seconds: u64) -> f64 {
-        let least = (0..seconds / self.cycle).map(|_| {
+    /// Polls for so long, and gives the powers of the twin.
+    fn poll_for(&mut self, seconds: u64) -> Vec<f64> {
+        let powers = (0..seconds / self.cycle).map(|_| {
             self.site.wait(self.cycle);
             self.twin.wait(self.cycle);
             self.site.poll();
             self.twin.poll()
         });
-        least.fold(f64::INFINITY, f64::min)
+        powers.collect()
     }
 
     fn curtail(&mut self) -> Truth {
         let (way, start) = (self.site.way, self.site.now);
-        let limit = self.random.choice([0.0, 20.0, 30.0, 50.0]).unwrap();
+        let limit = self.random.choice([0.0, 25.0, 30.0, 50.0]).unwrap();
         if self.random.u8(..8) == 0 {
             // The device fails, and so the simulator never sees the write.
             let mut writes = way.limit(limit);
             let (address, words) = writes.pop().unwrap();
             self.site.write(release(way).into_iter().chain(writes));
             self.site.talk.exchange(&write_request(address, &words), &[0x90, 4]);
-            return Truth { time: start..start + 1, limit, verdict: "refused", is_plain: true };
+            return Truth {
+                time: start..start + 1,
+                limit,
+                verdict: "refused",
+                is_plain: true,
+                is_dim: false,
+            };
         }
         let forgets = way.timer().is_some() && self.fault.is_none() && self.random.u8(..3) == 0;
-        let mut least = f64::INFINITY;
+        let mut free = Vec::new();
         for _ in 0..self.random.u8(7..12) {
             self.site.write(way.limit(limit));
-            least = least.min(self.poll_for(90));
+            free.extend(self.poll_for(90));
         }
         if forgets {
             self.poll_for(TIMER + 240);
@@ -93,7 +106,9 @@ impl Case {
             Some(_) if limit > 0.0 => "partly",
             _ => "followed",
         };
-        Truth { time, limit, verdict, is_plain: least > limit * 1.4 + 10.0 }
+        let is_plain = free.iter().all(|&power| power > limit * 1.4 + 10.0);
+        let is_dim = !forgets && free.iter().all(|&power| power <= limit + BAND + OWN_USE);
+        Truth { time, limit, verdict, is_plain, is_dim }
     }
 }
 
@@ -128,11 +143,15 @@ fn mistakes(audit: &Ended, truths: &[Truth], is_whole: bool) -> Vec<String> {
         let is_right = truths.iter().filter(|truth| is_of(row, truth)).any(|truth| {
             let is_sure = is_whole && truth.is_plain;
             // Under clouds, a plant that stays too high may look as if it had moved, or as if it had not.
-            let is_alike = side_of(verdict) == Some("device") && side_of(truth.verdict) == Some("device");
-            let has_the_limit = row["limit"].as_f64().is_none_or(|limit| (limit - truth.limit).abs() < 0.5);
+            let is_alike =
+                side_of(verdict) == Some("device") && side_of(truth.verdict) == Some("device");
+            let has_the_limit =
+                row["limit"].as_f64().is_none_or(|limit| (limit - truth.limit).abs() < 0.5);
             has_the_limit
                 && row["fault"].as_str() == side_of(verdict)
-                && (verdict == truth.verdict || !is_sure && (verdict == "unknown" || is_alike))
+                && (verdict == truth.verdict
+                    || !is_sure && (verdict == "unknown" || is_alike)
+                    || truth.is_dim && verdict == "followed")
         });
         mistakes.extend((!is_right).then(|| format!("a wrong row: {row}")));
     }
@@ -142,7 +161,8 @@ fn mistakes(audit: &Ended, truths: &[Truth], is_whole: bool) -> Vec<String> {
     let has = |verdicts: &[&str]| truths.iter().any(|truth| verdicts.contains(&truth.verdict));
     for id in audit.accused() {
         let is_due = id == "client.lapsed-curtailment" && has(&["lapsed"])
-            || OF_THE_PLANT.iter().any(|name| id.ends_with(name)) && has(&["partly", "not-followed"]);
+            || OF_THE_PLANT.iter().any(|name| id.ends_with(name))
+                && has(&["partly", "not-followed"]);
         mistakes.extend((!is_due).then(|| format!("{id}: {}", audit.check(&id)["findings"])));
     }
     let is_failed = rows.iter().any(|row| row["verdict"] == "not-followed");
@@ -168,14 +188,20 @@ pub fn assert_each_verdict_is_true(usual_seeds: Range<u64>) {
         let hole = random.usize(..whole.len());
         let hole = hole..hole + random.usize(..whole.len() / 4);
         let lost_of_100 = random.choice([1, 5, 15]).unwrap();
-        let kept = whole.iter().enumerate().filter(|(at, _)| !hole.contains(at) && random.u8(..100) >= lost_of_100);
+        let kept = whole
+            .iter()
+            .enumerate()
+            .filter(|(at, _)| !hole.contains(at) && random.u8(..100) >= lost_of_100);
         let thinned = Vec::from_iter(kept.map(|(_, packet)| packet.clone()));
         for (packets, is_whole) in [(&whole, true), (&thinned, false)] {
             let options = format!("--profile {} --all-clients --delay 0s", way.profile());
             let audit = audit_of(pcap(ETHERNET, 65_535, packets), &options);
             let mistakes = mistakes(&audit, &truths, is_whole).join("\n  ");
             let kind = if is_whole { "whole" } else { "thinned" };
-            failures.extend((!mistakes.is_empty()).then(|| format!("{about}, {kind}\n  {truths:?}\n  {mistakes}")));
+            failures.extend(
+                (!mistakes.is_empty())
+                    .then(|| format!("{about}, {kind}\n  {truths:?}\n  {mistakes}")),
+            );
         }
     }
     assert!(failures.is_empty(), "{} fail:\n{}", failures.len(), failures.join("\n"));

@@ -106,6 +106,11 @@ impl Command {
         self.held(id).value
     }
 
+    /// Whether a write to the point may have gone unseen since it was last written or read.
+    pub fn may_have_changed(&self, id: PointId) -> bool {
+        self.held(id).is_stale
+    }
+
     pub fn last_write(&self, id: PointId) -> Option<Act> {
         self.held(id).written
     }
@@ -257,8 +262,13 @@ impl Command {
         }
         let displayed = asked.and_then(|form| Some((form.setpoint, form.display?)));
         if let Some((id, display)) = displayed.filter(|&(_, display)| reading.gives(display)) {
-            let (held, read) =
-                (self.points.get_mut(&id)?, reading.latest.specified_number(display));
+            let held = self.points.get_mut(&id)?;
+            // A 0 may stand for no value, unless it is what was written.
+            let zero = reading
+                .latest
+                .number(display)
+                .filter(|&read| read == 0.0 && held.value == Some(0.0));
+            let read = reading.latest.specified_number(display).or(zero);
             contradiction =
                 contradiction.or(held.take_read(display, read, true, scene, self.last_other_write));
         }

@@ -13,6 +13,8 @@ const BRIEF: Duration = Duration::from_secs(30);
 const HELD: Duration = Duration::from_secs(120);
 /// How long the power may go unread: in a capture that has all packets, and in one that has lost some.
 const LONGEST_SILENCE: [Duration; 2] = [Duration::from_secs(15 * 60), Duration::from_secs(120)];
+/// The level by which a plant that is coming down falls in a second, at the least.
+const LEAST_FALL: f64 = 0.02;
 /// The share of a step after which the plant has responded.
 const RESPONSE: f64 = 0.9;
 
@@ -24,7 +26,7 @@ pub struct Look {
     pub highest: f64,
     /// Why the plant need not keep to the limit now.
     pub doubt: Option<Doubt>,
-    /// Whether the plant has had its time to start moving.
+    /// Whether even a slow plant has had its time to come down.
     pub is_due: bool,
 }
 
@@ -54,8 +56,10 @@ pub struct Course {
     peak: Option<Sample>,
     /// Why the plant was last free to be above the limit.
     doubt: Option<Doubt>,
-    /// Why it was free to leave a limit that it had reached, if it did so for long.
+    /// Why it was free to stay above the limit, or to leave it again, if it did so for long.
     excursion: Option<Doubt>,
+    /// For how long it has stood above the limit, once it has had its time.
+    stalled: Duration,
     longest_silence: Duration,
     has_gap: bool,
     /// Whether the time since the last reading is in doubt.
@@ -110,7 +114,7 @@ impl Course {
         if sample.power <= limit + BAND {
             self.keep_within(look, last_at);
         } else {
-            self.exceed(look);
+            self.exceed(look, silence);
         }
         self.last = Some((sample, limit));
         self.samples.add(sample.charted(self.start, Some(limit)));
@@ -119,7 +123,7 @@ impl Course {
     fn keep_within(&mut self, look: &Look, last_at: Duration) {
         let Look { sample, limit, highest, .. } = *look;
         let is_binding = match sample.available {
-            Some(available) => available > limit + BAND,
+            Some(available) => available > highest.max(limit) + BAND,
             None if limit > BAND => highest >= limit - BAND,
             None => self.before.into_iter().chain(self.first).any(|before| before > limit + BAND),
         };
@@ -132,8 +136,17 @@ impl Course {
         }
     }
 
-    fn exceed(&mut self, look: &Look) {
+    fn exceed(&mut self, look: &Look, silence: Duration) {
         let now = look.sample.at;
+        let least_fall = LEAST_FALL * silence.as_secs_f64();
+        let stands = |(last, _): (Sample, f64)| look.sample.power > last.power - least_fall;
+        if look.is_due && self.last.is_some_and(stands) {
+            self.stalled += silence;
+        }
+        // A cloud may still take it below the limit.
+        if self.stalled > BRIEF {
+            self.excursion = self.excursion.or(look.doubt).or(self.has_gap.then_some(Doubt::Gap));
+        }
         self.doubt = look.doubt;
         if now > *self.above_since.get_or_insert(now) + BRIEF {
             self.within = None;
@@ -162,7 +175,8 @@ impl Course {
 
     /// The verdict on a plant that has stayed above the limit.
     pub fn fault(&self) -> Compliance {
-        let has_moved = self.peak.zip(self.before.or(self.first)).is_some_and(|(peak, before)| {
+        let stayed_at = self.peak.or(self.last.map(|(last, _)| last));
+        let has_moved = stayed_at.zip(self.before.or(self.first)).is_some_and(|(peak, before)| {
             let is_the_weather = peak.available.is_some_and(|most| peak.power >= most - BAND);
             peak.power < before - BAND && !is_the_weather
         });
@@ -217,7 +231,11 @@ mod tests {
 
     /// A plant at 90 % under a limit of 30 %, with a reading in each minute.
     fn course(powers: &[f64], available: f64) -> Course {
-        let sample = |minute: u64, power| Sample { at: seconds(minute * 60), power, available: Some(available) };
+        let sample = |minute: u64, power| Sample {
+            at: seconds(minute * 60),
+            power,
+            available: Some(available),
+        };
         let mut course = Course::new(Duration::ZERO, &[sample(0, available.min(90.0))]);
         for (minute, &power) in (1..).zip(powers) {
             let sample = sample(minute, power);

@@ -39,7 +39,7 @@ impl Controls {
         let limits = places(Quantity::PowerLimit).map(|at| LimitWatch::new(profile, at)).collect();
         let batteries =
             places(Quantity::Battery).map(|at| BatteryWatch::new(profile, at)).collect();
-        Self { terms, inputs: Inputs::default(), limits, batteries }
+        Self { terms, inputs: Inputs::of_a_client(), limits, batteries }
     }
 
     /// Goes on with the curtailments of an earlier witness, whose profile had the same points. A

@@ -142,6 +142,11 @@ impl Open {
             );
         }
         match self.course.shows_it_followed(end) {
+            Ok(()) if matches!(ending, Ending::Replaced(_)) => {
+                let reason =
+                    "The plant kept to the limit, but the capture does not show who ended it.";
+                (Compliance::Unknown, None, reason.into())
+            }
             Ok(()) => {
                 (Compliance::Followed, None, "The plant came to the limit, and kept to it.".into())
             }
