@@ -123,6 +123,15 @@ impl Profile {
         self.is_trigger(id) || timeouts.any(|timeout| timeout.may_reset(id))
     }
 
+    /// Whether the point stores how long a setpoint stays valid. A reversion time does not count, since
+    /// some devices count it down.
+    pub fn is_length_of_a_timeout(&self, id: PointId) -> bool {
+        self.controls.iter().filter_map(Control::timeout).any(|timeout| {
+            !timeout.reverts()
+                && matches!(timeout.length, super::Length::Setting(timer) if timer.point == id)
+        })
+    }
+
     /// The absolute form of a relative setpoint, or the other way round.
     pub fn other_form(&self, id: PointId) -> Option<PointId> {
         self[id]

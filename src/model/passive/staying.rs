@@ -55,6 +55,9 @@ impl Staying {
         let upsets = |id| profile.controls.iter().any(|control| control.upset_by.contains(&id));
         let setting = |id: PointId| {
             let point = &profile[id];
+            if profile.is_length_of_a_timeout(id) {
+                return Some((id, Setting::default()));
+            }
             let controls = Vec::from_iter(profile.controls_with(id));
             let is_kept = !controls.is_empty() || is_stored(profile, id) && !upsets(id);
             let moves = point.write_only || point.is_counter || profile.is_transient(id);

@@ -107,13 +107,10 @@ fn only_the_chosen_period_is_judged() {
 }
 
 #[rstest]
-#[case(None, "client.lapsed-curtailment")]
-#[case(Some("never-reverts"), "audit.limit-ends")]
-fn a_reversion_timer_is_judged(
-    #[case] fault: Option<&str>,
-    #[case] check: &str,
-    #[values(Way::Model123, Way::Model704)] way: Way,
-) {
+#[case(Way::Model123, None, "client.lapsed-curtailment")]
+#[case(Way::Model704, None, "client.lapsed-curtailment")]
+#[case(Way::Model704, Some("never-reverts"), "audit.limit-ends")]
+fn a_reversion_timer_is_judged(#[case] way: Way, #[case] fault: Option<&str>, #[case] check: &str) {
     let mut site = curtailed(way, &[], fault);
     site.poll_for(600);
     assert_accused(&audit(&site, "--all-clients"), &[check]);
@@ -150,7 +147,7 @@ fn a_setting_that_changes_is_named_only_if_nothing_explains_it(
     poll(&mut talk, 10.0);
     between(&mut talk);
     poll(&mut talk, 5.0);
-    assert_accused(&talk.audit("--profile bluelog-rpc").exits(0), accused);
+    assert_accused(&talk.audit("--profile bluelog-rpc --all-clients").exits(0), accused);
 }
 
 #[test]

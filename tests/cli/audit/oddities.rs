@@ -54,6 +54,7 @@ fn a_capture_that_is_mostly_lost_is_never_ok() {
         audit_of(pcap(ETHERNET, 96, &talk.packets), RPC).exits(3).says("more than a quarter");
     assert_accused(&audit, &[]);
     let mut file = talk.file();
-    file[600..640].fill(0xFF);
+    let tenth_header = pcap(ETHERNET, 65_535, &talk.packets[..10]).len();
+    file[tenth_header..][..16].fill(0xFF);
     audit_of(file, RPC).exits(3);
 }

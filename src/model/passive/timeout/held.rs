@@ -24,6 +24,8 @@ pub struct Held {
     pub is_curtailment: bool,
     pub follows_a_lapse: bool,
     pub was_seen_in_force: bool,
+    /// Whether more than its own display has shown that.
+    pub was_seen_to_govern: bool,
     pub has_lapsed: bool,
     pub late_watchdog: Option<Act>,
     pub may_have_restarted: bool,

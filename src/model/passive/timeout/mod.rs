@@ -99,6 +99,7 @@ impl TimeoutWitness {
             is_curtailment: asked.level(seen).is_some_and(|level| level < self.control.neutral()),
             follows_a_lapse: false,
             was_seen_in_force: false,
+            was_seen_to_govern: false,
             has_lapsed: false,
             late_watchdog: None,
             may_have_restarted: false,
@@ -150,8 +151,14 @@ impl TimeoutWitness {
         held.has_paused &= is_late && !held.has_lapsed;
         match write.fate {
             Fate::Refused(exception) => {
-                let is_live =
-                    held.was_seen_in_force && !held.may_have_restarted && !exception.is_transient();
+                // A device may display a setpoint that it is not set up for.
+                let is_used = held.was_seen_to_govern
+                    || self.control.forms.len() == 1
+                    || self.signs.display_clears;
+                let is_live = held.was_seen_in_force
+                    && is_used
+                    && !held.may_have_restarted
+                    && !exception.is_transient();
                 if is_live && held.model.refuse_watchdog(act.at).is_err() {
                     let expected = "the write to be accepted while a setpoint is in force";
                     let finding = Finding::new(expected, exception.to_string()).at(point);
@@ -201,7 +208,7 @@ impl TimeoutWitness {
             if let Some((Sign::InForce, at)) = self.signs.of(asked, &self.control, seen) {
                 let mut held = self.hold(asked, seen);
                 held.model.find_in_force(at);
-                held.was_seen_in_force = true;
+                (held.was_seen_in_force, held.was_seen_to_govern) = (true, true);
                 return self.held = Some(held);
             }
         }
@@ -287,6 +294,7 @@ impl Witness for TimeoutWitness {
                     before.as_ref().filter(|old| old.asked.value == value && !old.has_lapsed)
                 {
                     (held.renewal, held.was_seen_in_force) = (renewal, old.was_seen_in_force);
+                    held.was_seen_to_govern = old.was_seen_to_govern;
                 }
                 held.follows_a_lapse =
                     before.is_some_and(|old| old.has_lapsed && old.was_seen_in_force);
@@ -328,6 +336,7 @@ impl Witness for TimeoutWitness {
                     let violation = if is_early { Violation::LapsedEarly } else { violation };
                     return self.accuse(&held, violation, sign, seen, ledger);
                 }
+                held.was_seen_to_govern |= sign == Sign::InForce;
                 held.rests_on_a_guess |= sign == Sign::SeemsGone;
                 self.signs.display_clears |= sign == Sign::Gone
                     && held.was_seen_in_force
