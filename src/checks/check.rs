@@ -106,6 +106,8 @@ pub struct Check {
     pub takes: Duration,
     /// How many requests it sends, where that is far from the average.
     pub requests: Option<u32>,
+    /// Whether it shows that a control works at all. Under a time limit it then goes ahead of the others.
+    pub is_central: bool,
     /// Whether it plays generated sequences.
     pub generates: bool,
     /// Whether the device's own document admits that it breaks this rule.
@@ -156,6 +158,7 @@ impl Check {
             is_harsh: false,
             takes: Duration::ZERO,
             requests: None,
+            is_central: false,
             generates: false,
             replay: None,
             when_stuck: None,
@@ -188,6 +191,10 @@ impl Check {
 
     pub fn taking(self, takes: Duration) -> Self {
         Self { takes, ..self }
+    }
+
+    pub fn central(self, is_central: bool) -> Self {
+        Self { is_central, ..self }
     }
 
     pub fn needing(mut self, tier: Tier) -> Self {

@@ -13,6 +13,8 @@ use crate::profile::{Profile, Range, Tier, Version, parse_duration};
 use crate::run::Options;
 use crate::safety::SiteKind;
 
+const SHORTEST_TIME_LIMIT: Duration = Duration::from_secs(10);
+
 /// How to reach the device.
 #[derive(Args, Clone)]
 pub struct Reach {
@@ -89,6 +91,12 @@ pub struct Acceptance {
 }
 
 impl Reach {
+    /// Takes on what a user gives again for a resumed run.
+    pub fn replace_by(&mut self, given: Self) {
+        self.target = given.target.or(self.target.take());
+        (self.timeout, self.delay) = (given.timeout.or(self.timeout), given.delay.or(self.delay));
+    }
+
     pub fn apply(self, options: Options) -> Options {
         Options {
             target: self.target.unwrap_or(options.target),
@@ -117,6 +125,11 @@ impl Facts {
 }
 
 impl Limits {
+    /// Takes on what a user gives again for a resumed run. The bounds stay.
+    pub fn replace_by(&mut self, given: Self) {
+        (self.allow, self.site) = (given.allow, given.site);
+    }
+
     pub fn apply(self, options: Options) -> Options {
         Options {
             allow: self.allow.map(FromIterator::from_iter),
@@ -145,6 +158,13 @@ pub fn timeout(text: &str) -> Result<Duration, Mistake> {
     match parse_duration(text)? {
         Duration::ZERO => Err("the timeout must be longer than 0s".into()),
         timeout => Ok(timeout),
+    }
+}
+
+pub fn time_limit(text: &str) -> Result<Duration, Mistake> {
+    match parse_duration(text)? {
+        limit if limit < SHORTEST_TIME_LIMIT => Err("the time limit must be 10s or longer".into()),
+        limit => Ok(limit),
     }
 }
 

@@ -200,7 +200,7 @@ pub fn command(arguments: Arguments) -> Ended {
             .iter()
             .find(|(folder, _)| is_lone || folder.as_ref().is_none_or(|folder| *folder == name))
         {
-            report.compare_with(baseline, run);
+            report.compare_with(baseline);
         }
         unsaved = unsaved
             .or(report::set_aside(&folder).and_then(|_| report::save(&report, run, &folder)).err());

@@ -1,15 +1,18 @@
 //! One plan, carried out into one folder.
 
+use std::cell::RefCell;
 use std::path::{Path, PathBuf};
 
 use crate::error::Error;
 use crate::report;
 use crate::report::Report;
-use crate::run::{Event, Interrupt, Plan, execute};
+use crate::run::{Event, Interrupt, Plan, Run, execute};
 
 pub struct Job {
     pub plan: Plan,
     baseline: Option<Report>,
+    /// The first part of a run that is resumed.
+    first: RefCell<Option<Run>>,
 }
 
 pub struct Done {
@@ -30,7 +33,12 @@ impl Job {
                 &plan,
             )
         };
-        Ok(Self { baseline: baseline.map(load).transpose()?, plan })
+        Ok(Self { baseline: baseline.map(load).transpose()?, plan, first: RefCell::default() })
+    }
+
+    pub fn resume(&mut self, first: Run) {
+        self.plan.resume(&first);
+        self.first = Some(first).into();
     }
 
     pub async fn carry_out(
@@ -40,16 +48,26 @@ impl Job {
         observer: &mut dyn FnMut(Event<'_>),
     ) -> Result<Done, Error> {
         let journal = self.plan.journal(folder)?;
-        // Before the run, so that one which dies leaves no old verdict that looks like its own.
-        let earlier = report::set_aside(folder)?;
-        let run = execute(&self.plan, journal, interrupt, observer).await;
+        let first = self.first.take();
+        // Before the run, so that one which dies leaves no old verdict that looks like its own. The
+        // first part of a resumed run is its own.
+        let mut earlier = if first.is_none() { report::set_aside(folder)? } else { None };
+        let mut run = execute(&self.plan, journal, interrupt, observer).await;
         if let Some(why) = run.refusal.clone()
             && run.write_requests == 0
         {
             return Err(why.into());
         }
+        if let Some(first) = first {
+            if let Some(why) = run.refusal {
+                return Err(why.into());
+            }
+            earlier = report::set_aside(folder)?;
+            run = run.after(first);
+            run.require(&self.plan.options.require);
+        }
         let mut report = Report::new(&self.plan, &run, folder);
-        self.baseline.iter().for_each(|baseline| report.compare_with(baseline, &run));
+        self.baseline.iter().for_each(|baseline| report.compare_with(baseline));
         let unsaved = report::save(&report, &run, folder).err().or(run.refusal.map(Error::from));
         Ok(Done { unsaved, report, earlier })
     }

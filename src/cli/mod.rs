@@ -8,6 +8,7 @@ mod diff;
 mod examples;
 mod fleet;
 mod fuzz;
+mod history;
 mod job;
 mod list;
 mod merge;
@@ -63,8 +64,10 @@ enum Command {
     Restore(restore::Arguments),
     /// Send generated bad frames, and find those that hang, restart or corrupt the device
     Fuzz(fuzz::Arguments),
-    /// Compare two reports: exit 1 on a regression
+    /// Compare two reports, or two fleets: exit 1 on a regression
     Diff(diff::Arguments),
+    /// Show since when each device has had each finding, from the reports of many nights
+    History(history::Arguments),
     /// Draft waivers for what a report found, as TOML on stdout
     Waivers(waivers::Arguments),
     /// Check many endpoints at once, into one summary
@@ -98,6 +101,7 @@ pub fn main(arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>) ->
         Ok(Command::Restore(arguments)) => restore::command(arguments),
         Ok(Command::Fuzz(arguments)) => fuzz::command(arguments),
         Ok(Command::Diff(arguments)) => diff::command(arguments),
+        Ok(Command::History(arguments)) => history::command(arguments),
         Ok(Command::Waivers(arguments)) => waivers::command(arguments),
         Ok(Command::Fleet(arguments)) => fleet::command(arguments),
         Ok(Command::Merge(arguments)) => merge::command(arguments),

@@ -1,18 +1,29 @@
 //! `regcheck run`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use clap::{Args, Parser};
 
 use super::Ended;
-use super::arguments::{Acceptance, Facts, Limits, Reach, fresh_seed, profiles};
+use super::arguments::{Acceptance, Facts, Limits, Reach, fresh_seed, profiles, time_limit};
 use super::delivery::Delivery;
 use super::job::Job;
 use crate::error::Error;
 use crate::link::Target;
 use crate::profile::parse_duration;
-use crate::run::{Options, Plan, plans};
+use crate::checks::FUZZ_FAMILY;
+use crate::journal::require_folder_closed;
+use crate::report::{Report, say};
+use crate::run::{Options, Plan, Record, plans};
+
+/// The options that a resumed run takes from its report.
+#[rustfmt::skip]
+const KEPT_ON_RESUMING: [&str; 22] = [
+    "profile", "time_scale", "unit", "firmware", "set", "fault", "models", "grid_code", "site_name",
+    "tester", "bound", "only", "skip", "seed", "cases", "budget", "soak", "require", "waivers",
+    "strict", "out", "dry_run",
+];
 
 #[derive(Args)]
 pub struct Arguments {
@@ -43,6 +54,15 @@ pub struct Arguments {
     /// Keep polling this long, for faults that one snapshot cannot show
     #[arg(long, value_name = "DUR", value_parser = parse_duration)]
     soak: Option<Duration>,
+    /// End within so much device time, with the checks that tell most for each minute
+    #[arg(long, value_name = "DUR", value_parser = time_limit)]
+    time_limit: Option<Duration>,
+    /// These checks have to be judged; if one is not, the exit code is 3
+    #[arg(long, value_name = "GLOB")]
+    require: Vec<String>,
+    /// Run what the report in this folder left undecided, and join both there; give --allow and --site again
+    #[arg(long, value_name = "DIR", conflicts_with_all = KEPT_ON_RESUMING)]
+    resume: Option<PathBuf>,
     #[command(flatten)]
     acceptance: Acceptance,
     #[command(flatten)]
@@ -50,13 +70,48 @@ pub struct Arguments {
 }
 
 pub fn command(arguments: Arguments) -> Ended {
+    if let Some(folder) = arguments.resume.clone() {
+        return resume(&folder, arguments);
+    }
     let subfolders = arguments.profile.is_none();
     let (jobs, delivery) = arguments.jobs("")?;
     delivery.carry_out(&jobs, subfolders)
 }
 
+fn resume(path: &Path, given: Arguments) -> Ended {
+    let report = Report::load(path)?;
+    let folder = if path.is_dir() { path } else { path.parent().unwrap_or(path) };
+    if report.capture.is_some() || report.checks.iter().any(|it| it.id.starts_with(FUZZ_FAMILY)) {
+        return Err(Error::usage("--resume needs the report of a run, not of an audit or of `fuzz`"));
+    }
+    require_folder_closed(folder)?;
+    let first = report.to_run(folder);
+    if !first.records.iter().any(Record::is_undecided) {
+        say("The report leaves nothing undecided, so nothing was sent.");
+        return Ok(report.status());
+    }
+    let mut arguments = parse(&report.arguments())?;
+    arguments.reach.replace_by(given.reach);
+    arguments.limits.replace_by(given.limits);
+    (arguments.time_limit, arguments.acceptance.baseline) = (given.time_limit, given.acceptance.baseline);
+    arguments.delivery.out = Some(folder.into());
+    let (mut jobs, delivery) = arguments.jobs("")?;
+    jobs[0].resume(first);
+    delivery.carry_out(&jobs, false)
+}
+
 /// Takes options as the command line would. Also returns `--out`.
 pub fn single_job(arguments: &[String], name: &str) -> Result<(Job, Option<PathBuf>), Error> {
+    let arguments = parse(arguments)?;
+    arguments.profile.as_ref().ok_or(Error::usage("no `profile` is given"))?;
+    if arguments.resume.is_some() {
+        return Err(Error::usage("only `regcheck run` can resume"));
+    }
+    let (mut jobs, delivery) = arguments.jobs(name)?;
+    Ok((jobs.remove(0), delivery.out))
+}
+
+fn parse(arguments: &[String]) -> Result<Arguments, Error> {
     #[derive(Parser)]
     #[command(no_binary_name = true, disable_help_flag = true)]
     struct Alone {
@@ -78,9 +133,7 @@ pub fn single_job(arguments: &[String], name: &str) -> Result<(Job, Option<PathB
     };
     let Alone { arguments } =
         Alone::try_parse_from(arguments).map_err(|error| Error::usage(without_usage(error)))?;
-    arguments.profile.as_ref().ok_or(Error::usage("no `profile` is given"))?;
-    let (mut jobs, delivery) = arguments.jobs(name)?;
-    Ok((jobs.remove(0), delivery.out))
+    Ok(arguments)
 }
 
 impl Arguments {
@@ -98,6 +151,9 @@ impl Arguments {
             cases,
             budget,
             soak,
+            time_limit,
+            require,
+            resume: _,
             acceptance: Acceptance { waivers, baseline, strict },
             delivery,
         } = self;
@@ -109,6 +165,8 @@ impl Arguments {
             cases,
             budget,
             soak,
+            time_limit,
+            require,
             waivers,
             strict,
             ..Options::default()

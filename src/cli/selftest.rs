@@ -5,7 +5,7 @@ use std::num::NonZeroU16;
 use clap::Args;
 
 use super::Ended;
-use super::arguments::profiles;
+use super::arguments::{profiles, time_limit};
 use crate::audit::{ClientTrials, FAULTY_CLIENTS, FaultyClient, try_clients};
 use crate::error::Error;
 use crate::link::Target;
@@ -29,10 +29,13 @@ pub struct Arguments {
     /// Try N mechanically made faults in place of the seeded ones, and print the share that is caught
     #[arg(long, value_name = "N", conflicts_with = "fault")]
     generated: Option<NonZeroU16>,
+    /// Give each run on a generated fault only so much device time
+    #[arg(long, value_name = "DUR", value_parser = time_limit, requires = "generated")]
+    time_limit: Option<std::time::Duration>,
 }
 
-pub fn command(Arguments { profile, fault, seed, cases, generated }: Arguments) -> Ended {
-    let options = Options { fault, seed, cases, ..Options::default() };
+pub fn command(Arguments { profile, fault, seed, cases, generated, time_limit }: Arguments) -> Ended {
+    let options = Options { fault, seed, cases, time_limit, ..Options::default() };
     if let Some(count) = generated {
         return super::score::command(&profiles(profile.as_deref())?, &options, count.get().into());
     }

@@ -33,6 +33,8 @@ pub fn command(Arguments { report, reason }: Arguments) -> Ended {
             None
         },
         firmware: None,
+        nature: finding.extent.as_ref().map(|extent| harmless(&extent.nature)),
+        size: finding.extent.as_ref().and_then(|it| Some((it.size? + it.size_uncertainty).ceil())),
         reason: reason.clone(),
         expires: None,
     };
@@ -45,6 +47,8 @@ pub fn command(Arguments { report, reason }: Arguments) -> Ended {
                 .map(|finding| draft(&entry.id, &finding))
         })
         .collect();
+    let losses = report.baseline.iter().flat_map(|diff| &diff.regressions);
+    waiver.extend(losses.filter_map(|item| Some(draft(&item.own_id()?, &item.as_finding()))));
     waiver.dedup_by_key(|waiver| waiver.describe());
     if reason.is_empty() && !waiver.is_empty() {
         complain("Fill in each reason, and delete the waivers that you do not accept.");

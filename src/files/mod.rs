@@ -15,19 +15,25 @@ pub use toml_text::{MOST_POINTS, at_line, parse_toml, parse_toml_without};
 use crate::error::{Error, Mistake};
 
 const MAX_INPUT_MIB: u64 = 16;
+/// A report grows with its profile, and that of the largest one has to fit.
+const MAX_REPORT_MIB: u64 = 512;
 
 /// The version of every file format that this release writes, and the newest that it reads.
 pub const FORMAT: u32 = 1;
 
 pub fn read(path: &Path) -> Result<Vec<u8>, Error> {
+    read_up_to(path, MAX_INPUT_MIB)
+}
+
+fn read_up_to(path: &Path, most_mib: u64) -> Result<Vec<u8>, Error> {
     let shown = path.display();
-    let limit = MAX_INPUT_MIB << 20;
+    let limit = most_mib << 20;
     let mut bytes = Vec::new();
     File::open(path)
         .and_then(|file| file.take(limit + 1).read_to_end(&mut bytes))
         .map_err(|error| Error::cannot(format!("read {shown}"), error))?;
     if bytes.len() as u64 > limit {
-        Err(Error::usage(format!("{shown} is larger than {MAX_INPUT_MIB} MiB")))
+        Err(Error::usage(format!("{shown} is larger than {most_mib} MiB")))
     } else {
         Ok(bytes)
     }
@@ -50,13 +56,17 @@ pub fn decode(bytes: &[u8]) -> Result<(String, &'static str), usize> {
 }
 
 pub fn read_text(path: &Path) -> Result<String, Error> {
+    text_of(&read(path)?, path)
+}
+
+fn text_of(bytes: &[u8], path: &Path) -> Result<String, Error> {
     let undecodable = |line| {
         Error::usage(format!(
             "{}, line {line}: not UTF-8 text; save the file as UTF-8",
             path.display()
         ))
     };
-    decode(&read(path)?).map(|(text, _)| text).map_err(undecodable)
+    decode(bytes).map(|(text, _)| text).map_err(undecodable)
 }
 
 pub fn require_known_format(format: u32) -> Result<(), Mistake> {
@@ -72,16 +82,37 @@ pub fn require_known_format(format: u32) -> Result<(), Mistake> {
 
 /// Reads one of our JSON files. `kind` names the kind in errors.
 pub fn read_json<T: DeserializeOwned>(path: &Path, kind: &'static str) -> Result<T, Error> {
+    parse_json(&read_text(path)?, path, kind)
+}
+
+/// Reads a report, or as much of it as `T` has.
+pub fn read_report<T: DeserializeOwned>(path: &Path) -> Result<T, Error> {
+    #[derive(serde::Deserialize)]
+    struct Start {
+        format: u32,
+    }
+    let bytes = read_up_to(path, MAX_REPORT_MIB)?;
+    // A report that we wrote starts with its format, and then one pass over it is enough.
+    let first_key = bytes.iter().take(64).position(|&byte| byte == b',').map(|end| [&bytes[..end], b"}"].concat());
+    let start = first_key.and_then(|start| serde_json::from_slice::<Start>(&start).ok());
+    if start.is_some_and(|start| require_known_format(start.format).is_ok())
+        && let Ok(report) = serde_json::from_slice(&bytes)
+    {
+        return Ok(report);
+    }
+    parse_json(&text_of(&bytes, path)?, path, "report")
+}
+
+fn parse_json<T: DeserializeOwned>(text: &str, path: &Path, kind: &'static str) -> Result<T, Error> {
     #[derive(serde::Deserialize)]
     struct Versioned {
         format: u32,
     }
-    let text = read_text(path)?;
     let invalid = |error: serde_json::Error| Error::invalid(path, kind, error.to_string());
-    let Versioned { format } = serde_json::from_str(&text).map_err(invalid)?;
+    let Versioned { format } = serde_json::from_str(text).map_err(invalid)?;
     require_known_format(format)
         .map_err(|why| Error::usage(format!("{}: {why}", path.display())))?;
-    serde_json::from_str(&text).map_err(invalid)
+    serde_json::from_str(text).map_err(invalid)
 }
 
 /// The format of a file that gives none.

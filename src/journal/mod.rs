@@ -11,6 +11,7 @@ use std::time::SystemTime;
 
 use itertools::Itertools;
 
+pub use finding::require_folder_closed;
 pub use file::Heading;
 pub use finding::{Trace, traces_in};
 use state::TargetState;
@@ -50,7 +51,7 @@ impl Journal {
         let mut journal =
             Self { heading: Heading { format: files::FORMAT, ..heading }, ..Self::default() };
         journal.locks.push(lock::folder(output)?);
-        finding::require_folder_closed(output)?;
+        require_folder_closed(output)?;
         let state = written.map(TargetState::of).transpose()?.flatten();
         if let Some(state) = &state {
             journal.hold(state, &journal.heading.target.clone())?;

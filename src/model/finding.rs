@@ -1,6 +1,6 @@
 //! One way in which a device broke a requirement.
 
-use super::Interval;
+use super::{Extent, Interval};
 use super::operation::Operation;
 use crate::profile::Point;
 use crate::wire::Span;
@@ -35,6 +35,7 @@ pub struct Finding {
     pub told_at: Box<[u16]>,
     /// What the watched point should have read, in its own unit.
     pub asked: Option<f64>,
+    pub extent: Option<Box<Extent>>,
 }
 
 /// The cause of all the findings in which a NaN takes effect, whichever checks have them. It is
@@ -101,6 +102,10 @@ impl Finding {
 
     pub fn asking_for(self, value: f64) -> Self {
         Self { asked: Some(value).filter(|value| value.is_finite()), ..self }
+    }
+
+    pub fn of_extent(self, extent: impl Into<Option<Extent>>) -> Self {
+        Self { extent: extent.into().map(Box::new), ..self }
     }
 
     pub fn only_warning(self, is_warning: bool) -> Self {

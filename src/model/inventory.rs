@@ -12,6 +12,9 @@ pub struct Inventory {
     pub device: Nameplate,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub models: Vec<Placed>,
+    /// The other addresses at which its chain of models starts too.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub other_bases: Vec<u16>,
     pub points: Vec<Sample>,
 }
 
@@ -45,6 +48,30 @@ pub struct Sample {
     /// The value of a scale factor.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub exponent: Option<f64>,
+    /// The value of a stored setting, before the run wrote anything.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub setting: Option<String>,
+    /// Legal values that it took when they were written, and legal ones that it did not take.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub took: Vec<f64>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub refused: Vec<f64>,
+}
+
+impl Nameplate {
+    /// What it said and the other says otherwise, in words.
+    pub fn differences(&self, now: &Self) -> impl Iterator<Item = String> {
+        let fields = [
+            ("maker", &self.maker, &now.maker),
+            ("model", &self.model, &now.model),
+            ("serial number", &self.serial, &now.serial),
+            ("firmware", &self.firmware, &now.firmware),
+        ];
+        fields.into_iter().filter_map(|(name, before, now)| {
+            let (before, now) = before.as_ref().zip(now.as_ref())?;
+            (before != now).then(|| format!("the {name} was {before}, and is {now}"))
+        })
+    }
 }
 
 fn is_holding(table: &Table) -> bool {

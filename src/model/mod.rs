@@ -1,5 +1,6 @@
 //! What a device may do, given the history so far. Time is passed in.
 
+mod acceptance;
 mod activation;
 mod availability;
 mod calendar;
@@ -8,6 +9,7 @@ mod cover;
 mod curtailment;
 mod decoder;
 mod exchange;
+mod extent;
 mod finding;
 mod inventory;
 mod misreading;
@@ -26,6 +28,7 @@ mod word_order;
 
 use std::time::Duration;
 
+pub use acceptance::acceptance;
 pub use activation::{
     ActivationModel, ActivationStep, ActivationViolation, Sight, THOROUGH_ACTIVATIONS,
     tell_activations_apart, wrong_activation_weights,
@@ -37,6 +40,7 @@ pub use cover::{CANDIDATES, Candidate, Cases, Planned, plan_sequences};
 pub use curtailment::{Compliance, Curtailment, Curtailments, PowerChart, PowerSample};
 pub use decoder::Decoder;
 pub use exchange::{Answer, Exchange, OnTheLine};
+pub use extent::Extent;
 pub use finding::{Finding, NAN_IS_TAKEN, Onset};
 pub use inventory::{Inventory, Nameplate, Placed, Sample};
 pub use misreading::misreadings;

@@ -11,6 +11,30 @@ pub fn quoted(argument: &str) -> String {
     if cfg!(windows) { quoted_for_windows(argument) } else { quoted_for_unix(argument) }
 }
 
+/// The argument that `quoted` has made this text of.
+pub fn unquoted(text: &str) -> String {
+    let argument = match text.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
+        Some(inner) if cfg!(windows) => Some(inner.replace("\"\"", "\"")),
+        _ if cfg!(windows) => None,
+        _ => shlex::split(text).map(|words| words.join(" ")),
+    };
+    argument.unwrap_or(text.into())
+}
+
+/// How many files this process may have open, after it has asked for as many as it can get.
+pub fn most_open_files() -> Option<u64> {
+    #[cfg(unix)]
+    {
+        use rustix::process::{Resource::Nofile, Rlimit, getrlimit, setrlimit};
+        let limit = getrlimit(Nofile);
+        // Some systems refuse their own maximum, and the limit then stays.
+        let _ = setrlimit(Nofile, Rlimit { current: limit.maximum, ..limit });
+        getrlimit(Nofile).current
+    }
+    #[cfg(not(unix))]
+    None
+}
+
 fn is_plain(argument: &str, marks: &str) -> bool {
     !argument.is_empty() && argument.chars().all(|c| c.is_ascii_alphanumeric() || marks.contains(c))
 }

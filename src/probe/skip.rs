@@ -28,6 +28,8 @@ pub enum SkipCause {
     NoLiveValue,
     /// The check builds on something that does not work, and that another check judges.
     FailedElsewhere,
+    /// `--time-limit` leaves no time for the check.
+    OutOfTime,
 }
 
 /// The reason for a skip.

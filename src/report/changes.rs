@@ -5,6 +5,8 @@ use serde::{Deserialize, Serialize};
 use super::console::{BAD, DIM, DOUBTFUL, GOOD, STRONG, harmless};
 use super::lists::joined;
 use crate::codec::counted;
+use crate::model::Finding;
+use crate::run::{Offence, Status};
 
 /// The most lines that a terminal shows. The rest is in the JSON form.
 const MOST_LINES: usize = 25;
@@ -17,12 +19,16 @@ pub struct Diff {
     pub new: Side,
     pub same_firmware: bool,
     pub notes: Vec<String>,
+    /// Why the new run cannot approve anything, in sentences.
+    pub unfinished: Vec<String>,
     pub regressions: Vec<Item>,
     /// The differences that are no regressions. They fail only under `--strict`.
     pub changes: Vec<Item>,
     pub fixes: Vec<Item>,
     pub gains: Vec<Item>,
     pub not_observed: Vec<Item>,
+    /// The regressions that a waiver accepts.
+    pub waived: Vec<Item>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -47,11 +53,27 @@ pub struct Item {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub point: Option<String>,
     pub text: String,
+    /// What a regression breaks.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub requirement: Option<String>,
 }
+
+/// The kind of a new firmware or identity. An update brings it, so it never fails.
+pub const FIRMWARE: &str = "firmware";
 
 impl Item {
     pub fn new(kind: &str, text: impl Into<String>) -> Self {
         Self { kind: kind.into(), text: text.into(), ..Self::default() }
+    }
+
+    /// The id that a waiver and JUnit know it by, if it is no check's.
+    pub fn own_id(&self) -> Option<String> {
+        self.check.is_none().then(|| format!("diff.{}", self.kind))
+    }
+
+    pub fn as_finding(&self) -> Offence {
+        let finding = Finding { address: self.address, point: self.point.clone(), ..Finding::default() };
+        Offence::new(self.unit.unwrap_or_default(), &finding)
     }
 
     pub fn line(&self) -> String {
@@ -73,17 +95,31 @@ impl Side {
 }
 
 impl Diff {
-    pub fn fails(&self, strict: bool) -> bool {
-        !self.regressions.is_empty() || strict && !self.changes.is_empty()
+    /// The differences that fail.
+    pub fn failing(&self, strict: bool) -> impl Iterator<Item = &Item> {
+        let changes = self.changes.iter().filter(move |change| strict && change.kind != FIRMWARE);
+        self.regressions.iter().chain(changes)
     }
 
-    pub fn sections(&self) -> [(&'static str, &[Item]); 5] {
+    /// The verdict of `diff`, and of a run with a baseline.
+    pub fn status(&self, strict: bool) -> Status {
+        if self.failing(strict).next().is_some() {
+            Status::Failed
+        } else if self.unfinished.is_empty() {
+            Status::Fine
+        } else {
+            Status::NoVerdict
+        }
+    }
+
+    pub fn sections(&self) -> [(&'static str, &[Item]); 6] {
         [
             ("Regressions", &self.regressions),
             ("Changes", &self.changes),
             ("Fixes", &self.fixes),
             ("Gains", &self.gains),
             ("Not observed", &self.not_observed),
+            ("Waived", &self.waived),
         ]
     }
 
@@ -97,10 +133,16 @@ impl Diff {
         let (old, new) = (self.old.line(), self.new.line());
         let mut text = format!("{STRONG}old{STRONG:#}  {old}\n{STRONG}new{STRONG:#}  {new}");
         text.extend(self.notes.iter().map(|note| format!("\n{DIM}{}{DIM:#}", harmless(note))));
-        let styled = self.sections().into_iter().zip([BAD, DOUBTFUL, GOOD, GOOD, DIM]);
+        text.extend(self.unfinished.iter().map(|why| format!("\n{DOUBTFUL}{}{DOUBTFUL:#}", harmless(why))));
+        let styled = self.sections().into_iter().zip([BAD, DOUBTFUL, GOOD, GOOD, DIM, DIM]);
         for ((title, items), style) in styled.filter(|((_, items), _)| !items.is_empty()) {
             text += &format!("\n\n{style}{}{style:#}", title.to_uppercase());
-            text.extend(items.iter().take(MOST_LINES).map(|item| format!("\n  {}", item.line())));
+            let mut stated = None;
+            for item in items.iter().take(MOST_LINES) {
+                text += &format!("\n  {}", item.line());
+                let requirement = item.requirement.as_ref().filter(|&it| stated.replace(it) != Some(it));
+                text.extend(requirement.map(|it| format!("\n    {DIM}Required: {}{DIM:#}", harmless(it))));
+            }
             if items.len() > MOST_LINES {
                 text += &format!("\n  and {} more in the JSON form", items.len() - MOST_LINES);
             }

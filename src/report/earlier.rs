@@ -6,7 +6,7 @@ use std::{fs, io};
 
 use crate::error::Error;
 
-const FOLDER: &str = "earlier";
+pub const FOLDER: &str = "earlier";
 /// The files of which one comes with all results. A folder without them holds none.
 const SUMMARIES: [&str; 5] =
     ["report.json", "fleet.json", "audit.json", "report.html", "index.html"];

@@ -1,6 +1,7 @@
 //! One summary of many endpoints, and of many shards.
 
 use std::path::{Path, PathBuf};
+use std::time::{Duration, SystemTime};
 
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
@@ -13,10 +14,16 @@ use crate::files;
 use crate::run::{Status, Verdict};
 
 pub const FILE_NAME: &str = "fleet.json";
+const MOST_NEWS: usize = 5;
+/// How far apart the shards of one night may start.
+const ONE_NIGHT: Duration = Duration::from_secs(12 * 3600);
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Fleet {
     pub format: u32,
+    /// When it started. A file of an earlier release does not say.
+    #[serde(default)]
+    pub started: Option<String>,
     /// Which shard this is, from 1, and of how many.
     pub shard: (usize, usize),
     /// The endpoints of all shards.
@@ -42,6 +49,9 @@ pub struct Member {
     /// The ids of the checks that failed.
     #[serde(default)]
     pub failed: Vec<String>,
+    /// Its first regressions against its baseline. Null if it had none to compare with.
+    #[serde(default)]
+    pub news: Option<Vec<String>>,
 }
 
 impl Member {
@@ -62,6 +72,7 @@ impl Member {
             folder: Some(name.into()),
             device: joined([report.device(), report.serial_number()], ", "),
             failed: report.with(Verdict::Fail).map(|entry| entry.id.clone()).collect(),
+            news: report.baseline.as_ref().map(|diff| diff.regressions.iter().take(MOST_NEWS).map(|item| item.line()).collect()),
         }
     }
 
@@ -85,7 +96,34 @@ impl Fleet {
         endpoints.sort_by_key(|member| (std::cmp::Reverse(member.status()), member.name.clone()));
         let least = if missing.is_empty() { Status::Fine } else { Status::NoVerdict };
         let exit_code = endpoints.iter().map(Member::status).fold(least, Status::max).exit_code();
-        Self { format: files::FORMAT, shard, planned, exit_code, missing, endpoints }
+        Self { format: files::FORMAT, started: None, shard, planned, exit_code, missing, endpoints }
+    }
+
+    /// The fleet in this folder or file, with the folders of its endpoints as paths from here. `None` if
+    /// it is something else.
+    pub fn load(path: &Path) -> Result<Option<Self>, Error> {
+        let folder = if path.ends_with(FILE_NAME) { path.parent().unwrap_or(path) } else { path };
+        if !folder.join(FILE_NAME).is_file() || path.join(super::stored::FILE_NAME).is_file() {
+            return Ok(None);
+        }
+        let mut fleet: Self = files::read_json(&folder.join(FILE_NAME), "fleet summary")?;
+        for member in &mut fleet.endpoints {
+            member.folder = member.folder.take().map(|subfolder| folder.join(subfolder));
+        }
+        Ok(Some(fleet))
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        let of_others = self.planned.iter().filter(|_| self.shard.1 == 1).map(String::as_str);
+        self.endpoints.iter().map(|member| member.name.as_str()).chain(of_others)
+    }
+
+    pub fn report_of(&self, name: &str) -> Option<PathBuf> {
+        self.endpoints.iter().find(|member| member.name == name)?.folder.clone()
+    }
+
+    fn start(&self) -> Option<SystemTime> {
+        humantime::parse_rfc3339(self.started.as_ref()?).ok()
     }
 
     /// Joins the shards of a fleet. Each folder is a shard's, or holds such folders.
@@ -126,6 +164,16 @@ impl Fleet {
         let (_, first) = shards
             .first()
             .ok_or(Error::usage(format!("none of the folders holds a {FILE_NAME}")))?;
+        let dated = shards.iter().filter_map(|(folder, shard)| Some((shard.start()?, folder)));
+        let ends = dated.minmax().into_option();
+        if let Some(((early, one), (late, other))) = ends
+            && late > early + ONE_NIGHT
+        {
+            let [early, late] = [early, late].map(humantime::format_rfc3339_seconds);
+            let (one, other) = (one.display(), other.display());
+            return Err(Error::usage(format!("{one} and {other} are of different nights: they started at {early} and at {late}")));
+        }
+        let started = ends.map(|((early, _), _)| humantime::format_rfc3339_seconds(early).to_string());
         let count = first.shard.1;
         let planned = first.planned.clone();
         let absent = (1..=count.min(planned.len() + 1000))
@@ -143,7 +191,7 @@ impl Fleet {
         let is_unchecked = |name: &&String| endpoints.iter().all(|member| member.name != **name);
         let unchecked = planned.iter().filter(is_unchecked).join(", ");
         missing.extend((!unchecked.is_empty()).then(|| format!("not checked: {unchecked}")));
-        Ok(Self::new((1, 1), planned, missing, endpoints))
+        Ok(Self { started, ..Self::new((1, 1), planned, missing, endpoints) })
     }
 
     pub fn status(&self) -> Status {

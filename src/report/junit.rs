@@ -1,5 +1,6 @@
 //! junit.xml: red exactly where the exit code is.
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use itertools::{Itertools, chain};
@@ -27,20 +28,23 @@ pub fn suite(name: &str, report: &Report) -> TestSuite {
         ("firmware", &plain(report.firmware.as_deref().unwrap_or("unknown"))),
         ("seed", &report.seed.to_string()),
     ]);
-    suite.add_test_cases(report.checks.iter().map(|entry| of_check(name, report, entry)));
-    if let Some(diff) = &report.baseline {
-        let changes = if report.strict { &diff.changes[..] } else { &[] };
-        let failing = diff.regressions.iter().chain(changes);
-        suite.add_test_cases(failing.filter(|item| item.check.is_none()).map(|item| {
-            problem(name, &format!("diff.{}", item.kind), NonSuccessKind::Failure, &item.line())
-        }));
+    let mut cases = Vec::from_iter(report.checks.iter().map(|entry| of_check(name, report, entry)));
+    for item in report.baseline.iter().flat_map(|diff| diff.failing(report.strict)) {
+        cases.extend(item.own_id().map(|id| problem(name, &id, NonSuccessKind::Failure, &item.line())));
     }
-    suite.add_test_cases(report.left_changed().map(|left| {
+    cases.extend(report.left_changed().map(|left| {
         problem(name, "restore", NonSuccessKind::Error, &format!("{} {}", left.point, left.detail))
     }));
-    suite.add_test_cases(
-        report.unreachable.iter().map(|why| problem(name, "reachable", NonSuccessKind::Error, why)),
-    );
+    cases.extend(report.unreachable.iter().map(|why| problem(name, "reachable", NonSuccessKind::Error, why)));
+    // GitLab drops a case that has the name of another.
+    let mut counts = BTreeMap::new();
+    for case in &mut cases {
+        let count = *counts.entry(case.name.to_string()).and_modify(|count| *count += 1).or_insert(1);
+        if count > 1 {
+            case.name = format!("{} ({count})", case.name.as_str()).into();
+        }
+    }
+    suite.add_test_cases(cases);
     suite
 }
 
@@ -70,6 +74,9 @@ fn of_check(class: &str, report: &Report, entry: &Entry) -> TestCase {
     let details = plain(&chain!(lines, [entry.source.clone()], entry.replay.clone()).join("\n"));
     let reason =
         format!("{}: {}", entry.verdict.name(), entry.reason.as_deref().unwrap_or_default());
+    let is_news = report.baseline.as_ref().is_none_or(|diff| !diff.unfinished.is_empty());
+    let is_open = entry.verdict == Verdict::Inconclusive && entry.level == Level::Must && is_news
+        || report.required_but_unjudged.contains(&entry.id);
     let (status, message) = match entry.verdict {
         Verdict::Pass => (TestCaseStatus::success(), String::new()),
         Verdict::Warn if !report.strict => (TestCaseStatus::success(), String::new()),
@@ -79,7 +86,7 @@ fn of_check(class: &str, report: &Report, entry: &Entry) -> TestCase {
         Verdict::Fail | Verdict::Warn => {
             (TestCaseStatus::non_success(NonSuccessKind::Failure), entry.requirement.clone())
         }
-        Verdict::Inconclusive if entry.level == Level::Must => {
+        _ if is_open => {
             (TestCaseStatus::non_success(NonSuccessKind::Error), reason)
         }
         Verdict::Inconclusive | Verdict::Skip | Verdict::Waived => {
@@ -110,6 +117,13 @@ mod tests {
     use serde_json::json;
 
     use crate::testing::report;
+
+    #[test]
+    fn no_two_cases_have_one_name() {
+        let suite = suite("s", &report(json!({ "unreachable": ["unit 1", "unit 2"] })));
+        let names = Vec::from_iter(suite.test_cases.iter().map(|case| case.name.as_str()));
+        assert_eq!(names, ["reachable", "reachable (2)"]);
+    }
 
     #[rstest]
     #[case("pass", "must", false, None)]

@@ -1,6 +1,7 @@
 //! The files of a run, and of a fleet.
 
-use std::path::Path;
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
 
 use super::replay_command::counterexample_path;
 use super::stored::FILE_NAME;
@@ -31,6 +32,24 @@ pub fn save(report: &Report, run: &Run, folder: &Path) -> Result<(), Error> {
         results.push(traffic.and_then(|bytes| files::write(&folder.join("traffic.pcapng"), bytes)));
     }
     results.into_iter().collect()
+}
+
+/// Points the summary of an earlier night at its reports. It has been moved to `earlier`, and `moved`
+/// says where each endpoint's report has gone.
+pub fn relink_fleet(earlier: &Path, moved: &BTreeMap<String, PathBuf>) -> Result<(), Error> {
+    let file = earlier.join(super::fleet::FILE_NAME);
+    if !file.is_file() {
+        return Ok(());
+    }
+    let mut fleet: Fleet = files::read_json(&file, "fleet summary")?;
+    for Member { name, folder, .. } in &mut fleet.endpoints {
+        let Some(folder) = folder.as_mut().filter(|folder| folder.is_relative()) else { continue };
+        let own = moved.get(name).and_then(|aside| aside.file_name());
+        let inner = own.map(|time| Path::new(super::earlier::FOLDER).join(time));
+        *folder = Path::new("../..").join(&*folder).join(inner.unwrap_or_default());
+    }
+    files::write_json(&file, &fleet)?;
+    files::write(&earlier.join("index.html"), html::of_fleet(&fleet, earlier))
 }
 
 pub fn save_fleet(fleet: &Fleet, folder: &Path) -> Result<(), Error> {

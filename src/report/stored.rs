@@ -7,6 +7,7 @@ use itertools::chain;
 use serde::{Deserialize, Serialize};
 
 use super::changes::Diff;
+use super::diff::LastJudged;
 use super::lists::joined;
 use super::replay_command::{counterexample_path, replay_command};
 use crate::checks::audit::is_of_audits;
@@ -31,6 +32,9 @@ pub struct Report {
     #[serde(default)]
     pub started: String,
     pub profile: String,
+    /// The file that the profile came from, unless it is built in.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub profile_file: Option<String>,
     #[serde(default)]
     pub target: String,
     #[serde(default)]
@@ -69,6 +73,12 @@ pub struct Report {
     pub interrupted: bool,
     #[serde(default)]
     pub unreachable: Vec<String>,
+    /// The checks of `--require` that were not judged.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub required_but_unjudged: Vec<String>,
+    /// How often the run has been resumed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub resumed: Option<u32>,
     #[serde(default)]
     pub exit_code: u8,
     #[serde(default)]
@@ -91,6 +101,9 @@ pub struct Report {
     pub waivers: Vec<WaiverUse>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub baseline: Option<Diff>,
+    /// What its baseline knew and this run did not judge, for the next comparison.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub last_judged: Option<LastJudged>,
     pub latency_ms: Option<Percentiles>,
     /// The device time of the whole run.
     #[serde(default)]
@@ -156,7 +169,7 @@ pub struct Entry {
 
 impl Report {
     pub fn new(plan: &Plan, run: &Run, folder: &Path) -> Self {
-        let scale = plan.options.time_scale;
+        let (scale, profile) = (plan.options.time_scale, &plan.site.profile);
         let only = plan.options.only.iter().map(|glob| format!("--only {glob}"));
         let skip = plan.options.skip.iter().map(|glob| format!("--skip {glob}"));
         let fractional =
@@ -205,6 +218,10 @@ impl Report {
             restore: run.restorations.to_vec(),
             waivers: run.waivers.clone(),
             baseline: None,
+            last_judged: None,
+            profile_file: Some(profile.reference.clone()).filter(|file| *file != profile.name),
+            required_but_unjudged: run.required_but_unjudged.clone(),
+            resumed: Some(run.resumed).filter(|&times| times > 0),
             latency_ms: run.latency,
             device_seconds: run.took.as_secs() as f64,
             inventory: run.inventory.clone(),
@@ -218,7 +235,7 @@ impl Report {
 
     /// Takes the file, or the folder that it is in.
     pub fn load(path: &Path) -> Result<Self, Error> {
-        files::read_json(&if path.is_dir() { path.join(FILE_NAME) } else { path.into() }, "report")
+        files::read_report(&if path.is_dir() { path.join(FILE_NAME) } else { path.into() })
     }
 
     pub fn status(&self) -> Status {
@@ -239,7 +256,7 @@ impl Report {
 
     /// For each setpoint its name, whether it acts, and what shows that.
     pub fn setpoint_rows(&self) -> impl Iterator<Item = [String; 3]> {
-        self.setpoints.iter().map(|SetpointVerdict { unit, point, address, effect, detail }| {
+        self.setpoints.iter().map(|SetpointVerdict { unit, point, address, effect, detail, .. }| {
             let unit = if self.units.len() > 1 { format!("unit {unit}, ") } else { String::new() };
             [format!("{unit}{point} ({address})"), effect.words().into(), detail.clone()]
         })

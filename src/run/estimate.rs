@@ -16,20 +16,17 @@ const REQUESTS_PER_CHECK: u32 = 18;
 const UNSPARED: u32 = 6;
 
 impl Plan {
-    /// How long the run will take on the wall clock, for a correct device that has one unit of each
-    /// kind.
-    pub fn estimate(&self) -> Duration {
-        let whole = &self.site.profile;
-        let settings = &self.site.settings;
-        let generation = self.site.generation;
-        let scale = self.options.time_scale;
+    /// The time on the wall clock that each request takes.
+    pub(super) fn time_of_a_request(&self, map: &Profile) -> Duration {
         // Where another controller may write, the guard looks before each write.
-        let gap = |map: &Profile| {
-            self.delay_of(map).mul_f64(if self.policy.expects_rivals { 1.7 } else { 1.0 })
-        };
-        let wanted = self.selected_ids();
-        let of_checks = |map: &Profile, checks: Vec<Check>| -> Duration {
-            let of_check = |check: &Check| match &self.replay {
+        self.delay_of(map).mul_f64(if self.policy.expects_rivals { 1.7 } else { 1.0 })
+    }
+
+    /// How long one check will take on the wall clock, for a correct device.
+    pub(super) fn estimate_of(&self, check: &Check, map: &Profile) -> Duration {
+        let (generation, scale) = (self.site.generation, self.options.time_scale);
+        let gap = self.time_of_a_request(map);
+match &self.replay {
                 Some(saved) if !saved.is_empty() => {
                     saved.iter().map(Operation::waited).sum::<Duration>().div_f64(scale)
                 }
@@ -40,7 +37,7 @@ impl Plan {
                         let is_unspared = self.site.takes_its_time && !check.writes.is_empty();
                         let requests = check.requests.unwrap_or_default()
                             * if is_unspared { UNSPARED } else { 1 };
-                        check.takes.div_f64(scale) + gap(map) * requests
+                        check.takes.div_f64(scale) + gap * requests
                     };
                     generation
                         .cases
@@ -49,7 +46,7 @@ impl Plan {
                 }
                 _ => {
                     check.takes.div_f64(scale)
-                        + gap(map)
+                        + gap
                             * check.requests.unwrap_or(
                                 match (check.writes.is_empty(), check.takes.is_zero()) {
                                     (true, _) => 1,
@@ -59,11 +56,20 @@ impl Plan {
                                 },
                             )
                 }
-            };
+            }
+    }
+
+    /// How long the run will take on the wall clock, for a correct device that has one unit of each
+    /// kind.
+    pub fn estimate(&self) -> Duration {
+        let whole = &self.site.profile;
+        let settings = &self.site.settings;
+        let wanted = self.selected_ids();
+        let of_checks = |map: &Profile, checks: Vec<Check>| -> Duration {
             checks
                 .iter()
                 .filter(|check| self.allows(check) && wanted.contains(&check.id))
-                .map(of_check)
+                .map(|check| self.estimate_of(check, map))
                 .sum()
         };
         let of_interface = |interface: &&Profile| {
@@ -78,8 +84,10 @@ impl Plan {
         let longest = interfaces
             .chunk_by(|a, b| a.unit == b.unit)
             .filter_map(|sharing| sharing.iter().map(of_interface).max());
-        self.options.soak.unwrap_or_default()
+        let whole_run = self.options.soak.unwrap_or_default()
             + longest.sum::<Duration>()
-                * if whole.parts.is_empty() { self.site.units.len() as u32 } else { 1 }
+                * if whole.parts.is_empty() { self.site.units.len() as u32 } else { 1 };
+        let limit = self.options.time_limit.map(|limit| limit.div_f64(self.options.time_scale));
+        whole_run.min(limit.unwrap_or(whole_run))
     }
 }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::model::{Finding, NAN_IS_TAKEN};
+use crate::model::{Extent, Finding, NAN_IS_TAKEN};
 use crate::wire::Span;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -17,6 +17,8 @@ pub struct Offence {
     pub expected: String,
     #[serde(default)]
     pub actual: String,
+    #[serde(flatten)]
+    pub extent: Option<Extent>,
     /// The reason for which it is accepted.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub waived: Option<String>,
@@ -48,7 +50,9 @@ impl Offence {
     pub fn new(unit: u8, finding: &Finding) -> Self {
         let Finding { address, point, expected, actual, cause, .. } = finding.clone();
         let unit = finding.unit.unwrap_or(unit);
+        let extent = finding.extent.as_deref().cloned().or_else(|| Extent::of_answer(&actual));
         Self {
+            extent,
             unit,
             address,
             point,

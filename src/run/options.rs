@@ -40,6 +40,10 @@ pub struct Options {
     pub grid_code: Option<PathBuf>,
     pub site_name: Option<String>,
     pub tester: Option<String>,
+    /// The device time within which the run has to end.
+    pub time_limit: Option<Duration>,
+    /// Globs of the checks that have to be judged.
+    pub require: Vec<String>,
     /// The options that only `audit` has, each as the command line takes it.
     pub audit_arguments: Vec<String>,
 }
@@ -72,6 +76,8 @@ impl Default for Options {
             grid_code: None,
             site_name: None,
             tester: None,
+            time_limit: None,
+            require: Vec::new(),
             audit_arguments: Vec::new(),
         }
     }
@@ -93,6 +99,7 @@ impl Options {
             ("cases", self.cases.map(|cases| cases.to_string())),
             ("budget", self.budget.map(format_duration)),
             ("soak", self.soak.map(format_duration)),
+            ("time-limit", self.time_limit.map(format_duration)),
             ("timeout", self.timeout.map(format_duration)),
             ("delay", self.delay.map(format_duration)),
             ("time-scale", (self.time_scale != 1.0).then(|| self.time_scale.to_string())),
@@ -107,6 +114,7 @@ impl Options {
             .chain(self.settings.iter().map(|(key, value)| ("set", format!("{key}={value}"))))
             .chain(self.only.iter().map(|glob| ("only", glob.clone())))
             .chain(self.skip.iter().map(|glob| ("skip", glob.clone())))
+            .chain(self.require.iter().map(|glob| ("require", glob.clone())))
             .map(|(option, value)| format!("--{option} {}", crate::platform::quoted(&value)))
             .chain(self.strict.then(|| "--strict".into()))
             .chain(self.audit_arguments.iter().cloned())

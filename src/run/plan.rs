@@ -50,6 +50,8 @@ pub struct Plan {
     pub only_unit: Option<u8>,
     /// The firmware to go by if neither the user nor the device gives one.
     pub last_known_firmware: Option<Version>,
+    /// The device that a resumed run has to find.
+    pub known_device: Option<super::resuming::KnownDevice>,
 }
 
 impl Plan {
@@ -124,6 +126,7 @@ impl Plan {
             replay: None,
             only_unit: None,
             last_known_firmware: None,
+            known_device: None,
             site: Site {
                 takes_its_time: profile.is_whole_site() && policy.is_bench(),
                 bounds: profile.bounds(&options.bounds),

@@ -55,6 +55,12 @@ impl Record {
             }
         };
         let stop = if verdict.is_broken() { None } else { judged.as_ref().err() };
+        // How a generated sequence goes wrong differs from seed to seed.
+        let offence = |finding| {
+            let mut offence = Offence::new(unit, finding);
+            offence.extent.take_if(|_| check.generates);
+            offence
+        };
         Self {
             id: check.id.clone(),
             level: check.level,
@@ -64,7 +70,7 @@ impl Record {
             reason: stop.map(Stop::reason),
             skip_cause: stop.and_then(Stop::skip_cause).cloned(),
             note,
-            findings: findings.iter().map(|finding| Offence::new(unit, finding)).collect(),
+            findings: findings.iter().map(offence).collect(),
             counterexample: None,
             units_passed: usize::from(verdict == Verdict::Pass),
             took: Duration::ZERO,
@@ -74,7 +80,11 @@ impl Record {
     /// Adds the same check on another unit: the worse verdict stands, with the findings of both.
     pub fn merge(&mut self, mut other: Self) {
         let totals = (self.took + other.took, self.units_passed + other.units_passed);
-        if other.verdict > self.verdict {
+        // A pass on one unit says nothing of another that there was no time for.
+        let is_cut = |one: &Self, other: &Self| {
+            one.skip_cause == Some(SkipCause::OutOfTime) && other.verdict <= Verdict::Pass
+        };
+        if is_cut(&other, self) || other.verdict > self.verdict && !is_cut(self, &other) {
             std::mem::swap(self, &mut other);
         }
         self.findings.extend(other.findings);
@@ -101,6 +111,10 @@ pub struct Run {
     pub refusal: Option<Mistake>,
     /// Why a unit could not be reached, for each that could not.
     pub unreachable: Vec<String>,
+    /// The checks of `--require` that were not judged.
+    pub required_but_unjudged: Vec<String>,
+    /// How often it has been resumed.
+    pub resumed: u32,
     pub interrupted: bool,
     pub inventory: Vec<Inventory>,
     pub waivers: Vec<super::WaiverUse>,
@@ -135,6 +149,8 @@ impl Run {
             write_requests: 0,
             refusal: None,
             unreachable: Vec::new(),
+            required_but_unjudged: Vec::new(),
+            resumed: 0,
             interrupted: false,
             inventory: Vec::new(),
             waivers: Vec::new(),
@@ -166,6 +182,13 @@ impl Run {
         self.restorations.is_any_left_changed()
     }
 
+    /// Notes which checks that match these globs have no verdict.
+    pub fn require(&mut self, globs: &[String]) {
+        let is_required = |id: &str| globs.iter().any(|glob| fast_glob::glob_match(glob, id));
+        let unjudged = self.records.iter().filter(|it| !it.verdict.is_judged() && is_required(&it.id));
+        self.required_but_unjudged = unjudged.map(|record| record.id.clone()).collect();
+    }
+
     /// The firmware version, or the device's own words where those are no plain version.
     pub fn firmware_text(&self) -> Option<String> {
         self.firmware.map(String::from).or_else(|| self.inventory.first()?.device.firmware.clone())
@@ -175,11 +198,9 @@ impl Run {
         let fails = |record: &Record| {
             record.verdict == Verdict::Fail || strict && record.verdict == Verdict::Warn
         };
-        self.status_if(self.records.iter().any(fails))
-    }
-
-    pub fn status_if(&self, has_failed: bool) -> Status {
-        let open = self.with(Verdict::Inconclusive).any(|record| record.level == Level::Must);
+        let has_failed = self.records.iter().any(fails);
+        let open = self.with(Verdict::Inconclusive).any(|record| record.level == Level::Must)
+            || !self.required_but_unjudged.is_empty();
         let judged_any = self.records.iter().any(|record| record.verdict.is_judged());
         if self.left_changed() {
             Status::LeftChanged
@@ -217,7 +238,7 @@ pub fn apply_waivers(waivers: &[Waiver], run: &mut Run, now: SystemTime) {
     let today = humantime::format_rfc3339(now).to_string();
     let firmware = run.firmware_text();
     for waiver in waivers {
-        let is_expired = waiver.expires.as_deref().is_some_and(|day| Some(day) < today.get(..10));
+        let is_expired = waiver.is_expired_on(&today);
         let mut state = if is_expired { Use::Expired } else { Use::Unused };
         let of_check =
             run.records.iter_mut().filter(|record| record.id == waiver.check && !is_expired);

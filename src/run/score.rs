@@ -43,7 +43,9 @@ pub enum Catch {
 /// Scores the suite on generated faults. `None` for a profile that has no points.
 pub fn score(profile: &Profile, options: &Options, count: usize) -> Result<Option<Score>, Error> {
     let plan = || Ok::<_, Error>(plans(vec![profile.clone()], options)?.remove(0));
-    let correct = plan()?;
+    let mut correct = plan()?;
+    // The same faults are made with a time limit as without.
+    correct.options.time_limit = None;
     let (control, specimens) = block_on(&Target::Sim, async {
         let control =
             execute(&correct, Journal::in_memory(), &Interrupt::never(), &mut |_| {}).await;

@@ -34,6 +34,7 @@ pub fn plans(profiles: Vec<Profile>, options: &Options) -> Result<Vec<Plan>, Err
             (only.is_empty() || is_limit || matches(only, &check.id)) && !matches(skip, &check.id)
         });
     }
+    require_matching_globs(&plans, "--require", &options.require)?;
     if plans.iter().any(|plan| !plan.checks.is_empty()) {
         plans.retain(|plan| !plan.checks.is_empty());
     }

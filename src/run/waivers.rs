@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::offence::Offence;
 use crate::error::{Error, Mistake};
 use crate::files;
+use crate::model::Extent;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -21,6 +22,11 @@ pub struct Waiver {
     /// One version, or `FROM..UNTIL` with both ends included and either left open.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub firmware: Option<String>,
+    /// The finding's nature, and its largest size. A worse finding is not accepted.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub nature: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub size: Option<f64>,
     pub reason: String,
     /// The last day on which it holds, in UTC.
     #[serde(default, deserialize_with = "day", skip_serializing_if = "Option::is_none")]
@@ -88,6 +94,12 @@ pub fn load(path: &Path) -> Result<Vec<Waiver>, Error> {
         let ends = waiver.firmware_range().map(|ends| ends.map(numbers));
         let flaw = match ends {
             _ if waiver.reason.trim().is_empty() => "give the `reason` for which it is accepted",
+            _ if waiver.nature.as_deref().is_some_and(|it| !Extent::NATURES.contains(&it)) => {
+                &format!("`nature` is one of {}", Extent::NATURES.join(", "))
+            }
+            _ if waiver.size.is_some_and(|size| waiver.nature.is_none() || !(0.0..f64::MAX).contains(&size)) => {
+                "`size` is a percentage of 0 or more, and it needs a `nature`"
+            }
             Some([from, until]) if from.is_empty() && until.is_empty() => {
                 "`firmware` is a version, or a range such as \"3.1..3.9\""
             }
@@ -111,6 +123,15 @@ impl Waiver {
         self.firmware.as_deref().map(|text| text.split_once("..").unwrap_or((text, text)).into())
     }
 
+    fn extent(&self) -> Option<Extent> {
+        Some(Extent { size: self.size, ..Extent::of_nature(self.nature.as_deref()?) })
+    }
+
+    /// Whether it no longer holds on this day, which is the start of a date of RFC 3339.
+    pub fn is_expired_on(&self, today: &str) -> bool {
+        self.expires.as_deref().is_some_and(|day| Some(day) < today.get(..10))
+    }
+
     pub fn covers(&self, finding: &Offence, firmware: Option<&str>) -> bool {
         let is_point = match &self.point {
             Some(Point::Address(address)) => finding.address == Some(*address),
@@ -128,7 +149,14 @@ impl Waiver {
                 && from <= version
                 && version[..version.len().min(until.len())] <= until[..]
         });
+        let is_no_worse = self.extent().is_none_or(|accepted| {
+            finding.extent.as_ref().is_some_and(|seen| {
+                let is_unsized = accepted.size.is_some() && seen.size.is_none() && seen.nature == accepted.nature;
+                !is_unsized && !seen.is_worse_than(&accepted)
+            })
+        });
         is_point
+            && is_no_worse
             && is_firmware
             && self.unit.is_none_or(|unit| unit == finding.unit)
             && self.address.is_none_or(|address| finding.address == Some(address))
@@ -143,6 +171,7 @@ impl Waiver {
             self.unit.map(|unit| format!("unit {unit}")),
             point,
             self.address.map(|address| address.to_string()),
+            self.extent().map(|extent| extent.to_string()),
             self.firmware.as_ref().map(|range| format!("firmware {range}")),
             self.expires.as_ref().map(|day| format!("until {day}")),
         ];

@@ -31,7 +31,7 @@ pub use setpoint::{Setpoint, move_switch};
 pub use stepper::{Hold, Stepper, time_of};
 pub use stopping::Running;
 pub use trial::{PlantResponse, Reading};
-pub use verdicts::{SetpointVerdict, setpoint_verdicts};
+pub use verdicts::{SetpointEffect, SetpointVerdict, setpoint_verdicts};
 
 use super::check::Check;
 use crate::probe::Probe;
@@ -56,7 +56,9 @@ pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
                 Sources,
                 Yields,
             ] {
-                checks.extend(check(profile, settings, control, form, rule));
+                let is_central = matches!(rule, Acts) && form.setpoint == control.forms[0].setpoint;
+                let check = check(profile, settings, control, form, rule);
+                checks.extend(check.map(|check| check.central(is_central)));
             }
         }
     }

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::control_run::{ControlRun, ControlRuns};
 use super::trial::PlantResponse;
-use crate::probe::{Probe, Stop};
+use crate::probe::{Probe, SkipCause, Stop};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct SetpointVerdict {
@@ -14,6 +14,9 @@ pub struct SetpointVerdict {
     pub effect: SetpointEffect,
     /// What was seen, or why nothing was.
     pub detail: String,
+    /// The kind of the reason for which it was skipped.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub skip_cause: Option<SkipCause>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -51,6 +54,7 @@ pub fn setpoint_verdicts(probe: &mut Probe) -> Vec<SetpointVerdict> {
             address: point.span.address,
             effect,
             detail,
+            skip_cause: runs.get(&form.setpoint).and_then(|run| run.as_ref().err()?.skip_cause().cloned()),
         }
     });
     if runs.is_empty() { Vec::new() } else { verdicts.collect() }

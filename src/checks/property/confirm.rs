@@ -3,6 +3,7 @@
 //! One lost reply, restart or write by another controller must not accuse a device.
 
 use super::{ATTEMPTS, Failure, Played, Property, Repeated};
+use crate::model::Finding;
 use crate::probe::{Probe, Stop};
 
 /// Gives the failure to report, or `None` if the property explains it away.
@@ -11,9 +12,16 @@ pub async fn confirm<P: Property + ?Sized>(
     property: &mut P,
     first: Failure<P::Symptom>,
 ) -> Repeated<P::Symptom> {
+    probe.memory::<Unconfirmed>().0 = Some(Finding::clone(&first.finding));
     let again = repeat(probe, property, &first).await;
-    property.weigh(probe, first, again).await.map_err(Stop::after_a_failure)
+    let weighed = property.weigh(probe, first, again).await;
+    probe.memory::<Unconfirmed>().0 = None;
+    weighed.map_err(Stop::after_a_failure)
 }
+
+/// The failure that is being tried again. A check that is cut short then must not count as untried.
+#[derive(Default)]
+pub struct Unconfirmed(pub Option<Finding>);
 
 async fn repeat<P: Property + ?Sized>(
     probe: &mut Probe,

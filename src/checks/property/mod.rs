@@ -14,7 +14,7 @@ mod tests;
 use async_trait::async_trait;
 
 pub use budget::Budget;
-pub use confirm::confirm;
+pub use confirm::{Unconfirmed, confirm};
 pub use runner::{Coverage, Runner};
 pub use script::{confirmed_failure, first_failure, replay};
 pub use shrink::{merge_waits, replacing};

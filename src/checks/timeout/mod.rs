@@ -204,5 +204,6 @@ fn check(
             .harsh()
     };
     let check = check.taking(rule.takes(timing, control.is_displayed()));
+    let check = check.central(rule == Rule::Expiry);
     if rule == Rule::Sequences { check.generating().harsh() } else { check }
 }

@@ -4,11 +4,13 @@ use super::Due;
 use std::time::Duration;
 
 use super::timed::Timed;
-use crate::model::{Expectation, Finding, Interval, Operation, TimeoutModel, Violation};
+use crate::model::{Expectation, Extent, Finding, Interval, Operation, TimeoutModel, Violation};
 use crate::probe::{Probe, Stop};
 
 /// The longest that a read waits, when it comes too early to decide anything.
 const MOST_DRIFT: Duration = Duration::from_secs(2);
+
+const POLLS_OF_AN_OVERRUN: u32 = 20;
 
 /// An operation, and the place of its timer.
 pub type Step = (usize, Operation);
@@ -49,10 +51,12 @@ impl Running {
 }
 
 /// Gives the reads that could have failed, or the one that did. Each timer is stopped afterwards.
+/// `overrun` is how long a setpoint has outlasted its time. That takes long to see, so it is kept.
 pub async fn play(
     probe: &mut Probe,
     timers: &[Box<dyn Timed>],
     steps: &[Step],
+    overrun: &mut Option<Extent>,
 ) -> Result<Result<Vec<DecidingRead>, BrokenRead>, Stop> {
     let mut states = Vec::from_iter(timers.iter().map(|timer| Running::new(&**timer)));
     // Writes do not shift the schedule, since they are another timer's as often as not.
@@ -78,6 +82,14 @@ pub async fn play(
                     reads.push(DecidingRead { place, held_for });
                 }
                 Err((violation, finding)) => {
+                    if violation == Violation::Outlived && overrun.is_none() {
+                        *overrun = wait_for_the_end(probe, timer, state).await?;
+                    }
+                    let finding = finding.of_extent(match violation {
+                        Violation::Outlived => overrun.clone(),
+                        Violation::LapsedEarly => Some(Extent::early()),
+                        _ => None,
+                    });
                     let writes = states.iter().flat_map(|state| state.writes.clone());
                     let finding = finding.shown_by(writes).into();
                     broken = Some(BrokenRead { place, violation, finding });
@@ -99,6 +111,37 @@ pub async fn play(
         }
     }
     Ok(broken.map_or(Ok(reads), Err))
+}
+
+/// Watches a setpoint that has outlasted its time for as long again. `None` if it was not due, or if
+/// watching would renew it.
+async fn wait_for_the_end(
+    probe: &mut Probe,
+    timer: &dyn Timed,
+    state: &Running,
+) -> Result<Option<Extent>, Stop> {
+    let (window, mut last_seen) = (state.model.lapse_window(), probe.now());
+    if timer.needs_silence() || state.time.is_zero() || last_seen < window.end {
+        return Ok(None);
+    }
+    let started = ((window.start + window.end) / 2).saturating_sub(state.time);
+    let give_up = last_seen + state.time;
+    while probe.now() < give_up {
+        probe.wait_until(probe.now() + state.time / POLLS_OF_AN_OVERRUN).await?;
+        let now = Interval { start: probe.now(), end: probe.now() };
+        // Nothing is expected, so that a look does not wait for the plant to move.
+        let due = Due { expectation: Expectation::Either, window: now };
+        let look = timer.look(probe, due).await?;
+        match look.is_in_force {
+            Some(true) => last_seen = look.at.start,
+            Some(false) => {
+                let between = [last_seen, look.at.end].map(|time| time.saturating_sub(started));
+                return Ok(Some(Extent::of_timeout(state.time, between)));
+            }
+            None => {}
+        }
+    }
+    Ok((last_seen + state.time / 2 > give_up).then(Extent::never))
 }
 
 async fn write(

@@ -10,7 +10,7 @@ use super::timed::Timed;
 use crate::checks::property::{
     Coverage, Failure, Played, Property, Repeated, Sequence, merge_waits, replay,
 };
-use crate::model::{Cases, Operation, Violation, tell_timers_apart};
+use crate::model::{Cases, Extent, Operation, Violation, tell_timers_apart};
 use crate::probe::{Judged, Probe, Stop};
 
 pub struct TimerProperty {
@@ -27,6 +27,8 @@ pub struct TimerProperty {
     pub known: Cases,
     /// The last sequence that held. A timer that nothing stops may still run from it.
     before: Sequence,
+    /// For how long a setpoint that failed has outlasted its time.
+    overrun: Option<Extent>,
     sequences: usize,
     reads: usize,
 }
@@ -49,6 +51,7 @@ impl TimerProperty {
             least_hold: Duration::ZERO,
             known: Cases::default(),
             before: Sequence::new(),
+            overrun: None,
             sequences: 0,
             reads: 0,
         }
@@ -146,7 +149,7 @@ impl Property for TimerProperty {
                 "the sequence names a timer that cannot be tested here",
             )));
         };
-        Ok(match play(probe, &self.timers, &steps).await? {
+        Ok(match play(probe, &self.timers, &steps, &mut self.overrun).await? {
             Ok(reads) => {
                 self.note_shown(&steps, &reads);
                 self.before = operations.into();

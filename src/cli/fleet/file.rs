@@ -104,9 +104,14 @@ fn endpoint(mut keys: Table, folder: &Path, baselines: Option<&Path>) -> Result<
             .collect::<Vec<_>>()
             .join("-")
     });
+    let lower = name.to_lowercase();
+    if [".json", ".xml", ".md", "index.html"].iter().any(|end| lower.ends_with(end)) || lower == "earlier" {
+        return Err(Error::usage(format!(
+            "the name `{name}` becomes a folder's name, and the fleet's own files may need it; choose another"
+        )));
+    }
     if !name.starts_with(|c: char| c.is_ascii_alphanumeric())
         || !name.chars().all(is_plain)
-        || [".json", ".xml", ".md"].iter().any(|end| name.ends_with(end))
     {
         return Err(Error::usage(format!(
             "the name `{name}` becomes a folder's name, so it may hold only letters, digits, `-`, `_` and `.`"
@@ -131,7 +136,7 @@ fn arguments(key: &str, value: &Value, folder: &Path) -> Vec<String> {
     let values = match (key, value) {
         (_, Value::Boolean(is_on)) => return Vec::from_iter(is_on.then(|| format!("--{key}"))),
         (_, Value::Table(entries)) => assignments(entries),
-        ("only" | "skip" | "set" | "bound", Value::Array(items)) => {
+        ("only" | "skip" | "require" | "set" | "bound", Value::Array(items)) => {
             items.iter().map(word).collect()
         }
         (_, Value::Array(items)) if items.is_empty() => Vec::new(),

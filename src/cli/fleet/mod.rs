@@ -4,6 +4,7 @@ pub mod file;
 
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 
 use clap::Args;
 use file::Endpoint;
@@ -11,9 +12,15 @@ use file::Endpoint;
 use super::job::Done;
 use super::{Ended, output};
 use crate::error::{Error, Mistake};
+use crate::platform::most_open_files;
 use crate::report;
 use crate::report::{Fleet, Member, STRONG, complain, say, style_of_status};
 use crate::run::{Event, PlannedWrites, Status, Workers, queues};
+
+/// The files that one endpoint may have open, with its locks, its journals and a second connection, and
+/// those that the process needs anyway.
+const FILES_OF_A_JOB: u64 = 10;
+const FILES_OF_ALL: u64 = 32;
 
 #[derive(Args)]
 pub struct Arguments {
@@ -81,25 +88,35 @@ pub fn command(Arguments { file, jobs, shard, baseline, dry_run, out }: Argument
         std::thread::sleep(time);
     }
     let out = output::prepare(out)?;
-    output::mention_earlier(report::set_aside(&out)?);
+    let started = Some(humantime::format_rfc3339_seconds(SystemTime::now()).to_string());
+    let earlier = report::set_aside(&out)?;
+    output::mention_earlier(earlier.clone());
     let workers = Workers::start()?;
-    let members = Workers::share_out(ours, jobs, |endpoint| {
-        let member = check(endpoint, &out, &workers);
+    let checked = Workers::share_out(ours, fitted(jobs, most_open_files()), |endpoint| {
+        let (member, aside) = check(endpoint, &out, &workers);
         let style = style_of_status(member.status());
         complain(format!("{style}{}{style:#}  {}", member.status().name(), member.name));
-        member
+        (member, aside.map(|aside| (endpoint.name.clone(), aside)))
     })?;
-    let fleet = Fleet::new(
-        shard,
-        endpoints.iter().map(|endpoint| endpoint.name.clone()).collect(),
-        Vec::new(),
-        members,
-    );
+    let (members, moved): (Vec<_>, Vec<_>) = checked.into_iter().unzip();
+    let planned = endpoints.iter().map(|endpoint| endpoint.name.clone()).collect();
+    let fleet = Fleet { started, ..Fleet::new(shard, planned, Vec::new(), members) };
+    // Tonight's verdict does not depend on an old page.
+    if let Some(Err(why)) = earlier.map(|it| report::relink_fleet(&it, &moved.into_iter().flatten().collect())) {
+        complain(format!("The links of the earlier summary could not be mended: {why}"));
+    }
     say(format!("\n{}", fleet.describe(&out)));
     super::delivery::unless_unsaved(fleet.status(), report::save_fleet(&fleet, &out).err())
 }
 
-fn check(endpoint: &Endpoint, out: &Path, workers: &Workers) -> Member {
+/// As many jobs as the limit on open files leaves room for.
+fn fitted(jobs: NonZeroUsize, most_files: Option<u64>) -> NonZeroUsize {
+    let room = most_files.map_or(u64::MAX, |most| most.saturating_sub(FILES_OF_ALL) / FILES_OF_A_JOB);
+    NonZeroUsize::new(room.try_into().unwrap_or(usize::MAX)).map_or(NonZeroUsize::MIN, |room| room.min(jobs))
+}
+
+/// Checks one endpoint. Also returns where its earlier report has gone.
+fn check(endpoint: &Endpoint, out: &Path, workers: &Workers) -> (Member, Option<PathBuf>) {
     let folder = out.join(&endpoint.name);
     let mut announce = |event: Event<'_>| {
         if let Event::AboutToWrite { found, policy, writes, .. } = event {
@@ -114,7 +131,8 @@ fn check(endpoint: &Endpoint, out: &Path, workers: &Workers) -> Member {
             job.carry_out(&folder, &workers.interrupt, &mut announce),
         )?
     });
-    match done {
+    let earlier = done.as_ref().ok().and_then(|done| done.earlier.clone());
+    let member = match done {
         Ok(Done { report, unsaved: None, .. }) => Member::of(&endpoint.name, &report),
         Ok(Done { report, unsaved: Some(why), .. }) => Member {
             exit_code: report.status().max(Status::Usage).exit_code(),
@@ -130,6 +148,19 @@ fn check(endpoint: &Endpoint, out: &Path, workers: &Workers) -> Member {
             folder: None,
             device: None,
             failed: Vec::new(),
+            news: None,
         },
+    };
+    (member, earlier)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_jobs_fit_the_limit_on_open_files() {
+        let jobs = |files| fitted(NonZeroUsize::new(256).unwrap(), files).get();
+        assert_eq!([Some(20), Some(100), Some(1 << 20), None].map(jobs), [1, 6, 256, 256]);
     }
 }

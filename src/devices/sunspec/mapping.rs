@@ -91,6 +91,7 @@ impl Mapper for SunSpec {
         inventory.models = models
             .map(|&Instance { id, address, length, .. }| Placed { id, address, length })
             .collect();
+        inventory.other_bases = probe.memory::<Walk>().other_bases.clone();
         let Nameplate { maker, model, serial, firmware } = &mut inventory.device;
         for (field, name) in [(maker, "Mn"), (model, "Md"), (serial, "SN"), (firmware, "Vr")] {
             if let Some((survey, id)) =

@@ -23,6 +23,8 @@ pub struct Walk {
     /// The findings on the marker and the end model.
     pub framing: Vec<Finding>,
     pub lengths: Vec<Finding>,
+    /// The other bases that have a marker too.
+    pub other_bases: Vec<u16>,
 }
 
 /// The chain of a unit that has been surveyed.
@@ -83,6 +85,22 @@ pub async fn walk(probe: &mut Probe, models: &Models) -> Result<Walk, Stop> {
         last.room = last.room.min(MOST_UNCONFIRMED);
     }
     Ok(Walk { chain: Some(chain), ..walk })
+}
+
+/// Looks for the marker at the bases that the walk has not tried. An update may add a second one, and
+/// the models have then not moved for a client of the first.
+pub async fn find_other_bases(probe: &mut Probe) -> Result<(), Stop> {
+    let is_fixed = documented_chain(&probe.profile).is_some() || probe.site.settings.text("base").is_some();
+    let base = probe.memory::<Walk>().chain.as_ref().map(|chain| chain.base).filter(|_| !is_fixed);
+    for other in BASES.into_iter().skip_while(|&other| Some(other) != base).skip(1) {
+        match probe.read(Span::new(Table::Holding, other, 2)).await?.answer {
+            // Each further one would cost as many timeouts.
+            Answer::Silent => break,
+            answer if answer.data() == Some(&MARKER) => probe.memory::<Walk>().other_bases.push(other),
+            _ => {}
+        }
+    }
+    Ok(())
 }
 
 async fn find_marker(probe: &mut Probe, walk: &mut Walk) -> Result<Option<u16>, Stop> {

@@ -4,7 +4,7 @@ use super::inputs::{Inputs, points_of};
 use super::orders::Limit;
 use crate::model::observer::Reading;
 use crate::model::response::BAND;
-use crate::model::{Finding, Onset, Snapshot};
+use crate::model::{Extent, Finding, Onset, Snapshot};
 use crate::profile::{Control, Nominal, PointId, prefix_of};
 
 /// The level by which a site's own use may keep the inverters above a limit at a meter that we
@@ -128,12 +128,15 @@ impl Power {
             source.show(limit.value),
             source.label()
         );
+        let available = control.effect.available.and_then(|id| seen.amount(id));
+        let is_held_back = available.is_some_and(|most| most / nominal * 100.0 > self.highest + BAND);
         let onset = if limit.write.is_some() { Onset::AfterWrite } else { reading.onset() };
         let finding = Finding { onset, ..seen.finding(self.gauge, expected) };
         finding
             .at(source)
             .watching(gauge.clone())
             .asking_for(most)
+            .of_extent(Extent::of_excess(is_held_back.then_some(self.level - limit.level)))
             .shown_by(limit.write)
             .unless_told_at(points_of(control, profile).into_iter().map(|id| &profile[id]))
     }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::codec::quantity;
 
 /// The name of each measurement, with its unit. The names are stable, like check ids.
-pub const MEASUREMENTS: [(&str, &str); 22] = [
+pub const MEASUREMENTS: [(&str, &str); 23] = [
     ("delay", "s"),
     ("response-time", "s"),
     ("settling-time", "s"),
@@ -30,6 +30,7 @@ pub const MEASUREMENTS: [(&str, &str); 22] = [
     ("q-v-response-time", "s"),
     ("volt-watt-response-time", "s"),
     ("watt-var-response-time", "s"),
+    ("timeout-length", "s"),
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq)]

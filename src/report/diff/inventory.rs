@@ -4,71 +4,16 @@ use std::collections::BTreeMap;
 
 use itertools::Itertools;
 
-use super::Pair;
+use super::keys::{Key, Unit, models};
+use super::{Pair, regression};
 use crate::codec::{counted, quantity};
 use crate::model::Availability::{Missing, Readable, Unknown, Unreadable, Value};
-use crate::model::{Availability, Inventory, Placed, Sample};
-use crate::report::Report;
+use crate::model::{Inventory, Placed, Sample};
 use crate::report::changes::{Diff, Item};
-use crate::wire::Table;
-
-/// A model's id, and how many of that id come before it.
-type Model = (u16, usize);
-
-/// The name of a point, which stays the same after its model has moved.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Key {
-    InModel(Model, String),
-    /// The marker and the end model.
-    Frame(String),
-    At(u16, Option<String>),
-}
-
-fn models(inventory: &Inventory) -> impl Iterator<Item = (Model, Placed)> + '_ {
-    let mut seen = BTreeMap::new();
-    inventory.models.iter().map(move |model| {
-        ((model.id, *seen.entry(model.id).and_modify(|count| *count += 1).or_insert(0)), *model)
-    })
-}
-
-fn key_in(inventory: &Inventory, address: u16, point: Option<&str>) -> Key {
-    let offset = |model: &Placed| {
-        address
-            .checked_sub(model.address)
-            .filter(|&offset| u32::from(offset) < u32::from(model.length) + 2)
-    };
-    let is_frame = inventory.models.first().zip(point).is_some_and(|(first, name)| {
-        first.address.checked_sub(2) == Some(address) || ["ID", "L"].contains(&name)
-    });
-    let end_of = |last: &Placed| u32::from(last.address) + 2 + u32::from(last.length);
-    let is_end = point.is_none() && inventory.models.last().map(end_of) == Some(address.into());
-    match models(inventory).filter_map(|(model, placed)| Some((model, offset(&placed)?))).last() {
-        Some((model, offset)) => Key::InModel(model, point.map_or(offset.to_string(), Into::into)),
-        None if is_frame || is_end => Key::Frame(point.unwrap_or_default().into()),
-        None => Key::At(address, point.map(Into::into)),
-    }
-}
-
-pub fn key(report: &Report, unit: u8, address: u16, point: Option<&str>) -> Key {
-    let inventory = report.inventory.iter().find(|inventory| inventory.unit == unit);
-    inventory.map_or(Key::At(address, point.map(Into::into)), |inventory| {
-        key_in(inventory, address, point)
-    })
-}
-
-pub fn state_at(
-    pair: Pair<'_>,
-    report: &Report,
-    unit: Option<u8>,
-    key: &Key,
-) -> Option<Availability> {
-    let inventory = report.inventory.iter().find(|inventory| pair.unit(inventory.unit) == unit)?;
-    let is_it = |sample: &&Sample| key_of(inventory, sample) == *key;
-    inventory.points.iter().find(is_it).map(|sample| sample.state)
-}
 
 pub fn compare(pair: Pair<'_>, diff: &mut Diff) {
-    for (from, to, is_loss) in [(pair.old, pair.new, true), (pair.new, pair.old, false)] {
+    let (old, new) = (pair.old.report, pair.new.report);
+    for (from, to, is_loss) in [(old, new, true), (new, old, false)] {
         let is_absent =
             |unit: u8| to.units.iter().all(|entry| pair.unit(entry.unit) != pair.unit(unit));
         for entry in from.units.iter().filter(|entry| is_absent(entry.unit) && !to.units.is_empty())
@@ -79,45 +24,46 @@ pub fn compare(pair: Pair<'_>, diff: &mut Diff) {
                 (false, true) => (&mut diff.gains, "new-unit", "is new"),
                 (false, false) => continue,
             };
-            let item = Item::new(kind, format!("{} {text}", entry.map));
+            let text = format!("{} {text}", entry.map);
+            let item = if kind == "lost-unit" { regression(kind, text) } else { Item::new(kind, text) };
             list.push(Item { unit: Some(entry.unit), ..item });
         }
     }
-    for new in &pair.new.inventory {
-        let unit = pair.unit(new.unit);
-        let is_it = |old: &&Inventory| pair.unit(old.unit) == unit;
-        let Some(old) = pair.old.inventory.iter().find(is_it) else { continue };
-        if let (Some(before), Some(now)) = (&old.device.serial, &new.device.serial)
-            && before != now
-        {
-            diff.notes.push(format!(
-                "Unit {} had the serial number {before} and has {now}: it may be another device.",
-                new.unit
-            ));
-        }
-        layout(old, new, unit, diff);
+    for (&unit, new) in &pair.new.units {
+        let Some(old) = pair.old.units.get(&unit) else { continue };
+        layout(old.inventory, new.inventory, unit, diff);
         points(old, new, unit, diff);
     }
 }
 
+fn base_of(inventory: &Inventory) -> Option<u16> {
+    inventory.models.first()?.address.checked_sub(2)
+}
+
 /// Compares the models of a unit. However many models move, it is one finding.
 fn layout(old: &Inventory, new: &Inventory, unit: Option<u8>, diff: &mut Diff) {
-    let find = |inventory, wanted| {
-        models(inventory).find(|(model, _)| *model == wanted).map(|(_, placed)| placed)
-    };
-    let item = |kind, placed: Placed, text: String| Item {
-        unit,
-        address: Some(placed.address),
-        ..Item::new(kind, text)
-    };
-    for (_, lost) in models(old).filter(|(model, _)| find(new, *model).is_none()) {
-        diff.regressions.push(item("lost-model", lost, format!("model {} is gone", lost.id)));
+    let item = |item: Item, placed: Placed| Item { unit, address: Some(placed.address), ..item };
+    let bases = |it: &Inventory| Vec::from_iter(base_of(it).into_iter().chain(it.other_bases.clone()));
+    // Where the old base still has the map, its clients see the models from there.
+    let kept = base_of(old).filter(|base| new.other_bases.contains(base)).zip(base_of(new));
+    let shift = kept.map_or(0, |(old_base, new_base)| old_base.wrapping_sub(new_base));
+    let shifted = |placed: Placed| Placed { address: placed.address.wrapping_add(shift), ..placed };
+    let before = BTreeMap::from_iter(models(old));
+    let now = BTreeMap::from_iter(models(new).map(|(model, placed)| (model, shifted(placed))));
+    if bases(new).len() > 1 && !before.is_empty() {
+        for base in bases(new).into_iter().filter(|base| !bases(old).contains(base)) {
+            let gain = Item::new("new-base", "the models also start here");
+            diff.gains.push(Item { unit, address: Some(base), ..gain });
+        }
     }
-    for (_, gained) in models(new).filter(|(model, _)| find(old, *model).is_none()) {
-        diff.gains.push(item("new-model", gained, format!("model {} is new", gained.id)));
+    for (_, lost) in models(old).filter(|(model, _)| !now.contains_key(model)) {
+        diff.regressions.push(item(regression("lost-model", format!("model {} is gone", lost.id)), lost));
+    }
+    for (_, gained) in models(new).filter(|(model, _)| !before.contains_key(model)) {
+        diff.gains.push(item(Item::new("new-model", format!("model {} is new", gained.id)), gained));
     }
     let differing: Vec<(Placed, Placed)> = models(old)
-        .filter_map(|(model, before)| Some((before, find(new, model)?)))
+        .filter_map(|(model, before)| Some((before, *now.get(&model)?)))
         .filter(|(before, now)| before != now)
         .collect();
     let Some(&(_, first)) = differing.first() else { return };
@@ -133,23 +79,25 @@ fn layout(old: &Inventory, new: &Inventory, unit: Option<u8>, diff: &mut Diff) {
         let (count, from, to) = (counted(moved.len(), "model"), before.address, now.address);
         format!("{count} moved, the first (model {}) from {from} to {to}", now.id)
     }));
-    diff.regressions.push(item("layout", first, parts.join("; ")));
+    diff.regressions.push(item(regression("layout", parts.join("; ")), first));
 }
 
-fn points(old: &Inventory, new: &Inventory, unit: Option<u8>, diff: &mut Diff) {
-    let before = keyed(old);
-    let now = keyed(new);
-    let item = |kind, sample: &Sample, text: String| Item {
+fn points(old: &Unit<'_>, new: &Unit<'_>, unit: Option<u8>, diff: &mut Diff) {
+    let (before, now) = (&old.points, &new.points);
+    let at = |sample: &Sample, item: Item| Item {
         unit,
         address: Some(sample.address),
         point: Some(sample.point.clone()),
-        ..Item::new(kind, text)
+        ..item
     };
+    let item = |kind, sample: &Sample, text: String| at(sample, Item::new(kind, text));
+    let failed = diff.regressions.iter().enumerate().filter(|(_, known)| known.unit == unit).rev();
+    let failed = BTreeMap::from_iter(failed.map(|(place, it)| ((it.address, it.point.clone()), place)));
     let keys = before.keys().chain(now.keys().filter(|key| !before.contains_key(key)));
     let pairs = keys.filter_map(|key| {
         let (before, now) = (before.get(key).copied(), now.get(key).copied());
         // A model that came, went or changed its size has been reported as a whole.
-        let is_news = matches!(key.1, Key::At(..)) || before.is_some() && now.is_some();
+        let is_news = matches!(key.0, Key::At(..)) || before.is_some() && now.is_some();
         is_news.then_some((now.or(before)?, before, now))
     });
     for (sample, before, now) in pairs.sorted_by_key(|(sample, ..)| (sample.table, sample.address))
@@ -161,14 +109,12 @@ fn points(old: &Inventory, new: &Inventory, unit: Option<u8>, diff: &mut Diff) {
             .filter(|(before, now)| before.fell_to(*now));
         let exponents =
             before.and_then(|before| before.exponent).zip(now.and_then(|now| now.exponent));
+        let settings = before.and_then(|it| it.setting.as_ref()).zip(now.and_then(|it| it.setting.as_ref()));
         match states {
             _ if states.contains(&Some(Unknown)) => {}
             _ if let Some((before, now)) = fall => {
-                diff.regressions.push(item(
-                    "counter-fell",
-                    sample,
-                    fall_in_words(before.value, now.value),
-                ));
+                let text = fall_in_words(before.value, now.value);
+diff.regressions.push(at(sample, regression("counter-fell", text)));
             }
             [Some(Missing | Readable | Value), None | Some(Unreadable)]
             | [Some(Value), Some(Missing)] => {
@@ -178,15 +124,13 @@ fn points(old: &Inventory, new: &Inventory, unit: Option<u8>, diff: &mut Diff) {
                     None => "lost point: the device no longer has it",
                 };
                 // Once, where a check has failed on it too.
-                match diff.regressions.iter_mut().find(|known| {
-                    (known.unit, known.address, known.point.as_ref())
-                        == (unit, Some(sample.address), Some(&sample.point))
-                }) {
-                    Some(known) => {
+                match failed.get(&(Some(sample.address), Some(sample.point.clone()))) {
+                    Some(&place) => {
+                        let known = &mut diff.regressions[place];
                         (known.kind, known.text) =
                             ("lost-point".into(), format!("{what}; {}", known.text))
                     }
-                    None => diff.regressions.push(item("lost-point", sample, what.into())),
+                    None => diff.regressions.push(at(sample, regression("lost-point", what))),
                 }
             }
             [None | Some(Unreadable), Some(Readable | Value)] | [Some(Missing), Some(Value)] => {
@@ -197,6 +141,12 @@ fn points(old: &Inventory, new: &Inventory, unit: Option<u8>, diff: &mut Diff) {
             {
                 let text = format!("the scale factor went from {before} to {now}");
                 diff.changes.push(item("scale-factor", sample, text));
+            }
+            _ if let Some((before, now)) = settings
+                && before != now =>
+            {
+                let text = format!("the stored value was {before}, and is {now}");
+                diff.changes.push(item("setting", sample, text));
             }
             _ => {}
         }
@@ -209,13 +159,4 @@ fn fall_in_words(before: f64, now: f64) -> String {
     let factor = factors.iter().find(|(factor, _)| (0.8..=1.01).contains(&(before / now / factor)));
     let by = factor.map_or("", |(_, word)| word);
     format!("the counter fell {by}from {} to {}", quantity(before, ""), quantity(now, ""))
-}
-
-fn keyed(inventory: &Inventory) -> BTreeMap<(Table, Key), &Sample> {
-    let keyed = |sample: &Sample| (sample.table, key_of(inventory, sample));
-    inventory.points.iter().map(|sample| (keyed(sample), sample)).collect()
-}
-
-fn key_of(inventory: &Inventory, sample: &Sample) -> Key {
-    key_in(inventory, sample.address, Some(&sample.point))
 }

@@ -6,7 +6,7 @@ use crate::model::response::Measurement;
 use crate::report::changes::{Diff, Item};
 
 pub fn compare(pair: Pair<'_>, diff: &mut Diff) {
-    for before in &pair.old.measurements {
+    for before in &pair.old.report.measurements {
         let is_it = |now: &&Measurement| {
             now.name == before.name && pair.unit(now.unit_id) == pair.unit(before.unit_id)
         };
@@ -16,7 +16,7 @@ pub fn compare(pair: Pair<'_>, diff: &mut Diff) {
             unit: pair.unit(before.unit_id),
             ..Item::new(kind, text)
         };
-        let Some(now) = pair.new.measurements.iter().find(is_it) else {
+        let Some(now) = pair.new.report.measurements.iter().find(is_it) else {
             let text = format!("{name} was {before}; the new run did not measure it");
             diff.not_observed.push(item("not-observed", text));
             continue;
@@ -50,7 +50,7 @@ mod tests {
             report(json!({ "measurements": [delay] }))
         });
         let mut diff = Diff::default();
-        compare(Pair { old: &old, new: &new }, &mut diff);
+        Pair::with(&old, &new, |pair| compare(pair, &mut diff));
         (diff.changes.len(), diff.not_observed.len())
     }
 

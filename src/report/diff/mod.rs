@@ -1,16 +1,25 @@
 //! What changed between two reports.
 
+mod functions;
 mod inventory;
+mod keys;
+mod last_judged;
 mod measurements;
 mod verdicts;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
+
+use itertools::chain;
+use keys::Index;
+pub use last_judged::LastJudged;
 
 use super::Report;
-use super::changes::{Diff, Item, Side};
+use super::changes::{Diff, FIRMWARE, Item, Side};
+use crate::codec::counted;
 use crate::files;
 use crate::link::quirks;
-use crate::run::{Offence, Run};
+use crate::profile::Level;
+use crate::run::{Status, Use, Verdict, Waiver};
 
 /// How many times, and by how many milliseconds, the median reply has to be slower to count as much
 /// slower.
@@ -19,26 +28,40 @@ const SLOWER: (f64, f64) = (3.0, 20.0);
 /// Two reports, and what stands for the same thing in both.
 #[derive(Clone, Copy)]
 struct Pair<'a> {
-    old: &'a Report,
-    new: &'a Report,
+    old: &'a Index<'a>,
+    new: &'a Index<'a>,
 }
 
 impl Pair<'_> {
+    fn with<T>(old: &Report, new: &Report, work: impl FnOnce(Pair<'_>) -> T) -> T {
+        let names_units = old.units.len() > 1 || new.units.len() > 1;
+        work(Pair { old: &Index::of(old, names_units), new: &Index::of(new, names_units) })
+    }
+
     /// The unit id to name in an item. A lone unit has none, since it is the same one whatever its
     /// id.
     fn unit(self, unit: u8) -> Option<u8> {
-        (self.old.units.len() > 1 || self.new.units.len() > 1).then_some(unit)
+        self.new.unit(unit)
     }
 }
 
 impl Diff {
+    /// What has changed since each thing was last judged. The new report's waivers hold.
     pub fn between(old: &Report, new: &Report) -> Self {
+        let old = &*old.with_last_judged();
         let same_firmware = old.firmware.is_some() && old.firmware == new.firmware;
         let sides = Self { old: side(old), new: side(new), ..Self::default() };
         let mut diff = Self { format: files::FORMAT, same_firmware, ..sides };
-        verdicts::compare(Pair { old: &old.by_place(), new: &new.by_place() }, &mut diff);
-        inventory::compare(Pair { old, new }, &mut diff);
-        measurements::compare(Pair { old, new }, &mut diff);
+        diff.changes.extend(changed_identity(old, new));
+        Pair::with(old, new, |pair| {
+            verdicts::compare(pair, &mut diff);
+            inventory::compare(pair, &mut diff);
+            functions::compare(pair, &mut diff);
+            measurements::compare(pair, &mut diff);
+            diff.unfinished = why_unfinished(pair);
+        });
+        let in_force = new.waivers.iter().filter(|used| used.state != Use::Expired);
+        diff.waive(in_force.map(|used| &used.waiver));
         diff.changes.extend(changed_observations(old, new));
         if let (Some(before), Some(now)) = (old.latency_ms, new.latency_ms)
             && now.p50 > (before.p50 * SLOWER.0).max(before.p50 + SLOWER.1)
@@ -54,6 +77,74 @@ impl Diff {
         }
         diff
     }
+
+    /// Sets aside the regressions that these waivers accept, and that are no check's findings.
+    pub fn waive<'a>(&mut self, waivers: impl Iterator<Item = &'a Waiver>) {
+        let firmware = self.new.firmware.as_deref();
+        for waiver in waivers.filter(|waiver| waiver.check.starts_with("diff.")) {
+            let accepted = self.regressions.extract_if(.., |item| accepts(waiver, item, firmware));
+            self.waived.extend(accepted);
+        }
+    }
+}
+
+fn accepts(waiver: &Waiver, item: &Item, firmware: Option<&str>) -> bool {
+    let mut finding = item.as_finding();
+    finding.unit = item.unit.or(waiver.unit).unwrap_or_default();
+    item.own_id().as_ref() == Some(&waiver.check) && waiver.covers(&finding, firmware)
+}
+
+/// Why the new run is no evidence that all is well.
+fn why_unfinished(pair: Pair<'_>) -> Vec<String> {
+    let new = pair.new.report;
+    // One that a known failure keeps from being judged is no news.
+    let is_known = |id: &str| {
+        pair.old.check(id).is_some_and(|before| before.verdict == Verdict::Inconclusive)
+            && pair.old.report.unreachable.is_empty()
+    };
+    let open = new.with(Verdict::Inconclusive).filter(|it| it.level == Level::Must && !is_known(&it.id));
+    let open = Vec::from_iter(open.map(|entry| &entry.id));
+    let named = |ids: &[&String], what| {
+        ids.first().map(|first| format!("The new run has no verdict on {}, such as {first}.", counted(ids.len(), what)))
+    };
+    let reasons = chain!(
+        new.interrupted.then(|| "The new run was interrupted.".into()),
+        new.unreachable.iter().map(|why| format!("The new run is unfinished: {why}.")),
+        new.left_changed().map(|left| format!("The new run has left {} changed.", left.point)),
+        named(&open, "`must` check"),
+        named(&Vec::from_iter(&new.required_but_unjudged), "required check"),
+        (!new.has_judged()).then(|| "The new run has judged nothing.".into()),
+    );
+    reasons.collect()
+}
+
+fn changed_identity(old: &Report, new: &Report) -> Vec<Item> {
+    let firmware = old.firmware.as_ref().zip(new.firmware.as_ref()).filter(|(old, new)| old != new);
+    let of_whole = firmware.map(|(before, now)| format!("the firmware was {before}, and is {now}"));
+    let mut items = Vec::from_iter(of_whole.iter().map(|text| Item::new(FIRMWARE, text)));
+    let is_lone = old.inventory.len() == 1 && new.inventory.len() == 1;
+    let plates = BTreeMap::from_iter(old.inventory.iter().map(|unit| (unit.unit, &unit.device)));
+    for now in &new.inventory {
+        let before = if is_lone { plates.values().next() } else { plates.get(&now.unit) };
+        let differences = before.into_iter().flat_map(|before| before.differences(&now.device));
+        let news = differences.filter(|text| Some(text) != of_whole.as_ref());
+        let unit = (!is_lone).then_some(now.unit);
+        items.extend(news.map(|text| Item { unit, ..Item::new(FIRMWARE, text) }));
+    }
+    items
+}
+
+/// What a regression breaks, if it is no check's finding.
+fn regression(kind: &str, text: impl Into<String>) -> Item {
+    let requirement = match kind {
+        "lost-unit" => "A unit that has answered still answers.",
+        "lost-model" => "A model that the device had is still there.",
+        "layout" => "Each model stays at its address, and keeps its length.",
+        "counter-fell" => "A lifetime counter does not fall.",
+        "lost-point" => "A point that had a value still has one.",
+        _ => "A setpoint that acted still acts, and a legal value that was taken is still taken.",
+    };
+    Item { requirement: Some(requirement.into()), ..Item::new(kind, text) }
 }
 
 fn changed_observations(old: &Report, new: &Report) -> Vec<Item> {
@@ -80,20 +171,18 @@ fn side(report: &Report) -> Side {
 }
 
 impl Report {
-    /// The report with a finding for each place, since a cause that spreads to another point is
-    /// news.
-    fn by_place(&self) -> Self {
-        let mut report = self.clone();
-        for entry in &mut report.checks {
-            entry.findings = entry.findings.iter().flat_map(Offence::by_place).collect();
-        }
-        report
-    }
-
     /// Compares the report with a baseline. From here on only a regression counts as a failure.
-    pub fn compare_with(&mut self, baseline: &Self, run: &Run) {
+    pub fn compare_with(&mut self, baseline: &Self) {
         let diff = Diff::between(baseline, self);
-        self.exit_code = run.status_if(diff.fails(self.strict)).exit_code();
+        if !matches!(self.status(), Status::LeftChanged | Status::Interrupted) {
+            self.exit_code = diff.status(self.strict).exit_code();
+        }
+        for used in self.waivers.iter_mut().filter(|used| used.state == Use::Unused) {
+            if diff.waived.iter().any(|item| accepts(&used.waiver, item, self.firmware.as_deref())) {
+                used.state = Use::Used;
+            }
+        }
+        self.last_judged = LastJudged::of(&baseline.with_last_judged(), self);
         self.baseline = Some(diff);
     }
 }

@@ -1,12 +1,15 @@
 //! Compares the checks, finding by finding.
 
+use std::collections::BTreeMap;
+
+use itertools::Itertools;
+
 use super::Pair;
-use super::inventory::{Key, key, state_at};
+use super::keys::{Index, Key};
 use crate::checks::{FUZZ_FAMILY, PROTOCOL_FAMILY};
 use crate::devices;
 use crate::model::Availability;
 use crate::profile::Level;
-use crate::report::Report;
 use crate::report::changes::{Diff, Item};
 use crate::report::stored::Entry;
 use crate::run::{Offence, Verdict};
@@ -15,22 +18,32 @@ use crate::run::{Offence, Verdict};
 type Place = Option<(Option<u8>, Option<Key>)>;
 
 pub fn compare(pair: Pair<'_>, diff: &mut Diff) {
-    for now in &pair.new.checks {
+    for now in pair.new.report.checks.iter().filter(|now| now.verdict.is_broken()) {
         let before = pair.old.check(&now.id).filter(|before| before.verdict.is_judged());
-        let known = before.map(|before| places(pair, pair.old, before)).unwrap_or_default();
+        let known = BTreeMap::from_iter(before.into_iter().flat_map(|it| places(pair.old, it)));
         let is_failure = now.verdict == Verdict::Fail;
-        for (_, finding) in places(pair, pair.new, now).into_iter().filter(|(place, finding)| {
-            now.verdict.is_broken()
-                && known.iter().all(|(known, _)| known != place)
-                && finding.is_none_or(|finding| finding.waived.is_none())
-        }) {
-            let mut item =
-                item(pair, if is_failure { "new-failure" } else { "new-warning" }, now, finding);
-            item.text.extend(before.is_none().then_some("; the old run did not judge this"));
+        for (place, finding) in places(pair.new, now) {
+            let new = |kind| Item { requirement: Some(now.requirement.clone()), ..item(pair, kind, now, finding.as_ref()) };
+            let item = match known.get(&place) {
+                _ if finding.as_ref().is_some_and(|finding| finding.waived.is_some()) => continue,
+                Some(old) => {
+                    let has_grown = is_failure && before.is_some_and(|it| it.verdict == Verdict::Warn);
+                    let growth = growth(old.as_ref(), finding.as_ref());
+                    let growth = growth.or(has_grown.then(|| "it only warned, and now it fails".into()));
+                    let Some(growth) = growth else { continue };
+                    let item = new("worse");
+                    Item { text: format!("{growth}: {}", item.text), ..item }
+                }
+                None => {
+                    let mut item = new(if is_failure { "new-failure" } else { "new-warning" });
+                    item.text.extend(before.is_none().then_some("; the old run did not judge this"));
+                    item
+                }
+            };
             if is_failure { &mut diff.regressions } else { &mut diff.changes }.push(item);
         }
     }
-    for before in pair.old.checks.iter().filter(|before| before.verdict.is_judged()) {
+    for before in pair.old.report.checks.iter().filter(|before| before.verdict.is_judged()) {
         match pair.new.check(&before.id) {
             Some(now) if now.verdict.is_judged() => fixes(pair, before, now, diff),
             now => {
@@ -43,65 +56,78 @@ pub fn compare(pair: Pair<'_>, diff: &mut Diff) {
     }
 }
 
+/// How a known finding has become worse, in words.
+fn growth(before: Option<&Offence>, now: Option<&Offence>) -> Option<String> {
+    let (before, now) = before?.extent.as_ref().zip(now?.extent.as_ref())?;
+    now.is_worse_than(before).then(|| format!("it was {before}, and is {now}"))
+}
+
 /// Whether the place of a check's finding is a matter of chance. Where a generated sequence or a
 /// frame goes wrong first differs from run to run.
 fn is_by_chance(entry: &Entry) -> bool {
     entry.id.ends_with("sequences") || entry.id.starts_with(FUZZ_FAMILY)
 }
 
-fn places<'a>(
-    pair: Pair<'_>,
-    report: &Report,
-    entry: &'a Entry,
-) -> Vec<(Place, Option<&'a Offence>)> {
-    let is_whole = |finding: &Offence| {
-        is_by_chance(entry)
-            || finding.point.is_none()
-                && (entry.id.starts_with(PROTOCOL_FAMILY)
-                    || entry.id.starts_with("soak.")
-                    || devices::all().any(|device| device.reply_checks().contains(&&*entry.id)))
+/// The findings of a check, with one for each place, since a cause that spreads to another point is news.
+fn places(index: &Index<'_>, entry: &Entry) -> Vec<(Place, Option<Offence>)> {
+    let is_of_replies = || {
+        entry.id.starts_with(PROTOCOL_FAMILY)
+            || entry.id.starts_with("soak.")
+            || devices::all().any(|device| device.reply_checks().contains(&&*entry.id))
     };
     let place = |finding: &Offence| {
-        let key = |address| key(report, finding.unit, address, finding.point.as_deref());
-        (!is_whole(finding)).then(|| (pair.unit(finding.unit), finding.address.map(key)))
+        let is_whole = is_by_chance(entry) || finding.point.is_none() && is_of_replies();
+        let key = |address| index.key(finding.unit, address, finding.point.as_deref());
+        (!is_whole).then(|| (index.unit(finding.unit), finding.address.map(key)))
     };
-    let mut places: Vec<(Place, Option<&Offence>)> = Vec::new();
     // One that is not waived goes first, so that a waived one in the same place does not hide it.
-    for finding in entry.open_findings().chain(&entry.findings) {
-        if places.iter().all(|(known, _)| *known != place(finding)) {
-            places.push((place(finding), Some(finding)));
-        }
-    }
+    let findings = entry.findings.iter().sorted_by_key(|finding| finding.waived.is_some());
+    let placed = findings.flat_map(Offence::by_place).map(|it| (place(&it), Some(it)));
+    let mut places = Vec::from_iter(placed.unique_by(|(place, _)| place.clone()));
     places.extend((places.is_empty() && entry.verdict.is_broken()).then_some((None, None)));
     places
 }
 
-fn fixes(pair: Pair<'_>, before: &Entry, now: &Entry, diff: &mut Diff) {
-    let still: Vec<Place> =
-        places(pair, pair.new, now).into_iter().map(|(place, _)| place).collect();
-    for (place, finding) in
-        places(pair, pair.old, before).into_iter().filter(|(place, _)| !still.contains(place))
-    {
-        let is_gone = place.as_ref().is_some_and(|(unit, key)| {
-            let has_unit =
-                unit.is_none_or(|unit| pair.new.units.iter().any(|entry| entry.unit == unit));
-            let states = [pair.old, pair.new]
-                .map(|report| key.as_ref().and_then(|key| state_at(pair, report, *unit, key)));
-            // A point that has lost its value can no longer break a rule on values.
-            !has_unit || states[0] > states[1] && states[1] < Some(Availability::Readable)
-        });
-        let told =
-            |kind, text: &str| Item { text: text.into(), ..item(pair, kind, before, finding) };
-        if is_gone {
-            let text = "not observed: the point gives nothing to judge";
-            diff.not_observed.push(told("not-observed", text));
-        } else if is_by_chance(now) && pair.old.seed != pair.new.seed {
-            let text = "not observed under another seed; replay the old counterexample";
-            diff.not_observed.push(told("not-observed", text));
-        } else if before.level == Level::Must {
-            diff.fixes.push(told("fixed", "no longer fails"));
+/// The old findings that the new run does not have, each with why that proves no fix.
+fn absent_findings(
+    pair: Pair<'_>,
+    before: &Entry,
+    now: &Entry,
+) -> Vec<(Option<Offence>, Option<&'static str>)> {
+    let still = BTreeMap::from_iter(places(pair.new, now));
+    let is_gone = |(unit, key): &(Option<u8>, Option<Key>)| {
+        let [old, new] = [pair.old, pair.new].map(|index| index.state_at(*unit, key.as_ref()?));
+        // A point that has lost its value can no longer break a rule on values.
+        unit.is_some() && !pair.new.has_unit(*unit) || old > new && new < Some(Availability::Readable)
+    };
+    let doubt = |place: &Place| {
+        if place.as_ref().is_some_and(is_gone) {
+            Some("not observed: the point gives nothing to judge")
+        } else if is_by_chance(now) && pair.old.report.seed != pair.new.report.seed {
+            Some("not observed under another seed; replay the old counterexample")
         } else {
-            diff.fixes.push(told("fixed", "no longer warns"));
+            None
+        }
+    };
+    let absent = places(pair.old, before).into_iter().filter(|(place, _)| !still.contains_key(place));
+    absent.map(|(place, finding)| (finding, doubt(&place))).collect()
+}
+
+/// The old findings at points that have given the new run nothing to judge.
+pub fn unobserved_findings(pair: Pair<'_>, before: &Entry, now: &Entry) -> Vec<Offence> {
+    // They would never go, since each night has another seed.
+    let absent = if is_by_chance(now) { Vec::new() } else { absent_findings(pair, before, now) };
+    absent.into_iter().filter_map(|(finding, doubt)| doubt.and(finding)).collect()
+}
+
+fn fixes(pair: Pair<'_>, before: &Entry, now: &Entry, diff: &mut Diff) {
+    for (finding, doubt) in absent_findings(pair, before, now) {
+        let told =
+            |kind, text: &str| Item { text: text.into(), ..item(pair, kind, before, finding.as_ref()) };
+        match doubt {
+            Some(doubt) => diff.not_observed.push(told("not-observed", doubt)),
+            None if before.level == Level::Must => diff.fixes.push(told("fixed", "no longer fails")),
+            None => diff.fixes.push(told("fixed", "no longer warns")),
         }
     }
 }

@@ -3,7 +3,7 @@
 use maud::{Markup, html};
 
 use super::chart;
-use super::page::{facts, page, table};
+use super::page::{facts, page, table, tone};
 use crate::model::response::Response;
 use crate::report::Report;
 use crate::report::changes::Diff;
@@ -12,14 +12,24 @@ use crate::run::Status;
 pub fn comparison(diff: &Diff) -> Markup {
     html! {
         (facts([("Old", Some(diff.old.line())), ("New", Some(diff.new.line()))]))
+        @for why in &diff.unfinished { section.warn { strong { (why) } } }
         @for note in &diff.notes { p.dim { (note) } }
-        @for ((title, items), tone) in diff.sections().into_iter().zip(["fail", "warn", "pass", "pass", "skip"]) {
+        @for ((title, items), tone) in diff.sections().into_iter().zip(["fail", "warn", "pass", "pass", "skip", "skip"]) {
             @if !items.is_empty() { section class=(tone) {
                 h3.tag { (title) }
-                (table("", ["Kind", "What"], items.iter().map(|item| [item.kind.clone(), item.line()])))
+                (table("", ["Kind", "What"], items.iter().map(|item| [html! { (item.kind) }, html! { (item.line()) @if let Some(rule) = &item.requirement { br; span.dim { "Required: " (rule) } } }])))
             } }
         }
     }
+}
+
+/// The page of two fleets. Each endpoint has its name, its verdict and its differences.
+pub fn of_fleets(endpoints: &[(String, Status, Diff)], status: Status, counts: &str) -> String {
+    let body = html! { @for (name, status, diff) in endpoints {
+        h2 { span.tag.(tone(*status)) { (status.name()) } " " (name) }
+        (comparison(diff))
+    } };
+    page("The fleet: what changed", status, &[counts.into()], body)
 }
 
 pub fn of_diff(old: &Report, new: &Report, diff: &Diff, status: Status) -> String {

@@ -45,14 +45,21 @@ pub fn of_fleet(fleet: &Fleet, folder: &Path) -> String {
             text(&member.summary),
         ]
     };
+    let news = Vec::from_iter(fleet.endpoints.iter().flat_map(|member| {
+        member.news.iter().flatten().map(move |line| [named(member), text(firmware(member)), text(line)])
+    }));
+    let has_no_news = news.is_empty() && fleet.endpoints.iter().any(|member| member.news.is_some());
     let body = html! {
         @for what in &fleet.missing { section.warn { strong { (what) } } }
+        (table("New since the baseline", ["Name", "Firmware", "Regression"], news))
+        @if has_no_news { h2 { "New since the baseline" } p { "No endpoint has a regression." } }
         (table("By failing check", ["Check", "Endpoints", "Firmware", "Which"], by_check.iter().map(of_check)))
         (table("By firmware", ["Firmware", "Endpoints", "Passed", "The others"], by_firmware.iter().map(of_firmware)))
         (table("Endpoints", ["Result", "Name", "Device", "Firmware", "Summary"], fleet.endpoints.iter().map(of_endpoint)))
     };
     let maker = format!("Fleet report by regcheck {}", env!("CARGO_PKG_VERSION"));
-    page(&fleet.counts(), fleet.status(), &[maker], body)
+    let line = fleet.started.iter().chain([&maker]).join(" · ");
+    page(&fleet.counts(), fleet.status(), &[line], body)
 }
 
 fn firmware(member: &Member) -> &str {

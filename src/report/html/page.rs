@@ -16,6 +16,15 @@ pub fn tone(status: Status) -> &'static str {
 
 /// A whole page. `lines` stand below the title.
 pub fn page(title: &str, status: Status, lines: &[String], body: Markup) -> String {
+    page_with(title, Some(status), lines, body)
+}
+
+/// A page that gives no verdict.
+pub fn plain_page(title: &str, lines: &[String], body: Markup) -> String {
+    page_with(title, None, lines, body)
+}
+
+fn page_with(title: &str, status: Option<Status>, lines: &[String], body: Markup) -> String {
     let page = html! {
         (DOCTYPE)
         html lang="en" {
@@ -27,8 +36,8 @@ pub fn page(title: &str, status: Status, lines: &[String], body: Markup) -> Stri
                 style { (PreEscaped(STYLE)) }
             }
             body {
-                header class=(tone(status)) {
-                    h1 { span.tag { (status.name()) } " " (title) }
+                header class=(status.map_or("skip", tone)) {
+                    h1 { @if let Some(status) = status { span.tag { (status.name()) } " " } (title) }
                     @for line in lines { p { (line) } }
                 }
                 (body)

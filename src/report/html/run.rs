@@ -24,6 +24,7 @@ pub fn of_run(report: &Report, run: &Run) -> String {
     });
     let body = html! {
         @for warning in report.scale_warning().iter().chain(&report.unreachable).chain(&report.provenance.notes) { section.warn { strong { (warning) } } }
+        @if !report.required_but_unjudged.is_empty() { section.warn { strong { "These required checks were not judged: " (report.required_but_unjudged.join(", ")) } } }
         (curtailments::section(report))
         (table("Controls", ["Setpoint", "Effect", "Seen"], report.setpoint_rows()))
         h2 { "What failed" }

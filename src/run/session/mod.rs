@@ -1,6 +1,7 @@
 //! Runs a plan, unit by unit.
 
 mod putting_back;
+mod time_limit;
 mod summing_up;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -15,11 +16,14 @@ use super::event::Event;
 use super::evidence::{Origin, Senders};
 use super::itinerary::{Visit, itinerary};
 use super::planned_writes::PlannedWrites;
+use super::resuming::other_device;
 use super::rivalry::without_a_rivals_doing;
 use super::soaking::Soak;
+use super::timetable::Timetable;
 use super::watch::{Attempt, Scope, Watch, Watched};
 use super::{Counterexample, Interrupt, Plan, Record, Run};
 use crate::checks::plant::setpoint_verdicts;
+use crate::checks::property::Unconfirmed;
 use crate::checks::soak::Polls;
 use crate::checks::{Check, Observing, Period, Stage};
 use crate::journal::Journal;
@@ -51,6 +55,7 @@ pub async fn execute(
         misses: 0,
         senders: Senders::new(),
         watches: Vec::new(),
+        timetable: None,
     };
     session.probe.selected = plan
         .checks
@@ -89,6 +94,7 @@ struct Session<'a> {
     senders: Senders,
     /// The units whose checks have their verdicts only once all the traffic has been seen.
     watches: Vec<Watch>,
+    timetable: Option<Timetable>,
 }
 
 impl Session<'_> {
@@ -101,6 +107,7 @@ impl Session<'_> {
             return;
         }
         let visits = itinerary(self.plan, &discovery.found);
+        self.timetable = self.plan.options.time_limit.map(|limit| Timetable::new(self.plan, &visits, limit));
         (self.on_event)(Event::Planned {
             checks: visits.iter().map(|visit| visit.checks.len()).sum(),
             units: self.run.units.len(),
@@ -125,6 +132,7 @@ impl Session<'_> {
 
     async fn visit(&mut self, Visit { found, checks, peers, .. }: &Visit) {
         let any_allowed = checks.iter().any(|check| self.plan.allows(check));
+        let any_allowed = any_allowed && !self.is_out_of_time();
         let unreachable = if any_allowed { self.make_contact().await } else { None };
         if any_allowed && unreachable.is_none() {
             self.run.refusal = self
@@ -132,6 +140,9 @@ impl Session<'_> {
                 .unless(unmatched_on_unit(self.plan, &mut self.probe))
                 .await
                 .flatten();
+            if self.run.refusal.is_none() {
+                self.run.refusal = self.interrupt.unless(other_device(self.plan, &mut self.probe)).await.flatten();
+            }
             if self.run.refusal.is_some() {
                 return;
             }
@@ -149,6 +160,10 @@ impl Session<'_> {
                 || self.probe.has_new_rival() || self.probe.is_lost()
             {
                 self.put_back().await;
+            }
+            if unreachable.is_none() && !self.has_time_for(found, check) {
+                self.skip_for_time(found, check);
+                continue;
             }
             let writes =
                 !check.writes.is_empty() && self.plan.allows(check) && unreachable.is_none();
@@ -210,6 +225,7 @@ impl Session<'_> {
         self.senders.insert(self.probe.log().next_number(), (check.id.clone(), found.unit));
         let start = self.probe.now();
         self.probe.begin_check();
+        *self.probe.memory() = Unconfirmed::default();
         let obstacle = self.obstacle(check, unreachable);
         // What a soak looks for may show in a run too, though it takes a soak to pass.
         let is_of_soak =
@@ -324,6 +340,7 @@ impl Session<'_> {
         let soak_start = self.probe.log().next_number();
         let time =
             if watches.iter().any(|watch| watch.is_polled) { self.plan.options.soak } else { None };
+        let time = time.map(|time| time.min(self.time_left().map_or(time, |left| self.probe.clock().to_unscaled(left))));
         let mut soak = Soak {
             probe: &mut self.probe,
             watches: &mut watches,
@@ -400,6 +417,8 @@ impl Session<'_> {
     }
 
     async fn judge(&mut self, found: &Found, check: &Check) -> Judged {
+        let clock = self.probe.clock();
+        let ends = self.timetable.as_ref().map(|timetable| timetable.ends);
         let work = async {
             (self.on_event)(Event::Checking { found, check });
             match &self.plan.replay {
@@ -408,11 +427,13 @@ impl Session<'_> {
             }
         };
         // Our own bug must neither skip the restore nor count against the device.
-        match self.interrupt.unless(AssertUnwindSafe(work).catch_unwind()).await {
-            Some(Ok(judged)) => judged,
-            Some(Err(_)) => {
+        let work = time_limit::until(clock, ends, AssertUnwindSafe(work).catch_unwind());
+        match self.interrupt.unless(work).await {
+            Some(Some(Ok(judged))) => judged,
+            Some(Some(Err(_))) => {
                 Err(Stop::inconclusive("regcheck itself failed here; please report it"))
             }
+            Some(None) => Err(self.cut_short()),
             None => Err(Stop::inconclusive(INTERRUPTED)),
         }
     }

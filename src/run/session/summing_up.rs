@@ -2,9 +2,25 @@
 
 use super::{INTERRUPTED, Session};
 use crate::link::Latency;
+use crate::model::Exchange;
 use crate::probe::Stop;
+use crate::wire::describe_request;
 use crate::run::record::{apply_waivers, require_essentials};
 use crate::run::{Record, Run};
+
+/// Names the requests before and after which a device has fallen silent for good. One of them may be
+/// the cause.
+fn last_words(traffic: &[Exchange]) -> Option<String> {
+    let last = traffic.iter().rposition(|exchange| exchange.reply.is_some())?;
+    let answered = describe_request(&traffic[last].request);
+    let unanswered = traffic.get(last + 1).map(|next| {
+        format!(", and the first that it did not answer was {}", describe_request(&next.request))
+    });
+    Some(format!(
+        "the device fell silent for good; the last request that it answered was {answered}{}",
+        unanswered.unwrap_or_default()
+    ))
+}
 
 impl Session<'_> {
     pub(super) fn add_record(&mut self, unit: u8, record: Record) {
@@ -54,6 +70,9 @@ impl Session<'_> {
         if has_link {
             self.run.observations.extend(quirks.observations());
         }
+        if self.probe.is_lost() && self.run.unreachable.is_empty() {
+            self.run.unreachable.extend(last_words(self.probe.log().all()));
+        }
         let clock = self.probe.clock();
         self.run.took = clock.now();
         let mut latency = Latency::default();
@@ -72,6 +91,7 @@ impl Session<'_> {
             interrupted: self.interrupt.has_come(),
             ..self.run
         };
+        run.require(&self.plan.options.require);
         let started = run.started;
         apply_waivers(&self.plan.waivers, &mut run, started);
         run

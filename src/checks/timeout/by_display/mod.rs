@@ -1,21 +1,28 @@
 //! The timeout of a setpoint that has a display of its own. The display is exact and prompt, so it is polled.
 
 mod fixed;
+mod length;
 mod player;
 mod property;
 mod sequences;
 
+use std::time::Duration;
+
 use super::{Rule, Timing};
+use length::Length;
 pub use player::Player;
 use property::DisplayProperty;
 
 use crate::model::{Cases, Finding, Operation};
 use crate::probe::{Judged, Probe, Stop, require_this_map};
+use crate::profile::Timer;
 
 #[derive(Default)]
 pub struct Memory {
     /// The verdict on plain expiry, which the other scripts stand on.
     expiry: Option<Result<Option<Finding>, Stop>>,
+    /// The timer and the tolerance to go by, once plain expiry has been seen to be off by so much.
+    measured: Option<(Timer, Duration)>,
     /// The player of a script that left the setpoint lapsed, and the count of writes at its end.
     /// The next script goes on from it if nothing else was written.
     lapsed: Option<(Player, u64)>,
@@ -30,6 +37,12 @@ enum Idle {
     /// It keeps the lapsed value.
     Stale,
     Reads(Option<f64>),
+}
+
+/// The timer and the tolerance that a script goes by.
+fn timer_to_go_by(probe: &mut Probe, documented: Timer) -> (Timer, Duration) {
+    let tolerance = probe.tolerance;
+    probe.memory::<Memory>().measured.unwrap_or((documented, tolerance))
 }
 
 pub(super) async fn judge(probe: &mut Probe, rule: Rule) -> Judged {

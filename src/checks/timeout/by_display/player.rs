@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{Idle, Memory};
+use super::{Idle, Length, Memory, timer_to_go_by};
 use crate::checks::property::Failure;
 use crate::checks::timeout::Timing;
 use crate::codec::shows;
@@ -12,10 +12,11 @@ use crate::model::{
     Violation, tell_timers_apart,
 };
 use crate::probe::{Probe, Stop, hold_level, require_no_new_rival, working_setpoint};
-use crate::profile::PointId;
+use crate::profile::{PointId, Timer};
 use crate::safety::LiveSetpoint;
 
 const WATCHDOG_VALUE: f64 = 1.0;
+const POLLS_OF_AN_OVERRUN: u32 = 40;
 
 /// How the valid time was broken.
 pub struct Symptom {
@@ -32,6 +33,9 @@ pub struct Player {
     pub decisive: Vec<(usize, Expectation)>,
     pub played: Vec<Operation>,
     model: TimeoutModel,
+    timer: Timer,
+    /// When the setpoint was last seen in force, and when it was first seen gone after that.
+    seen: [Option<Duration>; 2],
     started: Duration,
     /// The moment that the next wait counts from.
     cursor: Duration,
@@ -56,9 +60,12 @@ impl Player {
         hold_level(probe, &live, live.levels[3]).await?;
         let now_valid = probe.protection()?.records.latest(live.timer.point);
         let now = probe.now();
-        let valid_time = live.timer.length(now_valid.unwrap_or_default());
+        let (timer, tolerance) = timer_to_go_by(probe, live.timer);
+        let valid_time = timer.length(now_valid.unwrap_or_default());
         Ok(Self {
-            model: TimeoutModel::new(probe.tolerance, valid_time),
+            model: TimeoutModel::new(tolerance, valid_time),
+            timer,
+            seen: [None; 2],
             live,
             decisive: Vec::new(),
             played: Vec::new(),
@@ -107,6 +114,34 @@ impl Player {
             }
         }
         Ok(None)
+    }
+
+    fn note_sight(&mut self, snapshot: &Snapshot, is_in_force: Option<bool>) {
+        match is_in_force {
+            Some(true) => self.seen = [Some(snapshot.at.start), None],
+            Some(false) => self.seen[1] = self.seen[1].or(Some(snapshot.at.end)),
+            None => {}
+        }
+    }
+
+    /// How long the setpoint has lasted after its last write. One that is still in force is watched
+    /// until twice its time is over. `None` if the reads do not show it.
+    pub async fn measure(&mut self, probe: &mut Probe, set: Duration) -> Result<Option<Length>, Stop> {
+        let Some(((level, _), &exchange)) = self.level.zip(self.writes.last()) else { return Ok(None) };
+        while matches!(self.seen, [Some(_), None]) && probe.now() < self.renewed + set * 2 {
+            probe.wait_until(probe.now() + set / POLLS_OF_AN_OVERRUN).await?;
+            let snapshot = probe.snapshot(&self.live.watched).await?;
+            require_no_new_rival(probe)?;
+            let view = self.live.view(&snapshot);
+            let evidence = view.evidence(level, self.live.modes(), self.live.effect_follows);
+            let is_read = snapshot.bytes(self.live.setpoint.shows).is_some();
+            self.note_sight(&snapshot, is_read.then_some(evidence != Evidence::Gone));
+        }
+        let [Some(last_held), first_gone] = self.seen else { return Ok(None) };
+        // The device started its timer at some time during the write.
+        let written = probe.log().get(exchange).map_or(self.renewed, |write| write.at.start);
+        let ended = first_gone.map(|gone| [last_held.saturating_sub(self.renewed), gone - written]);
+        Ok(Some(Length { set, ended, exchange }))
     }
 
     /// Whether the read at this place could have failed.
@@ -168,7 +203,7 @@ impl Player {
             return Err(not_taken(probe, id, value, &call));
         }
         self.valid_time = Some((value, call.at.end + probe.tolerance));
-        self.model.write_valid_time(call.at, self.live.timer.length(value));
+        self.model.write_valid_time(call.at, self.timer.length(value));
         Ok(())
     }
 
@@ -236,6 +271,8 @@ impl Player {
             matches!(idle, Some(Idle::Reads(_))) && !view.is_overridden(self.live.modes());
         // With no effect point, the display is all that the documents offer.
         let display_decides = display_clears || self.live.control.result().is_none();
+        let is_known = evidence != Evidence::Displayed || display_decides;
+        self.note_sight(snapshot, is_known.then_some(evidence != Evidence::Gone));
         let judged = self.model.read(snapshot.at, evidence != Evidence::Gone);
         if judged.is_err() && evidence == Evidence::Displayed && !display_decides {
             let label = probe.label(shown);

@@ -5,9 +5,9 @@ use std::iter::repeat_n;
 use async_trait::async_trait;
 
 use super::player::{Player, Symptom};
-use super::{Idle, Memory, Timing};
+use super::{Idle, Length, Memory, Timing, timer_to_go_by};
 use crate::checks::property::{
-    Failure, Played, Property, Repeated, Sequence, merge_waits, replacing,
+    Failure, Played, Property, Repeated, Sequence, Unconfirmed, merge_waits, replacing,
 };
 use crate::codec::shows;
 use crate::model::{Cases, Expectation, Operation, Violation};
@@ -30,13 +30,20 @@ pub struct DisplayProperty {
     pub shown: Cases,
     /// What each of their deciding reads had to show.
     pub reads: Vec<Expectation>,
+    /// Whether it measures how long the valid time lasts, and what came of that.
+    pub measures: bool,
+    pub length: Option<Length>,
 }
 
 impl DisplayProperty {
     pub async fn of(probe: &mut Probe) -> Result<Self, Stop> {
         let live = working_setpoint(probe).await?;
+        let short = live.timer.shortest_judged(&probe.profile, probe.tolerance);
+        let (timer, tolerance) = timer_to_go_by(probe, live.timer);
         Ok(Self {
-            timing: Timing::shortest(&probe.profile, live.timer, probe.tolerance),
+            timing: Timing::written(timer, short, tolerance),
+            measures: false,
+            length: None,
             live,
             is_decided: Player::ended_decisively,
             resumed: None,
@@ -102,7 +109,12 @@ impl Property for DisplayProperty {
             Some(player) => player,
             None => Player::start(probe).await?,
         };
-        if let Some(failure) = player.play(probe, operations).await? {
+        let failure = player.play(probe, operations).await?;
+        if self.measures {
+            probe.memory::<Unconfirmed>().0 = failure.as_ref().map(Failure::to_finding);
+            self.length = player.measure(probe, self.timing.period).await?;
+        }
+        if let Some(failure) = failure {
             return Ok(Played::Broken(failure));
         }
         let shown = player.shown(self.timing);

@@ -16,7 +16,9 @@ const LONG_TIME: Duration = Duration::from_secs(300);
 pub async fn run(probe: &mut Probe) -> Judged {
     let mut runner = Runner::start(probe)?;
     let mut property = DisplayProperty::of(probe).await?;
-    let alphabet = alphabet(probe, &property)?;
+    let mut alphabet = alphabet(probe, &property)?;
+    // What was measured does not say how long such a time lasts.
+    alphabet.long.take_if(|_| probe.memory::<Memory>().measured.is_some());
     let generation = probe.site.generation;
     let time = if generation.waits_are_free {
         PLANNED_TIME

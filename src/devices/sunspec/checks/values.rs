@@ -4,7 +4,7 @@ use super::{Layout, must, reads};
 use crate::checks::{Check, Medium, Period, Stage};
 use crate::codec::{Kind, Value};
 use crate::devices::sunspec::models::{COMMON, Class, Classed, Instance, beside, declared};
-use crate::devices::sunspec::walk::Walk;
+use crate::devices::sunspec::walk::{Walk, find_other_bases};
 use crate::model::observer::{
     Judgement, Observer, at_least_once, each_value, scale_factors, static_points,
 };
@@ -73,8 +73,10 @@ pub fn checks(is_legacy: bool) -> Vec<Check> {
 
 async fn discovery(probe: &mut Probe) -> Judged {
     probe.survey().await?;
-    let walk = probe.memory::<Walk>().clone();
-    Ok(probe.report(walk.framing))
+    let framing = probe.memory::<Walk>().framing.clone();
+    let outcome = probe.report(framing);
+    find_other_bases(probe).await?;
+    Ok(outcome)
 }
 
 async fn common(probe: &mut Probe) -> Judged {

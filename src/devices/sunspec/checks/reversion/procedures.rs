@@ -54,6 +54,7 @@ pub fn checks() -> Vec<Check> {
                 None,
             )
             .taking(TOLERANCE * TIMER * timers)
+            .central(script == Script::Expire)
     })
     .into()
 }
@@ -74,6 +75,8 @@ enum Expiry {
     /// Any request starts the timer again.
     InSilence,
     Never,
+    /// Its registers revert, but too late.
+    Late,
 }
 
 /// The expiry of each limit, by its timer.
@@ -127,6 +130,7 @@ async fn judge(probe: &mut Probe, limit: &Limit, script: Script) -> Result<Optio
         Some(Expiry::InSilence) => Err(Stop::not_shown(
             "any request starts the timer again, so no read can show how it runs",
         )),
+        Some(Expiry::Late) => Err(Stop::failed_elsewhere("the limit reverts too late; see sunspec.REV-1")),
         Some(Expiry::Never) => Err(Stop::inconclusive(
             "the limit never reverts, so it shows no extension and no cancelling; see sunspec.REV-1",
         )),
@@ -147,6 +151,7 @@ async fn expires(probe: &mut Probe, limit: &Limit) -> Result<Option<Finding>, St
             Ok(PowerReverts::Never(finding)) => (Expiry::Reverts, Ok(Some(*finding))),
             of_power => (Expiry::Reverts, of_power.map(|_| None)),
         },
+        Some(failure) if is_late(&failure) => (Expiry::Late, Ok(Some(*failure.finding))),
         Some(failure) if !is_still_on(&failure) => (Expiry::Reverts, Ok(Some(*failure.finding))),
         Some(failure) if countdown.is_some() => (Expiry::Never, Ok(Some(*failure.finding))),
         Some(of_registers) => match power_reverts(probe, form).await {
@@ -167,6 +172,10 @@ async fn expires(probe: &mut Probe, limit: &Limit) -> Result<Option<Finding>, St
     };
     probe.memory::<Expiries>().0.insert(*timer, expiry);
     finding
+}
+
+fn is_late(failure: &Failure<Symptom>) -> bool {
+    failure.finding.extent.as_ref().is_some_and(|extent| extent.is_late())
 }
 
 /// Plays a script on the registers, and gives the failure that stands.
@@ -200,7 +209,7 @@ async fn play(
             Err(Stop::inconclusive("the limit reverts before it can be renewed"))
         }
         // The registers may keep the last write, so the power decides.
-        Violation::Outlived if script == Script::Expire && !has_countdown => Ok(Some(first)),
+        Violation::Outlived if script == Script::Expire && !has_countdown && !is_late(&first) => Ok(Some(first)),
         _ => confirm(probe, &mut property, first).await,
     }
 }
