@@ -48,7 +48,8 @@ struct Comparison {
 
 pub fn command(arguments: Arguments) -> Ended {
     let today = humantime::format_rfc3339(SystemTime::now()).to_string();
-    let mut waivers = arguments.waivers.as_deref().map(load_waivers).transpose()?.unwrap_or_default();
+    let mut waivers =
+        arguments.waivers.as_deref().map(load_waivers).transpose()?.unwrap_or_default();
     waivers.retain(|waiver| !waiver.is_expired_on(&today));
     let Comparison { status, text, counts, json, page } =
         match [Fleet::load(&arguments.old)?, Fleet::load(&arguments.new)?] {
@@ -56,7 +57,8 @@ pub fn command(arguments: Arguments) -> Ended {
             [None, None] => arguments.of_reports(&waivers)?,
             _ => return Err(Error::usage("give two reports, or two fleets, and not one of each")),
         };
-    let pages = arguments.html.into_iter().chain(arguments.out.iter().map(|out| out.join("diff.html")));
+    let pages =
+        arguments.html.into_iter().chain(arguments.out.iter().map(|out| out.join("diff.html")));
     for (path, page) in pages.zip(page.iter().cycle()) {
         files::write(&path, page)?;
     }
@@ -92,7 +94,13 @@ impl Arguments {
         let (old, new, diff) = compare(&self.old, &self.new, waivers)?;
         let status = diff.status(self.strict);
         let page = self.wants_a_page().then(|| diff_page(&old, &new, &diff, status));
-        Ok(Comparison { status, text: diff.describe(), counts: diff.counts(), json: json!(diff), page })
+        Ok(Comparison {
+            status,
+            text: diff.describe(),
+            counts: diff.counts(),
+            json: json!(diff),
+            page,
+        })
     }
 
     /// Compares each endpoint with itself. One that has no report on either side has no verdict.
@@ -100,11 +108,14 @@ impl Arguments {
         let names = std::collections::BTreeSet::from_iter(old.names().chain(new.names()));
         let of_endpoint = |name: &str| {
             let diff = match [old.report_of(name), new.report_of(name)] {
-                [Some(old), Some(new)] => compare(&old, &new, waivers).map_err(|why| format!("{why}.")),
+                [Some(old), Some(new)] => {
+                    compare(&old, &new, waivers).map_err(|why| format!("{why}."))
+                }
                 [None, _] => Err("The old fleet has no report of it.".into()),
                 [_, None] => Err("The new fleet has no report of it.".into()),
             };
-            let unfinished = |why| Diff { format: files::FORMAT, unfinished: vec![why], ..Diff::default() };
+            let unfinished =
+                |why| Diff { format: files::FORMAT, unfinished: vec![why], ..Diff::default() };
             let diff = diff.map_or_else(unfinished, |(.., diff)| diff);
             (harmless(name), diff.status(self.strict), diff)
         };
@@ -121,9 +132,7 @@ impl Arguments {
         let described = |(name, status, diff): &(String, Status, Diff)| {
             format!("{STRONG}{name}{STRONG:#}: {}\n{}", status.name(), diff.describe())
         };
-        let as_json = |(name, status, diff): &(String, Status, Diff)| {
-            json!({ "name": name, "exit_code": status.exit_code(), "diff": diff })
-        };
+        let as_json = |(name, status, diff): &(String, Status, Diff)| json!({ "name": name, "exit_code": status.exit_code(), "diff": diff });
         Comparison {
             status,
             text: Vec::from_iter(endpoints.iter().map(described)).join("\n\n"),

@@ -9,11 +9,11 @@ use super::Ended;
 use super::arguments::{Acceptance, Facts, Limits, Reach, fresh_seed, profiles, time_limit};
 use super::delivery::Delivery;
 use super::job::Job;
+use crate::checks::FUZZ_FAMILY;
 use crate::error::Error;
+use crate::journal::require_folder_closed;
 use crate::link::Target;
 use crate::profile::parse_duration;
-use crate::checks::FUZZ_FAMILY;
-use crate::journal::require_folder_closed;
 use crate::report::{Report, say};
 use crate::run::{Options, Plan, Record, plans};
 
@@ -82,7 +82,9 @@ fn resume(path: &Path, given: Arguments) -> Ended {
     let report = Report::load(path)?;
     let folder = if path.is_dir() { path } else { path.parent().unwrap_or(path) };
     if report.capture.is_some() || report.checks.iter().any(|it| it.id.starts_with(FUZZ_FAMILY)) {
-        return Err(Error::usage("--resume needs the report of a run, not of an audit or of `fuzz`"));
+        return Err(Error::usage(
+            "--resume needs the report of a run, not of an audit or of `fuzz`",
+        ));
     }
     require_folder_closed(folder)?;
     let first = report.to_run(folder);
@@ -93,7 +95,8 @@ fn resume(path: &Path, given: Arguments) -> Ended {
     let mut arguments = parse(&report.arguments())?;
     arguments.reach.replace_by(given.reach);
     arguments.limits.replace_by(given.limits);
-    (arguments.time_limit, arguments.acceptance.baseline) = (given.time_limit, given.acceptance.baseline);
+    (arguments.time_limit, arguments.acceptance.baseline) =
+        (given.time_limit, given.acceptance.baseline);
     arguments.delivery.out = Some(folder.into());
     let (mut jobs, delivery) = arguments.jobs("")?;
     jobs[0].resume(first);

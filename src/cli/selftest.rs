@@ -34,7 +34,9 @@ pub struct Arguments {
     time_limit: Option<std::time::Duration>,
 }
 
-pub fn command(Arguments { profile, fault, seed, cases, generated, time_limit }: Arguments) -> Ended {
+pub fn command(
+    Arguments { profile, fault, seed, cases, generated, time_limit }: Arguments,
+) -> Ended {
     let options = Options { fault, seed, cases, time_limit, ..Options::default() };
     if let Some(count) = generated {
         return super::score::command(&profiles(profile.as_deref())?, &options, count.get().into());

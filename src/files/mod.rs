@@ -93,7 +93,11 @@ pub fn read_report<T: DeserializeOwned>(path: &Path) -> Result<T, Error> {
     }
     let bytes = read_up_to(path, MAX_REPORT_MIB)?;
     // A report that we wrote starts with its format, and then one pass over it is enough.
-    let first_key = bytes.iter().take(64).position(|&byte| byte == b',').map(|end| [&bytes[..end], b"}"].concat());
+    let first_key = bytes
+        .iter()
+        .take(64)
+        .position(|&byte| byte == b',')
+        .map(|end| [&bytes[..end], b"}"].concat());
     let start = first_key.and_then(|start| serde_json::from_slice::<Start>(&start).ok());
     if start.is_some_and(|start| require_known_format(start.format).is_ok())
         && let Ok(report) = serde_json::from_slice(&bytes)
@@ -103,7 +107,11 @@ pub fn read_report<T: DeserializeOwned>(path: &Path) -> Result<T, Error> {
     parse_json(&text_of(&bytes, path)?, path, "report")
 }
 
-fn parse_json<T: DeserializeOwned>(text: &str, path: &Path, kind: &'static str) -> Result<T, Error> {
+fn parse_json<T: DeserializeOwned>(
+    text: &str,
+    path: &Path,
+    kind: &'static str,
+) -> Result<T, Error> {
     #[derive(serde::Deserialize)]
     struct Versioned {
         format: u32,

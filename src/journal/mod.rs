@@ -11,8 +11,8 @@ use std::time::SystemTime;
 
 use itertools::Itertools;
 
-pub use finding::require_folder_closed;
 pub use file::Heading;
+pub use finding::require_folder_closed;
 pub use finding::{Trace, traces_in};
 use state::TargetState;
 

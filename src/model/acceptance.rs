@@ -45,7 +45,10 @@ pub fn acceptance<'a>(
 ) -> BTreeMap<PointId, Acceptance> {
     let mut all = BTreeMap::<PointId, Acceptance>::new();
     let number = |id: PointId, span, data| {
-        profile[id].format.number(&value_in(profile[id].span, span, data)?).filter(|it| it.is_finite())
+        profile[id]
+            .format
+            .number(&value_in(profile[id].span, span, data)?)
+            .filter(|it| it.is_finite())
     };
     for exchange in exchanges.filter(|exchange| !exchange.unusual) {
         if let Some((span, data)) = exchange.read_data() {
@@ -62,13 +65,18 @@ pub fn acceptance<'a>(
                 point.settle(is_stored(profile, id));
                 let is_legal = |&value: &f64| {
                     profile[id].tier.is_some()
-                        && profile[id].ranges.permitted(version).is_none_or(|range| range.contains(value))
+                        && profile[id]
+                            .ranges
+                            .permitted(version)
+                            .is_none_or(|range| range.contains(value))
                 };
                 let Some(value) = number(id, span, data).filter(is_legal) else { continue };
                 match exchange.parsed() {
                     Some(Reply::Written) => point.pending = Some((value, false)),
                     // The refusal of a block does not say which value was the cause.
-                    Some(Reply::Refused(exception)) if span == profile[id].span && is_of_the_value(exception) => {
+                    Some(Reply::Refused(exception))
+                        if span == profile[id].span && is_of_the_value(exception) =>
+                    {
                         add(&mut point.refused, value);
                     }
                     _ => {}
@@ -85,7 +93,9 @@ pub fn acceptance<'a>(
 
 /// Whether the exception may be about the value, and not about the function or the moment.
 fn is_of_the_value(exception: Exception) -> bool {
-    exception != Exception::ILLEGAL_FUNCTION && !exception.is_transient() && !exception.is_from_gateway()
+    exception != Exception::ILLEGAL_FUNCTION
+        && !exception.is_transient()
+        && !exception.is_from_gateway()
 }
 
 #[cfg(test)]
@@ -108,7 +118,8 @@ mod tests {
             ("10 13 8E 00 02 04 00 00 44 00", "90 03"),
         ]
         .map(exchange);
-        let valid_time = acceptance(&rpc_profile(), None, traffic.iter()).into_values().next().unwrap();
+        let valid_time =
+            acceptance(&rpc_profile(), None, traffic.iter()).into_values().next().unwrap();
         assert_eq!((valid_time.took, valid_time.refused), (vec![2.0], vec![128.0]));
     }
 }

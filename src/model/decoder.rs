@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use super::exchange::Answer;
 use super::snapshot::{Decoded, Snapshot};
-use crate::codec::{Block, Plan};
+use crate::codec::{Block, Plan, is_unfilled};
 use crate::profile::PointId;
 use crate::wire::{Span, unpack_bits};
 
@@ -58,9 +58,30 @@ impl Decoder {
             };
             let (bits, is_blank) =
                 plan.map(|plan| plan.get(block, &field)).or_else(alone).unwrap_or_default();
-            let value = reply.data().and_then(|_| field.format.value_of(bits, is_blank));
-            *samples.slot(id) =
-                Some(Decoded { reply: reply.clone(), exchange, bytes, value, is_blank });
+            let is_number =
+                reply.data().is_some() && field.format.kind.words().is_some_and(|words| words <= 4);
+            let slot = samples.slot(id);
+            // Most points of a polled block stay as they are.
+            if let Some(same) = slot
+                .as_mut()
+                .filter(|last| is_number && (last.bits, last.is_blank) == (Some(bits), is_blank))
+            {
+                (same.reply, same.exchange, same.bytes) = (reply.clone(), exchange, bytes);
+                continue;
+            }
+            *slot = Some(Decoded {
+                value: reply.data().and_then(|_| field.format.value_of(bits, is_blank)),
+                is_blank,
+                is_unfilled: reply
+                    .data()
+                    .and_then(|data| data.get(bytes.clone()))
+                    .is_none_or(is_unfilled),
+                bits: is_number.then_some(bits),
+                same_since: exchange,
+                reply: reply.clone(),
+                exchange,
+                bytes,
+            });
         }
     }
 }

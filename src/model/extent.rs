@@ -61,7 +61,9 @@ impl Extent {
     /// A plant that stays above its limit by this level. If it gives all that it can, the level
     /// follows the sun, and so it has no size.
     pub fn of_excess(level: Option<f64>) -> Self {
-        level.map_or(Self::of_nature(TOO_HIGH), |level| Self::sized(TOO_HIGH, level, EXCESS_VARIES_BY))
+        level.map_or(Self::of_nature(TOO_HIGH), |level| {
+            Self::sized(TOO_HIGH, level, EXCESS_VARIES_BY)
+        })
     }
 
     /// The nature of a wrong answer, from the words that a finding has for it.
@@ -110,7 +112,10 @@ mod tests {
     fn a_timeout_is_worse_if_it_is_surely_later_or_wrong_in_another_way() {
         assert_eq!(ended(115).to_string(), "late by 15 %");
         let others = [ended(110), ended(117), ended(118), ended(90), Extent::never()];
-        assert_eq!(others.map(|other| other.is_worse_than(&ended(115))), [false, false, true, true, true]);
+        assert_eq!(
+            others.map(|other| other.is_worse_than(&ended(115))),
+            [false, false, true, true, true]
+        );
         assert!(!ended(115).is_worse_than(&Extent::never()));
     }
 }

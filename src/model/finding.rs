@@ -1,7 +1,7 @@
 //! One way in which a device broke a requirement.
 
-use super::{Extent, Interval};
 use super::operation::Operation;
+use super::{Extent, Interval};
 use crate::profile::Point;
 use crate::wire::Span;
 

@@ -29,6 +29,11 @@ pub(super) struct Decoded {
     pub bytes: std::ops::Range<usize>,
     pub value: Option<Value>,
     pub is_blank: bool,
+    /// Whether all its bytes are 00, or all are FF.
+    pub is_unfilled: bool,
+    /// Its bytes as a number, if it is no text, and the first exchange of those in a row that gave them.
+    pub bits: Option<u64>,
+    pub same_since: usize,
 }
 
 impl Snapshot {
@@ -71,7 +76,7 @@ impl Snapshot {
             let bytes = sample.reply.data().and_then(|data| data.get(sample.bytes.clone()));
             let format = profile[id].format;
             if let Some(bits) = bytes.and_then(|bytes| format.bits(bytes)) {
-                sample.value = format.value_of(bits, sample.is_blank);
+                (sample.value, sample.bits) = (format.value_of(bits, sample.is_blank), None);
             }
         }
         self.profile = profile;
@@ -144,13 +149,19 @@ impl Snapshot {
     /// With the firmware unknown, a gated point counts only if it holds more than a blank.
     #[inline]
     pub fn specified(&self, id: PointId) -> Option<Value> {
-        let value = self.value(id)?;
-        let is_blank = |bytes| value.number().is_none() || is_unfilled(bytes);
+        let sample = self.samples.get(id)?;
+        let value = sample.value?;
         match self.edition.presence(&self.profile[id]) {
             Presence::Required => Some(value),
-            Presence::Unknown if !is_blank(self.bytes(id)?) => Some(value),
+            Presence::Unknown if !sample.is_unfilled && value.number().is_some() => Some(value),
             _ => None,
         }
+    }
+
+    /// The exchange since which the point has read the same.
+    #[inline]
+    pub fn same_since(&self, id: PointId) -> Option<usize> {
+        Some(self.samples.get(id)?.same_since)
     }
 
     /// The length of a repeating block, if the point gives a legal one.

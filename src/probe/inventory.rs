@@ -1,8 +1,8 @@
 //! Takes stock of a unit that has been surveyed.
 
 use super::Probe;
-use crate::model::{Inventory, Nameplate, Sample, acceptance};
 use crate::model::passive::is_stored;
+use crate::model::{Inventory, Nameplate, Sample, acceptance};
 use crate::profile::PointId;
 
 /// What the unit's points have read. `None` if no check has needed the points.
@@ -10,11 +10,13 @@ pub fn inventory(probe: &mut Probe) -> Option<Inventory> {
     let survey = probe.surveyed()?;
     let profile = &survey.profile;
     let text = |name| survey.text(profile.ids().find(|&id| profile[id].name == name)?);
-    let own = probe.log().since(probe.first_exchange).iter().filter(|it| it.unit() == Some(probe.unit));
+    let own =
+        probe.log().since(probe.first_exchange).iter().filter(|it| it.unit() == Some(probe.unit));
     let mut written = acceptance(profile, probe.version, own);
     let sample = |id: PointId| {
         let point = &profile[id];
-        let is_setting = is_stored(profile, id) && !point.is_counter || profile.is_length_of_a_timeout(id);
+        let is_setting =
+            is_stored(profile, id) && !point.is_counter || profile.is_length_of_a_timeout(id);
         let written = written.remove(&id).unwrap_or_default();
         Some(Sample {
             point: point.name.clone(),

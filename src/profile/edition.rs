@@ -17,6 +17,13 @@ pub struct Edition {
 impl Edition {
     #[inline]
     pub fn presence(&self, point: &Point) -> Presence {
+        match point.counted {
+            None if point.optional_from.is_none() => Presence::of(point.from, self.version),
+            _ => self.presence_of_an_optional_point(point),
+        }
+    }
+
+    fn presence_of_an_optional_point(&self, point: &Point) -> Presence {
         let count = point.counted.map(|(counter, number)| (self.counts.get(&counter), number));
         match (Presence::of(point.from, self.version), count) {
             (Presence::Unspecified, _) => Presence::Unspecified,

@@ -124,6 +124,7 @@ pub enum Presence {
 }
 
 impl Presence {
+    #[inline]
     pub fn of(gate: Option<Version>, firmware: Option<Version>) -> Self {
         match (gate, firmware) {
             (Some(_), None) => Self::Unknown,

@@ -27,6 +27,20 @@ impl<T> PointMap<T> {
     #[inline]
     pub fn slot(&mut self, id: PointId) -> &mut Option<T> {
         let page = id.0 / PAGE;
+        if page.wrapping_sub(self.first) >= self.pages.len() {
+            self.make_room_for(page);
+        }
+        let page = self.pages[page - self.first].get_or_insert_with(Self::empty_page);
+        &mut page[id.0 % PAGE]
+    }
+
+    #[cold]
+    fn empty_page() -> Box<[Option<T>; PAGE]> {
+        Box::new([const { None }; PAGE])
+    }
+
+    #[cold]
+    fn make_room_for(&mut self, page: usize) {
         if self.pages.is_empty() {
             self.first = page;
         } else if page < self.first {
@@ -37,7 +51,6 @@ impl<T> PointMap<T> {
         if place >= self.pages.len() {
             self.pages.resize_with(place + 1, || None);
         }
-        &mut self.pages[place].get_or_insert_with(|| Box::new([const { None }; PAGE]))[id.0 % PAGE]
     }
 
     /// The values, in the order of the points.

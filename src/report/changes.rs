@@ -72,7 +72,8 @@ impl Item {
     }
 
     pub fn as_finding(&self) -> Offence {
-        let finding = Finding { address: self.address, point: self.point.clone(), ..Finding::default() };
+        let finding =
+            Finding { address: self.address, point: self.point.clone(), ..Finding::default() };
         Offence::new(self.unit.unwrap_or_default(), &finding)
     }
 
@@ -133,15 +134,20 @@ impl Diff {
         let (old, new) = (self.old.line(), self.new.line());
         let mut text = format!("{STRONG}old{STRONG:#}  {old}\n{STRONG}new{STRONG:#}  {new}");
         text.extend(self.notes.iter().map(|note| format!("\n{DIM}{}{DIM:#}", harmless(note))));
-        text.extend(self.unfinished.iter().map(|why| format!("\n{DOUBTFUL}{}{DOUBTFUL:#}", harmless(why))));
+        text.extend(
+            self.unfinished.iter().map(|why| format!("\n{DOUBTFUL}{}{DOUBTFUL:#}", harmless(why))),
+        );
         let styled = self.sections().into_iter().zip([BAD, DOUBTFUL, GOOD, GOOD, DIM, DIM]);
         for ((title, items), style) in styled.filter(|((_, items), _)| !items.is_empty()) {
             text += &format!("\n\n{style}{}{style:#}", title.to_uppercase());
             let mut stated = None;
             for item in items.iter().take(MOST_LINES) {
                 text += &format!("\n  {}", item.line());
-                let requirement = item.requirement.as_ref().filter(|&it| stated.replace(it) != Some(it));
-                text.extend(requirement.map(|it| format!("\n    {DIM}Required: {}{DIM:#}", harmless(it))));
+                let requirement =
+                    item.requirement.as_ref().filter(|&it| stated.replace(it) != Some(it));
+                text.extend(
+                    requirement.map(|it| format!("\n    {DIM}Required: {}{DIM:#}", harmless(it))),
+                );
             }
             if items.len() > MOST_LINES {
                 text += &format!("\n  and {} more in the JSON form", items.len() - MOST_LINES);

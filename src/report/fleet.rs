@@ -72,7 +72,9 @@ impl Member {
             folder: Some(name.into()),
             device: joined([report.device(), report.serial_number()], ", "),
             failed: report.with(Verdict::Fail).map(|entry| entry.id.clone()).collect(),
-            news: report.baseline.as_ref().map(|diff| diff.regressions.iter().take(MOST_NEWS).map(|item| item.line()).collect()),
+            news: report.baseline.as_ref().map(|diff| {
+                diff.regressions.iter().take(MOST_NEWS).map(|item| item.line()).collect()
+            }),
         }
     }
 
@@ -171,9 +173,12 @@ impl Fleet {
         {
             let [early, late] = [early, late].map(humantime::format_rfc3339_seconds);
             let (one, other) = (one.display(), other.display());
-            return Err(Error::usage(format!("{one} and {other} are of different nights: they started at {early} and at {late}")));
+            return Err(Error::usage(format!(
+                "{one} and {other} are of different nights: they started at {early} and at {late}"
+            )));
         }
-        let started = ends.map(|((early, _), _)| humantime::format_rfc3339_seconds(early).to_string());
+        let started =
+            ends.map(|((early, _), _)| humantime::format_rfc3339_seconds(early).to_string());
         let count = first.shard.1;
         let planned = first.planned.clone();
         let absent = (1..=count.min(planned.len() + 1000))

@@ -30,16 +30,21 @@ pub fn suite(name: &str, report: &Report) -> TestSuite {
     ]);
     let mut cases = Vec::from_iter(report.checks.iter().map(|entry| of_check(name, report, entry)));
     for item in report.baseline.iter().flat_map(|diff| diff.failing(report.strict)) {
-        cases.extend(item.own_id().map(|id| problem(name, &id, NonSuccessKind::Failure, &item.line())));
+        cases.extend(
+            item.own_id().map(|id| problem(name, &id, NonSuccessKind::Failure, &item.line())),
+        );
     }
     cases.extend(report.left_changed().map(|left| {
         problem(name, "restore", NonSuccessKind::Error, &format!("{} {}", left.point, left.detail))
     }));
-    cases.extend(report.unreachable.iter().map(|why| problem(name, "reachable", NonSuccessKind::Error, why)));
+    cases.extend(
+        report.unreachable.iter().map(|why| problem(name, "reachable", NonSuccessKind::Error, why)),
+    );
     // GitLab drops a case that has the name of another.
     let mut counts = BTreeMap::new();
     for case in &mut cases {
-        let count = *counts.entry(case.name.to_string()).and_modify(|count| *count += 1).or_insert(1);
+        let count =
+            *counts.entry(case.name.to_string()).and_modify(|count| *count += 1).or_insert(1);
         if count > 1 {
             case.name = format!("{} ({count})", case.name.as_str()).into();
         }
@@ -86,9 +91,7 @@ fn of_check(class: &str, report: &Report, entry: &Entry) -> TestCase {
         Verdict::Fail | Verdict::Warn => {
             (TestCaseStatus::non_success(NonSuccessKind::Failure), entry.requirement.clone())
         }
-        _ if is_open => {
-            (TestCaseStatus::non_success(NonSuccessKind::Error), reason)
-        }
+        _ if is_open => (TestCaseStatus::non_success(NonSuccessKind::Error), reason),
         Verdict::Inconclusive | Verdict::Skip | Verdict::Waived => {
             (TestCaseStatus::skipped(), reason)
         }

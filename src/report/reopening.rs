@@ -21,7 +21,8 @@ impl Report {
     pub fn arguments(&self) -> Vec<String> {
         let profile = self.profile_file.as_ref().unwrap_or(&self.profile);
         let named = [("profile", Some(profile)), ("target", Some(&self.target))].into_iter();
-        let named = named.chain([("site-name", self.site_name.as_ref()), ("tester", self.tester.as_ref())]);
+        let named =
+            named.chain([("site-name", self.site_name.as_ref()), ("tester", self.tester.as_ref())]);
         let named = named.filter_map(|(option, value)| Some(format!("--{option}={}", value?)));
         let given = self.options.iter().filter_map(|text| match text.split_once(' ') {
             Some((option, _)) if NOT_KEPT.contains(&option) => None,
@@ -43,9 +44,10 @@ impl Report {
             skip_cause: entry.skip_cause.clone(),
             note: entry.note.clone(),
             findings: entry.findings.clone(),
-            counterexample: entry.counterexample.as_ref().and_then(|file| {
-                files::read_json(&folder.join(file), "counterexample").ok()
-            }),
+            counterexample: entry
+                .counterexample
+                .as_ref()
+                .and_then(|file| files::read_json(&folder.join(file), "counterexample").ok()),
             units_passed: entry.units_passed,
             took: seconds(entry.device_seconds),
         };

@@ -256,10 +256,13 @@ impl Report {
 
     /// For each setpoint its name, whether it acts, and what shows that.
     pub fn setpoint_rows(&self) -> impl Iterator<Item = [String; 3]> {
-        self.setpoints.iter().map(|SetpointVerdict { unit, point, address, effect, detail, .. }| {
-            let unit = if self.units.len() > 1 { format!("unit {unit}, ") } else { String::new() };
-            [format!("{unit}{point} ({address})"), effect.words().into(), detail.clone()]
-        })
+        self.setpoints.iter().map(
+            |SetpointVerdict { unit, point, address, effect, detail, .. }| {
+                let unit =
+                    if self.units.len() > 1 { format!("unit {unit}, ") } else { String::new() };
+                [format!("{unit}{point} ({address})"), effect.words().into(), detail.clone()]
+            },
+        )
     }
 
     /// The checks that failed, and then those that warned.

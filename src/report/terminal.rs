@@ -54,7 +54,9 @@ pub fn describe_run(plan: &Plan, report: &Report, folder: &Path) -> String {
     }
     let required = Vec::from_iter(report.required_but_unjudged.iter().map(String::as_str));
     let why = "--require asks for a verdict on these";
-    parts.extend((!required.is_empty()).then(|| group(Verdict::Inconclusive, "REQUIRED", why, &required)));
+    parts.extend(
+        (!required.is_empty()).then(|| group(Verdict::Inconclusive, "REQUIRED", why, &required)),
+    );
     let mut stale = report.waivers.iter().filter(|used| used.state != Use::Used).map(|used| {
         let (state, waiver) = (used.state.name().to_uppercase(), used.waiver.describe());
         format!("{DOUBTFUL}{state} WAIVER{DOUBTFUL:#} {}", harmless(&waiver))

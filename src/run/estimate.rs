@@ -26,37 +26,37 @@ impl Plan {
     pub(super) fn estimate_of(&self, check: &Check, map: &Profile) -> Duration {
         let (generation, scale) = (self.site.generation, self.options.time_scale);
         let gap = self.time_of_a_request(map);
-match &self.replay {
-                Some(saved) if !saved.is_empty() => {
-                    saved.iter().map(Operation::waited).sum::<Duration>().div_f64(scale)
-                }
-                _ if check.generates => {
-                    let planned = if check.is_fuzz() {
-                        generation.budget
-                    } else {
-                        let is_unspared = self.site.takes_its_time && !check.writes.is_empty();
-                        let requests = check.requests.unwrap_or_default()
-                            * if is_unspared { UNSPARED } else { 1 };
-                        check.takes.div_f64(scale) + gap * requests
-                    };
-                    generation
-                        .cases
-                        .map_or(planned, |cases| planned.mul_f64(f64::from(cases) / USUAL_CASES))
-                        .min(generation.budget)
-                }
-                _ => {
-                    check.takes.div_f64(scale)
-                        + gap
-                            * check.requests.unwrap_or(
-                                match (check.writes.is_empty(), check.takes.is_zero()) {
-                                    (true, _) => 1,
-                                    (false, true) => REQUESTS_PER_CHECK,
-                                    // Most of its requests fall into its waits.
-                                    (false, false) => REQUESTS_PER_CHECK / 3,
-                                },
-                            )
-                }
+        match &self.replay {
+            Some(saved) if !saved.is_empty() => {
+                saved.iter().map(Operation::waited).sum::<Duration>().div_f64(scale)
             }
+            _ if check.generates => {
+                let planned = if check.is_fuzz() {
+                    generation.budget
+                } else {
+                    let is_unspared = self.site.takes_its_time && !check.writes.is_empty();
+                    let requests =
+                        check.requests.unwrap_or_default() * if is_unspared { UNSPARED } else { 1 };
+                    check.takes.div_f64(scale) + gap * requests
+                };
+                generation
+                    .cases
+                    .map_or(planned, |cases| planned.mul_f64(f64::from(cases) / USUAL_CASES))
+                    .min(generation.budget)
+            }
+            _ => {
+                check.takes.div_f64(scale)
+                    + gap
+                        * check.requests.unwrap_or(
+                            match (check.writes.is_empty(), check.takes.is_zero()) {
+                                (true, _) => 1,
+                                (false, true) => REQUESTS_PER_CHECK,
+                                // Most of its requests fall into its waits.
+                                (false, false) => REQUESTS_PER_CHECK / 3,
+                            },
+                        )
+            }
+        }
     }
 
     /// How long the run will take on the wall clock, for a correct device that has one unit of each

@@ -185,7 +185,8 @@ impl Run {
     /// Notes which checks that match these globs have no verdict.
     pub fn require(&mut self, globs: &[String]) {
         let is_required = |id: &str| globs.iter().any(|glob| fast_glob::glob_match(glob, id));
-        let unjudged = self.records.iter().filter(|it| !it.verdict.is_judged() && is_required(&it.id));
+        let unjudged =
+            self.records.iter().filter(|it| !it.verdict.is_judged() && is_required(&it.id));
         self.required_but_unjudged = unjudged.map(|record| record.id.clone()).collect();
     }
 

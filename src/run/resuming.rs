@@ -47,7 +47,8 @@ pub(super) async fn other_device(plan: &Plan, probe: &mut Probe) -> Option<Mista
     let now = inventory(probe).map(|unit| unit.device).unwrap_or_default();
     let firmware = (known.firmware.clone(), probe.firmware.map(String::from));
     let of_firmware = firmware.0.zip(firmware.1).filter(|(before, now)| before != now);
-    let of_firmware = of_firmware.map(|(before, now)| format!("the firmware was {before}, and is {now}"));
+    let of_firmware =
+        of_firmware.map(|(before, now)| format!("the firmware was {before}, and is {now}"));
     let difference = before.and_then(|before| before.differences(&now).next()).or(of_firmware)?;
     Some(format!("--resume needs the same device, but {difference}; start a new run").into())
 }
@@ -68,7 +69,9 @@ impl Run {
         }
         self.records.extend(later.into_values());
         keep(&mut self.measurements, first.measurements, |it| (it.unit_id, it.name.clone()));
-        keep(&mut self.responses, first.responses, |it| (it.unit_id, it.check.clone(), it.name.clone()));
+        keep(&mut self.responses, first.responses, |it| {
+            (it.unit_id, it.check.clone(), it.name.clone())
+        });
         keep(&mut self.inventory, first.inventory, |unit| unit.unit);
         keep(&mut self.units, first.units, |(unit, _)| *unit);
         let (judged, unjudged) =
@@ -78,14 +81,19 @@ impl Run {
             keep(&mut self.setpoints, more, |setpoint| (setpoint.unit, setpoint.address));
         }
         for used in first.waivers.iter().filter(|used| used.state == Use::Used) {
-            let same = self.waivers.iter_mut().filter(|it| it.waiver.describe() == used.waiver.describe());
+            let same =
+                self.waivers.iter_mut().filter(|it| it.waiver.describe() == used.waiver.describe());
             same.for_each(|waiver| waiver.state = Use::Used);
         }
         for (name, seen) in first.observations {
             self.observations.entry(name).or_insert(seen);
         }
         for count in first.writes {
-            match self.writes.iter_mut().find(|it| (&it.point, it.span) == (&count.point, count.span)) {
+            match self
+                .writes
+                .iter_mut()
+                .find(|it| (&it.point, it.span) == (&count.point, count.span))
+            {
                 Some(sum) => {
                     sum.tests += count.tests;
                     sum.triggers += count.triggers;

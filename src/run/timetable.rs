@@ -48,7 +48,12 @@ impl Timetable {
         for Visit { found, checks, .. } in visits {
             for check in checks.iter().filter(|check| plan.allows(check)) {
                 let cost = plan.estimate_of(check, &found.map).mul_f64(scale).max(LEAST_COST);
-                slots.push(Slot { unit: found.unit, id: check.id.clone(), cost, worth: worth_of(check) });
+                slots.push(Slot {
+                    unit: found.unit,
+                    id: check.id.clone(),
+                    cost,
+                    worth: worth_of(check),
+                });
                 if !check.writes.is_empty() {
                     let requests = plan.time_of_a_request(&found.map).mul_f64(scale) * RESTORE.1;
                     restore = restore.max(RESTORE.0 + requests);
@@ -68,7 +73,8 @@ impl Timetable {
 
     /// Whether the check has its turn, at this device time. Each check is asked about once.
     pub fn admits(&mut self, unit: u8, id: &str, now: Duration) -> bool {
-        let Some(place) = self.slots.iter().position(|slot| slot.unit == unit && slot.id == id) else {
+        let Some(place) = self.slots.iter().position(|slot| slot.unit == unit && slot.id == id)
+        else {
             return now < self.ends;
         };
         let own = self.slots.remove(place);
@@ -87,21 +93,30 @@ mod tests {
 
     /// In 100 s: a long check that tells little, one that never fits, and two good ones.
     fn timetable() -> Timetable {
-        let slot = |(id, cost, worth): (&str, _, _)| Slot { unit: 1, id: id.into(), cost: seconds(cost), worth };
-        let slots = [("edge", 50, 1.0), ("huge", 200, 900.0), ("expiry", 60, 12.0), ("read", 1, 1.0)];
+        let slot = |(id, cost, worth): (&str, _, _)| Slot {
+            unit: 1,
+            id: id.into(),
+            cost: seconds(cost),
+            worth,
+        };
+        let slots =
+            [("edge", 50, 1.0), ("huge", 200, 900.0), ("expiry", 60, 12.0), ("read", 1, 1.0)];
         Timetable::of(slots.map(slot).into(), seconds(100))
     }
 
     #[test]
     fn a_check_gives_way_to_better_ones_that_come_later() {
         let mut timetable = timetable();
-        let admitted = ["edge", "huge", "expiry", "read"].map(|id| timetable.admits(1, id, seconds(0)));
+        let admitted =
+            ["edge", "huge", "expiry", "read"].map(|id| timetable.admits(1, id, seconds(0)));
         assert_eq!(admitted, [false, false, true, true]);
     }
 
     #[test]
     fn time_that_a_better_check_has_not_used_is_free_again() {
         let mut timetable = timetable();
-        assert!(timetable.admits(1, "expiry", seconds(0)) && timetable.admits(1, "edge", seconds(5)));
+        assert!(
+            timetable.admits(1, "expiry", seconds(0)) && timetable.admits(1, "edge", seconds(5))
+        );
     }
 }

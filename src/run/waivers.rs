@@ -97,7 +97,10 @@ pub fn load(path: &Path) -> Result<Vec<Waiver>, Error> {
             _ if waiver.nature.as_deref().is_some_and(|it| !Extent::NATURES.contains(&it)) => {
                 &format!("`nature` is one of {}", Extent::NATURES.join(", "))
             }
-            _ if waiver.size.is_some_and(|size| waiver.nature.is_none() || !(0.0..f64::MAX).contains(&size)) => {
+            _ if waiver.size.is_some_and(|size| {
+                waiver.nature.is_none() || !(0.0..f64::MAX).contains(&size)
+            }) =>
+            {
                 "`size` is a percentage of 0 or more, and it needs a `nature`"
             }
             Some([from, until]) if from.is_empty() && until.is_empty() => {
@@ -151,7 +154,9 @@ impl Waiver {
         });
         let is_no_worse = self.extent().is_none_or(|accepted| {
             finding.extent.as_ref().is_some_and(|seen| {
-                let is_unsized = accepted.size.is_some() && seen.size.is_none() && seen.nature == accepted.nature;
+                let is_unsized = accepted.size.is_some()
+                    && seen.size.is_none()
+                    && seen.nature == accepted.nature;
                 !is_unsized && !seen.is_worse_than(&accepted)
             })
         });

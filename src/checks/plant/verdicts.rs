@@ -54,7 +54,9 @@ pub fn setpoint_verdicts(probe: &mut Probe) -> Vec<SetpointVerdict> {
             address: point.span.address,
             effect,
             detail,
-            skip_cause: runs.get(&form.setpoint).and_then(|run| run.as_ref().err()?.skip_cause().cloned()),
+            skip_cause: runs
+                .get(&form.setpoint)
+                .and_then(|run| run.as_ref().err()?.skip_cause().cloned()),
         }
     });
     if runs.is_empty() { Vec::new() } else { verdicts.collect() }

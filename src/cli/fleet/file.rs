@@ -105,14 +105,14 @@ fn endpoint(mut keys: Table, folder: &Path, baselines: Option<&Path>) -> Result<
             .join("-")
     });
     let lower = name.to_lowercase();
-    if [".json", ".xml", ".md", "index.html"].iter().any(|end| lower.ends_with(end)) || lower == "earlier" {
+    if [".json", ".xml", ".md", "index.html"].iter().any(|end| lower.ends_with(end))
+        || lower == "earlier"
+    {
         return Err(Error::usage(format!(
             "the name `{name}` becomes a folder's name, and the fleet's own files may need it; choose another"
         )));
     }
-    if !name.starts_with(|c: char| c.is_ascii_alphanumeric())
-        || !name.chars().all(is_plain)
-    {
+    if !name.starts_with(|c: char| c.is_ascii_alphanumeric()) || !name.chars().all(is_plain) {
         return Err(Error::usage(format!(
             "the name `{name}` becomes a folder's name, so it may hold only letters, digits, `-`, `_` and `.`"
         )));

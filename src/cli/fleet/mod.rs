@@ -102,7 +102,9 @@ pub fn command(Arguments { file, jobs, shard, baseline, dry_run, out }: Argument
     let planned = endpoints.iter().map(|endpoint| endpoint.name.clone()).collect();
     let fleet = Fleet { started, ..Fleet::new(shard, planned, Vec::new(), members) };
     // Tonight's verdict does not depend on an old page.
-    if let Some(Err(why)) = earlier.map(|it| report::relink_fleet(&it, &moved.into_iter().flatten().collect())) {
+    if let Some(Err(why)) =
+        earlier.map(|it| report::relink_fleet(&it, &moved.into_iter().flatten().collect()))
+    {
         complain(format!("The links of the earlier summary could not be mended: {why}"));
     }
     say(format!("\n{}", fleet.describe(&out)));
@@ -111,8 +113,10 @@ pub fn command(Arguments { file, jobs, shard, baseline, dry_run, out }: Argument
 
 /// As many jobs as the limit on open files leaves room for.
 fn fitted(jobs: NonZeroUsize, most_files: Option<u64>) -> NonZeroUsize {
-    let room = most_files.map_or(u64::MAX, |most| most.saturating_sub(FILES_OF_ALL) / FILES_OF_A_JOB);
-    NonZeroUsize::new(room.try_into().unwrap_or(usize::MAX)).map_or(NonZeroUsize::MIN, |room| room.min(jobs))
+    let room =
+        most_files.map_or(u64::MAX, |most| most.saturating_sub(FILES_OF_ALL) / FILES_OF_A_JOB);
+    NonZeroUsize::new(room.try_into().unwrap_or(usize::MAX))
+        .map_or(NonZeroUsize::MIN, |room| room.min(jobs))
 }
 
 /// Checks one endpoint. Also returns where its earlier report has gone.

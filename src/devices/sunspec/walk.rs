@@ -90,13 +90,16 @@ pub async fn walk(probe: &mut Probe, models: &Models) -> Result<Walk, Stop> {
 /// Looks for the marker at the bases that the walk has not tried. An update may add a second one, and
 /// the models have then not moved for a client of the first.
 pub async fn find_other_bases(probe: &mut Probe) -> Result<(), Stop> {
-    let is_fixed = documented_chain(&probe.profile).is_some() || probe.site.settings.text("base").is_some();
+    let is_fixed =
+        documented_chain(&probe.profile).is_some() || probe.site.settings.text("base").is_some();
     let base = probe.memory::<Walk>().chain.as_ref().map(|chain| chain.base).filter(|_| !is_fixed);
     for other in BASES.into_iter().skip_while(|&other| Some(other) != base).skip(1) {
         match probe.read(Span::new(Table::Holding, other, 2)).await?.answer {
             // Each further one would cost as many timeouts.
             Answer::Silent => break,
-            answer if answer.data() == Some(&MARKER) => probe.memory::<Walk>().other_bases.push(other),
+            answer if answer.data() == Some(&MARKER) => {
+                probe.memory::<Walk>().other_bases.push(other)
+            }
             _ => {}
         }
     }

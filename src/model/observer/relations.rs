@@ -212,9 +212,8 @@ impl Follower {
 /// Whether a displayed level is in force. With no displayed setpoint in force its display is
 /// unspecified, so it has to govern plainly.
 fn is_in_force(seen: &Snapshot, display: PointId, level: f64) -> bool {
-    let is_display = |displayed: &&Control| {
-        displayed.displayed_setpoints().into_iter().any(|setpoint| setpoint.shows == display)
-    };
+    let is_display =
+        |displayed: &&Control| displayed.forms.iter().any(|form| form.display == Some(display));
     let Some(displayed) = seen.profile.displayed_control().filter(is_display) else { return true };
     let number = |id: Option<PointId>| seen.number(id?);
     let view = SetpointView {

@@ -24,6 +24,8 @@ pub struct Tracker {
     tolerance: Duration,
     latest: Snapshot,
     fresh: Vec<PointId>,
+    /// The read that `fresh` is of, while the next one of it would give the same points.
+    fresh_of: Option<Span>,
     decoder: Decoder,
     /// For each writable point, the exchange that first gave it, and its value then.
     first: PointMap<(usize, Option<f64>)>,
@@ -70,6 +72,7 @@ pub struct Reading<'a> {
     /// How many writes the unit has had.
     pub writes: u64,
     number: usize,
+    follows_an_extreme: bool,
     tracker: &'a Tracker,
 }
 
@@ -80,6 +83,7 @@ impl Reading<'_> {
         self.latest.exchange(id) == Some(self.number)
     }
 
+    #[inline]
     pub fn was_written(&self, id: PointId) -> bool {
         self.tracker.written.get(id).is_some()
     }
@@ -116,8 +120,9 @@ impl Reading<'_> {
     }
 
     /// Whether a value at or past an end of its range may still be at work.
+    #[inline]
     pub fn follows_an_extreme(&self) -> bool {
-        self.tracker.extremes_end.last().is_some_and(|&(until, _)| until >= self.latest.at.start)
+        self.follows_an_extreme
     }
 
     /// The onset of a finding on something that was sound before, and is not now.
@@ -136,6 +141,7 @@ impl Tracker {
             tolerance,
             latest: Snapshot::empty(profile, edition, Duration::ZERO),
             fresh: Vec::new(),
+            fresh_of: None,
             decoder: Decoder::default(),
             first: PointMap::default(),
             written: PointMap::default(),
@@ -162,6 +168,7 @@ impl Tracker {
 
     /// Goes on with a version or a count that is learned on the way.
     pub fn assume(&mut self, edition: Edition) {
+        self.fresh_of = None;
         self.latest.edition = edition;
     }
 
@@ -220,6 +227,10 @@ impl Tracker {
             tolerance: self.tolerance,
             writes: self.writes,
             number,
+            follows_an_extreme: self
+                .extremes_end
+                .last()
+                .is_some_and(|&(until, _)| until >= self.latest.at.start),
             tracker: self,
         };
         Some(reading).filter(|reading| !reading.fresh.is_empty())
@@ -237,8 +248,13 @@ impl Tracker {
                 && edition.presence(point) != Presence::Unspecified
                 && !(self.ignores_models && point.in_model.is_some())
         };
-        self.fresh.clear();
-        self.fresh.extend(profile.ids_in(span).filter(is_given));
+        let may_repeat =
+            answer.data().is_some() && edition.counts.is_empty() && !self.ignores_models;
+        if !may_repeat || self.fresh_of != Some(span) {
+            self.fresh.clear();
+            self.fresh.extend(profile.ids_in(span).filter(is_given));
+        }
+        self.fresh_of = may_repeat.then_some(span);
         self.decoder.decode(answer, number, span, &self.fresh, &mut self.latest);
         for &id in &self.fresh {
             if self.latest.profile[id].tier.is_some() {

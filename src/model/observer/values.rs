@@ -1,7 +1,7 @@
 //! What single values may be: their word order, sentinel, range and list.
 
 use super::Observer;
-use super::each_value::{each_history, each_value};
+use super::each_value::each_new_value;
 use crate::codec::{Kind, Value};
 use crate::model::word_order::{FloatOrder, float_order};
 use crate::profile::{Point, PointId, Profile};
@@ -25,7 +25,7 @@ pub fn has_list(point: &Point) -> bool {
 }
 
 pub fn missing_values() -> Box<dyn Observer> {
-    each_value(has_float_sentinel, |seen, id| match seen.specified(id)? {
+    each_new_value(has_float_sentinel, |(), seen, id| match seen.specified(id)? {
         Value::Number(_) | Value::Missing => Some(None),
         _ if seen.profile.is_unspecified_when_idle(id) || seen.profile[id].tier.is_some() => None,
         _ => Some(Some(seen.finding(id, "a number, or 7FC00000"))),
@@ -33,7 +33,7 @@ pub fn missing_values() -> Box<dyn Observer> {
 }
 
 pub fn in_range() -> Box<dyn Observer> {
-    each_value(has_range, |seen, id| {
+    each_new_value(has_range, |(), seen, id| {
         let profile = &seen.profile;
         let point = &profile[id];
         let number = seen.specified_number(id)?;
@@ -63,7 +63,7 @@ fn may_follow_a_negative_percentage(profile: &Profile, id: PointId) -> bool {
 }
 
 pub fn listed_values() -> Box<dyn Observer> {
-    each_value(has_list, |seen, id| {
+    each_new_value(has_list, |(), seen, id| {
         let point = &seen.profile[id];
         let value = seen.specified(id)?;
         let is_listed = value == Value::Missing || point.meaning(value.number()?).is_some();
@@ -86,12 +86,8 @@ struct FloatHistory {
 const SMALL: f64 = 1e-3;
 
 pub fn word_order() -> Box<dyn Observer> {
-    each_history(is_float, |history: &mut FloatHistory, reading, id| {
-        let seen = reading.latest;
+    each_new_value(is_float, |history: &mut FloatHistory, seen, id| {
         let point = &seen.profile[id];
-        if !reading.is_the_devices_own(id) {
-            return None;
-        }
         let number = seen.specified_number(id)?;
         let order = float_order(point.format, seen.bytes(id)?);
         let before = history.looked_swapped.replace(matches!(order, Some(FloatOrder::Swapped(_))));

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use smallvec::SmallVec;
+
 use crate::codec::{same, shows};
 use crate::model::observer::Reading;
 use crate::model::snapshot::Snapshot;
@@ -87,8 +89,9 @@ impl Signs {
         let recent = self.read_at.iter().filter_map(|&(id, at)| Some((id, at?)));
         let recent = recent
             .filter(|&(id, at)| seen.at.start <= at + ONE_LOOK && seen.specified(id).is_some());
-        let at = Interval { start: recent.clone().map(|(_, at)| at).min()?, end: seen.at.end };
-        let is_read = |id: &PointId| recent.clone().any(|(point, _)| point == *id);
+        let recent = SmallVec::<[_; 8]>::from_iter(recent);
+        let at = Interval { start: recent.iter().map(|&(_, at)| at).min()?, end: seen.at.end };
+        let is_read = |id: &PointId| recent.iter().any(|(point, _)| point == id);
         let number = |id: Option<PointId>| seen.number(id.filter(is_read)?);
         let level = asked.level(seen);
         let display = number(Some(asked.setpoint.shows));

@@ -129,7 +129,8 @@ impl Power {
             source.label()
         );
         let available = control.effect.available.and_then(|id| seen.amount(id));
-        let is_held_back = available.is_some_and(|most| most / nominal * 100.0 > self.highest + BAND);
+        let is_held_back =
+            available.is_some_and(|most| most / nominal * 100.0 > self.highest + BAND);
         let onset = if limit.write.is_some() { Onset::AfterWrite } else { reading.onset() };
         let finding = Finding { onset, ..seen.finding(self.gauge, expected) };
         finding

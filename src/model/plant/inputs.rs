@@ -1,12 +1,11 @@
 //! The points that the model goes by, and whether each has been read of late.
 
-use std::collections::BTreeMap;
 use std::time::Duration;
 
 use itertools::{Itertools, chain};
 
 use crate::model::observer::Reading;
-use crate::profile::{Control, Nominal, PointId, Profile};
+use crate::profile::{Control, Nominal, PointId, PointMap, Profile};
 
 /// How long a reading stands. It is well below the time that it takes to blame a plant.
 const RECENT: Duration = Duration::from_secs(30);
@@ -40,7 +39,8 @@ pub fn points_of(control: &Control, profile: &Profile) -> Vec<PointId> {
 /// When each point of the judged controls was read last.
 #[derive(Default)]
 pub struct Inputs {
-    read_at: Option<BTreeMap<PointId, Option<Duration>>>,
+    /// The points in order, and when each was read.
+    read_at: Option<(Vec<PointId>, PointMap<Duration>)>,
     /// The time since the points of the last reading were read before, where that counts.
     cycle: Option<Duration>,
 }
@@ -53,14 +53,17 @@ impl Inputs {
 
     pub fn note(&mut self, reading: &Reading<'_>) {
         let profile = &reading.latest.profile;
-        let all = self.read_at.get_or_insert_with(|| {
+        let (points, read_at) = self.read_at.get_or_insert_with(|| {
             let judged = profile.controls.iter().filter(|control| control.is_judged());
-            judged.flat_map(|control| points_of(control, profile)).map(|id| (id, None)).collect()
+            let points = judged.flat_map(|control| points_of(control, profile));
+            (points.sorted().dedup().collect(), PointMap::default())
         });
         let Some((&first, &last)) = reading.fresh.first().zip(reading.fresh.last()) else { return };
         let (now, mut latest) = (reading.latest.at.start, None);
-        for (_, at) in all.range_mut(first..=last).filter(|(id, _)| reading.gives(**id)) {
-            latest = latest.max(at.replace(now));
+        let inside =
+            points[points.partition_point(|&id| id < first)..].iter().take_while(|&&id| id <= last);
+        for &id in inside.filter(|&&id| reading.gives(id)) {
+            latest = latest.max(read_at.slot(id).replace(now));
         }
         if let Some(cycle) = &mut self.cycle {
             *cycle = now.saturating_sub(latest.unwrap_or(now)).min(LONGEST_CYCLE);
@@ -70,7 +73,7 @@ impl Inputs {
     /// Whether the point has been read of late, and since its last write. A renewal, which
     /// writes what it has read, does not count.
     pub fn is_recent(&self, reading: &Reading<'_>, id: PointId) -> bool {
-        let at = self.read_at.as_ref().and_then(|all| *all.get(&id)?);
+        let at = self.read_at.as_ref().and_then(|(_, read_at)| read_at.get(id).copied());
         at.is_some_and(|at| {
             reading.latest.at.start <= at + RECENT.max(self.cycle.unwrap_or_default())
                 && reading.last_write(id).is_none_or(|write| {

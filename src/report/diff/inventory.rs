@@ -25,7 +25,8 @@ pub fn compare(pair: Pair<'_>, diff: &mut Diff) {
                 (false, false) => continue,
             };
             let text = format!("{} {text}", entry.map);
-            let item = if kind == "lost-unit" { regression(kind, text) } else { Item::new(kind, text) };
+            let item =
+                if kind == "lost-unit" { regression(kind, text) } else { Item::new(kind, text) };
             list.push(Item { unit: Some(entry.unit), ..item });
         }
     }
@@ -43,7 +44,8 @@ fn base_of(inventory: &Inventory) -> Option<u16> {
 /// Compares the models of a unit. However many models move, it is one finding.
 fn layout(old: &Inventory, new: &Inventory, unit: Option<u8>, diff: &mut Diff) {
     let item = |item: Item, placed: Placed| Item { unit, address: Some(placed.address), ..item };
-    let bases = |it: &Inventory| Vec::from_iter(base_of(it).into_iter().chain(it.other_bases.clone()));
+    let bases =
+        |it: &Inventory| Vec::from_iter(base_of(it).into_iter().chain(it.other_bases.clone()));
     // Where the old base still has the map, its clients see the models from there.
     let kept = base_of(old).filter(|base| new.other_bases.contains(base)).zip(base_of(new));
     let shift = kept.map_or(0, |(old_base, new_base)| old_base.wrapping_sub(new_base));
@@ -57,10 +59,12 @@ fn layout(old: &Inventory, new: &Inventory, unit: Option<u8>, diff: &mut Diff) {
         }
     }
     for (_, lost) in models(old).filter(|(model, _)| !now.contains_key(model)) {
-        diff.regressions.push(item(regression("lost-model", format!("model {} is gone", lost.id)), lost));
+        diff.regressions
+            .push(item(regression("lost-model", format!("model {} is gone", lost.id)), lost));
     }
     for (_, gained) in models(new).filter(|(model, _)| !before.contains_key(model)) {
-        diff.gains.push(item(Item::new("new-model", format!("model {} is new", gained.id)), gained));
+        diff.gains
+            .push(item(Item::new("new-model", format!("model {} is new", gained.id)), gained));
     }
     let differing: Vec<(Placed, Placed)> = models(old)
         .filter_map(|(model, before)| Some((before, *now.get(&model)?)))
@@ -92,7 +96,8 @@ fn points(old: &Unit<'_>, new: &Unit<'_>, unit: Option<u8>, diff: &mut Diff) {
     };
     let item = |kind, sample: &Sample, text: String| at(sample, Item::new(kind, text));
     let failed = diff.regressions.iter().enumerate().filter(|(_, known)| known.unit == unit).rev();
-    let failed = BTreeMap::from_iter(failed.map(|(place, it)| ((it.address, it.point.clone()), place)));
+    let failed =
+        BTreeMap::from_iter(failed.map(|(place, it)| ((it.address, it.point.clone()), place)));
     let keys = before.keys().chain(now.keys().filter(|key| !before.contains_key(key)));
     let pairs = keys.filter_map(|key| {
         let (before, now) = (before.get(key).copied(), now.get(key).copied());
@@ -109,12 +114,13 @@ fn points(old: &Unit<'_>, new: &Unit<'_>, unit: Option<u8>, diff: &mut Diff) {
             .filter(|(before, now)| before.fell_to(*now));
         let exponents =
             before.and_then(|before| before.exponent).zip(now.and_then(|now| now.exponent));
-        let settings = before.and_then(|it| it.setting.as_ref()).zip(now.and_then(|it| it.setting.as_ref()));
+        let settings =
+            before.and_then(|it| it.setting.as_ref()).zip(now.and_then(|it| it.setting.as_ref()));
         match states {
             _ if states.contains(&Some(Unknown)) => {}
             _ if let Some((before, now)) = fall => {
                 let text = fall_in_words(before.value, now.value);
-diff.regressions.push(at(sample, regression("counter-fell", text)));
+                diff.regressions.push(at(sample, regression("counter-fell", text)));
             }
             [Some(Missing | Readable | Value), None | Some(Unreadable)]
             | [Some(Value), Some(Missing)] => {

@@ -62,7 +62,8 @@ impl<'a> Index<'a> {
     pub fn of(report: &'a Report, names_units: bool) -> Self {
         let unit = |inventory: &'a Inventory| {
             let models = Vec::from_iter(models(inventory));
-            let keyed = |it: &'a Sample| ((key_in(&models, it.address, Some(&it.point)), it.table), it);
+            let keyed =
+                |it: &'a Sample| ((key_in(&models, it.address, Some(&it.point)), it.table), it);
             let points = inventory.points.iter().map(keyed).collect();
             (names_units.then_some(inventory.unit), Unit { inventory, models, points })
         };

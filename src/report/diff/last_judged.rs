@@ -33,8 +33,12 @@ impl LastJudged {
     /// What the old report has judged and the new one has not. `None` if that is nothing.
     pub fn of(old: &Report, new: &Report) -> Option<Self> {
         let (checks, inventory, units) = Pair::with(old, new, |pair| {
-            let is_lost = |unit| new.units_were_discovered && !new.units.is_empty() && !pair.new.has_unit(unit);
-            let units = old.units.iter().filter(|it| !pair.new.has_unit(pair.unit(it.unit)) && !is_lost(pair.unit(it.unit)));
+            let is_lost = |unit| {
+                new.units_were_discovered && !new.units.is_empty() && !pair.new.has_unit(unit)
+            };
+            let units = old.units.iter().filter(|it| {
+                !pair.new.has_unit(pair.unit(it.unit)) && !is_lost(pair.unit(it.unit))
+            });
             (unjudged_checks(pair), unseen_points(pair, is_lost), Vec::from_iter(units.cloned()))
         });
         let is_judged = |it: &&SetpointVerdict| it.effect != SetpointEffect::NotJudged;
@@ -42,7 +46,9 @@ impl LastJudged {
             !new.setpoints.iter().filter(is_judged).any(|now| is_same_setpoint(before, now))
         });
         let measurements = old.measurements.iter().filter(|before| {
-            !new.measurements.iter().any(|now| (now.unit_id, &now.name) == (before.unit_id, &before.name))
+            !new.measurements
+                .iter()
+                .any(|now| (now.unit_id, &now.name) == (before.unit_id, &before.name))
         });
         let kept = Self {
             firmware: old.firmware.clone().filter(|_| new.firmware.is_none()),
@@ -52,7 +58,13 @@ impl LastJudged {
             setpoints: setpoints.cloned().collect(),
             measurements: measurements.cloned().collect(),
         };
-        let counts = [kept.units.len(), kept.checks.len(), kept.inventory.len(), kept.setpoints.len(), kept.measurements.len()];
+        let counts = [
+            kept.units.len(),
+            kept.checks.len(),
+            kept.inventory.len(),
+            kept.setpoints.len(),
+            kept.measurements.len(),
+        ];
         (counts != [0; 5] || kept.firmware.is_some()).then_some(kept)
     }
 }
@@ -64,7 +76,9 @@ fn is_same_setpoint(one: &SetpointVerdict, other: &SetpointVerdict) -> bool {
 fn unjudged_checks(pair: Pair<'_>) -> Vec<Entry> {
     let unjudged = |before: &Entry| {
         let findings = match pair.new.check(&before.id).filter(|now| now.verdict.is_judged()) {
-            Some(now) => Some(unobserved_findings(pair, before, now)).filter(|all| !all.is_empty())?,
+            Some(now) => {
+                Some(unobserved_findings(pair, before, now)).filter(|all| !all.is_empty())?
+            }
             None => before.findings.clone(),
         };
         // Its files stay with its own report.
@@ -74,19 +88,27 @@ fn unjudged_checks(pair: Pair<'_>) -> Vec<Entry> {
 }
 
 fn unseen_points(pair: Pair<'_>, is_lost: impl Fn(Option<u8>) -> bool) -> Vec<Inventory> {
-    let unseen = pair.old.units.iter().filter(|(unit, _)| !is_lost(**unit)).filter_map(|(unit, old)| {
-        let Some(new) = pair.new.units.get(unit) else { return Some(old.inventory.clone()) };
-        let points = old.points.iter().filter_map(|(key, &before)| {
-            let now = new.points.get(key)?;
-            let is_untried = now.took.is_empty() && now.refused.is_empty() && !before.took.is_empty();
-            match now.state {
-                Availability::Unknown => Some(Sample { address: now.address, ..before.clone() }),
-                _ => is_untried.then(|| Sample { took: before.took.clone(), ..(*now).clone() }),
-            }
+    let unseen =
+        pair.old.units.iter().filter(|(unit, _)| !is_lost(**unit)).filter_map(|(unit, old)| {
+            let Some(new) = pair.new.units.get(unit) else { return Some(old.inventory.clone()) };
+            let points = old.points.iter().filter_map(|(key, &before)| {
+                let now = new.points.get(key)?;
+                let is_untried =
+                    now.took.is_empty() && now.refused.is_empty() && !before.took.is_empty();
+                match now.state {
+                    Availability::Unknown => {
+                        Some(Sample { address: now.address, ..before.clone() })
+                    }
+                    _ => is_untried.then(|| Sample { took: before.took.clone(), ..(*now).clone() }),
+                }
+            });
+            let points = Vec::from_iter(points);
+            (!points.is_empty()).then(|| Inventory {
+                unit: new.inventory.unit,
+                points,
+                ..Inventory::default()
+            })
         });
-        let points = Vec::from_iter(points);
-        (!points.is_empty()).then(|| Inventory { unit: new.inventory.unit, points, ..Inventory::default() })
-    });
     unseen.collect()
 }
 
@@ -115,7 +137,8 @@ impl Report {
                 continue;
             };
             let place = |sample: &Sample| (sample.table, sample.address, sample.point.clone());
-            let mut points = BTreeMap::from_iter(earlier.points.into_iter().map(|it| (place(&it), it)));
+            let mut points =
+                BTreeMap::from_iter(earlier.points.into_iter().map(|it| (place(&it), it)));
             for sample in &mut unit.points {
                 *sample = points.remove(&place(sample)).unwrap_or(sample.clone());
             }

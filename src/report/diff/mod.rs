@@ -102,10 +102,13 @@ fn why_unfinished(pair: Pair<'_>) -> Vec<String> {
         pair.old.check(id).is_some_and(|before| before.verdict == Verdict::Inconclusive)
             && pair.old.report.unreachable.is_empty()
     };
-    let open = new.with(Verdict::Inconclusive).filter(|it| it.level == Level::Must && !is_known(&it.id));
+    let open =
+        new.with(Verdict::Inconclusive).filter(|it| it.level == Level::Must && !is_known(&it.id));
     let open = Vec::from_iter(open.map(|entry| &entry.id));
     let named = |ids: &[&String], what| {
-        ids.first().map(|first| format!("The new run has no verdict on {}, such as {first}.", counted(ids.len(), what)))
+        ids.first().map(|first| {
+            format!("The new run has no verdict on {}, such as {first}.", counted(ids.len(), what))
+        })
     };
     let reasons = chain!(
         new.interrupted.then(|| "The new run was interrupted.".into()),
@@ -178,7 +181,8 @@ impl Report {
             self.exit_code = diff.status(self.strict).exit_code();
         }
         for used in self.waivers.iter_mut().filter(|used| used.state == Use::Unused) {
-            if diff.waived.iter().any(|item| accepts(&used.waiver, item, self.firmware.as_deref())) {
+            if diff.waived.iter().any(|item| accepts(&used.waiver, item, self.firmware.as_deref()))
+            {
                 used.state = Use::Used;
             }
         }

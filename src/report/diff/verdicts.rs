@@ -23,20 +23,26 @@ pub fn compare(pair: Pair<'_>, diff: &mut Diff) {
         let known = BTreeMap::from_iter(before.into_iter().flat_map(|it| places(pair.old, it)));
         let is_failure = now.verdict == Verdict::Fail;
         for (place, finding) in places(pair.new, now) {
-            let new = |kind| Item { requirement: Some(now.requirement.clone()), ..item(pair, kind, now, finding.as_ref()) };
+            let new = |kind| Item {
+                requirement: Some(now.requirement.clone()),
+                ..item(pair, kind, now, finding.as_ref())
+            };
             let item = match known.get(&place) {
                 _ if finding.as_ref().is_some_and(|finding| finding.waived.is_some()) => continue,
                 Some(old) => {
-                    let has_grown = is_failure && before.is_some_and(|it| it.verdict == Verdict::Warn);
+                    let has_grown =
+                        is_failure && before.is_some_and(|it| it.verdict == Verdict::Warn);
                     let growth = growth(old.as_ref(), finding.as_ref());
-                    let growth = growth.or(has_grown.then(|| "it only warned, and now it fails".into()));
+                    let growth =
+                        growth.or(has_grown.then(|| "it only warned, and now it fails".into()));
                     let Some(growth) = growth else { continue };
                     let item = new("worse");
                     Item { text: format!("{growth}: {}", item.text), ..item }
                 }
                 None => {
                     let mut item = new(if is_failure { "new-failure" } else { "new-warning" });
-                    item.text.extend(before.is_none().then_some("; the old run did not judge this"));
+                    item.text
+                        .extend(before.is_none().then_some("; the old run did not judge this"));
                     item
                 }
             };
@@ -98,7 +104,8 @@ fn absent_findings(
     let is_gone = |(unit, key): &(Option<u8>, Option<Key>)| {
         let [old, new] = [pair.old, pair.new].map(|index| index.state_at(*unit, key.as_ref()?));
         // A point that has lost its value can no longer break a rule on values.
-        unit.is_some() && !pair.new.has_unit(*unit) || old > new && new < Some(Availability::Readable)
+        unit.is_some() && !pair.new.has_unit(*unit)
+            || old > new && new < Some(Availability::Readable)
     };
     let doubt = |place: &Place| {
         if place.as_ref().is_some_and(is_gone) {
@@ -109,7 +116,8 @@ fn absent_findings(
             None
         }
     };
-    let absent = places(pair.old, before).into_iter().filter(|(place, _)| !still.contains_key(place));
+    let absent =
+        places(pair.old, before).into_iter().filter(|(place, _)| !still.contains_key(place));
     absent.map(|(place, finding)| (finding, doubt(&place))).collect()
 }
 
@@ -122,11 +130,15 @@ pub fn unobserved_findings(pair: Pair<'_>, before: &Entry, now: &Entry) -> Vec<O
 
 fn fixes(pair: Pair<'_>, before: &Entry, now: &Entry, diff: &mut Diff) {
     for (finding, doubt) in absent_findings(pair, before, now) {
-        let told =
-            |kind, text: &str| Item { text: text.into(), ..item(pair, kind, before, finding.as_ref()) };
+        let told = |kind, text: &str| Item {
+            text: text.into(),
+            ..item(pair, kind, before, finding.as_ref())
+        };
         match doubt {
             Some(doubt) => diff.not_observed.push(told("not-observed", doubt)),
-            None if before.level == Level::Must => diff.fixes.push(told("fixed", "no longer fails")),
+            None if before.level == Level::Must => {
+                diff.fixes.push(told("fixed", "no longer fails"))
+            }
             None => diff.fixes.push(told("fixed", "no longer warns")),
         }
     }

@@ -17,11 +17,13 @@ const MOST_READERS: usize = 4;
 /// Each report once. A link to a folder is not followed, since it may lead in a circle.
 fn reports_below(folders: &[PathBuf], unreadable: &mut Vec<String>) -> Result<Vec<PathBuf>, Error> {
     let cannot = |folder: &Path, why| Error::cannot(format!("read {}", folder.display()), why);
-    let real = folders.iter().map(|folder| folder.canonicalize().map_err(|why| cannot(folder, why)));
+    let real =
+        folders.iter().map(|folder| folder.canonicalize().map_err(|why| cannot(folder, why)));
     let (mut waiting, mut reports) = (real.collect::<Result<Vec<_>, _>>()?, BTreeSet::new());
     reports.extend(waiting.extract_if(.., |path| path.is_file()));
     while let Some(folder) = waiting.pop() {
-        let entries = folder.read_dir().map_err(|why| unreadable.push(cannot(&folder, why).to_string()));
+        let entries =
+            folder.read_dir().map_err(|why| unreadable.push(cannot(&folder, why).to_string()));
         for entry in entries.into_iter().flatten().flatten() {
             if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
                 waiting.push(entry.path());
@@ -34,7 +36,10 @@ fn reports_below(folders: &[PathBuf], unreadable: &mut Vec<String>) -> Result<Ve
 }
 
 /// The nights of each device by its name, the oldest first. `unreadable` gets what was passed over.
-pub fn gather(folders: &[PathBuf], unreadable: &mut Vec<String>) -> Result<BTreeMap<String, Vec<Night>>, Error> {
+pub fn gather(
+    folders: &[PathBuf],
+    unreadable: &mut Vec<String>,
+) -> Result<BTreeMap<String, Vec<Night>>, Error> {
     let files = reports_below(folders, unreadable)?;
     let jobs = std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN);
     let share = files.len().div_ceil(jobs.get().min(MOST_READERS)).max(1);
@@ -42,8 +47,10 @@ pub fn gather(folders: &[PathBuf], unreadable: &mut Vec<String>) -> Result<BTree
         let mut reader = Reader::default();
         Vec::from_iter(files.iter().map(|file| reader.read(file).map_err(|why| why.to_string())))
     };
-    let all = Workers::share_out(files.chunks(share).map(|files| vec![files]).collect(), jobs, read)?;
-    let (mut nights, damaged): (Vec<Night>, Vec<String>) = all.into_iter().flatten().partition_result();
+    let all =
+        Workers::share_out(files.chunks(share).map(|files| vec![files]).collect(), jobs, read)?;
+    let (mut nights, damaged): (Vec<Night>, Vec<String>) =
+        all.into_iter().flatten().partition_result();
     unreadable.extend(damaged.into_iter().sorted());
     nights.sort_by_cached_key(|night| (night.started.clone(), !night.is_earlier, night.resumed));
     let mut devices = BTreeMap::<String, Vec<Night>>::new();
@@ -51,7 +58,8 @@ pub fn gather(folders: &[PathBuf], unreadable: &mut Vec<String>) -> Result<BTree
         let nights = devices.entry(name).or_default();
         // A resumed run has all that its first part had.
         nights.retain(|first| {
-            night.resumed <= first.resumed || (&first.started, first.seed) != (&night.started, night.seed)
+            night.resumed <= first.resumed
+                || (&first.started, first.seed) != (&night.started, night.seed)
         });
         nights.push(night);
     }
@@ -69,7 +77,11 @@ fn names_of(nights: &[Night]) -> Vec<String> {
     }
     let name = |night: &Night| {
         let (latest, serials) = &homes[&(&night.home, &night.profile)];
-        night.member.clone().unwrap_or(if serials.len() > 1 { night.label.clone() } else { (*latest).into() })
+        night.member.clone().unwrap_or(if serials.len() > 1 {
+            night.label.clone()
+        } else {
+            (*latest).into()
+        })
     };
     nights.iter().map(name).collect()
 }

@@ -134,17 +134,28 @@ impl Course {
 
 impl Device {
     fn of(name: String, runs: &[Night]) -> Self {
-        let known = runs.iter().enumerate().filter_map(|(run, it)| Some((run, it, it.firmware.as_ref()?)));
-        let firmwares = known.dedup_by(|one, other| one.2 == other.2).map(|(run, night, firmware)| {
-            Firmware { firmware: firmware.to_string(), since: night.started.clone(), run }
-        });
+        let known =
+            runs.iter().enumerate().filter_map(|(run, it)| Some((run, it, it.firmware.as_ref()?)));
+        let firmwares =
+            known.dedup_by(|one, other| one.2 == other.2).map(|(run, night, firmware)| Firmware {
+                firmware: firmware.to_string(),
+                since: night.started.clone(),
+                run,
+            });
         let subjects = BTreeSet::from_iter(runs.iter().flat_map(|night| &night.findings));
         let findings = subjects.into_iter().filter_map(|subject| Course::of(subject, runs));
         let mut trends = BTreeMap::<&[Arc<str>; 2], Vec<_>>::new();
         for (run, night) in runs.iter().enumerate() {
-            night.measurements.iter().for_each(|(what, value)| trends.entry(what).or_default().push((run, *value)));
+            night
+                .measurements
+                .iter()
+                .for_each(|(what, value)| trends.entry(what).or_default().push((run, *value)));
         }
-        let trend = |([name, unit], values): (&[Arc<str>; 2], _)| Trend { name: name.to_string(), unit: unit.to_string(), values };
+        let trend = |([name, unit], values): (&[Arc<str>; 2], _)| Trend {
+            name: name.to_string(),
+            unit: unit.to_string(),
+            values,
+        };
         Self {
             name,
             runs: runs.len(),
@@ -182,7 +193,8 @@ impl History {
     /// The history in words, for a terminal.
     pub fn describe(&self) -> String {
         let of_device = |device: &Device| {
-            let firmware = |it: &Firmware| format!("; firmware {} since {}", it.firmware, day_of(&it.since));
+            let firmware =
+                |it: &Firmware| format!("; firmware {} since {}", it.firmware, day_of(&it.since));
             let firmwares = String::from_iter(device.firmwares.iter().map(firmware));
             let row = |course: &Course| {
                 let firmware = course.firmware.as_deref().unwrap_or("unknown");
@@ -193,7 +205,11 @@ impl History {
                     format!("in {} of {} runs", course.seen, course.judged),
                 ]
             };
-            let findings = if device.findings.is_empty() { "  It has had no finding.".into() } else { table(device.findings.iter().map(row)) };
+            let findings = if device.findings.is_empty() {
+                "  It has had no finding.".into()
+            } else {
+                table(device.findings.iter().map(row))
+            };
             let (name, runs) = (harmless(&device.name), counted(device.runs, "run"));
             format!("{STRONG}{name}{STRONG:#}: {runs}{}\n{findings}", harmless(&firmwares))
         };
@@ -214,8 +230,12 @@ mod tests {
     #[case(".x x", State::Standing)]
     #[case("x.x", State::Flaky)]
     #[case("x.x. ", State::Fixed)]
-    fn a_run_that_did_not_judge_counts_for_neither_side(#[case] nights: &str, #[case] state: State) {
-        let nights = Vec::from_iter(nights.chars().map(|night| (night != ' ').then_some(night == 'x')));
+    fn a_run_that_did_not_judge_counts_for_neither_side(
+        #[case] nights: &str,
+        #[case] state: State,
+    ) {
+        let nights =
+            Vec::from_iter(nights.chars().map(|night| (night != ' ').then_some(night == 'x')));
         assert_eq!(State::of(&nights), state);
     }
 }

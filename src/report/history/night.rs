@@ -146,13 +146,17 @@ impl Reader {
         let (mut judged, mut findings) = (Vec::new(), Vec::new());
         for check in stored.checks.into_iter().filter(|check| check.verdict.is_judged()) {
             let id = self.text(&check.id);
-            let places = check.findings.into_iter().flat_map(|Found { unit, address, point, affects }| {
-                if affects.is_empty() { vec![Place { unit, address, point }] } else { affects }
-            });
+            let places =
+                check.findings.into_iter().flat_map(|Found { unit, address, point, affects }| {
+                    if affects.is_empty() { vec![Place { unit, address, point }] } else { affects }
+                });
             let is_by_chance = id.ends_with("sequences");
             findings.extend(places.map(|Place { unit, address, point }| {
                 let point = point.filter(|_| !is_by_chance).map(|name| (name, address));
-                shared(&mut self.subjects, Subject { check: id.clone(), unit: unit_of(unit), point }.into())
+                shared(
+                    &mut self.subjects,
+                    Subject { check: id.clone(), unit: unit_of(unit), point }.into(),
+                )
             }));
             judged.push(id);
         }
@@ -168,7 +172,9 @@ impl Reader {
             let name = unit_of(*unit_id).map_or(name.clone(), |id| format!("{name}, unit {id}"));
             measurements.push(([self.text(&name), self.text(unit)], *value));
         }
-        let place = stored.site_name.map_or(format!("on {}", stored.target), |site| format!("at {site}, on {}", stored.target));
+        let place = stored.site_name.map_or(format!("on {}", stored.target), |site| {
+            format!("at {site}, on {}", stored.target)
+        });
         Ok(Night {
             home: home.into(),
             member: home.file_name().filter(|_| is_member).map(|name| name.display().to_string()),

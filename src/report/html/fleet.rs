@@ -46,7 +46,11 @@ pub fn of_fleet(fleet: &Fleet, folder: &Path) -> String {
         ]
     };
     let news = Vec::from_iter(fleet.endpoints.iter().flat_map(|member| {
-        member.news.iter().flatten().map(move |line| [named(member), text(firmware(member)), text(line)])
+        member
+            .news
+            .iter()
+            .flatten()
+            .map(move |line| [named(member), text(firmware(member)), text(line)])
     }));
     let has_no_news = news.is_empty() && fleet.endpoints.iter().any(|member| member.news.is_some());
     let body = html! {

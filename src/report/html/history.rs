@@ -36,16 +36,24 @@ fn by_firmware(history: &History) -> Vec<[String; 4]> {
     let mut tally = BTreeMap::<(&str, &str), BTreeSet<&str>>::new();
     for device in &history.devices {
         for course in &device.findings {
-            for (run, has) in course.nights.iter().enumerate().filter_map(|(run, has)| Some((run, (*has)?))) {
+            for (run, has) in
+                course.nights.iter().enumerate().filter_map(|(run, has)| Some((run, (*has)?)))
+            {
                 let found = tally.entry((&course.check, device.firmware_at(run))).or_default();
                 found.extend(has.then_some(device.name.as_str()));
             }
         }
     }
     let with = |firmware: &str| {
-        history.devices.iter().filter(|device| (0..device.runs).any(|run| device.firmware_at(run) == firmware)).count()
+        history
+            .devices
+            .iter()
+            .filter(|device| (0..device.runs).any(|run| device.firmware_at(run) == firmware))
+            .count()
     };
-    let totals = BTreeMap::from_iter(tally.keys().map(|(_, firmware)| *firmware).unique().map(|it| (it, with(it))));
+    let totals = BTreeMap::from_iter(
+        tally.keys().map(|(_, firmware)| *firmware).unique().map(|it| (it, with(it))),
+    );
     let row = |((check, firmware), found): ((&str, &str), BTreeSet<&str>)| {
         [check.into(), firmware.into(), found.len().to_string(), totals[firmware].to_string()]
     };
@@ -108,9 +116,10 @@ fn strip(device: &Device, picture: Markup) -> Markup {
 }
 
 fn nights(device: &Device, course: &Course) -> Markup {
-    let stretches = course.nights.iter().dedup_with_count().scan(0, |next, (count, has)| {
-        Some((std::mem::replace(next, *next + count), count, *has))
-    });
+    let stretches =
+        course.nights.iter().dedup_with_count().scan(0, |next, (count, has)| {
+            Some((std::mem::replace(next, *next + count), count, *has))
+        });
     html! { @for (first, count, has) in stretches {
         @let fill = has.map_or(UNJUDGED, |has| if has { FOUND } else { SOUND });
         rect x=(left_of(device, first as f64)) y="5" width=(left_of(device, count as f64)) height="18" fill=(fill) {
@@ -123,7 +132,10 @@ fn line(device: &Device, trend: &Trend, low: f64, high: f64) -> Markup {
     // Noise must not look like movement.
     let span = (high - low).max(high.abs().max(low.abs()) * 0.2).max(f64::MIN_POSITIVE);
     let point = |&(run, value): &(usize, f64)| {
-        (left_of(device, run as f64 + 0.5), (14.0 - (value - low.midpoint(high)) / span * 22.0).round())
+        (
+            left_of(device, run as f64 + 0.5),
+            (14.0 - (value - low.midpoint(high)) / span * 22.0).round(),
+        )
     };
     let points = trend.values.iter().map(point).map(|(x, y)| format!("{x},{y}")).join(" ");
     html! {

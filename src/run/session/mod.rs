@@ -1,8 +1,8 @@
 //! Runs a plan, unit by unit.
 
 mod putting_back;
-mod time_limit;
 mod summing_up;
+mod time_limit;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::panic::AssertUnwindSafe;
@@ -107,7 +107,8 @@ impl Session<'_> {
             return;
         }
         let visits = itinerary(self.plan, &discovery.found);
-        self.timetable = self.plan.options.time_limit.map(|limit| Timetable::new(self.plan, &visits, limit));
+        self.timetable =
+            self.plan.options.time_limit.map(|limit| Timetable::new(self.plan, &visits, limit));
         (self.on_event)(Event::Planned {
             checks: visits.iter().map(|visit| visit.checks.len()).sum(),
             units: self.run.units.len(),
@@ -141,7 +142,8 @@ impl Session<'_> {
                 .await
                 .flatten();
             if self.run.refusal.is_none() {
-                self.run.refusal = self.interrupt.unless(other_device(self.plan, &mut self.probe)).await.flatten();
+                self.run.refusal =
+                    self.interrupt.unless(other_device(self.plan, &mut self.probe)).await.flatten();
             }
             if self.run.refusal.is_some() {
                 return;
@@ -340,7 +342,9 @@ impl Session<'_> {
         let soak_start = self.probe.log().next_number();
         let time =
             if watches.iter().any(|watch| watch.is_polled) { self.plan.options.soak } else { None };
-        let time = time.map(|time| time.min(self.time_left().map_or(time, |left| self.probe.clock().to_unscaled(left))));
+        let time = time.map(|time| {
+            time.min(self.time_left().map_or(time, |left| self.probe.clock().to_unscaled(left)))
+        });
         let mut soak = Soak {
             probe: &mut self.probe,
             watches: &mut watches,

@@ -4,9 +4,9 @@ use super::{INTERRUPTED, Session};
 use crate::link::Latency;
 use crate::model::Exchange;
 use crate::probe::Stop;
-use crate::wire::describe_request;
 use crate::run::record::{apply_waivers, require_essentials};
 use crate::run::{Record, Run};
+use crate::wire::describe_request;
 
 /// Names the requests before and after which a device has fallen silent for good. One of them may be
 /// the cause.

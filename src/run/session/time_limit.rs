@@ -14,7 +14,11 @@ fn out_of_time() -> Stop {
 }
 
 /// Does the work. `None` if this device time comes first.
-pub(super) async fn until<T>(clock: Clock, ends: Option<Duration>, work: impl Future<Output = T>) -> Option<T> {
+pub(super) async fn until<T>(
+    clock: Clock,
+    ends: Option<Duration>,
+    work: impl Future<Output = T>,
+) -> Option<T> {
     let Some(ends) = ends else { return Some(work.await) };
     tokio::select! {
         biased;

@@ -39,10 +39,12 @@ async fn measure_expiry(probe: &mut Probe) -> Result<Option<Finding>, Stop> {
     let factor = length.and_then(|length| length.factor_to_expose(timing.tolerance));
     if let Some(factor) = factor.filter(|_| finding.is_none()) {
         let mut longer = DisplayProperty::of(probe).await?;
-        longer.timing = Timing::written(timer, timing.short * factor.min(LONGEST_FACTOR), timing.tolerance);
+        longer.timing =
+            Timing::written(timer, timing.short * factor.min(LONGEST_FACTOR), timing.tolerance);
         // No other level may stand under more than twice the short time.
         let nearly_free = longer.live.control.neutral() * NEARLY_FREE / 100.0;
-        let played = play_to_expiry(probe, longer, if factor > 2.0 { nearly_free } else { level }).await;
+        let played =
+            play_to_expiry(probe, longer, if factor > 2.0 { nearly_free } else { level }).await;
         finding = match played {
             Ok((finding, _)) => finding,
             Err(stop) => stop.unless_link_failed().map(|_| None)?,

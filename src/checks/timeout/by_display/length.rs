@@ -50,7 +50,8 @@ impl Length {
     /// its error is a fixed one or grows with the time.
     pub fn as_measured(self, timer: Timer, tolerance: Duration) -> Option<(Timer, Duration)> {
         let error = self.error()?;
-        let share = Some(error.value / self.set.as_secs_f64()).filter(|it| WORKABLE.contains(it))?;
+        let share =
+            Some(error.value / self.set.as_secs_f64()).filter(|it| WORKABLE.contains(it))?;
         let unit = timer.unit.mul_f64(1.0 + share * 0.75);
         let more = Duration::from_secs_f64(error.value.abs() / 2.0 + error.uncertainty);
         Some((Timer { unit, ..timer }, tolerance + more))

@@ -126,8 +126,14 @@ impl Player {
 
     /// How long the setpoint has lasted after its last write. One that is still in force is watched
     /// until twice its time is over. `None` if the reads do not show it.
-    pub async fn measure(&mut self, probe: &mut Probe, set: Duration) -> Result<Option<Length>, Stop> {
-        let Some(((level, _), &exchange)) = self.level.zip(self.writes.last()) else { return Ok(None) };
+    pub async fn measure(
+        &mut self,
+        probe: &mut Probe,
+        set: Duration,
+    ) -> Result<Option<Length>, Stop> {
+        let Some(((level, _), &exchange)) = self.level.zip(self.writes.last()) else {
+            return Ok(None);
+        };
         while matches!(self.seen, [Some(_), None]) && probe.now() < self.renewed + set * 2 {
             probe.wait_until(probe.now() + set / POLLS_OF_AN_OVERRUN).await?;
             let snapshot = probe.snapshot(&self.live.watched).await?;

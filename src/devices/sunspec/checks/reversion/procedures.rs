@@ -130,7 +130,9 @@ async fn judge(probe: &mut Probe, limit: &Limit, script: Script) -> Result<Optio
         Some(Expiry::InSilence) => Err(Stop::not_shown(
             "any request starts the timer again, so no read can show how it runs",
         )),
-        Some(Expiry::Late) => Err(Stop::failed_elsewhere("the limit reverts too late; see sunspec.REV-1")),
+        Some(Expiry::Late) => {
+            Err(Stop::failed_elsewhere("the limit reverts too late; see sunspec.REV-1"))
+        }
         Some(Expiry::Never) => Err(Stop::inconclusive(
             "the limit never reverts, so it shows no extension and no cancelling; see sunspec.REV-1",
         )),
@@ -209,7 +211,9 @@ async fn play(
             Err(Stop::inconclusive("the limit reverts before it can be renewed"))
         }
         // The registers may keep the last write, so the power decides.
-        Violation::Outlived if script == Script::Expire && !has_countdown && !is_late(&first) => Ok(Some(first)),
+        Violation::Outlived if script == Script::Expire && !has_countdown && !is_late(&first) => {
+            Ok(Some(first))
+        }
         _ => confirm(probe, &mut property, first).await,
     }
 }
