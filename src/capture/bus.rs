@@ -107,9 +107,14 @@ impl Bus {
                 fits && request[0] == bytes[0] && is_in_time(*sent_at) && !is_sent_again
             })
         };
+        let may_be_due = self.open.as_ref().is_some_and(|(request, sent_at)| {
+            bytes.starts_with(&request[..2]) && !bytes.starts_with(request) && is_in_time(*sent_at)
+        });
         let may_grow = !is_over && [as_request, as_reply].contains(&Cut::NeedMore);
         match (as_request, as_reply) {
             (_, Cut::Frame(size)) if is_due(size) => Reading::Frame(Side::Server, size),
+            // A reply whose last byte is 00 looks like a request until that has come.
+            (_, Cut::NeedMore) if !is_over && may_be_due => Reading::NeedMore,
             (Cut::Frame(size), _) if is_sound(size) => Reading::Frame(Side::Client, size),
             (_, Cut::Frame(size)) if !may_grow || self.packets[size - 1].1 => {
                 Reading::Frame(Side::Server, size)
@@ -217,7 +222,7 @@ mod tests {
 
     #[test]
     fn a_request_that_ends_in_00_is_no_reply_to_itself() {
-        let request = (0x200..0x300).flat_map(|at| [1, 2, 3].map(|unit| read(unit, at, 1)));
+        let request = (0x200..0x300).flat_map(|at| (1..=247).map(move |unit| read(unit, at, 1)));
         let request = request.into_iter().find(|request| request[7] == 0).unwrap();
         assert_eq!(hear(&[request.clone(), request.clone()]).0, vec![(request, None); 2]);
     }

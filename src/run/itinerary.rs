@@ -42,7 +42,9 @@ pub fn itinerary(plan: &Plan, found: &[Found]) -> Vec<Visit> {
     };
     let mut visits = Vec::new();
     let mut add = |found: &Found, mut checks: Vec<Check>, starts_traffic, peers: &[Found]| {
-        checks.sort_by_key(|check| check.stage);
+        // Under a time limit, a central check that fails must still have the time to try again.
+        let is_limited = plan.options.time_limit.is_some();
+        checks.sort_by_key(|check| (check.stage, is_limited && !check.is_central));
         if plan.only_unit.is_none_or(|unit| unit == found.unit) {
             visits.push(Visit {
                 found: found.clone(),

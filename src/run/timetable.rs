@@ -1,7 +1,7 @@
 //! `--time-limit`: which checks still fit, when those that tell most for each minute go first.
 //!
-//! The checks keep their usual order, which the guard and the restores are made for. So a check runs
-//! only if that leaves time for all the better ones that come after it.
+//! The checks keep their stages, and mostly their order, since many go on from the one before. So a
+//! check runs only if that leaves time for all the better ones that come after it.
 
 use std::time::Duration;
 

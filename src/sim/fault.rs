@@ -157,6 +157,7 @@ pub enum Fault {
 pub enum TimeoutFault {
     NeverExpires,
     ExpiresEarly,
+    RunsSlow,
     ValidTimeInSeconds,
     DeafAfterExpiry,
     RewriteIgnored,

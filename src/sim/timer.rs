@@ -130,6 +130,9 @@ impl Timer {
         let lasts = match (self.fault, self.readings.text("sim.timer")) {
             (Some(TimeoutFault::NeverExpires), _) => Duration::MAX,
             (Some(TimeoutFault::ExpiresEarly), _) => self.valid_time / 4 * 3,
+            (Some(TimeoutFault::RunsSlow), _) => {
+                self.valid_time.saturating_add(self.valid_time / 14)
+            }
             (Some(TimeoutFault::ValidTimeInSeconds), _) => self.valid_time / 60,
             (_, Some("early")) => self.valid_time.saturating_sub(TIMER_ERROR),
             (_, Some("late")) => self.valid_time.saturating_add(TIMER_ERROR),

@@ -5,6 +5,7 @@
     allow(unused_imports, dead_code, reason = "the tests of signals are left out")
 )]
 
+mod approving;
 mod audit;
 mod catalogue;
 mod controls;
@@ -18,6 +19,7 @@ mod fuzzing;
 mod generated;
 mod harm;
 mod harness;
+mod history;
 mod hostile;
 mod images;
 mod importing;
@@ -38,6 +40,7 @@ mod restoring;
 mod safety;
 #[cfg(unix)]
 mod serial;
+mod short_runs;
 mod sites;
 mod soak;
 mod stored;

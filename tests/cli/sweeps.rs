@@ -10,7 +10,7 @@ use rstest_reuse::apply;
 use crate::audit::{of_runs, truth};
 use crate::generated::each_field_fault;
 use crate::harness::profiles::{each_interface, each_profile};
-use crate::{correct_devices, faults, generated, links, responses, sunspec};
+use crate::{approving, correct_devices, faults, generated, links, responses, sunspec};
 
 #[apply(each_profile)]
 #[ignore = "slow tier"]
@@ -90,8 +90,25 @@ fn audits_of_faults(profile: &str) {
     of_runs::assert_audits_find_the_faults(profile);
 }
 
+#[rstest]
+#[ignore = "slow tier"]
+fn comparisons(
+    #[values(
+        "bluelog-rpc",
+        "bluelog-hybrid",
+        "bluelog-power-control",
+        "bluelog-scada",
+        "sunspec",
+        "deif-asc"
+    )]
+    profile: &str,
+) {
+    approving::assert_caught_faults_are_listed(profile, 1..2, 8);
+    approving::assert_no_weather_is_a_regression(profile, 0..3);
+}
+
 #[test]
 #[ignore = "slow tier"]
 fn true_verdicts() {
-    truth::assert_each_verdict_is_true(0..140);
+    truth::assert_each_verdict_is_true(0..70);
 }

@@ -15,6 +15,7 @@ type Row<T> = (T, &'static str, &'static [&'static str], &'static str);
 const OF_ANY_TIMEOUT: &[Row<TimeoutFault>] = &[
     (NeverExpires, "never-expires", &["valid-time-expiry", "sequences"], "a setpoint stays in force for ever"),
     (ExpiresEarly, "expires-early", &["valid-time-expiry"], "a setpoint lapses after three quarters of its valid time"),
+    (RunsSlow, "timer-runs-slow", &["valid-time-expiry"], "the valid time lasts 7 % too long"),
     (ValidTimeInSeconds, "valid-time-in-seconds", &["valid-time-expiry"], "the valid time is counted 60 times too fast"),
     (DeafAfterExpiry, "deaf-after-expiry", &["setpoint-after-expiry"], "the first setpoint after an expiry is dropped"),
     (RewriteIgnored, "rewrite-ignored", &["setpoint-restarts-timer"], "writing the same setpoint again leaves the timer running"),
@@ -99,6 +100,10 @@ fn has_place(
         // A quarter of a short time is within the tolerance.
         ExpiresEarly => {
             !matches!(timeout.length, Length::Fixed(time) if time < list.profile.tolerance * 7)
+        }
+        // In less than two minutes, so small an error is within the tolerance.
+        RunsSlow => {
+            control.is_displayed() && timeout.timer().is_some_and(|it| it.unit.as_secs() >= 60)
         }
         ValidTimeInSeconds => control.is_displayed(),
         DeafAfterExpiry => !timeout.needs_silence(),
