@@ -76,8 +76,7 @@ fn history(folder: &Path) -> Outcome<()> {
 /// The time of a comparison in which a third of the points have a finding.
 fn diff(folder: &Path, points: usize) -> Outcome<f64> {
     let point = |at| format!("{{ address = {at}, name = 'P{at}', range = [0, 100] }},\n");
-    let heading =
-        "format = 1\nname = 'own'\nsource = 'Ours 1.0'\nunit = 1\n[[block]]\ntype = 'u16'";
+    let heading = "format = 1\nname = 'own'\nsource = 'Ours 1.0'\nunit = 1\n[[block]]\nsection = '1'\ntype = 'u16'";
     let profile = format!("{heading}\npoints = [\n{}]", String::from_iter((0..points).map(point)));
     fs::write(folder.join("own.toml"), profile)?;
     for (name, wrong) in [("old", 0), ("new", 1)] {

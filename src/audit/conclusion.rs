@@ -147,6 +147,7 @@ fn record(check: &Check, unit: u8, account: &Account, server: &Server, plan: &Pl
     let mut record = Record::new(check, unit, &judged, findings);
     for (finding, offence) in findings.iter().zip(&mut record.findings) {
         server.archive.locate(finding, offence);
+        offence.span = finding.watched.as_ref().map(|gauge| gauge.span).or(offence.span);
     }
     let shown = server.archive.showing(findings);
     let frames =

@@ -7,7 +7,6 @@ use itertools::chain;
 use serde::{Deserialize, Serialize};
 
 use super::changes::Diff;
-use super::diff::LastJudged;
 use super::lists::joined;
 use super::replay_command::{counterexample_path, replay_command};
 use crate::checks::audit::is_of_audits;
@@ -125,6 +124,20 @@ pub struct Report {
     pub curtailments: Option<Vec<Curtailment>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub curtailments_left_out: Option<u64>,
+}
+
+/// What earlier runs have judged, and this one has not.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct LastJudged {
+    pub firmware: Option<String>,
+    pub units: Vec<UnitEntry>,
+    /// Whole checks, or the findings of a check at points that gave nothing to judge.
+    pub checks: Vec<Entry>,
+    /// Whole units, or those of their points of which the run saw less.
+    pub inventory: Vec<Inventory>,
+    pub setpoints: Vec<SetpointVerdict>,
+    pub measurements: Vec<Measurement>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

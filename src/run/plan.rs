@@ -1,6 +1,6 @@
 //! What a run will do, settled from the options and one profile.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
@@ -13,7 +13,7 @@ use crate::checks::{Check, Stage, audit, grid_code, physics};
 use crate::error::Error;
 use crate::journal::{Heading, Journal};
 use crate::link::{Clock, Denied, Endpoint, Server, Tamper, Target, Timing};
-use crate::model::Operation;
+use crate::model::{Nameplate, Operation};
 use crate::probe::{Discovery, Generation, Probe, Search, Site, SkipCause, Stop, discover};
 use crate::profile::{Profile, Tier, Tiers, Version};
 use crate::safety::{Policy, SiteKind};
@@ -51,7 +51,14 @@ pub struct Plan {
     /// The firmware to go by if neither the user nor the device gives one.
     pub last_known_firmware: Option<Version>,
     /// The device that a resumed run has to find.
-    pub known_device: Option<super::resuming::KnownDevice>,
+    pub known_device: Option<KnownDevice>,
+}
+
+/// What the first part of a run has found the device to be.
+#[derive(Clone, Default)]
+pub struct KnownDevice {
+    pub firmware: Option<String>,
+    pub nameplates: BTreeMap<u8, Nameplate>,
 }
 
 impl Plan {

@@ -2,19 +2,12 @@
 
 use std::collections::BTreeMap;
 
+use super::plan::KnownDevice;
 use super::{Plan, Record, Run, Use, Verdict};
 use crate::checks::plant::SetpointEffect;
 use crate::checks::{Check, Stage};
 use crate::error::Mistake;
-use crate::model::Nameplate;
 use crate::probe::{Probe, SkipCause, inventory};
-
-/// What the first part of a run has found the device to be.
-#[derive(Clone, Default)]
-pub struct KnownDevice {
-    pub firmware: Option<String>,
-    pub nameplates: BTreeMap<u8, Nameplate>,
-}
 
 impl Record {
     /// Whether another try could give it a verdict.

@@ -17,7 +17,7 @@ use serde_json::{Value, json};
 use crate::harness::{Ended, Simulator, folder, mock, regcheck, seeds};
 
 const TIMERS: &str = "run --profile bluelog-rpc --seed 1 --only 'rpc.*expiry' --only 'rpc.*timer' --only rpc.sequences";
-const TWO_POINTS: &str = "format = 1\nname = 'own'\nsource = 'Ours 1.0'\nunit = 1\n[[block]]\ntype = 'u16'\npoints = [{ address = 0, name = 'A', range = [0, 100] }, { address = 1, name = 'B' }]";
+const TWO_POINTS: &str = "format = 1\nname = 'own'\nsource = 'Ours 1.0'\nunit = 1\n[[block]]\nsection = '1'\ntype = 'u16'\npoints = [{ address = 0, name = 'A', range = [0, 100] }, { address = 1, name = 'B' }]";
 
 fn kinds(list: &Value) -> Vec<&str> {
     list.as_array().unwrap().iter().map(|item| item["kind"].as_str().unwrap()).collect()

@@ -37,7 +37,7 @@ fn belongings(page: &str) -> Ended {
 #[rstest]
 #[case("README.md", 2)]
 #[case("docs/guides/certify.md", 5)]
-#[case("docs/guides/nightly.md", 3)]
+#[case("docs/guides/nightly.md", 4)]
 #[case("docs/guides/updates.md", 3)]
 #[case("docs/guides/audit.md", 3)]
 #[case("docs/guides/grid-code.md", 1)]

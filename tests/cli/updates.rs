@@ -43,7 +43,10 @@ fn an_update_that_conforms_is_one_regression(
 ) {
     let diff = diff("--profile sunspec", old, new).exits(1).says(words);
     assert_eq!(kinds(&diff, "regressions"), [kind]);
-    assert_eq!([kinds(&diff, "changes"), kinds(&diff, "gains")].concat(), [""; 0]);
+    let mut others = [kinds(&diff, "changes"), kinds(&diff, "gains")].concat();
+    // The simulator makes up a setting's value from its address, so one that has moved has another.
+    others.retain(|other| kind != "layout" || other != "setting");
+    assert_eq!(others, [""; 0]);
     assert_eq!(
         ["old", "new"].map(|run| diff.file(&format!("{run}/report.json"))["exit_code"].clone()),
         [0, 0]

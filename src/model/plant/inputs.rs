@@ -55,7 +55,8 @@ impl Inputs {
         let profile = &reading.latest.profile;
         let (points, read_at) = self.read_at.get_or_insert_with(|| {
             let judged = profile.controls.iter().filter(|control| control.is_judged());
-            let points = judged.flat_map(|control| points_of(control, profile));
+            let points = judged
+                .flat_map(|control| chain!(points_of(control, profile), control.effect.available));
             (points.sorted().dedup().collect(), PointMap::default())
         });
         let Some((&first, &last)) = reading.fresh.first().zip(reading.fresh.last()) else { return };

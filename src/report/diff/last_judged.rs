@@ -6,28 +6,12 @@
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
-use serde::{Deserialize, Serialize};
-
 use super::Pair;
 use super::verdicts::unobserved_findings;
 use crate::checks::plant::{SetpointEffect, SetpointVerdict};
-use crate::model::response::Measurement;
 use crate::model::{Availability, Inventory, Sample};
 use crate::report::Report;
-use crate::report::stored::{Entry, UnitEntry};
-
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
-pub struct LastJudged {
-    firmware: Option<String>,
-    units: Vec<UnitEntry>,
-    /// Whole checks, or the findings of a check at points that gave nothing to judge.
-    checks: Vec<Entry>,
-    /// Whole units, or those of their points of which the run saw less.
-    inventory: Vec<Inventory>,
-    setpoints: Vec<SetpointVerdict>,
-    measurements: Vec<Measurement>,
-}
+use crate::report::stored::{Entry, LastJudged};
 
 impl LastJudged {
     /// What the old report has judged and the new one has not. `None` if that is nothing.

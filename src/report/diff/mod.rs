@@ -11,10 +11,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use itertools::chain;
 use keys::Index;
-pub use last_judged::LastJudged;
 
 use super::Report;
 use super::changes::{Diff, FIRMWARE, Item, Side};
+use super::stored::LastJudged;
 use crate::codec::counted;
 use crate::files;
 use crate::link::quirks;

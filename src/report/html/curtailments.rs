@@ -18,7 +18,9 @@ fn tone(verdict: Compliance) -> &'static str {
 }
 
 pub fn section(report: &Report) -> Markup {
-    let Some(counts) = report.count_curtailments() else { return html! {} };
+    if report.curtailment_rows().is_empty() {
+        return html! {};
+    }
     let zone = report.provenance.time_zone.as_deref().unwrap_or("UTC");
     let calendar: Calendar = zone.parse().unwrap_or_default();
     let rows = || report.curtailment_rows().iter().enumerate();
@@ -39,9 +41,8 @@ pub fn section(report: &Report) -> Markup {
     };
     html! {
         h2 { "Curtailments" }
-        p { (counts) " Times are in " (zone) "." }
         (table("", HEADER, rows().map(row_of_table)))
-        p.dim { "The limit is in percent of the nominal power. The excess is the energy above the limit. It includes the time in which the plant came down." }
+        p.dim { "Times are in " (zone) ". The limit is in percent of the nominal power. The excess is the energy above the limit. It includes the time in which the plant came down." }
         @for (place, row) in rows().filter(|(_, row)| has_details(row)) {
             @let [start, _, _, limit, ..] = cells(row);
             section class={ "curtailment " (tone(row.verdict)) } id={ "curtailment-" (place + 1) } {

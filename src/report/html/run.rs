@@ -53,7 +53,9 @@ pub fn of_run(report: &Report, run: &Run) -> String {
         (writes(report))
     };
     let subject = if report.title.is_empty() { &report.profile } else { &report.title };
-    page(subject, report.status(), &[report.counts(), who_and_where(report)], body)
+    let lines =
+        report.count_curtailments().into_iter().chain([report.counts(), who_and_where(report)]);
+    page(subject, report.status(), &Vec::from_iter(lines), body)
 }
 
 fn target(report: &Report) -> &str {

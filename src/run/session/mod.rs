@@ -421,7 +421,7 @@ impl Session<'_> {
     }
 
     async fn judge(&mut self, found: &Found, check: &Check) -> Judged {
-        let clock = self.probe.clock();
+        let (clock, start) = (self.probe.clock(), self.probe.now());
         let ends = self.timetable.as_ref().map(|timetable| timetable.ends);
         let work = async {
             (self.on_event)(Event::Checking { found, check });
@@ -437,7 +437,7 @@ impl Session<'_> {
             Some(Some(Err(_))) => {
                 Err(Stop::inconclusive("regcheck itself failed here; please report it"))
             }
-            Some(None) => Err(self.cut_short()),
+            Some(None) => Err(self.cut_short(found, check, clock.now() - start)),
             None => Err(Stop::inconclusive(INTERRUPTED)),
         }
     }

@@ -70,7 +70,7 @@ impl Session<'_> {
         if has_link {
             self.run.observations.extend(quirks.observations());
         }
-        if self.probe.is_lost() && self.run.unreachable.is_empty() {
+        if self.probe.is_lost() {
             self.run.unreachable.extend(last_words(self.probe.log().all()));
         }
         let clock = self.probe.clock();

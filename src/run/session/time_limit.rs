@@ -9,6 +9,9 @@ use crate::link::Clock;
 use crate::probe::{Found, SkipCause, Stop};
 use crate::run::Record;
 
+/// How much more than twice its usual time a check may take before that is odd.
+const LONG_OVERDUE: Duration = Duration::from_secs(60);
+
 fn out_of_time() -> Stop {
     Stop::skip(SkipCause::OutOfTime, "--time-limit leaves no time for it; --resume runs it")
 }
@@ -50,13 +53,22 @@ impl Session<'_> {
         self.add_record(found.unit, record);
     }
 
-    /// Why a check that was still running at the limit has no verdict.
-    pub(super) fn cut_short(&mut self) -> Stop {
-        self.probe.memory::<Unconfirmed>().0.take().map_or_else(out_of_time, |finding| {
-            Stop::inconclusive(format!(
+    /// Why a check that was still running at the limit has no verdict. One that has seen something odd
+    /// must not pass for one that was not tried.
+    pub(super) fn cut_short(&mut self, found: &Found, check: &Check, took: Duration) -> Stop {
+        let usual = self.probe.clock().to_device(self.plan.estimate_of(check, &found.map));
+        match self.probe.memory::<Unconfirmed>().0.take() {
+            Some(finding) => Stop::inconclusive(format!(
                 "it failed once, and --time-limit left no time to try again: expected {}; seen: {}",
                 finding.expected, finding.actual
-            ))
-        })
+            )),
+            None if check.is_central && took > usual * 2 + LONG_OVERDUE => {
+                Stop::inconclusive(format!(
+                    "it had no verdict after {} s, when --time-limit ended it; the plant is slow, or it does not follow",
+                    took.as_secs()
+                ))
+            }
+            None => out_of_time(),
+        }
     }
 }

@@ -85,6 +85,7 @@ fn the_page_and_the_table_are_evidence() {
         "--time-zone Europe/Berlin --all-clients",
         ">23:20<",
         "800 kW",
+        "available power",
     ] {
         assert!(page.contains(text), "{text}");
     }

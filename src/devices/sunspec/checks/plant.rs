@@ -58,6 +58,7 @@ pub fn checks() -> Vec<Check> {
             let check = check
                 .changing(Tier::Write, &format!("each {noun} and its enable"))
                 .picking(picks, None)
+                .central((quantity, rule) == (Quantity::PowerLimit, Rule::Acts))
                 .harsh();
             checks.push(if rule == Rule::Followed {
                 check.only_should()
