@@ -103,5 +103,5 @@ libfuzzer_sys::fuzz_target!(|input: Input| {
     };
     assert!(may_write || run.traffic.iter().all(|exchange| is_plain_read(&exchange.request)));
     let report = Report::new(&plan, &run, Path::new(""));
-    assert!(!Diff::between(&report, &report).fails(true));
+    assert!(Diff::between(&report, &report).failing(true).next().is_none());
 });

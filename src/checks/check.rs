@@ -108,6 +108,8 @@ pub struct Check {
     pub requests: Option<u32>,
     /// Whether it shows that a control works at all. Under a time limit it then goes ahead of the others.
     pub is_central: bool,
+    /// The check whose work it goes on from. Without that one, it has to do the work itself.
+    pub builds_on: Option<String>,
     /// Whether it plays generated sequences.
     pub generates: bool,
     /// Whether the device's own document admits that it breaks this rule.
@@ -159,6 +161,7 @@ impl Check {
             takes: Duration::ZERO,
             requests: None,
             is_central: false,
+            builds_on: None,
             generates: false,
             replay: None,
             when_stuck: None,
@@ -195,6 +198,11 @@ impl Check {
 
     pub fn central(self, is_central: bool) -> Self {
         Self { is_central, ..self }
+    }
+
+    /// Makes it go on from the check with this id, unless it is that check.
+    pub fn building_on(self, id: String) -> Self {
+        Self { builds_on: Some(id).filter(|id| *id != self.id), ..self }
     }
 
     pub fn needing(mut self, tier: Tier) -> Self {

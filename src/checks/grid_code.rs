@@ -68,7 +68,7 @@ fn judge(probe: &Probe, allowed: &Allowed) -> Judged {
     let unmeasured =
         "this run did not measure it; the check that measures it was skipped or not selected";
     let measured = probe.measurement(allowed.name).ok_or(Stop::not_shown(unmeasured))?;
-    Ok(match allowed.judge(&measured) {
+    Ok(match allowed.judge(measured) {
         Ok(note) => probe.report(None).noting(note),
         Err(finding) => probe.report([*finding]),
     })

@@ -28,15 +28,16 @@ pub fn read(path: &Path) -> Result<Vec<u8>, Error> {
 fn read_up_to(path: &Path, most_mib: u64) -> Result<Vec<u8>, Error> {
     let shown = path.display();
     let limit = most_mib << 20;
+    let too_large = || Error::usage(format!("{shown} is larger than {most_mib} MiB"));
+    // A pipe does not say how large it is.
+    if path.metadata().is_ok_and(|file| file.len() > limit) {
+        return Err(too_large());
+    }
     let mut bytes = Vec::new();
     File::open(path)
         .and_then(|file| file.take(limit + 1).read_to_end(&mut bytes))
         .map_err(|error| Error::cannot(format!("read {shown}"), error))?;
-    if bytes.len() as u64 > limit {
-        Err(Error::usage(format!("{shown} is larger than {most_mib} MiB")))
-    } else {
-        Ok(bytes)
-    }
+    if bytes.len() as u64 > limit { Err(too_large()) } else { Ok(bytes) }
 }
 
 /// The text of UTF-8 or UTF-16 bytes, with the name of the encoding. The error is the number of the

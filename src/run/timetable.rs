@@ -3,6 +3,7 @@
 //! The checks keep their stages, and mostly their order, since many go on from the one before. So a
 //! check runs only if that leaves time for all the better ones that come after it.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use super::Plan;
@@ -22,6 +23,8 @@ pub struct Timetable {
     pub ends: Duration,
     /// The checks that are still to come, the best first.
     slots: Vec<Slot>,
+    /// The checks that have had no turn, each with its unit.
+    left_out: BTreeSet<(u8, String)>,
 }
 
 #[derive(Clone)]
@@ -31,6 +34,7 @@ struct Slot {
     /// In device time.
     cost: Duration,
     worth: f64,
+    builds_on: Option<String>,
 }
 
 fn worth_of(check: &Check) -> f64 {
@@ -53,6 +57,7 @@ impl Timetable {
                     id: check.id.clone(),
                     cost,
                     worth: worth_of(check),
+                    builds_on: check.builds_on.clone(),
                 });
                 if !check.writes.is_empty() {
                     let requests = plan.time_of_a_request(&found.map).mul_f64(scale) * RESTORE.1;
@@ -68,7 +73,7 @@ impl Timetable {
     fn of(mut slots: Vec<Slot>, ends: Duration) -> Self {
         let yields = |slot: &Slot| slot.worth / slot.cost.as_secs_f64();
         slots.sort_by(|one, other| yields(other).total_cmp(&yields(one)));
-        Self { ends, slots }
+        Self { ends, slots, left_out: BTreeSet::new() }
     }
 
     /// Whether the check has its turn, at this device time. Each check is asked about once.
@@ -82,7 +87,11 @@ impl Timetable {
         let left = better.fold(self.ends.saturating_sub(now), |left, slot| {
             left.checked_sub(slot.cost).unwrap_or(left)
         });
-        own.cost <= left
+        let lacks_its_base =
+            own.builds_on.is_some_and(|base| self.left_out.contains(&(unit, base)));
+        let has_its_turn = own.cost <= left && !lacks_its_base;
+        self.left_out.extend((!has_its_turn).then_some((unit, own.id)));
+        has_its_turn
     }
 }
 
@@ -91,13 +100,14 @@ mod tests {
     use super::*;
     use crate::testing::seconds;
 
-    /// In 100 s: a long check that tells little, one that never fits, and two good ones.
+    /// In 100 s: a long check that tells little, one that never fits, a good one, and one that builds on the first.
     fn timetable() -> Timetable {
         let slot = |(id, cost, worth): (&str, _, _)| Slot {
             unit: 1,
             id: id.into(),
             cost: seconds(cost),
             worth,
+            builds_on: (id == "read").then(|| "edge".into()),
         };
         let slots =
             [("edge", 50, 1.0), ("huge", 200, 900.0), ("expiry", 60, 12.0), ("read", 1, 1.0)];
@@ -109,7 +119,7 @@ mod tests {
         let mut timetable = timetable();
         let admitted =
             ["edge", "huge", "expiry", "read"].map(|id| timetable.admits(1, id, seconds(0)));
-        assert_eq!(admitted, [false, false, true, true]);
+        assert_eq!(admitted, [false, false, true, false]);
     }
 
     #[test]

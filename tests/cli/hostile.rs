@@ -126,6 +126,8 @@ fn a_file_past_the_limits_is_refused() {
     );
     let files =
         folder().with_file("big.json", vec![b' '; 17 << 20]).with_file("many.toml", profile);
-    files.then("diff big.json big.json").exits(2).says("larger than 16 MiB");
+    files.then("run --profile modbus --target image:big.json").exits(2).says("larger than 16 MiB");
+    std::fs::File::create(files.path("big.json")).unwrap().set_len(513 << 20).unwrap();
+    files.then("diff big.json big.json").exits(2).says("larger than 512 MiB");
     files.then("run --profile many.toml").exits(2).says("at most 20000 points");
 }

@@ -45,6 +45,8 @@ pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
     let mut checks = Vec::new();
     for control in profile.controls.iter().filter(|control| control.is_judged()) {
         for form in control.forms.iter().filter(|form| !form.is_fallback) {
+            let acts =
+                profile.check_id(&format!("{}-{}", profile[form.setpoint].check, Acts.name()));
             for rule in [
                 Acts,
                 Followed,
@@ -56,9 +58,10 @@ pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
                 Sources,
                 Yields,
             ] {
-                let is_central = matches!(rule, Acts) && form.setpoint == control.forms[0].setpoint;
+                let is_central = matches!(rule, Acts) && checks.is_empty();
                 let check = check(profile, settings, control, form, rule);
-                checks.extend(check.map(|check| check.central(is_central)));
+                checks
+                    .extend(check.map(|check| check.central(is_central).building_on(acts.clone())));
             }
         }
     }

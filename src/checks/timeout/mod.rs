@@ -204,6 +204,7 @@ fn check(
             .harsh()
     };
     let check = check.taking(rule.takes(timing, control.is_displayed()));
-    let check = check.central(rule == Rule::Expiry);
+    let expiry = profile.name_of_timeout(control, Rule::Expiry.words(profile, timeout).0);
+    let check = check.central(rule == Rule::Expiry).building_on(profile.check_id(&expiry));
     if rule == Rule::Sequences { check.generating().harsh() } else { check }
 }

@@ -59,6 +59,7 @@ pub fn checks() -> Vec<Check> {
                 .changing(Tier::Write, &format!("each {noun} and its enable"))
                 .picking(picks, None)
                 .central((quantity, rule) == (Quantity::PowerLimit, Rule::Acts))
+                .building_on(format!("sunspec.{stem}-{}", Rule::Acts.name()))
                 .harsh();
             checks.push(if rule == Rule::Followed {
                 check.only_should()

@@ -56,7 +56,7 @@ pub struct Course {
     peak: Option<Sample>,
     /// Why the plant was last free to be above the limit.
     doubt: Option<Doubt>,
-    /// Why it was free to stay above the limit, or to leave it again, if it did so for long.
+    /// Why it was free to leave a limit that it had reached, if it did so for long.
     excursion: Option<Doubt>,
     /// For how long it has stood above the limit, once it has had its time.
     stalled: Duration,
@@ -75,6 +75,8 @@ pub enum Unseen {
     NoPower,
     Doubt(Doubt),
     TooShort,
+    /// It has stood above the limit, so the weather may have brought it down in the end.
+    Stalled,
     TooLittlePower,
     Silence(Duration),
 }
@@ -140,12 +142,8 @@ impl Course {
         let now = look.sample.at;
         let least_fall = LEAST_FALL * silence.as_secs_f64();
         let stands = |(last, _): (Sample, f64)| look.sample.power > last.power - least_fall;
-        if look.is_due && self.last.is_some_and(stands) {
+        if look.is_due && self.within.is_none() && self.last.is_some_and(stands) {
             self.stalled += silence;
-        }
-        // A cloud may still take it below the limit.
-        if self.stalled > BRIEF {
-            self.excursion = self.excursion.or(look.doubt).or(self.has_gap.then_some(Doubt::Gap));
         }
         self.doubt = look.doubt;
         if now > *self.above_since.get_or_insert(now) + BRIEF {
@@ -192,6 +190,7 @@ impl Course {
             None if self.within.is_none() => {
                 Err(self.doubt.map_or(Unseen::TooShort, Unseen::Doubt))
             }
+            None if self.stalled > BRIEF => Err(Unseen::Stalled),
             None if self.reached.is_none() => Err(Unseen::TooLittlePower),
             None if !self.is_held() => Err(Unseen::TooShort),
             None if silence > self.longest_allowed_silence() => Err(Unseen::Silence(silence)),
@@ -255,6 +254,8 @@ mod tests {
     fn a_cloud_or_a_long_silence_shows_nothing() {
         let followed = |course: Course, end| course.shows_it_followed(seconds(end));
         assert_eq!(followed(course(&[20.0; 4], 20.0), 240), Err(Unseen::TooLittlePower));
+        let late = course(&[60.0, 60.0, 30.0, 30.0], 90.0);
+        assert_eq!(followed(late, 240), Err(Unseen::Stalled));
         assert_eq!(followed(course(&[30.0; 4], 90.0), 2040), Err(Unseen::Silence(seconds(1800))));
     }
 

@@ -181,6 +181,10 @@ impl Open {
             Unseen::TooShort => {
                 "The power was not read for long enough. A plant may ramp slowly.".into()
             }
+            Unseen::Stalled => {
+                "The plant stood above the limit for some time. A cloud may have brought it down."
+                    .into()
+            }
             Unseen::TooLittlePower => "The plant had too little power to show the limit.".into(),
             Unseen::Silence(time) => {
                 format!("The capture has no reading of the power for {} s.", time.as_secs())

@@ -54,7 +54,7 @@ pub fn checks() -> Vec<Check> {
                 None,
             )
             .taking(TOLERANCE * TIMER * timers)
-            .central(script == Script::Expire)
+            .building_on("sunspec.REV-1".into())
     })
     .into()
 }
