@@ -34,7 +34,7 @@ fn no_harm_with_one_disturbance(shape: Shape) {
 mod sweeps {
     use super::*;
 
-    /// Three disturbances take many minutes and gigabytes, so `DISTURBANCES` has to ask for them.
+    /// Three disturbances take a quarter of an hour, so `DISTURBANCES` has to ask for them.
     #[apply(each_shape)]
     #[ignore = "slow tier"]
     fn no_harm_with_more_disturbances(shape: Shape) {

@@ -27,8 +27,9 @@ impl Text {
             return (window.len() == LONGEST_LINE).then_some(LONGEST_LINE);
         };
         // Frames and times are ASCII. Without its zeros, a log in UTF-16 reads like any other.
-        let ascii = window[..end].iter().filter(|byte| (1..0x80).contains(*byte));
-        let text = String::from_iter(ascii.copied().map(char::from));
+        // Any other byte may be a part of a space, as in text that was copied from a web page.
+        let letter = |&byte: &u8| if byte.is_ascii() { char::from(byte) } else { ' ' };
+        let text = String::from_iter(window[..end].iter().filter(|&&byte| byte != 0).map(letter));
         if !std::mem::take(&mut self.is_in_long_line)
             && let Some((before, mut line)) = Line::parse(&text)
         {

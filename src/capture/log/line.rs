@@ -82,7 +82,9 @@ fn words_as_bytes(text: &str, prefix: &str) -> Vec<u8> {
         if digits.len() == 2 || !prefix.is_empty() { byte_of(digits) } else { None }
     };
     // A colour code or a quote may follow the last byte with no space.
-    let words = text.split(|letter: char| !letter.is_ascii_alphanumeric());
+    let words = text
+        .split_whitespace()
+        .flat_map(|word| word.split(|letter: char| !letter.is_ascii_alphanumeric()));
     words.map_while(byte).collect()
 }
 
@@ -108,6 +110,7 @@ mod tests {
         false,
         Some("db-1")
     )]
+    #[case("[pv] modbus: send 01 03  00\t0a ", true, Some("pv"))]
     #[case("DEBUG logging:102 SEND: 0x1 0x3 0x0 0xa", true, None)]
     #[case("[pymodbus.logging] recv: 0x1 0x3 0x0 0xa old_data: 0x5 addr=None", false, None)]
     #[case("DEBUG transport:308 recv: 0x1 0x3 0x0 0xa extra data: 0x5", false, None)]

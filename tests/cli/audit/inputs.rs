@@ -115,6 +115,11 @@ fn a_log_with_times_shows_as_much_as_a_capture(
 }
 
 #[test]
+fn no_break_spaces_cut_no_frame_short() {
+    assert_whole(&audit_of(log(evcc, false, |_| true).replace(" 0a ", "\u{A0}0a\u{A0}"), RPC));
+}
+
+#[test]
 fn a_log_without_times_or_replies_is_judged_as_far_as_it_can_be() {
     let untimed =
         audit_of(log(libmodbus, false, |_| true), RPC).exits(0).says("The log has no times.");
