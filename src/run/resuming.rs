@@ -33,9 +33,8 @@ impl Plan {
 pub(super) async fn other_device(plan: &Plan, probe: &mut Probe) -> Option<Mistake> {
     let known = plan.known_device.as_ref()?;
     let before = known.nameplates.get(&probe.unit);
-    if before.is_some() {
-        // A unit that does not answer gets no write either.
-        probe.survey().await.ok()?;
+    if before.is_some() && probe.survey().await.is_err() {
+        return Some("--resume cannot read the device, so it may be another one; try again".into());
     }
     let now = inventory(probe).map(|unit| unit.device).unwrap_or_default();
     let firmware = (known.firmware.clone(), probe.firmware.map(String::from));

@@ -101,6 +101,7 @@ fn why_unfinished(pair: Pair<'_>) -> Vec<String> {
     let is_known = |id: &str| {
         pair.old.check(id).is_some_and(|before| before.verdict == Verdict::Inconclusive)
             && pair.old.report.unreachable.is_empty()
+            && !pair.old.report.interrupted
     };
     let open =
         new.with(Verdict::Inconclusive).filter(|it| it.level == Level::Must && !is_known(&it.id));
