@@ -79,7 +79,7 @@ pub enum MapFault {
     Asleep,
     StandardPointMissing,
     Restarts,
-    OffUnderALimit,
+    SaysOff,
 }
 
 #[rustfmt::skip]
@@ -152,7 +152,7 @@ pub const FAULTS: &[(MapFault, &str, &str, &str)] = { use MapFault::*; &[
     (Asleep, "model-asleep", "MOD-1", "the body of model 103 answers exception 04"),
     (StandardPointMissing, "ieee-1547-point-missing", "MOD-4", "Alrm of model 701, which IEEE 1547 requires, is not implemented"),
     (RatingOfZero, "rating-of-zero", "physics.values-under-power", "WRtg reads 0 while the inverter gives power"),
-    (OffUnderALimit, "off-under-a-limit", "physics.values-under-power", "St reads OFF while the inverter gives power under a limit"),
+    (SaysOff, "says-off", "physics.values-under-power", "St reads OFF while the inverter gives power"),
     (ImpossibleFactor, "impossible-power-factor", "physics.plausible-settings", "PFRtgQ1 reads a cosine far below -1"),
     (Restarts, "restart-gives-sentinels", "soak.sentinels", "after a minute it restarts, and its measurements have no value for 40 s"),
     (MovedMap, "moved-map", "diff.layout", "Common has the other of its two lengths, so every later address moves by 1"),

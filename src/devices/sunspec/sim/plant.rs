@@ -239,8 +239,8 @@ impl Inverter {
         };
         self.plant.energy += watts(active.max(0.0)) * elapsed.as_secs_f64() / 3600.0;
         self.set(122, "WAval", watts(available));
-        if self.has(OffUnderALimit) {
-            self.set(103, "St", if limit < available { OFF } else { MPPT });
+        if self.has(SaysOff) {
+            self.set(103, "St", OFF);
         }
         self.show_flow(watts(active), if active > 0.0 { watts(reactive) } else { 0.0 });
     }
