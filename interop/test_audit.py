@@ -22,16 +22,19 @@ VALID_TIME = 10 * 60 / TIME_SCALE
 
 # It runs in a process of its own, since pymodbus sets up its logging for a whole process.
 PYMODBUS_CLIENT = """
-import sys, time
+import asyncio, sys
 from pymodbus import pymodbus_apply_logging_config
-from pymodbus.client import ModbusTcpClient
+from pymodbus.client import AsyncModbusTcpClient
+
+async def curtail():
+    async with AsyncModbusTcpClient(sys.argv[1], port=int(sys.argv[2])) as client:
+        for _ in range(80):
+            await client.write_registers(5000, [0, 0x41F0], device_id=10)
+            await client.read_holding_registers(0, count=46, device_id=10)
+            await asyncio.sleep(0.05)
 
 pymodbus_apply_logging_config("DEBUG", sys.argv[3])
-with ModbusTcpClient(sys.argv[1], port=int(sys.argv[2])) as client:
-    for _ in range(80):
-        client.write_registers(5000, [0, 0x41F0], device_id=10)
-        client.read_holding_registers(0, count=46, device_id=10)
-        time.sleep(0.05)
+asyncio.run(curtail())
 """
 
 needs_root = pytest.mark.skipif(os.geteuid() != 0, reason="tcpdump needs root")
@@ -177,7 +180,7 @@ def test_the_log_of_mbpoll_is_audited(serve: Serve, tmp_path: Path) -> None:
     port, file = serve("--profile", "bluelog-rpc"), tmp_path / "mbpoll.log"
     command = f"mbpoll -v -m tcp -p {port} -0 -1 -a 10 -t 4:float"
     with file.open("w") as log:
-        for request in (f"-r 5000 {HOST} 30", f"-r 0 -c 23 {HOST}", f"-r 900 {HOST}"):
+        for request in (f"-r 5000 {HOST} 30", f"-r 0 -c 23 {HOST}", f"-r 60000 {HOST}"):
             subprocess.run(f"{command} {request}".split(), stdout=log, stderr=log, timeout=20)
     totals, checks = audit(file, tmp_path / "audit", "--profile bluelog-rpc")
     assert totals == [3, 3, 1]
