@@ -40,4 +40,5 @@ def test_a_real_update_differs_in_its_firmware_and_one_point(tmp_path: Path) -> 
     diff = json.loads(ended.stdout)
     assert diff["old"]["firmware"] != diff["new"]["firmware"]
     assert (ended.returncode, [item["address"] for item in diff["regressions"]]) == (1, [40567])
-    assert diff["changes"] == diff["fixes"] == diff["gains"] == diff["not_observed"] == []
+    assert [item["kind"] for item in diff["changes"]] == ["firmware"]
+    assert diff["fixes"] == diff["gains"] == diff["not_observed"] == []
