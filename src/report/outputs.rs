@@ -27,8 +27,7 @@ pub fn save(report: &Report, run: &Run, folder: &Path) -> Result<(), Error> {
     ]);
     results.extend(report.curtailments.as_ref().map(|rows| curtailments::save(rows, folder)));
     if run.capture.is_none() {
-        let time_scale = report.time_scale.as_ref().and_then(|scale| scale.as_f64()).unwrap_or(1.0);
-        let traffic = pcapng::capture(run, time_scale).map_err(Error::bug);
+        let traffic = pcapng::capture(run, report.scale()).map_err(Error::bug);
         results.push(traffic.and_then(|bytes| files::write(&folder.join("traffic.pcapng"), bytes)));
     }
     results.into_iter().collect()

@@ -241,6 +241,11 @@ impl Report {
         }
     }
 
+    /// How many times faster than the real one the device's clock ran.
+    pub fn scale(&self) -> f64 {
+        self.time_scale.as_ref().and_then(|scale| scale.as_f64()).unwrap_or(1.0)
+    }
+
     /// Whether any check has a verdict.
     pub fn has_judged(&self) -> bool {
         self.checks.iter().any(|entry| entry.verdict.is_judged())

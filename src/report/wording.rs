@@ -40,7 +40,7 @@ impl Report {
     }
 
     pub fn scale_warning(&self) -> Option<String> {
-        scale_warning(self.time_scale.as_ref()?.as_f64()?)
+        scale_warning(self.scale())
     }
 
     /// Each measurement's name, its value, and the check that made it.

@@ -4,6 +4,7 @@ use maud::{Markup, PreEscaped, html};
 use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
 
+use super::page;
 use crate::model::response::Response;
 
 const SIZE: (u32, u32) = (900, 280);
@@ -45,9 +46,8 @@ fn series(response: &Response) -> Vec<(&str, Vec<(f64, f64)>)> {
 pub fn figure(new: &Response, old: Option<&Response>) -> Markup {
     let mut picture = String::new();
     let is_drawn = draw(&mut picture, new, old).is_ok();
-    let key = |RGBColor(red, green, blue), name: &str| {
-        html! { span.key { i style={ "background: rgb(" (red) "," (green) "," (blue) ")" } {} (name) } " " }
-    };
+    let key =
+        |RGBColor(red, green, blue), name| page::key(&format!("rgb({red},{green},{blue})"), name);
     html! {
         figure {
             figcaption { strong { (new.check) } ": " (new.name) }

@@ -34,7 +34,7 @@ pub fn section(report: &Report) -> Markup {
             html! { a class={ "tag " (tone(row.verdict)) } href=[target] { (row.verdict.name()) } };
         all
     };
-    let time_scale = report.time_scale.as_ref().and_then(|scale| scale.as_f64()).unwrap_or(1.0);
+    let time_scale = report.scale();
     let chart = |row: &Curtailment| {
         let start = calendar.parse(row.start.as_deref()?)?;
         Some(figure(row.chart.as_ref()?, &ClockAxis { calendar: &calendar, start, time_scale }))

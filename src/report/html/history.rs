@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use itertools::Itertools;
 use maud::{Markup, html};
 
-use super::page::{plain_page, table};
+use super::page::{key, plain_page, table};
 use crate::codec::{counted, quantity};
 use crate::report::history::{Course, Device, History, State, Trend, day_of};
 
@@ -18,7 +18,6 @@ const UNJUDGED: &str = "#e8ebef";
 const FIRMWARE: &str = "#2457a6";
 
 pub fn of_history(history: &History) -> String {
-    let key = |colour: &str, name: &str| html! { span.key { i style={ "background: " (colour) } {} (name) } " " };
     let body = html! {
         @for why in &history.unreadable { section.warn { "Passed over: " (why) } }
         @if history.devices.len() > 1 {

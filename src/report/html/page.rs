@@ -65,6 +65,11 @@ pub fn table<const N: usize>(
     }
 }
 
+/// One entry of a chart's legend.
+pub fn key(colour: &str, name: &str) -> Markup {
+    html! { span.key { i style={ "background: " (colour) } {} (name) } " " }
+}
+
 pub fn facts<'a>(rows: impl IntoIterator<Item = (&'a str, Option<String>)>) -> Markup {
     html! { table.facts { @for (name, value) in rows { @if let Some(value) = value { tr { th { (name) } td { (value) } } } } } }
 }

@@ -5,6 +5,7 @@ use std::time::Duration;
 use itertools::Itertools;
 use maud::{Markup, html};
 
+use super::page::key;
 use super::timeline::round_step;
 use crate::codec::quantity;
 use crate::model::{Calendar, PowerChart, PowerSample};
@@ -98,7 +99,6 @@ pub fn figure(chart: &PowerChart, clock: &ClockAxis<'_>) -> Markup {
     }
     let step = round_step((high - low) * 1.6);
     let heights = (0..10).map(|count| ((low / step).ceil() + f64::from(count)) * step + 0.0);
-    let key = |colour: &str, name: &str| html! { span.key { i style={ "background: " (colour) } {} (name) } " " };
     html! { figure {
         svg viewBox="0 0 900 228" role="img" aria-label="The limit and the power over time" {
             polygon points=(points(excess(samples))) fill=(EXCESS) {}
