@@ -19,8 +19,8 @@ use std::collections::BTreeSet;
 use std::path::Path;
 
 use cells::access::Access;
-pub use cells::numbers::Decimal;
-use cells::numbers::Numbers;
+pub use cells::numbers::{Decimal, Numbers};
+pub use cells::{is_blank, key};
 pub use columns::Choice;
 use columns::Field;
 use entry::{Entry, Parsed, Reader};
@@ -28,6 +28,8 @@ pub use factors::Direction;
 use listing::Listing;
 use notes::Notes;
 use register::Register;
+pub use row::Row;
+pub use sheet::{Book, UNCALCULATED, is_workbook, tidy};
 
 use crate::codec::WordOrder;
 use crate::error::{Error, Mistake};

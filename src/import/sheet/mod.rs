@@ -1,9 +1,13 @@
 //! The rows of a file, as text.
 
+mod book;
 mod delimited;
+mod ods;
 mod workbook;
 
 use std::path::Path;
+
+pub use book::{Book, UNCALCULATED, is_workbook};
 
 use super::Import;
 use super::row::Row;
@@ -23,7 +27,7 @@ pub struct Sheet {
 pub fn load(path: &Path, options: &Import) -> Result<Sheet, Error> {
     let bytes = files::read(path)?;
     let loaded = match bytes[..] {
-        [b'P', b'K', 3, 4, ..] | [0xD0, 0xCF, 0x11, 0xE0, ..] => workbook::load(&bytes, options),
+        _ if is_workbook(&bytes) => workbook::load(&bytes, options),
         _ if options.sheet.is_some() => Err("--sheet is for xlsx, xls and ods files".into()),
         _ => delimited::load(&bytes, options),
     };
@@ -31,7 +35,7 @@ pub fn load(path: &Path, options: &Import) -> Result<Sheet, Error> {
 }
 
 /// The cell on one line, and with nothing that could steer a terminal.
-fn tidy(cell: &str) -> String {
+pub fn tidy(cell: &str) -> String {
     let visible =
         cell.replace(['\u{200B}', '\u{FEFF}'], "").replace(crate::codec::is_steering, " ");
     // East Asian lists have letters and digits of full width.
