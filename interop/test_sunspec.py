@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import openpyxl
 import pytest
 import sunspec2
 from sunspec2.modbus.client import SunSpecModbusClientDeviceTCP
@@ -57,6 +58,29 @@ def test_pysunspec2_agrees_on_our_simulator(serve: Serve, profile: str, least: i
     # At night nothing moves between the two scans.
     port = serve("--profile", profile, "--set", "sim.plant=night")
     assert assert_pysunspec2_agrees(port, profile) > least
+
+
+def test_openpyxl_edits_a_draft_and_pysunspec2_reads_the_claim(
+    serve: Serve, tmp_path: Path
+) -> None:
+    path = tmp_path / "claim.xlsx"
+    subprocess.run([REGCHECK, "pics", "--out", path], check=True, timeout=60)
+    book = openpyxl.load_workbook(path)
+    for name in set(book.sheetnames) - {"Instructions", "1", "701", "702", "704", "705"}:
+        del book[name]
+    edits = {"Mn": "Example", "WMaxRtg": 5000, "TmpAmb": "unimplemented"}
+    for row in (row for sheet in book.worksheets[1:] for row in sheet.iter_rows()):
+        row[3].value = edits.get(row[1].value, row[3].value)
+    book.save(path)
+    port = serve("--pics", str(path), "--set", "sim.plant=calm")
+    device = SunSpecModbusClientDeviceTCP(slave_id=1, ipaddr=HOST, ipport=port, timeout=5)
+    device.scan()
+    device.close()
+    assert [model.model_id for model in device.model_list] == [1, 701, 704, 705, 702]
+    common, measured, capacity = (device.models[model][0] for model in (1, 701, 702))
+    assert (common.Mn.cvalue, capacity.WMaxRtg.cvalue) == ("Example", 5000)
+    assert measured.TmpAmb.cvalue is None
+    assert 4000 < measured.W.cvalue <= 5000
 
 
 @pytest.mark.parametrize("capture", CAPTURES, ids=lambda path: path.stem)

@@ -51,6 +51,9 @@ pub struct Facts {
     /// A folder of more model definitions, in the official JSON form
     #[arg(long, value_name = "DIR")]
     models: Option<PathBuf>,
+    /// The maker's PICS workbook: the device is compared with it, and the simulator plays it
+    #[arg(long, value_name = "FILE")]
+    pub pics: Option<PathBuf>,
     /// A TOML file of limits for the measurements
     #[arg(long, value_name = "FILE")]
     grid_code: Option<PathBuf>,
@@ -116,6 +119,7 @@ impl Facts {
             settings: self.set,
             fault: self.fault,
             models: self.models,
+            pics: self.pics,
             grid_code: self.grid_code,
             site_name: self.site_name,
             tester: self.tester,

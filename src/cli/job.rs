@@ -66,7 +66,8 @@ impl Job {
             run = run.after(first);
             run.require(&self.plan.options.require);
         }
-        let mut report = Report::new(&self.plan, &run, folder);
+        let mut report =
+            Report::new(&self.plan, &run, folder).with_procedures(&self.plan.site.profile);
         self.baseline.iter().for_each(|baseline| report.compare_with(baseline));
         let unsaved = report::save(&report, &run, folder).err().or(run.refusal.map(Error::from));
         Ok(Done { unsaved, report, earlier })

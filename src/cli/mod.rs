@@ -13,6 +13,7 @@ mod job;
 mod list;
 mod merge;
 pub mod output;
+mod pics;
 mod profile;
 mod read;
 mod replay;
@@ -56,6 +57,8 @@ enum Command {
     Read(read::Arguments),
     /// Find the profiles and units that answer, and the command to check them; read-only
     Detect(detect::Arguments),
+    /// Draft the maker's PICS workbook from a device; read-only
+    Pics(pics::Arguments),
     /// Show the profiles, or their checks, faults or points
     List(list::Arguments),
     /// Send a saved counterexample again: exit 1 while it still fails, 0 once fixed
@@ -96,6 +99,7 @@ pub fn main(arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>) ->
         Ok(Command::Sim(arguments)) => sim::command(arguments),
         Ok(Command::Read(arguments)) => read::command(arguments),
         Ok(Command::Detect(arguments)) => detect::command(arguments),
+        Ok(Command::Pics(arguments)) => pics::command(arguments),
         Ok(Command::List(arguments)) => list::command(arguments),
         Ok(Command::Replay(arguments)) => replay::command(arguments),
         Ok(Command::Restore(arguments)) => restore::command(arguments),

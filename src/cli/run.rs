@@ -19,10 +19,10 @@ use crate::run::{Options, Plan, Record, plans};
 
 /// The options that a resumed run takes from its report.
 #[rustfmt::skip]
-const KEPT_ON_RESUMING: [&str; 22] = [
+const KEPT_ON_RESUMING: [&str; 23] = [
     "profile", "time_scale", "unit", "firmware", "set", "fault", "models", "grid_code", "site_name",
     "tester", "bound", "only", "skip", "seed", "cases", "budget", "soak", "require", "waivers",
-    "strict", "out", "dry_run",
+    "strict", "out", "dry_run", "pics",
 ];
 
 #[derive(Args)]

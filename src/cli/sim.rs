@@ -25,7 +25,7 @@ const DEFAULT_PORT: u16 = 5020;
 #[command(mut_arg("firmware", |firmware| firmware.help("The firmware to play [default: the newest]")))]
 pub struct Arguments {
     /// A name from `list profiles`, or a TOML file
-    #[arg(long, value_name = "P", required_unless_present = "image")]
+    #[arg(long, value_name = "P", required_unless_present_any = ["image", "pics"])]
     profile: Option<String>,
     /// HOST:PORT, rtu+tcp://HOST:PORT or rtu://PORT; TCP port 0 picks a free one
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:5020", value_parser = address)]
@@ -56,9 +56,11 @@ pub fn command(
     Arguments { profile, listen, image, facts, time_scale, seed, record }: Arguments,
 ) -> Ended {
     let options = facts.apply(Options { seed, ..Options::default() });
-    let mut setup = plans(vec![devices::load(profile.as_deref().unwrap_or("modbus"))?], &options)?
-        [0]
-    .simulation();
+    let profile = match profile {
+        None if options.pics.is_some() => devices::for_claims()?,
+        named => devices::load(named.as_deref().unwrap_or("modbus"))?,
+    };
+    let mut setup = plans(vec![profile], &options)?[0].simulation();
     if let Some(path) = image {
         setup.image = Some(Image::load(&path)?.into());
         setup.units = options.units.map(|units| units.0).unwrap_or_default();

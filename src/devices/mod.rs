@@ -11,6 +11,7 @@ pub use detection::{Detection, Recognised};
 use crate::checks::Check;
 use crate::checks::settings::OwnSettings;
 use crate::error::Error;
+use crate::model::Snapshot;
 use crate::probe::{DeviceFinder, Mapper};
 use crate::profile::{Dialect, Library, Profile, Setting, Settings};
 use crate::sim::Simulation;
@@ -21,6 +22,13 @@ const REGISTRY: &[&dyn Device] = &[
     &sunspec::SunSpec,  // any SunSpec device
     &deif_asc::DeifAsc, // DEIF ASC
 ];
+
+/// A check that a laboratory lists by name.
+pub struct Procedure {
+    pub check: String,
+    /// The ids of the models for each of which it has a verdict. Empty if it has one for the device.
+    pub models: &'static [std::ops::RangeInclusive<u16>],
+}
 
 /// A device adds to profiles, to the reading of a unit, and to the simulator.
 #[async_trait(?Send)]
@@ -48,6 +56,16 @@ pub trait Device: Dialect + Mapper + Simulation {
         None
     }
 
+    /// The procedures that a laboratory tests it by, in their order.
+    fn procedures(&self) -> Vec<Procedure> {
+        Vec::new()
+    }
+
+    /// The workbook in which its maker would claim what the unit reads.
+    fn draft_claim(&self, _survey: &Snapshot) -> Option<Result<Vec<u8>, Error>> {
+        None
+    }
+
     /// The ids of its checks that judge any reply, at whichever address.
     fn reply_checks(&self) -> &'static [&'static str] {
         &[]
@@ -69,6 +87,16 @@ pub fn load(reference: &str) -> Result<Profile, Error> {
 
 pub fn built_in() -> Result<Vec<Profile>, Error> {
     library().load_all()
+}
+
+/// Whether `--pics` can add a claim to the profile.
+pub fn takes_a_claim(profile: &Profile) -> bool {
+    of(profile).any(|device| device.takes_a_claim(profile))
+}
+
+/// The built-in profile that `--pics` is for.
+pub fn for_claims() -> Result<Profile, Error> {
+    built_in()?.into_iter().find(takes_a_claim).ok_or(Error::usage("no profile takes a PICS"))
 }
 
 /// The `--set` keys of a profile, without the simulator's.

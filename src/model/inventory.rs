@@ -1,5 +1,7 @@
 //! What a unit was found to have, as a report keeps it for a later comparison.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use super::availability::{Availability, Count};
@@ -15,6 +17,9 @@ pub struct Inventory {
     /// The other addresses at which its chain of models starts too.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub other_bases: Vec<u16>,
+    /// For each check that goes model by model, the addresses of the models that it has judged.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub judged_models: BTreeMap<String, Vec<u16>>,
     pub points: Vec<Sample>,
 }
 

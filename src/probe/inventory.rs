@@ -38,9 +38,8 @@ pub fn inventory(probe: &mut Probe) -> Option<Inventory> {
             serial: text("Serial"),
             firmware: text("Firmware version"),
         },
-        models: Vec::new(),
-        other_bases: Vec::new(),
         points: profile.ids().filter_map(sample).collect(),
+        ..Inventory::default()
     };
     probe.mappers().into_iter().for_each(|mapper| mapper.describe(probe, &mut inventory));
     Some(inventory)

@@ -331,6 +331,12 @@ impl Profile {
         self.reserved_with(Access::ReadWrite).next()
     }
 
+    /// Whether the device has a point that the protocol's checks may write, or may turn out to.
+    pub fn may_have_scratch_setting(&self) -> bool {
+        let is_open = self.self_described.is_some() && self.points.is_empty();
+        is_open || self.points.iter().any(Point::may_be_scratch)
+    }
+
     pub fn reserved_with(&self, access: Access) -> impl Iterator<Item = &Reserved> {
         self.reserved.iter().filter(move |reserved| reserved.access == access)
     }

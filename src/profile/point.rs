@@ -12,7 +12,7 @@ use crate::codec::{Blank, Field, Format, Kind, Text, Value, quantity, same, show
 use crate::wire::{Bytes, Span};
 
 /// A point's place in its profile.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct PointId(pub(super) usize);
 
 /// One value of a device. The fields that each reading looks at come first, so that a large map
@@ -298,6 +298,11 @@ impl Point {
 
     pub fn type_name(&self) -> &'static str {
         self.in_model.map_or(self.format.kind.name(), |fact| fact.type_name)
+    }
+
+    /// Whether the protocol's checks may write it, where no reserved range takes writes.
+    pub fn may_be_scratch(&self) -> bool {
+        self.on_write.may_be_fuzzed && self.tier == Some(Tier::Write)
     }
 
     /// The name with the address, since names repeat.

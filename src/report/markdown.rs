@@ -1,7 +1,7 @@
 //! summary.md, for a CI job's page.
 
 use super::console::harmless;
-use super::{Report, curtailments};
+use super::{Report, curtailments, procedures};
 use crate::run::{Use, Verdict};
 
 pub const FILE_NAME: &str = "summary.md";
@@ -55,6 +55,7 @@ pub fn of_run(report: &Report) -> String {
     text += &table("Curtailments", curtailments::HEADER, rows, MOST_ROWS);
     let changed = report.left_changed().map(|left| [left.point.clone(), left.detail.clone()]);
     text += &table("Left changed", ["Point", "State"], changed, MOST_ROWS);
+    text += &table("Procedures", procedures::HEADER, report.procedure_rows(), MOST_ROWS);
     text += &table("Controls", ["Setpoint", "Effect", "Seen"], report.setpoint_rows(), MOST_ROWS);
     for (title, items) in report.baseline.iter().flat_map(|diff| diff.sections()) {
         let rows = items.iter().map(|item| [item.kind.clone(), item.line()]);
@@ -77,6 +78,8 @@ pub fn of_run(report: &Report) -> String {
     }
     text +=
         &table("Measurements", ["Name", "Value", "Check"], report.measurement_rows(), MOST_ROWS);
+    let refusing = report.acceptance_rows().filter(|[_, _, refused]| !refused.is_empty());
+    text += &table("Refused values", ["Setting", "Took", "Refused"], refusing, MOST_ROWS);
     let stale = report.waivers.iter().filter(|waiver| waiver.state != Use::Used);
     let stale = stale.map(|used| [used.state.name().into(), used.waiver.describe()]);
     text += &table("Waivers to look at", ["State", "Waiver"], stale, MOST_ROWS);

@@ -17,6 +17,7 @@ mod outputs;
 mod overview;
 mod pcapng;
 mod plan;
+mod procedures;
 mod progress;
 mod reopening;
 mod replay_command;

@@ -22,6 +22,7 @@ pub fn replay_command(plan: &Plan, saved: &Counterexample, folder: &Path) -> Str
         ("--firmware", options.firmware.map(|firmware| firmware.to_string())),
         ("--time-scale", (options.time_scale != 1.0).then(|| options.time_scale.to_string())),
         ("--models", options.models.as_ref().map(|folder| folder.display().to_string())),
+        ("--pics", options.pics.as_ref().map(|file| file.display().to_string())),
         ("--grid-code", grid_code.map(|file| file.display().to_string())),
         ("--timeout", options.timeout.map(format_duration)),
         ("--delay", options.delay.map(format_duration)),

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use itertools::chain;
+use itertools::{Itertools, chain};
 use serde::{Deserialize, Serialize};
 
 use super::changes::Diff;
@@ -11,6 +11,7 @@ use super::lists::joined;
 use super::replay_command::{counterexample_path, replay_command};
 use crate::checks::audit::is_of_audits;
 use crate::checks::plant::SetpointVerdict;
+use crate::codec::quantity;
 use crate::error::Error;
 use crate::files;
 use crate::link::Percentiles;
@@ -85,6 +86,9 @@ pub struct Report {
     /// Whether the plant follows each setpoint. It is empty if no check has tried one.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub setpoints: Vec<SetpointVerdict>,
+    /// The procedures that a laboratory would list, where the device has any.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub procedures: Vec<ProcedureVerdict>,
     pub checks: Vec<Entry>,
     #[serde(default)]
     pub observations: BTreeMap<String, String>,
@@ -138,6 +142,23 @@ pub struct LastJudged {
     pub inventory: Vec<Inventory>,
     pub setpoints: Vec<SetpointVerdict>,
     pub measurements: Vec<Measurement>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ProcedureVerdict {
+    pub procedure: String,
+    pub check: String,
+    pub verdict: Verdict,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub models: Vec<ModelVerdict>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ModelVerdict {
+    pub unit: u8,
+    pub model: u16,
+    pub address: u16,
+    pub verdict: Verdict,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -230,6 +251,7 @@ impl Report {
             setpoints: run.setpoints.clone(),
             restore: run.restorations.to_vec(),
             waivers: run.waivers.clone(),
+            procedures: Vec::new(),
             baseline: None,
             last_judged: None,
             profile_file: Some(profile.reference.clone()).filter(|file| *file != profile.name),
@@ -281,6 +303,22 @@ impl Report {
                 [format!("{unit}{point} ({address})"), effect.words().into(), detail.clone()]
             },
         )
+    }
+
+    /// For each setting that was written: its name, the values that it took, and those that it refused.
+    pub fn acceptance_rows(&self) -> impl Iterator<Item = [String; 3]> {
+        let samples =
+            self.inventory.iter().flat_map(|unit| unit.points.iter().map(|it| (unit.unit, it)));
+        let written = samples.filter(|(_, sample)| sample.took.len() + sample.refused.len() > 0);
+        written.map(|(unit, sample)| {
+            let unit = if self.units.len() > 1 { format!("unit {unit}, ") } else { String::new() };
+            let list = |values: &[f64]| values.iter().map(|&value| quantity(value, "")).join(", ");
+            [
+                format!("{unit}{} ({})", sample.point, sample.address),
+                list(&sample.took),
+                list(&sample.refused),
+            ]
+        })
     }
 
     /// The checks that failed, and then those that warned.

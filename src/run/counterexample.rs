@@ -40,6 +40,9 @@ pub struct Counterexample {
     pub exchanges: Vec<Evidence>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub timeline: Option<super::Timeline>,
+    /// Whether the device was compared with a PICS. A replay then needs that too.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub needs_pics: bool,
     /// How long it was polled for, if that is what showed it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub soak_seconds: Option<u32>,

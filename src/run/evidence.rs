@@ -107,6 +107,7 @@ impl Counterexample {
             requirement: check.requirement.clone(),
             profile: plan.site.profile.reference.clone(),
             target: plan.options.target.to_string(),
+            needs_pics: plan.options.pics.is_some(),
             over_rtu: probe.endpoint().is_rtu(),
             time_scale: plan.options.time_scale,
             unit: polled_through.unwrap_or(probe.unit),

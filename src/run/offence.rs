@@ -19,6 +19,9 @@ pub struct Offence {
     pub actual: String,
     #[serde(flatten)]
     pub extent: Option<Extent>,
+    /// Whether it is only a warning in a check that could fail.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub only_warns: bool,
     /// The reason for which it is accepted.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub waived: Option<String>,
@@ -58,6 +61,7 @@ impl Offence {
             point,
             expected,
             actual,
+            only_warns: finding.is_warning,
             waived: None,
             affects: Vec::new(),
             time: None,

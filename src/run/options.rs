@@ -35,6 +35,8 @@ pub struct Options {
     /// Whether recorded traffic is judged, and with it the client.
     pub audits: bool,
     pub models: Option<PathBuf>,
+    /// The workbook of the maker's claim.
+    pub pics: Option<PathBuf>,
     pub soak: Option<Duration>,
     pub waivers: Option<PathBuf>,
     pub grid_code: Option<PathBuf>,
@@ -71,6 +73,7 @@ impl Default for Options {
             fuzzes: false,
             audits: false,
             models: None,
+            pics: None,
             soak: None,
             waivers: None,
             grid_code: None,
@@ -105,6 +108,7 @@ impl Options {
             ("time-scale", (self.time_scale != 1.0).then(|| self.time_scale.to_string())),
             ("fault", self.fault.clone()),
             ("models", self.models.as_ref().map(path)),
+            ("pics", self.pics.as_ref().map(path)),
             ("waivers", self.waivers.as_ref().map(path)),
             ("grid-code", self.grid_code.as_ref().map(path)),
         ];

@@ -66,6 +66,9 @@ impl Plan {
         if let Some(folder) = &options.models {
             devices::all().try_for_each(|device| device.add_models(&mut profile, folder))?;
         }
+        if let Some(workbook) = &options.pics {
+            devices::all().try_for_each(|device| device.add_claim(&mut profile, workbook))?;
+        }
         let embedded = options.target == Target::Sim;
         let mut settings = given_settings(&profile, options);
         if embedded {

@@ -32,6 +32,9 @@ impl Counterexample {
         if self.check.starts_with(grid_code::FAMILY) && options.grid_code.is_none() {
             return Err(Error::usage(format!("replaying {} needs --grid-code FILE", self.check)));
         }
+        if self.needs_pics && options.pics.is_none() {
+            return Err(Error::usage(format!("replaying {} needs --pics FILE", self.check)));
+        }
         // A broken `should` still fails its own replay.
         options.strict = true;
         options.fuzzes = self.check.starts_with(FUZZ_FAMILY);

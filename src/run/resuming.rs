@@ -64,6 +64,17 @@ impl Run {
         keep(&mut self.responses, first.responses, |it| {
             (it.unit_id, it.check.clone(), it.name.clone())
         });
+        for (unit, before) in self.inventory.iter_mut().flat_map(|unit| {
+            first
+                .inventory
+                .iter()
+                .find(|before| before.unit == unit.unit)
+                .map(|before| (unit, before))
+        }) {
+            for (check, models) in &before.judged_models {
+                unit.judged_models.entry(check.clone()).or_insert_with(|| models.clone());
+            }
+        }
         keep(&mut self.inventory, first.inventory, |unit| unit.unit);
         keep(&mut self.units, first.units, |(unit, _)| *unit);
         let (judged, unjudged) =

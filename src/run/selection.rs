@@ -14,7 +14,7 @@ use crate::profile::{Profile, Setting};
 ///
 /// A name in the options has to mean something to one of the profiles, not to each.
 pub fn plans(profiles: Vec<Profile>, options: &Options) -> Result<Vec<Plan>, Error> {
-    let profiles = with_the_fault(profiles, options)?;
+    let profiles = with_the_fault(with_the_claim(profiles, options)?, options)?;
     require_known_settings(&profiles, options)?;
     let mut plans = Vec::new();
     for profile in profiles {
@@ -39,6 +39,17 @@ pub fn plans(profiles: Vec<Profile>, options: &Options) -> Result<Vec<Plan>, Err
         plans.retain(|plan| !plan.checks.is_empty());
     }
     Ok(plans)
+}
+
+fn with_the_claim(mut profiles: Vec<Profile>, options: &Options) -> Result<Vec<Profile>, Error> {
+    profiles.retain(|profile| options.pics.is_none() || devices::takes_a_claim(profile));
+    if profiles.is_empty() {
+        return Err(Error::usage(format!(
+            "--pics needs --profile {}",
+            devices::for_claims()?.name
+        )));
+    }
+    Ok(profiles)
 }
 
 fn with_the_fault(mut profiles: Vec<Profile>, options: &Options) -> Result<Vec<Profile>, Mistake> {

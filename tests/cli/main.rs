@@ -33,6 +33,7 @@ mod over_tcp;
 mod own_device;
 mod ownership;
 mod peers;
+mod pics;
 mod quick;
 mod released;
 mod responses;

@@ -63,6 +63,9 @@ fn a_broken_model_hides_no_other(#[case] fault: &str, #[case] id: &str) {
 #[test]
 fn no_refusal_test_passes_on_a_device_that_drops_writes() {
     let run = regcheck("run --profile sunspec --fault dropped-write --out out").exits(1);
+    assert_eq!(run.accused(), ["sunspec.MOD-3"]);
+    assert_eq!(run.check("sunspec.MOD-3")["findings"].as_array().unwrap().len(), 1);
+    let run = run.says("a switch or a password");
     assert!(
         run.with("pass")
             .iter()
@@ -77,6 +80,20 @@ fn a_device_without_fc16_fails_once_and_is_tested_by_fc06() {
     for id in ["sunspec.EXC-2", "sunspec.CRV-1", "sunspec.power-limit-acts"] {
         assert_eq!(run.check(id)["verdict"], "pass", "{id}");
     }
+}
+
+#[test]
+fn a_model_that_cannot_be_read_does_not_pass_the_read_of_whole_models() {
+    let run = "run --profile sunspec --fault model-asleep --out out --only '*.MOD-2'";
+    regcheck(run).exits(1).says("all of model 103");
+    let both = regcheck(&format!("{run} --only '*.MOD-1'")).exits(1);
+    assert_eq!((both.with("fail"), both.with("pass").len()), (vec!["sunspec.MOD-1".into()], 0));
+}
+
+#[test]
+fn an_enum_that_cannot_be_written_hides_no_other() {
+    let run = regcheck("run --profile sunspec --fault unlisted-setting --only '*.EXC-1' --out out");
+    assert_eq!(run.exits(0).with("pass"), ["sunspec.EXC-1"]);
 }
 
 #[test]

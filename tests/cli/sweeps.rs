@@ -10,7 +10,7 @@ use rstest_reuse::apply;
 use crate::audit::{of_runs, truth};
 use crate::generated::each_field_fault;
 use crate::harness::profiles::{each_interface, each_profile};
-use crate::{approving, correct_devices, faults, generated, links, responses, sunspec};
+use crate::{approving, correct_devices, faults, generated, links, pics, responses, sunspec};
 
 #[apply(each_profile)]
 #[ignore = "slow tier"]
@@ -76,6 +76,12 @@ fn weather() {
 #[ignore = "slow tier"]
 fn random_sunspec_devices() {
     sunspec::assert_random_devices_are_judged(0..200);
+}
+
+#[test]
+#[ignore = "slow tier"]
+fn random_claims() {
+    pics::random::assert_random_claims_are_judged(0..30);
 }
 
 #[apply(each_profile)]

@@ -53,7 +53,9 @@ pub async fn find(probe: &mut Probe) -> Result<Vec<Target>, Stop> {
         targets.extend(if_possible(of_point(probe, id).await)?);
     }
     for table in [Table::Holding, Table::Coil] {
-        if let Some(scratch) = if_possible(modbus::scratch(probe, table).await)? {
+        let scratch = if_possible(modbus::scratch(probe, table).await)?;
+        // A setting is a target already, with what is known of it.
+        if let Some(scratch) = scratch.filter(|it| profile.ids_in(it.span).next().is_none()) {
             targets.push(Target { span: scratch.span, point: None, safe: scratch.data });
         }
     }

@@ -6,7 +6,7 @@ use super::discovery::readable;
 use crate::link::Call;
 use crate::model::Answer;
 use crate::probe::{Probe, Stop, journal_span};
-use crate::profile::{Profile, Reserved, Settings, Tier};
+use crate::profile::{Point, Profile, Reserved, Settings, Tier};
 use crate::wire::{Span, Table};
 
 /// How long a value has to rest before it is written. A value that moves within this time is a
@@ -31,7 +31,12 @@ pub fn planned(profile: &Profile, settings: &Settings, table: Table) -> Option<(
     let own_value = "with its own value";
     match (table, profile.is_mapped()) {
         (Table::Holding, true) => {
-            profile.open_reserved().map(|reserved| (Tier::Write, reserved_label(reserved)))
+            let setting = || format!("the active power limit, {own_value}");
+            let reserved = profile.open_reserved().map(reserved_label);
+            Some((
+                Tier::Write,
+                reserved.or_else(|| profile.may_have_scratch_setting().then(setting))?,
+            ))
         }
         (_, true) => None,
         (Table::Holding, false) => Some(match settings.text("write-address") {
@@ -66,6 +71,7 @@ pub async fn scratch(probe: &mut Probe, table: Table) -> Result<Scratch, Stop> {
             }
             (reserved.span, rewrite_reserved(probe, reserved).await?)
         }
+        None if profile.is_mapped() => rewrite_setting(probe).await?,
         None => {
             let span = still_span(probe, table).await?;
             (span, rewrite(probe, span, tier).await?)
@@ -90,6 +96,22 @@ pub async fn rewrite_reserved(
     let zeros = vec![0; old.len()];
     let call = probe.write_span(reserved.span, &zeros).await?;
     Ok((zeros, call))
+}
+
+/// Writes its own value to a setting that bad writes may be aimed at.
+async fn rewrite_setting(probe: &mut Probe) -> Result<(Span, (Vec<u8>, Call)), Stop> {
+    let survey = probe.survey().await?;
+    let mut settings = probe.profile.ids_where(Point::may_be_scratch).into_iter();
+    let id =
+        settings.find(|&id| survey.number(id).is_some()).ok_or(Stop::not_safe(NOWHERE_TO_WRITE))?;
+    let now = probe.snapshot(&[id]).await?;
+    let value = now.number(id).ok_or_else(|| Stop::lacking(&now, id))?;
+    let call = probe.write(id, value).await?;
+    if probe.takes_only_single(id) {
+        return Err(Stop::failed_elsewhere(format!("{} does not take FC16", probe.label(id))));
+    }
+    let Point { span, format, .. } = probe.profile[id];
+    Ok((span, (format.encode(value), call)))
 }
 
 async fn rewrite(probe: &mut Probe, span: Span, tier: Tier) -> Result<(Vec<u8>, Call), Stop> {

@@ -140,7 +140,7 @@ fn arguments(key: &str, value: &Value, folder: &Path) -> Vec<String> {
             items.iter().map(word).collect()
         }
         (_, Value::Array(items)) if items.is_empty() => Vec::new(),
-        ("waivers" | "baseline" | "models" | "grid-code", Value::String(path)) => {
+        ("waivers" | "baseline" | "models" | "pics" | "grid-code", Value::String(path)) => {
             vec![beside(path)]
         }
         ("profile", Value::String(path)) if path.contains(['.', '/']) => vec![beside(path)],

@@ -9,9 +9,11 @@ use super::models::{
     BASES, COMMON, Declared, Instance, MARKER, add_physics, controls, declared, model_point,
     with_enables,
 };
+use super::procedures::{JudgedModels, WronglyTaken};
 use super::sharing::shared;
 use super::walk::Walk;
 use super::{SunSpec, overhearing, walk};
+use crate::codec::same;
 use crate::model::{Inventory, Nameplate, Placed, Snapshot};
 use crate::probe::{Layout, Mapper, Overheard, Probe, Signature, Stop};
 use crate::profile::{PointId, Profile, Settings};
@@ -91,6 +93,16 @@ impl Mapper for SunSpec {
         inventory.models = models
             .map(|&Instance { id, address, length, .. }| Placed { id, address, length })
             .collect();
+        let judged = probe.memory::<JudgedModels>().0.iter().map(|(check, places)| {
+            let models =
+                places.iter().filter_map(|place| inventory.models.get(place.checked_sub(1)?));
+            (check.clone(), models.map(|model| model.address).collect())
+        });
+        inventory.judged_models = judged.collect();
+        for &(address, value) in &probe.memory::<WronglyTaken>().0 {
+            let samples = inventory.points.iter_mut().filter(|point| point.address == address);
+            samples.for_each(|sample| sample.took.retain(|&taken| !same(taken, value)));
+        }
         inventory.other_bases = probe.memory::<Walk>().other_bases.clone();
         let Nameplate { maker, model, serial, firmware } = &mut inventory.device;
         for (field, name) in [(maker, "Mn"), (model, "Md"), (serial, "SN"), (firmware, "Vr")] {

@@ -4,6 +4,8 @@ mod checks;
 mod mapping;
 pub mod models;
 mod overhearing;
+mod pics;
+mod procedures;
 mod profile;
 mod recognition;
 mod sharing;
@@ -12,10 +14,12 @@ pub mod walk;
 
 use async_trait::async_trait;
 
-use super::Device;
 use super::detection::Detection;
+use super::{Device, Procedure};
 use crate::checks::Check;
 use crate::checks::settings::OwnSettings;
+use crate::error::Error;
+use crate::model::Snapshot;
 use crate::profile::{Profile, Settings};
 
 pub struct SunSpec;
@@ -40,6 +44,17 @@ impl Device for SunSpec {
 
     fn own_settings(&self) -> Option<&'static dyn OwnSettings> {
         Some(&checks::ModelSettings)
+    }
+
+    fn procedures(&self) -> Vec<Procedure> {
+        procedures::all()
+    }
+
+    fn draft_claim(&self, survey: &Snapshot) -> Option<Result<Vec<u8>, Error>> {
+        Some(
+            pics::draft(survey)
+                .map_err(|error| Error::usage(format!("no workbook can hold it: {error}"))),
+        )
     }
 
     fn reply_checks(&self) -> &'static [&'static str] {

@@ -90,6 +90,18 @@ impl Dialect for SunSpec {
         declared.map_or(Ok(()), |declared| Arc::make_mut(&mut declared.models).add_folder(folder))
     }
 
+    fn takes_a_claim(&self, profile: &Profile) -> bool {
+        declared(profile).is_some_and(|declared| declared.documented.is_none())
+    }
+
+    fn add_claim(&self, profile: &mut Profile, workbook: &Path) -> Result<(), Error> {
+        if let Some(declared) = declared(profile) {
+            let claim = super::pics::read(workbook, &declared.models)?;
+            profile.own_data.insert(Arc::new(claim));
+        }
+        Ok(())
+    }
+
     fn possible_controls(&self, profile: &Profile, has_storage: bool) -> Vec<Control> {
         super::models::controls_given_storage(profile, &|_| Some(0.0), has_storage)
     }

@@ -3,6 +3,7 @@
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use super::models::declared;
+use super::pics::claim_of;
 use crate::profile::{Point, Profile};
 
 static IN_USE: Mutex<Vec<Weak<Profile>>> = Mutex::new(Vec::new());
@@ -18,7 +19,7 @@ pub fn shared(profile: Profile) -> Arc<Profile> {
     })
 }
 
-/// Whether two profiles come from one file and one set of models, and agree in all that a device
+/// Whether two profiles come from one file, one set of models and one claim, and agree in all that a device
 /// decides.
 fn is_same(one: &Profile, other: &Profile) -> bool {
     let models = |profile| {
@@ -41,6 +42,7 @@ fn is_same(one: &Profile, other: &Profile) -> bool {
     let rules = |profile: &Profile| format!("{:?} {:?}", profile.controls, profile.physics);
     one.reference == other.reference
         && models(one).is_some_and(|definitions| Some(definitions) == models(other))
+        && claim_of(one) == claim_of(other)
         && one.points.len() == other.points.len()
         && one.points.iter().zip(&other.points).all(is_alike)
         && rules(one) == rules(other)

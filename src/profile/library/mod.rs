@@ -68,6 +68,16 @@ pub trait Dialect: Sync {
         Ok(())
     }
 
+    /// Whether a device of the profile can be compared with its maker's claim.
+    fn takes_a_claim(&self, _: &Profile) -> bool {
+        false
+    }
+
+    /// Adds the claim of `--pics`.
+    fn add_claim(&self, _: &mut Profile, _workbook: &Path) -> Result<(), Error> {
+        Ok(())
+    }
+
     /// All the points that a device may have, at made-up addresses, where only the device can say
     /// which it has.
     fn possible_points(&self, _: &Profile) -> Vec<Point> {

@@ -10,7 +10,9 @@ use crate::report::stored::Entry;
 use crate::run::Verdict;
 
 pub fn tables(report: &Report) -> Markup {
-    let mut documents = grouped(report.checks.iter().map(|entry| {
+    // The procedures have a table of their own.
+    let is_unlisted = |entry: &&Entry| report.procedures.iter().all(|it| it.check != entry.id);
+    let mut documents = grouped(report.checks.iter().filter(is_unlisted).map(|entry| {
         let (document, section) =
             entry.source.split_once(", ").unwrap_or((&entry.source, "as a whole"));
         (document, (section, entry))

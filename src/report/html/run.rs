@@ -7,10 +7,10 @@ use super::failure::failure;
 use super::page::{facts, page, table};
 use super::{chart, coverage, curtailments};
 use crate::model::{ControlEvent, SourceFile};
-use crate::report::Report;
 use crate::report::stored::Entry;
 use crate::report::terminal::count_writes;
 use crate::report::untested::describe_untested;
+use crate::report::{Report, procedures};
 use crate::run::{Run, Verdict};
 use crate::safety::{Restoration, RestoreState};
 
@@ -26,6 +26,7 @@ pub fn of_run(report: &Report, run: &Run) -> String {
         @for warning in report.scale_warning().iter().chain(&report.unreachable).chain(&report.provenance.notes) { section.warn { strong { (warning) } } }
         @if !report.required_but_unjudged.is_empty() { section.warn { strong { "These required checks were not judged: " (report.required_but_unjudged.join(", ")) } } }
         (curtailments::section(report))
+        (table("Procedures", procedures::HEADER, report.procedure_rows()))
         (table("Controls", ["Setpoint", "Effect", "Seen"], report.setpoint_rows()))
         h2 { "What failed" }
         @if report.with(Verdict::Fail).next().is_none() { p { "No check failed." } }
@@ -50,9 +51,13 @@ pub fn of_run(report: &Report, run: &Run) -> String {
         (table("Not tested", ["Verdict", "Why", "Checks"], unjudged))
         (table("Passed", ["Check", "Required", "Seen"], report.with(Verdict::Pass).map(|entry| [entry.id.clone(), entry.requirement.clone(), entry.note.clone().unwrap_or_default()])))
         (table("Observed where the documents are silent", ["What", "Seen"], report.observations.iter().map(|(name, seen)| [name.clone(), seen.clone()])))
+        (acceptance(report))
         (writes(report))
     };
-    let subject = if report.title.is_empty() { &report.profile } else { &report.title };
+    // A profile with procedures is for any maker's device, so its title would not say which.
+    let device = if report.procedures.is_empty() { None } else { report.device() };
+    let title = if report.title.is_empty() { &report.profile } else { &report.title };
+    let subject = device.as_ref().unwrap_or(title);
     let lines =
         report.count_curtailments().into_iter().chain([report.counts(), who_and_where(report)]);
     page(subject, report.status(), &Vec::from_iter(lines), body)
@@ -106,6 +111,18 @@ fn conditions(report: &Report) -> Markup {
         ("Reply times", report.latency_ms.map(|times| times.to_string())),
         ("Tool", Some(format!("regcheck {}", report.tool_version))),
     ])
+}
+
+/// The values that each setting took and refused. Those that refused none are folded away.
+fn acceptance(report: &Report) -> Markup {
+    const HEADER: [&str; 3] = ["Setting", "Took", "Refused"];
+    let (open, narrow): (Vec<_>, Vec<_>) =
+        report.acceptance_rows().partition(|row| row[2].is_empty());
+    html! { @if open.len() + narrow.len() > 0 {
+        h2 { "What each setting took and refused" }
+        (table("", HEADER, narrow))
+        @if !open.is_empty() { details { summary { "The settings that refused no value" } (table("", HEADER, open)) } }
+    } }
 }
 
 /// The section on what was written and put back. A device may have hundreds of settings. Their rows

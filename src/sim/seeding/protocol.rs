@@ -51,7 +51,8 @@ const FAULTS: &[(Fault, &str, &[&str], &str)] = &[
 
 pub fn faults(profile: &Profile) -> Vec<SeededFault> {
     let maps = profile.maps();
-    let has_scratch = !profile.is_mapped() || maps.iter().any(|map| map.open_reserved().is_some());
+    let has_scratch = !profile.is_mapped()
+        || maps.iter().any(|map| map.open_reserved().is_some() || map.may_have_scratch_setting());
     // What cannot be read back is only written by a device's own checks.
     let has_writable_register = maps.iter().any(|map| {
         let mut written =

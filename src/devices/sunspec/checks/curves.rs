@@ -1,10 +1,13 @@
 //! The 7xx curves: the first is the active one and read-only, and another is adopted into it.
 
+use itertools::Itertools;
+
 use super::exceptions::refused;
 use super::writes::{control, is_plain_setting};
 use super::{Layout, must};
 use crate::checks::Check;
 use crate::devices::sunspec::models::beside;
+use crate::devices::sunspec::procedures::note_judged;
 use crate::model::{Answer, Finding, Snapshot};
 use crate::probe::{Judged, Outcome, Probe, Stop, journal_span};
 use crate::profile::{InModel, Point, PointId, Profile, Tier};
@@ -29,19 +32,20 @@ pub fn checks() -> Vec<Check> {
         ),
     ]
     .map(|(name, requirement, procedure)| {
-        let mut check =
-            must(name, requirement, "", async move |probe| each_model(probe, procedure).await)
-                .changing(
-                    Tier::Write,
-                    "7xx curves 1 and 2, by one step of one value, and their adopt requests",
-                )
-                .picking(
-                    |point| point.name.starts_with("Adpt") && point.tier.is_some(),
-                    "2, and one past the last curve",
-                )
-                .picking(is_in_adopted_curve, "what curve 1 holds, or one step from that")
-                .picking(is_plain_setting, None)
-                .harsh();
+        let mut check = must(name, requirement, "", async move |probe| {
+            each_model(probe, name, procedure).await
+        })
+        .changing(
+            Tier::Write,
+            "7xx curves 1 and 2, by one step of one value, and their adopt requests",
+        )
+        .picking(
+            |point| point.name.starts_with("Adpt") && point.tier.is_some(),
+            "2, and one past the last curve",
+        )
+        .picking(is_in_adopted_curve, "what curve 1 holds, or one step from that")
+        .picking(is_plain_setting, None)
+        .harsh();
         check.writes.push((Tier::Actuate, "7xx trip curves, in the same way".into()));
         check
     })
@@ -101,12 +105,28 @@ impl Curves {
         })
     }
 
+    /// The small changes to the active curve that are tried, each as a point with its new value.
+    fn steps(&self, device: &Layout) -> Vec<(PointId, f64)> {
+        let profile = &device.profile;
+        let named = |end: &'static str| {
+            self.points.iter().map(|&(id, _)| id).filter(move |&id| profile[id].name.contains(end))
+        };
+        let others = named("Pt[2].").take(2).chain(named("RspTms")).chain(named("Pt[1].").take(1));
+        let both_ways = [self.moved.0].into_iter().chain(others).unique().flat_map(|id| {
+            let (old, step) =
+                (device.survey.number(id).unwrap_or_default(), profile[id].format.resolution());
+            let toward_zero = if old > 0.0 { -step } else { step };
+            [(id, old + toward_zero), (id, old - toward_zero)]
+        });
+        both_ways.filter(|&(id, value)| profile[id].can_hold(value)).collect()
+    }
+
     fn active(&self) -> Vec<PointId> {
         self.points.iter().map(|(id, _)| *id).chain([self.result]).collect()
     }
 }
 
-async fn each_model(probe: &mut Probe, procedure: Procedure) -> Judged {
+async fn each_model(probe: &mut Probe, name: &str, procedure: Procedure) -> Judged {
     let device = Layout::of(probe).await?;
     let is_request = |&id: &PointId| {
         device.profile[id].name.starts_with("Adpt")
@@ -130,6 +150,7 @@ async fn each_model(probe: &mut Probe, procedure: Procedure) -> Judged {
         match result {
             Ok(finding) => {
                 probe.report(finding);
+                note_judged(probe, name, curves.request);
                 judged += 1;
             }
             Err(stop @ Stop::Skip(_)) => unseen = stop,
@@ -190,20 +211,60 @@ async fn read_only(
         .map(|finding| finding.shown_by([control.exchange])))
 }
 
+/// What came of a request to adopt a curve.
+enum Adoption {
+    Shows,
+    /// The device said no, and kept its curve.
+    Declined(Finding),
+    Wrong(Finding),
+}
+
 /// Judges that curve 2 can be adopted. Curve 2 becomes a copy of the active one but for one step of
-/// one value, so the plant hardly notices.
+/// one value, so the plant hardly notices. A device may check a curve, so other steps are tried
+/// after one that it declines. It fails only if it declines its own active curve too.
 async fn adopt(
     probe: &mut Probe,
     device: &Layout,
     curves: &Curves,
 ) -> Result<Option<Finding>, Stop> {
+    let is_writable =
+        |second: Option<PointId>| second.is_some_and(|id| !device.is_in_fixed_curve(id));
+    if !is_writable(curves.moved.1) {
+        return Err(Stop::not_applicable("the device has no writable second curve"));
+    }
+    let mut unseen = None;
+    for step in curves.steps(device) {
+        match request_copy(probe, device, curves, step).await {
+            Ok(Adoption::Shows) => return Ok(None),
+            Ok(Adoption::Wrong(finding)) => return Ok(Some(finding)),
+            Ok(Adoption::Declined(_)) => {}
+            Err(stop @ Stop::Skip(_)) => unseen = Some(stop),
+            Err(stop) => return Err(stop),
+        }
+    }
+    let unchanged = (curves.moved.0, device.survey.number(curves.moved.0).unwrap_or_default());
+    let is_empty = beside(&device.profile, curves.request, "Crv[1].ActPt")
+        .is_some_and(|id| device.survey.number(id) == Some(0.0));
+    match request_copy(probe, device, curves, unchanged).await? {
+        Adoption::Declined(finding) | Adoption::Wrong(finding) if !is_empty => Ok(Some(finding)),
+        _ => Err(unseen.unwrap_or(Stop::not_shown(
+            "the device declines each small change of its active curve",
+        ))),
+    }
+}
+
+/// Asks for a copy of the active curve to be adopted, in which the point `first` has the value `new`.
+async fn request_copy(
+    probe: &mut Probe,
+    device: &Layout,
+    curves: &Curves,
+    (first, new): (PointId, f64),
+) -> Result<Adoption, Stop> {
     let profile = &device.profile;
-    let (first, second) = curves.moved;
-    let second = second
-        .filter(|&id| !device.is_in_fixed_curve(id))
-        .ok_or(Stop::not_applicable("the device has no writable second curve"))?;
+    let second = curves.points.iter().find(|(id, _)| *id == first).and_then(|&(_, second)| second);
+    let second =
+        second.ok_or(Stop::not_applicable("the second curve lacks a point of the first"))?;
     let old = device.survey.number(first).unwrap_or_default();
-    let new = nudged(profile, &device.survey, first);
     let wanted = copy_to_second(probe, device, curves, Some((first, new))).await?;
     probe.may_write(curves.request, 2.0)?;
     let request = &profile[curves.request];
@@ -239,12 +300,17 @@ async fn adopt(
             (Answer::Written, Some((id, bytes))) => {
                 last.finding(*id, format!("{}, as in curve 2", profile[*id].show_bytes(bytes)))
             }
-            (Answer::Written, None) => return Ok(None),
+            (Answer::Written, None) => return Ok(Adoption::Shows),
             (other, _) => {
                 Finding::new("a request for curve 2 to be accepted", other.to_string()).at(request)
             }
         };
-    Ok(Some(finding.shown_by([write.exchange])))
+    let says_no =
+        matches!(write.answer, Answer::Refused(_)) || last.number(curves.result) == Some(FAILED);
+    let has_kept_it =
+        curves.points.iter().all(|&(id, _)| last.bytes(id) == device.survey.bytes(id));
+    let finding = finding.shown_by([write.exchange]);
+    Ok(if says_no && has_kept_it { Adoption::Declined(finding) } else { Adoption::Wrong(finding) })
 }
 
 /// Makes curve 2 a copy of the curve that was found in force, but for one `changed` value. Returns

@@ -1,51 +1,44 @@
-//! Writes that a device must not take.
+//! Writes to points that take none, and how any bad write has to be refused.
 
+use super::setting::write_own_value;
+use super::test_values::is_plainly_stored;
 use super::writes::{control, is_plain_setting};
 use super::{Layout, READ_BACK, is_legacy, must};
 use crate::checks::{Check, Pick};
-use crate::devices::sunspec::models::{Class, Classed};
+use crate::devices::sunspec::models::{Class, Classed, tier_of};
+use crate::devices::sunspec::pics::{ClaimedPoint, claim_of};
 use crate::link::Call;
 use crate::model::{Answer, Finding, Snapshot};
 use crate::probe::{Judged, Outcome, Probe, Stop, journal_span};
-use crate::profile::{Point, PointId, Tier};
+use crate::profile::{Point, PointId, Profile, Tier};
 use crate::safety::Departure;
 use crate::wire::Exception;
 
 const ALLOWED: [Exception; 3] =
     [Exception::ILLEGAL_ADDRESS, Exception::ILLEGAL_VALUE, Exception::DEVICE_FAILURE];
-/// A value for an enum that is past every list, and far from the sentinel.
-const UNLISTED: f64 = 1234.0;
 /// How many points are tried. Each accepted one costs a second, and the first few make the point.
-const MOST_POINTS: usize = 12;
+pub const MOST_POINTS: usize = 12;
 
-pub fn checks() -> Vec<Check> {
-    let invalid = "A write of a value that an enum does not list gets exception 02, 03 or 04, and changes nothing.";
-    let read_only = "A write to a read-only or unimplemented point gets exception 02, 03 or 04, and changes nothing.";
-    vec![
-        must("EXC-1", invalid, "6.5 and 6.6", invalid_values)
-            .changing(Tier::Write, "enums, with a value that they do not list")
-            .picking(is_enum, "1234, which it does not list")
-            .picking(is_plain_setting, None)
-            .harsh(),
-        must("EXC-2", read_only, "6.5 and 6.6", read_only_points)
-            .changing(
-                Tier::Write,
-                "each read-only point and an unimplemented setting, with what it reads, which it must refuse",
-            )
-            .picking(is_rating, None)
-            .picking(is_read_only, Pick::OWN_VALUE)
-            .picking(is_ramp_time, Pick::OWN_VALUE)
-            .picking(is_plain_setting, None)
-            .harsh(),
-    ]
-}
-
-fn is_enum(point: &Point) -> bool {
-    point.tier == Some(Tier::Write)
-        && point.in_model.is_some()
-        && !point.values.is_empty()
-        && point.meaning(UNLISTED).is_none()
-        && !point.name.contains('.')
+pub fn check(profile: &Profile) -> Check {
+    let requirement = "A write to a read-only or unimplemented point gets exception 02, 03 or 04, and changes nothing.";
+    let check = must("EXC-2", requirement, "6.5 and 6.6", read_only_points)
+        .changing(
+            Tier::Write,
+            "each read-only point and an unimplemented setting, with what it reads, which it must refuse",
+        )
+        .picking(is_rating, None)
+        .picking(is_read_only, Pick::OWN_VALUE)
+        .picking(is_ramp_time, Pick::OWN_VALUE)
+        .picking(is_plain_setting, None)
+        .harsh();
+    let claimed =
+        "each setting that the PICS claims as unimplemented or read-only, with what it reads";
+    match claim_of(profile) {
+        Some(_) => {
+            check.maybe_changing(Tier::Write, claimed).maybe_changing(Tier::Actuate, claimed)
+        }
+        None => check,
+    }
 }
 
 fn is_rating(point: &Point) -> bool {
@@ -60,35 +53,6 @@ fn is_read_only(point: &Point) -> bool {
     point.tier.is_none()
         && point.in_model.is_some()
         && point.span.quantity <= point.span.table.max_write()
-}
-
-async fn invalid_values(probe: &mut Probe) -> Judged {
-    let device = Layout::of(probe).await?;
-    let is_enum = |&id: &PointId| device.is_setting(id) && is_enum(&device.profile[id]);
-    let points: Vec<PointId> = device
-        .points()
-        .map(|(id, _)| id)
-        .filter(is_enum)
-        .filter(|&id| probe.may_write(id, UNLISTED).is_ok())
-        .take(MOST_POINTS)
-        .collect();
-    if points.is_empty() {
-        let first = device.points().map(|(id, _)| id).find(is_enum);
-        first.map_or(Ok(()), |id| probe.may_write(id, UNLISTED))?;
-        return Err(Stop::not_applicable("the device implements no writable enum"));
-    }
-    let control = control(probe, &device).await?;
-    probe.write(control.id, control.old).await?;
-    for &id in &points {
-        // A timer may have moved it since the survey.
-        let before = probe.snapshot(&[id]).await?;
-        let call = probe.write(id, UNLISTED).await?;
-        let finding = refused(probe, &before, id, &call)
-            .await?
-            .map(|finding| finding.shown_by([control.write.exchange]));
-        probe.report(finding);
-    }
-    Ok(Outcome::done().noting(format!("{} points", points.len())))
 }
 
 async fn read_only_points(probe: &mut Probe) -> Judged {
@@ -120,8 +84,53 @@ async fn read_only_points(probe: &mut Probe) -> Judged {
             probe.report(finding.map(|finding| finding.shown_by([control.write.exchange])));
         }
     }
+    judged += claimed_to_refuse(probe, &device, control.write.exchange).await?;
     let unseen = (judged == 0).then(|| Stop::not_safe("no read-only point may be written"));
     Outcome::done().noting(format!("{judged} points")).unless_unseen(unseen)
+}
+
+/// Writes their own values to the settings that the PICS claims as unimplemented or read-only. Returns
+/// how many were judged. `valid_write` is the exchange that shows that the device takes writes.
+async fn claimed_to_refuse(
+    probe: &mut Probe,
+    device: &Layout,
+    valid_write: usize,
+) -> Result<usize, Stop> {
+    let mut judged = 0;
+    for (id, fact) in device.points().filter(|(_, fact)| fact.writable) {
+        let point = &device.profile[id];
+        let is_due = device.claimed(id).is_some_and(ClaimedPoint::refuses_writes)
+            && is_plainly_stored(point)
+            && point.sync.is_none()
+            && !device.is_in_fixed_curve(id);
+        let Some(bytes) = device.survey.bytes(id).filter(|_| is_due && !is_legacy(probe)) else {
+            continue;
+        };
+        let call = if device.is_implemented(id) {
+            write_own_value(probe, &[id]).await?
+        } else {
+            match write_forbidden(probe, point, tier_of(fact.model, &point.name), bytes).await {
+                Err(Stop::Skip(_)) => None,
+                call => Some(call?),
+            }
+        };
+        let Some(call) = call else { continue };
+        judged += 1;
+        let finding =
+            wrong_answer(probe, point, &call).map(|finding| finding.shown_by([valid_write]));
+        probe.report(finding.map(|finding| {
+            let state = if device.claimed(id).is_some_and(ClaimedPoint::is_implemented) {
+                "read-only"
+            } else {
+                "unimplemented"
+            };
+            let expected = format!("exception 02, 03 or 04, since the PICS claims it as {state}");
+            Finding { expected, ..finding }
+                .caused_by(format!("{} though {state}", call.answer))
+                .unless_told_at([point])
+        }));
+    }
+    Ok(judged)
 }
 
 /// The points that have to refuse a write. Those that stand still come first, so that a device
@@ -151,7 +160,9 @@ fn candidates(probe: &Probe, device: &Layout) -> Vec<PointId> {
     };
     let (still, mut moving): (Vec<_>, Vec<_>) = ids().filter(is_defined_so).partition(stands_still);
     moving.retain(|_| !probe.policy().is_live());
-    let absent = ids().find(|&id| is_ramp_time(&profile[id]) && !device.is_implemented(id));
+    let absent = ids().find(|&id| {
+        is_ramp_time(&profile[id]) && !device.is_implemented(id) && device.claimed(id).is_none()
+    });
     still.into_iter().chain(absent).chain(moving).collect()
 }
 
@@ -163,27 +174,40 @@ async fn write_back(
     id: PointId,
 ) -> Result<Option<Finding>, Stop> {
     let point = &before.profile[id];
-    let is_read_only = probe.profile[id].tier.is_none();
-    if is_read_only {
-        let (span, name) = (point.span, point.name.clone());
-        probe.begin_departure(Departure::Refused { span, name, tier: Tier::Write })?;
-    } else {
-        drop(journal_span(probe, point.span, Tier::Write).await?)
-    }
-    let bytes = before.bytes(id).unwrap_or_default();
-    let mut call = probe.send_forbidden_write(point.span, bytes).await;
-    // One write that is lost on the way may be acknowledged too.
-    if matches!(&call, Ok(call) if call.answer == Answer::Written) {
-        call = probe.send_forbidden_write(point.span, bytes).await;
-    }
-    probe.end_departures();
-    let call = call?;
+    let is_read_only = point.tier.is_none();
+    let call =
+        write_forbidden(probe, point, Tier::Write, before.bytes(id).unwrap_or_default()).await?;
     // "Not implemented" may only mean unset, and such a point has to take its own value.
     if !is_read_only && call.answer == Answer::Written {
         probe.observe_as("sunspec.unimplemented-write", "acknowledged");
         return Ok(None);
     }
     Ok(wrong_answer(probe, point, &call))
+}
+
+/// Sends a write that the device has to refuse, under this tier.
+async fn write_forbidden(
+    probe: &mut Probe,
+    point: &Point,
+    tier: Tier,
+    bytes: &[u8],
+) -> Result<Call, Stop> {
+    if point.tier.is_none() {
+        probe.begin_departure(Departure::Refused {
+            span: point.span,
+            name: point.name.clone(),
+            tier,
+        })?;
+    } else {
+        journal_span(probe, point.span, tier).await?;
+    }
+    let mut call = probe.send_forbidden_write(point.span, bytes).await;
+    // One write that is lost on the way may be acknowledged too.
+    if matches!(&call, Ok(call) if call.answer == Answer::Written) {
+        call = probe.send_forbidden_write(point.span, bytes).await;
+    }
+    probe.end_departures();
+    call
 }
 
 /// Writes a point a value one count off. An older edition may acknowledge any write, so only a

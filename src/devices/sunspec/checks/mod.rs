@@ -1,17 +1,22 @@
 //! SunSpec's conformance procedures, under their own ids, and a few recommendations.
 
 mod address;
+mod claim;
 mod connection;
 mod curve_effects;
 mod curves;
 mod exceptions;
+mod invalid;
 mod plant;
+mod rating;
 mod reads;
 mod reversion;
+mod sentinels;
+mod setting;
 mod settings;
 mod standard;
 mod sweep;
-
+mod test_values;
 mod transport;
 mod values;
 mod writes;
@@ -21,9 +26,13 @@ pub use settings::ModelSettings;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::models::{Chain, DEFINITIONS, SPECIFICATION, beside, documented_chain};
+use super::models::{
+    Chain, DEFINITIONS, SPECIFICATION, documented_chain, is_in_fixed_curve, is_rating,
+};
+use super::pics::{Claim, ClaimedPoint, ClaimedValue, claim_of};
 use super::walk::found_chain;
 use crate::checks::Check;
+use crate::codec::same;
 use crate::model::Snapshot;
 use crate::probe::{Judged, Probe, Stop};
 use crate::profile::{InModel, Point, PointId, Profile, Settings, Tier};
@@ -45,37 +54,48 @@ pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
                 .map(|check| if lacks_it { check.taking(Duration::ZERO) } else { check }),
         )
     };
+    let if_open =
+        |check: fn() -> Check| Vec::from_iter(documented_chain(profile).is_none().then(check));
     [
         plant::checks(),
         if_it_has("AdptCrvReq", curve_effects::checks()),
-        values::checks(super::models::is_legacy(profile, settings)),
-        Vec::from_iter(documented_chain(profile).is_none().then(standard::check)),
+        values::checks(profile, settings),
+        if_open(standard::check),
+        if_open(sentinels::check),
         reads::checks(),
-        sweep::checks(),
+        sweep::checks(profile),
         writes::checks(),
-        exceptions::checks(),
+        vec![invalid::check(profile), exceptions::check(profile)],
+        if_open(rating::check),
         curves::checks(),
         if_it_has("RvrtTms", reversion::checks()),
-        Vec::from_iter(documented_chain(profile).is_none().then(connection::check)),
+        if_open(connection::check),
         transport::checks(),
         address::checks(),
     ]
     .concat()
 }
 
-/// A SunSpec check. A procedure is cited by its id, where the specification has no section on it.
+/// A SunSpec check. A procedure is cited by its id, and by the specification's section if that has one.
 fn must(
     name: &str,
     requirement: &str,
     section: &str,
     body: impl AsyncFn(&mut Probe) -> Judged + 'static,
 ) -> Check {
+    let is_procedure = name.starts_with(char::is_uppercase);
     let source = match section.chars().next() {
         None => format!("{PROCEDURES}, {name}"),
+        Some(_) if is_procedure => format!("{PROCEDURES}, {name}; {SPECIFICATION}, {section}"),
         Some('0'..='9') => format!("{SPECIFICATION}, {section}"),
         Some(_) => format!("{DEFINITIONS}, {section}"),
     };
     Check::must(format!("sunspec.{name}"), requirement, source, body)
+}
+
+/// A requirement, with what a PICS adds to it if there is one.
+fn with_claim(profile: &Profile, requirement: &str, more: &str) -> String {
+    if claim_of(profile).is_some() { format!("{requirement} {more}") } else { requirement.into() }
 }
 
 /// The device's points as first read.
@@ -83,6 +103,7 @@ struct Layout {
     profile: Arc<Profile>,
     survey: Snapshot,
     chain: Chain,
+    claim: Option<Arc<Claim>>,
 }
 
 impl Layout {
@@ -95,7 +116,12 @@ impl Layout {
                 "the chain is not the documented one; --profile sunspec judges it as it is",
             ));
         }
-        Ok(Self { profile: probe.profile.clone(), survey, chain })
+        Ok(Self {
+            claim: claim_of(&probe.profile).cloned(),
+            profile: probe.profile.clone(),
+            survey,
+            chain,
+        })
     }
 
     fn points(&self) -> impl Iterator<Item = (PointId, InModel)> + '_ {
@@ -114,16 +140,39 @@ impl Layout {
     fn is_in_fixed_curve(&self, id: PointId) -> bool {
         is_in_fixed_curve(&self.survey, id)
     }
-}
 
-/// Whether the curve that the point is in says that it is read-only.
-fn is_in_fixed_curve(survey: &Snapshot, id: PointId) -> bool {
-    let profile = &survey.profile;
-    let flag = profile[id]
-        .name
-        .split_once('.')
-        .and_then(|(curve, _)| beside(profile, id, &format!("{curve}.ReadOnly")));
-    flag.is_some_and(|flag| survey.number(flag) == Some(1.0))
+    /// What the PICS claims of the point. `None` with no PICS, or no row for it.
+    fn claimed(&self, id: PointId) -> Option<&ClaimedPoint> {
+        self.claim.as_ref()?.point(&self.chain, &self.profile[id])
+    }
+
+    /// Whether the point holds another number than the constant that is claimed. What a setting held
+    /// when the PICS was made is no constant.
+    fn breaks_constant(&self, id: PointId) -> bool {
+        let point = &self.profile[id];
+        let (Some(ClaimedValue::Constant(claimed)), Some(number)) =
+            (self.claimed(id).map(|claimed| &claimed.value), self.survey.number(id))
+        else {
+            return false;
+        };
+        let count = point.format.count_of(number);
+        let is_same = if point.format.resolution() > 0.0 {
+            count.round() == *claimed
+        } else {
+            same(count, *claimed)
+        };
+        !is_same && point.in_model.is_some_and(|fact| !fact.writable)
+    }
+
+    /// Whether the point's claim goes with the size of the unit, and this unit is of another size than
+    /// the one that was certified.
+    fn is_of_another_size(&self, id: PointId) -> bool {
+        let point = &self.profile[id];
+        let goes_with_size = is_rating(point)
+            || ["w", "va", "var", "a", "wh", "ah"].contains(&&*point.unit.to_lowercase());
+        goes_with_size
+            && self.points().any(|(id, _)| is_rating(&self.profile[id]) && self.breaks_constant(id))
+    }
 }
 
 fn is_legacy(probe: &Probe) -> bool {

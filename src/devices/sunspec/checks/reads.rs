@@ -2,6 +2,7 @@
 
 use super::{Layout, must};
 use crate::checks::{Check, Medium};
+use crate::devices::sunspec::procedures::note_judged;
 use crate::link::Call;
 use crate::model::{Answer, Finding};
 use crate::probe::{Judged, Outcome, Probe, Stop};
@@ -56,10 +57,18 @@ async fn whole_models(probe: &mut Probe) -> Judged {
     let mut judged = 0;
     for model in points.chunk_by(|a, b| a.1.place == b.1.place).filter(|model| model.len() > 2) {
         let ids: Vec<PointId> = model.iter().map(|(id, _)| *id).collect();
-        if ids.iter().any(|&id| device.survey.bytes(id).is_none()) {
+        let unread = Vec::from_iter(ids.iter().filter(|&&id| device.survey.bytes(id).is_none()));
+        if unread.iter().any(|&&id| device.survey.answer(id) == Some(&Answer::Garbled)) {
             continue;
         }
         judged += 1;
+        if let Some(&&first) = unread.first() {
+            let finding =
+                device.survey.finding(first, format!("all of model {}", model[0].1.model));
+            probe.report([finding.unless_told_at(unread.iter().map(|&&id| &device.profile[id]))]);
+            continue;
+        }
+        note_judged(probe, "MOD-2", ids[0]);
         // With its header, as the reference client reads it.
         if let Some((span, call)) = first_refusal(probe, &device, &ids).await? {
             let finding = Finding::new(

@@ -1,9 +1,9 @@
 //! What the generated writes may do with the points of SunSpec models.
 
-use super::sweep::{LONG_TIME, is_time, may_be_swept};
-use super::{is_in_fixed_curve, is_legacy};
+use super::is_legacy;
+use super::test_values::{LONG_TIME, is_time, may_be_swept};
 use crate::checks::settings::{OwnSettings, Stated};
-use crate::devices::sunspec::models::SPECIFICATION;
+use crate::devices::sunspec::models::{SPECIFICATION, is_in_fixed_curve};
 use crate::model::{Duty, Snapshot};
 use crate::probe::Probe;
 use crate::profile::{Point, PointId, Profile, Range, Tier};

@@ -1,22 +1,28 @@
 //! The chain's frame, and what each point may hold.
 
-use super::{Layout, must, reads};
+use super::sentinels::{is_all_ones, wrong_sentinel};
+use super::{Layout, claim, must, reads, with_claim};
 use crate::checks::{Check, Medium, Period, Stage};
 use crate::codec::{Kind, Value};
-use crate::devices::sunspec::models::{COMMON, Class, Classed, Instance, beside, declared};
+use crate::devices::sunspec::models::{
+    COMMON, Class, Classed, Instance, beside, declared, is_legacy,
+};
+use crate::devices::sunspec::pics::claim_of;
+use crate::devices::sunspec::procedures::note_judged;
 use crate::devices::sunspec::walk::{Walk, find_other_bases};
 use crate::model::observer::{
     Judgement, Observer, at_least_once, each_value, scale_factors, static_points,
 };
 use crate::model::{Answer, Finding, FloatOrder, Snapshot, float_order};
 use crate::probe::{Judged, Outcome, Probe, Stop};
-use crate::profile::{InModel, Level, Point, PointId};
+use crate::profile::{InModel, Level, Point, PointId, Profile, Settings, Tier};
 use crate::wire::{Bytes, Table};
 
 const PAD: [u8; 2] = [0x80, 0x00];
 const EMPTY_STRING: [u8; 2] = [0x00, 0x80];
 
-pub fn checks(is_legacy: bool) -> Vec<Check> {
+pub fn checks(profile: &Profile, settings: &Settings) -> Vec<Check> {
+    let is_legacy = is_legacy(profile, settings);
     let each_point = "Each model has its length and its mandatory points. Each point can be read alone, and holds a legal value.";
     let steady = |name, requirement, section, start: fn() -> Box<dyn Observer>| {
         let check =
@@ -25,24 +31,28 @@ pub fn checks(is_legacy: bool) -> Vec<Check> {
             .observed(Stop::not_applicable("the device has no such point"), move |_| start())
             .during(Period::Run)
     };
-    vec![
-        must(
-            "DEV-1",
-            "The marker is at 0, 40000 or 50000. The chain of models closes with the end model.",
-            "6.1",
-            discovery,
-        ),
-        must(
-            "DEV-2",
-            "The Common model is there, with its mandatory points.",
-            "6.1 and 4.2.11",
-            common,
-        ),
-        must("MOD-1", each_point, "6.1, 4.2.11 and 6.4", models)
+    let of_chain =
+        "The marker is at 0, 40000 or 50000. The chain of models closes with the end model.";
+    let of_chain =
+        with_claim(profile, of_chain, "It has the models that the PICS claims, and no others.");
+    let as_claimed = "The points, their constants and their access are as the PICS claims.";
+    let of_common =
+        with_claim(profile, "The Common model is there, with its mandatory points.", as_claimed);
+    let mut each_point =
+        must("MOD-1", &with_claim(profile, each_point, as_claimed), "6.1, 4.2.11 and 6.4", models)
             .observed(Stop::inconclusive("no point could be read"), |_| {
                 each_value(|point| point.in_model.is_some(), legal_value)
             })
-            .overheard(|| at_least_once(|point| point.in_model.is_some(), is_in_place)),
+            .overheard(|| at_least_once(|point| point.in_model.is_some(), is_in_place));
+    if claim_of(profile).is_some_and(|claim| claim.locks_a_setting) {
+        let what = "each setting that the PICS claims as read-only, with what it reads";
+        each_point =
+            each_point.maybe_changing(Tier::Write, what).maybe_changing(Tier::Actuate, what);
+    }
+    vec![
+        must("DEV-1", &of_chain, "6.1", discovery),
+        must("DEV-2", &of_common, "6.1 and 4.2.11", common),
+        each_point,
         must("pad", "A pad reads 8000.", "6.4", async |probe| {
             Layout::of(probe).await.map(|_| Outcome::done())
         })
@@ -76,6 +86,13 @@ async fn discovery(probe: &mut Probe) -> Judged {
     let framing = probe.memory::<Walk>().framing.clone();
     let outcome = probe.report(framing);
     find_other_bases(probe).await?;
+    if let Some(pics) = claim_of(&probe.profile).cloned() {
+        let device = Layout::of(probe).await?;
+        probe.report(claim::model_findings(&device, &pics));
+        if !pics.remarks.is_empty() {
+            probe.observe_as("sunspec.pics", pics.remarks.join(" "));
+        }
+    }
     Ok(outcome)
 }
 
@@ -91,6 +108,11 @@ async fn common(probe: &mut Probe) -> Judged {
     let points: Vec<_> =
         device.points().filter(|(_, fact)| fact.place == place && fact.mandatory).collect();
     let is_cut_short = points.len() < 3;
+    let of_model = device.points().filter(|(_, fact)| fact.place == place);
+    probe.report(of_model.filter_map(|(id, fact)| claim::point_finding(&device, id, fact)));
+    if let Some(texts) = claim::other_texts(&device) {
+        probe.observe_as("sunspec.pics-texts", texts);
+    }
     let missing =
         points.into_iter().filter_map(|(id, fact)| unimplemented(&device.survey, id, fact));
     probe
@@ -110,35 +132,48 @@ async fn models(probe: &mut Probe) -> Judged {
                 // The observer sees only what fits one reply.
                 let is_long = device.profile[id].span.quantity > Table::Holding.max_read();
                 let illegal = legal_value(&device.survey, id).flatten();
-                let unscaled = if illegal.is_none() { unscaled(&device.survey, id) } else { None };
+                // A scale factor that the PICS claims is reported as itself.
+                let scale = device.profile[id].scale_at.and_then(|at| device.profile.holding(at));
+                let is_claimed =
+                    scale.and_then(|it| device.claimed(it)).is_some_and(|it| it.is_implemented());
+                let unscaled = if illegal.is_none() && !is_claimed {
+                    unscaled(&device.survey, id)
+                } else {
+                    None
+                };
                 probe.report(
                     unimplemented(&device.survey, id, fact)
                         .or(if is_long { illegal } else { None })
-                        .or(unscaled),
+                        .or(unscaled)
+                        .or_else(|| claim::point_finding(&device, id, fact)),
                 );
             }
             Some(Answer::Garbled) => {
-                unseen = Some(Stop::inconclusive("some points get only malformed replies"))
+                unseen = Some(Stop::inconclusive("some points get only malformed replies"));
             }
             _ => drop(probe.report([refused(&device.survey, id, fact)])),
         }
     }
     probe.report(device.chain.models.iter().filter_map(|model| overcounted(&device, model)));
     reads::each_alone(probe, &device).await?;
-    let unknown = device
-        .chain
-        .models
-        .iter()
-        .filter(|model| {
-            declared(&device.profile)
-                .is_some_and(|sunspec| !sunspec.models.0.contains_key(&model.id))
-        })
-        .count();
-    let note = format!(
+    let is_known =
+        |id| declared(&device.profile).is_some_and(|sunspec| sunspec.models.0.contains_key(&id));
+    let unknown = device.chain.models.iter().filter(|model| !is_known(model.id)).count();
+    let mut note = format!(
         "{} points in {} models, {unknown} of them unknown",
         device.points().count(),
         device.chain.models.len()
     );
+    if device.claim.as_ref().is_some_and(|claim| claim.locks_a_setting)
+        && let untried @ 1.. = claim::try_locked_settings(probe, &device).await?
+    {
+        note += &format!("; no write could show that {untried} settings are read-only, as claimed");
+    }
+    for (id, _) in device.points().filter(|&(id, fact)| {
+        device.profile[id].name == "ID" && is_known(fact.model) && unseen.is_none()
+    }) {
+        note_judged(probe, "MOD-1", id);
+    }
     Outcome::done().noting(note).unless_unseen(unseen)
 }
 
@@ -253,6 +288,9 @@ fn unscaled(seen: &Snapshot, id: PointId) -> Option<Finding> {
     let scale = profile.holding(profile[id].scale_at?)?;
     let is_lacking = seen.is_blank(scale) && !profile[scale].in_model?.mandatory;
     (is_lacking && seen.bytes(id).is_some() && !seen.is_blank(id)).then(|| {
+        if is_all_ones(seen, id) {
+            return wrong_sentinel(seen, id);
+        }
         let expected = format!("{} to be implemented, since this point is", profile[scale].label());
         Finding { actual: "no scale factor".into(), ..seen.finding(id, expected) }
     })

@@ -1,9 +1,10 @@
 //! FC16 and FC06 both write, and so does a broadcast.
 
-use super::sweep::test_values;
+use super::test_values::test_values;
 use super::{Layout, must, reads_back};
 use crate::checks::{Check, Medium, modbus};
 use crate::devices::sunspec::models::{LIMIT, needs_single_write};
+use crate::devices::sunspec::pics::ClaimedPoint;
 use crate::link::Call;
 use crate::model::{Answer, Finding};
 use crate::probe::{Judged, Outcome, Probe, Stop};
@@ -105,6 +106,7 @@ async fn try_settings(
         .points()
         .map(|(id, _)| id)
         .filter(|&id| device.is_setting(id) && is_plain_setting(&profile[id]))
+        .filter(|&id| !device.claimed(id).is_some_and(ClaimedPoint::refuses_writes))
         .collect();
     points.sort_by_key(|&id| profile[id].name != LIMIT);
     let mut last = None;

@@ -69,7 +69,7 @@ const STORAGE_MODELS: [u16; 3] = [124, 713, 802];
 const CHARGE_RATINGS: [(u16, &str); 2] = [(120, "MaxChaRte"), (702, "WChaRteMaxRtg")];
 
 /// The points that say what 100 % of the power is, the best first. Two settings come before two ratings.
-const NOMINAL_POWER: [(u16, &str); 4] =
+pub const NOMINAL_POWER: [(u16, &str); 4] =
     [(121, "WMax"), (702, "WMax"), (120, "WRtg"), (702, "WMaxRtg")];
 
 /// Points that change what 100 % is, stop the plant, or switch on a function that moves the power.

@@ -197,6 +197,14 @@ impl Layout<'_> {
     }
 }
 
+/// The tier that a write to a model's writable point needs.
+pub fn tier_of(model: u16, name: &str) -> Tier {
+    let is_setting = (SETTING_MODELS.contains(&model) || model == FREQUENCY_DROOP)
+        && !name.starts_with("Conn")
+        && name != "AntiIslEna";
+    if is_setting { Tier::Write } else { Tier::Actuate }
+}
+
 fn point(
     definition: &PointDefinition,
     prefix: &str,
@@ -204,9 +212,6 @@ fn point(
     place: usize,
     model: u16,
 ) -> Point {
-    let is_setting = (SETTING_MODELS.contains(&model) || model == FREQUENCY_DROOP)
-        && !definition.name.starts_with("Conn")
-        && definition.name != "AntiIslEna";
     let symbols = definition.symbols.iter().map(|symbol| (symbol.value, symbol.name.clone()));
     let span = Span::new(Table::Holding, address, definition.words());
     let mut point =
@@ -224,8 +229,7 @@ fn point(
     point.is_counter = definition.kind.class == Class::Accumulator
         || is_energy && definition.kind.class == Class::Number;
     point.unit = definition.units.as_str().into();
-    point.tier =
-        definition.is_writable().then_some(if is_setting { Tier::Write } else { Tier::Actuate });
+    point.tier = definition.is_writable().then(|| tier_of(model, &definition.name));
     point.measures = super::physics::measure_of(&point, &definition.name, model);
     if let Some(NumberOrName::Number(exponent)) = definition.sf {
         point.format.exponent = exponent.clamp(-10, 10) as i8;

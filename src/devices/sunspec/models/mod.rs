@@ -8,12 +8,13 @@ mod types;
 
 use std::sync::Arc;
 
-pub use controls::{controls, controls_given_storage, has_storage};
-pub use definition::{Group, Models};
-pub use layout::{COMMON, END, Instance, lay_out};
-pub use physics::{INVERTERS, add_physics, sensible_range};
+pub use controls::{NOMINAL_POWER, controls, controls_given_storage, has_storage};
+pub use definition::{Group, Models, NumberOrName, PointDefinition, Symbol};
+pub use layout::{COMMON, END, Instance, lay_out, tier_of};
+pub use physics::{INVERTERS, add_physics};
 pub use types::{Class, Classed, Type};
 
+use crate::model::Snapshot;
 use crate::profile::{Condition, Point, PointId, Profile, Settings};
 
 /// The marker that starts a SunSpec map.
@@ -96,6 +97,27 @@ pub fn beside(profile: &Profile, id: PointId, name: &str) -> Option<PointId> {
         profile[other].name == name
             && profile[other].in_model.is_some_and(|fact| fact.place == place)
     })
+}
+
+/// Whether the point gives a rating, or scales one.
+pub fn is_rating(point: &Point) -> bool {
+    let is_of_nameplate = |model| [120, 702].contains(&model) && point.is_scale_factor;
+    point.in_model.is_some_and(|fact| {
+        !fact.writable
+            && (point.name.contains("Rtg")
+                || is_of_nameplate(fact.model)
+                || point.name.ends_with("ChaRte"))
+    })
+}
+
+/// Whether the curve that the point is in says that it is read-only.
+pub fn is_in_fixed_curve(survey: &Snapshot, id: PointId) -> bool {
+    let profile = &survey.profile;
+    let flag = profile[id]
+        .name
+        .split_once('.')
+        .and_then(|(curve, _)| beside(profile, id, &format!("{curve}.ReadOnly")));
+    flag.is_some_and(|flag| survey.number(flag) == Some(1.0))
 }
 
 /// Ties each power limit to its enable.

@@ -36,7 +36,7 @@ pub fn measure_of(point: &Point, name: &str, model: u16) -> Measure {
 }
 
 /// The values that make sense in a rating or a setting.
-pub fn sensible_range(point: &Point) -> Option<Range> {
+fn sensible_range(point: &Point) -> Option<Range> {
     let (min, max) = match (point.in_model?.model, point.name.as_str()) {
         (120 | 121 | 123, _) if point.unit == "cos()" => (-1.0, 1.0),
         (702, name) if name.contains("PF") && !point.is_scale_factor => (-1.0, 1.0),

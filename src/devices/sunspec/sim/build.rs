@@ -5,13 +5,15 @@ use std::time::Duration;
 
 use fastrand::Rng;
 
-use super::Inverter;
 use super::faults::{FAULTS, MapFault};
-use super::spoiling::{ENERGY, unimplemented};
+use super::flows::ENERGY;
+use super::spoiling::unimplemented;
+use super::{Inverter, claimed};
 use crate::codec::TextLayout;
 use crate::devices::sunspec::models::{
     COMMON, Chain, Class, Classed, Declared, END, Instance, MARKER, Models,
 };
+use crate::devices::sunspec::pics::claim_of;
 use crate::profile::Point;
 use crate::sim::Setup;
 use crate::wire::{Span, Table};
@@ -30,6 +32,7 @@ const MODULE: u16 = 502;
 impl Inverter {
     pub fn new(setup: &Setup, sunspec: &Declared, unit: u8) -> Self {
         let mut random = Rng::with_seed(setup.seed);
+        let claim = claim_of(&setup.profile);
         let (chain, points) = match &sunspec.documented {
             Some(chain) => (
                 chain.clone(),
@@ -42,7 +45,12 @@ impl Inverter {
                     .collect(),
             ),
             None => {
-                let chain = choose_chain(setup, &sunspec.models, &mut random);
+                let chain = match claim {
+                    Some(claim) => {
+                        claimed::chain_of(claim, &sunspec.models, setup.readings.parsed("sim.base"))
+                    }
+                    None => choose_chain(setup, &sunspec.models, &mut random),
+                };
                 (chain.clone(), chain.points(&sunspec.models))
             }
         };
@@ -55,26 +63,35 @@ impl Inverter {
             leading.entry(fact.model).or_insert(fact.place);
             named.entry(fact.place).or_default().entry(point.name.clone()).or_insert(place);
         }
-        let mut inverter = Self {
-            named,
-            leading,
-            plant: Default::default(),
-            setup: setup.clone(),
-            fault: FAULTS.iter().map(|row| row.0).find(|&fault| setup.has(fault)),
-            base: chain.base,
-            bytes: vec![0; size as usize * 2],
-            points,
-            now: Duration::ZERO,
-            timers: Default::default(),
-            address: None,
-        };
-        let is_sparse = setup.readings.is("sim.optional", "absent");
-        for point in inverter.points.clone() {
+        let mut inverter =
+            Self {
+                claims: Vec::from_iter(claim.iter().flat_map(|claim| {
+                    points.iter().map(|point| claim.point(&chain, point).cloned())
+                })),
+                named,
+                leading,
+                plant: Default::default(),
+                setup: setup.clone(),
+                fault: FAULTS.iter().map(|row| row.0).find(|&fault| setup.has(fault)),
+                base: chain.base,
+                bytes: vec![0; size as usize * 2],
+                points,
+                now: Duration::ZERO,
+                timers: Default::default(),
+                address: None,
+            };
+        let is_sparse = setup.readings.is("sim.optional", "absent") && claim.is_none();
+        for (place, point) in inverter.points.clone().into_iter().enumerate() {
             let model =
                 point.in_model.and_then(|fact| chain.models.get(fact.place.checked_sub(1)?));
-            inverter.put(point.span, &initial(&point, model, unit, is_sparse));
+            let of_claim =
+                inverter.claims.get(place).and_then(|it| claimed::bytes_of(&point, it.as_ref()));
+            inverter.put(
+                point.span,
+                &of_claim.unwrap_or_else(|| initial(&point, model, unit, is_sparse)),
+            );
         }
-        inverter.start_controls();
+        inverter.fill(&chain, sunspec.documented.is_none());
         inverter.start_timers();
         inverter.start_plant();
         inverter.spoil(&chain, &mut random);
@@ -163,9 +180,6 @@ fn initial(point: &Point, model: Option<&Instance>, unit: u8, is_sparse: bool) -
         (Class::Enum, _) if name == "ReadOnly" => {
             f64::from(fact.model > 700 && point.name.contains("[1]."))
         }
-        (_, "Crv[1].ActPt" | "Crv[2].ActPt") if fact.model > 700 => {
-            model.and_then(|model| model.counts.get("NPt")).copied().unwrap_or_default().into()
-        }
         (Class::Enum, _) => point.values.keys().next().map_or(0.0, |&first| first as f64),
         (Class::Bitfield, _) => 0.0,
         (Class::ScaleFactor, _) if name.starts_with("Hz") || name.contains("PF") => -2.0,
@@ -193,6 +207,11 @@ fn text(name: &str) -> &'static str {
         "Mn" => "regcheck",
         "Md" => "Simulated inverter",
         "Vr" => "1.4.0",
+        "IDStr" => "String",
+        "CrvNam" => "Volt-var",
+        "TmSrc" => "RTC",
+        "Nam" => "eth0",
+        "MnAlrmInfo" => "No alarm",
         _ => "sim",
     }
 }

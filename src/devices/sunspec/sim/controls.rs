@@ -2,9 +2,8 @@
 
 use super::Inverter;
 use super::faults::MapFault;
-use super::plant::RATED;
 use super::timers::{TIMED, Timed};
-use crate::devices::sunspec::models::{LIMIT, has_storage};
+use crate::devices::sunspec::models::LIMIT;
 use crate::profile::{InModel, Point};
 use crate::sim::{Command, Fault, Misreading};
 
@@ -12,27 +11,6 @@ const COMPLETED: f64 = 1.0;
 const FAILED: f64 = 2.0;
 
 impl Inverter {
-    pub(super) fn start_controls(&mut self) {
-        for (model, name, value) in [
-            (120, "WRtg", RATED),
-            (121, "WMax", RATED),
-            (702, "WMaxRtg", RATED),
-            (123, "Conn", 1.0),
-            (703, "ES", 1.0),
-            (123, LIMIT, 100.0),
-            (704, LIMIT, 100.0),
-            (123, "OutPFSet", 1.0),
-            (715, "LocRemCtl", 0.0),
-        ] {
-            self.set(model, name, value);
-        }
-        let has_storage = has_storage(|model| self.leading.contains_key(&model), |_, _| None);
-        for (model, name) in [(120, "MaxChaRte"), (702, "WChaRteMaxRtg")] {
-            self.set(model, name, if has_storage { RATED } else { 0.0 });
-        }
-        self.plant.has_storage = has_storage;
-    }
-
     /// What the plant makes of a setpoint, in the setpoint's value times `factor`.
     pub(super) fn obeyed(&self, model: u16, name: &str, factor: f64) -> Option<f64> {
         self.misread(model, name, self.get(model, name)? * factor)
@@ -48,7 +26,7 @@ impl Inverter {
             _ if name == LIMIT && self.has(MapFault::ZeroLimitIgnored) => Misreading::ZeroIgnored,
             _ => return Some(level),
         };
-        let is_limit = name == LIMIT || name.starts_with("WSet") && !self.plant.has_storage;
+        let is_limit = name == LIMIT || name.starts_with("WSet") && !self.plant.size.has_storage;
         let has_company = || {
             [self.reactive_setpoint(), self.power_factor_setpoint()]
                 .into_iter()
@@ -58,13 +36,23 @@ impl Inverter {
         misreading.apply(level, is_limit, has_company)
     }
 
+    /// The mode that chooses among setpoints. A device without that point has one setpoint, and so one mode.
+    pub(super) fn mode(&self, model: u16, name: &str, setpoints: &[(&str, f64)]) -> Option<f64> {
+        let only = || setpoints.iter().find(|(name, _)| self.get(model, name).is_some());
+        self.get(model, name).or_else(|| only().map(|&(_, mode)| mode))
+    }
+
+    fn active_mode(&self) -> Option<f64> {
+        self.mode(704, "WSetMod", &[("WSetPct", 0.0), ("WSet", 1.0)])
+    }
+
     /// The level that a battery is asked for. Negative charges it.
     pub fn battery_setpoint(&self) -> Option<f64> {
-        if !self.plant.has_storage || !self.is_on(704, "WSetEna") {
+        if !self.plant.size.has_storage || !self.is_on(704, "WSetEna") {
             return None;
         }
-        match self.get(704, "WSetMod") {
-            Some(1.0) => self.obeyed(704, "WSet", 100.0 / RATED),
+        match self.active_mode() {
+            Some(1.0) => self.obeyed(704, "WSet", 100.0 / self.plant.size.watts),
             _ => self.obeyed(704, "WSetPct", 1.0),
         }
     }
@@ -74,9 +62,9 @@ impl Inverter {
         let in_force = |timed: &Timed| {
             let is_ignored = self.has(MapFault::EnableIgnored) && timed.setpoints == [LIMIT];
             let is_on = self.is_on(timed.model, timed.enable) || is_ignored;
-            match (timed.setpoints, self.get(704, "WSetMod")) {
-                _ if !is_on || self.plant.has_storage && timed.enable == "WSetEna" => None,
-                ([_, watts], Some(1.0)) => self.obeyed(704, watts, 100.0 / RATED),
+            match (timed.setpoints, self.active_mode()) {
+                _ if !is_on || self.plant.size.has_storage && timed.enable == "WSetEna" => None,
+                ([_, watts], Some(1.0)) => self.obeyed(704, watts, 100.0 / self.plant.size.watts),
                 (names, _) => self.obeyed(timed.model, names[0], 1.0),
             }
         };
@@ -130,7 +118,15 @@ impl Inverter {
         };
         let copies: Vec<_> = of_model.filter_map(copy).collect();
         let result = named(request.name.replace("Req", "Rslt")).map(|point| point.span.address);
-        let succeeds = number > 1 && !copies.is_empty();
+        // IEEE 1547 starts a volt-watt curve at the rated power.
+        let start = named(format!("{source}Pt[1].W"))
+            .filter(|point| point.in_model.is_some_and(|fact| fact.model == 706));
+        let is_invalid = self.setup.readings.is("sim.adoption", "checks")
+            && start.is_some_and(|point| {
+                self.raw(point).map(|raw| raw * self.scale(point)) != Some(100.0)
+            });
+        let succeeds =
+            number > 1 && !copies.is_empty() && !is_invalid && !self.has(MapFault::AdoptDeclined);
         if succeeds && !self.has(MapFault::AdoptIgnored) {
             copies.iter().for_each(|(span, bytes)| self.put(*span, bytes));
         }

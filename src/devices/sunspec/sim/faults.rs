@@ -80,6 +80,10 @@ pub enum MapFault {
     StandardPointMissing,
     Restarts,
     SaysOff,
+    AllOnesSentinel,
+    TakesBeyondRating,
+    AdoptDeclined,
+    UnlistedSetting,
 }
 
 #[rustfmt::skip]
@@ -97,6 +101,10 @@ pub const FAULTS: &[(MapFault, &str, &str, &str)] = { use MapFault::*; &[
     (BrokenUtf8, "broken-utf-8", "MOD-1", "a string of the second Common model ends in byte C2"),
     (OddNan, "odd-nan", "MOD-1", "a float reads FFFFFFFF"),
     (RandomCorruption, "random-corruption", "MOD-1", "one length or point, chosen by the seed, is wrong"),
+    (AllOnesSentinel, "all-ones-sentinel", "sentinels", "the signed DCW is not implemented, and reads FFFF"),
+    (TakesBeyondRating, "takes-beyond-rating", "beyond-rating", "the setpoints of active and reactive power take any value"),
+    (AdoptDeclined, "adopt-declined", "CRV-2", "every request to adopt a curve fails"),
+    (UnlistedSetting, "unlisted-setting", "MOD-1", "the writable VArAct reads 0, which it does not list"),
     (ZeroPad, "zero-pad", "pad", "a pad reads 0"),
     (ZeroAccumulator, "zero-accumulator", "accumulators", "the mandatory WH reads 0"),
     (StaticMoves, "static-point-moves", "static-points", "a static scale factor changes soon after the start"),

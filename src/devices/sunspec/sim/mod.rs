@@ -1,12 +1,16 @@
 //! A SunSpec map: its registers, and the controls behind them.
 
 mod build;
+mod claimed;
 mod controls;
 mod faults;
+mod filling;
+mod flows;
 mod plant;
 mod simulation;
 mod spoiling;
 mod timers;
+mod typical;
 
 use std::collections::HashMap;
 use std::time::Duration;
@@ -14,6 +18,7 @@ use std::time::Duration;
 use faults::MapFault;
 
 use super::models::{COMMON, Class, Classed, is_legacy};
+use super::pics::{ClaimedPoint, ClaimedValue};
 use crate::profile::Point;
 use crate::sim::{Behaviour, Command, Fault, Habits, Setup, Values};
 use crate::wire::{Exception, Span, Table, word_at};
@@ -28,6 +33,8 @@ pub struct Inverter {
     bytes: Vec<u8>,
     /// The points, by address.
     points: Vec<Point>,
+    /// What a PICS claims of each of them. Empty without one.
+    claims: Vec<Option<ClaimedPoint>>,
     now: Duration,
     timers: [timers::Running; timers::TIMED.len()],
     /// The bus address that was last written.
@@ -116,6 +123,14 @@ impl Inverter {
         };
         let is_valid =
             |point: &Point| bytes_of(point).is_some_and(|bytes| self.takes(point, span, bytes));
+        let is_unset = |point: &Point| {
+            point.tier.is_some() && point.is_blank(data) && !self.is_implemented(point)
+        };
+        if self.setup.readings.is("sim.unset-write", "acknowledged")
+            && matches!(&points[..], [point] if point.span == span && is_unset(point))
+        {
+            return Ok(());
+        }
         if self.slice(span).is_none() || points.is_empty() || !points.iter().all(is_valid) {
             return if is_legacy(&self.setup.profile, &self.setup.readings) {
                 Ok(())
@@ -145,16 +160,20 @@ impl Inverter {
 
     fn takes(&self, point: &Point, written: Span, bytes: &[u8]) -> bool {
         let Some(fact) = point.in_model else { return false };
-        let is_implemented = self.slice(point.span).is_some_and(|old| !point.is_blank(old));
+        let place = self.points.partition_point(|other| other.span < point.span);
+        let claimed = self.claims.get(place).and_then(Option::as_ref);
         let curve = point
             .name
             .split_once('.')
             .and_then(|(curve, _)| self.raw(self.beside(point, &format!("{curve}.ReadOnly"))?));
         let is_writable = point.tier.is_some()
-            && is_implemented
+            && self.is_implemented(point)
+            && !claimed.is_some_and(ClaimedPoint::refuses_writes)
             && (curve != Some(1.0) || self.has(MapFault::FirstCurveWritable));
         let is_legal = point.format.number(bytes).is_some_and(|number| {
+            let value = number * self.scale(point);
             match (fact.class(), point.name.as_str()) {
+                _ if claimed.is_some_and(|claimed| claimed.excludes(value)) => false,
                 (Class::Enum, _) if !point.values.is_empty() => {
                     point.meaning(number).is_some()
                         || self.has(MapFault::InvalidAccepted)
@@ -169,7 +188,15 @@ impl Inverter {
                 (_, "WMaxLimPct") if fact.model == 123 && self.has(MapFault::OwnValueRefused) => {
                     false
                 }
-                (_, "WMaxLimPct") => number * self.scale(point) <= 100.0,
+                _ if claimed.is_some_and(|claimed| claimed.includes(value)) => true,
+                (_, "WMaxLimPct") => value <= 100.0,
+                _ if self.has(MapFault::TakesBeyondRating) => true,
+                (_, "WSet" | "VarSet") => value.abs() <= self.plant.size.watts * 1.2,
+                (
+                    _,
+                    "WSetPct" | "VarSetPct" | "VArWMaxPct" | "VArMaxPct" | "VArAvalPct" | "InWRte"
+                    | "OutWRte",
+                ) => value.abs() <= 100.0,
                 _ => true,
             }
         });
@@ -193,12 +220,31 @@ impl Inverter {
         }
     }
 
+    /// Sets a point as near to the value as its register and its claim allow.
     fn set_point(&mut self, place: usize, value: f64) {
-        let Some(point) = self.points.get(place) else { return };
-        if self.slice(point.span).is_some_and(|old| point.format.number(old).is_some()) {
-            let (span, bytes) = (point.span, point.format.encode(value / self.scale(point)));
-            self.put(span, &bytes);
+        let has_number = |point: &&Point| self.is_implemented(point) && self.raw(point).is_some();
+        let Some(point) = self.points.get(place).filter(has_number) else { return };
+        let scale = self.scale(point);
+        let step = point.format.resolution();
+        let value = match self.claims.get(place).and_then(Option::as_ref) {
+            Some(ClaimedPoint { value: ClaimedValue::Constant(_), .. }) if point.tier.is_none() => {
+                return;
+            }
+            Some(claimed) => claimed::nearest(claimed, value, step * scale),
+            None => value,
+        };
+        let mut bytes = point.format.encode(value / scale);
+        // A value must not look like the sentinel. That of an accumulator is 0.
+        if point.is_blank(&bytes) {
+            let held =
+                point.format.number(&bytes).map_or(point.format.kind.largest() - 1.0, |_| 1.0);
+            bytes = point.format.encode(held.copysign(value) * step);
         }
+        self.put(point.span, &bytes);
+    }
+
+    fn is_implemented(&self, point: &Point) -> bool {
+        self.slice(point.span).is_some_and(|bytes| !point.is_blank(bytes))
     }
 
     pub fn set_at(&mut self, address: u16, value: f64) {

@@ -24,6 +24,8 @@ impl Simulation for SunSpec {
                 choice("sim.base", &["40000", "50000", "0"], "where the marker is"),
                 choice("sim.common", &["66", "65"], "the length of the Common model"),
                 choice("sim.optional", &["present", "absent"], "the points that are not mandatory"),
+                choice("sim.unset-write", &["refused", "acknowledged"], "what a setting with no value answers to a write of its sentinel"),
+                choice("sim.adoption", &["takes-any", "checks"], "whether a curve is checked when it is adopted"),
                 choice(
                     "sim.reversion",
                     &["disables", "resets-value", "keeps-registers"],

@@ -4,6 +4,7 @@ use fastrand::Rng;
 
 use super::Inverter;
 use super::faults::MapFault;
+use super::flows::ENERGY;
 use crate::devices::sunspec::models::{COMMON, Chain, Class, Classed, declared};
 use crate::profile::{Measure, Point};
 use crate::sim::is_intermittent_now;
@@ -29,6 +30,7 @@ impl Inverter {
             Some(MapFault::BadScaleFactor) => (named(103, "DCA_SF"), vec![0, 11]),
             Some(MapFault::MissingScaleFactor) => (named(103, "VA_SF"), vec![0x80, 0]),
             Some(MapFault::UnlistedEnum) => (named(103, "St"), vec![0, 77]),
+            Some(MapFault::UnlistedSetting) => (named(121, "VArAct"), vec![0; 2]),
             Some(MapFault::TopBit) => (named(103, "Evt1"), vec![0x80]),
             Some(MapFault::OddNan) => (named(113, "DCA"), vec![0xFF; 4]),
             Some(MapFault::EnergyRescaled) => {
@@ -37,6 +39,11 @@ impl Inverter {
             Some(MapFault::RatingOfZero) => (named(120, "WRtg"), vec![0; 2]),
             Some(MapFault::ImpossibleFactor) => {
                 (named(120, "PFRtgQ1"), (-14_000_i16).to_be_bytes().into())
+            }
+            Some(MapFault::SaysOff) => (named(103, "St"), vec![0, 1]),
+            Some(MapFault::AllOnesSentinel) => (named(103, "DCW"), vec![0xFF; 2]),
+            Some(MapFault::CounterStepsBack | MapFault::CounterSleeps) => {
+                (named(103, "WH"), Vec::new())
             }
             Some(MapFault::ZeroPad) => (named(120, "Pad"), vec![0; 2]),
             Some(MapFault::ZeroAccumulator) => (named(103, "WH"), vec![0; 4]),
@@ -60,7 +67,10 @@ impl Inverter {
             }
             _ => return,
         };
-        point.into_iter().for_each(|point| self.put(point.span, &bytes));
+        if let Some(point) = point {
+            self.stop_showing(point.span.address);
+            self.put(point.span, &bytes);
+        }
     }
 
     /// Each way in which the point could be wrong.
@@ -124,8 +134,10 @@ impl Inverter {
             Some(MapFault::CounterStepsBack) => {
                 self.set(103, "WH", ENERGY - if is_faulty { 20.0 } else { 0.0 })
             }
-            Some(MapFault::CounterSleeps) => {
-                self.set(103, "WH", if is_faulty { 0.0 } else { ENERGY })
+            Some(MapFault::CounterSleeps)
+                if let Some(address) = self.point(103, "WH").map(|point| point.span.address) =>
+            {
+                self.set_at(address, if is_faulty { 0.0 } else { ENERGY })
             }
             Some(MapFault::ValueFlickers)
                 if let Some(address) = self.point(103, "Hz").map(|point| point.span.address) =>
@@ -141,7 +153,6 @@ impl Inverter {
 
 /// When the faulty device is starting again, in seconds.
 const STARTING: std::ops::Range<u64> = 60..100;
-pub const ENERGY: f64 = 12_345.0;
 
 pub fn unimplemented(point: &Point) -> Vec<u8> {
     match point.in_model.map(|fact| fact.class()) {

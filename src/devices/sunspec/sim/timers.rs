@@ -62,7 +62,8 @@ impl Inverter {
         let has_lapsed = TIMED.iter().zip(&self.timers).any(|(timed, running)| {
             running.has_lapsed && (timed.model, timed.enable) == (model, enable)
         });
-        self.get(model, enable) == Some(1.0) && !has_lapsed
+        // A setpoint that has no enable is always on.
+        self.get(model, enable).is_none_or(|state| state == 1.0) && !has_lapsed
     }
 
     pub fn run_timers(&mut self, now: Duration) {

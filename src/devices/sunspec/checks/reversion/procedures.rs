@@ -9,12 +9,12 @@ use crate::checks::property::{ATTEMPTS, Failure, Sequence, confirm, first_failur
 use crate::checks::timers::{Alphabet, Symptom, TimerProperty, polls};
 use crate::devices::sunspec::checks::{Layout, must};
 use crate::devices::sunspec::models::{LIMIT, LIMITS, model_point};
+use crate::devices::sunspec::procedures::note_judged;
 use crate::model::{Finding, Operation, Violation};
 use crate::probe::{Judged, Outcome, Probe, Stop, journal_point};
 use crate::profile::{PointId, Tier};
 use crate::safety::NEARLY_FREE;
 
-/// The limit that is tested, in percent.
 /// The most requests that one of our writes takes, with the reads before it.
 const REQUESTS_PER_WRITE: u32 = 4;
 
@@ -42,7 +42,7 @@ pub fn checks() -> Vec<Check> {
         ("REV-3", "A write of the reversion time 0 stops the timer.", Script::Cancel, 2),
     ]
     .map(|(name, requirement, script, timers)| {
-        let check = must(name, requirement, "", async move |probe| each_limit(probe, script).await);
+        let check = must(name, requirement, "", async move |probe| each_limit(probe, name, script).await);
         check
             .changing(Tier::Write, "the active power limit, its enable and its reversion settings")
             .picking(
@@ -83,7 +83,7 @@ enum Expiry {
 #[derive(Default)]
 struct Expiries(BTreeMap<PointId, Expiry>);
 
-async fn each_limit(probe: &mut Probe, script: Script) -> Judged {
+async fn each_limit(probe: &mut Probe, name: &str, script: Script) -> Judged {
     let device = Layout::of(probe).await?;
     let mut judged = Vec::new();
     let mut unseen =
@@ -93,6 +93,7 @@ async fn each_limit(probe: &mut Probe, script: Script) -> Judged {
         match judge(probe, &limit, script).await {
             Ok(finding) => {
                 probe.report(finding);
+                note_judged(probe, name, limit.reversion.timer);
                 judged.push(format!("model {model}"));
             }
             Err(stop @ Stop::Skip(_)) => unseen = stop,
