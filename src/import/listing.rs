@@ -135,6 +135,8 @@ pub fn divide<'a>(rows: &'a [Row], options: &Import) -> Result<Listing<'a>, Mist
         }
         follows_header = is_header;
     }
+    let layouts = Vec::from_iter(headers.iter().map(|header| (&header[..], &bodies[header][..])));
+    options.columns.iter().try_for_each(|choice| choice.require_among(&layouts))?;
     // A header with no register below it belongs to some other table.
     let columns = |header: &Vec<String>| {
         let body = Some(&bodies[header]).filter(|body| !body.is_empty());

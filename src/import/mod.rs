@@ -79,8 +79,10 @@ pub fn import(path: &Path, options: &Import) -> Result<Imported, Error> {
     let unit = selection::select(&mut entries, options, &mut notes).map_err(refusal)?;
     let registers = register::registers(&entries, options, &mut notes).map_err(refusal)?;
     if !notes.problems.is_empty() && (!options.skips_bad_rows || registers.is_empty()) {
+        let or_skip =
+            if registers.is_empty() { "" } else { ", or leave them out with --skip-bad-rows" };
         return Err(Error::usage(format!(
-            "{shown} has rows that cannot be imported. Correct them, or leave them out with --skip-bad-rows.\n  {}",
+            "{shown} has rows that cannot be imported. Correct them{or_skip}.\n  {}",
             notes.problems.summary().join("\n  ")
         )));
     }

@@ -62,6 +62,7 @@ fn it_states_what_it_assumed_and_takes_writable_points_for_actuators() {
 #[case("1;B;U16;;;", "overlaps")]
 #[case("70000;B;U16;;;", "--address-base")]
 #[case(";B;U16;;;", "has no address")]
+#[case("2;B;U16;;;10mA (1=10)", "more than a unit")]
 #[case("2;B;string;;;", "needs a length")]
 fn a_bad_row_is_named_with_its_cause(#[case] row: &str, #[case] cause: &str) {
     let list = format!("Address;Name;Type;Length;Range;Factor\n0;A;U32;;;\n\n{row}\n");
@@ -316,6 +317,21 @@ fn lists_in_the_shapes_of_real_ones_import_right(
     "",
     "holding 1 i16 rw"
 )]
+#[case::range_and_step_in_the_unit(
+    "Address,Name,Type,Unit\n1,A,S16,-20~90;Unit:1C\n2,B,U16,0-100 %",
+    "",
+    "holding 1 i16 unit=C range=[-20 90]; holding 2 u16 unit=% range=[0 100]"
+)]
+#[case::a_step_among_formats(
+    "Address;Name;Type;Format\n1;A;S16;0,01°C\n2;B;U16;table 1\n3;C;U16;table 2\n4;D;U16;table 3",
+    "",
+    "holding 1 i16 unit=°C scale=-2; holding 2 u16; holding 3 u16; holding 4 u16"
+)]
+#[case::minimum_in_brackets(
+    "Address,Name,Type,Min,Max\n1,A,S16,(10),100",
+    "",
+    "holding 1 i16 range=[-10 100]"
+)]
 fn other_shapes_import_right(#[case] list: &str, #[case] options: &str, #[case] points: &str) {
     assert_eq!(summary(&import(list, options).exits(0)), points);
 }
@@ -342,6 +358,106 @@ fn a_doubt_stops_the_import_with_the_option_that_settles_it(
     #[case] option: &str,
 ) {
     assert_eq!(import(list, "").exits(2).says(option).stdout, "");
+}
+
+#[rstest]
+#[case::two_headers(
+    "Address,Name,Type\n1,A,U16\nAddress,Name,Type,Conv\n2,B,U16,0.5\n3,C,U16,0.25"
+)]
+#[case::one_header_twice("Address,Name,Type,X,X\n1,A,U16,a,0.5\n2,B,U16,b,0.25")]
+#[case::a_step_among_texts(
+    "Address,Name,Type,Wert's\n1,A,U16,0.1 V\n2,B,U16,a\n3,C,U16,b\n4,D,U16,c"
+)]
+#[case::no_access("Address,Name,Type,Access\n1,A,U16,installer")]
+fn each_column_option_that_a_refusal_advises_works(#[case] list: &str) {
+    let refusal = import(list, "").exits(2).stderr;
+    let advised = lazy_regex::regex!(r"--column (\S+?),?(?:\s|$)").captures_iter(&refusal);
+    let advised = Vec::from_iter(advised.map(|found| found[1].to_owned()));
+    assert!(!advised.is_empty(), "{refusal}");
+    advised.iter().for_each(|choice| drop(import(list, &format!("--column {choice}")).exits(0)));
+}
+
+#[rstest]
+#[case("registers:\n  - address: 1\n    name: A", "YAML")]
+#[case("[\n  {\"address\": 1, \"name\": \"A\"}\n]", "JSON")]
+#[case("[[register]]\naddress = 1\nname = 'A'", "TOML")]
+fn a_format_that_is_not_imported_is_named(#[case] list: &str, #[case] format: &str) {
+    import(list, "").exits(2).says(&format!("seems to be {format}"));
+}
+
+#[test]
+fn a_column_that_is_left_out_is_named_with_what_it_holds() {
+    import("Address,Name,Type,Xyz\n1,A,U16,7\n2,B,U16,9", "")
+        .exits(0)
+        .says("Xyz (numbers such as 7, 9)");
+}
+
+#[test]
+fn a_workbooks_cell_counts_as_it_is_shown() {
+    let list = |has_formula: bool| {
+        let mut book = rust_xlsxwriter::Workbook::new();
+        let sheet = book.add_worksheet();
+        sheet
+            .write_row_matrix(
+                0,
+                0,
+                ["Address Name Type Unit Min Max Factor", "1 A U16 %"].map(|row| row.split(' ')),
+            )
+            .unwrap();
+        sheet
+            .write_row_with_format(
+                1,
+                4,
+                [0.1, 1.0],
+                &rust_xlsxwriter::Format::new().set_num_format("0%"),
+            )
+            .unwrap();
+        if has_formula {
+            sheet.set_formula_result_default("").write_formula(1, 6, "=1/10").unwrap();
+        }
+        book.save_to_buffer().unwrap()
+    };
+    import(list(false), "").exits(0).says("range = [10, 100]");
+    import(list(true), "").exits(2).says("row 2: the cell in `Factor` is (a formula");
+}
+
+#[test]
+fn merged_cells_and_percentages_of_an_ods_file_count() {
+    let text = |text: &str, more: &str| {
+        format!(
+            "<table:table-cell office:value-type='string' {more}><text:p>{text}</text:p></table:table-cell>"
+        )
+    };
+    let row = |texts: &str, rest: &str| {
+        format!(
+            "<table:table-row>{}{rest}</table:table-row>",
+            String::from_iter(texts.split(' ').map(|it| text(it, "")))
+        )
+    };
+    let share = |value| {
+        format!("<table:table-cell office:value-type='percentage' office:value='{value}'/>")
+    };
+    let rows = row("Address Name Type Unit Min Max", "")
+        + &row("1 A U16", &text("%", "table:number-rows-spanned='2'"))
+        + &row("2 B U16", &format!("<table:covered-table-cell/>{}{}", share(0.2), share(0.8)));
+    let content = format!(
+        "<office:document-content><office:body><office:spreadsheet><table:table table:name='List'>{rows}</table:table></office:spreadsheet></office:body></office:document-content>"
+    );
+    let mut file = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
+    for (name, part) in [
+        ("mimetype", "application/vnd.oasis.opendocument.spreadsheet"),
+        ("META-INF/manifest.xml", "<manifest/>"),
+        ("content.xml", &content),
+    ] {
+        file.start_file(name, zip::write::SimpleFileOptions::default()).unwrap();
+        std::io::Write::write_all(&mut file, part.as_bytes()).unwrap();
+    }
+    let imported = import(file.finish().unwrap().into_inner(), "").exits(0);
+    assert!(
+        points(&imported)[1].contains(r#"unit = "%", range = [20, 80]"#),
+        "{}",
+        imported.stdout
+    );
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! Factors, formulas, and units that carry a factor.
 
-use lazy_regex::{regex_captures, regex_is_match};
+use lazy_regex::{regex, regex_captures, regex_is_match};
 
 use super::numbers::Numbers;
 use crate::error::Mistake;
@@ -60,6 +60,38 @@ pub fn factor(text: &str, numbers: &Numbers) -> Result<(Factor, String), Mistake
 
 /// Parts a unit such as `0.1V`, `1/10 °C`, `V/10` or `Hz x100` from its factor.
 pub fn in_unit(text: &str, numbers: &Numbers) -> Result<(Option<Factor>, String), Mistake> {
+    let (factor, unit) = part_from_unit(text, numbers)?;
+    // A unit has a digit only as a power or an index: m3, s^-1, CO2, 1/min.
+    let rest = regex!(r"^1/|(?:[^\d\s.,~…;:=<>-]|\^-)\d\b").replace_all(&unit, "");
+    if rest.contains(|c: char| c.is_ascii_digit()) {
+        return Err(format!("`{text}` holds more than a unit and a factor, such as 0.1 V").into());
+    }
+    Ok((factor, unit))
+}
+
+/// Parts a unit cell such as `-20~90;Unit:1C` or `0-100 %` into its range, and the rest.
+pub fn beside_range(text: &str) -> (&str, &str) {
+    let ranged = regex_captures!(
+        r"^(?:range ?:? ?)?([-−+]?\d[\d.,]* ?(?:~|\.\.+|…|-|–|to) ?[-−+]?\d(?:[.,]?\d)*)(?: ?[;,] ?(.*)| ?(\D*))$"i,
+        text
+    );
+    let (range, rest) = ranged.map_or(("", text), |(_, range, step, unit)| {
+        (range, if step.is_empty() { unit } else { step })
+    });
+    (
+        range,
+        regex!(r"^(unit|step|resolution|einheit) ?[:=] ?"i)
+            .find(rest)
+            .map_or(rest, |label| &rest[label.end()..]),
+    )
+}
+
+/// Whether a cell is a step and nothing else, such as `0,01°C` or `1/10`.
+pub fn is_step(text: &str) -> bool {
+    regex_is_match!(r"^[x*×]? ?(0[.,]0*(1|2|25|5)|1/10+) ?[^\d\s.,;:=~-]{0,6}$", text)
+}
+
+fn part_from_unit(text: &str, numbers: &Numbers) -> Result<(Option<Factor>, String), Mistake> {
     let times = |factor, unit: &str| Ok((Some(Factor::Times(factor, 0.0)), unit.trim().into()));
     if !text.contains(|c: char| c.is_ascii_digit()) {
         return Ok((None, text.into()));
@@ -111,6 +143,23 @@ pub fn is_mentioned(text: &str) -> bool {
         )
 }
 
+/// Whether a text has an example in which the value is the register with its decimal mark moved, such
+/// as `2305 = 230.5 V`.
+pub fn has_scaled_example(text: &str) -> bool {
+    let examples =
+        regex!(r"(\d+) ?(?:=|->|→|means|is|equals) ?-?(\d+(?:[.,]\d+)?)"i).captures_iter(text);
+    examples
+        .filter_map(|found| {
+            found[1].parse::<f64>().ok().zip(found[2].replace(',', ".").parse::<f64>().ok())
+        })
+        .any(|(register, value)| {
+            let decades = (register / value).log10();
+            decades.is_finite()
+                && decades.round() != 0.0
+                && (decades - decades.round()).abs() < 1e-9
+        })
+}
+
 #[cfg(test)]
 mod tests {
     use rstest::rstest;
@@ -139,6 +188,13 @@ mod tests {
         #[case] unit: &str,
     ) {
         assert_eq!(factor(text, &Numbers::of([], None)), Ok((read, unit.into())));
+    }
+
+    #[rstest]
+    fn a_unit_cell_with_more_in_it_is_refused(
+        #[values("0.1V (2300=230V)", "0~100", "1=0.1A", "V, max 300")] text: &str,
+    ) {
+        assert!(in_unit(text, &Numbers::of([], None)).is_err());
     }
 
     #[rstest]

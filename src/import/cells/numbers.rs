@@ -119,8 +119,12 @@ impl Numbers {
     /// either end; with none, any unit may.
     pub fn range(&self, text: &str, unit: &str) -> Result<Option<(f64, f64)>, Mistake> {
         let text = text.trim_start_matches("range").trim_start_matches("Range").replace("+/-", "±");
-        let (numbers, rest) = split(&lazy_regex::regex!(r"^([-−+]) ").replace(&text, "$1"));
-        let rest = rest.replace(|c| " []()%".contains(c), "");
+        let text = lazy_regex::regex!(r"^([-−+]) ").replace(&text, "$1");
+        // A spreadsheet may show a negative number in brackets.
+        let (numbers, rest) =
+            split(&lazy_regex::regex!(r"\( ?(\d[\d.,]*) ?(%?) ?\)").replace_all(&text, "-$1$2"));
+        let is_percentage = unit.is_empty() || unit.contains('%');
+        let rest = rest.replace(|c| " []()".contains(c) || c == '%' && is_percentage, "");
         let Some((_, before, link, after)) =
             lazy_regex::regex_captures!(r"^([^…;,~±-]*?)(…|-|to|;|,|~|bis|±)([^…;,~±-]*)$", &rest)
         else {
@@ -171,7 +175,9 @@ mod tests {
 
     #[rstest]
     #[case("0..100", Some((0.0, 100.0)))]
-    #[case("0-100 %", Some((0.0, 100.0)))]
+    #[case("0-100 kW", Some((0.0, 100.0)))]
+    #[case("0-100 %", None)]
+    #[case("(10.5) … (2)", Some((-10.5, -2.0)))]
     #[case("-10,5 … 10,5", Some((-10.5, 10.5)))]
     #[case("-100 - -5", Some((-100.0, -5.0)))]
     #[case("−1.5 to +1.5 kW", Some((-1.5, 1.5)))]

@@ -28,11 +28,16 @@ pub fn listed(text: &str) -> BTreeMap<i64, String> {
         let meaning = text.get(start.get(0)?.end()..end)?.trim_matches([' ', ';', ',']);
         Some((number, meaning.to_owned()))
     };
-    starts
-        .iter()
-        .zip(ends.chain([text.len()]))
-        .map(value)
-        .collect::<Option<_>>()
+    let values: Option<BTreeMap<_, _>> =
+        starts.iter().zip(ends.chain([text.len()])).map(value).collect();
+    // A meaning may hide further values, and examples of an amount are no list at all.
+    let hides_more = |meaning: &String| {
+        regex!(r"[\s;,(]-?\d+ ?(~|\.\.+|…|-|to) ?\d|\b(etc|e\.g|example|usw)\b"i).is_match(meaning)
+    };
+    values
+        .filter(|values| {
+            !values.values().any(hides_more) && !super::factor::has_scaled_example(text)
+        })
         .unwrap_or_default()
 }
 
@@ -47,6 +52,9 @@ mod tests {
     #[case("0=off; 1-5=stage", &[])]
     #[case("0: off, other: on", &[])]
     #[case("Bit 0: alarm, Bit 1: trip", &[])]
+    #[case("0:Off 1:On 2~100 the limit", &[])]
+    #[case("1=0.1V, 2=0.2V", &[])]
+    #[case("0=0-10V, 1=4-20mA", &[0, 1])]
     #[case("see 1=a, 2=b", &[])]
     fn only_a_whole_list_gives_values(#[case] text: &str, #[case] values: &[i64]) {
         assert_eq!(Vec::from_iter(super::listed(text).into_keys()), values);

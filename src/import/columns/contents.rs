@@ -41,6 +41,22 @@ impl<'a> Contents<'a> {
         first.map(|cell| crate::import::notes::short(cell)).collect::<Vec<_>>().join(", ")
     }
 
+    /// What the cells seem to be, with the first few of them.
+    pub fn describe(&self) -> String {
+        let kind = match () {
+            () if self.is_empty() => return "empty".into(),
+            () if self.mostly(|cell| !values::listed(cell).is_empty()) => "lists of values",
+            () if self.are_units() => "units",
+            () if self.mostly(|cell| regex_is_match!(r"^[-+]?[\d.,]+$", cell)) => "numbers",
+            () if self.mostly(|cell| regex_is_match!(r"\d ?(\.\.|…|~|-|to) ?[-+]?\d", cell)) => {
+                "ranges"
+            }
+            () if self.mostly(|cell| access::flag(cell).is_ok()) => "flags",
+            () => "texts",
+        };
+        format!("{kind} such as {}", self.examples())
+    }
+
     pub fn share(&self, fits: impl Fn(&str) -> bool) -> f64 {
         self.cells.iter().filter(|cell| fits(cell)).count() as f64 / self.cells.len().max(1) as f64
     }

@@ -25,7 +25,7 @@ pub fn require_none(all: &[Candidate<'_>]) -> Result<(), Mistake> {
     }
     for Candidate { column, contents } in all.iter().filter(|one| !one.column.is_chosen) {
         let header = &column.header;
-        let leave_out = format!("leave it out with --column \"ignore={header}\"");
+        let leave_out = format!("leave it out with {}", column.choice(Field::Ignore));
         let is_step = column.says(regex!("step|increment|schritt"));
         let field = match column.field {
             None | Some(Field::Remark) if contents.may_be_factors() => Field::Factor,
@@ -44,9 +44,9 @@ pub fn require_none(all: &[Candidate<'_>]) -> Result<(), Mistake> {
             }
             _ => continue,
         };
-        let field = field.name();
+        let (choice, field) = (column.choice(field), field.name());
         return Err(format!(
-            "the column `{header}` holds {}, so it could give the {field}. Say so with --column \"{field}={header}\", or {leave_out}",
+            "the column `{header}` holds {}, so it could give the {field}. Say so with {choice}, or {leave_out}",
             contents.examples()
         )
         .into());

@@ -8,12 +8,15 @@ use std::str::FromStr;
 
 use clap::ValueEnum;
 use contents::Contents;
+use lazy_regex::regex;
 
 use super::cells::data_type::data_type;
+use super::cells::factor::is_step;
 use super::cells::{address, is_blank};
 use super::notes::short;
 use super::row::Row;
 use crate::error::Mistake;
+use crate::platform::quoted;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, ValueEnum)]
 pub enum Field {
@@ -82,6 +85,26 @@ impl Choice {
         let wanted = self.header.to_lowercase();
         header.iter().position(|cell| cell.to_lowercase() == wanted)
     }
+
+    /// The place of its column among so many, by its header or by its number.
+    fn place_among(&self, header: &[String], width: usize) -> Option<usize> {
+        let numbered = self.header.parse::<usize>().ok().and_then(|number| number.checked_sub(1));
+        self.place_in(header).or(numbered).filter(|&place| place < width)
+    }
+
+    /// Refuses a choice that no header of the list has. A list may have several, each with its rows.
+    pub fn require_among(&self, layouts: &[(&[String], &[&Row])]) -> Result<(), Mistake> {
+        let has_it = |&(header, rows): &(&[String], &[&Row])| {
+            self.place_among(header, width_of(header, rows)).is_some()
+        };
+        match layouts.first().filter(|_| !layouts.iter().any(has_it)) {
+            Some((header, _)) => {
+                Err(format!("--column: there is no column `{}`. {}", self.header, seen(header))
+                    .into())
+            }
+            None => Ok(()),
+        }
+    }
 }
 
 pub struct Column {
@@ -91,9 +114,18 @@ pub struct Column {
     pub field: Option<Field>,
     pub is_hex: bool,
     is_chosen: bool,
+    /// What `--column` takes for it: its header, or its number if another has that header too.
+    handle: String,
+    /// What its cells seem to hold, in words.
+    holds: String,
 }
 
 impl Column {
+    /// The option that gives it a field.
+    pub fn choice(&self, field: Field) -> String {
+        format!("--column {}", quoted(&format!("{}={}", field.name(), self.handle)))
+    }
+
     pub fn says(&self, pattern: &lazy_regex::Regex) -> bool {
         pattern.is_match(&headers::words(&self.header))
     }
@@ -110,21 +142,18 @@ struct Candidate<'a> {
 impl Columns {
     /// Works out what each column holds. `header` is empty for a list that has none.
     pub fn find(header: &[String], rows: &[&Row], choices: &[Choice]) -> Result<Self, Mistake> {
-        let width =
-            rows.iter().map(|row| row.cells.len()).chain([header.len()]).max().unwrap_or_default();
-        let mut chosen = Vec::new();
-        for choice in choices {
-            let numbered =
-                choice.header.parse::<usize>().ok().and_then(|number| number.checked_sub(1));
-            let place = choice.place_in(header).or(numbered).filter(|&place| place < width);
-            let absent =
-                || format!("--column: there is no column `{}`. {}", choice.header, seen(header));
-            chosen.push((place.ok_or_else(absent)?, choice.field));
-        }
+        let width = width_of(header, rows);
+        let chosen = Vec::from_iter(
+            choices.iter().filter_map(|it| Some((it.place_among(header, width)?, it.field))),
+        );
         let candidate = |place| {
             let contents = Contents::of(rows, place);
             let cell = header.get(place).filter(|cell| !cell.is_empty());
             let choice = chosen.iter().rfind(|(at, _)| *at == place).map(|&(_, field)| field);
+            let is_unique = |cell: &&String| {
+                header.iter().filter(|it| it.eq_ignore_ascii_case(cell)).count() == 1
+            };
+            let handle = cell.filter(is_unique).cloned().unwrap_or(format!("{}", place + 1));
             let header = cell.cloned().unwrap_or(format!("{}", place + 1));
             let field = choice.or_else(|| {
                 let found = field_of(&header, &contents)?;
@@ -136,7 +165,15 @@ impl Columns {
             let is_hex = contents.has_bare_hex
                 || lazy_regex::regex_is_match!(r"hex"i, &header)
                     && !header.to_lowercase().contains("dec");
-            let column = Column { place, header, field, is_hex, is_chosen: choice.is_some() };
+            let column = Column {
+                place,
+                header,
+                field,
+                is_hex,
+                is_chosen: choice.is_some(),
+                handle,
+                holds: contents.describe(),
+            };
             (cell.is_some() || !contents.is_empty()).then_some(Candidate { column, contents })
         };
         let mut all: Vec<Candidate<'_>> = (0..width).filter_map(candidate).collect();
@@ -187,6 +224,26 @@ impl Columns {
         self.cells(row, field).next().map_or("", |(_, cell)| cell)
     }
 
+    /// The columns that say what a register is.
+    pub fn in_use(&self) -> impl Iterator<Item = &Column> {
+        self.0.iter().filter(|it| !matches!(it.field, None | Some(Field::Ignore | Field::Remark)))
+    }
+
+    /// A cell of the row that is a step and nothing else, in a column that we know nothing of.
+    pub fn step_left_out<'a>(&'a self, row: &'a Row) -> Option<(&'a Column, &'a str)> {
+        let is_open = |it: &&Column| {
+            it.field.is_none()
+                || it.field == Some(Field::Ignore)
+                    && !it.is_chosen
+                    && it.says(regex!("step|increment|schritt"))
+        };
+        self.0
+            .iter()
+            .filter(is_open)
+            .map(|it| (it, row.cell(it.place)))
+            .find(|(_, cell)| is_step(cell))
+    }
+
     pub fn describe(&self) -> String {
         let mut columns = Vec::from_iter(&self.0);
         columns.sort_by_key(|column| column.place);
@@ -200,10 +257,16 @@ impl Columns {
             _ => short(&column.header),
         };
         let used = Vec::from_iter(used.into_iter().map(role)).join(", ");
-        let unused = Vec::from_iter(unused.iter().map(|column| short(&column.header))).join(", ");
+        let unused =
+            Vec::from_iter(unused.iter().map(|it| format!("{} ({})", short(&it.header), it.holds)))
+                .join(", ");
         let rest = if unused.is_empty() { unused } else { format!(" Not used: {unused}.") };
         format!("Columns used (--column): {used}.{rest}")
     }
+}
+
+fn width_of(header: &[String], rows: &[&Row]) -> usize {
+    rows.iter().map(|row| row.cells.len()).chain([header.len()]).max().unwrap_or_default()
 }
 
 fn seen(header: &[String]) -> String {
@@ -248,6 +311,13 @@ fn settle_misfits(all: &mut [Candidate<'_>]) -> Result<(), Mistake> {
         all.iter().filter(|one| fits(one)).filter_map(|one| one.column.field).collect();
     for Candidate { column, contents } in all.iter_mut().filter(|one| !fits(one)) {
         column.field = match column.field {
+            Some(Field::Type)
+                if sound.contains(&Field::Type)
+                    && column.says(regex!("format"))
+                    && contents.share(is_step) > 0.0 =>
+            {
+                Some(Field::Format)
+            }
             Some(field) if sound.contains(&field) => None,
             // Its rows will say which types we do not know.
             Some(Field::Type) => continue,
@@ -258,9 +328,10 @@ fn settle_misfits(all: &mut [Candidate<'_>]) -> Result<(), Mistake> {
             }
             Some(field @ (Field::Table | Field::Access | Field::Length)) => {
                 return Err(format!(
-                    "the column `{header}` should give the {}, but it holds {}. Correct it, or leave it out with --column \"ignore={header}\"",
+                    "the column `{header}` should give the {}, but it holds {}. Correct it, or leave it out with {}",
                     field.name(),
                     contents.examples(),
+                    column.choice(Field::Ignore),
                     header = column.header
                 )
                 .into());

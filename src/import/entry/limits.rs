@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use super::{Reader, Scaling};
 use crate::error::Mistake;
 use crate::import::cells::access::Access;
+use crate::import::cells::factor::beside_range;
 use crate::import::cells::values::listed;
 use crate::import::columns::Field;
 
@@ -38,6 +39,8 @@ impl Reader<'_> {
 
     fn range(&mut self, unit: &str, access: Access) -> Result<Option<(f64, f64)>, Mistake> {
         let [text, min, max] = [Field::Range, Field::Min, Field::Max].map(|field| self.cell(field));
+        let in_unit_cell = beside_range(self.cell(Field::Unit)).0;
+        let text = if [text, min, max] == [""; 3] { in_unit_cell } else { text };
         let range = match (text, min, max) {
             ("", "", "") => return self.numbers.range(self.cell(Field::Values), unit).or(Ok(None)),
             (text, "", "")
@@ -55,6 +58,9 @@ impl Reader<'_> {
                 Access::Read => "Its range cannot be read, so it has none.",
                 _ => "CHECK: it is writable, and its range cannot be read. Give it a `range` before you allow writes.",
             });
+        }
+        if unit == "%" && range.is_some_and(|(min, max)| min >= -1.0 && max == 1.0) {
+            self.note("CHECK: its range ends at 1 %. A spreadsheet may show that 1 as 100%.");
         }
         // Some lists write 0 for both ends where there is no range.
         Ok(range.filter(|&range| range != (0.0, 0.0)))

@@ -18,6 +18,7 @@ use super::cells::{self, address, table};
 use super::columns::{Columns, Field};
 use super::notes::Notes;
 use super::row::Row;
+use super::sheet::UNCALCULATED;
 use crate::codec::{Kind, WordOrder};
 use crate::error::Mistake;
 use crate::wire::Table;
@@ -134,6 +135,11 @@ impl<'a> Reader<'a> {
                 .into());
             }
         };
+        if let Some(column) =
+            self.columns.in_use().find(|it| self.row.cell(it.place) == UNCALCULATED)
+        {
+            return Err(format!("the cell in `{}` is {UNCALCULATED}", column.header).into());
+        }
         let highest = numbers.last().map_or(number, |&(highest, _)| highest);
         let name = if name.is_empty() {
             self.note("It has no name, so it is named by its address.");

@@ -57,22 +57,47 @@ impl Scaling {
     }
 }
 
+/// A unit without what lists spell in several ways.
+fn unit_key(unit: &str) -> String {
+    unit.replace('℃', "C").replace(['°', ' '], "").to_lowercase()
+}
+
 impl Reader<'_> {
     /// The name, the unit and the scaling. A name may give the other two, as in `fL1 [0.01Hz]`.
     pub(super) fn measure(&mut self, name: &str) -> Result<(String, String, Scaling), Mistake> {
         let mut scaling = Scaling::default();
         let mut unit = String::new();
-        let is_unit =
-            |cell: &str| cell.chars().count() <= LONGEST_UNIT && values::listed(cell).is_empty();
-        for (column, cell) in self.cells(Field::Unit).filter(|(_, cell)| is_unit(cell)) {
-            let (factor, stated_unit) = factor::in_unit(cell, self.numbers)?;
+        for (column, cell) in
+            self.cells(Field::Unit).filter(|(_, cell)| values::listed(cell).is_empty())
+        {
+            let (_, rest) = factor::beside_range(cell);
+            if rest.chars().count() > LONGEST_UNIT && !rest.contains(|c: char| c.is_ascii_digit()) {
+                self.note("Its unit cell is too long for a unit, so it has none.");
+                continue;
+            }
+            let (factor, stated_unit) =
+                factor::in_unit(rest, self.numbers).map_err(|why| format!("the unit {why}"))?;
             factor.into_iter().for_each(|factor| scaling.add(factor, &column.header));
             unit = if unit.is_empty() { stated_unit } else { unit };
         }
-        for (column, cell) in self.cells(Field::Factor) {
+        let steps = self.cells(Field::Format).filter(|(_, cell)| factor::is_step(cell));
+        for (column, cell) in self.cells(Field::Factor).chain(steps) {
             let (factor, stated_unit) = factor::factor(cell, self.numbers)?;
+            let factor = match factor {
+                Factor::Bare(step) if column.field == Some(Field::Format) => {
+                    Factor::Times(step, 0.0)
+                }
+                factor => factor,
+            };
             scaling.add(factor, &column.header);
-            unit = if unit.is_empty() { stated_unit } else { unit };
+            if unit.is_empty() {
+                unit = stated_unit;
+            } else if !stated_unit.is_empty() && unit_key(&stated_unit) != unit_key(&unit) {
+                return Err(format!(
+                    "its factor is `{cell}`, and its unit is `{unit}`; give both in one unit"
+                )
+                .into());
+            }
         }
         scaling
             .factors
@@ -101,7 +126,7 @@ impl Reader<'_> {
             regex_captures!(r"^(.+) (?:\[([^\]]+)\]|\((0[.,]\d+ ?[^\d)]{0,6})\))$", name)
             && let inside = if square.is_empty() { round } else { square }
             && inside.parse::<u32>().is_err()
-            && let (factor, stated_unit) = factor::in_unit(inside, self.numbers)?
+            && let Ok((factor, stated_unit)) = factor::in_unit(inside, self.numbers)
             && (unit.is_empty() || factor.is_some() && stated_unit == unit)
         {
             factor.into_iter().for_each(|factor| scaling.add(factor, "the names"));
@@ -111,8 +136,20 @@ impl Reader<'_> {
             self.cells(Field::Remark).chain(self.cells(Field::Name).skip(1)).map(|(_, cell)| cell)
         };
         scaling.example = remarks().find_map(factor::example);
-        if scaling.is_none() && remarks().chain([name]).any(factor::is_mentioned) {
-            self.note("CHECK: its text seems to mention a factor, but no column gives one, so it has none.");
+        if scaling.is_none() {
+            if let Some((column, cell)) = self.columns.step_left_out(self.row) {
+                let (format, ignore) = (column.choice(Field::Format), column.choice(Field::Ignore));
+                return Err(format!("`{cell}` in the column `{}` seems to be its step. Say so with {format}, or leave the column out with {ignore}", column.header).into());
+            }
+            let listed = [Field::Values, Field::Range, Field::Format]
+                .into_iter()
+                .flat_map(|field| self.cells(field));
+            let mut texts = remarks()
+                .chain([name])
+                .chain(listed.map(|(_, cell)| cell).filter(|cell| cell.contains('=')));
+            if texts.any(|text| factor::is_mentioned(text) || factor::has_scaled_example(text)) {
+                self.note("CHECK: its text seems to mention a factor, but no column gives one, so it has none.");
+            }
         }
         Ok((name.into(), unit, scaling))
     }
