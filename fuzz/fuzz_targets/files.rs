@@ -102,7 +102,7 @@ fn take(kind: u8, contents: &[u8]) -> Result<(), Error> {
         }
         // Paths in it could name any file of this machine.
         b'f' if !contents.contains(&b'/') && !contents.contains(&b'\\') => assert!(
-            load_fleet(&path, None)?
+            load_fleet(&path, None, &[])?
                 .iter()
                 .all(|endpoint| !endpoint.name.starts_with('.') && endpoint.job().is_ok())
         ),

@@ -164,6 +164,8 @@ fn record(check: &Check, unit: u8, account: &Account, server: &Server, plan: &Pl
         profile: plan.site.profile.reference.clone(),
         target: plan.options.target.to_string(),
         needs_pics: false,
+        test: None,
+        mbpoll: Vec::new(),
         over_rtu: server.is_rtu,
         time_scale: plan.options.time_scale,
         unit: record.findings.first().map_or(unit, |first| first.unit),

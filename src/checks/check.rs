@@ -27,6 +27,8 @@ pub enum Stage {
     /// Sees the plant as it was found.
     Reading,
     Writing,
+    /// What a user has asked for. Each such check starts from the device as it was found.
+    Own,
     ScratchWrites,
     BadFrames,
     /// Judges all the traffic of the run.
@@ -316,10 +318,14 @@ impl Check {
     pub fn misfit(&self, is_image: bool, is_rtu: bool) -> Option<Stop> {
         match self.medium {
             _ if is_image && (self.medium != Medium::Values || !self.needs.is_empty()) => {
-                Some(Stop::not_applicable("needs a live device"))
+                Some(Stop::not_applicable("the check needs a live device"))
             }
-            Medium::Tcp if is_rtu => Some(Stop::not_applicable("applies to Modbus TCP only")),
-            Medium::Rtu if !is_rtu => Some(Stop::not_applicable("applies to Modbus RTU only")),
+            Medium::Tcp if is_rtu => {
+                Some(Stop::not_applicable("the check applies to Modbus TCP only"))
+            }
+            Medium::Rtu if !is_rtu => {
+                Some(Stop::not_applicable("the check applies to Modbus RTU only"))
+            }
             _ => None,
         }
     }

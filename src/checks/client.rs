@@ -52,6 +52,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
 
 /// A check whose verdict comes from a witness of the traffic.
 pub(super) fn passive_check(id: &str, level: Level, rule: &str, source: String) -> Check {
-    let body = async |_: &mut Probe| Err(Stop::not_applicable("needs `regcheck audit`"));
+    let body =
+        async |_: &mut Probe| Err(Stop::not_applicable("only `regcheck audit` can judge this"));
     Check::must(id.into(), rule, source, body).at_level(level)
 }

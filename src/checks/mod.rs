@@ -8,6 +8,7 @@ pub mod client;
 pub mod fuzz;
 pub mod grid_code;
 pub mod modbus;
+pub mod own;
 pub mod physics;
 pub mod plant;
 pub mod property;

@@ -31,6 +31,9 @@ pub struct Reach {
     /// The endpoint is a simulator whose clock runs N times faster
     #[arg(long, value_name = "N", value_parser = time_scale)]
     pub time_scale: Option<f64>,
+    /// Show each frame on stderr, in words and in hex
+    #[arg(long)]
+    pub trace: bool,
 }
 
 /// What the user knows of the device.
@@ -96,6 +99,7 @@ pub struct Acceptance {
 impl Reach {
     /// Takes on what a user gives again for a resumed run.
     pub fn replace_by(&mut self, given: Self) {
+        self.trace = given.trace;
         self.target = given.target.or(self.target.take());
         (self.timeout, self.delay) = (given.timeout.or(self.timeout), given.delay.or(self.delay));
     }
@@ -103,6 +107,7 @@ impl Reach {
     pub fn apply(self, options: Options) -> Options {
         Options {
             target: self.target.unwrap_or(options.target),
+            traces: self.trace,
             timeout: self.timeout,
             delay: self.delay,
             time_scale: self.time_scale.unwrap_or(options.time_scale),

@@ -16,7 +16,7 @@ use crate::run::{Interrupt, Plan, Status, block_on};
 pub struct Delivery {
     /// Print the checks, the points that would be written and the duration; send nothing
     #[arg(long)]
-    dry_run: bool,
+    pub dry_run: bool,
     /// Where report.json goes [default: a new folder under regcheck-out/]
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
@@ -79,7 +79,7 @@ async fn run_one(job: &Job, folder: &Path, interrupt: &Interrupt) -> Ended {
     {
         say(format!("{notice}\nJournal: {}\n", folder.display()));
     }
-    let mut progress = Progress::start();
+    let mut progress = Progress::start_beside(job.plan.options.traces);
     let done = job.carry_out(folder, interrupt, &mut |event| progress.show(event)).await?;
     drop(progress);
     output::mention_earlier(done.earlier);

@@ -23,6 +23,7 @@ mod score;
 mod selftest;
 mod sim;
 mod waivers;
+mod write;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
@@ -55,6 +56,8 @@ enum Command {
     Sim(sim::Arguments),
     /// Show a device's decoded values; read-only
     Read(read::Arguments),
+    /// Write values through the guard, watch their effect, and put the old ones back
+    Write(write::Arguments),
     /// Find the profiles and units that answer, and the command to check them; read-only
     Detect(detect::Arguments),
     /// Draft the maker's PICS workbook from a device; read-only
@@ -98,6 +101,7 @@ pub fn main(arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>) ->
         Ok(Command::Audit(arguments)) => audit::command(arguments),
         Ok(Command::Sim(arguments)) => sim::command(arguments),
         Ok(Command::Read(arguments)) => read::command(arguments),
+        Ok(Command::Write(arguments)) => write::command(arguments),
         Ok(Command::Detect(arguments)) => detect::command(arguments),
         Ok(Command::Pics(arguments)) => pics::command(arguments),
         Ok(Command::List(arguments)) => list::command(arguments),

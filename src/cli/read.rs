@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use clap::Args;
 use serde_json::json;
@@ -13,13 +14,19 @@ use crate::codec::{Kind, Value};
 use crate::devices;
 use crate::error::Error;
 use crate::model::{Snapshot, misreadings};
-use crate::profile::{Point, PointId, Tiers};
-use crate::report::{BAD, Progress, complain, say, table};
-use crate::run::{Options, Status, Survey, block_on, plans, survey};
+use crate::profile::{Point, PointId, Tiers, parse_duration};
+use crate::report::{BAD, Cell, Progress, ReadingsTable, complain, say, table};
+use crate::run::{
+    Options, Plan, Status, Survey, Watched, block_on, chosen, maps_of, plans, require_found,
+    survey, watch_points,
+};
 use crate::wire::{Bytes, Table};
 
 #[derive(Args)]
 pub struct Arguments {
+    /// Only these points: names, globs such as "PPC_P*", or addresses such as 5000 and input:40
+    #[arg(value_name = "POINT")]
+    points: Vec<String>,
     /// A name from `list profiles`, or a TOML file
     #[arg(long, value_name = "P")]
     profile: String,
@@ -33,9 +40,17 @@ pub struct Arguments {
     /// Also write what was read as a register image
     #[arg(long, value_name = "FILE")]
     save: Option<PathBuf>,
+    /// Read once a second for so long, and print a row each time
+    #[arg(long, value_name = "DUR", value_parser = parse_duration, conflicts_with_all = ["json", "save"])]
+    watch: Option<Duration>,
+    /// Print CSV, with a column for the time and one for each point
+    #[arg(long, conflicts_with_all = ["json", "save"])]
+    csv: bool,
 }
 
-pub fn command(Arguments { profile, reach, facts, json, save }: Arguments) -> Ended {
+pub fn command(
+    Arguments { points, profile, reach, facts, json, save, watch, csv }: Arguments,
+) -> Ended {
     let options =
         facts.apply(reach.apply(Options { allow: Some(Tiers::default()), ..Options::default() }));
     let plan = plans(vec![devices::load(&profile)?], &options)?.remove(0);
@@ -46,15 +61,22 @@ pub fn command(Arguments { profile, reach, facts, json, save }: Arguments) -> En
             profile.name
         )));
     }
-    let mut progress = Progress::start();
+    if csv || watch.is_some() {
+        return print_rows(&plan, &points, watch.unwrap_or_default(), csv);
+    }
+    maps_of(profile).require_known(&points)?;
+    let mut progress = Progress::start_beside(options.traces);
     let Survey { snapshots, missing, image } =
         block_on(&options.target, survey(&plan, &mut |event| progress.show(event)))?;
     drop(progress);
+    if missing.is_empty() {
+        require_found(&points, &Vec::from_iter(snapshots.iter().map(|(_, snapshot)| snapshot)))?;
+    }
     let readings = snapshots.iter().flat_map(|(found, snapshot)| {
         let mappers = devices::mappers(&snapshot.profile);
         let names: BTreeMap<_, _> =
             mappers.iter().flat_map(|mapper| mapper.names(snapshot)).collect();
-        snapshot.profile.ids().filter(|&id| snapshot.answer(id).is_some()).map(move |id| {
+        chosen(snapshot, &points).into_iter().map(move |id| {
             let name = names.get(&id).unwrap_or(&snapshot.profile[id].name).clone();
             let joined = mappers.iter().find_map(|mapper| mapper.joined_count(snapshot, id));
             Reading { unit: found.unit, snapshot, id, name, joined }
@@ -69,15 +91,40 @@ pub fn command(Arguments { profile, reach, facts, json, save }: Arguments) -> En
     for hint in snapshots.iter().flat_map(|(_, snapshot)| misreadings(snapshot)) {
         complain(format!("note: {hint}"));
     }
-    missing
-        .iter()
-        .for_each(|why| complain(format!("{BAD}error:{BAD:#} {}: {why}", options.target)));
+    let status = unless_missing(&plan, &missing);
     if let Some(path) = save
         && !snapshots.is_empty()
     {
         image.save(&path)?;
     }
-    Ok(if missing.is_empty() { Status::Fine } else { Status::NoVerdict })
+    Ok(status)
+}
+
+/// Says why units could not be read.
+fn unless_missing(plan: &Plan, missing: &[String]) -> Status {
+    let target = &plan.options.target;
+    missing.iter().for_each(|why| complain(format!("{BAD}error:{BAD:#} {target}: {why}")));
+    if missing.is_empty() { Status::Fine } else { Status::NoVerdict }
+}
+
+fn print_rows(plan: &Plan, names: &[String], time: Duration, is_csv: bool) -> Ended {
+    let mut table = ReadingsTable::new(is_csv);
+    let mut progress = Progress::start_beside(true);
+    let mut add = |units: &[Watched], elapsed| {
+        let cells = units.iter().flat_map(|Watched { unit, points, seen }| {
+            points.iter().map(move |&id| Cell {
+                unit: (units.len() > 1).then_some(*unit),
+                seen,
+                id,
+            })
+        });
+        table.add(Some(elapsed), &Vec::from_iter(cells));
+    };
+    let missing = block_on(
+        &plan.options.target,
+        watch_points(plan, names, time, &mut |event| progress.show(event), &mut add),
+    )??;
+    Ok(unless_missing(plan, &missing))
 }
 
 struct Reading<'a> {

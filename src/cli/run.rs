@@ -19,10 +19,10 @@ use crate::run::{Options, Plan, Record, plans};
 
 /// The options that a resumed run takes from its report.
 #[rustfmt::skip]
-const KEPT_ON_RESUMING: [&str; 23] = [
+const KEPT_ON_RESUMING: [&str; 24] = [
     "profile", "time_scale", "unit", "firmware", "set", "fault", "models", "grid_code", "site_name",
     "tester", "bound", "only", "skip", "seed", "cases", "budget", "soak", "require", "waivers",
-    "strict", "out", "dry_run", "pics",
+    "strict", "out", "dry_run", "pics", "tests",
 ];
 
 #[derive(Args)]
@@ -36,6 +36,9 @@ pub struct Arguments {
     facts: Facts,
     #[command(flatten)]
     limits: Limits,
+    /// A TOML file of your own tests; each becomes a check named own.ID
+    #[arg(long, value_name = "FILE")]
+    tests: Option<PathBuf>,
     /// Run only the checks whose id matches, such as "rpc.*"
     #[arg(long, value_name = "GLOB")]
     only: Vec<String>,
@@ -148,6 +151,7 @@ impl Arguments {
             reach,
             facts,
             limits,
+            tests,
             only,
             skip,
             seed,
@@ -162,6 +166,7 @@ impl Arguments {
         } = self;
         let seed = seed.unwrap_or_else(fresh_seed);
         let options = Options {
+            tests,
             only,
             skip,
             seed,

@@ -12,7 +12,7 @@ use crate::wire::{Bytes, Request, Span};
 
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum Denied {
-    #[error("needs --allow {0}")]
+    #[error("the check needs --allow {0}")]
     Tiers(Tiers),
     #[error("the check needs to write {name} outside --bound {}", bound.show(""))]
     Bound { name: String, bound: Range },

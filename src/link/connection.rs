@@ -160,6 +160,9 @@ impl Connection {
             self.drop_what_comes_first(noise);
             let until = match rtu::cut_reply(&self.buffer) {
                 Cut::Frame(size) => return Some(self.buffer.drain(..size).collect()),
+                Cut::Broken if let Some(size) = rtu::own_frame_before_a_reply(&self.buffer) => {
+                    return Some(self.buffer.drain(..size).collect());
+                }
                 _ if self.buffer.is_empty() => deadline,
                 // A gateway or a USB adapter may pause inside a frame.
                 Cut::NeedMore => Instant::now() + silence * 3,

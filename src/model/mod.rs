@@ -23,6 +23,7 @@ pub mod response;
 mod setpoint;
 mod settings;
 mod snapshot;
+mod step;
 mod timeout;
 mod word_order;
 
@@ -50,6 +51,7 @@ pub use reply::{ReplyRule, breaches};
 pub use setpoint::{Evidence, SetpointView};
 pub use settings::{Breach, Broken, Duty, SettingsModel, Written};
 pub use snapshot::Snapshot;
+pub use step::{DueAnswer, DueReading, Given, MISSING};
 pub use timeout::{
     Expectation, TimeoutModel, TimerRules, Violation, tell_timers_apart, wrong_timer_weights,
 };

@@ -6,6 +6,7 @@ use std::time::Duration;
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
+use super::step::{DueAnswer, DueReading, Given};
 use crate::codec::quantity;
 use crate::wire::{Bytes, Span, Table, describe_request};
 
@@ -56,9 +57,27 @@ pub enum Operation {
     Send {
         frame: Bytes,
     },
+    /// Writes the point that a user has named.
+    Set {
+        point: String,
+        value: Given,
+        answer: DueAnswer,
+    },
+    /// Reads the point until it is as it has to be, and then sees that it stays so.
+    Expect {
+        point: String,
+        reading: DueReading,
+        /// The time that it may take. Without one, a write has the tolerance to show.
+        within_seconds: Option<f64>,
+        for_seconds: f64,
+    },
 }
 
 impl Operation {
+    /// The longest that a step from a file may take, so that no mistake in it can hold a test value on a
+    /// plant for days.
+    pub const LONGEST_SECONDS: f64 = 6.0 * 3600.0;
+
     pub fn wait(duration: Duration) -> Self {
         Self::Wait { seconds: (duration.as_secs_f64() * 1000.0).round() / 1000.0 }
     }
@@ -72,7 +91,27 @@ impl Operation {
                 | Self::SameWatchdog
                 | Self::Write { .. }
                 | Self::WritePoints { .. }
+                | Self::Set { .. }
         )
+    }
+
+    /// The point that a step of a user's own test names.
+    pub fn named_point(&self) -> Option<&str> {
+        match self {
+            Self::Set { point, .. } | Self::Expect { point, .. } => Some(point),
+            _ => None,
+        }
+    }
+
+    /// The longest that it takes on a correct device, in seconds.
+    pub fn longest_seconds(&self) -> f64 {
+        match self {
+            Self::Wait { seconds } => *seconds,
+            Self::Expect { within_seconds, for_seconds, .. } => {
+                within_seconds.unwrap_or_default() + for_seconds
+            }
+            _ => 0.0,
+        }
     }
 
     pub fn is_setpoint(&self) -> bool {
@@ -122,6 +161,18 @@ impl fmt::Display for Operation {
             }
             Self::Timer { address } => write!(f, "for {address}"),
             Self::Send { frame } => write!(f, "send {}", describe_request(&frame.0)),
+            Self::Set { point, value, answer } => {
+                let refusal =
+                    if *answer == DueAnswer::Refused { ", which has to be refused" } else { "" };
+                write!(f, "write {value} to {point}{refusal}")
+            }
+            Self::Expect { point, reading, within_seconds, for_seconds } => {
+                write!(f, "expect {} at {point}", reading.describe(""))?;
+                let times = [("within", within_seconds.unwrap_or_default()), ("for", *for_seconds)];
+                let mut given = times.into_iter().filter(|(_, seconds)| *seconds > 0.0);
+                given
+                    .try_for_each(|(word, seconds)| write!(f, " {word} {}", quantity(seconds, "s")))
+            }
         }
     }
 }

@@ -200,6 +200,13 @@ impl Snapshot {
         Finding::new(expected, self.show(id)).at(&self.profile[id]).shown_by(self.exchange(id))
     }
 
+    /// A finding that a point does not show a setpoint that is in force, or shows one that is not.
+    pub fn setpoint_finding(&self, id: PointId, value: f64, is_in_force: bool) -> Finding {
+        let value = self.profile[id].show(value);
+        let ended = || format!("another value than {value}, since that setpoint has ended");
+        self.finding(id, if is_in_force { value.clone() } else { ended() })
+    }
+
     /// The share of the ungated read-only points that hold more than a blank or an error.
     pub fn share_with_values(&self) -> f64 {
         let points = self.profile.ids_where(|point| point.from.is_none() && point.tier.is_none());

@@ -21,7 +21,7 @@ pub struct Generation {
 impl Generation {
     pub fn require_some(self) -> Result<Self, Stop> {
         if self.cases == Some(0) || self.budget.is_zero() {
-            Err(Stop::over_budget("--cases or --budget is 0"))
+            Err(Stop::over_budget("no sequence is played, since --cases or --budget is 0"))
         } else {
             Ok(self)
         }

@@ -5,7 +5,8 @@ use super::restoring::{restore, settle_zeros};
 use super::stop::Stop;
 use crate::profile::{PointId, Range, Tier};
 use crate::safety::{
-    Change, Departure, Guard, Ledger, Occasion, Policy, Protection, Restoration, Writable,
+    Age, Change, Departure, Guard, Ledger, Occasion, Policy, Protection, RESTORE_PATIENCE,
+    Restoration, RestoreState, Writable,
 };
 use crate::wire::Span;
 
@@ -70,6 +71,29 @@ impl Probe {
     /// Finds out whose each 0 is that has been seen in a limit.
     pub async fn settle_zeros(&mut self) -> Result<(), Stop> {
         Ok(Box::pin(settle_zeros(&mut self.link)).await?)
+    }
+
+    /// Puts everything back in the middle of a check, and gives the plant the time to follow.
+    pub async fn start_afresh(&mut self) -> Result<(), Stop> {
+        self.learned.kept.clear();
+        let restored =
+            self.restore(Occasion { patience: RESTORE_PATIENCE, age: Age::default() }).await;
+        let is_as_found = restored
+            .iter()
+            .all(|it| matches!(it.state, RestoreState::Restored | RestoreState::Released));
+        self.restored_midway.extend(restored);
+        if !is_as_found {
+            return Err(Stop::inconclusive(
+                "it failed once. It could not be tried again, since a value is not as it was found",
+            ));
+        }
+        self.wait(self.settle()).await
+    }
+
+    /// Leaves all that was written as it is, if the user has asked for that.
+    pub fn leave_values(&mut self) {
+        self.link.guard.leave_values();
+        self.link.save_if_possible();
     }
 
     pub async fn restore(&mut self, occasion: Occasion) -> Vec<Restoration> {

@@ -56,7 +56,7 @@ pub use mapper::{Layout, Mapper, Overheard, Signature};
 pub use observing::{show_traffic, tracker};
 #[cfg(feature = "internals")]
 pub use planner::plan_reads;
-pub use renewal::{keep_in_force, length_now, stop_renewing, write_watchdog};
+pub use renewal::{keep_in_force, keep_renewed, length_now, stop_renewing, write_watchdog};
 pub use restoring::restore;
 pub use rival::{
     give_way, give_way_to_level, require_no_new_rival, require_no_rival, settle_rivals,
@@ -74,7 +74,7 @@ pub use writing::Subject;
 use crate::link::{Call, JITTER, Timing};
 use crate::model::{Decoder, Snapshot};
 use crate::profile::{Edition, PointId, Presence, Profile, Version};
-use crate::safety::{GuardedLink, LiveSetpoint};
+use crate::safety::{GuardedLink, LiveSetpoint, Restoration};
 use crate::wire::Span;
 
 const SLOW_GAP: Duration = Duration::from_millis(300);
@@ -97,6 +97,8 @@ pub struct Probe {
     pub known_yields: usize,
     /// The ids of the checks that the run has.
     pub selected: BTreeSet<String>,
+    /// What came of the restores that the running check has asked for.
+    pub restored_midway: Vec<Restoration>,
     firmware_was_asked: bool,
     pub site: Site,
     pub profile: Arc<Profile>,
@@ -232,6 +234,7 @@ impl Probe {
             device_memory: AnyMap::new(),
             known_yields: 0,
             selected: BTreeSet::new(),
+            restored_midway: Vec::new(),
             firmware_was_asked: false,
             profile: site.profile.clone(),
             site: site.clone(),

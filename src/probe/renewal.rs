@@ -1,4 +1,4 @@
-//! Keeps a setpoint in force whose timeout only the plant shows.
+//! Keeps a setpoint in force that has to be written again and again.
 
 use std::time::Duration;
 
@@ -59,10 +59,17 @@ pub async fn write_watchdog(
     probe.write(id, value).await.map(drop)
 }
 
-/// Has the setpoint renewed until the check ends. It takes the place of its control's other setpoints.
+/// Has a setpoint with a hidden timeout renewed until the check ends.
 pub fn keep_in_force(probe: &mut Probe, form: &ControlForm) {
+    keep_renewed(probe, form, form.hidden_timeout().is_some());
+}
+
+/// Has the setpoint renewed until the check ends, if `is_due`. It takes the place of its control's other
+/// setpoints.
+pub fn keep_renewed(probe: &mut Probe, form: &ControlForm, is_due: bool) {
     stop_renewing(probe, form.setpoint);
-    if let Some(length) = form.hidden_timeout().and_then(|timeout| length_now(probe, timeout)) {
+    let timeout = form.timeout.as_ref().filter(|timeout| is_due && !timeout.reverts());
+    if let Some(length) = timeout.and_then(|timeout| length_now(probe, timeout)) {
         let kept =
             Kept { setpoint: form.setpoint, renewed_at: probe.now(), gap: length / RENEWALS };
         probe.learned.kept.push(kept);
@@ -91,7 +98,7 @@ pub async fn renew_kept(probe: &mut Probe) -> Result<(), Stop> {
     }));
     for setpoint in due {
         let Some(timeout) =
-            profile.control_of(setpoint).and_then(|(_, form)| form.hidden_timeout())
+            profile.control_of(setpoint).and_then(|(_, form)| form.timeout.as_ref())
         else {
             continue;
         };

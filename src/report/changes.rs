@@ -126,7 +126,7 @@ impl Diff {
 
     pub fn counts(&self) -> String {
         let regressions = counted(self.regressions.len(), "regression");
-        format!("{regressions}, {}", counted(self.changes.len(), "change"))
+        format!("{regressions} and {}", counted(self.changes.len(), "change"))
     }
 
     /// The comparison in words, for a terminal.

@@ -275,7 +275,7 @@ impl Explainer<'_> {
             all.push("The timeout is shorter than four tolerances, so it is not tested. Give a smaller `tolerance`.".into());
         }
         if timeout.endings.contains(&Ending::Keeps) {
-            all.push("If regcheck dies while the device keeps its setpoint, a test value stays until `regcheck restore`.".into());
+            all.push("If regcheck dies while the setpoint of this device does not end by itself, a test value stays until `regcheck restore`.".into());
         }
         all.extend(timeout.fallbacks().map(|id| {
             format!(

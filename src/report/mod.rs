@@ -19,6 +19,7 @@ mod pcapng;
 mod plan;
 mod procedures;
 mod progress;
+mod readings;
 mod reopening;
 mod replay_command;
 mod responses;
@@ -41,6 +42,7 @@ pub use outputs::{relink_fleet, save, save_fleet};
 pub use overview::{OVERVIEW_HEADING, overview_ending, overview_line};
 pub use plan::{announce_run, countdown, describe_plan, describe_writes};
 pub use progress::Progress;
+pub use readings::{Cell, ReadingsTable};
 pub use stored::Report;
 pub use terminal::{describe_restorations, describe_run};
 

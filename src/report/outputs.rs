@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use super::replay_command::counterexample_path;
+use super::replay_command::{counterexample_path, own_test_path};
 use super::stored::FILE_NAME;
 use super::{Fleet, Member, Report, curtailments, html, junit, markdown, pcapng, responses};
 use crate::error::Error;
@@ -15,8 +15,12 @@ use crate::run::Run;
 pub fn save(report: &Report, run: &Run, folder: &Path) -> Result<(), Error> {
     let saved = run.records.iter().filter_map(|record| record.counterexample.as_ref());
     let mut results: Vec<_> = saved
+        .clone()
         .map(|saved| files::write_json(&folder.join(counterexample_path(&saved.check)), saved))
         .collect();
+    results.extend(saved.filter_map(|it| {
+        Some(files::write(&folder.join(own_test_path(&it.check)), it.test.as_ref()?))
+    }));
     results.extend([
         responses::save(&report.responses, folder),
         files::write_json(&folder.join(FILE_NAME), report),

@@ -26,8 +26,13 @@ pub struct Progress {
 
 impl Progress {
     pub fn start() -> Self {
+        Self::start_beside(false)
+    }
+
+    /// Shows no bar if `has_other_lines`, since it would be drawn into them.
+    pub fn start_beside(has_other_lines: bool) -> Self {
         let in_ci = std::env::var_os("CI").is_some_and(|value| !value.is_empty());
-        let is_watched = std::io::stderr().is_terminal() && !in_ci;
+        let is_watched = std::io::stderr().is_terminal() && !in_ci && !has_other_lines;
         let bar = if is_watched { ProgressBar::new(1) } else { ProgressBar::hidden() };
         if let Ok(style) =
             ProgressStyle::with_template("{elapsed_precise} {bar:24} {pos}/{len} {wide_msg}")

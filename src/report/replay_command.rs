@@ -41,3 +41,8 @@ pub fn replay_command(plan: &Plan, saved: &Counterexample, folder: &Path) -> Str
 pub fn counterexample_path(id: &str) -> String {
     format!("counterexamples/{id}.json")
 }
+
+/// The path of the same as a file for `--tests`.
+pub fn own_test_path(id: &str) -> String {
+    format!("counterexamples/{id}.toml")
+}

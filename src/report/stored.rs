@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::changes::Diff;
 use super::lists::joined;
-use super::replay_command::{counterexample_path, replay_command};
+use super::replay_command::{counterexample_path, own_test_path, replay_command};
 use crate::checks::audit::is_of_audits;
 use crate::checks::plant::SetpointVerdict;
 use crate::codec::quantity;
@@ -193,6 +193,11 @@ pub struct Entry {
     pub counterexample: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub replay: Option<String>,
+    /// The file that has the counterexample as an own test.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub test: Option<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub mbpoll: Vec<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub sequence: Option<String>,
     #[serde(default)]
@@ -375,6 +380,8 @@ fn entry(plan: &Plan, record: &Record, folder: &Path) -> Entry {
         findings: Offence::by_cause(record.findings.clone()),
         same_cause_as: None,
         units_passed: record.units_passed,
+        test: saved.filter(|saved| saved.test.is_some()).map(|saved| own_test_path(&saved.check)),
+        mbpoll: saved.map(|saved| saved.mbpoll.clone()).unwrap_or_default(),
         sequence: joined(steps, "; "),
         replay: replayable.map(|saved| replay_command(plan, saved, folder)),
         counterexample: saved.map(|saved| counterexample_path(&saved.check)),

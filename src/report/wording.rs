@@ -24,9 +24,15 @@ impl Report {
             let count = self.with(verdict).count();
             (count > 0).then(|| format!("{count} {word}"))
         });
-        let regressions = self.baseline.as_ref().map(|diff| format!("{}; ", diff.counts()));
-        let counts = joined(counts, ", ");
-        regressions.unwrap_or_default() + &counts.unwrap_or("no check was selected".into())
+        let counts = joined(counts, ", ").unwrap_or("no check was selected".into());
+        let Some(diff) = &self.baseline else { return counts };
+        let has_known_failure = self.with(Verdict::Fail).any(|entry| self.is_known(entry));
+        let known = if has_known_failure {
+            ". A failure that the baseline has too does not count"
+        } else {
+            ""
+        };
+        format!("{} against the baseline. Of the checks, {counts}{known}", diff.counts())
     }
 
     /// The maker and the model, where the device gives them.

@@ -13,10 +13,6 @@ use crate::model::{Exchange, Operation};
 use crate::profile::{Tiers, Version};
 use crate::wire::{Bytes, describe_request};
 
-/// The longest wait that a saved sequence may have, so that a damaged file cannot hold a test value
-/// on a plant for days.
-const LONGEST_WAIT_SECONDS: f64 = 6.0 * 3600.0;
-
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Counterexample {
     pub format: u32,
@@ -40,6 +36,12 @@ pub struct Counterexample {
     pub exchanges: Vec<Evidence>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub timeline: Option<super::Timeline>,
+    /// The same failure as a file for `--tests`, where steps on points can show it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub test: Option<String>,
+    /// The lines of a shell script that sends the same requests with mbpoll, where that can.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub mbpoll: Vec<String>,
     /// Whether the device was compared with a PICS. A replay then needs that too.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub needs_pics: bool,
@@ -75,7 +77,8 @@ impl Evidence {
 impl Counterexample {
     pub fn load(path: &Path) -> Result<Self, Error> {
         let saved: Self = files::read_json(path, "counterexample")?;
-        let is_bad_wait = |operation: &&Operation| matches!(operation, Operation::Wait { seconds } if !(0.0..=LONGEST_WAIT_SECONDS).contains(seconds));
+        let is_bad_wait =
+            |it: &&Operation| !(0.0..=Operation::LONGEST_SECONDS).contains(&it.longest_seconds());
         match saved.operations.iter().find(is_bad_wait) {
             Some(wait) => Err(Error::usage(format!(
                 "{}: `{wait}` is negative or over six hours",

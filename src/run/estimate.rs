@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::catalogue::{map_checks, protocol_checks};
 use super::plan::Plan;
-use crate::checks::Check;
+use crate::checks::{Check, Stage};
 use crate::model::Operation;
 use crate::profile::Profile;
 
@@ -84,7 +84,9 @@ impl Plan {
         let longest = interfaces
             .chunk_by(|a, b| a.unit == b.unit)
             .filter_map(|sharing| sharing.iter().map(of_interface).max());
+        let own = self.checks.iter().filter(|check| check.stage == Stage::Own).cloned();
         let whole_run = self.options.soak.unwrap_or_default()
+            + of_checks(whole, own.collect())
             + longest.sum::<Duration>()
                 * if whole.parts.is_empty() { self.site.units.len() as u32 } else { 1 };
         let limit = self.options.time_limit.map(|limit| limit.div_f64(self.options.time_scale));

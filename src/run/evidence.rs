@@ -3,10 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
-use super::Plan;
 use super::counterexample::{Counterexample, Evidence};
 use super::offence::Offence;
 use super::options::given_settings;
+use super::story::as_own_test;
+use super::{Plan, mbpoll};
 use crate::checks::{Check, Period, Stage, grid_code};
 use crate::files;
 use crate::model::{Exchange, Finding, Onset};
@@ -99,6 +100,8 @@ impl Counterexample {
         } else {
             None
         };
+        // mbpoll shows neither a reply's header nor its time.
+        let is_of_requests = check.stage <= Stage::Own && !check.is_protocol() && !check.is_fuzz();
         let mut settings = given_settings(&plan.site.profile, &plan.options).0;
         settings.extend(check.needs_setting.map(|(key, value)| (key.into(), value.into())));
         Self {
@@ -107,6 +110,15 @@ impl Counterexample {
             requirement: check.requirement.clone(),
             profile: plan.site.profile.reference.clone(),
             target: plan.options.target.to_string(),
+            test: findings
+                .first()
+                .filter(|_| is_of_requests)
+                .and_then(|finding| as_own_test(probe, check, finding)),
+            mbpoll: findings
+                .first()
+                .filter(|_| is_of_requests)
+                .map(|it| mbpoll::commands(probe, it))
+                .unwrap_or_default(),
             needs_pics: plan.options.pics.is_some(),
             over_rtu: probe.endpoint().is_rtu(),
             time_scale: plan.options.time_scale,

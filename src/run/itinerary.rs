@@ -31,11 +31,12 @@ pub fn itinerary(plan: &Plan, found: &[Found]) -> Vec<Visit> {
         by_map
             .entry(found.map.name.clone())
             .or_insert_with(|| {
-                let limits =
-                    plan.checks.iter().filter(|check| check.id.starts_with(grid_code::FAMILY));
+                let is_the_users = |check: &&Check| {
+                    check.id.starts_with(grid_code::FAMILY) || check.stage == Stage::Own
+                };
                 selected(map_checks(whole, &found.map, settings))
                     .into_iter()
-                    .chain(limits.cloned())
+                    .chain(plan.checks.iter().filter(is_the_users).cloned())
                     .collect()
             })
             .clone()

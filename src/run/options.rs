@@ -37,6 +37,10 @@ pub struct Options {
     pub models: Option<PathBuf>,
     /// The workbook of the maker's claim.
     pub pics: Option<PathBuf>,
+    /// The file of the user's own tests.
+    pub tests: Option<PathBuf>,
+    /// Whether each frame is shown.
+    pub traces: bool,
     pub soak: Option<Duration>,
     pub waivers: Option<PathBuf>,
     pub grid_code: Option<PathBuf>,
@@ -74,6 +78,8 @@ impl Default for Options {
             audits: false,
             models: None,
             pics: None,
+            tests: None,
+            traces: false,
             soak: None,
             waivers: None,
             grid_code: None,
@@ -109,6 +115,7 @@ impl Options {
             ("fault", self.fault.clone()),
             ("models", self.models.as_ref().map(path)),
             ("pics", self.pics.as_ref().map(path)),
+            ("tests", self.tests.as_ref().map(path)),
             ("waivers", self.waivers.as_ref().map(path)),
             ("grid-code", self.grid_code.as_ref().map(path)),
         ];

@@ -8,7 +8,8 @@ use std::time::{Duration, SystemTime};
 use super::event::Event;
 use super::options::{find_fault, given_settings};
 use super::shared_bounds::shared_bounds;
-use super::{Options, Record, Run, catalogue};
+use super::trace::tracer;
+use super::{Options, Record, Run, catalogue, own_tests};
 use crate::checks::{Check, Stage, audit, grid_code, physics};
 use crate::error::Error;
 use crate::journal::{Heading, Journal};
@@ -106,6 +107,10 @@ impl Plan {
         let foreign_signatures = strangers.flat_map(|device| device.signatures()).collect();
         let limits = options.grid_code.as_deref().map(grid_code::checks).transpose()?;
         let fault = find_fault(&profile, options);
+        let mut checks = catalogue(&profile, &settings)?;
+        let own = options.tests.as_deref().map(|file| own_tests::checks(file, &profile, &checks));
+        checks.extend(own.transpose()?.into_iter().flatten());
+        checks.sort_by_key(|check| check.stage);
         let plan = Self {
             options: options.clone(),
             policy,
@@ -117,7 +122,7 @@ impl Plan {
                 Tiers::default()
             }),
             fault: None,
-            checks: catalogue(&profile, &settings)?
+            checks: checks
                 .into_iter()
                 .chain(limits.into_iter().flatten())
                 .chain(options.audits.then(|| audit::checks(&profile)).into_iter().flatten())
@@ -183,14 +188,20 @@ impl Plan {
             let (key, value) =
                 check.needs_setting.filter(|(key, value)| !self.site.settings.is(key, value))?;
             let option = format!("--set {key}={value}");
-            Some(Stop::skip(SkipCause::NeedsOption(option.clone()), format!("needs {option}")))
+            Some(Stop::skip(
+                SkipCause::NeedsOption(option.clone()),
+                format!("the check needs {option}"),
+            ))
         };
         let forbidden = || {
             (!self.allowed.covers(&check.needs)).then(|| Denied::Tiers(check.needs.clone()).into())
         };
         let unasked = || {
             (check.stage == Stage::Soak && self.options.soak.is_none()).then(|| {
-                Stop::skip(SkipCause::NeedsOption("--soak 10m".into()), "needs --soak DUR")
+                Stop::skip(
+                    SkipCause::NeedsOption("--soak 10m".into()),
+                    "the check needs --soak DUR",
+                )
             })
         };
         check
@@ -222,6 +233,7 @@ impl Plan {
                 |check: &Check| check.stage == Stage::Soak && self.options.soak.is_some();
             self.checks.iter().any(|check| {
                 is_soaked(check)
+                    || check.stage == Stage::Own
                     || check.id.starts_with(physics::FAMILY)
                     || check.id.starts_with(&interface.check_id(""))
             })
@@ -271,8 +283,9 @@ impl Plan {
         };
         let given = self.options.target.endpoint().or(self.server.clone().map(Endpoint::Embedded));
         let endpoint = given.unwrap_or_else(embedded);
-        let link =
+        let mut link =
             journal.into_link(endpoint, clock, self.timing(), self.allowed.clone(), self.policy);
+        link.tracer = tracer(self.options.traces);
         Probe::new(link, self.site.clone())
     }
 
@@ -296,7 +309,9 @@ impl Plan {
 
     /// The run that `--dry-run` reports: nothing was sent.
     pub fn dry_run(&self) -> Run {
-        let skipped = |check| Record::new(check, 0, &Err(Stop::not_shown("--dry-run")), &[]);
+        let skipped = |check| {
+            Record::new(check, 0, &Err(Stop::not_shown("nothing is sent under --dry-run")), &[])
+        };
         Run { records: self.checks.iter().map(skipped).collect(), ..Run::starting_now() }
     }
 

@@ -1,8 +1,9 @@
 //! The plan that shows a saved counterexample again.
 
 use super::counterexample::Counterexample;
-use super::{Options, Plan, plans};
-use crate::checks::{FUZZ_FAMILY, grid_code};
+use super::{Options, Plan, maps_of, plans};
+use crate::checks::own::{self, OwnTest};
+use crate::checks::{Check, FUZZ_FAMILY, grid_code};
 use crate::error::Error;
 use crate::link::Target;
 use crate::probe::Units;
@@ -41,6 +42,9 @@ impl Counterexample {
         options.soak =
             self.soak_seconds.map(|seconds| std::time::Duration::from_secs(seconds.into()));
         let mut plan = plans(vec![profile], &options)?.remove(0);
+        if self.operations.iter().any(|step| step.named_point().is_some()) {
+            plan.checks = vec![self.as_own_check(&plan.site.profile)?];
+        }
         plan.checks.retain(|check| {
             check.id == self.check || self.after.as_ref().is_some_and(|(id, _)| *id == check.id)
         });
@@ -58,5 +62,17 @@ impl Counterexample {
         plan.replay = self.after.is_none().then(|| self.operations.clone());
         plan.last_known_firmware = self.firmware;
         Ok(plan)
+    }
+
+    /// The check of an own test. The counterexample has its steps, so the file of tests is not needed.
+    fn as_own_check(&self, profile: &Profile) -> Result<Check, Error> {
+        let test = OwnTest {
+            id: self.check.strip_prefix(own::FAMILY).unwrap_or(&self.check).into(),
+            requirement: self.requirement.clone(),
+            source: "Own tests, as saved in a counterexample".into(),
+            unit: None,
+            steps: self.operations.clone(),
+        };
+        Ok(own::check(test, &maps_of(profile)).map_err(|(_, why)| why)?)
     }
 }

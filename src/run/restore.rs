@@ -3,6 +3,7 @@
 use std::time::{Duration, SystemTime};
 
 use super::options::Options;
+use super::trace::tracer;
 use crate::error::Error;
 use crate::journal::Journal;
 use crate::link::{Clock, Timing};
@@ -68,6 +69,7 @@ pub async fn restore_journal(
     let mut link = journal.into_link(endpoint, clock, timing, tiers, Policy::default());
     link.guard.set_tolerance(tolerance);
     link.known_read = known_read;
+    link.tracer = tracer(options.traces);
     let occasion = Occasion { patience: COMMAND_PATIENCE, age };
     Ok(restore(&mut link, occasion).await)
 }

@@ -14,6 +14,9 @@ use crate::profile::{Profile, Setting};
 ///
 /// A name in the options has to mean something to one of the profiles, not to each.
 pub fn plans(profiles: Vec<Profile>, options: &Options) -> Result<Vec<Plan>, Error> {
+    if options.tests.is_some() && profiles.len() > 1 {
+        return Err(Error::usage("--tests needs a --profile"));
+    }
     let profiles = with_the_fault(with_the_claim(profiles, options)?, options)?;
     require_known_settings(&profiles, options)?;
     let mut plans = Vec::new();

@@ -29,6 +29,8 @@ pub struct Policy {
     pub expects_rivals: bool,
     /// The most writes to one register in a run, since a setting may live in flash memory.
     pub max_writes: Option<u32>,
+    /// Whether the user wants their values to stay. They are then no test values, and get no timer.
+    pub leaves_values: bool,
 }
 
 impl Policy {
@@ -37,7 +39,12 @@ impl Policy {
     pub fn of(site: Option<SiteKind>, max_writes: Option<u32>) -> Self {
         let is_bench = site == Some(SiteKind::Bench);
         let usual = (!is_bench).then_some(Self::USUAL_MAX_WRITES);
-        Self { site, expects_rivals: !is_bench, max_writes: max_writes.or(usual) }
+        Self {
+            site,
+            expects_rivals: !is_bench,
+            max_writes: max_writes.or(usual),
+            leaves_values: false,
+        }
     }
 
     pub fn is_live(self) -> bool {

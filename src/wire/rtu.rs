@@ -47,6 +47,15 @@ pub fn cut_reply(stream: &[u8]) -> Cut {
     )
 }
 
+/// The size of a frame of an unknown layout, if a whole reply follows it. Both have to have a right CRC.
+pub fn own_frame_before_a_reply(stream: &[u8]) -> Option<usize> {
+    (4..stream.len().min(256)).find(|&size| {
+        let (own, rest) = stream.split_at(size);
+        matches!(cut_reply(rest), Cut::Frame(_))
+            && matches!(decode(own), Some((.., Checksum::Right)))
+    })
+}
+
 pub fn cut_request(stream: &[u8]) -> Cut {
     cut(
         stream,
@@ -91,6 +100,13 @@ mod tests {
     #[case("01 37 00", Cut::Broken)]
     fn a_reply_ends_where_its_layout_and_crc_agree(#[case] stream: &str, #[case] cut: Cut) {
         assert_eq!(cut_reply(&bytes(stream)), cut);
+    }
+
+    #[test]
+    fn a_makers_own_frame_is_parted_from_the_reply_behind_it() {
+        let [own, reply] = [&[0x41, 0x33, 4][..], &[0x83, 2]].map(|pdu| encode(1, pdu));
+        assert_eq!(own_frame_before_a_reply(&[&own[..], &reply].concat()), Some(own.len()));
+        assert_eq!(own_frame_before_a_reply(&[&own[1..], &reply].concat()), None);
     }
 
     #[test]

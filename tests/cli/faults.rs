@@ -107,7 +107,7 @@ fn a_failure_leads_the_report_with_all_that_it_takes_to_act_on_it() {
     assert_eq!(check["source"], "meteocontrol Remote Power Control 1.42, write values");
     assert_eq!(
         check["findings"],
-        json!([{"unit": 10, "address": 8, "point": "PPC_P_SET_RPC_REL", "expected": "not 87.5 %", "actual": "87.5 %"}])
+        json!([{"unit": 10, "address": 8, "point": "PPC_P_SET_RPC_REL", "expected": "another value than 87.5 %, since that setpoint has ended", "actual": "87.5 %"}])
     );
     let lines: Vec<&str> = run.stdout.lines().filter(|line| !line.is_empty()).collect();
     assert!(lines[0].ends_with("seed 7"));

@@ -7,6 +7,7 @@
 
 mod approving;
 mod audit;
+mod by_hand;
 mod catalogue;
 mod controls;
 mod correct_devices;
@@ -31,6 +32,7 @@ mod observers;
 mod outputs;
 mod over_tcp;
 mod own_device;
+mod own_tests;
 mod ownership;
 mod peers;
 mod pics;

@@ -10,7 +10,9 @@ use rstest_reuse::apply;
 use crate::audit::{of_runs, truth};
 use crate::generated::each_field_fault;
 use crate::harness::profiles::{each_interface, each_profile};
-use crate::{approving, correct_devices, faults, generated, links, pics, responses, sunspec};
+use crate::{
+    approving, correct_devices, faults, generated, links, own_tests, pics, responses, sunspec,
+};
 
 #[apply(each_profile)]
 #[ignore = "slow tier"]
@@ -22,6 +24,12 @@ fn seeded_faults(profile: &str) {
 #[ignore = "slow tier"]
 fn counterexamples(profile: &str) {
     faults::assert_each_counterexample_replays(profile);
+}
+
+#[apply(each_interface)]
+#[ignore = "slow tier"]
+fn counterexamples_as_own_tests(profile: &str) {
+    own_tests::assert_own_tests_repeat_faults(profile, None, 1);
 }
 
 #[apply(each_profile)]

@@ -43,10 +43,13 @@ pub async fn play(
                     looks.push(is_decisive);
                 }
                 (Err((violation, value)), course) => {
-                    let not =
-                        if violation == ActivationViolation::NotProcessed { "" } else { "not " };
-                    let finding =
-                        control.levels(probe)?.finding(probe, &course, control.reading(value), not);
+                    let is_due = violation == ActivationViolation::NotProcessed;
+                    let finding = control.levels(probe)?.finding(
+                        probe,
+                        &course,
+                        control.reading(value),
+                        is_due,
+                    );
                     control.switch_off(probe).await?;
                     let finding = finding.shown_by(writes);
                     return Ok(Err(Failure::new(violation, &operations[..=place], finding)));

@@ -64,7 +64,9 @@ async fn deliver(
     }
     let needs_gap = !probe.quirks().least_gap.is_zero();
     if count > 1 && (needs_gap || probe.clock().to_device(delay) > Profile::NEGLIGIBLE_DELAY) {
-        return Err(Stop::not_applicable("requests must keep their gap (--delay)"));
+        return Err(Stop::not_applicable(
+            "the check sends requests together, and --delay asks for a gap between them",
+        ));
     }
     let pdu = Request::Read(a_read(probe).await?).encode();
     // Busy is the documented answer to more requests than a server can hold.

@@ -92,13 +92,22 @@ impl<'a> Levels<'a> {
 
     /// A finding that the plant stands at a level that it should not, or does not stand at one that
     /// it should.
-    pub fn finding(&self, probe: &Probe, course: &Course, reading: Reading, not: &str) -> Finding {
+    pub fn finding(
+        &self,
+        probe: &Probe,
+        course: &Course,
+        reading: Reading,
+        is_due: bool,
+    ) -> Finding {
         let profile = &probe.profile;
         let point = self.acting.point;
         let show = |level| self.acting.gauges.show(profile, point, level);
         let value = self.setpoint.show(probe, reading.asked);
         let (level, label) = (show(reading.seen), profile[point].label());
-        let expected = format!("{not}about {level} in {label}, as with {value} active");
+        let expected = match is_due {
+            true => format!("about {level} in {label}, as with {value} active"),
+            false => format!("{label} to leave {level}, since {value} is not active"),
+        };
         Finding::new(expected, course.level(point).map_or("no value".into(), show))
             .at(&profile[self.setpoint.point()])
             .watching(profile[point].clone())
@@ -115,7 +124,7 @@ impl<'a> Levels<'a> {
         writes: impl Iterator<Item = usize>,
     ) -> Option<Option<Finding>> {
         let sight = self.sight(course, reading);
-        let finding = || self.finding(probe, course, reading, "not ").shown_by(writes);
+        let finding = || self.finding(probe, course, reading, false).shown_by(writes);
         (sight != Sight::Unclear).then(|| (sight == Sight::At).then(finding))
     }
 

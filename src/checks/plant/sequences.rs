@@ -198,7 +198,7 @@ impl Tour {
         }
         let unseen = (self.held == 0).then(|| {
             Stop::not_shown(
-                "the site, the bounds and the weather let the plant show none of these states",
+                "the plant could not be brought into any of these states, because of the site, the bounds or the weather",
             )
         });
         let (states, setpoints) =
@@ -290,7 +290,7 @@ async fn acting_setpoints(probe: &mut Probe) -> Result<Vec<ControlRun>, Stop> {
             match (&acting.unseen, &acting.deviation) {
                 (Some(stop), _) => Err(stop.clone()),
                 (_, Some(_)) => Err(Stop::failed_elsewhere(format!(
-                    "the plant misses what {} asks for",
+                    "the plant does not give what {} asks for",
                     probe.label(form.setpoint)
                 ))),
                 _ => Ok(run),

@@ -61,7 +61,8 @@ impl Levels<'_> {
             let course =
                 self.follow(probe, &Goal { patience: self.response_time(), ..leaving }).await?;
             let finding = || {
-                self.finding(probe, &course, reading, "").shown_by([held].into_iter().chain(writes))
+                self.finding(probe, &course, reading, true)
+                    .shown_by([held].into_iter().chain(writes))
             };
             let sight = self.sight(&course, reading);
             Ok((sight != Sight::Unclear).then(|| (sight == Sight::Beyond).then(finding)))
@@ -106,7 +107,7 @@ impl Levels<'_> {
             match self.sight(&course, at_limit) {
                 Sight::At => Ok(Some(None)),
                 Sight::Beyond => Ok(Some(Some(
-                    Finding { expected, ..self.finding(probe, &course, at_limit, "") }
+                    Finding { expected, ..self.finding(probe, &course, at_limit, true) }
                         .shown_by([low, high]),
                 ))),
                 Sight::Unclear => Err(Stop::not_shown(format!(

@@ -11,7 +11,8 @@ impl Levels<'_> {
     pub async fn stops(&self, probe: &mut Probe) -> Result<Option<Finding>, Stop> {
         let direction = self.setpoint.form.direction;
         let stop = direction.and_then(|direction| Some((direction.point, direction.stop?)));
-        let (point, stop) = stop.ok_or(Stop::not_applicable("the direction has no stop"))?;
+        let (point, stop) = stop
+            .ok_or(Stop::not_applicable("the direction register has no value that means stop"))?;
         let at_rest =
             Reading { asked: 0.0, seen: self.acting.swing.level_at(self.acting.point, 0) };
         self.in_turns(probe, async |probe, reading, _| {
@@ -19,7 +20,7 @@ impl Levels<'_> {
             let stopping = move_switch(probe, point, stop).await?;
             let course = self.follow(probe, &self.reach(probe, at_rest)).await?;
             let finding = || {
-                let finding = self.finding(probe, &course, at_rest, "").at(&probe.profile[point]);
+                let finding = self.finding(probe, &course, at_rest, true).at(&probe.profile[point]);
                 let rest = self.acting.gauges.show(&probe.profile, self.acting.point, at_rest.seen);
                 let expected = format!(
                     "about {rest} in {}, with the direction at {}",
@@ -38,7 +39,7 @@ impl Levels<'_> {
         let setpoint = self.setpoint;
         let change = setpoint.control.committed_change(&setpoint.form);
         let (point, off) = change
-            .ok_or(Stop::not_applicable("no change that a test can make waits for the commit"))?;
+            .ok_or(Stop::not_applicable("no setting that regcheck may change needs the commit"))?;
         self.in_turns(probe, async |probe, reading, _| {
             let Some(write) = self.hold(probe, reading).await? else { return Ok(None) };
             // Either change would free the plant, which no weather can mimic.
@@ -52,7 +53,7 @@ impl Levels<'_> {
             let (change, course) = course?;
             probe.write_step(point, value).await?;
             let finding = || {
-                let finding = self.finding(probe, &course, reading, "").at(&probe.profile[point]);
+                let finding = self.finding(probe, &course, reading, true).at(&probe.profile[point]);
                 let expected = format!(
                     "{}, since the change of {} was not committed",
                     finding.expected,

@@ -10,8 +10,9 @@ pub async fn first_failure<P: Property + ?Sized>(
     property: &mut P,
     attempts: &mut dyn Iterator<Item = Sequence>,
 ) -> Repeated<P::Symptom> {
-    let mut undecided =
-        Stop::inconclusive("it went wrong at times, but never often enough to count");
+    let mut undecided = Stop::inconclusive(
+        "the device did something wrong, but not again when the test was repeated",
+    );
     for operations in attempts {
         match property.play(probe, &operations).await? {
             Played::Held => return Ok(None),

@@ -127,7 +127,9 @@ async fn one_block(probe: &mut Probe, block: &[Member]) -> Result<(Span, Vec<Fin
         return Ok((span, vec![refusal.at_address(span.address)]));
     }
     if !accepted || block.len() - excused < 2 || excused == subjects.len() {
-        return Err(Stop::failed_elsewhere("its points do not take writes by themselves"));
+        return Err(Stop::failed_elsewhere(
+            "the points do not take a write one by one, so a write of several shows nothing",
+        ));
     }
     Ok((span, suspects))
 }

@@ -71,5 +71,7 @@ async fn compare(probe: &mut Probe, rule: &Mirror, write: Option<usize>) -> Resu
     let (seen, _) =
         follow(probe, Relations::mirror(rule), &[&originals, &twins, &originals]).await?;
     probe.report(seen.findings().into_iter().map(|finding| finding.shown_by(write)));
-    seen.coverage().map(drop).ok_or(Stop::inconclusive("no pair of twins could be read"))
+    seen.coverage()
+        .map(drop)
+        .ok_or(Stop::inconclusive("no point could be read together with its mirror"))
 }

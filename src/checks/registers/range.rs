@@ -103,8 +103,9 @@ async fn beyond(probe: &mut Probe, id: PointId) -> Judged {
     let subject = subject(probe, id).await?;
     let hidden = if point.on_write.shows.is_some() { subject.unseen.clone() } else { None };
     let mut is_stored_unseen = false;
-    let mut unseen =
-        illegal.is_empty().then(|| Stop::not_applicable("its type holds no illegal value"));
+    let mut unseen = illegal
+        .is_empty()
+        .then(|| Stop::not_applicable("the register cannot hold any illegal value"));
     let mut standing = None;
     for (side, value) in illegal {
         if let Err(stop) = probe.may_write(id, value) {

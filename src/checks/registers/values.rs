@@ -15,7 +15,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
         |name, requirement: &str, applies: fn(&Point) -> bool, start: fn() -> Box<dyn Observer>| {
             let source = cite_points(profile, applies)?;
             let check = Check::must(profile.check_id(name), requirement, source, read_all);
-            let unseen = Stop::not_shown("no such point holds a value to judge");
+            let unseen = Stop::not_shown("none of the points that the rule is about has a value");
             Some(check.observed(unseen, move |_| start()))
         };
     let has_order =

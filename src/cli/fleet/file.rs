@@ -38,11 +38,21 @@ impl Endpoint {
     }
 }
 
-/// Reads a fleet file. `baselines` is the output folder of an earlier run of the fleet.
-pub fn load(path: &Path, baselines: Option<&Path>) -> Result<Vec<Endpoint>, Error> {
+/// Reads a fleet file. `baselines` is the output folder of an earlier run of the fleet. `given`
+/// has the files that the command line names, which take the place of the defaults.
+pub fn load(
+    path: &Path,
+    baselines: Option<&Path>,
+    given: &[(&str, PathBuf)],
+) -> Result<Vec<Endpoint>, Error> {
     let text = files::read_text(path)?;
     let invalid = |why: Mistake| Error::invalid(path, "fleet file", why);
-    let file: File = files::parse_toml(&text).map_err(invalid)?;
+    let mut file: File = files::parse_toml(&text).map_err(invalid)?;
+    for (key, named) in given {
+        let named = std::path::absolute(named)
+            .map_err(|error| Error::cannot(format!("read --{key}"), error))?;
+        file.defaults.insert((*key).into(), named.display().to_string().into());
+    }
     if !(1..=MOST_ENDPOINTS).contains(&file.endpoint.len()) {
         return Err(invalid(
             format!("it needs from 1 to {MOST_ENDPOINTS} [[endpoint]] entries").into(),
@@ -140,7 +150,10 @@ fn arguments(key: &str, value: &Value, folder: &Path) -> Vec<String> {
             items.iter().map(word).collect()
         }
         (_, Value::Array(items)) if items.is_empty() => Vec::new(),
-        ("waivers" | "baseline" | "models" | "pics" | "grid-code", Value::String(path)) => {
+        (
+            "waivers" | "baseline" | "models" | "pics" | "tests" | "grid-code",
+            Value::String(path),
+        ) => {
             vec![beside(path)]
         }
         ("profile", Value::String(path)) if path.contains(['.', '/']) => vec![beside(path)],

@@ -35,6 +35,12 @@ pub struct Arguments {
     /// The output folder of an earlier run; each endpoint is compared with its report there
     #[arg(long, value_name = "DIR")]
     baseline: Option<PathBuf>,
+    /// A TOML file of your own tests, for each endpoint that names none
+    #[arg(long, value_name = "FILE")]
+    tests: Option<PathBuf>,
+    /// The maker's PICS workbook, for each endpoint that names none
+    #[arg(long, value_name = "FILE")]
+    pics: Option<PathBuf>,
     /// Print each endpoint's plan; send nothing
     #[arg(long)]
     dry_run: bool,
@@ -52,11 +58,15 @@ fn shard(text: &str) -> Result<(usize, usize), Mistake> {
         .ok_or("give I/N with I from 1 to N, such as 2/4".into())
 }
 
-pub fn command(Arguments { file, jobs, shard, baseline, dry_run, out }: Arguments) -> Ended {
+pub fn command(
+    Arguments { file, jobs, shard, baseline, tests, pics, dry_run, out }: Arguments,
+) -> Ended {
     if let Some(folder) = baseline.as_ref().filter(|folder| !folder.is_dir()) {
         return Err(Error::usage(format!("--baseline: {} is not a folder", folder.display())));
     }
-    let endpoints = file::load(&file, baseline.as_deref())?;
+    let given =
+        [("tests", tests), ("pics", pics)].into_iter().filter_map(|(key, path)| Some((key, path?)));
+    let endpoints = file::load(&file, baseline.as_deref(), &Vec::from_iter(given))?;
     let ours: Vec<Vec<&Endpoint>> = queues(&endpoints, |endpoint| &endpoint.resources)
         .into_iter()
         .skip(shard.0 - 1)

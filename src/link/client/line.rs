@@ -188,6 +188,7 @@ impl<G: Admission> Link<G> {
         self.next_request = Instant::now() + self.gap().max(gap);
         let is_closed = connection.is_closed();
         self.log[index].closed = is_closed && self.log[index].reply.is_none();
+        self.trace_from(index);
         let is_spent = is_closed || self.quirks.closes_after_reply && connection.answered;
         self.connection = Some(connection);
         if is_spent {
@@ -205,6 +206,8 @@ impl<G: Admission> Link<G> {
     ) {
         // Either our reply under a wrong address, or somebody else's frame ahead of it.
         let mut misaddressed = None;
+        // Either our reply with a wrong function, or a frame of the maker's own ahead of it.
+        let mut unasked = None;
         while self.line.owed.contains(&index) && Instant::now() < deadline {
             let Some(bytes) =
                 connection.receive_rtu(deadline, silence, &mut self.quirks.noise).await
@@ -221,8 +224,15 @@ impl<G: Admission> Link<G> {
                     misaddressed = Some(bytes);
                 }
                 Some(false) => self.quirks.sends_unasked = true,
+                None if self.is_of_no_request(&bytes) => {
+                    deadline = deadline.min(Instant::now() + self.brief_wait());
+                    unasked = Some(bytes);
+                }
                 None => self.file(bytes, Some(index)),
             }
+        }
+        if let Some(bytes) = unasked {
+            self.file(bytes, self.line.owed.contains(&index).then_some(index));
         }
         match misaddressed {
             Some(bytes) if self.line.owed.contains(&index) => self.file(bytes, Some(index)),
@@ -237,6 +247,15 @@ impl<G: Admission> Link<G> {
         let asked =
             self.line.owed.iter().map(|&index| &self.log[index]).chain(self.log.all().last());
         asked.into_iter().all(|exchange| exchange.unit() != Some(unit)).then_some(pdu)
+    }
+
+    /// Whether the bytes are a sound frame whose function no unanswered request has.
+    fn is_of_no_request(&self, bytes: &[u8]) -> bool {
+        let Some((_, [code, ..], Checksum::Right)) = rtu::decode(bytes) else { return false };
+        let asks_for_it = |&index: &usize| {
+            self.log[index].request_pdu().first() == Some(&(code & !function::EXCEPTION_FLAG))
+        };
+        !self.line.owed.iter().any(asks_for_it)
     }
 
     /// Books a received frame on the request that it answers.

@@ -66,6 +66,8 @@ pub struct Link<G> {
     /// A read that the device is known to answer, with its unit.
     pub known_read: Option<(u8, Span)>,
     pub quirks: Quirks,
+    /// Is shown each exchange once it has ended.
+    pub tracer: Option<fn(&Exchange)>,
     keeper: Option<Box<dyn Keeper<G> + Send>>,
     has_learned: bool,
     last_reply: Instant,
@@ -97,6 +99,7 @@ impl<G: Admission> Link<G> {
             known_read: None,
             lost: None,
             quirks: Quirks::default(),
+            tracer: None,
             keeper: None,
             has_learned: false,
             last_reply: Instant::now(),
@@ -359,6 +362,7 @@ impl<G: Admission> Link<G> {
         connection.transmit(self.log.since(first), delivery, limit).await;
         self.collect_replies(&mut connection, first, limit).await;
         self.in_flight = false;
+        self.trace_from(first);
         self.next_request = Instant::now() + self.gap();
         // Leftovers of a misread frame could turn the next read into a write, so that stream is done with.
         let misread = broken
@@ -373,6 +377,12 @@ impl<G: Admission> Link<G> {
             self.disconnect();
         }
         Ok(first..self.log.next_number())
+    }
+
+    fn trace_from(&self, first: usize) {
+        if let Some(trace) = self.tracer {
+            self.log.since(first).iter().for_each(trace);
+        }
     }
 
     fn back_off(&mut self) {

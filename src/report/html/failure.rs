@@ -36,6 +36,8 @@ pub fn failure(report: &Report, entry: &Entry, saved: Option<&Counterexample>) -
                 @if let Some(timeline) = &saved.timeline { (timeline::picture(timeline)) }
                 (exchanges(saved))
                 (download(saved))
+                @if let Some(test) = &saved.test { details { summary { "As a test of your own, for --tests" } pre { (test) } } }
+                @if !saved.mbpoll.is_empty() { details { summary { "As mbpoll commands" } pre { (saved.mbpoll.join("\n")) } } }
             }
             @if let Some(command) = &entry.replay { p { code { (command) } } }
         }

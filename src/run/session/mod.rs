@@ -154,8 +154,8 @@ impl Session<'_> {
         let mut stage = Stage::Reading;
         let mut watched = Vec::new();
         for check in checks {
-            let has_to_restore =
-                stage == Stage::Writing && !self.may_go_on_from_last_check(&found.map);
+            let has_to_restore = stage == Stage::Own
+                || stage == Stage::Writing && !self.may_go_on_from_last_check(&found.map);
             if std::mem::replace(&mut stage, check.stage) != check.stage
                 || has_to_restore
                 // Another controller's setpoint must not stay under our short timer.
@@ -177,7 +177,7 @@ impl Session<'_> {
             watched.extend(self.attempt(found, check, unreachable.as_deref()).await);
         }
         self.put_back().await;
-        if self.probe.guard().wear().requests > earlier_writes {
+        if self.probe.guard().wear().requests > earlier_writes && !self.plan.policy.leaves_values {
             self.put_back_what_has_moved().await;
         }
         self.run.firmware = self.probe.firmware;
@@ -248,6 +248,7 @@ impl Session<'_> {
             }
             None => self.judge(found, check).await,
         };
+        self.probe.restored_midway.drain(..).for_each(|it| self.run.restorations.note(it));
         let findings = self.probe.take_findings(&check.id);
         let (judged, findings) =
             without_a_rivals_doing(&mut self.probe, self.interrupt, judged, findings).await;

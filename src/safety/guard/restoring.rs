@@ -21,6 +21,13 @@ impl Guard {
         self.plan = Some(RestorePlan::new(occasion));
     }
 
+    /// Closes the ledger without a restore. Only the user's `--keep` allows that.
+    pub fn leave_values(&mut self) {
+        if self.policy.leaves_values {
+            self.ledger.abandon();
+        }
+    }
+
     /// Starts a plan that only reads, to find out whose each 0 in a limit is.
     pub fn begin_settling_zeros(&mut self) {
         self.plan = Some(RestorePlan::settling_zeros());

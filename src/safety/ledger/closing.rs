@@ -56,5 +56,6 @@ impl Ledger {
     pub fn abandon(&mut self) {
         self.abandoned.extend(self.changes.take());
         self.watched.take();
+        self.has_unsaved = true;
     }
 }

@@ -93,6 +93,9 @@ impl Protection<'_> {
     }
 
     fn is_under_test(&self, control: &Control, form: &ControlForm, after: &Records) -> bool {
+        if self.policy.leaves_values {
+            return false;
+        }
         let id = form.setpoint;
         let is_on = |point, on: &[f64]| after.latest(point).is_some_and(|is| on.contains(&is));
         // A new valid time may bring back a setpoint that its register no longer shows.

@@ -58,7 +58,7 @@ fn a_refused_part_of_a_claimed_range_is_named_by_its_values_and_its_model() {
         .map(|it| format!("{} {}", it["model"], it["verdict"]));
     assert_eq!(
         Vec::from_iter(by_model),
-        [r#"1 "skip""#, r#"701 "skip""#, r#"702 "pass""#, r#"704 "fail""#]
+        [r#"1 "skip""#, r#"701 "skip""#, r#"704 "fail""#, r#"702 "pass""#]
     );
     let page = run.text("out/report.html");
     assert!(page.contains("fail: 704; pass: 702") && page.contains("<td>0, 25</td>"));

@@ -55,7 +55,7 @@ pub(super) async fn judge(probe: &mut Probe, rule: Rule) -> Judged {
         Rule::Restart(renewal) => fixed::restarts(probe, renewal).await,
         Rule::Sequences => sequences::run(probe).await,
         Rule::SameValue | Rule::Ends(_) | Rule::LetsGo => {
-            Err(Stop::not_applicable("a displayed setpoint has no such timeout"))
+            Err(Stop::not_applicable("the check is for a timeout that only the plant shows"))
         }
     }
 }

@@ -241,7 +241,7 @@ impl Player {
         loop {
             let snapshot = probe.snapshot(&points).await?;
             if let Err(violation) = self.judge(probe, &snapshot)? {
-                let finding = self.finding(probe, &snapshot, violation);
+                let finding = self.finding(&snapshot, violation);
                 return Ok(Some((violation, finding, self.live.view(&snapshot))));
             }
             if snapshot.at.start > self.model.settles_at() {
@@ -318,7 +318,7 @@ impl Player {
         }
     }
 
-    fn finding(&self, probe: &Probe, snapshot: &Snapshot, violation: Violation) -> Finding {
+    fn finding(&self, snapshot: &Snapshot, violation: Violation) -> Finding {
         let level = self.level.map_or(f64::NAN, |(level, _)| level);
         let view = self.live.view(snapshot);
         let should_hold = matches!(violation, Violation::NeverInForce | Violation::LapsedEarly);
@@ -327,9 +327,7 @@ impl Player {
             Some(effect) if display_is_right => (effect, level),
             _ => (self.live.setpoint.shows, self.live.value(level)),
         };
-        let expected =
-            format!("{}{}", if should_hold { "" } else { "not " }, probe.profile[id].show(value));
-        let mut finding = snapshot.finding(id, expected);
+        let mut finding = snapshot.setpoint_finding(id, value, should_hold);
         if matches!(violation, Violation::LapsedEarly | Violation::Outlived) {
             let age = snapshot.at.start.saturating_sub(self.renewed).as_secs();
             finding.actual += &format!(", {age} s after the last write");

@@ -56,7 +56,8 @@ impl Gauged {
         let ending = ending_now(probe, &timeout).await?.filter(|&ending| ending != Ending::Keeps);
         let ending =
             ending.or(timeout.endings.iter().copied().find(|&ending| ending != Ending::Keeps));
-        let ending = ending.ok_or(Stop::not_applicable("the device keeps its setpoint"))?;
+        let ending = ending
+            .ok_or(Stop::not_applicable("the setpoint of this device does not end by itself"))?;
         choose(probe, &timeout, ending).await?;
         if let Ending::Fallback(point) = ending {
             let control = gauged.setpoint.control.clone();

@@ -33,7 +33,7 @@ pub fn checks(profile: &Profile) -> Vec<Check> {
             each_value(|point| point.counted.is_some(), unsupported)
         }),
         must(profile, "strings", SECTION, "A string ends in a NUL.", read_all).observed(
-            Stop::not_shown("no string holds anything"),
+            Stop::not_shown("every text field is empty"),
             |_| {
                 each_value(
                     |point| point.in_model.is_none() && point.format.kind == Kind::String,

@@ -297,7 +297,7 @@ async fn beyond(probe: &mut Probe) -> Judged {
         .into_iter()
         .min_by_key(|(value, _, word)| (*word < 0, word.abs_diff(value.word as i16)));
     let (value, step, illegal) =
-        nearest.ok_or(Stop::not_safe("--bound leaves no value past a limit"))?;
+        nearest.ok_or(Stop::not_safe("each value outside the range is outside --bound too"))?;
     let (control, cell) = put(probe, value.span, step, false).await?;
     if cell.word != step {
         return Err(Stop::inconclusive(format!(

@@ -341,7 +341,9 @@ impl Lever for Curve {
                 {
                     let finding = seen
                         .finding(*id, format!("{}, as in curve 2", profile[*id].show_bytes(bytes)));
-                    let points = wanted.iter().map(|(id, _)| &profile[*id]);
+                    // The cause may be that curve 2 has not taken its values.
+                    let points =
+                        wanted.iter().map(|(id, _)| id).chain(&second).map(|&id| &profile[id]);
                     probe.report([finding.shown_by([request.exchange]).unless_told_at(points)]);
                 }
                 return Err(Stop::failed_elsewhere("the device does not adopt the test curve"));

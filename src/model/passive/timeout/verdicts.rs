@@ -130,8 +130,7 @@ impl TimeoutWitness {
             }
             _ => (setpoint.shows, value),
         };
-        let not = if should_hold { "" } else { "not " };
-        let mut finding = seen.finding(id, format!("{not}{}", profile[id].show(wanted)));
+        let mut finding = seen.setpoint_finding(id, wanted, should_hold);
         let age = seen.at.start.saturating_sub(last.at.end).as_secs();
         finding.actual += &format!(", {age} s after the last write");
         // No client can make a display read that it has no value.

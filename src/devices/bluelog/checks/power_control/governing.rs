@@ -65,11 +65,8 @@ async fn is_in_proportion(
     let [setpoint, display] = points(probe, [setpoint, display])?;
     let subject = subject(probe, setpoint).await?;
     let [first, second] = subject.test_values;
-    if let Some(why) = subject
-        .unseen
-        .clone()
-        .map(Stop::Skip)
-        .or((first * second == 0.0).then(|| Stop::not_shown("a test value is 0")))
+    if let Some(why) = subject.unseen.clone().map(Stop::Skip).or((first * second == 0.0)
+        .then(|| Stop::not_shown("a test value would be 0, which shows nothing")))
     {
         return Err(why);
     }

@@ -50,7 +50,9 @@ async fn droop(probe: &mut Probe) -> Judged {
     // It stops short of where its range ends.
     let span = (FURTHEST - dead).min(most / 100.0 * stated / 100.0 * signal.normal * 0.8);
     if span < LEAST_SPAN {
-        return Err(Stop::not_applicable("its dead band and its range leave no room below LFSM-O"));
+        return Err(Stop::not_applicable(
+            "no frequency lies outside the dead band and still below the start of LFSM-O",
+        ));
     }
     for third in [1.0, 2.0, 3.0] {
         let hertz = ((signal.normal + dead + span * third / 3.0) * 1000.0).round() / 1000.0;

@@ -81,8 +81,11 @@ async fn nothing_past_counts(probe: &mut Probe) -> Judged {
             )
         }));
     }
-    Outcome::done()
-        .unless_unseen(next.is_empty().then(|| Stop::not_shown("no count leaves an entry unused")))
+    Outcome::done().unless_unseen(next.is_empty().then(|| {
+        Stop::not_shown(
+            "the device uses all entries of its lists, so none is left to read as unused",
+        )
+    }))
 }
 
 /// Judges how the strings are spread over the MPPTs. It does so only where the totals agree, since

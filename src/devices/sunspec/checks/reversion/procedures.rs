@@ -135,7 +135,7 @@ async fn judge(probe: &mut Probe, limit: &Limit, script: Script) -> Result<Optio
             Err(Stop::failed_elsewhere("the limit reverts too late; see sunspec.REV-1"))
         }
         Some(Expiry::Never) => Err(Stop::inconclusive(
-            "the limit never reverts, so it shows no extension and no cancelling; see sunspec.REV-1",
+            "the limit never ends by itself, so no test can show that its timer is extended or stopped; see sunspec.REV-1",
         )),
         _ => Ok(play(probe, limit, script).await?.map(|failure| *failure.finding)),
     }
