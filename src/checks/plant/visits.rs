@@ -188,7 +188,8 @@ impl<'a> Visitor<'a> {
                 return Ok(Visited::Held);
             }
             if let Some(held) = held {
-                let finding = levels.finding(probe, &course, reading, "no less than ");
+                let mut finding = levels.finding(probe, &course, reading, true);
+                finding.expected.insert_str(0, "no less than ");
                 let finding =
                     finding.adding(&format!(" with {}", levels.setpoint.show(probe, end)));
                 findings.push(finding.shown_by([held, write]).replayed_by(steps));
