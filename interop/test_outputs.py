@@ -42,3 +42,16 @@ def test_a_real_update_differs_in_its_firmware_and_one_point(tmp_path: Path) -> 
     assert (ended.returncode, [item["address"] for item in diff["regressions"]]) == (1, [40567])
     assert [item["kind"] for item in diff["changes"]] == ["firmware"]
     assert diff["fixes"] == diff["gains"] == diff["not_observed"] == []
+
+
+def test_the_notices_have_each_dependency_with_its_licence() -> None:
+    root = Path(__file__).parent.parent
+    printed = subprocess.check_output([sys.executable, root / ".github/notices.py"], timeout=120)
+    notices = {notice.split()[0]: notice for notice in printed.decode().split("=" * 80 + "\n")[1:]}
+    manifest = tomllib.loads((root / "Cargo.toml").read_text())
+    assert set(manifest["dependencies"]) <= set(notices)
+    assert "criterion" not in notices
+    for name in ("option-ext", "serialport"):
+        assert "Mozilla Public License Version 2.0" in notices[name]
+        assert "Source: https://" in notices[name]
+    assert "Permission is hereby granted" in notices["maud"]

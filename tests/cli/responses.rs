@@ -182,6 +182,14 @@ pub fn assert_no_weather_is_accused(usual_seeds: Range<u64>) {
 }
 
 #[test]
+fn own_use_under_a_limit_of_0_is_not_accused_without_a_meter_or_a_nominal_power() {
+    let site = "--set sim.sensors=missing --set sim.limited-at=meter --set sim.grid-operator=0";
+    let options = format!("{site} --set sim.plant=dusk --only '*.active-setpoint-acts'");
+    let run = run("bluelog-power-control", &options).says("--set nominal-power");
+    assert_eq!(run.check("power-control.active-setpoint-acts")["verdict"], "skip");
+}
+
+#[test]
 fn the_measurements_are_those_of_the_plant() {
     let plant = "--set sim.ramp=0.5 --set sim.delay=6s --set sim.droop=4 --set sim.threshold=0.3";
     let run = run(

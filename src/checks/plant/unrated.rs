@@ -32,12 +32,13 @@ pub async fn try_without_nominal(
     }
 }
 
-/// The finding on a plant that goes on at a limit of 0, which is 0 of any nominal power.
+/// The finding on a plant that goes on at a limit of 0, which is 0 of any nominal power. Behind a meter
+/// that has no value, all the power that was seen may be the site's own use.
 async fn stays_at_zero(
     probe: &mut Probe,
     stepper: &mut Stepper<'_>,
 ) -> Result<Option<Finding>, Stop> {
-    let gauge = stepper.gauges.measured.first().copied();
+    let gauge = stepper.gauges.measured.first().copied().filter(|_| stepper.gauges.is_complete);
     let Some(gauge) = gauge.filter(|_| stepper.lever.nearest(probe, 0.0) == Some(0.0)) else {
         return Ok(None);
     };
