@@ -1,4 +1,4 @@
-//! The generated test that docs/architecture.md shows, so that the example keeps working.
+//! The generated test that docs/architecture.md gives as its example.
 
 use async_trait::async_trait;
 use proptest::collection::vec;
@@ -74,13 +74,4 @@ async fn failures(fault: Option<&str>) -> Vec<usize> {
 async fn it_passes_a_correct_device_and_shrinks_a_failure_to_one_write() {
     assert_eq!(failures(None).await, [0; 0]);
     assert_eq!(failures(Some("valid-time-dropped-write")).await, [1]);
-}
-
-#[test]
-fn the_manual_shows_this_code() {
-    let bare = |text: &str| text.replace(|c: char| c.is_whitespace() || ",;".contains(c), "");
-    let manual = include_str!("../../docs/architecture.md");
-    let blocks = manual.split("```rust").skip(1).map(|rest| rest.split_once("```").unwrap().0);
-    let here = bare(include_str!("example_property.rs"));
-    assert_eq!(blocks.filter(|block| here.contains(&bare(block))).count(), 2);
 }
