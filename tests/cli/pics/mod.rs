@@ -39,6 +39,32 @@ fn named(run: &Ended) -> BTreeSet<(String, u64)> {
         .collect()
 }
 
+/// A device may lack a point, or lock it. The check then passes or skips, and all is put back.
+#[rstest]
+#[case::a_mode_with_no_enable("704", "VarSetEna", false, "reversion-sequences")]
+#[case::a_locked_enable("704", "WMaxLimPctEna", true, "reversion-sequences")]
+#[case::a_gap_in_the_curve("706", "Crv.1.Pt.2.W", false, "volt-watt-acts")]
+#[case::a_locked_point_of_the_spare_curve("712", "Crv.2.DeptRef", true, "watt-var-acts")]
+#[case::active_power_in_another_model("701", "W", false, "power-factor-acts")]
+fn a_device_with_less_is_not_accused(
+    #[case] sheet: &str,
+    #[case] point: &str,
+    #[case] is_locked: bool,
+    #[case] check: &str,
+) {
+    let claim = Pics::of_models(&["1", "103", "701", "702", "704", "706", "712"]);
+    let claim = claim.with(sheet, point, |row| match is_locked {
+        true => row.access = "R".into(),
+        false => row.implement(false),
+    });
+    folder()
+        .with_file("claim.xlsx", claim.bytes())
+        .then(&format!(
+            "run --profile sunspec --pics claim.xlsx --only '*.DEV-1' --only '*.{check}' --seed 1 --out out"
+        ))
+        .exits(0);
+}
+
 #[test]
 fn a_refused_part_of_a_claimed_range_is_named_by_its_values_and_its_model() {
     let limit = |min| {
@@ -61,7 +87,7 @@ fn a_refused_part_of_a_claimed_range_is_named_by_its_values_and_its_model() {
         [r#"1 "skip""#, r#"701 "skip""#, r#"704 "fail""#, r#"702 "pass""#]
     );
     let page = run.text("out/report.html");
-    assert!(page.contains("fail: 704; pass: 702") && page.contains("<td>0, 25</td>"));
+    assert!(page.contains("fail: 704; pass: 702") && page.contains("100</td><td>0, 25"));
     assert!(!page.contains("Any SunSpec device") && !page.contains("PERSONAL"));
     run.then("replay out/counterexamples/sunspec.MOD-3.json --target sim")
         .exits(2)

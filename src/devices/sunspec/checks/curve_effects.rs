@@ -163,6 +163,15 @@ async fn acts(probe: &mut Probe, kind: Kind) -> Judged {
     let count = number("Crv[1].ActPt")
         .filter(|count| (2.0..=most).contains(count))
         .unwrap_or(most.min(4.0)) as usize;
+    let is_implemented = |name: String| {
+        let id = beside(&profile, enable, &name);
+        curves.points.iter().any(|&(source, _)| Some(source) == id)
+    };
+    let mut names =
+        (1..=count).flat_map(|at| kind.axes.map(|axis| format!("Crv[1].Pt[{at}].{axis}")));
+    if !names.all(is_implemented) {
+        return Err(Stop::not_shown("a point of the active curve has no value"));
+    }
     let voltage = if kind.axes[0] == "V" { live_voltage(probe, &device).await? } else { f64::NAN };
     let curve = Curve {
         kind,

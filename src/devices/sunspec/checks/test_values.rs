@@ -23,7 +23,7 @@ pub fn may_be_swept(point: &Point) -> bool {
 /// Whether a write to the point would be no command, address or key.
 pub fn is_plainly_stored(point: &Point) -> bool {
     let is_swept = |fact: InModel| !NEVER_SWEPT.iter().any(|models| models.contains(&fact.model));
-    point.in_model.is_some_and(is_swept) && !point.name.starts_with("Adpt")
+    point.in_model.is_some_and(is_swept) && !point.on_write.is_irreversible
 }
 
 pub fn is_time(point: &Point) -> bool {

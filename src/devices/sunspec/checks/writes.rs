@@ -109,7 +109,7 @@ async fn try_settings(
         .filter(|&id| !device.claimed(id).is_some_and(ClaimedPoint::refuses_writes))
         .collect();
     points.sort_by_key(|&id| profile[id].name != LIMIT);
-    let mut last = None;
+    let (mut last, mut first_denial) = (None, None);
     for id in points.into_iter().take(MOST_TRIES) {
         let (Some(old), Some(&value)) =
             (device.survey.number(id), test_values(probe, device, id).first())
@@ -117,7 +117,10 @@ async fn try_settings(
             continue;
         };
         let (write, is_stored) = match function.write(probe, id, value).await {
-            Err(Stop::Skip(_)) => continue,
+            Err(denial @ Stop::Skip(_)) => {
+                first_denial.get_or_insert(denial);
+                continue;
+            }
             write => write?,
         };
         if is_stored {
@@ -125,7 +128,8 @@ async fn try_settings(
         }
         last = Some((id, write));
     }
-    Ok(Err(last))
+    // If nothing was sent, the guard's reason is the true one.
+    first_denial.filter(|_| last.is_none()).map_or(Ok(Err(last)), Err)
 }
 
 /// Judges that FC06 and FC16 both work. Whichever function works shows a value that the other has

@@ -159,7 +159,10 @@ pub fn controls_given_storage(
     battery.forms.iter_mut().for_each(|form| form.action.has_stated_sign = true);
     // No model says whether a setpoint keeps to a limit, so it is left alone under one.
     active.upset_by.extend(battery.points());
-    let reactive = measured(&["Var", "VAr"]).and_then(|id| Some((id, beside(profile, id, "W")?)));
+    let reactive = measured(&["Var", "VAr"]).and_then(|id| {
+        let own = beside(profile, id, "W");
+        Some((id, own.filter(|&own| value(own).is_some()).or(measured(&["W"])).or(own)?))
+    });
     let is_on =
         |point| Some(Condition { point, is: vec![value(point).filter(|&value| value != 0.0)?] });
     let effect = Effect {
@@ -256,7 +259,9 @@ impl Models<'_> {
             |name: &str| beside(self.profile, setpoint, name).filter(|&id| self.is_setting(id));
         let switch =
             |name: &str, on: &[f64]| setting(name).map(|id| Switch::new(id, &self.profile[id], on));
+        // Another mode would put another setpoint in force, so no test switches a mode off.
         let mode = row.mode.and_then(|(name, values)| switch(name, values));
+        let mode = mode.map(|mode| Switch { off: None, ..mode });
         let fallback_switch = switch(&format!("{}Rvrt", row.enable), row.on);
         let timeout = setting(row.timer).map(|point| {
             let ending = Ending::Reverts {
@@ -279,18 +284,13 @@ impl Models<'_> {
             is_in_same_request: true,
         });
         let nominal = if row.is_absolute { self.nominal } else { Nominal::PERCENT };
-        let form = |setpoint, enable: Option<Switch>, is_fallback| {
-            let mut switches = Vec::from_iter(enable.into_iter().chain(mode.clone()));
-            // Another mode would put another setpoint of the same enable in force.
-            switches.iter_mut().skip(1).for_each(|mode| mode.off = None);
-            ControlForm {
-                switches,
-                direction,
-                timeout: timeout.clone(),
-                is_fallback,
-                action: self.action(row, setpoint),
-                ..ControlForm::new(setpoint, nominal)
-            }
+        let form = |setpoint, enable: Option<Switch>, is_fallback| ControlForm {
+            switches: Vec::from_iter(enable.into_iter().chain(mode.clone())),
+            direction,
+            timeout: timeout.clone(),
+            is_fallback,
+            action: self.action(row, setpoint),
+            ..ControlForm::new(setpoint, nominal)
         };
         let fallback = setting(&match row.setpoint.split_once('.') {
             Some((group, point)) => format!("{group}Rvrt.{point}"),

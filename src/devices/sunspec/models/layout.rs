@@ -221,6 +221,8 @@ fn point(
     });
     point.is_static = definition.is_static();
     point.on_write.may_be_fuzzed = point.name == LIMIT;
+    // These replace the active curve, or move the device to another unit id.
+    point.on_write.is_irreversible = point.name.starts_with("Adpt") || point.name == "DA";
     // The float and the 7xx models count in plain types.
     let is_energy = ["TotWh", "TotVAh", "TotVArh", "TotVarh"]
         .iter()

@@ -54,7 +54,8 @@ impl<'a> Written<'a> {
 
     /// The place among the model's points of the one that has this name.
     pub fn place_in(&self, points: &[Defined<'_>]) -> Option<usize> {
-        let is_it: [fn(&[&str], &[&str]) -> bool; 3] = [
+        type Likeness = fn(&[&str], &[&str]) -> bool;
+        let is_it: [Likeness; 3] = [
             |ours, theirs| ours == theirs,
             |ours, theirs| ours.ends_with(theirs),
             |ours, theirs| {

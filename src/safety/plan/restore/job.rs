@@ -36,6 +36,10 @@ enum Stage {
         polling: Polling,
     },
     WrittenUnseen,
+    ReadPrelude {
+        span: Span,
+        value: Bytes,
+    },
     Prepared {
         span: Span,
         value: Bytes,
@@ -119,6 +123,23 @@ impl Job {
                 }
                 other => Err(format!("the write gets {other}")),
             }),
+            // A point that is right already may be one that takes no write.
+            Stage::ReadPrelude { span, value } => {
+                let mut held = answers.chunks(1).map(data);
+                let differing = self
+                    .change
+                    .prelude
+                    .iter()
+                    .filter(|it| held.next().flatten() != Some(&it.bytes.0));
+                let writes =
+                    differing.map(|it| Step::write(self.change.unit, it.span, it.bytes.clone()));
+                match Vec::from_iter(writes) {
+                    writes if writes.is_empty() => {
+                        self.ask(Stage::Requested { span, value }, self.writes(&self.change.old))
+                    }
+                    writes => self.ask(Stage::Prepared { span, value }, writes),
+                }
+            }
             Stage::Prepared { span, value } if worst(answers) == Answer::Written => {
                 self.ask(Stage::Requested { span, value }, self.writes(&self.change.old))
             }
@@ -160,11 +181,8 @@ impl Job {
             }
             ReadBack::Never => self.ask(Stage::WrittenUnseen, self.writes(&change.old)),
             ReadBack::Shows { span, value } => {
-                let prelude = change
-                    .prelude
-                    .iter()
-                    .map(|write| Step::write(change.unit, write.span, write.bytes.clone()));
-                self.ask(Stage::Prepared { span, value }, prelude.collect())
+                let reads = Vec::from_iter(change.prelude.iter().flat_map(|it| self.read(it.span)));
+                self.ask(Stage::ReadPrelude { span, value }, reads)
             }
             _ if !self.is_retry && self.is_known_to_be_moved() => self.read_switch(ledger),
             _ => self.ask(Stage::ReadBefore, Reading::steps(change)),

@@ -101,14 +101,18 @@ async fn run(probe: &mut Probe) -> Judged {
     runner.outcome(property.coverage(&working))
 }
 
-/// The skip for a setpoint whose test value the device has refused. A device may take only some
-/// values, and the timer is then not at fault.
+/// The skip for a setpoint whose test value or switch the device has refused. A device may take only
+/// some values, and the timer is then not at fault.
 fn refusal(probe: &Probe, reversion: &Reversion, finding: &Finding) -> Option<Stop> {
-    let point = &probe.profile[reversion.form.setpoint];
+    let Reversion { form, alphabet, .. } = reversion;
+    let switches = form.switches.iter().map(|switch| (switch.point, switch.on[0]));
+    let written = switches.chain([(form.setpoint, alphabet.levels[0])]);
+    let written = written.chain(form.fallback_switch().map(|id| (id, 0.0)));
     finding.exchanges.iter().filter_map(|&number| probe.log().get(number)).find_map(|exchange| {
         let Some(Reply::Refused(exception)) = exchange.parsed() else { return None };
-        write_reach(exchange.request_pdu()).filter(|span| span.overlaps(point.span))?;
-        Some(Stop::refused_step(point, reversion.alphabet.levels[0], &Answer::Refused(exception)))
+        let span = write_reach(exchange.request_pdu())?;
+        let (id, value) = written.clone().find(|&(id, _)| span.overlaps(probe.profile[id].span))?;
+        Some(Stop::refused_step(&probe.profile[id], value, &Answer::Refused(exception)))
     })
 }
 

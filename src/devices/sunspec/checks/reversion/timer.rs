@@ -30,7 +30,8 @@ pub struct Reversion {
 impl Reversion {
     /// The timer of a setpoint that is tested at `level`. `None` if it has no timer or no enable.
     pub fn of(probe: &Probe, device: &Layout, form: &ControlForm, level: f64) -> Option<Self> {
-        let (timer, enable) = (form.timer()?.point, form.switches.first()?.point);
+        let enable = form.switches.first().filter(|switch| switch.off.is_some())?.point;
+        let timer = form.timer()?.point;
         let countdown =
             beside(&device.profile, timer, &device.profile[timer].name.replace("Tms", "Rem"))
                 .filter(|&id| device.is_implemented(id));
