@@ -2,6 +2,8 @@
 
 import json
 import subprocess
+import sys
+import tomllib
 from pathlib import Path
 
 import pytest
