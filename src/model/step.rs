@@ -4,9 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::Snapshot;
-use crate::codec::{quantity, same};
-use crate::profile::PointId;
+use crate::codec::quantity;
 
 /// A value as a user gives it: a number in the point's own unit, or a text.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -49,47 +47,9 @@ impl Given {
         let number = hex.map(f64::from).or(text.parse().ok()).filter(|number| number.is_finite());
         number.map_or_else(|| Self::Text(text.into()), Self::Number)
     }
-
-    fn is_read(&self, seen: &Snapshot, id: PointId) -> bool {
-        let (point, value) = (&seen.profile[id], value_of(seen, id));
-        match self {
-            Self::Number(number) if point.format.resolution() > 0.0 => {
-                value.is_some_and(|value| (value - number).abs() <= seen.step(id) / 2.0)
-            }
-            Self::Number(number) => value.is_some_and(|value| same(value, *number)),
-            Self::Text(text) => {
-                let meaning = value.and_then(|value| point.meaning(value));
-                meaning.is_some_and(|it| it.eq_ignore_ascii_case(text))
-                    || seen.text(id).as_ref() == Some(text)
-            }
-        }
-    }
-}
-
-fn value_of(seen: &Snapshot, id: PointId) -> Option<f64> {
-    if seen.is_blank(id) { None } else { seen.scaled(id) }
 }
 
 impl DueReading {
-    /// Whether the point reads as it has to. One that gives no data meets nothing.
-    pub fn is_met(&self, seen: &Snapshot, id: PointId) -> bool {
-        let is_missing =
-            seen.is_blank(id) || seen.value(id).is_some_and(|value| value.number().is_none());
-        // An F32 holds only the nearest value to a limit.
-        let is_at_least = |one: f64, other: f64| one >= other - other.abs() * 1e-6;
-        seen.bytes(id).is_some()
-            && match self {
-                Self::Is(given) => given.is_read(seen, id),
-                Self::IsNot(given) => !given.is_read(seen, id),
-                Self::Between { min, max } => value_of(seen, id).is_some_and(|value| {
-                    min.is_none_or(|min| is_at_least(value, min))
-                        && max.is_none_or(|max| is_at_least(max, value))
-                }),
-                Self::Missing(is_due) => is_missing == *is_due,
-                Self::Readable => true,
-            }
-    }
-
     /// It in words, for a point of this unit.
     pub fn describe(&self, unit: &str) -> String {
         let show = |given: &Given| match given {

@@ -83,10 +83,17 @@ impl Profile {
 
     /// The shortest text that means this point and no other.
     pub fn unique_name(&self, id: PointId) -> String {
+        self.name_among(id, |_| true)
+    }
+
+    /// The shortest text that means this point and no other that `may_be` it.
+    pub fn name_among(&self, id: PointId, may_be: impl Fn(PointId) -> bool) -> String {
         let point = &self[id];
         let names = [point.full_name(), point.full_address()];
         let spelt_out = || format!("{}:{}", point.span.table.name(), point.span.address);
-        names.into_iter().find(|name| self.named(name) == [id]).unwrap_or_else(spelt_out)
+        let means_it =
+            |name: &String| self.named(name).into_iter().filter(|&it| may_be(it)).eq([id]);
+        names.into_iter().find(means_it).unwrap_or_else(spelt_out)
     }
 }
 

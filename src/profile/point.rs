@@ -106,6 +106,8 @@ pub struct OnWrite {
     pub has_own_checks: bool,
     /// Whether it has its own checks, and bad writes may be aimed at it all the same.
     pub may_be_fuzzed: bool,
+    /// Whether it has an effect that a write of its old value does not undo.
+    pub is_irreversible: bool,
 }
 
 /// The condition that `point` holds one of some values.

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::counterexample::{Counterexample, Evidence};
 use super::offence::Offence;
 use super::options::given_settings;
-use super::story::as_own_test;
+use super::own_test::as_own_test;
 use super::{Plan, mbpoll};
 use crate::checks::{Check, Period, Stage, grid_code};
 use crate::files;

@@ -12,6 +12,7 @@ mod itinerary;
 mod mbpoll;
 mod offence;
 mod options;
+mod own_test;
 mod own_tests;
 mod plan;
 mod planned_writes;

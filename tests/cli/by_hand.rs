@@ -46,6 +46,13 @@ fn a_mistake_or_a_denial_writes_nothing(#[case] options: &str, #[case] words: &s
 }
 
 #[test]
+fn a_write_that_cannot_be_undone_needs_keep() {
+    let write = "write --profile sunspec 705.AdptCrvReq=2 --hold 1s --out out";
+    regcheck(write).exits(2).says("cannot be undone");
+    regcheck(&format!("{write} --keep")).exits(0);
+}
+
+#[test]
 fn a_value_that_the_device_refuses_is_exit_1() {
     regcheck("write --profile sunspec 704.WMaxLimPct=150 --hold 1s --out out")
         .exits(1)

@@ -35,7 +35,7 @@ fn an_image_keeps_a_fault_and_skips_what_needs_a_device() {
         regcheck("read --profile sunspec --fault mandatory-missing --save image.json").exits(0);
     let run = saved.then("run --profile sunspec --target image:image.json --out out").exits(1);
     assert_eq!(run.accused(), ["sunspec.MOD-1"]);
-    assert_eq!(run.check("sunspec.REV-1")["reason"], "needs a live device");
+    assert_eq!(run.check("sunspec.REV-1")["reason"], "the check needs a live device");
     let served = Simulator::start(&format!("--image {}", saved.path("image.json").display()));
     let over_tcp =
         regcheck(&format!("run --profile sunspec --target {} --out out", served.address)).exits(1);

@@ -392,6 +392,16 @@ fn a_column_that_is_left_out_is_named_with_what_it_holds() {
         .says("Xyz (numbers such as 7, 9)");
 }
 
+/// A zip file of these names and texts.
+fn zipped(parts: impl IntoIterator<Item = (String, String)>) -> Vec<u8> {
+    let mut file = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
+    for (name, part) in parts {
+        file.start_file(name, zip::write::SimpleFileOptions::default()).unwrap();
+        std::io::Write::write_all(&mut file, part.as_bytes()).unwrap();
+    }
+    file.finish().unwrap().into_inner()
+}
+
 #[test]
 fn a_workbooks_cell_counts_as_it_is_shown() {
     let list = |has_formula: bool| {
@@ -415,7 +425,16 @@ fn a_workbooks_cell_counts_as_it_is_shown() {
         if has_formula {
             sheet.set_formula_result_default("").write_formula(1, 6, "=1/10").unwrap();
         }
-        book.save_to_buffer().unwrap()
+        // The writer marks the empty result as a text. A formula that was never worked out has no type.
+        let saved = std::io::Cursor::new(book.save_to_buffer().unwrap());
+        let mut saved = zip::ZipArchive::new(saved).unwrap();
+        zipped((0..saved.len()).map(|place| {
+            let part = saved.by_index(place).unwrap();
+            (
+                part.name().unwrap().into_owned(),
+                std::io::read_to_string(part).unwrap().replace(r#" t="str""#, ""),
+            )
+        }))
     };
     import(list(false), "").exits(0).says("range = [10, 100]");
     import(list(true), "").exits(2).says("row 2: the cell in `Factor` is (a formula");
@@ -443,16 +462,13 @@ fn merged_cells_and_percentages_of_an_ods_file_count() {
     let content = format!(
         "<office:document-content><office:body><office:spreadsheet><table:table table:name='List'>{rows}</table:table></office:spreadsheet></office:body></office:document-content>"
     );
-    let mut file = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
-    for (name, part) in [
+    let parts = [
         ("mimetype", "application/vnd.oasis.opendocument.spreadsheet"),
         ("META-INF/manifest.xml", "<manifest/>"),
         ("content.xml", &content),
-    ] {
-        file.start_file(name, zip::write::SimpleFileOptions::default()).unwrap();
-        std::io::Write::write_all(&mut file, part.as_bytes()).unwrap();
-    }
-    let imported = import(file.finish().unwrap().into_inner(), "").exits(0);
+    ];
+    let imported =
+        import(zipped(parts.map(|(name, part)| (name.into(), part.into()))), "").exits(0);
     assert!(
         points(&imported)[1].contains(r#"unit = "%", range = [20, 80]"#),
         "{}",

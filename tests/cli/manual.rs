@@ -21,6 +21,7 @@ fn belongings(page: &str) -> Ended {
     let example = |name| fs::read(root().join("docs/examples").join(name)).unwrap();
     let mut files = folder()
         .with_file("acme.csv", example("acme.csv"))
+        .with_file("tests.toml", example("tests.toml"))
         .with_file("fleet.toml", example("fleet.toml"));
     if let Some((_, limits)) = blocks(page).find(|(_, text)| text.contains("[limits]")) {
         files = files.with_file("our-code.toml", limits);
@@ -39,6 +40,8 @@ fn belongings(page: &str) -> Ended {
 #[case("docs/guides/certify.md", 5)]
 #[case("docs/guides/nightly.md", 4)]
 #[case("docs/guides/updates.md", 3)]
+#[case("docs/guides/by-hand.md", 3)]
+#[case("docs/guides/pics.md", 2)]
 #[case("docs/guides/audit.md", 3)]
 #[case("docs/guides/grid-code.md", 1)]
 #[case("docs/guides/fuzzing.md", 2)]

@@ -90,7 +90,7 @@ fn a_mistake_is_shown_at_its_line(#[case] step: &str, #[case] words: &str) {
 
 #[test]
 fn a_fleet_takes_tests_and_a_device_names_its_own_points() {
-    let steps = "{ write = '704.PFWInj.PF', value = 0.95 }, { expect = 'PFWInj.PF', is = 0.95 }, { expect = 'ACType', is = 'three_phase' }, { expect = 'Md', is-not = 'Other' }";
+    let steps = "{ write = '704.PFWInj.PF', value = 0.95 }, { expect = 'PFWInj.PF', is = 0.95 }, { expect = 'ACType', is = 'three_phase' }, { expect = 40020, is-not = 'Other' }";
     let files = with_steps(steps).with_file(
         "site/fleet.toml",
         "[[endpoint]]\nprofile = 'sunspec'\ntarget = 'sim'\nonly = ['own.*']",
@@ -124,8 +124,12 @@ pub fn assert_own_tests_repeat_faults(profile: &str, only: Option<&[&str]>, leas
             "run --profile {profile} --fault {name} --only {check} --seed 1 --out out"
         ));
         let Some(file) = run.check(check)["test"].as_str().map(str::to_owned) else { continue };
+        // The device may have to be configured for the check.
+        let settings = run.file(&format!("out/counterexamples/{check}.json"))["settings"].clone();
+        let settings = settings.as_object().into_iter().flatten();
+        let settings = String::from_iter(settings.map(|(key, it)| format!(" --set {key}={it}")));
         let again = format!(
-            "run --profile {profile} --tests out/{file} --only 'own.*' --seed 1 --out again"
+            "run --profile {profile}{settings} --tests out/{file} --only 'own.*' --seed 1 --out again"
         );
         let codes = [run.then(&format!("{again} --fault {name}")).code, run.then(&again).code];
         given += 1;

@@ -29,7 +29,8 @@ fn counterexamples(profile: &str) {
 #[apply(each_interface)]
 #[ignore = "slow tier"]
 fn counterexamples_as_own_tests(profile: &str) {
-    own_tests::assert_own_tests_repeat_faults(profile, None, 1);
+    // A test names points, and the bare protocol has none.
+    own_tests::assert_own_tests_repeat_faults(profile, None, usize::from(profile != "modbus"));
 }
 
 #[apply(each_profile)]

@@ -87,7 +87,7 @@ fn a_check_that_did_not_run_is_not_observed_and_never_fixed() {
         diff("--profile bluelog-rpc --cases 0", "--fault watchdog-revival", "--allow malformed")
             .exits(0);
     assert_eq!(kinds(&diff, "fixes"), [""; 0]);
-    diff.then("diff old new").says("not observed: needs --allow write");
+    diff.then("diff old new").says("not observed: the check needs --allow write");
 }
 
 #[test]

@@ -72,8 +72,10 @@ struct Step {
     wait: Option<String>,
 }
 
-/// The tests of a file, each with the places of its steps in the text.
-pub fn load(text: &str, file_name: &str) -> Result<Vec<(OwnTest, Vec<Range<usize>>)>, Mistake> {
+/// A test, with the places of its steps in the text.
+pub type Located = (OwnTest, Vec<Range<usize>>);
+
+pub fn load(text: &str, file_name: &str) -> Result<Vec<Located>, Mistake> {
     let File { test: tests, .. } = files::parse_toml(text)?;
     if tests.is_empty() {
         return Err("it has no [[test]]".into());

@@ -4,6 +4,7 @@ mod file;
 mod holding;
 mod player;
 mod points;
+mod reading;
 mod text;
 mod writer;
 

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use async_trait::async_trait;
 
+use super::reading::is_met;
 use super::writer::{Wanted, Writer, points_of, require_allowed};
 use crate::checks::property::{Failure, Played, Property};
 use crate::model::{Answer, Finding, Operation};
@@ -111,7 +112,7 @@ async fn expect(
             };
             Ok(Some(seen.finding(id, expected)))
         };
-        let end = match (reading.is_met(&seen, id), met_since) {
+        let end = match (is_met(reading, &seen, id), met_since) {
             (true, _) => *met_since.get_or_insert(seen.at.start) + lasts,
             // It may still settle, as a plant that swings does.
             (false, _) if seen.at.start < deadline => {

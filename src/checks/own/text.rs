@@ -23,6 +23,11 @@ fn quoted(text: &str) -> String {
     toml::Value::from(text.replace(crate::codec::is_steering, " ")).to_string()
 }
 
+/// An address needs no quotes.
+fn named(point: &str) -> String {
+    point.parse::<u16>().map_or_else(|_| quoted(point), |address| address.to_string())
+}
+
 fn number(key: &str, number: f64) -> String {
     if number.abs() < 1e15 { format!("{key} = {number}") } else { format!("{key} = {number:e}") }
 }
@@ -49,13 +54,13 @@ fn keys(step: &Operation) -> Vec<String> {
                 DueAnswer::Refused => Some("refused = true".into()),
                 DueAnswer::Either => Some("may-refuse = true".into()),
             };
-            [format!("write = {}", quoted(point)), given("value", value)]
+            [format!("write = {}", named(point)), given("value", value)]
                 .into_iter()
                 .chain(answer)
                 .collect()
         }
         Operation::Expect { point, reading, within_seconds, for_seconds } => {
-            let mut keys = vec![format!("expect = {}", quoted(point))];
+            let mut keys = vec![format!("expect = {}", named(point))];
             match reading {
                 DueReading::Is(value) => keys.push(given("is", value)),
                 DueReading::IsNot(value) => keys.push(given("is-not", value)),

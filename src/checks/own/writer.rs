@@ -52,6 +52,12 @@ pub async fn require_allowed<'a>(
     writes: impl IntoIterator<Item = &'a Wanted>,
 ) -> Result<(), Stop> {
     for &Wanted { id, value, .. } in writes {
+        if probe.profile[id].on_write.is_irreversible && !probe.policy().leaves_values {
+            return Err(Stop::not_safe(format!(
+                "a write to {} cannot be undone, so only `regcheck write --keep` sends it",
+                probe.label(id)
+            )));
+        }
         probe.guard().judge_ahead(&[(id, value)])?;
         journal_point(probe, id).await?;
         probe.may_write(id, value)?;

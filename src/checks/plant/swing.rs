@@ -86,10 +86,10 @@ impl Swing {
         self.holds.iter().map(|hold| hold.course.uncertainty(point)).fold(0.0, f64::max)
     }
 
-    /// The writes, and the last sample after each.
+    /// The writes, and the last sample after each. They end at the second level, which findings are about.
     pub fn exchanges(&self, point: PointId) -> Vec<usize> {
         let of_hold = |hold: &Hold| [Some(hold.write), hold.course.last.exchange(point)];
-        self.holds.iter().flat_map(of_hold).flatten().collect()
+        self.holds.chunks_exact(2).flatten().flat_map(of_hold).flatten().collect()
     }
 
     /// The levels at which the plant may come to rest when `level` is asked for. A site's own use

@@ -117,6 +117,10 @@ fn part_from_unit(text: &str, numbers: &Numbers) -> Result<(Option<Factor>, Stri
             factor => times(factor, unit),
         };
     }
+    // An x that ends a word multiplies nothing.
+    if regex_is_match!(r"([Mm]ax|MAX|pprox)\d|\p{L}x\s+\d", text) {
+        return Ok((None, text.into()));
+    }
     match regex_captures!(r"^(.*?\D)\s*\(?([/÷*x×])\s*(\d[\d.,]*)\)?$", text) {
         Some((_, unit, "/" | "÷", number)) => times(1.0 / numbers.one(number)?, unit),
         Some((_, unit, _, number)) => match numbers.one(number)? {
@@ -192,7 +196,8 @@ mod tests {
 
     #[rstest]
     fn a_unit_cell_with_more_in_it_is_refused(
-        #[values("0.1V (2300=230V)", "0~100", "1=0.1A", "V, max 300")] text: &str,
+        #[values("0.1V (2300=230V)", "0~100", "1=0.1A", "V, max 300", "V max300", "W approx 5")]
+        text: &str,
     ) {
         assert!(in_unit(text, &Numbers::of([], None)).is_err());
     }

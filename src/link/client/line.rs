@@ -146,7 +146,9 @@ impl<G: Admission> Link<G> {
         };
         let give_up = Instant::now() + self.timing.timeout;
         while connection.has_pending() && Instant::now() < give_up {
-            if self.line.owed.is_empty() && connection.drop_stray_bytes(&mut self.quirks.noise) {
+            // Only a late reply of unit 255 can begin like a stray byte.
+            let may_be_a_reply = self.line.owed.iter().any(|&it| self.log[it].unit() == Some(0xFF));
+            if !may_be_a_reply && connection.drop_stray_bytes(&mut self.quirks.noise) {
                 continue;
             }
             let bytes = connection

@@ -303,6 +303,7 @@ fn on_write(
         }
     };
     Ok(OnWrite {
+        is_irreversible: false,
         shows: row.shows.as_ref().map(shows).transpose()?,
         when: if key.is_none() { condition.map(when).transpose()? } else { None },
         unlocked_by: condition.zip(key).filter(|&(_, key)| key != id).map(unlock).transpose()?,

@@ -26,12 +26,12 @@ pub fn of_run(report: &Report, run: &Run) -> String {
         @for warning in report.scale_warning().iter().chain(&report.unreachable).chain(&report.provenance.notes) { section.warn { strong { (warning) } } }
         @if !report.required_but_unjudged.is_empty() { section.warn { strong { "These required checks were not judged: " (report.required_but_unjudged.join(", ")) } } }
         (curtailments::section(report))
-        (table("Procedures", procedures::HEADER, report.procedure_rows()))
         (table("Controls", ["Setpoint", "Effect", "Seen"], report.setpoint_rows()))
         h2 { "What failed" }
         @if report.with(Verdict::Fail).next().is_none() { p { "No check failed." } }
         @for entry in report.broken().chain(report.with(Verdict::Waived)) { (failure(report, entry, saved(entry))) }
         @if let Some(diff) = &report.baseline { h2 { "Against the baseline" } (comparison(diff)) }
+        (table("Procedures", procedures::HEADER, report.procedure_rows()))
         h2 { "Coverage by section" }
         @if let Some(untested) = describe_untested([report]) { p { (untested) } }
         (coverage::tables(report))
