@@ -141,6 +141,16 @@ impl ControlForm {
             .chain([self.setpoint])
     }
 
+    /// Whether this value of a power limit holds the plant below `level`, or may do so.
+    pub fn holds_below(
+        &self,
+        level: f64,
+        value: f64,
+        number: impl Fn(PointId) -> Option<f64>,
+    ) -> bool {
+        !self.is_fallback && self.per_level(number).is_none_or(|one| value / one < level)
+    }
+
     /// The setpoint's value for a level of 1. `number` gives the value of a point in its own unit.
     pub fn per_level(&self, number: impl Fn(PointId) -> Option<f64>) -> Option<f64> {
         Some(self.nominal.amount(&number, &number)? * self.unit_ratio / 100.0)

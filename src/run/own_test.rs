@@ -33,10 +33,12 @@ fn steps_of(probe: &Probe, check: &Check, finding: &Finding) -> Option<Vec<Opera
     }
     let story = story(probe, finding)?;
     let (last, before) = story.split_last()?;
-    // A fault that takes a long sequence, or a read of a certain shape, is not in these few steps.
+    // A fault that takes a long sequence, a read of a certain shape, or chance is not in these few steps.
     let takes = finding.operations.iter().filter(|it| it.is_write()).count();
     let has_shape = finding.operations.iter().any(|it| matches!(it, Operation::ReadRange { .. }));
-    if has_shape || takes > story.iter().filter(|it| it.exchange.is_write()).count() {
+    let is_by_chance = check.generates && finding.operations.is_empty();
+    if has_shape || is_by_chance || takes > story.iter().filter(|it| it.exchange.is_write()).count()
+    {
         return None;
     }
     let mut steps = Vec::new();

@@ -127,7 +127,8 @@ pub fn assert_own_tests_repeat_faults(profile: &str, only: Option<&[&str]>, leas
         // The device may have to be configured for the check.
         let settings = run.file(&format!("out/counterexamples/{check}.json"))["settings"].clone();
         let settings = settings.as_object().into_iter().flatten();
-        let settings = String::from_iter(settings.map(|(key, it)| format!(" --set {key}={it}")));
+        let settings = settings.map(|(key, it)| format!(" --set {key}={it} --set sim.{key}={it}"));
+        let settings = String::from_iter(settings);
         let again = format!(
             "run --profile {profile}{settings} --tests out/{file} --only 'own.*' --seed 1 --out again"
         );

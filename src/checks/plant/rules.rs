@@ -1,13 +1,16 @@
 //! What each setpoint of a control must do to the plant.
 
+use itertools::Itertools;
+
 use super::control_run::ControlRun;
 use super::gauges::needs_nominal_power;
 use super::release::Levels;
+use super::setpoint::Setpoint;
 use super::sources::stated_source_governs;
 use super::trial::PlantResponse;
 use crate::model::Finding;
 use crate::probe::{Judged, Outcome, Probe, Stop};
-use crate::profile::{Control, PointId, Quantity};
+use crate::profile::{Control, ControlForm, PointId, Quantity};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Rule {
@@ -152,25 +155,39 @@ async fn followed(probe: &mut Probe, run: &ControlRun) -> Judged {
     if acting.gauges.is_nominal_guessed {
         return Err(needs_nominal_power());
     }
-    // What is available moves with the plant, so a share of it is no fixed amount.
-    let scale = run.setpoint.form.action.full_scale.and_then(|scale| scale.point());
-    if let Some(scale) = scale.filter(|&id| probe.profile[id].tier.is_none()) {
+    if let Some(scale) = moving_scale(probe, &run.setpoint.form) {
         let label = probe.label(scale);
         return Err(Stop::not_shown(format!("it is a share of {label}, which may move")));
     }
     probe.report(acting.deviation.clone()).unless_unseen(acting.unseen.clone())
 }
 
-/// Whether the other form of the same setpoint acts, which shows that the plant could have
-/// followed.
+/// Whether another form of the setpoint acts, or another setpoint of its enable. That shows that the plant
+/// could have followed.
 async fn sibling_acts(probe: &mut Probe, run: &ControlRun) -> Result<bool, Stop> {
-    let Some(sibling) = probe.profile.other_form(run.setpoint.form.setpoint) else {
-        return Ok(false);
+    let Setpoint { control, form, .. } = &run.setpoint;
+    let enable = |form: &ControlForm| form.switches.first().map(|switch| switch.point);
+    // A share of what is available may rightly be nothing.
+    let is_comparable = enable(form).is_some() && moving_scale(probe, form).is_none();
+    let is_sibling = |other: &&ControlForm| {
+        is_comparable
+            && !other.is_fallback
+            && other.setpoint != form.setpoint
+            && enable(other) == enable(form)
     };
-    // Afresh, since a battery may have run empty since.
-    match Box::pin(ControlRun::make(probe, sibling)).await {
-        Ok(other) => Ok(matches!(other.trial, PlantResponse::Acts(_))),
-        Err(Stop::Skip(_)) => Ok(false),
-        Err(stop) => Err(stop),
+    let of_enable = control.forms.iter().filter(is_sibling).map(|other| other.setpoint);
+    for sibling in probe.profile.other_form(form.setpoint).into_iter().chain(of_enable).unique() {
+        // Afresh, since a battery may have run empty since.
+        match Box::pin(ControlRun::make(probe, sibling)).await {
+            Ok(ControlRun { trial: PlantResponse::Acts(_), .. }) => return Ok(true),
+            Ok(_) | Err(Stop::Skip(_)) => {}
+            Err(stop) => return Err(stop),
+        }
     }
+    Ok(false)
+}
+
+/// The point that holds the setpoint's 100 %, if that is what is available. It moves with the plant.
+fn moving_scale(probe: &Probe, form: &ControlForm) -> Option<PointId> {
+    form.action.full_scale?.point().filter(|&id| probe.profile[id].tier.is_none())
 }

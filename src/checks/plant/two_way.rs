@@ -126,11 +126,8 @@ async fn limit_in_force(probe: &mut Probe) -> Result<Option<PointId>, Stop> {
         let is_on = |switch: &Switch| {
             seen.number(switch.point).is_some_and(|state| switch.on.contains(&state))
         };
-        let per_level = form.per_level(|id| seen.scaled(id));
-        let is_low = |value: f64| per_level.is_none_or(|per_level| value / per_level < FULL);
-        !form.is_fallback
-            && form.switches.iter().all(is_on)
-            && seen.number(form.setpoint).is_some_and(is_low)
+        let is_low = |value| form.holds_below(FULL, value, |id| seen.scaled(id));
+        form.switches.iter().all(is_on) && seen.number(form.setpoint).is_some_and(is_low)
     };
     Ok(limits().flat_map(|control| &control.forms).find(restricts).map(|form| form.setpoint))
 }

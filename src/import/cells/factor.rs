@@ -118,7 +118,7 @@ fn part_from_unit(text: &str, numbers: &Numbers) -> Result<(Option<Factor>, Stri
         };
     }
     // An x that ends a word multiplies nothing.
-    if regex_is_match!(r"([Mm]ax|MAX|pprox)\d|\p{L}x\s+\d", text) {
+    if regex_is_match!(r"([Mm]ax|MAX|pprox)\d|[A-Za-z]x\s+\d", text) {
         return Ok((None, text.into()));
     }
     match regex_captures!(r"^(.*?\D)\s*\(?([/÷*x×])\s*(\d[\d.,]*)\)?$", text) {

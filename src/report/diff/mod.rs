@@ -7,6 +7,8 @@ mod last_judged;
 mod measurements;
 mod verdicts;
 
+pub(super) use verdicts::is_by_chance;
+
 use std::collections::{BTreeMap, BTreeSet};
 
 use itertools::chain;

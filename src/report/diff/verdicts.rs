@@ -70,8 +70,8 @@ fn growth(before: Option<&Offence>, now: Option<&Offence>) -> Option<String> {
 
 /// Whether the place of a check's finding is a matter of chance. Where a generated sequence or a
 /// frame goes wrong first differs from run to run.
-fn is_by_chance(entry: &Entry) -> bool {
-    entry.id.ends_with("sequences") || entry.id.starts_with(FUZZ_FAMILY)
+pub fn is_by_chance(check: &str) -> bool {
+    check.ends_with("sequences") || check.starts_with(FUZZ_FAMILY)
 }
 
 /// The findings of a check, with one for each place, since a cause that spreads to another point is news.
@@ -82,7 +82,7 @@ fn places(index: &Index<'_>, entry: &Entry) -> Vec<(Place, Option<Offence>)> {
             || devices::all().any(|device| device.reply_checks().contains(&&*entry.id))
     };
     let place = |finding: &Offence| {
-        let is_whole = is_by_chance(entry) || finding.point.is_none() && is_of_replies();
+        let is_whole = is_by_chance(&entry.id) || finding.point.is_none() && is_of_replies();
         let key = |address| index.key(finding.unit, address, finding.point.as_deref());
         (!is_whole).then(|| (index.unit(finding.unit), finding.address.map(key)))
     };
@@ -110,7 +110,7 @@ fn absent_findings(
     let doubt = |place: &Place| {
         if place.as_ref().is_some_and(is_gone) {
             Some("not observed: the point gives nothing to judge")
-        } else if is_by_chance(now) && pair.old.report.seed != pair.new.report.seed {
+        } else if is_by_chance(&now.id) && pair.old.report.seed != pair.new.report.seed {
             Some("not observed under another seed; replay the old counterexample")
         } else {
             None
@@ -124,7 +124,8 @@ fn absent_findings(
 /// The old findings at points that have given the new run nothing to judge.
 pub fn unobserved_findings(pair: Pair<'_>, before: &Entry, now: &Entry) -> Vec<Offence> {
     // They would never go, since each night has another seed.
-    let absent = if is_by_chance(now) { Vec::new() } else { absent_findings(pair, before, now) };
+    let absent =
+        if is_by_chance(&now.id) { Vec::new() } else { absent_findings(pair, before, now) };
     absent.into_iter().filter_map(|(finding, doubt)| doubt.and(finding)).collect()
 }
 

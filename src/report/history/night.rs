@@ -9,6 +9,7 @@ use serde::Deserialize;
 use crate::error::Error;
 use crate::files;
 use crate::model::{Availability, Nameplate};
+use crate::report::diff::is_by_chance;
 use crate::report::{earlier, fleet};
 use crate::run::{Place, Verdict};
 
@@ -150,7 +151,7 @@ impl Reader {
                 check.findings.into_iter().flat_map(|Found { unit, address, point, affects }| {
                     if affects.is_empty() { vec![Place { unit, address, point }] } else { affects }
                 });
-            let is_by_chance = id.ends_with("sequences");
+            let is_by_chance = is_by_chance(&id);
             findings.extend(places.map(|Place { unit, address, point }| {
                 let point = point.filter(|_| !is_by_chance).map(|name| (name, address));
                 shared(

@@ -14,7 +14,7 @@ use super::DeifAsc;
 use crate::codec::WordOrder;
 use crate::devices::sunspec::models::declared;
 use crate::devices::sunspec::sim::Inverter;
-use crate::sim::{Behaviour, Drive, Fault, FaultList, Setup, Simulation, Values};
+use crate::sim::{Behaviour, Drive, Fault, FaultList, Misreading, Setup, Simulation, Values};
 
 /// The rated power, in kW.
 const RATED: f64 = 500.0;
@@ -60,6 +60,12 @@ impl Simulation for DeifAsc {
         faults::FAULTS
             .iter()
             .for_each(|&(fault, name, check, about)| list.add(fault, name, &[check], about));
+        list.add(
+            Fault::Misreads(50244, Misreading::Ignored),
+            "one-var-mode-inert",
+            &["sunspec.reactive-power-acts"],
+            "VArMaxPct does nothing, while the other setpoints of its enable act",
+        );
         if let Some((cause, affected)) = list.profile.holding(40130).zip(list.profile.holding(4590))
         {
             list.add(

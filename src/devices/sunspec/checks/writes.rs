@@ -111,9 +111,9 @@ async fn try_settings(
     points.sort_by_key(|&id| profile[id].name != LIMIT);
     let (mut last, mut first_denial) = (None, None);
     for id in points.into_iter().take(MOST_TRIES) {
-        let (Some(old), Some(&value)) =
-            (device.survey.number(id), test_values(probe, device, id).first())
-        else {
+        let Some(old) = device.survey.number(id) else { continue };
+        let Some(&value) = test_values(probe, device, id).first() else {
+            first_denial = first_denial.or(probe.may_write(id, old).err());
             continue;
         };
         let (write, is_stored) = match function.write(probe, id, value).await {

@@ -101,12 +101,8 @@ impl LimitWatch {
     /// Whether a limit is known that may keep a battery from discharging.
     pub fn may_hold_back(&self, seen: &Snapshot) -> bool {
         let restricts = |form: &ControlForm| {
-            let is_low = |value: f64| {
-                form.per_level(|id| seen.scaled(id)).is_none_or(|one| value / one < 100.0)
-            };
-            !form.is_fallback
-                && !self.command.is_off(form)
-                && self.command.value(form.setpoint).is_some_and(is_low)
+            let is_low = |value| form.holds_below(100.0, value, |id| seen.scaled(id));
+            !self.command.is_off(form) && self.command.value(form.setpoint).is_some_and(is_low)
         };
         self.control(&seen.profile).forms.iter().any(restricts)
     }
