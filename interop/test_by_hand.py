@@ -37,7 +37,9 @@ def test_pytest_gives_the_verdict_of_an_own_test(
 
 def test_the_mbpoll_commands_of_a_report_show_the_fault(serve: Serve, tmp_path: Path) -> None:
     faulty = ("--profile", "bluelog-rpc", "--fault", "setpoint-dropped-write")
-    options = "--profile bluelog-rpc --site bench --allow write --seed 1 --only rpc.setpoint-read-back"
+    options = (
+        "--profile bluelog-rpc --site bench --allow write --seed 1 --only rpc.setpoint-read-back"
+    )
     (counterexample,) = run(serve(*faulty), tmp_path, options).accused().values()
     script = "\n".join(counterexample["mbpoll"])
 
