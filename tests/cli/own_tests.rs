@@ -124,11 +124,9 @@ pub fn assert_own_tests_repeat_faults(profile: &str, only: Option<&[&str]>, leas
             "run --profile {profile} --fault {name} --only {check} --seed 1 --out out"
         ));
         let Some(file) = run.check(check)["test"].as_str().map(str::to_owned) else { continue };
-        // The device may have to be configured for the check.
-        let settings = run.file(&format!("out/counterexamples/{check}.json"))["settings"].clone();
-        let settings = settings.as_object().into_iter().flatten();
-        let settings = settings.map(|(key, it)| format!(" --set {key}={it} --set sim.{key}={it}"));
-        let settings = String::from_iter(settings);
+        // These faults are those of a logger that is set up for the absolute setpoint.
+        let is_absolute = profile == "bluelog-rpc" && name.starts_with("absolute-setpoint");
+        let settings = if is_absolute { " --set sim.setpoint=absolute" } else { "" };
         let again = format!(
             "run --profile {profile}{settings} --tests out/{file} --only 'own.*' --seed 1 --out again"
         );

@@ -42,6 +42,7 @@ fn named(run: &Ended) -> BTreeSet<(String, u64)> {
 /// A device may lack a point, or lock it. The check then passes or skips, and all is put back.
 #[rstest]
 #[case::a_mode_with_no_enable("704", "VarSetEna", false, "reversion-sequences")]
+#[case::two_setpoints_with_no_mode("704", "VarSetMod", false, "reactive-power-acts")]
 #[case::a_locked_enable("704", "WMaxLimPctEna", true, "reversion-sequences")]
 #[case::a_gap_in_the_curve("706", "Crv.1.Pt.2.W", false, "volt-watt-acts")]
 #[case::a_locked_point_of_the_spare_curve("712", "Crv.2.DeptRef", true, "watt-var-acts")]

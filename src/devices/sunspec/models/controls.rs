@@ -209,6 +209,11 @@ impl Models<'_> {
         let of_row =
             |row| self.all(row_key(row)).into_iter().flat_map(move |id| self.forms(row, id));
         let mut control = Control::new(quantity, rows.iter().flat_map(of_row).collect());
+        // With no mode to choose, nothing says which of an enable's setpoints it puts in force.
+        let enables = Vec::from_iter(control.forms.iter().map(|form| form.switches.clone()));
+        for form in control.forms.iter_mut().filter(|form| form.switches.len() == 1) {
+            form.action.is_dormant |= enables.iter().filter(|it| **it == form.switches).count() > 1;
+        }
         // A switch may put a setpoint in force that we cannot read or scale.
         let blind = rows.iter().filter(|row| self.all(row_key(row)).is_empty());
         let switches = blind.flat_map(|row| {

@@ -249,9 +249,11 @@ impl Sheet<'_> {
         Ok(symbols)
     }
 
-    /// Gives the settings of the other curves the ranges and the symbols that only curve 1 has.
+    /// Gives the settings of the other curves the ranges and the symbols that only curve 1 has, where
+    /// that is the read-only one. In the 7xx models it always is.
     fn extend_first_repeats(&mut self) {
-        let first = self.model.points.clone();
+        let mut first = self.model.points.clone();
+        first.retain(|_, claimed| self.model.id >= 700 || claimed.is_writable != Some(true));
         for (name, claimed) in &mut self.model.points {
             let of_first = lazy_regex::regex_replace!(r"\[\d+\]", name, "[1]");
             let Some(first) = first.get(&*of_first).filter(|_| claimed.is_writable == Some(true))

@@ -175,6 +175,14 @@ impl Timed for Reversion {
             }
             exchanges.push(call.exchange);
         }
+        // The guard shortens the time if the enable may put another setpoint in force too.
+        let held = probe.protection()?.records.last_written(self.timer);
+        if matches!(operation, Operation::Setpoint { .. })
+            && held.is_some_and(|held| (held - time.as_secs_f64()).abs() >= 1.0)
+        {
+            let label = profile[self.timer].label();
+            return Err(Stop::not_safe(format!("{label} has to stay at two minutes or less")));
+        }
         Ok(exchanges)
     }
 
