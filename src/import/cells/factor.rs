@@ -147,6 +147,13 @@ pub fn is_mentioned(text: &str) -> bool {
         )
 }
 
+/// Whether any number in a text could be a factor. Those of a list of values, or of plain words, cannot.
+pub fn may_be_in(text: &str) -> bool {
+    regex_is_match!(r"^\d+ ?[^\d\s=:]|\d[.,]\d|[/*×^] ?-?\d|\bx ?\d|\b10+\b[^=:]", text)
+        || is_mentioned(text)
+        || has_scaled_example(text)
+}
+
 /// Whether a text has an example in which the value is the register with its decimal mark moved, such
 /// as `2305 = 230.5 V`.
 pub fn has_scaled_example(text: &str) -> bool {
@@ -200,6 +207,16 @@ mod tests {
         text: &str,
     ) {
         assert!(in_unit(text, &Numbers::of([], None)).is_err());
+    }
+
+    #[rstest]
+    #[case("12=Too hot;51-52=Disconnect request;100=Other", false)]
+    #[case("the number of the slot, starting with 0", false)]
+    #[case("volts in steps of 0.5, as the display shows", true)]
+    #[case("watts, with 100 of them for each count", true)]
+    #[case("5 W for each count of the register", true)]
+    fn only_some_numbers_in_a_text_could_be_a_factor(#[case] text: &str, #[case] could: bool) {
+        assert_eq!(may_be_in(text), could);
     }
 
     #[rstest]

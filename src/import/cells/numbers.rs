@@ -120,9 +120,10 @@ impl Numbers {
     pub fn range(&self, text: &str, unit: &str) -> Result<Option<(f64, f64)>, Mistake> {
         let text = text.trim_start_matches("range").trim_start_matches("Range").replace("+/-", "±");
         let text = lazy_regex::regex!(r"^([-−+]) ").replace(&text, "$1");
-        // A spreadsheet may show a negative number in brackets.
-        let (numbers, rest) =
-            split(&lazy_regex::regex!(r"\( ?(\d[\d.,]*) ?(%?) ?\)").replace_all(&text, "-$1$2"));
+        // A spreadsheet may show a negative end in brackets. Elsewhere they hold a remark.
+        let bracketed =
+            lazy_regex::regex!(r"(^|(?:\.\.|…|to|bis|[;~-]) ?)\( ?(\d[\d.,]*) ?(%?) ?\)");
+        let (numbers, rest) = split(&bracketed.replace_all(&text, "$1-$2$3"));
         let is_percentage = unit.is_empty() || unit.contains('%');
         let rest = rest.replace(|c| " []()".contains(c) || c == '%' && is_percentage, "");
         let Some((_, before, link, after)) =
@@ -178,6 +179,7 @@ mod tests {
     #[case("0-100 kW", Some((0.0, 100.0)))]
     #[case("0-100 %", None)]
     #[case("(10.5) … (2)", Some((-10.5, -2.0)))]
+    #[case("10 (50)", None)]
     #[case("-10,5 … 10,5", Some((-10.5, 10.5)))]
     #[case("-100 - -5", Some((-100.0, -5.0)))]
     #[case("−1.5 to +1.5 kW", Some((-1.5, 1.5)))]

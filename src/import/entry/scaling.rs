@@ -71,7 +71,7 @@ impl Reader<'_> {
             self.cells(Field::Unit).filter(|(_, cell)| values::listed(cell).is_empty())
         {
             let (_, rest) = factor::beside_range(cell);
-            if rest.chars().count() > LONGEST_UNIT && !rest.contains(|c: char| c.is_ascii_digit()) {
+            if rest.chars().count() > LONGEST_UNIT && !factor::may_be_in(rest) {
                 self.note("Its unit cell is too long for a unit, so it has none.");
                 continue;
             }
