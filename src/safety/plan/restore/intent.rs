@@ -190,7 +190,7 @@ fn turns_our_setpoint(change: &Change, ledger: &Ledger) -> bool {
 }
 
 /// Whether the old value is more than the run may ask for, and would come into force in a way that
-/// nobody has chosen: under our switch, in another direction, or in place of a value in doubt.
+/// nobody has chosen: under our switch, in another direction, or in place of a value that may be another's.
 fn would_ask_too_much(change: &Change, ledger: &Ledger) -> bool {
     let Some((role, old)) = change.role.as_ref().zip(change.number(&change.old.0)) else {
         return false;
@@ -200,7 +200,10 @@ fn would_ask_too_much(change: &Change, ledger: &Ledger) -> bool {
             let has_moved =
                 *held.holds() != held.old || !is_settled(held) || held.doubt().is_some();
             match held.theirs() {
-                Some(_) if !switch.is_direction => change.doubt().is_some(),
+                // What looks like a lapse may have been written together with their switch.
+                Some(_) if !switch.is_direction => {
+                    change.doubt().is_some() || !change.written.contains(change.holds())
+                }
                 _ => has_moved,
             }
         })
