@@ -19,7 +19,28 @@ impl Ledger {
         let doubt = entry.doubt().filter(|doubt| is_near(entry, &doubt.value, &value)).cloned();
         let watch = entry.watch.get_or_insert_default();
         (watch.theirs, watch.doubt) = (Some(value), doubt);
-        self.give_up(unit, span, reason)
+        let denied = self.give_up(unit, span, reason);
+        self.doubt_lapses_under(unit, span);
+        denied
+    }
+
+    /// Puts a setpoint in doubt that seemed to have lapsed, once another controller has switched it on.
+    /// They may have written that value too, and the old one is more than the run may ask for.
+    fn doubt_lapses_under(&mut self, unit: u8, switch: Span) {
+        let doubtful = self.depending_on(unit, switch).filter(|&(setpoint, role)| {
+            let (held, room) = (setpoint.holds(), role.room.range().loosened());
+            role.switch_at(switch).is_some_and(|it| !it.is_direction)
+                && self.is_engaged(unit, role)
+                && setpoint.is_written()
+                && setpoint.theirs().is_none()
+                && *held != setpoint.old
+                && !setpoint.written.contains(held)
+                && setpoint.number(&setpoint.old.0).is_some_and(|old| !room.contains(old))
+        });
+        let values = doubtful.map(|(setpoint, _)| (setpoint.span, setpoint.holds().clone()));
+        for (span, value) in Vec::from_iter(values) {
+            self.doubt(unit, span, value, Seen::UnderOurTimer);
+        }
     }
 
     /// Notes a value that may be another controller's or a fault, and ends all tests of its control.
