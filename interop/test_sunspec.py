@@ -99,7 +99,7 @@ def test_a_real_inverter_gives_the_findings_of_its_readme(
     pads = "".join(re.findall("pad 0 at [^;]*", text))
     listed = [{int(at) for at in re.findall(r"\b4\d{4}\b", part)} for part in (text, pads)]
     target = serve("--image", str(capture), "--unit", UNIT) if served else f"image:{capture}"
-    ended = run(target, tmp_path, "--profile sunspec")
+    ended = run(target, tmp_path, "--profile sunspec --seed 1")
     found = {id: {at["address"] for at in seen["findings"]} for id, seen in ended.accused().items()}
     expected = {"sunspec.MOD-1": listed[0] - listed[1], "sunspec.pad": listed[1]}
     if capture.stem == "kaco-blueplanet-8.6tl3":
